@@ -1,0 +1,1 @@
+"""The Qt window. Internal: programs import `eegmon`."""

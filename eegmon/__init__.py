@@ -1,0 +1,1 @@
+"""A real-time EEG monitor. Research software, not a medical device."""

@@ -1,0 +1,1 @@
+"""The mathematics, and the pipeline that runs it. Internal: programs import `eegmon`."""

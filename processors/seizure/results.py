@@ -1,0 +1,52 @@
+"""What the seizure processor reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from processors.protocol import Condition
+
+
+@dataclass(frozen=True)
+class Seizure:
+    """One alert, with its explanation."""
+
+    onset_s: float
+    """Dated back to where the evidence began."""
+    raised_s: float
+    """When the alert was raised. It never changes, so it tells one alert from another."""
+    end_s: float | None
+    """None while it lasts."""
+    channels: tuple[str, ...]
+    side: str | None
+    """`left`, `right` or `both`; None without electrode positions."""
+    frequency_hz: float
+    energy_db: float
+    """Over the baseline."""
+    confidence: float | None
+    """The model's highest likelihood; None under the energy rule."""
+
+
+@dataclass(frozen=True)
+class SeizureState:
+    """The detector now."""
+
+    armed: bool
+    reason: str | None = None
+    """Why it is not armed."""
+    likelihood: float | None = None
+    """None until armed, and under the energy rule."""
+    likelihood_threshold: float | None = None
+    energy_db: float | None = None
+    """Over the baseline, in the strongest channels."""
+    energy_threshold_db: float | None = None
+    channel_energy_db: Mapping[str, float] = field(default_factory=dict)
+    seizure: Seizure | None = None
+    """The one under way; or, in one last result, the one that has just ended."""
+    burden_5min: float = 0.0
+    """The share of the last 5 minutes spent in seizure."""
+    burden_1h: float = 0.0
+    conditions: tuple[Condition, ...] = ()
+
+    @property
+    def under_way(self) -> bool:
+        return self.seizure is not None and self.seizure.end_s is None

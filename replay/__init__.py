@@ -1,0 +1,1 @@
+"""Recordings: readers, recorder, player and simulator. Internal: programs import `eegmon`."""

@@ -1,0 +1,1 @@
+"""Live signal in and out. Internal: programs import `eegmon`."""

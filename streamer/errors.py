@@ -1,0 +1,9 @@
+"""The error that users see."""
+
+
+class EegmonError(Exception):
+    """A failure that the user can mend. Its text is a sentence with the cause and the remedy."""
+
+
+class InputError(EegmonError, ValueError):
+    """An argument, array or option that cannot be used as given."""

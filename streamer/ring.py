@@ -1,0 +1,52 @@
+"""A preallocated ring buffer whose history is never copied."""
+
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+class Ring(Generic[Scalar]):
+    """The newest `capacity` samples along the last axis.
+
+    Each sample is written twice, one capacity apart, so that any span is a plain view.
+    """
+
+    def __init__(self, rows: int | tuple[int, ...], capacity: int, dtype: type[Scalar]) -> None:
+        shape = (rows,) if isinstance(rows, int) else rows
+        self.capacity = capacity
+        self.written = 0
+        self._data: NDArray[Scalar] = np.zeros((*shape, 2 * capacity), dtype)
+
+    def __len__(self) -> int:
+        return min(self.written, self.capacity)
+
+    def write(self, samples: NDArray[np.generic]) -> None:
+        """Append (..., sample)."""
+        self.written += samples.shape[-1]
+        samples = samples[..., -self.capacity :]
+        count = samples.shape[-1]
+        start = (self.written - count) % self.capacity
+        unwrapped = min(count, self.capacity - start)
+        twin = start + self.capacity
+        self._data[..., start : start + count] = samples
+        self._data[..., twin : twin + unwrapped] = samples[..., :unwrapped]
+        self._data[..., : count - unwrapped] = samples[..., unwrapped:]
+
+    def span(self, start: int, stop: int) -> NDArray[Scalar]:
+        """A read-only view of samples `start` to `stop`, counted from the first ever written.
+
+        It stays true until those samples are overwritten.
+        """
+        if not self.written - len(self) <= start <= stop <= self.written:
+            raise IndexError(f"samples {start} to {stop} are not in the ring")
+        offset = start % self.capacity
+        view = self._data[..., offset : offset + stop - start]
+        view.flags.writeable = False
+        return view
+
+    def latest(self, count: int) -> NDArray[Scalar]:
+        """A read-only view of the newest `count` samples."""
+        return self.span(self.written - count, self.written)

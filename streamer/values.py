@@ -1,0 +1,139 @@
+"""What every source yields: a live inlet, a file and the simulator alike.
+
+A source yields a `Segment`, then that segment's `Chunk`s in order. A gap or a changed description
+starts a new segment. Times are seconds from the source's first sample, gaps included.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+Side: TypeAlias = Literal["left", "right", "midline"]
+
+
+class ChannelKind(StrEnum):
+    """What a channel carries. Only `EEG` is analysed; every kind is recorded."""
+
+    EEG = "eeg"
+    EOG = "eog"
+    ECG = "ecg"
+    EMG = "emg"
+    TRIGGER = "trigger"
+    COUNTER = "counter"
+    MOTION = "motion"
+    DUPLICATE = "duplicate"
+    DUMMY = "dummy"
+    OTHER = "other"
+
+
+class Origin(StrEnum):
+    """Where the samples come from. It is shown wherever results are."""
+
+    LIVE = "live"
+    REPLAYED = "replayed"
+    SIMULATED = "simulated"
+    FILE = "file"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a stream."""
+
+    label: str
+    """As the sender or the file wrote it."""
+    name: str
+    """Canonical, and unique in its stream: `Fp1`, `T7` for T3, `Fp1-F7`, `Ch3`."""
+    kind: ChannelKind = ChannelKind.EEG
+    unit: str = "uV"
+    """As the sender or the file wrote it."""
+    to_uv: float | None = 1.0
+    """Microvolts per unit, already applied to chunks. None where the unit is not a voltage."""
+    electrode: str | None = None
+    """Its 10-10 electrode, where the label names one."""
+    reference: str | None = None
+    """The second scalp electrode of a bipolar channel; None for a referential one."""
+    side: Side | None = None
+    """None where the position is unknown, or a bipolar pair crosses the midline."""
+
+
+@dataclass(frozen=True)
+class StreamDescription:
+    """The unchanging facts of a segment. It holds no patient identity."""
+
+    name: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    origin: Origin = Origin.LIVE
+    notes: tuple[str, ...] = ()
+    """Sentences on what was assumed, mended or left out."""
+
+    @property
+    def eeg_rows(self) -> list[int]:
+        """The rows of a chunk that hold EEG."""
+        return [row for row, c in enumerate(self.channels) if c.kind is ChannelKind.EEG]
+
+    @property
+    def eeg_channels(self) -> tuple[Channel, ...]:
+        return tuple(self.channels[row] for row in self.eeg_rows)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The start of an unbroken run of samples."""
+
+    start_s: float
+    description: StreamDescription
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """The next samples of the current segment. Its source never writes to them again."""
+
+    start_s: float
+    """The segment's start plus the samples before this chunk, over the rate."""
+    samples: NDArray[np.float32]
+    """(channel, sample), a row for every described channel; voltages in microvolts."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An annotation, another program's marker or the operator's note."""
+
+    onset_s: float
+    text: str
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A span without samples."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A live source's trouble, such as `stream_lost`, as it begins or ends."""
+
+    time_s: float
+    kind: str
+    message: str
+    active: bool = True
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Stream time passing on the wall clock while a lost source sends nothing."""
+
+    time_s: float
+
+
+SourceEvent: TypeAlias = Segment | Chunk | Marker | Fault | Silence

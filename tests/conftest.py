@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from streamer.network import configure_lsl
+
+configure_lsl(network=False)
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of unpacked public recordings, with the format samples in `formats/`."""
+    folder = os.environ.get("EEGMON_TEST_DATA")
+    if not folder:
+        pytest.skip("EEGMON_TEST_DATA does not name the folder of public recordings")
+    return Path(folder)
