@@ -1,0 +1,43 @@
+"""The electrodes of the 10-10 system, whatever their spelling."""
+
+import re
+
+from streamer.values import Side
+
+EARS = frozenset({"A1", "A2", "M1", "M2"})
+
+_FULL_ROWS = ("AF", "F", "P", "PO")
+_CENTRAL_ROWS = (("FC", "FT"), ("C", "T"), ("CP", "TP"))
+_SCALP = (
+    *("Nz", "Fp1", "Fpz", "Fp2", "O9", "O1", "Oz", "O2", "O10", "I1", "Iz", "I2"),
+    *(f"{row}{column}" for row in _FULL_ROWS for column in ("z", *range(1, 11))),
+    *(f"{row}{column}" for row, _ in _CENTRAL_ROWS for column in ("z", *range(1, 7))),
+    *(f"{row}{column}" for _, row in _CENTRAL_ROWS for column in range(7, 11)),
+)
+# The 10-20 system's older names, and the zero that is often typed for the letter O.
+_ALIASES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "01": "O1", "02": "O2"}
+_BY_SPELLING = {name.casefold(): name for name in (*_SCALP, *EARS)} | _ALIASES
+_BETWEEN = re.compile(
+    r"(afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi|sp|cb)(z|\d{1,2}h?)"
+    r"|(fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)\d{1,2}h|t[12]",
+    re.IGNORECASE,
+)
+
+
+def find_electrode(spelling: str) -> str | None:
+    """The canonical name: `Fp1` for `FP1`, `T7` for `T3`. None if there is no such electrode."""
+    return _BY_SPELLING.get(spelling.casefold())
+
+
+def lies_between(spelling: str) -> bool:
+    """Whether it names a site between those of the 10-10 system, such as `FCC3h` or `T1`."""
+    return _BETWEEN.fullmatch(spelling) is not None
+
+
+def side_of(site: str, second: str | None = None) -> Side | None:
+    """Odd numbers are left and even ones right. A pair across the midline has no side."""
+    numbers = [int(n) for n in re.findall(r"\d+", f"{site} {second or ''}")]
+    sides: set[Side] = {"left" if number % 2 else "right" for number in numbers}
+    if not sides:
+        return "midline"
+    return sides.pop() if len(sides) == 1 else None

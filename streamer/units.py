@@ -1,0 +1,55 @@
+"""Units as senders and files spell them."""
+
+import re
+
+from streamer.errors import InputError
+
+_PREFIXES = {
+    **dict.fromkeys(("n", "nano"), 1e-3),
+    # The Greek mu, which the micro sign folds to; then that sign in UTF-8 and in Shift JIS,
+    # each read as Latin-1.
+    **dict.fromkeys(("u", "\u03bc", "micro", "\xe2\u03bc", "\x83\xea"), 1.0),
+    **dict.fromkeys(("m", "milli"), 1e3),
+    "": 1e6,
+}
+_MICROVOLTS = {
+    prefix + volt: factor for prefix, factor in _PREFIXES.items() for volt in ("v", "volt", "volts")
+}
+_POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
+_UNSTATED = re.compile(r"|.?.v|n/?a|none|unknown|unspecified|\?+|-+|a\.?u\.?|raw|adc|counts?")
+_OTHER_QUANTITY = re.compile(
+    r"%|percent|bpm|hz|g|mg|m?s|seconds?|boolean|[km]?ohms?|[km]?\u03c9|mmhg|cmh2o|mbar"
+    r"|(deg|°).*|celsius|[fp]?t|tesla|[u\u03bc]s|.+/.+"
+)
+
+
+def _folded(unit: str) -> str:
+    return "".join(unit.casefold().replace("\0", "").split())
+
+
+def microvolts_per(unit: str) -> float | None:
+    """None where the text does not spell a voltage."""
+    return _MICROVOLTS.get(_folded(unit))
+
+
+def microvolts_per_power(unit: str) -> float | None:
+    """mne-lsl gives a unit as a power of ten, which for an electrode multiplies volts."""
+    return _POWERS_OF_TEN.get(_folded(unit))
+
+
+def is_unstated(unit: str) -> bool:
+    """Whether the unit is blank, a placeholder, or a voltage whose prefix was garbled."""
+    return _UNSTATED.fullmatch(_folded(unit)) is not None
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether the unit is known to measure something other than a voltage."""
+    return not is_unstated(unit) and _OTHER_QUANTITY.fullmatch(_folded(unit)) is not None
+
+
+def check_unit(unit: str) -> float:
+    """Microvolts per unit, for a unit that the user typed."""
+    factor = microvolts_per(unit)
+    if factor is None:
+        raise InputError(f"{unit!r} is not a unit of voltage; give --unit as V, mV, uV or nV.")
+    return factor
