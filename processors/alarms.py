@@ -21,7 +21,15 @@ class Priority(IntEnum):
 PATIENT_KINDS = frozenset({"seizure", "status"})
 # Technical alarms that leave the monitor blind, wrong or losing data; the others are low.
 _MEDIUM_KINDS = frozenset(
-    {"stream_lost", "wrong_rate", "no_eeg", "signal_lost", "disk_error", "processor_failed"}
+    {
+        "stream_lost",
+        "wrong_rate",
+        "no_eeg",
+        "signal_lost",
+        "detector_off",
+        "disk_error",
+        "processor_failed",
+    }
 )
 
 

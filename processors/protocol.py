@@ -76,7 +76,7 @@ class Window:
 
     @property
     def start_s(self) -> float:
-        return self.end_s - self.samples.shape[1] / self.rate_hz
+        return self.end_s - int(self.samples.shape[1]) / self.rate_hz
 
     @property
     def names(self) -> tuple[str, ...]:

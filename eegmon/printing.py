@@ -1,0 +1,24 @@
+"""Users' text, made safe for terminals and spreadsheets."""
+
+import sys
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would otherwise obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """One cell that a spreadsheet shows as typed, and never runs as a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def complain(sentence: str) -> None:
+    print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
+
+
+def clock_time(time_s: float) -> str:
+    """Seconds from the first sample as h:mm:ss."""
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
