@@ -1,0 +1,76 @@
+"""The running spectrogram of Khalikhaz (2025), for each channel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from processors.bands import BANDS_HZ
+from processors.protocol import Layout, Needs, Window
+from processors.settings import FrozenSettings
+from processors.stft import Periodogram, decibels
+from streamer.values import FloatArray
+
+
+class SpectrogramSettings(FrozenSettings):
+    window_s: float = Field(2.0, ge=0.5, le=30)
+    """Length of the Hamming window."""
+    overlap: float = Field(0.75, ge=0, le=0.95)
+    """The share of a window that the next one repeats."""
+    high_hz: float = Field(60.0, ge=5)
+    """The highest frequency shown."""
+    log_every_s: float = Field(10.0, gt=0)
+    """How often the mean band powers are written to updates.jsonl."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One column of the spectrogram."""
+
+    channels: tuple[str, ...]
+    frequencies_hz: FloatArray
+    power_db: FloatArray
+    """(channel, frequency) density in dB over 1 µV²/Hz."""
+    band_power: FloatArray
+    """(channel, band) in µV², in the order of `BANDS_HZ`."""
+    mean_band_power: Mapping[str, float] | None = None
+    """In µV², the median channel's mean since this was last given; None in between."""
+
+    def row(self) -> Mapping[str, float] | None:
+        if self.mean_band_power is None:
+            return None
+        return {f"{band}_uv2": power for band, power in self.mean_band_power.items()}
+
+
+class SpectrogramProcessor:
+    name = "spectrogram"
+
+    def __init__(self, settings: SpectrogramSettings) -> None:
+        self._settings = settings
+
+    def start(self, layout: Layout) -> Needs:
+        settings = self._settings
+        hop_s = settings.window_s * (1 - settings.overlap)
+        self._names = layout.names
+        self._periodogram = Periodogram(layout.rate_hz, round(settings.window_s * layout.rate_hz))
+        self._bands = self._periodogram.band_weights(BANDS_HZ.values())
+        every_hz = self._periodogram.frequencies_hz
+        self._shown_hz = every_hz[every_hz <= settings.high_hz]
+        self._frames_per_row = max(1, round(settings.log_every_s / hop_s))
+        self._unlogged: list[FloatArray] = []
+        return Needs(settings.window_s, hop_s, urgent=True)
+
+    def process(self, window: Window) -> Spectrum:
+        density = self._periodogram(window.samples)
+        band_power = density @ self._bands
+        power_db = decibels(density[:, : len(self._shown_hz)])
+        return Spectrum(self._names, self._shown_hz, power_db, band_power, self._mean(band_power))
+
+    def _mean(self, band_power: FloatArray) -> dict[str, float] | None:
+        self._unlogged.append(band_power)
+        if len(self._unlogged) < self._frames_per_row:
+            return None
+        typical = np.median(np.mean(self._unlogged, axis=0), axis=0)
+        self._unlogged.clear()
+        return dict(zip(BANDS_HZ, typical.tolist(), strict=True))

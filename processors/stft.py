@@ -1,0 +1,43 @@
+"""One frame of the short-time Fourier transform, as a power spectral density."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.fft
+
+from streamer.values import FloatArray
+
+_FLOOR = 1e-30
+
+
+class Periodogram:
+    """Hamming-tapered density in µV²/Hz of frames of one length, each without its mean."""
+
+    def __init__(self, rate_hz: float, length: int) -> None:
+        self.frequencies_hz: FloatArray = scipy.fft.rfftfreq(length, 1 / rate_hz)
+        self.step_hz = rate_hz / length
+        taper = np.hamming(length + 1)[:-1]
+        self._taper = taper.astype(np.float32)
+        sides = np.full(len(self.frequencies_hz), 2.0)
+        sides[0] = 1
+        if length % 2 == 0:
+            sides[-1] = 1
+        self._scale = (sides / (rate_hz * np.sum(taper**2))).astype(np.float32)
+
+    def __call__(self, frames: FloatArray) -> FloatArray:
+        """(channel, sample) -> (channel, frequency)."""
+        centred = frames - frames.mean(axis=-1, keepdims=True)
+        spectrum = scipy.fft.rfft(centred * self._taper)
+        density: FloatArray = (spectrum.real**2 + spectrum.imag**2) * self._scale
+        return density
+
+    def band_weights(self, bands_hz: Iterable[tuple[float, float]]) -> FloatArray:
+        """(frequency, band) weights that turn a density into the power in each [low, high)."""
+        hz = self.frequencies_hz
+        inside = np.array([(hz >= low) & (hz < high) for low, high in bands_hz])
+        return (inside.T * self.step_hz).astype(np.float32)
+
+
+def decibels(power: FloatArray) -> FloatArray:
+    """10·log10, finite even for a flat line."""
+    return 10 * np.log10(np.maximum(power, _FLOOR))
