@@ -1,0 +1,155 @@
+"""What every recording offers, whatever its format."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import InputError
+from streamer.values import Channel, Chunk, Gap, Marker, Segment, StreamDescription
+
+Samples: TypeAlias = NDArray[np.float32]
+RecordingEvent: TypeAlias = Segment | Chunk | Marker
+
+BLOCK_S = 10.0
+BLOCK_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Run:
+    """An unbroken run of stored samples."""
+
+    start_s: float
+    first: int
+    """How many samples the recording stores before this run."""
+    count: int
+    description: StreamDescription
+
+    @property
+    def end_s(self) -> float:
+        return self.time_s(self.count)
+
+    def time_s(self, index: int) -> float:
+        return self.start_s + index / self.description.rate_hz
+
+    def index_at(self, time_s: float) -> int:
+        """The first of this run's samples that is not before `time_s`; `count` if there is none."""
+        position = (time_s - self.start_s) * self.description.rate_hz
+        return math.ceil(min(max(position - 1e-4, 0), self.count))
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A stored signal. One at another rate than the EEG's is not among the stream's channels."""
+
+    channel: Channel
+    rate_hz: float
+
+
+class Recording(ABC):
+    """Samples and markers on one clock, read on demand. It keeps no file open between reads."""
+
+    def __init__(
+        self, description: StreamDescription, runs: Iterable[Run], markers: Iterable[Marker] = ()
+    ) -> None:
+        self.description = description
+        self.runs = tuple(runs)
+        self.markers = tuple(sorted(markers, key=lambda marker: marker.onset_s))
+
+    @abstractmethod
+    def stored(self, first: int, stop: int) -> Samples:
+        """Stored samples `first` to `stop`, all of one run: (channel, sample) in microvolts."""
+
+    @property
+    def duration_s(self) -> float:
+        """From the first sample to the end of the last, gaps included."""
+        return self.runs[-1].end_s if self.runs else 0.0
+
+    @property
+    def gaps(self) -> tuple[Gap, ...]:
+        return tuple(
+            Gap(before.end_s, after.start_s)
+            for before, after in pairwise(self.runs)
+            if after.start_s - before.end_s > 0.5 / before.description.rate_hz
+        )
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Every stored signal, in file order."""
+        return tuple(Signal(c, self.description.rate_hz) for c in self.description.channels)
+
+    def signal_blocks(self) -> Iterator[list[Samples]]:
+        """All of `signals` from start to end, a piece of each at a time, at their own rates."""
+        step_s = _block_length(self.description) / self.description.rate_hz
+        for run in self.runs:
+            for start_s in np.arange(run.start_s, run.end_s, step_s):
+                yield list(self.read(start_s, min(start_s + step_s, run.end_s)))
+
+    def read(self, start_s: float = 0.0, stop_s: float | None = None) -> Samples:
+        """(channel, sample) in microvolts, cut to the recording's span, with NaN in gaps.
+
+        The rows and the rate are those of `description`. Where a sender came back with others,
+        channels are matched by name and the nearest sample stands in.
+        """
+        rate_hz = self.description.rate_hz
+        stop_s = self.duration_s if stop_s is None else min(stop_s, self.duration_s)
+        if not math.isfinite(stop_s):
+            raise InputError("An endless recording cannot be read whole; give a time to stop at.")
+        first = round(max(start_s, 0.0) * rate_hz)
+        stop = max(round(stop_s * rate_hz), first)
+        out = np.full((len(self.description.channels), stop - first), np.nan, np.float32)
+        for run in self.runs:
+            origin = round(run.start_s * rate_hz)
+            stride = run.description.rate_hz / rate_hz
+            low, high = max(first, origin), min(stop, origin + round(run.count / stride))
+            if low >= high:
+                continue
+            target = out[:, low - first : high - first]
+            if run.description is self.description:
+                target[:] = self.stored(run.first + low - origin, run.first + high - origin)
+            else:
+                nearest = np.rint((np.arange(low, high) - origin) * stride).astype(np.int64)
+                self._fill_by_name(target, run, np.minimum(nearest, run.count - 1))
+        return out
+
+    def _fill_by_name(self, target: Samples, run: Run, indices: NDArray[np.int64]) -> None:
+        samples = self.stored(run.first + int(indices[0]), run.first + int(indices[-1]) + 1)
+        rows = {channel.name: row for row, channel in enumerate(run.description.channels)}
+        for row, channel in enumerate(self.description.channels):
+            if channel.name in rows:
+                target[row] = samples[rows[channel.name], indices - indices[0]]
+
+    def events(self, start_s: float = 0.0) -> Iterator[RecordingEvent]:
+        """Segments, chunks and markers from `start_s` on, on the recording's clock.
+
+        A marker comes just before the chunk that holds or follows its onset.
+        """
+        markers = deque(m for m in self.markers if start_s <= 0 or m.onset_s >= start_s)
+        for run in self.runs:
+            first = run.index_at(start_s)
+            if first == run.count:
+                continue
+            yield Segment(run.time_s(first), run.description)
+            length = _block_length(run.description)
+            for index in range(first, run.count, length):
+                stop = min(index + length, run.count)
+                while markers and markers[0].onset_s < run.time_s(stop):
+                    yield markers.popleft()
+                yield Chunk(run.time_s(index), self.stored(run.first + index, run.first + stop))
+        yield from markers
+
+
+def _block_length(description: StreamDescription) -> int:
+    by_memory = BLOCK_VALUES // max(len(description.channels), 1)
+    return max(min(round(BLOCK_S * description.rate_hz), by_memory), 1)
+
+
+def microvolt_gains(channels: Iterable[Channel]) -> NDArray[np.float64]:
+    """What turns each channel's own unit into a chunk's: (channel, 1)."""
+    return np.array([1.0 if c.to_uv is None else c.to_uv for c in channels]).reshape(-1, 1)
