@@ -1,0 +1,66 @@
+"""The checks that every function on plain arrays makes of its input."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamer.errors import InputError
+from streamer.values import FloatArray
+
+
+def checked_rate(rate_hz: float) -> float:
+    """The sampling rate as a float, or an `InputError`."""
+    try:
+        rate = float(rate_hz)
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not 0 < rate < math.inf:
+        raise InputError(f"The rate must be a positive number of hertz, not {rate_hz!r}.")
+    return rate
+
+
+def checked_signals(
+    x: ArrayLike, *, min_samples: int = 2, min_channels: int = 1, purpose: str = "this analysis"
+) -> FloatArray:
+    """`x` as finite (channel, sample) floats, or an `InputError` that names the cause.
+
+    One-dimensional input is one channel. float32 and float64 are not copied; other real types
+    become float64. `purpose` ends the sentence "... samples are too few for".
+    """
+    if np.ma.is_masked(x):
+        raise InputError("The signal has masked samples; fill them or pass a span without any.")
+    try:
+        array = np.asarray(x)
+    except ValueError:
+        raise InputError("The channels differ in length; pass a (channel, sample) array.") from None
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"The signal must hold real numbers, not {array.dtype.name}.")
+    if array.ndim not in (1, 2):
+        raise InputError(
+            f"The signal has shape {array.shape}; pass (channel, sample), or (sample,) for one "
+            "channel."
+        )
+    array = np.atleast_2d(array)
+    channels, samples = array.shape
+    if samples < min_samples:
+        transposed = channels >= min_samples and samples > 0
+        remedy = "transpose it to (channel, sample)" if transposed else "pass a longer signal"
+        raise InputError(
+            f"{samples} samples are too few for {purpose}, which needs {min_samples}; {remedy}."
+        )
+    if channels < min_channels:
+        raise InputError(
+            f"The signal has {channels} channel{'s' * (channels != 1)} and {purpose} needs at "
+            f"least {min_channels}; pass a (channel, sample) array."
+        )
+    if array.dtype not in (np.float32, np.float64):
+        array = array.astype(np.float64)
+    finite = np.isfinite(array)
+    if not finite.all():
+        channel, sample = np.unravel_index(finite.argmin(), finite.shape)
+        raise InputError(
+            f"The signal holds NaN or infinity, first in channel {channel} at sample {sample}; "
+            "interpolate over it or pass a span without it."
+        )
+    return array
