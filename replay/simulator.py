@@ -16,12 +16,14 @@ SEIZURE_EVERY_S = 240.0
 
 # The 10-20 system seen from above, nose up, in units of the head's radius.
 _POSITIONS = {
-    **{"Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95)},
-    **{"F7": (-0.81, 0.59), "F3": (-0.42, 0.52), "Fz": (0, 0.5), "F4": (0.42, 0.52)},
-    **{"F8": (0.81, 0.59), "T7": (-1, 0), "C3": (-0.5, 0), "Cz": (0, 0), "C4": (0.5, 0)},
-    **{"T8": (1, 0), "P7": (-0.81, -0.59), "P3": (-0.42, -0.52), "Pz": (0, -0.5)},
-    **{"P4": (0.42, -0.52), "P8": (0.81, -0.59), "O1": (-0.31, -0.95), "O2": (0.31, -0.95)},
-}
+    "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95),
+    "F7": (-0.81, 0.59), "F3": (-0.42, 0.52), "Fz": (0, 0.5),
+    "F4": (0.42, 0.52), "F8": (0.81, 0.59),
+    "T7": (-1, 0), "C3": (-0.5, 0), "Cz": (0, 0), "C4": (0.5, 0), "T8": (1, 0),
+    "P7": (-0.81, -0.59), "P3": (-0.42, -0.52), "Pz": (0, -0.5),
+    "P4": (0.42, -0.52), "P8": (0.81, -0.59),
+    "O1": (-0.31, -0.95), "O2": (0.31, -0.95),
+}  # fmt: skip
 _XY = np.array(list(_POSITIONS.values()))
 _FOCUS = (-1.0, 0.15)
 _BLOCK_S = 4
@@ -147,7 +149,7 @@ def _seizure(noise: _Noise, time_s: FloatArray) -> FloatArray:
     sharpness = 0.35 + 0.25 * progress
     discharge = -sum(sharpness**k * np.cos(2 * np.pi * (k + 1) * cycles) for k in range(6))
     irregular = noise.shaped(_ICTAL, _one_over_f(1.2), reach=0.6)
-    size_uv = 60 * _ramp(time_s, 0, 1.5) + 70 * _ramp(time_s, 1, 10)
+    size_uv = 50 * _ramp(time_s, 0, 1.5) + 45 * _ramp(time_s, 1, 10)
     size_uv *= 1 - _ramp(time_s, SEIZURE_S - 1.5, SEIZURE_S)
     field = _field(_FOCUS, 0.45 + 0.45 * _ramp(time_s, 2, 14))
     seizure: FloatArray = size_uv * field * (discharge * (1 + 0.2 * drift[::-1]) + 0.3 * irregular)
