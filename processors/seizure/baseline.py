@@ -1,0 +1,82 @@
+"""What is usual for each channel: running quantiles that a seizure cannot enter."""
+
+from collections import deque
+
+import numpy as np
+
+from processors.jit import kernel
+from streamer.values import BoolArray, FloatArray, IntArray
+
+WARM_UP_FRAMES = 25
+LAG_FRAMES = 20
+_HIGH_QUANTILE = 0.9
+
+
+class Baseline:
+    """The median and the 90th centile of each measure over a channel's last usable frames.
+
+    Once a channel is ready, its frames wait `LAG_FRAMES` before they count. An alert comes some
+    seconds after its seizure began, and `hold` can then still keep those seconds out.
+    """
+
+    def __init__(self, channels: int, measures: int, memory_frames: int) -> None:
+        self.median: FloatArray = np.zeros((channels, measures), np.float32)
+        self.high: FloatArray = np.zeros((channels, measures), np.float32)
+        self._arrived = np.zeros((channels, measures, memory_frames), np.float32)
+        self._sorted = np.zeros_like(self._arrived)
+        self._counts = np.zeros(channels, np.int64)
+        self._waiting: deque[tuple[FloatArray, BoolArray]] = deque()
+
+    @property
+    def ready(self) -> BoolArray:
+        """(channel,) True where there are frames enough."""
+        return self._counts >= WARM_UP_FRAMES
+
+    def learn(self, values: FloatArray, usable: BoolArray) -> None:
+        """Offer one (channel, measure) frame."""
+        ready = self.ready
+        if not ready.all():
+            self._admit(values, usable & ~ready)
+        self._waiting.append((values, usable & ready))
+        if len(self._waiting) > LAG_FRAMES:
+            self._admit(*self._waiting.popleft())
+
+    def hold(self) -> None:
+        """Forget the frames that still wait."""
+        self._waiting.clear()
+
+    def _admit(self, values: FloatArray, rows: BoolArray) -> None:
+        _slide(values, rows, self._arrived, self._sorted, self._counts, self.median, self.high)
+
+
+@kernel
+def _slide(
+    values: FloatArray,
+    rows: BoolArray,
+    arrived: FloatArray,
+    ordered: FloatArray,
+    counts: IntArray,
+    median: FloatArray,
+    high: FloatArray,
+) -> None:
+    """Put each new value in the oldest one's place, and move it until the order is restored."""
+    memory = arrived.shape[2]
+    for row in range(len(rows)):
+        if not rows[row]:
+            continue
+        slot, last = counts[row] % memory, min(counts[row], memory - 1)
+        for measure in range(values.shape[1]):
+            value, line = values[row, measure], ordered[row, measure]
+            at = 0 if counts[row] >= memory else last
+            while at < last and line[at] != arrived[row, measure, slot]:
+                at += 1
+            while at > 0 and line[at - 1] > value:
+                line[at] = line[at - 1]
+                at -= 1
+            while at < last and line[at + 1] < value:
+                line[at] = line[at + 1]
+                at += 1
+            line[at] = arrived[row, measure, slot] = value
+            median[row, measure] = line[last // 2]
+            high[row, measure] = line[int(_HIGH_QUANTILE * last)]
+        counts[row] += 1
