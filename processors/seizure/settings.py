@@ -8,7 +8,7 @@ from processors.settings import FrozenSettings
 class SeizureSettings(FrozenSettings):
     energy_db: float = Field(8.0, gt=0)
     """How far the 3–20 Hz energy of the two strongest channels must stand over their baseline."""
-    energy_s: float = Field(5.0, ge=1)
+    energy_s: float = Field(7.0, ge=1)
     """How long it must stay there before the energy rule alerts."""
     quiet_s: float = Field(20.0, ge=1)
     """An alert ends after this long without evidence, so that one seizure is one alert."""
