@@ -1,12 +1,155 @@
-"""Keeps LSL on this machine unless the user asks for the network."""
+"""The only door to liblsl. It keeps LSL on this machine unless the user asks for the network.
 
+liblsl reads its configuration once a process, and falls back to the network without a word when
+anything is amiss. So nothing else imports pylsl, and `load_lsl` refuses when it cannot be sure.
+"""
+
+import configparser
 import os
+import sys
+import tempfile
+import threading
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-_LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
+from streamer.errors import EegmonError
+
+LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
+_VARIABLE = "LSLAPICFG"
+_LOOPBACK = "{127.0.0.1}"
+# Under liblsl's default timing, outlets on this machine are first asked after half a second.
+_SEARCH_S = 1.0
+_TUNED_SEARCH_S = 0.3
+
+
+@dataclass
+class _State:
+    network: bool = False
+    inherited: str | None = None
+    """The configuration file that the environment named before we changed it."""
+    exported: bool = False
+    tuned: bool = False
+    pylsl: Any = None
+
+
+_state = _State()
+_lock = threading.Lock()
 
 
 def configure_lsl(*, network: bool) -> None:
-    """Choose the configuration. liblsl reads it once, at its first use in a process."""
-    if not network:
-        os.environ["LSLAPICFG"] = str(_LOCAL_CONFIG)
+    """Choose, for this process and its children, between this machine and the lab's network."""
+    with _lock:
+        if _state.pylsl is not None and network != _state.network:
+            scope = "on the network" if _state.network else "on this machine alone"
+            raise EegmonError(
+                f"LSL already runs {scope} and is configured only once; "
+                "use a new process for the other setting."
+            )
+        _state.network = network
+        if not network and not _state.exported:
+            _state.inherited = os.environ.get(_VARIABLE)
+            os.environ[_VARIABLE] = str(LOCAL_CONFIG)
+        elif network and _state.exported:
+            os.environ.pop(_VARIABLE, None)
+            if _state.inherited is not None:
+                os.environ[_VARIABLE] = _state.inherited
+        _state.exported = not network
+
+
+def on_network() -> bool:
+    return _state.network
+
+
+def search_time_s() -> float:
+    """How long a search must last for every stream to answer."""
+    load_lsl()
+    return _TUNED_SEARCH_S if _state.tuned else _SEARCH_S
+
+
+def load_lsl() -> Any:
+    """The pylsl module, configured for this machine alone unless the network was chosen."""
+    with _lock:
+        if _state.pylsl is None:
+            shared = "pylsl" in sys.modules
+            pylsl = _import_pylsl()
+            if not _state.network:
+                _state.tuned = _confine(pylsl, shared)
+            _state.pylsl = pylsl
+        return _state.pylsl
+
+
+def _import_pylsl() -> Any:
+    try:
+        import pylsl
+    except (ImportError, RuntimeError, OSError, AttributeError) as error:
+        raise EegmonError(
+            "The liblsl library cannot be loaded; reinstall pylsl, or install liblsl 1.17.7 or "
+            "newer and set PYLSL_LIB to its file."
+        ) from error
+    return pylsl
+
+
+def _confine(pylsl: Any, shared: bool) -> bool:
+    """Whether liblsl took our configuration; False if it already had an equally local one."""
+    try:
+        content = LOCAL_CONFIG.read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        content = ""
+    if not is_local(content):
+        raise EegmonError(
+            f"{LOCAL_CONFIG} is missing or no longer keeps LSL on this machine; reinstall eegmon."
+        )
+    if not shared:
+        _apply(pylsl, content)
+        return True
+    # The host program may have used liblsl already. Only a log file, which liblsl creates as it
+    # reads the configuration, shows that ours came in time.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        receipt = Path(folder, "receipt")
+        _apply(pylsl, content.replace("[log]", f"[log]\nfile = {receipt}"))
+        if receipt.exists():
+            return True
+    if _inherited_is_local():
+        return False
+    raise EegmonError(
+        "This program used liblsl before eegmon could keep it on this machine; start it with "
+        f"{_VARIABLE}={LOCAL_CONFIG}, or allow the network with network=True."
+    )
+
+
+def _apply(pylsl: Any, content: str) -> None:
+    try:
+        pylsl.set_config_content(content)
+    except (NotImplementedError, AttributeError) as error:
+        raise EegmonError(
+            "This liblsl is too old to be kept on this machine; install liblsl 1.17.7 or newer, "
+            "or allow the network with --network."
+        ) from error
+    pylsl.protocol_version()  # Makes liblsl read the configuration now. It opens no socket.
+
+
+def _inherited_is_local() -> bool:
+    path = _state.inherited if _state.exported else os.environ.get(_VARIABLE)
+    try:
+        return path is not None and is_local(Path(path).read_text(encoding="utf-8"))
+    except (OSError, UnicodeError):
+        return False
+
+
+def is_local(content: str) -> bool:
+    """Whether liblsl accepts this configuration, and under it sends to 127.0.0.1 alone."""
+    parser = configparser.ConfigParser(delimiters="=", comment_prefixes=";", interpolation=None)
+    parser.optionxform = str  # type: ignore[assignment, method-assign]
+    try:
+        parser.read_string("\n".join(line.strip() for line in content.splitlines()))
+    except configparser.Error:
+        return False
+    keys = {f"{name}.{key}": value for name in parser for key, value in parser[name].items()}
+    return (
+        all(keys.values())
+        and keys.get("multicast.ResolveScope") == "machine"
+        and keys.get("multicast.MachineAddresses", _LOOPBACK) == _LOOPBACK
+        and keys.get("multicast.AddressesOverride", "{}") == "{}"
+        and keys.get("lab.KnownPeers", "{}") in {"{}", _LOOPBACK}
+    )
