@@ -95,19 +95,19 @@ class Coefficients:
         octave, _ = self._places[frequency]
         return np.arange(octave.first, octave.stop) * (octave.step / self.rate_hz)
 
-    def interior(self, octave: Octave) -> tuple[IntArray, IntArray]:
-        """For each frequency, the start and stop in `octave.values` of what no edge has touched.
+    def _interior(self, octave: Octave) -> tuple[FloatArray, FloatArray]:
+        """For each frequency, the span of `octave.values` that no edge has touched.
 
-        A signal too short for that keeps its middle half.
+        Coefficient i stands for the span from i to i + 1. A short signal keeps its middle half.
         """
-        count = octave.stop - octave.first
         if not self.has_edges:
-            return np.zeros(len(octave.rows), np.int64), np.full(len(octave.rows), count, np.int64)
+            return np.zeros(len(octave.rows)), np.full(
+                len(octave.rows), octave.values.shape[2], float
+            )
         sigmas = envelope_s(self.frequencies_hz[octave.rows], self.omega0) * self.rate_hz
         last = len(self.span) - 1
         margins = np.minimum(EDGE_SIGMAS * sigmas, last / 4)
-        starts = np.ceil(margins / octave.step).astype(np.int64)
-        return starts, ((last - margins) / octave.step).astype(np.int64) + 1
+        return margins / octave.step + 0.5, (last - margins) / octave.step + 0.5
 
     @cached_property
     def mean_power(self) -> FloatArray:
@@ -117,7 +117,7 @@ class Coefficients:
         """
         power = np.empty((self.n_channels, len(self)))
         for octave in self.octaves:
-            _mean_power(octave.values, *self.interior(octave), octave.rows, power)
+            _mean_power(octave.values, *self._interior(octave), octave.rows, power)
         return power
 
     def full_rate(self) -> NDArray[np.complex64]:
@@ -161,7 +161,7 @@ def _interpolate(values: ComplexArray, cycles: float, step: int, reach: int) -> 
 
 @kernel
 def _mean_power(
-    values: ComplexArray, starts: IntArray, stops: IntArray, rows: IntArray, out: FloatArray
+    values: ComplexArray, lows: FloatArray, highs: FloatArray, rows: IntArray, out: FloatArray
 ) -> None:
     lanes = np.empty(LANES, np.float32)
     width = LANES // 2
@@ -169,7 +169,8 @@ def _mean_power(
     batch = 512 * width
     for channel in range(len(values)):
         for place in range(len(rows)):
-            start, stop = starts[place], stops[place]
+            low, high = lows[place], highs[place]
+            start, stop = math.floor(low), min(math.ceil(high), values.shape[2])
             whole = stop - (stop - start) % width
             total = 0.0
             for first in range(start, whole, batch):
@@ -183,4 +184,8 @@ def _mean_power(
             for time in range(whole, stop):
                 value = values[channel, place, time]
                 total += value.real**2 + value.imag**2
-            out[channel, rows[place]] = total / (stop - start)
+            if stop > start:
+                for time, excess in ((start, low - start), (stop - 1, stop - high)):
+                    value = values[channel, place, time]
+                    total -= excess * (value.real**2 + value.imag**2)
+            out[channel, rows[place]] = total / (high - low)

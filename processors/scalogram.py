@@ -60,7 +60,7 @@ class ScalogramProcessor:
         self._columns = math.ceil(settings.span_s / settings.column_s)
 
     def start(self, layout: Layout) -> Needs:
-        self._start_s = layout.start_s
+        self._origin_s = layout.start_s
         central = (c.name for site in _CENTRAL for c in layout.channels if c.electrode == site)
         self._default = next(central, layout.names[0])
         self._power: FloatArray | None = None
@@ -70,7 +70,10 @@ class ScalogramProcessor:
     def process(self, window: Window) -> Scalogram:
         wavelet, column_s = window.wavelet, self._settings.column_s
         assert wavelet is not None
-        if self._power is None:
+        origin_s = window.end_s - wavelet.span.stop / wavelet.rate_hz
+        # After a long skip the shared transform begins anew, and counts from there.
+        if self._power is None or origin_s - self._origin_s > 0.5 / wavelet.rate_hz:
+            self._origin_s = origin_s
             self._power = np.empty((wavelet.n_channels, len(wavelet), self._columns), np.float32)
             self._filled = np.zeros(len(wavelet), np.int64)
         width = column_s * wavelet.rate_hz
@@ -80,7 +83,7 @@ class ScalogramProcessor:
         channel = self._choose(window)
         stop = int(wavelet.span.stop / width)
         power = _unroll(self._power[window.names.index(channel)], self._filled, stop)
-        end_s = self._start_s + stop * column_s
+        end_s = self._origin_s + stop * column_s
         start_s = end_s - self._columns * column_s
         return Scalogram(channel, wavelet.frequencies_hz, start_s, end_s, 10 * np.log10(power))
 

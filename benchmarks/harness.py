@@ -1,0 +1,139 @@
+"""What all benchmarks share: real EEG, fair timing, peak memory and the table."""
+
+import os
+import platform
+import statistics
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from importlib.metadata import version
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.signal import resample_poly
+from threadpoolctl import threadpool_limits
+
+from replay.open import open_recording
+from streamer.values import FloatArray
+
+CHANNELS, RATE_HZ, LENGTH_S = 19, 250.0, 20.0
+FREQUENCIES_HZ = np.geomspace(1, 45, 66)
+
+Work = Callable[[FloatArray], Any]
+
+
+def data_folder() -> Path:
+    """The unpacked public recordings; the benchmark ends with a sentence if there are none."""
+    folder = Path(os.environ.get("EEGMON_TEST_DATA", ""))
+    if not any(folder.glob("husm/*.edf")):
+        sys.exit("Set EEGMON_TEST_DATA to a folder whose husm/ holds 19-channel resting EDF files.")
+    return folder
+
+
+def real_eeg(
+    count: int, channels: int = CHANNELS, rate_hz: float = RATE_HZ, length_s: float = LENGTH_S
+) -> list[FloatArray]:
+    """`count` different (channel, sample) arrays of resting EEG in float32, without offsets.
+
+    More channels or time than one recording holds are taken from further recordings.
+    """
+    paths = cycle(sorted(data_folder().glob("husm/*.edf")))
+
+    def piece() -> FloatArray:
+        recording = open_recording(next(paths))
+        samples = recording.read(30, 30 + LENGTH_S)[recording.description.eeg_rows]
+        ratio = Fraction(rate_hz / recording.description.rate_hz).limit_denominator(1000)
+        samples -= samples.mean(axis=1, keepdims=True)
+        return resample_poly(samples, ratio.numerator, ratio.denominator, axis=1)
+
+    rows, columns = range(-(-channels // CHANNELS)), range(int(np.ceil(length_s / LENGTH_S)))
+    blocks = (np.block([[piece() for _ in columns] for _ in rows]) for _ in range(count))
+    return [np.array(b[:channels, : round(length_s * rate_hz)], np.float32) for b in blocks]
+
+
+def cpu_times(
+    contenders: Mapping[str, Work], inputs: Sequence[FloatArray], budget_s: float = 5.0
+) -> dict[str, float]:
+    """Each contender's median CPU seconds for one call, on one core, warm, on a fresh input.
+
+    They take turns in three rounds, so that a change in the machine's load falls on all alike.
+    A slow one is called less often, to stay near its budget.
+    """
+    rounds = 3
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    with threadpool_limits(1):
+        for work in contenders.values():
+            work(inputs[0].copy())
+        for turn in range(rounds):
+            for name, work in contenders.items():
+                deadline = time.process_time() + budget_s / rounds
+                for x in inputs[turn::rounds]:
+                    fresh = x.copy()
+                    start = time.process_time()
+                    work(fresh)
+                    times[name].append(time.process_time() - start)
+                    if time.process_time() > deadline:
+                        break
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def peak_mb(work: Work, x: FloatArray) -> float:
+    """The most that one warm call holds at once in arrays and objects, its result included."""
+    work(x)
+    tracemalloc.start()
+    try:
+        work(x)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def require_agreement(name: str, difference: float, tolerance: float) -> None:
+    """Speed means nothing beside another answer, so that ends the benchmark."""
+    if not difference <= tolerance:
+        sys.exit(f"{name} differs from eegmon by {difference:.3g}, more than {tolerance:g}.")
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_machine(*packages: str) -> None:
+    """The processor, and the versions of Python, numpy, numba and these packages."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text(encoding="utf-8").splitlines() if cpuinfo.exists() else []
+    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    processor = next(models, platform.processor() or platform.machine())
+    if any("avx512f" in line for line in lines):
+        processor += " with AVX-512"
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", *packages))
+    print(f"\n{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}.")
+
+
+def print_growth(title: str, work_at: Callable[[float], Work]) -> None:
+    """Time and peak memory with ten times the channels, the rate and the length.
+
+    `work_at(rate_hz)` gives the work for signals at that rate.
+    """
+    sizes = {
+        "19 channels, 250 Hz, 20 s": (CHANNELS, RATE_HZ, LENGTH_S),
+        "10 × the channels": (10 * CHANNELS, RATE_HZ, LENGTH_S),
+        "10 × the rate": (CHANNELS, 10 * RATE_HZ, LENGTH_S),
+        "10 × the length": (CHANNELS, RATE_HZ, 10 * LENGTH_S),
+    }
+    costs = {}
+    for name, (channels, rate_hz, length_s) in sizes.items():
+        work, inputs = work_at(rate_hz), real_eeg(9, channels, rate_hz, length_s)
+        costs[name] = cpu_times({name: work}, inputs)[name], peak_mb(work, inputs[0])
+    base_s, base_mb = next(iter(costs.values()))
+    rows = [
+        (name, f"{s * 1e3:.2f}", f"{s / base_s:.1f}", f"{mb:.1f}", f"{mb / base_mb:.1f}")
+        for name, (s, mb) in costs.items()
+    ]
+    print_table(title, ("Input", "ms", "×", "Peak MB", "×"), rows)
