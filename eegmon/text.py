@@ -1,0 +1,55 @@
+"""Text files, however an editor or a spreadsheet saved them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from streamer.errors import EegmonError
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+# The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: Path) -> str:
+    """The text with Unix line ends. What is not Unicode is read as Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise EegmonError(
+            f"Cannot read {path} ({error.strerror}); check the path and its permissions."
+        ) from error
+    if raw.startswith(_OFFICE_FILES):
+        raise EegmonError(f"{path} is a workbook or an archive; save it as CSV or plain text.")
+    if len(raw) > MAX_TEXT_BYTES:
+        raise EegmonError(
+            f"{path} is over {MAX_TEXT_BYTES // 2**20} MB, too large for a table, settings or "
+            "a model; check that it is the file you meant."
+        )
+    # DOS ends a file with Ctrl-Z, and joining files leaves their marks inside.
+    text = _decode(raw).rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise EegmonError(f"{path} is not a text file; check that it is the file you meant.")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    # Mostly ASCII in UTF-16 has a zero in every other byte.
+    zeros_even, zeros_odd = raw[0::2].count(0), raw[1::2].count(0)
+    if abs(zeros_even - zeros_odd) > len(raw) / 8:
+        return raw.decode("utf-16-be" if zeros_even > zeros_odd else "utf-16-le", errors="replace")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")

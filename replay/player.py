@@ -1,0 +1,121 @@
+"""Play a recording as an LSL stream."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+from replay.recording import Recording, RecordingEvent
+from streamer.errors import InputError
+from streamer.outlet import Outlet
+from streamer.values import Chunk, Marker, Segment, StreamDescription
+
+_PUSH_EVERY_S = 0.02
+_POLL_S = 0.05
+
+
+class Player:
+    """Every push is due at a fixed time from the start, so lateness never adds up.
+
+    The stream's time is 0 at `start_s`, and a loop goes back there with no gap.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        name: str | None = None,
+        speed: float = 1.0,
+        start_s: float = 0.0,
+        loop: bool = False,
+        wait: bool = False,
+    ) -> None:
+        if not 0 < speed < math.inf:
+            raise InputError(f"A speed of {speed:g} cannot be played; give one above zero.")
+        first = next(recording.events(start_s), None) if start_s >= 0 else None
+        if not isinstance(first, Segment):
+            raise InputError(
+                f"There is no sample at or after {start_s:g} s; "
+                f"give a start from 0 to under {recording.duration_s:g} s."
+            )
+        self.name = recording.description.name if name is None else name
+        if not self.name.strip():
+            raise InputError("A stream cannot have an empty name; give one with --name.")
+        self._recording, self._start_s = recording, first.start_s
+        self._speed, self._loop, self._wait = speed, loop, wait
+        self._stopping = False
+        self._clock_at_zero = 0.0
+
+    def run(self) -> None:
+        """Play to the end, or until `stop`."""
+        events = self._events()
+        segment = next(events, None)
+        while isinstance(segment, Segment):
+            with Outlet(replace(segment.description, name=self.name)) as outlet:
+                self._begin(outlet, segment.start_s)
+                segment = self._play(outlet, segment.description, events)
+
+    def stop(self) -> None:
+        """Safe in a signal handler too, as it takes no lock."""
+        self._stopping = True
+
+    def _events(self) -> Iterator[RecordingEvent]:
+        """The recording's events on the stream's clock."""
+        lap_s = self._recording.duration_s - self._start_s
+        for lap in count() if self._loop else [0]:
+            shift_s = (lap * lap_s if lap else 0.0) - self._start_s
+            for event in self._recording.events(self._start_s):
+                if isinstance(event, Marker):
+                    yield replace(event, onset_s=event.onset_s + shift_s)
+                else:
+                    yield replace(event, start_s=event.start_s + shift_s)
+
+    def _begin(self, outlet: Outlet, start_s: float) -> None:
+        while self._wait and not self._stopping and not outlet.wait_for_consumer(_POLL_S):
+            pass
+        self._clock_at_zero = time.monotonic() - start_s / self._speed
+
+    def _play(
+        self, outlet: Outlet, description: StreamDescription, events: Iterator[RecordingEvent]
+    ) -> Segment | None:
+        """Returns the segment that needs another outlet, if one does."""
+        markers: deque[Marker] = deque()
+        following = None
+        for event in events:
+            if isinstance(event, Marker):
+                markers.append(event)
+            elif isinstance(event, Chunk):
+                self._push(outlet, event, description.rate_hz, markers)
+            elif event.description != description:
+                following = event
+                break
+            if self._stopping:
+                return None
+        _mark(outlet, markers, before_s=math.inf)
+        return following
+
+    def _push(self, outlet: Outlet, chunk: Chunk, rate_hz: float, markers: deque[Marker]) -> None:
+        """As an amplifier does, send a piece once its last sample has happened."""
+        length = chunk.samples.shape[1]
+        step = max(round(min(_PUSH_EVERY_S * self._speed * rate_hz, length)), 1)
+        for first in range(0, length, step):
+            stop = min(first + step, length)
+            end_s = chunk.start_s + stop / rate_hz
+            self._sleep_until(end_s)
+            if self._stopping:
+                return
+            _mark(outlet, markers, before_s=end_s)
+            outlet.push(chunk.samples[:, first:stop], start_s=chunk.start_s + first / rate_hz)
+
+    def _sleep_until(self, time_s: float) -> None:
+        due = self._clock_at_zero + time_s / self._speed
+        while not self._stopping and (left_s := due - time.monotonic()) > 0:
+            time.sleep(min(left_s, _POLL_S))
+
+
+def _mark(outlet: Outlet, markers: deque[Marker], before_s: float) -> None:
+    while markers and markers[0].onset_s < before_s:
+        marker = markers.popleft()
+        outlet.mark(marker.text, marker.onset_s)
