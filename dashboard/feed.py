@@ -1,0 +1,125 @@
+"""What the window knows. The monitor's thread writes it, and never waits for a frame.
+
+Events are folded into bounded state as they come, not queued: a window that is blocked for an hour
+costs no memory, and finds every alarm when it wakes.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from dashboard.samples import SampleHistory, SampleSource
+from dashboard.timeline import Timeline
+from processors.alarms import AlarmStatus
+from processors.events import Event, OperatorState
+from processors.protocol import Skipped, Unavailable, Update
+from processors.spectrogram import Spectrum
+from streamer.values import Chunk, Segment, Silence, StreamDescription
+
+_SILENT_S = 2.0
+_LATE_S = 3.0
+_LATE_HOPS = 2.5
+_ASSUMED_HOP_S = 20.0
+_SPECTRA = 240
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A processor's newest result."""
+
+    result: object
+    time_s: float
+    hop_s: float
+    """The time since the result before it."""
+    arrived: float
+    """On the feed's clock."""
+    stale: bool = False
+
+
+class Feed:
+    """A sink that keeps the present in its own fields, and the past in `timeline` and `samples`."""
+
+    def __init__(
+        self, timeline: Timeline | None = None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.timeline = timeline or Timeline()
+        self.clock = clock
+        self.description: StreamDescription | None = None
+        self.samples: SampleSource | None = None
+        self.now_s = 0.0
+        self.alarms = AlarmStatus()
+        self.operator = OperatorState()
+        self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
+        self.closed = False
+        self._readings: dict[str, Reading] = {}
+        self._history: SampleHistory | None = None
+        self._heard: float | None = None
+        self._lost = False
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case Segment():
+                self._begin(event)
+            case Chunk() if self._history:
+                self._history.append(event.samples)
+                self.now_s = self._history.duration_s
+                self._heard, self._lost = self.clock(), False
+            case Silence():
+                self.now_s, self._lost = max(self.now_s, event.time_s), True
+            case Update():
+                self.show(event)
+            case AlarmStatus():
+                self.alarms = event
+            case OperatorState():
+                self.operator = event
+        self.timeline.record(event)
+
+    def close(self) -> None:
+        self.closed = True
+
+    def show(self, update: Update) -> None:
+        """Make a result the present one, without adding it to the timeline."""
+        if isinstance(update.result, Skipped):
+            return
+        if isinstance(update.result, Spectrum):
+            self.spectra.append((update.time_s, update.result))
+        before = self._readings.get(update.processor)
+        hop_s = update.time_s - before.time_s if before else _ASSUMED_HOP_S
+        self._readings[update.processor] = Reading(
+            update.result, update.time_s, hop_s, self.clock()
+        )
+
+    @property
+    def silent(self) -> bool:
+        """Whether samples have stopped coming, even if the monitor has not said so."""
+        return self._lost or (self._heard is not None and self.clock() - self._heard > _SILENT_S)
+
+    @property
+    def processors(self) -> list[str]:
+        return list(self._readings)
+
+    def reading(self, processor: str) -> Reading | None:
+        reading = self._readings.get(processor)
+        if reading is None or isinstance(reading.result, Unavailable):
+            return reading
+        # Late on both clocks: a fast replay outruns the one, and a slow replay the other.
+        late = (
+            self.now_s - reading.time_s > max(_LATE_S, _LATE_HOPS * reading.hop_s)
+            and self.clock() - reading.arrived > _LATE_S
+        )
+        return replace(reading, stale=True) if late or self.silent else reading
+
+    def result(self, processor: str) -> object | None:
+        reading = self._readings.get(processor)
+        return reading.result if reading else None
+
+    def _begin(self, segment: Segment) -> None:
+        new, old = segment.description, self.description
+        same = old is not None and (old.rate_hz, old.channels) == (new.rate_hz, new.channels)
+        if self._history is None or not same:
+            self._history = SampleHistory(new)
+            self._readings = {}
+            self.spectra.clear()
+        self._history.resume(segment.start_s)
+        self.description, self.samples = new, self._history

@@ -1,0 +1,101 @@
+"""Drawing text and cards. Text drawn here is never taken for markup, and never spills over."""
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from dashboard.context import Context
+from dashboard.theme import SMALL_PX, font
+
+LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+CENTRE = Qt.AlignmentFlag.AlignCenter
+GUTTER_PX = 6
+
+
+class Canvas(QWidget):
+    """A widget that draws itself, and again only when what it shows has changed."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self.context = context
+        self._shown: object = None
+
+    def refresh(self) -> None:
+        """Called for each frame."""
+        self.update()
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        raise NotImplementedError
+
+    def redraw_for(self, state: object) -> None:
+        if state != self._shown:
+            self._shown = state
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self.draw(painter, QRectF(self.rect()))
+
+
+def text_width(text: str, face: QFont) -> float:
+    return QFontMetricsF(face).horizontalAdvance(text) + 1
+
+
+def write(
+    painter: QPainter,
+    box: QRectF,
+    text: str,
+    colour: str,
+    face: QFont,
+    align: Qt.AlignmentFlag = LEFT,
+) -> float:
+    """One line, shortened with an ellipsis where it must be. Returns the width that it took."""
+    line = QFontMetricsF(face).elidedText(
+        " ".join(text.splitlines()), Qt.TextElideMode.ElideRight, box.width()
+    )
+    painter.setFont(face)
+    painter.setPen(QColor(colour))
+    painter.drawText(box, align | Qt.TextFlag.TextDontClip, line)
+    return text_width(line, face)
+
+
+def write_wrapped(
+    painter: QPainter,
+    box: QRectF,
+    text: str,
+    colour: str,
+    size_px: int,
+    align: Qt.AlignmentFlag = LEFT,
+) -> None:
+    """As many lines as fit, in smaller type if that shows it whole."""
+    flags = align | Qt.TextFlag.TextWordWrap
+
+    def fits(shown: str, size: int) -> bool:
+        needed = QFontMetricsF(font(size)).boundingRect(box, flags, shown)
+        return needed.height() <= box.height() and needed.width() <= box.width()
+
+    smallest = min(SMALL_PX, size_px)
+    size = next((s for s in range(size_px, smallest, -1) if fits(text, s)), smallest)
+    while len(text) > 4 and not fits(text, size):
+        text = text[: len(text) * 9 // 10 - 1].rstrip() + "…"
+    painter.setFont(font(size))
+    painter.setPen(QColor(colour))
+    painter.drawText(box, flags, text)
+
+
+def card(painter: QPainter, box: QRectF, colour: str | QColor, radius: float = 5) -> None:
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(colour))
+    painter.drawRoundedRect(box, radius, radius)
+
+
+def columns(area: QRectF, count: int, gutter: float = GUTTER_PX) -> list[QRectF]:
+    """Equal boxes side by side, on whole pixels."""
+    pitch = (area.width() + gutter) / count
+    edges = [round(area.left() + index * pitch) for index in range(count + 1)]
+    return [
+        QRectF(edges[i], area.top(), edges[i + 1] - edges[i] - gutter, area.height())
+        for i in range(count)
+    ]

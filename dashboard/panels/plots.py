@@ -1,0 +1,140 @@
+"""pyqtgraph's plots in the window's look: fixed, with units on the axes and a bar for colours."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt
+
+from dashboard import words
+from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
+from dashboard.timeline import Series
+from processors.alarms import Priority
+from streamer.values import FloatArray
+
+AXIS_PX = 46
+_TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600)
+_TIME_LABEL_PX = 70
+
+
+class TimeAxis(pg.AxisItem):
+    """Stream time as h:mm:ss."""
+
+    def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[int, list[int]]]:
+        least_s = (high - low) * _TIME_LABEL_PX / max(size_px, 1)
+        step = next((s for s in _TIME_STEPS_S if s >= least_s), math.ceil(least_s / 86400) * 86400)
+        first = math.ceil(max(low, 0) / step) * step
+        return [(step, list(range(first, math.floor(high) + 1, step)))]
+
+    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        return [words.clock_time(value) for value in values]
+
+
+class Sheet(pg.GraphicsLayoutWidget):
+    """A grid of plots."""
+
+    def __init__(self, theme: Theme) -> None:
+        super().__init__()
+        self.theme = theme
+        self.setBackground(theme.surface)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.ci.setContentsMargins(4, 6, 10, 2)
+        self.ci.setSpacing(6)
+
+    def plot(self, row: int, y_label: str, x_label: str | None = None, **cell: int) -> Any:
+        """A plot over time, unless `x_label` names another quantity."""
+        axes = {} if x_label else {"bottom": TimeAxis("bottom")}
+        plot = self.addPlot(row, cell.pop("col", 0), axisItems=axes, enableMenu=False, **cell)
+        plot.hideButtons()
+        plot.setMouseEnabled(False, False)
+        plot.disableAutoRange()
+        plot.getViewBox().setDefaultPadding(0)
+        self.dress(plot.getAxis("left"), y_label).setWidth(AXIS_PX)
+        self.dress(plot.getAxis("bottom"), x_label).setHeight(34 if x_label else 20)
+        return plot
+
+    def dress(self, axis: Any, label: str | None) -> Any:
+        axis.setPen(self.theme.faint)
+        axis.setTextPen(self.theme.muted)
+        axis.setStyle(tickFont=font(SMALL_PX), tickLength=3, maxTickLevel=0, maxTextLevel=0)
+        axis.enableAutoSIPrefix(False)
+        if label:
+            axis.setLabel(label, color=self.theme.muted, **{"font-size": f"{SMALL_PX}px"})
+        return axis
+
+    def curve(self, plot: Any, colour: str, *, dashed: bool = False, **options: Any) -> Any:
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        pen = pg.mkPen(colour, style=style)
+        curve = pg.PlotCurveItem(pen=pen, antialias=True, connect="finite", **options)
+        plot.addItem(curve)
+        return curve
+
+    def alerts(self, plot: Any) -> Any:
+        """Red bands behind a plot, to be placed with `setOpts(x0=, x1=)`."""
+        red = tint(ALARM_LOOKS[Priority.HIGH].bright, 0.22)
+        bands = pg.BarGraphItem(x0=[], x1=[], y0=-1e3, y1=1e3, brush=red, pen=pg.mkPen(None))
+        bands.setZValue(-1)
+        plot.addItem(bands, ignoreBounds=True)
+        return bands
+
+
+class Heatmap:
+    """An image in a plot, with its colour bar in the next cell."""
+
+    def __init__(self, sheet: Sheet, plot: Any, row: int, unit: str, col: int = 1) -> None:
+        self._image = pg.ImageItem(axisOrder="row-major")
+        plot.addItem(self._image)
+        self._bar = pg.ColorBarItem(
+            colorMap="viridis", width=8, interactive=False, colorMapMenu=False
+        )
+        self._bar.setImageItem(self._image)
+        self._bar.getAxis("left").setWidth(0)
+        self._bar.getAxis("bottom").setHeight(plot.getAxis("bottom").height())
+        sheet.dress(self._bar.axis, unit).setWidth(42)
+        sheet.addItem(self._bar, row, col)
+
+    def show(self, values: FloatArray, box: QRectF, levels: tuple[float, float]) -> None:
+        """(y, x) values across `box`; NaN is left blank."""
+        if not np.isfinite(values).any():
+            self._image.clear()
+            return
+        self._image.setImage(values, autoLevels=False)
+        self._image.setRect(box)
+        if self._bar.levels() != levels:
+            self._bar.setLevels(levels)
+            set_ticks(self._bar.axis, [levels[0], sum(levels) / 2, levels[1]])
+
+
+def set_ticks(axis: Any, values: Sequence[float], labels: Sequence[str] | None = None) -> None:
+    labels = labels or [f"{value:g}".replace("-", "−") for value in values]
+    axis.setStyle(hideOverlappingLabels=False)
+    axis.setTicks([list(zip(values, labels, strict=True))])
+
+
+def octave_axis(plot: Any, frequencies_hz: FloatArray) -> tuple[float, float]:
+    """Lay the y axis out in octaves, and return the outer edges of the rows on it."""
+    octaves = np.log2(frequencies_hz)
+    half = (octaves[-1] - octaves[0]) / max(len(octaves) - 1, 1) / 2 or 0.5
+    low, high = float(octaves[0] - half), float(octaves[-1] + half)
+    ticks = range(math.ceil(low), math.floor(high) + 1)
+    set_ticks(plot.getAxis("left"), ticks, [f"{2.0**tick:g}" for tick in ticks])
+    plot.setYRange(low, high)
+    return low, high
+
+
+def recent_span(now_s: float, shortest_s: float, longest_s: float) -> tuple[float, float]:
+    """The time that a history plot shows: it doubles as the run grows, and then scrolls."""
+    span_s = min(shortest_s * 2 ** math.ceil(math.log2(max(now_s / shortest_s, 1))), longest_s)
+    return max(0.0, now_s - span_s), max(now_s, span_s)
+
+
+def broken(series: Series | None, start_s: float, stop_s: float) -> tuple[FloatArray, FloatArray]:
+    """A series as a curve that does not bridge the times without results."""
+    times, values = (series or Series()).between(start_s, stop_s)
+    if len(times) < 3:
+        return times, values
+    steps = np.diff(times)
+    holes = np.flatnonzero(steps > 3 * np.median(steps)) + 1
+    return np.insert(times, holes, times[holes]), np.insert(values, holes, np.nan)

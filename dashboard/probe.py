@@ -1,0 +1,80 @@
+"""Whether Qt can open a window here. Qt aborts the process that finds out, so a child asks."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+_TRIAL = "from PySide6.QtWidgets import QApplication; QApplication([])"
+_PATIENCE_S = 60
+_LIBRARY = r"lib[\w+.-]+\.so[\d.]*"
+# Debian names most packages after the library and its version; these are the exceptions.
+_PACKAGES = {
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libgthread-2.0.so.0": "libglib2.0-0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+}
+
+
+def qt_problem() -> str | None:
+    """A sentence on why no window can open, with the remedy; None if one can."""
+    if not _has_display():
+        return "There is no display; for the window, set DISPLAY or use `ssh -X`."
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-c", _TRIAL],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_PATIENCE_S,
+        )
+    except subprocess.TimeoutExpired:
+        return f"Qt did not start within {_PATIENCE_S} s; check that the display answers."
+    return explain_failure(trial.stderr, _unlinked_libraries()) if trial.returncode else None
+
+
+def draw_offscreen_without_display() -> None:
+    """Let Qt draw into memory where there is no display, which is enough for a screenshot."""
+    if not _has_display():
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+def explain_failure(stderr: str, unlinked: list[str]) -> str:
+    """What Qt printed as it failed, and the libraries that it lacks, as one sentence."""
+    missing = dict.fromkeys([*re.findall(rf"({_LIBRARY}): cannot open", stderr), *unlinked])
+    if missing:
+        packages = " ".join(dict.fromkeys(map(_debian_package, missing)))
+        remedy = f"on Debian or Ubuntu, run `sudo apt install {packages}`"
+        return f"Qt needs {', '.join(missing)}; {remedy}."
+    if "could not connect to display" in stderr:
+        return f"The display {os.environ.get('DISPLAY', '')} does not answer; check DISPLAY."
+    lines = stderr.strip().splitlines() or ["no reason given"]
+    cause = (lines[-1] if lines[0].startswith("Traceback") else lines[0]).rstrip(".")
+    return f"Qt cannot start ({cause}); check QT_QPA_PLATFORM, or reinstall PySide6-Essentials."
+
+
+def _has_display() -> bool:
+    variables = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, variables))
+
+
+def _unlinked_libraries() -> list[str]:
+    """All that are missing at once, where the loader would name only the first."""
+    package, ldd = find_spec("PySide6"), shutil.which("ldd")
+    if not (package and package.origin and ldd):
+        return []
+    qt = Path(package.origin).parent / "Qt"
+    files = [qt / "lib/libQt6Widgets.so.6"]
+    if os.environ.get("QT_QPA_PLATFORM", "xcb") == "xcb":
+        files.append(qt / "plugins/platforms/libqxcb.so")
+    listing = subprocess.run([ldd, *files], capture_output=True, encoding="utf-8", errors="replace")
+    return re.findall(rf"({_LIBRARY}) => not found", listing.stdout)
+
+
+def _debian_package(library: str) -> str:
+    name, _, version = library.lower().partition(".so.")
+    return _PACKAGES.get(library, f"{name}{'-' if name[-1].isdigit() else ''}{version}")

@@ -1,0 +1,99 @@
+"""The facts that are always in view, put into words. It needs no Qt."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+from dashboard import words
+from dashboard.feed import Feed
+from processors.protocol import Unavailable
+from processors.quality import Quality, SignalQuality
+from processors.seizure.results import SeizureState
+
+Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
+
+ABSENT = "–"
+
+
+@dataclass(frozen=True)
+class Readout:
+    title: str
+    value: str
+    detail: str
+    level: Level = "normal"
+    share: float | None = None
+    """How far a gauge beside it is filled."""
+    mark: float | None = None
+    """Where on the gauge its threshold lies."""
+
+
+def readouts(feed: Feed) -> list[Readout]:
+    return [seizure_readout(feed), burden_readout(feed), quality_readout(feed)]
+
+
+def why_absent(feed: Feed, processor: str) -> str:
+    """The reason why a processor has no result to show."""
+    result = feed.result(processor)
+    if isinstance(result, Unavailable):
+        return result.reason
+    if feed.description is None:
+        return "Waiting for the stream."
+    return "No result yet." if feed.now_s < 60 else "No result; it may be switched off."
+
+
+def staleness(feed: Feed, processor: str) -> str | None:
+    """How old a stale result is; None for a fresh one."""
+    reading = feed.reading(processor)
+    if reading is None or not reading.stale:
+        return None
+    return f"Stale: last updated at {words.clock_time(reading.time_s)}"
+
+
+def seizure_readout(feed: Feed) -> Readout:
+    title, state = "Seizure likelihood", feed.result("seizure")
+    if not isinstance(state, SeizureState):
+        return Readout(title, ABSENT, why_absent(feed, "seizure"), "absent")
+    level: Level = "danger" if state.under_way else "normal"
+    if state.likelihood is not None:
+        mark = state.likelihood_threshold
+        detail = "" if mark is None else f"Alert threshold {words.percent(mark)}"
+        shown = Readout(
+            title, words.percent(state.likelihood), detail, level, state.likelihood, mark
+        )
+    elif state.armed and state.energy_db is not None and state.energy_threshold_db:
+        value, share = f"{round(state.energy_db):+} dB", state.energy_db / state.energy_threshold_db
+        detail = f"Over baseline; alert threshold {state.energy_threshold_db:g} dB"
+        shown = Readout("Seizure energy", value, detail, level, share / 2, 0.5)
+    else:
+        shown = Readout(title, ABSENT, state.reason or "Not armed.", "absent")
+    return _aged(shown, feed, "seizure")
+
+
+def burden_readout(feed: Feed) -> Readout:
+    title, state = "Seizure burden, 5 min", feed.result("seizure")
+    if not isinstance(state, SeizureState):
+        return Readout(title, ABSENT, why_absent(feed, "seizure"), "absent")
+    alerts = sum(seizure.raised_s <= feed.now_s for seizure in feed.timeline.seizures)
+    if not (state.armed or alerts):
+        return Readout(title, ABSENT, "The detector is not armed.", "absent")
+    count = {0: "no alert", 1: "1 alert"}.get(alerts, f"{alerts} alerts")
+    detail = f"{words.percent(state.burden_1h)} of the last hour; {count} so far"
+    shown = Readout(title, words.percent(state.burden_5min), detail, share=state.burden_5min)
+    return _aged(shown, feed, "seizure")
+
+
+def quality_readout(feed: Feed) -> Readout:
+    title, quality = "Usable channels", feed.result("quality")
+    if not isinstance(quality, SignalQuality):
+        return Readout(title, ABSENT, why_absent(feed, "quality"), "absent")
+    states = sorted(quality.channels.items(), key=lambda item: item[1].usable)
+    flagged = [f"{name} {state}" for name, state in states if state is not Quality.GOOD]
+    total, usable = len(states), len(states) - len(quality.unusable)
+    level: Level = "caution" if quality.unusable else "normal"
+    detail = words.some(flagged, 3) or "All good"
+    shown = Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
+    return _aged(shown, feed, "quality")
+
+
+def _aged(readout: Readout, feed: Feed, processor: str) -> Readout:
+    note = staleness(feed, processor)
+    return replace(readout, detail=note, level="absent") if note else readout

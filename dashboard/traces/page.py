@@ -1,0 +1,125 @@
+"""Where things lie on the page, and all that is drawn around and over the traces."""
+
+import math
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QPainter, QPen
+
+from dashboard import words
+from dashboard.feed import Feed
+from dashboard.painting import CENTRE, RIGHT, card, text_width, write
+from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
+from processors.alarms import Priority
+from streamer.values import Gap
+
+FLAGS_PX = 18
+AXIS_PX = 20
+SCALE_PX = 50
+_BARS_UV = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+_LONGEST_FLAG_PX = 220
+
+
+@dataclass(frozen=True)
+class Page:
+    box: QRectF
+    start_s: float
+    end_s: float
+    theme: Theme
+
+    def x(self, time_s: float) -> float:
+        share = (time_s - self.start_s) / (self.end_s - self.start_s)
+        return self.box.left() + min(max(share, 0), 1) * self.box.width()
+
+    def band(self, start_s: float, end_s: float) -> QRectF:
+        left = self.x(start_s)
+        return QRectF(left, self.box.top(), self.x(end_s) - left, self.box.height())
+
+    def rule(self, painter: QPainter, time_s: float, colour: str | QColor) -> None:
+        line = QRectF(round(self.x(time_s)), self.box.top(), 1, self.box.height())
+        painter.fillRect(line, QColor(colour))
+
+
+def draw_grid(painter: QPainter, page: Page) -> None:
+    """A line each second, and the time under as many as have room."""
+    face = font(SMALL_PX)
+    width = text_width(words.clock_time(page.end_s), face)
+    px_per_s = page.box.width() / (page.end_s - page.start_s)
+    every = next((n for n in (1, 2, 5, 10) if n * px_per_s > 1.5 * width), 30)
+    for second in range(math.ceil(page.start_s), math.floor(page.end_s) + 1):
+        page.rule(painter, second, page.theme.line)
+        if second % every == 0:
+            label = QRectF(page.x(second) - width / 2, page.box.bottom(), width, AXIS_PX)
+            write(painter, label, words.clock_time(second), page.theme.muted, face, CENTRE)
+
+
+def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
+    """In the right margin, where it covers no trace."""
+    bar_uv = max(uv for uv in _BARS_UV if uv * px_per_uv <= 64 or uv == _BARS_UV[0])
+    x, bottom = round(page.box.right() + SCALE_PX / 2) + 0.5, round(page.box.bottom() - 34) + 0.5
+    top = bottom - bar_uv * px_per_uv
+    painter.setPen(QPen(QColor(page.theme.text), 1))
+    painter.drawLine(QPointF(x, top), QPointF(x, bottom))
+    for y in (top, bottom):
+        painter.drawLine(QPointF(x - 4, y), QPointF(x + 4, y))
+    label = f"{bar_uv} µV" if bar_uv < 1000 else f"{bar_uv // 1000} mV"
+    for text, y in (("−", top - 15), ("+", bottom + 1), (label, bottom + 15)):
+        box = QRectF(page.box.right(), y, SCALE_PX, 14)
+        write(painter, box, text, page.theme.text, font(SMALL_PX), CENTRE)
+
+
+def draw_spans(painter: QPainter, page: Page, feed: Feed) -> None:
+    """Beneath the traces: alerts in red, and gaps hatched."""
+    for seizure in feed.timeline.seizures:
+        end_s = feed.now_s if seizure.end_s is None else seizure.end_s
+        if seizure.onset_s < page.end_s and end_s > page.start_s:
+            band, red = page.band(seizure.onset_s, end_s), ALARM_LOOKS[Priority.HIGH].bright
+            painter.fillRect(band, tint(red, 0.09))
+            painter.fillRect(QRectF(band.left(), band.top(), band.width(), 3), QColor(red))
+    for gap in _gaps(feed):
+        if gap.start_s < page.end_s and gap.end_s > page.start_s:
+            band = page.band(gap.start_s, gap.end_s)
+            painter.fillRect(band, QBrush(QColor(page.theme.line), Qt.BrushStyle.BDiagPattern))
+            label = f"No data for {words.duration(gap.end_s - gap.start_s)}"
+            if band.width() > text_width(label, font(15)) + 8:
+                write(painter, band, label, page.theme.text, font(15), CENTRE)
+
+
+def _gaps(feed: Feed) -> list[Gap]:
+    """Those on record, and the one that is still open."""
+    last_s = feed.samples.duration_s if feed.samples else 0.0
+    return [*feed.timeline.gaps, *([Gap(last_s, feed.now_s)] if feed.silent else [])]
+
+
+def draw_flags(painter: QPainter, page: Page, feed: Feed) -> None:
+    """A line at each marker and alert, and its text above the page as far as the next one."""
+    theme = page.theme
+    flags = [
+        (marker.onset_s, marker.text, theme.marker)
+        for marker in feed.timeline.markers_between(page.start_s, page.end_s)
+    ]
+    for seizure in feed.timeline.seizures:
+        moments = {"Onset": seizure.onset_s, "Alert": seizure.raised_s, "End": seizure.end_s}
+        flags += [
+            (time_s, text, theme.danger)
+            for text, time_s in moments.items()
+            if time_s is not None and page.start_s <= time_s <= page.end_s
+        ]
+    limit, face = page.box.right() + SCALE_PX - 2, font(SMALL_PX)
+    for time_s, text, colour in sorted(flags, reverse=True):
+        page.rule(painter, time_s, tint(colour, 0.8))
+        x = round(page.x(time_s))
+        width = min(text_width(text, face) + 8, limit - x, _LONGEST_FLAG_PX)
+        if width > 20:
+            flag = QRectF(x, page.box.top() - FLAGS_PX + 2, width, FLAGS_PX - 2)
+            card(painter, flag, tint(colour, 0.2), 2)
+            write(painter, flag.adjusted(4, 0, -3, 0), text, colour, face)
+        limit = x - 2
+
+
+def draw_tag(painter: QPainter, page: Page, y: float, text: str, colour: str, size: int) -> None:
+    """A word at the start of a row."""
+    width = text_width(text, font(size)) + 8
+    tag = QRectF(page.box.left() + 2, y - size / 2 - 1, width, size + 2)
+    card(painter, tag, page.theme.raised, 3)
+    write(painter, tag.adjusted(0, 0, -4, 0), text, colour, font(size), RIGHT)

@@ -1,0 +1,76 @@
+"""The rows of the page: a montage of the EEG, with eye, heart and muscle channels beneath."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from processors.montages import AS_RECORDED, DOUBLE_BANANA, Montage, standard_montages
+from processors.quality import Quality
+from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
+
+# The heart's millivolt would cover the page at the sensitivity of EEG.
+_POLYGRAPHY_DIVISORS = {ChannelKind.EOG: 2, ChannelKind.ECG: 10, ChannelKind.EMG: 2}
+_CHAIN_SPACE = 0.4
+_LEAST_CHAIN_ROWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    montage: Montage
+    """From every channel of the stream, EEG or not."""
+    sources: tuple[tuple[str, ...], ...]
+    """For each row, the recorded EEG channels that it mainly shows."""
+    places: FloatArray
+    """Each row's distance from the first, in rows, with some air between chains."""
+
+    def quality(self, row: int, states: Mapping[str, Quality]) -> Quality:
+        """The worst state among a row's sources."""
+        found = (states.get(name, Quality.GOOD) for name in self.sources[row])
+        return min(found, key=lambda q: (q.usable, q is Quality.GOOD), default=Quality.GOOD)
+
+
+def available_montages(description: StreamDescription, bad: Collection[str]) -> dict[str, Montage]:
+    return standard_montages(description.eeg_channels, bad) if description.eeg_rows else {}
+
+
+def choose_montage(montages: Mapping[str, Montage], wanted: str | None) -> Montage:
+    """The one wanted; else the double banana, unless that would hide much of a dense cap."""
+    if wanted and wanted in montages:
+        return montages[wanted]
+    recorded, banana = montages[AS_RECORDED], montages.get(DOUBLE_BANANA)
+    enough = max(_LEAST_CHAIN_ROWS, 0.6 * len(recorded.channels))
+    return banana if banana and len(banana.channels) >= enough else recorded
+
+
+def arrange(montage: Montage, description: StreamDescription) -> Rows:
+    extra = [
+        (row, channel, _POLYGRAPHY_DIVISORS[channel.kind])
+        for row, channel in enumerate(description.channels)
+        if channel.kind in _POLYGRAPHY_DIVISORS and channel.to_uv is not None
+    ]
+    count = len(montage.channels)
+    matrix = np.zeros((count + len(extra), len(description.channels)), np.float32)
+    matrix[:count, description.eeg_rows] = montage.matrix
+    for place, (row, _, divisor) in enumerate(extra, count):
+        matrix[place, row] = 1 / divisor
+    channels = (*montage.channels, *(replace(c, name=f"{c.name} ÷{n}") for _, c, n in extra))
+    names = [channel.name for channel in description.eeg_channels]
+    sources = [
+        tuple(names[i] for i in np.argsort(-weights, kind="stable") if abs(weights[i]) >= 0.5)
+        for weights in montage.matrix
+    ]
+    steps = [1 + _CHAIN_SPACE * _parts(*pair) for pair in pairwise(channels)]
+    return Rows(
+        Montage(montage.name, channels, matrix),
+        (*sources, *(() for _ in extra)),
+        np.cumsum([0.0, *steps]),
+    )
+
+
+def _parts(above: Channel, below: Channel) -> bool:
+    """Whether a bipolar chain, or the EEG as a whole, ends between two rows."""
+    if ChannelKind.EEG in (above.kind, below.kind) and above.kind is not below.kind:
+        return True
+    return above.reference is not None and above.reference != below.electrode
