@@ -1,1 +1,55 @@
-"""A real-time EEG monitor. Research software, not a medical device."""
+"""A real-time EEG monitor on Lab Streaming Layer. Research software, not a medical device.
+
+The names in `__all__` are the public API. Each is imported at its first use, so importing
+`eegmon` is quick and changes nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eegmon.analysis import analyze
+    from eegmon.monitor import Monitor
+    from eegmon.results.reading import Results
+    from eegmon.settings import Settings
+    from processors.cwt import cwt
+    from processors.protocol import CannotRun, Condition, Layout, Needs, Processor, Update, Window
+    from streamer.errors import EegmonError
+
+__all__ = [
+    "CannotRun",
+    "Condition",
+    "EegmonError",
+    "Layout",
+    "Monitor",
+    "Needs",
+    "Processor",
+    "Results",
+    "Settings",
+    "Update",
+    "Window",
+    "analyze",
+    "cwt",
+]
+
+_HOMES = {
+    "EegmonError": "streamer.errors",
+    "Monitor": "eegmon.monitor",
+    "Results": "eegmon.results.reading",
+    "Settings": "eegmon.settings",
+    "analyze": "eegmon.analysis",
+    "cwt": "processors.cwt",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("eegmon")
+        if name not in __all__:
+            raise AttributeError(f"module 'eegmon' has no attribute {name!r}")
+        return getattr(import_module(_HOMES.get(name, "processors.protocol")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

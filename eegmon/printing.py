@@ -2,6 +2,8 @@
 
 import sys
 
+NOTICE = "Research use only. Not a medical device."
+
 
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would otherwise obey."""
@@ -22,3 +24,7 @@ def clock_time(time_s: float) -> str:
     """Seconds from the first sample as h:mm:ss."""
     minutes, seconds = divmod(int(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

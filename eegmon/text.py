@@ -38,7 +38,7 @@ def read_text(path: Path) -> str:
     text = _decode(raw).rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise EegmonError(f"{path} is not a text file; check that it is the file you meant.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def _decode(raw: bytes) -> str:

@@ -5,6 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from processors.jit import last_compiled
+
 PATIENCE_S = 5.0
 STALL_S = 60.0
 _LAST_WAIT_S = 30.0
@@ -58,8 +60,9 @@ class Backlog:
             self._thread.join()
 
     def _waited_s(self) -> float:
+        # A first start compiles for many seconds. That is no overload: the work catches up.
         submitted = self._submitted
-        return 0.0 if submitted is None else self._clock() - submitted
+        return 0.0 if submitted is None else self._clock() - max(submitted, last_compiled())
 
     def _work(self) -> None:
         while True:

@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias
 
 from processors.alarms import AlarmEvent, AlarmStatus
 from processors.protocol import Update
-from streamer.values import Chunk, Marker, Segment, Silence
+from streamer.values import Chunk, Marker, Note, Segment, Silence
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class OperatorState:
 
 
 Event: TypeAlias = (
-    Segment | Chunk | Marker | Silence | Update | AlarmEvent | AlarmStatus | OperatorState
+    Segment | Chunk | Marker | Note | Silence | Update | AlarmEvent | AlarmStatus | OperatorState
 )
 
 

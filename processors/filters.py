@@ -25,7 +25,7 @@ class FilterSettings(FrozenSettings):
     high_hz: float = Field(45.0, gt=0)
     """The upper edge of the band-pass."""
     mains_hz: Literal[50, 60] | None = None
-    """50 or 60. Left out, it is detected, and both are notched so that no filter changes mid-run."""
+    """50 or 60. Left out, it is detected, and both are notched: no filter changes mid-run."""
 
     @model_validator(mode="after")
     def _edges_in_order(self) -> Self:

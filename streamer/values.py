@@ -136,4 +136,12 @@ class Silence:
     time_s: float
 
 
-SourceEvent: TypeAlias = Segment | Chunk | Marker | Fault | Silence
+@dataclass(frozen=True)
+class Note:
+    """A live source's warning that is no alarm, such as jittered stamps."""
+
+    time_s: float
+    message: str
+
+
+SourceEvent: TypeAlias = Segment | Chunk | Marker | Fault | Silence | Note

@@ -1,5 +1,6 @@
 """The command line. Commands import their work late, so that `--help` is quick."""
 
+import io
 import os
 import sys
 
@@ -11,16 +12,32 @@ def main() -> None:
     # Our matrices are small: BLAS threads would only spin against other beds and workers.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     from eegmon.cli.app import app
     from eegmon.printing import complain
 
     try:
-        app(prog_name="eegmon")
-    except EegmonError as error:
-        complain(str(error))
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:
-        place = f" {error.filename}" if error.filename else " a file"
-        complain(f"Cannot use{place}: {error.strerror or error}; check the path and the disk.")
-        sys.exit(1)
+        status = app(prog_name="eegmon", standalone_mode=False)
+    except Exception as error:
+        if os.environ.get("EEGMON_DEBUG"):
+            raise
+        sentence, status = _explained(error)
+        complain(sentence)
+    sys.exit(status or 0)
+
+
+def _explained(error: Exception) -> tuple[str, int]:
+    if isinstance(error, EegmonError):
+        return str(error), 2 if isinstance(error, InputError) else 1
+    if isinstance(error, OSError):
+        place = error.filename or "a file"
+        return f"Cannot use {place}: {error.strerror or error}; check the path and the disk.", 1
+    # Typer has moved its usage errors between packages; their method has stayed.
+    if explain := getattr(error, "format_message", None):
+        command = getattr(getattr(error, "ctx", None), "command_path", "eegmon")
+        cause = " ".join(explain().split()).rstrip(".")
+        return f"{cause}{' See' if cause.endswith('?') else '; see'} `{command} --help`.", 2
+    cause = f"{type(error).__name__}: {error}"
+    return f"An unexpected error ({cause}); run with EEGMON_DEBUG=1 and report what it prints.", 1

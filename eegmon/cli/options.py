@@ -52,6 +52,15 @@ Duration = Annotated[
     typer.Option(metavar="S", callback=positive, help="Stop after this many seconds."),
 ]
 Speed = Annotated[float, typer.Option(metavar="X", callback=positive, help="Times real time.")]
+Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Record = Annotated[bool, typer.Option("--record", help="Keep the raw stream in the --out folder.")]
+Publish = Annotated[
+    bool, typer.Option("--publish", help="Publish scores and alarms as LSL streams, for the ward.")
+]
+Bed = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Publish under this name, not the stream's.")
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Processes that work at once.")]
 Scheduler = Annotated[

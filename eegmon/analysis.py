@@ -1,0 +1,77 @@
+"""One recording through the pipeline at full speed."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegmon.dispatch import Dispatcher
+from eegmon.lineup import build_processors
+from eegmon.results.reading import Results
+from eegmon.results.summary import Summary
+from eegmon.results.writing import ResultWriter, refuse_to_overwrite
+from eegmon.settings import Settings
+from processors.pipeline import Pipeline
+from processors.protocol import Processor
+from replay.open import open_recording
+from replay.recording import Recording
+from streamer.errors import EegmonError, InputError
+
+if TYPE_CHECKING:
+    import mne
+
+
+def analyze(
+    source: "str | os.PathLike[str] | mne.io.BaseRaw",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    settings: Settings | None = None,
+    only: Sequence[str] | None = None,
+    processors: Sequence[Processor] = (),
+    report: bool = True,
+) -> Results:
+    """Analyse a file, a recorded folder or an `mne.io.Raw`, as the monitor would have live.
+
+    `out` is the result folder; without it no file is kept and no report is made. `only` names
+    the built-in and installed processors to run, and `processors` run beside them.
+    """
+    settings = (settings or Settings()).changed(
+        processors=[only] if isinstance(only, str) else only
+    )
+    recording = open_source(source, settings)
+    if out is not None:
+        refuse_to_overwrite(Path(out))
+        write_results(recording, Path(out), settings, processors)
+        return Results(Path(out))
+    with tempfile.TemporaryDirectory(prefix="eegmon-") as scratch:
+        write_results(recording, Path(scratch), settings, processors)
+        return Results.in_memory(Path(scratch))
+
+
+def open_source(source: object, settings: Settings) -> Recording:
+    given = settings.input
+    if isinstance(source, str | os.PathLike):
+        recording = open_recording(Path(source), unit=given.unit, labels=given.labels)
+    else:
+        raise InputError(f"Cannot analyse a {type(source).__name__}; give a path or an mne Raw.")
+    if not any(run.description.eeg_rows for run in recording.runs):
+        raise EegmonError(f"{source} has no EEG channel; if it has, name them with --labels.")
+    return recording
+
+
+def write_results(
+    recording: Recording,
+    folder: Path,
+    settings: Settings,
+    own: Sequence[Processor] = (),
+    fingerprint: str | None = None,
+) -> None:
+    """An interruption leaves the folder marked as incomplete."""
+    processors = build_processors(settings, own)
+    writer = ResultWriter(folder, Summary(settings, processors), fingerprint)
+    pipeline = Pipeline(processors, settings.filters, settings.wavelet)
+    dispatcher = Dispatcher(settings, [writer], pipeline)
+    for event in recording.events():
+        dispatcher.handle(event)
+    dispatcher.close()

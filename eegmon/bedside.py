@@ -1,0 +1,91 @@
+"""Runs a monitor for a person: the window or the terminal, the keyboard, and Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from pathlib import Path
+
+from dashboard.probe import qt_problem
+from eegmon.monitor import AttendedMonitor
+from eegmon.printing import complain, printable
+from eegmon.results.findings import findings
+from eegmon.results.reading import Results
+from eegmon.terminal import TerminalView, enter_pressed
+from streamer.errors import EegmonError
+
+_POLL_S = 0.1
+
+
+def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None) -> None:
+    """Return when the run has ended and its results are whole."""
+    visible = not headless and _can_show_window()
+    if screenshot and not visible:
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        if problem := qt_problem():
+            raise EegmonError(f"A screenshot needs Qt. {problem}")
+    monitor.show_on(TerminalView(live=not visible))
+    with _stop_on_signals(monitor.stop), ThreadPoolExecutor(1, "eegmon-monitor") as pool:
+        try:
+            if visible or screenshot:
+                run = _in_window(monitor, pool, screenshot)
+            else:
+                run = _in_terminal(monitor, pool)
+        finally:
+            monitor.stop()
+        results = run.result()
+    if results:
+        print(printable(f"{results.folder}: {findings(results)}"))
+
+
+def _can_show_window() -> bool:
+    if problem := qt_problem():
+        complain(f"Showing the terminal view. {problem}")
+    return not problem
+
+
+def _in_window(
+    monitor: AttendedMonitor, pool: ThreadPoolExecutor, screenshot: Path | None
+) -> Future[Results | None]:
+    from dashboard.feed import Feed
+
+    feed = Feed()
+    monitor.show_on(feed)
+    # The search for the stream waits on the network, so Qt loads meanwhile.
+    run = pool.submit(monitor.run)
+    from dashboard.app import run_window
+
+    run_window(feed, monitor, screenshot=screenshot)
+    return run
+
+
+def _in_terminal(monitor: AttendedMonitor, pool: ThreadPoolExecutor) -> Future[Results | None]:
+    run = pool.submit(monitor.run)
+    while not wait([run], _POLL_S).done:
+        if enter_pressed():
+            monitor.acknowledge()
+    return run
+
+
+@contextmanager
+def _stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C, SIGTERM or hang-up ends the run cleanly; a second Ctrl-C ends it now."""
+
+    def handle(number: int, frame: object) -> None:
+        if number == signal.SIGINT and sys.stdin is not None and sys.stdin.isatty():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        # On a thread, since the interrupted code may hold a lock that stopping needs.
+        threading.Thread(target=stop, name="eegmon-stop").start()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,104 @@
+"""The same work on many items: here, in processes on this machine, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import MofNCompleteColumn, Progress
+
+from streamer.errors import EegmonError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_CONNECT_S = 10
+_WORKER_WAIT_S = 60
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where work runs. A function must be importable, and safe to run again after a lost worker."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def map(
+        self, function: Callable[[Item], Answer], items: Iterable[Item], description: str
+    ) -> list[Answer]:
+        """The answers in the items' order, with a progress bar on a terminal."""
+        items = list(items)
+        answers: dict[int, Answer] = {}
+        console = Console(stderr=True)
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+            task = progress.add_task(escape(description), total=len(items))
+            for index, answer in self._as_completed(function, items):
+                answers[index] = answer
+                progress.advance(task)
+        return [answers[index] for index in range(len(items))]
+
+    def _as_completed(
+        self, function: Callable[[Item], Answer], items: Sequence[Item]
+    ) -> Iterable[tuple[int, Answer]]:
+        if self.scheduler and items:
+            return _on_cluster(self.scheduler, function, items)
+        if min(self.jobs, len(items)) <= 1:
+            return enumerate(map(function, items))
+        return _in_processes(min(self.jobs, len(items)), function, items)
+
+
+def _numbered(function: Callable[[Item], Answer], index: int, item: Item) -> tuple[int, Answer]:
+    return index, function(item)
+
+
+def _in_processes(
+    jobs: int, function: Callable[[Item], Answer], items: Sequence[Item]
+) -> Iterator[tuple[int, Answer]]:
+    from concurrent.futures import BrokenExecutor
+
+    import joblib
+
+    calls = (joblib.delayed(_numbered)(function, *pair) for pair in enumerate(items))
+    try:
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
+    except BrokenExecutor:
+        raise EegmonError(
+            "A worker process was killed, perhaps for lack of memory; run again with fewer --jobs."
+        ) from None
+
+
+def _on_cluster(
+    address: str, function: Callable[[Item], Answer], items: Sequence[Item]
+) -> Iterator[tuple[int, Answer]]:
+    try:
+        import distributed
+    except ImportError:
+        raise EegmonError("--scheduler needs Dask; install `eegmon[cluster]`.") from None
+    from functools import partial
+
+    try:
+        client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError):
+        raise EegmonError(
+            f"No Dask scheduler answers at {address}; start `dask scheduler` and give its address."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        except TimeoutError:
+            raise EegmonError(f"{address} has no worker; start `dask worker {address}`.") from None
+        # As partials, so that Dask does not take an item's own tuples and strings for its keys.
+        futures = [
+            client.submit(partial(_numbered, function, *pair), pure=False)
+            for pair in enumerate(items)
+        ]
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
+            raise EegmonError(
+                f"The cluster lost the work ({type(error).__name__}); see its log and run again."
+            ) from None

@@ -1,0 +1,57 @@
+"""The files of a result folder, and ways to write them that survive a kill or a full disk."""
+
+import json
+from pathlib import Path
+
+FORMAT = 1
+SUMMARY = "summary.json"
+ALARMS = "alarms.jsonl"
+UPDATES = "updates.jsonl"
+MARKERS = "markers.jsonl"
+EVENTS = "events.tsv"
+REPORT = "report.html"
+EVIDENCE = "evidence"
+RECORDINGS = "eeg*.bdf"
+DERIVED = (SUMMARY, ALARMS, UPDATES, MARKERS, EVENTS, REPORT, EVIDENCE)
+"""What an analysis writes, and can write again."""
+COHORT_TABLE = "cohort.tsv"
+COHORT_PAGE = "index.html"
+
+_MOST_PENDING_BYTES = 2**24
+
+
+def holds_results(folder: Path) -> bool:
+    return any(any(folder.glob(pattern)) for pattern in (*DERIVED, RECORDINGS))
+
+
+def replace_file(path: Path, text: str) -> None:
+    """A reader finds the old text or the new, never a part."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class JsonLines:
+    """An append-only log. What the disk refuses is kept, and written when it has room again."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._pending = bytearray()
+        self.dropped = 0
+        """Lines given up after the disk had refused 16 MB."""
+
+    def add(self, row: object) -> None:
+        if len(self._pending) > _MOST_PENDING_BYTES:
+            self.dropped += 1
+        else:
+            self._pending += (
+                json.dumps(row, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+            )
+
+    def flush(self) -> None:
+        with self._path.open("ab", buffering=0) as file:
+            while self._pending:
+                del self._pending[: file.write(self._pending)]

@@ -1,0 +1,165 @@
+"""A result folder as objects."""
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from eegmon.results import files
+from processors.alarms import Alarm, AlarmEvent
+from processors.seizure.results import Seizure
+from streamer.errors import EegmonError
+from streamer.values import Gap, Marker
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+
+Value = TypeVar("Value")
+
+_REQUIRED = ("duration_s", "samples", "gaps", "seizures", "depression")
+
+
+@dataclass(frozen=True)
+class DepressionSummary:
+    """The depression-likelihood score as a run ended: a research measure, not a diagnosis."""
+
+    probability: float | None
+    spread: object
+    windows: int
+    dropped: int
+    reason: str | None
+    """Why there is no probability."""
+
+
+class Results:
+    """What a run wrote, also one that is still going on or was killed."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder: Path | None = Path(folder)
+        """None for a run that was asked to keep no files."""
+        self.summary = _read_summary(self.folder)
+        """All of summary.json."""
+        self._held: dict[str, bytes] = {}
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.duration_s:g} s with {len(self.seizures)} seizure alerts>"
+
+    @classmethod
+    def in_memory(cls, folder: Path) -> Self:
+        """Results that outlive their folder."""
+        results = cls(folder)
+        results._held = {path.name: path.read_bytes() for path in folder.glob("*.jsonl")}
+        results.folder = None
+        return results
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.summary["duration_s"])
+
+    @property
+    def samples(self) -> int:
+        return int(self.summary["samples"])
+
+    @property
+    def gaps(self) -> tuple[Gap, ...]:
+        return tuple(_build(Gap, gap) for gap in self.summary["gaps"])
+
+    @property
+    def seizures(self) -> tuple[Seizure, ...]:
+        seizures = (_build(Seizure, seizure) for seizure in self.summary["seizures"])
+        return tuple(replace(seizure, channels=tuple(seizure.channels)) for seizure in seizures)
+
+    @property
+    def depression(self) -> DepressionSummary:
+        return _build(DepressionSummary, self.summary["depression"])
+
+    @cached_property
+    def markers(self) -> tuple[Marker, ...]:
+        return tuple(_build(Marker, row) for row in self._lines(files.MARKERS))
+
+    @cached_property
+    def alarms(self) -> tuple[AlarmEvent, ...]:
+        """The alarm log."""
+        events, last = [], dict[str, Alarm]()
+        for row in self._lines(files.ALARMS):
+            kind, state = row["kind"], row["state"]
+            alarm = Alarm(kind, row.get("message", ""), row["time_s"])
+            if state == "cleared":
+                alarm = replace(last.get(kind, alarm), message=alarm.message, active=False)
+            elif state == "acknowledged":
+                alarm = replace(last.get(kind, alarm), acknowledged=True)
+            last[kind] = alarm
+            events.append(AlarmEvent(row["time_s"], state, alarm))
+        return tuple(events)
+
+    def rows(self, processor: str | None = None) -> Iterator[dict[str, Any]]:
+        """The lines of updates.jsonl, of one processor or of all, read as they are asked for."""
+        mention = json.dumps(processor).encode() if processor else b""
+        rows = self._lines(files.UPDATES, mention)
+        return (row for row in rows if processor in (None, row["processor"]))
+
+    def updates(self, processor: str | None = None) -> "pd.DataFrame":
+        """`rows` as a table. A nested value gets a column for each key: `coherence.alpha`."""
+        import pandas as pd
+
+        rows = list(self.rows(processor))
+        return pd.json_normalize(rows) if rows else pd.DataFrame(columns=["time_s", "processor"])
+
+    def annotations(self) -> "mne.Annotations":
+        """Seizures (`seizure`) and gaps (`BAD_gap`), for `mne.io.Raw.set_annotations`."""
+        import mne
+
+        spans = [(s["onset_s"], s["end_s"], "seizure") for s in self.summary["seizures"]]
+        spans += [(gap.start_s, gap.end_s, "BAD_gap") for gap in self.gaps]
+        return mne.Annotations(
+            onset=[start_s for start_s, _, _ in spans],
+            duration=[end_s - start_s for start_s, end_s, _ in spans],
+            description=[text for _, _, text in spans],
+        )
+
+    def _lines(self, name: str, mention: bytes = b"") -> Iterator[dict[str, Any]]:
+        path = self.folder / name if self.folder else None
+        with (
+            path.open("rb")
+            if path and path.exists()
+            else io.BytesIO(self._held.get(name, b"")) as file
+        ):
+            for number, line in enumerate(file, 1):
+                if mention not in line or not line.strip():
+                    continue
+                try:
+                    yield json.loads(line)
+                except ValueError:
+                    # A last line without its end is what a kill or a full disk leaves.
+                    if line.endswith(b"\n"):
+                        raise EegmonError(
+                            f"Line {number} of {path} is damaged; remove it or restore the file."
+                        ) from None
+
+
+def _build(kind: type[Value], row: dict[str, Any]) -> Value:
+    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
+    return kind(**{name: row.get(name) for name in names})
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / files.SUMMARY
+    if not path.is_file():
+        raise EegmonError(
+            f"{folder} has no {files.SUMMARY}; give a folder that `monitor` or `analyze` wrote."
+        )
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes())
+        if summary["format"] > files.FORMAT:
+            raise EegmonError(
+                f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
+            )
+        if all(key in summary for key in _REQUIRED):
+            return summary
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise EegmonError(f"{path} is damaged; restore it, or analyse the recording again.")

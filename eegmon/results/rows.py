@@ -1,0 +1,58 @@
+"""A processor's result as plain data for the log."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from processors.protocol import Unavailable, Update
+
+_LONGEST_ARRAY = 64
+
+
+def update_row(update: Update) -> dict[str, Any] | None:
+    """One line of updates.jsonl, or None if the result has nothing to write."""
+    result = update.result
+    if isinstance(result, Unavailable):
+        values: object = {"unavailable": result.reason}
+    elif callable(row := getattr(result, "row", None)):
+        values = row()
+    elif is_dataclass(result):
+        values = {
+            field.name: value
+            for field in fields(result)
+            if field.name != "conditions" and not _is_large(value := getattr(result, field.name))
+        }
+    else:
+        values = result if isinstance(result, Mapping) else {"value": result}
+    if not values:
+        return None
+    head = {"time_s": round(update.time_s, 6), "processor": update.processor}
+    return {**head, **plain(values), **head}
+
+
+def plain(value: object, key: str = "") -> Any:
+    """What JSON can hold. NaN becomes null; numbers keep six digits, and times a microsecond."""
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return None
+        return round(float(value), 6) if key.endswith("_s") else float(f"{value:.6g}")
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): plain(item, str(name)) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item, key) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist(), key)
+    if is_dataclass(value):
+        return {
+            field.name: plain(getattr(value, field.name), field.name) for field in fields(value)
+        }
+    return sorted(map(str, value)) if isinstance(value, set | frozenset) else str(value)
+
+
+def _is_large(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.size > _LONGEST_ARRAY
