@@ -1,5 +1,6 @@
 """LSL's stream descriptions: reading those of any sender, and writing ours."""
 
+import re
 import uuid
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -20,6 +21,12 @@ MAX_TEXT_LENGTH = 256
 OWN_PREFIX = "eegmon:"
 """Starts the source id of every stream of ours."""
 
+_OTHER_CONTENT = re.compile(
+    r"acc|gyr|magnet|motion|mocap|position|orientation|imu|gaze|eye|pupil|audio|video|f?nirs|ppg"
+    r"|e[ckmo]g|gsr|eda|resp|heart|hr|temp|marker|trigger|event|stim|annot|aux|telemetry|battery"
+    r"|imped|quality|fft|band|metric|control|eeg.?quality",
+    re.IGNORECASE,
+)
 _MAX_NOTES = 16
 _BUFFER_VALUES = 2**25
 _BUFFER_SAMPLES = 2**20
@@ -53,9 +60,7 @@ def read_description(
             f"The description of the stream {name!r} is over the limit of "
             f"{MAX_DESCRIPTION_BYTES >> 20} MB; check the sender's settings."
         )
-    root = info.desc()
-    parent = root if root.child("channels").empty() else root.child("channels")
-    entries = list(islice(_children(parent, "channel"), count + 1))
+    entries = _entries(info)
     notes = []
     if entries and len(entries) != count:
         # Which entries belong to which channels cannot be known, and a wrong side is worse than
@@ -73,11 +78,13 @@ def read_description(
     written = [_text(entry, "label") or _text(entry, "name") for entry in entries] + blank
     units = [_text(entry, "unit") for entry in entries] + blank
     kinds = [_text(entry, "type") for entry in entries] + blank
-    if _is_unicorn(info) and not any(written):
-        kinds = [ChannelKind.EEG] * 8 + [ChannelKind.OTHER] * 9
+    if is_other_content(info.type()):
+        kinds = [kind or ChannelKind.OTHER for kind in kinds]
+    elif _is_unicorn(info) and not any(written):
+        kinds = ["eeg"] * 8 + ["other"] * 9
         notes.append("17 unlabelled channels of type Data are taken for a Unicorn's: 8 are EEG.")
     channels, assumed = describe_channels(written, units, kinds, unit=unit, relabel=labels)
-    own = root.child("eegmon")
+    own = info.desc().child("eegmon")
     passed_on = [
         note.child_value()[: 4 * MAX_TEXT_LENGTH]
         for note in islice(_children(own, "note"), _MAX_NOTES)
@@ -91,6 +98,22 @@ def read_description(
         Origin(origin) if origin in set(Origin) else Origin.LIVE,
         tuple(dict.fromkeys((*notes, *passed_on, *assumed))),
     )
+
+
+def channel_labels(info: Any) -> list[str]:
+    return [_text(entry, "label") for entry in _entries(info)]
+
+
+def _entries(info: Any) -> list[Any]:
+    """The `channel` elements, and one more than there should be if there are too many."""
+    root = info.desc()
+    parent = root if root.child("channels").empty() else root.child("channels")
+    return list(islice(_children(parent, "channel"), info.channel_count() + 1))
+
+
+def is_other_content(content_type: str) -> bool:
+    """Whether a stream's type says that it carries something other than EEG."""
+    return _OTHER_CONTENT.match(content_type) is not None
 
 
 def _is_unicorn(info: Any) -> bool:

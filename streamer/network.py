@@ -29,6 +29,7 @@ class _State:
     inherited: str | None = None
     """The configuration file that the environment named before we changed it."""
     exported: bool = False
+    exported_in_time: bool = False
     tuned: bool = False
     pylsl: Any = None
 
@@ -50,6 +51,7 @@ def configure_lsl(*, network: bool) -> None:
         if not network and not _state.exported:
             _state.inherited = os.environ.get(_VARIABLE)
             os.environ[_VARIABLE] = str(LOCAL_CONFIG)
+            _state.exported_in_time = "pylsl" not in sys.modules
         elif network and _state.exported:
             os.environ.pop(_VARIABLE, None)
             if _state.inherited is not None:
@@ -100,7 +102,8 @@ def _confine(pylsl: Any, shared: bool) -> bool:
         raise EegmonError(
             f"{LOCAL_CONFIG} is missing or no longer keeps LSL on this machine; reinstall eegmon."
         )
-    if not shared:
+    exported = _state.exported_in_time and os.environ.get(_VARIABLE) == str(LOCAL_CONFIG)
+    if exported or not shared:
         _apply(pylsl, content)
         return True
     # The host program may have used liblsl already. Only a log file, which liblsl creates as it

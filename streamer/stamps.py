@@ -1,0 +1,152 @@
+"""Finds gaps and clock jumps in a sender's raw stamps.
+
+A late stamp is a gap only if the stream stays late. So the samples after a suspicious step are
+held for a moment: if their stamps come back into line, it was jitter, a burst, a catch-up or a
+replay that runs faster than real time, and no sample is missing.
+"""
+
+from collections import deque
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.values import FloatArray
+
+# Stamps that step this evenly were computed from a sample count, not read from a clock.
+_EVEN_S = 1e-5
+_LONGEST_PUSH_S = 2.5
+_EVEN_TOLERANCE_S = 0.05
+_TOLERANCE_S = (0.25, 0.9)
+_PUSHES_TOLERATED = 3
+_HOLD_S = 0.5
+_MOST_HOLDS = 4
+
+
+class Stretch(NamedTuple):
+    """Samples with no break among them."""
+
+    values: NDArray[Any]
+    """(sample, channel)"""
+    stamps: FloatArray
+    jump_s: float = 0.0
+    """How far the stamps leapt just before the first sample; 0 if it follows on."""
+
+
+class StampReader:
+    """Cuts one connection's samples at its breaks. It drops none and reorders none."""
+
+    def __init__(self, rate_hz: float, *, exact: bool = False) -> None:
+        """`exact` stamps are our own outlet's, where any step is a true gap."""
+        self._period_s = 1 / rate_hz
+        self._exact = exact
+        self._least_s = (
+            self._period_s / 2 if exact else max(_EVEN_TOLERANCE_S, 1.5 * self._period_s)
+        )
+        self._last: float | None = None
+        self._held: Stretch | None = None
+        self._held_s = 0.0
+        self._even_run = 0
+        self._runs: deque[int] = deque(maxlen=5)
+        self.jitter_s = 0.0
+        """The largest forward step that turned out to be no gap."""
+
+    def feed(self, values: NDArray[Any], stamps: FloatArray, elapsed_s: float) -> list[Stretch]:
+        """Take what arrived in the last `elapsed_s`."""
+        stamps = self._finite(stamps)
+        if self._held is not None:
+            values = np.concatenate([self._held.values, values])
+            stamps = np.concatenate([self._held.stamps, stamps])
+            self._held, self._held_s = None, self._held_s + elapsed_s
+        return self._cut(values, stamps, final=False)
+
+    def wait(self, elapsed_s: float) -> list[Stretch]:
+        """Let time pass in which nothing arrived."""
+        held = self._held
+        return [] if held is None else self.feed(held.values[:0], held.stamps[:0], elapsed_s)
+
+    def flush(self) -> list[Stretch]:
+        """What is still held, judged on the evidence so far."""
+        held, self._held = self._held, None
+        return [] if held is None else self._cut(held.values, held.stamps, final=True)
+
+    def _cut(self, values: NDArray[Any], stamps: FloatArray, final: bool) -> list[Stretch]:
+        if not len(stamps):
+            return []
+        before = np.empty_like(stamps)
+        before[0] = stamps[0] - self._period_s if self._last is None else self._last
+        before[1:] = stamps[:-1]
+        steps = stamps - before - self._period_s
+        sizes = np.abs(steps)
+        breaks, judged, learnt, stop = {0: 0.0}, 0, 0, len(stamps)
+        for at in np.flatnonzero(sizes > self._least_s).tolist():
+            if at < judged:
+                continue
+            self._learn(sizes[learnt:at])
+            learnt = at
+            verdict = self._judge(stamps[at:], float(before[at]), final)
+            if verdict is None:
+                self._held, stop = Stretch(values[at:], stamps[at:]), at
+                break
+            settled, jump_s = verdict
+            judged, self._held_s = at + settled + 1, 0.0
+            if jump_s:
+                breaks[at] = jump_s
+            else:
+                self.jitter_s = max(self.jitter_s, float(steps[at]))
+        if not stop:
+            return []
+        self._learn(sizes[learnt:stop])
+        self._last = float(stamps[stop - 1])
+        return [
+            Stretch(values[start:end], stamps[start:end], jump_s)
+            for (start, jump_s), end in zip(breaks.items(), [*breaks, stop][1:], strict=True)
+        ]
+
+    def _judge(self, stamps: FloatArray, before: float, final: bool) -> tuple[int, float] | None:
+        """The sample that settles a step, and the jump it leaves; None if it is too soon to say."""
+        step_s = float(stamps[0]) - before - self._period_s
+        if self._exact:
+            return 0, step_s
+        tolerance_s, hold_s = self._patience()
+        if abs(step_s) <= tolerance_s:
+            return 0, 0.0
+        if step_s < 0:
+            # A push is dated back from its last sample, so in a fast replay pushes overlap.
+            if len(back := np.flatnonzero(stamps >= before - tolerance_s)):
+                return int(back[0]), 0.0
+            return (0, step_s) if final or self._held_s > hold_s else None
+        late_s = stamps - before - self._period_s * np.arange(1, len(stamps) + 1)
+        if len(back := np.flatnonzero(late_s <= tolerance_s)):
+            return int(back[0]), 0.0
+        gap_s = float(late_s.min())
+        settled = int(np.argmax(late_s <= gap_s + self._least_s))
+        steady = stamps.max() - stamps[settled] > hold_s
+        return (settled, gap_s) if final or steady or self._held_s > _MOST_HOLDS * hold_s else None
+
+    def _patience(self) -> tuple[float, float]:
+        """The step to pass over, and how long to watch a larger one: both a few pushes."""
+        push_s = self._period_s * max(self._even_run, median(self._runs or [0]))
+        if push_s > _LONGEST_PUSH_S:
+            return self._least_s, _HOLD_S
+        low_s, high_s = _TOLERANCE_S
+        tolerance_s = max(self._least_s, low_s, min(_PUSHES_TOLERATED * push_s, high_s))
+        return tolerance_s, max(_HOLD_S, 1.5 * push_s)
+
+    def _learn(self, sizes: FloatArray) -> None:
+        """A sender that reads the clock at each push leaves an uneven step between pushes."""
+        edges = np.flatnonzero(sizes > _EVEN_S)
+        if len(edges):
+            self._runs.extend(np.diff(edges, prepend=-self._even_run)[-5:].tolist())
+            self._even_run = -int(edges[-1])
+        self._even_run += len(sizes)
+
+    def _finite(self, stamps: FloatArray) -> FloatArray:
+        if np.isfinite(stamps).all():
+            return stamps
+        mended = stamps.copy()
+        last = (self._last or 0.0) if self._held is None else float(self._held.stamps[-1])
+        for at, stamp in enumerate(stamps.tolist()):
+            mended[at] = last = stamp if np.isfinite(stamp) else last + self._period_s
+        return mended
