@@ -107,17 +107,18 @@ def _peak(centre_hz: float, width_hz: float) -> FloatArray:
 
 def _ramp(time_s: FloatArray, start_s: float, stop_s: float) -> FloatArray:
     """A smooth step from 0 to 1."""
-    return 0.5 - 0.5 * np.cos(np.pi * np.clip((time_s - start_s) / (stop_s - start_s), 0, 1))
+    progress = np.clip((time_s - start_s) / (stop_s - start_s), 0, 1)
+    return np.asarray(0.5 - 0.5 * np.cos(np.pi * progress))
 
 
 def _one_over_f(exponent: float) -> FloatArray:
     """As an amplifier with a 0.5 to 70 Hz passband records it."""
     passband = _HZ**4 / (_HZ**4 + 0.5**4) / (1 + (_HZ / 70) ** 8)
-    return passband / (1 + _HZ**exponent)
+    return np.asarray(passband / (1 + _HZ**exponent))
 
 
 def _background(noise: _Noise) -> FloatArray:
-    return (
+    return np.asarray(
         10.0 * noise.shaped(_BACKGROUND, _one_over_f(1.6), reach=1.2)
         + 2.2 * noise.shaped(_BETA, _peak(19, 4), reach=0.9)
         + 1.2 * noise.shaped(_SENSOR, _one_over_f(0.3))

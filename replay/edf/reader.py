@@ -95,7 +95,7 @@ class EdfRecording(Recording):
             calibration *= microvolt_gains(self._channels[index] for index in indices)
             values = self._file.digital(indices, first, stop) * calibration[:, :1]
             values += calibration[:, 1:]
-            return values.astype(np.float32)
+            return np.asarray(values, np.float32)
 
 
 def _describe(
