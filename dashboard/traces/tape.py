@@ -81,6 +81,6 @@ class Tape:
         if self._filter is None:
             self._filter, self._hold = OnlineFilter(self._sections), FiniteHold()
             # Without a low cut, an amplifier's offset would carry the trace off the page.
-            self._offset = np.nan_to_num(derived[:, :1], posinf=0, neginf=0)
+            self._offset = np.nan_to_num(np.median(derived, 1, keepdims=True), posinf=0, neginf=0)
         finite, missing = self._hold(derived - self._offset)
         return np.where(missing, np.float32(np.nan), self._filter(finite))

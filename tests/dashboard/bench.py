@@ -1,0 +1,100 @@
+"""A window on the real pipeline, driven step by step and on a clock that the test sets."""
+
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import QEvent
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QApplication
+
+from dashboard.context import Context
+from dashboard.feed import Feed
+from dashboard.window import MonitorWindow
+from eegmon.dispatch import Dispatcher
+from eegmon.settings import Settings
+from processors.events import OperatorState
+from processors.lane import Selection
+from streamer.values import Chunk, Marker
+
+
+class Bench:
+    """It is also the window's `Controls`, carried out at once."""
+
+    def __init__(self, qtbot, only=("quality",), size=(1366, 768), pipeline=None):
+        self.qtbot = qtbot
+        self.now = 0.0
+        self.stopped = False
+        self.feed = Feed(clock=lambda: self.now)
+        self.dispatcher = Dispatcher(Settings().changed(processors=only), [self.feed], pipeline)
+        self.dispatcher.announce(OperatorState(can_record=True))
+        self.context = Context(self.feed, self)
+        self.window = MonitorWindow(self.context)
+        self.window.resize(*size)
+        with qtbot.waitActive(self.window, timeout=60_000):
+            self.window.show()
+            self.window.activateWindow()
+
+    def play(self, events, until_s=np.inf):
+        for event in events:
+            if isinstance(event, Chunk) and event.start_s >= until_s:
+                break
+            self.dispatcher.handle(event)
+        return self.settle()
+
+    def settle(self):
+        self.window.refresh()
+        QApplication.processEvents()
+        return self
+
+    def press(self, *keys):
+        for key in keys:
+            self.qtbot.keyClick(self.window, key)
+            self.settle()
+
+    def close(self):
+        self.window.close()
+        self.window.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+    def acknowledge(self):
+        self.dispatcher.acknowledge()
+
+    def toggle_audio_pause(self):
+        self.dispatcher.toggle_audio_pause()
+
+    def add_marker(self, text):
+        self.dispatcher.handle(Marker(self.dispatcher.time_s, text))
+
+    def set_recording(self, recording):
+        self._switch(recording=recording)
+
+    def set_bad(self, channel, bad):
+        marked = self.feed.operator.marked_bad
+        self._switch(marked_bad=marked | {channel} if bad else marked - {channel})
+
+    def set_focus(self, channels):
+        self._switch(focus=channels)
+
+    def stop(self):
+        self.stopped = True
+
+    def _switch(self, **changes):
+        state = replace(self.feed.operator, **changes)
+        self.dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
+        self.dispatcher.announce(state)
+
+
+def pixels(source):
+    """(y, x, rgb) of a widget as it is drawn now, or of a picture file."""
+    image = source.grab().toImage() if hasattr(source, "grab") else QImage(str(source))
+    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
+    values = np.frombuffer(image.constBits(), np.uint8)
+    return values.reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+
+
+def red_share(rgb):
+    return np.mean((rgb[..., 0] > 170) & (rgb[..., 1] < 60) & (rgb[..., 2] < 60))
+
+
+def yellow_share(rgb):
+    return np.mean((rgb[..., 0] > 200) & (rgb[..., 1] > 160) & (rgb[..., 2] < 60))
