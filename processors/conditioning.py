@@ -33,7 +33,10 @@ class Conditioner:
         self._rows = description.eeg_rows
         self._factor = decimation_factor(description.rate_hz)
         rate_hz = description.rate_hz / self._factor
-        self.layout = Layout(rate_hz, description.eeg_channels, segment.start_s, settings.mains_hz)
+        edges_hz = settings.low_hz, settings.high_hz
+        self.layout = Layout(
+            rate_hz, description.eeg_channels, segment.start_s, settings.mains_hz, edges_hz
+        )
         self._hold = FiniteHold()
         self._decimate = Decimator(self._factor)
         self._filter = OnlineFilter(

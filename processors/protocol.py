@@ -25,6 +25,8 @@ class Layout:
     start_s: float = 0.0
     mains_hz: float | None = None
     """As the user set it; None leaves it to detection."""
+    passband_hz: tuple[float, float] = (1.0, 45.0)
+    """The edges of the filter behind `Window.samples`."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -13,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _own_config_folder(monkeypatch, tmp_path_factory):
+    """No test reads or changes the user's saved window layout."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of unpacked public recordings, with the format samples in `formats/`."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -74,3 +75,14 @@ def read_lines(path):
     """The whole lines of a JSON-lines file that may still be growing."""
     text = path.read_text(encoding="utf-8") if path.exists() else ""
     return [json.loads(line) for line in text.split("\n")[:-1]]
+
+
+@contextmanager
+def running(*arguments, **options):
+    """The real command in the background, killed on the way out if it still runs."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command(*arguments), **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
