@@ -76,8 +76,8 @@ class Receiver:
         for thread in self._threads:
             if thread is not threading.current_thread():
                 thread.join()
-        while not self._scout.finds.empty():
-            if not isinstance(find := self._scout.finds.get(), EegmonError):
+        for find in self._scout.take_finds():
+            if not isinstance(find, EegmonError):
                 find.close()
 
     def _adopt(self, inlet: EegInlet) -> None:
@@ -153,8 +153,8 @@ class Receiver:
         return pulled
 
     def _take_finds(self) -> None:
-        while not self._scout.finds.empty():
-            match self._scout.finds.get():
+        for find in self._scout.take_finds():
+            match find:
                 case MarkerInlet() as markers:
                     self._markers.add(markers)
                 case EegInlet() as inlet:

@@ -3,13 +3,17 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
-from queue import SimpleQueue
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import TypeAlias
 
 from streamer.discovery import StreamSummary, called, choose, find_streams, not_found
 from streamer.errors import EegmonError
 from streamer.inlet import EegInlet, Unreachable
 from streamer.markers import MarkerInlet, marker_streams
+
+Find: TypeAlias = EegInlet | MarkerInlet | EegmonError
 
 _SEARCH_EVERY_S = 2.0
 _RETRY_S = 0.1
@@ -34,7 +38,7 @@ class Scout:
         self._markers: dict[str, MarkerInlet] = {}
         self._twins: Counter[tuple[str, str]] = Counter()
         self._offered_s = 0.0
-        self.finds: SimpleQueue[EegInlet | MarkerInlet | EegmonError] = SimpleQueue()
+        self._finds: SimpleQueue[Find] = SimpleQueue()
         self.lost_since_s: float | None = None
         """Set by the receiver, on `time.monotonic`."""
         self.wake = threading.Event()
@@ -72,8 +76,13 @@ class Scout:
             except Unreachable:
                 continue
             except EegmonError as error:
-                self.finds.put(error)
+                self._finds.put(error)
             self._open_markers(self._stream, streams)
+
+    def take_finds(self) -> Iterator[Find]:
+        with suppress(Empty):
+            while True:
+                yield self._finds.get_nowait()
 
     def _look_for_sender(self, streams: Sequence[StreamSummary]) -> None:
         present = any(s.uid == self._stream.uid for s in streams)
@@ -87,7 +96,7 @@ class Scout:
         if stream and (
             stream.uid != self._stream.uid or self._inlet.closed or waited_s > _SECOND_CONNECTION_S
         ):
-            self.finds.put(self._connect(stream, streams))
+            self._finds.put(self._connect(stream, streams))
 
     def _successor(self, streams: Sequence[StreamSummary]) -> StreamSummary | None:
         """The same sender, or its restart. Never another of that name: it may be another bed's."""
@@ -136,4 +145,4 @@ class Scout:
                     self._markers[stream.uid] = MarkerInlet(stream, self._stop)
                 except Unreachable:
                     continue
-                self.finds.put(self._markers[stream.uid])
+                self._finds.put(self._markers[stream.uid])
