@@ -24,7 +24,7 @@ OWN_PREFIX = "eegmon:"
 _OTHER_CONTENT = re.compile(
     r"acc|gyr|magnet|motion|mocap|position|orientation|imu|gaze|eye|pupil|audio|video|f?nirs|ppg"
     r"|e[ckmo]g|gsr|eda|resp|heart|hr|temp|marker|trigger|event|stim|annot|aux|telemetry|battery"
-    r"|imped|quality|fft|band|metric|control|eeg.?quality",
+    r"|imped|quality|fft|band|metric|control|eeg.?quality|contact|performance",
     re.IGNORECASE,
 )
 _MAX_NOTES = 16

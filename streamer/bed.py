@@ -1,0 +1,106 @@
+"""What a monitor tells the ward about its bed. These are plain values, with no LSL in them."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
+
+from streamer.errors import EegmonError
+from streamer.values import Origin
+
+STATUS_TYPE = "BedStatus"
+"""The LSL type of a bed's heartbeat."""
+HEARTBEAT_S = 0.5
+SILENT_AFTER_S = 3.0
+MAX_TEXT_LENGTH = 512
+MAX_ALARMS = 32
+
+_MAX_BYTES = 2**17
+_SILENT_PRIORITY = 2
+
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
+Share = Annotated[FiniteFloat, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, lt=2**16)]
+Decibels = Annotated[FiniteFloat, Field(gt=-1000, lt=1000)]
+
+
+@dataclass(frozen=True)
+class BedAlarm:
+    kind: Text
+    message: Text
+    priority: Literal[1, 2, 3]
+    """Low, medium or high. Alarms about the patient are high; the others are technical."""
+    active: bool = True
+    """False for a latched alarm whose cause has passed."""
+    acknowledged: bool = False
+
+
+@dataclass(frozen=True)
+class BedStatus:
+    """One heartbeat. It is complete in itself, and holds None for whatever is unknown or stale."""
+
+    bed: Text
+    origin: Origin | None = None
+    time_s: Annotated[FiniteFloat, Field(ge=0, lt=1e12)] = 0.0
+    alarms: Annotated[tuple[BedAlarm, ...], Field(max_length=MAX_ALARMS)] = ()
+    """The most urgent first."""
+    armed: bool = False
+    reason: Text | None = None
+    """Why seizures would go undetected now."""
+    likelihood: Share | None = None
+    likelihood_threshold: Share | None = None
+    energy_db: Decibels | None = None
+    energy_threshold_db: Decibels | None = None
+    burden_5min: Share | None = None
+    usable_channels: Count | None = None
+    channels: Count | None = None
+    depression: Share | None = None
+    depression_reason: Text | None = None
+    ended: bool = False
+    """True in the last heartbeat of a monitor that stopped cleanly."""
+    format: Literal[1] = field(default=1, repr=False)
+
+    def to_json(self) -> bytes:
+        return _JSON.dump_json(self)
+
+    @staticmethod
+    def from_json(text: bytes) -> "BedStatus":
+        if len(text) > _MAX_BYTES:
+            raise EegmonError("Its status is too long to be a monitor's; check the sender.")
+        try:
+            return _JSON.validate_json(text)
+        except ValidationError as error:
+            if any(problem["loc"] == ("format",) for problem in error.errors()):
+                raise EegmonError("Its status has a newer format; update eegmon here.") from error
+            raise EegmonError("Its status cannot be read; check the sender.") from error
+
+
+_JSON = TypeAdapter(BedStatus)
+
+
+@dataclass(frozen=True)
+class Bed:
+    """A bed as the ward knows it."""
+
+    key: str
+    """Tells two beds of one name apart, and stays the same while the monitor runs."""
+    host: str
+    status: BedStatus
+    """The last that was heard. Its values are stale when there is a `silence`."""
+    quiet_s: float
+    """Since it was last heard."""
+    silence: str | None = None
+    """Why nothing current is known of the bed, which is itself an alarm."""
+
+    @property
+    def priority(self) -> int:
+        """That of its worst alarm, 0 for none. Silence is medium, and lowers no earlier alarm."""
+        floor = _SILENT_PRIORITY if self.silence else 0
+        return max([floor, *(alarm.priority for alarm in self.status.alarms)])
+
+    @property
+    def rank(self) -> tuple[int, bool, bool, str, str]:
+        """Sorts the worst first."""
+        unseen = any(a.priority == self.priority and not a.acknowledged for a in self.status.alarms)
+        attended = not (unseen or self.silence)
+        return -self.priority, attended, self.status.armed, self.status.bed, self.key
