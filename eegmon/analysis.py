@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from eegmon.lineup import build_processors
 from eegmon.results.reading import Results
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
-from eegmon.settings import Settings
+from eegmon.settings import InputSettings, Settings
 from processors.pipeline import Pipeline
 from processors.protocol import Processor
 from replay.open import open_recording
@@ -54,10 +54,20 @@ def open_source(source: object, settings: Settings) -> Recording:
     if isinstance(source, str | os.PathLike):
         recording = open_recording(Path(source), unit=given.unit, labels=given.labels)
     else:
-        raise InputError(f"Cannot analyse a {type(source).__name__}; give a path or an mne Raw.")
+        recording = _from_raw(source, given)
     if not any(run.description.eeg_rows for run in recording.runs):
         raise EegmonError(f"{source} has no EEG channel; if it has, name them with --labels.")
     return recording
+
+
+def _from_raw(raw: object, given: InputSettings) -> Recording:
+    import mne
+
+    from replay.foreign import from_raw
+
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise InputError(f"Cannot analyse a {type(raw).__name__}; give a path or an mne Raw.")
+    return from_raw(raw, unit=given.unit, labels=given.labels)
 
 
 def write_results(
@@ -65,11 +75,11 @@ def write_results(
     folder: Path,
     settings: Settings,
     own: Sequence[Processor] = (),
-    fingerprint: str | None = None,
+    origin: Mapping[str, str] | None = None,
 ) -> None:
     """An interruption leaves the folder marked as incomplete."""
     processors = build_processors(settings, own)
-    writer = ResultWriter(folder, Summary(settings, processors), fingerprint)
+    writer = ResultWriter(folder, Summary(settings, processors), origin)
     pipeline = Pipeline(processors, settings.filters, settings.wavelet)
     dispatcher = Dispatcher(settings, [writer], pipeline)
     for event in recording.events():

@@ -7,8 +7,9 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from dashboard.words import clock_time
 from eegmon.lineup import suitability
-from eegmon.printing import clock_time, printable
+from eegmon.printing import printable
 from eegmon.settings import Settings
 from replay.recording import Recording
 from replay.statistics import standard_deviations_uv

@@ -14,6 +14,7 @@ from processors.quality import QualityProcessor
 from processors.scalogram import ScalogramProcessor
 from processors.seizure.processor import SeizureProcessor
 from processors.spectrogram import SpectrogramProcessor
+from processors.trends.processor import TrendsProcessor
 from streamer.errors import InputError
 from streamer.values import Segment, StreamDescription
 
@@ -23,6 +24,7 @@ _BUILT_IN: dict[str, Callable[..., Processor]] = {
     "seizure": SeizureProcessor,
     "spectrogram": SpectrogramProcessor,
     "scalogram": ScalogramProcessor,
+    "trends": TrendsProcessor,
 }
 
 

@@ -10,7 +10,9 @@ from eegmon.dispatch import Dispatcher
 from eegmon.inbox import Inbox
 from eegmon.lineup import build_processors
 from eegmon.outputs import Callbacks, Guarded, Troubles
+from eegmon.publish import Publisher
 from eegmon.results.reading import Results
+from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
 from eegmon.settings import Settings
@@ -143,6 +145,10 @@ class Monitor:
             refuse_to_overwrite(self._out)
             summary = Summary(self._settings, self._processors)
             self._attach(ResultWriter(self._out, summary), "write the results")
+            self._attach(RecordingSwitch(self._out), "record the stream")
+        if self._publish:
+            bed = self._publish if isinstance(self._publish, str) else self._name
+            self._attach(Publisher(bed), "publish to the ward")
 
     def _close_outputs(self) -> None:
         for output in self._outputs:

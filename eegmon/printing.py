@@ -20,11 +20,5 @@ def complain(sentence: str) -> None:
     print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
 
 
-def clock_time(time_s: float) -> str:
-    """Seconds from the first sample as h:mm:ss."""
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-
-
 def count_of(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -16,6 +16,7 @@ from processors.scalogram import ScalogramSettings
 from processors.seizure.processor import SeizureSettings
 from processors.settings import FrozenSettings
 from processors.spectrogram import SpectrogramSettings
+from processors.trends.processor import TrendsSettings
 from streamer.errors import EegmonError
 
 _MODEL_KINDS = ("seizure", "depression")
@@ -44,6 +45,7 @@ class Settings(FrozenSettings):
     seizure: SeizureSettings = Field(default_factory=SeizureSettings)
     spectrogram: SpectrogramSettings = Field(default_factory=SpectrogramSettings)
     scalogram: ScalogramSettings = Field(default_factory=ScalogramSettings)
+    trends: TrendsSettings = Field(default_factory=TrendsSettings)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

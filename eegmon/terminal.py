@@ -7,31 +7,33 @@ from collections import deque
 from contextlib import suppress
 
 import numpy as np
-from rich.columns import Columns
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from eegmon.printing import NOTICE, clock_time, printable
-from processors.alarms import Alarm, AlarmEvent, AlarmStatus, Priority
+from dashboard.feed import Feed
+from dashboard.readouts import readouts, why_absent
+from dashboard.words import clock_time, percent
+from eegmon.printing import NOTICE, printable
+from processors.alarms import Alarm, AlarmEvent, Priority
 from processors.bands import BANDS_HZ
-from processors.events import Event, OperatorState
-from processors.protocol import Skipped, Unavailable, Update
-from processors.quality import Quality, SignalQuality
+from processors.events import Event
+from processors.protocol import Update
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
-from streamer.values import Chunk, Marker, Note, Segment, Silence, StreamDescription
+from streamer.values import Marker, Note, Segment, StreamDescription
 
 _STYLES = {
     Priority.HIGH: "bold white on red",
     Priority.MEDIUM: "bold black on yellow",
     Priority.LOW: "black on cyan",
 }
+_LEVELS = {"absent": "dim", "normal": "bold", "caution": "bold yellow", "danger": "bold red"}
 _BARS = "▁▂▃▄▅▆▇█"
 _HISTORY = 48
-_CHANNELS_SHOWN = 32
+_FULL_BAR_DB = 20.0
 
 
 class TerminalView:
@@ -40,29 +42,19 @@ class TerminalView:
     def __init__(self, *, live: bool, console: Console | None = None) -> None:
         self._console = console or Console(highlight=False)
         self._description: StreamDescription | None = None
-        self._time_s = 0.0
-        self._stale = False
-        self._status = AlarmStatus()
-        self._state = OperatorState()
-        self._latest: dict[str, object] = {}
+        self._feed = Feed()
         self._energy_db: deque[float] = deque(maxlen=_HISTORY)
         self._live: Live | None = None
         if live and self._console.is_terminal:
-            self._live = Live(
-                console=self._console, get_renderable=self.render, refresh_per_second=2
-            )
+            self._live = Live(console=self._console, get_renderable=self.render)
             self._live.start()
 
     def handle(self, event: Event) -> None:
+        if self._live:
+            self._feed.handle(event)
         match event:
-            case Chunk():
-                self._time_s, self._stale = event.start_s, False
-            case Silence():
-                self._time_s, self._stale = event.time_s, True
-            case Update() if not isinstance(event.result, Skipped):
-                self._latest[event.processor] = result = event.result
-                if isinstance(result, SeizureState) and result.energy_db is not None:
-                    self._energy_db.append(result.energy_db)
+            case Update(result=SeizureState(energy_db=float() as energy_db)):
+                self._energy_db.append(energy_db)
             case Segment() if event.description != self._description:
                 self._description = event.description
                 for line in (_heading(event.description), *event.description.notes):
@@ -73,10 +65,6 @@ class TerminalView:
                 self._say(event.onset_s, f"Marker: {event.text}")
             case Note():
                 self._say(event.time_s, event.message)
-            case AlarmStatus():
-                self._status = event
-            case OperatorState():
-                self._state = event
 
     def close(self) -> None:
         if self._live:
@@ -85,24 +73,24 @@ class TerminalView:
                 self._live.stop()
 
     def render(self) -> RenderableType:
-        if self._description is None:
+        feed = self._feed
+        if feed.description is None:
             return Text("Looking for the stream...", "dim")
         facts = Table.grid(padding=(0, 2))
-        facts.add_column(style="bold", no_wrap=True)
-        facts.add_row("Seizure", self._seizure())
+        facts.add_column(no_wrap=True)
+        for readout in readouts(feed):
+            value = Text(readout.value, _LEVELS[readout.level])
+            facts.add_row(readout.title, Text.assemble(value, "  ", printable(readout.detail)))
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
-        facts.add_row("Depression", self._depression())
-        facts.add_row("Signal", self._signal())
-        facts.style = "dim" if self._stale else ""
-        alarms = [_alarm_line(alarm) for alarm in self._status.alarms] or [Text("No alarms")]
-        notes = ["recording"] * self._state.recording + ["NO DATA: values are stale"] * self._stale
-        title = [printable(self._description.name), self._description.origin.upper()]
+        alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms] or [Text("No alarm")]
+        title = [printable(feed.description.name), feed.description.origin.upper()]
+        title += [clock_time(feed.now_s), *["recording"] * feed.operator.recording]
         return Panel(
             Group(*alarms, Text(), facts),
-            title=Text(" · ".join([*title, clock_time(self._time_s), *notes])),
-            subtitle=Text(f"Enter acknowledges · Ctrl-C ends · {NOTICE}"),
-            style="dim" if self._stale else "none",
+            title=Text(" · ".join(title + ["NO DATA"] * feed.silent)),
+            subtitle=Text(f"Enter acknowledges · {NOTICE}"),
+            style="dim" if feed.silent else "none",
         )
 
     def _say_alarm(self, event: AlarmEvent) -> None:
@@ -121,64 +109,21 @@ class TerminalView:
             with suppress(BrokenPipeError):
                 print(text.plain, file=self._console.file, flush=True)
 
-    def _waiting(self, name: str) -> Text:
-        result = self._latest.get(name)
-        return Text(
-            printable(result.reason) if isinstance(result, Unavailable) else "No result yet"
-        )
-
-    def _seizure(self) -> Text:
-        state = self._latest.get("seizure")
-        if not isinstance(state, SeizureState):
-            return self._waiting("seizure")
-        if not state.armed:
-            return Text(f"Not armed: {printable(state.reason or '')}")
-        parts = ["UNDER WAY" if state.under_way else "None now"]
-        if state.likelihood is not None:
-            parts.append(f"likelihood {state.likelihood:.2f}")
-        parts.append(f"burden {state.burden_5min:.0%} of 5 min, {state.burden_1h:.0%} of 1 h")
-        return Text(" · ".join(parts), "bold red" if state.under_way else "")
-
     def _energy(self) -> Text:
-        state = self._latest.get("seizure")
+        state = self._feed.result("seizure")
         if not isinstance(state, SeizureState) or state.energy_db is None:
-            return Text("No baseline yet")
-        limit_db = state.energy_threshold_db or 10.0
-        levels = np.clip(np.array(list(self._energy_db)) / (2 * limit_db), 0, 0.999) * len(_BARS)
-        bars = "".join(_BARS[int(level)] for level in np.nan_to_num(levels))
-        threshold = f", threshold {limit_db:g} dB" if state.energy_threshold_db else ""
-        return Text(f"{state.energy_db:+5.1f} dB over baseline{threshold} {bars}")
+            return Text("No baseline yet.", "dim")
+        levels = np.clip(np.nan_to_num(list(self._energy_db)) / _FULL_BAR_DB, 0, 0.999)
+        bars = "".join(_BARS[int(level * len(_BARS))] for level in levels)
+        return Text(f"{state.energy_db:+.1f} dB over baseline  {bars}")
 
     def _bands(self) -> Text:
-        spectrum = self._latest.get("spectrogram")
+        spectrum = self._feed.result("spectrogram")
         if not isinstance(spectrum, Spectrum):
-            return self._waiting("spectrogram")
+            return Text(printable(why_absent(self._feed, "spectrogram")), "dim")
         power = np.median(spectrum.band_power, axis=0)
-        if not power.sum() > 0:
-            return Text("No power")
-        shares = zip(BANDS_HZ, power / power.sum(), strict=True)
-        return Text(" · ".join(f"{band} {share:.0%}" for band, share in shares))
-
-    def _depression(self) -> Text:
-        score = self._latest.get("depression")
-        if (probability := getattr(score, "probability", None)) is not None:
-            return Text(f"{probability:.2f} · a research measure, not a diagnosis")
-        reason = getattr(score, "reason", None)
-        return Text(f"No score: {printable(reason)}") if reason else self._waiting("depression")
-
-    def _signal(self) -> RenderableType:
-        quality = self._latest.get("quality")
-        if not isinstance(quality, SignalQuality):
-            return self._waiting("quality")
-        flagged = [
-            Text(f"{printable(name)} {state}", "yellow" if state.usable else "red")
-            for name, state in quality.channels.items()
-            if state is not Quality.GOOD
-        ]
-        total = len(quality.channels)
-        mains = f" · mains {quality.mains_hz:g} Hz" if quality.mains_hz else ""
-        good = Text(f"{total - len(flagged)} of {total} channels good{mains}")
-        return Group(good, Columns(flagged[:_CHANNELS_SHOWN], padding=(0, 2)))
+        shares = zip(BANDS_HZ, power / max(power.sum(), 1e-30), strict=True)
+        return Text(" · ".join(f"{band} {percent(share)}" for band, share in shares))
 
 
 def _heading(description: StreamDescription) -> str:

@@ -36,6 +36,6 @@ def analyze(
         if outcome.error:
             complain(outcome.error)
         else:
-            print(printable(f"{out / outcome.folder}: {outcome.findings}"))
+            print(printable(f"{out / outcome.job.folder.name}: {outcome.findings}"))
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(1)

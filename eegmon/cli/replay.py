@@ -33,7 +33,8 @@ def replay(
 
     configure_lsl(network=network)
 
-    from eegmon.printing import clock_time, complain, printable
+    from dashboard.words import clock_time
+    from eegmon.printing import complain, printable
     from replay.open import open_recording
     from replay.player import Player
 

@@ -1,13 +1,17 @@
 """Analyse many recordings. One that fails does not stop the others."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegmon.analysis import open_source, write_results
 from eegmon.cohort import folders
+from eegmon.cohort.table import COLUMNS, cohort_rows, cohort_tsv
+from eegmon.datasets import find_recordings
 from eegmon.lineup import build_processors, models_used
 from eegmon.parallel import Workers
+from eegmon.results import files
 from eegmon.results.findings import findings
 from eegmon.results.reading import Results
 from eegmon.settings import Settings
@@ -16,7 +20,9 @@ from streamer.errors import EegmonError
 
 @dataclass(frozen=True)
 class Job:
-    recording: Path
+    path: Path
+    name: str
+    """The path, as far as it differs from the other recordings'."""
     folder: Path
     fingerprint: str
     settings: Settings
@@ -25,8 +31,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    recording: Path
-    folder: str
+    job: Job
     findings: str = ""
     error: str | None = None
 
@@ -34,14 +39,26 @@ class Outcome:
 def analyze_cohort(
     paths: Sequence[Path], out: Path, settings: Settings, workers: Workers, *, report: bool
 ) -> list[Outcome]:
+    """Give each recording a result folder in `out`, and several a table and an index page."""
     identity = folders.run_identity(settings, models_used(build_processors(settings)))
-    recordings = [path.absolute() for path in paths]
     if out.is_file():
         raise EegmonError(f"{out} is a file; give a folder for the results.")
+    # Absolute, since a cluster's workers start in folders of their own.
+    recordings = [Path(os.path.abspath(path)) for path in find_recordings(paths)]  # noqa: PTH100
+    root = os.path.commonpath([path.parent for path in recordings])
     marks = [folders.fingerprint(path, identity) for path in recordings]
     places = folders.assign_folders(recordings, marks, out.absolute())
-    jobs = [Job(*job, settings, report) for job in zip(recordings, places, marks, strict=True)]
-    return workers.map(run_job, jobs, "Analysing")
+    jobs = [
+        Job(path, path.relative_to(root).as_posix(), folder, mark, settings, report)
+        for path, folder, mark in zip(recordings, places, marks, strict=True)
+    ]
+    outcomes = workers.map(run_job, jobs, "Analysing")
+    rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})
+    if out.is_dir() and (len(rows) > 1 or any(path.is_dir() for path in paths)):
+        files.replace_file(
+            _place(out / files.COHORT_TABLE, "\t".join(COLUMNS[:3])), cohort_tsv(rows)
+        )
+    return outcomes
 
 
 def run_job(job: Job) -> Outcome:
@@ -49,19 +66,26 @@ def run_job(job: Job) -> Outcome:
     try:
         done = folders.is_complete(job.folder)
         if not done:
-            recording = open_source(job.recording, job.settings)
+            recording = open_source(job.path, job.settings)
             folders.clear(job.folder)
-            write_results(recording, job.folder, job.settings, fingerprint=job.fingerprint)
+            origin = {"recording": job.name, "fingerprint": job.fingerprint}
+            write_results(recording, job.folder, job.settings, origin=origin)
         line = findings(Results(job.folder)) + (" (done before)" if done else "")
     except Exception as error:
-        return Outcome(job.recording, job.folder.name, error=_sentence(job.recording, error))
-    return Outcome(job.recording, job.folder.name, line)
+        return Outcome(job, error=_sentence(job.path, error))
+    return Outcome(job, line)
 
 
-def _sentence(recording: Path, error: Exception) -> str:
+def _place(path: Path, signature: str) -> Path:
+    """A file of that name that is not ours stays, and ours goes beside it."""
+    foreign = path.exists() and signature not in path.read_text("utf-8", "replace")
+    return path.with_name(f"eegmon-{path.name}") if foreign else path
+
+
+def _sentence(path: Path, error: Exception) -> str:
     if isinstance(error, EegmonError):
-        return str(error) if recording.name in str(error) else f"{recording}: {error}"
+        return str(error) if path.name in str(error) else f"{path}: {error}"
     if isinstance(error, OSError):
-        place = error.filename or "a file"
-        return f"{recording}: cannot use {place}: {error.strerror}; check the path and the disk."
-    return f"{recording} could not be analysed: {type(error).__name__}: {error}; check the file."
+        place = error.filename or "its results"
+        return f"{path}: cannot use {place}: {error.strerror}; check the path and the disk."
+    return f"{path} could not be analysed: {type(error).__name__}: {error}; check the file."

@@ -5,7 +5,7 @@ import json
 import shutil
 from collections.abc import Sequence
 from importlib.metadata import version
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -42,25 +42,24 @@ def fingerprint(path: Path, identity: bytes) -> str:
 
 def assign_folders(paths: Sequence[Path], fingerprints: Sequence[str], out: Path) -> list[Path]:
     """`out/<stem>`, or `<stem>-2` and so on where that belongs to another recording or run."""
-    folders: dict[int, Path] = {}
-    claimed = {name.casefold() for name in (files.COHORT_TABLE, files.COHORT_PAGE)}
-    # Recordings find their own earlier folders before any takes a free name.
-    for own_only in (True, False):
-        for index, (path, mark) in enumerate(zip(paths, fingerprints, strict=True)):
-            stem = path.name if path.is_dir() else path.stem
-            for number in () if index in folders else count(1):
-                folder = out / (stem if number == 1 else f"{stem}-{number}")
-                if folder.name.casefold() in claimed:
-                    continue
-                if _stored(folder).get("fingerprint") == mark or (
-                    not own_only and _is_free(folder)
-                ):
-                    folders[index] = folder
-                    claimed.add(folder.name.casefold())
-                    break
-                if not folder.exists():
-                    break
-    return [folders[index] for index in range(len(paths))]
+    stems = [path.name if path.is_dir() else path.stem for path in paths]
+    earlier: dict[tuple[str, str], list[Path]] = {}
+    for folder in sorted(out.glob("*/"), key=lambda folder: (len(folder.name), folder.name)):
+        if origin := _stored(folder).get("input"):
+            key = Path(origin["recording"]).name, origin["fingerprint"]
+            earlier.setdefault(key, []).append(folder)
+    taken = {files.COHORT_TABLE, files.COHORT_PAGE}
+    folders = []
+    for path, stem, mark in zip(paths, stems, fingerprints, strict=True):
+        own = earlier.get((path.name, mark))
+        folders.append(own.pop(0) if own else _free_folder(out, stem, taken))
+        taken.add(folders[-1].name.casefold())
+    return folders
+
+
+def _free_folder(out: Path, stem: str, taken: set[str]) -> Path:
+    names = chain([stem], (f"{stem}-{number}" for number in count(2)))
+    return next(out / n for n in names if n.casefold() not in taken and _is_free(out / n))
 
 
 def is_complete(folder: Path) -> bool:

@@ -1,6 +1,7 @@
 """A run's results in one line."""
 
-from eegmon.printing import clock_time, count_of
+from dashboard.words import clock_time
+from eegmon.printing import count_of
 from eegmon.results.reading import Results
 
 

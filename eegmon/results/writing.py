@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from eegmon.results import files
@@ -29,10 +30,12 @@ class ResultWriter:
     A refused write raises `OSError` and loses nothing: the next checkpoint tries again.
     """
 
-    def __init__(self, folder: Path, summary: Summary, fingerprint: str | None = None) -> None:
+    def __init__(
+        self, folder: Path, summary: Summary, origin: Mapping[str, str] | None = None
+    ) -> None:
         self._folder = folder
         self._summary = summary
-        self._fingerprint = fingerprint
+        self._origin = origin
         self._alarms = files.JsonLines(folder / files.ALARMS)
         self._markers = files.JsonLines(folder / files.MARKERS)
         self._updates = files.JsonLines(folder / files.UPDATES)
@@ -61,8 +64,8 @@ class ResultWriter:
         self._due = time.monotonic() + _CHECKPOINT_S
         self._folder.mkdir(parents=True, exist_ok=True)
         summary = self._summary.as_json() | {"complete": False}
-        if self._fingerprint:
-            summary["fingerprint"] = self._fingerprint
+        if self._origin:
+            summary["input"] = self._origin
         if self._updates.dropped:
             summary["unwritten_updates"] = self._updates.dropped
         self._alarms.flush()

@@ -131,3 +131,18 @@ def test_python_gets_callbacks_and_is_left_with_no_thread(data):
         monitor.run()
     assert any(u.processor == "seizure" and u.result.seizure for u in updates)
     assert set(threading.enumerate()) <= before
+
+
+def test_a_recorded_folder_gives_the_live_run_s_alerts(tmp_path):
+    run_eegmon("demo", *QUICK, "--speed", 20, "--duration", 90, "--out", tmp_path, "--record")
+    (live,) = eegmon.Results(tmp_path).seizures
+    again = eegmon.analyze(tmp_path, only=["seizure"])
+    assert [(s.onset_s, s.raised_s) for s in again.seizures] == [(live.onset_s, live.raised_s)]
+    assert (live.raised_s, "alarm: seizure raised") in [(m.onset_s, m.text) for m in again.markers]
+
+
+@pytest.mark.parametrize(
+    "arguments", [("--record",), ("--duration", "-1"), ("--mains", "55"), ("--haedless",)]
+)
+def test_a_wrong_call_gets_one_sentence_and_status_2(arguments):
+    assert len(run_eegmon("monitor", *arguments, status=2).stderr.splitlines()) == 1

@@ -1,0 +1,93 @@
+"""One row for each recording of a cohort."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from eegmon.printing import spreadsheet_text
+from eegmon.results import files
+from eegmon.results.findings import seizures_were_sought
+from eegmon.results.reading import Results
+from streamer.errors import EegmonError
+
+Row: TypeAlias = dict[str, str | float | None]
+
+COLUMNS = (
+    "recording",
+    "folder",
+    "status",
+    "origin",
+    "duration_s",
+    "eeg_channels",
+    "rate_hz",
+    "gaps",
+    "armed_s",
+    "seizure_alerts",
+    "seizure_s",
+    "first_alert_s",
+    "depression_probability",
+    "depression_windows",
+    "depression_reason",
+    "report",
+    "error",
+    "format",
+)
+
+
+def cohort_rows(out: Path, errors: Mapping[str, str]) -> list[Row]:
+    """Every result folder in `out`, earlier runs' too, and the recordings that just failed.
+
+    `status` is `complete`, `incomplete` or `failed`. `report` is relative to `out`. What is not
+    known is None.
+    """
+    rows: list[Row] = []
+    for summary in sorted(out.glob(f"*/{files.SUMMARY}")):
+        try:
+            rows.append(_row(summary.parent))
+        except EegmonError as error:
+            rows.append({"folder": summary.parent.name, "status": "failed", "error": str(error)})
+    rows += [{"recording": name, "status": "failed", "error": e} for name, e in errors.items()]
+    return [dict.fromkeys(COLUMNS) | row | {"format": files.FORMAT} for row in rows]
+
+
+def _row(folder: Path) -> Row:
+    results = Results(folder)
+    summary, score = results.summary, results.depression
+    source = summary["source"] or {"channels": []}
+    row: Row = {
+        "recording": summary.get("input", {}).get("recording", source.get("name")),
+        "folder": folder.name,
+        "status": "complete" if summary["complete"] else "incomplete",
+        "origin": source.get("origin"),
+        "duration_s": results.duration_s,
+        "eeg_channels": sum(channel["kind"] == "eeg" for channel in source["channels"]),
+        "rate_hz": source.get("rate_hz"),
+        "gaps": len(results.gaps),
+        "armed_s": summary["armed_s"],
+        "depression_probability": score.probability,
+        "depression_windows": score.windows,
+        "depression_reason": score.reason,
+        "report": f"{folder.name}/{files.REPORT}" if (folder / files.REPORT).exists() else None,
+    }
+    if seizures_were_sought(results):
+        seizures = summary["seizures"]
+        row["seizure_alerts"] = len(seizures)
+        row["seizure_s"] = round(sum(s["end_s"] - s["onset_s"] for s in seizures), 3)
+        row["first_alert_s"] = min((s["raised_s"] for s in seizures), default=None)
+    return row
+
+
+def cohort_tsv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(COLUMNS)
+    writer.writerows([_cell(row[column]) for column in COLUMNS] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: str | float | None) -> str | float:
+    if value is None:
+        return "n/a"
+    return spreadsheet_text(value) if isinstance(value, str) else value
