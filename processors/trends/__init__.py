@@ -1,0 +1,1 @@
+"""The trends that bedside monitors show, for each hemisphere."""

@@ -1,0 +1,65 @@
+"""Each trend as a pure function."""
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage, signal
+
+from streamer.values import BoolArray, FloatArray
+
+FREQUENCIES_HZ: FloatArray = np.arange(1.0, 30.25, 0.5)
+ENVELOPE_RATE_HZ = 32
+_PEAK_BINS = 5
+_ASYMMETRY_HZ = (1.0, 18.0)
+_AEEG_CORNERS_HZ = (1.0, 2.0, 15.0, 18.0)
+_AEEG_SLOPE = 12 / 20  # 12 dB a decade
+_AEEG_UNITY_HZ = 10.0
+
+
+def band_power(density: FloatArray, band_hz: tuple[float, float]) -> FloatArray:
+    """(..., frequency) -> (...): the sum of the bins in [low, high)."""
+    inside = (band_hz[0] <= FREQUENCIES_HZ) & (band_hz[1] > FREQUENCIES_HZ)
+    power: FloatArray = density[..., inside].sum(axis=-1)
+    return power
+
+
+def rhythmicity(power_db: FloatArray) -> FloatArray:
+    """(..., frequency): the share of all power that stands in a narrow peak at each frequency.
+
+    Weighting by frequency levels EEG's 1/f slope. The opening is the spectrum with every peak
+    narrower than 2.5 Hz cut off.
+    """
+    level = 10 ** (power_db / 10) * FREQUENCIES_HZ.astype(power_db.dtype)
+    floor = ndimage.minimum_filter1d(level, _PEAK_BINS, mode="nearest")
+    peaks = level - ndimage.maximum_filter1d(floor, _PEAK_BINS, mode="nearest")
+    gathered = ndimage.convolve1d(peaks, np.ones(3), mode="constant")
+    share: FloatArray = gathered / level.sum(axis=-1, keepdims=True)
+    return share
+
+
+def asymmetry(left: FloatArray, right: FloatArray) -> float:
+    """The mean of (R − L) / (R + L) over (pair, frequency) densities, from 1 to 18 Hz."""
+    inside = _ASYMMETRY_HZ[1] >= FREQUENCIES_HZ
+    return float(np.mean(((right - left) / (right + left))[:, inside]))
+
+
+def aeeg_envelope(samples: FloatArray, length_s: float) -> FloatArray:
+    """(channel, sample) -> the peak-to-peak amplitude after the aEEG filter, at 32 Hz.
+
+    The filter is applied to the spectrum, so the first and last half second are not valid.
+    """
+    count = round(length_s * ENVELOPE_RATE_HZ)
+    hz = np.arange(count // 2 + count // 8) / length_s
+    gain = np.interp(hz, _AEEG_CORNERS_HZ, (0, 1, 1, 0)) * (hz / _AEEG_UNITY_HZ) ** _AEEG_SLOPE
+    taper = signal.windows.tukey(samples.shape[1], 0.5 / length_s).astype(np.float32)
+    spectrum = scipy.fft.rfft(samples * taper, norm="forward")[:, : len(hz)]
+    # The analytic signal doubles the positive frequencies, and peak to peak doubles again.
+    envelope: FloatArray = 4 * np.abs(scipy.fft.ifft(spectrum * gain, count, norm="forward"))
+    return envelope
+
+
+def suppressed(samples: FloatArray, limit_uv: float, shortest: int) -> BoolArray:
+    """(channel, sample): the runs of at least `shortest` samples that stay within ±`limit_uv`."""
+    quiet = (np.abs(samples) < limit_uv).view(np.uint8)
+    cores = ndimage.minimum_filter1d(quiet, shortest | 1, mode="constant")
+    runs: BoolArray = ndimage.maximum_filter1d(cores, shortest | 1).view(bool)
+    return runs
