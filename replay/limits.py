@@ -9,6 +9,8 @@ MAX_ANNOTATIONS = 500_000
 MAX_ANNOTATION_BYTES = 32 * 2**20
 MAX_GAPS = 100_000
 MAX_DURATION_S = 366 * 86_400
+MAX_XDF_BYTES = 4 * 2**30
+MAX_XDF_CHUNK_BYTES = 64 * 2**20
 
 
 def check_limit(name: str, what: str, amount: float, limit: float) -> None:

@@ -14,10 +14,6 @@ from replay.edf.header import read_header
 from streamer.errors import EegmonError
 
 
-class NoRecordsError(EegmonError):
-    """The file ends before its first data record does."""
-
-
 class EdfFile:
     """The header, the timeline and the digital samples. `notes` says what was mended."""
 
@@ -28,7 +24,7 @@ class EdfFile:
             data_bytes = file.seek(0, os.SEEK_END) - self.header.size
             self.records, spare_bytes = divmod(data_bytes, self.header.record_bytes)
             if self.records == 0:
-                raise NoRecordsError(
+                raise EegmonError(
                     f"{path} has a header but no data records; "
                     "the recording never began or the copy was cut short, so export it again."
                 )

@@ -1,0 +1,76 @@
+"""What a recorded file says beyond plain BDF+, in fields that other readers pass over."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+from urllib.parse import quote, unquote
+
+from streamer.errors import EegmonError
+from streamer.values import Channel, ChannelKind, Origin
+
+FORMAT = 1
+PADDING = "BAD_padding"
+"""Annotates what fills a file's last record. mne leaves out spans whose name begins so."""
+CLIPPED = "eegmon: samples clipped: "
+CONTINUED = "\u2026\u2026"
+"""Ends each piece but the last of an annotation that was too long for one."""
+
+UNITS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+_NO_VOLTAGE = "-"
+_FIELD_LENGTH = 80
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """A file's place in its run. It follows the EDF+ recording field's anonymous start."""
+
+    start_s: float
+    rate_hz: float
+    origin: Origin
+    joins: bool
+    """Whether it goes on from the file before with no break."""
+
+    def words(self) -> str:
+        place = "joins" if self.joins else "starts"
+        return f"eegmon/{FORMAT} {round(self.start_s, 9)} {self.rate_hz} {self.origin} {place}"
+
+    @classmethod
+    def parse(cls, words: tuple[str, ...], name: str) -> Self | None:
+        """None for a file that is not ours."""
+        program, _, version = (words or ("",))[0].partition("/")
+        if program != "eegmon" or not version.isdecimal():
+            return None
+        if int(version) > FORMAT:
+            raise EegmonError(f"{name} was recorded by a newer eegmon; upgrade to read it.")
+        try:
+            _, start_s, rate_hz, origin, place = words
+            parsed = cls(float(start_s), float(rate_hz), Origin(origin), place == "joins")
+        except ValueError:
+            return None
+        return parsed if 0 <= parsed.start_s < math.inf and 0 < parsed.rate_hz < math.inf else None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A channel as its sender gave it, which the transducer field keeps."""
+
+    kind: str
+    unit: str | None
+    """The voltage unit that the samples were converted from."""
+    label: str
+
+    @classmethod
+    def of(cls, channel: Channel) -> Self:
+        unit = next((name for name, to_uv in UNITS.items() if to_uv == channel.to_uv), "uV")
+        return cls(channel.kind, None if channel.to_uv is None else unit, channel.label)
+
+    def words(self) -> str:
+        return f"{self.kind} {self.unit or _NO_VOLTAGE} :{quote(self.label)}"[:_FIELD_LENGTH]
+
+    @classmethod
+    def parse(cls, text: str) -> Self | None:
+        head, colon, label = text.partition(" :")
+        kind, _, unit = head.partition(" ")
+        if not colon or kind not in set(ChannelKind) or unit not in (*UNITS, _NO_VOLTAGE):
+            return None
+        return cls(kind, unit if unit in UNITS else None, unquote(label))

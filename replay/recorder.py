@@ -1,0 +1,140 @@
+"""Records a stream as BDF+ files that a crash leaves whole."""
+
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from replay.formats import recorded_files, recorded_name
+from replay.recorded.layout import pieces, record_length
+from replay.recorded.provenance import CLIPPED, PADDING, Provenance
+from replay.recorded.ranges import Ranges
+from replay.recorded.writer import BdfWriter
+from replay.recording import RecordingEvent, Samples
+from streamer.values import Chunk, Marker, Segment
+
+FILE_S = 3600.0
+
+_NOTE_BYTES = 1020
+_MAX_NOTE_BYTES = 2**20
+# With more markers than this in the queue, the records need more room for them.
+_BACKLOG = 2000
+
+
+class Recorder:
+    """Begins a new file at each segment and each hour. After an `OSError`, make another."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._markers: deque[Marker] = deque()
+        self._track: _Track | None = None
+
+    def handle(self, event: RecordingEvent) -> None:
+        try:
+            self._follow(event)
+        except OSError:
+            track, self._track = self._track, None
+            if track:
+                track.end_file()
+            raise
+
+    def close(self) -> None:
+        track, self._track = self._track, None
+        if track:
+            track.finish()
+
+    def _follow(self, event: RecordingEvent) -> None:
+        if isinstance(event, Segment):
+            self.close()
+            self._track = _Track(self._folder, event, self._markers)
+        elif isinstance(event, Marker):
+            self._markers.extend(pieces(event))
+            if self._track:
+                self._track.annotate()
+        elif isinstance(event, Chunk) and self._track:
+            self._track.add(event.samples)
+
+
+class _Track:
+    """One segment, in as many files as it takes."""
+
+    def __init__(self, folder: Path, segment: Segment, markers: deque[Marker]) -> None:
+        self._folder, self._segment, self._markers = folder, segment, markers
+        self._rate_hz = segment.description.rate_hz
+        self._length = record_length(self._rate_hz)
+        self._ranges = Ranges(segment.description.channels)
+        self._record = np.zeros((len(segment.description.channels), self._length), np.float32)
+        self._filled = self._written = 0
+        self._note_bytes = _NOTE_BYTES
+        self._backlog = _BACKLOG
+        self._file: BdfWriter | None = None
+
+    def add(self, samples: Samples) -> None:
+        while samples.shape[1]:
+            taken = samples[:, : self._length - self._filled]
+            self._record[:, self._filled : self._filled + taken.shape[1]] = taken
+            self._filled += taken.shape[1]
+            samples = samples[:, taken.shape[1] :]
+            if self._filled == self._length:
+                self._write(self._file_for_record())
+
+    def annotate(self) -> None:
+        if self._file:
+            self._file.annotate(self._markers)
+
+    def finish(self) -> None:
+        """Fill the last record with its last values, and add records for markers that are left."""
+        try:
+            if self._filled:
+                self._pad()
+            self._note_clipping()
+            while self._markers:
+                self._pad()
+        finally:
+            self.end_file()
+
+    def end_file(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            file.close()
+
+    def _pad(self) -> None:
+        self._record[:, self._filled :] = self._record[:, [self._filled - 1]]
+        file = self._file_for_record() if self._filled or not self._file else self._file
+        padding_s = (self._length - self._filled) / self._rate_hz
+        self._markers.appendleft(Marker(self._time_s(self._filled), PADDING, padding_s))
+        self._write(file)
+
+    def _write(self, file: BdfWriter) -> None:
+        file.append(self._record, self._markers)
+        self._written += self._length
+        self._filled = 0
+
+    def _file_for_record(self) -> BdfWriter:
+        ranges = self._ranges.fit(self._record)
+        crowded = len(self._markers) > self._backlog and self._note_bytes < _MAX_NOTE_BYTES
+        if crowded:
+            self._note_bytes, self._backlog = 4 * self._note_bytes, 2 * self._backlog
+        file = self._file
+        is_full = file and file.records * self._length >= FILE_S * self._rate_hz
+        if file and file.ranges == ranges and not crowded and not is_full:
+            return file
+        self._note_clipping()
+        self.end_file()
+        description = self._segment.description
+        provenance = Provenance(
+            self._time_s(), self._rate_hz, description.origin, self._written > 0
+        )
+        path = self._folder / recorded_name(max(recorded_files(self._folder), default=0) + 1)
+        self._file = BdfWriter(path, provenance, description.channels, ranges, self._note_bytes)
+        return self._file
+
+    def _note_clipping(self) -> None:
+        if self._file and self._file.clipped:
+            time_s = self._time_s(-self._length)
+            self._markers.append(Marker(time_s, f"{CLIPPED}{self._file.clipped}"))
+            self.annotate()
+
+    def _time_s(self, offset: int = 0) -> float:
+        """Of the sample that is `offset` after those written."""
+        return self._segment.start_s + (self._written + offset) / self._rate_hz

@@ -1,0 +1,1 @@
+"""XDF, as LabRecorder writes it. pyxdf decodes the samples and joins the streams' clocks."""
