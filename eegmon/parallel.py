@@ -1,8 +1,10 @@
 """The same work on many items: here, in processes on this machine, or on a Dask cluster."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 from rich.console import Console
 from rich.markup import escape
@@ -70,6 +72,14 @@ def _in_processes(
         ) from None
 
 
+async def _knock(address: str) -> None:
+    from distributed import Security
+    from distributed.comm import connect
+
+    options = Security().get_connection_args("client")
+    await (await connect(address, timeout=_CONNECT_S, **options)).close()
+
+
 def _on_cluster(
     address: str, function: Callable[[Item], Answer], items: Sequence[Item]
 ) -> Iterator[tuple[int, Answer]]:
@@ -77,15 +87,14 @@ def _on_cluster(
         import distributed
     except ImportError:
         raise EegmonError("--scheduler needs Dask; install `eegmon[cluster]`.") from None
-    from functools import partial
-
     try:
-        client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        # A client that fails to connect leaves threads behind, so a bare connection tries first.
+        asyncio.run(_knock(address))
     except (OSError, ValueError):
         raise EegmonError(
             f"No Dask scheduler answers at {address}; start `dask scheduler` and give its address."
         ) from None
-    with client:
+    with distributed.Client(address, set_as_default=False) as client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
         except TimeoutError:

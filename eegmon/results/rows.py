@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from processors.alarms import AlarmEvent
 from processors.protocol import Unavailable, Update
 
 _LONGEST_ARRAY = 64
@@ -31,6 +32,17 @@ def update_row(update: Update) -> dict[str, Any] | None:
         return None
     head = {"time_s": round(update.time_s, 6), "processor": update.processor}
     return {**head, **plain(values), **head}
+
+
+def alarm_row(event: AlarmEvent) -> dict[str, object]:
+    """One line of alarms.jsonl."""
+    return {
+        "time_s": round(event.time_s, 6),
+        "kind": event.alarm.kind,
+        "state": event.state,
+        "priority": event.alarm.priority.name.lower(),
+        "message": event.alarm.message,
+    }
 
 
 def plain(value: object, key: str = "") -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from eegmon.results import files
-from eegmon.results.rows import plain, update_row
+from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
 from processors.alarms import AlarmEvent
 from processors.events import Event
@@ -51,7 +51,7 @@ class ResultWriter:
                 self._markers.add(plain(event))
                 self._markers.flush()
             case AlarmEvent():
-                self._alarms.add(_alarm_row(event))
+                self._alarms.add(alarm_row(event))
                 self._alarms.flush()
                 self._due = float("-inf") if not event.alarm.technical else self._due
         if time.monotonic() >= self._due:
@@ -79,13 +79,3 @@ class ResultWriter:
         finally:
             text = json.dumps(summary, indent=1, ensure_ascii=False) + "\n"
             files.replace_file(self._folder / files.SUMMARY, text)
-
-
-def _alarm_row(event: AlarmEvent) -> dict[str, object]:
-    return {
-        "time_s": round(event.time_s, 6),
-        "kind": event.alarm.kind,
-        "state": event.state,
-        "priority": event.alarm.priority.name.lower(),
-        "message": event.alarm.message,
-    }
