@@ -65,7 +65,8 @@ class PaceMeter:
         dense = stream_s > (1 + _TOLERANCE) * (last.stamp - first.stamp)
         fast = min(speeds) > 1 + _TOLERANCE
         self.sped_up |= min(speeds) > _REPLAY_SPEED
-        if self.sped_up or abs(self.speed - 1) < _TOLERANCE / 2:
-            self.wrong = False
-        elif max(speeds) < 1 - _TOLERANCE or (fast and dense and self.speed < _REPLAY_SPEED):
+        too_fast = fast and dense and not self.sped_up and self.speed < _REPLAY_SPEED
+        if too_fast or max(speeds) < 1 - _TOLERANCE:
             self.wrong = True
+        elif self.speed > 1 - _TOLERANCE / 2 and (self.sped_up or not dense):
+            self.wrong = False

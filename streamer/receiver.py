@@ -13,7 +13,7 @@ from streamer.inlet import EegInlet, Unreachable
 from streamer.markers import MarkerDesk, MarkerInlet
 from streamer.network import load_lsl
 from streamer.scout import Scout
-from streamer.stamps import StampReader
+from streamer.stamps import StampReader, Stretch
 from streamer.timeline import Timeline
 from streamer.values import FloatArray, SourceEvent
 
@@ -114,12 +114,7 @@ class Receiver:
         else:
             self._quiet_s += elapsed_s
             stretches = self._stamps.wait(elapsed_s)
-        for stretch in stretches:
-            self._timeline.add(stretch, now_s)
-        if self._stamps.jitter_s > _NOTED_JITTER_S:
-            self._timeline.note(
-                "jitter", "The sender's stamps are uneven, so time is counted in samples."
-            )
+        self._add(stretches, now_s)
         if pulled and self._spare:
             self._spare.close()
         self._take_finds()
@@ -129,6 +124,14 @@ class Receiver:
         if not pulled:
             self._watch(now_s)
         return len(pulled[1]) if pulled else 0
+
+    def _add(self, stretches: Sequence[Stretch], arrived_s: float) -> None:
+        for stretch in stretches:
+            for piece in stretch.pieces(self._inlet.batch):
+                self._timeline.add(piece, arrived_s)
+        if self._stamps.jitter_s > _NOTED_JITTER_S:
+            message = "The sender's stamps are uneven, so time is counted in samples."
+            self._timeline.note("jitter", message)
 
     def _pull(self, inlet: EegInlet, timeout_s: float) -> tuple[NDArray[Any], FloatArray] | None:
         try:
@@ -176,8 +179,7 @@ class Receiver:
             self._timeline.pass_time(now_s)
 
     def _flush(self) -> None:
-        for stretch in self._stamps.flush():
-            self._timeline.add(stretch, self._turned_s - max(self._quiet_s, 0.0))
+        self._add(self._stamps.flush(), self._turned_s - max(self._quiet_s, 0.0))
         for marker in self._markers.release(math.inf):
             self._deliver(marker)
 

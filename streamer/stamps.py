@@ -6,6 +6,7 @@ replay that runs faster than real time, and no sample is missing.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -32,6 +33,11 @@ class Stretch(NamedTuple):
     stamps: FloatArray
     jump_s: float = 0.0
     """How far the stamps leapt just before the first sample; 0 if it follows on."""
+
+    def pieces(self, length: int) -> Iterator["Stretch"]:
+        for at in range(0, len(self.stamps), length):
+            span = slice(at, at + length)
+            yield Stretch(self.values[span], self.stamps[span], 0.0 if at else self.jump_s)
 
 
 class StampReader:
