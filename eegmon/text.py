@@ -16,6 +16,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Byte by byte, as a file that two editors have saved may mix both encodings.
+_LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 def read_text(path: Path) -> str:
@@ -49,7 +51,4 @@ def _decode(raw: bytes) -> str:
     zeros_even, zeros_odd = raw[0::2].count(0), raw[1::2].count(0)
     if abs(zeros_even - zeros_odd) > len(raw) / 8:
         return raw.decode("utf-16-be" if zeros_even > zeros_odd else "utf-16-le", errors="replace")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return raw.decode(errors="surrogateescape").translate(_LEGACY)

@@ -40,7 +40,9 @@ class Table:
         text = row.cells[column]
         if not text:
             return None
-        if _EITHER_WAY.fullmatch(text) and self._decimal_mark is None and "," in text:
+        # Spreadsheets part cells with semicolons just where the comma is the decimal mark.
+        in_doubt = self._decimal_mark is None and self.separator != ";"
+        if in_doubt and "," in text and _EITHER_WAY.fullmatch(text):
             raise EegmonError(
                 f"{row.place}: the {column} {text!r} could have a decimal comma or a thousands "
                 f"separator; write {text.replace(',', '.')} or {text.replace(',', '')}."

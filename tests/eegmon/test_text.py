@@ -33,6 +33,12 @@ def test_what_is_not_text_is_named(tmp_path, content, cause):
         read_text(path)
 
 
+def test_one_legacy_byte_does_not_spoil_the_rest(tmp_path):
+    path = tmp_path / "table.tsv"
+    path.write_bytes(TEXT.encode() + "5 €".encode("cp1252"))
+    assert read_text(path) == TEXT + "5 €"
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(EegmonError, match=r"absent\.toml \(No such file"):
         read_text(tmp_path / "absent.toml")

@@ -61,6 +61,10 @@ def test_an_events_table_gives_the_seizure_however_it_is_written(labels, events)
     assert labels(events).seizures == ((1200.5, 1240.5),)
 
 
+def test_semicolons_settle_a_comma_before_three_digits(labels):
+    assert labels("onset;duration;eventType\n70,250;40,000;sz").seizures == ((70.25, 110.25),)
+
+
 def test_annotations_give_seizures_by_duration_or_by_start_and_end(labels):
     notes = [
         *((10, 5, "Seizure"), (12, None, "seizure spreads"), (50, 9, "interictal spikes")),
