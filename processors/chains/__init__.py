@@ -1,0 +1,1 @@
+"""Chains of wavelet extrema, after Turovsky, Kurgalin and Semyonov."""

@@ -1,0 +1,1 @@
+"""Multivariate autoregressive models, after Kotiuchyi, Popov and Kharytonov."""
