@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from eegmon.monitor import Monitor
     from eegmon.results.reading import Results
     from eegmon.settings import Settings
+    from processors.connectivity.measures import connectivity
     from processors.cwt import cwt
     from processors.protocol import CannotRun, Condition, Layout, Needs, Processor, Update, Window
     from streamer.errors import EegmonError
@@ -29,6 +30,7 @@ __all__ = [
     "Update",
     "Window",
     "analyze",
+    "connectivity",
     "cwt",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "Results": "eegmon.results.reading",
     "Settings": "eegmon.settings",
     "analyze": "eegmon.analysis",
+    "connectivity": "processors.connectivity.measures",
     "cwt": "processors.cwt",
 }
 

@@ -8,6 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from eegmon.settings import Settings
 from processors.conditioning import Conditioner
+from processors.connectivity.processor import ConnectivityProcessor
 from processors.lane import book
 from processors.protocol import Layout, Needs, Processor, Unavailable, Window
 from processors.quality import QualityProcessor
@@ -25,6 +26,7 @@ _BUILT_IN: dict[str, Callable[..., Processor]] = {
     "spectrogram": SpectrogramProcessor,
     "scalogram": ScalogramProcessor,
     "trends": TrendsProcessor,
+    "connectivity": ConnectivityProcessor,
 }
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
+from processors.connectivity.processor import ConnectivitySettings
 from processors.cwt import CwtSettings
 from processors.filters import FilterSettings
 from processors.quality import QualitySettings
@@ -46,6 +47,7 @@ class Settings(FrozenSettings):
     spectrogram: SpectrogramSettings = Field(default_factory=SpectrogramSettings)
     scalogram: ScalogramSettings = Field(default_factory=ScalogramSettings)
     trends: TrendsSettings = Field(default_factory=TrendsSettings)
+    connectivity: ConnectivitySettings = Field(default_factory=ConnectivitySettings)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,19 +95,31 @@ class Coefficients:
         octave, _ = self._places[frequency]
         return np.arange(octave.first, octave.stop) * (octave.step / self.rate_hz)
 
-    def _interior(self, octave: Octave) -> tuple[FloatArray, FloatArray]:
+    def interior(self, octave: Octave) -> tuple[FloatArray, FloatArray]:
         """For each frequency, the span of `octave.values` that no edge has touched.
 
         Coefficient i stands for the span from i to i + 1. A short signal keeps its middle half.
         """
+        count = float(octave.values.shape[2])
         if not self.has_edges:
-            return np.zeros(len(octave.rows)), np.full(
-                len(octave.rows), octave.values.shape[2], float
-            )
+            return np.zeros(len(octave.rows)), np.full(len(octave.rows), count)
         sigmas = envelope_s(self.frequencies_hz[octave.rows], self.omega0) * self.rate_hz
-        last = len(self.span) - 1
-        margins = np.minimum(EDGE_SIGMAS * sigmas, last / 4)
-        return margins / octave.step + 0.5, (last - margins) / octave.step + 0.5
+        margins = np.minimum(EDGE_SIGMAS * sigmas, (len(self.span) - 1) / 4)
+        ends = np.array([self.span.start + margins, self.span.stop - 1 - margins])
+        lows, highs = np.clip(ends / octave.step - octave.first + 0.5, 0, count)
+        return lows, highs
+
+    def mixed(self, matrix: FloatArray) -> "Coefficients":
+        """The transform of `matrix @ signal`, with edges at the ends of `span`.
+
+        The transform is linear, so another reference needs no second one.
+        """
+        octaves = []
+        for octave in self.octaves:
+            parts = np.ascontiguousarray(octave.padded).view(np.float32)
+            padded = np.tensordot(matrix.astype(np.float32), parts, 1).view(np.complex64)
+            octaves.append(replace(octave, padded=padded))
+        return replace(self, octaves=tuple(octaves), has_edges=True)
 
     @cached_property
     def mean_power(self) -> FloatArray:
@@ -117,7 +129,7 @@ class Coefficients:
         """
         power = np.empty((self.n_channels, len(self)))
         for octave in self.octaves:
-            _mean_power(octave.values, *self._interior(octave), octave.rows, power)
+            _mean_power(octave.values, *self.interior(octave), octave.rows, power)
         return power
 
     def full_rate(self) -> NDArray[np.complex64]:
@@ -146,16 +158,22 @@ class Coefficients:
         return [found[row] for row in range(len(self))]
 
 
+def interpolation_weights(step: int, cycles: float = 0.0) -> ComplexArray:
+    """(coefficient around, sample between): a windowed sinc around `cycles` a coefficient."""
+    reach = INTERPOLATION_REACH
+    lags = np.arange(step) / step - np.arange(1 - reach, reach + 1)[:, None]
+    weights = np.sinc(lags) * np.exp(5.0 * (np.sqrt(1 - (lags / reach) ** 2) - 1))
+    return np.asarray(
+        weights / weights.sum(axis=0) * np.exp(2j * np.pi * cycles * lags), np.complex64
+    )
+
+
 def _interpolate(values: ComplexArray, cycles: float, step: int, reach: int) -> ComplexArray:
-    """Band-pass interpolation by `step` of (channel, time), around `cycles` a coefficient."""
+    """Band-pass interpolation by `step` of (channel, time)."""
     if not reach:
         return values
-    lags = np.arange(step) / step - np.arange(1 - reach, reach + 1)[:, None]
-    taper = np.exp(5.0 * (np.sqrt(1 - (lags / reach) ** 2) - 1))
-    weights = np.sinc(lags) * taper
-    weights = weights / weights.sum(axis=0) * np.exp(2j * np.pi * cycles * lags)
     around = sliding_window_view(values[:, 1:], 2 * reach, axis=1).reshape(-1, 2 * reach)
-    dense: ComplexArray = np.ascontiguousarray(around) @ weights.astype(np.complex64)
+    dense: ComplexArray = np.ascontiguousarray(around) @ interpolation_weights(step, cycles)
     return dense.reshape(len(values), -1)
 
 

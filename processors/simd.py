@@ -6,14 +6,17 @@ depend on where in a block it fell. Nothing here checks bounds, and an array's l
 contiguous. numba's disk cache does not see edits to this file: delete `__pycache__` after one.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
 
 LANES = 16
 
@@ -21,6 +24,14 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _TYPE = type("Lanes", (types.Type,), {})
 _lanes = _TYPE("Lanes")
 register_model(_TYPE)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def aligned(*shape: int) -> NDArray[np.float32]:
+    """An empty array that begins on a cache line: lanes that straddle two load half as fast."""
+    size = math.prod(shape)
+    spare = np.empty(size + LANES, np.float32)
+    start = -(spare.ctypes.data // spare.itemsize) % LANES
+    return spare[start : start + size].reshape(shape)
 
 
 def _primitive(typer: Callable[..., Any]) -> Any:
@@ -111,6 +122,24 @@ def splat(_: Any, number: Any) -> Any:
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
     return _lanes(a, b, c), lambda _, builder, __, arguments: _call(builder, "fmuladd", arguments)
+
+
+@_primitive
+def sqrt(_: Any, a: Any) -> Any:
+    """Each lane's square root."""
+    return _lanes(a), lambda _, builder, __, arguments: _call(builder, "sqrt", arguments)
+
+
+@_primitive
+def clamp(_: Any, value: Any, low: Any, high: Any) -> Any:
+    """Each lane, kept from `low` to `high`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, low, high = arguments
+        value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
+        return builder.select(builder.fcmp_ordered("<", value, high), value, high)
+
+    return _lanes(value, low, high), emit
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

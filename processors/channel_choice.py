@@ -1,0 +1,26 @@
+"""Which channels take part in work over all pairs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processors.protocol import Window
+from streamer.values import BoolArray, Channel, IntArray
+
+_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_DEAD_SHARE = 0.8
+
+
+def spread_rows(channels: Sequence[Channel], limit: int) -> IntArray:
+    """At most `limit` rows: the 10-20 electrodes, and an even spread of the rest."""
+    standard = [row for row, c in enumerate(channels) if c.name in _TEN_TWENTY.split()][:limit]
+    others = np.setdiff1d(np.arange(len(channels)), standard)
+    count = min(limit - len(standard), len(others))
+    spread = others[np.arange(count) * len(others) // max(count, 1)]
+    return np.array(sorted([*standard, *spread]), np.int64)
+
+
+def dead_rows(window: Window) -> BoolArray:
+    """(channel,): marked bad, or flat or missing for most of the window."""
+    marked = [name in window.marked_bad for name in window.names]
+    return np.asarray(((window.repeated | window.missing).mean(axis=1) > _DEAD_SHARE) | marked)

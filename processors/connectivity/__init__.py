@@ -1,0 +1,1 @@
+"""Wavelet coherence and phase synchrony between all pairs of channels."""

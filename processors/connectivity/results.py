@@ -1,0 +1,61 @@
+"""What connectivity reports, live and on arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.values import FloatArray
+
+MEASURES = ("coherence", "plv", "pli", "dpli")
+
+
+@dataclass(frozen=True, eq=False)
+class PairMap:
+    """One pair's coherence over time and frequency."""
+
+    pair: tuple[str, str]
+    frequencies_hz: FloatArray
+    """Rising, and evenly spaced on a logarithmic axis."""
+    start_s: float
+    end_s: float
+    """The outer edges of the first and last columns."""
+    coherence: FloatArray
+    """(frequency, column) R², from 0 to 1. NaN where later or earlier samples would be needed."""
+    phase: FloatArray
+    """(frequency, column) in radians, positive where the first channel leads."""
+    cone_hz: FloatArray
+    """(column,): the cone of influence. An edge affects the frequencies below it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Connectivity:
+    """Four measures, each (band, channel, channel).
+
+    NaN for a channel that is flat or marked bad, and for a band that the rate cannot hold.
+    """
+
+    bands: tuple[str, ...]
+    channels: tuple[str, ...]
+    coherence: FloatArray
+    """Smoothed wavelet coherence R². Independent signals give about 0.3, not 0."""
+    plv: FloatArray
+    """The phase-locking value."""
+    pli: FloatArray
+    """The phase lag index, which mixing at zero lag cannot raise."""
+    dpli: FloatArray
+    """The directed phase lag index: `dpli[band, i, j]` is above 0.5 when i leads j."""
+    pair_map: PairMap | None = None
+    note: str | None = None
+    """Says so when only some of the stream's channels are used."""
+
+    def row(self) -> dict[str, object]:
+        """For each undirected measure and band, the mean over pairs."""
+        first, second = np.triu_indices(len(self.channels), 1)
+        row: dict[str, object] = {"channels": len(self.channels)}
+        for measure in MEASURES[:3]:
+            known = (
+                pairs[np.isfinite(pairs)] for pairs in getattr(self, measure)[:, first, second]
+            )
+            means = (round(float(pairs.mean()), 4) if pairs.size else None for pairs in known)
+            row[measure] = dict(zip(self.bands, means, strict=True))
+        return row

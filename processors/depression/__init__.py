@@ -1,0 +1,1 @@
+"""The depression-likelihood score: a research measure, never a diagnosis or an alarm."""

@@ -1,0 +1,33 @@
+"""What the depression processor reports."""
+
+from dataclasses import dataclass
+
+CAVEAT = "A research measure, not a diagnosis."
+
+
+@dataclass(frozen=True)
+class Driver:
+    """A feature that moves the score."""
+
+    name: str
+    push: float
+    """What it adds to the log-odds, beside the average person of the training data."""
+
+
+@dataclass(frozen=True)
+class DepressionScore:
+    """The likelihood so far. Wherever it is shown, `CAVEAT` stands beside it."""
+
+    probability: float | None
+    """The median over the windows kept; None if there is a `reason`."""
+    spread: tuple[float, float] | None
+    """The lower and upper quartile over those windows."""
+    windows: int
+    """How many were kept."""
+    dropped: int
+    reason: str | None = None
+    """Why there is no score."""
+    drivers: tuple[Driver, ...] = ()
+    """The strongest first."""
+    latest: float | None = None
+    """The newest window's own probability; None if it was dropped or there is no score."""
