@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from eegmon.report.settings import ReportSettings
 from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
 from processors.connectivity.processor import ConnectivitySettings
@@ -48,6 +49,7 @@ class Settings(FrozenSettings):
     scalogram: ScalogramSettings = Field(default_factory=ScalogramSettings)
     trends: TrendsSettings = Field(default_factory=TrendsSettings)
     connectivity: ConnectivitySettings = Field(default_factory=ConnectivitySettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

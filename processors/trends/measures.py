@@ -63,3 +63,8 @@ def suppressed(samples: FloatArray, limit_uv: float, shortest: int) -> BoolArray
     cores = ndimage.minimum_filter1d(quiet, shortest | 1, mode="constant")
     runs: BoolArray = ndimage.maximum_filter1d(cores, shortest | 1).view(bool)
     return runs
+
+
+def semi_log(amplitude_uv: FloatArray) -> FloatArray:
+    """The aEEG's display scale: linear up to 1 at 10 µV, then logarithmic up to 2 at 100 µV."""
+    return np.minimum(amplitude_uv, 10) / 10 + np.log10(np.maximum(amplitude_uv, 10) / 10)

@@ -1,0 +1,17 @@
+"""The report of a result folder. Importing this loads nothing that only drawing needs."""
+
+from pathlib import Path
+
+
+def write_report(folder: Path, **changes: object) -> Path:
+    """Write report.html, also for a run that was killed, and return its path.
+
+    `changes` replace keys of the `report` settings that the run was made with.
+    """
+    from eegmon.report.page import report_html
+    from eegmon.results import files
+    from eegmon.results.reading import Results
+
+    path = folder / files.REPORT
+    files.replace_file(path, report_html(Results(folder), changes))
+    return path

@@ -1,0 +1,72 @@
+"""Where a value lies along an axis, and which values are labelled."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from dashboard.words import clock_time
+from streamer.values import FloatArray
+
+_CLOCK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
+_MOST_CLOCK_TICKS = 10
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: Sequence[tuple[float, str]] = ()
+    label: str = ""
+    warp: Callable[[FloatArray], FloatArray] = np.asarray
+
+    def share(self, values: ArrayLike) -> FloatArray:
+        """0 at `low` and 1 at `high`."""
+        low, high = self.warp(np.array([self.low, self.high], float))
+        shares: FloatArray = (self.warp(np.asarray(values, float)) - low) / (high - low)
+        return shares
+
+
+def numbered(*values: float) -> list[tuple[float, str]]:
+    return [(value, f"{value + 0.0:g}".replace("-", "−")) for value in values]
+
+
+def linear(low: float, high: float, label: str = "", most_steps: int = 4) -> Axis:
+    if not high > low:
+        low, high = low - 1, low + 1
+    values = MaxNLocator(most_steps, steps=[1, 2, 5, 10]).tick_values(low, high)
+    slack = 1e-9 * (high - low)
+    inside = (float(value) for value in values if low - slack <= value <= high + slack)
+    return Axis(low, high, numbered(*inside), label)
+
+
+def fitted(values: ArrayLike, label: str = "", most_steps: int = 4) -> Axis:
+    """A linear axis with a little room around the known values."""
+    known = np.asarray(values, float)
+    known = known[np.isfinite(known)]
+    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+    room = 0.08 * (high - low)
+    return linear(low - room, high + room, label, most_steps)
+
+
+def logarithmic(low: float, high: float, ticks: Sequence[float], label: str = "") -> Axis:
+    inside = numbered(*(tick for tick in ticks if low <= tick <= high))
+    return Axis(low, high, inside, label, lambda values: np.log(np.maximum(values, 1e-30)))
+
+
+def clock(start_s: float, stop_s: float, label: str = "Time from the first sample") -> Axis:
+    stop_s = max(stop_s, start_s + 1)
+    least_s = (stop_s - start_s) / _MOST_CLOCK_TICKS
+    step_s = next((s for s in _CLOCK_STEPS_S if s >= least_s), 43200 * math.ceil(least_s / 43200))
+    steps = range(math.ceil(max(start_s, 0) / step_s), math.floor(stop_s / step_s) + 1)
+    return Axis(start_s, stop_s, [(n * step_s, clock_time(n * step_s)) for n in steps], label)
+
+
+def categories(names: Sequence[str], *, downward: bool = False, most: int = 32) -> Axis:
+    """A unit for each name. Of more than `most`, every second, third, ... is labelled."""
+    ticks = [(index + 0.5, name) for index, name in enumerate(names)]
+    ticks = ticks[:: math.ceil(len(names) / most)]
+    return Axis(len(names), 0, ticks) if downward else Axis(0, len(names), ticks)

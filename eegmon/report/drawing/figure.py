@@ -1,0 +1,108 @@
+"""A figure: panels with their frames, ticks, titles, legends and colour bars."""
+
+from xml.etree.ElementTree import Element, tostring
+
+import numpy as np
+from markupsafe import Markup
+
+from eegmon.report.drawing.axes import Axis
+from eegmon.report.drawing.panel import Box, Panel, add, add_text
+from eegmon.report.drawing.pictures import Colours
+
+WIDTH = 920
+LEFT = 62
+"""Where a panel of the full width begins; what is left on the right holds a colour bar."""
+FULL_WIDTH = 790
+TITLE_ROOM = 26
+AXIS_ROOM = 38
+
+_LETTER_WIDTH = 5.2
+_LONGEST_TICK = 9
+
+
+def full_width(top: float, height: float) -> Box:
+    return Box(LEFT, top, FULL_WIDTH, height)
+
+
+class Figure:
+    """`WIDTH` pixels wide, and as high as its panels. The page scales it."""
+
+    def __init__(self, description: str) -> None:
+        self._root = Element("svg", {"role": "img", "aria-label": description})
+        self._marks = add(self._root, "g")
+        self._frames = add(self._root, "g")
+        self.bottom = 0.0
+        """Where the lowest panel so far ends, with its axis."""
+
+    def below(self, height: float, *, titled: bool = True) -> Box:
+        """A box of the full width under the panels so far."""
+        return full_width(self.bottom + (TITLE_ROOM if titled else 5), height)
+
+    def panel(self, box: Box, x: Axis, y: Axis, title: str = "", *, bare: bool = False) -> Panel:
+        """`bare` leaves the x axis unlabelled, for a panel above one that shares it."""
+        panel = Panel(self._marks, box, x, y)
+        add(self._frames, "rect", "frame", **box.place())
+        if title:
+            self.text(box.left, box.top - 7, title, "title")
+        self._y_axis(box, y, box.left, -1)
+        ticks = [(box.left + float(panel.across(value)), text) for value, text in x.ticks]
+        self._strokes("".join(f"M{at:.1f} {box.bottom:g}v3" for at, _ in ticks))
+        if not bare:
+            for at, text in ticks:
+                self.text(at, box.bottom + 15, text, "middle")
+            if x.label:
+                self.text(box.left + box.width / 2, box.bottom + 31, x.label, "middle")
+        self.bottom = max(self.bottom, box.bottom + (0 if bare else AXIS_ROOM))
+        return panel
+
+    def colour_bar(self, beside: Box, colours: Colours) -> None:
+        box, axis = Box(beside.right + 8, beside.top, 9, beside.height), colours.axis
+        ramp = np.linspace(axis.low, axis.high, 128)[:, None]
+        Panel(self._marks, box, Axis(0, 1), axis).image(
+            ramp, colours, (0, 1), (axis.low, axis.high)
+        )
+        self._y_axis(box, axis, box.right, 1)
+
+    def legend(self, above: Box, looks: dict[str, str]) -> None:
+        """Each name with a sample of its look, ending at the box's right edge."""
+        x, y = above.right, above.top - 11
+        for name, look in reversed(looks.items()):
+            x -= _LETTER_WIDTH * (len(name) + 2)
+            self.text(x, y + 4, name)
+            shapes = {"line": "M0 0h64", "dots": "M44 0h0"}
+            shape = shapes.get(look.partition(" ")[0], "M24-20h40v40h-40z")
+            add(self._frames, "path", look, d=shape, transform=f"translate({x - 21} {y})scale(.25)")
+            x -= 27
+
+    def text(self, x: float, y: float, text: str, look: str = "") -> None:
+        add_text(self._frames, x, y, text, look)
+
+    def upright_text(self, x: float, y: float, text: str, look: str = "middle") -> None:
+        add_text(self._frames, x, y, text, look).set("transform", f"rotate(-90 {x:.1f} {y:.1f})")
+
+    def scale_bar(self, x: float, bottom: float, height: float, text: str) -> None:
+        self._strokes(f"M{x - 3} {bottom}h6m-3 0v-{height:g}m-3 0h6", "scale")
+        self.text(x + 7, bottom - height / 2 + 4, text)
+
+    def svg(self) -> Markup:
+        self._root.set("viewBox", f"0 0 {WIDTH} {self.bottom + 4:g}")
+        return Markup(tostring(self._root, encoding="unicode"))
+
+    def _y_axis(self, box: Box, axis: Axis, edge: float, outward: int) -> None:
+        ticks = [(box.bottom - box.height * float(axis.share(v)), text) for v, text in axis.ticks]
+        self._strokes("".join(f"M{edge:g} {at:.1f}h{3 * outward}" for at, _ in ticks))
+        for at, text in ticks:
+            # A label at either end stays inside the panel's height, clear of its neighbour's.
+            baseline = min(max(at + 4, box.top + 8), box.bottom)
+            self.text(edge + 6 * outward, baseline, shortened(text), "end" if outward < 0 else "")
+        if axis.label:
+            self.upright_text(edge + 43 * outward + 4, box.top + box.height / 2, axis.label)
+
+    def _strokes(self, outline: str, look: str = "tick") -> None:
+        if outline:
+            add(self._frames, "path", look, d=outline)
+
+
+def shortened(name: str) -> str:
+    """The end of a long label is kept, since that is where channels' names differ."""
+    return name if len(name) <= _LONGEST_TICK else f"…{name[1 - _LONGEST_TICK :]}"

@@ -1,0 +1,57 @@
+"""The alarm log as episodes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from processors.alarms import Alarm, AlarmEvent
+
+
+@dataclass
+class Episode:
+    """One alarm from when it was raised."""
+
+    alarm: Alarm
+    cleared_s: float | None = None
+    acknowledged_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """All the episodes of one kind."""
+
+    first: Alarm
+    count: int
+    total_s: float
+
+
+def episodes(log: Iterable[AlarmEvent]) -> list[Episode]:
+    found: list[Episode] = []
+    newest: dict[str, Episode] = {}
+    for event in log:
+        kind = event.alarm.kind
+        if event.state == "raised":
+            newest[kind] = Episode(event.alarm)
+            found.append(newest[kind])
+        elif kind in newest and event.state == "cleared":
+            newest[kind].cleared_s = event.time_s
+        elif kind in newest:
+            newest[kind].acknowledged_s = event.time_s
+    return found
+
+
+def tallies(found: Iterable[Episode], end_s: float) -> list[Tally]:
+    """The most urgent kind first. An alarm that never cleared lasts until `end_s`."""
+    by_kind = defaultdict[str, list[Episode]](list)
+    for episode in found:
+        by_kind[episode.alarm.kind].append(episode)
+    kinds = [
+        Tally(same[0].alarm, len(same), sum(_length_s(episode, end_s) for episode in same))
+        for same in by_kind.values()
+    ]
+    return sorted(kinds, key=lambda tally: -tally.first.priority)
+
+
+def _length_s(episode: Episode, end_s: float) -> float:
+    until_s = end_s if episode.cleared_s is None else episode.cleared_s
+    return max(0.0, until_s - episode.alarm.raised_s)

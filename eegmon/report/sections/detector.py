@@ -1,0 +1,55 @@
+"""When the seizure detector was armed, and what it saw."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegmon.report.columns import Columns, batches
+from eegmon.report.drawing import axes
+from eegmon.report.drawing.figure import Figure
+from eegmon.report.run import Run
+
+_HOP_S = 1.0
+_FIELDS = ("armed", "likelihood", "likelihood_threshold", "energy_db", "energy_threshold_db")
+
+
+@dataclass(frozen=True)
+class Detector:
+    columns: Columns
+    """(column, field), in the order of `_FIELDS`."""
+    reasons: tuple[str, ...]
+    """Why it was not armed, the commonest first."""
+
+
+def read_detector(run: Run) -> Detector:
+    columns = Columns(run.results.duration_s, _HOP_S, (len(_FIELDS),))
+    reasons = Counter[str]()
+    for rows in batches(run.rows("seizure")):
+        times_s = [row["time_s"] - _HOP_S / 2 for row in rows]
+        columns.add(times_s, np.array([[*map(row.get, _FIELDS)] for row in rows], float))
+        reasons.update(row["reason"] for row in rows if row.get("reason"))
+    if reason := run.tallies.get("seizure", {}).get("reason"):
+        reasons[reason] += 1
+    return Detector(columns, tuple(reason for reason, _ in reasons.most_common()))
+
+
+def draw_detector(figure: Figure, run: Run, detector: Detector, *, bare: bool) -> None:
+    """Each column shows its highest value, so that no short seizure is averaged away."""
+    columns = detector.columns
+    _, likelihood, likely, energy_db, energetic_db = columns.peak.T
+    if np.isfinite(likelihood).any():
+        title, values, threshold = "Seizure likelihood", likelihood, likely
+        y = axes.Axis(-0.04, 1.04, axes.numbered(0, 0.5, 1))
+    else:
+        title, values, threshold = "Seizure energy over baseline", energy_db, energetic_db
+        y = axes.fitted([0, 10, *energy_db, *energetic_db], "dB", 3)
+    box = figure.below(72)
+    panel = figure.panel(box, run.time_axis, y, title, bare=bare)
+    panel.spans(*columns.spans_s(~(columns.mean[:, 0] >= 0.5)), "unarmed")
+    run.mark_gaps(panel)
+    panel.spans([s.onset_s for s in run.seizures], [s.end_s or 0 for s in run.seizures], "alert")
+    panel.line(columns.centres_s, threshold, "threshold")
+    panel.line(columns.centres_s, values, "ink")
+    looks = {"alert": "alert", "threshold": "line threshold", "not armed": "unarmed"}
+    figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))

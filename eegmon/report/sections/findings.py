@@ -1,0 +1,149 @@
+"""What the run found, in plain words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from dashboard.words import clock_time, heading, some
+from eegmon.printing import count_of
+from eegmon.report.run import Run, length_s
+from eegmon.report.sections.alarms import Tally
+from eegmon.report.sections.detector import Detector
+from eegmon.report.sections.quality import QualitySection
+from eegmon.report.words import listed, share, span
+from eegmon.results.findings import seizures_were_sought
+from processors.depression.results import CAVEAT
+
+_WELL_WATCHED = 0.8
+_WELL_RECORDED = 0.9
+_NAMES_SHOWN = 4
+_SIDES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    section: str
+    """The id of the section that has the details."""
+    tone: Literal["alarm", "caution", "plain"]
+    headline: str
+    sentences: Sequence[str]
+
+
+def findings(
+    run: Run, detector: Detector, quality: QualitySection, alarms: Sequence[Tally]
+) -> list[Finding]:
+    found = [_seizures(run, detector, alarms), _signal(run, quality), _depression(run)]
+    return found + _monitor(run, alarms)
+
+
+def _seizures(run: Run, detector: Detector, alarms: Sequence[Tally]) -> Finding:
+    if not seizures_were_sought(run.results):
+        why = [run.why_absent("seizure")]
+        if run.tallies.get("seizure", {}).get("results"):
+            why = ["The detector was never armed.", *_reasons(detector)]
+        why.append("This report says nothing about whether there was a seizure.")
+        return Finding("Seizures", "trends", "caution", "Not searched for seizures", why)
+    if run.seizures:
+        headline = count_of(len(run.seizures), "possible seizure")
+        caveat = "An alert is not a diagnosis: check it against the traces."
+        told = [*_alerts(run, alarms), caveat, *_coverage(run, detector)]
+        return Finding("Seizures", "seizures", "alarm", headline, told)
+    caveat = "Even when armed it misses some seizures, so no alert does not rule one out."
+    told = [*_coverage(run, detector), caveat]
+    if (watched := _watched(run)) < _WELL_WATCHED:
+        headline = f"No seizure alert in the {share(watched)} that was searched"
+        return Finding("Seizures", "trends", "caution", headline, told)
+    return Finding("Seizures", "trends", "plain", "No seizure alert", told)
+
+
+def _alerts(run: Run, alarms: Sequence[Tally]) -> list[str]:
+    first, longest = run.seizures[0], max(run.seizures, key=length_s)
+    if len(run.seizures) == 1:
+        ended = run.results.summary["seizures"][0].get("ended", True)
+        lasted = f"{'' if ended else 'at least '}{span(length_s(first))}"
+        side = f", {_SIDES[first.side]}" if first.side in _SIDES else ""
+        told = [
+            f"It began at {clock_time(first.onset_s)} and lasted {lasted}{side}, strongest in "
+            f"{some(first.channels, _NAMES_SHOWN)}."
+        ]
+    else:
+        total_s = sum(map(length_s, run.seizures))
+        told = [
+            f"The first began at {clock_time(first.onset_s)}. Together they lasted "
+            f"{span(total_s)}, {share(total_s / max(run.results.duration_s, total_s, 1))} of the "
+            f"run; the longest, at {clock_time(longest.onset_s)}, took {span(length_s(longest))}."
+        ]
+        sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
+        told += [f"By side: {listed([f'{n} {side}' for side, n in sides])}."] if sides else []
+    return told + [
+        f"The status epilepticus alarm was first raised at {clock_time(tally.first.raised_s)}."
+        for tally in alarms
+        if tally.first.kind == "status"
+    ]
+
+
+def _watched(run: Run) -> float:
+    armed_s: float = run.results.summary.get("armed_s", 0)
+    return armed_s / max(run.results.duration_s, armed_s, 1e-9)
+
+
+def _coverage(run: Run, detector: Detector) -> list[str]:
+    watched, duration_s = _watched(run), run.results.duration_s
+    return [
+        f"The detector was armed for {span(watched * duration_s)}, {share(watched)} of the run; "
+        f"a seizure in the other {span((1 - watched) * duration_s)} could have gone unnoticed.",
+        *(_reasons(detector) if watched < _WELL_WATCHED else []),
+    ]
+
+
+def _reasons(detector: Detector) -> list[str]:
+    return [
+        f"The commonest reason for not being armed: {reason[:1].lower()}{reason[1:]}"
+        for reason in detector.reasons[:1]
+    ]
+
+
+def _signal(run: Run, quality: QualitySection) -> Finding:
+    gaps = run.gaps
+    told = [f"{count_of(len(gaps), 'gap')} left {span(run.gap_s)} without samples."]
+    told = told if gaps else ["There was no gap in the samples."]
+    if not run.results.samples:
+        return Finding("Signal", "quality", "caution", "No sample was received", [])
+    if quality.absent:
+        return Finding("Signal", "quality", "plain", "Quality not judged", [quality.absent, *told])
+    poor = [c.name for c in quality.channels if c.usable < _WELL_RECORDED]
+    noisy = [
+        c.name
+        for c in quality.channels
+        if c.name not in poor and 1 - sum(c.flags.values()) < _WELL_RECORDED
+    ]
+    for names, state in ((noisy, "Mains or muscle"), (poor, "Unusable")):
+        if names:
+            told.insert(0, f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}.")
+    troubled = poor or run.gap_s > (1 - _WELL_RECORDED) * run.results.duration_s
+    headline = f"{share(quality.usable).capitalize()} of the EEG received was usable"
+    return Finding("Signal", "quality", "caution" if troubled else "plain", headline, told)
+
+
+def _depression(run: Run) -> Finding:
+    score = run.results.depression
+    if score.probability is None:
+        return Finding("Depression", "depression", "plain", "No score", [score.reason or ""])
+    told = [
+        f"{CAVEAT} It is the median over {count_of(score.windows, 'window')}, and how the EEG was "
+        "recorded can move it as much as who was recorded."
+    ]
+    headline = f"Likelihood score {score.probability:.2f}, on a scale from 0 to 1"
+    return Finding("Depression", "depression", "plain", headline, told)
+
+
+def _monitor(run: Run, alarms: Sequence[Tally]) -> list[Finding]:
+    technical = [tally for tally in alarms if tally.first.technical]
+    if not technical:
+        return []
+    kinds = [f"{heading(t.first.kind).lower()} ({t.count}, {span(t.total_s)})" for t in technical]
+    told = [f"By kind, with their number and total time: {listed(kinds)}."]
+    headline = count_of(sum(tally.count for tally in technical), "technical alarm")
+    return [Finding("Monitor", "alarms", "caution", headline, told)]

@@ -1,0 +1,108 @@
+"""Each channel's signal quality over the run."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from eegmon.report.columns import Columns
+from eegmon.report.drawing import axes
+from eegmon.report.drawing.figure import Figure
+from eegmon.report.drawing.pictures import Colours
+from eegmon.report.run import Run
+from processors.quality import Quality
+from streamer.values import FloatArray
+
+_STATES = list(Quality)
+_GRADES = np.array([0 if q is Quality.GOOD else 1 if q.usable else 2 for q in _STATES])
+# The classes of the same names in style.css have these colours.
+_GRADE_COLOURS = {"good": "#d5ecdf", "noisy": "#f0b94d", "unusable": "#4a2545"}
+_MOST_ROWS = 32
+
+
+@dataclass(frozen=True)
+class ChannelQuality:
+    name: str
+    usable: float
+    """The share of the time judged."""
+    flags: dict[str, float]
+    """The share of each state but good, the largest first."""
+
+
+@dataclass(frozen=True)
+class QualitySection:
+    channels: list[ChannelQuality]
+    """The worst first. Empty if there is a reason in `absent`."""
+    mains_hz: float | None = None
+    figure: Markup | None = None
+    absent: str | None = None
+
+    @property
+    def usable(self) -> float:
+        return float(np.mean([channel.usable for channel in self.channels]))
+
+    @property
+    def flagged(self) -> list[ChannelQuality]:
+        return [channel for channel in self.channels if channel.flags]
+
+
+def quality_section(run: Run) -> QualitySection:
+    names = run.eeg_names
+    columns = Columns(run.results.duration_s, 1.0, (len(names),))
+    spent_s = np.zeros((len(names), len(_STATES)))
+    mains_hz = None
+    for start_s, stop_s, row in _stretches(run):
+        states = [_STATES.index(row["flagged"].get(name, Quality.GOOD)) for name in names]
+        spent_s[range(len(names)), states] += stop_s - start_s
+        times_s = [*np.arange(start_s, stop_s, columns.width_s), stop_s - 1e-6]
+        columns.add(times_s, np.tile(_GRADES[states], (len(times_s), 1)))
+        mains_hz = row["mains_hz"] or mains_hz
+    if not spent_s.any():
+        return QualitySection([], absent=run.why_absent("quality"))
+    shares = spent_s / spent_s.sum(axis=1, keepdims=True)
+    worst_first = np.lexsort((shares[:, _GRADES == 0].sum(1), shares[:, _GRADES < 2].sum(1)))
+    channels = [_channel(names[row], shares[row]) for row in worst_first]
+    shown = np.sort(worst_first[:_MOST_ROWS])
+    return QualitySection(channels, mains_hz, _figure(run, columns, shown.tolist()))
+
+
+def _stretches(run: Run) -> Iterator[tuple[float, float, dict[str, Any]]]:
+    """A row holds until the next one, but not in a gap."""
+    gaps = run.gaps
+    rows = chain(run.rows("quality"), [{"time_s": run.results.duration_s}])
+    for row, following in pairwise(rows):
+        start_s, stop_s = row["time_s"], following["time_s"]
+        first, last = (bisect_left(gaps, t, key=lambda g: g.end_s) for t in (start_s, stop_s))
+        for gap in gaps[first : last + 1]:
+            if start_s < min(gap.start_s, stop_s):
+                yield start_s, min(gap.start_s, stop_s), row
+            start_s = max(start_s, gap.end_s)
+        if start_s < stop_s:
+            yield start_s, stop_s, row
+
+
+def _channel(name: str, shares: FloatArray) -> ChannelQuality:
+    flagged = (state for state in np.argsort(-shares) if _GRADES[state] and shares[state])
+    flags = {str(_STATES[state]): float(shares[state]) for state in flagged}
+    return ChannelQuality(name, float(shares[_GRADES < 2].sum()), flags)
+
+
+def _figure(run: Run, columns: Columns, rows: list[int]) -> Markup:
+    names = run.eeg_names
+    title = "Channels" if len(rows) == len(names) else f"The {len(rows)} worst of {len(names)}"
+    figure = Figure("Each channel's signal quality over the run")
+    box = figure.below(max(40, 14 * len(rows)))
+    y = axes.categories([names[row] for row in rows], downward=True)
+    panel = run.timeline(figure, box, y, title, bare=False)
+    colours = Colours(tuple(_GRADE_COLOURS.values()), axes.Axis(-0.5, 2.5))
+    grades = columns.peak[:, rows].T
+    panel.image(grades, colours, (0, columns.edges_s[-1]), (0, len(rows)), sharp=True)
+    for row in range(1, len(rows)):
+        panel.level(row, "divider")
+    looks = {"good": "good", "mains or muscle": "noisy", "unusable": "unusable"}
+    figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))
+    return figure.svg()

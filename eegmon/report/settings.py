@@ -1,0 +1,47 @@
+"""What a user can change about the report."""
+
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from processors.settings import FrozenSettings
+
+_DEFAULT_WAVELET = "cmor1.5-1.0"
+
+
+class ReportSettings(FrozenSettings):
+    """The figures of each seizure in report.html, by the recipe of Khalikhaz (2025)."""
+
+    seizures: int = Field(36, ge=0)
+    """How many seizures get figures: the first and the longest. All are listed."""
+    lowpass_hz: float = Field(60.0, ge=5)
+    """The edge of the zero-phase Butterworth low-pass."""
+    window_s: float = Field(2.0, ge=0.5, le=10)
+    """Length of the spectrogram's Hamming window."""
+    overlap: float = Field(0.75, ge=0, le=0.95)
+    """The share of a window that the next one repeats."""
+    wavelet: str = _DEFAULT_WAVELET
+    """The scalogram's wavelet: a continuous one of PyWavelets, such as morl, mexh or cgau4."""
+    low_hz: float = Field(1.0, ge=0.5)
+    """The scalogram's lowest frequency."""
+    high_hz: float = Field(50.0, gt=0)
+    """The highest frequency of the scalogram and the spectrogram."""
+    frequencies: int = Field(100, ge=10, le=200)
+    """How many frequencies the scalogram has, evenly spaced on a logarithmic axis."""
+
+    @field_validator("wavelet")
+    @classmethod
+    def _known_wavelet(cls, name: str) -> str:
+        if name != _DEFAULT_WAVELET:
+            import pywt
+
+            if name in ("cmor", "shan", "fbsp"):
+                raise ValueError(f"give its parameters too, as in {_DEFAULT_WAVELET}")
+            pywt.ContinuousWavelet(name)
+        return name
+
+    @model_validator(mode="after")
+    def _edges_in_order(self) -> Self:
+        if self.low_hz >= self.high_hz:
+            raise ValueError("low_hz must be below high_hz")
+        return self
