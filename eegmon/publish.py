@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from eegmon.results.rows import alarm_row
 from processors.alarms import Alarm, AlarmEvent, AlarmStatus
 from processors.depression.results import DepressionScore
 from processors.events import Event
@@ -53,7 +54,7 @@ class Publisher:
         if self._outlets is None:
             return
         if isinstance(event, AlarmEvent):
-            self._outlets.alarms.push_sample([_alarm_line(event)])
+            self._outlets.alarms.push_sample([json.dumps(alarm_row(event))])
         if isinstance(event, AlarmStatus) or self._clock() >= self._beat_at + HEARTBEAT_S:
             self._beat_at = self._clock()
             self._outlets.status.push_sample([self._status(self._outlets.bed).to_json()])
@@ -149,19 +150,6 @@ class _Outlets:
         self.scores = outlet("-scores", "Scores", _SCORES, "double64")
         self.alarms = outlet("-alarms", "Markers", {"alarm": "JSON"}, "string")
         self.status = outlet(STATUS_SUFFIX, STATUS_TYPE, {"status": "JSON"}, "string")
-
-
-def _alarm_line(event: AlarmEvent) -> str:
-    alarm = event.alarm
-    return json.dumps(
-        {
-            "time_s": event.time_s,
-            "kind": alarm.kind,
-            "state": event.state,
-            "priority": alarm.priority.name.lower(),
-            "message": alarm.message,
-        }
-    )
 
 
 def _bed_alarm(alarm: Alarm) -> BedAlarm:

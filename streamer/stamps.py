@@ -7,6 +7,7 @@ replay that runs faster than real time, and no sample is missing.
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ _LONGEST_PUSH_S = 2.5
 _EVEN_TOLERANCE_S = 0.05
 _TOLERANCE_S = (0.25, 0.9)
 _PUSHES_TOLERATED = 3
+_RUNS = 5
 _HOLD_S = 0.5
 _MOST_HOLDS = 4
 
@@ -54,7 +56,7 @@ class StampReader:
         self._held: Stretch | None = None
         self._held_s = 0.0
         self._even_run = 0
-        self._runs: deque[int] = deque(maxlen=5)
+        self._runs: deque[int] = deque(maxlen=_RUNS)
         self.jitter_s = 0.0
         """The largest forward step that turned out to be no gap."""
 
@@ -142,11 +144,9 @@ class StampReader:
 
     def _learn(self, sizes: FloatArray) -> None:
         """A sender that reads the clock at each push leaves an uneven step between pushes."""
-        edges = np.flatnonzero(sizes > _EVEN_S)
-        if len(edges):
-            self._runs.extend(np.diff(edges, prepend=-self._even_run)[-5:].tolist())
-            self._even_run = -int(edges[-1])
-        self._even_run += len(sizes)
+        edges = [-self._even_run, *(sizes > _EVEN_S).nonzero()[0].tolist()]
+        self._runs.extend(after - before for before, after in pairwise(edges[-_RUNS - 1 :]))
+        self._even_run = len(sizes) - edges[-1]
 
     def _finite(self, stamps: FloatArray) -> FloatArray:
         if np.isfinite(stamps).all():

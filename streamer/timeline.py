@@ -157,20 +157,18 @@ class Timeline:
 
     def _check_pace(self, clock_s: float, stamp: float) -> None:
         self._pace.observe(clock_s, self.end_s, stamp)
-        rate_hz, measured_hz = (
-            self._description.rate_hz,
-            self._pace.speed * self._description.rate_hz,
-        )
-        facts = (
-            f"The stream declares {rate_hz:g} Hz but delivers {measured_hz:.0f} samples a second"
-        )
-        if self._pace.sped_up:
-            self.note("fast", f"{facts}; unless it is a sped-up replay, its rate is wrong.")
+        if self._pace.sped_up and "fast" not in self._noted:
+            self.note("fast", f"{self._rates()}; unless it is a sped-up replay, its rate is wrong.")
         if not self._pace.wrong:
             self._clear("wrong_rate")
         elif "wrong_rate" not in self._faults:
-            message = f"{facts}, so frequencies and times are wrong; check the sender."
+            message = f"{self._rates()}, so frequencies and times are wrong; check the sender."
             self._raise("wrong_rate", message, self.end_s)
+
+    def _rates(self) -> str:
+        rate_hz = self._description.rate_hz
+        measured_hz = self._pace.speed * rate_hz
+        return f"The stream declares {rate_hz:g} Hz but delivers {measured_hz:.0f} samples a second"
 
     def _raise_briefly(self, kind: str, message: str) -> None:
         self._raise(kind, message, self.end_s)
