@@ -9,6 +9,7 @@ from importlib.metadata import EntryPoint, entry_points
 from eegmon.settings import Settings
 from processors.conditioning import Conditioner
 from processors.connectivity.processor import ConnectivityProcessor
+from processors.depression.processor import DepressionProcessor
 from processors.lane import book
 from processors.protocol import Layout, Needs, Processor, Unavailable, Window
 from processors.quality import QualityProcessor
@@ -27,6 +28,7 @@ _BUILT_IN: dict[str, Callable[..., Processor]] = {
     "scalogram": ScalogramProcessor,
     "trends": TrendsProcessor,
     "connectivity": ConnectivityProcessor,
+    "depression": DepressionProcessor,
 }
 
 

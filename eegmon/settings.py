@@ -12,6 +12,7 @@ from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
 from processors.connectivity.processor import ConnectivitySettings
 from processors.cwt import CwtSettings
+from processors.depression.scoring import DepressionSettings
 from processors.filters import FilterSettings
 from processors.quality import QualitySettings
 from processors.scalogram import ScalogramSettings
@@ -49,6 +50,7 @@ class Settings(FrozenSettings):
     scalogram: ScalogramSettings = Field(default_factory=ScalogramSettings)
     trends: TrendsSettings = Field(default_factory=TrendsSettings)
     connectivity: ConnectivitySettings = Field(default_factory=ConnectivitySettings)
+    depression: DepressionSettings = Field(default_factory=DepressionSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
 
     @classmethod

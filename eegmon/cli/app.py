@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from eegmon.cli import analyze, demo, info, monitor, replay, report, settings, streams
+from eegmon.cli import analyze, demo, depression, info, monitor, replay, report, settings, streams
 from eegmon.printing import NOTICE
 
 app = typer.Typer(
@@ -51,6 +51,9 @@ app.command(rich_help_panel=_FILES)(replay.replay)
 app.command(rich_help_panel=_FILES)(analyze.analyze)
 app.command(rich_help_panel=_FILES)(report.report)
 app.command(rich_help_panel=_SETUP)(settings.settings)
+train.command("depression")(depression.train)
+evaluate.command("depression")(depression.evaluate)
+study.command("features")(depression.features)
 app.add_typer(train, name="train", rich_help_panel=_MODELS)
 app.add_typer(evaluate, name="evaluate", rich_help_panel=_MODELS)
 app.add_typer(study, name="study", rich_help_panel=_MODELS)

@@ -1,0 +1,125 @@
+"""`eegmon train depression`, `eegmon evaluate depression` and `eegmon study features`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegmon.cli import options
+
+
+class Preset(StrEnum):
+    ROBUST = "robust"
+    PAPER = "paper"
+
+
+Data = Annotated[
+    list[Path],
+    typer.Argument(help="Tables with the columns file, subject and label; or BIDS folders."),
+]
+_PRESET = typer.Option(help="`robust` resists a change of equipment; `paper` is as published.")
+RecipeFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Changes to the preset, in TOML.")
+]
+Task = Annotated[str, typer.Option(help="The BIDS task to use, where the folder has it.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+_EYES_OPEN = "restEO"
+
+
+def train(
+    data: Data,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new model, for `--model`.")],
+    preset: Annotated[Preset, _PRESET] = Preset.ROBUST,
+    recipe: RecipeFile = None,
+    credit: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the model.")
+    ] = None,
+    task: Task = _EYES_OPEN,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    mains: options.Mains = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+) -> None:
+    """Fit a depression model on resting EEG, and cross-validate it by person."""
+    from eegmon.depression import training, words
+    from eegmon.depression.cohort import Job
+    from eegmon.parallel import Workers
+    from eegmon.printing import printable
+
+    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
+    job = Job(data, task, settings, Workers(jobs, scheduler))
+    words.show(training.train(job, training.choose_recipe(preset, recipe), out, credit))
+    print(printable(f"Wrote {out}."))
+
+
+def evaluate(
+    data: Data,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The model to score; else the bundled one.")
+    ] = None,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", help="Fit a preset anew, leaving people out.")
+    ] = False,
+    preset: Annotated[Preset | None, _PRESET] = None,
+    recipe: RecipeFile = None,
+    stability: Annotated[
+        bool,
+        typer.Option("--stability", help="Also try another filter, reference, gain and rate."),
+    ] = False,
+    json: Json = False,
+    task: Task = _EYES_OPEN,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    mains: options.Mains = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+) -> None:
+    """Score a depression model by person, and show what else in the table predicts the label."""
+    refit = bool(cross_validate or preset or recipe)
+    if refit and model:
+        raise typer.BadParameter(
+            "give either --model, or --cross-validate with a preset or recipe."
+        )
+
+    from eegmon.depression import evaluation, training, words
+    from eegmon.depression.cohort import Job
+    from eegmon.parallel import Workers
+
+    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
+    job = Job(data, task, settings.changed(depression={"model": model}), Workers(jobs, scheduler))
+    if refit:
+        chosen = training.choose_recipe(preset or Preset.ROBUST, recipe)
+        words.show(evaluation.evaluate_recipe(job, chosen, stability=stability), as_json=json)
+    else:
+        words.show(evaluation.evaluate_model(job, stability=stability), as_json=json)
+
+
+def features(
+    data: Data,
+    preset: Annotated[Preset, _PRESET] = Preset.PAPER,
+    recipe: RecipeFile = None,
+    permutations: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Shuffles of the labels; 0 leaves the test out.")
+    ] = 200,
+    json: Json = False,
+    task: Task = _EYES_OPEN,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    mains: options.Mains = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+) -> None:
+    """Compare the seven families of depression features, alone and added to energy."""
+    from eegmon.depression import study, training, words
+    from eegmon.depression.cohort import Job
+    from eegmon.parallel import Workers
+
+    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
+    job = Job(data, task, settings, Workers(jobs, scheduler))
+    chosen = training.choose_recipe(preset, recipe)
+    words.show(study.study_features(job, chosen, permutations), as_json=json)

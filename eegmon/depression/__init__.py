@@ -1,0 +1,1 @@
+"""Training, evaluation and the feature study behind the depression score."""

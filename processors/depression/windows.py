@@ -1,0 +1,142 @@
+"""Cuts a stream into windows, measures each, and says which are clean. Training uses it too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.bands import band_members
+from processors.coefficients import Coefficients
+from processors.cwt import CwtSettings
+from processors.depression.features import features
+from processors.depression.recipe import Recipe
+from processors.protocol import CannotRun, Layout, Needs, Window
+from streamer.values import FloatArray
+
+# A window is looked at this often as it fills, so that a seizure withdraws the score at once.
+_LOOKS = 10
+_REPEATED_SHARE = 0.5
+_MISSING_SHARE = 0.02
+_MAD_TO_SD = 1.4826
+# A few windows can be alike by chance, so their log variance is given at least this spread.
+_LEAST_SPREAD = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One window. With a `flaw` it may have no features."""
+
+    end_s: float
+    features: FloatArray
+    log_variance: FloatArray
+    """(electrode,)"""
+    flaw: str | None = None
+    """Why it cannot be used, whatever the other windows are like."""
+
+
+class WindowMeter:
+    """A processor whose result is each whole window's features, without overlap."""
+
+    name = "features"
+
+    def __init__(self, recipe: Recipe, wavelet: CwtSettings) -> None:
+        self._recipe, self._wavelet = recipe, wavelet
+
+    def start(self, layout: Layout) -> Needs:
+        recipe = self._recipe
+        names = {c.electrode: c.name for c in layout.channels[::-1] if c.reference is None}
+        _check_electrodes(layout, [e for e in recipe.electrodes if e not in names], recipe)
+        _check_span(layout, *recipe.span_hz)
+        nodes = recipe.dmn_nodes if "dmn" in recipe.measured else ()
+        self._electrodes = [*dict.fromkeys([*recipe.electrodes, *(e for e in nodes if e in names)])]
+        self._reference = np.eye(len(self._electrodes), dtype=np.float32)
+        if recipe.reference == "average":
+            self._reference[:, : len(recipe.electrodes)] -= 1 / len(recipe.electrodes)
+        self._last_end_s = layout.start_s
+        channels = tuple(names[electrode] for electrode in self._electrodes)
+        return Needs(recipe.window_s, recipe.window_s / _LOOKS, channels, wavelet=True)
+
+    def process(self, window: Window) -> Measured | None:
+        assert window.wavelet is not None
+        if window.end_s - self._last_end_s < self._recipe.window_s * (1 - 0.5 / _LOOKS):
+            return None
+        self._check_wavelet(window.wavelet)
+        self._last_end_s = window.end_s
+        if flaw := _flaw(window):
+            return Measured(window.end_s, np.empty(0), np.empty(0), flaw)
+        values = features(window.wavelet.mixed(self._reference), self._electrodes, self._recipe)
+        variance = (self._reference @ window.samples)[: len(self._recipe.electrodes)].var(axis=1)
+        # Electrodes that carry one and the same signal leave only rounding under their average.
+        if not (np.isfinite(values).all() and variance.min() > 1e-9 * window.samples.var()):
+            return Measured(window.end_s, np.empty(0), np.empty(0), "no signal between electrodes")
+        return Measured(window.end_s, values, np.log(variance))
+
+    def _check_wavelet(self, wavelet: Coefficients) -> None:
+        bands_hz = self._recipe.bands_hz
+        given, wanted = (
+            hz[band_members(hz, bands_hz).any(axis=0)].round(6).tolist()
+            for hz in (wavelet.frequencies_hz, self._wavelet.frequencies_hz(wavelet.rate_hz))
+        )
+        if given != wanted or wavelet.omega0 != self._wavelet.omega0:
+            raise CannotRun(
+                "The wavelet settings differ from those that the model was trained with; "
+                "restore them, or train a model with yours."
+            )
+
+
+def flaws(windows: Sequence[Measured], rejection_z: float) -> list[str | None]:
+    """Why each of one person's windows is dropped, or None where it is kept.
+
+    The paper z-scores variance for each electrode and pools it. Here the statistics are robust
+    and those of the windows so far, so a later window can show an earlier one to be an outlier.
+    """
+    found = [window.flaw for window in windows]
+    sound = [place for place, flaw in enumerate(found) if flaw is None]
+    if sound:
+        values = np.array([windows[place].log_variance for place in sound])
+        excess = values - np.quantile(values, 0.5, axis=0, method="lower")
+        z = excess / np.maximum(_MAD_TO_SD * np.median(np.abs(excess), axis=0), _LEAST_SPREAD)
+        pooled = np.sqrt(np.mean(np.maximum(z, 0) ** 2, axis=1))
+        for place in np.array(sound)[pooled > rejection_z]:
+            found[place] = "artefacts"
+    return found
+
+
+def kept_features(windows: Sequence[Measured], rejection_z: float) -> FloatArray:
+    """(window, feature) of those without a flaw."""
+    found = flaws(windows, rejection_z)
+    return np.array([w.features for w, flaw in zip(windows, found, strict=True) if not flaw])
+
+
+def _flaw(window: Window) -> str | None:
+    tests = {
+        "marked bad": [name in window.marked_bad for name in window.names],
+        "with missing samples": window.missing.mean(axis=1) > _MISSING_SHARE,
+        "flat or railed": window.repeated.mean(axis=1) > _REPEATED_SHARE,
+    }
+    for cause, failed in tests.items():
+        if np.any(failed):
+            return f"{', '.join(np.compress(failed, window.names))} {cause}"
+    return None
+
+
+def _check_electrodes(layout: Layout, absent: Sequence[str], recipe: Recipe) -> None:
+    if not absent:
+        return
+    needed = ", ".join(recipe.electrodes)
+    if 2 * sum(c.reference is not None for c in layout.channels) > len(layout.channels):
+        raise CannotRun(
+            f"The recording is bipolar, and the score needs {needed} against one reference."
+        )
+    raise CannotRun(f"Electrodes are missing: {', '.join(absent)}. The score needs {needed}.")
+
+
+def _check_span(layout: Layout, low_hz: float, high_hz: float) -> None:
+    if 0.45 * layout.rate_hz < high_hz:
+        raise CannotRun(
+            f"A rate of {layout.rate_hz:g} Hz is too low for features up to {high_hz:g} Hz."
+        )
+    if layout.passband_hz[0] > low_hz or layout.passband_hz[1] < high_hz:
+        raise CannotRun(
+            f"The filters cut into {low_hz:g}–{high_hz:g} Hz, which the score uses; widen them."
+        )
