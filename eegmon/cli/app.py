@@ -4,7 +4,18 @@ from typing import Annotated
 
 import typer
 
-from eegmon.cli import analyze, demo, depression, info, monitor, replay, report, settings, streams
+from eegmon.cli import (
+    analyze,
+    demo,
+    depression,
+    doctor,
+    info,
+    monitor,
+    replay,
+    report,
+    settings,
+    streams,
+)
 from eegmon.printing import NOTICE
 
 app = typer.Typer(
@@ -51,6 +62,7 @@ app.command(rich_help_panel=_FILES)(replay.replay)
 app.command(rich_help_panel=_FILES)(analyze.analyze)
 app.command(rich_help_panel=_FILES)(report.report)
 app.command(rich_help_panel=_SETUP)(settings.settings)
+app.command(rich_help_panel=_SETUP)(doctor.doctor)
 train.command("depression")(depression.train)
 evaluate.command("depression")(depression.evaluate)
 study.command("features")(depression.features)
