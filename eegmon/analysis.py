@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from eegmon.dispatch import Dispatcher
 from eegmon.lineup import build_processors
+from eegmon.report import write_report
+from eegmon.report.evidence import Evidence
 from eegmon.results.reading import Results
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
@@ -43,6 +45,8 @@ def analyze(
     if out is not None:
         refuse_to_overwrite(Path(out))
         write_results(recording, Path(out), settings, processors)
+        if report:
+            write_report(Path(out))
         return Results(Path(out))
     with tempfile.TemporaryDirectory(prefix="eegmon-") as scratch:
         write_results(recording, Path(scratch), settings, processors)
@@ -81,7 +85,7 @@ def write_results(
     processors = build_processors(settings, own)
     writer = ResultWriter(folder, Summary(settings, processors), origin)
     pipeline = Pipeline(processors, settings.filters, settings.wavelet)
-    dispatcher = Dispatcher(settings, [writer], pipeline)
+    dispatcher = Dispatcher(settings, [Evidence(folder), writer], pipeline)
     for event in recording.events():
         dispatcher.handle(event)
     dispatcher.close()

@@ -15,6 +15,7 @@ from eegmon.printing import complain, printable
 from eegmon.results.findings import findings
 from eegmon.results.reading import Results
 from eegmon.terminal import TerminalView, enter_pressed
+from streamer.discovery import find_streams
 from streamer.errors import EegmonError
 
 _POLL_S = 0.1
@@ -22,13 +23,11 @@ _POLL_S = 0.1
 
 def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None) -> None:
     """Return when the run has ended and its results are whole."""
-    visible = not headless and _can_show_window()
-    if screenshot and not visible:
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
-        if problem := qt_problem():
-            raise EegmonError(f"A screenshot needs Qt. {problem}")
+    visible = choose_display(headless=headless, screenshot=screenshot)
+    if visible and monitor.name is None and not _pick_stream(monitor):
+        return
     monitor.show_on(TerminalView(live=not visible))
-    with _stop_on_signals(monitor.stop), ThreadPoolExecutor(1, "eegmon-monitor") as pool:
+    with stop_on_signals(monitor.stop), ThreadPoolExecutor(1, "eegmon-monitor") as pool:
         try:
             if visible or screenshot:
                 run = _in_window(monitor, pool, screenshot)
@@ -41,10 +40,30 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         print(printable(f"{results.folder}: {findings(results)}"))
 
 
-def _can_show_window() -> bool:
-    if problem := qt_problem():
+def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
+    """Whether a window is shown. Where none is, one for a screenshot is drawn in memory."""
+    if not headless:
+        if (problem := qt_problem()) is None:
+            return True
         complain(f"Showing the terminal view. {problem}")
-    return not problem
+    if screenshot:
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        if problem := qt_problem():
+            raise EegmonError(f"A screenshot needs Qt. {problem}")
+    return False
+
+
+def _pick_stream(monitor: AttendedMonitor) -> bool:
+    """Ask which stream, unless there is just one or nobody could click. False if cancelled."""
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return True
+    if sum(stream.may_be_eeg for stream in find_streams()) == 1:
+        return True
+    from dashboard.picker import pick_stream
+
+    if name := pick_stream(find_streams):
+        monitor.choose_stream(name)
+    return name is not None
 
 
 def _in_window(
@@ -71,7 +90,7 @@ def _in_terminal(monitor: AttendedMonitor, pool: ThreadPoolExecutor) -> Future[R
 
 
 @contextmanager
-def _stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     """The first Ctrl-C, SIGTERM or hang-up ends the run cleanly; a second Ctrl-C ends it now."""
 
     def handle(number: int, frame: object) -> None:

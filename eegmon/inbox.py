@@ -32,7 +32,7 @@ class Inbox:
     def empty(self) -> bool:
         return self._queue.empty()
 
-    def take(self, timeout_s: float) -> Iterator[Item]:
+    def take(self, timeout_s: float | None) -> Iterator[Item]:
         """The next few items. Chunks that have queued up come as one, so catching up is cheap."""
         items: list[Item] = []
         with suppress(queue.Empty):

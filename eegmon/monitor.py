@@ -11,8 +11,10 @@ from eegmon.inbox import Inbox
 from eegmon.lineup import build_processors
 from eegmon.outputs import Callbacks, Guarded, Troubles
 from eegmon.publish import Publisher
+from eegmon.report import write_report
+from eegmon.report.evidence import Evidence
 from eegmon.results.reading import Results
-from eegmon.results.recording import RecordingSwitch
+from eegmon.results.recording import RecordingThread
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
 from eegmon.settings import Settings
@@ -24,7 +26,7 @@ from processors.protocol import Processor, Update
 from streamer.errors import EegmonError, InputError
 from streamer.network import configure_lsl
 from streamer.receiver import Receiver
-from streamer.values import Marker
+from streamer.values import Marker, SourceEvent
 
 _TICK_S = 0.25
 
@@ -66,6 +68,9 @@ class Monitor:
         self._state = OperatorState(can_record=out is not None, recording=record)
         self._inbox = Inbox(duration_s)
         self._troubles = Troubles()
+        self._recording = self._out and RecordingThread(
+            self._out, record, duration_s, self._troubles
+        )
         self._outputs: list[Guarded] = []
         self._receiver: Receiver | None = None
         self._dispatcher: Dispatcher
@@ -85,7 +90,7 @@ class Monitor:
             ending.callback(self._close_outputs)
             given = self._settings.input
             self._receiver = Receiver(
-                self._name, self._inbox.put, unit=given.unit, labels=given.labels
+                self._name, self._receive, unit=given.unit, labels=given.labels
             )
             ending.callback(self._receiver.stop)
             if not self._stopping:
@@ -110,6 +115,11 @@ class Monitor:
     def add_marker(self, text: str) -> None:
         """Note something at the stream's present time."""
         self._inbox.put(lambda: self._dispatcher.handle(Marker(self._dispatcher.time_s, text)))
+
+    def _receive(self, event: SourceEvent) -> None:
+        if self._recording:
+            self._recording.receive(event)
+        self._inbox.put(event)
 
     def _attach(self, sink: Sink, purpose: str) -> None:
         self._outputs.append(Guarded(sink, purpose, self._troubles))
@@ -141,11 +151,13 @@ class Monitor:
         dispatcher.report("monitor", self._troubles.current(), dispatcher.time_s)
 
     def _open_outputs(self) -> None:
-        if self._out:
+        if self._out and self._recording:
             refuse_to_overwrite(self._out)
+            self._recording.start()
+            self._attach(self._recording, "record the stream")
+            self._attach(Evidence(self._out), "keep the report's evidence")
             summary = Summary(self._settings, self._processors)
             self._attach(ResultWriter(self._out, summary), "write the results")
-            self._attach(RecordingSwitch(self._out), "record the stream")
         if self._publish:
             bed = self._publish if isinstance(self._publish, str) else self._name
             self._attach(Publisher(bed), "publish to the ward")
@@ -157,6 +169,8 @@ class Monitor:
     def _results(self) -> Results | None:
         if self._out is None:
             return None
+        if self._report:
+            write_report(self._out)
         return Results(self._out)
 
 

@@ -27,7 +27,7 @@ class Troubles:
 
     def current(self) -> list[Condition]:
         now = self._clock()
-        return [condition for condition, until in self._held.values() if now < until]
+        return [condition for condition, until in [*self._held.values()] if now < until]
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Update) and isinstance(event.result, Skipped):

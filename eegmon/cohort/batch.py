@@ -7,10 +7,11 @@ from pathlib import Path
 
 from eegmon.analysis import open_source, write_results
 from eegmon.cohort import folders
-from eegmon.cohort.table import COLUMNS, cohort_rows, cohort_tsv
+from eegmon.cohort.table import COLUMNS, Row, cohort_rows, cohort_tsv
 from eegmon.datasets import find_recordings
 from eegmon.lineup import build_processors, models_used
 from eegmon.parallel import Workers
+from eegmon.report import write_report
 from eegmon.results import files
 from eegmon.results.findings import findings
 from eegmon.results.reading import Results
@@ -55,9 +56,7 @@ def analyze_cohort(
     outcomes = workers.map(run_job, jobs, "Analysing")
     rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})
     if out.is_dir() and (len(rows) > 1 or any(path.is_dir() for path in paths)):
-        files.replace_file(
-            _place(out / files.COHORT_TABLE, "\t".join(COLUMNS[:3])), cohort_tsv(rows)
-        )
+        _write_overview(out, rows)
     return outcomes
 
 
@@ -70,10 +69,19 @@ def run_job(job: Job) -> Outcome:
             folders.clear(job.folder)
             origin = {"recording": job.name, "fingerprint": job.fingerprint}
             write_results(recording, job.folder, job.settings, origin=origin)
+        if job.report and not (job.folder / files.REPORT).exists():
+            write_report(job.folder)
         line = findings(Results(job.folder)) + (" (done before)" if done else "")
     except Exception as error:
         return Outcome(job, error=_sentence(job.path, error))
     return Outcome(job, line)
+
+
+def _write_overview(out: Path, rows: Sequence[Row]) -> None:
+    from eegmon.report.cohort import write_cohort_page
+
+    files.replace_file(_place(out / files.COHORT_TABLE, "\t".join(COLUMNS[:3])), cohort_tsv(rows))
+    write_cohort_page(_place(out / files.COHORT_PAGE, "eegmon"), rows)
 
 
 def _place(path: Path, signature: str) -> Path:

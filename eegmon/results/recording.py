@@ -1,23 +1,66 @@
 """The sink that records the raw stream, while the operator wants it and the disk takes it."""
 
+import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from eegmon.inbox import Inbox
+from eegmon.outputs import Guarded, Troubles
 from processors.alarms import AlarmEvent
 from processors.events import Event, OperatorState
 from replay.recorder import Recorder
-from streamer.values import Chunk, Marker, Segment, StreamDescription
+from streamer.values import Chunk, Marker, Segment, SourceEvent, StreamDescription
 
 _RETRY_S = 5.0
+
+
+class RecordingThread:
+    """Takes samples straight from the receiver, so that no processor keeps them from the disk.
+
+    As a sink it takes the rest: markers, alarms and the operator's switch.
+    """
+
+    def __init__(
+        self, folder: Path, wanted: bool, duration_s: float | None, troubles: Troubles
+    ) -> None:
+        self._switch = Guarded(RecordingSwitch(folder, wanted), "record the stream", troubles)
+        self._inbox = Inbox(duration_s)
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="eegmon-recorder", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def receive(self, event: SourceEvent) -> None:
+        if isinstance(event, Segment | Chunk):
+            self._inbox.put(event)
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, Marker | AlarmEvent | OperatorState):
+            self._inbox.put(partial(self._switch.handle, event))
+
+    def close(self) -> None:
+        self._inbox.put(partial(setattr, self, "_closing", True))
+        self._thread.join()
+        self._switch.sink.close()
+
+    def _work(self) -> None:
+        while not self._closing:
+            for item in self._inbox.take(None):
+                if callable(item):
+                    item()
+                elif isinstance(item, Segment | Chunk):
+                    self._switch.handle(item)
 
 
 class RecordingSwitch:
     """Starts a recorder at the next chunk when one is wanted, also after the disk has failed."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, wanted: bool) -> None:
         self._folder = folder
-        self._wanted = False
+        self._wanted = wanted
         self._recorder: Recorder | None = None
         self._description: StreamDescription | None = None
         self._early: list[Marker] = []
