@@ -14,12 +14,17 @@ from streamer.values import Chunk, Marker, Segment, StreamDescription
 
 _PUSH_EVERY_S = 0.02
 _POLL_S = 0.05
+# A consumer cannot slow an outlet down, and liblsl drops what overflows or is unread at the close.
+_SAFE_SAMPLES_PER_S = 100_000
+_SAFE_VALUES_PER_S = 4_000_000
+_LONGEST_DRAIN_S = 10.0
 
 
 class Player:
     """Every push is due at a fixed time from the start, so lateness never adds up.
 
-    The stream's time is 0 at `start_s`, and a loop goes back there with no gap.
+    The stream's time is 0 at `start_s`, and a loop goes back there with no gap. With `wait`
+    every sample is meant to arrive, so the speed is held to what a consumer can take.
     """
 
     def __init__(
@@ -44,7 +49,9 @@ class Player:
         if not self.name.strip():
             raise InputError("A stream cannot have an empty name; give one with --name.")
         self._recording, self._start_s = recording, first.start_s
-        self._speed, self._loop, self._wait = speed, loop, wait
+        self._safe_speed = min(_safe_speed(run.description) for run in recording.runs)
+        self.speed = min(speed, self._safe_speed) if wait else speed
+        self._loop, self._wait = loop, wait
         self._stopping = False
         self._clock_at_zero = 0.0
 
@@ -56,6 +63,7 @@ class Player:
             with Outlet(replace(segment.description, name=self.name)) as outlet:
                 self._begin(outlet, segment.start_s)
                 segment = self._play(outlet, segment.description, events)
+                self._drain(outlet)
 
     def stop(self) -> None:
         """Safe in a signal handler too, as it takes no lock."""
@@ -75,7 +83,7 @@ class Player:
     def _begin(self, outlet: Outlet, start_s: float) -> None:
         while self._wait and not self._stopping and not outlet.wait_for_consumer(_POLL_S):
             pass
-        self._clock_at_zero = time.monotonic() - start_s / self._speed
+        self._clock_at_zero = time.monotonic() - start_s / self.speed
 
     def _play(
         self, outlet: Outlet, description: StreamDescription, events: Iterator[RecordingEvent]
@@ -99,7 +107,7 @@ class Player:
     def _push(self, outlet: Outlet, chunk: Chunk, rate_hz: float, markers: deque[Marker]) -> None:
         """As an amplifier does, send a piece once its last sample has happened."""
         length = chunk.samples.shape[1]
-        step = max(round(min(_PUSH_EVERY_S * self._speed * rate_hz, length)), 1)
+        step = max(round(min(_PUSH_EVERY_S * self.speed * rate_hz, length)), 1)
         for first in range(0, length, step):
             stop = min(first + step, length)
             end_s = chunk.start_s + stop / rate_hz
@@ -109,10 +117,24 @@ class Player:
             _mark(outlet, markers, before_s=end_s)
             outlet.push(chunk.samples[:, first:stop], start_s=chunk.start_s + first / rate_hz)
 
+    def _drain(self, outlet: Outlet) -> None:
+        """The more was sent in a hurry, the further behind a consumer may be."""
+        if not self._wait or self.speed <= 1:
+            return
+        behind_s = min(self._recording.duration_s / self._safe_speed, _LONGEST_DRAIN_S)
+        deadline = time.monotonic() + behind_s
+        while not self._stopping and outlet.wait_for_consumer(0.0) and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
+
     def _sleep_until(self, time_s: float) -> None:
-        due = self._clock_at_zero + time_s / self._speed
+        due = self._clock_at_zero + time_s / self.speed
         while not self._stopping and (left_s := due - time.monotonic()) > 0:
             time.sleep(min(left_s, _POLL_S))
+
+
+def _safe_speed(description: StreamDescription) -> float:
+    samples_per_s = min(_SAFE_SAMPLES_PER_S, _SAFE_VALUES_PER_S / len(description.channels))
+    return max(samples_per_s // description.rate_hz, 1.0)
 
 
 def _mark(outlet: Outlet, markers: deque[Marker], before_s: float) -> None:

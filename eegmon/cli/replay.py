@@ -43,11 +43,15 @@ def replay(
     player = Player(recording, name=name, speed=speed, start_s=start, loop=loop, wait=wait)
     for note in recording.description.notes:
         complain(note)
+    if player.speed < speed:
+        complain(
+            f"With --wait the speed is held to {player.speed:g}, so that no sample is dropped."
+        )
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, lambda *_: player.stop())
     print(
         f'Playing {clock_time(recording.duration_s - start)} as "{printable(player.name)}" '
-        f"at {speed:g}x{' once a consumer is there' if wait else ''}. Ctrl-C stops.",
+        f"at {player.speed:g}x{' once a consumer is there' if wait else ''}. Ctrl-C stops.",
         flush=True,
     )
     player.run()

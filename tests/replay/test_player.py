@@ -54,7 +54,7 @@ def recording(duration_s, **parts):
     return ArrayRecording.from_labels(noise(2, duration_s), 250, ["C3", "C4"], **parts)
 
 
-@pytest.mark.parametrize(("speed", "duration_s"), [(10, 12), (100_000, 1800)])
+@pytest.mark.parametrize(("speed", "duration_s"), [(10, 12), (100_000, 600)])
 def test_the_command_delivers_every_sample_and_annotation(tmp_path, speed, duration_s):
     notes = [(0, None, "first"), (5.5, 2, "Augen öffnen"), (duration_s - 0.004, None, "last")]
     path = write_edf(tmp_path / "x.edf", noise(4, duration_s), annotations=notes)
@@ -112,6 +112,11 @@ def test_a_late_wake_up_does_not_delay_what_follows(monkeypatch):
     monkeypatch.setattr("replay.player.time", clock)
     Player(recording(60), name=unique_name(), speed=2).run()
     assert 30 <= clock.now_s < 30.02
+
+
+def test_waiting_for_a_consumer_holds_the_speed_to_what_one_can_take():
+    speeds = [Player(recording(1), speed=1e6, wait=wait).speed for wait in (True, False)]
+    assert speeds == [100_000 / 250, 1e6]
 
 
 def test_it_can_be_stopped_while_it_waits_for_a_consumer():
