@@ -24,6 +24,7 @@ FILE_FIELDS = {
     "record duration": 8,
     "signal count": 4,
 }
+RECORD_COUNT_AT = sum(list(FILE_FIELDS.values())[: list(FILE_FIELDS).index("record count")])
 SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,

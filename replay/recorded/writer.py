@@ -7,14 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from replay.edf.header import FILE_FIELDS
+from replay.edf.header import RECORD_COUNT_AT
 from replay.recorded import layout
 from replay.recorded.provenance import Provenance
 from replay.recorded.ranges import MISSING, Range
 from replay.recording import Samples
 from streamer.values import Channel, Marker
-
-_COUNT_AT = sum(list(FILE_FIELDS.values())[: list(FILE_FIELDS).index("record count")])
 
 
 class BdfWriter:
@@ -58,7 +56,7 @@ class BdfWriter:
         self.records += 1
         self._size += len(data)
         self._spare = self._note_bytes - len(notes)
-        self._write(_COUNT_AT, str(self.records).encode())
+        self._write(RECORD_COUNT_AT, str(self.records).encode())
 
     def annotate(self, markers: deque[Marker]) -> None:
         """Use the room left in the last record, so that a marker need not wait for samples."""
