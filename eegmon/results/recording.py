@@ -101,5 +101,6 @@ class RecordingSwitch:
         self._folder.mkdir(parents=True, exist_ok=True)
         self._recorder = Recorder(self._folder)
         early, self._early = self._early, []
-        for event in (segment, *early, chunk):
+        events: list[Segment | Marker | Chunk] = [segment, *early, chunk]
+        for event in events:
             self._recorder.handle(event)
