@@ -93,7 +93,7 @@ def _import_pylsl() -> Any:
 
 
 def _confine(pylsl: Any, shared: bool) -> bool:
-    """Whether liblsl took our configuration; False if it already had an equally local one."""
+    """Whether liblsl surely took our configuration; False if it may have another local one."""
     try:
         content = LOCAL_CONFIG.read_text(encoding="utf-8")
     except (OSError, UnicodeError):
@@ -106,6 +106,9 @@ def _confine(pylsl: Any, shared: bool) -> bool:
     if exported or not shared:
         _apply(pylsl, content)
         return True
+    if _inherited_is_local():
+        _apply(pylsl, content)
+        return False
     # The host program may have used liblsl already. Only a log file, which liblsl creates as it
     # reads the configuration, shows that ours came in time.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -113,8 +116,6 @@ def _confine(pylsl: Any, shared: bool) -> bool:
         _apply(pylsl, content.replace("[log]", f"[log]\nfile = {receipt}"))
         if receipt.exists():
             return True
-    if _inherited_is_local():
-        return False
     raise EegmonError(
         "This program used liblsl before eegmon could keep it on this machine; start it with "
         f"{_VARIABLE}={LOCAL_CONFIG}, or allow the network with network=True."

@@ -16,12 +16,13 @@ from streamer.markers import MarkerInlet, marker_streams
 Find: TypeAlias = EegInlet | MarkerInlet | EegmonError
 
 _SEARCH_EVERY_S = 2.0
-_RETRY_S = 0.1
+# A search holds one of the 32 ports that a sender needs to be found, so searches leave room.
+_RETRY_S = 0.3
 # After a cut link an old connection can stay open and silent for ever.
 _SECOND_CONNECTION_S = 5.0
 # A restarting sender may overlap with itself for a moment; one seen this often is another.
 _SIGHTINGS_OF_A_TWIN = 3
-_SEARCHES_FOR_A_SIBLING = 5
+_SEARCHES_FOR_A_SIBLING = 3
 
 
 class Scout:
@@ -61,6 +62,7 @@ class Scout:
                 refusals += 1  # Its EEG may come under the same name in a moment, as a Muse's does.
             if time.monotonic() > deadline or refusals >= _SEARCHES_FOR_A_SIBLING:
                 raise error
+            self._stop.wait(_RETRY_S)
         return None
 
     def run(self) -> None:

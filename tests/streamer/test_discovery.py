@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.namespaces import machine, what_is_missing
 from streamer.discovery import StreamSummary, choose, find_streams, not_found
 from streamer.errors import EegmonError
+from streamer.network import LOCAL_CONFIG
 from tests.streamer.stand_in import Sender, sending
 from tests.support import run_eegmon, unique_name, wait_until
 
@@ -21,6 +23,24 @@ outlets = [
     for number in range(100)
 ]
 sys.stdin.read()
+"""
+_BEDS = """
+import sys, pylsl
+infos = [pylsl.StreamInfo(f"bed {bed}", "EEG", 1, 250, "float32", "") for bed in range(16)]
+outlets = [pylsl.StreamOutlet(info) for info in infos]
+sys.stdin.read()
+"""
+_WARD = """
+import os, subprocess, sys
+from concurrent.futures import ThreadPoolExecutor
+from streamer.receiver import Receiver
+receivers = [Receiver(f"bed {bed}", lambda event: None, wait_s=60) for bed in range(16)]
+environment = os.environ | {"LSLAPICFG": sys.argv[2]}
+with ThreadPoolExecutor(16) as pool:
+    starts = pool.map(Receiver.start, receivers)
+    with subprocess.Popen([sys.executable, "-c", sys.argv[1]], stdin=-1, env=environment):
+        print(len(list(starts)), "connected")
+        list(pool.map(Receiver.stop, receivers))
 """
 
 
@@ -53,3 +73,15 @@ def test_the_command_lists_a_stream_as_typed():
     [entry] = [entry for entry in listed if entry["name"] == sender.name]
     assert (entry["type"], entry["channel_count"], entry["rate_hz"]) == ("EEG", 2, 250)
     assert sender.name.replace("\x1b", "\\x1b") in table
+
+
+def test_sixteen_waiting_monitors_leave_ports_for_sixteen_senders_with_the_default_range(tmp_path):
+    if reason := what_is_missing():
+        pytest.skip(reason)
+    default_range = LOCAL_CONFIG.read_text(encoding="utf-8").replace("PortRange = 256", "")
+    (tmp_path / "sender.cfg").write_text(default_range, encoding="utf-8")
+    with machine() as empty:
+        empty.ip("link set lo up")
+        arguments = (sys.executable, "-c", _WARD, _BEDS, tmp_path / "sender.cfg")
+        done = subprocess.run(empty.command(*arguments), capture_output=True, text=True)
+    assert done.stdout == "16 connected\n", done.stderr
