@@ -1,4 +1,4 @@
-"""What all parts of one window share."""
+"""What all parts of one window share, and where in time it is looking."""
 
 from dataclasses import dataclass, field
 
@@ -6,6 +6,11 @@ from dashboard.choices import Choices
 from dashboard.controls import Controls
 from dashboard.feed import Feed
 from dashboard.theme import THEMES, Theme
+from dashboard.transport import Transport
+
+_MESSAGE_S = 6.0
+# Nearer than this to the middle of the page, an event counts as the one being looked at.
+_SAME_MOMENT_S = 0.05
 
 
 @dataclass
@@ -13,6 +18,12 @@ class Context:
     feed: Feed
     controls: Controls
     choices: Choices = field(default_factory=Choices)
+    transport: Transport | None = None
+    """None for a live stream."""
+    held_s: float | None = None
+    """The end of a live page that is frozen."""
+    _message: tuple[str, float] = ("", 0.0)
+    _visited: tuple[float, float] | None = None
 
     @property
     def theme(self) -> Theme:
@@ -21,4 +32,59 @@ class Context:
     @property
     def page_end_s(self) -> float:
         """The time at the right edge of the traces."""
-        return max(self.feed.now_s, self.choices.page_s)
+        return max(self.feed.now_s if self.held_s is None else self.held_s, self.choices.page_s)
+
+    @property
+    def known_s(self) -> float:
+        """How far the run reaches: in review, beyond the present position."""
+        return self.transport.duration_s if self.transport else self.feed.now_s
+
+    @property
+    def message(self) -> str:
+        text, until = self._message
+        return text if self.feed.clock() < until else ""
+
+    def say(self, text: str) -> None:
+        """Answer the operator for a few seconds."""
+        self._message = (text, self.feed.clock() + _MESSAGE_S)
+
+    def end_page_at(self, end_s: float) -> None:
+        """Scrolling a live page up to the present sets it running again."""
+        if self.transport:
+            self.transport.seek(end_s)
+        else:
+            self.held_s = max(end_s, self.choices.page_s) if end_s < self.feed.now_s else None
+
+    def scroll(self, by_s: float) -> None:
+        self.end_page_at(self.page_end_s + by_s)
+
+    def go_to(self, time_s: float) -> None:
+        """Stop with this moment in the middle of the page, or as near as the run allows."""
+        if self.transport:
+            self.transport.playing = False
+        self.end_page_at(time_s + self.choices.page_s / 2)
+        self._visited = (self.page_end_s, time_s)
+
+    def toggle_hold(self) -> None:
+        if self.transport is None:
+            self.held_s = self.feed.now_s if self.held_s is None else None
+            return
+        self.transport.playing = not self.transport.playing
+        if self.transport.playing and self.feed.now_s >= self.transport.duration_s:
+            self.transport.seek(0)
+
+    def step_event(self, *, forward: bool) -> None:
+        here = self.page_end_s - self.choices.page_s / 2
+        if self._visited and self._visited[0] == self.page_end_s:
+            here = self._visited[1]
+        elif forward and self.feed.now_s < self.choices.page_s:
+            here = -1.0
+        moments = self.feed.timeline.moments()
+        later = [time_s for time_s in moments if time_s > here + _SAME_MOMENT_S]
+        earlier = [time_s for time_s in moments if time_s < here - _SAME_MOMENT_S]
+        if forward and later:
+            self.go_to(min(later))
+        elif not forward and earlier:
+            self.go_to(max(earlier))
+        else:
+            self.say(f"There is no {'later' if forward else 'earlier'} event.")

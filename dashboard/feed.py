@@ -14,6 +14,7 @@ from dashboard.timeline import Timeline
 from processors.alarms import AlarmStatus
 from processors.events import Event, OperatorState
 from processors.protocol import Skipped, Unavailable, Update
+from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
 from streamer.values import Chunk, Segment, Silence, StreamDescription
 
@@ -22,6 +23,7 @@ _LATE_S = 3.0
 _LATE_HOPS = 2.5
 _ASSUMED_HOP_S = 20.0
 _SPECTRA = 240
+_AROUND_SEIZURE_S = 45.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class Feed:
                 self.now_s, self._lost = max(self.now_s, event.time_s), True
             case Update():
                 self.show(event)
+                if isinstance(state := event.result, SeizureState) and state.under_way:
+                    self._keep_samples(event.time_s)
             case AlarmStatus():
                 self.alarms = event
             case OperatorState():
@@ -78,17 +82,27 @@ class Feed:
     def close(self) -> None:
         self.closed = True
 
-    def show(self, update: Update) -> None:
+    def move_to(self, time_s: float, *, in_gap: bool) -> None:
+        """Set the present of a review."""
+        self.now_s, self._lost = time_s, in_gap
+
+    def show(self, update: Update, hop_s: float | None = None) -> None:
         """Make a result the present one, without adding it to the timeline."""
         if isinstance(update.result, Skipped):
             return
         if isinstance(update.result, Spectrum):
             self.spectra.append((update.time_s, update.result))
         before = self._readings.get(update.processor)
-        hop_s = update.time_s - before.time_s if before else _ASSUMED_HOP_S
+        hop_s = hop_s or (update.time_s - before.time_s if before else _ASSUMED_HOP_S)
         self._readings[update.processor] = Reading(
             update.result, update.time_s, hop_s, self.clock()
         )
+
+    def withdraw(self, processor: str) -> None:
+        """Take a processor's result away, as it does not hold at the new position of a review."""
+        self._readings.pop(processor, None)
+        if processor == "spectrogram":
+            self.spectra.clear()
 
     @property
     def silent(self) -> bool:
@@ -113,6 +127,10 @@ class Feed:
     def result(self, processor: str) -> object | None:
         reading = self._readings.get(processor)
         return reading.result if reading else None
+
+    def _keep_samples(self, time_s: float) -> None:
+        if self._history:
+            self._history.keep(time_s - _AROUND_SEIZURE_S, time_s + _AROUND_SEIZURE_S)
 
     def _begin(self, segment: Segment) -> None:
         new, old = segment.description, self.description

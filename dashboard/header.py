@@ -17,11 +17,13 @@ class Header(Canvas):
     def facts(self) -> dict[str, str]:
         feed = self.context.feed
         facts = {"name": "Waiting for a stream", "clock": words.clock_time(feed.now_s)}
+        if message := self.context.message:
+            facts["message"] = message
         if description := feed.description:
             facts["name"] = description.name
             facts["origin"] = description.origin.upper()
             facts["signal"] = f"{len(description.eeg_rows)} EEG · {description.rate_hz:g} Hz"
-            if description.origin is not Origin.FILE:
+            if self.context.transport is None:
                 facts["recording"] = "● Recording" if feed.operator.recording else "Not recording"
                 facts["time of day"] = time.strftime("%H:%M")
         return facts
@@ -55,4 +57,6 @@ class Header(Canvas):
             badge = QRectF(free.left(), area.center().y() - 0.8 * size, badge_width, 1.6 * size)
             card(painter, badge, tint(colour, 0.18), 4)
             write(painter, badge, origin, colour, font(size - 1, bold=True), CENTRE)
-            write(painter, free.adjusted(badge_width + 12, 0, 0, 0), signal, theme.muted, small)
+            free.setLeft(badge.right() + 12)
+            free.setLeft(free.left() + write(painter, free, signal, theme.muted, small) + 20)
+        write(painter, free, facts.get("message", ""), theme.accent, small, CENTRE)

@@ -9,8 +9,10 @@ from dashboard.theme import SMALL_PX, font
 
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+TOP_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignTop
 CENTRE = Qt.AlignmentFlag.AlignCenter
 GUTTER_PX = 6
+_LONGEST_TEXT = 1000
 
 
 class Canvas(QWidget):
@@ -70,6 +72,8 @@ def write_wrapped(
     align: Qt.AlignmentFlag = LEFT,
 ) -> None:
     """As many lines as fit, in smaller type if that shows it whole."""
+    # A channel such as C3-P3 stays on one line.
+    text = text[:_LONGEST_TEXT].replace("-", "-\N{WORD JOINER}")
     flags = align | Qt.TextFlag.TextWordWrap
 
     def fits(shown: str, size: int) -> bool:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from dashboard import words
 from dashboard.feed import Feed
+from processors.depression.results import CAVEAT, DepressionScore
 from processors.protocol import Unavailable
 from processors.quality import Quality, SignalQuality
 from processors.seizure.results import SeizureState
@@ -27,7 +28,12 @@ class Readout:
 
 
 def readouts(feed: Feed) -> list[Readout]:
-    return [seizure_readout(feed), burden_readout(feed), quality_readout(feed)]
+    return [
+        seizure_readout(feed),
+        burden_readout(feed),
+        quality_readout(feed),
+        depression_readout(feed),
+    ]
 
 
 def why_absent(feed: Feed, processor: str) -> str:
@@ -60,7 +66,7 @@ def seizure_readout(feed: Feed) -> Readout:
             title, words.percent(state.likelihood), detail, level, state.likelihood, mark
         )
     elif state.armed and state.energy_db is not None and state.energy_threshold_db:
-        value, share = f"{round(state.energy_db):+} dB", state.energy_db / state.energy_threshold_db
+        value, share = words.decibels(state.energy_db), state.energy_db / state.energy_threshold_db
         detail = f"Over baseline; alert threshold {state.energy_threshold_db:g} dB"
         shown = Readout("Seizure energy", value, detail, level, share / 2, 0.5)
     else:
@@ -92,6 +98,18 @@ def quality_readout(feed: Feed) -> Readout:
     detail = words.some(flagged, 3) or "All good"
     shown = Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
     return _aged(shown, feed, "quality")
+
+
+def depression_readout(feed: Feed) -> Readout:
+    title, score = "Depression score", feed.result("depression")
+    if not isinstance(score, DepressionScore):
+        return Readout(title, ABSENT, why_absent(feed, "depression"), "absent")
+    if score.probability is None or score.spread is None:
+        return Readout(title, ABSENT, score.reason or "", "absent")
+    lower, upper = score.spread
+    detail = f"Quartiles {100 * lower:.0f}–{words.percent(upper)} of {score.windows}. {CAVEAT}"
+    shown = Readout(title, words.percent(score.probability), detail, share=score.probability)
+    return _aged(shown, feed, "depression")
 
 
 def _aged(readout: Readout, feed: Feed, processor: str) -> Readout:

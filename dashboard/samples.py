@@ -1,5 +1,6 @@
 """The raw samples behind the traces: a recording, or the recent past of a live stream."""
 
+import math
 import threading
 from collections.abc import Iterator
 from typing import Protocol
@@ -22,16 +23,23 @@ class SampleSource(Protocol):
     def read(self, start_s: float, stop_s: float) -> FloatArray:
         """(channel, sample) in microvolts, up to `duration_s`, with NaN where there is none."""
 
+    def absence(self, start_s: float, stop_s: float) -> str | None:
+        """Why it holds nothing of this span, where that is not for lack of a signal."""
+
 
 class SampleHistory:
-    """The newest samples that fit a memory budget. One thread writes while another reads."""
+    """The samples that fit a memory budget: the newest, and in up to half of it those to `keep`.
+
+    One thread writes while another reads.
+    """
 
     def __init__(self, description: StreamDescription, budget_bytes: int = HISTORY_BYTES) -> None:
         self.description = description
         self._shape = (len(description.channels), _BLOCK)
         self._most_blocks = max(2, budget_bytes // (4 * _BLOCK * max(self._shape[0], 1)))
         self._blocks: dict[int, FloatArray] = {}
-        self._next = 0
+        self._kept: dict[int, None] = {}
+        self._next = self._forgotten = 0
         self._lock = threading.Lock()
 
     @property
@@ -45,20 +53,40 @@ class SampleHistory:
     def append(self, samples: FloatArray) -> None:
         stop = self._next + samples.shape[1]
         with self._lock:
-            for block, inside, outside in _pieces(self._next, stop):
+            for block, inside, outside in pieces(self._next, stop, _BLOCK):
                 if block not in self._blocks:
                     self._blocks[block] = np.full(self._shape, np.nan, np.float32)
                 self._blocks[block][:, inside] = samples[:, outside]
             self._next = stop
             while len(self._blocks) > self._most_blocks:
-                del self._blocks[next(iter(self._blocks))]
+                oldest = next(block for block in self._blocks if block not in self._kept)
+                del self._blocks[oldest]
+                self._forgotten = max(self._forgotten, (oldest + 1) * _BLOCK)
+
+    def keep(self, start_s: float, stop_s: float) -> None:
+        """Hold on to this span, past or future, for longer than the samples around it."""
+        with self._lock:
+            self._kept |= dict.fromkeys(self._blocks_of(start_s, stop_s))
+            while len(self._kept) > self._most_blocks // 2:
+                del self._kept[next(iter(self._kept))]
+
+    def absence(self, start_s: float, stop_s: float) -> str | None:
+        blocks = self._blocks_of(start_s, stop_s)
+        if blocks.stop * _BLOCK > self._forgotten or any(b in self._blocks for b in blocks):
+            return None
+        return "No longer in memory. `eegmon view` shows what was recorded."
+
+    def _blocks_of(self, start_s: float, stop_s: float) -> range:
+        per_s = self.description.rate_hz / _BLOCK
+        return range(math.floor(start_s * per_s), math.ceil(stop_s * per_s))
 
     def read(self, start_s: float, stop_s: float) -> FloatArray:
         first = round(max(start_s, 0.0) * self.description.rate_hz)
         with self._lock:
             stop = max(min(round(stop_s * self.description.rate_hz), self._next), first)
             blocks = [
-                (self._blocks.get(n), inner, outer) for n, inner, outer in _pieces(first, stop)
+                (self._blocks.get(n), inner, outer)
+                for n, inner, outer in pieces(first, stop, _BLOCK)
             ]
         out = np.full((self._shape[0], stop - first), np.nan, np.float32)
         for values, inside, outside in blocks:
@@ -67,9 +95,9 @@ class SampleHistory:
         return out
 
 
-def _pieces(first: int, stop: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each block that a span of samples touches, with the shared part's place in both."""
-    for block in range(first // _BLOCK, -(-stop // _BLOCK)):
-        origin = block * _BLOCK
-        low, high = max(first, origin), min(stop, origin + _BLOCK)
+def pieces(first: int, stop: int, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each block that a span touches, with the shared part's place in both."""
+    for block in range(first // size, -(-stop // size)):
+        origin = block * size
+        low, high = max(first, origin), min(stop, origin + size)
         yield block, slice(low - origin, high - origin), slice(low - first, high - first)

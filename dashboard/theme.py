@@ -1,7 +1,7 @@
 """Every colour and font of the window, in a dark and a light version."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 from PySide6.QtGui import QColor, QFont, QPalette
 from PySide6.QtWidgets import QApplication
@@ -22,14 +22,12 @@ class AlarmLook:
     dim: str
     ink: str
     flash_hz: float
-    sign: str
-    """Tells the priority without colour."""
 
 
 ALARM_LOOKS = {
-    Priority.HIGH: AlarmLook("#e8141c", "#b80d14", "#ffffff", 2.0, "!!!"),
-    Priority.MEDIUM: AlarmLook("#ffd21f", "#d1a800", "#17130a", 0.6, "!!"),
-    Priority.LOW: AlarmLook("#3fd0e6", "#3fd0e6", "#06191d", 0.0, "!"),
+    Priority.HIGH: AlarmLook("#e8141c", "#b80d14", "#ffffff", 2.0),
+    Priority.MEDIUM: AlarmLook("#ffd21f", "#d1a800", "#17130a", 0.6),
+    Priority.LOW: AlarmLook("#3fd0e6", "#3fd0e6", "#06191d", 0.0),
 }
 
 
@@ -106,6 +104,7 @@ def tint(colour: str, opacity: float) -> QColor:
     return tinted
 
 
+@lru_cache(maxsize=1)
 def apply_theme(theme: Theme) -> None:
     """Dress every standard widget of the application."""
     application = QApplication.instance()
@@ -135,10 +134,10 @@ QMainWindow::separator:hover {{ background: {t.line}; }}
 QToolButton, QPushButton {{
     background: {t.raised}; color: {t.text}; border: none; border-radius: 4px; padding: 4px 9px;
 }}
-QToolButton {{ font-size: 12px; }}
-QToolButton#quiet {{ background: transparent; color: {t.muted}; padding: 4px 7px; }}
+QToolButton {{ font-size: 12px; padding: 4px 3px; }}
+QToolButton#quiet {{ background: transparent; color: {t.muted}; }}
 QToolButton:hover, QToolButton#quiet:hover, QPushButton:hover {{ background: {t.line}; }}
-QToolButton:checked, QPushButton:default {{ background: {t.accent}; color: {t.surface}; }}
+QToolButton[lit="true"], QPushButton:default {{ background: {t.accent}; color: {t.surface}; }}
 QToolButton:disabled, QPushButton:disabled {{ background: {t.surface}; color: {t.faint}; }}
 QToolButton::menu-indicator {{ image: none; width: 0; }}
 QMenu {{ background: {t.raised}; border: 1px solid {t.line}; padding: 4px; }}
@@ -146,10 +145,12 @@ QMenu::item {{ padding: 4px 18px 4px 8px; }}
 QMenu::item:selected {{ background: {t.line}; }}
 QTabBar {{ qproperty-drawBase: 0; font-size: 12px; }}
 QTabBar::tab {{
-    color: {t.muted}; padding: 6px 5px; border-top: 2px solid transparent;
+    color: {t.muted}; padding: 6px 4px; border-top: 2px solid transparent;
 }}
 QTabBar::tab:selected {{ color: {t.text}; background: {t.surface}; border-color: {t.accent}; }}
-QTreeView, QListView {{ border: none; outline: none; }}
+QTreeView {{ border: none; outline: none; }}
+QTreeView::item {{ padding: 4px 6px 4px 2px; }}
+QTreeView::item:selected {{ background: {t.line}; color: {t.text}; }}
 QHeaderView::section {{
     background: {t.surface}; color: {t.muted}; border: none; padding: 4px;
     border-bottom: 1px solid {t.line};

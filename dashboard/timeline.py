@@ -5,19 +5,22 @@ import math
 import threading
 from array import array
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 
 import numpy as np
 
+from dashboard.trend_store import TrendStore
 from processors.alarms import AlarmEvent
 from processors.events import Event
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
-from streamer.values import Chunk, FloatArray, Gap, Marker, Segment
+from processors.trends.results import Trends
+from streamer.values import Chunk, FloatArray, Gap, Marker, Note, Segment
 
 DAY_S = 86_400.0
 _MOST_MARKERS = 200_000
+_MOST_SERIES = 24
 
 
 class Series:
@@ -50,7 +53,9 @@ class Timeline:
     def __init__(self, keep_s: float = DAY_S) -> None:
         self.gaps: list[Gap] = []
         self.markers: list[Marker] = []
+        self.notes: list[Note] = []
         self.alarm_log: list[AlarmEvent] = []
+        self.trends: TrendStore | None = None
         self._keep_s = keep_s
         self._seizures: dict[float, Seizure] = {}
         self._series: dict[str, dict[str, Series]] = {}
@@ -68,6 +73,16 @@ class Timeline:
         first = bisect_left(self.markers, start_s, key=_onset)
         return self.markers[first : bisect_right(self.markers, stop_s, key=_onset)]
 
+    def moments(self) -> list[float]:
+        """When each event that is worth a visit began, in no order."""
+        raised = (e for e in self.alarm_log if e.state == "raised" and e.alarm.kind != "seizure")
+        return [
+            *(seizure.onset_s for seizure in self.seizures),
+            *(event.time_s for event in raised),
+            *(gap.start_s for gap in self.gaps),
+            *(marker.onset_s for marker in self.markers),
+        ]
+
     def record(self, event: Event) -> None:
         match event:
             case Chunk():
@@ -76,28 +91,38 @@ class Timeline:
                 self._rate_hz = event.description.rate_hz
                 if event.start_s - self._end_s > 0.5 / self._rate_hz:
                     self.gaps.append(Gap(self._end_s, event.start_s))
+                for message in event.description.notes:
+                    self.record(Note(event.start_s, message))
+            case Note() if all(event.message != note.message for note in self.notes):
+                self.notes.append(event)
             case Marker():
                 insort(self.markers, event, key=_onset)
                 del self.markers[:-_MOST_MARKERS]
             case AlarmEvent():
                 self.alarm_log.append(event)
+            case Update(result=Trends() as trends):
+                if self.trends is None or self.trends.sides != trends.sides:
+                    self.trends = TrendStore(trends.sides, self._keep_s)
+                self.trends.add(event.time_s, trends)
             case Update(result=result) if not isinstance(result, Skipped | Unavailable):
-                self.add_numbers(event.time_s, event.processor, named_values(result))
+                self._add_numbers(event.time_s, event.processor, named_values(result))
                 if isinstance(result, SeizureState) and result.seizure:
                     self.add_seizure(result.seizure)
 
     def add_seizure(self, seizure: Seizure) -> None:
-        self._seizures[seizure.raised_s] = seizure
+        """News of an alert replaces what was known of it, until its end is known."""
+        known = self._seizures.get(seizure.raised_s)
+        if known is None or known.end_s is None:
+            self._seizures[seizure.raised_s] = seizure
 
-    def add_numbers(self, time_s: float, processor: str, values: Mapping[str, object]) -> None:
+    def _add_numbers(self, time_s: float, processor: str, values: Mapping[str, object]) -> None:
         known = self._series.setdefault(processor, {})
-        for name, value in values.items():
-            if isinstance(value, Real) and not isinstance(value, bool):
-                if name not in known:
-                    known[name] = Series(self._keep_s)
-                known[name].add(time_s, float(value))
-            elif value is None and name in known:
-                known[name].add(time_s, math.nan)
+        numbers = dict(_numbers(values))
+        for name in numbers:
+            if name not in known and len(known) < _MOST_SERIES:
+                known[name] = Series(self._keep_s)
+        for name, series in known.items():
+            series.add(time_s, numbers.get(name, math.nan))
 
 
 def named_values(result: object) -> Mapping[str, object]:
@@ -107,6 +132,17 @@ def named_values(result: object) -> Mapping[str, object]:
     if isinstance(result, Mapping):
         return {str(name): value for name, value in result.items()}
     return {"value": result}
+
+
+def _numbers(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
+    """The numbers among the values, and those inside short tuples and mappings as `name[key]`."""
+    for name, value in values.items():
+        inner: Iterable[tuple[object, object]] = ()
+        if isinstance(value, Mapping | tuple | list) and len(value) <= _MOST_SERIES:
+            inner = value.items() if isinstance(value, Mapping) else enumerate(value)
+        for label, item in ((name, value), *((f"{name}[{key}]", item) for key, item in inner)):
+            if isinstance(item, Real) and not isinstance(item, bool):
+                yield label, float(item)
 
 
 def _onset(marker: Marker) -> float:

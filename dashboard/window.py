@@ -1,96 +1,167 @@
-"""The monitor's window: fixed strips on top, the traces, and panels around them."""
+"""The monitor's window: strips that are always in view, and the desk beneath them."""
 
-from itertools import cycle
+import gc
+from functools import partial
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QResizeEvent, QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
+from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeySequence, QResizeEvent, QShortcut
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
+from dashboard import dialogs
+from dashboard.alarm_buttons import AlarmButtons
 from dashboard.banner import AlarmPlace
+from dashboard.commands import command_groups
 from dashboard.context import Context
+from dashboard.desk import Desk
 from dashboard.header import Header
+from dashboard.memory import Memory, recall, remember
 from dashboard.painting import GUTTER_PX
-from dashboard.panels.base import Panel
-from dashboard.panels.quality import QualityPanel
-from dashboard.panels.scalogram import ScalogramPanel
-from dashboard.panels.seizure import SeizurePanel
+from dashboard.seek_bar import SeekBar
+from dashboard.sound import Speaker
 from dashboard.theme import apply_theme
 from dashboard.tiles import Tiles
+from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
-from dashboard.widgets import button
+from dashboard.widgets import Chooser, Option
 
 FRAME_MS = 30
+LAPTOP = QSize(1366, 768)
 
 
 class MonitorWindow(QWidget):
-    def __init__(self, context: Context) -> None:
+    """It opens as it was last closed."""
+
+    def __init__(self, context: Context, speaker: Speaker | None = None) -> None:
         super().__init__()
-        self.context = context
+        memory = recall()
+        self.context, context.choices = context, memory.choices
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
         self.header = Header(context)
         self.patient_alarm = AlarmPlace(context, technical=False)
         self.technical_alarm = AlarmPlace(context, technical=True)
+        self.alarm_buttons = AlarmButtons(context, speaker)
         self.tiles = Tiles(context)
         self.traces = TraceView(context)
-        self.panels: list[Panel] = [
-            SeizurePanel(context),
-            ScalogramPanel(context),
-            QualityPanel(context),
-        ]
-        self._turns = cycle(self.panels)
+        self.toolbar = Toolbar(context, self.traces)
+        self.seek_bar = SeekBar(context, context.transport) if context.transport else None
+        self.desk = Desk(context, self._centre())
+        self.commands = command_groups(self)
+        self.menu = Chooser("Panels, theme and help", lambda: "View", self._options)
         self._lay_out()
-        self.resize(1366, 768)
-        QShortcut(Qt.Key.Key_A, self, context.controls.acknowledge)
-        self._timer = QTimer(self, interval=FRAME_MS)
-        self._timer.timeout.connect(self.next_frame)
-        self._timer.start()
+        self.resize(QSize(*memory.size) if memory.size else default_size(self))
+        if memory.arrangement:
+            self.desk.restore(memory.arrangement)
+        for command in (command for group in self.commands.values() for command in group):
+            shortcut = QShortcut(self)
+            shortcut.setKeys([QKeySequence(keys) for keys in command.keys])
+            shortcut.setAutoRepeat(command.repeats)
+            shortcut.activated.connect(command.run)
+        self.frames = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self.frames.timeout.connect(self.next_frame)
+        self.frames.start()
 
     def next_frame(self) -> None:
-        """Panels take turns, so that no one frame pays for them all."""
+        if self.context.transport:
+            self.context.transport.advance()
         for part in (self.header, self.patient_alarm, self.technical_alarm, self.tiles):
             part.refresh()
+        self.alarm_buttons.refresh()
         self.traces.refresh()
-        next(self._turns).refresh()
+        self.toolbar.refresh()
+        if self.seek_bar:
+            self.seek_bar.refresh()
+        self.desk.next_frame()
 
     def refresh(self) -> None:
         """Bring every part up to date at once."""
-        for _ in self.panels:
-            self.next_frame()
+        self.next_frame()
+        for panel in self.desk.panels:
+            panel.refresh()
+
+    def toggle_theme(self) -> None:
+        choices = self.context.choices
+        choices.theme = "light" if choices.theme == "dark" else "dark"
+        apply_theme(self.context.theme)
+        for panel in self.desk.panels:
+            panel.discard_contents()
+        # Qt's objects must be freed on its thread, not by a collection on the monitor's.
+        QTimer.singleShot(FRAME_MS, self, gc.collect)
+        self.refresh()
+        self.update()
+
+    def toggle_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def show_help(self) -> None:
+        groups = {
+            title: [(command.keys[0], command.text) for command in group]
+            for title, group in self.commands.items()
+        }
+        dialogs.show_help(self, groups, self.context.theme)
+
+    def _options(self) -> list[Option | None]:
+        return [
+            *(
+                Option(panel.title, partial(self.desk.toggle, panel), not panel.isHidden())
+                for panel in self.desk.panels
+            ),
+            Option("Default layout", self.desk.reset),
+            None,
+            *(Option(c.text, c.run, keys=c.keys[0]) for c in self.commands["Window"]),
+        ]
+
+    def _centre(self) -> QWidget:
+        centre = QWidget()
+        centre.setObjectName("card")
+        column = QVBoxLayout(centre)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.toolbar)
+        column.addWidget(self.traces, 1)
+        if self.seek_bar:
+            column.addWidget(self.seek_bar)
+        return centre
 
     def _lay_out(self) -> None:
-        acknowledge = button("Acknowledge (A)", self.context.controls.acknowledge)
-        alarms = QHBoxLayout()
-        for part in (self.patient_alarm, self.technical_alarm):
-            alarms.addWidget(part, 1)
-        alarms.addWidget(acknowledge)
-        body = QMainWindow()
-        body.setWindowFlags(Qt.WindowType.Widget)
-        body.setCentralWidget(self.traces)
-        body.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-        *below, beside = self.panels
-        for panel in below:
-            body.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, panel)
-        body.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, beside)
-        body.resizeDocks(below, [180, 180], Qt.Orientation.Vertical)
+        top, alarms, technical = QHBoxLayout(), QHBoxLayout(), QHBoxLayout()
+        top.addWidget(self.header, 1)
+        top.addWidget(self.menu)
+        technical.addWidget(self.technical_alarm, 1)
+        technical.addWidget(self.alarm_buttons)
+        alarms.addWidget(self.patient_alarm, 1)
+        alarms.addLayout(technical, 1)
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(GUTTER_PX, 2, GUTTER_PX, GUTTER_PX)
+        layout.setContentsMargins(GUTTER_PX, 4, GUTTER_PX, GUTTER_PX)
         layout.setSpacing(GUTTER_PX)
-        layout.addWidget(self.header)
+        layout.addLayout(top)
         layout.addLayout(alarms)
         layout.addWidget(self.tiles)
-        layout.addWidget(body, 1)
+        layout.addWidget(self.desk, 1)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        scale = min(max(min(self.height() / 768, self.width() / 1366), 0.9), 1.5)
+        growth = min(self.height() / LAPTOP.height(), self.width() / LAPTOP.width())
         for part, height in (
-            (self.header, 30),
+            (self.header, 28),
             (self.patient_alarm, 50),
             (self.technical_alarm, 50),
             (self.tiles, 62),
         ):
-            part.setFixedHeight(round(height * scale))
+            part.setFixedHeight(round(height * min(max(growth, 0.9), 1.5)))
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self._timer.stop()
+        self.frames.stop()
         self.context.controls.stop()
+        size = self.width(), self.height()
+        remember(Memory(choices=self.context.choices, size=size, arrangement=self.desk.arrangement))
+
+
+def default_size(window: QWidget) -> QSize:
+    """The screen, up to full HD. Offscreen, Qt's pretended screen is too small to go by."""
+    if is_offscreen():
+        return QSize(1600, 900)
+    return window.screen().availableSize().boundedTo(QSize(1920, 1080))
+
+
+def is_offscreen() -> bool:
+    return QGuiApplication.platformName() == "offscreen"

@@ -11,6 +11,8 @@ def clock_time(time_s: float) -> str:
 
 def duration(span_s: float) -> str:
     """A span in the largest unit that keeps it exact enough: `40 s`, `10 min`, `24 h`."""
+    if span_s < 1:
+        return f"{span_s:.2f} s"
     if span_s < 120:
         return f"{span_s:.0f} s"
     if span_s < 7200 and span_s != 3600:
@@ -22,10 +24,22 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
+def decibels(value_db: float) -> str:
+    return f"{number(round(value_db), '+')} dB"
+
+
 def heading(identifier: str) -> str:
     """`stream_lost` as `Stream lost`."""
-    text = identifier.replace("_", " ").replace("eeg", "EEG")
+    return capital(identifier.replace("_", " ").replace("eeg", "EEG"))
+
+
+def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def number(value: float, spec: str = "g") -> str:
+    """With a true minus sign."""
+    return format(value, spec).replace("-", "−")
 
 
 def some(items: Sequence[str], limit: int) -> str:

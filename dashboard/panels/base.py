@@ -2,15 +2,24 @@
 
 from typing import ClassVar, Generic, TypeVar
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter
-from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QStackedLayout, QWidget
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QSizePolicy,
+    QStackedLayout,
+    QVBoxLayout,
+    QWidget,
+)
 
+from dashboard import words
 from dashboard.context import Context
 from dashboard.painting import CENTRE, Canvas, card, text_width, write, write_wrapped
 from dashboard.readouts import staleness, why_absent
 from dashboard.theme import font, tint
-from dashboard.widgets import button
+from dashboard.widgets import Chooser, button, literal, setting_chooser
+from processors.bands import BANDS_HZ
 
 Result = TypeVar("Result")
 
@@ -20,27 +29,34 @@ class Panel(QDockWidget):
 
     title: str
     """On its tab and in the menu."""
+    processors: tuple[str, ...] = ()
+    """Whose results it shows, the main one first."""
 
     def __init__(self, context: Context) -> None:
-        super().__init__(self.title)
+        super().__init__(literal(self.title))
+        features = self.DockWidgetFeature
+        self.setFeatures(features.DockWidgetMovable | features.DockWidgetClosable)
         self.context = context
         self.setObjectName(self.title)
-        self.caption = _Caption(context, self.title)
+        self.caption = Caption(context, self.title)
         self._veil = _Veil(context)
         self._contents: QWidget | None = None
         self._shown: object = None
+        self._failure: str | None = None
+        self._choosers: list[Chooser] = []
         close = button("×", self.close, "Close the panel; its analysis goes on", quiet=True)
-        bar, body = QWidget(), QWidget()
-        self.tools = QHBoxLayout(bar)
-        self.tools.setContentsMargins(10, 3, 3, 1)
-        self.tools.setSpacing(4)
-        self.tools.addWidget(self.caption, 1)
-        self.tools.addWidget(close)
+        bar, body = _TitleBar(), QWidget()
+        self._tools = QHBoxLayout(bar)
+        self._tools.setContentsMargins(10, 3, 3, 1)
+        self._tools.setSpacing(4)
+        self._tools.addWidget(self.caption, 1)
+        self._tools.addWidget(close)
         self._layers = QStackedLayout(body)
         self._layers.setStackingMode(QStackedLayout.StackingMode.StackAll)
         self._layers.addWidget(self._veil)
         body.setMinimumSize(260, 110)
         for part in (bar, body):
+            part.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
             part.setObjectName("card")
         self.setTitleBarWidget(bar)
         self.setWidget(body)
@@ -67,33 +83,70 @@ class Panel(QDockWidget):
     def age(self) -> str | None:
         return None
 
-    def refresh(self) -> None:
+    def add_tool(self, chooser: Chooser) -> None:
+        self._choosers.append(chooser)
+        self._tools.insertWidget(self._tools.count() - 1, chooser)
+
+    def add_choice(self, tip: str, name: str, values: dict[str, object]) -> None:
+        """A chooser in the title bar, for one of the window's choices."""
+        self.add_tool(setting_chooser(tip, self.context.choices, name, values))
+
+    def add_band_choice(self) -> None:
+        self.add_choice("Band", "band", {words.capital(band): band for band in BANDS_HZ})
+
+    def subtitle(self) -> "Caption":
+        caption = Caption(self.context, "")
+        caption.setFixedHeight(20)
+        caption.setContentsMargins(10, 0, 10, 0)
+        return caption
+
+    def discard_contents(self) -> None:
+        """They are built again, in the present theme, when they are next seen."""
+        if self._contents:
+            self._layers.removeWidget(self._contents)
+            self._contents.hide()
+            self._contents.deleteLater()
+            self._contents = None
+
+    def refresh(self) -> bool:
+        """Whether there was anything new to draw."""
         if self.visibleRegion().isEmpty():
-            return
+            return False
+        for chooser in self._choosers:
+            chooser.refresh()
         if reason := self.absence():
             self._veil.cover(reason, opaque=True)
-            return
+            return False
         if self._contents is None:
             self._contents, self._shown = self.build(), None
             self._layers.addWidget(self._contents)
-        if (state := self.state()) != self._shown:
-            self._shown = state
-            self.present()
-        self._veil.cover(self.age(), opaque=False)
+        state = (self.state(), [chooser.text() for chooser in self._choosers])
+        changed, self._shown = state != self._shown, state
+        if changed:
+            self._failure = None
+            try:
+                self.present()
+            except Exception as error:  # An odd result may cost its panel, never the window.
+                self._failure = f"This result cannot be drawn ({type(error).__name__}: {error})."
+        self._veil.cover(self._failure or self.age(), opaque=self._failure is not None)
+        return changed
 
 
 class ResultPanel(Panel, Generic[Result]):
     """A panel for the newest result of one processor."""
 
-    processor: str
     result_type: ClassVar[type]
+
+    @property
+    def processor(self) -> str:
+        return self.processors[0]
 
     def show_result(self, result: Result) -> None:
         raise NotImplementedError
 
     def state(self) -> object:
         reading = self.context.feed.reading(self.processor)
-        return reading and (reading.time_s, reading.arrived), self.context.feed.operator
+        return reading and (reading.time_s, id(reading.result)), self.context.feed.operator.focus
 
     def present(self) -> None:
         result = self.context.feed.result(self.processor)
@@ -109,7 +162,22 @@ class ResultPanel(Panel, Generic[Result]):
         return staleness(self.context.feed, self.processor)
 
 
-class _Caption(Canvas):
+def stacked(*parts: tuple[QWidget, int]) -> QWidget:
+    """Widgets from top to bottom, each with its share of the height."""
+    holder = QWidget()
+    column = QVBoxLayout(holder)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.setSpacing(0)
+    for widget, share in parts:
+        if share:
+            widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        column.addWidget(widget, share)
+    return holder
+
+
+class Caption(Canvas):
+    """A title in bold, and a quiet note after it."""
+
     def __init__(self, context: Context, title: str) -> None:
         super().__init__(context)
         self.title, self.note = title, ""
@@ -119,9 +187,16 @@ class _Caption(Canvas):
         self.redraw_for((title, note))
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        theme = self.context.theme
-        taken = write(painter, area, self.title, theme.text, font(bold=True))
-        write(painter, area.adjusted(taken + 8, 0, 0, 0), self.note, theme.muted, font(12))
+        theme, area = self.context.theme, QRectF(self.contentsRect())
+        taken = self.title and write(painter, area, self.title, theme.text, font(bold=True)) + 8
+        write(painter, area.adjusted(taken or 0, 0, 0, 0), self.note, theme.muted, font(12))
+
+
+class _TitleBar(QWidget):
+    """Of one height with or without tools, so that titles stay put as the tabs change."""
+
+    def sizeHint(self) -> QSize:
+        return QSize(super().sizeHint().width(), 30)
 
 
 class _Veil(Canvas):

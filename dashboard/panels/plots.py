@@ -9,8 +9,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 
 from dashboard import words
+from dashboard.panels.colours import SEQUENTIAL
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
-from dashboard.timeline import Series
+from dashboard.timeline import DAY_S, Series
 from processors.alarms import Priority
 from streamer.values import FloatArray
 
@@ -19,14 +20,19 @@ _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 
 _TIME_LABEL_PX = 70
 
 
+def time_ticks(start_s: float, stop_s: float, width_px: float) -> range:
+    """Round times, as many as have room for their labels."""
+    least_s = (stop_s - start_s) * _TIME_LABEL_PX / max(width_px, 1)
+    step = next((s for s in _TIME_STEPS_S if s >= least_s), math.ceil(least_s / DAY_S) * int(DAY_S))
+    return range(math.ceil(max(start_s, 0) / step) * step, math.floor(stop_s) + 1, step)
+
+
 class TimeAxis(pg.AxisItem):
     """Stream time as h:mm:ss."""
 
     def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[int, list[int]]]:
-        least_s = (high - low) * _TIME_LABEL_PX / max(size_px, 1)
-        step = next((s for s in _TIME_STEPS_S if s >= least_s), math.ceil(least_s / 86400) * 86400)
-        first = math.ceil(max(low, 0) / step) * step
-        return [(step, list(range(first, math.floor(high) + 1, step)))]
+        ticks = time_ticks(low, high, size_px)
+        return [(ticks.step, list(ticks))]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         return [words.clock_time(value) for value in values]
@@ -71,6 +77,13 @@ class Sheet(pg.GraphicsLayoutWidget):
         plot.addItem(curve)
         return curve
 
+    def legend(self, plot: Any) -> Any:
+        legend = pg.LegendItem(offset=(-1, 1), labelTextColor=self.theme.muted, colCount=3)
+        legend.setLabelTextSize(f"{SMALL_PX}px")
+        legend.setParentItem(plot.getViewBox())
+        legend.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
+        return legend
+
     def alerts(self, plot: Any) -> Any:
         """Red bands behind a plot, to be placed with `setOpts(x0=, x1=)`."""
         red = tint(ALARM_LOOKS[Priority.HIGH].bright, 0.22)
@@ -87,7 +100,7 @@ class Heatmap:
         self._image = pg.ImageItem(axisOrder="row-major")
         plot.addItem(self._image)
         self._bar = pg.ColorBarItem(
-            colorMap="viridis", width=8, interactive=False, colorMapMenu=False
+            colorMap=SEQUENTIAL, width=8, interactive=False, colorMapMenu=False
         )
         self._bar.setImageItem(self._image)
         self._bar.getAxis("left").setWidth(0)
@@ -95,10 +108,13 @@ class Heatmap:
         sheet.dress(self._bar.axis, unit).setWidth(42)
         sheet.addItem(self._bar, row, col)
 
+    def clear(self) -> None:
+        self._image.clear()
+
     def show(self, values: FloatArray, box: QRectF, levels: tuple[float, float]) -> None:
         """(y, x) values across `box`; NaN is left blank."""
         if not np.isfinite(values).any():
-            self._image.clear()
+            self.clear()
             return
         self._image.setImage(values, autoLevels=False)
         self._image.setRect(box)
@@ -108,7 +124,7 @@ class Heatmap:
 
 
 def set_ticks(axis: Any, values: Sequence[float], labels: Sequence[str] | None = None) -> None:
-    labels = labels or [f"{value:g}".replace("-", "−") for value in values]
+    labels = labels or [words.number(value) for value in values]
     axis.setStyle(hideOverlappingLabels=False)
     axis.setTicks([list(zip(values, labels, strict=True))])
 

@@ -1,21 +1,25 @@
-"""Each channel's signal quality, in words as well as colour."""
+"""Each channel's signal quality, in words as well as colour. A click offers to mark it bad."""
 
 import math
 
 from PySide6.QtCore import QRectF
-from PySide6.QtGui import QPainter
+from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import Context
 from dashboard.painting import RIGHT, Canvas, card, write
 from dashboard.panels.base import ResultPanel
 from dashboard.theme import font, tint
+from dashboard.traces.view import channel_options
+from dashboard.widgets import pop_up
 from processors.quality import Quality, SignalQuality
+
+_CELL = (130, 18)
 
 
 class QualityPanel(ResultPanel[SignalQuality]):
     title = "Quality"
-    processor = "quality"
+    processors = ("quality",)
     result_type = SignalQuality
 
     def build(self) -> QWidget:
@@ -33,18 +37,51 @@ class _Grid(Canvas):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.states: dict[str, Quality] = {}
+        self.cells: dict[str, QRectF] = {}
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         theme, area = self.context.theme, area.adjusted(8, 4, -4, -4)
-        across = math.ceil(len(self.states) / max(1, area.height() // 22))
-        down = math.ceil(len(self.states) / across)
-        width, height = area.width() / across, min(area.height() / down, 32)
-        for index, (name, state) in enumerate(self.states.items()):
-            column, row = divmod(index, down)
-            cell = QRectF(area.left() + column * width, area.top() + row * height, width, height)
-            cell.adjust(0, 0, -4, -3)
+        most_across, most_down = int(area.width() // _CELL[0]), int(area.height() // _CELL[1])
+        lists = self._by_side()
+        if len(lists) > most_across or max(map(len, lists)) > most_down:
+            lists = self._worst_first(max(most_across, 1), max(most_down, 1))
+        left_out = len(self.states) - sum(map(len, lists))
+        width, height = area.width() / len(lists), min(area.height() / max(*map(len, lists), 1), 44)
+        self.cells = {
+            name: QRectF(area.left() + x * width, area.top() + y * height, width - 4, height - 3)
+            for x, names in enumerate(lists)
+            for y, name in enumerate(names)
+        }
+        face = font(12 if height < 32 else 14)
+        for name, cell in self.cells.items():
+            state = self.states[name]
             colour = theme.good if state is Quality.GOOD else theme.caution
-            card(painter, cell, theme.raised if state.usable else tint(colour, 0.25), 3)
-            cell.adjust(6, 0, -6, 0)
-            taken = write(painter, cell, state, colour, font(12), RIGHT)
-            write(painter, cell.adjusted(0, 0, -taken - 4, 0), name, theme.text, font(12))
+            card(painter, cell, theme.raised if state.usable else tint(colour, 0.22), 3)
+            inside = cell.adjusted(8, 0, -8, 0)
+            taken = write(painter, inside, state, colour, face, RIGHT)
+            write(painter, inside.adjusted(0, 0, -taken - 4, 0), name, theme.text, face)
+        if left_out:
+            last = QRectF(area.right() - width + 8, area.bottom() - height, width - 8, height)
+            write(painter, last, f"and {left_out} more", theme.muted, face)
+
+    def _by_side(self) -> list[list[str]]:
+        """Left, middle and right, as they lie on the head."""
+        description = self.context.feed.description
+        sides = {c.name: c.side for c in description.channels} if description else {}
+        lists = (
+            [name for name in self.states if (sides.get(name) or "midline") == side]
+            for side in ("left", "midline", "right")
+        )
+        return [names for names in lists if names] or [[]]
+
+    def _worst_first(self, across: int, most_down: int) -> list[list[str]]:
+        names = sorted(self.states, key=lambda n: (self.states[n].usable, self.states[n] == "good"))
+        if len(names) > across * most_down:
+            names = names[: across * most_down - 1]
+        down = math.ceil(len(names) / across)
+        return [names[column * down : (column + 1) * down] for column in range(across)]
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        for name, cell in self.cells.items():
+            if cell.contains(event.position()):
+                pop_up(self, event.position().toPoint(), channel_options(self.context, (name,)))

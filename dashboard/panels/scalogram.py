@@ -8,24 +8,25 @@ from dashboard.panels.plots import Heatmap, Sheet, octave_axis
 from processors.scalogram import Scalogram
 
 # Fixed, so that a colour means the same power at every moment and in every patient.
-_LEVELS_DB = (0.0, 40.0)
+LEVELS_DB = (0.0, 40.0)
+UNIT = "dB re 1 µV²"
 
 
 class ScalogramPanel(ResultPanel[Scalogram]):
     title = "Scalogram"
-    processor = "scalogram"
+    processors = ("scalogram",)
     result_type = Scalogram
 
     def build(self) -> QWidget:
         sheet = Sheet(self.context.theme)
         self._plot = sheet.plot(0, "Hz")
-        self._heatmap = Heatmap(sheet, self._plot, 0, "dB re 1 µV²")
+        self._heatmap = Heatmap(sheet, self._plot, 0, UNIT)
         return sheet
 
     def show_result(self, result: Scalogram) -> None:
         low, high = octave_axis(self._plot, result.frequencies_hz)
         span_s = result.end_s - result.start_s
         box = QRectF(result.start_s, low, span_s, high - low)
-        self._heatmap.show(result.power_db, box, _LEVELS_DB)
+        self._heatmap.show(result.power_db, box, LEVELS_DB)
         self._plot.setXRange(max(result.start_s, 0), max(result.end_s, span_s))
         self.caption.say(self.title, f"{result.channel}; blank awaits later samples")

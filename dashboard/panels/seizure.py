@@ -10,7 +10,7 @@ from processors.seizure.results import SeizureState
 
 class SeizurePanel(ResultPanel[SeizureState]):
     title = "Seizure energy"
-    processor = "seizure"
+    processors = ("seizure",)
     result_type = SeizureState
 
     def build(self) -> QWidget:

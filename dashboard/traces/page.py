@@ -7,10 +7,12 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 
 from dashboard import words
+from dashboard.context import Context
 from dashboard.feed import Feed
-from dashboard.painting import CENTRE, RIGHT, card, text_width, write
+from dashboard.painting import CENTRE, card, text_width, write
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
 from processors.alarms import Priority
+from processors.quality import Quality
 from streamer.values import Gap
 
 FLAGS_PX = 18
@@ -83,12 +85,17 @@ def draw_spans(painter: QPainter, page: Page, feed: Feed) -> None:
             label = f"No data for {words.duration(gap.end_s - gap.start_s)}"
             if band.width() > text_width(label, font(15)) + 8:
                 write(painter, band, label, page.theme.text, font(15), CENTRE)
+    if feed.samples and (reason := feed.samples.absence(page.start_s, page.end_s)):
+        write(painter, page.box.adjusted(0, 60, 0, 0), reason, page.theme.muted, font(15), CENTRE)
 
 
 def _gaps(feed: Feed) -> list[Gap]:
     """Those on record, and the one that is still open."""
     last_s = feed.samples.duration_s if feed.samples else 0.0
-    return [*feed.timeline.gaps, *([Gap(last_s, feed.now_s)] if feed.silent else [])]
+    return [
+        *feed.timeline.gaps,
+        *([Gap(last_s, feed.now_s)] if feed.silent and last_s < feed.now_s else []),
+    ]
 
 
 def draw_flags(painter: QPainter, page: Page, feed: Feed) -> None:
@@ -117,9 +124,26 @@ def draw_flags(painter: QPainter, page: Page, feed: Feed) -> None:
         limit = x - 2
 
 
-def draw_tag(painter: QPainter, page: Page, y: float, text: str, colour: str, size: int) -> None:
-    """A word at the start of a row."""
-    width = text_width(text, font(size)) + 8
-    tag = QRectF(page.box.left() + 2, y - size / 2 - 1, width, size + 2)
-    card(painter, tag, page.theme.raised, 3)
-    write(painter, tag.adjusted(0, 0, -4, 0), text, colour, font(size), RIGHT)
+def draw_position(painter: QPainter, page: Page, context: Context) -> None:
+    """Say so when the page is not the present, and mark the present when it lies inside."""
+    theme, now_s = page.theme, context.feed.now_s
+    if context.transport and now_s < context.page_end_s:
+        page.rule(painter, now_s, theme.accent)
+    if context.held_s is None:
+        return
+    painter.setPen(QPen(QColor(theme.accent), 2))
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+    painter.drawRect(page.box)
+    text = f"Frozen, {words.duration(max(now_s - context.held_s, 1))} behind. Space returns."
+    badge = QRectF(0, 0, text_width(text, font(bold=True)) + 16, 22)
+    badge.moveTopRight(page.box.topRight())
+    card(painter, badge, theme.accent, 0)
+    write(painter, badge, text, theme.surface, font(bold=True), CENTRE)
+
+
+def draw_tag(painter: QPainter, page: Page, at: QPointF, state: Quality, size: int) -> None:
+    """A row's quality, from a point on its baseline."""
+    theme = page.theme
+    tag = QRectF(at.x(), at.y() - size / 2 - 1, text_width(state, font(size)) + 8, size + 2)
+    card(painter, tag, theme.raised, 3)
+    write(painter, tag, state, theme.muted if state.usable else theme.caution, font(size), CENTRE)

@@ -1,13 +1,21 @@
 """The rows of the page: a montage of the EEG, with eye, heart and muscle channels beneath."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from processors.montages import AS_RECORDED, DOUBLE_BANANA, Montage, standard_montages
+from processors.montages import (
+    AS_RECORDED,
+    DOUBLE_BANANA,
+    Montage,
+    custom_montage,
+    standard_montages,
+)
 from processors.quality import Quality
+from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
 
 # The heart's millivolt would cover the page at the sensitivity of EEG.
@@ -18,6 +26,7 @@ _LEAST_CHAIN_ROWS = 8
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    description: StreamDescription
     montage: Montage
     """From every channel of the stream, EEG or not."""
     sources: tuple[tuple[str, ...], ...]
@@ -25,14 +34,29 @@ class Rows:
     places: FloatArray
     """Each row's distance from the first, in rows, with some air between chains."""
 
+    def part(self, first: int, count: int) -> "Rows":
+        span = slice(first, first + count)
+        montage = self.montage
+        shown = replace(montage, channels=montage.channels[span], matrix=montage.matrix[span])
+        places = self.places[span] - self.places[first]
+        return Rows(self.description, shown, self.sources[span], places)
+
     def quality(self, row: int, states: Mapping[str, Quality]) -> Quality:
         """The worst state among a row's sources."""
         found = (states.get(name, Quality.GOOD) for name in self.sources[row])
         return min(found, key=lambda q: (q.usable, q is Quality.GOOD), default=Quality.GOOD)
 
 
-def available_montages(description: StreamDescription, bad: Collection[str]) -> dict[str, Montage]:
-    return standard_montages(description.eeg_channels, bad) if description.eeg_rows else {}
+def available_montages(
+    description: StreamDescription, bad: Collection[str], own: Mapping[str, Sequence[str]]
+) -> dict[str, Montage]:
+    """The standard montages, and those of the user's own that this stream's electrodes allow."""
+    channels = description.eeg_channels
+    montages = standard_montages(channels, bad) if channels else {}
+    for name, pairs in own.items():
+        with suppress(InputError):
+            montages.setdefault(name, custom_montage(name, pairs, channels))
+    return montages
 
 
 def choose_montage(montages: Mapping[str, Montage], wanted: str | None) -> Montage:
@@ -63,6 +87,7 @@ def arrange(montage: Montage, description: StreamDescription) -> Rows:
     ]
     steps = [1 + _CHAIN_SPACE * _parts(*pair) for pair in pairwise(channels)]
     return Rows(
+        description,
         Montage(montage.name, channels, matrix),
         (*sources, *(() for _ in extra)),
         np.cumsum([0.0, *steps]),

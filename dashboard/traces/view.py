@@ -1,138 +1,219 @@
 """The page of traces."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Generic, TypeVar
 
-import numpy as np
-from PySide6.QtCore import QRectF
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QWheelEvent
+from PySide6.QtWidgets import QScrollBar
 
-from dashboard.choices import SENSITIVITIES_UV_MM
 from dashboard.context import Context
-from dashboard.painting import CENTRE, RIGHT, Canvas, text_width, write, write_wrapped
+from dashboard.painting import CENTRE, RIGHT, Canvas, card, write, write_wrapped
 from dashboard.samples import SampleSource
-from dashboard.theme import SMALL_PX, TEXT_PX, font
+from dashboard.theme import SMALL_PX, font, tint
 from dashboard.traces import page as furniture
+from dashboard.traces.gain import STANDARD_UV_MM, fitting_sensitivity
 from dashboard.traces.ink import Ink, Paper
-from dashboard.traces.page import AXIS_PX, FLAGS_PX, SCALE_PX, Page
+from dashboard.traces.page import Page
 from dashboard.traces.rows import Rows, arrange, available_montages, choose_montage
+from dashboard.traces.ruling import Ruling, rows_that_fit, rule
 from dashboard.traces.tape import DisplayFilter, Tape
+from dashboard.widgets import Option, pop_up
 from processors.quality import Quality, SignalQuality
 from streamer.values import ChannelKind
 
-_STANDARD_UV_MM = 7
-_LONGEST_LABEL_PX = 110
+Value = TypeVar("Value")
+
 _REACH_ROWS = 3
-# The automatic sensitivity is settled once, early: following a seizure would hide its growth.
-_GAUGED_S = 4.0
+_GAUGINGS_A_PAGE = 10
+
+
+class _Kept(Generic[Value]):
+    """A value that is made again only when what it depends on has changed."""
+
+    _key: object = None
+    value: Value | None = None
+
+    def get(self, key: object, make: Callable[[], Value]) -> Value:
+        if self.value is None or key != self._key:
+            self._key, self.value = key, make()
+        return self.value
 
 
 class TraceView(Canvas):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.rows: Rows | None = None
-        self.sensitivity_uv_mm: float = _STANDARD_UV_MM
-        self._rows_key: object = None
-        self._tape_key: object = None
-        self._ink: Ink | None = None
-        self._background_uv: float | None = None
-        self.setMinimumSize(480, 220)
+        self._all_rows, self._rows = _Kept[Rows](), _Kept[Rows]()
+        self._ruling, self._tape, self._ink = _Kept[Ruling](), _Kept[Tape](), _Kept[Ink]()
+        self._fitting = _Kept[float]()
+        self._grip: tuple[float, float] | None = None
+        self.row_bar = QScrollBar(self)
+        self.row_bar.hide()
+        self.setMinimumSize(480, 200)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    @property
+    def rows(self) -> Rows | None:
+        """Those on the page."""
+        return self._rows.value
+
+    @property
+    def ruling(self) -> Ruling | None:
+        return self._ruling.value
+
+    @property
+    def sensitivity_uv_mm(self) -> float:
+        return self.context.choices.sensitivity_uv_mm or self._fitting.value or STANDARD_UV_MM
+
+    def refresh(self) -> None:
+        source = self.context.feed.samples
+        if source and source.description.eeg_rows:
+            self._choose_rows(source)
+        else:
+            self._rows.value = None
+        self.update()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        feed, theme = self.context.feed, self.context.theme
+        context, rows = self.context, self.rows
+        feed, theme, source = context.feed, context.theme, context.feed.samples
         painter.fillRect(area, QColor(theme.surface))
-        source = feed.samples
-        if source is None or not source.description.eeg_rows:
-            reason = "Waiting for the stream." if source is None else "The stream has no EEG."
-            write_wrapped(painter, area, reason, theme.muted, 15, CENTRE)
+        if source is None or rows is None or rows.description is not source.description:
+            write_wrapped(
+                painter, area.adjusted(40, 0, -40, 0), self._absence(), theme.muted, 15, CENTRE
+            )
             return
-        rows = self._arranged(source)
-        pitch = (area.height() - FLAGS_PX - AXIS_PX) / (rows.places[-1] + 1.6)
-        lanes = 1 if pitch >= SMALL_PX else 2
-        size = int(min(max(pitch * lanes - 2, SMALL_PX - 2), TEXT_PX))
-        widest = max(text_width(name, font(size, bold=True)) for name in rows.montage.names)
-        lane_px = round(min(widest, _LONGEST_LABEL_PX)) + 6
-        box = area.adjusted(max(lanes * lane_px + 10, 30), FLAGS_PX, -SCALE_PX, -AXIS_PX)
-        baselines = (rows.places + 0.8) * pitch
-        ratio, page_s = self.devicePixelRatioF(), self.context.choices.page_s
-        tape = self._loaded(source, rows)
-        px_per_uv = self._px_per_uv(tape, pitch)
-        paper = Paper(
-            round(box.width() * ratio),
-            round(box.height() * ratio),
-            page_s,
-            px_per_uv * ratio,
-            _REACH_ROWS * max(pitch, 16) * ratio,
-            tuple(baselines * ratio),
-            tuple(self._colour(rows, row) for row in range(len(baselines))),
-        )
-        if self._ink is None or self._ink.tape is not tape or self._ink.paper != paper:
-            self._ink = Ink(tape, paper)
-        left = round((self.context.page_end_s - page_s) / page_s * paper.width)
-        start_s = left * page_s / paper.width
-        page = Page(box, start_s, start_s + page_s, theme)
+        ruling = self._ruling.get((rows, area), partial(rule, rows, area))
+        states = [rows.quality(row, self._states()) for row in range(len(rows.places))]
+        ink = self._inked(source, rows, ruling, states)
+        page_s = ink.paper.page_s
+        left = round((context.page_end_s - page_s) / page_s * ink.paper.width)
+        start_s = left * page_s / ink.paper.width
+        page = Page(ruling.box, start_s, start_s + page_s, theme)
         furniture.draw_grid(painter, page)
         furniture.draw_spans(painter, page, feed)
-        pixmap = self._ink.page(left)
-        painter.drawPixmap(box, pixmap, QRectF(pixmap.rect()))
+        pixmap = ink.page(left)
+        painter.drawPixmap(ruling.box, pixmap, QRectF(pixmap.rect()))
         furniture.draw_flags(painter, page, feed)
-        furniture.draw_scale_bar(painter, page, px_per_uv)
-        for row, baseline in enumerate(baselines):
-            y = box.top() + baseline
-            label = QRectF(box.left() - (1 + row % lanes) * lane_px - 2, y - 8, lane_px - 5, 16)
-            write(painter, label, rows.montage.names[row], paper.colours[row], font(size), RIGHT)
-            if (state := rows.quality(row, self._states())) is not Quality.GOOD:
-                colour = theme.muted if state.usable else theme.caution
-                furniture.draw_tag(painter, page, y, state, colour, min(size, SMALL_PX))
+        furniture.draw_position(painter, page, context)
+        furniture.draw_scale_bar(painter, page, ink.paper.px_per_uv / self.devicePixelRatioF())
+        for row, state in enumerate(states):
+            box = ruling.label_box(row)
+            if rows.sources[row] and rows.sources[row][:1] == feed.operator.focus[:1]:
+                card(painter, box, tint(theme.accent, 0.25), 3)
+            name, colour = rows.montage.channels[row].name, ink.paper.colours[row]
+            write(painter, box.adjusted(0, 0, -4, 0), name, colour, font(ruling.label_px), RIGHT)
+            if state is not Quality.GOOD and (ruling.lanes == 1 or not state.usable):
+                at = QPointF(ruling.box.left() + 2 + 64 * (row % ruling.lanes), box.center().y())
+                furniture.draw_tag(painter, page, at, state, min(ruling.label_px, SMALL_PX))
+
+    def _absence(self) -> str:
+        if self.context.feed.samples:
+            return "The stream has no EEG channel."
+        if self.context.transport:
+            return "This folder holds no EEG. To see traces, name the recording with --eeg FILE."
+        return "Waiting for the stream."
 
     def _states(self) -> Mapping[str, Quality]:
         quality = self.context.feed.result("quality")
         return quality.channels if isinstance(quality, SignalQuality) else {}
 
-    def _colour(self, rows: Rows, row: int) -> str:
-        theme, channel = self.context.theme, rows.montage.channels[row]
-        if not rows.quality(row, self._states()).usable:
-            return theme.faint
-        return theme.side(channel.side) if channel.kind is ChannelKind.EEG else theme.good
+    def _choose_rows(self, source: SampleSource) -> None:
+        choices, description = self.context.choices, source.description
+        bad = [name for name, state in self._states().items() if not state.usable]
 
-    def _arranged(self, source: SampleSource) -> Rows:
-        bad = frozenset(name for name, state in self._states().items() if not state.usable)
-        key = (source, self.context.choices.montage, bad)
-        if self.rows is None or key != self._rows_key:
-            montage = choose_montage(available_montages(source.description, bad), key[1])
-            if self.rows is None or self.rows.montage.names != montage.names:
-                self._background_uv = None
-            self.rows, self._rows_key = arrange(montage, source.description), key
-        return self.rows
+        def arranged() -> Rows:
+            montages = available_montages(description, bad, choices.own_montages)
+            return arrange(choose_montage(montages, choices.montage), description)
 
-    def _loaded(self, source: SampleSource, rows: Rows) -> Tape:
-        choices, quality = self.context.choices, self.context.feed.result("quality")
+        own = choices.own_montages.get(choices.montage or "")
+        rows = self._all_rows.get((source, choices.montage, own, bad), arranged)
+        count = rows_that_fit(rows, self.height())
+        self.row_bar.setRange(0, len(rows.places) - count)
+        self.row_bar.setPageStep(count)
+        self.row_bar.setGeometry(self.width() - 10, furniture.FLAGS_PX, 10, self.height() - 140)
+        self.row_bar.setVisible(count < len(rows.places))
+        first = self.row_bar.value()
+        self._rows.get((rows, first, count), partial(rows.part, first, count))
+
+    def _inked(
+        self, source: SampleSource, rows: Rows, ruling: Ruling, states: list[Quality]
+    ) -> Ink:
+        choices, theme = self.context.choices, self.context.theme
+        quality = self.context.feed.result("quality")
         detected_hz = quality.mains_hz if isinstance(quality, SignalQuality) else None
         notch_hz = {"auto": detected_hz, "off": None, 50: 50.0, 60: 60.0}[choices.notch]
-        display = DisplayFilter(choices.low_cut_hz, choices.high_cut_hz, notch_hz)
-        key = (rows, display, choices.page_s)
-        if key != self._tape_key:
-            self._tape, self._tape_key = Tape(source, rows.montage, display, choices.page_s), key
-        return self._tape
+        parts = (DisplayFilter(choices.low_cut_hz, choices.high_cut_hz, notch_hz), choices.page_s)
+        tape = self._tape.get((rows, *parts), partial(Tape, source, rows.montage, *parts))
+        px_per_mm, ratio = self.logicalDpiY() / 25.4, self.devicePixelRatioF()
+        if choices.sensitivity_uv_mm is None:
+            self._gauge(tape, ruling.pitch / px_per_mm)
+        colours = (
+            theme.side(channel.side) if channel.kind is ChannelKind.EEG else theme.good
+            for channel in rows.montage.channels
+        )
+        paper = Paper(
+            width=round(ruling.box.width() * ratio),
+            height=round(ruling.box.height() * ratio),
+            page_s=choices.page_s,
+            px_per_uv=px_per_mm / self.sensitivity_uv_mm * ratio,
+            reach_px=_REACH_ROWS * max(ruling.pitch, 16) * ratio,
+            baselines=tuple(baseline * ratio for baseline in ruling.baselines),
+            colours=tuple(
+                c if s.usable else theme.faint for c, s in zip(colours, states, strict=True)
+            ),
+        )
+        return self._ink.get((tape, paper), partial(Ink, tape, paper))
 
-    def _px_per_uv(self, tape: Tape, pitch: float) -> float:
-        px_per_mm = self.logicalDpiY() / 25.4
-        if chosen := self.context.choices.sensitivity_uv_mm:
-            self.sensitivity_uv_mm = chosen
-        else:
-            needed = 4 * self._gauge(tape) * px_per_mm / pitch
-            steps = (s for s in SENSITIVITIES_UV_MM if s >= max(needed, _STANDARD_UV_MM))
-            self.sensitivity_uv_mm = next(steps, SENSITIVITIES_UV_MM[-1])
-        return px_per_mm / self.sensitivity_uv_mm
-
-    def _gauge(self, tape: Tape) -> float:
-        """The background's typical distance from the baseline."""
-        if self._background_uv is not None:
-            return self._background_uv
+    def _gauge(self, tape: Tape, row_mm: float) -> None:
+        length = round(self.context.choices.page_s * tape.rate_hz)
         stop = min(tape.available, round(self.context.page_end_s * tape.rate_hz))
-        length = round(min(_GAUGED_S, self.context.choices.page_s) * tape.rate_hz)
-        sizes = np.abs(tape.span(max(0, stop - length), stop))
-        sizes = sizes[sizes > 0]
-        typical = 1.48 * float(np.median(sizes)) if sizes.size else 0.0
-        if stop >= length and typical:
-            self._background_uv = typical
-        return typical
+        self._fitting.get(
+            (tape, row_mm, stop * _GAUGINGS_A_PAGE // max(length, 1)),
+            lambda: fitting_sensitivity(
+                tape.span(max(0, stop - length), stop), row_mm, self.sensitivity_uv_mm
+            ),
+        )
+
+    def _sources_at(self, y: float) -> tuple[str, ...]:
+        rows, ruling = self.rows, self.ruling
+        return rows.sources[min(ruling.row_at(y), len(rows.sources) - 1)] if rows and ruling else ()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() != Qt.MouseButton.LeftButton or self.ruling is None:
+            return
+        if event.position().x() >= self.ruling.box.left():
+            self._grip = (event.position().x(), self.context.page_end_s)
+        else:
+            sources = self._sources_at(event.position().y())
+            again = sources == self.context.feed.operator.focus
+            self.context.controls.set_focus(() if again else sources)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._grip and self.ruling:
+            x, end_s = self._grip
+            pages = (event.position().x() - x) / self.ruling.box.width()
+            self.context.end_page_at(end_s - pages * self.context.choices.page_s)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._grip = None
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        notches = (event.angleDelta().x() + event.angleDelta().y()) / 120
+        self.context.scroll(-notches * self.context.choices.page_s / 10)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if names := self._sources_at(event.pos().y()):
+            pop_up(self, event.pos(), channel_options(self.context, names))
+
+
+def channel_options(context: Context, names: tuple[str, ...]) -> list[Option]:
+    """What the operator can do with these recorded channels."""
+    controls, marked = context.controls, context.feed.operator.marked_bad
+    options = [Option(f"Show {n} in the panels", partial(controls.set_focus, (n,))) for n in names]
+    if context.transport is None:
+        options += [
+            Option(f"Mark {n} bad", partial(controls.set_bad, n, n not in marked), n in marked)
+            for n in names
+        ]
+    return options

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication
+from shiboken6 import isValid
 
 from dashboard.context import Context
 from dashboard.feed import Feed
@@ -20,7 +21,7 @@ from streamer.values import Chunk, Marker
 class Bench:
     """It is also the window's `Controls`, carried out at once."""
 
-    def __init__(self, qtbot, only=("quality",), size=(1366, 768), pipeline=None):
+    def __init__(self, qtbot, only=("quality",), size=(1366, 768), pipeline=None, review=None):
         self.qtbot = qtbot
         self.now = 0.0
         self.stopped = False
@@ -28,6 +29,8 @@ class Bench:
         self.dispatcher = Dispatcher(Settings().changed(processors=only), [self.feed], pipeline)
         self.dispatcher.announce(OperatorState(can_record=True))
         self.context = Context(self.feed, self)
+        if review:
+            self.feed, self.context = review.feed, Context(review.feed, review, transport=review)
         self.window = MonitorWindow(self.context)
         self.window.resize(*size)
         with qtbot.waitActive(self.window, timeout=60_000):
@@ -46,12 +49,34 @@ class Bench:
         QApplication.processEvents()
         return self
 
+    def panel(self, title):
+        """Brought to the front and drawn."""
+        found = next(panel for panel in self.window.desk.panels if panel.title == title)
+        found.raise_()
+        self.settle().settle()
+        return found
+
+    def click(self, widget, at=None):
+        point = widget.rect().center() if at is None else at.toPoint()
+        self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton, pos=point)
+        self.settle()
+
+    def choose(self, text):
+        """Click a line of the menu that is open."""
+        menu = QApplication.activePopupWidget()
+        action = next(a for a in menu.actions() if a.text().split("\t")[0] == text)
+        self.click(menu, menu.actionGeometry(action).center().toPointF())
+
     def press(self, *keys):
+        self.window.activateWindow()
+        self.qtbot.waitUntil(self.window.isActiveWindow, timeout=60_000)
         for key in keys:
             self.qtbot.keyClick(self.window, key)
             self.settle()
 
     def close(self):
+        if not isValid(self.window):
+            return
         self.window.close()
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

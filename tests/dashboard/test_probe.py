@@ -31,7 +31,7 @@ def test_missing_libraries_come_with_their_debian_packages():
 @pytest.mark.parametrize(
     ("modules", "unwanted"),
     [
-        ("dashboard.probe, dashboard.feed, dashboard.readouts", {"PySide6"}),
+        ("dashboard.probe, dashboard.feed, dashboard.ward.summary, dashboard.sound", {"PySide6"}),
         ("dashboard.app", {"mne", "matplotlib", "pandas", "sklearn", "pylsl"}),
     ],
 )

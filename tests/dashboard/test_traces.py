@@ -92,7 +92,7 @@ def test_an_offset_that_changes_over_a_gap_does_not_ring():
     [(TEN_TWENTY, "double banana"), (["TP9", "AF7", "AF8", "TP10"], "as recorded")],
 )
 def test_the_default_montage_suits_the_electrodes(labels, expected):
-    assert choose_montage(available_montages(describe(labels), ()), None).name == expected
+    assert choose_montage(available_montages(describe(labels), (), {}), None).name == expected
 
 
 def test_the_heart_is_drawn_beneath_the_eeg_at_a_stated_gain():

@@ -1,0 +1,60 @@
+"""What the alarm banner says. It needs no Qt."""
+
+from dataclasses import dataclass
+
+from dashboard import words
+from dashboard.feed import Feed
+from dashboard.readouts import why_absent
+from processors.alarms import Alarm, Priority
+from processors.seizure.results import SeizureState
+
+
+@dataclass(frozen=True)
+class Notice:
+    headline: str
+    detail: str
+    priority: Priority | None = None
+    flashing: bool = False
+    all_right: bool = False
+
+    @property
+    def signed_headline(self) -> str:
+        return signed(self.headline, self.priority) if self.priority else self.headline
+
+
+def signed(text: str, priority: Priority) -> str:
+    """One to three marks tell the priority without colour."""
+    return f"{'!' * priority} {text}"
+
+
+def alarm_headline(kind: str, priority: Priority, active: bool) -> str:
+    name = words.heading(kind)
+    return (name.upper() if priority is Priority.HIGH else name) + ("" if active else " ended")
+
+
+def notice(feed: Feed, technical: bool) -> Notice:
+    """What one place of the banner says now."""
+    if alarms := [alarm for alarm in feed.alarms.alarms if alarm.technical == technical]:
+        return _alarm_notice(alarms[0], alarms[1:])
+    if technical:
+        return Notice("No technical alarm", "")
+    reading = feed.reading("seizure")
+    state = reading.result if reading else None
+    if reading is None or not isinstance(state, SeizureState):
+        return Notice("Seizure alerts off", why_absent(feed, "seizure"))
+    if reading.stale:
+        return Notice("Seizure alerts off", "No current EEG is being analysed.")
+    if not state.armed:
+        return Notice("Seizure alerts not armed", state.reason or "")
+    return Notice("No seizure alarm", "", all_right=True)
+
+
+def _alarm_notice(first: Alarm, others: list[Alarm]) -> Notice:
+    headline = alarm_headline(first.kind, first.priority, first.active)
+    detail = [f"{words.clock_time(first.raised_s)}  {first.message}"]
+    if first.acknowledged:
+        detail.append("Acknowledged.")
+    if others:
+        headline += f" +{len(others)}"
+        detail.append(f"Also: {', '.join(words.heading(alarm.kind) for alarm in others)}.")
+    return Notice(headline, " ".join(detail), first.priority, not first.acknowledged)

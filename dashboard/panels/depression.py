@@ -1,0 +1,88 @@
+"""The depression-likelihood score over time, and what drives it."""
+
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor, QPainter
+from PySide6.QtWidgets import QWidget
+
+from dashboard import words
+from dashboard.context import Context
+from dashboard.painting import RIGHT, Canvas, card, write
+from dashboard.panels.base import ResultPanel, stacked
+from dashboard.panels.plots import Sheet, recent_span, set_ticks
+from dashboard.theme import font, tint
+from dashboard.timeline import DAY_S, Series
+from processors.depression.results import CAVEAT, DepressionScore, Driver
+
+
+class DepressionPanel(ResultPanel[DepressionScore]):
+    title = "Depression"
+    processors = ("depression",)
+    result_type = DepressionScore
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.caption.say("Depression score", CAVEAT)
+
+    def build(self) -> QWidget:
+        theme = self.context.theme
+        sheet = Sheet(theme)
+        self._plot = sheet.plot(0, "Likelihood, %")
+        self._plot.setYRange(-0.02, 1.02)
+        set_ticks(
+            self._plot.getAxis("left"), [0, 0.25, 0.5, 0.75, 1], ["0", "25", "50", "75", "100"]
+        )
+        self.curves = {
+            "spread[0]": sheet.curve(self._plot, theme.faint),
+            "spread[1]": sheet.curve(self._plot, theme.faint),
+            "probability": sheet.curve(self._plot, theme.accent),
+            "latest": pg.ScatterPlotItem(size=5, pen=None, brush=theme.text),
+        }
+        lower, upper = self.curves["spread[0]"], self.curves["spread[1]"]
+        self._plot.addItem(pg.FillBetweenItem(lower, upper, brush=tint(theme.accent, 0.15)))
+        self._plot.addItem(self.curves["latest"])
+        key, self._counts = self.subtitle(), self.subtitle()
+        key.say("", "Dots: single windows. Line and band: their median and quartiles so far.")
+        self._drivers = _Drivers(self.context)
+        return stacked((key, 0), (sheet, 3), (self._counts, 0), (self._drivers, 2))
+
+    def absence(self) -> str | None:
+        score = self.context.feed.result("depression")
+        if isinstance(score, DepressionScore) and score.probability is None:
+            return score.reason
+        return super().absence()
+
+    def show_result(self, score: DepressionScore) -> None:
+        feed = self.context.feed
+        start_s, stop_s = recent_span(feed.now_s + 1, 120, DAY_S)
+        series = feed.timeline.series("depression")
+        for name, curve in self.curves.items():
+            curve.setData(*series.get(name, Series()).between(start_s, feed.now_s))
+        self._plot.setXRange(start_s, stop_s)
+        counts = f"in log-odds; {score.windows} windows kept, {score.dropped} dropped"
+        self._counts.say("Drivers", counts)
+        self._drivers.drivers = score.drivers
+        self._drivers.update()
+
+
+class _Drivers(Canvas):
+    """A bar for each, to the right where it raises the score."""
+
+    drivers: tuple[Driver, ...] = ()
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        theme, area = self.context.theme, area.adjusted(10, 2, -10, -6)
+        drivers = self.drivers[: int(area.height() // 18)]
+        if not drivers:
+            return
+        height = min(area.height() / len(drivers), 36)
+        middle, reach = area.left() + 0.72 * area.width(), 0.28 * area.width() - 50
+        longest = max(abs(driver.push) for driver in drivers) or 1
+        for index, driver in enumerate(drivers):
+            line = QRectF(area.left(), area.top() + index * height, area.width(), height)
+            name = line.adjusted(0, 0, middle - reach - 8 - line.right(), 0)
+            write(painter, name, driver.name, theme.text, font(12))
+            bar = QRectF(middle, line.center().y() - 5, reach * driver.push / longest, 10)
+            card(painter, bar.normalized(), theme.accent if driver.push > 0 else theme.muted, 2)
+            write(painter, line, words.number(driver.push, "+.2f"), theme.text, font(12), RIGHT)
+        painter.fillRect(QRectF(middle, area.top(), 1, height * len(drivers)), QColor(theme.faint))

@@ -1,0 +1,115 @@
+"""Trends from minutes to a day, left hemisphere above right. A click goes to that moment."""
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPixmap
+from PySide6.QtWidgets import QWidget
+
+from dashboard import words
+from dashboard.choices import TREND_SPANS_S
+from dashboard.context import Context
+from dashboard.painting import CENTRE, Canvas, text_width, write
+from dashboard.panels.base import Panel
+from dashboard.panels.plots import time_ticks
+from dashboard.panels.trend_strips import LEFT_PX, RIGHT_PX, Strips
+from dashboard.readouts import staleness, why_absent
+from dashboard.theme import SMALL_PX, font
+
+_AXIS_PX = 18
+
+
+class TrendsPanel(Panel):
+    title = "Trends"
+    processors = ("trends",)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        spans: dict[str, object] = {"Whole run": None}
+        self.add_choice(
+            "Span", "trend_span_s", spans | {words.duration(s): s for s in TREND_SPANS_S}
+        )
+
+    def build(self) -> QWidget:
+        self.chart = TrendChart(self.context)
+        return self.chart
+
+    def absence(self) -> str | None:
+        feed = self.context.feed
+        return None if feed.timeline.trends else why_absent(feed, "trends")
+
+    def age(self) -> str | None:
+        # Trends are the past, and stay true when the stream stops; only its end is news.
+        self.caption.say(self.title, staleness(self.context.feed, "trends") or "")
+        return None
+
+    def state(self) -> object:
+        store, context = self.context.feed.timeline.trends, self.context
+        return (
+            store and store.count // (8 if context.transport else 1),
+            int(context.page_end_s),
+            int(context.known_s),
+        )
+
+    def present(self) -> None:
+        self.chart.follow()
+
+
+class TrendChart(Canvas):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.start_s, self.span_s = 0.0, float(TREND_SPANS_S[0])
+        self._picture = QPixmap()
+        self._pictured: object = None
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+
+    @property
+    def plots(self) -> QRectF:
+        return QRectF(self.rect()).adjusted(LEFT_PX, 0, -RIGHT_PX, -_AXIS_PX)
+
+    def follow(self) -> None:
+        """Keep the traces' page in sight, and otherwise stay put under the pointer."""
+        context = self.context
+        holding = (span_s for span_s in TREND_SPANS_S if span_s >= context.known_s)
+        self.span_s = context.choices.trend_span_s or next(holding, TREND_SPANS_S[-1])
+        if not self.start_s <= context.page_end_s <= self.start_s + self.span_s:
+            ahead = 0.5 if context.page_end_s < context.known_s else 0.1
+            self.start_s = context.page_end_s - (1 - ahead) * self.span_s
+        last_s = context.known_s - (1 if context.transport else 0.9) * self.span_s
+        self.start_s = 0.0 if context.known_s <= self.span_s else max(0, min(self.start_s, last_s))
+        self.update()
+
+    def x_of(self, time_s: float) -> float:
+        return self.plots.left() + (time_s - self.start_s) / self.span_s * self.plots.width()
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        context, store = self.context, self.context.feed.timeline.trends
+        if store is None:
+            return
+        key = (store.count, self.start_s, self.span_s, area, int(context.page_end_s / 4))
+        if key != self._pictured:
+            self._pictured, ratio = key, self.devicePixelRatioF()
+            self._picture = QPixmap(self.size() * ratio)
+            self._picture.setDevicePixelRatio(ratio)
+            self._picture.fill(QColor(context.theme.surface))
+            with QPainter(self._picture) as inner:
+                columns = store.read(self.start_s, self.start_s + self.span_s)
+                Strips(inner, context, store.sides, columns, self.x_of).draw(self.plots)
+                self._draw_axis(inner)
+        painter.drawPixmap(0, 0, self._picture)
+        middle = self.x_of(context.page_end_s - context.choices.page_s / 2)
+        if context.transport or context.held_s is not None:
+            cursor = QRectF(round(middle), self.plots.top() + 14, 1, self.plots.height() - 14)
+            painter.fillRect(cursor, QColor(context.theme.text))
+
+    def _draw_axis(self, painter: QPainter) -> None:
+        theme, face = self.context.theme, font(SMALL_PX)
+        for time_s in time_ticks(self.start_s, self.start_s + self.span_s, self.plots.width()):
+            text, x = words.clock_time(time_s), self.x_of(time_s)
+            painter.fillRect(QRectF(round(x), self.plots.bottom(), 1, 3), QColor(theme.faint))
+            width = text_width(text, face)
+            label = QRectF(x - width / 2, self.plots.bottom() + 2, width, _AXIS_PX - 2)
+            write(painter, label, text, theme.muted, face, CENTRE)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        share = (event.position().x() - self.plots.left()) / self.plots.width()
+        if 0 <= share <= 1:
+            self.context.go_to(self.start_s + share * self.span_s)

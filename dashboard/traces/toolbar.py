@@ -1,0 +1,101 @@
+"""The line above the traces: how they are shown, and the operator's commonest actions."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QHBoxLayout, QWidget
+
+from dashboard import words
+from dashboard.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
+from dashboard.context import Context
+from dashboard.dialogs import MontageForm
+from dashboard.traces.rows import available_montages
+from dashboard.traces.view import TraceView
+from dashboard.widgets import Chooser, Option, button, light, setting_chooser, setting_options
+
+_SHOWN_ONLY = "; it changes only the display"
+
+
+class Toolbar(QWidget):
+    def __init__(self, context: Context, traces: TraceView) -> None:
+        super().__init__()
+        self._context, self._traces = context, traces
+        self.choosers = self._choosers()
+        self.freeze = button("Freeze", context.toggle_hold, "Space; acquisition goes on")
+        self.record = button("Record", self.toggle_recording, "R")
+        mark = button("Marker", partial(context.controls.add_marker, "Marker"), "M; T for a text")
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(6, 5, 6, 1)
+        layout.setSpacing(4)
+        for chooser in self.choosers:
+            layout.addWidget(chooser)
+        layout.addStretch()
+        for action in (self.freeze, mark, self.record):
+            layout.addWidget(action)
+            action.setVisible(context.transport is None)
+
+    def refresh(self) -> None:
+        for chooser in self.choosers:
+            chooser.refresh()
+        light(self.freeze, self._context.held_s is not None)
+        light(self.record, self._context.feed.operator.recording)
+
+    def toggle_recording(self) -> None:
+        operator = self._context.feed.operator
+        if operator.can_record:
+            self._context.controls.set_recording(not operator.recording)
+        else:
+            self._context.say("To record, start the monitor with --out DIR.")
+
+    def next_montage(self) -> None:
+        names = self._montage_names()
+        if self._montage_name() in names:
+            following = (names.index(self._montage_name()) + 1) % len(names)
+            self._context.choices.montage = names[following]
+
+    def _choosers(self) -> list[Chooser]:
+        choices = self._context.choices
+        sizes: dict[str, object] = {"Automatic": None}
+        sizes |= {f"{step} µV/mm": step for step in SENSITIVITIES_UV_MM}
+        notches: dict[str, object] = {"auto": "auto", "50 Hz": 50, "60 Hz": 60, "off": "off"}
+        return [
+            Chooser("Montage (G)", lambda: words.capital(self._montage_name()), self._montages),
+            Chooser(
+                "Sensitivity (Up, Down)",
+                self._sensitivity,
+                partial(setting_options, choices, "sensitivity_uv_mm", sizes),
+            ),
+            setting_chooser("Page (+, -)", choices, "page_s", {f"{s} s": s for s in PAGES_S}),
+            setting_chooser(
+                f"Low cut{_SHOWN_ONLY}", choices, "low_cut_hz", _cuts(LOW_CUTS_HZ), "LF "
+            ),
+            setting_chooser(
+                f"High cut{_SHOWN_ONLY}", choices, "high_cut_hz", _cuts(HIGH_CUTS_HZ), "HF "
+            ),
+            setting_chooser(f"Mains notch{_SHOWN_ONLY}", choices, "notch", notches, "Notch "),
+        ]
+
+    def _sensitivity(self) -> str:
+        automatic = "" if self._context.choices.sensitivity_uv_mm else " auto"
+        return f"{self._traces.sensitivity_uv_mm:g} µV/mm{automatic}"
+
+    def _montage_name(self) -> str:
+        return self._traces.rows.montage.name if self._traces.rows else "montage"
+
+    def _montage_names(self) -> list[str]:
+        description, own = self._context.feed.description, self._context.choices.own_montages
+        return list(available_montages(description, (), own)) if description else []
+
+    def _montages(self) -> list[Option | None]:
+        choose = partial(setattr, self._context.choices, "montage")
+        return [
+            *(
+                Option(words.capital(name), partial(choose, name), name == self._montage_name())
+                for name in self._montage_names()
+            ),
+            None,
+            Option("Your own…", partial(MontageForm, self, self._context)),
+        ]
+
+
+def _cuts(edges_hz: tuple[float, ...]) -> dict[str, object]:
+    return {**{f"{edge_hz:g} Hz": edge_hz for edge_hz in edges_hz}, "off": None}

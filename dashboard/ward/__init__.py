@@ -1,0 +1,1 @@
+"""The ward: one tile for each monitor that publishes. It only displays."""

@@ -1,0 +1,1 @@
+"""A recording or a result folder in the window, with pause, seek and speed."""

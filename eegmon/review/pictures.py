@@ -1,0 +1,72 @@
+"""The panels' pictures around the position, made again from the samples after each seek."""
+
+import math
+from collections.abc import Iterator
+
+from dashboard.feed import Feed
+from eegmon.lineup import build_processors
+from eegmon.review.findings import PICTURES
+from eegmon.settings import Settings
+from processors.lane import Selection
+from processors.pipeline import Pipeline
+from processors.protocol import Update
+from replay.recording import Recording, RecordingEvent
+from streamer.values import Chunk, Marker, Segment
+
+# As much as the longest picture, the spectrogram, shows.
+_LEAD_S = 62.0
+
+
+class Pictures:
+    """To be used from one thread."""
+
+    def __init__(self, recording: Recording, settings: Settings, feed: Feed) -> None:
+        self._recording, self._settings, self._feed = recording, settings, feed
+        # Quality runs too, since the others leave out the channels that it finds unusable.
+        wanted = ("quality", *PICTURES)
+        chosen = (name for name in settings.processors or wanted if name.lower() in wanted)
+        self._chosen = settings.changed(processors=tuple(chosen))
+        self._pipeline: Pipeline | None = None
+        self._time_s = self._rate_hz = 0.0
+        self._events: Iterator[RecordingEvent] = iter(())
+        self._held: Segment | Chunk | None = None
+
+    def show(self, time_s: float, focus: tuple[str, ...]) -> None:
+        pipeline = self._pipeline
+        jumped = not self._time_s <= time_s <= self._time_s + _LEAD_S
+        fresh = pipeline is None or jumped or pipeline.selection.focus != focus
+        if pipeline is None or fresh:
+            pipeline = self._pipeline = self._start(max(0.0, time_s - _LEAD_S), focus)
+        self._time_s = time_s
+        updates: list[Update] = [u for event in self._until(time_s) for u in pipeline.feed(event)]
+        for name in PICTURES if fresh else ():
+            self._feed.withdraw(name)
+        for update in updates:
+            if update.processor in PICTURES:
+                self._feed.show(update, hop_s=math.inf)
+
+    def _start(self, start_s: float, focus: tuple[str, ...]) -> Pipeline:
+        settings = self._chosen
+        pipeline = Pipeline(build_processors(settings), settings.filters, settings.wavelet)
+        pipeline.selection = Selection(focus=focus)
+        self._events, self._held = self._recording.events(math.floor(start_s)), None
+        return pipeline
+
+    def _until(self, time_s: float) -> Iterator[Segment | Chunk]:
+        """The next events, the last chunk cut at this time."""
+        while event := self._held or next(self._events, None):
+            if isinstance(event, Marker):
+                continue
+            self._held = event
+            if event.start_s >= time_s:
+                return
+            self._held = None
+            if isinstance(event, Segment):
+                self._rate_hz = event.description.rate_hz
+            elif (count := round((time_s - event.start_s) * self._rate_hz)) < event.samples.shape[
+                1
+            ]:
+                self._held = Chunk(event.start_s + count / self._rate_hz, event.samples[:, count:])
+                yield Chunk(event.start_s, event.samples[:, :count])
+                return
+            yield event

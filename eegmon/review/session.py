@@ -1,0 +1,196 @@
+"""One review: a position that moves through a source, and the feed that follows it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from dashboard import words
+from dashboard.feed import Feed
+from eegmon.review.findings import PICTURES, alarms_after
+from eegmon.review.pictures import Pictures
+from eegmon.review.sources import Source
+from processors.protocol import Unavailable, Update
+from replay.recording import Recording
+from streamer.errors import EegmonError
+from streamer.values import FloatArray
+
+_PICTURE_PAUSE_S = 0.1
+_NO_EEG = Unavailable("This folder holds no EEG to draw it from; name the recording with --eeg.")
+
+
+class Review:
+    """The window's `Transport` and `Controls`. As a context, it runs the analysis behind them.
+
+    With `until_s`, it ends once the position has come that far and every panel has caught up.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        start_s: float = 0.0,
+        speed: float = 1.0,
+        until_s: float = math.inf,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.playing, self.speed = True, speed
+        self.duration_s = source.duration_s
+        self.feed = Feed(source.findings.timeline, clock)
+        self.feed.description = source.description
+        self._source, self._findings = source, source.findings
+        self._until_s = until_s if math.isinf(until_s) else min(until_s, self.duration_s)
+        self._ticked: float | None = None
+        self._acknowledged_s: list[float] = []
+        self._alarms_key: object = None
+        self._shown: dict[str, Update | None] = {}
+        self._pictured: object = None
+        self._failure: Exception | None = None
+        self._stopping = threading.Event()
+        works = [self._survey]
+        if source.recording:
+            self.feed.samples = _Samples(source.recording, self._fail)
+            works.append(self._draw_pictures)
+        else:
+            for name in PICTURES:
+                self.feed.show(Update(0.0, name, _NO_EEG))
+        self._threads = [
+            threading.Thread(target=self._guarded, args=[work], name="eegmon-review")
+            for work in works
+        ]
+        self.seek(start_s)
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        for thread in self._threads:
+            thread.join()
+        if self._failure:
+            raise self._failure
+
+    @property
+    def analysed_s(self) -> float:
+        return min(self._findings.analysed_s, self.duration_s)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the alerts and the pictures have caught up with the position."""
+        pictured = self._source.recording is None or self._pictured == self._wanted()
+        return pictured and self._findings.analysed_s >= self.feed.now_s
+
+    def seek(self, time_s: float) -> None:
+        time_s = min(max(time_s, 0.0), self.duration_s, self._until_s)
+        gaps = self.feed.timeline.gaps
+        self.feed.move_to(time_s, in_gap=any(g.start_s < time_s <= g.end_s for g in gaps))
+
+    def advance(self) -> None:
+        now = self.feed.clock()
+        if self.playing and self._ticked is not None:
+            self.seek(self.feed.now_s + (now - self._ticked) * self.speed)
+            self.playing = self.feed.now_s < self.duration_s
+        self._ticked = now
+        finished = self.feed.now_s >= self._until_s and self.settled
+        self._show_results()
+        self._show_alarms()
+        if finished:
+            self.stop()
+
+    def acknowledge(self) -> None:
+        self._acknowledged_s.append(self.feed.now_s)
+
+    def set_focus(self, channels: tuple[str, ...]) -> None:
+        self.feed.operator = replace(self.feed.operator, focus=channels)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.feed.close()
+
+    # A review changes no file and no finding, and the window offers none of these.
+    def toggle_audio_pause(self) -> None: ...
+
+    def add_marker(self, text: str) -> None: ...
+
+    def set_recording(self, recording: bool) -> None: ...
+
+    def set_bad(self, channel: str, bad: bool) -> None: ...
+
+    def _show_results(self) -> None:
+        now_s, ahead = self.feed.now_s, self._findings.analysed_s < self.feed.now_s
+        waiting = Unavailable(f"The analysis has come to {words.clock_time(self.analysed_s)}.")
+        for name in dict.fromkeys(["seizure", *self._findings.processors]):
+            update = (
+                Update(now_s, name, waiting) if ahead else self._findings.update_at(name, now_s)
+            )
+            if update is not self._shown.get(name):
+                self._shown[name] = update
+                if update:
+                    self.feed.show(update, hop_s=math.inf)
+                else:
+                    self.feed.withdraw(name)
+
+    def _show_alarms(self) -> None:
+        now_s = self.feed.now_s
+        log = [event for event in self.feed.timeline.alarm_log if event.time_s <= now_s]
+        seen_s = [time_s for time_s in self._acknowledged_s if time_s <= now_s]
+        key = (len(log), len(seen_s), self._findings.analysed_s >= now_s)
+        if key != self._alarms_key:
+            self._alarms_key = key
+            self.feed.alarms = alarms_after(log if key[-1] else [], seen_s)
+
+    def _wanted(self) -> tuple[float, tuple[str, ...]]:
+        return self.feed.now_s, self.feed.operator.focus
+
+    def _survey(self) -> None:
+        for time_s in self._source.survey():
+            if self._stopping.is_set():
+                return
+            # Another result of the same moment may still follow.
+            self._findings.analysed_s = math.nextafter(time_s, 0)
+        self._findings.close()
+
+    def _draw_pictures(self) -> None:
+        assert self._source.recording
+        pictures = Pictures(self._source.recording, self._source.settings, self.feed)
+        while not self._stopping.wait(_PICTURE_PAUSE_S):
+            if (wanted := self._wanted()) != self._pictured:
+                pictures.show(*wanted)
+                self._pictured = wanted
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        """End the review, and raise the error on the thread that started it."""
+        self._failure = self._failure or error
+        self.stop()
+
+
+class _Samples:
+    """A recording for the traces. They are drawn inside Qt, where no error may be raised."""
+
+    def __init__(self, recording: Recording, fail: Callable[[Exception], None]) -> None:
+        self._recording, self._fail = recording, fail
+        self.description, self.duration_s = recording.description, recording.duration_s
+
+    def read(self, start_s: float, stop_s: float) -> FloatArray:
+        try:
+            return self._recording.read(start_s, stop_s)
+        except (EegmonError, OSError) as error:
+            self._fail(error)
+            count = round((stop_s - start_s) * self.description.rate_hz)
+            return np.full((len(self.description.channels), count), np.nan, np.float32)
+
+    def absence(self, start_s: float, stop_s: float) -> str | None:
+        held = any(run.start_s < stop_s and run.end_s > start_s for run in self._recording.runs)
+        return None if held else "No EEG was recorded here."

@@ -1,0 +1,170 @@
+"""The two things that can be reviewed: a recording, analysed here, and a result folder."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from eegmon.analysis import open_source
+from eegmon.dispatch import Dispatcher
+from eegmon.lineup import build_processors
+from eegmon.results import files
+from eegmon.results.reading import Results
+from eegmon.review.findings import PICTURES, Findings
+from eegmon.settings import Settings
+from processors.depression.results import DepressionScore, Driver
+from processors.pipeline import Pipeline
+from processors.protocol import Unavailable, Update
+from processors.quality import Quality, SignalQuality
+from processors.seizure.results import Seizure, SeizureState
+from processors.trends.results import Trends
+from replay.formats import recorded_files
+from replay.open import open_recording
+from replay.recording import Recording
+from streamer.errors import EegmonError, InputError
+from streamer.values import Channel, ChannelKind, Note, Origin, StreamDescription
+
+_UNFINISHED = "This run was cut short, or is still going on; it is shown as far as it was written."
+
+
+@dataclass(frozen=True)
+class Source:
+    description: StreamDescription
+    duration_s: float
+    recording: Recording | None
+    settings: Settings
+    findings: Findings
+    survey: Callable[[], Iterator[float]]
+    """Fills the findings, and yields how far it has come."""
+
+
+def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> Source:
+    """`eeg` is the recording that a result folder without its own EEG was made from."""
+    if (path / files.SUMMARY).is_file():
+        try:
+            return _from_folder(Results(path), path, settings, eeg)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise _damaged(path) from error
+    if eeg:
+        raise InputError(f"--eeg goes with a result folder, and {path} is none; leave it out.")
+    recording, findings = open_source(path, settings), Findings()
+    timeline = findings.timeline
+    timeline.gaps += recording.gaps
+    timeline.markers += recording.markers
+    timeline.notes += [Note(0.0, message) for message in recording.description.notes]
+    # MVAR stays in, for its order over time.
+    chosen = [p for p in build_processors(settings) if p.name == "mvar" or p.name not in PICTURES]
+    dispatcher = Dispatcher(
+        settings, [findings], Pipeline(chosen, settings.filters, settings.wavelet)
+    )
+    survey = partial(_analyse, recording, dispatcher)
+    return Source(
+        recording.description, recording.duration_s, recording, settings, findings, survey
+    )
+
+
+def _analyse(recording: Recording, dispatcher: Dispatcher) -> Iterator[float]:
+    """From the first sample on, as `analyze` does, so that no seek can change an alert."""
+    for event in recording.events():
+        dispatcher.handle(event)
+        yield dispatcher.time_s
+
+
+def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path | None) -> Source:
+    source, findings = results.summary["source"], Findings()
+    if source is None:
+        raise EegmonError(f"The run in {folder} received no samples; there is nothing to view.")
+    settings = _as_it_ran(results, settings)
+    recording = None
+    if eeg:
+        recording = open_source(eeg, settings)
+    elif recorded_files(folder):
+        with suppress(EegmonError):  # A kill may leave a file without one whole record.
+            recording = open_recording(folder)
+    channels = tuple(
+        Channel(c["label"], c["name"], ChannelKind(c["kind"])) for c in source["channels"]
+    )
+    description = StreamDescription(
+        source["name"],
+        source["rate_hz"],
+        recording.description.channels if recording else channels,
+        Origin.SIMULATED if source["origin"] == Origin.SIMULATED else Origin.FILE,
+    )
+    timeline = findings.timeline
+    timeline.gaps += results.gaps
+    timeline.markers += sorted(results.markers, key=lambda marker: marker.onset_s)
+    timeline.alarm_log += results.alarms
+    notes = [*source["notes"], *([] if results.summary.get("complete") else [_UNFINISHED])]
+    timeline.notes += [Note(0.0, message) for message in notes]
+    for seizure in results.seizures:
+        timeline.add_seizure(seizure)
+    # After a kill, the alarm log and the EEG may reach further than the last summary.
+    ends_s = [results.duration_s, *(event.time_s for event in results.alarms)]
+    duration_s = max([*ends_s, recording.duration_s] if recording and not eeg else ends_s)
+    names = [c.name for c in channels if c.kind is ChannelKind.EEG]
+    survey = partial(_read_rows, results, folder, names, findings)
+    return Source(description, duration_s, recording, settings, findings, survey)
+
+
+def _as_it_ran(results: Results, given: Settings) -> Settings:
+    """The settings of the run, for the pictures that are made again, under those given now."""
+    stored = results.summary.get("settings", {})
+    sections = {name: stored.get(name) for name in ("input", "filters", "wavelet", *PICTURES)}
+    try:
+        return Settings().changed(**sections).changed(**given.model_dump(exclude_unset=True))
+    except EegmonError:
+        return given
+
+
+def _read_rows(
+    results: Results, folder: Path, names: list[str], findings: Findings
+) -> Iterator[float]:
+    seizures = results.seizures
+    try:
+        for row in results.rows():
+            time_s, processor = row.pop("time_s"), row.pop("processor")
+            result = _result(processor, row, names)
+            if isinstance(result, SeizureState):
+                result = replace(result, seizure=_under_way(seizures, time_s))
+            findings.handle(Update(time_s, processor, result))
+            yield time_s
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise _damaged(folder) from error
+
+
+def _under_way(seizures: tuple[Seizure, ...], time_s: float) -> Seizure | None:
+    lasting = (s for s in seizures if s.raised_s <= time_s <= (s.end_s or time_s))
+    return next((replace(seizure, end_s=None) for seizure in lasting), None)
+
+
+def _result(processor: str, row: Mapping[str, Any], names: list[str]) -> object:
+    """The result behind a line of updates.jsonl, as far as the window shows it."""
+    if "unavailable" in row:
+        return Unavailable(row["unavailable"])
+    match processor:
+        case "trends":
+            return Trends.from_row(row)
+        case "quality":
+            states = dict.fromkeys(names, "good") | row["flagged"]
+            return SignalQuality(
+                {n: Quality(state) for n, state in states.items()}, row["mains_hz"]
+            )
+        case "seizure":
+            return SeizureState(**_plain_fields(SeizureState, row))
+        case "depression":
+            values = _plain_fields(DepressionScore, row)
+            values["spread"] = tuple(row["spread"]) if row["spread"] else None
+            values["drivers"] = tuple(Driver(**driver) for driver in row.get("drivers", ()))
+            return DepressionScore(**values)
+    return row
+
+
+def _plain_fields(kind: type, row: Mapping[str, Any]) -> dict[str, Any]:
+    known = {field.name for field in fields(kind)}
+    return {k: v for k, v in row.items() if k in known and not isinstance(v, dict | list)}
+
+
+def _damaged(folder: Path) -> EegmonError:
+    return EegmonError(f"The results in {folder} are damaged; restore them, or analyse again.")

@@ -1,0 +1,134 @@
+import json
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtWidgets import QLabel, QToolButton
+
+from dashboard.memory import memory_path
+from processors.protocol import Update
+from streamer.values import Fault, Marker, Segment
+from tests.dashboard.bench import pixels
+from tests.support import TEN_TWENTY, describe, noise, stream
+
+
+def labels(count):
+    return TEN_TWENTY[:count] if count <= 19 else [f"Ch{n + 1}" for n in range(count)]
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (1920, 1080)])
+@pytest.mark.parametrize("count", [2, 4, 19, 64])
+def test_every_row_has_a_label_that_touches_no_other(bench, size, count):
+    window = bench(size=size).play(stream(noise(count, 3), labels=labels(count))).window
+    traces = window.traces
+    boxes = [traces.ruling.label_box(row) for row in range(len(traces.rows.places))]
+    assert window.size().toTuple() == size
+    assert len(boxes) == (18 if count == 19 else count)
+    assert all(traces.rect().toRectF().contains(box) for box in boxes)
+    assert not any(a.adjusted(0, 1, 0, -1).intersects(b) for a, b in combinations(boxes, 2))
+
+
+def test_no_button_is_cut_short_on_a_laptop(bench):
+    window = bench().play(stream(noise(19, 3))).window
+    buttons = [b for b in window.findChildren(QToolButton) if b.isVisible() and b.text()]
+    assert len(buttons) > 10
+    assert [b.text() for b in buttons if b.width() < b.sizeHint().width()] == []
+
+
+def test_rows_that_do_not_fit_are_reached_by_scrolling(bench):
+    rig = bench().play(stream(noise(256, 3), labels=labels(256)))
+    traces = rig.window.traces
+    assert traces.row_bar.isVisible()
+    traces.row_bar.setValue(traces.row_bar.maximum())
+    assert rig.settle().window.traces.rows.montage.names[-1] == "Ch256"
+
+
+def test_the_layout_and_the_choices_are_remembered(bench):
+    first = bench().play(stream(noise(19, 3)))
+    first.press(Qt.Key.Key_D, Qt.Key.Key_Minus)
+    first.panel("Scalogram").close()
+    first.panel("Quality")
+    first.close()
+    second = bench().settle()
+    panels = {panel.title: panel for panel in second.window.desk.panels}
+    assert (second.context.choices.theme, second.context.choices.page_s) == ("light", 15)
+    assert [title for title, panel in panels.items() if panel.isHidden()] == ["Scalogram"]
+    assert not panels["Quality"].visibleRegion().isEmpty()
+
+
+def test_a_dragged_border_stays_where_it_was_put(bench, qtbot):
+    first = bench().settle()
+    desk, trends = first.window.desk, first.panel("Trends")
+    width, border = trends.width(), QPoint(trends.x() - 3, 200)
+    qtbot.mouseMove(desk, border)
+    qtbot.mousePress(desk, Qt.MouseButton.LeftButton, pos=border)
+    qtbot.mouseMove(desk, border + QPoint(40, 0))
+    qtbot.waitUntil(lambda: trends.width() == width - 40, timeout=60_000)
+    qtbot.mouseRelease(desk, Qt.MouseButton.LeftButton, pos=border + QPoint(40, 0))
+    first.close()
+    assert bench().panel("Trends").width() == width - 40
+
+
+def flip_a_byte(text):
+    memory = json.loads(text)
+    state = memory["arrangement"]["state"]
+    memory["arrangement"]["state"] = state[:20] + ("B" if state[20] == "A" else "A") + state[21:]
+    return json.dumps(memory)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[: len(text) // 2],
+        lambda text: "\0\xff[",
+        lambda text: text.replace('"format": 1', '"format": 2'),
+        lambda text: text.replace('"page_s": 10', '"page_s": -10'),
+        flip_a_byte,
+    ],
+)
+def test_a_damaged_layout_gives_the_default_one(bench, damage):
+    first = bench().settle()
+    default = [panel.geometry() for panel in first.window.desk.panels[:3]]
+    first.press(Qt.Key.Key_D)
+    first.panel("Scalogram").close()
+    first.close()
+    memory_path().write_text(damage(memory_path().read_text("utf-8")), "utf-8")
+    second = bench().settle()
+    assert second.context.choices.theme == "dark"
+    assert [panel.geometry() for panel in second.window.desk.panels[:3]] == default
+
+
+def test_a_closed_panel_leaves_its_processor_running_and_can_be_reopened(bench):
+    rig = bench()
+    rig.panel("Quality").close()
+    rig.play(stream(noise(2, 5)))
+    assert rig.feed.reading("quality").time_s == 5
+    rig.click(rig.window.menu)
+    rig.choose("Quality")
+    assert list(rig.panel("Quality").grid.cells) == ["Fp1", "Fp2"]
+
+
+def showing(bench, text):
+    """A window with this text as stream name, label, marker, fault and processor name."""
+    events = list(stream(noise(2, 5), labels=["C3", "C4"]))
+    description = describe(["C3", "C4"], name=text)
+    channels = (replace(description.channels[0], name=text), description.channels[1])
+    events[0] = Segment(0, replace(description, channels=channels))
+    rig = bench().play([*events, Marker(2, text), Fault(5, "gap", text)])
+    rig.feed.handle(Update(5, text, {text: 1.0}))
+    rig.settle().panel("Events")
+    return rig
+
+
+@pytest.mark.parametrize("text", ["<b>x</b>", "[red]x", "x&x"])
+def test_markup_is_shown_as_typed(bench, text):
+    rig, plain = showing(bench, text), showing(bench, "x")
+    for part in ("header", "technical_alarm", "traces"):
+        drawn, bare = (pixels(getattr(each.window, part)) for each in (rig, plain))
+        assert drawn.shape != bare.shape or np.any(drawn != bare, axis=2).sum() > 40
+    assert rig.panel("Events").list.topLevelItem(1).text(2) == text
+    assert rig.panel(text).windowTitle() == text.replace("&", "&&")
+    formats = {label.textFormat() for label in rig.window.findChildren(QLabel)}
+    assert formats <= {Qt.TextFormat.PlainText}

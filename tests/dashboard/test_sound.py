@@ -1,0 +1,77 @@
+import sys
+import wave
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from dashboard.alarm_buttons import AlarmButtons
+from dashboard.sound import RATE_HZ, Speaker, burst, sound_problem
+from processors.alarms import Priority
+from tests.support import wait_until
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in player is a shell script")
+
+
+def pulses(sound):
+    return ndimage.label(ndimage.maximum_filter1d(np.abs(sound), RATE_HZ // 100) > 0)[1]
+
+
+@pytest.fixture
+def player(tmp_path, monkeypatch):
+    """Puts a player with this script alone on the PATH."""
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+    def install(script):
+        (tmp_path / "aplay").write_text(f"#!/bin/sh\n{script}\n", encoding="utf-8")
+        (tmp_path / "aplay").chmod(0o755)
+
+    return install
+
+
+@pytest.mark.parametrize(
+    ("priority", "count"), [(Priority.HIGH, 10), (Priority.MEDIUM, 3), (Priority.LOW, 1)]
+)
+def test_each_priority_has_its_number_of_pulses(priority, count):
+    assert pulses(burst(priority)) == count
+    assert 0.5 < np.abs(burst(priority)).max() < 1
+
+
+@posix
+def test_a_missing_player_and_a_missing_device_are_told_apart(player):
+    assert "No sound player" in sound_problem()
+    player("exit 1")
+    assert "No sound device" in sound_problem()
+    player("exit 0")
+    assert sound_problem() is None
+
+
+@posix
+def test_a_higher_alarm_sounds_at_once(player, tmp_path):
+    log = tmp_path / "played"
+    player(f'echo "$1" >> "{log}"')
+    sounding = [Priority.LOW]
+
+    def heard(count):
+        wait_until(lambda: log.exists() and len(log.read_text("utf-8").splitlines()) > count, 50)
+        with wave.open(log.read_text("utf-8").splitlines()[count]) as file:
+            return pulses(np.frombuffer(file.readframes(file.getnframes()), "<i2"))
+
+    speaker = Speaker(lambda: sounding[0])
+    try:
+        assert heard(1) == 1
+        sounding[0] = Priority.HIGH
+        assert heard(2) == 10
+    finally:
+        speaker.close()
+
+
+@posix
+def test_the_window_says_when_there_is_no_sound(player, bench, qtbot):
+    player("exit 1")
+    speaker = Speaker(lambda: None)
+    speaker.close()
+    buttons = AlarmButtons(bench().context, speaker)
+    qtbot.addWidget(buttons)
+    buttons.refresh()
+    assert buttons.audio.text().startswith("No sound device")
