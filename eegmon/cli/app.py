@@ -15,6 +15,8 @@ from eegmon.cli import (
     report,
     settings,
     streams,
+    view,
+    ward,
 )
 from eegmon.printing import NOTICE
 
@@ -57,8 +59,10 @@ _LIVE, _FILES, _MODELS, _SETUP = "Live", "Recordings", "Models and studies", "Se
 app.command(rich_help_panel=_LIVE)(demo.demo)
 app.command(rich_help_panel=_LIVE)(monitor.monitor)
 app.command(rich_help_panel=_LIVE)(streams.streams)
+app.command(rich_help_panel=_LIVE)(ward.ward)
 app.command(rich_help_panel=_FILES)(info.info)
 app.command(rich_help_panel=_FILES)(replay.replay)
+app.command(rich_help_panel=_FILES)(view.view)
 app.command(rich_help_panel=_FILES)(analyze.analyze)
 app.command(rich_help_panel=_FILES)(report.report)
 app.command(rich_help_panel=_SETUP)(settings.settings)
