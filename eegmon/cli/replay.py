@@ -38,8 +38,12 @@ def replay(
     from replay.open import open_recording
     from replay.player import Player
 
-    source = options.load_settings(config, unit=unit, labels=labels).input
-    recording = open_recording(file, unit=source.unit, labels=source.labels)
+    names = options.split_list(labels)
+    # The settings import every processor, which a sender can do without.
+    if config:
+        given = options.load_settings(config, unit=unit, labels=labels).input
+        unit, names = given.unit, given.labels
+    recording = open_recording(file, unit=unit, labels=names)
     player = Player(recording, name=name, speed=speed, start_s=start, loop=loop, wait=wait)
     for note in recording.description.notes:
         complain(note)

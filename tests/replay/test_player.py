@@ -29,7 +29,7 @@ class Heard(list):
 @contextmanager
 def listening(name):
     heard = Heard()
-    receiver = Receiver(name, heard.append)
+    receiver = Receiver(name, heard.append, wait_s=120)
     receiver.start()
     try:
         yield heard
