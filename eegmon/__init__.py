@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from eegmon.monitor import Monitor
     from eegmon.results.reading import Results
     from eegmon.settings import Settings
+    from processors.chains.search import extrema_chains
     from processors.connectivity.measures import connectivity
     from processors.cwt import cwt
+    from processors.mvar.fit import fit_mvar
     from processors.protocol import CannotRun, Condition, Layout, Needs, Processor, Update, Window
     from streamer.errors import EegmonError
 
@@ -32,6 +34,8 @@ __all__ = [
     "analyze",
     "connectivity",
     "cwt",
+    "extrema_chains",
+    "fit_mvar",
 ]
 
 _HOMES = {
@@ -42,6 +46,8 @@ _HOMES = {
     "analyze": "eegmon.analysis",
     "connectivity": "processors.connectivity.measures",
     "cwt": "processors.cwt",
+    "extrema_chains": "processors.chains.search",
+    "fit_mvar": "processors.mvar.fit",
 }
 
 if not TYPE_CHECKING:

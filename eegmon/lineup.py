@@ -7,10 +7,12 @@ from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 
 from eegmon.settings import Settings
+from processors.chains.processor import ChainsProcessor
 from processors.conditioning import Conditioner
 from processors.connectivity.processor import ConnectivityProcessor
 from processors.depression.processor import DepressionProcessor
 from processors.lane import book
+from processors.mvar.processor import MvarProcessor
 from processors.protocol import Layout, Needs, Processor, Unavailable, Window
 from processors.quality import QualityProcessor
 from processors.scalogram import ScalogramProcessor
@@ -29,6 +31,8 @@ _BUILT_IN: dict[str, Callable[..., Processor]] = {
     "trends": TrendsProcessor,
     "connectivity": ConnectivityProcessor,
     "depression": DepressionProcessor,
+    "mvar": MvarProcessor,
+    "chains": ChainsProcessor,
 }
 
 

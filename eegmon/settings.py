@@ -10,10 +10,12 @@ from pydantic import Field
 from eegmon.report.settings import ReportSettings
 from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
+from processors.chains.processor import ChainsSettings
 from processors.connectivity.processor import ConnectivitySettings
 from processors.cwt import CwtSettings
 from processors.depression.scoring import DepressionSettings
 from processors.filters import FilterSettings
+from processors.mvar.processor import MvarSettings
 from processors.quality import QualitySettings
 from processors.scalogram import ScalogramSettings
 from processors.seizure.processor import SeizureSettings
@@ -51,6 +53,8 @@ class Settings(FrozenSettings):
     trends: TrendsSettings = Field(default_factory=TrendsSettings)
     connectivity: ConnectivitySettings = Field(default_factory=ConnectivitySettings)
     depression: DepressionSettings = Field(default_factory=DepressionSettings)
+    mvar: MvarSettings = Field(default_factory=MvarSettings)
+    chains: ChainsSettings = Field(default_factory=ChainsSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
 
     @classmethod

@@ -6,11 +6,13 @@ import typer
 
 from eegmon.cli import (
     analyze,
+    chains,
     demo,
     depression,
     doctor,
     info,
     monitor,
+    mvar,
     replay,
     report,
     settings,
@@ -70,6 +72,8 @@ app.command(rich_help_panel=_SETUP)(doctor.doctor)
 train.command("depression")(depression.train)
 evaluate.command("depression")(depression.evaluate)
 study.command("features")(depression.features)
+study.command("mvar")(mvar.mvar)
+study.command("chains")(chains.chains)
 app.add_typer(train, name="train", rich_help_panel=_MODELS)
 app.add_typer(evaluate, name="evaluate", rich_help_panel=_MODELS)
 app.add_typer(study, name="study", rich_help_panel=_MODELS)

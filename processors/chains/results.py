@@ -183,7 +183,7 @@ class Area:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Areas(_OnDemand[Area]):
-    """A sequence of `Area`, in the order of time. Each array is (area,) unless it says otherwise."""
+    """A sequence of `Area`, in the order of time. The arrays have a row for each."""
 
     maxima: Chains
     minima: Chains
@@ -278,9 +278,10 @@ class ExtremaChains:
         return {f"{part} {name}": n for part, counts in parts.items() for name, n in counts.items()}
 
     def __repr__(self) -> str:
+        low_hz, high_hz = self.frequencies_hz[[0, -1]]
         return (
             f"<ExtremaChains: {len(self.maxima)} of maxima, {len(self.minima)} of minima, "
-            f"{len(self.areas)} areas, {self.frequencies_hz[0]:.3g}–{self.frequencies_hz[-1]:.3g} Hz>"
+            f"{len(self.areas)} areas, {low_hz:.3g}–{high_hz:.3g} Hz>"
         )
 
 

@@ -10,6 +10,11 @@ from streamer.values import FloatArray
 _WHITE_ABOVE_P = 0.05
 
 
+def flow(links: FloatArray, axis: int) -> FloatArray:
+    """The sum of (..., to, from) over one channel axis, without each channel's own link."""
+    return np.asarray(links.sum(axis=axis) - links.diagonal(axis1=1, axis2=2))
+
+
 @dataclass(frozen=True, eq=False)
 class FitQuality:
     """How well the model predicts each channel one sample ahead. Each is (channel,)."""
@@ -43,12 +48,12 @@ class BandMeasures:
     @property
     def outflow(self) -> FloatArray:
         """(band, channel): the PDC from each channel to all the others."""
-        return np.asarray(self.pdc.sum(axis=1) - self.pdc.diagonal(axis1=1, axis2=2))
+        return flow(self.pdc, axis=1)
 
     @property
     def inflow(self) -> FloatArray:
         """(band, channel): the PDC to each channel from all the others."""
-        return np.asarray(self.pdc.sum(axis=2) - self.pdc.diagonal(axis1=1, axis2=2))
+        return flow(self.pdc, axis=2)
 
 
 @dataclass(frozen=True, eq=False)

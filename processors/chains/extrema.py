@@ -1,0 +1,109 @@
+"""Each time column's local maxima and minima over frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.jit import kernel
+from streamer.values import BoolArray, FloatArray, IntArray
+
+
+class Points(NamedTuple):
+    """Extrema of one kind, by sample and then by rising frequency. Each is (point,)."""
+
+    samples: IntArray
+    frequencies_hz: FloatArray
+    power: FloatArray
+
+
+def joined(parts: Sequence[Points]) -> Points:
+    """One after another, without any that lie before sample zero."""
+    whole = Points(*map(np.concatenate, zip(*parts, strict=True)))
+    start = np.searchsorted(whole.samples, np.int32(0))
+    return Points._make(values[start:] for values in whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The part of the matrix that is known."""
+
+    frequencies_hz: FloatArray
+    """Rising, and evenly spaced on a logarithmic axis."""
+    length: int
+    margins: IntArray
+    """For each frequency, how many samples at either end are left out; never more than below."""
+
+    def lowest_rows(self, samples: IntArray) -> IntArray:
+        """The first known row of each of these columns."""
+        depths = np.minimum(samples, self.length - 1 - samples)
+        return np.searchsorted(-self.margins, -depths)
+
+    def near_edge(
+        self, samples: IntArray, frequencies_hz: FloatArray, u: int, v: float
+    ) -> BoolArray:
+        """Whether something close to these points could be an extremum that cannot be seen."""
+        lowest = np.maximum(self.lowest_rows(samples - u), self.lowest_rows(samples + u))
+        # An extremum needs a known row on either side of its own.
+        below = np.searchsorted(self.frequencies_hz, frequencies_hz / (1 + v), "right") - 2
+        return np.asarray((below < lowest) | (frequencies_hz / (1 - v) > self.frequencies_hz[-2]))
+
+
+def find_extrema(
+    power: FloatArray, floors: FloatArray, region: Region, first_sample: int = 0, gain: float = 1.0
+) -> tuple[Points, Points]:
+    """The maxima and the minima of (sample, frequency), above each column's floor.
+
+    A parabola through three rows places each between them, so that a chain glides rather than
+    jumps by a voice. `gain` is multiplied into their power.
+    """
+    lowest = region.lowest_rows(np.arange(len(power)) + first_sample)
+    room = (2, len(power) * (power.shape[1] // 2))
+    samples = np.empty(room, np.int32)
+    rows, values = np.empty(room, np.float32), np.empty(room, np.float32)
+    counts = _scan(power, floors, lowest, samples, rows, values)
+    low_hz = float(region.frequencies_hz[0])
+    octaves = float(np.log2(region.frequencies_hz[1] / low_hz))
+    maxima, minima = (
+        Points(
+            samples[kind, :count] + first_sample,
+            low_hz * np.exp2(octaves * rows[kind, :count]),
+            values[kind, :count] * np.float64(gain),
+        )
+        for kind, count in enumerate(counts)
+    )
+    return maxima, minima
+
+
+@kernel
+def _scan(
+    power: FloatArray,
+    floors: FloatArray,
+    lowest: IntArray,
+    samples: IntArray,
+    rows: FloatArray,
+    values: FloatArray,
+) -> tuple[int, int]:
+    counts = np.zeros(2, np.int64)
+    turns = np.empty(power.shape[1], np.int64)
+    for sample in range(len(power)):
+        column, floor = power[sample], floors[sample]
+        found, rising = 0, False
+        # Without a branch, since none could be predicted. The first row only sets `rising`.
+        for row in range(lowest[sample], len(column) - 1):
+            rises = column[np.uint64(row + 1)] > column[np.uint64(row)]
+            turns[np.uint64(found)] = row
+            found += (rises != rising) & (row > lowest[sample])
+            rising = rises
+        for place in range(found):
+            row = turns[place]
+            below, middle, above = column[row - 1], column[row], column[row + 1]
+            kind = int(above > middle)
+            if (min(below, above) if kind else middle) > floor:
+                shift = (below - above) / ((below - middle) + (above - middle)) / 2
+                at = counts[kind]
+                samples[kind, at], rows[kind, at] = sample, row + shift
+                values[kind, at] = max(middle - (below - above) * shift / 4, floor)
+                counts[kind] += 1
+    return counts[0], counts[1]

@@ -1,0 +1,97 @@
+"""Chains of wavelet extrema, on plain arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from processors.arrays import checked_rate, checked_signals
+from processors.chains.areas import chains_and_areas
+from processors.chains.extrema import Points, Region, find_extrema, joined
+from processors.chains.power import wavelet_power
+from processors.chains.results import ExtremaChains
+from processors.chains.rules import ChainRules, edge_margins
+from processors.filters import ANALYSIS_RATE_HZ
+from streamer.errors import InputError
+from streamer.values import FloatArray
+
+# Columns of the matrix that exist at one time.
+_BLOCK = 2048
+_FEWEST_OCTAVES = 2
+# Power this far below the peak's square is lost to the transform's float32.
+_ROUNDING = 1e-13
+
+
+def extrema_chains(x: ArrayLike, rate_hz: float, **rules: float) -> ExtremaChains:
+    """The chains of wavelet maxima and minima of one channel, and the areas where they meet.
+
+    It searches 1–45 Hz, or from a period of 250 samples where the rate is below 250 Hz. Whatever
+    an end of the signal has touched is left out, and so are frequencies too low for its length.
+    `rules` may set `low_hz`, `high_hz`, `voices`, `u`, `v`, `floor`, `steady_drift` and
+    `steady_energy`.
+    """
+    rate_hz = checked_rate(rate_hz)
+    try:
+        chosen = ChainRules.model_validate({"low_hz": min(1, rate_hz / ANALYSIS_RATE_HZ)} | rules)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"The rule {problem['loc'][0]} is wrong: {problem['msg']}.") from None
+    return search(x, rate_hz, chosen)
+
+
+def search(x: ArrayLike, rate_hz: float, rules: ChainRules) -> ExtremaChains:
+    """`extrema_chains`, given its rules as one value."""
+    frequencies_hz = rules.frequencies_hz(rate_hz)
+    margins = edge_margins(frequencies_hz, rate_hz)
+    needed = max(len(margins) - 1 - _FEWEST_OCTAVES * rules.voices, 0)
+    signals = checked_signals(
+        x,
+        min_samples=2 * int(margins[needed]) + 1,
+        purpose=f"chains down to {frequencies_hz[needed]:.3g} Hz",
+    )
+    if len(signals) != 1:
+        raise InputError(
+            f"The signal has shape {signals.shape} and chains are found in one channel; "
+            "pass one row of it."
+        )
+    signal = signals[0]
+    fits = 2 * margins < len(signal)
+    region = Region(frequencies_hz[fits], len(signal), margins[fits])
+    blocks = (range(len(signal))[at : at + _BLOCK] for at in range(0, len(signal), _BLOCK))
+    found = (block_extrema(signal, rate_hz, block, region, rules)[:2] for block in blocks)
+    maxima, minima = map(joined, zip(*found, strict=True))
+    areas = chains_and_areas(maxima, minima, region, rules, rate_hz)
+    return ExtremaChains(areas, region.frequencies_hz)
+
+
+class Block(NamedTuple):
+    """What some columns of the matrix hold."""
+
+    maxima: Points
+    minima: Points
+    power: FloatArray
+    """(sample, frequency), as a share of `gain`."""
+    gain: float
+
+
+def block_extrema(
+    signal: FloatArray, rate_hz: float, columns: range, region: Region, rules: ChainRules
+) -> Block:
+    """Transform only the samples that these columns' wavelets reach."""
+    reach = int(region.margins[0])
+    start = max(min(columns.start, len(signal) - reach) - reach, 0)
+    piece = signal[start : max(columns.stop, reach) + reach].astype(np.float64)
+    inner = range(columns.start - start, columns.stop - start)
+    rounding = (np.finfo(signal.dtype).eps * np.abs(piece).max()) ** 2
+    # Scaled to a peak of one, so that float32 holds the squares in any unit.
+    piece -= piece.mean()
+    peak = float(np.abs(piece).max()) or 1.0
+    piece /= peak
+    # Of the samples nearby, so that one artefact does not blind a whole recording.
+    swings = maximum_filter1d(piece, 2 * reach + 1) - minimum_filter1d(piece, 2 * reach + 1)
+    floors = rules.floor * (swings[inner.start : inner.stop] / 2) ** 2
+    floors += rounding / peak**2 + _ROUNDING
+    power = wavelet_power(piece, rate_hz, region.frequencies_hz, inner)
+    return Block(*find_extrema(power, floors, region, columns.start, peak**2), power, peak**2)

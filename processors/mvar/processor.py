@@ -1,0 +1,103 @@
+"""The MVAR model of a sliding window."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from processors.channel_choice import dead_rows, spread_rows
+from processors.mvar.covariances import SlidingCovariances
+from processors.mvar.fit import MAX_ORDER, fit_covariances, order_for, too_short
+from processors.mvar.results import MvarState
+from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
+from processors.settings import FrozenSettings
+from streamer.errors import InputError
+
+# A held value is perfectly predictable, so a little of it already bends the model.
+_MOST_MISSING_SHARE = 0.1
+
+
+class MvarSettings(FrozenSettings):
+    """The multivariate autoregressive model, fitted before the band-pass."""
+
+    window_s: float = Field(20.0, gt=0, le=600)
+    """How much time each model is fitted to."""
+    hop_s: float = Field(5.0, ge=0.25, le=600)
+    """How often it is renewed."""
+    criterion: Literal["sbc", "aic", "fixed"] = "sbc"
+    """What chooses the order: sbc, aic, or fixed to use history_ms."""
+    max_order: int = Field(MAX_ORDER, ge=1, le=100)
+    """The highest order that sbc and aic may choose."""
+    history_ms: float = Field(48.0, gt=0, le=400)
+    """How far back a fixed order reaches."""
+    max_channels: int = Field(32, ge=1, le=256)
+    """Of more, the 10-20 electrodes and an even spread of the rest are used."""
+    band_step_hz: float = Field(1.0, ge=0.1, le=4)
+    """The spacing of the frequencies over which each band is averaged."""
+
+    @model_validator(mode="after")
+    def _hop_fits(self) -> Self:
+        if self.hop_s > self.window_s:
+            raise ValueError("hop_s must not exceed window_s")
+        return self
+
+    def lags(self, rate_hz: float) -> int:
+        """The highest order that is fitted."""
+        return order_for(self.history_ms, rate_hz) if self.criterion == "fixed" else self.max_order
+
+
+class MvarProcessor:
+    """Fits the unfiltered samples, since a low-pass would drive the order to its limit."""
+
+    name = "mvar"
+
+    def __init__(self, settings: MvarSettings) -> None:
+        self._settings = settings
+
+    def start(self, layout: Layout) -> Needs:
+        settings = self._settings
+        names = tuple(layout.names[r] for r in spread_rows(layout.channels, settings.max_channels))
+        lags = settings.lags(layout.rate_hz)
+        if problem := too_short(len(names), round(settings.window_s * layout.rate_hz), lags):
+            raise CannotRun(f"The window of {settings.window_s:g} s is too short: {problem}")
+        self._choice = lags if settings.criterion == "fixed" else settings.criterion
+        self._covariances = SlidingCovariances(lags)
+        self._origin_s = layout.start_s
+        self._notes: tuple[str, ...] = ()
+        if len(names) < len(layout.channels):
+            share = f"{len(names)} of {len(layout.channels)}"
+            self._notes = (f"Uses {share} channels; mvar.max_channels sets how many.",)
+        return Needs(settings.window_s, settings.hop_s, names if self._notes else None)
+
+    def process(self, window: Window) -> MvarState | Unavailable:
+        first = round((window.start_s - self._origin_s) * window.rate_hz)
+        covariances = self._covariances.update(window.raw, first)
+        means, names = window.raw.mean(axis=1, dtype=np.float64), window.names
+        centred = window.raw - means[:, None].astype(np.float32)
+        try:
+            fit = fit_covariances(
+                covariances, centred, means, names, self._choice, window.rate_hz, _excluded(window)
+            )
+            measures = fit.by_band(step_hz=self._settings.band_step_hz)
+        except InputError as error:
+            return Unavailable(str(error))
+        return MvarState(
+            channels=tuple(names[row] for row in fit.channels),
+            dropped={names[row]: reason for row, reason in fit.dropped.items()},
+            order=fit.order,
+            history_ms=1000 * fit.order / window.rate_hz,
+            criterion=fit.criterion,
+            sbc=fit.sbc,
+            aic=fit.aic,
+            at_limit=fit.at_limit,
+            quality=fit.quality,
+            measures=measures,
+            notes=fit.notes + self._notes,
+        )
+
+
+def _excluded(window: Window) -> dict[int, str]:
+    gappy = window.missing.mean(axis=1) > _MOST_MISSING_SHARE
+    reasons = dict.fromkeys(np.flatnonzero(dead_rows(window)).tolist(), "flat")
+    reasons |= dict.fromkeys(np.flatnonzero(gappy).tolist(), "missing samples")
+    return reasons | {r: "marked bad" for r, n in enumerate(window.names) if n in window.marked_bad}

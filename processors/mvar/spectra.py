@@ -1,0 +1,137 @@
+"""What a model says of each frequency."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from processors.bands import BANDS_HZ
+from processors.mvar.results import BandMeasures, flow
+from streamer.errors import InputError
+from streamer.values import ComplexArray, FloatArray
+
+_BAND_STEP_HZ = 0.125
+
+
+@dataclass(frozen=True, eq=False)
+class MvarModel:
+    """Y(n) = Σ A(k)·Y(n−k) + U(n), and its measures as (frequency, to, from).
+
+    Every measure but the spectrum is a squared modulus, from 0 to 1.
+    """
+
+    coefficients: FloatArray
+    """A, as (lag, to, from). The first is lag 1."""
+    noise_covariance: FloatArray
+    """Σ, the covariance of U."""
+    rate_hz: float | None
+    """Without it, frequencies are in cycles a sample."""
+    frequencies_hz: FloatArray
+    """Where the measures are found; `at` moves them."""
+
+    @property
+    def order(self) -> int:
+        return len(self.coefficients)
+
+    def at(self, frequencies_hz: ArrayLike) -> Self:
+        """The same model, with its measures at these frequencies."""
+        frequencies = np.array(frequencies_hz, np.float64, ndmin=1)
+        if frequencies.ndim != 1 or not np.all(np.abs(frequencies) <= self._rate / 2):
+            remedy = "" if self.rate_hz else ", or give fit_mvar the rate_hz to use hertz"
+            raise InputError(f"Give a flat list of frequencies up to {self._rate / 2:g}{remedy}.")
+        return replace(self, frequencies_hz=frequencies)
+
+    @cached_property
+    def transfer(self) -> ComplexArray:
+        """H(f), the inverse of Ā(f) = I − Σ A(k)·exp(−2πi·f·k)."""
+        return np.linalg.inv(self._whitening)
+
+    @cached_property
+    def spectrum(self) -> ComplexArray:
+        """S = 2·H·Σ·H* / rate: the one-sided cross-spectral density, with power on its diagonal."""
+        return self.transfer @ (2 / self._rate * self.noise_covariance) @ self.transfer.conj().mT
+
+    @cached_property
+    def coherence(self) -> FloatArray:
+        """|Sij|² / (Sii·Sjj)."""
+        return _normalised(self.spectrum)
+
+    @cached_property
+    def partial_coherence(self) -> FloatArray:
+        """The same of the inverse of S: what no other channel accounts for."""
+        precision = np.linalg.inv(self.noise_covariance)
+        return _normalised(self._whitening.conj().mT @ precision @ self._whitening)
+
+    @cached_property
+    def directed_coherence(self) -> FloatArray:
+        """σj²·|Hij|² over its row's sum: the share of i's power that comes from j."""
+        return _shares(np.abs(self.transfer) ** 2 * self.noise_covariance.diagonal(), axis=2)
+
+    @cached_property
+    def pdc(self) -> FloatArray:
+        """|Āij|² over its column's sum (Baccalá and Sameshima, 2001): direct links only."""
+        return _shares(np.abs(self._whitening) ** 2, axis=1)
+
+    @cached_property
+    def dtf(self) -> FloatArray:
+        """|Hij|² over its row's sum (Kamiński and Blinowska, 1991): indirect links too."""
+        return _shares(np.abs(self.transfer) ** 2, axis=2)
+
+    @property
+    def outflow(self) -> FloatArray:
+        """(frequency, channel): the PDC from each channel to all the others."""
+        return flow(self.pdc, axis=1)
+
+    @property
+    def inflow(self) -> FloatArray:
+        """(frequency, channel): the PDC to each channel from all the others."""
+        return flow(self.pdc, axis=2)
+
+    def by_band(
+        self, bands_hz: Mapping[str, tuple[float, float]] = BANDS_HZ, step_hz: float = _BAND_STEP_HZ
+    ) -> BandMeasures:
+        """Each band's means, over frequencies at most `step_hz` apart and below Nyquist's."""
+        if self.rate_hz is None:
+            raise InputError("Bands need the sampling rate; call fit_mvar with rate_hz.")
+        if not (step_hz > 0 and all(0 <= low < high for low, high in bands_hz.values())):
+            raise InputError("Each band must rise from zero or more, and the step be above zero.")
+        top_hz = self.rate_hz / 2
+        held = {name: (lo, min(hi, top_hz)) for name, (lo, hi) in bands_hz.items() if lo < top_hz}
+        if not held:
+            raise InputError(f"A rate of {self.rate_hz:g} Hz holds none of the bands; check it.")
+        grids = [_midpoints(low, high, step_hz) for low, high in held.values()]
+        fine = self.at(np.concatenate(grids))
+        weights = np.repeat(np.eye(len(grids)), [len(grid) for grid in grids], axis=1)
+        weights /= weights.sum(axis=1, keepdims=True)
+        widths_hz = np.diff(list(held.values()))
+        power = weights @ fine.spectrum.diagonal(axis1=1, axis2=2).real * widths_hz
+        each = fine.coherence, fine.partial_coherence, fine.directed_coherence, fine.pdc, fine.dtf
+        return BandMeasures(tuple(held), power, *(np.tensordot(weights, m, 1) for m in each))
+
+    @property
+    def _rate(self) -> float:
+        return self.rate_hz or 1.0
+
+    @cached_property
+    def _whitening(self) -> ComplexArray:
+        cycles = np.outer(self.frequencies_hz / self._rate, np.arange(1, self.order + 1))
+        delayed = np.tensordot(np.exp(-2j * np.pi * cycles), self.coefficients, 1)
+        return np.asarray(np.eye(len(self.noise_covariance)) - delayed)
+
+
+def _midpoints(low: float, high: float, step: float) -> FloatArray:
+    count = math.ceil((high - low) / step)
+    return low + (np.arange(count) + 0.5) * (high - low) / count
+
+
+def _normalised(hermitian: ComplexArray) -> FloatArray:
+    roots = np.sqrt(hermitian.diagonal(axis1=1, axis2=2).real)
+    return np.asarray(np.minimum(np.abs(hermitian) / (roots[:, :, None] * roots[:, None]), 1) ** 2)
+
+
+def _shares(squares: FloatArray, axis: int) -> FloatArray:
+    return np.asarray(squares / squares.sum(axis=axis, keepdims=True))
