@@ -12,7 +12,7 @@ _DEFAULT_WAVELET = "cmor1.5-1.0"
 class ReportSettings(FrozenSettings):
     """The figures of each seizure in report.html, by the recipe of Khalikhaz (2025)."""
 
-    seizures: int = Field(36, ge=0)
+    seizures: int = Field(30, ge=0)
     """How many seizures get figures: the first and the longest. All are listed."""
     lowpass_hz: float = Field(60.0, ge=5)
     """The edge of the zero-phase Butterworth low-pass."""
@@ -21,7 +21,7 @@ class ReportSettings(FrozenSettings):
     overlap: float = Field(0.75, ge=0, le=0.95)
     """The share of a window that the next one repeats."""
     wavelet: str = _DEFAULT_WAVELET
-    """The scalogram's wavelet: a continuous one of PyWavelets, such as morl, mexh or cgau4."""
+    """The scalogram's wavelet: a continuous one of PyWavelets, such as morl or cmor2.0-1.5."""
     low_hz: float = Field(1.0, ge=0.5)
     """The scalogram's lowest frequency."""
     high_hz: float = Field(50.0, gt=0)

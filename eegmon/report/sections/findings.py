@@ -50,7 +50,7 @@ def _seizures(run: Run, detector: Detector, alarms: Sequence[Tally]) -> Finding:
         caveat = "An alert is not a diagnosis: check it against the traces."
         told = [*_alerts(run, alarms), caveat, *_coverage(run, detector)]
         return Finding("Seizures", "seizures", "alarm", headline, told)
-    caveat = "Even when armed it misses some seizures, so no alert does not rule one out."
+    caveat = "Even when armed it misses some seizures, so this does not rule one out."
     told = [*_coverage(run, detector), caveat]
     if (watched := _watched(run)) < _WELL_WATCHED:
         headline = f"No seizure alert in the {share(watched)} that was searched"

@@ -95,7 +95,7 @@ def _figure(run: Run, columns: Columns, rows: list[int]) -> Markup:
     names = run.eeg_names
     title = "Channels" if len(rows) == len(names) else f"The {len(rows)} worst of {len(names)}"
     figure = Figure("Each channel's signal quality over the run")
-    box = figure.below(max(40, 14 * len(rows)))
+    box = figure.below(max(40, 13 * len(rows)))
     y = axes.categories([names[row] for row in rows], downward=True)
     panel = run.timeline(figure, box, y, title, bare=False)
     colours = Colours(tuple(_GRADE_COLOURS.values()), axes.Axis(-0.5, 2.5))
