@@ -197,9 +197,7 @@ def main() -> None:
     rows.append(timed("Bare curves, peak-decimated", peer_frames(samples, decimated=True)))
     header = ("Drawing", "Mean ms", "99th percentile ms", "Frames a second at most")
     print_table(f"CPU time a frame, {CHANNELS} channels at {RATE_HZ:g} Hz", header, rows)
-    print(
-        f"\nResident memory with every processor, a day of trends and full history: {memory_mb:.0f} MB"
-    )
+    print(f"\nResident memory with a day of trends and a full history: {memory_mb:.0f} MB")
     header = ("Frames a second", "Of one core, sender included", "The machine's load")
     print_table("Live, with every processor", header, [live(samples, description)])
     print_machine("pyqtgraph", "PySide6-Essentials")

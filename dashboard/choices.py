@@ -9,7 +9,7 @@ PAGES_S = (2, 5, 10, 15, 20, 30, 60)
 LOW_CUTS_HZ = (0.1, 0.3, 0.5, 1, 1.6, 3, 5)
 HIGH_CUTS_HZ = (15, 30, 35, 50, 70, 100)
 CHAIN_SPANS_S = (2, 5, 10)
-TREND_SPANS_S = (120, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, 86_400)
+TREND_SPANS_S = (600, 1800, 3600, 7200, 14_400, 28_800, 43_200, 86_400)
 
 
 def _among(allowed: tuple[float, ...]) -> AfterValidator:
@@ -36,7 +36,7 @@ class Choices(BaseModel):
     own_montages: dict[str, list[str]] = {}
     """Pairs such as `Fp1-F7`, by the montage's name."""
     trend_span_s: Annotated[float, _among(TREND_SPANS_S)] | None = None
-    """None takes the shortest that holds the run."""
+    """None shows the whole run, up to a day."""
     chain_span_s: Annotated[float, _among(CHAIN_SPANS_S)] = 5
     band: Literal["delta", "theta", "alpha", "beta", "gamma"] = "alpha"
     connectivity_measure: Literal["coherence", "plv", "pli", "dpli"] = "coherence"

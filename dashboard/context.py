@@ -44,6 +44,11 @@ class Context:
         text, until = self._message
         return text if self.feed.clock() < until else ""
 
+    def alert_spans(self) -> list[tuple[float, float]]:
+        """Each alert's onset and end; one that is not over reaches as far as the analysis."""
+        reached_s = self.transport.analysed_s if self.transport else self.feed.now_s
+        return [(s.onset_s, s.end_s or reached_s) for s in self.feed.timeline.seizures]
+
     def say(self, text: str) -> None:
         """Answer the operator for a few seconds."""
         self._message = (text, self.feed.clock() + _MESSAGE_S)

@@ -45,6 +45,7 @@ def show_help(
         if column is None or column.rowCount() + len(lines) >= _HELP_ROWS:
             column = QFormLayout()
             column.setHorizontalSpacing(16)
+            column.setVerticalSpacing(7)
             across.addLayout(column)
         heading = label(title)
         heading.setFont(font(14, bold=True))

@@ -23,6 +23,7 @@ class Header(Canvas):
             facts["name"] = description.name
             facts["origin"] = description.origin.upper()
             facts["signal"] = f"{len(description.eeg_rows)} EEG · {description.rate_hz:g} Hz"
+            facts["signal"] += " · no signal" if feed.silent else ""
             if self.context.transport is None:
                 facts["recording"] = "● Recording" if feed.operator.recording else "Not recording"
                 facts["time of day"] = time.strftime("%H:%M")
@@ -54,6 +55,7 @@ class Header(Canvas):
         free.setLeft(free.left() + write(painter, name_box, facts["name"], theme.text, large) + 12)
         if origin:
             colour = theme.good if origin == Origin.LIVE.upper() else theme.marker
+            colour = theme.muted if self.context.feed.silent else colour
             badge = QRectF(free.left(), area.center().y() - 0.8 * size, badge_width, 1.6 * size)
             card(painter, badge, tint(colour, 0.18), 4)
             write(painter, badge, origin, colour, font(size - 1, bold=True), CENTRE)

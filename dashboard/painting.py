@@ -1,5 +1,7 @@
 """Drawing text and cards. Text drawn here is never taken for markup, and never spills over."""
 
+import re
+
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
@@ -13,6 +15,7 @@ TOP_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignTop
 CENTRE = Qt.AlignmentFlag.AlignCenter
 GUTTER_PX = 6
 _LONGEST_TEXT = 1000
+_UNIT = re.compile(r"(?<=\d) (?=%|(s|min|Hz|dB|µV)\b)")
 
 
 class Canvas(QWidget):
@@ -72,8 +75,8 @@ def write_wrapped(
     align: Qt.AlignmentFlag = LEFT,
 ) -> None:
     """As many lines as fit, in smaller type if that shows it whole."""
-    # A channel such as C3-P3 stays on one line.
-    text = text[:_LONGEST_TEXT].replace("-", "-\N{WORD JOINER}")
+    # A channel such as C3-P3 stays on one line, and so does a number with its unit.
+    text = _UNIT.sub("\N{NO-BREAK SPACE}", text[:_LONGEST_TEXT].replace("-", "-\N{WORD JOINER}"))
     flags = align | Qt.TextFlag.TextWordWrap
 
     def fits(shown: str, size: int) -> bool:
@@ -83,7 +86,9 @@ def write_wrapped(
     smallest = min(SMALL_PX, size_px)
     size = next((s for s in range(size_px, smallest, -1) if fits(text, s)), smallest)
     while len(text) > 4 and not fits(text, size):
-        text = text[: len(text) * 9 // 10 - 1].rstrip() + "…"
+        cut = len(text) - max(2, len(text) // 30)
+        word_end = text.rfind(" ", max(cut - 12, 1), cut)
+        text = text[: cut if word_end < 0 else word_end] + "…"
     painter.setFont(font(size))
     painter.setPen(QColor(colour))
     painter.drawText(box, flags, text)

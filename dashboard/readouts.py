@@ -107,7 +107,7 @@ def depression_readout(feed: Feed) -> Readout:
     if score.probability is None or score.spread is None:
         return Readout(title, ABSENT, score.reason or "", "absent")
     lower, upper = score.spread
-    detail = f"Quartiles {100 * lower:.0f}–{words.percent(upper)} of {score.windows}. {CAVEAT}"
+    detail = f"Quartiles {100 * lower:.0f}–{words.percent(upper)}. {CAVEAT}"
     shown = Readout(title, words.percent(score.probability), detail, share=score.probability)
     return _aged(shown, feed, "depression")
 

@@ -78,9 +78,8 @@ class Overview(Canvas):
         card(painter, span(0, analysed_s), theme.faint, 3)
         for gap in feed.timeline.gaps:
             painter.fillRect(span(gap.start_s, gap.end_s), QColor(theme.surface))
-        for seizure in feed.timeline.seizures:
-            band = span(seizure.onset_s, seizure.end_s or analysed_s, 4)
-            card(painter, band, ALARM_LOOKS[Priority.HIGH].bright, 1)
+        for onset_s, end_s in self.context.alert_spans():
+            card(painter, span(onset_s, end_s, 4), ALARM_LOOKS[Priority.HIGH].bright, 1)
         markers = feed.timeline.markers_between(0, self._transport.duration_s)
         for marker in markers[:: 1 + len(markers) // 2000]:
             painter.fillRect(span(marker.onset_s, marker.onset_s, 1), QColor(theme.marker))

@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
 from dashboard.painting import Canvas, card, columns, text_width, write, write_wrapped
-from dashboard.readouts import Readout, readouts
+from dashboard.readouts import ABSENT, Readout, readouts
 from dashboard.theme import Theme, font
 
 
@@ -29,8 +29,12 @@ def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -
     height = box.height()
     inside = box.adjusted(14, 4, -10, -4)
     large, size = font(round(height * 0.47), bold=True), round(height * 0.19)
-    width = max(text_width(text, large) for text in ("100 %", readout.value))
-    value = QRectF(inside.left(), inside.top(), width, height * 0.68)
+    # A reason needs the room that an absent number leaves.
+    widest = ABSENT if readout.value == ABSENT else "100 %"
+    width = max(text_width(text, large) for text in (widest, readout.value))
+    value = QRectF(
+        inside.left(), inside.top(), width, height * (0.85 if readout.share is None else 0.68)
+    )
     write(painter, value, readout.value, colour, large)
     gauge = QRectF(value.left(), value.bottom() + 1, width, max(4, height * 0.06))
     _draw_gauge(painter, gauge, readout, theme.accent if colour == theme.text else colour, theme)
@@ -44,8 +48,8 @@ def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -
 def _draw_gauge(
     painter: QPainter, box: QRectF, readout: Readout, colour: str, theme: Theme
 ) -> None:
-    card(painter, box, theme.line, 2)
     if readout.share is not None:
+        card(painter, box, theme.line, 2)
         unfilled = 1 - min(max(readout.share, 0), 1)
         card(painter, box.adjusted(0, 0, -unfilled * box.width(), 0), colour, 2)
     if readout.mark is not None:

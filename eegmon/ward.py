@@ -16,6 +16,7 @@ from dashboard.ward.summary import summarise, tally
 from eegmon.bedside import choose_display, stop_on_signals
 from eegmon.printing import NOTICE, printable
 from processors.alarms import Priority
+from processors.depression.results import CAVEAT
 from streamer.bed import Bed
 from streamer.discovery import search_remedy, search_scope
 from streamer.network import configure_lsl
@@ -51,7 +52,13 @@ def ward_table(beds: list[Bed], nobody: str) -> RenderableType:
         return Text(nobody)
     summaries = [summarise(bed) for bed in beds]
     titles = ("Bed", "State", *summaries[0].numbers, "Detail")
-    table = Table(*titles, title=tally(beds), caption=NOTICE, box=None, pad_edge=False)
+    table = Table(
+        *titles,
+        title=tally(beds),
+        caption=f"{NOTICE} Depression: {CAVEAT}",
+        box=None,
+        pad_edge=False,
+    )
     for column in table.columns:
         column.overflow = "fold"
     for bed in summaries:

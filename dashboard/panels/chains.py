@@ -19,6 +19,7 @@ _SYMBOLS = {
     AreaKind.INTERMEDIATE: ("o", "●"),
     AreaKind.MIXED: ("s", "■"),
 }
+_MINIMA_COLOUR = "#ffb454"
 _AREA_COLOUR = "#ff8fd0"
 
 
@@ -35,12 +36,12 @@ class ChainsPanel(ResultPanel[ChainsState]):
         sheet = Sheet(self.context.theme)
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, UNIT)
-        self.minima = sheet.curve(self._plot, "#000000")
+        self.minima = sheet.curve(self._plot, _MINIMA_COLOUR, dashed=True)
         self.maxima = sheet.curve(self._plot, "#ffffff")
         self.areas = pg.ScatterPlotItem(size=7, pen=pg.mkPen("#000000"), brush=_AREA_COLOUR)
         self._plot.addItem(self.areas)
         lines, self._key = self.subtitle(), self.subtitle()
-        lines.say("Chains", "white: maxima over frequency; black: minima")
+        lines.say("Chains", "solid: maxima over frequency; dashed: minima")
         return stacked((sheet, 1), (lines, 0), (self._key, 0))
 
     def show_result(self, result: ChainsState) -> None:

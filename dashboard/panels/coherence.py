@@ -42,6 +42,7 @@ class CoherencePanel(ResultPanel[Connectivity]):
         super().__init__(context)
         self.add_choice("Measure", "connectivity_measure", _MEASURES)
         self.add_band_choice()
+        self.caption.say("Connectivity")
 
     def build(self) -> QWidget:
         self.network = Network(self.context)
@@ -49,8 +50,8 @@ class CoherencePanel(ResultPanel[Connectivity]):
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, "R²")
         self._cone = sheet.curve(self._plot, "#ffffff", dashed=True)
-        self._pair = self.subtitle()
-        return stacked((self.network, 3), (self._pair, 0), (sheet, 2))
+        self._note, self._pair = self.subtitle(), self.subtitle()
+        return stacked((self._note, 0), (self.network, 3), (self._pair, 0), (sheet, 2))
 
     def show_result(self, result: Connectivity) -> None:
         choices = self.context.choices
@@ -59,7 +60,8 @@ class CoherencePanel(ResultPanel[Connectivity]):
         self.network.values = getattr(result, choices.connectivity_measure)[band]
         self.network.pair = result.pair_map.pair if result.pair_map else ()
         self.network.update()
-        self.caption.say("Connectivity", result.note or "")
+        self._note.say("", result.note or "")
+        self._note.setVisible(result.note is not None)
         if result.pair_map:
             self._show_pair(result.pair_map)
         else:

@@ -77,7 +77,7 @@ class _Arrows(Canvas):
         if result is None:
             return
         side = min(area.height(), 0.6 * area.width())
-        box, beside = QRectF(4, 0, side, area.height()), area.adjusted(side + 12, 10, -10, -4)
+        box, beside = QRectF(4, 6, side, area.height() - 6), area.adjusted(side + 12, 10, -10, -4)
         measure, bands = choices.directed_measure, result.measures.bands
         spots, links = places(self.context.feed, result.channels), []
         if choices.band in bands:

@@ -10,14 +10,14 @@ from PySide6.QtCore import QRectF, Qt
 
 from dashboard import words
 from dashboard.panels.colours import SEQUENTIAL
-from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
+from dashboard.theme import SMALL_PX, Theme, font
 from dashboard.timeline import DAY_S, Series
-from processors.alarms import Priority
 from streamer.values import FloatArray
 
 AXIS_PX = 46
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600)
 _TIME_LABEL_PX = 70
+_WIDENING = 1.2
 
 
 def time_ticks(start_s: float, stop_s: float, width_px: float) -> range:
@@ -34,6 +34,10 @@ class TimeAxis(pg.AxisItem):
         ticks = time_ticks(low, high, size_px)
         return [(ticks.step, list(ticks))]
 
+    def boundingRect(self) -> QRectF:
+        """With room for the labels of ticks at the very ends."""
+        return QRectF(super().boundingRect()).adjusted(-12, 0, 12, 0)
+
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         return [words.clock_time(value) for value in values]
 
@@ -46,13 +50,13 @@ class Sheet(pg.GraphicsLayoutWidget):
         self.theme = theme
         self.setBackground(theme.surface)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.ci.setContentsMargins(4, 6, 10, 2)
+        self.ci.setContentsMargins(4, 6, 24, 2)
         self.ci.setSpacing(6)
 
-    def plot(self, row: int, y_label: str, x_label: str | None = None, **cell: int) -> Any:
+    def plot(self, row: int, y_label: str, x_label: str | None = None) -> Any:
         """A plot over time, unless `x_label` names another quantity."""
         axes = {} if x_label else {"bottom": TimeAxis("bottom")}
-        plot = self.addPlot(row, cell.pop("col", 0), axisItems=axes, enableMenu=False, **cell)
+        plot = self.addPlot(row, 0, axisItems=axes, enableMenu=False)
         plot.hideButtons()
         plot.setMouseEnabled(False, False)
         plot.disableAutoRange()
@@ -65,15 +69,16 @@ class Sheet(pg.GraphicsLayoutWidget):
         axis.setPen(self.theme.faint)
         axis.setTextPen(self.theme.muted)
         axis.setStyle(tickFont=font(SMALL_PX), tickLength=3, maxTickLevel=0, maxTextLevel=0)
+        axis.setStyle(hideOverlappingLabels=False)
         axis.enableAutoSIPrefix(False)
         if label:
             axis.setLabel(label, color=self.theme.muted, **{"font-size": f"{SMALL_PX}px"})
         return axis
 
-    def curve(self, plot: Any, colour: str, *, dashed: bool = False, **options: Any) -> Any:
+    def curve(self, plot: Any, colour: str, *, dashed: bool = False) -> Any:
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
         pen = pg.mkPen(colour, style=style)
-        curve = pg.PlotCurveItem(pen=pen, antialias=True, connect="finite", **options)
+        curve = pg.PlotCurveItem(pen=pen, antialias=True, connect="finite")
         plot.addItem(curve)
         return curve
 
@@ -84,19 +89,11 @@ class Sheet(pg.GraphicsLayoutWidget):
         legend.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
         return legend
 
-    def alerts(self, plot: Any) -> Any:
-        """Red bands behind a plot, to be placed with `setOpts(x0=, x1=)`."""
-        red = tint(ALARM_LOOKS[Priority.HIGH].bright, 0.22)
-        bands = pg.BarGraphItem(x0=[], x1=[], y0=-1e3, y1=1e3, brush=red, pen=pg.mkPen(None))
-        bands.setZValue(-1)
-        plot.addItem(bands, ignoreBounds=True)
-        return bands
-
 
 class Heatmap:
     """An image in a plot, with its colour bar in the next cell."""
 
-    def __init__(self, sheet: Sheet, plot: Any, row: int, unit: str, col: int = 1) -> None:
+    def __init__(self, sheet: Sheet, plot: Any, row: int, unit: str) -> None:
         self._image = pg.ImageItem(axisOrder="row-major")
         plot.addItem(self._image)
         self._bar = pg.ColorBarItem(
@@ -106,7 +103,8 @@ class Heatmap:
         self._bar.getAxis("left").setWidth(0)
         self._bar.getAxis("bottom").setHeight(plot.getAxis("bottom").height())
         sheet.dress(self._bar.axis, unit).setWidth(42)
-        sheet.addItem(self._bar, row, col)
+        sheet.addItem(self._bar, row, 1)
+        sheet.ci.setContentsMargins(4, 6, 6, 2)
 
     def clear(self) -> None:
         self._image.clear()
@@ -125,7 +123,6 @@ class Heatmap:
 
 def set_ticks(axis: Any, values: Sequence[float], labels: Sequence[str] | None = None) -> None:
     labels = labels or [words.number(value) for value in values]
-    axis.setStyle(hideOverlappingLabels=False)
     axis.setTicks([list(zip(values, labels, strict=True))])
 
 
@@ -141,8 +138,9 @@ def octave_axis(plot: Any, frequencies_hz: FloatArray) -> tuple[float, float]:
 
 
 def recent_span(now_s: float, shortest_s: float, longest_s: float) -> tuple[float, float]:
-    """The time that a history plot shows: it doubles as the run grows, and then scrolls."""
-    span_s = min(shortest_s * 2 ** math.ceil(math.log2(max(now_s / shortest_s, 1))), longest_s)
+    """The time that a history plot shows: it widens in steps as the run grows, then scrolls."""
+    steps = math.ceil(math.log(max(now_s / shortest_s, 1), _WIDENING))
+    span_s = min(shortest_s * _WIDENING**steps, longest_s)
     return max(0.0, now_s - span_s), max(now_s, span_s)
 
 

@@ -1,49 +1,88 @@
-"""Seizure energy over the baseline, against its threshold."""
+"""The detector's energy over the baseline, and a model's likelihood, against their thresholds."""
+
+from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
 from dashboard.panels.base import ResultPanel
 from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
+from dashboard.theme import ALARM_LOOKS, tint
+from processors.alarms import Priority
 from processors.seizure.results import SeizureState
+from streamer.values import FloatArray
+
+_LONGEST_S = 300.0
+
+
+class Evidence:
+    """One measure over time, with its threshold in dashes and the alerts in red behind it."""
+
+    def __init__(self, sheet: Sheet, row: int, unit: str) -> None:
+        self.plot: Any = sheet.plot(row, unit)
+        red = tint(ALARM_LOOKS[Priority.HIGH].bright, 0.22)
+        self._alerts = pg.BarGraphItem(x0=[], x1=[], y0=-1e3, y1=1e3, brush=red, pen=pg.mkPen(None))
+        self.plot.addItem(self._alerts, ignoreBounds=True)
+        self.threshold = sheet.curve(self.plot, sheet.theme.caution, dashed=True)
+        self.curve = sheet.curve(self.plot, sheet.theme.accent)
+
+    def show(
+        self,
+        series: tuple[FloatArray, FloatArray],
+        threshold: float | None,
+        span_s: tuple[float, float],
+        alerts: list[tuple[float, float]],
+    ) -> None:
+        self.curve.setData(*series)
+        self.threshold.setData(list(span_s), [np.nan if threshold is None else threshold] * 2)
+        self._alerts.setOpts(x0=[start for start, _ in alerts], x1=[end for _, end in alerts])
+        self.plot.setXRange(*span_s)
 
 
 class SeizurePanel(ResultPanel[SeizureState]):
-    title = "Seizure energy"
+    title = "Seizure"
     processors = ("seizure",)
     result_type = SeizureState
 
     def build(self) -> QWidget:
-        theme = self.context.theme
-        sheet = Sheet(theme)
-        self._plot = sheet.plot(0, "dB over baseline")
-        self._alerts = sheet.alerts(self._plot)
-        self._threshold = sheet.curve(self._plot, theme.caution, dashed=True)
-        self.energy = sheet.curve(self._plot, theme.accent)
+        sheet = Sheet(self.context.theme)
+        self.likelihood: Evidence | None = None
+        if "likelihood" in self.context.feed.timeline.series(self.processor):
+            self.likelihood = Evidence(sheet, 0, "%")
+            self.likelihood.plot.hideAxis("bottom")
+            self.likelihood.plot.setYRange(-0.04, 1.04)
+            set_ticks(self.likelihood.plot.getAxis("left"), [0, 1], ["0", "100"])
+            sheet.ci.layout.setRowSpacing(0, 12)
+        self.energy = Evidence(sheet, 1, "dB")
         return sheet
 
     def absence(self) -> str | None:
         feed = self.context.feed
         state = feed.result(self.processor)
-        if isinstance(state, SeizureState) and "energy_db" not in feed.timeline.series("seizure"):
-            return state.reason or "The detector is not armed."
+        if isinstance(state, SeizureState) and not state.armed:
+            energy = feed.timeline.series(self.processor).get("energy_db")
+            if np.isnan(broken(energy, feed.now_s - _LONGEST_S, feed.now_s)[1]).all():
+                return state.reason or "The detector is not armed."
         return super().absence()
 
-    def show_result(self, state: SeizureState) -> None:
-        feed = self.context.feed
-        start_s, stop_s = recent_span(feed.now_s, 60, 300)
-        times, energy = broken(feed.timeline.series("seizure")["energy_db"], start_s, feed.now_s)
-        self.energy.setData(times, energy)
-        threshold = state.energy_threshold_db
-        self._threshold.setData([start_s, stop_s], [np.nan if threshold is None else threshold] * 2)
-        top = 10 * int(np.nanmax([*energy, threshold or 0, 10]) // 10 + 1)
-        self._plot.setRange(xRange=(start_s, stop_s), yRange=(-6, top))
-        set_ticks(self._plot.getAxis("left"), range(0, top + 1, 10 * (1 + top // 60)))
-        seizures = [s for s in feed.timeline.seizures if s.raised_s <= feed.now_s]
-        self._alerts.setOpts(
-            x0=[s.onset_s for s in seizures],
-            x1=[min(s.end_s or feed.now_s, feed.now_s) for s in seizures],
+    def show_result(self, result: SeizureState) -> None:
+        now_s, series = self.context.feed.now_s, self.context.feed.timeline.series(self.processor)
+        if self.likelihood is None and "likelihood" in series:
+            self.discard_contents()
+            return
+        span_s = recent_span(now_s, 60, _LONGEST_S)
+        alerts = [(on, min(end, now_s)) for on, end in self.context.alert_spans() if on < now_s]
+        times, energy = broken(series.get("energy_db"), span_s[0], now_s)
+        self.energy.show((times, energy), result.energy_threshold_db, span_s, alerts)
+        top = 10 * int(np.nanmax([*energy, result.energy_threshold_db or 0, 10]) // 10 + 1)
+        self.energy.plot.setYRange(-6, top)
+        set_ticks(
+            self.energy.plot.getAxis("left"), [0, top] if self.likelihood else [0, top / 2, top]
         )
-        self.caption.say(
-            self.title, "" if threshold is None else f"dashed: {threshold:g} dB threshold"
-        )
+        if self.likelihood:
+            likelihood = broken(series["likelihood"], span_s[0], now_s)
+            self.likelihood.show(likelihood, result.likelihood_threshold, span_s, alerts)
+            self.caption.say("Seizure likelihood and energy", "dashed: threshold")
+        else:
+            self.caption.say("Seizure energy", "over baseline; dashed: threshold")

@@ -22,7 +22,7 @@ from processors.spectrogram import Spectrum
 from streamer.values import FloatArray
 
 _UNIT = "dB re 1 µV²/Hz"
-_LEVELS_DB = (-10.0, 30.0)
+_LEVELS_DB = (-20.0, 40.0)
 _SPAN_S = 60.0
 _AVERAGED_S = 5.0
 _HIGHEST_HZ = 45.0
@@ -121,7 +121,7 @@ class _BandMaps(Canvas):
         for (band, (low, high)), box, values in zip(
             BANDS_HZ.items(), boxes, self._power_db.T, strict=True
         ):
-            side = min(box.width(), box.height() - 54)
+            side = min(area.width() // len(boxes) - 10, box.height() - 54)
             top = box.center().y() - (side + 54) / 2
             for line, text in enumerate((words.capital(band), f"{low:g}–{high:g} Hz")):
                 place = QRectF(box.left(), top + 13 * line, box.width(), 13)

@@ -11,7 +11,7 @@ from dashboard import words
 from dashboard.context import Context
 from dashboard.painting import RIGHT, text_width, write
 from dashboard.panels.colours import Scale
-from dashboard.theme import ALARM_LOOKS, SMALL_PX, font
+from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
 from dashboard.trend_store import TrendColumns
 from processors.alarms import Priority
 from processors.trends.results import FREQUENCIES_HZ, HOP_S
@@ -86,7 +86,9 @@ class Strips:
         self._painter, self._context, self._theme = painter, context, context.theme
         self._sides, self._columns, self._x_of = sides, columns, x_of
 
-    def draw(self, box: QRectF) -> None:
+    def draw(self, box: QRectF) -> list[QRectF]:
+        """Returns where the strips lie."""
+        strips = []
         values = self._columns.values
         by_energy = np.isnan(values["likelihood"]).all() and not np.isnan(values["energy_db"]).all()
         trends = [_ENERGY if by_energy else _LIKELIHOOD, *_TRENDS]
@@ -100,6 +102,8 @@ class Strips:
                 strip = QRectF(box.left(), top, box.width(), max(round(y) - top - 2, 1))
                 self._draw_strip(trend, side, strip)
                 self._draw_margins(trend, side, strip)
+                strips.append(strip)
+        return strips
 
     def _draw_title(self, trend: Trend, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
@@ -135,13 +139,15 @@ class Strips:
             # The top stays clear, so that an alert shows above a likelihood of 100 %.
             room = 0.8 if trend in (_LIKELIHOOD, _ENERGY) else 1
             self._fill(across, low, room * height_of(trend, values[0]), self._colour(trend, side))
+        for line in np.linspace(0, 1, len(trend.ticks))[1:-1] if trend.share > 1 else ():
+            y = round(strip.bottom() - line * strip.height())
+            painter.fillRect(QRectF(strip.left(), y, strip.width(), 1), tint(self._theme.text, 0.3))
         painter.restore()
 
     def _shade_alerts(self, strip: QRectF) -> None:
-        feed, red = self._context.feed, QColor(ALARM_LOOKS[Priority.HIGH].dim)
-        for seizure in feed.timeline.seizures:
-            end_s = seizure.end_s or max(feed.now_s, seizure.raised_s)
-            self._painter.fillRect(self._between(strip, seizure.onset_s, end_s), red)
+        red = QColor(ALARM_LOOKS[Priority.HIGH].dim)
+        for span in self._context.alert_spans():
+            self._painter.fillRect(self._between(strip, *span), red)
 
     def _between(self, strip: QRectF, start_s: float, end_s: float) -> QRectF:
         left, right = self._x_of(start_s), self._x_of(end_s)

@@ -9,12 +9,15 @@ from dashboard.choices import TREND_SPANS_S
 from dashboard.context import Context
 from dashboard.painting import CENTRE, Canvas, text_width, write
 from dashboard.panels.base import Panel
-from dashboard.panels.plots import time_ticks
+from dashboard.panels.plots import recent_span, time_ticks
 from dashboard.panels.trend_strips import LEFT_PX, RIGHT_PX, Strips
 from dashboard.readouts import staleness, why_absent
 from dashboard.theme import SMALL_PX, font
+from dashboard.timeline import DAY_S
+from processors.trends.results import HOP_S
 
 _AXIS_PX = 18
+_SHORTEST_S = 60.0
 
 
 class TrendsPanel(Panel):
@@ -43,11 +46,10 @@ class TrendsPanel(Panel):
 
     def state(self) -> object:
         store, context = self.context.feed.timeline.trends, self.context
-        return (
-            store and store.count // (8 if context.transport else 1),
-            int(context.page_end_s),
-            int(context.known_s),
-        )
+        progress = store.count if store else 0
+        if context.transport:  # Its analysis adds hundreds of columns a second.
+            progress = int(50 * context.transport.analysed_s / max(context.known_s, 1))
+        return progress, int(context.page_end_s), int(context.known_s)
 
     def present(self) -> None:
         self.chart.follow()
@@ -56,9 +58,10 @@ class TrendsPanel(Panel):
 class TrendChart(Canvas):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.start_s, self.span_s = 0.0, float(TREND_SPANS_S[0])
+        self.start_s, self.span_s = 0.0, _SHORTEST_S
         self._picture = QPixmap()
         self._pictured: object = None
+        self._strips: list[QRectF] = []
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     @property
@@ -68,13 +71,16 @@ class TrendChart(Canvas):
     def follow(self) -> None:
         """Keep the traces' page in sight, and otherwise stay put under the pointer."""
         context = self.context
-        holding = (span_s for span_s in TREND_SPANS_S if span_s >= context.known_s)
-        self.span_s = context.choices.trend_span_s or next(holding, TREND_SPANS_S[-1])
+        first_s, last_s = recent_span(context.known_s, _SHORTEST_S, DAY_S)
+        whole_s = min(max(context.known_s, HOP_S), DAY_S) if context.transport else last_s - first_s
+        self.span_s = context.choices.trend_span_s or whole_s
         if not self.start_s <= context.page_end_s <= self.start_s + self.span_s:
             ahead = 0.5 if context.page_end_s < context.known_s else 0.1
             self.start_s = context.page_end_s - (1 - ahead) * self.span_s
-        last_s = context.known_s - (1 if context.transport else 0.9) * self.span_s
-        self.start_s = 0.0 if context.known_s <= self.span_s else max(0, min(self.start_s, last_s))
+        latest_s = context.known_s - (1 if context.transport else 0.9) * self.span_s
+        self.start_s = (
+            0.0 if context.known_s <= self.span_s else max(0, min(self.start_s, latest_s))
+        )
         self.update()
 
     def x_of(self, time_s: float) -> float:
@@ -84,7 +90,7 @@ class TrendChart(Canvas):
         context, store = self.context, self.context.feed.timeline.trends
         if store is None:
             return
-        key = (store.count, self.start_s, self.span_s, area, int(context.page_end_s / 4))
+        key = (store.count, self.start_s, self.span_s, area, context.page_end_s // HOP_S)
         if key != self._pictured:
             self._pictured, ratio = key, self.devicePixelRatioF()
             self._picture = QPixmap(self.size() * ratio)
@@ -92,13 +98,15 @@ class TrendChart(Canvas):
             self._picture.fill(QColor(context.theme.surface))
             with QPainter(self._picture) as inner:
                 columns = store.read(self.start_s, self.start_s + self.span_s)
-                Strips(inner, context, store.sides, columns, self.x_of).draw(self.plots)
+                strips = Strips(inner, context, store.sides, columns, self.x_of)
+                self._strips = strips.draw(self.plots)
                 self._draw_axis(inner)
         painter.drawPixmap(0, 0, self._picture)
         middle = self.x_of(context.page_end_s - context.choices.page_s / 2)
         if context.transport or context.held_s is not None:
-            cursor = QRectF(round(middle), self.plots.top() + 14, 1, self.plots.height() - 14)
-            painter.fillRect(cursor, QColor(context.theme.text))
+            for strip in self._strips:
+                cursor = QRectF(round(middle), strip.top(), 1, strip.height())
+                painter.fillRect(cursor.intersected(strip), QColor(context.theme.text))
 
     def _draw_axis(self, painter: QPainter) -> None:
         theme, face = self.context.theme, font(SMALL_PX)

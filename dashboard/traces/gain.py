@@ -6,7 +6,7 @@ from dashboard.choices import SENSITIVITIES_UV_MM
 from streamer.values import FloatArray
 
 STANDARD_UV_MM = 7
-_ROOM = 0.75
+_ROOM = 0.65
 # The scale comes back only when there is room to spare, so it does not hunt between two steps.
 _RETURN = 1.5
 

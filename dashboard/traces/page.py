@@ -70,12 +70,12 @@ def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
         write(painter, box, text, page.theme.text, font(SMALL_PX), CENTRE)
 
 
-def draw_spans(painter: QPainter, page: Page, feed: Feed) -> None:
+def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
     """Beneath the traces: alerts in red, and gaps hatched."""
-    for seizure in feed.timeline.seizures:
-        end_s = feed.now_s if seizure.end_s is None else seizure.end_s
-        if seizure.onset_s < page.end_s and end_s > page.start_s:
-            band, red = page.band(seizure.onset_s, end_s), ALARM_LOOKS[Priority.HIGH].bright
+    feed = context.feed
+    for onset_s, end_s in context.alert_spans():
+        if onset_s < page.end_s and end_s > page.start_s:
+            band, red = page.band(onset_s, end_s), ALARM_LOOKS[Priority.HIGH].bright
             painter.fillRect(band, tint(red, 0.09))
             painter.fillRect(QRectF(band.left(), band.top(), band.width(), 3), QColor(red))
     for gap in _gaps(feed):
@@ -125,20 +125,14 @@ def draw_flags(painter: QPainter, page: Page, feed: Feed) -> None:
 
 
 def draw_position(painter: QPainter, page: Page, context: Context) -> None:
-    """Say so when the page is not the present, and mark the present when it lies inside."""
+    """Frame a frozen page, and mark the present when it lies inside."""
     theme, now_s = page.theme, context.feed.now_s
     if context.transport and now_s < context.page_end_s:
         page.rule(painter, now_s, theme.accent)
-    if context.held_s is None:
-        return
-    painter.setPen(QPen(QColor(theme.accent), 2))
-    painter.setBrush(Qt.BrushStyle.NoBrush)
-    painter.drawRect(page.box)
-    text = f"Frozen, {words.duration(max(now_s - context.held_s, 1))} behind. Space returns."
-    badge = QRectF(0, 0, text_width(text, font(bold=True)) + 16, 22)
-    badge.moveTopRight(page.box.topRight())
-    card(painter, badge, theme.accent, 0)
-    write(painter, badge, text, theme.surface, font(bold=True), CENTRE)
+    if context.held_s is not None:
+        painter.setPen(QPen(QColor(theme.accent), 2))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        painter.drawRect(page.box)
 
 
 def draw_tag(painter: QPainter, page: Page, at: QPointF, state: Quality, size: int) -> None:

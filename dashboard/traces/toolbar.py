@@ -36,7 +36,10 @@ class Toolbar(QWidget):
     def refresh(self) -> None:
         for chooser in self.choosers:
             chooser.refresh()
-        light(self.freeze, self._context.held_s is not None)
+        held_s = self._context.held_s
+        behind = words.duration(max(self._context.feed.now_s - (held_s or 0), 1))
+        self.freeze.setText("Freeze" if held_s is None else f"Frozen, {behind} ago")
+        light(self.freeze, held_s is not None)
         light(self.record, self._context.feed.operator.recording)
 
     def toggle_recording(self) -> None:

@@ -91,7 +91,7 @@ class TraceView(Canvas):
         start_s = left * page_s / ink.paper.width
         page = Page(ruling.box, start_s, start_s + page_s, theme)
         furniture.draw_grid(painter, page)
-        furniture.draw_spans(painter, page, feed)
+        furniture.draw_spans(painter, page, context)
         pixmap = ink.page(left)
         painter.drawPixmap(ruling.box, pixmap, QRectF(pixmap.rect()))
         furniture.draw_flags(painter, page, feed)

@@ -17,6 +17,7 @@ from dashboard.painting import CENTRE, RIGHT, card, columns, write, write_wrappe
 from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font
 from dashboard.ward.summary import BedSummary, summarise, tally
 from dashboard.window import default_size
+from processors.depression.results import CAVEAT
 from streamer.bed import Bed
 
 _FRAME_MS = 60
@@ -79,38 +80,35 @@ class WardWindow(QWidget):
             return min(area.width() / across / _TILE[0], area.height() / down / _TILE[1], _LARGEST)
 
         across = max(range(1, count + 1), key=lambda n: (scale(n), n), default=1)
-        down = math.ceil(count / across) or 1
+        down = max(1, math.ceil(count / across))
         height = round(min((area.height() + _GUTTER_PX) / down, 1.15 * _LARGEST * _TILE[1]))
-        rows = (
-            QRectF(area.left(), area.top() + row * height, area.width(), height - _GUTTER_PX)
-            for row in range(down)
-        )
-        return (
-            [box for row in rows for box in columns(row, max(across, 2), _GUTTER_PX)][:count]
-            if across > 1 or count < 2
-            else list(rows)
-        )
+        area.setWidth(min(area.width(), across * 1.5 * _LARGEST * _TILE[0]))
+        area.setHeight(height - _GUTTER_PX)
+        rows = (area.translated(0, row * height) for row in range(down))
+        return [box for row in rows for box in columns(row, across, _GUTTER_PX)][:count]
 
     def paintEvent(self, event: QPaintEvent) -> None:
         theme, boxes = self._theme, self.boxes()
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            line = QRectF(_GUTTER_PX + 4, 0, self.width() - 2 * _GUTTER_PX - 8, _HEADER_PX)
-            note = f"Displays only; acknowledge at the bedside · {DISCLAIMER}"
-            line.setRight(
-                line.right() - write(painter, line, note, theme.muted, font(), RIGHT) - 16
-            )
-            line.setLeft(
-                line.left() + write(painter, line, "Ward", theme.text, font(22, True)) + 16
-            )
-            hidden = len(self.tiles) - len(boxes)
-            text = self._tally + (f"; the {hidden} least urgent do not fit" if hidden else "")
-            write(painter, line, text, theme.caution if hidden else theme.text, font(16))
+            self._draw_header(painter, hidden=len(self.tiles) - len(boxes))
             if not self.tiles:
                 middle = QRectF(self.rect()).adjusted(80, _HEADER_PX, -80, 0)
                 write_wrapped(painter, middle, self._nobody, theme.muted, 18, CENTRE)
             for (summary, colour), box in zip(self.tiles, boxes, strict=False):
                 _draw_tile(painter, box, summary, colour, theme)
+
+    def _draw_header(self, painter: QPainter, hidden: int) -> None:
+        theme = self._theme
+        line = QRectF(_GUTTER_PX + 4, 0, self.width() - 2 * _GUTTER_PX - 8, _HEADER_PX)
+        text = self._tally + (f"; the {hidden} least urgent do not fit" if hidden else "")
+        for part, colour, face in (
+            ("Ward", theme.text, font(22, bold=True)),
+            (text, theme.caution if hidden else theme.text, font(16)),
+        ):
+            line.setLeft(line.left() + write(painter, line, part, colour, face) + 16)
+        note = f"{DISCLAIMER} · Acknowledge at the bedside · Depression: {CAVEAT}"
+        write(painter, line, note, theme.muted, font(), RIGHT)
 
 
 def _draw_tile(painter: QPainter, box: QRectF, bed: BedSummary, colour: str, theme: Theme) -> None:

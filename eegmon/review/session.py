@@ -20,6 +20,7 @@ from streamer.errors import EegmonError
 from streamer.values import FloatArray
 
 _PICTURE_PAUSE_S = 0.1
+_LOOK_AHEAD_S = 300.0
 _NO_EEG = Unavailable("This folder holds no EEG to draw it from; name the recording with --eeg.")
 
 
@@ -97,7 +98,9 @@ class Review:
             self.seek(self.feed.now_s + (now - self._ticked) * self.speed)
             self.playing = self.feed.now_s < self.duration_s
         self._ticked = now
-        finished = self.feed.now_s >= self._until_s and self.settled
+        # The last picture is worth a short wait for the trends beyond the position.
+        surveyed = self._findings.analysed_s >= self.feed.now_s + _LOOK_AHEAD_S
+        finished = self.feed.now_s >= self._until_s and self.settled and surveyed
         self._show_results()
         self._show_alarms()
         if finished:

@@ -49,7 +49,7 @@ def test_nothing_looks_all_right_on_a_dead_stream(bench):
     rig = patient_until(bench, 40).play(LOST)
     assert not rig.window.patient_alarm.notice.all_right
     assert {readout.level for readout in readouts(rig.feed)} == {"absent"}
-    assert rig.panel("Seizure energy").notice.startswith("Stale")
+    assert rig.panel("Seizure").notice.startswith("Stale")
 
 
 @pytest.mark.parametrize("only", [DETECTING, ("quality",)])
