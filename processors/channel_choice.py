@@ -1,4 +1,4 @@
-"""Which channels take part in work over all pairs."""
+"""Which channels a processor takes, where it cannot take all."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,14 @@ from processors.protocol import Window
 from streamer.values import BoolArray, Channel, IntArray
 
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
 _DEAD_SHARE = 0.8
+
+
+def central_name(channels: Sequence[Channel]) -> str:
+    """A channel near the vertex, where eyes and muscles disturb least; else the first."""
+    central = (c.name for site in _CENTRAL for c in channels if c.electrode == site)
+    return next(central, channels[0].name)
 
 
 def spread_rows(channels: Sequence[Channel], limit: int) -> IntArray:

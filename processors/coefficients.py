@@ -1,7 +1,7 @@
 """The result of a wavelet transform, in which each octave has its own rate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -109,14 +109,14 @@ class Coefficients:
         lows, highs = np.clip(ends / octave.step - octave.first + 0.5, 0, count)
         return lows, highs
 
-    def mixed(self, matrix: FloatArray) -> "Coefficients":
-        """The transform of `matrix @ signal`, with edges at the ends of `span`.
+    def mixed(self, rows: Sequence[int], matrix: FloatArray) -> "Coefficients":
+        """The transform of `matrix @ signal[rows]`, with edges at the ends of `span`.
 
         The transform is linear, so another reference needs no second one.
         """
         octaves = []
         for octave in self.octaves:
-            parts = np.ascontiguousarray(octave.padded).view(np.float32)
+            parts = np.ascontiguousarray(octave.padded[list(rows)]).view(np.float32)
             padded = np.tensordot(matrix.astype(np.float32), parts, 1).view(np.complex64)
             octaves.append(replace(octave, padded=padded))
         return replace(self, octaves=tuple(octaves), has_edges=True)

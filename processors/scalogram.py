@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from processors.channel_choice import central_name
 from processors.jit import kernel
 from processors.protocol import Layout, Needs, Window
 from processors.seizure.results import SeizureState
 from processors.settings import FrozenSettings
 from streamer.values import ComplexArray, FloatArray, IntArray
 
-_CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
 # Under overload this much may be skipped before the picture has a hole.
 _SLACK_S = 1.5
 _FLOOR_UV2 = 1e-6
@@ -61,8 +61,7 @@ class ScalogramProcessor:
 
     def start(self, layout: Layout) -> Needs:
         self._origin_s = layout.start_s
-        central = (c.name for site in _CENTRAL for c in layout.channels if c.electrode == site)
-        self._default = next(central, layout.names[0])
+        self._default = central_name(layout.channels)
         self._power: FloatArray | None = None
         hop_s = self._settings.hop_s
         return Needs(hop_s + _SLACK_S, hop_s, wavelet=True)
@@ -90,7 +89,9 @@ class ScalogramProcessor:
     def _choose(self, window: Window) -> str:
         state = window.latest.get("seizure")
         if isinstance(state, SeizureState) and state.seizure:
-            involved = (name for name in state.seizure.channels if name in window.names)
+            # The detector names bipolar pairs, which a referential stream has only the ends of.
+            names = (name for pair in state.seizure.channels for name in (pair, *pair.split("-")))
+            involved = (name for name in names if name in window.names)
             self._default = next(involved, self._default)
         return next((name for name in window.focus if name in window.names), self._default)
 

@@ -28,7 +28,7 @@ class ConnectivitySettings(FrozenSettings):
 
     window_s: float = Field(20.0, ge=8, le=120)
     """How much time each value averages."""
-    hop_s: float = Field(2.0, ge=0.25, le=120)
+    hop_s: float = Field(4.0, ge=0.25, le=120)
     """How often it is renewed."""
     band_edges_hz: tuple[float, float, float, float, float, float] = BAND_EDGES_HZ
     """The edges of the delta, theta, alpha, beta and gamma bands."""

@@ -18,8 +18,9 @@ _LOOKS = 10
 _REPEATED_SHARE = 0.5
 _MISSING_SHARE = 0.02
 _MAD_TO_SD = 1.4826
-# A few windows can be alike by chance, so their log variance is given at least this spread.
-_LEAST_SPREAD = 0.3
+# The spread of log variance: a few windows can be alike by chance, and many artefacts inflate it.
+_SPREAD_LIMITS = (0.3, 0.6)
+_LARGEST_SD_UV = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,20 @@ class WindowMeter:
 
     def start(self, layout: Layout) -> Needs:
         recipe = self._recipe
-        names = {c.electrode: c.name for c in layout.channels[::-1] if c.reference is None}
-        _check_electrodes(layout, [e for e in recipe.electrodes if e not in names], recipe)
+        referential = [
+            (c.electrode, row) for row, c in enumerate(layout.channels) if not c.reference
+        ]
+        rows = dict(reversed(referential))
+        _check_electrodes(layout, [e for e in recipe.electrodes if e not in rows], recipe)
         _check_span(layout, *recipe.span_hz)
         nodes = recipe.dmn_nodes if "dmn" in recipe.measured else ()
-        self._electrodes = [*dict.fromkeys([*recipe.electrodes, *(e for e in nodes if e in names)])]
+        self._electrodes = [*dict.fromkeys([*recipe.electrodes, *(e for e in nodes if e in rows)])]
         self._reference = np.eye(len(self._electrodes), dtype=np.float32)
         if recipe.reference == "average":
             self._reference[:, : len(recipe.electrodes)] -= 1 / len(recipe.electrodes)
         self._last_end_s = layout.start_s
-        channels = tuple(names[electrode] for electrode in self._electrodes)
-        return Needs(recipe.window_s, recipe.window_s / _LOOKS, channels, wavelet=True)
+        self._rows = [rows[electrode] for electrode in self._electrodes]
+        return Needs(recipe.window_s, recipe.window_s / _LOOKS, wavelet=True)
 
     def process(self, window: Window) -> Measured | None:
         assert window.wavelet is not None
@@ -62,14 +66,19 @@ class WindowMeter:
             return None
         self._check_wavelet(window.wavelet)
         self._last_end_s = window.end_s
-        if flaw := _flaw(window):
+        if flaw := _flaw(window, self._rows):
             return Measured(window.end_s, np.empty(0), np.empty(0), flaw)
-        values = features(window.wavelet.mixed(self._reference), self._electrodes, self._recipe)
-        variance = (self._reference @ window.samples)[: len(self._recipe.electrodes)].var(axis=1)
+        wavelet, samples = (
+            window.wavelet.mixed(self._rows, self._reference),
+            window.samples[self._rows],
+        )
+        values = features(wavelet, self._electrodes, self._recipe)
+        variance = (self._reference @ samples)[: len(self._recipe.electrodes)].var(axis=1)
         # Electrodes that carry one and the same signal leave only rounding under their average.
-        if not (np.isfinite(values).all() and variance.min() > 1e-9 * window.samples.var()):
+        if not (np.isfinite(values).all() and variance.min() > 1e-9 * samples.var()):
             return Measured(window.end_s, np.empty(0), np.empty(0), "no signal between electrodes")
-        return Measured(window.end_s, values, np.log(variance))
+        flaw = "amplitudes beyond those of EEG" if variance.max() > _LARGEST_SD_UV**2 else None
+        return Measured(window.end_s, values, np.log(variance), flaw)
 
     def _check_wavelet(self, wavelet: Coefficients) -> None:
         bands_hz = self._recipe.bands_hz
@@ -89,13 +98,15 @@ def flaws(windows: Sequence[Measured], rejection_z: float) -> list[str | None]:
 
     The paper z-scores variance for each electrode and pools it. Here the statistics are robust
     and those of the windows so far, so a later window can show an earlier one to be an outlier.
+    The centre is the lower quartile, which holds even when most windows are spoilt.
     """
     found = [window.flaw for window in windows]
     sound = [place for place, flaw in enumerate(found) if flaw is None]
     if sound:
         values = np.array([windows[place].log_variance for place in sound])
-        excess = values - np.quantile(values, 0.5, axis=0, method="lower")
-        z = excess / np.maximum(_MAD_TO_SD * np.median(np.abs(excess), axis=0), _LEAST_SPREAD)
+        quiet = np.quantile(values, 0.25, axis=0, method="lower")
+        spread = _MAD_TO_SD * np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+        z = (values - quiet) / np.clip(spread, *_SPREAD_LIMITS)
         pooled = np.sqrt(np.mean(np.maximum(z, 0) ** 2, axis=1))
         for place in np.array(sound)[pooled > rejection_z]:
             found[place] = "artefacts"
@@ -108,15 +119,16 @@ def kept_features(windows: Sequence[Measured], rejection_z: float) -> FloatArray
     return np.array([w.features for w, flaw in zip(windows, found, strict=True) if not flaw])
 
 
-def _flaw(window: Window) -> str | None:
+def _flaw(window: Window, rows: list[int]) -> str | None:
+    names = [window.names[row] for row in rows]
     tests = {
-        "marked bad": [name in window.marked_bad for name in window.names],
-        "with missing samples": window.missing.mean(axis=1) > _MISSING_SHARE,
-        "flat or railed": window.repeated.mean(axis=1) > _REPEATED_SHARE,
+        "marked bad": [name in window.marked_bad for name in names],
+        "with missing samples": window.missing[rows].mean(axis=1) > _MISSING_SHARE,
+        "flat or railed": window.repeated[rows].mean(axis=1) > _REPEATED_SHARE,
     }
     for cause, failed in tests.items():
         if np.any(failed):
-            return f"{', '.join(np.compress(failed, window.names))} {cause}"
+            return f"{', '.join(np.compress(failed, names))} {cause}"
     return None
 
 

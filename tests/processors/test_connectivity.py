@@ -153,7 +153,7 @@ def slide(samples, selection=None, chunk=100, labels=None, **settings):
 
 
 def test_the_sliding_window_agrees_with_the_same_span_as_an_array():
-    x = coupled(seconds=90)
+    x = coupled(seconds=92)
     live, whole = slide(x)[-1], connectivity(x[:, -5200:-200], 250)
     for name in MEASURES:
         np.testing.assert_allclose(getattr(live, name)[2:], getattr(whole, name)[2:], atol=0.06)
@@ -163,7 +163,7 @@ def test_the_sliding_window_forgets():
     x = noise(2, 100)
     x[1, :12500] = x[0, :12500]
     results = slide(x)
-    assert (results[10].coherence[:, 0, 1] > 0.99).all()
+    assert (results[5].coherence[:, 0, 1] > 0.99).all()
     assert (results[-1].coherence[:, 0, 1] < 0.45).all()
 
 

@@ -4,6 +4,8 @@ import pytest
 from processors.lane import Selection
 from processors.pipeline import Pipeline
 from processors.scalogram import ScalogramProcessor, ScalogramSettings
+from processors.seizure.processor import SeizureProcessor, SeizureSettings
+from replay.simulator import SimulatedPatient
 from tests.support import noise, sine, stream
 
 LABELS = ["O1", "Cz"]
@@ -46,3 +48,13 @@ def test_chunk_size_changes_no_pixel():
     samples = noise(2, 25)
     small, large = (last_picture(samples, chunk=size).power_db for size in (7, 5000))
     np.testing.assert_array_equal(small, large)
+
+
+def test_the_picture_moves_to_where_a_seizure_is():
+    pipeline = Pipeline(
+        [SeizureProcessor(SeizureSettings()), ScalogramProcessor(ScalogramSettings())]
+    )
+    updates = pipeline.run(stream(SimulatedPatient().read(0, 68), 256, chunk=2000))
+    shown = [update.result.channel for update in updates if update.processor == "scalogram"]
+    assert shown[0] == "Cz"
+    assert shown[-1] in ("F7", "T7", "P7", "Fp1")
