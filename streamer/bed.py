@@ -16,7 +16,7 @@ MAX_TEXT_LENGTH = 512
 MAX_ALARMS = 32
 
 _MAX_BYTES = 2**17
-_SILENT_PRIORITY = 2
+_MEDIUM, _HIGH = 2, 3
 
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
 Share = Annotated[FiniteFloat, Field(ge=0, le=1)]
@@ -60,6 +60,10 @@ class BedStatus:
     """True in the last heartbeat of a monitor that stopped cleanly."""
     format: Literal[1] = field(default=1, repr=False)
 
+    @property
+    def has_unseen_patient_alarm(self) -> bool:
+        return any(alarm.priority == _HIGH and not alarm.acknowledged for alarm in self.alarms)
+
     def to_json(self) -> bytes:
         return _JSON.dump_json(self)
 
@@ -95,7 +99,7 @@ class Bed:
     @property
     def priority(self) -> int:
         """That of its worst alarm, 0 for none. Silence is medium, and lowers no earlier alarm."""
-        floor = _SILENT_PRIORITY if self.silence else 0
+        floor = _MEDIUM if self.silence else 0
         return max([floor, *(alarm.priority for alarm in self.status.alarms)])
 
     @property

@@ -118,7 +118,8 @@ def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError
     """Why `choose` found nothing."""
     if name is not None and called(name, streams):
         return EegmonError(
-            f"The stream {name!r} carries no EEG; `eegmon streams` lists the streams that do."
+            f"The stream {name!r} carries no EEG as numbers at a regular rate; "
+            "choose another from `eegmon streams`."
         )
     wanted = "No EEG stream" if name is None else f"No stream named {name!r}"
     others = [repr(s.name) for s in streams if s.may_be_eeg]

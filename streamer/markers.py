@@ -30,11 +30,15 @@ def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list
 
     def belongs(stream: StreamSummary) -> bool:
         if stream.ours:
-            return stream.source_id == eeg.source_id + MARKER_SUFFIX
+            return _is_own(stream, eeg)
         owners = [name for name in names if stream.name.startswith(name)]
         return _carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
 
     return sorted(filter(belongs, streams), key=lambda s: not s.ours)[:MAX_MARKER_STREAMS]
+
+
+def _is_own(markers: StreamSummary, eeg: StreamSummary) -> bool:
+    return markers.source_id == eeg.source_id + MARKER_SUFFIX
 
 
 def _carries_markers(stream: StreamSummary) -> bool:
@@ -93,10 +97,16 @@ class MarkerDesk:
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
 
     def add(self, inlet: MarkerInlet) -> None:
+        if inlet.stream.ours:  # A restarted replay's markers take the place of the last one's.
+            for old in self._inlets:
+                if old.stream.ours:
+                    old.close()
         self._inlets.append(inlet)
 
     def collect(self, eeg: Inlet, clock_s: float) -> None:
         for inlet in tuple(self._inlets):
+            if not inlet.closed and inlet.stream.ours and not _is_own(inlet.stream, eeg.stream):
+                continue  # Its EEG has yet to take over, and only that can date its markers.
             to_ours_s = inlet.clock_offset_s()
             shift_s = 0.0
             if eeg.stream.host != inlet.stream.host:

@@ -18,7 +18,7 @@ class _Arrival(NamedTuple):
 
 
 class PaceMeter:
-    """Stream time against our own clock.
+    """The samples received, as seconds at the declared rate, against our own clock.
 
     Of each block it keeps the most punctual arrival, so bursts and our own stalls do not count,
     and it changes its mind only when several blocks in a row agree.

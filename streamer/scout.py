@@ -87,8 +87,7 @@ class Scout:
                 yield self._finds.get_nowait()
 
     def _look_for_sender(self, streams: Sequence[StreamSummary]) -> None:
-        present = any(s.uid == self._stream.uid for s in streams)
-        if present:
+        if any(s.uid == self._stream.uid for s in streams):
             self._note_twins(streams, 1)
         lost_since_s = self.lost_since_s
         if lost_since_s is None:
@@ -106,12 +105,12 @@ class Scout:
         twins = [twin for twin, seen in self._twins.items() if seen >= _SIGHTINGS_OF_A_TWIN]
         others = [s for s in self._namesakes(streams) if (s.uid, s.source_id) not in twins]
         same_device = [s for s in others if s.source_id and s.source_id == old.source_id]
-        if twins:
-            shared_id = any(source_id == old.source_id for _, source_id in twins)
-            others = [] if shared_id else same_device
-        restarts = (
-            same_device if others and same_device else [s for s in others if s.host == old.host]
-        )
+        if not twins:
+            restarts = same_device or [s for s in others if s.host == old.host]
+        elif any(source_id == old.source_id for _, source_id in twins):
+            restarts = []  # Nothing tells our sender's restart from its twin's.
+        else:
+            restarts = same_device
         if len(restarts) == 1:
             return restarts[0]
         return next((s for s in streams if s.uid == old.uid), None)

@@ -32,6 +32,7 @@ class Timeline:
         self._deliver = deliver
         self._segment: Segment | None = None
         self._count = 0
+        self._received_s = 0.0
         self._faults: dict[str, Fault] = {}
         self._brief: dict[str, float] = {}
         self._noted: set[str] = set()
@@ -78,6 +79,7 @@ class Timeline:
             values = stretch.values.T * self._gains if self._scaled else stretch.values.T
             self._deliver(Chunk(self.end_s, np.ascontiguousarray(values, np.float32)))
         self._count += len(stretch.stamps)
+        self._received_s += len(stretch.stamps) / self._description.rate_hz
         stamp = float(stretch.stamps[-1])
         self._anchors.append(_Anchor(stamp, self.end_s - 1 / self._description.rate_hz))
         self.lead_s = max(self.lead_s, stamp - clock_s)
@@ -156,7 +158,7 @@ class Timeline:
         self._deliver(self._segment)
 
     def _check_pace(self, clock_s: float, stamp: float) -> None:
-        self._pace.observe(clock_s, self.end_s, stamp)
+        self._pace.observe(clock_s, self._received_s, stamp)
         if self._pace.sped_up and "fast" not in self._noted:
             self.note("fast", f"{self._rates()}; unless it is a sped-up replay, its rate is wrong.")
         if not self._pace.wrong:

@@ -106,7 +106,7 @@ class WardListener:
     def _succeeded(self, old: _Line) -> bool:
         """Whether the bed's monitor has ended and been started again."""
         heard_s = old.found_s if old.heard_s is None else old.heard_s
-        unseen = any(a.priority == 3 and not a.acknowledged for a in old.status.alarms)
+        unseen = old.status.has_unseen_patient_alarm
         if not old.hung_up or (unseen and self._clock() - heard_s < _LEGACY_S):
             return False
         return any(

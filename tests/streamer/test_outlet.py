@@ -74,3 +74,18 @@ def test_the_description_survives_the_trip_and_voltages_are_scaled_once(origin, 
 def test_a_stream_needs_a_name():
     with pytest.raises(InputError, match="--name"):
         Outlet(replace(describe(["Cz"]), name=" "))
+
+
+def test_a_restarted_replays_markers_are_dated_by_its_own_samples():
+    description = describe(["Fp1"], name=unique_name())
+    with Outlet(description) as first, listening(description.name) as heard:
+        first.push(noise(1, 60))
+        heard.until_count(15_000)
+        first.close()
+        with Outlet(description) as second:
+            wait_until(second.wait_for_consumer)
+            second.mark("again", 0.5)
+            second.push(noise(1, 1))
+            [marker] = wait_until(lambda: heard.of(Marker))
+    [(_, restart_s)] = heard.gaps
+    assert marker.onset_s == pytest.approx(restart_s + 0.5, abs=1e-5)

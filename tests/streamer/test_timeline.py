@@ -77,3 +77,9 @@ def test_an_hours_leap_in_a_sped_up_replay_is_a_gap(timeline, heard):
 def test_a_stamp_has_its_time_before_in_and_after_a_gap(timeline, stamp, time_s):
     timeline.add(second(105.0, 4.0), 106.0)
     assert timeline.time_of(stamp) == pytest.approx(time_s)
+
+
+def test_a_stream_that_keeps_losing_half_its_samples_has_a_wrong_rate(timeline, heard):
+    for stamp in range(102, 130, 2):
+        timeline.add(second(stamp, 1.0), stamp + 1.0)
+    assert "delivers 125 samples a second" in heard.until_fault("wrong_rate").message
