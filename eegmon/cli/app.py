@@ -15,6 +15,7 @@ from eegmon.cli import (
     mvar,
     replay,
     report,
+    seizure,
     settings,
     streams,
     view,
@@ -69,6 +70,8 @@ app.command(rich_help_panel=_FILES)(analyze.analyze)
 app.command(rich_help_panel=_FILES)(report.report)
 app.command(rich_help_panel=_SETUP)(settings.settings)
 app.command(rich_help_panel=_SETUP)(doctor.doctor)
+train.command("seizure")(seizure.train)
+evaluate.command("seizure")(seizure.evaluate)
 train.command("depression")(depression.train)
 evaluate.command("depression")(depression.evaluate)
 study.command("features")(depression.features)

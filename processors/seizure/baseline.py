@@ -1,4 +1,4 @@
-"""What is usual for each channel: running quantiles that a seizure cannot enter."""
+"""What is usual for each lead: running quantiles that a seizure cannot enter."""
 
 from collections import deque
 
@@ -8,32 +8,32 @@ from processors.jit import kernel
 from streamer.values import BoolArray, FloatArray, IntArray
 
 WARM_UP_FRAMES = 25
-LAG_FRAMES = 20
+LAG_FRAMES = 15
 _HIGH_QUANTILE = 0.9
 
 
 class Baseline:
-    """The median and the 90th centile of each measure over a channel's last usable frames.
+    """The median and the 90th centile of each measure over a lead's last usable frames.
 
-    Once a channel is ready, its frames wait `LAG_FRAMES` before they count. An alert comes some
+    Once a lead is ready, its frames wait `LAG_FRAMES` before they count. An alert comes some
     seconds after its seizure began, and `hold` can then still keep those seconds out.
     """
 
-    def __init__(self, channels: int, measures: int, memory_frames: int) -> None:
-        self.median: FloatArray = np.zeros((channels, measures), np.float32)
-        self.high: FloatArray = np.zeros((channels, measures), np.float32)
-        self._arrived = np.zeros((channels, measures, memory_frames), np.float32)
+    def __init__(self, leads: int, measures: int, memory_frames: int) -> None:
+        self.median: FloatArray = np.zeros((leads, measures), np.float32)
+        self.high: FloatArray = np.zeros((leads, measures), np.float32)
+        self._arrived = np.zeros((leads, measures, memory_frames), np.float32)
         self._sorted = np.zeros_like(self._arrived)
-        self._counts = np.zeros(channels, np.int64)
+        self._counts = np.zeros(leads, np.int64)
         self._waiting: deque[tuple[FloatArray, BoolArray]] = deque()
 
     @property
     def ready(self) -> BoolArray:
-        """(channel,) True where there are frames enough."""
+        """(lead,) True where there are frames enough."""
         return self._counts >= WARM_UP_FRAMES
 
     def learn(self, values: FloatArray, usable: BoolArray) -> None:
-        """Offer one (channel, measure) frame."""
+        """Offer one (lead, measure) frame."""
         ready = self.ready
         if not ready.all():
             self._admit(values, usable & ~ready)
@@ -44,6 +44,18 @@ class Baseline:
     def hold(self) -> None:
         """Forget the frames that still wait."""
         self._waiting.clear()
+
+    def forget(self, rows: BoolArray) -> None:
+        """Let these leads warm up again."""
+        self._counts[rows] = 0
+        self.hold()
+
+    def adopt(self, other: "Baseline", rows: IntArray, others_rows: IntArray) -> None:
+        """Take over what is known of the leads that both have."""
+        self.median[rows], self.high[rows] = other.median[others_rows], other.high[others_rows]
+        self._arrived[rows] = other._arrived[others_rows]
+        self._sorted[rows] = other._sorted[others_rows]
+        self._counts[rows] = other._counts[others_rows]
 
     def _admit(self, values: FloatArray, rows: BoolArray) -> None:
         _slide(values, rows, self._arrived, self._sorted, self._counts, self.median, self.high)

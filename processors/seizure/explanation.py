@@ -1,57 +1,82 @@
-"""Where a seizure is, at what frequency and how strong, gathered while it builds up and lasts."""
+"""Where a seizure began, at what frequency, and how strong it became."""
 
-from collections.abc import Sequence
-
-import numpy as np
+import statistics
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from processors.seizure.results import Seizure
 from processors.seizure.trigger import Span
-from streamer.values import Channel, FloatArray
+from streamer.values import Channel
 
-_CHANNELS_NAMED = 6
-_INVOLVED_SHARE = 0.6
-_ONE_SIDED_DB = 3.0
+_FRAMES_KEPT = 20
+_AFTER_ALERT_S = 10.0
+_LEADS_NAMED = 6
+_INVOLVED_SHARE = 0.5
+_ONE_SIDED_RATIO = 1.5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One frame that speaks for a seizure."""
+
+    involvement: Mapping[Channel, float]
+    frequency_hz: float
+    energy_db: float
+    likelihood: float | None
 
 
 class Explanation:
-    """Sums over the frames with evidence, so that a long seizure takes no more memory."""
+    """Place and frequency are those of the first seconds, before a seizure spreads and slows."""
 
-    def __init__(self, channels: Sequence[Channel]) -> None:
-        self._channels = channels
-        self._frames = 0
-        self._energy_db = np.zeros(len(channels))
-        self._weighted_hz = np.zeros(len(channels))
-        self._peak_db = -np.inf
+    def __init__(self) -> None:
+        self._first: deque[Evidence] = deque(maxlen=_FRAMES_KEPT)
+        self._energy_db = float("-inf")
+        self._confidence: float | None = None
 
-    def add(self, energy_db: FloatArray, peak_hz: FloatArray, strongest_db: float) -> None:
-        """One frame's (channel,) energy over baseline, NaN if unusable, and dominant frequency."""
-        weight = np.fmax(energy_db, 0) + 1e-6
-        self._frames += 1
-        self._energy_db += weight
-        self._weighted_hz += weight * peak_hz
-        self._peak_db = max(self._peak_db, strongest_db)
+    def add(self, evidence: Evidence, span: Span | None) -> None:
+        if span is None or span.last_s - span.raised_s <= _AFTER_ALERT_S:
+            self._first.append(evidence)
+        self._energy_db = max(self._energy_db, evidence.energy_db)
+        if evidence.likelihood is not None:
+            self._confidence = max(self._confidence or 0.0, evidence.likelihood)
 
     def seizure(self, span: Span) -> Seizure:
-        mean_db = self._energy_db / self._frames
-        order = np.argsort(-mean_db, kind="stable")[:_CHANNELS_NAMED]
-        rows = order[mean_db[order] >= _INVOLVED_SHARE * mean_db[order[0]]]
+        totals: Counter[Channel] = Counter()
+        for evidence in self._first:
+            totals.update(evidence.involvement)
+        ranked = totals.most_common(_LEADS_NAMED)
         return Seizure(
             onset_s=span.onset_s,
             raised_s=span.raised_s,
             end_s=span.last_s if span.over else None,
-            channels=tuple(self._channels[row].name for row in rows),
-            side=self._side(mean_db),
-            frequency_hz=float(np.median(self._weighted_hz[rows] / self._energy_db[rows])),
-            energy_db=self._peak_db,
-            confidence=None,
+            channels=tuple(c.name for c, sum_ in ranked if sum_ >= _INVOLVED_SHARE * ranked[0][1]),
+            side=_side(totals),
+            frequency_hz=statistics.median(evidence.frequency_hz for evidence in self._first),
+            energy_db=self._energy_db,
+            confidence=self._confidence,
         )
 
-    def _side(self, mean_db: FloatArray) -> str | None:
-        left, right = (
-            sorted(db for db, c in zip(mean_db, self._channels, strict=True) if c.side == side)[-2:]
-            for side in ("left", "right")
-        )
-        if not left or not right:
-            return "left" if left else "right" if right else None
-        lead_db = sum(left) / len(left) - sum(right) / len(right)
-        return "both" if abs(lead_db) < _ONE_SIDED_DB else "left" if lead_db > 0 else "right"
+
+def _side(totals: Mapping[Channel, float]) -> str | None:
+    """By the two most involved leads of each hemisphere; unknown unless both are recorded."""
+    left, right = (
+        sorted(total for lead, total in totals.items() if lead.side == side)[-2:]
+        for side in ("left", "right")
+    )
+    if not left or not right:
+        return None
+    ratio = statistics.fmean(left) / statistics.fmean(right)
+    return (
+        "left" if ratio > _ONE_SIDED_RATIO else "right" if ratio < 1 / _ONE_SIDED_RATIO else "both"
+    )
+
+
+def describe(seizure: Seizure) -> str:
+    """The alarm's text."""
+    side = {None: "", "both": ", both sides"}.get(seizure.side, f", {seizure.side}")
+    sure = "" if seizure.confidence is None else f", confidence {seizure.confidence:.2f}"
+    return (
+        f"Possible seizure{side}: {', '.join(seizure.channels)}; {seizure.frequency_hz:.1f} Hz, "
+        f"{seizure.energy_db:.0f} dB over baseline{sure}."
+    )

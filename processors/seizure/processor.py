@@ -1,103 +1,141 @@
-"""The seizure alert: each channel's energy against its own baseline."""
+"""The seizure alert. Energy is what the operator sees; the model, or the energy rule, decides."""
 
 import numpy as np
+from scipy.special import expit
 
-from processors.montages import DOUBLE_BANANA, as_recorded, standard_montages
-from processors.protocol import Condition, Layout, Needs, Window
-from processors.quality import contact_faults
-from processors.seizure.baseline import Baseline
-from processors.seizure.explanation import Explanation
+from processors.protocol import CannotRun, Condition, Layout, Needs, Window
+from processors.seizure.burden import HOUR_S, Burden
+from processors.seizure.explanation import Evidence, Explanation, describe
+from processors.seizure.measures import HOP_S
+from processors.seizure.model import Likelihood, SeizureModel, load_model
+from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState
 from processors.seizure.settings import SeizureSettings
 from processors.seizure.trigger import Rule, Span, Trigger
-from processors.stft import Periodogram, decibels
-from streamer.values import BoolArray
+from streamer.values import FloatArray
 
-__all__ = ["SeizureProcessor", "SeizureSettings"]
+__all__ = ["SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
 
-WINDOW_S = 2.0
-HOP_S = 1.0
-ENERGY_BAND_HZ = (3.0, 20.0)
-_RELEASE_SHARE = 2 / 3
+_ENERGY_RELEASE_SHARE = 2 / 3
+_LIKELIHOOD_RELEASE = 0.4
+_MODEL_BAND_HZ = (2.0, 25.0)
+
+
+def model_rule(threshold: float, settings: SeizureSettings) -> Rule:
+    """The features already span seconds, so one frame at the threshold is enough."""
+    release = min(_LIKELIHOOD_RELEASE, threshold)
+    return Rule(threshold, 1, release, round(settings.quiet_s / HOP_S))
+
+
+def energy_rule(settings: SeizureSettings) -> Rule:
+    frames, quiet_frames = round(settings.energy_s / HOP_S), round(settings.quiet_s / HOP_S)
+    return Rule(
+        settings.energy_db, frames, _ENERGY_RELEASE_SHARE * settings.energy_db, quiet_frames
+    )
 
 
 class SeizureProcessor:
     name = "seizure"
 
-    def __init__(self, settings: SeizureSettings) -> None:
+    def __init__(self, settings: SeizureSettings, model: SeizureModel | None = None) -> None:
+        """`model` stands in for the file that the settings name."""
         self._settings = settings
-        frames = round(settings.energy_s / HOP_S)
-        release = _RELEASE_SHARE * settings.energy_db
-        self._trigger = Trigger(Rule(settings.energy_db, frames, release, settings.quiet_s))
-        self._layout: Layout | None = None
-        self._seen_s = 0.0
+        self._model = None
+        rule = guard = energy_rule(settings)
+        if settings.detector == "model":
+            self._model = model = model or load_model(settings.model)
+            self.model_info = model.info
+            rule = model_rule(model.thresholds[settings.sensitivity], settings)
+            guard = model_rule(min(model.thresholds.values()), settings)
+        self._trigger = Trigger(rule)
+        # What the highest sensitivity would alert on stays out of the baseline at every level, so
+        # the likelihood does not depend on the level.
+        self._guard = Trigger(guard)
+        self._observer = Observer(settings)
+        self._explanation = Explanation()
+        self._burden = Burden()
         self._cut_short: Seizure | None = None
 
     def start(self, layout: Layout) -> Needs:
-        before, self._layout = self._layout, layout
-        same = before and (before.names, before.rate_hz) == (layout.names, layout.rate_hz)
-        self._trigger.interrupt()
-        if not same or layout.start_s - self._seen_s > self._settings.short_gap_s + HOP_S:
+        (low_hz, high_hz), needed = layout.passband_hz, _MODEL_BAND_HZ
+        if self._model and (low_hz > needed[0] or high_hz < needed[1]):
+            raise CannotRun(
+                f"The model needs {needed[0]:g}–{needed[1]:g} Hz, and the filters pass only "
+                f'{low_hz:g}–{high_hz:g} Hz; widen them, or set detector = "energy".'
+            )
+        if not self._observer.start(layout):
+            self._guard.end()
             if span := self._trigger.end():
                 self._cut_short = self._explanation.seizure(span)
-            self._reset(layout)
-        return Needs(WINDOW_S, HOP_S, urgent=True)
-
-    def _reset(self, layout: Layout) -> None:
-        banana = standard_montages(layout.channels).get(DOUBLE_BANANA)
-        covers = banana and len(banana.channels) >= min(16, 0.7 * len(layout.channels))
-        self._montage = banana if banana and covers else as_recorded(layout.channels)
-        self._periodogram = Periodogram(layout.rate_hz, round(WINDOW_S * layout.rate_hz))
-        self._band = self._periodogram.band_weights([ENERGY_BAND_HZ])
-        memory = round(self._settings.baseline_s / HOP_S)
-        self._baseline = Baseline(len(self._montage.channels), 1, memory)
-        self._explanation: Explanation = Explanation(self._montage.channels)
+        self._trigger.interrupt()
+        self._guard.interrupt()
+        self._likelihood = Likelihood()
+        return NEEDS
 
     def process(self, window: Window) -> SeizureState:
-        self._seen_s = window.end_s
-        usable = self._usable(window)
-        density = self._periodogram(self._montage.matrix @ window.samples)
-        level_db = decibels(density @ self._band)
-        judged = usable & self._baseline.ready
-        energy_db = np.where(judged, (level_db - self._baseline.median)[:, 0], np.nan)
-        strongest_db = float(np.sort(energy_db[judged])[-2:].mean()) if judged.any() else None
+        seen = self._observer.observe(window)
+        armed = bool(seen.judged.any())
+        energy_db = float(np.sort(seen.energy_db[seen.judged])[-2:].mean()) if armed else None
+        likelihood, belief = self._judge(seen)
+        score = likelihood if self._model else energy_db
         if not self._trigger.stirring:
-            self._explanation = Explanation(self._montage.channels)
-        if strongest_db is not None and strongest_db >= self._trigger.rule.release:
-            peak_hz = self._periodogram.frequencies_hz[(density * self._band.T).argmax(axis=1)]
-            self._explanation.add(energy_db, peak_hz, strongest_db)
-        span = self._trigger.update(window.end_s - HOP_S, window.end_s, strongest_db)
-        if span:
-            self._baseline.hold()
-        else:
-            self._baseline.learn(level_db, usable)
-        by_channel = zip(self._montage.names, energy_db.tolist(), judged, strict=True)
-        seizure = self._seizure(span)
-        waiting = "Learning the baseline." if usable.any() else "No channel is usable."
+            self._explanation = Explanation()
+        span = self._trigger.update(window.end_s - HOP_S, window.end_s, score)
+        if energy_db is not None and score is not None and score >= self._trigger.rule.release:
+            self._explanation.add(self._evidence(seen, belief, energy_db, likelihood), span)
+        guarded = self._guard.update(window.end_s - HOP_S, window.end_s, score)
+        self._observer.settle(seen, ordinary=guarded is None)
+        seizure = self._follow(span)
+        burden_1h = self._burden.share(window.end_s, HOUR_S)
+        leads = zip(self._observer.leads.montage.names, seen.energy_db, seen.judged, strict=True)
         return SeizureState(
-            armed=strongest_db is not None,
-            reason=waiting if strongest_db is None else None,
-            energy_db=strongest_db,
+            armed=armed,
+            reason=None if armed else _why_not_armed(seen),
+            likelihood=likelihood,
+            likelihood_threshold=self._trigger.rule.threshold if self._model else None,
+            energy_db=energy_db,
             energy_threshold_db=self._settings.energy_db,
-            channel_energy_db={name: db for name, db, known in by_channel if known},
+            channel_energy_db={name: float(db) for name, db, judged in leads if judged},
             seizure=seizure,
-            conditions=(_alarm(seizure),) if seizure and seizure.end_s is None else (),
+            burden_5min=self._burden.share(window.end_s, 300.0),
+            burden_1h=burden_1h,
+            conditions=self._conditions(seizure, burden_1h),
         )
 
-    def _usable(self, window: Window) -> BoolArray:
-        missing, stuck, clipped = contact_faults(window)
-        marked = np.array([name in window.marked_bad for name in window.names])
-        return ~self._montage.uses(missing | stuck | clipped | marked)
+    def _judge(self, seen: Observation) -> tuple[float | None, FloatArray]:
+        """The pooled likelihood, and each lead's own; under the energy rule None, and ones."""
+        if self._model is None:
+            return None, np.ones_like(seen.energy_db)
+        by_lead = self._model.log_odds(self._observer.features(seen))
+        return self._likelihood.update(by_lead[seen.judged]), expit(by_lead)
 
-    def _seizure(self, span: Span | None) -> Seizure | None:
-        cut_short, self._cut_short = self._cut_short, None
-        return self._explanation.seizure(span) if span else cut_short
+    def _evidence(
+        self, seen: Observation, belief: FloatArray, energy_db: float, likelihood: float | None
+    ) -> Evidence:
+        weights = (belief * np.maximum(seen.energy_db, 1) + 1e-6) * seen.judged
+        leads = zip(self._observer.leads.montage.channels, weights.tolist(), strict=True)
+        involvement = {lead: weight for lead, weight in leads if weight}
+        frequency_hz = self._observer.dominant_hz(seen, weights**2)
+        return Evidence(involvement, frequency_hz, energy_db, likelihood)
+
+    def _follow(self, span: Span | None) -> Seizure | None:
+        if span is None:
+            cut_short, self._cut_short = self._cut_short, None
+            return cut_short
+        self._burden.note(span)
+        return self._explanation.seizure(span)
+
+    def _conditions(self, seizure: Seizure | None, burden_1h: float) -> tuple[Condition, ...]:
+        settings, span = self._settings, self._trigger.span
+        conditions = [Condition("seizure", describe(seizure))] if span and seizure else []
+        if span and span.last_s - span.onset_s >= settings.status_s:
+            cause = f"one seizure has lasted {settings.status_s / 60:g} minutes"
+        elif burden_1h >= settings.status_burden:
+            cause = f"seizures fill {settings.status_burden:.0%} or more of the last hour"
+        else:
+            return tuple(conditions)
+        return (*conditions, Condition("status", f"Possible status epilepticus: {cause}."))
 
 
-def _alarm(seizure: Seizure) -> Condition:
-    side = {None: "", "both": ", both sides"}.get(seizure.side, f", {seizure.side}")
-    return Condition(
-        "seizure",
-        f"Possible seizure{side}: {', '.join(seizure.channels)}; {seizure.frequency_hz:.1f} Hz, "
-        f"{seizure.energy_db:.0f} dB over baseline.",
-    )
+def _why_not_armed(seen: Observation) -> str:
+    return "Learning the baseline." if seen.usable.any() else "No channel is usable."

@@ -50,3 +50,8 @@ class SeizureState:
     @property
     def under_way(self) -> bool:
         return self.seizure is not None and self.seizure.end_s is None
+
+    def row(self) -> Mapping[str, object]:
+        """Each lead's energy is left out: it would be most of a result folder's size."""
+        left_out = ("channel_energy_db", "conditions")
+        return {name: value for name, value in vars(self).items() if name not in left_out}

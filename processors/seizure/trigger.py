@@ -12,7 +12,8 @@ class Rule:
     """How many frames in a row must reach `threshold`."""
     release: float
     """A lower score that still counts as evidence: it dates the onset and keeps an alert up."""
-    quiet_s: float
+    quiet_frames: int
+    """How many frames in a row without evidence end an alert."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Trigger:
         self.span: Span | None = None
         """The alert under way."""
         self._onset_s: float | None = None
-        self._run = 0
+        self._run = self._quiet = 0
 
     @property
     def stirring(self) -> bool:
@@ -43,13 +44,15 @@ class Trigger:
         """The alert under way after this frame, or the one that it ends. None is no evidence."""
         evidence = score is not None and score >= self.rule.release
         self._run = self._run + 1 if score is not None and score >= self.rule.threshold else 0
+        self._quiet = 0 if evidence else self._quiet + 1
         if self.span is None:
-            self._onset_s = (self._onset_s or start_s) if evidence else None
+            if self._onset_s is None or not evidence:
+                self._onset_s = start_s if evidence else None
             if self._onset_s is not None and self._run >= self.rule.frames:
                 self.span = Span(self._onset_s, end_s, end_s)
         elif evidence:
             self.span = replace(self.span, last_s=end_s)
-        elif end_s - self.span.last_s >= self.rule.quiet_s:
+        elif self._quiet >= self.rule.quiet_frames:
             return self.end()
         return self.span
 

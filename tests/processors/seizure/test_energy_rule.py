@@ -1,23 +1,20 @@
+from functools import partial
 from itertools import chain, takewhile
 
 import numpy as np
 import pytest
 
-from processors.pipeline import Pipeline
-from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
+from tests.processors.seizure import alerts as run
 from tests.support import TEN_TWENTY, noise, sine, stream
 
-
-def states(events):
-    pipeline = Pipeline([SeizureProcessor(SeizureSettings())])
-    return {update.time_s: update.result for update in pipeline.run(events)}
+states = partial(run.states, detector="energy")
+alerts = partial(run.alerts, detector="energy")
 
 
-def alerts(events):
-    latest = {s.seizure.raised_s: s.seizure for s in states(events).values() if s.seizure}
-    return list(latest.values())
+def kinds(state):
+    return [condition.kind for condition in state.conditions]
 
 
 def planted(duration_s, onset_s, end_s):
@@ -52,9 +49,24 @@ def test_an_alert_says_when_where_and_what():
     assert alert.energy_db == pytest.approx(10 * np.log10(1 + 5000 / noise_power), abs=1.5)
 
 
-def test_a_long_seizure_never_becomes_the_baseline():
-    (alert,) = alerts(stream(planted(750, 40, 720), chunk=2500))
-    assert alert.end_s == pytest.approx(720, abs=1)
+def test_a_long_seizure_never_becomes_the_baseline_and_is_status_after_ten_minutes():
+    every = states(stream(planted(750, 40, 720), chunk=2500))
+    seizures = [state.seizure for state in every.values() if state.seizure]
+    assert len({seizure.raised_s for seizure in seizures}) == 1
+    assert seizures[-1].end_s == pytest.approx(720, abs=1)
+    status_s = [t for t, state in every.items() if "status" in kinds(state)]
+    assert status_s[0] == pytest.approx(40 + 600, abs=1)
+    assert (every[700].burden_5min, every[700].burden_1h) == pytest.approx(
+        (1, 660 / 3600), abs=0.01
+    )
+    assert every[750].burden_5min == pytest.approx(0.9, abs=0.01)
+    assert kinds(every[750]) == []
+
+
+def test_short_seizures_add_up_to_status():
+    samples = np.hstack([planted(80, 45, 70), planted(80, 45, 70)])
+    every = states(stream(samples), status_burden=45 / 3600)
+    assert [kinds(every[t]) for t in (69, 140, 149)] == [["seizure"]] * 2 + [["seizure", "status"]]
 
 
 def test_it_says_that_it_is_not_armed_and_is_armed_within_40_s():
@@ -80,3 +92,30 @@ def test_a_dead_channel_that_comes_alive_is_no_seizure(dead):
     samples = noise(2, 120)
     samples[0, : 60 * 250] = dead
     assert alerts(stream(samples)) == []
+
+
+def test_the_same_holds_for_a_channel_that_held_only_amplifier_noise():
+    samples = noise(3, 120)
+    samples[0, : 60 * 250] *= 0.01
+    assert alerts(stream(samples)) == []
+
+
+def test_a_change_of_unit_is_no_seizure_and_the_detector_arms_again():
+    samples = noise(2, 110)
+    samples[:, 60 * 250 :] *= 1000
+    every = states(stream(samples))
+    assert not any(state.seizure for state in every.values())
+    assert every[110].armed
+
+
+def test_electrodes_are_paired_anew_around_dead_ones_without_losing_the_baseline():
+    samples = planted(110, 90, 110)
+    samples[[TEN_TWENTY.index("F7"), TEN_TWENTY.index("P7")], 35 * 250 :] = 0
+    every = states(stream(samples))
+    assert all(every[second].armed for second in range(30, 111))
+    assert every[110].seizure.channels == ("T7-C3",)
+
+
+def test_with_no_usable_channel_it_says_so():
+    last = states(stream(np.zeros((4, 250 * 30))))[30]
+    assert (last.armed, last.reason, last.energy_db) == (False, "No channel is usable.", None)

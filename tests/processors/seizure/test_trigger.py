@@ -1,6 +1,6 @@
 from processors.seizure.trigger import Rule, Span, Trigger
 
-RULE = Rule(threshold=8, frames=3, release=5, quiet_s=4)
+RULE = Rule(threshold=8, frames=3, release=5, quiet_frames=4)
 
 
 def alerts(scores):

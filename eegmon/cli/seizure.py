@@ -1,0 +1,88 @@
+"""`eegmon train seizure` and `eegmon evaluate seizure`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegmon.cli import options
+
+Data = Annotated[
+    list[Path],
+    typer.Argument(help="Tables with the columns file and subject, BIDS or CHB-MIT folders."),
+]
+Model = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="This model instead of the bundled one.")
+]
+
+
+def train(
+    data: Data,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new model file.")],
+    adapt: Annotated[
+        bool, typer.Option("--adapt", help="Adapt a model to one patient's earlier seizures.")
+    ] = False,
+    model: Model = None,
+    credit: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the file.")
+    ] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    mains: options.Mains = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+) -> None:
+    """Train a seizure detector on labelled recordings, or adapt one to a patient."""
+    from eegmon.parallel import Workers
+    from eegmon.printing import printable
+    from eegmon.seizure.commands import train_seizure
+
+    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
+    settings = settings.changed(seizure={"model": model})
+    trained = train_seizure(
+        data, out, settings, Workers(jobs, scheduler), adapt=adapt, credit=credit
+    )
+    thresholds = ", ".join(f"{level} {value:.2f}" for level, value in trained.thresholds.items())
+    print(printable(f"Wrote {out}; use it with --model. Thresholds: {thresholds}."))
+
+
+def evaluate(
+    data: Data,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the scores, the alerts and a plot here."),
+    ] = None,
+    model: Model = None,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", help="Train anew without each fifth of the people.")
+    ] = False,
+    by_source: Annotated[
+        bool, typer.Option("--by-source", help="Train anew without each hospital's table.")
+    ] = False,
+    adapt: Annotated[
+        bool, typer.Option("--adapt", help="Also measure what adapting to each patient gains.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    mains: options.Mains = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+) -> None:
+    """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
+    from eegmon.parallel import Workers
+    from eegmon.seizure.commands import evaluate_seizure, to_json
+    from eegmon.seizure.findings import to_text
+
+    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
+    findings = evaluate_seizure(
+        data,
+        out,
+        settings.changed(seizure={"model": model}),
+        Workers(jobs, scheduler),
+        hold_out="source" if by_source else "person" if cross_validate else None,
+        adapt=adapt,
+    )
+    print(to_json(findings) if as_json else to_text(findings))

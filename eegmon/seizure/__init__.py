@@ -1,0 +1,1 @@
+"""Training, adapting and evaluating the seizure detector."""

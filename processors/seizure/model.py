@@ -1,0 +1,163 @@
+"""The trained detector: its arithmetic, and its file."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from processors.seizure.features import FEATURES
+from processors.seizure.settings import SENSITIVITIES, Sensitivity
+from streamer.errors import EegmonError
+from streamer.values import FloatArray
+
+KIND, FORMAT = "seizure", 1
+BUNDLED = Path(__file__).with_name("model.json")
+
+POOLED_SHARE = 0.25
+_FEWEST_POOLED = 2
+_SMOOTHING = 0.7
+_LARGEST_Z = 5.0
+_DECIMALS = 4
+
+
+class Layer(NamedTuple):
+    weights: FloatArray
+    """(network, input, output)."""
+    biases: FloatArray
+    """(network, 1, output)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scaler:
+    mean: FloatArray
+    sd: FloatArray
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        """Z-scores, clipped so that nothing unheard of outweighs the rest."""
+        return np.clip((features - self.mean) / self.sd, -_LARGEST_Z, _LARGEST_Z)
+
+
+def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
+    """The mean over ReLU networks of one shape: (..., feature) -> (...)."""
+    activity = scaled.reshape(-1, scaled.shape[-1])
+    for weights, biases in layers[:-1]:
+        activity = np.maximum(activity @ weights + biases, 0)
+    each: FloatArray = activity @ layers[-1].weights + layers[-1].biases
+    return each.mean(axis=0).reshape(scaled.shape[:-1])
+
+
+class Likelihood:
+    """The mean log odds of the highest quarter of the leads, lightly smoothed, from 0 to 1.
+
+    No lead is required, and one alone cannot decide while there are others.
+    """
+
+    def __init__(self) -> None:
+        self._log_odds: float | None = None
+
+    def update(self, by_lead: FloatArray) -> float | None:
+        """Take the judged leads' log odds in the next frame. None if there is no such lead."""
+        if not len(by_lead):
+            self._log_odds = None
+            return None
+        count = max(_FEWEST_POOLED, round(POOLED_SHARE * len(by_lead)))
+        pooled = float(np.sort(by_lead)[-count:].mean())
+        before = min(pooled, 0.0) if self._log_odds is None else self._log_odds
+        self._log_odds = before + _SMOOTHING * (pooled - before)
+        return float(expit(self._log_odds))
+
+
+@dataclass(frozen=True, eq=False)
+class SeizureModel:
+    """Small networks that judge one lead at a time, and the thresholds on their pooled verdict."""
+
+    scaler: Scaler
+    layers: tuple[Layer, ...]
+    thresholds: Mapping[Sensitivity, float]
+    training: Mapping[str, object]
+    """What it was trained on, for the reader of the file."""
+    info: Mapping[str, object] = field(default_factory=dict)
+    """Which file it came from."""
+
+    def log_odds(self, features: FloatArray) -> FloatArray:
+        return log_odds(self.layers, self.scaler(features))
+
+    def to_json(self) -> str:
+        """One key a line, so that the head of the file can be read."""
+        document = {
+            "kind": KIND,
+            "format": FORMAT,
+            "training": self.training,
+            "thresholds": self.thresholds,
+            "features": FEATURES,
+            "mean": _listed(self.scaler.mean),
+            "sd": _listed(self.scaler.sd),
+            "weights": [_listed(layer.weights) for layer in self.layers],
+            "biases": [_listed(layer.biases) for layer in self.layers],
+        }
+        lines = (f'"{k}":{json.dumps(v, separators=(",", ":"))}' for k, v in document.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def load_model(path: Path | None = None) -> SeizureModel:
+    """The model in this file, or the bundled one."""
+    source = path or BUNDLED
+    try:
+        content = source.read_bytes()
+    except OSError as error:
+        raise EegmonError(f"{source} cannot be read ({error.strerror}); check the path.") from None
+    sha256 = hashlib.sha256(content).hexdigest()
+    info = {"name": path.name if path else "bundled", "sha256": sha256, "format": FORMAT}
+    try:
+        document = json.loads(content)
+        _check_version(document, source)
+        return _parse(document, info)
+    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
+        raise EegmonError(
+            f"{source} is damaged or is no model; give a file from `eegmon train seizure`."
+        ) from None
+
+
+def _check_version(document: Any, source: Path) -> None:
+    if document["kind"] != KIND:
+        raise EegmonError(f"{source} is no seizure model; give one from `eegmon train seizure`.")
+    if document["format"] > FORMAT:
+        raise EegmonError(
+            f"{source} has format {document['format']}, which is newer than this eegmon reads "
+            f"({FORMAT}); upgrade eegmon, or train the model again."
+        )
+
+
+def _parse(document: Any, info: Mapping[str, object]) -> SeizureModel:
+    scaler = Scaler(_array(document["mean"]), _array(document["sd"]))
+    pairs = zip(document["weights"], document["biases"], strict=True)
+    layers = tuple(Layer(_array(weights), _array(biases)) for weights, biases in pairs)
+    thresholds = {level: float(document["thresholds"][level]) for level in SENSITIVITIES}
+    networks, width = len(layers[0].weights), len(FEATURES)
+    sound = [
+        (document["format"], tuple(document["features"])) == (FORMAT, FEATURES),
+        scaler.mean.shape == scaler.sd.shape == (width,) and (scaler.sd > 0).all(),
+        all(0 < threshold < 1 for threshold in thresholds.values()),
+    ]
+    for weights, biases in layers:
+        inputs, width = width, weights.shape[-1]
+        sound += [weights.shape == (networks, inputs, width), biases.shape == (networks, 1, width)]
+    if not all(sound) or width != 1:
+        raise ValueError("the parts of the model do not fit together")
+    return SeizureModel(scaler, layers, thresholds, dict(document["training"]), info)
+
+
+def _array(listed: object) -> FloatArray:
+    values = np.array(listed, np.float64)
+    if not (np.abs(values) < 1e6).all():
+        raise ValueError("a number is not finite, or too large for a weight")
+    return values.astype(np.float32)
+
+
+def _listed(values: FloatArray) -> object:
+    return values.astype(np.float64).round(_DECIMALS).tolist()

@@ -1,0 +1,15 @@
+"""Running the seizure processor in tests."""
+
+from processors.pipeline import Pipeline
+from processors.seizure.processor import SeizureProcessor, SeizureSettings
+
+
+def states(events, **settings):
+    pipeline = Pipeline([SeizureProcessor(SeizureSettings(**settings))])
+    return {update.time_s: update.result for update in pipeline.run(events)}
+
+
+def alerts(events, **settings):
+    """The last state of each alert."""
+    seizures = [state.seizure for state in states(events, **settings).values() if state.seizure]
+    return list({seizure.raised_s: seizure for seizure in seizures}.values())
