@@ -21,6 +21,7 @@ _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0−", '"""\'\' -')  # noqa: RU
 _VALUE = r"(?m)^(\s*[\w.\"' -]+=\s*)({})(?=\s*(?:#.*)?$)"
 # "1,500" could be either 1.5 or 1500, so it stays an error.
 _DECIMAL_COMMA = re.compile(_VALUE.format(r"[-+]?(?![1-9]\d{0,2},\d{3}\b)\d+,\d+"))
+_CODE_FENCE = re.compile(r"(?m)^```.*$")
 _TRUTH = re.compile(_VALUE.format("(?i:true|false)"))
 
 
@@ -40,7 +41,7 @@ def read_toml(model: type[Model], path: Path) -> Model:
 
 
 def _mended(text: str) -> str:
-    lines = text.translate(_TYPOGRAPHY).splitlines()
+    lines = _CODE_FENCE.sub("", text.translate(_TYPOGRAPHY)).splitlines()
     first = next((n for n, line in enumerate(lines) if re.match(r"\s*\[|[^#]*=", line)), 0)
     # A title above the first setting is blanked, so that errors still name the right line.
     titled = [line if _looks_like_a_setting(line) else "" for line in lines[:first]]

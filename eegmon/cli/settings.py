@@ -1,5 +1,7 @@
 """`eegmon settings`."""
 
+import sys
+
 from eegmon.cli import options
 
 
@@ -10,4 +12,5 @@ def settings(config: options.Config = None) -> None:
 
     chosen = options.load_settings(config)
     build_processors(chosen)
-    print(commented_toml(chosen), end="")
+    # TOML is UTF-8, whatever the terminal is.
+    sys.stdout.buffer.write(commented_toml(chosen).encode())
