@@ -6,15 +6,17 @@ from mne_connectivity import spectral_connectivity_time
 from scipy.ndimage import correlate1d, gaussian_filter1d
 
 from processors.bands import BANDS_HZ
+from processors.conditioning import Block
 from processors.connectivity.measures import connectivity
 from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
 from processors.connectivity.results import MEASURES, Connectivity
 from processors.cwt import CwtSettings
-from processors.lane import Selection
+from processors.lane import Lane, Selection, book
 from processors.pipeline import Pipeline
+from processors.protocol import Layout
 from streamer.errors import InputError
 from tests.processors.test_cwt import plain_cwt
-from tests.support import TEN_TWENTY, noise, sine, stream
+from tests.support import TEN_TWENTY, describe, noise, sine, stream
 
 FREQUENCIES = 2 ** (np.arange(66) / 12)
 MEMBERS = [(low <= FREQUENCIES) & (high > FREQUENCIES) for low, high in BANDS_HZ.values()]
@@ -206,3 +208,39 @@ def test_one_channel_is_refused():
     (result,) = slide(noise(1, 30))
     assert not isinstance(result, Connectivity)
     assert "two EEG channels" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "wavelet"),
+    [
+        (20.0, {}),
+        (173.61, {"voices": 1}),
+        (250.0, {"voices": 40, "omega0": 12, "low_hz": 4}),
+        (250.0, {"low_hz": 0.05, "high_hz": 200}),
+        (250.0, {"low_hz": 10, "high_hz": 10.1}),
+    ],
+)
+def test_a_copy_is_coherent_under_any_wavelet_settings(rate_hz, wavelet):
+    x = noise(2, 40, rate_hz)[[0, 0, 1]]
+    pipeline = Pipeline(
+        [ConnectivityProcessor(ConnectivitySettings())], wavelet=CwtSettings(**wavelet)
+    )
+    *_, last = pipeline.run(stream(x, rate_hz))
+    assert np.nanmin(last.result.coherence[:, 0, 1]) > 0.999
+    assert np.nanmax(last.result.coherence[:, 0, 2]) < 0.8
+
+
+@pytest.mark.parametrize("skip_s", [8, 40])
+def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
+    x, layout = coupled(seconds=100), Layout(250.0, describe(TEN_TWENTY[:4]).channels)
+    flags = np.zeros(x.shape, bool)
+
+    def last(skipped):
+        booking = book(ConnectivityProcessor(ConnectivitySettings()), layout)
+        lane = Lane([booking], layout, CwtSettings(), {})
+        behind = lambda: 30 < booking.due / 250 < 30 + skipped  # noqa: E731
+        return lane.feed(Block(x, x, flags, flags), Selection(), behind=behind)[-1].result
+
+    got, expected = last(skip_s), last(0)
+    np.testing.assert_allclose(got.coherence, expected.coherence, atol=0.03)
+    assert np.nanmean(abs(got.pair_map.coherence - expected.pair_map.coherence)) < 0.03
