@@ -71,6 +71,18 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
+def fetch(_: Any, array: Any, index: Any, runs: Any) -> Any:
+    """As `load` if `runs` is not zero; else `array[index]` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = builder.load(_address(context, builder, signature, arguments), align=4)
+        first = _shuffle(builder, lanes, lanes, [0] * LANES)
+        return builder.select(cgutils.is_not_null(builder, arguments[2]), lanes, first)
+
+    return _lanes(array, index, runs), emit
+
+
+@_primitive
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes from `array[index]` on."""
 

@@ -1,4 +1,4 @@
-"""The inner loops of connectivity. One channel meets sixteen partners at a time.
+"""The inner loops of connectivity. They work on sixteen pairs of channels at a time.
 
 Lanes past the last channel read the values that follow, and are never used.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from processors.jit import kernel
-from processors.simd import LANES, clamp, fma, load, splat, sqrt, store
+from processors.simd import LANES, clamp, fetch, fma, load, splat, sqrt, store
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 Index: TypeAlias = int | np.int64
@@ -18,8 +18,6 @@ COHERENCE, COSINE, SINE, SIGN = range(4)
 
 # numba compiles a function anew for each plain integer constant that it is given, not for these.
 _ZERO, _ONE = np.int64(0), np.int64(1)
-OWN = np.int64(-1)
-"""In place of a channel: each lane meets itself, which gives power."""
 
 _TINY = 1e-30
 # A phase difference under a milliradian may be rounding, so there the sign fades to zero.
@@ -92,8 +90,8 @@ def _filter(
 
 
 @kernel
-def smooth(tile: Tile, stencil: Stencil, channel: Index, partner: int) -> None:
-    """Fill `tile.spectra` with ⟨Wx·Wy*⟩ of `channel` and those from `partner` on."""
+def smooth(tile: Tile, stencil: Stencil, x: int, y: int, x_runs: Index) -> None:
+    """Fill `tile.spectra` with ⟨Wx·Wy*⟩ for one block of a `Pairing`."""
     points, centres, products, over_time, spectra = tile
     strides, reaches, gaussians, boxcar, shift, _ = stencil
     count, inputs = spectra.shape[1], len(centres)
@@ -101,10 +99,8 @@ def smooth(tile: Tile, stencil: Stencil, channel: Index, partner: int) -> None:
         stride, reach = strides[row], reaches[row]
         for time in range((count - 1) * stride + 2 * reach + 1):
             at = np.uint64(centres[row] - reach + time)
-            x_re = y_re = load(points, (at, 0, partner))
-            x_im = y_im = load(points, (at, 1, partner))
-            if channel >= 0:
-                x_re, x_im = splat(points[at, 0, channel]), splat(points[at, 1, channel])
+            x_re, x_im = fetch(points, (at, 0, x), x_runs), fetch(points, (at, 1, x), x_runs)
+            y_re, y_im = load(points, (at, 0, y)), load(points, (at, 1, y))
             store(products, (time, 0, 0), fma(x_re, y_re, x_im * y_im))
             store(products, (time, 1, 0), x_im * y_re - x_re * y_im)
         out = over_time[row * count : (row + 1) * count]
@@ -123,21 +119,21 @@ def add_coherence(
     spectra, channels = tile.spectra, tile.points.shape[2]
     rows, count = spectra.shape[:2]
     inverse = np.zeros((rows, count, channels + LANES), np.float32)
-    for partner in range(0, channels, LANES):
-        smooth(tile, stencil, OWN, partner)
+    for x in range(0, channels, LANES):
+        smooth(tile, stencil, x, x, _ONE)
         for row in range(rows):
             for time in range(count):
                 power = load(spectra, (row, time, 0, 0)) + splat(_TINY)
-                store(inverse, (row, time, partner), splat(1) / power)
+                store(inverse, (row, time, x), splat(1) / power)
     for block in range(len(blocks)):
-        channel, partner = blocks[block, 0], blocks[block, 1]
-        smooth(tile, stencil, channel, partner)
+        x, y, x_runs = blocks[block]
+        smooth(tile, stencil, x, y, x_runs)
         for row in range(rows):
             total = splat(0)
             for time in range(max(limits[0, row], 0), min(limits[1, row], count)):
                 re, im = load(spectra, (row, time, 0, 0)), load(spectra, (row, time, 1, 0))
-                x, y = splat(inverse[row, time, channel]), load(inverse, (row, time, partner))
-                total = total + fma(re * x, re * y, (im * x) * (im * y))
+                by_x, by_y = fetch(inverse, (row, time, x), x_runs), load(inverse, (row, time, y))
+                total = total + fma(re * by_x, re * by_y, (im * by_x) * (im * by_y))
             at = (COHERENCE, row, block * LANES)
             store(sums, at, load(sums, at) + total)
 
@@ -154,17 +150,17 @@ def add_phases(
         start, stop = max(limits[0, row], 0) * stride, min(limits[1, row], count) * stride
         for time in range(start, stop):
             at = centres[stencil.own + row] + time
-            for partner in range(0, channels, LANES):
-                re, im = load(points, (at, 0, partner)), load(points, (at, 1, partner))
+            for x in range(0, channels, LANES):
+                re, im = load(points, (at, 0, x)), load(points, (at, 1, x))
                 scale = splat(1) / sqrt(fma(re, re, fma(im, im, splat(_TINY))))
-                store(units, (time, 0, partner), re * scale)
-                store(units, (time, 1, partner), im * scale)
+                store(units, (time, 0, x), re * scale)
+                store(units, (time, 1, x), im * scale)
         for block in range(len(blocks)):
-            channel, partner = np.uint64(blocks[block, 0]), blocks[block, 1]
+            x, y, x_runs = blocks[block]
             cosines = sines = signs = splat(0)
             for time in range(start, stop):
-                x_re, x_im = splat(units[time, 0, channel]), splat(units[time, 1, channel])
-                y_re, y_im = load(units, (time, 0, partner)), load(units, (time, 1, partner))
+                x_re, x_im = fetch(units, (time, 0, x), x_runs), fetch(units, (time, 1, x), x_runs)
+                y_re, y_im = load(units, (time, 0, y)), load(units, (time, 1, y))
                 sine = x_im * y_re - x_re * y_im
                 cosines, sines = cosines + fma(x_re, y_re, x_im * y_im), sines + sine
                 signs = signs + clamp(sine * splat(_SIGN_SLOPE), splat(-1), splat(1))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +12,12 @@ from processors.bands import BANDS_HZ, band_members
 from processors.coefficients import Coefficients
 from processors.connectivity.kernels import COHERENCE, COSINE, SIGN, SINE
 from processors.connectivity.pair import whole_map
+from processors.connectivity.pairing import pairing
 from processors.connectivity.results import MEASURES, Connectivity
-from processors.connectivity.smoothing import pair_blocks, smoothers
+from processors.connectivity.smoothing import smoothers
 from processors.cwt import CwtSettings, cwt
-from processors.simd import LANES
 from streamer.errors import InputError
-from streamer.values import BoolArray, FloatArray, IntArray
+from streamer.values import BoolArray, FloatArray
 
 Bands = Mapping[str, tuple[float, float]]
 
@@ -58,7 +57,7 @@ def measure(
 ) -> Connectivity:
     """The measures over a transform's interior. Those not asked for are NaN."""
     channels = np.arange(wavelet.n_channels)
-    means = np.empty((4, len(wavelet), len(pair_blocks(len(channels))) * LANES), np.float32)
+    means = np.empty((4, len(wavelet), pairing(len(channels)).width), np.float32)
     for smoother in smoothers(wavelet):
         limits = smoother.interior(wavelet)
         sums = smoother.sums(wavelet, channels, limits, measures)
@@ -78,8 +77,8 @@ def by_band(
     PLV is that of Lachaux et al. (1999), PLI of Stam et al. (2007), and dPLI of Stam and van
     Straaten (2012). A frequency that has no mean yet is NaN, and is left out of its band.
     """
-    lanes, first, second = _pairs(len(names))
-    means = means[..., lanes]
+    dealt = pairing(len(names))
+    means, first, second = means[..., dealt.lanes], dealt.first, dealt.second
     plv = np.sqrt(means[COSINE] ** 2 + means[SINE] ** 2)
     values = np.array([means[COHERENCE], plv, np.abs(means[SIGN]), (1 + means[SIGN]) / 2])
     known = ~np.isnan(means[SIGN, :, 0])
@@ -98,15 +97,6 @@ def without(result: Connectivity, unusable: BoolArray) -> Connectivity:
     """With NaN for every pair that holds an unusable channel."""
     blank = np.where(unusable[:, None] | unusable, np.nan, 0)
     return replace(result, **{name: getattr(result, name) + blank for name in MEASURES})
-
-
-@lru_cache(maxsize=32)
-def _pairs(channels: int) -> tuple[IntArray, IntArray, IntArray]:
-    """The lanes that hold a pair, and the two channels of each."""
-    blocks = pair_blocks(channels)
-    first, second = np.repeat(blocks[:, 0], LANES), np.ravel(blocks[:, 1:] + np.arange(LANES))
-    lanes = np.flatnonzero(second < channels)
-    return lanes, first[lanes], second[lanes]
 
 
 def _span(bands_hz: Bands) -> CwtSettings:

@@ -13,11 +13,11 @@ from processors.channel_choice import dead_rows, spread_rows
 from processors.coefficients import Coefficients
 from processors.connectivity.measures import by_band, without
 from processors.connectivity.pair import SlidingMap
+from processors.connectivity.pairing import pairing
 from processors.connectivity.results import Connectivity
-from processors.connectivity.smoothing import Smoother, pair_blocks, smoothers
+from processors.connectivity.smoothing import Smoother, smoothers
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.settings import FrozenSettings
-from processors.simd import LANES
 from streamer.values import FloatArray, IntArray
 
 _DEFAULT_PAIR = ("F3", "F4")
@@ -51,7 +51,7 @@ class _RunningMean:
         self._smoother, self._channels = smoother, channels
         self._window, self._hop = window / smoother.step, max(round(hop / smoother.step), 1)
         self._pieces: deque[tuple[range, FloatArray]] = deque()
-        self._total = np.zeros((4, len(smoother.rows), len(pair_blocks(len(channels))) * LANES))
+        self._total = np.zeros((4, len(smoother.rows), pairing(len(channels)).width))
 
     def update(self, wavelet: Coefficients) -> FloatArray:
         """(what, frequency, lane); NaN while there is nothing to average."""

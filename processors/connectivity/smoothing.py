@@ -14,6 +14,7 @@ import numpy as np
 
 from processors.coefficients import Coefficients
 from processors.connectivity import kernels
+from processors.connectivity.pairing import pairing
 from processors.connectivity.results import MEASURES
 from processors.pyramid import design, envelope_s
 from processors.simd import LANES, aligned
@@ -69,11 +70,12 @@ class Smoother:
         measures: Collection[str] = MEASURES,
     ) -> FloatArray:
         """(what, frequency, lane), summed over each frequency's times within `limits`."""
-        blocks = pair_blocks(len(channels))
-        sums = np.zeros((4, len(self.rows), len(blocks) * LANES), np.float32)
+        pairs = pairing(len(channels))
+        blocks, circle = pairs.blocks, channels[pairs.circle]
+        sums = np.zeros((4, len(self.rows), pairs.width), np.float32)
         stop = limits[1].max()
         for start in range(limits[0].min(), stop, _TILE):
-            tile = self._tile(wavelet, channels, range(start, min(start + _TILE, stop)))
+            tile = self._tile(wavelet, circle, range(start, min(start + _TILE, stop)))
             if "coherence" in measures:
                 kernels.add_coherence(tile, self._stencil, blocks, limits - start, sums)
             if set(measures) - {"coherence"}:
@@ -87,9 +89,9 @@ class Smoother:
             part = times[start : start + _TILE]
             tile = self._tile(wavelet, pair, part)
             spectra = tile.spectra[:, : len(part)]
-            kernels.smooth(tile, self._stencil, kernels.OWN, 0)
+            kernels.smooth(tile, self._stencil, 0, 0, 1)
             scale = np.sqrt(spectra[..., 0, 0]) * np.sqrt(spectra[..., 0, 1])
-            kernels.smooth(tile, self._stencil, 0, 1)
+            kernels.smooth(tile, self._stencil, 0, 1, 0)
             scale[scale == 0] = np.nan
             out.real[:, start : start + _TILE] = spectra[..., 0, 0] / scale
             out.imag[:, start : start + _TILE] = spectra[..., 1, 0] / scale
@@ -120,12 +122,6 @@ class Smoother:
 def smoothers(wavelet: Coefficients) -> tuple[Smoother, ...]:
     """One for each octave. The frequencies must rise evenly on a logarithmic axis."""
     return _smoothers(tuple(wavelet.frequencies_hz.tolist()), wavelet.rate_hz, wavelet.omega0)
-
-
-@lru_cache(maxsize=32)
-def pair_blocks(channels: int) -> IntArray:
-    """(block, 2): a channel and the first of its sixteen partners, covering all pairs i < j."""
-    return np.array([(i, j) for i in range(channels) for j in range(i + 1, channels, LANES)])
 
 
 @lru_cache(maxsize=32)

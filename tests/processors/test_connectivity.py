@@ -8,6 +8,7 @@ from scipy.ndimage import correlate1d, gaussian_filter1d
 from processors.bands import BANDS_HZ
 from processors.conditioning import Block
 from processors.connectivity.measures import connectivity
+from processors.connectivity.pairing import pairing
 from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
 from processors.connectivity.results import MEASURES, Connectivity
 from processors.cwt import CwtSettings
@@ -244,3 +245,22 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
     got, expected = last(skip_s), last(0)
     np.testing.assert_allclose(got.coherence, expected.coherence, atol=0.03)
     assert np.nanmean(abs(got.pair_map.coherence - expected.pair_map.coherence)) < 0.03
+
+
+def test_every_pair_has_one_lane_at_any_number_of_channels():
+    for channels in range(2, 70):
+        dealt = pairing(channels)
+        pairs = sorted(map(sorted, zip(dealt.first, dealt.second, strict=True)))
+        assert pairs == np.transpose(np.triu_indices(channels, 1)).tolist()
+
+
+@pytest.mark.parametrize("channels", [8, 16, 26, 35])
+def test_a_pair_does_not_depend_on_the_other_channels(channels):
+    x = coupled(channels, seconds=5)
+    among_all = connectivity(x, 250)
+    for first in range(0, channels, 3):
+        second = (5 * first + 1) % channels
+        alone = connectivity(x[[first, second]], 250)
+        for name in MEASURES:
+            got = getattr(among_all, name)[:, first, second]
+            np.testing.assert_allclose(got, getattr(alone, name)[:, 0, 1], atol=1e-4)
