@@ -77,9 +77,9 @@ def fit_network(bags: Bags, seed: int) -> tuple[Layer, ...]:
     ratings = bags.scaled[:, _FIRST_GUESS].sum(axis=1)
     for done in range(_PASSES):
         if done >= _PASSES // 2:
-            ratings = _ratings(_layers(network), bags)
+            ratings = _ratings(layers_of(network), bags)
         _pass(network, bags, ratings, rng)
-    return _layers(network)
+    return layers_of(network)
 
 
 def tune_networks(layers: Sequence[Layer], bags: Bags, learning_rate: float) -> tuple[Layer, ...]:
@@ -95,7 +95,7 @@ def tune_networks(layers: Sequence[Layer], bags: Bags, learning_rate: float) -> 
         for weights, biases, layer in zip(network.coefs_, network.intercepts_, layers, strict=True):
             weights[:], biases[:] = layer.weights[seed], layer.biases[seed, 0]
         _pass(network, bags, ratings, np.random.default_rng(seed))
-        tuned.append(_layers(network))
+        tuned.append(layers_of(network))
     return ensemble(tuned)
 
 
@@ -133,7 +133,7 @@ def _ratings(layers: Sequence[Layer], bags: Bags) -> FloatArray:
     return np.concatenate([log_odds(layers, piece) for piece in pieces])
 
 
-def _layers(network: MLPClassifier) -> tuple[Layer, ...]:
+def layers_of(network: MLPClassifier) -> tuple[Layer, ...]:
     pairs = zip(network.coefs_, network.intercepts_, strict=True)
     return tuple(
         Layer(weights[None].copy(), biases[None, None].copy()) for weights, biases in pairs
