@@ -104,7 +104,7 @@ def features(
     recipe: RecipeFile = None,
     permutations: Annotated[
         int, typer.Option(min=0, metavar="N", help="Shuffles of the labels; 0 leaves the test out.")
-    ] = 200,
+    ] = 100,
     json: Json = False,
     task: Task = _EYES_OPEN,
     jobs: options.Jobs = 1,

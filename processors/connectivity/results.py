@@ -37,7 +37,7 @@ class Connectivity:
     bands: tuple[str, ...]
     channels: tuple[str, ...]
     coherence: FloatArray
-    """Smoothed wavelet coherence R². Independent signals give about 0.3, not 0."""
+    """Smoothed wavelet coherence R². Independent signals give about 0.25, not 0."""
     plv: FloatArray
     """The phase-locking value."""
     pli: FloatArray
