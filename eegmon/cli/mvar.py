@@ -1,5 +1,6 @@
 """`eegmon study mvar`."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +20,10 @@ def mvar(
         float,
         typer.Option(metavar="X", callback=options.positive, help="A flank's length, in seizures."),
     ] = 2.0,
+    longest: Annotated[
+        float | None,
+        typer.Option(metavar="S", callback=options.positive, help="Fit no more than this of each."),
+    ] = None,
     spliced: Annotated[
         bool,
         typer.Option(
@@ -43,5 +48,5 @@ def mvar(
     from eegmon.studies.phases import Design
 
     settings = options.load_settings(config, unit=unit, labels=labels)
-    design, workers = Design(flank, spliced), Workers(jobs, scheduler)
+    design, workers = Design(flank, spliced, longest or math.inf), Workers(jobs, scheduler)
     deliver(partial(study_orders, data, by, design, settings, workers), out, as_json=json)

@@ -106,7 +106,7 @@ def _records(sources: Sequence[Path]) -> list[Record]:
     """A recording that is given by itself stands for one subject, and is its own data set."""
     files = [path for path in sources if is_recording(path)]
     tables = [path for path in sources if path not in files]
-    alone = [Record(path.absolute(), path.name, *[str(path)] * 3) for path in files]
+    alone = [Record(path.absolute(), path.name, str(path), str(path), str(path)) for path in files]
     return alone + (load_records(tables) if tables else [])
 
 

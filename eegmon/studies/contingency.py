@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from processors.chains.results import Counts
+from processors.chains.chain import Counts
 from streamer.values import BoolArray, FloatArray, IntArray
 
 ALPHA = 0.05

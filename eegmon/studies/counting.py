@@ -10,8 +10,8 @@ import numpy as np
 
 from eegmon.settings import Settings
 from eegmon.studies.contingency import Tally, shuffled_conditions, stacked
+from processors.chains.chain import Counts
 from processors.chains.processor import find_channel
-from processors.chains.results import Counts
 from processors.chains.search import search
 from processors.conditioning import Conditioner
 from processors.protocol import CannotRun

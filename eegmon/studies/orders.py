@@ -117,6 +117,8 @@ def _tests(group: str, fits: Sequence[PhaseFit]) -> Iterator[Row]:
         for unit, values in (("seizures", pairs), ("people", np.reshape(medians, (-1, 2)))):
             phases = f"{PHASES[first]}, {PHASES[second]}"
             yield {"group": group, "phases": phases, "over": unit, **compare(values)}
+            if len(values) < _FEWEST:
+                break
 
 
 def compare(pairs: FloatArray) -> Row:
@@ -161,8 +163,8 @@ def _notes(fits: Sequence[PhaseFit], design: Design) -> Iterator[str]:
     if dropped := Counter(name for state in states for name in state.dropped).most_common(6):
         listed = ", ".join(f"{name} ({count})" for name, count in dropped)
         yield f"Most often dropped as flat or dependent, of {len(states)} fits: {listed}."
-    if design.flank != 1:
-        yield "A longer span gets a higher order by itself; --flank 1 compares equal lengths."
+    if np.ptp([fit.length_s for fit in fits if fit.order]) > 1:
+        yield "A longer span gets a higher order by itself; --longest S evens the lengths out."
     if not design.spliced:
         yield "Each flank is taken as continuous with its seizure; if not, give --spliced."
 

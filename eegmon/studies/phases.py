@@ -1,5 +1,6 @@
 """The model order before, during and after each seizure of one recording."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ class Design:
     """The length of each flank, in lengths of its seizure."""
     spliced: bool = False
     """Whether each seizure was joined on behind other EEG."""
+    longest_s: float = math.inf
+    """No span is longer: the flanks keep what is next to the seizure, and the seizure its start."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def phase_spans(
 ) -> Iterator[tuple[Span, bool]]:
     """Each phase as far as no limit cuts it off from the seizure, and whether that is all of it."""
     onset_s, end_s = seizure
-    flank_s = design.flank * (end_s - onset_s)
+    flank_s = min(design.flank * (end_s - onset_s), design.longest_s)
     others = [limit for limit in limits if limit is not seizure]
 
     def stop_after(start_s: float, wanted_s: float) -> float:
@@ -89,8 +92,9 @@ def phase_spans(
     start_s = max([onset_s - flank_s, *(min(b, onset_s) for a, b in others if a <= onset_s)])
     yield Span(start_s, onset_s), start_s == onset_s - flank_s
     start_s = min(max([onset_s, *(b for a, b in others if a <= onset_s)]), end_s)
-    stop_s = stop_after(start_s, end_s)
-    yield Span(start_s, stop_s), stop_s == end_s
+    wanted_s = min(end_s, start_s + design.longest_s)
+    stop_s = stop_after(start_s, wanted_s)
+    yield Span(start_s, stop_s), stop_s == wanted_s
     stop_s = stop_after(end_s, end_s + flank_s)
     yield Span(end_s, stop_s), stop_s == end_s + flank_s
 

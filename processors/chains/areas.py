@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from processors.chains.chain import Chains
 from processors.chains.extrema import Points, Region
-from processors.chains.linking import link
-from processors.chains.results import AREA_KINDS, AreaKind, Areas, Chains
+from processors.chains.linking import first_true, link
+from processors.chains.results import AREA_KINDS, AreaKind, Areas
 from processors.chains.rules import ChainRules
 from streamer.values import BoolArray, FloatArray, IntArray
 
@@ -103,7 +104,7 @@ def _typed(
         AreaKind.FINAL: both_end & (entering > leaving),
         AreaKind.MIXED: sizes > 0,
     }
-    kinds = np.array([AREA_KINDS.index(kind) for kind in cases])[np.argmax([*cases.values()], 0)]
+    kinds = first_true(cases, AREA_KINDS)
     times_s = ridges.origin_s + (opens + u) / ridges.rate_hz
     frequencies_hz = np.bincount(area_of, ridges.frequencies_hz[anchors]) / sizes
     return Areas(ridges, valleys, times_s, frequencies_hz, kinds, entering, leaving, members)

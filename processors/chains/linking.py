@@ -1,14 +1,18 @@
 """From extrema to typed chains."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
+from processors.chains.chain import TRENDS, Chains, Trend
 from processors.chains.extrema import Points, Region
-from processors.chains.results import TRENDS, Chains, Trend
 from processors.chains.rules import ChainRules
 from processors.jit import kernel
-from streamer.values import FloatArray, IntArray
+from streamer.values import BoolArray, FloatArray, IntArray
+
+Kind = TypeVar("Kind")
 
 # A turn counts when the chain comes back by this share of its whole range.
 _TURN_SHARE = 0.25
@@ -20,7 +24,7 @@ def link(
     """The chains, and for each point the place of its own among them."""
     labels = _link(points.samples, 1 / points.frequencies_hz, rules.u, rules.v)
     order, bounds = _group(labels)
-    samples, frequencies_hz, power = (values.take(order) for values in points)
+    samples, frequencies_hz, power = Points._make(values.take(order) for values in points)
     ends = np.array([bounds[:-1], bounds[1:] - 1])
     drift = trends(_landmarks(frequencies_hz, ends), rules.steady_drift)
     energy = trends(np.sqrt(_landmarks(power, ends)), rules.steady_energy)
@@ -42,7 +46,12 @@ def trends(landmarks: FloatArray, steady_share: float) -> IntArray:
         Trend.RISING: last > first,
         Trend.FALLING: last <= first,
     }
-    return np.array([TRENDS.index(trend) for trend in cases])[np.argmax([*cases.values()], axis=0)]
+    return first_true(cases, TRENDS)
+
+
+def first_true(cases: Mapping[Kind, BoolArray], kinds: Sequence[Kind]) -> IntArray:
+    """For each item, the place among `kinds` of the first case that holds."""
+    return np.take([kinds.index(kind) for kind in cases], np.argmax([*cases.values()], axis=0))
 
 
 def _landmarks(values: FloatArray, ends: IntArray) -> FloatArray:

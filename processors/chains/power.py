@@ -22,7 +22,7 @@ def wavelet_power(
     for octave in reversed(wavelet.octaves):
         first, phase = divmod(span.start, octave.step)
         stop = (span.stop - 1) // octave.step + 2 * INTERPOLATION_REACH + 1
-        values = np.ascontiguousarray(octave.padded[0, :, first + 1 : stop])
+        values = octave.padded[0, :, first + 1 : stop].copy()
         turns = 2 * np.pi * frequencies_hz[octave.rows] * octave.step / rate_hz
         _interpolate(values, turns, _weights(octave.step), phase, octave.rows[0], power)
     return power[:, : len(frequencies_hz)]

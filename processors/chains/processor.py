@@ -11,14 +11,13 @@ from processors.chains.extrema import Points, Region, joined
 from processors.chains.results import ChainsState
 from processors.chains.rules import ChainRules, edge_margins
 from processors.chains.search import block_extrema
-from processors.channel_choice import dead_rows
+from processors.channel_choice import central_name, dead_rows
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.scalogram import Scalogram
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError
 from streamer.values import Channel, FloatArray
 
-_CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
 _NAMES_SHOWN = 20
 _SAMPLES_A_PICTURE_COLUMN = 5
 _FLOOR_UV2 = 1e-6
@@ -109,8 +108,7 @@ class ChainsProcessor:
 def find_channel(channels: Sequence[Channel], wanted: str | None) -> str:
     """The name of the channel that a user means, however spelt; a central one if none is given."""
     if wanted is None:
-        central = (c.name for site in _CENTRAL for c in channels if c.electrode == site)
-        return next(central, channels[0].name)
+        return central_name(channels)
     name = "-".join(find_electrode(part) or part for part in wanted.split("-"))
     for channel in channels:
         if name == channel.name or wanted.casefold() == channel.label.strip().casefold():

@@ -63,7 +63,7 @@ def _inverse_transform(length: int, lags: int) -> FloatArray:
     angles = 2 * np.pi / length * np.outer(np.arange(lags + 1), np.arange(length // 2 + 1))
     weights = np.vstack([np.cos(angles) - np.sin(angles), np.cos(angles) + np.sin(angles)])
     weights[:, [0, -1]] /= 2
-    return weights / length
+    return np.asarray(weights / length)
 
 
 def _add_across(before: FloatArray, after: FloatArray, products: FloatArray) -> None:
@@ -102,7 +102,7 @@ class SlidingCovariances:
         joins = np.array([span.start - first for span, _ in self._pieces])
         around = padded[:, joins[:, None] + np.arange(2 * lags)]
         _add_across(around[..., :lags], around[..., lags:], products)
-        return _about_mean(products, shifted, mean - self._reference) / samples
+        return np.asarray(_about_mean(products, shifted, mean - self._reference) / samples)
 
     def _cover(self, window: FloatArray, first: int) -> None:
         """Make the pieces tile the window. None but the outer two may be shorter than the lags."""

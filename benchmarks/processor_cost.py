@@ -1,0 +1,52 @@
+"""What one live processor costs, apart from the pipeline that feeds it."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+
+from benchmarks import harness
+from processors.pipeline import Pipeline
+from processors.protocol import Layout, Needs, Processor, Window
+from streamer.channels import describe_channels
+from streamer.values import Chunk, Segment, StreamDescription
+
+_LENGTH_S = 60.0
+_REPEATS = 5
+
+
+class _Timed:
+    def __init__(self, processor: Processor) -> None:
+        self.name, self._processor = processor.name, processor
+        self.shares: list[float] = []
+
+    def start(self, layout: Layout) -> Needs:
+        self._needs = self._processor.start(layout)
+        return self._needs
+
+    def process(self, window: Window) -> None:
+        start = time.process_time()
+        self._processor.process(window)
+        self.shares.append((time.process_time() - start) / self._needs.hop_s)
+
+
+def cost_table(title: str, make: Callable[[], Processor]) -> None:
+    """Median CPU time for each second of EEG, and the memory that five more minutes add."""
+    rows = []
+    for count in (19, 64, 256):
+        channels, _ = describe_channels([f"E{n}" for n in range(count)], ["uV"] * count)
+        (x,) = harness.real_eeg(1, count, length_s=_LENGTH_S)
+        timed = _Timed(make())
+        pipeline = Pipeline([timed])
+        pipeline.feed(Segment(0.0, StreamDescription("bench", harness.RATE_HZ, channels)))
+        for _ in range(_REPEATS):
+            pipeline.feed(Chunk(0.0, x))
+        share = statistics.median(timed.shares)
+        tracemalloc.start()
+        held = []
+        for _ in range(1 + _REPEATS):
+            pipeline.feed(Chunk(0.0, x))
+            held.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+        rows.append((count, f"{share * 1e3:.2f}", f"{(held[-1] - held[0]) / 1e6:.2f}"))
+    harness.print_table(title, ("Channels", "ms a second of EEG", "MB gained in 5 minutes"), rows)
