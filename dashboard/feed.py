@@ -107,7 +107,8 @@ class Feed:
     @property
     def silent(self) -> bool:
         """Whether samples have stopped coming, even if the monitor has not said so."""
-        return self._lost or (self._heard is not None and self.clock() - self._heard > _SILENT_S)
+        awaited = self._heard is not None and not self.closed
+        return self._lost or (awaited and self.clock() - (self._heard or 0) > _SILENT_S)
 
     @property
     def processors(self) -> list[str]:

@@ -62,6 +62,8 @@ def seizure_readout(feed: Feed) -> Readout:
     if state.likelihood is not None:
         mark = state.likelihood_threshold
         detail = "" if mark is None else f"Alert threshold {words.percent(mark)}"
+        if state.under_way and mark is not None and state.likelihood < mark:
+            detail, level = "The alert holds until this has stayed low for a while", "normal"
         shown = Readout(
             title, words.percent(state.likelihood), detail, level, state.likelihood, mark
         )
@@ -91,11 +93,14 @@ def quality_readout(feed: Feed) -> Readout:
     title, quality = "Usable channels", feed.result("quality")
     if not isinstance(quality, SignalQuality):
         return Readout(title, ABSENT, why_absent(feed, "quality"), "absent")
-    states = sorted(quality.channels.items(), key=lambda item: item[1].usable)
-    flagged = [f"{name} {state}" for name, state in states if state is not Quality.GOOD]
-    total, usable = len(states), len(states) - len(quality.unusable)
+    flagged: dict[Quality, list[str]] = {}
+    for name, state in sorted(quality.channels.items(), key=lambda item: item[1].usable):
+        if state is not Quality.GOOD:
+            flagged.setdefault(state, []).append(name)
+    total, usable = len(quality.channels), len(quality.channels) - len(quality.unusable)
     level: Level = "caution" if quality.unusable else "normal"
-    detail = words.some(flagged, 3) or "All good"
+    lists = (f"{words.capital(state)}: {words.some(names, 3)}." for state, names in flagged.items())
+    detail = " ".join(lists) or "All good"
     shown = Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
     return _aged(shown, feed, "quality")
 

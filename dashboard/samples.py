@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.values import FloatArray, StreamDescription
 
-HISTORY_BYTES = 160 * 2**20
+HISTORY_BYTES = 128 * 2**20
 _BLOCK = 1024
 
 

@@ -21,6 +21,13 @@ from streamer.values import Chunk, FloatArray, Gap, Marker, Note, Segment
 DAY_S = 86_400.0
 _MOST_MARKERS = 200_000
 _MOST_SERIES = 24
+# Of our own results only these fields are plotted. Of a user's result, any may be.
+_PLOTTED: dict[str, tuple[str, ...]] = {
+    "seizure": ("likelihood", "energy_db"),
+    "depression": ("probability", "spread", "latest"),
+    "mvar": ("order",),
+    **dict.fromkeys(("quality", "spectrogram", "scalogram", "connectivity", "chains"), ()),
+}
 
 
 class Series:
@@ -117,7 +124,8 @@ class Timeline:
 
     def _add_numbers(self, time_s: float, processor: str, values: Mapping[str, object]) -> None:
         known = self._series.setdefault(processor, {})
-        numbers = dict(_numbers(values))
+        wanted = _PLOTTED.get(processor, values)
+        numbers = dict(_numbers({name: values.get(name) for name in wanted}))
         for name in numbers:
             if name not in known and len(known) < _MOST_SERIES:
                 known[name] = Series(self._keep_s)

@@ -49,7 +49,8 @@ class MonitorWindow(QWidget):
         self.commands = command_groups(self)
         self.menu = Chooser("Panels, theme and help", lambda: "View", self._options)
         self._lay_out()
-        self.resize(QSize(*memory.size) if memory.size else default_size(self))
+        self._remembered_size = memory.size
+        self.resize(opening_size(self, memory.size))
         if memory.arrangement:
             self.desk.restore(memory.arrangement)
         for command in (command for group in self.commands.values() for command in group):
@@ -152,16 +153,16 @@ class MonitorWindow(QWidget):
     def closeEvent(self, event: QCloseEvent) -> None:
         self.frames.stop()
         self.context.controls.stop()
-        size = self.width(), self.height()
+        size = self._remembered_size if _offscreen() else (self.width(), self.height())
         remember(Memory(choices=self.context.choices, size=size, arrangement=self.desk.arrangement))
 
 
-def default_size(window: QWidget) -> QSize:
-    """The screen, up to full HD. Offscreen, Qt's pretended screen is too small to go by."""
-    if is_offscreen():
+def opening_size(window: QWidget, remembered: tuple[int, int] | None = None) -> QSize:
+    """As remembered or full HD, within the screen. Offscreen, Qt pretends a screen too small."""
+    if _offscreen():
         return QSize(1600, 900)
-    return window.screen().availableSize().boundedTo(QSize(1920, 1080))
+    return window.screen().availableSize().boundedTo(QSize(*remembered or (1920, 1080)))
 
 
-def is_offscreen() -> bool:
+def _offscreen() -> bool:
     return QGuiApplication.platformName() == "offscreen"

@@ -9,7 +9,7 @@ from dashboard.choices import CHAIN_SPANS_S
 from dashboard.context import Context
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.plots import Heatmap, Sheet, octave_axis
-from dashboard.panels.scalogram import LEVELS_DB, UNIT
+from dashboard.panels.scalogram import UNIT
 from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
 
 # pyqtgraph's symbol for each kind of area, and the character that looks like it.
@@ -19,6 +19,8 @@ _SYMBOLS = {
     AreaKind.INTERMEDIATE: ("o", "●"),
     AreaKind.MIXED: ("s", "■"),
 }
+# Wider than the scalogram's, so that the lines stand out at both ends.
+_LEVELS_DB = (-10.0, 60.0)
 _MINIMA_COLOUR = "#ffb454"
 _AREA_COLOUR = "#ff8fd0"
 
@@ -48,7 +50,7 @@ class ChainsPanel(ResultPanel[ChainsState]):
         picture, areas = result.picture, result.areas
         low, high = octave_axis(self._plot, picture.frequencies_hz)
         box = QRectF(picture.start_s, low, picture.end_s - picture.start_s, high - low)
-        self._heatmap.show(picture.power_db, box, LEVELS_DB)
+        self._heatmap.show(picture.power_db, box, _LEVELS_DB)
         start_s = max(picture.start_s, picture.end_s - self.context.choices.chain_span_s)
         self._plot.setXRange(start_s, picture.end_s)
         for curve, chains in ((self.maxima, result.maxima), (self.minima, result.minima)):

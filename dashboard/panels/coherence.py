@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, qGray
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import Context
 from dashboard.painting import CENTRE, RIGHT, Canvas, text_width, write
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import DIVERGING, Scale
-from dashboard.panels.head import Head, places, strongest_links
+from dashboard.panels.links import LinkMap, strongest_links
 from dashboard.panels.plots import Heatmap, Sheet, octave_axis
 from dashboard.theme import SMALL_PX, font
 from processors.connectivity.results import Connectivity, PairMap
@@ -49,7 +49,7 @@ class CoherencePanel(ResultPanel[Connectivity]):
         sheet = Sheet(self.context.theme)
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, "R²")
-        self._cone = sheet.curve(self._plot, "#ffffff", dashed=True)
+        self._cone = sheet.curve(self._plot, self.context.theme.text, dashed=True)
         self._note, self._pair = self.subtitle(), self.subtitle()
         return stacked((self._note, 0), (self.network, 3), (self._pair, 0), (sheet, 2))
 
@@ -91,31 +91,39 @@ class Network(Canvas):
     def draw(self, painter: QPainter, area: QRectF) -> None:
         if not self.names:
             return
-        theme, measure = self.context.theme, self.context.choices.connectivity_measure
-        scale, directed = _SCALES[measure], measure == "dpli"
+        theme, scale = self.context.theme, _SCALES[self.context.choices.connectivity_measure]
         margin = min(max(text_width(name, font(SMALL_PX)) for name in self.names), 64) + 4
         side = min(0.56 * area.width() - margin - 8, area.height() - margin - _BAR_PX - 8)
         top = (area.height() - side - margin - _BAR_PX) / 2
         self.matrix = QRectF(round(margin + 8), round(top), round(side), round(side))
         off_diagonal = np.where(np.eye(len(self.names), dtype=bool), np.nan, self.values)
         painter.drawImage(self.matrix, scale.image(off_diagonal))
+        self._draw_numbers(painter, off_diagonal, scale)
         self._draw_labels(painter, margin)
         foot = self.matrix.bottom() + margin + 4
         scale.draw_bar(painter, QRectF(self.matrix.left(), foot, side, _BAR_PX), theme)
-        spots = places(self.context.feed, self.names)
-        floor = 0.5 if directed else 0.0
-        links = strongest_links(
-            self.values if directed else np.triu(self.values), spots, _LINKS, floor
+        left = self.matrix.right() + 6
+        self._draw_links(painter, QRectF(left, top, area.width() - left - 4, side + margin), scale)
+
+    def _draw_links(self, painter: QPainter, box: QRectF, scale: Scale) -> None:
+        directed, chart = (
+            self.context.choices.connectivity_measure == "dpli",
+            LinkMap(self.context, self.names),
         )
-        box = QRectF(
-            self.matrix.right() + 6, top, area.width() - self.matrix.right() - 10, side + margin
-        )
-        Head(painter, box, spots, theme).draw_links(links, self.names, scale, arrows=directed)
-        if links:
-            note = f"The {len(links)} strongest" if len(links) > 1 else "The strongest"
-            note += " leads" if directed else ""
-            place = QRectF(box.left(), foot + 7, box.width(), 14)
-            write(painter, place, note, theme.muted, font(SMALL_PX), CENTRE)
+        values, floor = (self.values, 0.5) if directed else (np.triu(self.values), 0.0)
+        links = strongest_links(values, chart.spots, _LINKS, floor)
+        chart.draw(painter, box, links, scale, arrows=directed)
+        note = f"Strongest {'leads' if directed else 'links'}" if links else "No link is known"
+        place = QRectF(box.left(), box.bottom() + 11, box.width(), 14)
+        write(painter, place, note, self.context.theme.muted, font(SMALL_PX), CENTRE)
+
+    def _draw_numbers(self, painter: QPainter, values: FloatArray, scale: Scale) -> None:
+        cell = self.matrix.width() / len(values)
+        for row, column in np.argwhere(np.isfinite(values)) if cell > 30 else ():
+            value = float(values[row, column])
+            place = QRectF(column * cell, row * cell, cell, cell).translated(self.matrix.topLeft())
+            ink = "#000000" if qGray(scale.colour(value).rgb()) > 125 else "#ffffff"
+            write(painter, place, f"{value:.2f}", ink, font(SMALL_PX), CENTRE)
 
     def _draw_labels(self, painter: QPainter, margin: float) -> None:
         box, theme = self.matrix, self.context.theme

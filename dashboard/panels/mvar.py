@@ -13,7 +13,7 @@ from dashboard.context import Context
 from dashboard.painting import TOP_LEFT, Canvas, write_wrapped
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
-from dashboard.panels.head import Head, Link, places, strongest_links
+from dashboard.panels.links import Link, LinkMap, strongest_links
 from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
 from processors.mvar.results import MvarState
 
@@ -79,14 +79,14 @@ class _Arrows(Canvas):
         side = min(area.height(), 0.6 * area.width())
         box, beside = QRectF(4, 6, side, area.height() - 6), area.adjusted(side + 12, 10, -10, -4)
         measure, bands = choices.directed_measure, result.measures.bands
-        spots, links = places(self.context.feed, result.channels), []
+        chart, links = LinkMap(self.context, result.channels), []
         if choices.band in bands:
             to_from = getattr(result.measures, measure)[bands.index(choices.band)]
-            links = strongest_links(to_from.T, spots, _ARROWS)
+            links = strongest_links(to_from.T, chart.spots, _ARROWS)
         self.links = links
         highest = np.ceil(10 * max((link.value for link in links), default=1)) / 10
         scale = Scale(0, float(highest), f"{measure.upper()}²")
-        Head(painter, box, spots, theme).draw_links(links, result.channels, scale, arrows=True)
+        chart.draw(painter, box, links, scale, arrows=True)
         if links:
             scale.draw_bar(painter, beside, theme)
             beside.adjust(0, 30, 0, 0)

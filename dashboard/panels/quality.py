@@ -10,6 +10,7 @@ from dashboard.context import Context
 from dashboard.painting import RIGHT, Canvas, card, write
 from dashboard.panels.base import ResultPanel
 from dashboard.theme import font, tint
+from dashboard.traces.rows import goodness
 from dashboard.traces.view import channel_options
 from dashboard.widgets import pop_up
 from processors.quality import Quality, SignalQuality
@@ -75,7 +76,7 @@ class _Grid(Canvas):
         return [names for names in lists if names] or [[]]
 
     def _worst_first(self, across: int, most_down: int) -> list[list[str]]:
-        names = sorted(self.states, key=lambda n: (self.states[n].usable, self.states[n] == "good"))
+        names = sorted(self.states, key=lambda name: goodness(self.states[name]))
         if len(names) > across * most_down:
             names = names[: across * most_down - 1]
         down = math.ceil(len(names) / across)

@@ -8,7 +8,7 @@ from dashboard.panels.plots import Heatmap, Sheet, octave_axis
 from processors.scalogram import Scalogram
 
 # Fixed, so that a colour means the same power at every moment and in every patient.
-LEVELS_DB = (0.0, 40.0)
+_LEVELS_DB = (0.0, 40.0)
 UNIT = "dB re 1 µV²"
 
 
@@ -27,6 +27,6 @@ class ScalogramPanel(ResultPanel[Scalogram]):
         low, high = octave_axis(self._plot, result.frequencies_hz)
         span_s = result.end_s - result.start_s
         box = QRectF(result.start_s, low, span_s, high - low)
-        self._heatmap.show(result.power_db, box, LEVELS_DB)
+        self._heatmap.show(result.power_db, box, _LEVELS_DB)
         self._plot.setXRange(max(result.start_s, 0), max(result.end_s, span_s))
         self.caption.say(self.title, f"{result.channel}; blank awaits later samples")

@@ -12,7 +12,7 @@ from dashboard.context import Context
 from dashboard.painting import CENTRE, Canvas, columns, write, write_wrapped
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
-from dashboard.panels.head import NO_POSITIONS, Head, places
+from dashboard.panels.head import Head, places
 from dashboard.panels.plots import Heatmap, Sheet, set_ticks
 from dashboard.theme import SMALL_PX, font
 from processors.bands import BANDS_HZ
@@ -21,6 +21,7 @@ from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
 from streamer.values import FloatArray
 
+_NO_POSITIONS = "Head maps need electrode positions; name the electrodes with --labels."
 _UNIT = "dB re 1 µV²/Hz"
 _LEVELS_DB = (-20.0, 40.0)
 _SPAN_S = 60.0
@@ -115,7 +116,7 @@ class _BandMaps(Canvas):
         theme, spots = self.context.theme, places(self.context.feed, self._names)
         area = area.adjusted(10, 0, -10, -2)
         if not spots:
-            write_wrapped(painter, area, NO_POSITIONS, theme.muted, 12, CENTRE)
+            write_wrapped(painter, area, _NO_POSITIONS, theme.muted, 12, CENTRE)
             return
         boxes = columns(area, len(BANDS_HZ), 10)
         for (band, (low, high)), box, values in zip(
@@ -127,9 +128,8 @@ class _BandMaps(Canvas):
                 place = QRectF(box.left(), top + 13 * line, box.width(), 13)
                 write(painter, place, text, (theme.text, theme.muted)[line], font(SMALL_PX), CENTRE)
             scale = _scale(values[list(spots)])
-            Head(painter, QRectF(box.left(), top + 28, box.width(), side), spots, theme).draw_map(
-                values, scale
-            )
+            head = Head(painter, QRectF(box.left(), top + 28, box.width(), side), theme)
+            head.draw_map(spots, values, scale)
             scale.draw_bar(
                 painter, QRectF(box.left() + 4, top + side + 32, box.width() - 8, 22), theme
             )

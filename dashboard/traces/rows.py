@@ -41,10 +41,15 @@ class Rows:
         places = self.places[span] - self.places[first]
         return Rows(self.description, shown, self.sources[span], places)
 
-    def quality(self, row: int, states: Mapping[str, Quality]) -> Quality:
-        """The worst state among a row's sources."""
-        found = (states.get(name, Quality.GOOD) for name in self.sources[row])
-        return min(found, key=lambda q: (q.usable, q is Quality.GOOD), default=Quality.GOOD)
+    def qualities(self, states: Mapping[str, Quality]) -> list[Quality]:
+        """For each row, the worst state among its sources."""
+        found = ([states.get(name, Quality.GOOD) for name in names] for names in self.sources)
+        return [min(each, key=goodness, default=Quality.GOOD) for each in found]
+
+
+def goodness(state: Quality) -> tuple[bool, bool]:
+    """Sorts the worst first."""
+    return state.usable, state is Quality.GOOD
 
 
 def available_montages(

@@ -58,7 +58,9 @@ class Tape:
             self._restart(max(0, first - self._lead))
             end = self._origin
         if end < stop:
-            self._extend(self._source.read(end / self.rate_hz, stop / self.rate_hz))
+            # Absurd values may overflow; they end as breaks in the line, like any missing sample.
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._extend(self._source.read(end / self.rate_hz, stop / self.rate_hz))
         return self._ring.span(first - self._origin, stop - self._origin)
 
     def _restart(self, origin: int) -> None:

@@ -46,7 +46,7 @@ class TraceView(Canvas):
         super().__init__(context)
         self._all_rows, self._rows = _Kept[Rows](), _Kept[Rows]()
         self._ruling, self._tape, self._ink = _Kept[Ruling](), _Kept[Tape](), _Kept[Ink]()
-        self._fitting = _Kept[float]()
+        self._fitting, self._row_states = _Kept[float](), _Kept[list[Quality]]()
         self._grip: tuple[float, float] | None = None
         self.row_bar = QScrollBar(self)
         self.row_bar.hide()
@@ -84,7 +84,8 @@ class TraceView(Canvas):
             )
             return
         ruling = self._ruling.get((rows, area), partial(rule, rows, area))
-        states = [rows.quality(row, self._states()) for row in range(len(rows.places))]
+        quality = self._states()
+        states = self._row_states.get((rows, quality), partial(rows.qualities, quality))
         ink = self._inked(source, rows, ruling, states)
         page_s = ink.paper.page_s
         left = round((context.page_end_s - page_s) / page_s * ink.paper.width)

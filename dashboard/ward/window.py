@@ -16,7 +16,7 @@ from dashboard.memory import recall
 from dashboard.painting import CENTRE, RIGHT, card, columns, write, write_wrapped
 from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font
 from dashboard.ward.summary import BedSummary, summarise, tally
-from dashboard.window import default_size
+from dashboard.window import opening_size
 from processors.depression.results import CAVEAT
 from streamer.bed import Bed
 
@@ -56,7 +56,7 @@ class WardWindow(QWidget):
         apply_theme(self._theme)
         self.setWindowTitle("eegmon ward")
         self.setMinimumSize(640, 400)
-        self.resize(default_size(self))
+        self.resize(opening_size(self))
         self._timer = QTimer(self, interval=_FRAME_MS)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()

@@ -149,7 +149,12 @@ class Review:
             self.feed.alarms = alarms_after(log if key[-1] else [], seen_s)
 
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
-        return self.feed.now_s, self.feed.operator.focus
+        """The position and the channel: the reviewer's, else that of the last alert, as live."""
+        now_s, names = self.feed.now_s, {c.name for c in self._source.description.eeg_channels}
+        past = [seizure for seizure in self.feed.timeline.seizures if seizure.raised_s <= now_s]
+        leads = past[-1].channels if past else ()
+        involved = [name for lead in leads for name in (lead, *lead.split("-")) if name in names]
+        return now_s, self.feed.operator.focus or tuple(involved[:1])
 
     def _survey(self) -> None:
         for time_s in self._source.survey():

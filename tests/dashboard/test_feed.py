@@ -63,6 +63,8 @@ def test_a_result_goes_stale_when_the_monitor_itself_hangs():
     feed = fed(stream(noise(2, 4)), [Update(4, "own", Level(1))], clock=lambda: now[0])
     now[0] = 5
     assert feed.reading("own").stale
+    feed.close()
+    assert not feed.reading("own").stale, "a run that has ended awaits no samples"
 
 
 def test_a_processor_that_keeps_skipping_keeps_its_last_result_as_a_stale_one():

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 
-from dashboard.panels.head import electrode_positions, position, strongest_links
+from dashboard.panels.head import electrode_positions, position
+from dashboard.panels.links import strongest_links
 from dashboard.readouts import depression_readout
 from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.pipeline import Pipeline

@@ -81,7 +81,9 @@ def test_a_folder_shows_the_same_numbers_and_trends_as_its_recording(recording, 
 
 def test_pictures_follow_the_position_and_the_chosen_channel(recording):
     with review_of(recording) as review:
-        assert at(review, 100).result("scalogram").end_s == pytest.approx(100, abs=1)
+        picture = at(review, 100).result("scalogram")
+        assert picture.channel in ("T7", "F7")
+        assert picture.end_s == pytest.approx(100, abs=1)
         review.set_focus(("O2",))
         picture = at(review, 30).result("scalogram")
         assert (picture.channel, picture.end_s) == ("O2", pytest.approx(30, abs=1))
