@@ -8,10 +8,10 @@ def write_report(folder: Path, **changes: object) -> Path:
 
     `changes` replace keys of the `report` settings that the run was made with.
     """
-    from eegmon.report.page import report_html
+    from eegmon.report.page import write_report_page
     from eegmon.results import files
     from eegmon.results.reading import Results
 
     path = folder / files.REPORT
-    files.replace_file(path, report_html(Results(folder), changes))
+    write_report_page(path, Results(folder), changes)
     return path

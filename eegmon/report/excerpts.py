@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.channel_choice import spread_rows
 from processors.filters import Decimator, decimation_factor
 from processors.montages import Montage
+from processors.seizure.leads import choose_leads
 from processors.seizure.results import Seizure
-from processors.trends.sides import analysis_montage
 from streamer.ring import Ring
 from streamer.values import Channel, FloatArray, Segment
 
@@ -64,8 +65,7 @@ class RecentEeg:
     def __init__(self, segment: Segment) -> None:
         self._description = description = segment.description
         eeg = description.eeg_channels
-        needed = np.flatnonzero(analysis_montage(eeg).matrix.any(axis=0)).tolist()
-        kept = _thinned(len(eeg), needed if len(needed) < len(eeg) else [], _MOST_CHANNELS)
+        kept = spread_rows(eeg, _MOST_CHANNELS)
         self._rows = np.array(description.eeg_rows)[kept]
         self._channels = tuple(eeg[row] for row in kept)
         self._factor = decimation_factor(description.rate_hz)
@@ -104,7 +104,7 @@ class RecentEeg:
         page_start_s, page = self._between(from_s, from_s + PAGE_S + 2 * MARGIN_S)
         if not np.isfinite(page).any():
             return None
-        montage = analysis_montage(self._channels)
+        montage = choose_leads(self._channels, unusable).montage
         named = [row for row, name in enumerate(montage.names) if name in seizure.channels]
         rows = _thinned(len(montage.names), named, _PAGE_ROWS)
         signal, averaged = _mean(samples, self._channels, unusable)

@@ -1,8 +1,9 @@
 """A result folder as one self-contained page."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
-from eegmon.report.rendering import render
+from eegmon.report.rendering import write_page
 from eegmon.report.run import Run
 from eegmon.report.sections import alarms
 from eegmon.report.sections.chains import chains_section
@@ -20,13 +21,14 @@ from eegmon.results.reading import Results
 from eegmon.settings_file import validated
 
 
-def report_html(results: Results, changes: Mapping[str, object]) -> str:
+def write_report_page(path: Path, results: Results, changes: Mapping[str, object]) -> None:
     stored = results.summary.get("settings", {}).get("report", {})
     run = Run(results, validated(ReportSettings, {**stored, **changes}))
     detector, quality = read_detector(run), quality_section(run)
     episodes = alarms.episodes(results.alarms)
     tallies = alarms.tallies(episodes, results.duration_s)
-    return render(
+    write_page(
+        path,
         "report.html",
         run=run,
         results=results,

@@ -77,11 +77,15 @@ def scalogram(
     """Frequencies, and the modulus of `pywt.cwt` as (frequency, column of `step` samples)."""
     high_hz = min(settings.high_hz, rate_hz / 2)
     frequencies_hz = np.geomspace(min(settings.low_hz, high_hz / 2), high_hz, settings.frequencies)
-    scales = pywt.frequency2scale(settings.wavelet, frequencies_hz / rate_hz)
+    # PyWavelets estimates the centre even where the name gives it, and badly for a flat top.
+    wavelet = pywt.ContinuousWavelet(settings.wavelet)
+    scales = (
+        (wavelet.center_frequency or pywt.central_frequency(wavelet)) * rate_hz / frequencies_hz
+    )
     centred = (samples - samples.mean()).astype(np.float32)
     rows = []
     for first in range(0, len(scales), _SCALES_AT_ONCE):
         some = scales[first : first + _SCALES_AT_ONCE]
-        modulus = np.abs(pywt.cwt(centred, some, settings.wavelet, method="fft")[0])
+        modulus = np.abs(pywt.cwt(centred, some, wavelet, method="fft")[0])
         rows.append(modulus[:, : len(samples) // step * step].reshape(len(some), -1, step).mean(2))
     return frequencies_hz, np.vstack(rows)

@@ -1,6 +1,7 @@
 """The templates. Whatever they are given is shown as text, unless it is marked as a figure."""
 
 from functools import cache
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -8,11 +9,15 @@ from markupsafe import Markup
 from dashboard.words import clock_time, heading
 from eegmon.printing import NOTICE, count_of, printable
 from eegmon.report import words
+from eegmon.report.store import replacing
 from processors.depression.results import CAVEAT
 
 
-def render(template: str, /, **values: object) -> str:
-    return _environment().get_template(template).render(values)
+def write_page(path: Path, template: str, /, **values: object) -> None:
+    """Piece by piece, so that a long page is never held twice."""
+    with replacing(path) as file:
+        for piece in _environment().get_template(template).generate(values):
+            file.write(piece.encode(errors="replace"))
 
 
 @cache

@@ -6,12 +6,13 @@ from pydantic import Field
 from processors.bands import BANDS_HZ
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.quality import contact_faults
+from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
 from processors.settings import FrozenSettings
 from processors.stft import Periodogram, decibels
 from processors.trends import measures
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
-from processors.trends.sides import analysis_montage, mirror_pairs, side_members
+from processors.trends.sides import mirror_pairs, side_members
 from streamer.values import BoolArray, FloatArray
 
 # A column describes the middle of its window; the margins take the filters' edge effects.
@@ -46,7 +47,7 @@ class TrendsProcessor:
         rate_hz = layout.rate_hz
         if rate_hz < _LOWEST_RATE_HZ:
             raise CannotRun(f"Trends need {_LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz.")
-        self._montage = analysis_montage(layout.channels)
+        self._montage = choose_leads(layout.channels).montage
         self._members = side_members(self._montage.channels)
         self._pairs = mirror_pairs(self._montage.channels)
         frame, length = round(_FRAME_S * rate_hz), round(_WINDOW_S * rate_hz)

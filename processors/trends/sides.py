@@ -5,16 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.montages import DOUBLE_BANANA, Montage, as_recorded, standard_montages
 from processors.trends.results import HEMISPHERES, WHOLE_HEAD
 from streamer.values import BoolArray, Channel, IntArray
-
-
-def analysis_montage(channels: Sequence[Channel]) -> Montage:
-    """The double banana where it covers the recording; otherwise the channels as recorded."""
-    banana = standard_montages(channels).get(DOUBLE_BANANA)
-    covers = banana and len(banana.channels) >= min(16, 0.7 * len(channels))
-    return banana if banana and covers else as_recorded(channels)
 
 
 def side_members(channels: Sequence[Channel]) -> dict[str, BoolArray]:

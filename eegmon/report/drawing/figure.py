@@ -86,7 +86,8 @@ class Figure:
 
     def svg(self) -> Markup:
         self._root.set("viewBox", f"0 0 {WIDTH} {self.bottom + 4:g}")
-        return Markup(tostring(self._root, encoding="unicode"))
+        # In ASCII, since one wider character would double the memory that the string takes.
+        return Markup(tostring(self._root, encoding="us-ascii").decode())
 
     def _y_axis(self, box: Box, axis: Axis, edge: float, outward: int) -> None:
         ticks = [(box.bottom - box.height * float(axis.share(v)), text) for v, text in axis.ticks]

@@ -71,17 +71,23 @@ def _alerts(run: Run, alarms: Sequence[Tally]) -> list[str]:
     else:
         total_s = sum(map(length_s, run.seizures))
         told = [
-            f"The first began at {clock_time(first.onset_s)}. Together they lasted "
-            f"{span(total_s)}, {share(total_s / max(run.results.duration_s, total_s, 1))} of the "
-            f"run; the longest, at {clock_time(longest.onset_s)}, took {span(length_s(longest))}."
+            f"The first began at {clock_time(first.onset_s)}.",
+            f"The longest lasted {span(length_s(longest))}, and all together {span(total_s)}: "
+            f"{share(total_s / max(run.results.duration_s, total_s, 1))} of the run.",
         ]
-        sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
-        told += [f"By side: {listed([f'{n} {side}' for side, n in sides])}."] if sides else []
+        told += _sides(run)
     return told + [
         f"The status epilepticus alarm was first raised at {clock_time(tally.first.raised_s)}."
         for tally in alarms
         if tally.first.kind == "status"
     ]
+
+
+def _sides(run: Run) -> list[str]:
+    sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
+    if sides and sides[0][1] == len(run.seizures):
+        return [f"Each was {sides[0][0]}."]
+    return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []
 
 
 def _watched(run: Run) -> float:
@@ -143,7 +149,10 @@ def _monitor(run: Run, alarms: Sequence[Tally]) -> list[Finding]:
     technical = [tally for tally in alarms if tally.first.technical]
     if not technical:
         return []
-    kinds = [f"{heading(t.first.kind).lower()} ({t.count}, {span(t.total_s)})" for t in technical]
-    told = [f"By kind, with their number and total time: {listed(kinds)}."]
+    told = [
+        f"{heading(tally.first.kind)}: {'once' if tally.count == 1 else f'{tally.count} times'}, "
+        f"for {span(tally.total_s)}."
+        for tally in technical
+    ]
     headline = count_of(sum(tally.count for tally in technical), "technical alarm")
     return [Finding("Monitor", "alarms", "caution", headline, told)]

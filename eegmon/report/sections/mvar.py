@@ -35,7 +35,7 @@ def mvar_section(run: Run) -> MvarSection | None:
     _draw_orders(figure, run, last)
     links = ~np.eye(len(last.channels), dtype=bool)
     if links.any():
-        colours = Colours("magma", axes.linear(0, high_level(last.pdc[:, links]) or 1, "PDC"))
+        colours = Colours("viridis", axes.linear(0, high_level(last.pdc[:, links]) or 1, "PDC"))
         titles = [f"PDC, {band}" for band in last.bands]
         band_matrices(figure, last.pdc, titles, last.channels, colours)
     ranked = (strongest(matrix, links, last.channels, "→") for matrix in last.pdc)

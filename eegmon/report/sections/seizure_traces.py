@@ -64,7 +64,7 @@ def mark_alert(panel: Panel, seizure: Seizure) -> dict[str, str]:
 def _row_spacing_uv(page: FloatArray) -> float:
     """A round number that keeps all but the largest waves to their own row."""
     known = np.abs(page[np.isfinite(page)])
-    least_uv = max(1.6 * float(np.percentile(known, 97)) if known.size else 0, 1e-9)
+    least_uv = max(1.3 * float(np.percentile(known, 99)) if known.size else 0, 1e-9)
     steps_uv = _ROUND_STEPS * 10 ** np.floor(np.log10(least_uv))
     return float(steps_uv[steps_uv >= least_uv][0])
 

@@ -28,7 +28,7 @@ _AEEG = Axis(0, 150, axes.numbered(0, 10, 25, 100), "µV", semi_log)
 _PERCENT = Axis(-0.06, 1.06, [(0, "0"), (0.5, "50"), (1, "100")], "%")
 _ASYMMETRY = Axis(-1, 1, [(-1, "L 100"), (0, "0"), (1, "R 100")], "%")
 _RATIO = axes.logarithmic(0.005, 50, (0.01, 0.1, 1, 10))
-_RHYTHM = Colours("YlGnBu", Axis(0, 0.5, axes.numbered(0, 0.25, 0.5), "share of power"))
+_RHYTHM = Colours("YlGnBu", Axis(0, 0.4, axes.numbered(0, 0.2, 0.4), "share of power"))
 _DB_RANGE = 45
 
 

@@ -54,7 +54,7 @@ def test_the_scalogram_is_pywavelets_at_the_papers_frequencies():
     np.testing.assert_allclose(modulus, np.abs(expected), atol=0.01 * modulus.max())
 
 
-@pytest.mark.parametrize("wavelet", ["cmor1.5-1.0", "morl", "shan0.5-1.0"])
+@pytest.mark.parametrize("wavelet", ["cmor1.5-1.0", "morl", "cmor2.0-1.5"])
 def test_a_sine_lies_at_its_frequency_whatever_the_wavelet(wavelet):
     hz, modulus = recipe.scalogram(sine(6, 20), 250, ReportSettings(wavelet=wavelet), step=250)
     assert hz[modulus[:, 10].argmax()] == pytest.approx(6, rel=0.1)

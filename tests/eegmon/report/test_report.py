@@ -95,7 +95,7 @@ def test_a_dead_channel_a_gap_and_their_alarms_are_told(tmp_path):
     events = [*stream(samples), *lost, *stream(noise(4, 30, sd_uv=10), start_s=50)]
     page = report_of(run_into(tmp_path, events))
     assert "F7. 1 gap left 20 s without samples." in page.text("findings")
-    assert "stream lost (1, 19 s)" in page.text("findings")
+    assert "Stream lost: once, for 19 s." in page.text("findings")
     # Flat from its third window at 4 s to 30 s, and for 4 s after the gap, of 58 s judged.
     assert "F7 48 % flat 52 %" in page.text("quality")
     assert "0:00:31 0:00:50 medium Stream lost No data." in page.text("alarms")
