@@ -12,10 +12,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import typer
 
 from benchmarks.amplifier import wait_for
@@ -75,7 +76,7 @@ def _running(machine: Machine, *arguments: object) -> Iterator[subprocess.Popen[
             process.kill()
 
 
-def playing(machine: Machine, *, network: bool):
+def playing(machine: Machine, *, network: bool) -> AbstractContextManager[object]:
     """The simulated patient, as the stream `bed`."""
     return _running(machine, sys.executable, "-c", _PLAYER.format(network=network))
 
@@ -128,18 +129,39 @@ def command_names() -> list[str]:
     return names
 
 
+def few_people(source: Path, table: Path, count: int) -> Path:
+    """Write a table with one record each of `count` people, for each label that there is."""
+    records = pd.read_csv(source / "records.tsv", sep="\t").drop_duplicates("subject")
+    chosen = records.groupby("label").head(count) if "label" in records else records.head(count)
+    chosen.assign(file=[source / name for name in chosen.file]).to_csv(table, sep="\t", index=False)
+    return table
+
+
 def calls(folder: Path) -> dict[str, tuple[object, ...]]:
     """A short but whole run of each command, in an order that lets one use another's output."""
-    data = data_folder()
+    data = data_folder().resolve()
     file = data / "chbmit-2ch/chb01_03.edf"
+    seizures = few_people(data / "chbmit-2ch", folder / "seizures.tsv", 6)
+    rests = few_people(data / "husm", folder / "rests.tsv", 6)
     return {
         "streams": (),
+        "doctor": (),
         "demo": ("--speed", 5, "--duration", 20, "--publish", "--out", folder / "demo"),
         "monitor": ("bed", "--headless", "--duration", 5, "--record", "--out", folder / "monitor"),
+        "ward": ("--duration", 3),
         "replay": (file, "--speed", 20),
+        "view": (file, "--speed", 5, "--duration", 5),
         "info": (file, "--stats"),
-        "analyze": (file, "--out", folder),
+        "analyze": (file, data / "chbmit-2ch/chb01_04.edf", "--jobs", 2, "--out", folder / "all"),
+        "report": (folder / "demo",),
         "settings": (),
+        "train seizure": (seizures, "--out", folder / "seizure.json"),
+        "evaluate seizure": (seizures,),
+        "train depression": (rests, "--out", folder / "depression.json"),
+        "evaluate depression": (rests,),
+        "study features": (rests, "--permutations", 0),
+        "study mvar": (seizures,),
+        "study chains": (rests, "--by", "label"),
     }
 
 
@@ -157,7 +179,7 @@ def main() -> None:
             (t.status, t.addresses - {"127.0.0.1"}, t.joins, t.packets) == (0, set(), 0, 0)
             for t in traces.values()
         )
-        traces["streams --network"] = trace(bedside, "streams", "--network")
+        traces["doctor --network"] = trace(bedside, "doctor", "--network")
         rows = [
             (f"`{name}`", t.status, ", ".join(sorted(t.addresses)) or "none", t.joins, t.packets)
             for name, t in traces.items()
