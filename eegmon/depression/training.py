@@ -5,17 +5,14 @@ from pathlib import Path
 from eegmon.depression.cohort import Job, measure_cohort
 from eegmon.depression.evaluation import Evaluation, cross_validate
 from eegmon.depression.fitting import fit_model
-from eegmon.settings_file import read_toml, validated
-from processors.depression.recipe import Recipe, preset
+from eegmon.settings_file import read_toml
+from processors.depression.recipe import PRESETS, Recipe
 from streamer.errors import EegmonError
 
 
-def choose_recipe(preset_name: str, changes: Path | None) -> Recipe:
+def choose_recipe(preset: str, changes: Path | None) -> Recipe:
     """A preset, under the keys of a TOML file."""
-    if changes is None:
-        return preset(preset_name)
-    given = read_toml(Recipe, changes).model_dump(exclude_unset=True)
-    return validated(Recipe, preset(preset_name).model_dump() | given)
+    return read_toml(PRESETS[preset], changes) if changes else PRESETS[preset]()
 
 
 def train(job: Job, recipe: Recipe, out: Path, credit: str | None) -> Evaluation:

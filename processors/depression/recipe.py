@@ -81,21 +81,23 @@ class Recipe(FrozenSettings):
         return min(lows), max(highs)
 
 
-def preset(name: str) -> Recipe:
-    """`paper` as published, or `robust`, which keeps clear of what differs between amplifiers."""
-    return Recipe.model_validate({"paper": {}, "robust": _ROBUST}[name])
+class _Robust(Recipe):
+    """Keeps clear of what differs between amplifiers: the filters' edges and the reference."""
+
+    families: tuple[Family, ...] = Field(("energy", "pli"), min_length=1)
+    watched: tuple[Family, ...] = ("plv",)
+    bands_hz: dict[str, tuple[float, float]] = Field(
+        {
+            "delta": (2.5, 4.0),
+            "theta": (4.0, 8.0),
+            "alpha": (8.0, 13.0),
+            "low beta": (13.0, 20.0),
+            "high beta": (20.0, 28.0),
+        },
+        min_length=2,
+    )
+    reference: Literal["recorded", "average"] = "average"
+    svm_c: float = Field(0.015, gt=0)
 
 
-_ROBUST = {
-    "families": ("energy", "pli"),
-    "watched": ("plv",),
-    "bands_hz": {
-        "delta": (2.5, 4.0),
-        "theta": (4.0, 8.0),
-        "alpha": (8.0, 13.0),
-        "low beta": (13.0, 20.0),
-        "high beta": (20.0, 28.0),
-    },
-    "reference": "average",
-    "svm_c": 0.015,
-}
+PRESETS: dict[str, type[Recipe]] = {"paper": Recipe, "robust": _Robust}

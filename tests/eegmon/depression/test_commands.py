@@ -12,7 +12,7 @@ from eegmon.depression.training import choose_recipe
 from eegmon.parallel import Workers
 from eegmon.settings import Settings
 from processors.depression.model import load_model
-from processors.depression.recipe import preset
+from processors.depression.recipe import PRESETS
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from tests.replay.edf_files import write_edf
@@ -20,6 +20,7 @@ from tests.support import TEN_TWENTY, noise, read_summary, run_eegmon
 
 RATE = 256
 PEOPLE = 8
+ROBUST = PRESETS["robust"]()
 
 
 def resting(number):
@@ -82,7 +83,7 @@ def test_training_never_overwrites_a_file(folder, tmp_path):
 
 def test_evaluation_shows_a_confound_the_unscored_and_other_equipment(folder):
     table = write_table(folder, [*rows(), ("few.edf", "Q", "healthy", "A", "")], "more.csv")
-    result = evaluate_recipe(job(table), preset("robust"), stability=True)
+    result = evaluate_recipe(job(table), ROBUST, stability=True)
     accuracy = {confound.column: confound.accuracy.value for confound in result.confounds}
     assert accuracy["room"] == 1
     assert accuracy["age"] < 0.7
@@ -138,22 +139,22 @@ def test_the_study_reads_a_tdbrain_tree_and_gives_the_papers_two_tables(tmp_path
 )
 def test_a_table_that_cannot_be_trained_on_is_refused(folder, listed, cause):
     with pytest.raises(EegmonError, match=cause):
-        _ = measure_cohort(job(write_table(folder, listed, "bad.csv")), preset("robust")).usable
+        _ = measure_cohort(job(write_table(folder, listed, "bad.csv")), ROBUST).usable
 
 
 def test_a_recipe_file_changes_only_what_it_names(tmp_path):
-    (tmp_path / "recipe.toml").write_text('families = ["energy", "dmn"]', encoding="utf-8")
+    (tmp_path / "recipe.toml").write_text('electrodes = ["F3", "F4", "Cz"]', encoding="utf-8")
     recipe = choose_recipe("robust", tmp_path / "recipe.toml")
-    assert (recipe.families, recipe.reference) == (("energy", "dmn"), "average")
+    assert (recipe.electrodes, recipe.reference) == (("F3", "F4", "Cz"), "average")
 
 
 @pytest.fixture(scope="module")
 def public(data):
-    return measure_cohort(job(data / "husm", data / "eegmat"), preset("robust"))
+    return measure_cohort(job(data / "husm", data / "eegmat"), ROBUST)
 
 
 def test_the_bundled_recipe_meets_its_targets_on_people_left_out(public):
-    eegmat, husm, _ = cross_validate(public, preset("robust"), job()).groups
+    eegmat, husm, _ = cross_validate(public, ROBUST, job()).groups
     assert husm.metrics.auc.value >= 0.85
     assert eegmat.metrics.healthy_called_depressed.value <= 0.25
     assert min(group.scored / group.people for group in (eegmat, husm)) >= 0.9
@@ -161,9 +162,9 @@ def test_the_bundled_recipe_meets_its_targets_on_people_left_out(public):
 
 def test_the_bundled_model_is_what_training_gives_today(public):
     bundled, _ = load_model(None)
-    rebuilt = fit_model(public.usable, preset("robust"), bundled.wavelet)
+    rebuilt = fit_model(public.usable, ROBUST, bundled.wavelet)
     windows = np.vstack([person.features for person in public.usable])
-    assert bundled.recipe == rebuilt.recipe
+    assert bundled.recipe.model_dump() == ROBUST.model_dump()
     assert bundled.probabilities(windows) == pytest.approx(
         rebuilt.probabilities(windows), abs=0.005
     )
