@@ -66,9 +66,8 @@ def validated(model: type[Model], values: Mapping[str, Any], folder: Path | None
         key = ".".join(str(part) for part in first["loc"])
         problem = first["msg"].removeprefix("Value error, ").rstrip(".")
         given = "" if isinstance(first["input"], Mapping) else f" = {first['input']!r}"
-        raise InputError(
-            f"The setting {key}{given} will not do: {problem[0].lower()}{problem[1:]}."
-        ) from None
+        subject = f"The setting {key}{given}" if key else "These settings"
+        raise InputError(f"{subject} will not do: {problem[0].lower()}{problem[1:]}.") from None
 
 
 def _respelt(
