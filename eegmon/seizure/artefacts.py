@@ -24,7 +24,7 @@ def _noise(
     edges_hz = low_hz, min(high_hz, 0.45 * rate_hz)
     sos = signal.butter(2, edges_hz, "bandpass", fs=rate_hz, output="sos")
     noise: FloatArray = signal.sosfilt(sos, rng.normal(size=shape))
-    return noise / noise.std()
+    return noise / float(noise.std())
 
 
 def _field(leads: int, share: float, rng: Generator) -> FloatArray:

@@ -143,7 +143,7 @@ def _disturbed(clip: Clip, rng: Generator) -> Clip:
     earliest, latest = clip.index(ARMED_S), min(clip.index(first_s), clip.index(None))
     if latest - earliest < clip.index(8):
         return clip
-    start = rng.integers(earliest, latest - clip.index(3))
+    start = int(rng.integers(earliest, latest - clip.index(3)))
     count = min(clip.index(rng.uniform(3, 40)), latest - start)
     artefact = ARTEFACTS[rng.integers(len(ARTEFACTS))](
         (len(clip.channels), count), clip.rate_hz, rng

@@ -84,8 +84,9 @@ def evaluate_seizure(
     folds = _folds(cases, hold_out)
     if adapt:
         split_in_time(cases)
-    for name in (SCORES, ALERTS, PLOT) if out else ():
-        _claim(Path(out or "", name))
+    if out:
+        for name in (SCORES, ALERTS, PLOT):
+            _claim(out / name)
     models = held_out_models(cases, folds, settings, workers) if folds else {}
     if model:
         models = {case.person: model for case in cases}

@@ -75,7 +75,7 @@ def held_out_models(
     for fold in folds:
         require_patients([case for case in cases if case.person not in fold], FEWEST_PATIENTS)
     lessons = prepare(cases, settings, workers)
-    models = {}
+    models: dict[str, SeizureModel] = {}
     for number, fold in enumerate(folds, 1):
         others = [lesson for lesson in lessons if lesson.case.person not in fold]
         description = f"Training fold {number} of {len(folds)}"

@@ -102,7 +102,7 @@ def _tasks(cases: Sequence[Case]) -> list[_Task]:
 
 
 def _maybe(cases: Sequence[Case], chance: float, rng: Generator) -> Case | None:
-    return cases[rng.integers(len(cases))] if cases and rng.random() < chance else None
+    return cases[int(rng.integers(len(cases)))] if cases and rng.random() < chance else None
 
 
 def _lesson(settings: Settings, task: _Task) -> Lesson:
@@ -110,7 +110,7 @@ def _lesson(settings: Settings, task: _Task) -> Lesson:
     frames = _watch(_excerpts(case, settings), case.seizures, settings)
     examples = [_sample(frames, case.seizures, {case.person}, task.peers, rng)]
     for others in task.variants if frames.features else ():
-        mate, donor = (other and draw_clip(other, settings, rng) for other in others)
+        mate, donor = (draw_clip(other, settings, rng) if other else None for other in others)
         clip = vary(draw_clip(case, settings, rng), rng, mate=mate, donor=donor)
         varied = _watch(clip.recording().events(), clip.seizures, settings)
         people = {other.person for other in (case, *others) if other}
@@ -176,7 +176,7 @@ def _sample(
     ictal, weights = frame_weights(frames.end_s, seizures, peers)
     chance = np.minimum(1, weights * np.where(ictal, 1, _ORDINARY_KEPT))
     kept = np.flatnonzero(rng.random(len(chance)) < chance)
-    features = [frames.features[frame] for frame in kept]
+    features = [frames.features[frame] for frame in kept.tolist()]
     return Examples(frozenset(people), features, ictal[kept], weights[kept] / chance[kept])
 
 

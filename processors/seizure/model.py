@@ -39,7 +39,8 @@ class Scaler:
 
     def __call__(self, features: FloatArray) -> FloatArray:
         """Z-scores, clipped so that nothing unheard of outweighs the rest."""
-        return np.clip((features - self.mean) / self.sd, -_LARGEST_Z, _LARGEST_Z)
+        z: FloatArray = (features - self.mean) / self.sd
+        return z.clip(-_LARGEST_Z, _LARGEST_Z)
 
 
 def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:

@@ -119,7 +119,7 @@ class Observer:
         if (dead != self._dead).any():
             self._dead = dead
             self._pair_anew(window)
-        return self._good_run <= _RINGING_FRAMES
+        return np.asarray(self._good_run <= _RINGING_FRAMES)
 
     def _pair_anew(self, window: Window) -> None:
         names, baseline, history = self.leads.montage.names, self._baseline, self._history

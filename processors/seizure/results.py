@@ -18,7 +18,7 @@ class Seizure:
     """None while it lasts."""
     channels: tuple[str, ...]
     side: str | None
-    """`left`, `right` or `both`; None without electrode positions."""
+    """`left`, `right` or `both`; None unless both hemispheres are known to be recorded."""
     frequency_hz: float
     energy_db: float
     """Over the baseline."""
