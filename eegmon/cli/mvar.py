@@ -13,7 +13,7 @@ from eegmon.cli import options
 def mvar(
     data: Annotated[
         list[Path],
-        typer.Argument(help="Tables of recordings with seizure labels, or BIDS folders."),
+        typer.Argument(help="Recordings with seizure labels, tables of them, or BIDS folders."),
     ],
     out: options.Out = None,
     flank: Annotated[

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegmon.datasets import Record, load_records
 from eegmon.parallel import Workers
 from eegmon.printing import count_of, printable
 from eegmon.settings import Settings
-from eegmon.studies.columns import column_values
 from eegmon.studies.contingency import (
     Comparison,
     Tally,
@@ -24,7 +22,7 @@ from eegmon.studies.contingency import (
 )
 from eegmon.studies.counting import PIECE_S, Locking, Source, count_averages, count_pieces
 from eegmon.studies.findings import SIMULATED, Findings, Table
-from replay.formats import is_recording
+from eegmon.studies.records import column_values, study_records
 from streamer.errors import EegmonError, InputError
 
 if TYPE_CHECKING:
@@ -48,8 +46,9 @@ class Job:
 
 def study_conditions(job: Job, by: str | None, wanted: Sequence[str] | None) -> Findings:
     """Compare the recordings of two conditions. Two sources are two conditions by default."""
-    records = _records(job.sources)
-    values = column_values(records, by or ("dataset" if len(job.sources) == 2 else "label"))
+    records = study_records(job.sources)
+    by_label = len(job.sources) != 2 and any(record.label for record in records)
+    values = column_values(records, by or ("label" if by_label else "dataset"))
     names = _two_of(values, wanted)
     chosen = [(r, v == names[1]) for r, v in zip(records, values, strict=True) if v in names]
     paths = [record.path for record, _ in chosen]
@@ -89,7 +88,7 @@ def study_events(job: Job, locking: Locking) -> Findings:
     """Compare each recording's event-locked average with its control, summed over recordings."""
     if locking.control and locking.control.casefold() == locking.event.casefold():
         raise InputError("--event and --control name the same marker; give two different ones.")
-    paths = [record.path for record in _records(job.sources)]
+    paths = [record.path for record in study_records(job.sources)]
     count = partial(count_averages, job.settings, locking, job.permutations)
     sources, tallies = zip(*job.workers.map(count, enumerate(paths), "Averaging"), strict=True)
     epochs = count_of(sum(source.used for source in sources), "epoch")
@@ -102,21 +101,14 @@ def study_events(job: Job, locking: Locking) -> Findings:
     return _findings(job, names, summed(tallies), sources, notes, asdict(locking))
 
 
-def _records(sources: Sequence[Path]) -> list[Record]:
-    """A recording that is given by itself stands for one subject, and is its own data set."""
-    files = [path for path in sources if is_recording(path)]
-    tables = [path for path in sources if path not in files]
-    alone = [Record(path.absolute(), path.name, str(path), str(path), str(path)) for path in files]
-    return alone + (load_records(tables) if tables else [])
-
-
 def _two_of(values: Sequence[str], wanted: Sequence[str] | None) -> tuple[str, str]:
     found = {value.casefold(): value for value in values if value}
     names = [*found] if wanted is None else [*dict.fromkeys(name.casefold() for name in wanted)]
     if len(names) != 2 or not {*names} <= {*found}:
         raise InputError(
             f"The study needs two conditions, and the recordings have {', '.join(found.values())}; "
-            "choose a column with --by and two of its values with --conditions, or give --event."
+            "give two sources, or a column with --by and two of its values with --conditions, "
+            "or --event."
         )
     return found[names[0]], found[names[1]]
 
@@ -168,10 +160,9 @@ def _cautions(
         yield SIMULATED
     if None in comparisons.values():
         yield "A typology has no test where fewer than two of its types are common enough."
-    yield (
-        "chi2_p takes chains for independent, which they are not: chi2_false_positives is how "
-        "often it falls below 0.05 by chance here. Read permutation_p."
-    )
+    yield "chi2_p takes chains for independent, which they are not; trust only permutation_p."
+    if any(comparison and comparison.permutation_p for comparison in comparisons.values()):
+        yield "chi2_false_positives is how often chi2_p falls below 0.05 among the permutations."
     yield f"No p is corrected for the {len(comparisons)} typologies."
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from eegmon.datasets import Record, Span, load_records, seizure_labels
+from eegmon.datasets import Record, Span, seizure_labels
 from eegmon.parallel import Workers
 from eegmon.printing import count_of, printable
 from eegmon.settings import Settings
-from eegmon.studies.columns import column_values
 from eegmon.studies.findings import SIMULATED, Findings, Table
 from eegmon.studies.phases import PHASES, Design, PhaseFit, fit_phases
+from eegmon.studies.records import column_values, study_records
 from processors.mvar.results import MvarState
 from streamer.errors import EegmonError, InputError
 from streamer.values import FloatArray
@@ -36,7 +36,7 @@ def study_orders(
     """Fit every labelled seizure and its flanks, and compare the orders in each group."""
     if settings.mvar.criterion == "fixed":
         raise InputError("The study compares chosen orders; set mvar.criterion to sbc or aic.")
-    records = load_records(sources)
+    records = study_records(sources, "recordings")
     group_of = dict(zip(records, column_values(records, by or "dataset"), strict=True))
     labelled, notes = _labelled(records)
     fitted = workers.map(partial(fit_phases, settings, design), labelled, "Fitting")
@@ -163,7 +163,7 @@ def _notes(fits: Sequence[PhaseFit], design: Design) -> Iterator[str]:
     if dropped := Counter(name for state in states for name in state.dropped).most_common(6):
         listed = ", ".join(f"{name} ({count})" for name, count in dropped)
         yield f"Most often dropped as flat or dependent, of {len(states)} fits: {listed}."
-    if np.ptp([fit.length_s for fit in fits if fit.order]) > 1:
+    if design.longest_s == np.inf:
         yield "A longer span gets a higher order by itself; --longest S evens the lengths out."
     if not design.spliced:
         yield "Each flank is taken as continuous with its seizure; if not, give --spliced."

@@ -1,6 +1,7 @@
 """Checks of a fitted model."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc
 
 from processors.mvar.results import FitQuality
@@ -8,18 +9,18 @@ from streamer.values import FloatArray
 
 # Ljung–Box reads this many lags beyond the order, which are then its degrees of freedom.
 _FREE_LAGS = 20
-_BLOCK = 1024
+_BLOCK = 256
 
 
 def residuals(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
     """U(n) = Y(n) − Σ A(k)·Y(n−k) from sample `order` on, for (channel, sample) without a mean."""
-    order, matrices = len(coefficients), coefficients.astype(signals.dtype)
-    errors = signals[:, order:].copy()
-    # In blocks, so that all lags read the samples from the cache.
+    errors = signals[:, len(coefficients) :].copy()
+    oldest_first = np.hstack(list(coefficients[::-1]), dtype=signals.dtype)
+    past = sliding_window_view(signals[:, :-1], errors.shape[1], axis=1).swapaxes(0, 1)
+    # In blocks, so that the delayed copies of the signal stay in the cache.
     for start in range(0, errors.shape[1], _BLOCK):
-        block = errors[:, start : start + _BLOCK]
-        for lag, matrix in enumerate(matrices, 1):
-            block -= matrix @ signals[:, start + order - lag :][:, : block.shape[1]]
+        block = slice(start, start + _BLOCK)
+        errors[:, block] -= oldest_first @ past[..., block].reshape(oldest_first.shape[1], -1)
     return errors
 
 

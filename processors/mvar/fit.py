@@ -121,7 +121,10 @@ def fit_mvar(
     means = centred.mean(axis=1)
     centred -= means[:, None]
     names = [f"channel {row}" for row in range(channels)]
-    covariances = lagged_products(padded, lags) / samples
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariances = lagged_products(padded, lags) / samples
+    if not np.isfinite(covariances).all():
+        raise InputError("The signal's squares overflow; scale it towards 1.")
     how = criterion if order is None else order
     return fit_covariances(covariances, centred, means, names, how, rate_hz)
 
@@ -162,7 +165,7 @@ def fit_covariances(
     size, samples = centred.shape
     ladder = whittle(covariances)
     if not len(ladder.noises):
-        raise InputError("The signal's squares overflow; scale it towards 1.")
+        raise InputError("The channels are too nearly dependent to fit; leave some out.")
     parameters = np.arange(1, len(ladder.noises) + 1) * size**2
     curves = {
         "sbc": ladder.log_dets + math.log(samples) / samples * parameters,

@@ -69,17 +69,17 @@ class MvarModel:
     @cached_property
     def directed_coherence(self) -> FloatArray:
         """σj²·|Hij|² over its row's sum: the share of i's power that comes from j."""
-        return _shares(np.abs(self.transfer) ** 2 * self.noise_covariance.diagonal(), axis=2)
+        return _shares(_squared(self.transfer) * self.noise_covariance.diagonal(), axis=2)
 
     @cached_property
     def pdc(self) -> FloatArray:
         """|Āij|² over its column's sum (Baccalá and Sameshima, 2001): direct links only."""
-        return _shares(np.abs(self._whitening) ** 2, axis=1)
+        return _shares(_squared(self._whitening), axis=1)
 
     @cached_property
     def dtf(self) -> FloatArray:
         """|Hij|² over its row's sum (Kamiński and Blinowska, 1991): indirect links too."""
-        return _shares(np.abs(self.transfer) ** 2, axis=2)
+        return _shares(_squared(self.transfer), axis=2)
 
     @property
     def outflow(self) -> FloatArray:
@@ -129,8 +129,12 @@ def _midpoints(low: float, high: float, step: float) -> FloatArray:
 
 
 def _normalised(hermitian: ComplexArray) -> FloatArray:
-    roots = np.sqrt(hermitian.diagonal(axis1=1, axis2=2).real)
-    return np.asarray(np.minimum(np.abs(hermitian) / (roots[:, :, None] * roots[:, None]), 1) ** 2)
+    own = hermitian.diagonal(axis1=1, axis2=2).real
+    return np.asarray(np.minimum(_squared(hermitian) / (own[:, :, None] * own[:, None]), 1))
+
+
+def _squared(values: ComplexArray) -> FloatArray:
+    return np.asarray(values.real**2 + values.imag**2)
 
 
 def _shares(squares: FloatArray, axis: int) -> FloatArray:

@@ -79,7 +79,7 @@ def test_groups_come_from_a_column_and_are_drawn_as_typed(tmp_path):
 
 def test_nothing_is_fitted_across_a_splice(tmp_path):
     folder = cohort(tmp_path, 1, marks=[(28, 0, "BAD boundary")])
-    before, during, after = study(folder, spliced=True).tables["fits"].rows
+    before, during, after = study(folder / "0.edf", spliced=True).tables["fits"].rows
     assert (before["order"], during["order"], after["order"]) == (None, 7, 4)
     assert (during["length_s"], after["length_s"]) == (7.5, 4)
     assert "splice" in before["reason"]

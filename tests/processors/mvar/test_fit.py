@@ -194,6 +194,7 @@ def test_resting_eeg_keeps_its_channels_and_fits_as_well_as_the_papers(data):
         (SHORT[:, :20], {}, "20 samples are too few"),
         (SHORT[:, :60], {}, "too few for 3 channels.*at most 14"),
         (np.ones((2, 500)), {}, "Every channel is flat"),
+        (SHORT * 1e200, {}, "overflow"),
         (SHORT, {"max_order": 0}, "max_order"),
         (SHORT, {"order": 2.5}, "whole number"),
         (SHORT, {"criterion": "bic"}, "'sbc' or 'aic'"),

@@ -1,10 +1,23 @@
-"""The column of a data set that a study splits its recordings by."""
+"""The recordings of a study, and the column that it splits them by."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from eegmon.datasets import Record
+from eegmon.datasets import Record, load_records
 from eegmon.datasets.record import LABEL_NAMES
+from replay.formats import is_recording
 from streamer.errors import InputError
+
+
+def study_records(sources: Sequence[Path], dataset: str | None = None) -> list[Record]:
+    """Of tables, folders and single recordings.
+
+    A single recording stands for one subject. It belongs to `dataset`, or else is its own.
+    """
+    files = [path for path in dict.fromkeys(sources) if is_recording(path)]
+    tables = [path for path in sources if path not in files]
+    single = [Record(p.absolute(), p.name, str(p), dataset or str(p), str(p)) for p in files]
+    return single + (load_records(tables) if tables else [])
 
 
 def column_values(records: Sequence[Record], column: str) -> list[str]:
