@@ -18,7 +18,8 @@ from streamer.values import Chunk, Segment, Silence
 
 MOST_BYTES = 2**28
 """Once the excerpts take this much, later seizures get none."""
-_SAVE_EVERY_S = 10.0
+_SAVE_EVERY_S = 20.0
+_SAVE_IN_SEIZURE_S = 2.0
 
 
 @dataclass
@@ -32,13 +33,12 @@ class _Open:
 class Evidence:
     """Stores each seizure's raw excerpt and the newest coherence, MVAR and chains results.
 
-    It writes at each alert and every ten seconds, so a killed run's folder still reports.
+    It writes at each alert and then every few seconds, so a killed run's folder still reports.
     A refused write raises `OSError`, and is tried again at the next.
     """
 
-    def __init__(self, folder: Path, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._clock = clock
         self._due = -math.inf
         self._recent: RecentEeg | None = None
         self._unusable: frozenset[str] = frozenset()
@@ -60,7 +60,7 @@ class Evidence:
                 self._note(event)
             case Segment():
                 self._begin(event)
-        if isinstance(event, Update | Silence) and self._clock() >= self._due:
+        if isinstance(event, Update | Silence) and time.monotonic() >= self._due:
             self._save()
 
     def close(self) -> None:
@@ -105,7 +105,7 @@ class Evidence:
                 self._bytes += self._save_excerpt(entry.seizure)
 
     def _save(self) -> None:
-        self._due = self._clock() + _SAVE_EVERY_S
+        self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._open else _SAVE_EVERY_S)
         for entry in self._open.values():
             if self._recent and entry.saved_until_s < self._recent.end_s:
                 self._save_excerpt(entry.seizure)

@@ -9,23 +9,19 @@ from eegmon.report.drawing.axes import Axis
 from eegmon.report.drawing.panel import Box, Panel, add, add_text
 from eegmon.report.drawing.pictures import Colours
 
-WIDTH = 920
-LEFT = 62
-"""Where a panel of the full width begins; what is left on the right holds a colour bar."""
 FULL_WIDTH = 790
-TITLE_ROOM = 26
-AXIS_ROOM = 38
+"""Of a panel, which leaves room for labels on its left and a colour bar on its right."""
 
+_WIDTH = 920
+_LEFT = 62
+_TITLE_ROOM = 26
+_AXIS_ROOM = 38
 _LETTER_WIDTH = 5.2
 _LONGEST_TICK = 9
 
 
-def full_width(top: float, height: float) -> Box:
-    return Box(LEFT, top, FULL_WIDTH, height)
-
-
 class Figure:
-    """`WIDTH` pixels wide, and as high as its panels. The page scales it."""
+    """As high as its panels. The page scales it to its own width."""
 
     def __init__(self, description: str) -> None:
         self._root = Element("svg", {"role": "img", "aria-label": description})
@@ -36,7 +32,7 @@ class Figure:
 
     def below(self, height: float, *, titled: bool = True) -> Box:
         """A box of the full width under the panels so far."""
-        return full_width(self.bottom + (TITLE_ROOM if titled else 5), height)
+        return Box(_LEFT, self.bottom + (_TITLE_ROOM if titled else 5), FULL_WIDTH, height)
 
     def panel(self, box: Box, x: Axis, y: Axis, title: str = "", *, bare: bool = False) -> Panel:
         """`bare` leaves the x axis unlabelled, for a panel above one that shares it."""
@@ -52,7 +48,7 @@ class Figure:
                 self.text(at, box.bottom + 15, text, "middle")
             if x.label:
                 self.text(box.left + box.width / 2, box.bottom + 31, x.label, "middle")
-        self.bottom = max(self.bottom, box.bottom + (0 if bare else AXIS_ROOM))
+        self.bottom = max(self.bottom, box.bottom + (0 if bare else _AXIS_ROOM))
         return panel
 
     def colour_bar(self, beside: Box, colours: Colours) -> None:
@@ -85,7 +81,7 @@ class Figure:
         self.text(x + 7, bottom - height / 2 + 4, text)
 
     def svg(self) -> Markup:
-        self._root.set("viewBox", f"0 0 {WIDTH} {self.bottom + 4:g}")
+        self._root.set("viewBox", f"0 0 {_WIDTH} {self.bottom + 4:g}")
         # In ASCII, since one wider character would double the memory that the string takes.
         return Markup(tostring(self._root, encoding="us-ascii").decode())
 

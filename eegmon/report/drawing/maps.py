@@ -8,7 +8,7 @@ import numpy as np
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.axes import Axis
-from eegmon.report.drawing.figure import AXIS_ROOM, Figure, shortened
+from eegmon.report.drawing.figure import Figure, shortened
 from eegmon.report.drawing.panel import Box, Panel
 from eegmon.report.drawing.pictures import Colours
 from streamer.values import FloatArray
@@ -16,6 +16,7 @@ from streamer.values import FloatArray
 _SIDE = 150
 _BETWEEN = 10
 _MOST_LABELS = 20
+_LETTER_ROOM = 6
 _HERTZ_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100)
 
 
@@ -42,7 +43,7 @@ def band_matrices(
             if index == 0:
                 figure.text(box.left - 4, box.top + offset, name, "end tiny")
     figure.colour_bar(box, colours)
-    figure.bottom += AXIS_ROOM
+    figure.bottom += _LETTER_ROOM * max(len(name) for _, name in labels)
 
 
 def wavelet_map(

@@ -1,4 +1,4 @@
-"""One plotting area. Its marks take their look from the classes in style.css."""
+"""One plotting area. Its marks take their look from the classes in figures.css."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -18,8 +18,8 @@ _FIELDS = ("armed", "likelihood", "likelihood_threshold", "energy_db", "energy_t
 class Detector:
     columns: Columns
     """(column, field), in the order of `_FIELDS`."""
-    reasons: tuple[str, ...]
-    """Why it was not armed, the commonest first."""
+    reason: str | None
+    """The commonest reason why it was not armed."""
 
 
 def read_detector(run: Run) -> Detector:
@@ -31,7 +31,7 @@ def read_detector(run: Run) -> Detector:
         reasons.update(row["reason"] for row in rows if row.get("reason"))
     if reason := run.tallies.get("seizure", {}).get("reason"):
         reasons[reason] += 1
-    return Detector(columns, tuple(reason for reason, _ in reasons.most_common()))
+    return Detector(columns, max(reasons, key=reasons.__getitem__, default=None))
 
 
 def draw_detector(figure: Figure, run: Run, detector: Detector, *, bare: bool) -> None:

@@ -105,10 +105,7 @@ def _coverage(run: Run, detector: Detector) -> list[str]:
 
 
 def _reasons(detector: Detector) -> list[str]:
-    return [
-        f"The commonest reason for not being armed: {reason[:1].lower()}{reason[1:]}"
-        for reason in detector.reasons[:1]
-    ]
+    return [f"When not armed, it mostly said: “{detector.reason}”"] if detector.reason else []
 
 
 def _signal(run: Run, quality: QualitySection) -> Finding:

@@ -19,7 +19,7 @@ from streamer.values import FloatArray
 
 _STATES = list(Quality)
 _GRADES = np.array([0 if q is Quality.GOOD else 1 if q.usable else 2 for q in _STATES])
-# The classes of the same names in style.css have these colours.
+# The classes of the same names in figures.css have these colours.
 _GRADE_COLOURS = {"good": "#d5ecdf", "noisy": "#f0b94d", "unusable": "#4a2545"}
 _MOST_ROWS = 32
 

@@ -1,6 +1,6 @@
 """Which seizures get figures, and what is said beside them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
@@ -37,22 +37,22 @@ def seizures_section(run: Run, mains_hz: float | None) -> list[SeizureEntry]:
     seizures = run.seizures
     set_hz = run.results.summary.get("settings", {}).get("filters", {}).get("mains_hz")
     notches_hz = (known_hz,) if (known_hz := set_hz or mains_hz) else (50.0, 60.0)
+    ended = [stored.get("ended", True) for stored in run.results.summary["seizures"]]
     drawn: dict[int, SeizureFigures] = {}
     for index in sorted(range(len(seizures)), key=lambda i: (i > 0, -length_s(seizures[i]))):
         if len(drawn) == run.settings.seizures:
             break
         excerpt = run.evidence(excerpt_name(seizures[index]), Excerpt)
         if excerpt and excerpt.page.shape[1] >= _SHORTEST_S * excerpt.rate_hz:
-            drawn[index] = _figures(run, seizures[index], excerpt, notches_hz)
-    stored = run.results.summary["seizures"]
+            drawn[index] = _figures(run, seizures[index], ended[index], excerpt, notches_hz)
     return [
-        SeizureEntry(i + 1, seizure, length_s(seizure), stored[i].get("ended", True), drawn.get(i))
+        SeizureEntry(i + 1, seizure, length_s(seizure), ended[i], drawn.get(i))
         for i, seizure in enumerate(seizures)
     ]
 
 
 def _figures(
-    run: Run, seizure: Seizure, excerpt: Excerpt, notches_hz: tuple[float, ...]
+    run: Run, seizure: Seizure, ended: bool, excerpt: Excerpt, notches_hz: tuple[float, ...]
 ) -> SeizureFigures:
     # Only a run with a seizure pays for importing mne and PyWavelets.
     from eegmon.report.recipe import fits
@@ -67,9 +67,10 @@ def _figures(
     else:
         several = excerpt.averaged > 1
         signal = f"The mean of {excerpt.averaged} channels" if several else "The one usable channel"
+    marked = seizure if ended else replace(seizure, end_s=None)
     return SeizureFigures(
-        draw_traces(seizure, excerpt, notches_hz, lowpass_hz),
-        draw_energy(seizure, excerpt, notches_hz, run.settings),
+        draw_traces(marked, excerpt, notches_hz, lowpass_hz),
+        draw_energy(marked, excerpt, notches_hz, run.settings),
         listed([f"a {HIGHPASS_HZ:g} Hz high-pass", *filters]),
         f"{signal}, through {listed(filters) or 'no filter, as the rate is too low for any'}",
         (seizure.end_s or 0) > energy_span(seizure, excerpt)[1] + 1,

@@ -68,7 +68,7 @@ def test_the_page_needs_no_other_file_and_its_links_lead_somewhere(page):
 def test_no_alert_comes_with_how_much_was_searched(tmp_path):
     found = report_of(run_into(tmp_path, stream(noise(2, 40)), Scripted(armed_from_s=30)))
     assert "No seizure alert in the 25 % that was searched" in found.text("findings")
-    assert "learning the baseline" in found.text("findings")
+    assert "“Learning the baseline.”" in found.text("findings")
 
 
 @pytest.mark.parametrize(
@@ -152,6 +152,7 @@ def test_a_killed_run_is_reported_as_far_as_it_came(tmp_path):
     assert "This run did not finish." in page.text("header")
     assert "lasted at least 5 s" in page.text("findings")
     assert page.find("image", "seizures")
+    assert "line at-end" not in [path["class"] for path in page.find("path", "seizures")]
 
 
 def test_damaged_evidence_costs_only_its_own_figures(copy):
