@@ -9,7 +9,7 @@ from markupsafe import Markup
 from dashboard.words import clock_time, heading
 from eegmon.printing import NOTICE, count_of, printable
 from eegmon.report import words
-from eegmon.report.store import replacing
+from eegmon.results.files import replacing
 from processors.depression.results import CAVEAT
 
 

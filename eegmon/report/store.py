@@ -1,11 +1,9 @@
 """The files under evidence/: one npz archive of plain arrays for each frozen dataclass."""
 
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,18 +19,6 @@ def evidence_path(folder: Path, name: str) -> Path:
     return folder / files.EVIDENCE / f"{name}.npz"
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A reader finds the old file or the new, never a part."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def save(path: Path, value: Any) -> None:
     """Store arrays, numbers, strings and tuples of strings."""
     values = {field.name: getattr(value, field.name) for field in fields(value)}
@@ -40,7 +26,7 @@ def save(path: Path, value: Any) -> None:
         name: np.asarray(v, str if isinstance(v, tuple) else None) for name, v in values.items()
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
+    with files.replacing(path) as file:
         np.savez(file, format=FORMAT, **arrays)  # type: ignore[arg-type]
 
 

@@ -1,7 +1,10 @@
 """The files of a result folder, and ways to write them that survive a kill or a full disk."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -24,14 +27,21 @@ def holds_results(folder: Path) -> bool:
     return any(any(folder.glob(pattern)) for pattern in (*DERIVED, RECORDINGS))
 
 
-def replace_file(path: Path, text: str) -> None:
-    """A reader finds the old text or the new, never a part."""
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A reader finds the old file or the new, never a part."""
     draft = path.with_name(f".{path.name}.part")
     try:
-        draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        with draft.open("wb") as file:
+            yield file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
 
 
 class JsonLines:

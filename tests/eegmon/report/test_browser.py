@@ -55,10 +55,13 @@ def chromium(tmp_path):
     if not (program := shutil.which("chromium")):
         pytest.skip("chromium is not on PATH")
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    isolated = ["unshare", "--net"]
+    if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
+        isolated = []
 
     def run(page, *options):
         profile = f"--user-data-dir={tmp_path / 'profile'}"
-        command = [program, *OFFLINE, *as_root, profile, *options, page.as_uri()]
+        command = [*isolated, program, *OFFLINE, *as_root, profile, *options, page.as_uri()]
         return subprocess.run(command, capture_output=True, timeout=300, check=True).stdout
 
     return run
