@@ -1,5 +1,6 @@
 """Choosing a stream when no name was given."""
 
+import signal
 import threading
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -44,10 +45,13 @@ def pick_stream(find: Callable[[], Sequence[Listed]]) -> str | None:
     application()
     apply_theme(THEMES[recall().choices.theme])
     picker = Picker(find)
+    # Inside Qt's loop a KeyboardInterrupt would be printed and lost, so Ctrl-C cancels instead.
+    handler = signal.signal(signal.SIGINT, lambda *_: picker.reject())
     try:
         picker.show()
         run_until(picker.isHidden)
     finally:
+        signal.signal(signal.SIGINT, handler)
         picker.finish()
     return picker.choice
 

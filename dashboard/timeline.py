@@ -20,6 +20,7 @@ from streamer.values import Chunk, FloatArray, Gap, Marker, Note, Segment
 
 DAY_S = 86_400.0
 _MOST_MARKERS = 200_000
+_LASTING_MARKERS = 500
 _MOST_SERIES = 24
 # Of our own results only these fields are plotted. Of a user's result, any may be.
 _PLOTTED: dict[str, tuple[str, ...]] = {
@@ -79,6 +80,12 @@ class Timeline:
     def markers_between(self, start_s: float, stop_s: float) -> list[Marker]:
         first = bisect_left(self.markers, start_s, key=_onset)
         return self.markers[first : bisect_right(self.markers, stop_s, key=_onset)]
+
+    def markers_lasting_into(self, start_s: float, stop_s: float) -> list[Marker]:
+        """Of the latest to begin before `stop_s`, those with a duration that reaches `start_s`."""
+        stop = bisect_right(self.markers, stop_s, key=_onset)
+        latest = self.markers[max(0, stop - _LASTING_MARKERS) : stop]
+        return [m for m in latest if m.duration_s and m.onset_s + m.duration_s > start_s]
 
     def moments(self) -> list[float]:
         """When each event that is worth a visit began, in no order."""

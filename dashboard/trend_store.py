@@ -10,8 +10,7 @@ from dashboard.samples import pieces
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, PER_SIDE, Trends
 from streamer.values import BoolArray, FloatArray
 
-_WIDTHS_S = (HOP_S, 3 * HOP_S, 9 * HOP_S, 27 * HOP_S)
-_MOST_COLUMNS = 810
+_WIDTHS_S = tuple(HOP_S * 3**level for level in range(6))
 _PAGE = 256
 _SPECTRA = ("power_db", "rhythmicity")
 _WHOLE_HEAD = ("asymmetry", "likelihood", "energy_db")
@@ -52,9 +51,9 @@ class TrendStore:
                 level.forget_before(time_s - self._keep_s)
             self.count += 1
 
-    def read(self, start_s: float, stop_s: float) -> TrendColumns:
-        """At the finest width that spans these times in a screenful of columns."""
-        fitting = (v for v in self._levels if stop_s - start_s <= _MOST_COLUMNS * v.width_s)
+    def read(self, start_s: float, stop_s: float, most_columns: float) -> TrendColumns:
+        """At the finest width that needs no more columns, so that scaling to pixels drops none."""
+        fitting = (v for v in self._levels if stop_s - start_s <= most_columns * v.width_s)
         level = next(fitting, self._levels[-1])
         first, stop = math.floor(start_s / level.width_s), math.ceil(stop_s / level.width_s)
         with self._lock:

@@ -83,13 +83,15 @@ def _timer(duration_s: float | None, stopped: threading.Event) -> Callable[[], b
 def _in_terminal(beds: Callable[[], list[Bed]], nobody: str, finished: Callable[[], bool]) -> None:
     """A terminal is redrawn in place. A pipe gets a table whenever a bed's state changes."""
     console = Console()
-    printed: list[tuple[str, str]] = []
-    with Live(console=console, auto_refresh=False) as live:
+    printed: list[tuple[str, str, bool]] = []
+    with Live(console=console, auto_refresh=False, transient=True) as live:
         while not finished():
             now = beds()
-            live.update(ward_table(now, nobody), refresh=True)
-            states = [(bed.key, summarise(bed).notice.headline) for bed in now]
-            if states != printed and not console.is_terminal:
+            states = [(bed.key, summarise(bed).notice.headline, not bed.silence) for bed in now]
+            if console.is_terminal:
+                live.update(ward_table(now, nobody), refresh=True)
+            elif states != printed:
                 console.print(ward_table(now, nobody))
             printed = states
             time.sleep(_POLL_S)
+    console.print(ward_table(beds(), nobody))

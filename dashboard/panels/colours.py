@@ -35,7 +35,7 @@ class Scale:
 
     def _rgba(self, values: FloatArray) -> NDArray[np.uint8]:
         steps = np.clip((values - self.low) / (self.high - self.low) * 255, 0, 255)
-        return _table(self.colours).take(np.nan_to_num(steps, nan=256).astype(np.intp), axis=0)
+        return np.asarray(_table(self.colours)[np.nan_to_num(steps, nan=256).astype(np.intp)])
 
     def colour(self, value: float) -> QColor:
         return QColor(*self._rgba(np.array([value]))[0].tolist())

@@ -29,4 +29,4 @@ class ScalogramPanel(ResultPanel[Scalogram]):
         box = QRectF(result.start_s, low, span_s, high - low)
         self._heatmap.show(result.power_db, box, _LEVELS_DB)
         self._plot.setXRange(max(result.start_s, 0), max(result.end_s, span_s))
-        self.caption.say(self.title, f"{result.channel}; blank awaits later samples")
+        self.caption.say(self.title, f"{result.channel}; blank: too near an edge")

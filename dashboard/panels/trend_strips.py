@@ -128,7 +128,9 @@ class Strips:
         values = columns.values[trend.name][side]
         across = self._between(strip, columns.start_s, columns.end_s)
         if trend.colours:
-            painter.drawImage(across, trend.colours.image(values[::-1]))
+            # Where frequencies share a pixel, a narrow peak must not be the one left out.
+            rows = np.unique(np.linspace(0, len(values), round(strip.height()), False, dtype=int))
+            painter.drawImage(across, trend.colours.image(np.fmax.reduceat(values, rows)[::-1]))
         elif trend.name == "asymmetry":
             level = height_of(trend, values[0])
             self._fill(across, 0.5, np.where(level >= 0.5, level, np.nan), self._theme.left)

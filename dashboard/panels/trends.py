@@ -97,7 +97,7 @@ class TrendChart(Canvas):
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(QColor(context.theme.surface))
             with QPainter(self._picture) as inner:
-                columns = store.read(self.start_s, self.start_s + self.span_s)
+                columns = store.read(self.start_s, self.start_s + self.span_s, self.plots.width())
                 strips = Strips(inner, context, store.sides, columns, self.x_of)
                 self._strips = strips.draw(self.plots)
                 self._draw_axis(inner)

@@ -71,13 +71,17 @@ def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
 
 
 def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
-    """Beneath the traces: alerts in red, and gaps hatched."""
+    """Beneath the traces: alerts in red, a bar for each marker that lasts, and gaps hatched."""
     feed = context.feed
     for onset_s, end_s in context.alert_spans():
         if onset_s < page.end_s and end_s > page.start_s:
             band, red = page.band(onset_s, end_s), ALARM_LOOKS[Priority.HIGH].bright
             painter.fillRect(band, tint(red, 0.09))
             painter.fillRect(QRectF(band.left(), band.top(), band.width(), 3), QColor(red))
+    for marker in feed.timeline.markers_lasting_into(page.start_s, page.end_s):
+        band = page.band(marker.onset_s, marker.onset_s + marker.duration_s)
+        band.setTop(band.bottom() - 3)
+        painter.fillRect(band, QColor(page.theme.marker))
     for gap in _gaps(feed):
         if gap.start_s < page.end_s and gap.end_s > page.start_s:
             band = page.band(gap.start_s, gap.end_s)

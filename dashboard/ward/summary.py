@@ -27,6 +27,8 @@ def summarise(bed: Bed) -> BedSummary:
 
 
 def tally(beds: list[Bed]) -> str:
+    if not beds:
+        return "No beds"
     alarmed = sum(bed.priority > 0 for bed in beds)
     return f"{len(beds)} bed{'s' * (len(beds) != 1)}, {alarmed or 'none'} with an alarm"
 

@@ -80,6 +80,15 @@ def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path |
     recording = None
     if eeg:
         recording = open_source(eeg, settings)
+        found = recording.description
+        if (
+            len(found.channels) != len(source["channels"])
+            or abs(found.rate_hz - source["rate_hz"]) > 0.1
+        ):
+            raise InputError(
+                f"{eeg} has another rate or other channels than the results in {folder}; "
+                "give the recording that they were made from."
+            )
     elif recorded_files(folder):
         with suppress(EegmonError):  # A kill may leave a file without one whole record.
             recording = open_recording(folder)

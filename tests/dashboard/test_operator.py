@@ -1,5 +1,7 @@
 """The real window, driven by keys and mouse."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
@@ -206,3 +208,9 @@ def test_a_click_in_the_history_goes_to_that_moment(rig):
 def test_closing_the_window_stops_the_monitor(rig):
     rig.window.close()
     assert rig.stopped
+
+
+def test_the_manual_names_every_key(rig):
+    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
+    keys = [command.keys[0] for group in rig.window.commands.values() for command in group]
+    assert [key for key in keys if f"`{key}`" not in manual] == []

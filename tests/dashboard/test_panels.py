@@ -55,10 +55,11 @@ def test_alpha_at_the_left_back_of_the_head_is_drawn_there(bench):
     panel = bench(("spectrogram",)).play(stream(samples)).panel("Spectra")
     frequencies_hz, power_db = panel.curves["left"].getData()
     assert frequencies_hz[np.argmax(power_db - panel.curves["right"].getData()[1])] == 10
-    alpha = np.array_split(pixels(panel.maps), 5, axis=1)[2][30:-32]
+    alpha = np.array_split(pixels(panel.maps), 5, axis=1)[2]
     rows, columns = np.nonzero((alpha[..., 1] > 170) & (alpha[..., 2] < 110))
-    assert rows.mean() > len(alpha) / 2
-    assert columns.mean() < alpha.shape[1] / 2
+    above_the_bar = rows < rows.max() - 8
+    assert rows[above_the_bar].mean() > len(alpha) / 2
+    assert columns[above_the_bar].mean() < 0.45 * alpha.shape[1]
 
 
 def test_a_cell_of_the_matrix_chooses_the_pair(bench):

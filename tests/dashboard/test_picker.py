@@ -1,7 +1,9 @@
-import pytest
-from PySide6.QtCore import Qt
+import signal
 
-from dashboard.picker import Picker
+import pytest
+from PySide6.QtCore import Qt, QTimer
+
+from dashboard.picker import Picker, pick_stream
 from streamer.discovery import StreamSummary
 
 
@@ -39,6 +41,11 @@ def test_two_streams_of_one_name_are_told_apart_by_id(picker_of):
     picker = picker_of(streams, 2)
     picker.accept()
     assert picker.choice == streams[0].id
+
+
+def test_ctrl_c_cancels(qapp):
+    QTimer.singleShot(0, lambda: signal.raise_signal(signal.SIGINT))
+    assert pick_stream(list) is None
 
 
 def test_the_choice_does_not_move_to_another_stream_when_its_own_leaves(picker_of, qtbot):

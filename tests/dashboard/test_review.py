@@ -16,7 +16,7 @@ from streamer.errors import EegmonError
 from streamer.values import Chunk
 from tests.dashboard.bench import pixels, red_share
 from tests.replay.edf_files import write_edf
-from tests.support import run_eegmon, wait_until
+from tests.support import noise, run_eegmon, wait_until
 
 ONLY = ("quality", "seizure", "trends", "scalogram")
 SETTINGS = Settings().changed(processors=ONLY)
@@ -73,7 +73,7 @@ def test_a_folder_shows_the_same_numbers_and_trends_as_its_recording(recording, 
     shown = []
     for path in (recording, folder):
         with review_of(path) as review:
-            trends = at(review, 120).timeline.trends.read(0, 120).values["power_db"]
+            trends = at(review, 120).timeline.trends.read(0, 120, 400).values["power_db"]
             shown.append(([(r.value, r.level) for r in readouts(at(review, 65))], trends))
     assert shown[0][0] == shown[1][0]
     np.testing.assert_allclose(shown[0][1], shown[1][1], atol=0.26)
@@ -123,6 +123,12 @@ def test_a_folder_without_eeg_says_so_and_takes_the_recording(folder, recording)
     with review_of(folder) as review:
         assert "--eeg" in at(review, 50).result("scalogram").reason
     assert open_for_review(folder, SETTINGS, recording).recording.duration_s == 120
+
+
+def test_another_recording_is_not_shown_under_a_folders_alerts(folder, tmp_path):
+    write_edf(tmp_path / "other.edf", noise(2, 5), 250, ["C3", "C4"])
+    with pytest.raises(EegmonError, match="other channels"):
+        open_for_review(folder, SETTINGS, tmp_path / "other.edf")
 
 
 def test_eeg_recorded_from_the_middle_of_a_run_lies_at_its_time(folder):

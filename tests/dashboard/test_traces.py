@@ -6,6 +6,7 @@ from dashboard.traces.ink import Ink, Paper, min_max
 from dashboard.traces.rows import arrange, available_montages, choose_montage
 from dashboard.traces.tape import DisplayFilter, Tape
 from processors.montages import as_recorded
+from streamer.values import Marker
 from tests.dashboard.bench import pixels
 from tests.support import TEN_TWENTY, describe, noise, sine, stream
 
@@ -102,6 +103,16 @@ def test_the_heart_is_drawn_beneath_the_eeg_at_a_stated_gain():
     np.testing.assert_allclose(
         rows.montage.apply(np.array([[1], [500], [3], [7]])), [[1], [3], [50]]
     )
+
+
+def test_gaps_and_markers_are_drawn_at_their_times(bench):
+    events = [*stream(noise(2, 4)), *stream(noise(2, 4), start_s=6), Marker(7, "x", 2)]
+    traces = bench().play(events).window.traces
+    box, drawn = traces.ruling.box, pixels(traces)[..., 2] > 200
+    page = drawn[int(box.top()) : int(box.bottom()), int(box.left()) : int(box.right())]
+    times_s = np.arange(page.shape[1]) / page.shape[1] * 10
+    assert times_s[page[-2]][[0, -1]] == pytest.approx([7, 9], abs=0.03)
+    assert times_s[~page[:120].any(axis=0)].mean() == pytest.approx(5, abs=0.2)
 
 
 def test_left_is_blue_and_right_is_red(bench):

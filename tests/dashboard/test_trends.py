@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
+from scipy import ndimage
 
 from dashboard.panels.trend_strips import Trend, height_of
 from dashboard.samples import SampleHistory
 from dashboard.trend_store import TrendStore
+from processors.protocol import Update
 from processors.trends.results import FREQUENCIES_HZ, HEMISPHERES, HOP_S, Trends
+from tests.dashboard.bench import pixels
 from tests.support import describe, noise, stream
 
 DAY_S = 86_400
@@ -23,19 +26,32 @@ def test_a_day_is_read_in_a_screenful_of_columns_that_keep_a_short_seizure():
     store, calm, fit = TrendStore(HEMISPHERES, DAY_S), column(), column(likelihood=0.9)
     for time_s in np.arange(40, DAY_S + 1, 40):
         store.add(time_s, fit if time_s == 50_000 else calm)
-    read = store.read(0, DAY_S)
+    read = store.read(0, DAY_S, 800)
     likelihood = read.values["likelihood"][0, 0]
-    assert len(likelihood) <= 1000
+    assert len(likelihood) <= 800
     assert likelihood.max() == pytest.approx(0.9)
     assert likelihood.argmax() / len(likelihood) * read.end_s == pytest.approx(50_000, abs=110)
     np.testing.assert_array_equal(read.values["aeeg_high_uv"][:, 0, 400], [20, 40])
+
+
+def test_every_short_seizure_of_a_day_has_a_pixel(bench):
+    rig, calm, fit = (
+        bench().play(stream(noise(2, 1), start_s=DAY_S - 1)),
+        column(),
+        column(likelihood=1),
+    )
+    for time_s in range(100, DAY_S, 100):
+        rig.feed.handle(Update(time_s, "trends", fit if time_s % 4100 == 0 else calm))
+    chart = rig.panel("Trends").chart
+    peaks = pixels(chart)[30, int(chart.plots.left()) : int(chart.plots.right()), 1] > 150
+    assert ndimage.label(peaks)[1] == DAY_S // 4100
 
 
 def test_a_wide_column_is_the_mean_of_what_is_known_and_a_gap_stays_blank():
     store = TrendStore(HEMISPHERES, DAY_S)
     for step, left_uv in enumerate([10.0, np.nan, 40.0], 1):
         store.add(step * HOP_S, column((left_uv, 5.0)))
-    left = store.read(0, 7200).values["aeeg_high_uv"][0, 0]
+    left = store.read(0, 7200, 800).values["aeeg_high_uv"][0, 0]
     assert left[0] == 25
     assert np.isnan(left[1:]).all()
 
@@ -44,7 +60,7 @@ def test_trends_older_than_a_day_are_dropped():
     store = TrendStore(HEMISPHERES, DAY_S)
     for time_s in (4, 2 * DAY_S):
         store.add(time_s, column())
-    assert np.isnan(store.read(0, 600).values["likelihood"]).all()
+    assert np.isnan(store.read(0, 600, 800).values["likelihood"]).all()
 
 
 def test_the_aeeg_scale_is_linear_to_ten_microvolts_and_logarithmic_above():
@@ -54,9 +70,9 @@ def test_the_aeeg_scale_is_linear_to_ten_microvolts_and_logarithmic_above():
 
 def test_a_click_on_a_trend_goes_to_that_moment(bench):
     rig = bench(("trends",)).play(stream(noise(2, 200), labels=["C3", "C4"], chunk=5000))
+    rig.context.choices.trend_span_s = 600
     chart = rig.panel("Trends").chart
     rig.click(chart, QPointF(chart.plots.left() + chart.plots.width() / 6, 100))
-    assert chart.span_s == 600
     assert rig.context.page_end_s == pytest.approx(105, abs=2)
 
 
