@@ -160,7 +160,7 @@ def _cautions(
         yield SIMULATED
     if None in comparisons.values():
         yield "A typology has no test where fewer than two of its types are common enough."
-    yield "chi2_p takes chains for independent, which they are not; trust only permutation_p."
+    yield "chi2_p takes every count for independent, and can be too small; prefer permutation_p."
     if any(comparison and comparison.permutation_p for comparison in comparisons.values()):
         yield "chi2_false_positives is how often chi2_p falls below 0.05 among the permutations."
     yield f"No p is corrected for the {len(comparisons)} typologies."

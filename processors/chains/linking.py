@@ -51,7 +51,8 @@ def trends(landmarks: FloatArray, steady_share: float) -> IntArray:
 
 def first_true(cases: Mapping[Kind, BoolArray], kinds: Sequence[Kind]) -> IntArray:
     """For each item, the place among `kinds` of the first case that holds."""
-    return np.take([kinds.index(kind) for kind in cases], np.argmax([*cases.values()], axis=0))
+    places = np.array([kinds.index(kind) for kind in cases])
+    return np.asarray(places[np.argmax([*cases.values()], axis=0)])
 
 
 def _landmarks(values: FloatArray, ends: IntArray) -> FloatArray:
