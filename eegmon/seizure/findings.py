@@ -60,10 +60,15 @@ def to_text(findings: Findings) -> str:
     datasets = {**findings.datasets, "all": findings.overall}
     for title, heading, scores, cells in [
         (f"By person ({findings.level})", "Person", notable, _person),
-        (f"By data set ({findings.level})", "Data", datasets, _measures),
+        (f"By data set ({findings.level})", "Data", datasets, measure_cells),
         (f"SzCORE event scores ({findings.level})", "Data", datasets, _szcore),
-        ("By sensitivity", "Level", findings.levels, _measures),
-        ("Later seizures, after adapting to the earlier", "Model", findings.adaptation, _measures),
+        ("By sensitivity", "Level", findings.levels, measure_cells),
+        (
+            "Later seizures, after adapting to the earlier",
+            "Model",
+            findings.adaptation,
+            measure_cells,
+        ),
     ]:
         if scores:
             rows = [{heading: name, **cells(each)} for name, each in scores.items()]
@@ -71,7 +76,7 @@ def to_text(findings: Findings) -> str:
     return "\n\n".join([*parts, _LEGEND])
 
 
-def _measures(scores: Scores) -> dict[str, str]:
+def measure_cells(scores: Scores) -> dict[str, str]:
     false = _in_hours(scores.false_alerts, scores.rest_hours)
     return {
         "Seizures": str(scores.seizures),
@@ -94,7 +99,7 @@ def _szcore(scores: Scores) -> dict[str, str]:
 
 
 def _person(scores: Scores) -> dict[str, str]:
-    cells = _measures(scores)
+    cells = measure_cells(scores)
     del cells["False a day"]
     f1 = scores.szcore.f1
     return {**cells, "F1": f"{f1.value:.2f}" if f1 else _ABSENT}

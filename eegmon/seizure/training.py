@@ -24,6 +24,8 @@ THRESHOLDS: list[float] = expit(np.arange(0, 4.01, 0.05)).round(4).tolist()
 _FOLDS = 5
 _NETWORKS_A_FOLD = 2
 _ADAPTING_RATE = 0.0005
+# A monitor sees rest nearly all the time, and a table of seizures seldom.
+_REST_WEIGHT = 3.0
 
 
 class Budget(NamedTuple):
@@ -35,7 +37,7 @@ class Budget(NamedTuple):
 
 BUDGETS: Mapping[Sensitivity, Budget] = {
     "low": Budget(0.0, 0.02),
-    "medium": Budget(0.15, 0.07),
+    "medium": Budget(0.15, 0.06),
     "high": Budget(1.0, 0.2),
 }
 
@@ -96,7 +98,12 @@ def choose_thresholds(
 
 def _examples(lessons: Iterable[Lesson], people: frozenset[str]) -> list[Examples]:
     """The examples that hold nobody else's EEG."""
-    chosen = [each for lesson in lessons for each in lesson.examples if each.people <= people]
+    chosen = [
+        replace(each, weights=each.weights * (_REST_WEIGHT if lesson.case.resting else 1))
+        for lesson in lessons
+        for each in lesson.examples
+        if each.people <= people
+    ]
     if len({bool(ictal) for each in chosen for ictal in np.unique(each.ictal)}) < 2:
         raise EegmonError(
             "The usable EEG holds a single class; give recordings with seizures of some seconds, "

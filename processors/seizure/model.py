@@ -18,7 +18,7 @@ from streamer.values import FloatArray
 KIND, FORMAT = "seizure", 1
 BUNDLED = Path(__file__).with_name("model.json")
 
-POOLED_SHARE = 0.25
+POOLED_SHARE = 0.35
 _FEWEST_POOLED = 2
 _SMOOTHING = 0.7
 _LARGEST_Z = 5.0
@@ -40,7 +40,7 @@ class Scaler:
     def __call__(self, features: FloatArray) -> FloatArray:
         """Z-scores, clipped so that nothing unheard of outweighs the rest."""
         z: FloatArray = (features - self.mean) / self.sd
-        return z.clip(-_LARGEST_Z, _LARGEST_Z)
+        return np.asarray(z.clip(-_LARGEST_Z, _LARGEST_Z))
 
 
 def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
@@ -53,7 +53,7 @@ def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
 
 
 class Likelihood:
-    """The mean log odds of the highest quarter of the leads, lightly smoothed, from 0 to 1.
+    """The mean log odds of the highest third of the leads, lightly smoothed, from 0 to 1.
 
     No lead is required, and one alone cannot decide while there are others.
     """

@@ -17,7 +17,7 @@ from streamer.values import FloatArray
 __all__ = ["SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
 
 _ENERGY_RELEASE_SHARE = 2 / 3
-_LIKELIHOOD_RELEASE = 0.4
+_LIKELIHOOD_RELEASE = 0.3
 _MODEL_BAND_HZ = (2.0, 25.0)
 
 

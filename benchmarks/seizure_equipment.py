@@ -1,0 +1,101 @@
+"""Held-out people through other equipment: `python -m benchmarks.seizure_equipment`."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from scipy.signal import resample_poly
+
+from benchmarks import harness
+from eegmon.parallel import Workers
+from eegmon.seizure.augment import Clip
+from eegmon.seizure.commands import FOLDS
+from eegmon.seizure.corpus import Case, load_cases, person_folds
+from eegmon.seizure.evaluation import evaluate, held_out_models
+from eegmon.seizure.findings import measure_cells
+from eegmon.seizure.scores import score
+from eegmon.settings import Settings
+from processors.montages import bipolar
+from processors.seizure.model import SeizureModel
+from replay.recording import Recording
+from streamer.values import Channel
+
+SETS = ("chbmit", "chbmit-2ch", "siena", "husm", "eegmat", "emotiv")
+
+
+def at_125_hz(clip: Clip) -> Clip:
+    samples = resample_poly(clip.samples, 125, round(clip.rate_hz), axis=1, padtype="edge")
+    return replace(clip, samples=samples, rate_hz=125.0)
+
+
+def unlabelled(clip: Clip) -> Clip:
+    names = (f"Ch{row}" for row in range(len(clip.channels)))
+    return replace(clip, channels=tuple(Channel(name, name) for name in names))
+
+
+def a_third_dies(clip: Clip) -> Clip:
+    samples = clip.samples.copy()
+    samples[::3, clip.index(35) :] = 0
+    return replace(clip, samples=samples)
+
+
+def only(*pairs: str) -> Callable[[Clip], Clip]:
+    def change(clip: Clip) -> Clip:
+        montage = bipolar("few", [tuple(pair.split("-")) for pair in pairs], clip.channels)
+        return replace(clip, samples=montage.apply(clip.samples), channels=montage.channels)
+
+    return change
+
+
+CHANGES = {
+    "As recorded": lambda clip: clip,
+    "At 125 Hz": at_125_hz,
+    "Without channel labels": unlabelled,
+    "Every third channel flat from 35 s": a_third_dies,
+    "F7-T7, T7-P7, F8-T8, T8-P8 only": only("F7-T7", "T7-P7", "F8-T8", "T8-P8"),
+    "T7-P7, T8-P8 only": only("T7-P7", "T8-P8"),
+}
+
+
+@dataclass(frozen=True)
+class Changed(Case):
+    change: Callable[[Clip], Clip]
+
+    def open(self, settings: Settings) -> Recording:
+        recording = super().open(settings)
+        description = recording.description
+        samples = recording.read()[description.eeg_rows]
+        clip = Clip(samples, description.rate_hz, description.eeg_channels, self.seizures)
+        return self.change(clip).recording()
+
+
+def some_of(cases: Sequence[Case]) -> list[Case]:
+    """Each patient's first three multichannel seizures, and every third recording at rest."""
+    chosen, taken = [case for case in cases if case.resting][::3], Counter()
+    for case in cases:
+        if case.seizures and case.record.dataset != "chbmit-2ch" and taken[case.person] < 3:
+            taken[case.person] += 1
+            chosen.append(case)
+    return chosen
+
+
+def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
+    rows = {}
+    for name, change in CHANGES.items():
+        changed = [Changed(**vars(case), change=change) for case in some_of(cases)]
+        cells = measure_cells(score(evaluate(changed, models, Settings(), Workers()).outcomes()))
+        rows[name] = {
+            key: cells[key] for key in ("Seizures", "Caught", "Delay, s", "Early", "False")
+        }
+    header = ["Recorded", *rows["As recorded"]]
+    table = [[name, *cells.values()] for name, cells in rows.items()]
+    harness.print_table("Cross-validated by person, medium sensitivity", header, table)
+
+
+def main() -> None:
+    cases, _ = load_cases([harness.data_folder() / name for name in SETS], Settings())
+    report(cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), Workers()))
+
+
+if __name__ == "__main__":
+    main()
