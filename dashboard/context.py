@@ -46,7 +46,8 @@ class Context:
 
     def alert_spans(self) -> list[tuple[float, float]]:
         """Each alert's onset and end; one that is not over reaches as far as the analysis."""
-        reached_s = self.transport.analysed_s if self.transport else self.feed.now_s
+        received_s = self.feed.samples.duration_s if self.feed.samples else 0.0
+        reached_s = self.transport.analysed_s if self.transport else received_s
         return [(s.onset_s, s.end_s or reached_s) for s in self.feed.timeline.seizures]
 
     def say(self, text: str) -> None:

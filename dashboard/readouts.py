@@ -63,7 +63,7 @@ def seizure_readout(feed: Feed) -> Readout:
         mark = state.likelihood_threshold
         detail = "" if mark is None else f"Alert threshold {words.percent(mark)}"
         if state.under_way and mark is not None and state.likelihood < mark:
-            detail, level = "The alert holds until this has stayed low for a while", "normal"
+            detail, level = "The alert holds until this has stayed low for a while", "caution"
         shown = Readout(
             title, words.percent(state.likelihood), detail, level, state.likelihood, mark
         )
@@ -110,7 +110,7 @@ def depression_readout(feed: Feed) -> Readout:
     if not isinstance(score, DepressionScore):
         return Readout(title, ABSENT, why_absent(feed, "depression"), "absent")
     if score.probability is None or score.spread is None:
-        return Readout(title, ABSENT, score.reason or "", "absent")
+        return _aged(Readout(title, ABSENT, score.reason or "", "absent"), feed, "depression")
     lower, upper = score.spread
     detail = f"Quartiles {100 * lower:.0f}–{words.percent(upper)}. {CAVEAT}"
     shown = Readout(title, words.percent(score.probability), detail, share=score.probability)

@@ -60,6 +60,10 @@ _TRENDS = (
     ),
     Trend("artefact", "Artefact level, 0–100 %", 0.5),
 )
+_WHY_UNKNOWN = {
+    "likelihood": "Seizure likelihood: the detector was not armed",
+    "asymmetry": "Asymmetry needs a usable left and right twin",
+}
 
 
 def height_of(trend: Trend, values: FloatArray) -> FloatArray:
@@ -107,8 +111,8 @@ class Strips:
 
     def _draw_title(self, trend: Trend, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
-        unknown = trend.name == "asymmetry" and np.isnan(self._columns.values["asymmetry"]).all()
-        title = "Asymmetry needs a usable left and right twin" if unknown else trend.title
+        unknown = np.isnan(self._columns.values[trend.name]).all()
+        title = _WHY_UNKNOWN.get(trend.name, trend.title) if unknown else trend.title
         write(painter, line, title, self._theme.text, face)
         if scale := trend.colours:
             high = f"{words.number(scale.high)} {scale.unit}".strip()
