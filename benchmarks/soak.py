@@ -66,6 +66,9 @@ def soak(faults: Sequence[str | None], folder: Path, *options: str) -> Outcome:
                         amplifier.plant(fault)
                     amplifier.send(CYCLE_S - amplifier.sent_s % CYCLE_S)
                     memory_mb.append((amplifier.sent_s, monitor.memory_info().rss / 1e6))
+                    if amplifier.sent_s % 3600 == 0:
+                        hours, now_mb = amplifier.sent_s // 3600, memory_mb[-1][1]
+                        print(f"{hours} h: {now_mb:.0f} MB", file=sys.stderr, flush=True)
                 planted.append(("sender stops", amplifier.sent_s))
                 amplifier.wait_until_lost()
                 monitor.send_signal(signal.SIGINT)

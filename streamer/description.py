@@ -29,7 +29,8 @@ _OTHER_CONTENT = re.compile(
 )
 _MAX_NOTES = 16
 _BUFFER_VALUES = 2**25
-_BUFFER_SAMPLES = 2**20
+# liblsl sets 16 bytes aside for each place in a queue, used or not.
+_BUFFER_SAMPLES = 2**18
 
 
 def buffer_s(channel_count: int, rate_hz: float) -> int:

@@ -5,11 +5,13 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import count
 from queue import Empty, SimpleQueue
 from typing import TypeAlias
 
 from streamer.discovery import StreamSummary, called, choose, find_streams, not_found
 from streamer.errors import EegmonError
+from streamer.heap import release_freed_memory
 from streamer.inlet import EegInlet, Unreachable
 from streamer.markers import MarkerInlet, marker_streams
 
@@ -23,6 +25,7 @@ _SECOND_CONNECTION_S = 5.0
 # A restarting sender may overlap with itself for a moment; one seen this often is another.
 _SIGHTINGS_OF_A_TWIN = 3
 _SEARCHES_FOR_A_SIBLING = 3
+_SEARCHES_A_RELEASE = 3
 
 
 class Scout:
@@ -67,11 +70,13 @@ class Scout:
 
     def run(self) -> None:
         """Keep searching until stopped."""
-        while True:
+        for turn in count(1):
             self.wake.wait(_SEARCH_EVERY_S if self.lost_since_s is None else _RETRY_S)
             self.wake.clear()
             if self._stop.is_set():
                 return
+            if turn % _SEARCHES_A_RELEASE == 0:
+                release_freed_memory()
             streams = find_streams()
             try:
                 self._look_for_sender(streams)

@@ -1,0 +1,20 @@
+"""Hands freed memory back to the system."""
+
+import ctypes
+import sys
+from collections.abc import Callable
+from functools import cache
+
+
+@cache
+def _malloc_trim() -> Callable[[ctypes.c_size_t], int] | None:
+    return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def release_freed_memory() -> None:
+    """Each LSL connection has its own threads and queues, and glibc keeps what a closed one freed.
+
+    Without this, a monitor grows by many megabytes whenever its sender restarts.
+    """
+    if trim := _malloc_trim():
+        trim(ctypes.c_size_t(0))
