@@ -14,7 +14,7 @@ from eegmon.seizure.corpus import Case, person_folds
 from eegmon.seizure.examples import Examples, Lesson
 from eegmon.seizure.networks import Bags, ensemble, fit_network, fit_scaler, tune_networks
 from eegmon.seizure.outcomes import Trace
-from processors.seizure.model import Layer, Likelihood, Scaler, SeizureModel, log_odds
+from processors.seizure.model import Layer, Likelihood, Scaler, SeizureModel
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
 from streamer.errors import EegmonError
@@ -56,7 +56,7 @@ def fit_model(
     jobs = [(seed, _examples(lessons, everyone - fold)) for seed, fold in enumerate(folds)]
     members = workers.map(partial(_fit_members, scaler), jobs, description)
     traces = [
-        _trace(lesson, scaler, layers, settings)
+        _trace(lesson, SeizureModel(scaler, layers, {}, {}), settings)
         for fold, layers in zip(folds, members, strict=True)
         for lesson in lessons
         if lesson.case.person in fold
@@ -119,12 +119,10 @@ def _fit_members(scaler: Scaler, job: tuple[int, Sequence[Examples]]) -> tuple[L
     return ensemble([fit_network(bags, seed) for seed in seeds])
 
 
-def _trace(
-    lesson: Lesson, scaler: Scaler, layers: Sequence[Layer], settings: SeizureSettings
-) -> Trace:
+def _trace(lesson: Lesson, model: SeizureModel, settings: SeizureSettings) -> Trace:
     frames, likelihood, scores = lesson.frames, Likelihood(), []
     if frames.features:
-        by_lead = log_odds(layers, scaler(np.vstack(frames.features)))
+        by_lead = model.log_odds(np.vstack(frames.features))
         ends = np.cumsum([len(leads) for leads in frames.features])
         scores = [likelihood.update(leads) for leads in np.split(by_lead, ends[:-1])]
     return Trace(lesson.case, frames.end_s, np.array(scores, float), settings.short_gap_s)

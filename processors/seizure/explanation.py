@@ -10,7 +10,7 @@ from processors.seizure.trigger import Span
 from streamer.values import Channel
 
 _FRAMES_KEPT = 20
-_AFTER_ALERT_S = 10.0
+_AFTER_ALERT_S = 3.0
 _LEADS_NAMED = 6
 _INVOLVED_SHARE = 0.5
 _ONE_SIDED_RATIO = 1.5

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from processors.seizure.backstop import with_backstop
 from processors.seizure.features import FEATURES
 from processors.seizure.settings import SENSITIVITIES, Sensitivity
 from streamer.errors import EegmonError
@@ -20,6 +21,7 @@ BUNDLED = Path(__file__).with_name("model.json")
 
 POOLED_SHARE = 0.35
 _FEWEST_POOLED = 2
+_FOCAL_HANDICAP = 3.0
 _SMOOTHING = 0.7
 _LARGEST_Z = 5.0
 _DECIMALS = 4
@@ -55,7 +57,8 @@ def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
 class Likelihood:
     """The mean log odds of the highest third of the leads, lightly smoothed, from 0 to 1.
 
-    No lead is required, and one alone cannot decide while there are others.
+    The highest two decide by themselves if they are far surer, as in a focal seizure. No lead is
+    required.
     """
 
     def __init__(self) -> None:
@@ -67,7 +70,9 @@ class Likelihood:
             self._log_odds = None
             return None
         count = max(_FEWEST_POOLED, round(POOLED_SHARE * len(by_lead)))
-        pooled = float(np.sort(by_lead)[-count:].mean())
+        ranked = np.sort(by_lead)
+        focal = float(ranked[-_FEWEST_POOLED:].mean()) - _FOCAL_HANDICAP
+        pooled = max(float(ranked[-count:].mean()), focal)
         before = min(pooled, 0.0) if self._log_odds is None else self._log_odds
         self._log_odds = before + _SMOOTHING * (pooled - before)
         return float(expit(self._log_odds))
@@ -86,7 +91,8 @@ class SeizureModel:
     """Which file it came from."""
 
     def log_odds(self, features: FloatArray) -> FloatArray:
-        return log_odds(self.layers, self.scaler(features))
+        """(lead, feature) -> (lead,)."""
+        return with_backstop(log_odds(self.layers, self.scaler(features)), features)
 
     def to_json(self) -> str:
         """One key a line, so that the head of the file can be read."""

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
+from scipy.signal import chirp, resample_poly, sawtooth
 
 from processors.filters import FilterSettings
 from processors.lane import Selection
@@ -132,6 +132,27 @@ def test_a_seizure_of_twelve_minutes_is_one_alert_and_then_status(data):
 def test_closing_the_eyes_is_no_seizure(data):
     (opened, labels), (closed, _) = (read(data / f"husm/H15_{eyes}.edf") for eyes in ("EO", "EC"))
     assert alerts(stream(np.hstack([opened[:, -256 * 60 :], closed]), 256, labels)) == []
+
+
+TIMES_S = np.arange(40 * 256) / 256
+PLANTED = {
+    "a slowing rhythm": (100 * chirp(TIMES_S, 7, 40, 3), "T7", True),
+    "sharp waves at 3 Hz": (150 * sawtooth(2 * np.pi * 3 * TIMES_S, 0.15), "F3 Fz F4", True),
+    "alpha": (sine(10, 40, 256, amplitude=50), "O1 O2", False),
+    "blinks": (200 * np.exp(-((TIMES_S % 0.7 - 0.35) ** 2) / 0.01), "Fp1 Fp2", False),
+    "pops": (500 * np.exp(-10 * (TIMES_S % 1)), "C3", False),
+    "rocking": (sine(1.2, 40, 256, amplitude=300), "P7 O1 O2 P8 Pz", False),
+    "chewing": (noise(4, 40, 256, 80) * (sine(1.5, 40, 256) > 0), "F7 F8 T7 T8", False),
+}
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_a_planted_discharge_alerts_and_a_planted_artefact_does_not(data, name):
+    wave, electrodes, expected = PLANTED[name]
+    samples, labels = read(data / "husm/H10_EO.edf")
+    samples = samples[:, 20 * 256 : 110 * 256]
+    samples[[labels.index(electrode) for electrode in electrodes.split()], 50 * 256 :] += wave
+    assert len(alerts(stream(samples, 256, labels))) == expected
 
 
 def test_a_channel_marked_bad_is_not_read():

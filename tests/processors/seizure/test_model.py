@@ -48,9 +48,12 @@ def test_a_newer_model_or_another_kind_is_named_as_such(tmp_path, changes, words
         load_model(changed(tmp_path, **changes))
 
 
-def test_one_lead_cannot_decide_alone():
-    likelihood = Likelihood()
-    assert max(likelihood.update(np.array([5.0, *[-5.0] * 17])) for _ in range(20)) < 0.5
+@pytest.mark.parametrize(
+    ("raised", "log_odds", "alerts"), [(1, 7, False), (2, 3, False), (2, 7, True), (6, 3, True)]
+)
+def test_two_very_sure_leads_decide_or_a_third_of_fairly_sure_ones(raised, log_odds, alerts):
+    likelihood, by_lead = Likelihood(), np.where(np.arange(18) < raised, log_odds, -7.0)
+    assert (max(likelihood.update(by_lead) for _ in range(20)) > 0.9) is alerts
 
 
 def test_running_a_model_does_not_import_scikit_learn():
