@@ -1,5 +1,6 @@
 """The monitor: an LSL stream, through the pipeline and the alarms, to the sinks."""
 
+import gc
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -24,6 +25,7 @@ from processors.lane import Selection
 from processors.pipeline import LivePipeline
 from processors.protocol import Processor, Update
 from streamer.errors import EegmonError, InputError
+from streamer.heap import release_freed_memory
 from streamer.network import configure_lsl
 from streamer.receiver import Receiver
 from streamer.values import Marker, SourceEvent
@@ -170,6 +172,10 @@ class Monitor:
         if self._out is None:
             return None
         if self._report:
+            # The report takes the place of the run's buffers, and does not add to the peak.
+            del self._dispatcher, self._processors, self._outputs
+            gc.collect()
+            release_freed_memory()
             write_report(self._out)
         return Results(self._out)
 

@@ -1,17 +1,22 @@
-"""Causal filters that keep their state, so that the size of a chunk changes no output."""
+"""Causal filters that keep their state, so that the size of a chunk changes no output.
 
+They equal scipy.signal's, as the tests show. Importing that would cost every monitor 47 MB.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import signal
 
+from processors.jit import kernel
 from processors.settings import FrozenSettings
 from streamer.values import BoolArray, FloatArray
 
 ANALYSIS_RATE_HZ = 250.0
-_BUTTERWORTH_ORDER = 4
+# Of the two pole pairs of a 4th-order Butterworth filter.
+_DAMPINGS = (math.cos(math.pi / 8), math.cos(3 * math.pi / 8))
 _NOTCH_WIDTH_HZ = 2.0
 # A kilovolt is no measurement, and its square would overflow the float32 sums downstream.
 _LARGEST_UV = 1e9
@@ -44,16 +49,31 @@ def design_filter(
     """Butterworth edges and notches as (section, 6). What the rate cannot hold is left out."""
     highest_hz = 0.49 * rate_hz
     sections = [
-        signal.butter(_BUTTERWORTH_ORDER, edge_hz, kind, fs=rate_hz, output="sos")
-        for edge_hz, kind in ((low_hz, "highpass"), (high_hz, "lowpass"))
+        _edge(2 * math.pi * edge_hz / rate_hz, damping, sign)
+        for edge_hz, sign in ((low_hz, -1), (high_hz, 1))
         if edge_hz and edge_hz < highest_hz
+        for damping in _DAMPINGS
     ]
     sections += [
-        np.concatenate(signal.iirnotch(notch_hz, notch_hz / _NOTCH_WIDTH_HZ, fs=rate_hz))
+        _notch(2 * math.pi * notch_hz / rate_hz, 2 * math.pi * _NOTCH_WIDTH_HZ / rate_hz)
         for notch_hz in notches_hz
         if notch_hz < highest_hz
     ]
     return np.vstack(sections or [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]])
+
+
+def _edge(angle: float, damping: float, sign: int) -> FloatArray:
+    """A pole pair through the bilinear transform: low-pass for `sign` 1, high-pass for -1."""
+    gain, width = (1 - sign * math.cos(angle)) / 2, damping * math.sin(angle)
+    return _section((gain, 2 * sign * gain, gain), angle, width)
+
+
+def _notch(angle: float, width: float) -> FloatArray:
+    return _section((1, -2 * math.cos(angle), 1), angle, math.tan(width / 2))
+
+
+def _section(zeros: tuple[float, float, float], angle: float, width: float) -> FloatArray:
+    return np.array([*zeros, 1 + width, -2 * math.cos(angle), 1 - width]) / (1 + width)
 
 
 class OnlineFilter:
@@ -65,12 +85,36 @@ class OnlineFilter:
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         """Finite (channel, sample) -> (channel, sample) in float32."""
-        if samples.shape[1] == 0:
-            return samples.astype(np.float32)
-        if self._state is None:
-            self._state = signal.sosfilt_zi(self._sos)[:, None, :] * samples[None, :, :1]
-        filtered, self._state = signal.sosfilt(self._sos, samples, zi=self._state)
-        return np.asarray(filtered, np.float32)
+        by_time = np.array(samples.T, np.float64, order="C")
+        if len(by_time):
+            if self._state is None:
+                self._state = _settled(self._sos)[:, :, None] * by_time[0]
+            _filter(self._sos, self._state, by_time)
+        return np.array(by_time.T, np.float32, order="C")
+
+
+def _settled(sos: FloatArray) -> FloatArray:
+    """The (section, 2) state after an endless input of 1."""
+    state, level = np.empty((len(sos), 2)), 1.0
+    for section, (b0, b1, b2, _, a1, a2) in enumerate(sos):
+        out = level * (b0 + b1 + b2) / (1 + a1 + a2)
+        state[section], level = (out - b0 * level, b2 * level - a2 * out), out
+    return state
+
+
+@kernel
+def _filter(sos: FloatArray, state: FloatArray, samples: FloatArray) -> None:
+    """Transposed direct form II on (sample, channel), in place, all channels abreast."""
+    for row in samples:
+        for section in range(len(sos)):
+            b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
+            a1, a2 = sos[section, 4], sos[section, 5]
+            first, second = state[section, 0], state[section, 1]
+            for channel in range(len(row)):
+                value = row[channel]
+                row[channel] = out = b0 * value + first[channel]
+                first[channel] = b1 * value - a1 * out + second[channel]
+                second[channel] = b2 * value - a2 * out
 
 
 def decimation_factor(rate_hz: float) -> int:
@@ -90,8 +134,9 @@ class Decimator:
     def __init__(self, factor: int) -> None:
         self._factor = factor
         self._pending: FloatArray | None = None
-        if factor > 1:
-            self._taps = signal.firwin(self._SPAN * factor + 1, 1 / factor, window=("kaiser", 5.7))
+        offsets = np.arange(self._SPAN * factor + 1) / factor - self._SPAN / 2
+        taps = np.sinc(offsets) * np.kaiser(len(offsets), 5.7)
+        self._taps = taps / taps.sum()
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         """Finite (channel, sample) -> (channel, sample / factor)."""

@@ -1,11 +1,14 @@
 """How every hot loop is compiled."""
 
+import gc
 import time
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numba.core.event
+
+from streamer.heap import release_freed_memory
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -33,8 +36,21 @@ class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
     on_end = on_start
 
 
+class _Sweeper(numba.core.event.Listener):  # type: ignore[misc]
+    """The compiler's leavings would otherwise stay with a first start for as long as it runs."""
+
+    def on_start(self, event: object) -> None:
+        """Nothing has been left yet."""
+
+    def on_end(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("processors."):
+            gc.collect()
+            release_freed_memory()
+
+
 _WATCH = _CompilerWatch()
 numba.core.event.register("numba:compiler_lock", _WATCH)
+numba.core.event.register("numba:compile", _Sweeper())
 
 
 def last_compiled() -> float:

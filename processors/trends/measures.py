@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.fft
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from streamer.values import BoolArray, FloatArray
 
@@ -50,7 +50,8 @@ def aeeg_envelope(samples: FloatArray, length_s: float) -> FloatArray:
     count = round(length_s * ENVELOPE_RATE_HZ)
     hz = np.arange(count // 2 + count // 8) / length_s
     gain = np.interp(hz, _AEEG_CORNERS_HZ, (0, 1, 1, 0)) * (hz / _AEEG_UNITY_HZ) ** _AEEG_SLOPE
-    taper = signal.windows.tukey(samples.shape[1], 0.5 / length_s).astype(np.float32)
+    times_s = np.linspace(0, length_s, samples.shape[1], dtype=np.float32)
+    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(times_s, length_s - times_s) / 0.25, 1)) ** 2
     spectrum = scipy.fft.rfft(samples * taper, norm="forward")[:, : len(hz)]
     # The analytic signal doubles the positive frequencies, and peak to peak doubles again.
     envelope: FloatArray = 4 * np.abs(scipy.fft.ifft(spectrum * gain, count, norm="forward"))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from processors.filters import Decimator, FiniteHold, OnlineFilter, design_filter
 from tests.support import noise, sine
@@ -19,6 +20,26 @@ def gain(operation, frequency_hz, rate_hz):
 @pytest.mark.parametrize(("frequency_hz", "expected"), [(10, 1), (1, 0.707), (0.2, 0), (50, 0)])
 def test_the_band_pass_has_a_butterworth_gain_and_a_notch(frequency_hz, expected):
     assert gain(band_pass(), frequency_hz, 250.0) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("rate_hz", [125.0, 256.0, 2048.0])
+def test_the_filter_is_scipy_s(rate_hz):
+    sos = np.vstack(
+        [
+            signal.butter(4, 1, "highpass", fs=rate_hz, output="sos"),
+            signal.butter(4, 45, "lowpass", fs=rate_hz, output="sos"),
+            np.concatenate(signal.iirnotch(50, 25, fs=rate_hz)),
+        ]
+    )
+    samples = noise(3, 4, rate_hz) + 4200
+    expected, _ = signal.sosfilt(sos, samples, zi=signal.sosfilt_zi(sos)[:, None] * samples[:, :1])
+    np.testing.assert_allclose(band_pass(rate_hz)(samples), expected, atol=1e-4)
+
+
+def test_the_decimator_is_scipy_s_kaiser_filter():
+    samples = np.pad(noise(2, 4, 1000), ((0, 0), (4, 0)))
+    expected = signal.lfilter(signal.firwin(73, 1 / 4, window=("kaiser", 5.7)), 1, samples)
+    np.testing.assert_allclose(Decimator(4)(samples), expected[:, 3::4], atol=1e-4)
 
 
 def test_an_offset_of_180_mv_makes_no_transient():
