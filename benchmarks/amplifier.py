@@ -1,5 +1,6 @@
 """A sender of the simulated patient that can be made to fail, for the soak."""
 
+import threading
 import time
 from collections.abc import Callable
 
@@ -8,6 +9,8 @@ import numpy as np
 from replay import simulator
 from streamer.bed import BedStatus
 from streamer.description import make_info
+from streamer.discovery import called, find_streams
+from streamer.inlet import Inlet
 from streamer.network import load_lsl
 from streamer.outlet import linger, open_outlet
 
@@ -33,7 +36,8 @@ _DAMAGE = {
     "one channel railed": lambda x: np.where(np.array(CHANNELS) == "F8", 187_500, x),
     "volts called microvolts": lambda x: x * 1e-6,
 }
-_AHEAD_S = 400.0
+# Any further, and the monitor's memory would show its queue of work, not what it keeps.
+_AHEAD_S = 20.0
 
 
 def wait_for(condition: Callable[[], object], timeout_s: float = 300.0) -> None:
@@ -55,6 +59,8 @@ class Amplifier:
         self.sent = 0
         self.sent_s = 0
         """Seconds of samples, which is stream time without its gaps."""
+        self._scores: Inlet | None = None
+        self._scored_s = self._skipped_s = 0.0
         self._open(simulator.RATE_HZ)
 
     def send(self, length_s: int, change: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
@@ -62,23 +68,26 @@ class Amplifier:
         for _ in range(length_s):
             self._push(change(self._second()))
             self.sent_s += 1
-            if self.sent_s > self._status().time_s + _AHEAD_S:
-                time.sleep(0.1)
+            self._keep_in_step()
 
     def plant(self, fault: str) -> None:
         """Send the fault, in `FAULT_S` of samples."""
         match fault:
             case "5 s dropped":
                 self._stamp += 5
+                self._skipped_s += 5
             case "clock steps back":
                 self._stamp -= 50_000
             case "sender freezes":
                 self.wait_until_lost()
             case "sender restarts at another rate":
+                stopped = time.monotonic()
                 linger(self._outlet, timeout_s=1.0)
                 del self._outlet
                 self.wait_until_lost()
                 self._open(simulator.RATE_HZ * 3 // 2 - self._rate_hz)
+                wait_for(self._outlet.have_consumers)
+                self._skipped_s += time.monotonic() - stopped
             case "55 % of the declared rate":
                 self._dawdle()
                 return
@@ -86,6 +95,24 @@ class Amplifier:
 
     def wait_until_lost(self) -> None:
         wait_for(lambda: self._alarms("stream_lost") and self._status().time_s >= self.sent_s)
+
+    def _keep_in_step(self) -> None:
+        """Wait for the monitor's scores, but never so long that the stream would seem lost."""
+        deadline = time.monotonic() + 0.5
+        while self.sent_s + self._skipped_s > self._scored_s + _AHEAD_S:
+            if self._scores is None:
+                self._scores = self._find_scores()
+            elif len(scores := self._scores.pull(1024, 0.05)[0]):
+                self._scored_s = scores[-1, 0]
+            if time.monotonic() > deadline:
+                return
+
+    def _find_scores(self) -> Inlet | None:
+        for stream in called(f"{self._name}-scores", find_streams()):
+            inlet = Inlet(stream, threading.Event())
+            inlet.open()
+            return inlet
+        return None
 
     def _alarms(self, kind: str) -> bool:
         return any(alarm.kind == kind for alarm in self._status().alarms)

@@ -33,6 +33,7 @@ _KINDS = {"seizure": "seizure", "sender stops": "stream_lost", **FAULTS}
 
 @dataclass(frozen=True)
 class Outcome:
+    exit_status: int
     sent: int
     received: int
     planted: Counter[str]
@@ -72,14 +73,16 @@ def soak(faults: Sequence[str | None], folder: Path, *options: str) -> Outcome:
                 planted.append(("sender stops", amplifier.sent_s))
                 amplifier.wait_until_lost()
                 monitor.send_signal(signal.SIGINT)
-                monitor.wait(600)
+                exit_status = monitor.wait(600)
             finally:
                 if monitor.poll() is None:
                     monitor.kill()
     results = Results(folder)
     alarmed, unplanted = _match(results, planted)
     counts = Counter(what for what, _ in planted)
-    return Outcome(amplifier.sent, results.samples, counts, alarmed, unplanted, memory_mb)
+    return Outcome(
+        exit_status, amplifier.sent, results.samples, counts, alarmed, unplanted, memory_mb
+    )
 
 
 def _match(results: Results, planted: list[tuple[str, float]]) -> tuple[Counter[str], Counter[str]]:
@@ -126,7 +129,7 @@ def main() -> None:
     print_table("Totals", ("Measure", "Value"), totals)
     print_machine("pylsl")
     whole = outcome.sent == outcome.received and outcome.alarmed == outcome.planted
-    sys.exit(0 if whole and later_mb < 1.1 * first_mb else 1)
+    sys.exit(0 if whole and not outcome.exit_status and later_mb < 1.1 * first_mb else 1)
 
 
 if __name__ == "__main__":
