@@ -21,7 +21,7 @@ def band_members(
 ) -> BoolArray:
     """(band, frequency). A frequency on an edge belongs to the band above, rounding aside."""
     edges_hz = np.array(list(bands_hz.values())) * (1 - 1e-9)
-    return (edges_hz[:, :1] <= frequencies_hz) & (frequencies_hz < edges_hz[:, 1:])
+    return np.asarray((edges_hz[:, :1] <= frequencies_hz) & (frequencies_hz < edges_hz[:, 1:]))
 
 
 BANDS_HZ = named_bands(BAND_EDGES_HZ)

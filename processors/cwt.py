@@ -72,7 +72,8 @@ def cwt(
         purpose=f"a wavelet at {frequencies.min():g} Hz",
     )
     n_samples = signals.shape[1]
-    signal, start, level = np.empty(signals.shape, np.float32), 0, 0
+    signal: FloatArray = np.empty(signals.shape, np.float32)
+    start = level = 0
     _centre(signals, signal)
     octaves = []
     for stage in design(tuple(frequencies.tolist()), rate_hz, float(omega0)):

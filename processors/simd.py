@@ -101,7 +101,7 @@ def store_complex(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> 
         for half in range(2):
             picks = [half * LANES // 2 + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
             target = builder.gep(address, [ir.IntType(32)(half)])
-            builder.store(_shuffle(builder, *arguments[2:], picks), target, align=4)
+            builder.store(_shuffle(builder, arguments[2], arguments[3], picks), target, align=4)
 
     return types.void(array, index, real, imaginary), emit
 
