@@ -1,0 +1,25 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import processors
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    # A file in the place of each folder stops root too, which permissions would not.
+    copy = tmp_path / "processors"
+    shutil.copytree(Path(processors.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
+    (copy / "__pycache__").touch()
+    blocked = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(copy / "__pycache__")
+    )
+    script = (
+        "import numpy, processors.filters as f;"
+        "print(f.__file__, f.OnlineFilter(f.design_filter(250, None, 45))(numpy.ones((1, 9)))[0, 8])"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | blocked, text=True
+    )
+    assert printed.split() == [str(copy / "filters.py"), "1.0"]
