@@ -68,6 +68,7 @@ def watch_under_load(folder: Path) -> eegmon.Results:
                 spawn(waiting.pop())
 
         spawn(_PLAYER)
+        os.nice(10)  # For the monitor and the load: an amplifier does not starve with them.
         eegmon.Monitor(
             name,
             processors=[Faulty()],
