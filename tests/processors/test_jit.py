@@ -17,7 +17,8 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     )
     script = (
         "import numpy, processors.filters as f;"
-        "print(f.__file__, f.OnlineFilter(f.design_filter(250, None, 45))(numpy.ones((1, 9)))[0, 8])"
+        "low_pass = f.OnlineFilter(f.design_filter(250, None, 45));"
+        "print(f.__file__, low_pass(numpy.ones((1, 9)))[0, 8])"
     )
     printed = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | blocked, text=True
