@@ -97,12 +97,12 @@ class RecentEeg:
         self._ring.write(self._decimate(np.where(np.abs(eeg) < 1e9, eeg, np.nan)))
 
     def cut(self, seizure: Seizure, unusable: Collection[str]) -> Excerpt | None:
-        """As much of the excerpt as has come. None if no sample of it is held."""
+        """As much of the excerpt as has come. None if the seizure's start is not held."""
         start_s, stop_s = shown_span(seizure)
         start_s, samples = self._between(start_s - MARGIN_S, stop_s + MARGIN_S)
         from_s = max(start_s, seizure.onset_s - PAGE_BEFORE_S - MARGIN_S)
         page_start_s, page = self._between(from_s, from_s + PAGE_S + 2 * MARGIN_S)
-        if not np.isfinite(page).any():
+        if start_s > seizure.onset_s + MARGIN_S or not np.isfinite(page).any():
             return None
         montage = choose_leads(self._channels, unusable).montage
         named = [row for row, name in enumerate(montage.names) if name in seizure.channels]
