@@ -45,6 +45,10 @@ def test_the_size_of_the_chunks_changes_no_excerpt(tmp_path):
     np.testing.assert_array_equal(small.signal, large.signal)
 
 
+def test_a_seizure_that_one_long_chunk_has_pushed_out_gets_no_excerpt(tmp_path):
+    assert excerpt_of(tmp_path, stream(noise(2, 400), chunk=100_000)) is None
+
+
 def test_a_fast_stream_is_decimated_without_a_shift_in_time(tmp_path):
     excerpt = excerpt_of(tmp_path, stream([sine(7, 85, 2048, 50)], 2048, ["C3"], chunk=2000))
     times_s = excerpt.start_s + np.arange(len(excerpt.signal)) / excerpt.rate_hz
