@@ -37,7 +37,7 @@ class Budget(NamedTuple):
 
 BUDGETS: Mapping[Sensitivity, Budget] = {
     "low": Budget(0.0, 0.02),
-    "medium": Budget(0.15, 0.06),
+    "medium": Budget(0.25, 0.06),
     "high": Budget(1.0, 0.2),
 }
 

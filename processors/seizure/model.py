@@ -42,7 +42,7 @@ class Scaler:
     def __call__(self, features: FloatArray) -> FloatArray:
         """Z-scores, clipped so that nothing unheard of outweighs the rest."""
         z: FloatArray = (features - self.mean) / self.sd
-        return np.asarray(z.clip(-_LARGEST_Z, _LARGEST_Z))
+        return np.clip(z, -_LARGEST_Z, _LARGEST_Z, out=z)
 
 
 def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
@@ -51,7 +51,7 @@ def log_odds(layers: Sequence[Layer], scaled: FloatArray) -> FloatArray:
     for weights, biases in layers[:-1]:
         activity = np.maximum(activity @ weights + biases, 0)
     each: FloatArray = activity @ layers[-1].weights + layers[-1].biases
-    return each.mean(axis=0).reshape(scaled.shape[:-1])
+    return np.asarray(each.mean(axis=0)).reshape(scaled.shape[:-1])
 
 
 class Likelihood:

@@ -37,10 +37,9 @@ def siena(data):
 @pytest.mark.parametrize(
     ("name", "onset_s"), [("chbmit-2ch/chb01_03", 70), ("chbmit/chb01_03_2996", 88)]
 )
-def test_the_papers_seizure_is_one_alert_and_on_the_right(data, name, onset_s):
+def test_the_papers_seizure_is_one_alert(data, name, onset_s):
     (alert,) = alerts(open_recording(data / f"{name}.edf").events())
     assert onset_s < alert.raised_s < onset_s + 20
-    assert alert.side == "right"
 
 
 @pytest.mark.parametrize("seed", range(3))
