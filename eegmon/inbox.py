@@ -14,6 +14,8 @@ from streamer.values import Chunk, Fault, Marker, Segment, Silence, SourceEvent
 Item: TypeAlias = SourceEvent | Update | Callable[[], None]
 
 _BATCH = 32
+# A longer chunk would save nothing more, and would hold all its results in memory at once.
+_BATCH_SAMPLES = 2048
 
 
 class Inbox:
@@ -37,7 +39,7 @@ class Inbox:
         items: list[Item] = []
         with suppress(queue.Empty):
             items.append(self._queue.get(timeout=timeout_s))
-            while len(items) < _BATCH and not self._queue.empty():
+            while len(items) < _BATCH and _samples_in(items) < _BATCH_SAMPLES:
                 items.append(self._queue.get_nowait())
         for _, group in groupby(items, key=lambda item: isinstance(item, Chunk) or id(item)):
             if (item := self._in_time(_joined(list(group)))) is not None:
@@ -63,6 +65,10 @@ class Inbox:
                 self.expired = True
                 return Chunk(item.start_s, item.samples[:, : max(round(room), 0)])
         return item
+
+
+def _samples_in(items: list[Item]) -> int:
+    return sum(item.samples.shape[1] for item in items if isinstance(item, Chunk))
 
 
 def _joined(items: list[Item]) -> Item:

@@ -41,3 +41,8 @@ def test_chunks_are_joined_but_never_across_another_event():
     items, _ = passed([segment, first, second, Marker(0.5, "here"), third])
     assert [type(item) for item in items] == [Segment, Chunk, Marker, Chunk]
     np.testing.assert_array_equal(samples_of(items), noise(1, 1.2))
+
+
+def test_a_long_backlog_is_not_taken_in_one_piece():
+    items, _ = passed(stream(noise(1, 300), chunk=2500))
+    assert {item.samples.shape[1] for item in items[1:]} == {2500}
