@@ -59,7 +59,7 @@ def design_filter(
         for notch_hz in notches_hz
         if notch_hz < highest_hz
     ]
-    return np.vstack(sections or [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]])
+    return np.vstack(sections or [np.array([1.0, 0, 0, 1, 0, 0])])
 
 
 def _edge(angle: float, damping: float, sign: int) -> FloatArray:
@@ -73,7 +73,8 @@ def _notch(angle: float, width: float) -> FloatArray:
 
 
 def _section(zeros: tuple[float, float, float], angle: float, width: float) -> FloatArray:
-    return np.array([*zeros, 1 + width, -2 * math.cos(angle), 1 - width]) / (1 + width)
+    terms = (*zeros, 1 + width, -2 * math.cos(angle), 1 - width)
+    return np.array([term / (1 + width) for term in terms])
 
 
 class OnlineFilter:
