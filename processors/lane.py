@@ -1,7 +1,7 @@
 """A group of processors that share ring buffers and run one after another."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -103,13 +103,12 @@ class Lane:
         selection: Selection,
         earlier: Sequence[Update] = (),
         behind: Callable[[], bool] = lambda: False,
-    ) -> list[Update]:
+    ) -> Iterator[Update]:
         """Run every window that ends in this block, or skip those due while `behind()`.
 
         `earlier` holds another lane's updates from the same block. Each becomes visible at its
         own time, so that the size of the block changes nothing.
         """
-        updates: list[Update] = []
         unseen = deque(earlier)
         taken, count = 0, block.samples.shape[1]
         while self._bookings and taken < count:
@@ -123,27 +122,24 @@ class Lane:
                 while unseen and unseen[0].time_s <= end_s:
                     update = unseen.popleft()
                     self._latest[update.processor] = update.result
-                updates += self._run_due(due, end_s, selection, behind)
+                yield from self._run_due(due, end_s, selection, behind)
         self._latest.update((update.processor, update.result) for update in unseen)
-        return updates
 
     def _run_due(
         self, due: int, end_s: float, selection: Selection, behind: Callable[[], bool]
-    ) -> list[Update]:
-        updates = []
+    ) -> Iterator[Update]:
         for booking in self._bookings:
             if booking.due != due:
                 continue
             name = booking.processor.name
             if behind():
                 self._skipped[name] = self._skipped.get(name, 0) + 1
-                updates.append(Update(end_s, name, Skipped(self._skipped[name])))
+                yield Update(end_s, name, Skipped(self._skipped[name]))
             elif (result := self._run(booking, end_s, selection)) is not None:
                 if not (isinstance(result, Failed) and result == self._latest.get(name)):
-                    updates.append(Update(end_s, name, result))
+                    yield Update(end_s, name, result)
                 self._latest[name] = result
             booking.advance()
-        return updates
 
     def _run(self, booking: Booking, end_s: float, selection: Selection) -> object | None:
         self.running = booking.processor.name

@@ -48,7 +48,7 @@ class Pipeline:
         if not self._conditioner.layout.channels:
             return []
         block = self._conditioner(event.samples)
-        return self._after_urgent(block, self._urgent.feed(block, self.selection))
+        return self._after_urgent(block, list(self._urgent.feed(block, self.selection)))
 
     def _begin(self, layout: Layout) -> list[Update]:
         bookings, refusals = _book_all(self.processors, layout)
@@ -58,7 +58,7 @@ class Pipeline:
 
     def _after_urgent(self, block: Block, urgent: list[Update]) -> list[Update]:
         heavy = self._heavy.feed(block, self.selection, urgent)
-        return sorted(urgent + heavy, key=lambda update: update.time_s)
+        return sorted([*urgent, *heavy], key=lambda update: update.time_s)
 
     def _lane(self, bookings: Sequence[Booking], layout: Layout) -> Lane:
         return Lane(bookings, layout, self._wavelet, self._skipped)

@@ -26,7 +26,8 @@ _POLL_S = 0.05
 _NOTED_JITTER_S = 0.1
 # A turn of the loop that took longer was our own stall, and says nothing about the sender.
 _LONGEST_TURN_S = 0.2
-# Each chunk costs the pipeline about the same, however short, so they are at least this far apart.
+# Each chunk costs the pipeline about the same, however short. So after a very short one, samples
+# gather for this long.
 _CHUNK_EVERY_S = 0.02
 
 
@@ -90,7 +91,7 @@ class Receiver:
         try:
             self._turned_s = self._clock()
             while not self._stop.is_set():
-                if 0 < self._turn(_POLL_S) < self._inlet.batch:
+                if 0 < self._turn(_POLL_S) < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
                     time.sleep(max(0.0, self._turned_s + _CHUNK_EVERY_S - self._clock()))
             self._turn(0.0)
             self._flush()
