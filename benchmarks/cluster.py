@@ -5,6 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import psutil
 from distributed import Client, LocalCluster
 
@@ -28,6 +29,8 @@ def analyze_on(address: str, paths: list[Path]) -> float:
 
 
 def main() -> None:
+    # Dask's own profiler keeps a history of stack samples, which would be counted as ours.
+    dask.config.set({"distributed.worker.profile.enabled": False})
     paths = sorted(data_folder().glob("husm/*.edf"))[:FILES]
     rows, best_s = [], []
     for count in (1, 2):
