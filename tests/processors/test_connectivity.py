@@ -240,7 +240,8 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
         booking = book(ConnectivityProcessor(ConnectivitySettings()), layout)
         lane = Lane([booking], layout, CwtSettings(), {})
         behind = lambda: 30 < booking.due / 250 < 30 + skipped  # noqa: E731
-        return lane.feed(Block(x, x, flags, flags), Selection(), behind=behind)[-1].result
+        *_, newest = lane.feed(Block(x, x, flags, flags), Selection(), behind=behind)
+        return newest.result
 
     got, expected = last(skip_s), last(0)
     np.testing.assert_allclose(got.coherence, expected.coherence, atol=0.03)
