@@ -27,10 +27,13 @@ from dashboard.samples import HISTORY_BYTES
 from dashboard.timeline import DAY_S
 from dashboard.window import MonitorWindow
 from eegmon.dispatch import Dispatcher
+from eegmon.lineup import build_processors
 from eegmon.monitor import AttendedMonitor
 from eegmon.settings import Settings
 from processors.events import Event
+from processors.pipeline import Pipeline
 from processors.protocol import Update
+from processors.run_state import RunStatus
 from replay.array import ArrayRecording
 from replay.player import Player
 from streamer.channels import describe_channels
@@ -48,7 +51,7 @@ def frame_edges(first_s: float, length_s: float) -> list[int]:
 def analysed(samples: FloatArray, description: StreamDescription) -> list[list[Event]]:
     """All that the monitor tells the window: first the past, then what comes before each frame."""
     heard: list[Event] = []
-    dispatcher = Dispatcher(Settings(), [Mock(handle=heard.append)])
+    dispatcher = Dispatcher(Pipeline(build_processors(Settings())), [Mock(handle=heard.append)])
     dispatcher.handle(Segment(0.0, description))
     batches, edges = [], frame_edges(PAST_S, TIMED_S)
     for first, stop in zip([0, *edges], edges, strict=False):
@@ -61,6 +64,8 @@ def analysed(samples: FloatArray, description: StreamDescription) -> list[list[E
 def later(event: Event, by_s: float) -> Event:
     if isinstance(event, Segment | Chunk):
         return replace(event, start_s=event.start_s + by_s)
+    if isinstance(event, RunStatus):
+        return replace(event, time_s=event.time_s + by_s, received_s=event.received_s + by_s)
     if not isinstance(event, Update):
         return event
     result = event.result

@@ -16,7 +16,7 @@ class AlarmButtons(QWidget):
         super().__init__()
         self._context, self._speaker = context, speaker
         controls = context.controls
-        self.acknowledge = button("Acknowledge\nA", controls.acknowledge)
+        self.acknowledge = button("Acknowledge\nA", context.acknowledge)
         self.audio = button("", controls.toggle_audio_pause)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -1,8 +1,10 @@
 """Running a window as a program's main loop."""
 
+import os
 import sys
-import time
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QEventLoop, QTimer, QtMsgType, qInstallMessageHandler
@@ -17,6 +19,7 @@ from dashboard.transport import Transport
 from dashboard.window import LAPTOP, MonitorWindow
 
 _POLL_MS = 50
+_PRINTING = threading.Semaphore(8)
 
 
 def run_window(
@@ -25,16 +28,18 @@ def run_window(
     *,
     screenshot: Path | None = None,
     transport: Transport | None = None,
+    speaker: Speaker | None = None,
 ) -> None:
     """Show the monitor until the feed closes. Closing the window calls `controls.stop()`."""
     application()
-    speaker = None if transport else Speaker(lambda: feed.alarms.sounding(time.monotonic()))
+    context = Context(feed, controls, transport=transport)
+    window = MonitorWindow(context, speaker)
+    # What is raised inside Qt, as by pyqtgraph while it paints, comes here and nowhere else.
+    hook, sys.excepthook = sys.excepthook, lambda kind, error, trace: context.fail_to_draw(error)
     try:
-        window = MonitorWindow(Context(feed, controls, transport=transport), speaker)
         show_until(window, window.refresh, lambda: feed.closed, screenshot)
     finally:
-        if speaker:
-            speaker.close()
+        sys.excepthook = hook
 
 
 def show_until(
@@ -77,8 +82,17 @@ def application() -> QApplication:
 
 def _report(kind: QtMsgType, context: object, message: str) -> None:
     # Drawing offscreen, Qt warns of every window-manager service that it lacks.
-    if not message.startswith("This plugin does not support"):
-        print(message, file=sys.stderr)
+    if not message.startswith("This plugin does not support") and _PRINTING.acquire(blocking=False):
+        # A terminal that is blocked must not block the window.
+        threading.Thread(target=_print, args=[message], daemon=True).start()
+
+
+def _print(message: str) -> None:
+    try:
+        with suppress(OSError):
+            os.write(2, f"{message}\n".encode(errors="replace"))
+    finally:
+        _PRINTING.release()
 
 
 def run_until(finished: Callable[[], bool]) -> None:

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 from dashboard import words
 from dashboard.feed import Feed
-from dashboard.readouts import why_absent
 from processors.alarms import Alarm, Priority
-from processors.seizure.results import SeizureState
+
+WATCH_HEADLINES = {
+    "watching": "No seizure alarm",
+    "warm-up": "Warming up",
+    "interrupted": "Seizure alerts interrupted",
+    "off": "Seizure alerts off",
+}
 
 
 @dataclass(frozen=True)
@@ -38,15 +43,8 @@ def notice(feed: Feed, technical: bool) -> Notice:
         return _alarm_notice(alarms[0], alarms[1:])
     if technical:
         return Notice("No technical alarm", "")
-    reading = feed.reading("seizure")
-    state = reading.result if reading else None
-    if reading is None or not isinstance(state, SeizureState):
-        return Notice("Seizure alerts off", why_absent(feed, "seizure"))
-    if reading.stale:
-        return Notice("Seizure alerts off", "No current EEG is being analysed.")
-    if not state.armed:
-        return Notice("Seizure alerts not armed", state.reason or "")
-    return Notice("No seizure alarm", "", all_right=True)
+    watch = feed.watch
+    return Notice(WATCH_HEADLINES[watch.state], watch.reason, all_right=watch.state == "watching")
 
 
 def _alarm_notice(first: Alarm, others: list[Alarm]) -> Notice:

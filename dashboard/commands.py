@@ -36,7 +36,7 @@ class Command:
 def command_groups(window: "MonitorWindow") -> dict[str, list[Command]]:
     context = window.context
     groups = {
-        "Alarms": [Command(("A",), "Acknowledge", context.controls.acknowledge)],
+        "Alarms": [Command(("A",), "Acknowledge", context.acknowledge)],
         "Time": _time_commands(context),
         "Traces": _trace_commands(window),
         "Window": _window_commands(window),
@@ -44,6 +44,7 @@ def command_groups(window: "MonitorWindow") -> dict[str, list[Command]]:
     if context.transport is None:
         pause = context.controls.toggle_audio_pause
         groups["Alarms"].append(Command(("P",), "Pause the audio, or end the pause", pause))
+        groups["Alarms"].append(Command(("F2",), "Test the tones", window.test_tones))
         groups["At the bedside"] = _bedside_commands(window)
     return groups
 

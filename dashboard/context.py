@@ -7,8 +7,10 @@ from dashboard.controls import Controls
 from dashboard.feed import Feed
 from dashboard.theme import THEMES, Theme
 from dashboard.transport import Transport
+from processors.alarms import Alarm
 
 _MESSAGE_S = 6.0
+_HUNG_S = 0.5
 # Nearer than this to the middle of the page, an event counts as the one being looked at.
 _SAME_MOMENT_S = 0.05
 
@@ -24,6 +26,9 @@ class Context:
     """The end of a live page that is frozen."""
     _message: tuple[str, float] = ("", 0.0)
     _visited: tuple[float, float] | None = None
+    _frame: tuple[float, tuple[Alarm, ...]] | None = None
+    _seen: tuple[Alarm, ...] = ()
+    _unseen_until: float = float("-inf")
 
     @property
     def theme(self) -> Theme:
@@ -46,9 +51,28 @@ class Context:
 
     def alert_spans(self) -> list[tuple[float, float]]:
         """Each alert's onset and end; one that is not over reaches as far as the analysis."""
-        received_s = self.feed.samples.duration_s if self.feed.samples else 0.0
-        reached_s = self.transport.analysed_s if self.transport else received_s
-        return [(s.onset_s, s.end_s or reached_s) for s in self.feed.timeline.seizures]
+        return [(seizure.onset_s, end_s) for seizure, end_s in self.feed.timeline.alerts]
+
+    def begin_frame(self) -> None:
+        """Note which alarms the operator can have seen.
+
+        A key that was pressed while the window hung arrives just after it. So what first appears
+        then is not acknowledged for a moment.
+        """
+        now, before = self.feed.clock(), self._frame
+        self._frame = (now, self.feed.alarms.alarms)
+        if before and now - before[0] > _HUNG_S:
+            self._seen, self._unseen_until = before[1], now + _HUNG_S
+        elif now >= self._unseen_until:
+            self._seen = self._frame[1]
+
+    def acknowledge(self) -> None:
+        self.controls.acknowledge_shown(self._seen)
+
+    def fail_to_draw(self, error: BaseException) -> str:
+        """Raise the alarm, and return the cause in words."""
+        self.controls.fail_to_draw(cause := f"{type(error).__name__}: {error}")
+        return cause
 
     def say(self, text: str) -> None:
         """Answer the operator for a few seconds."""

@@ -1,10 +1,15 @@
 """The operator's actions, as the window sends them. Each returns at once."""
 
+from collections.abc import Collection
 from typing import Protocol
+
+from processors.alarms import Alarm
 
 
 class Controls(Protocol):
-    def acknowledge(self) -> None: ...
+    def acknowledge_shown(self, shown: Collection[Alarm]) -> None: ...
+
+    def fail_to_draw(self, cause: str) -> None: ...
 
     def toggle_audio_pause(self) -> None: ...
 

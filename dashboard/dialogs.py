@@ -1,4 +1,4 @@
-"""The help sheet and two small forms. None of them holds up the frames or the alarms."""
+"""The help sheet and some small forms. None of them holds up the frames or the alarms."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QInputDialog,
     QLineEdit,
+    QMessageBox,
     QPlainTextEdit,
     QVBoxLayout,
     QWidget,
@@ -64,6 +65,20 @@ def ask_marker(parent: QWidget, add: Callable[[str], None]) -> None:
     form.setLabelText("Text of the marker, which is set as you press Enter:")
     form.textValueSelected.connect(lambda text: add(text) if text.strip() else None)
     _show(form)
+
+
+def confirm(parent: QWidget, action: str, cost: str, act: Callable[[], object]) -> None:
+    """Ask before an action that leaves a patient unwatched. Enter and Escape both decline."""
+    for asked in parent.window().findChildren(QMessageBox):
+        asked.reject()
+    question = QMessageBox(parent.window())
+    question.setWindowTitle("eegmon")
+    question.setModal(False)
+    question.setText(f"{action}? {cost}")
+    agree = question.addButton(action, QMessageBox.ButtonRole.DestructiveRole)
+    question.setDefaultButton(question.addButton("Carry on", QMessageBox.ButtonRole.RejectRole))
+    agree.clicked.connect(lambda: act())
+    _show(question)
 
 
 class MontageForm(QDialog):

@@ -14,11 +14,13 @@ from dashboard.timeline import Timeline
 from processors.alarms import AlarmStatus
 from processors.events import Event, OperatorState
 from processors.protocol import Skipped, Unavailable, Update
+from processors.run_state import RunStatus
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
-from streamer.values import Chunk, Segment, Silence, StreamDescription
+from processors.watch import Watch
+from streamer.values import Chunk, Segment, StreamDescription
 
-_SILENT_S = 2.0
+_SILENT_S = 3.0
 _LATE_S = 3.0
 _LATE_HOPS = 2.5
 _ASSUMED_HOP_S = 20.0
@@ -49,15 +51,14 @@ class Feed:
         self.clock = clock
         self.description: StreamDescription | None = None
         self.samples: SampleSource | None = None
-        self.now_s = 0.0
-        self.alarms = AlarmStatus()
+        self.status = RunStatus()
         self.operator = OperatorState()
         self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
         self.closed = False
         self._readings: dict[str, Reading] = {}
         self._history: SampleHistory | None = None
         self._heard: float | None = None
-        self._lost = False
+        self._sender = 0
 
     def handle(self, event: Event) -> None:
         match event:
@@ -65,16 +66,12 @@ class Feed:
                 self._begin(event)
             case Chunk() if self._history:
                 self._history.append(event.samples)
-                self.now_s = self._history.duration_s
-                self._heard, self._lost = self.clock(), False
-            case Silence():
-                self.now_s, self._lost = max(self.now_s, event.time_s), True
+            case RunStatus():
+                self.status, self._heard = event, self.clock()
             case Update():
                 self.show(event)
                 if isinstance(state := event.result, SeizureState) and state.under_way:
                     self._keep_samples(event.time_s)
-            case AlarmStatus():
-                self.alarms = event
             case OperatorState():
                 self.operator = event
         self.timeline.record(event)
@@ -84,7 +81,7 @@ class Feed:
 
     def move_to(self, time_s: float, *, in_gap: bool) -> None:
         """Set the present of a review."""
-        self.now_s, self._lost = time_s, in_gap
+        self.status = replace(self.status, time_s=time_s, lost=in_gap)
 
     def show(self, update: Update, hop_s: float | None = None) -> None:
         """Make a result the present one, without adding it to the timeline."""
@@ -105,10 +102,27 @@ class Feed:
             self.spectra.clear()
 
     @property
+    def now_s(self) -> float:
+        return self.status.time_s
+
+    @property
+    def alarms(self) -> AlarmStatus:
+        return self.status.alarms
+
+    @property
+    def watch(self) -> Watch:
+        return Watch("off", "The monitor does not answer.") if self._unheard else self.status.watch
+
+    @property
     def silent(self) -> bool:
         """Whether samples have stopped coming, even if the monitor has not said so."""
+        return self.status.lost or self.status.stalled or self._unheard
+
+    @property
+    def _unheard(self) -> bool:
+        """A live run gives its status several times a second, with or without samples."""
         awaited = self._heard is not None and not self.closed
-        return self._lost or (awaited and self.clock() - (self._heard or 0) > _SILENT_S)
+        return awaited and self.clock() - (self._heard or 0) > _SILENT_S
 
     @property
     def processors(self) -> list[str]:
@@ -138,7 +152,8 @@ class Feed:
         same = old is not None and (old.rate_hz, old.channels) == (new.rate_hz, new.channels)
         if self._history is None or not same:
             self._history = SampleHistory(new)
-            self._readings = {}
+        if not same or segment.sender != self._sender:
+            self._readings, self._sender = {}, segment.sender
             self.spectra.clear()
         self._history.resume(segment.start_s)
         self.description, self.samples = new, self._history

@@ -7,6 +7,7 @@ from PySide6.QtGui import QPainter
 
 from dashboard import words
 from dashboard.painting import CENTRE, RIGHT, Canvas, card, text_width, write
+from dashboard.readouts import link_faults
 from dashboard.theme import font, tint
 from streamer.values import Origin
 
@@ -23,7 +24,7 @@ class Header(Canvas):
             facts["name"] = description.name
             facts["origin"] = description.origin.upper()
             facts["signal"] = f"{len(description.eeg_rows)} EEG · {description.rate_hz:g} Hz"
-            facts["signal"] += " · no signal" if feed.silent else ""
+            facts["signal"] += "".join(f" · {fault}" for fault in link_faults(feed))
             if self.context.transport is None:
                 facts["recording"] = "● Recording" if feed.operator.recording else "Not recording"
                 facts["time of day"] = time.strftime("%H:%M")

@@ -41,7 +41,13 @@ class Canvas(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self.draw(painter, QRectF(self.rect()))
+            area = QRectF(self.rect())
+            try:
+                self.draw(painter, area)
+            except Exception as error:  # Qt would only print it, and leave the place blank.
+                text, theme = self.context.fail_to_draw(error), self.context.theme
+                painter.fillRect(area, QColor(theme.surface))
+                write_wrapped(painter, area, f"Cannot draw ({text}).", theme.caution, 13, CENTRE)
 
 
 def text_width(text: str, face: QFont) -> float:

@@ -7,12 +7,14 @@ from dashboard import words
 from dashboard.feed import Feed
 from processors.depression.results import CAVEAT, DepressionScore
 from processors.protocol import Unavailable
-from processors.quality import Quality, SignalQuality
+from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
+from processors.usable import Quality
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
 
 ABSENT = "–"
+_PREPARING = "Preparing: a first start compiles for a while."
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,20 @@ def why_absent(feed: Feed, processor: str) -> str:
         return result.reason
     if feed.description is None:
         return "Waiting for the stream."
-    return "No result yet." if feed.now_s < 60 else "No result; it may be switched off."
+    running = feed.status.processors
+    if running is not None and processor not in running:
+        return "It is switched off."
+    if feed.status.preparing:
+        return _PREPARING
+    # A review does not know what ran.
+    return "No result yet." if running or feed.now_s < 60 else "No result; it may be switched off."
+
+
+def link_faults(feed: Feed) -> list[str]:
+    """What is wrong with the arrival of samples, in a word or two."""
+    if feed.silent:
+        return ["no signal"]
+    return [f"{100 * share:.1f} % lost"] if (share := feed.status.loss_share) >= 0.001 else []
 
 
 def staleness(feed: Feed, processor: str) -> str | None:
@@ -51,6 +66,8 @@ def staleness(feed: Feed, processor: str) -> str | None:
     reading = feed.reading(processor)
     if reading is None or not reading.stale:
         return None
+    if feed.status.preparing and not feed.silent:
+        return _PREPARING
     return f"Stale: last updated at {words.clock_time(reading.time_s)}"
 
 

@@ -76,7 +76,8 @@ class Overview(Canvas):
         write(painter, area, self._length(), theme.muted, font(12), RIGHT)
         card(painter, self.track, theme.line, 3)
         card(painter, span(0, analysed_s), theme.faint, 3)
-        for gap in feed.timeline.gaps:
+        pixel_s = self._transport.duration_s / max(self.track.width(), 1)
+        for gap in (gap for gap in feed.timeline.gaps if gap.end_s - gap.start_s > pixel_s / 4):
             painter.fillRect(span(gap.start_s, gap.end_s), QColor(theme.surface))
         for onset_s, end_s in self.context.alert_spans():
             card(painter, span(onset_s, end_s, 4), ALARM_LOOKS[Priority.HIGH].bright, 1)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from processors.alarms import Priority
+from processors.alarms import Alarm, Priority
 from streamer.values import FloatArray
 
 RATE_HZ = 22_050
@@ -33,6 +33,9 @@ _PLAYERS = ("pw-play", "paplay", "aplay", "afplay")
 _WINDOWS_PLAYER = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_FILENAME)"
 _PATIENCE_S = 5.0
 _POLL_S = 0.05
+_LOOK_AGAIN_S = 3.0
+_TEST_S = 1.5
+_LONGEST_BURST_S = 10.0
 _NO_PLAYER = (
     "No sound player is installed; for alarm tones, install alsa-utils or pulseaudio-utils."
 )
@@ -59,41 +62,66 @@ def sound_problem() -> str | None:
 
 
 class Speaker:
-    """Plays the tone that `sounding` names, again and again, until it names none."""
+    """Plays the tone of the alarm that `sounding` names, again and again, until it names none.
 
-    def __init__(self, sounding: Callable[[], Priority | None]) -> None:
+    While no device answers, it keeps looking for one.
+    """
+
+    def __init__(self, sounding: Callable[[], Alarm | None]) -> None:
         self.problem: str | None = None
         self._sounding = sounding
+        self._tests: list[Priority] = []
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="eegmon-tones", daemon=True)
         self._thread.start()
+
+    def test(self) -> None:
+        """Play each tone once, unless an alarm sounds."""
+        self._tests = sorted(Priority)
 
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
 
     def _run(self) -> None:
-        try:
-            with tempfile.TemporaryDirectory(prefix="eegmon-") as name:
-                player = _find_player(Path(name))
-                if isinstance(player, str):
-                    self.problem = player
-                    return
-                files = {p: _write(Path(name, f"{p.name}.wav"), burst(p)) for p in Priority}
-                while not self._closing.wait(_POLL_S):
-                    if priority := self._sounding():
-                        self._play([*player, str(files[priority])], priority)
-        except OSError as error:
-            self.problem = f"Tones cannot be played ({error.strerror}); check the temporary folder."
+        while True:
+            try:
+                with tempfile.TemporaryDirectory(prefix="eegmon-") as name:
+                    self._serve(Path(name))
+            except OSError as error:
+                remedy = "check the temporary folder"
+                self.problem = f"Tones cannot be played ({error.strerror}); {remedy}."
+            self._tests = []
+            if self._closing.wait(_LOOK_AGAIN_S):
+                return
 
-    def _play(self, command: list[str], priority: Priority) -> None:
-        """One burst and the quiet after it, both cut short when the tone changes."""
-        until = time.monotonic() + _REPEAT_S[priority]
+    def _serve(self, folder: Path) -> None:
+        """Returns when closed, or when the device is gone."""
+        if isinstance(player := _find_player(folder), str):
+            self.problem = player
+            return
+        files = {p: _write(folder / f"{p.name}.wav", burst(p)) for p in Priority}
+        self.problem = None
+        while not self.problem and not self._closing.wait(_POLL_S):
+            if alarm := self._sounding():
+                self._tests = []
+                self._play([*player, str(files[alarm.priority])], alarm)
+            elif tests := self._tests:
+                self._play([*player, str(files[tests.pop(0)])], None)
+
+    def _play(self, command: list[str], alarm: Alarm | None) -> None:
+        """One burst and the quiet after it. Another priority ends both, a new alarm the quiet."""
+        began = time.monotonic()
+        length_s = _REPEAT_S[alarm.priority] if alarm else _TEST_S
         with _start(command) as process:
-            while self._sounding() is priority and time.monotonic() < until:
-                if process.poll() is not None:
-                    self.problem = _NO_DEVICE if process.returncode else None
-                if self._closing.wait(_POLL_S):
+            while not self._closing.wait(_POLL_S):
+                now, age_s, status = self._sounding(), time.monotonic() - began, process.poll()
+                if status or (status is None and age_s > _LONGEST_BURST_S):
+                    self.problem = _NO_DEVICE
+                if self.problem or (now and now.priority) != (alarm and alarm.priority):
+                    break
+                is_new = now and alarm and now.number > alarm.number
+                if status is not None and (is_new or age_s >= length_s):
                     break
             process.kill()
 

@@ -5,8 +5,9 @@ import math
 import threading
 from array import array
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,14 +15,18 @@ from dashboard.trend_store import TrendStore
 from processors.alarms import AlarmEvent
 from processors.events import Event
 from processors.protocol import Skipped, Unavailable, Update
-from processors.seizure.results import Seizure, SeizureState
+from processors.run_state import Alert, RunStatus
+from processors.seizure.results import Seizure
 from processors.trends.results import Trends
-from streamer.values import Chunk, FloatArray, Gap, Marker, Note, Segment
+from streamer.values import LONGEST_BRIDGE_S, FloatArray, Gap, Marker, Note, Segment
+
+Item = TypeVar("Item")
 
 DAY_S = 86_400.0
 _MOST_MARKERS = 200_000
 _LASTING_MARKERS = 500
 _MOST_SERIES = 24
+_MOST_GAPS, _MOST_ALARMS, _MOST_NOTES = 20_000, 5_000, 300
 # Of our own results only these fields are plotted. Of a user's result, any may be.
 _PLOTTED: dict[str, tuple[str, ...]] = {
     "seizure": ("likelihood", "energy_db"),
@@ -56,7 +61,10 @@ class Series:
 
 
 class Timeline:
-    """One thread records while the window reads. Numbers older than `keep_s` are dropped."""
+    """One thread records while the window reads. Numbers older than `keep_s` are dropped.
+
+    Unless that is infinite, so are the oldest gaps, markers and alarms of a list that is full.
+    """
 
     def __init__(self, keep_s: float = DAY_S) -> None:
         self.gaps: list[Gap] = []
@@ -65,17 +73,23 @@ class Timeline:
         self.alarm_log: list[AlarmEvent] = []
         self.trends: TrendStore | None = None
         self._keep_s = keep_s
-        self._seizures: dict[float, Seizure] = {}
+        self.alerts: tuple[Alert, ...] = ()
+        self.recorded = 0
+        """How many gaps, notes and alarms have come, dropped ones included."""
         self._series: dict[str, dict[str, Series]] = {}
-        self._rate_hz = self._end_s = math.nan
 
     @property
     def seizures(self) -> list[Seizure]:
-        return list(self._seizures.values())
+        return [alert.seizure for alert in self.alerts]
 
     def series(self, processor: str) -> dict[str, Series]:
         """Each number that this processor has reported, by name."""
         return dict(self._series.get(processor, {}))
+
+    def gaps_between(self, start_s: float, stop_s: float) -> list[Gap]:
+        gaps = self.gaps
+        first = bisect_left(gaps, start_s, key=lambda gap: gap.end_s)
+        return gaps[first : bisect_left(gaps, stop_s, key=lambda gap: gap.start_s)]
 
     def markers_between(self, start_s: float, stop_s: float) -> list[Marker]:
         first = bisect_left(self.markers, start_s, key=_onset)
@@ -93,41 +107,46 @@ class Timeline:
         return [
             *(seizure.onset_s for seizure in self.seizures),
             *(event.time_s for event in raised),
-            *(gap.start_s for gap in self.gaps),
+            *(gap.start_s for gap in self.gaps if gap.end_s - gap.start_s > LONGEST_BRIDGE_S),
             *(marker.onset_s for marker in self.markers),
         ]
 
     def record(self, event: Event) -> None:
         match event:
-            case Chunk():
-                self._end_s = event.start_s + event.samples.shape[1] / self._rate_hz
+            case RunStatus():
+                self.alerts = event.alerts
+            case Gap():
+                self.gaps = self._added(self.gaps, event, _MOST_GAPS)
             case Segment():
-                self._rate_hz = event.description.rate_hz
-                if event.start_s - self._end_s > 0.5 / self._rate_hz:
-                    self.gaps.append(Gap(self._end_s, event.start_s))
                 for message in event.description.notes:
                     self.record(Note(event.start_s, message))
             case Note() if all(event.message != note.message for note in self.notes):
-                self.notes.append(event)
+                self.notes = self._added(self.notes, event, _MOST_NOTES)
             case Marker():
                 insort(self.markers, event, key=_onset)
                 del self.markers[:-_MOST_MARKERS]
             case AlarmEvent():
-                self.alarm_log.append(event)
+                self.alarm_log = self._added(self.alarm_log, event, _MOST_ALARMS, _about_patient)
             case Update(result=Trends() as trends):
                 if self.trends is None or self.trends.sides != trends.sides:
                     self.trends = TrendStore(trends.sides, self._keep_s)
                 self.trends.add(event.time_s, trends)
             case Update(result=result) if not isinstance(result, Skipped | Unavailable):
                 self._add_numbers(event.time_s, event.processor, named_values(result))
-                if isinstance(result, SeizureState) and result.seizure:
-                    self.add_seizure(result.seizure)
 
-    def add_seizure(self, seizure: Seizure) -> None:
-        """News of an alert replaces what was known of it, until its end is known."""
-        known = self._seizures.get(seizure.raised_s)
-        if known is None or known.end_s is None:
-            self._seizures[seizure.raised_s] = seizure
+    def _added(
+        self, items: list[Item], item: Item, most: int, lasts: Callable[[Item], bool] | None = None
+    ) -> list[Item]:
+        """A full list is replaced by its newer half, so that a reader's indices stay true.
+
+        What `lasts` is kept from the older half too, up to a quarter of the list.
+        """
+        self.recorded += 1
+        if len(items) >= most and math.isfinite(self._keep_s):
+            kept = list(filter(lasts, items[: most // 2])) if lasts else []
+            items = kept[-most // 4 :] + items[most // 2 :]
+        items.append(item)
+        return items
 
     def _add_numbers(self, time_s: float, processor: str, values: Mapping[str, object]) -> None:
         known = self._series.setdefault(processor, {})
@@ -158,6 +177,10 @@ def _numbers(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
         for label, item in ((name, value), *((f"{name}[{key}]", item) for key, item in inner)):
             if isinstance(item, Real) and not isinstance(item, bool):
                 yield label, float(item)
+
+
+def _about_patient(event: AlarmEvent) -> bool:
+    return not event.alarm.technical
 
 
 def _onset(marker: Marker) -> float:

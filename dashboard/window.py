@@ -34,6 +34,7 @@ class MonitorWindow(QWidget):
     def __init__(self, context: Context, speaker: Speaker | None = None) -> None:
         super().__init__()
         memory = recall()
+        self._speaker, self._sure = speaker, False
         self.context, context.choices = context, memory.choices
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
@@ -65,14 +66,17 @@ class MonitorWindow(QWidget):
     def next_frame(self) -> None:
         if self.context.transport:
             self.context.transport.advance()
-        for part in (self.header, self.patient_alarm, self.technical_alarm, self.tiles):
-            part.refresh()
-        self.alarm_buttons.refresh()
-        self.traces.refresh()
-        self.toolbar.refresh()
-        if self.seek_bar:
-            self.seek_bar.refresh()
-        self.desk.next_frame()
+        self.context.begin_frame()
+        for refresh in (
+            *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
+            *(self.header.refresh, self.tiles.refresh, self.traces.refresh, self.toolbar.refresh),
+            *([self.seek_bar.refresh] if self.seek_bar else []),
+            self.desk.next_frame,
+        ):
+            try:
+                refresh()
+            except Exception as error:  # One part must not take the others with it.
+                self.context.fail_to_draw(error)
 
     def refresh(self) -> None:
         """Bring every part up to date at once."""
@@ -93,6 +97,16 @@ class MonitorWindow(QWidget):
 
     def toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def test_tones(self) -> None:
+        if self._speaker:
+            self._speaker.test()
+            self.context.say(self._speaker.problem or "Playing the low, medium and high tones.")
+
+    def quit(self) -> None:
+        """Close without asking."""
+        self._sure = True
+        self.close()
 
     def show_help(self) -> None:
         groups = {
@@ -151,6 +165,14 @@ class MonitorWindow(QWidget):
             part.setFixedHeight(round(height * min(max(growth, 0.9), 1.5)))
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        feed = self.context.feed
+        if self.context.transport is None and feed.description and not (feed.closed or self._sure):
+            event.ignore()
+            cost = (
+                "Nobody is watched after that." + " The recording ends." * feed.operator.recording
+            )
+            dialogs.confirm(self, "Stop monitoring", cost, self.quit)
+            return
         self.frames.stop()
         self.context.controls.stop()
         size = self._remembered_size if _offscreen() else (self.width(), self.height())

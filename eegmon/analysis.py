@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from eegmon.dispatch import Dispatcher
 from eegmon.lineup import build_processors
+from eegmon.outputs import SinkFaults
 from eegmon.report import write_report
 from eegmon.report.evidence import Evidence
 from eegmon.results.reading import Results
@@ -83,9 +84,11 @@ def write_results(
 ) -> None:
     """An interruption leaves the folder marked as incomplete."""
     processors = build_processors(settings, own)
-    writer = ResultWriter(folder, Summary(settings, processors), origin)
+    faults = SinkFaults()
+    writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
     pipeline = Pipeline(processors, settings.filters, settings.wavelet)
-    dispatcher = Dispatcher(settings, [Evidence(folder), writer], pipeline)
+    dispatcher = Dispatcher(pipeline, [Evidence(folder), writer])
     for event in recording.events():
         dispatcher.handle(event)
+        dispatcher.report("results", faults.current())
     dispatcher.close()

@@ -6,15 +6,17 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from dashboard.feed import Feed
 from dashboard.probe import qt_problem
+from dashboard.sound import Speaker
 from eegmon.monitor import AttendedMonitor
 from eegmon.printing import complain, printable
 from eegmon.results.findings import findings
 from eegmon.results.reading import Results
-from eegmon.terminal import TerminalView, enter_pressed
+from eegmon.terminal import TerminalView, typed_line
 from streamer.discovery import find_streams
 from streamer.errors import EegmonError
 
@@ -26,18 +28,24 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
         return
-    monitor.show_on(TerminalView(live=not visible))
-    with stop_on_signals(monitor.stop), ThreadPoolExecutor(1, "eegmon-monitor") as pool:
+    with (
+        closing(Speaker(monitor.sounding)) as speaker,
+        stop_on_signals(monitor.stop),
+        ThreadPoolExecutor(1, "eegmon-run") as pool,
+    ):
+        terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
         try:
             if visible or screenshot:
-                run = _in_window(monitor, pool, screenshot)
+                run = _in_window(monitor, pool, terminal, speaker, screenshot)
             else:
-                run = _in_terminal(monitor, pool)
+                run = _in_terminal(monitor, pool, terminal, speaker)
         finally:
             monitor.stop()
         results = run.result()
-    if results:
-        print(printable(f"{results.folder}: {findings(results)}"))
+    # A terminal that is still blocked must not keep the program from ending.
+    if results and terminal.closed:
+        with suppress(BrokenPipeError):
+            print(printable(f"{results.folder}: {findings(results)}"), flush=True)
 
 
 def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
@@ -67,25 +75,32 @@ def _pick_stream(monitor: AttendedMonitor) -> bool:
 
 
 def _in_window(
-    monitor: AttendedMonitor, pool: ThreadPoolExecutor, screenshot: Path | None
+    monitor: AttendedMonitor,
+    pool: ThreadPoolExecutor,
+    terminal: TerminalView,
+    speaker: Speaker,
+    screenshot: Path | None,
 ) -> Future[Results | None]:
-    from dashboard.feed import Feed
-
     feed = Feed()
-    monitor.show_on(feed)
+    monitor.show_on(window=feed, terminal=terminal)
     # The search for the stream waits on the network, so Qt loads meanwhile.
     run = pool.submit(monitor.run)
     from dashboard.app import run_window
 
-    run_window(feed, monitor, screenshot=screenshot)
+    run_window(feed, monitor, screenshot=screenshot, speaker=speaker)
     return run
 
 
-def _in_terminal(monitor: AttendedMonitor, pool: ThreadPoolExecutor) -> Future[Results | None]:
+def _in_terminal(
+    monitor: AttendedMonitor, pool: ThreadPoolExecutor, terminal: TerminalView, speaker: Speaker
+) -> Future[Results | None]:
+    monitor.show_on(terminal=terminal)
     run = pool.submit(monitor.run)
     while not wait([run], _POLL_S).done:
-        if enter_pressed():
-            monitor.acknowledge()
+        if (line := typed_line()) == "t":
+            speaker.test()
+        elif line is not None:
+            monitor.acknowledge_shown(terminal.shown)
     return run
 
 

@@ -1,89 +1,113 @@
-"""From a source's events to the sinks, through the pipeline and the alarms."""
+"""From a source's events to the sinks, through the pipeline and the run's state."""
 
-from collections.abc import Iterable, Sequence
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
 
-from eegmon.lineup import build_processors
-from eegmon.settings import Settings
-from processors.alarms import AlarmBoard, AlarmEvent
+from processors.alarms import Alarm
 from processors.events import Event, Sink
+from processors.lane import failure
 from processors.pipeline import Pipeline
-from processors.protocol import Condition, Failed, Skipped, Unavailable, Update
-from streamer.values import Chunk, Fault, Segment, Silence, SourceEvent
+from processors.protocol import Condition, Failed, Skipped, Update
+from processors.run_state import RunState, RunStatus
+from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
 
 
 class Dispatcher:
-    """Does all on the caller's thread, for a file and a live stream alike."""
+    """Serves a file and a live stream alike.
+
+    One thread calls `handle`. It holds no lock while a processor runs, so that other threads can
+    raise and acknowledge alarms even if that never returns.
+    """
 
     def __init__(
-        self, settings: Settings, sinks: Sequence[Sink], pipeline: Pipeline | None = None
+        self, pipeline: Pipeline, sinks: Sequence[Sink], clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.pipeline = pipeline or Pipeline(
-            build_processors(settings), settings.filters, settings.wavelet
-        )
-        self.time_s = 0.0
-        """How far the stream has come."""
+        self.pipeline = pipeline
         self._sinks = sinks
-        self._board = AlarmBoard()
-        self._status = self._board.status
-        self._rate_hz = 1.0
+        self._state = RunState([processor.name for processor in pipeline.processors], clock)
+        self._lock = threading.Lock()
+        self.status: RunStatus = self._state.status
 
     def handle(self, event: SourceEvent | Update) -> None:
         if isinstance(event, Fault):
             conditions = [Condition(event.kind, event.message)] if event.active else []
             self.report(f"source {event.kind}", conditions, event.time_s)
             return
-        self.announce(event)
-        match event:
-            case Segment():
-                self._rate_hz, self.time_s = event.description.rate_hz, event.start_s
-            case Chunk():
-                self.time_s = event.start_s + event.samples.shape[1] / self._rate_hz
-            case Silence():
-                self.time_s = max(self.time_s, event.time_s)
-            case Update() if not isinstance(event.result, Skipped):
-                self.report(f"processor {event.processor}", _conditions(event), event.time_s)
+        self._follow(event)
         if isinstance(event, Segment | Chunk):
             for update in self.pipeline.feed(event):
-                self.handle(update)
+                self._follow(update)
 
-    def report(self, source: str, conditions: Iterable[Condition], time_s: float) -> None:
-        """Replace the reasons to alarm that `source` gave before."""
-        self._show_alarms(self._board.report(source, conditions, time_s))
+    def report(
+        self, source: str, conditions: Iterable[Condition], time_s: float | None = None
+    ) -> None:
+        """Replace the reasons to alarm that `source` gave before; by default, as of now."""
+        with self._lock:
+            time_s = self._state.time_s if time_s is None else time_s
+            self._announce(self._state.board.report(source, conditions, time_s))
 
-    def acknowledge(self) -> None:
-        self._show_alarms(self._board.acknowledge(self.time_s))
+    def acknowledge(self, shown: Collection[Alarm]) -> None:
+        with self._lock:
+            self._announce(self._state.board.acknowledge(self._state.time_s, shown))
 
     def toggle_audio_pause(self) -> None:
-        self._board.toggle_audio_pause()
-        self._show_alarms([])
+        with self._lock:
+            text = "Audio paused" if self._state.board.toggle_audio_pause() else "Audio resumed"
+            self._announce([Marker(self._state.time_s, text)])
+
+    def tick(self, *, preparing: bool = False) -> None:
+        """Let the wall clock count: for reminders, and as a sign of life to the sinks."""
+        with self._lock:
+            self._state.preparing = preparing
+            self._announce(self._state.board.remind(self._state.time_s))
 
     def announce(self, event: Event) -> None:
-        for sink in self._sinks:
-            sink.handle(event)
+        with self._lock:
+            self._announce([event])
 
     def close(self) -> None:
-        """Close every sink in order, also those after one that raises."""
+        """Close every sink in order, also those after one that raises. Later events go nowhere."""
+        with self._lock:
+            sinks, self._sinks = self._sinks, ()
         with ExitStack() as stack:
-            for sink in reversed(self._sinks):
+            for sink in reversed(sinks):
                 stack.callback(sink.close)
 
-    def _show_alarms(self, events: Sequence[AlarmEvent]) -> None:
-        for event in events:
-            self.announce(event)
-        if (status := self._board.status) != self._status:
-            self._status = status
-            self.announce(status)
+    def _follow(self, event: SourceEvent | Update) -> None:
+        conditions = None
+        if isinstance(event, Update) and not isinstance(event.result, Skipped):
+            conditions = _conditions(event)
+        with self._lock:
+            events: list[Event] = [] if isinstance(event, Silence | Shortfall | Fault) else [event]
+            events += self._state.follow(event)
+            if conditions is not None and isinstance(event, Update):
+                source = f"processor {event.processor}"
+                events += self._state.board.report(source, conditions, event.time_s)
+            self._announce(events)
+
+    def _announce(self, events: Sequence[Event]) -> None:
+        self.status = status = self._state.status
+        for event in (*events, status):
+            for sink in self._sinks:
+                sink.handle(event)
 
 
 def _conditions(update: Update) -> list[Condition]:
+    """A result's reasons to alarm. One that is malformed is itself a reason."""
     result = update.result
-    if not isinstance(result, Unavailable):
+    try:
         given = getattr(result, "conditions", ())
-        return [c for c in given if isinstance(c, Condition)] if isinstance(given, Iterable) else []
-    conditions = []
-    if isinstance(result, Failed):
-        conditions.append(Condition("processor_failed", result.reason))
-    if update.processor == "seizure":
-        conditions.append(Condition("detector_off", f"Seizures go undetected. {result.reason}"))
-    return conditions
+        given = [given] if isinstance(given, Condition) else given
+        # The name may hold something else, such as an experiment's conditions.
+        found = (
+            [c for c in given if isinstance(c, Condition)] if isinstance(given, Iterable) else []
+        )
+        for condition in found:
+            texts = (condition.kind, condition.message, *condition.causes)
+            if not all(isinstance(text, str) for text in texts):
+                raise TypeError(f"{condition} holds something that is not text")
+    except Exception as error:
+        result = failure(update.processor, error)
+    return [Condition("processor_failed", result.reason)] if isinstance(result, Failed) else found

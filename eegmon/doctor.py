@@ -19,6 +19,7 @@ from streamer.errors import EegmonError
 from streamer.inlet import EegInlet, Unreachable
 from streamer.network import load_lsl, on_network
 from streamer.outlet import Outlet
+from streamer.sleep import sleep_problem
 from streamer.values import StreamDescription
 
 _LOOPBACK = "127.0.0.1"
@@ -44,8 +45,10 @@ def examine() -> Iterator[Finding]:
         yield _stream()
     else:
         yield Finding("Loopback stream", "skipped", "It cannot be tried without liblsl.")
+    yield _kernels()
     yield _qt()
     yield _sound()
+    yield _sleep()
 
 
 def describe_system() -> str:
@@ -128,6 +131,25 @@ def _find(name: str) -> StreamSummary:
         f"A test stream was not found {search_scope()}; allow UDP ports {_PORTS} in the firewall, "
         "or close other LSL programs if they hold all of those ports."
     )
+
+
+def _kernels() -> Finding:
+    try:
+        from processors.filters import OnlineFilter, design_filter
+
+        settled = OnlineFilter(design_filter(250.0, None, 45.0))(np.ones((1, 9)))
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        return Finding("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
+    if not np.allclose(settled, 1):
+        return Finding("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")
+    return Finding("Kernels", "ok", "A compiled filter runs.")
+
+
+def _sleep() -> Finding:
+    if problem := sleep_problem():
+        return Finding("Sleep", "warning", problem)
+    return Finding("Sleep", "ok", "Idle sleep can be held off while monitoring.")
 
 
 def _qt() -> Finding:

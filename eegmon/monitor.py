@@ -2,42 +2,36 @@
 
 import gc
 import math
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+import time
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from eegmon.dispatch import Dispatcher
-from eegmon.inbox import Inbox
 from eegmon.lineup import build_processors
-from eegmon.outputs import Callbacks, Guarded, Troubles
-from eegmon.publish import Publisher
+from eegmon.live_run import WINDOW, LiveRun, RunPlan
 from eegmon.report import write_report
-from eegmon.report.evidence import Evidence
 from eegmon.results.reading import Results
-from eegmon.results.recording import RecordingThread
-from eegmon.results.summary import Summary
-from eegmon.results.writing import ResultWriter, refuse_to_overwrite
+from eegmon.results.writing import refuse_to_overwrite
 from eegmon.settings import Settings
-from processors.alarms import AlarmEvent
+from eegmon.watchdog import STALL_S
+from processors.alarms import Alarm, AlarmEvent
 from processors.events import OperatorState, Sink
 from processors.lane import Selection
-from processors.pipeline import LivePipeline
-from processors.protocol import Processor, Update
-from streamer.errors import EegmonError, InputError
+from processors.protocol import Condition, Processor, Update
+from streamer.errors import InputError
 from streamer.heap import release_freed_memory
 from streamer.network import configure_lsl
-from streamer.receiver import Receiver
-from streamer.values import Marker, SourceEvent
+from streamer.values import Marker
 
-_TICK_S = 0.25
+_SILENT_WATCHDOG = Alarm("monitor_stalled", "The monitor does not answer.", 0.0)
 
 
 class Monitor:
     """Watches one stream, once. Every method but `run` may be called from any thread.
 
     `name` may be left out where there is one EEG stream. `processors` run beside those that
-    `settings` chooses. The callbacks run on the thread of `run`, and should return quickly.
+    `settings` chooses. The callbacks run on the thread of `run`, in order, and delay no alarm.
     `publish` is True, or the bed's name.
     """
 
@@ -60,124 +54,69 @@ class Monitor:
             raise InputError("The duration must be above zero; leave it out to run until stopped.")
         if record and out is None:
             raise InputError("A recording needs a folder; give one with --out.")
-        self._name, self._report, self._publish = name, report, publish
-        self._out = None if out is None else Path(out)
-        if self._out:
-            refuse_to_overwrite(self._out)
+        folder = None if out is None else Path(out)
+        if folder:
+            refuse_to_overwrite(folder)
         configure_lsl(network=network)
-        self._settings = settings or Settings()
-        self._processors = build_processors(self._settings, processors)
-        self._state = OperatorState(can_record=out is not None, recording=record)
-        self._inbox = Inbox(duration_s)
-        self._troubles = Troubles()
-        self._recording = self._out and RecordingThread(
-            self._out, record, duration_s, self._troubles
+        settings = settings or Settings()
+        operator = OperatorState(can_record=out is not None, recording=record)
+        self._plan = RunPlan(
+            name, settings, duration_s, folder, publish, operator, on_update, on_alarm
         )
-        self._outputs: list[Guarded] = []
-        self._receiver: Receiver | None = None
-        self._dispatcher: Dispatcher
-        self._stopping = self._has_run = False
-        if on_update or on_alarm:
-            self._attach(Callbacks(on_update, on_alarm), "run the callback")
+        self._processors: list[Processor] | None = build_processors(settings, processors)
+        self._report = report
+        self._run: LiveRun | None = None
 
     def run(self) -> Results | None:
         """Wait for the stream, then watch it until `stop`, Ctrl-C or the end of the duration.
 
         Returns what was written to `out`, if anything was.
         """
-        if self._has_run:
-            raise InputError("This monitor has run; make a new one.")
-        self._has_run = True
-        with ExitStack() as ending:
-            ending.callback(self._close_outputs)
-            given = self._settings.input
-            self._receiver = Receiver(
-                self._name, self._receive, unit=given.unit, labels=given.labels
-            )
-            ending.callback(self._receiver.stop)
-            if not self._stopping:
-                self._receiver.start()
-            if self._stopping and self._inbox.empty():
-                return None
-            self._watch(self._receiver)
-        if failures := [output.failure for output in self._outputs if output.failure]:
-            raise EegmonError(failures[0])
-        return self._results()
-
-    def stop(self) -> None:
-        """End the run cleanly, with every sample received so far."""
-        self._stopping = True
-        if self._receiver:
-            self._receiver.stop()
-
-    def acknowledge(self) -> None:
-        """Silence the alarms. A latched one whose cause has passed leaves the display."""
-        self._inbox.put(lambda: self._dispatcher.acknowledge())
-
-    def add_marker(self, text: str) -> None:
-        """Note something at the stream's present time."""
-        self._inbox.put(lambda: self._dispatcher.handle(Marker(self._dispatcher.time_s, text)))
-
-    def _receive(self, event: SourceEvent) -> None:
-        if self._recording:
-            self._recording.receive(event)
-        self._inbox.put(event)
-
-    def _attach(self, sink: Sink, purpose: str) -> None:
-        self._outputs.append(Guarded(sink, purpose, self._troubles))
-
-    def _watch(self, receiver: Receiver) -> None:
-        settings = self._settings
-        self._open_outputs()
-        pipeline = LivePipeline(
-            self._processors, settings.filters, settings.wavelet, self._inbox.put
-        )
-        self._dispatcher = Dispatcher(settings, [*self._outputs, self._troubles], pipeline)
-        self._dispatcher.announce(self._state)
-        try:
-            while not (self._stopping or self._inbox.expired):
-                self._work(_TICK_S)
-        finally:
-            for finish in (receiver.stop, pipeline.close):
-                finish()
-                while not self._inbox.empty():
-                    self._work(0.0)
-
-    def _work(self, timeout_s: float) -> None:
-        dispatcher = self._dispatcher
-        for item in self._inbox.take(timeout_s):
-            if callable(item):
-                item()
-            else:
-                dispatcher.handle(item)
-        dispatcher.report("monitor", self._troubles.current(), dispatcher.time_s)
-
-    def _open_outputs(self) -> None:
-        if self._out and self._recording:
-            refuse_to_overwrite(self._out)
-            self._recording.start()
-            self._attach(self._recording, "record the stream")
-            self._attach(Evidence(self._out), "keep the report's evidence")
-            summary = Summary(self._settings, self._processors)
-            self._attach(ResultWriter(self._out, summary), "write the results")
-        if self._publish:
-            bed = self._publish if isinstance(self._publish, str) else self._name
-            self._attach(Publisher(bed), "publish to the ward")
-
-    def _close_outputs(self) -> None:
-        for output in self._outputs:
-            output.close()
-
-    def _results(self) -> Results | None:
-        if self._out is None:
+        if not self._watch() or self._plan.out is None:
             return None
         if self._report:
             # The report takes the place of the run's buffers, and does not add to the peak.
-            del self._dispatcher, self._processors, self._outputs
             gc.collect()
             release_freed_memory()
-            write_report(self._out)
-        return Results(self._out)
+            write_report(self._plan.out)
+        return Results(self._plan.out)
+
+    def stop(self) -> None:
+        """End the run cleanly, with every sample received so far."""
+        self._plan.stopping = True
+        if run := self._run:
+            run.receiver.stop()
+
+    def acknowledge(self) -> None:
+        """Silence the alarms raised so far; with `on_alarm`, those that it has been given.
+
+        A latched one whose cause has passed leaves the display.
+        """
+        if (run := self._run) and run.dispatcher:
+            told = run.callbacks.told
+            self._acknowledge(run.dispatcher.status.alarms.alarms if told is None else told)
+
+    def add_marker(self, text: str) -> None:
+        """Note something at the stream's present time."""
+        time_s = run.limit.time_s if (run := self._run) else 0.0
+        self._act(lambda dispatcher: dispatcher.announce(Marker(time_s, text)))
+
+    def _watch(self) -> bool:
+        processors, self._processors = self._processors, None
+        if processors is None:
+            raise InputError("This monitor has run; make a new one.")
+        self._run = LiveRun(self._plan, processors)
+        try:
+            return self._run.run()
+        finally:
+            self._run = None
+
+    def _acknowledge(self, shown: Collection[Alarm]) -> None:
+        self._act(lambda dispatcher: dispatcher.acknowledge(shown))
+
+    def _act(self, action: Callable[[Dispatcher], None]) -> None:
+        """Safe on any thread, and in a signal handler."""
+        self._plan.actions.put(action)
 
 
 class AttendedMonitor(Monitor):
@@ -185,19 +124,36 @@ class AttendedMonitor(Monitor):
 
     @property
     def name(self) -> str | None:
-        return self._name
+        return self._plan.name
 
     def choose_stream(self, name: str) -> None:
-        self._name = name
+        self._plan.name = name
 
-    def show_on(self, display: Sink) -> None:
-        self._attach(display, "update the display")
+    def show_on(self, *, window: Sink | None = None, terminal: Sink | None = None) -> None:
+        self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
+
+    def sounding(self) -> Alarm | None:
+        """The alarm whose tone is to play. It asks no other thread, so any of them may hang."""
+        if (run := self._run) is None or run.dispatcher is None or run.ending:
+            return None
+        now = time.monotonic()
+        alarm = run.dispatcher.status.alarms.sounding(now)
+        return alarm or (_SILENT_WATCHDOG if now - run.clock.ticked > STALL_S else None)
+
+    def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
+        self._acknowledge(shown)
+
+    def fail_to_draw(self, cause: str) -> None:
+        if run := self._run:
+            run.faults.note(WINDOW.task, Condition(WINDOW.kind, f"Cannot {WINDOW.task}: {cause}"))
 
     def toggle_audio_pause(self) -> None:
-        self._inbox.put(lambda: self._dispatcher.toggle_audio_pause())
+        self._act(Dispatcher.toggle_audio_pause)
 
     def set_recording(self, recording: bool) -> None:
-        self._switch(lambda state: replace(state, recording=recording and state.can_record))
+        if self._plan.operator.can_record:
+            self.add_marker("Recording started" if recording else "Recording stopped")
+            self._switch(lambda state: replace(state, recording=recording))
 
     def set_bad(self, channel: str, bad: bool) -> None:
         self.add_marker(f"{channel} marked {'bad' if bad else 'good'}")
@@ -208,9 +164,9 @@ class AttendedMonitor(Monitor):
         self._switch(lambda state: replace(state, focus=channels))
 
     def _switch(self, change: Callable[[OperatorState], OperatorState]) -> None:
-        def carry_out() -> None:
-            self._state = state = change(self._state)
-            self._dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
-            self._dispatcher.announce(state)
+        def carry_out(dispatcher: Dispatcher) -> None:
+            self._plan.operator = state = change(self._plan.operator)
+            dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
+            dispatcher.announce(state)
 
-        self._inbox.put(carry_out)
+        self._act(carry_out)

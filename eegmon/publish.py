@@ -8,16 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 from eegmon.results.rows import alarm_row
-from processors.alarms import Alarm, AlarmEvent, AlarmStatus
+from processors.alarms import Alarm, AlarmEvent
 from processors.depression.results import DepressionScore
 from processors.events import Event
-from processors.protocol import Skipped, Unavailable, Update
+from processors.protocol import Unavailable
 from processors.quality import SignalQuality
+from processors.run_state import RunStatus
 from processors.seizure.results import SeizureState
 from streamer.bed import HEARTBEAT_S, MAX_ALARMS, MAX_TEXT_LENGTH, STATUS_TYPE, BedAlarm, BedStatus
 from streamer.description import make_info, new_source_id
 from streamer.outlet import linger, open_outlet
-from streamer.values import Chunk, Segment, Silence, StreamDescription
 from streamer.ward import STATUS_SUFFIX
 
 # The channels of the scores stream, with their units. Each is a field of the heartbeat too.
@@ -34,107 +34,97 @@ _LINGER_S = 0.3
 
 
 class Publisher:
-    """A sink. It beats on the monitor's own thread, so a monitor that hangs falls silent.
+    """A sink. It beats with the run's status, so a monitor that hangs altogether falls silent.
 
     Without a `bed`, it takes the stream's name, and publishes from the first segment on.
     """
 
+    WANTED = (AlarmEvent, RunStatus)
+
     def __init__(self, bed: str | None, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._outlets = _Outlets(bed) if bed else None
-        self._description: StreamDescription | None = None
-        self._latest: dict[str, Update] = {}
-        self._alarms: tuple[Alarm, ...] = ()
-        self._time_s = 0.0
+        self._run = RunStatus()
         self._scored_s = -math.inf
         self._beat_at = -math.inf
 
     def handle(self, event: Event) -> None:
-        self._follow(event)
-        if self._outlets is None:
-            return
-        if isinstance(event, AlarmEvent):
+        if isinstance(event, RunStatus):
+            self._follow(event)
+        elif isinstance(event, AlarmEvent) and self._outlets:
             self._outlets.alarms.push_sample([json.dumps(alarm_row(event))])
-        if isinstance(event, AlarmStatus) or self._clock() >= self._beat_at + HEARTBEAT_S:
-            self._beat_at = self._clock()
-            self._outlets.status.push_sample([self._status(self._outlets.bed).to_json()])
-        if self._scores_due(event):
-            self._scored_s = self._time_s
-            status = self._status(self._outlets.bed)
-            if isinstance(event, Update):
-                status = replace(status, time_s=event.time_s)
-            scores = (getattr(status, name) for name in _SCORES)
-            self._outlets.scores.push_sample([math.nan if s is None else float(s) for s in scores])
 
     def close(self) -> None:
         if outlets := self._outlets:
             self._outlets = None
-            outlets.status.push_sample([replace(self._status(outlets.bed), ended=True).to_json()])
+            last = replace(bed_status(outlets.bed, self._run), ended=not self._run.stalled)
+            outlets.status.push_sample([last.to_json()])
             linger(outlets.status, outlets.alarms, outlets.scores, timeout_s=_LINGER_S)
 
-    def _follow(self, event: Event) -> None:
-        match event:
-            case Chunk() if self._description:
-                self._time_s = event.start_s + event.samples.shape[1] / self._description.rate_hz
-            case Segment():
-                self._description, self._time_s = event.description, event.start_s
-                self._outlets = self._outlets or _Outlets(event.description.name)
-                self._latest.pop("seizure", None)
-            case Silence():
-                self._time_s = max(self._time_s, event.time_s)
-            case AlarmStatus():
-                self._alarms = event.alarms
-            case Update() if not isinstance(event.result, Skipped):
-                self._latest[event.processor] = event
+    def _follow(self, run: RunStatus) -> None:
+        before, self._run = self._run, run
+        if self._outlets is None and run.description:
+            self._outlets = _Outlets(run.description.name)
+        if (outlets := self._outlets) is None:
+            return
+        changed = (run.alarms, run.watch.state) != (before.alarms, before.watch.state)
+        if changed or self._clock() >= self._beat_at + HEARTBEAT_S:
+            self._beat_at = self._clock()
+            outlets.status.push_sample([bed_status(outlets.bed, run).to_json()])
+        # With each result of the detector, or each second of a stream that gives it none.
+        update = run.results.get("seizure")
+        if update and update is not before.results.get("seizure"):
+            self._score(outlets, update.time_s)
+        elif run.time_s >= self._scored_s + 1 and _current(run, "seizure", SeizureState) is None:
+            self._score(outlets, run.time_s)
 
-    def _scores_due(self, event: Event) -> bool:
-        """With each result of the detector, or each second of a stream that gives it none."""
-        if isinstance(event, Update):
-            return event.processor == "seizure"
-        return self._time_s >= self._scored_s + 1 and self._fresh("seizure", SeizureState) is None
+    def _score(self, outlets: "_Outlets", time_s: float) -> None:
+        self._scored_s = self._run.time_s
+        status = replace(bed_status(outlets.bed, self._run), time_s=time_s)
+        scores = (getattr(status, name) for name in _SCORES)
+        outlets.scores.push_sample([math.nan if s is None else float(s) for s in scores])
 
-    def _fresh(self, processor: str, kind: type) -> Any:
-        update = self._latest.get(processor)
-        lost = any(alarm.kind == "stream_lost" for alarm in self._alarms)
-        if update is None or lost or not isinstance(update.result, kind):
-            return None
-        return update.result
 
-    def _why_absent(self, processor: str) -> str:
-        result = self._latest[processor].result if processor in self._latest else None
-        if isinstance(result, Unavailable):
-            return _fit(result.reason)
-        return "No result yet." if result is None else "The stream is lost."
-
-    def _status(self, bed: str) -> BedStatus:
-        status = BedStatus(
-            bed,
-            self._description.origin if self._description else None,
-            self._time_s,
-            tuple(map(_bed_alarm, self._alarms[:MAX_ALARMS])),
-            reason=self._why_absent("seizure"),
-            depression_reason=self._why_absent("depression"),
+def bed_status(bed: str, run: RunStatus) -> BedStatus:
+    status = BedStatus(
+        bed,
+        run.description.origin if run.description else None,
+        run.time_s,
+        tuple(map(_bed_alarm, run.alarms.alarms[:MAX_ALARMS])),
+        armed=run.watch.state == "watching",
+        warming_up=run.watch.state == "warm-up",
+        reason=_fit(run.watch.reason) or None,
+        depression_reason=_why_absent(run, "depression"),
+    )
+    if state := _current(run, "seizure", SeizureState):
+        status = replace(
+            status,
+            likelihood=_number(state.likelihood),
+            likelihood_threshold=_number(state.likelihood_threshold),
+            energy_db=_number(state.energy_db),
+            energy_threshold_db=_number(state.energy_threshold_db),
+            burden_5min=min(float(state.burden_5min), 1.0),
         )
-        if state := self._fresh("seizure", SeizureState):
-            status = replace(
-                status,
-                armed=bool(state.armed),
-                reason=state.reason and _fit(state.reason),
-                likelihood=_number(state.likelihood),
-                likelihood_threshold=_number(state.likelihood_threshold),
-                energy_db=_number(state.energy_db),
-                energy_threshold_db=_number(state.energy_threshold_db),
-                burden_5min=min(float(state.burden_5min), 1.0),
-            )
-        if quality := self._fresh("quality", SignalQuality):
-            total = len(quality.channels)
-            status = replace(status, channels=total, usable_channels=total - len(quality.unusable))
-        if score := self._fresh("depression", DepressionScore):
-            reason = score.reason and _fit(score.reason)
-            status = replace(
-                status, depression=_number(score.probability), depression_reason=reason
-            )
-        return status
+    if quality := _current(run, "quality", SignalQuality):
+        total = len(quality.channels)
+        status = replace(status, channels=total, usable_channels=total - len(quality.unusable))
+    if score := _current(run, "depression", DepressionScore):
+        reason = score.reason and _fit(score.reason)
+        status = replace(status, depression=_number(score.probability), depression_reason=reason)
+    return status
+
+
+def _current(run: RunStatus, processor: str, kind: type) -> Any:
+    update = None if run.lost or run.stalled else run.results.get(processor)
+    return update.result if update and isinstance(update.result, kind) else None
+
+
+def _why_absent(run: RunStatus, processor: str) -> str:
+    if (update := run.results.get(processor)) is None:
+        return "No result yet."
+    if isinstance(update.result, Unavailable):
+        return _fit(update.result.reason)
+    return "The analysis has stalled." if run.stalled else "The stream is lost."
 
 
 class _Outlets:

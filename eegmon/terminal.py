@@ -1,10 +1,15 @@
 """The monitor's facts in a terminal: a live view, or plain lines where output is piped."""
 
+import math
 import os
 import select
 import sys
+import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 from rich.console import Console, Group, RenderableType
@@ -13,14 +18,16 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from dashboard.banner_text import notice
 from dashboard.feed import Feed
-from dashboard.readouts import readouts, why_absent
+from dashboard.readouts import link_faults, readouts, why_absent
 from dashboard.words import clock_time, percent
 from eegmon.printing import NOTICE, printable
-from processors.alarms import Alarm, AlarmEvent, Priority
+from processors.alarms import BLINDING_KINDS, Alarm, AlarmEvent, Priority
 from processors.bands import BANDS_HZ
 from processors.events import Event
 from processors.protocol import Update
+from processors.run_state import RunStatus
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
 from streamer.values import Marker, Note, Segment, StreamDescription
@@ -34,25 +41,54 @@ _LEVELS = {"absent": "dim", "normal": "bold", "caution": "bold yellow", "danger"
 _BARS = "▁▂▃▄▅▆▇█"
 _HISTORY = 48
 _FULL_BAR_DB = 20.0
+_REFRESH_S = 0.25
+_WATCH_LINES = {
+    "watching": "Seizure alerts are on.",
+    "warm-up": "Warming up.",
+    "off": "Seizure alerts are off.",
+}
 
 
 class TerminalView:
-    """Prints each alarm and marker as a line. `live` adds a panel that renews itself."""
+    """Prints each alarm and marker as a line. `live` adds a panel that renews itself.
 
-    def __init__(self, *, live: bool, console: Console | None = None) -> None:
-        self._console = console or Console(highlight=False)
+    It writes only inside `handle` and `close`, so whoever calls those knows when it is blocked.
+    """
+
+    def __init__(
+        self,
+        *,
+        live: bool,
+        console: Console | None = None,
+        sound_problem: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        self.shown: tuple[Alarm, ...] = ()
+        """The alarms that have reached the terminal."""
+        self.closed = False
+        self._console = console or Console(file=_own_stdout(), highlight=False)
+        self._sound_problem = sound_problem
         self._description: StreamDescription | None = None
         self._feed = Feed()
         self._energy_db: deque[float] = deque(maxlen=_HISTORY)
+        self._watch: str | None = None
+        self._due = -math.inf
         self._live: Live | None = None
         if live and self._console.is_terminal:
-            self._live = Live(console=self._console, get_renderable=self.render)
-            self._live.start()
+            self._live = Live(
+                console=self._console,
+                get_renderable=self.render,
+                auto_refresh=False,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._live.start(refresh=True)
 
     def handle(self, event: Event) -> None:
         if self._live:
             self._feed.handle(event)
         match event:
+            case RunStatus():
+                self._follow(event)
             case Update(result=SeizureState(energy_db=float() as energy_db)):
                 self._energy_db.append(energy_db)
             case Segment() if event.description != self._description:
@@ -71,6 +107,19 @@ class TerminalView:
             with suppress(OSError):
                 self._live.transient = self._description is None
                 self._live.stop()
+        self.closed = True
+
+    def _follow(self, status: RunStatus) -> None:
+        watch = status.watch
+        if status.description and watch.state not in (self._watch, "interrupted"):
+            self._watch = watch.state
+            alarmed = any(alarm.kind in BLINDING_KINDS for alarm in status.alarms.alarms)
+            reason = "" if alarmed else watch.reason
+            self._say(status.time_s, f"{_WATCH_LINES[watch.state]} {reason}".strip())
+        if self._live and (time.monotonic() >= self._due or status.alarms.alarms != self.shown):
+            self._due = time.monotonic() + _REFRESH_S
+            self._live.refresh()
+        self.shown = status.alarms.alarms
 
     def render(self) -> RenderableType:
         feed = self._feed
@@ -83,13 +132,19 @@ class TerminalView:
             facts.add_row(readout.title, Text.assemble(value, "  ", printable(readout.detail)))
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
-        alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms] or [Text("No alarm")]
+        alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms]
+        if all(alarm.technical for alarm in feed.alarms.alarms):
+            shown = notice(feed, technical=False)
+            headline = (shown.headline, "bold green" if shown.all_right else "bold")
+            alarms.insert(0, Text.assemble(headline, "  ", printable(shown.detail)))
+        if problem := self._sound_problem():
+            facts.add_row("Sound", Text(problem, "yellow"))
         title = [printable(feed.description.name), feed.description.origin.upper()]
         title += [clock_time(feed.now_s), *["recording"] * feed.operator.recording]
         return Panel(
             Group(*alarms, Text(), facts),
-            title=Text(" · ".join(title + ["NO DATA"] * feed.silent)),
-            subtitle=Text(f"Enter acknowledges · {NOTICE}"),
+            title=Text(" · ".join(title + [fault.upper() for fault in link_faults(feed)])),
+            subtitle=Text(f"Enter acknowledges · T, Enter tests the tones · {NOTICE}"),
             style="dim" if feed.silent else "none",
         )
 
@@ -126,6 +181,17 @@ class TerminalView:
         return Text(" · ".join(f"{band} {percent(share)}" for band, share in shares))
 
 
+def _own_stdout() -> IO[str]:
+    """A second handle: Python aborts at its exit if a blocked thread holds the first's lock."""
+    if sys.stdout is None:
+        return Path(os.devnull).open("w", encoding="utf-8")
+    try:
+        descriptor, encoding = sys.stdout.fileno(), sys.stdout.encoding
+    except (OSError, ValueError):
+        return sys.stdout
+    return open(descriptor, "w", encoding=encoding, errors="backslashreplace", closefd=False)
+
+
 def _heading(description: StreamDescription) -> str:
     facts = f"{len(description.eeg_rows)} EEG channels at {description.rate_hz:g} Hz"
     return f"Watching {description.name} ({description.origin}): {facts}. {NOTICE}"
@@ -137,16 +203,16 @@ def _alarm_line(alarm: Alarm) -> Text:
     return Text(printable(f" {label}  {alarm.message} "), _STYLES[alarm.priority])
 
 
-def enter_pressed() -> bool:
-    """Whether a line was typed. A job in the background must not read, or it would be stopped."""
+def typed_line() -> str | None:
+    """A line, if one was typed. A job in the background must not read, or it would be stopped."""
     if sys.stdin is None or not sys.stdin.isatty():
-        return False
+        return None
     if sys.platform == "win32":
         import msvcrt
 
-        return msvcrt.kbhit() and msvcrt.getwch() == "\r"
-    try:
+        return {"\r": "", "t": "t"}.get(msvcrt.getwch()) if msvcrt.kbhit() else None
+    with suppress(OSError):
         ours = os.tcgetpgrp(0) == os.getpgrp()
-        return bool(ours and select.select([0], [], [], 0)[0] and os.read(0, 1024))
-    except OSError:
-        return False
+        if ours and select.select([0], [], [], 0)[0] and (line := os.read(0, 1024)):
+            return line.decode(errors="replace").strip().lower()
+    return None

@@ -50,9 +50,9 @@ class Backlog:
         with self._changed:
             self._jobs.clear()
 
-    def close(self) -> None:
+    def close(self, *, wait: bool = True) -> None:
         """Finish what is waiting, then end the thread."""
-        idle = not self.stalled() and self.wait_until_idle(_LAST_WAIT_S)
+        idle = not self.stalled() and self.wait_until_idle(_LAST_WAIT_S if wait else 0)
         with self._changed:
             self._closed = True
             self._changed.notify_all()

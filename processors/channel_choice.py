@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.protocol import Window
-from streamer.values import BoolArray, Channel, IntArray
+from streamer.values import Channel, IntArray
 
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
-_DEAD_SHARE = 0.8
 
 
 def central_name(channels: Sequence[Channel]) -> str:
@@ -25,9 +23,3 @@ def spread_rows(channels: Sequence[Channel], limit: int) -> IntArray:
     count = min(limit - len(standard), len(others))
     spread = others[np.arange(count) * len(others) // max(count, 1)]
     return np.array(sorted([*standard, *spread]), np.int64)
-
-
-def dead_rows(window: Window) -> BoolArray:
-    """(channel,): marked bad, or flat or missing for most of the window."""
-    marked = [name in window.marked_bad for name in window.names]
-    return np.asarray(((window.repeated | window.missing).mean(axis=1) > _DEAD_SHARE) | marked)

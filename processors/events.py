@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from processors.alarms import AlarmEvent, AlarmStatus
+from processors.alarms import AlarmEvent
 from processors.protocol import Update
-from streamer.values import Chunk, Marker, Note, Segment, Silence
+from processors.run_state import RunStatus
+from streamer.values import Chunk, Gap, Marker, Note, Segment
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,12 @@ class OperatorState:
 
 
 Event: TypeAlias = (
-    Segment | Chunk | Marker | Note | Silence | Update | AlarmEvent | AlarmStatus | OperatorState
+    Segment | Chunk | Gap | Marker | Note | Update | AlarmEvent | RunStatus | OperatorState
 )
 
 
 class Sink(Protocol):
-    """Gets every event in order, on the monitor's thread, and must not make it wait."""
+    """Gets the events in order, one at a time. In a live run, one that can wait has a queue."""
 
     def handle(self, event: Event) -> None: ...
 

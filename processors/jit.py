@@ -3,9 +3,11 @@
 import gc
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numba.core.caching
 import numba.core.event
 
 from streamer.heap import release_freed_memory
@@ -19,21 +21,40 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Compile on first use, release the GIL, and cache on disk wherever a folder is writable."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        compiled = numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    # It raises where neither the install nor the user's cache folder can be written.
+    with suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(function)
     return cast(Callable[Arguments, Returned], compiled)
 
 
+class _ForgivingCache(numba.core.caching.FunctionCache):  # type: ignore[misc]
+    """numba's own raises on a file that a power cut left empty, and on a full disk."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
-    busy_at = float("-inf")
+    def __init__(self) -> None:
+        self.busy_at = float("-inf")
+        self.holders: list[None] = []
 
     def on_start(self, event: object) -> None:
-        self.busy_at = time.monotonic()
+        self.holders.append(None)
 
-    on_end = on_start
+    def on_end(self, event: object) -> None:
+        self.busy_at = time.monotonic()
+        del self.holders[-1:]
 
 
 class _Sweeper(numba.core.event.Listener):  # type: ignore[misc]
@@ -43,7 +64,7 @@ class _Sweeper(numba.core.event.Listener):  # type: ignore[misc]
         """Nothing has been left yet."""
 
     def on_end(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("processors."):
+        if (event.data["dispatcher"].py_func.__module__ or "").startswith("processors."):
             gc.collect()
             release_freed_memory()
 
@@ -55,4 +76,4 @@ numba.core.event.register("numba:compile", _Sweeper())
 
 def last_compiled() -> float:
     """When a kernel was last being compiled or loaded, on `time.monotonic`."""
-    return _WATCH.busy_at
+    return time.monotonic() if _WATCH.holders else _WATCH.busy_at

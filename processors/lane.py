@@ -23,6 +23,9 @@ from processors.protocol import (
 )
 from processors.sliding_cwt import SlidingCwt
 from streamer.ring import Ring
+from streamer.values import LONGEST_BRIDGE_S, BoolArray
+
+_LONGEST_WINDOW_S = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Booking:
     def __init__(self, processor: Processor, needs: Needs, layout: Layout) -> None:
         if not min(needs.window_s, needs.hop_s) * layout.rate_hz >= 1:
             raise CannotRun(f"Its window and hop must each hold a sample at {layout.rate_hz:g} Hz.")
+        if not needs.window_s + needs.hop_s <= _LONGEST_WINDOW_S:
+            raise CannotRun("Its window and hop must add up to a day at most.")
         names = layout.names
         if absent := [name for name in needs.channels or () if name not in names]:
             raise CannotRun(f"It needs {', '.join(absent)}, which this stream lacks.")
@@ -53,8 +58,10 @@ class Booking:
 
     def advance(self) -> None:
         # From the count, not from the last end: a hop need not be a whole number of samples.
-        self._windows += 1
-        self.due = self.length + round(self._windows * self.hop)
+        done = self.due
+        while self.due <= done:
+            self._windows += 1
+            self.due = self.length + round(self._windows * self.hop)
 
 
 def book(processor: Processor, layout: Layout) -> Booking | Unavailable:
@@ -65,12 +72,12 @@ def book(processor: Processor, layout: Layout) -> Booking | Unavailable:
         return Booking(processor, processor.start(layout), layout)
     except CannotRun as reason:
         return Unavailable(str(reason))
-    except Exception as error:
-        return _failure(processor, error)
+    except (Exception, SystemExit) as error:
+        return failure(processor.name, error)
 
 
-def _failure(processor: Processor, error: Exception) -> Failed:
-    return Failed(f"The {processor.name} processor raised {type(error).__name__}: {error}")
+def failure(name: str, error: BaseException) -> Failed:
+    return Failed(f"The {name} processor raised {type(error).__name__}: {error}")
 
 
 class Lane:
@@ -88,14 +95,21 @@ class Lane:
         self._wavelet_settings = wavelet
         self._skipped = skipped
         capacity = max((b.length + int(b.hop) + 1 for b in bookings), default=1)
+        capacity += round(LONGEST_BRIDGE_S * layout.rate_hz) + 2
         self._rings: list[Ring[Any]] = [
             Ring(len(layout.channels), capacity, dtype)
             for dtype in (np.float32, np.float32, np.bool_, np.bool_)
         ]
+        self._rings.append(Ring(1, capacity, np.bool_))
         self._cwt: SlidingCwt | None = None
         self._transformed = 0
         self._latest: dict[str, object] = {}
         self.running: str | None = None
+
+    def keep_bridging(self) -> list[Processor]:
+        """Let go of the processors that did not ask for bridging, and return the others."""
+        self._bookings = [booking for booking in self._bookings if booking.needs.bridge]
+        return [booking.processor for booking in self._bookings]
 
     def feed(
         self,
@@ -117,13 +131,21 @@ class Lane:
             for ring, values in zip(self._rings, block, strict=True):
                 ring.write(values[:, taken:stop])
             taken = stop
-            if self._rings[0].written == due:
+            if self._rings[0].written == due and block.bridged[0, stop - 1]:
+                self._put_off(due, block.bridged[0, stop:])
+            elif self._rings[0].written == due:
                 end_s = self._layout.start_s + due / self._layout.rate_hz
                 while unseen and unseen[0].time_s <= end_s:
                     update = unseen.popleft()
                     self._latest[update.processor] = update.result
                 yield from self._run_due(due, end_s, selection, behind)
         self._latest.update((update.processor, update.result) for update in unseen)
+
+    def _put_off(self, due: int, bridged: BoolArray) -> None:
+        """No window ends inside a bridge, since that is made with the sample which follows it."""
+        for booking in self._bookings:
+            if booking.due == due:
+                booking.due += 1 + (int(bridged.argmin()) if len(bridged) else 0)
 
     def _run_due(
         self, due: int, end_s: float, selection: Selection, behind: Callable[[], bool]
@@ -147,15 +169,16 @@ class Lane:
             return booking.processor.process(self._window(booking, end_s, selection))
         except CannotRun as reason:
             return Unavailable(str(reason))
-        except Exception as error:
-            return _failure(booking.processor, error)
+        except (Exception, SystemExit) as error:
+            return failure(booking.processor.name, error)
         finally:
             booking.seen = booking.due
             self.running = None
 
     def _window(self, booking: Booking, end_s: float, selection: Selection) -> Window:
         rows = slice(None) if booking.rows is None else booking.rows
-        samples, raw, missing, repeated = (r.latest(booking.length)[rows] for r in self._rings)
+        *by_channel, (bridged,) = (ring.latest(booking.length) for ring in self._rings)
+        samples, raw, missing, repeated = (values[rows] for values in by_channel)
         return Window(
             end_s=end_s,
             rate_hz=self._layout.rate_hz,
@@ -169,6 +192,7 @@ class Lane:
             focus=selection.focus,
             latest=MappingProxyType(self._latest),
             wavelet=self._transform(booking) if booking.needs.wavelet else None,
+            bridged=bridged if bridged.any() else None,
         )
 
     def _transform(self, booking: Booking) -> Coefficients:

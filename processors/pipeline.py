@@ -8,9 +8,10 @@ from processors.backlog import STALL_S, Backlog
 from processors.conditioning import Block, Conditioner
 from processors.cwt import CwtSettings
 from processors.filters import FilterSettings
-from processors.lane import Booking, Lane, Selection, book
+from processors.lane import Booking, Selection
 from processors.protocol import Failed, Layout, Processor, Update
-from streamer.values import Chunk, Segment, SourceEvent
+from processors.tier import Tier
+from streamer.values import Chunk, FloatArray, Segment, SourceEvent
 
 
 class Pipeline:
@@ -29,9 +30,18 @@ class Pipeline:
         self.processors = tuple(processors)
         self.selection = Selection()
         self._filters = filters or FilterSettings()
-        self._wavelet = wavelet or CwtSettings()
-        self._skipped: dict[str, int] = {}
         self._conditioner: Conditioner | None = None
+        self._urgent, self._heavy = (
+            Tier(self.processors, self._filters, wavelet or CwtSettings()) for _ in range(2)
+        )
+        # A heavy processor may still be at work on the last segment. Once handed over, it is
+        # touched only by the heavy tier's thread.
+        self._handed_over: list[Processor] = []
+
+    @property
+    def running(self) -> str | None:
+        """The processor that has the caller's thread now, for another thread to ask."""
+        return self._urgent.running
 
     def run(self, events: Iterable[SourceEvent]) -> Iterator[Update]:
         for event in events:
@@ -41,27 +51,42 @@ class Pipeline:
     def feed(self, event: Segment | Chunk) -> list[Update]:
         """The updates that this event completes, in time order."""
         if isinstance(event, Segment):
-            self._conditioner = Conditioner(event, self._filters)
-            return self._begin(self._conditioner.layout)
+            return self._begin(event)
         if self._conditioner is None:
             raise ValueError("a chunk came before its segment")
         if not self._conditioner.layout.channels:
             return []
         block = self._conditioner(event.samples)
-        return self._after_urgent(block, list(self._urgent.feed(block, self.selection)))
+        urgent = list(self._urgent.feed(block, event.samples, self.selection))
+        return self._feed_heavy(block, event.samples, urgent)
 
-    def _begin(self, layout: Layout) -> list[Update]:
-        bookings, refusals = _book_all(self.processors, layout)
-        self._urgent = self._lane([b for b in bookings if b.needs.urgent], layout)
-        self._heavy = self._lane([b for b in bookings if not b.needs.urgent], layout)
+    def _begin(self, segment: Segment) -> list[Update]:
+        bridged: Segment | None = segment
+        if self._conditioner is None or not self._conditioner.bridge_to(segment):
+            self._conditioner, bridged = Conditioner(segment, self._filters), None
+        layout = replace(self._conditioner.layout, start_s=segment.start_s)
+        before = [*self._handed_over]
+        ours = [p for p in self.processors if all(p is not other for other in before)]
+        bookings, refusals = self._urgent.book(ours, layout, bridged)
+        self._urgent.begin([b for b in bookings if b.needs.urgent], layout, bridged)
+        started = [booking for booking in bookings if not booking.needs.urgent]
+        self._handed_over += [booking.processor for booking in started]
+        return refusals + self._begin_heavy(before, started, layout, bridged)
+
+    def _begin_heavy(
+        self,
+        processors: list[Processor],
+        started: list[Booking],
+        layout: Layout,
+        bridged: Segment | None,
+    ) -> list[Update]:
+        bookings, refusals = self._heavy.book(processors, layout, bridged)
+        self._heavy.begin(bookings + started, layout, bridged)
         return refusals
 
-    def _after_urgent(self, block: Block, urgent: list[Update]) -> list[Update]:
-        heavy = self._heavy.feed(block, self.selection, urgent)
+    def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
+        heavy = self._heavy.feed(block, samples, self.selection, urgent)
         return sorted([*urgent, *heavy], key=lambda update: update.time_s)
-
-    def _lane(self, bookings: Sequence[Booking], layout: Layout) -> Lane:
-        return Lane(bookings, layout, self._wavelet, self._skipped)
 
 
 class LivePipeline(Pipeline):
@@ -81,36 +106,45 @@ class LivePipeline(Pipeline):
         super().__init__(processors, filters, wavelet)
         self._deliver = deliver
         self._backlog = backlog or Backlog()
-        self._handed_over: list[Processor] = []
         self._abandoned = False
 
-    def close(self) -> None:
-        self._backlog.close()
+    def close(self, *, wait: bool = True) -> None:
+        self._backlog.close(wait=wait)
 
-    def _begin(self, layout: Layout) -> list[Update]:
-        # A heavy processor may still be at work on the last segment. Once handed over, it is
-        # touched only by the other thread.
-        ours = [p for p in self.processors if all(p is not q for q in self._handed_over)]
-        bookings, refusals = _book_all(ours, layout)
-        self._urgent = self._lane([b for b in bookings if b.needs.urgent], layout)
-        self._layout, self._count = layout, 0
-        started = [b for b in bookings if not b.needs.urgent]
+    def _begin_heavy(
+        self,
+        processors: list[Processor],
+        started: list[Booking],
+        layout: Layout,
+        bridged: Segment | None,
+    ) -> list[Update]:
+        if bridged is None:
+            self._layout, self._count = layout, 0
         if not self._abandoned:
-            self._backlog.submit(partial(self._begin_heavy, [*self._handed_over], started, layout))
-        self._handed_over += [booking.processor for booking in started]
-        return refusals
+            self._submit(partial(super()._begin_heavy, processors, started, layout, bridged))
+        return []
 
-    def _after_urgent(self, block: Block, urgent: list[Update]) -> list[Update]:
+    def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
         start_s = self._layout.start_s + self._count / self._layout.rate_hz
-        self._count += block.samples.shape[1]
         if self._backlog.stalled():
+            self._count += block.samples.shape[1]
             return urgent + self._abandon(start_s)
         if self._abandoned:
             self._abandoned = False
-            layout = replace(self._layout, start_s=start_s)
-            self._backlog.submit(partial(self._begin_heavy, [*self._handed_over], [], layout))
-        self._backlog.submit(partial(self._feed_heavy, block, self.selection, urgent))
+            self._begin_heavy(
+                [*self._handed_over], [], replace(self._layout, start_s=start_s), None
+            )
+        self._count += block.samples.shape[1]
+        behind = self._backlog.behind
+        self._submit(partial(self._heavy.feed, block, samples, self.selection, urgent, behind))
         return urgent
+
+    def _submit(self, work: Callable[[], Iterable[Update]]) -> None:
+        def job() -> None:
+            for update in work():
+                self._deliver(update)
+
+        self._backlog.submit(job)
 
     def _abandon(self, time_s: float) -> list[Update]:
         """Stop queueing samples for a processor that does not return: memory must stay flat."""
@@ -118,33 +152,8 @@ class LivePipeline(Pipeline):
             return []
         self._abandoned = True
         self._backlog.discard()
-        name = (hasattr(self, "_heavy") and self._heavy.running) or "analysis"
-        reason = f"The {name} processor has held up heavy analysis for {STALL_S:g} s."
-        return [Update(time_s, name, Failed(reason))]
-
-    def _begin_heavy(
-        self, processors: list[Processor], started: list[Booking], layout: Layout
-    ) -> None:
-        bookings, refusals = _book_all(processors, layout)
-        order = [id(processor) for processor in self.processors]
-        bookings = sorted(bookings + started, key=lambda b: order.index(id(b.processor)))
-        self._heavy = self._lane(bookings, layout)
-        for update in refusals:
-            self._deliver(update)
-
-    def _feed_heavy(self, block: Block, selection: Selection, urgent: list[Update]) -> None:
-        for update in self._heavy.feed(block, selection, urgent, self._backlog.behind):
-            self._deliver(update)
-
-
-def _book_all(
-    processors: Sequence[Processor], layout: Layout
-) -> tuple[list[Booking], list[Update]]:
-    bookings, refusals = [], []
-    for processor in processors:
-        answer = book(processor, layout)
-        if isinstance(answer, Booking):
-            bookings.append(answer)
-        else:
-            refusals.append(Update(layout.start_s, processor.name, answer))
-    return bookings, refusals
+        if name := self._heavy.running:
+            reason = f"The {name} processor has held up heavy analysis for {STALL_S:g} s."
+            return [Update(time_s, name, Failed(reason))]
+        stopped = Failed(f"Heavy analysis has stood still for {STALL_S:g} s.")
+        return [Update(time_s, processor.name, stopped) for processor in self._handed_over]

@@ -27,10 +27,17 @@ class Layout:
     """As the user set it; None leaves it to detection."""
     passband_hz: tuple[float, float] = (1.0, 45.0)
     """The edges of the filter behind `Window.samples`."""
+    sender: int = 0
+    """It rises when another device takes the stream over: forget what you know of the person."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
+
+    def continues(self, before: "Layout") -> bool:
+        """Whether the same device sends the same channels at the same rate."""
+        same = (before.channels, before.rate_hz) == (self.channels, self.rate_hz)
+        return same and before.sender == self.sender
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ class Needs:
     """Whether to be given the pipeline's shared wavelet transform."""
     urgent: bool = False
     """Urgent processors run first and never skip a window, so they must be cheap."""
+    bridge: bool = False
+    """Whether to go on across a loss of up to 0.5 s, which is filled in, with no new `start`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,8 @@ class Window:
     """This segment's newest result from each processor, by name."""
     wavelet: "Coefficients | None" = None
     """The shared transform of `samples`, as far as later samples cannot change it."""
+    bridged: BoolArray | None = None
+    """(sample,): where a loss was filled in. None if the window holds no such sample."""
 
     @property
     def start_s(self) -> float:
@@ -109,6 +120,8 @@ class Condition:
 
     kind: str
     message: str
+    causes: frozenset[str] = frozenset()
+    """Names what is behind it, such as electrodes. A new name alarms anew."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,33 +11,20 @@ from processors.mains import MainsDetector
 from processors.protocol import Condition, Layout, Needs, Window
 from processors.settings import FrozenSettings
 from processors.stft import Periodogram
+from processors.tones import ToneFinder
+from processors.usable import Faults, Quality, channel_states, contact_faults, remedy
 from streamer.values import BoolArray, FloatArray
 
 Value = TypeVar("Value")
 
 _WINDOW_S = 2.0
 _HOP_S = 1.0
-_MISSING_SHARE = 0.1
-_STUCK_SHARE = 0.8
-_CLIPPED_SHARE = 0.1
 _RAIL_UV = 500.0
+# A window that is flat only in part counts for less towards an alarm.
+_DROP_OUT_WEIGHT = 0.25
 _NAMES_SHOWN = 6
+_SAME_CAUSE_S = 60
 _LOG_EVERY = 60
-
-
-class Quality(StrEnum):
-    GOOD = "good"
-    FLAT = "flat"
-    RAILED = "railed"
-    MISSING = "missing"
-    MAINS = "mains"
-    MUSCLE = "muscle"
-    MARKED_BAD = "marked bad"
-
-    @property
-    def usable(self) -> bool:
-        """Whether EEG can still be read from the channel."""
-        return self in (Quality.GOOD, Quality.MAINS, Quality.MUSCLE)
 
 
 class QualitySettings(FrozenSettings):
@@ -79,29 +65,15 @@ class SignalQuality:
         return {"usable": usable, "flagged": flagged, "mains_hz": self.mains_hz}
 
 
-def contact_faults(window: Window) -> tuple[BoolArray, BoolArray, BoolArray]:
-    """Which channels are (missing, stuck at one value, clipped). No gain changes the answer."""
-    missing = window.missing.mean(axis=1) > _MISSING_SHARE
-    repeats = window.repeated.mean(axis=1)
-    stuck = repeats > _STUCK_SHARE
-    clipped = np.zeros_like(stuck)
-    for row in np.flatnonzero((repeats > _CLIPPED_SHARE) & ~stuck):
-        raw = window.raw[row]
-        low, high = raw.min(), raw.max()
-        at_extreme = np.abs(raw - (low + high) / 2) > 0.4 * (high - low)
-        clipped[row] = np.mean(at_extreme & window.repeated[row]) > _CLIPPED_SHARE
-    return missing, stuck, clipped
-
-
 class _Steady(Generic[Value]):
     """A value that gives way only after it has been contradicted several times in a row."""
 
     def __init__(self, value: Value) -> None:
         self.value = value
-        self._contradicted = 0
+        self._contradicted = 0.0
 
-    def update(self, seen: Value, patience: int) -> Value:
-        self._contradicted = 0 if seen == self.value else self._contradicted + 1
+    def update(self, seen: Value, patience: int, weight: float = 1.0) -> Value:
+        self._contradicted = 0 if seen == self.value else self._contradicted + weight
         if self._contradicted >= patience:
             self.value, self._contradicted = seen, 0
         return self.value
@@ -116,12 +88,15 @@ class QualityProcessor:
 
     def start(self, layout: Layout) -> Needs:
         before, self._layout = self._layout, layout
-        if not before or (before.names, before.rate_hz) != (layout.names, layout.rate_hz):
+        if not (before and layout.continues(before)):
             self._reset(layout)
-        return Needs(_WINDOW_S, _HOP_S, urgent=True)
+        self._tones.interrupt()
+        return Needs(_WINDOW_S, _HOP_S, urgent=True, bridge=True)
 
     def _reset(self, layout: Layout) -> None:
-        self._periodogram = Periodogram(layout.rate_hz, round(_WINDOW_S * layout.rate_hz))
+        length = round(_WINDOW_S * layout.rate_hz)
+        self._periodogram = Periodogram(layout.rate_hz, length)
+        self._tones = ToneFinder(layout.rate_hz, length, len(layout.channels))
         self._mains = MainsDetector(self._periodogram, layout.mains_hz)
         self._bands = self._periodogram.band_weights([(1, 30), (30, 100)])
         self._bands *= self._mains.off_line[:, None]
@@ -129,26 +104,32 @@ class QualityProcessor:
         self._offsets = np.full(len(layout.names), np.nan)
         self._unit = _Steady("microvolts")
         self._held: dict[str, tuple[Condition, int]] = {}
+        self._named: dict[str, int] = {}
         self._logged: tuple[object, ...] = ()
         self._windows = 0
 
     def process(self, window: Window) -> SignalQuality:
         channels = {}
-        for (name, state), seen in zip(self._states.items(), self._judge(window), strict=True):
-            steady = state.update(seen, self._settings.settle_s)
+        # A mark is applied at once, and what lies under it goes on being followed.
+        faults = contact_faults(window)._replace(marked=np.zeros(len(window.channels), bool))
+        weights = np.where(faults.dropped, _DROP_OUT_WEIGHT, 1.0).tolist()
+        judged = zip(window.names, self._judge(window, faults), weights, strict=True)
+        for name, seen, weight in judged:
+            steady = self._states[name].update(seen, self._settings.settle_s, weight)
             channels[name] = Quality.MARKED_BAD if name in window.marked_bad else steady
-        conditions = self._hold(self._causes(channels))
+        conditions = self._hold(self._causes(channels)) + self._tones.conditions()
         news = (self._mains.mains_hz, *(quality.usable for quality in channels.values()))
         logged = news != self._logged or self._windows % _LOG_EVERY == 0
         self._logged = news
         self._windows += 1
         return SignalQuality(channels, self._mains.mains_hz, conditions, logged)
 
-    def _judge(self, window: Window) -> list[Quality]:
+    def _judge(self, window: Window, faults: Faults) -> list[Quality]:
         """Each channel's state in this window alone."""
         settings = self._settings
-        missing, stuck, clipped = contact_faults(window)
-        live = ~(missing | stuck | clipped)
+        states = channel_states(window, faults)
+        live = np.array([state.usable for state in states])
+        self._tones.update(window, live)
         density = self._periodogram(window.raw)
         self._mains.update(density[live])
         eeg_rms, muscle_rms = np.sqrt(density @ self._bands).T
@@ -157,17 +138,21 @@ class QualityProcessor:
             unit = _apparent_unit(float(np.median(eeg_rms[live])), settings.flat_uv)
             self._unit.update(unit, settings.settle_s)
         to_uv = _TO_UV[unit]
-        railed = (stuck | clipped) & (self._excursion(window.raw, live) * to_uv > _RAIL_UV)
+        railed = faults.stuck & (self._excursion(window.raw, live) * to_uv > _RAIL_UV)
         tests = {
-            Quality.MISSING: missing,
-            Quality.RAILED: railed,
-            Quality.FLAT: stuck | (eeg_rms * to_uv < settings.flat_uv),
+            Quality.FLAT: eeg_rms * to_uv < settings.flat_uv,
+            Quality.TONE: self._tones.rows,
             Quality.MAINS: np.sqrt(self._mains.line_power(density)) * to_uv > settings.mains_uv,
             Quality.MUSCLE: muscle_rms * to_uv > settings.muscle_uv,
             Quality.GOOD: np.ones_like(live),
         }
         order = list(tests)
-        return [order[first] for first in np.argmax(list(tests.values()), axis=0)]
+        for row, first in enumerate(np.argmax(list(tests.values()), axis=0)):
+            if live[row]:
+                states[row] = order[first]
+            elif railed[row] and states[row] is Quality.FLAT:
+                states[row] = Quality.RAILED
+        return states
 
     def _excursion(self, raw: FloatArray, live: BoolArray) -> FloatArray:
         """How far each channel strays from its own offset, or from its peers' if it had none."""
@@ -182,18 +167,20 @@ class QualityProcessor:
     def _causes(self, channels: Mapping[str, Quality]) -> list[Condition]:
         causes = []
         usable = sum(quality.usable for quality in channels.values())
+        bad = {n: q for n, q in channels.items() if not q.usable and q is not Quality.MARKED_BAD}
+        # An electrode that comes and goes stays one cause.
+        self._named = {name: left - 1 for name, left in self._named.items() if left > 1}
+        self._named |= dict.fromkeys(bad, _SAME_CAUSE_S)
         if usable < min(self._settings.min_usable, len(channels)):
-            advice = "check the electrodes and the amplifier"
-            message = f"{usable} of {len(channels)} EEG channels usable; {advice}."
+            message = (
+                f"{usable} of {len(channels)} EEG channels usable; {remedy(channels.values())}."
+            )
             causes.append(Condition("signal_lost", message))
-        elif bad := [
-            f"{name} {quality}"
-            for name, quality in channels.items()
-            if not quality.usable and quality is not Quality.MARKED_BAD
-        ]:
+        elif bad:
+            listed = [f"{name} {quality}" for name, quality in bad.items()]
             more = f" and {len(bad) - _NAMES_SHOWN} more" if len(bad) > _NAMES_SHOWN else ""
-            message = f"Check electrodes: {', '.join(bad[:_NAMES_SHOWN])}{more}."
-            causes.append(Condition("bad_channels", message))
+            message = f"Check electrodes: {', '.join(listed[:_NAMES_SHOWN])}{more}."
+            causes.append(Condition("bad_channels", message, frozenset(self._named)))
         if (unit := self._unit.value) != "microvolts":
             message = f"The values look like {unit}, not microvolts; set the unit with --unit."
             causes.append(Condition("wrong_unit", message))

@@ -64,7 +64,7 @@ class ScalogramProcessor:
         self._default = central_name(layout.channels)
         self._power: FloatArray | None = None
         hop_s = self._settings.hop_s
-        return Needs(hop_s + _SLACK_S, hop_s, wavelet=True)
+        return Needs(hop_s + _SLACK_S, hop_s, wavelet=True, bridge=True)
 
     def process(self, window: Window) -> Scalogram:
         wavelet, column_s = window.wavelet, self._settings.column_s

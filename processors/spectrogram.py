@@ -59,7 +59,7 @@ class SpectrogramProcessor:
         self._shown_hz = every_hz[every_hz <= settings.high_hz]
         self._frames_per_row = max(1, round(settings.log_every_s / hop_s))
         self._unlogged: list[FloatArray] = []
-        return Needs(settings.window_s, hop_s, urgent=True)
+        return Needs(settings.window_s, hop_s, urgent=True, bridge=True)
 
     def process(self, window: Window) -> Spectrum:
         density = self._periodogram(window.samples)

@@ -7,11 +7,11 @@ import numpy as np
 
 from replay.formats import recorded_files, recorded_name
 from replay.recorded.layout import pieces, record_length
-from replay.recorded.provenance import CLIPPED, PADDING, Provenance
+from replay.recorded.provenance import CLIPPED, PADDING, SKIP, Provenance
 from replay.recorded.ranges import Ranges
 from replay.recorded.writer import BdfWriter
 from replay.recording import RecordingEvent, Samples
-from streamer.values import Chunk, Marker, Segment
+from streamer.values import Chunk, Gap, Marker, Segment
 
 FILE_S = 3600.0
 
@@ -22,12 +22,16 @@ _BACKLOG = 2000
 
 
 class Recorder:
-    """Begins a new file at each segment and each hour. After an `OSError`, make another."""
+    """Begins a new file each hour, and at each segment that is not bridged to the last.
+
+    After an `OSError`, make another.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._markers: deque[Marker] = deque()
         self._track: _Track | None = None
+        self._sender = 0
 
     def handle(self, event: RecordingEvent) -> None:
         try:
@@ -45,8 +49,11 @@ class Recorder:
 
     def _follow(self, event: RecordingEvent) -> None:
         if isinstance(event, Segment):
-            self.close()
-            self._track = _Track(self._folder, event, self._markers)
+            if not (self._track and self._track.bridge_to(event)):
+                switches, self._sender = event.sender != self._sender, event.sender
+                self.close()
+                place = "switches" if switches else "starts"
+                self._track = _Track(self._folder, event, self._markers, place)
         elif isinstance(event, Marker):
             self._markers.extend(pieces(event))
             if self._track:
@@ -56,10 +63,14 @@ class Recorder:
 
 
 class _Track:
-    """One segment, in as many files as it takes."""
+    """One segment and those bridged to it, in as many files as it takes."""
 
-    def __init__(self, folder: Path, segment: Segment, markers: deque[Marker]) -> None:
+    def __init__(self, folder: Path, segment: Segment, markers: deque[Marker], place: str) -> None:
         self._folder, self._segment, self._markers = folder, segment, markers
+        self._place = place
+        self._end_s = self._resumed_s = segment.start_s
+        self._received, self._noted_s = 0, segment.start_s
+        self._skips: list[Gap] = []
         self._rate_hz = segment.description.rate_hz
         self._length = record_length(self._rate_hz)
         self._ranges = Ranges(segment.description.channels)
@@ -69,7 +80,26 @@ class _Track:
         self._backlog = _BACKLOG
         self._file: BdfWriter | None = None
 
+    def bridge_to(self, segment: Segment) -> bool:
+        """Go on with this segment, if only a short loss lies before it."""
+        if not (self._received and segment.is_bridged_from(self._segment, self._end_s)):
+            return False
+        self._resumed_s, self._received = segment.start_s, 0
+        return True
+
     def add(self, samples: Samples) -> None:
+        if not samples.shape[1]:
+            return
+        if not self._received and self._resumed_s > self._end_s:
+            self._skips.append(Gap(self._end_s, self._resumed_s))
+            position = round((self._resumed_s - self._segment.start_s) * self._rate_hz)
+            lost = max(position - self._written - self._filled, 0)
+            self._append(np.repeat(self._record[:, [self._filled - 1]], lost, axis=1))
+        self._append(samples)
+        self._received += samples.shape[1]
+        self._end_s = self._resumed_s + self._received / self._rate_hz
+
+    def _append(self, samples: Samples) -> None:
         while samples.shape[1]:
             taken = samples[:, : self._length - self._filled]
             self._record[:, self._filled : self._filled + taken.shape[1]] = taken
@@ -106,6 +136,14 @@ class _Track:
         self._write(file)
 
     def _write(self, file: BdfWriter) -> None:
+        # A skip goes out with its first sample, and again if it reaches into a new file.
+        start_s, stop_s = self._time_s(), self._time_s(self._length)
+        for skip in reversed(self._skips):
+            if skip.end_s > self._noted_s or not file.records:
+                onset_s = skip.start_s if file.records else max(skip.start_s, start_s)
+                self._markers.appendleft(Marker(onset_s, SKIP, skip.end_s - onset_s))
+        self._noted_s = self._skips[-1].end_s if self._skips else self._noted_s
+        self._skips = [s for s in self._skips if s.end_s > stop_s + 0.5 / self._rate_hz]
         file.append(self._record, self._markers)
         self._written += self._length
         self._filled = 0
@@ -122,9 +160,8 @@ class _Track:
         self._note_clipping()
         self.end_file()
         description = self._segment.description
-        provenance = Provenance(
-            self._time_s(), self._rate_hz, description.origin, self._written > 0
-        )
+        place = "joins" if self._written else self._place
+        provenance = Provenance(self._time_s(), self._rate_hz, description.origin, place)
         path = self._folder / recorded_name(max(recorded_files(self._folder), default=0) + 1)
         self._file = BdfWriter(path, provenance, description.channels, ranges, self._note_bytes)
         return self._file

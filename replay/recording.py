@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Run:
     """How many samples the recording stores before this run."""
     count: int
     description: StreamDescription
+    sender: int = 0
 
     @property
     def end_s(self) -> float:
@@ -104,7 +106,9 @@ class Recording(ABC):
         first = round(max(start_s, 0.0) * rate_hz)
         stop = max(round(stop_s * rate_hz), first)
         out = np.full((len(self.description.channels), stop - first), np.nan, np.float32)
-        for run in self.runs:
+        # A poor link leaves many thousands of runs. One more on each side allows for rounding.
+        earliest, latest = (bisect_right(self.runs, s, key=_start_s) for s in (start_s, stop_s))
+        for run in self.runs[max(earliest - 2, 0) : latest + 1]:
             origin = round(run.start_s * rate_hz)
             stride = run.description.rate_hz / rate_hz
             low, high = max(first, origin), min(stop, origin + round(run.count / stride))
@@ -135,7 +139,7 @@ class Recording(ABC):
             first = run.index_at(start_s)
             if first == run.count:
                 continue
-            yield Segment(run.time_s(first), run.description)
+            yield Segment(run.time_s(first), run.description, run.sender)
             length = _block_length(run.description)
             for index in range(first, run.count, length):
                 stop = min(index + length, run.count)
@@ -143,6 +147,10 @@ class Recording(ABC):
                     yield markers.popleft()
                 yield Chunk(run.time_s(index), self.stored(run.first + index, run.first + stop))
         yield from markers
+
+
+def _start_s(run: Run) -> float:
+    return run.start_s
 
 
 def _block_length(description: StreamDescription) -> int:

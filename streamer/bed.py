@@ -45,6 +45,7 @@ class BedStatus:
     alarms: Annotated[tuple[BedAlarm, ...], Field(max_length=MAX_ALARMS)] = ()
     """The most urgent first."""
     armed: bool = False
+    """Whether the detector is judging this person's current EEG."""
     reason: Text | None = None
     """Why seizures would go undetected now."""
     likelihood: Share | None = None
@@ -58,6 +59,7 @@ class BedStatus:
     depression_reason: Text | None = None
     ended: bool = False
     """True in the last heartbeat of a monitor that stopped cleanly."""
+    warming_up: bool = False
     format: Literal[1] = field(default=1, repr=False)
 
     @property

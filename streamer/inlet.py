@@ -36,7 +36,7 @@ class Inlet:
         self.stream = stream
         self._stop = stop
         self._errors = load_lsl().util
-        self._remote = stream.host != socket.gethostname()
+        self.remote = stream.host != socket.gethostname()
         self._offset_s = 0.0
         try:
             self._inlet = load_lsl().StreamInlet(
@@ -76,7 +76,7 @@ class Inlet:
 
     def clock_offset_s(self) -> float:
         """What to add to the sender's LSL clock to get ours; 0 until liblsl has measured it."""
-        if self._remote and not self.closed:
+        if self.remote and not self.closed:
             with suppress(self._errors.TimeoutError, self._errors.LostError):
                 self._offset_s = self._inlet.time_correction(0.0)
         return self._offset_s

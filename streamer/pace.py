@@ -1,14 +1,21 @@
-"""Measures the rate at which a sender really delivers."""
+"""Measures the rate at which a sender really delivers, and the size of its pushes."""
 
 from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
+LOST_AFTER_S = 1.75
+"""The longest pause that any sender may make, and still alarms a dead one within 2 s."""
+LONGEST_PAUSE_S = 8.0
+"""No size of push earns more patience than this."""
+
 _BLOCK_S = 2.0
 _BLOCKS = 3
 _TOLERANCE = 0.1
-# From here on a stream is taken for a sped-up replay, which looks just like a fast amplifier.
-_REPLAY_SPEED = 1.4
+_SHORTFALL_BLOCKS = 30
+# Well beyond the error of any amplifier's crystal, and the jitter of a punctual arrival.
+_LEAST_SHORTFALL, _LEAST_SHORTFALL_S = 0.005, 0.1
+_BURST_S = 0.3
 
 
 class _Arrival(NamedTuple):
@@ -18,7 +25,7 @@ class _Arrival(NamedTuple):
 
 
 class PaceMeter:
-    """The samples received, as seconds at the declared rate, against our own clock.
+    """Stream time, which counts samples and known gaps, against our own clock.
 
     Of each block it keeps the most punctual arrival, so bursts and our own stalls do not count,
     and it changes its mind only when several blocks in a row agree.
@@ -29,7 +36,10 @@ class PaceMeter:
         """Seconds of samples, at the declared rate, that arrive in a second."""
         self.wrong = False
         self.sped_up = False
-        self._points: deque[_Arrival] = deque(maxlen=_BLOCKS + 1)
+        """Whether the samples come too fast with stamps that keep step, as in a fast replay."""
+        self.shortfall = 0.0
+        """The share of the declared rate that has been missing over the last minute or so."""
+        self._points: deque[_Arrival] = deque(maxlen=_SHORTFALL_BLOCKS + 1)
         self._best: _Arrival | None = None
         self._block_ends_s = 0.0
 
@@ -50,23 +60,69 @@ class PaceMeter:
             self._best = _Arrival(clock_s, stream_s, stamp)
 
     def _decide(self) -> None:
-        if len(self._points) <= _BLOCKS:
+        points = list(self._points)
+        recent = points[-_BLOCKS - 1 :]
+        first, last = recent[0], recent[-1]
+        if len(recent) <= _BLOCKS or last.clock_s - first.clock_s < 2 * _BLOCK_S:
             return
-        first, last = self._points[0], self._points[-1]
-        if last.clock_s - first.clock_s < 2 * _BLOCK_S:
-            return
-        stream_s = last.stream_s - first.stream_s
-        self.speed = stream_s / (last.clock_s - first.clock_s)
-        speeds = [
-            (b.stream_s - a.stream_s) / (b.clock_s - a.clock_s) for a, b in pairwise(self._points)
-        ]
+        self.speed = _speed(first, last)
+        speeds = [_speed(*pair) for pair in pairwise(recent)]
         # Stamps that keep step with the samples say that it is we who are catching up, or that
         # a replay is sped up; an amplifier that is too fast stamps its samples too densely.
-        dense = stream_s > (1 + _TOLERANCE) * (last.stamp - first.stamp)
+        dense = last.stream_s - first.stream_s > (1 + _TOLERANCE) * (last.stamp - first.stamp)
         fast = min(speeds) > 1 + _TOLERANCE
-        self.sped_up |= min(speeds) > _REPLAY_SPEED
-        too_fast = fast and dense and not self.sped_up and self.speed < _REPLAY_SPEED
-        if too_fast or max(speeds) < 1 - _TOLERANCE:
+        self.sped_up = fast and not dense
+        if (fast and dense) or max(speeds) < 1 - _TOLERANCE:
             self.wrong = True
-        elif self.speed > 1 - _TOLERANCE / 2 and (self.sped_up or not dense):
+        elif self.speed > 1 - _TOLERANCE / 2 and not dense:
             self.wrong = False
+        self.shortfall = _shortfall(points)
+
+
+def _speed(first: _Arrival, last: _Arrival) -> float:
+    return (last.stream_s - first.stream_s) / (last.clock_s - first.clock_s)
+
+
+def _shortfall(points: list[_Arrival]) -> float:
+    """Zero unless both halves agree, so that one delay is no shortfall."""
+    first, middle, last = points[0], points[len(points) // 2], points[-1]
+    share = 1 - _speed(first, last)
+    steady = max(_speed(first, middle), _speed(middle, last)) < 1 - _LEAST_SHORTFALL
+    return share if steady and share * (last.clock_s - first.clock_s) > _LEAST_SHORTFALL_S else 0.0
+
+
+class PushMeter:
+    """A sender that delivers seconds of samples at once may then be silent for as long."""
+
+    def __init__(self) -> None:
+        self._bursts_s: deque[float] = deque(maxlen=4)
+        self._age_s: float | None = None
+
+    @property
+    def push_s(self) -> float:
+        """The length of the last few pushes; 0 for a sender that delivers steadily."""
+        return max(self._bursts_s, default=0.0)
+
+    @property
+    def settled(self) -> bool:
+        """Whether several pushes in a row were long, so that it was no backlog."""
+        return len(self._bursts_s) > 2 and min(self._bursts_s) > 0.5 * self.push_s
+
+    @property
+    def patience_s(self) -> float:
+        """The silence after which the stream counts as lost."""
+        if self._age_s is None:
+            return LONGEST_PAUSE_S
+        return min(max(1.25 * self.push_s + 0.5, LOST_AFTER_S), LONGEST_PAUSE_S)
+
+    def observe(self, after_s: float, length_s: float) -> None:
+        """`length_s` of samples have come, `after_s` after the last ones."""
+        if self._age_s is None or after_s > _BURST_S:
+            self._age_s = 0.0
+            self._bursts_s.append(length_s)
+            return
+        self._age_s += after_s
+        if self._age_s > _BURST_S:
+            self._bursts_s.clear()
+        else:
+            self._bursts_s[-1] += length_s

@@ -8,22 +8,23 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from streamer.discovery import StreamSummary
 from streamer.errors import EegmonError
 from streamer.inlet import EegInlet, Unreachable
 from streamer.markers import MarkerDesk, MarkerInlet
 from streamer.network import load_lsl
+from streamer.pace import PushMeter
 from streamer.scout import Scout
+from streamer.sleep import SleepMeter
 from streamer.stamps import StampReader, Stretch
 from streamer.timeline import Timeline
 from streamer.values import FloatArray, SourceEvent
 
 WAIT_FOR_STREAM_S = 15.0
-LOST_AFTER_S = 1.75
-"""The longest pause that a bursty sender may make, and still alarms a dead one within 2 s."""
 
-_FIRST_SAMPLE_S = 5.0
 _POLL_S = 0.05
 _NOTED_JITTER_S = 0.1
+_NOTED_PUSH_S = 1.25
 # A turn of the loop that took longer was our own stall, and says nothing about the sender.
 _LONGEST_TURN_S = 0.2
 # Each chunk costs the pipeline about the same, however short. So after a very short one, samples
@@ -42,6 +43,7 @@ class Receiver:
         unit: str | None = None,
         labels: Sequence[str] | None = None,
         wait_s: float = WAIT_FOR_STREAM_S,
+        sleep: SleepMeter | None = None,
     ) -> None:
         self._deliver, self._wait_s = deliver, wait_s
         self._stop = threading.Event()
@@ -50,6 +52,7 @@ class Receiver:
         self._scout = Scout(name, self._stop, unit, labels)
         self._timeline = Timeline(deliver)
         self._markers = MarkerDesk(self._timeline)
+        self._sleep = sleep or SleepMeter()
         self._spare: EegInlet | None = None
 
     def start(self) -> None:
@@ -81,11 +84,11 @@ class Receiver:
             if not isinstance(find, EegmonError):
                 find.close()
 
-    def _adopt(self, inlet: EegInlet) -> None:
-        self._inlet = inlet
-        self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.ours)
-        self._timeline.connect(inlet.description, self._clock(), exact=inlet.stream.ours)
-        self._quiet_s = LOST_AFTER_S - _FIRST_SAMPLE_S
+    def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
+        self._inlet, exact = inlet, inlet.stream.ours
+        self._stamps = StampReader(inlet.stream.rate_hz, exact=exact)
+        self._timeline.connect(inlet.description, self._clock(), exact=exact, change=change)
+        self._pushes, self._quiet_s = PushMeter(), 0.0
 
     def _run(self) -> None:
         try:
@@ -109,7 +112,10 @@ class Receiver:
         pulled = self._pull(self._inlet, timeout_s) or self._try_spare()
         now_s = self._clock()
         elapsed_s, self._turned_s = min(now_s - self._turned_s, _LONGEST_TURN_S), now_s
+        if lapse := self._sleep.lapse(now_s):
+            self._timeline.lapse(lapse, sender_is_here=not self._inlet.remote)
         if pulled:
+            self._learn_push(self._quiet_s + elapsed_s, len(pulled[1]))
             self._quiet_s, self._scout.lost_since_s = 0.0, None
             stretches = self._stamps.feed(*pulled, elapsed_s)
         else:
@@ -125,6 +131,13 @@ class Receiver:
         if not pulled:
             self._watch(now_s)
         return len(pulled[1]) if pulled else 0
+
+    def _learn_push(self, after_s: float, count: int) -> None:
+        self._pushes.observe(after_s, count / self._inlet.stream.rate_hz)
+        self._stamps.push_s = push_s = self._pushes.push_s
+        if self._pushes.settled and push_s > _NOTED_PUSH_S:
+            message = f"The sender pushes {push_s:.1f} s at once, so alerts can be that much later."
+            self._timeline.note("push", message)
 
     def _add(self, stretches: Sequence[Stretch], arrived_s: float) -> None:
         for stretch in stretches:
@@ -153,7 +166,7 @@ class Receiver:
             self._inlet = spare
         else:
             self._flush()
-            self._adopt(spare)
+            self._adopt(spare, _change(self._inlet.stream, spare.stream))
         return pulled
 
     def _take_finds(self) -> None:
@@ -169,7 +182,7 @@ class Receiver:
                     self._timeline.fail("no_eeg", str(error), self._clock())
 
     def _watch(self, now_s: float) -> None:
-        if self._inlet.closed or self._quiet_s >= LOST_AFTER_S:
+        if self._inlet.closed or self._quiet_s >= self._pushes.patience_s:
             if self._scout.lost_since_s is None:
                 self._flush()
                 self._scout.lost_since_s = time.monotonic()
@@ -180,7 +193,7 @@ class Receiver:
             self._timeline.pass_time(now_s)
 
     def _flush(self) -> None:
-        self._add(self._stamps.flush(), self._turned_s - max(self._quiet_s, 0.0))
+        self._add(self._stamps.flush(), self._turned_s - self._quiet_s)
         for marker in self._markers.release(math.inf):
             self._deliver(marker)
 
@@ -188,3 +201,17 @@ class Receiver:
         self._markers.close()
         for inlet in filter(None, (self._inlet, self._spare)):
             inlet.close()
+
+
+def _change(old: StreamSummary, new: StreamSummary) -> str | None:
+    """What to tell the operator, unless the same device is known to be back."""
+    if old.source_id and (old.source_id, old.host) == (new.source_id, new.host):
+        return None
+    before, after = (
+        repr(stream.source_id or stream.id) + (f" on {stream.host}" * (old.host != new.host))
+        for stream in (old, new)
+    )
+    return (
+        f"The stream {new.name!r} now comes from {after}, not from {before}; check that it is "
+        "the same person. The baseline and the depression score start anew."
+    )

@@ -42,6 +42,7 @@ class Scout:
         self._markers: dict[str, MarkerInlet] = {}
         self._twins: Counter[tuple[str, str]] = Counter()
         self._offered_s = 0.0
+        self._by_id = False
         self._finds: SimpleQueue[Find] = SimpleQueue()
         self.lost_since_s: float | None = None
         """Set by the receiver, on `time.monotonic`."""
@@ -59,6 +60,7 @@ class Scout:
                 except Unreachable as unreachable:
                     error = unreachable
                 else:
+                    self._by_id = self._name not in (None, stream.name)
                     self._note_twins(streams, _SIGHTINGS_OF_A_TWIN)
                     return inlet
             elif self._name is not None and called(self._name, streams):
@@ -105,12 +107,16 @@ class Scout:
             self._finds.put(self._connect(stream, streams))
 
     def _successor(self, streams: Sequence[StreamSummary]) -> StreamSummary | None:
-        """The same sender, or its restart. Never another of that name: it may be another bed's."""
+        """The same sender, or its restart.
+
+        A new source id is followed only if the stream was chosen by its name, and no other has
+        been seen under that name: it may be another bed's.
+        """
         old = self._stream
         twins = [twin for twin, seen in self._twins.items() if seen >= _SIGHTINGS_OF_A_TWIN]
         others = [s for s in self._namesakes(streams) if (s.uid, s.source_id) not in twins]
         same_device = [s for s in others if s.source_id and s.source_id == old.source_id]
-        if not twins:
+        if not twins and not self._by_id:
             restarts = same_device or [s for s in others if s.host == old.host]
         elif any(source_id == old.source_id for _, source_id in twins):
             restarts = []  # Nothing tells our sender's restart from its twin's.
@@ -125,7 +131,7 @@ class Scout:
         return [
             s
             for s in streams
-            if s.name == old.name
+            if (s.name == old.name or (self._by_id and s.source_id == self._name))
             and s.uid != old.uid
             and (s.may_be_eeg or (s.is_signal and s.type == old.type))
         ]

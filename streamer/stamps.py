@@ -3,6 +3,9 @@
 A late stamp is a gap only if the stream stays late. So the samples after a suspicious step are
 held for a moment: if their stamps come back into line, it was jitter, a burst, a catch-up or a
 replay that runs faster than real time, and no sample is missing.
+
+Stamps that are computed from a sample count have no jitter. They step evenly, or forward by a
+whole number of samples where a packet was lost, and every such step is a gap.
 """
 
 from collections import deque
@@ -14,11 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.values import FloatArray
+from streamer.values import BoolArray, FloatArray
 
 # Stamps that step this evenly were computed from a sample count, not read from a clock.
 _EVEN_S = 1e-5
+_WHOLE_S = 3e-6
 _LONGEST_PUSH_S = 2.5
+# Stamps that stay even over so many arrivals, and for so long, belong to more than one push.
+_SEVERAL_ARRIVALS, _SEVERAL_ARRIVALS_S = 4, 0.5
 _EVEN_TOLERANCE_S = 0.05
 _TOLERANCE_S = (0.25, 0.9)
 _PUSHES_TOLERATED = 3
@@ -55,14 +61,20 @@ class StampReader:
         self._last: float | None = None
         self._held: Stretch | None = None
         self._held_s = 0.0
-        self._even_run = 0
         self._runs: deque[int] = deque(maxlen=_RUNS)
+        self._regular_run = 0
+        self._irregular = False
+        self._clock_s = 0.0
+        self._arrivals, self._arrivals_from_s, self._arrivals_span_s = 0, 0.0, 0.0
+        self.push_s = 0.0
+        """The length of the sender's pushes, where its caller knows them to be long."""
         self.jitter_s = 0.0
         """The largest forward step that turned out to be no gap."""
 
     def feed(self, values: NDArray[Any], stamps: FloatArray, elapsed_s: float) -> list[Stretch]:
         """Take what arrived in the last `elapsed_s`."""
         stamps = self._finite(stamps)
+        self._clock_s += elapsed_s
         if self._held is not None:
             values = np.concatenate([self._held.values, values])
             stamps = np.concatenate([self._held.stamps, stamps])
@@ -71,8 +83,10 @@ class StampReader:
 
     def wait(self, elapsed_s: float) -> list[Stretch]:
         """Let time pass in which nothing arrived."""
-        held = self._held
-        return [] if held is None else self.feed(held.values[:0], held.stamps[:0], elapsed_s)
+        if (held := self._held) is None:
+            self._clock_s += elapsed_s
+            return []
+        return self.feed(held.values[:0], held.stamps[:0], elapsed_s)
 
     def flush(self) -> list[Stretch]:
         """What is still held, judged on the evidence so far."""
@@ -86,12 +100,12 @@ class StampReader:
         before[0] = stamps[0] - self._period_s if self._last is None else self._last
         before[1:] = stamps[:-1]
         steps = stamps - before - self._period_s
-        sizes = np.abs(steps)
+        least_s = self._period_s / 2 if self._may_be_counted else self._least_s
         breaks, judged, learnt, stop = {0: 0.0}, 0, 0, len(stamps)
-        for at in np.flatnonzero(sizes > self._least_s).tolist():
+        for at in np.flatnonzero(np.abs(steps) > least_s).tolist():
             if at < judged:
                 continue
-            self._learn(sizes[learnt:at])
+            self._learn(steps[learnt:at])
             learnt = at
             verdict = self._judge(stamps[at:], float(before[at]), final)
             if verdict is None:
@@ -99,13 +113,19 @@ class StampReader:
                 break
             settled, jump_s = verdict
             judged, self._held_s = at + settled + 1, 0.0
-            if jump_s:
-                breaks[at] = jump_s
-            else:
+            if not jump_s:
                 self.jitter_s = max(self.jitter_s, float(steps[at]))
+                continue
+            breaks[at] = jump_s
+            if self._counted:
+                steps[at] = 0.0  # A gap is no edge of a push.
         if not stop:
             return []
-        self._learn(sizes[learnt:stop])
+        self._learn(steps[learnt:stop])
+        if not self._arrivals:
+            self._arrivals_from_s = self._clock_s
+        self._arrivals += 1
+        self._arrivals_span_s = self._clock_s - self._arrivals_from_s
         self._last = float(stamps[stop - 1])
         return [
             Stretch(values[start:end], stamps[start:end], jump_s)
@@ -117,6 +137,13 @@ class StampReader:
         step_s = float(stamps[0]) - before - self._period_s
         if self._exact:
             return 0, step_s
+        if self._may_be_counted and self._is_regular(np.array(step_s)):
+            # Until the stamps have shown that they are counted, it may be chance.
+            wanted = 1 if self._counted else round(_HOLD_S / self._period_s)
+            following = np.diff(stamps[: wanted + 1]) - self._period_s
+            if self._is_regular(following).all():
+                enough = final or len(following) == wanted or self._held_s > _HOLD_S
+                return (0, step_s) if enough else None
         tolerance_s, hold_s = self._patience()
         if abs(step_s) <= tolerance_s:
             return 0, 0.0
@@ -133,20 +160,41 @@ class StampReader:
         steady = stamps.max() - stamps[settled] > hold_s
         return (settled, gap_s) if final or steady or self._held_s > _MOST_HOLDS * hold_s else None
 
+    @property
+    def _counted(self) -> bool:
+        """Whether the stamps have been regular for longer than one push can be."""
+        return self._regular_run * self._period_s > max(_LONGEST_PUSH_S, 1.5 * self.push_s) or (
+            self._arrivals >= _SEVERAL_ARRIVALS and self._arrivals_span_s >= _SEVERAL_ARRIVALS_S
+        )
+
+    @property
+    def _may_be_counted(self) -> bool:
+        return not self._irregular or self._counted
+
+    def _is_regular(self, steps: FloatArray) -> BoolArray:
+        """Which steps are even, or leave out a whole number of samples."""
+        off_s = np.abs(steps - np.rint(steps / self._period_s) * self._period_s)
+        whole = (steps > 0) & (steps < _LONGEST_PUSH_S) & (off_s < _WHOLE_S + _EVEN_S * steps)
+        return np.asarray(whole | (np.abs(steps) <= _EVEN_S))
+
     def _patience(self) -> tuple[float, float]:
         """The step to pass over, and how long to watch a larger one: both a few pushes."""
-        push_s = self._period_s * max(self._even_run, median(self._runs or [0]))
-        if push_s > _LONGEST_PUSH_S:
+        if self._counted:
             return self._least_s, _HOLD_S
+        push_s = self._period_s * max(self._regular_run, median(self._runs or [0]))
         low_s, high_s = _TOLERANCE_S
         tolerance_s = max(self._least_s, low_s, min(_PUSHES_TOLERATED * push_s, high_s))
-        return tolerance_s, max(_HOLD_S, 1.5 * push_s)
+        return tolerance_s, max(_HOLD_S, 1.5 * min(push_s, max(_LONGEST_PUSH_S, self.push_s)))
 
-    def _learn(self, sizes: FloatArray) -> None:
-        """A sender that reads the clock at each push leaves an uneven step between pushes."""
-        edges = [-self._even_run, *(sizes > _EVEN_S).nonzero()[0].tolist()]
-        self._runs.extend(after - before for before, after in pairwise(edges[-_RUNS - 1 :]))
-        self._even_run = len(sizes) - edges[-1]
+    def _learn(self, steps: FloatArray) -> None:
+        """A sender that reads the clock at each push leaves an irregular step between pushes."""
+        uneven = np.flatnonzero(np.abs(steps) > _EVEN_S)
+        if len(uneven) and len(edges := uneven[~self._is_regular(steps[uneven])].tolist()):
+            starts = [-self._regular_run, *edges][-_RUNS - 1 :]
+            self._runs.extend(after - before for before, after in pairwise(starts))
+            self._regular_run, self._irregular = -edges[-1], True
+            self._arrivals = 0
+        self._regular_run += len(steps)
 
     def _finite(self, stamps: FloatArray) -> FloatArray:
         if np.isfinite(stamps).all():

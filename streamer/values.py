@@ -17,6 +17,9 @@ IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Side: TypeAlias = Literal["left", "right", "midline"]
 
+LONGEST_BRIDGE_S = 0.5
+"""Analysis and recording run across a loss of up to this length."""
+
 
 class ChannelKind(StrEnum):
     """What a channel carries. Only `EEG` is analysed; every kind is recorded."""
@@ -90,6 +93,14 @@ class Segment:
 
     start_s: float
     description: StreamDescription
+    sender: int = 0
+    """How often another device has taken the stream over. Each may be on another person."""
+
+    def is_bridged_from(self, before: "Segment", end_s: float) -> bool:
+        """Whether only a short loss parts it from `before`, whose samples reach to `end_s`."""
+        half_sample_s = 0.5 / self.description.rate_hz
+        same = (before.description, before.sender) == (self.description, self.sender)
+        return same and half_sample_s < self.start_s - end_s < LONGEST_BRIDGE_S + half_sample_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,4 +155,11 @@ class Note:
     message: str
 
 
-SourceEvent: TypeAlias = Segment | Chunk | Marker | Fault | Silence | Note
+@dataclass(frozen=True)
+class Shortfall:
+    """The share of its declared rate that a live source fails to deliver, with no gap to show."""
+
+    share: float
+
+
+SourceEvent: TypeAlias = Segment | Chunk | Marker | Fault | Silence | Note | Shortfall

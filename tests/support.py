@@ -9,6 +9,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from eegmon.dispatch import Dispatcher
+from eegmon.lineup import build_processors
+from eegmon.settings import Settings
+from processors.alarms import AlarmEvent
+from processors.pipeline import Pipeline
 from streamer.channels import describe_channels
 from streamer.values import Chunk, Segment, StreamDescription
 
@@ -58,7 +63,7 @@ def run_eegmon(*arguments, status=0, **options):
     return done
 
 
-def wait_until(condition, timeout_s=120.0):
+def wait_until(condition, timeout_s=float(__import__("os").environ.get("W", 120))):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -86,3 +91,33 @@ def running(*arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+class Collector(list):
+    """A sink that keeps every event."""
+
+    handle = list.append
+
+    def close(self):
+        self.append("closed")
+
+    def of(self, kind):
+        return [event for event in self if isinstance(event, kind)]
+
+    def alarms(self):
+        return [(e.time_s, e.alarm.kind, e.state) for e in self.of(AlarmEvent)]
+
+
+def dispatcher_for(sinks, *own, only=None, **options):
+    """The real pipeline and alarms. `only` names built-in processors; `own` run beside them."""
+    processors = build_processors(Settings().changed(processors=only), own)
+    return Dispatcher(Pipeline(processors), sinks, **options)
+
+
+def dispatched(events, *own, only=None):
+    """All that the sinks are told about these events."""
+    told = Collector()
+    dispatcher = dispatcher_for([told], *own, only=only)
+    for event in events:
+        dispatcher.handle(event)
+    return told

@@ -127,7 +127,7 @@ class Panel(QDockWidget):
             try:
                 self.present()
             except Exception as error:  # An odd result may cost its panel, never the window.
-                self._failure = f"This result cannot be drawn ({type(error).__name__}: {error})."
+                self._failure = f"This result cannot be drawn ({self.context.fail_to_draw(error)})."
         self._veil.cover(self._failure or self.age(), opaque=self._failure is not None)
         return changed
 

@@ -1,10 +1,10 @@
 """A scalogram with the chains of its extrema, and the areas where they converge."""
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
+from dashboard.binding import pg
 from dashboard.choices import CHAIN_SPANS_S
 from dashboard.context import Context
 from dashboard.panels.base import ResultPanel, stacked

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pyqtgraph as pg
 from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from dashboard import words
+from dashboard.binding import pg
 from dashboard.painting import CENTRE, LEFT, RIGHT, write
 from dashboard.theme import SMALL_PX, Theme, font
 from streamer.values import FloatArray

@@ -1,11 +1,11 @@
 """The depression-likelihood score over time, and what drives it."""
 
-import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard import words
+from dashboard.binding import pg
 from dashboard.context import Context
 from dashboard.painting import RIGHT, Canvas, card, write
 from dashboard.panels.base import ResultPanel, stacked

@@ -56,7 +56,8 @@ class EventsPanel(Panel):
 
     def state(self) -> object:
         # Markers may come many a second.
-        return self._counts()[:-1], int(self.context.feed.clock()), self._counts()[-1] > 0
+        feed = self.context.feed
+        return feed.timeline.recorded, int(feed.clock()), self._counts()[-1] > 0
 
     def _counts(self) -> tuple[int, ...]:
         timeline = self.context.feed.timeline
@@ -96,7 +97,7 @@ class _Wrapping(QStyledItemDelegate):
 
 
 def _entries(timeline: Timeline, now_s: float, theme: Theme) -> list[Entry]:
-    """Every alarm about the patient, the latest other events, and the markers around `now_s`."""
+    """The latest events, of which more are about the patient, and the markers around `now_s`."""
     patient = [event for event in timeline.alarm_log if not event.alarm.technical]
     technical = [event for event in timeline.alarm_log if event.alarm.technical]
     last = slice(-_MOST_OF_A_KIND, None)
@@ -112,7 +113,10 @@ def _entries(timeline: Timeline, now_s: float, theme: Theme) -> list[Entry]:
             Entry(marker.onset_s, "Marker", marker.text, theme.marker)
             for marker in timeline.markers[first : first + _MOST_OF_A_KIND]
         ),
-        *(_alarm_entry(event, theme) for event in (*technical[last], *patient)),
+        *(
+            _alarm_entry(event, theme)
+            for event in (*technical[last], *patient[slice(-3 * _MOST_OF_A_KIND, None)])
+        ),
     ]
     return sorted(dict.fromkeys(entries), key=lambda entry: entry.time_s)[::-1]
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard import words
+from dashboard.binding import pg
 from dashboard.context import Context
 from dashboard.painting import TOP_LEFT, Canvas, write_wrapped
 from dashboard.panels.base import ResultPanel, stacked

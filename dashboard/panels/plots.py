@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 
 from dashboard import words
+from dashboard.binding import pg
 from dashboard.panels.colours import SEQUENTIAL
 from dashboard.theme import SMALL_PX, Theme, font
 from dashboard.timeline import DAY_S, Series

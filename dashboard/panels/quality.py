@@ -13,7 +13,8 @@ from dashboard.theme import font, tint
 from dashboard.traces.rows import goodness
 from dashboard.traces.view import channel_options
 from dashboard.widgets import pop_up
-from processors.quality import Quality, SignalQuality
+from processors.quality import SignalQuality
+from processors.usable import Quality
 
 _CELL = (130, 18)
 

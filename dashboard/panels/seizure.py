@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
+from dashboard.binding import pg
 from dashboard.panels.base import ResultPanel
 from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
 from dashboard.theme import ALARM_LOOKS, tint

@@ -12,7 +12,7 @@ from dashboard.feed import Feed
 from dashboard.painting import CENTRE, card, text_width, write
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
 from processors.alarms import Priority
-from processors.quality import Quality
+from processors.usable import Quality
 from streamer.values import Gap
 
 FLAGS_PX = 18
@@ -82,7 +82,7 @@ def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
         band = page.band(marker.onset_s, marker.onset_s + marker.duration_s)
         band.setTop(band.bottom() - 3)
         painter.fillRect(band, QColor(page.theme.marker))
-    for gap in _gaps(feed):
+    for gap in _gaps(feed, page):
         if gap.start_s < page.end_s and gap.end_s > page.start_s:
             band = page.band(gap.start_s, gap.end_s)
             painter.fillRect(band, QBrush(QColor(page.theme.line), Qt.BrushStyle.BDiagPattern))
@@ -93,11 +93,11 @@ def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
         write(painter, page.box.adjusted(0, 60, 0, 0), reason, page.theme.muted, font(15), CENTRE)
 
 
-def _gaps(feed: Feed) -> list[Gap]:
+def _gaps(feed: Feed, page: Page) -> list[Gap]:
     """Those on record, and the one that is still open."""
     last_s = feed.samples.duration_s if feed.samples else 0.0
     return [
-        *feed.timeline.gaps,
+        *feed.timeline.gaps_between(page.start_s, page.end_s),
         *([Gap(last_s, feed.now_s)] if feed.silent and last_s < feed.now_s else []),
     ]
 

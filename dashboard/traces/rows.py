@@ -14,7 +14,7 @@ from processors.montages import (
     custom_montage,
     standard_montages,
 )
-from processors.quality import Quality
+from processors.usable import Quality
 from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
 

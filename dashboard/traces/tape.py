@@ -10,7 +10,7 @@ from dashboard.samples import SampleSource
 from processors.filters import FiniteHold, OnlineFilter, design_filter
 from processors.montages import Montage
 from streamer.ring import Ring
-from streamer.values import FloatArray
+from streamer.values import LONGEST_BRIDGE_S, FloatArray
 
 # Five time constants of the low cut, as a number of its periods.
 _SETTLING_PERIODS = 0.8
@@ -64,7 +64,7 @@ class Tape:
         return self._ring.span(first - self._origin, stop - self._origin)
 
     def _restart(self, origin: int) -> None:
-        self._origin = origin
+        self._origin, self._absent = origin, 0
         self._ring = Ring(len(self._montage.channels), self._capacity, np.float32)
         self._filter: OnlineFilter | None = None
 
@@ -74,9 +74,13 @@ class Tape:
         edges = [0, *(np.flatnonzero(np.diff(gap)) + 1), len(gap)]
         for start, stop in pairwise(edges):
             if gap[start:stop].all():
-                self._filter = None
+                # After a short loss a filter that starts afresh would bend the trace for longer.
+                self._absent += stop - start
+                if self._absent > LONGEST_BRIDGE_S * self.rate_hz:
+                    self._filter = None
                 self._ring.write(derived[:, start:stop])
             else:
+                self._absent = 0
                 self._ring.write(self._filtered(derived[:, start:stop]))
 
     def _filtered(self, derived: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from dashboard import words
 from dashboard.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.context import Context
-from dashboard.dialogs import MontageForm
+from dashboard.dialogs import MontageForm, confirm
 from dashboard.traces.rows import available_montages
 from dashboard.traces.view import TraceView
 from dashboard.widgets import Chooser, Option, button, light, setting_chooser, setting_options
@@ -44,8 +44,11 @@ class Toolbar(QWidget):
 
     def toggle_recording(self) -> None:
         operator = self._context.feed.operator
-        if operator.can_record:
-            self._context.controls.set_recording(not operator.recording)
+        switch = partial(self._context.controls.set_recording, not operator.recording)
+        if operator.recording:
+            confirm(self, "Stop recording", "Monitoring goes on, but no EEG is kept.", switch)
+        elif operator.can_record:
+            switch()
         else:
             self._context.say("To record, start the monitor with --out DIR.")
 

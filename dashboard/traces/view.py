@@ -20,7 +20,8 @@ from dashboard.traces.rows import Rows, arrange, available_montages, choose_mont
 from dashboard.traces.ruling import Ruling, rows_that_fit, rule
 from dashboard.traces.tape import DisplayFilter, Tape
 from dashboard.widgets import Option, pop_up
-from processors.quality import Quality, SignalQuality
+from processors.quality import SignalQuality
+from processors.usable import Quality
 from streamer.values import ChannelKind
 
 Value = TypeVar("Value")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dashboard import words
 from dashboard.banner_text import Notice, alarm_headline
 from dashboard.readouts import ABSENT
-from processors.alarms import Priority
+from processors.alarms import BLINDING_KINDS, Priority
 from streamer.bed import Bed, BedStatus
 
 
@@ -41,10 +41,12 @@ def _notice(bed: Bed) -> Notice:
     if worst is None:
         if status.armed:
             return Notice("No alarm", "Watching for seizures.", all_right=True)
-        return Notice("Not armed", status.reason or "")
+        return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
     priority = Priority(worst.priority)
     others = [words.heading(alarm.kind) for alarm in status.alarms if alarm is not worst]
     detail = [bed.silence, worst.message, worst.acknowledged and "Acknowledged at the bedside."]
+    if not status.armed and worst.kind not in BLINDING_KINDS and not bed.silence:
+        detail.insert(0, "Warming up." if status.warming_up else "Not watching for seizures.")
     detail.append(bool(others) and f"Also: {', '.join(others)}.")
     return Notice(
         alarm_headline(worst.kind, priority, worst.active),

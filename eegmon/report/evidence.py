@@ -13,8 +13,9 @@ from eegmon.report.snapshots import PICTURED, snapshot
 from processors.events import Event
 from processors.protocol import Update
 from processors.quality import SignalQuality
+from processors.run_state import RunStatus
 from processors.seizure.results import Seizure, SeizureState
-from streamer.values import Chunk, Segment, Silence
+from streamer.values import Chunk, Segment
 
 MOST_BYTES = 2**28
 """Once the excerpts take this much, later seizures get none."""
@@ -36,6 +37,8 @@ class Evidence:
     It writes at each alert and then every few seconds, so a killed run's folder still reports.
     A refused write raises `OSError`, and is tried again at the next.
     """
+
+    WANTED = (Segment, Chunk, Update, RunStatus)
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -60,7 +63,7 @@ class Evidence:
                 self._note(event)
             case Segment():
                 self._begin(event)
-        if isinstance(event, Update | Silence) and time.monotonic() >= self._due:
+        if isinstance(event, RunStatus) and time.monotonic() >= self._due:
             self._save()
 
     def close(self) -> None:

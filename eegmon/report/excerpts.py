@@ -64,6 +64,7 @@ class RecentEeg:
 
     def __init__(self, segment: Segment) -> None:
         self._description = description = segment.description
+        self._sender = segment.sender
         eeg = description.eeg_channels
         kept = spread_rows(eeg, _MOST_CHANNELS)
         self._rows = np.array(description.eeg_rows)[kept]
@@ -84,7 +85,11 @@ class RecentEeg:
     def can_resume(self, segment: Segment) -> bool:
         """Whether the same channels go on, after a gap too short to cost an excerpt its start."""
         old, new = self._description, segment.description
-        same = (old.rate_hz, old.channels) == (new.rate_hz, new.channels)
+        same = (old.rate_hz, old.channels, self._sender) == (
+            new.rate_hz,
+            new.channels,
+            segment.sender,
+        )
         return same and segment.start_s - self.end_s < BEFORE_S
 
     def resume(self, segment: Segment) -> None:

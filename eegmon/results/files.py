@@ -4,18 +4,19 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 FORMAT = 1
 SUMMARY = "summary.json"
 ALARMS = "alarms.jsonl"
 UPDATES = "updates.jsonl"
 MARKERS = "markers.jsonl"
+GAPS = "gaps.jsonl"
 EVENTS = "events.tsv"
 REPORT = "report.html"
 EVIDENCE = "evidence"
 RECORDINGS = "eeg*.bdf"
-DERIVED = (SUMMARY, ALARMS, UPDATES, MARKERS, EVENTS, REPORT, EVIDENCE)
+DERIVED = (SUMMARY, ALARMS, UPDATES, MARKERS, GAPS, EVENTS, REPORT, EVIDENCE)
 """What an analysis writes, and can write again."""
 COHORT_TABLE = "cohort.tsv"
 COHORT_PAGE = "index.html"
@@ -60,6 +61,11 @@ class JsonLines:
             self._pending += (
                 json.dumps(row, separators=(",", ":"), allow_nan=False).encode() + b"\n"
             )
+
+    def rows(self) -> list[Any]:
+        """Write what is pending, and read the whole log back."""
+        self.flush()
+        return [json.loads(line) for line in self._path.read_bytes().splitlines()]
 
     def flush(self) -> None:
         with self._path.open("ab", buffering=0) as file:

@@ -44,6 +44,8 @@ class Results:
         self.summary = _read_summary(self.folder)
         """All of summary.json."""
         self._held: dict[str, bytes] = {}
+        if not self.summary.get("complete"):
+            self.summary["gaps"] = self._all_gaps()
 
     def __repr__(self) -> str:
         return f"<Results of {self.duration_s:g} s with {len(self.seizures)} seizure alerts>"
@@ -120,6 +122,12 @@ class Results:
             duration=[end_s - start_s for start_s, end_s, _ in spans],
             description=[text for _, _, text in spans],
         )
+
+    def _all_gaps(self) -> list[dict[str, Any]]:
+        """An unfinished summary lists only the latest, and the log has those before them."""
+        latest: list[dict[str, Any]] = self.summary["gaps"]
+        first_s = latest[0]["start_s"] if latest else 0.0
+        return [row for row in self._lines(files.GAPS) if row["start_s"] < first_s] + latest
 
     def _lines(self, name: str, mention: bytes = b"") -> Iterator[dict[str, Any]]:
         path = self.folder / name if self.folder else None

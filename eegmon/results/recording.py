@@ -1,58 +1,16 @@
 """The sink that records the raw stream, while the operator wants it and the disk takes it."""
 
-import threading
 import time
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
-from eegmon.inbox import Inbox
-from eegmon.outputs import Guarded, Troubles
 from processors.alarms import AlarmEvent
 from processors.events import Event, OperatorState
 from replay.recorder import Recorder
-from streamer.values import Chunk, Marker, Segment, SourceEvent, StreamDescription
+from streamer.values import Chunk, Marker, Segment
 
 _RETRY_S = 5.0
-
-
-class RecordingThread:
-    """Takes samples straight from the receiver, so that no processor keeps them from the disk.
-
-    As a sink it takes the rest: markers, alarms and the operator's switch.
-    """
-
-    def __init__(
-        self, folder: Path, wanted: bool, duration_s: float | None, troubles: Troubles
-    ) -> None:
-        self._switch = Guarded(RecordingSwitch(folder, wanted), "record the stream", troubles)
-        self._inbox = Inbox(duration_s)
-        self._closing = False
-        self._thread = threading.Thread(target=self._work, name="eegmon-recorder", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def receive(self, event: SourceEvent) -> None:
-        if isinstance(event, Segment | Chunk):
-            self._inbox.put(event)
-
-    def handle(self, event: Event) -> None:
-        if isinstance(event, Marker | AlarmEvent | OperatorState):
-            self._inbox.put(partial(self._switch.handle, event))
-
-    def close(self) -> None:
-        self._inbox.put(partial(setattr, self, "_closing", True))
-        self._thread.join()
-        self._switch.sink.close()
-
-    def _work(self) -> None:
-        while not self._closing:
-            for item in self._inbox.take(None):
-                if callable(item):
-                    item()
-                elif isinstance(item, Segment | Chunk):
-                    self._switch.handle(item)
 
 
 class RecordingSwitch:
@@ -62,7 +20,7 @@ class RecordingSwitch:
         self._folder = folder
         self._wanted = wanted
         self._recorder: Recorder | None = None
-        self._description: StreamDescription | None = None
+        self._segment: Segment | None = None
         self._early: list[Marker] = []
         self._retry_at = float("-inf")
 
@@ -84,7 +42,7 @@ class RecordingSwitch:
         if isinstance(event, AlarmEvent):
             event = Marker(event.time_s, f"alarm: {event.alarm.kind} {event.state}")
         if isinstance(event, Segment):
-            self._description = event.description
+            self._segment = event
         if isinstance(event, OperatorState):
             self._wanted = event.recording
             if not self._wanted:
@@ -94,8 +52,8 @@ class RecordingSwitch:
         elif self._wanted and time.monotonic() >= self._retry_at:
             if isinstance(event, Marker):
                 self._early.append(event)
-            elif isinstance(event, Chunk) and self._description:
-                self._begin(Segment(event.start_s, self._description), event)
+            elif isinstance(event, Chunk) and self._segment:
+                self._begin(replace(self._segment, start_s=event.start_s), event)
 
     def _begin(self, segment: Segment, chunk: Chunk) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)

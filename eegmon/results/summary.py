@@ -1,6 +1,7 @@
 """What a run has found so far, as summary.json and events.tsv hold it."""
 
 import platform
+from collections import deque
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
@@ -12,10 +13,11 @@ from eegmon.results.rows import plain
 from eegmon.settings import Settings
 from processors.events import Event
 from processors.protocol import Processor, Skipped, Unavailable, Update
-from processors.seizure.results import Seizure, SeizureState
-from streamer.values import Chunk, Gap, Note, Segment, Silence, StreamDescription
+from processors.run_state import Alert, RunStatus
+from streamer.values import Gap, Note, Segment, StreamDescription
 
 _MOST_NOTES = 100
+_LATEST_GAPS = 20
 _LIBRARIES = ("eegmon", "numpy", "scipy", "numba", "pylsl")
 _SCORE_FIELDS = ("probability", "spread", "windows", "dropped", "reason")
 _EVENT_COLUMNS = "onset duration eventType confidence channels dateTime recordingDuration"
@@ -35,46 +37,51 @@ class Summary:
         }
         self._first: StreamDescription | None = None
         self._notes: dict[str, None] = {}
-        self._rate_hz = 1.0
-        self._samples = 0
-        self._received_s = self._duration_s = 0.0
-        self._gaps: list[Gap] = []
-        self._seizures: dict[float, Seizure] = {}
-        self._armed_s = 0.0
-        self._armed_at: float | None = None
+        self._gaps: deque[Gap] = deque(maxlen=_LATEST_GAPS)
         self._score: object = None
+        self._sender = 0
+        self._ended: list[dict[str, object]] = []
+        self.status = RunStatus()
 
     def handle(self, event: Event) -> None:
         match event:
-            case Chunk():
-                self._samples += event.samples.shape[1]
-                self._received_s = event.start_s + event.samples.shape[1] / self._rate_hz
-                self._duration_s = self._received_s
+            case RunStatus():
+                self.status = event
             case Update():
                 self._count(event)
+            case Gap():
+                self._gaps.append(event)
             case Segment():
+                if event.sender != self._sender:
+                    self._sender, self._score = event.sender, None
                 self._first = self._first or event.description
                 self._notes |= dict.fromkeys(event.description.notes)
-                self._gaps += self._gap_until(event.start_s)
-                self._rate_hz, self._armed_at = event.description.rate_hz, None
-                self._received_s = self._duration_s = event.start_s
-            case Silence():
-                self._duration_s = max(self._duration_s, event.time_s)
             case Note() if len(self._notes) < _MOST_NOTES:
                 self._notes[event.message] = None
 
+    @property
+    def open_gap(self) -> list[Gap]:
+        """The time since the last sample of a stream that is lost, if any has passed."""
+        status = self.status
+        return [Gap(status.received_s, status.time_s)] if status.time_s > status.received_s else []
+
     def as_json(self) -> dict[str, Any]:
+        """It lists only the latest gaps, so that its cost does not grow with a poor link."""
+        status = self.status
+        self._ended += map(_alert_row, status.alerts[len(self._ended) : -1])
         findings = {
-            "duration_s": self._duration_s,
-            "samples": self._samples,
-            "gaps": [*self._gaps, *self._gap_until(self._duration_s)],
-            "armed_s": self._armed_s,
-            "seizures": [self._seizure(seizure) for seizure in self._seizures.values()],
+            "duration_s": status.time_s,
+            "samples": status.samples,
+            "gaps": [*self._gaps, *self.open_gap],
+            "armed_s": status.armed_s,
+            "watch": status.watch,
+            "seizures": None,
             "depression": self._depression(),
             "processors": self._processors,
         }
+        seizures = [*self._ended, *map(_alert_row, status.alerts[-1:])]
         head = {"format": FORMAT, "notice": NOTICE, "source": self._source()}
-        return {**head, **plain(findings), **self._provenance}
+        return {**head, **plain(findings), "seizures": seizures, **self._provenance}
 
     def _count(self, update: Update) -> None:
         result, tally = update.result, self._processors[update.processor]
@@ -86,25 +93,6 @@ class Summary:
             tally["results"] += 1
             if update.processor == "depression":
                 self._score = result
-            if isinstance(result, SeizureState):
-                self._follow_detector(result, update.time_s)
-
-    def _follow_detector(self, state: SeizureState, time_s: float) -> None:
-        if state.armed and self._armed_at is not None:
-            self._armed_s += time_s - self._armed_at
-        self._armed_at = time_s if state.armed else None
-        if state.seizure:
-            self._seizures[state.seizure.raised_s] = state.seizure
-
-    def _gap_until(self, time_s: float) -> list[Gap]:
-        missed = time_s - self._received_s > 0.5 / self._rate_hz
-        return [Gap(self._received_s, time_s)] if missed else []
-
-    def _seizure(self, seizure: Seizure) -> dict[str, object]:
-        """One whose end was not seen lasts to the end of its samples."""
-        later = (gap.start_s for gap in self._gaps if gap.start_s >= seizure.raised_s)
-        end_s = next(later, self._received_s) if seizure.end_s is None else seizure.end_s
-        return {**plain(seizure), "end_s": end_s, "ended": seizure.end_s is not None}
 
     def _depression(self) -> dict[str, object]:
         score = {name: getattr(self._score, name, None) for name in _SCORE_FIELDS}
@@ -126,6 +114,11 @@ class Summary:
             ],
             "notes": list(self._notes),
         }
+
+
+def _alert_row(alert: Alert) -> dict[str, object]:
+    ended = alert.seizure.end_s is not None
+    return {**plain(alert.seizure), "end_s": plain(alert.end_s, "end_s"), "ended": ended}
 
 
 def events_tsv(summary: Mapping[str, Any]) -> str:

@@ -2,17 +2,20 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from eegmon.results import files
 from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
 from processors.alarms import AlarmEvent
-from processors.events import Event
-from processors.protocol import Update
+from processors.events import Event, OperatorState
+from processors.lane import failure
+from processors.protocol import Condition, Update
+from processors.run_state import RunStatus
 from streamer.errors import EegmonError
-from streamer.values import Marker
+from streamer.values import Gap, Marker, Note, Segment
 
 _CHECKPOINT_S = 1.0
 
@@ -27,26 +30,42 @@ def refuse_to_overwrite(folder: Path) -> None:
 class ResultWriter:
     """Writes alarms and markers at once, and all else each second.
 
-    A refused write raises `OSError` and loses nothing: the next checkpoint tries again.
+    A refused write raises `OSError` and loses nothing: the next checkpoint tries again. A result
+    that cannot be put into a row goes to `complain`, with its processor's name.
     """
 
+    WANTED = (Segment, Gap, Marker, Note, Update, AlarmEvent, RunStatus, OperatorState)
+
     def __init__(
-        self, folder: Path, summary: Summary, origin: Mapping[str, str] | None = None
+        self,
+        folder: Path,
+        summary: Summary,
+        complain: Callable[[str, Condition], None],
+        origin: Mapping[str, str] | None = None,
     ) -> None:
         self._folder = folder
         self._summary = summary
+        self._complain = complain
         self._origin = origin
         self._alarms = files.JsonLines(folder / files.ALARMS)
         self._markers = files.JsonLines(folder / files.MARKERS)
+        self._gaps = files.JsonLines(folder / files.GAPS)
         self._updates = files.JsonLines(folder / files.UPDATES)
+        self._never_given: Callable[[], int] = lambda: 0
         self._events = ""
         self._due = float("-inf")
+
+    def count_unwritten(self, never_given: Callable[[], int]) -> None:
+        """Say how many updates a full queue gave up before they came here."""
+        self._never_given = never_given
 
     def handle(self, event: Event) -> None:
         self._summary.handle(event)
         match event:
-            case Update() if row := update_row(event):
-                self._updates.add(row)
+            case Update():
+                self._add_update(event)
+            case Gap():
+                self._gaps.add(plain(event))
             case Marker():
                 self._markers.add(plain(event))
                 self._markers.flush()
@@ -54,28 +73,40 @@ class ResultWriter:
                 self._alarms.add(alarm_row(event))
                 self._alarms.flush()
                 self._due = float("-inf") if not event.alarm.technical else self._due
-        if time.monotonic() >= self._due:
-            self._checkpoint(complete=False)
+            case RunStatus() if time.monotonic() >= self._due:
+                self._checkpoint(final=False)
 
     def close(self) -> None:
-        self._checkpoint(complete=True)
+        self._checkpoint(final=True)
 
-    def _checkpoint(self, *, complete: bool) -> None:
+    def _add_update(self, update: Update) -> None:
+        try:
+            if row := update_row(update):
+                self._updates.add(row)
+        except Exception as error:
+            failed = failure(update.processor, error)
+            self._updates.add(update_row(replace(update, result=failed)))
+            self._complain(update.processor, Condition("processor_failed", failed.reason))
+
+    def _checkpoint(self, *, final: bool) -> None:
         self._due = time.monotonic() + _CHECKPOINT_S
         self._folder.mkdir(parents=True, exist_ok=True)
         summary = self._summary.as_json() | {"complete": False}
         if self._origin:
             summary["input"] = self._origin
-        if self._updates.dropped:
-            summary["unwritten_updates"] = self._updates.dropped
+        if unwritten := self._updates.dropped + self._never_given():
+            summary["unwritten_updates"] = unwritten
         self._alarms.flush()
         try:
             self._markers.flush()
+            self._gaps.flush()
             if (events := events_tsv(summary)) != self._events:
                 files.replace_file(self._folder / files.EVENTS, events)
                 self._events = events
             self._updates.flush()
-            summary["complete"] = complete
+            if final:
+                summary["gaps"] = self._gaps.rows() + plain(self._summary.open_gap)
+                summary["complete"] = not self._summary.status.stalled
         finally:
             text = json.dumps(summary, indent=1, ensure_ascii=False) + "\n"
             files.replace_file(self._folder / files.SUMMARY, text)

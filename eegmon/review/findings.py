@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from dashboard.timeline import Timeline
-from processors.alarms import AlarmBoard, AlarmEvent, AlarmStatus
+from processors.alarms import Alarm, AlarmEvent, AlarmStatus, most_urgent_first
 from processors.events import Event
-from processors.protocol import Condition, Skipped, Unavailable, Update
+from processors.protocol import Skipped, Unavailable, Update
 from processors.quality import SignalQuality
+from processors.run_state import RunStatus
 from processors.seizure.results import SeizureState
 
 # Their results are pictures of the last seconds: too large to keep, and quick to make again.
@@ -29,7 +30,7 @@ class Findings:
         return list(self._updates)
 
     def handle(self, event: Event) -> None:
-        if isinstance(event, Update | AlarmEvent):
+        if isinstance(event, Update | AlarmEvent | RunStatus):
             self.timeline.record(event)
         if isinstance(event, Update) and _worth_keeping(event):
             kept, result = self._updates.setdefault(event.processor, []), event.result
@@ -62,12 +63,16 @@ def _same_quality(before: object, now: object) -> bool:
 
 def alarms_after(log: Iterable[AlarmEvent], acknowledged_s: Iterable[float]) -> AlarmStatus:
     """The alarms on display after these events, with the reviewer's acknowledgements among them."""
-    board = AlarmBoard()
+    shown: dict[str, Alarm] = {}
     steps = [*((event.time_s, event) for event in log), *((at, None) for at in acknowledged_s)]
-    for time_s, event in sorted(steps, key=lambda step: step[0]):
-        if event is None or event.state == "acknowledged":
-            board.acknowledge(time_s)
-        else:
-            cause = Condition(event.alarm.kind, event.alarm.message)
-            board.report(cause.kind, [cause] if event.state == "raised" else [], time_s)
-    return board.status
+    for _, event in sorted(steps, key=lambda step: step[0]):
+        if event is None:
+            shown = {kind: replace(alarm, acknowledged=True) for kind, alarm in shown.items()}
+        elif event.state == "raised":
+            shown[event.alarm.kind] = event.alarm
+        elif (alarm := shown.get(event.alarm.kind)) and event.state == "cleared":
+            shown[alarm.kind] = replace(alarm, active=False)
+        elif alarm:
+            shown[alarm.kind] = replace(alarm, acknowledged=True)
+        shown = {k: a for k, a in shown.items() if a.active or not (a.technical or a.acknowledged)}
+    return AlarmStatus(most_urgent_first(shown.values()))

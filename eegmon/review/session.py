@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Self
 
@@ -11,13 +11,16 @@ import numpy as np
 
 from dashboard import words
 from dashboard.feed import Feed
+from dashboard.readouts import why_absent
 from eegmon.review.findings import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import Source
+from processors.alarms import Alarm, AlarmEvent
 from processors.protocol import Unavailable, Update
+from processors.watch import Watch, watch_of
 from replay.recording import Recording
 from streamer.errors import EegmonError
-from streamer.values import FloatArray
+from streamer.values import LONGEST_BRIDGE_S, FloatArray
 
 _PICTURE_PAUSE_S = 0.1
 _LOOK_AHEAD_S = 300.0
@@ -51,6 +54,7 @@ class Review:
         self._shown: dict[str, Update | None] = {}
         self._pictured: object = None
         self._failure: Exception | None = None
+        self._cannot_draw: Alarm | None = None
         self._stopping = threading.Event()
         works = [self._survey]
         if source.recording:
@@ -89,8 +93,8 @@ class Review:
 
     def seek(self, time_s: float) -> None:
         time_s = min(max(time_s, 0.0), self.duration_s, self._until_s)
-        gaps = self.feed.timeline.gaps
-        self.feed.move_to(time_s, in_gap=any(g.start_s < time_s <= g.end_s for g in gaps))
+        gaps = self.feed.timeline.gaps_between(time_s, time_s)
+        self.feed.move_to(time_s, in_gap=any(g.end_s - g.start_s > LONGEST_BRIDGE_S for g in gaps))
 
     def advance(self) -> None:
         now = self.feed.clock()
@@ -106,8 +110,11 @@ class Review:
         if finished:
             self.stop()
 
-    def acknowledge(self) -> None:
+    def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
         self._acknowledged_s.append(self.feed.now_s)
+
+    def fail_to_draw(self, cause: str) -> None:
+        self._cannot_draw = Alarm("display_failed", f"Cannot draw the window: {cause}", 0.0)
 
     def set_focus(self, channels: tuple[str, ...]) -> None:
         self.feed.operator = replace(self.feed.operator, focus=channels)
@@ -143,10 +150,17 @@ class Review:
         now_s = self.feed.now_s
         log = [event for event in self.feed.timeline.alarm_log if event.time_s <= now_s]
         seen_s = [time_s for time_s in self._acknowledged_s if time_s <= now_s]
-        key = (len(log), len(seen_s), self._findings.analysed_s >= now_s)
-        if key != self._alarms_key:
+        known, alarms = self._findings.analysed_s >= now_s, self.feed.alarms
+        if (key := (len(log), len(seen_s), known, self._cannot_draw)) != self._alarms_key:
             self._alarms_key = key
-            self.feed.alarms = alarms_after(log if key[-1] else [], seen_s)
+            own = [AlarmEvent(0.0, "raised", self._cannot_draw)] if self._cannot_draw else []
+            alarms = alarms_after([*own, *log] if known else own, seen_s)
+        watch = watch_of(result := self.feed.result("seizure"), alarms)
+        if result is None or isinstance(result, Unavailable):
+            watch = Watch("off", why_absent(self.feed, "seizure"))
+        elif self.feed.silent:
+            watch = Watch("off", "No EEG was received here.")
+        self.feed.status = replace(self.feed.status, alarms=alarms, watch=watch)
 
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
         """The position and the channel: the reviewer's, else that of the last alert, as live."""

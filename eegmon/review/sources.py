@@ -17,9 +17,11 @@ from eegmon.settings import Settings
 from processors.depression.results import DepressionScore, Driver
 from processors.pipeline import Pipeline
 from processors.protocol import Unavailable, Update
-from processors.quality import Quality, SignalQuality
+from processors.quality import SignalQuality
+from processors.run_state import Alert
 from processors.seizure.results import Seizure, SeizureState
 from processors.trends.results import Trends
+from processors.usable import Quality
 from replay.formats import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
@@ -56,9 +58,7 @@ def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> 
     timeline.notes += [Note(0.0, message) for message in recording.description.notes]
     # MVAR stays in, for its order over time.
     chosen = [p for p in build_processors(settings) if p.name == "mvar" or p.name not in PICTURES]
-    dispatcher = Dispatcher(
-        settings, [findings], Pipeline(chosen, settings.filters, settings.wavelet)
-    )
+    dispatcher = Dispatcher(Pipeline(chosen, settings.filters, settings.wavelet), [findings])
     survey = partial(_analyse, recording, dispatcher)
     return Source(
         recording.description, recording.duration_s, recording, settings, findings, survey
@@ -69,7 +69,7 @@ def _analyse(recording: Recording, dispatcher: Dispatcher) -> Iterator[float]:
     """From the first sample on, as `analyze` does, so that no seek can change an alert."""
     for event in recording.events():
         dispatcher.handle(event)
-        yield dispatcher.time_s
+        yield dispatcher.status.time_s
 
 
 def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path | None) -> Source:
@@ -107,8 +107,7 @@ def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path |
     timeline.alarm_log += results.alarms
     notes = [*source["notes"], *([] if results.summary.get("complete") else [_UNFINISHED])]
     timeline.notes += [Note(0.0, message) for message in notes]
-    for seizure in results.seizures:
-        timeline.add_seizure(seizure)
+    timeline.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
     # After a kill, the alarm log and the EEG may reach further than the last summary.
     ends_s = [results.duration_s, *(event.time_s for event in results.alarms)]
     duration_s = max([*ends_s, recording.duration_s] if recording and not eeg else ends_s)

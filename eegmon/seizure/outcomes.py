@@ -66,7 +66,7 @@ class Trace:
         for end_s, step_s, score in np.column_stack([self.end_s, steps_s, self.scores]).tolist():
             if step_s > self.short_gap_s + HOP_S + FRAME_S:
                 trigger.end()
-            elif step_s > 1.5 * HOP_S:
+            elif step_s > FRAME_S - 1e-6:
                 trigger.interrupt()
             if span := trigger.update(end_s - HOP_S, end_s, score):
                 alerts[span.raised_s] = span

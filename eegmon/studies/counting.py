@@ -178,5 +178,5 @@ def _stretches(recording: Recording, channel: str, settings: Settings) -> Iterat
             condition(recording.stored(at, min(at + _READ_SAMPLES, firsts.stop))[row : row + 1])
             for at in firsts
         ]
-        samples, _, missing, repeated = (np.hstack(parts)[0] for parts in zip(*blocks, strict=True))
+        samples, _, missing, repeated, _ = (np.hstack(p)[0] for p in zip(*blocks, strict=True))
         yield _Stretch(run.start_s, condition.layout.rate_hz, samples, missing, repeated)

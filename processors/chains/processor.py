@@ -11,9 +11,10 @@ from processors.chains.extrema import Points, Region, joined
 from processors.chains.results import ChainsState
 from processors.chains.rules import ChainRules, edge_margins
 from processors.chains.search import block_extrema
-from processors.channel_choice import central_name, dead_rows
+from processors.channel_choice import central_name
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.scalogram import Scalogram
+from processors.usable import unreadable
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError
 from streamer.values import Channel, FloatArray
@@ -66,13 +67,13 @@ class ChainsProcessor:
         self._window = Region(frequencies_hz, length + 2 * self._reach, margins)
         self._span = Region(frequencies_hz, length, np.zeros_like(margins))
         self._channel: str | None = None
-        return Needs(self._window.length / rate_hz, settings.hop_s)
+        return Needs(self._window.length / rate_hz, settings.hop_s, bridge=True)
 
     def process(self, window: Window) -> ChainsState | Unavailable:
         channel = self._choose(window)
-        if dead_rows(window)[window.names.index(channel)]:
+        if unreadable(window)[window.names.index(channel)]:
             self._channel = None
-            return Unavailable(f"{channel} is flat, missing or marked bad; choose another channel.")
+            return Unavailable(f"{channel} is flat, railed, missing or marked bad; choose another.")
         self._advance(window, channel)
         rate_hz, start_s = window.rate_hz, window.start_s + self._reach / window.rate_hz
         areas = chains_and_areas(*self._points, self._span, self._settings, rate_hz, start_s)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from processors.bands import BAND_EDGES_HZ, named_bands
-from processors.channel_choice import dead_rows, spread_rows
+from processors.channel_choice import spread_rows
 from processors.coefficients import Coefficients
 from processors.connectivity.measures import by_band, without
 from processors.connectivity.pair import SlidingMap
@@ -18,6 +18,7 @@ from processors.connectivity.results import Connectivity
 from processors.connectivity.smoothing import Smoother, smoothers
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.settings import FrozenSettings
+from processors.usable import unreadable
 from streamer.values import FloatArray, IntArray
 
 _DEFAULT_PAIR = ("F3", "F4")
@@ -96,7 +97,7 @@ class ConnectivityProcessor:
                 "connectivity.max_channels sets how many."
             )
         self._origin_s = -np.inf
-        return Needs(self._settings.window_s, self._settings.hop_s, wavelet=True)
+        return Needs(self._settings.window_s, self._settings.hop_s, wavelet=True, bridge=True)
 
     def process(self, window: Window) -> Connectivity:
         wavelet = window.wavelet
@@ -107,7 +108,7 @@ class ConnectivityProcessor:
             self._begin(wavelet, origin_s)
         means = np.concatenate([mean.update(wavelet) for mean in self._means], 1, dtype=np.float32)
         result = by_band(means, wavelet.frequencies_hz, self._bands_hz, self._names)
-        unusable = dead_rows(window)
+        unusable = unreadable(window)
         pair = self._pair(window)
         if any(unusable[window.names.index(name)] for name in pair):
             self._map = None

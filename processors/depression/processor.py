@@ -17,7 +17,7 @@ _SEIZURE = "a seizure"
 class DepressionProcessor:
     """Reports when a window is complete, and when a seizure begins or ends. It never alarms.
 
-    Its windows carry over a gap, since the person is taken to be the same.
+    Its windows carry over a gap, unless another device has taken the stream over.
     """
 
     name = "depression"
@@ -29,8 +29,12 @@ class DepressionProcessor:
         self._windows: deque[Measured] = deque(maxlen=settings.memory_windows)
         self._seizure_seen_s = -math.inf
         self._under_way = False
+        self._sender = 0
 
     def start(self, layout: Layout) -> Needs:
+        if layout.sender != self._sender:
+            self._sender = layout.sender
+            self._windows.clear()
         return self._meter.start(layout)
 
     def process(self, window: Window) -> DepressionScore | None:

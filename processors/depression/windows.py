@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.bands import band_members
+from processors.bridging import MOST_LOST_SHARE
 from processors.coefficients import Coefficients
 from processors.cwt import CwtSettings
 from processors.depression.features import features
 from processors.depression.recipe import Recipe
 from processors.protocol import CannotRun, Layout, Needs, Window
+from processors.usable import Quality, channel_states, contact_faults
 from streamer.values import FloatArray
 
 # A window is looked at this often as it fills, so that a seizure withdraws the score at once.
@@ -58,7 +60,7 @@ class WindowMeter:
             self._reference[:, : len(recipe.electrodes)] -= 1 / len(recipe.electrodes)
         self._last_end_s = layout.start_s
         self._rows = [rows[electrode] for electrode in self._electrodes]
-        return Needs(recipe.window_s, recipe.window_s / _LOOKS, wavelet=True)
+        return Needs(recipe.window_s, recipe.window_s / _LOOKS, wavelet=True, bridge=True)
 
     def process(self, window: Window) -> Measured | None:
         assert window.wavelet is not None
@@ -120,11 +122,18 @@ def kept_features(windows: Sequence[Measured], rejection_z: float) -> FloatArray
 
 
 def _flaw(window: Window, rows: list[int]) -> str | None:
+    if window.bridged is not None and window.bridged.mean() > MOST_LOST_SHARE:
+        return "lost samples"
     names = [window.names[row] for row in rows]
+    faults = contact_faults(window)
+    states = np.array(channel_states(window, faults))[rows]
+    # Beyond being usable, a channel must be nearly whole: the features are compared across people.
     tests = {
-        "marked bad": [name in window.marked_bad for name in names],
+        "marked bad": faults.marked[rows],
         "with missing samples": window.missing[rows].mean(axis=1) > _MISSING_SHARE,
-        "flat or railed": window.repeated[rows].mean(axis=1) > _REPEATED_SHARE,
+        "flat or railed": faults.any[rows] | (window.repeated[rows].mean(axis=1) > _REPEATED_SHARE),
+        "with a test signal": states == Quality.TEST_SIGNAL,
+        "without contact": states == Quality.NO_CONTACT,
     }
     for cause, failed in tests.items():
         if np.any(failed):

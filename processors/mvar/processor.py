@@ -5,16 +5,17 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from processors.channel_choice import dead_rows, spread_rows
+from processors.channel_choice import spread_rows
 from processors.mvar.covariances import SlidingCovariances
 from processors.mvar.fit import MAX_ORDER, fit_covariances, order_for, too_short
 from processors.mvar.results import MvarState
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.settings import FrozenSettings
+from processors.usable import contact_faults
 from streamer.errors import InputError
 
-# A held value is perfectly predictable, so a little of it already bends the model.
-_MOST_MISSING_SHARE = 0.1
+# What fills a gap is a copy of earlier samples, so a little of it already bends the model.
+_MOST_BRIDGED_SHARE = 0.1
 
 
 class MvarSettings(FrozenSettings):
@@ -67,11 +68,14 @@ class MvarProcessor:
         if len(names) < len(layout.channels):
             share = f"{len(names)} of {len(layout.channels)}"
             self._notes = (f"Uses {share} channels; mvar.max_channels sets how many.",)
-        return Needs(settings.window_s, settings.hop_s, names if self._notes else None)
+        return Needs(settings.window_s, settings.hop_s, names if self._notes else None, bridge=True)
 
     def process(self, window: Window) -> MvarState | Unavailable:
         first = round((window.start_s - self._origin_s) * window.rate_hz)
         covariances = self._covariances.update(window.raw, first)
+        bridged = 0.0 if window.bridged is None else float(window.bridged.mean())
+        if bridged > _MOST_BRIDGED_SHARE:
+            return Unavailable("Over a tenth of the window was lost, which would bend the model.")
         means, names = window.raw.mean(axis=1, dtype=np.float64), window.names
         centred = window.raw - means[:, None].astype(np.float32)
         try:
@@ -92,12 +96,20 @@ class MvarProcessor:
             at_limit=fit.at_limit,
             quality=fit.quality,
             measures=measures,
-            notes=fit.notes + self._notes,
+            notes=fit.notes + self._notes + _bridged_note(bridged),
         )
 
 
+def _bridged_note(share: float) -> tuple[str, ...]:
+    return (f"{share:.1%} of the window was lost and filled in.",) if share else ()
+
+
 def _excluded(window: Window) -> dict[int, str]:
-    gappy = window.missing.mean(axis=1) > _MOST_MISSING_SHARE
-    reasons = dict.fromkeys(np.flatnonzero(dead_rows(window)).tolist(), "flat")
-    reasons |= dict.fromkeys(np.flatnonzero(gappy).tolist(), "missing samples")
-    return reasons | {r: "marked bad" for r, n in enumerate(window.names) if n in window.marked_bad}
+    faults = contact_faults(window)
+    reasons = {
+        "railed": faults.clipped,
+        "flat": faults.stuck,
+        "missing samples": faults.missing,
+        "marked bad": faults.marked,
+    }
+    return {row: why for why, rows in reasons.items() for row in np.flatnonzero(rows).tolist()}

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.protocol import CannotRun, Layout, Needs, Window
-from processors.quality import contact_faults
+from processors.protocol import CannotRun, Condition, Layout, Needs, Window
 from processors.seizure.baseline import Baseline
 from processors.seizure.features import History
 from processors.seizure.leads import Leads, choose_leads
 from processors.seizure.measures import BANDS_HZ, COLUMNS, ENERGY, FRAME_S, HOP_S, SPECTRUM, Meter
 from processors.seizure.settings import SeizureSettings
+from processors.tones import FAST_HZ, ToneFinder, without_tones
+from processors.usable import Quality, channel_states, contact_faults
 from streamer.values import BoolArray, FloatArray
 
-NEEDS = Needs(FRAME_S, HOP_S, urgent=True)
+NEEDS = Needs(FRAME_S, HOP_S, urgent=True, bridge=True)
 LOWEST_RATE_HZ = 100.0
 
 # The filters ring for this long after a channel comes off a rail or out of a drop-out.
@@ -23,6 +24,8 @@ _SILENT_DB = -250.0
 _BELOW_PEERS_DB = 30.0
 # No brain does this; a change of unit is 60 dB.
 _IMPLAUSIBLE_DB = 45.0
+# EEG that stays this far under its baseline shows that to have been something else.
+_DEAFENED_DB, _DEAFENED_FRAMES = 15.0, 5
 _DOMINANT_HZ = (1.5, 30.0)
 
 
@@ -34,15 +37,19 @@ class Observation:
     density: FloatArray
     usable: BoolArray
     judged: BoolArray
-    """Usable, and with a baseline."""
+    """With a baseline, and usable or merely clipped: a seizure may well drive a lead to a rail."""
     energy_db: FloatArray
     """Over the baseline; 0 where not judged."""
+    channels: list[Quality]
+    """The state of each recorded channel."""
+    conditions: tuple[Condition, ...]
 
 
 class Observer:
     """Follows the leads through bad contacts and gaps. Its user says which frames are ordinary."""
 
     leads: Leads
+    _tones: ToneFinder
 
     def __init__(self, settings: SeizureSettings) -> None:
         self._settings = settings
@@ -57,30 +64,45 @@ class Observer:
                 f"{layout.rate_hz:g}."
             )
         before, self._layout = self._layout, layout
-        same = before and (before.channels, before.rate_hz) == (layout.channels, layout.rate_hz)
+        same = before and layout.continues(before)
         if same and layout.start_s - self._seen_s <= self._settings.short_gap_s + HOP_S:
             self._history = History(len(self.leads.neighbours))
+            self._tones.interrupt()
             return True
+        count = len(layout.channels)
         self._meter = Meter(layout.rate_hz)
-        self._good_run = np.full(len(layout.channels), _LASTING_FRAMES)
+        self._tones = ToneFinder(layout.rate_hz, round(FRAME_S * layout.rate_hz), count)
+        self._removed_hz: list[float] = []
+        self._good_run = np.full(count, _LASTING_FRAMES)
+        self._readable_run = self._good_run.copy()
         self._bad_run = np.zeros_like(self._good_run)
-        self._dead = np.zeros(len(layout.channels), bool)
+        self._dead = np.zeros(count, bool)
+        self._deafened_run = self._learned_with_tone = 0
+        self._has_alerted = False
         self._read(choose_leads(layout.channels))
         return False
 
     def observe(self, window: Window) -> Observation:
         self._seen_s = window.end_s
-        faulty = self._follow_contacts(window)
+        faults = contact_faults(window)
+        states = channel_states(window, faults)
+        sound = np.array([state.usable for state in states])
+        clipped = np.array([state is Quality.RAILED for state in states])
+        self._follow_contacts(window, sound, clipped)
         montage = self.leads.montage
-        usable = ~montage.uses(faulty)
-        frame = self._meter(montage.matrix @ window.samples, self.leads.neighbours, usable)
+        readable = ~montage.uses(self._readable_run <= _RINGING_FRAMES)
+        leads = montage.matrix @ self._without_tones(window, sound)
+        frame = self._meter(leads, self.leads.neighbours, readable)
         excess = frame.values - self._baseline.median
-        usable &= _carries_signal(frame.values[:, ENERGY], usable)
-        usable &= ~self._implausible(excess[:, ENERGY], usable)
-        judged = usable & self._baseline.ready
+        readable &= _carries_signal(frame.values[:, ENERGY], readable)
+        readable &= ~self._implausible(excess[:, ENERGY], readable)
+        self._check_hearing(excess[readable & self._baseline.ready, ENERGY])
+        usable = readable & ~montage.uses(self._good_run <= _RINGING_FRAMES)
+        judged = readable & self._baseline.ready
         excess *= judged[:, None]
         self._history.add(excess)
-        return Observation(frame.values, frame.density, usable, judged, excess[:, ENERGY])
+        conditions = self._tones.conditions()
+        return Observation(*frame, usable, judged, excess[:, ENERGY], states, conditions)
 
     def features(self, seen: Observation) -> FloatArray:
         """(lead, feature) of the latest frame. Only the judged rows mean anything."""
@@ -97,7 +119,9 @@ class Observer:
         """Offer the frame to the baseline, or keep it and the last seconds out."""
         if ordinary:
             self._baseline.learn(seen.values, seen.usable)
+            self._learned_with_tone += len(self._tones.tones) > len(self._removed_hz)
         else:
+            self._has_alerted = True
             self._baseline.hold()
 
     def _read(self, leads: Leads) -> None:
@@ -107,19 +131,45 @@ class Observer:
         self._history = History(count)
         self._implausible_run = np.zeros(count, int)
 
-    def _follow_contacts(self, window: Window) -> BoolArray:
-        """Which channels cannot be read now. Leads are paired anew around a lasting fault."""
-        marked = np.array([name in window.marked_bad for name in window.names])
-        faulty = np.any([*contact_faults(window), marked], axis=0)
-        self._good_run = (self._good_run + 1) * ~faulty
-        self._bad_run = (self._bad_run + 1) * faulty
+    def _follow_contacts(self, window: Window, sound: BoolArray, clipped: BoolArray) -> None:
+        """Count how long each channel has been good. Leads are paired anew around a lasting fault.
+
+        A channel that clips keeps its pairs once they have a baseline, as it is still judged.
+        """
+        self._good_run = (self._good_run + 1) * sound
+        self._readable_run = (self._readable_run + 1) * (sound | clipped)
+        learned = np.abs(self.leads.montage.matrix).T @ self._baseline.ready > 0
+        self._bad_run = (self._bad_run + 1) * ~(sound | (clipped & learned))
         dead = (self._dead & (self._good_run < _LASTING_FRAMES)) | (
             self._bad_run >= _LASTING_FRAMES
         )
         if (dead != self._dead).any():
             self._dead = dead
             self._pair_anew(window)
-        return np.asarray(self._good_run <= _RINGING_FRAMES)
+
+    def _without_tones(self, window: Window, sound: BoolArray) -> FloatArray:
+        """The samples less any fast tone. A slow one could be taken for a seizure, so it stays."""
+        self._tones.update(window, sound)
+        fast_hz = [t.frequency_hz for t in self._tones.tones if t.frequency_hz >= FAST_HZ]
+        if set(fast_hz) - set(self._removed_hz):
+            # The frames that it took to find the tone must not stay in the baseline.
+            self._baseline.forget(~self._baseline.ready)
+        self._removed_hz = fast_hz
+        if len(fast_hz) == len(self._tones.tones):
+            if self._learned_with_tone >= _LASTING_FRAMES:
+                self._baseline.forget(self._baseline.ready)
+            self._learned_with_tone = 0
+        return without_tones(window.samples, window.rate_hz, fast_hz)
+
+    def _check_hearing(self, excess_db: FloatArray) -> None:
+        """Start again if the baseline is far too loud, as when it was learned off the head.
+
+        After an alert that cannot be told from postictal suppression, and the baseline stays.
+        """
+        deafened = len(excess_db) > 0 and 2 * np.sum(excess_db < -_DEAFENED_DB) > len(excess_db)
+        self._deafened_run = (self._deafened_run + 1) * int(deafened and not self._has_alerted)
+        if self._deafened_run >= _DEAFENED_FRAMES:
+            self._baseline.forget(self._baseline.ready)
 
     def _pair_anew(self, window: Window) -> None:
         names, baseline, history = self.leads.montage.names, self._baseline, self._history

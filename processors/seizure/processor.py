@@ -12,9 +12,13 @@ from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState
 from processors.seizure.settings import SeizureSettings
 from processors.seizure.trigger import Rule, Span, Trigger
+from processors.usable import remedy
 from streamer.values import FloatArray
 
 __all__ = ["SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
+
+LONGEST_WARM_UP_S = 45.0
+"""The baseline takes 27 s of usable EEG. Not to be armed by this time is an alarm."""
 
 _ENERGY_RELEASE_SHARE = 2 / 3
 _LIKELIHOOD_RELEASE = 0.3
@@ -55,6 +59,7 @@ class SeizureProcessor:
         self._explanation = Explanation()
         self._burden = Burden()
         self._cut_short: Seizure | None = None
+        self._sender = 0
 
     def start(self, layout: Layout) -> Needs:
         (low_hz, high_hz), needed = layout.passband_hz, _MODEL_BAND_HZ
@@ -64,9 +69,12 @@ class SeizureProcessor:
                 f'{low_hz:g}–{high_hz:g} Hz; widen them, or set detector = "energy".'
             )
         if not self._observer.start(layout):
+            self._armed_by_s = layout.start_s + LONGEST_WARM_UP_S
             self._guard.end()
             if span := self._trigger.end():
                 self._cut_short = self._explanation.seizure(span)
+        if layout.sender != self._sender:
+            self._sender, self._burden = layout.sender, Burden()
         self._trigger.interrupt()
         self._guard.interrupt()
         self._likelihood = Likelihood()
@@ -74,8 +82,9 @@ class SeizureProcessor:
 
     def process(self, window: Window) -> SeizureState:
         seen = self._observer.observe(window)
-        armed = bool(seen.judged.any())
-        energy_db = float(np.sort(seen.energy_db[seen.judged])[-2:].mean()) if armed else None
+        armed = bool((seen.judged & seen.usable).any())
+        strongest_db = np.sort(seen.energy_db[seen.judged])[-2:]
+        energy_db = float(strongest_db.mean()) if len(strongest_db) else None
         likelihood, belief = self._judge(seen)
         score = likelihood if self._model else energy_db
         if not self._trigger.stirring:
@@ -99,7 +108,8 @@ class SeizureProcessor:
             seizure=seizure,
             burden_5min=self._burden.share(window.end_s, 300.0),
             burden_1h=burden_1h,
-            conditions=self._conditions(seizure, burden_1h),
+            conditions=self._conditions(seizure, burden_1h) + seen.conditions,
+            warming_up=not armed and bool(seen.usable.any()) and window.end_s <= self._armed_by_s,
         )
 
     def _judge(self, seen: Observation) -> tuple[float | None, FloatArray]:
@@ -138,4 +148,6 @@ class SeizureProcessor:
 
 
 def _why_not_armed(seen: Observation) -> str:
-    return "Learning the baseline." if seen.usable.any() else "No channel is usable."
+    if seen.usable.any():
+        return "Learning the baseline."
+    return f"No channel is usable; {remedy(seen.channels)}."

@@ -46,6 +46,8 @@ class SeizureState:
     """The share of the last 5 minutes spent in seizure."""
     burden_1h: float = 0.0
     conditions: tuple[Condition, ...] = ()
+    warming_up: bool = False
+    """Whether it is learning its first baseline, and in good time."""
 
     @property
     def under_way(self) -> bool:

@@ -5,7 +5,6 @@ from pydantic import Field
 
 from processors.bands import BANDS_HZ
 from processors.protocol import CannotRun, Layout, Needs, Window
-from processors.quality import contact_faults
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
 from processors.settings import FrozenSettings
@@ -13,6 +12,7 @@ from processors.stft import Periodogram, decibels
 from processors.trends import measures
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
 from processors.trends.sides import mirror_pairs, side_members
+from processors.usable import unreadable
 from streamer.values import BoolArray, FloatArray
 
 # A column describes the middle of its window; the margins take the filters' edge effects.
@@ -56,7 +56,7 @@ class TrendsProcessor:
         self._periodogram = Periodogram(rate_hz, frame)
         self._muscle = self._periodogram.band_weights([_MUSCLE_HZ])[:, 0]
         self._margin = round(_MARGIN_S * rate_hz)
-        return Needs(_WINDOW_S, HOP_S)
+        return Needs(_WINDOW_S, HOP_S, bridge=True)
 
     def process(self, window: Window) -> Trends:
         samples = self._montage.matrix @ window.samples
@@ -89,11 +89,9 @@ class TrendsProcessor:
 
     def _faulty(self, window: Window) -> BoolArray:
         """Recorded channels to leave out. A short dropout would pass for suppression."""
-        missing, stuck, clipped = contact_faults(window)
         blocks = np.arange(0, window.repeated.shape[1] - self._margin // 2 + 1, self._margin // 2)
         dropout = np.logical_and.reduceat(window.repeated, blocks, axis=1).any(axis=1)
-        marked = np.array([name in window.marked_bad for name in window.names])
-        return np.asarray(missing | stuck | clipped | dropout | marked)
+        return np.asarray(unreadable(window) | dropout)
 
     def _spoilt(self, samples: FloatArray, frames: FloatArray) -> BoolArray:
         """(channel, second): muscle, or an amplitude that no brain makes."""

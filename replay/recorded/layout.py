@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from replay.edf.header import BDF_VERSION, BLOCK_BYTES, FILE_FIELDS, SIGNAL_FIELDS
-from replay.recorded.provenance import CONTINUED, Provenance, Source
+from replay.recorded.provenance import CONTINUED, PADDING, SKIP, Provenance, Source
 from replay.recorded.ranges import MISSING, Range
 from streamer.values import Channel, Marker
 
@@ -102,7 +102,9 @@ def timekeeper(start_us: int) -> bytes:
 
 def pieces(marker: Marker) -> Iterator[Marker]:
     """As annotations that fit any record and any reader."""
-    left = (re.sub("[\0-\x1f]", " ", marker.text) or " ").encode(errors="replace")
+    # A space keeps a sender's marker from being read as one of our own annotations.
+    text = f"{marker.text} " if marker.text in (PADDING, SKIP) else marker.text
+    left = (re.sub("[\0-\x1f]", " ", text) or " ").encode(errors="replace")
     while left:
         piece = left[:_PIECE_BYTES].decode(errors="ignore")
         left = left[len(piece.encode()) :]

@@ -8,9 +8,12 @@ from urllib.parse import quote, unquote
 from streamer.errors import EegmonError
 from streamer.values import Channel, ChannelKind, Origin
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 has no bridged losses and no `switches`."""
 PADDING = "BAD_padding"
 """Annotates what fills a file's last record. mne leaves out spans whose name begins so."""
+SKIP = "BAD_ACQ_SKIP"
+"""Annotates what fills a bridged loss, in mne's own word for that."""
 CLIPPED = "eegmon: samples clipped: "
 CONTINUED = "\u2026\u2026"
 """Ends each piece but the last of an annotation that was too long for one."""
@@ -27,12 +30,13 @@ class Provenance:
     start_s: float
     rate_hz: float
     origin: Origin
-    joins: bool
-    """Whether it goes on from the file before with no break."""
+    place: str
+    """It `joins` the file before with no break, `starts` after one, or `switches` the device."""
+    format: int = FORMAT
 
     def words(self) -> str:
-        place = "joins" if self.joins else "starts"
-        return f"eegmon/{FORMAT} {round(self.start_s, 9)} {self.rate_hz} {self.origin} {place}"
+        start_s = round(self.start_s, 9)
+        return f"eegmon/{self.format} {start_s} {self.rate_hz} {self.origin} {self.place}"
 
     @classmethod
     def parse(cls, words: tuple[str, ...], name: str) -> Self | None:
@@ -44,7 +48,7 @@ class Provenance:
             raise EegmonError(f"{name} was recorded by a newer eegmon; upgrade to read it.")
         try:
             _, start_s, rate_hz, origin, place = words
-            parsed = cls(float(start_s), float(rate_hz), Origin(origin), place == "joins")
+            parsed = cls(float(start_s), float(rate_hz), Origin(origin), place, int(version))
         except ValueError:
             return None
         return parsed if 0 <= parsed.start_s < math.inf and 0 < parsed.rate_hz < math.inf else None

@@ -1,7 +1,7 @@
 """Recorded files, read back as the stream that the monitor received."""
 
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -15,12 +15,12 @@ from replay.edf.file import EdfFile
 from replay.edf.header import Header
 from replay.formats import recorded_files
 from replay.limits import check_limit
-from replay.recorded.provenance import CLIPPED, CONTINUED, PADDING, UNITS, Provenance, Source
+from replay.recorded.provenance import CLIPPED, CONTINUED, PADDING, SKIP, UNITS, Provenance, Source
 from replay.recorded.ranges import MISSING
 from replay.recording import Recording, Run, Samples, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
-from streamer.values import Marker, Origin, StreamDescription
+from streamer.values import Gap, Marker, Origin, StreamDescription
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class RecordedStream(Recording):
         labels: Sequence[str] | None,
         notes: Sequence[str] = (),
     ) -> None:
-        markers, clipped = _markers(parts, zero_s)
+        markers, skips, clipped = _markers(parts, zero_s)
         notes = [*notes, *(f"{p.file.path.name}: {note}" for p in parts for note in p.file.notes)]
         if clipped:
             notes.append(f"Samples beyond the recording's range were clipped: {clipped:,}.")
@@ -123,10 +123,12 @@ class RecordedStream(Recording):
         self._descriptions = [
             describe(p.sources, p.provenance.rate_hz, p.provenance.origin) for p in self._parts
         ]
-        runs = self._runs(zero_s)
+        runs = list(_without(skips, self._runs(zero_s)))
         lengths: Counter[StreamDescription] = Counter()
         for run in runs:
             lengths[run.description] += run.count
+        if not runs:
+            raise EegmonError(f"{name} holds no recorded samples that can be read.")
         super().__init__(lengths.most_common(1)[0][0], runs, markers)
         check_limit(name, "seconds", self.duration_s, limits.MAX_DURATION_S)
 
@@ -148,7 +150,8 @@ class RecordedStream(Recording):
         ):
             start_s = part.provenance.start_s - zero_s
             late = (start_s - runs[-1].end_s) * description.rate_hz if runs else 1.0
-            if part.provenance.joins and abs(late) < 0.5 and description is runs[-1].description:
+            joins = part.provenance.place == "joins"
+            if joins and abs(late) < 0.5 and description is runs[-1].description:
                 runs[-1] = replace(runs[-1], count=runs[-1].count + part.count)
             elif runs and start_s < runs[-1].start_s:
                 raise EegmonError(
@@ -156,7 +159,8 @@ class RecordedStream(Recording):
                     "keep each run's files in a folder of their own."
                 )
             else:
-                runs.append(Run(start_s, first, part.count, description))
+                sender = runs[-1].sender + (part.provenance.place == "switches") if runs else 0
+                runs.append(Run(start_s, first, part.count, description, sender))
         return runs
 
     def _physical(self, index: int, first: int, stop: int) -> Samples:
@@ -170,14 +174,16 @@ class RecordedStream(Recording):
             return np.where(digital == MISSING, np.nan, values).astype(np.float32)
 
 
-def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], int]:
-    """The stream's own markers, and how many samples the recorder noted as clipped."""
-    written = (
-        replace(marker, onset_s=round(marker.onset_s + part.provenance.start_s - zero_s, 7))
-        for part in parts
-        for marker in part.file.timeline.markers
-        if not _is_padding(marker)
-    )
+def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[Gap], int]:
+    """The stream's own markers, its bridged losses, and how many samples were noted as clipped."""
+    written, skips = [], []
+    for part in parts:
+        for marker in part.file.timeline.markers:
+            onset_s = round(marker.onset_s + part.provenance.start_s - zero_s, 7)
+            if marker.text == SKIP and part.provenance.format > 1:
+                skips.append(Gap(onset_s, round(onset_s + marker.duration_s, 7)))
+            elif not _is_padding(marker):
+                written.append(replace(marker, onset_s=onset_s))
     markers, clipped = [], 0
     for marker in _rejoined(written):
         count = marker.text.removeprefix(CLIPPED)
@@ -185,7 +191,23 @@ def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], int]:
             clipped += int(count)
         else:
             markers.append(marker)
-    return markers, clipped
+    return markers, skips, clipped
+
+
+def _without(skips: Iterable[Gap], runs: Iterable[Run]) -> Iterator[Run]:
+    """The runs, cut around the samples that only fill a loss."""
+    waiting = deque(sorted(skips, key=lambda skip: skip.start_s))
+    for run in runs:
+        rate_hz, start_s, first = run.description.rate_hz, run.start_s, 0
+        while waiting and waiting[0].start_s < run.end_s:
+            skip = waiting.popleft()
+            stop, resume = (round((s - run.start_s) * rate_hz) for s in (skip.start_s, skip.end_s))
+            if stop > first:
+                yield replace(run, start_s=start_s, first=run.first + first, count=stop - first)
+            if resume >= max(first, 1):
+                start_s, first = skip.end_s, resume
+        if first < run.count:
+            yield replace(run, start_s=start_s, first=run.first + first, count=run.count - first)
 
 
 def _rejoined(pieces: Iterable[Marker]) -> Iterator[Marker]:

@@ -12,10 +12,10 @@ from dashboard.context import Context
 from dashboard.feed import Feed
 from dashboard.window import MonitorWindow
 from eegmon.dispatch import Dispatcher
-from eegmon.settings import Settings
 from processors.events import OperatorState
 from processors.lane import Selection
 from streamer.values import Chunk, Marker
+from tests.support import dispatcher_for
 
 
 class Bench:
@@ -26,7 +26,12 @@ class Bench:
         self.now = 0.0
         self.stopped = False
         self.feed = Feed(clock=lambda: self.now)
-        self.dispatcher = Dispatcher(Settings().changed(processors=only), [self.feed], pipeline)
+        self.dispatcher = (
+            Dispatcher(pipeline, [self.feed])
+            if pipeline
+            else dispatcher_for([self.feed], only=only)
+        )
+        self.failures = []
         self.dispatcher.announce(OperatorState(can_record=True))
         self.context = Context(self.feed, self)
         if review:
@@ -77,18 +82,21 @@ class Bench:
     def close(self):
         if not isValid(self.window):
             return
-        self.window.close()
+        self.window.quit()
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
-    def acknowledge(self):
-        self.dispatcher.acknowledge()
+    def acknowledge_shown(self, shown):
+        self.dispatcher.acknowledge(shown)
+
+    def fail_to_draw(self, cause):
+        self.failures.append(cause)
 
     def toggle_audio_pause(self):
         self.dispatcher.toggle_audio_pause()
 
     def add_marker(self, text):
-        self.dispatcher.handle(Marker(self.dispatcher.time_s, text))
+        self.dispatcher.handle(Marker(self.dispatcher.status.time_s, text))
 
     def set_recording(self, recording):
         self._switch(recording=recording)

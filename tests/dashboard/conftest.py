@@ -26,6 +26,8 @@ def bench(qtbot):
         return made[-1]
 
     yield make
+    failures = [failure for rig in made for failure in rig.failures]
     while made:
         made.pop().close()
     gc.collect()
+    assert failures == []

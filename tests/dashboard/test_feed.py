@@ -8,7 +8,7 @@ from dashboard.samples import SampleHistory
 from dashboard.timeline import Series
 from processors.protocol import Skipped, Unavailable, Update
 from streamer.values import Gap, Silence
-from tests.support import describe, noise, stream
+from tests.support import describe, dispatcher_for, noise, stream
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,19 @@ class Level:
     value_uv: float | None
 
 
-def fed(*event_lists, clock=lambda: 0.0):
-    feed = Feed(clock=clock)
-    for events in event_lists:
+class Fed(Feed):
+    """A feed behind a dispatcher without processors, which gives it the run's status."""
+
+    def play(self, *events):
         for event in events:
-            feed.handle(event)
+            self.dispatcher.handle(event)
+
+
+def fed(*event_lists, clock=lambda: 0.0):
+    feed = Fed(clock=clock)
+    feed.dispatcher = dispatcher_for([feed], only=())
+    for events in event_lists:
+        feed.play(*events)
     return feed
 
 
@@ -33,7 +41,7 @@ def test_every_sample_can_be_read_back_whatever_the_chunk_size(chunk):
 
 def test_a_gap_is_on_record_and_reads_as_nan():
     feed = fed(stream(noise(2, 4)), stream(noise(2, 4), start_s=6))
-    assert feed.timeline.gaps == [Gap(4, 6)]
+    assert feed.timeline.gaps_between(0, 10) == [Gap(4, 6)]
     assert np.flatnonzero(np.isnan(feed.samples.read(0, 10)[0])).tolist() == [*range(1000, 1500)]
 
 
@@ -54,7 +62,7 @@ def test_a_sender_that_returns_with_other_channels_leaves_no_old_result():
 def test_a_result_is_stale_as_soon_as_the_stream_is_lost():
     feed = fed(stream(noise(2, 4)), [Update(4, "own", Level(1))])
     assert not feed.reading("own").stale
-    feed.handle(Silence(5))
+    feed.play(Silence(5))
     assert feed.reading("own").stale
 
 
@@ -72,8 +80,7 @@ def test_a_processor_that_keeps_skipping_keeps_its_last_result_as_a_stale_one():
     events = list(stream(noise(2, 20), chunk=250))
     feed = fed(events[:3], [Update(t, "own", Level(t)) for t in (1, 2)], clock=lambda: now[0])
     now[0] = 18
-    for event in [*events[3:], Update(20, "own", Skipped(18))]:
-        feed.handle(event)
+    feed.play(*events[3:], Update(20, "own", Skipped(18)))
     assert (feed.reading("own").result, feed.reading("own").stale) == (Level(2), True)
 
 

@@ -46,8 +46,11 @@ def xvfb():
 
 def test_the_demo_shows_its_alarm_on_a_real_x_server(xvfb, tmp_path):
     environment = os.environ | {"DISPLAY": xvfb, "QT_QPA_PLATFORM": "xcb"}
+    environment["PYQTGRAPH_QT_LIB"] = "PyQt5"  # As other tools ask.
     options = ("--speed", 20, "--duration", 80, "--screenshot", tmp_path / "demo.png")
-    assert "terminal view" not in run_eegmon("demo", *options, env=environment).stderr
+    done = run_eegmon("demo", *options, env=environment)
+    assert "terminal view" not in done.stderr
+    assert "display_failed" not in done.stdout
     picture = pixels(tmp_path / "demo.png")
     assert picture.shape[:2] == (768, 1366)
     assert red_share(picture[:100]) > 0.1
@@ -57,7 +60,7 @@ def test_a_window_blocked_for_a_whole_run_loses_no_sample_and_no_alarm(qtbot):
     name, patient, feed = unique_name(), SimulatedPatient(seed=1), Feed()
     player = Player(patient, name=name, speed=50, wait=True)
     monitor = AttendedMonitor(name, settings=Settings(processors=("seizure",)), duration_s=100)
-    monitor.show_on(feed)
+    monitor.show_on(window=feed)
     window = MonitorWindow(Context(feed, monitor))
     qtbot.addWidget(window)
     window.show()

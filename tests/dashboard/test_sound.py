@@ -1,5 +1,6 @@
 import sys
 import wave
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from scipy import ndimage
 
 from dashboard.alarm_buttons import AlarmButtons
 from dashboard.sound import RATE_HZ, Speaker, burst, sound_problem
-from processors.alarms import Priority
+from processors.alarms import Alarm, Priority
 from tests.support import wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in player is a shell script")
@@ -50,7 +51,7 @@ def test_a_missing_player_and_a_missing_device_are_told_apart(player):
 def test_a_higher_alarm_sounds_at_once(player, tmp_path):
     log = tmp_path / "played"
     player(f'echo "$1" >> "{log}"')
-    sounding = [Priority.LOW]
+    sounding = [Alarm("gap", "", 0)]
 
     def heard(count):
         wait_until(lambda: log.exists() and len(log.read_text("utf-8").splitlines()) > count, 50)
@@ -60,7 +61,7 @@ def test_a_higher_alarm_sounds_at_once(player, tmp_path):
     speaker = Speaker(lambda: sounding[0])
     try:
         assert heard(1) == 1
-        sounding[0] = Priority.HIGH
+        sounding[0] = Alarm("seizure", "", 0)
         assert heard(2) == 10
     finally:
         speaker.close()
@@ -75,3 +76,16 @@ def test_the_window_says_when_there_is_no_sound(player, bench, qtbot):
     qtbot.addWidget(buttons)
     buttons.refresh()
     assert buttons.audio.text().startswith("No sound device")
+
+
+@posix
+def test_a_device_that_is_plugged_in_later_is_found_and_plays_the_test_tones(player, tmp_path):
+    player("exit 1")
+    with closing(Speaker(lambda: None)) as speaker:
+        wait_until(lambda: speaker.problem)
+        (log := tmp_path / "played").touch()
+        player(f'echo "${{1##*/}}" >> "{log}"')
+        wait_until(lambda: speaker.problem is None)
+        speaker.test()
+        wait_until(lambda: "HIGH" in log.read_text("utf-8"))
+    assert log.read_text("utf-8").split()[1:] == ["LOW.wav", "MEDIUM.wav", "HIGH.wav"]

@@ -1,27 +1,16 @@
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegmon.dispatch import Dispatcher
 from eegmon.results.rows import update_row
-from eegmon.settings import Settings
-from processors.alarms import AlarmEvent
-from processors.protocol import Failed, Unavailable, Update
+from processors.protocol import Condition, Failed, Unavailable, Update
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Fault, Segment
-
-
-class Collector(list):
-    handle = list.append
-
-    def close(self):
-        self.append("closed")
-
-    def alarms(self):
-        return [(e.time_s, e.alarm.kind, e.state) for e in self if isinstance(e, AlarmEvent)]
+from tests.support import Collector, dispatched, dispatcher_for
 
 
 @cache
@@ -29,7 +18,7 @@ def results_of_the_patient(sizes):
     """Every default processor's log rows, and the alarms, with chunks of these sizes in turn."""
     patient, seen = SimulatedPatient(), Collector()
     samples = patient.read(0, 75)
-    dispatcher = Dispatcher(Settings(), [seen])
+    dispatcher = dispatcher_for([seen])
     dispatcher.handle(Segment(0.0, patient.description))
     cuts = np.cumsum(np.resize(sizes, samples.shape[1]))
     cuts = cuts[cuts < samples.shape[1]]
@@ -47,11 +36,7 @@ def test_chunk_size_changes_no_result_and_no_alarm(sizes):
 
 
 def alarms_after(*events):
-    seen = Collector()
-    dispatcher = Dispatcher(Settings(processors=()), [seen])
-    for event in events:
-        dispatcher.handle(event)
-    return seen.alarms()
+    return dispatched(events, only=()).alarms()
 
 
 def test_a_fault_of_the_source_is_an_alarm_until_it_ends():
@@ -68,4 +53,12 @@ def test_a_failed_processor_alarms_until_its_next_result():
     ("name", "alarms"), [("seizure", [(0, "detector_off", "raised")]), ("mvar", [])]
 )
 def test_only_the_seizure_detector_alarms_when_it_cannot_run(name, alarms):
-    assert alarms_after(Update(0, name, Unavailable("Too few channels."))) == alarms
+    refusal = Update(0, name, Unavailable("Too few channels."))
+    assert dispatched([refusal], only=["seizure", "mvar"]).alarms() == alarms
+
+
+def test_a_malformed_condition_is_an_alarm_that_names_its_processor():
+    result = SimpleNamespace(conditions=(Condition("loud", 3.5),))
+    (event,) = dispatched([Update(1, "mine", result)], only=()).of(AlarmEvent)
+    assert event.alarm.kind == "processor_failed"
+    assert "mine" in event.alarm.message

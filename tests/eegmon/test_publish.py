@@ -5,24 +5,26 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 import pytest
 
 from eegmon.publish import Publisher
-from processors.alarms import Alarm, AlarmEvent, AlarmStatus
-from processors.protocol import Unavailable, Update
+from processors.protocol import Condition, Unavailable, Update
 from processors.seizure.results import SeizureState
 from streamer.bed import STATUS_TYPE
 from streamer.description import make_info
 from streamer.outlet import open_outlet
-from streamer.values import Segment, Silence
+from streamer.values import Fault, Segment, Silence
 from streamer.ward import WardListener
-from tests.support import describe, running, unique_name, wait_until
+from tests.support import describe, dispatcher_for, running, unique_name, wait_until
 
-SEIZURE = Alarm("seizure", "Possible seizure.", 41.0)
 DETECTING = Update(41.0, "seizure", SeizureState(True, likelihood=0.9, energy_db=12.0))
+SEIZING = replace(
+    DETECTING, result=replace(DETECTING.result, conditions=(Condition("seizure", "Possible."),))
+)
 
 
 class Clock:
@@ -46,10 +48,11 @@ def ward(clock):
 
 
 def start(name, *events):
-    publisher = Publisher(None, count().__next__)
+    """A run that publishes. Every tick is a heartbeat."""
+    run = dispatcher_for([Publisher(None, count().__next__)], only=["seizure"])
     for event in (Segment(0.0, describe(["C3", "C4"], name=name)), *events):
-        publisher.handle(event)
-    return publisher
+        run.handle(event)
+    return run
 
 
 def beds(ward, name):
@@ -58,7 +61,7 @@ def beds(ward, name):
 
 def heard(ward, name, publisher, condition=lambda bed: True):
     def beat():
-        publisher.handle(Silence(41.0))
+        publisher.tick()
         return [bed for bed in beds(ward, name) if not bed.silence and condition(bed)]
 
     return wait_until(beat)[0]
@@ -66,17 +69,17 @@ def heard(ward, name, publisher, condition=lambda bed: True):
 
 def test_a_ward_that_comes_late_learns_the_alarm_and_the_scores(ward):
     name, no_score = unique_name(), Update(0.0, "depression", Unavailable("Too few channels."))
-    with closing(start(name, DETECTING, no_score, AlarmStatus((SEIZURE,)))) as publisher:
+    with closing(start(name, SEIZING, no_score)) as publisher:
         bed = heard(ward, name, publisher)
     assert (bed.priority, bed.status.likelihood, bed.status.armed) == (3, 0.9, True)
     assert (bed.status.depression, bed.status.depression_reason) == (None, "Too few channels.")
 
 
 def test_a_lost_stream_withdraws_the_scores(ward):
-    name, lost = unique_name(), AlarmStatus((Alarm("stream_lost", "Lost.", 42.0),))
-    with closing(start(name, DETECTING, lost)) as publisher:
+    name, lost = unique_name(), (Fault(42.0, "stream_lost", "Lost."), Silence(42.0))
+    with closing(start(name, DETECTING, *lost)) as publisher:
         status = heard(ward, name, publisher).status
-    assert (status.armed, status.likelihood, status.reason) == (False, None, "The stream is lost.")
+    assert (status.armed, status.likelihood, status.reason) == (False, None, "Lost.")
 
 
 def test_a_monitor_that_hangs_turns_to_an_alarm_and_back(ward, clock):
@@ -89,10 +92,10 @@ def test_a_monitor_that_hangs_turns_to_an_alarm_and_back(ward, clock):
         assert heard(ward, name, publisher).priority == 0
 
 
-@pytest.mark.parametrize(("alarms", "lingers"), [((), False), ((SEIZURE,), True)])
+@pytest.mark.parametrize(("alarms", "lingers"), [((), False), ((SEIZING,), True)])
 def test_a_restart_takes_the_beds_place_but_hides_no_unseen_seizure(ward, clock, alarms, lingers):
     name = unique_name()
-    with closing(start(name, AlarmStatus(alarms))) as publisher:
+    with closing(start(name, *alarms)) as publisher:
         old = heard(ward, name, publisher)
     wait_until(lambda: beds(ward, name)[0].silence)
     with closing(start(name)) as publisher:
@@ -147,8 +150,7 @@ def test_another_program_reads_the_scores_and_alarms():
         subprocess.Popen([sys.executable, "-c", _READER, name], stdout=subprocess.PIPE) as reader,
     ):
         reader.stdout.readline()
-        publisher.handle(DETECTING)
-        publisher.handle(AlarmEvent(41.0, "raised", SEIZURE))
+        publisher.handle(SEIZING)
         scores, alarm = json.load(reader.stdout)
     assert (scores["time_s"], scores["likelihood"], scores["energy_db"]) == (41, 0.9, 12)
     assert np.isnan(scores["depression"])

@@ -3,12 +3,10 @@ import io
 import pytest
 from rich.console import Console
 
-from eegmon.dispatch import Dispatcher
-from eegmon.settings import Settings
 from eegmon.terminal import TerminalView
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Marker, Segment, Silence
-from tests.support import describe
+from tests.support import describe, dispatcher_for
 
 
 @pytest.fixture
@@ -17,7 +15,7 @@ def screen():
 
     def show(*events):
         console = Console(file=io.StringIO(), force_terminal=True, color_system=None, width=110)
-        dispatcher = Dispatcher(Settings(), [TerminalView(live=True, console=console)])
+        dispatcher = dispatcher_for([TerminalView(live=True, console=console)])
         for event in events:
             dispatcher.handle(event)
         dispatcher.close()

@@ -4,7 +4,8 @@ import pytest
 from processors.filters import FilterSettings
 from processors.lane import Selection
 from processors.pipeline import Pipeline
-from processors.quality import Quality, QualityProcessor, QualitySettings
+from processors.quality import QualityProcessor, QualitySettings
+from processors.usable import Quality
 from replay.open import open_recording
 from tests.support import noise, sine, stream
 

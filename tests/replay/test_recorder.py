@@ -18,6 +18,7 @@ from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.values import Chunk, Gap, Marker, Origin, Segment, StreamDescription
 from tests.replay.edf_files import patch_header
+from tests.rigs.mishaps import arriving
 from tests.support import describe, noise, stream
 
 HALF_STEP_UV = 1 / 64 + 1e-4
@@ -110,6 +111,29 @@ def test_each_hour_and_each_gap_begins_a_file(tmp_path):
     assert open_recording(paths[2]).duration_s == 5
     paths[1].unlink()
     assert open_recording(tmp_path).gaps == (Gap(3600, 3710),)
+
+
+@PEERS
+def test_a_bridged_loss_stays_inside_the_file_and_reads_back_as_the_same_gap(tmp_path, read):
+    sent = noise(2, 30)
+    kept = np.arange(7500) % 750 < 720
+    kept[-30:] = True
+    (path,) = record(tmp_path, *arriving(sent, describe(["C3", "C4"]), kept))
+    samples, _, texts = read(path)
+    assert texts == ["BAD_ACQ_SKIP"] * 9
+    np.testing.assert_allclose(samples[:, kept], sent[:, kept], atol=0.1)
+    recording = open_recording(tmp_path)
+    expected = [(end_s - 0.12, end_s) for end_s in range(3, 30, 3)]
+    np.testing.assert_allclose([(gap.start_s, gap.end_s) for gap in recording.gaps], expected)
+    np.testing.assert_allclose(recording.read(), np.where(kept, sent, np.nan), atol=HALF_STEP_UV)
+    assert recording.markers == ()
+
+
+def test_a_change_of_sender_reads_back_as_one(tmp_path):
+    segment, chunk = stream(noise(1, 1), chunk=250)
+    later = replace(segment, start_s=1.2, sender=1), replace(chunk, start_s=1.2)
+    record(tmp_path, segment, chunk, *later)
+    assert [run.sender for run in open_recording(tmp_path).runs] == [0, 1]
 
 
 def test_a_sender_that_comes_back_changed_keeps_both_layouts(tmp_path):
@@ -226,6 +250,6 @@ except OSError as error:
 
 def test_a_newer_format_is_refused(tmp_path):
     (path,) = record(tmp_path, *stream(noise(1, 1)))
-    patch_header(path, recording="Startdate X X X eegmon/2")
+    patch_header(path, recording="Startdate X X X eegmon/3")
     with pytest.raises(EegmonError, match="newer eegmon"):
         open_recording(tmp_path)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamer.pace import PaceMeter
+from streamer.pace import PaceMeter, PushMeter
 
 
 def verdicts(clock_s, stream_s, stamps=None):
@@ -15,7 +15,7 @@ def verdicts(clock_s, stream_s, stamps=None):
 CLOCK_S = np.arange(0, 60, 0.05)
 
 
-@pytest.mark.parametrize("speed", [110 / 200, 0.85, 250 / 200])
+@pytest.mark.parametrize("speed", [110 / 200, 0.85, 250 / 200, 2, 10])
 def test_a_wrong_rate_is_measured_within_ten_seconds(speed):
     meter, wrong = verdicts(CLOCK_S, CLOCK_S * speed)
     assert meter.speed == pytest.approx(speed)
@@ -24,7 +24,7 @@ def test_a_wrong_rate_is_measured_within_ten_seconds(speed):
 
 @pytest.mark.parametrize("speed", [0.97, 1.0, 1.5, 2, 10, 500])
 def test_drift_and_sped_up_replays_are_not_wrong(speed):
-    meter, wrong = verdicts(CLOCK_S, CLOCK_S * speed)
+    meter, wrong = verdicts(CLOCK_S, CLOCK_S * speed, CLOCK_S * speed)
     assert not wrong.any()
     assert meter.sped_up == (speed > 1)
 
@@ -48,3 +48,17 @@ def test_the_verdict_is_withdrawn_when_the_rate_comes_right():
     _, wrong = verdicts(CLOCK_S, np.where(CLOCK_S < 20, CLOCK_S / 2, CLOCK_S - 10))
     assert wrong[(CLOCK_S > 10) & (CLOCK_S < 20)].all()
     assert not wrong[CLOCK_S > 31].any()
+
+
+@pytest.mark.parametrize(("speed", "shortfall"), [(0.98, 0.02), (0.9999, 0), (1, 0)])
+def test_lost_packets_under_jittered_stamps_show_as_a_shortfall(speed, shortfall):
+    clock_s = CLOCK_S + np.random.default_rng(0).exponential(0.01, len(CLOCK_S))
+    assert verdicts(clock_s, CLOCK_S * speed)[0].shortfall == pytest.approx(shortfall, abs=0.002)
+
+
+def test_a_backlog_earns_no_lasting_patience():
+    meter = PushMeter()
+    meter.observe(5, 5)
+    for _ in range(10):
+        meter.observe(0.1, 0.1)
+    assert meter.patience_s < 2

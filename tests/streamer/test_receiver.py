@@ -13,7 +13,7 @@ import pytest
 from streamer.discovery import find_streams
 from streamer.errors import EegmonError
 from streamer.receiver import Receiver
-from streamer.values import Chunk, Fault, Note, Silence
+from streamer.values import Chunk, Fault, Note, Segment, Silence
 from tests.streamer.listening import Heard, listening
 from tests.streamer.stand_in import Sender, sending
 from tests.support import unique_name, wait_until
@@ -41,6 +41,20 @@ def test_a_sender_that_pushes_once_a_second_raises_nothing(sender):
         heard.until_count(1000)
     assert (heard.gaps, heard.faults) == ([], [])
     assert ["uneven" in note.message for note in heard.of(Note)] == [True]
+
+
+def test_a_sender_that_pushes_every_two_seconds_gets_one_note_and_no_alarm(sender):
+    sender = replace(sender, push=500)
+    with sending(sender), listening(sender.name) as heard:
+        heard.until_count(3000)
+    assert (heard.gaps, heard.faults) == ([], [])
+    assert sum("2.0 s" in note.message for note in heard.of(Note)) == 1
+
+
+def test_twice_the_declared_rate_with_stamps_from_the_clock_is_a_wrong_rate(sender):
+    sender = replace(sender, rate_hz=125, speed=2)
+    with sending(sender), listening(sender.name) as heard:
+        assert "declares 125 Hz but delivers 2" in heard.until_fault("wrong_rate").message
 
 
 def test_missing_samples_leave_a_gap_of_their_length(sender):
@@ -139,6 +153,30 @@ def test_a_lost_stream_is_never_replaced_by_another_bed_of_the_same_name(sender)
             with sending(ours):
                 heard.until_fault("stream_lost", active=False)
     assert {len(chunk.samples) for chunk in heard.of(Chunk)} == {2}
+
+
+def test_a_stream_chosen_by_its_id_is_never_replaced_by_a_namesake(sender):
+    ours = replace(sender, source_id=f"{sender.name}-A")
+    theirs = replace(sender, source_id=f"{sender.name}-B", labels=("Cz",))
+    with sending(ours) as process, listening(ours.source_id) as heard:
+        heard.until_count(25)
+        process.kill()
+        with sending(theirs):
+            silent = len(heard.of(Silence))
+            wait_until(lambda: len(heard.of(Silence)) > silent + 20)
+    assert heard.faults == [("stream_lost", True)]
+
+
+@pytest.mark.parametrize(("new_id", "senders"), [("A", [0, 0]), ("B", [0, 1])])
+def test_a_stream_chosen_by_name_follows_a_new_id_and_names_both(sender, new_id, senders):
+    with sending(replace(sender, source_id="headset-A")) as first, listening(sender.name) as heard:
+        heard.until_count(25)
+        first.kill()
+        with sending(replace(sender, source_id=f"headset-{new_id}")):
+            heard.until_fault("stream_lost", active=False)
+    assert [segment.sender for segment in heard.of(Segment)] == senders
+    said = [fault.message for fault in heard.of(Fault) if fault.kind == "sender_changed"]
+    assert ["headset-A" in text and "headset-B" in text for text in said] == [True] * senders[1]
 
 
 @pytest.mark.parametrize(

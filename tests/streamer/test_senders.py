@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegmon.dispatch import Dispatcher
-from eegmon.settings import Settings
 from processors.alarms import AlarmEvent
 from processors.protocol import Update
+from processors.run_state import RunStatus
 from processors.spectrogram import Spectrum
 from streamer.values import Marker, Note, Segment
-from tests.streamer.listening import Heard, listening
+from tests.streamer.listening import listening
 from tests.streamer.stand_in import Sender, sending
-from tests.support import TEN_TWENTY, unique_name, wait_until
+from tests.support import TEN_TWENTY, dispatched, unique_name, wait_until
 
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 EMOTIV = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
@@ -73,13 +72,7 @@ def received(length_s, *, options=None, **habits):
 
 
 def analysed(heard):
-    told = Heard()
-    told.handle = told
-    settings = Settings().changed(processors=("quality", "spectrogram", "seizure"))
-    dispatcher = Dispatcher(settings, [told])
-    for event in heard.events:
-        dispatcher.handle(event)
-    return told
+    return dispatched(heard.events, only=("quality", "spectrogram", "seizure"))
 
 
 def alarms(heard):
@@ -128,8 +121,10 @@ def test_volts_called_microvolts_are_a_unit_warning_that_the_unit_option_ends():
 @pytest.mark.parametrize("fill", [np.nan, np.inf, 1e300, 0.0, 187_500.0, -1000.0])
 def test_a_blind_stretch_alarms_and_the_monitor_recovers(fill):
     script = [(10, "fill", fill), (20, "fill", None)]
-    _, heard = received(45, script=script, speed=100, format="double64")
-    assert alarms(heard) == [("signal_lost", "raised"), ("signal_lost", "cleared")]
+    _, heard = received(60, script=script, speed=100, format="double64")
+    raised = [kind for kind, state in alarms(heard) if state == "raised"]
+    assert raised == ["signal_lost", "detector_off"]
+    assert analysed(heard).of(RunStatus)[-1].watch.state == "watching"
 
 
 def test_too_few_samples_alarm_with_the_measured_rate_and_no_gap():

@@ -74,7 +74,18 @@ def test_a_sped_up_replay_is_unbroken_even_if_it_pauses(push, speed):
 
 @pytest.mark.parametrize("push", [1, 11, 110])
 def test_too_few_samples_are_a_wrong_rate_and_not_a_run_of_gaps(push):
-    assert jumps(dated_back(np.arange(2200 // push) * push / 137.5, push), pull=push) == {}
+    times = np.arange(2200 // push) * push / 137.5
+    times += np.random.default_rng(0).exponential(0.0005, len(times))
+    assert jumps(dated_back(times, push), pull=push) == {}
+
+
+@pytest.mark.parametrize("every_s", [0.3, 1.75, 2.5, 3])
+@pytest.mark.parametrize("lost", [1, 5, 31])
+def test_with_counted_stamps_every_lost_packet_is_a_gap(every_s, lost):
+    every = round(every_s * RATE_HZ)
+    stamps = counted()[np.arange(5000) % every < every - lost]
+    expected = dict.fromkeys(range(every - lost, len(stamps), every - lost), lost / RATE_HZ)
+    assert jumps(stamps, pull=5) == pytest.approx(expected)
 
 
 def test_stamps_that_go_back_and_stay_there_are_a_break():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from streamer.sleep import Clocks, SleepMeter
 from streamer.stamps import Stretch
 from streamer.timeline import Timeline
 from streamer.values import Chunk, Fault, Silence
@@ -79,7 +80,22 @@ def test_a_stamp_has_its_time_before_in_and_after_a_gap(timeline, stamp, time_s)
     assert timeline.time_of(stamp) == pytest.approx(time_s)
 
 
-def test_a_stream_that_keeps_losing_half_its_samples_has_a_wrong_rate(timeline, heard):
-    for stamp in range(102, 130, 2):
+def test_a_stream_that_keeps_losing_samples_has_one_lasting_alarm_and_the_right_rate(
+    timeline, heard
+):
+    for stamp in range(102, 200, 2):
         timeline.add(second(stamp, 1.0), stamp + 1.0)
-    assert "delivers 125 samples a second" in heard.until_fault("wrong_rate").message
+    assert set(heard.faults) == {("gap", True)}
+    assert len(heard.gaps) == 49
+
+
+@pytest.mark.parametrize("clock_runs_on", [False, True], ids=["Linux", "Windows"])
+@pytest.mark.parametrize("sender_is_here", [False, True])
+def test_an_hours_sleep_is_an_hours_gap(timeline, heard, clock_runs_on, sender_is_here):
+    meter = SleepMeter(iter([Clocks(1, 1, 1), Clocks(2, 3602, 3602)]).__next__)
+    now_s = 102 + 3600 * clock_runs_on
+    assert meter.lapse(101) is None
+    timeline.lapse(meter.lapse(now_s), sender_is_here=sender_is_here)
+    jump_s = 3600.0 * (clock_runs_on or not sender_is_here)
+    timeline.add(second(101 + jump_s, jump_s), now_s)
+    assert (heard.gaps, heard.faults) == ([(1, 3601)], [("gap", True)])

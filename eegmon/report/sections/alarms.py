@@ -9,7 +9,7 @@ from processors.alarms import Alarm, AlarmEvent
 
 @dataclass
 class Episode:
-    """One alarm from when it was raised."""
+    """One alarm from when it was raised, until it cleared or was raised anew."""
 
     alarm: Alarm
     cleared_s: float | None = None
@@ -31,6 +31,8 @@ def episodes(log: Iterable[AlarmEvent]) -> list[Episode]:
     for event in log:
         kind = event.alarm.kind
         if event.state == "raised":
+            if kind in newest and newest[kind].cleared_s is None:
+                newest[kind].cleared_s = event.time_s
             newest[kind] = Episode(event.alarm)
             found.append(newest[kind])
         elif kind in newest and event.state == "cleared":

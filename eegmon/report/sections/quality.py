@@ -14,7 +14,7 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
 from eegmon.report.run import Run
-from processors.quality import Quality
+from processors.usable import Quality
 from streamer.values import FloatArray
 
 _STATES = list(Quality)

@@ -51,8 +51,8 @@ def with_rhythm(channels, duration_s, span_s, rate_hz=250.0):
 def run_into(folder, events, *own, only=("quality", "trends"), finish=True):
     settings = Settings().changed(processors=only)
     processors = build_processors(settings, own)
-    sinks = [ResultWriter(folder, Summary(settings, processors)), Evidence(folder)]
-    dispatcher = Dispatcher(settings, sinks, Pipeline(processors))
+    sinks = [ResultWriter(folder, Summary(settings, processors), print), Evidence(folder)]
+    dispatcher = Dispatcher(Pipeline(processors), sinks)
     for event in events:
         dispatcher.handle(event)
     if finish:

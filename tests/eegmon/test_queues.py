@@ -1,18 +1,23 @@
 import numpy as np
 
-from eegmon.inbox import Inbox
+from eegmon.queues import DurationLimit, EventQueue
 from streamer.values import Chunk, Marker, Segment, Silence
 from tests.support import describe, noise, stream
 
 
 def passed(events, duration_s=None):
-    inbox = Inbox(duration_s)
-    for event in events:
-        inbox.put(event)
+    limit, queue = DurationLimit(duration_s), EventQueue(lambda: 0.0)
+    for event in filter(None, map(limit.cut, events)):
+        queue.put(event)
+    return drained(queue), limit.expired
+
+
+def drained(queue):
+    queue.end()
     items = []
-    while not inbox.empty():
-        items += inbox.take(0)
-    return items, inbox.expired
+    while not queue.finished:
+        items += queue.take(0)
+    return items
 
 
 def samples_of(items):
@@ -46,3 +51,14 @@ def test_chunks_are_joined_but_never_across_another_event():
 def test_a_long_backlog_is_not_taken_in_one_piece():
     items, _ = passed(stream(noise(1, 300), chunk=2500))
     assert {item.samples.shape[1] for item in items[1:]} == {2500}
+
+
+def test_a_full_queue_keeps_markers_and_turns_the_samples_it_gave_up_into_a_gap():
+    segment, *chunks = stream(noise(1, 4), chunk=250)
+    queue = EventQueue(lambda: 0.0, most_events=2)
+    for event in (segment, *chunks[:3], marker := Marker(2.5, "kept")):
+        queue.put(event)
+    assert [*queue.take(0)][2:] == [marker]
+    queue.put(chunks[3])
+    resumed, chunk = drained(queue)
+    assert (resumed.start_s, chunk.start_s) == (3, 3)
