@@ -13,6 +13,7 @@ from streamer.discovery import called, find_streams
 from streamer.inlet import Inlet
 from streamer.network import load_lsl
 from streamer.outlet import linger, open_outlet
+from tests.rigs import mishaps
 
 CHANNELS = ("F7", "T7", "P7", "F8", "T8", "P8")
 CYCLE_S = int(simulator.SEIZURE_EVERY_S)
@@ -27,6 +28,12 @@ FAULTS = {
     "sender restarts at another rate": "stream_lost",
     "flat lines": "signal_lost",
     "volts called microvolts": "wrong_unit",
+    "125 ms lost every 3 s": "gap",
+    "half of the samples lost": "detector_off",
+    "test signal": "signal_lost",
+    "cap off the head": "signal_lost",
+    "impedance current": "interference",
+    "all channels against a rail": "signal_lost",
     "55 % of the declared rate": "wrong_rate",
 }
 
@@ -35,7 +42,16 @@ _DAMAGE = {
     "flat lines": np.zeros_like,
     "one channel railed": lambda x: np.where(np.array(CHANNELS) == "F8", 187_500, x),
     "volts called microvolts": lambda x: x * 1e-6,
+    "all channels against a rail": lambda x: mishaps.against_rail(x.T).T,
 }
+# What takes the place of the EEG, or is added to it, given the rate and a generator.
+_FOREIGN = {
+    "test signal": lambda x, *given: mishaps.square_wave(len(x), FAULT_S, *given),
+    "cap off the head": lambda x, *given: mishaps.open_inputs(len(x), FAULT_S, *given),
+    "impedance current": lambda x, rate_hz, rng: mishaps.with_tone(x, rate_hz, 31.25, rng),
+}
+# So many seconds are lost after so many.
+_LOSSES = {"125 ms lost every 3 s": (0.125, 3), "half of the samples lost": (1.0, 1)}
 # Any further, and the monitor's memory would show its queue of work, not what it keeps.
 _AHEAD_S = 20.0
 
@@ -91,6 +107,15 @@ class Amplifier:
             case "55 % of the declared rate":
                 self._dawdle()
                 return
+            case _ if fault in _LOSSES:
+                self._lose(*_LOSSES[fault])
+                return
+            case _ if fault in _FOREIGN:
+                eeg = np.vstack([self._second(ahead_s) for ahead_s in range(FAULT_S)]).T
+                changed = _FOREIGN[fault](eeg, self._rate_hz, np.random.default_rng(self.sent))
+                seconds = iter(np.split(np.ascontiguousarray(changed.T), FAULT_S))
+                self.send(FAULT_S, lambda _: next(seconds))
+                return
         self.send(FAULT_S, _DAMAGE.get(fault, np.asarray))
 
     def wait_until_lost(self) -> None:
@@ -117,6 +142,12 @@ class Amplifier:
     def _alarms(self, kind: str) -> bool:
         return any(alarm.kind == kind for alarm in self._status().alarms)
 
+    def _lose(self, length_s: float, every_s: int) -> None:
+        for _ in range(FAULT_S // every_s):
+            self.send(every_s)
+            self._stamp += length_s
+            self._skipped_s += length_s
+
     def _dawdle(self) -> None:
         for _ in range(FAULT_S):
             for part in np.split(self._second(), 8):
@@ -133,8 +164,8 @@ class Amplifier:
         self._outlet, self._rate_hz = open_outlet(info, 3600), rate_hz
         self._stamp = load_lsl().local_clock()
 
-    def _second(self) -> np.ndarray:
-        first = self.sent_s * simulator.RATE_HZ % len(self._eeg)
+    def _second(self, ahead_s: int = 0) -> np.ndarray:
+        first = (self.sent_s + ahead_s) * simulator.RATE_HZ % len(self._eeg)
         return self._eeg[first : first + simulator.RATE_HZ : simulator.RATE_HZ // self._rate_hz]
 
     def _push(self, values: np.ndarray) -> None:

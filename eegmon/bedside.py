@@ -33,6 +33,8 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         stop_on_signals(monitor.stop),
         ThreadPoolExecutor(1, "eegmon-run") as pool,
     ):
+        if not visible and sys.stderr and sys.stderr.isatty():
+            _say_without_waiting("Looking for the stream...")
         terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
         try:
             if visible or screenshot:
@@ -41,11 +43,23 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
                 run = _in_terminal(monitor, pool, terminal, speaker)
         finally:
             monitor.stop()
-        results = run.result()
-    # A terminal that is still blocked must not keep the program from ending.
-    if results and terminal.closed:
+        wait([run])
+    if not terminal.closed:
+        _abandon_terminal()
+    if results := run.result():
         with suppress(BrokenPipeError):
             print(printable(f"{results.folder}: {findings(results)}"), flush=True)
+
+
+def _say_without_waiting(line: str) -> None:
+    threading.Thread(target=os.write, args=[2, f"{line}\n".encode()], daemon=True).start()
+
+
+def _abandon_terminal() -> None:
+    """One that is still blocked must not keep the program from ending."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2) if os.path.sameopenfile(1, 2) else (1,):
+        os.dup2(nowhere, descriptor)
 
 
 def choose_display(*, headless: bool, screenshot: Path | None) -> bool:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegmon.dispatch import Dispatcher
 from eegmon.outputs import Callbacks, Guarded, Purpose, Queued, SinkFaults, on_disk
@@ -27,6 +28,9 @@ from streamer.errors import EegmonError
 from streamer.receiver import Receiver
 from streamer.sleep import staying_awake
 from streamer.values import Chunk, Marker, Segment, SourceEvent
+
+if TYPE_CHECKING:
+    from eegmon.terminal import TerminalView
 
 WINDOW = Purpose("draw the window", "display_failed", "restart the monitor")
 _TERMINAL = Purpose(
@@ -49,7 +53,7 @@ class RunPlan:
     on_alarm: Callable[[AlarmEvent], object] | None
     window: Sink | None = None
     """It must never wait."""
-    terminal: Sink | None = None
+    terminal: "TerminalView | None" = None
     attended: bool = False
     """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""
     stopping: bool = False
@@ -135,7 +139,7 @@ class LiveRun:
             bed = plan.publish if isinstance(plan.publish, str) else plan.name
             self._queue(Publisher(bed), _WARD, Publisher.WANTED)
         if plan.terminal:
-            self._queue(plan.terminal, _TERMINAL, ResultWriter.WANTED)
+            self._queue(plan.terminal, _TERMINAL, plan.terminal.WANTED)
         window = [Guarded(plan.window, WINDOW, self.faults)] if plan.window else []
         self._pipeline = LivePipeline(
             self._processors, settings.filters, settings.wavelet, self._inbox.put

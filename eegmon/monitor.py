@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegmon.dispatch import Dispatcher
 from eegmon.lineup import build_processors
@@ -23,6 +24,9 @@ from streamer.errors import InputError
 from streamer.heap import release_freed_memory
 from streamer.network import configure_lsl
 from streamer.values import Marker
+
+if TYPE_CHECKING:
+    from eegmon.terminal import TerminalView
 
 _SILENT_WATCHDOG = Alarm("monitor_stalled", "The monitor does not answer.", 0.0)
 
@@ -129,7 +133,9 @@ class AttendedMonitor(Monitor):
     def choose_stream(self, name: str) -> None:
         self._plan.name = name
 
-    def show_on(self, *, window: Sink | None = None, terminal: Sink | None = None) -> None:
+    def show_on(
+        self, *, window: Sink | None = None, terminal: "TerminalView | None" = None
+    ) -> None:
         self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
 
     def sounding(self) -> Alarm | None:

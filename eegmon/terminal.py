@@ -25,12 +25,12 @@ from dashboard.words import clock_time, percent
 from eegmon.printing import NOTICE, printable
 from processors.alarms import BLINDING_KINDS, Alarm, AlarmEvent, Priority
 from processors.bands import BANDS_HZ
-from processors.events import Event
+from processors.events import Event, OperatorState
 from processors.protocol import Update
 from processors.run_state import RunStatus
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
-from streamer.values import Marker, Note, Segment, StreamDescription
+from streamer.values import Gap, Marker, Note, Segment, StreamDescription
 
 _STYLES = {
     Priority.HIGH: "bold white on red",
@@ -54,6 +54,8 @@ class TerminalView:
 
     It writes only inside `handle` and `close`, so whoever calls those knows when it is blocked.
     """
+
+    WANTED = (Segment, Gap, Marker, Note, Update, AlarmEvent, RunStatus, OperatorState)
 
     def __init__(
         self,
@@ -81,11 +83,12 @@ class TerminalView:
                 redirect_stdout=False,
                 redirect_stderr=False,
             )
-            self._live.start(refresh=True)
 
     def handle(self, event: Event) -> None:
         if self._live:
             self._feed.handle(event)
+            if not self._live.is_started:
+                self._live.start(refresh=True)
         match event:
             case RunStatus():
                 self._follow(event)
@@ -103,7 +106,7 @@ class TerminalView:
                 self._say(event.time_s, event.message)
 
     def close(self) -> None:
-        if self._live:
+        if self._live and self._live.is_started:
             with suppress(OSError):
                 self._live.transient = self._description is None
                 self._live.stop()
@@ -124,7 +127,7 @@ class TerminalView:
     def render(self) -> RenderableType:
         feed = self._feed
         if feed.description is None:
-            return Text("Looking for the stream...", "dim")
+            return Text("Waiting for the first samples...", "dim")
         facts = Table.grid(padding=(0, 2))
         facts.add_column(no_wrap=True)
         for readout in readouts(feed):

@@ -19,10 +19,10 @@ FAST_HZ = 13.0
 """Above this no seizure holds a steady frequency, so a tone is easy to tell and safe to remove."""
 
 _LOWEST_HZ = 1.75
-_LEAST_UV = {"slow": 35.0, "fast": 15.0}
+_LEAST_UV = {"slow": 35.0, "fast": 23.0}
 _LEAST_SHARE = 0.05
 # Over so many frames, the share of a line's power that one sine must explain: slow, and fast.
-_FITS = {6: (0.998, 0.99), 8: (0.997, 0.96), 20: (0.993, 0.9), 50: (0.95, 0.85)}
+_FITS = {6: (0.9995, 0.99), 8: (0.997, 0.96), 20: (0.993, 0.9), 50: (0.95, 0.85)}
 _OFFSETS_HZ = np.linspace(-0.3, 0.3, 301)
 _SAME_HZ = 1.5
 _GONE_SHARE, _GONE_FRAMES = 0.4, 2

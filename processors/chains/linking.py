@@ -75,17 +75,18 @@ def _link(samples: IntArray, scales: FloatArray, u: int, v: float) -> IntArray:
     takers = np.empty_like(labels)
     n_chains = n_tips = start = 0
     while start < len(samples):
-        now, stop, above = samples[start], start, 0
+        now, stop, above, n_open = samples[start], start, 0, 0
         for tip in range(n_tips):
-            takers[tip] = -1
+            if now - samples[tips[tip]] <= u:
+                tips[n_open], takers[n_open], n_open = tips[tip], -1, n_open + 1
+        n_tips = n_open
         while stop < len(samples) and samples[stop] == now:
             while above < n_tips and scales[tips[above]] > scales[stop]:
                 above += 1
             nearest, least = -1, math.inf
             for tip in range(max(above - 1, 0), min(above + 1, n_tips)):
                 distance = abs(scales[tips[tip]] - scales[stop])
-                close = distance <= reaches[labels[tips[tip]]] and now - samples[tips[tip]] <= u
-                if close and distance < least:
+                if distance <= reaches[labels[tips[tip]]] and distance < least:
                     nearest, least = tip, distance
             if nearest >= 0:
                 rival = takers[nearest]
@@ -97,7 +98,7 @@ def _link(samples: IntArray, scales: FloatArray, u: int, v: float) -> IntArray:
         for tip in range(n_tips):
             if takers[tip] >= 0:
                 labels[takers[tip]] = labels[tips[tip]]
-            elif now - samples[tips[tip]] < u:
+            else:
                 while point < stop and scales[point] > scales[tips[tip]]:
                     merged[count], count, point = point, count + 1, point + 1
                 merged[count], count = tips[tip], count + 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QContextMenuEvent, QImage
-from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QLabel
+from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QLabel, QMessageBox
 
 from dashboard.dialogs import MontageForm
 from processors.events import OperatorState
@@ -20,6 +20,11 @@ Key = Qt.Key
 @pytest.fixture
 def rig(bench):
     return bench().play(stream(noise(19, 40, sd_uv=8)))
+
+
+def answer(rig, text):
+    (question,) = [box for box in rig.window.findChildren(QMessageBox) if box.isVisible()]
+    rig.click(next(button for button in question.buttons() if button.text() == text))
 
 
 def label_of(rig, name):
@@ -142,7 +147,11 @@ def test_markers_by_key_and_by_text(rig, qtbot):
 def test_recording_starts_and_stops(rig):
     rig.press(Key.Key_R)
     assert rig.window.header.facts()["recording"] == "● Recording"
+    rig.press(Key.Key_R)
+    answer(rig, "Carry on")
+    assert rig.window.header.facts()["recording"] == "● Recording"
     rig.click(rig.window.toolbar.record)
+    answer(rig, "Stop recording")
     assert rig.window.header.facts()["recording"] == "Not recording"
 
 
@@ -205,9 +214,29 @@ def test_a_click_in_the_history_goes_to_that_moment(rig):
     assert rig.context.page_end_s == 17
 
 
-def test_closing_the_window_stops_the_monitor(rig):
+def test_closing_the_window_stops_the_monitor_only_after_a_question(rig):
     rig.window.close()
+    answer(rig, "Carry on")
+    assert (rig.stopped, rig.window.isVisible()) == (False, True)
+    rig.window.close()
+    answer(rig, "Stop monitoring")
     assert rig.stopped
+
+
+def test_a_key_pressed_while_the_window_hung_acknowledges_nothing_new(rig):
+    rig.dispatcher.handle(Fault(40, "stream_lost", "Lost."))
+    rig.now += 10
+    rig.settle().press(Key.Key_A)
+    assert not rig.feed.alarms.alarms[0].acknowledged
+
+
+def test_a_part_that_cannot_draw_is_reported_and_the_banner_goes_on(rig, monkeypatch):
+    monkeypatch.setattr(rig.window.traces, "refresh", lambda: 1 / 0)
+    rig.play([Fault(40, "stream_lost", "Lost.")])
+    assert rig.failures.pop().startswith("ZeroDivisionError")
+    assert rig.window.technical_alarm.notice.headline == "Stream lost"
+    monkeypatch.undo()
+    rig.failures.clear()
 
 
 def test_the_manual_names_every_key(rig):

@@ -136,3 +136,5 @@ def test_a_result_that_cannot_be_drawn_costs_only_its_panel(bench):
     rig = bench().play([*stream(noise(2, 3)), Update(3, "odd", Odd())])
     assert "RuntimeError: no text" in rig.panel("odd").notice
     assert rig.panel("Quality").notice is None
+    assert set(rig.failures) == {"RuntimeError: no text"}
+    rig.failures.clear()

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegmon.results.rows import update_row
+from processors.alarms import AlarmEvent
 from processors.protocol import Condition, Failed, Unavailable, Update
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Fault, Segment

@@ -11,6 +11,8 @@ from eegmon.results.files import JsonLines
 from eegmon.results.rows import update_row
 from processors.protocol import Update
 from streamer.values import Gap
+from tests.eegmon.report.runs import run_into
+from tests.support import noise, read_summary, stream
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +94,12 @@ def test_a_user_s_result_is_logged_as_strict_json_without_its_large_arrays():
         "level": None,
         "bands": [0.5, None],
     }
+
+
+def test_thousands_of_gaps_leave_the_running_summary_small_and_are_all_listed(tmp_path):
+    events = [e for n in range(2000) for e in stream(noise(1, 0.2), start_s=n * 0.3)]
+    run_into(tmp_path / "running", events, only=(), finish=False)
+    run_into(tmp_path / "ended", events, only=())
+    assert len(read_summary(tmp_path / "running")["gaps"]) <= 20
+    assert len(read_summary(tmp_path / "ended")["gaps"]) == 1999
+    assert len(eegmon.Results(tmp_path / "ended").gaps) == 1999

@@ -35,7 +35,7 @@ def test_the_view_shows_the_alarm_the_origin_and_the_notice(screen):
 
 
 def test_a_silent_stream_is_marked(screen):
-    assert "NO DATA" in screen(*patient_until(5), Silence(8))
+    assert "NO SIGNAL" in screen(*patient_until(5), Silence(8))
 
 
 def test_markup_and_escape_codes_are_shown_as_typed(screen):

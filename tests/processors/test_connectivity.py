@@ -240,7 +240,7 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
         booking = book(ConnectivityProcessor(ConnectivitySettings()), layout)
         lane = Lane([booking], layout, CwtSettings(), {})
         behind = lambda: 30 < booking.due / 250 < 30 + skipped  # noqa: E731
-        *_, newest = lane.feed(Block(x, x, flags, flags), Selection(), behind=behind)
+        *_, newest = lane.feed(Block(x, x, flags, flags, flags[:1]), Selection(), behind=behind)
         return newest.result
 
     got, expected = last(skip_s), last(0)

@@ -21,7 +21,7 @@ def kinds(result):
 
 
 def eeg(duration_s=12, rate_hz=250.0):
-    return noise(4, duration_s, rate_hz, sd_uv=10)
+    return noise(4, duration_s, rate_hz, sd_uv=10 * (rate_hz / 250) ** 0.5)
 
 
 FAULTS = {

@@ -81,7 +81,7 @@ class Starts:
         return self.needs
 
     def process(self, window):
-        return float(window.bridged.mean())
+        return 0 if window.bridged is None else window.bridged.mean()
 
 
 @pytest.mark.parametrize("urgent", [False, True])

@@ -12,7 +12,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Sender:
-    """Each channel is `offset + gain * (a 10 Hz sine of amplitude 100, plus a little noise)`."""
+    """Each channel is `offset + gain * (a rhythm of about 10 Hz and amplitude 100, and noise)`."""
 
     name: str
     labels: tuple = ("Fp1", "Fp2")
@@ -46,7 +46,8 @@ class Sender:
         """(channel, sample), before gain and offset."""
         index, row = np.arange(first, stop), np.arange(self.channels)[:, None]
         noise = (np.sin(index * 12.9898 + row * 78.233) * 43758.5453) % 10 - 5
-        return 100 * np.sin(2 * np.pi * 10 * index / self.rate_hz + row) + noise
+        time_s = index / self.rate_hz
+        return 100 * np.sin(2 * np.pi * 10 * time_s + 2 * np.sin(time_s) + row) + noise
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from eegmon.report import evidence, store
 from eegmon.report.evidence import Evidence
 from eegmon.report.excerpts import Excerpt
 from processors.protocol import Update
+from processors.run_state import RunStatus
 from processors.seizure.results import Seizure, SeizureState
 from streamer.errors import EegmonError
 from streamer.values import Chunk
@@ -110,8 +111,9 @@ def test_a_refused_write_is_made_good_later(tmp_path):
     for event in early:
         sink.handle(event)
     state = SeizureState(True, seizure=Seizure(40, 45, None, ("Fp1",), None, 6, 12, None))
+    sink.handle(Update(45, "seizure", state))
     with pytest.raises(FileExistsError):
-        sink.handle(Update(45, "seizure", state))
+        sink.handle(RunStatus())
     (tmp_path / "evidence").unlink()
     sink.handle(last)
     sink.close()

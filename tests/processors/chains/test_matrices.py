@@ -6,7 +6,7 @@ row and not the one after. Each drawing is set in a margin, clear of the matrix'
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from processors.chains.areas import chains_and_areas
@@ -104,6 +104,7 @@ def plain_links(samples, scales, u, v):
     return sorted(chains)
 
 
+@example(751, 4, 179)  # A chain that closes in a column without extrema.
 @given(st.integers(0, 1000), st.integers(1, 5), st.integers(1, 400))
 def test_the_kernel_links_as_the_plain_rule_does(seed, u, count):
     rng = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ from itertools import chain, takewhile
 import numpy as np
 import pytest
 
+from processors.alarms import PATIENT_KINDS
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from tests.processors.seizure import alerts as run
@@ -14,7 +15,7 @@ alerts = partial(run.alerts, detector="energy")
 
 
 def kinds(state):
-    return [condition.kind for condition in state.conditions]
+    return [condition.kind for condition in state.conditions if condition.kind in PATIENT_KINDS]
 
 
 def planted(duration_s, onset_s, end_s):
@@ -118,4 +119,5 @@ def test_electrodes_are_paired_anew_around_dead_ones_without_losing_the_baseline
 
 def test_with_no_usable_channel_it_says_so():
     last = states(stream(np.zeros((4, 250 * 30))))[30]
-    assert (last.armed, last.reason, last.energy_db) == (False, "No channel is usable.", None)
+    assert (last.armed, last.energy_db) == (False, None)
+    assert last.reason.startswith("No channel is usable; ")
