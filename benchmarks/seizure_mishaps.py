@@ -75,7 +75,8 @@ def main() -> None:
     for mishap in MISHAPS:
         if any(word in mishap for word in sys.argv[1:] or [""]):
             jobs = [(seed, case, mishap) for seed, case in enumerate(cases)]
-            total = sum(Workers().map(watch, jobs, mishap), Counter())
+            total = sum(Workers(jobs=2).map(watch, jobs, mishap), Counter())
+            print(mishap, dict(total), file=sys.stderr, flush=True)
             rows.append(
                 (
                     mishap,

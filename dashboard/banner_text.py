@@ -10,6 +10,7 @@ WATCH_HEADLINES = {
     "watching": "No seizure alarm",
     "warm-up": "Warming up",
     "interrupted": "Seizure alerts interrupted",
+    "unreliable": "Seizure alerts unreliable",
     "off": "Seizure alerts off",
 }
 

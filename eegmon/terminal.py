@@ -45,6 +45,7 @@ _REFRESH_S = 0.25
 _WATCH_LINES = {
     "watching": "Seizure alerts are on.",
     "warm-up": "Warming up.",
+    "unreliable": "Seizure alerts are unreliable.",
     "off": "Seizure alerts are off.",
 }
 

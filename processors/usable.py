@@ -28,7 +28,8 @@ _LATEST_S = 2.0
 # No channel of the public recordings reaches a ratio of 50, not even in intensive care.
 _MAINS_ALONE, _MAINS_OVER_NOISE = 60.0, 8.0
 _AMPLIFIER_NOISE_UV = (0.1, 2.5)
-_WHITE_WITHIN_DB = 4.0
+# Suppressed EEG in intensive care can be nearly white, and lie under strong hum.
+_WHITE_WITHIN_DB, _SURELY_WHITE_DB = 4.0, 1.5
 _IDENTICAL, _NEARLY_IDENTICAL, _SILENT_UV = 0.003, 0.05, 1.0
 _SQUARE_SHARE = 0.85
 
@@ -180,10 +181,11 @@ def _without_contact(
     eeg_uv, mains_uv = np.sqrt(eeg), np.sqrt(mains)
     without: BoolArray = live & (mains_uv > _MAINS_ALONE * eeg_uv)
     # One channel's slope is too uncertain in two seconds, so the typical one speaks for the cap.
-    if abs(np.median((decibels(slow) - decibels(fast))[live])) < _WHITE_WITHIN_DB:
-        faint = _AMPLIFIER_NOISE_UV[0] < np.median(eeg_uv[live]) < _AMPLIFIER_NOISE_UV[1]
-        if faint or np.median((mains_uv - _MAINS_OVER_NOISE * eeg_uv)[live]) > 0:
-            return live
+    slope_db = abs(np.median((decibels(slow) - decibels(fast))[live]))
+    faint = _AMPLIFIER_NOISE_UV[0] < np.median(eeg_uv[live]) < _AMPLIFIER_NOISE_UV[1]
+    hum_leads = np.median((mains_uv - _MAINS_OVER_NOISE * eeg_uv)[live]) > 0
+    if (faint and slope_db < _WHITE_WITHIN_DB) or (hum_leads and slope_db < _SURELY_WHITE_DB):
+        return live
     return without
 
 

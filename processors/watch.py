@@ -16,6 +16,7 @@ from processors.seizure.measures import FRAME_S, HOP_S
 from processors.seizure.results import SeizureState
 from streamer.values import Gap
 
+_STOPPING_KINDS = ("stream_lost", "no_eeg", "monitor_stalled", "detector_off")
 _GRACE_S = 5.0
 # Each armed second forgives half a second, so to be unarmed a third of the time is an alarm too.
 _FORGIVEN = 0.5
@@ -27,8 +28,9 @@ _LOSS_SPAN_S = 10.0
 class Watch:
     """What every display says of the detector."""
 
-    state: Literal["watching", "warm-up", "interrupted", "off"]
-    """`interrupted` is a break that is still too short for an alarm."""
+    state: Literal["watching", "warm-up", "interrupted", "unreliable", "off"]
+    """`interrupted` is a break that is still too short for an alarm. An `unreliable` detector goes
+    on judging, under an alarm that says why it cannot be counted on."""
     reason: str = ""
 
 
@@ -39,13 +41,18 @@ def watch_of(result: object, alarms: AlarmStatus) -> Watch:
     """From the detector's newest result, None before the first, and the alarms on display."""
     for alarm in alarms.alarms:
         if alarm.kind in BLINDING_KINDS:
-            return Watch("off", alarm.message)
+            judging = isinstance(result, SeizureState) and result.armed and not _stopped(alarms)
+            return Watch("unreliable" if judging else "off", alarm.message)
     match result:
         case SeizureState(armed=True):
             return Watch("watching")
         case SeizureState(warming_up=False, reason=reason) | Unavailable(reason=reason):
             return Watch("interrupted", reason or "")
     return Watch("warm-up", "The detector learns this person's baseline, which takes 27 s.")
+
+
+def _stopped(alarms: AlarmStatus) -> bool:
+    return any(alarm.kind in _STOPPING_KINDS for alarm in alarms.alarms)
 
 
 class Coverage:

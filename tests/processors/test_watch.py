@@ -123,10 +123,10 @@ def test_real_eeg_after_a_test_signal_gives_no_alert(data, rng):
     assert len(paths) >= 5
 
 
-def test_the_most_regular_real_seizures_are_taken_for_no_test_signal_and_no_tone(data):
-    for name in ("icu/icu021", "chbmit/chb19_29_2964", "chbmit/chb01_03_2996"):
-        told = dispatched(open_recording(data / f"{name}.edf").events(), only=["quality"])
-        assert kinds(told) == []
+@pytest.mark.parametrize("name", ["icu/icu021", "icu/icu019", "chbmit/chb19_29_2964"])
+def test_very_regular_seizures_and_suppressed_eeg_raise_no_technical_alarm(data, name):
+    told = dispatched(open_recording(data / f"{name}.edf").events(), only=["quality", "seizure"])
+    assert set(kinds(told)) <= {"seizure"}
 
 
 @pytest.mark.parametrize("frequency_hz", [7.8, 15.625, 31.25, 41.0])
