@@ -63,7 +63,7 @@ def run_eegmon(*arguments, status=0, **options):
     return done
 
 
-def wait_until(condition, timeout_s=float(__import__("os").environ.get("W", 120))):
+def wait_until(condition, timeout_s=120.0):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
