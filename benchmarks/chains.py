@@ -5,7 +5,13 @@ import numpy as np
 from benchmarks import harness
 from benchmarks.harness import LENGTH_S, RATE_HZ
 from benchmarks.processor_cost import cost_table
-from eegmon.studies.contingency import ALPHA, by_condition, compare, shuffled_conditions, stacked
+from eegmon.research.studies.contingency import (
+    ALPHA,
+    by_condition,
+    compare,
+    shuffled_conditions,
+    stacked,
+)
 from processors.chains.processor import ChainsProcessor, ChainsSettings
 from processors.chains.search import extrema_chains
 

@@ -11,8 +11,8 @@ from distributed import Client, LocalCluster
 
 import eegmon
 from benchmarks.harness import data_folder, print_machine, print_table
-from eegmon.cohort.batch import analyze_cohort
-from eegmon.parallel import Workers
+from eegmon.batch.cohort import analyze_cohort
+from eegmon.batch.workers import Workers
 
 FILES, PASSES = 24, 3
 

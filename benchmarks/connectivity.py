@@ -13,11 +13,11 @@ from mne_connectivity import spectral_connectivity_time
 
 from benchmarks import harness
 from benchmarks.harness import CHANNELS, RATE_HZ, Work
-from processors.bands import BANDS_HZ, band_members
-from processors.coefficients import EDGE_SIGMAS
 from processors.connectivity.measures import connectivity
-from processors.cwt import OMEGA0, CwtSettings
-from processors.pyramid import envelope_s
+from processors.dsp.bands import BANDS_HZ, band_members
+from processors.wavelets.coefficients import EDGE_SIGMAS
+from processors.wavelets.cwt import OMEGA0, CwtSettings
+from processors.wavelets.pyramid import envelope_s
 from streamer.values import FloatArray
 
 FREQUENCIES_HZ = CwtSettings().frequencies_hz(RATE_HZ)

@@ -16,9 +16,9 @@ from scipy import fft
 
 from benchmarks import harness
 from benchmarks.harness import FREQUENCIES_HZ, LENGTH_S, RATE_HZ, Work
-from processors.coefficients import EDGE_SIGMAS
-from processors.cwt import OMEGA0, cwt
-from processors.pyramid import envelope_s
+from processors.wavelets.coefficients import EDGE_SIGMAS
+from processors.wavelets.cwt import OMEGA0, cwt
+from processors.wavelets.pyramid import envelope_s
 from streamer.values import ComplexArray, FloatArray
 
 SAMPLES = round(LENGTH_S * RATE_HZ)

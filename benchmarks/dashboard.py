@@ -21,20 +21,20 @@ from PySide6.QtWidgets import QApplication
 from benchmarks.harness import print_machine, print_table, real_eeg
 from dashboard.app import application, run_until
 from dashboard.context import Context
-from dashboard.feed import Feed
 from dashboard.panels.head import electrode_positions
-from dashboard.samples import HISTORY_BYTES
-from dashboard.timeline import DAY_S
+from dashboard.state.feed import Feed
+from dashboard.state.history import DAY_S
+from dashboard.state.samples import HISTORY_BYTES
 from dashboard.window import MonitorWindow
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
-from eegmon.monitor import AttendedMonitor
+from eegmon.live.dispatch import Dispatcher
+from eegmon.live.monitor import AttendedMonitor
+from eegmon.registry import build_processors
 from eegmon.settings import Settings
-from processors.events import Event
-from processors.pipeline import Pipeline
+from processors.engine.events import Event
+from processors.engine.pipeline import Pipeline
+from processors.engine.run_state import RunStatus
 from processors.protocol import Update
-from processors.run_state import RunStatus
-from replay.array import ArrayRecording
+from replay.formats.array import ArrayRecording
 from replay.player import Player
 from streamer.channels import describe_channels
 from streamer.values import Chunk, FloatArray, Segment, StreamDescription

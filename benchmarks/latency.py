@@ -10,7 +10,7 @@ import numpy as np
 import eegmon
 from benchmarks.harness import print_machine, print_table
 from benchmarks.senders import sending
-from streamer.network import load_lsl
+from streamer.lsl.network import load_lsl
 
 CHANNELS, RATE_HZ, DURATION_S = 64, 500.0, 140.0
 # Each processor's first windows load its kernels.

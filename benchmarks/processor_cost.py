@@ -6,7 +6,7 @@ import tracemalloc
 from collections.abc import Callable
 
 from benchmarks import harness
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
 from processors.protocol import Layout, Needs, Processor, Window
 from streamer.channels import describe_channels
 from streamer.values import Chunk, Segment, StreamDescription

@@ -13,9 +13,9 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import print_machine, print_table
-from streamer.discovery import choose, find_streams
-from streamer.network import configure_lsl, load_lsl
-from streamer.receiver import Receiver
+from streamer.lsl.discovery import choose, find_streams
+from streamer.lsl.network import configure_lsl, load_lsl
+from streamer.lsl.receiver import Receiver
 from streamer.values import Chunk, Fault, SourceEvent
 
 # Channels, rate and samples in a push.

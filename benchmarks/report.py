@@ -13,9 +13,9 @@ from typing import Any
 
 import eegmon
 from benchmarks.harness import data_folder, print_machine, print_table
-from eegmon.report.excerpts import Excerpt, excerpt_name
-from eegmon.report.store import evidence_path, load, save
 from eegmon.results import files
+from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
+from eegmon.results.evidence.store import evidence_path, load, save
 
 DAY_S = 86_400
 _TIMES = ("time_s", "onset_s", "raised_s", "start_s", "end_s")

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import signal
 
 from benchmarks import harness
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
 from processors.seizure.model import load_model
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
-from replay.array import ArrayRecording
+from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.recording import RecordingEvent
 from streamer.values import Chunk, FloatArray

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from scipy.signal import resample_poly
 
 from benchmarks import harness
-from eegmon.parallel import Workers
-from eegmon.seizure.augment import Clip
-from eegmon.seizure.commands import FOLDS
-from eegmon.seizure.corpus import Case, load_cases, person_folds
-from eegmon.seizure.evaluation import evaluate, held_out_models
-from eegmon.seizure.findings import measure_cells
-from eegmon.seizure.scores import score
+from eegmon.batch.workers import Workers
+from eegmon.research.seizure.augment import Clip
+from eegmon.research.seizure.commands import FOLDS
+from eegmon.research.seizure.corpus import Case, load_cases, person_folds
+from eegmon.research.seizure.evaluation import evaluate, held_out_models
+from eegmon.research.seizure.scores import score
+from eegmon.research.seizure.tables import measure_cells
 from eegmon.settings import Settings
-from processors.montages import bipolar
+from processors.dsp.montages import bipolar
 from processors.seizure.model import SeizureModel
 from replay.recording import Recording
 from streamer.values import Channel

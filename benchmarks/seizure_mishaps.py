@@ -9,14 +9,14 @@ from collections import Counter
 import numpy as np
 
 from benchmarks import harness
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
-from eegmon.parallel import Workers
-from eegmon.seizure.corpus import Case, load_cases
-from eegmon.seizure.outcomes import CAUGHT_UNTIL_S
+from eegmon.batch.workers import Workers
+from eegmon.live.dispatch import Dispatcher
+from eegmon.registry import build_processors
+from eegmon.research.seizure.corpus import Case, load_cases
+from eegmon.research.seizure.outcomes import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
-from processors.alarms import BLINDING_KINDS
-from processors.pipeline import Pipeline
+from processors.engine.alarms import BLINDING_KINDS
+from processors.engine.pipeline import Pipeline
 from tests.rigs import mishaps
 
 SETS = ("chbmit", "chbmit-2ch", "siena", "husm", "eegmat", "emotiv")

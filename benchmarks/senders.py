@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.harness import data_folder, real_eeg
 from replay.open import open_recording
-from streamer.network import load_lsl
+from streamer.lsl.network import load_lsl
 
 PUSH_S = 0.02
 _MOST_PUSHES = 2**16

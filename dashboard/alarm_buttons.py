@@ -6,9 +6,9 @@ import time
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
 from dashboard.context import Context
-from dashboard.painting import GUTTER_PX
 from dashboard.sound import Speaker
-from dashboard.widgets import button, light
+from dashboard.widgets.buttons import button, light
+from dashboard.widgets.painting import GUTTER_PX
 
 
 class AlarmButtons(QWidget):

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from dashboard.choices import Choices
-from dashboard.controls import Controls
-from dashboard.feed import Feed
+from dashboard.state.choices import Choices
+from dashboard.state.controls import Controls
+from dashboard.state.feed import Feed
 from dashboard.theme import THEMES, Theme
 from dashboard.transport import Transport
-from processors.alarms import Alarm
+from processors.engine.alarms import Alarm
 
 _MESSAGE_S = 6.0
 _HUNG_S = 0.5

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from processors.alarms import Alarm, Priority
+from processors.engine.alarms import Alarm, Priority
 from streamer.values import FloatArray
 
 RATE_HZ = 22_050

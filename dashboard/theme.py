@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from PySide6.QtGui import QColor, QFont, QPalette
 from PySide6.QtWidgets import QApplication
 
-from processors.alarms import Priority
+from processors.engine.alarms import Priority
 from streamer.values import Side
 
 _FAMILIES = ["Inter", "Segoe UI", "Helvetica Neue", "Noto Sans", "Liberation Sans", "DejaVu Sans"]

@@ -7,22 +7,22 @@ from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from dashboard import dialogs
 from dashboard.alarm_buttons import AlarmButtons
-from dashboard.banner import AlarmPlace
-from dashboard.commands import command_groups
 from dashboard.context import Context
-from dashboard.desk import Desk
-from dashboard.header import Header
-from dashboard.memory import Memory, recall, remember
-from dashboard.painting import GUTTER_PX
-from dashboard.seek_bar import SeekBar
+from dashboard.docks import Desk
+from dashboard.shortcuts import command_groups
 from dashboard.sound import Speaker
+from dashboard.state.saved_layout import Memory, recall, remember
 from dashboard.theme import apply_theme
-from dashboard.tiles import Tiles
 from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
-from dashboard.widgets import Chooser, Option
+from dashboard.widgets import dialogs
+from dashboard.widgets.banner import AlarmPlace
+from dashboard.widgets.buttons import Chooser, Option
+from dashboard.widgets.header import Header
+from dashboard.widgets.painting import GUTTER_PX
+from dashboard.widgets.seek_bar import SeekBar
+from dashboard.widgets.tiles import Tiles
 
 FRAME_MS = 30
 LAPTOP = QSize(1366, 768)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from eegmon.analysis import analyze
-    from eegmon.monitor import Monitor
+    from eegmon.live.monitor import Monitor
     from eegmon.results.reading import Results
     from eegmon.settings import Settings
     from processors.chains.search import extrema_chains
     from processors.connectivity.measures import connectivity
-    from processors.cwt import cwt
     from processors.mvar.fit import fit_mvar
     from processors.protocol import CannotRun, Condition, Layout, Needs, Processor, Update, Window
+    from processors.wavelets.cwt import cwt
     from streamer.errors import EegmonError
 
 __all__ = [
@@ -40,12 +40,12 @@ __all__ = [
 
 _HOMES = {
     "EegmonError": "streamer.errors",
-    "Monitor": "eegmon.monitor",
+    "Monitor": "eegmon.live.monitor",
     "Results": "eegmon.results.reading",
     "Settings": "eegmon.settings",
     "analyze": "eegmon.analysis",
     "connectivity": "processors.connectivity.measures",
-    "cwt": "processors.cwt",
+    "cwt": "processors.wavelets.cwt",
     "extrema_chains": "processors.chains.search",
     "fit_mvar": "processors.mvar.fit",
 }

@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
-from eegmon.outputs import SinkFaults
+from eegmon.live.dispatch import Dispatcher
+from eegmon.live.sinks import SinkFaults
+from eegmon.registry import build_processors
 from eegmon.report import write_report
-from eegmon.report.evidence import Evidence
+from eegmon.results.evidence.writer import Evidence
 from eegmon.results.reading import Results
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
 from eegmon.settings import InputSettings, Settings
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
 from processors.protocol import Processor
 from replay.open import open_recording
 from replay.recording import Recording
@@ -68,7 +68,7 @@ def open_source(source: object, settings: Settings) -> Recording:
 def _from_raw(raw: object, given: InputSettings) -> Recording:
     import mne
 
-    from replay.foreign import from_raw
+    from replay.formats.mne_reader import from_raw
 
     if not isinstance(raw, mne.io.BaseRaw):
         raise InputError(f"Cannot analyse a {type(raw).__name__}; give a path or an mne Raw.")

@@ -12,16 +12,16 @@ from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
 from processors.chains.processor import ChainsSettings
 from processors.connectivity.processor import ConnectivitySettings
-from processors.cwt import CwtSettings
 from processors.depression.scoring import DepressionSettings
-from processors.filters import FilterSettings
+from processors.dsp.filters import FilterSettings
+from processors.measure import FrozenSettings
 from processors.mvar.processor import MvarSettings
 from processors.quality import QualitySettings
 from processors.scalogram import ScalogramSettings
 from processors.seizure.processor import SeizureSettings
-from processors.settings import FrozenSettings
 from processors.spectrogram import SpectrogramSettings
 from processors.trends.processor import TrendsSettings
+from processors.wavelets.cwt import CwtSettings
 from streamer.errors import EegmonError
 
 _MODEL_KINDS = ("seizure", "depression")

@@ -8,7 +8,7 @@ from streamer.errors import EegmonError
 from streamer.values import BoolArray, Channel, FloatArray
 
 if TYPE_CHECKING:
-    from processors.cwt import Coefficients
+    from processors.wavelets.cwt import Coefficients
 
 
 class CannotRun(EegmonError):

@@ -7,12 +7,12 @@ from typing import Generic, TypeVar
 import numpy as np
 from pydantic import Field
 
-from processors.mains import MainsDetector
+from processors.dsp.mains import MainsDetector
+from processors.dsp.stft import Periodogram
+from processors.dsp.tones import ToneFinder
+from processors.dsp.usable import Faults, Quality, channel_states, contact_faults, remedy
+from processors.measure import FrozenSettings
 from processors.protocol import Condition, Layout, Needs, Window
-from processors.settings import FrozenSettings
-from processors.stft import Periodogram
-from processors.tones import ToneFinder
-from processors.usable import Faults, Quality, channel_states, contact_faults, remedy
 from streamer.values import BoolArray, FloatArray
 
 Value = TypeVar("Value")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from processors.channel_choice import central_name
-from processors.jit import kernel
+from processors.dsp.channel_choice import central_name
+from processors.dsp.jit import kernel
+from processors.measure import FrozenSettings
 from processors.protocol import Layout, Needs, Window
 from processors.seizure.results import SeizureState
-from processors.settings import FrozenSettings
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 # Under overload this much may be skipped before the picture has a hole.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from processors.bands import BANDS_HZ
+from processors.dsp.bands import BANDS_HZ
+from processors.dsp.stft import Periodogram, decibels
+from processors.measure import FrozenSettings
 from processors.protocol import Layout, Needs, Window
-from processors.settings import FrozenSettings
-from processors.stft import Periodogram, decibels
 from streamer.values import FloatArray
 
 

@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from replay.edf.file import EdfFile
-from replay.edf.reader import EdfRecording
-from replay.formats import EDF_SUFFIXES, XDF_SUFFIXES, is_recording, looks_like_edf, recorded_files
-from replay.recorded.reader import Part, RecordedStream, open_folder
+from replay.formats.detection import (
+    EDF_SUFFIXES,
+    XDF_SUFFIXES,
+    is_recording,
+    looks_like_edf,
+    recorded_files,
+)
+from replay.formats.edf.file import EdfFile
+from replay.formats.edf.reader import EdfRecording
+from replay.recorder.reader import Part, RecordedStream, open_folder
 from replay.recording import Recording
 from streamer.errors import EegmonError
 
@@ -42,10 +48,10 @@ def open_any(
         return _open_edf(path, unit, labels)
     # These two libraries are slow to import, and most runs need neither.
     if name.endswith(XDF_SUFFIXES):
-        from replay.xdf.reader import XdfRecording
+        from replay.formats.xdf.reader import XdfRecording
 
         return XdfRecording(path, unit, labels)
-    from replay.foreign import read_with_mne
+    from replay.formats.mne_reader import read_with_mne
 
     return read_with_mne(path, unit, labels)
 

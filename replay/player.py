@@ -9,7 +9,7 @@ from itertools import count
 
 from replay.recording import Recording, RecordingEvent
 from streamer.errors import InputError
-from streamer.outlet import Outlet
+from streamer.lsl.outlet import Outlet
 from streamer.values import Chunk, Marker, Segment, StreamDescription
 
 _PUSH_EVERY_S = 0.02

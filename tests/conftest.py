@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from streamer.network import configure_lsl
+from streamer.lsl.network import configure_lsl
 
 configure_lsl(network=False)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"

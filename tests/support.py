@@ -9,11 +9,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
+from eegmon.live.dispatch import Dispatcher
+from eegmon.registry import build_processors
 from eegmon.settings import Settings
-from processors.alarms import AlarmEvent
-from processors.pipeline import Pipeline
+from processors.engine.alarms import AlarmEvent
+from processors.engine.pipeline import Pipeline
 from streamer.channels import describe_channels
 from streamer.values import Chunk, Segment, StreamDescription
 

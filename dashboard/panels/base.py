@@ -13,13 +13,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard import words
 from dashboard.context import Context
-from dashboard.painting import CENTRE, Canvas, card, text_width, write, write_wrapped
-from dashboard.readouts import staleness, why_absent
+from dashboard.state.readouts import staleness, why_absent
 from dashboard.theme import font, tint
-from dashboard.widgets import Chooser, button, literal, setting_chooser
-from processors.bands import BANDS_HZ
+from dashboard.widgets.buttons import Chooser, button, literal, setting_chooser
+from dashboard.widgets.painting import CENTRE, Canvas, card, text_width, write, write_wrapped
+from processors.dsp.bands import BANDS_HZ
+from streamer import wording
 
 Result = TypeVar("Result")
 
@@ -92,7 +92,7 @@ class Panel(QDockWidget):
         self.add_tool(setting_chooser(tip, self.context.choices, name, values))
 
     def add_band_choice(self) -> None:
-        self.add_choice("Band", "band", {words.capital(band): band for band in BANDS_HZ})
+        self.add_choice("Band", "band", {wording.capital(band): band for band in BANDS_HZ})
 
     def subtitle(self) -> "Caption":
         caption = Caption(self.context, "")

@@ -5,11 +5,11 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
-from dashboard.choices import CHAIN_SPANS_S
 from dashboard.context import Context
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.plots import Heatmap, Sheet, octave_axis
 from dashboard.panels.scalogram import UNIT
+from dashboard.state.choices import CHAIN_SPANS_S
 from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
 
 # pyqtgraph's symbol for each kind of area, and the character that looks like it.

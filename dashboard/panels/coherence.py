@@ -8,12 +8,12 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, qGray
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import Context
-from dashboard.painting import CENTRE, RIGHT, Canvas, text_width, write
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import DIVERGING, Scale
 from dashboard.panels.links import LinkMap, strongest_links
 from dashboard.panels.plots import Heatmap, Sheet, octave_axis
 from dashboard.theme import SMALL_PX, font
+from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, text_width, write
 from processors.connectivity.results import Connectivity, PairMap
 from streamer.values import FloatArray
 

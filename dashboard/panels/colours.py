@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from dashboard import words
 from dashboard.binding import pg
-from dashboard.painting import CENTRE, LEFT, RIGHT, write
 from dashboard.theme import SMALL_PX, Theme, font
+from dashboard.widgets.painting import CENTRE, LEFT, RIGHT, write
+from streamer import wording
 from streamer.values import FloatArray
 
 SEQUENTIAL = "viridis"
@@ -53,8 +53,8 @@ class Scale:
         """Lying, with its ends and its unit beneath."""
         painter.drawImage(QRectF(box.left(), box.top(), box.width(), 6), self.ramp())
         beneath, face = QRectF(box.left(), box.top() + 7, box.width(), 14), font(SMALL_PX)
-        low = write(painter, beneath, words.number(self.low), theme.muted, face, LEFT)
-        high = write(painter, beneath, words.number(self.high), theme.muted, face, RIGHT)
+        low = write(painter, beneath, wording.number(self.low), theme.muted, face, LEFT)
+        high = write(painter, beneath, wording.number(self.high), theme.muted, face, RIGHT)
         write(
             painter,
             beneath.adjusted(low + 2, 0, -high - 2, 0),

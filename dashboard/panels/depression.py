@@ -4,15 +4,15 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard import words
 from dashboard.binding import pg
 from dashboard.context import Context
-from dashboard.painting import RIGHT, Canvas, card, write
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.plots import Sheet, recent_span, set_ticks
+from dashboard.state.history import DAY_S, Series
 from dashboard.theme import font, tint
-from dashboard.timeline import DAY_S, Series
+from dashboard.widgets.painting import RIGHT, Canvas, card, write
 from processors.depression.results import CAVEAT, DepressionScore, Driver
+from streamer import wording
 
 
 class DepressionPanel(ResultPanel[DepressionScore]):
@@ -84,5 +84,5 @@ class _Drivers(Canvas):
             write(painter, name, driver.name, theme.text, font(12))
             bar = QRectF(middle, line.center().y() - 5, reach * driver.push / longest, 10)
             card(painter, bar.normalized(), theme.accent if driver.push > 0 else theme.muted, 2)
-            write(painter, line, words.number(driver.push, "+.2f"), theme.text, font(12), RIGHT)
+            write(painter, line, wording.number(driver.push, "+.2f"), theme.text, font(12), RIGHT)
         painter.fillRect(QRectF(middle, area.top(), 1, height * len(drivers)), QColor(theme.faint))

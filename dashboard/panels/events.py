@@ -13,12 +13,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard import words
-from dashboard.banner_text import signed
 from dashboard.panels.base import Panel
+from dashboard.state.banner_text import signed
+from dashboard.state.history import Timeline
 from dashboard.theme import Theme, font
-from dashboard.timeline import Timeline
-from processors.alarms import AlarmEvent
+from processors.engine.alarms import AlarmEvent
+from streamer import wording
 
 _MOST_OF_A_KIND = 300
 _TIME = Qt.ItemDataRole.UserRole
@@ -72,7 +72,7 @@ class EventsPanel(Panel):
             self.list.takeTopLevelItem(self.list.indexOfTopLevelItem(self._items.pop(gone)))
         for place, entry in enumerate(entries):
             if entry not in self._items:
-                item = QTreeWidgetItem([words.clock_time(entry.time_s), entry.what, entry.detail])
+                item = QTreeWidgetItem([wording.clock_time(entry.time_s), entry.what, entry.detail])
                 item.setData(0, _TIME, entry.time_s)
                 item.setForeground(1, QColor(entry.colour))
                 self._items[entry] = item
@@ -106,7 +106,7 @@ def _entries(timeline: Timeline, now_s: float, theme: Theme) -> list[Entry]:
     entries = [
         *(Entry(note.time_s, "Note", note.message, theme.muted) for note in timeline.notes[last]),
         *(
-            Entry(gap.start_s, "Gap", words.duration(gap.end_s - gap.start_s), theme.muted)
+            Entry(gap.start_s, "Gap", wording.duration(gap.end_s - gap.start_s), theme.muted)
             for gap in timeline.gaps[last]
         ),
         *(
@@ -122,8 +122,8 @@ def _entries(timeline: Timeline, now_s: float, theme: Theme) -> list[Entry]:
 
 
 def _alarm_entry(event: AlarmEvent, theme: Theme) -> Entry:
-    alarm, name = event.alarm, words.heading(event.alarm.kind)
+    alarm, name = event.alarm, wording.heading(event.alarm.kind)
     if event.state != "raised":
-        return Entry(event.time_s, name, words.capital(event.state), theme.muted)
+        return Entry(event.time_s, name, wording.capital(event.state), theme.muted)
     colour = theme.caution if alarm.technical else theme.danger
     return Entry(event.time_s, signed(name, alarm.priority), alarm.message, colour)

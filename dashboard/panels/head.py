@@ -9,8 +9,8 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPainterPath, QPen, QTransform
 
-from dashboard.feed import Feed
 from dashboard.panels.colours import Scale
+from dashboard.state.feed import Feed
 from dashboard.theme import Theme, tint
 from streamer.values import Channel, FloatArray
 

@@ -9,10 +9,10 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
 from dashboard.context import Context
-from dashboard.painting import CENTRE, card, text_width, write
 from dashboard.panels.colours import Scale
 from dashboard.panels.head import Head, Spots, places
 from dashboard.theme import font, tint
+from dashboard.widgets.painting import CENTRE, card, text_width, write
 from streamer.values import FloatArray
 
 _MOST_LABELS = 24

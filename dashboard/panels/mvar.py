@@ -7,15 +7,15 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard import words
 from dashboard.binding import pg
 from dashboard.context import Context
-from dashboard.painting import TOP_LEFT, Canvas, write_wrapped
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
 from dashboard.panels.links import Link, LinkMap, strongest_links
 from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
+from dashboard.widgets.painting import TOP_LEFT, Canvas, write_wrapped
 from processors.mvar.results import MvarState
+from streamer import wording
 
 _ARROWS = 12
 
@@ -96,7 +96,7 @@ class _Arrows(Canvas):
             f"Arrows: the {len(links)} strongest links, source to target." if links else "",
             f"{len(result.channels)} channels; prediction r = {correlation:.3f}.",
             *result.notes,
-            f"Left out: {words.some(dropped, 3)}." if dropped else "",
+            f"Left out: {wording.some(dropped, 3)}." if dropped else "",
         ]
         write_wrapped(
             painter, beside, "\n\n".join(filter(None, sentences)), theme.muted, 12, TOP_LEFT

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 
-from dashboard import words
 from dashboard.binding import pg
 from dashboard.panels.colours import SEQUENTIAL
+from dashboard.state.history import DAY_S, Series
 from dashboard.theme import SMALL_PX, Theme, font
-from dashboard.timeline import DAY_S, Series
+from streamer import wording
 from streamer.values import FloatArray
 
 AXIS_PX = 46
@@ -39,7 +39,7 @@ class TimeAxis(pg.AxisItem):
         return QRectF(super().boundingRect()).adjusted(-12, 0, 12, 0)
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        return [words.clock_time(value) for value in values]
+        return [wording.clock_time(value) for value in values]
 
 
 class Sheet(pg.GraphicsLayoutWidget):
@@ -122,7 +122,7 @@ class Heatmap:
 
 
 def set_ticks(axis: Any, values: Sequence[float], labels: Sequence[str] | None = None) -> None:
-    labels = labels or [words.number(value) for value in values]
+    labels = labels or [wording.number(value) for value in values]
     axis.setTicks([list(zip(values, labels, strict=True))])
 
 

@@ -7,14 +7,14 @@ from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import Context
-from dashboard.painting import RIGHT, Canvas, card, write
 from dashboard.panels.base import ResultPanel
 from dashboard.theme import font, tint
 from dashboard.traces.rows import goodness
 from dashboard.traces.view import channel_options
-from dashboard.widgets import pop_up
+from dashboard.widgets.buttons import pop_up
+from dashboard.widgets.painting import RIGHT, Canvas, card, write
+from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
-from processors.usable import Quality
 
 _CELL = (130, 18)
 

@@ -9,7 +9,7 @@ from dashboard.binding import pg
 from dashboard.panels.base import ResultPanel
 from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
 from dashboard.theme import ALARM_LOOKS, tint
-from processors.alarms import Priority
+from processors.engine.alarms import Priority
 from processors.seizure.results import SeizureState
 from streamer.values import FloatArray
 

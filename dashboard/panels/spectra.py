@@ -7,18 +7,18 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard import words
 from dashboard.context import Context
-from dashboard.painting import CENTRE, Canvas, columns, write, write_wrapped
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
 from dashboard.panels.head import Head, places
 from dashboard.panels.plots import Heatmap, Sheet, set_ticks
 from dashboard.theme import SMALL_PX, font
-from processors.bands import BANDS_HZ
+from dashboard.widgets.painting import CENTRE, Canvas, columns, write, write_wrapped
+from processors.dsp.bands import BANDS_HZ
 from processors.quality import SignalQuality
 from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
+from streamer import wording
 from streamer.values import FloatArray
 
 _NO_POSITIONS = "Head maps need electrode positions; name the electrodes with --labels."
@@ -124,7 +124,7 @@ class _BandMaps(Canvas):
         ):
             side = min(area.width() // len(boxes) - 10, box.height() - 54)
             top = box.center().y() - (side + 54) / 2
-            for line, text in enumerate((words.capital(band), f"{low:g}–{high:g} Hz")):
+            for line, text in enumerate((wording.capital(band), f"{low:g}–{high:g} Hz")):
                 place = QRectF(box.left(), top + 13 * line, box.width(), 13)
                 write(painter, place, text, (theme.text, theme.muted)[line], font(SMALL_PX), CENTRE)
             scale = _scale(values[list(spots)])

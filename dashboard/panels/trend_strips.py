@@ -7,14 +7,14 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from dashboard import words
 from dashboard.context import Context
-from dashboard.painting import RIGHT, text_width, write
 from dashboard.panels.colours import Scale
+from dashboard.state.trend_store import TrendColumns
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
-from dashboard.trend_store import TrendColumns
-from processors.alarms import Priority
+from dashboard.widgets.painting import RIGHT, text_width, write
+from processors.engine.alarms import Priority
 from processors.trends.results import FREQUENCIES_HZ, HOP_S
+from streamer import wording
 from streamer.values import FloatArray
 
 LEFT_PX = 42
@@ -31,7 +31,7 @@ class Trend:
     ticks: tuple[float, ...] = (0, 1)
     """From the bottom of a strip to its top, evenly spaced."""
     colours: Scale | None = None
-    label: Callable[[float], str] = words.percent
+    label: Callable[[float], str] = wording.percent
 
 
 _BAND_HZ = (float(FREQUENCIES_HZ[0]), float(FREQUENCIES_HZ[-1]))
@@ -115,12 +115,12 @@ class Strips:
         title = _WHY_UNKNOWN.get(trend.name, trend.title) if unknown else trend.title
         write(painter, line, title, self._theme.text, face)
         if scale := trend.colours:
-            high = f"{words.number(scale.high)} {scale.unit}".strip()
+            high = f"{wording.number(scale.high)} {scale.unit}".strip()
             bar = QRectF(line.right() - 60 - text_width("30 dB ", face), line.top() + 4, 56, 6)
             painter.drawImage(bar, scale.ramp())
             write(painter, line.adjusted(bar.right() + 4 - line.left(), 0, 8, 0), high, muted, face)
             before = line.adjusted(0, 0, bar.left() - 4 - line.right(), 0)
-            write(painter, before, words.number(scale.low), muted, face, RIGHT)
+            write(painter, before, wording.number(scale.low), muted, face, RIGHT)
 
     def _draw_strip(self, trend: Trend, side: int, strip: QRectF) -> None:
         painter, columns = self._painter, self._columns

@@ -4,17 +4,17 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPixmap
 from PySide6.QtWidgets import QWidget
 
-from dashboard import words
-from dashboard.choices import TREND_SPANS_S
 from dashboard.context import Context
-from dashboard.painting import CENTRE, Canvas, text_width, write
 from dashboard.panels.base import Panel
 from dashboard.panels.plots import recent_span, time_ticks
 from dashboard.panels.trend_strips import LEFT_PX, RIGHT_PX, Strips
-from dashboard.readouts import staleness, why_absent
+from dashboard.state.choices import TREND_SPANS_S
+from dashboard.state.history import DAY_S
+from dashboard.state.readouts import staleness, why_absent
 from dashboard.theme import SMALL_PX, font
-from dashboard.timeline import DAY_S
+from dashboard.widgets.painting import CENTRE, Canvas, text_width, write
 from processors.trends.results import HOP_S
+from streamer import wording
 
 _AXIS_PX = 18
 _SHORTEST_S = 60.0
@@ -28,7 +28,7 @@ class TrendsPanel(Panel):
         super().__init__(context)
         spans: dict[str, object] = {"Whole run": None}
         self.add_choice(
-            "Span", "trend_span_s", spans | {words.duration(s): s for s in TREND_SPANS_S}
+            "Span", "trend_span_s", spans | {wording.duration(s): s for s in TREND_SPANS_S}
         )
 
     def build(self) -> QWidget:
@@ -111,7 +111,7 @@ class TrendChart(Canvas):
     def _draw_axis(self, painter: QPainter) -> None:
         theme, face = self.context.theme, font(SMALL_PX)
         for time_s in time_ticks(self.start_s, self.start_s + self.span_s, self.plots.width()):
-            text, x = words.clock_time(time_s), self.x_of(time_s)
+            text, x = wording.clock_time(time_s), self.x_of(time_s)
             painter.fillRect(QRectF(round(x), self.plots.bottom(), 1, 3), QColor(theme.faint))
             width = text_width(text, face)
             label = QRectF(x - width / 2, self.plots.bottom() + 2, width, _AXIS_PX - 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dashboard.choices import SENSITIVITIES_UV_MM
+from dashboard.state.choices import SENSITIVITIES_UV_MM
 from streamer.values import FloatArray
 
 STANDARD_UV_MM = 7

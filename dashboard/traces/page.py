@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 
-from dashboard import words
 from dashboard.context import Context
-from dashboard.feed import Feed
-from dashboard.painting import CENTRE, card, text_width, write
+from dashboard.state.feed import Feed
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
-from processors.alarms import Priority
-from processors.usable import Quality
+from dashboard.widgets.painting import CENTRE, card, text_width, write
+from processors.dsp.usable import Quality
+from processors.engine.alarms import Priority
+from streamer import wording
 from streamer.values import Gap
 
 FLAGS_PX = 18
@@ -45,14 +45,14 @@ class Page:
 def draw_grid(painter: QPainter, page: Page) -> None:
     """A line each second, and the time under as many as have room."""
     face = font(SMALL_PX)
-    width = text_width(words.clock_time(page.end_s), face)
+    width = text_width(wording.clock_time(page.end_s), face)
     px_per_s = page.box.width() / (page.end_s - page.start_s)
     every = next((n for n in (1, 2, 5, 10) if n * px_per_s > 1.5 * width), 30)
     for second in range(math.ceil(page.start_s), math.floor(page.end_s) + 1):
         page.rule(painter, second, page.theme.line)
         if second % every == 0:
             label = QRectF(page.x(second) - width / 2, page.box.bottom(), width, AXIS_PX)
-            write(painter, label, words.clock_time(second), page.theme.muted, face, CENTRE)
+            write(painter, label, wording.clock_time(second), page.theme.muted, face, CENTRE)
 
 
 def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
@@ -86,7 +86,7 @@ def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
         if gap.start_s < page.end_s and gap.end_s > page.start_s:
             band = page.band(gap.start_s, gap.end_s)
             painter.fillRect(band, QBrush(QColor(page.theme.line), Qt.BrushStyle.BDiagPattern))
-            label = f"No data for {words.duration(gap.end_s - gap.start_s)}"
+            label = f"No data for {wording.duration(gap.end_s - gap.start_s)}"
             if band.width() > text_width(label, font(15)) + 8:
                 write(painter, band, label, page.theme.text, font(15), CENTRE)
     if feed.samples and (reason := feed.samples.absence(page.start_s, page.end_s)):

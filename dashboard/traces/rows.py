@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from processors.montages import (
+from processors.dsp.montages import (
     AS_RECORDED,
     DOUBLE_BANANA,
     Montage,
     custom_montage,
     standard_montages,
 )
-from processors.usable import Quality
+from processors.dsp.usable import Quality
 from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
 

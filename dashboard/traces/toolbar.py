@@ -4,13 +4,20 @@ from functools import partial
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from dashboard import words
-from dashboard.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.context import Context
-from dashboard.dialogs import MontageForm, confirm
+from dashboard.state.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.traces.rows import available_montages
 from dashboard.traces.view import TraceView
-from dashboard.widgets import Chooser, Option, button, light, setting_chooser, setting_options
+from dashboard.widgets.buttons import (
+    Chooser,
+    Option,
+    button,
+    light,
+    setting_chooser,
+    setting_options,
+)
+from dashboard.widgets.dialogs import MontageForm, confirm
+from streamer import wording
 
 _SHOWN_ONLY = "; it changes only the display"
 
@@ -37,7 +44,7 @@ class Toolbar(QWidget):
         for chooser in self.choosers:
             chooser.refresh()
         held_s = self._context.held_s
-        behind = words.duration(max(self._context.feed.now_s - (held_s or 0), 1))
+        behind = wording.duration(max(self._context.feed.now_s - (held_s or 0), 1))
         self.freeze.setText("Freeze" if held_s is None else f"Frozen, {behind} ago")
         light(self.freeze, held_s is not None)
         light(self.record, self._context.feed.operator.recording)
@@ -64,7 +71,7 @@ class Toolbar(QWidget):
         sizes |= {f"{step} µV/mm": step for step in SENSITIVITIES_UV_MM}
         notches: dict[str, object] = {"auto": "auto", "50 Hz": 50, "60 Hz": 60, "off": "off"}
         return [
-            Chooser("Montage (G)", lambda: words.capital(self._montage_name()), self._montages),
+            Chooser("Montage (G)", lambda: wording.capital(self._montage_name()), self._montages),
             Chooser(
                 "Sensitivity (Up, Down)",
                 self._sensitivity,
@@ -95,7 +102,7 @@ class Toolbar(QWidget):
         choose = partial(setattr, self._context.choices, "montage")
         return [
             *(
-                Option(words.capital(name), partial(choose, name), name == self._montage_name())
+                Option(wording.capital(name), partial(choose, name), name == self._montage_name())
                 for name in self._montage_names()
             ),
             None,

@@ -9,19 +9,19 @@ from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QWhe
 from PySide6.QtWidgets import QScrollBar
 
 from dashboard.context import Context
-from dashboard.painting import CENTRE, RIGHT, Canvas, card, write, write_wrapped
-from dashboard.samples import SampleSource
+from dashboard.state.samples import SampleSource
 from dashboard.theme import SMALL_PX, font, tint
 from dashboard.traces import page as furniture
+from dashboard.traces.filtered_samples import DisplayFilter, Tape
 from dashboard.traces.gain import STANDARD_UV_MM, fitting_sensitivity
-from dashboard.traces.ink import Ink, Paper
 from dashboard.traces.page import Page
+from dashboard.traces.renderer import Ink, Paper
+from dashboard.traces.row_layout import Ruling, rows_that_fit, rule
 from dashboard.traces.rows import Rows, arrange, available_montages, choose_montage
-from dashboard.traces.ruling import Ruling, rows_that_fit, rule
-from dashboard.traces.tape import DisplayFilter, Tape
-from dashboard.widgets import Option, pop_up
+from dashboard.widgets.buttons import Option, pop_up
+from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, card, write, write_wrapped
+from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
-from processors.usable import Quality
 from streamer.values import ChannelKind
 
 Value = TypeVar("Value")

@@ -10,15 +10,15 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from dashboard.app import application, show_until
-from dashboard.banner import notice_background
-from dashboard.header import DISCLAIMER
-from dashboard.memory import recall
-from dashboard.painting import CENTRE, RIGHT, card, columns, write, write_wrapped
+from dashboard.state.beds import BedSummary, summarise, tally
+from dashboard.state.saved_layout import recall
 from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font
-from dashboard.ward.summary import BedSummary, summarise, tally
+from dashboard.widgets.banner import notice_background
+from dashboard.widgets.header import DISCLAIMER
+from dashboard.widgets.painting import CENTRE, RIGHT, card, columns, write, write_wrapped
 from dashboard.window import opening_size
 from processors.depression.results import CAVEAT
-from streamer.bed import Bed
+from streamer.ward.status import Bed
 
 _FRAME_MS = 60
 _GUTTER_PX = 10

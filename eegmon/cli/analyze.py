@@ -24,8 +24,8 @@ def analyze(
     model: options.Model = None,
 ) -> None:
     """Run the monitor's pipeline over recordings at full speed."""
-    from eegmon.cohort.batch import analyze_cohort
-    from eegmon.parallel import Workers
+    from eegmon.batch.cohort import analyze_cohort
+    from eegmon.batch.workers import Workers
     from eegmon.printing import complain, printable
 
     settings = options.load_settings(

@@ -56,10 +56,10 @@ def chains(
     if (by or conditions) if event else control:
         raise typer.BadParameter("give --by and --conditions, or --event and --control.")
 
-    from eegmon.parallel import Workers
-    from eegmon.studies.chain_types import Job, study_conditions, study_events
-    from eegmon.studies.counting import Locking
-    from eegmon.studies.findings import deliver
+    from eegmon.batch.workers import Workers
+    from eegmon.research.studies.chain_types import Job, study_conditions, study_events
+    from eegmon.research.studies.counting import Locking
+    from eegmon.research.studies.output import deliver
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     job = Job(

@@ -22,9 +22,9 @@ def demo(
     network: options.Network = False,
 ) -> None:
     """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
-    from eegmon.bedside import attend
-    from eegmon.demo import patient_name, simulated_patient
-    from eegmon.monitor import AttendedMonitor
+    from eegmon.live.bedside import attend
+    from eegmon.live.demo import patient_name, simulated_patient
+    from eegmon.live.monitor import AttendedMonitor
 
     settings = options.load_settings(
         config, mains=mains, unit=unit, labels=labels, model=model, only=only

@@ -44,14 +44,14 @@ def train(
     labels: options.Labels = None,
 ) -> None:
     """Fit a depression model on resting EEG, and cross-validate it by person."""
-    from eegmon.depression import training, words
-    from eegmon.depression.cohort import Job
-    from eegmon.parallel import Workers
+    from eegmon.batch.workers import Workers
     from eegmon.printing import printable
+    from eegmon.research.depression import tables, training
+    from eegmon.research.depression.cohort import Job
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     job = Job(data, task, settings, Workers(jobs, scheduler))
-    words.show(training.train(job, training.choose_recipe(preset, recipe), out, credit))
+    tables.show(training.train(job, training.choose_recipe(preset, recipe), out, credit))
     print(printable(f"Wrote {out}."))
 
 
@@ -85,17 +85,17 @@ def evaluate(
             "give either --model, or --cross-validate with a preset or recipe."
         )
 
-    from eegmon.depression import evaluation, training, words
-    from eegmon.depression.cohort import Job
-    from eegmon.parallel import Workers
+    from eegmon.batch.workers import Workers
+    from eegmon.research.depression import evaluation, tables, training
+    from eegmon.research.depression.cohort import Job
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     job = Job(data, task, settings.changed(depression={"model": model}), Workers(jobs, scheduler))
     if refit:
         chosen = training.choose_recipe(preset or Preset.ROBUST, recipe)
-        words.show(evaluation.evaluate_recipe(job, chosen, stability=stability), as_json=json)
+        tables.show(evaluation.evaluate_recipe(job, chosen, stability=stability), as_json=json)
     else:
-        words.show(evaluation.evaluate_model(job, stability=stability), as_json=json)
+        tables.show(evaluation.evaluate_model(job, stability=stability), as_json=json)
 
 
 def features(
@@ -115,11 +115,11 @@ def features(
     labels: options.Labels = None,
 ) -> None:
     """Compare the seven families of depression features, alone and added to energy."""
-    from eegmon.depression import study, training, words
-    from eegmon.depression.cohort import Job
-    from eegmon.parallel import Workers
+    from eegmon.batch.workers import Workers
+    from eegmon.research.depression import study, tables, training
+    from eegmon.research.depression.cohort import Job
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     job = Job(data, task, settings, Workers(jobs, scheduler))
     chosen = training.choose_recipe(preset, recipe)
-    words.show(study.study_features(job, chosen, permutations), as_json=json)
+    tables.show(study.study_features(job, chosen, permutations), as_json=json)

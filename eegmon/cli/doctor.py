@@ -5,10 +5,10 @@ from eegmon.cli.options import Network
 
 def doctor(network: Network = False) -> None:
     """Check liblsl, a loopback stream, Qt and sound, and say how to mend each."""
-    from eegmon.doctor import describe_system, examine
+    from eegmon.live.doctor import describe_system, examine
     from eegmon.printing import printable
     from streamer.errors import EegmonError
-    from streamer.network import configure_lsl
+    from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
     print(describe_system(), end="\n\n")

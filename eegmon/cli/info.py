@@ -22,8 +22,8 @@ def info(
     """Show what a recording holds and which processors can run on it."""
     import json
 
-    from eegmon.info import print_facts, recording_facts
     from eegmon.printing import complain
+    from eegmon.recording_info import print_facts, recording_facts
     from replay.open import open_any
 
     settings = options.load_settings(config, unit=unit, labels=labels, model=model)

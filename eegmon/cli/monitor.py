@@ -28,8 +28,8 @@ def monitor(
     network: options.Network = False,
 ) -> None:
     """Watch a live stream, in a window or in the terminal."""
-    from eegmon.bedside import attend
-    from eegmon.monitor import AttendedMonitor
+    from eegmon.live.bedside import attend
+    from eegmon.live.monitor import AttendedMonitor
 
     settings = options.load_settings(
         config, mains=mains, unit=unit, labels=labels, model=model, only=only

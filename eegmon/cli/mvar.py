@@ -42,10 +42,10 @@ def mvar(
     labels: options.Labels = None,
 ) -> None:
     """Compare the best MVAR order before, during and after each labelled seizure."""
-    from eegmon.parallel import Workers
-    from eegmon.studies.findings import deliver
-    from eegmon.studies.orders import study_orders
-    from eegmon.studies.phases import Design
+    from eegmon.batch.workers import Workers
+    from eegmon.research.studies.orders import study_orders
+    from eegmon.research.studies.output import deliver
+    from eegmon.research.studies.phases import Design
 
     settings = options.load_settings(config, unit=unit, labels=labels)
     design, workers = Design(flank, spliced, longest or math.inf), Workers(jobs, scheduler)

@@ -29,14 +29,14 @@ def replay(
     """Play a recording as an LSL stream, and its annotations as a marker stream."""
     import signal
 
-    from streamer.network import configure_lsl
+    from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
 
-    from dashboard.words import clock_time
     from eegmon.printing import complain, printable
     from replay.open import open_recording
     from replay.player import Player
+    from streamer.wording import clock_time
 
     names = options.split_list(labels)
     # The settings import every processor, which a sender can do without.

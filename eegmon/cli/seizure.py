@@ -34,9 +34,9 @@ def train(
     labels: options.Labels = None,
 ) -> None:
     """Train a seizure detector on labelled recordings, or adapt one to a patient."""
-    from eegmon.parallel import Workers
+    from eegmon.batch.workers import Workers
     from eegmon.printing import printable
-    from eegmon.seizure.commands import train_seizure
+    from eegmon.research.seizure.commands import train_seizure
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     settings = settings.changed(seizure={"model": model})
@@ -72,9 +72,9 @@ def evaluate(
     labels: options.Labels = None,
 ) -> None:
     """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
-    from eegmon.parallel import Workers
-    from eegmon.seizure.commands import evaluate_seizure, to_json
-    from eegmon.seizure.findings import to_text
+    from eegmon.batch.workers import Workers
+    from eegmon.research.seizure.commands import evaluate_seizure, to_json
+    from eegmon.research.seizure.tables import to_text
 
     settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     findings = evaluate_seizure(

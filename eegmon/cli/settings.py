@@ -7,7 +7,7 @@ from eegmon.cli import options
 
 def settings(config: options.Config = None) -> None:
     """Print the commented defaults as TOML, or check a file and print what it amounts to."""
-    from eegmon.lineup import build_processors
+    from eegmon.registry import build_processors
     from eegmon.settings_file import commented_toml
 
     chosen = options.load_settings(config)

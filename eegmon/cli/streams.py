@@ -22,8 +22,8 @@ def streams(
     from rich.text import Text
 
     from eegmon.printing import complain, printable
-    from streamer.discovery import find_streams, search_remedy, search_scope
-    from streamer.network import configure_lsl
+    from streamer.lsl.discovery import find_streams, search_remedy, search_scope
+    from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
     found = find_streams(wait)

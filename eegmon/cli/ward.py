@@ -10,6 +10,6 @@ def ward(
     network: options.Network = False,
 ) -> None:
     """Show a tile for each monitor that publishes, the worst first."""
-    from eegmon.ward import watch_ward
+    from eegmon.live.ward import watch_ward
 
     watch_ward(headless=headless, duration_s=duration, screenshot=screenshot, network=network)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from eegmon.report.rendering import write_page
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 from eegmon.report.sections import alarms
 from eegmon.report.sections.chains import chains_section
 from eegmon.report.sections.coherence import coherence_section

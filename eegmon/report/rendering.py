@@ -6,11 +6,11 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from dashboard.words import clock_time, heading
 from eegmon.printing import NOTICE, count_of, printable
 from eegmon.report import words
 from eegmon.results.files import replacing
 from processors.depression.results import CAVEAT
+from streamer.wording import clock_time, heading
 
 
 def write_page(path: Path, template: str, /, **values: object) -> None:

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from processors.settings import FrozenSettings
+from processors.measure import FrozenSettings
 
 _DEFAULT_WAVELET = "cmor1.5-1.0"
 

@@ -1,8 +1,8 @@
 """A run's results in one line."""
 
-from dashboard.words import clock_time
 from eegmon.printing import count_of
 from eegmon.results.reading import Results
+from streamer.wording import clock_time
 
 
 def findings(results: Results) -> str:

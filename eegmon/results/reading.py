@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from eegmon.results import files
-from processors.alarms import Alarm, AlarmEvent
+from processors.engine.alarms import Alarm, AlarmEvent
 from processors.seizure.results import Seizure
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from processors.alarms import AlarmEvent
-from processors.events import Event, OperatorState
-from replay.recorder import Recorder
+from processors.engine.alarms import AlarmEvent
+from processors.engine.events import Event, OperatorState
+from replay.recorder.sink import Recorder
 from streamer.values import Chunk, Marker, Segment
 
 _RETRY_S = 5.0

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from processors.alarms import AlarmEvent
+from processors.engine.alarms import AlarmEvent
 from processors.protocol import Unavailable, Update
 
 _LONGEST_ARRAY = 64

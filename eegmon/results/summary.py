@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-from eegmon.lineup import models_used
 from eegmon.printing import NOTICE, spreadsheet_text
+from eegmon.registry import models_used
 from eegmon.results.files import FORMAT
 from eegmon.results.rows import plain
 from eegmon.settings import Settings
-from processors.events import Event
+from processors.engine.events import Event
+from processors.engine.run_state import Alert, RunStatus
 from processors.protocol import Processor, Skipped, Unavailable, Update
-from processors.run_state import Alert, RunStatus
 from streamer.values import Gap, Note, Segment, StreamDescription
 
 _MOST_NOTES = 100

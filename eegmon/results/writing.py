@@ -9,11 +9,11 @@ from pathlib import Path
 from eegmon.results import files
 from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
-from processors.alarms import AlarmEvent
-from processors.events import Event, OperatorState
-from processors.lane import failure
+from processors.engine.alarms import AlarmEvent
+from processors.engine.events import Event, OperatorState
+from processors.engine.run_state import RunStatus
+from processors.engine.scheduler import failure
 from processors.protocol import Condition, Update
-from processors.run_state import RunStatus
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker, Note, Segment
 

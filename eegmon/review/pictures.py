@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from dashboard.feed import Feed
-from eegmon.lineup import build_processors
-from eegmon.review.findings import PICTURES
+from dashboard.state.feed import Feed
+from eegmon.registry import build_processors
+from eegmon.review.past_results import PICTURES
 from eegmon.settings import Settings
-from processors.lane import Selection
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.protocol import Update
 from replay.recording import Recording, RecordingEvent
 from streamer.values import Chunk, Marker, Segment

@@ -9,16 +9,16 @@ from typing import Self
 
 import numpy as np
 
-from dashboard import words
-from dashboard.feed import Feed
-from dashboard.readouts import why_absent
-from eegmon.review.findings import PICTURES, alarms_after
+from dashboard.state.feed import Feed
+from dashboard.state.readouts import why_absent
+from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import Source
-from processors.alarms import Alarm, AlarmEvent
+from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.watch import Watch, watch_of
 from processors.protocol import Unavailable, Update
-from processors.watch import Watch, watch_of
 from replay.recording import Recording
+from streamer import wording
 from streamer.errors import EegmonError
 from streamer.values import LONGEST_BRIDGE_S, FloatArray
 
@@ -134,7 +134,7 @@ class Review:
 
     def _show_results(self) -> None:
         now_s, ahead = self.feed.now_s, self._findings.analysed_s < self.feed.now_s
-        waiting = Unavailable(f"The analysis has come to {words.clock_time(self.analysed_s)}.")
+        waiting = Unavailable(f"The analysis has come to {wording.clock_time(self.analysed_s)}.")
         for name in dict.fromkeys(["seizure", *self._findings.processors]):
             update = (
                 Update(now_s, name, waiting) if ahead else self._findings.update_at(name, now_s)

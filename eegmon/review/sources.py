@@ -8,21 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from eegmon.analysis import open_source
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
+from eegmon.live.dispatch import Dispatcher
+from eegmon.registry import build_processors
 from eegmon.results import files
 from eegmon.results.reading import Results
-from eegmon.review.findings import PICTURES, Findings
+from eegmon.review.past_results import PICTURES, Findings
 from eegmon.settings import Settings
 from processors.depression.results import DepressionScore, Driver
-from processors.pipeline import Pipeline
+from processors.dsp.usable import Quality
+from processors.engine.pipeline import Pipeline
+from processors.engine.run_state import Alert
 from processors.protocol import Unavailable, Update
 from processors.quality import SignalQuality
-from processors.run_state import Alert
 from processors.seizure.results import Seizure, SeizureState
 from processors.trends.results import Trends
-from processors.usable import Quality
-from replay.formats import recorded_files
+from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
 from streamer.errors import EegmonError, InputError

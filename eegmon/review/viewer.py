@@ -4,12 +4,12 @@ import math
 import os
 from pathlib import Path
 
-from dashboard import words
 from dashboard.probe import draw_offscreen_without_display, qt_problem
-from eegmon.bedside import stop_on_signals
+from eegmon.live.bedside import stop_on_signals
 from eegmon.review.session import Review
 from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings
+from streamer import wording
 from streamer.errors import EegmonError, InputError
 
 
@@ -29,7 +29,7 @@ def view(
     """
     source = open_for_review(path, settings, eeg)
     if start_s is not None and not 0 <= start_s <= source.duration_s:
-        length = f"{source.duration_s:g} s ({words.clock_time(source.duration_s)})"
+        length = f"{source.duration_s:g} s ({wording.clock_time(source.duration_s)})"
         raise InputError(f"{path} lasts {length}; give a --start within that.")
     if screenshot:
         draw_offscreen_without_display()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.jit import kernel
+from processors.dsp.jit import kernel
 from streamer.values import BoolArray, FloatArray, IntArray
 
 

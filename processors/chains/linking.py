@@ -9,7 +9,7 @@ import numpy as np
 from processors.chains.chain import TRENDS, Chains, Trend
 from processors.chains.extrema import Points, Region
 from processors.chains.rules import ChainRules
-from processors.jit import kernel
+from processors.dsp.jit import kernel
 from streamer.values import BoolArray, FloatArray, IntArray
 
 Kind = TypeVar("Kind")

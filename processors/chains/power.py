@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.coefficients import INTERPOLATION_REACH, interpolation_weights
-from processors.cwt import cwt
-from processors.jit import kernel
-from processors.simd import LANES, fma, load, splat, store
+from processors.dsp.jit import kernel
+from processors.dsp.simd import LANES, fma, load, splat, store
+from processors.wavelets.coefficients import INTERPOLATION_REACH, interpolation_weights
+from processors.wavelets.cwt import cwt
 from streamer.values import ComplexArray, FloatArray
 
 

@@ -11,10 +11,10 @@ from processors.chains.extrema import Points, Region, joined
 from processors.chains.results import ChainsState
 from processors.chains.rules import ChainRules, edge_margins
 from processors.chains.search import block_extrema
-from processors.channel_choice import central_name
+from processors.dsp.channel_choice import central_name
+from processors.dsp.usable import unreadable
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.scalogram import Scalogram
-from processors.usable import unreadable
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError
 from streamer.values import Channel, FloatArray

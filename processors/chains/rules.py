@@ -5,9 +5,9 @@ import math
 import numpy as np
 from pydantic import Field
 
-from processors.cwt import OMEGA0
-from processors.pyramid import WAVELET_SIGMAS, envelope_s
-from processors.settings import FrozenSettings
+from processors.measure import FrozenSettings
+from processors.wavelets.cwt import OMEGA0
+from processors.wavelets.pyramid import WAVELET_SIGMAS, envelope_s
 from streamer.errors import InputError
 from streamer.values import FloatArray, IntArray
 

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from processors.arrays import checked_rate, checked_signals
 from processors.chains.areas import chains_and_areas
 from processors.chains.extrema import Points, Region, find_extrema, joined
 from processors.chains.power import wavelet_power
 from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules, edge_margins
-from processors.filters import ANALYSIS_RATE_HZ
+from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.filters import ANALYSIS_RATE_HZ
 from streamer.errors import InputError
 from streamer.values import FloatArray
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from processors.jit import kernel
-from processors.simd import LANES, clamp, fetch, fma, load, splat, sqrt, store
+from processors.dsp.jit import kernel
+from processors.dsp.simd import LANES, clamp, fetch, fma, load, splat, sqrt, store
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 Index: TypeAlias = int | np.int64

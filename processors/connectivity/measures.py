@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors.arrays import checked_rate, checked_signals
-from processors.bands import BANDS_HZ, band_members
-from processors.coefficients import Coefficients
 from processors.connectivity.kernels import COHERENCE, COSINE, SIGN, SINE
 from processors.connectivity.pair import whole_map
 from processors.connectivity.pairing import pairing
 from processors.connectivity.results import MEASURES, Connectivity
 from processors.connectivity.smoothing import smoothers
-from processors.cwt import CwtSettings, cwt
+from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.bands import BANDS_HZ, band_members
+from processors.wavelets.coefficients import Coefficients
+from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
 from streamer.values import BoolArray, FloatArray
 

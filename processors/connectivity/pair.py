@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from processors.coefficients import CONE_SIGMAS, Coefficients
 from processors.connectivity.results import PairMap
 from processors.connectivity.smoothing import smoothers
+from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
 from streamer.ring import Ring
 from streamer.values import ComplexArray, FloatArray
 

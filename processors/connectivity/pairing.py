@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.simd import LANES
+from processors.dsp.simd import LANES
 from streamer.values import IntArray
 
 

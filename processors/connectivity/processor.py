@@ -8,17 +8,17 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from processors.bands import BAND_EDGES_HZ, named_bands
-from processors.channel_choice import spread_rows
-from processors.coefficients import Coefficients
 from processors.connectivity.measures import by_band, without
 from processors.connectivity.pair import SlidingMap
 from processors.connectivity.pairing import pairing
 from processors.connectivity.results import Connectivity
 from processors.connectivity.smoothing import Smoother, smoothers
+from processors.dsp.bands import BAND_EDGES_HZ, named_bands
+from processors.dsp.channel_choice import spread_rows
+from processors.dsp.usable import unreadable
+from processors.measure import FrozenSettings
 from processors.protocol import CannotRun, Layout, Needs, Window
-from processors.settings import FrozenSettings
-from processors.usable import unreadable
+from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray, IntArray
 
 _DEFAULT_PAIR = ("F3", "F4")

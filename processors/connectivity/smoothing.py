@@ -12,12 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.coefficients import Coefficients
 from processors.connectivity import kernels
 from processors.connectivity.pairing import pairing
 from processors.connectivity.results import MEASURES
-from processors.pyramid import design, envelope_s
-from processors.simd import LANES, aligned
+from processors.dsp.simd import LANES, aligned
+from processors.wavelets.coefficients import Coefficients
+from processors.wavelets.pyramid import design, envelope_s
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 _BOXCAR_OCTAVES = 1.2

@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 from scipy.special import entr
 
-from processors import graphs
-from processors.bands import band_members
-from processors.coefficients import Coefficients
 from processors.connectivity.measures import measure
 from processors.connectivity.results import Connectivity
+from processors.depression import graphs
 from processors.depression.recipe import Family, Recipe
+from processors.dsp.bands import band_members
+from processors.wavelets.coefficients import Coefficients
 from streamer.values import BoolArray, FloatArray
 
 _GRAPH_MEASURES = {

@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit
 
-from processors.cwt import CwtSettings
 from processors.depression.features import feature_names
 from processors.depression.recipe import Family, Recipe
 from processors.depression.results import Driver
-from processors.settings import FrozenSettings
+from processors.measure import FrozenSettings
+from processors.wavelets.cwt import CwtSettings
 from streamer.errors import EegmonError
 from streamer.values import FloatArray
 

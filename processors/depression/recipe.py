@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from processors.bands import BANDS_HZ
-from processors.settings import FrozenSettings
+from processors.dsp.bands import BANDS_HZ
+from processors.measure import FrozenSettings
 from streamer.electrodes import find_electrode
 
 Family: TypeAlias = Literal["energy", "pairs", "dmn", "graph", "graph_integrated", "plv", "pli"]

@@ -12,7 +12,7 @@ from processors.depression.model import Model
 from processors.depression.recipe import FAMILY_TITLES
 from processors.depression.results import DepressionScore
 from processors.depression.windows import Measured, flaws, kept_features
-from processors.settings import FrozenSettings
+from processors.measure import FrozenSettings
 
 _DRIVERS = 5
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.bands import band_members
-from processors.bridging import MOST_LOST_SHARE
-from processors.coefficients import Coefficients
-from processors.cwt import CwtSettings
 from processors.depression.features import features
 from processors.depression.recipe import Recipe
+from processors.dsp.bands import band_members
+from processors.dsp.bridging import MOST_LOST_SHARE
+from processors.dsp.usable import Quality, channel_states, contact_faults
 from processors.protocol import CannotRun, Layout, Needs, Window
-from processors.usable import Quality, channel_states, contact_faults
+from processors.wavelets.coefficients import Coefficients
+from processors.wavelets.cwt import CwtSettings
 from streamer.values import FloatArray
 
 # A window is looked at this often as it fills, so that a seizure withdraws the score at once.

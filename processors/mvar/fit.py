@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors.arrays import checked_rate, checked_signals
+from processors.dsp.arrays import checked_rate, checked_signals
 from processors.mvar import diagnostics
 from processors.mvar.covariances import lagged_products, zero_padded
 from processors.mvar.dependence import dependent_rows, flat_rows

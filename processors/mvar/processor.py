@@ -5,13 +5,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from processors.channel_choice import spread_rows
+from processors.dsp.channel_choice import spread_rows
+from processors.dsp.usable import contact_faults
+from processors.measure import FrozenSettings
 from processors.mvar.covariances import SlidingCovariances
 from processors.mvar.fit import MAX_ORDER, fit_covariances, order_for, too_short
 from processors.mvar.results import MvarState
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
-from processors.settings import FrozenSettings
-from processors.usable import contact_faults
 from streamer.errors import InputError
 
 # What fills a gap is a copy of earlier samples, so a little of it already bends the model.

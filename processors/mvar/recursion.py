@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.jit import kernel
+from processors.dsp.jit import kernel
 from streamer.values import FloatArray
 
 # White noise 100 dB down. It keeps the equations solvable for signals that have none, as sines.

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors.bands import BANDS_HZ
+from processors.dsp.bands import BANDS_HZ
 from processors.mvar.results import BandMeasures, flow
 from streamer.errors import InputError
 from streamer.values import ComplexArray, FloatArray

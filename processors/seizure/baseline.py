@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from processors.jit import kernel
+from processors.dsp.jit import kernel
 from streamer.values import BoolArray, FloatArray, IntArray
 
 WARM_UP_FRAMES = 25

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.montages import DOUBLE_BANANA, Montage, as_recorded, bipolar, standard_montages
+from processors.dsp.montages import DOUBLE_BANANA, Montage, as_recorded, bipolar, standard_montages
 from streamer.electrodes import EARS
 from streamer.values import Channel, IntArray
 

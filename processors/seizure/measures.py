@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.stft import Periodogram, decibels
+from processors.dsp.stft import Periodogram, decibels
 from streamer.values import BoolArray, FloatArray, IntArray
 
 FRAME_S = 2.0

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.dsp.tones import FAST_HZ, ToneFinder, without_tones
+from processors.dsp.usable import Quality, channel_states, contact_faults
 from processors.protocol import CannotRun, Condition, Layout, Needs, Window
 from processors.seizure.baseline import Baseline
 from processors.seizure.features import History
 from processors.seizure.leads import Leads, choose_leads
 from processors.seizure.measures import BANDS_HZ, COLUMNS, ENERGY, FRAME_S, HOP_S, SPECTRUM, Meter
 from processors.seizure.settings import SeizureSettings
-from processors.tones import FAST_HZ, ToneFinder, without_tones
-from processors.usable import Quality, channel_states, contact_faults
 from streamer.values import BoolArray, FloatArray
 
 NEEDS = Needs(FRAME_S, HOP_S, urgent=True, bridge=True)

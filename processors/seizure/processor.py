@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from processors.dsp.usable import remedy
 from processors.protocol import CannotRun, Condition, Layout, Needs, Window
 from processors.seizure.burden import HOUR_S, Burden
 from processors.seizure.explanation import Evidence, Explanation, describe
@@ -12,7 +13,6 @@ from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState
 from processors.seizure.settings import SeizureSettings
 from processors.seizure.trigger import Rule, Span, Trigger
-from processors.usable import remedy
 from streamer.values import FloatArray
 
 __all__ = ["SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]

@@ -3,16 +3,16 @@
 import numpy as np
 from pydantic import Field
 
-from processors.bands import BANDS_HZ
+from processors.dsp.bands import BANDS_HZ
+from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.usable import unreadable
+from processors.measure import FrozenSettings
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
-from processors.settings import FrozenSettings
-from processors.stft import Periodogram, decibels
 from processors.trends import measures
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
 from processors.trends.sides import mirror_pairs, side_members
-from processors.usable import unreadable
 from streamer.values import BoolArray, FloatArray
 
 # A column describes the middle of its window; the margins take the filters' edge effects.

@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
 from dashboard.context import Context
-from dashboard.feed import Feed
+from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
-from eegmon.dispatch import Dispatcher
-from processors.events import OperatorState
-from processors.lane import Selection
+from eegmon.live.dispatch import Dispatcher
+from processors.engine.events import OperatorState
+from processors.engine.scheduler import Selection
 from streamer.values import Chunk, Marker
 from tests.support import dispatcher_for
 

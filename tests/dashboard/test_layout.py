@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QLabel, QToolButton
 
-from dashboard.memory import memory_path
+from dashboard.state.saved_layout import memory_path
 from processors.protocol import Update
 from streamer.values import Fault, Marker, Segment
 from tests.dashboard.bench import pixels

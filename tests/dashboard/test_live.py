@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from dashboard.context import Context
-from dashboard.feed import Feed
+from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
-from eegmon.monitor import AttendedMonitor
+from eegmon.live.monitor import AttendedMonitor
 from eegmon.settings import Settings
 from replay.player import Player
 from replay.simulator import SimulatedPatient

@@ -8,8 +8,8 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QContextMenuEvent, QImage
 from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QLabel, QMessageBox
 
-from dashboard.dialogs import MontageForm
-from processors.events import OperatorState
+from dashboard.widgets.dialogs import MontageForm
+from processors.engine.events import OperatorState
 from streamer.values import Fault, Marker
 from tests.dashboard.bench import pixels
 from tests.support import noise, sine, stream

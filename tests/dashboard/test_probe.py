@@ -31,7 +31,10 @@ def test_missing_libraries_come_with_their_debian_packages():
 @pytest.mark.parametrize(
     ("modules", "unwanted"),
     [
-        ("dashboard.probe, dashboard.feed, dashboard.ward.summary, dashboard.sound", {"PySide6"}),
+        (
+            "dashboard.probe, dashboard.state.feed, dashboard.state.beds, dashboard.sound",
+            {"PySide6"},
+        ),
         ("dashboard.app", {"mne", "matplotlib", "pandas", "sklearn", "pylsl"}),
     ],
 )

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF, Qt
 
-from dashboard.readouts import readouts
+from dashboard.state.readouts import readouts
 from eegmon import analyze
 from eegmon.review.session import Review
 from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings
-from replay.recorder import Recorder
+from replay.recorder.sink import Recorder
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from streamer.values import Chunk
 from tests.dashboard.bench import pixels, red_share
-from tests.replay.edf_files import write_edf
+from tests.replay.formats.edf_files import write_edf
 from tests.support import noise, run_eegmon, wait_until
 
 ONLY = ("quality", "seizure", "trends", "scalogram")

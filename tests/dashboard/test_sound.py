@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from dashboard.alarm_buttons import AlarmButtons
 from dashboard.sound import RATE_HZ, Speaker, burst, sound_problem
-from processors.alarms import Alarm, Priority
+from processors.engine.alarms import Alarm, Priority
 from tests.support import wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in player is a shell script")

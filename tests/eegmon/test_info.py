@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.replay.edf_files import patch_header, write_edf
+from tests.replay.formats.edf_files import patch_header, write_edf
 from tests.support import noise, run_eegmon, sine
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from processors.filters import FilterSettings
-from processors.lane import Selection
-from processors.pipeline import Pipeline
+from processors.dsp.filters import FilterSettings
+from processors.dsp.usable import Quality
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.quality import QualityProcessor, QualitySettings
-from processors.usable import Quality
 from replay.open import open_recording
 from tests.support import noise, sine, stream
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from processors.lane import Selection
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.scalogram import ScalogramProcessor, ScalogramSettings
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.simulator import SimulatedPatient

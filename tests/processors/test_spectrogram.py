@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from processors.pipeline import Pipeline
+from processors.dsp.stft import Periodogram, decibels
+from processors.engine.pipeline import Pipeline
 from processors.spectrogram import SpectrogramProcessor, SpectrogramSettings
-from processors.stft import Periodogram, decibels
 from tests.support import noise, sine, stream
 
 

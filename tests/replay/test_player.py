@@ -6,14 +6,14 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from replay.array import ArrayRecording
+from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.player import Player
 from replay.simulator import SimulatedPatient
 from streamer.errors import InputError
-from streamer.receiver import Receiver
+from streamer.lsl.receiver import Receiver
 from streamer.values import Chunk, Gap, Marker, Origin, Segment
-from tests.replay.edf_files import write_edf
+from tests.replay.formats.edf_files import write_edf
 from tests.support import command, noise, run_eegmon, unique_name, wait_until
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from replay.array import ArrayRecording
+from replay.formats.array import ArrayRecording
 from replay.statistics import standard_deviations_uv
 from streamer.errors import InputError
 from streamer.values import Chunk, Gap, Marker, Segment

@@ -3,10 +3,10 @@
 import pytest
 
 import eegmon
-from benchmarks.kills import alert_time_s, kill_once
-from benchmarks.long_file import cost, lengthen
 from replay.simulator import SimulatedPatient
-from tests.replay.edf_files import patch_header, write_edf
+from tests.replay.formats.edf_files import patch_header, write_edf
+from tests.rigs.kills import alert_time_s, kill_once
+from tests.rigs.long_file import cost, lengthen
 from tests.support import noise, run_eegmon, running, unique_name
 
 IDENTITY = {

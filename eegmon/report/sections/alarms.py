@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from processors.alarms import Alarm, AlarmEvent
+from processors.engine.alarms import Alarm, AlarmEvent
 
 
 @dataclass

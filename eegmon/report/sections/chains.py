@@ -10,7 +10,7 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.maps import wavelet_map
 from eegmon.report.drawing.pictures import decibel_colours
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 from eegmon.report.snapshots import ChainsSnapshot
 
 _DB_RANGE = 40

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 
 _FIELDS = ("latest", "probability")
 

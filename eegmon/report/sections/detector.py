@@ -8,7 +8,7 @@ import numpy as np
 from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 
 _HOP_S = 1.0
 _FIELDS = ("armed", "likelihood", "likelihood_threshold", "energy_db", "energy_threshold_db")

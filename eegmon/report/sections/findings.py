@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from dashboard.words import clock_time, heading, some
 from eegmon.printing import count_of
-from eegmon.report.run import Run, length_s
+from eegmon.report.reported_run import Run, length_s
 from eegmon.report.sections.alarms import Tally
 from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
 from eegmon.report.words import listed, share, span
 from eegmon.results.findings import seizures_were_sought
 from processors.depression.results import CAVEAT
+from streamer.wording import clock_time, heading, some
 
 _WELL_WATCHED = 0.8
 _WELL_RECORDED = 0.9

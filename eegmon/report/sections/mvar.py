@@ -9,7 +9,7 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.maps import band_matrices
 from eegmon.report.drawing.pictures import Colours, high_level
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 from eegmon.report.sections.links import strongest
 from eegmon.report.snapshots import MvarSnapshot
 

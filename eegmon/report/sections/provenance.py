@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 
 _DRAWN_WITH = ("eegmon", "mne", "PyWavelets", "matplotlib")
 

@@ -13,8 +13,8 @@ from eegmon.report.columns import Columns
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
-from eegmon.report.run import Run
-from processors.usable import Quality
+from eegmon.report.reported_run import Run
+from processors.dsp.usable import Quality
 from streamer.values import FloatArray
 
 _STATES = list(Quality)

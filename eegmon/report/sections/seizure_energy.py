@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report import recipe
+from eegmon.report import seizure_spectra
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import FULL_WIDTH, Figure
 from eegmon.report.drawing.maps import wavelet_map
 from eegmon.report.drawing.pictures import Colours, decibel_colours, high_level
-from eegmon.report.excerpts import Excerpt, shown_span
 from eegmon.report.sections.seizure_traces import mark_alert
 from eegmon.report.settings import ReportSettings
+from eegmon.results.evidence.excerpts import Excerpt, shown_span
 from processors.seizure.results import Seizure
 from streamer.values import BoolArray, FloatArray
 
@@ -32,8 +32,8 @@ def energy_span(seizure: Seizure, excerpt: Excerpt) -> tuple[float, float]:
 def draw_energy(
     seizure: Seizure, excerpt: Excerpt, notches_hz: Sequence[float], settings: ReportSettings
 ) -> Markup:
-    raw = recipe.bridged(excerpt.signal)
-    filtered = recipe.zero_phase(raw, excerpt.rate_hz, notches_hz, settings.lowpass_hz)
+    raw = seizure_spectra.bridged(excerpt.signal)
+    filtered = seizure_spectra.zero_phase(raw, excerpt.rate_hz, notches_hz, settings.lowpass_hz)
     sheet = _Sheet(
         Figure("The seizure's signal, spectrogram, scalogram and spectrum"),
         axes.clock(*energy_span(seizure, excerpt)),
@@ -69,7 +69,9 @@ class _Sheet:
         self.figure.legend(box, mark_alert(panel, self.seizure))
 
     def spectrogram(self, samples: FloatArray) -> None:
-        hz, centres_s, power_db = recipe.spectrogram_db(samples, self._rate_hz, self.settings)
+        hz, centres_s, power_db = seizure_spectra.spectrogram_db(
+            samples, self._rate_hz, self.settings
+        )
         colours = decibel_colours("viridis", power_db, _DB_RANGE, "dB µV²/Hz")
         box = self.figure.below(120)
         y = axes.linear(0, hz[-1], "Hz", 5)
@@ -83,7 +85,7 @@ class _Sheet:
 
     def scalogram(self, samples: FloatArray, missing: BoolArray) -> None:
         step = math.ceil(len(samples) / _SCALOGRAM_COLUMNS)
-        hz, modulus = recipe.scalogram(samples, self._rate_hz, self.settings, step)
+        hz, modulus = seizure_spectra.scalogram(samples, self._rate_hz, self.settings, step)
         modulus[:, _blocks(missing, step).any(axis=1)] = np.nan
         colours = Colours("magma", axes.linear(0, high_level(modulus) or 1, "modulus"))
         start_s = self.excerpt.start_s
@@ -100,8 +102,8 @@ class _Sheet:
         mark_alert(panel, self.seizure)
 
     def spectra(self, raw: FloatArray, filtered: FloatArray) -> None:
-        hz, before_db = recipe.spectrum_db(raw, self._rate_hz)
-        _, after_db = recipe.spectrum_db(filtered, self._rate_hz)
+        hz, before_db = seizure_spectra.spectrum_db(raw, self._rate_hz)
+        _, after_db = seizure_spectra.spectrum_db(filtered, self._rate_hz)
         top_db = before_db.max() + 5
         low_db = max(after_db.min(), top_db - _SPECTRUM_DB_RANGE)
         box = self.figure.below(96)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report import recipe
+from eegmon.report import seizure_spectra
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import FULL_WIDTH, Figure, shortened
 from eegmon.report.drawing.panel import Panel
-from eegmon.report.excerpts import PAGE_BEFORE_S, PAGE_S, Excerpt
+from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, PAGE_S, Excerpt
 from processors.seizure.results import Seizure
 from streamer.values import FloatArray
 
@@ -25,8 +25,10 @@ def draw_traces(
 ) -> Markup:
     start_s = max(excerpt.page_start_s, seizure.onset_s - PAGE_BEFORE_S)
     first = round((start_s - excerpt.page_start_s) * excerpt.rate_hz)
-    whole = np.array([recipe.bridged(row) for row in excerpt.page])
-    filtered = recipe.zero_phase(whole, excerpt.rate_hz, notches_hz, lowpass_hz, HIGHPASS_HZ)
+    whole = np.array([seizure_spectra.bridged(row) for row in excerpt.page])
+    filtered = seizure_spectra.zero_phase(
+        whole, excerpt.rate_hz, notches_hz, lowpass_hz, HIGHPASS_HZ
+    )
     filtered[np.isnan(excerpt.page)] = np.nan
     page = filtered[:, first : first + round(PAGE_S * excerpt.rate_hz)]
     row_uv, row_pixels = _row_spacing_uv(page), np.clip(_PAGE_PIXELS / len(page), *_ROW_PIXELS)

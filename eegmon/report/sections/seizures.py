@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
-from eegmon.report.excerpts import Excerpt, excerpt_name
-from eegmon.report.run import Run, length_s
+from eegmon.report.reported_run import Run, length_s
 from eegmon.report.words import listed
+from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
 from processors.seizure.results import Seizure
 
 _SHORTEST_S = 3.0
@@ -55,9 +55,9 @@ def _figures(
     run: Run, seizure: Seizure, ended: bool, excerpt: Excerpt, notches_hz: tuple[float, ...]
 ) -> SeizureFigures:
     # Only a run with a seizure pays for importing mne and PyWavelets.
-    from eegmon.report.recipe import fits
     from eegmon.report.sections.seizure_energy import draw_energy, energy_span
     from eegmon.report.sections.seizure_traces import HIGHPASS_HZ, draw_traces
+    from eegmon.report.seizure_spectra import fits
 
     lowpass_hz = run.settings.lowpass_hz
     filters = [f"a {hz:g} Hz notch" for hz in notches_hz if fits(hz, excerpt.rate_hz)]

@@ -13,9 +13,9 @@ from eegmon.report.drawing.axes import Axis
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.panel import Panel
 from eegmon.report.drawing.pictures import Colours, decibel_colours
-from eegmon.report.run import Run
+from eegmon.report.reported_run import Run
 from eegmon.report.sections.detector import Detector, draw_detector
-from processors.stft import decibels
+from processors.dsp.stft import decibels
 from processors.trends.measures import rhythmicity, semi_log
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, PER_SIDE, WHOLE_HEAD, Trends
 from streamer.values import FloatArray

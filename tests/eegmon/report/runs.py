@@ -4,14 +4,14 @@ from html.parser import HTMLParser
 
 import numpy as np
 
-from eegmon.dispatch import Dispatcher
-from eegmon.lineup import build_processors
+from eegmon.live.dispatch import Dispatcher
+from eegmon.registry import build_processors
 from eegmon.report import write_report
-from eegmon.report.evidence import Evidence
+from eegmon.results.evidence.writer import Evidence
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
 from processors.protocol import Condition, Needs
 from processors.seizure.results import Seizure, SeizureState
 from tests.support import noise, sine

@@ -1,6 +1,6 @@
 from urllib.parse import unquote
 
-from eegmon.cohort.table import cohort_rows
+from eegmon.batch.table import cohort_rows
 from eegmon.report import write_report
 from eegmon.report.cohort import write_cohort_page
 from tests.eegmon.report.runs import Page, Scripted, run_into

@@ -13,8 +13,8 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.panel import Box
 from eegmon.report.drawing.pictures import Colours
-from eegmon.report.excerpts import Excerpt
 from eegmon.report.sections.seizure_traces import draw_traces
+from eegmon.results.evidence.excerpts import Excerpt
 from processors.seizure.results import Seizure
 
 

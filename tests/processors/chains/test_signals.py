@@ -6,11 +6,11 @@ import eegmon
 from eegmon.results.rows import update_row
 from processors.chains.power import wavelet_power
 from processors.chains.processor import ChainsProcessor, ChainsSettings
-from processors.conditioning import Conditioner
-from processors.filters import FilterSettings
-from processors.lane import Selection
-from processors.pipeline import Pipeline
-from processors.pyramid import morlet
+from processors.dsp.filters import FilterSettings
+from processors.engine.conditioning import Conditioner
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
+from processors.wavelets.pyramid import morlet
 from tests.support import noise, sine, stream
 
 N = np.arange(5000)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import eegmon
 from eegmon.results.rows import update_row
-from processors.lane import Selection
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.mvar.covariances import SlidingCovariances
 from processors.mvar.processor import MvarProcessor, MvarSettings
-from processors.pipeline import Pipeline
 from tests.processors.mvar.planted import CASCADE, plain_covariances, simulate
 from tests.support import noise, stream
 

@@ -1,6 +1,6 @@
 """Running the seizure processor in tests."""
 
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 
 

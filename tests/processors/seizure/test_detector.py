@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.signal import chirp, resample_poly, sawtooth
 
-from processors.filters import FilterSettings
-from processors.lane import Selection
-from processors.pipeline import Pipeline
+from processors.dsp.filters import FilterSettings
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
-from replay.array import ArrayRecording
+from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from streamer.values import Gap

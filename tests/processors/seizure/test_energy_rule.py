@@ -4,7 +4,7 @@ from itertools import chain, takewhile
 import numpy as np
 import pytest
 
-from processors.alarms import PATIENT_KINDS
+from processors.engine.alarms import PATIENT_KINDS
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from tests.processors.seizure import alerts as run

@@ -1,6 +1,6 @@
 import pytest
 
-from processors.montages import DOUBLE_BANANA, standard_montages
+from processors.dsp.montages import DOUBLE_BANANA, standard_montages
 from processors.seizure.leads import choose_leads
 from tests.support import TEN_TWENTY, describe
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from eegmon.results.rows import update_row
-from processors.lane import Selection
-from processors.pipeline import Pipeline
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
 from processors.protocol import Needs, Unavailable
 from processors.seizure.results import SeizureState
 from processors.trends.processor import TrendsProcessor, TrendsSettings

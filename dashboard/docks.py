@@ -1,0 +1,133 @@
+"""The traces with the panels around them, which can be moved, resized and closed."""
+
+import zlib
+from collections import deque
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtWidgets import QMainWindow, QWidget
+
+from dashboard.context import Context
+from dashboard.panels.base import Panel
+from dashboard.panels.chains import ChainsPanel
+from dashboard.panels.coherence import CoherencePanel
+from dashboard.panels.depression import DepressionPanel
+from dashboard.panels.events import EventsPanel
+from dashboard.panels.mvar import MvarPanel
+from dashboard.panels.plug_in import OwnPanel
+from dashboard.panels.quality import QualityPanel
+from dashboard.panels.scalogram import ScalogramPanel
+from dashboard.panels.seizure import SeizurePanel
+from dashboard.panels.spectra import SpectraPanel
+from dashboard.panels.trends import TrendsPanel
+from dashboard.state.saved_layout import Arrangement
+
+_BELOW = (SeizurePanel, ScalogramPanel)
+_BESIDE = (
+    TrendsPanel,
+    SpectraPanel,
+    CoherencePanel,
+    MvarPanel,
+    ChainsPanel,
+    DepressionPanel,
+    QualityPanel,
+    EventsPanel,
+)
+_BESIDE_SHARE = 0.35
+_BELOW_SHARE = 0.27
+_AREA = Qt.DockWidgetArea
+
+
+class Desk(QMainWindow):
+    def __init__(self, context: Context, centre: QWidget) -> None:
+        super().__init__()
+        self._context = context
+        self._sized_by_hand = False
+        self.setWindowFlags(Qt.WindowType.Widget)
+        self.setDockOptions(self.DockOption.AllowNestedDocks | self.DockOption.AllowTabbedDocks)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.setCentralWidget(centre)
+        self.setCorner(Qt.Corner.BottomRightCorner, _AREA.RightDockWidgetArea)
+        self.panels: list[Panel] = [kind(context) for kind in (*_BELOW, *_BESIDE)]
+        self._turns = deque(self.panels)
+        self.reset()
+
+    @property
+    def arrangement(self) -> Arrangement:
+        state = bytes(self.saveState().data())
+        return Arrangement(
+            state=state, checksum=zlib.crc32(state), sized_by_hand=self._sized_by_hand
+        )
+
+    def restore(self, arrangement: Arrangement) -> None:
+        if self.restoreState(arrangement.state):
+            self._sized_by_hand = arrangement.sized_by_hand
+        else:
+            self.reset()
+
+    def reset(self) -> None:
+        """The default layout, with every panel open."""
+        below, beside = self.panels[: len(_BELOW)], self.panels[len(_BELOW) :]
+        for panel in self.panels:
+            self.removeDockWidget(panel)
+        for panel in below:
+            self.addDockWidget(_AREA.BottomDockWidgetArea, panel)
+        self.addDockWidget(_AREA.RightDockWidgetArea, beside[0])
+        for panel in beside[1:]:
+            self.tabifyDockWidget(beside[0], panel)
+        for panel in self.panels:
+            panel.show()
+        beside[0].raise_()
+        self._sized_by_hand = False
+        self._share_out()
+
+    def toggle(self, panel: Panel) -> None:
+        panel.setVisible(panel.isHidden())
+        panel.raise_()
+
+    def next_frame(self) -> None:
+        """At most one panel is drawn, so that no frame pays for them all."""
+        self._admit_own_processors()
+        for _ in range(len(self._turns)):
+            self._turns.rotate()
+            if self._turns[0].refresh():
+                return
+
+    def _admit_own_processors(self) -> None:
+        served = {name for panel in self.panels for name in panel.processors}
+        for name in self._context.feed.processors:
+            if name not in served:
+                panel = OwnPanel(self._context, name)
+                if not self.restoreDockWidget(panel):
+                    self.addDockWidget(_AREA.BottomDockWidgetArea, panel)
+                    if own := [p for p in self.panels if isinstance(p, OwnPanel)]:
+                        self.tabifyDockWidget(own[0], panel)
+                    panel.show()
+                self.panels.append(panel)
+                self._turns.append(panel)
+                self._share_out()
+
+    def _share_out(self) -> None:
+        """Until the operator drags a border, panels keep their share of the window."""
+        if self._sized_by_hand:
+            return
+        shown = [panel for panel in self.panels if not panel.isHidden()]
+        beside = [p for p in shown if self.dockWidgetArea(p) == _AREA.RightDockWidgetArea]
+        below = [p for p in shown if self.dockWidgetArea(p) == _AREA.BottomDockWidgetArea]
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        width = round(_BESIDE_SHARE * self.width())
+        if beside:
+            self.resizeDocks(beside, [width] * len(beside), across)
+        if below:
+            self.resizeDocks(below, [(self.width() - width) // len(below)] * len(below), across)
+            self.resizeDocks(below, [round(_BELOW_SHARE * self.height())] * len(below), down)
+
+    def event(self, event: QEvent) -> bool:
+        handled = super().event(event)
+        if event.type() == QEvent.Type.Resize:
+            self._share_out()
+        elif event.type() == QEvent.Type.MouseButtonRelease and self.cursor().shape() in (
+            Qt.CursorShape.SplitHCursor,
+            Qt.CursorShape.SplitVCursor,
+        ):
+            self._sized_by_hand = True
+        return handled

@@ -1,0 +1,72 @@
+"""A bed in words, for the ward's window and its terminal table alike. It needs no Qt."""
+
+from dataclasses import dataclass
+
+from dashboard.state.banner_text import Notice, alarm_headline
+from dashboard.state.readouts import ABSENT
+from processors.engine.alarms import BLINDING_KINDS, Priority
+from streamer import wording
+from streamer.ward.status import Bed, BedStatus
+
+
+@dataclass(frozen=True)
+class BedSummary:
+    name: str
+    source: str
+    notice: Notice
+    numbers: dict[str, str]
+    """By their titles."""
+    stale: bool
+
+
+def summarise(bed: Bed) -> BedSummary:
+    status = bed.status
+    origin = [status.origin.upper()] if status.origin else []
+    source = " · ".join([*origin, wording.clock_time(status.time_s), bed.host])
+    return BedSummary(status.bed, source, _notice(bed), _numbers(status), bed.silence is not None)
+
+
+def tally(beds: list[Bed]) -> str:
+    if not beds:
+        return "No beds"
+    alarmed = sum(bed.priority > 0 for bed in beds)
+    return f"{len(beds)} bed{'s' * (len(beds) != 1)}, {alarmed or 'none'} with an alarm"
+
+
+def _notice(bed: Bed) -> Notice:
+    status = bed.status
+    worst = max(status.alarms, key=lambda alarm: alarm.priority, default=None)
+    if bed.silence and (worst is None or worst.priority < Priority.HIGH):
+        return Notice("Monitor silent", bed.silence, Priority.MEDIUM, flashing=True)
+    if worst is None:
+        if status.armed:
+            return Notice("No alarm", "Watching for seizures.", all_right=True)
+        return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
+    priority = Priority(worst.priority)
+    others = [wording.heading(alarm.kind) for alarm in status.alarms if alarm is not worst]
+    detail = [bed.silence, worst.message, worst.acknowledged and "Acknowledged at the bedside."]
+    if not status.armed and worst.kind not in BLINDING_KINDS and not bed.silence:
+        detail.insert(0, "Warming up." if status.warming_up else "Not watching for seizures.")
+    detail.append(bool(others) and f"Also: {', '.join(others)}.")
+    return Notice(
+        alarm_headline(worst.kind, priority, worst.active),
+        " ".join(part for part in detail if isinstance(part, str)),
+        priority,
+        flashing=bool(bed.silence) or not worst.acknowledged,
+    )
+
+
+def _numbers(status: BedStatus) -> dict[str, str]:
+    def share(value: float | None) -> str:
+        return ABSENT if value is None else wording.percent(value)
+
+    seizure = share(status.likelihood)
+    if status.likelihood is None and status.energy_db is not None:
+        seizure = wording.decibels(status.energy_db)
+    usable = f"{status.usable_channels}/{status.channels}"
+    return {
+        "Seizure": seizure,
+        "Burden": share(status.burden_5min),
+        "Channels": ABSENT if status.usable_channels is None else usable,
+        "Depression": share(status.depression),
+    }

@@ -1,0 +1,159 @@
+"""What the window knows. The monitor's thread writes it, and never waits for a frame.
+
+Events are folded into bounded state as they come, not queued: a window that is blocked for an hour
+costs no memory, and finds every alarm when it wakes.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from dashboard.state.history import Timeline
+from dashboard.state.samples import SampleHistory, SampleSource
+from processors.engine.alarms import AlarmStatus
+from processors.engine.events import Event, OperatorState
+from processors.engine.run_state import RunStatus
+from processors.engine.watch import Watch
+from processors.protocol import Skipped, Unavailable, Update
+from processors.seizure.results import SeizureState
+from processors.spectrogram import Spectrum
+from streamer.values import Chunk, Segment, StreamDescription
+
+_SILENT_S = 3.0
+_LATE_S = 3.0
+_LATE_HOPS = 2.5
+_ASSUMED_HOP_S = 20.0
+_SPECTRA = 240
+_AROUND_SEIZURE_S = 45.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A processor's newest result."""
+
+    result: object
+    time_s: float
+    hop_s: float
+    """The time since the result before it."""
+    arrived: float
+    """On the feed's clock."""
+    stale: bool = False
+
+
+class Feed:
+    """A sink that keeps the present in its own fields, and the past in `timeline` and `samples`."""
+
+    def __init__(
+        self, timeline: Timeline | None = None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.timeline = timeline or Timeline()
+        self.clock = clock
+        self.description: StreamDescription | None = None
+        self.samples: SampleSource | None = None
+        self.status = RunStatus()
+        self.operator = OperatorState()
+        self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
+        self.closed = False
+        self._readings: dict[str, Reading] = {}
+        self._history: SampleHistory | None = None
+        self._heard: float | None = None
+        self._sender = 0
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case Segment():
+                self._begin(event)
+            case Chunk() if self._history:
+                self._history.append(event.samples)
+            case RunStatus():
+                self.status, self._heard = event, self.clock()
+            case Update():
+                self.show(event)
+                if isinstance(state := event.result, SeizureState) and state.under_way:
+                    self._keep_samples(event.time_s)
+            case OperatorState():
+                self.operator = event
+        self.timeline.record(event)
+
+    def close(self) -> None:
+        self.closed = True
+
+    def move_to(self, time_s: float, *, in_gap: bool) -> None:
+        """Set the present of a review."""
+        self.status = replace(self.status, time_s=time_s, lost=in_gap)
+
+    def show(self, update: Update, hop_s: float | None = None) -> None:
+        """Make a result the present one, without adding it to the timeline."""
+        if isinstance(update.result, Skipped):
+            return
+        if isinstance(update.result, Spectrum):
+            self.spectra.append((update.time_s, update.result))
+        before = self._readings.get(update.processor)
+        hop_s = hop_s or (update.time_s - before.time_s if before else _ASSUMED_HOP_S)
+        self._readings[update.processor] = Reading(
+            update.result, update.time_s, hop_s, self.clock()
+        )
+
+    def withdraw(self, processor: str) -> None:
+        """Take a processor's result away, as it does not hold at the new position of a review."""
+        self._readings.pop(processor, None)
+        if processor == "spectrogram":
+            self.spectra.clear()
+
+    @property
+    def now_s(self) -> float:
+        return self.status.time_s
+
+    @property
+    def alarms(self) -> AlarmStatus:
+        return self.status.alarms
+
+    @property
+    def watch(self) -> Watch:
+        return Watch("off", "The monitor does not answer.") if self._unheard else self.status.watch
+
+    @property
+    def silent(self) -> bool:
+        """Whether samples have stopped coming, even if the monitor has not said so."""
+        return self.status.lost or self.status.stalled or self._unheard
+
+    @property
+    def _unheard(self) -> bool:
+        """A live run gives its status several times a second, with or without samples."""
+        awaited = self._heard is not None and not self.closed
+        return awaited and self.clock() - (self._heard or 0) > _SILENT_S
+
+    @property
+    def processors(self) -> list[str]:
+        return list(self._readings)
+
+    def reading(self, processor: str) -> Reading | None:
+        reading = self._readings.get(processor)
+        if reading is None or isinstance(reading.result, Unavailable):
+            return reading
+        # Late on both clocks: a fast replay outruns the one, and a slow replay the other.
+        late = (
+            self.now_s - reading.time_s > max(_LATE_S, _LATE_HOPS * reading.hop_s)
+            and self.clock() - reading.arrived > _LATE_S
+        )
+        return replace(reading, stale=True) if late or self.silent else reading
+
+    def result(self, processor: str) -> object | None:
+        reading = self._readings.get(processor)
+        return reading.result if reading else None
+
+    def _keep_samples(self, time_s: float) -> None:
+        if self._history:
+            self._history.keep(time_s - _AROUND_SEIZURE_S, time_s + _AROUND_SEIZURE_S)
+
+    def _begin(self, segment: Segment) -> None:
+        new, old = segment.description, self.description
+        same = old is not None and (old.rate_hz, old.channels) == (new.rate_hz, new.channels)
+        if self._history is None or not same:
+            self._history = SampleHistory(new)
+        if not same or segment.sender != self._sender:
+            self._readings, self._sender = {}, segment.sender
+            self.spectra.clear()
+        self._history.resume(segment.start_s)
+        self.description, self.samples = new, self._history

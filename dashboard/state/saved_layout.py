@@ -1,0 +1,67 @@
+"""The window as it was left: one JSON file in the user's configuration folder."""
+
+import contextlib
+import os
+import sys
+import tempfile
+import zlib
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from dashboard.state.choices import Choices
+
+_Pixels = Annotated[int, Field(ge=400, le=16_384)]
+
+
+class Arrangement(BaseModel):
+    """Where the panels are."""
+
+    model_config = ConfigDict(defer_build=True, ser_json_bytes="base64", val_json_bytes="base64")
+
+    state: bytes
+    """In Qt's own encoding."""
+    checksum: int
+    sized_by_hand: bool
+
+    @model_validator(mode="after")
+    def _intact(self) -> Self:
+        # Qt trusts these bytes, so damage must be found before it reads them.
+        if zlib.crc32(self.state) != self.checksum:
+            raise ValueError("the checksum does not match")
+        return self
+
+
+class Memory(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    format: Literal[1] = 1
+    choices: Choices = Field(default_factory=Choices)
+    size: tuple[_Pixels, _Pixels] | None = None
+    arrangement: Arrangement | None = None
+
+
+def memory_path() -> Path:
+    usual = os.environ.get("APPDATA") if sys.platform == "win32" else None
+    folder = os.environ.get("XDG_CONFIG_HOME") or usual or os.path.expanduser("~/.config")  # noqa: PTH111
+    return Path(folder) / "eegmon" / "window.json"
+
+
+def recall() -> Memory:
+    """What was remembered; the default where that is absent, damaged or of a newer format."""
+    try:
+        return Memory.model_validate_json(memory_path().read_bytes())
+    except (OSError, ValueError):
+        return Memory()
+
+
+def remember(memory: Memory) -> None:
+    """Replace the file in one step. A home folder that cannot be written is no reason to fail."""
+    path = memory_path()
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            draft.write_text(memory.model_dump_json(indent=1), encoding="utf-8")
+            draft.replace(path)

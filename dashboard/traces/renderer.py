@@ -1,0 +1,94 @@
+"""The traces as pixels. A moving page is shifted, and only its new columns are drawn."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
+
+from dashboard.binding import pg
+from dashboard.traces.filtered_samples import Tape
+from streamer.values import FloatArray
+
+# A smooth line spreads into its neighbours, so the seam is drawn again.
+_SEAM_PX = 2
+
+
+@dataclass(frozen=True)
+class Paper:
+    """Where and how the rows are drawn, in device pixels."""
+
+    width: int
+    height: int
+    page_s: float
+    px_per_uv: float
+    reach_px: float
+    """A trace is cut off this far from its baseline, so that one loose electrode hides no other."""
+    baselines: tuple[float, ...]
+    colours: tuple[str, ...]
+
+
+def min_max(samples: FloatArray, first: int, per_px: float) -> tuple[FloatArray, FloatArray]:
+    """(row, sample) from sample `first` on -> x in pixels, and (row, point) values to join.
+
+    Where a pixel column holds several samples, its lowest and highest stand for them, so that no
+    spike is lost. Columns are counted from the stream's first sample, so scrolling keeps them.
+    """
+    x = (first + np.arange(samples.shape[1])) / per_px
+    if per_px <= 2:
+        return x, samples
+    column = np.floor(x)
+    starts = np.flatnonzero(np.diff(column, prepend=-1))
+    low, high = (f.reduceat(samples, starts, axis=1) for f in (np.fmin, np.fmax))
+    rising = samples[:, starts] <= samples[:, np.append(starts[1:], len(x)) - 1]
+    values = np.stack([np.where(rising, low, high), np.where(rising, high, low)], axis=2)
+    return (column[starts, None] + (0.25, 0.75)).ravel(), values.reshape(len(samples), -1)
+
+
+class Ink:
+    def __init__(self, tape: Tape, paper: Paper) -> None:
+        self.tape, self.paper = tape, paper
+        self._per_px = paper.page_s * tape.rate_hz / paper.width
+        self._pixmap = QPixmap(paper.width, paper.height)
+        self._pixmap.fill(Qt.GlobalColor.transparent)
+        self._pens = [QPen(QColor(colour), 0) for colour in paper.colours]
+        self._left = self._inked = 0
+
+    def page(self, left: int) -> QPixmap:
+        """The page that begins at this pixel column of the whole stream."""
+        width, shift = self.paper.width, left - self._left
+        available = self.tape.available
+        right = min(left + width, math.floor(available / self._per_px))
+        if shift == 0 and right == self._inked:
+            return self._pixmap
+        seam = _SEAM_PX + math.ceil(1 / self._per_px)
+        start = max(left, self._inked - seam) if 0 <= shift < width else left
+        if start > left:
+            self._pixmap.scroll(-shift, 0, self._pixmap.rect())
+        self._left, self._inked = left, right
+        with QPainter(self._pixmap) as painter:
+            fresh = QRect(start - left, 0, width, self.paper.height)
+            painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Clear)
+            painter.fillRect(fresh, Qt.GlobalColor.black)
+            painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceOver)
+            painter.setClipRect(fresh)
+            first = max(0, math.floor((start - seam) * self._per_px))
+            stop = min(available, math.ceil((right + seam) * self._per_px))
+            if first < stop:
+                self._draw(painter, first, stop)
+        return self._pixmap
+
+    def _draw(self, painter: QPainter, first: int, stop: int) -> None:
+        paper = self.paper
+        x, values = min_max(self.tape.span(first, stop), first, self._per_px)
+        x = x - self._left
+        # Pixels count downwards, which puts negative up.
+        offsets = np.clip(values * paper.px_per_uv, -paper.reach_px, paper.reach_px)
+        whole = np.isfinite(offsets).all(axis=1)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for row, baseline in enumerate(paper.baselines):
+            painter.setPen(self._pens[row])
+            connect = "all" if whole[row] else "finite"
+            path = pg.arrayToQPath(x, baseline + offsets[row], connect, finiteCheck=not whole[row])
+            painter.drawPath(path)

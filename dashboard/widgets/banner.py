@@ -1,0 +1,49 @@
+"""The alarm banner. The patient's alarms and technical ones each have their own place."""
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from dashboard.context import Context
+from dashboard.state.banner_text import Notice, notice
+from dashboard.theme import ALARM_LOOKS, font
+from dashboard.widgets.painting import Canvas, card, write, write_wrapped
+
+
+def notice_background(shown: Notice, now: float) -> str | None:
+    """An alarm's colour at this moment of its flash; None for a notice that is no alarm."""
+    if shown.priority is None:
+        return None
+    look = ALARM_LOOKS[shown.priority]
+    return look.dim if shown.flashing and now * look.flash_hz % 1 >= 0.5 else look.bright
+
+
+class AlarmPlace(Canvas):
+    def __init__(self, context: Context, *, technical: bool) -> None:
+        super().__init__(context)
+        self._technical = technical
+
+    @property
+    def notice(self) -> Notice:
+        return notice(self.context.feed, self._technical)
+
+    def refresh(self) -> None:
+        shown = self.notice
+        self.redraw_for((shown, self._background(shown)))
+
+    def _background(self, shown: Notice) -> str:
+        return notice_background(shown, self.context.feed.clock()) or self.context.theme.surface
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        theme, shown = self.context.theme, self.notice
+        card(painter, area, self._background(shown))
+        ink = detail_ink = theme.muted
+        scale = 0.32 if self._technical else 0.38
+        if shown.priority:
+            ink = detail_ink = ALARM_LOOKS[shown.priority].ink
+            scale = 0.36 if self._technical else 0.56
+        elif shown.all_right:
+            ink = theme.good
+        free = area.adjusted(14, 2, -10, -2)
+        face = font(round(area.height() * scale), bold=bool(shown.priority or shown.all_right))
+        free.setLeft(free.left() + write(painter, free, shown.signed_headline, ink, face) + 16)
+        write_wrapped(painter, free, shown.detail, detail_ink, round(area.height() * 0.27))

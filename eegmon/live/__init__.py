@@ -1,0 +1,1 @@
+"""A live run: the monitor, its threads and its sinks."""

@@ -1,0 +1,139 @@
+"""Runs a monitor for a person: the window or the terminal, the keyboard, and Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from dashboard.probe import qt_problem
+from dashboard.sound import Speaker
+from dashboard.state.feed import Feed
+from eegmon.live.monitor import AttendedMonitor
+from eegmon.live.terminal import TerminalView, typed_line
+from eegmon.printing import complain, printable
+from eegmon.results.findings import findings
+from eegmon.results.reading import Results
+from streamer.errors import EegmonError
+from streamer.lsl.discovery import find_streams
+
+_POLL_S = 0.1
+
+
+def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None) -> None:
+    """Return when the run has ended and its results are whole."""
+    visible = choose_display(headless=headless, screenshot=screenshot)
+    if visible and monitor.name is None and not _pick_stream(monitor):
+        return
+    with (
+        closing(Speaker(monitor.sounding)) as speaker,
+        stop_on_signals(monitor.stop),
+        ThreadPoolExecutor(1, "eegmon-run") as pool,
+    ):
+        if not visible and sys.stderr and sys.stderr.isatty():
+            _say_without_waiting("Looking for the stream...")
+        terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
+        try:
+            if visible or screenshot:
+                run = _in_window(monitor, pool, terminal, speaker, screenshot)
+            else:
+                run = _in_terminal(monitor, pool, terminal, speaker)
+        finally:
+            monitor.stop()
+        wait([run])
+    if not terminal.closed:
+        _abandon_terminal()
+    if results := run.result():
+        with suppress(BrokenPipeError):
+            print(printable(f"{results.folder}: {findings(results)}"), flush=True)
+
+
+def _say_without_waiting(line: str) -> None:
+    threading.Thread(target=os.write, args=[2, f"{line}\n".encode()], daemon=True).start()
+
+
+def _abandon_terminal() -> None:
+    """One that is still blocked must not keep the program from ending."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2) if os.path.sameopenfile(1, 2) else (1,):
+        os.dup2(nowhere, descriptor)
+
+
+def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
+    """Whether a window is shown. Where none is, one for a screenshot is drawn in memory."""
+    if not headless:
+        if (problem := qt_problem()) is None:
+            return True
+        complain(f"Showing the terminal view. {problem}")
+    if screenshot:
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        if problem := qt_problem():
+            raise EegmonError(f"A screenshot needs Qt. {problem}")
+    return False
+
+
+def _pick_stream(monitor: AttendedMonitor) -> bool:
+    """Ask which stream, unless there is just one or nobody could click. False if cancelled."""
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return True
+    if sum(stream.may_be_eeg for stream in find_streams()) == 1:
+        return True
+    from dashboard.widgets.picker import pick_stream
+
+    if name := pick_stream(find_streams):
+        monitor.choose_stream(name)
+    return name is not None
+
+
+def _in_window(
+    monitor: AttendedMonitor,
+    pool: ThreadPoolExecutor,
+    terminal: TerminalView,
+    speaker: Speaker,
+    screenshot: Path | None,
+) -> Future[Results | None]:
+    feed = Feed()
+    monitor.show_on(window=feed, terminal=terminal)
+    # The search for the stream waits on the network, so Qt loads meanwhile.
+    run = pool.submit(monitor.run)
+    from dashboard.app import run_window
+
+    run_window(feed, monitor, screenshot=screenshot, speaker=speaker)
+    return run
+
+
+def _in_terminal(
+    monitor: AttendedMonitor, pool: ThreadPoolExecutor, terminal: TerminalView, speaker: Speaker
+) -> Future[Results | None]:
+    monitor.show_on(terminal=terminal)
+    run = pool.submit(monitor.run)
+    while not wait([run], _POLL_S).done:
+        if (line := typed_line()) == "t":
+            speaker.test()
+        elif line is not None:
+            monitor.acknowledge_shown(terminal.shown)
+    return run
+
+
+@contextmanager
+def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C, SIGTERM or hang-up ends the run cleanly; a second Ctrl-C ends it now."""
+
+    def handle(number: int, frame: object) -> None:
+        if number == signal.SIGINT and sys.stdin is not None and sys.stdin.isatty():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        # On a thread, since the interrupted code may hold a lock that stopping needs.
+        threading.Thread(target=stop, name="eegmon-stop").start()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,113 @@
+"""From a source's events to the sinks, through the pipeline and the run's state."""
+
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import ExitStack
+
+from processors.engine.alarms import Alarm
+from processors.engine.events import Event, Sink
+from processors.engine.pipeline import Pipeline
+from processors.engine.run_state import RunState, RunStatus
+from processors.engine.scheduler import failure
+from processors.protocol import Condition, Failed, Skipped, Update
+from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
+
+
+class Dispatcher:
+    """Serves a file and a live stream alike.
+
+    One thread calls `handle`. It holds no lock while a processor runs, so that other threads can
+    raise and acknowledge alarms even if that never returns.
+    """
+
+    def __init__(
+        self, pipeline: Pipeline, sinks: Sequence[Sink], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.pipeline = pipeline
+        self._sinks = sinks
+        self._state = RunState([processor.name for processor in pipeline.processors], clock)
+        self._lock = threading.Lock()
+        self.status: RunStatus = self._state.status
+
+    def handle(self, event: SourceEvent | Update) -> None:
+        if isinstance(event, Fault):
+            conditions = [Condition(event.kind, event.message)] if event.active else []
+            self.report(f"source {event.kind}", conditions, event.time_s)
+            return
+        self._follow(event)
+        if isinstance(event, Segment | Chunk):
+            for update in self.pipeline.feed(event):
+                self._follow(update)
+
+    def report(
+        self, source: str, conditions: Iterable[Condition], time_s: float | None = None
+    ) -> None:
+        """Replace the reasons to alarm that `source` gave before; by default, as of now."""
+        with self._lock:
+            time_s = self._state.time_s if time_s is None else time_s
+            self._announce(self._state.board.report(source, conditions, time_s))
+
+    def acknowledge(self, shown: Collection[Alarm]) -> None:
+        with self._lock:
+            self._announce(self._state.board.acknowledge(self._state.time_s, shown))
+
+    def toggle_audio_pause(self) -> None:
+        with self._lock:
+            text = "Audio paused" if self._state.board.toggle_audio_pause() else "Audio resumed"
+            self._announce([Marker(self._state.time_s, text)])
+
+    def tick(self, *, preparing: bool = False) -> None:
+        """Let the wall clock count: for reminders, and as a sign of life to the sinks."""
+        with self._lock:
+            self._state.preparing = preparing
+            self._announce(self._state.board.remind(self._state.time_s))
+
+    def announce(self, event: Event) -> None:
+        with self._lock:
+            self._announce([event])
+
+    def close(self) -> None:
+        """Close every sink in order, also those after one that raises. Later events go nowhere."""
+        with self._lock:
+            sinks, self._sinks = self._sinks, ()
+        with ExitStack() as stack:
+            for sink in reversed(sinks):
+                stack.callback(sink.close)
+
+    def _follow(self, event: SourceEvent | Update) -> None:
+        conditions = None
+        if isinstance(event, Update) and not isinstance(event.result, Skipped):
+            conditions = _conditions(event)
+        with self._lock:
+            events: list[Event] = [] if isinstance(event, Silence | Shortfall | Fault) else [event]
+            events += self._state.follow(event)
+            if conditions is not None and isinstance(event, Update):
+                source = f"processor {event.processor}"
+                events += self._state.board.report(source, conditions, event.time_s)
+            self._announce(events)
+
+    def _announce(self, events: Sequence[Event]) -> None:
+        self.status = status = self._state.status
+        for event in (*events, status):
+            for sink in self._sinks:
+                sink.handle(event)
+
+
+def _conditions(update: Update) -> list[Condition]:
+    """A result's reasons to alarm. One that is malformed is itself a reason."""
+    result = update.result
+    try:
+        given = getattr(result, "conditions", ())
+        given = [given] if isinstance(given, Condition) else given
+        # The name may hold something else, such as an experiment's conditions.
+        found = (
+            [c for c in given if isinstance(c, Condition)] if isinstance(given, Iterable) else []
+        )
+        for condition in found:
+            texts = (condition.kind, condition.message, *condition.causes)
+            if not all(isinstance(text, str) for text in texts):
+                raise TypeError(f"{condition} holds something that is not text")
+    except Exception as error:
+        result = failure(update.processor, error)
+    return [Condition("processor_failed", result.reason)] if isinstance(result, Failed) else found

@@ -1,0 +1,168 @@
+"""Tries each thing that the monitor needs, and says how to mend what fails."""
+
+import platform
+import socket
+import threading
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from typing import Literal
+
+import numpy as np
+
+from dashboard.probe import draw_offscreen_without_display, qt_problem
+from dashboard.sound import sound_problem
+from streamer.channels import describe_channels
+from streamer.errors import EegmonError
+from streamer.lsl.discovery import StreamSummary, find_streams, search_scope
+from streamer.lsl.inlet import EegInlet, Unreachable
+from streamer.lsl.network import load_lsl, on_network
+from streamer.lsl.outlet import Outlet
+from streamer.lsl.sleep import sleep_problem
+from streamer.values import StreamDescription
+
+_LOOPBACK = "127.0.0.1"
+_PATIENCE_S = 2.0
+_SEARCHES = 4
+_PACKAGES = ("eegmon", "numpy", "scipy", "numba", "pylsl", "PySide6-Essentials", "pyqtgraph", "mne")
+_PORTS = "16571 to 16827"
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    state: Literal["ok", "warning", "failed", "skipped"]
+    """A warning is something that the machine lacks and the monitor can do without."""
+    text: str
+
+
+def examine() -> Iterator[Finding]:
+    """Each finding as soon as it is known."""
+    library = _liblsl()
+    yield library
+    if library.state == "ok":
+        yield _stream()
+    else:
+        yield Finding("Loopback stream", "skipped", "It cannot be tried without liblsl.")
+    yield _kernels()
+    yield _qt()
+    yield _sound()
+    yield _sleep()
+
+
+def describe_system() -> str:
+    """What a bug report should say."""
+    packages = ", ".join(f"{name} {_version(name)}" for name in _PACKAGES)
+    return f"Python {platform.python_version()} on {platform.platform()}; {packages}"
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "missing"
+
+
+def _liblsl() -> Finding:
+    try:
+        major, minor = divmod(load_lsl().library_version(), 100)
+    except EegmonError as error:
+        return Finding("liblsl", "failed", str(error))
+    scope = "with the lab's configuration" if on_network() else "sending to this machine alone"
+    return Finding("liblsl", "ok", f"Version {major}.{minor}, {scope}.")
+
+
+def _stream() -> Finding:
+    try:
+        _try_sockets()
+        _try_stream()
+    except EegmonError as error:
+        return Finding("Loopback stream", "failed", str(error))
+    return Finding("Loopback stream", "ok", "A test stream was found and arrived whole.")
+
+
+def _try_sockets() -> None:
+    try:
+        with socket.create_server((_LOOPBACK, 0)) as server:
+            socket.create_connection(server.getsockname(), _PATIENCE_S).close()
+    except OSError as error:
+        raise EegmonError(
+            f"No connection can be made to {_LOOPBACK} ({error.strerror or error}); bring the "
+            "loopback interface up (`ip link set lo up`), or allow it in the firewall or sandbox."
+        ) from error
+
+
+def _try_stream() -> None:
+    channels, _ = describe_channels(["Cz"], ["uV"])
+    description = StreamDescription(f"eegmon-doctor-{uuid.uuid4().hex[:8]}", 250.0, channels)
+    sent = np.arange(50, dtype=np.float32)[None]
+    try:
+        outlet = Outlet(description)
+    except EegmonError as error:
+        raise EegmonError(
+            f"liblsl cannot open a stream; allow programs to listen on ports {_PORTS}."
+        ) from error
+    with outlet:
+        stream = _find(description.name)
+        received = np.empty((0, 1), np.float32)
+        try:
+            inlet = EegInlet(stream, threading.Event())
+            inlet.open()
+            outlet.push(sent)
+            while len(received) < sent.size and len(more := inlet.pull(sent.size, _PATIENCE_S)[0]):
+                received = np.vstack([received, more])
+            inlet.close()
+        except Unreachable:
+            received = received[:0]
+    if not np.array_equal(received.T, sent):
+        raise EegmonError(
+            f"A test stream was found but its samples did not arrive; allow TCP ports {_PORTS} "
+            "in the firewall."
+        )
+
+
+def _find(name: str) -> StreamSummary:
+    for _ in range(_SEARCHES):
+        for stream in find_streams(1.0):
+            if stream.name == name:
+                return stream
+    raise EegmonError(
+        f"A test stream was not found {search_scope()}; allow UDP ports {_PORTS} in the firewall, "
+        "or close other LSL programs if they hold all of those ports."
+    )
+
+
+def _kernels() -> Finding:
+    try:
+        from processors.dsp.filters import OnlineFilter, design_filter
+
+        settled = OnlineFilter(design_filter(250.0, None, 45.0))(np.ones((1, 9)))
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        return Finding("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
+    if not np.allclose(settled, 1):
+        return Finding("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")
+    return Finding("Kernels", "ok", "A compiled filter runs.")
+
+
+def _sleep() -> Finding:
+    if problem := sleep_problem():
+        return Finding("Sleep", "warning", problem)
+    return Finding("Sleep", "ok", "Idle sleep can be held off while monitoring.")
+
+
+def _qt() -> Finding:
+    if (problem := qt_problem()) is None:
+        return Finding("Qt", "ok", "A window can open.")
+    # With no display at all, it is still worth knowing whether Qt itself is whole.
+    draw_offscreen_without_display()
+    if broken := qt_problem():
+        return Finding("Qt", "failed", broken)
+    return Finding("Qt", "warning", f"{problem} The terminal view and screenshots work.")
+
+
+def _sound() -> Finding:
+    if problem := sound_problem():
+        return Finding("Sound", "warning", problem)
+    return Finding("Sound", "ok", "Alarm tones can be played.")

@@ -1,0 +1,178 @@
+"""The monitor: an LSL stream, through the pipeline and the alarms, to the sinks."""
+
+import gc
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegmon.live.dispatch import Dispatcher
+from eegmon.live.run import WINDOW, LiveRun, RunPlan
+from eegmon.live.watchdog import STALL_S
+from eegmon.registry import build_processors
+from eegmon.report import write_report
+from eegmon.results.reading import Results
+from eegmon.results.writing import refuse_to_overwrite
+from eegmon.settings import Settings
+from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.events import OperatorState, Sink
+from processors.engine.scheduler import Selection
+from processors.protocol import Condition, Processor, Update
+from streamer.errors import InputError
+from streamer.heap import release_freed_memory
+from streamer.lsl.network import configure_lsl
+from streamer.values import Marker
+
+if TYPE_CHECKING:
+    from eegmon.live.terminal import TerminalView
+
+_SILENT_WATCHDOG = Alarm("monitor_stalled", "The monitor does not answer.", 0.0)
+
+
+class Monitor:
+    """Watches one stream, once. Every method but `run` may be called from any thread.
+
+    `name` may be left out where there is one EEG stream. `processors` run beside those that
+    `settings` chooses. The callbacks run on the thread of `run`, in order, and delay no alarm.
+    `publish` is True, or the bed's name.
+    """
+
+    def __init__(
+        self,
+        name: str | None = None,
+        *,
+        settings: Settings | None = None,
+        processors: Sequence[Processor] = (),
+        on_update: Callable[[Update], object] | None = None,
+        on_alarm: Callable[[AlarmEvent], object] | None = None,
+        duration_s: float | None = None,
+        out: str | Path | None = None,
+        record: bool = False,
+        report: bool = True,
+        publish: bool | str = False,
+        network: bool = False,
+    ) -> None:
+        if duration_s is not None and not 0 < duration_s < math.inf:
+            raise InputError("The duration must be above zero; leave it out to run until stopped.")
+        if record and out is None:
+            raise InputError("A recording needs a folder; give one with --out.")
+        folder = None if out is None else Path(out)
+        if folder:
+            refuse_to_overwrite(folder)
+        configure_lsl(network=network)
+        settings = settings or Settings()
+        operator = OperatorState(can_record=out is not None, recording=record)
+        self._plan = RunPlan(
+            name, settings, duration_s, folder, publish, operator, on_update, on_alarm
+        )
+        self._processors: list[Processor] | None = build_processors(settings, processors)
+        self._report = report
+        self._run: LiveRun | None = None
+
+    def run(self) -> Results | None:
+        """Wait for the stream, then watch it until `stop`, Ctrl-C or the end of the duration.
+
+        Returns what was written to `out`, if anything was.
+        """
+        if not self._watch() or self._plan.out is None:
+            return None
+        if self._report:
+            # The report takes the place of the run's buffers, and does not add to the peak.
+            gc.collect()
+            release_freed_memory()
+            write_report(self._plan.out)
+        return Results(self._plan.out)
+
+    def stop(self) -> None:
+        """End the run cleanly, with every sample received so far."""
+        self._plan.stopping = True
+        if run := self._run:
+            run.receiver.stop()
+
+    def acknowledge(self) -> None:
+        """Silence the alarms raised so far; with `on_alarm`, those that it has been given.
+
+        A latched one whose cause has passed leaves the display.
+        """
+        if (run := self._run) and run.dispatcher:
+            told = run.callbacks.told
+            self._acknowledge(run.dispatcher.status.alarms.alarms if told is None else told)
+
+    def add_marker(self, text: str) -> None:
+        """Note something at the stream's present time."""
+        time_s = run.limit.time_s if (run := self._run) else 0.0
+        self._act(lambda dispatcher: dispatcher.announce(Marker(time_s, text)))
+
+    def _watch(self) -> bool:
+        processors, self._processors = self._processors, None
+        if processors is None:
+            raise InputError("This monitor has run; make a new one.")
+        self._run = LiveRun(self._plan, processors)
+        try:
+            return self._run.run()
+        finally:
+            self._run = None
+
+    def _acknowledge(self, shown: Collection[Alarm]) -> None:
+        self._act(lambda dispatcher: dispatcher.acknowledge(shown))
+
+    def _act(self, action: Callable[[Dispatcher], None]) -> None:
+        """Safe on any thread, and in a signal handler."""
+        self._plan.actions.put(action)
+
+
+class AttendedMonitor(Monitor):
+    """A monitor with the displays and controls that the command line gives it."""
+
+    @property
+    def name(self) -> str | None:
+        return self._plan.name
+
+    def choose_stream(self, name: str) -> None:
+        self._plan.name = name
+
+    def show_on(
+        self, *, window: Sink | None = None, terminal: "TerminalView | None" = None
+    ) -> None:
+        self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
+
+    def sounding(self) -> Alarm | None:
+        """The alarm whose tone is to play. It asks no other thread, so any of them may hang."""
+        if (run := self._run) is None or run.dispatcher is None or run.ending:
+            return None
+        now = time.monotonic()
+        alarm = run.dispatcher.status.alarms.sounding(now)
+        return alarm or (_SILENT_WATCHDOG if now - run.clock.ticked > STALL_S else None)
+
+    def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
+        self._acknowledge(shown)
+
+    def fail_to_draw(self, cause: str) -> None:
+        if run := self._run:
+            run.faults.note(WINDOW.task, Condition(WINDOW.kind, f"Cannot {WINDOW.task}: {cause}"))
+
+    def toggle_audio_pause(self) -> None:
+        self._act(Dispatcher.toggle_audio_pause)
+
+    def set_recording(self, recording: bool) -> None:
+        if self._plan.operator.can_record:
+            self.add_marker("Recording started" if recording else "Recording stopped")
+            self._switch(lambda state: replace(state, recording=recording))
+
+    def set_bad(self, channel: str, bad: bool) -> None:
+        self.add_marker(f"{channel} marked {'bad' if bad else 'good'}")
+        change = frozenset.union if bad else frozenset.difference
+        self._switch(lambda state: replace(state, marked_bad=change(state.marked_bad, {channel})))
+
+    def set_focus(self, channels: tuple[str, ...]) -> None:
+        self._switch(lambda state: replace(state, focus=channels))
+
+    def _switch(self, change: Callable[[OperatorState], OperatorState]) -> None:
+        def carry_out(dispatcher: Dispatcher) -> None:
+            self._plan.operator = state = change(self._plan.operator)
+            dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
+            dispatcher.announce(state)
+
+        self._act(carry_out)

@@ -1,0 +1,218 @@
+"""One live run: its threads, its sinks and its buffers, from the first sample to the end."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegmon.live.dispatch import Dispatcher
+from eegmon.live.publish import Publisher
+from eegmon.live.queues import DurationLimit, EventQueue
+from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, SinkFaults, on_disk
+from eegmon.live.watchdog import TICK_S, RunningClock, Watchdog
+from eegmon.results.evidence.writer import Evidence
+from eegmon.results.recording import RecordingSwitch
+from eegmon.results.summary import Summary
+from eegmon.results.writing import ResultWriter, refuse_to_overwrite
+from eegmon.settings import Settings
+from processors.engine.alarms import AlarmEvent
+from processors.engine.events import OperatorState, Sink
+from processors.engine.pipeline import LivePipeline
+from processors.protocol import Processor, Update
+from streamer.errors import EegmonError
+from streamer.lsl.receiver import Receiver
+from streamer.lsl.sleep import staying_awake
+from streamer.values import Chunk, Marker, Segment, SourceEvent
+
+if TYPE_CHECKING:
+    from eegmon.live.terminal import TerminalView
+
+WINDOW = Purpose("draw the window", "display_failed", "restart the monitor")
+_TERMINAL = Purpose(
+    "write to the terminal", "display_failed", "press Ctrl-Q there, or read from its pipe"
+)
+_WARD = Purpose("publish to the ward", "output_failed", "check the network")
+
+
+@dataclass
+class RunPlan:
+    """What a monitor was asked to do, and what other threads leave for its run."""
+
+    name: str | None
+    settings: Settings
+    duration_s: float | None
+    out: Path | None
+    publish: bool | str
+    operator: OperatorState
+    on_update: Callable[[Update], object] | None
+    on_alarm: Callable[[AlarmEvent], object] | None
+    window: Sink | None = None
+    """It must never wait."""
+    terminal: "TerminalView | None" = None
+    attended: bool = False
+    """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""
+    stopping: bool = False
+    actions: "queue.SimpleQueue[Callable[[Dispatcher], None]]" = field(
+        default_factory=queue.SimpleQueue
+    )
+
+
+class LiveRun:
+    """The monitor's thread analyses and raises alarms. It waits for no sink and no callback.
+
+    The watchdog's thread carries out the operator's actions, alarms for the other threads, and
+    ends the run. The caller's thread is left with the callbacks.
+    """
+
+    def __init__(self, plan: RunPlan, processors: Sequence[Processor]) -> None:
+        self._plan, self._processors = plan, processors
+        self.clock = RunningClock()
+        self.faults = SinkFaults()
+        self.limit = DurationLimit(plan.duration_s)
+        self.callbacks = Callbacks(plan.on_update, plan.on_alarm, self.faults, self.clock)
+        self.dispatcher: Dispatcher | None = None
+        """None until the stream is found."""
+        self.ending = False
+        self._inbox = EventQueue[SourceEvent | Update](self.clock)
+        self._watchdog = Watchdog(self._inbox, self.clock)
+        self._watchdog.sinks.append((Callbacks.PURPOSE, self.callbacks.queue))
+        self._queued: list[Queued] = []
+        self._recorder: Queued | None = None
+        if plan.out:
+            switch = RecordingSwitch(plan.out, plan.operator.recording)
+            wanted = (Marker, AlarmEvent, OperatorState)
+            self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
+        given = plan.settings.input
+        self.receiver = Receiver(plan.name, self._receive, unit=given.unit, labels=given.labels)
+        self._received = False
+        self._failure: BaseException | None = None
+
+    def run(self) -> bool:
+        """Returns when all is closed, and says whether there was a stream to watch."""
+        try:
+            if not self._plan.stopping:
+                self.receiver.start()
+            if self._plan.stopping and not self._received:
+                return False
+            with staying_awake():
+                self._watch(self._open())
+        finally:
+            self.receiver.stop()
+            for display in (self._plan.window, self._plan.terminal):
+                if display and not self.dispatcher:
+                    display.close()
+        if self._failure:
+            raise self._failure
+        if failures := [sink.guarded.failure for sink in self._queued if sink.guarded.failure]:
+            raise EegmonError(failures[0])
+        return True
+
+    def _receive(self, event: SourceEvent) -> None:
+        self._received = True
+        if kept := self.limit.cut(event):
+            # Straight from the receiver, so that no processor keeps samples from the disk.
+            if self._recorder and isinstance(kept, Segment | Chunk):
+                self._recorder.queue.put(kept)
+            self._inbox.put(kept)
+
+    def _queue(self, sink: Sink, purpose: Purpose, wanted: tuple[type, ...] = (object,)) -> Queued:
+        self._queued.append(
+            queued := Queued(Guarded(sink, purpose, self.faults), self.clock, wanted)
+        )
+        self._watchdog.sinks.append((purpose, queued.queue))
+        return queued
+
+    def _open(self) -> Dispatcher:
+        plan, settings = self._plan, self._plan.settings
+        if plan.out:
+            refuse_to_overwrite(plan.out)
+            self._queue(Evidence(plan.out), on_disk("keep the report's evidence"), Evidence.WANTED)
+            writer = ResultWriter(plan.out, Summary(settings, self._processors), self.faults.note)
+            queued = self._queue(writer, on_disk("write the results"), ResultWriter.WANTED)
+            writer.count_unwritten(lambda: queued.queue.dropped_updates)
+        if plan.publish:
+            bed = plan.publish if isinstance(plan.publish, str) else plan.name
+            self._queue(Publisher(bed), _WARD, Publisher.WANTED)
+        if plan.terminal:
+            self._queue(plan.terminal, _TERMINAL, plan.terminal.WANTED)
+        window = [Guarded(plan.window, WINDOW, self.faults)] if plan.window else []
+        self._pipeline = LivePipeline(
+            self._processors, settings.filters, settings.wavelet, self._inbox.put
+        )
+        sinks: list[Sink] = [*window, self.callbacks, *self._queued, self.faults]
+        self.clock.advance()
+        self.dispatcher = Dispatcher(self._pipeline, sinks)
+        self.dispatcher.announce(plan.operator)
+        for sink in self._queued:
+            sink.start()
+        return self.dispatcher
+
+    def _watch(self, dispatcher: Dispatcher) -> None:
+        thread = threading.Thread(target=self._guard, args=[dispatcher], name="eegmon-watchdog")
+        thread.start()
+        try:
+            self.callbacks.deliver()
+        finally:
+            self._plan.stopping = True
+            self.callbacks.deliver()
+            thread.join()
+
+    def _guard(self, dispatcher: Dispatcher) -> None:
+        try:
+            try:
+                self._supervise(dispatcher)
+            finally:
+                self.ending = True
+                dispatcher.close()
+        except BaseException as error:
+            self._failure = error
+        finally:
+            self.callbacks.queue.end()
+
+    def _supervise(self, dispatcher: Dispatcher) -> None:
+        plan, watchdog = self._plan, self._watchdog
+        # Daemons, so that a processor that never returns cannot keep the program alive.
+        analysis, ending = (
+            threading.Thread(target=work, name="eegmon-monitor", daemon=True)
+            for work in (partial(self._analyse, dispatcher), self._wind_down)
+        )
+        analysis.start()
+        while not (plan.stopping or self.limit.expired or (watchdog.death and not plan.attended)):
+            self._turn(dispatcher)
+        ending.start()
+        while ending.is_alive() or (analysis.is_alive() and not watchdog.stuck):
+            self._turn(dispatcher, TICK_S / 10)
+        self._turn(dispatcher, 0.0)
+        if watchdog.stall:
+            self._failure = EegmonError(f"The run is incomplete. {watchdog.stall}")
+            self._failure.__cause__ = watchdog.death
+
+    def _turn(self, dispatcher: Dispatcher, wait_s: float = TICK_S) -> None:
+        until = time.monotonic() + wait_s
+        with suppress(queue.Empty):
+            while True:
+                self._plan.actions.get(timeout=max(until - time.monotonic(), 0.0))(dispatcher)
+        conditions = self._watchdog.conditions(dispatcher.status, self._pipeline.running)
+        dispatcher.report("monitor", [*conditions, *self.faults.current()])
+        dispatcher.tick(preparing=self._watchdog.preparing)
+
+    def _analyse(self, dispatcher: Dispatcher) -> None:
+        try:
+            while not self._inbox.finished:
+                for event in self._inbox.take(None):
+                    dispatcher.handle(event)
+        except BaseException as error:
+            self._watchdog.death = error
+
+    def _wind_down(self) -> None:
+        """Each stage finishes what the one before has left it. The watchdog goes on meanwhile."""
+        self.receiver.stop()
+        while not (self._inbox.idle or self._watchdog.stuck):
+            time.sleep(TICK_S / 25)
+        self._pipeline.close(wait=not self._watchdog.stuck)
+        self._inbox.end()

@@ -1,0 +1,196 @@
+"""Sinks of a live run. None can hold up an alarm, and their troubles become technical alarms."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from eegmon.live.queues import EventQueue
+from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.events import Event, Sink
+from processors.engine.run_state import RunStatus
+from processors.protocol import Condition, Skipped, Update
+
+LATE_S = 5.0
+"""A sink that is this far behind is an alarm."""
+# Longer than the wait between two tries at a full disk, so that its alarm does not chatter.
+_HOLD_S = 15.0
+_POLL_S = 0.1
+
+_log = logging.getLogger("eegmon")
+
+
+class Purpose(NamedTuple):
+    """What a sink is for."""
+
+    task: str
+    """To follow "Cannot": `write the results`."""
+    kind: str
+    """The alarm for when it falls behind."""
+    remedy: str
+
+    @property
+    def stores(self) -> bool:
+        return self.kind == "disk_error"
+
+
+def on_disk(task: str) -> Purpose:
+    return Purpose(task, "disk_error", "check the disk")
+
+
+class SinkFaults:
+    """The monitor's own reasons to alarm. Each holds until it has not recurred for a while."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._held: dict[str, tuple[Condition, float]] = {}
+
+    def note(self, source: str, condition: Condition) -> None:
+        """Safe on any thread."""
+        self._held[source] = replace(condition, causes=frozenset([source])), self._clock() + _HOLD_S
+
+    def current(self) -> list[Condition]:
+        now = self._clock()
+        return [condition for condition, until in [*self._held.values()] if now < until]
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, Update) and isinstance(event.result, Skipped):
+            message = "Heavy analysis is skipping windows; samples and seizure alerts are complete."
+            self.note("overload", Condition("overload", message))
+
+    def close(self) -> None:
+        self._held.clear()
+
+
+@dataclass
+class Guarded:
+    """A sink whose failures are noted, not raised. By itself it is for one that never waits."""
+
+    sink: Sink
+    purpose: Purpose
+    faults: SinkFaults
+    failure: str | None = None
+    """The sentence on its last failure, if it could not be closed."""
+
+    def handle(self, event: Event) -> None:
+        try:
+            self.sink.handle(event)
+        except Exception as error:
+            self.faults.note(self.purpose.task, self._condition(error))
+
+    def close(self) -> None:
+        try:
+            self.sink.close()
+        except Exception as error:
+            self.failure = self._condition(error).message
+
+    def _condition(self, error: Exception) -> Condition:
+        task, kind, remedy = self.purpose
+        if isinstance(error, OSError) and self.purpose.stores:
+            return Condition(kind, f"Cannot {task}: {error.strerror or error}; {remedy}.")
+        kind = "output_failed" if self.purpose.stores else kind
+        return Condition(kind, f"Cannot {task}: {type(error).__name__}: {error}")
+
+
+class Queued:
+    """A sink that may wait, behind a bounded queue and on a thread of its own."""
+
+    def __init__(
+        self, guarded: Guarded, clock: Callable[[], float], wanted: tuple[type, ...] = (object,)
+    ) -> None:
+        self.guarded = guarded
+        self.queue = EventQueue[Event](clock)
+        self._wanted = wanted
+        self._status: list[Event] = []
+        self._moved = time.monotonic()
+        # A daemon, so that a hung disk or terminal cannot keep the program alive.
+        self._thread = threading.Thread(target=self._work, name="eegmon-sink", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, self._wanted):
+            self.queue.put(event)
+            if isinstance(event, RunStatus):
+                self._status = [event]
+
+    def close(self) -> None:
+        """Wait for as long as it gets on, and for a while if it does not."""
+        self.queue.end(*self._status)
+        purpose, began = self.guarded.purpose, time.monotonic()
+        patience_s = 4 * LATE_S if purpose.stores else LATE_S
+        while self._thread.is_alive() and time.monotonic() - max(self._moved, began) < patience_s:
+            self._thread.join(_POLL_S)
+        if self._thread.is_alive() and purpose.stores:
+            self.guarded.failure = lateness(purpose).message
+
+    def _work(self) -> None:
+        while not self.queue.finished:
+            for event in self.queue.take(None):
+                self.guarded.handle(event)
+                self._moved = time.monotonic()
+        self.guarded.close()
+
+
+def lateness(purpose: Purpose) -> Condition:
+    message = f"Cannot {purpose.task} in time; {purpose.remedy}."
+    return Condition(purpose.kind, message, frozenset([purpose.task]))
+
+
+class Callbacks:
+    """Keeps every update and alarm for the caller's functions, until its thread takes them."""
+
+    PURPOSE = Purpose("run the callback", "output_failed", "it must return sooner")
+
+    def __init__(
+        self,
+        on_update: Callable[[Update], object] | None,
+        on_alarm: Callable[[AlarmEvent], object] | None,
+        faults: SinkFaults,
+        clock: Callable[[], float],
+    ) -> None:
+        self.queue = EventQueue[Update | AlarmEvent](clock, most_events=math.inf)
+        self._on_update, self._on_alarm, self._faults = on_update, on_alarm, faults
+        self._told: dict[str, Alarm] = {}
+        self._logged = False
+
+    @property
+    def told(self) -> tuple[Alarm, ...] | None:
+        """The newest alarm of each kind that `on_alarm` has been given; None without one."""
+        return tuple(self._told.values()) if self._on_alarm else None
+
+    def handle(self, event: Event) -> None:
+        if self._on_update and isinstance(event, Update):
+            self.queue.put(event)
+        if self._on_alarm and isinstance(event, AlarmEvent):
+            self.queue.put(event)
+
+    def close(self) -> None:
+        """What is waiting is still delivered."""
+
+    def deliver(self) -> None:
+        """Call the functions, on this thread, until the queue has ended."""
+        while not self.queue.finished:
+            # With a timeout, since Windows lets no Ctrl-C end a wait that has none.
+            for event in self.queue.take(_POLL_S):
+                try:
+                    self._call(event)
+                except Exception as error:
+                    self._fail(f"Cannot {self.PURPOSE.task}: {type(error).__name__}: {error}")
+
+    def _call(self, event: Update | AlarmEvent) -> None:
+        if self._on_update and isinstance(event, Update):
+            self._on_update(event)
+        elif self._on_alarm and isinstance(event, AlarmEvent):
+            self._told[event.alarm.kind] = event.alarm
+            self._on_alarm(event)
+
+    def _fail(self, message: str) -> None:
+        self._faults.note(self.PURPOSE.task, Condition(self.PURPOSE.kind, message))
+        if not self._logged:
+            self._logged = True
+            _log.error("%s", message)

@@ -1,0 +1,100 @@
+"""What a recording holds and which processors can run on it, as data and as text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+
+from eegmon.printing import printable
+from eegmon.registry import suitability
+from eegmon.settings import Settings
+from replay.recording import Recording
+from replay.statistics import standard_deviations_uv
+from streamer.wording import clock_time
+
+_ROWS_SHOWN = 20
+_SIGNAL_COLUMNS = {
+    "label": "Signal",
+    "name": "Read as",
+    "kind": "Kind",
+    "rate_hz": "Rate, Hz",
+    "unit": "Unit",
+    "sd_uv": "SD, µV",
+}
+_GAP_COLUMNS = {"start_s": "Gap from, s", "end_s": "To, s"}
+_ANNOTATION_COLUMNS = {"onset_s": "Onset, s", "duration_s": "Lasts, s", "text": "Annotation"}
+
+
+def recording_facts(recording: Recording, settings: Settings, *, stats: bool) -> dict[str, Any]:
+    """The object that `info --json` prints. A processor's value is why it cannot run, or null."""
+    channels: list[dict[str, Any]] = [
+        {
+            "label": signal.channel.label,
+            "name": signal.channel.name,
+            "kind": signal.channel.kind.value,
+            "rate_hz": signal.rate_hz,
+            "unit": signal.channel.unit,
+        }
+        for signal in recording.signals
+    ]
+    if stats:
+        for channel, sd_uv in zip(channels, standard_deviations_uv(recording), strict=True):
+            channel["sd_uv"] = sd_uv
+    return {
+        "name": recording.description.name,
+        "origin": recording.description.origin.value,
+        "duration_s": recording.duration_s,
+        "gaps": [asdict(gap) for gap in recording.gaps],
+        "annotations": [asdict(marker) for marker in recording.markers],
+        "channels": channels,
+        "notes": list(recording.description.notes),
+        "processors": suitability(recording.description, settings),
+    }
+
+
+def print_facts(facts: dict[str, Any]) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    length = f"{clock_time(facts['duration_s'])} ({_number(facts['duration_s'])} s)"
+    origin = ", simulated" if facts["origin"] == "simulated" else ""
+    console.print(f"{printable(facts['name'])}: {length}{origin}", style="bold")
+    _print_table(console, facts["channels"], _SIGNAL_COLUMNS)
+    _print_events(console, facts["gaps"], _GAP_COLUMNS)
+    _print_events(console, facts["annotations"], _ANNOTATION_COLUMNS)
+    processors = [
+        {"name": name, "runs": "yes" if reason is None else f"no: {reason}"}
+        for name, reason in facts["processors"].items()
+    ]
+    _print_table(console, processors, {"name": "Processor", "runs": "Can run"})
+
+
+def _print_events(
+    console: Console, rows: Sequence[dict[str, Any]], columns: dict[str, str]
+) -> None:
+    _print_table(console, rows[:_ROWS_SHOWN], columns)
+    if len(rows) > _ROWS_SHOWN:
+        console.print(f"and {len(rows) - _ROWS_SHOWN:,} more, which --json lists")
+
+
+def _print_table(console: Console, rows: Sequence[dict[str, Any]], columns: dict[str, str]) -> None:
+    if not rows:
+        return
+    keys = [key for key in columns if key in rows[0]]
+    table = Table(box=None, pad_edge=False)
+    for key in keys:
+        is_text = isinstance(rows[0][key], str)
+        table.add_column(columns[key], justify="left" if is_text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*_cells(row[key] for key in keys))
+    console.print("", table)
+
+
+def _cells(values: Iterable[str | float | None]) -> list[str]:
+    return [printable(value) if isinstance(value, str) else _number(value) for value in values]
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:.3g}" if abs(value) < 1 else f"{round(value, 2):.10g}"

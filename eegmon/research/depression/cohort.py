@@ -1,0 +1,152 @@
+"""People and their windows' features, measured by the monitor's own pipeline."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from eegmon.batch.workers import Workers
+from eegmon.research.datasets import Record, depression_labels, load_records
+from eegmon.research.depression.equipment import changed
+from eegmon.settings import Settings
+from processors.depression.recipe import Recipe
+from processors.depression.windows import Measured, WindowMeter, kept_features
+from processors.engine.pipeline import Pipeline
+from processors.protocol import Unavailable
+from replay.open import open_recording
+from replay.recording import Recording
+from streamer.errors import EegmonError
+from streamer.values import FloatArray
+
+AS_RECORDED = "as recorded"
+MIN_PEOPLE = 3
+"""In each class: calibration inside a cross-validation then still has one of each to fit on."""
+_FINGERPRINT_S = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to read, and how."""
+
+    sources: Sequence[Path]
+    task: str | None
+    settings: Settings
+    workers: Workers
+
+
+@dataclass(frozen=True)
+class Session:
+    """One recording, measured."""
+
+    record: Record
+    windows: Mapping[str, Sequence[Measured]]
+    """As recorded, and under each change of equipment that was asked for."""
+    fingerprint: str | None = None
+    refusal: str | None = None
+    """Why it has no windows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    name: str
+    depressed: bool
+    sessions: tuple[Session, ...]
+    features: FloatArray
+    """(window, feature): the clean windows of all their recordings."""
+
+    @property
+    def dataset(self) -> str:
+        return self.sessions[0].record.dataset
+
+
+@dataclass(frozen=True)
+class Cohort:
+    people: tuple[Person, ...]
+    notes: tuple[str, ...]
+    """Sentences on what was left out."""
+
+    @property
+    def usable(self) -> list[Person]:
+        """Those with a clean window, if they are enough to train on."""
+        people = [person for person in self.people if len(person.features)]
+        refusals = [s.refusal for p in self.people for s in p.sessions if s.refusal]
+        example = f" One recording was refused with: {refusals[0]}" if refusals else ""
+        _require_enough([person.depressed for person in people], " with a clean window", example)
+        return people
+
+
+def measure_cohort(
+    job: Job, recipe: Recipe, *, changes: Sequence[str] = (), to_train: bool = True
+) -> Cohort:
+    """The labels are checked before any recording is read."""
+    labels = depression_labels(load_records(job.sources, task=job.task), both_classes=to_train)
+    depressed = {
+        r.subject: label for r, label in zip(labels.records, labels.depressed, strict=True)
+    }
+    if to_train:
+        _require_enough(list(depressed.values()))
+    measure = partial(_session, recipe, job.settings, changes)
+    sessions = job.workers.map(measure, labels.records, "Measuring")
+    _refuse_copies(sessions)
+    own: dict[str, list[Session]] = defaultdict(list)
+    for session in sessions:
+        own[session.record.subject].append(session)
+    people = tuple(
+        Person(name, depressed[name], tuple(own[name]), _clean(own[name], recipe))
+        for name in sorted(own)
+    )
+    refusals = (f"{s.record.name} is left out. {s.refusal}" for s in sessions if s.refusal)
+    return Cohort(people, (*labels.notes, *refusals))
+
+
+def _session(recipe: Recipe, settings: Settings, changes: Sequence[str], record: Record) -> Session:
+    try:
+        given = settings.input
+        recording = open_recording(record.path, unit=given.unit, labels=given.labels)
+        windows = {AS_RECORDED: _windows(recording, recipe, settings)}
+        for change in changes:
+            windows[change] = _windows(changed(recording, change), recipe, settings)
+        fingerprint = hashlib.sha256(recording.read(0, _FINGERPRINT_S).tobytes()).hexdigest()
+    except EegmonError as error:
+        return Session(record, dict.fromkeys((AS_RECORDED, *changes), ()), refusal=str(error))
+    return Session(record, windows, fingerprint[:12])
+
+
+def _windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[Measured]:
+    pipeline = Pipeline([WindowMeter(recipe, settings.wavelet)], settings.filters, settings.wavelet)
+    results = [update.result for update in pipeline.run(recording.events())]
+    if windows := [result for result in results if isinstance(result, Measured)]:
+        return windows
+    reasons = (result.reason for result in results if isinstance(result, Unavailable))
+    raise EegmonError(next(reasons, f"It holds no unbroken {recipe.window_s:g} s."))
+
+
+def _clean(sessions: Sequence[Session], recipe: Recipe) -> FloatArray:
+    kept = (kept_features(s.windows[AS_RECORDED], recipe.rejection_z) for s in sessions)
+    return np.array([window for windows in kept for window in windows])
+
+
+def _require_enough(depressed: Sequence[bool], condition: str = "", example: str = "") -> None:
+    ill, healthy = sum(depressed), len(depressed) - sum(depressed)
+    if min(ill, healthy) < MIN_PEOPLE:
+        raise EegmonError(
+            f"There are too few people{condition}: {ill} with depression and {healthy} healthy; "
+            f"give at least {MIN_PEOPLE} of each.{example}"
+        )
+
+
+def _refuse_copies(sessions: Sequence[Session]) -> None:
+    """One recording under two people's names would be both trained and tested on."""
+    first: dict[str | None, Record] = {}
+    for session in sessions:
+        if any(not window.flaw for window in session.windows[AS_RECORDED]):
+            record, earlier = session.record, first.setdefault(session.fingerprint, session.record)
+            if earlier.subject != record.subject:
+                raise EegmonError(
+                    f"{record.name} ({record.subject}) begins with the same samples as "
+                    f"{earlier.name} ({earlier.subject}); remove the copy."
+                )

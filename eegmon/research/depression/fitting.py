@@ -1,0 +1,140 @@
+"""The calibrated linear SVM, and cross-validation by person.
+
+Each person counts once, however many windows they have, and the two classes count alike.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.svm import LinearSVC
+
+from eegmon.research.depression.cohort import Person
+from processors.depression.features import feature_names
+from processors.depression.model import Feature, Model, Training
+from processors.depression.recipe import Recipe
+from processors.wavelets.cwt import CwtSettings
+from streamer.values import BoolArray, FloatArray, IntArray
+
+FOLDS = 10
+INNER_FOLDS = 5
+# Margins that mislead out of sample mean no signal, not a reversed one: probabilities stay at 0.5.
+_LEAST_SLOPE = 1e-3
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Each person's (window, feature), label and data set."""
+
+    features: Sequence[FloatArray]
+    depressed: BoolArray
+    datasets: Sequence[str]
+
+    def __getitem__(self, people: IntArray) -> "Examples":
+        features, datasets = [self.features[n] for n in people], [self.datasets[n] for n in people]
+        return Examples(features, self.depressed[people], datasets)
+
+    def by_window(self) -> tuple[FloatArray, BoolArray, FloatArray]:
+        """(window, feature), and each window's label and weight."""
+        counts = np.array([len(windows) for windows in self.features])
+        in_class = np.where(self.depressed, self.depressed.sum(), (~self.depressed).sum())
+        weights = len(counts) / (2 * in_class * counts)
+        return np.vstack(self.features), self.depressed.repeat(counts), weights.repeat(counts)
+
+    def folds(self, count: int) -> Iterator[tuple[IntArray, IntArray]]:
+        """Training and test people, with each class and data set spread evenly."""
+        count = min(count, int(self.depressed.sum()), int((~self.depressed).sum()))
+        shuffled = np.random.default_rng(0).permutation(len(self.depressed))
+        order = np.lexsort((shuffled, np.array(self.datasets), self.depressed))
+        for fold in range(count):
+            yield np.setdiff1d(order, order[fold::count]), order[fold::count]
+
+
+def examples_of(people: Sequence[Person]) -> Examples:
+    depressed = np.array([person.depressed for person in people])
+    return Examples([p.features for p in people], depressed, [p.dataset for p in people])
+
+
+@dataclass(frozen=True, eq=False)
+class _Svm:
+    mean: FloatArray
+    sd: FloatArray
+    weights: FloatArray
+    bias: float
+
+    def margins(self, windows: FloatArray) -> FloatArray:
+        return np.asarray((windows - self.mean) / self.sd @ self.weights + self.bias)
+
+
+def fit_model(
+    people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings, credit: str | None = None
+) -> Model:
+    """The people's features must be those of `recipe.measured`."""
+    examples, names = examples_of(people), feature_names(recipe, recipe.measured)
+    svm = _fit_svm(examples, recipe)
+    slope, offset = _calibrate(examples, recipe)
+    columns = zip(names, svm.mean, svm.sd, svm.weights, strict=True)
+    sessions = [session for person in people for session in person.sessions]
+    training = Training(
+        datasets=tuple(sorted(set(examples.datasets))),
+        credit=credit,
+        depressed=int(examples.depressed.sum()),
+        healthy=int((~examples.depressed).sum()),
+        windows=sum(map(len, examples.features)),
+        fingerprints=tuple(sorted(s.fingerprint for s in sessions if s.fingerprint)),
+    )
+    return Model(
+        recipe=recipe,
+        wavelet=wavelet,
+        features=tuple(Feature(name=n, mean=m, sd=sd, weight=w) for n, m, sd, w in columns),
+        bias=svm.bias,
+        slope=slope,
+        offset=offset,
+        training=training,
+    )
+
+
+def held_out_models(
+    people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings
+) -> dict[str, Model]:
+    """For each person, a model that was fitted and calibrated without them."""
+    models: dict[str, Model] = {}
+    for train, test in examples_of(people).folds(FOLDS):
+        model = fit_model([people[n] for n in train], recipe, wavelet)
+        models |= {people[n].name: model for n in test}
+    return models
+
+
+def held_out_margins(examples: Examples, recipe: Recipe) -> list[FloatArray]:
+    """Each person's margins, one a window, from an SVM that was fitted without them."""
+    margins: dict[int, FloatArray] = {}
+    for train, test in examples.folds(INNER_FOLDS):
+        svm = _fit_svm(examples[train], recipe)
+        margins |= {n: svm.margins(examples.features[n]) for n in test.tolist()}
+    return [margins[n] for n in range(len(margins))]
+
+
+def _fit_svm(examples: Examples, recipe: Recipe) -> _Svm:
+    windows, labels, counts = examples.by_window()
+    mean = np.average(windows, axis=0, weights=counts)
+    sd = np.sqrt(np.average((windows - mean) ** 2, axis=0, weights=counts))
+    sd[sd < 1e-9] = 1
+    weighed = np.isin(
+        feature_names(recipe, recipe.measured), feature_names(recipe, recipe.families)
+    )
+    # liblinear penalises the intercept too; scaling it up all but frees it.
+    svm = LinearSVC(C=recipe.svm_c, dual=False, intercept_scaling=10, max_iter=10_000)
+    svm.fit(((windows - mean) / sd)[:, weighed], labels, counts)
+    weights = np.zeros(len(mean))
+    weights[weighed] = svm.coef_[0]
+    return _Svm(mean, sd, weights, float(svm.intercept_[0]))
+
+
+def _calibrate(examples: Examples, recipe: Recipe) -> tuple[float, float]:
+    """The sigmoid of Platt (1999), fitted to margins from people whom the SVM had not seen."""
+    _, labels, counts = examples.by_window()
+    margins = np.concatenate(held_out_margins(examples, recipe))
+    sigmoid = LogisticRegression(C=10).fit(margins[:, None], labels, counts)
+    slope, offset = float(sigmoid.coef_[0, 0]), float(sigmoid.intercept_[0])
+    return (slope, offset) if slope > _LEAST_SLOPE else (_LEAST_SLOPE, 0.0)

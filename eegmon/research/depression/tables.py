@@ -1,0 +1,114 @@
+"""Evaluations and studies, for the terminal and as JSON."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from eegmon.printing import complain
+from eegmon.research.depression.evaluation import Evaluation
+from eegmon.research.depression.metrics import Metrics
+from eegmon.research.depression.study import Study, Trial
+from eegmon.results.rows import plain
+from eegmon.tables import table
+from processors.depression.recipe import FAMILY_TITLES
+from processors.depression.results import CAVEAT
+
+_METRICS = ("AUC", "Accuracy", "Precision", "Recall", "F1")
+_INTERVALS = "Figures are by person, with 95 % confidence intervals."
+
+
+def show(result: Evaluation | Study, *, as_json: bool = False) -> None:
+    """The notes go to stderr."""
+    for note in result.notes:
+        complain(note)
+    if as_json:
+        print(json.dumps({"format": 1, "notice": CAVEAT, **plain(result)}, indent=1))
+    else:
+        parts = _study_parts(result) if isinstance(result, Study) else _evaluation_parts(result)
+        print(*parts, f"{_INTERVALS} {CAVEAT}", sep="\n\n")
+
+
+def _study_parts(study: Study) -> Iterator[str]:
+    yield _trials("Each family alone", study.alone)
+    yield _trials("Energy with each other family", study.with_energy)
+    yield (
+        f"{study.depressed} people with depression and {study.healthy} healthy, cross-validated. "
+        f"p is from {study.permutations} permutations of the labels, and is not corrected for the "
+        "number of rows. The paper's accuracy is on its own sample of TDBRAIN."
+    )
+
+
+def _evaluation_parts(evaluation: Evaluation) -> Iterator[str]:
+    yield table(
+        f"Scores from {evaluation.method}",
+        ("People", "Scored", *_METRICS, "Healthy above 0.5"),
+        [
+            (
+                g.name,
+                f"{g.scored} of {g.people}",
+                *_row(g.metrics),
+                g.metrics.healthy_called_depressed,
+            )
+            for g in evaluation.groups
+        ],
+    )
+    if unscored := [(p.name, p.reason) for p in evaluation.people if p.reason]:
+        yield table("No score", ("Person", "Reason"), unscored)
+    if evaluation.shifts:
+        yield table(
+            "The same people with other equipment",
+            ("People", "Change", "Scored", "Median shift", "Largest shift", "AUC"),
+            [
+                (
+                    s.group.name,
+                    s.change,
+                    s.group.scored,
+                    *map(_fine, (s.median, s.largest)),
+                    s.group.metrics.auc,
+                )
+                for s in evaluation.shifts
+            ],
+        )
+    if evaluation.confounds:
+        yield table(
+            "Confounds: the label predicted from another column, without EEG",
+            ("Column", "Accuracy", "Chance"),
+            [(c.column, c.accuracy, c.chance) for c in evaluation.confounds],
+        )
+    if levels := [(c.column, level) for c in evaluation.confounds for level in c.levels]:
+        yield table(
+            "Scores by the other columns",
+            ("Column", "Value", "Healthy", "Their median", "Depressed", "Their median"),
+            [
+                (
+                    column,
+                    v.value or None,
+                    v.healthy,
+                    v.healthy_median,
+                    v.depressed,
+                    v.depressed_median,
+                )
+                for column, v in levels
+            ],
+        )
+
+
+def _trials(title: str, trials: Sequence[Trial]) -> str:
+    rows = [
+        (
+            " + ".join(FAMILY_TITLES[family] for family in trial.families),
+            trial.features,
+            *_row(trial.metrics),
+            _fine(trial.p_value),
+            _fine(trial.paper_accuracy),
+        )
+        for trial in trials
+    ]
+    return table(title, ("Features", "Count", *_METRICS, "p", "Paper's accuracy"), rows)
+
+
+def _row(metrics: Metrics) -> tuple[object, ...]:
+    return metrics.auc, metrics.accuracy, metrics.precision, metrics.recall, metrics.f1
+
+
+def _fine(value: float | None) -> str | None:
+    return None if value is None else f"{value:.3f}"

@@ -1,0 +1,160 @@
+"""What `eegmon train seizure` and `eegmon evaluate seizure` do: all checks, then the long work."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Literal
+
+from eegmon.batch.workers import Workers
+from eegmon.printing import complain, spreadsheet_text
+from eegmon.research.seizure.corpus import (
+    Case,
+    load_cases,
+    person_folds,
+    require_patients,
+    source_folds,
+)
+from eegmon.research.seizure.evaluation import (
+    Evaluation,
+    evaluate,
+    evaluate_adaptation,
+    held_out_models,
+    split_in_time,
+)
+from eegmon.research.seizure.examples import prepare
+from eegmon.research.seizure.plot import save_plot
+from eegmon.research.seizure.tables import Findings, findings_of
+from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
+from eegmon.settings import Settings
+from processors.seizure.model import SeizureModel, load_model
+from streamer.errors import EegmonError, InputError
+
+FOLDS = 5
+SCORES, ALERTS, PLOT = "evaluation.json", "alerts.tsv", "caught_against_false.png"
+
+
+def train_seizure(
+    sources: Sequence[Path],
+    out: Path,
+    settings: Settings,
+    workers: Workers,
+    *,
+    adapt: bool = False,
+    credit: str | None = None,
+) -> SeizureModel:
+    """Train a model, or adapt the settings' model to one patient, and write it to a new file."""
+    if settings.seizure.model and not adapt:
+        raise InputError("A model is given, but training starts afresh; add --adapt, or drop it.")
+    general = load_model(settings.seizure.model) if adapt else None
+    cases, notes = load_cases(sources, settings)
+    require_patients(cases, 1 if adapt else FEWEST_PATIENTS)
+    if adapt and (people := len({case.person for case in cases})) > 1:
+        raise EegmonError(f"--adapt takes one patient, and there are {people}; list only that one.")
+    _claim(out)
+    if not adapt and not any(case.resting for case in cases):
+        notes.append("Nobody here is free of seizures, so only early alerts set the thresholds.")
+    for note in notes:
+        complain(note)
+    lessons = prepare(cases, settings, workers)
+    model = (
+        adapt_model(general, lessons) if general else fit_model(lessons, settings.seizure, workers)
+    )
+    if credit:
+        model = replace(model, training={**model.training, "credit": credit})
+    with out.open("x", encoding="utf-8", newline="\n") as file:
+        file.write(model.to_json())
+    return model
+
+
+def evaluate_seizure(
+    sources: Sequence[Path],
+    out: Path | None,
+    settings: Settings,
+    workers: Workers,
+    *,
+    hold_out: Literal["person", "source"] | None = None,
+    adapt: bool = False,
+) -> Findings:
+    """Score the settings' detector; or, with `hold_out`, models trained on the other people."""
+    learned = settings.seizure.detector == "model"
+    if not learned and (hold_out or adapt):
+        raise InputError(
+            'The energy rule learns nothing; score it as it is, or set detector = "model".'
+        )
+    if hold_out and settings.seizure.model:
+        raise InputError("Holding people out trains new models; leave out --model.")
+    model = load_model(settings.seizure.model) if learned and not hold_out else None
+    cases, notes = load_cases(sources, settings)
+    folds = _folds(cases, hold_out)
+    if adapt:
+        split_in_time(cases)
+    if out:
+        for name in (SCORES, ALERTS, PLOT):
+            _claim(out / name)
+    models = held_out_models(cases, folds, settings, workers) if folds else {}
+    if model:
+        models = {case.person: model for case in cases}
+        notes += _seen_before(model, cases)
+    evaluation = evaluate(cases, models, settings, workers)
+    adaptation = evaluate_adaptation(evaluation, models, workers) if adapt else ()
+    findings = findings_of(evaluation, _method(model, hold_out, len(folds)), notes, adaptation)
+    if out:
+        (out / SCORES).write_text(to_json(findings) + "\n", encoding="utf-8")
+        (out / ALERTS).write_text(_alert_table(evaluation), encoding="utf-8")
+        save_plot(evaluation, out / PLOT)
+    return findings
+
+
+def to_json(findings: Findings) -> str:
+    return json.dumps(asdict(findings), indent=1, allow_nan=False)
+
+
+def _folds(cases: Sequence[Case], hold_out: str | None) -> list[frozenset[str]]:
+    if hold_out is None:
+        return []
+    require_patients(cases, FEWEST_PATIENTS + 1)
+    return person_folds(cases, FOLDS) if hold_out == "person" else source_folds(cases)
+
+
+def _claim(path: Path) -> None:
+    """Make sure now that a new file can be written there later."""
+    if os.path.lexists(path):
+        raise EegmonError(f"{path} exists and is never overwritten; choose another --out.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(exist_ok=False)
+        path.unlink()
+    except OSError as error:
+        raise EegmonError(
+            f"{path} cannot be written ({error.strerror}); choose another --out."
+        ) from None
+
+
+def _method(model: SeizureModel | None, hold_out: str | None, folds: int) -> str:
+    if hold_out:
+        return f"Cross-validated by {hold_out} in {folds} folds; thresholds chosen within training."
+    return f"Model: {model.info['name']}." if model else "The energy rule."
+
+
+def _seen_before(model: SeizureModel, cases: Sequence[Case]) -> list[str]:
+    lists = (model.training.get(key) for key in ("data", "adapted_on"))
+    trained = {name for names in lists if isinstance(names, dict) for name in names}
+    if not (shared := sorted(trained & {case.record.dataset for case in cases})):
+        return []
+    return [
+        f"The model was trained on data named {', '.join(shared)}. If these are the same people, "
+        "the scores flatter it; use --cross-validate."
+    ]
+
+
+def _alert_table(evaluation: Evaluation) -> str:
+    lines = ["dataset\tfile\tsubject\tonset_s\traised_s\tend_s"]
+    for outcome in evaluation.outcomes():
+        record = outcome.case.record
+        names = [spreadsheet_text(name) for name in (record.dataset, record.name, record.subject)]
+        for alert in outcome.alerts:
+            times = (f"{time_s:.2f}" for time_s in (alert.onset_s, alert.raised_s, alert.last_s))
+            lines.append("\t".join([*names, *times]))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,135 @@
+"""Labelled recordings, checked before any long work, and their division by person."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from eegmon.printing import count_of
+from eegmon.research.datasets import Record, Span, load_records, seizure_labels
+from eegmon.settings import Settings
+from processors.engine.conditioning import Conditioner
+from processors.engine.scheduler import book
+from processors.protocol import Unavailable
+from processors.seizure.baseline import WARM_UP_FRAMES
+from processors.seizure.measures import FRAME_S, HOP_S
+from processors.seizure.processor import SeizureProcessor
+from processors.seizure.settings import SeizureSettings
+from replay.open import open_recording
+from replay.recording import Recording
+from streamer.errors import EegmonError
+from streamer.values import Origin, Segment
+
+ARMED_S = FRAME_S + WARM_UP_FRAMES * HOP_S
+
+
+@dataclass(frozen=True)
+class Case:
+    """One recording and its seizures."""
+
+    record: Record
+    seizures: tuple[Span, ...]
+    duration_s: float
+    resting: bool
+    """Whether it is of a person with no seizure in any recording."""
+
+    @property
+    def person(self) -> str:
+        return self.record.subject
+
+    @property
+    def teachable(self) -> tuple[Span, ...]:
+        """The seizures that begin once the detector is armed. The others become its baseline."""
+        return tuple(seizure for seizure in self.seizures if seizure.onset_s >= ARMED_S)
+
+    def open(self, settings: Settings) -> Recording:
+        return _open(self.record, settings)
+
+
+def _open(record: Record, settings: Settings) -> Recording:
+    return open_recording(record.path, unit=settings.input.unit, labels=settings.input.labels)
+
+
+def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
+    """The cases of tables and folders, and sentences on what was assumed."""
+    records = load_records(sources)
+    labels = [seizure_labels(record) for record in records]
+    for record in records:
+        _check_signal(record, settings)
+    patients = {r.subject for r, found in zip(records, labels, strict=True) if found.seizures}
+    cases = [
+        Case(record, found.seizures, found.duration_s, record.subject not in patients)
+        for record, found in zip(records, labels, strict=True)
+    ]
+    notes = []
+    if unlabelled := sum(found.source is None for found in labels):
+        notes.append(f"{count_of(unlabelled, 'recording')} without labels: taken as seizure-free.")
+    if unarmed := sum(len(case.seizures) - len(case.teachable) for case in cases):
+        notes.append(
+            f"{count_of(unarmed, 'seizure')} began in the first {ARMED_S:g} s, before the detector "
+            "is armed: scored, but not trained on."
+        )
+    return cases, notes
+
+
+def _check_signal(record: Record, settings: Settings) -> None:
+    description = _open(record, settings).description
+    layout = Conditioner(Segment(0.0, description), settings.filters).layout
+    answer = book(SeizureProcessor(SeizureSettings(detector="energy")), layout)
+    if isinstance(answer, Unavailable):
+        raise EegmonError(
+            f"{record.place}: the detector cannot read {record.name}; leave it out. {answer.reason}"
+        )
+    if description.origin is Origin.SIMULATED:
+        raise EegmonError(
+            f"{record.place}: {record.name} is simulated, which is no evidence; leave it out."
+        )
+
+
+def require_patients(cases: Sequence[Case], fewest: int) -> None:
+    """Refuse a single class, and too few people with seizures to hold some out."""
+    if not any(case.seizures for case in cases):
+        raise EegmonError(
+            "These recordings hold a single class: no seizure is labelled. Add recordings with "
+            "seizures, labelled in an _events.tsv, EDF+ annotations or a CHB-MIT summary."
+        )
+    patients = {case.person for case in cases if case.teachable}
+    if not patients:
+        raise EegmonError(
+            f"These recordings hold a single class: no seizure follows {ARMED_S:g} s of ordinary "
+            "EEG, which the baseline needs. Give recordings that start well before the onset."
+        )
+    if len(patients) < fewest:
+        raise EegmonError(
+            f"This needs at least {fewest} people with seizures, so that some can be held out, and "
+            f"there are {len(patients)}; add more, or use --adapt for one patient."
+        )
+
+
+def person_folds(cases: Sequence[Case], count: int) -> list[frozenset[str]]:
+    """People dealt into folds like cards, so that each gets its share of every kind and source."""
+    patients = {case.person for case in cases if case.teachable}
+    source = {case.person: case.record.dataset for case in reversed(cases)}
+    shuffled = [str(person) for person in np.random.default_rng(0).permutation(sorted(source))]
+    order = sorted(shuffled, key=lambda person: (person not in patients, source[person]))
+    count = min(count, len(patients))
+    return [frozenset(order[fold::count]) for fold in range(count)]
+
+
+def source_folds(cases: Sequence[Case]) -> list[frozenset[str]]:
+    """A fold for the patients of each source. Data sets that share a person are one source."""
+    folds: list[set[str]] = []
+    for dataset in dict.fromkeys(case.record.dataset for case in cases if not case.resting):
+        people = {c.person for c in cases if c.record.dataset == dataset and not c.resting}
+        joined = people.union(*(fold for fold in folds if fold & people))
+        folds = [*(fold for fold in folds if not fold & people), joined]
+    if len(folds) < 2:
+        raise EegmonError(
+            "--by-source needs seizures from two sources that share no person; give one table each."
+        )
+    resting = sorted({case.person for case in cases if case.resting})
+    for person, fold in zip(resting, cycle(folds)):
+        fold.add(person)
+    return [frozenset(fold) for fold in folds]

@@ -1,0 +1,165 @@
+"""The recent raw EEG, and the piece of it that is kept for a seizure."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.dsp.channel_choice import spread_rows
+from processors.dsp.filters import Decimator, decimation_factor
+from processors.dsp.montages import Montage
+from processors.seizure.leads import choose_leads
+from processors.seizure.results import Seizure
+from streamer.ring import Ring
+from streamer.values import Channel, FloatArray, Segment
+
+MARGIN_S = 4.0
+"""Kept on both sides of what is shown, for the filters' and the wavelet's edge effects."""
+BEFORE_S = 20.0
+AFTER_S = 15.0
+LONGEST_S = 120.0
+PAGE_S = 20.0
+PAGE_BEFORE_S = 5.0
+
+_HISTORY_S = 180.0
+_MOST_CHANNELS = 64
+_PAGE_ROWS = 20
+_DECIMATOR_DELAY = 9
+_CANCELLED_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Unfiltered microvolts around one seizure; NaN in a gap."""
+
+    rate_hz: float
+    start_s: float
+    signal: FloatArray
+    """(sample,): the mean of the channels, over the whole seizure."""
+    averaged: int
+    """How many channels that is."""
+    stand_in: str
+    """The channel that `signal` holds instead, where the mean cancels; otherwise empty."""
+    page_start_s: float
+    page: FloatArray
+    """(channel, sample) around the onset."""
+    names: tuple[str, ...]
+    sides: tuple[str, ...]
+
+
+def excerpt_name(seizure: Seizure) -> str:
+    return f"seizure-{seizure.raised_s:.3f}"
+
+
+def shown_span(seizure: Seizure) -> tuple[float, float]:
+    """What the figures show, where there are samples."""
+    stop_s = seizure.onset_s + LONGEST_S
+    if seizure.end_s is not None:
+        stop_s = min(stop_s, seizure.end_s + AFTER_S)
+    return seizure.onset_s - BEFORE_S, stop_s
+
+
+class RecentEeg:
+    """The last three minutes of up to 64 channels, at the analysis rate, across gaps."""
+
+    def __init__(self, segment: Segment) -> None:
+        self._description = description = segment.description
+        self._sender = segment.sender
+        eeg = description.eeg_channels
+        kept = spread_rows(eeg, _MOST_CHANNELS)
+        self._rows = np.array(description.eeg_rows)[kept]
+        self._channels = tuple(eeg[row] for row in kept)
+        self._factor = decimation_factor(description.rate_hz)
+        self._rate_hz = description.rate_hz / self._factor
+        self._ring = Ring(len(kept), round(_HISTORY_S * self._rate_hz), np.float32)
+        self._decimate = Decimator(self._factor)
+        # The decimator gives its first sample once `factor` have come, and late by its delay.
+        late = 0 if self._factor == 1 else _DECIMATOR_DELAY - 1 + 1 / self._factor
+        self._late_s = late / self._rate_hz
+        self._origin_s = segment.start_s - self._late_s
+
+    @property
+    def end_s(self) -> float:
+        return self._origin_s + self._ring.written / self._rate_hz
+
+    def can_resume(self, segment: Segment) -> bool:
+        """Whether the same channels go on, after a gap too short to cost an excerpt its start."""
+        old, new = self._description, segment.description
+        same = (old.rate_hz, old.channels, self._sender) == (
+            new.rate_hz,
+            new.channels,
+            segment.sender,
+        )
+        return same and segment.start_s - self.end_s < BEFORE_S
+
+    def resume(self, segment: Segment) -> None:
+        missed = round((segment.start_s - self._late_s - self.end_s) * self._rate_hz)
+        self._ring.write(np.full((len(self._rows), max(missed, 0)), np.nan, np.float32))
+        self._decimate = Decimator(self._factor)
+
+    def append(self, samples: FloatArray) -> None:
+        eeg = samples[self._rows]
+        self._ring.write(self._decimate(np.where(np.abs(eeg) < 1e9, eeg, np.nan)))
+
+    def cut(self, seizure: Seizure, unusable: Collection[str]) -> Excerpt | None:
+        """As much of the excerpt as has come. None if the seizure's start is not held."""
+        start_s, stop_s = shown_span(seizure)
+        start_s, samples = self._between(start_s - MARGIN_S, stop_s + MARGIN_S)
+        from_s = max(start_s, seizure.onset_s - PAGE_BEFORE_S - MARGIN_S)
+        page_start_s, page = self._between(from_s, from_s + PAGE_S + 2 * MARGIN_S)
+        if start_s > seizure.onset_s + MARGIN_S or not np.isfinite(page).any():
+            return None
+        montage = choose_leads(self._channels, unusable).montage
+        named = [row for row, name in enumerate(montage.names) if name in seizure.channels]
+        rows = _thinned(len(montage.names), named, _PAGE_ROWS)
+        signal, averaged = _mean(samples, self._channels, unusable)
+        stand_in = ""
+        if _cancels(signal, samples):
+            stand_in, signal = _leading(montage, seizure, samples)
+        return Excerpt(
+            self._rate_hz,
+            start_s,
+            signal,
+            averaged,
+            stand_in,
+            page_start_s,
+            montage.apply(page)[rows],
+            tuple(montage.names[row] for row in rows),
+            tuple(montage.channels[row].side or "" for row in rows),
+        )
+
+    def _between(self, start_s: float, stop_s: float) -> tuple[float, FloatArray]:
+        ring = self._ring
+        counts = np.rint((np.array([start_s, stop_s]) - self._origin_s) * self._rate_hz)
+        first, last = np.clip(counts, ring.written - len(ring), ring.written).astype(int)
+        return self._origin_s + first / self._rate_hz, ring.span(first, last)
+
+
+def _thinned(count: int, wanted: list[int], most: int) -> list[int]:
+    """At most `most` of `count` rows, in order: the wanted ones, and others evenly spread."""
+    first = wanted[:most]
+    others = np.setdiff1d(np.arange(count), first)
+    spread = np.linspace(0, len(others) - 1, min(len(others), most - len(first)))
+    return sorted([*first, *others[np.rint(spread).astype(int)].tolist()])
+
+
+def _mean(
+    samples: FloatArray, channels: Sequence[Channel], unusable: Collection[str]
+) -> tuple[FloatArray, int]:
+    """Without the channels that are unusable or mostly missing, unless that leaves none."""
+    known = np.isfinite(samples).sum(axis=1)
+    complete = known >= 0.9 * known.max()
+    good = complete & np.array([channel.name not in unusable for channel in channels])
+    kept = good if good.any() else complete
+    return samples[kept].mean(axis=0), int(kept.sum())
+
+
+def _cancels(mean: FloatArray, samples: FloatArray) -> bool:
+    """Whether next to nothing is left in the mean, as under an average reference."""
+    mean_step, steps = (np.nansum(np.abs(np.diff(x)), axis=-1) for x in (mean, samples))
+    return bool(mean_step < _CANCELLED_SHARE * np.median(steps))
+
+
+def _leading(montage: Montage, seizure: Seizure, samples: FloatArray) -> tuple[str, FloatArray]:
+    name = next((name for name in seizure.channels if name in montage.names), montage.names[0])
+    return name, montage.apply(samples)[montage.names.index(name)]

@@ -1,0 +1,126 @@
+"""The sink that keeps what the report draws and the logs do not hold."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from eegmon.report.snapshots import PICTURED, snapshot
+from eegmon.results.evidence import store
+from eegmon.results.evidence.excerpts import MARGIN_S, RecentEeg, excerpt_name, shown_span
+from processors.engine.events import Event
+from processors.engine.run_state import RunStatus
+from processors.protocol import Update
+from processors.quality import SignalQuality
+from processors.seizure.results import Seizure, SeizureState
+from streamer.values import Chunk, Segment
+
+MOST_BYTES = 2**28
+"""Once the excerpts take this much, later seizures get none."""
+_SAVE_EVERY_S = 20.0
+_SAVE_IN_SEIZURE_S = 2.0
+
+
+@dataclass
+class _Open:
+    """A seizure whose excerpt is still growing."""
+
+    seizure: Seizure
+    saved_until_s: float = -math.inf
+
+
+class Evidence:
+    """Stores each seizure's raw excerpt and the newest coherence, MVAR and chains results.
+
+    It writes at each alert and then every few seconds, so a killed run's folder still reports.
+    A refused write raises `OSError`, and is tried again at the next.
+    """
+
+    WANTED = (Segment, Chunk, Update, RunStatus)
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._due = -math.inf
+        self._recent: RecentEeg | None = None
+        self._unusable: frozenset[str] = frozenset()
+        self._open: dict[float, _Open] = {}
+        self._newest_alert_s = -math.inf
+        self._unsaved: dict[str, Callable[[], object]] = {}
+        self._pictured: set[str] = set()
+        self._bytes = 0
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case Chunk() if self._recent:
+                # Only now has the detector had its say on the samples before this chunk.
+                try:
+                    self._finish(self._recent.end_s)
+                finally:
+                    self._recent.append(event.samples)
+            case Update():
+                self._note(event)
+            case Segment():
+                self._begin(event)
+        if isinstance(event, RunStatus) and time.monotonic() >= self._due:
+            self._save()
+
+    def close(self) -> None:
+        self._finish(math.inf)
+        self._recent = None
+        self._save()
+
+    def _begin(self, segment: Segment) -> None:
+        if self._recent and self._recent.can_resume(segment):
+            self._recent.resume(segment)
+            return
+        try:
+            self._finish(math.inf)
+        finally:
+            self._recent = RecentEeg(segment) if segment.description.eeg_rows else None
+
+    def _note(self, update: Update) -> None:
+        match update.result:
+            case SeizureState(seizure=Seizure() as seizure):
+                self._follow(seizure)
+            case SignalQuality() as quality if not self._open:
+                self._unusable = quality.unusable
+            case result if isinstance(result, PICTURED):
+                self._unsaved[update.processor] = partial(snapshot, update.time_s, result)
+                if update.processor not in self._pictured:
+                    self._pictured.add(update.processor)
+                    self._due = -math.inf
+
+    def _follow(self, seizure: Seizure) -> None:
+        if entry := self._open.get(seizure.raised_s):
+            entry.seizure = seizure
+        elif seizure.raised_s > self._newest_alert_s and self._bytes < MOST_BYTES:
+            self._newest_alert_s = seizure.raised_s
+            self._open[seizure.raised_s] = _Open(seizure)
+            self._due = -math.inf
+
+    def _finish(self, now_s: float) -> None:
+        """Write the excerpts that are whole by now, for the last time."""
+        for raised_s, entry in list(self._open.items()):
+            if now_s >= shown_span(entry.seizure)[1] + MARGIN_S:
+                del self._open[raised_s]
+                self._bytes += self._save_excerpt(entry.seizure)
+
+    def _save(self) -> None:
+        self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._open else _SAVE_EVERY_S)
+        for entry in self._open.values():
+            if self._recent and entry.saved_until_s < self._recent.end_s:
+                self._save_excerpt(entry.seizure)
+                entry.saved_until_s = self._recent.end_s
+        for name, take_snapshot in list(self._unsaved.items()):
+            store.save(store.evidence_path(self._folder, name), take_snapshot())
+            del self._unsaved[name]
+
+    def _save_excerpt(self, seizure: Seizure) -> int:
+        """Returns the bytes that it takes."""
+        excerpt = self._recent and self._recent.cut(seizure, self._unusable)
+        if not excerpt:
+            return 0
+        store.save(store.evidence_path(self._folder, excerpt_name(seizure)), excerpt)
+        return excerpt.signal.nbytes + excerpt.page.nbytes

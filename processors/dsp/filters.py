@@ -1,0 +1,175 @@
+"""Causal filters that keep their state, so that the size of a chunk changes no output.
+
+They equal scipy.signal's, as the tests show. Importing that would cost every monitor 47 MB.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from processors.dsp.jit import kernel
+from processors.measure import FrozenSettings
+from streamer.values import BoolArray, FloatArray
+
+ANALYSIS_RATE_HZ = 250.0
+# Of the two pole pairs of a 4th-order Butterworth filter.
+_DAMPINGS = (math.cos(math.pi / 8), math.cos(3 * math.pi / 8))
+_NOTCH_WIDTH_HZ = 2.0
+# A kilovolt is no measurement, and its square would overflow the float32 sums downstream.
+_LARGEST_UV = 1e9
+
+
+class FilterSettings(FrozenSettings):
+    """The causal filters ahead of the processors."""
+
+    low_hz: float = Field(1.0, gt=0)
+    """The lower edge of the band-pass."""
+    high_hz: float = Field(45.0, gt=0)
+    """The upper edge of the band-pass."""
+    mains_hz: Literal[50, 60] | None = None
+    """50 or 60. Left out, it is detected, and both are notched: no filter changes mid-run."""
+
+    @model_validator(mode="after")
+    def _edges_in_order(self) -> Self:
+        if self.low_hz >= self.high_hz:
+            raise ValueError("low_hz must be below high_hz")
+        return self
+
+    @property
+    def notches_hz(self) -> tuple[float, ...]:
+        return (self.mains_hz,) if self.mains_hz else (50.0, 60.0)
+
+
+def design_filter(
+    rate_hz: float, low_hz: float | None, high_hz: float | None, notches_hz: Sequence[float] = ()
+) -> FloatArray:
+    """Butterworth edges and notches as (section, 6). What the rate cannot hold is left out."""
+    highest_hz = 0.49 * rate_hz
+    sections = [
+        _edge(2 * math.pi * edge_hz / rate_hz, damping, sign)
+        for edge_hz, sign in ((low_hz, -1), (high_hz, 1))
+        if edge_hz and edge_hz < highest_hz
+        for damping in _DAMPINGS
+    ]
+    sections += [
+        _notch(2 * math.pi * notch_hz / rate_hz, 2 * math.pi * _NOTCH_WIDTH_HZ / rate_hz)
+        for notch_hz in notches_hz
+        if notch_hz < highest_hz
+    ]
+    return np.vstack(sections or [np.array([1.0, 0, 0, 1, 0, 0])])
+
+
+def _edge(angle: float, damping: float, sign: int) -> FloatArray:
+    """A pole pair through the bilinear transform: low-pass for `sign` 1, high-pass for -1."""
+    gain, width = (1 - sign * math.cos(angle)) / 2, damping * math.sin(angle)
+    return _section((gain, 2 * sign * gain, gain), angle, width)
+
+
+def _notch(angle: float, width: float) -> FloatArray:
+    return _section((1, -2 * math.cos(angle), 1), angle, math.tan(width / 2))
+
+
+def _section(zeros: tuple[float, float, float], angle: float, width: float) -> FloatArray:
+    terms = (*zeros, 1 + width, -2 * math.cos(angle), 1 - width)
+    return np.array([term / (1 + width) for term in terms])
+
+
+class OnlineFilter:
+    """An IIR filter that starts as if its first sample had always been there: no offset rings."""
+
+    def __init__(self, sos: FloatArray) -> None:
+        self._sos = sos
+        self._state: FloatArray | None = None
+
+    def __call__(self, samples: FloatArray) -> FloatArray:
+        """Finite (channel, sample) -> (channel, sample) in float32."""
+        by_time = np.array(samples.T, np.float64, order="C")
+        if len(by_time):
+            if self._state is None:
+                self._state = _settled(self._sos)[:, :, None] * by_time[0]
+            _filter(self._sos, self._state, by_time)
+        return np.array(by_time.T, np.float32, order="C")
+
+
+def _settled(sos: FloatArray) -> FloatArray:
+    """The (section, 2) state after an endless input of 1."""
+    state, level = np.empty((len(sos), 2)), 1.0
+    for section, (b0, b1, b2, _, a1, a2) in enumerate(sos):
+        out = level * (b0 + b1 + b2) / (1 + a1 + a2)
+        state[section], level = (out - b0 * level, b2 * level - a2 * out), out
+    return state
+
+
+@kernel
+def _filter(sos: FloatArray, state: FloatArray, samples: FloatArray) -> None:
+    """Transposed direct form II on (sample, channel), in place, all channels abreast."""
+    for row in samples:
+        for section in range(len(sos)):
+            b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
+            a1, a2 = sos[section, 4], sos[section, 5]
+            first, second = state[section, 0], state[section, 1]
+            for channel in range(len(row)):
+                value = row[channel]
+                row[channel] = out = b0 * value + first[channel]
+                first[channel] = b1 * value - a1 * out + second[channel]
+                second[channel] = b2 * value - a2 * out
+
+
+def decimation_factor(rate_hz: float) -> int:
+    """The whole number that brings a rate nearest to the analysis rate."""
+    return max(1, round(rate_hz / ANALYSIS_RATE_HZ))
+
+
+class Decimator:
+    """One sample for each `factor`, through a linear-phase FIR that delays by 9 output samples.
+
+    The cut-off lies on the new Nyquist frequency. The lower 80 % of the band is flat and free of
+    aliases to 60 dB, and the rest is not emptied, which would drive MVAR orders to their limit.
+    """
+
+    _SPAN = 18
+
+    def __init__(self, factor: int) -> None:
+        self._factor = factor
+        self._pending: FloatArray | None = None
+        offsets = np.arange(self._SPAN * factor + 1) / factor - self._SPAN / 2
+        taps = np.sinc(offsets) * np.kaiser(len(offsets), 5.7)
+        self._taps = taps / taps.sum()
+
+    def __call__(self, samples: FloatArray) -> FloatArray:
+        """Finite (channel, sample) -> (channel, sample / factor)."""
+        if self._factor == 1 or samples.shape[1] == 0:
+            return samples
+        history = len(self._taps)
+        if self._pending is None:
+            self._pending = np.repeat(samples[:, :1], history, axis=1)
+        joined = np.concatenate([self._pending, samples], axis=1)
+        count = (joined.shape[1] - history) // self._factor
+        self._pending = joined[:, count * self._factor :]
+        if count == 0:
+            return samples[:, :0]
+        spans = np.lib.stride_tricks.sliding_window_view(joined.astype(np.float64), history, axis=1)
+        decimated = np.einsum("cst,t->cs", spans[:, self._factor :: self._factor], self._taps)
+        return np.asarray(decimated, np.float32)
+
+
+class FiniteHold:
+    """Repeats a channel's last finite value over NaN and infinity, so filter states stay finite."""
+
+    def __init__(self) -> None:
+        self._last: FloatArray | None = None
+
+    def __call__(self, samples: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """(channel, sample) -> the finite samples, and where they were not."""
+        missing = ~(np.abs(samples) < _LARGEST_UV)
+        if missing.any():
+            before = np.zeros_like(samples[:, :1]) if self._last is None else self._last
+            source = np.where(missing, 0, np.arange(1, samples.shape[1] + 1))
+            source = np.maximum.accumulate(source, axis=1)
+            samples = np.take_along_axis(np.hstack([before, samples]), source, axis=1)
+        if samples.shape[1]:
+            self._last = samples[:, -1:]
+        return samples, missing

@@ -1,0 +1,85 @@
+"""The processors that share a thread, and how they cross a gap."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from processors.dsp.filters import FilterSettings
+from processors.engine.conditioning import Block, Conditioner
+from processors.engine.scheduler import Booking, Lane, Selection, book
+from processors.protocol import Layout, Processor, Unavailable, Update
+from processors.wavelets.cwt import CwtSettings
+from streamer.values import FloatArray, Segment
+
+
+class Tier:
+    """All begin in one lane. At a bridged gap, those that asked for bridging stay in it.
+
+    The others start again in a lane with filters of its own, so nothing made up reaches them.
+    `bridged` is the segment that follows such a gap, and None at any other start.
+    """
+
+    def __init__(
+        self, order: Sequence[Processor], filters: FilterSettings, wavelet: CwtSettings
+    ) -> None:
+        self._places = {id(processor): place for place, processor in enumerate(order)}
+        self._filters, self._wavelet = filters, wavelet
+        self._skipped: dict[str, int] = {}
+        self._refused: dict[str, Unavailable] = {}
+        self._lanes: list[Lane] = []
+        self._since_gap: Conditioner | None = None
+        self._starting: str | None = None
+
+    @property
+    def running(self) -> str | None:
+        return self._starting or next(
+            (name for lane in self._lanes if (name := lane.running)), None
+        )
+
+    def book(
+        self, processors: Sequence[Processor], layout: Layout, bridged: Segment | None
+    ) -> tuple[list[Booking], list[Update]]:
+        """Start those that do not go on. Returns their bookings, and any new refusals."""
+        going_on = self._lanes[0].keep_bridging() if bridged else []
+        bookings, refusals = [], []
+        for processor in processors:
+            if any(processor is other for other in going_on):
+                continue
+            self._starting = name = processor.name
+            answer, before = book(processor, layout), self._refused.pop(name, None)
+            self._starting = None
+            if isinstance(answer, Booking):
+                bookings.append(answer)
+                continue
+            self._refused[name] = answer
+            if not bridged or answer != before:
+                refusals.append(Update(layout.start_s, name, answer))
+        return bookings, refusals
+
+    def begin(self, bookings: Sequence[Booking], layout: Layout, bridged: Segment | None) -> None:
+        ordered = sorted(bookings, key=lambda booking: self._places[id(booking.processor)])
+        lanes, self._since_gap = self._lanes[:1] if bridged else [], None
+        if bookings or not bridged:
+            lanes.append(Lane(ordered, layout, self._wavelet, self._skipped))
+        if bookings and bridged:
+            self._since_gap = Conditioner(bridged, self._filters)
+        self._lanes = lanes
+
+    def feed(
+        self,
+        block: Block,
+        samples: FloatArray,
+        selection: Selection,
+        earlier: Sequence[Update] = (),
+        behind: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Update]:
+        """As `Lane.feed`. `samples` is the chunk that `block` was made from."""
+        updates = self._lanes[0].feed(block, selection, earlier, behind)
+        if self._since_gap is None:
+            return updates
+        own = list(updates)
+        seen = sorted([*earlier, *own], key=_time_s)
+        own += self._lanes[1].feed(self._since_gap(samples), selection, seen, behind)
+        return iter(sorted(own, key=_time_s))
+
+
+def _time_s(update: Update) -> float:
+    return update.time_s

@@ -1,0 +1,159 @@
+"""The one pipeline behind live streams, replay, batch analysis and training."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from processors.dsp.filters import FilterSettings
+from processors.engine.conditioning import Block, Conditioner
+from processors.engine.group import Tier
+from processors.engine.heavy_worker import STALL_S, Backlog
+from processors.engine.scheduler import Booking, Selection
+from processors.protocol import Failed, Layout, Processor, Update
+from processors.wavelets.cwt import CwtSettings
+from streamer.values import Chunk, FloatArray, Segment, SourceEvent
+
+
+class Pipeline:
+    """Segments and chunks in, updates out.
+
+    Time is counted in samples, so the updates do not depend on the size or pace of the chunks.
+    Here every processor runs on the caller's thread and none skips a window.
+    """
+
+    def __init__(
+        self,
+        processors: Sequence[Processor],
+        filters: FilterSettings | None = None,
+        wavelet: CwtSettings | None = None,
+    ) -> None:
+        self.processors = tuple(processors)
+        self.selection = Selection()
+        self._filters = filters or FilterSettings()
+        self._conditioner: Conditioner | None = None
+        self._urgent, self._heavy = (
+            Tier(self.processors, self._filters, wavelet or CwtSettings()) for _ in range(2)
+        )
+        # A heavy processor may still be at work on the last segment. Once handed over, it is
+        # touched only by the heavy tier's thread.
+        self._handed_over: list[Processor] = []
+
+    @property
+    def running(self) -> str | None:
+        """The processor that has the caller's thread now, for another thread to ask."""
+        return self._urgent.running
+
+    def run(self, events: Iterable[SourceEvent]) -> Iterator[Update]:
+        for event in events:
+            if isinstance(event, Segment | Chunk):
+                yield from self.feed(event)
+
+    def feed(self, event: Segment | Chunk) -> list[Update]:
+        """The updates that this event completes, in time order."""
+        if isinstance(event, Segment):
+            return self._begin(event)
+        if self._conditioner is None:
+            raise ValueError("a chunk came before its segment")
+        if not self._conditioner.layout.channels:
+            return []
+        block = self._conditioner(event.samples)
+        urgent = list(self._urgent.feed(block, event.samples, self.selection))
+        return self._feed_heavy(block, event.samples, urgent)
+
+    def _begin(self, segment: Segment) -> list[Update]:
+        bridged: Segment | None = segment
+        if self._conditioner is None or not self._conditioner.bridge_to(segment):
+            self._conditioner, bridged = Conditioner(segment, self._filters), None
+        layout = replace(self._conditioner.layout, start_s=segment.start_s)
+        before = [*self._handed_over]
+        ours = [p for p in self.processors if all(p is not other for other in before)]
+        bookings, refusals = self._urgent.book(ours, layout, bridged)
+        self._urgent.begin([b for b in bookings if b.needs.urgent], layout, bridged)
+        started = [booking for booking in bookings if not booking.needs.urgent]
+        self._handed_over += [booking.processor for booking in started]
+        return refusals + self._begin_heavy(before, started, layout, bridged)
+
+    def _begin_heavy(
+        self,
+        processors: list[Processor],
+        started: list[Booking],
+        layout: Layout,
+        bridged: Segment | None,
+    ) -> list[Update]:
+        bookings, refusals = self._heavy.book(processors, layout, bridged)
+        self._heavy.begin(bookings + started, layout, bridged)
+        return refusals
+
+    def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
+        heavy = self._heavy.feed(block, samples, self.selection, urgent)
+        return sorted([*urgent, *heavy], key=lambda update: update.time_s)
+
+
+class LivePipeline(Pipeline):
+    """Returns urgent updates at once, and hands the heavy ones to `deliver` from another thread.
+
+    Heavy processors that fall behind skip windows, and say so, until they have caught up.
+    """
+
+    def __init__(
+        self,
+        processors: Sequence[Processor],
+        filters: FilterSettings,
+        wavelet: CwtSettings,
+        deliver: Callable[[Update], None],
+        backlog: Backlog | None = None,
+    ) -> None:
+        super().__init__(processors, filters, wavelet)
+        self._deliver = deliver
+        self._backlog = backlog or Backlog()
+        self._abandoned = False
+
+    def close(self, *, wait: bool = True) -> None:
+        self._backlog.close(wait=wait)
+
+    def _begin_heavy(
+        self,
+        processors: list[Processor],
+        started: list[Booking],
+        layout: Layout,
+        bridged: Segment | None,
+    ) -> list[Update]:
+        if bridged is None:
+            self._layout, self._count = layout, 0
+        if not self._abandoned:
+            self._submit(partial(super()._begin_heavy, processors, started, layout, bridged))
+        return []
+
+    def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
+        start_s = self._layout.start_s + self._count / self._layout.rate_hz
+        if self._backlog.stalled():
+            self._count += block.samples.shape[1]
+            return urgent + self._abandon(start_s)
+        if self._abandoned:
+            self._abandoned = False
+            self._begin_heavy(
+                [*self._handed_over], [], replace(self._layout, start_s=start_s), None
+            )
+        self._count += block.samples.shape[1]
+        behind = self._backlog.behind
+        self._submit(partial(self._heavy.feed, block, samples, self.selection, urgent, behind))
+        return urgent
+
+    def _submit(self, work: Callable[[], Iterable[Update]]) -> None:
+        def job() -> None:
+            for update in work():
+                self._deliver(update)
+
+        self._backlog.submit(job)
+
+    def _abandon(self, time_s: float) -> list[Update]:
+        """Stop queueing samples for a processor that does not return: memory must stay flat."""
+        if self._abandoned:
+            return []
+        self._abandoned = True
+        self._backlog.discard()
+        if name := self._heavy.running:
+            reason = f"The {name} processor has held up heavy analysis for {STALL_S:g} s."
+            return [Update(time_s, name, Failed(reason))]
+        stopped = Failed(f"Heavy analysis has stood still for {STALL_S:g} s.")
+        return [Update(time_s, processor.name, stopped) for processor in self._handed_over]

@@ -1,0 +1,117 @@
+"""The continuous wavelet transform with the analytic Morlet wavelet, on plain arrays."""
+
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.jit import kernel
+from processors.measure import FrozenSettings
+from processors.wavelets.coefficients import CONE_SIGMAS, INTERPOLATION_REACH, Coefficients, Octave
+from processors.wavelets.pyramid import HALVING_REACH, design, envelope_s, halve
+from streamer.errors import InputError
+from streamer.values import FloatArray
+
+__all__ = ["Coefficients", "CwtSettings", "cwt"]
+
+OMEGA0 = 6.0
+# Below this the Morlet wavelet is no longer analytic.
+_MIN_OMEGA0 = 5.0
+_MAX_OMEGA0 = 50.0
+
+
+class CwtSettings(FrozenSettings):
+    """The wavelet transform that the scalogram and connectivity share."""
+
+    low_hz: float = Field(1.0, ge=0.05)
+    """The lowest frequency."""
+    high_hz: float = Field(45.0, gt=0)
+    """No frequency lies above this, or above 0.45 of the rate."""
+    voices: int = Field(12, ge=1, le=96)
+    """Frequencies in an octave."""
+    omega0: float = Field(OMEGA0, ge=_MIN_OMEGA0, le=_MAX_OMEGA0)
+    """The wavelet's radians per standard deviation: more resolves frequency, fewer time."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.high_hz <= self.low_hz:
+            raise ValueError("high_hz must lie above low_hz")
+        return self
+
+    def frequencies_hz(self, rate_hz: float) -> FloatArray:
+        """The rising frequencies that a signal at this rate can hold."""
+        octaves = math.log2(min(self.high_hz, 0.45 * rate_hz) / self.low_hz)
+        if octaves < 0:
+            raise InputError(
+                f"A rate of {rate_hz:g} Hz holds nothing from {self.low_hz:g} Hz up; "
+                "check the rate, or lower the wavelet's low_hz."
+            )
+        steps = np.arange(math.floor(octaves * self.voices + 1e-9) + 1)
+        return self.low_hz * 2.0 ** (steps / self.voices)
+
+
+def cwt(
+    x: ArrayLike, rate_hz: float, frequencies_hz: ArrayLike, *, omega0: float = OMEGA0
+) -> Coefficients:
+    """Transform (channel, sample) or (sample,), each frequency at a rate that fits its bandwidth.
+
+    The frequencies may come in any order. Each channel's mean is removed, and the signal is taken
+    as zero beyond its ends. `omega0` is what mne calls `n_cycles`.
+    """
+    rate_hz = checked_rate(rate_hz)
+    frequencies = _checked_frequencies(frequencies_hz, rate_hz)
+    if not _MIN_OMEGA0 <= omega0 <= _MAX_OMEGA0:
+        raise InputError(f"omega0 must lie from {_MIN_OMEGA0:g} to {_MAX_OMEGA0:g}, not {omega0}.")
+    cone_s = CONE_SIGMAS * envelope_s(frequencies, omega0).max()
+    signals = checked_signals(
+        x,
+        min_samples=math.ceil(2 * cone_s * rate_hz),
+        purpose=f"a wavelet at {frequencies.min():g} Hz",
+    )
+    n_samples = signals.shape[1]
+    signal: FloatArray = np.empty(signals.shape, np.float32)
+    start = level = 0
+    _centre(signals, signal)
+    octaves = []
+    for stage in design(tuple(frequencies.tolist()), rate_hz, float(omega0)):
+        for _ in range(level, stage.level):
+            first = (start - HALVING_REACH) // 2
+            stop = (start + signal.shape[1] + HALVING_REACH + 1) // 2
+            signal, start = halve(signal, 2 * first - start, stop - first), first
+        level = stage.level
+        count = -(-n_samples // stage.step) + 2 * INTERPOLATION_REACH
+        padded = stage.convolve(signal, -INTERPOLATION_REACH * stage.stride - start, count)
+        padded.flags.writeable = False
+        octaves.append(Octave(stage.rows, stage.step, 0, padded, INTERPOLATION_REACH))
+    return Coefficients(frequencies, rate_hz, omega0, tuple(octaves), range(n_samples), True)
+
+
+def _checked_frequencies(frequencies_hz: ArrayLike, rate_hz: float) -> FloatArray:
+    try:
+        frequencies = np.array(frequencies_hz, np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        frequencies = np.empty(0)
+    if frequencies.ndim != 1 or not frequencies.size:
+        raise InputError("The frequencies must be a flat list of at least one number, in hertz.")
+    usable = (frequencies > 0) & (frequencies < rate_hz / 2)
+    if not usable.all():
+        raise InputError(
+            f"The frequency {frequencies[~usable][0]:g} Hz does not lie between 0 and the Nyquist "
+            f"frequency, {rate_hz / 2:g} Hz; leave it out or check the rate."
+        )
+    return frequencies
+
+
+@kernel
+def _centre(signals: FloatArray, out: FloatArray) -> None:
+    """Remove each mean in float64, so that an amplifier's offset costs no precision."""
+    for channel in range(len(signals)):
+        mean = 0.0
+        for sample in range(signals.shape[1]):
+            mean += signals[channel, sample]
+        mean /= signals.shape[1]
+        for sample in range(signals.shape[1]):
+            out[channel, sample] = signals[channel, sample] - mean

@@ -1,0 +1,80 @@
+"""One file's records, read on demand with plain reads: a memory map would grow as it is read."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from replay.formats.edf.annotations import read_timeline
+from replay.formats.edf.header import read_header
+from streamer.errors import EegmonError
+
+
+class EdfFile:
+    """The header, the timeline and the digital samples. `notes` says what was mended."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        with self._open() as file:
+            self.header = read_header(file, str(path))
+            data_bytes = file.seek(0, os.SEEK_END) - self.header.size
+            self.records, spare_bytes = divmod(data_bytes, self.header.record_bytes)
+            if self.records == 0:
+                raise EegmonError(
+                    f"{path} has a header but no data records; "
+                    "the recording never began or the copy was cut short, so export it again."
+                )
+            self.timeline = read_timeline(file, self.header, self.records, str(path))
+        self.notes = tuple(self._notes(spare_bytes))
+
+    def digital(self, signals: Sequence[int], first: int, stop: int) -> NDArray[np.int32]:
+        """Samples `first` to `stop` of signals that share a rate: (signal, sample)."""
+        header = self.header
+        length = header.signals[signals[0]].samples_per_record
+        first_record, skipped = divmod(first, length)
+        count = -(-stop // length) - first_record
+        width = header.sample_bytes
+        # The spare leading byte lets each 24-bit sample be seen as the top of a 32-bit one.
+        raw = bytearray(1 + count * header.record_bytes)
+        with self._open() as file:
+            file.seek(header.size + first_record * header.record_bytes)
+            if file.readinto(memoryview(raw)[1:]) < len(raw) - 1:  # type: ignore[attr-defined]
+                raise EegmonError(f"{self.path} shrank while it was being read; open it again.")
+        dtype, offset = ("<i2", 1) if width == 2 else ("<i4", 0)
+        shape, strides = (count, header.record_bytes // width), (header.record_bytes, width)
+        records: NDArray[np.integer] = np.ndarray(shape, dtype, raw, offset, strides)
+        out = np.empty((len(signals), stop - first), np.int32)
+        for row, index in enumerate(signals):
+            column = header.offsets[index] // width
+            signal = records[:, column : column + length].reshape(-1)
+            out[row] = signal[skipped : skipped + stop - first]
+        return out if width == 2 else out >> 8
+
+    @contextmanager
+    def _open(self) -> Iterator[BinaryIO]:
+        try:
+            with self.path.open("rb") as file:
+                yield file
+        except OSError as error:
+            raise EegmonError(
+                f"Cannot read {self.path} ({error.strerror}); check the path and its permissions."
+            ) from error
+
+    def _notes(self, spare_bytes: int) -> Iterator[str]:
+        declared = self.header.declared_records
+        if declared != self.records:
+            claim = "gives no record count" if declared < 0 else f"counts {declared} records"
+            yield f"The header {claim}; all {self.records} whole records in the file are read."
+        if spare_bytes:
+            yield f"The last {spare_bytes} bytes are not a whole record and are left out."
+        if self.timeline.unreadable:
+            yield f"{self.timeline.unreadable} damaged annotations are left out."
+        if self.timeline.overlaps:
+            yield (
+                f"{self.timeline.overlaps} records are timed before the end of the one before; "
+                "they are read in file order."
+            )

@@ -1,0 +1,179 @@
+"""The header: read tolerantly, and never trusted about sizes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import BinaryIO
+
+from replay.formats import limits
+from replay.formats.limits import check_limit
+from streamer.errors import EegmonError
+
+BLOCK_BYTES = 256
+BDF_VERSION = b"\xffBIOSEMI"
+FILE_FIELDS = {
+    "version": 8,
+    "patient": 80,
+    "recording": 80,
+    "date": 8,
+    "time": 8,
+    "header size": 8,
+    "variant": 44,
+    "record count": 8,
+    "record duration": 8,
+    "signal count": 4,
+}
+RECORD_COUNT_AT = sum(list(FILE_FIELDS.values())[: list(FILE_FIELDS).index("record count")])
+SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "prefiltering": 80,
+    "samples per record": 8,
+    "reserved": 32,
+}
+
+
+@dataclass(frozen=True)
+class SignalHeader:
+    label: str
+    transducer: str
+    unit: str
+    physical: tuple[float, float]
+    digital: tuple[float, float]
+    samples_per_record: int
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+    @property
+    def calibration(self) -> tuple[float, float] | None:
+        """The gain and offset from digital to physical values; None if a range is empty."""
+        digital_span = self.digital[1] - self.digital[0]
+        gain = (self.physical[1] - self.physical[0]) / digital_span if digital_span else 0.0
+        offset = self.physical[0] - gain * self.digital[0]
+        return (gain, offset) if gain and math.isfinite(gain + offset) else None
+
+
+@dataclass(frozen=True)
+class Header:
+    """What reading needs. The patient field and the date are not even kept."""
+
+    sample_bytes: int
+    discontinuous: bool
+    declared_records: int
+    """-1 where the writer never said."""
+    record_s: float
+    signals: tuple[SignalHeader, ...]
+    equipment: tuple[str, ...]
+    """The EDF+ recording field from its equipment code on."""
+
+    @property
+    def size(self) -> int:
+        return BLOCK_BYTES * (1 + len(self.signals))
+
+    @cached_property
+    def offsets(self) -> tuple[int, ...]:
+        """The byte in a record at which each signal begins, and lastly the record's size."""
+        sizes = (signal.samples_per_record * self.sample_bytes for signal in self.signals)
+        return tuple(accumulate(sizes, initial=0))
+
+    @property
+    def record_bytes(self) -> int:
+        return self.offsets[-1]
+
+
+def decode(raw: bytes) -> str:
+    """The standard says ASCII or UTF-8; writers also use Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def read_header(file: BinaryIO, name: str) -> Header:
+    block = file.read(BLOCK_BYTES)
+    if not (block.startswith(BDF_VERSION) or block[:8].strip(b" \0") == b"0"):
+        cause = "is not an EDF or BDF file" if block else "is empty"
+        raise EegmonError(f"{name} {cause}; check that it was exported and copied whole.")
+    (fields,) = _split(block, FILE_FIELDS, 1, name)
+    count = _whole_number(fields, "signal count", name)
+    if count == 0:
+        raise damaged(name, "its header lists no signals")
+    check_limit(name, "signals", count, limits.MAX_SIGNALS)
+    rows = _split(file.read(BLOCK_BYTES * count), SIGNAL_FIELDS, count, name)
+    declared = _number(fields["record count"])
+    header = Header(
+        sample_bytes=3 if block.startswith(BDF_VERSION) else 2,
+        discontinuous=fields["variant"].upper().startswith(("EDF+D", "BDF+D")),
+        declared_records=int(declared) if declared >= 0 else -1,
+        record_s=_number(fields["record duration"]),
+        signals=tuple(_signal(row, name) for row in rows),
+        equipment=tuple(fields["recording"].split()[4:]),
+    )
+    _check_sizes(header, name)
+    return header
+
+
+def damaged(name: str, cause: str) -> EegmonError:
+    return EegmonError(f"{name} is damaged: {cause}; export or copy it again.")
+
+
+def _check_sizes(header: Header, name: str) -> None:
+    if header.record_bytes == 0:
+        raise damaged(name, "its signals have no samples")
+    check_limit(name, "bytes in a data record", header.record_bytes, limits.MAX_RECORD_BYTES)
+    lengths = [s.samples_per_record for s in header.signals if not s.holds_annotations]
+    if not lengths:
+        return
+    if not header.record_s > 0:
+        raise damaged(name, "its record duration is not a positive number")
+    if not any(lengths):
+        raise damaged(name, "its signals have no samples")
+    check_limit(name, "samples a second", max(lengths) / header.record_s, limits.MAX_RATE_HZ)
+
+
+def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[dict[str, str]]:
+    """Each field is stored for all `count` rows before the next field."""
+    if len(block) < BLOCK_BYTES * count:
+        raise damaged(name, "it ends inside its header")
+    rows: list[dict[str, str]] = [{} for _ in range(count)]
+    position = 0
+    for field, width in widths.items():
+        for row in rows:
+            row[field] = decode(block[position : position + width].partition(b"\0")[0]).strip()
+            position += width
+    return rows
+
+
+def _signal(row: dict[str, str], name: str) -> SignalHeader:
+    return SignalHeader(
+        label=row["label"],
+        transducer=row["transducer"],
+        unit=row["unit"],
+        physical=(_number(row["physical minimum"]), _number(row["physical maximum"])),
+        digital=(_number(row["digital minimum"]), _number(row["digital maximum"])),
+        samples_per_record=_whole_number(row, "samples per record", name),
+    )
+
+
+def _number(text: str) -> float:
+    """NaN for anything but a finite number. A decimal comma will do."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _whole_number(row: dict[str, str], field: str, name: str) -> int:
+    value = _number(row[field])
+    if not (0 <= value < 1e9 and value.is_integer()):
+        raise damaged(name, f"its header gives {row[field]!r} as the {field}")
+    return int(value)

@@ -1,0 +1,118 @@
+"""An EDF or BDF file as a recording."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from replay.formats import limits
+from replay.formats.edf.file import EdfFile
+from replay.formats.edf.header import SignalHeader
+from replay.formats.limits import check_limit
+from replay.recording import BLOCK_VALUES, Recording, Run, Samples, Signal, microvolt_gains
+from streamer.channels import describe_channels
+from streamer.values import Channel, ChannelKind, Origin, StreamDescription
+
+
+class EdfRecording(Recording):
+    """The signals at the EEG's rate are the channels. Nothing is resampled."""
+
+    def __init__(
+        self, file: EdfFile, *, unit: str | None = None, labels: Sequence[str] | None = None
+    ) -> None:
+        self._file = file
+        header = file.header
+        headers = {i: s for i, s in enumerate(header.signals) if not s.holds_annotations}
+        channels, notes = _describe(list(headers.values()), unit, labels)
+        self._channels = dict(zip(headers, channels, strict=True))
+        self._by_length: dict[int, list[int]] = defaultdict(list)
+        for index, signal in headers.items():
+            self._by_length[signal.samples_per_record].append(index)
+        length = self._main_length()
+        self._main = self._by_length.get(length, [])
+        rate_hz = self._rate_hz(length) if length else 1.0
+        if others := [s for s in self.signals if s.rate_hz != rate_hz]:
+            listed = ", ".join(f"{s.channel.label} ({s.rate_hz:g} Hz)" for s in others)
+            notes.append(f"Left out, as they are not sampled at {rate_hz:g} Hz: {listed}.")
+        description = StreamDescription(
+            file.path.stem,
+            rate_hz,
+            tuple(self._channels[index] for index in self._main),
+            Origin.FILE,
+            (*file.notes, *notes),
+        )
+        starts = file.timeline.starts
+        stops = [record for record, _ in starts[1:]] + [file.records]
+        runs = [
+            Run(start_s, first * length, (stop - first) * length, description)
+            for (first, start_s), stop in zip(starts, stops, strict=True)
+        ]
+        super().__init__(description, runs if length else (), file.timeline.markers)
+        check_limit(str(file.path), "seconds", self.duration_s, limits.MAX_DURATION_S)
+
+    def stored(self, first: int, stop: int) -> Samples:
+        return self._physical(self._main, first, stop)
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        headers = self._file.header.signals
+        return tuple(
+            Signal(channel, self._rate_hz(headers[index].samples_per_record))
+            for index, channel in self._channels.items()
+        )
+
+    def signal_blocks(self) -> Iterator[list[Samples]]:
+        step = max(4 * BLOCK_VALUES // self._file.header.record_bytes, 1)
+        for first in range(0, self._file.records, step):
+            stop = min(first + step, self._file.records)
+            pieces = dict.fromkeys(self._channels, np.empty(0, np.float32))
+            for length, indices in self._by_length.items():
+                if length:
+                    rows = self._physical(indices, first * length, stop * length)
+                    pieces.update(zip(indices, rows, strict=True))
+            yield list(pieces.values())
+
+    def _rate_hz(self, length: int) -> float:
+        return float(f"{length / self._file.header.record_s:.12g}")
+
+    def _main_length(self) -> int:
+        """The samples per record that most electrodes share, failing that most EEG channels."""
+        electrodes: Counter[int] = Counter()
+        eeg: Counter[int] = Counter()
+        for length, indices in self._by_length.items():
+            for channel in (self._channels[index] for index in indices):
+                if channel.kind is ChannelKind.EEG:
+                    eeg[length] += 1
+                    electrodes[length] += channel.electrode is not None
+        lengths = filter(None, self._by_length)
+        return max(lengths, key=lambda n: (electrodes[n], eeg[n], n), default=0)
+
+    def _physical(self, indices: list[int], first: int, stop: int) -> Samples:
+        headers = self._file.header.signals
+        calibration = np.array([headers[i].calibration or (1.0, 0.0) for i in indices])
+        with np.errstate(over="ignore", invalid="ignore"):
+            calibration *= microvolt_gains(self._channels[index] for index in indices)
+            values = self._file.digital(indices, first, stop) * calibration[:, :1]
+            values += calibration[:, 1:]
+            return np.asarray(values, np.float32)
+
+
+def _describe(
+    headers: list[SignalHeader], unit: str | None, labels: Sequence[str] | None
+) -> tuple[list[Channel], list[str]]:
+    """A signal without a usable range has no known scale, so it is never taken for EEG."""
+    if not headers:
+        return [], []
+    described, notes = describe_channels(
+        [s.label for s in headers], [s.unit for s in headers], unit=unit, relabel=labels
+    )
+    channels, unscaled = list(described), []
+    for row, (header, channel) in enumerate(zip(headers, described, strict=True)):
+        if header.calibration is None:
+            kind = ChannelKind.OTHER if channel.kind is ChannelKind.EEG else channel.kind
+            channels[row] = replace(channel, kind=kind, to_uv=None)
+            if kind is not ChannelKind.DUMMY:
+                unscaled.append(channel.label)
+    note = f"Not analysed, as the header gives no usable range: {', '.join(unscaled)}."
+    return channels, [*notes, note] if unscaled else list(notes)

@@ -1,0 +1,78 @@
+"""Checks an XDF file's sizes before pyxdf, which trusts them, sets memory aside."""
+
+import gzip
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+from xml.etree import ElementTree
+
+from replay.formats import limits
+from replay.formats.limits import check_limit
+from replay.formats.xdf.header import StreamHeader
+from streamer.errors import EegmonError
+
+MAGIC = b"XDF:"
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
+_OF_A_STREAM = (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER)
+
+
+@dataclass
+class Contents:
+    headers: dict[int, StreamHeader] = field(default_factory=dict)
+    counts: dict[int, int] = field(default_factory=dict)
+    """Samples, by stream."""
+    is_whole: bool = True
+
+
+def copy_sound_part(path: Path, target: IO[bytes]) -> Contents:
+    """Copy the chunks up to the first that is cut short or contradicts itself."""
+    contents = Contents()
+    with _open(path) as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            raise EegmonError(f"{path} is not an XDF file; check that it was copied whole.")
+        target.write(MAGIC)
+        try:
+            for chunk in _chunks(file):
+                _take_stock(chunk, contents, str(path))
+                target.write(b"\x08" + len(chunk).to_bytes(8, "little") + chunk)
+                check_limit(str(path), "or more bytes", target.tell(), limits.MAX_XDF_BYTES)
+        except (EOFError, ValueError, ElementTree.ParseError):
+            contents.is_whole = False
+    return contents
+
+
+def _open(path: Path) -> io.BufferedIOBase:
+    return gzip.open(path) if path.name.casefold().endswith("z") else path.open("rb")
+
+
+def _chunks(file: io.BufferedIOBase) -> Iterator[bytes]:
+    while width := file.read(1):
+        size = _count(width + file.read(width[0]))
+        if size > limits.MAX_XDF_CHUNK_BYTES or len(chunk := file.read(size)) < max(size, 2):
+            raise ValueError
+        yield chunk
+
+
+def _count(raw: bytes) -> int:
+    """A count follows the byte that gives its width."""
+    if raw[:1] not in (b"\1", b"\4", b"\x08") or len(raw) <= raw[0]:
+        raise ValueError
+    return int.from_bytes(raw[1 : 1 + raw[0]], "little")
+
+
+def _take_stock(chunk: bytes, contents: Contents, name: str) -> None:
+    tag, stream = (int.from_bytes(part, "little") for part in (chunk[:2], chunk[2:6]))
+    if tag == _STREAM_HEADER and stream not in contents.headers:
+        header = StreamHeader(ElementTree.fromstring(chunk[6:].decode(errors="replace")))
+        check_limit(name, "signals in a stream", header.channel_count(), limits.MAX_SIGNALS)
+        check_limit(name, "or more streams", len(contents.headers) + 1, limits.MAX_SIGNALS)
+        contents.headers[stream], contents.counts[stream] = header, 0
+    elif tag == _STREAM_HEADER or (tag in _OF_A_STREAM and stream not in contents.headers):
+        raise ValueError
+    elif tag == _SAMPLES:
+        count = _count(chunk[6:15])
+        if count * (1 + contents.headers[stream].channel_count()) > len(chunk):
+            raise ValueError
+        contents.counts[stream] += count

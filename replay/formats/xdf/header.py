@@ -1,0 +1,53 @@
+"""A stored stream header, in the shape of a live one, so that the same rules read both."""
+
+from xml.etree.ElementTree import Element, tostring
+
+
+class Node:
+    """What `streamer.lsl.description` uses of a `pylsl.XMLElement`."""
+
+    def __init__(self, siblings: list[Element], index: int = 0) -> None:
+        self._siblings, self._index = siblings, index
+
+    def empty(self) -> bool:
+        return self._index >= len(self._siblings)
+
+    def child(self, tag: str) -> "Node":
+        return Node([] if self.empty() else self._siblings[self._index].findall(tag))
+
+    def next_sibling(self, tag: str) -> "Node":
+        return Node(self._siblings, self._index + 1)
+
+    def child_value(self, tag: str = ".") -> str:
+        return "" if self.empty() else self._siblings[self._index].findtext(tag, "")
+
+
+class StreamHeader:
+    """What `streamer.lsl.description` uses of a `pylsl.StreamInfo`."""
+
+    def __init__(self, info: Element) -> None:
+        self._info = info
+        if self.channel_count() < 1 or not self.nominal_srate() >= 0:
+            raise ValueError
+
+    def name(self) -> str:
+        return self._info.findtext("name", "")
+
+    def type(self) -> str:
+        return self._info.findtext("type", "")
+
+    def channel_count(self) -> int:
+        return int(self._info.findtext("channel_count", ""))
+
+    def nominal_srate(self) -> float:
+        return float(self._info.findtext("nominal_srate", ""))
+
+    def as_xml(self) -> bytes:
+        return tostring(self._info)
+
+    def desc(self) -> Node:
+        return Node(self._info.findall("desc"))
+
+    @property
+    def holds_text(self) -> bool:
+        return self._info.findtext("channel_format") == "string"

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: finding, receiving and sending streams, and keeping their time."""

@@ -1,0 +1,142 @@
+"""Finds LSL streams, and picks the one that the user means."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamer.errors import EegmonError
+from streamer.lsl.description import MAX_TEXT_LENGTH, OWN_PREFIX, is_other_content
+from streamer.lsl.network import load_lsl, on_network, search_time_s
+
+_FORMATS = dict(enumerate(("float32", "float64", "string", "int32", "int16", "int8", "int64"), 1))
+_SHORT_ID = 8
+_NAMES_IN_A_MESSAGE = 8
+
+
+@dataclass(frozen=True)
+class StreamSummary:
+    """What a stream says of itself before anything connects to it."""
+
+    name: str
+    type: str
+    channel_count: int
+    rate_hz: float
+    """0 for irregular streams, such as markers."""
+    format: str
+    host: str
+    source_id: str
+    """The sender's own id for its device. It may be empty, and may outlast a restart."""
+    uid: str
+    """Unique, and new with each start of the sender."""
+    info: Any = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, info: Any) -> "StreamSummary":
+        """From a `pylsl.StreamInfo`."""
+        return cls(
+            info.name()[:MAX_TEXT_LENGTH],
+            info.type()[:MAX_TEXT_LENGTH],
+            info.channel_count(),
+            info.nominal_srate(),
+            _FORMATS.get(info.channel_format(), "undefined"),
+            info.hostname()[:MAX_TEXT_LENGTH],
+            info.source_id()[:MAX_TEXT_LENGTH],
+            info.uid(),
+            info,
+        )
+
+    def as_dict(self) -> dict[str, object]:
+        """For JSON."""
+        return {
+            "name": self.name,
+            "type": self.type,
+            "channel_count": self.channel_count,
+            "rate_hz": self.rate_hz if math.isfinite(self.rate_hz) else None,
+            "format": self.format,
+            "host": self.host,
+            "source_id": self.source_id,
+            "id": self.id,
+        }
+
+    @property
+    def id(self) -> str:
+        """Stands in for the name where two streams share one."""
+        return self.uid[:_SHORT_ID]
+
+    @property
+    def ours(self) -> bool:
+        return self.source_id.startswith(OWN_PREFIX)
+
+    @property
+    def is_signal(self) -> bool:
+        return self.rate_hz != 0 and self.format not in {"string", "undefined"}
+
+    @property
+    def may_be_eeg(self) -> bool:
+        return self.is_signal and not is_other_content(self.type)
+
+
+def find_streams(wait_s: float | None = None) -> list[StreamSummary]:
+    """Every stream that answers, by name.
+
+    LSL's own queries break on names such as `Bob's EEG`, so all are asked for and filtered here.
+    """
+    found = load_lsl().resolve_streams(max(wait_s or 0.0, search_time_s()))
+    return sorted(map(StreamSummary.of, found), key=lambda s: (s.name, s.type, s.uid))
+
+
+def called(name: str, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
+    """The streams with this name or, failing that, with this id or source id."""
+    named = [s for s in streams if s.name == name]
+    return named or [s for s in streams if name and name in {s.id, s.uid, s.source_id}]
+
+
+def choose(name: str | None, streams: Sequence[StreamSummary]) -> StreamSummary | None:
+    """The one signal that is meant; None if there is none. It never guesses between two."""
+    meant = streams if name is None else called(name, streams)
+    candidates = [s for s in meant if s.may_be_eeg]
+    if not candidates and name is not None and len(meant) == 1:
+        candidates = [s for s in meant if s.is_signal]
+    if len(candidates) < 2:
+        return candidates[0] if candidates else None
+    if len({s.name for s in candidates}) == len(candidates):
+        choices = _listed([repr(s.name) for s in candidates])
+        raise EegmonError(f"There are {len(candidates)} EEG streams; name one of {choices}.")
+    choices = _listed(
+        [
+            f"{s.id} ({s.name!r}, {s.channel_count} channels at {s.rate_hz:g} Hz on {s.host})"
+            for s in candidates
+        ]
+    )
+    raise EegmonError(
+        f"Several EEG streams share a name; give one of these ids in its place: {choices}."
+    )
+
+
+def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError:
+    """Why `choose` found nothing."""
+    if name is not None and called(name, streams):
+        return EegmonError(
+            f"The stream {name!r} carries no EEG as numbers at a regular rate; "
+            "choose another from `eegmon streams`."
+        )
+    wanted = "No EEG stream" if name is None else f"No stream named {name!r}"
+    others = [repr(s.name) for s in streams if s.may_be_eeg]
+    there = f" (only {_listed(others)})" if others else ""
+    return EegmonError(f"{wanted} was found {search_scope()}{there}; {search_remedy()}.")
+
+
+def search_scope() -> str:
+    return "on the network" if on_network() else "on this machine"
+
+
+def search_remedy() -> str:
+    if on_network():
+        return "start the sender, or check the firewall and the lab's LSL configuration"
+    return "start the sender, or give --network if it runs on another machine"
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = len(items) - _NAMES_IN_A_MESSAGE
+    return ", ".join(items[:_NAMES_IN_A_MESSAGE]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,126 @@
+"""Open connections to LSL streams."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import EegmonError
+from streamer.lsl.description import buffer_s, check_limits, read_description
+from streamer.lsl.discovery import StreamSummary
+from streamer.lsl.network import load_lsl
+from streamer.values import FloatArray
+
+Answer = TypeVar("Answer")
+
+_CONNECT_S = 5.0
+_SLICE_S = 0.25
+_PULL_VALUES = 2**18
+# After a push's first sample, the time that the rest of it takes to follow.
+_SETTLE_S = 0.001
+
+
+class Unreachable(EegmonError):
+    """The stream was found but does not answer, or no longer does."""
+
+
+class Inlet:
+    """A connection without liblsl's own recovery, which would hide a changed rate or layout."""
+
+    def __init__(self, stream: StreamSummary, stop: threading.Event, length_s: int = 360) -> None:
+        self.stream = stream
+        self._stop = stop
+        self._errors = load_lsl().util
+        self.remote = stream.host != socket.gethostname()
+        self._offset_s = 0.0
+        try:
+            self._inlet = load_lsl().StreamInlet(
+                stream.info, length_s, recover=False, as_numpy=True
+            )
+        except RuntimeError as error:
+            raise self._unreachable() from error
+        self.info = self._patiently(self._inlet.info)
+
+    @property
+    def closed(self) -> bool:
+        return self._inlet is None
+
+    def close(self) -> None:
+        self._inlet = None
+
+    def open(self) -> None:
+        """Subscribe. Samples pushed before this are not received."""
+        self._patiently(self._inlet.open_stream)
+
+    def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
+        """(sample, channel) and the sender's own stamps. It waits only for the first sample."""
+        if self.closed:
+            raise self._unreachable()
+        try:
+            if timeout_s <= 0 or self._inlet.samples_available():
+                return self._pull(0.0, most)
+            first, stamp = self._pull(timeout_s, 1)
+            if not len(stamp):
+                return first, stamp
+            time.sleep(_SETTLE_S)
+            rest, stamps = self._pull(0.0, most)
+        except self._errors.LostError as error:
+            self.close()
+            raise self._unreachable() from error
+        return np.concatenate([first, rest]), np.concatenate([stamp, stamps])
+
+    def clock_offset_s(self) -> float:
+        """What to add to the sender's LSL clock to get ours; 0 until liblsl has measured it."""
+        if self.remote and not self.closed:
+            with suppress(self._errors.TimeoutError, self._errors.LostError):
+                self._offset_s = self._inlet.time_correction(0.0)
+        return self._offset_s
+
+    def _pull(self, timeout_s: float, most: int) -> tuple[NDArray[Any], FloatArray]:
+        values, stamps = self._inlet.pull_chunk(timeout_s, most)
+        return values, stamps
+
+    def _patiently(self, call: Callable[[float], Answer]) -> Answer:
+        """Wait in slices, so that a stop is prompt and our own stalls do not count."""
+        for _ in range(round(_CONNECT_S / _SLICE_S)):
+            try:
+                return call(_SLICE_S)
+            except self._errors.TimeoutError:
+                if self._stop.is_set():
+                    break
+            except RuntimeError:
+                break
+        raise self._unreachable()
+
+    def _unreachable(self) -> Unreachable:
+        return Unreachable(
+            f"The stream {self.stream.name!r} does not answer; restart its sender, "
+            "or run `eegmon doctor`."
+        )
+
+
+class EegInlet(Inlet):
+    """An inlet whose stream is within our limits and holds EEG."""
+
+    def __init__(
+        self,
+        stream: StreamSummary,
+        stop: threading.Event,
+        unit: str | None = None,
+        labels: Sequence[str] | None = None,
+    ) -> None:
+        check_limits(stream.name, stream.channel_count, stream.rate_hz)
+        super().__init__(stream, stop, buffer_s(stream.channel_count, stream.rate_hz))
+        self.description = read_description(self.info, unit=unit, labels=labels)
+        if not self.description.eeg_rows:
+            raise EegmonError(
+                f"The stream {stream.name!r} has no EEG channel; choose another from "
+                "`eegmon streams`, or name its electrodes with --labels."
+            )
+        self.batch = max(1, min(_PULL_VALUES // stream.channel_count, round(10 * stream.rate_hz)))
+        """The most samples worth taking at once."""

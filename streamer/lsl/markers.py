@@ -1,0 +1,143 @@
+"""Marker streams: which belong to an EEG stream, and where their markers fall on its clock."""
+
+import re
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from streamer.lsl.clock import Timeline
+from streamer.lsl.description import MAX_CHANNELS, channel_labels
+from streamer.lsl.discovery import StreamSummary
+from streamer.lsl.inlet import Inlet, Unreachable
+from streamer.lsl.outlet import MARKER_SUFFIX
+from streamer.values import Marker
+
+MAX_MARKER_STREAMS = 16
+MAX_MARKER_LENGTH = 1024
+
+_MARKER_TYPE = re.compile(r"mark|event|trig|annot|stim", re.IGNORECASE)
+_MOST_WAITING = 10_000
+_BATCH = 64
+_WAIT_S = 1.0
+# Stamps this close are taken to come from one clock.
+_NEAR_S = 30.0
+
+
+def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
+    """Its own markers and those of other programs, but none named after another EEG stream."""
+    names = {eeg.name, *(s.name for s in streams if s.may_be_eeg)}
+
+    def belongs(stream: StreamSummary) -> bool:
+        if stream.ours:
+            return _is_own(stream, eeg)
+        owners = [name for name in names if stream.name.startswith(name)]
+        return _carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
+
+    return sorted(filter(belongs, streams), key=lambda s: not s.ours)[:MAX_MARKER_STREAMS]
+
+
+def _is_own(markers: StreamSummary, eeg: StreamSummary) -> bool:
+    return markers.source_id == eeg.source_id + MARKER_SUFFIX
+
+
+def _carries_markers(stream: StreamSummary) -> bool:
+    signs = (stream.format == "string", stream.rate_hz == 0, bool(_MARKER_TYPE.search(stream.type)))
+    return sum(signs) >= 2 and 1 <= stream.channel_count <= MAX_CHANNELS and stream.rate_hz <= 1e4
+
+
+class MarkerInlet(Inlet):
+    """An open marker stream."""
+
+    def __init__(self, stream: StreamSummary, stop: threading.Event) -> None:
+        super().__init__(stream, stop, length_s=60)
+        # mne-lsl sends one channel for each kind of annotation.
+        one_hot = stream.type == "annotations" and stream.format != "string"
+        self._kinds = channel_labels(self.info) if one_hot else None
+        self.open()
+
+    def take(self) -> Iterator[tuple[float, str, float]]:
+        """The stamp, text and duration of each marker that has arrived."""
+        values, stamps = self.pull(_BATCH)
+        for row, stamp in zip(values.tolist(), stamps.tolist(), strict=True):
+            if self._kinds is None:
+                yield stamp, " ".join(map(_as_text, row))[:MAX_MARKER_LENGTH], 0.0
+            else:
+                for kind, value in zip(self._kinds, row, strict=False):
+                    if value:
+                        yield stamp, kind, value if 0 < value < float("inf") else 0.0
+
+
+def _as_text(value: Any) -> str:
+    if not isinstance(value, bytes):
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+    try:
+        return value.decode("utf-8")
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
+
+
+class _Waiting(NamedTuple):
+    stamp: float
+    """On the LSL clock of the EEG's machine."""
+    clock_s: float
+    """On ours; its arrival if the stamp is from some other clock."""
+    text: str
+    duration_s: float
+    own: bool
+    deadline_s: float
+
+
+class MarkerDesk:
+    """Holds each marker until the samples around it have come, then dates it by them."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._inlets: list[MarkerInlet] = []
+        self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
+
+    def add(self, inlet: MarkerInlet) -> None:
+        if inlet.stream.ours:  # A restarted replay's markers take the place of the last one's.
+            for old in self._inlets:
+                if old.stream.ours:
+                    old.close()
+        self._inlets.append(inlet)
+
+    def collect(self, eeg: Inlet, clock_s: float) -> None:
+        for inlet in tuple(self._inlets):
+            if not inlet.closed and inlet.stream.ours and not _is_own(inlet.stream, eeg.stream):
+                continue  # Its EEG has yet to take over, and only that can date its markers.
+            to_ours_s = inlet.clock_offset_s()
+            shift_s = 0.0
+            if eeg.stream.host != inlet.stream.host:
+                shift_s = to_ours_s - eeg.clock_offset_s()
+            try:
+                for stamp, text, duration_s in inlet.take():
+                    near = abs(stamp + to_ours_s - clock_s) < _NEAR_S
+                    ours_s = stamp + to_ours_s if near else clock_s
+                    own, deadline_s = inlet.stream.ours, clock_s + _WAIT_S
+                    self._waiting.append(
+                        _Waiting(stamp + shift_s, ours_s, text, duration_s, own, deadline_s)
+                    )
+            except Unreachable:
+                self._inlets.remove(inlet)
+
+    def release(self, clock_s: float) -> Iterator[Marker]:
+        """The markers that can be dated by now; all of them if `clock_s` is infinite."""
+        while self._waiting and (span := self._timeline.stamp_span):
+            marker = self._waiting[0]
+            oldest, newest = span[0] - _NEAR_S, span[1]
+            if marker.own or oldest <= marker.stamp <= newest:
+                stamp = marker.stamp
+            elif clock_s < marker.deadline_s:
+                return
+            elif oldest <= marker.stamp <= newest + _NEAR_S:
+                stamp = marker.stamp
+            else:
+                stamp = marker.clock_s + self._timeline.lead_s
+            self._waiting.popleft()
+            yield Marker(self._timeline.time_of(stamp), marker.text, marker.duration_s)
+
+    def close(self) -> None:
+        for inlet in self._inlets:
+            inlet.close()

@@ -1,0 +1,217 @@
+"""Acquires one LSL stream on a thread of its own, and keeps it coming."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from streamer.errors import EegmonError
+from streamer.lsl.clock import Timeline
+from streamer.lsl.discovery import StreamSummary
+from streamer.lsl.finder import Scout
+from streamer.lsl.inlet import EegInlet, Unreachable
+from streamer.lsl.markers import MarkerDesk, MarkerInlet
+from streamer.lsl.network import load_lsl
+from streamer.lsl.pace import PushMeter
+from streamer.lsl.sleep import SleepMeter
+from streamer.lsl.stamps import StampReader, Stretch
+from streamer.values import FloatArray, SourceEvent
+
+WAIT_FOR_STREAM_S = 15.0
+
+_POLL_S = 0.05
+_NOTED_JITTER_S = 0.1
+_NOTED_PUSH_S = 1.25
+# A turn of the loop that took longer was our own stall, and says nothing about the sender.
+_LONGEST_TURN_S = 0.2
+# Each chunk costs the pipeline about the same, however short. So after a very short one, samples
+# gather for this long.
+_CHUNK_EVERY_S = 0.02
+
+
+class Receiver:
+    """Delivers segments, chunks, markers, faults and silence. `deliver` must not wait."""
+
+    def __init__(
+        self,
+        name: str | None,
+        deliver: Callable[[SourceEvent], None],
+        *,
+        unit: str | None = None,
+        labels: Sequence[str] | None = None,
+        wait_s: float = WAIT_FOR_STREAM_S,
+        sleep: SleepMeter | None = None,
+    ) -> None:
+        self._deliver, self._wait_s = deliver, wait_s
+        self._stop = threading.Event()
+        self._starting = threading.Lock()
+        self._threads: list[threading.Thread] = []
+        self._scout = Scout(name, self._stop, unit, labels)
+        self._timeline = Timeline(deliver)
+        self._markers = MarkerDesk(self._timeline)
+        self._sleep = sleep or SleepMeter()
+        self._spare: EegInlet | None = None
+
+    def start(self) -> None:
+        """Wait for the stream and connect, or raise `EegmonError`. It returns early if stopped."""
+        self._clock: Callable[[], float] = load_lsl().local_clock
+        if (inlet := self._scout.first(self._wait_s)) is None:
+            return
+        self._adopt(inlet)
+        with self._starting:
+            if self._stop.is_set():
+                self._close()
+            else:
+                self._threads = [
+                    threading.Thread(target=self._run, name="eegmon-receiver", daemon=True),
+                    threading.Thread(target=self._scout.run, name="eegmon-scout", daemon=True),
+                ]
+                for thread in self._threads:
+                    thread.start()
+
+    def stop(self) -> None:
+        """Deliver what has arrived, and disconnect. Any thread may call it, more than once."""
+        with self._starting:
+            self._stop.set()
+        self._scout.wake.set()
+        for thread in self._threads:
+            if thread is not threading.current_thread():
+                thread.join()
+        for find in self._scout.take_finds():
+            if not isinstance(find, EegmonError):
+                find.close()
+
+    def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
+        self._inlet, exact = inlet, inlet.stream.ours
+        self._stamps = StampReader(inlet.stream.rate_hz, exact=exact)
+        self._timeline.connect(inlet.description, self._clock(), exact=exact, change=change)
+        self._pushes, self._quiet_s = PushMeter(), 0.0
+
+    def _run(self) -> None:
+        try:
+            self._turned_s = self._clock()
+            while not self._stop.is_set():
+                if 0 < self._turn(_POLL_S) < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
+                    time.sleep(max(0.0, self._turned_s + _CHUNK_EVERY_S - self._clock()))
+            self._turn(0.0)
+            self._flush()
+        except Exception as error:
+            # Without this the monitor would go on looking healthy.
+            message = f"Acquisition failed ({error!r}); restart the monitor."
+            self._timeline.fail("stream_lost", message, self._clock())
+            while not self._stop.wait(_POLL_S):
+                self._timeline.pass_time(self._clock())
+        finally:
+            self._close()
+
+    def _turn(self, timeout_s: float) -> int:
+        """Take in whatever has come, and return the number of samples."""
+        pulled = self._pull(self._inlet, timeout_s) or self._try_spare()
+        now_s = self._clock()
+        elapsed_s, self._turned_s = min(now_s - self._turned_s, _LONGEST_TURN_S), now_s
+        if lapse := self._sleep.lapse(now_s):
+            self._timeline.lapse(lapse, sender_is_here=not self._inlet.remote)
+        if pulled:
+            self._learn_push(self._quiet_s + elapsed_s, len(pulled[1]))
+            self._quiet_s, self._scout.lost_since_s = 0.0, None
+            stretches = self._stamps.feed(*pulled, elapsed_s)
+        else:
+            self._quiet_s += elapsed_s
+            stretches = self._stamps.wait(elapsed_s)
+        self._add(stretches, now_s)
+        if pulled and self._spare:
+            self._spare.close()
+        self._take_finds()
+        self._markers.collect(self._inlet, now_s)
+        for marker in self._markers.release(now_s):
+            self._deliver(marker)
+        if not pulled:
+            self._watch(now_s)
+        return len(pulled[1]) if pulled else 0
+
+    def _learn_push(self, after_s: float, count: int) -> None:
+        self._pushes.observe(after_s, count / self._inlet.stream.rate_hz)
+        self._stamps.push_s = push_s = self._pushes.push_s
+        if self._pushes.settled and push_s > _NOTED_PUSH_S:
+            message = f"The sender pushes {push_s:.1f} s at once, so alerts can be that much later."
+            self._timeline.note("push", message)
+
+    def _add(self, stretches: Sequence[Stretch], arrived_s: float) -> None:
+        for stretch in stretches:
+            for piece in stretch.pieces(self._inlet.batch):
+                self._timeline.add(piece, arrived_s)
+        if self._stamps.jitter_s > _NOTED_JITTER_S:
+            message = "The sender's stamps are uneven, so time is counted in samples."
+            self._timeline.note("jitter", message)
+
+    def _pull(self, inlet: EegInlet, timeout_s: float) -> tuple[NDArray[Any], FloatArray] | None:
+        try:
+            values, stamps = inlet.pull(inlet.batch, timeout_s)
+        except Unreachable:
+            self._stop.wait(timeout_s)
+            return None
+        return (values, stamps) if len(stamps) else None
+
+    def _try_spare(self) -> tuple[NDArray[Any], FloatArray] | None:
+        """A new connection takes over only by delivering, and only if the old one does not."""
+        spare = self._spare
+        if spare is None or not (pulled := self._pull(spare, 0.0)):
+            return None
+        self._spare = None
+        self._inlet.close()
+        if spare.stream.uid == self._inlet.stream.uid:
+            self._inlet = spare
+        else:
+            self._flush()
+            self._adopt(spare, _change(self._inlet.stream, spare.stream))
+        return pulled
+
+    def _take_finds(self) -> None:
+        for find in self._scout.take_finds():
+            match find:
+                case MarkerInlet() as markers:
+                    self._markers.add(markers)
+                case EegInlet() as inlet:
+                    if self._spare:
+                        self._spare.close()
+                    self._spare = inlet
+                case error if self._timeline.lost:
+                    self._timeline.fail("no_eeg", str(error), self._clock())
+
+    def _watch(self, now_s: float) -> None:
+        if self._inlet.closed or self._quiet_s >= self._pushes.patience_s:
+            if self._scout.lost_since_s is None:
+                self._flush()
+                self._scout.lost_since_s = time.monotonic()
+                self._scout.wake.set()
+                cause = "has closed" if self._inlet.closed else "sends no samples"
+                message = f"The stream {self._inlet.stream.name!r} {cause}; check its sender."
+                self._timeline.fail("stream_lost", message, now_s)
+            self._timeline.pass_time(now_s)
+
+    def _flush(self) -> None:
+        self._add(self._stamps.flush(), self._turned_s - self._quiet_s)
+        for marker in self._markers.release(math.inf):
+            self._deliver(marker)
+
+    def _close(self) -> None:
+        self._markers.close()
+        for inlet in filter(None, (self._inlet, self._spare)):
+            inlet.close()
+
+
+def _change(old: StreamSummary, new: StreamSummary) -> str | None:
+    """What to tell the operator, unless the same device is known to be back."""
+    if old.source_id and (old.source_id, old.host) == (new.source_id, new.host):
+        return None
+    before, after = (
+        repr(stream.source_id or stream.id) + (f" on {stream.host}" * (old.host != new.host))
+        for stream in (old, new)
+    )
+    return (
+        f"The stream {new.name!r} now comes from {after}, not from {before}; check that it is "
+        "the same person. The baseline and the depression score start anew."
+    )

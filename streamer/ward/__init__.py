@@ -1,0 +1,1 @@
+"""A bed's status, and the listener that hears every bed."""

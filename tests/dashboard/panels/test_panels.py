@@ -1,0 +1,140 @@
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF
+
+from dashboard.panels.head import electrode_positions, position
+from dashboard.panels.links import strongest_links
+from dashboard.state.readouts import depression_readout
+from processors.depression.results import CAVEAT, DepressionScore, Driver
+from processors.engine.pipeline import Pipeline
+from processors.protocol import Needs, Unavailable, Update
+from replay.simulator import SimulatedPatient
+from tests.dashboard.bench import pixels
+from tests.support import TEN_TWENTY, describe, noise, sine, stream
+
+
+def test_every_panel_draws_the_simulated_patient(bench):
+    rig = bench(only=None).play(SimulatedPatient(seed=1).events(), 70)
+    for title in [panel.title for panel in rig.window.desk.panels]:
+        panel = rig.panel(title)
+        if title != "Depression":
+            assert panel.notice is None, title
+            assert pixels(panel.widget()).std() > 8, title
+
+
+@pytest.mark.parametrize("labels", [["C3-P3", "C4-P4"], ["Cz"], [f"Ch{n}" for n in range(1, 5)]])
+def test_a_panel_that_is_empty_gives_a_reason(bench, labels):
+    rig = bench(only=None).play(stream(noise(len(labels), 26), labels=labels, chunk=2500))
+    for title in [panel.title for panel in rig.window.desk.panels]:
+        panel = rig.panel(title)
+        assert "cannot be drawn" not in (panel.notice or ""), title
+        assert panel.notice or pixels(panel.widget()).std() > 8, title
+
+
+def test_positions_are_those_of_mne():
+    if "spherical_1005" not in mne.channels.get_builtin_montages():
+        pytest.skip("this mne has no spherical montage")
+    theirs = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    assert set(TEN_TWENTY) < set(electrode_positions())
+    for name, (x, y) in electrode_positions().items():
+        tilt, turn = np.hypot(x, y) * np.pi / 2, np.arctan2(y, x)
+        ours = [np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)]
+        np.testing.assert_allclose(ours, theirs[name] / np.linalg.norm(theirs[name]), atol=0.003)
+
+
+def test_a_bipolar_channel_lies_between_its_electrodes():
+    assert position(describe(["C3-C4", "Fz-Cz"]).channels[0]) == pytest.approx((0, 0))
+
+
+def test_alpha_at_the_left_back_of_the_head_is_drawn_there(bench):
+    samples = noise(19, 8, sd_uv=5)
+    samples[TEN_TWENTY.index("P3")] += sine(10, 8, amplitude=60)
+    panel = bench(("spectrogram",)).play(stream(samples)).panel("Spectra")
+    frequencies_hz, power_db = panel.curves["left"].getData()
+    assert frequencies_hz[np.argmax(power_db - panel.curves["right"].getData()[1])] == 10
+    alpha = np.array_split(pixels(panel.maps), 5, axis=1)[2]
+    rows, columns = np.nonzero((alpha[..., 1] > 170) & (alpha[..., 2] < 110))
+    above_the_bar = rows < rows.max() - 8
+    assert rows[above_the_bar].mean() > len(alpha) / 2
+    assert columns[above_the_bar].mean() < 0.45 * alpha.shape[1]
+
+
+def test_a_cell_of_the_matrix_chooses_the_pair(bench):
+    events = list(stream(noise(4, 26), chunk=250))
+    rig = bench(("connectivity",)).play(events[:23])
+    network = rig.panel("Coherence").network
+    rig.click(network, network.matrix.topLeft() + QPointF(0.9, 0.4) * network.matrix.width())
+    assert rig.play(events[23:]).feed.result("connectivity").pair_map.pair == ("Fp2", "F3")
+
+
+def test_an_arrow_runs_from_the_driver_to_the_driven_channel(bench):
+    samples = noise(4, 22)
+    samples[0, 3:] += samples[2, :-3]
+    arrows = bench(("mvar",)).play(stream(samples)).panel("MVAR").arrows
+    assert (arrows.links[0].source, arrows.links[0].target) == (2, 0)
+
+
+def test_links_leave_out_nan_the_diagonal_and_unplaced_channels():
+    values = np.array([[1, 0.2, 0.9], [np.nan, 1, 0.8], [0.7, 0.6, 1]])
+    links = strongest_links(values, {0: (0, 0), 1: (0, 1)}, 5)
+    assert [(link.source, link.target) for link in links] == [(0, 1)]
+
+
+def test_the_depression_score_comes_with_its_spread_and_its_caveat(bench):
+    rig = bench().play(stream(noise(2, 45)))
+    for time_s, median in ((20, 0.3), (40, 0.42)):
+        drivers = (Driver("F3 alpha", -0.5),)
+        score = DepressionScore(median, (0.25, 0.55), 2, 0, None, drivers, median)
+        rig.play([Update(time_s, "depression", score)])
+    readout = depression_readout(rig.feed)
+    assert readout.value == "42 %"
+    assert "25–55 %" in readout.detail
+    assert CAVEAT in readout.detail
+    curve = rig.panel("Depression").curves["probability"]
+    np.testing.assert_allclose(curve.getData(), [[20, 40], [0.3, 0.42]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "result", [Unavailable("No O1."), DepressionScore(None, None, 0, 1, "No O1.")]
+)
+def test_an_absent_score_gives_its_reason(bench, result):
+    rig = bench().play([*stream(noise(2, 3)), Update(3, "depression", result)])
+    assert depression_readout(rig.feed).detail == rig.panel("Depression").notice == "No O1."
+
+
+@dataclass(frozen=True)
+class Loudness:
+    peak_uv: float
+    each: np.ndarray
+
+
+class Peak:
+    name = "peak"
+
+    def start(self, layout):
+        return Needs(1, 1)
+
+    def process(self, window):
+        return Loudness(float(window.raw.max()), window.raw)
+
+
+def test_a_users_processor_gets_a_panel(bench):
+    samples = np.repeat([[1.0, 5.0, 3.0]], 250, axis=1)
+    panel = bench(pipeline=Pipeline([Peak()])).play(stream(samples)).panel("peak")
+    assert panel.values.text == "peak_uv: 3   each: 1×250 values"
+    np.testing.assert_array_equal(panel.curve.getData(), [[1, 2, 3], [1, 5, 3]])
+
+
+def test_a_result_that_cannot_be_drawn_costs_only_its_panel(bench):
+    class Odd:
+        def __str__(self):
+            raise RuntimeError("no text")
+
+    rig = bench().play([*stream(noise(2, 3)), Update(3, "odd", Odd())])
+    assert "RuntimeError: no text" in rig.panel("odd").notice
+    assert rig.panel("Quality").notice is None
+    assert set(rig.failures) == {"RuntimeError: no text"}
+    rig.failures.clear()

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF
+from scipy import ndimage
+
+from dashboard.panels.trend_strips import Trend, height_of
+from dashboard.state.samples import SampleHistory
+from dashboard.state.trend_store import TrendStore
+from processors.protocol import Update
+from processors.trends.results import FREQUENCIES_HZ, HEMISPHERES, HOP_S, Trends
+from tests.dashboard.bench import pixels
+from tests.support import describe, noise, stream
+
+DAY_S = 86_400
+
+
+def column(aeeg_uv=(20.0, 40.0), likelihood=0.0):
+    sides = np.array(aeeg_uv)
+    power_db = np.zeros((2, len(FREQUENCIES_HZ)))
+    return Trends(
+        HEMISPHERES, power_db, sides / 2, sides, 0 * sides, sides, 0 * sides, None, likelihood
+    )
+
+
+def test_a_day_is_read_in_a_screenful_of_columns_that_keep_a_short_seizure():
+    store, calm, fit = TrendStore(HEMISPHERES, DAY_S), column(), column(likelihood=0.9)
+    for time_s in np.arange(40, DAY_S + 1, 40):
+        store.add(time_s, fit if time_s == 50_000 else calm)
+    read = store.read(0, DAY_S, 800)
+    likelihood = read.values["likelihood"][0, 0]
+    assert len(likelihood) <= 800
+    assert likelihood.max() == pytest.approx(0.9)
+    assert likelihood.argmax() / len(likelihood) * read.end_s == pytest.approx(50_000, abs=110)
+    np.testing.assert_array_equal(read.values["aeeg_high_uv"][:, 0, 400], [20, 40])
+
+
+def test_every_short_seizure_of_a_day_has_a_pixel(bench):
+    rig, calm, fit = (
+        bench().play(stream(noise(2, 1), start_s=DAY_S - 1)),
+        column(),
+        column(likelihood=1),
+    )
+    for time_s in range(100, DAY_S, 100):
+        rig.feed.handle(Update(time_s, "trends", fit if time_s % 4100 == 0 else calm))
+    chart = rig.panel("Trends").chart
+    peaks = pixels(chart)[30, int(chart.plots.left()) : int(chart.plots.right()), 1] > 150
+    assert ndimage.label(peaks)[1] == DAY_S // 4100
+
+
+def test_a_wide_column_is_the_mean_of_what_is_known_and_a_gap_stays_blank():
+    store = TrendStore(HEMISPHERES, DAY_S)
+    for step, left_uv in enumerate([10.0, np.nan, 40.0], 1):
+        store.add(step * HOP_S, column((left_uv, 5.0)))
+    left = store.read(0, 7200, 800).values["aeeg_high_uv"][0, 0]
+    assert left[0] == 25
+    assert np.isnan(left[1:]).all()
+
+
+def test_trends_older_than_a_day_are_dropped():
+    store = TrendStore(HEMISPHERES, DAY_S)
+    for time_s in (4, 2 * DAY_S):
+        store.add(time_s, column())
+    assert np.isnan(store.read(0, 600, 800).values["likelihood"]).all()
+
+
+def test_the_aeeg_scale_is_linear_to_ten_microvolts_and_logarithmic_above():
+    heights = height_of(Trend("", "", 1, (0, 10, 100)), np.array([5, 10, 1000**0.5, 500]))
+    np.testing.assert_allclose(heights, [0.25, 0.5, 0.75, 1], atol=0.005)
+
+
+def test_a_click_on_a_trend_goes_to_that_moment(bench):
+    rig = bench(("trends",)).play(stream(noise(2, 200), labels=["C3", "C4"], chunk=5000))
+    rig.context.choices.trend_span_s = 600
+    chart = rig.panel("Trends").chart
+    rig.click(chart, QPointF(chart.plots.left() + chart.plots.width() / 6, 100))
+    assert rig.context.page_end_s == pytest.approx(105, abs=2)
+
+
+def test_a_seizures_samples_outlast_those_around_it():
+    samples = noise(2, 800)
+    history = SampleHistory(describe(["C3", "C4"]), budget_bytes=samples.nbytes // 8)
+    history.keep(100, 130)
+    history.append(samples)
+    np.testing.assert_array_equal(history.read(100, 130), samples[:, 25_000:32_500])
+    assert history.absence(110, 120) is None
+    assert "No longer in memory" in history.absence(200, 210)

@@ -1,0 +1,73 @@
+from itertools import combinations
+
+import pytest
+from rich.console import Console
+
+from dashboard.state.beds import summarise
+from dashboard.ward.window import WardWindow
+from eegmon.live.publish import Publisher
+from eegmon.live.ward import ward_table
+from streamer.ward.status import Bed, BedAlarm, BedStatus
+from tests.dashboard.bench import pixels, red_share, yellow_share
+from tests.support import run_eegmon, unique_name
+
+SEIZURE = BedAlarm("seizure", "Possible seizure, left.", 3)
+
+
+def bed(name="Bed 1", alarms=(), silence=None, armed=True):
+    return Bed(name, "lab", BedStatus(name, alarms=alarms, armed=armed, likelihood=0.1), 0, silence)
+
+
+def ward_of(qtbot, beds, size=(1366, 768)):
+    window = WardWindow(lambda: beds, "Nobody.")
+    qtbot.addWidget(window)
+    window.resize(*size)
+    window.refresh()
+    return window
+
+
+def test_only_a_heard_and_armed_bed_is_all_right():
+    beds = [bed(), bed(armed=False), bed(silence="Not heard for 4 s."), bed(alarms=(SEIZURE,))]
+    assert [summarise(each).notice.all_right for each in beds] == [True, False, False, False]
+
+
+def test_tiles_show_seizure_silence_and_calm_in_the_order_given(qtbot):
+    window = ward_of(qtbot, [bed(alarms=(SEIZURE,), silence="Gone."), bed(silence="Gone."), bed()])
+    drawn = pixels(window)
+    tiles = [
+        drawn[int(b.top()) : int(b.bottom()), int(b.left()) : int(b.right())]
+        for b in window.boxes()
+    ]
+    assert [red_share(tile) > 0.2 for tile in tiles] == [True, False, False]
+    assert [yellow_share(tile) > 0.2 for tile in tiles] == [False, True, False]
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (1920, 1080)])
+@pytest.mark.parametrize("count", [1, 2, 8, 30])
+def test_every_bed_has_its_own_tile_inside_the_window(qtbot, size, count):
+    window = ward_of(qtbot, [bed(f"Bed {n}") for n in range(count)], size)
+    boxes = window.boxes()
+    assert len(boxes) == count
+    assert all(window.rect().toRectF().contains(box) for box in boxes)
+    assert not any(a.intersects(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_terminal_shows_markup_and_control_characters_as_typed():
+    console = Console(width=160)
+    with console.capture() as captured:
+        console.print(ward_table([bed("[red]x\x1b[2J", silence="[/b]")], ""))
+    assert "[red]x\\x1b[2J" in captured.get()
+    assert "[/b]" in captured.get()
+    assert "10 %" not in captured.get()
+
+
+def test_the_command_lists_a_publishing_monitor_and_ends_by_itself(tmp_path, monkeypatch):
+    name = unique_name()
+    monkeypatch.setenv("COLUMNS", "200")
+    publisher = Publisher(name)
+    try:
+        assert name in run_eegmon("ward", "--headless", "--duration", 6).stdout
+    finally:
+        publisher.close()
+    run_eegmon("ward", "--duration", 0.5, "--screenshot", tmp_path / "ward.png")
+    assert pixels(tmp_path / "ward.png").shape[1] >= 1200

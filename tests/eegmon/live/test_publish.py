@@ -1,0 +1,157 @@
+"""A publisher, as the ward and as plain pylsl in another process hear it."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import closing
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+
+from eegmon.live.publish import Publisher
+from processors.protocol import Condition, Unavailable, Update
+from processors.seizure.results import SeizureState
+from streamer.lsl.description import make_info
+from streamer.lsl.outlet import open_outlet
+from streamer.values import Fault, Segment, Silence
+from streamer.ward.listener import WardListener
+from streamer.ward.status import STATUS_TYPE
+from tests.support import describe, dispatcher_for, running, unique_name, wait_until
+
+DETECTING = Update(41.0, "seizure", SeizureState(True, likelihood=0.9, energy_db=12.0))
+SEIZING = replace(
+    DETECTING, result=replace(DETECTING.result, conditions=(Condition("seizure", "Possible."),))
+)
+
+
+class Clock:
+    """The real one, which a test can put forward."""
+
+    ahead_s = 0.0
+
+    def __call__(self):
+        return time.monotonic() + self.ahead_s
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def ward(clock):
+    with WardListener(clock) as listener:
+        yield listener
+
+
+def start(name, *events):
+    """A run that publishes. Every tick is a heartbeat."""
+    run = dispatcher_for([Publisher(None, count().__next__)], only=["seizure"])
+    for event in (Segment(0.0, describe(["C3", "C4"], name=name)), *events):
+        run.handle(event)
+    return run
+
+
+def beds(ward, name):
+    return [bed for bed in ward.beds() if bed.status.bed == name]
+
+
+def heard(ward, name, publisher, condition=lambda bed: True):
+    def beat():
+        publisher.tick()
+        return [bed for bed in beds(ward, name) if not bed.silence and condition(bed)]
+
+    return wait_until(beat)[0]
+
+
+def test_a_ward_that_comes_late_learns_the_alarm_and_the_scores(ward):
+    name, no_score = unique_name(), Update(0.0, "depression", Unavailable("Too few channels."))
+    with closing(start(name, SEIZING, no_score)) as publisher:
+        bed = heard(ward, name, publisher)
+    assert (bed.priority, bed.status.likelihood, bed.status.armed) == (3, 0.9, True)
+    assert (bed.status.depression, bed.status.depression_reason) == (None, "Too few channels.")
+
+
+def test_a_lost_stream_withdraws_the_scores(ward):
+    name, lost = unique_name(), (Fault(42.0, "stream_lost", "Lost."), Silence(42.0))
+    with closing(start(name, DETECTING, *lost)) as publisher:
+        status = heard(ward, name, publisher).status
+    assert (status.armed, status.likelihood, status.reason) == (False, None, "Lost.")
+
+
+def test_a_monitor_that_hangs_turns_to_an_alarm_and_back(ward, clock):
+    name = unique_name()
+    with closing(start(name, DETECTING)) as publisher:
+        assert heard(ward, name, publisher).priority == 0
+        wait_until(lambda: beds(ward, name)[0].quiet_s > 0.5)
+        clock.ahead_s += 3
+        assert wait_until(lambda: beds(ward, name)[0].priority) == 2
+        assert heard(ward, name, publisher).priority == 0
+
+
+@pytest.mark.parametrize(("alarms", "lingers"), [((), False), ((SEIZING,), True)])
+def test_a_restart_takes_the_beds_place_but_hides_no_unseen_seizure(ward, clock, alarms, lingers):
+    name = unique_name()
+    with closing(start(name, *alarms)) as publisher:
+        old = heard(ward, name, publisher)
+    wait_until(lambda: beds(ward, name)[0].silence)
+    with closing(start(name)) as publisher:
+        new = heard(ward, name, publisher, lambda bed: bed.key != old.key)
+        if lingers:
+            with closing(start(other := unique_name())) as later:
+                heard(ward, other, later)  # So the ward has searched again since.
+            assert [bed.priority for bed in beds(ward, name) if bed.key == old.key] == [3]
+            clock.ahead_s += 300
+        wait_until(lambda: [bed.key for bed in beds(ward, name)] == [new.key])
+
+
+def test_an_unreadable_status_is_never_a_healthy_bed(ward):
+    name = unique_name()
+    outlet = open_outlet(make_info(f"{name}-status", STATUS_TYPE, "", [("status", "", "")]))
+
+    def complaint():
+        outlet.push_sample(['{"bed": "elsewhere", "armed": "very"}'])
+        return [bed for bed in beds(ward, name) if "cannot be read" in bed.silence]
+
+    assert wait_until(complaint)[0].priority == 2
+
+
+def test_a_killed_monitor_turns_to_an_alarm(ward):
+    name = unique_name()
+    with running("demo", "--headless", "--publish", "--bed", name, "--only", "seizure") as monitor:
+        [bed] = wait_until(lambda: [b for b in beds(ward, name) if b.status.time_s > 1])
+        assert bed.status.origin == "simulated"
+        monitor.kill()
+        assert wait_until(lambda: beds(ward, name)[0].silence)
+
+
+_READER = """
+import json, sys, pylsl
+inlets = [
+    pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{sys.argv[1]}-{kind}", timeout=60)[0])
+    for kind in ("scores", "alarms")
+]
+for inlet in inlets:
+    inlet.open_stream(60)
+labels = inlets[0].info(60).get_channel_labels()
+print(flush=True)
+scores, [alarm] = (inlet.pull_sample(60)[0] for inlet in inlets)
+print(json.dumps([dict(zip(labels, scores)), json.loads(alarm)]))
+"""
+
+
+def test_another_program_reads_the_scores_and_alarms():
+    name = unique_name()
+    with (
+        closing(start(name)) as publisher,
+        subprocess.Popen([sys.executable, "-c", _READER, name], stdout=subprocess.PIPE) as reader,
+    ):
+        reader.stdout.readline()
+        publisher.handle(SEIZING)
+        scores, alarm = json.load(reader.stdout)
+    assert (scores["time_s"], scores["likelihood"], scores["energy_db"]) == (41, 0.9, 12)
+    assert np.isnan(scores["depression"])
+    assert (alarm["time_s"], alarm["kind"], alarm["state"]) == (41, "seizure", "raised")

@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+from eegmon.research.datasets import load_records, seizure_labels
+from streamer.errors import EegmonError
+from tests.replay.formats.edf_files import write_edf
+
+HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
+SUMMARY = """Data Sampling Rate: 256 Hz
+
+File Name: chb01_01.edf
+File Start Time: 11:42:54
+Number of Seizures in File: 0
+
+File Name: chb01_03.edf
+File Start Time: 13:43:04
+Number of Seizures in File: 2
+Seizure 1 Start Time: 100 seconds
+Seizure 1 End Time: 140 seconds
+Seizure 2 Start Time:  2996 seconds
+Seizure 2 End Time: 3036 seconds
+"""
+
+
+def hour(path, annotations=None):
+    return write_edf(path, np.zeros((1, 3600)), 1, annotations=annotations)
+
+
+@pytest.fixture
+def labels(tmp_path):
+    def labels(events=None, annotations=None, kind=""):
+        hour(tmp_path / "a.edf", annotations)
+        (tmp_path / "records.csv").write_text(f"file,subject,kind\na.edf,P1,{kind}", "utf-8")
+        if events:
+            (tmp_path / "a_events.tsv").write_text(events, "utf-8")
+        return seizure_labels(*load_records(tmp_path))
+
+    return labels
+
+
+def test_the_public_sets_have_the_seizures_that_their_authors_labelled(data):
+    records = load_records([data / "chbmit", data / "siena", data / "eegmat"])
+    counts = {"chbmit": 0, "siena": 0, "eegmat": 0}
+    for record in records:
+        counts[record.dataset] += len(seizure_labels(record).seizures)
+    assert counts == {"chbmit": 129, "siena": 20, "eegmat": 0}
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        HEADER + "0\t3600\tbckg\n1200.5\t40\tsz_foc_ia\tn/a\tn/a\t1985-01-01 00:00:00\t3600.00",
+        HEADER + "1220\t20.5\tsz\n1200.5\t30\tSZ",
+        "Onset;Duration;Event type\n1.200,5;40;sz",
+        "onset\tduration\teventType\n1,200.50\t40\tsz",
+        "onset\tduration\ttrial_type\n3\t1\teyes closed\n1200.5\t40\tseizure",
+        "onset\tduration\tvalue\n1200.5\tn/a\tseizure_onset\n1240.5\t0\tseizure_offset",
+    ],
+)
+def test_an_events_table_gives_the_seizure_however_it_is_written(labels, events):
+    assert labels(events).seizures == ((1200.5, 1240.5),)
+
+
+def test_semicolons_settle_a_comma_before_three_digits(labels):
+    assert labels("onset;duration;eventType\n70,250;40,000;sz").seizures == ((70.25, 110.25),)
+
+
+def test_annotations_give_seizures_by_duration_or_by_start_and_end(labels):
+    notes = [
+        *((10, 5, "Seizure"), (12, None, "seizure spreads"), (50, 9, "interictal spikes")),
+        *((100, None, "Sz onset"), (130, None, "SZ END"), (130, 60, "post-ictal slowing")),
+        *((200, None, "alarm: seizure raised"), (300, 10, "no seizure"), (400, 5, "seizure?")),
+    ]
+    assert labels(annotations=notes).seizures == ((10, 15), (100, 130))
+
+
+def test_a_recording_without_labels_is_told_from_one_labelled_free_of_seizures(labels):
+    assert labels().source is None
+    assert labels(HEADER + "0\t3600\tbckg").source.endswith("a_events.tsv")
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (
+            {"events": HEADER + "3590\t40\tsz"},
+            "3590 to 3630 s lies outside a.edf, which lasts 3600",
+        ),
+        ({"events": HEADER + "-5\t40\tsz"}, "lies outside"),
+        ({"events": HEADER + "5\t-4\tsz"}, "has no length"),
+        ({"events": HEADER + "5\tn/a\tsz"}, "has no end"),
+        ({"events": HEADER + "soon\t40\tsz"}, "line 2: the onset 'soon' is not a number"),
+        ({"events": HEADER + "1,200\t40\tsz"}, "write 1.200 or 1200"),
+        ({"events": HEADER + "5\t40\tsiezure"}, "'siezure' is unknown"),
+        ({"annotations": [(5, None, "seizure end")]}, "has no start"),
+        ({"kind": "Seizure"}, "none is labelled in it"),
+    ],
+)
+def test_labels_that_cannot_be_right_are_refused(labels, given, cause):
+    with pytest.raises(EegmonError, match=cause):
+        labels(**given)
+
+
+def test_a_bids_recording_has_its_events_beside_it(tmp_path):
+    stem = tmp_path / "sub-01" / "ses-01" / "eeg" / "sub-01_ses-01_task-szMonitoring_run-00"
+    hour(stem.with_name(f"{stem.name}_eeg.edf"))
+    stem.with_name(f"{stem.name}_events.tsv").write_text(HEADER + "70\t40\tsz", "utf-8")
+    (record,) = load_records(tmp_path)
+    assert (record.subject, seizure_labels(record).seizures) == ("sub-01", ((70, 110),))
+
+
+def test_chbmit_is_read_by_its_summaries_and_its_repeated_child_is_one_person(tmp_path):
+    for name in ("chb01/chb01_01.edf", "chb01/chb01_03.edf", "chb21/chb21_01.edf"):
+        hour(tmp_path / name)
+    summary = tmp_path / "chb01" / "chb01-summary.txt"
+    summary.write_text(SUMMARY, "utf-8")
+    records = load_records(tmp_path)
+    assert {record.subject for record in records} == {"chb01"}
+    assert [seizure_labels(r).seizures for r in records] == [(), ((100, 140), (2996, 3036)), ()]
+    summary.write_text(SUMMARY.replace("File: 2", "File: 3"), "utf-8")
+    with pytest.raises(EegmonError, match=r"each seizure of chb01_03\.edf"):
+        seizure_labels(records[1])

@@ -1,0 +1,144 @@
+import itertools
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from eegmon.results.evidence import store, writer
+from eegmon.results.evidence.excerpts import Excerpt
+from eegmon.results.evidence.writer import Evidence
+from processors.engine.run_state import RunStatus
+from processors.protocol import Update
+from processors.seizure.results import Seizure, SeizureState
+from streamer.errors import EegmonError
+from streamer.values import Chunk
+from tests.eegmon.report.runs import Scripted, run_into
+from tests.support import TEN_TWENTY, noise, sine, stream
+
+PAIR = ["C3", "C4"]
+
+
+def kept(folder, raised_s=45):
+    return store.load(folder / "evidence" / f"seizure-{raised_s:.3f}.npz", Excerpt)
+
+
+def excerpt_of(folder, events, span_s=(40, 60), **options):
+    return kept(run_into(folder, events, Scripted(span_s, **options), only=["quality"]))
+
+
+def test_an_excerpt_holds_the_raw_mean_from_before_the_onset_to_after_the_end(tmp_path):
+    samples = noise(2, 100) + 4200
+    excerpt = excerpt_of(tmp_path, stream(samples, labels=PAIR))
+    assert (excerpt.start_s, excerpt.page_start_s, excerpt.averaged) == (16, 31, 2)
+    np.testing.assert_allclose(excerpt.signal, samples[:, 16 * 250 : 79 * 250].mean(axis=0))
+    np.testing.assert_array_equal(excerpt.page, samples[:, 31 * 250 : 59 * 250])
+    assert (excerpt.names, excerpt.sides) == (("C3", "C4"), ("left", "right"))
+
+
+def test_the_size_of_the_chunks_changes_no_excerpt(tmp_path):
+    small, large = (
+        excerpt_of(tmp_path / str(chunk), stream(noise(2, 200), chunk=chunk), (40, 190))
+        for chunk in (61, 2500)
+    )
+    assert len(small.signal) == (24 + 124) * 250
+    np.testing.assert_array_equal(small.signal, large.signal)
+
+
+def test_a_seizure_that_one_long_chunk_has_pushed_out_gets_no_excerpt(tmp_path):
+    assert excerpt_of(tmp_path, stream(noise(2, 400), chunk=100_000)) is None
+
+
+def test_a_fast_stream_is_decimated_without_a_shift_in_time(tmp_path):
+    excerpt = excerpt_of(tmp_path, stream([sine(7, 85, 2048, 50)], 2048, ["C3"], chunk=2000))
+    times_s = excerpt.start_s + np.arange(len(excerpt.signal)) / excerpt.rate_hz
+    assert excerpt.rate_hz == 256
+    np.testing.assert_allclose(excerpt.signal, 50 * np.sin(2 * np.pi * 7 * times_s), atol=0.2)
+
+
+def test_a_short_gap_is_a_hole_and_later_samples_keep_their_times(tmp_path):
+    before, after = noise(1, 35), noise(1, 60, seed=1)
+    events = itertools.chain(stream(before), stream(after, start_s=37))
+    signal = excerpt_of(tmp_path, events).signal
+    assert np.flatnonzero(np.isnan(signal)).tolist() == list(range(19 * 250, 21 * 250))
+    np.testing.assert_array_equal(signal[21 * 250 :], after[0, : 42 * 250])
+
+
+def test_a_change_of_channels_ends_the_excerpt(tmp_path):
+    events = itertools.chain(stream(noise(2, 50)), stream(noise(3, 40), start_s=50))
+    assert len(excerpt_of(tmp_path, events).signal) == (50 - 16) * 250
+
+
+def test_a_railed_and_a_missing_channel_stay_out_of_the_mean(tmp_path):
+    samples = noise(4, 85)
+    samples[0], samples[1] = 187_500, np.nan
+    excerpt = excerpt_of(tmp_path, stream(samples))
+    np.testing.assert_allclose(excerpt.signal, samples[2:, 16 * 250 : 79 * 250].mean(axis=0))
+
+
+def test_under_an_average_reference_the_leading_channel_stands_in(tmp_path):
+    samples = noise(19, 85)
+    samples -= samples.mean(axis=0)
+    excerpt = excerpt_of(tmp_path, stream(samples), channels=("T7-P7",))
+    expected = samples[TEN_TWENTY.index("T7")] - samples[TEN_TWENTY.index("P7")]
+    assert excerpt.stand_in == "T7-P7"
+    np.testing.assert_allclose(excerpt.signal, expected[16 * 250 : 79 * 250], atol=1e-4)
+
+
+def test_a_page_of_many_channels_keeps_those_of_the_alert(tmp_path):
+    labels = [f"Ch{number}" for number in range(1, 65)]
+    events = stream(noise(64, 62, 128), 128, labels, chunk=1280)
+    names = excerpt_of(tmp_path, events, channels=("Ch2", "Ch63")).names
+    assert len(names) == 20
+    assert {"Ch2", "Ch63"} <= {*names}
+
+
+def test_the_onset_is_on_disk_as_soon_as_the_alert_is_raised(tmp_path):
+    run_into(tmp_path, stream(noise(2, 45)), Scripted((40, 60)), only=["quality"], finish=False)
+    assert len(kept(tmp_path).signal) == (45 - 16) * 250
+
+
+def test_excerpts_stop_at_the_bound_on_their_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "MOST_BYTES", 1000)
+    run_into(tmp_path, stream(noise(1, 130)), Scripted((40, 50), (100, 110)), only=["quality"])
+    assert [path.name for path in (tmp_path / "evidence").iterdir()] == ["seizure-45.000.npz"]
+
+
+def test_a_refused_write_is_made_good_later(tmp_path):
+    (tmp_path / "evidence").touch()
+    sink, (*early, last) = Evidence(tmp_path), stream(noise(1, 50))
+    for event in early:
+        sink.handle(event)
+    state = SeizureState(True, seizure=Seizure(40, 45, None, ("Fp1",), None, 6, 12, None))
+    sink.handle(Update(45, "seizure", state))
+    with pytest.raises(FileExistsError):
+        sink.handle(RunStatus())
+    (tmp_path / "evidence").unlink()
+    sink.handle(last)
+    sink.close()
+    assert len(kept(tmp_path).signal) == (50 - 16) * 250
+
+
+def test_an_hour_of_many_channels_takes_little_memory(tmp_path):
+    segment, chunk = stream(noise(256, 10), labels=[f"E{n}" for n in range(256)], chunk=2500)
+    tracemalloc.start()
+    sink = Evidence(tmp_path)
+    sink.handle(segment)
+    for start_s in range(0, 3600, 10):
+        sink.handle(Chunk(start_s, chunk.samples))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 30e6
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    np.savez(tmp_path / "newer.npz", format=2)
+    with pytest.raises(EegmonError, match="format 2, from a newer eegmon"):
+        store.load(tmp_path / "newer.npz", Excerpt)
+
+
+def test_keeping_evidence_imports_nothing_that_draws():
+    code = "import sys, eegmon.results.evidence.writer; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "mne", "pywt", "jinja2", "PIL"} & {*modules}

@@ -1,0 +1,170 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from processors.depression.model import BUNDLED, load_model
+from processors.depression.processor import DepressionProcessor
+from processors.depression.scoring import DepressionSettings
+from processors.dsp.filters import FilterSettings
+from processors.engine.pipeline import Pipeline
+from processors.engine.scheduler import Selection
+from processors.protocol import Unavailable
+from processors.seizure.processor import SeizureProcessor, SeizureSettings
+from processors.wavelets.cwt import CwtSettings
+from replay.open import open_recording
+from replay.simulator import SimulatedPatient
+from streamer.errors import EegmonError
+from tests.support import TEN_TWENTY, noise, sine, stream
+
+RATE = 256
+
+
+@pytest.fixture
+def resting():
+    """80 s of the simulated patient, between two seizures."""
+    return SimulatedPatient().read(120, 200)
+
+
+def scores(events, *before, selection=None, **settings):
+    pipeline = Pipeline([*before, DepressionProcessor(DepressionSettings())], **settings)
+    pipeline.selection = selection or Selection()
+    return {u.time_s: u.result for u in pipeline.run(events) if u.processor == "depression"}
+
+
+def last_score(samples, rate_hz=RATE, labels=None, chunk=2000, **options):
+    return [*scores(stream(samples, rate_hz, labels, chunk=chunk), **options).values()][-1]
+
+
+def test_the_score_is_the_running_median_of_the_windows(resting):
+    first, *later = scores(stream(resting, RATE)).values()
+    assert (first.probability, first.windows) == (None, 1)
+    assert "needs 2" in first.reason
+    opening = 2 * later[0].probability - later[0].latest
+    each = [opening, *(result.latest for result in later)]
+    assert later[-1].probability == pytest.approx(np.median(each))
+    assert later[-1].spread == pytest.approx(np.quantile(each, [0.25, 0.75]))
+    assert (later[-1].windows, later[-1].dropped, later[-1].reason) == (4, 0, None)
+
+
+def test_added_beta_raises_the_score_and_is_named_as_its_driver(resting):
+    band = signal.butter(4, [20, 27], "bandpass", fs=RATE, output="sos")
+    beta = signal.sosfilt(
+        band, np.random.default_rng(0).normal(0, 7, (19, 3)) @ noise(3, 80, RATE, 1)
+    )
+    before, after = last_score(resting), last_score(resting + 2 * beta)
+    assert after.probability > before.probability + 0.3
+    assert "high beta share" in after.drivers[0].name
+    assert after.drivers[0].push > 0
+
+
+def test_chunk_size_and_channel_order_change_nothing(resting):
+    assert last_score(resting[::-1], labels=TEN_TWENTY[::-1], chunk=37) == last_score(resting)
+
+
+EQUIPMENT = {
+    "filter": lambda x: signal.filtfilt(*signal.butter(4, [1.5, 35], "bandpass", fs=RATE), x),
+    "reference": lambda x: x - x[9],
+    "gain": lambda x: 2 * x + 4000,
+    "rate": lambda x: signal.resample_poly(x, 25, 32, axis=1),
+}
+
+
+@pytest.mark.parametrize("change", EQUIPMENT)
+@pytest.mark.parametrize("name", ["H01_EC", "MDD05_EO"])
+def test_other_equipment_hardly_moves_a_real_persons_score(data, name, change):
+    recording = open_recording(data / "husm" / f"{name}.edf")
+    x = recording.read()[
+        [[c.name for c in recording.description.channels].index(e) for e in TEN_TWENTY]
+    ]
+    moved = last_score(EQUIPMENT[change](x.astype(float)), 200 if change == "rate" else RATE)
+    assert moved.probability == pytest.approx(last_score(x).probability, abs=0.03)
+
+
+def test_a_window_with_an_artefact_is_dropped(resting):
+    resting[:, 45 * RATE : 50 * RATE] += noise(19, 5, RATE, sd_uv=150)
+    result = last_score(resting)
+    assert (result.windows, result.dropped) == (3, 1)
+
+
+def test_windows_carry_over_a_gap(resting):
+    halves = (stream(resting[:, : 30 * RATE], RATE, start_s=start_s) for start_s in (0, 100))
+    results = scores(event for half in halves for event in half)
+    assert [*results] == [20, 120]
+    assert results[120].probability is not None
+
+
+def spoil(row, value):
+    def spoilt(x):
+        x[TEN_TWENTY.index(row), 10 * RATE :] = value
+        return x
+
+    return spoilt
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "cause"),
+    [
+        (spoil("F3", 12.0), "F3 flat or railed"),
+        (spoil("O2", np.nan), "O2 with missing samples"),
+        (lambda x: x[:1].repeat(19, axis=0), "with a test signal"),
+        (lambda x: 1000 * x, "amplitudes beyond"),
+        (lambda x: noise(19, 80, RATE), "far outside the training data: PLV"),
+        (lambda x: x + np.arange(19)[:, None] * sine(3, 80, RATE, 20), "far outside"),
+    ],
+)
+def test_what_is_no_resting_eeg_gets_no_score_and_the_reason(resting, spoilt, cause):
+    result = last_score(spoilt(resting))
+    assert result.probability is None
+    assert cause in result.reason
+
+
+def test_an_electrode_marked_bad_stops_the_score(resting):
+    result = last_score(resting, selection=Selection(marked_bad=frozenset({"P4"})))
+    assert "P4 marked bad" in result.reason
+
+
+CHAIN = ["Fp1-F3", "F3-C3", "C3-P3", "P3-O1", "Fp2-F4", "F4-C4", "C4-P4", "P4-O2"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "cause"),
+    [
+        (17, {}, "missing: O1, O2"),
+        (8, {"labels": CHAIN}, "bipolar"),
+        (19, {"rate_hz": 60}, "60 Hz is too low"),
+        (19, {"filters": FilterSettings(high_hz=20)}, "filters cut into"),
+        (19, {"wavelet": CwtSettings(omega0=7)}, "wavelet settings differ"),
+        (19, {"wavelet": CwtSettings(voices=8)}, "wavelet settings differ"),
+    ],
+)
+def test_a_stream_that_the_model_does_not_fit_is_refused(resting, rows, options, cause):
+    result = last_score(resting[:rows], **options)
+    assert isinstance(result, Unavailable)
+    assert cause in result.reason
+
+
+def test_the_demos_patient_has_a_score_except_during_the_seizure():
+    events = stream(SimulatedPatient().read(0, 100), RATE, chunk=2000)
+    results = scores(events, SeizureProcessor(SeizureSettings()))
+    assert results[40].probability is not None
+    assert (results[60].probability, results[60].reason) == (None, "A seizure is under way.")
+    assert results[100].probability is not None
+    assert results[100].dropped >= 2
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"format": 2}, "newer eegmon"),
+        ({"kind": "seizure"}, "not a depression model"),
+        ({"features": []}, "damaged"),
+        ({"slope": float("nan")}, "damaged"),
+    ],
+)
+def test_a_wrong_model_file_is_refused(tmp_path, change, cause):
+    path = tmp_path / "model.json"
+    path.write_text(json.dumps(json.loads(BUNDLED.read_bytes()) | change), encoding="utf-8")
+    with pytest.raises(EegmonError, match=cause):
+        load_model(path)

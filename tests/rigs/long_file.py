@@ -1,0 +1,78 @@
+"""Peak memory and CPU time of the commands that read a file, on two hours and on a day."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.harness import data_folder, print_machine, print_table
+from benchmarks.senders import eegmon_command
+from replay.formats.edf.file import EdfFile
+from replay.formats.edf.header import RECORD_COUNT_AT
+
+HOURS = (2, 24)
+
+# A process starts with its parent's peak memory, so a small one stands in between.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+class Cost(NamedTuple):
+    cpu_s: float
+    peak_mb: float
+
+
+def lengthen(source: Path, target: Path, duration_s: float) -> Path:
+    """Repeat an EDF file's records."""
+    file = EdfFile(source)
+    records = round(duration_s / file.header.record_s)
+    content = bytearray(source.read_bytes())
+    content[RECORD_COUNT_AT : RECORD_COUNT_AT + 8] = f"{records:<8}".encode()
+    with target.open("wb") as out:
+        out.write(content[: file.header.size])
+        for first in range(0, records, file.records):
+            size = min(file.records, records - first) * file.header.record_bytes
+            out.write(content[file.header.size : file.header.size + size])
+    return target
+
+
+def cost(*arguments: object) -> Cost:
+    command = [sys.executable, "-c", _METER, *eegmon_command(*arguments)]
+    cpu_s, peak_bytes = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
+    return Cost(float(cpu_s), int(peak_bytes) / 1e6)
+
+
+def _rows(scratch: Path) -> Iterator[list[str]]:
+    source = min(data_folder().glob("husm/*.edf"))
+    cost("analyze", source, "--out", scratch / "compiled")
+    paths = [lengthen(source, scratch / f"{hours}.edf", 3600 * hours) for hours in HOURS]
+    commands = {
+        "info --stats": [],
+        "replay --speed 100000": [],
+        "analyze --only seizure --no-report": ["--out", scratch / "seizure"],
+        "analyze": ["--out", scratch / "all"],
+    }
+    for command, more in commands.items():
+        short, long = (cost(*command.split(), path, *more) for path in paths)
+        memory = (f"{short.peak_mb:.0f}", f"{long.peak_mb:.0f}")
+        times = (f"{short.cpu_s:.1f}", f"{long.cpu_s:.1f}", f"{long.cpu_s / short.cpu_s:.1f}")
+        yield [f"`{command}`", *memory, *times]
+
+
+def main() -> None:
+    header = ("Command", *(f"{what}, {h} h" for what in ("MB", "CPU s") for h in HOURS), "×")
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(
+            "Long files of resting EEG, 19 channels at 256 Hz", header, _rows(Path(scratch))
+        )
+    print_machine()
+
+
+if __name__ == "__main__":
+    main()
