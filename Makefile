@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Many tests wait for a live stream, so there is work for more processes than cores.
+PARALLEL ?= -n 3 --dist loadfile
 
 .PHONY: demo test lint bench clean
 
@@ -9,7 +11,7 @@ demo: $(VENV)/has-eegmon
 	$(BIN)/eegmon demo $(ARGS)
 
 test: $(VENV)/has-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest $(PARALLEL) -m 'not slow' $(ARGS)
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -28,7 +30,8 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/has-eegmon: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	@echo 'Installing eegmon into $(VENV). This happens once, and takes a few minutes.'
+	$(BIN)/pip install --editable .
 	@touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip

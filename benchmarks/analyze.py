@@ -16,7 +16,7 @@ from benchmarks.harness import (
     real_eeg,
 )
 from benchmarks.senders import labels
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from streamer.values import FloatArray
 
 LONG_S = 300.0

@@ -21,14 +21,13 @@ from PySide6.QtWidgets import QApplication
 from benchmarks.harness import print_machine, print_table, real_eeg
 from dashboard.app import application, run_until
 from dashboard.context import Context
-from dashboard.panels.head import electrode_positions
 from dashboard.state.feed import Feed
 from dashboard.state.history import DAY_S
 from dashboard.state.samples import HISTORY_BYTES
 from dashboard.window import MonitorWindow
 from eegmon.live.dispatch import Dispatcher
 from eegmon.live.monitor import AttendedMonitor
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.settings import Settings
 from processors.engine.events import Event
 from processors.engine.pipeline import Pipeline
@@ -37,6 +36,7 @@ from processors.protocol import Update
 from replay.formats.array import ArrayRecording
 from replay.player import Player
 from streamer.channels import describe_channels
+from streamer.electrodes import electrode_positions
 from streamer.values import Chunk, FloatArray, Segment, StreamDescription
 
 CHANNELS, RATE_HZ, SIZE = 64, 500.0, (1920, 1080)
@@ -99,7 +99,7 @@ def our_frames(
     by_s = fill_a_day(feed, batches[0]) if day else 0.0
     window = shown(feed, Mock())
     window.frames.stop()
-    next(panel for panel in window.desk.panels if panel.title == front).raise_()
+    next(panel for panel in window.docks.panels if panel.title == front).raise_()
 
     def frame(batch: list[Event]) -> None:
         for event in batch:

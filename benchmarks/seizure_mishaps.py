@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.live.dispatch import Dispatcher
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.research.seizure.corpus import Case, load_cases
 from eegmon.research.seizure.outcomes import CAUGHT_UNTIL_S
 from eegmon.settings import Settings

@@ -11,11 +11,10 @@ from PySide6.QtCore import QEvent, QEventLoop, QTimer, QtMsgType, qInstallMessag
 from PySide6.QtWidgets import QApplication, QWidget
 
 from dashboard.context import Context
-from dashboard.picture import png_of
 from dashboard.sound import Speaker
-from dashboard.state.controls import Controls
+from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
-from dashboard.transport import Transport
+from dashboard.widgets.painting import png_of
 from dashboard.window import LAPTOP, MonitorWindow
 
 _POLL_MS = 50

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field
 
 from dashboard.state.choices import Choices
-from dashboard.state.controls import Controls
+from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
 from dashboard.theme import THEMES, Theme
-from dashboard.transport import Transport
 from processors.engine.alarms import Alarm
 
 _MESSAGE_S = 6.0
@@ -51,7 +50,7 @@ class Context:
 
     def alert_spans(self) -> list[tuple[float, float]]:
         """Each alert's onset and end; one that is not over reaches as far as the analysis."""
-        return [(seizure.onset_s, end_s) for seizure, end_s in self.feed.timeline.alerts]
+        return [(seizure.onset_s, end_s) for seizure, end_s in self.feed.history.alerts]
 
     def begin_frame(self) -> None:
         """Note which alarms the operator can have seen.
@@ -109,7 +108,7 @@ class Context:
             here = self._visited[1]
         elif forward and self.feed.now_s < self.choices.page_s:
             here = -1.0
-        moments = self.feed.timeline.moments()
+        moments = self.feed.history.moments()
         later = [time_s for time_s in moments if time_s > here + _SAME_MOMENT_S]
         earlier = [time_s for time_s in moments if time_s < here - _SAME_MOMENT_S]
         if forward and later:

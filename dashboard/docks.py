@@ -13,7 +13,7 @@ from dashboard.panels.coherence import CoherencePanel
 from dashboard.panels.depression import DepressionPanel
 from dashboard.panels.events import EventsPanel
 from dashboard.panels.mvar import MvarPanel
-from dashboard.panels.plug_in import OwnPanel
+from dashboard.panels.plug_in import PlugInPanel
 from dashboard.panels.quality import QualityPanel
 from dashboard.panels.scalogram import ScalogramPanel
 from dashboard.panels.seizure import SeizurePanel
@@ -37,7 +37,7 @@ _BELOW_SHARE = 0.27
 _AREA = Qt.DockWidgetArea
 
 
-class Desk(QMainWindow):
+class Docks(QMainWindow):
     def __init__(self, context: Context, centre: QWidget) -> None:
         super().__init__()
         self._context = context
@@ -96,10 +96,10 @@ class Desk(QMainWindow):
         served = {name for panel in self.panels for name in panel.processors}
         for name in self._context.feed.processors:
             if name not in served:
-                panel = OwnPanel(self._context, name)
+                panel = PlugInPanel(self._context, name)
                 if not self.restoreDockWidget(panel):
                     self.addDockWidget(_AREA.BottomDockWidgetArea, panel)
-                    if own := [p for p in self.panels if isinstance(p, OwnPanel)]:
+                    if own := [p for p in self.panels if isinstance(p, PlugInPanel)]:
                         self.tabifyDockWidget(own[0], panel)
                     panel.show()
                 self.panels.append(panel)

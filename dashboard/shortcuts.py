@@ -6,22 +6,22 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QWidget
 
 from dashboard.context import Context
-from dashboard.picture import png_of
 from dashboard.state.choices import PAGES_S, SENSITIVITIES_UV_MM
-from dashboard.transport import SPEEDS
+from dashboard.state.controls import SPEEDS
+from dashboard.traces.toolbar import Toolbar
+from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
-
-if TYPE_CHECKING:
-    from dashboard.window import MonitorWindow
+from dashboard.widgets.painting import png_of
 
 QUICK_MARKERS = ("Eyes open", "Eyes closed", "Movement", "Clinical event", "Medication")
 
 
 @dataclass(frozen=True)
-class Command:
+class Shortcut:
     keys: tuple[str, ...]
     """As Qt spells them; the first is shown."""
     text: str
@@ -33,83 +33,74 @@ class Command:
         return self.keys[0] in ("Left", "Right", "PgUp", "PgDown", "Up", "Down")
 
 
-def command_groups(window: "MonitorWindow") -> dict[str, list[Command]]:
-    context = window.context
+def shortcut_groups(
+    context: Context, traces: TraceView, toolbar: Toolbar
+) -> dict[str, list[Shortcut]]:
+    """By the help sheet's headings. The window adds those that act on itself."""
     groups = {
-        "Alarms": [Command(("A",), "Acknowledge", context.acknowledge)],
-        "Time": _time_commands(context),
-        "Traces": _trace_commands(window),
-        "Window": _window_commands(window),
+        "Alarms": [Shortcut(("A",), "Acknowledge", context.acknowledge)],
+        "Time": _time_shortcuts(context),
+        "Traces": _trace_shortcuts(context, traces, toolbar),
     }
     if context.transport is None:
         pause = context.controls.toggle_audio_pause
-        groups["Alarms"].append(Command(("P",), "Pause the audio, or end the pause", pause))
-        groups["Alarms"].append(Command(("F2",), "Test the tones", window.test_tones))
-        groups["At the bedside"] = _bedside_commands(window)
+        groups["Alarms"].append(Shortcut(("P",), "Pause the audio, or end the pause", pause))
+        groups["At the bedside"] = _bedside_shortcuts(context, toolbar)
     return groups
 
 
-def _time_commands(context: Context) -> list[Command]:
+def _time_shortcuts(context: Context) -> list[Shortcut]:
     choices, transport = context.choices, context.transport
-    commands = [
-        Command(("Space",), "Play or pause" if transport else "Freeze or run", context.toggle_hold),
-        Command(("Left",), "Back a second", lambda: context.scroll(-1)),
-        Command(("Right",), "Forward a second", lambda: context.scroll(1)),
-        Command(("PgUp",), "Back a page", lambda: context.scroll(-choices.page_s)),
-        Command(("PgDown",), "Forward a page", lambda: context.scroll(choices.page_s)),
-        Command(("Home",), "The start", lambda: context.end_page_at(0)),
-        Command(
+    shortcuts = [
+        Shortcut(
+            ("Space",), "Play or pause" if transport else "Freeze or run", context.toggle_hold
+        ),
+        Shortcut(("Left",), "Back a second", lambda: context.scroll(-1)),
+        Shortcut(("Right",), "Forward a second", lambda: context.scroll(1)),
+        Shortcut(("PgUp",), "Back a page", lambda: context.scroll(-choices.page_s)),
+        Shortcut(("PgDown",), "Forward a page", lambda: context.scroll(choices.page_s)),
+        Shortcut(("Home",), "The start", lambda: context.end_page_at(0)),
+        Shortcut(
             ("End",),
             "The end" if transport else "The present",
             lambda: context.end_page_at(float("inf")),
         ),
-        Command(("N", "]"), "Next event", lambda: context.step_event(forward=True)),
-        Command(("Shift+N", "["), "Previous event", lambda: context.step_event(forward=False)),
+        Shortcut(("N", "]"), "Next event", lambda: context.step_event(forward=True)),
+        Shortcut(("Shift+N", "["), "Previous event", lambda: context.step_event(forward=False)),
     ]
     if transport:
-        commands += [
-            Command((".",), "Faster", partial(_step, transport, "speed", SPEEDS, 1)),
-            Command((",",), "Slower", partial(_step, transport, "speed", SPEEDS, -1)),
+        shortcuts += [
+            Shortcut((".",), "Faster", partial(_step, transport, "speed", SPEEDS, 1)),
+            Shortcut((",",), "Slower", partial(_step, transport, "speed", SPEEDS, -1)),
         ]
-    return commands
+    return shortcuts
 
 
-def _trace_commands(window: "MonitorWindow") -> list[Command]:
-    choices = window.context.choices
+def _trace_shortcuts(context: Context, traces: TraceView, toolbar: Toolbar) -> list[Shortcut]:
+    choices = context.choices
 
     def scale(direction: int) -> None:
-        choices.sensitivity_uv_mm = window.traces.sensitivity_uv_mm
+        choices.sensitivity_uv_mm = traces.sensitivity_uv_mm
         _step(choices, "sensitivity_uv_mm", SENSITIVITIES_UV_MM, direction)
 
     return [
-        Command(("Up",), "Larger traces", partial(scale, -1)),
-        Command(("Down",), "Smaller traces", partial(scale, 1)),
-        Command(("0",), "Automatic size", partial(setattr, choices, "sensitivity_uv_mm", None)),
-        Command(("+", "="), "Shorter page", partial(_step, choices, "page_s", PAGES_S, -1)),
-        Command(("-",), "Longer page", partial(_step, choices, "page_s", PAGES_S, 1)),
-        Command(("G",), "Next montage", window.toolbar.next_montage),
+        Shortcut(("Up",), "Larger traces", partial(scale, -1)),
+        Shortcut(("Down",), "Smaller traces", partial(scale, 1)),
+        Shortcut(("0",), "Automatic size", partial(setattr, choices, "sensitivity_uv_mm", None)),
+        Shortcut(("+", "="), "Shorter page", partial(_step, choices, "page_s", PAGES_S, -1)),
+        Shortcut(("-",), "Longer page", partial(_step, choices, "page_s", PAGES_S, 1)),
+        Shortcut(("G",), "Next montage", toolbar.next_montage),
     ]
 
 
-def _bedside_commands(window: "MonitorWindow") -> list[Command]:
-    context = window.context
+def _bedside_shortcuts(context: Context, toolbar: Toolbar) -> list[Shortcut]:
     add = context.controls.add_marker
     return [
-        Command(("M",), "Marker", partial(add, "Marker")),
-        Command(("T",), "Marker with a text…", partial(dialogs.ask_marker, window, add)),
-        *(Command((str(n),), text, partial(add, text)) for n, text in enumerate(QUICK_MARKERS, 1)),
-        Command(("R",), "Start or stop recording", window.toolbar.toggle_recording),
-        Command(("B",), "Mark the chosen channel bad or good", partial(_toggle_bad, context)),
-    ]
-
-
-def _window_commands(window: "MonitorWindow") -> list[Command]:
-    return [
-        Command(("D",), "Dark or light", window.toggle_theme),
-        Command(("S", "Ctrl+S"), "Save a picture", partial(_save_picture, window)),
-        Command(("F11",), "Full screen", window.toggle_full_screen),
-        Command(("F1", "?", "H"), "Keys and mouse", window.show_help),
-        Command(("Ctrl+Q",), "Quit", window.close),
+        Shortcut(("M",), "Marker", partial(add, "Marker")),
+        Shortcut(("T",), "Marker with a text…", partial(dialogs.ask_marker, toolbar.window(), add)),
+        *(Shortcut((str(n),), text, partial(add, text)) for n, text in enumerate(QUICK_MARKERS, 1)),
+        Shortcut(("R",), "Start or stop recording", toolbar.toggle_recording),
+        Shortcut(("B",), "Mark the chosen channel bad or good", partial(_toggle_bad, context)),
     ]
 
 
@@ -128,7 +119,7 @@ def _toggle_bad(context: Context) -> None:
     context.controls.set_bad(operator.focus[0], operator.focus[0] not in operator.marked_bad)
 
 
-def _save_picture(window: "MonitorWindow") -> None:
+def save_picture(window: QWidget, context: Context) -> None:
     """Into the working folder, under a name that no file has."""
     stem, png = time.strftime("eegmon-%Y%m%d-%H%M%S"), png_of(window)
     for attempt in count(1):
@@ -139,7 +130,7 @@ def _save_picture(window: "MonitorWindow") -> None:
         except FileExistsError:
             continue
         except OSError as error:
-            window.context.say(f"Cannot save a picture in this folder: {error.strerror}.")
+            context.say(f"Cannot save a picture in this folder: {error.strerror}.")
         else:
-            window.context.say(f"Saved {path}")
+            context.say(f"Saved {path}")
         return

@@ -1,4 +1,4 @@
-"""The monitor's window: strips that are always in view, and the desk beneath them."""
+"""The monitor's window: strips that are always in view, and the docks beneath them."""
 
 import gc
 from functools import partial
@@ -7,17 +7,16 @@ from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from dashboard.alarm_buttons import AlarmButtons
 from dashboard.context import Context
-from dashboard.docks import Desk
-from dashboard.shortcuts import command_groups
+from dashboard.docks import Docks
+from dashboard.shortcuts import Shortcut, save_picture, shortcut_groups
 from dashboard.sound import Speaker
-from dashboard.state.saved_layout import Memory, recall, remember
+from dashboard.state.saved_layout import SavedLayout, load_layout, save_layout
 from dashboard.theme import apply_theme
 from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
-from dashboard.widgets.banner import AlarmPlace
+from dashboard.widgets.banner import AlarmButtons, AlarmPlace
 from dashboard.widgets.buttons import Chooser, Option
 from dashboard.widgets.header import Header
 from dashboard.widgets.painting import GUTTER_PX
@@ -33,9 +32,9 @@ class MonitorWindow(QWidget):
 
     def __init__(self, context: Context, speaker: Speaker | None = None) -> None:
         super().__init__()
-        memory = recall()
+        saved = load_layout()
         self._speaker, self._sure = speaker, False
-        self.context, context.choices = context, memory.choices
+        self.context, context.choices = context, saved.choices
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
         self.header = Header(context)
@@ -46,19 +45,20 @@ class MonitorWindow(QWidget):
         self.traces = TraceView(context)
         self.toolbar = Toolbar(context, self.traces)
         self.seek_bar = SeekBar(context, context.transport) if context.transport else None
-        self.desk = Desk(context, self._centre())
-        self.commands = command_groups(self)
+        self.docks = Docks(context, self._centre())
+        self.shortcuts = shortcut_groups(context, self.traces, self.toolbar)
+        self._add_shortcuts()
         self.menu = Chooser("Panels, theme and help", lambda: "View", self._options)
         self._lay_out()
-        self._remembered_size = memory.size
-        self.resize(opening_size(self, memory.size))
-        if memory.arrangement:
-            self.desk.restore(memory.arrangement)
-        for command in (command for group in self.commands.values() for command in group):
-            shortcut = QShortcut(self)
-            shortcut.setKeys([QKeySequence(keys) for keys in command.keys])
-            shortcut.setAutoRepeat(command.repeats)
-            shortcut.activated.connect(command.run)
+        self._remembered_size = saved.size
+        self.resize(opening_size(self, saved.size))
+        if saved.arrangement:
+            self.docks.restore(saved.arrangement)
+        for shortcut in (shortcut for group in self.shortcuts.values() for shortcut in group):
+            binding = QShortcut(self)
+            binding.setKeys([QKeySequence(keys) for keys in shortcut.keys])
+            binding.setAutoRepeat(shortcut.repeats)
+            binding.activated.connect(shortcut.run)
         self.frames = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self.frames.timeout.connect(self.next_frame)
         self.frames.start()
@@ -71,7 +71,7 @@ class MonitorWindow(QWidget):
             *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
             *(self.header.refresh, self.tiles.refresh, self.traces.refresh, self.toolbar.refresh),
             *([self.seek_bar.refresh] if self.seek_bar else []),
-            self.desk.next_frame,
+            self.docks.next_frame,
         ):
             try:
                 refresh()
@@ -81,14 +81,14 @@ class MonitorWindow(QWidget):
     def refresh(self) -> None:
         """Bring every part up to date at once."""
         self.next_frame()
-        for panel in self.desk.panels:
+        for panel in self.docks.panels:
             panel.refresh()
 
     def toggle_theme(self) -> None:
         choices = self.context.choices
         choices.theme = "light" if choices.theme == "dark" else "dark"
         apply_theme(self.context.theme)
-        for panel in self.desk.panels:
+        for panel in self.docks.panels:
             panel.discard_contents()
         # Qt's objects must be freed on its thread, not by a collection on the monitor's.
         QTimer.singleShot(FRAME_MS, self, gc.collect)
@@ -110,20 +110,31 @@ class MonitorWindow(QWidget):
 
     def show_help(self) -> None:
         groups = {
-            title: [(command.keys[0], command.text) for command in group]
-            for title, group in self.commands.items()
+            title: [(shortcut.keys[0], shortcut.text) for shortcut in group]
+            for title, group in self.shortcuts.items()
         }
         dialogs.show_help(self, groups, self.context.theme)
+
+    def _add_shortcuts(self) -> None:
+        if self.context.transport is None:
+            self.shortcuts["Alarms"].append(Shortcut(("F2",), "Test the tones", self.test_tones))
+        self.shortcuts["Window"] = [
+            Shortcut(("D",), "Dark or light", self.toggle_theme),
+            Shortcut(("S", "Ctrl+S"), "Save a picture", partial(save_picture, self, self.context)),
+            Shortcut(("F11",), "Full screen", self.toggle_full_screen),
+            Shortcut(("F1", "?", "H"), "Keys and mouse", self.show_help),
+            Shortcut(("Ctrl+Q",), "Quit", self.close),
+        ]
 
     def _options(self) -> list[Option | None]:
         return [
             *(
-                Option(panel.title, partial(self.desk.toggle, panel), not panel.isHidden())
-                for panel in self.desk.panels
+                Option(panel.title, partial(self.docks.toggle, panel), not panel.isHidden())
+                for panel in self.docks.panels
             ),
-            Option("Default layout", self.desk.reset),
+            Option("Default layout", self.docks.reset),
             None,
-            *(Option(c.text, c.run, keys=c.keys[0]) for c in self.commands["Window"]),
+            *(Option(c.text, c.run, keys=c.keys[0]) for c in self.shortcuts["Window"]),
         ]
 
     def _centre(self) -> QWidget:
@@ -152,7 +163,7 @@ class MonitorWindow(QWidget):
         layout.addLayout(top)
         layout.addLayout(alarms)
         layout.addWidget(self.tiles)
-        layout.addWidget(self.desk, 1)
+        layout.addWidget(self.docks, 1)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         growth = min(self.height() / LAPTOP.height(), self.width() / LAPTOP.width())
@@ -176,7 +187,9 @@ class MonitorWindow(QWidget):
         self.frames.stop()
         self.context.controls.stop()
         size = self._remembered_size if _offscreen() else (self.width(), self.height())
-        remember(Memory(choices=self.context.choices, size=size, arrangement=self.desk.arrangement))
+        save_layout(
+            SavedLayout(choices=self.context.choices, size=size, arrangement=self.docks.arrangement)
+        )
 
 
 def opening_size(window: QWidget, remembered: tuple[int, int] | None = None) -> QSize:

@@ -1,11 +1,13 @@
 """A real-time EEG monitor on Lab Streaming Layer. Research software, not a medical device.
 
 The names in `__all__` are the public API. Each is imported at its first use, so importing
-`eegmon` is quick and changes nothing.
+`eegmon` is quick.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from eegmon import namesakes
 
 if TYPE_CHECKING:
     from eegmon.analysis import analyze
@@ -50,6 +52,8 @@ _HOMES = {
     "fit_mvar": "processors.mvar.fit",
 }
 
+namesakes.guard()
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
@@ -57,7 +61,13 @@ if not TYPE_CHECKING:
             return import_module("importlib.metadata").version("eegmon")
         if name not in __all__:
             raise AttributeError(f"module 'eegmon' has no attribute {name!r}")
-        return getattr(import_module(_HOMES.get(name, "processors.protocol")), name)
+        home = _HOMES.get(name, "processors.protocol")
+        beneath = ("streamer", home.partition(".")[0])
+        namesakes.claim(*(namesakes.PACKAGES if "eegmon" in beneath else beneath))
+        value = getattr(import_module(home), name)
+        if not isinstance(value, type):
+            value.__module__ = __name__  # So that a worker process, too, gets to it through here.
+        return value
 
 
 def __dir__() -> list[str]:

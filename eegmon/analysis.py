@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 
 from eegmon.live.dispatch import Dispatcher
 from eegmon.live.sinks import SinkFaults
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.report import write_report
-from eegmon.results.evidence.writer import Evidence
+from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.reading import Results
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
 from eegmon.settings import InputSettings, Settings
-from processors.engine.pipeline import Pipeline
 from processors.protocol import Processor
 from replay.open import open_recording
 from replay.recording import Recording
@@ -50,7 +49,7 @@ def analyze(
             write_report(Path(out))
         return Results(Path(out))
     with tempfile.TemporaryDirectory(prefix="eegmon-") as scratch:
-        write_results(recording, Path(scratch), settings, processors)
+        write_results(recording, Path(scratch), settings, processors, evidence=False)
         return Results.in_memory(Path(scratch))
 
 
@@ -81,13 +80,15 @@ def write_results(
     settings: Settings,
     own: Sequence[Processor] = (),
     origin: Mapping[str, str] | None = None,
+    *,
+    evidence: bool = True,
 ) -> None:
     """An interruption leaves the folder marked as incomplete."""
     processors = build_processors(settings, own)
     faults = SinkFaults()
     writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
-    pipeline = Pipeline(processors, settings.filters, settings.wavelet)
-    dispatcher = Dispatcher(pipeline, [Evidence(folder), writer])
+    pipeline = build_pipeline(settings, processors)
+    dispatcher = Dispatcher(pipeline, [EvidenceWriter(folder), writer] if evidence else [writer])
     for event in recording.events():
         dispatcher.handle(event)
         dispatcher.report("results", faults.current())

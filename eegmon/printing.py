@@ -1,6 +1,9 @@
-"""Users' text, made safe for terminals and spreadsheets."""
+"""Text for terminals and spreadsheets, in which what users typed stays text."""
 
 import sys
+from collections.abc import Iterable, Sequence
+
+from streamer.wording import ABSENT
 
 NOTICE = "Research use only. Not a medical device."
 
@@ -20,5 +23,15 @@ def complain(sentence: str) -> None:
     print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
 
 
-def count_of(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """In aligned columns. None is a dash, and a float has two decimals."""
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = (" | ".join(map(str.ljust, row, widths)) for row in cells)
+    return "\n".join([printable(title), "", *(f"| {line} |" for line in lines)])
+
+
+def _cell(value: object) -> str:
+    text = ABSENT if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+    return printable(text).replace("|", "\\|")

@@ -1,17 +1,18 @@
 """What a recording holds and which processors can run on it, as data and as text."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from eegmon.pipelines import suitability
 from eegmon.printing import printable
-from eegmon.registry import suitability
 from eegmon.settings import Settings
-from replay.recording import Recording
-from replay.statistics import standard_deviations_uv
+from replay.recording import Recording, Samples
 from streamer.wording import clock_time
 
 _ROWS_SHOWN = 20
@@ -98,3 +99,34 @@ def _number(value: float | None) -> str:
     if value is None:
         return "n/a"
     return f"{value:.3g}" if abs(value) < 1 else f"{round(value, 2):.10g}"
+
+
+@dataclass
+class _Moments:
+    """Chan's running update, which a large offset does not upset."""
+
+    count: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+
+    def add(self, piece: Samples) -> None:
+        values = piece[np.isfinite(piece)].astype(np.float64)
+        if not values.size:
+            return
+        total = self.count + values.size
+        step = float(values.mean()) - self.mean
+        self.squares += values.size * (float(values.var()) + step**2 * self.count / total)
+        self.mean += step * values.size / total
+        self.count = total
+
+
+def standard_deviations_uv(recording: Recording) -> list[float | None]:
+    """Of each of `recording.signals`, unfiltered. None without a voltage or a finite sample."""
+    moments = [_Moments() for _ in recording.signals]
+    for pieces in recording.signal_blocks():
+        for running, piece in zip(moments, pieces, strict=True):
+            running.add(piece)
+    return [
+        math.sqrt(m.squares / m.count) if m.count and signal.channel.to_uv is not None else None
+        for m, signal in zip(moments, recording.signals, strict=True)
+    ]

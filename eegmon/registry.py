@@ -1,93 +1,39 @@
-"""Which processors run: ours, those installed as plug-ins, and the caller's own."""
+"""The built-in measures. A new one takes one line here, which is also its section of settings."""
 
-import difflib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from importlib.metadata import EntryPoint, entry_points
+from typing import Any
 
-from eegmon.settings import Settings
-from processors.chains.processor import ChainsProcessor
-from processors.connectivity.processor import ConnectivityProcessor
-from processors.depression.processor import DepressionProcessor
-from processors.engine.conditioning import Conditioner
-from processors.engine.scheduler import book
-from processors.mvar.processor import MvarProcessor
-from processors.protocol import Layout, Needs, Processor, Unavailable, Window
-from processors.quality import QualityProcessor
-from processors.scalogram import ScalogramProcessor
-from processors.seizure.processor import SeizureProcessor
-from processors.spectrogram import SpectrogramProcessor
-from processors.trends.processor import TrendsProcessor
-from streamer.errors import InputError
-from streamer.values import Segment, StreamDescription
+from pydantic import Field
 
-# In the order in which they run: each sees the newest results of those above it.
-_BUILT_IN: dict[str, Callable[..., Processor]] = {
-    "quality": QualityProcessor,
-    "seizure": SeizureProcessor,
-    "spectrogram": SpectrogramProcessor,
-    "scalogram": ScalogramProcessor,
-    "trends": TrendsProcessor,
-    "connectivity": ConnectivityProcessor,
-    "depression": DepressionProcessor,
-    "mvar": MvarProcessor,
-    "chains": ChainsProcessor,
-}
+from processors.chains.processor import CHAINS, ChainsSettings
+from processors.connectivity.processor import CONNECTIVITY, ConnectivitySettings
+from processors.depression.processor import DEPRESSION
+from processors.depression.scoring import DepressionSettings
+from processors.measure import FrozenSettings, Measure
+from processors.mvar.processor import MVAR, MvarSettings
+from processors.quality import QUALITY, QualitySettings
+from processors.scalogram import SCALOGRAM, ScalogramSettings
+from processors.seizure.processor import SEIZURE, SeizureSettings
+from processors.spectrogram import SPECTROGRAM, SpectrogramSettings
+from processors.trends.processor import TRENDS, TrendsSettings
+
+MEASURES: dict[str, Measure] = {}
+"""By name, in the order in which they run."""
 
 
-def build_processors(settings: Settings, own: Sequence[Processor] = ()) -> list[Processor]:
-    """New instances of the processors that the settings choose, and then `own`."""
-    makers: dict[str, Callable[[], Processor]] = {
-        name: partial(make, getattr(settings, name)) for name, make in _BUILT_IN.items()
-    }
-    for entry in entry_points(group="eegmon.processors"):
-        makers.setdefault(entry.name, partial(_plug_in, entry))
-    chosen = [*makers] if settings.processors is None else [n.lower() for n in settings.processors]
-    known = [name.lower() for name in (*makers, *(processor.name for processor in own))]
-    for name in chosen:
-        if name.lower() not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}."
-            raise InputError(f"There is no processor named {name!r}; {remedy}")
-    built = [make() for name, make in makers.items() if {name, name.lower()} & {*chosen}]
-    names = [processor.name for processor in (*built, *own)]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two processors are named {twice[0]!r}; rename yours.")
-    return [*built, *own]
+def _register(measure: Measure) -> Any:
+    MEASURES[measure.processor.name] = measure  # type: ignore[attr-defined]
+    return Field(default_factory=measure.settings)
 
 
-def models_used(processors: Sequence[Processor]) -> dict[str, object]:
-    """What each processor that has a `model_info` says of its model."""
-    return {p.name: info for p in processors if (info := getattr(p, "model_info", None))}
+class MeasureSettings(FrozenSettings):
+    """Each measure sees the newest results of those above it."""
 
-
-def suitability(description: StreamDescription, settings: Settings) -> dict[str, str | None]:
-    """For each processor, why it cannot run on such a stream, or None if it can."""
-    layout = Conditioner(Segment(0.0, description), settings.filters).layout
-    answers = {processor.name: book(processor, layout) for processor in build_processors(settings)}
-    return {name: a.reason if isinstance(a, Unavailable) else None for name, a in answers.items()}
-
-
-def _plug_in(entry: EntryPoint) -> Processor:
-    try:
-        processor: Processor = entry.load()()
-        if processor.name != entry.name:
-            raise ValueError(f"its name is {processor.name!r}, not its entry point's")
-    except Exception as error:
-        return _BrokenPlugIn(entry.name, error)
-    return processor
-
-
-@dataclass(frozen=True)
-class _BrokenPlugIn:
-    """Fails as it starts, so that it becomes a technical alarm and the rest go on."""
-
-    name: str
-    error: Exception
-
-    def start(self, layout: Layout) -> Needs:
-        raise self.error
-
-    def process(self, window: Window) -> None:
-        raise self.error
+    quality: QualitySettings = _register(QUALITY)
+    seizure: SeizureSettings = _register(SEIZURE)
+    spectrogram: SpectrogramSettings = _register(SPECTROGRAM)
+    scalogram: ScalogramSettings = _register(SCALOGRAM)
+    trends: TrendsSettings = _register(TRENDS)
+    connectivity: ConnectivitySettings = _register(CONNECTIVITY)
+    depression: DepressionSettings = _register(DEPRESSION)
+    mvar: MvarSettings = _register(MVAR)
+    chains: ChainsSettings = _register(CHAINS)

@@ -7,20 +7,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from eegmon.registry import MeasureSettings
 from eegmon.report.settings import ReportSettings
 from eegmon.settings_file import read_toml, validated
 from eegmon.text import read_text
-from processors.chains.processor import ChainsSettings
-from processors.connectivity.processor import ConnectivitySettings
-from processors.depression.scoring import DepressionSettings
 from processors.dsp.filters import FilterSettings
 from processors.measure import FrozenSettings
-from processors.mvar.processor import MvarSettings
-from processors.quality import QualitySettings
-from processors.scalogram import ScalogramSettings
-from processors.seizure.processor import SeizureSettings
-from processors.spectrogram import SpectrogramSettings
-from processors.trends.processor import TrendsSettings
 from processors.wavelets.cwt import CwtSettings
 from streamer.errors import EegmonError
 
@@ -36,9 +28,7 @@ class InputSettings(FrozenSettings):
     """Channel labels to use instead, in order."""
 
 
-class Settings(FrozenSettings):
-    """eegmon's settings. A section is given as a mapping: `Settings(filters={"mains_hz": 50})`."""
-
+class _SharedSettings(FrozenSettings):
     format: Literal[1] = 1
     """The version of this file's layout."""
     processors: tuple[str, ...] | None = None
@@ -46,15 +36,11 @@ class Settings(FrozenSettings):
     input: InputSettings = Field(default_factory=InputSettings)
     filters: FilterSettings = Field(default_factory=FilterSettings)
     wavelet: CwtSettings = Field(default_factory=CwtSettings)
-    quality: QualitySettings = Field(default_factory=QualitySettings)
-    seizure: SeizureSettings = Field(default_factory=SeizureSettings)
-    spectrogram: SpectrogramSettings = Field(default_factory=SpectrogramSettings)
-    scalogram: ScalogramSettings = Field(default_factory=ScalogramSettings)
-    trends: TrendsSettings = Field(default_factory=TrendsSettings)
-    connectivity: ConnectivitySettings = Field(default_factory=ConnectivitySettings)
-    depression: DepressionSettings = Field(default_factory=DepressionSettings)
-    mvar: MvarSettings = Field(default_factory=MvarSettings)
-    chains: ChainsSettings = Field(default_factory=ChainsSettings)
+
+
+class Settings(MeasureSettings, _SharedSettings):
+    """eegmon's settings. A section is given as a mapping: `Settings(filters={"mains_hz": 50})`."""
+
     report: ReportSettings = Field(default_factory=ReportSettings)
 
     @classmethod

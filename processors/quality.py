@@ -1,8 +1,8 @@
 """Each channel's signal quality, and the technical alarms that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +11,10 @@ from processors.dsp.mains import MainsDetector
 from processors.dsp.stft import Periodogram
 from processors.dsp.tones import ToneFinder
 from processors.dsp.usable import Faults, Quality, channel_states, contact_faults, remedy
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.protocol import Condition, Layout, Needs, Window
 from streamer.values import BoolArray, FloatArray
+from streamer.wording import some
 
 Value = TypeVar("Value")
 
@@ -45,6 +46,8 @@ class QualitySettings(FrozenSettings):
 @dataclass(frozen=True)
 class SignalQuality:
     """Every EEG channel's state now."""
+
+    plotted: ClassVar[tuple[str, ...]] = ()
 
     channels: Mapping[str, Quality]
     mains_hz: float | None
@@ -178,8 +181,7 @@ class QualityProcessor:
             causes.append(Condition("signal_lost", message))
         elif bad:
             listed = [f"{name} {quality}" for name, quality in bad.items()]
-            more = f" and {len(bad) - _NAMES_SHOWN} more" if len(bad) > _NAMES_SHOWN else ""
-            message = f"Check electrodes: {', '.join(listed[:_NAMES_SHOWN])}{more}."
+            message = f"Check electrodes: {some(listed, _NAMES_SHOWN)}."
             causes.append(Condition("bad_channels", message, frozenset(self._named)))
         if (unit := self._unit.value) != "microvolts":
             message = f"The values look like {unit}, not microvolts; set the unit with --unit."
@@ -201,3 +203,11 @@ def _apparent_unit(typical_rms: float, flat_uv: float) -> str:
     if typical_rms < flat_uv:
         return "volts" if typical_rms < flat_uv / 100 else "millivolts"
     return "nanovolts" if typical_rms > 3000 else "microvolts"
+
+
+def _from_row(row: Mapping[str, Any], names: Sequence[str]) -> SignalQuality:
+    states = dict.fromkeys(names, "good") | row["flagged"]
+    return SignalQuality({name: Quality(state) for name, state in states.items()}, row["mains_hz"])
+
+
+QUALITY = Measure(QualityProcessor, QualitySettings, SignalQuality, _from_row)

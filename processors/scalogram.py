@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from processors.dsp.channel_choice import central_name
 from processors.dsp.jit import kernel
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.protocol import Layout, Needs, Window
 from processors.seizure.results import SeizureState
 from streamer.values import ComplexArray, FloatArray, IntArray
@@ -32,6 +33,8 @@ class ScalogramSettings(FrozenSettings):
 @dataclass(frozen=True, eq=False)
 class Scalogram:
     """The picture for one channel."""
+
+    plotted: ClassVar[tuple[str, ...]] = ()
 
     channel: str
     frequencies_hz: FloatArray
@@ -141,3 +144,6 @@ def _unroll(power: FloatArray, filled: IntArray, stop: int) -> FloatArray:
             out[row, place] = power[row, slot] + _FLOOR_UV2 if known else np.nan
             slot = slot + 1 if slot + 1 < width else 0
     return out
+
+
+SCALOGRAM = Measure(ScalogramProcessor, ScalogramSettings, Scalogram, picture=True)

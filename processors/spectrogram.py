@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.stft import Periodogram, decibels
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.protocol import Layout, Needs, Window
 from streamer.values import FloatArray
 
@@ -27,6 +28,8 @@ class SpectrogramSettings(FrozenSettings):
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """One column of the spectrogram."""
+
+    plotted: ClassVar[tuple[str, ...]] = ()
 
     channels: tuple[str, ...]
     frequencies_hz: FloatArray
@@ -74,3 +77,6 @@ class SpectrogramProcessor:
         typical = np.median(np.mean(self._unlogged, axis=0), axis=0)
         self._unlogged.clear()
         return dict(zip(BANDS_HZ, typical.tolist(), strict=True))
+
+
+SPECTROGRAM = Measure(SpectrogramProcessor, SpectrogramSettings, Spectrum, picture=True)

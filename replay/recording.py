@@ -23,7 +23,7 @@ BLOCK_VALUES = 2**18
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredSegment:
     """An unbroken run of stored samples."""
 
     start_s: float
@@ -58,7 +58,10 @@ class Recording(ABC):
     """Samples and markers on one clock, read on demand. It keeps no file open between reads."""
 
     def __init__(
-        self, description: StreamDescription, runs: Iterable[Run], markers: Iterable[Marker] = ()
+        self,
+        description: StreamDescription,
+        runs: Iterable[StoredSegment],
+        markers: Iterable[Marker] = (),
     ) -> None:
         self.description = description
         self.runs = tuple(runs)
@@ -122,7 +125,9 @@ class Recording(ABC):
                 self._fill_by_name(target, run, np.minimum(nearest, run.count - 1))
         return out
 
-    def _fill_by_name(self, target: Samples, run: Run, indices: NDArray[np.int64]) -> None:
+    def _fill_by_name(
+        self, target: Samples, run: StoredSegment, indices: NDArray[np.int64]
+    ) -> None:
         samples = self.stored(run.first + int(indices[0]), run.first + int(indices[-1]) + 1)
         rows = {channel.name: row for row, channel in enumerate(run.description.channels)}
         for row, channel in enumerate(self.description.channels):
@@ -149,7 +154,7 @@ class Recording(ABC):
         yield from markers
 
 
-def _start_s(run: Run) -> float:
+def _start_s(run: StoredSegment) -> float:
     return run.start_s
 
 

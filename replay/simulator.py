@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from replay.recording import Recording, Run, Samples
+from replay.recording import Recording, Samples, StoredSegment
 from streamer.channels import describe_channels
+from streamer.electrodes import TEN_TWENTY, electrode_positions
 from streamer.values import FloatArray, Origin, StreamDescription
 
 RATE_HZ = 256
@@ -14,17 +15,8 @@ FIRST_SEIZURE_S = 43.0
 SEIZURE_S = 27.0
 SEIZURE_EVERY_S = 240.0
 
-# The 10-20 system seen from above, nose up, in units of the head's radius.
-_POSITIONS = {
-    "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95),
-    "F7": (-0.81, 0.59), "F3": (-0.42, 0.52), "Fz": (0, 0.5),
-    "F4": (0.42, 0.52), "F8": (0.81, 0.59),
-    "T7": (-1, 0), "C3": (-0.5, 0), "Cz": (0, 0), "C4": (0.5, 0), "T8": (1, 0),
-    "P7": (-0.81, -0.59), "P3": (-0.42, -0.52), "Pz": (0, -0.5),
-    "P4": (0.42, -0.52), "P8": (0.81, -0.59),
-    "O1": (-0.31, -0.95), "O2": (0.31, -0.95),
-}  # fmt: skip
-_XY = np.array(list(_POSITIONS.values()))
+# Seen from above, nose up, with the ring through Fp1, T7 and O1 at a radius of 1.
+_XY = 1.25 * np.array([electrode_positions()[name] for name in TEN_TWENTY])
 _FOCUS = (-1.0, 0.15)
 _BLOCK_S = 4
 _BLOCK = _BLOCK_S * RATE_HZ
@@ -36,9 +28,9 @@ class SimulatedPatient(Recording):
     """Endless resting EEG with blinks, and a left temporal seizure every four minutes."""
 
     def __init__(self, seed: int = 0) -> None:
-        channels, _ = describe_channels(list(_POSITIONS), ["uV"] * len(_POSITIONS))
+        channels, _ = describe_channels(TEN_TWENTY, ["uV"] * len(TEN_TWENTY))
         description = StreamDescription("Simulated patient", RATE_HZ, channels, Origin.SIMULATED)
-        super().__init__(description, [Run(0.0, 0, 2**48, description)])
+        super().__init__(description, [StoredSegment(0.0, 0, 2**48, description)])
         self._seed = seed
 
     @property

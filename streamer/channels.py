@@ -8,6 +8,7 @@ from streamer import units as unit_names
 from streamer.electrodes import EARS, find_electrode, lies_between, side_of
 from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind
+from streamer.wording import some
 
 Kind = ChannelKind
 
@@ -215,9 +216,7 @@ def _name_uniquely(channels: Iterable[Channel]) -> list[Channel]:
 
 
 def _listed(channels: Sequence[Channel]) -> str:
-    names = ", ".join(channel.name for channel in channels[:_NAMES_IN_A_NOTE])
-    more = len(channels) - _NAMES_IN_A_NOTE
-    return f"{names} and {more} more" if more > 0 else names
+    return some([channel.name for channel in channels], _NAMES_IN_A_NOTE)
 
 
 def _notes(channels: Sequence[Channel], assumed: Sequence[Channel], pins: bool) -> tuple[str, ...]:

@@ -1,11 +1,20 @@
-"""The electrodes of the 10-10 system, whatever their spelling."""
+"""The electrodes of the 10-10 system: their names, however they are spelt, and their places."""
 
+import math
 import re
+from functools import cache
+from importlib.resources import files
 
 from streamer.values import Side
 
 EARS = frozenset({"A1", "A2", "M1", "M2"})
+TEN_TWENTY = (
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
+)
 
+_ROWS = {"N": 5, "Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0, "A": 0, "M": -1}
+_ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5}
 _FULL_ROWS = ("AF", "F", "P", "PO")
 _CENTRAL_ROWS = (("FC", "FT"), ("C", "T"), ("CP", "TP"))
 _SCALP = (
@@ -41,3 +50,23 @@ def side_of(site: str, second: str | None = None) -> Side | None:
     if not sides:
         return "midline"
     return sides.pop() if len(sides) == 1 else None
+
+
+@cache
+def electrode_positions() -> dict[str, tuple[float, float]]:
+    """MNE-Python's `spherical_1005` montage, projected so that the nasion's equator has radius 1.
+
+    The table spares the window an import of mne; a test keeps the two equal.
+    """
+    table = files("streamer").joinpath("electrodes.tsv").read_text(encoding="utf-8")
+    rows = (line.split("\t") for line in table.splitlines()[1:])
+    return {name: (float(x), float(y)) for name, x, y in rows}
+
+
+def grid_place(electrode: str) -> complex:
+    """Right + front·j in steps of the 10-10 grid, which the seizure model was trained on."""
+    letters = re.sub(r"z|\d+", "", electrode)
+    number, row = int(re.sub(r"\D", "", electrode) or 0), _ROWS[letters]
+    on_the_rim = number and (abs(row) >= 4 or electrode in EARS)
+    column = 4 if on_the_rim else (number + 1) // 2
+    return complex((-1) ** number * column * math.cos(math.radians(18 * row)), row)

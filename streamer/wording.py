@@ -1,23 +1,14 @@
-"""Times, shares and names as the operator reads them."""
+"""Times, shares, counts and lists, as people read them."""
 
 from collections.abc import Sequence
+
+ABSENT = "–"
 
 
 def clock_time(time_s: float) -> str:
     """Seconds from the first sample as h:mm:ss."""
     minutes, seconds = divmod(int(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-
-
-def duration(span_s: float) -> str:
-    """A span in the largest unit that keeps it exact enough: `40 s`, `10 min`, `24 h`."""
-    if span_s < 1:
-        return f"{span_s:.2f} s"
-    if span_s < 120:
-        return f"{span_s:.0f} s"
-    if span_s < 7200 and span_s != 3600:
-        return f"{span_s / 60:.0f} min"
-    return f"{span_s / 3600:.0f} h"
 
 
 def percent(share: float) -> str:
@@ -46,3 +37,33 @@ def some(items: Sequence[str], limit: int) -> str:
     """The first few items, and how many are left out."""
     more = f" and {len(items) - limit} more" if len(items) > limit else ""
     return ", ".join(items[:limit]) + more
+
+
+def span(span_s: float) -> str:
+    """In its two largest units: `0.4 s`, `36 s`, `2 min 8 s`, `23 h 59 min`."""
+    if span_s < 10:
+        return f"{span_s:.2g} s"
+    minutes, seconds = divmod(round(span_s), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = ((hours, "h"), (minutes, "min")) if hours else ((minutes, "min"), (seconds, "s"))
+    return " ".join(f"{count} {unit}" for count, unit in parts if count)
+
+
+def share(part: float) -> str:
+    """A percentage that is rounded neither to all nor to nothing."""
+    if 1e-9 < part < 0.005:
+        return "under 1 %"
+    return "over 99 %" if 0.995 <= part < 1 - 1e-9 else f"{100 * part:.0f} %"
+
+
+def fixed(value: float | None, digits: int = 2, unit: str = "") -> str:
+    return ABSENT if value is None else f"{number(value, f'.{digits}f')} {unit}".strip()
+
+
+def listed(items: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

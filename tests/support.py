@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from eegmon.live.dispatch import Dispatcher
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.settings import Settings
 from processors.engine.alarms import AlarmEvent
 from processors.engine.pipeline import Pipeline

@@ -55,7 +55,7 @@ class DepressionPanel(ResultPanel[DepressionScore]):
     def show_result(self, score: DepressionScore) -> None:
         feed = self.context.feed
         start_s, stop_s = recent_span(feed.now_s + 1, 120, DAY_S)
-        series = feed.timeline.series("depression")
+        series = feed.history.series("depression")
         for name, curve in self.curves.items():
             curve.setData(*series.get(name, Series()).between(start_s, feed.now_s))
         self._plot.setXRange(start_s, stop_s)

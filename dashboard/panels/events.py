@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
 
 from dashboard.panels.base import Panel
 from dashboard.state.banner_text import signed
-from dashboard.state.history import Timeline
+from dashboard.state.history import RunHistory
 from dashboard.theme import Theme, font
 from processors.engine.alarms import AlarmEvent
 from streamer import wording
@@ -57,17 +57,17 @@ class EventsPanel(Panel):
     def state(self) -> object:
         # Markers may come many a second.
         feed = self.context.feed
-        return feed.timeline.recorded, int(feed.clock()), self._counts()[-1] > 0
+        return feed.history.recorded, int(feed.clock()), self._counts()[-1] > 0
 
     def _counts(self) -> tuple[int, ...]:
-        timeline = self.context.feed.timeline
-        kinds = (timeline.alarm_log, timeline.gaps, timeline.notes, timeline.markers)
+        history = self.context.feed.history
+        kinds = (history.alarm_log, history.gaps, history.notes, history.markers)
         return tuple(len(kind) for kind in kinds)
 
     def present(self) -> None:
         """Lines that stay are left alone, and with them the selection and the scrolling."""
-        timeline = self.context.feed.timeline
-        entries = _entries(timeline, self.context.page_end_s, self.context.theme)
+        history = self.context.feed.history
+        entries = _entries(history, self.context.page_end_s, self.context.theme)
         for gone in self._items.keys() - set(entries):
             self.list.takeTopLevelItem(self.list.indexOfTopLevelItem(self._items.pop(gone)))
         for place, entry in enumerate(entries):
@@ -96,22 +96,22 @@ class _Wrapping(QStyledItemDelegate):
         return QSize(width, min(needed.height(), 4 * metrics.lineSpacing()) + 10)
 
 
-def _entries(timeline: Timeline, now_s: float, theme: Theme) -> list[Entry]:
+def _entries(history: RunHistory, now_s: float, theme: Theme) -> list[Entry]:
     """The latest events, of which more are about the patient, and the markers around `now_s`."""
-    patient = [event for event in timeline.alarm_log if not event.alarm.technical]
-    technical = [event for event in timeline.alarm_log if event.alarm.technical]
+    patient = [event for event in history.alarm_log if not event.alarm.technical]
+    technical = [event for event in history.alarm_log if event.alarm.technical]
     last = slice(-_MOST_OF_A_KIND, None)
-    middle = len(timeline.markers_between(float("-inf"), now_s))
-    first = max(0, min(middle - _MOST_OF_A_KIND // 2, len(timeline.markers) - _MOST_OF_A_KIND))
+    middle = len(history.markers_between(float("-inf"), now_s))
+    first = max(0, min(middle - _MOST_OF_A_KIND // 2, len(history.markers) - _MOST_OF_A_KIND))
     entries = [
-        *(Entry(note.time_s, "Note", note.message, theme.muted) for note in timeline.notes[last]),
+        *(Entry(note.time_s, "Note", note.message, theme.muted) for note in history.notes[last]),
         *(
-            Entry(gap.start_s, "Gap", wording.duration(gap.end_s - gap.start_s), theme.muted)
-            for gap in timeline.gaps[last]
+            Entry(gap.start_s, "Gap", wording.span(gap.end_s - gap.start_s), theme.muted)
+            for gap in history.gaps[last]
         ),
         *(
             Entry(marker.onset_s, "Marker", marker.text, theme.marker)
-            for marker in timeline.markers[first : first + _MOST_OF_A_KIND]
+            for marker in history.markers[first : first + _MOST_OF_A_KIND]
         ),
         *(
             _alarm_entry(event, theme)

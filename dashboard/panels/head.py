@@ -1,8 +1,7 @@
 """The head from above, nose up and left on the left, and maps of values on it."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from importlib.resources import files
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ from PySide6.QtGui import QBrush, QColor, QPainter, QPainterPath, QPen, QTransfo
 from dashboard.panels.colours import Scale
 from dashboard.state.feed import Feed
 from dashboard.theme import Theme, tint
+from streamer.electrodes import electrode_positions
 from streamer.values import Channel, FloatArray
 
 Spots: TypeAlias = dict[int, tuple[float, float]]
@@ -20,17 +20,6 @@ Spots: TypeAlias = dict[int, tuple[float, float]]
 _GRID = 64
 # A map is left blank further than this from every electrode, where it would be invention.
 _REACH = 0.45
-
-
-@cache
-def electrode_positions() -> dict[str, tuple[float, float]]:
-    """MNE-Python's `spherical_1005` montage, projected so that the nasion's equator has radius 1.
-
-    The table spares the window an import of mne; a test keeps the two equal.
-    """
-    table = files("dashboard.panels").joinpath("electrodes.tsv").read_text(encoding="utf-8")
-    rows = (line.split("\t") for line in table.splitlines()[1:])
-    return {name: (float(x), float(y)) for name, x, y in rows}
 
 
 def position(channel: Channel) -> tuple[float, float] | None:

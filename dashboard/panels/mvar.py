@@ -60,7 +60,7 @@ class MvarPanel(ResultPanel[MvarState]):
             self._criterion.getAxis("bottom"), range(2, len(orders) + 1, 2 + len(orders) // 30 * 2)
         )
         start_s, stop_s = recent_span(feed.now_s + 1, 120, 1800)
-        times, history = broken(feed.timeline.series("mvar").get("order"), start_s, feed.now_s)
+        times, history = broken(feed.history.series("mvar").get("order"), start_s, feed.now_s)
         self.order.setData(times, history)
         self._newest.setData(times[-1:], history[-1:])
         highest = max(len(orders), result.order)

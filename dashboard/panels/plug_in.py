@@ -13,16 +13,17 @@ from dashboard.context import Context
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.plots import Sheet, broken, recent_span
 from dashboard.state.history import named_values
-from dashboard.state.readouts import ABSENT, why_absent
+from dashboard.state.readouts import why_absent
 from dashboard.widgets.buttons import Chooser, Option
 from dashboard.widgets.painting import Canvas, write_wrapped
 from processors.protocol import Unavailable
 from streamer import wording
+from streamer.wording import ABSENT
 
 _MOST_ITEMS = 8
 
 
-class OwnPanel(ResultPanel[object]):
+class PlugInPanel(ResultPanel[object]):
     result_type = object
 
     def __init__(self, context: Context, processor: str) -> None:
@@ -34,12 +35,12 @@ class OwnPanel(ResultPanel[object]):
 
     @property
     def plotted(self) -> str | None:
-        return self._chosen or next(iter(self.context.feed.timeline.series(self.title)), None)
+        return self._chosen or next(iter(self.context.feed.history.series(self.title)), None)
 
     def _options(self) -> list[Option]:
         return [
             Option(name, partial(setattr, self, "_chosen", name), name == self.plotted)
-            for name in self.context.feed.timeline.series(self.title)
+            for name in self.context.feed.history.series(self.title)
         ]
 
     def build(self) -> QWidget:
@@ -67,7 +68,7 @@ class OwnPanel(ResultPanel[object]):
         self.values.update()
         self._sheet.setVisible(self.plotted is not None)
         start_s, stop_s = recent_span(feed.now_s, 60, 600)
-        series = feed.timeline.series(self.title).get(self.plotted or "")
+        series = feed.history.series(self.title).get(self.plotted or "")
         self.curve.setData(*broken(series, start_s, feed.now_s))
         self._plot.setXRange(start_s, stop_s, padding=0)
 

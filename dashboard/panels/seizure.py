@@ -16,7 +16,7 @@ from streamer.values import FloatArray
 _LONGEST_S = 300.0
 
 
-class Evidence:
+class ThresholdPlot:
     """One measure over time, with its threshold in dashes and the alerts in red behind it."""
 
     def __init__(self, sheet: Sheet, row: int, unit: str) -> None:
@@ -47,27 +47,27 @@ class SeizurePanel(ResultPanel[SeizureState]):
 
     def build(self) -> QWidget:
         sheet = Sheet(self.context.theme)
-        self.likelihood: Evidence | None = None
-        if "likelihood" in self.context.feed.timeline.series(self.processor):
-            self.likelihood = Evidence(sheet, 0, "%")
+        self.likelihood: ThresholdPlot | None = None
+        if "likelihood" in self.context.feed.history.series(self.processor):
+            self.likelihood = ThresholdPlot(sheet, 0, "%")
             self.likelihood.plot.hideAxis("bottom")
             self.likelihood.plot.setYRange(-0.04, 1.04)
             set_ticks(self.likelihood.plot.getAxis("left"), [0, 1], ["0", "100"])
             sheet.ci.layout.setRowSpacing(0, 12)
-        self.energy = Evidence(sheet, 1, "dB")
+        self.energy = ThresholdPlot(sheet, 1, "dB")
         return sheet
 
     def absence(self) -> str | None:
         feed = self.context.feed
         state = feed.result(self.processor)
         if isinstance(state, SeizureState) and not state.armed:
-            energy = feed.timeline.series(self.processor).get("energy_db")
+            energy = feed.history.series(self.processor).get("energy_db")
             if np.isnan(broken(energy, feed.now_s - _LONGEST_S, feed.now_s)[1]).all():
                 return state.reason or "The detector is not armed."
         return super().absence()
 
     def show_result(self, result: SeizureState) -> None:
-        now_s, series = self.context.feed.now_s, self.context.feed.timeline.series(self.processor)
+        now_s, series = self.context.feed.now_s, self.context.feed.history.series(self.processor)
         if self.likelihood is None and "likelihood" in series:
             self.discard_contents()
             return

@@ -23,7 +23,7 @@ _TITLE_PX = 16
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendStrip:
     name: str
     title: str
     share: float
@@ -35,30 +35,30 @@ class Trend:
 
 
 _BAND_HZ = (float(FREQUENCIES_HZ[0]), float(FREQUENCIES_HZ[-1]))
-_LIKELIHOOD = Trend("likelihood", "Seizure likelihood, 0–100 %; alerts in red", 1.1)
-_ENERGY = Trend(
+_LIKELIHOOD = TrendStrip("likelihood", "Seizure likelihood, 0–100 %; alerts in red", 1.1)
+_ENERGY = TrendStrip(
     "energy_db", "Seizure energy, 0–30 dB; alerts in red", 1.1, (0, 30), label="{:.0f} dB".format
 )
 _TRENDS = (
-    Trend("power_db", "Spectrogram, Hz", 1.35, _BAND_HZ, Scale(-10, 30, "dB")),
-    Trend("rhythmicity", "Rhythmicity, Hz", 1.0, _BAND_HZ, Scale(0, 0.6)),
-    Trend("aeeg_high_uv", "aEEG, µV", 1.3, (0, 10, 100), label="{:.0f} µV".format),
-    Trend(
+    TrendStrip("power_db", "Spectrogram, Hz", 1.35, _BAND_HZ, Scale(-10, 30, "dB")),
+    TrendStrip("rhythmicity", "Rhythmicity, Hz", 1.0, _BAND_HZ, Scale(0, 0.6)),
+    TrendStrip("aeeg_high_uv", "aEEG, µV", 1.3, (0, 10, 100), label="{:.0f} µV".format),
+    TrendStrip(
         "asymmetry",
         "Asymmetry, to the stronger side",
         1.0,
         (1, -1),
         label=lambda v: f"{'LR'[v > 0]} {abs(v):.2f}",
     ),
-    Trend("suppression", "Suppression ratio, 0–100 %", 0.5),
-    Trend(
+    TrendStrip("suppression", "Suppression ratio, 0–100 %", 0.5),
+    TrendStrip(
         "alpha_delta",
         "Alpha/delta ratio, 0.01–10 on a log scale",
         0.55,
         (0.01, 0.1, 1, 10),
         label="{:.2f}".format,
     ),
-    Trend("artefact", "Artefact level, 0–100 %", 0.5),
+    TrendStrip("artefact", "Artefact level, 0–100 %", 0.5),
 )
 _WHY_UNKNOWN = {
     "likelihood": "Seizure likelihood: the detector was not armed",
@@ -66,7 +66,7 @@ _WHY_UNKNOWN = {
 }
 
 
-def height_of(trend: Trend, values: FloatArray) -> FloatArray:
+def height_of(trend: TrendStrip, values: FloatArray) -> FloatArray:
     """From 0 to 1. Between ticks a decade apart the scale is logarithmic, as an aEEG's is."""
     knots, heights = np.array(trend.ticks, float), np.linspace(0, 1, len(trend.ticks))
     fine = np.linspace(0, 1, 8 * (len(knots) - 1) + 1)
@@ -109,7 +109,7 @@ class Strips:
                 strips.append(strip)
         return strips
 
-    def _draw_title(self, trend: Trend, line: QRectF) -> None:
+    def _draw_title(self, trend: TrendStrip, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
         unknown = np.isnan(self._columns.values[trend.name]).all()
         title = _WHY_UNKNOWN.get(trend.name, trend.title) if unknown else trend.title
@@ -122,7 +122,7 @@ class Strips:
             before = line.adjusted(0, 0, bar.left() - 4 - line.right(), 0)
             write(painter, before, wording.number(scale.low), muted, face, RIGHT)
 
-    def _draw_strip(self, trend: Trend, side: int, strip: QRectF) -> None:
+    def _draw_strip(self, trend: TrendStrip, side: int, strip: QRectF) -> None:
         painter, columns = self._painter, self._columns
         painter.save()
         painter.setClipRect(strip)
@@ -171,13 +171,13 @@ class Strips:
         image = QImage(pixels.data, width, rows, 4 * width, QImage.Format.Format_ARGB32)
         self._painter.drawImage(box, image)
 
-    def _colour(self, trend: Trend, side: int) -> str:
+    def _colour(self, trend: TrendStrip, side: int) -> str:
         theme = self._theme
         if trend in (_LIKELIHOOD, _ENERGY) or len(self._sides) == 1:
             return theme.accent
         return (theme.left, theme.right)[side]
 
-    def _draw_margins(self, trend: Trend, side: int, strip: QRectF) -> None:
+    def _draw_margins(self, trend: TrendStrip, side: int, strip: QRectF) -> None:
         """The side and the ticks on the left; on the right, the value at the traces' page."""
         painter, theme, values = self._painter, self._theme, self._columns.values[trend.name]
         margin = QRectF(8, strip.top(), LEFT_PX - 11, strip.height())

@@ -27,9 +27,7 @@ class TrendsPanel(Panel):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         spans: dict[str, object] = {"Whole run": None}
-        self.add_choice(
-            "Span", "trend_span_s", spans | {wording.duration(s): s for s in TREND_SPANS_S}
-        )
+        self.add_choice("Span", "trend_span_s", spans | {wording.span(s): s for s in TREND_SPANS_S})
 
     def build(self) -> QWidget:
         self.chart = TrendChart(self.context)
@@ -37,7 +35,7 @@ class TrendsPanel(Panel):
 
     def absence(self) -> str | None:
         feed = self.context.feed
-        return None if feed.timeline.trends else why_absent(feed, "trends")
+        return None if feed.history.trends else why_absent(feed, "trends")
 
     def age(self) -> str | None:
         # Trends are the past, and stay true when the stream stops; only its end is news.
@@ -45,7 +43,7 @@ class TrendsPanel(Panel):
         return None
 
     def state(self) -> object:
-        store, context = self.context.feed.timeline.trends, self.context
+        store, context = self.context.feed.history.trends, self.context
         progress = store.count if store else 0
         if context.transport:  # Its analysis adds hundreds of columns a second.
             progress = int(50 * context.transport.analysed_s / max(context.known_s, 1))
@@ -87,7 +85,7 @@ class TrendChart(Canvas):
         return self.plots.left() + (time_s - self.start_s) / self.span_s * self.plots.width()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        context, store = self.context, self.context.feed.timeline.trends
+        context, store = self.context, self.context.feed.history.trends
         if store is None:
             return
         key = (store.count, self.start_s, self.span_s, area, context.page_end_s // HOP_S)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from dashboard.state.banner_text import Notice, alarm_headline
-from dashboard.state.readouts import ABSENT
 from processors.engine.alarms import BLINDING_KINDS, Priority
 from streamer import wording
 from streamer.ward.status import Bed, BedStatus
+from streamer.wording import ABSENT
 
 
 @dataclass(frozen=True)

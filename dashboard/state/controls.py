@@ -1,9 +1,11 @@
-"""The operator's actions, as the window sends them. Each returns at once."""
+"""What the window asks of a live run or a review. Each call returns at once."""
 
 from collections.abc import Collection
 from typing import Protocol
 
 from processors.engine.alarms import Alarm
+
+SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 20, 60)
 
 
 class Controls(Protocol):
@@ -22,3 +24,20 @@ class Controls(Protocol):
     def set_focus(self, channels: tuple[str, ...]) -> None: ...
 
     def stop(self) -> None: ...
+
+
+class Transport(Protocol):
+    playing: bool
+    speed: float
+
+    @property
+    def duration_s(self) -> float: ...
+
+    @property
+    def analysed_s(self) -> float:
+        """How far alerts and trends are known."""
+
+    def seek(self, time_s: float) -> None: ...
+
+    def advance(self) -> None:
+        """Bring the feed up to the present position. The window calls it before each frame."""

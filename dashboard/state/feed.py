@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from dashboard.state.history import Timeline
+from dashboard.state.history import RunHistory
 from dashboard.state.samples import SampleHistory, SampleSource
 from processors.engine.alarms import AlarmStatus
 from processors.engine.events import Event, OperatorState
@@ -42,12 +42,12 @@ class Reading:
 
 
 class Feed:
-    """A sink that keeps the present in its own fields, and the past in `timeline` and `samples`."""
+    """A sink that keeps the present in its own fields, and the past in `history` and `samples`."""
 
     def __init__(
-        self, timeline: Timeline | None = None, clock: Callable[[], float] = time.monotonic
+        self, history: RunHistory | None = None, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.timeline = timeline or Timeline()
+        self.history = history or RunHistory()
         self.clock = clock
         self.description: StreamDescription | None = None
         self.samples: SampleSource | None = None
@@ -74,7 +74,7 @@ class Feed:
                     self._keep_samples(event.time_s)
             case OperatorState():
                 self.operator = event
-        self.timeline.record(event)
+        self.history.record(event)
 
     def close(self) -> None:
         self.closed = True
@@ -84,7 +84,7 @@ class Feed:
         self.status = replace(self.status, time_s=time_s, lost=in_gap)
 
     def show(self, update: Update, hop_s: float | None = None) -> None:
-        """Make a result the present one, without adding it to the timeline."""
+        """Make a result the present one, without adding it to the history."""
         if isinstance(update.result, Skipped):
             return
         if isinstance(update.result, Spectrum):

@@ -27,13 +27,6 @@ _MOST_MARKERS = 200_000
 _LASTING_MARKERS = 500
 _MOST_SERIES = 24
 _MOST_GAPS, _MOST_ALARMS, _MOST_NOTES = 20_000, 5_000, 300
-# Of our own results only these fields are plotted. Of a user's result, any may be.
-_PLOTTED: dict[str, tuple[str, ...]] = {
-    "seizure": ("likelihood", "energy_db"),
-    "depression": ("probability", "spread", "latest"),
-    "mvar": ("order",),
-    **dict.fromkeys(("quality", "spectrogram", "scalogram", "connectivity", "chains"), ()),
-}
 
 
 class Series:
@@ -60,7 +53,7 @@ class Series:
             return np.array(self._times[span]), np.array(self._values[span])
 
 
-class Timeline:
+class RunHistory:
     """One thread records while the window reads. Numbers older than `keep_s` are dropped.
 
     Unless that is infinite, so are the oldest gaps, markers and alarms of a list that is full.
@@ -132,7 +125,7 @@ class Timeline:
                     self.trends = TrendStore(trends.sides, self._keep_s)
                 self.trends.add(event.time_s, trends)
             case Update(result=result) if not isinstance(result, Skipped | Unavailable):
-                self._add_numbers(event.time_s, event.processor, named_values(result))
+                self._add_numbers(event.time_s, event.processor, result)
 
     def _added(
         self, items: list[Item], item: Item, most: int, lasts: Callable[[Item], bool] | None = None
@@ -148,10 +141,11 @@ class Timeline:
         items.append(item)
         return items
 
-    def _add_numbers(self, time_s: float, processor: str, values: Mapping[str, object]) -> None:
-        known = self._series.setdefault(processor, {})
-        wanted = _PLOTTED.get(processor, values)
-        numbers = dict(_numbers({name: values.get(name) for name in wanted}))
+    def _add_numbers(self, time_s: float, processor: str, result: object) -> None:
+        known, values = self._series.setdefault(processor, {}), named_values(result)
+        declared = getattr(type(result), "plotted", None)
+        wanted = declared if isinstance(declared, tuple) else values
+        numbers = dict(numbers_in({name: values.get(name) for name in wanted}))
         for name in numbers:
             if name not in known and len(known) < _MOST_SERIES:
                 known[name] = Series(self._keep_s)
@@ -168,7 +162,7 @@ def named_values(result: object) -> Mapping[str, object]:
     return {"value": result}
 
 
-def _numbers(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
+def numbers_in(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
     """The numbers among the values, and those inside short tuples and mappings as `name[key]`."""
     for name, value in values.items():
         inner: Iterable[tuple[object, object]] = ()

@@ -10,10 +10,10 @@ from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
 from streamer import wording
+from streamer.wording import ABSENT
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
 
-ABSENT = "–"
 _PREPARING = "Preparing: a first start compiles for a while."
 
 
@@ -100,7 +100,7 @@ def burden_readout(feed: Feed) -> Readout:
     title, state = "Seizure burden, 5 min", feed.result("seizure")
     if not isinstance(state, SeizureState):
         return Readout(title, ABSENT, why_absent(feed, "seizure"), "absent")
-    alerts = sum(seizure.raised_s <= feed.now_s for seizure in feed.timeline.seizures)
+    alerts = sum(seizure.raised_s <= feed.now_s for seizure in feed.history.seizures)
     if not (state.armed or alerts):
         return Readout(title, ABSENT, "The detector is not armed.", "absent")
     count = {0: "no alert", 1: "1 alert"}.get(alerts, f"{alerts} alerts")

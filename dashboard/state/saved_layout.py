@@ -33,7 +33,7 @@ class Arrangement(BaseModel):
         return self
 
 
-class Memory(BaseModel):
+class SavedLayout(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
     format: Literal[1] = 1
@@ -42,26 +42,26 @@ class Memory(BaseModel):
     arrangement: Arrangement | None = None
 
 
-def memory_path() -> Path:
+def layout_path() -> Path:
     usual = os.environ.get("APPDATA") if sys.platform == "win32" else None
     folder = os.environ.get("XDG_CONFIG_HOME") or usual or os.path.expanduser("~/.config")  # noqa: PTH111
     return Path(folder) / "eegmon" / "window.json"
 
 
-def recall() -> Memory:
+def load_layout() -> SavedLayout:
     """What was remembered; the default where that is absent, damaged or of a newer format."""
     try:
-        return Memory.model_validate_json(memory_path().read_bytes())
+        return SavedLayout.model_validate_json(layout_path().read_bytes())
     except (OSError, ValueError):
-        return Memory()
+        return SavedLayout()
 
 
-def remember(memory: Memory) -> None:
+def save_layout(saved: SavedLayout) -> None:
     """Replace the file in one step. A home folder that cannot be written is no reason to fail."""
-    path = memory_path()
+    path = layout_path()
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
-            draft.write_text(memory.model_dump_json(indent=1), encoding="utf-8")
+            draft.write_text(saved.model_dump_json(indent=1), encoding="utf-8")
             draft.replace(path)

@@ -1,1 +1,1 @@
-"""The clinical traces: which rows, their filtered samples, their ink, and the page."""
+"""The clinical traces: which rows, their filtered samples, their pixels, and the page."""

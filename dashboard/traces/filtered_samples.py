@@ -33,7 +33,7 @@ class DisplayFilter:
         return np.vstack([*edges, design_filter(rate_hz, None, None, notches_hz)])
 
 
-class Tape:
+class FilteredSamples:
     """Filters each sample once while the page moves forward, and starts afresh after a jump."""
 
     def __init__(

@@ -78,7 +78,7 @@ def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
             band, red = page.band(onset_s, end_s), ALARM_LOOKS[Priority.HIGH].bright
             painter.fillRect(band, tint(red, 0.09))
             painter.fillRect(QRectF(band.left(), band.top(), band.width(), 3), QColor(red))
-    for marker in feed.timeline.markers_lasting_into(page.start_s, page.end_s):
+    for marker in feed.history.markers_lasting_into(page.start_s, page.end_s):
         band = page.band(marker.onset_s, marker.onset_s + marker.duration_s)
         band.setTop(band.bottom() - 3)
         painter.fillRect(band, QColor(page.theme.marker))
@@ -86,7 +86,7 @@ def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
         if gap.start_s < page.end_s and gap.end_s > page.start_s:
             band = page.band(gap.start_s, gap.end_s)
             painter.fillRect(band, QBrush(QColor(page.theme.line), Qt.BrushStyle.BDiagPattern))
-            label = f"No data for {wording.duration(gap.end_s - gap.start_s)}"
+            label = f"No data for {wording.span(gap.end_s - gap.start_s)}"
             if band.width() > text_width(label, font(15)) + 8:
                 write(painter, band, label, page.theme.text, font(15), CENTRE)
     if feed.samples and (reason := feed.samples.absence(page.start_s, page.end_s)):
@@ -97,7 +97,7 @@ def _gaps(feed: Feed, page: Page) -> list[Gap]:
     """Those on record, and the one that is still open."""
     last_s = feed.samples.duration_s if feed.samples else 0.0
     return [
-        *feed.timeline.gaps_between(page.start_s, page.end_s),
+        *feed.history.gaps_between(page.start_s, page.end_s),
         *([Gap(last_s, feed.now_s)] if feed.silent and last_s < feed.now_s else []),
     ]
 
@@ -107,9 +107,9 @@ def draw_flags(painter: QPainter, page: Page, feed: Feed) -> None:
     theme = page.theme
     flags = [
         (marker.onset_s, marker.text, theme.marker)
-        for marker in feed.timeline.markers_between(page.start_s, page.end_s)
+        for marker in feed.history.markers_between(page.start_s, page.end_s)
     ]
-    for seizure in feed.timeline.seizures:
+    for seizure in feed.history.seizures:
         moments = {"Onset": seizure.onset_s, "Alert": seizure.raised_s, "End": seizure.end_s}
         flags += [
             (time_s, text, theme.danger)

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
 
 from dashboard.binding import pg
-from dashboard.traces.filtered_samples import Tape
+from dashboard.traces.filtered_samples import FilteredSamples
 from streamer.values import FloatArray
 
 # A smooth line spreads into its neighbours, so the seam is drawn again.
@@ -16,7 +16,7 @@ _SEAM_PX = 2
 
 
 @dataclass(frozen=True)
-class Paper:
+class TraceStyle:
     """Where and how the rows are drawn, in device pixels."""
 
     width: int
@@ -46,29 +46,29 @@ def min_max(samples: FloatArray, first: int, per_px: float) -> tuple[FloatArray,
     return (column[starts, None] + (0.25, 0.75)).ravel(), values.reshape(len(samples), -1)
 
 
-class Ink:
-    def __init__(self, tape: Tape, paper: Paper) -> None:
-        self.tape, self.paper = tape, paper
-        self._per_px = paper.page_s * tape.rate_hz / paper.width
-        self._pixmap = QPixmap(paper.width, paper.height)
+class Renderer:
+    def __init__(self, filtered: FilteredSamples, style: TraceStyle) -> None:
+        self.filtered, self.style = filtered, style
+        self._per_px = style.page_s * filtered.rate_hz / style.width
+        self._pixmap = QPixmap(style.width, style.height)
         self._pixmap.fill(Qt.GlobalColor.transparent)
-        self._pens = [QPen(QColor(colour), 0) for colour in paper.colours]
-        self._left = self._inked = 0
+        self._pens = [QPen(QColor(colour), 0) for colour in style.colours]
+        self._left = self._drawn = 0
 
     def page(self, left: int) -> QPixmap:
         """The page that begins at this pixel column of the whole stream."""
-        width, shift = self.paper.width, left - self._left
-        available = self.tape.available
+        width, shift = self.style.width, left - self._left
+        available = self.filtered.available
         right = min(left + width, math.floor(available / self._per_px))
-        if shift == 0 and right == self._inked:
+        if shift == 0 and right == self._drawn:
             return self._pixmap
         seam = _SEAM_PX + math.ceil(1 / self._per_px)
-        start = max(left, self._inked - seam) if 0 <= shift < width else left
+        start = max(left, self._drawn - seam) if 0 <= shift < width else left
         if start > left:
             self._pixmap.scroll(-shift, 0, self._pixmap.rect())
-        self._left, self._inked = left, right
+        self._left, self._drawn = left, right
         with QPainter(self._pixmap) as painter:
-            fresh = QRect(start - left, 0, width, self.paper.height)
+            fresh = QRect(start - left, 0, width, self.style.height)
             painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Clear)
             painter.fillRect(fresh, Qt.GlobalColor.black)
             painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceOver)
@@ -80,14 +80,14 @@ class Ink:
         return self._pixmap
 
     def _draw(self, painter: QPainter, first: int, stop: int) -> None:
-        paper = self.paper
-        x, values = min_max(self.tape.span(first, stop), first, self._per_px)
+        style = self.style
+        x, values = min_max(self.filtered.span(first, stop), first, self._per_px)
         x = x - self._left
         # Pixels count downwards, which puts negative up.
-        offsets = np.clip(values * paper.px_per_uv, -paper.reach_px, paper.reach_px)
+        offsets = np.clip(values * style.px_per_uv, -style.reach_px, style.reach_px)
         whole = np.isfinite(offsets).all(axis=1)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for row, baseline in enumerate(paper.baselines):
+        for row, baseline in enumerate(style.baselines):
             painter.setPen(self._pens[row])
             connect = "all" if whole[row] else "finite"
             path = pg.arrayToQPath(x, baseline + offsets[row], connect, finiteCheck=not whole[row])

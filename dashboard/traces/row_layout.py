@@ -1,37 +1,43 @@
-"""How rows and their labels share the height of the page."""
+"""How rows and their labels share the height of the page, and the gain at which they fit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QRectF
 
+from dashboard.state.choices import SENSITIVITIES_UV_MM
 from dashboard.theme import SMALL_PX, font
 from dashboard.traces.page import AXIS_PX, FLAGS_PX, SCALE_PX
 from dashboard.traces.rows import Rows
 from dashboard.widgets.painting import text_width
+from streamer.values import FloatArray
 
 _LEAST_PITCH_PX = 5.0
 _MARGIN_ROWS = 0.9
 _LONGEST_LABEL_PX = 110
 _LABEL_PX = (9, 14)
+STANDARD_UV_MM = 7
+_ROOM = 0.65
+# The scale comes back only when there is room to spare, so it does not hunt between two steps.
+_RETURN = 1.5
 
 
 @dataclass(frozen=True)
-class Ruling:
+class RowLayout:
     box: QRectF
     """Where the traces go."""
     pitch: float
     baselines: tuple[float, ...]
     """From the top of the box."""
-    lanes: int
+    columns: int
     """Labels that would touch take turns between two columns."""
-    lane_px: int
+    column_px: int
     label_px: int
 
     def label_box(self, row: int) -> QRectF:
-        left = self.box.left() - (self.lanes - row % self.lanes) * self.lane_px
+        left = self.box.left() - (self.columns - row % self.columns) * self.column_px
         middle = self.box.top() + self.baselines[row]
-        return QRectF(left, middle - self.label_px / 2 - 1, self.lane_px - 2, self.label_px + 2)
+        return QRectF(left, middle - self.label_px / 2 - 1, self.column_px - 2, self.label_px + 2)
 
     def row_at(self, y: float) -> int:
         return int(np.abs(np.array(self.baselines) + self.box.top() - y).argmin())
@@ -42,12 +48,31 @@ def rows_that_fit(rows: Rows, height: float) -> int:
     return max(1, int(np.searchsorted(rows.places, room, side="right")))
 
 
-def rule(rows: Rows, area: QRectF) -> Ruling:
+def lay_out_rows(rows: Rows, area: QRectF) -> RowLayout:
     pitch = float((area.height() - FLAGS_PX - AXIS_PX) / (rows.places[-1] + 2 * _MARGIN_ROWS))
-    lanes = 1 if pitch >= SMALL_PX - 1 else 2
-    label_px = int(np.clip(pitch * lanes - 3, *_LABEL_PX))
+    columns = 1 if pitch >= SMALL_PX - 1 else 2
+    label_px = int(np.clip(pitch * columns - 3, *_LABEL_PX))
     widest = max(text_width(name, font(label_px)) for name in rows.montage.names)
-    lane_px = round(min(widest, _LONGEST_LABEL_PX)) + 11
-    box = area.adjusted(max(lanes * lane_px + 4, 30), FLAGS_PX, -SCALE_PX, -AXIS_PX)
+    column_px = round(min(widest, _LONGEST_LABEL_PX)) + 11
+    box = area.adjusted(max(columns * column_px + 4, 30), FLAGS_PX, -SCALE_PX, -AXIS_PX)
     baselines = tuple(((rows.places + _MARGIN_ROWS) * pitch).tolist())
-    return Ruling(box, pitch, baselines, lanes, lane_px, label_px)
+    return RowLayout(box, pitch, baselines, columns, column_px, label_px)
+
+
+def fitting_sensitivity(page: FloatArray, row_mm: float, present_uv_mm: float) -> float:
+    """The standard 7 µV/mm, or the first step above it at which a (row, sample) page can be read.
+
+    That is where most of the larger rows stay clear of their neighbours most of the time. Blinks,
+    spikes and a loose electrode or two are too few to count.
+    """
+    sizes = np.abs(np.nan_to_num(page[:, :: max(1, page.shape[1] // 500)]))
+    if not sizes.size:
+        return present_uv_mm
+    swing_uv = np.quantile(np.quantile(sizes, 0.9, axis=1), 0.85, method="lower")
+    needed = float(swing_uv) / (_ROOM * row_mm)
+    return max(_step_above(needed), min(present_uv_mm, _step_above(_RETURN * needed)))
+
+
+def _step_above(needed_uv_mm: float) -> float:
+    least = max(needed_uv_mm, STANDARD_UV_MM)
+    return next((step for step in SENSITIVITIES_UV_MM if step >= least), SENSITIVITIES_UV_MM[-1])

@@ -44,7 +44,7 @@ class Toolbar(QWidget):
         for chooser in self.choosers:
             chooser.refresh()
         held_s = self._context.held_s
-        behind = wording.duration(max(self._context.feed.now_s - (held_s or 0), 1))
+        behind = wording.span(max(self._context.feed.now_s - (held_s or 0), 1))
         self.freeze.setText("Freeze" if held_s is None else f"Frozen, {behind} ago")
         light(self.freeze, held_s is not None)
         light(self.record, self._context.feed.operator.recording)

@@ -12,11 +12,16 @@ from dashboard.context import Context
 from dashboard.state.samples import SampleSource
 from dashboard.theme import SMALL_PX, font, tint
 from dashboard.traces import page as furniture
-from dashboard.traces.filtered_samples import DisplayFilter, Tape
-from dashboard.traces.gain import STANDARD_UV_MM, fitting_sensitivity
+from dashboard.traces.filtered_samples import DisplayFilter, FilteredSamples
 from dashboard.traces.page import Page
-from dashboard.traces.renderer import Ink, Paper
-from dashboard.traces.row_layout import Ruling, rows_that_fit, rule
+from dashboard.traces.renderer import Renderer, TraceStyle
+from dashboard.traces.row_layout import (
+    STANDARD_UV_MM,
+    RowLayout,
+    fitting_sensitivity,
+    lay_out_rows,
+    rows_that_fit,
+)
 from dashboard.traces.rows import Rows, arrange, available_montages, choose_montage
 from dashboard.widgets.buttons import Option, pop_up
 from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, card, write, write_wrapped
@@ -46,7 +51,11 @@ class TraceView(Canvas):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._all_rows, self._rows = _Kept[Rows](), _Kept[Rows]()
-        self._ruling, self._tape, self._ink = _Kept[Ruling](), _Kept[Tape](), _Kept[Ink]()
+        self._row_layout, self._filtered, self._renderer = (
+            _Kept[RowLayout](),
+            _Kept[FilteredSamples](),
+            _Kept[Renderer](),
+        )
         self._fitting, self._row_states = _Kept[float](), _Kept[list[Quality]]()
         self._grip: tuple[float, float] | None = None
         self.row_bar = QScrollBar(self)
@@ -60,8 +69,8 @@ class TraceView(Canvas):
         return self._rows.value
 
     @property
-    def ruling(self) -> Ruling | None:
-        return self._ruling.value
+    def row_layout(self) -> RowLayout | None:
+        return self._row_layout.value
 
     @property
     def sensitivity_uv_mm(self) -> float:
@@ -84,30 +93,34 @@ class TraceView(Canvas):
                 painter, area.adjusted(40, 0, -40, 0), self._absence(), theme.muted, 15, CENTRE
             )
             return
-        ruling = self._ruling.get((rows, area), partial(rule, rows, area))
+        row_layout = self._row_layout.get((rows, area), partial(lay_out_rows, rows, area))
         quality = self._states()
         states = self._row_states.get((rows, quality), partial(rows.qualities, quality))
-        ink = self._inked(source, rows, ruling, states)
-        page_s = ink.paper.page_s
-        left = round((context.page_end_s - page_s) / page_s * ink.paper.width)
-        start_s = left * page_s / ink.paper.width
-        page = Page(ruling.box, start_s, start_s + page_s, theme)
+        renderer = self._drawn(source, rows, row_layout, states)
+        page_s = renderer.style.page_s
+        left = round((context.page_end_s - page_s) / page_s * renderer.style.width)
+        start_s = left * page_s / renderer.style.width
+        page = Page(row_layout.box, start_s, start_s + page_s, theme)
         furniture.draw_grid(painter, page)
         furniture.draw_spans(painter, page, context)
-        pixmap = ink.page(left)
-        painter.drawPixmap(ruling.box, pixmap, QRectF(pixmap.rect()))
+        pixmap = renderer.page(left)
+        painter.drawPixmap(row_layout.box, pixmap, QRectF(pixmap.rect()))
         furniture.draw_flags(painter, page, feed)
         furniture.draw_position(painter, page, context)
-        furniture.draw_scale_bar(painter, page, ink.paper.px_per_uv / self.devicePixelRatioF())
+        furniture.draw_scale_bar(painter, page, renderer.style.px_per_uv / self.devicePixelRatioF())
         for row, state in enumerate(states):
-            box = ruling.label_box(row)
+            box = row_layout.label_box(row)
             if rows.sources[row] and rows.sources[row][:1] == feed.operator.focus[:1]:
                 card(painter, box, tint(theme.accent, 0.25), 3)
-            name, colour = rows.montage.channels[row].name, ink.paper.colours[row]
-            write(painter, box.adjusted(0, 0, -4, 0), name, colour, font(ruling.label_px), RIGHT)
-            if state is not Quality.GOOD and (ruling.lanes == 1 or not state.usable):
-                at = QPointF(ruling.box.left() + 2 + 64 * (row % ruling.lanes), box.center().y())
-                furniture.draw_tag(painter, page, at, state, min(ruling.label_px, SMALL_PX))
+            name, colour = rows.montage.channels[row].name, renderer.style.colours[row]
+            write(
+                painter, box.adjusted(0, 0, -4, 0), name, colour, font(row_layout.label_px), RIGHT
+            )
+            if state is not Quality.GOOD and (row_layout.columns == 1 or not state.usable):
+                at = QPointF(
+                    row_layout.box.left() + 2 + 64 * (row % row_layout.columns), box.center().y()
+                )
+                furniture.draw_tag(painter, page, at, state, min(row_layout.label_px, SMALL_PX))
 
     def _absence(self) -> str:
         if self.context.feed.samples:
@@ -138,53 +151,59 @@ class TraceView(Canvas):
         first = self.row_bar.value()
         self._rows.get((rows, first, count), partial(rows.part, first, count))
 
-    def _inked(
-        self, source: SampleSource, rows: Rows, ruling: Ruling, states: list[Quality]
-    ) -> Ink:
+    def _drawn(
+        self, source: SampleSource, rows: Rows, row_layout: RowLayout, states: list[Quality]
+    ) -> Renderer:
         choices, theme = self.context.choices, self.context.theme
         quality = self.context.feed.result("quality")
         detected_hz = quality.mains_hz if isinstance(quality, SignalQuality) else None
         notch_hz = {"auto": detected_hz, "off": None, 50: 50.0, 60: 60.0}[choices.notch]
         parts = (DisplayFilter(choices.low_cut_hz, choices.high_cut_hz, notch_hz), choices.page_s)
-        tape = self._tape.get((rows, *parts), partial(Tape, source, rows.montage, *parts))
+        filtered = self._filtered.get(
+            (rows, *parts), partial(FilteredSamples, source, rows.montage, *parts)
+        )
         px_per_mm, ratio = self.logicalDpiY() / 25.4, self.devicePixelRatioF()
         if choices.sensitivity_uv_mm is None:
-            self._gauge(tape, ruling.pitch / px_per_mm)
+            self._gauge(filtered, row_layout.pitch / px_per_mm)
         colours = (
             theme.side(channel.side) if channel.kind is ChannelKind.EEG else theme.good
             for channel in rows.montage.channels
         )
-        paper = Paper(
-            width=round(ruling.box.width() * ratio),
-            height=round(ruling.box.height() * ratio),
+        style = TraceStyle(
+            width=round(row_layout.box.width() * ratio),
+            height=round(row_layout.box.height() * ratio),
             page_s=choices.page_s,
             px_per_uv=px_per_mm / self.sensitivity_uv_mm * ratio,
-            reach_px=_REACH_ROWS * max(ruling.pitch, 16) * ratio,
-            baselines=tuple(baseline * ratio for baseline in ruling.baselines),
+            reach_px=_REACH_ROWS * max(row_layout.pitch, 16) * ratio,
+            baselines=tuple(baseline * ratio for baseline in row_layout.baselines),
             colours=tuple(
                 c if s.usable else theme.faint for c, s in zip(colours, states, strict=True)
             ),
         )
-        return self._ink.get((tape, paper), partial(Ink, tape, paper))
+        return self._renderer.get((filtered, style), partial(Renderer, filtered, style))
 
-    def _gauge(self, tape: Tape, row_mm: float) -> None:
-        length = round(self.context.choices.page_s * tape.rate_hz)
-        stop = min(tape.available, round(self.context.page_end_s * tape.rate_hz))
+    def _gauge(self, filtered: FilteredSamples, row_mm: float) -> None:
+        length = round(self.context.choices.page_s * filtered.rate_hz)
+        stop = min(filtered.available, round(self.context.page_end_s * filtered.rate_hz))
         self._fitting.get(
-            (tape, row_mm, stop * _GAUGINGS_A_PAGE // max(length, 1)),
+            (filtered, row_mm, stop * _GAUGINGS_A_PAGE // max(length, 1)),
             lambda: fitting_sensitivity(
-                tape.span(max(0, stop - length), stop), row_mm, self.sensitivity_uv_mm
+                filtered.span(max(0, stop - length), stop), row_mm, self.sensitivity_uv_mm
             ),
         )
 
     def _sources_at(self, y: float) -> tuple[str, ...]:
-        rows, ruling = self.rows, self.ruling
-        return rows.sources[min(ruling.row_at(y), len(rows.sources) - 1)] if rows and ruling else ()
+        rows, row_layout = self.rows, self.row_layout
+        return (
+            rows.sources[min(row_layout.row_at(y), len(rows.sources) - 1)]
+            if rows and row_layout
+            else ()
+        )
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if event.button() != Qt.MouseButton.LeftButton or self.ruling is None:
+        if event.button() != Qt.MouseButton.LeftButton or self.row_layout is None:
             return
-        if event.position().x() >= self.ruling.box.left():
+        if event.position().x() >= self.row_layout.box.left():
             self._grip = (event.position().x(), self.context.page_end_s)
         else:
             sources = self._sources_at(event.position().y())
@@ -192,9 +211,9 @@ class TraceView(Canvas):
             self.context.controls.set_focus(() if again else sources)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._grip and self.ruling:
+        if self._grip and self.row_layout:
             x, end_s = self._grip
-            pages = (event.position().x() - x) / self.ruling.box.width()
+            pages = (event.position().x() - x) / self.row_layout.box.width()
             self.context.end_page_at(end_s - pages * self.context.choices.page_s)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from dashboard.app import application, show_until
 from dashboard.state.beds import BedSummary, summarise, tally
-from dashboard.state.saved_layout import recall
+from dashboard.state.saved_layout import load_layout
 from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font
 from dashboard.widgets.banner import notice_background
 from dashboard.widgets.header import DISCLAIMER
@@ -49,7 +49,7 @@ class WardWindow(QWidget):
     ) -> None:
         super().__init__()
         self._beds, self._nobody, self._clock = beds, nobody, clock
-        self._theme = THEMES[recall().choices.theme]
+        self._theme = THEMES[load_layout().choices.theme]
         self._tally = ""
         self.tiles: list[tuple[BedSummary, str]] = []
         """Each bed, worst first, with the colour that it has in this moment of the flash."""

@@ -1,12 +1,18 @@
 """The alarm banner. The patient's alarms and technical ones each have their own place."""
 
+import math
+import time
+
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
 from dashboard.context import Context
+from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice, notice
 from dashboard.theme import ALARM_LOOKS, font
-from dashboard.widgets.painting import Canvas, card, write, write_wrapped
+from dashboard.widgets.buttons import button, light
+from dashboard.widgets.painting import GUTTER_PX, Canvas, card, write, write_wrapped
 
 
 def notice_background(shown: Notice, now: float) -> str | None:
@@ -47,3 +53,34 @@ class AlarmPlace(Canvas):
         face = font(round(area.height() * scale), bold=bool(shown.priority or shown.all_right))
         free.setLeft(free.left() + write(painter, free, shown.signed_headline, ink, face) + 16)
         write_wrapped(painter, free, shown.detail, detail_ink, round(area.height() * 0.27))
+
+
+class AlarmButtons(QWidget):
+    def __init__(self, context: Context, speaker: Speaker | None) -> None:
+        super().__init__()
+        self._context, self._speaker = context, speaker
+        controls = context.controls
+        self.acknowledge = button("Acknowledge\nA", context.acknowledge)
+        self.audio = button("", controls.toggle_audio_pause)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(GUTTER_PX)
+        for each in (self.acknowledge, self.audio):
+            each.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
+            each.setFixedWidth(each.fontMetrics().horizontalAdvance("No sound device") + 20)
+            layout.addWidget(each)
+        self.audio.setVisible(context.transport is None)
+
+    def refresh(self) -> None:
+        status = self._context.feed.alarms
+        self.acknowledge.setEnabled(any(not alarm.acknowledged for alarm in status.alarms))
+        left_s = math.ceil(status.pause_left_s(time.monotonic()))
+        problem = self._speaker.problem if self._speaker else None
+        countdown = f"{left_s // 60}:{left_s % 60:02}"
+        if problem:
+            text = "No sound device\n" + (f"Paused {countdown}" if left_s else "Tones are off")
+        else:
+            text = f"Audio paused\n{countdown}" if left_s else "Pause audio\nP"
+        self.audio.setText(text)
+        self.audio.setToolTip(problem or "Two minutes without tones; it hides no alarm")
+        light(self.audio, left_s > 0)

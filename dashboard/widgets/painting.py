@@ -2,7 +2,7 @@
 
 import re
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QBuffer, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
@@ -114,3 +114,10 @@ def columns(area: QRectF, count: int, gutter: float = GUTTER_PX) -> list[QRectF]
         QRectF(edges[i], area.top(), edges[i + 1] - edges[i] - gutter, area.height())
         for i in range(count)
     ]
+
+
+def png_of(widget: QWidget) -> bytes:
+    """As bytes, since Qt's own file writer does not say why it fails."""
+    png = QBuffer()
+    widget.grab().save(png, "PNG")
+    return bytes(png.data().data())

@@ -7,8 +7,8 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from dashboard.context import Context
+from dashboard.state.controls import SPEEDS, Transport
 from dashboard.theme import ALARM_LOOKS, font
-from dashboard.transport import SPEEDS, Transport
 from dashboard.widgets.buttons import Chooser, button, setting_options
 from dashboard.widgets.painting import RIGHT, Canvas, card, text_width, write
 from processors.engine.alarms import Priority
@@ -77,11 +77,11 @@ class Overview(Canvas):
         card(painter, self.track, theme.line, 3)
         card(painter, span(0, analysed_s), theme.faint, 3)
         pixel_s = self._transport.duration_s / max(self.track.width(), 1)
-        for gap in (gap for gap in feed.timeline.gaps if gap.end_s - gap.start_s > pixel_s / 4):
+        for gap in (gap for gap in feed.history.gaps if gap.end_s - gap.start_s > pixel_s / 4):
             painter.fillRect(span(gap.start_s, gap.end_s), QColor(theme.surface))
         for onset_s, end_s in self.context.alert_spans():
             card(painter, span(onset_s, end_s, 4), ALARM_LOOKS[Priority.HIGH].bright, 1)
-        markers = feed.timeline.markers_between(0, self._transport.duration_s)
+        markers = feed.history.markers_between(0, self._transport.duration_s)
         for marker in markers[:: 1 + len(markers) // 2000]:
             painter.fillRect(span(marker.onset_s, marker.onset_s, 1), QColor(theme.marker))
         card(painter, span(feed.now_s, feed.now_s, 7).adjusted(-2, 0, 0, 0), theme.text, 2)

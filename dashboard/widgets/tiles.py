@@ -3,9 +3,10 @@
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-from dashboard.state.readouts import ABSENT, Readout, readouts
+from dashboard.state.readouts import Readout, readouts
 from dashboard.theme import Theme, font
 from dashboard.widgets.painting import Canvas, card, columns, text_width, write, write_wrapped
+from streamer.wording import ABSENT
 
 
 class Tiles(Canvas):

@@ -9,18 +9,17 @@ from eegmon.analysis import open_source, write_results
 from eegmon.batch import folders
 from eegmon.batch.table import COLUMNS, Row, cohort_rows, cohort_tsv
 from eegmon.batch.workers import Workers
-from eegmon.registry import build_processors, models_used
+from eegmon.pipelines import build_processors, models_used
 from eegmon.report import write_report
-from eegmon.research.datasets import find_recordings
 from eegmon.results import files
-from eegmon.results.findings import findings
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, one_line
 from eegmon.settings import Settings
+from replay.finding import find_recordings
 from streamer.errors import EegmonError
 
 
 @dataclass(frozen=True)
-class Job:
+class FileJob:
     path: Path
     name: str
     """The path, as far as it differs from the other recordings'."""
@@ -31,15 +30,15 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    job: Job
-    findings: str = ""
+class FileOutcome:
+    job: FileJob
+    one_line: str = ""
     error: str | None = None
 
 
 def analyze_cohort(
     paths: Sequence[Path], out: Path, settings: Settings, workers: Workers, *, report: bool
-) -> list[Outcome]:
+) -> list[FileOutcome]:
     """Give each recording a result folder in `out`, and several a table and an index page."""
     identity = folders.run_identity(settings, models_used(build_processors(settings)))
     if out.is_file():
@@ -50,7 +49,7 @@ def analyze_cohort(
     marks = [folders.fingerprint(path, identity) for path in recordings]
     places = folders.assign_folders(recordings, marks, out.absolute())
     jobs = [
-        Job(path, path.relative_to(root).as_posix(), folder, mark, settings, report)
+        FileJob(path, path.relative_to(root).as_posix(), folder, mark, settings, report)
         for path, folder, mark in zip(recordings, places, marks, strict=True)
     ]
     outcomes = workers.map(run_job, jobs, "Analysing")
@@ -60,7 +59,7 @@ def analyze_cohort(
     return outcomes
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: FileJob) -> FileOutcome:
     """Do what is left of one recording's work, which is nothing the second time."""
     try:
         done = folders.is_complete(job.folder)
@@ -71,14 +70,14 @@ def run_job(job: Job) -> Outcome:
             write_results(recording, job.folder, job.settings, origin=origin)
         if job.report and not (job.folder / files.REPORT).exists():
             write_report(job.folder)
-        line = findings(Results(job.folder)) + (" (done before)" if done else "")
+        line = one_line(Results(job.folder)) + (" (done before)" if done else "")
     except Exception as error:
-        return Outcome(job, error=_sentence(job.path, error))
-    return Outcome(job, line)
+        return FileOutcome(job, error=_sentence(job.path, error))
+    return FileOutcome(job, line)
 
 
 def _write_overview(out: Path, rows: Sequence[Row]) -> None:
-    from eegmon.report.cohort import write_cohort_page
+    from eegmon.report.page import write_cohort_page
 
     files.replace_file(_place(out / files.COHORT_TABLE, "\t".join(COLUMNS[:3])), cohort_tsv(rows))
     write_cohort_page(_place(out / files.COHORT_PAGE, "eegmon"), rows)

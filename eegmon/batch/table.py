@@ -8,8 +8,7 @@ from typing import TypeAlias
 
 from eegmon.printing import spreadsheet_text
 from eegmon.results import files
-from eegmon.results.findings import seizures_were_sought
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, seizures_were_sought
 from streamer.errors import EegmonError
 
 Row: TypeAlias = dict[str, str | float | None]

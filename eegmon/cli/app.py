@@ -1,26 +1,12 @@
 """Every command, by name."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from eegmon.cli import (
-    analyze,
-    chains,
-    demo,
-    depression,
-    doctor,
-    info,
-    monitor,
-    mvar,
-    replay,
-    report,
-    seizure,
-    settings,
-    streams,
-    view,
-    ward,
-)
+from eegmon.cli import depression, live, recordings, seizure, setup, studies
+from eegmon.cli.options import with_groups
 from eegmon.printing import NOTICE
 
 app = typer.Typer(
@@ -57,26 +43,26 @@ def _before(
         raise typer.Exit(2)
 
 
-_LIVE, _FILES, _MODELS, _SETUP = "Live", "Recordings", "Models and studies", "Set-up"
-
-app.command(rich_help_panel=_LIVE)(demo.demo)
-app.command(rich_help_panel=_LIVE)(monitor.monitor)
-app.command(rich_help_panel=_LIVE)(streams.streams)
-app.command(rich_help_panel=_LIVE)(ward.ward)
-app.command(rich_help_panel=_FILES)(info.info)
-app.command(rich_help_panel=_FILES)(replay.replay)
-app.command(rich_help_panel=_FILES)(view.view)
-app.command(rich_help_panel=_FILES)(analyze.analyze)
-app.command(rich_help_panel=_FILES)(report.report)
-app.command(rich_help_panel=_SETUP)(settings.settings)
-app.command(rich_help_panel=_SETUP)(doctor.doctor)
-train.command("seizure")(seizure.train)
-evaluate.command("seizure")(seizure.evaluate)
-train.command("depression")(depression.train)
-evaluate.command("depression")(depression.evaluate)
-study.command("features")(depression.features)
-study.command("mvar")(mvar.mvar)
-study.command("chains")(chains.chains)
-app.add_typer(train, name="train", rich_help_panel=_MODELS)
-app.add_typer(evaluate, name="evaluate", rich_help_panel=_MODELS)
-app.add_typer(study, name="study", rich_help_panel=_MODELS)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Live": [live.demo, live.monitor, live.streams, live.ward],
+    "Recordings": [
+        recordings.info,
+        recordings.replay,
+        recordings.view,
+        recordings.analyze,
+        recordings.report,
+    ],
+    "Set-up": [setup.settings, setup.doctor],
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(with_groups(command))
+train.command("seizure")(with_groups(seizure.train))
+evaluate.command("seizure")(with_groups(seizure.evaluate))
+train.command("depression")(with_groups(depression.train))
+evaluate.command("depression")(with_groups(depression.evaluate))
+study.command("features")(with_groups(depression.features))
+study.command("mvar")(with_groups(studies.mvar))
+study.command("chains")(with_groups(studies.chains))
+for name, inner in {"train": train, "evaluate": evaluate, "study": study}.items():
+    app.add_typer(inner, name=name, rich_help_panel="Models and studies")

@@ -2,11 +2,15 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eegmon.cli import options
+
+if TYPE_CHECKING:
+    from eegmon.batch.workers import Workers
+    from eegmon.settings import Settings
 
 
 class Preset(StrEnum):
@@ -23,7 +27,6 @@ RecipeFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Changes to the preset, in TOML.")
 ]
 Task = Annotated[str, typer.Option(help="The BIDS task to use, where the folder has it.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _EYES_OPEN = "restEO"
 
 
@@ -32,25 +35,17 @@ def train(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The new model, for `--model`.")],
     preset: Annotated[Preset, _PRESET] = Preset.ROBUST,
     recipe: RecipeFile = None,
-    credit: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the model.")
-    ] = None,
+    credit: options.Credit = None,
     task: Task = _EYES_OPEN,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    config: options.Config = None,
-    mains: options.Mains = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Fit a depression model on resting EEG, and cross-validate it by person."""
-    from eegmon.batch.workers import Workers
     from eegmon.printing import printable
     from eegmon.research.depression import tables, training
-    from eegmon.research.depression.cohort import Job
+    from eegmon.research.depression.cohort import CohortJob
 
-    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
-    job = Job(data, task, settings, Workers(jobs, scheduler))
+    job = CohortJob(data, task, settings, workers)
     tables.show(training.train(job, training.choose_recipe(preset, recipe), out, credit))
     print(printable(f"Wrote {out}."))
 
@@ -69,14 +64,10 @@ def evaluate(
         bool,
         typer.Option("--stability", help="Also try another filter, reference, gain and rate."),
     ] = False,
-    json: Json = False,
+    json: options.Json = False,
     task: Task = _EYES_OPEN,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    config: options.Config = None,
-    mains: options.Mains = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Score a depression model by person, and show what else in the table predicts the label."""
     refit = bool(cross_validate or preset or recipe)
@@ -85,12 +76,10 @@ def evaluate(
             "give either --model, or --cross-validate with a preset or recipe."
         )
 
-    from eegmon.batch.workers import Workers
     from eegmon.research.depression import evaluation, tables, training
-    from eegmon.research.depression.cohort import Job
+    from eegmon.research.depression.cohort import CohortJob
 
-    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
-    job = Job(data, task, settings.changed(depression={"model": model}), Workers(jobs, scheduler))
+    job = CohortJob(data, task, settings.changed(depression={"model": model}), workers)
     if refit:
         chosen = training.choose_recipe(preset or Preset.ROBUST, recipe)
         tables.show(evaluation.evaluate_recipe(job, chosen, stability=stability), as_json=json)
@@ -105,21 +94,15 @@ def features(
     permutations: Annotated[
         int, typer.Option(min=0, metavar="N", help="Shuffles of the labels; 0 leaves the test out.")
     ] = 100,
-    json: Json = False,
+    json: options.Json = False,
     task: Task = _EYES_OPEN,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    config: options.Config = None,
-    mains: options.Mains = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Compare the seven families of depression features, alone and added to energy."""
-    from eegmon.batch.workers import Workers
     from eegmon.research.depression import study, tables, training
-    from eegmon.research.depression.cohort import Job
+    from eegmon.research.depression.cohort import CohortJob
 
-    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
-    job = Job(data, task, settings, Workers(jobs, scheduler))
+    job = CohortJob(data, task, settings, workers)
     chosen = training.choose_recipe(preset, recipe)
     tables.show(study.study_features(job, chosen, permutations), as_json=json)

@@ -1,14 +1,23 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the values that groups of them make.
 
+A parameter with the default `group(make)` stands for the options of `make`, and gets what that
+returns. So a command that has `settings: "Settings" = options.ALL_SETTINGS` takes `--config` and
+the rest.
+"""
+
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
+    from eegmon.batch.workers import Workers
     from eegmon.settings import Settings
 
 
@@ -62,6 +71,10 @@ Bed = Annotated[
     str | None, typer.Option(metavar="NAME", help="Publish under this name, not the stream's.")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Credit = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the model.")
+]
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Processes that work at once.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -74,13 +87,12 @@ def split_list(text: str | None) -> tuple[str, ...] | None:
 
 
 def load_settings(
-    config: Path | None = None,
-    *,
-    mains: MainsHz | None = None,
-    unit: str | None = None,
-    labels: str | None = None,
-    model: Sequence[Path] | None = None,
-    only: str | None = None,
+    config: Config = None,
+    mains: Mains = None,
+    unit: Unit = None,
+    labels: Labels = None,
+    model: Model = None,
+    only: Only = None,
 ) -> "Settings":
     """The settings file, or the defaults, under the options that were given."""
     from eegmon.settings import Settings, model_kind
@@ -92,3 +104,46 @@ def load_settings(
         filters={"mains_hz": mains and int(mains)},
         **{model_kind(path): {"model": path.resolve()} for path in model or ()},
     )
+
+
+def _workers(jobs: Jobs = 1, scheduler: Scheduler = None) -> "Workers":
+    from eegmon.batch.workers import Workers
+
+    return Workers(jobs, scheduler)
+
+
+@dataclass(frozen=True)
+class _Group:
+    make: Callable[..., object]
+    left_out: Sequence[str]
+
+
+def group(make: Callable[..., object], *, without: Sequence[str] = ()) -> Any:
+    return _Group(with_groups(make), without)
+
+
+def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function, with each group's options in its place, as typer must see them."""
+    flat: list[inspect.Parameter] = []
+    groups: dict[str, tuple[Callable[..., object], list[str]]] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(shared := parameter.default, _Group):
+            inner = inspect.signature(shared.make).parameters
+            groups[name] = shared.make, [key for key in inner if key not in shared.left_out]
+            flat += (inner[key] for key in groups[name][1])
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def run(**given: object) -> object:
+        made = {n: make(**{k: given.pop(k) for k in keys}) for n, (make, keys) in groups.items()}
+        return command(**given, **made)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+WORKERS = group(_workers)
+ALL_SETTINGS = group(load_settings)
+SIGNAL_SETTINGS = group(load_settings, without=("model", "only"))

@@ -1,11 +1,15 @@
 """`eegmon train seizure` and `eegmon evaluate seizure`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eegmon.cli import options
+
+if TYPE_CHECKING:
+    from eegmon.batch.workers import Workers
+    from eegmon.settings import Settings
 
 Data = Annotated[
     list[Path],
@@ -23,26 +27,16 @@ def train(
         bool, typer.Option("--adapt", help="Adapt a model to one patient's earlier seizures.")
     ] = False,
     model: Model = None,
-    credit: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the file.")
-    ] = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    config: options.Config = None,
-    mains: options.Mains = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    credit: options.Credit = None,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Train a seizure detector on labelled recordings, or adapt one to a patient."""
-    from eegmon.batch.workers import Workers
     from eegmon.printing import printable
     from eegmon.research.seizure.commands import train_seizure
 
-    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
     settings = settings.changed(seizure={"model": model})
-    trained = train_seizure(
-        data, out, settings, Workers(jobs, scheduler), adapt=adapt, credit=credit
-    )
+    trained = train_seizure(data, out, settings, workers, adapt=adapt, credit=credit)
     thresholds = ", ".join(f"{level} {value:.2f}" for level, value in trained.thresholds.items())
     print(printable(f"Wrote {out}; use it with --model. Thresholds: {thresholds}."))
 
@@ -63,26 +57,20 @@ def evaluate(
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Also measure what adapting to each patient gains.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    config: options.Config = None,
-    mains: options.Mains = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    as_json: options.Json = False,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
-    from eegmon.batch.workers import Workers
     from eegmon.research.seizure.commands import evaluate_seizure, to_json
     from eegmon.research.seizure.tables import to_text
 
-    settings = options.load_settings(config, mains=mains, unit=unit, labels=labels)
-    findings = evaluate_seizure(
+    tables = evaluate_seizure(
         data,
         out,
         settings.changed(seizure={"model": model}),
-        Workers(jobs, scheduler),
+        workers,
         hold_out="source" if by_source else "person" if cross_validate else None,
         adapt=adapt,
     )
-    print(to_json(findings) if as_json else to_text(findings))
+    print(to_json(tables) if as_json else to_text(tables))

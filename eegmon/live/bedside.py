@@ -15,8 +15,7 @@ from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
 from eegmon.live.terminal import TerminalView, typed_line
 from eegmon.printing import complain, printable
-from eegmon.results.findings import findings
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, one_line
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams
 
@@ -48,7 +47,7 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         _abandon_terminal()
     if results := run.result():
         with suppress(BrokenPipeError):
-            print(printable(f"{results.folder}: {findings(results)}"), flush=True)
+            print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
 
 
 def _say_without_waiting(line: str) -> None:
@@ -81,7 +80,7 @@ def _pick_stream(monitor: AttendedMonitor) -> bool:
         return True
     if sum(stream.may_be_eeg for stream in find_streams()) == 1:
         return True
-    from dashboard.widgets.picker import pick_stream
+    from dashboard.picker import pick_stream
 
     if name := pick_stream(find_streams):
         monitor.choose_stream(name)

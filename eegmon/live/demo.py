@@ -9,19 +9,16 @@ from replay.player import Player
 from replay.simulator import SimulatedPatient
 
 
-def patient_name() -> str:
-    """Two demos on one machine must not take each other's stream."""
-    return f"Simulated patient {secrets.token_hex(2)}"
-
-
 @contextmanager
-def simulated_patient(name: str, speed: float) -> Iterator[None]:
-    """Send the patient, from the moment that a consumer is there."""
+def simulated_patient(speed: float) -> Iterator[str]:
+    """Send the patient, from the moment that a consumer is there. Yields the stream's name."""
+    # Two demos on one machine must not take each other's stream.
+    name = f"Simulated patient {secrets.token_hex(2)}"
     player = Player(SimulatedPatient(), name=name, speed=speed, wait=True)
     thread = threading.Thread(target=player.run, name="eegmon-patient")
     thread.start()
     try:
-        yield
+        yield name
     finally:
         player.stop()
         thread.join()

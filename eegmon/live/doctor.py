@@ -30,21 +30,21 @@ _PORTS = "16571 to 16827"
 
 
 @dataclass(frozen=True)
-class Finding:
+class Check:
     subject: str
     state: Literal["ok", "warning", "failed", "skipped"]
     """A warning is something that the machine lacks and the monitor can do without."""
     text: str
 
 
-def examine() -> Iterator[Finding]:
+def examine() -> Iterator[Check]:
     """Each finding as soon as it is known."""
     library = _liblsl()
     yield library
     if library.state == "ok":
         yield _stream()
     else:
-        yield Finding("Loopback stream", "skipped", "It cannot be tried without liblsl.")
+        yield Check("Loopback stream", "skipped", "It cannot be tried without liblsl.")
     yield _kernels()
     yield _qt()
     yield _sound()
@@ -64,22 +64,22 @@ def _version(package: str) -> str:
         return "missing"
 
 
-def _liblsl() -> Finding:
+def _liblsl() -> Check:
     try:
         major, minor = divmod(load_lsl().library_version(), 100)
     except EegmonError as error:
-        return Finding("liblsl", "failed", str(error))
+        return Check("liblsl", "failed", str(error))
     scope = "with the lab's configuration" if on_network() else "sending to this machine alone"
-    return Finding("liblsl", "ok", f"Version {major}.{minor}, {scope}.")
+    return Check("liblsl", "ok", f"Version {major}.{minor}, {scope}.")
 
 
-def _stream() -> Finding:
+def _stream() -> Check:
     try:
         _try_sockets()
         _try_stream()
     except EegmonError as error:
-        return Finding("Loopback stream", "failed", str(error))
-    return Finding("Loopback stream", "ok", "A test stream was found and arrived whole.")
+        return Check("Loopback stream", "failed", str(error))
+    return Check("Loopback stream", "ok", "A test stream was found and arrived whole.")
 
 
 def _try_sockets() -> None:
@@ -133,36 +133,36 @@ def _find(name: str) -> StreamSummary:
     )
 
 
-def _kernels() -> Finding:
+def _kernels() -> Check:
     try:
         from processors.dsp.filters import OnlineFilter, design_filter
 
         settled = OnlineFilter(design_filter(250.0, None, 45.0))(np.ones((1, 9)))
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        return Finding("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
+        return Check("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
     if not np.allclose(settled, 1):
-        return Finding("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")
-    return Finding("Kernels", "ok", "A compiled filter runs.")
+        return Check("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")
+    return Check("Kernels", "ok", "A compiled filter runs.")
 
 
-def _sleep() -> Finding:
+def _sleep() -> Check:
     if problem := sleep_problem():
-        return Finding("Sleep", "warning", problem)
-    return Finding("Sleep", "ok", "Idle sleep can be held off while monitoring.")
+        return Check("Sleep", "warning", problem)
+    return Check("Sleep", "ok", "Idle sleep can be held off while monitoring.")
 
 
-def _qt() -> Finding:
+def _qt() -> Check:
     if (problem := qt_problem()) is None:
-        return Finding("Qt", "ok", "A window can open.")
+        return Check("Qt", "ok", "A window can open.")
     # With no display at all, it is still worth knowing whether Qt itself is whole.
     draw_offscreen_without_display()
     if broken := qt_problem():
-        return Finding("Qt", "failed", broken)
-    return Finding("Qt", "warning", f"{problem} The terminal view and screenshots work.")
+        return Check("Qt", "failed", broken)
+    return Check("Qt", "warning", f"{problem} The terminal view and screenshots work.")
 
 
-def _sound() -> Finding:
+def _sound() -> Check:
     if problem := sound_problem():
-        return Finding("Sound", "warning", problem)
-    return Finding("Sound", "ok", "Alarm tones can be played.")
+        return Check("Sound", "warning", problem)
+    return Check("Sound", "ok", "Alarm tones can be played.")

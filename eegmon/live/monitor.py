@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from eegmon.live.dispatch import Dispatcher
 from eegmon.live.run import WINDOW, LiveRun, RunPlan
 from eegmon.live.watchdog import STALL_S
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.report import write_report
 from eegmon.results.reading import Results
 from eegmon.results.writing import refuse_to_overwrite

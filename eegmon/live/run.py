@@ -15,7 +15,7 @@ from eegmon.live.publish import Publisher
 from eegmon.live.queues import DurationLimit, EventQueue
 from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, SinkFaults, on_disk
 from eegmon.live.watchdog import TICK_S, RunningClock, Watchdog
-from eegmon.results.evidence.writer import Evidence
+from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter, refuse_to_overwrite
@@ -131,7 +131,11 @@ class LiveRun:
         plan, settings = self._plan, self._plan.settings
         if plan.out:
             refuse_to_overwrite(plan.out)
-            self._queue(Evidence(plan.out), on_disk("keep the report's evidence"), Evidence.WANTED)
+            self._queue(
+                EvidenceWriter(plan.out),
+                on_disk("keep the report's evidence"),
+                EvidenceWriter.WANTED,
+            )
             writer = ResultWriter(plan.out, Summary(settings, self._processors), self.faults.note)
             queued = self._queue(writer, on_disk("write the results"), ResultWriter.WANTED)
             writer.count_unwritten(lambda: queued.queue.dropped_updates)

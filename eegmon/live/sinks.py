@@ -1,4 +1,4 @@
-"""Sinks of a live run. None can hold up an alarm, and their troubles become technical alarms."""
+"""Sinks of a live run. None can hold up an alarm, and their faults become technical alarms."""
 
 import logging
 import math

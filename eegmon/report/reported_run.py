@@ -10,7 +10,7 @@ import numpy as np
 from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.panel import Box, Panel
+from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.settings import ReportSettings
 from eegmon.results.evidence import store
 from eegmon.results.reading import Results
@@ -23,7 +23,7 @@ _PAUSE_STEPS = 2.5
 
 
 @dataclass(frozen=True)
-class Run:
+class ReportedRun:
     results: Results
     settings: ReportSettings
 
@@ -92,14 +92,14 @@ class Run:
         short = f"No unbroken stretch of EEG was long enough for the {processor} processor."
         return tally["reason"] or short
 
-    def timeline(self, figure: Figure, box: Box, y: Axis, title: str, *, bare: bool) -> Panel:
-        """A panel over the whole run, with its gaps."""
-        panel = figure.panel(box, self.time_axis, y, title, bare=bare)
-        self.mark_gaps(panel)
-        return panel
+    def whole_run(self, figure: Figure, box: Box, y: Axis, title: str, *, bare: bool) -> Plot:
+        """A plot over the whole run, with its gaps."""
+        plot = figure.plot(box, self.time_axis, y, title, bare=bare)
+        self.mark_gaps(plot)
+        return plot
 
-    def mark_gaps(self, panel: Panel) -> None:
-        panel.spans([gap.start_s for gap in self.gaps], [gap.end_s for gap in self.gaps], "gap")
+    def mark_gaps(self, plot: Plot) -> None:
+        plot.spans([gap.start_s for gap in self.gaps], [gap.end_s for gap in self.gaps], "gap")
 
 
 def length_s(seizure: Seizure) -> float:

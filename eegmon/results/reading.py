@@ -13,6 +13,7 @@ from processors.engine.alarms import Alarm, AlarmEvent
 from processors.seizure.results import Seizure
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker
+from streamer.wording import clock_time, count_of
 
 if TYPE_CHECKING:
     import mne
@@ -171,3 +172,23 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         pass
     raise EegmonError(f"{path} is damaged; restore it, or analyse the recording again.")
+
+
+def one_line(results: Results) -> str:
+    source = results.summary.get("source") or {}
+    kind = "simulated EEG" if source.get("origin") == "simulated" else "EEG"
+    parts = [f"{clock_time(results.duration_s)} of {kind}"]
+    if results.gaps:
+        parts.append(count_of(len(results.gaps), "gap"))
+    if seizures_were_sought(results):
+        parts.append(count_of(len(results.seizures), "seizure alert"))
+    else:
+        parts.append("not searched for seizures")
+    if (probability := results.depression.probability) is not None:
+        parts.append(f"depression likelihood {probability:.2f} (a research measure)")
+    return ", ".join(parts)
+
+
+def seizures_were_sought(results: Results) -> bool:
+    """Whether the detector was ever armed; without that, no alert means nothing."""
+    return bool(results.summary.get("armed_s") or results.seizures)

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+from eegmon.pipelines import models_used
 from eegmon.printing import NOTICE, spreadsheet_text
-from eegmon.registry import models_used
 from eegmon.results.files import FORMAT
 from eegmon.results.rows import plain
 from eegmon.settings import Settings

@@ -5,7 +5,8 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dashboard.state.history import Timeline
+from dashboard.state.history import RunHistory
+from eegmon.registry import MEASURES
 from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus, most_urgent_first
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
@@ -13,15 +14,14 @@ from processors.protocol import Skipped, Unavailable, Update
 from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
 
-# Their results are pictures of the last seconds: too large to keep, and quick to make again.
-PICTURES = ("spectrogram", "scalogram", "connectivity", "mvar", "chains")
+PICTURES = tuple(name for name, measure in MEASURES.items() if measure.picture)
 
 
-class Findings:
+class PastResults:
     """A sink that one thread fills, in time order, while the window reads."""
 
     def __init__(self) -> None:
-        self.timeline = Timeline(keep_s=math.inf)
+        self.history = RunHistory(keep_s=math.inf)
         self.analysed_s = 0.0
         self._updates: dict[str, list[Update]] = {}
 
@@ -31,7 +31,7 @@ class Findings:
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Update | AlarmEvent | RunStatus):
-            self.timeline.record(event)
+            self.history.record(event)
         if isinstance(event, Update) and _worth_keeping(event):
             kept, result = self._updates.setdefault(event.processor, []), event.result
             if isinstance(result, SeizureState):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dashboard.state.feed import Feed
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_pipeline
 from eegmon.review.past_results import PICTURES
 from eegmon.settings import Settings
 from processors.engine.pipeline import Pipeline
@@ -47,7 +47,7 @@ class Pictures:
 
     def _start(self, start_s: float, focus: tuple[str, ...]) -> Pipeline:
         settings = self._chosen
-        pipeline = Pipeline(build_processors(settings), settings.filters, settings.wavelet)
+        pipeline = build_pipeline(settings)
         pipeline.selection = Selection(focus=focus)
         self._events, self._held = self._recording.events(math.floor(start_s)), None
         return pipeline

@@ -13,7 +13,7 @@ from dashboard.state.feed import Feed
 from dashboard.state.readouts import why_absent
 from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
-from eegmon.review.sources import Source
+from eegmon.review.sources import ReviewSource
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.watch import Watch, watch_of
 from processors.protocol import Unavailable, Update
@@ -35,7 +35,7 @@ class Review:
 
     def __init__(
         self,
-        source: Source,
+        source: ReviewSource,
         *,
         start_s: float = 0.0,
         speed: float = 1.0,
@@ -44,9 +44,9 @@ class Review:
     ) -> None:
         self.playing, self.speed = True, speed
         self.duration_s = source.duration_s
-        self.feed = Feed(source.findings.timeline, clock)
+        self.feed = Feed(source.past.history, clock)
         self.feed.description = source.description
-        self._source, self._findings = source, source.findings
+        self._source, self._past = source, source.past
         self._until_s = until_s if math.isinf(until_s) else min(until_s, self.duration_s)
         self._ticked: float | None = None
         self._acknowledged_s: list[float] = []
@@ -83,17 +83,17 @@ class Review:
 
     @property
     def analysed_s(self) -> float:
-        return min(self._findings.analysed_s, self.duration_s)
+        return min(self._past.analysed_s, self.duration_s)
 
     @property
     def settled(self) -> bool:
         """Whether the alerts and the pictures have caught up with the position."""
         pictured = self._source.recording is None or self._pictured == self._wanted()
-        return pictured and self._findings.analysed_s >= self.feed.now_s
+        return pictured and self._past.analysed_s >= self.feed.now_s
 
     def seek(self, time_s: float) -> None:
         time_s = min(max(time_s, 0.0), self.duration_s, self._until_s)
-        gaps = self.feed.timeline.gaps_between(time_s, time_s)
+        gaps = self.feed.history.gaps_between(time_s, time_s)
         self.feed.move_to(time_s, in_gap=any(g.end_s - g.start_s > LONGEST_BRIDGE_S for g in gaps))
 
     def advance(self) -> None:
@@ -103,7 +103,7 @@ class Review:
             self.playing = self.feed.now_s < self.duration_s
         self._ticked = now
         # The last picture is worth a short wait for the trends beyond the position.
-        surveyed = self._findings.analysed_s >= self.feed.now_s + _LOOK_AHEAD_S
+        surveyed = self._past.analysed_s >= self.feed.now_s + _LOOK_AHEAD_S
         finished = self.feed.now_s >= self._until_s and self.settled and surveyed
         self._show_results()
         self._show_alarms()
@@ -133,12 +133,10 @@ class Review:
     def set_bad(self, channel: str, bad: bool) -> None: ...
 
     def _show_results(self) -> None:
-        now_s, ahead = self.feed.now_s, self._findings.analysed_s < self.feed.now_s
+        now_s, ahead = self.feed.now_s, self._past.analysed_s < self.feed.now_s
         waiting = Unavailable(f"The analysis has come to {wording.clock_time(self.analysed_s)}.")
-        for name in dict.fromkeys(["seizure", *self._findings.processors]):
-            update = (
-                Update(now_s, name, waiting) if ahead else self._findings.update_at(name, now_s)
-            )
+        for name in dict.fromkeys(["seizure", *self._past.processors]):
+            update = Update(now_s, name, waiting) if ahead else self._past.update_at(name, now_s)
             if update is not self._shown.get(name):
                 self._shown[name] = update
                 if update:
@@ -148,9 +146,9 @@ class Review:
 
     def _show_alarms(self) -> None:
         now_s = self.feed.now_s
-        log = [event for event in self.feed.timeline.alarm_log if event.time_s <= now_s]
+        log = [event for event in self.feed.history.alarm_log if event.time_s <= now_s]
         seen_s = [time_s for time_s in self._acknowledged_s if time_s <= now_s]
-        known, alarms = self._findings.analysed_s >= now_s, self.feed.alarms
+        known, alarms = self._past.analysed_s >= now_s, self.feed.alarms
         if (key := (len(log), len(seen_s), known, self._cannot_draw)) != self._alarms_key:
             self._alarms_key = key
             own = [AlarmEvent(0.0, "raised", self._cannot_draw)] if self._cannot_draw else []
@@ -165,7 +163,7 @@ class Review:
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
         """The position and the channel: the reviewer's, else that of the last alert, as live."""
         now_s, names = self.feed.now_s, {c.name for c in self._source.description.eeg_channels}
-        past = [seizure for seizure in self.feed.timeline.seizures if seizure.raised_s <= now_s]
+        past = [seizure for seizure in self.feed.history.seizures if seizure.raised_s <= now_s]
         leads = past[-1].channels if past else ()
         involved = [name for lead in leads for name in (lead, *lead.split("-")) if name in names]
         return now_s, self.feed.operator.focus or tuple(involved[:1])
@@ -175,8 +173,8 @@ class Review:
             if self._stopping.is_set():
                 return
             # Another result of the same moment may still follow.
-            self._findings.analysed_s = math.nextafter(time_s, 0)
-        self._findings.close()
+            self._past.analysed_s = math.nextafter(time_s, 0)
+        self._past.close()
 
     def _draw_pictures(self) -> None:
         assert self._source.recording

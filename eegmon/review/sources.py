@@ -2,26 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from eegmon.analysis import open_source
 from eegmon.live.dispatch import Dispatcher
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_pipeline, build_processors
+from eegmon.registry import MEASURES
 from eegmon.results import files
 from eegmon.results.reading import Results
-from eegmon.review.past_results import PICTURES, Findings
+from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
-from processors.depression.results import DepressionScore, Driver
-from processors.dsp.usable import Quality
-from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import Alert
 from processors.protocol import Unavailable, Update
-from processors.quality import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
-from processors.trends.results import Trends
 from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
@@ -32,17 +28,17 @@ _UNFINISHED = "This run was cut short, or is still going on; it is shown as far 
 
 
 @dataclass(frozen=True)
-class Source:
+class ReviewSource:
     description: StreamDescription
     duration_s: float
     recording: Recording | None
     settings: Settings
-    findings: Findings
+    past: PastResults
     survey: Callable[[], Iterator[float]]
     """Fills the findings, and yields how far it has come."""
 
 
-def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> Source:
+def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> ReviewSource:
     """`eeg` is the recording that a result folder without its own EEG was made from."""
     if (path / files.SUMMARY).is_file():
         try:
@@ -51,17 +47,17 @@ def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> 
             raise _damaged(path) from error
     if eeg:
         raise InputError(f"--eeg goes with a result folder, and {path} is none; leave it out.")
-    recording, findings = open_source(path, settings), Findings()
-    timeline = findings.timeline
-    timeline.gaps += recording.gaps
-    timeline.markers += recording.markers
-    timeline.notes += [Note(0.0, message) for message in recording.description.notes]
-    # MVAR stays in, for its order over time.
-    chosen = [p for p in build_processors(settings) if p.name == "mvar" or p.name not in PICTURES]
-    dispatcher = Dispatcher(Pipeline(chosen, settings.filters, settings.wavelet), [findings])
+    recording, past = open_source(path, settings), PastResults()
+    history = past.history
+    history.gaps += recording.gaps
+    history.markers += recording.markers
+    history.notes += [Note(0.0, message) for message in recording.description.notes]
+    unplotted = [name for name in PICTURES if not MEASURES[name].result.plotted]
+    chosen = [p for p in build_processors(settings) if p.name not in unplotted]
+    dispatcher = Dispatcher(build_pipeline(settings, chosen), [past])
     survey = partial(_analyse, recording, dispatcher)
-    return Source(
-        recording.description, recording.duration_s, recording, settings, findings, survey
+    return ReviewSource(
+        recording.description, recording.duration_s, recording, settings, past, survey
     )
 
 
@@ -72,8 +68,10 @@ def _analyse(recording: Recording, dispatcher: Dispatcher) -> Iterator[float]:
         yield dispatcher.status.time_s
 
 
-def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path | None) -> Source:
-    source, findings = results.summary["source"], Findings()
+def _from_folder(
+    results: Results, folder: Path, settings: Settings, eeg: Path | None
+) -> ReviewSource:
+    source, past = results.summary["source"], PastResults()
     if source is None:
         raise EegmonError(f"The run in {folder} received no samples; there is nothing to view.")
     settings = _as_it_ran(results, settings)
@@ -101,19 +99,19 @@ def _from_folder(results: Results, folder: Path, settings: Settings, eeg: Path |
         recording.description.channels if recording else channels,
         Origin.SIMULATED if source["origin"] == Origin.SIMULATED else Origin.FILE,
     )
-    timeline = findings.timeline
-    timeline.gaps += results.gaps
-    timeline.markers += sorted(results.markers, key=lambda marker: marker.onset_s)
-    timeline.alarm_log += results.alarms
+    history = past.history
+    history.gaps += results.gaps
+    history.markers += sorted(results.markers, key=lambda marker: marker.onset_s)
+    history.alarm_log += results.alarms
     notes = [*source["notes"], *([] if results.summary.get("complete") else [_UNFINISHED])]
-    timeline.notes += [Note(0.0, message) for message in notes]
-    timeline.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
+    history.notes += [Note(0.0, message) for message in notes]
+    history.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
     # After a kill, the alarm log and the EEG may reach further than the last summary.
     ends_s = [results.duration_s, *(event.time_s for event in results.alarms)]
     duration_s = max([*ends_s, recording.duration_s] if recording and not eeg else ends_s)
     names = [c.name for c in channels if c.kind is ChannelKind.EEG]
-    survey = partial(_read_rows, results, folder, names, findings)
-    return Source(description, duration_s, recording, settings, findings, survey)
+    survey = partial(_read_rows, results, folder, names, past)
+    return ReviewSource(description, duration_s, recording, settings, past, survey)
 
 
 def _as_it_ran(results: Results, given: Settings) -> Settings:
@@ -127,7 +125,7 @@ def _as_it_ran(results: Results, given: Settings) -> Settings:
 
 
 def _read_rows(
-    results: Results, folder: Path, names: list[str], findings: Findings
+    results: Results, folder: Path, names: list[str], past: PastResults
 ) -> Iterator[float]:
     seizures = results.seizures
     try:
@@ -136,7 +134,7 @@ def _read_rows(
             result = _result(processor, row, names)
             if isinstance(result, SeizureState):
                 result = replace(result, seizure=_under_way(seizures, time_s))
-            findings.handle(Update(time_s, processor, result))
+            past.handle(Update(time_s, processor, result))
             yield time_s
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise _damaged(folder) from error
@@ -151,27 +149,9 @@ def _result(processor: str, row: Mapping[str, Any], names: list[str]) -> object:
     """The result behind a line of updates.jsonl, as far as the window shows it."""
     if "unavailable" in row:
         return Unavailable(row["unavailable"])
-    match processor:
-        case "trends":
-            return Trends.from_row(row)
-        case "quality":
-            states = dict.fromkeys(names, "good") | row["flagged"]
-            return SignalQuality(
-                {n: Quality(state) for n, state in states.items()}, row["mains_hz"]
-            )
-        case "seizure":
-            return SeizureState(**_plain_fields(SeizureState, row))
-        case "depression":
-            values = _plain_fields(DepressionScore, row)
-            values["spread"] = tuple(row["spread"]) if row["spread"] else None
-            values["drivers"] = tuple(Driver(**driver) for driver in row.get("drivers", ()))
-            return DepressionScore(**values)
-    return row
-
-
-def _plain_fields(kind: type, row: Mapping[str, Any]) -> dict[str, Any]:
-    known = {field.name for field in fields(kind)}
-    return {k: v for k, v in row.items() if k in known and not isinstance(v, dict | list)}
+    if (measure := MEASURES.get(processor)) and measure.from_row:
+        return measure.from_row(row, names)
+    return {n: row.get(n) for n in measure.result.plotted} if measure and measure.picture else row
 
 
 def _damaged(folder: Path) -> EegmonError:

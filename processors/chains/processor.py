@@ -8,16 +8,18 @@ from pydantic import Field, model_validator
 
 from processors.chains.areas import chains_and_areas
 from processors.chains.extrema import Points, Region, joined
-from processors.chains.results import ChainsState
+from processors.chains.results import ChainsState, chains_snapshot
 from processors.chains.rules import ChainRules, edge_margins
 from processors.chains.search import block_extrema
 from processors.dsp.channel_choice import central_name
 from processors.dsp.usable import unreadable
+from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.scalogram import Scalogram
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError
 from streamer.values import Channel, FloatArray
+from streamer.wording import some
 
 _NAMES_SHOWN = 20
 _SAMPLES_A_PICTURE_COLUMN = 5
@@ -114,6 +116,10 @@ def find_channel(channels: Sequence[Channel], wanted: str | None) -> str:
     for channel in channels:
         if name == channel.name or wanted.casefold() == channel.label.strip().casefold():
             return channel.name
-    names = ", ".join(channel.name for channel in channels[:_NAMES_SHOWN])
-    more = ", ..." * (len(channels) > _NAMES_SHOWN)
-    raise CannotRun(f"There is no EEG channel {wanted}; choose one of {names}{more}.")
+    names = some([channel.name for channel in channels], _NAMES_SHOWN)
+    raise CannotRun(f"There is no EEG channel {wanted}; choose one of {names}.")
+
+
+CHAINS = Measure(
+    ChainsProcessor, ChainsSettings, ChainsState, picture=True, snapshot=chains_snapshot
+)

@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from processors.chains.chain import Chains, Counts, OnDemand, named_counts
 from processors.scalogram import Scalogram
 from streamer.values import FloatArray, IntArray
+
+_CHAIN_POINTS_PER_S = 25
 
 
 class AreaKind(StrEnum):
@@ -159,6 +162,8 @@ class ExtremaChains:
 class ChainsState(ExtremaChains):
     """The newest span that later samples cannot change, on the stream's clock."""
 
+    plotted: ClassVar[tuple[str, ...]] = ()
+
     picture: Scalogram
     """The channel, the span, and the power that the chains lie on."""
 
@@ -175,3 +180,30 @@ class ChainsState(ExtremaChains):
 
 def _tally(names: Iterable[str]) -> dict[str, int]:
     return dict(sorted(Counter(names).items()))
+
+
+@dataclass(frozen=True, eq=False)
+class ChainsSnapshot:
+    channel: str
+    span_s: FloatArray
+    frequencies_hz: FloatArray
+    power_db: FloatArray
+    """(frequency, column)."""
+    maxima: FloatArray
+    minima: FloatArray
+    areas: FloatArray
+    """Each (2, point): times and frequencies, with NaN between chains."""
+
+
+def chains_snapshot(time_s: float, result: ChainsState) -> ChainsSnapshot:
+    picture = result.picture
+    every = max(1, round(result.maxima.rate_hz / _CHAIN_POINTS_PER_S))
+    return ChainsSnapshot(
+        picture.channel,
+        np.array([picture.start_s, picture.end_s]),
+        picture.frequencies_hz,
+        picture.power_db,
+        np.array(result.maxima.polyline(every)),
+        np.array(result.minima.polyline(every)),
+        np.array([result.areas.times_s, result.areas.frequencies_hz]),
+    )

@@ -66,7 +66,7 @@ def search(x: ArrayLike, rate_hz: float, rules: ChainRules) -> ExtremaChains:
     return ExtremaChains(areas, region.frequencies_hz)
 
 
-class Block(NamedTuple):
+class Extrema(NamedTuple):
     """What some columns of the matrix hold."""
 
     maxima: Points
@@ -78,7 +78,7 @@ class Block(NamedTuple):
 
 def block_extrema(
     signal: FloatArray, rate_hz: float, columns: range, region: Region, rules: ChainRules
-) -> Block:
+) -> Extrema:
     """Transform only the samples that these columns' wavelets reach."""
     reach = int(region.margins[0])
     start = max(min(columns.start, len(signal) - reach) - reach, 0)
@@ -94,4 +94,4 @@ def block_extrema(
     floors = rules.floor * (swings[inner.start : inner.stop] / 2) ** 2
     floors += rounding / peak**2 + _ROUNDING
     power = wavelet_power(piece, rate_hz, region.frequencies_hz, inner)
-    return Block(*find_extrema(power, floors, region, columns.start, peak**2), power, peak**2)
+    return Extrema(*find_extrema(power, floors, region, columns.start, peak**2), power, peak**2)

@@ -11,12 +11,12 @@ from pydantic import Field, model_validator
 from processors.connectivity.measures import by_band, without
 from processors.connectivity.pair import SlidingMap
 from processors.connectivity.pairing import pairing
-from processors.connectivity.results import Connectivity
+from processors.connectivity.results import Connectivity, coherence_snapshot
 from processors.connectivity.smoothing import Smoother, smoothers
 from processors.dsp.bands import BAND_EDGES_HZ, named_bands
 from processors.dsp.channel_choice import spread_rows
 from processors.dsp.usable import unreadable
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray, IntArray
@@ -128,3 +128,12 @@ class ConnectivityProcessor:
             if len(set(wanted) & set(window.names)) == len(wanted) == 2:
                 return wanted[0], wanted[1]
         return self._names[0], self._names[1]
+
+
+CONNECTIVITY = Measure(
+    ConnectivityProcessor,
+    ConnectivitySettings,
+    Connectivity,
+    picture=True,
+    snapshot=coherence_snapshot,
+)

@@ -1,6 +1,7 @@
 """What connectivity reports, live and on arrays."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Connectivity:
     NaN for a channel that is flat or marked bad, and for a band that the rate cannot hold.
     """
 
+    plotted: ClassVar[tuple[str, ...]] = ()
+
     bands: tuple[str, ...]
     channels: tuple[str, ...]
     coherence: FloatArray
@@ -59,3 +62,34 @@ class Connectivity:
             means = (round(float(pairs.mean()), 4) if pairs.size else None for pairs in known)
             row[measure] = dict(zip(self.bands, means, strict=True))
         return row
+
+
+@dataclass(frozen=True, eq=False)
+class CoherenceSnapshot:
+    time_s: float
+    bands: tuple[str, ...]
+    channels: tuple[str, ...]
+    coherence: FloatArray
+    """(band, channel, channel)."""
+    notes: tuple[str, ...]
+    pair: tuple[str, ...]
+    """Empty, as are the fields below, where the result had no pair map."""
+    pair_span_s: FloatArray
+    pair_frequencies_hz: FloatArray
+    pair_coherence: FloatArray
+    """(frequency, column)."""
+
+
+def coherence_snapshot(time_s: float, result: Connectivity) -> CoherenceSnapshot:
+    pair, nothing = result.pair_map, np.zeros(0)
+    return CoherenceSnapshot(
+        time_s,
+        result.bands,
+        result.channels,
+        result.coherence,
+        (result.note,) if result.note else (),
+        pair.pair if pair else (),
+        np.array([pair.start_s, pair.end_s]) if pair else nothing,
+        pair.frequencies_hz if pair else nothing,
+        pair.coherence if pair else nothing,
+    )

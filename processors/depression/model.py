@@ -42,7 +42,7 @@ class Training(FrozenSettings):
     """Of the recordings' samples, so that an evaluation can tell that the model has seen one."""
 
 
-class Model(FrozenSettings):
+class DepressionModel(FrozenSettings):
     kind: Literal["depression"] = "depression"
     format: Literal[1] = 1
     recipe: Recipe
@@ -87,7 +87,7 @@ class Model(FrozenSettings):
         return np.transpose([(f.mean, f.sd, f.weight) for f in self.features])
 
 
-def load_model(path: Path | None) -> tuple[Model, dict[str, object]]:
+def load_model(path: Path | None) -> tuple[DepressionModel, dict[str, object]]:
     """The model in this file, or the bundled one, and what a result folder records of it."""
     try:
         content = (path or BUNDLED).read_bytes()
@@ -97,7 +97,7 @@ def load_model(path: Path | None) -> tuple[Model, dict[str, object]]:
             raise EegmonError(f"{path} is not a depression model; give one.")
         if version > _FORMAT:
             raise EegmonError(f"{path} has format {version}, from a newer eegmon; upgrade it.")
-        model = Model.model_validate(values)
+        model = DepressionModel.model_validate(values)
     except OSError as error:
         raise EegmonError(f"Cannot read {path}: {error.strerror}; check the path.") from None
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -5,9 +5,10 @@ from collections import deque
 from dataclasses import replace
 
 from processors.depression.model import load_model
-from processors.depression.results import DepressionScore
+from processors.depression.results import DepressionScore, score_from_row
 from processors.depression.scoring import DepressionSettings, score
 from processors.depression.windows import Measured, WindowMeter
+from processors.measure import Measure
 from processors.protocol import Layout, Needs, Window
 from processors.seizure.results import SeizureState
 
@@ -59,3 +60,6 @@ class DepressionProcessor:
         for place, measured in enumerate(tuple(self._windows)):
             if measured.end_s > onset_s and not measured.flaw:
                 self._windows[place] = replace(measured, flaw=_SEIZURE)
+
+
+DEPRESSION = Measure(DepressionProcessor, DepressionSettings, DepressionScore, score_from_row)

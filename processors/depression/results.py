@@ -1,6 +1,8 @@
 """What the depression processor reports."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 CAVEAT = "A research measure, not a diagnosis."
 
@@ -18,6 +20,8 @@ class Driver:
 class DepressionScore:
     """The likelihood so far. Wherever it is shown, `CAVEAT` stands beside it."""
 
+    plotted: ClassVar[tuple[str, ...]] = ("probability", "spread", "latest")
+
     probability: float | None
     """The median over the windows kept; None if there is a `reason`."""
     spread: tuple[float, float] | None
@@ -31,3 +35,10 @@ class DepressionScore:
     """The strongest first."""
     latest: float | None = None
     """The newest window's own probability; None if it was dropped or there is no score."""
+
+
+def score_from_row(row: Mapping[str, Any], names: Sequence[str]) -> DepressionScore:
+    values = {name: row[name] for name in row.keys() & DepressionScore.__dataclass_fields__}
+    values["spread"] = tuple(row["spread"]) if row["spread"] else None
+    values["drivers"] = tuple(Driver(**driver) for driver in row.get("drivers", ()))
+    return DepressionScore(**values)

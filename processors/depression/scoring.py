@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from processors.depression.model import Model
+from processors.depression.model import DepressionModel
 from processors.depression.recipe import FAMILY_TITLES
 from processors.depression.results import DepressionScore
 from processors.depression.windows import Measured, flaws, kept_features
@@ -33,7 +33,7 @@ class DepressionSettings(FrozenSettings):
 
 
 def score(
-    windows: Sequence[Measured], model: Model, settings: DepressionSettings
+    windows: Sequence[Measured], model: DepressionModel, settings: DepressionSettings
 ) -> DepressionScore:
     """The median probability of the clean windows."""
     found = flaws(windows, model.recipe.rejection_z)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamer.electrodes import TEN_TWENTY
 from streamer.values import Channel, IntArray
 
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
 
 
@@ -18,7 +18,7 @@ def central_name(channels: Sequence[Channel]) -> str:
 
 def spread_rows(channels: Sequence[Channel], limit: int) -> IntArray:
     """At most `limit` rows: the 10-20 electrodes, and an even spread of the rest."""
-    standard = [row for row, c in enumerate(channels) if c.name in _TEN_TWENTY.split()][:limit]
+    standard = [row for row, c in enumerate(channels) if c.name in TEN_TWENTY][:limit]
     others = np.setdiff1d(np.arange(len(channels)), standard)
     count = min(limit - len(standard), len(others))
     spread = others[np.arange(count) * len(others) // max(count, 1)]

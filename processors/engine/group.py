@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Block, Conditioner
-from processors.engine.scheduler import Booking, Lane, Selection, book
+from processors.engine.scheduler import Schedule, Scheduler, Selection, start_processor
 from processors.protocol import Layout, Processor, Unavailable, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import FloatArray, Segment
 
 
-class Tier:
-    """All begin in one lane. At a bridged gap, those that asked for bridging stay in it.
+class ProcessorGroup:
+    """All begin in one scheduler. At a bridged gap, those that asked for bridging stay in it.
 
-    The others start again in a lane with filters of its own, so nothing made up reaches them.
+    The others start again in a scheduler with filters of its own, so nothing made up reaches them.
     `bridged` is the segment that follows such a gap, and None at any other start.
     """
 
@@ -24,44 +24,44 @@ class Tier:
         self._filters, self._wavelet = filters, wavelet
         self._skipped: dict[str, int] = {}
         self._refused: dict[str, Unavailable] = {}
-        self._lanes: list[Lane] = []
+        self._schedulers: list[Scheduler] = []
         self._since_gap: Conditioner | None = None
         self._starting: str | None = None
 
     @property
     def running(self) -> str | None:
         return self._starting or next(
-            (name for lane in self._lanes if (name := lane.running)), None
+            (name for scheduler in self._schedulers if (name := scheduler.running)), None
         )
 
-    def book(
+    def start(
         self, processors: Sequence[Processor], layout: Layout, bridged: Segment | None
-    ) -> tuple[list[Booking], list[Update]]:
-        """Start those that do not go on. Returns their bookings, and any new refusals."""
-        going_on = self._lanes[0].keep_bridging() if bridged else []
-        bookings, refusals = [], []
+    ) -> tuple[list[Schedule], list[Update]]:
+        """Start those that do not go on. Returns their schedules, and any new refusals."""
+        going_on = self._schedulers[0].keep_bridging() if bridged else []
+        schedules, refusals = [], []
         for processor in processors:
             if any(processor is other for other in going_on):
                 continue
             self._starting = name = processor.name
-            answer, before = book(processor, layout), self._refused.pop(name, None)
+            answer, before = start_processor(processor, layout), self._refused.pop(name, None)
             self._starting = None
-            if isinstance(answer, Booking):
-                bookings.append(answer)
+            if isinstance(answer, Schedule):
+                schedules.append(answer)
                 continue
             self._refused[name] = answer
             if not bridged or answer != before:
                 refusals.append(Update(layout.start_s, name, answer))
-        return bookings, refusals
+        return schedules, refusals
 
-    def begin(self, bookings: Sequence[Booking], layout: Layout, bridged: Segment | None) -> None:
-        ordered = sorted(bookings, key=lambda booking: self._places[id(booking.processor)])
-        lanes, self._since_gap = self._lanes[:1] if bridged else [], None
-        if bookings or not bridged:
-            lanes.append(Lane(ordered, layout, self._wavelet, self._skipped))
-        if bookings and bridged:
+    def begin(self, schedules: Sequence[Schedule], layout: Layout, bridged: Segment | None) -> None:
+        ordered = sorted(schedules, key=lambda schedule: self._places[id(schedule.processor)])
+        schedulers, self._since_gap = self._schedulers[:1] if bridged else [], None
+        if schedules or not bridged:
+            schedulers.append(Scheduler(ordered, layout, self._wavelet, self._skipped))
+        if schedules and bridged:
             self._since_gap = Conditioner(bridged, self._filters)
-        self._lanes = lanes
+        self._schedulers = schedulers
 
     def feed(
         self,
@@ -71,13 +71,13 @@ class Tier:
         earlier: Sequence[Update] = (),
         behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[Update]:
-        """As `Lane.feed`. `samples` is the chunk that `block` was made from."""
-        updates = self._lanes[0].feed(block, selection, earlier, behind)
+        """As `Scheduler.feed`. `samples` is the chunk that `block` was made from."""
+        updates = self._schedulers[0].feed(block, selection, earlier, behind)
         if self._since_gap is None:
             return updates
         own = list(updates)
         seen = sorted([*earlier, *own], key=_time_s)
-        own += self._lanes[1].feed(self._since_gap(samples), selection, seen, behind)
+        own += self._schedulers[1].feed(self._since_gap(samples), selection, seen, behind)
         return iter(sorted(own, key=_time_s))
 
 

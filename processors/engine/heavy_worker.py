@@ -12,7 +12,7 @@ STALL_S = 60.0
 _LAST_WAIT_S = 30.0
 
 
-class Backlog:
+class HeavyWorker:
     """Runs jobs in order on its own thread, and knows how far behind the wall clock it is."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -6,9 +6,9 @@ from functools import partial
 
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Block, Conditioner
-from processors.engine.group import Tier
-from processors.engine.heavy_worker import STALL_S, Backlog
-from processors.engine.scheduler import Booking, Selection
+from processors.engine.group import ProcessorGroup
+from processors.engine.heavy_worker import STALL_S, HeavyWorker
+from processors.engine.scheduler import Schedule, Selection
 from processors.protocol import Failed, Layout, Processor, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Segment, SourceEvent
@@ -32,10 +32,11 @@ class Pipeline:
         self._filters = filters or FilterSettings()
         self._conditioner: Conditioner | None = None
         self._urgent, self._heavy = (
-            Tier(self.processors, self._filters, wavelet or CwtSettings()) for _ in range(2)
+            ProcessorGroup(self.processors, self._filters, wavelet or CwtSettings())
+            for _ in range(2)
         )
         # A heavy processor may still be at work on the last segment. Once handed over, it is
-        # touched only by the heavy tier's thread.
+        # touched only by the heavy worker's thread.
         self._handed_over: list[Processor] = []
 
     @property
@@ -67,21 +68,21 @@ class Pipeline:
         layout = replace(self._conditioner.layout, start_s=segment.start_s)
         before = [*self._handed_over]
         ours = [p for p in self.processors if all(p is not other for other in before)]
-        bookings, refusals = self._urgent.book(ours, layout, bridged)
-        self._urgent.begin([b for b in bookings if b.needs.urgent], layout, bridged)
-        started = [booking for booking in bookings if not booking.needs.urgent]
-        self._handed_over += [booking.processor for booking in started]
+        schedules, refusals = self._urgent.start(ours, layout, bridged)
+        self._urgent.begin([b for b in schedules if b.needs.urgent], layout, bridged)
+        started = [schedule for schedule in schedules if not schedule.needs.urgent]
+        self._handed_over += [schedule.processor for schedule in started]
         return refusals + self._begin_heavy(before, started, layout, bridged)
 
     def _begin_heavy(
         self,
         processors: list[Processor],
-        started: list[Booking],
+        started: list[Schedule],
         layout: Layout,
         bridged: Segment | None,
     ) -> list[Update]:
-        bookings, refusals = self._heavy.book(processors, layout, bridged)
-        self._heavy.begin(bookings + started, layout, bridged)
+        schedules, refusals = self._heavy.start(processors, layout, bridged)
+        self._heavy.begin(schedules + started, layout, bridged)
         return refusals
 
     def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
@@ -101,20 +102,20 @@ class LivePipeline(Pipeline):
         filters: FilterSettings,
         wavelet: CwtSettings,
         deliver: Callable[[Update], None],
-        backlog: Backlog | None = None,
+        worker: HeavyWorker | None = None,
     ) -> None:
         super().__init__(processors, filters, wavelet)
         self._deliver = deliver
-        self._backlog = backlog or Backlog()
+        self._worker = worker or HeavyWorker()
         self._abandoned = False
 
     def close(self, *, wait: bool = True) -> None:
-        self._backlog.close(wait=wait)
+        self._worker.close(wait=wait)
 
     def _begin_heavy(
         self,
         processors: list[Processor],
-        started: list[Booking],
+        started: list[Schedule],
         layout: Layout,
         bridged: Segment | None,
     ) -> list[Update]:
@@ -126,7 +127,7 @@ class LivePipeline(Pipeline):
 
     def _feed_heavy(self, block: Block, samples: FloatArray, urgent: list[Update]) -> list[Update]:
         start_s = self._layout.start_s + self._count / self._layout.rate_hz
-        if self._backlog.stalled():
+        if self._worker.stalled():
             self._count += block.samples.shape[1]
             return urgent + self._abandon(start_s)
         if self._abandoned:
@@ -135,7 +136,7 @@ class LivePipeline(Pipeline):
                 [*self._handed_over], [], replace(self._layout, start_s=start_s), None
             )
         self._count += block.samples.shape[1]
-        behind = self._backlog.behind
+        behind = self._worker.behind
         self._submit(partial(self._heavy.feed, block, samples, self.selection, urgent, behind))
         return urgent
 
@@ -144,14 +145,14 @@ class LivePipeline(Pipeline):
             for update in work():
                 self._deliver(update)
 
-        self._backlog.submit(job)
+        self._worker.submit(job)
 
     def _abandon(self, time_s: float) -> list[Update]:
         """Stop queueing samples for a processor that does not return: memory must stay flat."""
         if self._abandoned:
             return []
         self._abandoned = True
-        self._backlog.discard()
+        self._worker.discard()
         if name := self._heavy.running:
             reason = f"The {name} processor has held up heavy analysis for {STALL_S:g} s."
             return [Update(time_s, name, Failed(reason))]

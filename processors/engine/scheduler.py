@@ -1,4 +1,4 @@
-"""A group of processors that share ring buffers and run one after another."""
+"""Cuts a stream into each processor's windows, and runs the processors one after another."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -36,7 +36,7 @@ class Selection:
     focus: tuple[str, ...] = ()
 
 
-class Booking:
+class Schedule:
     """A processor's windows in one segment, counted in samples."""
 
     def __init__(self, processor: Processor, needs: Needs, layout: Layout) -> None:
@@ -64,12 +64,12 @@ class Booking:
             self.due = self.length + round(self._windows * self.hop)
 
 
-def book(processor: Processor, layout: Layout) -> Booking | Unavailable:
+def start_processor(processor: Processor, layout: Layout) -> Schedule | Unavailable:
     """Start a processor on a segment, or say why it does not run."""
     if not layout.channels:
         return Unavailable("The stream has no EEG channel.")
     try:
-        return Booking(processor, processor.start(layout), layout)
+        return Schedule(processor, processor.start(layout), layout)
     except CannotRun as reason:
         return Unavailable(str(reason))
     except (Exception, SystemExit) as error:
@@ -80,21 +80,21 @@ def failure(name: str, error: BaseException) -> Failed:
     return Failed(f"The {name} processor raised {type(error).__name__}: {error}")
 
 
-class Lane:
-    """Cuts one segment's blocks into the windows that its processors booked."""
+class Scheduler:
+    """Cuts one segment's blocks into the windows that its processors asked for."""
 
     def __init__(
         self,
-        bookings: Sequence[Booking],
+        schedules: Sequence[Schedule],
         layout: Layout,
         wavelet: CwtSettings,
         skipped: dict[str, int],
     ) -> None:
-        self._bookings = bookings
+        self._schedules = schedules
         self._layout = layout
         self._wavelet_settings = wavelet
         self._skipped = skipped
-        capacity = max((b.length + int(b.hop) + 1 for b in bookings), default=1)
+        capacity = max((b.length + int(b.hop) + 1 for b in schedules), default=1)
         capacity += round(LONGEST_BRIDGE_S * layout.rate_hz) + 2
         self._rings: list[Ring[Any]] = [
             Ring(len(layout.channels), capacity, dtype)
@@ -108,8 +108,8 @@ class Lane:
 
     def keep_bridging(self) -> list[Processor]:
         """Let go of the processors that did not ask for bridging, and return the others."""
-        self._bookings = [booking for booking in self._bookings if booking.needs.bridge]
-        return [booking.processor for booking in self._bookings]
+        self._schedules = [schedule for schedule in self._schedules if schedule.needs.bridge]
+        return [schedule.processor for schedule in self._schedules]
 
     def feed(
         self,
@@ -120,13 +120,13 @@ class Lane:
     ) -> Iterator[Update]:
         """Run every window that ends in this block, or skip those due while `behind()`.
 
-        `earlier` holds another lane's updates from the same block. Each becomes visible at its
+        `earlier` holds another scheduler's updates from the same block. Each becomes visible at its
         own time, so that the size of the block changes nothing.
         """
         unseen = deque(earlier)
         taken, count = 0, block.samples.shape[1]
-        while self._bookings and taken < count:
-            due = min(booking.due for booking in self._bookings)
+        while self._schedules and taken < count:
+            due = min(schedule.due for schedule in self._schedules)
             stop = min(count, taken + due - self._rings[0].written)
             for ring, values in zip(self._rings, block, strict=True):
                 ring.write(values[:, taken:stop])
@@ -143,64 +143,64 @@ class Lane:
 
     def _put_off(self, due: int, bridged: BoolArray) -> None:
         """No window ends inside a bridge, since that is made with the sample which follows it."""
-        for booking in self._bookings:
-            if booking.due == due:
-                booking.due += 1 + (int(bridged.argmin()) if len(bridged) else 0)
+        for schedule in self._schedules:
+            if schedule.due == due:
+                schedule.due += 1 + (int(bridged.argmin()) if len(bridged) else 0)
 
     def _run_due(
         self, due: int, end_s: float, selection: Selection, behind: Callable[[], bool]
     ) -> Iterator[Update]:
-        for booking in self._bookings:
-            if booking.due != due:
+        for schedule in self._schedules:
+            if schedule.due != due:
                 continue
-            name = booking.processor.name
+            name = schedule.processor.name
             if behind():
                 self._skipped[name] = self._skipped.get(name, 0) + 1
                 yield Update(end_s, name, Skipped(self._skipped[name]))
-            elif (result := self._run(booking, end_s, selection)) is not None:
+            elif (result := self._run(schedule, end_s, selection)) is not None:
                 if not (isinstance(result, Failed) and result == self._latest.get(name)):
                     yield Update(end_s, name, result)
                 self._latest[name] = result
-            booking.advance()
+            schedule.advance()
 
-    def _run(self, booking: Booking, end_s: float, selection: Selection) -> object | None:
-        self.running = booking.processor.name
+    def _run(self, schedule: Schedule, end_s: float, selection: Selection) -> object | None:
+        self.running = schedule.processor.name
         try:
-            return booking.processor.process(self._window(booking, end_s, selection))
+            return schedule.processor.process(self._window(schedule, end_s, selection))
         except CannotRun as reason:
             return Unavailable(str(reason))
         except (Exception, SystemExit) as error:
-            return failure(booking.processor.name, error)
+            return failure(schedule.processor.name, error)
         finally:
-            booking.seen = booking.due
+            schedule.seen = schedule.due
             self.running = None
 
-    def _window(self, booking: Booking, end_s: float, selection: Selection) -> Window:
-        rows = slice(None) if booking.rows is None else booking.rows
-        *by_channel, (bridged,) = (ring.latest(booking.length) for ring in self._rings)
+    def _window(self, schedule: Schedule, end_s: float, selection: Selection) -> Window:
+        rows = slice(None) if schedule.rows is None else schedule.rows
+        *by_channel, (bridged,) = (ring.latest(schedule.length) for ring in self._rings)
         samples, raw, missing, repeated = (values[rows] for values in by_channel)
         return Window(
             end_s=end_s,
             rate_hz=self._layout.rate_hz,
-            channels=booking.channels,
+            channels=schedule.channels,
             samples=samples,
             raw=raw,
             missing=missing,
             repeated=repeated,
-            fresh=min(booking.length, booking.due - booking.seen),
+            fresh=min(schedule.length, schedule.due - schedule.seen),
             marked_bad=selection.marked_bad,
             focus=selection.focus,
             latest=MappingProxyType(self._latest),
-            wavelet=self._transform(booking) if booking.needs.wavelet else None,
+            wavelet=self._transform(schedule) if schedule.needs.wavelet else None,
             bridged=bridged if bridged.any() else None,
         )
 
-    def _transform(self, booking: Booking) -> Coefficients:
+    def _transform(self, schedule: Schedule) -> Coefficients:
         """Bring the shared transform up to now; after a long skip, from what the ring holds."""
         ring = self._rings[0]
         oldest = ring.written - len(ring)
         if self._cwt is None or self._transformed < oldest:
-            history_s = max(b.needs.window_s for b in self._bookings if b.needs.wavelet)
+            history_s = max(b.needs.window_s for b in self._schedules if b.needs.wavelet)
             layout = self._layout
             self._cwt = SlidingCwt(
                 self._wavelet_settings, layout.rate_hz, len(layout.channels), history_s
@@ -209,4 +209,4 @@ class Lane:
         if self._transformed < ring.written:
             self._cwt.push(ring.span(self._transformed, ring.written))
             self._transformed = ring.written
-        return self._cwt.window(booking.needs.window_s, booking.rows)
+        return self._cwt.window(schedule.needs.window_s, schedule.rows)

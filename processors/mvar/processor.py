@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from processors.dsp.channel_choice import spread_rows
 from processors.dsp.usable import contact_faults
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.mvar.covariances import SlidingCovariances
 from processors.mvar.fit import MAX_ORDER, fit_covariances, order_for, too_short
-from processors.mvar.results import MvarState
+from processors.mvar.results import MvarState, mvar_snapshot
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from streamer.errors import InputError
 
@@ -113,3 +113,6 @@ def _excluded(window: Window) -> dict[int, str]:
         "marked bad": faults.marked,
     }
     return {row: why for why, rows in reasons.items() for row in np.flatnonzero(rows).tolist()}
+
+
+MVAR = Measure(MvarProcessor, MvarSettings, MvarState, picture=True, snapshot=mvar_snapshot)

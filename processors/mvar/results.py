@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,9 +11,18 @@ from streamer.values import FloatArray
 _WHITE_ABOVE_P = 0.05
 
 
-def flow(links: FloatArray, axis: int) -> FloatArray:
-    """The sum of (..., to, from) over one channel axis, without each channel's own link."""
-    return np.asarray(links.sum(axis=axis) - links.diagonal(axis1=1, axis2=2))
+class Flows:
+    """What follows from a `pdc` of (frequency or band, to, from)."""
+
+    @property
+    def outflow(self: Any) -> FloatArray:
+        """(frequency or band, channel): the PDC from each channel to all the others."""
+        return np.asarray(self.pdc.sum(axis=1) - self.pdc.diagonal(axis1=1, axis2=2))
+
+    @property
+    def inflow(self: Any) -> FloatArray:
+        """(frequency or band, channel): the PDC to each channel from all the others."""
+        return np.asarray(self.pdc.sum(axis=2) - self.pdc.diagonal(axis1=1, axis2=2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +40,7 @@ class FitQuality:
 
 
 @dataclass(frozen=True, eq=False)
-class BandMeasures:
+class BandMeasures(Flows):
     """Each measure's mean over each band, as (band, to, from). All but `power` lie from 0 to 1."""
 
     bands: tuple[str, ...]
@@ -45,20 +55,12 @@ class BandMeasures:
     dtf: FloatArray
     """The squared directed transfer function: direct and indirect links. Each row sums to 1."""
 
-    @property
-    def outflow(self) -> FloatArray:
-        """(band, channel): the PDC from each channel to all the others."""
-        return flow(self.pdc, axis=1)
-
-    @property
-    def inflow(self) -> FloatArray:
-        """(band, channel): the PDC to each channel from all the others."""
-        return flow(self.pdc, axis=2)
-
 
 @dataclass(frozen=True, eq=False)
 class MvarState:
     """The model of the newest window."""
+
+    plotted: ClassVar[tuple[str, ...]] = ("order",)
 
     channels: tuple[str, ...]
     """Those in the model, in the order of every channel axis."""
@@ -91,12 +93,46 @@ class MvarState:
             "white_share": (self.quality.ljung_box_p > _WHITE_ABOVE_P).mean(),
         }
         if len(self.channels) > 1:
-            bands, outflow, inflow = (
-                self.measures.bands,
-                self.measures.outflow,
-                self.measures.inflow,
-            )
+            bands, outflow = self.measures.bands, self.measures.outflow
             row["pdc"] = dict(zip(bands, outflow.mean(1) / (len(self.channels) - 1), strict=True))
-            for key, flows in (("source", outflow), ("sink", inflow)):
+            for key, flows in (("source", outflow), ("sink", self.measures.inflow)):
                 row[key] = {b: self.channels[f.argmax()] for b, f in zip(bands, flows, strict=True)}
         return row
+
+
+@dataclass(frozen=True, eq=False)
+class MvarSnapshot:
+    time_s: float
+    bands: tuple[str, ...]
+    channels: tuple[str, ...]
+    order: int
+    history_ms: float
+    criterion: str
+    at_limit: bool
+    sbc: FloatArray
+    correlation: FloatArray
+    durbin_watson: FloatArray
+    ljung_box_p: FloatArray
+    pdc: FloatArray
+    """(band, to, from)."""
+    dropped: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def mvar_snapshot(time_s: float, result: MvarState) -> MvarSnapshot:
+    return MvarSnapshot(
+        time_s,
+        result.measures.bands,
+        result.channels,
+        result.order,
+        result.history_ms,
+        result.criterion,
+        result.at_limit,
+        result.sbc,
+        result.quality.correlation,
+        result.quality.durbin_watson,
+        result.quality.ljung_box_p,
+        result.measures.pdc,
+        tuple(f"{name} ({why})" for name, why in result.dropped.items()),
+        result.notes,
+    )

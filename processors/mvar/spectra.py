@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processors.dsp.bands import BANDS_HZ
-from processors.mvar.results import BandMeasures, flow
+from processors.mvar.results import BandMeasures, Flows
 from streamer.errors import InputError
 from streamer.values import ComplexArray, FloatArray
 
@@ -18,7 +18,7 @@ _BAND_STEP_HZ = 0.125
 
 
 @dataclass(frozen=True, eq=False)
-class MvarModel:
+class MvarModel(Flows):
     """Y(n) = Σ A(k)·Y(n−k) + U(n), and its measures as (frequency, to, from).
 
     Every measure but the spectrum is a squared modulus, from 0 to 1.
@@ -80,16 +80,6 @@ class MvarModel:
     def dtf(self) -> FloatArray:
         """|Hij|² over its row's sum (Kamiński and Blinowska, 1991): indirect links too."""
         return _shares(_squared(self.transfer), axis=2)
-
-    @property
-    def outflow(self) -> FloatArray:
-        """(frequency, channel): the PDC from each channel to all the others."""
-        return flow(self.pdc, axis=1)
-
-    @property
-    def inflow(self) -> FloatArray:
-        """(frequency, channel): the PDC to each channel from all the others."""
-        return flow(self.pdc, axis=2)
 
     def by_band(
         self, bands_hz: Mapping[str, tuple[float, float]] = BANDS_HZ, step_hz: float = _BAND_STEP_HZ

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from processors.seizure.results import Seizure
-from processors.seizure.trigger import Span
+from processors.seizure.trigger import AlertSpan
 from streamer.values import Channel
 
 _FRAMES_KEPT = 20
@@ -17,7 +17,7 @@ _ONE_SIDED_RATIO = 1.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class IctalFrame:
     """One frame that speaks for a seizure."""
 
     involvement: Mapping[Channel, float]
@@ -30,18 +30,18 @@ class Explanation:
     """Place and frequency are those of the first seconds, before a seizure spreads and slows."""
 
     def __init__(self) -> None:
-        self._first: deque[Evidence] = deque(maxlen=_FRAMES_KEPT)
+        self._first: deque[IctalFrame] = deque(maxlen=_FRAMES_KEPT)
         self._energy_db = float("-inf")
         self._confidence: float | None = None
 
-    def add(self, evidence: Evidence, span: Span | None) -> None:
+    def add(self, evidence: IctalFrame, span: AlertSpan | None) -> None:
         if span is None or span.last_s - span.raised_s <= _AFTER_ALERT_S:
             self._first.append(evidence)
         self._energy_db = max(self._energy_db, evidence.energy_db)
         if evidence.likelihood is not None:
             self._confidence = max(self._confidence or 0.0, evidence.likelihood)
 
-    def seizure(self, span: Span) -> Seizure:
+    def seizure(self, span: AlertSpan) -> Seizure:
         totals: Counter[Channel] = Counter()
         for evidence in self._first:
             totals.update(evidence.involvement)

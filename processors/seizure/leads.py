@@ -1,14 +1,12 @@
 """The leads that the detector reads: short bipolar pairs, wherever positions allow them."""
 
-import math
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from processors.dsp.montages import DOUBLE_BANANA, Montage, as_recorded, bipolar, standard_montages
-from streamer.electrodes import EARS
+from streamer.electrodes import EARS, grid_place
 from streamer.values import Channel, IntArray
 
 _NEIGHBOURS = 3
@@ -18,8 +16,6 @@ _MOST_OF_THE_BANANA = 12
 # Distances are in steps of the 10-10 grid; neighbours in the 10-20 system are two apart.
 _PAIR_LENGTH = 2.0
 _ACROSS_THE_MIDLINE = 3.0
-_ROWS = {"N": 5, "Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0, "A": 0, "M": -1}
-_ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +45,7 @@ def _pairs(channels: Sequence[Channel]) -> list[tuple[str, str]]:
     if len(channels) > _DENSE_CAP and len(pairs) >= _MOST_OF_THE_BANANA:
         return pairs
     paired = {end for pair in pairs for end in pair}
-    places = {str(channel.electrode): _place(str(channel.electrode)) for channel in channels}
+    places = {str(channel.electrode): grid_place(str(channel.electrode)) for channel in channels}
     for electrode in sorted(places.keys() - paired):
         partner = _partner(electrode, places)
         if (partner, electrode) not in pairs:
@@ -66,18 +62,9 @@ def _partner(electrode: str, places: dict[str, complex]) -> str:
     return min(sorted(places.keys() - {electrode}), key=misfit)
 
 
-def _place(electrode: str) -> complex:
-    """Right + front·j on the head seen from above."""
-    letters = re.sub(r"z|\d+", "", electrode)
-    number, row = int(re.sub(r"\D", "", electrode) or 0), _ROWS[letters]
-    on_the_rim = number and (abs(row) >= 4 or electrode in EARS)
-    column = 4 if on_the_rim else (number + 1) // 2
-    return complex((-1) ** number * column * math.cos(math.radians(18 * row)), row)
-
-
 def _neighbours(leads: Sequence[Channel]) -> IntArray:
     ends = [(c.electrode, c.reference or c.electrode) for c in leads]
-    centres = np.array([(_place(a) + _place(b)) / 2 for a, b in ends if a and b])
+    centres = np.array([(grid_place(a) + grid_place(b)) / 2 for a, b in ends if a and b])
     if len(centres) < len(leads):
         centres = np.arange(len(leads))
     distances = np.abs(centres[:, None] - centres).round(6).astype(float)

@@ -4,18 +4,18 @@ import numpy as np
 from scipy.special import expit
 
 from processors.dsp.usable import remedy
+from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs, Window
-from processors.seizure.burden import HOUR_S, Burden
-from processors.seizure.explanation import Evidence, Explanation, describe
+from processors.seizure.explanation import Explanation, IctalFrame, describe
 from processors.seizure.measures import HOP_S
 from processors.seizure.model import Likelihood, SeizureModel, load_model
 from processors.seizure.observer import NEEDS, Observation, Observer
-from processors.seizure.results import Seizure, SeizureState
+from processors.seizure.results import Seizure, SeizureState, state_from_row
 from processors.seizure.settings import SeizureSettings
-from processors.seizure.trigger import Rule, Span, Trigger
+from processors.seizure.trigger import HOUR_S, AlertSpan, Burden, Rule, Trigger
 from streamer.values import FloatArray
 
-__all__ = ["SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
+__all__ = ["SEIZURE", "SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
 
 LONGEST_WARM_UP_S = 45.0
 """The baseline takes 27 s of usable EEG. Not to be armed by this time is an alarm."""
@@ -121,14 +121,14 @@ class SeizureProcessor:
 
     def _evidence(
         self, seen: Observation, belief: FloatArray, energy_db: float, likelihood: float | None
-    ) -> Evidence:
+    ) -> IctalFrame:
         weights = (belief * np.maximum(seen.energy_db, 1) + 1e-6) * seen.judged
         leads = zip(self._observer.leads.montage.channels, weights.tolist(), strict=True)
         involvement = {lead: weight for lead, weight in leads if weight}
         frequency_hz = self._observer.dominant_hz(seen, weights**2)
-        return Evidence(involvement, frequency_hz, energy_db, likelihood)
+        return IctalFrame(involvement, frequency_hz, energy_db, likelihood)
 
-    def _follow(self, span: Span | None) -> Seizure | None:
+    def _follow(self, span: AlertSpan | None) -> Seizure | None:
         if span is None:
             cut_short, self._cut_short = self._cut_short, None
             return cut_short
@@ -151,3 +151,6 @@ def _why_not_armed(seen: Observation) -> str:
     if seen.usable.any():
         return "Learning the baseline."
     return f"No channel is usable; {remedy(seen.channels)}."
+
+
+SEIZURE = Measure(SeizureProcessor, SeizureSettings, SeizureState, state_from_row)

@@ -1,7 +1,8 @@
 """What the seizure processor reports."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from processors.protocol import Condition
 
@@ -30,6 +31,8 @@ class Seizure:
 class SeizureState:
     """The detector now."""
 
+    plotted: ClassVar[tuple[str, ...]] = ("likelihood", "energy_db")
+
     armed: bool
     reason: str | None = None
     """Why it is not armed."""
@@ -57,3 +60,9 @@ class SeizureState:
         """Each lead's energy is left out: it would be most of a result folder's size."""
         left_out = ("channel_energy_db", "conditions")
         return {name: value for name, value in vars(self).items() if name not in left_out}
+
+
+def state_from_row(row: Mapping[str, Any], names: Sequence[str]) -> SeizureState:
+    """Without its seizure, which the summary holds."""
+    known = SeizureState.__dataclass_fields__.keys() - {"seizure"}
+    return SeizureState(**{name: value for name, value in row.items() if name in known})

@@ -1,6 +1,8 @@
-"""From a score for each frame to spans of alert, with persistence and hysteresis."""
+"""From a score for each frame to spans of alert, and from those to the seizure burden."""
 
 from dataclasses import dataclass, replace
+
+HOUR_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Span:
+class AlertSpan:
     """One alert in time."""
 
     onset_s: float
@@ -30,7 +32,7 @@ class Span:
 class Trigger:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
-        self.span: Span | None = None
+        self.span: AlertSpan | None = None
         """The alert under way."""
         self._onset_s: float | None = None
         self._run = self._quiet = 0
@@ -40,7 +42,7 @@ class Trigger:
         """Whether an alert is under way, or one could be dated back to the last frame."""
         return self.span is not None or self._onset_s is not None
 
-    def update(self, start_s: float, end_s: float, score: float | None) -> Span | None:
+    def update(self, start_s: float, end_s: float, score: float | None) -> AlertSpan | None:
         """The alert under way after this frame, or the one that it ends. None is no evidence."""
         evidence = score is not None and score >= self.rule.release
         self._run = self._run + 1 if score is not None and score >= self.rule.threshold else 0
@@ -49,7 +51,7 @@ class Trigger:
             if self._onset_s is None or not evidence:
                 self._onset_s = start_s if evidence else None
             if self._onset_s is not None and self._run >= self.rule.frames:
-                self.span = Span(self._onset_s, end_s, end_s)
+                self.span = AlertSpan(self._onset_s, end_s, end_s)
         elif evidence:
             self.span = replace(self.span, last_s=end_s)
         elif self._quiet >= self.rule.quiet_frames:
@@ -60,8 +62,24 @@ class Trigger:
         """A gap: evidence before it does not add to evidence after it. An alert stays up."""
         self._onset_s, self._run = None, 0
 
-    def end(self) -> Span | None:
+    def end(self) -> AlertSpan | None:
         """End the alert under way, if there is one."""
         span, self.span = self.span, None
         self.interrupt()
         return span and replace(span, over=True)
+
+
+class Burden:
+    def __init__(self) -> None:
+        self._spans: dict[float, AlertSpan] = {}
+
+    def note(self, span: AlertSpan) -> None:
+        """Take the latest state of an alert, and drop those that ended over an hour before."""
+        self._spans[span.raised_s] = span
+        self._spans = {at: s for at, s in self._spans.items() if span.last_s - s.last_s < HOUR_S}
+
+    def share(self, now_s: float, window_s: float) -> float:
+        """The share of the whole window, also of one that reaches back before the first sample."""
+        start_s = now_s - window_s
+        inside = (span.last_s - max(span.onset_s, start_s) for span in self._spans.values())
+        return sum(max(seconds, 0.0) for seconds in inside) / window_s

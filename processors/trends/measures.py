@@ -1,11 +1,16 @@
-"""Each trend as a pure function."""
+"""Each trend as a pure function, and the channels that make up each hemisphere."""
+
+import re
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from streamer.values import BoolArray, FloatArray
+from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
+HEMISPHERES = ("left", "right")
+WHOLE_HEAD = ("all",)
 FREQUENCIES_HZ: FloatArray = np.arange(1.0, 30.25, 0.5)
 ENVELOPE_RATE_HZ = 32
 _PEAK_BINS = 5
@@ -69,3 +74,24 @@ def suppressed(samples: FloatArray, limit_uv: float, shortest: int) -> BoolArray
 def semi_log(amplitude_uv: FloatArray) -> FloatArray:
     """The aEEG's display scale: linear up to 1 at 10 µV, then logarithmic up to 2 at 100 µV."""
     return np.minimum(amplitude_uv, 10) / 10 + np.log10(np.maximum(amplitude_uv, 10) / 10)
+
+
+def side_members(channels: Sequence[Channel]) -> dict[str, BoolArray]:
+    """Each side's channels. Where most have no known side, all make one group."""
+    members = {side: np.array([c.side == side for c in channels]) for side in HEMISPHERES}
+    sided = sum(int(member.sum()) for member in members.values())
+    if sided < max(1, sum(channel.side is None for channel in channels)):
+        return dict.fromkeys(WHOLE_HEAD, np.ones(len(channels), bool))
+    return members
+
+
+def mirror_pairs(channels: Sequence[Channel]) -> IntArray:
+    """(pair, 2): the row of a left channel and of its mirror image, as F7-T7 and F8-T8."""
+    right = {c.name: row for row, c in enumerate(channels) if c.side == "right"}
+    mirrored = ((row, _mirrored(c.name)) for row, c in enumerate(channels) if c.side == "left")
+    pairs = [(row, right[name]) for row, name in mirrored if name in right]
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def _mirrored(left_name: str) -> str:
+    return re.sub(r"\d+", lambda odd: str(int(odd[0]) + 1), left_name)

@@ -6,13 +6,13 @@ from pydantic import Field
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.stft import Periodogram, decibels
 from processors.dsp.usable import unreadable
-from processors.measure import FrozenSettings
+from processors.measure import FrozenSettings, Measure
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
 from processors.trends import measures
+from processors.trends.measures import mirror_pairs, side_members
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
-from processors.trends.sides import mirror_pairs, side_members
 from streamer.values import BoolArray, FloatArray
 
 # A column describes the middle of its window; the margins take the filters' edge effects.
@@ -120,3 +120,6 @@ def _pooled(values: FloatArray | BoolArray) -> FloatArray:
 def _majority_share(flags: BoolArray) -> float:
     """The share of the samples at which more than half the channels are flagged."""
     return float(np.mean(flags.mean(axis=0) > 0.5)) if len(flags) else np.nan
+
+
+TRENDS = Measure(TrendsProcessor, TrendsSettings, Trends, lambda row, _: Trends.from_row(row))

@@ -3,18 +3,16 @@
 import base64
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from processors.trends.measures import FREQUENCIES_HZ, rhythmicity
+from processors.trends.measures import FREQUENCIES_HZ, HEMISPHERES, WHOLE_HEAD, rhythmicity
 from streamer.values import FloatArray
 
 __all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "PER_SIDE", "WHOLE_HEAD", "Trends"]
 
 HOP_S = 4.0
-HEMISPHERES = ("left", "right")
-WHOLE_HEAD = ("all",)
 PER_SIDE = ("aeeg_low_uv", "aeeg_high_uv", "suppression", "alpha_delta", "artefact")
 
 _LOWEST_DB = -60.0
@@ -29,6 +27,8 @@ class Trends:
 
     Each array leads with an axis over `sides`, and is NaN for a side without a usable channel.
     """
+
+    plotted: ClassVar[tuple[str, ...]] = ()
 
     sides: tuple[str, ...]
     """`HEMISPHERES`, or `WHOLE_HEAD` where the electrodes' positions are unknown."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from replay.recording import Recording, Run, Samples
+from replay.recording import Recording, Samples, StoredSegment
 from streamer.channels import describe_channels
 from streamer.errors import InputError
 from streamer.values import Gap, Marker, Origin, StreamDescription
@@ -31,9 +31,9 @@ class ArrayRecording(Recording):
         runs, start_s, first = [], 0.0, 0
         for gap in gaps:
             count = round((gap.start_s - start_s) * description.rate_hz)
-            runs.append(Run(start_s, first, count, description))
+            runs.append(StoredSegment(start_s, first, count, description))
             start_s, first = gap.end_s, first + count
-        runs.append(Run(start_s, first, self._samples.shape[1] - first, description))
+        runs.append(StoredSegment(start_s, first, self._samples.shape[1] - first, description))
         if any(run.count <= 0 for run in runs):
             raise InputError("A stretch has no samples; give samples on both sides of every gap.")
         super().__init__(description, runs, markers)

@@ -9,11 +9,10 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from replay.formats import limits
+from replay.formats import guards
 from replay.formats.detection import is_recording
-from replay.formats.library import reading_with
-from replay.formats.limits import check_limit
-from replay.recording import Recording, Run, Samples, microvolt_gains
+from replay.formats.guards import check_limit, reading_with
+from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.units import microvolts_per
@@ -63,7 +62,7 @@ def _check_brainvision(path: Path) -> None:
     with reading_with("mne", path), path.open("rb") as file:
         claims = re.findall(rb"(?i)NumberOfChannels\s*[=:]\s*(\d+)", file.read(_HEADER_BYTES))
     for claim in claims:
-        check_limit(str(path), "signals", float(claim), limits.MAX_SIGNALS)
+        check_limit(str(path), "signals", float(claim), guards.MAX_SIGNALS)
 
 
 class MneRecording(Recording):
@@ -81,10 +80,10 @@ class MneRecording(Recording):
         rate_hz = float(raw.info["sfreq"])
         if not (raw.n_times > 0 and rate_hz > 0):
             raise EegmonError(f"{source} holds no samples; export it again.")
-        check_limit(source, "signals", len(raw.ch_names), limits.MAX_SIGNALS)
-        check_limit(source, "samples a second", rate_hz, limits.MAX_RATE_HZ)
-        check_limit(source, "seconds", raw.n_times / rate_hz, limits.MAX_DURATION_S)
-        check_limit(source, "annotations", len(raw.annotations), limits.MAX_ANNOTATIONS)
+        check_limit(source, "signals", len(raw.ch_names), guards.MAX_SIGNALS)
+        check_limit(source, "samples a second", rate_hz, guards.MAX_RATE_HZ)
+        check_limit(source, "seconds", raw.n_times / rate_hz, guards.MAX_DURATION_S)
+        check_limit(source, "annotations", len(raw.annotations), guards.MAX_ANNOTATIONS)
         units, kinds = _units_and_kinds(raw, usual_unit)
         channels, notes = describe_channels(raw.ch_names, units, kinds, unit=unit, relabel=labels)
         # mne has already turned each stored voltage into volts.
@@ -107,7 +106,7 @@ class MneRecording(Recording):
             if np.isfinite(onset_s + duration_s)
         ]
         runs = [
-            Run(first / rate_hz, first, stop - first, description)
+            StoredSegment(first / rate_hz, first, stop - first, description)
             for first, stop in _unbroken(markers, rate_hz, int(raw.n_times))
         ]
         super().__init__(description, runs, markers)

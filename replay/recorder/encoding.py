@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from replay.formats.edf.header import BDF_VERSION, BLOCK_BYTES, FILE_FIELDS, SIGNAL_FIELDS
-from replay.recorder.provenance import CONTINUED, PADDING, SKIP, Provenance, Source
+from replay.recorder.provenance import CONTINUED, PADDING, SKIP, Provenance, SentChannel
 from replay.recorder.ranges import MISSING, Range
 from streamer.values import Channel, Marker
 
@@ -53,7 +53,7 @@ def header_bytes(
     signals = [
         {
             "label": label,
-            "transducer": Source.of(channel).words(),
+            "transducer": SentChannel.of(channel).words(),
             "unit": _ascii(channel.unit) if channel.to_uv is None else "uV",
             **_scale(limits, length),
         }

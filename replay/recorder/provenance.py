@@ -55,7 +55,7 @@ class Provenance:
 
 
 @dataclass(frozen=True)
-class Source:
+class SentChannel:
     """A channel as its sender gave it, which the transducer field keeps."""
 
     kind: str

@@ -10,14 +10,22 @@ from typing import Self
 
 import numpy as np
 
-from replay.formats import limits
+from replay.formats import guards
 from replay.formats.detection import recorded_files
 from replay.formats.edf.file import EdfFile
-from replay.formats.edf.header import Header
-from replay.formats.limits import check_limit
-from replay.recorder.provenance import CLIPPED, CONTINUED, PADDING, SKIP, UNITS, Provenance, Source
+from replay.formats.edf.header import EdfHeader
+from replay.formats.guards import check_limit
+from replay.recorder.provenance import (
+    CLIPPED,
+    CONTINUED,
+    PADDING,
+    SKIP,
+    UNITS,
+    Provenance,
+    SentChannel,
+)
 from replay.recorder.ranges import MISSING
-from replay.recording import Recording, Run, Samples, microvolt_gains
+from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker, Origin, StreamDescription
@@ -29,7 +37,7 @@ class Part:
 
     file: EdfFile
     provenance: Provenance
-    sources: tuple[tuple[Source, str], ...]
+    sources: tuple[tuple[SentChannel, str], ...]
     """Each channel, and its unit in the file."""
     count: int
     """Its samples, less the padding."""
@@ -39,21 +47,23 @@ class Part:
         """None if another program wrote it, or has changed it since."""
         provenance = Provenance.parse(file.header.equipment, str(file.path))
         signals = file.header.signals[:-1]
-        sources = tuple((source, s.unit) for s in signals if (source := Source.parse(s.transducer)))
+        sources = tuple(
+            (source, s.unit) for s in signals if (source := SentChannel.parse(s.transducer))
+        )
         if (
             not provenance
             or len(sources) < len(signals)
             or not _is_regular(file.header, provenance)
         ):
             return None
-        padded_s = [m.onset_s for m in file.timeline.markers if _is_padding(m)]
+        padded_s = [m.onset_s for m in file.times.markers if _is_padding(m)]
         counts = [max(round(time_s * provenance.rate_hz), 0) for time_s in padded_s]
         return cls(
             file, provenance, sources, min([file.records * signals[0].samples_per_record, *counts])
         )
 
 
-def _is_regular(header: Header, provenance: Provenance) -> bool:
+def _is_regular(header: EdfHeader, provenance: Provenance) -> bool:
     *signals, last = header.signals
     lengths = {signal.samples_per_record for signal in signals}
     return (
@@ -106,7 +116,7 @@ class RecordedStream(Recording):
 
         @cache
         def describe(
-            sources: tuple[tuple[Source, str], ...], rate_hz: float, origin: Origin
+            sources: tuple[tuple[SentChannel, str], ...], rate_hz: float, origin: Origin
         ) -> StreamDescription:
             channels, assumed = describe_channels(
                 [source.label for source, _ in sources],
@@ -130,7 +140,7 @@ class RecordedStream(Recording):
         if not runs:
             raise EegmonError(f"{name} holds no recorded samples that can be read.")
         super().__init__(lengths.most_common(1)[0][0], runs, markers)
-        check_limit(name, "seconds", self.duration_s, limits.MAX_DURATION_S)
+        check_limit(name, "seconds", self.duration_s, guards.MAX_DURATION_S)
 
     def stored(self, first: int, stop: int) -> Samples:
         index = min(bisect_right(self._firsts, first), len(self._parts)) - 1
@@ -143,8 +153,8 @@ class RecordedStream(Recording):
             first, index = end, index + 1
         return np.hstack(pieces)
 
-    def _runs(self, zero_s: float) -> list[Run]:
-        runs: list[Run] = []
+    def _runs(self, zero_s: float) -> list[StoredSegment]:
+        runs: list[StoredSegment] = []
         for part, first, description in zip(
             self._parts, self._firsts, self._descriptions, strict=False
         ):
@@ -160,7 +170,7 @@ class RecordedStream(Recording):
                 )
             else:
                 sender = runs[-1].sender + (part.provenance.place == "switches") if runs else 0
-                runs.append(Run(start_s, first, part.count, description, sender))
+                runs.append(StoredSegment(start_s, first, part.count, description, sender))
         return runs
 
     def _physical(self, index: int, first: int, stop: int) -> Samples:
@@ -178,7 +188,7 @@ def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[G
     """The stream's own markers, its bridged losses, and how many samples were noted as clipped."""
     written, skips = [], []
     for part in parts:
-        for marker in part.file.timeline.markers:
+        for marker in part.file.times.markers:
             onset_s = round(marker.onset_s + part.provenance.start_s - zero_s, 7)
             if marker.text == SKIP and part.provenance.format > 1:
                 skips.append(Gap(onset_s, round(onset_s + marker.duration_s, 7)))
@@ -194,7 +204,7 @@ def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[G
     return markers, skips, clipped
 
 
-def _without(skips: Iterable[Gap], runs: Iterable[Run]) -> Iterator[Run]:
+def _without(skips: Iterable[Gap], runs: Iterable[StoredSegment]) -> Iterator[StoredSegment]:
     """The runs, cut around the samples that only fill a loss."""
     waiting = deque(sorted(skips, key=lambda skip: skip.start_s))
     for run in runs:

@@ -40,7 +40,7 @@ class _Anchor(NamedTuple):
     time_s: float
 
 
-class Timeline:
+class StreamClock:
     """Turns stretches of samples into segments, chunks and faults. Its caller reads the clock."""
 
     def __init__(self, deliver: Callable[[SourceEvent], None]) -> None:

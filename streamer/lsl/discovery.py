@@ -8,6 +8,7 @@ from typing import Any
 from streamer.errors import EegmonError
 from streamer.lsl.description import MAX_TEXT_LENGTH, OWN_PREFIX, is_other_content
 from streamer.lsl.network import load_lsl, on_network, search_time_s
+from streamer.wording import some
 
 _FORMATS = dict(enumerate(("float32", "float64", "string", "int32", "int16", "int8", "int64"), 1))
 _SHORT_ID = 8
@@ -101,13 +102,14 @@ def choose(name: str | None, streams: Sequence[StreamSummary]) -> StreamSummary 
     if len(candidates) < 2:
         return candidates[0] if candidates else None
     if len({s.name for s in candidates}) == len(candidates):
-        choices = _listed([repr(s.name) for s in candidates])
+        choices = some([repr(s.name) for s in candidates], _NAMES_IN_A_MESSAGE)
         raise EegmonError(f"There are {len(candidates)} EEG streams; name one of {choices}.")
-    choices = _listed(
+    choices = some(
         [
             f"{s.id} ({s.name!r}, {s.channel_count} channels at {s.rate_hz:g} Hz on {s.host})"
             for s in candidates
-        ]
+        ],
+        _NAMES_IN_A_MESSAGE,
     )
     raise EegmonError(
         f"Several EEG streams share a name; give one of these ids in its place: {choices}."
@@ -123,7 +125,7 @@ def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError
         )
     wanted = "No EEG stream" if name is None else f"No stream named {name!r}"
     others = [repr(s.name) for s in streams if s.may_be_eeg]
-    there = f" (only {_listed(others)})" if others else ""
+    there = f" (only {some(others, _NAMES_IN_A_MESSAGE)})" if others else ""
     return EegmonError(f"{wanted} was found {search_scope()}{there}; {search_remedy()}.")
 
 
@@ -135,8 +137,3 @@ def search_remedy() -> str:
     if on_network():
         return "start the sender, or check the firewall and the lab's LSL configuration"
     return "start the sender, or give --network if it runs on another machine"
-
-
-def _listed(items: Sequence[str]) -> str:
-    more = len(items) - _NAMES_IN_A_MESSAGE
-    return ", ".join(items[:_NAMES_IN_A_MESSAGE]) + (f" and {more} more" if more > 0 else "")

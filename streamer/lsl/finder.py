@@ -28,7 +28,7 @@ _SEARCHES_FOR_A_SIBLING = 3
 _SEARCHES_A_RELEASE = 3
 
 
-class Scout:
+class StreamFinder:
     """Finds the stream, its marker streams, and its sender again after a loss."""
 
     def __init__(

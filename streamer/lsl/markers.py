@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from streamer.lsl.clock import Timeline
+from streamer.lsl.clock import StreamClock
 from streamer.lsl.description import MAX_CHANNELS, channel_labels
 from streamer.lsl.discovery import StreamSummary
 from streamer.lsl.inlet import Inlet, Unreachable
@@ -88,11 +88,11 @@ class _Waiting(NamedTuple):
     deadline_s: float
 
 
-class MarkerDesk:
+class MarkerDater:
     """Holds each marker until the samples around it have come, then dates it by them."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, stream_clock: StreamClock) -> None:
+        self._stream_clock = stream_clock
         self._inlets: list[MarkerInlet] = []
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
 
@@ -124,7 +124,7 @@ class MarkerDesk:
 
     def release(self, clock_s: float) -> Iterator[Marker]:
         """The markers that can be dated by now; all of them if `clock_s` is infinite."""
-        while self._waiting and (span := self._timeline.stamp_span):
+        while self._waiting and (span := self._stream_clock.stamp_span):
             marker = self._waiting[0]
             oldest, newest = span[0] - _NEAR_S, span[1]
             if marker.own or oldest <= marker.stamp <= newest:
@@ -134,9 +134,9 @@ class MarkerDesk:
             elif oldest <= marker.stamp <= newest + _NEAR_S:
                 stamp = marker.stamp
             else:
-                stamp = marker.clock_s + self._timeline.lead_s
+                stamp = marker.clock_s + self._stream_clock.lead_s
             self._waiting.popleft()
-            yield Marker(self._timeline.time_of(stamp), marker.text, marker.duration_s)
+            yield Marker(self._stream_clock.time_of(stamp), marker.text, marker.duration_s)
 
     def close(self) -> None:
         for inlet in self._inlets:

@@ -9,11 +9,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from streamer.errors import EegmonError
-from streamer.lsl.clock import Timeline
+from streamer.lsl.clock import StreamClock
 from streamer.lsl.discovery import StreamSummary
-from streamer.lsl.finder import Scout
+from streamer.lsl.finder import StreamFinder
 from streamer.lsl.inlet import EegInlet, Unreachable
-from streamer.lsl.markers import MarkerDesk, MarkerInlet
+from streamer.lsl.markers import MarkerDater, MarkerInlet
 from streamer.lsl.network import load_lsl
 from streamer.lsl.pace import PushMeter
 from streamer.lsl.sleep import SleepMeter
@@ -49,16 +49,16 @@ class Receiver:
         self._stop = threading.Event()
         self._starting = threading.Lock()
         self._threads: list[threading.Thread] = []
-        self._scout = Scout(name, self._stop, unit, labels)
-        self._timeline = Timeline(deliver)
-        self._markers = MarkerDesk(self._timeline)
+        self._finder = StreamFinder(name, self._stop, unit, labels)
+        self._stream_clock = StreamClock(deliver)
+        self._markers = MarkerDater(self._stream_clock)
         self._sleep = sleep or SleepMeter()
         self._spare: EegInlet | None = None
 
     def start(self) -> None:
         """Wait for the stream and connect, or raise `EegmonError`. It returns early if stopped."""
         self._clock: Callable[[], float] = load_lsl().local_clock
-        if (inlet := self._scout.first(self._wait_s)) is None:
+        if (inlet := self._finder.first(self._wait_s)) is None:
             return
         self._adopt(inlet)
         with self._starting:
@@ -67,7 +67,7 @@ class Receiver:
             else:
                 self._threads = [
                     threading.Thread(target=self._run, name="eegmon-receiver", daemon=True),
-                    threading.Thread(target=self._scout.run, name="eegmon-scout", daemon=True),
+                    threading.Thread(target=self._finder.run, name="eegmon-finder", daemon=True),
                 ]
                 for thread in self._threads:
                     thread.start()
@@ -76,18 +76,18 @@ class Receiver:
         """Deliver what has arrived, and disconnect. Any thread may call it, more than once."""
         with self._starting:
             self._stop.set()
-        self._scout.wake.set()
+        self._finder.wake.set()
         for thread in self._threads:
             if thread is not threading.current_thread():
                 thread.join()
-        for find in self._scout.take_finds():
+        for find in self._finder.take_finds():
             if not isinstance(find, EegmonError):
                 find.close()
 
     def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
         self._inlet, exact = inlet, inlet.stream.ours
         self._stamps = StampReader(inlet.stream.rate_hz, exact=exact)
-        self._timeline.connect(inlet.description, self._clock(), exact=exact, change=change)
+        self._stream_clock.connect(inlet.description, self._clock(), exact=exact, change=change)
         self._pushes, self._quiet_s = PushMeter(), 0.0
 
     def _run(self) -> None:
@@ -101,9 +101,9 @@ class Receiver:
         except Exception as error:
             # Without this the monitor would go on looking healthy.
             message = f"Acquisition failed ({error!r}); restart the monitor."
-            self._timeline.fail("stream_lost", message, self._clock())
+            self._stream_clock.fail("stream_lost", message, self._clock())
             while not self._stop.wait(_POLL_S):
-                self._timeline.pass_time(self._clock())
+                self._stream_clock.pass_time(self._clock())
         finally:
             self._close()
 
@@ -113,10 +113,10 @@ class Receiver:
         now_s = self._clock()
         elapsed_s, self._turned_s = min(now_s - self._turned_s, _LONGEST_TURN_S), now_s
         if lapse := self._sleep.lapse(now_s):
-            self._timeline.lapse(lapse, sender_is_here=not self._inlet.remote)
+            self._stream_clock.lapse(lapse, sender_is_here=not self._inlet.remote)
         if pulled:
             self._learn_push(self._quiet_s + elapsed_s, len(pulled[1]))
-            self._quiet_s, self._scout.lost_since_s = 0.0, None
+            self._quiet_s, self._finder.lost_since_s = 0.0, None
             stretches = self._stamps.feed(*pulled, elapsed_s)
         else:
             self._quiet_s += elapsed_s
@@ -137,15 +137,15 @@ class Receiver:
         self._stamps.push_s = push_s = self._pushes.push_s
         if self._pushes.settled and push_s > _NOTED_PUSH_S:
             message = f"The sender pushes {push_s:.1f} s at once, so alerts can be that much later."
-            self._timeline.note("push", message)
+            self._stream_clock.note("push", message)
 
     def _add(self, stretches: Sequence[Stretch], arrived_s: float) -> None:
         for stretch in stretches:
             for piece in stretch.pieces(self._inlet.batch):
-                self._timeline.add(piece, arrived_s)
+                self._stream_clock.add(piece, arrived_s)
         if self._stamps.jitter_s > _NOTED_JITTER_S:
             message = "The sender's stamps are uneven, so time is counted in samples."
-            self._timeline.note("jitter", message)
+            self._stream_clock.note("jitter", message)
 
     def _pull(self, inlet: EegInlet, timeout_s: float) -> tuple[NDArray[Any], FloatArray] | None:
         try:
@@ -170,7 +170,7 @@ class Receiver:
         return pulled
 
     def _take_finds(self) -> None:
-        for find in self._scout.take_finds():
+        for find in self._finder.take_finds():
             match find:
                 case MarkerInlet() as markers:
                     self._markers.add(markers)
@@ -178,19 +178,19 @@ class Receiver:
                     if self._spare:
                         self._spare.close()
                     self._spare = inlet
-                case error if self._timeline.lost:
-                    self._timeline.fail("no_eeg", str(error), self._clock())
+                case error if self._stream_clock.lost:
+                    self._stream_clock.fail("no_eeg", str(error), self._clock())
 
     def _watch(self, now_s: float) -> None:
         if self._inlet.closed or self._quiet_s >= self._pushes.patience_s:
-            if self._scout.lost_since_s is None:
+            if self._finder.lost_since_s is None:
                 self._flush()
-                self._scout.lost_since_s = time.monotonic()
-                self._scout.wake.set()
+                self._finder.lost_since_s = time.monotonic()
+                self._finder.wake.set()
                 cause = "has closed" if self._inlet.closed else "sends no samples"
                 message = f"The stream {self._inlet.stream.name!r} {cause}; check its sender."
-                self._timeline.fail("stream_lost", message, now_s)
-            self._timeline.pass_time(now_s)
+                self._stream_clock.fail("stream_lost", message, now_s)
+            self._stream_clock.pass_time(now_s)
 
     def _flush(self) -> None:
         self._add(self._stamps.flush(), self._turned_s - self._quiet_s)

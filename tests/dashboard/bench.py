@@ -56,7 +56,7 @@ class Bench:
 
     def panel(self, title):
         """Brought to the front and drawn."""
-        found = next(panel for panel in self.window.desk.panels if panel.title == title)
+        found = next(panel for panel in self.window.docks.panels if panel.title == title)
         found.raise_()
         self.settle().settle()
         return found

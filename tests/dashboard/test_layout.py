@@ -1,13 +1,14 @@
 import json
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QLabel, QToolButton
 
-from dashboard.state.saved_layout import memory_path
+from dashboard.state.saved_layout import layout_path
 from processors.protocol import Update
 from streamer.values import Fault, Marker, Segment
 from tests.dashboard.bench import pixels
@@ -23,7 +24,7 @@ def labels(count):
 def test_every_row_has_a_label_that_touches_no_other(bench, size, count):
     window = bench(size=size).play(stream(noise(count, 3), labels=labels(count))).window
     traces = window.traces
-    boxes = [traces.ruling.label_box(row) for row in range(len(traces.rows.places))]
+    boxes = [traces.row_layout.label_box(row) for row in range(len(traces.rows.places))]
     assert window.size().toTuple() == size
     assert len(boxes) == (18 if count == 19 else count)
     assert all(traces.rect().toRectF().contains(box) for box in boxes)
@@ -52,7 +53,7 @@ def test_the_layout_and_the_choices_are_remembered(bench):
     first.panel("Quality")
     first.close()
     second = bench().settle()
-    panels = {panel.title: panel for panel in second.window.desk.panels}
+    panels = {panel.title: panel for panel in second.window.docks.panels}
     assert (second.context.choices.theme, second.context.choices.page_s) == ("light", 15)
     assert [title for title, panel in panels.items() if panel.isHidden()] == ["Scalogram"]
     assert not panels["Quality"].visibleRegion().isEmpty()
@@ -60,13 +61,13 @@ def test_the_layout_and_the_choices_are_remembered(bench):
 
 def test_a_dragged_border_stays_where_it_was_put(bench, qtbot):
     first = bench().settle()
-    desk, trends = first.window.desk, first.panel("Trends")
+    docks, trends = first.window.docks, first.panel("Trends")
     width, border = trends.width(), QPoint(trends.x() - 3, 200)
-    qtbot.mouseMove(desk, border)
-    qtbot.mousePress(desk, Qt.MouseButton.LeftButton, pos=border)
-    qtbot.mouseMove(desk, border + QPoint(40, 0))
+    qtbot.mouseMove(docks, border)
+    qtbot.mousePress(docks, Qt.MouseButton.LeftButton, pos=border)
+    qtbot.mouseMove(docks, border + QPoint(40, 0))
     qtbot.waitUntil(lambda: trends.width() == width - 40, timeout=60_000)
-    qtbot.mouseRelease(desk, Qt.MouseButton.LeftButton, pos=border + QPoint(40, 0))
+    qtbot.mouseRelease(docks, Qt.MouseButton.LeftButton, pos=border + QPoint(40, 0))
     first.close()
     assert bench().panel("Trends").width() == width - 40
 
@@ -90,14 +91,14 @@ def flip_a_byte(text):
 )
 def test_a_damaged_layout_gives_the_default_one(bench, damage):
     first = bench().settle()
-    default = [panel.geometry() for panel in first.window.desk.panels[:3]]
+    default = [panel.geometry() for panel in first.window.docks.panels[:3]]
     first.press(Qt.Key.Key_D)
     first.panel("Scalogram").close()
     first.close()
-    memory_path().write_text(damage(memory_path().read_text("utf-8")), "utf-8")
+    layout_path().write_text(damage(layout_path().read_text("utf-8")), "utf-8")
     second = bench().settle()
     assert second.context.choices.theme == "dark"
-    assert [panel.geometry() for panel in second.window.desk.panels[:3]] == default
+    assert [panel.geometry() for panel in second.window.docks.panels[:3]] == default
 
 
 def test_a_closed_panel_leaves_its_processor_running_and_can_be_reopened(bench):
@@ -132,3 +133,12 @@ def test_markup_is_shown_as_typed(bench, text):
     assert rig.panel(text).windowTitle() == text.replace("&", "&&")
     formats = {label.textFormat() for label in rig.window.findChildren(QLabel)}
     assert formats <= {Qt.TextFormat.PlainText}
+
+
+def test_the_released_layout_still_arranges_the_panels(bench):
+    layout_path().parent.mkdir(parents=True)
+    layout_path().write_bytes(
+        (Path(__file__).parents[1] / "released/c8a01cc/window.json").read_bytes()
+    )
+    panels = bench().window.docks.panels
+    assert [panel.title for panel in panels if panel.isHidden()] == ["Scalogram"]

@@ -29,7 +29,7 @@ def answer(rig, text):
 
 def label_of(rig, name):
     traces = rig.window.traces
-    return traces.ruling.label_box(traces.rows.montage.names.index(name)).center()
+    return traces.row_layout.label_box(traces.rows.montage.names.index(name)).center()
 
 
 def test_a_frozen_page_stays_while_acquisition_goes_on(bench):
@@ -61,8 +61,8 @@ def test_keys_scroll_back(rig, keys, end_s):
 
 def test_dragging_the_traces_half_a_page_goes_back_five_seconds(rig, qtbot):
     traces = rig.window.traces
-    start = traces.ruling.box.center().toPoint() - QPoint(200, 0)
-    end = start + QPoint(round(traces.ruling.box.width() / 2), 0)
+    start = traces.row_layout.box.center().toPoint() - QPoint(200, 0)
+    end = start + QPoint(round(traces.row_layout.box.width() / 2), 0)
     qtbot.mousePress(traces, Qt.MouseButton.LeftButton, pos=start)
     qtbot.mouseMove(traces, end)
     qtbot.mouseRelease(traces, Qt.MouseButton.LeftButton, pos=end)
@@ -141,7 +141,7 @@ def test_markers_by_key_and_by_text(rig, qtbot):
     qtbot.keyClicks(form.focusWidget(), "arm jerks")
     qtbot.keyClick(form, Key.Key_Return)
     texts = ["Marker", "Eyes closed", "arm jerks"]
-    assert rig.feed.timeline.markers == [Marker(40, text) for text in texts]
+    assert rig.feed.history.markers == [Marker(40, text) for text in texts]
 
 
 def test_recording_starts_and_stops(rig):
@@ -192,7 +192,7 @@ def test_the_audio_pause_counts_down_and_hides_nothing(rig):
 def test_the_help_sheet_lists_every_command(rig):
     rig.press(Key.Key_F1)
     texts = {label.text() for label in rig.window.findChild(QDialog).findChildren(QLabel)}
-    assert {command.text for group in rig.window.commands.values() for command in group} <= texts
+    assert {command.text for group in rig.window.shortcuts.values() for command in group} <= texts
 
 
 def test_the_light_theme_reaches_every_panel(rig):
@@ -241,5 +241,5 @@ def test_a_part_that_cannot_draw_is_reported_and_the_banner_goes_on(rig, monkeyp
 
 def test_the_manual_names_every_key(rig):
     manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
-    keys = [command.keys[0] for group in rig.window.commands.values() for command in group]
+    keys = [command.keys[0] for group in rig.window.shortcuts.values() for command in group]
     assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -65,7 +65,7 @@ def test_after_any_seek_the_alerts_are_those_of_analyze(request, results, source
         (alarm,) = at(review, seizure.raised_s).alarms.alarms
         assert (alarm.kind, alarm.active) == ("seizure", True)
         assert review.feed.result("seizure").under_way
-        found = [(s.onset_s, s.raised_s, s.end_s) for s in review.feed.timeline.seizures]
+        found = [(s.onset_s, s.raised_s, s.end_s) for s in review.feed.history.seizures]
         assert found == [(seizure.onset_s, seizure.raised_s, seizure.end_s)]
 
 
@@ -73,7 +73,7 @@ def test_a_folder_shows_the_same_numbers_and_trends_as_its_recording(recording, 
     shown = []
     for path in (recording, folder):
         with review_of(path) as review:
-            trends = at(review, 120).timeline.trends.read(0, 120, 400).values["power_db"]
+            trends = at(review, 120).history.trends.read(0, 120, 400).values["power_db"]
             shown.append(([(r.value, r.level) for r in readouts(at(review, 65))], trends))
     assert shown[0][0] == shown[1][0]
     np.testing.assert_allclose(shown[0][1], shown[1][1], atol=0.26)
@@ -152,7 +152,7 @@ def test_a_folder_left_by_a_crash_is_shown_as_far_as_it_goes(folder, results):
     with review_of(folder) as review:
         feed = at(review, 999)
         assert feed.alarms.alarms[0].raised_s == results.seizures[0].raised_s
-        assert "cut short" in feed.timeline.notes[-1].message
+        assert "cut short" in feed.history.notes[-1].message
 
 
 def test_a_damaged_folder_ends_the_review_with_a_sentence(folder):

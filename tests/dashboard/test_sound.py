@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from dashboard.alarm_buttons import AlarmButtons
 from dashboard.sound import RATE_HZ, Speaker, burst, sound_problem
+from dashboard.widgets.banner import AlarmButtons
 from processors.engine.alarms import Alarm, Priority
 from tests.support import wait_until
 

@@ -1,7 +1,7 @@
 import pytest
 
 from eegmon import EegmonError, Settings
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.settings import model_kind
 from tests.support import run_eegmon
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from eegmon.recording_info import standard_deviations_uv
 from replay.formats.array import ArrayRecording
-from replay.statistics import standard_deviations_uv
 from streamer.errors import InputError
 from streamer.values import Chunk, Gap, Marker, Segment
 from tests.support import noise, sine

@@ -13,7 +13,7 @@ import eegmon
 from benchmarks.harness import print_machine, print_table
 from dashboard.state.feed import Feed
 from eegmon.live.dispatch import Dispatcher
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter

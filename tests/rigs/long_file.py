@@ -1,14 +1,23 @@
 """Peak memory and CPU time of the commands that read a file, on two hours and on a day."""
 
+import json
+import math
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import eegmon
 from benchmarks.harness import data_folder, print_machine, print_table
 from benchmarks.senders import eegmon_command
+from eegmon.results import files
+from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
+from eegmon.results.evidence.store import evidence_path, load, save
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import RECORD_COUNT_AT
 
@@ -21,6 +30,8 @@ subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
+DAY_S = 86_400
+_TIMES = ("time_s", "onset_s", "raised_s", "start_s", "end_s")
 
 
 class Cost(NamedTuple):
@@ -76,3 +87,35 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+
+
+def repeat_for_a_day(source: Path, day: Path) -> None:
+    """Write the result folder of `source`'s recording played end to end for 24 hours."""
+    results = eegmon.Results(source)
+    shifts_s = [n * results.duration_s for n in range(math.ceil(DAY_S / results.duration_s))]
+    shutil.copytree(source, day)
+    for name in (files.UPDATES, files.ALARMS):
+        rows = list(map(json.loads, (source / name).read_bytes().splitlines()))
+        with (day / name).open("w", encoding="utf-8") as log:
+            log.writelines(f"{json.dumps(_later(row, s))}\n" for s in shifts_s for row in rows)
+    summary = results.summary | {
+        key: results.summary[key] * len(shifts_s) for key in ("duration_s", "samples", "armed_s")
+    }
+    for key in ("seizures", "gaps"):
+        summary[key] = [_later(row, s) for s in shifts_s for row in results.summary[key]]
+    (day / files.SUMMARY).write_text(json.dumps(summary), encoding="utf-8")
+    _repeat_excerpts(results, eegmon.Results(day))
+
+
+def _repeat_excerpts(source: eegmon.Results, day: eegmon.Results) -> None:
+    for first, seizure in zip(cycle(source.seizures), day.seizures):
+        excerpt = load(evidence_path(day.folder, excerpt_name(first)), Excerpt)
+        shift_s = seizure.raised_s - first.raised_s
+        moved = replace(
+            excerpt, start_s=excerpt.start_s + shift_s, page_start_s=excerpt.page_start_s + shift_s
+        )
+        save(evidence_path(day.folder, excerpt_name(seizure)), moved)
+
+
+def _later(row: dict[str, Any], shift_s: float) -> dict[str, Any]:
+    return row | {key: row[key] + shift_s for key in _TIMES if row.get(key) is not None}

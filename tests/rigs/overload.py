@@ -13,7 +13,7 @@ from pathlib import Path
 
 import eegmon
 from benchmarks.harness import print_machine, print_table
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from processors.engine.pipeline import Pipeline
 from processors.seizure.results import SeizureState
 from replay.simulator import RATE_HZ, SimulatedPatient

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from streamer.values import FloatArray
-from streamer.wording import clock_time
+from streamer.wording import clock_time, number
 
 _CLOCK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
 _MOST_CLOCK_TICKS = 10
@@ -31,7 +31,7 @@ class Axis:
 
 
 def numbered(*values: float) -> list[tuple[float, str]]:
-    return [(value, f"{value + 0.0:g}".replace("-", "−")) for value in values]
+    return [(value, number(value + 0.0)) for value in values]
 
 
 def linear(low: float, high: float, label: str = "", most_steps: int = 4) -> Axis:

@@ -1,4 +1,4 @@
-"""A figure: panels with their frames, ticks, titles, legends and colour bars."""
+"""A figure: plots with their frames, ticks, titles, legends and colour bars."""
 
 from xml.etree.ElementTree import Element, tostring
 
@@ -6,11 +6,11 @@ import numpy as np
 from markupsafe import Markup
 
 from eegmon.report.drawing.axes import Axis
-from eegmon.report.drawing.panel import Box, Panel, add, add_text
 from eegmon.report.drawing.pictures import Colours
+from eegmon.report.drawing.plot import Box, Plot, add, add_text
 
 FULL_WIDTH = 790
-"""Of a panel, which leaves room for labels on its left and a colour bar on its right."""
+"""Of a plot, which leaves room for labels on its left and a colour bar on its right."""
 
 _WIDTH = 920
 _LEFT = 62
@@ -21,27 +21,27 @@ _LONGEST_TICK = 9
 
 
 class Figure:
-    """As high as its panels. The page scales it to its own width."""
+    """As high as its plots. The page scales it to its own width."""
 
     def __init__(self, description: str) -> None:
         self._root = Element("svg", {"role": "img", "aria-label": description})
         self._marks = add(self._root, "g")
         self._frames = add(self._root, "g")
         self.bottom = 0.0
-        """Where the lowest panel so far ends, with its axis."""
+        """Where the lowest plot so far ends, with its axis."""
 
     def below(self, height: float, *, titled: bool = True) -> Box:
-        """A box of the full width under the panels so far."""
+        """A box of the full width under the plots so far."""
         return Box(_LEFT, self.bottom + (_TITLE_ROOM if titled else 5), FULL_WIDTH, height)
 
-    def panel(self, box: Box, x: Axis, y: Axis, title: str = "", *, bare: bool = False) -> Panel:
-        """`bare` leaves the x axis unlabelled, for a panel above one that shares it."""
-        panel = Panel(self._marks, box, x, y)
+    def plot(self, box: Box, x: Axis, y: Axis, title: str = "", *, bare: bool = False) -> Plot:
+        """`bare` leaves the x axis unlabelled, for a plot above one that shares it."""
+        plot = Plot(self._marks, box, x, y)
         add(self._frames, "rect", "frame", **box.place())
         if title:
             self.text(box.left, box.top - 7, title, "title")
         self._y_axis(box, y, box.left, -1)
-        ticks = [(box.left + float(panel.across(value)), text) for value, text in x.ticks]
+        ticks = [(box.left + float(plot.across(value)), text) for value, text in x.ticks]
         self._strokes("".join(f"M{at:.1f} {box.bottom:g}v3" for at, _ in ticks))
         if not bare:
             for at, text in ticks:
@@ -49,14 +49,12 @@ class Figure:
             if x.label:
                 self.text(box.left + box.width / 2, box.bottom + 31, x.label, "middle")
         self.bottom = max(self.bottom, box.bottom + (0 if bare else _AXIS_ROOM))
-        return panel
+        return plot
 
     def colour_bar(self, beside: Box, colours: Colours) -> None:
         box, axis = Box(beside.right + 8, beside.top, 9, beside.height), colours.axis
         ramp = np.linspace(axis.low, axis.high, 128)[:, None]
-        Panel(self._marks, box, Axis(0, 1), axis).image(
-            ramp, colours, (0, 1), (axis.low, axis.high)
-        )
+        Plot(self._marks, box, Axis(0, 1), axis).image(ramp, colours, (0, 1), (axis.low, axis.high))
         self._y_axis(box, axis, box.right, 1)
 
     def legend(self, above: Box, looks: dict[str, str]) -> None:
@@ -89,7 +87,7 @@ class Figure:
         ticks = [(box.bottom - box.height * float(axis.share(v)), text) for v, text in axis.ticks]
         self._strokes("".join(f"M{edge:g} {at:.1f}h{3 * outward}" for at, _ in ticks))
         for at, text in ticks:
-            # A label at either end stays inside the panel's height, clear of its neighbour's.
+            # A label at either end stays inside the plot's height, clear of its neighbour's.
             baseline = min(max(at + 4, box.top + 8), box.bottom)
             self.text(edge + 6 * outward, baseline, shortened(text), "end" if outward < 0 else "")
         if axis.label:

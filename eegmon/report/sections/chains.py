@@ -10,8 +10,8 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.maps import wavelet_map
 from eegmon.report.drawing.pictures import decibel_colours
-from eegmon.report.reported_run import Run
-from eegmon.report.snapshots import ChainsSnapshot
+from eegmon.report.reported_run import ReportedRun
+from processors.chains.results import ChainsSnapshot
 
 _DB_RANGE = 40
 _ROUNDING_S = 0.1
@@ -32,7 +32,7 @@ class ChainsSection:
     areas: Counter[str]
 
 
-def chains_section(run: Run) -> ChainsSection | None:
+def chains_section(run: ReportedRun) -> ChainsSection | None:
     if not (last := run.evidence("chains", ChainsSnapshot)):
         return None
     chains, areas, spans = defaultdict[str, Counter[str]](Counter), Counter[str](), 0
@@ -51,7 +51,7 @@ def chains_section(run: Run) -> ChainsSection | None:
 def _figure(last: ChainsSnapshot) -> Markup:
     figure = Figure("Chains of maxima and minima over the wavelet power")
     box = figure.below(260)
-    panel = wavelet_map(
+    plot = wavelet_map(
         figure,
         box,
         f"{last.channel}, in the last span",
@@ -61,10 +61,10 @@ def _figure(last: ChainsSnapshot) -> Markup:
         frequencies_hz=last.frequencies_hz,
         colours=decibel_colours("Blues", last.power_db, _DB_RANGE, "dB"),
     )
-    panel.line(last.minima[0], last.minima[1], "minima")
-    panel.line(last.maxima[0], last.maxima[1], "maxima")
-    panel.dots(last.areas[0], last.areas[1], "area-rim")
-    panel.dots(last.areas[0], last.areas[1], "area")
+    plot.line(last.minima[0], last.minima[1], "minima")
+    plot.line(last.maxima[0], last.maxima[1], "maxima")
+    plot.dots(last.areas[0], last.areas[1], "area-rim")
+    plot.dots(last.areas[0], last.areas[1], "area")
     looks = {"maxima": "line maxima", "minima": "line minima", "area of convergence": "dots area"}
     figure.legend(box, looks)
     return figure.svg()

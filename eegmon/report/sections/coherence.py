@@ -7,11 +7,10 @@ from markupsafe import Markup
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.maps import band_matrices, wavelet_map
+from eegmon.report.drawing.maps import band_matrices, strongest, wavelet_map
 from eegmon.report.drawing.pictures import Colours
-from eegmon.report.reported_run import Run
-from eegmon.report.sections.links import strongest
-from eegmon.report.snapshots import CoherenceSnapshot
+from eegmon.report.reported_run import ReportedRun
+from processors.connectivity.results import CoherenceSnapshot
 
 _COLOURS = Colours("viridis", axes.Axis(0, 1, axes.numbered(0, 0.5, 1), "R²"))
 
@@ -24,7 +23,7 @@ class CoherenceSection:
     """Pairs and their coherence, by band."""
 
 
-def coherence_section(run: Run) -> CoherenceSection | None:
+def coherence_section(run: ReportedRun) -> CoherenceSection | None:
     if not (last := run.evidence("connectivity", CoherenceSnapshot)):
         return None
     figure = Figure("Coherence between the channels, for one pair, and over the run")
@@ -47,13 +46,13 @@ def coherence_section(run: Run) -> CoherenceSection | None:
     return CoherenceSection(last, figure.svg(), dict(zip(last.bands, pairs, strict=True)))
 
 
-def _draw_course(figure: Figure, run: Run, bands: tuple[str, ...]) -> None:
+def _draw_course(figure: Figure, run: ReportedRun, bands: tuple[str, ...]) -> None:
     times_s, means = run.course(
         "connectivity", lambda row: [row["coherence"].get(band) for band in bands], len(bands)
     )
     box, y = figure.below(100), axes.fitted(means, "R²")
-    panel = run.timeline(figure, box, y, "Mean over all pairs", bare=False)
+    plot = run.whole_run(figure, box, y, "Mean over all pairs", bare=False)
     looks = {band: f"series-{index}" for index, band in enumerate(bands)}
     for values, look in zip(means, looks.values(), strict=True):
-        panel.line(times_s, values, look)
+        plot.line(times_s, values, look)
     figure.legend(box, {band: f"line {look}" for band, look in looks.items()})

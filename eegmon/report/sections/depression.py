@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.reported_run import Run
+from eegmon.report.reported_run import ReportedRun
 
 _FIELDS = ("latest", "probability")
 
@@ -21,17 +21,17 @@ class DepressionSection:
     """Each with its `name` and `push`, the strongest first."""
 
 
-def depression_section(run: Run) -> DepressionSection | None:
+def depression_section(run: ReportedRun) -> DepressionSection | None:
     if run.results.depression.probability is None:
         return None
     times_s, (windows, score) = run.course("depression", lambda r: [*map(r.get, _FIELDS)], 2)
     figure = Figure("The depression-likelihood score over the run")
     box, y = figure.below(96), axes.Axis(-0.05, 1.05, axes.numbered(0, 0.5, 1))
-    panel = run.timeline(figure, box, y, "Likelihood", bare=False)
-    panel.level(0.5)
-    panel.dots(times_s, windows, "faint")
+    plot = run.whole_run(figure, box, y, "Likelihood", bare=False)
+    plot.level(0.5)
+    plot.dots(times_s, windows, "faint")
     known = np.isfinite(times_s)
-    panel.line(times_s[known], score[known], "accent")
+    plot.line(times_s[known], score[known], "accent")
     figure.legend(box, {"windows": "dots faint", "median so far": "line accent"})
     last = deque(run.rows("depression"), maxlen=1)
     return DepressionSection(figure.svg(), last[0].get("drivers", []) if last else [])

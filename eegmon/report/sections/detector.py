@@ -8,7 +8,7 @@ import numpy as np
 from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.reported_run import Run
+from eegmon.report.reported_run import ReportedRun
 
 _HOP_S = 1.0
 _FIELDS = ("armed", "likelihood", "likelihood_threshold", "energy_db", "energy_threshold_db")
@@ -22,7 +22,7 @@ class Detector:
     """The commonest reason why it was not armed."""
 
 
-def read_detector(run: Run) -> Detector:
+def read_detector(run: ReportedRun) -> Detector:
     columns = Columns(run.results.duration_s, _HOP_S, (len(_FIELDS),))
     reasons = Counter[str]()
     for rows in batches(run.rows("seizure")):
@@ -34,7 +34,7 @@ def read_detector(run: Run) -> Detector:
     return Detector(columns, max(reasons, key=reasons.__getitem__, default=None))
 
 
-def draw_detector(figure: Figure, run: Run, detector: Detector, *, bare: bool) -> None:
+def draw_detector(figure: Figure, run: ReportedRun, detector: Detector, *, bare: bool) -> None:
     """Each column shows its highest value, so that no short seizure is averaged away."""
     columns = detector.columns
     _, likelihood, likely, energy_db, energetic_db = columns.peak.T
@@ -45,11 +45,11 @@ def draw_detector(figure: Figure, run: Run, detector: Detector, *, bare: bool) -
         title, values, threshold = "Seizure energy over baseline", energy_db, energetic_db
         y = axes.fitted([0, 10, *energy_db, *energetic_db], "dB", 3)
     box = figure.below(72)
-    panel = figure.panel(box, run.time_axis, y, title, bare=bare)
-    panel.spans(*columns.spans_s(~(columns.mean[:, 0] >= 0.5)), "unarmed")
-    run.mark_gaps(panel)
-    panel.spans([s.onset_s for s in run.seizures], [s.end_s or 0 for s in run.seizures], "alert")
-    panel.line(columns.centres_s, threshold, "threshold")
-    panel.line(columns.centres_s, values, "ink")
+    plot = figure.plot(box, run.time_axis, y, title, bare=bare)
+    plot.spans(*columns.spans_s(~(columns.mean[:, 0] >= 0.5)), "unarmed")
+    run.mark_gaps(plot)
+    plot.spans([s.onset_s for s in run.seizures], [s.end_s or 0 for s in run.seizures], "alert")
+    plot.line(columns.centres_s, threshold, "threshold")
+    plot.line(columns.centres_s, values, "ink")
     looks = {"alert": "alert", "threshold": "line threshold", "not armed": "unarmed"}
     figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from eegmon.printing import count_of
-from eegmon.report.reported_run import Run, length_s
+from eegmon.report.reported_run import ReportedRun, length_s
 from eegmon.report.sections.alarms import Tally
 from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
-from eegmon.report.words import listed, share, span
-from eegmon.results.findings import seizures_were_sought
+from eegmon.results.reading import seizures_were_sought
 from processors.depression.results import CAVEAT
-from streamer.wording import clock_time, heading, some
+from streamer.wording import clock_time, count_of, heading, listed, share, some, span
 
 _WELL_WATCHED = 0.8
 _WELL_RECORDED = 0.9
@@ -32,13 +30,13 @@ class Finding:
 
 
 def findings(
-    run: Run, detector: Detector, quality: QualitySection, alarms: Sequence[Tally]
+    run: ReportedRun, detector: Detector, quality: QualitySection, alarms: Sequence[Tally]
 ) -> list[Finding]:
     found = [_seizures(run, detector, alarms), _signal(run, quality), _depression(run)]
     return found + _monitor(run, alarms)
 
 
-def _seizures(run: Run, detector: Detector, alarms: Sequence[Tally]) -> Finding:
+def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[Tally]) -> Finding:
     if not seizures_were_sought(run.results):
         why = [run.why_absent("seizure")]
         if run.tallies.get("seizure", {}).get("results"):
@@ -58,7 +56,7 @@ def _seizures(run: Run, detector: Detector, alarms: Sequence[Tally]) -> Finding:
     return Finding("Seizures", "trends", "plain", "No seizure alert", told)
 
 
-def _alerts(run: Run, alarms: Sequence[Tally]) -> list[str]:
+def _alerts(run: ReportedRun, alarms: Sequence[Tally]) -> list[str]:
     first, longest = run.seizures[0], max(run.seizures, key=length_s)
     if len(run.seizures) == 1:
         ended = run.results.summary["seizures"][0].get("ended", True)
@@ -83,19 +81,19 @@ def _alerts(run: Run, alarms: Sequence[Tally]) -> list[str]:
     ]
 
 
-def _sides(run: Run) -> list[str]:
+def _sides(run: ReportedRun) -> list[str]:
     sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
     if sides and sides[0][1] == len(run.seizures):
         return [f"Each was {sides[0][0]}."]
     return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []
 
 
-def _watched(run: Run) -> float:
+def _watched(run: ReportedRun) -> float:
     armed_s: float = run.results.summary.get("armed_s", 0)
     return armed_s / max(run.results.duration_s, armed_s, 1e-9)
 
 
-def _coverage(run: Run, detector: Detector) -> list[str]:
+def _coverage(run: ReportedRun, detector: Detector) -> list[str]:
     watched, duration_s = _watched(run), run.results.duration_s
     return [
         f"The detector was armed for {span(watched * duration_s)}, {share(watched)} of the run; "
@@ -108,7 +106,7 @@ def _reasons(detector: Detector) -> list[str]:
     return [f"When not armed, it mostly said: “{detector.reason}”"] if detector.reason else []
 
 
-def _signal(run: Run, quality: QualitySection) -> Finding:
+def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
     gaps = run.gaps
     told = [f"{count_of(len(gaps), 'gap')} left {span(run.gap_s)} without samples."]
     told = told if gaps else ["There was no gap in the samples."]
@@ -130,7 +128,7 @@ def _signal(run: Run, quality: QualitySection) -> Finding:
     return Finding("Signal", "quality", "caution" if troubled else "plain", headline, told)
 
 
-def _depression(run: Run) -> Finding:
+def _depression(run: ReportedRun) -> Finding:
     score = run.results.depression
     if score.probability is None:
         return Finding("Depression", "depression", "plain", "No score", [score.reason or ""])
@@ -142,7 +140,7 @@ def _depression(run: Run) -> Finding:
     return Finding("Depression", "depression", "plain", headline, told)
 
 
-def _monitor(run: Run, alarms: Sequence[Tally]) -> list[Finding]:
+def _monitor(run: ReportedRun, alarms: Sequence[Tally]) -> list[Finding]:
     technical = [tally for tally in alarms if tally.first.technical]
     if not technical:
         return []

@@ -7,11 +7,10 @@ from markupsafe import Markup
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.maps import band_matrices
+from eegmon.report.drawing.maps import band_matrices, strongest
 from eegmon.report.drawing.pictures import Colours, high_level
-from eegmon.report.reported_run import Run
-from eegmon.report.sections.links import strongest
-from eegmon.report.snapshots import MvarSnapshot
+from eegmon.report.reported_run import ReportedRun
+from processors.mvar.results import MvarSnapshot
 
 _SBC_WIDTH = 250
 _BETWEEN = 70
@@ -28,7 +27,7 @@ class MvarSection:
     """Directed links and their PDC, by band."""
 
 
-def mvar_section(run: Run) -> MvarSection | None:
+def mvar_section(run: ReportedRun) -> MvarSection | None:
     if not (last := run.evidence("mvar", MvarSnapshot)):
         return None
     figure = Figure("The MVAR model's order and its partial directed coherence")
@@ -47,18 +46,18 @@ def mvar_section(run: Run) -> MvarSection | None:
     )
 
 
-def _draw_orders(figure: Figure, run: Run, last: MvarSnapshot) -> None:
+def _draw_orders(figure: Figure, run: ReportedRun, last: MvarSnapshot) -> None:
     whole = figure.below(110)
     orders = np.arange(1, len(last.sbc) + 1)
     box, x = replace(whole, width=_SBC_WIDTH), axes.linear(0, len(orders) + 1, "Order", 5)
-    panel = figure.panel(box, x, axes.fitted(last.sbc, "SBC"), "SBC, in the last window")
-    panel.moment(last.order, "threshold")
-    panel.line(orders, last.sbc, "accent")
-    panel.dots(orders, last.sbc, "accent")
+    plot = figure.plot(box, x, axes.fitted(last.sbc, "SBC"), "SBC, in the last window")
+    plot.moment(last.order, "threshold")
+    plot.line(orders, last.sbc, "accent")
+    plot.dots(orders, last.sbc, "accent")
     figure.legend(box, {"chosen": "line threshold"})
 
     times_s, (chosen,) = run.course("mvar", lambda row: [row["order"]], 1)
     box = replace(whole, left=box.right + _BETWEEN, width=whole.width - _SBC_WIDTH - _BETWEEN)
     y = axes.linear(0, max(len(orders), last.order) + 1, "Order", 5)
-    panel = run.timeline(figure, box, y, "Order over the run", bare=False)
-    panel.dots(times_s, chosen, "accent")
+    plot = run.whole_run(figure, box, y, "Order over the run", bare=False)
+    plot.dots(times_s, chosen, "accent")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from eegmon.report.reported_run import Run
+from eegmon.report.reported_run import ReportedRun
 
 _DRAWN_WITH = ("eegmon", "mne", "PyWavelets", "matplotlib")
 
@@ -20,7 +20,7 @@ class ProvenanceSection:
     drawn_with: Mapping[str, str]
 
 
-def provenance_section(run: Run) -> ProvenanceSection:
+def provenance_section(run: ReportedRun) -> ProvenanceSection:
     summary = run.results.summary
     settings = summary.get("settings", {}) | {"report": run.settings.model_dump(mode="json")}
     return ProvenanceSection(

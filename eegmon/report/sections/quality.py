@@ -13,7 +13,7 @@ from eegmon.report.columns import Columns
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
-from eegmon.report.reported_run import Run
+from eegmon.report.reported_run import ReportedRun
 from processors.dsp.usable import Quality
 from streamer.values import FloatArray
 
@@ -50,7 +50,7 @@ class QualitySection:
         return [channel for channel in self.channels if channel.flags]
 
 
-def quality_section(run: Run) -> QualitySection:
+def quality_section(run: ReportedRun) -> QualitySection:
     names = run.eeg_names
     columns = Columns(run.results.duration_s, 1.0, (len(names),))
     spent_s = np.zeros((len(names), len(_STATES)))
@@ -70,7 +70,7 @@ def quality_section(run: Run) -> QualitySection:
     return QualitySection(channels, mains_hz, _figure(run, columns, shown.tolist()))
 
 
-def _stretches(run: Run) -> Iterator[tuple[float, float, dict[str, Any]]]:
+def _stretches(run: ReportedRun) -> Iterator[tuple[float, float, dict[str, Any]]]:
     """A row holds until the next one, but not in a gap."""
     gaps = run.gaps
     rows = chain(run.rows("quality"), [{"time_s": run.results.duration_s}])
@@ -91,18 +91,18 @@ def _channel(name: str, shares: FloatArray) -> ChannelQuality:
     return ChannelQuality(name, float(shares[_GRADES < 2].sum()), flags)
 
 
-def _figure(run: Run, columns: Columns, rows: list[int]) -> Markup:
+def _figure(run: ReportedRun, columns: Columns, rows: list[int]) -> Markup:
     names = run.eeg_names
     title = "Channels" if len(rows) == len(names) else f"The {len(rows)} worst of {len(names)}"
     figure = Figure("Each channel's signal quality over the run")
     box = figure.below(max(40, 13 * len(rows)))
     y = axes.categories([names[row] for row in rows], downward=True)
-    panel = run.timeline(figure, box, y, title, bare=False)
+    plot = run.whole_run(figure, box, y, title, bare=False)
     colours = Colours(tuple(_GRADE_COLOURS.values()), axes.Axis(-0.5, 2.5))
     grades = columns.peak[:, rows].T
-    panel.image(grades, colours, (0, columns.edges_s[-1]), (0, len(rows)), sharp=True)
+    plot.image(grades, colours, (0, columns.edges_s[-1]), (0, len(rows)), sharp=True)
     for row in range(1, len(rows)):
-        panel.level(row, "divider")
+        plot.level(row, "divider")
     looks = {"good": "good", "mains or muscle": "noisy", "unusable": "unusable"}
     figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))
     return figure.svg()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report import seizure_spectra
+from eegmon.report import spectra
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import FULL_WIDTH, Figure
 from eegmon.report.drawing.maps import wavelet_map
@@ -32,8 +32,8 @@ def energy_span(seizure: Seizure, excerpt: Excerpt) -> tuple[float, float]:
 def draw_energy(
     seizure: Seizure, excerpt: Excerpt, notches_hz: Sequence[float], settings: ReportSettings
 ) -> Markup:
-    raw = seizure_spectra.bridged(excerpt.signal)
-    filtered = seizure_spectra.zero_phase(raw, excerpt.rate_hz, notches_hz, settings.lowpass_hz)
+    raw = spectra.bridged(excerpt.signal)
+    filtered = spectra.zero_phase(raw, excerpt.rate_hz, notches_hz, settings.lowpass_hz)
     sheet = _Sheet(
         Figure("The seizure's signal, spectrogram, scalogram and spectrum"),
         axes.clock(*energy_span(seizure, excerpt)),
@@ -64,32 +64,30 @@ class _Sheet:
         low_uv, high_uv = blocks.min(axis=1), blocks.max(axis=1)
         times_s = self.excerpt.start_s + (np.arange(len(blocks)) + 0.5) * step / self._rate_hz
         box, y = self.figure.below(64), axes.fitted([low_uv, high_uv], "µV", 3)
-        panel = self.figure.panel(box, self.x, y, "Filtered signal", bare=True)
-        panel.band(times_s, low_uv, high_uv, "ink")
-        self.figure.legend(box, mark_alert(panel, self.seizure))
+        plot = self.figure.plot(box, self.x, y, "Filtered signal", bare=True)
+        plot.band(times_s, low_uv, high_uv, "ink")
+        self.figure.legend(box, mark_alert(plot, self.seizure))
 
     def spectrogram(self, samples: FloatArray) -> None:
-        hz, centres_s, power_db = seizure_spectra.spectrogram_db(
-            samples, self._rate_hz, self.settings
-        )
+        hz, centres_s, power_db = spectra.spectrogram_db(samples, self._rate_hz, self.settings)
         colours = decibel_colours("viridis", power_db, _DB_RANGE, "dB µV²/Hz")
         box = self.figure.below(120)
         y = axes.linear(0, hz[-1], "Hz", 5)
-        panel = self.figure.panel(box, self.x, y, "Spectrogram", bare=True)
+        plot = self.figure.plot(box, self.x, y, "Spectrogram", bare=True)
         half_s = self.settings.window_s * (1 - self.settings.overlap) / 2
         first_s, last_s = self.excerpt.start_s + centres_s[[0, -1]]
         edges_hz = -hz[-1] / len(hz) / 2, hz[-1] * (1 + 1 / len(hz) / 2)
-        panel.image(power_db, colours, (first_s - half_s, last_s + half_s), edges_hz)
-        mark_alert(panel, self.seizure)
+        plot.image(power_db, colours, (first_s - half_s, last_s + half_s), edges_hz)
+        mark_alert(plot, self.seizure)
         self.figure.colour_bar(box, colours)
 
     def scalogram(self, samples: FloatArray, missing: BoolArray) -> None:
         step = math.ceil(len(samples) / _SCALOGRAM_COLUMNS)
-        hz, modulus = seizure_spectra.scalogram(samples, self._rate_hz, self.settings, step)
+        hz, modulus = spectra.scalogram(samples, self._rate_hz, self.settings, step)
         modulus[:, _blocks(missing, step).any(axis=1)] = np.nan
         colours = Colours("magma", axes.linear(0, high_level(modulus) or 1, "modulus"))
         start_s = self.excerpt.start_s
-        panel = wavelet_map(
+        plot = wavelet_map(
             self.figure,
             self.figure.below(140),
             f"Scalogram, {self.settings.wavelet}",
@@ -99,11 +97,11 @@ class _Sheet:
             frequencies_hz=hz,
             colours=colours,
         )
-        mark_alert(panel, self.seizure)
+        mark_alert(plot, self.seizure)
 
     def spectra(self, raw: FloatArray, filtered: FloatArray) -> None:
-        hz, before_db = seizure_spectra.spectrum_db(raw, self._rate_hz)
-        _, after_db = seizure_spectra.spectrum_db(filtered, self._rate_hz)
+        hz, before_db = spectra.spectrum_db(raw, self._rate_hz)
+        _, after_db = spectra.spectrum_db(filtered, self._rate_hz)
         top_db = before_db.max() + 5
         low_db = max(after_db.min(), top_db - _SPECTRUM_DB_RANGE)
         box = self.figure.below(96)
@@ -112,9 +110,9 @@ class _Sheet:
             axes.linear(0, hz[-1], "Frequency, Hz", 14),
             axes.linear(low_db, top_db, "dB µV²/Hz", 5),
         )
-        panel = self.figure.panel(box, x, y, "Power spectrum")
-        panel.line(hz, before_db, "faint")
-        panel.line(hz, after_db, "accent")
+        plot = self.figure.plot(box, x, y, "Power spectrum")
+        plot.line(hz, before_db, "faint")
+        plot.line(hz, after_db, "accent")
         self.figure.legend(box, {"before the filters": "line faint", "after": "line accent"})
 
     @property

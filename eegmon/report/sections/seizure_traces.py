@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report import seizure_spectra
+from eegmon.report import spectra
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import FULL_WIDTH, Figure, shortened
-from eegmon.report.drawing.panel import Panel
+from eegmon.report.drawing.plot import Plot
 from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, PAGE_S, Excerpt
 from processors.seizure.results import Seizure
 from streamer.values import FloatArray
@@ -25,10 +25,8 @@ def draw_traces(
 ) -> Markup:
     start_s = max(excerpt.page_start_s, seizure.onset_s - PAGE_BEFORE_S)
     first = round((start_s - excerpt.page_start_s) * excerpt.rate_hz)
-    whole = np.array([seizure_spectra.bridged(row) for row in excerpt.page])
-    filtered = seizure_spectra.zero_phase(
-        whole, excerpt.rate_hz, notches_hz, lowpass_hz, HIGHPASS_HZ
-    )
+    whole = np.array([spectra.bridged(row) for row in excerpt.page])
+    filtered = spectra.zero_phase(whole, excerpt.rate_hz, notches_hz, lowpass_hz, HIGHPASS_HZ)
     filtered[np.isnan(excerpt.page)] = np.nan
     page = filtered[:, first : first + round(PAGE_S * excerpt.rate_hz)]
     row_uv, row_pixels = _row_spacing_uv(page), np.clip(_PAGE_PIXELS / len(page), *_ROW_PIXELS)
@@ -36,29 +34,29 @@ def draw_traces(
     figure = Figure("The traces around the onset")
     box = figure.below(round(row_pixels * (len(page) + 1)))
     x = axes.clock(start_s, start_s + PAGE_S)
-    panel = figure.panel(box, x, axes.Axis(len(page), -1), "Traces")
+    plot = figure.plot(box, x, axes.Axis(len(page), -1), "Traces")
     for second in np.arange(np.ceil(x.low), x.high):
-        panel.moment(second, "grid")
+        plot.moment(second, "grid")
     for row, (name, side) in enumerate(zip(excerpt.names, excerpt.sides, strict=True)):
         at, peaks_uv = _peaks(page[row])
         # The rows count downward, which draws negative up.
         deflection = np.clip(peaks_uv / row_uv, -_REACH_ROWS, _REACH_ROWS)
-        panel.line(start_s + at / excerpt.rate_hz, row + deflection, f"trace {side}")
+        plot.line(start_s + at / excerpt.rate_hz, row + deflection, f"trace {side}")
         look = "end strong" if name in seizure.channels else "end"
-        figure.text(box.left - 5, box.top + float(panel.down(row)) + 4, shortened(name), look)
-    figure.legend(box, mark_alert(panel, seizure))
+        figure.text(box.left - 5, box.top + float(plot.down(row)) + 4, shortened(name), look)
+    figure.legend(box, mark_alert(plot, seizure))
     figure.scale_bar(box.right + 10, box.bottom, row_pixels, f"{row_uv:g} µV")
     return figure.svg()
 
 
-def mark_alert(panel: Panel, seizure: Seizure) -> dict[str, str]:
-    """Draws those of its moments that the panel shows, and returns their legend."""
+def mark_alert(plot: Plot, seizure: Seizure) -> dict[str, str]:
+    """Draws those of its moments that the plot shows, and returns their legend."""
     moments_s = {"onset": seizure.onset_s, "alert": seizure.raised_s, "end": seizure.end_s}
     looks = {}
     for name, time_s in moments_s.items():
-        if time_s is not None and panel.x.low <= time_s < panel.x.high:
-            panel.moment(time_s, "halo")
-            panel.moment(time_s, f"at-{name}")
+        if time_s is not None and plot.x.low <= time_s < plot.x.high:
+            plot.moment(time_s, "halo")
+            plot.moment(time_s, f"at-{name}")
             looks[name] = f"line at-{name}"
     return looks
 

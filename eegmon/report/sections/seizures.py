@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
-from eegmon.report.reported_run import Run, length_s
-from eegmon.report.words import listed
+from eegmon.report.reported_run import ReportedRun, length_s
 from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
 from processors.seizure.results import Seizure
+from streamer.wording import listed
 
 _SHORTEST_S = 3.0
 
@@ -33,7 +33,7 @@ class SeizureEntry:
     figures: SeizureFigures | None
 
 
-def seizures_section(run: Run, mains_hz: float | None) -> list[SeizureEntry]:
+def seizures_section(run: ReportedRun, mains_hz: float | None) -> list[SeizureEntry]:
     seizures = run.seizures
     set_hz = run.results.summary.get("settings", {}).get("filters", {}).get("mains_hz")
     notches_hz = (known_hz,) if (known_hz := set_hz or mains_hz) else (50.0, 60.0)
@@ -52,12 +52,12 @@ def seizures_section(run: Run, mains_hz: float | None) -> list[SeizureEntry]:
 
 
 def _figures(
-    run: Run, seizure: Seizure, ended: bool, excerpt: Excerpt, notches_hz: tuple[float, ...]
+    run: ReportedRun, seizure: Seizure, ended: bool, excerpt: Excerpt, notches_hz: tuple[float, ...]
 ) -> SeizureFigures:
     # Only a run with a seizure pays for importing mne and PyWavelets.
     from eegmon.report.sections.seizure_energy import draw_energy, energy_span
     from eegmon.report.sections.seizure_traces import HIGHPASS_HZ, draw_traces
-    from eegmon.report.seizure_spectra import fits
+    from eegmon.report.spectra import fits
 
     lowpass_hz = run.settings.lowpass_hz
     filters = [f"a {hz:g} Hz notch" for hz in notches_hz if fits(hz, excerpt.rate_hz)]

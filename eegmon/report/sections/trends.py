@@ -11,9 +11,9 @@ from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.axes import Axis
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.panel import Panel
 from eegmon.report.drawing.pictures import Colours, decibel_colours
-from eegmon.report.reported_run import Run
+from eegmon.report.drawing.plot import Plot
+from eegmon.report.reported_run import ReportedRun
 from eegmon.report.sections.detector import Detector, draw_detector
 from processors.dsp.stft import decibels
 from processors.trends.measures import rhythmicity, semi_log
@@ -61,7 +61,7 @@ class _Side:
         return _steps(self.numbers, self.numbers.mean[:, PER_SIDE.index(name)])
 
 
-def trends_section(run: Run, detector: Detector) -> TrendsSection:
+def trends_section(run: ReportedRun, detector: Detector) -> TrendsSection:
     sides, asymmetry = _read(run)
     figure = Figure("The seizure detector and the trends over the whole run")
     if np.isfinite(detector.columns.peak).any():
@@ -76,7 +76,7 @@ def trends_section(run: Run, detector: Detector) -> TrendsSection:
     )
 
 
-def _read(run: Run) -> tuple[dict[str, _Side], Columns]:
+def _read(run: ReportedRun) -> tuple[dict[str, _Side], Columns]:
     duration_s = run.results.duration_s
     sides = defaultdict[str, _Side](lambda: _Side(duration_s))
     asymmetry = Columns(duration_s, HOP_S)
@@ -96,7 +96,7 @@ def _steps(columns: Columns, values: FloatArray) -> tuple[FloatArray, FloatArray
 @dataclass(frozen=True)
 class _Stack:
     figure: Figure
-    run: Run
+    run: ReportedRun
     sides: dict[str, _Side]
 
     def draw(self, asymmetry: Columns) -> None:
@@ -104,50 +104,50 @@ class _Stack:
         power = decibel_colours("viridis", levels_db, _DB_RANGE, "dB µV²/Hz")
         self._pictures("Spectrogram", 76, power, lambda side: decibels(side.power.mean))
         self._pictures("Rhythmicity", 56, _RHYTHM, lambda side: side.rhythm.peak)
-        for name, side, panel in self._each_side("Amplitude-integrated EEG", 62, _AEEG):
+        for name, side, plot in self._each_side("Amplitude-integrated EEG", 62, _AEEG):
             (times_s, low_uv), (_, high_uv) = side.steps("aeeg_low_uv"), side.steps("aeeg_high_uv")
             for level_uv in (5, 10, 25, 50, 100):
-                panel.level(level_uv)
-            panel.band(times_s, np.minimum(low_uv, 145), np.minimum(high_uv, 150), name)
-            panel.tag(_called(name), name)
+                plot.level(level_uv)
+            plot.band(times_s, np.minimum(low_uv, 145), np.minimum(high_uv, 150), name)
+            plot.tag(_called(name), name)
         if np.isfinite(asymmetry.mean).any():
             self._asymmetry(*_steps(asymmetry, asymmetry.mean))
         self._lines("Suppression ratio", "suppression", _PERCENT)
         self._lines("Alpha/delta ratio", "alpha_delta", _RATIO)
         self._lines("Artefact level", "artefact", _PERCENT, bare=False)
 
-    def _each_side(self, title: str, height: float, y: Axis) -> list[tuple[str, _Side, Panel]]:
-        panels = []
+    def _each_side(self, title: str, height: float, y: Axis) -> list[tuple[str, _Side, Plot]]:
+        plots = []
         for name, side in self.sides.items():
             box = self.figure.below(height, titled=bool(title))
-            panels.append((name, side, self.run.timeline(self.figure, box, y, title, bare=True)))
+            plots.append((name, side, self.run.whole_run(self.figure, box, y, title, bare=True)))
             title = ""
-        return panels
+        return plots
 
     def _pictures(
         self, title: str, height: float, colours: Colours, values: Callable[[_Side], FloatArray]
     ) -> None:
-        panels = self._each_side(title, height, _HERTZ)
-        for name, side, panel in panels:
-            panel.image(values(side).T, colours, (0, side.power.edges_s[-1]), _BINS_HZ, sharp=True)
-            panel.tag(_called(name), name)
-        first = panels[0][2].box
+        plots = self._each_side(title, height, _HERTZ)
+        for name, side, plot in plots:
+            plot.image(values(side).T, colours, (0, side.power.edges_s[-1]), _BINS_HZ, sharp=True)
+            plot.tag(_called(name), name)
+        first = plots[0][2].box
         self.figure.colour_bar(replace(first, height=self.figure.bottom - first.top), colours)
 
     def _asymmetry(self, times_s: FloatArray, values: FloatArray) -> None:
         box = self.figure.below(52)
-        panel = self.run.timeline(self.figure, box, _ASYMMETRY, "Asymmetry", bare=True)
-        panel.band(times_s, np.minimum(values, 0), 0 * values, "left flush")
-        panel.band(times_s, 0 * values, np.maximum(values, 0), "right flush")
-        panel.level(0)
+        plot = self.run.whole_run(self.figure, box, _ASYMMETRY, "Asymmetry", bare=True)
+        plot.band(times_s, np.minimum(values, 0), 0 * values, "left flush")
+        plot.band(times_s, 0 * values, np.maximum(values, 0), "right flush")
+        plot.level(0)
         self.figure.legend(box, {"more on left": "band left", "more on right": "band right"})
 
     def _lines(self, title: str, field: str, y: Axis, *, bare: bool = True) -> None:
         box = self.figure.below(52)
-        panel = self.run.timeline(self.figure, box, y, title, bare=bare)
+        plot = self.run.whole_run(self.figure, box, y, title, bare=bare)
         for name, side in self.sides.items():
             times_s, values = side.steps(field)
-            panel.line(times_s, np.clip(values, y.low, y.high), name)
+            plot.line(times_s, np.clip(values, y.low, y.high), name)
         self.figure.legend(box, {_called(name).lower(): f"line {name}" for name in self.sides})
 
 

@@ -1,7 +1,6 @@
 """Users' collections of recordings, and their labels."""
 
 from eegmon.research.datasets.diagnoses import DepressionLabels, depression_labels
-from eegmon.research.datasets.folders import find_recordings
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
 from eegmon.research.datasets.seizures import SeizureLabels, Span, seizure_labels
@@ -12,7 +11,6 @@ __all__ = [
     "SeizureLabels",
     "Span",
     "depression_labels",
-    "find_recordings",
     "load_records",
     "seizure_labels",
 ]

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegmon.research.datasets.folders import find_recordings
 from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
 from eegmon.research.datasets.table import read_table
+from replay.finding import find_recordings
 from streamer.errors import EegmonError
 
 _SESSION_NAMES = ("session", "session_id", "sessid", "ses")

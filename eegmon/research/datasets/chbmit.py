@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from eegmon.research.datasets.folders import find_recordings
 from eegmon.research.datasets.record import Record
 from eegmon.text import read_text
+from replay.finding import find_recordings
 from streamer.errors import EegmonError
 
 _FILE = re.compile(r"^\s*file name:\s*(.*\S)", re.IGNORECASE | re.MULTILINE)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegmon.research.datasets.chbmit import summaries, summary_seizures
-from eegmon.research.datasets.folders import find_file
 from eegmon.research.datasets.record import Record
 from eegmon.research.datasets.table import read_table
+from replay.finding import find_file
 from replay.open import open_recording
 from streamer.errors import EegmonError
 from streamer.values import Marker

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from eegmon.batch.workers import Workers
+from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets import Record, depression_labels, load_records
 from eegmon.research.depression.equipment import changed
 from eegmon.settings import Settings
 from processors.depression.recipe import Recipe
 from processors.depression.windows import Measured, WindowMeter, kept_features
-from processors.engine.pipeline import Pipeline
 from processors.protocol import Unavailable
 from replay.open import open_recording
 from replay.recording import Recording
@@ -29,7 +29,7 @@ _FINGERPRINT_S = 10
 
 
 @dataclass(frozen=True)
-class Job:
+class CohortJob:
     """What to read, and how."""
 
     sources: Sequence[Path]
@@ -80,7 +80,7 @@ class Cohort:
 
 
 def measure_cohort(
-    job: Job, recipe: Recipe, *, changes: Sequence[str] = (), to_train: bool = True
+    job: CohortJob, recipe: Recipe, *, changes: Sequence[str] = (), to_train: bool = True
 ) -> Cohort:
     """The labels are checked before any recording is read."""
     labels = depression_labels(load_records(job.sources, task=job.task), both_classes=to_train)
@@ -117,7 +117,7 @@ def _session(recipe: Recipe, settings: Settings, changes: Sequence[str], record:
 
 
 def _windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[Measured]:
-    pipeline = Pipeline([WindowMeter(recipe, settings.wavelet)], settings.filters, settings.wavelet)
+    pipeline = build_pipeline(settings, [WindowMeter(recipe, settings.wavelet)])
     results = [update.result for update in pipeline.run(recording.events())]
     if windows := [result for result in results if isinstance(result, Measured)]:
         return windows

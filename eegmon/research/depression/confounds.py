@@ -8,7 +8,8 @@ from sklearn.linear_model import LogisticRegression
 
 from eegmon.research.depression.cohort import MIN_PEOPLE, Person
 from eegmon.research.depression.fitting import FOLDS, examples_of
-from eegmon.research.depression.metrics import Estimate, metrics
+from eegmon.research.depression.metrics import metrics
+from eegmon.research.statistics import Estimate
 from streamer.values import FloatArray
 
 _MOST_LEVELS_SHOWN = 6

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegmon.research.depression.cohort import AS_RECORDED, Cohort, Job, Person, measure_cohort
+from eegmon.research.depression.cohort import AS_RECORDED, Cohort, CohortJob, Person, measure_cohort
 from eegmon.research.depression.confounds import Confound, confounds
 from eegmon.research.depression.equipment import CHANGES
 from eegmon.research.depression.fitting import FOLDS, held_out_models
 from eegmon.research.depression.metrics import Metrics, metrics
-from processors.depression.model import Model, load_model
+from processors.depression.model import DepressionModel, load_model
 from processors.depression.recipe import Recipe
 from processors.depression.scoring import DepressionSettings, score
 from processors.depression.windows import kept_features
@@ -49,7 +49,7 @@ class Shift:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class CohortEvaluation:
     method: str
     groups: tuple[Group, ...]
     shifts: tuple[Shift, ...]
@@ -58,7 +58,7 @@ class Evaluation:
     notes: tuple[str, ...]
 
 
-def evaluate_model(job: Job, *, stability: bool) -> Evaluation:
+def evaluate_model(job: CohortJob, *, stability: bool) -> CohortEvaluation:
     """The model that the settings name, as it is."""
     model, info = load_model(job.settings.depression.model)
     job = replace(job, settings=job.settings.model_copy(update={"wavelet": model.wavelet}))
@@ -77,7 +77,7 @@ def evaluate_model(job: Job, *, stability: bool) -> Evaluation:
     )
 
 
-def evaluate_recipe(job: Job, recipe: Recipe, *, stability: bool) -> Evaluation:
+def evaluate_recipe(job: CohortJob, recipe: Recipe, *, stability: bool) -> CohortEvaluation:
     """Each person is scored by a model that was fitted and calibrated without them."""
     changes = tuple(CHANGES) if stability else ()
     cohort = measure_cohort(job, recipe, changes=changes)
@@ -85,8 +85,8 @@ def evaluate_recipe(job: Job, recipe: Recipe, *, stability: bool) -> Evaluation:
 
 
 def cross_validate(
-    cohort: Cohort, recipe: Recipe, job: Job, changes: Sequence[str] = ()
-) -> Evaluation:
+    cohort: Cohort, recipe: Recipe, job: CohortJob, changes: Sequence[str] = ()
+) -> CohortEvaluation:
     models = held_out_models(cohort.usable, recipe, job.settings.wavelet)
     method = f"cross-validation by person in up to {FOLDS} folds"
     return _evaluation(method, cohort, models, job.settings.depression, changes)
@@ -95,10 +95,10 @@ def cross_validate(
 def _evaluation(
     method: str,
     cohort: Cohort,
-    models: Mapping[str, Model],
+    models: Mapping[str, DepressionModel],
     rules: DepressionSettings,
     changes: Sequence[str],
-) -> Evaluation:
+) -> CohortEvaluation:
     def scored(change: str) -> list[PersonScore]:
         return [_person(person, models.get(person.name), rules, change) for person in cohort.people]
 
@@ -117,11 +117,13 @@ def _evaluation(
         for change in changes
     ]
     found = tuple(confounds(cohort.people, known))
-    return Evaluation(method, tuple(groups), tuple(shifts), found, tuple(people), cohort.notes)
+    return CohortEvaluation(
+        method, tuple(groups), tuple(shifts), found, tuple(people), cohort.notes
+    )
 
 
 def _person(
-    person: Person, model: Model | None, rules: DepressionSettings, change: str
+    person: Person, model: DepressionModel | None, rules: DepressionSettings, change: str
 ) -> PersonScore:
     probabilities: list[float] = []
     reason: str | None = "No window is clean."

@@ -12,7 +12,7 @@ from sklearn.svm import LinearSVC
 
 from eegmon.research.depression.cohort import Person
 from processors.depression.features import feature_names
-from processors.depression.model import Feature, Model, Training
+from processors.depression.model import DepressionModel, Feature, Training
 from processors.depression.recipe import Recipe
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import BoolArray, FloatArray, IntArray
@@ -24,16 +24,16 @@ _LEAST_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
-class Examples:
+class LabelledWindows:
     """Each person's (window, feature), label and data set."""
 
     features: Sequence[FloatArray]
     depressed: BoolArray
     datasets: Sequence[str]
 
-    def __getitem__(self, people: IntArray) -> "Examples":
+    def __getitem__(self, people: IntArray) -> "LabelledWindows":
         features, datasets = [self.features[n] for n in people], [self.datasets[n] for n in people]
-        return Examples(features, self.depressed[people], datasets)
+        return LabelledWindows(features, self.depressed[people], datasets)
 
     def by_window(self) -> tuple[FloatArray, BoolArray, FloatArray]:
         """(window, feature), and each window's label and weight."""
@@ -51,9 +51,9 @@ class Examples:
             yield np.setdiff1d(order, order[fold::count]), order[fold::count]
 
 
-def examples_of(people: Sequence[Person]) -> Examples:
+def examples_of(people: Sequence[Person]) -> LabelledWindows:
     depressed = np.array([person.depressed for person in people])
-    return Examples([p.features for p in people], depressed, [p.dataset for p in people])
+    return LabelledWindows([p.features for p in people], depressed, [p.dataset for p in people])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class _Svm:
 
 def fit_model(
     people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings, credit: str | None = None
-) -> Model:
+) -> DepressionModel:
     """The people's features must be those of `recipe.measured`."""
     examples, names = examples_of(people), feature_names(recipe, recipe.measured)
     svm = _fit_svm(examples, recipe)
@@ -84,7 +84,7 @@ def fit_model(
         windows=sum(map(len, examples.features)),
         fingerprints=tuple(sorted(s.fingerprint for s in sessions if s.fingerprint)),
     )
-    return Model(
+    return DepressionModel(
         recipe=recipe,
         wavelet=wavelet,
         features=tuple(Feature(name=n, mean=m, sd=sd, weight=w) for n, m, sd, w in columns),
@@ -97,16 +97,16 @@ def fit_model(
 
 def held_out_models(
     people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings
-) -> dict[str, Model]:
+) -> dict[str, DepressionModel]:
     """For each person, a model that was fitted and calibrated without them."""
-    models: dict[str, Model] = {}
+    models: dict[str, DepressionModel] = {}
     for train, test in examples_of(people).folds(FOLDS):
         model = fit_model([people[n] for n in train], recipe, wavelet)
         models |= {people[n].name: model for n in test}
     return models
 
 
-def held_out_margins(examples: Examples, recipe: Recipe) -> list[FloatArray]:
+def held_out_margins(examples: LabelledWindows, recipe: Recipe) -> list[FloatArray]:
     """Each person's margins, one a window, from an SVM that was fitted without them."""
     margins: dict[int, FloatArray] = {}
     for train, test in examples.folds(INNER_FOLDS):
@@ -115,7 +115,7 @@ def held_out_margins(examples: Examples, recipe: Recipe) -> list[FloatArray]:
     return [margins[n] for n in range(len(margins))]
 
 
-def _fit_svm(examples: Examples, recipe: Recipe) -> _Svm:
+def _fit_svm(examples: LabelledWindows, recipe: Recipe) -> _Svm:
     windows, labels, counts = examples.by_window()
     mean = np.average(windows, axis=0, weights=counts)
     sd = np.sqrt(np.average((windows - mean) ** 2, axis=0, weights=counts))
@@ -131,7 +131,7 @@ def _fit_svm(examples: Examples, recipe: Recipe) -> _Svm:
     return _Svm(mean, sd, weights, float(svm.intercept_[0]))
 
 
-def _calibrate(examples: Examples, recipe: Recipe) -> tuple[float, float]:
+def _calibrate(examples: LabelledWindows, recipe: Recipe) -> tuple[float, float]:
     """The sigmoid of Platt (1999), fitted to margins from people whom the SVM had not seen."""
     _, labels, counts = examples.by_window()
     margins = np.concatenate(held_out_margins(examples, recipe))

@@ -3,21 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import binomtest, rankdata
 
+from eegmon.research.statistics import Estimate, auc, from_resamples, wilson
 from streamer.values import BoolArray, FloatArray
 
 _RESAMPLES = 2000
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return f"{self.value:.2f} ({self.low:.2f}–{self.high:.2f})"
 
 
 @dataclass(frozen=True)
@@ -47,18 +37,8 @@ def metrics(scores: FloatArray, depressed: BoolArray) -> Metrics:
     return Metrics(area, _share(called == depressed), precision, recall, f1, false_share)
 
 
-def auc(ill: FloatArray, healthy: FloatArray) -> FloatArray:
-    """The chance that a depressed person scores above a healthy one: (..., person) -> (...)."""
-    count = ill.shape[-1]
-    ranks = rankdata(np.concatenate([ill, healthy], axis=-1), axis=-1)[..., :count]
-    return np.asarray((ranks.mean(axis=-1) - (count + 1) / 2) / healthy.shape[-1])
-
-
 def _share(hits: BoolArray) -> Estimate | None:
-    if not hits.size:
-        return None
-    interval = binomtest(int(hits.sum()), hits.size).proportion_ci(method="wilson")
-    return Estimate(float(hits.mean()), float(interval.low), float(interval.high))
+    return wilson(float(hits.mean()), hits.size) if hits.size else None
 
 
 def _resampled(scores: FloatArray, seed: int) -> FloatArray:
@@ -69,4 +49,4 @@ def _resampled(scores: FloatArray, seed: int) -> FloatArray:
 
 
 def _percentiles(values: FloatArray) -> Estimate:
-    return Estimate(float(values[0]), *np.quantile(values[1:], [0.025, 0.975]).tolist())
+    return from_resamples(values[0], values[1:])

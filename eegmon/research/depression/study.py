@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from eegmon.research.depression.cohort import Job, Person, measure_cohort
+from eegmon.research.depression.cohort import CohortJob, Person, measure_cohort
 from eegmon.research.depression.fitting import (
-    Examples,
+    LabelledWindows,
     examples_of,
     held_out_margins,
     held_out_models,
 )
-from eegmon.research.depression.metrics import Metrics, auc, metrics
+from eegmon.research.depression.metrics import Metrics, metrics
+from eegmon.research.statistics import auc
 from processors.depression.features import feature_names
 from processors.depression.recipe import FAMILY_TITLES, Family, Recipe
 from processors.wavelets.cwt import CwtSettings
@@ -51,7 +52,7 @@ class Study:
     notes: tuple[str, ...]
 
 
-def study_features(job: Job, recipe: Recipe, permutations: int) -> Study:
+def study_features(job: CohortJob, recipe: Recipe, permutations: int) -> Study:
     try:
         recipe = Recipe.model_validate({**recipe.model_dump(), "families": tuple(FAMILY_TITLES)})
     except ValueError:
@@ -86,10 +87,10 @@ def _trial(
     return Trial(families, int(columns.sum()), metrics(scores, examples.depressed), p_value, paper)
 
 
-def permutation_p(examples: Examples, recipe: Recipe, permutations: int) -> float:
+def permutation_p(examples: LabelledWindows, recipe: Recipe, permutations: int) -> float:
     """The test of Ojala and Garriga (2010), on the AUC of each person's median held-out margin."""
 
-    def area(labelled: Examples) -> float:
+    def area(labelled: LabelledWindows) -> float:
         medians = np.array([np.median(margins) for margins in held_out_margins(labelled, recipe)])
         return float(auc(medians[labelled.depressed], medians[~labelled.depressed]))
 

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from eegmon.printing import complain
-from eegmon.research.depression.evaluation import Evaluation
+from eegmon.printing import complain, table
+from eegmon.research.depression.evaluation import CohortEvaluation
 from eegmon.research.depression.metrics import Metrics
 from eegmon.research.depression.study import Study, Trial
 from eegmon.results.rows import plain
-from eegmon.tables import table
 from processors.depression.recipe import FAMILY_TITLES
 from processors.depression.results import CAVEAT
 
@@ -16,7 +15,7 @@ _METRICS = ("AUC", "Accuracy", "Precision", "Recall", "F1")
 _INTERVALS = "Figures are by person, with 95 % confidence intervals."
 
 
-def show(result: Evaluation | Study, *, as_json: bool = False) -> None:
+def show(result: CohortEvaluation | Study, *, as_json: bool = False) -> None:
     """The notes go to stderr."""
     for note in result.notes:
         complain(note)
@@ -37,7 +36,7 @@ def _study_parts(study: Study) -> Iterator[str]:
     )
 
 
-def _evaluation_parts(evaluation: Evaluation) -> Iterator[str]:
+def _evaluation_parts(evaluation: CohortEvaluation) -> Iterator[str]:
     yield table(
         f"Scores from {evaluation.method}",
         ("People", "Scored", *_METRICS, "Healthy above 0.5"),

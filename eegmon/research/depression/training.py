@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from eegmon.research.depression.cohort import Job, measure_cohort
-from eegmon.research.depression.evaluation import Evaluation, cross_validate
+from eegmon.research.depression.cohort import CohortJob, measure_cohort
+from eegmon.research.depression.evaluation import CohortEvaluation, cross_validate
 from eegmon.research.depression.fitting import fit_model
 from eegmon.settings_file import read_toml
 from processors.depression.recipe import PRESETS, Recipe
@@ -15,7 +15,7 @@ def choose_recipe(preset: str, changes: Path | None) -> Recipe:
     return read_toml(PRESETS[preset], changes) if changes else PRESETS[preset]()
 
 
-def train(job: Job, recipe: Recipe, out: Path, credit: str | None) -> Evaluation:
+def train(job: CohortJob, recipe: Recipe, out: Path, credit: str | None) -> CohortEvaluation:
     if out.exists():
         raise EegmonError(f"{out} already exists; give a new file name for the model.")
     try:

@@ -59,13 +59,13 @@ def draw_clip(case: Case, settings: Settings, rng: Generator) -> Clip:
     return Clip(samples - samples[:, :1], description.rate_hz, description.eeg_channels, seizures)
 
 
-def vary(clip: Clip, rng: Generator, *, mate: Clip | None, donor: Clip | None) -> Clip:
-    """`mate` is another clip of the same person, and `donor` a seizure-free one of anybody."""
-    if mate:
-        clip = _spliced(clip, mate)
+def vary(clip: Clip, rng: Generator, *, lead_in: Clip | None, background: Clip | None) -> Clip:
+    """`lead_in` is a clip of the same person, and `background` a seizure-free one of anybody."""
+    if lead_in:
+        clip = _spliced(clip, lead_in)
     clip = _resampled(_montaged(clip, rng), rng)
-    if donor:
-        clip = _mixed(clip, _on_leads(donor), rng)
+    if background:
+        clip = _mixed(clip, _on_leads(background), rng)
     for _ in range(rng.integers(3)):
         clip = _disturbed(clip, rng)
     if not clip.seizures and rng.random() < 0.1:
@@ -73,14 +73,14 @@ def vary(clip: Clip, rng: Generator, *, mate: Clip | None, donor: Clip | None) -
     return _filtered(clip, rng)
 
 
-def _spliced(clip: Clip, mate: Clip) -> Clip:
-    """Swap the start for the mate's. The join is labelled ordinary, so joins predict nothing."""
-    first_s = min(s.onset_s for s in (*clip.seizures, *mate.seizures, Span(_CLIP_S / 2, 0)))
-    count = min(clip.index(first_s - 15), mate.index(None), clip.index(None) - 1)
-    if (mate.channels, mate.rate_hz) != (clip.channels, clip.rate_hz) or count < 1:
+def _spliced(clip: Clip, lead_in: Clip) -> Clip:
+    """Swap the start for the other's. The join is labelled ordinary, so joins predict nothing."""
+    first_s = min(s.onset_s for s in (*clip.seizures, *lead_in.seizures, Span(_CLIP_S / 2, 0)))
+    count = min(clip.index(first_s - 15), lead_in.index(None), clip.index(None) - 1)
+    if (lead_in.channels, lead_in.rate_hz) != (clip.channels, clip.rate_hz) or count < 1:
         return clip
-    rest = clip.samples[:, count:] - clip.samples[:, [count]] + mate.samples[:, [count - 1]]
-    return replace(clip, samples=np.hstack([mate.samples[:, :count], rest]))
+    rest = clip.samples[:, count:] - clip.samples[:, [count]] + lead_in.samples[:, [count - 1]]
+    return replace(clip, samples=np.hstack([lead_in.samples[:, :count], rest]))
 
 
 def _on_leads(clip: Clip) -> Clip:
@@ -124,17 +124,22 @@ def _resampled(clip: Clip, rng: Generator) -> Clip:
     return Clip(samples, rate_hz, clip.channels, seizures)
 
 
-def _mixed(clip: Clip, donor: Clip, rng: Generator) -> Clip:
+def _mixed(clip: Clip, background: Clip, rng: Generator) -> Clip:
     """Add another person's EEG, with its real artefacts and its equipment's noise."""
-    if not donor.sd:
+    if not background.sd:
         return clip
-    ratio = Fraction(clip.rate_hz / donor.rate_hz).limit_denominator(64)
-    rows = np.arange(len(clip.channels)) + rng.integers(len(donor.channels))
+    ratio = Fraction(clip.rate_hz / background.rate_hz).limit_denominator(64)
+    rows = np.arange(len(clip.channels)) + rng.integers(len(background.channels))
     added = signal.resample_poly(
-        donor.samples[rows % len(donor.channels)], ratio.numerator, ratio.denominator, axis=1
+        background.samples[rows % len(background.channels)],
+        ratio.numerator,
+        ratio.denominator,
+        axis=1,
     )[:, : clip.index(None)]
     added = np.pad(added, [(0, 0), (0, clip.index(None) - added.shape[1])], "reflect")
-    return replace(clip, samples=clip.samples + added * rng.uniform(0.3, 0.8) * clip.sd / donor.sd)
+    return replace(
+        clip, samples=clip.samples + added * rng.uniform(0.3, 0.8) * clip.sd / background.sd
+    )
 
 
 def _disturbed(clip: Clip, rng: Generator) -> Clip:

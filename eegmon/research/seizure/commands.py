@@ -25,7 +25,7 @@ from eegmon.research.seizure.evaluation import (
 )
 from eegmon.research.seizure.examples import prepare
 from eegmon.research.seizure.plot import save_plot
-from eegmon.research.seizure.tables import Findings, findings_of
+from eegmon.research.seizure.tables import ScoreTables, score_tables
 from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel, load_model
@@ -57,9 +57,11 @@ def train_seizure(
         notes.append("Nobody here is free of seizures, so only early alerts set the thresholds.")
     for note in notes:
         complain(note)
-    lessons = prepare(cases, settings, workers)
+    training_cases = prepare(cases, settings, workers)
     model = (
-        adapt_model(general, lessons) if general else fit_model(lessons, settings.seizure, workers)
+        adapt_model(general, training_cases)
+        if general
+        else fit_model(training_cases, settings.seizure, workers)
     )
     if credit:
         model = replace(model, training={**model.training, "credit": credit})
@@ -76,7 +78,7 @@ def evaluate_seizure(
     *,
     hold_out: Literal["person", "source"] | None = None,
     adapt: bool = False,
-) -> Findings:
+) -> ScoreTables:
     """Score the settings' detector; or, with `hold_out`, models trained on the other people."""
     learned = settings.seizure.detector == "model"
     if not learned and (hold_out or adapt):
@@ -99,16 +101,16 @@ def evaluate_seizure(
         notes += _seen_before(model, cases)
     evaluation = evaluate(cases, models, settings, workers)
     adaptation = evaluate_adaptation(evaluation, models, workers) if adapt else ()
-    findings = findings_of(evaluation, _method(model, hold_out, len(folds)), notes, adaptation)
+    tables = score_tables(evaluation, _method(model, hold_out, len(folds)), notes, adaptation)
     if out:
-        (out / SCORES).write_text(to_json(findings) + "\n", encoding="utf-8")
+        (out / SCORES).write_text(to_json(tables) + "\n", encoding="utf-8")
         (out / ALERTS).write_text(_alert_table(evaluation), encoding="utf-8")
         save_plot(evaluation, out / PLOT)
-    return findings
+    return tables
 
 
-def to_json(findings: Findings) -> str:
-    return json.dumps(asdict(findings), indent=1, allow_nan=False)
+def to_json(tables: ScoreTables) -> str:
+    return json.dumps(asdict(tables), indent=1, allow_nan=False)
 
 
 def _folds(cases: Sequence[Case], hold_out: str | None) -> list[frozenset[str]]:

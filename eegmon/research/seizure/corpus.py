@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eegmon.printing import count_of
 from eegmon.research.datasets import Record, Span, load_records, seizure_labels
 from eegmon.settings import Settings
 from processors.engine.conditioning import Conditioner
-from processors.engine.scheduler import book
+from processors.engine.scheduler import start_processor
 from processors.protocol import Unavailable
 from processors.seizure.baseline import WARM_UP_FRAMES
 from processors.seizure.measures import FRAME_S, HOP_S
@@ -21,6 +20,7 @@ from replay.open import open_recording
 from replay.recording import Recording
 from streamer.errors import EegmonError
 from streamer.values import Origin, Segment
+from streamer.wording import count_of
 
 ARMED_S = FRAME_S + WARM_UP_FRAMES * HOP_S
 
@@ -77,7 +77,7 @@ def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case],
 def _check_signal(record: Record, settings: Settings) -> None:
     description = _open(record, settings).description
     layout = Conditioner(Segment(0.0, description), settings.filters).layout
-    answer = book(SeizureProcessor(SeizureSettings(detector="energy")), layout)
+    answer = start_processor(SeizureProcessor(SeizureSettings(detector="energy")), layout)
     if isinstance(answer, Unavailable):
         raise EegmonError(
             f"{record.place}: the detector cannot read {record.name}; leave it out. {answer.reason}"

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from eegmon.batch.workers import Workers
+from eegmon.pipelines import build_pipeline
 from eegmon.research.seizure.corpus import Case, require_patients
-from eegmon.research.seizure.examples import Lesson, prepare, prepare_apart
+from eegmon.research.seizure.examples import TrainingCase, prepare, prepare_apart
 from eegmon.research.seizure.outcomes import Outcome, Trace
 from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
 from eegmon.settings import Settings
-from processors.engine.pipeline import Pipeline
 from processors.protocol import Unavailable
 from processors.seizure.model import SeizureModel
 from processors.seizure.processor import SeizureProcessor, energy_rule, model_rule
@@ -24,7 +24,7 @@ ENERGY_RULE = "energy rule"
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class DetectorRun:
     """One recording through one detector."""
 
     trace: Trace
@@ -34,7 +34,7 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    runs: Sequence[Run]
+    runs: Sequence[DetectorRun]
     settings: Settings
 
     @property
@@ -74,10 +74,10 @@ def held_out_models(
     """For each person a model trained, thresholds and all, without that person's fold."""
     for fold in folds:
         require_patients([case for case in cases if case.person not in fold], FEWEST_PATIENTS)
-    lessons = prepare(cases, settings, workers)
+    training_cases = prepare(cases, settings, workers)
     models: dict[str, SeizureModel] = {}
     for number, fold in enumerate(folds, 1):
-        others = [lesson for lesson in lessons if lesson.case.person not in fold]
+        others = [prepared for prepared in training_cases if prepared.case.person not in fold]
         description = f"Training fold {number} of {len(folds)}"
         models |= dict.fromkeys(fold, fit_model(others, settings.seizure, workers, description))
     return models
@@ -107,22 +107,22 @@ def evaluate_adaptation(
     """The later recordings under the general models, and under ones adapted to the earlier."""
     settings = general.settings
     halves = split_in_time([run.trace.case for run in general.runs])
-    lessons = prepare_apart([earlier for earlier, _ in halves], settings, workers)
-    jobs = [(models[own[0].case.person], own) for own in lessons]
+    training_cases = prepare_apart([earlier for earlier, _ in halves], settings, workers)
+    jobs = [(models[own[0].case.person], own) for own in training_cases]
     tuned = workers.map(_adapt, jobs, "Adapting")
-    adapted = {own[0].case.person: model for own, model in zip(lessons, tuned, strict=True)}
+    adapted = {own[0].case.person: model for own, model in zip(training_cases, tuned, strict=True)}
     later = [case for _, own in halves for case in own]
     before = replace(general, runs=[run for run in general.runs if run.trace.case in later])
     return before, evaluate(later, adapted, settings, workers)
 
 
-def _adapt(job: tuple[SeizureModel, Sequence[Lesson]]) -> SeizureModel:
+def _adapt(job: tuple[SeizureModel, Sequence[TrainingCase]]) -> SeizureModel:
     return adapt_model(*job)
 
 
-def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> Run:
+def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> DetectorRun:
     case, model = job
-    pipeline = Pipeline([SeizureProcessor(settings.seizure, model)], settings.filters)
+    pipeline = build_pipeline(settings, [SeizureProcessor(settings.seizure, model)])
     end_s, scores = [], []
     for update in pipeline.run(case.open(settings).events()):
         if isinstance(state := update.result, Unavailable):
@@ -131,4 +131,6 @@ def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> Run:
             end_s.append(update.time_s)
             scores.append(state.likelihood if model else state.energy_db)
     trace = Trace(case, np.array(end_s), np.array(scores, float), settings.seizure.short_gap_s)
-    return Run(trace, {str(level): t for level, t in model.thresholds.items()} if model else {})
+    return DetectorRun(
+        trace, {str(level): t for level, t in model.thresholds.items()} if model else {}
+    )

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 from eegmon.batch.workers import Workers
+from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets import Span
 from eegmon.research.seizure.augment import draw_clip, vary
 from eegmon.research.seizure.corpus import ARMED_S, Case
 from eegmon.settings import Settings
-from processors.engine.pipeline import Pipeline
 from processors.protocol import Layout, Needs, Unavailable, Window
 from processors.seizure.observer import NEEDS, Observer
 from processors.seizure.settings import SeizureSettings
@@ -55,7 +55,7 @@ class Examples:
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class TrainingCase:
     """All that one case teaches."""
 
     case: Case
@@ -71,32 +71,34 @@ class _Task:
     peers: int
     """How many cases this person has in this data set."""
     variants: tuple[tuple[Case | None, Case | None], ...]
-    """The mate and the donor of each variant."""
+    """The lead-in and the background of each variant."""
 
 
-def prepare(cases: Sequence[Case], settings: Settings, workers: Workers) -> list[Lesson]:
+def prepare(cases: Sequence[Case], settings: Settings, workers: Workers) -> list[TrainingCase]:
     """Read every case as recorded, and in several variations."""
     return prepare_apart([cases], settings, workers)[0]
 
 
 def prepare_apart(
     groups: Sequence[Sequence[Case]], settings: Settings, workers: Workers
-) -> list[list[Lesson]]:
+) -> list[list[TrainingCase]]:
     """As `prepare` for each group, with no EEG of one group in the variations of another."""
     tasks = [task for cases in groups for task in _tasks(cases)]
-    lessons = iter(workers.map(partial(_lesson, settings), tasks, "Measuring recordings"))
-    return [list(islice(lessons, len(cases))) for cases in groups]
+    training_cases = iter(workers.map(partial(_lesson, settings), tasks, "Measuring recordings"))
+    return [list(islice(training_cases, len(cases))) for cases in groups]
 
 
 def _tasks(cases: Sequence[Case]) -> list[_Task]:
     rng = np.random.default_rng(0)
     count = min(max(_VARIANTS_IN_ALL // len(cases), 1), _MOST_VARIANTS)
     peers = Counter((case.person, case.record.dataset) for case in cases)
-    donors = [case for case in cases if not case.seizures]
+    backgrounds = [case for case in cases if not case.seizures]
     tasks = []
     for seed, case in enumerate(cases):
-        mates = [other for other in cases if other.person == case.person and other is not case]
-        variants = tuple((_maybe(mates, 0.5, rng), _maybe(donors, 0.3, rng)) for _ in range(count))
+        lead_ins = [other for other in cases if other.person == case.person and other is not case]
+        variants = tuple(
+            (_maybe(lead_ins, 0.5, rng), _maybe(backgrounds, 0.3, rng)) for _ in range(count)
+        )
         tasks.append(_Task(case, seed, peers[case.person, case.record.dataset], variants))
     return tasks
 
@@ -105,17 +107,19 @@ def _maybe(cases: Sequence[Case], chance: float, rng: Generator) -> Case | None:
     return cases[int(rng.integers(len(cases)))] if cases and rng.random() < chance else None
 
 
-def _lesson(settings: Settings, task: _Task) -> Lesson:
+def _lesson(settings: Settings, task: _Task) -> TrainingCase:
     case, rng = task.case, np.random.default_rng(task.seed)
     frames = _watch(_excerpts(case, settings), case.seizures, settings)
     examples = [_sample(frames, case.seizures, {case.person}, task.peers, rng)]
     for others in task.variants if frames.features else ():
-        mate, donor = (draw_clip(other, settings, rng) if other else None for other in others)
-        clip = vary(draw_clip(case, settings, rng), rng, mate=mate, donor=donor)
+        lead_in, background = (
+            draw_clip(other, settings, rng) if other else None for other in others
+        )
+        clip = vary(draw_clip(case, settings, rng), rng, lead_in=lead_in, background=background)
         varied = _watch(clip.recording().events(), clip.seizures, settings)
         people = {other.person for other in (case, *others) if other}
         examples.append(_sample(varied, clip.seizures, people, task.peers, rng))
-    return Lesson(case, frames, tuple(examples))
+    return TrainingCase(case, frames, tuple(examples))
 
 
 def _excerpts(case: Case, settings: Settings) -> Iterator[RecordingEvent]:
@@ -161,7 +165,7 @@ def _watch(
     events: Iterable[RecordingEvent], seizures: Sequence[Span], settings: Settings
 ) -> Frames:
     times_s, features = [], []
-    for update in Pipeline([_Watcher(settings.seizure, seizures)], settings.filters).run(events):
+    for update in build_pipeline(settings, [_Watcher(settings.seizure, seizures)]).run(events):
         if isinstance(update.result, Unavailable):
             raise EegmonError(update.result.reason)
         times_s.append(update.time_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegmon.research.seizure.corpus import Case
 from processors.seizure.measures import FRAME_S, HOP_S
-from processors.seizure.trigger import Rule, Span, Trigger
+from processors.seizure.trigger import AlertSpan, Rule, Trigger
 from streamer.values import FloatArray
 
 CAUGHT_UNTIL_S = 10.0
@@ -18,7 +18,7 @@ class Outcome:
     """The alerts in one recording."""
 
     case: Case
-    alerts: tuple[Span, ...]
+    alerts: tuple[AlertSpan, ...]
 
     @cached_property
     def delays_s(self) -> tuple[float | None, ...]:

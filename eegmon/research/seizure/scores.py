@@ -6,26 +6,17 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy import stats
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from eegmon.research.seizure.outcomes import Outcome
+from eegmon.research.statistics import Estimate, poisson_rate, pooled, wilson
 from streamer.values import FloatArray
 
 Key = TypeVar("Key")
 
-_Z = 1.96
-_RESAMPLES = 1000
 _DAY_S = 86_400
 _LABEL_RATE_HZ = 10
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float | None = None
-    high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +70,7 @@ def score(outcomes: Sequence[Outcome]) -> Scores:
         seizures=seizures,
         missed=sum(int(np.isnan(own).sum()) for own in delays),
         caught=_mean_share([float(np.isfinite(own).mean()) for own in delays], seizures),
-        delay_s=_pooled(np.median, [own[np.isfinite(own)] for own in delays]),
+        delay_s=pooled(np.median, [own[np.isfinite(own)] for own in delays]),
         early=_pooled_share([np.array([o.early for o in own], float) for own in patients]),
         repeats=sum(outcome.repeats for outcome in outcomes),
         rest_hours=_seconds(rest) / 3600,
@@ -99,12 +90,6 @@ def _alerts(outcomes: Iterable[Outcome]) -> int:
     return sum(len(outcome.alerts) for outcome in outcomes)
 
 
-def wilson(share: float, count: int) -> Estimate:
-    centre = (share + _Z**2 / (2 * count)) / (1 + _Z**2 / count)
-    half = _Z * (share * (1 - share) / count + _Z**2 / (4 * count**2)) ** 0.5 / (1 + _Z**2 / count)
-    return Estimate(share, max(0.0, centre - half), min(1.0, centre + half))
-
-
 def _mean_share(shares: Sequence[float], events: int) -> Estimate | None:
     """People are the sample; or, for one person, the events."""
     if not shares:
@@ -112,36 +97,17 @@ def _mean_share(shares: Sequence[float], events: int) -> Estimate | None:
     return wilson(float(np.mean(shares)), len(shares) if len(shares) > 1 else events)
 
 
-def _pooled(
-    statistic: Callable[[FloatArray], object], people: Sequence[FloatArray]
-) -> Estimate | None:
-    """A statistic of everybody's values, with an interval from resampling whole people."""
-    people = [own for own in people if len(own)]
-    if not people:
-        return None
-    value = float(np.asarray(statistic(np.concatenate(people))))
-    if len(people) == 1:
-        return Estimate(value)
-    draws = np.random.default_rng(0).integers(len(people), size=(_RESAMPLES, len(people)))
-    resampled = np.array([statistic(np.concatenate([people[i] for i in draw])) for draw in draws])
-    return Estimate(value, *np.percentile(resampled, [2.5, 97.5]).tolist())
-
-
 def _pooled_share(people: Sequence[FloatArray]) -> Estimate | None:
     """No narrower than Wilson's interval: resampling alone would be certain of a share of 0."""
-    if not (pooled := _pooled(np.mean, people)):
+    if not (share := pooled(np.mean, people)):
         return None
-    plain = wilson(pooled.value, sum(map(len, people)))
-    ends = [end for e in (pooled, plain) for end in (e.low, e.high) if end is not None]
-    return Estimate(pooled.value, min(ends), max(ends))
+    plain = wilson(share.value, sum(map(len, people)))
+    ends = [end for e in (share, plain) for end in (e.low, e.high) if end is not None]
+    return Estimate(share.value, min(ends), max(ends))
 
 
 def _daily_rate(count: int, duration_s: float) -> Estimate | None:
-    """With the exact Poisson interval."""
-    if not duration_s:
-        return None
-    low, high = stats.gamma.ppf(0.025, count) if count else 0, stats.gamma.ppf(0.975, count + 1)
-    return Estimate(*(float(n * _DAY_S / duration_s) for n in (count, low, high)))
+    return poisson_rate(count, duration_s / _DAY_S) if duration_s else None
 
 
 def _szcore(people: Sequence[Sequence[Outcome]]) -> SzCore:
@@ -156,7 +122,7 @@ def _szcore(people: Sequence[Sequence[Outcome]]) -> SzCore:
         sensitivity=share(hits, labelled),
         precision=share(hits, hits + false),
         f1=share(2 * hits, hits + false + labelled),
-        false_per_day=_pooled(np.mean, list((false * _DAY_S / seconds)[:, None]))
+        false_per_day=pooled(np.mean, list((false * _DAY_S / seconds)[:, None]))
         if len(people) > 1 and false.any()
         else _daily_rate(int(false.sum()), seconds.sum()),
     )

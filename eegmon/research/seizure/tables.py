@@ -3,21 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from eegmon.printing import printable
+from eegmon.printing import printable, table
 from eegmon.research.seizure.evaluation import Evaluation
-from eegmon.research.seizure.scores import Estimate, Scores, grouped, score
-from eegmon.tables import table
+from eegmon.research.seizure.scores import Scores, grouped, score
+from eegmon.research.statistics import Estimate
+from streamer.wording import ABSENT
 
-_ABSENT = "–"
 _LEGEND = f"""\
 Caught: an alert was raised between onset and 10 s after the end; the mean over people.
 Delay: the median from onset to alert. Early: seizure recordings with an alert before onset.
 False: alerts in people without seizures. Control: alerts in patients' seizure-free recordings.
-Brackets hold 95 % intervals; {_ABSENT} means that the data hold nothing to measure it on."""
+Brackets hold 95 % intervals; {ABSENT} means that the data hold nothing to measure it on."""
 
 
 @dataclass(frozen=True)
-class Findings:
+class ScoreTables:
     """What evaluation.json holds."""
 
     method: str
@@ -33,15 +33,15 @@ class Findings:
     format: int = 1
 
 
-def findings_of(
+def score_tables(
     evaluation: Evaluation, method: str, notes: Sequence[str], adaptation: Sequence[Evaluation] = ()
-) -> Findings:
+) -> ScoreTables:
     outcomes = evaluation.outcomes()
     datasets = grouped(outcomes, lambda outcome: outcome.case.record.dataset)
     people = grouped(outcomes, lambda outcome: outcome.case.person)
     levels = {level: score(evaluation.outcomes(level)) for level in evaluation.levels}
     stages = zip(("general", "adapted"), adaptation, strict=False)
-    return Findings(
+    return ScoreTables(
         method=method,
         notes=notes,
         level=evaluation.level,
@@ -53,20 +53,20 @@ def findings_of(
     )
 
 
-def to_text(findings: Findings) -> str:
+def to_text(tables: ScoreTables) -> str:
     """People with neither a seizure nor an alert are left to the JSON."""
-    parts = [printable(sentence) for sentence in (findings.method, *findings.notes)]
-    notable = {name: s for name, s in findings.people.items() if s.seizures or s.false_alerts}
-    datasets = {**findings.datasets, "all": findings.overall}
+    parts = [printable(sentence) for sentence in (tables.method, *tables.notes)]
+    notable = {name: s for name, s in tables.people.items() if s.seizures or s.false_alerts}
+    datasets = {**tables.datasets, "all": tables.overall}
     for title, heading, scores, cells in [
-        (f"By person ({findings.level})", "Person", notable, _person),
-        (f"By data set ({findings.level})", "Data", datasets, measure_cells),
-        (f"SzCORE event scores ({findings.level})", "Data", datasets, _szcore),
-        ("By sensitivity", "Level", findings.levels, measure_cells),
+        (f"By person ({tables.level})", "Person", notable, _person),
+        (f"By data set ({tables.level})", "Data", datasets, measure_cells),
+        (f"SzCORE event scores ({tables.level})", "Data", datasets, _szcore),
+        ("By sensitivity", "Level", tables.levels, measure_cells),
         (
             "Later seizures, after adapting to the earlier",
             "Model",
-            findings.adaptation,
+            tables.adaptation,
             measure_cells,
         ),
     ]:
@@ -102,17 +102,14 @@ def _person(scores: Scores) -> dict[str, str]:
     cells = measure_cells(scores)
     del cells["False a day"]
     f1 = scores.szcore.f1
-    return {**cells, "F1": f"{f1.value:.2f}" if f1 else _ABSENT}
+    return {**cells, "F1": f"{f1.value:.2f}" if f1 else ABSENT}
 
 
 def _in_hours(alerts: int, hours: float) -> str:
     if not hours:
-        return _ABSENT
+        return ABSENT
     return f"{alerts} in {hours:.1f} h" if hours >= 1 else f"{alerts} in {hours * 60:.0f} min"
 
 
 def _interval(estimate: Estimate | None, form: str) -> str:
-    if estimate is None:
-        return _ABSENT
-    bounds = "" if estimate.low is None else f" ({estimate.low:{form}}–{estimate.high:{form}})"
-    return f"{estimate.value:{form}}{bounds}"
+    return ABSENT if estimate is None else format(estimate, form)

@@ -1,4 +1,4 @@
-"""From lessons to a model: networks, and thresholds chosen on people whom they never saw."""
+"""From examples to a model: networks, and thresholds chosen on people whom they never saw."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case, person_folds
-from eegmon.research.seizure.examples import Examples, Lesson
+from eegmon.research.seizure.examples import Examples, TrainingCase
 from eegmon.research.seizure.networks import Bags, ensemble, fit_network, fit_scaler, tune_networks
 from eegmon.research.seizure.outcomes import Trace
 from processors.seizure.model import Layer, Likelihood, Scaler, SeizureModel
@@ -43,32 +43,34 @@ BUDGETS: Mapping[Sensitivity, Budget] = {
 
 
 def fit_model(
-    lessons: Sequence[Lesson],
+    training_cases: Sequence[TrainingCase],
     settings: SeizureSettings,
     workers: Workers,
     description: str = "Training",
 ) -> SeizureModel:
     """Each fold of people is left out of some networks, which then score it; all are kept."""
-    cases = [lesson.case for lesson in lessons]
+    cases = [prepared.case for prepared in training_cases]
     everyone = frozenset(case.person for case in cases)
-    scaler = fit_scaler(_examples(lessons, everyone))
+    scaler = fit_scaler(_examples(training_cases, everyone))
     folds = person_folds(cases, _FOLDS)
-    jobs = [(seed, _examples(lessons, everyone - fold)) for seed, fold in enumerate(folds)]
+    jobs = [(seed, _examples(training_cases, everyone - fold)) for seed, fold in enumerate(folds)]
     members = workers.map(partial(_fit_members, scaler), jobs, description)
     traces = [
-        _trace(lesson, SeizureModel(scaler, layers, {}, {}), settings)
+        _trace(prepared, SeizureModel(scaler, layers, {}, {}), settings)
         for fold, layers in zip(folds, members, strict=True)
-        for lesson in lessons
-        if lesson.case.person in fold
+        for prepared in training_cases
+        if prepared.case.person in fold
     ]
     thresholds = choose_thresholds(traces, settings)
     return SeizureModel(scaler, ensemble(members), thresholds, _provenance(cases))
 
 
-def adapt_model(model: SeizureModel, lessons: Sequence[Lesson]) -> SeizureModel:
+def adapt_model(model: SeizureModel, training_cases: Sequence[TrainingCase]) -> SeizureModel:
     """The model, moved a little towards one patient's EEG. The thresholds stay."""
-    cases = [lesson.case for lesson in lessons]
-    bags = Bags.of(_examples(lessons, frozenset(case.person for case in cases)), model.scaler)
+    cases = [prepared.case for prepared in training_cases]
+    bags = Bags.of(
+        _examples(training_cases, frozenset(case.person for case in cases)), model.scaler
+    )
     training = {**model.training, "adapted_on": _provenance(cases)["data"]}
     layers = tune_networks(model.layers, bags, _ADAPTING_RATE)
     return replace(model, layers=layers, training=training, info={})
@@ -96,12 +98,12 @@ def choose_thresholds(
     return chosen
 
 
-def _examples(lessons: Iterable[Lesson], people: frozenset[str]) -> list[Examples]:
+def _examples(training_cases: Iterable[TrainingCase], people: frozenset[str]) -> list[Examples]:
     """The examples that hold nobody else's EEG."""
     chosen = [
-        replace(each, weights=each.weights * (_REST_WEIGHT if lesson.case.resting else 1))
-        for lesson in lessons
-        for each in lesson.examples
+        replace(each, weights=each.weights * (_REST_WEIGHT if prepared.case.resting else 1))
+        for prepared in training_cases
+        for each in prepared.examples
         if each.people <= people
     ]
     if len({bool(ictal) for each in chosen for ictal in np.unique(each.ictal)}) < 2:
@@ -119,13 +121,13 @@ def _fit_members(scaler: Scaler, job: tuple[int, Sequence[Examples]]) -> tuple[L
     return ensemble([fit_network(bags, seed) for seed in seeds])
 
 
-def _trace(lesson: Lesson, model: SeizureModel, settings: SeizureSettings) -> Trace:
-    frames, likelihood, scores = lesson.frames, Likelihood(), []
+def _trace(prepared: TrainingCase, model: SeizureModel, settings: SeizureSettings) -> Trace:
+    frames, likelihood, scores = prepared.frames, Likelihood(), []
     if frames.features:
         by_lead = model.log_odds(np.vstack(frames.features))
         ends = np.cumsum([len(leads) for leads in frames.features])
         scores = [likelihood.update(leads) for leads in np.split(by_lead, ends[:-1])]
-    return Trace(lesson.case, frames.end_s, np.array(scores, float), settings.short_gap_s)
+    return Trace(prepared.case, frames.end_s, np.array(scores, float), settings.short_gap_s)
 
 
 def _provenance(cases: Sequence[Case]) -> dict[str, object]:

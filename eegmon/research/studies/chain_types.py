@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegmon.batch.workers import Workers
-from eegmon.printing import count_of, printable
+from eegmon.printing import printable
 from eegmon.research.studies.contingency import (
     Comparison,
     Tally,
@@ -19,11 +19,18 @@ from eegmon.research.studies.contingency import (
     stacked,
     summed,
 )
-from eegmon.research.studies.counting import PIECE_S, Locking, Source, count_averages, count_pieces
-from eegmon.research.studies.output import SIMULATED, Findings, Table
+from eegmon.research.studies.counting import (
+    PIECE_S,
+    CountedSignal,
+    Locking,
+    count_averages,
+    count_pieces,
+)
+from eegmon.research.studies.output import SIMULATED, StudyOutput, StudyTable
 from eegmon.research.studies.records import column_values, study_records
 from eegmon.settings import Settings
 from streamer.errors import EegmonError, InputError
+from streamer.wording import count_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +43,7 @@ _MOST_RATE_RATIO = 1.05
 
 
 @dataclass(frozen=True)
-class Job:
+class ChainStudy:
     sources: Sequence[Path]
     """Recordings, or tables and folders of them."""
     settings: Settings
@@ -44,7 +51,7 @@ class Job:
     permutations: int
 
 
-def study_conditions(job: Job, by: str | None, wanted: Sequence[str] | None) -> Findings:
+def study_conditions(job: ChainStudy, by: str | None, wanted: Sequence[str] | None) -> StudyOutput:
     """Compare the recordings of two conditions. Two sources are two conditions by default."""
     records = study_records(job.sources)
     by_label = len(job.sources) != 2 and any(record.label for record in records)
@@ -84,7 +91,7 @@ def study_conditions(job: Job, by: str | None, wanted: Sequence[str] | None) -> 
     return _findings(job, names, tally, sources, notes, {})
 
 
-def study_events(job: Job, locking: Locking) -> Findings:
+def study_events(job: ChainStudy, locking: Locking) -> StudyOutput:
     """Compare each recording's event-locked average with its control, summed over recordings."""
     if locking.control and locking.control.casefold() == locking.event.casefold():
         raise InputError("--event and --control name the same marker; give two different ones.")
@@ -114,13 +121,13 @@ def _two_of(values: Sequence[str], wanted: Sequence[str] | None) -> tuple[str, s
 
 
 def _findings(
-    job: Job,
+    job: ChainStudy,
     names: tuple[str, str],
     tally: Tally,
-    sources: Sequence[Source],
+    sources: Sequence[CountedSignal],
     notes: Sequence[str],
     design: Mapping[str, object],
-) -> Findings:
+) -> StudyOutput:
     comparisons = {typology: compare(types) for typology, types in tally.items()}
     absent = dict.fromkeys(field.name for field in fields(Comparison))
     tests = [
@@ -134,19 +141,19 @@ def _findings(
         for condition, count in zip(names, draws[0].tolist(), strict=True)
     ]
     tables = {
-        "tests": Table(f"Types in {names[0]} against {names[1]}", tests),
-        "counts": Table("Every count", counts, printed=False),
+        "tests": StudyTable(f"Types in {names[0]} against {names[1]}", tests),
+        "counts": StudyTable("Every count", counts, printed=False),
     }
     notes = [*notes, *_cautions(sources, comparisons)]
     used = job.settings.chains.model_dump(exclude={"span_s", "hop_s"})
     used |= {"permutations": job.permutations, **design}
     simulated = any(source.simulated for source in sources)
     draw = partial(_draw, names, tally, comparisons, simulated)
-    return Findings("chains", tables, notes, used, draw)
+    return StudyOutput("chains", tables, notes, used, draw)
 
 
 def _cautions(
-    sources: Sequence[Source], comparisons: Mapping[str, Comparison | None]
+    sources: Sequence[CountedSignal], comparisons: Mapping[str, Comparison | None]
 ) -> Iterator[str]:
     channels, rates_hz = sorted({s.channel for s in sources}), [s.rate_hz for s in sources]
     advice = "; --channel makes it one." if len(channels) > 1 else "."

@@ -39,7 +39,7 @@ class Locking:
     after_s: float = 1.5
 
 
-class Source(NamedTuple):
+class CountedSignal(NamedTuple):
     """What a recording's counts were made from."""
 
     channel: str
@@ -68,7 +68,7 @@ class _Stretch(NamedTuple):
         return None if gappy or flat else self.samples[part]
 
 
-def count_pieces(settings: Settings, path: Path) -> tuple[Source, list[Counts]]:
+def count_pieces(settings: Settings, path: Path) -> tuple[CountedSignal, list[Counts]]:
     """Of each whole piece. Pieces are of one length, since that changes the mix of types."""
     _, source, stretches = _read(path, settings)
     length = round(PIECE_S * source.rate_hz)
@@ -81,7 +81,7 @@ def count_pieces(settings: Settings, path: Path) -> tuple[Source, list[Counts]]:
 
 def count_averages(
     settings: Settings, locking: Locking, permutations: int, seeded: tuple[int, Path]
-) -> tuple[Source, Tally]:
+) -> tuple[CountedSignal, Tally]:
     """Of the event's average and the control's, as observed and for each permutation."""
     seed, path = seeded
     recording, source, stretches = _read(path, settings)
@@ -147,7 +147,7 @@ def _epochs(
     return np.array(epochs, np.float64), np.array(is_control, bool), len(markers)
 
 
-def _read(path: Path, settings: Settings) -> tuple[Recording, Source, list[_Stretch]]:
+def _read(path: Path, settings: Settings) -> tuple[Recording, CountedSignal, list[_Stretch]]:
     recording = open_recording(path, unit=settings.input.unit, labels=settings.input.labels)
     description = recording.description
     if not description.eeg_channels:
@@ -158,7 +158,7 @@ def _read(path: Path, settings: Settings) -> tuple[Recording, Source, list[_Stre
         raise EegmonError(f"{path}: {error}") from None
     stretches = list(_stretches(recording, channel, settings))
     simulated = description.origin is Origin.SIMULATED
-    return recording, Source(channel, stretches[0].rate_hz, simulated, 0, 0), stretches
+    return recording, CountedSignal(channel, stretches[0].rate_hz, simulated, 0, 0), stretches
 
 
 def _stretches(recording: Recording, channel: str, settings: Settings) -> Iterator[_Stretch]:

@@ -12,15 +12,16 @@ import numpy as np
 from scipy import stats
 
 from eegmon.batch.workers import Workers
-from eegmon.printing import count_of, printable
+from eegmon.printing import printable
 from eegmon.research.datasets import Record, Span, seizure_labels
-from eegmon.research.studies.output import SIMULATED, Findings, Table
+from eegmon.research.studies.output import SIMULATED, StudyOutput, StudyTable
 from eegmon.research.studies.phases import PHASES, Design, PhaseFit, fit_phases
 from eegmon.research.studies.records import column_values, study_records
 from eegmon.settings import Settings
 from processors.mvar.results import MvarState
 from streamer.errors import EegmonError, InputError
 from streamer.values import FloatArray
+from streamer.wording import count_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ _FEWEST = 3
 
 def study_orders(
     sources: Sequence[Path], by: str | None, design: Design, settings: Settings, workers: Workers
-) -> Findings:
+) -> StudyOutput:
     """Fit every labelled seizure and its flanks, and compare the orders in each group."""
     if settings.mvar.criterion == "fixed":
         raise InputError("The study compares chosen orders; set mvar.criterion to sbc or aic.")
@@ -49,12 +50,14 @@ def study_orders(
     summary = [row for name, group in groups.items() for row in _summary(name, group)]
     tests = [row for name, group in groups.items() for row in _tests(name, group)]
     tables = {
-        "orders": Table(f"Orders chosen by {settings.mvar.criterion.upper()}", summary),
-        "tests": Table("Differences between phases: a small p speaks for a difference", tests),
-        "fits": Table("Every fit", [_details(fit) for fit in fits], printed=False),
+        "orders": StudyTable(f"Orders chosen by {settings.mvar.criterion.upper()}", summary),
+        "tests": StudyTable("Differences between phases: a small p speaks for a difference", tests),
+        "fits": StudyTable("Every fit", [_details(fit) for fit in fits], printed=False),
     }
     used = asdict(design) | settings.mvar.model_dump(include={"criterion", "max_order"})
-    return Findings("mvar", tables, [*notes, *_notes(fits, design)], used, partial(_draw, groups))
+    return StudyOutput(
+        "mvar", tables, [*notes, *_notes(fits, design)], used, partial(_draw, groups)
+    )
 
 
 def _labelled(records: Sequence[Record]) -> tuple[list[tuple[Record, Sequence[Span]]], list[str]]:

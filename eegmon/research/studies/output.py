@@ -7,9 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegmon.printing import NOTICE, printable, spreadsheet_text
+from eegmon.printing import NOTICE, printable, spreadsheet_text, table
 from eegmon.results.rows import plain
-from eegmon.tables import table
 from streamer.errors import EegmonError
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ SIMULATED = "Some recordings are simulated, so these findings are no evidence ab
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     title: str
     rows: Sequence[Mapping[str, object]]
     """At least one, all with the same keys. None is a value that could not be computed."""
@@ -28,9 +27,9 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Findings:
+class StudyOutput:
     study: str
-    tables: Mapping[str, Table]
+    tables: Mapping[str, StudyTable]
     notes: Sequence[str]
     settings: Mapping[str, object]
     draw: Callable[["Figure"], None]
@@ -77,18 +76,18 @@ def claim(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def deliver(study: Callable[[], Findings], folder: Path | None, *, as_json: bool) -> None:
+def deliver(study: Callable[[], StudyOutput], folder: Path | None, *, as_json: bool) -> None:
     """Run a study, print it, and keep it if there is a folder."""
     if folder:
         claim(folder)
-    findings = study()
+    output = study()
     if folder:
-        findings.write(folder)
+        output.write(folder)
     if as_json:
-        print(findings.as_json())
+        print(output.as_json())
     else:
         kept = f"Wrote {folder}." if folder else "--out DIR keeps the figure and the full tables."
-        print(f"{findings.as_text()}\n{printable(kept)}")
+        print(f"{output.as_text()}\n{printable(kept)}")
 
 
 def _short(value: object) -> object:

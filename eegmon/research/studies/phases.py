@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets import Record, Span
 from eegmon.settings import Settings
-from processors.engine.pipeline import Pipeline
 from processors.mvar.processor import MvarProcessor
 from processors.mvar.results import MvarState
 from processors.protocol import Unavailable
@@ -105,7 +105,7 @@ def _fit(recording: Recording, span: Span, settings: Settings) -> MvarState | Un
     if length_s < _SHORTEST_S:
         return Unavailable("An end, a gap, a splice or another seizure leaves under a second.")
     once = settings.mvar.model_copy(update={"window_s": length_s, "hop_s": 2 * BLOCK_S})
-    updates = Pipeline([MvarProcessor(once)], settings.filters).run(recording.events(span.onset_s))
+    updates = build_pipeline(settings, [MvarProcessor(once)]).run(recording.events(span.onset_s))
     result = next((update.result for update in updates), Unavailable("The recording ends early."))
     assert isinstance(result, MvarState | Unavailable)
     return result

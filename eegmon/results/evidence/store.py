@@ -1,4 +1,7 @@
-"""The files under evidence/: one npz archive of plain arrays for each frozen dataclass."""
+"""The files under evidence/: one npz archive of plain arrays for each frozen dataclass.
+
+Fields are stored by name, so to rename one is to lose it from every earlier folder.
+"""
 
 import zipfile
 from dataclasses import fields

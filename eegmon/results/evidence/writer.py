@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from eegmon.report.snapshots import PICTURED, snapshot
+from eegmon.registry import MEASURES
 from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import MARGIN_S, RecentEeg, excerpt_name, shown_span
 from processors.engine.events import Event
@@ -19,6 +19,7 @@ from streamer.values import Chunk, Segment
 
 MOST_BYTES = 2**28
 """Once the excerpts take this much, later seizures get none."""
+_SNAPSHOTS = {measure.result: measure.snapshot for measure in MEASURES.values()}
 _SAVE_EVERY_S = 20.0
 _SAVE_IN_SEIZURE_S = 2.0
 
@@ -31,8 +32,8 @@ class _Open:
     saved_until_s: float = -math.inf
 
 
-class Evidence:
-    """Stores each seizure's raw excerpt and the newest coherence, MVAR and chains results.
+class EvidenceWriter:
+    """Stores each seizure's raw excerpt and the newest snapshot of each measure that has one.
 
     It writes at each alert and then every few seconds, so a killed run's folder still reports.
     A refused write raises `OSError`, and is tried again at the next.
@@ -86,7 +87,7 @@ class Evidence:
                 self._follow(seizure)
             case SignalQuality() as quality if not self._open:
                 self._unusable = quality.unusable
-            case result if isinstance(result, PICTURED):
+            case result if snapshot := _SNAPSHOTS.get(type(result)):
                 self._unsaved[update.processor] = partial(snapshot, update.time_s, result)
                 if update.processor not in self._pictured:
                     self._pictured.add(update.processor)

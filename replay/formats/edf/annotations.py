@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from replay.formats import limits
-from replay.formats.edf.header import Header, decode
-from replay.formats.limits import check_limit
+from replay.formats import guards
+from replay.formats.edf.header import EdfHeader, decode
+from replay.formats.guards import check_limit
 from streamer.values import Marker
 
 _NUMBER = rb"(?:\d{1,20}(?:[.,]\d{0,40})?|[.,]\d{1,40})"
@@ -17,7 +17,7 @@ _TEXT = re.compile(rb"[^\x14]+")
 
 
 @dataclass
-class Timeline:
+class RecordTimes:
     """Times are seconds from the first record's start."""
 
     starts: list[tuple[int, float]] = field(default_factory=lambda: [(0, 0.0)])
@@ -29,9 +29,9 @@ class Timeline:
     """Records that claim to begin before the one before them has ended."""
 
 
-def read_timeline(file: BinaryIO, header: Header, records: int, name: str) -> Timeline:
+def read_annotations(file: BinaryIO, header: EdfHeader, records: int, name: str) -> RecordTimes:
     """One pass over the annotation signals alone."""
-    timeline = Timeline()
+    times = RecordTimes()
     origin_s, text_bytes = 0.0, 0
     longest = max(s.samples_per_record if not s.holds_annotations else 0 for s in header.signals)
     has_gaps = header.discontinuous and longest > 0
@@ -40,29 +40,29 @@ def read_timeline(file: BinaryIO, header: Header, records: int, name: str) -> Ti
     for record, is_first, raw in _lists(file, header, records):
         timing = _TIMING.match(raw)
         if timing is None:
-            timeline.unreadable += 1
+            times.unreadable += 1
             continue
         onset_s, duration_s = (float((t or b"0").replace(b",", b".")) for t in timing.groups())
         if is_first and raw[timing.end() : timing.end() + 1] in (b"\x14", b""):
-            first, start_s = timeline.starts[-1]
+            first, start_s = times.starts[-1]
             jump_s = onset_s - origin_s - start_s - (record - first) * header.record_s
             if record == 0:
                 origin_s = onset_s
             elif has_gaps and jump_s > tolerance_s:
-                timeline.starts.append((record, onset_s - origin_s))
-                check_limit(name, "or more gaps", len(timeline.starts) - 1, limits.MAX_GAPS)
+                times.starts.append((record, onset_s - origin_s))
+                check_limit(name, "or more gaps", len(times.starts) - 1, guards.MAX_GAPS)
             elif has_gaps and jump_s < -tolerance_s:
-                timeline.overlaps += 1
+                times.overlaps += 1
         for text in _TEXT.finditer(raw, timing.end()):
             text_bytes += len(text[0])
-            check_limit(name, "or more bytes of notes", text_bytes, limits.MAX_ANNOTATION_BYTES)
+            check_limit(name, "or more bytes of notes", text_bytes, guards.MAX_ANNOTATION_BYTES)
             marker = Marker(round(onset_s - origin_s, 9), decode(text[0]), duration_s)
-            timeline.markers.append(marker)
-            check_limit(name, "or more annotations", len(timeline.markers), limits.MAX_ANNOTATIONS)
-    return timeline
+            times.markers.append(marker)
+            check_limit(name, "or more annotations", len(times.markers), guards.MAX_ANNOTATIONS)
+    return times
 
 
-def _lists(file: BinaryIO, header: Header, records: int) -> Iterator[tuple[int, bool, bytes]]:
+def _lists(file: BinaryIO, header: EdfHeader, records: int) -> Iterator[tuple[int, bool, bytes]]:
     """Each list with its record, and whether it is that record's first, which keeps the time."""
     spans = [
         (header.offsets[index], header.offsets[index + 1] - header.offsets[index])

@@ -9,13 +9,13 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from replay.formats.edf.annotations import read_timeline
+from replay.formats.edf.annotations import read_annotations
 from replay.formats.edf.header import read_header
 from streamer.errors import EegmonError
 
 
 class EdfFile:
-    """The header, the timeline and the digital samples. `notes` says what was mended."""
+    """The header, the records' times and the digital samples. `notes` says what was mended."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -28,7 +28,7 @@ class EdfFile:
                     f"{path} has a header but no data records; "
                     "the recording never began or the copy was cut short, so export it again."
                 )
-            self.timeline = read_timeline(file, self.header, self.records, str(path))
+            self.times = read_annotations(file, self.header, self.records, str(path))
         self.notes = tuple(self._notes(spare_bytes))
 
     def digital(self, signals: Sequence[int], first: int, stop: int) -> NDArray[np.int32]:
@@ -71,10 +71,10 @@ class EdfFile:
             yield f"The header {claim}; all {self.records} whole records in the file are read."
         if spare_bytes:
             yield f"The last {spare_bytes} bytes are not a whole record and are left out."
-        if self.timeline.unreadable:
-            yield f"{self.timeline.unreadable} damaged annotations are left out."
-        if self.timeline.overlaps:
+        if self.times.unreadable:
+            yield f"{self.times.unreadable} damaged annotations are left out."
+        if self.times.overlaps:
             yield (
-                f"{self.timeline.overlaps} records are timed before the end of the one before; "
+                f"{self.times.overlaps} records are timed before the end of the one before; "
                 "they are read in file order."
             )

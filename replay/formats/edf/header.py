@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import accumulate
 from typing import BinaryIO
 
-from replay.formats import limits
-from replay.formats.limits import check_limit
+from replay.formats import guards
+from replay.formats.guards import check_limit
 from streamer.errors import EegmonError
 
 BLOCK_BYTES = 256
@@ -62,7 +62,7 @@ class SignalHeader:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     """What reading needs. The patient field and the date are not even kept."""
 
     sample_bytes: int
@@ -97,7 +97,7 @@ def decode(raw: bytes) -> str:
         return raw.decode("latin-1")
 
 
-def read_header(file: BinaryIO, name: str) -> Header:
+def read_header(file: BinaryIO, name: str) -> EdfHeader:
     block = file.read(BLOCK_BYTES)
     if not (block.startswith(BDF_VERSION) or block[:8].strip(b" \0") == b"0"):
         cause = "is not an EDF or BDF file" if block else "is empty"
@@ -106,10 +106,10 @@ def read_header(file: BinaryIO, name: str) -> Header:
     count = _whole_number(fields, "signal count", name)
     if count == 0:
         raise damaged(name, "its header lists no signals")
-    check_limit(name, "signals", count, limits.MAX_SIGNALS)
+    check_limit(name, "signals", count, guards.MAX_SIGNALS)
     rows = _split(file.read(BLOCK_BYTES * count), SIGNAL_FIELDS, count, name)
     declared = _number(fields["record count"])
-    header = Header(
+    header = EdfHeader(
         sample_bytes=3 if block.startswith(BDF_VERSION) else 2,
         discontinuous=fields["variant"].upper().startswith(("EDF+D", "BDF+D")),
         declared_records=int(declared) if declared >= 0 else -1,
@@ -125,10 +125,10 @@ def damaged(name: str, cause: str) -> EegmonError:
     return EegmonError(f"{name} is damaged: {cause}; export or copy it again.")
 
 
-def _check_sizes(header: Header, name: str) -> None:
+def _check_sizes(header: EdfHeader, name: str) -> None:
     if header.record_bytes == 0:
         raise damaged(name, "its signals have no samples")
-    check_limit(name, "bytes in a data record", header.record_bytes, limits.MAX_RECORD_BYTES)
+    check_limit(name, "bytes in a data record", header.record_bytes, guards.MAX_RECORD_BYTES)
     lengths = [s.samples_per_record for s in header.signals if not s.holds_annotations]
     if not lengths:
         return
@@ -136,7 +136,7 @@ def _check_sizes(header: Header, name: str) -> None:
         raise damaged(name, "its record duration is not a positive number")
     if not any(lengths):
         raise damaged(name, "its signals have no samples")
-    check_limit(name, "samples a second", max(lengths) / header.record_s, limits.MAX_RATE_HZ)
+    check_limit(name, "samples a second", max(lengths) / header.record_s, guards.MAX_RATE_HZ)
 
 
 def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[dict[str, str]]:

@@ -6,11 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from replay.formats import limits
+from replay.formats import guards
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import SignalHeader
-from replay.formats.limits import check_limit
-from replay.recording import BLOCK_VALUES, Recording, Run, Samples, Signal, microvolt_gains
+from replay.formats.guards import check_limit
+from replay.recording import (
+    BLOCK_VALUES,
+    Recording,
+    Samples,
+    Signal,
+    StoredSegment,
+    microvolt_gains,
+)
 from streamer.channels import describe_channels
 from streamer.values import Channel, ChannelKind, Origin, StreamDescription
 
@@ -42,14 +49,14 @@ class EdfRecording(Recording):
             Origin.FILE,
             (*file.notes, *notes),
         )
-        starts = file.timeline.starts
+        starts = file.times.starts
         stops = [record for record, _ in starts[1:]] + [file.records]
         runs = [
-            Run(start_s, first * length, (stop - first) * length, description)
+            StoredSegment(start_s, first * length, (stop - first) * length, description)
             for (first, start_s), stop in zip(starts, stops, strict=True)
         ]
-        super().__init__(description, runs if length else (), file.timeline.markers)
-        check_limit(str(file.path), "seconds", self.duration_s, limits.MAX_DURATION_S)
+        super().__init__(description, runs if length else (), file.times.markers)
+        check_limit(str(file.path), "seconds", self.duration_s, guards.MAX_DURATION_S)
 
     def stored(self, first: int, stop: int) -> Samples:
         return self._physical(self._main, first, stop)

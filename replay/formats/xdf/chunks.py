@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 
-from replay.formats import limits
-from replay.formats.limits import check_limit
+from replay.formats import guards
+from replay.formats.guards import check_limit
 from replay.formats.xdf.header import StreamHeader
 from streamer.errors import EegmonError
 
@@ -37,7 +37,7 @@ def copy_sound_part(path: Path, target: IO[bytes]) -> Contents:
             for chunk in _chunks(file):
                 _take_stock(chunk, contents, str(path))
                 target.write(b"\x08" + len(chunk).to_bytes(8, "little") + chunk)
-                check_limit(str(path), "or more bytes", target.tell(), limits.MAX_XDF_BYTES)
+                check_limit(str(path), "or more bytes", target.tell(), guards.MAX_XDF_BYTES)
         except (EOFError, ValueError, ElementTree.ParseError):
             contents.is_whole = False
     return contents
@@ -50,7 +50,7 @@ def _open(path: Path) -> io.BufferedIOBase:
 def _chunks(file: io.BufferedIOBase) -> Iterator[bytes]:
     while width := file.read(1):
         size = _count(width + file.read(width[0]))
-        if size > limits.MAX_XDF_CHUNK_BYTES or len(chunk := file.read(size)) < max(size, 2):
+        if size > guards.MAX_XDF_CHUNK_BYTES or len(chunk := file.read(size)) < max(size, 2):
             raise ValueError
         yield chunk
 
@@ -66,8 +66,8 @@ def _take_stock(chunk: bytes, contents: Contents, name: str) -> None:
     tag, stream = (int.from_bytes(part, "little") for part in (chunk[:2], chunk[2:6]))
     if tag == _STREAM_HEADER and stream not in contents.headers:
         header = StreamHeader(ElementTree.fromstring(chunk[6:].decode(errors="replace")))
-        check_limit(name, "signals in a stream", header.channel_count(), limits.MAX_SIGNALS)
-        check_limit(name, "or more streams", len(contents.headers) + 1, limits.MAX_SIGNALS)
+        check_limit(name, "signals in a stream", header.channel_count(), guards.MAX_SIGNALS)
+        check_limit(name, "or more streams", len(contents.headers) + 1, guards.MAX_SIGNALS)
         contents.headers[stream], contents.counts[stream] = header, 0
     elif tag == _STREAM_HEADER or (tag in _OF_A_STREAM and stream not in contents.headers):
         raise ValueError

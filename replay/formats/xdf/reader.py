@@ -13,12 +13,11 @@ import numpy as np
 import pyxdf
 from numpy.typing import NDArray
 
-from replay.formats import limits
-from replay.formats.library import reading_with
-from replay.formats.limits import check_limit
+from replay.formats import guards
+from replay.formats.guards import check_limit, reading_with
 from replay.formats.xdf.chunks import Contents, copy_sound_part
 from replay.formats.xdf.header import StreamHeader
-from replay.recording import Recording, Run, Samples, microvolt_gains
+from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.errors import EegmonError
 from streamer.lsl.description import is_other_content, read_description
 from streamer.lsl.stamps import StampReader
@@ -39,7 +38,7 @@ class XdfRecording(Recording):
         if not np.isfinite(stamps).all():
             raise EegmonError(f"{path} is damaged: some times are not numbers; copy it again.")
         breaks = _breaks(stamps, described.rate_hz)
-        check_limit(str(path), "gaps", len(breaks) - 1, limits.MAX_GAPS)
+        check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
         notes += _rate_notes(stamps, breaks, described.rate_hz)
         description = replace(
             described,
@@ -48,7 +47,7 @@ class XdfRecording(Recording):
             notes=(*notes, *described.notes),
         )
         runs = _runs(breaks, len(stamps), description)
-        check_limit(str(path), "seconds", runs[-1].end_s, limits.MAX_DURATION_S)
+        check_limit(str(path), "seconds", runs[-1].end_s, guards.MAX_DURATION_S)
         self._values: NDArray[Any] = signal["time_series"]
         super().__init__(description, runs, _markers(marker_streams, stamps, runs))
 
@@ -65,7 +64,7 @@ def _load(path: Path) -> tuple[StreamHeader, Any, list[Any], list[str]]:
         signal, notes = _choose_signal(contents, path)
         marking = [key for key, header in contents.headers.items() if _holds_markers(header)]
         count = sum(contents.counts[key] for key in marking)
-        check_limit(str(path), "annotations", count, limits.MAX_ANNOTATIONS)
+        check_limit(str(path), "annotations", count, guards.MAX_ANNOTATIONS)
         sound.seek(0)
         loaded, _ = pyxdf.load_xdf(sound, [signal, *marking], dejitter_timestamps=False)
     streams = {stream["info"]["stream_id"]: stream for stream in loaded}
@@ -102,7 +101,7 @@ def _choose_signal(contents: Contents, path: Path) -> tuple[int, list[str]]:
         raise EegmonError(f"{path} {cause} stream of samples at a fixed rate; record it again.")
     chosen = max(ranks, key=ranks.__getitem__)
     header = headers.pop(chosen)
-    check_limit(str(path), "samples a second", header.nominal_srate(), limits.MAX_RATE_HZ)
+    check_limit(str(path), "samples a second", header.nominal_srate(), guards.MAX_RATE_HZ)
     others = ", ".join(repr(other.name()) for other in headers.values())
     return chosen, [f"The stream {header.name()!r} is read; left out: {others}."] if others else []
 
@@ -150,15 +149,19 @@ def _rate_notes(stamps: FloatArray, breaks: dict[int, float], rate_hz: float) ->
     ]
 
 
-def _runs(breaks: dict[int, float], count: int, description: StreamDescription) -> list[Run]:
-    runs: list[Run] = []
+def _runs(
+    breaks: dict[int, float], count: int, description: StreamDescription
+) -> list[StoredSegment]:
+    runs: list[StoredSegment] = []
     for (first, jump_s), stop in zip(breaks.items(), [*breaks, count][1:], strict=True):
         start_s = runs[-1].end_s + max(jump_s, 0.0) if runs else 0.0
-        runs.append(Run(start_s, first, stop - first, description))
+        runs.append(StoredSegment(start_s, first, stop - first, description))
     return runs
 
 
-def _markers(streams: Sequence[Any], stamps: FloatArray, runs: Sequence[Run]) -> Iterator[Marker]:
+def _markers(
+    streams: Sequence[Any], stamps: FloatArray, runs: Sequence[StoredSegment]
+) -> Iterator[Marker]:
     """A marker stays with the sample that was stamped at its time."""
     rising = np.maximum.accumulate(stamps)
     times_s = np.concatenate([r.start_s + np.arange(r.count) / r.description.rate_hz for r in runs])

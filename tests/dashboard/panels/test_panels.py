@@ -5,20 +5,21 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 
-from dashboard.panels.head import electrode_positions, position
+from dashboard.panels.head import position
 from dashboard.panels.links import strongest_links
 from dashboard.state.readouts import depression_readout
 from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.engine.pipeline import Pipeline
 from processors.protocol import Needs, Unavailable, Update
 from replay.simulator import SimulatedPatient
+from streamer.electrodes import electrode_positions
 from tests.dashboard.bench import pixels
 from tests.support import TEN_TWENTY, describe, noise, sine, stream
 
 
 def test_every_panel_draws_the_simulated_patient(bench):
     rig = bench(only=None).play(SimulatedPatient(seed=1).events(), 70)
-    for title in [panel.title for panel in rig.window.desk.panels]:
+    for title in [panel.title for panel in rig.window.docks.panels]:
         panel = rig.panel(title)
         if title != "Depression":
             assert panel.notice is None, title
@@ -28,7 +29,7 @@ def test_every_panel_draws_the_simulated_patient(bench):
 @pytest.mark.parametrize("labels", [["C3-P3", "C4-P4"], ["Cz"], [f"Ch{n}" for n in range(1, 5)]])
 def test_a_panel_that_is_empty_gives_a_reason(bench, labels):
     rig = bench(only=None).play(stream(noise(len(labels), 26), labels=labels, chunk=2500))
-    for title in [panel.title for panel in rig.window.desk.panels]:
+    for title in [panel.title for panel in rig.window.docks.panels]:
         panel = rig.panel(title)
         assert "cannot be drawn" not in (panel.notice or ""), title
         assert panel.notice or pixels(panel.widget()).std() > 8, title

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import QPointF
 from scipy import ndimage
 
-from dashboard.panels.trend_strips import Trend, height_of
+from dashboard.panels.trend_strips import TrendStrip, height_of
 from dashboard.state.samples import SampleHistory
 from dashboard.state.trend_store import TrendStore
 from processors.protocol import Update
@@ -64,7 +64,7 @@ def test_trends_older_than_a_day_are_dropped():
 
 
 def test_the_aeeg_scale_is_linear_to_ten_microvolts_and_logarithmic_above():
-    heights = height_of(Trend("", "", 1, (0, 10, 100)), np.array([5, 10, 1000**0.5, 500]))
+    heights = height_of(TrendStrip("", "", 1, (0, 10, 100)), np.array([5, 10, 1000**0.5, 500]))
     np.testing.assert_allclose(heights, [0.25, 0.5, 0.75, 1], atol=0.005)
 
 

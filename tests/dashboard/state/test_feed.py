@@ -41,7 +41,7 @@ def test_every_sample_can_be_read_back_whatever_the_chunk_size(chunk):
 
 def test_a_gap_is_on_record_and_reads_as_nan():
     feed = fed(stream(noise(2, 4)), stream(noise(2, 4), start_s=6))
-    assert feed.timeline.gaps_between(0, 10) == [Gap(4, 6)]
+    assert feed.history.gaps_between(0, 10) == [Gap(4, 6)]
     assert np.flatnonzero(np.isnan(feed.samples.read(0, 10)[0])).tolist() == [*range(1000, 1500)]
 
 
@@ -87,7 +87,7 @@ def test_a_processor_that_keeps_skipping_keeps_its_last_result_as_a_stale_one():
 def test_an_absent_number_breaks_its_series():
     results = [Level(3), Level(None), Unavailable("No."), Level(5)]
     feed = fed(Update(time_s, "own", result) for time_s, result in enumerate(results))
-    times, values = feed.timeline.series("own")["value_uv"].between(0, 9)
+    times, values = feed.history.series("own")["value_uv"].between(0, 9)
     np.testing.assert_array_equal([times, values], [[0, 1, 3], [3, np.nan, 5]])
 
 

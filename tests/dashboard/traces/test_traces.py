@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dashboard.state.samples import SampleHistory
-from dashboard.traces.filtered_samples import DisplayFilter, Tape
-from dashboard.traces.renderer import Ink, Paper, min_max
+from dashboard.traces.filtered_samples import DisplayFilter, FilteredSamples
+from dashboard.traces.renderer import Renderer, TraceStyle, min_max
 from dashboard.traces.rows import arrange, available_montages, choose_montage
 from processors.dsp.montages import as_recorded
 from streamer.values import Marker
@@ -13,10 +13,10 @@ from tests.support import TEN_TWENTY, describe, noise, sine, stream
 UNFILTERED = DisplayFilter(None, None, None)
 
 
-def tape_of(samples, display=UNFILTERED, rate_hz=250.0):
+def filtered_of(samples, display=UNFILTERED, rate_hz=250.0):
     history = SampleHistory(describe(TEN_TWENTY[: len(samples)], rate_hz))
     history.append(np.asarray(samples, np.float32))
-    return history, Tape(history, as_recorded(history.description.channels), display, 10)
+    return history, FilteredSamples(history, as_recorded(history.description.channels), display, 10)
 
 
 def opacity(pixmap):
@@ -25,8 +25,8 @@ def opacity(pixmap):
     return values.reshape(image.height(), image.width(), 4)[..., 3].astype(int)
 
 
-def paper(baselines=(100.0,)):
-    return Paper(500, 200, 10, 1.0, 90, baselines, ("#ffffff",) * len(baselines))
+def style(baselines=(100.0,)):
+    return TraceStyle(500, 200, 10, 1.0, 90, baselines, ("#ffffff",) * len(baselines))
 
 
 def test_decimation_keeps_the_extremes_of_every_pixel_column():
@@ -41,29 +41,31 @@ def test_decimation_keeps_the_extremes_of_every_pixel_column():
 def test_a_negative_spike_of_one_sample_in_forty_per_pixel_points_up_at_full_height(qapp):
     samples = np.zeros((1, 20_000))
     samples[0, 10_007] = -60
-    ink = opacity(Ink(tape_of(samples, rate_hz=2000)[1], paper()).page(0))
-    ys, xs = np.nonzero(ink[:95] > 60)
+    renderer = opacity(Renderer(filtered_of(samples, rate_hz=2000)[1], style()).page(0))
+    ys, xs = np.nonzero(renderer[:95] > 60)
     assert ys.min() == pytest.approx(40, abs=1)
     assert np.abs(xs - 250).max() <= 1
-    assert not ink[103:].any()
+    assert not renderer[103:].any()
 
 
 def test_a_page_inked_while_it_scrolls_equals_one_inked_at_once(qapp):
     samples = noise(2, 16)
-    history, tape = tape_of(samples[:, :1], DisplayFilter(1, 70, None))
-    scrolled = Ink(tape, paper((60.0, 140.0)))
+    history, filtered = filtered_of(samples[:, :1], DisplayFilter(1, 70, None))
+    scrolled = Renderer(filtered, style((60.0, 140.0)))
     for at in range(1, 4000, 31):
         history.append(samples[:, at : at + 31])
         page = scrolled.page(max(0, round((history.duration_s - 10) * 50)))
-    whole = Ink(tape_of(samples, DisplayFilter(1, 70, None))[1], paper((60.0, 140.0))).page(300)
+    whole = Renderer(
+        filtered_of(samples, DisplayFilter(1, 70, None))[1], style((60.0, 140.0))
+    ).page(300)
     assert np.abs(opacity(page) - opacity(whole)).mean() < 0.5
 
 
 def test_a_run_of_nan_breaks_the_line_and_the_rest_is_drawn(qapp):
     samples = noise(2, 10)
     samples[0, 1000:1500] = np.nan
-    tape = tape_of(samples, DisplayFilter(1, 70, 50))[1]
-    inked = opacity(Ink(tape, paper((100.0, -500.0))).page(0)).any(axis=0)
+    filtered = filtered_of(samples, DisplayFilter(1, 70, 50))[1]
+    inked = opacity(Renderer(filtered, style((100.0, -500.0))).page(0)).any(axis=0)
     assert not inked[202:298].any()
     assert inked[:199].all()
     assert inked[301:499].all()
@@ -79,13 +81,13 @@ def test_a_run_of_nan_breaks_the_line_and_the_rest_is_drawn(qapp):
     ],
 )
 def test_display_filters_have_their_stated_edges(display, frequency_hz, gain):
-    tape = tape_of([sine(frequency_hz, 30, amplitude=100) + 4200], display)[1]
-    assert tape.span(5000, 7500).std() * 2**0.5 == pytest.approx(100 * gain, abs=1)
+    filtered = filtered_of([sine(frequency_hz, 30, amplitude=100) + 4200], display)[1]
+    assert filtered.span(5000, 7500).std() * 2**0.5 == pytest.approx(100 * gain, abs=1)
 
 
 def test_an_offset_that_changes_over_a_gap_does_not_ring():
     samples = np.repeat([[4200.0, np.nan, -9000.0]], 500, axis=1)
-    assert np.nanmax(np.abs(tape_of(samples, DisplayFilter(1, 70, None))[1].span(0, 1500))) < 1
+    assert np.nanmax(np.abs(filtered_of(samples, DisplayFilter(1, 70, None))[1].span(0, 1500))) < 1
 
 
 @pytest.mark.parametrize(
@@ -108,7 +110,7 @@ def test_the_heart_is_drawn_beneath_the_eeg_at_a_stated_gain():
 def test_gaps_and_markers_are_drawn_at_their_times(bench):
     events = [*stream(noise(2, 4)), *stream(noise(2, 4), start_s=6), Marker(7, "x", 2)]
     traces = bench().play(events).window.traces
-    box, drawn = traces.ruling.box, pixels(traces)[..., 2] > 200
+    box, drawn = traces.row_layout.box, pixels(traces)[..., 2] > 200
     page = drawn[int(box.top()) : int(box.bottom()), int(box.left()) : int(box.right())]
     times_s = np.arange(page.shape[1]) / page.shape[1] * 10
     assert times_s[page[-2]][[0, -1]] == pytest.approx([7, 9], abs=0.03)

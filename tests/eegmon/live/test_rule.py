@@ -18,7 +18,7 @@ from processors.engine.alarms import BLINDING_KINDS, AlarmEvent
 from processors.engine.run_state import RunStatus
 from processors.protocol import Needs
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SEIZURE_S, SimulatedPatient
-from streamer.lsl.clock import Timeline
+from streamer.lsl.clock import StreamClock
 from streamer.lsl.pace import LOST_AFTER_S
 from streamer.lsl.stamps import StampReader
 from tests.rigs import mishaps
@@ -82,7 +82,7 @@ class Bedside:
             only=("quality", "seizure"),
             clock=lambda: self.now_s,
         )
-        self.timeline, self.waiting = Timeline(self.run.handle), []
+        self.stream_clock, self.waiting = StreamClock(self.run.handle), []
         self.connect(None)
 
     def during(self, name, time_s):
@@ -90,7 +90,7 @@ class Bedside:
 
     def connect(self, change):
         self.reader = StampReader(RATE_HZ)
-        self.timeline.connect(
+        self.stream_clock.connect(
             SimulatedPatient().description, self.now_s, exact=False, change=change
         )
 
@@ -130,10 +130,10 @@ class Bedside:
         else:
             stretches = self.reader.wait(PUSH / RATE_HZ)
         for stretch in stretches:
-            self.timeline.add(stretch, self.now_s)
+            self.stream_clock.add(stretch, self.now_s)
         if self.now_s - self.heard_s > LOST_AFTER_S:
-            self.timeline.fail("stream_lost", "Lost.", self.now_s)
-            self.timeline.pass_time(self.now_s)
+            self.stream_clock.fail("stream_lost", "Lost.", self.now_s)
+            self.stream_clock.pass_time(self.now_s)
 
 
 @settings(max_examples=40)

@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 import numpy as np
 
 from eegmon.live.dispatch import Dispatcher
-from eegmon.registry import build_processors
+from eegmon.pipelines import build_processors
 from eegmon.report import write_report
-from eegmon.results.evidence.writer import Evidence
+from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
@@ -51,7 +51,7 @@ def with_rhythm(channels, duration_s, span_s, rate_hz=250.0):
 def run_into(folder, events, *own, only=("quality", "trends"), finish=True):
     settings = Settings().changed(processors=only)
     processors = build_processors(settings, own)
-    sinks = [ResultWriter(folder, Summary(settings, processors), print), Evidence(folder)]
+    sinks = [ResultWriter(folder, Summary(settings, processors), print), EvidenceWriter(folder)]
     dispatcher = Dispatcher(Pipeline(processors), sinks)
     for event in events:
         dispatcher.handle(event)

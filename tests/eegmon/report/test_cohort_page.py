@@ -2,7 +2,7 @@ from urllib.parse import unquote
 
 from eegmon.batch.table import cohort_rows
 from eegmon.report import write_report
-from eegmon.report.cohort import write_cohort_page
+from eegmon.report.page import write_cohort_page
 from tests.eegmon.report.runs import Page, Scripted, run_into
 from tests.support import noise, stream
 

@@ -7,20 +7,20 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from eegmon.report import words
 from eegmon.report.columns import Columns
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.panel import Box
 from eegmon.report.drawing.pictures import Colours
+from eegmon.report.drawing.plot import Box
 from eegmon.report.sections.seizure_traces import draw_traces
 from eegmon.results.evidence.excerpts import Excerpt
 from processors.seizure.results import Seizure
+from streamer import wording
 
 
 def panel_of(y):
     figure = Figure("test")
-    return figure, figure.panel(Box(0, 0, 100, 50), axes.Axis(0, 10), y)
+    return figure, figure.plot(Box(0, 0, 100, 50), axes.Axis(0, 10), y)
 
 
 def strokes(svg, look):
@@ -31,8 +31,8 @@ def strokes(svg, look):
 
 
 def test_a_line_rises_with_its_values_and_breaks_at_nan():
-    figure, panel = panel_of(axes.Axis(0, 5))
-    panel.line([0, 1, 2, 3, 10], [0, 5, np.nan, 1, 4], "ink")
+    figure, plot = panel_of(axes.Axis(0, 5))
+    plot.line([0, 1, 2, 3, 10], [0, 5, np.nan, 1, 4], "ink")
     assert strokes(figure.svg(), "line ink") == [[[0, 50], [10, 0]], [[30, 40], [100, 10]]]
 
 
@@ -46,9 +46,9 @@ def test_a_days_axis_is_labelled_in_whole_hours():
 
 @pytest.mark.parametrize(("y", "top_row"), [(axes.Axis(0, 2), 1), (axes.Axis(2, 0), 0)])
 def test_an_image_follows_its_axis_and_shows_nothing_for_nan(y, top_row):
-    figure, panel = panel_of(y)
+    figure, plot = panel_of(y)
     colours = Colours(("#000000", "#ff0000"), axes.Axis(0, 1))
-    panel.image(np.array([[0, np.nan], [1, 1]]), colours, (0, 10), (0, 2))
+    plot.image(np.array([[0, np.nan], [1, 1]]), colours, (0, 10), (0, 2))
     png = base64.b64decode(fromstring(figure.svg()).find(".//image").get("href").partition(",")[2])
     pixels = np.array(Image.open(io.BytesIO(png)).convert("RGBA"))[:: -1 if top_row else 1]
     assert pixels[:, 0].tolist() == [[0, 0, 0, 255], [255, 0, 0, 255]]
@@ -84,9 +84,9 @@ def test_a_days_columns_keep_a_short_peak_and_leave_the_unseen_unknown():
     ],
 )
 def test_a_span_is_given_in_its_two_largest_units(span_s, text):
-    assert words.span(span_s) == text
+    assert wording.span(span_s) == text
 
 
 def test_a_share_is_rounded_neither_to_all_nor_to_nothing():
-    shares = [words.share(part) for part in (0, 0.001, 0.5, 0.999, 1)]
+    shares = [wording.share(part) for part in (0, 0.001, 0.5, 0.999, 1)]
     assert shares == ["0 %", "under 1 %", "50 %", "over 99 %", "100 %"]

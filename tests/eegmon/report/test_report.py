@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.report import repeat_for_a_day
+import eegmon
 from eegmon.report import write_report
 from streamer.values import Fault, Marker, Origin, Segment, Silence
 from tests.eegmon.report.runs import Page, Scripted, report_of, run_into, with_rhythm
+from tests.rigs.long_file import repeat_for_a_day
 from tests.support import describe, noise, run_eegmon, stream
 
 SECTIONS = [
@@ -205,3 +206,20 @@ def test_the_command_takes_a_cohort_and_settings_and_goes_on_after_a_bad_folder(
     done = run_eegmon("report", tmp_path / "absent", tmp_path, *options, status=1)
     assert "absent has no summary.json" in done.stderr
     assert "Scalogram, morl" in Page(copy / "report.html").text("seizures")
+
+
+class Level:
+    name = "<level>"
+
+    def start(self, layout):
+        return eegmon.Needs(window_s=1, hop_s=1)
+
+    def process(self, window):
+        return {"peak_uv": window.raw.max(), "by_side": {"left": 1.0}, "word": "text"}
+
+
+def test_a_plug_ins_numbers_get_a_section_of_their_own(tmp_path):
+    page = report_of(run_into(tmp_path, stream(noise(2, 40)), Level()))
+    shown = page.text("plug_ins")
+    assert all(text in shown for text in ("The <level> processor", "peak_uv", "by_side[left]"))
+    assert "word" not in shown

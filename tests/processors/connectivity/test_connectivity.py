@@ -12,7 +12,7 @@ from processors.connectivity.results import MEASURES, Connectivity
 from processors.dsp.bands import BANDS_HZ
 from processors.engine.conditioning import Block
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Lane, Selection, book
+from processors.engine.scheduler import Scheduler, Selection, start_processor
 from processors.protocol import Layout
 from processors.wavelets.cwt import CwtSettings
 from streamer.errors import InputError
@@ -237,9 +237,9 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
     flags = np.zeros(x.shape, bool)
 
     def last(skipped):
-        booking = book(ConnectivityProcessor(ConnectivitySettings()), layout)
-        lane = Lane([booking], layout, CwtSettings(), {})
-        behind = lambda: 30 < booking.due / 250 < 30 + skipped  # noqa: E731
+        schedule = start_processor(ConnectivityProcessor(ConnectivitySettings()), layout)
+        lane = Scheduler([schedule], layout, CwtSettings(), {})
+        behind = lambda: 30 < schedule.due / 250 < 30 + skipped  # noqa: E731
         *_, newest = lane.feed(Block(x, x, flags, flags, flags[:1]), Selection(), behind=behind)
         return newest.result
 

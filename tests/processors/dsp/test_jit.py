@@ -2,7 +2,10 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
+
+import numba
 
 import processors
 
@@ -12,6 +15,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     copy = tmp_path / "processors"
     shutil.copytree(Path(processors.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
     (copy / "__pycache__").touch()
+    (copy / "dsp/__pycache__").touch()
     blocked = dict.fromkeys(
         ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(copy / "__pycache__")
     )
@@ -23,7 +27,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     printed = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | blocked, text=True
     )
-    assert printed.split() == [str(copy / "filters.py"), "1.0"]
+    assert printed.split() == [str(copy / "dsp/filters.py"), "1.0"]
 
 
 def test_kernels_compile_anew_where_a_power_cut_has_emptied_the_cache(tmp_path):
@@ -39,3 +43,10 @@ def test_kernels_compile_anew_where_a_power_cut_has_emptied_the_cache(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"1.0\n"
     assert cached
     assert all(path.stat().st_size for path in cached)
+
+
+def test_another_librarys_function_without_a_module_still_compiles():
+    import_module("processors.dsp.jit")
+    namespace = {}
+    exec("def twice(x): return 2 * x", namespace)
+    assert (namespace["twice"].__module__, numba.njit(namespace["twice"])(2)) == (None, 4)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from processors.dsp.filters import FilterSettings
-from processors.engine.heavy_worker import PATIENCE_S, STALL_S, Backlog
+from processors.engine.heavy_worker import PATIENCE_S, STALL_S, HeavyWorker
 from processors.engine.pipeline import LivePipeline, Pipeline
 from processors.protocol import CannotRun, Failed, Needs, Skipped, Unavailable
 from processors.wavelets.cwt import CwtSettings
@@ -102,11 +102,11 @@ class HeldUp:
     def __init__(self):
         self.now = time.monotonic() + 1
         self.entered, self.released = threading.Event(), threading.Event()
-        self.backlog = Backlog(lambda: self.now)
+        self.worker = HeavyWorker(lambda: self.now)
         self.heavy = []
         processors = [Probe("heavy", look=self._wait), Probe("urgent", Needs(1, 1, urgent=True))]
         self.pipeline = LivePipeline(
-            processors, FilterSettings(), CwtSettings(), self.heavy.append, self.backlog
+            processors, FilterSettings(), CwtSettings(), self.heavy.append, self.worker
         )
         self._events = stream(noise(1, 60), chunk=250)
         self.pipeline.feed(next(self._events))
@@ -120,7 +120,7 @@ class HeldUp:
 
     def release(self):
         self.released.set()
-        assert self.backlog.wait_until_idle(60)
+        assert self.worker.wait_until_idle(60)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-from processors.seizure.trigger import Rule, Span, Trigger
+from processors.seizure.trigger import AlertSpan, Rule, Trigger
 
 RULE = Rule(threshold=8, frames=3, release=5, quiet_frames=4)
 
@@ -14,7 +14,7 @@ def test_a_burst_shorter_than_the_rule_raises_nothing():
 
 
 def test_the_onset_is_dated_back_and_the_end_is_the_last_evidence():
-    assert alerts([0, 6, 6, 9, 9, 9, 6, 0, 0, 0, 0]) == [Span(1, 6, 7, over=True)]
+    assert alerts([0, 6, 6, 9, 9, 9, 6, 0, 0, 0, 0]) == [AlertSpan(1, 6, 7, over=True)]
 
 
 def test_a_short_lull_does_not_split_an_alert_but_a_long_one_does():

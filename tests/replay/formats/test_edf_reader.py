@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eegmon.recording_info import standard_deviations_uv
 from replay.open import open_any, open_recording
-from replay.statistics import standard_deviations_uv
 from streamer.errors import EegmonError
 from streamer.values import ChannelKind, Chunk, Gap, Marker
 from tests.replay.formats.edf_files import patch_header, write_edf

@@ -242,7 +242,7 @@ except OSError as error:
     recorder.close()
     print(error.strerror)
 """
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     done = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, cwd=root)
     assert done.stdout.strip() == b"File too large"
     np.testing.assert_allclose(read(tmp_path / "eeg-0001.bdf")[0], noise(2, 60)[:, :1250], atol=0.1)

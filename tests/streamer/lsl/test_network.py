@@ -85,7 +85,7 @@ def test_importing_changes_nothing(python):
 
 
 def test_no_other_module_imports_pylsl():
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     importers = [
         path.name
         for package in ("dashboard", "eegmon", "processors", "replay", "streamer")

@@ -1,6 +1,7 @@
 import pytest
 
-from eegmon.research.datasets import depression_labels, find_recordings, load_records
+from eegmon.research.datasets import depression_labels, load_records
+from replay.finding import find_recordings
 from streamer.errors import EegmonError
 
 PLAIN = "file,subject,label,age\nrest/Zoë.edf,P1,depression,41.5\nb.edf,P2,healthy,\n"

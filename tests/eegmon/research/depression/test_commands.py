@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from eegmon.batch.workers import Workers
-from eegmon.research.depression.cohort import Job, measure_cohort
+from eegmon.research.depression.cohort import CohortJob, measure_cohort
 from eegmon.research.depression.evaluation import cross_validate, evaluate_model, evaluate_recipe
 from eegmon.research.depression.fitting import fit_model
 from eegmon.research.depression.training import choose_recipe
@@ -58,7 +58,7 @@ def folder(tmp_path_factory):
 
 
 def job(*sources):
-    return Job(sources, None, Settings(), Workers())
+    return CohortJob(sources, None, Settings(), Workers())
 
 
 def test_a_trained_model_scores_new_people_alike_in_evaluate_and_analyze(folder, tmp_path):

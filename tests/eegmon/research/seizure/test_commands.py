@@ -45,11 +45,11 @@ def test_cross_validation_prints_tables_and_writes_scores_alerts_and_a_plot(fold
     done = run_eegmon(
         "evaluate", "seizure", folder, "--cross-validate", "--adapt", "--out", tmp_path
     )
-    findings = json.loads((tmp_path / "evaluation.json").read_text(encoding="utf-8"))
-    overall = findings["overall"]
+    tables = json.loads((tmp_path / "evaluation.json").read_text(encoding="utf-8"))
+    overall = tables["overall"]
     assert (overall["seizures"], overall["missed"], overall["false_alerts"]) == (4, 0, 0)
-    assert [*findings["people"]] == ["a", "b", "c", "r"]
-    assert [scores["seizures"] for scores in findings["adaptation"].values()] == [1, 1]
+    assert [*tables["people"]] == ["a", "b", "c", "r"]
+    assert [scores["seizures"] for scores in tables["adaptation"].values()] == [1, 1]
     assert "1 recording without labels" in done.stdout
     assert "SzCORE" in done.stdout
     assert len((tmp_path / "alerts.tsv").read_text(encoding="utf-8").splitlines()) == 1 + 4
@@ -58,11 +58,9 @@ def test_cross_validation_prints_tables_and_writes_scores_alerts_and_a_plot(fold
 
 def test_the_energy_rule_is_scored_on_rest_alone(folder, tmp_path):
     settings = Settings(seizure={"detector": "energy"})
-    findings = evaluate_seizure(
-        [table(tmp_path, folder, "rest.edf")], tmp_path, settings, Workers()
-    )
-    assert (findings.level, findings.overall.caught) == ("energy rule", None)
-    assert findings.overall.rest_hours == pytest.approx(END_S / 3600)
+    tables = evaluate_seizure([table(tmp_path, folder, "rest.edf")], tmp_path, settings, Workers())
+    assert (tables.level, tables.overall.caught) == ("energy rule", None)
+    assert tables.overall.rest_hours == pytest.approx(END_S / 3600)
 
 
 def test_adapting_makes_the_patients_later_seizure_earlier(folder, tmp_path):

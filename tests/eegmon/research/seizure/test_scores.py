@@ -4,15 +4,16 @@ from scipy import stats
 
 from eegmon.research.seizure.corpus import person_folds, source_folds
 from eegmon.research.seizure.outcomes import Outcome, Trace
-from eegmon.research.seizure.scores import score, wilson
+from eegmon.research.seizure.scores import score
 from eegmon.research.seizure.training import choose_thresholds
+from eegmon.research.statistics import wilson
 from processors.seizure.settings import SeizureSettings
-from processors.seizure.trigger import Span
+from processors.seizure.trigger import AlertSpan
 from tests.eegmon.research.seizure.cohort import case
 
 
 def outcome(of, *raised_s):
-    return Outcome(of, tuple(Span(time_s - 3, time_s, time_s + 5) for time_s in raised_s))
+    return Outcome(of, tuple(AlertSpan(time_s - 3, time_s, time_s + 5) for time_s in raised_s))
 
 
 @pytest.mark.parametrize(

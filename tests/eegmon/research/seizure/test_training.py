@@ -42,7 +42,7 @@ def test_the_label_follows_the_seizure_through_every_variation(seed):
     samples[:, 70 * 250 :] += np.arange(1, 20)[:, None] ** 2 * sine(5, 30, amplitude=1e4)
     other = Clip(noise(19, 60, sd_uv=1, seed=1), 250.0, channels, ())
     clip = Clip(samples, 250.0, channels, (Span(70, 100),))
-    varied = vary(clip, np.random.default_rng(seed), mate=other, donor=other)
+    varied = vary(clip, np.random.default_rng(seed), lead_in=other, background=other)
     first = np.argmax(np.abs(varied.samples).max(axis=0) > 2000)
     assert first / varied.rate_hz == pytest.approx(varied.seizures[0].onset_s, abs=0.2)
 

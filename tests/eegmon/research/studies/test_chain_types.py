@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import stats
 
 from eegmon.batch.workers import Workers
-from eegmon.research.studies.chain_types import Job, study_conditions, study_events
+from eegmon.research.studies.chain_types import ChainStudy, study_conditions, study_events
 from eegmon.research.studies.contingency import by_condition, compare, shuffled_conditions
 from eegmon.research.studies.counting import Locking, average_weights
 from eegmon.settings import Settings
@@ -21,7 +21,7 @@ def observed(*columns):
 
 
 def job(*sources, permutations=199):
-    return Job(sources, Settings(), Workers(), permutations)
+    return ChainStudy(sources, Settings(), Workers(), permutations)
 
 
 def p_values(findings):

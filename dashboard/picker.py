@@ -1,0 +1,132 @@
+"""Choosing a stream when no name was given."""
+
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTreeWidget, QTreeWidgetItem, QVBoxLayout
+
+from dashboard.app import application, run_until
+from dashboard.state.saved_layout import load_layout
+from dashboard.theme import THEMES, apply_theme, font
+from dashboard.widgets.buttons import label
+from streamer.errors import EegmonError
+
+_POLL_MS = 100
+_NONE_YET = "No EEG stream yet. Start the amplifier's LSL program, or `eegmon replay FILE`."
+
+
+class Listed(Protocol):
+    """What the list shows of a stream."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def id(self) -> str: ...
+    @property
+    def type(self) -> str: ...
+    @property
+    def channel_count(self) -> int: ...
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def host(self) -> str: ...
+    @property
+    def may_be_eeg(self) -> bool: ...
+
+
+def pick_stream(find: Callable[[], Sequence[Listed]]) -> str | None:
+    """The chosen stream's name, or its id where two share one; None if the operator cancels.
+
+    `find` is called again and again, on another thread, and should take about a second.
+    """
+    application()
+    apply_theme(THEMES[load_layout().choices.theme])
+    picker = Picker(find)
+    # Inside Qt's loop a KeyboardInterrupt would be printed and lost, so Ctrl-C cancels instead.
+    handler = signal.signal(signal.SIGINT, lambda *_: picker.reject())
+    try:
+        picker.show()
+        run_until(picker.isHidden)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        picker.finish()
+    return picker.choice
+
+
+class Picker(QDialog):
+    def __init__(self, find: Callable[[], Sequence[Listed]]) -> None:
+        super().__init__()
+        self.choice: str | None = None
+        self._found: list[Listed] = []
+        self._shown: list[Listed] = []
+        self._status = "Looking for streams…"
+        self._finished = threading.Event()
+        self._search = threading.Thread(target=self._look, args=[find], name="eegmon-picker")
+        self.setWindowTitle("eegmon")
+        self.resize(720, 380)
+        self.streams = QTreeWidget()
+        self.streams.setHeaderLabels(["Name", "Type", "Channels", "Rate", "Computer", "Id"])
+        self.streams.setRootIsDecorated(False)
+        self.streams.setColumnWidth(0, 230)
+        for column in range(1, 6):
+            self.streams.setColumnWidth(column, 110 if column == 4 else 80)
+        self.streams.itemActivated.connect(self.accept)
+        self.status = label()
+        self.status.setWordWrap(True)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self._watch = buttons.addButton("Monitor", QDialogButtonBox.ButtonRole.AcceptRole)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        title = label("Choose a stream")
+        title.setFont(font(19, bold=True))
+        layout = QVBoxLayout(self)
+        for part in (title, self.streams, self.status, buttons):
+            layout.addWidget(part)
+        self._timer = QTimer(self, interval=_POLL_MS)
+        self._timer.timeout.connect(self._list)
+        self._timer.start()
+        self._search.start()
+
+    def accept(self) -> None:
+        if stream := self._selected():
+            shared = sum(other.name == stream.name for other in self._shown) > 1
+            self.choice = stream.id if shared else stream.name
+            super().accept()
+
+    def finish(self) -> None:
+        self._timer.stop()
+        self._finished.set()
+        self._search.join()
+
+    def _look(self, find: Callable[[], Sequence[Listed]]) -> None:
+        while not self._finished.wait(_POLL_MS / 1000):
+            try:
+                found = [stream for stream in find() if stream.may_be_eeg]
+            except EegmonError as error:
+                self._status = str(error)
+                return
+            self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
+            self._status = "The list follows streams as they come and go." if found else _NONE_YET
+
+    def _selected(self) -> Listed | None:
+        row = self.streams.currentIndex().row()
+        return self._shown[row] if row >= 0 else None
+
+    def _list(self) -> None:
+        self.status.setText(self._status)
+        self._watch.setEnabled(self._selected() is not None)
+        found, before = self._found, self._selected()
+        if [stream.id for stream in found] == [stream.id for stream in self._shown]:
+            return
+        self.streams.clear()
+        self._shown = found
+        for stream in found:
+            facts = (stream.type, stream.channel_count, f"{stream.rate_hz:g} Hz", stream.host)
+            item = QTreeWidgetItem(self.streams, [stream.name, *map(str, facts), stream.id])
+            # A choice never moves to another patient by itself.
+            if stream.id == (before or found[0]).id:
+                self.streams.setCurrentItem(item)
+        self.streams.setFocus(Qt.FocusReason.OtherFocusReason)

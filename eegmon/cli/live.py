@@ -1,0 +1,104 @@
+"""The commands for live streams."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegmon.cli import options
+
+if TYPE_CHECKING:
+    from eegmon.settings import Settings
+
+
+def _attend(
+    headless: options.Headless = False,
+    duration: options.Duration = None,
+    out: options.Out = None,
+    record: options.Record = False,
+    publish: options.Publish = False,
+    bed: options.Bed = None,
+    no_report: options.NoReport = False,
+    screenshot: options.Screenshot = None,
+    settings: "Settings" = options.ALL_SETTINGS,
+    network: options.Network = False,
+) -> Callable[[str | None], None]:
+    """A function that monitors the stream of a given name, as these options ask."""
+    from eegmon.live.bedside import attend
+    from eegmon.live.monitor import AttendedMonitor
+    from streamer.lsl.network import configure_lsl
+
+    configure_lsl(network=network)
+    make = partial(AttendedMonitor, settings=settings, duration_s=duration, network=network)
+    make = partial(make, out=out, record=record, report=not no_report, publish=bed or publish)
+    return lambda name: attend(make(name), headless=headless, screenshot=screenshot)
+
+
+_ATTEND = options.group(_attend)
+
+
+def demo(speed: options.Speed = 1.0, attend: Callable[[str], None] = _ATTEND) -> None:
+    """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
+    from eegmon.live.demo import simulated_patient
+
+    with simulated_patient(speed) as name:
+        attend(name)
+
+
+def monitor(
+    name: Annotated[
+        str | None, typer.Argument(help="The stream's name; `eegmon streams` lists them.")
+    ] = None,
+    attend: Callable[[str | None], None] = _ATTEND,
+) -> None:
+    """Watch a live stream, in a window or in the terminal."""
+    attend(name)
+
+
+def streams(
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="S", max=600, callback=options.positive, help="How long to search."),
+    ] = 1.0,
+    network: options.Network = False,
+) -> None:
+    """List the LSL streams that can be found."""
+    import json
+
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from eegmon.printing import complain, printable
+    from streamer.lsl.discovery import find_streams, search_remedy, search_scope
+    from streamer.lsl.network import configure_lsl
+
+    configure_lsl(network=network)
+    found = find_streams(wait)
+    if not found:
+        complain(f"No stream was found {search_scope()}; {search_remedy()}.")
+    if as_json:
+        print(json.dumps([stream.as_dict() for stream in found], indent=2))
+    elif found:
+        headers = ("Name", "Type", "Channels", "Rate", "Format", "Host", "Id")
+        table = Table(*(Column(header, overflow="fold") for header in headers), box=None)
+        for s in found:
+            rate = f"{s.rate_hz:g} Hz" if s.rate_hz else "irregular"
+            cells = (s.name, s.type, str(s.channel_count), rate, s.format, s.host, s.id)
+            table.add_row(*(Text(printable(cell)) for cell in cells))
+        console = Console()
+        (console if console.is_terminal else Console(width=1000)).print(table)
+
+
+def ward(
+    headless: options.Headless = False,
+    duration: options.Duration = None,
+    screenshot: options.Screenshot = None,
+    network: options.Network = False,
+) -> None:
+    """Show a tile for each monitor that publishes, the worst first."""
+    from eegmon.live.ward import watch_ward
+
+    watch_ward(headless=headless, duration_s=duration, screenshot=screenshot, network=network)

@@ -1,0 +1,166 @@
+"""The commands for recordings and result folders."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegmon.cli import options
+
+if TYPE_CHECKING:
+    from eegmon.batch.workers import Workers
+    from eegmon.settings import Settings
+
+_INFO_SETTINGS = options.group(options.load_settings, without=("mains", "only"))
+
+
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or recorded folder.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    stats: Annotated[
+        bool, typer.Option("--stats", help="Add each signal's standard deviation, unfiltered.")
+    ] = False,
+    settings: "Settings" = _INFO_SETTINGS,
+) -> None:
+    """Show what a recording holds and which processors can run on it."""
+    import json
+
+    from eegmon.printing import complain
+    from eegmon.recording_info import print_facts, recording_facts
+    from replay.open import open_any
+
+    recording = open_any(file, unit=settings.input.unit, labels=settings.input.labels)
+    facts = recording_facts(recording, settings, stats=stats)
+    if as_json:
+        print(json.dumps(facts, indent=2))
+    else:
+        print_facts(facts)
+    for note in recording.description.notes:
+        complain(note)
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or recorded folder.")],
+    name: Annotated[
+        str | None, typer.Option(help="The stream's name; the file's otherwise.")
+    ] = None,
+    speed: options.Speed = 1.0,
+    start: Annotated[
+        float, typer.Option(metavar="S", min=0, help="Begin this many seconds in.")
+    ] = 0.0,
+    loop: Annotated[bool, typer.Option("--loop", help="Begin again at the end.")] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Hold the first sample until a consumer is there.")
+    ] = False,
+    config: options.Config = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+    network: options.Network = False,
+) -> None:
+    """Play a recording as an LSL stream, and its annotations as a marker stream."""
+    import signal
+
+    from streamer.lsl.network import configure_lsl
+
+    configure_lsl(network=network)
+
+    from eegmon.printing import complain, printable
+    from replay.open import open_recording
+    from replay.player import Player
+    from streamer.wording import clock_time
+
+    names = options.split_list(labels)
+    # The settings import every processor, which a sender can do without.
+    if config:
+        given = options.load_settings(config, unit=unit, labels=labels).input
+        unit, names = given.unit, given.labels
+    recording = open_recording(file, unit=unit, labels=names)
+    player = Player(recording, name=name, speed=speed, start_s=start, loop=loop, wait=wait)
+    for note in recording.description.notes:
+        complain(note)
+    if player.speed < speed:
+        complain(
+            f"With --wait the speed is held to {player.speed:g}, so that no sample is dropped."
+        )
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: player.stop())
+    print(
+        f'Playing {clock_time(recording.duration_s - start)} as "{printable(player.name)}" '
+        f"at {player.speed:g}x{' once a consumer is there' if wait else ''}. Ctrl-C stops.",
+        flush=True,
+    )
+    player.run()
+
+
+def view(
+    file: Annotated[Path, typer.Argument(help="A recording, or a result folder.")],
+    start: Annotated[
+        float | None, typer.Option(metavar="S", help="Begin this many seconds in.")
+    ] = None,
+    speed: options.Speed = 1.0,
+    duration: options.Duration = None,
+    eeg: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The recording that a result folder was made from."),
+    ] = None,
+    screenshot: options.Screenshot = None,
+    settings: "Settings" = options.ALL_SETTINGS,
+) -> None:
+    """Review a recording or a result folder in the window, with pause, seek and speed."""
+    from eegmon.review import viewer
+
+    timing = {"start_s": start, "duration_s": duration}
+    viewer.view(file, settings, eeg=eeg, speed=speed, screenshot=screenshot, **timing)
+
+
+def analyze(
+    files: Annotated[list[Path], typer.Argument(help="Recordings, folders or BIDS trees.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Each recording gets a folder in this one.")
+    ],
+    no_report: options.NoReport = False,
+    workers: "Workers" = options.WORKERS,
+    settings: "Settings" = options.ALL_SETTINGS,
+) -> None:
+    """Run the monitor's pipeline over recordings at full speed."""
+    from eegmon.batch.cohort import analyze_cohort
+    from eegmon.printing import complain, printable
+
+    outcomes = analyze_cohort(files, out, settings, workers, report=not no_report)
+    for outcome in outcomes:
+        if outcome.error:
+            complain(outcome.error)
+        else:
+            print(printable(f"{out / outcome.job.folder.name}: {outcome.one_line}"))
+    if any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)
+
+
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Result folders, or folders of them.")
+    ],
+    seizures: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Draw this many seizures.")
+    ] = None,
+    config: options.Config = None,
+) -> None:
+    """Write report.html anew from a result folder, also one left by a crash."""
+    from eegmon.printing import complain, printable
+    from eegmon.report import write_report
+    from eegmon.results.files import SUMMARY
+    from streamer.errors import EegmonError
+
+    changes = options.load_settings(config).report.model_dump(exclude_unset=True) if config else {}
+    changes |= {} if seizures is None else {"seizures": seizures}
+    failed = False
+    for given in folders:
+        found = [given / SUMMARY] if (given / SUMMARY).exists() else given.glob(f"*/{SUMMARY}")
+        for folder in sorted(summary.parent for summary in found) or [given]:
+            try:
+                print(printable(str(write_report(folder, **changes))))
+            except EegmonError as error:
+                complain(str(error))
+                failed = True
+    if failed:
+        raise typer.Exit(1)

@@ -1,0 +1,55 @@
+"""What guards every reader: limits, checked before memory is spent, and others' errors."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamer.errors import EegmonError
+
+MAX_SIGNALS = 2048
+MAX_RATE_HZ = 200_000
+MAX_RECORD_BYTES = 32 * 2**20
+MAX_ANNOTATIONS = 500_000
+MAX_ANNOTATION_BYTES = 32 * 2**20
+MAX_GAPS = 100_000
+MAX_DURATION_S = 366 * 86_400
+MAX_XDF_BYTES = 4 * 2**30
+MAX_XDF_CHUNK_BYTES = 64 * 2**20
+_CAUSE_LENGTH = 200
+
+
+def check_limit(name: str, what: str, amount: float, limit: float) -> None:
+    """Refuse the file `name` if it has more than `limit` of `what`."""
+    if not amount <= limit:
+        raise EegmonError(
+            f"{name} has {amount:,.0f} {what}, over the limit of {limit:,}; "
+            "if it is not damaged, export a smaller part of it."
+        )
+
+
+@contextmanager
+def reading_with(library: str, source: Path | str) -> Iterator[None]:
+    """Whatever the library raises becomes a sentence. Its warnings may quote any header field."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except EegmonError:
+        raise
+    except OSError as error:
+        if not error.strerror:
+            raise _unreadable(library, source, error) from error
+        raise EegmonError(
+            f"Cannot read {error.filename or source} ({error.strerror}); "
+            f"check that every part of {source} is there and may be read."
+        ) from error
+    except Exception as error:
+        raise _unreadable(library, source, error) from error
+
+
+def _unreadable(library: str, source: Path | str, error: Exception) -> EegmonError:
+    cause = str(error).strip().partition("\n")[0][:_CAUSE_LENGTH].rstrip(".:")
+    return EegmonError(
+        f"{source} cannot be read by {library} ({cause or type(error).__name__}); "
+        "export it again, as EDF if you can."
+    )
