@@ -10,10 +10,10 @@ from benchmarks import harness
 from processors.engine.pipeline import Pipeline
 from processors.seizure.model import load_model
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.recording import RecordingEvent
 from streamer.values import Chunk, FloatArray
+from tests.support import in_memory
 
 RATE_HZ, LENGTH_S = 256.0, 120.0
 MODEL = load_model()
@@ -28,7 +28,7 @@ def detector(labels: list[str], rate_hz: float, repeats: int = 1, **settings: st
     """The whole path from raw chunks: filters, ring buffers, features, model and trigger."""
 
     def events(x: FloatArray) -> Iterator[RecordingEvent]:
-        segment, *chunks = ArrayRecording.from_labels(x, rate_hz, labels).events()
+        segment, *chunks = in_memory(x, rate_hz, labels).events()
         yield segment
         for turn in range(repeats):
             yield from (Chunk(c.start_s + turn * LENGTH_S, c.samples) for c in chunks)

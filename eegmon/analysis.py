@@ -54,11 +54,10 @@ def analyze(
 
 
 def open_source(source: object, settings: Settings) -> Recording:
-    given = settings.input
     if isinstance(source, str | os.PathLike):
-        recording = open_recording(Path(source), unit=given.unit, labels=given.labels)
+        recording = open_recording(Path(source), **dict(settings.input))
     else:
-        recording = _from_raw(source, given)
+        recording = _from_raw(source, settings.input)
     if not any(run.description.eeg_rows for run in recording.runs):
         raise EegmonError(f"{source} has no EEG channel; if it has, name them with --labels.")
     return recording

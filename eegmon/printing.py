@@ -1,5 +1,7 @@
 """Text for terminals and spreadsheets, in which what users typed stays text."""
 
+import csv
+import io
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -17,6 +19,15 @@ def spreadsheet_text(text: str) -> str:
     """One cell that a spreadsheet shows as typed, and never runs as a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def tsv(rows: Iterable[Iterable[object]]) -> str:
+    """For a spreadsheet or pandas. None is `n/a`."""
+    text = io.StringIO()
+    cells = ([spreadsheet_text(v) if isinstance(v, str) else v for v in row] for row in rows)
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows(["n/a" if cell is None else cell for cell in row] for row in cells)
+    return text.getvalue()
 
 
 def complain(sentence: str) -> None:

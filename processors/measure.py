@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from processors.protocol import Processor
 
@@ -19,6 +19,16 @@ class FrozenSettings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+
+class BandSettings(FrozenSettings):
+    """Of a section that has a `low_hz` and a `high_hz`."""
+
+    @model_validator(mode="after")
+    def _edges_in_order(self) -> Self:
+        if self.__dict__["low_hz"] >= self.__dict__["high_hz"]:
+            raise ValueError("low_hz must be below high_hz")
+        return self
 
 
 @dataclass(frozen=True)

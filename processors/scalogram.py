@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from processors.dsp.channel_choice import central_name
 from processors.dsp.jit import kernel
+from processors.dsp.montages import central_name
 from processors.measure import FrozenSettings, Measure
 from processors.protocol import Layout, Needs, Window
 from processors.seizure.results import SeizureState

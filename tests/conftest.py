@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Before numpy loads: with tests in parallel, BLAS threads would only spin against one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

@@ -6,6 +6,7 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from eegmon.pipelines import build_processors
 from eegmon.settings import Settings
 from processors.engine.alarms import AlarmEvent
 from processors.engine.pipeline import Pipeline
+from replay.formats.array import ArrayRecording
 from streamer.channels import describe_channels
-from streamer.values import Chunk, Segment, StreamDescription
+from streamer.values import Chunk, Origin, Segment, StreamDescription
 
 TEN_TWENTY = [
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -121,3 +123,9 @@ def dispatched(events, *own, only=None):
     for event in events:
         dispatcher.handle(event)
     return told
+
+
+def in_memory(samples, rate_hz, labels, markers=(), gaps=()):
+    """(channel, sample) as a recording."""
+    description = replace(describe(labels, rate_hz, "array"), origin=Origin.FILE)
+    return ArrayRecording(samples, description, markers, gaps)

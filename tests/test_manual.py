@@ -34,6 +34,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 def test_the_first_steps_run_as_written(tmp_path):
     script = "".join(blocks(ROOT / "docs/first-steps.md", "sh")) + "wait\n"
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -30,7 +30,7 @@ def tally(beds: list[Bed]) -> str:
     if not beds:
         return "No beds"
     alarmed = sum(bed.priority > 0 for bed in beds)
-    return f"{len(beds)} bed{'s' * (len(beds) != 1)}, {alarmed or 'none'} with an alarm"
+    return f"{wording.count_of(len(beds), 'bed')}, {alarmed or 'none'} with an alarm"
 
 
 def _notice(bed: Bed) -> Notice:

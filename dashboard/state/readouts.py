@@ -1,7 +1,8 @@
 """The facts that are always in view, put into words. It needs no Qt."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from dashboard.state.feed import Feed
 from processors.depression.results import CAVEAT, DepressionScore
@@ -9,8 +10,7 @@ from processors.dsp.usable import Quality
 from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
-from streamer import wording
-from streamer.wording import ABSENT
+from streamer.wording import ABSENT, capital, clock_time, decibels, percent, some
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
 
@@ -30,12 +30,21 @@ class Readout:
 
 
 def readouts(feed: Feed) -> list[Readout]:
-    return [
-        seizure_readout(feed),
-        burden_readout(feed),
-        quality_readout(feed),
-        depression_readout(feed),
+    makers: list[tuple[str, str, type, Callable[[str, Any, Feed], Readout]]] = [
+        ("Seizure likelihood", "seizure", SeizureState, _seizure),
+        ("Seizure burden, 5 min", "seizure", SeizureState, _burden),
+        ("Usable channels", "quality", SignalQuality, _quality),
+        ("Depression score", "depression", DepressionScore, _depression),
     ]
+    shown = []
+    for title, processor, kind, make in makers:
+        if not isinstance(result := feed.result(processor), kind):
+            shown.append(Readout(title, ABSENT, why_absent(feed, processor), "absent"))
+        elif note := staleness(feed, processor):
+            shown.append(replace(make(title, result, feed), detail=note, level="absent"))
+        else:
+            shown.append(make(title, result, feed))
+    return shown
 
 
 def why_absent(feed: Feed, processor: str) -> str:
@@ -68,77 +77,48 @@ def staleness(feed: Feed, processor: str) -> str | None:
         return None
     if feed.status.preparing and not feed.silent:
         return _PREPARING
-    return f"Stale: last updated at {wording.clock_time(reading.time_s)}"
+    return f"Stale: last updated at {clock_time(reading.time_s)}"
 
 
-def seizure_readout(feed: Feed) -> Readout:
-    title, state = "Seizure likelihood", feed.result("seizure")
-    if not isinstance(state, SeizureState):
-        return Readout(title, ABSENT, why_absent(feed, "seizure"), "absent")
+def _seizure(title: str, state: SeizureState, feed: Feed) -> Readout:
     level: Level = "danger" if state.under_way else "normal"
     if state.likelihood is not None:
         mark = state.likelihood_threshold
-        detail = "" if mark is None else f"Alert threshold {wording.percent(mark)}"
+        detail = "" if mark is None else f"Alert threshold {percent(mark)}"
         if state.under_way and mark is not None and state.likelihood < mark:
             detail, level = "The alert holds until this has stayed low for a while", "caution"
-        shown = Readout(
-            title, wording.percent(state.likelihood), detail, level, state.likelihood, mark
-        )
-    elif state.armed and state.energy_db is not None and state.energy_threshold_db:
-        value, share = (
-            wording.decibels(state.energy_db),
-            state.energy_db / state.energy_threshold_db,
-        )
+        return Readout(title, percent(state.likelihood), detail, level, state.likelihood, mark)
+    if state.armed and state.energy_db is not None and state.energy_threshold_db:
+        value, share = (decibels(state.energy_db), state.energy_db / state.energy_threshold_db)
         detail = f"Over baseline; alert threshold {state.energy_threshold_db:g} dB"
-        shown = Readout("Seizure energy", value, detail, level, share / 2, 0.5)
-    else:
-        shown = Readout(title, ABSENT, state.reason or "Not armed.", "absent")
-    return _aged(shown, feed, "seizure")
+        return Readout("Seizure energy", value, detail, level, share / 2, 0.5)
+    return Readout(title, ABSENT, state.reason or "Not armed.", "absent")
 
 
-def burden_readout(feed: Feed) -> Readout:
-    title, state = "Seizure burden, 5 min", feed.result("seizure")
-    if not isinstance(state, SeizureState):
-        return Readout(title, ABSENT, why_absent(feed, "seizure"), "absent")
+def _burden(title: str, state: SeizureState, feed: Feed) -> Readout:
     alerts = sum(seizure.raised_s <= feed.now_s for seizure in feed.history.seizures)
     if not (state.armed or alerts):
         return Readout(title, ABSENT, "The detector is not armed.", "absent")
     count = {0: "no alert", 1: "1 alert"}.get(alerts, f"{alerts} alerts")
-    detail = f"{wording.percent(state.burden_1h)} of the last hour; {count} so far"
-    shown = Readout(title, wording.percent(state.burden_5min), detail, share=state.burden_5min)
-    return _aged(shown, feed, "seizure")
+    detail = f"{percent(state.burden_1h)} of the last hour; {count} so far"
+    return Readout(title, percent(state.burden_5min), detail, share=state.burden_5min)
 
 
-def quality_readout(feed: Feed) -> Readout:
-    title, quality = "Usable channels", feed.result("quality")
-    if not isinstance(quality, SignalQuality):
-        return Readout(title, ABSENT, why_absent(feed, "quality"), "absent")
+def _quality(title: str, quality: SignalQuality, feed: Feed) -> Readout:
     flagged: dict[Quality, list[str]] = {}
     for name, state in sorted(quality.channels.items(), key=lambda item: item[1].usable):
         if state is not Quality.GOOD:
             flagged.setdefault(state, []).append(name)
     total, usable = len(quality.channels), len(quality.channels) - len(quality.unusable)
     level: Level = "caution" if quality.unusable else "normal"
-    lists = (
-        f"{wording.capital(state)}: {wording.some(names, 3)}." for state, names in flagged.items()
-    )
+    lists = (f"{capital(state)}: {some(names, 3)}." for state, names in flagged.items())
     detail = " ".join(lists) or "All good"
-    shown = Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
-    return _aged(shown, feed, "quality")
+    return Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
 
 
-def depression_readout(feed: Feed) -> Readout:
-    title, score = "Depression score", feed.result("depression")
-    if not isinstance(score, DepressionScore):
-        return Readout(title, ABSENT, why_absent(feed, "depression"), "absent")
+def _depression(title: str, score: DepressionScore, feed: Feed) -> Readout:
     if score.probability is None or score.spread is None:
-        return _aged(Readout(title, ABSENT, score.reason or "", "absent"), feed, "depression")
+        return Readout(title, ABSENT, score.reason or "", "absent")
     lower, upper = score.spread
-    detail = f"Quartiles {100 * lower:.0f}–{wording.percent(upper)}. {CAVEAT}"
-    shown = Readout(title, wording.percent(score.probability), detail, share=score.probability)
-    return _aged(shown, feed, "depression")
-
-
-def _aged(readout: Readout, feed: Feed, processor: str) -> Readout:
-    note = staleness(feed, processor)
-    return replace(readout, detail=note, level="absent") if note else readout
+    detail = f"Quartiles {100 * lower:.0f}–{percent(upper)}. {CAVEAT}"
+    return Readout(title, percent(score.probability), detail, share=score.probability)

@@ -1,12 +1,10 @@
 """One row for each recording of a cohort."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from eegmon.printing import spreadsheet_text
+from eegmon.printing import tsv
 from eegmon.results import files
 from eegmon.results.reading import Results, seizures_were_sought
 from streamer.errors import EegmonError
@@ -79,14 +77,4 @@ def _row(folder: Path) -> Row:
 
 
 def cohort_tsv(rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([_cell(row[column]) for column in COLUMNS] for row in rows)
-    return text.getvalue()
-
-
-def _cell(value: str | float | None) -> str | float:
-    if value is None:
-        return "n/a"
-    return spreadsheet_text(value) if isinstance(value, str) else value
+    return tsv([COLUMNS, *([row[column] for column in COLUMNS] for row in rows)])

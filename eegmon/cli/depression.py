@@ -42,11 +42,11 @@ def train(
 ) -> None:
     """Fit a depression model on resting EEG, and cross-validate it by person."""
     from eegmon.printing import printable
-    from eegmon.research.depression import tables, training
+    from eegmon.research.depression import evaluation, tables
     from eegmon.research.depression.cohort import CohortJob
 
     job = CohortJob(data, task, settings, workers)
-    tables.show(training.train(job, training.choose_recipe(preset, recipe), out, credit))
+    tables.show(evaluation.train(job, evaluation.choose_recipe(preset, recipe), out, credit))
     print(printable(f"Wrote {out}."))
 
 
@@ -76,12 +76,12 @@ def evaluate(
             "give either --model, or --cross-validate with a preset or recipe."
         )
 
-    from eegmon.research.depression import evaluation, tables, training
+    from eegmon.research.depression import evaluation, tables
     from eegmon.research.depression.cohort import CohortJob
 
     job = CohortJob(data, task, settings.changed(depression={"model": model}), workers)
     if refit:
-        chosen = training.choose_recipe(preset or Preset.ROBUST, recipe)
+        chosen = evaluation.choose_recipe(preset or Preset.ROBUST, recipe)
         tables.show(evaluation.evaluate_recipe(job, chosen, stability=stability), as_json=json)
     else:
         tables.show(evaluation.evaluate_model(job, stability=stability), as_json=json)
@@ -100,9 +100,9 @@ def features(
     settings: "Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Compare the seven families of depression features, alone and added to energy."""
-    from eegmon.research.depression import study, tables, training
+    from eegmon.research.depression import evaluation, study, tables
     from eegmon.research.depression.cohort import CohortJob
 
     job = CohortJob(data, task, settings, workers)
-    chosen = training.choose_recipe(preset, recipe)
+    chosen = evaluation.choose_recipe(preset, recipe)
     tables.show(study.study_features(job, chosen, permutations), as_json=json)

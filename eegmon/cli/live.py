@@ -40,7 +40,7 @@ _ATTEND = options.group(_attend)
 
 def demo(speed: options.Speed = 1.0, attend: Callable[[str], None] = _ATTEND) -> None:
     """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
-    from eegmon.live.demo import simulated_patient
+    from eegmon.live.bedside import simulated_patient
 
     with simulated_patient(speed) as name:
         attend(name)

@@ -29,7 +29,7 @@ def info(
     from eegmon.recording_info import print_facts, recording_facts
     from replay.open import open_any
 
-    recording = open_any(file, unit=settings.input.unit, labels=settings.input.labels)
+    recording = open_any(file, **dict(settings.input))
     facts = recording_facts(recording, settings, stats=stats)
     if as_json:
         print(json.dumps(facts, indent=2))

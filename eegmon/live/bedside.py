@@ -1,6 +1,7 @@
-"""Runs a monitor for a person: the window or the terminal, the keyboard, and Ctrl-C."""
+"""Runs a monitor for a person: the window or the terminal, the keyboard, and the demo's patient."""
 
 import os
+import secrets
 import signal
 import sys
 import threading
@@ -16,6 +17,8 @@ from eegmon.live.monitor import AttendedMonitor
 from eegmon.live.terminal import TerminalView, typed_line
 from eegmon.printing import complain, printable
 from eegmon.results.reading import Results, one_line
+from replay.player import Player
+from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams
 
@@ -136,3 +139,18 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def simulated_patient(speed: float) -> Iterator[str]:
+    """Send the patient, from the moment that a consumer is there. Yields the stream's name."""
+    # Two demos on one machine must not take each other's stream.
+    name = f"Simulated patient {secrets.token_hex(2)}"
+    player = Player(SimulatedPatient(), name=name, speed=speed, wait=True)
+    thread = threading.Thread(target=player.run, name="eegmon-patient")
+    thread.start()
+    try:
+        yield name
+    finally:
+        player.stop()
+        thread.join()

@@ -32,7 +32,7 @@ from processors.spectrogram import Spectrum
 from streamer.values import Gap, Marker, Note, Segment, StreamDescription
 from streamer.wording import clock_time, percent
 
-_STYLES = {
+ALARM_STYLES = {
     Priority.HIGH: "bold white on red",
     Priority.MEDIUM: "bold black on yellow",
     Priority.LOW: "black on cyan",
@@ -155,7 +155,7 @@ class TerminalView:
     def _say_alarm(self, event: AlarmEvent) -> None:
         alarm, raised = event.alarm, event.state == "raised"
         line = f"{alarm.kind} {event.state}" + (f": {alarm.message}" if raised else "")
-        self._say(event.time_s, line, _STYLES[alarm.priority] if raised else "")
+        self._say(event.time_s, line, ALARM_STYLES[alarm.priority] if raised else "")
         if raised and self._live and alarm.priority > Priority.LOW:
             self._console.bell()
 
@@ -204,7 +204,7 @@ def _heading(description: StreamDescription) -> str:
 def _alarm_line(alarm: Alarm) -> Text:
     states = ["ended"] * (not alarm.active) + ["acknowledged"] * alarm.acknowledged
     label = " ".join([alarm.kind.replace("_", " ").upper(), *(f"({state})" for state in states)])
-    return Text(printable(f" {label}  {alarm.message} "), _STYLES[alarm.priority])
+    return Text(printable(f" {label}  {alarm.message} "), ALARM_STYLES[alarm.priority])
 
 
 def typed_line() -> str | None:

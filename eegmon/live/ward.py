@@ -14,20 +14,15 @@ from rich.text import Text
 from dashboard.state.banner_text import Notice
 from dashboard.state.beds import summarise, tally
 from eegmon.live.bedside import choose_display, stop_on_signals
+from eegmon.live.terminal import ALARM_STYLES
 from eegmon.printing import NOTICE, printable
 from processors.depression.results import CAVEAT
-from processors.engine.alarms import Priority
 from streamer.lsl.discovery import search_remedy, search_scope
 from streamer.lsl.network import configure_lsl
 from streamer.ward.listener import WardListener
 from streamer.ward.status import Bed
 
 _POLL_S = 0.25
-_STYLES = {
-    Priority.HIGH: "bold white on red",
-    Priority.MEDIUM: "black on yellow",
-    Priority.LOW: "black on cyan",
-}
 
 
 def watch_ward(
@@ -72,7 +67,7 @@ def ward_table(beds: list[Bed], nobody: str) -> RenderableType:
 
 
 def _style(notice: Notice) -> str:
-    return _STYLES[notice.priority] if notice.priority else "green" if notice.all_right else ""
+    return ALARM_STYLES[notice.priority] if notice.priority else "green" if notice.all_right else ""
 
 
 def _timer(duration_s: float | None, stopped: threading.Event) -> Callable[[], bool]:

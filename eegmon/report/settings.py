@@ -1,15 +1,13 @@
 """What a user can change about the report."""
 
-from typing import Self
+from pydantic import Field, field_validator
 
-from pydantic import Field, field_validator, model_validator
-
-from processors.measure import FrozenSettings
+from processors.measure import BandSettings
 
 _DEFAULT_WAVELET = "cmor1.5-1.0"
 
 
-class ReportSettings(FrozenSettings):
+class ReportSettings(BandSettings):
     """The figures of each seizure in report.html, by the recipe of Khalikhaz (2025)."""
 
     seizures: int = Field(30, ge=0)
@@ -39,9 +37,3 @@ class ReportSettings(FrozenSettings):
                 raise ValueError(f"give its parameters too, as in {_DEFAULT_WAVELET}")
             pywt.ContinuousWavelet(name)
         return name
-
-    @model_validator(mode="after")
-    def _edges_in_order(self) -> Self:
-        if self.low_hz >= self.high_hz:
-            raise ValueError("low_hz must be below high_hz")
-        return self

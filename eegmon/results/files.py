@@ -1,10 +1,13 @@
 """The files of a result folder, and ways to write them that survive a kill or a full disk."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from streamer.errors import EegmonError
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -71,3 +74,17 @@ class JsonLines:
         with self._path.open("ab", buffering=0) as file:
             while self._pending:
                 del self._pending[: file.write(self._pending)]
+
+
+def refuse_existing(path: Path) -> None:
+    """Make sure now that a new file can be written there later."""
+    if os.path.lexists(path):
+        raise EegmonError(f"{path} exists and is never overwritten; choose another --out.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(exist_ok=False)
+        path.unlink()
+    except OSError as error:
+        raise EegmonError(
+            f"{path} cannot be written ({error.strerror}); choose another --out."
+        ) from None

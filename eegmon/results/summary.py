@@ -11,6 +11,7 @@ from eegmon.printing import NOTICE, spreadsheet_text
 from eegmon.results.files import FORMAT
 from eegmon.results.rows import plain
 from eegmon.settings import Settings
+from processors.depression.results import CAVEAT
 from processors.engine.events import Event
 from processors.engine.run_state import Alert, RunStatus
 from processors.protocol import Processor, Skipped, Unavailable, Update
@@ -100,7 +101,7 @@ class Summary:
             tally = self._processors.get("depression", {"reason": "Its processor was not run."})
             reason = tally["reason"] or "No whole window was analysed."
             score |= {"windows": 0, "dropped": 0, "reason": reason}
-        return score | {"notice": "A research measure, not a diagnosis."}
+        return score | {"notice": CAVEAT}
 
     def _source(self) -> dict[str, object] | None:
         if self._first is None:

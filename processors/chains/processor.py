@@ -11,7 +11,7 @@ from processors.chains.extrema import Points, Region, joined
 from processors.chains.results import ChainsState, chains_snapshot
 from processors.chains.rules import ChainRules, edge_margins
 from processors.chains.search import block_extrema
-from processors.dsp.channel_choice import central_name
+from processors.dsp.montages import central_name
 from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window

@@ -14,7 +14,7 @@ from processors.connectivity.pairing import pairing
 from processors.connectivity.results import Connectivity, coherence_snapshot
 from processors.connectivity.smoothing import Smoother, smoothers
 from processors.dsp.bands import BAND_EDGES_HZ, named_bands
-from processors.dsp.channel_choice import spread_rows
+from processors.dsp.montages import spread_rows
 from processors.dsp.usable import unreadable
 from processors.measure import FrozenSettings, Measure
 from processors.protocol import CannotRun, Layout, Needs, Window

@@ -1,7 +1,5 @@
 """A trained model as plain data: standardisation, a linear SVM and its calibration."""
 
-import hashlib
-import json
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -14,8 +12,8 @@ from processors.depression.features import feature_names
 from processors.depression.recipe import Family, Recipe
 from processors.depression.results import Driver
 from processors.measure import FrozenSettings
+from processors.model_file import read_model
 from processors.wavelets.cwt import CwtSettings
-from streamer.errors import EegmonError
 from streamer.values import FloatArray
 
 BUNDLED = Path(__file__).with_name("model.json")
@@ -89,20 +87,4 @@ class DepressionModel(FrozenSettings):
 
 def load_model(path: Path | None) -> tuple[DepressionModel, dict[str, object]]:
     """The model in this file, or the bundled one, and what a result folder records of it."""
-    try:
-        content = (path or BUNDLED).read_bytes()
-        values = json.loads(content)
-        kind, version = values["kind"], values["format"]
-        if kind != "depression":
-            raise EegmonError(f"{path} is not a depression model; give one.")
-        if version > _FORMAT:
-            raise EegmonError(f"{path} has format {version}, from a newer eegmon; upgrade it.")
-        model = DepressionModel.model_validate(values)
-    except OSError as error:
-        raise EegmonError(f"Cannot read {path}: {error.strerror}; check the path.") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise EegmonError(
-            f"{path} is damaged or is no model; give a file from `eegmon train depression`."
-        ) from None
-    name, digest = path.name if path else "bundled", hashlib.sha256(content).hexdigest()
-    return model, {"name": name, "sha256": digest, "format": version}
+    return read_model(path, "depression", _FORMAT, DepressionModel.model_validate)

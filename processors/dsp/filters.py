@@ -5,13 +5,13 @@ They equal scipy.signal's, as the tests show. Importing that would cost every mo
 
 import math
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from processors.dsp.jit import kernel
-from processors.measure import FrozenSettings
+from processors.measure import BandSettings
 from streamer.values import BoolArray, FloatArray
 
 ANALYSIS_RATE_HZ = 250.0
@@ -22,7 +22,7 @@ _NOTCH_WIDTH_HZ = 2.0
 _LARGEST_UV = 1e9
 
 
-class FilterSettings(FrozenSettings):
+class FilterSettings(BandSettings):
     """The causal filters ahead of the processors."""
 
     low_hz: float = Field(1.0, gt=0)
@@ -31,12 +31,6 @@ class FilterSettings(FrozenSettings):
     """The upper edge of the band-pass."""
     mains_hz: Literal[50, 60] | None = None
     """50 or 60. Left out, it is detected, and both are notched: no filter changes mid-run."""
-
-    @model_validator(mode="after")
-    def _edges_in_order(self) -> Self:
-        if self.low_hz >= self.high_hz:
-            raise ValueError("low_hz must be below high_hz")
-        return self
 
     @property
     def notches_hz(self) -> tuple[float, ...]:

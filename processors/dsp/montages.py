@@ -1,4 +1,4 @@
-"""Montages: new channels as fixed combinations of the recorded ones."""
+"""Montages: new channels as fixed combinations of the recorded ones, or a choice among them."""
 
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamer.electrodes import TEN_TWENTY
 from streamer.errors import InputError
-from streamer.values import BoolArray, Channel, FloatArray, Side
+from streamer.values import BoolArray, Channel, FloatArray, IntArray, Side
 
 AS_RECORDED = "as recorded"
 AVERAGE = "average"
@@ -33,6 +34,7 @@ _CHAINS = {
     ),
 }
 _COMMON_REFERENCE = ""
+_CENTRAL = ("Cz", "C3", "C4", "Pz", "Fz")
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,3 +161,18 @@ def _pair_side(first: str, second: str) -> Side | None:
     if len(odd) == 2:
         return None
     return "midline" if not odd else "left" if odd.pop() else "right"
+
+
+def central_name(channels: Sequence[Channel]) -> str:
+    """A channel near the vertex, where eyes and muscles disturb least; else the first."""
+    central = (c.name for site in _CENTRAL for c in channels if c.electrode == site)
+    return next(central, channels[0].name)
+
+
+def spread_rows(channels: Sequence[Channel], limit: int) -> IntArray:
+    """At most `limit` rows: the 10-20 electrodes, and an even spread of the rest."""
+    standard = [row for row, c in enumerate(channels) if c.name in TEN_TWENTY][:limit]
+    others = np.setdiff1d(np.arange(len(channels)), standard)
+    count = min(limit - len(standard), len(others))
+    spread = others[np.arange(count) * len(others) // max(count, 1)]
+    return np.array(sorted([*standard, *spread]), np.int64)

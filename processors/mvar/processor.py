@@ -5,7 +5,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from processors.dsp.channel_choice import spread_rows
+from processors.dsp.montages import spread_rows
 from processors.dsp.usable import contact_faults
 from processors.measure import FrozenSettings, Measure
 from processors.mvar.covariances import SlidingCovariances

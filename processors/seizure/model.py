@@ -1,19 +1,18 @@
 """The trained detector: its arithmetic, and its file."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
+from processors.model_file import read_model
 from processors.seizure.backstop import with_backstop
 from processors.seizure.features import FEATURES
 from processors.seizure.settings import SENSITIVITIES, Sensitivity
-from streamer.errors import EegmonError
 from streamer.values import FloatArray
 
 KIND, FORMAT = "seizure", 1
@@ -113,34 +112,11 @@ class SeizureModel:
 
 def load_model(path: Path | None = None) -> SeizureModel:
     """The model in this file, or the bundled one."""
-    source = path or BUNDLED
-    try:
-        content = source.read_bytes()
-    except OSError as error:
-        raise EegmonError(f"{source} cannot be read ({error.strerror}); check the path.") from None
-    sha256 = hashlib.sha256(content).hexdigest()
-    info = {"name": path.name if path else "bundled", "sha256": sha256, "format": FORMAT}
-    try:
-        document = json.loads(content)
-        _check_version(document, source)
-        return _parse(document, info)
-    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
-        raise EegmonError(
-            f"{source} is damaged or is no model; give a file from `eegmon train seizure`."
-        ) from None
+    model, info = read_model(path, KIND, FORMAT, _parse)
+    return replace(model, info=info)
 
 
-def _check_version(document: Any, source: Path) -> None:
-    if document["kind"] != KIND:
-        raise EegmonError(f"{source} is no seizure model; give one from `eegmon train seizure`.")
-    if document["format"] > FORMAT:
-        raise EegmonError(
-            f"{source} has format {document['format']}, which is newer than this eegmon reads "
-            f"({FORMAT}); upgrade eegmon, or train the model again."
-        )
-
-
-def _parse(document: Any, info: Mapping[str, object]) -> SeizureModel:
+def _parse(document: Any) -> SeizureModel:
     scaler = Scaler(_array(document["mean"]), _array(document["sd"]))
     pairs = zip(document["weights"], document["biases"], strict=True)
     layers = tuple(Layer(_array(weights), _array(biases)) for weights, biases in pairs)
@@ -156,7 +132,7 @@ def _parse(document: Any, info: Mapping[str, object]) -> SeizureModel:
         sound += [weights.shape == (networks, inputs, width), biases.shape == (networks, 1, width)]
     if not all(sound) or width != 1:
         raise ValueError("the parts of the model do not fit together")
-    return SeizureModel(scaler, layers, thresholds, dict(document["training"]), info)
+    return SeizureModel(scaler, layers, thresholds, dict(document["training"]))
 
 
 def _array(listed: object) -> FloatArray:

@@ -1,15 +1,14 @@
 """The continuous wavelet transform with the analytic Morlet wavelet, on plain arrays."""
 
 import math
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.jit import kernel
-from processors.measure import FrozenSettings
+from processors.measure import BandSettings
 from processors.wavelets.coefficients import CONE_SIGMAS, INTERPOLATION_REACH, Coefficients, Octave
 from processors.wavelets.pyramid import HALVING_REACH, design, envelope_s, halve
 from streamer.errors import InputError
@@ -23,7 +22,7 @@ _MIN_OMEGA0 = 5.0
 _MAX_OMEGA0 = 50.0
 
 
-class CwtSettings(FrozenSettings):
+class CwtSettings(BandSettings):
     """The wavelet transform that the scalogram and connectivity share."""
 
     low_hz: float = Field(1.0, ge=0.05)
@@ -34,12 +33,6 @@ class CwtSettings(FrozenSettings):
     """Frequencies in an octave."""
     omega0: float = Field(OMEGA0, ge=_MIN_OMEGA0, le=_MAX_OMEGA0)
     """The wavelet's radians per standard deviation: more resolves frequency, fewer time."""
-
-    @model_validator(mode="after")
-    def _rises(self) -> Self:
-        if self.high_hz <= self.low_hz:
-            raise ValueError("high_hz must lie above low_hz")
-        return self
 
     def frequencies_hz(self, rate_hz: float) -> FloatArray:
         """The rising frequencies that a signal at this rate can hold."""

@@ -1,15 +1,13 @@
 """A recording held in memory."""
 
-from collections.abc import Iterable, Sequence
-from typing import Self
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from replay.recording import Recording, Samples, StoredSegment
-from streamer.channels import describe_channels
 from streamer.errors import InputError
-from streamer.values import Gap, Marker, Origin, StreamDescription
+from streamer.values import Gap, Marker, StreamDescription
 
 
 class ArrayRecording(Recording):
@@ -37,19 +35,6 @@ class ArrayRecording(Recording):
         if any(run.count <= 0 for run in runs):
             raise InputError("A stretch has no samples; give samples on both sides of every gap.")
         super().__init__(description, runs, markers)
-
-    @classmethod
-    def from_labels(
-        cls,
-        samples: ArrayLike,
-        rate_hz: float,
-        labels: Sequence[str],
-        markers: Iterable[Marker] = (),
-        gaps: Iterable[Gap] = (),
-    ) -> Self:
-        channels, notes = describe_channels(labels, ["uV"] * len(labels))
-        description = StreamDescription("array", rate_hz, channels, Origin.FILE, notes)
-        return cls(samples, description, markers, gaps)
 
     def stored(self, first: int, stop: int) -> Samples:
         return self._samples[:, first:stop].copy()

@@ -44,6 +44,7 @@ def xvfb():
             server.terminate()
 
 
+@pytest.mark.slow
 def test_the_demo_shows_its_alarm_on_a_real_x_server(xvfb, tmp_path):
     environment = os.environ | {"DISPLAY": xvfb, "QT_QPA_PLATFORM": "xcb"}
     environment["PYQTGRAPH_QT_LIB"] = "PyQt5"  # As other tools ask.

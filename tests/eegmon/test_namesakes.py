@@ -44,6 +44,7 @@ def test_a_script_with_the_name_of_a_package_works_and_keeps_its_path(tmp_path, 
     assert done.stdout.split() == ["1", "True"], done.stderr
 
 
+@pytest.mark.slow
 def test_it_works_in_joblibs_workers_and_beside_other_namesakes(tmp_path):
     for name in ("replay", "streamer", "dashboard"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('not ours')")

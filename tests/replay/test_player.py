@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.player import Player
 from replay.simulator import SimulatedPatient
@@ -14,7 +13,7 @@ from streamer.errors import InputError
 from streamer.lsl.receiver import Receiver
 from streamer.values import Chunk, Gap, Marker, Origin, Segment
 from tests.replay.formats.edf_files import write_edf
-from tests.support import command, noise, run_eegmon, unique_name, wait_until
+from tests.support import command, in_memory, noise, run_eegmon, unique_name, wait_until
 
 
 class Heard(list):
@@ -51,7 +50,7 @@ def playing(recording, **options):
 
 
 def recording(duration_s, **parts):
-    return ArrayRecording.from_labels(noise(2, duration_s), 250, ["C3", "C4"], **parts)
+    return in_memory(noise(2, duration_s), 250, ["C3", "C4"], **parts)
 
 
 @pytest.mark.parametrize(("speed", "duration_s"), [(10, 12), (100_000, 600)])

@@ -2,17 +2,16 @@ import numpy as np
 import pytest
 
 from eegmon.recording_info import standard_deviations_uv
-from replay.formats.array import ArrayRecording
 from streamer.errors import InputError
 from streamer.values import Chunk, Gap, Marker, Segment
-from tests.support import noise, sine
+from tests.support import in_memory, noise, sine
 
 
 @pytest.fixture
 def broken():
     """Samples count up from 0 at 10 Hz, over 0-12 s and 20-23 s."""
     markers = [Marker(21, "late"), Marker(1, "early"), Marker(99, "after the end")]
-    return ArrayRecording.from_labels([np.arange(150)], 10, ["Cz"], markers, [Gap(12, 20)])
+    return in_memory([np.arange(150)], 10, ["Cz"], markers, [Gap(12, 20)])
 
 
 def outline(events):
@@ -37,11 +36,11 @@ def test_reading_across_a_gap_gives_nan_there(broken):
 
 def test_an_array_of_the_wrong_shape_is_refused():
     with pytest.raises(InputError, match="channel, sample"):
-        ArrayRecording.from_labels(noise(3, 1), 250, ["C3", "C4"])
+        in_memory(noise(3, 1), 250, ["C3", "C4"])
 
 
 def test_the_standard_deviation_ignores_an_offset_and_missing_samples():
     samples = np.stack([sine(10, 35, amplitude=100) + 180_000, np.full(35 * 250, np.nan)])
     samples[0, 2500:5000] = np.nan
-    recording = ArrayRecording.from_labels(samples, 250, ["C3", "C4"])
+    recording = in_memory(samples, 250, ["C3", "C4"])
     assert standard_deviations_uv(recording) == [pytest.approx(100 / np.sqrt(2), rel=1e-4), None]

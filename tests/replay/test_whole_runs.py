@@ -9,6 +9,8 @@ from tests.rigs.kills import alert_time_s, kill_once
 from tests.rigs.long_file import cost, lengthen
 from tests.support import noise, run_eegmon, running, unique_name
 
+pytestmark = pytest.mark.slow
+
 IDENTITY = {
     "patient": "MCH-0234567 F 02-MAY-1951 Haagse_Harry",
     "recording": "Startdate 02-MAR-2002 PSG-1234/2002 Dr_Kemp Telemetry03",

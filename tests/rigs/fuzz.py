@@ -25,7 +25,7 @@ def _play(path):
 
 
 def _table(path):
-    from eegmon.research.datasets import load_records
+    from eegmon.research.datasets.loading import load_records
 
     (path.parent / "a.bdf").write_bytes(RECORDED.read_bytes())
     load_records([path])

@@ -11,7 +11,7 @@ from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
 from eegmon.research.datasets.table import Row, Table, read_table
 from replay.finding import find_file
 from replay.formats.detection import is_recording
-from streamer.errors import EegmonError
+from streamer.errors import EegmonError, InputError
 
 _REQUIRED = {
     "file": ("file", "filename", "file_name", "path", "file_path", "recording"),
@@ -124,3 +124,28 @@ def _name_people(records: Sequence[Record]) -> list[Record]:
         subject = f"{record.dataset}/{record.subject}" if apart else record.subject
         named.append(replace(record, subject=spellings.setdefault(subject.casefold(), subject)))
     return named
+
+
+def study_records(sources: Sequence[Path], dataset: str | None = None) -> list[Record]:
+    """Of tables, folders and single recordings.
+
+    A single recording stands for one subject. It belongs to `dataset`, or else is its own.
+    """
+    files = [path for path in dict.fromkeys(sources) if is_recording(path)]
+    tables = [path for path in sources if path not in files]
+    single = [Record(p.absolute(), p.name, str(p), dataset or str(p), str(p)) for p in files]
+    return single + (load_records(tables) if tables else [])
+
+
+def column_values(records: Sequence[Record], column: str) -> list[str]:
+    """Each record's value, empty where it has none. `dataset` is the table that lists it."""
+    known = [
+        {"dataset": r.dataset, "subject": r.subject, "label": r.label, **r.columns} for r in records
+    ]
+    name = column.casefold()
+    if name in LABEL_NAMES and not any(values.get(name) for values in known):
+        name = "label"
+    if not any(values.get(name) for values in known):
+        names = sorted({name for values in known for name, value in values.items() if value})
+        raise InputError(f"No recording has a {column}; give --by one of {', '.join(names)}.")
+    return [values.get(name, "") for values in known]

@@ -11,7 +11,9 @@ import numpy as np
 
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets import Record, depression_labels, load_records
+from eegmon.research.datasets.diagnoses import depression_labels
+from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.record import Record
 from eegmon.research.depression.equipment import changed
 from eegmon.settings import Settings
 from processors.depression.recipe import Recipe
@@ -105,8 +107,7 @@ def measure_cohort(
 
 def _session(recipe: Recipe, settings: Settings, changes: Sequence[str], record: Record) -> Session:
     try:
-        given = settings.input
-        recording = open_recording(record.path, unit=given.unit, labels=given.labels)
+        recording = open_recording(record.path, **dict(settings.input))
         windows = {AS_RECORDED: _windows(recording, recipe, settings)}
         for change in changes:
             windows[change] = _windows(changed(recording, change), recipe, settings)

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from eegmon.research.depression.cohort import AS_RECORDED, Cohort, CohortJob, Person, measure_cohort
 from eegmon.research.depression.confounds import Confound, confounds
 from eegmon.research.depression.equipment import CHANGES
-from eegmon.research.depression.fitting import FOLDS, held_out_models
+from eegmon.research.depression.fitting import FOLDS, fit_model, held_out_models
 from eegmon.research.depression.metrics import Metrics, metrics
+from eegmon.results.files import refuse_existing
+from eegmon.settings_file import read_toml
 from processors.depression.model import DepressionModel, load_model
-from processors.depression.recipe import Recipe
+from processors.depression.recipe import PRESETS, Recipe
 from processors.depression.scoring import DepressionSettings, score
 from processors.depression.windows import kept_features
 from streamer.errors import EegmonError
@@ -159,3 +162,19 @@ def _shift(
     ]
     median = float(np.median(moves)) if moves else None
     return Shift(change, median, max(moves, default=None), _group(dataset, after))
+
+
+def choose_recipe(preset: str, changes: Path | None) -> Recipe:
+    """A preset, under the keys of a TOML file."""
+    return read_toml(PRESETS[preset], changes) if changes else PRESETS[preset]()
+
+
+def train(job: CohortJob, recipe: Recipe, out: Path, credit: str | None) -> CohortEvaluation:
+    """Fit a model on everyone, write it, and say what cross-validation expects of it."""
+    refuse_existing(out)
+    cohort = measure_cohort(job, recipe)
+    model = fit_model(cohort.usable, recipe, job.settings.wavelet, credit)
+    evaluation = cross_validate(cohort, recipe, job)
+    with out.open("x", encoding="utf-8") as file:
+        file.write(model.model_dump_json(indent=1) + "\n")
+    return evaluation

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from eegmon.research.datasets import Span
+from eegmon.research.datasets.seizures import Span
 from eegmon.research.seizure.artefacts import ARTEFACTS, log_uniform
 from eegmon.research.seizure.corpus import ARMED_S, Case
 from eegmon.settings import Settings

@@ -1,14 +1,13 @@
 """What `eegmon train seizure` and `eegmon evaluate seizure` do: all checks, then the long work."""
 
 import json
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal
 
 from eegmon.batch.workers import Workers
-from eegmon.printing import complain, spreadsheet_text
+from eegmon.printing import complain, tsv
 from eegmon.research.seizure.corpus import (
     Case,
     load_cases,
@@ -27,6 +26,7 @@ from eegmon.research.seizure.examples import prepare
 from eegmon.research.seizure.plot import save_plot
 from eegmon.research.seizure.tables import ScoreTables, score_tables
 from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
+from eegmon.results.files import refuse_existing
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel, load_model
 from streamer.errors import EegmonError, InputError
@@ -52,7 +52,7 @@ def train_seizure(
     require_patients(cases, 1 if adapt else FEWEST_PATIENTS)
     if adapt and (people := len({case.person for case in cases})) > 1:
         raise EegmonError(f"--adapt takes one patient, and there are {people}; list only that one.")
-    _claim(out)
+    refuse_existing(out)
     if not adapt and not any(case.resting for case in cases):
         notes.append("Nobody here is free of seizures, so only early alerts set the thresholds.")
     for note in notes:
@@ -94,7 +94,7 @@ def evaluate_seizure(
         split_in_time(cases)
     if out:
         for name in (SCORES, ALERTS, PLOT):
-            _claim(out / name)
+            refuse_existing(out / name)
     models = held_out_models(cases, folds, settings, workers) if folds else {}
     if model:
         models = {case.person: model for case in cases}
@@ -120,20 +120,6 @@ def _folds(cases: Sequence[Case], hold_out: str | None) -> list[frozenset[str]]:
     return person_folds(cases, FOLDS) if hold_out == "person" else source_folds(cases)
 
 
-def _claim(path: Path) -> None:
-    """Make sure now that a new file can be written there later."""
-    if os.path.lexists(path):
-        raise EegmonError(f"{path} exists and is never overwritten; choose another --out.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(exist_ok=False)
-        path.unlink()
-    except OSError as error:
-        raise EegmonError(
-            f"{path} cannot be written ({error.strerror}); choose another --out."
-        ) from None
-
-
 def _method(model: SeizureModel | None, hold_out: str | None, folds: int) -> str:
     if hold_out:
         return f"Cross-validated by {hold_out} in {folds} folds; thresholds chosen within training."
@@ -152,11 +138,10 @@ def _seen_before(model: SeizureModel, cases: Sequence[Case]) -> list[str]:
 
 
 def _alert_table(evaluation: Evaluation) -> str:
-    lines = ["dataset\tfile\tsubject\tonset_s\traised_s\tend_s"]
+    rows: list[Sequence[str]] = [("dataset", "file", "subject", "onset_s", "raised_s", "end_s")]
     for outcome in evaluation.outcomes():
         record = outcome.case.record
-        names = [spreadsheet_text(name) for name in (record.dataset, record.name, record.subject)]
         for alert in outcome.alerts:
             times = (f"{time_s:.2f}" for time_s in (alert.onset_s, alert.raised_s, alert.last_s))
-            lines.append("\t".join([*names, *times]))
-    return "\n".join(lines) + "\n"
+            rows.append((record.dataset, record.name, record.subject, *times))
+    return tsv(rows)

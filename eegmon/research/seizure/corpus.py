@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eegmon.research.datasets import Record, Span, load_records, seizure_labels
+from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.seizures import Span, seizure_labels
 from eegmon.settings import Settings
 from processors.engine.conditioning import Conditioner
 from processors.engine.scheduler import start_processor
@@ -45,11 +47,7 @@ class Case:
         return tuple(seizure for seizure in self.seizures if seizure.onset_s >= ARMED_S)
 
     def open(self, settings: Settings) -> Recording:
-        return _open(self.record, settings)
-
-
-def _open(record: Record, settings: Settings) -> Recording:
-    return open_recording(record.path, unit=settings.input.unit, labels=settings.input.labels)
+        return open_recording(self.record.path, **dict(settings.input))
 
 
 def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
@@ -75,7 +73,7 @@ def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case],
 
 
 def _check_signal(record: Record, settings: Settings) -> None:
-    description = _open(record, settings).description
+    description = open_recording(record.path, **dict(settings.input)).description
     layout = Conditioner(Segment(0.0, description), settings.filters).layout
     answer = start_processor(SeizureProcessor(SeizureSettings(detector="energy")), layout)
     if isinstance(answer, Unavailable):

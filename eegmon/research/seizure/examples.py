@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets import Span
+from eegmon.research.datasets.seizures import Span
 from eegmon.research.seizure.augment import draw_clip, vary
 from eegmon.research.seizure.corpus import ARMED_S, Case
 from eegmon.settings import Settings
@@ -84,7 +84,9 @@ def prepare_apart(
 ) -> list[list[TrainingCase]]:
     """As `prepare` for each group, with no EEG of one group in the variations of another."""
     tasks = [task for cases in groups for task in _tasks(cases)]
-    training_cases = iter(workers.map(partial(_lesson, settings), tasks, "Measuring recordings"))
+    training_cases = iter(
+        workers.map(partial(_training_case, settings), tasks, "Measuring recordings")
+    )
     return [list(islice(training_cases, len(cases))) for cases in groups]
 
 
@@ -107,7 +109,7 @@ def _maybe(cases: Sequence[Case], chance: float, rng: Generator) -> Case | None:
     return cases[int(rng.integers(len(cases)))] if cases and rng.random() < chance else None
 
 
-def _lesson(settings: Settings, task: _Task) -> TrainingCase:
+def _training_case(settings: Settings, task: _Task) -> TrainingCase:
     case, rng = task.case, np.random.default_rng(task.seed)
     frames = _watch(_excerpts(case, settings), case.seizures, settings)
     examples = [_sample(frames, case.seizures, {case.person}, task.peers, rng)]

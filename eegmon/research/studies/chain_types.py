@@ -10,6 +10,7 @@ import numpy as np
 
 from eegmon.batch.workers import Workers
 from eegmon.printing import printable
+from eegmon.research.datasets.loading import column_values, study_records
 from eegmon.research.studies.contingency import (
     Comparison,
     Tally,
@@ -27,7 +28,6 @@ from eegmon.research.studies.counting import (
     count_pieces,
 )
 from eegmon.research.studies.output import SIMULATED, StudyOutput, StudyTable
-from eegmon.research.studies.records import column_values, study_records
 from eegmon.settings import Settings
 from streamer.errors import EegmonError, InputError
 from streamer.wording import count_of

@@ -148,7 +148,7 @@ def _epochs(
 
 
 def _read(path: Path, settings: Settings) -> tuple[Recording, CountedSignal, list[_Stretch]]:
-    recording = open_recording(path, unit=settings.input.unit, labels=settings.input.labels)
+    recording = open_recording(path, **dict(settings.input))
     description = recording.description
     if not description.eeg_channels:
         raise EegmonError(f"{path} has no EEG channel; name its channels with --labels.")

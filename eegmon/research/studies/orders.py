@@ -13,10 +13,11 @@ from scipy import stats
 
 from eegmon.batch.workers import Workers
 from eegmon.printing import printable
-from eegmon.research.datasets import Record, Span, seizure_labels
+from eegmon.research.datasets.loading import column_values, study_records
+from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.seizures import Span, seizure_labels
 from eegmon.research.studies.output import SIMULATED, StudyOutput, StudyTable
 from eegmon.research.studies.phases import PHASES, Design, PhaseFit, fit_phases
-from eegmon.research.studies.records import column_values, study_records
 from eegmon.settings import Settings
 from processors.mvar.results import MvarState
 from streamer.errors import EegmonError, InputError

@@ -7,7 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegmon.printing import NOTICE, printable, spreadsheet_text, table
+from eegmon.printing import NOTICE, printable, table, tsv
+from eegmon.results.files import replace_file
 from eegmon.results.rows import plain
 from streamer.errors import EegmonError
 
@@ -56,8 +57,8 @@ class StudyOutput:
         claim(folder)
         for name, part in self.tables.items():
             lines = [[*part.rows[0]], *(row.values() for row in part.rows)]
-            _write_new(folder / f"{name}.tsv", ["\t".join(map(_cell, line)) for line in lines])
-        _write_new(folder / "study.json", [self.as_json()])
+            replace_file(folder / f"{name}.tsv", tsv(map(plain, map(list, lines))))
+        replace_file(folder / "study.json", self.as_json() + "\n")
         style: Any = {
             "text.parse_math": False,
             "axes.spines.top": False,
@@ -92,14 +93,3 @@ def deliver(study: Callable[[], StudyOutput], folder: Path | None, *, as_json: b
 
 def _short(value: object) -> object:
     return f"{value:.3g}" if isinstance(value, float) and abs(value) < 100 else value
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, str):
-        return spreadsheet_text(value)
-    return "n/a" if value is None else str(plain(value))
-
-
-def _write_new(path: Path, lines: Sequence[str]) -> None:
-    with path.open("x", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in lines)

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets import Record, Span
+from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.seizures import Span
 from eegmon.settings import Settings
 from processors.mvar.processor import MvarProcessor
 from processors.mvar.results import MvarState
@@ -56,7 +57,7 @@ def fit_phases(
 ) -> list[PhaseFit]:
     """Three fits for each seizure, in the order of `PHASES`."""
     record, seizures = labelled
-    recording = open_recording(record.path, unit=settings.input.unit, labels=settings.input.labels)
+    recording = open_recording(record.path, **dict(settings.input))
     simulated = recording.description.origin is Origin.SIMULATED
     fits = []
     for seizure in seizures:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp.channel_choice import spread_rows
 from processors.dsp.filters import Decimator, decimation_factor
-from processors.dsp.montages import Montage
+from processors.dsp.montages import Montage, spread_rows
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import Seizure
 from streamer.ring import Ring

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF
 
 from dashboard.panels.head import position
 from dashboard.panels.links import strongest_links
-from dashboard.state.readouts import depression_readout
+from dashboard.state.readouts import readouts
 from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.engine.pipeline import Pipeline
 from processors.protocol import Needs, Unavailable, Update
@@ -90,7 +90,7 @@ def test_the_depression_score_comes_with_its_spread_and_its_caveat(bench):
         drivers = (Driver("F3 alpha", -0.5),)
         score = DepressionScore(median, (0.25, 0.55), 2, 0, None, drivers, median)
         rig.play([Update(time_s, "depression", score)])
-    readout = depression_readout(rig.feed)
+    readout = readouts(rig.feed)[-1]
     assert readout.value == "42 %"
     assert "25–55 %" in readout.detail
     assert CAVEAT in readout.detail
@@ -103,7 +103,7 @@ def test_the_depression_score_comes_with_its_spread_and_its_caveat(bench):
 )
 def test_an_absent_score_gives_its_reason(bench, result):
     rig = bench().play([*stream(noise(2, 3)), Update(3, "depression", result)])
-    assert depression_readout(rig.feed).detail == rig.panel("Depression").notice == "No O1."
+    assert readouts(rig.feed)[-1].detail == rig.panel("Depression").notice == "No O1."
 
 
 @dataclass(frozen=True)

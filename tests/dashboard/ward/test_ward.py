@@ -61,6 +61,7 @@ def test_the_terminal_shows_markup_and_control_characters_as_typed():
     assert "10 %" not in captured.get()
 
 
+@pytest.mark.slow
 def test_the_command_lists_a_publishing_monitor_and_ends_by_itself(tmp_path, monkeypatch):
     name = unique_name()
     monkeypatch.setenv("COLUMNS", "200")

@@ -11,6 +11,8 @@ import pytest
 
 from tests.support import read_summary, run_eegmon, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--only", "seizure", "--no-report")
 
 

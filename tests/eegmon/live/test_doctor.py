@@ -33,6 +33,7 @@ def test_a_missing_library_a_broken_qt_and_no_sound_each_get_their_remedy(tmp_pa
 FIREWALL = ["link set lo up", "rule add pref 9 lookup local", "rule delete pref 0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setup", "remedy"),
     [

@@ -35,6 +35,7 @@ def red_share(path):
     return sum(p.red() > 140 and max(p.green(), p.blue()) < 70 for p in pixels) / len(pixels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record", ["chbmit-2ch/chb01_03", "chbmit/chb01_03_2996"])
 def test_a_replayed_seizure_alerts_on_screen_just_when_analyze_says(data, tmp_path, record):
     name, path, picture = unique_name(), data / f"{record}.edf", tmp_path / "window.png"
@@ -51,6 +52,7 @@ def test_a_replayed_seizure_alerts_on_screen_just_when_analyze_says(data, tmp_pa
     assert red_share(picture) > 0.01
 
 
+@pytest.mark.slow
 def test_the_demo_gives_exactly_one_alert_and_says_that_it_is_simulated(tmp_path):
     done = run_eegmon("demo", "--headless", "--speed", 5, "--duration", 100, "--out", tmp_path)
     summary = read_summary(tmp_path)
@@ -61,6 +63,7 @@ def test_the_demo_gives_exactly_one_alert_and_says_that_it_is_simulated(tmp_path
     assert "seizure raised" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("view", [["--headless"], []], ids=["terminal", "window"])
 def test_a_signal_finishes_the_folder_and_leaves_no_process(tmp_path, number, view):
@@ -74,6 +77,7 @@ def test_a_signal_finishes_the_folder_and_leaves_no_process(tmp_path, number, vi
     assert not [child for child in children if child.is_running()]
 
 
+@pytest.mark.slow
 def test_a_dead_sender_alarms_and_its_silence_counts_as_a_gap(data, tmp_path):
     name = unique_name()
     with (
@@ -90,6 +94,7 @@ def test_a_dead_sender_alarms_and_its_silence_counts_as_a_gap(data, tmp_path):
     assert lost["time_s"] >= gap["start_s"]
 
 
+@pytest.mark.slow
 def test_a_stream_that_never_appears_gets_one_sentence_and_no_folder(tmp_path):
     name = unique_name()
     done = run_eegmon("monitor", name, *QUICK, "--out", tmp_path / "out", status=1)
@@ -133,6 +138,7 @@ def test_python_gets_callbacks_and_is_left_with_no_thread(data):
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.slow
 def test_a_recorded_folder_gives_the_live_run_s_alerts(tmp_path):
     run_eegmon("demo", *QUICK, "--speed", 20, "--duration", 90, "--out", tmp_path, "--record")
     (live,) = eegmon.Results(tmp_path).seizures

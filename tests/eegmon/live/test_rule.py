@@ -136,6 +136,7 @@ class Bedside:
             self.stream_clock.pass_time(self.now_s)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(faults, st.sampled_from([0, 0.02]))
 def test_every_seizure_is_alerted_or_lies_in_a_warm_up_or_under_an_alarm(faults, jitter_s):

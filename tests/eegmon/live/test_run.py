@@ -106,6 +106,7 @@ def test_acknowledging_during_a_stall_clears_no_seizure_that_came_later(release)
         assert not seizure.acknowledged
 
 
+@pytest.mark.slow
 def test_a_slow_callback_holds_up_no_alarm_and_gets_everything_in_order_on_its_thread(release):
     seen = []
 
@@ -132,6 +133,7 @@ def test_a_hung_disk_is_an_alarm_and_holds_up_no_other(tmp_path):
             (tmp_path / "alarms.jsonl").unlink()
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("view", [["--headless"], []], ids=["terminal", "window"])
 def test_a_terminal_stopped_by_ctrl_s_is_an_alarm_and_holds_up_no_other(tmp_path, view):
@@ -149,6 +151,7 @@ def test_a_terminal_stopped_by_ctrl_s_is_an_alarm_and_holds_up_no_other(tmp_path
     assert read_summary(tmp_path)["complete"]
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_pipe_holds_up_neither_the_log_nor_the_tones_of_a_headless_run(tmp_path):
     (tmp_path / "pw-play").write_text(f'#!/bin/sh\necho "$1" >> "{tmp_path}/played"\n')

@@ -1,5 +1,9 @@
+import pytest
+
 from tests.rigs.amplifier import FAULTS
 from tests.rigs.soak import soak
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_hour_of_faults_loses_no_sample_and_misses_no_alarm(tmp_path):

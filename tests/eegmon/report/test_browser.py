@@ -67,6 +67,7 @@ def chromium(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_every_picture_loads_and_no_label_is_clipped_or_covered(report, chromium):
     inspector = report.with_name("inspector.html")
     inspector.write_text(INSPECTOR, encoding="utf-8")
@@ -79,6 +80,7 @@ def test_every_picture_loads_and_no_label_is_clipped_or_covered(report, chromium
     assert not seen["too_wide"]
 
 
+@pytest.mark.slow
 def test_the_seizure_is_red_on_the_first_screen(report, chromium, tmp_path):
     chromium(report, "--window-size=1366,768", f"--screenshot={tmp_path / 'screen.png'}")
     with Image.open(tmp_path / "screen.png") as image:
@@ -86,6 +88,7 @@ def test_the_seizure_is_red_on_the_first_screen(report, chromium, tmp_path):
     assert np.sum(red - green > 150) > 300
 
 
+@pytest.mark.slow
 def test_it_prints_on_a_few_pages(report, chromium, tmp_path):
     chromium(report, f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert 4 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 9

@@ -184,6 +184,7 @@ def test_the_first_and_the_longest_seizures_are_drawn_and_all_are_listed(tmp_pat
     assert "2 of the 4 are drawn" in page.text("seizures")
 
 
+@pytest.mark.slow
 def test_a_day_of_noisy_seizures_stays_under_ten_megabytes(tmp_path):
     events = stream(noise(21, 240), labels=[f"Ch{n}" for n in range(21)], chunk=2500)
     repeat_for_a_day(run_into(tmp_path / "run", events, Scripted((40, 170))), tmp_path / "day")

@@ -158,7 +158,7 @@ def test_the_demos_patient_has_a_score_except_during_the_seizure():
     ("change", "cause"),
     [
         ({"format": 2}, "newer eegmon"),
-        ({"kind": "seizure"}, "not a depression model"),
+        ({"kind": "seizure"}, "no depression model"),
         ({"features": []}, "damaged"),
         ({"slope": float("nan")}, "damaged"),
     ],

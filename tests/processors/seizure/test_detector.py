@@ -11,12 +11,11 @@ from processors.dsp.filters import FilterSettings
 from processors.engine.pipeline import Pipeline
 from processors.engine.scheduler import Selection
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from streamer.values import Gap
 from tests.processors.seizure.alerts import alerts, states
-from tests.support import noise, sine, stream
+from tests.support import in_memory, noise, sine, stream
 
 RATE_HZ = 250
 
@@ -117,7 +116,7 @@ def test_a_seizure_is_caught_through_other_equipment_and_bad_channels(siena, cha
 def test_a_gap_just_before_a_seizure_does_not_disarm_it(siena):
     samples, labels, onset_s = siena
     gap = Gap(onset_s - 5, onset_s + 15)
-    (alert,) = alerts(ArrayRecording.from_labels(samples, RATE_HZ, labels, gaps=[gap]).events())
+    (alert,) = alerts(in_memory(samples, RATE_HZ, labels, gaps=[gap]).events())
     assert 0 < alert.raised_s - (onset_s + 20) < 25
 
 

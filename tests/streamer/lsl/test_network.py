@@ -21,7 +21,7 @@ def python(tmp_path):
     def run(code, config=FOREIGN, **variables):
         (tmp_path / "lab.cfg").write_text(config, encoding="utf-8")
         program = (
-            "import os, sys\nfrom streamer import network\n"
+            "import os, sys\nfrom streamer.lsl import network\n"
             "from streamer.errors import EegmonError\n"
             f"try:\n    {code}\nexcept EegmonError as error:\n    print(error)"
         )

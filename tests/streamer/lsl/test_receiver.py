@@ -43,6 +43,7 @@ def test_a_sender_that_pushes_once_a_second_raises_nothing(sender):
     assert ["uneven" in note.message for note in heard.of(Note)] == [True]
 
 
+@pytest.mark.slow
 def test_a_sender_that_pushes_every_two_seconds_gets_one_note_and_no_alarm(sender):
     sender = replace(sender, push=500)
     with sending(sender), listening(sender.name) as heard:
@@ -51,6 +52,7 @@ def test_a_sender_that_pushes_every_two_seconds_gets_one_note_and_no_alarm(sende
     assert sum("2.0 s" in note.message for note in heard.of(Note)) == 1
 
 
+@pytest.mark.slow
 def test_twice_the_declared_rate_with_stamps_from_the_clock_is_a_wrong_rate(sender):
     sender = replace(sender, rate_hz=125, speed=2)
     with sending(sender), listening(sender.name) as heard:

@@ -127,6 +127,7 @@ def test_a_blind_stretch_alarms_and_the_monitor_recovers(fill):
     assert analysed(heard).of(RunStatus)[-1].watch.state == "watching"
 
 
+@pytest.mark.slow
 def test_too_few_samples_alarm_with_the_measured_rate_and_no_gap():
     sender = Sender(unique_name(), rate_hz=200, speed=110 / 200, push=11)
     with sending(sender), listening(sender.name) as heard:

@@ -16,6 +16,7 @@ def machines():
         yield pair
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("strace"), reason="it needs strace")
 def test_nothing_leaves_the_machine_unless_the_network_is_asked_for(machines):
     demo = ("demo", "--headless", "--publish", "--only", "quality", "--speed", 5, "--duration", 3)
@@ -26,6 +27,7 @@ def test_nothing_leaves_the_machine_unless_the_network_is_asked_for(machines):
     assert asked.packets > 0
 
 
+@pytest.mark.slow
 def test_a_cut_link_alarms_and_recovers(machines, tmp_path):
     log = outage(*machines, tmp_path / "out", 0).results.alarms
     assert [(event.alarm.kind, event.state) for event in log][:2] == [

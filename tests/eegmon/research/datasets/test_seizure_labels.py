@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from eegmon.research.datasets import load_records, seizure_labels
+from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.seizures import seizure_labels
 from streamer.errors import EegmonError
 from tests.replay.formats.edf_files import write_edf
 

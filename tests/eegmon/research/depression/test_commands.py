@@ -7,9 +7,13 @@ from scipy import signal
 
 from eegmon.batch.workers import Workers
 from eegmon.research.depression.cohort import CohortJob, measure_cohort
-from eegmon.research.depression.evaluation import cross_validate, evaluate_model, evaluate_recipe
+from eegmon.research.depression.evaluation import (
+    choose_recipe,
+    cross_validate,
+    evaluate_model,
+    evaluate_recipe,
+)
 from eegmon.research.depression.fitting import fit_model
-from eegmon.research.depression.training import choose_recipe
 from eegmon.settings import Settings
 from processors.depression.model import load_model
 from processors.depression.recipe import PRESETS
@@ -17,6 +21,8 @@ from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from tests.replay.formats.edf_files import write_edf
 from tests.support import TEN_TWENTY, noise, read_summary, run_eegmon
+
+pytestmark = pytest.mark.slow
 
 RATE = 256
 PEOPLE = 8
@@ -77,7 +83,7 @@ def test_a_trained_model_scores_new_people_alike_in_evaluate_and_analyze(folder,
 def test_training_never_overwrites_a_file(folder, tmp_path):
     (tmp_path / "mine.json").write_text("mine", encoding="utf-8")
     done = run_eegmon("train", "depression", folder, "--out", tmp_path / "mine.json", status=1)
-    assert "already exists" in done.stderr
+    assert "never overwritten" in done.stderr
     assert (tmp_path / "mine.json").read_text(encoding="utf-8") == "mine"
 
 

@@ -3,7 +3,7 @@ import pytest
 from sklearn import metrics as reference
 from statsmodels.stats.proportion import proportion_confint
 
-from eegmon.research.datasets import Record
+from eegmon.research.datasets.record import Record
 from eegmon.research.depression.cohort import Person, Session
 from eegmon.research.depression.fitting import examples_of, fit_model, held_out_models
 from eegmon.research.depression.metrics import metrics

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from eegmon.research.datasets import Record, Span
+from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.seizures import Span
 from eegmon.research.seizure.corpus import Case
 from tests.replay.formats.edf_files import write_edf
 from tests.support import noise

@@ -10,6 +10,8 @@ from streamer.errors import EegmonError
 from tests.eegmon.research.seizure.cohort import END_S, ONSET_S, write_record, write_table
 from tests.support import read_summary, run_eegmon
 
+pytestmark = pytest.mark.slow
+
 ROWS = [("a1.edf", "a"), ("a2.edf", "a"), ("b.edf", "b"), ("c.edf", "c"), ("rest.edf", "r")]
 
 

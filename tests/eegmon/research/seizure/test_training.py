@@ -4,7 +4,7 @@ from scipy.special import expit
 from sklearn.neural_network import MLPClassifier
 
 from eegmon.batch.workers import Workers
-from eegmon.research.datasets import Span
+from eegmon.research.datasets.seizures import Span
 from eegmon.research.seizure import evaluation, training
 from eegmon.research.seizure.augment import Clip, vary
 from eegmon.research.seizure.corpus import load_cases
@@ -60,7 +60,7 @@ def test_a_long_seizure_weighs_as_much_as_a_short_one():
     assert short[1][short[0]].sum() == pytest.approx(long[1][long[0]].sum())
 
 
-def test_no_held_out_persons_eeg_reaches_training_even_as_a_donor(tmp_path, monkeypatch):
+def test_no_held_out_persons_eeg_reaches_training_even_as_a_background(tmp_path, monkeypatch):
     rows = [(write_record(tmp_path / f"{n}.edf", n, ictal=n < 3), f"p{n}") for n in range(4)]
     cases, _ = load_cases([write_table(tmp_path / "all.tsv", rows)], Settings())
     seen, of = set(), Bags.of

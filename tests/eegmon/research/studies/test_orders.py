@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from eegmon.batch.workers import Workers
-from eegmon.research.datasets import Span
+from eegmon.research.datasets.seizures import Span
 from eegmon.research.studies.orders import compare, study_orders
 from eegmon.research.studies.phases import Design, phase_spans
 from eegmon.settings import Settings
