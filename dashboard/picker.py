@@ -3,7 +3,6 @@
 import signal
 import threading
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTreeWidget, QTreeWidgetItem, QVBoxLayout
@@ -13,31 +12,13 @@ from dashboard.state.saved_layout import load_layout
 from dashboard.theme import THEMES, apply_theme, font
 from dashboard.widgets.buttons import label
 from streamer.errors import EegmonError
+from streamer.lsl.discovery import StreamSummary
 
 _POLL_MS = 100
 _NONE_YET = "No EEG stream yet. Start the amplifier's LSL program, or `eegmon replay FILE`."
 
 
-class Listed(Protocol):
-    """What the list shows of a stream."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def id(self) -> str: ...
-    @property
-    def type(self) -> str: ...
-    @property
-    def channel_count(self) -> int: ...
-    @property
-    def rate_hz(self) -> float: ...
-    @property
-    def host(self) -> str: ...
-    @property
-    def may_be_eeg(self) -> bool: ...
-
-
-def pick_stream(find: Callable[[], Sequence[Listed]]) -> str | None:
+def pick_stream(find: Callable[[], Sequence[StreamSummary]]) -> str | None:
     """The chosen stream's name, or its id where two share one; None if the operator cancels.
 
     `find` is called again and again, on another thread, and should take about a second.
@@ -57,11 +38,11 @@ def pick_stream(find: Callable[[], Sequence[Listed]]) -> str | None:
 
 
 class Picker(QDialog):
-    def __init__(self, find: Callable[[], Sequence[Listed]]) -> None:
+    def __init__(self, find: Callable[[], Sequence[StreamSummary]]) -> None:
         super().__init__()
         self.choice: str | None = None
-        self._found: list[Listed] = []
-        self._shown: list[Listed] = []
+        self._found: list[StreamSummary] = []
+        self._shown: list[StreamSummary] = []
         self._status = "Looking for streams…"
         self._finished = threading.Event()
         self._search = threading.Thread(target=self._look, args=[find], name="eegmon-picker")
@@ -101,7 +82,7 @@ class Picker(QDialog):
         self._finished.set()
         self._search.join()
 
-    def _look(self, find: Callable[[], Sequence[Listed]]) -> None:
+    def _look(self, find: Callable[[], Sequence[StreamSummary]]) -> None:
         while not self._finished.wait(_POLL_MS / 1000):
             try:
                 found = [stream for stream in find() if stream.may_be_eeg]
@@ -111,7 +92,7 @@ class Picker(QDialog):
             self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
             self._status = "The list follows streams as they come and go." if found else _NONE_YET
 
-    def _selected(self) -> Listed | None:
+    def _selected(self) -> StreamSummary | None:
         row = self.streams.currentIndex().row()
         return self._shown[row] if row >= 0 else None
 

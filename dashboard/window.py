@@ -17,7 +17,7 @@ from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
 from dashboard.widgets.banner import AlarmButtons, AlarmPlace
-from dashboard.widgets.buttons import Chooser, Option
+from dashboard.widgets.buttons import Chooser, Option, in_line
 from dashboard.widgets.header import Header
 from dashboard.widgets.painting import GUTTER_PX
 from dashboard.widgets.seek_bar import SeekBar
@@ -140,30 +140,17 @@ class MonitorWindow(QWidget):
     def _centre(self) -> QWidget:
         centre = QWidget()
         centre.setObjectName("card")
-        column = QVBoxLayout(centre)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.toolbar)
-        column.addWidget(self.traces, 1)
-        if self.seek_bar:
-            column.addWidget(self.seek_bar)
+        below = [self.seek_bar] if self.seek_bar else []
+        in_line(QVBoxLayout(centre), self.toolbar, (self.traces, 1), *below)
         return centre
 
     def _lay_out(self) -> None:
-        top, alarms, technical = QHBoxLayout(), QHBoxLayout(), QHBoxLayout()
-        top.addWidget(self.header, 1)
-        top.addWidget(self.menu)
-        technical.addWidget(self.technical_alarm, 1)
-        technical.addWidget(self.alarm_buttons)
-        alarms.addWidget(self.patient_alarm, 1)
-        alarms.addLayout(technical, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(GUTTER_PX, 4, GUTTER_PX, GUTTER_PX)
-        layout.setSpacing(GUTTER_PX)
-        layout.addLayout(top)
-        layout.addLayout(alarms)
-        layout.addWidget(self.tiles)
-        layout.addWidget(self.docks, 1)
+        line = partial(in_line, spacing=GUTTER_PX)
+        top = line(QHBoxLayout(), (self.header, 1), self.menu)
+        technical = line(QHBoxLayout(), (self.technical_alarm, 1), self.alarm_buttons)
+        alarms = line(QHBoxLayout(), (self.patient_alarm, 1), (technical, 1))
+        margins = (GUTTER_PX, 4, GUTTER_PX, GUTTER_PX)
+        line(QVBoxLayout(self), (top, 0), (alarms, 0), self.tiles, (self.docks, 1), margins=margins)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         growth = min(self.height() / LAPTOP.height(), self.width() / LAPTOP.width())

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 from dashboard.context import Context
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.theme import font, tint
-from dashboard.widgets.buttons import Chooser, button, literal, setting_chooser
+from dashboard.widgets.buttons import Chooser, button, in_line, literal, setting_chooser
 from dashboard.widgets.painting import CENTRE, Canvas, card, text_width, write, write_wrapped
 from processors.dsp.bands import BANDS_HZ
 from streamer import wording
@@ -46,11 +46,8 @@ class Panel(QDockWidget):
         self._choosers: list[Chooser] = []
         close = button("×", self.close, "Close the panel; its analysis goes on", quiet=True)
         bar, body = _TitleBar(), QWidget()
-        self._tools = QHBoxLayout(bar)
-        self._tools.setContentsMargins(10, 3, 3, 1)
-        self._tools.setSpacing(4)
-        self._tools.addWidget(self.caption, 1)
-        self._tools.addWidget(close)
+        row = QHBoxLayout(bar)
+        self._tools = in_line(row, (self.caption, 1), close, margins=(10, 3, 3, 1), spacing=4)
         self._layers = QStackedLayout(body)
         self._layers.setStackingMode(QStackedLayout.StackingMode.StackAll)
         self._layers.addWidget(self._veil)
@@ -165,13 +162,10 @@ class ResultPanel(Panel, Generic[Result]):
 def stacked(*parts: tuple[QWidget, int]) -> QWidget:
     """Widgets from top to bottom, each with its share of the height."""
     holder = QWidget()
-    column = QVBoxLayout(holder)
-    column.setContentsMargins(0, 0, 0, 0)
-    column.setSpacing(0)
+    in_line(QVBoxLayout(holder), *parts)
     for widget, share in parts:
         if share:
             widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        column.addWidget(widget, share)
     return holder
 
 

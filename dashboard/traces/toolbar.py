@@ -12,6 +12,7 @@ from dashboard.widgets.buttons import (
     Chooser,
     Option,
     button,
+    in_line,
     light,
     setting_chooser,
     setting_options,
@@ -30,11 +31,7 @@ class Toolbar(QWidget):
         self.freeze = button("Freeze", context.toggle_hold, "Space; acquisition goes on")
         self.record = button("Record", self.toggle_recording, "R")
         mark = button("Marker", partial(context.controls.add_marker, "Marker"), "M; T for a text")
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(6, 5, 6, 1)
-        layout.setSpacing(4)
-        for chooser in self.choosers:
-            layout.addWidget(chooser)
+        layout = in_line(QHBoxLayout(self), *self.choosers, margins=(6, 5, 6, 1), spacing=4)
         layout.addStretch()
         for action in (self.freeze, mark, self.record):
             layout.addWidget(action)

@@ -11,7 +11,7 @@ from dashboard.context import Context
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice, notice
 from dashboard.theme import ALARM_LOOKS, font
-from dashboard.widgets.buttons import button, light
+from dashboard.widgets.buttons import button, in_line, light
 from dashboard.widgets.painting import GUTTER_PX, Canvas, card, write, write_wrapped
 
 
@@ -62,13 +62,10 @@ class AlarmButtons(QWidget):
         controls = context.controls
         self.acknowledge = button("Acknowledge\nA", context.acknowledge)
         self.audio = button("", controls.toggle_audio_pause)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(GUTTER_PX)
+        in_line(QHBoxLayout(self), self.acknowledge, self.audio, spacing=GUTTER_PX)
         for each in (self.acknowledge, self.audio):
             each.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
             each.setFixedWidth(each.fontMetrics().horizontalAdvance("No sound device") + 20)
-            layout.addWidget(each)
         self.audio.setVisible(context.transport is None)
 
     def refresh(self) -> None:

@@ -1,10 +1,10 @@
-"""Buttons and menus that leave the keyboard to the window's shortcuts."""
+"""Buttons and menus that leave the keyboard to the window's shortcuts, and rows of them."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QLabel, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QBoxLayout, QLabel, QMenu, QToolButton, QWidget
 
 _LONGEST_CHOICE_PX = 130
 
@@ -102,3 +102,19 @@ def setting_chooser(
         return prefix + next(text for text, v in values.items() if v == getattr(owner, name))
 
     return Chooser(tip, shown, lambda: setting_options(owner, name, values))
+
+
+def in_line(
+    layout: QBoxLayout,
+    *parts: QWidget | tuple[QWidget | QBoxLayout, int],
+    margins: tuple[int, int, int, int] = (0, 0, 0, 0),
+    spacing: int = 0,
+) -> QBoxLayout:
+    """Fill a row or a column. A part may come with its share of the spare room."""
+    layout.setContentsMargins(*margins)
+    layout.setSpacing(spacing)
+    for part, share in (part if isinstance(part, tuple) else (part, 0) for part in parts):
+        layout.addWidget(part, share) if isinstance(part, QWidget) else layout.addLayout(
+            part, share
+        )
+    return layout

@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 
 from dashboard.context import Context
 from dashboard.theme import Theme, font
-from dashboard.widgets.buttons import label
+from dashboard.widgets.buttons import in_line, label
 from processors.dsp.montages import custom_montage, standard_montages
 from streamer.errors import InputError
 
@@ -38,9 +38,7 @@ def show_help(
 ) -> None:
     sheet = QDialog(parent)
     sheet.setWindowTitle("Keys and mouse")
-    across = QHBoxLayout(sheet)
-    across.setContentsMargins(24, 12, 24, 20)
-    across.setSpacing(32)
+    across = in_line(QHBoxLayout(sheet), margins=(24, 12, 24, 20), spacing=32)
     column: QFormLayout | None = None
     for title, lines in {**groups, "Mouse": _MOUSE}.items():
         if column is None or column.rowCount() + len(lines) >= _HELP_ROWS:

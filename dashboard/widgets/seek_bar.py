@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from dashboard.context import Context
 from dashboard.state.controls import SPEEDS, Transport
 from dashboard.theme import ALARM_LOOKS, font
-from dashboard.widgets.buttons import Chooser, button, setting_options
+from dashboard.widgets.buttons import Chooser, button, in_line, setting_options
 from dashboard.widgets.painting import RIGHT, Canvas, card, text_width, write
 from processors.engine.alarms import Priority
 from streamer import wording
@@ -28,14 +28,10 @@ class SeekBar(QWidget):
             partial(setting_options, transport, "speed", speeds),
         )
         self.overview = Overview(context, transport)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(6, 1, 8, 5)
-        layout.setSpacing(4)
-        layout.addWidget(self.play)
-        layout.addWidget(self._speed)
-        layout.addWidget(button("◂ Event", partial(context.step_event, forward=False), "Shift+N"))
-        layout.addWidget(button("Event ▸", partial(context.step_event, forward=True), "N"))
-        layout.addWidget(self.overview, 1)
+        back = button("◂ Event", partial(context.step_event, forward=False), "Shift+N")
+        forward = button("Event ▸", partial(context.step_event, forward=True), "N")
+        parts = (self.play, self._speed, back, forward, (self.overview, 1))
+        in_line(QHBoxLayout(self), *parts, margins=(6, 1, 8, 5), spacing=4)
 
     def refresh(self) -> None:
         self.play.setText("Pause" if self._transport.playing else "Play")

@@ -2,15 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from eegmon.cli import options
-
-if TYPE_CHECKING:
-    from eegmon.batch.workers import Workers
-    from eegmon.settings import Settings
+from eegmon.printing import printable
 
 
 class Preset(StrEnum):
@@ -37,11 +34,10 @@ def train(
     recipe: RecipeFile = None,
     credit: options.Credit = None,
     task: Task = _EYES_OPEN,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Fit a depression model on resting EEG, and cross-validate it by person."""
-    from eegmon.printing import printable
     from eegmon.research.depression import evaluation, tables
     from eegmon.research.depression.cohort import CohortJob
 
@@ -66,8 +62,8 @@ def evaluate(
     ] = False,
     json: options.Json = False,
     task: Task = _EYES_OPEN,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Score a depression model by person, and show what else in the table predicts the label."""
     refit = bool(cross_validate or preset or recipe)
@@ -96,8 +92,8 @@ def features(
     ] = 100,
     json: options.Json = False,
     task: Task = _EYES_OPEN,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Compare the seven families of depression features, alone and added to energy."""
     from eegmon.research.depression import evaluation, study, tables

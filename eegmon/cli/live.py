@@ -1,15 +1,14 @@
 """The commands for live streams."""
 
+import json
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from eegmon.cli import options
-
-if TYPE_CHECKING:
-    from eegmon.settings import Settings
+from eegmon.printing import complain, printable
 
 
 def _attend(
@@ -21,7 +20,7 @@ def _attend(
     bed: options.Bed = None,
     no_report: options.NoReport = False,
     screenshot: options.Screenshot = None,
-    settings: "Settings" = options.ALL_SETTINGS,
+    settings: "options.Settings" = options.ALL_SETTINGS,
     network: options.Network = False,
 ) -> Callable[[str | None], None]:
     """A function that monitors the stream of a given name, as these options ask."""
@@ -65,13 +64,11 @@ def streams(
     network: options.Network = False,
 ) -> None:
     """List the LSL streams that can be found."""
-    import json
 
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
 
-    from eegmon.printing import complain, printable
     from streamer.lsl.discovery import find_streams, search_remedy, search_scope
     from streamer.lsl.network import configure_lsl
 

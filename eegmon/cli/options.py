@@ -1,8 +1,7 @@
 """Options that several commands share, and the values that groups of them make.
 
 A parameter with the default `group(make)` stands for the options of `make`, and gets what that
-returns. So a command that has `settings: "Settings" = options.ALL_SETTINGS` takes `--config` and
-the rest.
+returns. So a parameter whose default is `ALL_SETTINGS` gives its command `--config` and the rest.
 """
 
 import inspect
@@ -17,8 +16,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from eegmon.batch.workers import Workers
-    from eegmon.settings import Settings
+    from eegmon.batch.workers import Workers as Workers
+    from eegmon.settings import Settings as Settings
 
 
 class MainsHz(StrEnum):

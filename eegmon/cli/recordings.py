@@ -1,15 +1,16 @@
 """The commands for recordings and result folders."""
 
+import json
+import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from eegmon.cli import options
-
-if TYPE_CHECKING:
-    from eegmon.batch.workers import Workers
-    from eegmon.settings import Settings
+from eegmon.printing import complain, printable
+from streamer.errors import EegmonError
+from streamer.wording import clock_time
 
 _INFO_SETTINGS = options.group(options.load_settings, without=("mains", "only"))
 
@@ -20,12 +21,10 @@ def info(
     stats: Annotated[
         bool, typer.Option("--stats", help="Add each signal's standard deviation, unfiltered.")
     ] = False,
-    settings: "Settings" = _INFO_SETTINGS,
+    settings: "options.Settings" = _INFO_SETTINGS,
 ) -> None:
     """Show what a recording holds and which processors can run on it."""
-    import json
 
-    from eegmon.printing import complain
     from eegmon.recording_info import print_facts, recording_facts
     from replay.open import open_any
 
@@ -58,16 +57,13 @@ def replay(
     network: options.Network = False,
 ) -> None:
     """Play a recording as an LSL stream, and its annotations as a marker stream."""
-    import signal
 
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
 
-    from eegmon.printing import complain, printable
     from replay.open import open_recording
     from replay.player import Player
-    from streamer.wording import clock_time
 
     names = options.split_list(labels)
     # The settings import every processor, which a sender can do without.
@@ -104,13 +100,12 @@ def view(
         typer.Option(metavar="FILE", help="The recording that a result folder was made from."),
     ] = None,
     screenshot: options.Screenshot = None,
-    settings: "Settings" = options.ALL_SETTINGS,
+    settings: "options.Settings" = options.ALL_SETTINGS,
 ) -> None:
     """Review a recording or a result folder in the window, with pause, seek and speed."""
     from eegmon.review import viewer
 
-    timing = {"start_s": start, "duration_s": duration}
-    viewer.view(file, settings, eeg=eeg, speed=speed, screenshot=screenshot, **timing)
+    viewer.view(file, settings, eeg, start, speed, duration, screenshot)
 
 
 def analyze(
@@ -119,12 +114,11 @@ def analyze(
         Path, typer.Option(metavar="DIR", help="Each recording gets a folder in this one.")
     ],
     no_report: options.NoReport = False,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.ALL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.ALL_SETTINGS,
 ) -> None:
     """Run the monitor's pipeline over recordings at full speed."""
     from eegmon.batch.cohort import analyze_cohort
-    from eegmon.printing import complain, printable
 
     outcomes = analyze_cohort(files, out, settings, workers, report=not no_report)
     for outcome in outcomes:
@@ -146,10 +140,8 @@ def report(
     config: options.Config = None,
 ) -> None:
     """Write report.html anew from a result folder, also one left by a crash."""
-    from eegmon.printing import complain, printable
     from eegmon.report import write_report
     from eegmon.results.files import SUMMARY
-    from streamer.errors import EegmonError
 
     changes = options.load_settings(config).report.model_dump(exclude_unset=True) if config else {}
     changes |= {} if seizures is None else {"seizures": seizures}

@@ -1,15 +1,12 @@
 """`eegmon train seizure` and `eegmon evaluate seizure`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from eegmon.cli import options
-
-if TYPE_CHECKING:
-    from eegmon.batch.workers import Workers
-    from eegmon.settings import Settings
+from eegmon.printing import printable
 
 Data = Annotated[
     list[Path],
@@ -28,11 +25,10 @@ def train(
     ] = False,
     model: Model = None,
     credit: options.Credit = None,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Train a seizure detector on labelled recordings, or adapt one to a patient."""
-    from eegmon.printing import printable
     from eegmon.research.seizure.commands import train_seizure
 
     settings = settings.changed(seizure={"model": model})
@@ -58,8 +54,8 @@ def evaluate(
         bool, typer.Option("--adapt", help="Also measure what adapting to each patient gains.")
     ] = False,
     as_json: options.Json = False,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
     from eegmon.research.seizure.commands import evaluate_seizure, to_json

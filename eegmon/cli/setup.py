@@ -3,6 +3,8 @@
 import sys
 
 from eegmon.cli import options
+from eegmon.printing import printable
+from streamer.errors import EegmonError
 
 
 def settings(config: options.Config = None) -> None:
@@ -19,8 +21,6 @@ def settings(config: options.Config = None) -> None:
 def doctor(network: options.Network = False) -> None:
     """Check each thing that the monitor needs, and say how to mend what fails."""
     from eegmon.live.doctor import describe_system, examine
-    from eegmon.printing import printable
-    from streamer.errors import EegmonError
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)

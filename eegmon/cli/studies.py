@@ -3,15 +3,11 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from eegmon.cli import options
-
-if TYPE_CHECKING:
-    from eegmon.batch.workers import Workers
-    from eegmon.settings import Settings
 
 _RAW_SETTINGS = options.group(options.load_settings, without=("mains", "model", "only"))
 
@@ -41,8 +37,8 @@ def mvar(
         typer.Option(metavar="COLUMN", help="Group by this, such as seizure type; else by table."),
     ] = None,
     json: options.Json = False,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = _RAW_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = _RAW_SETTINGS,
 ) -> None:
     """Compare the best MVAR order before, during and after each labelled seizure."""
     from eegmon.research.studies.orders import study_orders
@@ -89,8 +85,8 @@ def chains(
         int, typer.Option(min=0, max=100_000, metavar="N", help="0 leaves that test out.")
     ] = 999,
     json: options.Json = False,
-    workers: "Workers" = options.WORKERS,
-    settings: "Settings" = options.SIGNAL_SETTINGS,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Compare the types of wavelet extrema chains in two conditions, or in evoked averages."""
     if (by or conditions) if event else control:

@@ -38,7 +38,7 @@ class Check:
 
 
 def examine() -> Iterator[Check]:
-    """Each finding as soon as it is known."""
+    """Each check as soon as it is known."""
     library = _liblsl()
     yield library
     if library.state == "ok":
@@ -47,8 +47,8 @@ def examine() -> Iterator[Check]:
         yield Check("Loopback stream", "skipped", "It cannot be tried without liblsl.")
     yield _kernels()
     yield _qt()
-    yield _sound()
-    yield _sleep()
+    yield _optional("Sound", sound_problem(), "Alarm tones can be played.")
+    yield _optional("Sleep", sleep_problem(), "Idle sleep can be held off while monitoring.")
 
 
 def describe_system() -> str:
@@ -146,12 +146,6 @@ def _kernels() -> Check:
     return Check("Kernels", "ok", "A compiled filter runs.")
 
 
-def _sleep() -> Check:
-    if problem := sleep_problem():
-        return Check("Sleep", "warning", problem)
-    return Check("Sleep", "ok", "Idle sleep can be held off while monitoring.")
-
-
 def _qt() -> Check:
     if (problem := qt_problem()) is None:
         return Check("Qt", "ok", "A window can open.")
@@ -162,7 +156,5 @@ def _qt() -> Check:
     return Check("Qt", "warning", f"{problem} The terminal view and screenshots work.")
 
 
-def _sound() -> Check:
-    if problem := sound_problem():
-        return Check("Sound", "warning", problem)
-    return Check("Sound", "ok", "Alarm tones can be played.")
+def _optional(subject: str, problem: str | None, otherwise: str) -> Check:
+    return Check(subject, "warning" if problem else "ok", problem or otherwise)

@@ -98,7 +98,8 @@ class Monitor:
         """
         if (run := self._run) and run.dispatcher:
             told = run.callbacks.told
-            self._acknowledge(run.dispatcher.status.alarms.alarms if told is None else told)
+            shown = run.dispatcher.status.alarms.alarms if told is None else told
+            self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def add_marker(self, text: str) -> None:
         """Note something at the stream's present time."""
@@ -114,9 +115,6 @@ class Monitor:
             return self._run.run()
         finally:
             self._run = None
-
-    def _acknowledge(self, shown: Collection[Alarm]) -> None:
-        self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def _act(self, action: Callable[[Dispatcher], None]) -> None:
         """Safe on any thread, and in a signal handler."""
@@ -147,7 +145,7 @@ class AttendedMonitor(Monitor):
         return alarm or (_SILENT_WATCHDOG if now - run.clock.ticked > STALL_S else None)
 
     def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
-        self._acknowledge(shown)
+        self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def fail_to_draw(self, cause: str) -> None:
         if run := self._run:

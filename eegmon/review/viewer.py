@@ -16,7 +16,6 @@ from streamer.errors import EegmonError, InputError
 def view(
     path: Path,
     settings: Settings,
-    *,
     eeg: Path | None = None,
     start_s: float | None = None,
     speed: float = 1.0,

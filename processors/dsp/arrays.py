@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from streamer.errors import InputError
 from streamer.values import FloatArray
+from streamer.wording import count_of
 
 
 def checked_rate(rate_hz: float) -> float:
@@ -51,7 +52,7 @@ def checked_signals(
         )
     if channels < min_channels:
         raise InputError(
-            f"The signal has {channels} channel{'s' * (channels != 1)} and {purpose} needs at "
+            f"The signal has {count_of(channels, 'channel')} and {purpose} needs at "
             f"least {min_channels}; pass a (channel, sample) array."
         )
     if array.dtype not in (np.float32, np.float64):

@@ -45,6 +45,8 @@ class _ForgivingCache(numba.core.caching.FunctionCache):  # type: ignore[misc]
 
 
 class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
+    """Notes when the compiler is busy, and frees its leavings, which a first start would keep."""
+
     def __init__(self) -> None:
         self.busy_at = float("-inf")
         self.holders: list[None] = []
@@ -52,26 +54,18 @@ class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
     def on_start(self, event: object) -> None:
         self.holders.append(None)
 
-    def on_end(self, event: object) -> None:
+    def on_end(self, event: Any) -> None:
+        function = event.data["dispatcher"].py_func if event.kind == "numba:compile" else None
+        if function and (function.__module__ or "").startswith("processors."):
+            gc.collect()
+            release_freed_memory()
         self.busy_at = time.monotonic()
         del self.holders[-1:]
 
 
-class _Sweeper(numba.core.event.Listener):  # type: ignore[misc]
-    """The compiler's leavings would otherwise stay with a first start for as long as it runs."""
-
-    def on_start(self, event: object) -> None:
-        """Nothing has been left yet."""
-
-    def on_end(self, event: Any) -> None:
-        if (event.data["dispatcher"].py_func.__module__ or "").startswith("processors."):
-            gc.collect()
-            release_freed_memory()
-
-
 _WATCH = _CompilerWatch()
 numba.core.event.register("numba:compiler_lock", _WATCH)
-numba.core.event.register("numba:compile", _Sweeper())
+numba.core.event.register("numba:compile", _WATCH)
 
 
 def last_compiled() -> float:

@@ -49,14 +49,9 @@ class StreamSummary:
 
     def as_dict(self) -> dict[str, object]:
         """For JSON."""
-        return {
-            "name": self.name,
-            "type": self.type,
-            "channel_count": self.channel_count,
+        shown = {name: value for name, value in vars(self).items() if name not in ("uid", "info")}
+        return shown | {
             "rate_hz": self.rate_hz if math.isfinite(self.rate_hz) else None,
-            "format": self.format,
-            "host": self.host,
-            "source_id": self.source_id,
             "id": self.id,
         }
 

@@ -63,12 +63,13 @@ class Inlet:
             raise self._unreachable()
         try:
             if timeout_s <= 0 or self._inlet.samples_available():
-                return self._pull(0.0, most)
-            first, stamp = self._pull(timeout_s, 1)
+                values, stamps = self._inlet.pull_chunk(0.0, most)
+                return values, stamps
+            first, stamp = self._inlet.pull_chunk(timeout_s, 1)
             if not len(stamp):
                 return first, stamp
             time.sleep(_SETTLE_S)
-            rest, stamps = self._pull(0.0, most)
+            rest, stamps = self._inlet.pull_chunk(0.0, most)
         except self._errors.LostError as error:
             self.close()
             raise self._unreachable() from error
@@ -80,10 +81,6 @@ class Inlet:
             with suppress(self._errors.TimeoutError, self._errors.LostError):
                 self._offset_s = self._inlet.time_correction(0.0)
         return self._offset_s
-
-    def _pull(self, timeout_s: float, most: int) -> tuple[NDArray[Any], FloatArray]:
-        values, stamps = self._inlet.pull_chunk(timeout_s, most)
-        return values, stamps
 
     def _patiently(self, call: Callable[[float], Answer]) -> Answer:
         """Wait in slices, so that a stop is prompt and our own stalls do not count."""
