@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from processors.connectivity.kernels import COHERENCE, COSINE, SIGN, SINE
 from processors.connectivity.pair import whole_map
 from processors.connectivity.pairing import pairing
-from processors.connectivity.results import MEASURES, Connectivity
+from processors.connectivity.results import PAIR_MEASURES, Connectivity
 from processors.connectivity.smoothing import smoothers
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.bands import BANDS_HZ, band_members
@@ -53,7 +53,7 @@ def connectivity(
 
 
 def measure(
-    wavelet: Coefficients, bands_hz: Bands, measures: Collection[str] = MEASURES
+    wavelet: Coefficients, bands_hz: Bands, measures: Collection[str] = PAIR_MEASURES
 ) -> Connectivity:
     """The measures over a transform's interior. Those not asked for are NaN."""
     channels = np.arange(wavelet.n_channels)
@@ -64,7 +64,7 @@ def measure(
         with np.errstate(invalid="ignore"):
             means[:, smoother.rows] = sums / np.diff(limits, axis=0).T
     result = by_band(means, wavelet.frequencies_hz, bands_hz, tuple(map(str, channels)))
-    for name in set(MEASURES) - set(measures):
+    for name in set(PAIR_MEASURES) - set(measures):
         getattr(result, name)[:] = np.nan
     return result
 
@@ -96,7 +96,7 @@ def by_band(
 def without(result: Connectivity, unusable: BoolArray) -> Connectivity:
     """With NaN for every pair that holds an unusable channel."""
     blank = np.where(unusable[:, None] | unusable, np.nan, 0)
-    return replace(result, **{name: getattr(result, name) + blank for name in MEASURES})
+    return replace(result, **{name: getattr(result, name) + blank for name in PAIR_MEASURES})
 
 
 def _span(bands_hz: Bands) -> CwtSettings:

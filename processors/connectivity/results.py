@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.values import FloatArray
 
-MEASURES = ("coherence", "plv", "pli", "dpli")
+PAIR_MEASURES = ("coherence", "plv", "pli", "dpli")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Connectivity:
         """For each undirected measure and band, the mean over pairs."""
         first, second = np.triu_indices(len(self.channels), 1)
         row: dict[str, object] = {"channels": len(self.channels)}
-        for measure in MEASURES[:3]:
+        for measure in PAIR_MEASURES[:3]:
             known = (
                 pairs[np.isfinite(pairs)] for pairs in getattr(self, measure)[:, first, second]
             )

@@ -14,7 +14,7 @@ import numpy as np
 
 from processors.connectivity import kernels
 from processors.connectivity.pairing import pairing
-from processors.connectivity.results import MEASURES
+from processors.connectivity.results import PAIR_MEASURES
 from processors.dsp.simd import LANES, aligned
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.pyramid import design, envelope_s
@@ -67,7 +67,7 @@ class Smoother:
         wavelet: Coefficients,
         channels: IntArray,
         limits: IntArray,
-        measures: Collection[str] = MEASURES,
+        measures: Collection[str] = PAIR_MEASURES,
     ) -> FloatArray:
         """(what, frequency, lane), summed over each frequency's times within `limits`."""
         pairs = pairing(len(channels))

@@ -163,19 +163,19 @@ def fit_covariances(
     if dropped:
         covariances, centred = covariances[:, kept][:, :, kept], centred[kept]
     size, samples = centred.shape
-    ladder = whittle(covariances)
-    if not len(ladder.noises):
+    solutions = whittle(covariances)
+    if not len(solutions.noises):
         raise InputError("The channels are too nearly dependent to fit; leave some out.")
-    parameters = np.arange(1, len(ladder.noises) + 1) * size**2
+    parameters = np.arange(1, len(solutions.noises) + 1) * size**2
     curves = {
-        "sbc": ladder.log_dets + math.log(samples) / samples * parameters,
-        "aic": ladder.log_dets + 2 / samples * parameters,
+        "sbc": solutions.log_dets + math.log(samples) / samples * parameters,
+        "aic": solutions.log_dets + 2 / samples * parameters,
     }
     best = int(curves[choice].argmin()) + 1 if isinstance(choice, str) else choice
-    order = min(best, len(ladder.noises))
-    noise = ladder.noises[order - 1]
+    order = min(best, len(solutions.noises))
+    noise = solutions.noises[order - 1]
     return MvarFit(
-        coefficients=ladder.coefficients(order),
+        coefficients=solutions.coefficients(order),
         noise_covariance=(noise + noise.T) / 2,
         rate_hz=rate_hz,
         frequencies_hz=np.linspace(0, (rate_hz or 1) / 2, _FREQUENCIES),

@@ -18,7 +18,7 @@ _RIDGE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class Solutions:
     """The models of order 1 and up."""
 
     gains: FloatArray
@@ -40,7 +40,7 @@ class Ladder:
         return np.ascontiguousarray(-forward[size:].reshape(order, size, size).mT)
 
 
-def whittle(covariances: FloatArray) -> Ladder:
+def whittle(covariances: FloatArray) -> Solutions:
     """From (lag, channel, channel) covariances E[y(n)·y(n−k)ᵀ].
 
     It ends early where an error covariance is not positive definite.
@@ -50,12 +50,12 @@ def whittle(covariances: FloatArray) -> Ladder:
     backward[:size] *= 1 + _RIDGE * np.eye(size)
     gains, log_dets = np.zeros((lags, 2, size, size)), np.empty(lags)
     noises = np.repeat(backward[None, :size], lags, axis=0)
-    solved = _climb(backward.copy(), backward, gains, noises, log_dets)
-    return Ladder(gains[: max(solved - 1, 0)], noises[1:solved], log_dets[1:solved])
+    solved = _solve_orders(backward.copy(), backward, gains, noises, log_dets)
+    return Solutions(gains[: max(solved - 1, 0)], noises[1:solved], log_dets[1:solved])
 
 
 @kernel
-def _climb(
+def _solve_orders(
     forward: FloatArray,
     backward: FloatArray,
     gains: FloatArray,
@@ -84,7 +84,7 @@ def _climb(
 
 @kernel
 def _reflect(forward: FloatArray, backward: FloatArray, gains: FloatArray) -> None:
-    """One rung of the lattice: each side gives up its part of the other."""
+    """One stage of the lattice: each side gives up its part of the other."""
     from_backward, from_forward = np.dot(backward, gains[0]), np.dot(forward, gains[1])
     for target, change in ((forward, from_backward), (backward, from_forward)):
         values, changes = target.ravel(), change.ravel()

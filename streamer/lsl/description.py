@@ -27,6 +27,7 @@ _OTHER_CONTENT = re.compile(
     r"|imped|quality|fft|band|metric|control|eeg.?quality|contact|performance",
     re.IGNORECASE,
 )
+_MARKER_CONTENT = re.compile(r"mark|event|trig|annot|stim", re.IGNORECASE)
 _MAX_NOTES = 16
 _BUFFER_VALUES = 2**25
 # liblsl sets 16 bytes aside for each place in a queue, used or not.
@@ -115,6 +116,10 @@ def _entries(info: Any) -> list[Any]:
 def is_other_content(content_type: str) -> bool:
     """Whether a stream's type says that it carries something other than EEG."""
     return _OTHER_CONTENT.match(content_type) is not None
+
+
+def is_marker_content(content_type: str) -> bool:
+    return _MARKER_CONTENT.search(content_type) is not None
 
 
 def _is_unicorn(info: Any) -> bool:

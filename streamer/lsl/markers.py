@@ -1,13 +1,12 @@
 """Marker streams: which belong to an EEG stream, and where their markers fall on its clock."""
 
-import re
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from streamer.lsl.clock import StreamClock
-from streamer.lsl.description import MAX_CHANNELS, channel_labels
+from streamer.lsl.description import MAX_CHANNELS, channel_labels, is_marker_content
 from streamer.lsl.discovery import StreamSummary
 from streamer.lsl.inlet import Inlet, Unreachable
 from streamer.lsl.outlet import MARKER_SUFFIX
@@ -16,7 +15,6 @@ from streamer.values import Marker
 MAX_MARKER_STREAMS = 16
 MAX_MARKER_LENGTH = 1024
 
-_MARKER_TYPE = re.compile(r"mark|event|trig|annot|stim", re.IGNORECASE)
 _MOST_WAITING = 10_000
 _BATCH = 64
 _WAIT_S = 1.0
@@ -42,7 +40,7 @@ def _is_own(markers: StreamSummary, eeg: StreamSummary) -> bool:
 
 
 def _carries_markers(stream: StreamSummary) -> bool:
-    signs = (stream.format == "string", stream.rate_hz == 0, bool(_MARKER_TYPE.search(stream.type)))
+    signs = (stream.format == "string", stream.rate_hz == 0, is_marker_content(stream.type))
     return sum(signs) >= 2 and 1 <= stream.channel_count <= MAX_CHANNELS and stream.rate_hz <= 1e4
 
 

@@ -20,31 +20,31 @@ _SEARCH_EVERY_S = 1.0
 _POLL_S = 0.1
 _BATCH = 16
 # How long a seizure alarm that nobody acknowledged outlives a restart of its monitor.
-_LEGACY_S = 300.0
+_UNSEEN_ALARM_KEPT_S = 300.0
 
 
 @dataclass
-class _Line:
+class _Subscription:
     stream: StreamSummary
     status: BedStatus
     found_s: float
     heard_s: float | None = None
     problem: str | None = None
     inlet: Inlet | None = None
-    dialled_s: float = -float("inf")
+    tried_s: float = -float("inf")
 
     def bed(self, now_s: float) -> Bed:
         quiet_s = now_s - (self.found_s if self.heard_s is None else self.heard_s)
         return Bed(self.stream.uid, self.stream.host, self.status, quiet_s, self._silence(quiet_s))
 
     @property
-    def hung_up(self) -> bool:
+    def closed(self) -> bool:
         return self.inlet is not None and self.inlet.closed
 
     def _silence(self, quiet_s: float) -> str | None:
         if self.status.ended:
             return "Its monitor was stopped."
-        if self.hung_up:
+        if self.closed:
             return "Its monitor has gone."
         if self.heard_s is None or quiet_s > SILENT_AFTER_S:
             return self.problem or "Its monitor is silent."
@@ -56,7 +56,7 @@ class WardListener:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._lines: dict[str, _Line] = {}
+        self._subscriptions: dict[str, _Subscription] = {}
         self._stop = threading.Event()
         self._threads = [
             threading.Thread(target=work, name="eegmon-ward", daemon=True)
@@ -75,15 +75,15 @@ class WardListener:
         self._stop.set()
         for thread in self._threads:
             thread.join()
-        self._lines = {}
+        self._subscriptions = {}
 
     def beds(self) -> list[Bed]:
         """Worst first. Silence is judged here, so it shows even if our own threads have failed."""
         now_s = self._clock()
         beds = [
-            line.bed(now_s)
-            for line in self._lines.values()
-            if line.heard_s is not None or now_s - line.found_s > SILENT_AFTER_S
+            subscription.bed(now_s)
+            for subscription in self._subscriptions.values()
+            if subscription.heard_s is not None or now_s - subscription.found_s > SILENT_AFTER_S
         ]
         return sorted(beds, key=lambda bed: bed.rank)
 
@@ -91,63 +91,63 @@ class WardListener:
         while True:
             streams = [s for s in find_streams() if s.type == STATUS_TYPE]
             # The other threads only read the mapping, so it is replaced and never changed.
-            lines = {uid: line for uid, line in self._lines.items() if not self._succeeded(line)}
+            kept = {uid: s for uid, s in self._subscriptions.items() if not self._restarted(s)}
             for stream in streams:
-                if stream.uid not in lines and len(lines) < MAX_BEDS:
+                if stream.uid not in kept and len(kept) < MAX_BEDS:
                     name = stream.name.removesuffix(STATUS_SUFFIX)
-                    lines[stream.uid] = _Line(stream, BedStatus(name), self._clock())
-            self._lines = lines
+                    kept[stream.uid] = _Subscription(stream, BedStatus(name), self._clock())
+            self._subscriptions = kept
             for stream in streams:
-                if stream.uid in lines and not self._stop.is_set():
-                    self._dial(lines[stream.uid])
+                if stream.uid in kept and not self._stop.is_set():
+                    self._connect(kept[stream.uid])
             if self._stop.wait(_SEARCH_EVERY_S):
                 return
 
-    def _succeeded(self, old: _Line) -> bool:
+    def _restarted(self, old: _Subscription) -> bool:
         """Whether the bed's monitor has ended and been started again."""
         heard_s = old.found_s if old.heard_s is None else old.heard_s
         unseen = old.status.has_unseen_patient_alarm
-        if not old.hung_up or (unseen and self._clock() - heard_s < _LEGACY_S):
+        if not old.closed or (unseen and self._clock() - heard_s < _UNSEEN_ALARM_KEPT_S):
             return False
         return any(
             (new.stream.name, new.stream.host) == (old.stream.name, old.stream.host)
             and new.found_s > heard_s
             and new.heard_s is not None
-            for new in self._lines.values()
+            for new in self._subscriptions.values()
         )
 
-    def _dial(self, line: _Line) -> None:
+    def _connect(self, subscription: _Subscription) -> None:
         """Connect; and again if the bed can be found but not heard, as after a cut link."""
-        now_s = self._clock()
-        if now_s - max(line.dialled_s, line.heard_s or line.dialled_s) <= SILENT_AFTER_S:
+        now_s, stream, tried_s = self._clock(), subscription.stream, subscription.tried_s
+        if now_s - max(tried_s, subscription.heard_s or tried_s) <= SILENT_AFTER_S:
             return
-        line.dialled_s = now_s
-        if (line.stream.format, line.stream.channel_count, line.stream.rate_hz) != ("string", 1, 0):
-            line.problem = "Its stream is not a monitor's; check the sender."
+        subscription.tried_s = now_s
+        if (stream.format, stream.channel_count, stream.rate_hz) != ("string", 1, 0):
+            subscription.problem = "Its stream is not a monitor's; check the sender."
             return
         try:
-            inlet = Inlet(line.stream, self._stop, length_s=1)
+            inlet = Inlet(stream, self._stop, length_s=1)
             inlet.open()
         except Unreachable:
-            line.problem = "Its monitor was found but does not answer."
+            subscription.problem = "Its monitor was found but does not answer."
         else:
-            line.inlet = inlet
+            subscription.inlet = inlet
 
     def _listen(self) -> None:
         while not self._stop.wait(_POLL_S):
-            for line in self._lines.values():
-                if (inlet := line.inlet) is not None and not inlet.closed:
-                    self._hear(line, inlet)
+            for subscription in self._subscriptions.values():
+                if (inlet := subscription.inlet) is not None and not inlet.closed:
+                    self._hear(subscription, inlet)
 
-    def _hear(self, line: _Line, inlet: Inlet) -> None:
+    def _hear(self, subscription: _Subscription, inlet: Inlet) -> None:
         try:
             messages, _ = inlet.pull(_BATCH)
         except Unreachable:
             return
         for [message] in messages:
             try:
-                line.status = BedStatus.from_json(message)
+                subscription.status = BedStatus.from_json(message)
             except EegmonError as error:
-                line.problem = str(error)
+                subscription.problem = str(error)
             else:
-                line.heard_s, line.problem = self._clock(), None
+                subscription.heard_s, subscription.problem = self._clock(), None

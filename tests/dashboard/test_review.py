@@ -161,6 +161,7 @@ def test_a_damaged_folder_ends_the_review_with_a_sentence(folder):
         wait_until(lambda: review.feed.closed)
 
 
+@pytest.mark.slow
 def test_the_command_plays_for_its_duration_and_pictures_the_alarm(recording, tmp_path):
     options = ("--start", 60, "--duration", 8, "--speed", 20, "--only", "seizure")
     run_eegmon("view", recording, *options, "--screenshot", tmp_path / "view.png")

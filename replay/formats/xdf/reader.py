@@ -1,7 +1,6 @@
 """An XDF file's EEG stream and markers as a recording. It is held in memory."""
 
 import logging
-import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,11 +18,10 @@ from replay.formats.xdf.chunks import Contents, copy_sound_part
 from replay.formats.xdf.header import StreamHeader
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.errors import EegmonError
-from streamer.lsl.description import is_other_content, read_description
+from streamer.lsl.description import is_marker_content, is_other_content, read_description
 from streamer.lsl.stamps import StampReader
 from streamer.values import FloatArray, Marker, Origin, StreamDescription
 
-_MARKER_TYPE = re.compile("marker|event|trig|stim|annot", re.IGNORECASE)
 _STAMPS_AT_ONCE = 4096
 _RATE_TOLERANCE = 0.01
 
@@ -76,8 +74,7 @@ def _load(path: Path) -> tuple[StreamHeader, Any, list[Any], list[str]]:
 
 
 def _holds_markers(header: StreamHeader) -> bool:
-    is_event = not header.nominal_srate() and _MARKER_TYPE.search(header.type()) is not None
-    return header.holds_text or is_event
+    return header.holds_text or (not header.nominal_srate() and is_marker_content(header.type()))
 
 
 def _choose_signal(contents: Contents, path: Path) -> tuple[int, list[str]]:

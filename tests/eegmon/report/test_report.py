@@ -201,6 +201,7 @@ def test_the_command_rebuilds_the_same_report(one_seizure, page, copy):
     assert (copy / "report.html").read_bytes() == (one_seizure / "report.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_cohort_and_settings_and_goes_on_after_a_bad_folder(copy, tmp_path):
     (tmp_path / "settings.toml").write_text('[report]\nwavelet = "morl"\n')
     options = ("--config", tmp_path / "settings.toml")

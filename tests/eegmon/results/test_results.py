@@ -96,6 +96,7 @@ def test_a_user_s_result_is_logged_as_strict_json_without_its_large_arrays():
     }
 
 
+@pytest.mark.slow
 def test_thousands_of_gaps_leave_the_running_summary_small_and_are_all_listed(tmp_path):
     events = [e for n in range(2000) for e in stream(noise(1, 0.2), start_s=n * 0.3)]
     run_into(tmp_path / "running", events, only=(), finish=False)

@@ -90,7 +90,7 @@ COURSES = {
 }
 
 
-@pytest.mark.parametrize("drift", COURSES)
+@pytest.mark.parametrize("drift", COURSES, ids="{} drift".format)
 @pytest.mark.parametrize("energy", COURSES)
 def test_chirps_and_envelopes_get_their_cross_type(drift, energy):
     phase = 2 * np.pi * np.cumsum(6 + 20 * COURSES[drift]) / 250

@@ -8,7 +8,7 @@ from scipy.ndimage import correlate1d, gaussian_filter1d
 from processors.connectivity.measures import connectivity
 from processors.connectivity.pairing import pairing
 from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
-from processors.connectivity.results import MEASURES, Connectivity
+from processors.connectivity.results import PAIR_MEASURES, Connectivity
 from processors.dsp.bands import BANDS_HZ
 from processors.engine.conditioning import Block
 from processors.engine.pipeline import Pipeline
@@ -64,7 +64,9 @@ def test_the_measures_are_their_definitions(rate_hz, pair):
     x = coupled(19, rate_hz=rate_hz).astype(float)
     result = connectivity(x, rate_hz)
     expected = plain_measures(x[pair[0]], x[pair[1]], rate_hz)
-    for name, values, tolerance in zip(MEASURES, expected, (0.005, 0.02, 0.03, 0.015), strict=True):
+    for name, values, tolerance in zip(
+        PAIR_MEASURES, expected, (0.005, 0.02, 0.03, 0.015), strict=True
+    ):
         np.testing.assert_allclose(getattr(result, name)[:, *pair], values, atol=tolerance)
 
 
@@ -158,7 +160,7 @@ def slide(samples, selection=None, chunk=100, labels=None, **settings):
 def test_the_sliding_window_agrees_with_the_same_span_as_an_array():
     x = coupled(seconds=92)
     live, whole = slide(x)[-1], connectivity(x[:, -5200:-200], 250)
-    for name in MEASURES:
+    for name in PAIR_MEASURES:
         np.testing.assert_allclose(getattr(live, name)[2:], getattr(whole, name)[2:], atol=0.06)
 
 
@@ -262,6 +264,6 @@ def test_a_pair_does_not_depend_on_the_other_channels(channels):
     for first in range(0, channels, 3):
         second = (5 * first + 1) % channels
         alone = connectivity(x[[first, second]], 250)
-        for name in MEASURES:
+        for name in PAIR_MEASURES:
             got = getattr(among_all, name)[:, first, second]
             np.testing.assert_allclose(got, getattr(alone, name)[:, 0, 1], atol=1e-4)

@@ -32,6 +32,7 @@ def test_sliding_covariances_equal_plain_ones_whatever_the_hops(hops, lags):
         np.testing.assert_allclose(sliding.update(window, first), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_days_hops_leave_no_drift_and_no_growth():
     """The offset wanders by 200 mV, and one early artefact is a volt high."""
     hops = 24 * 3600 // 5

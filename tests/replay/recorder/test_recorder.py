@@ -101,6 +101,7 @@ def test_a_recorded_folder_gives_back_the_stream(rate_hz, start_s, segments, chu
         np.testing.assert_allclose(got, expected, rtol=0, atol=HALF_STEP_UV)
 
 
+@pytest.mark.slow
 def test_each_hour_and_each_gap_begins_a_file(tmp_path):
     first, second = noise(1, 3700, 20), noise(1, 5, 20)
     paths = record(tmp_path, *stream(first, 20, chunk=999), *stream(second, 20, start_s=3710))

@@ -60,6 +60,7 @@ def test_a_long_seizure_weighs_as_much_as_a_short_one():
     assert short[1][short[0]].sum() == pytest.approx(long[1][long[0]].sum())
 
 
+@pytest.mark.slow
 def test_no_held_out_persons_eeg_reaches_training_even_as_a_background(tmp_path, monkeypatch):
     rows = [(write_record(tmp_path / f"{n}.edf", n, ictal=n < 3), f"p{n}") for n in range(4)]
     cases, _ = load_cases([write_table(tmp_path / "all.tsv", rows)], Settings())

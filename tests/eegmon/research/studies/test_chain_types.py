@@ -77,6 +77,7 @@ def test_the_plus_minus_control_cancels_what_is_locked_and_keeps_the_noise():
     np.testing.assert_allclose((weights**2).sum(axis=2), 1 / 6)
 
 
+@pytest.mark.slow
 def test_the_command_tells_two_conditions_apart_and_keeps_its_findings(tmp_path):
     lines = ["file\tsubject\tstate"]
     for n in range(16):

@@ -56,6 +56,7 @@ def test_no_span_reaches_into_a_limit(limits, design, spans, complete):
     assert list(found) == list(zip(spans, complete, strict=True))
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_planted_orders_and_keeps_its_findings(tmp_path):
     folder, out = cohort(tmp_path / "data"), tmp_path / "out"
     printed = run_eegmon("study", "mvar", folder, "--out", out).stdout
