@@ -90,8 +90,8 @@ COURSES = {
 }
 
 
-@pytest.mark.parametrize("drift", COURSES, ids="{} drift".format)
-@pytest.mark.parametrize("energy", COURSES)
+@pytest.mark.parametrize("drift", COURSES)
+@pytest.mark.parametrize("energy", COURSES, ids="{} energy".format)
 def test_chirps_and_envelopes_get_their_cross_type(drift, energy):
     phase = 2 * np.pi * np.cumsum(6 + 20 * COURSES[drift]) / 250
     found = eegmon.extrema_chains((1 + 2 * COURSES[energy]) * np.sin(phase), 250)
