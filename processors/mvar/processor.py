@@ -107,6 +107,7 @@ def _bridged_note(share: float) -> tuple[str, ...]:
 def _excluded(window: Window) -> dict[int, str]:
     faults = contact_faults(window)
     reasons = {
+        "dropping out": faults.dropped,
         "railed": faults.clipped,
         "flat": faults.stuck,
         "missing samples": faults.missing,

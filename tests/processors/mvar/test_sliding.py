@@ -95,6 +95,13 @@ def test_unusable_channels_are_dropped_and_named():
     }
 
 
+def test_a_channel_that_drops_to_zero_for_a_while_is_left_out():
+    x = X[:, :5000].copy()
+    x[0, 1000:2000] = 0
+    (update,) = run(stream(x))
+    assert update.result.dropped == {"Fp1": "dropping out"}
+
+
 def test_a_dead_stream_says_so_and_recovers():
     first, *_, last = run(stream(np.hstack([0 * X[:, :5000], X[:, :5000]])))
     assert "Every channel is flat" in first.result.reason
