@@ -7,6 +7,7 @@ from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
 from dashboard.theme import THEMES, Theme
 from processors.engine.alarms import Alarm
+from streamer.errors import cause_of
 
 _MESSAGE_S = 6.0
 _HUNG_S = 0.5
@@ -70,7 +71,7 @@ class Context:
 
     def fail_to_draw(self, error: BaseException) -> str:
         """Raise the alarm, and return the cause in words."""
-        self.controls.fail_to_draw(cause := f"{type(error).__name__}: {error}")
+        self.controls.fail_to_draw(cause := cause_of(error))
         return cause
 
     def say(self, text: str) -> None:

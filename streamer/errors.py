@@ -7,3 +7,8 @@ class EegmonError(Exception):
 
 class InputError(EegmonError, ValueError):
     """An argument, array or option that cannot be used as given."""
+
+
+def cause_of(error: BaseException) -> str:
+    """An unexpected error in words, for a sentence of ours: `KeyError: 'Cz'`."""
+    return f"{type(error).__name__}: {error}"

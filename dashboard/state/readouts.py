@@ -10,7 +10,7 @@ from processors.dsp.usable import Quality
 from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
-from streamer.wording import ABSENT, capital, clock_time, decibels, percent, some
+from streamer.wording import ABSENT, capital, clock_time, count_of, decibels, percent, some
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
 
@@ -99,7 +99,7 @@ def _burden(title: str, state: SeizureState, feed: Feed) -> Readout:
     alerts = sum(seizure.raised_s <= feed.now_s for seizure in feed.history.seizures)
     if not (state.armed or alerts):
         return Readout(title, ABSENT, "The detector is not armed.", "absent")
-    count = {0: "no alert", 1: "1 alert"}.get(alerts, f"{alerts} alerts")
+    count = count_of(alerts, "alert") if alerts else "no alert"
     detail = f"{percent(state.burden_1h)} of the last hour; {count} so far"
     return Readout(title, percent(state.burden_5min), detail, share=state.burden_5min)
 

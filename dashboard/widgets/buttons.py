@@ -114,7 +114,8 @@ def in_line(
     layout.setContentsMargins(*margins)
     layout.setSpacing(spacing)
     for part, share in (part if isinstance(part, tuple) else (part, 0) for part in parts):
-        layout.addWidget(part, share) if isinstance(part, QWidget) else layout.addLayout(
-            part, share
-        )
+        if isinstance(part, QWidget):
+            layout.addWidget(part, share)
+        else:
+            layout.addLayout(part, share)
     return layout

@@ -15,7 +15,7 @@ from eegmon.results import files
 from eegmon.results.reading import Results, one_line
 from eegmon.settings import Settings
 from replay.finding import find_recordings
-from streamer.errors import EegmonError
+from streamer.errors import EegmonError, cause_of
 
 
 @dataclass(frozen=True)
@@ -95,4 +95,4 @@ def _sentence(path: Path, error: Exception) -> str:
     if isinstance(error, OSError):
         place = error.filename or "its results"
         return f"{path}: cannot use {place}: {error.strerror}; check the path and the disk."
-    return f"{path} could not be analysed: {type(error).__name__}: {error}; check the file."
+    return f"{path} could not be analysed: {cause_of(error)}; check the file."

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 
-from streamer.errors import EegmonError, InputError
+from streamer.errors import EegmonError, InputError, cause_of
 
 
 def main() -> None:
@@ -39,5 +39,5 @@ def _explained(error: Exception) -> tuple[str, int]:
         command = getattr(getattr(error, "ctx", None), "command_path", "eegmon")
         cause = " ".join(explain().split()).rstrip(".")
         return f"{cause}{' See' if cause.endswith('?') else '; see'} `{command} --help`.", 2
-    cause = f"{type(error).__name__}: {error}"
+    cause = cause_of(error)
     return f"An unexpected error ({cause}); run with EEGMON_DEBUG=1 and report what it prints.", 1

@@ -76,15 +76,14 @@ class Dispatcher:
                 stack.callback(sink.close)
 
     def _follow(self, event: SourceEvent | Update) -> None:
-        conditions = None
+        reasons = None
         if isinstance(event, Update) and not isinstance(event.result, Skipped):
-            conditions = _conditions(event)
+            reasons = f"processor {event.processor}", _conditions(event), event.time_s
         with self._lock:
             events: list[Event] = [] if isinstance(event, Silence | Shortfall | Fault) else [event]
             events += self._state.follow(event)
-            if conditions is not None and isinstance(event, Update):
-                source = f"processor {event.processor}"
-                events += self._state.board.report(source, conditions, event.time_s)
+            if reasons:
+                events += self._state.board.report(*reasons)
             self._announce(events)
 
     def _announce(self, events: Sequence[Event]) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from dashboard.probe import draw_offscreen_without_display, qt_problem
 from dashboard.sound import sound_problem
 from streamer.channels import describe_channels
-from streamer.errors import EegmonError
+from streamer.errors import EegmonError, cause_of
 from streamer.lsl.discovery import StreamSummary, find_streams, search_scope
 from streamer.lsl.inlet import EegInlet, Unreachable
 from streamer.lsl.network import load_lsl, on_network
@@ -139,7 +139,7 @@ def _kernels() -> Check:
 
         settled = OnlineFilter(design_filter(250.0, None, 45.0))(np.ones((1, 9)))
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
+        cause = cause_of(error)
         return Check("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
     if not np.allclose(settled, 1):
         return Check("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")

@@ -13,6 +13,7 @@ from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event, Sink
 from processors.engine.run_state import RunStatus
 from processors.protocol import Condition, Skipped, Update
+from streamer.errors import cause_of
 
 LATE_S = 5.0
 """A sink that is this far behind is an alarm."""
@@ -92,7 +93,7 @@ class Guarded:
         if isinstance(error, OSError) and self.purpose.stores:
             return Condition(kind, f"Cannot {task}: {error.strerror or error}; {remedy}.")
         kind = "output_failed" if self.purpose.stores else kind
-        return Condition(kind, f"Cannot {task}: {type(error).__name__}: {error}")
+        return Condition(kind, f"Cannot {task}: {cause_of(error)}")
 
 
 class Queued:
@@ -180,7 +181,7 @@ class Callbacks:
                 try:
                     self._call(event)
                 except Exception as error:
-                    self._fail(f"Cannot {self.PURPOSE.task}: {type(error).__name__}: {error}")
+                    self._fail(f"Cannot {self.PURPOSE.task}: {cause_of(error)}")
 
     def _call(self, event: Update | AlarmEvent) -> None:
         if self._on_update and isinstance(event, Update):

@@ -69,7 +69,7 @@ class Pipeline:
         before = [*self._handed_over]
         ours = [p for p in self.processors if all(p is not other for other in before)]
         schedules, refusals = self._urgent.start(ours, layout, bridged)
-        self._urgent.begin([b for b in schedules if b.needs.urgent], layout, bridged)
+        self._urgent.begin([s for s in schedules if s.needs.urgent], layout, bridged)
         started = [schedule for schedule in schedules if not schedule.needs.urgent]
         self._handed_over += [schedule.processor for schedule in started]
         return refusals + self._begin_heavy(before, started, layout, bridged)

@@ -22,6 +22,7 @@ from processors.protocol import (
 )
 from processors.wavelets.cwt import Coefficients, CwtSettings
 from processors.wavelets.sliding import SlidingCwt
+from streamer.errors import cause_of
 from streamer.ring import Ring
 from streamer.values import LONGEST_BRIDGE_S, BoolArray
 
@@ -77,7 +78,7 @@ def start_processor(processor: Processor, layout: Layout) -> Schedule | Unavaila
 
 
 def failure(name: str, error: BaseException) -> Failed:
-    return Failed(f"The {name} processor raised {type(error).__name__}: {error}")
+    return Failed(f"The {name} processor raised {cause_of(error)}")
 
 
 class Scheduler:
@@ -94,7 +95,7 @@ class Scheduler:
         self._layout = layout
         self._wavelet_settings = wavelet
         self._skipped = skipped
-        capacity = max((b.length + int(b.hop) + 1 for b in schedules), default=1)
+        capacity = max((s.length + int(s.hop) + 1 for s in schedules), default=1)
         capacity += round(LONGEST_BRIDGE_S * layout.rate_hz) + 2
         self._rings: list[Ring[Any]] = [
             Ring(len(layout.channels), capacity, dtype)
@@ -200,7 +201,7 @@ class Scheduler:
         ring = self._rings[0]
         oldest = ring.written - len(ring)
         if self._cwt is None or self._transformed < oldest:
-            history_s = max(b.needs.window_s for b in self._schedules if b.needs.wavelet)
+            history_s = max(s.needs.window_s for s in self._schedules if s.needs.wavelet)
             layout = self._layout
             self._cwt = SlidingCwt(
                 self._wavelet_settings, layout.rate_hz, len(layout.channels), history_s
