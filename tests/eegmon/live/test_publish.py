@@ -14,7 +14,7 @@ import pytest
 from eegmon.live.publish import Publisher
 from processors.protocol import Condition, Unavailable, Update
 from processors.seizure.results import SeizureState
-from streamer.lsl.description import make_info
+from streamer.lsl.description import make_info, new_source_id
 from streamer.lsl.outlet import open_outlet
 from streamer.values import Fault, Segment, Silence
 from streamer.ward.listener import WardListener
@@ -110,7 +110,9 @@ def test_a_restart_takes_the_beds_place_but_hides_no_unseen_seizure(ward, clock,
 
 def test_an_unreadable_status_is_never_a_healthy_bed(ward):
     name = unique_name()
-    outlet = open_outlet(make_info(f"{name}-status", STATUS_TYPE, "", [("status", "", "")]))
+    # With a foreign source id, receivers in parallel tests would take it for a marker stream.
+    info = make_info(f"{name}-status", STATUS_TYPE, new_source_id(), [("status", "", "")])
+    outlet = open_outlet(info)
 
     def complaint():
         outlet.push_sample(['{"bed": "elsewhere", "armed": "very"}'])
