@@ -1,11 +1,10 @@
 """Labelled recordings, checked before any long work, and their division by person."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-
-import numpy as np
 
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
@@ -107,12 +106,20 @@ def require_patients(cases: Sequence[Case], fewest: int) -> None:
 
 
 def person_folds(cases: Sequence[Case], count: int) -> list[frozenset[str]]:
-    """People dealt into folds like cards, so that each gets its share of every kind and source."""
+    """People dealt into folds like cards, so that each gets its share of every kind and source.
+
+    Patients are dealt first and people with mere clips last, so that adding a set of clips moves
+    nobody else to another fold.
+    """
     patients = {case.person for case in cases if case.teachable}
+    resting = {case.person for case in cases if case.resting}
     source = {case.person: case.record.dataset for case in reversed(cases)}
-    shuffled = [str(person) for person in np.random.default_rng(0).permutation(sorted(source))]
-    order = sorted(shuffled, key=lambda person: (person not in patients, source[person]))
-    count = min(count, len(patients))
+
+    def place(person: str) -> tuple[bool, bool, str, bytes]:
+        shuffled = hashlib.sha256(person.encode()).digest()
+        return person not in patients, person not in resting, source[person], shuffled
+
+    order, count = sorted(source, key=place), min(count, len(patients))
     return [frozenset(order[fold::count]) for fold in range(count)]
 
 
