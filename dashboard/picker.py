@@ -12,9 +12,10 @@ from dashboard.state.saved_layout import load_layout
 from dashboard.theme import THEMES, apply_theme, font
 from dashboard.widgets.buttons import label
 from streamer.errors import EegmonError
-from streamer.lsl.discovery import StreamSummary
+from streamer.lsl.discovery import StreamSummary, refusals
 
 _POLL_MS = 100
+_FOLLOWING = "The list follows streams as they come and go."
 _NONE_YET = "No EEG stream yet. Start the amplifier's LSL program, or `eegmon replay FILE`."
 
 
@@ -85,12 +86,13 @@ class Picker(QDialog):
     def _look(self, find: Callable[[], Sequence[StreamSummary]]) -> None:
         while not self._finished.wait(_POLL_MS / 1000):
             try:
-                found = [stream for stream in find() if stream.may_be_eeg]
+                streams = find()
             except EegmonError as error:
                 self._status = str(error)
                 return
+            found = [stream for stream in streams if stream.may_be_eeg]
             self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
-            self._status = "The list follows streams as they come and go." if found else _NONE_YET
+            self._status = "\n".join(refusals(streams)) or (_FOLLOWING if found else _NONE_YET)
 
     def _selected(self) -> StreamSummary | None:
         row = self.streams.currentIndex().row()

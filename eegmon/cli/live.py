@@ -69,7 +69,7 @@ def streams(
     from rich.table import Column, Table
     from rich.text import Text
 
-    from streamer.lsl.discovery import find_streams, search_remedy, search_scope
+    from streamer.lsl.discovery import find_streams, refusals, search_remedy, search_scope
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
@@ -87,6 +87,8 @@ def streams(
             table.add_row(*(Text(printable(cell)) for cell in cells))
         console = Console()
         (console if console.is_terminal else Console(width=1000)).print(table)
+    for refusal in refusals(found):
+        complain(refusal)
 
 
 def ward(

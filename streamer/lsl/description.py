@@ -1,15 +1,19 @@
 """LSL's stream descriptions: reading those of any sender, and writing ours."""
 
+import math
 import re
 import uuid
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.lsl.network import load_lsl
-from streamer.values import Channel, ChannelKind, Origin, StreamDescription
+from streamer.values import Channel, ChannelKind, FloatArray, Origin, StreamDescription
+from streamer.wording import some
 
 MAX_CHANNELS = 1024
 MIN_RATE_HZ = 1.0
@@ -29,6 +33,7 @@ _OTHER_CONTENT = re.compile(
 )
 _MARKER_CONTENT = re.compile(r"mark|event|trig|annot|stim", re.IGNORECASE)
 _MAX_NOTES = 16
+_FACTORS_IN_A_NOTE = 4
 _BUFFER_VALUES = 2**25
 # liblsl sets 16 bytes aside for each place in a queue, used or not.
 _BUFFER_SAMPLES = 2**18
@@ -100,6 +105,40 @@ def read_description(
         Origin(origin) if origin in set(Origin) else Origin.LIVE,
         tuple(dict.fromkeys((*notes, *passed_on, *assumed))),
     )
+
+
+def read_scaling(info: Any, value_format: str) -> tuple[FloatArray, tuple[str, ...]]:
+    """What turns each channel's values into its stated unit, and sentences that say so.
+
+    Integers are converter counts, which a `scaling_factor` scales. Senders of floats state factors
+    that they have already applied.
+    """
+    count = info.channel_count()
+    stated = [_text(entry, "scaling_factor").strip() for entry in _entries(info)]
+    factors = {text: _factor(text) for text in stated if text}
+    scaling = [f"{factor:g}" for factor in factors.values() if factor not in (None, 1.0)]
+    shown, gains = some(scaling, _FACTORS_IN_A_NOTE), np.ones(count)
+    if not value_format.startswith("int"):
+        applied = f"The sender sends floats, so its scaling factor ({shown}) is taken as applied."
+        return gains, (applied,) if scaling else ()
+    if len(stated) > count and len(factors) > 1:
+        return gains, ("The scaling factors fit no channels, so the amplitudes may be wrong.",)
+    gains[: len(stated)] = [factors.get(text) or 1.0 for text in stated[:count]]
+    notes = [f"The sender's integers are multiplied by its scaling factor ({shown})."] * bool(shown)
+    if unread := [repr(text) for text, factor in factors.items() if factor is None]:
+        notes.append(
+            f"A scaling factor cannot be used ({some(unread, _FACTORS_IN_A_NOTE)}), so the "
+            "amplitudes may be wrong."
+        )
+    return gains, tuple(notes)
+
+
+def _factor(text: str) -> float | None:
+    try:
+        factor = float(text.replace(",", "."))  # C's printf follows the sender's locale.
+    except ValueError:
+        return None
+    return factor if factor and math.isfinite(factor) else None
 
 
 def channel_labels(info: Any) -> list[str]:

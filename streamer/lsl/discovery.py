@@ -11,6 +11,7 @@ from streamer.lsl.network import load_lsl, on_network, search_time_s
 from streamer.wording import some
 
 _FORMATS = dict(enumerate(("float32", "float64", "string", "int32", "int16", "int8", "int64"), 1))
+_NO_NUMBERS = ("string", "undefined")
 _SHORT_ID = 8
 _NAMES_IN_A_MESSAGE = 8
 
@@ -66,11 +67,22 @@ class StreamSummary:
 
     @property
     def is_signal(self) -> bool:
-        return self.rate_hz != 0 and self.format not in {"string", "undefined"}
+        return self.rate_hz != 0 and self.format not in _NO_NUMBERS
 
     @property
     def may_be_eeg(self) -> bool:
         return self.is_signal and not is_other_content(self.type)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why a stream of type EEG cannot be watched; None for any other stream."""
+        if self.is_signal or self.type.strip().casefold() != "eeg":
+            return None
+        if self.format in _NO_NUMBERS:
+            cause = "its samples are not numbers; have its sender send numbers"
+        else:
+            cause = "it declares a rate of 0 (irregular); have its sender declare the true rate"
+        return f"The stream {self.name!r} cannot be watched, since {cause}."
 
 
 def find_streams(wait_s: float | None = None) -> list[StreamSummary]:
@@ -111,9 +123,17 @@ def choose(name: str | None, streams: Sequence[StreamSummary]) -> StreamSummary 
     )
 
 
+def refusals(streams: Sequence[StreamSummary]) -> list[str]:
+    """A sentence for each stream of type EEG that cannot be watched."""
+    return [s.refusal for s in streams if s.refusal][:_NAMES_IN_A_MESSAGE]
+
+
 def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError:
     """Why `choose` found nothing."""
-    if name is not None and called(name, streams):
+    meant = streams if name is None else called(name, streams)
+    if refused := refusals(meant):
+        return EegmonError(" ".join(refused))
+    if name is not None and meant:
         return EegmonError(
             f"The stream {name!r} carries no EEG as numbers at a regular rate; "
             "choose another from `eegmon streams`."

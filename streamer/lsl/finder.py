@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from streamer.errors import EegmonError
 from streamer.heap import release_freed_memory
-from streamer.lsl.discovery import StreamSummary, called, choose, find_streams, not_found
+from streamer.lsl.discovery import StreamSummary, called, choose, find_streams, not_found, refusals
 from streamer.lsl.inlet import EegInlet, Unreachable
 from streamer.lsl.markers import MarkerInlet, marker_streams
 
@@ -50,7 +50,7 @@ class StreamFinder:
 
     def first(self, wait_s: float) -> EegInlet | None:
         """Wait for the stream to appear, and connect. None if stopped meanwhile."""
-        deadline, refusals = time.monotonic() + wait_s, 0
+        deadline, misses = time.monotonic() + wait_s, 0
         while not self._stop.is_set():
             streams = find_streams()
             error = not_found(self._name, streams)
@@ -64,8 +64,8 @@ class StreamFinder:
                     self._note_twins(streams, _SIGHTINGS_OF_A_TWIN)
                     return inlet
             elif self._name is not None and called(self._name, streams):
-                refusals += 1  # Its EEG may come under the same name in a moment, as a Muse's does.
-            if time.monotonic() > deadline or refusals >= _SEARCHES_FOR_A_SIBLING:
+                misses += 1  # Its EEG may come under the same name in a moment, as a Muse's does.
+            if time.monotonic() > deadline or misses >= _SEARCHES_FOR_A_SIBLING:
                 raise error
             self._stop.wait(_RETRY_S)
         return None
@@ -100,6 +100,8 @@ class StreamFinder:
         if lost_since_s is None:
             return
         stream = self._successor(streams)
+        if not stream and (refused := refusals(called(self._stream.name, streams))):
+            raise EegmonError(refused[0])
         waited_s = time.monotonic() - max(lost_since_s, self._offered_s)
         if stream and (
             stream.uid != self._stream.uid or self._inlet.closed or waited_s > _SECOND_CONNECTION_S

@@ -5,13 +5,14 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import EegmonError
-from streamer.lsl.description import buffer_s, check_limits, read_description
+from streamer.lsl.description import buffer_s, check_limits, read_description, read_scaling
 from streamer.lsl.discovery import StreamSummary
 from streamer.lsl.network import load_lsl
 from streamer.values import FloatArray
@@ -113,7 +114,10 @@ class EegInlet(Inlet):
     ) -> None:
         check_limits(stream.name, stream.channel_count, stream.rate_hz)
         super().__init__(stream, stop, buffer_s(stream.channel_count, stream.rate_hz))
-        self.description = read_description(self.info, unit=unit, labels=labels)
+        described = read_description(self.info, unit=unit, labels=labels)
+        factors, notes = read_scaling(self.info, stream.format)
+        self._factors = factors if (factors != 1).any() else None
+        self.description = replace(described, notes=(*notes, *described.notes))
         if not self.description.eeg_rows:
             raise EegmonError(
                 f"The stream {stream.name!r} has no EEG channel; choose another from "
@@ -121,3 +125,11 @@ class EegInlet(Inlet):
             )
         self.batch = max(1, min(_PULL_VALUES // stream.channel_count, round(10 * stream.rate_hz)))
         """The most samples worth taking at once."""
+
+    def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
+        """Each channel is in its stated unit."""
+        values, stamps = super().pull(most, timeout_s)
+        if self._factors is None or not len(stamps):
+            return values, stamps
+        with np.errstate(over="ignore"):
+            return values * self._factors, stamps

@@ -25,6 +25,8 @@ class Sender:
     format: str = "float32"
     source_id: str = ""
     wrapper: bool = True
+    factors: tuple = ()
+    """The `scaling_factor` that each of the first channels states."""
     gain: float = 1.0
     offset: float = 0.0
     push: int = 25
@@ -72,10 +74,12 @@ def _open(pylsl, sender):
         "name", "Jane Roe" + "x" * sender.padding
     )
     parent = info.desc().append_child("channels") if sender.wrapper else info.desc()
-    for label in sender.labels:
+    for row, label in enumerate(sender.labels):
         entry = parent.append_child("channel")
         for tag, text in (("label", label), ("unit", sender.unit), ("type", sender.kind)):
             entry.append_child_value(tag, text)
+        if row < len(sender.factors):
+            entry.append_child_value("scaling_factor", sender.factors[row])
     return pylsl.StreamOutlet(info, max_buffered=max(1, min(360, int(2e5 / (sender.rate_hz or 1)))))
 
 

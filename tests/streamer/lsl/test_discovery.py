@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -63,6 +64,24 @@ def test_two_eeg_streams_need_a_name():
 def test_a_misspelt_name_is_told_what_there_is():
     assert choose("muse", [EEG]) is None
     assert "(only 'Muse')" in str(not_found("muse", [EEG, MARKERS]))
+
+
+@pytest.mark.parametrize("name", [None, "Muse"])
+@pytest.mark.parametrize(
+    ("fault", "reason"), [({"rate_hz": 0.0}, "a rate of 0"), ({"format": "string"}, "not numbers")]
+)
+def test_eeg_that_cannot_be_watched_is_named_with_the_reason(name, fault, reason):
+    streams = [replace(EEG, **fault), GYRO, MARKERS]
+    assert choose(name, streams) is None
+    assert re.match(f"The stream 'Muse' cannot be watched.*{reason}", str(not_found(name, streams)))
+
+
+def test_both_commands_say_why_a_real_stream_at_rate_0_is_not_watched():
+    sender = Sender(unique_name(), rate_hz=0)
+    reason = f"{sender.name!r} cannot be watched, since it declares a rate of 0"
+    with sending(sender):
+        assert reason in run_eegmon("streams").stderr
+        assert reason in run_eegmon("monitor", sender.name, "--headless", status=1).stderr
 
 
 def test_the_command_lists_a_stream_as_typed():

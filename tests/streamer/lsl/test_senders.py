@@ -60,6 +60,11 @@ SENDERS = {
     ),
     "16-bit integers": ({"format": "int16"}, ("Fp1", "Fp2")),
     "32-bit nanovolts": ({"format": "int32", "unit": "nV", "gain": 1000}, ("Fp1", "Fp2")),
+    "BrainAmp's counts": (
+        {"format": "int16", "factors": ("0.100000", "0,100000"), "gain": 10},
+        ("Fp1", "Fp2"),
+    ),
+    "floats that are scaled already": ({"factors": ("0.51", "0.51")}, ("Fp1", "Fp2")),
     "16 kHz": ({"rate_hz": 16_000, "push": 1600}, ("Fp1", "Fp2")),
 }
 
@@ -90,6 +95,17 @@ def test_each_sender_gives_its_eeg_in_microvolts_with_no_alarm(habits, names):
     assert (heard.gaps, told.of(AlarmEvent)) == ([], [])
     assert any(isinstance(update.result, Spectrum) for update in told.of(Update))
     assert "Jane Roe" not in repr(heard.of(Segment))
+
+
+def test_each_channels_integers_are_scaled_by_its_own_factor_and_that_is_said():
+    labels, factors = ("C3", "C4", "ACC_X", "O1", "O2", "Trigger"), ("0.5", "-2", "3", "0", "n/a")
+    sender, heard = received(1, labels=labels, factors=factors, format="int32", gain=100)
+    gains = np.array([[0.5], [-2], [3], [1], [1], [1]])
+    np.testing.assert_allclose(heard.samples / gains, 100 * sender.signal(0, heard.count), atol=1)
+    assert heard.description.notes[:2] == (
+        "The sender's integers are multiplied by its scaling factor (0.5, -2, 3).",
+        "A scaling factor cannot be used ('0', 'n/a'), so the amplitudes may be wrong.",
+    )
 
 
 def test_unix_time_is_noted():
