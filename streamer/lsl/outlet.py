@@ -12,6 +12,7 @@ from streamer.values import FloatArray, StreamDescription
 MARKER_SUFFIX = ":markers"
 """Added to an EEG stream's source id, it gives that of its markers."""
 
+_MARKER_CHANNELS = (("Marker", "Marker", ""), ("Duration", "Duration", "seconds"))
 # liblsl discards what is still queued at either end when an outlet closes.
 _LINGER_S = 1.5
 _POLL_S = 0.02
@@ -38,28 +39,30 @@ class Outlet:
     """Stamps count samples from the first push, so gaps and markers keep their place at any speed.
 
     The caller sets the pace. Times are on the caller's own stream clock, which may start anywhere.
+    With `durations`, the marker stream has a second channel, which says how long each lasts.
     """
 
-    def __init__(self, description: StreamDescription) -> None:
+    def __init__(self, description: StreamDescription, *, durations: bool = False) -> None:
         if not description.name.strip():
             raise InputError("A stream needs a name; give one with --name.")
         self._rate_hz = description.rate_hz
         source_id = new_source_id()
         info = write_description(description, source_id)
+        self._marker_channels = _MARKER_CHANNELS[: 1 + durations]
         # First, so that whoever finds the EEG finds its markers too.
         self._markers = open_outlet(
             make_info(
                 f"{description.name}-markers",
                 "Markers",
                 source_id + MARKER_SUFFIX,
-                [("Marker", "Marker", "")],
+                self._marker_channels,
             )
         )
         self._eeg = open_outlet(info, buffer_s(len(description.channels), self._rate_hz))
         self._origin: float | None = None
         self._start_s = 0.0
         self._count = 0
-        self._early: list[tuple[str, float | None]] = []
+        self._early: list[tuple[str, float | None, float]] = []
 
     def wait_for_consumer(self, timeout_s: float = 0.2) -> bool:
         """Whether the EEG has a consumer, after waiting up to `timeout_s` for one."""
@@ -75,17 +78,18 @@ class Outlet:
         last_s = self._end_s - 1 / self._rate_hz
         if self._origin is None:
             self._origin = load_lsl().local_clock() - last_s
-            for text, onset_s in self._early:
-                self.mark(text, self._start_s if onset_s is None else onset_s)
+            for text, onset_s, duration_s in self._early:
+                self.mark(text, self._start_s if onset_s is None else onset_s, duration_s)
         self._eeg.push_chunk(samples.T, self._origin + last_s)
 
-    def mark(self, text: str, onset_s: float | None = None) -> None:
+    def mark(self, text: str, onset_s: float | None = None, duration_s: float = 0.0) -> None:
         """Send a marker, by default at the next sample."""
         if self._origin is None:
-            self._early.append((text, onset_s))
+            self._early.append((text, onset_s, duration_s))
         else:
             stamp = self._origin + (self._end_s if onset_s is None else onset_s)
-            self._markers.push_sample([text.encode(errors="replace")], stamp)
+            values = [text.encode(errors="replace"), f"{duration_s:.9g}".encode()]
+            self._markers.push_sample(values[: len(self._marker_channels)], stamp)
 
     def close(self) -> None:
         if self._eeg is not None:

@@ -1,0 +1,1 @@
+"""Boards that BrainFlow drives, put on LSL."""
