@@ -2,16 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from replay.formats import guards
+from replay.triggers import TriggerDecoder, trigger_rows
 from streamer.errors import InputError
 from streamer.values import Channel, Chunk, Gap, Marker, Segment, StreamDescription
 
@@ -20,6 +23,8 @@ RecordingEvent: TypeAlias = Segment | Chunk | Marker
 
 BLOCK_S = 10.0
 BLOCK_VALUES = 2**18
+# Tables round their times, SzCORE's to a hundredth of a second.
+_SAME_TIME_S = 0.0051
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,15 @@ class Signal:
     rate_hz: float
 
 
+@dataclass(frozen=True, eq=False)
+class SignalPiece:
+    """Some samples of one signal."""
+
+    signal: Signal
+    start_s: float
+    values: Samples
+
+
 class Recording(ABC):
     """Samples and markers on one clock, read on demand. It keeps no file open between reads."""
 
@@ -65,11 +79,64 @@ class Recording(ABC):
     ) -> None:
         self.description = description
         self.runs = tuple(runs)
-        self.markers = tuple(sorted(markers, key=lambda marker: marker.onset_s))
+        self.annotations = tuple(sorted(markers, key=_onset_s))
+        """The markers that the file itself holds as text."""
+        self._written = self.annotations
 
     @abstractmethod
     def stored(self, first: int, stop: int) -> Samples:
         """Stored samples `first` to `stop`, all of one run: (channel, sample) in microvolts."""
+
+    def add_markers(self, markers: Iterable[Marker]) -> None:
+        """Those of a table beside the file, less any that the file holds too."""
+        self._written = tuple(sorted([*self._written, *self._unknown(markers)], key=_onset_s))
+
+    @cached_property
+    def markers(self) -> tuple[Marker, ...]:
+        """The annotations, the added markers and the trigger codes, in order of onset.
+
+        Trigger channels are read from end to end for this. `events` reads them as it goes.
+        """
+        markers, decoders = list(self._written), dict[Signal, TriggerDecoder]()
+        for run in self.runs:
+            for first, stop in _blocks(run, 0):
+                markers += self._triggers(run, first, stop, decoders)
+                guards.check_limit(
+                    self.description.name, "or more markers", len(markers), guards.MAX_MARKERS
+                )
+        return tuple(sorted(markers, key=_onset_s))
+
+    def trigger_pieces(self, run: StoredSegment, first: int, stop: int) -> list[SignalPiece]:
+        """Each trigger channel, over the time of the run's samples `first` to `stop`."""
+        channels, rate_hz = run.description.channels, run.description.rate_hz
+        if not (rows := trigger_rows(channels)):
+            return []
+        samples = self.stored(run.first + first, run.first + stop)
+        return [
+            SignalPiece(Signal(channels[row], rate_hz), run.time_s(first), samples[row])
+            for row in rows
+        ]
+
+    def _triggers(
+        self, run: StoredSegment, first: int, stop: int, decoders: dict[Signal, TriggerDecoder]
+    ) -> list[Marker]:
+        pieces, markers = self.trigger_pieces(run, first, stop), list[Marker]()
+        for piece in pieces:
+            signal = piece.signal
+            if signal not in decoders:
+                alone = len(pieces) == 1
+                decoders[signal] = TriggerDecoder(signal.channel, signal.rate_hz, alone=alone)
+            markers += decoders[signal].feed(piece.start_s, piece.values)
+        return list(self._unknown(markers))
+
+    def _unknown(self, markers: Iterable[Marker]) -> Iterator[Marker]:
+        """Those not yet written down. A recorded replay has each code as an annotation too."""
+        near_s = max(_SAME_TIME_S, 1.01 / self.description.rate_hz)
+        for marker in markers:
+            low = bisect_left(self._written, marker.onset_s - near_s, key=_onset_s)
+            high = bisect_right(self._written, marker.onset_s + near_s, key=_onset_s)
+            if all(known.text != marker.text for known in self._written[low:high]):
+                yield marker
 
     @property
     def duration_s(self) -> float:
@@ -139,23 +206,36 @@ class Recording(ABC):
 
         A marker comes just before the chunk that holds or follows its onset.
         """
-        markers = deque(m for m in self.markers if start_s <= 0 or m.onset_s >= start_s)
+        markers = deque(m for m in self._written if start_s <= 0 or m.onset_s >= start_s)
+        decoders: dict[Signal, TriggerDecoder] = {}
         for run in self.runs:
             first = run.index_at(start_s)
             if first == run.count:
                 continue
             yield Segment(run.time_s(first), run.description, run.sender)
-            length = _block_length(run.description)
-            for index in range(first, run.count, length):
-                stop = min(index + length, run.count)
+            if first:  # A code that is already there at the start began earlier.
+                earlier = max(first - math.ceil(run.description.rate_hz), 0)
+                self._triggers(run, earlier, first, decoders)
+            for index, stop in _blocks(run, first):
+                due = []
                 while markers and markers[0].onset_s < run.time_s(stop):
-                    yield markers.popleft()
+                    due.append(markers.popleft())
+                yield from sorted(due + self._triggers(run, index, stop, decoders), key=_onset_s)
                 yield Chunk(run.time_s(index), self.stored(run.first + index, run.first + stop))
         yield from markers
 
 
 def _start_s(run: StoredSegment) -> float:
     return run.start_s
+
+
+def _onset_s(marker: Marker) -> float:
+    return marker.onset_s
+
+
+def _blocks(run: StoredSegment, first: int) -> Iterator[tuple[int, int]]:
+    length = _block_length(run.description)
+    return ((index, min(index + length, run.count)) for index in range(first, run.count, length))
 
 
 def _block_length(description: StreamDescription) -> int:

@@ -13,6 +13,8 @@ from replay.formats.edf.annotations import read_annotations
 from replay.formats.edf.header import read_header
 from streamer.errors import EegmonError
 
+_WORTH_SKIPPING_BYTES = 8192
+
 
 class EdfFile:
     """The header, the records' times and the digital samples. `notes` says what was mended."""
@@ -38,21 +40,34 @@ class EdfFile:
         first_record, skipped = divmod(first, length)
         count = -(-stop // length) - first_record
         width = header.sample_bytes
-        # The spare leading byte lets each 24-bit sample be seen as the top of a 32-bit one.
-        raw = bytearray(1 + count * header.record_bytes)
-        with self._open() as file:
-            file.seek(header.size + first_record * header.record_bytes)
-            if file.readinto(memoryview(raw)[1:]) < len(raw) - 1:  # type: ignore[attr-defined]
-                raise EegmonError(f"{self.path} shrank while it was being read; open it again.")
+        low, high = header.offsets[min(signals)], header.offsets[max(signals) + 1]
+        if header.record_bytes - (high - low) < _WORTH_SKIPPING_BYTES:
+            low, high = 0, header.record_bytes
+        raw = self._bytes(first_record, count, low, high)
         dtype, offset = ("<i2", 1) if width == 2 else ("<i4", 0)
-        shape, strides = (count, header.record_bytes // width), (header.record_bytes, width)
+        shape, strides = (count, (high - low) // width), (high - low, width)
         records: NDArray[np.integer] = np.ndarray(shape, dtype, raw, offset, strides)
         out = np.empty((len(signals), stop - first), np.int32)
         for row, index in enumerate(signals):
-            column = header.offsets[index] // width
+            column = (header.offsets[index] - low) // width
             signal = records[:, column : column + length].reshape(-1)
             out[row] = signal[skipped : skipped + stop - first]
         return out if width == 2 else out >> 8
+
+    def _bytes(self, first: int, count: int, low: int, high: int) -> bytearray:
+        """Bytes `low` to `high` of `count` records, behind one spare byte.
+
+        That byte lets each 24-bit sample be seen as the top of a 32-bit one.
+        """
+        raw = bytearray(1 + count * (high - low))
+        is_whole = high - low == self.header.record_bytes
+        size = len(raw) - 1 if is_whole else high - low
+        with self._open() as file:
+            for record, at in enumerate(range(1, len(raw), max(size, 1)), first):
+                file.seek(self.header.size + record * self.header.record_bytes + low)
+                if file.readinto(memoryview(raw)[at : at + size]) < size:  # type: ignore[attr-defined]
+                    raise EegmonError(f"{self.path} shrank while it was being read; open it again.")
+        return raw
 
     @contextmanager
     def _open(self) -> Iterator[BinaryIO]:

@@ -15,9 +15,11 @@ from replay.recording import (
     Recording,
     Samples,
     Signal,
+    SignalPiece,
     StoredSegment,
     microvolt_gains,
 )
+from replay.triggers import trigger_rows
 from streamer.channels import describe_channels
 from streamer.values import Channel, ChannelKind, Origin, StreamDescription
 
@@ -31,8 +33,11 @@ class EdfRecording(Recording):
         self._file = file
         header = file.header
         headers = {i: s for i, s in enumerate(header.signals) if not s.holds_annotations}
+        self._headers = headers
         channels, notes = _describe(list(headers.values()), unit, labels)
         self._channels = dict(zip(headers, channels, strict=True))
+        exact = {i: c for i, c in self._channels.items() if _resolves_codes(headers[i])}
+        self._trigger_indices = [[*exact][row] for row in trigger_rows([*exact.values()])]
         self._by_length: dict[int, list[int]] = defaultdict(list)
         for index, signal in headers.items():
             self._by_length[signal.samples_per_record].append(index)
@@ -63,11 +68,22 @@ class EdfRecording(Recording):
 
     @property
     def signals(self) -> tuple[Signal, ...]:
-        headers = self._file.header.signals
-        return tuple(
-            Signal(channel, self._rate_hz(headers[index].samples_per_record))
-            for index, channel in self._channels.items()
-        )
+        return tuple(map(self._signal, self._channels))
+
+    def trigger_pieces(self, run: StoredSegment, first: int, stop: int) -> list[SignalPiece]:
+        """A trigger channel may have a rate of its own."""
+        main, pieces = self._headers[self._main[0]].samples_per_record, []
+        for index in self._trigger_indices:
+            signal, length = self._signal(index), self._headers[index].samples_per_record
+            origin, low, high = (-(-(run.first + at) * length // main) for at in (0, first, stop))
+            start_s = run.start_s + (low - origin) / signal.rate_hz
+            if _is_status_word(self._headers[index]):
+                values = self._file.digital([index], low, high).astype(np.float32)
+                signal = replace(signal, channel=replace(signal.channel, to_uv=None))
+            else:
+                values = self._physical([index], low, high)
+            pieces.append(SignalPiece(signal, start_s, values[0]))
+        return pieces
 
     def signal_blocks(self) -> Iterator[list[Samples]]:
         step = max(4 * BLOCK_VALUES // self._file.header.record_bytes, 1)
@@ -79,6 +95,9 @@ class EdfRecording(Recording):
                     rows = self._physical(indices, first * length, stop * length)
                     pieces.update(zip(indices, rows, strict=True))
             yield list(pieces.values())
+
+    def _signal(self, index: int) -> Signal:
+        return Signal(self._channels[index], self._rate_hz(self._headers[index].samples_per_record))
 
     def _rate_hz(self, length: int) -> float:
         return float(f"{length / self._file.header.record_s:.12g}")
@@ -96,13 +115,23 @@ class EdfRecording(Recording):
         return max(lengths, key=lambda n: (electrodes[n], eeg[n], n), default=0)
 
     def _physical(self, indices: list[int], first: int, stop: int) -> Samples:
-        headers = self._file.header.signals
-        calibration = np.array([headers[i].calibration or (1.0, 0.0) for i in indices])
+        calibration = np.array([self._headers[i].calibration or (1.0, 0.0) for i in indices])
         with np.errstate(over="ignore", invalid="ignore"):
             calibration *= microvolt_gains(self._channels[index] for index in indices)
             values = self._file.digital(indices, first, stop) * calibration[:, :1]
             values += calibration[:, 1:]
             return np.asarray(values, np.float32)
+
+
+def _is_status_word(signal: SignalHeader) -> bool:
+    """Some writers of BDF give BioSemi's status bits the range of the electrodes."""
+    low, high = signal.physical
+    return signal.label.casefold() == "status" and signal.digital[1] >= 2**23 - 1 and low < 0 < high
+
+
+def _resolves_codes(signal: SignalHeader) -> bool:
+    gain, _ = signal.calibration or (1.0, 0.0)
+    return signal.samples_per_record > 0 and abs(gain) < 1.01
 
 
 def _describe(

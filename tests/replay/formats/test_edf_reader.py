@@ -46,7 +46,7 @@ def test_values_rates_and_annotations_are_those_that_edfio_reads(data, name):
         assert signal.rate_hz == pytest.approx(expected.sampling_frequency)
         gain = MICROVOLTS.get(expected.physical_dimension.strip(), 1)
         np.testing.assert_allclose(values, gain * expected.data, rtol=1e-6, atol=1e-6)
-    assert sorted((round(m.onset_s, 6), m.text) for m in recording.markers) == sorted(
+    assert sorted((round(m.onset_s, 6), m.text) for m in recording.annotations) == sorted(
         (round(a.onset, 6), a.text) for a in peer.annotations
     )
     assert recording.duration_s == pytest.approx(peer.duration)
