@@ -10,10 +10,10 @@ from pydantic import Field
 from eegmon.registry import MeasureSettings
 from eegmon.report.settings import ReportSettings
 from eegmon.settings_file import read_toml, validated
-from eegmon.text import read_text
 from processors.dsp.filters import FilterSettings
 from processors.measure import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
+from replay.text import read_text
 from streamer.errors import EegmonError
 
 _MODEL_KINDS = ("seizure", "depression")

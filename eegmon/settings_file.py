@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from eegmon.text import read_text
+from replay.text import read_text
 from streamer.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -26,7 +26,7 @@ _KIND_PATTERNS = {
     r"|batter|validation|imped|quality|\bcq\b|\berg(o|\d)|\bmisc|\bdc ?\d|\bvns\b|flow|snore|\bthor"
     r"|\babd|\bhr\b|\bibi\b|bursts|suppr|\bbip ?\d|analog|\bmeg\b|^(mag|grad|bio|ref|gnd)$",
 }
-_ELECTRICAL = frozenset({Kind.EEG, Kind.EOG, Kind.ECG, Kind.EMG, Kind.DUPLICATE})
+_ELECTRICAL = frozenset({Kind.EEG, Kind.EOG, Kind.ECG, Kind.EMG, Kind.DUPLICATE, Kind.BAD})
 _EEG_PREFIX = re.compile(r"eeg(\b|_)[\s:_-]*", re.IGNORECASE)
 _PIN = re.compile(r"[a-i]\d+", re.IGNORECASE)
 _PIN_ONLY = re.compile(r"a([3-9]|\d\d)|b\d+", re.IGNORECASE)
@@ -76,7 +76,7 @@ def describe_channels(
             _relabelled_rows(labels, units, kinds, relabel), relabel, strict=True
         ):
             labels[row] = label
-            if find_electrode(_Label.parse(label).site):
+            if find_electrode(_Label.parse(label).site) and kinds[row] != Kind.BAD:
                 kinds[row] = Kind.EEG
 
     parsed = [_Label.parse(label) for label in labels]
@@ -222,7 +222,8 @@ def _listed(channels: Sequence[Channel]) -> str:
 def _notes(channels: Sequence[Channel], assumed: Sequence[Channel], pins: bool) -> tuple[str, ...]:
     eeg = [c for c in channels if c.kind is Kind.EEG]
     repeated = [c for c in channels if c.kind is Kind.DUPLICATE]
-    others = [c for c in channels if c.kind not in {Kind.EEG, Kind.DUPLICATE, Kind.DUMMY}]
+    bad = [c for c in channels if c.kind is Kind.BAD]
+    others = [c for c in channels if c.kind not in {Kind.EEG, Kind.DUPLICATE, Kind.DUMMY, Kind.BAD}]
     notes = []
     if assumed:
         which = "The EEG has" if len(assumed) == len(eeg) else f"{_listed(assumed)}:"
@@ -232,6 +233,8 @@ def _notes(channels: Sequence[Channel], assumed: Sequence[Channel], pins: bool) 
         notes.append(f"{cause}, so positions are unknown; --labels gives them.")
     if repeated:
         notes.append(f"Repeated channels are counted once: {_listed(repeated)}.")
+    if bad:
+        notes.append(f"Marked as bad, so not analysed: {_listed(bad)}.")
     if others:
         notes.append(f"Not EEG, so not analysed: {_listed(others)}.")
     return tuple(notes)

@@ -33,6 +33,7 @@ class ChannelKind(StrEnum):
     MOTION = "motion"
     DUPLICATE = "duplicate"
     DUMMY = "dummy"
+    BAD = "bad"
     OTHER = "other"
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
-from eegmon.research.datasets.table import read_table
 from replay.finding import find_recordings
+from replay.table import read_table
 from streamer.errors import EegmonError
 
 _SESSION_NAMES = ("session", "session_id", "sessid", "ses")

@@ -8,9 +8,9 @@ from pathlib import Path
 from eegmon.research.datasets.bids import bids_records, is_bids
 from eegmon.research.datasets.chbmit import chbmit_records, is_chbmit
 from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
-from eegmon.research.datasets.table import Row, Table, read_table
 from replay.finding import find_file
 from replay.formats.detection import is_recording
+from replay.table import Row, Table, read_table
 from streamer.errors import EegmonError, InputError
 
 _REQUIRED = {

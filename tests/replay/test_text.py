@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from eegmon.text import read_text
+from replay.text import read_text
 from streamer.errors import EegmonError
 
 TEXT = "file\tsubject\nmüller – 1.edf\tJosé\n"

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from eegmon.text import read_text
+from replay.text import read_text
 from streamer.errors import EegmonError
 
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -52,6 +52,11 @@ class Table:
             raise EegmonError(f"{row.place}: the {column} {text!r} is not a number; correct it.")
         return float(plain)
 
+    def only(self, columns: Sequence[str]) -> "Table":
+        """Without the other columns, whose cells then say nothing of the decimal mark."""
+        rows = (Row(row.place, {c: row.cells.get(c, "") for c in columns}) for row in self.rows)
+        return Table(tuple(columns), tuple(rows), self.separator)
+
     def comparable(self, row: Row, *, without: Sequence[str] = ()) -> dict[str, str]:
         """The cells, in the one form that no way of saving them changes."""
         plain = {c: self._plain(text) for c, text in row.cells.items() if c not in without}
@@ -63,10 +68,10 @@ class Table:
     def _plain(self, text: str) -> str:
         """A number with a decimal point and no grouping; other text as it is."""
         if grouped := _GROUPED.fullmatch(text):
-            is_decimal = _EITHER_WAY.fullmatch(text) and self._decimal_mark in (
-                None,
-                grouped["mark"],
-            )
+            # BIDS says that the point is the decimal mark of a table with tabs.
+            by_rule = self.separator == "\t" and grouped["mark"] == "."
+            shown = self._decimal_mark in (None, grouped["mark"])
+            is_decimal = _EITHER_WAY.fullmatch(text) and (by_rule or shown)
             text = text if is_decimal else text.replace(grouped["mark"], "")
         return text.replace(",", ".") if _NUMBER.fullmatch(text) else text
 

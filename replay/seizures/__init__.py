@@ -1,0 +1,1 @@
+"""The seizures that people have labelled in a recording."""

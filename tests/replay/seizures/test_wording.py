@@ -1,0 +1,88 @@
+import pytest
+
+from replay.seizures.spans import labelled_seizures
+from replay.seizures.wording import Reading, read_label
+from streamer.values import Marker
+
+LABELS = {
+    Reading.SEIZURE: """
+        Seizure | SZ | sz_foc_ia_nm | sz-gen-m-tonic_clonic | Sz#2 | SZ3 | siezure | ictal
+        Non-convulsive seizure | nonconvulsive status epilepticus | Focal non-motor seizure
+        Seizure over left temporal | Seizure, no clinical signs | Seizure without motor signs
+        No response, seizure | Seizure no. 3 | seizure with post-ictal slowing | GTCS | FBTCS
+        Focal impaired awareness | typical absence | Tonic-clonic | epileptic spasms | NCSE
+        seiz | fnsz | gnsz | spsz | cpsz | absz | tnsz | cnsz | tcsz | atsz | mysz | ESz
+        Subclinical seizure | Comment/Seizure | Seizure, speech stops | seizure on the left
+        Seizure, patient alert and talking | Krampfanfall | crise épileptique | EEGSeizure
+        no clinical signs - electrographic seizure | seizure ending with slowing""",
+    Reading.START: """
+        Seizure onset | sz_start | SeizureStart | Start of seizure | EEG onset | sz on
+        Clinical seizure onset | Anfallsbeginn | début de crise | Seizure onset over F7
+        focal onset seizure""",
+    Reading.END: """
+        Seizure end | SZ END | seizure_offset | End of focal seizure | Seizure over | sz off
+        Seizure #2 ends | Seizure (end) | seizure: stopped | Seizure, end | Anfallsende
+        fin de crise | EEG seizure end, post-ictal slowing | left temporal seizure is over""",
+    Reading.BARE_END: "end | Offset | EEG end",
+    Reading.DOUBT: """
+        seizure? | ?sz | Possible seizure | seizure-like activity | r/o seizure
+        ictal-interictal continuum | seizure with no EEG correlate | seizure vs artefact""",
+    Reading.NO_SEIZURE: """
+        bckg | impd | no seizure | No electrographic seizures | not a seizure | non-seizure
+        nonseizure | seizure-free | Seizure: no | interictal spikes | post-ictal slowing
+        pre_seizure | no evidence of seizure activity | Non-epileptic seizure | PNES | nesz
+        psychogenic seizure | alarm: seizure raised | Seizure detected | seizure button
+        anti-seizure medication given | absence of seizures | eyes closed | no sz onset
+        not responding during seizure | no tonic-clonic seizure | kein Anfall""",
+    Reading.UNKNOWN: "onset | event | 7 | size | 発作 | absence of alpha",
+}
+
+
+@pytest.mark.parametrize("reading", LABELS)
+def test_labels_are_read_as_a_clinician_means_them(reading):
+    texts = [text.strip() for text in LABELS[reading].strip().replace("\n", "|").split("|")]
+    assert {text: read_label(text) for text in texts} == dict.fromkeys(texts, reading)
+
+
+def test_the_user_has_the_last_word():
+    overrules = {"Typ *": Reading.SEIZURE, "aura seizure": Reading.NO_SEIZURE}
+    assert read_label("typ  A", overrules) is Reading.SEIZURE
+    assert read_label("Aura seizure", overrules) is Reading.NO_SEIZURE
+    assert read_label("seizure", overrules) is Reading.SEIZURE
+
+
+def found(*marks):
+    return labelled_seizures(Marker(*mark) for mark in marks)
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        [(20, "EEG seizure onset"), (24, "Clinical seizure onset"), (35, "Seizure end")],
+        [(20, "sz onset"), (31, "clinical seizure end"), (35, "EEG seizure end")],
+        [(20, "sz onset", 1), (24, "clinical onset", 1), (35, "sz end", 1)],
+        [(20, "Seizure", 0.004), (35, "End", 0.004), (50, "End")],
+        [(20, "sz onset"), (25, "seizure spreads"), (30, "seizure spreads"), (35, "sz end")],
+        [(20, "fnsz", 10), (22, "fnsz", 5), (30, "gnsz", 5)],
+        [(20, "sz", 15), (35, "seizure end"), (35, "Seizure end")],
+    ],
+)
+def test_the_marks_of_one_seizure_give_one_span(marks):
+    seizures = found(*marks)
+    assert (seizures.spans, seizures.unpaired) == (((20, 35),), ())
+
+
+@pytest.mark.parametrize(
+    ("marks", "cause"),
+    [
+        ([(5, "Sz 1 onset"), (20, "Sz 2 onset"), (35, "Sz 2 end")], "at 5 s has no end"),
+        ([(-500, "sz onset"), (20, "EEG onset"), (35, "sz end")], "at -500 s has no end"),
+        ([(20, "sz onset"), (35, "sz end"), (90, "sz end")], "at 90 s has no start"),
+        ([(20, "sz", 15), (900, "sz end")], "at 900 s has no start"),
+        ([(20, "sz", 15), (900, "sz onset"), (9000, "End")], "at 900 s has no end"),
+    ],
+)
+def test_a_missing_mark_never_stretches_a_seizure(marks, cause):
+    seizures = found(*marks)
+    assert seizures.spans == ((20, 35),)
+    assert [cause in sentence for sentence in seizures.unpaired] == [True]
