@@ -42,6 +42,10 @@ def is_unstated(unit: str) -> bool:
     return _UNSTATED.fullmatch(_folded(unit)) is not None
 
 
+def may_be_voltage(unit: str) -> bool:
+    return bool(microvolts_per(unit) or microvolts_per_power(unit) or is_unstated(unit))
+
+
 def is_other_quantity(unit: str) -> bool:
     """Whether the unit is known to measure something other than a voltage."""
     return not is_unstated(unit) and _OTHER_QUANTITY.fullmatch(_folded(unit)) is not None
