@@ -60,7 +60,8 @@ class Player:
         events = self._events()
         segment = next(events, None)
         while isinstance(segment, Segment):
-            with Outlet(replace(segment.description, name=self.name)) as outlet:
+            description = replace(segment.description, name=self.name)
+            with Outlet(description, durations=self._recording.has_lasting_markers) as outlet:
                 self._begin(outlet, segment.start_s)
                 segment = self._play(outlet, segment.description, events)
                 self._drain(outlet)
@@ -140,4 +141,4 @@ def _safe_speed(description: StreamDescription) -> float:
 def _mark(outlet: Outlet, markers: deque[Marker], before_s: float) -> None:
     while markers and markers[0].onset_s < before_s:
         marker = markers.popleft()
-        outlet.mark(marker.text, marker.onset_s)
+        outlet.mark(marker.text, marker.onset_s, marker.duration_s)

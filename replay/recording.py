@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
@@ -87,13 +87,26 @@ class Recording(ABC):
     def stored(self, first: int, stop: int) -> Samples:
         """Stored samples `first` to `stop`, all of one run: (channel, sample) in microvolts."""
 
-    def add_markers(self, markers: Iterable[Marker]) -> None:
-        """Those of a table beside the file, less any that the file holds too."""
-        self._written = tuple(sorted([*self._written, *self._unknown(markers)], key=_onset_s))
+    def add_notes(self, notes: Iterable[str]) -> None:
+        """Put these before the description's own. It is for use while the file is opened."""
+        if not (added := tuple(notes)):
+            return
+        known = {id(d): d for d in (self.description, *(run.description for run in self.runs))}
+        noted = {key: replace(d, notes=(*added, *d.notes)) for key, d in known.items()}
+        self.description = noted[id(self.description)]
+        self.runs = tuple(replace(r, description=noted[id(r.description)]) for r in self.runs)
+
+    def use_markers(self, markers: Iterable[Marker]) -> None:
+        """Let these stand for the annotations, as when a table beside the file adds to them."""
+        self._written = tuple(sorted(markers, key=_onset_s))
+
+    @property
+    def has_lasting_markers(self) -> bool:
+        return any(marker.duration_s for marker in self._written)
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
-        """The annotations, the added markers and the trigger codes, in order of onset.
+        """The annotations, the events table's rows and the trigger codes, in order of onset.
 
         Trigger channels are read from end to end for this. `events` reads them as it goes.
         """

@@ -13,7 +13,9 @@ _BIOSEMI = re.compile(r"status|trig1", re.IGNORECASE)
 _LINES, _UPPER_LINES = 0xFFFF, 0xFF00
 # These sum up the single lines that are stored beside them.
 _ALL_LINES = re.compile(r"status|sti ?(014|101)", re.IGNORECASE)
-_GENERAL = re.compile(r"(device.?)?trig(ger)?s?|trg|(marker|event)s?|stim?", re.IGNORECASE)
+_GENERAL = re.compile(
+    r"(device.?)?trig(ger)?s?|trg|(marker|event)s?|marker.?value.*|stim?", re.IGNORECASE
+)
 # These number or classify the markers that another channel holds.
 _NO_CODES = re.compile(r"mk.?idx|marker.?(index|type)", re.IGNORECASE)
 _SLOWEST_HZ = 10.0

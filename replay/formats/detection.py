@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from replay.formats.edf.header import BDF_VERSION
+from replay.formats.edf.header import BLOCK_BYTES, is_edf
 
 EDF_SUFFIXES = (".edf", ".bdf")
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
@@ -41,5 +41,5 @@ def is_recording(path: Path) -> bool:
 def looks_like_edf(path: Path) -> bool:
     """For files with another ending, such as `.rec`."""
     with suppress(OSError), path.open("rb") as file:
-        return file.read(8) in (b"0       ", BDF_VERSION)
+        return is_edf(file.read(BLOCK_BYTES))
     return False

@@ -12,8 +12,8 @@ from mne.io.constants import FIFF
 from replay.formats import guards
 from replay.formats.detection import is_recording
 from replay.formats.guards import check_limit, reading_with
+from replay.formats.source import Source
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
-from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.units import microvolts_per
 from streamer.values import ChannelKind, Marker, Origin, StreamDescription
@@ -31,7 +31,8 @@ _JOIN = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 _HEADER_BYTES = 2**20
 
 
-def read_with_mne(path: Path, unit: str | None, labels: Sequence[str] | None) -> Recording:
+def read_with_mne(source: Source) -> Recording:
+    path = source.path
     if path.suffix.casefold() in (".eeg", ".vmrk", ".dat") and path.with_suffix(".vhdr").exists():
         path = path.with_suffix(".vhdr")
     if path.suffix.casefold() == ".vhdr":
@@ -47,14 +48,14 @@ def read_with_mne(path: Path, unit: str | None, labels: Sequence[str] | None) ->
             "give EDF, BDF, XDF, BrainVision, FIF, EEGLAB or another that mne reads."
         ) from error
     is_fif = ".fif" in path.name.casefold()
-    return MneRecording(raw, str(path), "V" if is_fif else "uV", unit, labels)
+    return MneRecording(raw, replace(source, path=path), "V" if is_fif else "uV")
 
 
 def from_raw(
     raw: mne.io.BaseRaw, *, unit: str | None = None, labels: Sequence[str] | None = None
 ) -> Recording:
     """Reads `raw` as it is needed, and changes nothing in it."""
-    return MneRecording(raw, "Raw", "V", unit, labels)
+    return MneRecording(raw, Source(Path("Raw"), unit, labels), "V")
 
 
 def _check_brainvision(path: Path) -> None:
@@ -71,11 +72,10 @@ class MneRecording(Recording):
     def __init__(
         self,
         raw: mne.io.BaseRaw,
-        source: str,
+        given: Source,
         usual_unit: str,
-        unit: str | None,
-        labels: Sequence[str] | None,
     ) -> None:
+        source = str(given.path)
         self._raw, self._source = raw, source
         rate_hz = float(raw.info["sfreq"])
         if not (raw.n_times > 0 and rate_hz > 0):
@@ -85,7 +85,7 @@ class MneRecording(Recording):
         check_limit(source, "seconds", raw.n_times / rate_hz, guards.MAX_DURATION_S)
         check_limit(source, "annotations", len(raw.annotations), guards.MAX_ANNOTATIONS)
         units, kinds = _units_and_kinds(raw, usual_unit)
-        channels, notes = describe_channels(raw.ch_names, units, kinds, unit=unit, relabel=labels)
+        channels, notes = given.describe(raw.ch_names, units, kinds)
         # mne has already turned each stored voltage into volts.
         to_stored = [[1e6 / (microvolts_per(stored) or 1e6)] for stored in units]
         self._gains = microvolt_gains(channels) * to_stored

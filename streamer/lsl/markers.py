@@ -1,5 +1,6 @@
 """Marker streams: which belong to an EEG stream, and where their markers fall on its clock."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,12 @@ from streamer.values import Marker
 
 MAX_MARKER_STREAMS = 16
 MAX_MARKER_LENGTH = 1024
+NEAR_S = 30.0
+"""Stamps this close are taken to come from one clock."""
 
 _MOST_WAITING = 10_000
 _BATCH = 64
 _WAIT_S = 1.0
-# Stamps this close are taken to come from one clock.
-_NEAR_S = 30.0
 
 
 def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
@@ -30,7 +31,7 @@ def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list
         if stream.ours:
             return _is_own(stream, eeg)
         owners = [name for name in names if stream.name.startswith(name)]
-        return _carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
+        return carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
 
     return sorted(filter(belongs, streams), key=lambda s: not s.ours)[:MAX_MARKER_STREAMS]
 
@@ -39,9 +40,28 @@ def _is_own(markers: StreamSummary, eeg: StreamSummary) -> bool:
     return markers.source_id == eeg.source_id + MARKER_SUFFIX
 
 
-def _carries_markers(stream: StreamSummary) -> bool:
+def carries_markers(stream: StreamSummary) -> bool:
     signs = (stream.format == "string", stream.rate_hz == 0, is_marker_content(stream.type))
     return sum(signs) >= 2 and 1 <= stream.channel_count <= MAX_CHANNELS and stream.rate_hz <= 1e4
+
+
+class MarkerDecoder:
+    """Words one stream's samples, live or from a file. `info` is its full description."""
+
+    def __init__(self, stream: StreamSummary, info: Any) -> None:
+        # mne-lsl sends one channel for each kind of annotation.
+        one_hot = stream.type == "annotations" and stream.format != "string"
+        self._kinds = channel_labels(info) if one_hot else None
+        self._has_duration = stream.ours and stream.channel_count == 2
+
+    def decode(self, row: Sequence[Any]) -> list[tuple[str, float]]:
+        """The text and duration of each marker in a sample."""
+        if self._kinds is not None:
+            pairs = zip(self._kinds, row, strict=False)
+            return [(kind, _duration_s(value)) for kind, value in pairs if value]
+        if self._has_duration:
+            return [(_as_text(row[0])[:MAX_MARKER_LENGTH], _duration_s(row[1]))]
+        return [(" ".join(map(_as_text, row))[:MAX_MARKER_LENGTH], 0.0)]
 
 
 class MarkerInlet(Inlet):
@@ -49,21 +69,22 @@ class MarkerInlet(Inlet):
 
     def __init__(self, stream: StreamSummary, stop: threading.Event) -> None:
         super().__init__(stream, stop, length_s=60)
-        # mne-lsl sends one channel for each kind of annotation.
-        one_hot = stream.type == "annotations" and stream.format != "string"
-        self._kinds = channel_labels(self.info) if one_hot else None
+        self._decoder = MarkerDecoder(stream, self.info)
         self.open()
 
     def take(self) -> Iterator[tuple[float, str, float]]:
         """The stamp, text and duration of each marker that has arrived."""
         values, stamps = self.pull(_BATCH)
         for row, stamp in zip(values.tolist(), stamps.tolist(), strict=True):
-            if self._kinds is None:
-                yield stamp, " ".join(map(_as_text, row))[:MAX_MARKER_LENGTH], 0.0
-            else:
-                for kind, value in zip(self._kinds, row, strict=False):
-                    if value:
-                        yield stamp, kind, value if 0 < value < float("inf") else 0.0
+            for text, duration_s in self._decoder.decode(row):
+                yield stamp, text, duration_s
+
+
+def _duration_s(value: Any) -> float:
+    try:
+        return float(value) if 0 < float(value) < math.inf else 0.0
+    except ValueError:
+        return 0.0
 
 
 def _as_text(value: Any) -> str:
@@ -111,7 +132,7 @@ class MarkerDater:
                 shift_s = to_ours_s - eeg.clock_offset_s()
             try:
                 for stamp, text, duration_s in inlet.take():
-                    near = abs(stamp + to_ours_s - clock_s) < _NEAR_S
+                    near = abs(stamp + to_ours_s - clock_s) < NEAR_S
                     ours_s = stamp + to_ours_s if near else clock_s
                     own, deadline_s = inlet.stream.ours, clock_s + _WAIT_S
                     self._waiting.append(
@@ -124,12 +145,12 @@ class MarkerDater:
         """The markers that can be dated by now; all of them if `clock_s` is infinite."""
         while self._waiting and (span := self._stream_clock.stamp_span):
             marker = self._waiting[0]
-            oldest, newest = span[0] - _NEAR_S, span[1]
+            oldest, newest = span[0] - NEAR_S, span[1]
             if marker.own or oldest <= marker.stamp <= newest:
                 stamp = marker.stamp
             elif clock_s < marker.deadline_s:
                 return
-            elif oldest <= marker.stamp <= newest + _NEAR_S:
+            elif oldest <= marker.stamp <= newest + NEAR_S:
                 stamp = marker.stamp
             else:
                 stamp = marker.clock_s + self._stream_clock.lead_s

@@ -69,8 +69,9 @@ def test_the_command_delivers_every_sample_and_annotation(tmp_path, speed, durat
             sender.kill()
     np.testing.assert_array_equal(samples, open_recording(path).read())
     assert [segment.description.origin for segment in heard.of(Segment)] == [Origin.REPLAYED]
-    assert [(m.onset_s, m.text) for m in heard.of(Marker)] == [
-        (pytest.approx(onset_s, abs=0.002), text) for onset_s, _, text in notes
+    assert heard.of(Marker) == [
+        Marker(pytest.approx(onset_s, abs=0.002), text, length_s or 0)
+        for onset_s, length_s, text in notes
     ]
 
 

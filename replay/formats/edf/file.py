@@ -3,15 +3,18 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from replay.formats.code_pages import CodePage
 from replay.formats.edf.annotations import read_annotations
 from replay.formats.edf.header import read_header
 from streamer.errors import EegmonError
+from streamer.wording import count_of
 
 _WORTH_SKIPPING_BYTES = 8192
 
@@ -19,7 +22,7 @@ _WORTH_SKIPPING_BYTES = 8192
 class EdfFile:
     """The header, the records' times and the digital samples. `notes` says what was mended."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path.absolute()
         with self._open() as file:
             self.header = read_header(file, str(path))
@@ -31,7 +34,12 @@ class EdfFile:
                     "the recording never began or the copy was cut short, so export it again."
                 )
             self.times = read_annotations(file, self.header, self.records, str(path))
-        self.notes = tuple(self._notes(spare_bytes))
+        signals, markers = self.header.signals, self.times.markers
+        page = CodePage.of([*(s.label for s in signals), *(m.text for m in markers)], encoding)
+        signals = tuple(replace(signal, label=page.decode(signal.label)) for signal in signals)
+        self.header = replace(self.header, signals=signals)
+        self.times.markers = page.markers(markers)
+        self.notes = (*self._notes(spare_bytes), *page.notes)
 
     def digital(self, signals: Sequence[int], first: int, stop: int) -> NDArray[np.int32]:
         """Samples `first` to `stop` of signals that share a rate: (signal, sample)."""
@@ -88,6 +96,14 @@ class EdfFile:
             yield f"The last {spare_bytes} bytes are not a whole record and are left out."
         if self.times.unreadable:
             yield f"{self.times.unreadable} damaged annotations are left out."
+        if self.times.undeclared_gaps:
+            gaps = count_of(self.times.undeclared_gaps, "gap")
+            yield f"The header calls the file continuous, but its records' times show {gaps}."
+        if self.times.erratic:
+            yield (
+                "The records' times contradict the header, which calls the file continuous; "
+                "it is read as continuous, so annotations may be out of place."
+            )
         if self.times.overlaps:
             yield (
                 f"{self.times.overlaps} records are timed before the end of the one before; "

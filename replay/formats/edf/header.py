@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import BinaryIO
 
 from replay.formats import guards
+from replay.formats.code_pages import undecoded
 from replay.formats.guards import check_limit
 from streamer.errors import EegmonError
 
@@ -42,6 +43,7 @@ SIGNAL_FIELDS = {
 @dataclass(frozen=True)
 class SignalHeader:
     label: str
+    """Left `undecoded` where it is not UTF-8."""
     transducer: str
     unit: str
     physical: tuple[float, float]
@@ -89,17 +91,19 @@ class EdfHeader:
         return self.offsets[-1]
 
 
-def decode(raw: bytes) -> str:
-    """The standard says ASCII or UTF-8; writers also use Latin-1."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+def is_edf(block: bytes) -> bool:
+    """Emotiv's programs put a date in place of the version, so sizes that agree will do too."""
+    if block.startswith(BDF_VERSION) or block[:8].strip(b" \0") == b"0":
+        return True
+    if len(block) < BLOCK_BYTES:
+        return False
+    (fields,) = _split(block, FILE_FIELDS, 1, "")
+    return _number(fields["header size"]) == BLOCK_BYTES * (1 + _number(fields["signal count"]))
 
 
 def read_header(file: BinaryIO, name: str) -> EdfHeader:
     block = file.read(BLOCK_BYTES)
-    if not (block.startswith(BDF_VERSION) or block[:8].strip(b" \0") == b"0"):
+    if not is_edf(block):
         cause = "is not an EDF or BDF file" if block else "is empty"
         raise EegmonError(f"{name} {cause}; check that it was exported and copied whole.")
     (fields,) = _split(block, FILE_FIELDS, 1, name)
@@ -147,9 +151,18 @@ def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[
     position = 0
     for field, width in widths.items():
         for row in rows:
-            row[field] = decode(block[position : position + width].partition(b"\0")[0]).strip()
+            raw = block[position : position + width].partition(b"\0")[0]
+            row[field] = (undecoded(raw) if field == "label" else _decode(raw)).strip()
             position += width
     return rows
+
+
+def _decode(raw: bytes) -> str:
+    """The standard says ASCII; writers also use UTF-8 and, for the micro sign, Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
 
 
 def _signal(row: dict[str, str], name: str) -> SignalHeader:

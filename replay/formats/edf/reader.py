@@ -1,7 +1,7 @@
 """An EDF or BDF file as a recording."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from replay.formats import guards
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import SignalHeader
 from replay.formats.guards import check_limit
+from replay.formats.source import Source
 from replay.recording import (
     BLOCK_VALUES,
     Recording,
@@ -20,21 +21,18 @@ from replay.recording import (
     microvolt_gains,
 )
 from replay.triggers import trigger_rows
-from streamer.channels import describe_channels
 from streamer.values import Channel, ChannelKind, Origin, StreamDescription
 
 
 class EdfRecording(Recording):
     """The signals at the EEG's rate are the channels. Nothing is resampled."""
 
-    def __init__(
-        self, file: EdfFile, *, unit: str | None = None, labels: Sequence[str] | None = None
-    ) -> None:
+    def __init__(self, file: EdfFile, source: Source) -> None:
         self._file = file
         header = file.header
         headers = {i: s for i, s in enumerate(header.signals) if not s.holds_annotations}
         self._headers = headers
-        channels, notes = _describe(list(headers.values()), unit, labels)
+        channels, notes = _describe(list(headers.values()), source)
         self._channels = dict(zip(headers, channels, strict=True))
         exact = {i: c for i, c in self._channels.items() if _resolves_codes(headers[i])}
         self._trigger_indices = [[*exact][row] for row in trigger_rows([*exact.values()])]
@@ -134,15 +132,11 @@ def _resolves_codes(signal: SignalHeader) -> bool:
     return signal.samples_per_record > 0 and abs(gain) < 1.01
 
 
-def _describe(
-    headers: list[SignalHeader], unit: str | None, labels: Sequence[str] | None
-) -> tuple[list[Channel], list[str]]:
+def _describe(headers: list[SignalHeader], source: Source) -> tuple[list[Channel], list[str]]:
     """A signal without a usable range has no known scale, so it is never taken for EEG."""
     if not headers:
         return [], []
-    described, notes = describe_channels(
-        [s.label for s in headers], [s.unit for s in headers], unit=unit, relabel=labels
-    )
+    described, notes = source.describe([s.label for s in headers], [s.unit for s in headers])
     channels, unscaled = list(described), []
     for row, (header, channel) in enumerate(zip(headers, described, strict=True)):
         if header.calibration is None:

@@ -2,16 +2,20 @@
 
 import gzip
 import io
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 
+import numpy as np
+
 from replay.formats import guards
 from replay.formats.guards import check_limit
 from replay.formats.xdf.header import StreamHeader
 from streamer.errors import EegmonError
+from streamer.values import IntArray
 
 MAGIC = b"XDF:"
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
@@ -24,18 +28,29 @@ class Contents:
     counts: dict[int, int] = field(default_factory=dict)
     """Samples, by stream."""
     is_whole: bool = True
+    order: "array[int]" = field(default_factory=lambda: array("q"))
+    """The stream and then the number of samples of each chunk, in file order."""
+
+    def places(self, stream: int, among: int) -> IntArray:
+        """For each sample of `stream`, how many of the stream `among` come before it."""
+        streams, counts = np.array(self.order).reshape(-1, 2).T
+        before = np.cumsum(counts * (streams == among))
+        return np.repeat(before[streams == stream], counts[streams == stream])
 
 
 def copy_sound_part(path: Path, target: IO[bytes]) -> Contents:
-    """Copy the chunks up to the first that is cut short or contradicts itself."""
+    """Copy the chunks up to the first that is cut short or contradicts itself.
+
+    pyxdf drops the bytes of a text that is not UTF-8, so each byte is copied as one character.
+    """
     contents = Contents()
     with _open(path) as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise EegmonError(f"{path} is not an XDF file; check that it was copied whole.")
         target.write(MAGIC)
         try:
-            for chunk in _chunks(file):
-                _take_stock(chunk, contents, str(path))
+            for stored in _chunks(file):
+                chunk = _take_stock(stored, contents, str(path))
                 target.write(b"\x08" + len(chunk).to_bytes(8, "little") + chunk)
                 check_limit(str(path), "or more bytes", target.tell(), guards.MAX_XDF_BYTES)
         except (EOFError, ValueError, ElementTree.ParseError):
@@ -55,6 +70,11 @@ def _chunks(file: io.BufferedIOBase) -> Iterator[bytes]:
         yield chunk
 
 
+def _read_count(file: io.BytesIO) -> int:
+    width = file.read(1)
+    return _count(width + file.read(width[0] if width else 0))
+
+
 def _count(raw: bytes) -> int:
     """A count follows the byte that gives its width."""
     if raw[:1] not in (b"\1", b"\4", b"\x08") or len(raw) <= raw[0]:
@@ -62,7 +82,8 @@ def _count(raw: bytes) -> int:
     return int.from_bytes(raw[1 : 1 + raw[0]], "little")
 
 
-def _take_stock(chunk: bytes, contents: Contents, name: str) -> None:
+def _take_stock(chunk: bytes, contents: Contents, name: str) -> bytes:
+    """Returns the chunk as it is to be copied."""
     tag, stream = (int.from_bytes(part, "little") for part in (chunk[:2], chunk[2:6]))
     if tag == _STREAM_HEADER and stream not in contents.headers:
         header = StreamHeader(ElementTree.fromstring(chunk[6:].decode(errors="replace")))
@@ -75,4 +96,23 @@ def _take_stock(chunk: bytes, contents: Contents, name: str) -> None:
         count = _count(chunk[6:15])
         if count * (1 + contents.headers[stream].channel_count()) > len(chunk):
             raise ValueError
+        if contents.headers[stream].holds_text:
+            chunk = _widened(chunk, count, contents.headers[stream].channel_count())
         contents.counts[stream] += count
+        contents.order.extend((stream, count))
+    return chunk
+
+
+def _widened(chunk: bytes, count: int, channel_count: int) -> bytes:
+    source = io.BytesIO(chunk)
+    copy = bytearray(source.read(7 + chunk[6]))
+    for _ in range(count):
+        has_stamp = source.read(1)
+        copy += has_stamp + source.read(0 if has_stamp == b"\0" else 8)
+        for _ in range(channel_count):
+            size = _read_count(source)
+            if size > len(chunk) - source.tell():
+                raise ValueError
+            text = source.read(size).decode("latin-1").encode()
+            copy += b"\4" + len(text).to_bytes(4, "little") + text
+    return bytes(copy)

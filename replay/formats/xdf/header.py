@@ -1,6 +1,9 @@
 """A stored stream header, in the shape of a live one, so that the same rules read both."""
 
+from copy import deepcopy
 from xml.etree.ElementTree import Element, tostring
+
+from streamer.lsl.discovery import StreamSummary
 
 
 class Node:
@@ -29,6 +32,18 @@ class StreamHeader:
         self._info = info
         if self.channel_count() < 1 or not self.nominal_srate() >= 0:
             raise ValueError
+        value_format, host, source_id, uid = (
+            info.findtext(tag, "") for tag in ("channel_format", "hostname", "source_id", "uid")
+        )
+        self.summary = StreamSummary(
+            *(self.name(), self.type(), self.channel_count(), self.nominal_srate()),
+            *(value_format, host, source_id, uid),
+        )
+
+    def at_rate(self, rate_hz: float) -> "StreamHeader":
+        info = deepcopy(self._info)
+        info.findall("nominal_srate")[0].text = str(rate_hz)
+        return StreamHeader(info)
 
     def name(self) -> str:
         return self._info.findtext("name", "")
@@ -50,4 +65,4 @@ class StreamHeader:
 
     @property
     def holds_text(self) -> bool:
-        return self._info.findtext("channel_format") == "string"
+        return self.summary.format == "string"

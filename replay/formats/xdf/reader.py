@@ -2,105 +2,161 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import IO, Any
 
 import numpy as np
 import pyxdf
 from numpy.typing import NDArray
 
 from replay.formats import guards
+from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, reading_with
-from replay.formats.xdf.chunks import Contents, copy_sound_part
+from replay.formats.source import Source
+from replay.formats.stamps import measured_rate_hz, rate_notes, runs_between, stamp_unit
+from replay.formats.xdf.choice import choose_markers, choose_signal
+from replay.formats.xdf.chunks import copy_sound_part
 from replay.formats.xdf.header import StreamHeader
-from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
+from replay.formats.xdf.markers import OTHER_CLOCK_S, MarkerStream, dated_markers
+from replay.recording import Recording, Samples, microvolt_gains
 from streamer.errors import EegmonError
-from streamer.lsl.description import is_marker_content, is_other_content, read_description
+from streamer.lsl.description import read_description, read_scaling
 from streamer.lsl.stamps import StampReader
-from streamer.values import FloatArray, Marker, Origin, StreamDescription
+from streamer.values import FloatArray, Origin
 
 _STAMPS_AT_ONCE = 4096
-_RATE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Loaded:
+    header: StreamHeader
+    values: NDArray[Any]
+    """(sample, channel)"""
+    stamps: FloatArray
+    marker_streams: list[MarkerStream]
+    notes: list[str]
 
 
 class XdfRecording(Recording):
     """Gaps are found in the raw stamps, and markers placed by them, as they would be live."""
 
-    def __init__(self, path: Path, unit: str | None, labels: Sequence[str] | None) -> None:
-        header, signal, marker_streams, notes = _load(path)
-        described = read_description(header, unit=unit, labels=labels)
-        stamps: FloatArray = signal["time_stamps"]
-        if not np.isfinite(stamps).all():
+    def __init__(self, source: Source) -> None:
+        path, loaded = source.path, _load(source)
+        if not np.isfinite(loaded.stamps).all():
             raise EegmonError(f"{path} is damaged: some times are not numbers; copy it again.")
-        breaks = _breaks(stamps, described.rate_hz)
+        header, on_rate = _with_rate(loaded.header, loaded.stamps, source)
+        rate_hz = header.nominal_srate()
+        check_limit(str(path), "samples a second", rate_hz, guards.MAX_RATE_HZ)
+        per_s, on_unit = stamp_unit(loaded.stamps, rate_hz)
+        stamps = loaded.stamps / per_s
+        breaks = _breaks(stamps, rate_hz)
         check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
-        notes += _rate_notes(stamps, breaks, described.rate_hz)
+        span_s = float(stamps[-1] - stamps[0]) - sum(breaks.values())
+        on_rate += rate_notes(len(stamps), span_s, rate_hz)
+
+        described = read_description(header, unit=source.unit, labels=source.labels)
+        factors, on_scale = read_scaling(header, header.summary.format)
         description = replace(
             described,
             name=path.name[: path.name.casefold().rfind(".xdf")],
             origin=Origin.SIMULATED if described.origin is Origin.SIMULATED else Origin.FILE,
-            notes=(*notes, *described.notes),
         )
-        runs = _runs(breaks, len(stamps), description)
+        runs = runs_between(breaks, len(stamps), description)
         check_limit(str(path), "seconds", runs[-1].end_s, guards.MAX_DURATION_S)
-        self._values: NDArray[Any] = signal["time_series"]
-        super().__init__(description, runs, _markers(marker_streams, stamps, runs))
+        self._values = loaded.values
+        with np.errstate(over="ignore"):
+            self._gains = microvolt_gains(description.channels) * factors[:, None]
+
+        streams = [_in_seconds(stream, loaded.stamps, per_s) for stream in loaded.marker_streams]
+        markers, on_markers = dated_markers(streams, stamps, runs)
+        page = CodePage.of((marker.text for marker in markers), source.encoding)
+        super().__init__(description, runs, page.markers(markers))
+        self.add_notes([*loaded.notes, *on_rate, *on_unit, *on_scale, *on_markers, *page.notes])
 
     def stored(self, first: int, stop: int) -> Samples:
         with np.errstate(over="ignore", invalid="ignore"):
-            values = self._values[first:stop].T * microvolt_gains(self.description.channels)
-            return np.ascontiguousarray(values, np.float32)
+            return np.ascontiguousarray(self._values[first:stop].T * self._gains, np.float32)
 
 
-def _load(path: Path) -> tuple[StreamHeader, Any, list[Any], list[str]]:
-    """The EEG's header and stream, the marker streams, and notes on what is left out."""
+def _load(source: Source) -> _Loaded:
+    path = source.path
     with reading_with("pyxdf", path), tempfile.TemporaryFile() as sound, _errors_logged() as errors:
         contents = copy_sound_part(path, sound)
-        signal, notes = _choose_signal(contents, path)
-        marking = [key for key, header in contents.headers.items() if _holds_markers(header)]
+        signal, on_signal = choose_signal(contents, source)
+        marking, on_markers = choose_markers(contents, signal)
         count = sum(contents.counts[key] for key in marking)
         check_limit(str(path), "annotations", count, guards.MAX_ANNOTATIONS)
-        sound.seek(0)
-        loaded, _ = pyxdf.load_xdf(sound, [signal, *marking], dejitter_timestamps=False)
-    streams = {stream["info"]["stream_id"]: stream for stream in loaded}
-    if signal not in streams or not len(streams[signal]["time_stamps"]):
+        streams = _decoded(sound, [signal, *marking])
+    if signal not in streams:
         raise EegmonError(f"{path} is damaged: none of its samples can be read; copy it again.")
+    notes = [*on_signal, *on_markers]
     if errors or not contents.is_whole:
         notes.append("The file is damaged or cut short; only its sound part is read.")
-    return contents.headers[signal], streams.pop(signal), list(streams.values()), notes
-
-
-def _holds_markers(header: StreamHeader) -> bool:
-    return header.holds_text or (not header.nominal_srate() and is_marker_content(header.type()))
-
-
-def _choose_signal(contents: Contents, path: Path) -> tuple[int, list[str]]:
-    """The stream typed EEG that has most values, failing that the likeliest other."""
-    headers = {
-        key: header
-        for key, header in contents.headers.items()
-        if contents.counts[key] and not _holds_markers(header)
-    }
-    ranks = {
-        key: (
-            header.type().casefold() == "eeg",
-            not is_other_content(header.type()),
-            contents.counts[key] * header.channel_count(),
+    values, stamps = streams.pop(signal)
+    marker_streams = [
+        MarkerStream(
+            contents.headers[key],
+            [list(map(_as_sent, row)) for row in rows] if isinstance(rows, list) else rows.tolist(),
+            marked,
+            np.resize(contents.places(key, among=signal), len(marked)),
         )
-        for key, header in headers.items()
-        if header.nominal_srate()
-    }
-    if not ranks:
-        cause = "holds no" if contents.is_whole else "is damaged before it has a"
-        raise EegmonError(f"{path} {cause} stream of samples at a fixed rate; record it again.")
-    chosen = max(ranks, key=ranks.__getitem__)
-    header = headers.pop(chosen)
-    check_limit(str(path), "samples a second", header.nominal_srate(), guards.MAX_RATE_HZ)
-    others = ", ".join(repr(other.name()) for other in headers.values())
-    return chosen, [f"The stream {header.name()!r} is read; left out: {others}."] if others else []
+        for key, (rows, marked) in streams.items()
+    ]
+    return _Loaded(contents.headers[signal], values, stamps, marker_streams, notes)
+
+
+def _decoded(sound: IO[bytes], keys: list[int]) -> dict[int, tuple[Any, FloatArray]]:
+    """The values and stamps of each stream that has any."""
+    raw: dict[int, list[FloatArray]] = defaultdict(list)
+
+    def keep(values: Any, stamps: FloatArray, header: Any, key: int) -> tuple[Any, Any, Any]:
+        raw[key].append(stamps)
+        return values, stamps, header
+
+    sound.seek(0)
+    # On Windows a temporary file is a wrapper, which pyxdf would take for a path.
+    with open(sound.fileno(), "rb", closefd=False) as file:
+        loaded, _ = pyxdf.load_xdf(file, keys, on_chunk=keep, dejitter_timestamps=False)
+    streams = {}
+    for stream in loaded:
+        key, stamps = stream["info"]["stream_id"], stream["time_stamps"]
+        if len(stamps):
+            sent = np.concatenate(raw[key])[: len(stamps)]
+            # The offsets between machines hold for LSL's clock. Unix time is the same on all.
+            is_lsl = (np.abs(np.array(stream["clock_times"]) - sent[0]) < OTHER_CLOCK_S).any()
+            streams[key] = stream["time_series"], stamps if is_lsl else sent
+    return streams
+
+
+def _as_sent(text: str) -> str:
+    """The copy holds each byte of a text as one character."""
+    return undecoded(text.encode("latin-1"))
+
+
+def _with_rate(
+    header: StreamHeader, stamps: FloatArray, source: Source
+) -> tuple[StreamHeader, list[str]]:
+    if header.nominal_srate():
+        return header, []
+    if source.rate_hz:
+        return header.at_rate(source.rate_hz), []
+    rate_hz = measured_rate_hz(stamps)
+    if rate_hz is None or rate_hz < 1:
+        raise EegmonError(
+            f"The stream {header.name()!r} in {source.path} declares no sampling rate, and its "
+            "time stamps show none; if it has one, give it with --rate."
+        )
+    note = f"The stream declares no rate; its time stamps show {rate_hz:g} Hz. --rate sets another."
+    return header.at_rate(rate_hz), [note]
+
+
+def _in_seconds(stream: MarkerStream, eeg_stamps: FloatArray, per_s: float) -> MarkerStream:
+    """Markers whose stamps lie among the EEG's are in the same unit."""
+    shares_unit = ((eeg_stamps[0] <= stream.stamps) & (stream.stamps <= eeg_stamps[-1])).any()
+    return replace(stream, stamps=stream.stamps / per_s) if shares_unit else stream
 
 
 @contextmanager
@@ -134,39 +190,3 @@ def _breaks(stamps: FloatArray, rate_hz: float) -> dict[int, float]:
             breaks[first] = stretch.jump_s
         first += len(stretch.stamps)
     return breaks
-
-
-def _rate_notes(stamps: FloatArray, breaks: dict[int, float], rate_hz: float) -> list[str]:
-    span_s = float(stamps[-1] - stamps[0]) - sum(breaks.values())
-    if span_s < 10 or abs((len(stamps) - 1) / span_s / rate_hz - 1) <= _RATE_TOLERANCE:
-        return []
-    return [
-        f"The sender declared {rate_hz:g} Hz but sent {(len(stamps) - 1) / span_s:.4g} samples "
-        "a second; times and frequencies follow the declared rate."
-    ]
-
-
-def _runs(
-    breaks: dict[int, float], count: int, description: StreamDescription
-) -> list[StoredSegment]:
-    runs: list[StoredSegment] = []
-    for (first, jump_s), stop in zip(breaks.items(), [*breaks, count][1:], strict=True):
-        start_s = runs[-1].end_s + max(jump_s, 0.0) if runs else 0.0
-        runs.append(StoredSegment(start_s, first, stop - first, description))
-    return runs
-
-
-def _markers(
-    streams: Sequence[Any], stamps: FloatArray, runs: Sequence[StoredSegment]
-) -> Iterator[Marker]:
-    """A marker stays with the sample that was stamped at its time."""
-    rising = np.maximum.accumulate(stamps)
-    times_s = np.concatenate([r.start_s + np.arange(r.count) / r.description.rate_hz for r in runs])
-    for stream in streams:
-        marked = stream["time_stamps"]
-        outside_s = marked - np.clip(marked, rising[0], rising[-1])
-        onsets_s = np.interp(marked, rising, times_s) + outside_s
-        for onset_s, values in zip(onsets_s, stream["time_series"], strict=True):
-            if np.isfinite(onset_s):
-                texts = (v if isinstance(v, str) else f"{v:.10g}" for v in values)
-                yield Marker(round(float(onset_s), 9), " ".join(texts))

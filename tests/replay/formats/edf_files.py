@@ -43,3 +43,16 @@ def patch_header(path, **fields):
         raw[offset : offset + width] = str(value).encode().ljust(width)
     path.write_bytes(raw)
     return path
+
+
+def write_lists(path, lists, variant="EDF+C"):
+    """One second of one channel for each record's annotation lists, which are given as bytes."""
+    write_edf(path, np.zeros((1, 250 * len(lists))), annotations=[(0, None, "x" * 200)])
+    raw = bytearray(patch_header(path, variant=variant).read_bytes())
+    size = (len(raw) - 768) // len(lists)
+    for record, content in enumerate(lists):
+        raw[768 + record * size + 500 : 768 + (record + 1) * size] = content.ljust(
+            size - 500, b"\0"
+        )
+    path.write_bytes(raw)
+    return path
