@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from eegmon.registry import MeasureSettings
 from eegmon.report.settings import ReportSettings
@@ -13,10 +13,18 @@ from eegmon.settings_file import read_toml, validated
 from processors.dsp.filters import FilterSettings
 from processors.measure import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
+from replay.seizures.wording import Overrules, Reading
 from replay.text import read_text
 from streamer.errors import EegmonError
+from streamer.units import microvolts_per
 
 _MODEL_KINDS = ("seizure", "depression")
+_READINGS = {
+    "seizure": Reading.SEIZURE,
+    "start": Reading.START,
+    "end": Reading.END,
+    "none": Reading.NO_SEIZURE,
+}
 
 
 class InputSettings(FrozenSettings):
@@ -25,7 +33,47 @@ class InputSettings(FrozenSettings):
     unit: str | None = None
     """The EEG's true unit: V, mV, uV or nV."""
     labels: tuple[str, ...] | None = None
-    """Channel labels to use instead, in order."""
+    """Channel labels to use instead, in order, or a device such as "cyton" for its sites."""
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_voltage(cls, unit: str | None) -> str | None:
+        if unit is not None and microvolts_per(unit) is None:
+            raise ValueError("it is not a unit of voltage; give V, mV, uV or nV")
+        return unit
+
+    @field_validator("labels")
+    @classmethod
+    def _names_something(cls, labels: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if labels is not None and not any(label.strip() for label in labels):
+            raise ValueError("it is empty; give a label for each channel, or a device's name")
+        return labels
+
+
+class SeizureLabelSettings(FrozenSettings):
+    """How to read labels where eegmon's own reading is wrong. A * stands for any text."""
+
+    seizure: tuple[str, ...] = ()
+    """Labels of a seizure."""
+    start: tuple[str, ...] = ()
+    """Marks of a seizure's start."""
+    end: tuple[str, ...] = ()
+    """Marks of a seizure's end."""
+    none: tuple[str, ...] = ()
+    """Labels that are no seizure."""
+
+    @model_validator(mode="after")
+    def _each_has_one_reading(self) -> Self:
+        labels = [label for _, own in self for label in {text.casefold() for text in own}]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise ValueError(f"the label {twice[0]!r} has two readings; keep one")
+        return self
+
+    @property
+    def overrules(self) -> Overrules:
+        """Of two that fit a label, the one that spells out more of it comes first."""
+        readings = {label: _READINGS[key] for key, labels in self for label in labels}
+        return dict(sorted(readings.items(), key=lambda item: -len(item[0].replace("*", ""))))
 
 
 class _SharedSettings(FrozenSettings):
@@ -42,6 +90,7 @@ class Settings(MeasureSettings, _SharedSettings):
     """eegmon's settings. A section is given as a mapping: `Settings(filters={"mains_hz": 50})`."""
 
     report: ReportSettings = Field(default_factory=ReportSettings)
+    seizure_labels: SeizureLabelSettings = Field(default_factory=SeizureLabelSettings)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -86,6 +86,8 @@ def _respelt(
             value = _respelt(section, value, folder, root)
         elif isinstance(value, str) and folder and Path in (annotation, *get_args(annotation)):
             value = (folder / Path(value).expanduser()).resolve()
+        elif isinstance(value, str) and tuple[str, ...] in (annotation, *get_args(annotation)):
+            value = [item.strip() for item in value.split(",")]
         elif isinstance(value, str):
             value = {str(c).lower(): c for c in _choices(annotation)}.get(value.lower(), value)
         respelt[key] = value

@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streamer.sites import DEVICE_SITES
+
 if TYPE_CHECKING:
     from eegmon.batch.workers import Workers as Workers
     from eegmon.settings import Settings as Settings
@@ -42,7 +44,20 @@ Unit = Annotated[
     typer.Option(help="The EEG's true unit (V, mV, uV or nV), where its source is wrong."),
 ]
 Labels = Annotated[
-    str | None, typer.Option(metavar="A,B,...", help="Channel labels to use instead, in order.")
+    str | None,
+    typer.Option(
+        metavar="A,B,...",
+        help="Channel labels to use instead, in order, or a device for its default sites: "
+        f"{', '.join(DEVICE_SITES)}.",
+    ),
+]
+SeizureLabel = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEXT",
+        help="Read this label as a seizure, or with `=start`, `=end` or `=none` after it as that. "
+        "`*` stands for any text. Give the option once for each label.",
+    ),
 ]
 Model = Annotated[
     list[Path] | None,
@@ -146,3 +161,29 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 WORKERS = group(_workers)
 ALL_SETTINGS = group(load_settings)
 SIGNAL_SETTINGS = group(load_settings, without=("model", "only"))
+
+
+def with_seizure_labels(shared: Any) -> Any:
+    """A group of settings with `--seizure-label` too."""
+
+    def overruled(settings: "Settings" = shared, seizure_label: SeizureLabel = None) -> "Settings":
+        lists = settings.seizure_labels.model_dump()
+        for given in seizure_label or ():
+            label, equals, reading = given.rpartition("=")
+            if not equals:
+                label, reading = given, "seizure"
+            reading = reading.strip().lower()
+            if reading not in lists or not label.strip():
+                raise typer.BadParameter(
+                    f"write a label alone, or with one of ={', ='.join(lists)} after it.",
+                    param_hint="--seizure-label",
+                )
+            for key, labels in lists.items():
+                others = [other for other in labels if other.casefold() != label.casefold()]
+                lists[key] = [*others, label] if key == reading else others
+        return settings.changed(seizure_labels=lists) if seizure_label else settings
+
+    return group(overruled)
+
+
+SEIZURE_SETTINGS = with_seizure_labels(SIGNAL_SETTINGS)

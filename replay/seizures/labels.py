@@ -24,8 +24,8 @@ class SeizureLabels:
     duration_s: float
     source: str | None
     """Where they were read. None if nothing says whether the recording has seizures."""
-    texts: Mapping[str, int]
-    """How often each label stands there."""
+    readings: Mapping[tuple[str, Reading], int]
+    """How often each label stands there, with how it was read."""
 
 
 def read_seizure_labels(
@@ -39,10 +39,12 @@ def read_seizure_labels(
     for place, text in events.untimed if events else ():
         if read_label(text, overrules) in _OF_A_SEIZURE:
             raise EegmonError(f"{place}: the seizure has no onset; give it in seconds.")
-    source, markers = _stated(path, recording.markers, events, overrules)
+    source, markers = _stated(path, recording.annotations, events, overrules)
     found = labelled_seizures(markers, overrules)
     if found.unpaired:
-        raise EegmonError(f"{source}: {found.unpaired[0]}.")
+        raise EegmonError(
+            f"{source}: {found.unpaired[0]}. If its label is misread, give --seizure-label."
+        )
     duration_s = recording.duration_s
     for onset_s, end_s in found.spans:
         if not 0 <= onset_s < duration_s or end_s > duration_s + _ROUNDING_S:
@@ -51,7 +53,8 @@ def read_seizure_labels(
                 f"which lasts {duration_s:g} s; give times in seconds from its first sample."
             )
     spans = tuple(Span(onset_s, min(end_s, duration_s)) for onset_s, end_s in found.spans)
-    return SeizureLabels(spans, duration_s, source, Counter(marker.text for marker in markers))
+    readings = Counter((marker.text, read_label(marker.text, overrules)) for marker in markers)
+    return SeizureLabels(spans, duration_s, source, readings)
 
 
 def _stated(
@@ -65,8 +68,9 @@ def _stated(
     if events is None:
         return str(path) if has_seizure(own) else None, own
     listed = events.markers
-    decides = not listed or BACKGROUND in _texts(listed) or has_seizure(listed)
-    return (str(events.path), listed) if decides or not has_seizure(own) else (str(path), own)
+    if not listed or BACKGROUND in _texts(listed) or has_seizure(listed):
+        return str(events.path), listed
+    return str(path if has_seizure(own) else events.path), list(dict.fromkeys((*listed, *own)))
 
 
 def _texts(markers: Sequence[Marker]) -> set[str]:

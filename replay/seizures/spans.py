@@ -32,6 +32,7 @@ class LabelledSeizures:
 
 @dataclass
 class _Seizure:
+    text: str
     onset_s: float
     end_s: float
     """As far as its marks reach."""
@@ -60,24 +61,24 @@ def labelled_seizures(
         last = seizures[-1] if seizures else None
         if reading in (Reading.SEIZURE, Reading.START):
             if last is None or not _continues(last, marker):
-                seizures.append(last := _Seizure(marker.onset_s, marker.onset_s))
+                seizures.append(last := _Seizure(marker.text, marker.onset_s, marker.onset_s))
             longest_mark_s = _START_MARK_S if reading is Reading.START else _INSTANT_S
             lasts = marker.duration_s > longest_mark_s
             last.add(marker, ends=lasts, until_s=marker.onset_s + marker.duration_s)
         elif last is not None and _ends(last, marker, reading):
             last.add(marker, ends=True, until_s=marker.onset_s)
         elif reading is Reading.END:
-            unpaired.append((marker.onset_s, "start"))
+            unpaired.append((marker.onset_s, marker.text, "start"))
     spans = []
     for seizure in seizures:
         if seizure.awaits_end or seizure.end_s <= seizure.onset_s:
-            unpaired.append((seizure.onset_s, "end"))
+            unpaired.append((seizure.onset_s, seizure.text, "end"))
         else:
             spans.append(Span(seizure.onset_s, seizure.end_s))
     causes = (
-        f"the seizure marked at {time_s:g} s has no {edge}; "
+        f"the seizure marked {text!r} at {time_s:g} s has no {edge}; "
         f"give it a duration, or add a mark 'seizure {edge}'"
-        for time_s, edge in sorted(unpaired)
+        for time_s, text, edge in sorted(unpaired)
     )
     return LabelledSeizures(tuple(spans), tuple(causes))
 

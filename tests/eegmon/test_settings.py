@@ -57,6 +57,10 @@ def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
         ("[filters]\nmains_hz = 55", "50 or 60"),
         ("[filters]\nlow_hz = 1\nLow_Hz = 2", "twice"),
         ("[filters]\nhigh_hz = 1,500", "line 2"),
+        ('[input]\nunit = "uV."', "input.unit = 'uV.' will not do"),
+        ('[input]\nunit = ""', "input.unit = '' will not do"),
+        ("[input]\nlabels = []", "input.labels"),
+        ('[seizure_labels]\nstart = ["On"]\nnone = ["on"]', "'on' has two readings"),
         ("low_hz: 2", "not valid TOML"),
         ("format = 2\nfuture = 1", "newer eegmon"),
     ],
@@ -64,6 +68,11 @@ def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
 def test_a_wrong_file_gets_the_cause(load, text, said):
     with pytest.raises(EegmonError, match=said):
         load(text)
+
+
+def test_a_list_may_be_written_as_its_option_is(load):
+    settings = load('processors = "seizure, quality"\n[input]\nlabels = "cyton"')
+    assert (settings.processors, settings.input.labels) == (("seizure", "quality"), ("cyton",))
 
 
 def test_an_option_overrules_the_file_and_leaves_its_other_keys(load):

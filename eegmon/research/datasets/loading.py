@@ -8,6 +8,7 @@ from pathlib import Path
 from eegmon.research.datasets.bids import bids_records, is_bids
 from eegmon.research.datasets.chbmit import chbmit_records, is_chbmit
 from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
+from eegmon.research.datasets.tusz import is_tusz, tusz_records
 from replay.finding import find_file
 from replay.formats.detection import is_recording
 from replay.table import Row, Table, read_table
@@ -22,7 +23,7 @@ _TABLE_NAMES = ("records.tsv", "records.csv")
 
 
 def load_records(sources: Path | Sequence[Path], *, task: str | None = None) -> list[Record]:
-    """Of tables, folders that hold a `records.tsv`, BIDS trees and CHB-MIT's folders.
+    """Of tables, folders that hold a `records.tsv`, BIDS trees, CHB-MIT and TUSZ.
 
     One subject in two tables is one person. `task` picks among a BIDS tree's tasks, if it is one.
     """
@@ -69,6 +70,8 @@ def _folder_records(folder: Path, dataset: str) -> list[Record]:
         return bids_records(folder.absolute(), dataset)
     if is_chbmit(folder):
         return chbmit_records(folder.absolute(), dataset)
+    if is_tusz(folder):
+        return tusz_records(folder.absolute(), dataset)
     raise EegmonError(
         f"{folder} is not a BIDS folder and has no records.tsv, so who is who is unknown; "
         "give a table with the columns file and subject."

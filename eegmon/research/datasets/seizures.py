@@ -1,21 +1,75 @@
-"""The labelled seizures of a data set's recordings."""
+"""The labelled seizures of a data set's recordings, and how their labels were read."""
 
+import sys
+from collections import Counter
+from collections.abc import Sequence
+
+from eegmon.printing import table
 from eegmon.research.datasets.record import Record
+from eegmon.settings import Settings
 from replay.open import open_recording
 from replay.seizures.labels import SeizureLabels, read_seizure_labels
 from replay.seizures.spans import Span
+from replay.seizures.wording import Reading, matches
 from replay.sidecars.inheritance import sidecar_name
 from streamer.errors import EegmonError
+from streamer.wording import count_of, some
 
-__all__ = ["SeizureLabels", "Span", "seizure_labels"]
+__all__ = ["SeizureLabels", "Span", "read_labels", "seizure_labels"]
+
+_LABELS_IN_A_NOTE = 5
+_TITLE = "How each label was read (--seizure-label overrules it)"
 
 
-def seizure_labels(record: Record) -> SeizureLabels:
+def read_labels(
+    records: Sequence[Record], settings: Settings
+) -> tuple[list[SeizureLabels], list[str]]:
+    """Each record's labels, and sentences on those that did not count.
+
+    It prints each distinct label on stderr, so call it before the long work.
+    """
+    labels = [seizure_labels(record, settings) for record in records]
+    counts = Counter[tuple[str, Reading]]()
+    for found in labels:
+        counts.update(found.readings)
+    if counts:
+        order = sorted(counts, key=lambda key: (list(Reading).index(key[1]), -counts[key], key))
+        rows = ((text, counts[text, reading], reading.value) for text, reading in order)
+        print(table(_TITLE, ("Label", "Times", "Read as"), rows), end="\n\n", file=sys.stderr)
+    notes = _uncounted(labels, counts)
+    texts = [text for text, _ in counts]
+    for pattern in settings.seizure_labels.overrules:
+        if not any(matches(pattern, text) for text in texts):
+            notes.append(f"No label is {pattern!r}, so its reading changed nothing.")
+    return labels, notes
+
+
+def _uncounted(labels: Sequence[SeizureLabels], counts: Counter[tuple[str, Reading]]) -> list[str]:
+    notes = []
+    for reading, cause in ((Reading.DOUBT, "in doubt"), (Reading.UNKNOWN, "not understood")):
+        texts = [repr(text) for (text, read), _ in counts.most_common() if read is reading]
+        if not texts:
+            continue
+        note = f"Labels that are {cause} count as no seizure: {some(texts, _LABELS_IN_A_NOTE)}."
+        holders = (found for found in labels if any(r is reading for _, r in found.readings))
+        if free := sum(not found.seizures for found in holders):
+            note += f" So no seizure is named in {count_of(free, 'recording')} with such labels."
+        notes.append(f"{note} --seizure-label TEXT makes one count.")
+    return notes
+
+
+def seizure_labels(record: Record, settings: Settings | None = None) -> SeizureLabels:
     """Opens the recording, so a damaged one is found before the long work too."""
-    labels = read_seizure_labels(record.path, open_recording(record.path), None, record.events)
+    settings = settings or Settings()
+    recording = open_recording(record.path, **dict(settings.input))
+    overrules = settings.seizure_labels.overrules
+    labels = read_seizure_labels(record.path, recording, overrules, record.events)
     if not labels.seizures and "seizure" in (record.label, record.columns.get("kind")):
+        remedy = f"give its onset and duration in {sidecar_name(record.path, 'events')}"
+        if texts := [repr(text) for text, _ in labels.readings]:
+            remedy += f", or give --seizure-label one of {some(texts, _LABELS_IN_A_NOTE)}"
         raise EegmonError(
             f"{record.place}: {record.name} is listed as a seizure but none is labelled in it; "
-            f"give its onset and duration in {sidecar_name(record.path, 'events')}."
+            f"{remedy}."
         )
     return labels

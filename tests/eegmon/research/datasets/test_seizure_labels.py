@@ -1,8 +1,12 @@
+import inspect
+
 import numpy as np
 import pytest
 
+from eegmon.cli.options import SEIZURE_SETTINGS, with_groups
 from eegmon.research.datasets.loading import load_records
-from eegmon.research.datasets.seizures import seizure_labels
+from eegmon.research.datasets.seizures import read_labels, seizure_labels
+from eegmon.settings import Settings
 from streamer.errors import EegmonError
 from tests.replay.formats.edf_files import write_edf
 
@@ -120,3 +124,51 @@ def test_chbmit_is_read_by_its_summaries_and_its_repeated_child_is_one_person(tm
     summary.write_text(SUMMARY.replace("File: 2", "File: 3"), "utf-8")
     with pytest.raises(EegmonError, match=r"each seizure of chb01_03\.edf"):
         seizure_labels(records[1])
+
+
+def test_a_table_of_other_events_hides_no_annotated_seizure(labels):
+    found = labels("onset\tduration\tvalue\n3\t1\tphotic", [(20, 15, "Non-convulsive seizure")])
+    assert found.seizures == ((20, 35),)
+    assert labels(HEADER + "0\t3600\tbckg", [(20, 15, "seizure")]).seizures == ()
+
+
+def test_each_label_is_printed_with_its_reading_and_unknown_ones_are_a_note(
+    labels, tmp_path, capsys
+):
+    labels(HEADER + "2\t4\timpd\n9\t4\timpd\n20\t15\tTyp A\n50\t5\tsz?")
+    (found,), notes = read_labels(load_records(tmp_path), Settings())
+    printed = capsys.readouterr()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in printed.err.splitlines()]
+    assert rows[4:7] == [
+        ["sz?", "1", "in doubt, so not counted"],
+        ["impd", "2", "no seizure"],
+        ["Typ A", "1", "not understood, so not counted"],
+    ]
+    assert (found.seizures, printed.out) == ((), "")
+    assert "'Typ A'. So no seizure is named in 1 recording" in notes[1]
+
+
+def test_the_options_overrule_the_settings_file_and_that_the_wording(labels, tmp_path):
+    labels("onset\tduration\tvalue\n20\t0\tonset\n35\t0\toffset\n50\t5\tsz 1\n60\t5\tsz 2")
+    config = tmp_path / "lab.toml"
+    config.write_text('[seizure_labels]\nnone = ["sz *", "Onset"]\nend = "offset"', "utf-8")
+
+    def command(settings=SEIZURE_SETTINGS):
+        return read_labels(load_records(tmp_path), settings)
+
+    command = with_groups(command)
+    given = dict.fromkeys(inspect.signature(command).parameters)
+    given |= {"config": config, "seizure_label": ["onset=start", "sz 2", "aura"]}
+    (found,), notes = command(**given)
+    assert found.seizures == ((20, 35), (60, 65))
+    assert notes == ["No label is 'aura', so its reading changed nothing."]
+
+
+def test_tusz_is_read_as_it_is_laid_out(tmp_path):
+    for person, part in (("aaaaaaac", "s001_t000"), ("aaaaaaac", "s002_t001"), ("b", "s001_t000")):
+        path = hour(tmp_path / "train" / person / "02_tcp_le" / f"{person}_{part}.edf")
+        text = "channel,start_time,stop_time,label,confidence\nTERM,36.8868,183.3055,seiz,1.0000"
+        path.with_suffix(".csv_bi").write_text(text, "utf-8")
+    records = load_records(tmp_path)
+    assert [record.subject for record in records] == ["aaaaaaac", "aaaaaaac", "b"]
+    assert seizure_labels(records[0]).seizures[0] == pytest.approx((36.8868, 183.3055))
