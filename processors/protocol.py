@@ -86,6 +86,8 @@ class Window:
     """The shared transform of `samples`, as far as later samples cannot change it."""
     bridged: BoolArray | None = None
     """(sample,): where a loss was filled in. None if the window holds no such sample."""
+    sensitivity: str | None = None
+    """The level of seizure alerts that the operator chose; None leaves it to the settings."""
 
     @property
     def start_s(self) -> float:

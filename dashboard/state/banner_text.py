@@ -13,6 +13,7 @@ WATCH_HEADLINES = {
     "unreliable": "Seizure alerts unreliable",
     "off": "Seizure alerts off",
 }
+_TIMED_KINDS = ("seizure", "status")
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,29 @@ def alarm_headline(kind: str, priority: Priority, active: bool) -> str:
 def notice(feed: Feed, technical: bool) -> Notice:
     """What one place of the banner says now."""
     if alarms := [alarm for alarm in feed.alarms.alarms if alarm.technical == technical]:
-        return _alarm_notice(alarms[0], alarms[1:])
+        return _alarm_notice(alarms[0], alarms[1:], _seizure_length(feed))
     if technical:
         return Notice("No technical alarm", "")
     watch = feed.watch
     return Notice(WATCH_HEADLINES[watch.state], watch.reason, all_right=watch.state == "watching")
 
 
-def _alarm_notice(first: Alarm, others: list[Alarm]) -> Notice:
+def _seizure_length(feed: Feed) -> str | None:
+    """How long the latest seizure has lasted, from its onset."""
+    for seizure, end_s in reversed(feed.history.alerts):
+        if seizure.raised_s <= feed.now_s:
+            return wording.span(max(int(min(end_s, feed.now_s) - seizure.onset_s), 1))
+    return None
+
+
+def _alarm_notice(first: Alarm, others: list[Alarm], seizure_length: str | None) -> Notice:
     headline = alarm_headline(first.kind, first.priority, first.active)
     detail = [f"{wording.clock_time(first.raised_s)}  {first.message}"]
+    if seizure_length and first.kind in _TIMED_KINDS:
+        if first.active:
+            headline += f" {seizure_length}"
+        else:
+            detail.append(f"It lasted {seizure_length}.")
     if first.acknowledged:
         detail.append("Acknowledged.")
     if others:

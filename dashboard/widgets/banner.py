@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
@@ -11,8 +12,15 @@ from dashboard.context import Context
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice, notice
 from dashboard.theme import ALARM_LOOKS, font
-from dashboard.widgets.buttons import button, in_line, light
+from dashboard.widgets.buttons import Option, button, in_line, light, pop_up
 from dashboard.widgets.painting import GUTTER_PX, Canvas, card, write, write_wrapped
+from processors.seizure.results import SeizureState
+
+_LEVELS = {
+    "high": "High: earlier alerts, and more false ones",
+    "medium": "Medium",
+    "low": "Low: fewer false alerts, and more missed seizures",
+}
 
 
 def notice_background(shown: Notice, now: float) -> str | None:
@@ -62,11 +70,29 @@ class AlarmButtons(QWidget):
         controls = context.controls
         self.acknowledge = button("Acknowledge\nA", context.acknowledge)
         self.audio = button("", controls.toggle_audio_pause)
-        in_line(QHBoxLayout(self), self.acknowledge, self.audio, spacing=GUTTER_PX)
-        for each in (self.acknowledge, self.audio):
+        self.sensitivity = button("", self._offer_levels, "How readily seizure alerts are raised")
+        widest = {self.acknowledge: "Acknowledge", self.audio: "No sound device"}
+        widest[self.sensitivity] = "Sensitivity"
+        in_line(QHBoxLayout(self), *widest, spacing=GUTTER_PX)
+        for each, text in widest.items():
             each.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
-            each.setFixedWidth(each.fontMetrics().horizontalAdvance("No sound device") + 20)
+            each.setFixedWidth(each.fontMetrics().horizontalAdvance(text) + 20)
         self.audio.setVisible(context.transport is None)
+        self.sensitivity.hide()
+
+    @property
+    def _level(self) -> str | None:
+        """The detector's own answer, so that the button shows only the level in force."""
+        state = self._context.feed.result("seizure")
+        return state.sensitivity if isinstance(state, SeizureState) else None
+
+    def _offer_levels(self) -> None:
+        choose = self._context.controls.set_sensitivity
+        options = [
+            Option(text, partial(choose, level), level == self._level)
+            for level, text in _LEVELS.items()
+        ]
+        pop_up(self.sensitivity, self.sensitivity.rect().bottomLeft(), options)
 
     def refresh(self) -> None:
         status = self._context.feed.alarms
@@ -81,3 +107,6 @@ class AlarmButtons(QWidget):
         self.audio.setText(text)
         self.audio.setToolTip(problem or "Two minutes without tones; it hides no alarm")
         light(self.audio, left_s > 0)
+        if self._level and self._context.transport is None:
+            self.sensitivity.setText(f"Sensitivity\n{self._level} ▾")
+            self.sensitivity.show()

@@ -5,6 +5,7 @@ from typing import Protocol, TypeAlias
 
 from processors.engine.alarms import AlarmEvent
 from processors.engine.run_state import RunStatus
+from processors.engine.scheduler import Selection
 from processors.protocol import Update
 from streamer.values import Chunk, Gap, Marker, Note, Segment
 
@@ -17,6 +18,11 @@ class OperatorState:
     recording: bool = False
     marked_bad: frozenset[str] = frozenset()
     focus: tuple[str, ...] = ()
+    sensitivity: str | None = None
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.marked_bad, self.focus, self.sensitivity)
 
 
 Event: TypeAlias = (

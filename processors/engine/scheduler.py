@@ -35,6 +35,7 @@ class Selection:
 
     marked_bad: frozenset[str] = frozenset()
     focus: tuple[str, ...] = ()
+    sensitivity: str | None = None
 
 
 class Schedule:
@@ -194,6 +195,7 @@ class Scheduler:
             latest=MappingProxyType(self._latest),
             wavelet=self._transform(schedule) if schedule.needs.wavelet else None,
             bridged=bridged if bridged.any() else None,
+            sensitivity=selection.sensitivity,
         )
 
     def _transform(self, schedule: Schedule) -> Coefficients:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from processors.seizure.results import Seizure
 from processors.seizure.trigger import AlertSpan
 from streamer.values import Channel
+from streamer.wording import percent
 
 _FRAMES_KEPT = 20
 _AFTER_ALERT_S = 3.0
@@ -75,7 +76,7 @@ def _side(totals: Mapping[Channel, float]) -> str | None:
 def describe(seizure: Seizure) -> str:
     """The alarm's text."""
     side = {None: "", "both": ", both sides"}.get(seizure.side, f", {seizure.side}")
-    sure = "" if seizure.confidence is None else f", confidence {seizure.confidence:.2f}"
+    sure = "" if seizure.confidence is None else f", likelihood {percent(seizure.confidence)}"
     return (
         f"Possible seizure{side}: {', '.join(seizure.channels)}; {seizure.frequency_hz:.1f} Hz, "
         f"{seizure.energy_db:.0f} dB over baseline{sure}."

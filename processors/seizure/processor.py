@@ -1,5 +1,7 @@
 """The seizure alert. Energy is what the operator sees; the model, or the energy rule, decides."""
 
+from typing import cast
+
 import numpy as np
 from scipy.special import expit
 
@@ -11,7 +13,7 @@ from processors.seizure.measures import HOP_S
 from processors.seizure.model import Likelihood, SeizureModel, load_model
 from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState, state_from_row
-from processors.seizure.settings import SeizureSettings
+from processors.seizure.settings import SeizureSettings, Sensitivity
 from processors.seizure.trigger import HOUR_S, AlertSpan, Burden, Rule, Trigger
 from streamer.values import FloatArray
 
@@ -52,6 +54,7 @@ class SeizureProcessor:
             rule = model_rule(model.thresholds[settings.sensitivity], settings)
             guard = model_rule(min(model.thresholds.values()), settings)
         self._trigger = Trigger(rule)
+        self._level: str | None = settings.sensitivity if self._model else None
         # What the highest sensitivity would alert on stays out of the baseline at every level, so
         # the likelihood does not depend on the level.
         self._guard = Trigger(guard)
@@ -81,6 +84,10 @@ class SeizureProcessor:
         return NEEDS
 
     def process(self, window: Window) -> SeizureState:
+        if self._model and window.sensitivity not in (None, self._level):
+            self._level = window.sensitivity
+            threshold = self._model.thresholds[cast(Sensitivity, self._level)]
+            self._trigger.rule = model_rule(threshold, self._settings)
         seen = self._observer.observe(window)
         armed = bool((seen.judged & seen.usable).any())
         strongest_db = np.sort(seen.energy_db[seen.judged])[-2:]
@@ -110,6 +117,7 @@ class SeizureProcessor:
             burden_1h=burden_1h,
             conditions=self._conditions(seizure, burden_1h) + seen.conditions,
             warming_up=not armed and bool(seen.usable.any()) and window.end_s <= self._armed_by_s,
+            sensitivity=self._level,
         )
 
     def _judge(self, seen: Observation) -> tuple[float | None, FloatArray]:

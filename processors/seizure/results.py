@@ -51,6 +51,8 @@ class SeizureState:
     conditions: tuple[Condition, ...] = ()
     warming_up: bool = False
     """Whether it is learning its first baseline, and in good time."""
+    sensitivity: str | None = None
+    """The level in force, which the operator can change; None under the energy rule."""
 
     @property
     def under_way(self) -> bool:

@@ -13,7 +13,6 @@ from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
 from eegmon.live.dispatch import Dispatcher
 from processors.engine.events import OperatorState
-from processors.engine.scheduler import Selection
 from streamer.values import Chunk, Marker
 from tests.support import dispatcher_for
 
@@ -108,12 +107,15 @@ class Bench:
     def set_focus(self, channels):
         self._switch(focus=channels)
 
+    def set_sensitivity(self, level):
+        self._switch(sensitivity=level)
+
     def stop(self):
         self.stopped = True
 
     def _switch(self, **changes):
         state = replace(self.feed.operator, **changes)
-        self.dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
+        self.dispatcher.pipeline.selection = state.selection
         self.dispatcher.announce(state)
 
 

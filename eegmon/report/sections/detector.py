@@ -39,8 +39,8 @@ def draw_detector(figure: Figure, run: ReportedRun, detector: Detector, *, bare:
     columns = detector.columns
     _, likelihood, likely, energy_db, energetic_db = columns.peak.T
     if np.isfinite(likelihood).any():
-        title, values, threshold = "Seizure likelihood", likelihood, likely
-        y = axes.Axis(-0.04, 1.04, axes.numbered(0, 0.5, 1))
+        title, values, threshold = "Seizure likelihood, %", 100 * likelihood, 100 * likely
+        y = axes.Axis(-4, 104, axes.numbered(0, 50, 100))
     else:
         title, values, threshold = "Seizure energy over baseline", energy_db, energetic_db
         y = axes.fitted([0, 10, *energy_db, *energetic_db], "dB", 3)

@@ -1,6 +1,9 @@
+from itertools import takewhile
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QMenu
 
 from dashboard.state.readouts import readouts
 from replay.simulator import SimulatedPatient
@@ -57,3 +60,24 @@ def test_a_detector_that_is_not_watching_never_says_all_is_right(bench, only):
     shown = bench(only).play(SimulatedPatient(seed=1).events(), 10).window.patient_alarm.notice
     assert not shown.all_right
     assert shown.detail
+
+
+def test_the_banner_counts_how_long_the_seizure_has_lasted(bench):
+    rig = patient_until(bench, 70)
+    (seizure,) = rig.feed.history.seizures
+    lasted_s = int(rig.feed.now_s - seizure.onset_s)
+    assert rig.window.patient_alarm.notice.headline == f"SEIZURE {lasted_s} s"
+
+
+def test_the_operator_changes_the_detectors_threshold_from_the_banner(bench):
+    *first, last = takewhile(lambda event: event.start_s < 40, SimulatedPatient(seed=1).events())
+    rig = bench(DETECTING).play(first)
+    before, button = rig.feed.result("seizure"), rig.window.alarm_buttons.sensitivity
+    button.click()
+    menu = button.findChild(QMenu)
+    next(action for action in menu.actions() if action.text().startswith("High")).trigger()
+    menu.close()
+    assert "medium" in button.text()
+    after = rig.play([last]).feed.result("seizure")
+    assert after.likelihood_threshold < before.likelihood_threshold
+    assert (after.sensitivity, "high" in button.text()) == ("high", True)
