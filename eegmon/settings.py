@@ -13,6 +13,7 @@ from eegmon.settings_file import read_toml, validated
 from processors.dsp.filters import FilterSettings
 from processors.measure import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
+from replay.formats.code_pages import check_encoding
 from replay.seizures.wording import Overrules, Reading
 from replay.text import read_text
 from streamer.errors import EegmonError
@@ -34,6 +35,14 @@ class InputSettings(FrozenSettings):
     """The EEG's true unit: V, mV, uV or nV."""
     labels: tuple[str, ...] | None = None
     """Channel labels to use instead, in order, or a device such as "cyton" for its sites."""
+    stream: str | None = Field(None, coerce_numbers_to_str=True)
+    """The stream to read in an XDF file, by its name or number."""
+    encoding: str | None = None
+    """The code page of a recording's text that is not Unicode, such as cp1251 or shift_jis."""
+    rate_hz: float | None = Field(None, gt=0)
+    """The sampling rate of a table of samples, or of an XDF stream that declares none."""
+    board: str | None = Field(None, coerce_numbers_to_str=True)
+    """The BrainFlow board that wrote a file without a header, such as cyton."""
 
     @field_validator("unit")
     @classmethod
@@ -48,6 +57,13 @@ class InputSettings(FrozenSettings):
         if labels is not None and not any(label.strip() for label in labels):
             raise ValueError("it is empty; give a label for each channel, or a device's name")
         return labels
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_code_page(cls, encoding: str | None) -> str | None:
+        if encoding is not None:
+            check_encoding(encoding)
+        return encoding
 
 
 class SeizureLabelSettings(FrozenSettings):

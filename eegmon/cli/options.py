@@ -51,6 +51,39 @@ Labels = Annotated[
         f"{', '.join(DEVICE_SITES)}.",
     ),
 ]
+_FILES = "Reading files"
+Stream = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="An XDF file's stream, by name or number.", rich_help_panel=_FILES
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The code page of a recording's text, such as cp1251; detected otherwise.",
+        rich_help_panel=_FILES,
+    ),
+]
+Rate = Annotated[
+    float | None,
+    typer.Option(
+        "--rate",
+        metavar="HZ",
+        callback=positive,
+        help="The sampling rate of a table or an XDF stream that states none.",
+        rich_help_panel=_FILES,
+    ),
+]
+Board = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The BrainFlow board that wrote a file without a header, such as cyton.",
+        rich_help_panel=_FILES,
+    ),
+]
 SeizureLabel = Annotated[
     list[str] | None,
     typer.Option(
@@ -107,6 +140,10 @@ def load_settings(
     labels: Labels = None,
     model: Model = None,
     only: Only = None,
+    stream: Stream = None,
+    encoding: Encoding = None,
+    rate_hz: Rate = None,
+    board: Board = None,
 ) -> "Settings":
     """The settings file, or the defaults, under the options that were given."""
     from eegmon.settings import Settings, model_kind
@@ -114,10 +151,36 @@ def load_settings(
     settings = Settings.load(config) if config else Settings()
     return settings.changed(
         processors=split_list(only),
-        input={"unit": unit, "labels": split_list(labels)},
+        input=_given_input(unit, labels, stream, encoding, rate_hz, board),
         filters={"mains_hz": mains and int(mains)},
         **{model_kind(path): {"model": path.resolve()} for path in model or ()},
     )
+
+
+def _given_input(
+    unit: str | None,
+    labels: str | None,
+    stream: str | None,
+    encoding: str | None,
+    rate_hz: float | None,
+    board: str | None,
+) -> dict[str, Any]:
+    of_files = {"stream": stream, "encoding": encoding, "rate_hz": rate_hz, "board": board}
+    return {"unit": unit, "labels": split_list(labels), **of_files}
+
+
+def _input(
+    config: Config = None,
+    unit: Unit = None,
+    labels: Labels = None,
+    stream: Stream = None,
+    encoding: Encoding = None,
+    rate_hz: Rate = None,
+    board: Board = None,
+) -> dict[str, Any]:
+    """The keywords that open a recording, without importing every processor for the settings."""
+    given = _given_input(unit, labels, stream, encoding, rate_hz, board)
+    return dict(load_settings(config).changed(input=given).input) if config else given
 
 
 def _workers(jobs: Jobs = 1, scheduler: Scheduler = None) -> "Workers":
@@ -159,7 +222,9 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 WORKERS = group(_workers)
-ALL_SETTINGS = group(load_settings)
+INPUT = group(_input)
+ALL_SETTINGS = group(load_settings, without=("stream", "encoding", "rate_hz", "board"))
+"""Those of a live stream."""
 SIGNAL_SETTINGS = group(load_settings, without=("model", "only"))
 
 
@@ -186,4 +251,5 @@ def with_seizure_labels(shared: Any) -> Any:
     return group(overruled)
 
 
+FILE_SETTINGS = with_seizure_labels(group(load_settings))
 SEIZURE_SETTINGS = with_seizure_labels(SIGNAL_SETTINGS)

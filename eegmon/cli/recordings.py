@@ -3,7 +3,7 @@
 import json
 import signal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -51,9 +51,7 @@ def replay(
     wait: Annotated[
         bool, typer.Option("--wait", help="Hold the first sample until a consumer is there.")
     ] = False,
-    config: options.Config = None,
-    unit: options.Unit = None,
-    labels: options.Labels = None,
+    reading: dict[str, Any] = options.INPUT,
     network: options.Network = False,
 ) -> None:
     """Play a recording as an LSL stream, and its annotations as a marker stream."""
@@ -65,12 +63,7 @@ def replay(
     from replay.open import open_recording
     from replay.player import Player
 
-    names = options.split_list(labels)
-    # The settings import every processor, which a sender can do without.
-    if config:
-        given = options.load_settings(config, unit=unit, labels=labels).input
-        unit, names = given.unit, given.labels
-    recording = open_recording(file, unit=unit, labels=names)
+    recording = open_recording(file, **reading)
     player = Player(recording, name=name, speed=speed, start_s=start, loop=loop, wait=wait)
     for note in recording.description.notes:
         complain(note)
@@ -100,7 +93,7 @@ def view(
         typer.Option(metavar="FILE", help="The recording that a result folder was made from."),
     ] = None,
     screenshot: options.Screenshot = None,
-    settings: "options.Settings" = options.ALL_SETTINGS,
+    settings: "options.Settings" = options.FILE_SETTINGS,
 ) -> None:
     """Review a recording or a result folder in the window, with pause, seek and speed."""
     from eegmon.review import viewer
@@ -115,7 +108,7 @@ def analyze(
     ],
     no_report: options.NoReport = False,
     workers: "options.Workers" = options.WORKERS,
-    settings: "options.Settings" = options.ALL_SETTINGS,
+    settings: "options.Settings" = options.FILE_SETTINGS,
 ) -> None:
     """Run the monitor's pipeline over recordings at full speed."""
     from eegmon.batch.cohort import analyze_cohort

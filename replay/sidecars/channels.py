@@ -46,7 +46,7 @@ def with_channel_table(
 
 
 def _read_kinds(path: Path) -> dict[str, str]:
-    kinds = {}
+    kinds: dict[str, str] = {}
     for row in read_table(path, {"name": ("name",)}).rows:
         stated = row.cells.get("type", "").casefold()
         kind = stated and _KINDS.get(stated, ChannelKind.OTHER)

@@ -1,6 +1,8 @@
 import pytest
+import typer
 
 from eegmon import EegmonError, Settings
+from eegmon.cli.app import app
 from eegmon.pipelines import build_processors
 from eegmon.settings import model_kind
 from tests.support import run_eegmon
@@ -59,6 +61,8 @@ def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
         ("[filters]\nhigh_hz = 1,500", "line 2"),
         ('[input]\nunit = "uV."', "input.unit = 'uV.' will not do"),
         ('[input]\nunit = ""', "input.unit = '' will not do"),
+        ('[input]\nencoding = "hex"', "input.encoding"),
+        ("[input]\nrate_hz = 0", "input.rate_hz"),
         ("[input]\nlabels = []", "input.labels"),
         ('[seizure_labels]\nstart = ["On"]\nnone = ["on"]', "'on' has two readings"),
         ("low_hz: 2", "not valid TOML"),
@@ -73,6 +77,14 @@ def test_a_wrong_file_gets_the_cause(load, text, said):
 def test_a_list_may_be_written_as_its_option_is(load):
     settings = load('processors = "seizure, quality"\n[input]\nlabels = "cyton"')
     assert (settings.processors, settings.input.labels) == (("seizure", "quality"), ("cyton",))
+
+
+def test_no_command_has_two_options_of_one_name():
+    waiting = [typer.main.get_command(app)]
+    for command in waiting:
+        waiting += getattr(command, "commands", {}).values()
+        flags = [flag for parameter in command.params for flag in parameter.opts]
+        assert len(flags) == len(set(flags)), command.name
 
 
 def test_an_option_overrules_the_file_and_leaves_its_other_keys(load):
