@@ -88,7 +88,10 @@ def write_results(
     writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
     pipeline = build_pipeline(settings, processors)
     dispatcher = Dispatcher(pipeline, [EvidenceWriter(folder), writer] if evidence else [writer])
-    for event in recording.events():
-        dispatcher.handle(event)
-        dispatcher.report("results", faults.current())
-    dispatcher.close()
+    try:
+        for event in recording.events():
+            dispatcher.handle(event)
+            dispatcher.report("results", faults.current())
+        dispatcher.close()
+    finally:
+        writer.release()

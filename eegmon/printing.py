@@ -1,9 +1,11 @@
 """Text for terminals and spreadsheets, in which what users typed stays text."""
 
 import csv
+import errno
 import io
 import sys
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from streamer.wording import ABSENT
 
@@ -32,6 +34,39 @@ def tsv(rows: Iterable[Iterable[object]]) -> str:
 
 def complain(sentence: str) -> None:
     print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
+
+
+class _Pipe(io.FileIO):
+    """Drops what it is given once its reader has gone."""
+
+    reader_gone = False
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            # Windows calls a closed pipe an invalid argument.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
+            self.reader_gone = True
+            return memoryview(data).nbytes
+
+
+def outlast_closed_pipes() -> None:
+    """Let a command finish its work when the reader of its output, such as `head`, has gone."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream and stream is getattr(sys, f"__{name}__") and not stream.isatty():
+            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            prompt = stream.line_buffering or stream.write_through
+            text = io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=prompt)
+            setattr(sys, name, text)
+
+
+def reader_has_gone() -> bool:
+    """For a command whose only work is its output."""
+    pipe = getattr(getattr(sys.stdout, "buffer", None), "raw", None)
+    return isinstance(pipe, _Pipe) and pipe.reader_gone
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

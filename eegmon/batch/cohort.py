@@ -1,21 +1,28 @@
 """Analyse many recordings. One that fails does not stop the others."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegmon.analysis import open_source, write_results
 from eegmon.batch import folders
+from eegmon.batch.szcore import write_szcore_tree
 from eegmon.batch.table import COLUMNS, Row, cohort_rows, cohort_tsv
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_processors, models_used
+from eegmon.printing import complain
 from eegmon.report import write_report
 from eegmon.results import files
 from eegmon.results.reading import Results, one_line
 from eegmon.settings import Settings
 from replay.finding import find_recordings
+from replay.formats.detection import EDF_SUFFIXES
 from streamer.errors import EegmonError, cause_of
+from streamer.wording import some
+
+_NAMES_IN_A_NOTE = 2
 
 
 @dataclass(frozen=True)
@@ -34,29 +41,67 @@ class FileOutcome:
     job: FileJob
     one_line: str = ""
     error: str | None = None
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out in reading it."""
 
 
 def analyze_cohort(
-    paths: Sequence[Path], out: Path, settings: Settings, workers: Workers, *, report: bool
+    paths: Sequence[Path],
+    out: Path,
+    settings: Settings,
+    workers: Workers,
+    *,
+    report: bool,
 ) -> list[FileOutcome]:
-    """Give each recording a result folder in `out`, and several a table and an index page."""
-    identity = folders.run_identity(settings, models_used(build_processors(settings)))
+    """Give each recording a result folder in `out`, and several a table and an index page.
+
+    Whatever was passed over or assumed is said on stderr.
+    """
+    processors = build_processors(settings)
+    identity = folders.run_identity(settings, models_used(processors))
     if out.is_file():
         raise EegmonError(f"{out} is a file; give a folder for the results.")
     # Absolute, since a cluster's workers start in folders of their own.
     recordings = [Path(os.path.abspath(path)) for path in find_recordings(paths)]  # noqa: PTH100
-    root = os.path.commonpath([path.parent for path in recordings])
     marks = [folders.fingerprint(path, identity) for path in recordings]
     places = folders.assign_folders(recordings, marks, out.absolute())
     jobs = [
-        FileJob(path, path.relative_to(root).as_posix(), folder, mark, settings, report)
-        for path, folder, mark in zip(recordings, places, marks, strict=True)
+        FileJob(path, name, folder, mark, settings, report)
+        for path, name, folder, mark in zip(
+            recordings, folders.short_names(recordings), places, marks, strict=True
+        )
     ]
-    outcomes = workers.map(run_job, jobs, "Analysing")
+    # Our own reader of EDF cannot crash, so one job at a time needs no second process for it.
+    only_edf = all(path.name.casefold().endswith(EDF_SUFFIXES) for path in recordings)
+    here = only_edf and not workers.scheduler and min(workers.jobs, len(jobs)) == 1
+    outcomes = workers.map(run_job, jobs, "Analysing", None if here else _crashed)
     rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})
     if out.is_dir() and (len(rows) > 1 or any(path.is_dir() for path in paths)):
         _write_overview(out, rows)
+    notes = _shared_notes(outcomes)
+    if any(processor.name == "seizure" for processor in processors):
+        analysed = {o.job.path: None if o.error else o.job.folder for o in outcomes}
+        notes += write_szcore_tree(out, analysed)
+    for note in (*notes, *files.held_notes(out)):
+        complain(note)
     return outcomes
+
+
+def _crashed(job: FileJob, ending: str) -> FileOutcome:
+    return FileOutcome(
+        job,
+        error=f"{job.path} ended the process that read it ({ending}); it may be damaged, of "
+        "another format than its name says, or too large for the memory.",
+    )
+
+
+def _shared_notes(outcomes: Sequence[FileOutcome]) -> list[str]:
+    """Each note once, since a cohort's recordings mostly have the same ones."""
+    names = defaultdict[str, list[str]](list)
+    for outcome in outcomes:
+        for note in outcome.notes:
+            names[note].append(outcome.job.name)
+    return [f"{some(named, _NAMES_IN_A_NOTE)}: {note}" for note, named in names.items()]
 
 
 def run_job(job: FileJob) -> FileOutcome:
@@ -68,12 +113,13 @@ def run_job(job: FileJob) -> FileOutcome:
             folders.clear(job.folder)
             origin = {"recording": job.name, "fingerprint": job.fingerprint}
             write_results(recording, job.folder, job.settings, origin=origin)
-        if job.report and not (job.folder / files.REPORT).exists():
+        if job.report and not (done and (job.folder / files.REPORT).exists()):
             write_report(job.folder)
-        line = one_line(Results(job.folder)) + (" (done before)" if done else "")
+        results = Results(job.folder)
+        line = one_line(results) + (" (done before)" if done else "")
     except Exception as error:
         return FileOutcome(job, error=_sentence(job.path, error))
-    return FileOutcome(job, line)
+    return FileOutcome(job, line, notes=tuple(results.summary["source"]["notes"]))
 
 
 def _write_overview(out: Path, rows: Sequence[Row]) -> None:
@@ -85,7 +131,10 @@ def _write_overview(out: Path, rows: Sequence[Row]) -> None:
 
 def _place(path: Path, signature: str) -> Path:
     """A file of that name that is not ours stays, and ours goes beside it."""
-    foreign = path.exists() and signature not in path.read_text("utf-8", "replace")
+    try:
+        foreign = signature not in path.read_text("utf-8", "replace")
+    except OSError:  # A program may hold it so that it cannot even be read.
+        foreign = path.exists()
     return path.with_name(f"eegmon-{path.name}") if foreign else path
 
 

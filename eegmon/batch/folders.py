@@ -4,13 +4,17 @@ import hashlib
 import json
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from itertools import chain, count
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from eegmon.results import files
 from eegmon.settings import Settings
+from replay.sidecars.events import find_events
+from replay.sidecars.inheritance import find_sidecar
+from streamer.errors import EegmonError
 
 _HEAD_BYTES = 2**16
 # Formats whose samples or markers lie in files beside the one that names the recording.
@@ -28,7 +32,13 @@ def fingerprint(path: Path, identity: bytes) -> str:
     """Tells whether a folder holds this analysis of this recording, without reading it all."""
     digest = hashlib.sha256(identity)
     beside = [path, *(path.with_suffix(suffix) for suffix in _COMPANIONS)]
-    for part in sorted(path.glob(files.RECORDINGS)) if path.is_dir() else beside:
+    parts = sorted(path.glob(files.RECORDINGS)) if path.is_dir() else beside
+    with suppress(EegmonError):
+        events = find_events(path)
+        digest.update(repr(events.markers).encode() if events else b"")
+    with suppress(EegmonError):
+        parts += filter(None, [find_sidecar(path, "channels")])
+    for part in parts:
         try:
             with part.open("rb") as file:
                 facts = part.stat()
@@ -38,6 +48,13 @@ def fingerprint(path: Path, identity: bytes) -> str:
         except OSError:
             continue  # The reader says what is wrong with it.
     return digest.hexdigest()[:16]
+
+
+def short_names(paths: Sequence[PurePath]) -> list[str]:
+    """Each absolute path from the folder that all share. Two drives share none."""
+    shared = (f for f in paths[0].parents if all(path.parent.is_relative_to(f) for path in paths))
+    root = next(shared, None)
+    return [(path.relative_to(root) if root else path).as_posix() for path in paths]
 
 
 def assign_folders(paths: Sequence[Path], fingerprints: Sequence[str], out: Path) -> list[Path]:
@@ -71,7 +88,12 @@ def clear(folder: Path) -> None:
     """Remove what an interrupted analysis left, and nothing that a user put there."""
     for path in folder.glob("*"):
         if _is_derived(path) and path.name != files.SUMMARY:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            try:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+            except PermissionError:
+                # A program holds it. Only a log is added to, and the rest are written anew.
+                if path.suffix == ".jsonl":
+                    path.write_bytes(b"")
 
 
 def _is_free(folder: Path) -> bool:
@@ -82,12 +104,13 @@ def _is_free(folder: Path) -> bool:
 
 
 def _is_derived(path: Path) -> bool:
-    return path.name.removeprefix(".").removesuffix(".part") in files.DERIVED
+    name = path.name.removeprefix(".").removesuffix(".part").replace(files.NEWER, "")
+    return name in files.DERIVED
 
 
 def _stored(folder: Path) -> dict[str, Any]:
     try:
-        summary = json.loads((folder / files.SUMMARY).read_bytes())
+        summary = json.loads(files.newest(folder / files.SUMMARY).read_bytes())
     except (OSError, ValueError):
         return {}
     return summary if isinstance(summary, dict) else {}

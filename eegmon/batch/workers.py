@@ -1,7 +1,10 @@
 """The same work on many items: here, in processes on this machine, or on a Dask cluster."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -10,6 +13,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
+from eegmon.batch.isolation import one_by_one
 from streamer.errors import EegmonError
 
 Item = TypeVar("Item")
@@ -27,28 +31,41 @@ class Workers:
     scheduler: str | None = None
 
     def map(
-        self, function: Callable[[Item], Answer], items: Iterable[Item], description: str
+        self,
+        function: Callable[[Item], Answer],
+        items: Iterable[Item],
+        description: str,
+        lost: Callable[[Item, str], Answer] | None = None,
     ) -> list[Answer]:
-        """The answers in the items' order, with a progress bar on a terminal."""
+        """The answers in the items' order, with a progress bar on a terminal.
+
+        With `lost`, no item runs in this process, and one that ends its process is answered by
+        `lost`, which is told how it ended.
+        """
         items = list(items)
         answers: dict[int, Answer] = {}
         console = Console(stderr=True)
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
             task = progress.add_task(escape(description), total=len(items))
-            for index, answer in self._as_completed(function, items):
+            for index, answer in self._as_completed(function, items, lost):
                 answers[index] = answer
                 progress.advance(task)
         return [answers[index] for index in range(len(items))]
 
     def _as_completed(
-        self, function: Callable[[Item], Answer], items: Sequence[Item]
+        self,
+        function: Callable[[Item], Answer],
+        items: Sequence[Item],
+        lost: Callable[[Item, str], Answer] | None,
     ) -> Iterable[tuple[int, Answer]]:
         if self.scheduler and items:
-            return _on_cluster(self.scheduler, function, items)
+            return _on_cluster(self.scheduler, function, items, lost)
+        if lost:
+            return _outlasting_crashes(self.jobs, function, items, lost)
         if min(self.jobs, len(items)) <= 1:
             return enumerate(map(function, items))
-        return _in_processes(min(self.jobs, len(items)), function, items)
+        return _until_a_crash(self.jobs, function, items)
 
 
 def _numbered(function: Callable[[Item], Answer], index: int, item: Item) -> tuple[int, Answer]:
@@ -56,20 +73,47 @@ def _numbered(function: Callable[[Item], Answer], index: int, item: Item) -> tup
 
 
 def _in_processes(
-    jobs: int, function: Callable[[Item], Answer], items: Sequence[Item]
+    jobs: int, function: Callable[[Item], Answer], items: Mapping[int, Item]
 ) -> Iterator[tuple[int, Answer]]:
-    from concurrent.futures import BrokenExecutor
-
     import joblib
 
-    calls = (joblib.delayed(_numbered)(function, *pair) for pair in enumerate(items))
+    # Unless this is set, a worker that crashes prints a traceback.
+    os.environ.setdefault("PYTHONFAULTHANDLER", "")
+    calls = [joblib.delayed(_numbered)(function, *pair) for pair in items.items()]
+    jobs = min(jobs, len(items))
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
+
+
+def _until_a_crash(
+    jobs: int, function: Callable[[Item], Answer], items: Sequence[Item]
+) -> Iterator[tuple[int, Answer]]:
     try:
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
+        yield from _in_processes(jobs, function, dict(enumerate(items)))
     except BrokenExecutor:
         raise EegmonError(
             "A worker process was killed, perhaps for lack of memory; run again with fewer --jobs."
         ) from None
+
+
+def _outlasting_crashes(
+    jobs: int,
+    function: Callable[[Item], Answer],
+    items: Sequence[Item],
+    lost: Callable[[Item, str], Answer],
+) -> Iterator[tuple[int, Answer]]:
+    """A crash ends all of joblib's workers, so the items that were running are then tried alone."""
+    waiting = dict(enumerate(items))
+    while waiting:
+        alone = list(waiting)
+        if min(jobs, len(waiting)) > 1:
+            with suppress(BrokenExecutor):
+                for index, answer in _in_processes(jobs, function, waiting):
+                    del waiting[index]
+                    yield index, answer
+            alone = list(waiting)[:jobs]
+        answers = one_by_one(function, [waiting.pop(index) for index in alone], lost)
+        yield from zip(alone, answers, strict=True)
 
 
 async def _knock(address: str) -> None:
@@ -81,7 +125,10 @@ async def _knock(address: str) -> None:
 
 
 def _on_cluster(
-    address: str, function: Callable[[Item], Answer], items: Sequence[Item]
+    address: str,
+    function: Callable[[Item], Answer],
+    items: Sequence[Item],
+    lost: Callable[[Item, str], Answer] | None,
 ) -> Iterator[tuple[int, Answer]]:
     try:
         import distributed
@@ -100,13 +147,19 @@ def _on_cluster(
         except TimeoutError:
             raise EegmonError(f"{address} has no worker; start `dask worker {address}`.") from None
         # As partials, so that Dask does not take an item's own tuples and strings for its keys.
-        futures = [
-            client.submit(partial(_numbered, function, *pair), pure=False)
-            for pair in enumerate(items)
-        ]
+        futures = {
+            client.submit(partial(function, item), pure=False): index
+            for index, item in enumerate(items)
+        }
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+                index = futures[future]
+                try:
+                    yield index, future.result()
+                except distributed.KilledWorker:
+                    if lost is None:
+                        raise
+                    yield index, lost(items[index], "on several of the cluster's workers")
         except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
             raise EegmonError(
                 f"The cluster lost the work ({type(error).__name__}); see its log and run again."

@@ -134,7 +134,7 @@ def report(
 ) -> None:
     """Write report.html anew from a result folder, also one left by a crash."""
     from eegmon.report import write_report
-    from eegmon.results.files import SUMMARY
+    from eegmon.results.files import SUMMARY, newest
 
     changes = options.load_settings(config).report.model_dump(exclude_unset=True) if config else {}
     changes |= {} if seizures is None else {"seizures": seizures}
@@ -143,7 +143,7 @@ def report(
         found = [given / SUMMARY] if (given / SUMMARY).exists() else given.glob(f"*/{SUMMARY}")
         for folder in sorted(summary.parent for summary in found) or [given]:
             try:
-                print(printable(str(write_report(folder, **changes))))
+                print(printable(str(newest(write_report(folder, **changes)))))
             except EegmonError as error:
                 complain(str(error))
                 failed = True

@@ -2,8 +2,11 @@
 
 import json
 import os
+import shutil
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,8 +26,12 @@ DERIVED = (SUMMARY, ALARMS, UPDATES, MARKERS, GAPS, EVENTS, REPORT, EVIDENCE)
 """What an analysis writes, and can write again."""
 COHORT_TABLE = "cohort.tsv"
 COHORT_PAGE = "index.html"
+NEWER = ".new"
+"""Stands before the ending of a file's newer version, while another program holds the file."""
 
 _MOST_PENDING_BYTES = 2**24
+# A virus scanner or a reader of ours lets go of a file within moments.
+_RETRIES_S = (0.005, 0.02, 0.05)
 
 
 def holds_results(folder: Path) -> bool:
@@ -38,9 +45,59 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with draft.open("wb") as file:
             yield file
-        draft.replace(path)
+        if not _moved(draft, path) and not _written_over(draft, path):
+            return
+        with suppress(OSError):
+            _newer(path).unlink()
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(PermissionError):
+            draft.unlink(missing_ok=True)
+
+
+def _moved(draft: Path, path: Path) -> bool:
+    for wait_s in (0.0, *_RETRIES_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError):
+            draft.replace(path)
+            return True
+    return False
+
+
+def _written_over(draft: Path, path: Path) -> bool:
+    """Windows replaces no file that is open, but most programs let it be written over.
+
+    The newer version stands beside it meanwhile, and stays if the holder is as strict as Excel.
+    """
+    source = _newer(path) if _moved(draft, _newer(path)) else draft
+    try:
+        shutil.copyfile(source, path)
+    except PermissionError:
+        if source == draft:
+            shutil.copyfile(draft, _newer(path))
+        return False
+    return True
+
+
+def _newer(path: Path) -> Path:
+    return path.with_suffix(NEWER + path.suffix)
+
+
+def newest(path: Path) -> Path:
+    """The file to read: `path`, or the version that stands beside it because it was held."""
+    return _newer(path) if _newer(path).exists() else path
+
+
+def held_notes(folder: Path) -> list[str]:
+    """A sentence on each file in or under the folder that could not be brought up to date."""
+    held = {
+        newer: newer.with_name(newer.stem.removesuffix(NEWER) + newer.suffix)
+        for newer in sorted(folder.rglob(f"*{NEWER}.*"))
+    }
+    return [
+        f"Another program held {path} open, so its newer version is {newer.name}."
+        for newer, path in held.items()
+        if path != newer and path.is_file()
+    ]
 
 
 def replace_file(path: Path, text: str) -> None:
@@ -54,6 +111,7 @@ class JsonLines:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._pending = bytearray()
+        self._file: BinaryIO | None = None
         self.dropped = 0
         """Lines given up after the disk had refused 16 MB."""
 
@@ -71,9 +129,22 @@ class JsonLines:
         return [json.loads(line) for line in self._path.read_bytes().splitlines()]
 
     def flush(self) -> None:
-        with self._path.open("ab", buffering=0) as file:
+        try:
+            self._file = self._file or self._path.open("ab", buffering=0)
             while self._pending:
-                del self._pending[: file.write(self._pending)]
+                del self._pending[: self._file.write(self._pending)]
+        except OSError:
+            self.close()
+            raise
+        # While it is open on Windows, no other program can lock it against us. Elsewhere, opening
+        # it each time shows when it has been removed.
+        if sys.platform != "win32":
+            self.close()
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            file.close()
 
 
 def refuse_existing(path: Path) -> None:

@@ -156,7 +156,7 @@ def _build(kind: type[Value], row: dict[str, Any]) -> Value:
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / files.SUMMARY
+    path = files.newest(folder / files.SUMMARY)
     if not path.is_file():
         raise EegmonError(
             f"{folder} has no {files.SUMMARY}; give a folder that `monitor` or `analyze` wrote."

@@ -77,7 +77,15 @@ class ResultWriter:
                 self._checkpoint(final=False)
 
     def close(self) -> None:
-        self._checkpoint(final=True)
+        try:
+            self._checkpoint(final=True)
+        finally:
+            self.release()
+
+    def release(self) -> None:
+        """Let go of the files without finishing the folder."""
+        for log in (self._alarms, self._markers, self._gaps, self._updates):
+            log.close()
 
     def _add_update(self, update: Update) -> None:
         try:
@@ -100,8 +108,9 @@ class ResultWriter:
         try:
             self._markers.flush()
             self._gaps.flush()
-            if (events := events_tsv(summary)) != self._events:
-                files.replace_file(self._folder / files.EVENTS, events)
+            path = self._folder / files.EVENTS
+            if (events := events_tsv(summary)) != self._events or files.newest(path) != path:
+                files.replace_file(path, events)
                 self._events = events
             self._updates.flush()
             if final:

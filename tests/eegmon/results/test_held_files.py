@@ -1,0 +1,77 @@
+"""Another program has a result file open. Only on Windows does that hinder writing it."""
+
+import sys
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+
+import eegmon
+from eegmon.results import files
+from processors.protocol import Needs
+from tests.replay.formats.edf_files import write_edf
+
+windows = pytest.mark.skipif(sys.platform != "win32", reason="Only Windows locks open files.")
+
+
+@contextmanager
+def as_excel_holds(path):
+    """Others may read it, and no more."""
+    import _winapi as api
+
+    share_read = 1
+    handle = api.CreateFile(str(path), api.GENERIC_READ, share_read, 0, api.OPEN_EXISTING, 0, 0)
+    try:
+        yield
+    finally:
+        api.CloseHandle(handle)
+
+
+def as_python_holds(path):
+    return path.open("rb")
+
+
+class Holder:
+    """A processor that opens every result file that it can, in the middle of the run."""
+
+    name = "holder"
+
+    def __init__(self, folder, hold, stack):
+        self.folder, self.hold, self.stack = folder, hold, stack
+        self.held = set()
+
+    def start(self, layout):
+        return Needs(window_s=1.0, hop_s=1.0)
+
+    def process(self, window):
+        for name in {path.name for path in self.folder.glob("*.*")} - self.held:
+            try:
+                self.stack.enter_context(self.hold(self.folder / name))
+                self.held.add(name)
+            except PermissionError:
+                pass  # Excel then offers to open it for reading alone.
+
+
+@pytest.mark.parametrize("hold", [as_python_holds, pytest.param(as_excel_holds, marks=windows)])
+def test_a_run_whose_files_are_held_ends_whole_and_has_its_report(tmp_path, hold):
+    path = write_edf(tmp_path / "a.edf", np.random.default_rng(0).normal(0, 20, (2, 7680)), 256)
+    out = tmp_path / "out"
+    with ExitStack() as stack:
+        holder = Holder(out, hold, stack)
+        results = eegmon.analyze(path, out=out, only=["quality"], processors=[holder])
+    assert holder.held >= {"events.tsv", "summary.json"}
+    assert (results.summary["complete"], results.duration_s) == (True, 30)
+    assert files.newest(out / "events.tsv").read_text().endswith("30.00\n")
+    assert (out / "report.html").exists()
+    assert len(files.held_notes(out)) == (2 if hold is as_excel_holds else 0)
+
+
+@windows
+def test_a_held_file_catches_up_once_it_is_free(tmp_path):
+    path = tmp_path / "cohort.tsv"
+    path.write_text("first")
+    with as_excel_holds(path):
+        files.replace_file(path, "second")
+    assert (path.read_text(), (tmp_path / "cohort.new.tsv").read_text()) == ("first", "second")
+    files.replace_file(path, "third")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["third"]
