@@ -4,15 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack
 
-from replay.formats.detection import (
-    EDF_SUFFIXES,
-    XDF_SUFFIXES,
-    is_recording,
-    looks_like_edf,
-    recorded_files,
-)
+from replay.formats.ant import AntRecording
+from replay.formats.detection import Format, format_of, main_file
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
+from replay.formats.persyst import PersystRecording
 from replay.formats.source import Source
 from replay.recorder.reader import Part, RecordedStream, open_folder
 from replay.recording import Recording
@@ -48,37 +44,39 @@ def open_recording(path: str | Path, **options: Unpack[Options]) -> Recording:
 
 def open_any(path: str | Path, **options: Unpack[Options]) -> Recording:
     """As `open_recording`, but a file of annotations alone will do."""
-    path = Path(path)
-    source = Source(path, **options)
-    if not path.exists():
+    if not Path(path).exists():
         raise EegmonError(f"{path} does not exist; check the path.")
-    if path.is_dir() and recorded_files(path):
-        recording = open_folder(path, source.unit, source.labels)
-    else:
-        recording = _open_file(source)
-    markers, notes = with_events(path, recording.annotations)
+    source = Source(main_file(Path(path)), **options)
+    recording = _read(source)
+    markers, notes = with_events(source.path, recording.annotations)
     recording.use_markers(markers)
     recording.add_notes(notes)
     return recording
 
 
-def _open_file(source: Source) -> Recording:
-    path = source.path
-    if not path.is_file() and not is_recording(path):
+def _read(source: Source) -> Recording:
+    kind = format_of(source.path)
+    if kind is None and not source.path.is_file():
         raise EegmonError(
-            f"{path} is neither a file nor a folder recorded with --record; give one recording."
+            f"{source.path} is neither a file nor a folder recorded with --record; "
+            "give one recording."
         )
-    name = path.name.casefold()
-    if name.endswith(EDF_SUFFIXES) or (not is_recording(path) and looks_like_edf(path)):
+    if kind is Format.RECORDED:
+        return open_folder(source.path, source.unit, source.labels)
+    if kind is Format.EDF:
         return _open_edf(source)
+    if kind is Format.PERSYST:
+        return PersystRecording(source)
+    if kind is Format.ANT:
+        return AntRecording(source)
     # These two libraries are slow to import, and most runs need neither.
-    if name.endswith(XDF_SUFFIXES):
+    if kind is Format.XDF:
         from replay.formats.xdf.reader import XdfRecording
 
         return XdfRecording(source)
     from replay.formats.mne_reader import read_with_mne
 
-    return read_with_mne(source)
+    return read_with_mne(source, kind)
 
 
 def _open_edf(source: Source) -> Recording:

@@ -139,17 +139,16 @@ class Recording(ABC):
             if signal not in decoders:
                 alone = len(pieces) == 1
                 decoders[signal] = TriggerDecoder(signal.channel, signal.rate_hz, alone=alone)
-            markers += decoders[signal].feed(piece.start_s, piece.values)
-        return list(self._unknown(markers))
+            codes = decoders[signal].feed(piece.start_s, piece.values)
+            markers += (code for code in codes if not self._is_written(code, signal.channel))
+        return markers
 
-    def _unknown(self, markers: Iterable[Marker]) -> Iterator[Marker]:
-        """Those not yet written down. A recorded replay has each code as an annotation too."""
+    def _is_written(self, code: Marker, channel: Channel) -> bool:
+        """A recorded replay has each code as an annotation too; an EGI file, its line's name."""
         near_s = max(_SAME_TIME_S, 1.01 / self.description.rate_hz)
-        for marker in markers:
-            low = bisect_left(self._written, marker.onset_s - near_s, key=_onset_s)
-            high = bisect_right(self._written, marker.onset_s + near_s, key=_onset_s)
-            if all(known.text != marker.text for known in self._written[low:high]):
-                yield marker
+        low = bisect_left(self._written, code.onset_s - near_s, key=_onset_s)
+        high = bisect_right(self._written, code.onset_s + near_s, key=_onset_s)
+        return any(known.text in (code.text, channel.label) for known in self._written[low:high])
 
     @property
     def duration_s(self) -> float:

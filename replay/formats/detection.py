@@ -1,23 +1,58 @@
-"""Tells a recording, and its format."""
+"""Tells a recording, its format, and which of its files stands for it."""
 
 import re
 from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
 
 from replay.formats.edf.header import BLOCK_BYTES, is_edf
+from replay.formats.guards import reading_with
+from streamer.errors import EegmonError
 
-EDF_SUFFIXES = (".edf", ".bdf")
-XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
-SUFFIXES = (
-    *EDF_SUFFIXES,
-    *XDF_SUFFIXES,
-    *(".vhdr", ".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".cdt", ".mff", ".nedf", ".nxe", ".lay"),
-)
-"""Those that can be nothing but a recording. mne reads more."""
 
+class Format(Enum):
+    RECORDED = auto()
+    """A folder that eegmon recorded."""
+    EDF = auto()
+    XDF = auto()
+    PERSYST = auto()
+    BRAINVISION = auto()
+    ANT = auto()
+    NEUROSCAN = auto()
+    CURRY = auto()
+    EEGLAB = auto()
+    EGI = auto()
+    FIF = auto()
+    MNE = auto()
+    """Another that mne knows by its ending."""
+
+
+# These endings can be nothing but a recording. Other files are known by their content.
+_BY_ENDING = {
+    Format.EDF: (".edf", ".bdf"),
+    Format.XDF: (".xdf", ".xdfz", ".xdf.gz"),
+    Format.PERSYST: (".lay",),
+    Format.BRAINVISION: (".vhdr", ".ahdr"),
+    Format.CURRY: (".cdt",),
+    Format.EEGLAB: (".set",),
+    Format.FIF: (".fif", ".fif.gz"),
+    Format.MNE: (".gdf", ".nedf", ".nxe", ".ns3"),
+}
+# The ending of a part of a recording, and the endings of the file that may stand for it.
+_MAIN_ENDINGS = {
+    **dict.fromkeys((".eeg", ".vmrk", ".amrk", ".seg"), (".vhdr", ".ahdr")),
+    **dict.fromkeys((".dap", ".rs3", ".cef", ".ceo"), (".dat", "")),
+    **dict.fromkeys((".dpa", ".dpo"), ("",)),
+    ".dat": (".vhdr", ".lay", ".set"),
+    ".fdt": (".set",),
+}
 _RECORDED = re.compile(r"eeg-(\d{4,9})\.bdf")
 # mne also keeps epochs, averages, decompositions and events in FIF files.
-_NOT_RAW = re.compile(r"[-_](epo|ave|ica|eve|cov|proj|trans|fwd|inv|annot)\.fif(\.gz)?$")
+_NOT_RAW = re.compile(r"[-_](epo|ave|ica|eve|cov|proj|trans|fwd|inv|annot)(-\d+)?\.fif(\.gz)?$")
+# How mne and BIDS name the later parts of a FIF file, and what gives the first part's name.
+_FIF_PARTS = {r"-\d+(?=\.fif(\.gz)?$)": "", r"(?<=_split-)\d+(?=_.*\.fif)": "01"}
+_NIHON_KOHDEN = (b"EEG-1", b"EEG-2", b"QI-403A", b"DAE-2100")
+_EGI_VERSIONS = tuple(version.to_bytes(4) for version in range(2, 8))
 
 
 def recorded_name(number: int) -> str:
@@ -31,15 +66,66 @@ def recorded_files(folder: Path) -> dict[int, Path]:
 
 
 def is_recording(path: Path) -> bool:
-    """Whether it is one recording, as opposed to a part of one or a folder of many."""
+    """Whether it is one recording, as opposed to a folder of many or any other file."""
+    return format_of(path) is not None
+
+
+def format_of(path: Path) -> Format | None:
     name = path.name.casefold()
     if path.is_dir():
-        return name.endswith(".mff") or bool(recorded_files(path))
-    return name.endswith(SUFFIXES) and not _NOT_RAW.search(name)
+        if name.endswith((".mff", ".mefd")):
+            return Format.EGI if name.endswith(".mff") else Format.MNE
+        return Format.RECORDED if recorded_files(path) else None
+    if _NOT_RAW.search(name):
+        return None
+    by_ending = (kind for kind, endings in _BY_ENDING.items() if name.endswith(endings))
+    return next(by_ending, None) or (_by_content(path) if path.is_file() else None)
 
 
-def looks_like_edf(path: Path) -> bool:
-    """For files with another ending, such as `.rec`."""
+def _by_content(path: Path) -> Format | None:
+    head, ending = b"", path.suffix.casefold()
     with suppress(OSError), path.open("rb") as file:
-        return is_edf(file.read(BLOCK_BYTES))
-    return False
+        head = file.read(BLOCK_BYTES)
+    if ending == ".cnt":  # ANT's library crashes its process on Neuroscan's files.
+        return Format.ANT if head.startswith((b"RIFF", b"RF64")) else Format.NEUROSCAN
+    if is_edf(head) and b"\n" not in head:
+        return Format.EDF
+    if ending == ".raw" and head.startswith(_EGI_VERSIONS):
+        return Format.EGI
+    if ending == ".dat" and with_ending(path, ".dap"):
+        return Format.CURRY
+    is_mnes = (
+        (ending == ".eeg" and head.startswith(_NIHON_KOHDEN))
+        or (ending == ".dat" and head.startswith((b"BCI2000V", b"HeaderLen")))
+        or (ending == ".data" and with_ending(path, ".head"))
+    )
+    return Format.MNE if is_mnes else None
+
+
+def with_ending(path: Path, ending: str) -> Path | None:
+    """The file of the same stem, if there is one. Windows' programs often write capitals."""
+    return next(filter(Path.is_file, map(path.with_suffix, (ending, ending.upper()))), None)
+
+
+def main_file(path: Path) -> Path:
+    """The file that stands for the recording which `path` is a part of, or else `path`."""
+    if format_of(path) is Format.FIF:
+        return _first_fif(path)
+    for ending in _MAIN_ENDINGS.get(path.suffix.casefold(), ()):
+        if (main := with_ending(path, ending)) and is_recording(main):
+            return main
+    return path
+
+
+def _first_fif(path: Path) -> Path:
+    """A name proves nothing, as `run-2.fif` may be a second run. So the first part is asked."""
+    for pattern, replacement in _FIF_PARTS.items():
+        first = path.with_name(re.sub(pattern, replacement, path.name))
+        if first != path and first.is_file():
+            import mne
+
+            with suppress(EegmonError), reading_with("mne", first):
+                parts = mne.io.read_raw_fif(first, verbose="error").filenames
+                if any(path.samefile(part) for part in parts):
+                    return first
+    return path

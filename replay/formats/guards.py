@@ -1,8 +1,12 @@
 """What guards every reader: limits, checked before memory is spent, and others' errors."""
 
+import codecs
+import io
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from importlib.util import find_spec
 from pathlib import Path
 
 from streamer.errors import EegmonError
@@ -17,7 +21,10 @@ MAX_GAPS = 100_000
 MAX_DURATION_S = 366 * 86_400
 MAX_XDF_BYTES = 4 * 2**30
 MAX_XDF_CHUNK_BYTES = 64 * 2**20
+MAX_HEADER_BYTES = 64 * 2**20
 _CAUSE_LENGTH = 200
+# How mne asks for a package.
+_WANTED = re.compile(r"^\s*pip install ([\w.-]+)$", re.MULTILINE)
 
 
 def check_limit(name: str, what: str, amount: float, limit: float) -> None:
@@ -27,6 +34,37 @@ def check_limit(name: str, what: str, amount: float, limit: float) -> None:
             f"{name} has {amount:,.0f} {what}, over the limit of {limit:,}; "
             "if it is not damaged, export a smaller part of it."
         )
+
+
+def read_small(path: Path) -> bytes:
+    """A text file that describes a recording, without a byte-order mark."""
+    with reading_with("eegmon", path), path.open("rb") as file:
+        check_limit(str(path), "bytes", path.stat().st_size, MAX_HEADER_BYTES)
+        return file.read().removeprefix(codecs.BOM_UTF8)
+
+
+def require(package: str, source: Path) -> None:
+    if find_spec(package) is None:
+        raise MissingPackage(package, source)
+
+
+class MissingPackage(EegmonError):
+    def __init__(self, package: str, source: Path | str) -> None:
+        super().__init__(package, source)
+
+    def __str__(self) -> str:
+        package, source = self.args
+        return (
+            f"Reading {source} needs the package {package}; install it with "
+            f"`pip install {package}`, or install eegmon with its extra `formats`."
+        )
+
+
+@contextmanager
+def opening_with(library: str, source: Path | str) -> Iterator[None]:
+    """As `reading_with`. Readers also print while they open a file, and that is dropped."""
+    with reading_with(library, source), redirect_stdout(io.StringIO()):
+        yield
 
 
 @contextmanager
@@ -45,6 +83,10 @@ def reading_with(library: str, source: Path | str) -> Iterator[None]:
             f"check that every part of {source} is there and may be read."
         ) from error
     except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            raise MissingPackage(error.name.partition(".")[0], source) from error
+        if wanted := _WANTED.search(str(error)):
+            raise MissingPackage(wanted[1], source) from error
         raise _unreadable(library, source, error) from error
 
 

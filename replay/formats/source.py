@@ -38,7 +38,9 @@ class Source:
         self, labels: Sequence[str], units: Sequence[str], kinds: Sequence[str] | None = None
     ) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
         """The file's channels and notes on them. BIDS's table overrules it, and the user both."""
-        kinds, on_table = with_channel_table(self.path, labels, kinds)
+        on_table: list[str] = []
+        if self.path.exists():  # An `mne.io.Raw` has only a name.
+            kinds, on_table = with_channel_table(self.path, labels, kinds)
         channels, notes = describe_channels(
             labels, units, kinds, unit=self.unit, relabel=self.labels
         )

@@ -52,7 +52,7 @@ class XdfRecording(Recording):
         check_limit(str(path), "samples a second", rate_hz, guards.MAX_RATE_HZ)
         per_s, on_unit = stamp_unit(loaded.stamps, rate_hz)
         stamps = loaded.stamps / per_s
-        breaks = _breaks(stamps, rate_hz)
+        breaks = _breaks(stamps, rate_hz, exact=header.summary.ours)
         check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
         span_s = float(stamps[-1] - stamps[0]) - sum(breaks.values())
         on_rate += rate_notes(len(stamps), span_s, rate_hz)
@@ -177,9 +177,9 @@ def _errors_logged() -> Iterator[list[logging.LogRecord]]:
         logger.removeFilter(keep)
 
 
-def _breaks(stamps: FloatArray, rate_hz: float) -> dict[int, float]:
+def _breaks(stamps: FloatArray, rate_hz: float, *, exact: bool) -> dict[int, float]:
     """The first sample of each unbroken run, and how far the stamps leapt before it."""
-    reader = StampReader(rate_hz)
+    reader = StampReader(rate_hz, exact=exact)
     stretches = []
     for first in range(0, len(stamps), _STAMPS_AT_ONCE):
         block = stamps[first : first + _STAMPS_AT_ONCE]

@@ -1,0 +1,1 @@
+"""What some formats need before mne can read them."""

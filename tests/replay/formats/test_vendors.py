@@ -1,0 +1,326 @@
+"""Each file is written here from its format's description, so the right values are known."""
+
+import json
+import shutil
+import struct
+import sys
+
+import mne
+import numpy as np
+import pytest
+
+from replay.finding import search
+from replay.formats.mne_reader import from_raw
+from replay.open import open_recording
+from streamer.errors import EegmonError
+from streamer.values import Gap, Marker
+from tests.replay.formats.edf_files import write_edf
+from tests.support import noise, run_eegmon
+
+LABELS = ["F3", "F4", "O1", "O2"]
+SAMPLES = noise(4, 10)
+
+
+def assert_samples(recording, atol=1e-4):
+    np.testing.assert_allclose(recording.stored(0, 2500)[:4], SAMPLES, rtol=0, atol=atol)
+    assert (recording.description.rate_hz, sum(run.count for run in recording.runs)) == (250, 2500)
+
+
+def write_brainvision(path, named=None, comment="go", encoding="utf-8", samples=SAMPLES):
+    stem, page = named or path.stem, "UTF-8" if encoding == "utf-8" else "ANSI"
+    common = f"[Common Infos]\nCodepage={page}\nDataFile={stem}.eeg\n"
+    channels = "".join(f"Ch{n}={label},,1,uV\n" for n, label in enumerate(LABELS, 1))
+    header = (
+        f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile={stem}.vmrk\n"
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=4\n"
+        "SamplingInterval=4000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
+        f"[Channel Infos]\n{channels}"
+    )
+    markers = (
+        f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}"
+        f"[Marker Infos]\nMk1=Comment,{comment},501,0,0\n"
+    )
+    path.write_text(header, encoding, newline="\r\n")
+    path.with_suffix(".vmrk").write_text(markers, encoding, newline="\r\n")
+    samples.T.astype("<f4").tofile(path.with_suffix(".eeg"))
+    return path
+
+
+def write_neuroscan(path, bits, count):
+    setup = bytearray(b"Version 3.0".ljust(900, b"\0"))
+    step_uv = 0.1 if bits == 16 else 0.002
+    body = np.rint(SAMPLES.T / step_uv).astype(f"<i{bits // 8}").tobytes()
+    for code, at, value in [("<H", 370, 4), ("<H", 376, 250), ("<i", 864, count), ("<i", 894, 1)]:
+        struct.pack_into(code, setup, at, value)
+    struct.pack_into("<i", setup, 886, 1200 + len(body))
+    for row, label in enumerate(LABELS):
+        entry = bytearray(label.encode().ljust(75, b"\0"))
+        struct.pack_into("<ff", entry, 19, row % 2, row // 2)
+        struct.pack_into("<f", entry, 59, 204.8)
+        struct.pack_into("<f", entry, 71, step_uv)
+        setup += entry
+    event = struct.pack("<HBBi", 7, 0, 0, 1200 + 501 * 4 * bits // 8)
+    path.write_bytes(setup + body + struct.pack("<Bii", 1, len(event), 0) + event)
+    return path
+
+
+def write_egi(path):
+    line = np.zeros((1, 2500))
+    line[0, 500] = 1
+    header = struct.pack(">i6hi5hih", 4, 1985, 1, 1, 0, 0, 0, 0, 250, 4, 1, 0, 0, 2500, 1)
+    path.write_bytes(header + b"DIN1" + np.vstack([SAMPLES, line]).T.astype(">f4").tobytes())
+    return path
+
+
+def write_curry_7(path, order="SAMP"):
+    def block(name, **values):
+        lines = "".join(f"   {key} = {value}\n" for key, value in values.items())
+        return f"\n{name} START\n{lines}{name} END\n"
+
+    def listed(name, rows):
+        lines = "".join(f"{row}\n" for row in rows)
+        return f"{block(name)}\n{name} START_LIST\t# Do not edit!\n{lines}{name} END_LIST\n"
+
+    start = {f"Start{x}": 1 for x in ("Year", "Month", "Day", "Hour", "Min", "Sec", "Millisec")}
+    sizes = {"NumSamples": 2500, "NumTrials": 1, "NumChannels": 4, "SampleTimeUsec": 4000}
+    kinds = {"DataFormat": "FLOAT", "DataByteOrder": "INTEL", "DataSampOrder": order}
+    path.with_suffix(".dap").write_text(
+        block("DATA_PARAMETERS", **kinds, AmplifierInfo="", **sizes, **start, SampleFreqHz=250)
+        + block("DEVICE_PARAMETERS", DataUnit="uV", NumChanThisGroup=4)
+    )
+    places = [f"{x}\t{y}\t80" for y in (-50, 90) for x in (50, -50)]
+    path.with_suffix(".rs3").write_text(listed("LABELS", LABELS) + listed("SENSORS", places))
+    path.with_suffix(".cef").write_text(
+        listed("NUMBER_LIST", ["500 0 7 -1 500 500 0 0 0 0 0"]) + listed("REMARK_LIST", [""])
+    )
+    SAMPLES.T.astype("<f4").tofile(path)
+    return path
+
+
+def write_eeglab_hdf5(path, *, apart):
+    """MATLAB's v7.3: arrays transposed, text as UTF-16 codes, a struct array as references."""
+    h5py = pytest.importorskip("h5py")
+
+    def put(group, name, value):
+        kind = "char" if isinstance(value, str) else "double"
+        array = np.array([*map(ord, value)], "u2") if kind == "char" else np.array(value, float)
+        data = group.create_dataset(name, data=np.atleast_2d(array).T)
+        data.attrs["MATLAB_class"] = np.bytes_(kind)
+        return data.ref
+
+    def put_structs(file, name, fields):
+        group = file.create_group(name)
+        group.attrs["MATLAB_class"] = np.bytes_("struct")
+        for key, values in fields.items():
+            held = [[put(file, f"#refs#/{name}{key}{n}", v)] for n, v in enumerate(values)]
+            group.create_dataset(key, data=held, dtype=h5py.ref_dtype)
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        sizes = {"nbchan": 4, "pnts": 2500, "trials": 1, "srate": 250, "xmin": 0, "xmax": 9.996}
+        for name, value in {**sizes, "data": f"{path.stem}.fdt" if apart else SAMPLES}.items():
+            put(file, name, value)
+        put_structs(file, "chanlocs", {"labels": LABELS})
+        put_structs(file, "event", {"type": ["go", "stop"], "latency": [501, 751]})
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    if apart:
+        SAMPLES.T.astype("<f4").tofile(path.with_suffix(".fdt"))
+    return path
+
+
+def write_persyst(path, times, comments="", encoding="ascii"):
+    channels = "".join(f"{label}-Ref={LABELS.index(label) + 1}\n" for label in reversed(LABELS))
+    path.write_text(
+        f"[FileInfo]\nFile=D:\\EEG\\{path.stem}.dat\nFileType=Interleaved\nSamplingRate=250\n"
+        "HeaderLength=16\nCalibration=0.1\nWaveformCount=4\nDataType=0\n"
+        "[Patient]\nBirthDate=07/08/1961\nTestDate=31/12/20\n"
+        f"[ChannelMap]\n{channels}[Comments]\n{comments}\n[SampleTimes]\n{times}\n",
+        encoding,
+    )
+    path.with_suffix(".dat").write_bytes(
+        bytes(16) + np.rint(10 * SAMPLES.T).astype("<i2").tobytes()
+    )
+    return path
+
+
+def write_split_fif(path, naming):
+    raw = mne.io.RawArray(np.ones((4, 150_000)), mne.create_info(LABELS, 250, "eeg"), verbose=False)
+    raw.save(path, split_size="2MB", split_naming=naming, verbose="error")
+    return sorted(path.parent.glob("*.fif"))
+
+
+def test_a_renamed_brainvision_set_is_read_from_the_files_of_its_own_name(tmp_path):
+    recording = open_recording(write_brainvision(tmp_path / "p01.vhdr", named="Harry Haagse"))
+    assert_samples(recording)
+    assert recording.markers == (Marker(2, "Comment/go"),)
+    assert "p01.eeg is read" in recording.description.notes[0]
+    assert "Harry" not in repr(recording.description)
+
+
+def test_a_renamed_set_never_gets_the_samples_of_the_one_that_now_has_its_name(tmp_path):
+    write_brainvision(tmp_path / "p01.vhdr", samples=0 * SAMPLES)
+    assert_samples(open_recording(write_brainvision(tmp_path / "p02.vhdr", named="p01")))
+
+
+@pytest.mark.parametrize(
+    ("comment", "encoding", "given"),
+    [("Augen geöffnet", "cp1252", None), ("開眼", "cp932", None), ("ğ", "cp1254", "cp1254")],
+)
+def test_an_ansi_brainvision_set_is_read_in_its_code_page(tmp_path, comment, encoding, given):
+    path = write_brainvision(tmp_path / "p01.vhdr", comment=comment, encoding=encoding)
+    recording = open_recording(path, encoding=given)
+    assert recording.markers == (Marker(2, f"Comment/{comment}"),)
+    assert ("guessed" in " ".join(recording.description.notes)) is (given is None)
+
+
+def test_a_brainvision_set_opens_without_its_markers(tmp_path):
+    path = write_brainvision(tmp_path / "p01.vhdr")
+    path.with_suffix(".vmrk").unlink()
+    assert "p01.vmrk is missing" in open_recording(path).description.notes[0]
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("count", [0, 2500, 77])
+def test_neuroscans_sample_width_is_found_whatever_its_count(tmp_path, bits, count):
+    recording = open_recording(write_neuroscan(tmp_path / "a.cnt", bits, count))
+    assert_samples(recording, atol=0.051)
+    assert recording.markers == (Marker(2, "7"),)
+    assert (f"{bits}-bit" in " ".join(recording.description.notes)) is (count != 2500)
+
+
+def test_a_cnt_file_that_is_cut_short_gets_a_sentence(tmp_path):
+    path = write_neuroscan(tmp_path / "a.cnt", 16, 0)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(EegmonError, match="cut short"):
+        open_recording(path)
+
+
+def test_ant_neuros_cnt_is_read_though_it_names_no_patient(tmp_path):
+    pyeep = pytest.importorskip("antio.libeep").pyeep
+    channels = pyeep.create_channel_info()
+    for label in LABELS:
+        pyeep.add_channel(channels, label, "CPz", "uV")
+    file = pyeep.write_cnt(str(tmp_path / "a.cnt"), 250, channels, 0)
+    pyeep.add_samples(file, SAMPLES.T.ravel().tolist(), 4)
+    pyeep.close(file)
+    assert_samples(open_recording(tmp_path / "a.cnt"), atol=0.01)
+
+
+def test_ant_neuros_joins_start_segments():
+    raw = mne.io.RawArray(1e-6 * SAMPLES, mne.create_info(LABELS, 250, "eeg"), verbose="error")
+    texts = ["impedance", "impedance", "BAD_disconnection", "Amplifier reconnected"]
+    recording = from_raw(raw.set_annotations(mne.Annotations([0, 3, 5, 8], [0, 0, 1, 0], texts)))
+    assert [run.start_s for run in recording.runs] == [0, 3, 6, 8]
+    assert recording.gaps == (Gap(5, 6),)
+
+
+def test_egis_simple_binary_has_each_event_once(tmp_path):
+    recording = open_recording(write_egi(tmp_path / "a.raw"))
+    assert_samples(recording)
+    assert [(m.onset_s, m.text) for m in recording.markers] == [(2, "DIN1")]
+
+
+@pytest.mark.parametrize("ending", [".dat", ".dap", ".rs3"])
+def test_curry_7_opens_by_any_of_its_files(tmp_path, ending):
+    pytest.importorskip("curryreader")
+    recording = open_recording(write_curry_7(tmp_path / "a.dat").with_suffix(ending))
+    assert_samples(recording)
+    assert [channel.name for channel in recording.description.eeg_channels] == LABELS
+    assert recording.markers == (Marker(2, "7"),)
+
+
+def test_curry_stored_channel_by_channel_is_refused(tmp_path):
+    with pytest.raises(EegmonError, match="one channel after another"):
+        open_recording(write_curry_7(tmp_path / "a.dat", order="CHAN"))
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_eeglab_saved_as_hdf5_is_read(tmp_path, apart):
+    pytest.importorskip("pymatreader")
+    recording = open_recording(write_eeglab_hdf5(tmp_path / "a.set", apart=apart))
+    assert_samples(recording)
+    assert recording.markers == (Marker(2, "go"), Marker(3, "stop"))
+
+
+@pytest.mark.parametrize(
+    ("package", "name", "write"),
+    [
+        ("antio", "a.cnt", lambda path: path.write_bytes(b"RIFF" + bytes(1000))),
+        ("curryreader", "a.dat", write_curry_7),
+        ("pymatreader", "a.set", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file")),
+        ("defusedxml", "a.nedf", lambda path: path.write_bytes(b"<nedf/>".ljust(20_000, b"\0"))),
+    ],
+)
+def test_a_missing_package_is_named_with_its_command(tmp_path, monkeypatch, package, name, write):
+    write(tmp_path / name)
+    for module in [package, *(m for m in sys.modules if m.startswith(f"{package}."))]:
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(EegmonError, match=f"{name} needs .* `pip install {package}`"):
+        open_recording(tmp_path / name)
+
+
+def test_what_a_reader_prints_is_dropped(tmp_path, monkeypatch, capsys):
+    read = mne.io.read_raw_egi
+    monkeypatch.setattr(mne.io, "read_raw_egi", lambda path: print("Born in 1961") or read(path))
+    assert_samples(open_recording(write_egi(tmp_path / "a.raw")))
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("times", ["0=100.000\n1250=165.000", "0=86390\n500=86392\n1250=55"])
+def test_persysts_pauses_are_gaps_and_its_comments_stay_with_their_samples(tmp_path, times):
+    comments = "2.0,0,0,65543,Augen geöffnet\n4.0,2.0,0,65543,spike, left\n7.0,1.0,0,65543,awake"
+    recording = open_recording(write_persyst(tmp_path / "a.lay", times, comments, "cp1252"))
+    assert_samples(recording, atol=0.051)
+    assert [channel.name for channel in recording.description.eeg_channels] == LABELS
+    assert recording.gaps == (Gap(5, 65),)
+    assert recording.markers == (
+        *(Marker(2, "Augen geöffnet"), Marker(4, "spike, left", 62), Marker(67, "awake", 1)),
+    )
+
+
+def test_a_persyst_clock_that_only_drifts_makes_no_gap(tmp_path):
+    path = write_persyst(tmp_path / "a.lay", "0=100.000\n1250=105.020")
+    assert len(open_recording(path.with_suffix(".dat")).runs) == 1
+
+
+def test_info_prints_json_alone_and_no_birth_date(tmp_path):
+    done = run_eegmon("info", write_persyst(tmp_path / "a.lay", "0=0"), "--json")
+    assert json.loads(done.stdout)["duration_s"] == 10
+    assert "1961" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(("name", "naming"), [("a_raw.fif", "neuromag"), ("sub-1_eeg.fif", "bids")])
+def test_a_split_fif_is_one_recording(tmp_path, name, naming):
+    parts = write_split_fif(tmp_path / name, naming)
+    assert len(parts) > 1
+    assert len(search([tmp_path]).recordings) == len(search(parts).recordings) == 1
+    assert [open_recording(part).duration_s for part in parts] == [600] * len(parts)
+
+
+def test_fif_files_that_are_only_named_like_parts_are_recordings_of_their_own(tmp_path):
+    raw = mne.io.RawArray(SAMPLES, mne.create_info(LABELS, 250, "eeg"), verbose="error")
+    for name in ("a_raw.fif", "a_raw-1.fif"):
+        raw.save(tmp_path / name, verbose="error")
+    assert len(search([tmp_path]).recordings) == 2
+
+
+def test_a_folder_gives_all_that_opens_and_names_the_rest(tmp_path):
+    edf = write_edf(tmp_path / "a.edf", SAMPLES)
+    recordings = [
+        edf,
+        shutil.copy(edf, tmp_path / "b.rec"),
+        write_brainvision(tmp_path / "c.vhdr"),
+        write_curry_7(tmp_path / "d.dat"),
+        write_egi(tmp_path / "e.raw"),
+        write_persyst(tmp_path / "f.lay", "0=0"),
+    ]
+    shutil.copy(edf, tmp_path / "a.edf.bak")
+    for name in ("a_events.tsv", "README.md", "1.png", "2.png", "3.png", "photo.raw", "ward.e"):
+        (tmp_path / name).write_text("something else")
+    found = search([tmp_path])
+    assert found.recordings == recordings
+    assert [path.name for path in found.passed_over] == [
+        *("1.png", "2.png", "3.png", "a.edf.bak", "photo.raw", "ward.e")
+    ]
+    assert "1.png (and 2 more like it)" in found.note
+    assert "ward.e" in found.note
