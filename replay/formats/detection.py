@@ -27,9 +27,10 @@ class Format(Enum):
     """Another that mne knows by its ending."""
 
 
+EDF_SUFFIXES = (".edf", ".bdf")
 # These endings can be nothing but a recording. Other files are known by their content.
 _BY_ENDING = {
-    Format.EDF: (".edf", ".bdf"),
+    Format.EDF: EDF_SUFFIXES,
     Format.XDF: (".xdf", ".xdfz", ".xdf.gz"),
     Format.PERSYST: (".lay",),
     Format.BRAINVISION: (".vhdr", ".ahdr"),
