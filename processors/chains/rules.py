@@ -12,7 +12,7 @@ from streamer.errors import InputError
 from streamer.values import FloatArray, IntArray
 
 # Nearer to the Nyquist frequency a wavelet also sees a sine's mirror image, and ripples.
-_HIGHEST_SHARE_OF_RATE = 0.35
+HIGHEST_SHARE_OF_RATE = 0.35
 
 
 class ChainRules(FrozenSettings):
@@ -37,7 +37,7 @@ class ChainRules(FrozenSettings):
 
     def frequencies_hz(self, rate_hz: float) -> FloatArray:
         """The rising frequencies to search, an octave or more."""
-        high_hz = min(self.high_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
+        high_hz = min(self.high_hz, HIGHEST_SHARE_OF_RATE * rate_hz)
         if high_hz < 2 * self.low_hz:
             raise InputError(
                 f"Chains need at least an octave, and {self.low_hz:g} to {high_hz:g} Hz is less; "
@@ -45,6 +45,10 @@ class ChainRules(FrozenSettings):
             )
         steps = np.arange(math.floor(math.log2(high_hz / self.low_hz) * self.voices + 1e-9) + 1)
         return self.low_hz * 2.0 ** (steps / self.voices)
+
+    def reach(self, rate_hz: float) -> int:
+        """How many samples the longest wavelet reads on either side."""
+        return int(edge_margins(self.frequencies_hz(rate_hz), rate_hz)[0])
 
 
 def edge_margins(frequencies_hz: FloatArray, rate_hz: float) -> IntArray:

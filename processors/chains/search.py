@@ -59,11 +59,35 @@ def search(x: ArrayLike, rate_hz: float, rules: ChainRules) -> ExtremaChains:
     signal = signals[0]
     fits = 2 * margins < len(signal)
     region = Region(frequencies_hz[fits], len(signal), margins[fits])
-    blocks = (range(len(signal))[at : at + _BLOCK] for at in range(0, len(signal), _BLOCK))
-    found = (block_extrema(signal, rate_hz, block, region, rules)[:2] for block in blocks)
-    maxima, minima = map(joined, zip(*found, strict=True))
+    maxima, minima = _extrema(signal, rate_hz, range(len(signal)), region, rules)
     areas = chains_and_areas(maxima, minima, region, rules, rate_hz)
     return ExtremaChains(areas, region.frequencies_hz)
+
+
+def search_inside(
+    signal: FloatArray, rate_hz: float, rules: ChainRules, origin_s: float = 0.0
+) -> ExtremaChains:
+    """Of a span that has `rules.reach` more samples at either end, so that no edge touches it.
+
+    The span may be far shorter than the wavelets. `origin_s` is the time of its first sample.
+    """
+    frequencies_hz = rules.frequencies_hz(rate_hz)
+    margins = edge_margins(frequencies_hz, rate_hz)
+    columns = range(margins[0], len(signal) - margins[0])
+    found = _extrema(signal, rate_hz, columns, Region(frequencies_hz, len(signal), margins), rules)
+    maxima, minima = (points._replace(samples=points.samples - columns.start) for points in found)
+    span = Region(frequencies_hz, len(columns), np.zeros_like(margins))
+    areas = chains_and_areas(maxima, minima, span, rules, rate_hz, origin_s)
+    return ExtremaChains(areas, frequencies_hz)
+
+
+def _extrema(
+    signal: FloatArray, rate_hz: float, columns: range, region: Region, rules: ChainRules
+) -> tuple[Points, Points]:
+    blocks = (columns[at : at + _BLOCK] for at in range(0, len(columns), _BLOCK))
+    found = (block_extrema(signal, rate_hz, block, region, rules)[:2] for block in blocks)
+    maxima, minima = map(joined, zip(*found, strict=True))
+    return maxima, minima
 
 
 class Extrema(NamedTuple):

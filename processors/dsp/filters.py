@@ -128,6 +128,8 @@ class Decimator:
 
     def __init__(self, factor: int) -> None:
         self._factor = factor
+        self.delay = 0 if factor == 1 else self._SPAN // 2
+        """In output samples."""
         self._pending: FloatArray | None = None
         offsets = np.arange(self._SPAN * factor + 1) / factor - self._SPAN / 2
         taps = np.sinc(offsets) * np.kaiser(len(offsets), 5.7)

@@ -32,7 +32,7 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
     lags = min(order + _FREE_LAGS, count - 1)
     statistic = ljung_box(errors, lags)
     return FitQuality(
-        correlation=_pearson(signals[:, order:], signals[:, order:] - errors),
+        correlation=pearson(signals[:, order:], signals[:, order:] - errors),
         durbin_watson=np.vecdot(steps, steps) / np.vecdot(errors, errors),
         ljung_box=statistic,
         ljung_box_p=chdtrc(max(lags - order, 1), statistic),
@@ -56,7 +56,7 @@ def largest_root(coefficients: FloatArray) -> float:
     return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
-def _pearson(first: FloatArray, second: FloatArray) -> FloatArray:
+def pearson(first: FloatArray, second: FloatArray) -> FloatArray:
     """Row by row. A constant prediction explains nothing, which counts as no correlation."""
     first, second = (x - x.mean(axis=1, keepdims=True) for x in (first, second))
     norms = np.sqrt(np.vecdot(first, first)) * np.sqrt(np.vecdot(second, second))

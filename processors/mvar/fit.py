@@ -162,15 +162,10 @@ def fit_covariances(
     kept, dropped = _usable_rows(covariances[0], means, names, excluded or {})
     if dropped:
         covariances, centred = covariances[:, kept][:, :, kept], centred[kept]
-    size, samples = centred.shape
     solutions = whittle(covariances)
     if not len(solutions.noises):
         raise InputError("The channels are too nearly dependent to fit; leave some out.")
-    parameters = np.arange(1, len(solutions.noises) + 1) * size**2
-    curves = {
-        "sbc": solutions.log_dets + math.log(samples) / samples * parameters,
-        "aic": solutions.log_dets + 2 / samples * parameters,
-    }
+    curves = criteria(solutions.log_dets, *centred.shape)
     best = int(curves[choice].argmin()) + 1 if isinstance(choice, str) else choice
     order = min(best, len(solutions.noises))
     noise = solutions.noises[order - 1]
@@ -186,6 +181,15 @@ def fit_covariances(
         aic=curves["aic"],
         signals=centred,
     )
+
+
+def criteria(log_dets: FloatArray, channels: int, samples: int) -> dict[str, FloatArray]:
+    """`sbc` and `aic`, from ln det of the errors' covariance at the orders from 1 up."""
+    parameters = np.arange(1, len(log_dets) + 1) * channels**2
+    return {
+        "sbc": log_dets + math.log(samples) / samples * parameters,
+        "aic": log_dets + 2 / samples * parameters,
+    }
 
 
 def _usable_rows(

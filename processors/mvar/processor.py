@@ -9,7 +9,7 @@ from processors.dsp.montages import spread_rows
 from processors.dsp.usable import contact_faults
 from processors.measure import FrozenSettings, Measure
 from processors.mvar.covariances import SlidingCovariances
-from processors.mvar.fit import MAX_ORDER, fit_covariances, order_for, too_short
+from processors.mvar.fit import MAX_ORDER, MvarFit, fit_covariances, order_for, too_short
 from processors.mvar.results import MvarState, mvar_snapshot
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from streamer.errors import InputError
@@ -70,21 +70,24 @@ class MvarProcessor:
             self._notes = (f"Uses {share} channels; mvar.max_channels sets how many.",)
         return Needs(settings.window_s, settings.hop_s, names if self._notes else None, bridge=True)
 
-    def process(self, window: Window) -> MvarState | Unavailable:
+    def fit(self, window: Window) -> MvarFit:
+        """Raises `InputError` where the window allows none."""
         first = round((window.start_s - self._origin_s) * window.rate_hz)
         covariances = self._covariances.update(window.raw, first)
-        bridged = 0.0 if window.bridged is None else float(window.bridged.mean())
-        if bridged > _MOST_BRIDGED_SHARE:
-            return Unavailable("Over a tenth of the window was lost, which would bend the model.")
-        means, names = window.raw.mean(axis=1, dtype=np.float64), window.names
+        if _bridged_share(window) > _MOST_BRIDGED_SHARE:
+            raise InputError("Over a tenth of the window was lost, which would bend the model.")
+        means = window.raw.mean(axis=1, dtype=np.float64)
         centred = window.raw - means[:, None].astype(np.float32)
+        names, rate_hz, excluded = window.names, window.rate_hz, _excluded(window)
+        return fit_covariances(covariances, centred, means, names, self._choice, rate_hz, excluded)
+
+    def process(self, window: Window) -> MvarState | Unavailable:
         try:
-            fit = fit_covariances(
-                covariances, centred, means, names, self._choice, window.rate_hz, _excluded(window)
-            )
+            fit = self.fit(window)
             measures = fit.by_band(step_hz=self._settings.band_step_hz)
         except InputError as error:
             return Unavailable(str(error))
+        names = window.names
         return MvarState(
             channels=tuple(names[row] for row in fit.channels),
             dropped={names[row]: reason for row, reason in fit.dropped.items()},
@@ -96,8 +99,12 @@ class MvarProcessor:
             at_limit=fit.at_limit,
             quality=fit.quality,
             measures=measures,
-            notes=fit.notes + self._notes + _bridged_note(bridged),
+            notes=fit.notes + self._notes + _bridged_note(_bridged_share(window)),
         )
+
+
+def _bridged_share(window: Window) -> float:
+    return 0.0 if window.bridged is None else float(window.bridged.mean())
 
 
 def _bridged_note(share: float) -> tuple[str, ...]:
