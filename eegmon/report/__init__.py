@@ -3,15 +3,16 @@
 from pathlib import Path
 
 
-def write_report(folder: Path, **changes: object) -> Path:
+def write_report(folder: Path, eeg: Path | None = None, /, **changes: object) -> Path:
     """Write report.html, also for a run that was killed, and return its path.
 
-    `changes` replace keys of the `report` settings that the run was made with.
+    `changes` replace keys of the `report` settings that the run was made with. `eeg` is the
+    recording that it was made from, for the seizures whose EEG the folder does not hold.
     """
     from eegmon.report.page import write_report_page
     from eegmon.results import files
     from eegmon.results.reading import Results
 
     path = folder / files.REPORT
-    write_report_page(path, Results(folder), changes)
+    write_report_page(path, Results(folder), changes, eeg)
     return path

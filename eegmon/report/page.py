@@ -41,12 +41,16 @@ _MEASURE_SECTIONS: dict[str, tuple[str, str, Callable[[ReportedRun], object]]] =
 }
 
 
-def write_report_page(path: Path, results: Results, changes: Mapping[str, object]) -> None:
+def write_report_page(
+    path: Path, results: Results, changes: Mapping[str, object], eeg: Path | None
+) -> None:
     stored = results.summary.get("settings", {}).get("report", {})
-    run = ReportedRun(results, validated(ReportSettings, {**stored, **changes}))
+    run = ReportedRun(results, validated(ReportSettings, {**stored, **changes}), eeg)
     detector, quality = read_detector(run), quality_section(run)
     episodes = alarms.episodes(results.alarms)
     tallies = alarms.tallies(episodes, results.duration_s)
+    seizures = seizures_section(run, quality.mains_hz)
+    first, *others = findings(run, detector, quality, tallies)
     shown = {
         "seizure",
         *_MEASURE_SECTIONS,
@@ -61,12 +65,12 @@ def write_report_page(path: Path, results: Results, changes: Mapping[str, object
         "report.html",
         run=run,
         results=results,
-        findings=findings(run, detector, quality, tallies),
+        findings=[first, *seizures.findings, *others],
         trends=trends_section(run, detector),
         quality=quality,
         episodes=episodes,
         tallies=tallies,
-        seizures=seizures_section(run, quality.mains_hz),
+        seizures=seizures,
         provenance=provenance_section(run),
         plug_ins=plug_ins,
         titles=titles | {"provenance": "Settings"},
@@ -103,7 +107,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = ("clock_time", "count_of", "fixed", "heading", "listed", "share", "span")
+    filters = ("clock_time", "count_of", "fixed", "heading", "listed", "percent", "share", "span")
     environment.filters |= {name: getattr(wording, name) for name in filters}
     environment.globals |= {"NOTICE": NOTICE, "CAVEAT": CAVEAT, "ABSENT": wording.ABSENT}
     return environment

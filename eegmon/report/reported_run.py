@@ -1,8 +1,10 @@
 """What every section of a report draws on."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,19 +15,31 @@ from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.settings import ReportSettings
 from eegmon.results.evidence import store
+from eegmon.results.evidence.cutting import cut_excerpt
+from eegmon.results.evidence.excerpts import Excerpt, Interval, excerpt_name
 from eegmon.results.reading import Results
+from eegmon.settings import Settings
 from processors.seizure.results import Seizure
+from replay.formats.detection import recorded_files
+from replay.open import open_recording
+from replay.recording import Recording
+from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
+from streamer.errors import EegmonError, InputError
 from streamer.values import FloatArray, Gap
 
 Value = TypeVar("Value")
 
 _PAUSE_STEPS = 2.5
+_SAME_LENGTH_S = 1.0
+_READING_SECTIONS = ("input", "filters", "quality", "seizure_labels")
 
 
 @dataclass(frozen=True)
 class ReportedRun:
     results: Results
     settings: ReportSettings
+    eeg: Path | None = None
+    """The recording that the results were made from, where the folder does not hold it."""
 
     @property
     def source(self) -> dict[str, Any]:
@@ -45,6 +59,54 @@ class ReportedRun:
         """Each with an end, if only that of the run."""
         end_s = self.results.duration_s
         return [replace(s, end_s=end_s) if s.end_s is None else s for s in self.results.seizures]
+
+    @cached_property
+    def labels(self) -> LabelledSeizures:
+        """Those in the run. A recording that was given may have gained labels since."""
+        markers = self._recording.markers if self.eeg and self._recording else self.results.markers
+        found = labelled_seizures(markers, self._ran_with.seizure_labels.overrules)
+        end_s = self.results.duration_s
+        spans = (Span(a, min(b, end_s)) for a, b in found.spans if 0 <= a < end_s)
+        return replace(found, spans=tuple(spans))
+
+    @property
+    def mains_hz(self) -> float | None:
+        """As it was set."""
+        return self._ran_with.filters.mains_hz
+
+    def excerpt(self, interval: Interval) -> Excerpt | None:
+        """From the folder's evidence, or else from the recording if that can be opened."""
+        kept = self.evidence(excerpt_name(interval), Excerpt)
+        if kept or not self._recording:
+            return kept
+        filters, quality = self._ran_with.filters, self._ran_with.quality
+        return cut_excerpt(self._recording, interval, filters, quality)[0]
+
+    @cached_property
+    def _ran_with(self) -> Settings:
+        """The run's settings, as far as they decide how its EEG and labels are read."""
+        stored = self.results.summary.get("settings", {})
+        return Settings().changed(**{name: stored.get(name) for name in _READING_SECTIONS})
+
+    @cached_property
+    def _recording(self) -> Recording | None:
+        results = self.results
+        if self.eeg:
+            recording = open_recording(self.eeg, **dict(self._ran_with.input))
+            labels = [channel.label for channel in recording.description.channels]
+            spare_s = recording.duration_s - results.duration_s
+            too_long = results.summary.get("complete") and spare_s > _SAME_LENGTH_S
+            same = labels == [channel["label"] for channel in self.source.get("channels", ())]
+            if not same or too_long or spare_s < -_SAME_LENGTH_S:
+                raise InputError(
+                    f"{self.eeg} has other channels or another length than the results in "
+                    f"{results.folder}; give the recording that they were made from."
+                )
+            return recording
+        if results.folder and recorded_files(results.folder):
+            with suppress(EegmonError):  # A kill may leave a file without one whole record.
+                return open_recording(results.folder)
+        return None
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:

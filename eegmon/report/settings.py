@@ -11,7 +11,7 @@ class ReportSettings(BandSettings):
     """The figures of each seizure in report.html, by the recipe of Khalikhaz (2025)."""
 
     seizures: int = Field(30, ge=0)
-    """How many seizures get figures: the first and the longest. All are listed."""
+    """How many alerts and labelled seizures get figures. All are listed."""
     lowpass_hz: float = Field(60.0, ge=5)
     """The edge of the zero-phase Butterworth low-pass."""
     window_s: float = Field(2.0, ge=0.5, le=10)

@@ -1,15 +1,22 @@
-"""Which seizures get figures, and what is said beside them."""
+"""Which alerts and labelled seizures get figures, and what is said beside them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from markupsafe import Markup
 
 from eegmon.report.reported_run import ReportedRun, length_s
-from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
+from eegmon.report.sections.findings import Finding
+from eegmon.results.evidence.excerpts import Interval
+from eegmon.results.reading import seizures_were_sought
 from processors.seizure.results import Seizure
-from streamer.wording import listed
+from replay.seizures.spans import Span
+from streamer.wording import clock_time, count_of, some
 
-_SHORTEST_S = 3.0
+# As in the detector's evaluation, an alert this soon after a seizure's end still belongs to it.
+_LATE_S = 10.0
+_TIMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -30,48 +37,98 @@ class SeizureEntry:
     length_s: float
     ended: bool
     """False where the samples stopped before the seizure did."""
-    figures: SeizureFigures | None
+    figures: SeizureFigures | None = None
 
 
-def seizures_section(run: ReportedRun, mains_hz: float | None) -> list[SeizureEntry]:
-    seizures = run.seizures
-    set_hz = run.results.summary.get("settings", {}).get("filters", {}).get("mains_hz")
-    notches_hz = (known_hz,) if (known_hz := set_hz or mains_hz) else (50.0, 60.0)
-    ended = [stored.get("ended", True) for stored in run.results.summary["seizures"]]
-    drawn: dict[int, SeizureFigures] = {}
-    for index in sorted(range(len(seizures)), key=lambda i: (i > 0, -length_s(seizures[i]))):
+@dataclass(frozen=True)
+class LabelEntry:
+    number: int
+    span: Span
+    alert: SeizureEntry | None
+    """The first that overlaps it."""
+    figures: SeizureFigures | None = None
+
+
+@dataclass(frozen=True)
+class SeizuresSection:
+    alerts: Sequence[SeizureEntry]
+    labels: Sequence[LabelEntry]
+    sought: bool
+    """Whether the detector was ever armed."""
+    at_limit: bool
+    """Whether as many are drawn as the settings allow."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        """On the labels, if there are any."""
+        if not self.labels:
+            return []
+        headline = count_of(len(self.labels), "labelled seizure")
+        missed = [clock_time(label.span.onset_s) for label in self.labels if not label.alert]
+        told = ["The labels came with the EEG, and are not eegmon's."]
+        if not (self.sought and missed):
+            told += ["Each has an alert."] * self.sought
+            return [Finding("Labels", "seizures", "plain", headline, told)]
+        headline += f", {len(missed)} without an alert"
+        told.append(f"The detector gave no alert at {some(missed, _TIMES_SHOWN)}.")
+        return [Finding("Labels", "seizures", "caution", headline, told)]
+
+
+def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSection:
+    stored = zip(run.seizures, run.results.summary["seizures"], strict=True)
+    alerts = [
+        SeizureEntry(number, seizure, length_s(seizure), row.get("ended", True))
+        for number, (seizure, row) in enumerate(stored, 1)
+    ]
+    labels = [
+        LabelEntry(number, span, next((a for a in alerts if _overlaps(a.seizure, span)), None))
+        for number, span in enumerate(run.labels.spans, 1)
+    ]
+    of_alerts = {alert.number: _interval(alert) for alert in alerts}
+    of_labels = {label.number: Interval(*label.span) for label in labels}
+    # The two kinds take turns: the first alert and the longest, and the labels without one first.
+    turns = zip_longest(
+        (of_alerts[a.number] for a in sorted(alerts, key=lambda a: (a.number > 1, -a.length_s))),
+        (of_labels[b.number] for b in sorted(labels, key=lambda b: b.alert is not None)),
+    )
+    drawn = draw_intervals(run, (one for pair in turns for one in pair if one), mains_hz)
+    return SeizuresSection(
+        [replace(alert, figures=drawn.get(of_alerts[alert.number])) for alert in alerts],
+        [replace(label, figures=drawn.get(of_labels[label.number])) for label in labels],
+        seizures_were_sought(run.results),
+        len(drawn) == run.settings.seizures,
+    )
+
+
+def _interval(alert: SeizureEntry) -> Interval:
+    interval = Interval.of_alert(alert.seizure)
+    return interval if alert.ended else replace(interval, end_s=None)
+
+
+def _overlaps(seizure: Seizure, span: Span) -> bool:
+    return seizure.raised_s <= span.end_s + _LATE_S and (seizure.end_s or 0) >= span.onset_s
+
+
+def draw_intervals(
+    run: ReportedRun, intervals: Iterable[Interval], mains_hz: float | None
+) -> dict[Interval, SeizureFigures]:
+    """The first of these whose EEG can be had, as many as the settings allow."""
+    drawn: dict[Interval, SeizureFigures] = {}
+    for interval in intervals:
         if len(drawn) == run.settings.seizures:
             break
-        excerpt = run.evidence(excerpt_name(seizures[index]), Excerpt)
-        if excerpt and excerpt.page.shape[1] >= _SHORTEST_S * excerpt.rate_hz:
-            drawn[index] = _figures(run, seizures[index], ended[index], excerpt, notches_hz)
-    return [
-        SeizureEntry(i + 1, seizure, length_s(seizure), ended[i], drawn.get(i))
-        for i, seizure in enumerate(seizures)
-    ]
+        if (excerpt := run.excerpt(interval)) and excerpt.can_be_drawn:
+            # Only a run with a seizure pays for importing mne and PyWavelets.
+            from eegmon.report.sections.seizure_energy import draw_energy
+            from eegmon.report.sections.seizure_traces import draw_traces
+            from eegmon.report.seizure_view import SeizureView
 
-
-def _figures(
-    run: ReportedRun, seizure: Seizure, ended: bool, excerpt: Excerpt, notches_hz: tuple[float, ...]
-) -> SeizureFigures:
-    # Only a run with a seizure pays for importing mne and PyWavelets.
-    from eegmon.report.sections.seizure_energy import draw_energy, energy_span
-    from eegmon.report.sections.seizure_traces import HIGHPASS_HZ, draw_traces
-    from eegmon.report.spectra import fits
-
-    lowpass_hz = run.settings.lowpass_hz
-    filters = [f"a {hz:g} Hz notch" for hz in notches_hz if fits(hz, excerpt.rate_hz)]
-    filters += [f"a {lowpass_hz:g} Hz low-pass"] * fits(lowpass_hz, excerpt.rate_hz)
-    if excerpt.stand_in:
-        signal = f"{excerpt.stand_in} alone, since the mean of the channels cancels"
-    else:
-        several = excerpt.averaged > 1
-        signal = f"The mean of {excerpt.averaged} channels" if several else "The one usable channel"
-    marked = seizure if ended else replace(seizure, end_s=None)
-    return SeizureFigures(
-        draw_traces(marked, excerpt, notches_hz, lowpass_hz),
-        draw_energy(marked, excerpt, notches_hz, run.settings),
-        listed([f"a {HIGHPASS_HZ:g} Hz high-pass", *filters]),
-        f"{signal}, through {listed(filters) or 'no filter, as the rate is too low for any'}",
-        (seizure.end_s or 0) > energy_span(seizure, excerpt)[1] + 1,
-    )
+            view = SeizureView(interval, excerpt, run.mains_hz or mains_hz, run.settings)
+            drawn[interval] = SeizureFigures(
+                draw_traces(view),
+                draw_energy(view),
+                view.traces_filters,
+                view.signal_caption,
+                view.cut_short,
+            )
+    return drawn

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -21,10 +22,45 @@ PAGE_S = 20.0
 PAGE_BEFORE_S = 5.0
 
 _HISTORY_S = 180.0
+_SHORTEST_PAGE_S = 3.0
+_JUDGED_AFTER_S = 5.0
 _MOST_CHANNELS = 64
 _PAGE_ROWS = 20
-_DECIMATOR_DELAY = 9
 _CANCELLED_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Interval:
+    """What gets a seizure's figures: an alert, a labelled seizure or any other span."""
+
+    onset_s: float
+    end_s: float | None
+    """None while it is not known."""
+    raised_s: float | None = None
+    """When it was raised, if it is an alert."""
+    channels: tuple[str, ...] = ()
+    """Those that must be among the traces."""
+    longest_s: float = LONGEST_S
+    """The figures stop this long after the onset."""
+    page_s: float = PAGE_S
+    """The length of the traces."""
+
+    @classmethod
+    def of_alert(cls, seizure: Seizure) -> Self:
+        return cls(seizure.onset_s, seizure.end_s, seizure.raised_s, seizure.channels)
+
+    @property
+    def shown_s(self) -> tuple[float, float]:
+        """What the figures show, where there are samples."""
+        stop_s = self.onset_s + self.longest_s
+        if self.end_s is not None:
+            stop_s = min(stop_s, self.end_s + AFTER_S)
+        return self.onset_s - BEFORE_S, stop_s
+
+    @property
+    def judged_s(self) -> float:
+        """The channels that are unusable at this time stay out of the mean."""
+        return self.onset_s + _JUDGED_AFTER_S if self.raised_s is None else self.raised_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +81,20 @@ class Excerpt:
     names: tuple[str, ...]
     sides: tuple[str, ...]
 
+    @property
+    def can_be_drawn(self) -> bool:
+        return bool(self.page.shape[1] >= _SHORTEST_PAGE_S * self.rate_hz)
 
-def excerpt_name(seizure: Seizure) -> str:
-    return f"seizure-{seizure.raised_s:.3f}"
 
-
-def shown_span(seizure: Seizure) -> tuple[float, float]:
-    """What the figures show, where there are samples."""
-    stop_s = seizure.onset_s + LONGEST_S
-    if seizure.end_s is not None:
-        stop_s = min(stop_s, seizure.end_s + AFTER_S)
-    return seizure.onset_s - BEFORE_S, stop_s
+def excerpt_name(kept: Interval | Seizure) -> str:
+    """By what never changes while it grows."""
+    return f"span-{kept.onset_s:.3f}" if kept.raised_s is None else f"seizure-{kept.raised_s:.3f}"
 
 
 class RecentEeg:
-    """The last three minutes of up to 64 channels, at the analysis rate, across gaps."""
+    """The last minutes of up to 64 channels, at the analysis rate, across gaps."""
 
-    def __init__(self, segment: Segment) -> None:
+    def __init__(self, segment: Segment, history_s: float = _HISTORY_S) -> None:
         self._description = description = segment.description
         self._sender = segment.sender
         eeg = description.eeg_channels
@@ -70,10 +103,10 @@ class RecentEeg:
         self._channels = tuple(eeg[row] for row in kept)
         self._factor = decimation_factor(description.rate_hz)
         self._rate_hz = description.rate_hz / self._factor
-        self._ring = Ring(len(kept), round(_HISTORY_S * self._rate_hz), np.float32)
+        self._ring = Ring(len(kept), round(history_s * self._rate_hz), np.float32)
         self._decimate = Decimator(self._factor)
         # The decimator gives its first sample once `factor` have come, and late by its delay.
-        late = 0 if self._factor == 1 else _DECIMATOR_DELAY - 1 + 1 / self._factor
+        late = 0 if self._factor == 1 else self._decimate.delay - 1 + 1 / self._factor
         self._late_s = late / self._rate_hz
         self._origin_s = segment.start_s - self._late_s
 
@@ -100,21 +133,21 @@ class RecentEeg:
         eeg = samples[self._rows]
         self._ring.write(self._decimate(np.where(np.abs(eeg) < 1e9, eeg, np.nan)))
 
-    def cut(self, seizure: Seizure, unusable: Collection[str]) -> Excerpt | None:
-        """As much of the excerpt as has come. None if the seizure's start is not held."""
-        start_s, stop_s = shown_span(seizure)
+    def cut(self, interval: Interval, unusable: Collection[str]) -> Excerpt | None:
+        """As much of the excerpt as has come. None if the interval's start is not held."""
+        start_s, stop_s = interval.shown_s
         start_s, samples = self._between(start_s - MARGIN_S, stop_s + MARGIN_S)
-        from_s = max(start_s, seizure.onset_s - PAGE_BEFORE_S - MARGIN_S)
-        page_start_s, page = self._between(from_s, from_s + PAGE_S + 2 * MARGIN_S)
-        if start_s > seizure.onset_s + MARGIN_S or not np.isfinite(page).any():
+        from_s = max(start_s, interval.onset_s - PAGE_BEFORE_S - MARGIN_S)
+        page_start_s, page = self._between(from_s, from_s + interval.page_s + 2 * MARGIN_S)
+        if start_s > interval.onset_s + MARGIN_S or not np.isfinite(page).any():
             return None
         montage = choose_leads(self._channels, unusable).montage
-        named = [row for row, name in enumerate(montage.names) if name in seizure.channels]
+        named = [row for row, name in enumerate(montage.names) if name in interval.channels]
         rows = _thinned(len(montage.names), named, _PAGE_ROWS)
         signal, averaged = _mean(samples, self._channels, unusable)
         stand_in = ""
         if _cancels(signal, samples):
-            stand_in, signal = _leading(montage, seizure, samples)
+            stand_in, signal = _leading(montage, interval, samples)
         return Excerpt(
             self._rate_hz,
             start_s,
@@ -159,6 +192,9 @@ def _cancels(mean: FloatArray, samples: FloatArray) -> bool:
     return bool(mean_step < _CANCELLED_SHARE * np.median(steps))
 
 
-def _leading(montage: Montage, seizure: Seizure, samples: FloatArray) -> tuple[str, FloatArray]:
-    name = next((name for name in seizure.channels if name in montage.names), montage.names[0])
-    return name, montage.apply(samples)[montage.names.index(name)]
+def _leading(montage: Montage, interval: Interval, samples: FloatArray) -> tuple[str, FloatArray]:
+    """An alert's strongest channel; failing that, the one that moves most."""
+    derived = montage.apply(samples)
+    liveliest = montage.names[int(np.nansum(np.abs(np.diff(derived)), axis=1).argmax())]
+    name = next((name for name in interval.channels if name in montage.names), liveliest)
+    return name, derived[montage.names.index(name)]

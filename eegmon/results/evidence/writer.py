@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,45 +10,52 @@ from pathlib import Path
 
 from eegmon.registry import MEASURES
 from eegmon.results.evidence import store
-from eegmon.results.evidence.excerpts import MARGIN_S, RecentEeg, excerpt_name, shown_span
+from eegmon.results.evidence.excerpts import MARGIN_S, Interval, RecentEeg, excerpt_name
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
 from processors.quality import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
-from streamer.values import Chunk, Segment
+from replay.seizures.spans import labelled_seizures
+from replay.seizures.wording import Overrules, Reading, read_label
+from streamer.values import Chunk, Marker, Segment
 
 MOST_BYTES = 2**28
 """Once the excerpts take this much, later seizures get none."""
 _SNAPSHOTS = {measure.result: measure.snapshot for measure in MEASURES.values()}
 _SAVE_EVERY_S = 20.0
 _SAVE_IN_SEIZURE_S = 2.0
+_LATEST_LABELS = 200
+_SEIZURE_READINGS = (Reading.SEIZURE, Reading.START, Reading.END, Reading.BARE_END)
 
 
 @dataclass
 class _Open:
     """A seizure whose excerpt is still growing."""
 
-    seizure: Seizure
+    interval: Interval
+    unusable: frozenset[str]
     saved_until_s: float = -math.inf
 
 
 class EvidenceWriter:
-    """Stores each seizure's raw excerpt and the newest snapshot of each measure that has one.
+    """Stores each alert's and labelled seizure's raw excerpt, and each measure's newest snapshot.
 
     It writes at each alert and then every few seconds, so a killed run's folder still reports.
     A refused write raises `OSError`, and is tried again at the next.
     """
 
-    WANTED = (Segment, Chunk, Update, RunStatus)
+    WANTED = (Segment, Chunk, Marker, Update, RunStatus)
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, overrules: Overrules | None = None) -> None:
         self._folder = folder
+        self._overrules = overrules
+        self._labels = deque[Marker](maxlen=_LATEST_LABELS)
         self._due = -math.inf
         self._recent: RecentEeg | None = None
         self._unusable: frozenset[str] = frozenset()
-        self._open: dict[float, _Open] = {}
-        self._newest_alert_s = -math.inf
+        self._open: dict[str, _Open] = {}
+        self._begun: set[str] = set()
         self._unsaved: dict[str, Callable[[], object]] = {}
         self._pictured: set[str] = set()
         self._bytes = 0
@@ -62,6 +70,8 @@ class EvidenceWriter:
                     self._recent.append(event.samples)
             case Update():
                 self._note(event)
+            case Marker() if read_label(event.text, self._overrules) in _SEIZURE_READINGS:
+                self._follow_labels(event)
             case Segment():
                 self._begin(event)
         if isinstance(event, RunStatus) and time.monotonic() >= self._due:
@@ -84,44 +94,55 @@ class EvidenceWriter:
     def _note(self, update: Update) -> None:
         match update.result:
             case SeizureState(seizure=Seizure() as seizure):
-                self._follow(seizure)
-            case SignalQuality() as quality if not self._open:
+                self._follow(Interval.of_alert(seizure))
+            case SignalQuality() as quality:
                 self._unusable = quality.unusable
+                for entry in self._open.values():
+                    if update.time_s <= entry.interval.judged_s:
+                        entry.unusable = quality.unusable
             case result if snapshot := _SNAPSHOTS.get(type(result)):
                 self._unsaved[update.processor] = partial(snapshot, update.time_s, result)
                 if update.processor not in self._pictured:
                     self._pictured.add(update.processor)
                     self._due = -math.inf
 
-    def _follow(self, seizure: Seizure) -> None:
-        if entry := self._open.get(seizure.raised_s):
-            entry.seizure = seizure
-        elif seizure.raised_s > self._newest_alert_s and self._bytes < MOST_BYTES:
-            self._newest_alert_s = seizure.raised_s
-            self._open[seizure.raised_s] = _Open(seizure)
+    def _follow_labels(self, marker: Marker) -> None:
+        self._labels.append(marker)
+        # A seizure whose end has not been marked yet must be kept too.
+        last_end = Marker(math.inf, "seizure end")
+        for span in labelled_seizures([*self._labels, last_end], self._overrules).spans:
+            self._follow(Interval(*span))
+
+    def _follow(self, interval: Interval) -> None:
+        name = excerpt_name(interval)
+        if entry := self._open.get(name):
+            entry.interval = interval
+        elif name not in self._begun and self._bytes < MOST_BYTES:
+            self._begun.add(name)
+            self._open[name] = _Open(interval, self._unusable)
             self._due = -math.inf
 
     def _finish(self, now_s: float) -> None:
         """Write the excerpts that are whole by now, for the last time."""
-        for raised_s, entry in list(self._open.items()):
-            if now_s >= shown_span(entry.seizure)[1] + MARGIN_S:
-                del self._open[raised_s]
-                self._bytes += self._save_excerpt(entry.seizure)
+        for name, entry in list(self._open.items()):
+            if now_s >= entry.interval.shown_s[1] + MARGIN_S:
+                del self._open[name]
+                self._bytes += self._save_excerpt(entry)
 
     def _save(self) -> None:
         self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._open else _SAVE_EVERY_S)
         for entry in self._open.values():
             if self._recent and entry.saved_until_s < self._recent.end_s:
-                self._save_excerpt(entry.seizure)
+                self._save_excerpt(entry)
                 entry.saved_until_s = self._recent.end_s
         for name, take_snapshot in list(self._unsaved.items()):
             store.save(store.evidence_path(self._folder, name), take_snapshot())
             del self._unsaved[name]
 
-    def _save_excerpt(self, seizure: Seizure) -> int:
+    def _save_excerpt(self, entry: _Open) -> int:
         """Returns the bytes that it takes."""
-        excerpt = self._recent and self._recent.cut(seizure, self._unusable)
+        excerpt = self._recent and self._recent.cut(entry.interval, entry.unusable)
         if not excerpt:
             return 0
-        store.save(store.evidence_path(self._folder, excerpt_name(seizure)), excerpt)
+        store.save(store.evidence_path(self._folder, excerpt_name(entry.interval)), excerpt)
         return excerpt.signal.nbytes + excerpt.page.nbytes

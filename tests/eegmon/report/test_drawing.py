@@ -13,8 +13,9 @@ from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Box
 from eegmon.report.sections.seizure_traces import draw_traces
-from eegmon.results.evidence.excerpts import Excerpt
-from processors.seizure.results import Seizure
+from eegmon.report.seizure_view import SeizureView
+from eegmon.report.settings import ReportSettings
+from eegmon.results.evidence.excerpts import Excerpt, Interval
 from streamer import wording
 
 
@@ -59,7 +60,7 @@ def test_a_negative_spike_of_one_sample_is_drawn_upward_at_its_time():
     page = np.random.default_rng(0).normal(0, 5, (1, 28 * 250))
     page[0, 14 * 250 + 1] = -300
     excerpt = Excerpt(250, 0, page[0], 1, "", 31, page, ("C3",), ("left",))
-    svg = draw_traces(Seizure(40, 47, None, (), None, 6, 12, None), excerpt, [], 60)
+    svg = draw_traces(SeizureView(Interval(40, None), excerpt, 50, ReportSettings()))
     (points,) = np.array(strokes(svg, "line trace left"))
     x, y = points[points[:, 1].argmin()]
     assert x / points[-1, 0] == pytest.approx((45 - 35) / 20, abs=0.002)

@@ -1,15 +1,17 @@
 import itertools
 import json
 import shutil
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 
 import eegmon
 from eegmon.report import write_report
+from streamer.errors import EegmonError
 from streamer.values import Fault, Marker, Origin, Segment, Silence
 from tests.eegmon.report.runs import Page, Scripted, report_of, run_into, with_rhythm
+from tests.replay.formats.edf_files import write_edf
 from tests.rigs.long_file import repeat_for_a_day
 from tests.support import describe, noise, run_eegmon, stream
 
@@ -225,3 +227,42 @@ def test_a_plug_ins_numbers_get_a_section_of_their_own(tmp_path):
     shown = page.text("plug_ins")
     assert all(text in shown for text in ("The <level> processor", "peak_uv", "by_side[left]"))
     assert "word" not in shown
+
+
+def labelled(samples, *markers):
+    segment, *chunks = stream(samples)
+    return [segment, *sorted([*markers, *chunks], key=lambda event: astuple(event)[0])]
+
+
+def test_a_labelled_seizure_is_drawn_whether_or_not_it_had_an_alert(tmp_path):
+    events = labelled(with_rhythm(2, 130, (90, 105)), Marker(30, "sz", 15), Marker(90, "sz", 15))
+    page = report_of(run_into(tmp_path, events, Scripted((30, 45))))
+    assert [article["id"] for article in page.find("article")] == [
+        "seizure-1",
+        "label-1",
+        "label-2",
+    ]
+    assert "at 0:00:30 for 15 s; alert 1 at 0:00:35" in page.text("seizures")
+    assert "at 0:01:30 for 15 s; no alert" in page.text("seizures")
+    assert "2 labelled seizures, 1 without an alert" in page.text("findings")
+    fewer = report_of(tmp_path, seizures=2)
+    assert [article["id"] for article in fewer.find("article")] == ["seizure-1", "label-2"]
+
+
+def test_without_a_detector_a_label_is_not_called_missed(tmp_path):
+    marks = Marker(10, "seizure", 10), Marker(28, "seizure start")
+    page = report_of(run_into(tmp_path, labelled(noise(2, 30), *marks)))
+    assert "for 10 s; not searched" in page.text("seizures")
+    assert "at 28 s has no end" in page.text("seizures")
+    assert "without an alert" not in page.text("findings")
+
+
+def test_a_folder_without_a_labels_eeg_draws_the_same_from_its_recording(tmp_path):
+    path = write_edf(tmp_path / "a.edf", with_rhythm(2, 70, (30, 45)), annotations=[(30, 15, "sz")])
+    eegmon.analyze(path, out=(folder := tmp_path / "out"), only=["quality"])
+    with_evidence = (folder / "report.html").read_bytes()
+    shutil.rmtree(folder / "evidence")
+    assert "--eeg FILE" in report_of(folder).text("seizures")
+    assert write_report(folder, path).read_bytes() == with_evidence
+    with pytest.raises(EegmonError, match="another length"):
+        write_report(folder, write_edf(tmp_path / "b.edf", noise(2, 90)))

@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 
 from eegmon.results.evidence import store, writer
-from eegmon.results.evidence.excerpts import Excerpt
+from eegmon.results.evidence.cutting import cut_excerpt
+from eegmon.results.evidence.excerpts import Excerpt, Interval
 from eegmon.results.evidence.writer import EvidenceWriter
+from eegmon.settings import Settings
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
 from processors.seizure.results import Seizure, SeizureState
 from streamer.errors import EegmonError
-from streamer.values import Chunk
+from streamer.values import Chunk, Marker
 from tests.eegmon.report.runs import Scripted, run_into
-from tests.support import TEN_TWENTY, noise, sine, stream
+from tests.support import TEN_TWENTY, in_memory, noise, sine, stream
 
 PAIR = ["C3", "C4"]
 
@@ -130,6 +132,22 @@ def test_an_hour_of_many_channels_takes_little_memory(tmp_path):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 30e6
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [[Marker(40, "sz", 200)], [Marker(40, "seizure start"), Marker(240, "seizure end")]],
+)
+def test_a_long_labelled_seizure_is_kept_as_it_would_be_cut_later(tmp_path, marks):
+    samples = noise(3, 260)
+    samples[0] = 187_500
+    recording = in_memory(samples, 250, ["C3", "Cz", "C4"], marks)
+    run_into(tmp_path, recording.events(), only=["quality"])
+    live = store.load(tmp_path / "evidence" / "span-40.000.npz", Excerpt)
+    later, _ = cut_excerpt(recording, Interval(40, 240), Settings().filters, Settings().quality)
+    for excerpt in (live, later):
+        np.testing.assert_allclose(excerpt.signal, samples[1:, 16 * 250 : 164 * 250].mean(axis=0))
+        np.testing.assert_array_equal(excerpt.page, samples[:, 31 * 250 : 59 * 250])
 
 
 def test_a_newer_format_is_refused(tmp_path):
