@@ -59,7 +59,7 @@ def print_false_positives() -> None:
         counts = stacked([extrema_chains(x, RATE_HZ).counts() for x in pieces])
         draws = shuffled_conditions(range(2 * PIECES), second, PERMUTATIONS, rng)
         for typology, types in by_condition(counts, draws).items():
-            if (test := compare(types)) and test.permutation_p:
+            if (test := compare(types)) and test.permutation_p and test.chi2_p is not None:
                 verdicts = test.chi2_p <= ALPHA, test.permutation_p <= ALPHA
                 rejected.setdefault(typology, []).append(verdicts)
     harness.print_table(

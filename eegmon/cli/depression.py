@@ -1,12 +1,13 @@
 """`eegmon train depression`, `eegmon evaluate depression` and `eegmon study features`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eegmon.cli import options
+from eegmon.cli import options, studies
 from eegmon.printing import printable
 
 
@@ -23,7 +24,6 @@ _PRESET = typer.Option(help="`robust` resists a change of equipment; `paper` is 
 RecipeFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Changes to the preset, in TOML.")
 ]
-Task = Annotated[str, typer.Option(help="The BIDS task to use, where the folder has it.")]
 _EYES_OPEN = "restEO"
 
 
@@ -33,13 +33,13 @@ def train(
     preset: Annotated[Preset, _PRESET] = Preset.ROBUST,
     recipe: RecipeFile = None,
     credit: options.Credit = None,
-    task: Task = _EYES_OPEN,
+    task: studies.Task = _EYES_OPEN,
     workers: "options.Workers" = options.WORKERS,
     settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Fit a depression model on resting EEG, and cross-validate it by person."""
     from eegmon.research.depression import evaluation, tables
-    from eegmon.research.depression.cohort import CohortJob
+    from eegmon.research.job import CohortJob
 
     job = CohortJob(data, task, settings, workers)
     tables.show(evaluation.train(job, evaluation.choose_recipe(preset, recipe), out, credit))
@@ -61,7 +61,7 @@ def evaluate(
         typer.Option("--stability", help="Also try another filter, reference, gain and rate."),
     ] = False,
     json: options.Json = False,
-    task: Task = _EYES_OPEN,
+    task: studies.Task = _EYES_OPEN,
     workers: "options.Workers" = options.WORKERS,
     settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
@@ -73,7 +73,7 @@ def evaluate(
         )
 
     from eegmon.research.depression import evaluation, tables
-    from eegmon.research.depression.cohort import CohortJob
+    from eegmon.research.job import CohortJob
 
     job = CohortJob(data, task, settings.changed(depression={"model": model}), workers)
     if refit:
@@ -85,20 +85,22 @@ def evaluate(
 
 def features(
     data: Data,
+    deliver: studies.Deliver = studies.DELIVERY,
     preset: Annotated[Preset, _PRESET] = Preset.PAPER,
     recipe: RecipeFile = None,
-    permutations: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Shuffles of the labels; 0 leaves the test out.")
-    ] = 100,
-    json: options.Json = False,
-    task: Task = _EYES_OPEN,
+    split: Annotated[
+        bool, typer.Option("--split", help="Train on 70 % of the people and test on the rest.")
+    ] = False,
+    permutations: studies.Permutations = 100,
+    draw: studies.Draw = None,
+    task: studies.Task = _EYES_OPEN,
     workers: "options.Workers" = options.WORKERS,
     settings: "options.Settings" = options.SIGNAL_SETTINGS,
 ) -> None:
     """Compare the seven families of depression features, alone and added to energy."""
-    from eegmon.research.depression import evaluation, study, tables
-    from eegmon.research.depression.cohort import CohortJob
+    from eegmon.research.depression.evaluation import choose_recipe
+    from eegmon.research.job import CohortJob
+    from eegmon.research.studies.features import study_features
 
-    job = CohortJob(data, task, settings, workers)
-    chosen = evaluation.choose_recipe(preset, recipe)
-    tables.show(study.study_features(job, chosen, permutations), as_json=json)
+    job, chosen = CohortJob(data, task, settings, workers), choose_recipe(preset, recipe)
+    deliver(partial(study_features, job, chosen, permutations, split=split, draw=draw))

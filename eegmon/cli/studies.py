@@ -1,23 +1,96 @@
-"""`eegmon study mvar` and `eegmon study chains`."""
+"""`eegmon study`: what all four studies share, and `seizure`, `mvar` and `chains`."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eegmon.cli import options
 
-_RAW_SETTINGS = options.group(options.load_settings, without=("mains", "model", "only"))
+if TYPE_CHECKING:
+    from eegmon.research.job import CohortJob
+    from eegmon.research.studies.output import StudyOutput
+
+Deliver = Callable[[Callable[[], "StudyOutput"]], None]
+Data = Annotated[
+    list[Path], typer.Argument(help="Recordings, folders or tables of them, or BIDS folders.")
+]
+Task = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The BIDS task to use, where the folder has it.")
+]
+Draw = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The recording or subject that is drawn as the example."),
+]
+Permutations = Annotated[
+    int,
+    typer.Option(
+        min=0, max=100_000, metavar="N", help="For the permutation test; 0 leaves it out."
+    ),
+]
+
+
+def _job_options(settings_group: Any) -> Any:
+    def job(
+        data: Data,
+        task: Task = None,
+        workers: "options.Workers" = options.WORKERS,
+        settings: "options.Settings" = settings_group,
+    ) -> "CohortJob":
+        from eegmon.research.job import CohortJob
+
+        return CohortJob(data, task, settings, workers)
+
+    return options.group(job)
+
+
+def _delivery(out: options.Out = None, json: options.Json = False) -> Deliver:
+    from eegmon.research.studies.output import deliver
+
+    return partial(deliver, folder=out, as_json=json)
+
+
+_JOB = _job_options(options.SIGNAL_SETTINGS)
+_LABELLED_JOB = _job_options(options.SEIZURE_SETTINGS)
+DELIVERY = options.group(_delivery)
+
+
+def _changed(job: "CohortJob", **changes: object) -> "CohortJob":
+    return replace(job, settings=job.settings.changed(**changes))
+
+
+def seizure(
+    job: "CohortJob" = _LABELLED_JOB,
+    deliver: Deliver = DELIVERY,
+    start: Annotated[
+        float | None,
+        typer.Option(
+            metavar="T", min=0, help="Draw from this second on; else each labelled seizure."
+        ),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", callback=options.positive, help="And for this many seconds."),
+    ] = None,
+) -> None:
+    """Draw the traces, spectrum, spectrogram and scalogram of labelled seizures, or of a span."""
+    if (start is None) != (duration is None) or not math.isfinite(start or 0):
+        raise typer.BadParameter("give both --start and --duration in seconds, or neither.")
+
+    from eegmon.research.studies.seizure_spans import study_spans
+    from replay.seizures.spans import Span
+
+    span = Span(start, start + duration) if start is not None and duration else None
+    deliver(partial(study_spans, job, span))
 
 
 def mvar(
-    data: Annotated[
-        list[Path],
-        typer.Argument(help="Recordings with seizure labels, tables of them, or BIDS folders."),
-    ],
-    out: options.Out = None,
+    job: "CohortJob" = _LABELLED_JOB,
+    deliver: Deliver = DELIVERY,
     flank: Annotated[
         float,
         typer.Option(metavar="X", callback=options.positive, help="A flank's length, in seizures."),
@@ -32,28 +105,26 @@ def mvar(
             "--spliced", help="Each seizure is spliced on behind other EEG: leave that out."
         ),
     ] = False,
+    max_order: Annotated[
+        int | None, typer.Option(min=1, max=100, metavar="N", help="The highest order; else 22.")
+    ] = None,
     by: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Group by this, such as seizure type; else by table."),
     ] = None,
-    json: options.Json = False,
-    workers: "options.Workers" = options.WORKERS,
-    settings: "options.Settings" = _RAW_SETTINGS,
+    draw: Draw = None,
 ) -> None:
     """Compare the best MVAR order before, during and after each labelled seizure."""
     from eegmon.research.studies.orders import study_orders
-    from eegmon.research.studies.output import deliver
     from eegmon.research.studies.phases import Design
 
-    design = Design(flank, spliced, longest or math.inf)
-    deliver(partial(study_orders, data, by, design, settings, workers), out, as_json=json)
+    job = _changed(job, mvar={"max_order": max_order})
+    deliver(partial(study_orders, job, Design(flank, spliced, longest or math.inf), by, draw))
 
 
 def chains(
-    data: Annotated[
-        list[Path], typer.Argument(help="Recordings, tables of them, or BIDS folders.")
-    ],
-    out: options.Out = None,
+    job: "CohortJob" = _JOB,
+    deliver: Deliver = DELIVERY,
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="The channel; else a central one.")
     ] = None,
@@ -68,7 +139,8 @@ def chains(
         str | None, typer.Option(metavar="A,B", help="The two to compare, where there are more.")
     ] = None,
     event: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Average around the markers with this text.")
+        str | None,
+        typer.Option(metavar="TEXT", help="Average around the markers with this text or code."),
     ] = None,
     control: Annotated[
         str | None,
@@ -81,24 +153,45 @@ def chains(
     after: Annotated[
         float, typer.Option(metavar="S", max=60, callback=options.positive, help="And after it.")
     ] = 1.5,
-    permutations: Annotated[
-        int, typer.Option(min=0, max=100_000, metavar="N", help="0 leaves that test out.")
-    ] = 999,
-    json: options.Json = False,
-    workers: "options.Workers" = options.WORKERS,
-    settings: "options.Settings" = options.SIGNAL_SETTINGS,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Make one average of all of a subject's recordings.")
+    ] = False,
+    reject: Annotated[
+        float | None,
+        typer.Option(
+            metavar="UV", callback=options.positive, help="Leave out epochs with a larger range."
+        ),
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The hertz to keep and search; else 1 to 45."),
+    ] = None,
+    resample: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HZ",
+            callback=options.positive,
+            help="The rate to work near, up to the recording's own; else 250.",
+        ),
+    ] = None,
+    permutations: Permutations = 999,
 ) -> None:
     """Compare the types of wavelet extrema chains in two conditions, or in evoked averages."""
-    if (by or conditions) if event else control:
-        raise typer.BadParameter("give --by and --conditions, or --event and --control.")
+    if (by or conditions) if event else (control or pool):
+        raise typer.BadParameter("give --by and --conditions, or --event, --control and --pool.")
+    if band and not 0 < 2 * band[0] <= band[1] < math.inf:
+        raise typer.BadParameter("give --band two frequencies above zero, an octave or more apart.")
+    if math.isnan(before):
+        raise typer.BadParameter("give --before a number of seconds.")
 
-    from eegmon.research.studies.chain_types import ChainStudy, study_conditions, study_events
-    from eegmon.research.studies.counting import Locking
-    from eegmon.research.studies.output import deliver
+    from eegmon.research.studies.averaging import Locking
+    from eegmon.research.studies.chain_types import study_conditions, study_events
+    from eegmon.research.studies.counting import Counting
 
-    job = ChainStudy(data, settings.changed(chains={"channel": channel}), workers, permutations)
+    edges = {"low_hz": band[0], "high_hz": band[1]} if band else {}
+    job = _changed(job, filters=edges, chains={"channel": channel, **edges})
+    counting = Counting(permutations, resample, reject)
     if event:
-        study = partial(study_events, job, Locking(event, control, before, after))
+        deliver(partial(study_events, job, counting, Locking(event, control, before, after, pool)))
     else:
-        study = partial(study_conditions, job, by, options.split_list(conditions))
-    deliver(study, out, as_json=json)
+        deliver(partial(study_conditions, job, counting, by, options.split_list(conditions)))

@@ -5,16 +5,15 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets.diagnoses import depression_labels
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
 from eegmon.research.depression.equipment import changed
+from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
 from processors.depression.recipe import Recipe
 from processors.depression.windows import Measured, WindowMeter, kept_features
@@ -22,22 +21,12 @@ from processors.protocol import Unavailable
 from replay.open import open_recording
 from replay.recording import Recording
 from streamer.errors import EegmonError
-from streamer.values import FloatArray
+from streamer.values import FloatArray, Origin
 
 AS_RECORDED = "as recorded"
 MIN_PEOPLE = 3
 """In each class: calibration inside a cross-validation then still has one of each to fit on."""
 _FINGERPRINT_S = 10
-
-
-@dataclass(frozen=True)
-class CohortJob:
-    """What to read, and how."""
-
-    sources: Sequence[Path]
-    task: str | None
-    settings: Settings
-    workers: Workers
 
 
 @dataclass(frozen=True)
@@ -50,6 +39,7 @@ class Session:
     fingerprint: str | None = None
     refusal: str | None = None
     """Why it has no windows."""
+    simulated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +104,8 @@ def _session(recipe: Recipe, settings: Settings, changes: Sequence[str], record:
         fingerprint = hashlib.sha256(recording.read(0, _FINGERPRINT_S).tobytes()).hexdigest()
     except EegmonError as error:
         return Session(record, dict.fromkeys((AS_RECORDED, *changes), ()), refusal=str(error))
-    return Session(record, windows, fingerprint[:12])
+    simulated = recording.description.origin is Origin.SIMULATED
+    return Session(record, windows, fingerprint[:12], simulated=simulated)
 
 
 def _windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[Measured]:

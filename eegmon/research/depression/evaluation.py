@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from eegmon.research.depression.cohort import AS_RECORDED, Cohort, CohortJob, Person, measure_cohort
+from eegmon.research.depression.cohort import AS_RECORDED, Cohort, Person, measure_cohort
 from eegmon.research.depression.confounds import Confound, confounds
 from eegmon.research.depression.equipment import CHANGES
 from eegmon.research.depression.fitting import FOLDS, fit_model, held_out_models
 from eegmon.research.depression.metrics import Metrics, metrics
+from eegmon.research.job import CohortJob
 from eegmon.results.files import refuse_existing
 from eegmon.settings_file import read_toml
 from processors.depression.model import DepressionModel, load_model

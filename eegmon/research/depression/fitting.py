@@ -3,7 +3,7 @@
 Each person counts once, however many windows they have, and the two classes count alike.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from streamer.values import BoolArray, FloatArray, IntArray
 
 FOLDS = 10
 INNER_FOLDS = 5
+_TEST_SHARE = 0.3
 # Margins that mislead out of sample mean no signal, not a reversed one: probabilities stay at 0.5.
 _LEAST_SLOPE = 1e-3
 
@@ -45,10 +46,22 @@ class LabelledWindows:
     def folds(self, count: int) -> Iterator[tuple[IntArray, IntArray]]:
         """Training and test people, with each class and data set spread evenly."""
         count = min(count, int(self.depressed.sum()), int((~self.depressed).sum()))
-        shuffled = np.random.default_rng(0).permutation(len(self.depressed))
-        order = np.lexsort((shuffled, np.array(self.datasets), self.depressed))
+        order = self._dealt()
         for fold in range(count):
             yield np.setdiff1d(order, order[fold::count]), order[fold::count]
+
+    def split(self) -> tuple[IntArray, IntArray]:
+        """The paper's 70 % of the people for training and 30 % for the test, spread as evenly."""
+        order, test = self._dealt(), []
+        for members in (order[self.depressed[order]], order[~self.depressed[order]]):
+            count = round(_TEST_SHARE * len(members))
+            test += members[(2 * np.arange(count) + 1) * len(members) // (2 * count)].tolist()
+        return np.setdiff1d(order, test), np.array(test)
+
+    def _dealt(self) -> IntArray:
+        """By class, then by data set, and then at random."""
+        shuffled = np.random.default_rng(0).permutation(len(self.depressed))
+        return np.lexsort((shuffled, np.array(self.datasets), self.depressed))
 
 
 def examples_of(people: Sequence[Person]) -> LabelledWindows:
@@ -106,13 +119,15 @@ def held_out_models(
     return models
 
 
-def held_out_margins(examples: LabelledWindows, recipe: Recipe) -> list[FloatArray]:
-    """Each person's margins, one a window, from an SVM that was fitted without them."""
+def tested_margins(
+    examples: LabelledWindows, recipe: Recipe, folds: Iterable[tuple[IntArray, IntArray]]
+) -> dict[int, FloatArray]:
+    """Each test person's margins, one a window, from an SVM that was fitted without them."""
     margins: dict[int, FloatArray] = {}
-    for train, test in examples.folds(INNER_FOLDS):
+    for train, test in folds:
         svm = _fit_svm(examples[train], recipe)
         margins |= {n: svm.margins(examples.features[n]) for n in test.tolist()}
-    return [margins[n] for n in range(len(margins))]
+    return margins
 
 
 def _fit_svm(examples: LabelledWindows, recipe: Recipe) -> _Svm:
@@ -134,7 +149,8 @@ def _fit_svm(examples: LabelledWindows, recipe: Recipe) -> _Svm:
 def _calibrate(examples: LabelledWindows, recipe: Recipe) -> tuple[float, float]:
     """The sigmoid of Platt (1999), fitted to margins from people whom the SVM had not seen."""
     _, labels, counts = examples.by_window()
-    margins = np.concatenate(held_out_margins(examples, recipe))
+    tested = tested_margins(examples, recipe, examples.folds(INNER_FOLDS))
+    margins = np.concatenate([tested[n] for n in sorted(tested)])
     sigmoid = LogisticRegression(C=10).fit(margins[:, None], labels, counts)
     slope, offset = float(sigmoid.coef_[0, 0]), float(sigmoid.intercept_[0])
     return (slope, offset) if slope > _LEAST_SLOPE else (_LEAST_SLOPE, 0.0)

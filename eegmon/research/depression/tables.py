@@ -1,39 +1,26 @@
-"""Evaluations and studies, for the terminal and as JSON."""
+"""Evaluations, for the terminal and as JSON."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from eegmon.printing import complain, table
 from eegmon.research.depression.evaluation import CohortEvaluation
 from eegmon.research.depression.metrics import Metrics
-from eegmon.research.depression.study import Study, Trial
 from eegmon.results.rows import plain
-from processors.depression.recipe import FAMILY_TITLES
 from processors.depression.results import CAVEAT
 
 _METRICS = ("AUC", "Accuracy", "Precision", "Recall", "F1")
 _INTERVALS = "Figures are by person, with 95 % confidence intervals."
 
 
-def show(result: CohortEvaluation | Study, *, as_json: bool = False) -> None:
+def show(result: CohortEvaluation, *, as_json: bool = False) -> None:
     """The notes go to stderr."""
     for note in result.notes:
         complain(note)
     if as_json:
         print(json.dumps({"format": 1, "notice": CAVEAT, **plain(result)}, indent=1))
     else:
-        parts = _study_parts(result) if isinstance(result, Study) else _evaluation_parts(result)
-        print(*parts, f"{_INTERVALS} {CAVEAT}", sep="\n\n")
-
-
-def _study_parts(study: Study) -> Iterator[str]:
-    yield _trials("Each family alone", study.alone)
-    yield _trials("Energy with each other family", study.with_energy)
-    yield (
-        f"{study.depressed} people with depression and {study.healthy} healthy, cross-validated. "
-        f"p is from {study.permutations} permutations of the labels, and is not corrected for the "
-        "number of rows. The paper's accuracy is on its own sample of TDBRAIN."
-    )
+        print(*_evaluation_parts(result), f"{_INTERVALS} {CAVEAT}", sep="\n\n")
 
 
 def _evaluation_parts(evaluation: CohortEvaluation) -> Iterator[str]:
@@ -89,20 +76,6 @@ def _evaluation_parts(evaluation: CohortEvaluation) -> Iterator[str]:
                 for column, v in levels
             ],
         )
-
-
-def _trials(title: str, trials: Sequence[Trial]) -> str:
-    rows = [
-        (
-            " + ".join(FAMILY_TITLES[family] for family in trial.families),
-            trial.features,
-            *_row(trial.metrics),
-            _fine(trial.p_value),
-            _fine(trial.paper_accuracy),
-        )
-        for trial in trials
-    ]
-    return table(title, ("Features", "Count", *_METRICS, "p", "Paper's accuracy"), rows)
 
 
 def _row(metrics: Metrics) -> tuple[object, ...]:

@@ -1,1 +1,1 @@
-"""The experiments of the MVAR and chains papers, on a user's recordings."""
+"""The experiments of the four papers, on a user's recordings."""

@@ -1,111 +1,102 @@
 """The study of Turovsky, Kurgalin and Semyonov: do two conditions differ in their chain types?"""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegmon.batch.workers import Workers
-from eegmon.printing import printable
-from eegmon.research.datasets.loading import column_values, study_records
+from eegmon.research.datasets.loading import column_values
+from eegmon.research.datasets.record import Record
+from eegmon.research.job import CohortJob
+from eegmon.research.studies.averaging import PLUS_MINUS, Locking
+from eegmon.research.studies.chain_figures import Signals, draw_signals, draw_study, model_signals
+from eegmon.research.studies.channel import Source
 from eegmon.research.studies.contingency import (
     Comparison,
     Tally,
     by_condition,
     compare,
+    permutation_p,
     shuffled_conditions,
     stacked,
     summed,
 )
 from eegmon.research.studies.counting import (
     PIECE_S,
-    CountedSignal,
-    Locking,
+    CountedAverages,
+    CountedPieces,
+    Counting,
+    Trace,
     count_averages,
     count_pieces,
 )
-from eegmon.research.studies.output import SIMULATED, StudyOutput, StudyTable
+from eegmon.research.studies.output import StudyOutput, StudyTable, file_names
 from eegmon.settings import Settings
+from processors.chains.rules import ChainRules
 from streamer.errors import EegmonError, InputError
 from streamer.wording import count_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_DRAWN = (
-    *("maxima drift", "maxima energy", "areas kind"),
-    *("minima drift", "minima energy", "areas size"),
-)
 _MOST_RATE_RATIO = 1.05
 
 
-@dataclass(frozen=True)
-class ChainStudy:
-    sources: Sequence[Path]
-    """Recordings, or tables and folders of them."""
-    settings: Settings
-    workers: Workers
-    permutations: int
-
-
-def study_conditions(job: ChainStudy, by: str | None, wanted: Sequence[str] | None) -> StudyOutput:
+def study_conditions(
+    job: CohortJob, counting: Counting, by: str | None, wanted: Sequence[str] | None
+) -> StudyOutput:
     """Compare the recordings of two conditions. Two sources are two conditions by default."""
-    records = study_records(job.sources)
+    records = job.records()
     by_label = len(job.sources) != 2 and any(record.label for record in records)
-    values = column_values(records, by or ("label" if by_label else "dataset"))
+    by = by or ("label" if by_label else "dataset")
+    values = column_values(records, by)
     names = _two_of(values, wanted)
-    chosen = [(r, v == names[1]) for r, v in zip(records, values, strict=True) if v in names]
-    paths = [record.path for record, _ in chosen]
-    counted = job.workers.map(partial(count_pieces, job.settings), paths, "Counting")
-    sources = [source for source, _ in counted]
-    lengths = [source.used for source in sources]
-    second = np.repeat([is_second for _, is_second in chosen], lengths)
+    chosen = {r: v == names[1] for r, v in zip(records, values, strict=True) if v in names}
+    counted = job.workers.map(partial(count_pieces, job.settings, counting), chosen, "Counting")
+    lengths = [len(pieces.counts) for pieces in counted]
+    second = np.repeat([*chosen.values()], lengths)
     if second.all() or not second.any():
         raise EegmonError(
             f"The condition {names[not second.any()]} holds no unbroken {PIECE_S:g} s of usable "
-            "EEG; give longer recordings or another --channel."
+            "EEG; give longer recordings, another --channel or a higher --reject."
         )
-    people = np.repeat([record.subject for record, _ in chosen], lengths)
+    people = np.repeat([record.subject for record in chosen], lengths)
     alone = len({*people[second]}) == len({*people[~second]}) == 1
     units = range(len(people)) if alone else people.tolist()
-    draws = shuffled_conditions(units, second, job.permutations, np.random.default_rng(0))
-    tally = by_condition(stacked([piece for _, pieces in counted for piece in pieces]), draws)
+    draws = shuffled_conditions(units, second, counting.permutations, np.random.default_rng(0))
+    tally = by_condition(stacked([piece for pieces in counted for piece in pieces.counts]), draws)
     notes = [
         f"{name}: {count_of(int(members.sum()), 'piece')} of {PIECE_S:g} s, "
         f"from {count_of(len({*people[members]}), 'subject')}."
         for name, members in zip(names, (~second, second), strict=True)
     ]
-    if left_out := sum(source.left_out for source in sources):
-        notes.append(f"Left out as flat or missing: {count_of(left_out, 'piece')}.")
-    if short := lengths.count(0):
-        notes.append(f"Without a usable piece: {count_of(short, 'recording')}.")
+    notes += _pieces_left_out(counted, counting)
     notes.append(
         "With one subject in each condition the permutations move pieces, so the test speaks "
         "only of these recordings."
         if alone
         else "The permutations move whole subjects, or swap the two conditions of one."
     )
-    return _findings(job, names, tally, sources, notes, {})
+    pairs = [*zip(chosen, counted, strict=True)]
+    shown = [
+        next((f"{name}: {r.name}", p.example) for r, p in pairs if p.example and chosen[r] == side)
+        for side, name in enumerate(names)
+    ]
+    titles, traces = zip(*shown, strict=True)
+    signals = Signals("An example of each condition", titles, traces, job.settings.chains)
+    design = {**asdict(counting), "by": by, "conditions": names, "piece_s": PIECE_S}
+    return _findings(job, design, names, tally, [p.source for p in counted], notes, signals)
 
 
-def study_events(job: ChainStudy, locking: Locking) -> StudyOutput:
-    """Compare each recording's event-locked average with its control, summed over recordings."""
-    if locking.control and locking.control.casefold() == locking.event.casefold():
-        raise InputError("--event and --control name the same marker; give two different ones.")
-    paths = [record.path for record in study_records(job.sources)]
-    count = partial(count_averages, job.settings, locking, job.permutations)
-    sources, tallies = zip(*job.workers.map(count, enumerate(paths), "Averaging"), strict=True)
-    epochs = count_of(sum(source.used for source in sources), "epoch")
-    notes = [f"{epochs} from {count_of(len(paths), 'recording')}."]
-    if left_out := sum(source.left_out for source in sources):
-        notes.append(f"Left out as overlapping, cut off or flat: {count_of(left_out, 'epoch')}.")
-    moved = "shuffle" if locking.control else "invert"
-    notes.append(f"The permutations {moved} epochs, so the test speaks only of these recordings.")
-    names = (locking.event, locking.control or "plus–minus control")
-    return _findings(job, names, summed(tallies), sources, notes, asdict(locking))
+def _pieces_left_out(counted: Sequence[CountedPieces], counting: Counting) -> Iterator[str]:
+    if incomplete := sum(pieces.incomplete for pieces in counted):
+        yield f"Left out as flat or missing: {count_of(incomplete, 'piece')}."
+    if counting.reject_uv:
+        artefacts = count_of(sum(pieces.artefacts for pieces in counted), "piece")
+        yield f"Left out for a range over {counting.reject_uv:g} µV: {artefacts}."
+    else:
+        yield "Pieces with artefacts are counted too; --reject UV leaves them out."
+    if short := sum(not pieces.counts for pieces in counted):
+        yield f"Without a usable piece: {count_of(short, 'recording')}."
 
 
 def _two_of(values: Sequence[str], wanted: Sequence[str] | None) -> tuple[str, str]:
@@ -120,13 +111,135 @@ def _two_of(values: Sequence[str], wanted: Sequence[str] | None) -> tuple[str, s
     return found[names[0]], found[names[1]]
 
 
+def study_events(job: CohortJob, counting: Counting, locking: Locking) -> StudyOutput:
+    """Compare each event-locked average with its control, summed over recordings or subjects."""
+    if len({text.strip().casefold() for text in locking.texts}) < len(locking.texts):
+        raise InputError("--event and --control name the same marker; give two different ones.")
+    groups: dict[str, list[Record]] = defaultdict(list)
+    for record in job.records():
+        groups[record.subject if locking.pool else record.name].append(record)
+    count = partial(count_averages, job.settings, counting, locking)
+    outcomes = job.workers.map(count, enumerate(groups.items()), "Averaging")
+    refusals = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    counted = [outcome for outcome in outcomes if isinstance(outcome, CountedAverages)]
+    if not counted:
+        raise EegmonError(refusals[0])
+    spelt = max(counted[0].epochs.values(), key=lambda own: min(t.marked for t in own))
+    names = spelt[0].condition, spelt[1].condition if locking.control else PLUS_MINUS
+    output = _findings(
+        job,
+        asdict(counting) | asdict(locking),
+        names,
+        summed(averages.tally for averages in counted),
+        [averages.source for averages in counted],
+        [*_epoch_notes(counted, names, counting)],
+        _mean_signals(counted, names, job.settings.chains),
+    )
+    files = file_names([averages.name for averages in counted]) if len(counted) > 1 else []
+    own_figures = {
+        f"average-{file}": partial(draw_signals, _mean_signals([one], names, job.settings.chains))
+        for file, one in zip(files, counted, strict=False)
+    }
+    return replace(
+        output,
+        tables={
+            "responses": _responses(counted, locking),
+            **output.tables,
+            **_epoch_tables(counted, names),
+        },
+        figures={**output.figures, **own_figures},
+        passed_over=refusals,
+    )
+
+
+def _responses(counted: Sequence[CountedAverages], locking: Locking) -> StudyTable:
+    """Not the paper's. It tells whether the chains had a response to find."""
+    rows = []
+    for averages in counted:
+        sizes_uv, permuted = averages.response_uv, len(averages.response_uv) > 1
+        rows.append(
+            {
+                "recording": averages.name,
+                "rms_uv": float(sizes_uv[0]),
+                "by_chance_uv": float(np.median(sizes_uv[1:])) if permuted else None,
+                "permutation_p": permutation_p(sizes_uv) if permuted else None,
+            }
+        )
+    what = "the difference between the averages" if locking.control else "the event's average"
+    return StudyTable(f"The size of {what}", rows)
+
+
+def _epoch_notes(
+    counted: Sequence[CountedAverages], names: tuple[str, str], counting: Counting
+) -> Iterator[str]:
+    epochs = [tallies for averages in counted for tallies in averages.epochs.values()]
+    for name, tallies in zip(names, zip(*epochs, strict=True), strict=False):
+        used, marked, artefacts, incomplete = (
+            sum(getattr(tally, key) for tally in tallies)
+            for key in ("used", "marked", "artefacts", "incomplete")
+        )
+        yield (
+            f"{name}: {used} of {count_of(marked, 'epoch')} from "
+            f"{count_of(len(epochs), 'recording')}, in {count_of(len(counted), 'average')}. "
+            f"Left out: {artefacts} with artefacts, and {incomplete} cut off or flat."
+        )
+    limits_uv = [limit_uv for tallies in epochs if (limit_uv := tallies[0].limit_uv)]
+    limit = " to ".join(dict.fromkeys(f"{uv:.0f}" for uv in (min(limits_uv), max(limits_uv))))
+    yield f"An epoch has an artefact if its range is over {limit} µV; --reject sets that limit."
+    if counting.permutations:
+        yield "Permutations invert stretches of EEG, so the test speaks only of these recordings."
+
+
+def _epoch_tables(
+    counted: Sequence[CountedAverages], names: tuple[str, str]
+) -> dict[str, StudyTable]:
+    epochs = [
+        {"recording": record.name, "subject": record.subject, **asdict(tally)}
+        for averages in counted
+        for record, tallies in averages.epochs.items()
+        for tally in tallies
+    ]
+    samples = [
+        {"recording": averages.name, "condition": name, "time_s": time_s, "uv": uv}
+        for averages in counted
+        for name, trace in zip(names, averages.averages, strict=True)
+        for time_s, uv in zip(trace.times_s.tolist(), trace.samples_uv.tolist(), strict=True)
+    ]
+    return {
+        "epochs": StudyTable("What became of the markers", epochs, printed=False),
+        "averages": StudyTable("Every average", samples, printed=False),
+    }
+
+
+def _mean_signals(
+    counted: Sequence[CountedAverages], names: tuple[str, str], rules: ChainRules
+) -> Signals:
+    """The grand averages, at the rate of the first."""
+
+    def mean(traces: Sequence[Trace]) -> Trace:
+        clocks_s = [
+            t.start_s + (np.arange(len(t.with_margins_uv)) - t.margin) / t.rate_hz for t in traces
+        ]
+        each = zip(clocks_s, traces, strict=True)
+        alike = [np.interp(clocks_s[0], clock_s, t.with_margins_uv) for clock_s, t in each]
+        return replace(traces[0], with_margins_uv=np.mean(alike, axis=0))
+
+    channels = ", ".join(sorted({averages.source.channel for averages in counted}))
+    title = f"The averages of {counted[0].name} at {channels}"
+    if len(counted) > 1:
+        title = f"The mean of {len(counted)} averages at {channels}; each is counted on its own"
+    traces = [mean(side) for side in zip(*(one.averages for one in counted), strict=True)]
+    return Signals(title, names, traces, rules, overlaid=True)
+
+
 def _findings(
-    job: ChainStudy,
+    job: CohortJob,
+    design: Mapping[str, object],
     names: tuple[str, str],
     tally: Tally,
-    sources: Sequence[CountedSignal],
+    sources: Sequence[Source],
     notes: Sequence[str],
-    design: Mapping[str, object],
+    signals: Signals,
 ) -> StudyOutput:
     comparisons = {typology: compare(types) for typology, types in tally.items()}
     absent = dict.fromkeys(field.name for field in fields(Comparison))
@@ -140,68 +253,53 @@ def _findings(
         for name, draws in types.items()
         for condition, count in zip(names, draws[0].tolist(), strict=True)
     ]
-    tables = {
-        "tests": StudyTable(f"Types in {names[0]} against {names[1]}", tests),
-        "counts": StudyTable("Every count", counts, printed=False),
-    }
-    notes = [*notes, *_cautions(sources, comparisons)]
-    used = job.settings.chains.model_dump(exclude={"span_s", "hop_s"})
-    used |= {"permutations": job.permutations, **design}
-    simulated = any(source.simulated for source in sources)
-    draw = partial(_draw, names, tally, comparisons, simulated)
-    return StudyOutput("chains", tables, notes, used, draw)
+    rules = job.settings.chains
+    return StudyOutput(
+        "chains",
+        job,
+        {
+            **rules.model_dump(exclude={"span_s", "hop_s"}),
+            **design,
+            "rates_used_hz": sorted({source.rate_hz for source in sources}),
+        },
+        {
+            "tests": StudyTable(f"Types in {names[0]} against {names[1]}", tests),
+            "counts": StudyTable("Every count", counts, printed=False),
+        },
+        [*notes, *_signal_notes(sources, job.settings), *_test_notes(comparisons)],
+        {
+            "figure": partial(draw_study, signals, names, tally, comparisons),
+            "model-signals": partial(draw_signals, model_signals(rules)),
+        },
+        any(source.simulated for source in sources),
+    )
 
 
-def _cautions(
-    sources: Sequence[CountedSignal], comparisons: Mapping[str, Comparison | None]
-) -> Iterator[str]:
+def _signal_notes(sources: Sequence[Source], settings: Settings) -> Iterator[str]:
     channels, rates_hz = sorted({s.channel for s in sources}), [s.rate_hz for s in sources]
     advice = "; --channel makes it one." if len(channels) > 1 else "."
     yield f"Channel: {', '.join(channels)}{advice}"
+    filters, searched_hz = settings.filters, settings.chains.frequencies_hz(min(rates_hz))
+    yield (
+        f"Filtered to {filters.low_hz:g}–{filters.high_hz:g} Hz with zero phase, and searched over "
+        f"{searched_hz[0]:g}–{searched_hz[-1]:.0f} Hz at a rate of {min(rates_hz):g} Hz; "
+        "--band and --resample change these."
+    )
     if max(rates_hz) > _MOST_RATE_RATIO * min(rates_hz):
         yield (
             f"The rates run from {min(rates_hz):g} to {max(rates_hz):g} Hz, which by itself "
             "changes the types: chains are linked sample by sample."
         )
-    if any(source.simulated for source in sources):
-        yield SIMULATED
-    if None in comparisons.values():
-        yield "A typology has no test where fewer than two of its types are common enough."
+
+
+def _test_notes(comparisons: Mapping[str, Comparison | None]) -> Iterator[str]:
+    yield "The area-forming typologies count only the chains that form an area, as the paper does."
+    if any(c is None or c.chi2_p is None for c in comparisons.values()):
+        yield (
+            "A typology has no chi2_p where fewer than two of its types are common enough; more "
+            "recordings, longer epochs or a wider band give more chains."
+        )
     yield "chi2_p takes every count for independent, and can be too small; prefer permutation_p."
-    if any(comparison and comparison.permutation_p for comparison in comparisons.values()):
+    if any(c and c.chi2_false_positives is not None for c in comparisons.values()):
         yield "chi2_false_positives is how often chi2_p falls below 0.05 among the permutations."
     yield f"No p is corrected for the {len(comparisons)} typologies."
-
-
-def _draw(
-    names: tuple[str, str],
-    tally: Tally,
-    comparisons: Mapping[str, Comparison | None],
-    simulated: bool,
-    figure: "Figure",
-) -> None:
-    figure.set_size_inches(12, 6.5)
-    for axes, typology in zip(figure.subplots(2, 3).flat, _DRAWN, strict=True):
-        types = sorted(tally[typology], key=lambda name: int(name) if name.isdigit() else 0)
-        counts = np.reshape([tally[typology][name][0] for name in types], (-1, 2))
-        shares = 100 * counts / np.maximum(counts.sum(axis=0), 1)
-        places = np.arange(len(types))
-        bars = [
-            axes.barh(places + 0.4 * side - 0.2, shares[:, side], 0.4, color=colour)
-            for side, colour in enumerate(("tab:blue", "tab:orange"))
-        ]
-        axes.set_yticks(places, types)
-        axes.invert_yaxis()
-        axes.set_xlabel(f"% of {counts[:, 0].sum():,} and of {counts[:, 1].sum():,}")
-        axes.set_title(f"{typology.capitalize()}\n{_verdict(comparisons[typology])}", fontsize=10)
-    figure.legend(bars, map(printable, names), loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle("Types of chains and areas" + " (simulated)" * simulated)
-
-
-def _verdict(comparison: Comparison | None) -> str:
-    if comparison is None:
-        return "too few to test"
-    permuted = comparison.permutation_p
-    return f"χ² p = {comparison.chi2_p:.2g}" + (
-        f", permutation p = {permuted:.2g}" if permuted else ""
-    )

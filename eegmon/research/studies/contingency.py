@@ -23,8 +23,8 @@ class Comparison:
     chi2: float
     df: int
     cramers_v: float
-    chi2_p: float
-    """Takes every chain for an independent observation."""
+    chi2_p: float | None
+    """Takes every chain for an independent observation. None where the counts are too small."""
     permutation_p: float | None
     chi2_false_positives: float | None
     """The share of the permutations, which differ by chance alone, that χ² calls different."""
@@ -84,23 +84,32 @@ def chi_square(tables: IntArray) -> FloatArray:
 
 
 def compare(types: dict[str, IntArray]) -> Comparison | None:
-    """The tests of one typology; None unless two of its types are common enough for them."""
-    tables = _pooled(np.stack([*types.values()], axis=-1)) if types else None
-    if tables is None or not tables[0].sum(axis=1).all():
+    """The tests of one typology. Only the permutation test can do with small counts."""
+    if not types:
         return None
+    tables = np.stack([*types.values()], axis=-1)
+    pooled = _pooled(tables)
+    tables = tables[..., tables.any(axis=(0, 1))] if pooled is None else pooled
     statistics, df = chi_square(tables), tables.shape[2] - 1
-    observed, by_chance = float(statistics[0]), statistics[1:]
-    as_large = statistics >= observed * (1 - 1e-12)
+    permuted = len(statistics) > 1
+    if df < 1 or not tables[0].sum(axis=1).all() or (pooled is None and not permuted):
+        return None
+    observed, p_values = float(statistics[0]), chdtrc(df, statistics)
     return Comparison(
         chi2=observed,
         df=df,
         cramers_v=float(np.sqrt(observed / tables[0].sum())),
-        chi2_p=float(chdtrc(df, observed)),
-        permutation_p=float(as_large.mean()) if len(by_chance) else None,
-        chi2_false_positives=float((chdtrc(df, by_chance) < ALPHA).mean())
-        if len(by_chance)
+        chi2_p=None if pooled is None else float(p_values[0]),
+        permutation_p=permutation_p(statistics) if permuted else None,
+        chi2_false_positives=float((p_values[1:] < ALPHA).mean())
+        if permuted and pooled is not None
         else None,
     )
+
+
+def permutation_p(statistics: FloatArray) -> float:
+    """The share of the draws that reach the first, which is the observed one."""
+    return float((statistics >= statistics[0] * (1 - 1e-6)).mean())
 
 
 def _pooled(tables: IntArray) -> IntArray | None:

@@ -1,182 +1,175 @@
-"""The type counts of one recording: piece by piece, or in event-locked averages."""
+"""The type counts of recordings: piece by piece, or in event-locked averages."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from eegmon.research.studies.contingency import Tally, shuffled_conditions, stacked
+from eegmon.research.datasets.record import Record
+from eegmon.research.studies.averaging import (
+    EpochTally,
+    Locking,
+    add_epochs,
+    permuted_averages,
+    pooled,
+)
+from eegmon.research.studies.channel import Source, read_channel
+from eegmon.research.studies.contingency import Tally, stacked
 from eegmon.settings import Settings
-from processors.chains.chain import Counts
-from processors.chains.processor import find_channel
-from processors.chains.search import search
-from processors.engine.conditioning import Conditioner
-from processors.protocol import CannotRun
-from replay.open import open_recording
-from replay.recording import Recording
-from streamer.errors import EegmonError
-from streamer.values import BoolArray, FloatArray, Origin, Segment
+from processors.chains.chain import TRENDS, Counts, named_counts
+from processors.chains.results import ExtremaChains
+from processors.chains.search import search, search_inside
+from streamer.errors import EegmonError, InputError
+from streamer.values import FloatArray
 
 PIECE_S = 20.0
-_MOST_MISSING_SHARE = 0.01
-_MOST_REPEATED_SHARE = 0.8
+_SHOWN_S = 5.0
 _FEWEST_EPOCHS = 4
 _MARKERS_SHOWN = 8
-_READ_SAMPLES = 8192
 
 
 @dataclass(frozen=True)
-class Locking:
-    """Which averages are compared."""
+class Counting:
+    """The choices that both designs share."""
 
-    event: str
-    control: str | None = None
-    """Another marker's text. Left out, the control is the plus–minus average of the same epochs."""
-    before_s: float = 0.5
-    after_s: float = 1.5
-
-
-class CountedSignal(NamedTuple):
-    """What a recording's counts were made from."""
-
-    channel: str
-    rate_hz: float
-    simulated: bool
-    used: int
-    left_out: int
+    permutations: int = 999
+    rate_hz: float | None = None
+    """Left out, it is near 250 Hz, or as high as the band needs."""
+    reject_uv: float | None = None
+    """The largest range of a clean epoch or piece. Left out, only epochs get a limit."""
 
 
-class _Stretch(NamedTuple):
-    """One channel between gaps, as the monitor's processors get it."""
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A signal whose chains can be found right up to its ends, since it has margins."""
 
     start_s: float
     rate_hz: float
-    samples: FloatArray
-    missing: BoolArray
-    repeated: BoolArray
+    margin: int
+    with_margins_uv: FloatArray
 
-    def cut(self, start: int, length: int) -> FloatArray | None:
-        """These samples, if they are all here and are EEG."""
-        part = slice(start, start + length)
-        if start < 0 or part.stop > len(self.samples):
-            return None
-        gappy = self.missing[part].mean() > _MOST_MISSING_SHARE
-        flat = self.repeated[part].mean() > _MOST_REPEATED_SHARE
-        return None if gappy or flat else self.samples[part]
+    @property
+    def samples_uv(self) -> FloatArray:
+        return self.with_margins_uv[self.margin : -self.margin]
+
+    @property
+    def times_s(self) -> FloatArray:
+        return self.start_s + np.arange(len(self.samples_uv)) / self.rate_hz
 
 
-def count_pieces(settings: Settings, path: Path) -> tuple[CountedSignal, list[Counts]]:
+@dataclass(frozen=True, eq=False)
+class CountedPieces:
+    source: Source
+    counts: list[Counts]
+    incomplete: int
+    artefacts: int
+    example: Trace | None
+    """The middle of the first piece."""
+
+
+@dataclass(frozen=True, eq=False)
+class CountedAverages:
+    """Of one recording, or of one subject's."""
+
+    name: str
+    source: Source
+    epochs: Mapping[Record, Sequence[EpochTally]]
+    averages: Sequence[Trace]
+    """The event's and the control's."""
+    tally: Tally
+    response_uv: FloatArray
+    """(draw,): the RMS of the event's average, or of the difference between two events'."""
+
+
+def type_counts(found: ExtremaChains) -> Counts:
+    """Every typology, and the paper's Fig. 4, which counts only chains that form an area."""
+    counts, members = found.counts(), np.unique(found.areas.members[:, 1])
+    split = len(found.maxima)
+    forming = {
+        "maxima": found.maxima.trends[:, members[members < split]],
+        "minima": found.minima.trends[:, members[members >= split] - split],
+    }
+    for kind, trends in forming.items():
+        for by, types in zip(("drift", "energy"), trends, strict=True):
+            tally = np.bincount(types, minlength=len(TRENDS))
+            counts[f"area-forming {kind} {by}"] = named_counts(TRENDS, tally)
+    return counts
+
+
+def count_pieces(settings: Settings, counting: Counting, record: Record) -> CountedPieces:
     """Of each whole piece. Pieces are of one length, since that changes the mix of types."""
-    _, source, stretches = _read(path, settings)
-    length = round(PIECE_S * source.rate_hz)
-    pieces = [
-        s.cut(at, length) for s in stretches for at in range(0, len(s.samples) - length + 1, length)
-    ]
-    counts = [search(x, source.rate_hz, settings.chains).counts() for x in pieces if x is not None]
-    return source._replace(used=len(counts), left_out=len(pieces) - len(counts)), counts
+    channel = read_channel(record.path, settings, counting.rate_hz)
+    rate_hz, rules = channel.source.rate_hz, settings.chains
+    length = round(PIECE_S * rate_hz)
+    starts = range(0, len(channel.samples_uv) - length + 1, length)
+    whole = [start for start in starts if channel.holds(start, length)]
+    limit_uv = counting.reject_uv or np.inf
+    clean = [start for start in whole if np.ptp(channel.cut(start, length)) <= limit_uv]
+    counts = [type_counts(search(channel.cut(start, length), rate_hz, rules)) for start in clean]
+    example = None
+    if clean:
+        margin, shown = rules.reach(rate_hz), round(_SHOWN_S * rate_hz)
+        first = clean[0] + (length - shown) // 2
+        samples = channel.cut(first - margin, shown + 2 * margin)
+        example = Trace(first / rate_hz, rate_hz, margin, samples)
+    left_out = len(starts) - len(whole), len(whole) - len(clean)
+    return CountedPieces(channel.source, counts, *left_out, example)
 
 
 def count_averages(
-    settings: Settings, locking: Locking, permutations: int, seeded: tuple[int, Path]
-) -> tuple[CountedSignal, Tally]:
-    """Of the event's average and the control's, as observed and for each permutation."""
-    seed, path = seeded
-    recording, source, stretches = _read(path, settings)
-    epochs, is_control, marked = _epochs(recording, stretches, locking, source.rate_hz)
-    fewest = min(is_control.sum(), (~is_control).sum()) if locking.control else len(epochs)
-    if fewest < _FEWEST_EPOCHS:
-        texts = Counter(marker.text for marker in recording.markers).most_common(_MARKERS_SHOWN)
-        listed = ", ".join(f"{text!r} ({count})" for text, count in texts) or "none"
+    settings: Settings,
+    counting: Counting,
+    locking: Locking,
+    seeded: tuple[int, tuple[str, Sequence[Record]]],
+) -> CountedAverages | str:
+    """Of the two averages, as observed and for each permutation; or why there are none."""
+    seed, (name, records) = seeded
+    sources, sums, epochs, texts = [], [], {}, Counter[str]()
+    for record in records:
+        channel = read_channel(record.path, settings, counting.rate_hz)
+        margin = settings.chains.reach(channel.source.rate_hz)
+        own, epochs[record] = add_epochs(channel, locking, margin, counting.reject_uv)
+        texts.update(marker.text for marker in channel.markers)
+        sources.append(channel.source)
+        sums.append(own)
+    rate_hz = sources[0].rate_hz
+    epoch = locking.samples(rate_hz)
+    if len(epoch) <= 2 * settings.chains.u:
+        raise InputError(f"An epoch has only {len(epoch)} samples; raise --after or --resample.")
+    if len({(source.channel, round(source.rate_hz)) for source in sources}) > 1:
         raise EegmonError(
-            f"{path} has fewer than {_FEWEST_EPOCHS} whole, separate epochs to average; "
-            f"check --event, --control, --before and --after. Its markers: {listed}."
+            f"The recordings of {name} differ in channel or rate; give --channel and a --resample "
+            "that divides them all, or leave out --pool."
         )
-    weights = average_weights(is_control, permutations, np.random.default_rng(seed))
-    averages = (row @ epochs for row in weights.reshape(-1, len(epochs)))
-    counts = [search(x, source.rate_hz, settings.chains).counts() for x in averages]
-    source = source._replace(used=len(epochs), left_out=marked - len(epochs))
-    return source, stacked(counts, (-1, 2))
+    total = pooled(sums)
+    if total.counts.min() < _FEWEST_EPOCHS:
+        return _too_few(name, [tally for own in epochs.values() for tally in own], texts)
+    others = permuted_averages(total, locking, counting.permutations, np.random.default_rng(seed))
+    counts: list[Counts] = []
+    sizes_uv = []
+    for pair in chain([total.averages], others):
+        counts += (type_counts(search_inside(x, rate_hz, settings.chains)) for x in pair)
+        response = pair[0] - pair[1] if locking.control else pair[0]
+        sizes_uv.append(np.sqrt(np.mean(response[margin:-margin] ** 2)))
+    traces = [Trace(epoch.start / rate_hz, rate_hz, margin, x) for x in total.averages]
+    source = max(sources, key=lambda source: source.simulated)
+    tally = stacked(counts, (-1, 2))
+    return CountedAverages(name, source, epochs, traces, tally, np.array(sizes_uv))
 
 
-def average_weights(
-    is_control: BoolArray, permutations: int, rng: np.random.Generator
-) -> FloatArray:
-    """(draw, condition, epoch).
-
-    Without control epochs, every second epoch is inverted, which cancels whatever is locked to
-    the event and keeps the noise. If nothing is locked, any epoch might as well be inverted.
-    """
-    count = len(is_control)
-    if is_control.any():
-        second = shuffled_conditions(range(count), is_control, permutations, rng)
-        members = np.stack([~second, second], axis=1)
-        return np.asarray(members / members.sum(axis=2, keepdims=True))
-    signs = rng.choice([-1.0, 1.0], (permutations + 1, 1, count))
-    signs[0] = 1
-    paired = np.arange(count) < count - count % 2
-    return np.asarray(signs * [paired, paired * (-1) ** np.arange(count)] / max(paired.sum(), 1))
-
-
-def _epochs(
-    recording: Recording, stretches: Sequence[_Stretch], locking: Locking, rate_hz: float
-) -> tuple[FloatArray, BoolArray, int]:
-    """(epoch, sample), which are controls, and how many were marked.
-
-    None overlap, or they could not be permuted.
-    """
-    texts = [text.strip().casefold() for text in (locking.event, locking.control) if text]
-    markers = [m for m in recording.markers if m.text.strip().casefold() in texts]
-    length_s = locking.before_s + locking.after_s
-    epochs, is_control, free_s = [], [], -np.inf
-    for marker in markers:
-        start_s = marker.onset_s - locking.before_s
-        cuts = (
-            s.cut(round((start_s - s.start_s) * rate_hz), round(length_s * rate_hz))
-            for s in stretches
+def _too_few(name: str, tallies: Sequence[EpochTally], texts: Counter[str]) -> str:
+    listed = ", ".join(f"{text!r} ({count})" for text, count in texts.most_common(_MARKERS_SHOWN))
+    artefacts, incomplete = sum(t.artefacts for t in tallies), sum(t.incomplete for t in tallies)
+    if artefacts or incomplete:
+        advice = (
+            f"{artefacts} have artefacts and {incomplete} are cut off or flat; "
+            "check --reject, --channel, --before and --after"
         )
-        if (
-            start_s >= free_s
-            and (epoch := next((c for c in cuts if c is not None), None)) is not None
-        ):
-            epochs.append(epoch)
-            is_control.append(marker.text.strip().casefold() != texts[0])
-            free_s = start_s + length_s - 0.5 / rate_hz
-    return np.array(epochs, np.float64), np.array(is_control, bool), len(markers)
-
-
-def _read(path: Path, settings: Settings) -> tuple[Recording, CountedSignal, list[_Stretch]]:
-    recording = open_recording(path, **dict(settings.input))
-    description = recording.description
-    if not description.eeg_channels:
-        raise EegmonError(f"{path} has no EEG channel; name its channels with --labels.")
-    try:
-        channel = find_channel(description.eeg_channels, settings.chains.channel)
-    except CannotRun as error:
-        raise EegmonError(f"{path}: {error}") from None
-    stretches = list(_stretches(recording, channel, settings))
-    simulated = description.origin is Origin.SIMULATED
-    return recording, CountedSignal(channel, stretches[0].rate_hz, simulated, 0, 0), stretches
-
-
-def _stretches(recording: Recording, channel: str, settings: Settings) -> Iterator[_Stretch]:
-    """Of the runs that have the recording's own channels and rate."""
-    description = recording.description
-    row = [c.name for c in description.channels].index(channel)
-    alone = replace(description, channels=(description.channels[row],))
-    for run in recording.runs:
-        if (run.description.channels, run.description.rate_hz) != (
-            description.channels,
-            description.rate_hz,
-        ):
-            continue
-        condition = Conditioner(Segment(run.start_s, alone), settings.filters)
-        firsts = range(run.first, run.first + run.count, _READ_SAMPLES)
-        blocks = [
-            condition(recording.stored(at, min(at + _READ_SAMPLES, firsts.stop))[row : row + 1])
-            for at in firsts
-        ]
-        samples, _, missing, repeated, _ = (np.hstack(p)[0] for p in zip(*blocks, strict=True))
-        yield _Stretch(run.start_s, condition.layout.rate_hz, samples, missing, repeated)
+    else:
+        advice = "check --event and --control"
+    return (
+        f"{name} has fewer than {_FEWEST_EPOCHS} epochs for an average: {advice}. "
+        f"Its markers: {listed or 'none'}."
+    )

@@ -2,19 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.seizures import Span
 from eegmon.settings import Settings
-from processors.mvar.processor import MvarProcessor
-from processors.mvar.results import MvarState
-from processors.protocol import Unavailable
+from processors.dsp.montages import central_name
+from processors.mvar.curves import OrderCurves, order_curves, residuals_by_order
+from processors.mvar.processor import MvarProcessor, MvarSettings
+from processors.protocol import Unavailable, Window
 from replay.open import open_recording
 from replay.recording import BLOCK_S, Recording
-from streamer.values import Origin
+from replay.seizures.spans import Span
+from streamer.errors import InputError
+from streamer.values import FloatArray, Origin
 
 PHASES = ("before", "during", "after")
 # What EEGLAB and mne write where they have joined two pieces.
@@ -24,6 +29,7 @@ _FADE_S = 0.5
 # Rounding and decimation may cost a span its last samples.
 _SLACK_S = 0.02
 _SHORTEST_S = 1.0
+_EXAMPLE_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,20 +42,59 @@ class Design:
     """No span is longer: the flanks keep what is next to the seizure, and the seizure its start."""
 
 
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A central channel in the middle of a span, and what the model fails to predict of it."""
+
+    channel: str
+    times_s: FloatArray
+    """From the start of the span."""
+    measured_uv: FloatArray
+    residual_uv: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One span's models, and the one that the criterion chose."""
+
+    order: int
+    rate_hz: float
+    dropped: Mapping[str, str]
+    curves: OrderCurves
+    example: Example
+
+    @property
+    def at_limit(self) -> bool:
+        return self.order == len(self.curves.sbc)
+
+    @property
+    def correlation(self) -> float:
+        """The mean over the channels, at the chosen order."""
+        return float(self.curves.correlation[self.order - 1].mean())
+
+
 @dataclass(frozen=True)
 class PhaseFit:
     record: Record
     seizure: Span
     phase: str
-    length_s: float
+    span: Span
     complete: bool
     """Whether the recording held all that the design asks for."""
     simulated: bool
-    state: MvarState | Unavailable
+    model: Model | None
+    reason: str
+    """Why there is no model."""
 
     @property
-    def order(self) -> int | None:
-        return self.state.order if isinstance(self.state, MvarState) else None
+    def length_s(self) -> float:
+        return self.span.end_s - self.span.onset_s
+
+
+def orders_of(fits: Sequence[PhaseFit]) -> FloatArray:
+    """(seizure, phase), NaN where there is none."""
+    orders = [fit.model.order if fit.model else np.nan for fit in fits]
+    return np.array(orders, float).reshape(-1, len(PHASES))
 
 
 def fit_phases(
@@ -63,9 +108,9 @@ def fit_phases(
     for seizure in seizures:
         spans = phase_spans(seizure, _limits(recording, seizures, design), design)
         for phase, (span, complete) in zip(PHASES, spans, strict=True):
-            length_s = span.end_s - span.onset_s
-            state = _fit(recording, span, settings)
-            fits.append(PhaseFit(record, seizure, phase, length_s, complete, simulated, state))
+            fitted = _fit(recording, span, settings)
+            outcome = (fitted, "") if isinstance(fitted, Model) else (None, fitted.reason)
+            fits.append(PhaseFit(record, seizure, phase, span, complete, simulated, *outcome))
     return fits
 
 
@@ -100,13 +145,42 @@ def phase_spans(
     yield Span(end_s, stop_s), stop_s == end_s + flank_s
 
 
-def _fit(recording: Recording, span: Span, settings: Settings) -> MvarState | Unavailable:
+def _fit(recording: Recording, span: Span, settings: Settings) -> Model | Unavailable:
     """Through the monitor's own pipeline, with the span as its one window."""
     length_s = span.end_s - span.onset_s - _SLACK_S
     if length_s < _SHORTEST_S:
         return Unavailable("An end, a gap, a splice or another seizure leaves under a second.")
     once = settings.mvar.model_copy(update={"window_s": length_s, "hop_s": 2 * BLOCK_S})
-    updates = build_pipeline(settings, [MvarProcessor(once)]).run(recording.events(span.onset_s))
+    updates = build_pipeline(settings, [_PaperFit(once)]).run(recording.events(span.onset_s))
     result = next((update.result for update in updates), Unavailable("The recording ends early."))
-    assert isinstance(result, MvarState | Unavailable)
+    assert isinstance(result, Model | Unavailable)
     return result
+
+
+class _PaperFit:
+    """Takes the channels that the live fit takes, and chooses the order as the paper does."""
+
+    name = MvarProcessor.name
+
+    def __init__(self, settings: MvarSettings) -> None:
+        self._settings, self._live = settings, MvarProcessor(settings)
+        self.start = self._live.start
+
+    def process(self, window: Window) -> Model | Unavailable:
+        try:
+            fit = self._live.fit(window)
+        except InputError as error:
+            return Unavailable(str(error))
+        curves = order_curves(fit.signals, self._settings.max_order)
+        order = int(getattr(curves, self._settings.criterion).argmin()) + 1
+        channels = [window.channels[row] for row in fit.channels]
+        name = central_name(channels)
+        row = [channel.name for channel in channels].index(name)
+        errors = deque(residuals_by_order(fit.signals, order), maxlen=1)[0][row]
+        count = min(round(_EXAMPLE_S * window.rate_hz), len(errors))
+        shown = order + (len(errors) - count) // 2 + np.arange(count)
+        example = Example(
+            name, shown / window.rate_hz, fit.signals[row, shown], errors[shown - order]
+        )
+        dropped = {window.names[row]: reason for row, reason in fit.dropped.items()}
+        return Model(order, window.rate_hz, dropped, curves, example)

@@ -2,11 +2,12 @@ import csv
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
 from eegmon.batch.workers import Workers
-from eegmon.research.depression.cohort import CohortJob, measure_cohort
+from eegmon.research.depression.cohort import measure_cohort
 from eegmon.research.depression.evaluation import (
     choose_recipe,
     cross_validate,
@@ -14,6 +15,7 @@ from eegmon.research.depression.evaluation import (
     evaluate_recipe,
 )
 from eegmon.research.depression.fitting import fit_model
+from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
 from processors.depression.model import load_model
 from processors.depression.recipe import PRESETS
@@ -109,7 +111,7 @@ def test_the_study_reads_a_tdbrain_tree_and_gives_the_papers_two_tables(tmp_path
             path = tmp_path / name / "ses-1" / "eeg" / f"{name}_ses-1_task-{task}_eeg.bdf"
             write_edf(path, samples[:, : 500 * seconds], 500, labels)
     (tmp_path / "participants.tsv").write_text("\n".join(lines), encoding="utf-8")
-    done = run_eegmon("study", "features", tmp_path, "--permutations", 3)
+    done = run_eegmon("study", "features", tmp_path, "--permutations", 3, "--out", tmp_path / "out")
     table = [[cell.strip() for cell in line.split("|")[1:-1]] for line in done.stdout.splitlines()]
     trials = {row[0]: row for row in table if row and row[1].isdigit()}
     assert [int(row[1]) for row in trials.values()] == [
@@ -131,6 +133,14 @@ def test_the_study_reads_a_tdbrain_tree_and_gives_the_papers_two_tables(tmp_path
     assert "3 people with depression and 3 healthy" in done.stdout
     assert "adhd" in done.stderr
     assert "restEC" not in done.stderr
+    features = pd.read_csv(tmp_path / "out/features.tsv", sep="\t")
+    assert features.shape == (6, 5 + 48 + 15 + 5 + 15 + 15 + 15 + 20)
+    beta = features.filter(like="beta").iloc[:, 0].groupby(features["label"])
+    assert beta.min()["depression"] > beta.max()["healthy"]
+    kept = json.loads((tmp_path / "out/study.json").read_text(encoding="utf-8"))
+    assert kept["alone"][0]["metrics"]["auc"]["value"] == 1
+    alone = pd.read_csv(tmp_path / "out/alone.tsv", sep="\t").iloc[0]
+    assert (alone["auc_high"], alone["training_accuracy"], alone["paper_training"]) == (1, 1, 0.809)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from eegmon.research.datasets.record import Record
 from eegmon.research.depression.cohort import Person, Session
 from eegmon.research.depression.fitting import examples_of, fit_model, held_out_models
 from eegmon.research.depression.metrics import metrics
-from eegmon.research.depression.study import permutation_p
+from eegmon.research.depression.trials import permutation_p, run_trial
 from processors.depression.recipe import Recipe
 from processors.wavelets.cwt import CwtSettings
 
@@ -69,3 +69,19 @@ def test_probabilities_are_those_of_bayes_rule():
 def test_the_permutation_test_tells_an_effect_from_none():
     assert permutation_p(examples_of(people(30, effect=8)), RECIPE, 39) == 1 / 40
     assert permutation_p(examples_of(people(30, effect=0)), RECIPE, 39) > 0.05
+
+
+@pytest.mark.parametrize(("count", "tested"), [(93, 28), (6, 2)])
+def test_the_papers_split_keeps_people_apart_and_both_classes_on_each_side(count, tested):
+    examples = examples_of(people(count, effect=0))
+    train, test = examples.split()
+    assert len(test) == tested
+    assert sorted([*train, *test]) == list(range(count))
+    assert examples.depressed[test].mean() == 0.5
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_a_model_that_only_remembers_people_is_right_in_training_alone(split):
+    trial = run_trial(people(20, effect=0), RECIPE, CwtSettings(), 0, split, ("pairs",))
+    assert trial.training_accuracy > 0.9
+    assert trial.metrics.accuracy.value < 0.7

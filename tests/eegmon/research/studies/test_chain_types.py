@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from dataclasses import astuple
 
 import numpy as np
@@ -6,30 +7,22 @@ import pytest
 from PIL import Image
 from scipy import stats
 
-from eegmon.batch.workers import Workers
-from eegmon.research.studies.chain_types import ChainStudy, study_conditions, study_events
+from eegmon.research.studies.chain_types import study_conditions
 from eegmon.research.studies.contingency import by_condition, compare, shuffled_conditions
-from eegmon.research.studies.counting import Locking, average_weights
-from eegmon.settings import Settings
+from eegmon.research.studies.counting import Counting, type_counts
+from processors.chains.search import extrema_chains
 from streamer.errors import EegmonError
+from tests.eegmon.research.studies.jobs import job, p_values, rhythms
 from tests.replay.formats.edf_files import write_edf
-from tests.support import noise, run_eegmon, sine
+from tests.support import noise, run_eegmon
 
 
 def observed(*columns):
     return {str(n): np.array([column]) for n, column in enumerate(columns)}
 
 
-def job(*sources, permutations=199):
-    return ChainStudy(sources, Settings(), Workers(), permutations)
-
-
-def p_values(findings):
-    return {row["typology"]: row["permutation_p"] for row in findings.tables["tests"].rows}
-
-
-def rhythms(length_s):
-    return sum(sine(frequency_hz, length_s, amplitude=25) for frequency_hz in (17, 23, 31, 40))
+def study(*sources, by=None, **counting):
+    return study_conditions(job(*sources), Counting(199, **counting), by, None)
 
 
 def test_chi_square_agrees_with_scipy():
@@ -71,10 +64,21 @@ def test_the_permutation_test_keeps_its_level_where_chi_square_does_not():
     assert estimate == pytest.approx(false_positives, abs=0.1)
 
 
-def test_the_plus_minus_control_cancels_what_is_locked_and_keeps_the_noise():
-    weights = average_weights(np.zeros(7, bool), 5, np.random.default_rng(0))
-    assert weights[0].sum(axis=1) == pytest.approx([1, 0])
-    np.testing.assert_allclose((weights**2).sum(axis=2), 1 / 6)
+def test_small_counts_get_the_permutation_test_alone():
+    few = compare(
+        {"a": np.array([[4, 0], *[[2, 2]] * 19]), "b": np.array([[0, 4], *[[2, 2]] * 19])}
+    )
+    assert (few.chi2_p, few.permutation_p) == (None, 1 / 20)
+
+
+def test_a_chain_that_forms_areas_counts_once_and_the_others_do_not_count():
+    found = extrema_chains(noise(1, 20)[0], 250)
+    counts = type_counts(found)
+    for kind in ("maxima", "minima"):
+        forming = {place for area in found.areas for place in getattr(area, kind)}
+        expected = Counter(getattr(found, kind)[place].energy.value for place in forming)
+        assert +Counter(counts[f"area-forming {kind} energy"]) == expected
+        assert expected.total() < sum(counts[f"{kind} energy"].values())
 
 
 @pytest.mark.slow
@@ -100,44 +104,27 @@ def test_the_command_tells_two_conditions_apart_and_keeps_its_findings(tmp_path)
 
 def test_two_recordings_of_the_same_noise_do_not_differ(tmp_path):
     paths = [write_edf(tmp_path / f"{seed}.edf", noise(1, 200, seed=seed)) for seed in range(2)]
-    findings = study_conditions(job(*paths), None, None)
-    assert min(p_values(findings).values()) > 0.05 / 12
+    findings = study(*paths)
+    assert min(p_values(findings).values()) > 0.05 / 16
     assert "move pieces" in findings.as_text()
 
 
-@pytest.fixture(scope="module")
-def evoked(tmp_path_factory):
-    """Every 2 s a marker: "flash" brings a rhythm, "blank" and "rest" bring nothing."""
-    folder, texts = tmp_path_factory.mktemp("evoked"), ["flash", "blank", "rest"] * 40
-    marks = [(1.7, 0, "flash"), *((1.5 + 2 * n, 0, text) for n, text in enumerate(texts))]
-    response = np.pad(np.tile(np.pad(rhythms(2) / 5, (0, 1000)), 40), 250)
-    signals = (noise(1, 242, seed=seed) + response for seed in range(5))
-    return [write_edf(folder / f"{n}.edf", x, annotations=marks) for n, x in enumerate(signals)]
-
-
-@pytest.mark.parametrize("control", [None, "blank"])
-def test_an_evoked_response_differs_from_its_control(evoked, control):
-    findings = study_events(job(*evoked, permutations=39), Locking("Flash", control))
-    assert p_values(findings)["maxima drift"] <= 0.05
-    assert "cut off or flat: 5 epochs." in findings.as_text()
-
-
-def test_no_response_makes_no_difference(evoked):
-    findings = study_events(job(*evoked, permutations=39), Locking("rest"))
-    assert p_values(findings)["maxima drift"] > 0.05
-
-
-def test_an_unknown_event_lists_the_markers(evoked):
-    with pytest.raises(EegmonError, match=r"'flash' \(41\), 'blank' \(40\)"):
-        study_events(job(*evoked), Locking("tone"))
+def test_pieces_with_artefacts_are_left_out_when_a_limit_is_given(tmp_path):
+    spoilt = noise(1, 60)
+    spoilt[0, 7000:7100] += 400
+    paths = [write_edf(tmp_path / "a.edf", spoilt), write_edf(tmp_path / "b.edf", noise(1, 20))]
+    assert "a.edf: 3 pieces" in study(*paths).as_text()
+    told = study(*paths, reject_uv=200).as_text()
+    assert "a.edf: 2 pieces" in told
+    assert "over 200 µV: 1 piece." in told
 
 
 def test_more_than_two_conditions_need_a_choice(data):
     with pytest.raises(EegmonError, match="two of its values with --conditions"):
-        study_conditions(job(data / "husm"), "batch", None)
+        study(data / "husm", by="batch")
 
 
 def test_a_condition_without_a_whole_piece_is_refused(tmp_path):
     paths = [write_edf(tmp_path / f"{length_s}.edf", noise(1, length_s)) for length_s in (20, 5)]
     with pytest.raises(EegmonError, match=r"5\.edf holds no unbroken 20 s"):
-        study_conditions(job(*paths), None, None)
+        study(*paths)

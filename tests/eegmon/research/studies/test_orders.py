@@ -3,16 +3,16 @@ import json
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import signal
 
-from eegmon.batch.workers import Workers
-from eegmon.research.datasets.seizures import Span
 from eegmon.research.studies.orders import compare, study_orders
 from eegmon.research.studies.phases import Design, phase_spans
-from eegmon.settings import Settings
+from replay.seizures.spans import Span
 from streamer.errors import EegmonError
+from tests.eegmon.research.studies.jobs import job
 from tests.processors.mvar.planted import simulate
 from tests.replay.formats.edf_files import write_edf
-from tests.support import run_eegmon
+from tests.support import noise, run_eegmon
 
 SEIZURE = Span(100, 110)
 
@@ -34,8 +34,8 @@ def cohort(folder, people=6, marks=()):
     return folder
 
 
-def study(folder, by=None, **design):
-    return study_orders([folder], by, Design(**design), Settings(), Workers())
+def study(folder, by=None, draw=None, mvar=None, **design):
+    return study_orders(job(folder, mvar=mvar), Design(**design), by, draw)
 
 
 @pytest.mark.parametrize(
@@ -100,3 +100,36 @@ def test_recordings_without_seizures_are_refused(data):
 def test_an_unknown_column_lists_the_known_ones(tmp_path):
     with pytest.raises(EegmonError, match="dataset, subject, type"):
         study(cohort(tmp_path, 1), by="side")
+
+
+def test_each_fit_keeps_its_curves_and_its_order_is_their_least(tmp_path):
+    tables = study(cohort(tmp_path, 1)).tables
+    for fit in tables["fits"].rows:
+        curve = [row for row in tables["curves"].rows if row["phase"] == fit["phase"]]
+        assert [row["order"] for row in curve] == list(range(1, 23))
+        best = min(curve, key=lambda row: row["sbc"])
+        assert (best["order"], best["correlation"]) == (fit["order"], fit["correlation"])
+        # The planted process keeps 0.6 of its past, which is all that can be predicted.
+        assert best["correlation"] == pytest.approx(0.6, abs=0.05)
+
+
+def test_orders_at_the_limit_void_the_tests_and_the_study_says_why(tmp_path):
+    lowpass = signal.butter(8, 30, fs=250, output="sos")
+    for n in range(3):
+        smooth = signal.sosfilt(lowpass, noise(2, 30, sd_uv=100, seed=n))
+        write_edf(tmp_path / f"{n}.edf", smooth, annotations=[(10, 10, "seizure")])
+    findings = study(tmp_path, mvar={"max_order": 3})
+    assert {row["reason"] for row in findings.tables["tests"].rows} == {
+        "means nothing: 6 of 6 fits are at the limit"
+    }
+    for words in ("the tests mean nothing: 9 of 9 fits", "max_order (3)", "low-pass"):
+        assert words in findings.notes[0]
+    assert "mean" not in study(cohort(tmp_path / "free", 3)).as_text()
+
+
+def test_a_chosen_subject_is_drawn_and_an_unknown_one_is_refused(tmp_path):
+    folder = cohort(tmp_path, 2)
+    fits = study(folder, draw="=P1").figures["curves"].args[0]
+    assert {fit.record.name for fit in fits} == {"1.edf"}
+    with pytest.raises(EegmonError, match=r"give --draw one of 0\.edf, 1\.edf"):
+        study(folder, draw="2.edf")

@@ -1,0 +1,86 @@
+"""What a study or an evaluation reads, and how."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegmon.batch.workers import Workers
+from eegmon.research.datasets.bids import is_bids
+from eegmon.research.datasets.chbmit import is_chbmit
+from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.record import Record
+from eegmon.settings import Settings
+from replay.finding import find_file, find_recordings
+from replay.formats.detection import is_recording
+from streamer.errors import InputError
+from streamer.wording import some
+
+_SUBJECT = re.compile(r"(?<![a-z\d])sub-[a-z\d]+")
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class CohortJob:
+    sources: Sequence[Path]
+    task: str | None
+    """The BIDS task to use, where a source has it."""
+    settings: Settings
+    workers: Workers
+
+    def records(self, loose_dataset: str | None = None) -> list[Record]:
+        """Of tables and data sets, and also of plain folders and single recordings.
+
+        A single recording belongs to `loose_dataset`, or else is a data set of its own.
+        """
+        sources = [*dict.fromkeys(self.sources)]
+        loose = [path for path in sources if is_recording(path) or _is_plain_folder(path)]
+        listed = [path for path in sources if path not in loose]
+        known = load_records(listed, task=self.task) if listed else []
+        seen = {record.path.resolve() for record in known}
+        found = []
+        for source in loose:
+            for path in find_recordings([source]):
+                if path.resolve() not in seen:
+                    seen.add(path.resolve())
+                    found.append(_loose_record(path, source, loose_dataset))
+        return _named_apart(found + known)
+
+
+def _is_plain_folder(path: Path) -> bool:
+    if not path.is_dir() or is_bids(path) or is_chbmit(path):
+        return False
+    return not any(find_file(path, name) for name in ("records.tsv", "records.csv"))
+
+
+def _loose_record(path: Path, source: Path, dataset: str | None) -> Record:
+    """It is a person of its own, unless its name says whose it is, as `sub-01_run-2` does."""
+    name = path.name if path == source else path.relative_to(source).as_posix()
+    subject = match[0] if (match := _SUBJECT.search(name.casefold())) else str(path)
+    dataset = dataset if dataset and path == source else str(source)
+    return Record(path.absolute(), name, subject, dataset, str(path))
+
+
+def _named_apart(records: Sequence[Record]) -> list[Record]:
+    """Two sources may each hold a `rest.edf`."""
+    names = Counter(record.name for record in records)
+    return [r if names[r.name] == 1 else replace(r, name=str(r.path)) for r in records]
+
+
+def chosen_records(records: Sequence[Record], wanted: str | None) -> list[Record]:
+    """Those that `--draw` names, by a recording's name or by its subject; else the first."""
+    if wanted is None:
+        return [*records[:1]]
+    chosen = [
+        r
+        for r in records
+        if wanted.casefold() in map(str.casefold, (r.name, r.path.name, r.path.stem, r.subject))
+        or Path(wanted).resolve() == r.path.resolve()
+    ]
+    if not chosen:
+        names = some([record.name for record in records], _NAMES_SHOWN)
+        raise InputError(
+            f"No recording or subject in the study is named {wanted}; give --draw one of {names}."
+        )
+    return chosen
