@@ -24,7 +24,7 @@ def _own_config_folder(monkeypatch, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of unpacked public recordings, with the format samples in `formats/`."""
+    """The folder of unpacked public recordings, with `formats/` and `evoked/` among them."""
     folder = os.environ.get("EEGMON_TEST_DATA")
     if not folder:
         pytest.skip("EEGMON_TEST_DATA does not name the folder of public recordings")

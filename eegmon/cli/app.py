@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eegmon.cli import depression, live, recordings, seizure, setup, studies
+from eegmon.cli import acquire, depression, live, recordings, seizure, setup, studies
 from eegmon.cli.options import with_groups
 from eegmon.printing import NOTICE
 
@@ -44,7 +44,7 @@ def _before(
 
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Live": [live.demo, live.monitor, live.streams, live.ward],
+    "Live": [live.demo, live.monitor, acquire.acquire, live.streams, live.ward],
     "Recordings": [
         recordings.info,
         recordings.replay,

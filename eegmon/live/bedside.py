@@ -2,10 +2,9 @@
 
 import os
 import secrets
-import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from dashboard.probe import qt_problem
 from dashboard.sound import Speaker
 from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
+from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import TerminalView, typed_line
 from eegmon.printing import complain, printable
 from eegmon.results.reading import Results, one_line
@@ -118,27 +118,6 @@ def _in_terminal(
         elif line is not None:
             monitor.acknowledge_shown(terminal.shown)
     return run
-
-
-@contextmanager
-def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first Ctrl-C, SIGTERM or hang-up ends the run cleanly; a second Ctrl-C ends it now."""
-
-    def handle(number: int, frame: object) -> None:
-        if number == signal.SIGINT and sys.stdin is not None and sys.stdin.isatty():
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-        # On a thread, since the interrupted code may hold a lock that stopping needs.
-        threading.Thread(target=stop, name="eegmon-stop").start()
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

@@ -13,7 +13,8 @@ from rich.text import Text
 
 from dashboard.state.banner_text import Notice
 from dashboard.state.beds import summarise, tally
-from eegmon.live.bedside import choose_display, stop_on_signals
+from eegmon.live.bedside import choose_display
+from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import ALARM_STYLES
 from eegmon.printing import NOTICE, printable
 from processors.depression.results import CAVEAT

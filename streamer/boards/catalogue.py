@@ -1,5 +1,6 @@
 """BrainFlow's boards by name, and which rows of their tables hold what."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,11 +22,12 @@ class Board:
 
 
 def load_brainflow() -> Any:
-    """The module `brainflow.board_shim`, which is kept from writing to the terminal."""
+    """The module `brainflow.board_shim`, which writes its log only under EEGMON_DEBUG."""
     try:
         from brainflow import board_shim
 
-        board_shim.BoardShim.disable_board_logger()
+        if not os.environ.get("EEGMON_DEBUG"):
+            board_shim.BoardShim.disable_board_logger()
     except (ImportError, OSError) as error:
         cause = "is missing" if isinstance(error, ImportError) else f"fails ({cause_of(error)})"
         raise EegmonError(

@@ -23,7 +23,9 @@ MAX_DESCRIPTION_BYTES = 2**22
 MAX_TEXT_LENGTH = 256
 
 OWN_PREFIX = "eegmon:"
-"""Starts the source id of every stream of ours."""
+"""Starts the source id of every stream of ours. Any step in such a stream's stamps is a gap."""
+BOARD_PREFIX = f"{OWN_PREFIX}board:"
+"""Starts that of a board's stream, whose pace is the board's and not ours."""
 
 _OTHER_CONTENT = re.compile(
     r"acc|gyr|magnet|motion|mocap|position|orientation|imu|gaze|eye|pupil|audio|video|f?nirs|ppg"

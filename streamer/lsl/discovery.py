@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamer.errors import EegmonError
-from streamer.lsl.description import MAX_TEXT_LENGTH, OWN_PREFIX, is_other_content
+from streamer.lsl.description import BOARD_PREFIX, MAX_TEXT_LENGTH, OWN_PREFIX, is_other_content
 from streamer.lsl.network import load_lsl, on_network, search_time_s
 from streamer.wording import some
 
@@ -64,6 +64,11 @@ class StreamSummary:
     @property
     def ours(self) -> bool:
         return self.source_id.startswith(OWN_PREFIX)
+
+    @property
+    def paced_by_us(self) -> bool:
+        """Whether it is played, at any speed, and does not come from a device."""
+        return self.ours and not self.source_id.startswith(BOARD_PREFIX)
 
     @property
     def is_signal(self) -> bool:

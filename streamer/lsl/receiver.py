@@ -85,8 +85,8 @@ class Receiver:
                 find.close()
 
     def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
-        self._inlet, exact = inlet, inlet.stream.ours
-        self._stamps = StampReader(inlet.stream.rate_hz, exact=exact)
+        self._inlet, exact = inlet, inlet.stream.paced_by_us
+        self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.ours)
         self._stream_clock.connect(inlet.description, self._clock(), exact=exact, change=change)
         self._pushes, self._quiet_s = PushMeter(), 0.0
 

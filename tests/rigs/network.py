@@ -148,6 +148,7 @@ def calls(folder: Path) -> dict[str, tuple[object, ...]]:
         "doctor": (),
         "demo": ("--speed", 5, "--duration", 20, "--publish", "--out", folder / "demo"),
         "monitor": ("bed", "--headless", "--duration", 5, "--record", "--out", folder / "monitor"),
+        "acquire": ("synthetic", "--duration", 3),
         "ward": ("--duration", 3),
         "replay": (file, "--speed", 20),
         "view": (file, "--speed", 5, "--duration", 5),

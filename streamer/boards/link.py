@@ -1,0 +1,108 @@
+"""How a board is reached: what the user typed, as BrainFlow's parameters."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from streamer.boards.catalogue import Board, load_brainflow
+from streamer.errors import EegmonError, InputError
+from streamer.values import Origin
+
+_SERIAL_PORT = re.compile(r"com\d+|.*[/\\].*", re.IGNORECASE)
+# macOS hides a device's address, and gives it a UUID instead.
+_BLUETOOTH = re.compile(r"([\da-f]{2}:){5}[\da-f]{2}|[\da-f]{8}(-[\da-f]{4,12}){4}", re.IGNORECASE)
+_ON_A_NETWORK = re.compile(r".*wifi|galea.*|crown|notion.*|biolistener")
+_ADDRESSES = ("serial_port", "mac_address", "ip_address", "serial_number", "file")
+_PORT_FOR_WIFI = 6789
+
+
+@dataclass(frozen=True)
+class Link:
+    board: Board
+    driver: int
+    """The board's own id, or that of BrainFlow's playback or streaming board."""
+    parameters: Mapping[str, str | int]
+    """Fields of `BrainFlowInputParams`."""
+    length: int | None = None
+    """The samples in a file that is played back."""
+
+    @property
+    def address(self) -> str:
+        """Empty if BrainFlow takes whichever such board it finds."""
+        return " ".join(str(self.parameters[key]) for key in _ADDRESSES if key in self.parameters)
+
+    @property
+    def origin(self) -> Origin:
+        if self.board.name == "synthetic":
+            return Origin.SIMULATED
+        return Origin.LIVE if self.length is None else Origin.REPLAYED
+
+    @property
+    def uses_network(self) -> bool:
+        wireless = self.length is None and _ON_A_NETWORK.fullmatch(self.board.name)
+        return bool(wireless) or "ip_address" in self.parameters
+
+
+def plan_link(
+    board: Board,
+    *,
+    port: str | None = None,
+    playback: Path | None = None,
+    fields: Sequence[str] = (),
+) -> Link:
+    """`port` is told by its form. Each of `fields` is `NAME=VALUE`, and overrules it."""
+    ids = load_brainflow().BoardIds
+    if playback is not None:
+        if port is not None:
+            raise InputError("A file is played back with no board; leave out --port.")
+        given = {"file": str(playback), "master_board": board.id, **_parse_fields(fields)}
+        return Link(board, int(ids.PLAYBACK_FILE_BOARD), given, _count_samples(playback, board))
+    given = {"ip_port": _PORT_FOR_WIFI} if board.name.endswith("wifi") else {}
+    given |= _parse_port(port.strip()) if port else {}
+    given |= _parse_fields(fields)
+    with suppress(KeyError, ValueError):
+        if IPv4Address(given["ip_address"]).is_multicast:
+            return Link(board, int(ids.STREAMING_BOARD), given | {"master_board": board.id})
+    return Link(board, board.id, given)
+
+
+def _parse_port(port: str) -> dict[str, str | int]:
+    if address := re.fullmatch(r"(\d+(?:\.\d+){3})(?::(\d{1,5}))?", port):
+        return {"ip_address": address[1]} | ({"ip_port": int(address[2])} if address[2] else {})
+    if _BLUETOOTH.fullmatch(port):
+        return {"mac_address": port}
+    is_serial = _SERIAL_PORT.fullmatch(port) or Path(port).is_char_device()
+    return {"serial_port" if is_serial else "serial_number": port}
+
+
+def _parse_fields(fields: Sequence[str]) -> dict[str, str | int]:
+    defaults = vars(load_brainflow().BrainFlowInputParams())
+    parsed: dict[str, str | int] = {}
+    for field in fields:
+        name, equals, value = field.partition("=")
+        if not equals or name not in defaults:
+            raise InputError(
+                f"{field!r} sets no parameter; give NAME=VALUE with one of {', '.join(defaults)}."
+            )
+        try:
+            parsed[name] = type(defaults[name])(value)
+        except ValueError:
+            raise InputError(f"{value!r} is no whole number; give one for {name}.") from None
+    return parsed
+
+
+def _count_samples(path: Path, board: Board) -> int:
+    """BrainFlow passes over a line of another width without a word, and never says "the end"."""
+    width = board.layout["num_rows"]
+    with path.open("rb") as file:
+        cells = (line.rstrip(b"\n").rstrip(b"\t,") for line in file)
+        count = sum(line.count(b"\t" if b"\t" in line else b",") == width - 1 for line in cells)
+    if not count:
+        raise EegmonError(
+            f"No line of {path} has the {width} columns of a {board.name}; name the board that "
+            "BrainFlow recorded it from."
+        )
+    return count

@@ -1,0 +1,150 @@
+"""BrainFlow's real drivers, through real LSL, to our receiver."""
+
+import os
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from streamer.boards.acquisition import Acquisition
+from streamer.boards.catalogue import find_board
+from streamer.boards.link import plan_link
+from streamer.values import Chunk, Origin
+from tests.rigs.cyton import UV_PER_COUNT, Cyton
+from tests.rigs.listening import listening
+from tests.support import run_eegmon, running, unique_name, wait_until
+
+needs_a_terminal = pytest.mark.skipif(not hasattr(os, "openpty"), reason="no pseudo-terminals")
+
+
+@contextmanager
+def acquired(board, commands=(), **link):
+    """What a receiver hears from the first sample on, and what the user is told."""
+    told, name = [], unique_name()
+    link = plan_link(find_board(board), **link)
+    acquisition = Acquisition(link, told.append, name=name, commands=commands)
+    thread = threading.Thread(target=acquisition.run)
+    with listening(name) as heard:
+        thread.start()
+        try:
+            yield heard, told
+        finally:
+            acquisition.stop()
+            thread.join()
+
+
+def packet_numbers(heard):
+    """By the stand-in's own signal, and by the stream's clock."""
+    chunks = heard.of(Chunk)
+    sent = np.concatenate([chunk.samples[0] for chunk in chunks]) / UV_PER_COUNT
+    timed = np.concatenate([c.start_s * 250 + np.arange(c.samples.shape[1]) for c in chunks])
+    return np.rint(sent - sent[0]), timed
+
+
+def test_the_synthetic_board_needs_no_hardware_and_is_marked_as_simulated():
+    name = unique_name()
+    with running("acquire", "synthetic", "--name", name) as process, listening(name) as heard:
+        heard.until_count(500)
+        assert f'16 simulated EEG channels at 250 Hz as "{name}"' in process.stdout.readline()
+    assert heard.description.origin is Origin.SIMULATED
+    assert [channel.electrode for channel in heard.description.channels[:3]] == ["Fz", "C3", "Cz"]
+    # Its second channel is a sine of 10 Hz and 20 µV RMS.
+    second = heard.samples[1, :500]
+    assert np.abs(np.fft.rfft(second - second.mean())).argmax() / 2 == 10
+    assert second.std() == pytest.approx(20, rel=0.1)
+
+
+def test_a_played_file_keeps_its_values_and_dropped_packets(tmp_path):
+    taken = np.delete(np.arange(600), [300, 301, 302])
+    table = np.zeros((len(taken), 24))
+    table[:, 0], table[:, 22] = taken % 256, 1.7e9 + taken / 250
+    table[:, 1:9] = np.random.default_rng(0).normal(0, 20, (len(taken), 8))
+    np.savetxt(tmp_path / "cyton.csv", table, "%.6f", "\t")
+    with acquired("cyton", playback=tmp_path / "cyton.csv") as (heard, _):
+        heard.until_count(len(taken))
+    assert heard.description.origin is Origin.REPLAYED
+    np.testing.assert_allclose(heard.samples.T, table[:, 1:12], atol=1e-4)
+    assert heard.gaps == [pytest.approx((300 / 250, 303 / 250))]
+
+
+def test_the_command_ends_with_its_file_and_counts_the_losses(tmp_path):
+    zeros = "0\t" * 21
+    lines = (f"{n}\t{zeros}{1.7e9 + n / 250}\t0\n" for n in range(100) if n not in (50, 51))
+    (tmp_path / "cyton.csv").write_text("".join(lines))
+    said = run_eegmon("acquire", "cyton", "--playback", tmp_path / "cyton.csv").stdout
+    assert said.endswith("Sent 98 samples; 2 were lost, in 1 gap.\n")
+
+
+@needs_a_terminal
+def test_a_cyton_gives_microvolts_and_each_lost_packet_as_a_gap(tmp_path):
+    lost = [200, *range(250, 260), *range(300, 600)]
+    with (
+        Cyton(tmp_path / "dongle", lost) as cyton,
+        acquired("cyton", port=str(cyton.port)) as (heard, _),
+    ):
+        heard.until_count(600)
+    sent, timed = packet_numbers(heard)
+    np.testing.assert_allclose(timed, sent, atol=0.01)
+    assert [round((end - start) * 250) for start, end in heard.gaps] == [1, 10, 300]
+    np.testing.assert_allclose(heard.samples[7], 8 * heard.samples[0], rtol=1e-6)
+    assert heard.samples[8:, -1] == pytest.approx([1, 0, -1])
+    assert [(c.name, c.unit) for c in heard.description.channels[7:9]] == [
+        ("O2", "microvolts"),
+        ("Accel X", "g"),
+    ]
+
+
+@needs_a_terminal
+def test_a_daisys_two_packets_are_one_sample(tmp_path):
+    with (
+        Cyton(tmp_path / "dongle", range(200, 206)) as cyton,
+        acquired("cyton-daisy", port=str(cyton.port)) as (heard, _),
+    ):
+        heard.until_count(250)
+    assert (len(heard.description.eeg_rows), heard.description.rate_hz) == (16, 125)
+    assert [round((end - start) * 125) for start, end in heard.gaps] == [3]
+
+
+@needs_a_terminal
+@pytest.mark.slow
+def test_an_unplugged_cyton_alarms_and_comes_back_after_a_true_gap(tmp_path):
+    with (
+        Cyton(tmp_path / "dongle") as cyton,
+        acquired("cyton", ["x1060110X"], port=str(cyton.port)) as (heard, told),
+    ):
+        heard.until_count(250)
+        cyton.unplug()
+        heard.until_fault("stream_lost")
+        wait_until(lambda: told)
+        cyton.plug_in()
+        heard.until_fault("stream_lost", active=False)
+        heard.until_count(heard.count + 250)
+        assert heard.faults == [("stream_lost", True), ("stream_lost", False)]
+    sent, timed = packet_numbers(heard)
+    np.testing.assert_allclose(timed, sent, atol=25)
+    assert len(heard.gaps) == 1
+    assert told == ["The cyton sends nothing; trying to connect again.", "The cyton is back."]
+    assert cyton.heard.count(b"x1060110X") == 2
+
+
+@needs_a_terminal
+def test_a_dongle_whose_board_is_off_says_so(tmp_path):
+    with Cyton(tmp_path / "dongle", switched_on=False) as cyton:
+        done = run_eegmon("acquire", "cyton", "--port", cyton.port, status=1)
+    assert "switch it on" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "remedy"),
+    [
+        (["cytron"], 2, "did you mean cyton?"),
+        (["cyton"], 2, "give --port"),
+        (["cyton", "--port", "./absent"], 1, "plug it in"),
+        (["cyton-wifi", "--port", "127.0.0.1"], 2, "give --network"),
+        (["playback"], 2, "--playback"),
+    ],
+)
+def test_a_wrong_call_gets_one_sentence_with_the_remedy(arguments, status, remedy):
+    [sentence] = run_eegmon("acquire", *arguments, status=status).stderr.splitlines()
+    assert remedy in sentence
