@@ -3,6 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTreeWidget, QTreeWidgetItem, QVBoxLayout
@@ -14,19 +15,23 @@ from dashboard.widgets.buttons import label
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import StreamSummary, refusals
 
+Find: TypeAlias = Callable[[], Sequence[StreamSummary]]
+Explain: TypeAlias = Callable[[], str | None]
+
 _POLL_MS = 100
 _FOLLOWING = "The list follows streams as they come and go."
 _NONE_YET = "No EEG stream yet. Start the amplifier's LSL program, or `eegmon replay FILE`."
 
 
-def pick_stream(find: Callable[[], Sequence[StreamSummary]]) -> str | None:
+def pick_stream(find: Find, why_none: Explain = lambda: None) -> str | None:
     """The chosen stream's name, or its id where two share one; None if the operator cancels.
 
-    `find` is called again and again, on another thread, and should take about a second.
+    `find` is called again and again, on another thread, and should take about a second. So is
+    `why_none`, while there is no EEG.
     """
     application()
     apply_theme(THEMES[load_layout().choices.theme])
-    picker = Picker(find)
+    picker = Picker(find, why_none)
     # Inside Qt's loop a KeyboardInterrupt would be printed and lost, so Ctrl-C cancels instead.
     handler = signal.signal(signal.SIGINT, lambda *_: picker.reject())
     try:
@@ -39,14 +44,16 @@ def pick_stream(find: Callable[[], Sequence[StreamSummary]]) -> str | None:
 
 
 class Picker(QDialog):
-    def __init__(self, find: Callable[[], Sequence[StreamSummary]]) -> None:
+    def __init__(self, find: Find, why_none: Explain = lambda: None) -> None:
         super().__init__()
         self.choice: str | None = None
         self._found: list[StreamSummary] = []
         self._shown: list[StreamSummary] = []
         self._status = "Looking for streams…"
         self._finished = threading.Event()
-        self._search = threading.Thread(target=self._look, args=[find], name="eegmon-picker")
+        self._search = threading.Thread(
+            target=self._look, args=[find, why_none], name="eegmon-picker"
+        )
         self.setWindowTitle("eegmon")
         self.resize(720, 380)
         self.streams = QTreeWidget()
@@ -83,7 +90,7 @@ class Picker(QDialog):
         self._finished.set()
         self._search.join()
 
-    def _look(self, find: Callable[[], Sequence[StreamSummary]]) -> None:
+    def _look(self, find: Find, why_none: Explain) -> None:
         while not self._finished.wait(_POLL_MS / 1000):
             try:
                 streams = find()
@@ -92,7 +99,9 @@ class Picker(QDialog):
                 return
             found = [stream for stream in streams if stream.may_be_eeg]
             self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
-            self._status = "\n".join(refusals(streams)) or (_FOLLOWING if found else _NONE_YET)
+            self._status = "\n".join(refusals(streams)) or (
+                _FOLLOWING if found else why_none() or _NONE_YET
+            )
 
     def _selected(self) -> StreamSummary | None:
         row = self.streams.currentIndex().row()

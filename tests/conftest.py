@@ -7,8 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from streamer.lsl.network import configure_lsl
+from streamer.lsl.network import LOCAL_CONFIG, configure_lsl
 
+os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)  # In place of the lab's own, with its session.
 configure_lsl(network=False)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 

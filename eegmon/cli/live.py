@@ -69,12 +69,20 @@ def streams(
     from rich.table import Column, Table
     from rich.text import Text
 
-    from streamer.lsl.discovery import find_streams, refusals, search_remedy, search_scope
+    from streamer.lsl.discovery import (
+        find_streams,
+        hidden_by_session,
+        refusals,
+        search_remedy,
+        search_scope,
+    )
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
     found = find_streams(wait)
-    if not found:
+    if hidden := hidden_by_session():
+        complain(hidden)
+    elif not found:
         complain(f"No stream was found {search_scope()}; {search_remedy()}.")
     if as_json:
         print(json.dumps([stream.as_dict() for stream in found], indent=2))

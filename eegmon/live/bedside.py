@@ -20,7 +20,7 @@ from eegmon.results.reading import Results, one_line
 from replay.player import Player
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
-from streamer.lsl.discovery import find_streams
+from streamer.lsl.discovery import find_streams, hidden_by_session
 
 _POLL_S = 0.1
 
@@ -85,7 +85,7 @@ def _pick_stream(monitor: AttendedMonitor) -> bool:
         return True
     from dashboard.picker import pick_stream
 
-    if name := pick_stream(find_streams):
+    if name := pick_stream(find_streams, hidden_by_session):
         monitor.choose_stream(name)
     return name is not None
 

@@ -15,9 +15,9 @@ from dashboard.probe import draw_offscreen_without_display, qt_problem
 from dashboard.sound import sound_problem
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError, cause_of
-from streamer.lsl.discovery import StreamSummary, find_streams, search_scope
+from streamer.lsl.discovery import StreamSummary, find_streams, hidden_by_session, search_scope
 from streamer.lsl.inlet import EegInlet, Unreachable
-from streamer.lsl.network import load_lsl, on_network
+from streamer.lsl.network import load_lsl, on_network, session_id
 from streamer.lsl.outlet import Outlet
 from streamer.lsl.sleep import sleep_problem
 from streamer.values import StreamDescription
@@ -41,7 +41,7 @@ def examine() -> Iterator[Check]:
     """Each check as soon as it is known."""
     library = _liblsl()
     yield library
-    if library.state == "ok":
+    if library.state != "failed":
         yield _stream()
     else:
         yield Check("Loopback stream", "skipped", "It cannot be tried without liblsl.")
@@ -70,7 +70,9 @@ def _liblsl() -> Check:
     except EegmonError as error:
         return Check("liblsl", "failed", str(error))
     scope = "with the lab's configuration" if on_network() else "sending to this machine alone"
-    return Check("liblsl", "ok", f"Version {major}.{minor}, {scope}.")
+    text = f"Version {major}.{minor}, {scope}, in the session {session_id()!r}."
+    hidden = hidden_by_session()
+    return Check("liblsl", "warning" if hidden else "ok", f"{text} {hidden}" if hidden else text)
 
 
 def _stream() -> Check:

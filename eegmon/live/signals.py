@@ -7,21 +7,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_KEYS = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
+
 _CTRL_BREAK_EVENT = 1
 
 
 @contextmanager
 def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     """The first Ctrl-C, Ctrl-Break, SIGTERM or hang-up calls `stop`; a second key ends it now."""
-    keys = [signal.SIGINT, *([signal.SIGBREAK] if sys.platform == "win32" else [])]
 
     def handle(number: int, frame: object) -> None:
-        if number in keys and sys.stdin is not None and sys.stdin.isatty():
+        if number in _KEYS and sys.stdin is not None and sys.stdin.isatty():
             signal.signal(number, signal.SIG_DFL)
         # On a thread, since the interrupted code may hold a lock that stopping needs.
         threading.Thread(target=stop, name="eegmon-stop").start()
 
-    numbers = [*keys, signal.SIGTERM]
+    numbers = [*_KEYS, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, handle) for number in numbers}

@@ -96,7 +96,7 @@ def _parse_fields(fields: Sequence[str]) -> dict[str, str | int]:
 
 def _count_samples(path: Path, board: Board) -> int:
     """BrainFlow passes over a line of another width without a word, and never says "the end"."""
-    width = board.layout["num_rows"]
+    width: int = board.layout["num_rows"]
     with path.open("rb") as file:
         cells = (line.rstrip(b"\n").rstrip(b"\t,") for line in file)
         count = sum(line.count(b"\t" if b"\t" in line else b",") == width - 1 for line in cells)

@@ -92,7 +92,7 @@ class Timeline:
             self._origin_s = float(origins_s.min())
             self._lateness.append((held.times_s[0], self._origin_s))
             return 0
-        late = (origins_s.min() - self._punctual_s) * self._rate_hz
+        late = (float(origins_s.min()) - self._punctual_s) * self._rate_hz
         slack = LEAST_TIMED_LOSS_S * self._rate_hz
         counted, cycle = 0, None
         if (last := self._last) is not None:

@@ -1,13 +1,14 @@
 """Finds LSL streams, and picks the one that the user means."""
 
 import math
+import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from streamer.errors import EegmonError
 from streamer.lsl.description import BOARD_PREFIX, MAX_TEXT_LENGTH, OWN_PREFIX, is_other_content
-from streamer.lsl.network import load_lsl, on_network, search_time_s
+from streamer.lsl.network import load_lsl, on_network, search_time_s, session_id
 from streamer.wording import some
 
 _FORMATS = dict(enumerate(("float32", "float64", "string", "int32", "int16", "int8", "int64"), 1))
@@ -147,6 +148,23 @@ def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError
     others = [repr(s.name) for s in streams if s.may_be_eeg]
     there = f" (only {some(others, _NAMES_IN_A_MESSAGE)})" if others else ""
     return EegmonError(f"{wanted} was found {search_scope()}{there}; {search_remedy()}.")
+
+
+def hidden_by_session(name: str | None = None) -> str | None:
+    """A sentence on this machine's streams that are in another LSL session, if it has any."""
+    # liblsl puts "session_id='ours' and" before this, and XPath's `or` binds more loosely.
+    ours, everywhere = session_id(), "false() or true()"
+    found = load_lsl().resolve_bypred(everywhere, minimum=0, timeout=search_time_s())
+    here = [s for s in map(StreamSummary.of, found) if s.host == socket.gethostname()]
+    hidden = [s for s in (called(name, here) if name else here) if s.info.session_id() != ours]
+    if not hidden:
+        return None
+    stream = min(hidden, key=lambda s: (not s.may_be_eeg, s.name))
+    return (
+        f"The stream {stream.name!r} is on this machine, but its LSL SessionID is "
+        f"{stream.info.session_id()[:MAX_TEXT_LENGTH]!r} and eegmon's is {ours!r}; set LSLAPICFG "
+        "to the sender's lsl_api.cfg, or give both programs the same SessionID."
+    )
 
 
 def search_scope() -> str:

@@ -11,7 +11,15 @@ from typing import TypeAlias
 
 from streamer.errors import EegmonError
 from streamer.heap import release_freed_memory
-from streamer.lsl.discovery import StreamSummary, called, choose, find_streams, not_found, refusals
+from streamer.lsl.discovery import (
+    StreamSummary,
+    called,
+    choose,
+    find_streams,
+    hidden_by_session,
+    not_found,
+    refusals,
+)
 from streamer.lsl.inlet import EegInlet, Unreachable
 from streamer.lsl.markers import MarkerInlet, marker_streams
 
@@ -66,7 +74,8 @@ class StreamFinder:
             elif self._name is not None and called(self._name, streams):
                 misses += 1  # Its EEG may come under the same name in a moment, as a Muse's does.
             if time.monotonic() > deadline or misses >= _SEARCHES_FOR_A_SIBLING:
-                raise error
+                hidden = None if stream or misses else hidden_by_session(self._name)
+                raise EegmonError(hidden) if hidden else error
             self._stop.wait(_RETRY_S)
         return None
 

@@ -4,7 +4,6 @@ liblsl reads its configuration once a process, and falls back to the network wit
 anything is amiss. So nothing else imports pylsl, and `load_lsl` refuses when it cannot be sure.
 """
 
-import configparser
 import os
 import sys
 import tempfile
@@ -14,10 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from streamer.errors import EegmonError
+from streamer.lsl.configuration import (
+    Ports,
+    is_local,
+    lab_settings,
+    ports_of,
+    with_lab,
+    without_shared_port,
+)
+from streamer.open_files import raise_open_file_limit
 
 LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
 _VARIABLE = "LSLAPICFG"
-_LOOPBACK = "{127.0.0.1}"
 # Under liblsl's default timing, outlets on this machine are first asked after half a second.
 _SEARCH_S = 1.0
 _TUNED_SEARCH_S = 0.3
@@ -31,6 +38,7 @@ class _State:
     exported: bool = False
     exported_in_time: bool = False
     tuned: bool = False
+    ports: Ports | None = None
     pylsl: Any = None
 
 
@@ -63,6 +71,17 @@ def on_network() -> bool:
     return _state.network
 
 
+def local_ports() -> Ports | None:
+    """None on the network, where the lab's configuration rules."""
+    load_lsl()
+    return _state.ports
+
+
+def session_id() -> str:
+    """liblsl finds only the streams that share it."""
+    return lab_settings(_inherited()).get("lab.SessionID", "default")
+
+
 def search_time_s() -> float:
     """How long a search must last for every stream to answer."""
     load_lsl()
@@ -76,7 +95,10 @@ def load_lsl() -> Any:
             shared = "pylsl" in sys.modules
             pylsl = _import_pylsl()
             if not _state.network:
-                _state.tuned = _confine(pylsl, shared)
+                content = _local_content()
+                _state.tuned = _confine(pylsl, content, shared)
+                _state.ports = ports_of(content)
+            raise_open_file_limit()
             _state.pylsl = pylsl
         return _state.pylsl
 
@@ -92,19 +114,24 @@ def _import_pylsl() -> Any:
     return pylsl
 
 
-def _confine(pylsl: Any, shared: bool) -> bool:
-    """Whether liblsl surely took our configuration; False if it may have another local one."""
+def _local_content() -> str:
     try:
-        content = LOCAL_CONFIG.read_text(encoding="utf-8")
+        content = with_lab(LOCAL_CONFIG.read_text(encoding="utf-8"), lab_settings(_inherited()))
     except (OSError, UnicodeError):
         content = ""
     if not is_local(content):
         raise EegmonError(
             f"{LOCAL_CONFIG} is missing or no longer keeps LSL on this machine; reinstall eegmon."
         )
+    return content
+
+
+def _confine(pylsl: Any, content: str, shared: bool) -> bool:
+    """Whether liblsl surely took our configuration; False if it may have another local one."""
     exported = _state.exported_in_time and os.environ.get(_VARIABLE) == str(LOCAL_CONFIG)
     if exported or not shared:
-        _apply(pylsl, content)
+        # A host program's own outlets have no relay, so they keep the shared port.
+        _apply(pylsl, content if shared else without_shared_port(content))
         return True
     if _inherited_is_local():
         _apply(pylsl, content)
@@ -133,27 +160,13 @@ def _apply(pylsl: Any, content: str) -> None:
     pylsl.protocol_version()  # Makes liblsl read the configuration now. It opens no socket.
 
 
+def _inherited() -> str | None:
+    return _state.inherited if _state.exported else os.environ.get(_VARIABLE)
+
+
 def _inherited_is_local() -> bool:
-    path = _state.inherited if _state.exported else os.environ.get(_VARIABLE)
+    path = _inherited()
     try:
         return path is not None and is_local(Path(path).read_text(encoding="utf-8"))
     except (OSError, UnicodeError):
         return False
-
-
-def is_local(content: str) -> bool:
-    """Whether liblsl accepts this configuration, and under it sends to 127.0.0.1 alone."""
-    parser = configparser.ConfigParser(delimiters="=", comment_prefixes=";", interpolation=None)
-    parser.optionxform = str  # type: ignore[assignment, method-assign]
-    try:
-        parser.read_string("\n".join(line.strip() for line in content.splitlines()))
-    except configparser.Error:
-        return False
-    keys = {f"{name}.{key}": value for name in parser for key, value in parser[name].items()}
-    return (
-        all(keys.values())
-        and keys.get("multicast.ResolveScope") == "machine"
-        and keys.get("multicast.MachineAddresses", _LOOPBACK) == _LOOPBACK
-        and keys.get("multicast.AddressesOverride", "{}") == "{}"
-        and keys.get("lab.KnownPeers", "{}") in {"{}", _LOOPBACK}
-    )

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 from streamer.errors import EegmonError, InputError
 from streamer.lsl.description import buffer_s, make_info, new_source_id, write_description
-from streamer.lsl.network import load_lsl
+from streamer.lsl.network import load_lsl, local_ports
+from streamer.lsl.relay import relay_queries
 from streamer.values import FloatArray, StreamDescription
 
 MARKER_SUFFIX = ":markers"
@@ -21,11 +22,14 @@ _POLL_S = 0.02
 def open_outlet(info: Any, buffer_length_s: int = 360) -> Any:
     """A `pylsl.StreamOutlet`, which closes when the last reference to it goes."""
     try:
-        return load_lsl().StreamOutlet(info, max_buffered=buffer_length_s)
+        outlet = load_lsl().StreamOutlet(info, max_buffered=buffer_length_s)
     except RuntimeError as error:
         raise EegmonError(
             f"The stream {info.name()!r} cannot be opened; `eegmon doctor` looks for the cause."
         ) from error
+    if ports := local_ports():
+        relay_queries(outlet, ports)
+    return outlet
 
 
 def linger(*outlets: Any, timeout_s: float = _LINGER_S) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from streamer.lsl.network import LOCAL_CONFIG, is_local
+from streamer.lsl.configuration import is_local
+from streamer.lsl.network import LOCAL_CONFIG
 
 LOCAL = LOCAL_CONFIG.read_text(encoding="utf-8")
 # A configuration that is told from ours by the protocol version alone, and opens no socket here.
