@@ -11,6 +11,7 @@ from PySide6.QtCore import QEvent, QEventLoop, QTimer, QtMsgType, qInstallMessag
 from PySide6.QtWidgets import QApplication, QWidget
 
 from dashboard.context import Context
+from dashboard.electrode_form import ElectrodeForm, lacks_positions
 from dashboard.sound import Speaker
 from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
@@ -28,17 +29,39 @@ def run_window(
     screenshot: Path | None = None,
     transport: Transport | None = None,
     speaker: Speaker | None = None,
+    name_electrodes: Callable[[tuple[str, ...]], None] | None = None,
 ) -> None:
-    """Show the monitor until the feed closes. Closing the window calls `controls.stop()`."""
+    """Show the monitor until the feed closes. Closing the window calls `controls.stop()`.
+
+    With `name_electrodes`, the operator is asked for them if the stream names none.
+    """
     application()
     context = Context(feed, controls, transport=transport)
     window = MonitorWindow(context, speaker)
+    if name_electrodes:
+        ask_for_electrodes(window, context, name_electrodes)
     # What is raised inside Qt, as by pyqtgraph while it paints, comes here and nowhere else.
     hook, sys.excepthook = sys.excepthook, lambda kind, error, trace: context.fail_to_draw(error)
     try:
         show_until(window, window.refresh, lambda: feed.closed, screenshot)
     finally:
         sys.excepthook = hook
+
+
+def ask_for_electrodes(
+    window: QWidget, context: Context, name: Callable[[tuple[str, ...]], None]
+) -> None:
+    """Once, when the stream has come."""
+    timer = QTimer(window, interval=_POLL_MS)
+
+    def look() -> None:
+        if description := context.feed.description:
+            timer.stop()
+            if lacks_positions(description):
+                ElectrodeForm(window, description, context.theme, name).show()
+
+    timer.timeout.connect(look)
+    timer.start()
 
 
 def show_until(

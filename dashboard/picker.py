@@ -33,12 +33,14 @@ def pick_stream(find: Find, why_none: Explain = lambda: None) -> str | None:
     apply_theme(THEMES[load_layout().choices.theme])
     picker = Picker(find, why_none)
     # Inside Qt's loop a KeyboardInterrupt would be printed and lost, so Ctrl-C cancels instead.
-    handler = signal.signal(signal.SIGINT, lambda *_: picker.reject())
+    keys = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
+    handlers = {key: signal.signal(key, lambda *_: picker.reject()) for key in keys}
     try:
         picker.show()
         run_until(picker.isHidden)
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for key, handler in handlers.items():
+            signal.signal(key, handler)
         picker.finish()
     return picker.choice
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 
 from streamer.errors import EegmonError, InputError, cause_of
@@ -12,6 +13,8 @@ def main() -> None:
     # Our matrices are small: BLAS threads would only spin against other beds and workers.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -103,7 +103,8 @@ def _in_window(
     run = pool.submit(monitor.run)
     from dashboard.app import run_window
 
-    run_window(feed, monitor, screenshot=screenshot, speaker=speaker)
+    ask = None if monitor.has_labels else monitor.name_electrodes
+    run_window(feed, monitor, screenshot=screenshot, speaker=speaker, name_electrodes=ask)
     return run
 
 

@@ -18,8 +18,8 @@ from eegmon.results.writing import refuse_to_overwrite
 from eegmon.settings import Settings
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import OperatorState, Sink
-from processors.engine.scheduler import Selection
 from processors.protocol import Condition, Processor, Update
+from streamer.channels import describe_channels
 from streamer.errors import InputError
 from streamer.heap import release_freed_memory
 from streamer.lsl.network import configure_lsl
@@ -128,6 +128,10 @@ class AttendedMonitor(Monitor):
     def name(self) -> str | None:
         return self._plan.name
 
+    @property
+    def has_labels(self) -> bool:
+        return self._plan.settings.input.labels is not None
+
     def choose_stream(self, name: str) -> None:
         self._plan.name = name
 
@@ -167,10 +171,30 @@ class AttendedMonitor(Monitor):
     def set_focus(self, channels: tuple[str, ...]) -> None:
         self._switch(lambda state: replace(state, focus=channels))
 
+    def set_sensitivity(self, level: str) -> None:
+        self.add_marker(f"Seizure sensitivity set to {level}")
+        self._switch(lambda state: replace(state, sensitivity=level))
+
+    def name_electrodes(self, labels: Sequence[str]) -> None:
+        """From the next sample on, as `--labels` would have."""
+        run = self._run
+        if not (run and run.dispatcher and (description := run.dispatcher.status.description)):
+            return
+        old = [channel.name for channel in description.eeg_channels]
+        new = [c.name for c in describe_channels([""] * len(old), relabel=labels)[0]]
+        renamed = dict(zip(old, new, strict=True))
+        self.add_marker(f"Electrodes named {', '.join(labels)}")
+        run.receiver.relabel(labels)
+        self._switch(
+            lambda state: replace(
+                state, marked_bad=frozenset(renamed.get(n, n) for n in state.marked_bad), focus=()
+            )
+        )
+
     def _switch(self, change: Callable[[OperatorState], OperatorState]) -> None:
         def carry_out(dispatcher: Dispatcher) -> None:
             self._plan.operator = state = change(self._plan.operator)
-            dispatcher.pipeline.selection = Selection(state.marked_bad, state.focus)
+            dispatcher.pipeline.selection = state.selection
             dispatcher.announce(state)
 
         self._act(carry_out)

@@ -89,13 +89,18 @@ class StreamClock:
         `change` is the sentence for the operator, if that may be another device.
         """
         self._change = change or self._change
-        self._description, self._exact = description, exact
-        self._gains = np.array([[c.to_uv or 1.0] for c in description.channels])
-        self._scaled = bool((self._gains != 1).any())
+        self._exact = exact
+        self.describe(description)
         self._pace = PaceMeter()
         self._anchors.clear()
         if self._arrived_s is None:
             self._arrived_s = clock_s
+
+    def describe(self, description: StreamDescription) -> None:
+        """It holds from the next samples on."""
+        self._description = description
+        self._gains = np.array([[c.to_uv or 1.0] for c in description.channels])
+        self._scaled = bool((self._gains != 1).any())
 
     def add(self, stretch: Stretch, clock_s: float) -> None:
         if not self._anchors:
@@ -104,6 +109,8 @@ class StreamClock:
             self._wake(stretch, clock_s)
         elif stretch.jump_s:
             self._cross(stretch, clock_s)
+        elif self._segment and self._segment.description is not self._description:
+            self._begin(self.end_s)
         for kind in ("stream_lost", "no_eeg"):
             self._clear(kind)
         with np.errstate(over="ignore", invalid="ignore"):

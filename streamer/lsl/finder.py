@@ -46,7 +46,7 @@ class StreamFinder:
         unit: str | None,
         labels: Sequence[str] | None,
     ) -> None:
-        self._name, self._stop, self._unit, self._labels = name, stop, unit, labels
+        self._name, self._stop, self._unit, self.labels = name, stop, unit, labels
         self._markers: dict[str, MarkerInlet] = {}
         self._twins: Counter[tuple[str, str]] = Counter()
         self._offered_s = 0.0
@@ -153,7 +153,7 @@ class StreamFinder:
                 self._twins[twin.uid, twin.source_id] += sightings
 
     def _connect(self, stream: StreamSummary, streams: Sequence[StreamSummary]) -> EegInlet:
-        inlet = EegInlet(stream, self._stop, self._unit, self._labels)
+        inlet = EegInlet(stream, self._stop, self._unit, self.labels)
         # Markers first: a sender that waits for a consumer starts as soon as the EEG is open.
         self._open_markers(stream, streams)
         inlet.open()

@@ -114,17 +114,23 @@ class EegInlet(Inlet):
     ) -> None:
         check_limits(stream.name, stream.channel_count, stream.rate_hz)
         super().__init__(stream, stop, buffer_s(stream.channel_count, stream.rate_hz))
-        described = read_description(self.info, unit=unit, labels=labels)
-        factors, notes = read_scaling(self.info, stream.format)
+        factors, self._scaling_notes = read_scaling(self.info, stream.format)
         self._factors = factors if (factors != 1).any() else None
-        self.description = replace(described, notes=(*notes, *described.notes))
-        if not self.description.eeg_rows:
-            raise EegmonError(
-                f"The stream {stream.name!r} has no EEG channel; choose another from "
-                "`eegmon streams`, or name its electrodes with --labels."
-            )
+        self._unit = unit
+        self.describe(labels)
         self.batch = max(1, min(_PULL_VALUES // stream.channel_count, round(10 * stream.rate_hz)))
         """The most samples worth taking at once."""
+
+    def describe(self, labels: Sequence[str] | None) -> None:
+        """Set `description`, with these labels in place of the sender's."""
+        self.labels = labels
+        described = read_description(self.info, unit=self._unit, labels=labels)
+        if not described.eeg_rows:
+            raise EegmonError(
+                f"The stream {self.stream.name!r} has no EEG channel; choose another from "
+                "`eegmon streams`, or name its electrodes with --labels."
+            )
+        self.description = replace(described, notes=(*self._scaling_notes, *described.notes))
 
     def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
         """Each channel is in its stated unit."""

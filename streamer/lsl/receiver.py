@@ -84,6 +84,10 @@ class Receiver:
             if not isinstance(find, EegmonError):
                 find.close()
 
+    def relabel(self, labels: Sequence[str]) -> None:
+        """Start a segment with these labels. Any thread may call it."""
+        self._finder.labels = labels
+
     def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
         self._inlet, exact = inlet, inlet.stream.paced_by_us
         self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.ours)
@@ -115,6 +119,7 @@ class Receiver:
         if lapse := self._sleep.lapse(now_s):
             self._stream_clock.lapse(lapse, sender_is_here=not self._inlet.remote)
         if pulled:
+            self._follow_labels()
             self._learn_push(self._quiet_s + elapsed_s, len(pulled[1]))
             self._quiet_s, self._finder.lost_since_s = 0.0, None
             stretches = self._stamps.feed(*pulled, elapsed_s)
@@ -131,6 +136,15 @@ class Receiver:
         if not pulled:
             self._watch(now_s)
         return len(pulled[1]) if pulled else 0
+
+    def _follow_labels(self) -> None:
+        if (labels := self._finder.labels) is not self._inlet.labels:
+            try:
+                self._inlet.describe(labels)
+            except EegmonError as error:  # The sender has changed its channels meanwhile.
+                self._finder.labels = self._inlet.labels = None
+                self._stream_clock.note("labels", str(error))
+            self._stream_clock.describe(self._inlet.description)
 
     def _learn_push(self, after_s: float, count: int) -> None:
         self._pushes.observe(after_s, count / self._inlet.stream.rate_hz)

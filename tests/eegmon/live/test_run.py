@@ -7,17 +7,20 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pytest
 
 import eegmon
 from dashboard.state.feed import Feed
 from eegmon.live.dispatch import Dispatcher
 from eegmon.live.monitor import AttendedMonitor
+from replay.open import open_recording
 from replay.player import Player
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from streamer.values import Chunk
 from streamer.ward.listener import WardListener
+from tests.rigs.stand_in import Sender, sending
 from tests.support import read_lines, read_summary, running, unique_name, wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs pipes and terminals of POSIX")
@@ -179,3 +182,38 @@ def test_stopping_the_recording_and_pausing_the_audio_are_in_the_history(tmp_pat
         monitor.toggle_audio_pause()
         wait_until(lambda: feed.alarms.paused_until)
     assert [marker.text for marker in run.result().markers] == ["Recording stopped", "Audio paused"]
+
+
+def test_a_change_of_sensitivity_is_marked_and_reaches_the_detector(tmp_path):
+    def levels():
+        rows = read_lines(tmp_path / "updates.jsonl")
+        return [row["sensitivity"] for row in rows if "sensitivity" in row]
+
+    with attended(out=tmp_path) as (monitor, _, run):
+        wait_until(levels)
+        monitor.set_sensitivity("high")
+        wait_until(lambda: levels()[-1] == "high")
+    assert levels()[0] == "medium"
+    assert [marker.text for marker in run.result().markers] == ["Seizure sensitivity set to high"]
+
+
+def test_electrodes_named_during_a_run_lose_no_sample_and_a_bad_channel_stays_bad(tmp_path):
+    sender, feed = Sender(unique_name(), labels=(), count=8, speed=5), Feed()
+    monitor = AttendedMonitor(
+        sender.name, settings=DETECTOR, out=tmp_path, record=True, report=False
+    )
+    monitor.show_on(window=feed)
+    with sending(sender), ThreadPoolExecutor(1) as pool:
+        run = pool.submit(monitor.run)
+        try:
+            wait_until(lambda: feed.now_s > 1)
+            monitor.set_bad("Ch3", True)
+            monitor.name_electrodes(["cyton"])
+            wait_until(lambda: feed.description.channels[2].electrode == "C3")
+            wait_until(lambda: feed.operator.marked_bad == {"C3"})
+        finally:
+            monitor.stop()
+    assert run.result().markers[-1].text == "Electrodes named cyton"
+    events = open_recording(tmp_path).events()
+    recorded = np.hstack([event.samples for event in events if isinstance(event, Chunk)])
+    np.testing.assert_allclose(recorded, sender.signal(0, run.result().samples), atol=0.1)

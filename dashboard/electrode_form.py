@@ -1,0 +1,170 @@
+"""Asking where the electrodes are, when a stream does not say."""
+
+from collections.abc import Callable, Sequence
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from dashboard.panels.head import Head, position
+from dashboard.theme import SMALL_PX, Theme, font
+from dashboard.widgets.buttons import label
+from streamer.channels import describe_channels
+from streamer.sites import DEVICE_SITES
+from streamer.values import Channel, ChannelKind, StreamDescription
+from streamer.wording import some
+
+_NAMED_ON_THE_HEAD = 32
+_NAMES_IN_A_LINE = 6
+
+
+def lacks_positions(description: StreamDescription) -> bool:
+    return not any(channel.electrode for channel in description.eeg_channels)
+
+
+class ElectrodeForm(QDialog):
+    """Offers the sites of each device with as many channels, and an editor. It presumes none.
+
+    It holds up neither frames nor alarms. `name` is given what `--labels` would be.
+    """
+
+    def __init__(
+        self,
+        parent: QWidget,
+        description: StreamDescription,
+        theme: Theme,
+        name: Callable[[tuple[str, ...]], None],
+    ) -> None:
+        super().__init__(parent)
+        self._channels, self._name = description.eeg_channels, name
+        self.setWindowTitle("Electrodes")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        # The keys that acknowledge an alarm must go on reaching the monitor.
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        self.resize(620, 560)
+        title = label("Where are the electrodes?")
+        title.setFont(font(19, bold=True))
+        why = label(
+            f"The stream “{description.name}” names no electrode. It is being watched, but head "
+            "maps, montages and left-right measures need positions. Naming them starts the "
+            "analysis afresh."
+        )
+        self.device = QComboBox()
+        self.device.addItem("Choose a device, or type each site below")
+        for device, sites in DEVICE_SITES.items():
+            if len(sites) == len(self._channels):
+                self.device.addItem(f"The default sites of {device}", device)
+        self.device.setHidden(self.device.count() == 1)
+        self.device.activated.connect(self._fill)
+        self.sites = [QLineEdit() for _ in self._channels]
+        self.sites[0].setPlaceholderText("such as Fp1, or ECG")
+        self._head = _HeadPreview(theme)
+        self.remark, self.hint = label(), label()
+        self.remark.setStyleSheet(f"color: {theme.caution}")
+        self.hint.setStyleSheet(f"color: {theme.muted}")
+        self.hint.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        for text in (why, self.remark, self.hint):
+            text.setWordWrap(True)
+        buttons = QDialogButtonBox()
+        buttons.addButton("Go on without", QDialogButtonBox.ButtonRole.RejectRole)
+        self.use = buttons.addButton("Use these sites", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.use.setDefault(True)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout, middle = QVBoxLayout(self), QHBoxLayout()
+        middle.addWidget(self._editor(), 2)
+        middle.addWidget(self._head, 3)
+        for part in (title, why, self.device):
+            layout.addWidget(part)
+        layout.addLayout(middle, 1)
+        for below in (self.remark, self.hint, buttons):
+            layout.addWidget(below)
+        self._check()
+
+    def accept(self) -> None:
+        if self.use.isEnabled():
+            self._name(self._labels())
+            super().accept()
+
+    def _editor(self) -> QWidget:
+        rows, area = QWidget(), QScrollArea()
+        form = QFormLayout(rows)
+        for channel, site in zip(self._channels, self.sites, strict=True):
+            form.addRow(label(channel.name), site)
+            site.textEdited.connect(self._edited)
+        area.setWidgetResizable(True)
+        area.setWidget(rows)
+        return area
+
+    def _fill(self) -> None:
+        if device := self.device.currentData():
+            for site, text in zip(self.sites, DEVICE_SITES[device], strict=True):
+                site.setText(text)
+        self._check()
+
+    def _edited(self) -> None:
+        self.device.setCurrentIndex(0)
+        self._check()
+
+    def _names(self) -> tuple[str, ...]:
+        """A channel that is left blank gets its number, which names no electrode."""
+        return tuple(site.text().strip() or f"Ch{n}" for n, site in enumerate(self.sites, 1))
+
+    def _labels(self) -> tuple[str, ...]:
+        return (device,) if (device := self.device.currentData()) else self._names()
+
+    def _check(self) -> None:
+        channels, _ = describe_channels(self._names(), kinds=["eeg"] * len(self.sites))
+        typed = [c for c, site in zip(channels, self.sites, strict=True) if site.text().strip()]
+        placed = [c for c in typed if c.electrode]
+        repeated = [c for c in typed if c.kind is ChannelKind.DUPLICATE]
+        unknown = [c for c in typed if c.kind is ChannelKind.EEG and not c.side]
+        others = [c for c in typed if c.kind not in (ChannelKind.EEG, ChannelKind.DUPLICATE)]
+        remarks = {"Given twice": repeated, "No known site": unknown, "Not analysed": others}
+        self.remark.setText(
+            " ".join(
+                f"{fault}: {some([c.label for c in found], _NAMES_IN_A_LINE)}."
+                for fault, found in remarks.items()
+                if found
+            )
+        )
+        self.use.setEnabled(usable := bool(placed) and not repeated and not unknown)
+        self.hint.setText(f"Next time: --labels {','.join(self._labels())}" if usable else "")
+        self._head.show_channels(placed)
+
+
+class _HeadPreview(QWidget):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__()
+        self._theme = theme
+        self._channels: Sequence[Channel] = ()
+
+    def show_channels(self, channels: Sequence[Channel]) -> None:
+        self._channels = channels
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setFont(font(SMALL_PX))
+            head = Head(painter, QRectF(self.rect()).adjusted(24, 24, -24, -24), self._theme)
+            head.draw_outline()
+            for channel in self._channels:
+                if place := position(channel):
+                    colour, at = QColor(self._theme.side(channel.side)), head.point(*place)
+                    painter.setPen(colour)
+                    painter.setBrush(colour)
+                    painter.drawEllipse(at, 3, 3)
+                    if len(self._channels) <= _NAMED_ON_THE_HEAD:
+                        below = QRectF(at.x() - 40, at.y() + 4, 80, 16)
+                        painter.drawText(below, Qt.AlignmentFlag.AlignCenter, channel.name)
