@@ -1,4 +1,6 @@
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 # Before numpy loads: with tests in parallel, BLAS threads would only spin against one another.
@@ -12,6 +14,9 @@ from streamer.lsl.network import LOCAL_CONFIG, configure_lsl
 os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)  # In place of the lab's own, with its session.
 configure_lsl(network=False)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 lacks it; shutil does without.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 
+from eegmon.printing import complain, outlast_closed_pipes
 from streamer.errors import EegmonError, InputError, cause_of
 
 
@@ -15,11 +16,11 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
+    outlast_closed_pipes()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
     from eegmon.cli.app import app
-    from eegmon.printing import complain
 
     try:
         status = app(prog_name="eegmon", standalone_mode=False)

@@ -74,9 +74,8 @@ def acquire(
         timer.start()
         acquisition.run()
     lost = f"{timeline.lost} were lost, in {count_of(timeline.gaps, 'gap')}"
-    with suppress(OSError):
-        sent = count_of(acquisition.received, "sample")
-        print(f"Sent {sent}; {lost if timeline.lost else 'no gap was found'}.", flush=True)
+    sent = count_of(acquisition.received, "sample")
+    print(f"Sent {sent}; {lost if timeline.lost else 'no gap was found'}.", flush=True)
 
 
 def _tell(sentence: str) -> None:

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dashboard.probe import qt_problem
@@ -16,6 +16,7 @@ from eegmon.live.monitor import AttendedMonitor
 from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import TerminalView, typed_line
 from eegmon.printing import complain, printable
+from eegmon.results.files import held_notes
 from eegmon.results.reading import Results, one_line
 from replay.player import Player
 from replay.simulator import SimulatedPatient
@@ -49,8 +50,9 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
     if not terminal.closed:
         _abandon_terminal()
     if results := run.result():
-        with suppress(BrokenPipeError):
-            print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
+        print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
+        for note in held_notes(results.folder):
+            complain(note)
 
 
 def _say_without_waiting(line: str) -> None:

@@ -16,7 +16,7 @@ from dashboard.state.beds import summarise, tally
 from eegmon.live.bedside import choose_display
 from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import ALARM_STYLES
-from eegmon.printing import NOTICE, printable
+from eegmon.printing import NOTICE, printable, reader_has_gone
 from processors.depression.results import CAVEAT
 from streamer.lsl.discovery import search_remedy, search_scope
 from streamer.lsl.network import configure_lsl
@@ -81,7 +81,7 @@ def _in_terminal(beds: Callable[[], list[Bed]], nobody: str, finished: Callable[
     console = Console()
     printed: list[tuple[str, str, bool]] = []
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        while not finished():
+        while not (finished() or reader_has_gone()):
             now = beds()
             states = [(bed.key, summarise(bed).notice.headline, not bed.silence) for bed in now]
             if console.is_terminal:

@@ -23,8 +23,9 @@ class PacketCounter:
 
     def lost(self, numbers: FloatArray) -> IntArray:
         """The samples that are missing between each number and the next."""
-        moved = np.diff(np.nan_to_num(numbers, posinf=0, neginf=0).clip(0, 2**53).astype(np.int64))
-        skipped: IntArray = moved - self.step
+        whole: IntArray = np.nan_to_num(numbers).clip(0, 2**53).astype(np.int64)
+        moved = whole[1:] - whole[:-1]
+        skipped = moved - self.step
         skipped = skipped % self.modulus if self.modulus else skipped.clip(0)
         within_a_packet = (moved == 0) & (self.samples > 1)
         return np.where(within_a_packet, 0, skipped // self.step * self.samples)
