@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -64,6 +65,16 @@ class InputSettings(FrozenSettings):
         if encoding is not None:
             check_encoding(encoding)
         return encoding
+
+    @field_validator("board")
+    @classmethod
+    def _is_a_board(cls, board: str | None) -> str | None:
+        # Where BrainFlow is missing, a file that needs it says so.
+        if board is not None and find_spec("brainflow"):
+            from streamer.boards.catalogue import find_board
+
+            find_board(board)
+        return board
 
 
 class SeizureLabelSettings(FrozenSettings):

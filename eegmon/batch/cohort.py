@@ -17,8 +17,8 @@ from eegmon.report import write_report
 from eegmon.results import files
 from eegmon.results.reading import Results, one_line
 from eegmon.settings import Settings
-from replay.finding import find_recordings
-from replay.formats.detection import EDF_SUFFIXES
+from replay.finding import search
+from replay.formats.detection import Format, format_of
 from streamer.errors import EegmonError, cause_of
 from streamer.wording import some
 
@@ -61,8 +61,11 @@ def analyze_cohort(
     identity = folders.run_identity(settings, models_used(processors))
     if out.is_file():
         raise EegmonError(f"{out} is a file; give a folder for the results.")
+    found = search(paths)
+    if found.note:
+        complain(found.note)
     # Absolute, since a cluster's workers start in folders of their own.
-    recordings = [Path(os.path.abspath(path)) for path in find_recordings(paths)]  # noqa: PTH100
+    recordings = [Path(os.path.abspath(path)) for path in found.recordings]  # noqa: PTH100
     marks = [folders.fingerprint(path, identity) for path in recordings]
     places = folders.assign_folders(recordings, marks, out.absolute())
     jobs = [
@@ -72,7 +75,7 @@ def analyze_cohort(
         )
     ]
     # Our own reader of EDF cannot crash, so one job at a time needs no second process for it.
-    only_edf = all(path.name.casefold().endswith(EDF_SUFFIXES) for path in recordings)
+    only_edf = all(format_of(path) in (Format.EDF, Format.RECORDED) for path in recordings)
     here = only_edf and not workers.scheduler and min(workers.jobs, len(jobs)) == 1
     outcomes = workers.map(run_job, jobs, "Analysing", None if here else _crashed)
     rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})

@@ -133,7 +133,10 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise EegmonError("--scheduler needs Dask; install `eegmon[cluster]`.") from None
+        raise EegmonError(
+            "--scheduler needs Dask; install it with `pip install distributed`, or install eegmon "
+            "with its extra `cluster`."
+        ) from None
     try:
         # A client that fails to connect leaves threads behind, so a bare connection tries first.
         asyncio.run(_knock(address))

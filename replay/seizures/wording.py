@@ -24,29 +24,37 @@ Overrules = Mapping[str, Reading]
 
 _SEIZURE = (
     r"\b(?:szs?|seiz|s(?:ei|ie|ee|ea|e|i)[zs]u?res?|ictal|ictus|convulsions?|status epilepticus"
+    r"|(?<=convulsive )status"
     # ILAE's types that need no noun, and the abbreviations of ILAE and ACNS.
     r"|tonic clonic|absences?(?! of)|(?:epileptic|infantile) spasms?|(?:grand|petit) mal"
     r"|focal (?:aware|(?:impaired|preserved) (?:awareness|consciousness))"
     r"|(?:simple|complex) partial|s?gtc(?:s|sz)?|f?btcs?|fias|fas|cps|ncse?|ecse|ese"
     r"|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"  # TUSZ's
-    r"|\w*anfall|anfalle|i[ck]tale?|aanval|crises?|crisis?)\b"
+    r"|\w*anfall|anfalle|i[ck]tale?|aanval|(?<!hypertensive )(?<!oculogyric )cris(?:es?|is?))\b"
 )
 _DENIED = re.compile(
     # A denial reaches a few words ahead, and stops at punctuation.
-    r"\b(?:no(?! \d)|not|without|never|denies|absence of|free of|keine?|pas|geen|sin|senza)"
+    r"\b(?:no(?! \d)|^0|not|without|never|denies|absence of|free of|keine?|pas|geen|sin|senza)"
     rf"(?: (?!but\b)\w+){{0,4}}? {_SEIZURE}(?: (?:or )?{_SEIZURE})*"
-    rf"|\b(?:non|pre|post|inter|peri|before|after|between|during|since|last) (?:the |a )?{_SEIZURE}"
-    rf"(?: {_SEIZURE})*"
+    rf"|\b(?:non|pre|post|inter|peri|before|after|between|during|since|last|given for) (?:the |a )?"
+    rf"{_SEIZURE}(?: {_SEIZURE})*"
     rf"|{_SEIZURE} (?:free|ruled out|excluded|absent|not (?:seen|present|recorded|captured))\b"
     rf"|{_SEIZURE}\W+(?:no|none|false|negative)$"
 )
-_OTHER_THING = re.compile(
-    r"\b(?:non ?epileptic|not epileptic|psychogenic|pseudo\w*|functional|dissociative|pnes|nesz"
-    # What a detector such as ours wrote, or a button.
-    r"|alarm|alert(?! and)|detect(?:ed|ions?|or)|button|probability|burden"
-    rf"|history|hx)\b|\banti {_SEIZURE}"
-    rf"|{_SEIZURE} (?:precautions?|protocol|risk|med\w*|diary|log|monitoring|disorder)\b"
+_TYPE = r"(?:myoclonic|a?tonic|clonic)"
+# ILAE's types that are one only as a whole label.
+_BARE_TYPE = re.compile(
+    rf"{_TYPE}|(?:focal|generali[sz]ed|unknown)(?: onset)?(?: {_TYPE}| (?:non ?)?motor)+"
 )
+_OTHER_THING = re.compile(
+    r"\b(?:non ?epileptic|not epileptic|psychogenic|pseudo\w*|functional|dissociative|p?nes|nesz)\b"
+    rf"|\b(?:anti|history of|hx of) {_SEIZURE}"
+    rf"|{_SEIZURE} (?:precautions?|protocol|risk|med(?:s|ications?)?|diary|log|monitoring|disorder"
+    r"|history)\b"
+)
+# What a detector such as ours wrote, or a button.
+_MACHINE = re.compile(r"\b(?:alarm|alert|detect(?:ed|ions?|or)|button|probability|burden)\b")
+_WHERE_OR_WHEN = re.compile(r"\b(?:left|right|side|onset|end|origin|spread|temporal|frontal)\b")
 _DOUBT = re.compile(
     r"\?|\b(?:poss|possibl[ey]|prob|probabl[ey]|(?:un)?likely|maybe|suspect\w*|suspicious|query"
     r"|questionable|uncertain|unclear|equivocal|unconfirmed|not confirmed|r o|rule out|vs|versus"
@@ -54,15 +62,17 @@ _DOUBT = re.compile(
     r"|(?:no|without) (?:\w+ )?(?:eeg|electrographic) (?:correlate|changes?))\b"
     rf"|{_SEIZURE} like\b"
 )
-_START = r"(?:on$|onset|starts?|started|begins?|beginn|beginning|anfang|debut|inicio|inizio)"
+_START = re.compile(r"\b(?:on$|onset|start(?:s|ed)?|begin(?:s|n|ning)?|anfang|debut|ini[cz]io)\b")
 _END = (
-    r"(?:off|offset|end(?:s|ed|ing|e)?|stop(?:s|ped)?|cease[sd]|cessation|terminat\w+|resolve[sd]"
-    r"|finish(?:e[sd])?|fine?|einde)"
+    r"(?:off(?! [a-z])|offset|end(?:s|ed|e)?|ending$|stop(?:s|ped)?|cease[sd]|cessation"
+    r"|terminat\w+|resolve[sd]|finish(?:e[sd])?|fin|fine(?= crisi)|einde)"
 )
 _SOURCE = r"(?:eeg|electrographic|clinical)"
 _ENDS = re.compile(
-    rf"^(?:{_SOURCE} )?{_END}\b|{_SEIZURE}(?: \d+| has| is| {_SOURCE})*(?: :)? {_END}\b(?! with)"
-    rf"|^(?:(?! with )[^,;])*(?:[,;] )?\b(?:{_END}|over)(?: \d+)?$"
+    rf"^(?:{_SOURCE} )?{_END}(?: :)?(?: \w+)*? {_SEIZURE}"
+    rf"|{_SEIZURE}(?: \d+| has| is| {_SOURCE})*(?: :)? {_END}\b"
+    # As the last word, unless that is of a clause on something else: `seizure, speech stops`.
+    rf"|^(?:(?! with | to )[^,;])*(?:[,;] )?\b(?:{_END}|over)(?: \d+)?$"
 )
 _BARE_START = re.compile(rf"(?:unequivocal )?{_SOURCE} onset(?: \d+)?")
 _BARE_END = re.compile(rf"(?:{_SOURCE} )?{_END}(?: \d+)?")
@@ -92,21 +102,27 @@ def _words(text: str) -> str:
     text = re.sub(r"^Comment/", "", text)  # BrainVision's type of marker
     text = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]|\d)|(?<=[a-z])(?=[A-Z]{2})", " ", text).casefold()
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    text = re.sub(r"anfalls(?=\w)", "anfall ", re.sub(r" [-–—] |[.(] ?(?=[a-z])", " : ", text))
+    text = re.sub(r" [-–—] |[.(] ?(?=[a-z])", " : ", text)
+    text = re.sub(r"(sz|seizure|anfall)s?(?=on|off|start|stop|end|beginn)", r"\1 ", text)
     return " ".join(re.findall(r"[^\W_]+|[,;:?]", text))
 
 
 @lru_cache(maxsize=4096)
 def _read(words: str) -> Reading:
-    if _OTHER_THING.search(words):
+    # `Seizure, patient alert` tells of the patient, and `alert: seizure` of a detector.
+    clauses = re.split(r" ?[,;:] ?| with ", words)
+    main = [c for c in clauses if re.search(_SEIZURE, c) or _MACHINE.fullmatch(c)]
+    if _OTHER_THING.search(words) or any(map(_MACHINE.search, main)):
         return Reading.NO_SEIZURE
     affirmed, denials = _DENIED.subn(",", words)
     if re.search(_SEIZURE, affirmed):
-        if _DOUBT.search(words):
+        if any(_DOUBT.search(c) for c in clauses if c in main or not _WHERE_OR_WHEN.search(c)):
             return Reading.DOUBT
         if _ENDS.search(affirmed.strip(" ,;:")):
             return Reading.END
-        return Reading.START if re.search(rf"\b{_START}\b", affirmed) else Reading.SEIZURE
+        return Reading.START if _START.search(affirmed) else Reading.SEIZURE
+    if _BARE_TYPE.fullmatch(words):
+        return Reading.SEIZURE
     if _BARE_START.fullmatch(words):
         return Reading.START
     if _BARE_END.fullmatch(words):

@@ -62,6 +62,7 @@ def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
         ('[input]\nunit = "uV."', "input.unit = 'uV.' will not do"),
         ('[input]\nunit = ""', "input.unit = '' will not do"),
         ('[input]\nencoding = "hex"', "input.encoding"),
+        ('[input]\nboard = "cytn"', "input.board.*did you mean cyton"),
         ("[input]\nrate_hz = 0", "input.rate_hz"),
         ("[input]\nlabels = []", "input.labels"),
         ('[seizure_labels]\nstart = ["On"]\nnone = ["on"]', "'on' has two readings"),

@@ -49,6 +49,13 @@ def test_files_of_one_name_do_not_collide_and_a_damaged_one_stops_no_other(tree,
     assert [table.folder["a/rec.edf"], table.folder["b/rec.edf"]] == ["rec", "rec-2"]
 
 
+def test_what_is_passed_over_or_assumed_is_said(tree, tmp_path):
+    (tree / "night.xyz").write_bytes(b"\0\1")
+    done = run_eegmon("analyze", tree, "--out", tmp_path / "out", *QUICK, "--labels", "C3,Leg")
+    assert "night.xyz" in done.stderr
+    assert done.stderr.count("Not EEG, so not analysed: Leg.") == 1
+
+
 def test_a_second_run_skips_what_is_complete_and_redoes_what_was_interrupted(tree, tmp_path):
     out = tmp_path / "out"
     run_eegmon("analyze", tree, "--out", out, *QUICK)

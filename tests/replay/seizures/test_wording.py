@@ -14,27 +14,33 @@ LABELS = {
         seiz | fnsz | gnsz | spsz | cpsz | absz | tnsz | cnsz | tcsz | atsz | mysz | ESz
         Subclinical seizure | Comment/Seizure | Seizure, speech stops | seizure on the left
         Seizure, patient alert and talking | Krampfanfall | crise épileptique | EEGSeizure
-        no clinical signs - electrographic seizure | seizure ending with slowing""",
+        no clinical signs - electrographic seizure | seizure ending with slowing
+        Seizure, pt alert | Seizure 4 (button pressed) | Seizure off meds | Fine motor seizure
+        end of HV, seizure | Seizure with possible spread | Seizure, left vs right unclear
+        Non convulsive status | myoclonic | generalised onset tonic | Seizure medial temporal""",
     Reading.START: """
         Seizure onset | sz_start | SeizureStart | Start of seizure | EEG onset | sz on
         Clinical seizure onset | Anfallsbeginn | début de crise | Seizure onset over F7
-        focal onset seizure""",
+        focal onset seizure | szstart | Seizure onset, end unclear""",
     Reading.END: """
         Seizure end | SZ END | seizure_offset | End of focal seizure | Seizure over | sz off
         Seizure #2 ends | Seizure (end) | seizure: stopped | Seizure, end | Anfallsende
-        fin de crise | EEG seizure end, post-ictal slowing | left temporal seizure is over""",
+        fin de crise | EEG seizure end, post-ictal slowing | left temporal seizure is over
+        SZEND | seizure stopped with lorazepam | End: seizure""",
     Reading.BARE_END: "end | Offset | EEG end",
     Reading.DOUBT: """
         seizure? | ?sz | Possible seizure | seizure-like activity | r/o seizure
-        ictal-interictal continuum | seizure with no EEG correlate | seizure vs artefact""",
+        ictal-interictal continuum | seizure with no EEG correlate | seizure vs artefact
+        Seizure (probable) | seizure, likely artefact""",
     Reading.NO_SEIZURE: """
         bckg | impd | no seizure | No electrographic seizures | not a seizure | non-seizure
         nonseizure | seizure-free | Seizure: no | interictal spikes | post-ictal slowing
         pre_seizure | no evidence of seizure activity | Non-epileptic seizure | PNES | nesz
         psychogenic seizure | alarm: seizure raised | Seizure detected | seizure button
         anti-seizure medication given | absence of seizures | eyes closed | no sz onset
-        not responding during seizure | no tonic-clonic seizure | kein Anfall""",
-    Reading.UNKNOWN: "onset | event | 7 | size | 発作 | absence of alpha",
+        not responding during seizure | no tonic-clonic seizure | kein Anfall | 0 seizures
+        Lorazepam given for seizure | @SeizureDetected(P=0.9) | seizure, psychogenic""",
+    Reading.UNKNOWN: "onset | event | 7 | size | 発作 | absence of alpha | Hypertensive crisis",
 }
 
 
