@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypedDict, Unpack
 
 from replay.formats.ant import AntRecording
-from replay.formats.detection import Format, format_of, main_file
+from replay.formats.detection import TABLE_ENDINGS, Format, format_of, main_file
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
 from replay.formats.persyst import PersystRecording
@@ -69,7 +69,11 @@ def _read(source: Source) -> Recording:
         return PersystRecording(source)
     if kind is Format.ANT:
         return AntRecording(source)
-    # These two libraries are slow to import, and most runs need neither.
+    # These readers' libraries are slow to import, and most runs need none of them.
+    if kind is Format.TABLE or (kind is None and source.path.suffix.casefold() in TABLE_ENDINGS):
+        from replay.formats.tables.reader import TableRecording
+
+        return TableRecording(source)
     if kind is Format.XDF:
         from replay.formats.xdf.reader import XdfRecording
 

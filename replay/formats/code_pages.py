@@ -29,6 +29,19 @@ def undecoded(raw: bytes) -> str:
         return raw.decode("ascii", "surrogateescape")
 
 
+def unicode_form(head: bytes) -> tuple[str, int]:
+    """The encoding of a text that begins so, or else UTF-8, and the size of its byte-order mark."""
+    # The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
+        if head.startswith(mark := "\ufeff".encode(encoding)):
+            return encoding, len(mark)
+    # Mostly ASCII in UTF-16 has a zero in every other byte.
+    zeros_even, zeros_odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(zeros_even - zeros_odd) > len(head) / 8:
+        return "utf-16-be" if zeros_even > zeros_odd else "utf-16-le", 0
+    return "utf-8", 0
+
+
 def check_encoding(name: str) -> None:
     try:
         b"a".decode(name, "replace")

@@ -5,6 +5,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
+from replay.formats.code_pages import unicode_form
 from replay.formats.edf.header import BLOCK_BYTES, is_edf
 from replay.formats.guards import reading_with
 from streamer.errors import EegmonError
@@ -23,6 +24,8 @@ class Format(Enum):
     EEGLAB = auto()
     EGI = auto()
     FIF = auto()
+    TABLE = auto()
+    """Text that a headset's program saved."""
     MNE = auto()
     """Another that mne knows by its ending."""
 
@@ -52,6 +55,13 @@ _RECORDED = re.compile(r"eeg-(\d{4,9})\.bdf")
 _NOT_RAW = re.compile(r"[-_](epo|ave|ica|eve|cov|proj|trans|fwd|inv|annot)(-\d+)?\.fif(\.gz)?$")
 # How mne and BIDS name the later parts of a FIF file, and what gives the first part's name.
 _FIF_PARTS = {r"-\d+(?=\.fif(\.gz)?$)": "", r"(?<=_split-)\d+(?=_.*\.fif)": "01"}
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".dat", ".asc")
+# BrainFlow's files and plain tables do not say what they are, so they must be given by name.
+_HEADSETS = re.compile(
+    r"%(OpenBCI Raw E|OBCI SD)|EXG Channel 0|RAW_TP9|timestamps\W+TP9|EEG\.Counter|labels:COUNTER",
+    re.IGNORECASE,
+)
+_HEAD_BYTES = 4096
 _NIHON_KOHDEN = (b"EEG-1", b"EEG-2", b"QI-403A", b"DAE-2100")
 _EGI_VERSIONS = tuple(version.to_bytes(4) for version in range(2, 8))
 
@@ -86,15 +96,17 @@ def format_of(path: Path) -> Format | None:
 def _by_content(path: Path) -> Format | None:
     head, ending = b"", path.suffix.casefold()
     with suppress(OSError), path.open("rb") as file:
-        head = file.read(BLOCK_BYTES)
+        head = file.read(_HEAD_BYTES)
     if ending == ".cnt":  # ANT's library crashes its process on Neuroscan's files.
         return Format.ANT if head.startswith((b"RIFF", b"RF64")) else Format.NEUROSCAN
-    if is_edf(head) and b"\n" not in head:
+    if is_edf(head[:BLOCK_BYTES]) and b"\n" not in head[:BLOCK_BYTES]:
         return Format.EDF
     if ending == ".raw" and head.startswith(_EGI_VERSIONS):
         return Format.EGI
     if ending == ".dat" and with_ending(path, ".dap"):
         return Format.CURRY
+    if ending in TABLE_ENDINGS and _HEADSETS.search(head.decode(unicode_form(head)[0], "replace")):
+        return Format.TABLE
     is_mnes = (
         (ending == ".eeg" and head.startswith(_NIHON_KOHDEN))
         or (ending == ".dat" and head.startswith((b"BCI2000V", b"HeaderLen")))

@@ -1,0 +1,1 @@
+"""Samples in text: what the programs of headsets save, and plain tables."""

@@ -1,0 +1,164 @@
+"""Finds lost samples by a table's packet counter and its time stamps.
+
+Samples arrive late, in bunches, but never early. So a loss shows as a step up in the least
+lateness, and a delay that is caught up does not.
+"""
+
+from bisect import bisect
+
+import numpy as np
+from scipy.ndimage import median_filter, minimum_filter1d
+
+from streamer.boards.counters import PacketCounter
+from streamer.values import FloatArray, IntArray
+
+_CATCH_UP_S = 2.0
+_LONGEST_JITTER_S = 0.1
+_JITTERS_TOLERATED = 4
+_PART_OF_A_PACKET, _MOST_OF_A_PACKET = 0.6, 0.8
+_FEWEST_IN_A_BUNCH = 3
+# A device's counter shows every shorter loss. One without an end may only number the rows.
+_LEAST_UNCOUNTED_S = 0.4
+_CLOCK_SET_BACK_S = 2.0
+_BATCH = 2**15
+
+
+class LossFinder:
+    """Takes the samples' stamps and packet numbers in order, with NaN for what is unknown."""
+
+    def __init__(
+        self, rate_hz: float, counter: PacketCounter | None, cycle_s: float | None
+    ) -> None:
+        self._rate_hz, self._counter, self._cycle_s = rate_hz, counter, cycle_s
+        self._reach = max(round(_CATCH_UP_S * rate_hz), 3)
+        self._held = np.empty((2, 0))
+        self._first = 0
+        """The number of the first sample that is held."""
+        self._judged = 1
+        self.breaks = {0: 0.0}
+        """The first sample of each unbroken run, and the seconds lost before it."""
+        self.span_s = 0.0
+        """The time that the stamps show within the runs."""
+
+    def feed(self, stamps_s: FloatArray, packets: FloatArray) -> None:
+        self._held = np.hstack([self._held, [stamps_s, packets]])
+        if self._held.shape[1] > _BATCH + 2 * self._reach:
+            self._judge(self._held.shape[1] - self._reach)
+
+    def finish(self) -> None:
+        if self._held.shape[1] > 1:
+            self._judge(self._held.shape[1])
+
+    def _judge(self, stop: int) -> None:
+        """The held samples up to `stop`. Those on either side of them are the evidence."""
+        stamps_s, packets = self._held
+        steps = self._steps(stamps_s)
+        lost: FloatArray = self._counted(packets).astype(float)
+        if steps is not None:
+            lost = self._with_stamps(lost, steps)
+        is_break = lost > 0
+        if steps is not None:
+            is_break |= np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
+            within = np.where(is_break, 1.0, steps)[self._judged - 1 : stop - 1]
+            self.span_s += float(within.sum()) / self._rate_hz
+        for at in np.flatnonzero(is_break[: stop - 1]).tolist():
+            if at + 1 >= self._judged:
+                self.breaks[self._first + at + 1] = float(lost[at]) / self._rate_hz
+        spent = max(stop - self._reach, 0)
+        self._held, self._first, self._judged = (
+            self._held[:, spent:],
+            self._first + spent,
+            stop - spent,
+        )
+
+    def _steps(self, stamps_s: FloatArray) -> FloatArray | None:
+        """From each stamp to the next, in samples."""
+        known = np.flatnonzero(np.abs(stamps_s) < 2**53)
+        if len(known) < 2:
+            return None
+        values_s = stamps_s[known]
+        if self._cycle_s:
+            values_s = np.unwrap(values_s, period=self._cycle_s)
+        return np.diff(np.interp(np.arange(len(stamps_s)), known, values_s)) * self._rate_hz
+
+    def _counted(self, packets: FloatArray) -> IntArray:
+        if self._counter is None:
+            return np.zeros(len(packets) - 1, np.int64)
+        is_told = np.abs(np.diff(packets)) > 0  # Not by a repeated packet, nor by a blank.
+        return np.where(is_told, self._counter.lost(packets), 0)
+
+    def _with_stamps(self, counted: FloatArray, steps: FloatArray) -> FloatArray:
+        """The counter's losses where the stamps leave room for them, and those that it misses."""
+        slack, packet = _LONGEST_JITTER_S * self._rate_hz, _packet(steps)
+        lateness = _smoothed(steps)
+        earlier = minimum_filter1d(
+            lateness, self._reach, origin=(self._reach - 1) // 2, mode="nearest"
+        )
+        room = self._least_ahead(lateness)[1:] - earlier[:-1] + max(slack, packet)
+        counted = np.where(counted <= room, counted, 0)
+
+        lateness = _smoothed(steps - counted)
+        least = max(_PART_OF_A_PACKET * packet, min(_jitter(lateness), slack))
+        cycle = self._counter and self._counter.cycle
+        if cycle:
+            least = max(least, _LEAST_UNCOUNTED_S * self._rate_hz)
+        missed = np.rint(self._rises(lateness, least, packet))
+        if cycle:
+            rounds = np.rint(missed / cycle) * cycle
+            missed = np.where(np.abs(missed - rounds) < slack, rounds, missed)
+        return np.asarray(counted + missed)
+
+    def _rises(self, lateness: FloatArray, least: float, packet: float) -> FloatArray:
+        """The steps in the least lateness that are over `least`, and 0 elsewhere.
+
+        The bunch before a loss may itself be late. So the clearest steps are taken first, and each
+        is measured between the most punctual samples on its two sides.
+        """
+        rises = np.diff(self._least_ahead(lateness))
+        if packet < _FEWEST_IN_A_BUNCH:
+            return np.where(rises > least, rises, 0.0)
+
+        def rise(low: int, at: int, high: int) -> float:
+            after, before = lateness[at:high][: self._reach], lateness[low:at][-self._reach :]
+            return float(after.min() - before.min())
+
+        edges = [0, len(lateness)]
+        likely = np.flatnonzero(rises > least / 2) + 1
+        for at in likely[np.argsort(-rises[likely - 1], kind="stable")].tolist():
+            place = bisect(edges, at)
+            low, high = edges[place - 1 : place + 1]
+            is_clear = high - at > _MOST_OF_A_PACKET * packet or rises[at - 1] > 2 * packet
+            if is_clear and rise(low, at, high) > least:
+                edges.insert(place, at)
+        sizes = np.zeros(len(rises))
+        for low, at, high in zip(edges, edges[1:], edges[2:], strict=False):
+            sizes[at - 1] = max(rise(low, at, high), 0.0)
+        return sizes
+
+    def _least_ahead(self, lateness: FloatArray) -> FloatArray:
+        origin = -(self._reach // 2)
+        return np.asarray(minimum_filter1d(lateness, self._reach, origin=origin, mode="nearest"))
+
+
+def _packet(steps: FloatArray) -> float:
+    """The usual step from one bunch of stamps to the next, in samples."""
+    forward = steps[steps > 0.5]
+    return max(float(np.median(forward)), 1.0) if len(forward) else 1.0
+
+
+def _smoothed(steps: FloatArray) -> FloatArray:
+    """How late each sample is, in samples. One stray stamp makes no difference."""
+    lateness = np.cumsum(np.append(0.0, steps - 1))
+    smooth: FloatArray = median_filter(lateness, 3, mode="nearest")
+    return smooth
+
+
+def _jitter(lateness: FloatArray) -> float:
+    """How far the most punctual samples of successive bunches may differ by chance."""
+    ends = lateness[:-1][np.diff(lateness) > 0.5]
+    is_bunched = len(ends) > 0.02 * len(lateness)
+    return (
+        _JITTERS_TOLERATED * float(np.median(np.abs(np.diff(ends))))
+        if is_bunched and len(ends) > 2
+        else 0.0
+    )

@@ -1,0 +1,255 @@
+"""The columns of each program's tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from replay.formats.code_pages import CodePage
+from replay.formats.source import Source
+from replay.formats.stamps import measured_rate_hz
+from replay.formats.tables.layout import Layout
+from replay.formats.tables.sheet import not_a_table
+from replay.formats.tables.survey import Survey
+from streamer.boards.catalogue import find_board
+from streamer.boards.counters import PacketCounter, counter_of
+from streamer.boards.signals import board_signals
+from streamer.errors import EegmonError
+from streamer.values import ChannelKind
+from streamer.wording import some
+
+Kind = ChannelKind
+
+# A Cyton, one with a Daisy, and a Ganglion in the old GUI and in the new.
+_OPENBCI_COUNTERS = (
+    *(PacketCounter(256), PacketCounter(256, step=2)),
+    *(PacketCounter(201), PacketCounter(100, samples=2)),
+)
+_MUSE_HZ, _FIRST_MUSES_HZ = 256.0, (220.0, 500.0)
+_SLOWEST_HZ = 20.0
+_TIME = (
+    r"(unix|lsl|original)?time(stamp)?s?(in)?(s|secs?|seconds|ms|us|formatted)?|t|seconds|datetime"
+)
+_COUNT = r"|n|index|unnamed0|(sample|packet|package)s?(index|num|number|no|id)?|(sample)?counter"
+_MARKER = r"(marker|event|annotation|label|trigger|stim|stimulus)s?(channel|code|value|id|\d*)"
+_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
+_NAMES_IN_A_NOTE = 6
+
+
+def find_layout(survey: Survey, source: Source) -> Layout:
+    if re.search(r"OpenBCI Raw E|OBCI SD", survey.sheet.preamble) or survey.named("exgchannel0"):
+        return _openbci(survey, source)
+    if survey.named("(raw|delta)tp9"):
+        return _mind_monitor(survey, source)
+    if survey.named("eeg(counter|interpolated)") or "labels:COUNTER" in survey.sheet.preamble:
+        return _emotiv(survey, source)
+    if survey.named("timestamps") and len(survey.named("tp9|af7|af8|tp10")) == 4:
+        return _muse_lsl(survey, source)
+    if not survey.sheet.names and (_is_brainflows(survey) or (source.board and not source.rate_hz)):
+        return _brainflow(survey, source)
+    return _plain(survey, source)
+
+
+def _openbci(survey: Survey, source: Source) -> Layout:
+    """The GUI has named its columns since version 5. Before, only their order told them."""
+    sheet = survey.sheet
+    rate_hz = _stated(r"Sample Rate\s*=\s*", survey) or _given_rate_hz(source)
+    if eeg := survey.named(r"exgchannel\d+"):
+        others = survey.named(r"(accel|analog|digital)channel.*")
+        names = [sheet.names[column] for column in others]
+        times = survey.named("timestamp(formatted)?")
+        # The markers follow the stamps, at first under the name `Other`.
+        after = [column for column in survey.named("other") if column - 1 in times]
+        markers = survey.named("marker.*") or after
+    else:
+        columns = range(1, sheet.width)
+        times = [c for c in columns if survey.holds_clock_times(c) or survey.holds_unix_times(c)]
+        stop = min(times, default=sheet.width)
+        usual = next((count for count in (16, 8, 4) if count < stop), stop - 1)
+        count = int(_stated(r"Number of channels\s*=\s*", survey) or usual)
+        if not 0 < count < stop:
+            raise not_a_table(source.path)
+        eeg, others, markers = [*range(1, 1 + count)], [*range(1 + count, stop)], []
+        names = [f"Aux {number}" for number, _ in enumerate(others, 1)]
+    # Unless they are switched on, the digital pins' columns hold the accelerometer's bytes.
+    kinds = [Kind.MOTION if "accel" in name.casefold() else Kind.OTHER for name in names]
+    layout = _layout(survey, source, rate_hz, times, dict.fromkeys(eeg, ""), others, names, kinds)
+    index = survey.named("sampleindex") if sheet.names else [0]
+    return replace(layout, counter=survey.counter(index, _OPENBCI_COUNTERS), markers=markers)
+
+
+def _mind_monitor(survey: Survey, source: Source) -> Layout:
+    """Its events have rows of their own. By default it saves one sample a second."""
+    names, times = survey.sheet.names, survey.named("timestamp")
+    eeg = {
+        column: names[column][3:].strip("_ ").upper() for column in survey.named(r"raw[a-z]+\d+")
+    }
+    steps_s = np.diff(survey.stamps(times[0])) if times else np.zeros(1)
+    if not eeg or (len(steps_s) and np.mean(steps_s > 0.2) > 0.3):
+        raise EegmonError(
+            f"{source.path} does not hold every sample of the EEG; in Mind Monitor's settings, "
+            "set the recording interval to Constant, and record again."
+        )
+    others = survey.named("aux.*|(accelerometer|gyro)[xyz]")
+    layout = _muse(survey, source, times, eeg, others)
+    return replace(layout, markers=survey.named("elements|marker"))
+
+
+def _muse_lsl(survey: Survey, source: Source) -> Layout:
+    eeg = {column: survey.sheet.names[column] for column in survey.named("tp9|af7|af8|tp10")}
+    layout = _muse(survey, source, survey.named("timestamps"), eeg, survey.named(".*aux.*"))
+    return replace(layout, markers=survey.named(_MARKER))
+
+
+def _muse(
+    survey: Survey, source: Source, times: list[int], eeg: dict[int, str], others: list[int]
+) -> Layout:
+    """Neither program states the rate. Only the Muse of 2014 has others than 256 Hz."""
+    measured_hz = survey.rate_hz(times) or 0.0
+    rates_hz = (_MUSE_HZ, *_FIRST_MUSES_HZ)
+    shown_hz = next((hz for hz in rates_hz if abs(measured_hz / hz - 1) < 0.02), None)
+    rate_hz = shown_hz or source.rate_hz or _MUSE_HZ
+    layout = _layout(survey, source, rate_hz, times, eeg, others)
+    if shown_hz == _MUSE_HZ or rate_hz == source.rate_hz:
+        return layout
+    note = f"The file states no rate, so a Muse's {rate_hz:g} Hz is assumed."
+    return replace(layout, notes=[note, *layout.notes])
+
+
+def _emotiv(survey: Survey, source: Source) -> Layout:
+    """EmotivPRO's first line describes the record. In early versions it named the columns too."""
+    sheet = survey.sheet
+    if listed := re.search(r"labels:(COUNTER[\w. ]*)", sheet.preamble):
+        sheet.names = listed[1].split()
+        sheet.width = max(sheet.width, len(sheet.names))
+    times = survey.named("timestamp")
+    stated_hz = _stated(r"sampling(?: rate)?:\s*(?:\w+_[\d.]+\W+)*?(?:eeg_|(?=\d))", survey)
+    rate_hz = stated_hz or _given_rate_hz(source)
+    sites = survey.named(r"(eeg)?[afcitpon]{1,3}(\d\d?|z)h?")
+    eeg = {column: re.sub(r"(?i)^EEG\W?", "", sheet.names[column]) for column in sites}
+    if not eeg:
+        raise EegmonError(f"{source.path} holds no EEG; export the record again with its EEG.")
+    ways = [PacketCounter(modulus) for modulus in (round(rate_hz), 128, 129, 256)]
+    return replace(
+        _layout(survey, source, rate_hz, times, eeg, []),
+        counter=survey.counter(survey.named("(eeg)?counter"), ways),
+        markers=survey.named("marker(valueint)?|(eeg)?markerhardware"),
+        filler=next(iter(survey.named("(eeg)?interpolated")), None),
+    )
+
+
+def _is_brainflows(survey: Survey) -> bool:
+    """Its boards' tables hold Unix time after the samples, and the packet's number before them."""
+    packets, width = survey.values(0), survey.sheet.width
+    is_counted = len(packets) > 0 and bool(((packets >= 0) & (packets % 1 == 0)).all())
+    return is_counted and any(map(survey.holds_unix_times, range(max(width - 3, 2), width)))
+
+
+def _brainflow(survey: Survey, source: Source) -> Layout:
+    """One column for each row of the board's table. Early versions had none for markers."""
+    if source.board is None:
+        raise EegmonError(
+            f"{source.path} looks like BrainFlow's, whose files do not name their board; "
+            "give it with --board, as in --board cyton."
+        )
+    board, width = find_board(source.board), survey.sheet.width
+    rows, time = board.layout["num_rows"], board.layout["timestamp_channel"]
+    markers = [column for column in [board.layout["marker_channel"]] if column < width]
+    if width != rows - (not markers) or time >= width:
+        raise EegmonError(
+            f"{source.path} has {width} columns, but the board {board.name} writes {rows}; "
+            "check --board, and that this is the file with the EEG."
+        )
+    signals, channels, notes = board_signals(board, unit=source.unit, labels=source.labels)
+    rate_hz = source.rate_hz or float(board.layout["sampling_rate"])
+    clock, on_clock = survey.clock([time], rate_hz)
+    ways = filter(None, [counter_of(board.name)])
+    counter = survey.counter([board.layout["package_num_channel"]], ways)
+    return Layout(signals, channels, rate_hz, [*on_clock, *notes], clock, counter, markers)
+
+
+def _plain(survey: Survey, source: Source) -> Layout:
+    """Every column of numbers is a signal, unless its name or its steady rise says otherwise."""
+    sheet = survey.sheet
+    markers, counts = survey.named(_MARKER), survey.named(_COUNT)
+    rest = [c for c in range(sheet.width) if c not in markers and survey.cells(c)]
+    times = survey.named(_TIME) + [c for c in rest if survey.holds_clock_times(c)]
+    rising = [c for c in rest if c not in times + counts and _rises(survey, c)]
+    counts = [c for c in counts if c in rest and (sheet.names[c] or _rises(survey, c))]
+    counts += [c for c in rising if np.median(np.diff(survey.values(c))) == 1]
+    times += [c for c in rising if c not in counts]
+    rest = [column for column in rest if column not in times + counts]
+    signals = [column for column in rest if survey.holds_numbers(column)]
+    if not signals:
+        raise not_a_table(source.path)
+
+    notes = []
+    rate_hz = source.rate_hz or _stated(r"(?i)sampl\w*[ _]?(?:rate|freq\w*)\W*(?:Hz\W*)?", survey)
+    if rate_hz is None:
+        measured_hz = measured_rate_hz(survey.stamps(times[0])) if times else None
+        rate_hz = measured_hz if (measured_hz or 0) >= _SLOWEST_HZ else None
+        rate_hz = rate_hz or _given_rate_hz(source)
+        notes.append(f"The table's times show {rate_hz:g} Hz; --rate sets another rate.")
+    page = CodePage.of(sheet.names, source.encoding)
+    names = [page.decode(name) for name in sheet.names] or [""] * sheet.width
+    unread = [c for c in rest if c not in signals] + [c for c in rising if not names[c]]
+    if unread:
+        listed = [names[column] or f"column {column + 1}" for column in sorted(unread)]
+        notes.append(f"Left out, as they hold no signal: {some(listed, _NAMES_IN_A_NOTE)}.")
+
+    stated = sheet.units + [""] * sheet.width
+    parts = [_UNIT.fullmatch(names[column]) for column in signals]
+    labels = [part[1] if part else names[c] for c, part in zip(signals, parts, strict=True)]
+    units = [part[2] if part else stated[c] for c, part in zip(signals, parts, strict=True)]
+    channels, assumed = source.describe(labels, units)
+    clock, on_clock = survey.clock(times, rate_hz)
+    notes += [*on_clock, *page.notes, *assumed]
+    wraps = bool(counts) and bool((np.diff(survey.values(counts[0])) < 0).any())
+    counter = survey.counter(counts, [PacketCounter(256)] * wraps)
+    return Layout(signals, channels, rate_hz, notes, clock, counter, markers)
+
+
+def _rises(survey: Survey, column: int) -> bool:
+    """As times and counts do. A drifting electrode does so too, but never as evenly."""
+    steps = np.diff(survey.values(column))
+    if len(steps) < 16 or (usual := np.median(steps)) <= 0:
+        return survey.holds_unix_times(column)
+    is_even = np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.95
+    return bool(is_even) or survey.holds_unix_times(column)
+
+
+def _layout(
+    survey: Survey,
+    source: Source,
+    rate_hz: float,
+    times: Sequence[int],
+    eeg: dict[int, str],
+    others: Sequence[int],
+    names: Sequence[str] | None = None,
+    kinds: Sequence[str] | None = None,
+) -> Layout:
+    """A headset's electrodes, which are in microvolts, and then its other sensors."""
+    names = names or [survey.sheet.names[column] for column in others]
+    channels, notes = source.describe(
+        [*eeg.values(), *names],
+        ["uV"] * len(eeg) + [""] * len(others),
+        [Kind.EEG] * len(eeg) + list(kinds or [""] * len(others)),
+    )
+    clock, on_clock = survey.clock(times, rate_hz)
+    return Layout([*eeg, *others], channels, rate_hz, [*on_clock, *notes], clock)
+
+
+def _stated(prefix: str, survey: Survey) -> float | None:
+    """The number that follows these words above the table."""
+    found = re.search(prefix + r"(\d{1,9}(?:\.\d+)?)", survey.sheet.preamble)
+    return (float(found[1]) or None) if found else None
+
+
+def _given_rate_hz(source: Source) -> float:
+    if source.rate_hz is None:
+        raise EegmonError(
+            f"{source.path} does not state its sampling rate; if it is a table of samples, "
+            "give the rate with --rate, as in --rate 250."
+        )
+    return source.rate_hz
