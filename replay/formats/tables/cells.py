@@ -1,7 +1,8 @@
 """Numbers and times, as programs write them and as spreadsheets write them again."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -15,15 +16,16 @@ _HOUR_S = 3600.0
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 # Spreadsheets group digits with these, and may write a true minus.
 _PLAIN = str.maketrans({"−": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
+_OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(\d{{1,3}}([{other}]\d{{3}})+|\d*)([{mark}]\d*)?(?<=[\d{mark}])([eE][+-]?\d+)?"
+        rf"[+-]?([1-9]\d{{0,2}}([{other}]\d{{3}})+|\d*)([{mark}]\d*)?(?<=[\d{mark}])([eE][+-]?\d+)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER.items()
 }
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TIME = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4}),?[ T]+)?"
+    r"(?:(?P<date>\d{1,4}[-./ ]\w{1,9}[-./ ]\d{1,4}),?[ T]+)?"
     r"(?P<first>\d\d?):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,](?P<fraction>\d+))?"
     r" ?(?P<half>[AP]M)?(?:Z|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
@@ -43,19 +45,37 @@ def is_time(cell: str) -> bool:
     return _TIME.fullmatch(cell.strip()) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> tuple[str, bool]:
-    """The mark that most cells need, and whether that is sure: `4,203` may have no decimals."""
-    sure, unsure = dict.fromkeys(".,", 0), dict.fromkeys(".,", 0)
-    for cell in (cell.translate(_PLAIN) for cell in cells):
-        fitting = [mark for mark, number in _NUMBER.items() if number.fullmatch(cell)]
-        for mark in ".,":
-            if _GROUPED.fullmatch(cell):
-                unsure[mark] += mark in cell
-            elif fitting == [mark] or (mark in fitting and mark in cell):
-                sure[mark] += 1
-    if any(sure.values()):
-        return max(sure, key=sure.__getitem__), True
-    return ("," if unsure[","] > unsure["."] else "."), not unsure[","]
+def decimal_marks(columns: Sequence[Sequence[str]]) -> tuple[list[str], bool]:
+    """Each column's mark, and whether all are sure. In `4,203` the comma may group thousands.
+
+    Where a column has only such numbers, their mark is a decimal one unless another groups by it.
+    """
+    votes = [Counter(map(_evidence, column)) for column in columns]
+    table = sum(votes, Counter[str]())
+    usual = "," if table[","] + table[".,"] > table["."] + table[",."] else "."
+    marks, is_sure = [], True
+    for own in votes:
+        point, comma = own["."] + own[",."], own[","] + own[".,"]
+        other = _OTHER[usual]
+        if point or comma:
+            marks.append("," if comma > point else ".")
+        elif own[f"{other}?"] and not table[other + usual]:
+            marks.append(other)
+            is_sure &= table[other] > 0
+        else:
+            marks.append(usual)
+    return marks, is_sure
+
+
+def _evidence(cell: str) -> str:
+    """The decimal mark that it shows, after the mark that groups digits; `?` follows a doubt."""
+    plain = cell.translate(_PLAIN)
+    if doubtful := _GROUPED.fullmatch(plain):
+        return f"{doubtful[1]}?"
+    for mark, other in _OTHER.items():
+        if _NUMBER[mark].fullmatch(plain) and (mark in plain or other in plain):
+            return other + mark if other in plain else mark
+    return ""
 
 
 def numbers(cells: Sequence[str], mark: str) -> tuple[FloatArray, BoolArray]:
@@ -75,7 +95,7 @@ def _number(cell: str, mark: str) -> float | None:
     plain = cell.strip().translate(_PLAIN)
     if _NUMBER[mark].fullmatch(plain) or plain.lstrip("+-").casefold() in ("inf", "infinity"):
         with suppress(ValueError):
-            return float(plain.replace("." if mark == "," else ",", "").replace(",", "."))
+            return float(plain.replace(_OTHER[mark], "").replace(",", "."))
     return None
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replay.formats.tables.cells import clock_times, is_missing, numbers
+from replay.formats.tables.cells import clock_times, is_missing
 from replay.formats.tables.sheet import Row, Sheet
 from streamer.boards.counters import PacketCounter
-from streamer.values import Channel, ChannelKind, FloatArray
+from streamer.values import BoolArray, Channel, ChannelKind, FloatArray
 
 
 class Clock(NamedTuple):
@@ -22,8 +22,10 @@ class Clock(NamedTuple):
     cycle_s: float | None = None
     """After this long the times begin again, as those of the day do."""
 
-    def read(self, cells: Sequence[str], decimal_mark: str) -> FloatArray:
-        return clock_times(cells) if self.is_text else numbers(cells, decimal_mark)[0] / self.per_s
+    def read(self, cells: Sequence[str], sheet: Sheet) -> FloatArray:
+        if self.is_text:
+            return clock_times(cells)
+        return sheet.numbers(cells, self.column)[0] / self.per_s
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,21 @@ class Block:
 
 def read_block(sheet: Sheet, layout: Layout, rows: list[Row]) -> Block:
     """A row that is cut short or too long is left out, as its cells may be in the wrong columns."""
-    mark, width = sheet.decimal_mark, sheet.width
+    width = sheet.width
     eeg = [c.kind in (ChannelKind.EEG, ChannelKind.BAD) for c in layout.channels]
     eeg = eeg if any(eeg) else [True] * len(eeg)
     needed = max(compress(layout.signals, eeg)) + 1
-    longest = np.inf if width - 1 in layout.markers and sheet.names[-1:] == ["Elements"] else width
     is_whole = np.array(
-        [len(r) >= needed and (len(r) <= longest or not "".join(r[width:]).strip()) for r in rows],
+        [len(r) >= needed and (not "".join(r[width:]).strip()) for r in rows],
         bool,
     )
     padded = (row if len(row) >= width else row + [""] * (width - len(row)) for row in rows)
     columns = list(zip(*padded, strict=False)) or [()] * width
-    read = [numbers(columns[column], mark) for column in layout.signals]
-    values, is_bad = (np.array(part) for part in zip(*read, strict=True))
+
+    def read(column: int) -> tuple[FloatArray, BoolArray]:
+        return sheet.numbers(columns[column], column)
+
+    values, is_bad = (np.array(part) for part in zip(*map(read, layout.signals), strict=True))
 
     is_sample = is_whole & ~np.isnan(values[eeg]).all(axis=0)
     is_damaged = ~is_sample & (is_bad[eeg].any(axis=0) | ~np.isnan(values[eeg]).all(axis=0))
@@ -79,20 +83,20 @@ def read_block(sheet: Sheet, layout: Layout, rows: list[Row]) -> Block:
 
     stamps_s = packets = np.full(len(rows), np.nan)
     if layout.clock:
-        stamps_s = layout.clock.read(columns[layout.clock.column], mark)
+        stamps_s = layout.clock.read(columns[layout.clock.column], sheet)
     if layout.counter:
-        packets = numbers(columns[layout.counter[0]], mark)[0]
+        packets = read(layout.counter[0])[0]
     if layout.clock or layout.counter:
         is_stray = is_sample & np.isnan(stamps_s) & np.isnan(packets)  # Such as a row of totals.
         is_sample, is_damaged = is_sample & ~is_stray, is_damaged | is_stray
     if layout.filler is not None:
-        is_sample &= ~(numbers(columns[layout.filler], mark)[0] > 0)
+        is_sample &= ~(read(layout.filler)[0] > 0)
 
     before = np.cumsum(is_sample) - is_sample
     marks = [
         (int(before[at]), column, text)
         for column in layout.markers
-        for at, text in _marks(columns[column], mark)
+        for at, text in _marks(sheet, columns[column], column)
         if not is_damaged[at]
     ]
     return Block(
@@ -105,10 +109,10 @@ def read_block(sheet: Sheet, layout: Layout, rows: list[Row]) -> Block:
     )
 
 
-def _marks(cells: Sequence[str], decimal_mark: str) -> list[tuple[int, str]]:
+def _marks(sheet: Sheet, cells: Sequence[str], column: int) -> list[tuple[int, str]]:
     """A code is written as a trigger's is, and 0 is none."""
     distinct = [cell for cell in set(cells) if not is_missing(cell)]
-    codes, is_text = numbers(distinct, decimal_mark)
+    codes, is_text = sheet.numbers(distinct, column)
     texts = {
         cell: cell.strip() if is_word else f"{code:.10g}"
         for cell, code, is_word in zip(distinct, codes.tolist(), is_text.tolist(), strict=True)

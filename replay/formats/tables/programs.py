@@ -193,7 +193,7 @@ def _plain(survey: Survey, source: Source) -> Layout:
         notes.append(f"The table's times show {rate_hz:g} Hz; --rate sets another rate.")
     page = CodePage.of(sheet.names, source.encoding)
     names = [page.decode(name) for name in sheet.names] or [""] * sheet.width
-    unread = [c for c in rest if c not in signals] + [c for c in rising if not names[c]]
+    unread = [c for c in rest if c not in signals] + rising
     if unread:
         listed = [names[column] or f"column {column + 1}" for column in sorted(unread)]
         notes.append(f"Left out, as they hold no signal: {some(listed, _NAMES_IN_A_NOTE)}.")

@@ -41,8 +41,8 @@ class TableRecording(Recording):
         marks, notes = self._index(losses)
         count = self._firsts[-1]
         notes += rate_notes(count, losses.span_s, layout.rate_hz)
-        if not sheet.is_mark_sure:
-            notes.append("Commas before three digits are taken for decimal commas.")
+        if not sheet.are_marks_sure:
+            notes.append("In numbers such as 4,203 or 4.203, the mark is taken for a decimal one.")
         page = CodePage.of((text for _, text in marks), source.encoding)
         notes = list(dict.fromkeys([*notes, *page.notes, *layout.notes]))
         description = StreamDescription(

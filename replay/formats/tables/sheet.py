@@ -4,16 +4,17 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
 from replay.formats import guards
 from replay.formats.code_pages import unicode_form
 from replay.formats.guards import reading_with
-from replay.formats.tables.cells import decimal_mark, is_missing, is_number, is_time
+from replay.formats.tables.cells import decimal_marks, is_missing, is_number, is_time, numbers
 from streamer.errors import EegmonError
 from streamer.units import microvolts_per
+from streamer.values import BoolArray, FloatArray
 
 Row: TypeAlias = list[str]
 
@@ -48,12 +49,17 @@ class Sheet:
                 f"{path} has {self.width:,} columns; save it with one row for each sample."
             )
         self.names, self.units, start = self._header(lines[: first + 1], rows[first])
-        self.width = max(self.width, len(self.names)) if not self.names else len(self.names)
+        self.width = len(self.names) or self.width
         self.preamble = "".join(lines[:start])
         sizes = (len(line.encode(self._encoding, self._errors)) for line in lines[:start])
-        *_, self._start = accumulate(sizes, initial=mark_bytes)
-        cells = (cell for row in rows[first:] for cell in row)
-        self.decimal_mark, self.is_mark_sure = decimal_mark(cells)
+        self._start = mark_bytes + sum(sizes)
+        self._marks, self.are_marks_sure = decimal_marks(
+            [*zip_longest(*rows[first:], fillvalue="")]
+        )
+
+    def numbers(self, cells: Sequence[str], column: int) -> tuple[FloatArray, BoolArray]:
+        """The values, NaN where there is none, and which cells are neither numbers nor empty."""
+        return numbers(cells, self._marks[min(column, len(self._marks) - 1)])
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         """The start and size, in bytes, of each stretch of whole lines."""

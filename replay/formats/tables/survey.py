@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from replay.formats.stamps import stamp_unit, stamps_per_unit
-from replay.formats.tables.cells import clock_cycle_s, is_missing, is_time, numbers
+from replay.formats.tables.cells import clock_cycle_s, is_missing, is_time
 from replay.formats.tables.layout import Clock
 from replay.formats.tables.sheet import Sheet
 from streamer.boards.counters import PacketCounter
@@ -15,6 +15,7 @@ from streamer.values import FloatArray
 _ROWS = 4096
 _MOST_CELLS = 2**18
 _UNIX_TIMES_S = (1e9, 4e9)
+_MOST_STEPS_BACK = 0.2
 _MOST_LOST_PACKETS = 0.2
 # Stamps that stand still for longer cannot show where a loss is.
 _COARSEST_S = 1.5
@@ -40,8 +41,8 @@ class Survey:
         return [r[column] for r in self._rows if column < len(r) and not is_missing(r[column])]
 
     def values(self, column: int) -> FloatArray:
-        values, _ = numbers(self.cells(column), self.sheet.decimal_mark)
-        return values[np.isfinite(values)]
+        values, _ = self.sheet.numbers(self.cells(column), column)
+        return values[np.abs(values) < 2**63]
 
     def holds_numbers(self, column: int) -> bool:
         return 2 * len(self.values(column)) > len(self.cells(column))
@@ -52,7 +53,9 @@ class Survey:
 
     def holds_unix_times(self, column: int) -> bool:
         values, (low, high) = self.values(column), _UNIX_TIMES_S
-        return len(values) > 0 and any(low < np.median(values) / s < high for s in (1, 1e3, 1e6))
+        if len(values) < 2 or np.mean(np.diff(values) < 0) > _MOST_STEPS_BACK:
+            return False
+        return any(low < np.median(values) / per_s < high for per_s in (1, 1e3, 1e6))
 
     def rate_hz(self, columns: Iterable[int]) -> float | None:
         """That of the first of these columns whose stamps show one, if they count seconds."""
@@ -107,6 +110,6 @@ class Survey:
         return Clock(column)
 
     def _stamps(self, clock: Clock) -> FloatArray:
-        stamps = clock.read(self.cells(clock.column), self.sheet.decimal_mark)
+        stamps = clock.read(self.cells(clock.column), self.sheet)
         stamps = stamps[np.abs(stamps) < 2**63]
         return np.unwrap(stamps, period=clock.cycle_s) if clock.cycle_s else stamps

@@ -215,6 +215,21 @@ def test_the_old_guis_decimal_commas_are_told_from_its_separators(tmp_path):
     assert_read(tmp_path, "old openbci", [], lambda text: re.sub(r"(\d)\.(\d{3},)", r"\1,\2", text))
 
 
+@pytest.mark.parametrize(
+    ("rows", "expected", "is_noted"),
+    [
+        ("4.203,5;-0,5\n4.204;1,25", [[4203.5, 4204], [-0.5, 1.25]], False),
+        ("4'203.5;−0.5\n4,204.0;1.25", [[4203.5, 4204], [-0.5, 1.25]], False),
+        ("0.5;-0,934\n1.5;2,554", [[0.5, 1.5], [-0.934, 2.554]], False),
+        ("4,203;1\n4,204;2", [[4.203, 4.204], [1, 2]], True),
+    ],
+)
+def test_grouped_digits_are_told_from_decimals_or_named(tmp_path, rows, expected, is_noted):
+    recording = opened(tmp_path, f"C3;C4\n{rows}\n", rate_hz=250)
+    np.testing.assert_allclose(recording.read(), expected, rtol=1e-6)
+    assert ("decimal" in notes_of(recording)) is is_noted
+
+
 @pytest.mark.parametrize("lost", [[(600, 1)], [(600, 256)], [(600, 3), (610, 2), (700, 1030)]])
 def test_a_cytons_counter_and_stamps_give_each_loss_to_the_sample(tmp_path, lost):
     assert_read(tmp_path, "openbci", lost)
@@ -274,6 +289,17 @@ def test_the_first_muse_is_known_by_its_rate(tmp_path):
 def test_mind_monitors_one_sample_a_second_is_refused_with_its_remedy(tmp_path):
     with pytest.raises(EegmonError, match="interval to Constant"):
         opened(tmp_path, mind_monitor(without(256)[::256]))
+
+
+def test_emotivs_early_form_names_its_columns_in_the_first_line(tmp_path):
+    head = "title:x, sampling:128, labels:COUNTER INTERPOLATED AF3 T7 CQ_AF3 MARKER, chan:6"
+    rows = [
+        [str(at % 129), "0", *cells(4200 + noise(2, 3, 128)[:, at]), "4", str(7 * (at == 256))]
+        for at in without(128, (200, 5), seconds=3)
+    ]
+    recording = opened(tmp_path, text_of(head, *rows))
+    assert [channel.name for channel in recording.description.channels] == ["AF3", "T7"]
+    assert (recording.gaps, recording.markers) == (gaps_of(128, (200, 5)), (Marker(2, "7"),))
 
 
 def test_brainflows_file_needs_its_board_and_the_right_one(tmp_path):
