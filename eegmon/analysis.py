@@ -87,7 +87,8 @@ def write_results(
     faults = SinkFaults()
     writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
     pipeline = build_pipeline(settings, processors)
-    dispatcher = Dispatcher(pipeline, [EvidenceWriter(folder), writer] if evidence else [writer])
+    kept = [EvidenceWriter(folder, settings.seizure_labels.overrules)] if evidence else []
+    dispatcher = Dispatcher(pipeline, [*kept, writer])
     try:
         for event in recording.events():
             dispatcher.handle(event)

@@ -47,7 +47,7 @@ class Table:
                 f"{row.place}: the {column} {text!r} could have a decimal comma or a thousands "
                 f"separator; write {text.replace(',', '.')} or {text.replace(',', '')}."
             )
-        plain = self._plain(text)
+        plain = self._plain(text, column)
         if not _NUMBER.fullmatch(plain):
             raise EegmonError(f"{row.place}: the {column} {text!r} is not a number; correct it.")
         return float(plain)
@@ -59,31 +59,36 @@ class Table:
 
     def comparable(self, row: Row, *, without: Sequence[str] = ()) -> dict[str, str]:
         """The cells, in the one form that no way of saving them changes."""
-        plain = {c: self._plain(text) for c, text in row.cells.items() if c not in without}
+        plain = {c: self._plain(text, c) for c, text in row.cells.items() if c not in without}
         return {
             column: f"{float(text):.15g}" if _NUMBER.fullmatch(text) else text.casefold()
             for column, text in plain.items()
         }
 
-    def _plain(self, text: str) -> str:
+    def _plain(self, text: str, column: str) -> str:
         """A number with a decimal point and no grouping; other text as it is."""
         if grouped := _GROUPED.fullmatch(text):
-            # BIDS says that the point is the decimal mark of a table with tabs.
-            by_rule = self.separator == "\t" and grouped["mark"] == "."
-            shown = self._decimal_mark in (None, grouped["mark"])
-            is_decimal = _EITHER_WAY.fullmatch(text) and (by_rule or shown)
-            text = text if is_decimal else text.replace(grouped["mark"], "")
+            mark = grouped["mark"]
+            is_decimal = self._decimal_mark in (None, mark)
+            # With tabs it is BIDS's point, unless a spreadsheet has saved this very column anew.
+            if self.separator == "\t" and mark == ".":
+                is_decimal = self._marks[column] != {","}
+            text = text if is_decimal and _EITHER_WAY.fullmatch(text) else text.replace(mark, "")
         return text.replace(",", ".") if _NUMBER.fullmatch(text) else text
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """What the numbers that can be read only one way show, failing that the separator."""
-        marks = {
-            text[max(text.rfind("."), text.rfind(","))]
-            for row in self.rows
-            for text in row.cells.values()
-            if _shows_decimal_mark(text)
+    def _marks(self) -> dict[str, set[str]]:
+        """The decimal marks of each column's numbers that can be read only one way."""
+        cells = {column: {row.cells[column] for row in self.rows} for column in self.columns}
+        return {
+            column: {t[max(t.rfind("."), t.rfind(","))] for t in texts if _shows_decimal_mark(t)}
+            for column, texts in cells.items()
         }
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """What those show, failing that the separator."""
+        marks = set[str]().union(*self._marks.values())
         if len(marks) == 1:
             return marks.pop()
         return "." if self.separator == "," else None

@@ -1,7 +1,6 @@
 """The commands for recordings and result folders."""
 
 import json
-import signal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,6 +59,7 @@ def replay(
 
     configure_lsl(network=network)
 
+    from eegmon.live.signals import stop_on_signals
     from replay.open import open_recording
     from replay.player import Player
 
@@ -71,14 +71,13 @@ def replay(
         complain(
             f"With --wait the speed is held to {player.speed:g}, so that no sample is dropped."
         )
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop_signal, lambda *_: player.stop())
-    print(
-        f'Playing {clock_time(recording.duration_s - start)} as "{printable(player.name)}" '
-        f"at {player.speed:g}x{' once a consumer is there' if wait else ''}. Ctrl-C stops.",
-        flush=True,
-    )
-    player.run()
+    with stop_on_signals(player.stop):
+        print(
+            f'Playing {clock_time(recording.duration_s - start)} as "{printable(player.name)}" '
+            f"at {player.speed:g}x{' once a consumer is there' if wait else ''}. Ctrl-C stops.",
+            flush=True,
+        )
+        player.run()
 
 
 def view(
@@ -130,6 +129,13 @@ def report(
     seizures: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Draw this many seizures.")
     ] = None,
+    eeg: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The folder's recording, for seizures whose EEG the folder lacks.",
+        ),
+    ] = None,
     config: options.Config = None,
 ) -> None:
     """Write report.html anew from a result folder, also one left by a crash."""
@@ -143,7 +149,7 @@ def report(
         found = [given / SUMMARY] if (given / SUMMARY).exists() else given.glob(f"*/{SUMMARY}")
         for folder in sorted(summary.parent for summary in found) or [given]:
             try:
-                print(printable(str(newest(write_report(folder, **changes)))))
+                print(printable(str(newest(write_report(folder, eeg, **changes)))))
             except EegmonError as error:
                 complain(str(error))
                 failed = True

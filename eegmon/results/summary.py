@@ -55,8 +55,7 @@ class Summary:
             case Segment():
                 if event.sender != self._sender:
                     self._sender, self._score = event.sender, None
-                self._first = self._first or event.description
-                self._notes |= dict.fromkeys(event.description.notes)
+                self._describe(event.description)
             case Note() if len(self._notes) < _MOST_NOTES:
                 self._notes[event.message] = None
 
@@ -83,6 +82,16 @@ class Summary:
         seizures = [*self._ended, *map(_alert_row, status.alerts[-1:])]
         head = {"format": FORMAT, "notice": NOTICE, "source": self._source()}
         return {**head, **plain(findings), "seizures": seizures, **self._provenance}
+
+    def _describe(self, description: StreamDescription) -> None:
+        """The first description stands, unless the operator has since named its electrodes."""
+        first = self._first or description
+        same = not self._sender and len(first.channels) == len(description.channels)
+        if same and _has_positions(description) and not _has_positions(first):
+            self._notes = {note: None for note in self._notes if note not in first.notes}
+            first = description
+        self._first = first
+        self._notes |= dict.fromkeys(description.notes)
 
     def _count(self, update: Update) -> None:
         result, tally = update.result, self._processors[update.processor]
@@ -115,6 +124,10 @@ class Summary:
             ],
             "notes": list(self._notes),
         }
+
+
+def _has_positions(description: StreamDescription) -> bool:
+    return any(channel.electrode for channel in description.channels)
 
 
 def _alert_row(alert: Alert) -> dict[str, object]:

@@ -48,9 +48,9 @@ def with_channel_table(
 def _read_kinds(path: Path) -> dict[str, str]:
     kinds: dict[str, str] = {}
     for row in read_table(path, {"name": ("name",)}).rows:
-        stated = row.cells.get("type", "").casefold()
+        stated = row.cells.get("type", "").casefold().rstrip(".")
         kind = stated and _KINDS.get(stated, ChannelKind.OTHER)
-        is_bad = row.cells.get("status", "").casefold() == "bad"
+        is_bad = row.cells.get("status", "").casefold().startswith("bad")
         if name := row.cells["name"]:
             kinds[name] = ChannelKind.BAD if is_bad and kind in ("", ChannelKind.EEG) else kind
     return kinds

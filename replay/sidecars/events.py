@@ -89,6 +89,8 @@ def read_events(path: Path) -> Events:
     markers, untimed = [], []
     for row, timed in zip(table.rows, times.rows, strict=True):
         text = next(filter(None, map(row.cells.get, _TEXTS)), UNNAMED)
+        # pandas writes a column of codes as floats as soon as one is missing.
+        text = re.sub(r"^(\d+)\.0$", r"\1", text)
         onset_s, duration_s = times.number(timed, "onset"), times.number(timed, "duration")
         if onset_s is None:
             untimed.append((row.place, text))

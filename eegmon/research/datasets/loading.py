@@ -129,17 +129,6 @@ def _name_people(records: Sequence[Record]) -> list[Record]:
     return named
 
 
-def study_records(sources: Sequence[Path], dataset: str | None = None) -> list[Record]:
-    """Of tables, folders and single recordings.
-
-    A single recording stands for one subject. It belongs to `dataset`, or else is its own.
-    """
-    files = [path for path in dict.fromkeys(sources) if is_recording(path)]
-    tables = [path for path in sources if path not in files]
-    single = [Record(p.absolute(), p.name, str(p), dataset or str(p), str(p)) for p in files]
-    return single + (load_records(tables) if tables else [])
-
-
 def column_values(records: Sequence[Record], column: str) -> list[str]:
     """Each record's value, empty where it has none. `dataset` is the table that lists it."""
     known = [

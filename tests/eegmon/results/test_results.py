@@ -9,8 +9,10 @@ from timescoring.annotations import Annotation
 import eegmon
 from eegmon.results.files import JsonLines
 from eegmon.results.rows import update_row
+from eegmon.results.summary import Summary
 from processors.protocol import Update
-from streamer.values import Gap
+from streamer.channels import describe_channels
+from streamer.values import Gap, Segment, StreamDescription
 from tests.eegmon.report.runs import run_into
 from tests.support import noise, read_summary, stream
 
@@ -104,3 +106,15 @@ def test_thousands_of_gaps_leave_the_running_summary_small_and_are_all_listed(tm
     assert len(read_summary(tmp_path / "running")["gaps"]) <= 20
     assert len(read_summary(tmp_path / "ended")["gaps"]) == 1999
     assert len(eegmon.Results(tmp_path / "ended").gaps) == 1999
+
+
+def test_electrodes_that_are_named_during_a_run_are_those_of_its_summary():
+    summary = Summary(eegmon.Settings(), [])
+    for labels in (["", ""], ["C3", "C4"], ["O1", "O2"]):
+        channels, notes = describe_channels(labels, ["uV"] * 2)
+        summary.handle(Segment(0.0, StreamDescription("amp", 250, channels, notes=notes)))
+    source = summary.as_json()["source"]
+    assert ([channel["name"] for channel in source["channels"]], source["notes"]) == (
+        ["C3", "C4"],
+        [],
+    )

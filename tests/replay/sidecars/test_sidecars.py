@@ -21,6 +21,7 @@ def write(folder, name, text):
         ("a_events.tsv", "onset\tduration\ttrial_type\tvalue\n1.250\t2\tface\t7", "face"),
         ("a_events.tsv", "onset\tduration\n1.250\t2.000", "event"),
         ("a_events.tsv", "onset\tduration\tvalue\tchannel\n1.250\t2\tsz\t3,4", "sz"),
+        ("a_events.tsv", "onset\tduration\tvalue\n1.250\t2,0\t7.0", "7"),
         ("A_Events.TSV", "Start;End;Label\n1,25;3,25;sz", "sz"),
         ("a.csv_bi", "# x = 1\nchannel,start_time,stop_time,label\nTERM,1.25,3.25,seiz", "seiz"),
         (
@@ -35,6 +36,11 @@ def write(folder, name, text):
 def test_an_event_beside_a_recording_has_its_text_and_duration(tmp_path, name, text, label):
     write(tmp_path, name, text)
     assert find_events(tmp_path / "a.edf").markers == (Marker(1.25, label, 2.0),)
+
+
+def test_a_column_that_a_spreadsheet_gave_decimal_commas_has_points_for_thousands(tmp_path):
+    write(tmp_path, "a_events.tsv", "onset\tduration\n2,5\t0\n1.600\t0")
+    assert [marker.onset_s for marker in find_events(tmp_path / "a.edf").markers] == [2.5, 1600]
 
 
 def test_a_table_of_samples_with_the_same_name_holds_no_events(tmp_path):
