@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from dashboard.context import Context
 from dashboard.electrode_form import ElectrodeForm, lacks_positions
+from dashboard.probe import lend_fonts_offscreen
 from dashboard.sound import Speaker
 from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
@@ -96,6 +97,7 @@ def application() -> QApplication:
     if isinstance(existing, QApplication):
         return existing
     qInstallMessageHandler(_report)
+    lend_fonts_offscreen()
     created = QApplication(["eegmon"])
     created.setStyle("Fusion")
     created.setQuitOnLastWindowClosed(False)

@@ -78,3 +78,9 @@ def _unlinked_libraries() -> list[str]:
 def _debian_package(library: str) -> str:
     name, _, version = library.lower().partition(".so.")
     return _PACKAGES.get(library, f"{name}{'-' if name[-1].isdigit() else ''}{version}")
+
+
+def lend_fonts_offscreen() -> None:
+    """Drawing offscreen on Windows, Qt finds no font by itself, and a picture has no text."""
+    if sys.platform == "win32" and (windows := os.environ.get("WINDIR")):
+        os.environ.setdefault("QT_QPA_FONTDIR", f"{windows}/Fonts")

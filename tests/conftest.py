@@ -9,11 +9,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from dashboard.probe import lend_fonts_offscreen
 from streamer.lsl.network import LOCAL_CONFIG, configure_lsl
 
 os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)  # In place of the lab's own, with its session.
 configure_lsl(network=False)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+lend_fonts_offscreen()
 
 if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
     vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 lacks it; shutil does without.

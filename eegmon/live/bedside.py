@@ -49,7 +49,7 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         wait([run])
     if not terminal.closed:
         _abandon_terminal()
-    if results := run.result():
+    if (results := run.result()) and results.folder:
         print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
         for note in held_notes(results.folder):
             complain(note)

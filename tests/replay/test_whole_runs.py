@@ -18,6 +18,7 @@ IDENTITY = {
 
 
 def test_a_killed_monitor_leaves_its_samples_and_its_alert(tmp_path):
+    pytest.importorskip("pyedflib")
     alert_s = alert_time_s()
     remains = kill_once(tmp_path / "run", int(alert_s) + 2, 0.0, alert_s)
     assert remains.lost_s == 0

@@ -12,7 +12,6 @@ from pathlib import Path
 import edfio
 import mne
 import numpy as np
-import pyedflib
 
 from benchmarks.harness import print_machine, print_table
 from benchmarks.senders import eegmon_command
@@ -92,6 +91,8 @@ def _analysed_s(folder: Path) -> float:
 
 
 def _examine(folder: Path, sent: np.ndarray, alert_s: float) -> Remains:
+    import pyedflib  # It has no wheel for some systems, on which the other tests still run.
+
     recording, (path,) = open_recording(folder), folder.glob("eeg*.bdf")
     with pyedflib.EdfReader(str(path)) as file:
         by_pyedflib = np.array([file.readSignal(row) for row in range(len(sent))])

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -26,7 +27,8 @@ def test_a_missing_library_a_broken_qt_and_no_sound_each_get_their_remedy(tmp_pa
     done = run_eegmon("doctor", status=1, env=os.environ | faults)
     assert "set PYLSL_LIB" in line(done.stdout, "liblsl")
     assert "check QT_QPA_PLATFORM" in line(done.stdout, "Qt")
-    assert "install alsa-utils" in line(done.stdout, "Sound")
+    if sys.platform == "linux":
+        assert "install alsa-utils" in line(done.stdout, "Sound")
     assert "Not working: liblsl, Qt" in done.stderr
 
 

@@ -64,6 +64,7 @@ def test_the_demo_gives_exactly_one_alert_and_says_that_it_is_simulated(tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a program in its own ways")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("view", [["--headless"], []], ids=["terminal", "window"])
 def test_a_signal_finishes_the_folder_and_leaves_no_process(tmp_path, number, view):

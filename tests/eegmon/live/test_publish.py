@@ -19,6 +19,7 @@ from streamer.lsl.outlet import open_outlet
 from streamer.values import Fault, Segment, Silence
 from streamer.ward.listener import WardListener
 from streamer.ward.status import STATUS_TYPE
+from tests.rigs.namespaces import machine, what_is_missing
 from tests.support import describe, dispatcher_for, running, unique_name, wait_until
 
 DETECTING = Update(41.0, "seizure", SeizureState(True, likelihood=0.9, energy_db=12.0))
@@ -157,3 +158,34 @@ def test_another_program_reads_the_scores_and_alarms():
     assert (scores["time_s"], scores["likelihood"], scores["energy_db"]) == (41, 0.9, 12)
     assert np.isnan(scores["depression"])
     assert (alarm["time_s"], alarm["kind"], alarm["state"]) == (41, "seizure", "raised")
+
+
+_FORTY_BEDS = """
+import time
+from eegmon.live.publish import Publisher
+from processors.engine.run_state import RunStatus
+beds = [Publisher(f"bed {number}") for number in range(40)]
+while True:
+    for bed in beds:
+        bed.handle(RunStatus())
+    time.sleep(0.2)
+"""
+_WARD = """
+from streamer.ward.listener import WardListener
+from tests.support import wait_until
+with WardListener() as ward:
+    wait_until(lambda: sum(not bed.silence for bed in ward.beds()) == 40, 60)
+"""
+
+
+@pytest.mark.slow
+def test_a_ward_hears_forty_beds_under_the_open_file_limit_of_macos():
+    if reason := what_is_missing():
+        pytest.skip(reason)
+    limited = ("sh", "-c", 'ulimit -S -n 256 && exec "$@"', "sh", sys.executable, "-c")
+    with machine() as alone:
+        alone.ip("link set lo up")
+        with subprocess.Popen(alone.command(*limited, _FORTY_BEDS)) as beds:
+            ward = subprocess.run(alone.command(*limited, _WARD))
+            beds.kill()
+    assert ward.returncode == 0

@@ -7,7 +7,6 @@ from pathlib import Path
 import edfio
 import mne
 import numpy as np
-import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -44,7 +43,7 @@ def by_edfio(path):
 
 
 def by_pyedflib(path):
-    with pyedflib.EdfReader(str(path)) as bdf:
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as bdf:
         samples = np.array([bdf.readSignal(row) for row in range(bdf.signals_in_file)])
         return samples, bdf.getSampleFrequency(0), list(bdf.readAnnotations()[2])
 

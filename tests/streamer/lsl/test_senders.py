@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -192,6 +193,7 @@ with PlayerLSL(raw, chunk_size=10, name=sys.argv[1]):
 """
 
 
+@pytest.mark.skipif(not find_spec("mne_lsl"), reason="it needs mne-lsl")
 def test_the_real_mne_lsl_player_gives_microvolts_and_its_annotations():
     name = unique_name()
     arguments = [sys.executable, "-c", _PLAYER, name]
