@@ -62,6 +62,7 @@ evaluate.command("seizure")(with_groups(seizure.evaluate))
 train.command("depression")(with_groups(depression.train))
 evaluate.command("depression")(with_groups(depression.evaluate))
 study.command("features")(with_groups(depression.features))
+study.command("seizure")(with_groups(studies.seizure))
 study.command("mvar")(with_groups(studies.mvar))
 study.command("chains")(with_groups(studies.chains))
 for name, inner in {"train": train, "evaluate": evaluate, "study": study}.items():

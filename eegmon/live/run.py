@@ -132,7 +132,7 @@ class LiveRun:
         if plan.out:
             refuse_to_overwrite(plan.out)
             self._queue(
-                EvidenceWriter(plan.out),
+                EvidenceWriter(plan.out, settings.seizure_labels.overrules),
                 on_disk("keep the report's evidence"),
                 EvidenceWriter.WANTED,
             )

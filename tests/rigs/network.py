@@ -161,6 +161,7 @@ def calls(folder: Path) -> dict[str, tuple[object, ...]]:
         "train depression": (rests, "--out", folder / "depression.json"),
         "evaluate depression": (rests,),
         "study features": (rests, "--permutations", 0),
+        "study seizure": (seizures,),
         "study mvar": (seizures,),
         "study chains": (rests, "--by", "label"),
     }
