@@ -17,6 +17,7 @@ _LONGEST_JITTER_S = 0.1
 _JITTERS_TOLERATED = 4
 _PART_OF_A_PACKET, _MOST_OF_A_PACKET = 0.6, 0.8
 _FEWEST_IN_A_BUNCH = 3
+_FEWEST_BUNCHES_PER_SAMPLE = 0.02
 # A device's counter shows every shorter loss. One without an end may only number the rows.
 _LEAST_UNCOUNTED_S = 0.4
 _CLOCK_SET_BACK_S = 2.0
@@ -54,22 +55,18 @@ class LossFinder:
         stamps_s, packets = self._held
         steps = self._steps(stamps_s)
         lost: FloatArray = self._counted(packets).astype(float)
-        if steps is not None:
-            lost = self._with_stamps(lost, steps)
         is_break = lost > 0
         if steps is not None:
-            is_break |= np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
+            lost = self._with_stamps(lost, steps)
+            is_break = (lost > 0) | (np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz)
             within = np.where(is_break, 1.0, steps)[self._judged - 1 : stop - 1]
             self.span_s += float(within.sum()) / self._rate_hz
         for at in np.flatnonzero(is_break[: stop - 1]).tolist():
             if at + 1 >= self._judged:
                 self.breaks[self._first + at + 1] = float(lost[at]) / self._rate_hz
         spent = max(stop - self._reach, 0)
-        self._held, self._first, self._judged = (
-            self._held[:, spent:],
-            self._first + spent,
-            stop - spent,
-        )
+        self._held = self._held[:, spent:]
+        self._first, self._judged = self._first + spent, stop - spent
 
     def _steps(self, stamps_s: FloatArray) -> FloatArray | None:
         """From each stamp to the next, in samples."""
@@ -156,9 +153,6 @@ def _smoothed(steps: FloatArray) -> FloatArray:
 def _jitter(lateness: FloatArray) -> float:
     """How far the most punctual samples of successive bunches may differ by chance."""
     ends = lateness[:-1][np.diff(lateness) > 0.5]
-    is_bunched = len(ends) > 0.02 * len(lateness)
-    return (
-        _JITTERS_TOLERATED * float(np.median(np.abs(np.diff(ends))))
-        if is_bunched and len(ends) > 2
-        else 0.0
-    )
+    if len(ends) <= max(_FEWEST_BUNCHES_PER_SAMPLE * len(lateness), 2):
+        return 0.0  # The stamps are even, and these steps are losses.
+    return _JITTERS_TOLERATED * float(np.median(np.abs(np.diff(ends))))

@@ -86,7 +86,10 @@ def _mind_monitor(survey: Survey, source: Source) -> Layout:
         column: names[column][3:].strip("_ ").upper() for column in survey.named(r"raw[a-z]+\d+")
     }
     steps_s = np.diff(survey.stamps(times[0])) if times else np.zeros(1)
-    if not eeg or (len(steps_s) and np.mean(steps_s > 0.2) > 0.3):
+    ticks_s = steps_s[steps_s > 0]
+    if not eeg or (
+        len(ticks_s) > 1 and len(steps_s) / len(ticks_s) < _SLOWEST_HZ * np.median(ticks_s)
+    ):
         raise EegmonError(
             f"{source.path} does not hold every sample of the EEG; in Mind Monitor's settings, "
             "set the recording interval to Constant, and record again."

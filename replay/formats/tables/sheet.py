@@ -53,9 +53,8 @@ class Sheet:
         self.preamble = "".join(lines[:start])
         sizes = (len(line.encode(self._encoding, self._errors)) for line in lines[:start])
         self._start = mark_bytes + sum(sizes)
-        self._marks, self.are_marks_sure = decimal_marks(
-            [*zip_longest(*rows[first:], fillvalue="")]
-        )
+        columns = list(zip_longest(*rows[first:], fillvalue=""))
+        self._marks, self.are_marks_sure = decimal_marks(columns)
 
     def numbers(self, cells: Sequence[str], column: int) -> tuple[FloatArray, BoolArray]:
         """The values, NaN where there is none, and which cells are neither numbers nor empty."""
@@ -117,11 +116,8 @@ class Sheet:
             if fits and row and not _is_numeric(row):
                 found.append((number, row))
         if not found:
-            # pandas numbers the columns that have no names.
-            labels = [cell.strip() for cell in first_row if cell.strip()]
-            if len(labels) > 1 and labels == [str(n) for n in range(len(labels))]:
-                return [cell.strip() and f"Ch{int(cell) + 1}" for cell in first_row], [], len(lines)
-            return [], [], len(lines) - 1
+            names = _numbered(first_row)
+            return names, [], len(lines) if names else len(lines) - 1
         number, row = found[-1]
         units = [cell.strip("[]()") for cell in row if cell]
         if len(found) > 1 and 2 * sum(bool(microvolts_per(unit)) for unit in units) >= len(units):
@@ -160,12 +156,8 @@ def _separator(lines: Sequence[str]) -> str:
     best = max(shares, key=shares.__getitem__)
     cells = [cell for line in lines[-2:] for cell in _split(line, _SPACED)]
     has_commas = any("," in cell for cell in cells) and all(map(_is_value, cells))
-    if (
-        best == ","
-        and shares[_SPACED]
-        and has_commas
-        and not any("." in c and is_number(c) for c in cells)
-    ):
+    has_points = any("." in cell and is_number(cell) for cell in cells)
+    if best == "," and shares[_SPACED] and has_commas and not has_points:
         return _SPACED
     return best if shares[best] else "\t"
 
@@ -179,6 +171,15 @@ def _is_numeric(row: Row) -> bool:
     filled = [cell for cell in row if cell.strip()]
     values = sum(is_time(cell) or is_missing(cell) or is_number(cell) for cell in filled)
     return bool(filled) and 2 * values >= len(filled)
+
+
+def _numbered(row: Row) -> Row:
+    """The channels' names if the row only numbers the columns, as pandas does from 0."""
+    labels = [cell.strip() for cell in row if cell.strip()]
+    for first in (0, 1):
+        if len(labels) > 1 and labels == [str(first + n) for n in range(len(labels))]:
+            return [cell.strip() and f"Ch{int(cell) + 1 - first}" for cell in row]
+    return []
 
 
 def _filled_width(row: Row) -> int:

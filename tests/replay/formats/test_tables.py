@@ -330,6 +330,7 @@ def test_a_file_that_brainflow_itself_wrote_is_read(tmp_path):
         ("", ",", ["Ch1", "Ch2"]),
         ("", "   ", ["Ch1", "Ch2"]),
         ("0,1\n", ",", ["Ch1", "Ch2"]),
+        ("1\t2\n", "\t", ["Ch1", "Ch2"]),
         ("# C3 C4\n", " ", ["C3", "C4"]),
         ("Resting EEG\n2024\n\nC3;C4\n", ";", ["C3", "C4"]),
     ],
