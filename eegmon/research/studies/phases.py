@@ -11,6 +11,7 @@ import numpy as np
 from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets.record import Record
 from eegmon.settings import Settings
+from processors.dsp.filters import decimation_factor
 from processors.dsp.montages import central_name
 from processors.mvar.curves import OrderCurves, order_curves, residuals_by_order
 from processors.mvar.processor import MvarProcessor, MvarSettings
@@ -26,8 +27,6 @@ PHASES = ("before", "during", "after")
 _JOIN = re.compile(r"\b(boundary|splice)\b", re.IGNORECASE)
 # A splice may be faded, and this much after it is left out.
 _FADE_S = 0.5
-# Rounding and decimation may cost a span its last samples.
-_SLACK_S = 0.02
 _SHORTEST_S = 1.0
 _EXAMPLE_S = 3.0
 
@@ -147,7 +146,7 @@ def phase_spans(
 
 def _fit(recording: Recording, span: Span, settings: Settings) -> Model | Unavailable:
     """Through the monitor's own pipeline, with the span as its one window."""
-    length_s = span.end_s - span.onset_s - _SLACK_S
+    length_s = _held_s(recording, span)
     if length_s < _SHORTEST_S:
         return Unavailable("An end, a gap, a splice or another seizure leaves under a second.")
     once = settings.mvar.model_copy(update={"window_s": length_s, "hop_s": 2 * BLOCK_S})
@@ -155,6 +154,15 @@ def _fit(recording: Recording, span: Span, settings: Settings) -> Model | Unavai
     result = next((update.result for update in updates), Unavailable("The recording ends early."))
     assert isinstance(result, Model | Unavailable)
     return result
+
+
+def _held_s(recording: Recording, span: Span) -> float:
+    """The span's length in whole samples at the analysis rate."""
+    run = next((run for run in recording.runs if run.index_at(span.onset_s) < run.count), None)
+    if run is None:
+        return 0
+    count, rate_hz = run.index_at(span.end_s) - run.index_at(span.onset_s), run.description.rate_hz
+    return (count - count % decimation_factor(rate_hz)) / rate_hz
 
 
 class _PaperFit:

@@ -7,6 +7,8 @@ from scipy import signal
 
 from eegmon.research.studies.orders import compare, study_orders
 from eegmon.research.studies.phases import Design, phase_spans
+from processors.mvar.curves import order_curves
+from replay.open import open_recording
 from replay.seizures.spans import Span
 from streamer.errors import EegmonError
 from tests.eegmon.research.studies.jobs import job
@@ -111,6 +113,18 @@ def test_each_fit_keeps_its_curves_and_its_order_is_their_least(tmp_path):
         assert (best["order"], best["correlation"]) == (fit["order"], fit["correlation"])
         # The planted process keeps 0.6 of its past, which is all that can be predicted.
         assert best["correlation"] == pytest.approx(0.6, abs=0.05)
+
+
+@pytest.mark.parametrize("rate_hz", [250, 1024])
+def test_a_seizure_that_ends_with_the_recording_is_fitted_on_all_its_samples(tmp_path, rate_hz):
+    x = noise(2, 12, rate_hz)
+    path = write_edf(tmp_path / "a.edf", x, rate_hz, annotations=[(4.004, 7.996, "seizure")])
+    sbc = [row["sbc"] for row in study(path).tables["curves"].rows if row["phase"] == "during"]
+    assert len(sbc) == 22
+    if rate_hz == 250:
+        during = open_recording(path).read(4.004, 12).astype(float)
+        expected = order_curves(during - during.mean(axis=1, keepdims=True), 22).sbc
+        np.testing.assert_allclose(sbc, expected, atol=1e-5)
 
 
 def test_orders_at_the_limit_void_the_tests_and_the_study_says_why(tmp_path):
