@@ -280,8 +280,9 @@ def _signal_notes(sources: Sequence[Source], settings: Settings) -> Iterator[str
     advice = "; --channel makes it one." if len(channels) > 1 else "."
     yield f"Channel: {', '.join(channels)}{advice}"
     filters, searched_hz = settings.filters, settings.chains.frequencies_hz(min(rates_hz))
+    high_hz = min(filters.high_hz, min(rates_hz) / 2)
     yield (
-        f"Filtered to {filters.low_hz:g}–{filters.high_hz:g} Hz with zero phase, and searched over "
+        f"Filtered to {filters.low_hz:g}–{high_hz:g} Hz with zero phase, and searched over "
         f"{searched_hz[0]:g}–{searched_hz[-1]:.0f} Hz at a rate of {min(rates_hz):g} Hz; "
         "--band and --resample change these."
     )

@@ -89,8 +89,9 @@ def compare(types: dict[str, IntArray]) -> Comparison | None:
         return None
     tables = np.stack([*types.values()], axis=-1)
     pooled = _pooled(tables)
-    tables = tables[..., tables.any(axis=(0, 1))] if pooled is None else pooled
-    statistics, df = chi_square(tables), tables.shape[2] - 1
+    df = int(tables[0].any(axis=0).sum() if pooled is None else pooled.shape[2]) - 1
+    tables = tables if pooled is None else pooled
+    statistics = chi_square(tables)
     permuted = len(statistics) > 1
     if df < 1 or not tables[0].sum(axis=1).all() or (pooled is None and not permuted):
         return None

@@ -129,16 +129,18 @@ def count_averages(
     sources, sums, epochs, texts = [], [], {}, Counter[str]()
     for record in records:
         channel = read_channel(record.path, settings, counting.rate_hz)
+        epoch = locking.samples(channel.source.rate_hz)
+        if len(epoch) <= 2 * settings.chains.u:
+            raise InputError(
+                f"An epoch has only {len(epoch)} samples; raise --after or --resample."
+            )
         margin = settings.chains.reach(channel.source.rate_hz)
         own, epochs[record] = add_epochs(channel, locking, margin, counting.reject_uv)
         texts.update(marker.text for marker in channel.markers)
         sources.append(channel.source)
         sums.append(own)
     rate_hz = sources[0].rate_hz
-    epoch = locking.samples(rate_hz)
-    if len(epoch) <= 2 * settings.chains.u:
-        raise InputError(f"An epoch has only {len(epoch)} samples; raise --after or --resample.")
-    if len({(source.channel, round(source.rate_hz)) for source in sources}) > 1:
+    if len({(source.channel, source.rate_hz) for source in sources}) > 1:
         raise EegmonError(
             f"The recordings of {name} differ in channel or rate; give --channel and a --resample "
             "that divides them all, or leave out --pool."

@@ -1,5 +1,6 @@
 import json
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from eegmon.research.studies.counting import Counting
 from eegmon.settings import Settings
 from processors.chains.rules import ChainRules
 from processors.chains.search import search, search_inside
+from replay.open import open_recording
 from streamer.errors import EegmonError
 from streamer.values import Marker
 from tests.eegmon.research.studies.jobs import job, p_values, rhythms
@@ -59,6 +61,35 @@ def test_the_papers_design_uses_every_flash_and_keeps_the_responses_shape(
     np.testing.assert_allclose(averages["Flash"]["time_s"], times_s)
     np.testing.assert_allclose(averages["Flash"]["uv"], response_uv(times_s), atol=0.15)
     np.testing.assert_allclose(averages[PLUS_MINUS]["uv"], 0, atol=0.15)
+
+
+def test_flashes_may_be_trigger_codes_or_rows_of_a_bids_table(tmp_path):
+    x = noise(1, 20, sd_uv=5) + response_uv(np.arange(5000) / 250)
+    status = 7.0 * (np.arange(5000) % 100 < 5) * (np.arange(5000) >= 100)
+    rows = "".join(f"{0.4 * n:.1f}\t0\t7\n" for n in range(1, 50))
+    path = write_edf(tmp_path / "bids/sub-01/eeg/sub-01_task-vep_eeg.edf", x, labels=["Oz"])
+    path.with_name("sub-01_task-vep_events.tsv").write_text(f"onset\tduration\tvalue\n{rows}")
+    info = mne.create_info(["Oz", "STI 014"], 250, ["eeg", "stim"])
+    raw = mne.io.RawArray([1e-6 * open_recording(path).read()[0], status], info, verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    by_table, by_trigger = (
+        study(tmp_path / name, Locking("7", None, 0, 0.4)) for name in ("bids", "a_raw.fif")
+    )
+    assert table(by_trigger, "epochs")["used"].tolist() == [49]
+    averages = (table(findings, "averages")["uv"] for findings in (by_table, by_trigger))
+    np.testing.assert_allclose(*averages, atol=1e-4)
+
+
+def test_an_epoch_in_a_gap_is_left_out_and_the_others_keep_their_times(tmp_path):
+    x = noise(1, 40, sd_uv=1) + response_uv(np.arange(10_000) / 250) + 4200
+    x[0, 5010:5990] = np.nan
+    raw = mne.io.RawArray(1e-6 * x, mne.create_info(["Oz"], 250, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(0.4 * np.arange(100), 0, "flash"))
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    findings = study(tmp_path / "a_raw.fif")
+    assert table(findings, "epochs")[["used", "incomplete"]].to_numpy().tolist() == [[90, 10]]
+    average = table(findings, "averages").query("condition == 'flash'")
+    np.testing.assert_allclose(average["uv"], response_uv(average["time_s"]), atol=0.3)
 
 
 def test_the_rate_follows_a_wide_band_and_never_exceeds_the_recordings(five_kilohertz):
