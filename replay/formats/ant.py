@@ -10,7 +10,7 @@ import numpy as np
 
 from replay.formats import guards
 from replay.formats.code_pages import CodePage, undecoded
-from replay.formats.guards import check_limit, opening_with, reading_with
+from replay.formats.guards import check_limit, reading_with
 from replay.formats.joins import DISCONNECTION, unbroken_runs
 from replay.formats.source import Source
 from replay.recording import Recording, Samples, microvolt_gains
@@ -21,7 +21,7 @@ from streamer.values import Marker, Origin, StreamDescription
 class AntRecording(Recording):
     def __init__(self, source: Source) -> None:
         self._path = path = source.path.absolute()
-        with opening_with("antio", path):
+        with reading_with("antio", path):
             from antio.parser import read_info
 
             file = self._open()

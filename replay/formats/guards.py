@@ -3,6 +3,8 @@
 import codecs
 import io
 import re
+import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -23,6 +25,8 @@ MAX_XDF_BYTES = 4 * 2**30
 MAX_XDF_CHUNK_BYTES = 64 * 2**20
 MAX_HEADER_BYTES = 64 * 2**20
 _CAUSE_LENGTH = 200
+# Warnings and output belong to the whole process, so only one thread at a time may swap them.
+_SILENCING = threading.RLock()
 # How mne asks for a package.
 _WANTED = re.compile(r"^\s*pip install ([\w.-]+)$", re.MULTILINE)
 
@@ -60,18 +64,30 @@ class MissingPackage(EegmonError):
         )
 
 
-@contextmanager
-def opening_with(library: str, source: Path | str) -> Iterator[None]:
-    """As `reading_with`. Readers also print while they open a file, and that is dropped."""
-    with reading_with(library, source), redirect_stdout(io.StringIO()):
-        yield
+class _OthersOutput(io.StringIO):
+    """Drops what the thread that made it prints, and passes on the rest."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._silenced, self._stdout = threading.get_ident(), sys.stdout
+
+    def write(self, text: str) -> int:
+        is_dropped = threading.get_ident() == self._silenced or self._stdout is None
+        return len(text) if is_dropped else self._stdout.write(text)
+
+    def flush(self) -> None:
+        if threading.get_ident() != self._silenced and self._stdout is not None:
+            self._stdout.flush()
 
 
 @contextmanager
 def reading_with(library: str, source: Path | str) -> Iterator[None]:
-    """Whatever the library raises becomes a sentence. Its warnings may quote any header field."""
+    """Whatever the library raises becomes a sentence.
+
+    Its warnings and what it prints are dropped, as they may quote any header field.
+    """
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with _SILENCING, warnings.catch_warnings(action="ignore"), redirect_stdout(_OthersOutput()):
             yield
     except EegmonError:
         raise

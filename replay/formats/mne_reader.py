@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 
 from replay.formats import guards
 from replay.formats.detection import Format
-from replay.formats.guards import MissingPackage, check_limit, opening_with, reading_with
+from replay.formats.guards import MissingPackage, check_limit, reading_with
 from replay.formats.joins import unbroken_runs
 from replay.formats.source import Source
 from replay.formats.vendors.readers import read_raw
@@ -32,7 +32,7 @@ _WITH_TYPES = (Format.FIF, Format.EEGLAB, Format.EGI, Format.CURRY)
 def read_with_mne(source: Source, kind: Format | None) -> Recording:
     """A file of no known `kind` is still tried, as mne learns new formats."""
     try:
-        with opening_with("mne", source.path):
+        with reading_with("mne", source.path):
             raw, notes = read_raw(source, kind)
     except EegmonError as error:
         if kind or isinstance(error, MissingPackage):

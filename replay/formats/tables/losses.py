@@ -58,9 +58,12 @@ class LossFinder:
         is_break = lost > 0
         if steps is not None:
             lost = self._with_stamps(lost, steps)
-            is_break = (lost > 0) | (np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz)
-            within = np.where(is_break, 1.0, steps)[self._judged - 1 : stop - 1]
-            self.span_s += float(within.sum()) / self._rate_hz
+            is_set_back = np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
+            is_break = (lost > 0) | is_set_back
+            within = np.where(is_set_back, 1.0, steps - lost)[self._judged - 1 : stop - 1]
+            # The first bunch was sampled before its stamp.
+            earlier = np.argmax(steps > 0.5) if self._first == 0 else 0
+            self.span_s += float(within.sum() + earlier) / self._rate_hz
         for at in np.flatnonzero(is_break[: stop - 1]).tolist():
             if at + 1 >= self._judged:
                 self.breaks[self._first + at + 1] = float(lost[at]) / self._rate_hz

@@ -177,9 +177,9 @@ def assert_read(folder, program, lost, change=str):
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
-@pytest.mark.parametrize("lost", [[], [(600, 12), (840, 600)]], ids=["whole", "with losses"])
+@pytest.mark.parametrize("lost", [[], [(600, 12), (840, 300)]], ids=["whole", "with losses"])
 def test_each_programs_samples_losses_and_markers_are_read(tmp_path, program, lost):
-    assert "Left out" not in notes_of(assert_read(tmp_path, program, lost))
+    assert not re.search("Left out|declared", notes_of(assert_read(tmp_path, program, lost)))
 
 
 def resaved(separator, mark=".", quoting=csv.QUOTE_MINIMAL, ending="\r\n", encoding="utf-8"):
@@ -258,6 +258,13 @@ def test_a_counter_that_starts_again_with_no_pause_shows_no_loss(tmp_path):
     kept = without(250)
     numbers = np.where(kept < 1100, kept, kept - 1100) % 256
     assert opened(tmp_path, openbci(kept, numbers=numbers)).gaps == ()
+
+
+def test_a_device_that_is_slower_than_it_says_is_named_and_has_no_gaps(tmp_path):
+    text = old_openbci(without(250)).replace("Rate = 250", "Rate = 260")
+    recording = opened(tmp_path, text)
+    assert recording.gaps == ()
+    assert re.search(r"declared 260 Hz but sent (249|250)", notes_of(recording))
 
 
 def test_a_delay_that_is_caught_up_is_no_loss(tmp_path):

@@ -4,12 +4,15 @@ import json
 import shutil
 import struct
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 
 import mne
 import numpy as np
 import pytest
 
 from replay.finding import search
+from replay.formats.guards import reading_with
 from replay.formats.mne_reader import from_raw
 from replay.open import open_recording
 from streamer.errors import EegmonError
@@ -61,6 +64,17 @@ def write_neuroscan(path, bits, count):
         setup += entry
     event = struct.pack("<HBBi", 7, 0, 0, 1200 + 501 * 4 * bits // 8)
     path.write_bytes(setup + body + struct.pack("<Bii", 1, len(event), 0) + event)
+    return path
+
+
+def write_ant(path):
+    pyeep = pytest.importorskip("antio.libeep").pyeep
+    channels = pyeep.create_channel_info()
+    for label in LABELS:
+        pyeep.add_channel(channels, label, "CPz", "uV")
+    file = pyeep.write_cnt(str(path), 250, channels, 0)
+    pyeep.add_samples(file, SAMPLES.T.ravel().tolist(), 4)
+    pyeep.close(file)
     return path
 
 
@@ -196,17 +210,26 @@ def test_a_cnt_file_that_is_cut_short_gets_a_sentence(tmp_path):
 
 
 def test_ant_neuros_cnt_is_read_though_it_names_no_patient(tmp_path):
-    pyeep = pytest.importorskip("antio.libeep").pyeep
-    channels = pyeep.create_channel_info()
-    for label in LABELS:
-        pyeep.add_channel(channels, label, "CPz", "uV")
-    file = pyeep.write_cnt(str(tmp_path / "a.cnt"), 250, channels, 0)
-    pyeep.add_samples(file, SAMPLES.T.ravel().tolist(), 4)
-    pyeep.close(file)
-    assert_samples(open_recording(tmp_path / "a.cnt"), atol=0.01)
+    assert_samples(open_recording(write_ant(tmp_path / "a.CNT")), atol=0.01)
 
 
-def test_ant_neuros_joins_start_segments():
+def test_ant_neuros_impedance_check_is_a_join_and_its_disconnection_a_gap(tmp_path, monkeypatch):
+    """antio cannot write events, so these are given in the form in which it reads them."""
+    events = [
+        ("7", 500, 0, None, None, None),
+        ("0", 750, 0, None, "Impedance", "1 2 3 4"),
+        ("9001", 1250, 0, "Amplifier disconnected", None, None),
+        ("9002", 1500, 0, "Amplifier reconnected", None, None),
+    ]
+    path = write_ant(tmp_path / "a.cnt")
+    monkeypatch.setattr("antio.libeep.InputCNT.get_trigger_count", lambda _: len(events))
+    monkeypatch.setattr("antio.libeep.InputCNT.get_trigger", lambda _, index: events[index])
+    recording = open_recording(path)
+    assert [run.start_s for run in recording.runs] == [0, 3, 6]
+    assert (recording.gaps, recording.markers[0]) == ((Gap(5, 6),), Marker(2, "7"))
+
+
+def test_ant_neuros_joins_hold_in_a_raw_too():
     raw = mne.io.RawArray(1e-6 * SAMPLES, mne.create_info(LABELS, 250, "eeg"), verbose="error")
     texts = ["impedance", "impedance", "BAD_disconnection", "Amplifier reconnected"]
     recording = from_raw(raw.set_annotations(mne.Annotations([0, 3, 5, 8], [0, 0, 1, 0], texts)))
@@ -259,11 +282,24 @@ def test_a_missing_package_is_named_with_its_command(tmp_path, monkeypatch, pack
         open_recording(tmp_path / name)
 
 
-def test_what_a_reader_prints_is_dropped(tmp_path, monkeypatch, capsys):
-    read = mne.io.read_raw_egi
-    monkeypatch.setattr(mne.io, "read_raw_egi", lambda path: print("Born in 1961") or read(path))
-    assert_samples(open_recording(write_egi(tmp_path / "a.raw")))
-    assert capsys.readouterr() == ("", "")
+def test_egis_mff_is_read_and_what_its_library_prints_is_dropped(tmp_path, capsys):
+    writing = pytest.importorskip("mffpy.writer")
+    with reading_with("mffpy", tmp_path):
+        writer, block = writing.Writer(str(tmp_path / "a.mff")), writing.BinWriter(250)
+        writer.addxml("fileInfo", recordTime=datetime(2000, 1, 1, tzinfo=UTC))
+        writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
+        block.add_block(np.resize(SAMPLES, (33, 2500)).astype("f4"))
+        writer.addbin(block)
+        writer.write()
+    assert_samples(open_recording(tmp_path / "a.mff"))
+    assert capsys.readouterr().out == ""
+
+
+def test_other_threads_may_print_while_a_reader_is_silenced(capsys):
+    with reading_with("mne", "a.lay"), ThreadPoolExecutor() as pool:
+        print("Born in 1961")
+        pool.submit(print, "alarm").result()
+    assert capsys.readouterr().out == "alarm\n"
 
 
 @pytest.mark.parametrize("times", ["0=100.000\n1250=165.000", "0=86390\n500=86392\n1250=55"])
