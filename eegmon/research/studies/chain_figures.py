@@ -56,8 +56,8 @@ def draw_study(
     figure: "Figure",
 ) -> None:
     """The signals, above the shares of the types."""
-    figure.set_size_inches(15, 12.5)
-    top, *rows = figure.subfigures(3, squeeze=False, height_ratios=(2.1, 1, 1.1)).flat
+    figure.set_size_inches(15, 13)
+    top, *rows = figure.subfigures(3, squeeze=False, height_ratios=(2, 1, 1.1)).flat
     _signals(signals, top)
     for row, (title, typologies) in zip(rows, _BAR_ROWS.items(), strict=True):
         row.suptitle(f"{title}; and at the right, the areas")
@@ -146,4 +146,4 @@ def _shares(axes: "Axes", typology: str, tally: Tally, comparison: Comparison | 
 def _verdict(comparison: Comparison | None) -> str:
     tests = {"χ²": comparison.chi2_p, "permutation": comparison.permutation_p} if comparison else {}
     told = [f"{name} p = {p:.2g}" for name, p in tests.items() if p is not None]
-    return ", ".join(told) or "too few to test"
+    return "\n".join(told) or "too few to test"

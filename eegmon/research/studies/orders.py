@@ -138,14 +138,13 @@ def _limit_note(group: str, fits: Sequence[PhaseFit], max_order: int) -> str | N
     models = [fit.model for fit in fits if fit.model]
     if not (at_limit := sum(model.at_limit for model in models)):
         return None
-    effect = (
-        "the tests mean nothing" if _is_void(at_limit, len(models)) else "the tests are weakened"
-    )
+    capped = f"{at_limit} of {count_of(len(models), 'fit')} chose the highest order tried"
+    if not _is_void(at_limit, len(models)):
+        return f"In {group}, {capped}, and may need a higher one; --max-order allows that."
     return (
-        f"In {group}, {effect}: {at_limit} of {count_of(len(models), 'fit')} chose the highest "
-        "order tried, so their best orders are unknown and count as equal. Either max_order "
-        f"({max_order}) is too low, or the data went through a low-pass, which the model spends "
-        "its lags on; raise --max-order, or use unfiltered recordings."
+        f"In {group}, the tests mean nothing: {capped}, so their best orders are unknown and count "
+        f"as equal. Either max_order ({max_order}) is too low, or the data went through a "
+        "low-pass, which the model spends its lags on; raise --max-order, or use unfiltered EEG."
     )
 
 
