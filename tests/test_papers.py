@@ -48,7 +48,8 @@ def test_a_papers_command_writes_its_figures_and_tables(folder, tmp_path, line):
     fewer = ["--permutations", 3] if words[1] in ("features", "chains") else []
     run_eegmon(*words, *fewer, "--mains", 50, cwd=folder)
     for pattern in FILES[line]:
-        assert (paths := [*tmp_path.glob(pattern)]), pattern
+        paths = [*tmp_path.glob(pattern)]
+        assert paths, pattern
         for path in paths:
             if path.suffix == ".png":
                 with Image.open(path) as figure:
