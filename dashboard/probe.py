@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -23,18 +24,22 @@ def qt_problem() -> str | None:
     """A sentence on why no window can open, with the remedy; None if one can."""
     if not _has_display():
         return "There is no display; for the window, set DISPLAY or use `ssh -X`."
-    try:
-        trial = subprocess.run(
-            [sys.executable, "-c", _TRIAL],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            timeout=_PATIENCE_S,
-        )
-    except subprocess.TimeoutExpired:
-        return f"Qt did not start within {_PATIENCE_S} s; check that the display answers."
-    return explain_failure(trial.stderr, _unlinked_libraries()) if trial.returncode else None
+    # A pipe would be held open by any helper that the system starts for the trial's window.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as said:
+        try:
+            trial = subprocess.run(
+                [sys.executable, "-c", _TRIAL],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=said,
+                # On Windows, Qt would otherwise tell only a debugger why it fails.
+                env=os.environ | {"QT_FORCE_STDERR_LOGGING": "1"},
+                timeout=_PATIENCE_S,
+            )
+        except subprocess.TimeoutExpired:
+            return f"Qt did not start within {_PATIENCE_S} s; check that the display answers."
+        said.seek(0)
+        return explain_failure(said.read(), _unlinked_libraries()) if trial.returncode else None
 
 
 def draw_offscreen_without_display() -> None:
