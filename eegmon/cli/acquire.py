@@ -1,5 +1,6 @@
 """The command that puts a board on LSL."""
 
+import math
 import os
 import threading
 from contextlib import suppress
@@ -61,7 +62,7 @@ def acquire(
         link, _tell, name=name, unit=unit, labels=options.split_list(labels), commands=send or ()
     )
     stream, timeline = acquisition.description, acquisition.timeline
-    timer = threading.Timer(duration or threading.TIMEOUT_MAX, acquisition.stop)
+    timer = threading.Timer(min(duration or math.inf, threading.TIMEOUT_MAX), acquisition.stop)
     timer.daemon = True
     with stop_on_signals(acquisition.stop), staying_awake():
         for note in stream.notes:

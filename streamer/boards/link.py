@@ -96,13 +96,20 @@ def _parse_fields(fields: Sequence[str]) -> dict[str, str | int]:
 
 def _count_samples(path: Path, board: Board) -> int:
     """BrainFlow passes over a line of another width without a word, and never says "the end"."""
-    width: int = board.layout["num_rows"]
+    width, count = board.layout["num_rows"], 0
     with path.open("rb") as file:
-        cells = (line.rstrip(b"\n").rstrip(b"\t,") for line in file)
-        count = sum(line.count(b"\t" if b"\t" in line else b",") == width - 1 for line in cells)
+        for line in file:
+            separator = b"\t" if b"\t" in line else b","
+            if line.rstrip(b"\n").rstrip(separator).count(separator) == width - 1:
+                count += 1
+                if separator != b"," and b"," in line:
+                    raise EegmonError(
+                        f"{path} has decimal commas, at which BrainFlow would cut each number; "
+                        f"play it with `eegmon replay --board {board.name}`."
+                    )
     if not count:
         raise EegmonError(
             f"No line of {path} has the {width} columns of a {board.name}; name the board that "
-            "BrainFlow recorded it from."
+            "BrainFlow recorded it from, or use `eegmon replay` if it was saved again."
         )
     return count

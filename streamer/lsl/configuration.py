@@ -1,6 +1,5 @@
 """liblsl's configuration files: ours, and what is taken over from the lab's."""
 
-import configparser
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -20,14 +19,18 @@ class Ports(NamedTuple):
 
 def parse(content: str) -> dict[str, str]:
     """Each value by its `section.Key`. Empty if liblsl would drop the file."""
-    parser = configparser.ConfigParser(delimiters="=", comment_prefixes=";", interpolation=None)
-    parser.optionxform = str  # type: ignore[assignment, method-assign]
-    try:
-        parser.read_string("\n".join(line.strip() for line in content.splitlines()))
-    except configparser.Error:
-        return {}
-    keys = {f"{name}.{key}": value for name in parser for key, value in parser[name].items()}
-    return keys if all(keys.values()) else {}
+    keys: dict[str, str] = {}
+    section = ""
+    # Not configparser, which refuses a repeated section and takes comments that liblsl does not.
+    for line in content.split("\n"):
+        if line.startswith("[") and "]" in line:
+            section = line[1 : line.index("]")]
+        elif line.strip() and not line.startswith(";"):
+            key, _, value = (part.strip() for part in line.partition("="))
+            if not (key and value) or f"{section}.{key}" in keys:
+                return {}
+            keys[f"{section}.{key}"] = value
+    return keys
 
 
 def is_local(content: str) -> bool:

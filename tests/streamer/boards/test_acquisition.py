@@ -9,7 +9,7 @@ import pytest
 
 from streamer.boards.acquisition import Acquisition
 from streamer.boards.catalogue import find_board
-from streamer.boards.link import plan_link
+from streamer.boards.link import Link, plan_link
 from streamer.values import Chunk, Origin
 from tests.rigs.cyton import UV_PER_COUNT, Cyton
 from tests.rigs.listening import listening
@@ -126,6 +126,22 @@ def test_an_unplugged_cyton_alarms_and_comes_back_after_a_true_gap(tmp_path):
     assert len(heard.gaps) == 1
     assert told == ["The cyton sends nothing; trying to connect again.", "The cyton is back."]
     assert cyton.heard.count(b"x1060110X") == 2
+
+
+@needs_a_terminal
+@pytest.mark.slow
+def test_a_board_with_no_address_comes_back_as_another_sender(tmp_path, monkeypatch):
+    monkeypatch.setattr(Link, "address", "")  # As for a headset that BrainFlow finds by itself.
+    with (
+        Cyton(tmp_path / "dongle") as cyton,
+        acquired("cyton", port=str(cyton.port)) as (heard, told),
+    ):
+        heard.until_count(250)
+        cyton.unplug()
+        wait_until(lambda: told)
+        cyton.plug_in()
+        heard.until_fault("sender_changed")
+    assert "It may be another one" in told[-1]
 
 
 @needs_a_terminal

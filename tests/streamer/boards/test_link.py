@@ -35,10 +35,13 @@ def test_a_wrong_parameter_is_refused(field):
         plan_link(find_board("ganglion"), fields=[field])
 
 
-def test_a_file_of_another_board_is_refused(tmp_path):
-    (tmp_path / "ganglion.csv").write_text("\t".join("0" * 15) + "\n")
-    with pytest.raises(EegmonError, match="has the 24 columns of a cyton"):
-        plan_link(find_board("cyton"), playback=tmp_path / "ganglion.csv")
+@pytest.mark.parametrize(
+    ("cells", "cause"), [(["0.5"] * 15, "24 columns of a cyton"), (["0,5"] * 24, "decimal commas")]
+)
+def test_a_file_that_brainflow_would_misread_is_refused(tmp_path, cells, cause):
+    (tmp_path / "board.csv").write_text("\t".join(cells) + "\n")
+    with pytest.raises(EegmonError, match=cause):
+        plan_link(find_board("cyton"), playback=tmp_path / "board.csv")
 
 
 def test_every_board_gives_all_of_its_eeg_and_no_row_twice():

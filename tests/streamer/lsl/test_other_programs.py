@@ -18,6 +18,7 @@ import pytest
 import pyxdf
 
 from replay.open import open_recording
+from streamer.lsl.configuration import lab_settings
 from streamer.lsl.network import LOCAL_CONFIG
 from tests.rigs.namespaces import machine, what_is_missing
 from tests.support import command
@@ -114,6 +115,24 @@ def test_a_labs_session_and_ports_are_joined_in_both_directions(computer):
         assert computer.found_by_liblsl_117() == ["a", "amp", "b"]
     assert [stream["name"] for stream in json.loads(listed)] == ["a", "amp", "b"]
     assert not complaints
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "[lab]\r\nSessionID = my lab ; really\r\n",
+        "[lab]\nKnownPeers = {}\n[log]\nlevel = -3\n[lab]\n  SessionID=7",
+        "[lab]\n  ; indented\nSessionID = 7",
+        "\ufeff[lab]\nSessionID = 7",
+        "# a comment\n[lab]\nSessionID = 7",
+        "[lab]\nSessionID = 7\nSessionID = 8",
+    ],
+)
+def test_a_labs_file_gives_us_the_session_that_it_gives_liblsl(computer, content):
+    (config := computer.home / "lab.cfg").write_bytes(content.encode())
+    code = f"{_THEIRS}print(outlet.get_info().session_id())"
+    theirs, _ = computer.run(sys.executable, "-c", code, LSLAPICFG=config)
+    assert lab_settings(str(config)).get("lab.SessionID", "default") == theirs.strip()
 
 
 @pytest.mark.parametrize(
