@@ -1,20 +1,13 @@
 """Text files, however an editor or a spreadsheet saved them."""
 
-import codecs
 import re
 from pathlib import Path
 
+from replay.formats.code_pages import unicode_form
 from streamer.errors import EegmonError
 
 MAX_TEXT_BYTES = 64 * 2**20
 
-# The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Byte by byte, as a file that two editors have saved may mix both encodings.
 _LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
@@ -44,11 +37,7 @@ def read_text(path: Path) -> str:
 
 
 def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    # Mostly ASCII in UTF-16 has a zero in every other byte.
-    zeros_even, zeros_odd = raw[0::2].count(0), raw[1::2].count(0)
-    if abs(zeros_even - zeros_odd) > len(raw) / 8:
-        return raw.decode("utf-16-be" if zeros_even > zeros_odd else "utf-16-le", errors="replace")
+    encoding, _ = unicode_form(raw)
+    if encoding != "utf-8":
+        return raw.decode(encoding, errors="replace")
     return raw.decode(errors="surrogateescape").translate(_LEGACY)

@@ -27,8 +27,10 @@ _SCALP = (
 _ALIASES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "01": "O1", "02": "O2"}
 _BY_SPELLING = {name.casefold(): name for name in (*_SCALP, *EARS)} | _ALIASES
 _BETWEEN = re.compile(
-    r"(afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi|sp|cb)(z|\d{1,2}h?)"
-    r"|(fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)\d{1,2}h|t[12]",
+    r"(nfp|afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi|sp|cb)(z|\d{1,2}h?)"
+    r"|(n|fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)\d{1,2}h|[nt][12]"
+    # Older ways to name the rows between, such as C3' or C3p behind C3.
+    r"|[fctpo](z|\d{1,2})([ap]|'{1,2})|[ap][fctpo](z|\d)|[bdeh]z",
     re.IGNORECASE,
 )
 

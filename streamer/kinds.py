@@ -23,7 +23,7 @@ _KIND_PATTERNS = {
     Kind.OTHER: r"aux|\bexg? ?\d|\bresp|\btemp\b|temperature|s[ap]o2|puls|\bplet|ppg|\bgsr|\beda\b"
     r"|batter|validation|imped|quality|\bcq\b|\berg(o|\d)|\bmisc|\bdc ?\d|\bvns\b|flow|snor|\btho"
     r"|\babd|\bh ?r\b|\bibi\b|bursts|suppr|\bbip ?\d|analog|\bmeg\b|^(mag|grad|bio|v?ref|gnd)$"
-    r"|vertex ref|\bsync|spare|unused|\$a[12]"
+    r"|vertex ref|\boff(set)?$|\bsync|spare|unused|\$a[12]"
     # A sleep lab's breathing, blood gases, posture and room.
     r"|nasal|\boral\b|airway|\bair\b|therm|\bpress?(ure)?\b|\bptaf|cann?ula|chest|\bbelt|\brip\b"
     r"|effort|\bx?sum\b|\b(c|bi|[aei])?pap\b|\bleak|tidal|\bvolume|co2|\box(y|im|\b)|\bsat\b|heart"

@@ -74,10 +74,10 @@ def analyze_cohort(
             recordings, folders.short_names(recordings), places, marks, strict=True
         )
     ]
-    # Our own reader of EDF cannot crash, so one job at a time needs no second process for it.
+    # Our own reader of EDF cannot crash, so it is spared the cost of starting another process.
     only_edf = all(format_of(path) in (Format.EDF, Format.RECORDED) for path in recordings)
-    here = only_edf and not workers.scheduler and min(workers.jobs, len(jobs)) == 1
-    outcomes = workers.map(run_job, jobs, "Analysing", None if here else _crashed)
+    direct = only_edf and (workers.scheduler or min(workers.jobs, len(jobs)) == 1)
+    outcomes = workers.map(run_job, jobs, "Analysing", None if direct else _crashed)
     rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})
     if out.is_dir() and (len(rows) > 1 or any(path.is_dir() for path in paths)):
         _write_overview(out, rows)

@@ -42,6 +42,16 @@ def one_by_one(
             process.join()
 
 
+def apart(
+    function: Callable[[Item], Answer], lost: Callable[[Item, str], Answer], item: Item
+) -> Answer:
+    """One item, for a cluster's worker."""
+    # A daemon, as Dask's workers are, may start no process lest it leave an orphan. Ours is none.
+    multiprocessing.current_process().daemon = False
+    (answer,) = one_by_one(function, [item], lost)
+    return answer
+
+
 def _serve(function: Callable[[Any], object], connection: Any) -> None:
     # Ctrl-C reaches every process of a terminal, and the parent ends this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -45,7 +45,11 @@ def cohort_rows(out: Path, errors: Mapping[str, str]) -> list[Row]:
             rows.append(_row(summary.parent))
         except EegmonError as error:
             rows.append({"folder": summary.parent.name, "status": "failed", "error": str(error)})
-    rows += [{"recording": name, "status": "failed", "error": e} for name, e in errors.items()]
+    begun = {row.get("recording"): row for row in rows if row["status"] == "incomplete"}
+    for name, cause in errors.items():
+        if name not in begun:
+            rows.append(begun.setdefault(name, {"recording": name}))
+        begun[name] |= {"status": "failed", "error": cause}
     return [dict.fromkeys(COLUMNS) | row | {"format": files.FORMAT} for row in rows]
 
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
-from eegmon.batch.isolation import one_by_one
+from eegmon.batch.isolation import apart, one_by_one
 from streamer.errors import EegmonError
 
 Item = TypeVar("Item")
@@ -60,7 +60,9 @@ class Workers:
         lost: Callable[[Item, str], Answer] | None,
     ) -> Iterable[tuple[int, Answer]]:
         if self.scheduler and items:
-            return _on_cluster(self.scheduler, function, items, lost)
+            # Dask does not always bring back a worker that has crashed, so none may.
+            safe = partial(apart, function, lost) if lost else function
+            return _on_cluster(self.scheduler, safe, items)
         if lost:
             return _outlasting_crashes(self.jobs, function, items, lost)
         if min(self.jobs, len(items)) <= 1:
@@ -125,10 +127,7 @@ async def _knock(address: str) -> None:
 
 
 def _on_cluster(
-    address: str,
-    function: Callable[[Item], Answer],
-    items: Sequence[Item],
-    lost: Callable[[Item, str], Answer] | None,
+    address: str, function: Callable[[Item], Answer], items: Sequence[Item]
 ) -> Iterator[tuple[int, Answer]]:
     try:
         import distributed
@@ -150,19 +149,13 @@ def _on_cluster(
         except TimeoutError:
             raise EegmonError(f"{address} has no worker; start `dask worker {address}`.") from None
         # As partials, so that Dask does not take an item's own tuples and strings for its keys.
-        futures = {
-            client.submit(partial(function, item), pure=False): index
-            for index, item in enumerate(items)
-        }
+        futures = [
+            client.submit(partial(_numbered, function, *pair), pure=False)
+            for pair in enumerate(items)
+        ]
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
-                index = futures[future]
-                try:
-                    yield index, future.result()
-                except distributed.KilledWorker:
-                    if lost is None:
-                        raise
-                    yield index, lost(items[index], "on several of the cluster's workers")
+                yield future.result()
         except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
             raise EegmonError(
                 f"The cluster lost the work ({type(error).__name__}); see its log and run again."

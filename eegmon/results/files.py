@@ -45,36 +45,36 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with draft.open("wb") as file:
             yield file
-        if not _moved(draft, path) and not _written_over(draft, path):
-            return
-        with suppress(OSError):
-            _newer(path).unlink()
+        _put(draft, path)
     finally:
         with suppress(PermissionError):
             draft.unlink(missing_ok=True)
 
 
-def _moved(draft: Path, path: Path) -> bool:
-    for wait_s in (0.0, *_RETRIES_S):
-        time.sleep(wait_s)
-        with suppress(PermissionError):
-            draft.replace(path)
-            return True
-    return False
-
-
-def _written_over(draft: Path, path: Path) -> bool:
+def _put(draft: Path, path: Path) -> None:
     """Windows replaces no file that is open, but most programs let it be written over.
 
     The newer version stands beside it meanwhile, and stays if the holder is as strict as Excel.
     """
-    source = _newer(path) if _moved(draft, _newer(path)) else draft
-    try:
-        shutil.copyfile(source, path)
-    except PermissionError:
-        if source == draft:
-            shutil.copyfile(draft, _newer(path))
+    newer = _newer(path)
+    if newer.exists() or not _moved(draft, path):
+        _put(draft, newer)
+        with suppress(PermissionError):
+            shutil.copyfile(latest := newest(newer), path)
+            if latest == newer:
+                newer.unlink()
+
+
+def _moved(draft: Path, path: Path) -> bool:
+    """False if a program holds the file that is there."""
+    for wait_s in _RETRIES_S:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return True
+        time.sleep(wait_s)
+    if path.exists():
         return False
+    draft.replace(path)
     return True
 
 
@@ -84,7 +84,7 @@ def _newer(path: Path) -> Path:
 
 def newest(path: Path) -> Path:
     """The file to read: `path`, or the version that stands beside it because it was held."""
-    return _newer(path) if _newer(path).exists() else path
+    return newest(_newer(path)) if _newer(path).exists() else path
 
 
 def held_notes(folder: Path) -> list[str]:

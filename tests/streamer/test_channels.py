@@ -97,7 +97,7 @@ def test_a_sleep_labs_leads_are_not_eeg_even_with_no_electrode_beside_them():
     [
         (["C3-M2"], [*SLEEP_LEADS, "Gamba sx", "E1", "E2", "X1"]),
         (["EEG", "EEG(sec)"], ["Bewegung", "SaO2"]),
-        (["EEG1", "EEG2", "C3"], ["Bewegung"]),
+        (["EEG1", "EEG2", "C3", "C3'", "C4P"], ["Bewegung", "EEG1_Off"]),
         (["C3", "C4", "O1", "O2"], ["Ch5", "Ch6", "EEG 26-REF", "EEG X1"]),
         (TEN_TWENTY, ["EEG LUC-REF", "EEG RLC-REF", *numbered("EEG {}-REF", 20, 128)]),
         (TEN_TWENTY, ["1", "2", *numbered("POL X{}", 1, 7)]),
@@ -113,6 +113,14 @@ def test_a_sleep_labs_leads_are_not_eeg_even_with_no_electrode_beside_them():
 def test_the_company_of_a_channel_tells_whether_it_is_eeg(electrodes, others, given):
     labels = [*electrodes, *others]
     assert eeg(labels, None, [given] * len(labels)) == list(electrodes)
+
+
+@pytest.mark.parametrize("cap", ["spherical_1005", "easycap-M10", "GSN-HydroCel-129", "biosemi256"])
+def test_every_channel_of_a_known_cap_is_eeg(cap):
+    import mne
+
+    labels = mne.channels.make_standard_montage(cap).ch_names
+    assert set(kinds(labels)) <= {"eeg", "duplicate"}
 
 
 def test_a_source_that_tells_its_types_apart_is_believed():

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
+from eegmon.batch.table import cohort_rows
 from tests.support import read_summary, run_eegmon, running, wait_until
 
 pytestmark = pytest.mark.slow
@@ -120,3 +121,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(data, serial, tm
 def test_an_address_that_is_no_scheduler_s_gets_one_sentence(tree, tmp_path):
     options = ("--out", tmp_path / "out", *QUICK, "--scheduler", "nonsense://127.0.0.1")
     assert "No Dask scheduler" in run_eegmon("analyze", tree, *options, status=1).stderr
+
+
+def test_a_recording_that_failed_midway_has_one_row(tree, tmp_path):
+    out = tmp_path / "out"
+    run_eegmon("analyze", tree / "a/rec.edf", "--out", out, *QUICK)
+    (out / "rec/summary.json").write_text(
+        json.dumps(read_summary(out / "rec") | {"complete": False})
+    )
+    (row,) = cohort_rows(out, {"rec.edf": "It crashed."})
+    assert (row["folder"], row["status"], row["error"]) == ("rec", "failed", "It crashed.")

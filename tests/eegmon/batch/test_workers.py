@@ -18,12 +18,28 @@ def square_or_crash(number):
     return number**2
 
 
+def how(number, ending):
+    return ending
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_item_that_ends_its_process_costs_no_other(jobs):
-    answers = Workers(jobs).map(square_or_crash, range(9), "", lambda _, ending: ending)
+    answers = Workers(jobs).map(square_or_crash, range(9), "", how)
     assert isinstance(answers.pop(3), str)
     assert answers == [0, 1, 4, 16, 25, "exit status 7", 49, 64]
+
+
+@pytest.mark.slow
+def test_a_crash_ends_none_of_a_clusters_workers():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        before = set(cluster.scheduler.workers)
+        workers = Workers(scheduler=cluster.scheduler_address)
+        assert workers.map(square_or_crash, [2, 6, 4], "", how) == [4, "exit status 7", 16]
+        assert set(cluster.scheduler.workers) == before
 
 
 @pytest.mark.parametrize(

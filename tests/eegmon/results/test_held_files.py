@@ -63,7 +63,7 @@ def test_a_run_whose_files_are_held_ends_whole_and_has_its_report(tmp_path, hold
     assert (results.summary["complete"], results.duration_s) == (True, 30)
     assert files.newest(out / "events.tsv").read_text().endswith("30.00\n")
     assert (out / "report.html").exists()
-    assert len(files.held_notes(out)) == (2 if hold is as_excel_holds else 0)
+    assert ("events.new.tsv" in " ".join(files.held_notes(out))) == (hold is as_excel_holds)
 
 
 @windows
@@ -72,6 +72,8 @@ def test_a_held_file_catches_up_once_it_is_free(tmp_path):
     path.write_text("first")
     with as_excel_holds(path):
         files.replace_file(path, "second")
-    assert (path.read_text(), (tmp_path / "cohort.new.tsv").read_text()) == ("first", "second")
-    files.replace_file(path, "third")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["third"]
+        with as_excel_holds(tmp_path / "cohort.new.tsv"):
+            files.replace_file(path, "third")
+    assert (path.read_text(), files.newest(path).read_text()) == ("first", "third")
+    files.replace_file(path, "fourth")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["fourth"]
