@@ -10,9 +10,8 @@ from benchmarks import harness
 from eegmon.research.studies.averaging import Locking, add_epochs, permuted_averages
 from eegmon.research.studies.channel import FilteredChannel, Source, zero_phase
 from eegmon.research.studies.contingency import ALPHA, Tally, compare, stacked, summed
-from eegmon.research.studies.counting import type_counts
+from eegmon.research.studies.counting import search_alike, type_counts
 from eegmon.settings import Settings
-from processors.chains.search import search_inside
 from replay.open import open_recording
 from streamer.values import FloatArray, Marker
 
@@ -49,7 +48,7 @@ def counted(x: FloatArray, order: str | None, rng: np.random.Generator) -> Tally
     locking, rules = Locking("a", "b" if order else None, 0, 0.4), SETTINGS.chains
     sums, _ = add_epochs(channel, locking, rules.reach(RATE_HZ), None)
     draws = chain([sums.averages], permuted_averages(sums, locking, PERMUTATIONS, rng))
-    found = (search_inside(average, RATE_HZ, rules) for pair in draws for average in pair)
+    found = (one for pair in draws for one in search_alike([*pair], RATE_HZ, rules))
     return stacked([*map(type_counts, found)], (-1, 2))
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from eegmon.printing import printable
 from eegmon.research.studies.contingency import Comparison, Tally
-from eegmon.research.studies.counting import Trace
+from eegmon.research.studies.counting import Trace, search_alike
 from eegmon.research.studies.output import hertz_axis
 from processors.chains.power import wavelet_power
+from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules
 from processors.chains.search import search_inside
 from processors.dsp.filters import ANALYSIS_RATE_HZ
@@ -43,9 +44,17 @@ class Signals:
     names: Sequence[str]
     traces: Sequence[Trace]
     rules: ChainRules
-    overlaid: bool = False
-    """Whether they share their times, so that each is also drawn behind the other."""
+    paired: bool = False
+    """Whether they are a response and its control, which share their times and their floor."""
     unit: str = "µV"
+
+    def chains(self) -> list[ExtremaChains]:
+        if self.paired:
+            first, samples = self.traces[0], [trace.with_margins_uv for trace in self.traces]
+            return search_alike(samples, first.rate_hz, self.rules, first.start_s)
+        return [
+            search_inside(t.with_margins_uv, t.rate_hz, self.rules, t.start_s) for t in self.traces
+        ]
 
 
 def draw_study(
@@ -93,12 +102,13 @@ def _signals(signals: Signals, figure: "FigureBase") -> None:
     panels = figure.subplots(2, 2, sharex="col", sharey="row", height_ratios=(1, 2.4))
     powers_db = [_power_db(trace, signals.rules) for trace in signals.traces]
     top_db = max(power_db.max() for power_db in powers_db)
-    sides = zip(panels.T, signals.names, signals.traces, powers_db, _COLOURS, strict=True)
-    for (upper, lower), name, trace, power_db, colour in sides:
+    sides = zip(
+        panels.T, signals.names, signals.traces, signals.chains(), powers_db, _COLOURS, strict=True
+    )
+    for (upper, lower), name, trace, found, power_db, colour in sides:
         times_s = trace.times_s
-        found = search_inside(trace.with_margins_uv, trace.rate_hz, signals.rules, trace.start_s)
         upper.axhline(0, color="0.85", lw=0.8)
-        for other in signals.traces if signals.overlaid else ():
+        for other in signals.traces if signals.paired else ():
             upper.plot(other.times_s, other.samples_uv, color="0.8", lw=1)
         upper.plot(times_s, trace.samples_uv, color=colour, lw=1.2)
         upper.set_title(printable(name))

@@ -20,6 +20,7 @@ from eegmon.research.studies.contingency import Tally, stacked
 from eegmon.settings import Settings
 from processors.chains.chain import TRENDS, Counts, named_counts
 from processors.chains.results import ExtremaChains
+from processors.chains.rules import ChainRules
 from processors.chains.search import search, search_inside
 from streamer.errors import EegmonError, InputError
 from streamer.values import FloatArray
@@ -98,6 +99,22 @@ def type_counts(found: ExtremaChains) -> Counts:
     return counts
 
 
+def search_alike(
+    signals: Sequence[FloatArray], rate_hz: float, rules: ChainRules, origin_s: float = 0.0
+) -> list[ExtremaChains]:
+    """Inside the margins of each, above the floor of the largest.
+
+    The floor is a share of a signal's own peak. Left so, it would cut more valleys out of a
+    response than out of its control, and that alone would make their types differ.
+    """
+    ranges = [float(np.ptp(x)) or 1.0 for x in signals]
+    floors = (rules.floor * (max(ranges) / own) ** 2 for own in ranges)
+    return [
+        search_inside(x, rate_hz, rules.model_copy(update={"floor": floor}), origin_s)
+        for x, floor in zip(signals, floors, strict=True)
+    ]
+
+
 def count_pieces(settings: Settings, counting: Counting, record: Record) -> CountedPieces:
     """Of each whole piece. Pieces are of one length, since that changes the mix of types."""
     channel = read_channel(record.path, settings, counting.rate_hz)
@@ -152,7 +169,7 @@ def count_averages(
     counts: list[Counts] = []
     sizes_uv = []
     for pair in chain([total.averages], others):
-        counts += (type_counts(search_inside(x, rate_hz, settings.chains)) for x in pair)
+        counts += map(type_counts, search_alike([*pair], rate_hz, settings.chains))
         response = pair[0] - pair[1] if locking.control else pair[0]
         sizes_uv.append(np.sqrt(np.mean(response[margin:-margin] ** 2)))
     traces = [Trace(epoch.start / rate_hz, rate_hz, margin, x) for x in total.averages]

@@ -7,9 +7,9 @@ import pytest
 from scipy import signal
 
 from eegmon.research.studies.averaging import PLUS_MINUS, Locking, add_epochs, permuted_averages
-from eegmon.research.studies.chain_types import study_events
 from eegmon.research.studies.channel import FilteredChannel, Source, read_channel
-from eegmon.research.studies.counting import Counting
+from eegmon.research.studies.counting import Counting, search_alike
+from eegmon.research.studies.evoked import study_events
 from eegmon.settings import Settings
 from processors.chains.rules import ChainRules
 from processors.chains.search import search, search_inside
@@ -142,6 +142,15 @@ def test_chains_inside_a_short_span_are_those_of_the_whole_signal():
     here = (inside.times_s > 10.02) & (inside.times_s < 10.38)
     assert there.sum() > 3
     np.testing.assert_allclose(inside.times_s[here], whole.times_s[there], atol=0.005)
+
+
+def test_a_large_slow_response_changes_no_fast_chain_that_its_control_keeps():
+    background = noise(1, 12, sd_uv=0.2)[0].astype(float)
+    pair = search_alike([background + sine(1.5, 12, amplitude=10), background], 250, ChainRules())
+    fast = [np.sum(found.minima.frequencies_hz > 10) for found in pair]
+    assert fast[0] == pytest.approx(fast[1], rel=0.05)
+    alone = search_inside(background, 250, ChainRules())
+    assert np.sum(alone.minima.frequencies_hz > 10) > 1.1 * fast[1]
 
 
 @pytest.mark.parametrize("control", [None, "blank"])
