@@ -43,7 +43,7 @@ def test_the_folder_is_finished(tmp_path, event, view):
     demo = ["demo", *view, "--no-report", "--only", "quality", "--record", "--out", out]
     with subprocess.Popen([sys.executable, "-c", _CONSOLE, str(event), cue, *demo]) as process:
         try:
-            wait_until(lambda: any(out.glob("eeg-*.bdf")))
+            wait_until(lambda: any(out.glob("eeg-*.bdf")), 480)  # A first start compiles much.
             cue.touch()
             assert process.wait(120) == 0
         finally:
