@@ -25,6 +25,11 @@ FREQUENCIES_HZ = np.geomspace(1, 45, 66)
 
 Work = Callable[[FloatArray], Any]
 
+SEIZURE_SETS = (
+    *("chbmit", "chbmit-quiet", "chbmit-2ch", "siena"),
+    *("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep"),
+)
+
 
 def data_folder() -> Path:
     """The unpacked public recordings; the benchmark ends with a sentence if there are none."""

@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from benchmarks import harness
 from processors.engine.pipeline import Pipeline
-from processors.seizure.model import load_model
+from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.open import open_recording
 from replay.recording import RecordingEvent
@@ -17,6 +18,7 @@ from tests.support import in_memory
 
 RATE_HZ, LENGTH_S = 256.0, 120.0
 MODEL = load_model()
+FORMAT_1 = load_model(Path(__file__).parents[1] / "tests/released/c8a01cc/seizure-model.json")
 
 
 def cap() -> list[str]:
@@ -24,7 +26,13 @@ def cap() -> list[str]:
     return [channel.name for channel in open_recording(path).description.eeg_channels]
 
 
-def detector(labels: list[str], rate_hz: float, repeats: int = 1, **settings: str) -> harness.Work:
+def detector(
+    labels: list[str],
+    rate_hz: float,
+    repeats: int = 1,
+    model: SeizureModel = MODEL,
+    **settings: str,
+) -> harness.Work:
     """The whole path from raw chunks: filters, ring buffers, features, model and trigger."""
 
     def events(x: FloatArray) -> Iterator[RecordingEvent]:
@@ -34,7 +42,7 @@ def detector(labels: list[str], rate_hz: float, repeats: int = 1, **settings: st
             yield from (Chunk(c.start_s + turn * LENGTH_S, c.samples) for c in chunks)
 
     def work(x: FloatArray) -> None:
-        processor = SeizureProcessor(SeizureSettings(**settings), MODEL)
+        processor = SeizureProcessor(SeizureSettings(**settings), model)
         deque(Pipeline([processor]).run(events(x)), maxlen=0)
 
     return work
@@ -52,6 +60,7 @@ def main() -> None:
     inputs = harness.real_eeg(9, len(labels), RATE_HZ, LENGTH_S)
     contenders = {
         "Model, 19 channels at 256 Hz": detector(labels, RATE_HZ),
+        "A model of format 1, the same": detector(labels, RATE_HZ, model=FORMAT_1),
         "Energy rule, the same": detector(labels, RATE_HZ, detector="energy"),
         "scipy, offline, band energy alone": scipy_band_energy,
     }

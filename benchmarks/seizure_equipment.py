@@ -2,25 +2,26 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from scipy.signal import resample_poly
 
 from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.augment import Clip
-from eegmon.research.seizure.commands import FOLDS
 from eegmon.research.seizure.corpus import Case, load_cases, person_folds
 from eegmon.research.seizure.evaluation import evaluate, held_out_models
 from eegmon.research.seizure.scores import score
 from eegmon.research.seizure.tables import measure_cells
+from eegmon.research.seizure.training import FOLDS
 from eegmon.settings import Settings
 from processors.dsp.montages import bipolar
 from processors.seizure.model import SeizureModel
+from replay.formats.array import ArrayRecording
 from replay.recording import Recording
-from streamer.values import Channel
+from streamer.values import Channel, StreamDescription
 
-SETS = ("chbmit", "chbmit-2ch", "siena", "husm", "eegmat", "emotiv")
+WORKERS = Workers(jobs=2)
 
 
 def at_125_hz(clip: Clip) -> Clip:
@@ -59,14 +60,15 @@ CHANGES = {
 
 @dataclass(frozen=True)
 class Changed(Case):
-    change: Callable[[Clip], Clip]
+    change: Callable[[Clip], Clip] = field(kw_only=True)
 
     def open(self, settings: Settings) -> Recording:
         recording = super().open(settings)
         description = recording.description
         samples = recording.read()[description.eeg_rows]
         clip = Clip(samples, description.rate_hz, description.eeg_channels, self.seizures)
-        return self.change(clip).recording()
+        clip = self.change(clip)
+        return ArrayRecording(clip.samples, StreamDescription("clip", clip.rate_hz, clip.channels))
 
 
 def some_of(cases: Sequence[Case]) -> list[Case]:
@@ -83,7 +85,7 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     rows = {}
     for name, change in CHANGES.items():
         changed = [Changed(**vars(case), change=change) for case in some_of(cases)]
-        cells = measure_cells(score(evaluate(changed, models, Settings(), Workers()).outcomes()))
+        cells = measure_cells(score(evaluate(changed, models, Settings(), WORKERS).outcomes()))
         rows[name] = {
             key: cells[key] for key in ("Seizures", "Caught", "Delay, s", "Early", "False")
         }
@@ -93,8 +95,10 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
 
 
 def main() -> None:
-    cases, _ = load_cases([harness.data_folder() / name for name in SETS], Settings())
-    report(cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), Workers()))
+    cases, _ = load_cases(
+        [harness.data_folder() / name for name in harness.SEIZURE_SETS], Settings()
+    )
+    report(cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), WORKERS))
 
 
 if __name__ == "__main__":

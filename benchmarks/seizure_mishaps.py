@@ -19,7 +19,6 @@ from processors.engine.alarms import BLINDING_KINDS
 from processors.engine.pipeline import Pipeline
 from tests.rigs import mishaps
 
-SETS = ("chbmit", "chbmit-2ch", "siena", "husm", "eegmat", "emotiv")
 FIRST_S = 30
 
 
@@ -70,7 +69,9 @@ def watch(job: tuple[int, Case, str]) -> Counter[str]:
 
 
 def main() -> None:
-    cases, _ = load_cases([harness.data_folder() / name for name in SETS], Settings())
+    cases, _ = load_cases(
+        [harness.data_folder() / name for name in harness.SEIZURE_SETS], Settings()
+    )
     rows = []
     for mishap in MISHAPS:
         if any(word in mishap for word in sys.argv[1:] or [""]):

@@ -7,6 +7,7 @@ import typer
 
 from eegmon.cli import options
 from eegmon.printing import printable
+from streamer.wording import percent
 
 Data = Annotated[
     list[Path],
@@ -26,14 +27,16 @@ def train(
     model: Model = None,
     credit: options.Credit = None,
     workers: "options.Workers" = options.WORKERS,
-    settings: "options.Settings" = options.SIGNAL_SETTINGS,
+    settings: "options.Settings" = options.SEIZURE_SETTINGS,
 ) -> None:
     """Train a seizure detector on labelled recordings, or adapt one to a patient."""
     from eegmon.research.seizure.commands import train_seizure
 
     settings = settings.changed(seizure={"model": model})
-    trained = train_seizure(data, out, settings, workers, adapt=adapt, credit=credit)
-    thresholds = ", ".join(f"{level} {value:.2f}" for level, value in trained.thresholds.items())
+    trained, comparison = train_seizure(data, out, settings, workers, adapt=adapt, credit=credit)
+    if comparison:
+        print(comparison)
+    thresholds = ", ".join(f"{level} {percent(t)}" for level, t in trained.thresholds.items())
     print(printable(f"Wrote {out}; use it with --model. Thresholds: {thresholds}."))
 
 
@@ -55,7 +58,7 @@ def evaluate(
     ] = False,
     as_json: options.Json = False,
     workers: "options.Workers" = options.WORKERS,
-    settings: "options.Settings" = options.SIGNAL_SETTINGS,
+    settings: "options.Settings" = options.SEIZURE_SETTINGS,
 ) -> None:
     """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
     from eegmon.research.seizure.commands import evaluate_seizure, to_json

@@ -16,7 +16,7 @@ from eegmon.results.reading import Results
 from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
 from processors.engine.run_state import Alert
-from processors.protocol import Unavailable, Update
+from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
 from replay.formats.detection import recorded_files
 from replay.open import open_recording
@@ -149,6 +149,8 @@ def _result(processor: str, row: Mapping[str, Any], names: list[str]) -> object:
     """The result behind a line of updates.jsonl, as far as the window shows it."""
     if "unavailable" in row:
         return Unavailable(row["unavailable"])
+    if row.keys() == {"skipped"}:
+        return Skipped(row["skipped"])
     if (measure := MEASURES.get(processor)) and measure.from_row:
         return measure.from_row(row, names)
     return {n: row.get(n) for n in measure.result.plotted} if measure and measure.picture else row

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from dashboard.probe import draw_offscreen_without_display, qt_problem
-from eegmon.live.bedside import stop_on_signals
+from eegmon.live.signals import stop_on_signals
 from eegmon.review.session import Review
 from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings

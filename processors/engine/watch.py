@@ -48,7 +48,7 @@ def watch_of(result: object, alarms: AlarmStatus) -> Watch:
             return Watch("watching")
         case SeizureState(warming_up=False, reason=reason) | Unavailable(reason=reason):
             return Watch("interrupted", reason or "")
-    return Watch("warm-up", "The detector learns this person's baseline, which takes 27 s.")
+    return Watch("warm-up", "The detector is taking its first look at this person's EEG.")
 
 
 def _stopped(alarms: AlarmStatus) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from processors.dsp.jit import kernel
 from streamer.values import BoolArray, FloatArray, IntArray
 
-WARM_UP_FRAMES = 25
+SETTLED_FRAMES = 25
 LAG_FRAMES = 15
 _HIGH_QUANTILE = 0.9
 
@@ -15,29 +15,35 @@ _HIGH_QUANTILE = 0.9
 class Baseline:
     """The median and the 90th centile of each measure over a lead's last usable frames.
 
-    Once a lead is ready, its frames wait `LAG_FRAMES` before they count. An alert comes some
-    seconds after its seizure began, and `hold` can then still keep those seconds out.
+    Once a lead has `SETTLED_FRAMES`, its further frames wait `LAG_FRAMES` before they count. An
+    alert comes some seconds after its seizure began, and `hold` can then still keep those out.
     """
 
-    def __init__(self, leads: int, measures: int, memory_frames: int) -> None:
+    def __init__(self, leads: int, measures: int, memory_frames: int, fewest_frames: int) -> None:
+        self._fewest_frames = fewest_frames
         self.median: FloatArray = np.zeros((leads, measures), np.float32)
         self.high: FloatArray = np.zeros((leads, measures), np.float32)
         self._arrived = np.zeros((leads, measures, memory_frames), np.float32)
         self._sorted = np.zeros_like(self._arrived)
-        self._counts = np.zeros(leads, np.int64)
+        self.counts: IntArray = np.zeros(leads, np.int64)
+        """How many frames each lead has ever admitted."""
         self._waiting: deque[tuple[FloatArray, BoolArray]] = deque()
 
     @property
     def ready(self) -> BoolArray:
         """(lead,) True where there are frames enough."""
-        return self._counts >= WARM_UP_FRAMES
+        return self.counts >= self._fewest_frames
+
+    @property
+    def settled(self) -> BoolArray:
+        return self.counts >= SETTLED_FRAMES
 
     def learn(self, values: FloatArray, usable: BoolArray) -> None:
         """Offer one (lead, measure) frame."""
-        ready = self.ready
-        if not ready.all():
-            self._admit(values, usable & ~ready)
-        self._waiting.append((values, usable & ready))
+        settled = self.settled
+        if not settled.all():
+            self._admit(values, usable & ~settled)
+        self._waiting.append((values, usable & settled))
         if len(self._waiting) > LAG_FRAMES:
             self._admit(*self._waiting.popleft())
 
@@ -47,7 +53,7 @@ class Baseline:
 
     def forget(self, rows: BoolArray) -> None:
         """Let these leads warm up again."""
-        self._counts[rows] = 0
+        self.counts[rows] = 0
         self.hold()
 
     def adopt(self, other: "Baseline", rows: IntArray, others_rows: IntArray) -> None:
@@ -55,10 +61,10 @@ class Baseline:
         self.median[rows], self.high[rows] = other.median[others_rows], other.high[others_rows]
         self._arrived[rows] = other._arrived[others_rows]
         self._sorted[rows] = other._sorted[others_rows]
-        self._counts[rows] = other._counts[others_rows]
+        self.counts[rows] = other.counts[others_rows]
 
     def _admit(self, values: FloatArray, rows: BoolArray) -> None:
-        _slide(values, rows, self._arrived, self._sorted, self._counts, self.median, self.high)
+        _slide(values, rows, self._arrived, self._sorted, self.counts, self.median, self.high)
 
 
 @kernel

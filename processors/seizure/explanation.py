@@ -5,9 +5,13 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from processors.seizure.measures import BANDS_HZ, SPECTRUM
+from processors.seizure.observer import Observation
 from processors.seizure.results import Seizure
 from processors.seizure.trigger import AlertSpan
-from streamer.values import Channel
+from streamer.values import Channel, FloatArray
 from streamer.wording import percent
 
 _FRAMES_KEPT = 20
@@ -15,6 +19,7 @@ _AFTER_ALERT_S = 3.0
 _LEADS_NAMED = 6
 _INVOLVED_SHARE = 0.5
 _ONE_SIDED_RATIO = 1.5
+_DOMINANT_HZ = (1.5, 30.0)
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,33 @@ class IctalFrame:
 
     involvement: Mapping[Channel, float]
     frequency_hz: float
-    energy_db: float
+    energy_db: float | None
     likelihood: float | None
+
+
+def louder_leads(seen: Observation, belief: FloatArray) -> tuple[FloatArray, float]:
+    """Each lead's involvement by its energy over the baseline, and the loudest new frequency."""
+    weights = (belief * np.maximum(seen.energy_db, 1) + 1e-6) * seen.judged
+    hz = seen.frequencies_hz
+    usual = np.interp(hz, BANDS_HZ, weights**2 @ 10 ** (seen.baseline.high[:, SPECTRUM] / 10))
+    inside = (hz >= _DOMINANT_HZ[0]) & (hz <= _DOMINANT_HZ[1])
+    return weights, float(hz[inside][(weights**2 @ seen.density - usual)[inside].argmax()])
+
+
+def rhythmic_leads(seen: Observation, belief: FloatArray) -> tuple[FloatArray, float]:
+    """Each lead's involvement by the size of the new rhythm in it, and that rhythm's frequency.
+
+    A ratio to the baseline would favour leads that were merely quiet before.
+    """
+    hz = seen.frequencies_hz
+    usual = 10 ** (seen.baseline.median[:, SPECTRUM] / 10) * seen.compared[:, None]
+    gained = np.maximum(seen.density - usual[:, np.abs(BANDS_HZ[:, None] - hz).argmin(axis=0)], 0)
+    weights = (belief + 1e-6) * seen.judged
+    # Times the frequency, against the 1/f slope, or else blinks and drift would always win.
+    inside = (hz >= _DOMINANT_HZ[0]) & (hz <= _DOMINANT_HZ[1])
+    dominant_hz = hz[(weights @ gained * hz * inside).argmax()]
+    near = np.abs(hz - dominant_hz) <= max(0.5, 0.1 * dominant_hz)
+    return weights * np.sqrt(gained[:, near].sum(axis=1) + 1e-20), float(dominant_hz)
 
 
 class Explanation:
@@ -32,15 +62,18 @@ class Explanation:
 
     def __init__(self) -> None:
         self._first: deque[IctalFrame] = deque(maxlen=_FRAMES_KEPT)
-        self._energy_db = float("-inf")
+        self._energy_db: float | None = None
         self._confidence: float | None = None
 
     def add(self, evidence: IctalFrame, span: AlertSpan | None) -> None:
         if span is None or span.last_s - span.raised_s <= _AFTER_ALERT_S:
             self._first.append(evidence)
-        self._energy_db = max(self._energy_db, evidence.energy_db)
-        if evidence.likelihood is not None:
-            self._confidence = max(self._confidence or 0.0, evidence.likelihood)
+        self._energy_db = _highest(self._energy_db, evidence.energy_db)
+        self._confidence = _highest(self._confidence, evidence.likelihood)
+
+    def forget_energy(self) -> None:
+        """The baseline that it was measured against has turned out to be the seizure itself."""
+        self._energy_db = None
 
     def seizure(self, span: AlertSpan) -> Seizure:
         totals: Counter[Channel] = Counter()
@@ -57,6 +90,10 @@ class Explanation:
             energy_db=self._energy_db,
             confidence=self._confidence,
         )
+
+
+def _highest(*values: float | None) -> float | None:
+    return max((value for value in values if value is not None), default=None)
 
 
 def _side(totals: Mapping[Channel, float]) -> str | None:
@@ -76,8 +113,10 @@ def _side(totals: Mapping[Channel, float]) -> str | None:
 def describe(seizure: Seizure) -> str:
     """The alarm's text."""
     side = {None: "", "both": ", both sides"}.get(seizure.side, f", {seizure.side}")
-    sure = "" if seizure.confidence is None else f", likelihood {percent(seizure.confidence)}"
-    return (
-        f"Possible seizure{side}: {', '.join(seizure.channels)}; {seizure.frequency_hz:.1f} Hz, "
-        f"{seizure.energy_db:.0f} dB over baseline{sure}."
-    )
+    energy_db, likelihood = seizure.energy_db, seizure.confidence
+    facts = [
+        f"{seizure.frequency_hz:.1f} Hz",
+        "no baseline yet" if energy_db is None else f"{energy_db:.0f} dB over baseline",
+        *([] if likelihood is None else [f"likelihood {percent(likelihood)}"]),
+    ]
+    return f"Possible seizure{side}: {', '.join(seizure.channels)}; {', '.join(facts)}."

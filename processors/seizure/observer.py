@@ -7,15 +7,16 @@ import numpy as np
 from processors.dsp.tones import FAST_HZ, ToneFinder, without_tones
 from processors.dsp.usable import Quality, channel_states, contact_faults
 from processors.protocol import CannotRun, Condition, Layout, Needs, Window
-from processors.seizure.baseline import Baseline
-from processors.seizure.features import History
-from processors.seizure.leads import Leads, choose_leads
-from processors.seizure.measures import BANDS_HZ, COLUMNS, ENERGY, FRAME_S, HOP_S, SPECTRUM, Meter
+from processors.seizure.baseline import SETTLED_FRAMES, Baseline
+from processors.seizure.leads import LeadMemory, Leads, choose_leads, shared_rows
+from processors.seizure.measures import COLUMNS, ENERGY, FRAME_S, HOP_S, Meter
 from processors.seizure.settings import SeizureSettings
 from streamer.values import BoolArray, FloatArray
 
 NEEDS = Needs(FRAME_S, HOP_S, urgent=True, bridge=True)
 LOWEST_RATE_HZ = 100.0
+FIRST_LOOK_FRAMES = 5
+"""A detector that also judges the pattern is armed after so many frames."""
 
 # The filters ring for this long after a channel comes off a rail or out of a drop-out.
 _RINGING_FRAMES = 3
@@ -26,33 +27,45 @@ _BELOW_PEERS_DB = 30.0
 _IMPLAUSIBLE_DB = 45.0
 # EEG that stays this far under its baseline shows that to have been something else.
 _DEAFENED_DB, _DEAFENED_FRAMES = 15.0, 5
-_DOMINANT_HZ = (1.5, 30.0)
+# A baseline of fewer frames may be mostly of a seizure that took long to raise its alert.
+_TRUSTED_FRAMES = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
     """One frame. Every array has a row for each lead."""
 
+    leads: Leads
+    samples: FloatArray
     values: FloatArray
     density: FloatArray
+    frequencies_hz: FloatArray
     usable: BoolArray
     judged: BoolArray
-    """With a baseline, and usable or merely clipped: a seizure may well drive a lead to a rail."""
-    energy_db: FloatArray
-    """Over the baseline; 0 where not judged."""
+    """Warmed up, and usable or merely clipped: a seizure may well drive a lead to a rail."""
+    compared: BoolArray
+    """Judged, and with a baseline."""
+    baseline: Baseline
+    excess: FloatArray
+    """`values` less the baseline's median; 0 where not compared."""
     channels: list[Quality]
     """The state of each recorded channel."""
     conditions: tuple[Condition, ...]
+
+    @property
+    def energy_db(self) -> FloatArray:
+        return self.excess[:, ENERGY]
 
 
 class Observer:
     """Follows the leads through bad contacts and gaps. Its user says which frames are ordinary."""
 
-    leads: Leads
     _tones: ToneFinder
 
-    def __init__(self, settings: SeizureSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: SeizureSettings, *, needs_baseline: bool) -> None:
+        """With `needs_baseline`, a lead is judged only while it has a settled baseline."""
+        self._settings, self._needs_baseline = settings, needs_baseline
+        self.warm_up_frames = SETTLED_FRAMES if needs_baseline else FIRST_LOOK_FRAMES
         self._layout: Layout | None = None
         self._seen_s = 0.0
 
@@ -66,7 +79,6 @@ class Observer:
         before, self._layout = self._layout, layout
         same = before and layout.continues(before)
         if same and layout.start_s - self._seen_s <= self._settings.short_gap_s + HOP_S:
-            self._history = History(len(self.leads.neighbours))
             self._tones.interrupt()
             return True
         count = len(layout.channels)
@@ -78,7 +90,8 @@ class Observer:
         self._bad_run = np.zeros_like(self._good_run)
         self._dead = np.zeros(count, bool)
         self._deafened_run = self._learned_with_tone = 0
-        self._has_alerted = False
+        self._has_alerted = self._alerting = False
+        self._frames_read = LeadMemory()
         self._read(choose_leads(layout.channels))
         return False
 
@@ -89,47 +102,54 @@ class Observer:
         sound = np.array([state.usable for state in states])
         clipped = np.array([state is Quality.RAILED for state in states])
         self._follow_contacts(window, sound, clipped)
-        montage = self.leads.montage
+        montage = self._leads.montage
         readable = ~montage.uses(self._readable_run <= _RINGING_FRAMES)
         leads = montage.matrix @ self._without_tones(window, sound)
-        frame = self._meter(leads, self.leads.neighbours, readable)
+        frame = self._meter(leads, self._leads.neighbours, readable)
         excess = frame.values - self._baseline.median
         readable &= _carries_signal(frame.values[:, ENERGY], readable)
         readable &= ~self._implausible(excess[:, ENERGY], readable)
         self._check_hearing(excess[readable & self._baseline.ready, ENERGY])
         usable = readable & ~montage.uses(self._good_run <= _RINGING_FRAMES)
-        judged = readable & self._baseline.ready
-        excess *= judged[:, None]
-        self._history.add(excess)
-        conditions = self._tones.conditions()
-        return Observation(*frame, usable, judged, excess[:, ENERGY], states, conditions)
-
-    def features(self, seen: Observation) -> FloatArray:
-        """(lead, feature) of the latest frame. Only the judged rows mean anything."""
-        return self._history.features(self._baseline, self.leads.neighbours, seen.judged)
-
-    def dominant_hz(self, seen: Observation, weights: FloatArray) -> float:
-        """Where the leads, weighted by (lead,), have gained the most power over their baseline."""
-        hz = self._meter.frequencies_hz
-        usual = np.interp(hz, BANDS_HZ, weights @ 10 ** (self._baseline.high[:, SPECTRUM] / 10))
-        inside = (hz >= _DOMINANT_HZ[0]) & (hz <= _DOMINANT_HZ[1])
-        return float(hz[inside][(weights @ seen.density - usual)[inside].argmax()])
+        compared = judged = readable & self._baseline.ready
+        if not self._needs_baseline:
+            frames_read = self._frames_read.of(self._leads)
+            judged = compared | (readable & (frames_read >= self.warm_up_frames))
+            frames_read += usable & (frames_read < self.warm_up_frames)
+        return Observation(
+            leads=self._leads,
+            samples=leads,
+            values=frame.values,
+            density=frame.density,
+            frequencies_hz=self._meter.frequencies_hz,
+            usable=usable,
+            judged=judged,
+            compared=compared,
+            baseline=self._baseline,
+            excess=excess * compared[:, None],
+            channels=states,
+            conditions=self._tones.conditions(),
+        )
 
     def settle(self, seen: Observation, *, ordinary: bool) -> None:
         """Offer the frame to the baseline, or keep it and the last seconds out."""
         if ordinary:
+            if self._alerting and not self._needs_baseline:
+                self._baseline.forget(self._baseline.counts < _TRUSTED_FRAMES)
             self._baseline.learn(seen.values, seen.usable)
             self._learned_with_tone += len(self._tones.tones) > len(self._removed_hz)
         else:
             self._has_alerted = True
             self._baseline.hold()
+        self._alerting = not ordinary
+
+    def forget_baseline(self) -> None:
+        self._baseline.forget(np.ones(len(self._leads), bool))
 
     def _read(self, leads: Leads) -> None:
-        count = len(leads.neighbours)
-        self.leads = leads
-        self._baseline = Baseline(count, COLUMNS, round(self._settings.baseline_s / HOP_S))
-        self._history = History(count)
-        self._implausible_run = np.zeros(count, int)
+        self._leads, memory_frames = leads, round(self._settings.baseline_s / HOP_S)
+        self._baseline = Baseline(len(leads), COLUMNS, memory_frames, self.warm_up_frames)
+        self._implausible_run = np.zeros(len(leads), int)
 
     def _follow_contacts(self, window: Window, sound: BoolArray, clipped: BoolArray) -> None:
         """Count how long each channel has been good. Leads are paired anew around a lasting fault.
@@ -138,7 +158,7 @@ class Observer:
         """
         self._good_run = (self._good_run + 1) * sound
         self._readable_run = (self._readable_run + 1) * (sound | clipped)
-        learned = np.abs(self.leads.montage.matrix).T @ self._baseline.ready > 0
+        learned = np.abs(self._leads.montage.matrix).T @ self._baseline.ready > 0
         self._bad_run = (self._bad_run + 1) * ~(sound | (clipped & learned))
         dead = (self._dead & (self._good_run < _LASTING_FRAMES)) | (
             self._bad_run >= _LASTING_FRAMES
@@ -153,7 +173,7 @@ class Observer:
         fast_hz = [t.frequency_hz for t in self._tones.tones if t.frequency_hz >= FAST_HZ]
         if set(fast_hz) - set(self._removed_hz):
             # The frames that it took to find the tone must not stay in the baseline.
-            self._baseline.forget(~self._baseline.ready)
+            self._baseline.forget(~self._baseline.settled)
         self._removed_hz = fast_hz
         if len(fast_hz) == len(self._tones.tones):
             if self._learned_with_tone >= _LASTING_FRAMES:
@@ -172,11 +192,9 @@ class Observer:
             self._baseline.forget(self._baseline.ready)
 
     def _pair_anew(self, window: Window) -> None:
-        names, baseline, history = self.leads.montage.names, self._baseline, self._history
+        leads, baseline = self._leads, self._baseline
         self._read(choose_leads(window.channels, {*np.array(window.names)[self._dead]}))
-        _, rows, old_rows = np.intersect1d(self.leads.montage.names, names, return_indices=True)
-        self._baseline.adopt(baseline, rows, old_rows)
-        self._history.adopt(history, rows, old_rows)
+        self._baseline.adopt(baseline, *shared_rows(self._leads, leads))
 
     def _implausible(self, excess_db: FloatArray, usable: BoolArray) -> BoolArray:
         """Leads far off their baseline. One that stays so has a new gain, and starts again."""

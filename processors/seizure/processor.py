@@ -1,5 +1,6 @@
 """The seizure alert. Energy is what the operator sees; the model, or the energy rule, decides."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -8,9 +9,16 @@ from scipy.special import expit
 from processors.dsp.usable import remedy
 from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs, Window
-from processors.seizure.explanation import Explanation, IctalFrame, describe
-from processors.seizure.measures import HOP_S
-from processors.seizure.model import Likelihood, SeizureModel, load_model
+from processors.seizure.explanation import (
+    Explanation,
+    IctalFrame,
+    describe,
+    louder_leads,
+    rhythmic_leads,
+)
+from processors.seizure.likelihood import Likelihood, Rater, feature_meter
+from processors.seizure.measures import FRAME_S, HOP_S
+from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState, state_from_row
 from processors.seizure.settings import SeizureSettings, Sensitivity
@@ -19,9 +27,10 @@ from streamer.values import FloatArray
 
 __all__ = ["SEIZURE", "SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
 
-LONGEST_WARM_UP_S = 45.0
-"""The baseline takes 27 s of usable EEG. Not to be armed by this time is an alarm."""
-
+# Not to be armed this long after the warm-up could have ended is an alarm.
+_WARM_UP_GRACE_S = 18.0
+# Evidence that begins so soon after the warm-up shows the baseline to be of the seizure itself.
+_ICTAL_START_S = 6.0
 _ENERGY_RELEASE_SHARE = 2 / 3
 _LIKELIHOOD_RELEASE = 0.3
 _MODEL_BAND_HZ = (2.0, 25.0)
@@ -58,7 +67,8 @@ class SeizureProcessor:
         # What the highest sensitivity would alert on stays out of the baseline at every level, so
         # the likelihood does not depend on the level.
         self._guard = Trigger(guard)
-        self._observer = Observer(settings)
+        self._judges_pattern = bool(self._model and self._model.judges_pattern)
+        self._observer = Observer(settings, needs_baseline=not self._judges_pattern)
         self._explanation = Explanation()
         self._burden = Burden()
         self._cut_short: Seizure | None = None
@@ -72,7 +82,9 @@ class SeizureProcessor:
                 f'{low_hz:g}–{high_hz:g} Hz; widen them, or set detector = "energy".'
             )
         if not self._observer.start(layout):
-            self._armed_by_s = layout.start_s + LONGEST_WARM_UP_S
+            warm_up_s = FRAME_S + self._observer.warm_up_frames * HOP_S
+            self._armed_by_s = layout.start_s + warm_up_s + _WARM_UP_GRACE_S
+            self._first_judged_s = math.inf
             self._guard.end()
             if span := self._trigger.end():
                 self._cut_short = self._explanation.seizure(span)
@@ -80,30 +92,28 @@ class SeizureProcessor:
             self._sender, self._burden = layout.sender, Burden()
         self._trigger.interrupt()
         self._guard.interrupt()
-        self._likelihood = Likelihood()
+        if self._model:
+            self._meter = feature_meter(self._model.format, layout.rate_hz)
+            self._rater, self._likelihood = Rater(self._model), Likelihood(self._model)
         return NEEDS
 
     def process(self, window: Window) -> SeizureState:
-        if self._model and window.sensitivity not in (None, self._level):
-            self._level = window.sensitivity
-            threshold = self._model.thresholds[cast(Sensitivity, self._level)]
-            self._trigger.rule = model_rule(threshold, self._settings)
+        self._follow_operator(window.sensitivity)
         seen = self._observer.observe(window)
         armed = bool((seen.judged & seen.usable).any())
-        strongest_db = np.sort(seen.energy_db[seen.judged])[-2:]
+        strongest_db = np.sort(seen.energy_db[seen.compared])[-2:]
         energy_db = float(strongest_db.mean()) if len(strongest_db) else None
         likelihood, belief = self._judge(seen)
         score = likelihood if self._model else energy_db
         if not self._trigger.stirring:
             self._explanation = Explanation()
         span = self._trigger.update(window.end_s - HOP_S, window.end_s, score)
-        if energy_db is not None and score is not None and score >= self._trigger.rule.release:
+        if score is not None and score >= self._trigger.rule.release:
             self._explanation.add(self._evidence(seen, belief, energy_db, likelihood), span)
-        guarded = self._guard.update(window.end_s - HOP_S, window.end_s, score)
-        self._observer.settle(seen, ordinary=guarded is None)
+        self._guard_baseline(seen, window.end_s, score)
         seizure = self._follow(span)
         burden_1h = self._burden.share(window.end_s, HOUR_S)
-        leads = zip(self._observer.leads.montage.names, seen.energy_db, seen.judged, strict=True)
+        leads = zip(seen.leads.montage.names, seen.energy_db, seen.compared, strict=True)
         return SeizureState(
             armed=armed,
             reason=None if armed else _why_not_armed(seen),
@@ -111,7 +121,7 @@ class SeizureProcessor:
             likelihood_threshold=self._trigger.rule.threshold if self._model else None,
             energy_db=energy_db,
             energy_threshold_db=self._settings.energy_db,
-            channel_energy_db={name: float(db) for name, db, judged in leads if judged},
+            channel_energy_db={name: float(db) for name, db, compared in leads if compared},
             seizure=seizure,
             burden_5min=self._burden.share(window.end_s, 300.0),
             burden_1h=burden_1h,
@@ -120,20 +130,39 @@ class SeizureProcessor:
             sensitivity=self._level,
         )
 
+    def _follow_operator(self, level: str | None) -> None:
+        if self._model and level not in (None, self._level):
+            self._level, threshold = level, self._model.thresholds[cast(Sensitivity, level)]
+            self._trigger.rule = model_rule(threshold, self._settings)
+
     def _judge(self, seen: Observation) -> tuple[float | None, FloatArray]:
         """The pooled likelihood, and each lead's own; under the energy rule None, and ones."""
         if self._model is None:
             return None, np.ones_like(seen.energy_db)
-        by_lead = self._model.log_odds(self._observer.features(seen))
+        features = self._meter.features(seen)
+        by_lead = self._rater.log_odds(seen.leads, features[:, None], seen.judged[:, None])[:, 0]
         return self._likelihood.update(by_lead[seen.judged]), expit(by_lead)
 
+    def _guard_baseline(self, seen: Observation, end_s: float, score: float | None) -> None:
+        if score is not None:
+            self._first_judged_s = min(self._first_judged_s, end_s)
+        span = self._guard.update(end_s - HOP_S, end_s, score)
+        self._observer.settle(seen, ordinary=span is None)
+        if span and self._judges_pattern and span.onset_s < self._first_judged_s + _ICTAL_START_S:
+            self._observer.forget_baseline()
+            self._explanation.forget_energy()
+
     def _evidence(
-        self, seen: Observation, belief: FloatArray, energy_db: float, likelihood: float | None
+        self,
+        seen: Observation,
+        belief: FloatArray,
+        energy_db: float | None,
+        likelihood: float | None,
     ) -> IctalFrame:
-        weights = (belief * np.maximum(seen.energy_db, 1) + 1e-6) * seen.judged
-        leads = zip(self._observer.leads.montage.channels, weights.tolist(), strict=True)
+        locate = rhythmic_leads if self._judges_pattern else louder_leads
+        weights, frequency_hz = locate(seen, belief)
+        leads = zip(seen.leads.montage.channels, weights.tolist(), strict=True)
         involvement = {lead: weight for lead, weight in leads if weight}
-        frequency_hz = self._observer.dominant_hz(seen, weights**2)
         return IctalFrame(involvement, frequency_hz, energy_db, likelihood)
 
     def _follow(self, span: AlertSpan | None) -> Seizure | None:

@@ -21,8 +21,8 @@ class Seizure:
     side: str | None
     """`left`, `right` or `both`; None unless both hemispheres are known to be recorded."""
     frequency_hz: float
-    energy_db: float
-    """Over the baseline."""
+    energy_db: float | None
+    """Over the baseline; None if there was none, as for a seizure under way at the start."""
     confidence: float | None
     """The model's highest likelihood; None under the energy rule."""
 

@@ -7,6 +7,7 @@ from PySide6.QtCore import QPointF, Qt
 
 from dashboard.state.readouts import readouts
 from eegmon import analyze
+from eegmon.registry import MEASURES
 from eegmon.review.session import Review
 from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings
@@ -67,6 +68,14 @@ def test_after_any_seek_the_alerts_are_those_of_analyze(request, results, source
         assert review.feed.result("seizure").under_way
         found = [(s.onset_s, s.raised_s, s.end_s) for s in review.feed.history.seizures]
         assert found == [(seizure.onset_s, seizure.raised_s, seizure.end_s)]
+
+
+@pytest.mark.parametrize("processor", MEASURES)
+def test_a_window_skipped_under_overload_does_not_damage_a_folder(folder, processor):
+    with (folder / "updates.jsonl").open("a", encoding="utf-8") as log:
+        log.write(f'{{"time_s": 120, "processor": "{processor}", "skipped": 1}}\n')
+    with review_of(folder) as review:
+        assert at(review, 120).result("seizure").armed
 
 
 def test_a_folder_shows_the_same_numbers_and_trends_as_its_recording(recording, folder):

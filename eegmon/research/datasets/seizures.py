@@ -9,13 +9,10 @@ from eegmon.research.datasets.record import Record
 from eegmon.settings import Settings
 from replay.open import open_recording
 from replay.seizures.labels import SeizureLabels, read_seizure_labels
-from replay.seizures.spans import Span
 from replay.seizures.wording import Reading, matches
 from replay.sidecars.inheritance import sidecar_name
 from streamer.errors import EegmonError
 from streamer.wording import count_of, some
-
-__all__ = ["SeizureLabels", "Span", "read_labels", "seizure_labels"]
 
 _LABELS_IN_A_NOTE = 5
 _TITLE = "How each label was read (--seizure-label overrules it)"

@@ -1,26 +1,46 @@
 """The same EEG as other equipment, other habits and worse luck would have recorded it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from eegmon.research.datasets.seizures import Span
-from eegmon.research.seizure.artefacts import ARTEFACTS, log_uniform
-from eegmon.research.seizure.corpus import ARMED_S, Case
+from eegmon.research.seizure.corpus import Case
+from eegmon.research.seizure.made_up import artefacts
+from eegmon.research.seizure.made_up.canvas import Canvas, log_uniform
+from eegmon.research.seizure.made_up.discharges import discharge
+from eegmon.research.seizure.made_up.rhythms import RHYTHMS
 from eegmon.settings import Settings
 from processors.dsp.filters import FiniteHold, OnlineFilter
 from processors.seizure.leads import choose_leads
-from replay.formats.array import ArrayRecording
-from streamer.values import Channel, FloatArray, StreamDescription
+from replay.seizures.spans import Span
+from streamer.values import Channel, Chunk, FloatArray, Segment, StreamDescription
 
-_CLIP_S = 120.0
-_LEAD_IN_S = (40.0, 90.0)
-_RATES_HZ = (125, 128, 200, 250, 256)
-_SPEEDS = (0.82, 1.22)
-_FEW_LEADS = (2, 2, 2, 4, 6, 8)
+_ORDINARY_S, _ICTAL_S = 70.0, 45.0
+_LEAD_IN_S = (15.0, 60.0)
+_RATES_HZ = (100, 125, 128, 160, 200, 250)
+_FEW_LEADS = (1, 2, 2, 2, 4, 6, 8)
+_MOST_LEADS = 20
+_IN_A_SEIZURE = (artefacts.blinks, artefacts.chewing, artefacts.muscle, artefacts.movement)
+
+
+class Theme(Enum):
+    """What a variation does beyond changing the equipment."""
+
+    PLAIN = auto()
+    MIXED = auto()
+    """Other EEG is added, which makes a seizure quieter against its background."""
+    JOINED = auto()
+    """Other EEG comes first. Ordinary clips get such joins too, so that joins predict nothing."""
+    ARTEFACT = auto()
+    RHYTHM = auto()
+    DISCHARGE = auto()
+    """A made-up seizure is added."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,55 +52,94 @@ class Clip:
     channels: tuple[Channel, ...]
     seizures: tuple[Span, ...]
 
-    @property
+    @cached_property
     def sd(self) -> float:
-        """Of the typical channel in a typical second, as a yardstick for what is added."""
-        seconds = np.array_split(self.samples, max(1, self.index(None) // self.index(1)), axis=1)
-        return float(np.median([second.std(axis=1) for second in seconds[: int(ARMED_S)]]))
+        """Of the typical channel in a typical early second, as a yardstick for what is added."""
+        first = self.band_passed(1, 30)[:, : self.index(30)]
+        seconds = np.array_split(first, max(1, first.shape[1] // self.index(1)), axis=1)
+        return float(np.median([second.std(axis=1) for second in seconds]))
 
-    def index(self, time_s: float | None) -> int:
-        return self.samples.shape[1] if time_s is None else round(time_s * self.rate_hz)
+    @property
+    def count(self) -> int:
+        return int(self.samples.shape[1])
 
-    def recording(self) -> ArrayRecording:
-        return ArrayRecording(self.samples, StreamDescription("clip", self.rate_hz, self.channels))
+    @property
+    def onset(self) -> int:
+        """How many samples come before the first seizure."""
+        return min([self.count, *(max(self.index(s.onset_s), 0) for s in self.seizures)])
+
+    def index(self, time_s: float) -> int:
+        return round(time_s * self.rate_hz)
+
+    def band_passed(self, low_hz: float, high_hz: float) -> FloatArray:
+        sos = signal.butter(2, (low_hz, high_hz), "bandpass", fs=self.rate_hz, output="sos")
+        return np.asarray(signal.sosfilt(sos, self.samples))
+
+    def plus(self, wave: FloatArray, start: int) -> "Clip":
+        """With a (channel, sample) wave added, whose unit is `sd`."""
+        samples = self.samples.copy()
+        samples[:, start : start + wave.shape[1]] += self.sd * wave
+        return replace(self, samples=samples)
+
+    def events(self, rng: Generator) -> Iterator[Segment | Chunk]:
+        """At times over a poor link, which loses up to a quarter of a second again and again."""
+        description = StreamDescription("clip", self.rate_hz, self.channels)
+        lossy, start = rng.random() < 0.12, 0
+        every_s, lost_s = log_uniform(rng, 1.5, 6), log_uniform(rng, 0.03, 0.25)
+        while start < self.count:
+            stop = start + self.index(every_s * rng.uniform(0.7, 1.3)) if lossy else self.count
+            yield Segment(start / self.rate_hz, description)
+            yield Chunk(start / self.rate_hz, self.samples[:, start:stop].astype(np.float32))
+            start = stop + self.index(lost_s)
 
 
-def draw_clip(case: Case, settings: Settings, rng: Generator) -> Clip:
-    """Two minutes around one of the case's onsets, or from anywhere if it has none."""
-    if case.teachable:
-        onset_s = case.teachable[rng.integers(len(case.teachable))].onset_s
-        start_s = max(0.0, onset_s - rng.uniform(*_LEAD_IN_S))
-    else:
-        start_s = rng.uniform(0, max(0.0, case.duration_s - _CLIP_S))
+def ictal_clip(case: Case, settings: Settings, rng: Generator, *, under_way: bool) -> Clip:
+    """Around one of the case's onsets, or from inside one of its seizures."""
+    onset_s, end_s = case.seizures[rng.integers(len(case.seizures))]
+    if under_way:
+        start_s = onset_s + max(end_s - onset_s - 25, 0) * rng.random() * rng.random()
+        return _read(case, settings, start_s, min(start_s + _ICTAL_S, end_s))
+    return _read(case, settings, onset_s - rng.uniform(*_LEAD_IN_S), onset_s + _ICTAL_S)
+
+
+def ordinary_clip(case: Case, settings: Settings, rng: Generator) -> Clip:
+    """From anywhere before the case's first seizure."""
+    start_s = case.start_s + rng.uniform(0, max(case.ordinary_s - _ORDINARY_S, 0))
+    return _read(case, settings, start_s, start_s + min(case.ordinary_s, _ORDINARY_S))
+
+
+def _read(case: Case, settings: Settings, start_s: float, stop_s: float) -> Clip:
+    start_s, stop_s = max(start_s, case.start_s), min(stop_s, case.start_s + case.duration_s)
     recording = case.open(settings)
     description = recording.description
-    samples, _ = FiniteHold()(recording.read(start_s, start_s + _CLIP_S)[description.eeg_rows])
-    seizures = tuple(Span(a - start_s, b - start_s) for a, b in case.seizures if b > start_s)
+    samples, _ = FiniteHold()(recording.read(start_s, stop_s)[description.eeg_rows])
+    inside = (s for s in case.seizures if s.end_s > start_s and s.onset_s < stop_s)
+    seizures = tuple(Span(onset_s - start_s, end_s - start_s) for onset_s, end_s in inside)
     return Clip(samples - samples[:, :1], description.rate_hz, description.eeg_channels, seizures)
 
 
-def vary(clip: Clip, rng: Generator, *, lead_in: Clip | None, background: Clip | None) -> Clip:
-    """`lead_in` is a clip of the same person, and `background` a seizure-free one of anybody."""
-    if lead_in:
-        clip = _spliced(clip, lead_in)
-    clip = _resampled(_montaged(clip, rng), rng)
-    if background:
-        clip = _mixed(clip, _on_leads(background), rng)
-    for _ in range(rng.integers(3)):
-        clip = _disturbed(clip, rng)
-    if not clip.seizures and rng.random() < 0.1:
+def vary(clip: Clip, theme: Theme, other: Clip | None, rng: Generator, *, under_way: bool) -> Clip:
+    """`other` is ordinary EEG for the themes that need it."""
+    referential = len(clip.channels) > 2 and rng.random() < 0.15
+    clip = _thinned(_referential(clip, rng) if referential else _on_leads(clip), rng)
+    clip = _resampled(clip, rng)
+    if other and theme in (Theme.MIXED, Theme.JOINED):
+        added = _fitted(_on_leads(other), clip)
+        mixed = theme is Theme.MIXED
+        clip = (
+            clip.plus(added * log_uniform(rng, 0.4, 1.4), 0) if mixed else _joined(clip, added, rng)
+        )
+    if theme is Theme.DISCHARGE:
+        clip = _with_discharge(clip, rng, under_way=under_way)
+    for _ in range(1 + rng.integers(2) if theme is Theme.ARTEFACT else rng.random() < 0.25):
+        clip = _disturbed(clip, artefacts.ARTEFACTS, rng)
+    if theme is Theme.RHYTHM:
+        clip = _disturbed(clip, RHYTHMS, rng)
+    if clip.seizures and rng.random() < 0.2:
+        clip = _with_motor_signs(clip, rng)
+    if not clip.seizures and rng.random() < 0.05:
         clip = _regained(clip, rng)
-    return _filtered(clip, rng)
-
-
-def _spliced(clip: Clip, lead_in: Clip) -> Clip:
-    """Swap the start for the other's. The join is labelled ordinary, so joins predict nothing."""
-    first_s = min(s.onset_s for s in (*clip.seizures, *lead_in.seizures, Span(_CLIP_S / 2, 0)))
-    count = min(clip.index(first_s - 15), lead_in.index(None), clip.index(None) - 1)
-    if (lead_in.channels, lead_in.rate_hz) != (clip.channels, clip.rate_hz) or count < 1:
-        return clip
-    rest = clip.samples[:, count:] - clip.samples[:, [count]] + lead_in.samples[:, [count - 1]]
-    return replace(clip, samples=np.hstack([lead_in.samples[:, :count], rest]))
+    return _filtered(_unlabelled(clip) if referential or rng.random() < 0.1 else clip, rng)
 
 
 def _on_leads(clip: Clip) -> Clip:
@@ -88,35 +147,48 @@ def _on_leads(clip: Clip) -> Clip:
     return replace(clip, samples=montage.apply(clip.samples), channels=montage.channels)
 
 
-def _montaged(clip: Clip, rng: Generator) -> Clip:
-    """The detector's own leads, or unlabelled electrodes against one reference; at times few."""
-    unlabelled = len(clip.channels) > 2 and rng.random() < 0.25
-    clip = _referential(clip, rng) if unlabelled else _on_leads(clip)
-    if rng.random() < 0.4:
-        rows = np.sort(rng.permutation(len(clip.channels))[: rng.choice(_FEW_LEADS)])
-        return replace(
-            clip, samples=clip.samples[rows], channels=tuple(clip.channels[row] for row in rows)
-        )
-    return clip
-
-
 def _referential(clip: Clip, rng: Generator) -> Clip:
-    samples = clip.samples
+    """Electrodes against their own reference, their average, or one of them."""
+    samples, sites = clip.samples, [channel.electrode for channel in clip.channels]
     if all(channel.reference for channel in clip.channels):
-        ends = list(dict.fromkeys(e for c in clip.channels for e in (c.electrode, c.reference)))
-        pairs = [[(c.electrode == e) - (c.reference == e) for e in ends] for c in clip.channels]
+        sites = list(dict.fromkeys(e for c in clip.channels for e in (c.electrode, c.reference)))
+        pairs = [[(c.electrode == e) - (c.reference == e) for e in sites] for c in clip.channels]
         samples = np.linalg.pinv(np.array(pairs, np.float32)) @ samples
+    reference = None
     if rng.random() < 0.6:
-        reference = rng.integers(len(samples))
-        samples = np.delete(samples - samples[reference], reference, axis=0)
-    channels = tuple(Channel(f"Ch{row}", f"Ch{row}") for row in range(len(samples)))
+        row = int(rng.integers(len(samples)))
+        samples, reference = np.delete(samples - samples[row], row, axis=0), sites.pop(row)
+    channels = tuple(Channel("", "", electrode=site, reference=reference) for site in sites)
     return replace(clip, samples=samples, channels=channels)
 
 
+def _unlabelled(clip: Clip) -> Clip:
+    names = (f"Ch{row}" for row in range(len(clip.channels)))
+    return replace(clip, channels=tuple(Channel(name, name) for name in names))
+
+
+def _thinned(clip: Clip, rng: Generator) -> Clip:
+    """At times only a few leads. Of a seizure, those that show it are the likelier to stay."""
+    leads = len(clip.channels)
+    kept = min(leads, rng.choice(_FEW_LEADS) if rng.random() < 0.35 else _MOST_LEADS)
+    if kept == leads:
+        return clip
+    chances = np.ones(leads)
+    if clip.onset < clip.count:
+        before, during = np.split(clip.band_passed(3, 14), [clip.onset], axis=1)
+        usual = before.var(axis=1) + 1e-12 if clip.onset > clip.rate_hz else 1
+        chances = during.var(axis=1) / usual + 1e-12
+    rows = np.sort(rng.choice(leads, kept, replace=False, p=chances / chances.sum()))
+    return replace(
+        clip, samples=clip.samples[rows], channels=tuple(clip.channels[row] for row in rows)
+    )
+
+
 def _resampled(clip: Clip, rng: Generator) -> Clip:
-    """At another rate, and played a little faster or slower, which moves every rhythm."""
+    """At another rate, and played faster or slower, which moves every rhythm."""
     rate_hz = float(rng.choice(_RATES_HZ))
-    wanted = rate_hz / clip.rate_hz / log_uniform(rng, *_SPEEDS)
+    speed = log_uniform(rng, *((0.74, 1.4) if clip.seizures else (0.83, 1.18)))
+    wanted = rate_hz / clip.rate_hz / speed
     ratio = Fraction(wanted).limit_denominator(max(12, round(2 / wanted)))
     samples = signal.resample_poly(clip.samples, ratio.numerator, ratio.denominator, axis=1)
     stretch = ratio * clip.rate_hz / rate_hz
@@ -124,46 +196,59 @@ def _resampled(clip: Clip, rng: Generator) -> Clip:
     return Clip(samples, rate_hz, clip.channels, seizures)
 
 
-def _mixed(clip: Clip, background: Clip, rng: Generator) -> Clip:
-    """Add another person's EEG, with its real artefacts and its equipment's noise."""
-    if not background.sd:
-        return clip
-    ratio = Fraction(clip.rate_hz / background.rate_hz).limit_denominator(64)
-    rows = np.arange(len(clip.channels)) + rng.integers(len(background.channels))
-    added = signal.resample_poly(
-        background.samples[rows % len(background.channels)],
-        ratio.numerator,
-        ratio.denominator,
-        axis=1,
-    )[:, : clip.index(None)]
-    added = np.pad(added, [(0, 0), (0, clip.index(None) - added.shape[1])], "reflect")
-    return replace(
-        clip, samples=clip.samples + added * rng.uniform(0.3, 0.8) * clip.sd / background.sd
-    )
+def _fitted(other: Clip, clip: Clip) -> FloatArray:
+    """The other's EEG in the clip's shape and rate, and in units of its own `sd`."""
+    ratio = Fraction(clip.rate_hz / other.rate_hz).limit_denominator(64)
+    rows = np.arange(len(clip.channels)) % len(other.channels)
+    samples = other.band_passed(0.5, 48)[rows] / (other.sd or np.inf)
+    samples = signal.resample_poly(samples, ratio.numerator, ratio.denominator, axis=1)
+    return np.pad(samples, [(0, 0), (0, clip.count)], "reflect")[:, : clip.count]
 
 
-def _disturbed(clip: Clip, rng: Generator) -> Clip:
-    """Add an artefact for 3 to 40 s, once the detector is armed and before any seizure."""
-    first_s = min((seizure.onset_s for seizure in clip.seizures), default=None)
-    earliest, latest = clip.index(ARMED_S), min(clip.index(first_s), clip.index(None))
-    if latest - earliest < clip.index(8):
+def _joined(clip: Clip, added: FloatArray, rng: Generator) -> Clip:
+    at = clip.onset if clip.seizures else clip.count * rng.uniform(0.2, 0.85)
+    own = np.clip((np.arange(clip.count) - at) / clip.index(rng.uniform(0.1, 2)), 0, 1)
+    first = added * clip.sd * log_uniform(rng, 0.5, 2) * (1 - own * rng.uniform(0.5, 1))
+    return replace(clip, samples=first + clip.band_passed(0.5, 48) * own)
+
+
+def _with_discharge(clip: Clip, rng: Generator, *, under_way: bool) -> Clip:
+    start = 0 if under_way else round(clip.count * rng.uniform(0.2, 0.7))
+    canvas = Canvas(clip.channels, clip.count - start, clip.rate_hz, rng)
+    wave, background = discharge(canvas)
+    samples = clip.band_passed(0.5, 48)
+    samples[:, start:] = samples[:, start:] * background + clip.sd * canvas.on_channels(wave)
+    seizure = Span(start / clip.rate_hz, clip.count / clip.rate_hz)
+    return replace(clip, samples=samples, seizures=(seizure,))
+
+
+def _disturbed(clip: Clip, kinds: tuple[artefacts.Maker, ...], rng: Generator) -> Clip:
+    """Add one of these for 5 to 60 s, before any seizure."""
+    if clip.onset < clip.index(15):
         return clip
-    start = int(rng.integers(earliest, latest - clip.index(3)))
-    count = min(clip.index(rng.uniform(3, 40)), latest - start)
-    artefact = ARTEFACTS[rng.integers(len(ARTEFACTS))](
-        (len(clip.channels), count), clip.rate_hz, rng
-    )
-    samples = clip.samples.copy()
-    samples[:, start : start + count] += clip.sd * artefact * signal.windows.tukey(count, 0.05)
-    return replace(clip, samples=samples)
+    start = int(rng.integers(clip.index(8), clip.onset - clip.index(5))) * (rng.random() > 0.2)
+    count = min(clip.index(rng.uniform(5, 60)), clip.onset - start)
+    canvas = Canvas(clip.channels, count, clip.rate_hz, rng)
+    wave = canvas.on_channels(kinds[rng.integers(len(kinds))](canvas))
+    return clip.plus(wave * signal.windows.tukey(count, 0.05), start)
+
+
+def _with_motor_signs(clip: Clip, rng: Generator) -> Clip:
+    """Artefacts during a seizure too, so that they do not come to speak against one."""
+    start = max(clip.onset + clip.index(rng.uniform(-10, 15)), 0)
+    if clip.count - start < clip.index(5):
+        return clip
+    canvas = Canvas(clip.channels, clip.count - start, clip.rate_hz, rng)
+    wave = _IN_A_SEIZURE[rng.integers(len(_IN_A_SEIZURE))](canvas)
+    return clip.plus(0.4 * canvas.on_channels(wave), start)
 
 
 def _regained(clip: Clip, rng: Generator) -> Clip:
     """Somebody turns the gain up or down."""
-    start = rng.integers(clip.index(None) // 2, clip.index(None))
+    start = rng.integers(clip.count // 3, clip.count)
     samples = clip.samples.copy()
     level = samples[:, [start]]
-    samples[:, start:] = level + (samples[:, start:] - level) * log_uniform(rng, 0.3, 20)
+    samples[:, start:] = level + (samples[:, start:] - level) * log_uniform(rng, 0.2, 20)
     return replace(clip, samples=samples)
 
 

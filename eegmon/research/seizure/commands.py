@@ -8,6 +8,7 @@ from typing import Literal
 
 from eegmon.batch.workers import Workers
 from eegmon.printing import complain, tsv
+from eegmon.research.seizure.adaptation import Comparison, adapt_model
 from eegmon.research.seizure.corpus import (
     Case,
     load_cases,
@@ -22,16 +23,14 @@ from eegmon.research.seizure.evaluation import (
     held_out_models,
     split_in_time,
 )
-from eegmon.research.seizure.examples import prepare
 from eegmon.research.seizure.plot import save_plot
 from eegmon.research.seizure.tables import ScoreTables, score_tables
-from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
+from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
 from eegmon.results.files import refuse_existing
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel, load_model
 from streamer.errors import EegmonError, InputError
 
-FOLDS = 5
 SCORES, ALERTS, PLOT = "evaluation.json", "alerts.tsv", "caught_against_false.png"
 
 
@@ -43,8 +42,11 @@ def train_seizure(
     *,
     adapt: bool = False,
     credit: str | None = None,
-) -> SeizureModel:
-    """Train a model, or adapt the settings' model to one patient, and write it to a new file."""
+) -> tuple[SeizureModel, Comparison | None]:
+    """Train a model, or adapt the settings' model to one patient, and write it to a new file.
+
+    With an adapted model comes what adapting has gained and cost.
+    """
     if settings.seizure.model and not adapt:
         raise InputError("A model is given, but training starts afresh; add --adapt, or drop it.")
     general = load_model(settings.seizure.model) if adapt else None
@@ -57,17 +59,16 @@ def train_seizure(
         notes.append("Nobody here is free of seizures, so only early alerts set the thresholds.")
     for note in notes:
         complain(note)
-    training_cases = prepare(cases, settings, workers)
-    model = (
-        adapt_model(general, training_cases)
-        if general
-        else fit_model(training_cases, settings.seizure, workers)
-    )
+    if general:
+        model, comparison = adapt_model(general, cases, settings, workers)
+    else:
+        plans, comparison = {People(): person_folds(cases, FOLDS)}, None
+        (model,) = fit_models(cases, plans, settings, workers).values()
     if credit:
         model = replace(model, training={**model.training, "credit": credit})
     with out.open("x", encoding="utf-8", newline="\n") as file:
         file.write(model.to_json())
-    return model
+    return model, comparison
 
 
 def evaluate_seizure(
@@ -101,7 +102,9 @@ def evaluate_seizure(
         notes += _seen_before(model, cases)
     evaluation = evaluate(cases, models, settings, workers)
     adaptation = evaluate_adaptation(evaluation, models, workers) if adapt else ()
-    tables = score_tables(evaluation, _method(model, hold_out, len(folds)), notes, adaptation)
+    tables = score_tables(
+        evaluation, _method(model, hold_out, len(folds)), notes, adaptation, folds
+    )
     if out:
         (out / SCORES).write_text(to_json(tables) + "\n", encoding="utf-8")
         (out / ALERTS).write_text(_alert_table(evaluation), encoding="utf-8")

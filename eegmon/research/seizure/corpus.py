@@ -1,49 +1,72 @@
 """Labelled recordings, checked before any long work, and their division by person."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
 
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.seizures import Span, seizure_labels
+from eegmon.research.datasets.seizures import read_labels
 from eegmon.settings import Settings
 from processors.engine.conditioning import Conditioner
 from processors.engine.scheduler import start_processor
 from processors.protocol import Unavailable
-from processors.seizure.baseline import WARM_UP_FRAMES
 from processors.seizure.measures import FRAME_S, HOP_S
+from processors.seizure.observer import FIRST_LOOK_FRAMES
 from processors.seizure.processor import SeizureProcessor
 from processors.seizure.settings import SeizureSettings
 from replay.open import open_recording
-from replay.recording import Recording
+from replay.recording import Recording, RecordingEvent
+from replay.seizures.spans import Span
 from streamer.errors import EegmonError
-from streamer.values import Origin, Segment
+from streamer.values import Chunk, Origin, Segment
 from streamer.wording import count_of
 
-ARMED_S = FRAME_S + WARM_UP_FRAMES * HOP_S
+ARMED_S = FRAME_S + FIRST_LOOK_FRAMES * HOP_S
 
 
 @dataclass(frozen=True)
 class Case:
-    """One recording and its seizures."""
+    """One recording, or a part of one, and its seizures."""
 
     record: Record
     seizures: tuple[Span, ...]
     duration_s: float
     resting: bool
     """Whether it is of a person with no seizure in any recording."""
+    start_s: float = 0.0
 
     @property
     def person(self) -> str:
         return self.record.subject
 
     @property
-    def teachable(self) -> tuple[Span, ...]:
-        """The seizures that begin once the detector is armed. The others become its baseline."""
-        return tuple(seizure for seizure in self.seizures if seizure.onset_s >= ARMED_S)
+    def has_onset(self) -> bool:
+        """Whether a seizure begins once the detector is armed."""
+        return any(seizure.onset_s >= self.start_s + ARMED_S for seizure in self.seizures)
+
+    @property
+    def ordinary_s(self) -> float:
+        """How much comes before the first seizure."""
+        return min([self.duration_s, *(s.onset_s - self.start_s for s in self.seizures)])
+
+    def part(self, start_s: float, stop_s: float) -> "Case":
+        start_s, stop_s = max(start_s, self.start_s), min(stop_s, self.start_s + self.duration_s)
+        inside = tuple(s for s in self.seizures if s.onset_s < stop_s and s.end_s > start_s)
+        return replace(self, seizures=inside, duration_s=stop_s - start_s, start_s=start_s)
+
+    def events(self, settings: Settings) -> Iterator[RecordingEvent]:
+        stop_s, rate_hz = self.start_s + self.duration_s, 0.0
+        for event in self.open(settings).events(self.start_s):
+            if isinstance(event, Segment):
+                rate_hz = event.description.rate_hz
+            elif isinstance(event, Chunk):
+                if (left := round((stop_s - event.start_s) * rate_hz)) <= 0:
+                    return
+                event = replace(event, samples=event.samples[:, :left])
+            yield event
 
     def open(self, settings: Settings) -> Recording:
         return open_recording(self.record.path, **dict(settings.input))
@@ -52,7 +75,7 @@ class Case:
 def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
     """The cases of tables and folders, and sentences on what was assumed."""
     records = load_records(sources)
-    labels = [seizure_labels(record) for record in records]
+    labels, notes = read_labels(records, settings)
     for record in records:
         _check_signal(record, settings)
     patients = {r.subject for r, found in zip(records, labels, strict=True) if found.seizures}
@@ -60,14 +83,8 @@ def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case],
         Case(record, found.seizures, found.duration_s, record.subject not in patients)
         for record, found in zip(records, labels, strict=True)
     ]
-    notes = []
     if unlabelled := sum(found.source is None for found in labels):
         notes.append(f"{count_of(unlabelled, 'recording')} without labels: taken as seizure-free.")
-    if unarmed := sum(len(case.seizures) - len(case.teachable) for case in cases):
-        notes.append(
-            f"{count_of(unarmed, 'seizure')} began in the first {ARMED_S:g} s, before the detector "
-            "is armed: scored, but not trained on."
-        )
     return cases, notes
 
 
@@ -92,11 +109,11 @@ def require_patients(cases: Sequence[Case], fewest: int) -> None:
             "These recordings hold a single class: no seizure is labelled. Add recordings with "
             "seizures, labelled in an _events.tsv, EDF+ annotations or a CHB-MIT summary."
         )
-    patients = {case.person for case in cases if case.teachable}
+    patients = {case.person for case in cases if case.has_onset}
     if not patients:
         raise EegmonError(
             f"These recordings hold a single class: no seizure follows {ARMED_S:g} s of ordinary "
-            "EEG, which the baseline needs. Give recordings that start well before the onset."
+            "EEG. Give recordings that start well before the onset."
         )
     if len(patients) < fewest:
         raise EegmonError(
@@ -111,7 +128,7 @@ def person_folds(cases: Sequence[Case], count: int) -> list[frozenset[str]]:
     Patients are dealt first and people with mere clips last, so that adding a set of clips moves
     nobody else to another fold.
     """
-    patients = {case.person for case in cases if case.teachable}
+    patients = {case.person for case in cases if case.has_onset}
     resting = {case.person for case in cases if case.resting}
     source = {case.person: case.record.dataset for case in reversed(cases)}
 

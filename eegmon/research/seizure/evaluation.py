@@ -1,17 +1,17 @@
 """Runs the monitor's own processor over labelled recordings, with models that never saw them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
-from eegmon.research.seizure.corpus import Case, require_patients
-from eegmon.research.seizure.examples import TrainingCase, prepare, prepare_apart
+from eegmon.research.seizure.adaptation import adapt_model
+from eegmon.research.seizure.corpus import Case, person_folds, require_patients
 from eegmon.research.seizure.outcomes import Outcome, Trace
-from eegmon.research.seizure.training import FEWEST_PATIENTS, adapt_model, fit_model
+from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
 from eegmon.settings import Settings
 from processors.protocol import Unavailable
 from processors.seizure.model import SeizureModel
@@ -21,6 +21,7 @@ from processors.seizure.settings import SENSITIVITIES
 from streamer.errors import EegmonError
 
 ENERGY_RULE = "energy rule"
+LATE_START_S, SHORTEST_UNDER_WAY_S = 10.0, 55.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class DetectorRun:
 class Evaluation:
     runs: Sequence[DetectorRun]
     settings: Settings
+    under_way: Sequence[DetectorRun] = ()
+    """The long seizures again, each with the detector started inside it."""
 
     @property
     def level(self) -> str:
@@ -47,16 +50,19 @@ class Evaluation:
     def levels(self) -> tuple[str, ...]:
         return (ENERGY_RULE,) if self.level == ENERGY_RULE else SENSITIVITIES
 
-    def outcomes(self, level: str | float | None = None) -> list[Outcome]:
+    def outcomes(
+        self, level: str | float | None = None, *, under_way: bool = False
+    ) -> list[Outcome]:
         """At a level, at one likelihood threshold for all models, or as the settings say."""
         level, settings = level or self.level, self.settings.seizure
+        runs = self.under_way if under_way else self.runs
         if level == ENERGY_RULE:
-            return [run.trace.outcome(energy_rule(settings)) for run in self.runs]
+            return [run.trace.outcome(energy_rule(settings)) for run in runs]
         return [
             run.trace.outcome(
                 model_rule(run.thresholds[level] if isinstance(level, str) else level, settings)
             )
-            for run in self.runs
+            for run in runs
         ]
 
 
@@ -64,23 +70,29 @@ def evaluate(
     cases: Sequence[Case], models: Mapping[str, SeizureModel], settings: Settings, workers: Workers
 ) -> Evaluation:
     """Run each case with its person's model; the energy rule needs none."""
-    jobs = [(case, models.get(case.person)) for case in cases]
-    return Evaluation(workers.map(partial(_run, settings), jobs, "Scoring recordings"), settings)
+    late = [
+        case.part(onset_s + LATE_START_S, end_s)
+        for case in cases
+        for onset_s, end_s in case.seizures
+        if end_s - onset_s >= SHORTEST_UNDER_WAY_S
+    ]
+    jobs = [(case, models.get(case.person)) for case in (*cases, *late)]
+    runs = workers.map(partial(_run, settings), jobs, "Scoring recordings")
+    return Evaluation(runs[: len(cases)], settings, runs[len(cases) :])
 
 
 def held_out_models(
-    cases: Sequence[Case], folds: Sequence[frozenset[str]], settings: Settings, workers: Workers
+    cases: Sequence[Case], folds: Sequence[People], settings: Settings, workers: Workers
 ) -> dict[str, SeizureModel]:
     """For each person a model trained, thresholds and all, without that person's fold."""
+    plans = {}
     for fold in folds:
-        require_patients([case for case in cases if case.person not in fold], FEWEST_PATIENTS)
-    training_cases = prepare(cases, settings, workers)
-    models: dict[str, SeizureModel] = {}
-    for number, fold in enumerate(folds, 1):
-        others = [prepared for prepared in training_cases if prepared.case.person not in fold]
-        description = f"Training fold {number} of {len(folds)}"
-        models |= dict.fromkeys(fold, fit_model(others, settings.seizure, workers, description))
-    return models
+        others = [case for case in cases if case.person not in fold]
+        require_patients(others, FEWEST_PATIENTS)
+        rest = [other for other in folds if other != fold]
+        plans[fold] = rest if len(folds) >= FOLDS else person_folds(others, FOLDS)
+    models = fit_models(cases, plans, settings, workers)
+    return {person: model for fold, model in models.items() for person in fold}
 
 
 def split_in_time(cases: Sequence[Case]) -> list[tuple[list[Case], list[Case]]]:
@@ -90,7 +102,7 @@ def split_in_time(cases: Sequence[Case]) -> list[tuple[list[Case], list[Case]]]:
     """
     halves = []
     for person in dict.fromkeys(case.person for case in cases):
-        own = [case for case in cases if case.person == person and case.teachable]
+        own = [case for case in cases if case.person == person and case.has_onset]
         own = [case for case in own if case.record.dataset == own[0].record.dataset]
         if len(own) >= 2:
             halves.append((own[: len(own) // 2], own[len(own) // 2 :]))
@@ -107,24 +119,21 @@ def evaluate_adaptation(
     """The later recordings under the general models, and under ones adapted to the earlier."""
     settings = general.settings
     halves = split_in_time([run.trace.case for run in general.runs])
-    training_cases = prepare_apart([earlier for earlier, _ in halves], settings, workers)
-    jobs = [(models[own[0].case.person], own) for own in training_cases]
-    tuned = workers.map(_adapt, jobs, "Adapting")
-    adapted = {own[0].case.person: model for own, model in zip(training_cases, tuned, strict=True)}
+    adapted = {
+        earlier[0].person: adapt_model(models[earlier[0].person], earlier, settings, workers)[0]
+        for earlier, _ in halves
+    }
     later = [case for _, own in halves for case in own]
-    before = replace(general, runs=[run for run in general.runs if run.trace.case in later])
-    return before, evaluate(later, adapted, settings, workers)
-
-
-def _adapt(job: tuple[SeizureModel, Sequence[TrainingCase]]) -> SeizureModel:
-    return adapt_model(*job)
+    before = [run for run in general.runs if run.trace.case in later]
+    after = evaluate(later, adapted, settings, workers).runs
+    return Evaluation(before, settings), Evaluation(after, settings)
 
 
 def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> DetectorRun:
     case, model = job
     pipeline = build_pipeline(settings, [SeizureProcessor(settings.seizure, model)])
     end_s, scores = [], []
-    for update in pipeline.run(case.open(settings).events()):
+    for update in pipeline.run(case.events(settings)):
         if isinstance(state := update.result, Unavailable):
             raise EegmonError(f"{case.record.name} cannot be scored. {state.reason}")
         if isinstance(state, SeizureState):

@@ -1,57 +1,77 @@
-"""Training examples, made by the same pipeline and observer that run live."""
+"""Training examples: each recording as it is, and in many variations."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
-from itertools import islice, takewhile
+from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from eegmon.batch.workers import Workers
-from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets.seizures import Span
-from eegmon.research.seizure.augment import draw_clip, vary
-from eegmon.research.seizure.corpus import ARMED_S, Case
+from eegmon.research.seizure.augment import Theme, ictal_clip, ordinary_clip, vary
+from eegmon.research.seizure.corpus import Case
+from eegmon.research.seizure.outcomes import AFTERMATH_S
+from eegmon.research.seizure.stretches import Spans, Stretch, watch
 from eegmon.settings import Settings
-from processors.protocol import Layout, Needs, Unavailable, Window
-from processors.seizure.observer import NEEDS, Observer
-from processors.seizure.settings import SeizureSettings
+from processors.seizure.model import FORMAT
 from replay.recording import RecordingEvent
-from streamer.errors import EegmonError
-from streamer.values import BoolArray, Chunk, FloatArray
+from replay.seizures.spans import Span
+from streamer.values import BoolArray, FloatArray
 
-_MOST_VARIANTS = 6
-_VARIANTS_IN_ALL = 4000
 _EXCERPT_S = 1500.0
+_SHORTEST_VARIED_S = 20.0
 # A label's first seconds seldom show in a 2 s frame, and they hold the join of a spliced record.
 _UNCLEAR_AFTER_ONSET_S = 3.0
-_UNCLEAR_AFTER_END_S = 30.0
-_EARLY_S = 25.0
-_LATE_WEIGHT = 0.1
-_SEIZURE_WEIGHT, _ORDINARY_WEIGHT = 180.0, 300.0
-_ORDINARY_KEPT = 0.2
+
+
+class Kind(Enum):
+    """Training draws a fixed share of its clips from each."""
+
+    SEIZURE = auto()
+    MADE_UP_SEIZURE = auto()
+    BETWEEN_SEIZURES = auto()
+    REST = auto()
+
+
+class _Variation(NamedTuple):
+    ictal: bool
+    theme: Theme
+    under_way: bool = False
+    other: Case | None = None
+
+
+_ICTAL = (
+    *(_Variation(True, theme) for theme in (Theme.PLAIN, Theme.MIXED, Theme.JOINED, Theme.PLAIN)),
+    *(_Variation(True, theme, under_way=True) for theme in (Theme.PLAIN, Theme.MIXED)),
+)
+_ORDINARY = (
+    *2
+    * [_Variation(False, t) for t in (Theme.ARTEFACT, Theme.RHYTHM, Theme.DISCHARGE, Theme.JOINED)],
+    *(_Variation(False, theme) for theme in (Theme.ARTEFACT, Theme.PLAIN, Theme.MIXED)),
+    _Variation(False, Theme.DISCHARGE, under_way=True),
+)
+_VARIATIONS: Mapping[Kind, tuple[int, int]] = {
+    Kind.SEIZURE: (2400, 20),
+    Kind.BETWEEN_SEIZURES: (1100, 12),
+    Kind.REST: (2200, 12),
+}
+"""How many there are at most: in all, and of one recording."""
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
-    """Frames of one recording."""
-
-    end_s: FloatArray
-    features: Sequence[FloatArray]
-    """For each frame (lead, feature) of its judged leads, in half precision to save memory."""
-
-
-@dataclass(frozen=True, eq=False)
-class Examples:
-    """A weighted sample of one recording's frames."""
-
+class Example:
     people: frozenset[str]
     """Everyone whose EEG is in it. If any of them is held out, it is not trained on."""
-    features: Sequence[FloatArray]
+    kind: Kind
+    stretch: Stretch
     ictal: BoolArray
-    weights: FloatArray
+    counted: BoolArray
+    """(frame,) False where the label is unclear, or no lead is judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,149 +79,121 @@ class TrainingCase:
     """All that one case teaches."""
 
     case: Case
-    frames: Frames
+    stretches: Sequence[Stretch]
     """As recorded, for choosing thresholds."""
-    examples: tuple[Examples, ...]
+    examples: Sequence[Example]
 
 
-@dataclass(frozen=True)
-class _Task:
-    case: Case
-    seed: int
-    peers: int
-    """How many cases this person has in this data set."""
-    variants: tuple[tuple[Case | None, Case | None], ...]
-    """The lead-in and the background of each variant."""
-
-
-def prepare(cases: Sequence[Case], settings: Settings, workers: Workers) -> list[TrainingCase]:
-    """Read every case as recorded, and in several variations."""
-    return prepare_apart([cases], settings, workers)[0]
-
-
-def prepare_apart(
-    groups: Sequence[Sequence[Case]], settings: Settings, workers: Workers
+def prepare(
+    groups: Sequence[Sequence[Case]],
+    settings: Settings,
+    workers: Workers,
+    model_format: int = FORMAT,
+    variation_share: float = 1.0,
 ) -> list[list[TrainingCase]]:
-    """As `prepare` for each group, with no EEG of one group in the variations of another."""
-    tasks = [task for cases in groups for task in _tasks(cases)]
-    training_cases = iter(
-        workers.map(partial(_training_case, settings), tasks, "Measuring recordings")
-    )
-    return [list(islice(training_cases, len(cases))) for cases in groups]
+    """Read each group's cases. No EEG of one group enters the variations of another."""
+    rng, cases = np.random.default_rng(0), [case for group in groups for case in group]
+    variations = _deal_variations(groups, variation_share, rng)
+    tasks = [(seed, case, variations[id(case)]) for seed, case in enumerate(cases)]
+    work = partial(_training_case, settings, model_format)
+    prepared = iter(workers.map(work, tasks, "Measuring recordings"))
+    return [list(islice(prepared, len(group))) for group in groups]
 
 
-def _tasks(cases: Sequence[Case]) -> list[_Task]:
-    rng = np.random.default_rng(0)
-    count = min(max(_VARIANTS_IN_ALL // len(cases), 1), _MOST_VARIANTS)
-    peers = Counter((case.person, case.record.dataset) for case in cases)
-    backgrounds = [case for case in cases if not case.seizures]
-    tasks = []
-    for seed, case in enumerate(cases):
-        lead_ins = [other for other in cases if other.person == case.person and other is not case]
-        variants = tuple(
-            (_maybe(lead_ins, 0.5, rng), _maybe(backgrounds, 0.3, rng)) for _ in range(count)
-        )
-        tasks.append(_Task(case, seed, peers[case.person, case.record.dataset], variants))
-    return tasks
+def _deal_variations(
+    groups: Sequence[Sequence[Case]], variation_share: float, rng: Generator
+) -> dict[int, list[_Variation]]:
+    """By each case's `id`. A person with many recordings gets more, but far from in proportion."""
+    cases = [case for group in groups for case in group]
+    ordinary = [case for case in cases if case.ordinary_s >= _SHORTEST_VARIED_S]
+    others = {
+        id(case): [other for other in group if other.ordinary_s >= _SHORTEST_VARIED_S]
+        for group in groups
+        for case in group
+    }
+    dealt: dict[int, list[_Variation]] = {id(case): [] for case in cases}
+    for kind, sources, variations in (
+        (Kind.SEIZURE, [case for case in cases if case.seizures], cycle(_ICTAL)),
+        (Kind.BETWEEN_SEIZURES, [c for c in ordinary if not c.resting], cycle(_ORDINARY)),
+        (Kind.REST, [case for case in ordinary if case.resting], cycle(_ORDINARY)),
+    ):
+        recordings = Counter(case.person for case in sources)
+        shares = np.array([recordings[case.person] ** -0.7 for case in sources])
+        in_all, most = _VARIATIONS[kind]
+        for case, share in zip(sources, variation_share * shares / shares.sum(), strict=True):
+            for variation in islice(variations, min(int(in_all * share + rng.random()), most)):
+                if variation.theme in (Theme.MIXED, Theme.JOINED) and (pool := others[id(case)]):
+                    variation = variation._replace(other=pool[rng.integers(len(pool))])
+                dealt[id(case)].append(variation)
+    return dealt
 
 
-def _maybe(cases: Sequence[Case], chance: float, rng: Generator) -> Case | None:
-    return cases[int(rng.integers(len(cases)))] if cases and rng.random() < chance else None
+def _training_case(
+    settings: Settings, model_format: int, task: tuple[int, Case, Sequence[_Variation]]
+) -> TrainingCase:
+    seed, case, variations = task
+    rng = np.random.default_rng(seed)
+    stretches = watch(_excerpts(case, settings), _guarded(case.seizures), settings, model_format)
+    examples = [*_examples(stretches, case.seizures, {case.person}, case, made_up=False)]
+    for ictal, theme, under_way, other in variations if examples else ():
+        if under_way and model_format == 1:
+            continue
+        if ictal:
+            clip = ictal_clip(case, settings, rng, under_way=under_way)
+        else:
+            clip = ordinary_clip(case, settings, rng)
+        if clip.count < clip.index(_SHORTEST_VARIED_S / 2):
+            continue
+        added = ordinary_clip(other, settings, rng) if other else None
+        clip = vary(clip, theme, added, rng, under_way=under_way)
+        # Live, an alert at the start leaves the detector without a baseline.
+        unguided = model_format > 1 and rng.random() < (0.5 if under_way else 0.15)
+        guarded = [(0.0, math.inf)] if unguided else _guarded(clip.seizures)
+        varied = watch(clip.events(rng), guarded, settings, model_format)
+        people = {each.person for each in (case, other) if each}
+        examples += _examples(varied, clip.seizures, people, case, made_up=not ictal)
+    return TrainingCase(case, stretches, examples)
 
 
-def _training_case(settings: Settings, task: _Task) -> TrainingCase:
-    case, rng = task.case, np.random.default_rng(task.seed)
-    frames = _watch(_excerpts(case, settings), case.seizures, settings)
-    examples = [_sample(frames, case.seizures, {case.person}, task.peers, rng)]
-    for others in task.variants if frames.features else ():
-        lead_in, background = (
-            draw_clip(other, settings, rng) if other else None for other in others
-        )
-        clip = vary(draw_clip(case, settings, rng), rng, lead_in=lead_in, background=background)
-        varied = _watch(clip.recording().events(), clip.seizures, settings)
-        people = {other.person for other in (case, *others) if other}
-        examples.append(_sample(varied, clip.seizures, people, task.peers, rng))
-    return TrainingCase(case, frames, tuple(examples))
+def _guarded(seizures: Sequence[Span]) -> Spans:
+    """When an alert would be up: soon after an onset, and late in a seizure already under way."""
+    return [(onset_s + 10 if onset_s > 5 else 40, end_s + 20) for onset_s, end_s in seizures]
 
 
 def _excerpts(case: Case, settings: Settings) -> Iterator[RecordingEvent]:
     """A short recording whole. Of a long one the minutes around each onset, or else its start."""
-    spans = [(0.0, _EXCERPT_S)]
-    if case.duration_s > _EXCERPT_S and case.teachable:
+    spans = [(case.start_s, case.start_s + _EXCERPT_S)]
+    if case.duration_s > _EXCERPT_S and case.seizures:
         spans = []
-        for onset_s, _ in case.teachable:
+        for onset_s, _ in case.seizures:
             joined = spans and spans[-1][1] >= onset_s - _EXCERPT_S / 2
-            start_s = spans.pop()[0] if joined else max(0.0, onset_s - _EXCERPT_S / 2)
+            start_s = spans.pop()[0] if joined else onset_s - _EXCERPT_S / 2
             spans.append((start_s, onset_s + _EXCERPT_S / 5))
-    for start_s, stop_s in spans:
-        events = case.open(settings).events(start_s)
-        yield from takewhile(partial(_before, stop_s), events)
+    for span in spans:
+        yield from case.part(*span).events(settings)
 
 
-def _before(stop_s: float, event: RecordingEvent) -> bool:
-    return not isinstance(event, Chunk) or event.start_s < stop_s
+def _examples(
+    stretches: Sequence[Stretch],
+    seizures: Sequence[Span],
+    people: set[str],
+    case: Case,
+    *,
+    made_up: bool,
+) -> Iterator[Example]:
+    for stretch in stretches:
+        ictal, clear = frame_labels(stretch.end_s, seizures)
+        if (counted := clear & (stretch.judged.mean(axis=0) > 0.3)).any():
+            kind = Kind.REST if case.resting else Kind.BETWEEN_SEIZURES
+            if (ictal & counted).any():
+                kind = Kind.MADE_UP_SEIZURE if made_up else Kind.SEIZURE
+            yield Example(frozenset(people), kind, stretch, ictal, counted)
 
 
-class _Watcher:
-    """Gives the features of each frame. The labels guard the baseline, as alerts do live."""
-
-    name = "seizure"
-
-    def __init__(self, settings: SeizureSettings, seizures: Sequence[Span]) -> None:
-        self._observer = Observer(settings)
-        self._seizures = seizures
-
-    def start(self, layout: Layout) -> Needs:
-        self._observer.start(layout)
-        return NEEDS
-
-    def process(self, window: Window) -> FloatArray | None:
-        seen = self._observer.observe(window)
-        features = self._observer.features(seen)[seen.judged] if seen.judged.any() else None
-        alerted = any(a + 10 < window.end_s <= b for a, b in self._seizures)
-        self._observer.settle(seen, ordinary=not alerted)
-        return None if features is None else features.astype(np.float16)
-
-
-def _watch(
-    events: Iterable[RecordingEvent], seizures: Sequence[Span], settings: Settings
-) -> Frames:
-    times_s, features = [], []
-    for update in build_pipeline(settings, [_Watcher(settings.seizure, seizures)]).run(events):
-        if isinstance(update.result, Unavailable):
-            raise EegmonError(update.result.reason)
-        times_s.append(update.time_s)
-        features.append(np.asarray(update.result))
-    return Frames(np.array(times_s), features)
-
-
-def _sample(
-    frames: Frames, seizures: Sequence[Span], people: set[str], peers: int, rng: Generator
-) -> Examples:
-    """Keep each frame with a chance in step with its weight, and weigh up what was thinned."""
-    ictal, weights = frame_weights(frames.end_s, seizures, peers)
-    chance = np.minimum(1, weights * np.where(ictal, 1, _ORDINARY_KEPT))
-    kept = np.flatnonzero(rng.random(len(chance)) < chance)
-    features = [frames.features[frame] for frame in kept.tolist()]
-    return Examples(frozenset(people), features, ictal[kept], weights[kept] / chance[kept])
-
-
-def frame_weights(
-    end_s: FloatArray, seizures: Sequence[Span], peers: int
-) -> tuple[BoolArray, FloatArray]:
-    """Which frames are ictal, and how much each counts.
-
-    A seizure counts the same however long it is, and most near its onset. A person with many
-    recordings counts for more than one with few, but far less than in proportion.
-    """
-    ictal, weights = np.zeros(len(end_s), bool), np.zeros(len(end_s))
-    ordinary = np.ones(len(end_s), bool)
+def frame_labels(end_s: FloatArray, seizures: Sequence[Span]) -> tuple[BoolArray, BoolArray]:
+    """Which frames are ictal, and which have a clear label."""
+    ictal, near = np.zeros((2, len(end_s)), bool)
     for onset_s, stop_s in seizures:
-        ordinary &= (end_s <= onset_s) | (end_s > stop_s + _UNCLEAR_AFTER_END_S)
-        inside = (end_s >= onset_s + _UNCLEAR_AFTER_ONSET_S) & (end_s <= stop_s)
-        if onset_s >= ARMED_S:
-            shares = _LATE_WEIGHT + np.exp((onset_s - end_s[inside]) / _EARLY_S)
-            weights[inside] = _SEIZURE_WEIGHT * shares / max(shares.sum(), 8) / peers**0.75
-            ictal |= inside
-    weights[ordinary] = _ORDINARY_WEIGHT / max(ordinary.sum(), 100) / peers**0.5
-    return ictal, weights
+        near |= (end_s > onset_s) & (end_s <= stop_s + AFTERMATH_S)
+        ictal |= (end_s >= onset_s + _UNCLEAR_AFTER_ONSET_S) & (end_s <= stop_s)
+    return ictal, ictal | ~near

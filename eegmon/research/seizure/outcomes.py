@@ -11,6 +11,8 @@ from processors.seizure.trigger import AlertSpan, Rule, Trigger
 from streamer.values import FloatArray
 
 CAUGHT_UNTIL_S = 10.0
+AFTERMATH_S = 30.0
+"""For so long after its labelled end, the EEG may still show a seizure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,14 @@ class Outcome:
         """Whether an alert was raised before the first onset."""
         seizures = self.case.seizures
         return bool(seizures and self.alerts and self.alerts[0].raised_s < seizures[0].onset_s)
+
+    @property
+    def wrong(self) -> int:
+        """Alerts that were raised neither in a seizure nor in its aftermath."""
+        return sum(
+            not any(a <= alert.raised_s <= b + AFTERMATH_S for a, b in self.case.seizures)
+            for alert in self.alerts
+        )
 
     @property
     def repeats(self) -> int:

@@ -16,7 +16,7 @@ _LINE, _LEVEL = "#1f5fa8", "#c0392b"
 
 def save_plot(evaluation: Evaluation, path: Path) -> None:
     """The line is one threshold for all models; the dots are the levels chosen in training."""
-    swept = [] if evaluation.level == ENERGY_RULE else [*THRESHOLDS[::4], 0.99, 0.995]
+    swept = [] if evaluation.level == ENERGY_RULE else THRESHOLDS[::4]
     curve = np.array([_point(evaluation.outcomes(t)) for t in swept]).reshape(-1, 4)
     levels = {level: _point(evaluation.outcomes(level)) for level in evaluation.levels}
     figure = Figure(figsize=(10, 3.4), layout="constrained")

@@ -49,6 +49,12 @@ class Scores:
     control_alerts: int
     """In the seizure-free recordings of people who have seizures."""
     szcore: SzCore
+    caught_pooled: Estimate | None
+    """The share of all seizures, whoever had them."""
+    under_way: int
+    """How many long seizures the detector was also started inside."""
+    under_way_caught: int
+    """How many of those raised an alert before they ended."""
 
 
 def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[Key, list[Outcome]]:
@@ -58,7 +64,7 @@ def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[
     return dict(groups)
 
 
-def score(outcomes: Sequence[Outcome]) -> Scores:
+def score(outcomes: Sequence[Outcome], under_way: Sequence[Outcome] = ()) -> Scores:
     people = list(grouped(outcomes, lambda outcome: outcome.case.person).values())
     patients = [ictal for own in people if (ictal := [o for o in own if o.case.seizures])]
     delays = [np.array([d for o in own for d in o.delays_s], float) for own in patients]
@@ -79,6 +85,9 @@ def score(outcomes: Sequence[Outcome]) -> Scores:
         control_hours=_seconds(controls) / 3600,
         control_alerts=_alerts(controls),
         szcore=_szcore(people),
+        caught_pooled=_pooled_share([np.isfinite(own).astype(float) for own in delays]),
+        under_way=len(under_way),
+        under_way_caught=sum(bool(outcome.alerts) for outcome in under_way),
     )
 
 

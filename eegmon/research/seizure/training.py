@@ -1,9 +1,10 @@
 """From examples to a model: networks, and thresholds chosen on people whom they never saw."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,21 +12,23 @@ from scipy.special import expit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case, person_folds
-from eegmon.research.seizure.examples import Examples, TrainingCase
-from eegmon.research.seizure.networks import Bags, ensemble, fit_network, fit_scaler, tune_networks
+from eegmon.research.seizure.examples import Example, TrainingCase, prepare
+from eegmon.research.seizure.fitting import Schedule, fit_network, new_network
 from eegmon.research.seizure.outcomes import Trace
-from processors.seizure.model import Layer, Likelihood, Scaler, SeizureModel
+from eegmon.research.seizure.stretches import trace_of
+from eegmon.settings import Settings
+from processors.seizure.model import SeizureModel
+from processors.seizure.networks import Layer, Scaler
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
-from streamer.errors import EegmonError
 
 FEWEST_PATIENTS = 2
-THRESHOLDS: list[float] = expit(np.arange(0, 4.01, 0.05)).round(4).tolist()
-_FOLDS = 5
-_NETWORKS_A_FOLD = 2
-_ADAPTING_RATE = 0.0005
-# A monitor sees rest nearly all the time, and a table of seizures seldom.
-_REST_WEIGHT = 3.0
+FOLDS = 5
+THRESHOLDS: list[float] = expit(np.arange(0, 5.01, 0.05)).round(4).tolist()
+_STEPS = (150, 2000)
+_STEPS_AN_EXAMPLE = 0.4
+
+People = frozenset[str]
 
 
 class Budget(NamedTuple):
@@ -37,43 +40,88 @@ class Budget(NamedTuple):
 
 BUDGETS: Mapping[Sensitivity, Budget] = {
     "low": Budget(0.0, 0.02),
-    "medium": Budget(0.25, 0.06),
+    "medium": Budget(0.25, 0.08),
     "high": Budget(1.0, 0.2),
 }
 
 
-def fit_model(
-    training_cases: Sequence[TrainingCase],
-    settings: SeizureSettings,
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """One network, and its scores of the people who were left out of it."""
+
+    network: SeizureModel
+    traces: Sequence[Trace]
+
+
+def fit_models(
+    cases: Sequence[Case],
+    plans: Mapping[People, Sequence[People]],
+    settings: Settings,
     workers: Workers,
-    description: str = "Training",
-) -> SeizureModel:
-    """Each fold of people is left out of some networks, which then score it; all are kept."""
-    cases = [prepared.case for prepared in training_cases]
-    everyone = frozenset(case.person for case in cases)
-    scaler = fit_scaler(_examples(training_cases, everyone))
-    folds = person_folds(cases, _FOLDS)
-    jobs = [(seed, _examples(training_cases, everyone - fold)) for seed, fold in enumerate(folds)]
-    members = workers.map(partial(_fit_members, scaler), jobs, description)
-    traces = [
-        _trace(prepared, SeizureModel(scaler, layers, {}, {}), settings)
-        for fold, layers in zip(folds, members, strict=True)
-        for prepared in training_cases
-        if prepared.case.person in fold
+) -> dict[People, SeizureModel]:
+    """A model for each set of people who are held out of it altogether.
+
+    Its plan divides the others into folds. Each fold is left out of one network, which then
+    scores it for the thresholds. Models that need the same network share it.
+    """
+    # A variation mixes two people's EEG. Those of one fold are left out together, so few are lost.
+    groups = [[c for c in cases if c.person in fold] for fold in person_folds(cases, FOLDS)]
+    training_cases = [*chain(*prepare(groups, settings, workers))]
+    left_out = list(dict.fromkeys(out | fold for out, folds in plans.items() for fold in folds))
+    jobs = [
+        (
+            seed,
+            examples_without(people, training_cases),
+            [replace(each, examples=()) for each in training_cases if each.case.person in people],
+        )
+        for seed, people in enumerate(left_out)
     ]
-    thresholds = choose_thresholds(traces, settings)
-    return SeizureModel(scaler, ensemble(members), thresholds, _provenance(cases))
+    fitted = workers.map(partial(_fit_member, settings.seizure), jobs, "Training")
+    members, models = dict(zip(left_out, fitted, strict=True)), {}
+    for out, folds in plans.items():
+        traces = [t for fold in folds for t in members[out | fold].traces if t.case.person in fold]
+        models[out] = replace(
+            ensemble([members[out | fold].network for fold in folds]),
+            thresholds=choose_thresholds(traces, settings.seizure),
+            training=provenance([trace.case for trace in traces]),
+        )
+    return models
 
 
-def adapt_model(model: SeizureModel, training_cases: Sequence[TrainingCase]) -> SeizureModel:
-    """The model, moved a little towards one patient's EEG. The thresholds stay."""
-    cases = [prepared.case for prepared in training_cases]
-    bags = Bags.of(
-        _examples(training_cases, frozenset(case.person for case in cases)), model.scaler
+def examples_without(people: People, training_cases: Iterable[TrainingCase]) -> list[Example]:
+    """Those that hold no EEG of these people, not even as a background."""
+    return [e for each in training_cases for e in each.examples if not e.people & people]
+
+
+def _fit_member(
+    settings: SeizureSettings, job: tuple[int, Sequence[Example], Sequence[TrainingCase]]
+) -> _Member:
+    seed, examples, left_out = job
+    rng, steps = np.random.default_rng(seed), np.clip(_STEPS_AN_EXAMPLE * len(examples), *_STEPS)
+    network = fit_network(new_network(examples, rng), examples, Schedule(int(steps)), rng)
+    return _Member(network, [trace_of(e.case, e.stretches, network, settings) for e in left_out])
+
+
+def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
+    """The first model, with the networks of them all."""
+    means, sds = zip(*((model.scaler.mean, model.scaler.sd) for model in models), strict=True)
+    layers = tuple(
+        Layer(*(np.concatenate(parts) for parts in zip(*depth, strict=True)))
+        for depth in zip(*(model.layers for model in models), strict=True)
     )
-    training = {**model.training, "adapted_on": _provenance(cases)["data"]}
-    layers = tune_networks(model.layers, bags, _ADAPTING_RATE)
-    return replace(model, layers=layers, training=training, info={})
+    return replace(models[0], scaler=Scaler(np.vstack(means), np.vstack(sds)), layers=layers)
+
+
+def networks_of(model: SeizureModel) -> list[SeizureModel]:
+    """The inverse of `ensemble`."""
+    return [
+        replace(
+            model,
+            scaler=Scaler(model.scaler.mean[[row]], model.scaler.sd[[row]]),
+            layers=tuple(Layer(weights[[row]], biases[[row]]) for weights, biases in model.layers),
+        )
+        for row in range(len(model.scaler.mean))
+    ]
 
 
 def choose_thresholds(
@@ -98,46 +146,14 @@ def choose_thresholds(
     return chosen
 
 
-def _examples(training_cases: Iterable[TrainingCase], people: frozenset[str]) -> list[Examples]:
-    """The examples that hold nobody else's EEG."""
-    chosen = [
-        replace(each, weights=each.weights * (_REST_WEIGHT if prepared.case.resting else 1))
-        for prepared in training_cases
-        for each in prepared.examples
-        if each.people <= people
-    ]
-    if len({bool(ictal) for each in chosen for ictal in np.unique(each.ictal)}) < 2:
-        raise EegmonError(
-            "The usable EEG holds a single class; give recordings with seizures of some seconds, "
-            "ordinary EEG before them, and channels that are not flat."
-        )
-    return chosen
-
-
-def _fit_members(scaler: Scaler, job: tuple[int, Sequence[Examples]]) -> tuple[Layer, ...]:
-    fold, examples = job
-    bags = Bags.of(examples, scaler)
-    seeds = range(fold * _NETWORKS_A_FOLD, (fold + 1) * _NETWORKS_A_FOLD)
-    return ensemble([fit_network(bags, seed) for seed in seeds])
-
-
-def _trace(prepared: TrainingCase, model: SeizureModel, settings: SeizureSettings) -> Trace:
-    frames, likelihood, scores = prepared.frames, Likelihood(), []
-    if frames.features:
-        by_lead = model.log_odds(np.vstack(frames.features))
-        ends = np.cumsum([len(leads) for leads in frames.features])
-        scores = [likelihood.update(leads) for leads in np.split(by_lead, ends[:-1])]
-    return Trace(prepared.case, frames.end_s, np.array(scores, float), settings.short_gap_s)
-
-
-def _provenance(cases: Sequence[Case]) -> dict[str, object]:
+def provenance(cases: Sequence[Case]) -> dict[str, object]:
     """Counts for each data set. It names no person."""
     data = {}
-    for dataset in dict.fromkeys(case.record.dataset for case in cases):
+    for dataset in sorted({case.record.dataset for case in cases}):
         own = [case for case in cases if case.record.dataset == dataset]
         data[dataset] = {
             "people": len({case.person for case in own}),
-            "seizures": sum(len(case.teachable) for case in own),
+            "seizures": sum(len(case.seizures) for case in own),
             "hours": round(sum(case.duration_s for case in own) / 3600, 2),
         }
-    return {"data": data, "eegmon": version("eegmon"), "scikit-learn": version("scikit-learn")}
+    return {"data": data, "eegmon": version("eegmon")}

@@ -146,6 +146,7 @@ def test_an_awkward_run_has_a_figure_or_a_reason_in_every_section(tmp_path, name
     assert not {"nan", "inf", "None"} & {w for text in shown + drawn for w in text.split()}
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # Its log is never closed.
 def test_a_killed_run_is_reported_as_far_as_it_came(tmp_path):
     events = stream(with_rhythm(2, 45, (40, 60)))
     run_into(tmp_path, events, Scripted((40, 60)), finish=False)

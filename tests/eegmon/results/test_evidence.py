@@ -96,6 +96,7 @@ def test_a_page_of_many_channels_keeps_those_of_the_alert(tmp_path):
     assert {"Ch2", "Ch63"} <= {*names}
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # Its log is never closed.
 def test_the_onset_is_on_disk_as_soon_as_the_alert_is_raised(tmp_path):
     run_into(tmp_path, stream(noise(2, 45)), Scripted((40, 60)), only=["quality"], finish=False)
     assert len(kept(tmp_path).signal) == (45 - 16) * 250

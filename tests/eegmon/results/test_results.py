@@ -69,6 +69,7 @@ def test_a_newer_or_damaged_summary_is_refused(tmp_path, text, said):
         eegmon.Results(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # Its log is never closed.
 def test_lines_that_the_disk_refused_are_written_when_it_is_back(tmp_path):
     log = JsonLines(tmp_path / "later" / "log.jsonl")
     log.add(1)

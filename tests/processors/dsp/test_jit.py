@@ -40,7 +40,9 @@ def test_kernels_compile_anew_where_a_power_cut_has_emptied_the_cache(tmp_path):
     cached = list(tmp_path.rglob("*.nb?"))
     for path in cached:
         path.write_bytes(b"")
-    assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"1.0\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"1.0"
+    )
     assert cached
     assert all(path.stat().st_size for path in cached)
 

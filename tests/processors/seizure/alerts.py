@@ -1,7 +1,11 @@
 """Running the seizure processor in tests."""
 
+from pathlib import Path
+
 from processors.engine.pipeline import Pipeline
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
+
+FORMAT_1 = Path(__file__).parents[2] / "released/c8a01cc/seizure-model.json"
 
 
 def states(events, **settings):

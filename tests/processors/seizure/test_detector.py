@@ -14,8 +14,8 @@ from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from streamer.values import Gap
-from tests.processors.seizure.alerts import alerts, states
-from tests.support import in_memory, noise, sine, stream
+from tests.processors.seizure.alerts import FORMAT_1, alerts, states
+from tests.support import TEN_TWENTY, in_memory, noise, sine, stream
 
 RATE_HZ = 250
 
@@ -48,6 +48,35 @@ def test_the_simulated_seizure_is_one_explained_alert(seed):
     assert 43 <= alert.onset_s < alert.raised_s < 60 < alert.end_s < 80
     assert (alert.side, "T7" in alert.channels[0]) == ("left", True)
     assert alert.confidence > 0.9
+
+
+def test_an_alert_names_the_leads_in_which_the_rhythm_is_plainest(siena):
+    samples, labels, _ = siena
+    (alert,) = alerts(stream(samples, RATE_HZ, labels))
+    assert (set(alert.channels[:2]), alert.side) == ({"Fp2-F8", "F8-T8"}, "right")
+
+
+@pytest.mark.parametrize(
+    ("settings", "armed_s"), [({}, 7), ({"model": FORMAT_1}, 27), ({"detector": "energy"}, 27)]
+)
+def test_only_a_detector_that_judges_the_pattern_is_armed_before_a_baseline(settings, armed_s):
+    every = states(stream(noise(2, 30)), **settings)
+    assert [time_s for time_s, state in every.items() if state.armed] == [*range(armed_s, 31)]
+
+
+def test_a_seizure_under_way_at_the_start_alerts_and_does_not_become_the_baseline():
+    patient = SimulatedPatient()
+    samples = np.hstack([patient.read(50, 130), patient.read(270, 320)])
+    first, second = alerts(stream(samples, 256, TEN_TWENTY))
+    (unspoiled,) = alerts(stream(samples[:, 40 * 256 :], 256, TEN_TWENTY))
+    assert (first.raised_s <= 12, first.energy_db) == (True, None)
+    assert second.raised_s == pytest.approx(unspoiled.raised_s + 40, abs=1)
+    assert second.energy_db == pytest.approx(unspoiled.energy_db, abs=1)
+
+
+def test_a_real_seizure_alerts_when_the_detector_starts_inside_it(siena):
+    samples, labels, onset_s = siena
+    assert alerts(stream(samples[:, round((onset_s + 25) * RATE_HZ) :], RATE_HZ, labels))
 
 
 def test_cutting_just_after_an_alert_leaves_it_where_it_was(siena):
@@ -100,6 +129,12 @@ CHANGES = {
         250,
         ["F8", "T8"],
     ),
+    "100 Hz": lambda x, labels: (resample_poly(x, 2, 5, axis=1), 100, labels),
+    "one channel": lambda x, labels: (
+        x[[labels.index("F8")]] - x[[labels.index("T8")]],
+        250,
+        ["F8-T8"],
+    ),
     "flat": lambda x, labels: (spoiled(x, 0), 250, labels),
     "railed": lambda x, labels: (spoiled(x, 187_500), 250, labels),
     "missing": lambda x, labels: (spoiled(x, np.nan), 250, labels),
@@ -136,6 +171,10 @@ TIMES_S = np.arange(40 * 256) / 256
 PLANTED = {
     "a slowing rhythm": (100 * chirp(TIMES_S, 7, 40, 3), "T7", True),
     "sharp waves at 3 Hz": (150 * sawtooth(2 * np.pi * 3 * TIMES_S, 0.15), "F3 Fz F4", True),
+    "a steady rhythm": (sine(3, 40, 256, amplitude=200), "F7 T7 C3", True),
+    "photic driving": (sine(6, 40, 256, 30) + sine(12, 40, 256, 10), "O1 O2", False),
+    "spindles": (sine(13, 40, 256, 40) * np.sin(TIMES_S).clip(0) ** 2, "F3 Fz F4 C3 Cz C4", False),
+    "slow waves": (sine(0.8, 40, 256, 100) + sine(1.3, 40, 256, 50), "Fp1 Fp2 F3 Fz F4", False),
     "alpha": (sine(10, 40, 256, amplitude=50), "O1 O2", False),
     "blinks": (200 * np.exp(-((TIMES_S % 0.7 - 0.35) ** 2) / 0.01), "Fp1 Fp2", False),
     "pops": (500 * np.exp(-10 * (TIMES_S % 1)), "C3", False),

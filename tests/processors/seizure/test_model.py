@@ -5,11 +5,13 @@ import sys
 import numpy as np
 import pytest
 
-from processors.seizure.model import BUNDLED, Likelihood, load_model
+from processors.seizure.likelihood import Likelihood
+from processors.seizure.model import BUNDLED, load_model
 from streamer.errors import EegmonError
+from tests.processors.seizure.alerts import FORMAT_1
 
 DAMAGE = {
-    "format": [0, "1", None],
+    "format": [0, 1, "2", None],
     "features": [["energy"]],
     "sd": [[0.0] * 200, [float("nan")]],
     "weights": [[], [[[[1.0]]]] * 3, "none"],
@@ -23,8 +25,9 @@ def changed(folder, **changes):
     return path
 
 
-def test_a_model_is_written_as_it_was_read():
-    assert load_model().to_json() == BUNDLED.read_text(encoding="utf-8")
+@pytest.mark.parametrize("path", [BUNDLED, FORMAT_1])
+def test_a_model_is_written_as_it_was_read(path):
+    assert json.loads(load_model(path).to_json()) == json.loads(path.read_bytes())
 
 
 @pytest.mark.parametrize(("key", "value"), [(k, v) for k, values in DAMAGE.items() for v in values])
@@ -41,7 +44,7 @@ def test_a_file_that_is_no_model_is_refused(tmp_path, content):
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"format": 2}, "newer"), ({"kind": "depression"}, "no seizure model")]
+    ("changes", "words"), [({"format": 3}, "newer"), ({"kind": "depression"}, "no seizure model")]
 )
 def test_a_newer_model_or_another_kind_is_named_as_such(tmp_path, changes, words):
     with pytest.raises(EegmonError, match=words):
@@ -49,10 +52,13 @@ def test_a_newer_model_or_another_kind_is_named_as_such(tmp_path, changes, words
 
 
 @pytest.mark.parametrize(
-    ("raised", "log_odds", "alerts"), [(1, 7, False), (2, 3, False), (2, 7, True), (6, 3, True)]
+    ("path", "raised", "log_odds", "alerts"),
+    [(FORMAT_1, *case) for case in [(1, 7, False), (2, 3, False), (2, 7, True), (6, 3, True)]]
+    + [(BUNDLED, 2, 7, False), (BUNDLED, 5, 3, True)],
 )
-def test_two_very_sure_leads_decide_or_a_third_of_fairly_sure_ones(raised, log_odds, alerts):
-    likelihood, by_lead = Likelihood(), np.where(np.arange(18) < raised, log_odds, -7.0)
+def test_several_leads_decide_together_or_in_format_1_two_sure_ones(path, raised, log_odds, alerts):
+    likelihood = Likelihood(load_model(path))
+    by_lead = np.where(np.arange(18) < raised, log_odds, -7.0)
     assert (max(likelihood.update(by_lead) for _ in range(20)) > 0.9) is alerts
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.seizures import Span
 from eegmon.research.seizure.corpus import Case
+from replay.seizures.spans import Span
 from tests.replay.formats.edf_files import write_edf
 from tests.support import noise
 

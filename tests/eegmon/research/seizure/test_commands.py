@@ -5,7 +5,7 @@ import pytest
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.commands import evaluate_seizure, train_seizure
 from eegmon.settings import Settings
-from processors.seizure.model import BUNDLED, load_model
+from processors.seizure.model import load_model
 from streamer.errors import EegmonError
 from tests.eegmon.research.seizure.cohort import END_S, ONSET_S, write_record, write_table
 from tests.support import read_summary, run_eegmon
@@ -52,6 +52,7 @@ def test_cross_validation_prints_tables_and_writes_scores_alerts_and_a_plot(fold
     assert (overall["seizures"], overall["missed"], overall["false_alerts"]) == (4, 0, 0)
     assert [*tables["people"]] == ["a", "b", "c", "r"]
     assert [scores["seizures"] for scores in tables["adaptation"].values()] == [1, 1]
+    assert sorted(scores["seizures"] for scores in tables["folds"].values()) == [1, 1, 2]
     assert "1 recording without labels" in done.stdout
     assert "SzCORE" in done.stdout
     assert len((tmp_path / "alerts.tsv").read_text(encoding="utf-8").splitlines()) == 1 + 4
@@ -63,18 +64,6 @@ def test_the_energy_rule_is_scored_on_rest_alone(folder, tmp_path):
     tables = evaluate_seizure([table(tmp_path, folder, "rest.edf")], tmp_path, settings, Workers())
     assert (tables.level, tables.overall.caught) == ("energy rule", None)
     assert tables.overall.rest_hours == pytest.approx(END_S / 3600)
-
-
-def test_adapting_makes_the_patients_later_seizure_earlier(folder, tmp_path):
-    out = tmp_path / "adapted.json"
-    train_seizure([table(tmp_path, folder, "a1.edf")], out, Settings(), Workers(), adapt=True)
-    later = [table(tmp_path, folder, "a2.edf")]
-    general, adapted = (
-        evaluate_seizure(later, None, Settings(seizure={"model": model}), Workers())
-        for model in (BUNDLED, out)
-    )
-    assert adapted.overall.delay_s.value < general.overall.delay_s.value
-    assert "flatter" in adapted.notes[0]
 
 
 @pytest.mark.parametrize(

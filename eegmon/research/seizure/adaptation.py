@@ -1,0 +1,189 @@
+"""Moves a model towards one patient, and keeps the result only if it does better."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import expit, logit
+
+from eegmon.batch.workers import Workers
+from eegmon.research.seizure.corpus import Case
+from eegmon.research.seizure.examples import Example, TrainingCase, prepare
+from eegmon.research.seizure.fitting import Schedule, fit_network
+from eegmon.research.seizure.outcomes import AFTERMATH_S, Trace
+from eegmon.research.seizure.stretches import trace_of
+from eegmon.research.seizure.training import (
+    BUDGETS,
+    THRESHOLDS,
+    People,
+    ensemble,
+    examples_without,
+    networks_of,
+    provenance,
+)
+from eegmon.settings import Settings
+from processors.seizure.model import SeizureModel
+from processors.seizure.processor import model_rule
+from processors.seizure.settings import SeizureSettings, Sensitivity
+from streamer.wording import count_of, percent, span
+
+_SCHEDULE = Schedule(steps=60, learning_rate=0.001, weight_decay=0.0)
+_VARIATION_SHARE = 0.02
+_LEAD_IN_S, _LONGEST_PART_S, _SHORTEST_PART_S = 120.0, 600.0, 30.0
+# In log odds. A few minutes of ordinary EEG do not show the worst that hours will bring.
+_MARGIN = 1.0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What one model does on the patient's recordings."""
+
+    threshold: float
+    caught: int
+    delay_s: float | None
+    wrong_alerts: int
+
+    def beats(self, other: "Tally") -> bool:
+        """Worse in neither seizures caught nor wrong alerts, and better in something."""
+        if self.caught < other.caught or self.wrong_alerts > other.wrong_alerts:
+            return False
+        sooner = (self.delay_s or 0) <= (other.delay_s or 0) - 1
+        return sooner or (self.caught, self.wrong_alerts) != (other.caught, other.wrong_alerts)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The gain and the cost of adapting, at one sensitivity."""
+
+    seizures: int
+    ordinary_s: float
+    held_out: bool
+    """Whether each seizure was scored by networks that were not adapted to it."""
+    general: Tally
+    adapted: Tally
+
+    @property
+    def better(self) -> bool:
+        return self.adapted.beats(self.general)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{name}: {tally.caught} of {count_of(self.seizures, 'seizure')} caught"
+            + ("" if tally.delay_s is None else f", after {tally.delay_s:g} s in the median")
+            + f"; {count_of(tally.wrong_alerts, 'wrong alert')} in {span(self.ordinary_s)} of "
+            f"ordinary EEG; threshold {percent(tally.threshold)}."
+            for name, tally in (("General", self.general), ("Adapted", self.adapted))
+        ]
+        lines.append(
+            "Each part of the EEG was scored by networks that were not adapted to it."
+            if self.held_out
+            else "Nothing can be left out of a single seizure, so the gain is flattered."
+        )
+        if not self.better:
+            lines.append("Adapting is no better, so the file holds the model as it was.")
+        return "\n".join(lines)
+
+
+def adapt_model(
+    general: SeizureModel, cases: Sequence[Case], settings: Settings, workers: Workers
+) -> tuple[SeizureModel, Comparison]:
+    """Each network is adapted without some of the patient's EEG, and then scores that."""
+    parts = [
+        replace(part, record=replace(part.record, subject=str(number)))
+        for number, part in enumerate(part for case in cases for part in parts_of(case))
+    ]
+    (prepared,) = prepare([parts], settings, workers, general.format, _VARIATION_SHARE)
+    networks = networks_of(general)
+    folds = _folds(parts, len(networks))
+    jobs = [
+        (seed, network, examples_without(fold, prepared))
+        for seed, (network, fold) in enumerate(zip(networks, folds, strict=True))
+    ]
+    tuned = workers.map(_tune, jobs, "Adapting")
+    score = partial(trace_of, settings=settings.seizure)
+    before = [score(each.case, each.stretches, general) for each in prepared]
+    after = [score(e.case, e.stretches, _blind_to(tuned, folds, e)) for e in prepared]
+    thresholds = {
+        level: _threshold(after, level, lowest, settings.seizure)
+        for level, lowest in general.thresholds.items()
+    }
+    level = settings.seizure.sensitivity
+    comparison = Comparison(
+        seizures=sum(len(part.seizures) for part in parts),
+        ordinary_s=sum(_ordinary_s(part) for part in parts),
+        held_out=all(any(p.person in fold for fold in folds) for p in parts if p.seizures),
+        general=_tally(before, general.thresholds[level], settings.seizure),
+        adapted=_tally(after, thresholds[level], settings.seizure),
+    )
+    model = replace(ensemble(tuned), thresholds=thresholds) if comparison.better else general
+    record = {"adapted_on": provenance(cases)["data"], "adaptation": asdict(comparison)}
+    return replace(model, training={**general.training, **record}, info={}), comparison
+
+
+def parts_of(case: Case) -> Iterator[Case]:
+    """Each seizure with the minutes before it, and the rest in pieces of ten minutes at most."""
+    cuts_s, stop_s = [case.start_s], case.start_s + case.duration_s
+    for onset_s, end_s in case.seizures:
+        if onset_s < cuts_s[-1] + _SHORTEST_PART_S and len(cuts_s) > 1:
+            cuts_s.pop()
+        elif onset_s - _LEAD_IN_S > cuts_s[-1] + _SHORTEST_PART_S:
+            cuts_s += _even_cuts(cuts_s[-1], onset_s - _LEAD_IN_S)
+        cuts_s.append(end_s + AFTERMATH_S)
+    if cuts_s[-1] > stop_s - _SHORTEST_PART_S and len(cuts_s) > 1:
+        cuts_s[-1] = stop_s
+    else:
+        cuts_s += _even_cuts(cuts_s[-1], stop_s)
+    return (case.part(*times_s) for times_s in pairwise(cuts_s))
+
+
+def _even_cuts(start_s: float, stop_s: float) -> list[float]:
+    count = math.ceil((stop_s - start_s) / _LONGEST_PART_S)
+    return list(np.linspace(start_s, stop_s, count + 1)[1:].tolist())
+
+
+def _ordinary_s(case: Case) -> float:
+    stop_s = case.start_s + case.duration_s
+    return case.duration_s - sum(min(b, stop_s) - max(a, case.start_s) for a, b in case.seizures)
+
+
+def _folds(parts: Sequence[Case], networks: int) -> list[People]:
+    """The parts that each network leaves out. An only seizure cannot be."""
+    ictal = [part.person for part in parts if part.seizures]
+    names = [*(ictal if len(ictal) > 1 else []), *(p.person for p in parts if not p.seizures)]
+    count = max(min(networks, len(names)), 2)
+    folds = [frozenset(names[row % count :: count]) for row in range(networks)]
+    return folds if networks > 1 else [frozenset()]
+
+
+def _tune(job: tuple[int, SeizureModel, Sequence[Example]]) -> SeizureModel:
+    seed, network, examples = job
+    return fit_network(network, examples, _SCHEDULE, np.random.default_rng(seed))
+
+
+def _blind_to(
+    tuned: Sequence[SeizureModel], folds: Sequence[People], part: TrainingCase
+) -> SeizureModel:
+    blind = [each for each, fold in zip(tuned, folds, strict=True) if part.case.person in fold]
+    return ensemble(blind or tuned)
+
+
+def _threshold(
+    traces: Sequence[Trace], level: Sensitivity, lowest: float, settings: SeizureSettings
+) -> float:
+    """A margin above where the patient's ordinary EEG breaks the level's budget."""
+    hours = sum(_ordinary_s(trace.case) for trace in traces) / 3600
+    for threshold in reversed([0.2, 0.3, 0.4, *THRESHOLDS]):
+        if _tally(traces, threshold, settings).wrong_alerts > BUDGETS[level].false_per_hour * hours:
+            return max(round(float(expit(logit(threshold) + _MARGIN)), 4), lowest)
+    return lowest
+
+
+def _tally(traces: Sequence[Trace], threshold: float, settings: SeizureSettings) -> Tally:
+    outcomes = [trace.outcome(model_rule(threshold, settings)) for trace in traces]
+    delays_s = [d for outcome in outcomes for d in outcome.delays_s if d is not None]
+    delay_s = round(statistics.median(delays_s), 1) if delays_s else None
+    return Tally(threshold, len(delays_s), delay_s, sum(outcome.wrong for outcome in outcomes))

@@ -1,0 +1,64 @@
+"""From the leads' features to their log odds, and from those to one likelihood."""
+
+import numpy as np
+from scipy.special import expit
+
+from processors.seizure.features import FeatureMeter
+from processors.seizure.format1 import rules
+from processors.seizure.format1.features import History
+from processors.seizure.leads import LeadMemory, Leads
+from processors.seizure.model import SeizureModel
+from processors.seizure.networks import SMOOTHING, Context, forward
+from streamer.values import BoolArray, FloatArray
+
+POOLED_SHARE = 0.3
+POOLED_LEADS = (2, 6)
+POOLED_SMOOTHING = 0.7
+
+
+def feature_meter(model_format: int, rate_hz: float) -> FeatureMeter | History:
+    """What gives the features for models of this format, through one segment."""
+    return History() if model_format == 1 else FeatureMeter(rate_hz)
+
+
+class Rater:
+    """Runs a model's networks through one segment."""
+
+    def __init__(self, model: SeizureModel) -> None:
+        self._model = model
+        networks, _, units = model.layers[0].weights.shape
+        self._means = LeadMemory(networks, len(SMOOTHING), units)
+
+    def log_odds(self, leads: Leads, features: FloatArray, judged: BoolArray) -> FloatArray:
+        """The next (lead, frame, feature) and (lead, frame) -> (lead, frame)."""
+        model, context = self._model, None
+        if model.judges_pattern:
+            mask, means = judged[None, ..., None].astype(np.float32), self._means.of(leads)
+            context = Context(mask, leads.links[None], means.swapaxes(0, 1))
+        each, _ = forward(model.layers, model.scaler(features[None]), context)
+        mean: FloatArray = each.mean(axis=0)
+        return mean if model.judges_pattern else rules.with_backstop(mean, features)
+
+
+def pooled(by_lead: FloatArray) -> float:
+    """The mean of the highest log odds. No particular lead is required."""
+    count = min(max(round(POOLED_SHARE * len(by_lead)), POOLED_LEADS[0]), POOLED_LEADS[1])
+    return float(np.sort(by_lead)[-count:].mean())
+
+
+class Likelihood:
+    """The leads' pooled log odds, lightly smoothed, from 0 to 1."""
+
+    def __init__(self, model: SeizureModel) -> None:
+        self._pool = pooled if model.judges_pattern else rules.pooled
+        self._log_odds: float | None = None
+
+    def update(self, by_lead: FloatArray) -> float | None:
+        """Take the judged leads' log odds in the next frame. None if there is no such lead."""
+        if not len(by_lead):
+            self._log_odds = None
+            return None
+        now = self._pool(by_lead)
+        before = min(now, 0.0) if self._log_odds is None else self._log_odds
+        self._log_odds = before + POOLED_SMOOTHING * (now - before)
+        return float(expit(self._log_odds))

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from eegmon.research.seizure.stretches import watch
+from eegmon.settings import Settings
+from processors.seizure.model import FEATURES
+from tests.support import noise, sine, stream
+
+TIMES_S = np.arange(40 * 250) / 250
+LEADS = ["F7-T7", "F8-T8", "P3-O1"]
+
+
+def last_features(wave, rate_hz=250, model_format=2, onset_s=0):
+    """By name, each lead's last value, with the wave added to the first lead."""
+    samples = noise(3, 40, rate_hz)
+    samples[0, onset_s * rate_hz :] += wave[: (40 - onset_s) * rate_hz]
+    (stretch,) = watch(stream(samples, rate_hz, LEADS), [], Settings(), model_format)
+    return dict(zip(FEATURES[model_format], stretch.features[:, -1].T.astype(float), strict=True))
+
+
+@pytest.mark.parametrize("rate_hz", [100, 160, 250])
+def test_a_rhythm_predicts_itself_and_noise_does_not(rate_hz):
+    found = last_features(sine(4.7, 40, rate_hz, amplitude=100), rate_hz)
+    for name in ("coherence_3_cycles_4.7hz", "long_rhythm", "same_since_6s"):
+        assert found[name][0] > 0.85 > found[name][1]
+
+
+@pytest.mark.parametrize(("last_hz", "move"), [(4, "slower"), (16, "faster")])
+def test_a_rhythm_that_moves_matches_its_past_only_when_shifted(last_hz, move):
+    found = last_features(100 * signal.chirp(TIMES_S, 8, 20, last_hz, "log"), onset_s=20)
+    matches = {name: found[f"{name}_since_6s"][0] for name in ("same", "slower", "faster")}
+    assert matches.pop(move) > 0.9
+    assert max(matches.values()) < 0.5
+
+
+def test_spikes_locked_to_a_wave_differ_from_the_wave_alone():
+    wave = sine(3, 40, amplitude=100)
+    spikes = 200 * np.exp(-0.5 * ((3 * TIMES_S % 1 - 0.5) / 0.03) ** 2)
+    plain, spiky = last_features(wave), last_features(wave + spikes)
+    assert spiky["spike_and_wave"][0] > 0.6 > plain["spike_and_wave"][0]
+    assert spiky["spikiness"][0] > plain["spikiness"][0]
+
+
+def test_a_rise_on_one_side_shows_against_the_baseline_and_against_the_mirror():
+    found = last_features(sine(5, 10, amplitude=100), onset_s=30)
+    rise_db = 10 * np.log10(100**2 / 2 / (20**2 * 17 / 125))
+    assert found["energy_excess"][0] == pytest.approx(rise_db, abs=2)
+    assert found["energy_over_mirror"] == pytest.approx([rise_db, -rise_db, 0], abs=2)
+    assert found["mirrored"].tolist() == [1, 1, 0]
+
+
+def test_the_features_of_format_1_follow_a_rhythm_that_slows():
+    wave = 100 * signal.chirp(TIMES_S, 9, 11, 4.6)
+    found = last_features(wave, model_format=1, onset_s=30)
+    assert np.exp(found["pitch_now"][0]) == pytest.approx(5.4, rel=0.1)
+    assert found["pitch_drift"][0] < 0
+    assert found["energy_least"][0] == pytest.approx(10 * np.log10(5000 / 54), abs=1.5)
+    assert found["stability"][0] > 0.5 > found["stability"][1]
