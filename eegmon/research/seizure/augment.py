@@ -214,11 +214,13 @@ def _joined(clip: Clip, added: FloatArray, rng: Generator) -> Clip:
 
 def _with_discharge(clip: Clip, rng: Generator, *, under_way: bool) -> Clip:
     start = 0 if under_way else round(clip.count * rng.uniform(0.2, 0.7))
-    canvas = Canvas(clip.channels, clip.count - start, clip.rate_hz, rng)
+    stop = min(start + clip.index(rng.uniform(15, 60)), clip.count)
+    canvas = Canvas(clip.channels, stop - start, clip.rate_hz, rng)
     wave, background = discharge(canvas)
     samples = clip.band_passed(0.5, 48)
-    samples[:, start:] = samples[:, start:] * background + clip.sd * canvas.on_channels(wave)
-    seizure = Span(start / clip.rate_hz, clip.count / clip.rate_hz)
+    samples[:, start:stop] *= background
+    samples[:, start:stop] += clip.sd * canvas.on_channels(wave)
+    seizure = Span(start / clip.rate_hz, stop / clip.rate_hz)
     return replace(clip, samples=samples, seizures=(seizure,))
 
 

@@ -15,7 +15,6 @@ from numpy.random import Generator
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.augment import Theme, ictal_clip, ordinary_clip, vary
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.outcomes import AFTERMATH_S
 from eegmon.research.seizure.stretches import Spans, Stretch, watch
 from eegmon.settings import Settings
 from processors.seizure.model import FORMAT
@@ -27,6 +26,7 @@ _EXCERPT_S = 1500.0
 _SHORTEST_VARIED_S = 20.0
 # A label's first seconds seldom show in a 2 s frame, and they hold the join of a spliced record.
 _UNCLEAR_AFTER_ONSET_S = 3.0
+_UNCLEAR_AFTER_END_S = 8.0
 
 
 class Kind(Enum):
@@ -49,9 +49,9 @@ _ICTAL = (
     *(_Variation(True, theme) for theme in (Theme.PLAIN, Theme.MIXED, Theme.JOINED, Theme.PLAIN)),
     *(_Variation(True, theme, under_way=True) for theme in (Theme.PLAIN, Theme.MIXED)),
 )
+_TWICE = (Theme.ARTEFACT, Theme.RHYTHM, Theme.DISCHARGE, Theme.JOINED) * 2
 _ORDINARY = (
-    *2
-    * [_Variation(False, t) for t in (Theme.ARTEFACT, Theme.RHYTHM, Theme.DISCHARGE, Theme.JOINED)],
+    *(_Variation(False, theme) for theme in _TWICE),
     *(_Variation(False, theme) for theme in (Theme.ARTEFACT, Theme.PLAIN, Theme.MIXED)),
     _Variation(False, Theme.DISCHARGE, under_way=True),
 )
@@ -194,6 +194,6 @@ def frame_labels(end_s: FloatArray, seizures: Sequence[Span]) -> tuple[BoolArray
     """Which frames are ictal, and which have a clear label."""
     ictal, near = np.zeros((2, len(end_s)), bool)
     for onset_s, stop_s in seizures:
-        near |= (end_s > onset_s) & (end_s <= stop_s + AFTERMATH_S)
+        near |= (end_s > onset_s) & (end_s <= stop_s + _UNCLEAR_AFTER_END_S)
         ictal |= (end_s >= onset_s + _UNCLEAR_AFTER_ONSET_S) & (end_s <= stop_s)
     return ictal, ictal | ~near

@@ -16,7 +16,7 @@ from streamer.errors import EegmonError
 HIDDEN = (48, 32)
 SHARES: Mapping[Kind, float] = {
     Kind.SEIZURE: 0.35,
-    Kind.MADE_UP_SEIZURE: 0.08,
+    Kind.MADE_UP_SEIZURE: 0.1,
     Kind.BETWEEN_SEIZURES: 0.24,
     Kind.REST: 0.36,
 }

@@ -39,7 +39,7 @@ class Budget(NamedTuple):
 
 
 BUDGETS: Mapping[Sensitivity, Budget] = {
-    "low": Budget(0.0, 0.02),
+    "low": Budget(0.1, 0.03),
     "medium": Budget(0.25, 0.08),
     "high": Budget(1.0, 0.2),
 }

@@ -9,6 +9,7 @@ from dashboard.state.readouts import readouts
 from replay.simulator import SimulatedPatient
 from streamer.values import Fault, Silence
 from tests.dashboard.bench import pixels, red_share, yellow_share
+from tests.support import noise, stream
 
 DETECTING = ("quality", "seizure")
 LOST = [Fault(41, "stream_lost", "No samples for 1 s."), Silence(44)]
@@ -57,7 +58,7 @@ def test_nothing_looks_all_right_on_a_dead_stream(bench):
 
 @pytest.mark.parametrize("only", [DETECTING, ("quality",)])
 def test_a_detector_that_is_not_watching_never_says_all_is_right(bench, only):
-    shown = bench(only).play(SimulatedPatient(seed=1).events(), 10).window.patient_alarm.notice
+    shown = bench(only).play(stream(noise(4, 5))).window.patient_alarm.notice
     assert not shown.all_right
     assert shown.detail
 

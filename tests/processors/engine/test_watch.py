@@ -1,6 +1,5 @@
 """Signals that are not what they seem: the detector sees through them, or an alarm says so."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +10,7 @@ from processors.engine.run_state import RunStatus
 from processors.protocol import Needs, Unavailable, Update
 from replay.open import open_recording
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SimulatedPatient
-from streamer.values import Gap, Segment
+from streamer.values import Chunk, Gap, Segment
 from tests.rigs import mishaps
 from tests.support import dispatched
 
@@ -161,8 +160,7 @@ def test_one_acknowledged_bad_electrode_that_becomes_nine_alarms_anew():
 
 def test_another_sender_gets_a_new_baseline_and_a_new_depression_score():
     events = [*mishaps.arriving(patient(40), DESCRIPTION)]
-    later = [replace(e, start_s=e.start_s + 40.25) for e in events[:3]]
-    later[0] = Segment(40.25, DESCRIPTION, sender=1)
+    later = [Segment(40.25, DESCRIPTION, sender=1), Chunk(40.25, patient(5))]
     only = ("seizure", "depression")
     before, after = (last(dispatched(e, only=only)) for e in (events, events + later))
     assert (before.watch.state, after.watch.state) == ("watching", "warm-up")

@@ -12,7 +12,7 @@ Maker = Callable[[Canvas], FloatArray]
 
 def blinks(on: Canvas) -> FloatArray:
     """From single blinks to a flutter of the lids. They fall off steeply behind the forehead."""
-    per_s = on.rng.uniform(0.5, 3.5)
+    per_s = on.rng.uniform(0.5, 3)
     age = on.times_s[: round(on.rate_hz)] / min(on.rng.uniform(0.05, 0.14), 0.3 / per_s)
     lid = (age * np.exp(1 - age)) ** on.rng.uniform(2, 5)
     front = np.exp((on.places.imag - 4) / on.rng.uniform(1, 2.8))[:, None]

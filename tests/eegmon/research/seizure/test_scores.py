@@ -60,7 +60,7 @@ def test_each_level_gets_the_lowest_threshold_within_its_budget():
     peaks = [0.95, 0.9, 0.85, *[0.65] * 7]
     traces = [Trace(hour, np.array([50.0]), np.array([peak]), 120) for peak in peaks]
     thresholds = choose_thresholds(traces, SeizureSettings())
-    assert (thresholds["low"], thresholds["medium"]) == pytest.approx((0.955, 0.855), abs=0.005)
+    assert (thresholds["low"], thresholds["medium"]) == pytest.approx((0.9, 0.855), abs=0.005)
     assert thresholds["high"] == 0.5
 
 

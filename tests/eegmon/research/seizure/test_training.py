@@ -50,7 +50,7 @@ def test_the_join_at_the_onset_and_the_aftermath_are_not_trained_on():
     end_s = np.arange(27.0, 200)
     ictal, clear = frame_labels(end_s, [Span(60, 100)])
     assert end_s[ictal].tolist() == list(range(63, 101))
-    assert end_s[~clear].tolist() == [61, 62, *range(101, 131)]
+    assert end_s[~clear].tolist() == [61, 62, *range(101, 109)]
 
 
 @pytest.mark.parametrize("path", [BUNDLED, FORMAT_1])
@@ -83,7 +83,7 @@ def test_no_held_out_persons_eeg_reaches_training_even_as_a_background(tmp_path,
 
 @pytest.mark.parametrize("level", ["low", "high"])
 def test_alerts_replayed_at_another_level_are_the_monitors_own(data, tmp_path, level):
-    table = write_table(tmp_path / "one.tsv", [(data / "chbmit/chb01_03_2996.edf", "p")])
+    table = write_table(tmp_path / "one.tsv", [(data / "siena/PN00-1.edf", "p")])
     (one,), _ = load_cases([table], Settings())
     scored = evaluation.evaluate([one], {"p": load_model()}, Settings(), Workers())
     live = alerts(one.open(Settings()).events(), sensitivity=level)
