@@ -81,7 +81,7 @@ class Comparison:
         lines.append(
             "Each part of the EEG was scored by networks that were not adapted to it."
             if self.held_out
-            else "Nothing can be left out of a single seizure, so the gain is flattered."
+            else "No seizure could be left out of the adapting, so the gain is flattered."
         )
         if not self.better:
             lines.append("Adapting is no better, so the file holds the model as it was.")
