@@ -67,7 +67,7 @@ def trembling_lead(on: Canvas) -> FloatArray:
     """One electrode picks up a rhythm that comes and goes, and does not evolve or spread."""
     cycles = on.size(2, 10) * on.times_s + on.rng.uniform(0, 0.2) * on.wander(1)
     wave = on.periodic(cycles, on.rng.uniform(0, 0.6)) * np.maximum(0.6 + on.wander(0.15), 0)
-    return on.field(on.anywhere(), 0.2) * wave * on.size(1, 6)
+    return np.asarray(on.field(on.anywhere(), 0.2) * wave * on.size(1, 6))
 
 
 def tone(on: Canvas) -> FloatArray:
