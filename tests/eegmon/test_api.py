@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import eegmon
-from tests.support import noise, read_lines, run_eegmon, running, unique_name
+from replay.simulator import SimulatedPatient
+from tests.replay.formats.edf_files import write_edf
+from tests.support import TEN_TWENTY, noise, read_lines, run_eegmon, running, unique_name
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -106,3 +108,12 @@ def test_a_plug_in_that_cannot_be_imported_is_an_alarm_and_the_rest_go_on(seizur
     run_eegmon("analyze", seizure_file, *options, env=installed(tmp_path, "gone = nowhere:Gone"))
     alarms = read_lines(tmp_path / "out/chb01_03/alarms.jsonl")
     assert [alarm["kind"] for alarm in alarms[:2]] == ["processor_failed", "seizure"]
+
+
+def test_a_seizure_without_a_baseline_is_stored_and_reported_without_an_energy(tmp_path):
+    samples = SimulatedPatient().read(50, 80)
+    path = write_edf(tmp_path / "seizing.edf", samples, 256, TEN_TWENTY)
+    folder = eegmon.analyze(path, out=tmp_path / "out", only=["seizure"]).folder
+    (seizure,) = eegmon.Results(folder).seizures
+    assert seizure.energy_db is None
+    assert "1 possible seizure" in (folder / "report.html").read_text(encoding="utf-8")
