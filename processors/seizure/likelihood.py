@@ -11,8 +11,8 @@ from processors.seizure.model import SeizureModel
 from processors.seizure.networks import SMOOTHING, Context, forward
 from streamer.values import BoolArray, FloatArray
 
-POOLED_SHARE = 0.3
-POOLED_LEADS = (2, 6)
+_POOLED_SHARE = 0.3
+_POOLED_LEADS = (2, 6)
 POOLED_SMOOTHING = 0.7
 
 
@@ -40,10 +40,15 @@ class Rater:
         return mean if model.judges_pattern else rules.with_backstop(mean, features)
 
 
+def pooled_count(judged: int) -> int:
+    """How many of so many judged leads stand for a frame, live and in training."""
+    fewest, most = _POOLED_LEADS
+    return min(max(round(_POOLED_SHARE * judged), fewest), most, judged)
+
+
 def pooled(by_lead: FloatArray) -> float:
     """The mean of the highest log odds. No particular lead is required."""
-    count = min(max(round(POOLED_SHARE * len(by_lead)), POOLED_LEADS[0]), POOLED_LEADS[1])
-    return float(np.sort(by_lead)[-count:].mean())
+    return float(np.sort(by_lead)[-pooled_count(len(by_lead)) :].mean())
 
 
 class Likelihood:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
 
+from eegmon.live.queues import DurationLimit
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
 from eegmon.research.datasets.seizures import read_labels
@@ -18,10 +19,10 @@ from processors.seizure.observer import FIRST_LOOK_FRAMES
 from processors.seizure.processor import SeizureProcessor
 from processors.seizure.settings import SeizureSettings
 from replay.open import open_recording
-from replay.recording import Recording, RecordingEvent
+from replay.recording import Recording
 from replay.seizures.spans import Span
 from streamer.errors import EegmonError
-from streamer.values import Chunk, Origin, Segment
+from streamer.values import Origin, Segment, SourceEvent
 from streamer.wording import count_of
 
 ARMED_S = FRAME_S + FIRST_LOOK_FRAMES * HOP_S
@@ -57,16 +58,13 @@ class Case:
         inside = tuple(s for s in self.seizures if s.onset_s < stop_s and s.end_s > start_s)
         return replace(self, seizures=inside, duration_s=stop_s - start_s, start_s=start_s)
 
-    def events(self, settings: Settings) -> Iterator[RecordingEvent]:
-        stop_s, rate_hz = self.start_s + self.duration_s, 0.0
+    def events(self, settings: Settings) -> Iterator[SourceEvent]:
+        limit = DurationLimit(self.start_s + self.duration_s)
         for event in self.open(settings).events(self.start_s):
-            if isinstance(event, Segment):
-                rate_hz = event.description.rate_hz
-            elif isinstance(event, Chunk):
-                if (left := round((stop_s - event.start_s) * rate_hz)) <= 0:
-                    return
-                event = replace(event, samples=event.samples[:, :left])
-            yield event
+            if kept := limit.cut(event):
+                yield kept
+            if limit.expired:
+                return
 
     def open(self, settings: Settings) -> Recording:
         return open_recording(self.record.path, **dict(settings.input))

@@ -18,9 +18,8 @@ from eegmon.research.seizure.corpus import Case
 from eegmon.research.seizure.stretches import Spans, Stretch, watch
 from eegmon.settings import Settings
 from processors.seizure.model import FORMAT
-from replay.recording import RecordingEvent
 from replay.seizures.spans import Span
-from streamer.values import BoolArray, FloatArray
+from streamer.values import BoolArray, FloatArray, SourceEvent
 
 _EXCERPT_S = 1500.0
 _SHORTEST_VARIED_S = 20.0
@@ -160,7 +159,7 @@ def _guarded(seizures: Sequence[Span]) -> Spans:
     return [(onset_s + 10 if onset_s > 5 else 40, end_s + 20) for onset_s, end_s in seizures]
 
 
-def _excerpts(case: Case, settings: Settings) -> Iterator[RecordingEvent]:
+def _excerpts(case: Case, settings: Settings) -> Iterator[SourceEvent]:
     """A short recording whole. Of a long one the minutes around each onset, or else its start."""
     spans = [(case.start_s, case.start_s + _EXCERPT_S)]
     if case.duration_s > _EXCERPT_S and case.seizures:

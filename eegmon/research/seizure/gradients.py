@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from processors.seizure.likelihood import POOLED_LEADS, POOLED_SHARE, POOLED_SMOOTHING
+from processors.seizure.likelihood import POOLED_SMOOTHING, pooled_count
 from processors.seizure.networks import SMOOTHING, Context, Layer, forward, over, running_mean
 from streamer.values import BoolArray, FloatArray
 
@@ -48,8 +48,8 @@ def loss_and_gradient(layers: Sequence[Layer], batch: Batch) -> tuple[float, lis
 def _pooling(by_lead: FloatArray, judged: BoolArray) -> FloatArray:
     """Each lead's share in its frame's log odds."""
     ranks = np.argsort(np.argsort(np.where(judged, -by_lead, np.inf), axis=1), axis=1)
-    count = judged.sum(axis=1, keepdims=True)
-    count = np.minimum(np.round(POOLED_SHARE * count).clip(*POOLED_LEADS), count)
+    counts = np.array([pooled_count(leads) for leads in range(judged.shape[1] + 1)])
+    count = counts[judged.sum(axis=1, keepdims=True)]
     return np.asarray((ranks < count) / np.maximum(count, 1), by_lead.dtype)
 
 

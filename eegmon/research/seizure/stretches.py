@@ -17,9 +17,8 @@ from processors.seizure.likelihood import Likelihood, Rater, feature_meter
 from processors.seizure.model import SeizureModel
 from processors.seizure.observer import NEEDS, Observer
 from processors.seizure.settings import SeizureSettings
-from replay.recording import RecordingEvent
 from streamer.errors import EegmonError
-from streamer.values import BoolArray, FloatArray
+from streamer.values import BoolArray, FloatArray, SourceEvent
 
 _FRAMES_AT_ONCE = 64
 
@@ -69,7 +68,7 @@ class _Watcher:
 
 
 def watch(
-    events: Iterable[RecordingEvent], guarded: Spans, settings: Settings, model_format: int
+    events: Iterable[SourceEvent], guarded: Spans, settings: Settings, model_format: int
 ) -> list[Stretch]:
     """The `guarded` spans stay out of the baseline, as alerts do live."""
     frames = []
