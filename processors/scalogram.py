@@ -131,7 +131,7 @@ def _pool(squares: FloatArray, first: int, pitch: float, start: int, out: FloatA
             total = weights = 0.0
             for time in range(low, high):
                 weight = reach - abs(time - centre)
-                total += weight * squares[row, np.uint64(time - first)]
+                total += weight * squares[row, time - first]
                 weights += weight
             out[row, column] = total / weights
 

@@ -10,8 +10,6 @@ from processors.dsp.jit import kernel
 from processors.dsp.simd import LANES, bits_less, load, lowest_bit
 from streamer.values import BoolArray, FloatArray, IntArray
 
-_ONE = np.uint64(1)
-
 
 class Points(NamedTuple):
     """Extrema of one kind, by sample and then by rising frequency. Each is (point,)."""
@@ -100,13 +98,13 @@ def _scan(
             turns &= (1 << min(LANES, last - first)) - 1
             rising = rises >> LANES - 1
             while turns:
-                row, turns = np.uint64(first + lowest_bit(turns)), turns & turns - 1
-                below, middle, above = column[row - _ONE], column[row], column[row + _ONE]
-                kind = np.uint64(above > middle)
+                row, turns = first + lowest_bit(turns), turns & turns - 1
+                below, middle, above = column[row - 1], column[row], column[row + 1]
+                kind = np.int64(above > middle)
                 shift = (below - above) / ((below - middle) + (above - middle)) / 2
-                at = np.uint64(minima if kind else maxima)
+                at = minima if kind else maxima
                 samples[kind, at], rows[kind, at] = sample, row + shift
                 values[kind, at] = max(middle - (below - above) * shift / 4, floor)
-                counts = int((min(below, above) if kind else middle) > floor)
+                counts = np.int64((min(below, above) if kind else middle) > floor)
                 maxima, minima = maxima + (0 if kind else counts), minima + (counts if kind else 0)
     return maxima, minima

@@ -93,25 +93,25 @@ def _link(
                     tips[n_open] = tips[tip]
                 n_open += 1
         n_tips, joined = n_open, 0
-        while stop < len(samples) and samples[np.uint64(stop)] == now:
-            scale = scales[np.uint64(stop)]
-            while above < n_tips and tips[np.uint64(above)].scale > scale:
+        while stop < len(samples) and samples[stop] == now:
+            scale = scales[stop]
+            while above < n_tips and tips[above].scale > scale:
                 above += 1
-            higher, lower = tips[np.uint64(max(above - 1, 0))], tips[np.uint64(above)]
+            higher, lower = tips[max(above - 1, 0)], tips[above]
             up = higher.scale - scale if above > 0 else _FAR
             down = scale - lower.scale if above < n_tips else _FAR
             up, down = up if up <= higher.reach else _FAR, down if down <= lower.reach else _FAR
-            least, nearest = min(up, down), tips[np.uint64(above - (up <= down and above > 0))]
+            least, nearest = min(up, down), tips[above - (up <= down and above > 0)]
             if least < _FAR and (nearest.taker < 0 or least < nearest.distance):
                 joined += nearest.taker < 0
                 nearest.taker, nearest.distance = stop, least
-            labels[np.uint64(stop)] = -1
+            labels[stop] = -1
             stop += 1
         if joined == n_tips == stop - start:  # As mostly, each chain goes on and none begins.
             for tip in range(n_tips):
-                own, at = tips[tip], np.uint64(start + tip)
+                own, at = tips[tip], start + tip
                 labels[at], own.scale, own.sample, own.taker = own.label, scales[at], now, -1
-                sizes[np.uint64(own.label)] += 1
+                sizes[own.label] += 1
             start = stop
             continue
         for tip in range(n_tips):
@@ -149,8 +149,8 @@ def _group(
     """Sort the points chain by chain, and fill (frequency and power, 4, chain) for `trends`."""
     samples, frequencies_hz, power = out
     for point in range(len(labels)):
-        label = np.uint64(labels[point])
-        to = np.uint64(places[label])
+        label = labels[point]
+        to = places[label]
         places[label] += 1
         samples[to], frequencies_hz[to], power[to] = (
             points[0][point],
@@ -161,7 +161,7 @@ def _group(
         first, last = bounds[chain], bounds[chain + 1] - 1
         low_hz = high_hz = frequencies_hz[first]
         least = most = power[first]
-        for at in range(np.uint64(first), np.uint64(last + 1)):
+        for at in range(first, last + 1):
             low_hz, high_hz = min(low_hz, frequencies_hz[at]), max(high_hz, frequencies_hz[at])
             least, most = min(least, power[at]), max(most, power[at])
         own = landmarks[:, :, chain]

@@ -56,7 +56,7 @@ def _interpolate(
         for lane in range(0, still.shape[2], LANES):
             real = imaginary = splat(0)
             for tap in range(2 * INTERPOLATION_REACH):
-                weight = splat(weights[np.uint64(phase), tap])
+                weight = splat(weights[phase, tap])
                 real = fma(weight, load(still, (time + tap, 0, lane)), real)
                 imaginary = fma(weight, load(still, (time + tap, 1, lane)), imaginary)
             store(power, (column, first_row + lane), fma(real, real, imaginary * imaginary))

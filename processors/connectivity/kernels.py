@@ -58,7 +58,7 @@ def pack(
                         store(square, (lane, 0), splat(0))
                         for held in range(max(time, 0), min(time + PACKED, values.shape[2])):
                             square[lane, held - time] = values[channel, place, held]
-                store_transposed(points, (point, 0, lanes), points.shape[2], square)
+                store_transposed(points, (point, 0, lanes), points.shape[2], square, (0, 0))
 
 
 @inner

@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from processors.depression.spectra import band_densities
+from processors.dsp.fft import power_spectra
 from processors.dsp.moments import deviations, middle, running_highest, sums
-from processors.dsp.stft import squared
 from processors.seizure.measures import periodicity
 from processors.trends.measures import suppressed
 from streamer.electrodes import grid_place
@@ -117,7 +117,8 @@ def _rhythmic(samples: FloatArray, rate_hz: float) -> BoolArray:
     length, hop = round(_RHYTHM_S * rate_hz), round(_RHYTHM_HOP_S * rate_hz)
     spans = sliding_window_view(samples, length, axis=1)[:, ::hop]
     padded = scipy.fft.next_fast_len(length + hop)
-    power = squared(scipy.fft.rfft(spans, padded))
+    ones = np.ones(max(length, padded // 2 + 1), np.float32)
+    power = power_spectra(spans, ones[:length], ones[: padded // 2 + 1], padded)
     totals = sums(power)[..., None] + 1e-12
 
     def regular(below_hz: float) -> BoolArray:

@@ -3,7 +3,7 @@
 LLVM lowers them to whatever the processor has (AVX-512, AVX2, NEON). Unlike a loop left to the
 auto-vectoriser, sums stay in registers and every lane takes the same steps, so a result does not
 depend on where in a block it fell. Nothing here checks bounds, and an array's last axis must be
-contiguous. numba's disk cache does not see edits to this file: delete `__pycache__` after one.
+contiguous.
 """
 
 import math
@@ -17,6 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
+
+from processors.dsp.compiler import address, places
 
 LANES, DOUBLES = 16, 8
 
@@ -48,15 +50,14 @@ def _kind(array: Any) -> Any:
     return _doubles if array.dtype == types.float64 else _lanes
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, arguments[0])
-    index = [
-        context.cast(builder, value, kind, types.intp)
-        for value, kind in zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
-    ]
-    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(item, _VECTORS[_kind(array_type)].as_pointer())
+def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
+    array_type, index_type = kinds[:2]
+    index = places(context, builder, index_type, arguments[1])
+    pointer = _VECTORS[_kind(array_type)].as_pointer()
+    if isinstance(index_type, types.Integer):
+        data = context.data_model_manager[array_type].get(builder, arguments[0], "data")
+        return builder.gep(builder.bitcast(data, pointer), index, inbounds=True)
+    return builder.bitcast(address(context, builder, array_type, arguments[0], index), pointer)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -74,10 +75,10 @@ def _call(builder: Any, name: str, arguments: Any) -> Any:
 
 @_primitive
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The lanes that begin at `array[index]`; the index is a tuple."""
+    """The lanes that begin at `array[index]`, for a tuple. A plain integer counts whole sets."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return builder.load(_address(context, builder, signature.args, arguments), align=4)
 
     return _kind(array)(array, index), emit
 
@@ -87,7 +88,7 @@ def fetch(_: Any, array: Any, index: Any, runs: Any) -> Any:
     """As `load` if `runs` is not zero; else `array[index]` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = builder.load(_address(context, builder, signature, arguments), align=4)
+        lanes = builder.load(_address(context, builder, signature.args, arguments), align=4)
         first = _shuffle(builder, lanes, lanes, [0] * LANES)
         return builder.select(cgutils.is_not_null(builder, arguments[2]), lanes, first)
 
@@ -99,7 +100,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes from `array[index]` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, signature.args, arguments), align=4)
 
     return types.void(array, index, value), emit
 
@@ -109,7 +110,7 @@ def store_complex(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> 
     """Write sixteen complex64 values from `array[index]` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
+        address = _address(context, builder, signature.args, arguments)
         for half in range(2):
             picks = [half * LANES // 2 + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
             target = builder.gep(address, [ir.IntType(32)(half)])
@@ -119,26 +120,27 @@ def store_complex(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> 
 
 
 @_primitive
-def store_transposed(_: Any, array: Any, index: Any, apart: Any, square: Any) -> Any:
-    """Write a square's sixteen columns from `array[index]` on, so many floats apart."""
+def store_transposed(_: Any, array: Any, index: Any, apart: Any, square: Any, start: Any) -> Any:
+    """Write the columns of the square at `square[start]` from `array[index]` on, so far apart."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[3])(context, builder, arguments[3]).data
-        source, number = builder.bitcast(data, _VECTOR.as_pointer()), ir.IntType(64)
-        lines = [builder.load(builder.gep(source, [number(n)]), align=4) for n in range(LANES)]
-        for _ in range(LANES.bit_length() - 1):
+        vector, number = _VECTORS[_kind(array)], ir.IntType(64)
+        source = _address(context, builder, signature.args[3:], arguments[3:])
+        count = vector.count
+        lines = [builder.load(builder.gep(source, [number(n)]), align=4) for n in range(count)]
+        for _ in range(count.bit_length() - 1):
             lines = [
-                _shuffle(builder, lines[n], lines[n + 1], list(range(parity, 2 * LANES, 2)))
+                _shuffle(builder, lines[n], lines[n + 1], list(range(parity, 2 * count, 2)))
                 for parity in range(2)
-                for n in range(0, LANES, 2)
+                for n in range(0, count, 2)
             ]
-        first = _address(context, builder, signature, arguments)
-        floats = builder.bitcast(first, ir.FloatType().as_pointer())
+        first = _address(context, builder, signature.args, arguments)
+        values = builder.bitcast(first, vector.element.as_pointer())
         for n, line in enumerate(lines):
-            target = builder.gep(floats, [builder.mul(arguments[2], number(n))])
-            builder.store(line, builder.bitcast(target, _VECTOR.as_pointer()), align=4)
+            target = builder.gep(values, [builder.mul(arguments[2], number(n))])
+            builder.store(line, builder.bitcast(target, vector.as_pointer()), align=4)
 
-    return types.void(array, index, types.int64, square), emit
+    return types.void(array, index, types.int64, square, start), emit
 
 
 @_primitive

@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.fft
 
-from processors.dsp.moments import centred
+from processors.dsp.fft import power_spectra
 from streamer.values import ComplexArray, FloatArray
 
 _FLOOR = 1e-30
@@ -15,7 +14,7 @@ class Periodogram:
     """Hamming-tapered density in µV²/Hz of frames of one length, each without its mean."""
 
     def __init__(self, rate_hz: float, length: int, highest_hz: float = np.inf) -> None:
-        every_hz = scipy.fft.rfftfreq(length, 1 / rate_hz)
+        every_hz = np.fft.rfftfreq(length, 1 / rate_hz)
         self.frequencies_hz: FloatArray = every_hz[every_hz <= highest_hz]
         self.step_hz = rate_hz / length
         taper = np.hamming(length + 1)[:-1]
@@ -29,11 +28,7 @@ class Periodogram:
 
     def __call__(self, frames: FloatArray) -> FloatArray:
         """(..., sample) -> (..., frequency)."""
-        tapered = centred(frames)
-        tapered *= self._taper
-        density = squared(scipy.fft.rfft(tapered)[..., : len(self._scale)])
-        density *= self._scale
-        return density
+        return power_spectra(frames, self._taper, self._scale, centre=True)
 
     def band_weights(self, bands_hz: Iterable[tuple[float, float]]) -> FloatArray:
         """(frequency, band) weights that turn a density into the power in each [low, high)."""

@@ -7,13 +7,13 @@ seconds on end, and explains no seizure and no alpha rhythm that well.
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from processors.batch import Windows, shared
+from processors.dsp.fft import power_spectra
 from processors.dsp.mains import MAINS_HZ
 from processors.dsp.moments import deviations
 from processors.protocol import Condition
@@ -44,11 +44,22 @@ class Tone:
     absent_frames: int = 0
 
 
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    end_s: float
+    tapered: FloatArray
+
+    @cached_property
+    def spectrum(self) -> ComplexArray:
+        """Few lines last long enough for their phases to be asked for."""
+        return np.fft.rfft(self.tapered)
+
+
 class _Lines(NamedTuple):
     """Each is (window, channel, frequency)."""
 
-    spectra: ComplexArray
-    amplitude_uv: FloatArray
+    squares_uv2: FloatArray
+    """Of each line's amplitude."""
     strong: BoolArray
 
 
@@ -57,8 +68,8 @@ class ToneFinder:
 
     def __init__(self, rate_hz: float, length: int) -> None:
         self._tones: tuple[Tone, ...] = ()
-        self._hz = scipy.fft.rfftfreq(length, 1 / rate_hz)
-        self._frames: deque[tuple[float, ComplexArray]] = deque(maxlen=max(_FITS))
+        self._hz = np.fft.rfftfreq(length, 1 / rate_hz)
+        self._frames: deque[_Frame] = deque(maxlen=max(_FITS))
         self._runs: IntArray | None = None
         """(channel, frequency): for how many frames each line has been strong. None if none is."""
 
@@ -70,16 +81,17 @@ class ToneFinder:
         """The tones that are known after each window. `usable` is (window, channel)."""
         lines, known = _lines(windows), []
         strong = lines.strong & usable[..., None]
+        taper, _ = _taper_and_least_uv2(windows.rate_hz, windows.length)
         for place, has_lines in enumerate(np.asarray(strong.any(axis=(1, 2)))):
             if self._tones:
-                self._forget_ended(lines.amplitude_uv[place])
+                self._forget_ended(np.sqrt(lines.squares_uv2[place]))
             if has_lines:
-                self._frames.append((windows.ends_s[place], lines.spectra[place].copy()))
+                self._frames.append(_Frame(windows.ends_s[place], windows.samples[place] * taper))
                 self._runs = runs = (1 if self._runs is None else self._runs + 1) * strong[place]
                 longest = runs.max()
                 for frames in _FITS:
                     if longest >= frames:
-                        self._search(runs >= frames, frames, lines.amplitude_uv[place])
+                        self._search(runs >= frames, frames, np.sqrt(lines.squares_uv2[place]))
             else:
                 self._runs = None
             known.append(self._tones)
@@ -99,8 +111,8 @@ class ToneFinder:
         if not len(rows):
             return
         recent = list(self._frames)[-frames:]
-        times_s = np.array([time_s - recent[0][0] for time_s, _ in recent])
-        values = np.array([spectrum[rows, lines] for _, spectrum in recent])
+        times_s = np.array([frame.end_s - recent[0].end_s for frame in recent])
+        values = np.array([frame.spectrum[rows, lines] for frame in recent])
         values = values * np.exp(-2j * np.pi * np.outer(times_s, self._hz[lines]))
         fitted = np.abs(_detunings(tuple(times_s.tolist())) @ values) ** 2
         explained = fitted.max(axis=0) / (frames * (np.abs(values) ** 2).sum(axis=0))
@@ -126,23 +138,22 @@ def interference(tones: Sequence[Tone]) -> tuple[Condition, ...]:
 
 @shared
 def _lines(windows: Windows) -> _Lines:
-    taper, least_uv = _taper_and_least_uv(windows.rate_hz, windows.length)
-    spectra = scipy.fft.rfft(windows.samples * taper)
-    amplitude_uv = np.abs(spectra)
-    strong = amplitude_uv > least_uv
+    taper, least_uv2 = _taper_and_least_uv2(windows.rate_hz, windows.length)
+    squares_uv2 = power_spectra(windows.samples, taper, np.ones_like(least_uv2))
+    strong = squares_uv2 > least_uv2
     if (rows := strong.any(axis=2)).any():
         variances = deviations(windows.samples[rows]) ** 2
-        strong[rows] &= amplitude_uv[rows] ** 2 / 2 > _LEAST_SHARE * variances[:, None]
-    return _Lines(spectra, amplitude_uv, strong)
+        strong[rows] &= squares_uv2[rows] / 2 > _LEAST_SHARE * variances[:, None]
+    return _Lines(squares_uv2, strong)
 
 
 @lru_cache(maxsize=8)
-def _taper_and_least_uv(rate_hz: float, length: int) -> tuple[FloatArray, FloatArray]:
-    hz, taper = scipy.fft.rfftfreq(length, 1 / rate_hz), np.hanning(length + 1)[:-1]
+def _taper_and_least_uv2(rate_hz: float, length: int) -> tuple[FloatArray, FloatArray]:
+    hz, taper = np.fft.rfftfreq(length, 1 / rate_hz), np.hanning(length + 1)[:-1]
     least_uv = np.where(hz < FAST_HZ, _LEAST_UV["slow"], _LEAST_UV["fast"])
     notched = (np.abs(hz[:, None] - np.array(MAINS_HZ)) < 1.3).any(axis=1)
     least_uv[notched | (hz < _LOWEST_HZ)] = np.inf
-    return (2 * taper / taper.sum()).astype(np.float32), least_uv.astype(np.float32)
+    return (2 * taper / taper.sum()).astype(np.float32), least_uv.astype(np.float32) ** 2
 
 
 @lru_cache(maxsize=16)

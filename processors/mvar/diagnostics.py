@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 
 from processors.dsp.moments import centred
 from processors.dsp.simd import whole_lanes
-from processors.mvar.products import COLUMNS_ABREAST, padded_rows, subtract_products
+from processors.mvar.products import COLUMNS_ABREAST, padded_rows, subtracted_products
 from processors.mvar.results import FitQuality
 from streamer.values import FloatArray
 
@@ -25,7 +25,7 @@ def residuals(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
         coefficients.T.swapaxes(1, 2).reshape(-1, size),
     )
     places = np.ravel(np.arange(size)[:, None] * shape[1] + np.arange(order)[::-1])
-    subtract_products(padded, order, weights, padded, places, samples - order, errors)
+    subtracted_products(padded, order, weights, padded, places, samples - order, errors)
     return errors[:size, : samples - order]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.dsp.jit import Index, kernel
+from processors.dsp.jit import inner, kernel
 from processors.dsp.simd import DOUBLES, aligned, fma, lanes_of, load, splat_for, store
 from streamer.values import ComplexArray, FloatArray, IntArray
 
@@ -20,10 +20,10 @@ def padded_rows(count: int) -> int:
     return count + -count % ROWS_ABREAST
 
 
-@kernel
+@inner
 def subtract_products(
     base: FloatArray,
-    start: Index,
+    start: int,
     weights: FloatArray,
     source: FloatArray,
     places: IntArray,
@@ -38,13 +38,13 @@ def subtract_products(
             for term in range(len(places)):
                 at = places[term] + time
                 a, b = load(source, (0, at)), load(source, (0, at + width))
-                weight = splat_for(out, weights[term, np.uint64(row)])
+                weight = splat_for(out, weights[term, row])
                 a0, b0 = fma(weight, a, a0), fma(weight, b, b0)
-                weight = splat_for(out, weights[term, np.uint64(row + 1)])
+                weight = splat_for(out, weights[term, row + 1])
                 a1, b1 = fma(weight, a, a1), fma(weight, b, b1)
-                weight = splat_for(out, weights[term, np.uint64(row + 2)])
+                weight = splat_for(out, weights[term, row + 2])
                 a2, b2 = fma(weight, a, a2), fma(weight, b, b2)
-                weight = splat_for(out, weights[term, np.uint64(row + 3)])
+                weight = splat_for(out, weights[term, row + 3])
                 a3, b3 = fma(weight, a, a3), fma(weight, b, b3)
             to = row
             for a, b in ((a0, b0), (a1, b1), (a2, b2), (a3, b3)):
@@ -110,3 +110,8 @@ def _invert(parts: FloatArray, room: FloatArray, lanes: FloatArray) -> None:
         for lane in range(min(DOUBLES, len(parts) - first)):
             for part in range(len(lanes)):
                 parts[first + lane, part] = lanes[part, lane]
+
+
+@kernel
+def subtracted_products(base, start, weights, source, places, count, out):
+    subtract_products(base, start, weights, source, places, count, out)

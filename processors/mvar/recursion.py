@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp.jit import ZERO, inner, kernel
+from processors.dsp.jit import inner, kernel
 from processors.dsp.room import borrowed
 from processors.dsp.simd import DOUBLES, fma, load, splat_for, store, whole_lanes
 from processors.mvar.products import COLUMNS_ABREAST, padded_rows, subtract_products
@@ -98,9 +98,9 @@ def _solve_orders(
             return order
         count, later = (orders - 1 - order) * size, lattice[1 - order % 2]
         if count:
-            subtract_products(noise, ZERO, gain[0], mismatch, starts[1], size, noises[order + 1])
+            subtract_products(noise, 0, gain[0], mismatch, starts[1], size, noises[order + 1])
             subtract_products(forward, size, gain[0], backward, starts[2], count - size, later[0])
-            subtract_products(backward, ZERO, gain[1], forward, starts[0], count, later[1])
+            subtract_products(backward, 0, gain[1], forward, starts[0], count, later[1])
     return int(orders)
 
 

@@ -3,10 +3,9 @@
 from functools import reduce
 
 import numpy as np
-import scipy.fft
 
+from processors.dsp.fft import power_spectra
 from processors.dsp.moments import means, sums
-from processors.dsp.stft import squared
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import FRAME_S, HOP_S, SLOPE_S, periodicity, unit_length
 from streamer.values import BoolArray, FloatArray
@@ -40,9 +39,9 @@ class RhythmMeter:
         self._peaks = LeadMemory(max(_FRAMES_BACK), len(_SCALE_HZ))
         self._step = max(1, round(SLOPE_S * rate_hz))
         self._taper = (_tukey(2 * length) / (2 * length)).astype(np.float32)
-        hz = scipy.fft.rfftfreq(2 * length, 1 / rate_hz)
+        hz = np.fft.rfftfreq(2 * length, 1 / rate_hz)
         hz = hz[hz <= _HIGHEST_HZ][:, None]
-        self._bins = len(hz)
+        self._ones = np.ones(len(hz), np.float32)
         self._lagged = _lagged_bands(hz).astype(np.float32)
         self._to_scale = _gaussians((hz - _SCALE_HZ) / np.hypot(0.03 * _SCALE_HZ, 0.15), hz >= 1)
         self._surround = _gaussians(np.log(_SCALE_HZ[:, None] / _SCALE_HZ) / 0.35, True)
@@ -76,25 +75,18 @@ class RhythmMeter:
     def _spectra(self, memory: FloatArray, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The wave's share of power at each frequency, and the power of its steepness."""
         count, leads, length = samples.shape
-        both = np.empty((2, count, leads, 2 * length), np.float32)
-        joined, steepness = both
+        joined = np.empty((count, leads, 2 * length), np.float32)
         back = min(memory.shape[1], count)
         joined[:back, :, :length] = memory.swapaxes(0, 1)[:back]
         joined[back:, :, :length], joined[..., length:] = samples[: count - back], samples
         _remember(memory, samples[-back:])
-        norms = np.sqrt(np.vecdot(joined, joined) + 1e-30)[..., None]
-        # Along all rows at once, as if they were one. Each row's first steps are then set aside.
-        line, steps = both.reshape(2, -1)
-        np.abs(
-            np.subtract(line[self._step :], line[: -self._step], out=steps[self._step :]),
-            out=steps[self._step :],
-        )
-        steepness[..., : self._step] = 0
-        steepness *= 1 / (means(steepness[..., self._step :])[..., None] + 1e-20 * norms)
-        steepness[..., self._step :] -= 1
-        both *= self._taper
-        spectra = scipy.fft.rfft(both)[..., : self._bins]
-        return _shares(squared(spectra[0]) / norms**2), squared(spectra[1])
+        squares = np.vecdot(joined, joined)[..., None] + 1e-30
+        wave = power_spectra(joined, self._taper, self._ones)
+        steepness = np.abs(joined[..., self._step :] - joined[..., : -self._step])
+        typical = means(steepness)[..., None] + 1e-20 * np.sqrt(squares)
+        taper = self._taper[self._step :]
+        pulses = power_spectra(steepness, taper, self._ones, 2 * length, centre=True)
+        return _shares(wave / squares), pulses / (typical**2 + 1e-30)
 
     def _lagged_coherence(self, power: FloatArray) -> FloatArray:
         """How well each band predicts itself some cycles later (Fransen et al. 2015)."""

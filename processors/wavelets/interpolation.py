@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from processors.dsp.jit import ZERO, Index, inner, kernel
+from processors.dsp.jit import inner, kernel
 from processors.dsp.simd import LANES, aligned, fma, load, splat, store, swap_parts, zip_complex
 from processors.wavelets.pyramid import INTERPOLATION_REACH, Octave
 from streamer.values import ComplexArray, FloatArray, IntArray
@@ -114,7 +114,7 @@ def _interpolate(
                 direct = (stop - start) // LANES * _WIDTH if shift == 1 and not start % 2 else 0
                 _double(source, low - held_from, direct, taps, by_i, row, first + start)
                 _double(
-                    source, low + direct - held_from, high - low - direct, taps, by_i, target, ZERO
+                    source, low + direct - held_from, high - low - direct, taps, by_i, target, 0
                 )
                 source, held_from = target, 2 * (low + direct)
             for sample in range(max(held_from, start), stop):
@@ -129,7 +129,7 @@ def _double(
     taps: ComplexArray,
     by_i: Any,
     out: ComplexArray,
-    to: Index,
+    to: int,
 ) -> None:
     """Write `count` values from `start` on, each followed by the midpoint to the next."""
     near, far = taps[0], taps[1] if len(taps) > 1 else np.complex64(0)

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.dsp.jit import ZERO, Index, inner, kernel
+from processors.dsp.jit import inner, kernel
 from processors.dsp.simd import (
     LANES,
     aligned,
@@ -196,9 +196,7 @@ def _gather(signal: FloatArray, channel: int, start: int, count: int, out: Float
 
 
 @inner
-def _split(
-    source: FloatArray, start: Index, out: FloatArray, even: Index, odd: int, n: int
-) -> None:
+def _split(source: FloatArray, start: int, out: FloatArray, even: int, odd: int, n: int) -> None:
     """Deal `n` pairs of samples into two runs of `out`."""
     for pair in range(0, n, LANES):
         at = start + 2 * pair
@@ -221,7 +219,7 @@ def _halve(
         for tile in range(0, out.shape[1], _TILE):
             size = min(_TILE, out.shape[1] - tile)
             _gather(signal, channel, centre + 2 * (tile - middle), 2 * (size + LANES), plain)
-            _split(plain, ZERO, phases, ZERO, run, size + LANES)
+            _split(plain, 0, phases, 0, run, size + LANES)
             for block in range(0, size, LANES):
                 total = splat(0.5) * load(phases, (block + middle,))
                 at = run + block + middle
@@ -256,17 +254,17 @@ def _convolve(
             start, n = centre + stride * tile - reach, size + extra
             _gather(signal, channel, start, stride * n, spare if stride == 2 else phases)
             if stride == 2:
-                _split(spare, ZERO, phases, ZERO, run, n)
+                _split(spare, 0, phases, 0, run, n)
             elif stride == 4:
-                _split(phases, ZERO, spare, ZERO, 2 * run, 2 * n)
-                _split(spare, ZERO, phases, ZERO, 2 * run, n)
+                _split(phases, 0, spare, 0, 2 * run, 2 * n)
+                _split(spare, 0, phases, 0, 2 * run, n)
                 _split(spare, 2 * run, phases, run, 3 * run, n)
             for group in range(len(reaches)):
                 for block in range(0, size, LANES):
                     re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = splat(0)
                     for lag in range(reaches[group] + 1):
-                        before = load(phases, (block + place[np.uint64(reach - lag)],))
-                        after = load(phases, (block + place[np.uint64(reach + lag)],))
+                        before = load(phases, (block + place[reach - lag],))
+                        after = load(phases, (block + place[reach + lag],))
                         even, odd = before + after, before - after
                         re0 = fma(splat(taps[group, lag, 0]), even, re0)
                         im0 = fma(splat(taps[group, lag, 1]), odd, im0)
