@@ -100,11 +100,11 @@ def _scan(
             while turns:
                 row, turns = first + lowest_bit(turns), turns & turns - 1
                 below, middle, above = column[row - 1], column[row], column[row + 1]
-                kind = np.int64(above > middle)
+                kind = int(above > middle)
                 shift = (below - above) / ((below - middle) + (above - middle)) / 2
                 at = minima if kind else maxima
                 samples[kind, at], rows[kind, at] = sample, row + shift
                 values[kind, at] = max(middle - (below - above) * shift / 4, floor)
-                counts = np.int64((min(below, above) if kind else middle) > floor)
+                counts = int((min(below, above) if kind else middle) > floor)
                 maxima, minima = maxima + (0 if kind else counts), minima + (counts if kind else 0)
     return maxima, minima

@@ -86,7 +86,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         for label, names in compute_use_defs(blocks).usemap.items():
             before = {other for other in dominators[label] if other < label}
             single -= {name for name in names if homes.get(name) not in before}
-        self._singly_assigned_vars, self._blk_local_varmap = single, {}
+        self._singly_assigned_vars, self._blk_local_varmap = single, dict[str, Any]()
 
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -153,7 +153,8 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     def finalize(self) -> None:
         """A part is not optimised and made into machine code until a kernel has taken it in."""
         if not self.is_part:
-            return super().finalize()  # type: ignore[no-any-return]
+            super().finalize()
+            return
         for library in set(self._linking_libraries):
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
         self._finalized = True

@@ -84,6 +84,18 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
+def load_flat(_: Any, array: Any, offset: Any) -> Any:
+    """The lanes that begin so many values after the array's first."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.data_model_manager[array].get(builder, arguments[0], "data")
+        first = builder.gep(data, [arguments[1]], inbounds=True)
+        return builder.load(builder.bitcast(first, _VECTORS[_kind(array)].as_pointer()), align=4)
+
+    return _kind(array)(array, types.intp), emit
+
+
+@_primitive
 def fetch(_: Any, array: Any, index: Any, runs: Any) -> Any:
     """As `load` if `runs` is not zero; else `array[index]` in every lane."""
 

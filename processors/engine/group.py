@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from processors.batch import AnyProcessor, Block
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
-from processors.engine.scheduler import Schedule, Scheduler, Selection, start_processor
+from processors.engine.scheduler import Schedule, Scheduler, Selection, by_time, start_processor
 from processors.protocol import Layout, Unavailable, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import FloatArray, Segment
@@ -82,10 +82,6 @@ class ProcessorGroup:
         if self._since_gap is None:
             return updates
         own = list(updates)
-        seen = sorted([*earlier, *own], key=_time_s)
+        seen = sorted([*earlier, *own], key=by_time)
         own += self._schedulers[1].feed(self._since_gap(samples), selection, seen, behind)
-        return iter(sorted(own, key=_time_s))
-
-
-def _time_s(update: Update) -> float:
-    return update.time_s
+        return iter(sorted(own, key=by_time))

@@ -10,7 +10,7 @@ from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
 from processors.engine.group import ProcessorGroup
 from processors.engine.heavy_worker import STALL_S, HeavyWorker
-from processors.engine.scheduler import Schedule, Selection
+from processors.engine.scheduler import Schedule, Selection, by_time
 from processors.protocol import Failed, Layout, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
@@ -105,7 +105,7 @@ class Pipeline:
         self, block: Block, samples: FloatArray, selection: Selection, urgent: list[Update]
     ) -> list[Update]:
         heavy = self._heavy.feed(block, samples, selection, urgent)
-        return sorted([*urgent, *heavy], key=lambda update: update.time_s)
+        return sorted([*urgent, *heavy], key=by_time)
 
 
 class LivePipeline(Pipeline):

@@ -2,8 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
+from operator import attrgetter
 from types import MappingProxyType
 from typing import Any
 
@@ -30,6 +32,8 @@ _LONGEST_WINDOW_S = 86_400.0
 _SPREAD_HOP_S = 2.0
 # A long block is taken in steps, so that a batch's arrays stay in the processor's cache.
 _STEP_VALUES, _STEP_WINDOWS = 2**18, 128
+
+by_time = attrgetter("time_s")
 
 
 @dataclass(frozen=True)
@@ -91,11 +95,31 @@ def failure(name: str, error: BaseException) -> Failed:
     return Failed(f"The {name} processor raised {cause_of(error)}")
 
 
+class _Round:
+    """Processors that take turns, and what they have been shown of the others' results."""
+
+    def __init__(self, schedules: list[Schedule]) -> None:
+        self.schedules = schedules
+        self.latest: dict[str, object] = {}
+        self._unseen: deque[Update] = deque()
+
+    def hear(self, updates: Sequence[Update]) -> None:
+        if self.schedules:
+            self._unseen = deque(sorted([*self._unseen, *updates], key=by_time))
+
+    def catch_up(self, time_s: float) -> None:
+        unseen = self._unseen
+        while unseen and unseen[0].time_s <= time_s:
+            update = unseen.popleft()
+            self.latest[update.processor] = update.result
+
+
 class Scheduler:
     """Cuts one segment's blocks into the windows that its processors asked for.
 
-    A processor is given all its due windows at once. Its results are then taken one by one, in
-    turn with the others', so each sees the same `latest` whatever the size of a block.
+    Each of our own goes through all its due windows before the next begins, since its code and
+    data are then in the cache. Plug-ins may read each other's results, and so take turns window
+    by window. Either way, each sees the same `latest` whatever the size of a block.
     """
 
     def __init__(
@@ -123,7 +147,9 @@ class Scheduler:
         self._ahead = 0
         self._cwt: SlidingCwt | None = None
         self._cwt_origin = 0
-        self._latest: dict[str, object] = {}
+        ours = [*takewhile(lambda s: isinstance(s.processor, BatchProcessor), schedules)]
+        self._rounds = [_Round([schedule]) for schedule in ours]
+        self._rounds.append(_Round([*schedules[len(ours) :]]))
         self.running: str | None = None
 
     @property
@@ -133,6 +159,8 @@ class Scheduler:
     def keep_bridging(self) -> list[AnyProcessor]:
         """Let go of the processors that did not ask for bridging, and return the others."""
         self._schedules = [schedule for schedule in self._schedules if schedule.needs.bridge]
+        for round_ in self._rounds:
+            round_.schedules = [schedule for schedule in round_.schedules if schedule.needs.bridge]
         return [schedule.processor for schedule in self._schedules]
 
     def feed(
@@ -147,42 +175,72 @@ class Scheduler:
         `earlier` holds another scheduler's updates from the same block. Each becomes visible at its
         own time, so that the size of the block changes nothing.
         """
-        unseen = deque(earlier)
+        heard = bool(earlier)
+        for round_ in self._rounds if heard else ():
+            round_.hear(earlier)
         for start in range(0, block.samples.shape[1] if self._schedules else 0, self._step):
             self._write(block.part(start, start + self._step))
-            stops = [self._due_stops(schedule) for schedule in self._schedules]
-            turns = sorted(
-                (stop, n, k) for n, own in enumerate(stops) for k, stop in enumerate(own)
-            )
-            batches: dict[int, Iterator[object]] = {}
-            stages: dict[object, dict[object, Any]] = {}
-            for stop, number, place in turns:
-                schedule, end_s = self._schedules[number], self._time_s(stop)
-                name = schedule.processor.name
-                while unseen and unseen[0].time_s <= end_s:
-                    update = unseen.popleft()
-                    self._latest[update.processor] = update.result
-                # It is put back only if it goes on: a skip or an error ends a batch.
-                batch = batches.pop(number, None)
-                if behind():
-                    self._skipped[name] = self._skipped.get(name, 0) + 1
-                    yield Update(end_s, name, Skipped(self._skipped[name]))
-                    continue
-                self.running = name
-                try:
-                    batch = batch or self._batch(schedule, stops[number][place:], selection, stages)
-                    result, batches[number] = next(batch), batch
-                except CannotRun as reason:
-                    result = Unavailable(str(reason))
-                except (Exception, SystemExit) as error:
-                    result = failure(name, error)
-                finally:
-                    schedule.seen, self.running = stop, None
-                if result is not None:
-                    if not (isinstance(result, Failed) and result == self._latest.get(name)):
-                        yield Update(end_s, name, result)
-                    self._latest[name] = result
-        self._latest.update((update.processor, update.result) for update in unseen)
+            due = {s: stops for s in self._schedules if (stops := self._due_stops(s))}
+            if due:
+                updates, heard = self._run_rounds(due, selection, behind), True
+                together = len({stop for stops in due.values() for stop in stops}) == 1
+                yield from updates if together else sorted(updates, key=by_time)
+        for round_ in self._rounds if heard else ():
+            round_.catch_up(math.inf)
+
+    def _run_rounds(
+        self, due: Mapping[Schedule, list[int]], selection: Selection, behind: Callable[[], bool]
+    ) -> Iterator[Update]:
+        stages: dict[object, dict[object, Any]] = {}
+        for number, round_ in enumerate(self._rounds):
+            updates = []
+            for update in self._run(round_, due, selection, behind, stages):
+                if not isinstance(update.result, Skipped):
+                    updates.append(update)
+                yield update
+            for later in self._rounds[number + 1 :] if updates else ():
+                later.hear(updates)
+
+    def _run(
+        self,
+        round_: _Round,
+        due: Mapping[Schedule, list[int]],
+        selection: Selection,
+        behind: Callable[[], bool],
+        stages: dict[object, dict[object, Any]],
+    ) -> Iterator[Update]:
+        turns = sorted(
+            (stop, number, place)
+            for number, schedule in enumerate(round_.schedules)
+            for place, stop in enumerate(due.get(schedule, ()))
+        )
+        batches: dict[int, Iterator[object]] = {}
+        latest = round_.latest
+        for stop, number, place in turns:
+            schedule, end_s = round_.schedules[number], self._time_s(stop)
+            name = schedule.processor.name
+            round_.catch_up(end_s)
+            # It is put back only if it goes on: a skip or an error ends a batch.
+            batch = batches.pop(number, None)
+            if behind():
+                self._skipped[name] = self._skipped.get(name, 0) + 1
+                yield Update(end_s, name, Skipped(self._skipped[name]))
+                continue
+            self.running = name
+            try:
+                if batch is None:
+                    batch = self._batch(schedule, due[schedule][place:], selection, latest, stages)
+                result, batches[number] = next(batch), batch
+            except CannotRun as reason:
+                result = Unavailable(str(reason))
+            except (Exception, SystemExit) as error:
+                result = failure(name, error)
+            finally:
+                schedule.seen, self.running = stop, None
+            if result is not None:
+                if not (isinstance(result, Failed) and result == latest.get(name)):
+                    yield Update(end_s, name, result)
+                latest[name] = result
 
     def _time_s(self, samples: int) -> float:
         return self._layout.start_s + samples / self._layout.rate_hz
@@ -215,6 +273,7 @@ class Scheduler:
         schedule: Schedule,
         stops: list[int],
         selection: Selection,
+        latest: Mapping[str, object],
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[object]:
         *by_channel, bridged = (r.span(stops[0] - schedule.length, stops[-1]) for r in self._rings)
@@ -239,7 +298,7 @@ class Scheduler:
             bad_until_s=bad_until_s,
             focus=selection.focus,
             sensitivity=selection.sensitivity,
-            latest=MappingProxyType(self._latest),
+            latest=MappingProxyType(latest),
             transform=self._transform(schedule) if schedule.needs.wavelet else None,
             stages=stages.setdefault((schedule.length, tuple(schedule.rows or ()), *stops), {}),
         )

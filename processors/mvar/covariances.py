@@ -4,17 +4,19 @@ Each sum is divided by the full number of samples, whatever its lag. That keeps 
 Toeplitz matrix positive semi-definite, and so every Yule–Walker model stable.
 """
 
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, reduce
 
 import numpy as np
-from scipy import fft
 
+from processors.dsp.jit import kernel
+from processors.dsp.room import borrowed
 from processors.dsp.threads import in_turn
-from streamer.values import FloatArray
+from processors.mvar.products import subtract_products
+from streamer.values import FloatArray, IntArray
 
 _SHORTEST_BLOCK = 256
 # A long signal is taken in pieces that fit the cache, and that threads can share.
-_VALUES_TOGETHER, _FEWEST_TOGETHER = 2**19, 64
+_VALUES_TOGETHER, _FEWEST_TOGETHER = 2**17, 24
 
 
 def lagged_products(x: FloatArray, lags: int, threads: int = 1) -> FloatArray:
@@ -23,44 +25,77 @@ def lagged_products(x: FloatArray, lags: int, threads: int = 1) -> FloatArray:
     The cross-spectra of short blocks give all lags for the price of two, but as if each block
     ran on into its own start. The few products across each join are then put right.
     """
-    length = _block_length(lags)
-    blocks = (zero_padded(x, lags) if x.shape[1] % length else x).reshape(len(x), -1, length)
-    each = max(_VALUES_TOGETHER // (len(x) * length), _FEWEST_TOGETHER)
-    pieces = [blocks[:, at : at + each] for at in range(0, blocks.shape[1], each)]
-    products = reduce(np.add, in_turn(partial(_circular_products, lags=lags), pieces, threads))
-    true_less_wrapped = -blocks[..., :lags]
-    true_less_wrapped[:, :-1] += blocks[:, 1:, :lags]
-    _add_across(blocks[..., -lags:], true_less_wrapped, products)
-    return products
+    channels, samples = x.shape
+    length = max(_SHORTEST_BLOCK, 1 << lags.bit_length())
+    each = max(_VALUES_TOGETHER // (channels * length), _FEWEST_TOGETHER) * length
+
+    def within(start: int) -> FloatArray:
+        count = -(-min(each, samples - start) // length)
+        return _products(x[:, start : start + each + lags], count, length, lags)
+
+    return reduce(np.add, in_turn(within, range(0, samples, each), threads))
 
 
-def zero_padded(x: FloatArray, lags: int) -> FloatArray:
-    """A float64 copy, lengthened to whole blocks, which `lagged_products` need not copy again."""
-    padded = np.empty((len(x), padded_length(x.shape[1], lags)))
-    padded[:, : x.shape[1]], padded[:, x.shape[1] :] = x, 0
-    return padded
+def _products(x: FloatArray, count: int, length: int, lags: int) -> FloatArray:
+    """Those whose earlier sample lies in the first `count` blocks. All is done in float64."""
+    channels, bins, terms = len(x), length // 2 + 1, count * max(lags, 2)
+    with borrowed(
+        (channels, count + 1, length),
+        (channels, count, 2 * bins),
+        (2, terms, channels),
+        (max(bins, lags + 1), channels, channels),
+        (2 * (lags + 1), channels**2),
+        double=True,
+    ) as (blocks, spectra, factors, folded, halves):
+        line = blocks.reshape(channels, -1)
+        line[:, : x.shape[1]], line[:, x.shape[1] : count * length + lags] = x, 0
+        np.fft.rfft(blocks[:, :count], out=spectra.view(np.complex128))
+        rows, weights = np.arange(terms) * channels, _inverse_transform(length, lags)
+        _sum_up(
+            blocks, spectra, weights, rows, np.arange(bins) * channels**2, factors, folded, halves
+        )
+        plain, mirrored = halves.reshape(2, lags + 1, channels, channels)
+        return np.asarray(plain + mirrored.mT - folded[: lags + 1])
 
 
-def padded_length(samples: int, lags: int) -> int:
-    return samples + -samples % _block_length(lags)
-
-
-def _block_length(lags: int) -> int:
-    return max(_SHORTEST_BLOCK, 1 << lags.bit_length())
-
-
-def _circular_products(blocks: FloatArray, lags: int) -> FloatArray:
-    """(channel, block, sample) -> (lag, channel, channel), summed over the blocks.
+@kernel
+def _sum_up(
+    blocks: FloatArray,
+    spectra: FloatArray,
+    weights: FloatArray,
+    rows: IntArray,
+    squares: IntArray,
+    factors: FloatArray,
+    folded: FloatArray,
+    halves: FloatArray,
+) -> None:
+    """Fill `halves` with the circular products, and then `folded` with what they have too much.
 
     A cross-spectrum's real part is symmetric and its imaginary part antisymmetric, so their sum
     holds both, and takes one real matrix product.
     """
-    channels, _, length = blocks.shape
-    spectra = np.ascontiguousarray(fft.rfft(blocks.transpose(2, 0, 1), axis=0))
-    folded = spectra.view(np.float64) @ (spectra * (1 + 1j)).view(np.float64).mT
-    halves = _inverse_transform(length, lags) @ folded.reshape(len(folded), -1)
-    plain, mirrored = halves.reshape(2, lags + 1, channels, channels)
-    return np.asarray(plain + mirrored.mT)
+    channels, count, _ = spectra.shape
+    left, right, none, lags = factors[0], factors[1], halves[:0], len(halves) // 2 - 1
+    for frequency in range(len(squares)):
+        for channel in range(channels):
+            for block in range(count):
+                re = spectra[channel, block, 2 * frequency]
+                im = spectra[channel, block, 2 * frequency + 1]
+                left[2 * block, channel], left[2 * block + 1, channel] = re, im
+                right[2 * block, channel], right[2 * block + 1, channel] = re - im, re + im
+        subtract_products(none, 0, left.T, right, rows[: 2 * count], channels, folded[frequency])
+    subtract_products(none, 0, weights, folded[0], squares, channels**2, halves)
+    for channel in range(channels):
+        for lag in range(lags):
+            for block in range(count):
+                wrapped, true = blocks[channel, block, lag], blocks[channel, block + 1, lag]
+                left[lag * count + block, channel] = true - wrapped
+                right[lag * count + block, channel] = blocks[
+                    channel, block, blocks.shape[2] - lags + lag
+                ]
+    for lag in range(lags + 1):
+        earlier = rows[(lags - lag) * count : lags * count]
+        subtract_products(none, 0, left.T, right, earlier, channels, folded[lag])
 
 
 @lru_cache(maxsize=8)
@@ -70,11 +105,3 @@ def _inverse_transform(length: int, lags: int) -> FloatArray:
     weights = np.vstack([np.cos(angles) - np.sin(angles), np.cos(angles) + np.sin(angles)])
     weights[:, [0, -1]] /= 2
     return np.asarray(weights / length)
-
-
-def _add_across(before: FloatArray, after: FloatArray, products: FloatArray) -> None:
-    """Add the products that span joins, given (channel, join, lag) samples on either side."""
-    channels, joins, lags = before.shape
-    earlier, later = before.mT.reshape(channels, -1).T, after.mT.reshape(channels, -1)
-    for lag in range(1, lags + 1):
-        products[lag] += later[:, : lag * joins] @ earlier[-lag * joins :]

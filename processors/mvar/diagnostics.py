@@ -1,32 +1,31 @@
 """Checks of a fitted model."""
 
+from functools import reduce
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc
 
-from processors.dsp.moments import centred
-from processors.dsp.simd import whole_lanes
-from processors.mvar.products import COLUMNS_ABREAST, padded_rows, subtracted_products
+from processors.dsp.moments import centred, means
+from processors.dsp.simd import LANES, whole_lanes
+from processors.mvar.products import COLUMNS_ABREAST, subtract_stacked
 from processors.mvar.results import FitQuality
 from streamer.values import FloatArray
 
 # Ljung–Box reads this many lags beyond the order, which are then its degrees of freedom.
 _FREE_LAGS = 20
+_PHASES = 4
 
 
 def residuals(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
     """U(n) = Y(n) − Σ A(k)·Y(n−k) from sample `order` on, for (channel, sample) without a mean."""
     (size, samples), order = signals.shape, len(coefficients)
-    shape, dtype = (padded_rows(size), whole_lanes(samples) + COLUMNS_ABREAST), signals.dtype
-    padded, errors = np.zeros(shape, dtype), np.empty(shape, dtype)
-    weights = np.zeros((order * size, len(padded)), dtype)
-    padded[:size, :samples], weights[:, :size] = (
-        signals,
-        coefficients.T.swapaxes(1, 2).reshape(-1, size),
-    )
-    places = np.ravel(np.arange(size)[:, None] * shape[1] + np.arange(order)[::-1])
-    subtracted_products(padded, order, weights, padded, places, samples - order, errors)
-    return errors[:size, : samples - order]
+    count, width = samples - order, whole_lanes(samples) + COLUMNS_ABREAST + LANES
+    padded, errors = np.empty((2, 1, size, width), signals.dtype)
+    padded[..., :samples], padded[..., samples:] = signals, 0
+    weights = coefficients.transpose(1, 2, 0).astype(signals.dtype, order="C").reshape(1, size, -1)
+    places = np.ravel(np.arange(size)[:, None] * width + np.arange(order)[::-1])
+    subtract_stacked(padded[..., order:], weights, padded, places, count, errors)
+    return errors[0, :, :count]
 
 
 def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
@@ -46,11 +45,16 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
 
 def ljung_box(errors: FloatArray, lags: int) -> FloatArray:
     """Q = N(N + 2)·Σ r(k)² / (N − k) for each channel (Ljung and Box, 1978)."""
-    count = errors.shape[1]
-    padded = np.zeros((len(errors), whole_lanes(count + lags)), errors.dtype)
-    padded[:, :count] = centred(errors)
-    later = sliding_window_view(padded, count, axis=1)[:, : lags + 1]
-    sums = np.vecdot(later, later[:, :1]).T
+    channels, count = errors.shape
+    # Each of four phases is multiplied with all that follows it, so that they share their loads.
+    width, terms = max(lags + _PHASES, COLUMNS_ABREAST), -(-count // _PHASES)
+    padded = np.empty((channels, 1, _PHASES * terms + width), errors.dtype)
+    np.subtract(errors, means(errors)[:, None], out=padded[:, 0, :count])
+    padded[..., count:] = 0
+    phases = padded[..., : _PHASES * terms].reshape(channels, terms, _PHASES).mT
+    parts = np.empty((channels, _PHASES, width), errors.dtype)
+    subtract_stacked(padded[:, :0], phases, padded, np.arange(terms) * _PHASES, width, parts)
+    sums = reduce(np.add, (parts[:, n, n : n + lags + 1] for n in range(_PHASES))).T
     weights = count * (count + 2) / (count - np.arange(1, lags + 1))
     return np.asarray(weights @ (sums[1:] / sums[0]) ** 2)
 

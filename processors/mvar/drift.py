@@ -10,6 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from processors.dsp.simd import aligned
+from processors.mvar.products import COLUMNS_ABREAST, subtract_stacked
 from streamer.values import FloatArray
 
 # A polynomial of degree d over T seconds follows what is slower than d / (π·T) hertz.
@@ -20,11 +22,22 @@ _FADE_S = 0.2
 _MOST_FADED_SHARE = 0.05
 
 
-def remove_trend(x: FloatArray, rate_hz: float) -> None:
-    """Subtract from (channel, sample) the least-squares polynomial that holds all below 0.5 Hz."""
+def detrended(x: FloatArray, rate_hz: float) -> FloatArray:
+    """(channel, sample) in float32, less the least-squares polynomial for all below 0.5 Hz."""
+    parts = []
     for piece in _pieces(x, rate_hz):
-        basis = _polynomials(piece.shape[1], rate_hz)
-        piece -= (basis @ piece.T).T @ basis
+        channels, samples = piece.shape
+        basis, by_time = _polynomials(samples, rate_hz)
+        if samples < COLUMNS_ABREAST:
+            parts.append(piece - piece @ basis.T @ basis)
+            continue
+        degrees, width = len(basis), by_time.shape[1]
+        weights, out = (np.empty((1, channels, n), np.float32) for n in (width, samples))
+        places, own = np.arange(samples), piece[None]
+        subtract_stacked(own[:, :0], own, by_time[None], places * width, width, weights)
+        subtract_stacked(own, -weights, basis[None], places[:degrees] * samples, samples, out)
+        parts.append(out[0])
+    return np.hstack(parts) if len(parts) > 1 else parts[0]
 
 
 def fade(x: FloatArray, rate_hz: float) -> float:
@@ -32,11 +45,16 @@ def fade(x: FloatArray, rate_hz: float) -> float:
     lost = 0.0
     for piece in _pieces(x, rate_hz):
         count = math.ceil(min(_FADE_S * rate_hz, _MOST_FADED_SHARE * piece.shape[1]))
-        rising = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
+        rising = _rising(count)
         piece[:, :count] *= rising
         piece[:, -count:] *= rising[::-1]
-        lost += 2 * float(np.sum(1 - rising**2))
+        lost += 2 * (count - float(rising @ rising))
     return lost
+
+
+@lru_cache(maxsize=4)
+def _rising(count: int) -> FloatArray:
+    return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
 
 
 def _pieces(x: FloatArray, rate_hz: float) -> list[FloatArray]:
@@ -45,9 +63,12 @@ def _pieces(x: FloatArray, rate_hz: float) -> list[FloatArray]:
 
 
 @lru_cache(maxsize=4)
-def _polynomials(samples: int, rate_hz: float) -> FloatArray:
-    """(degree, sample), orthonormal."""
+def _polynomials(samples: int, rate_hz: float) -> tuple[FloatArray, FloatArray]:
+    """(degree, sample), orthonormal; and the transpose, with zeros up to whole lanes."""
     degree = math.ceil(_DEGREES_A_SECOND * samples / rate_hz)
     legendre = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), degree)
     factor = np.linalg.cholesky(legendre.T @ legendre)
-    return np.asarray(np.linalg.inv(factor) @ legendre.T, np.float32)
+    basis = np.asarray(np.linalg.inv(factor) @ legendre.T, np.float32)
+    by_time = aligned(samples, -(-len(basis) // COLUMNS_ABREAST) * COLUMNS_ABREAST)
+    by_time[:, : len(basis)], by_time[:, len(basis) :] = basis.T, 0
+    return basis, by_time

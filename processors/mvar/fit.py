@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.threads import checked_threads, in_turn
 from processors.mvar import diagnostics
-from processors.mvar.covariances import lagged_products, padded_length
+from processors.mvar.covariances import lagged_products
 from processors.mvar.dependence import dependent_rows, flat_rows
 from processors.mvar.recursion import whittle
 from processors.mvar.results import FitQuality
@@ -123,33 +123,28 @@ def fit_mvar(
     if problem := too_short(channels, samples, lags):
         hint = " If the array is (sample, channel), transpose it." * (channels > samples)
         raise InputError(problem + hint)
-    padded, means = _centred(signals, lags, threads)
-    centred = padded[:, :samples]
+    centred, means = _centred(signals, threads)
     names = [f"channel {row}" for row in range(channels)]
     with np.errstate(over="ignore", invalid="ignore"):
-        covariances = lagged_products(padded, lags, threads) / samples
+        covariances = lagged_products(centred, lags, threads) / samples
     if not np.isfinite(covariances).all():
         raise InputError("The signal's squares overflow; scale it towards 1.")
     how = criterion if order is None else order
     return fit_covariances(covariances, centred, means, names, how, rate_hz)
 
 
-def _centred(signals: FloatArray, lags: int, threads: int) -> tuple[FloatArray, FloatArray]:
-    """As `zero_padded`, without the means, and those."""
-    channels, samples = signals.shape
-    padded, each = (
-        np.empty((channels, padded_length(samples, lags))),
-        -(-_VALUES_TOGETHER // samples),
-    )
+def _centred(signals: FloatArray, threads: int) -> tuple[FloatArray, FloatArray]:
+    """A copy in float64 without the means, and those."""
+    centred, each = np.empty(signals.shape), -(-_VALUES_TOGETHER // signals.shape[1])
 
     def centre(first: int) -> FloatArray:
-        rows = padded[first : first + each]
-        rows[:, :samples], rows[:, samples:] = signals[first : first + each], 0
-        means: FloatArray = rows[:, :samples].mean(axis=1)
-        rows[:, :samples] -= means[:, None]
+        rows = centred[first : first + each]
+        rows[:] = signals[first : first + each]
+        means: FloatArray = rows.mean(axis=1)
+        rows -= means[:, None]
         return means
 
-    return padded, np.concatenate([*in_turn(centre, range(0, channels, each), threads)])
+    return centred, np.concatenate([*in_turn(centre, range(0, len(signals), each), threads)])
 
 
 def order_for(history_ms: float, rate_hz: float) -> int:

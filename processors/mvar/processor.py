@@ -1,7 +1,7 @@
 """The MVAR model of a sliding window."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,12 +10,13 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.montages import spread_rows
 from processors.dsp.usable import Faults, contact_faults
 from processors.measure import FrozenSettings, Measure
-from processors.mvar.covariances import lagged_products, zero_padded
-from processors.mvar.drift import fade, remove_trend
+from processors.mvar.covariances import lagged_products
+from processors.mvar.drift import detrended, fade
 from processors.mvar.fit import MAX_ORDER, MvarFit, fit_covariances, order_for, too_short
-from processors.mvar.results import MvarState, mvar_snapshot
+from processors.mvar.results import BandMeasures, MvarState, mvar_snapshot
 from processors.protocol import CannotRun, Layout, Needs, Unavailable
 from streamer.errors import InputError
+from streamer.values import FloatArray
 
 # What fills a gap is a copy of earlier samples, so a little of it already bends the model.
 _MOST_BRIDGED_SHARE = 0.1
@@ -50,6 +51,12 @@ class MvarSettings(FrozenSettings):
         return order_for(self.history_ms, rate_hz) if self.criterion == "fixed" else self.max_order
 
 
+class _Moments(NamedTuple):
+    covariances: FloatArray
+    centred: FloatArray
+    offsets: FloatArray
+
+
 class MvarProcessor(BatchProcessor):
     """Fits the unfiltered samples, since a low-pass would drive the order to its limit."""
 
@@ -73,30 +80,44 @@ class MvarProcessor(BatchProcessor):
             self._notes = (f"Uses {share} channels; mvar.max_channels sets how many.",)
         return Needs(settings.window_s, settings.hop_s, names if self._notes else None, bridge=True)
 
-    def fit(self, windows: Windows, place: int, *, without_drift: bool = False) -> MvarFit:
-        """By default only the means are removed, as in the paper. It may raise `InputError`."""
-        if _bridged_share(windows, place) > _MOST_BRIDGED_SHARE:
-            raise InputError("Over a tenth of the window was lost, which would bend the model.")
-        raw, rate_hz, count = windows.raw[place], windows.rate_hz, windows.length
-        means = raw.mean(axis=1, dtype=np.float64)
-        centred = raw - means[:, None].astype(np.float32)
-        if without_drift:
-            remove_trend(centred, rate_hz)
-        padded = zero_padded(centred, self._lags)
-        faded = fade(padded[:, :count], rate_hz) if without_drift else 0.0
-        covariances = lagged_products(padded, self._lags) / (count - faded)
-        names, excluded = windows.names, _excluded(contact_faults(windows), place)
-        return fit_covariances(covariances, centred, means, names, self._choice, rate_hz, excluded)
+    def fit(self, windows: Windows, place: int) -> MvarFit:
+        """With only the means removed, as in the paper. It may raise `InputError`."""
+        centred, offsets = _centred(windows.raw[place])
+        covariances = lagged_products(centred, self._lags) / windows.length
+        return self._solve(windows, place, _Moments(covariances, centred, offsets))
 
     def process_many(self, windows: Windows) -> Iterator[MvarState | Unavailable]:
-        return (self._state(windows, place) for place in range(len(windows)))
+        """Stage by stage, so that each finds its code in the cache."""
+        moments = [self._without_drift(raw, windows.rate_hz) for raw in windows.raw]
+        models = [self._model(windows, *each) for each in enumerate(moments)]
+        for place, model in enumerate(models):
+            yield model if isinstance(model, Unavailable) else self._state(windows, place, *model)
 
-    def _state(self, windows: Windows, place: int) -> MvarState | Unavailable:
+    def _without_drift(self, raw: FloatArray, rate_hz: float) -> _Moments:
+        centred, offsets = _centred(raw)
+        steady = detrended(centred, rate_hz)
+        centred[:] = steady
+        count = raw.shape[1] - fade(centred, rate_hz)
+        return _Moments(lagged_products(centred, self._lags) / count, steady, offsets)
+
+    def _solve(self, windows: Windows, place: int, moments: _Moments) -> MvarFit:
+        if _bridged_share(windows, place) > _MOST_BRIDGED_SHARE:
+            raise InputError("Over a tenth of the window was lost, which would bend the model.")
+        excluded = _excluded(contact_faults(windows), place)
+        return fit_covariances(*moments, windows.names, self._choice, windows.rate_hz, excluded)
+
+    def _model(
+        self, windows: Windows, place: int, moments: _Moments
+    ) -> tuple[MvarFit, BandMeasures] | Unavailable:
         try:
-            fit = self.fit(windows, place, without_drift=True)
-            measures = fit.by_band(step_hz=self._settings.band_step_hz)
+            fit = self._solve(windows, place, moments)
+            return fit, fit.by_band(step_hz=self._settings.band_step_hz)
         except InputError as error:
             return Unavailable(str(error))
+
+    def _state(
+        self, windows: Windows, place: int, fit: MvarFit, measures: BandMeasures
+    ) -> MvarState:
         names = windows.names
         return MvarState(
             channels=tuple(names[row] for row in fit.channels),
@@ -112,6 +133,11 @@ class MvarProcessor(BatchProcessor):
             window_s=windows.length / windows.rate_hz,
             notes=fit.notes + self._notes + _bridged_note(_bridged_share(windows, place)),
         )
+
+
+def _centred(raw: FloatArray) -> tuple[FloatArray, FloatArray]:
+    offsets = raw.mean(axis=1, dtype=np.float64)
+    return raw - offsets[:, None].astype(np.float32), offsets
 
 
 def _bridged_share(windows: Windows, place: int) -> float:

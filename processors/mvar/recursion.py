@@ -13,7 +13,7 @@ import numpy as np
 from processors.dsp.jit import inner, kernel
 from processors.dsp.room import borrowed
 from processors.dsp.simd import DOUBLES, fma, load, splat_for, store, whole_lanes
-from processors.mvar.products import COLUMNS_ABREAST, padded_rows, subtract_products
+from processors.mvar.products import COLUMNS_ABREAST, subtract_products
 from streamer.values import FloatArray, IntArray
 
 # White noise 100 dB down. It keeps the equations solvable for signals that have none, as sines.
@@ -51,23 +51,20 @@ def whittle(covariances: FloatArray) -> Solutions:
     It ends early where an error covariance is not positive definite.
     """
     lags, size, _ = covariances.shape
-    rows, width = padded_rows(size), whole_lanes(lags * size) + COLUMNS_ABREAST
-    noise_width = whole_lanes(size)
-    gains, log_dets = np.zeros((lags, 2, size, rows)), np.empty(lags)
-    noises = np.zeros((lags, rows, noise_width))
-    shapes = (2, 2, rows, 2 * width), (size, 4 * noise_width), (size, 2 * noise_width)
-    with borrowed(*shapes) as room:
-        lattice, equations, mismatch = (array.view(np.float64) for array in room)
-        for array in room:
+    width, noise_width = whole_lanes(lags * size) + COLUMNS_ABREAST, whole_lanes(size)
+    gains, log_dets = np.zeros((lags, 2, size, size)), np.empty(lags)
+    noises = np.zeros((lags, size, noise_width))
+    shapes = (2, 2, size, width), (size, 2 * noise_width), (size, noise_width)
+    with borrowed(*shapes, double=True) as (lattice, equations, mismatch):
+        for array in (lattice, equations, mismatch):
             array.fill(0)
-        forward, backward = lattice[0, :, :size]
+        forward, backward = lattice[0]
         backward[:, : lags * size] = covariances.swapaxes(0, 1).reshape(size, -1)
         backward[:, :size] *= 1 + _RIDGE * np.eye(size)
-        forward[:, :-size], noises[0, :size, :size] = backward[:, size:], backward[:, :size].T
+        forward[:, :-size], noises[0, :, :size] = backward[:, size:], backward[:, :size].T
         starts = np.arange(size) * np.array([[width], [noise_width], [width]]) + [[0], [0], [size]]
         solved = _solve_orders(lattice, equations, mismatch, starts, gains, noises, log_dets)
-    gains, noises = gains[..., :size], noises[:, :size, :size]
-    return Solutions(gains[: max(solved - 1, 0)], noises[1:solved], log_dets[1:solved])
+    return Solutions(gains[: max(solved - 1, 0)], noises[1:solved, :, :size], log_dets[1:solved])
 
 
 @kernel
@@ -98,10 +95,10 @@ def _solve_orders(
             return order
         count, later = (orders - 1 - order) * size, lattice[1 - order % 2]
         if count:
-            subtract_products(noise, 0, gain[0], mismatch, starts[1], size, noises[order + 1])
-            subtract_products(forward, size, gain[0], backward, starts[2], count - size, later[0])
-            subtract_products(backward, 0, gain[1], forward, starts[0], count, later[1])
-    return int(orders)
+            subtract_products(noise, 0, gain[0].T, mismatch, starts[1], size, noises[order + 1])
+            subtract_products(forward, size, gain[0].T, backward, starts[2], count - size, later[0])
+            subtract_products(backward, 0, gain[1].T, forward, starts[0], count, later[1])
+    return len(gains)
 
 
 @inner

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -90,24 +90,15 @@ class MvarModel(Flows):
         """Each band's means, over frequencies at most `step_hz` apart and below Nyquist's."""
         if self.rate_hz is None:
             raise InputError("Bands need the sampling rate; call fit_mvar with rate_hz.")
-        if not (step_hz > 0 and all(0 <= low < high for low, high in bands_hz.values())):
-            raise InputError("Each band must rise from zero or more, and the step be above zero.")
-        top_hz = self.rate_hz / 2
-        held = {name: (lo, min(hi, top_hz)) for name, (lo, hi) in bands_hz.items() if lo < top_hz}
-        if not held:
-            raise InputError(f"A rate of {self.rate_hz:g} Hz holds none of the bands; check it.")
-        grids = [_midpoints(low, high, step_hz) for low, high in held.values()]
-        hz = np.concatenate(grids)
+        edges_hz = tuple((name, low, high) for name, (low, high) in bands_hz.items())
+        bands, hz, weights, widths_hz = _band_grid(edges_hz, step_hz, self.rate_hz / 2)
         fine, spare = (
             MvarModel(self.coefficients, self.noise_covariance, self.rate_hz, hz) for _ in range(2)
         )
-        weights = np.repeat(np.eye(len(grids)), [len(grid) for grid in grids], axis=1)
-        weights /= weights.sum(axis=1, keepdims=True)
-        widths_hz = np.diff(list(held.values()))
         # The monitor reads only the last two. The rest wait, with a model that holds little so far.
         others = ("coherence", "partial_coherence", "directed_coherence")
         return BandMeasures(
-            tuple(held),
+            bands,
             later(partial(_band_power, spare, weights * widths_hz)),
             *(later(partial(_band_means, spare, weights, name)) for name in others),
             *(_band_means(fine, weights, name) for name in ("pdc", "dtf")),
@@ -126,6 +117,22 @@ class MvarModel(Flows):
         )
         whitening[:, :: size + 1] += 1
         return np.asarray(whitening.reshape(-1, size, size))
+
+
+@lru_cache(maxsize=8)
+def _band_grid(
+    bands_hz: tuple[tuple[str, float, float], ...], step_hz: float, top_hz: float
+) -> tuple[tuple[str, ...], FloatArray, FloatArray, FloatArray]:
+    """The bands that are held, their frequencies, (band, frequency) weights, and their widths."""
+    if not (step_hz > 0 and all(0 <= low < high for _, low, high in bands_hz)):
+        raise InputError("Each band must rise from zero or more, and the step be above zero.")
+    held = {name: (low, min(high, top_hz)) for name, low, high in bands_hz if low < top_hz}
+    if not held:
+        raise InputError(f"A rate of {2 * top_hz:g} Hz holds none of the bands; check it.")
+    grids = [_midpoints(low, high, step_hz) for low, high in held.values()]
+    weights = np.repeat(np.eye(len(grids)), [len(grid) for grid in grids], axis=1)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return tuple(held), np.concatenate(grids), weights, np.diff(list(held.values()))
 
 
 def _band_power(model: MvarModel, weights: FloatArray) -> FloatArray:

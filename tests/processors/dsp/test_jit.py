@@ -55,7 +55,7 @@ def test_another_librarys_function_without_a_module_still_compiles():
     assert (namespace["twice"].__module__, numba.njit(namespace["twice"])(2)) == (None, 4)
 
 
-def test_a_first_analysis_compiles_no_kernel_twice_for_one_type_of_number(tmp_path):
+def test_a_first_analysis_compiles_no_kernel_twice(tmp_path):
     script = (
         "import eegmon.pipelines as p, eegmon, tests.support as s;"
         "events = s.stream(s.noise(19, 25), chunk=1500);"
@@ -65,4 +65,4 @@ def test_a_first_analysis_compiles_no_kernel_twice_for_one_type_of_number(tmp_pa
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
     kernels = Counter(path.name.partition("-")[0] for path in tmp_path.rglob("*.nbc"))
     assert len(kernels) > 10
-    assert {name for name, count in kernels.items() if count > 1} == {"products.subtract_products"}
+    assert set(kernels.values()) == {1}
