@@ -1,14 +1,17 @@
 """Settings as TOML: read as people type and save it, and written with its comments."""
 
+import ast
 import difflib
+import inspect
 import json
 import re
 import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping
 from enum import Enum
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -127,15 +130,27 @@ def commented_toml(settings: BaseModel) -> str:
 
 
 def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
-    fields = type(settings).model_fields
+    fields, comments = type(settings).model_fields, _docstrings(type(settings))
     for key, value in settings.model_dump(mode="json").items():
         if not isinstance(getattr(settings, key), BaseModel):
-            yield from _comment(fields[key].description)
+            yield from _comment(comments.get(key))
             yield f"# {key} =" if value is None else f"{key} = {_toml(value)}"
     for key in fields:
         if isinstance(section := getattr(settings, key), BaseModel):
             yield from ("", *_comment(section.__doc__), f"[{prefix}{key}]")
             yield from _table(section, f"{prefix}{key}.")
+
+
+def _docstrings(model: type[BaseModel]) -> dict[str, str]:
+    """Of the fields. pydantic would read them at every start, for a tenth of a second."""
+    found = {}
+    for kind in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
+        for pair in pairwise(cast(ast.ClassDef, definition).body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = text
+    return found
 
 
 def _comment(text: str | None) -> list[str]:

@@ -10,6 +10,7 @@ from pydantic import Field
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BAND_EDGES_HZ, BANDS_HZ
 from processors.dsp.filters import design_filter, notches_hz, power_gain
+from processors.dsp.moments import middle
 from processors.dsp.stft import Periodogram, decibels
 from processors.measure import FrozenSettings, Measure
 from processors.protocol import Layout, Needs
@@ -97,7 +98,7 @@ class SpectrogramProcessor(BatchProcessor):
         self._unlogged.append(band_power)
         if len(self._unlogged) < self._frames_per_row:
             return None
-        typical = np.median(np.mean(self._unlogged, axis=0), axis=0)
+        typical = middle(np.mean(self._unlogged, axis=0).T)
         self._unlogged.clear()
         return dict(zip(BANDS_HZ, typical.tolist(), strict=True))
 

@@ -17,8 +17,7 @@ def main() -> None:
     # Our matrices are small: BLAS threads would only spin against other beds and workers.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # The imports make many objects that stay, which the collector need not search again and again.
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    _spare_the_collector()
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
     outlast_closed_pipes()
@@ -35,8 +34,22 @@ def main() -> None:
         sentence, status = _explained(error)
         complain(sentence)
     if "PySide6" not in sys.modules:
-        gc.freeze()  # Nor need it on the way out, but Qt's objects must go in their own order.
+        gc.freeze()  # Nothing need be collected now, but Qt's objects must go in their own order.
     sys.exit(status or 0)
+
+
+def _spare_the_collector() -> None:
+    """What imports make stays for good, so it is set aside without being searched for cycles."""
+    modules = 0
+
+    def set_aside(phase: str, _: object) -> None:
+        nonlocal modules
+        if phase == "start" and len(sys.modules) > modules and "PySide6" not in sys.modules:
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.callbacks.append(set_aside)
 
 
 def _explained(error: Exception) -> tuple[str, int]:

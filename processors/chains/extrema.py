@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,19 +37,24 @@ class Region:
     margins: IntArray
     """For each frequency, how many samples at either end are left out; never more than below."""
 
-    def lowest_rows(self, samples: IntArray) -> IntArray:
-        """The first known row of each of these columns."""
+    def lowest_rows(self, samples: IntArray, within: int = 0) -> IntArray:
+        """The first row that is known in all columns `within` so many of each of these."""
         depths = np.minimum(samples, self.length - 1 - samples)
-        return np.searchsorted(-self.margins, -depths)
+        return self._lowest_by_depth.take(depths + (1 - within), mode="clip")
 
     def near_edge(
         self, samples: IntArray, frequencies_hz: FloatArray, u: int, v: float
     ) -> BoolArray:
         """Whether something close to these points could be an extremum that cannot be seen."""
-        lowest = np.maximum(self.lowest_rows(samples - u), self.lowest_rows(samples + u))
         # An extremum needs a known row on either side of its own.
-        below = np.searchsorted(self.frequencies_hz, frequencies_hz / (1 + v), "right") - 2
-        return np.asarray((below < lowest) | (frequencies_hz / (1 - v) > self.frequencies_hz[-2]))
+        lowest_hz = np.append(self.frequencies_hz[1:], [np.inf] * 2)[self.lowest_rows(samples, u)]
+        too_high = frequencies_hz / (1 - v) > self.frequencies_hz[-2]
+        return np.asarray((frequencies_hz / (1 + v) < lowest_hz) | too_high)
+
+    @cached_property
+    def _lowest_by_depth(self) -> IntArray:
+        """From a depth of −1 on."""
+        return np.searchsorted(-self.margins, -np.arange(-1, self.margins[0] + 1))
 
 
 def find_extrema(

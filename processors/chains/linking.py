@@ -63,8 +63,10 @@ def trends(landmarks: FloatArray, steady_share: float) -> IntArray:
 
 def first_true(cases: Mapping[Kind, BoolArray], kinds: Sequence[Kind]) -> IntArray:
     """For each item, the place among `kinds` of the first case that holds."""
-    places = np.array([kinds.index(kind) for kind in cases])
-    return np.asarray(places[np.argmax([*cases.values()], axis=0)])
+    places = np.zeros(np.shape(next(iter(cases.values()))), np.int64)
+    for kind, holds in reversed([*cases.items()]):
+        np.putmask(places, holds, kinds.index(kind))
+    return places
 
 
 @kernel

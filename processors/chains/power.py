@@ -1,13 +1,14 @@
 """The matrix |W|², with a column for every sample, from the multirate wavelet transform."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from processors.dsp.jit import kernel
 from processors.dsp.simd import LANES, fma, load, splat, store, whole_lanes
-from processors.wavelets.cwt import cwt
-from processors.wavelets.pyramid import INTERPOLATION_REACH
+from processors.wavelets.cwt import OMEGA0
+from processors.wavelets.pyramid import INTERPOLATION_REACH, design
+from processors.wavelets.tiling import Tile, Tiling
 from streamer.values import ComplexArray, FloatArray
 
 
@@ -15,20 +16,25 @@ def wavelet_power(
     signal: FloatArray, rate_hz: float, frequencies_hz: FloatArray, span: range
 ) -> FloatArray:
     """(sample in `span`, frequency) in float32, for one channel and rising frequencies."""
-    wavelet = cwt(signal, rate_hz, frequencies_hz)
     power = np.empty((len(span), len(frequencies_hz) + LANES), np.float32)
+    stages = design(tuple(frequencies_hz.tolist()), rate_hz, OMEGA0)
+    centred = np.asarray(signal - signal.mean(), np.float32)[None]
+    Tiling(centred, stages, 1).on_tile(
+        partial(_fill, power, frequencies_hz / rate_hz), (slice(0, 1), span)
+    )
+    return power[:, : len(frequencies_hz)]
+
+
+def _fill(power: FloatArray, cycles_a_sample: FloatArray, tile: Tile) -> None:
     # From the lowest octave up, since each writes whole lanes and so spills into the next.
-    for octave in reversed(wavelet.octaves):
-        first, phase = divmod(span.start, octave.step)
-        stop = (span.stop - 1) // octave.step + 2 * INTERPOLATION_REACH + 1
-        values = octave.padded[0, :, first + 1 : stop].T
-        cycles = frequencies_hz[octave.rows] * octave.step / rate_hz
+    for octave in reversed(tile.octaves):
+        values, cycles = octave.padded[0, :, 1:].T, cycles_a_sample[octave.rows] * octave.step
         still = np.zeros((len(values), 2, whole_lanes(len(cycles))), np.float32)
         turns = _against_carriers(tuple(cycles.tolist()), whole_lanes(len(values)))
         turned = values * turns[: len(values)]
         still[:, 0, : len(cycles)], still[:, 1, : len(cycles)] = turned.real, turned.imag
+        phase = tile.span.start % octave.step
         _interpolate(still, _weights(octave.step), phase, octave.rows[0], power)
-    return power[:, : len(frequencies_hz)]
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,18 @@ and are never used.
 """
 
 from processors.dsp.jit import inner, kernel
-from processors.dsp.simd import LANES, clamp, fetch, fma, load, splat, sqrt, store, store_transposed
+from processors.dsp.simd import (
+    LANES,
+    clamp,
+    fetch,
+    fma,
+    foresee,
+    load,
+    splat,
+    sqrt,
+    store,
+    store_transposed,
+)
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 COHERENCE, COSINE, SINE, SIGN = range(4)
@@ -54,6 +65,7 @@ def pack(
                     channel = circle[lanes + lane]
                     if 0 <= time <= values.shape[2] - PACKED:
                         store(square, (lane, 0), load(values, (channel, place, time)))
+                        foresee(values, (channel, min(place + 1, values.shape[1] - 1), time))
                     else:
                         store(square, (lane, 0), splat(0))
                         for held in range(max(time, 0), min(time + PACKED, values.shape[2])):

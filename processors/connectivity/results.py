@@ -59,7 +59,7 @@ class Connectivity:
 
     def row(self) -> dict[str, object]:
         """For each undirected measure and band, the mean over pairs."""
-        first, second = _upper_triangle(len(self.channels))
+        first, second = upper_triangle(len(self.channels))
         row: dict[str, object] = {"channels": len(self.channels)}
         for measure in PAIR_MEASURES[:3]:
             pairs = getattr(self, measure)[:, first, second]
@@ -71,7 +71,7 @@ class Connectivity:
 
 
 @lru_cache(maxsize=8)
-def _upper_triangle(channels: int) -> tuple[IntArray, IntArray]:
+def upper_triangle(channels: int) -> tuple[IntArray, IntArray]:
     return np.triu_indices(channels, 1)
 
 

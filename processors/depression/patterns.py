@@ -8,13 +8,12 @@ from enum import StrEnum
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from processors.depression.spectra import band_densities
 from processors.dsp.fft import power_spectra
-from processors.dsp.moments import deviations, middle, running_highest, sums
+from processors.dsp.moments import deviations, middle, quantile, running_highest, running_sums, sums
+from processors.dsp.special import fast_length
 from processors.seizure.measures import periodicity
 from processors.trends.measures import suppressed
 from streamer.electrodes import grid_place
@@ -68,7 +67,7 @@ def find_pattern(samples: FloatArray, leads: Sequence[Channel], rate_hz: float) 
         return Pattern.RHYTHMIC
     delta, alpha, between, fast = band_densities(samples, rate_hz, _BANDS_HZ).T + 1e-12
     # For three quarters of the time, in a quarter of the leads: half of one hemisphere.
-    if np.quantile(np.quantile(delta / alpha, 0.25, axis=0), 0.75) > _DELTA_OVER_ALPHA:
+    if quantile(quantile((delta / alpha).T, 0.25), 0.75) > _DELTA_OVER_ALPHA:
         return Pattern.SLOWING
     ratio, density = middle(middle(np.array([fast / between, fast]).mT))
     strong = density > _STRONG_MUSCLE_UV2_PER_HZ
@@ -81,7 +80,7 @@ def _suppressed_share(samples: FloatArray, rate_hz: float) -> float:
     """The share of time in which most leads are nearly flat, or low and far below their bursts."""
     length = round(_QUIET_S * rate_hz)
     pieces = sliding_window_view(samples, length, axis=1)[:, ::length]
-    burst_uv = np.quantile(middle(deviations(pieces).T), 0.9)
+    burst_uv = quantile(middle(deviations(pieces).T), 0.9)
     quiet = suppressed(samples, float(np.clip(burst_uv / 2, *_QUIET_LIMITS_UV)), length)
     return float(np.mean(quiet.mean(axis=0) > 0.5)) if quiet.any() else 0.0
 
@@ -96,7 +95,9 @@ def _discharges(samples: FloatArray, rate_hz: float) -> list[FloatArray]:
     """For each lead, the times at which it is far steeper than its background."""
     step = max(1, round(_SLOPE_S * rate_hz))
     steepness = np.abs(samples[:, step:] - samples[:, :-step])
-    steepness = ndimage.uniform_filter1d(steepness, round(_DISCHARGE_S * rate_hz))
+    length = round(_DISCHARGE_S * rate_hz)
+    before, after = steepness[:, : length // 2], steepness[:, ::-1][:, : (length - 1) // 2]
+    steepness = running_sums(np.hstack([before[:, ::-1], steepness, after]), length)
     highest = running_highest(steepness, round(2 * _PERIODS_S[0] * rate_hz))
     least = _DISCHARGE_OVER_BACKGROUND * middle(steepness)[:, None]
     return [np.flatnonzero(row) / rate_hz for row in (steepness == highest) & (steepness > least)]
@@ -116,7 +117,7 @@ def _rhythmic(samples: FloatArray, rate_hz: float) -> BoolArray:
     """(lead, span): whether one slow wave repeats itself, and makes up most of the lead."""
     length, hop = round(_RHYTHM_S * rate_hz), round(_RHYTHM_HOP_S * rate_hz)
     spans = sliding_window_view(samples, length, axis=1)[:, ::hop]
-    padded = scipy.fft.next_fast_len(length + hop)
+    padded = fast_length(length + hop)
     ones = np.ones(max(length, padded // 2 + 1), np.float32)
     power = power_spectra(spans, ones[:length], ones[: padded // 2 + 1], padded)
     totals = sums(power)[..., None] + 1e-12
@@ -133,6 +134,6 @@ def _rhythmic(samples: FloatArray, rate_hz: float) -> BoolArray:
 @lru_cache(maxsize=8)
 def _cosines(length: int, rate_hz: float, below_hz: float) -> FloatArray:
     """(frequency, lag): from a spectrum's low end to its autocorrelation, without the bias."""
-    hz, lags_s = scipy.fft.rfftfreq(length, 1 / rate_hz), np.arange(0, _RHYTHM_S / 4, _LAG_STEP_S)
+    hz, lags_s = np.fft.rfftfreq(length, 1 / rate_hz), np.arange(0, _RHYTHM_S / 4, _LAG_STEP_S)
     cosines = np.cos(2 * np.pi * hz[hz <= below_hz, None] * lags_s) / (1 - lags_s / _RHYTHM_S)
     return np.asarray(cosines, np.float32)

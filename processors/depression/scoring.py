@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from pydantic import Field
 
 from processors.depression.layouts import layout_name
@@ -14,8 +13,8 @@ from processors.depression.model import DepressionModel
 from processors.depression.patterns import Pattern
 from processors.depression.recipe import ALL_FAMILY_TITLES, Recipe
 from processors.depression.results import DepressionScore
-from processors.depression.windows import Measured, flaws
-from processors.dsp.moments import middle
+from processors.depression.windows import Measured, flawless, flaws
+from processors.dsp.moments import middle, quantile
 from processors.measure import FrozenSettings
 from streamer.wording import count_of, listed
 
@@ -44,7 +43,7 @@ def score(
 ) -> DepressionScore:
     """The median probability of the clean windows."""
     found = flaws(windows, model.recipe.rejection_z)
-    kept = np.array([w.features for w, flaw in zip(windows, found, strict=True) if not flaw])
+    kept = flawless(windows, found)
     counts = len(kept), len(windows) - len(kept)
     if reason := _unfit(found, model.recipe, settings):
         awaited_s = (settings.min_windows - len(kept)) * model.recipe.window_s
@@ -60,7 +59,7 @@ def score(
         )
         return no_score(model, *counts, reason)
     probabilities = model.probabilities(kept)
-    lower, median, upper = np.quantile(probabilities, [0.25, 0.5, 0.75]).tolist()
+    lower, median, upper = (float(quantile(probabilities, q)) for q in (0.25, 0.5, 0.75))
     return replace(
         no_score(model, *counts, None),
         probability=median,

@@ -42,9 +42,16 @@ def peaks(samples: FloatArray, rate_hz: float, edges_hz: Sequence[float]) -> Flo
     The aperiodic fit is a straight line of log density over log frequency. An amplifier's gain
     changes none of these, and its filters add a constant to each, which a site's norms take away.
     """
-    bands_hz = [*pairwise(edges_hz)]
-    line = np.column_stack([np.ones(len(bands_hz)), np.log(bands_hz).mean(axis=1)])
+    bands_hz = (*pairwise(edges_hz),)
+    line, solver = _line(bands_hz)
     with np.errstate(divide="ignore", invalid="ignore"):
         levels = np.log(band_densities(samples, rate_hz, bands_hz).mean(axis=1))
-        fit = levels @ np.linalg.pinv(line).T
+        fit = levels @ solver.T
         return np.column_stack([levels - fit @ line.T, fit[:, 1]])
+
+
+@lru_cache(maxsize=8)
+def _line(bands_hz: tuple[tuple[float, float], ...]) -> tuple[FloatArray, FloatArray]:
+    """(band, 2), and what fits it by least squares."""
+    line = np.column_stack([np.ones(len(bands_hz)), np.log(bands_hz).mean(axis=1)])
+    return line, np.linalg.pinv(line)

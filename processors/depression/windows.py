@@ -123,8 +123,11 @@ def flaws(windows: Sequence[Measured], rejection_z: float) -> list[str | None]:
 
 
 def kept_features(windows: Sequence[Measured], rejection_z: float) -> FloatArray:
-    """(window, feature) of those without a flaw."""
-    found = flaws(windows, rejection_z)
+    return flawless(windows, flaws(windows, rejection_z))
+
+
+def flawless(windows: Sequence[Measured], found: Sequence[str | None]) -> FloatArray:
+    """(window, feature) of those in which no flaw was found."""
     return np.array([w.features for w, flaw in zip(windows, found, strict=True) if not flaw])
 
 

@@ -6,8 +6,8 @@ line, that keeps the spectrum, the phase of the mains and the relations between 
 """
 
 import numpy as np
-import scipy.fft
 
+from processors.dsp.special import fast_length
 from streamer.ring import Ring
 from streamer.values import LONGEST_BRIDGE_S, FloatArray
 
@@ -54,9 +54,9 @@ def _best_match(past: FloatArray, matched: int, needed: int) -> int:
     slopes = np.diff(past)
     slopes[~np.isfinite(slopes)] = 0
     slopes /= np.maximum(slopes.std(axis=1, keepdims=True), 1e-30)
-    length = scipy.fft.next_fast_len(slopes.shape[1], real=True)
-    cross = scipy.fft.rfft(slopes, length) * scipy.fft.rfft(slopes[:, -matched:], length).conj()
+    length = fast_length(slopes.shape[1])
+    cross = np.fft.rfft(slopes, length) * np.fft.rfft(slopes[:, -matched:], length).conj()
     places = slopes.shape[1] - matched - needed + 1
-    likeness = scipy.fft.irfft(cross.sum(axis=0), length)[:places]
+    likeness = np.fft.irfft(cross.sum(axis=0), length)[:places]
     energy = np.convolve(np.square(slopes).sum(axis=0), np.ones(matched), "valid")[:places]
     return int(np.argmin(energy - 2 * likeness)) + matched + 1

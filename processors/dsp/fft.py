@@ -1,6 +1,6 @@
 """The Fourier transform of many short real rows, one in each lane.
 
-scipy's takes four rows abreast, and leaves the mean, the taper and the squares to passes of their
+numpy's takes four rows abreast, and leaves the mean, the taper and the squares to passes of their
 own. On frames of EEG, doing all that while a row is in the nearest cache is several times as fast.
 """
 
@@ -9,7 +9,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import DTypeLike
 
 from processors.dsp.jit import Strided, inner, kernel
@@ -67,7 +66,7 @@ def power_spectra(
     suits = rows.dtype == np.float32 and samples >= LANES and length % 2 == 0 and count
     if not suits or (plan := plan_for(length, np.float32)).factors[-1] > _LARGEST_FACTOR:
         rows = rows - rows.mean(axis=-1, keepdims=True) if centre else rows
-        return np.asarray(np.abs(scipy.fft.rfft(rows * taper, length)[..., :bins]) ** 2 * scale)
+        return np.asarray(np.abs(np.fft.rfft(rows * taper, length)[..., :bins]) ** 2 * scale)
     if rows.strides[-1] != rows.itemsize:
         rows = np.ascontiguousarray(rows)
     frames = rows.reshape(-1, shape[-1] if shape else 1, samples)

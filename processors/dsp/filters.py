@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from processors.dsp.jit import kernel
+from processors.dsp.simd import DOUBLES, fma, load, splat_for, store
 from processors.measure import BandSettings
 from streamer.values import BoolArray, FloatArray
 
@@ -90,12 +91,14 @@ class OnlineFilter:
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         """Finite (channel, sample) -> (channel, sample) in float32."""
-        by_time = np.array(samples.T, np.float64, order="C")
-        if len(by_time):
+        channels, count = samples.shape
+        by_time = np.zeros((count, -(-channels // DOUBLES) * DOUBLES))
+        by_time[:, :channels] = samples.T
+        if count:
             if self._state is None:
                 self._state = _settled(self._sos)[:, :, None] * by_time[0]
             _filter(self._sos, self._state, by_time)
-        return np.array(by_time.T, np.float32, order="C")
+        return np.array(by_time.T[:channels], np.float32, order="C")
 
 
 def _settled(sos: FloatArray) -> FloatArray:
@@ -112,13 +115,16 @@ def _filter(sos: FloatArray, state: FloatArray, samples: FloatArray) -> None:
     """Transposed direct form II on (sample, channel), in place, all channels abreast."""
     for time in range(len(samples)):
         for section in range(len(sos)):
-            b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
-            a1, a2 = sos[section, 4], sos[section, 5]
-            for channel in range(samples.shape[1]):
-                value = samples[time, channel]
-                samples[time, channel] = out = b0 * value + state[section, 0, channel]
-                state[section, 0, channel] = b1 * value - a1 * out + state[section, 1, channel]
-                state[section, 1, channel] = b2 * value - a2 * out
+            b0, b1 = splat_for(state, sos[section, 0]), splat_for(state, sos[section, 1])
+            b2 = splat_for(state, sos[section, 2])
+            a1, a2 = splat_for(state, sos[section, 4]), splat_for(state, sos[section, 5])
+            for channel in range(0, samples.shape[1], DOUBLES):
+                near, far = (section, 0, channel), (section, 1, channel)
+                value = load(samples, (time, channel))
+                out = fma(b0, value, load(state, near))
+                store(samples, (time, channel), out)
+                store(state, near, fma(b1, value, load(state, far)) - a1 * out)
+                store(state, far, b2 * value - a2 * out)
 
 
 def decimation_factor(rate_hz: float) -> int:

@@ -29,6 +29,13 @@ def middle(x: FloatArray) -> FloatArray:
     return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
 
 
+def quantile(x: FloatArray, share: float) -> FloatArray:
+    """With a straight line between the two nearest values."""
+    ordered, (below, over) = np.sort(x), divmod(share * (x.shape[-1] - 1), 1)
+    low, high = ordered[..., int(below)], ordered[..., int(below) + (over > 0)]
+    return np.asarray(low + (high - low) * over)
+
+
 def running_highest(x: FloatArray, length: int) -> FloatArray:
     """The highest of `length` values around each, with the longer half of an even length before."""
     highest = np.full((*x.shape[:-1], x.shape[-1] + length - 1), -np.inf, x.dtype)
@@ -37,6 +44,17 @@ def running_highest(x: FloatArray, length: int) -> FloatArray:
     while step := min(covered, length - covered):
         highest, covered = np.maximum(highest[..., :-step], highest[..., step:]), covered + step
     return highest
+
+
+def running_sums(x: FloatArray, length: int) -> FloatArray:
+    """Of each `length` values in a row. They are added in pairs, pairs of pairs and so on."""
+    count = x.shape[-1] - length + 1
+    total = np.zeros((*x.shape[:-1], count), x.dtype)
+    for size in (1 << bit for bit in range(length.bit_length())):
+        x = x[..., : -size // 2] + x[..., size // 2 :] if size > 1 else x
+        if length & size:
+            total += x[..., length % size :][..., :count]
+    return total
 
 
 def medians(x: FloatArray, counted: BoolArray) -> FloatArray:

@@ -96,6 +96,20 @@ def load_flat(_: Any, array: Any, offset: Any) -> Any:
 
 
 @_primitive
+def foresee(_: Any, array: Any, index: Any) -> Any:
+    """Begin to bring `array[index]` into the cache. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        place = builder.bitcast(_address(context, builder, signature.args, arguments), byte)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, number(0), number(2), number(1)])
+
+    return types.void(array, index), emit
+
+
+@_primitive
 def fetch(_: Any, array: Any, index: Any, runs: Any) -> Any:
     """As `load` if `runs` is not zero; else `array[index]` in every lane."""
 

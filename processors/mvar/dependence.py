@@ -1,9 +1,9 @@
 """Which channels add nothing to those before them, and would make the equations singular."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from streamer.values import BoolArray, FloatArray
 
@@ -44,15 +44,23 @@ def _first_dependent(correlation: FloatArray, sds: FloatArray) -> tuple[int, Flo
     The inverse Cholesky factor holds every channel's regression on those before it.
     """
     ridge = 1e-3 * _ROUNDING_SHARE * np.eye(len(sds))
-    factor, failed_at = dpotrf(correlation + ridge, lower=True)
-    size = failed_at - 1 if failed_at else len(sds)
-    pivots = factor.diagonal()[:size]
-    weights = np.eye(size) - dtrtri(factor[:size, :size], lower=True)[0] * pivots[:, None]
+    factor = _leading_factor(correlation + ridge)
+    size, pivots = len(factor), factor.diagonal()
+    # The inverse of an upper triangle takes no pivoting, which would mix later rows into earlier.
+    weights = np.eye(size) - np.linalg.inv(factor.T).T * pivots[:, None]
     gains = weights * sds[:size, None] / sds[:size]
     loops = _are_loops(gains) & (pivots**2 < _LOOP_SHARE)
     for row in np.flatnonzero(loops | (pivots**2 < _ROUNDING_SHARE))[:1].tolist():
         return row, np.abs(np.rint(gains[row]) if loops[row] else weights[row])
-    return (size, np.ones(size)) if failed_at else None
+    return (size, np.ones(size)) if size < len(sds) else None
+
+
+def _leading_factor(matrix: FloatArray) -> FloatArray:
+    """Cholesky's, of as many rows as are positive definite."""
+    for size in range(len(matrix), 1, -1):
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix[:size, :size])
+    return np.sqrt(matrix[:1, :1])
 
 
 def _are_loops(gains: FloatArray) -> BoolArray:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
+from processors.dsp.moments import means
 from processors.dsp.montages import spread_rows
 from processors.dsp.usable import Faults, contact_faults
 from processors.measure import FrozenSettings, Measure
@@ -136,8 +137,10 @@ class MvarProcessor(BatchProcessor):
 
 
 def _centred(raw: FloatArray) -> tuple[FloatArray, FloatArray]:
-    offsets = raw.mean(axis=1, dtype=np.float64)
-    return raw - offsets[:, None].astype(np.float32), offsets
+    """The first sample goes before the mean, so that an amplifier's offset costs no precision."""
+    centred = raw - raw[:, :1]
+    centred -= (rest := means(centred))[:, None]
+    return centred, np.add(raw[:, 0], rest, dtype=np.float64)
 
 
 def _bridged_share(windows: Windows, place: int) -> float:

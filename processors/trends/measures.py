@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache, reduce
 
 import numpy as np
-import scipy.fft
-from scipy import ndimage
 
+from processors.dsp.moments import running_highest, running_sums
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
 HEMISPHERES = ("left", "right")
@@ -35,9 +34,8 @@ def rhythmicity(power_db: FloatArray) -> FloatArray:
     narrower than 2.5 Hz cut off.
     """
     level = 10 ** (power_db / 10) * FREQUENCIES_HZ.astype(power_db.dtype)
-    floor = ndimage.minimum_filter1d(level, _PEAK_BINS, mode="nearest")
-    peaks = level - ndimage.maximum_filter1d(floor, _PEAK_BINS, mode="nearest")
-    gathered = ndimage.convolve1d(peaks, np.ones(3), mode="constant")
+    peaks = level - running_highest(-running_highest(-level, _PEAK_BINS), _PEAK_BINS)
+    gathered = running_sums(np.pad(peaks, [(0, 0)] * (peaks.ndim - 1) + [(1, 1)]), 3)
     share: FloatArray = gathered / level.sum(axis=-1, keepdims=True)
     return share
 
@@ -55,8 +53,10 @@ def aeeg_envelope(samples: FloatArray, length_s: float) -> FloatArray:
     """
     count = round(length_s * ENVELOPE_RATE_HZ)
     taper, gain = _aeeg_filter(samples.shape[-1], length_s, count)
-    spectrum = scipy.fft.rfft(samples * taper)[..., : len(gain)]
-    envelope: FloatArray = np.abs(scipy.fft.ifft(spectrum * gain, count, norm="forward"))
+    spectrum = np.fft.rfft(samples * taper, norm="forward")[..., : len(gain)]
+    analytic = np.zeros((*samples.shape[:-1], count), spectrum.dtype)
+    np.multiply(spectrum, gain, out=analytic[..., : len(gain)])
+    envelope: FloatArray = np.abs(np.fft.ifft(analytic))
     return envelope
 
 
@@ -67,15 +67,16 @@ def _aeeg_filter(samples: int, length_s: float, count: int) -> tuple[FloatArray,
     times_s = np.linspace(0, length_s, samples, dtype=np.float32)
     taper = np.sin(np.pi / 2 * np.minimum(np.minimum(times_s, length_s - times_s) / 0.25, 1)) ** 2
     # The analytic signal doubles the positive frequencies, and peak to peak doubles again.
-    return taper, (4 * gain / samples).astype(np.float32)
+    return taper, (4 * gain * count).astype(np.float32)
 
 
 def suppressed(samples: FloatArray, limit_uv: float, shortest: int) -> BoolArray:
     """(..., sample): the runs of at least `shortest` samples that stay within ±`limit_uv`."""
     quiet, runs = np.abs(samples) < limit_uv, np.zeros(samples.shape, bool)
-    if (rows := may_hold_run(quiet, shortest | 1)).any():
-        cores = ndimage.minimum_filter1d(quiet[rows].view(np.uint8), shortest | 1, mode="constant")
-        runs[rows] = ndimage.maximum_filter1d(cores, shortest | 1).view(bool)
+    if (rows := may_hold_run(quiet, length := shortest | 1)).any():
+        starts = running_sums(quiet[rows].astype(np.float32), length) == length
+        padded = np.pad(starts.astype(np.float32), [(0, 0), (length - 1, length - 1)])
+        runs[rows] = running_sums(padded, length) > 0
     return runs
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,20 +28,30 @@ class _Reader:
         self._start, self._stride, self._reach = start, stride, reach
         self._tail: FloatArray = np.empty((n_channels, 0), np.float32)
 
-    def stop_at(self, end: int) -> int:
-        """One past the last output, when the signal ends here."""
-        return max((end - 1 - self._reach) // self._stride + 1, self.first)
-
     def read(self, new: FloatArray, run: Callable[[FloatArray, int, int], Out]) -> Out | None:
         signal = self._tail = np.concatenate((self._tail, new), axis=1)
-        count = self.stop_at(self._start + signal.shape[1]) - self._stop
-        if not count:
+        count = (self._start + signal.shape[1] - 1 - self._reach) // self._stride + 1 - self._stop
+        if count <= 0:
             return None
         out = run(signal, self._stop * self._stride - self._start, count)
         self._stop += count
         spent = self._stop * self._stride - self._reach - self._start
         self._tail, self._start = signal[:, spent:], self._start + spent
         return out
+
+
+class _Pace(NamedTuple):
+    """When an octave's coefficients come to exist."""
+
+    step: int
+    reach: int
+    """How many input samples each one waits for."""
+    first: int
+
+    def newest(self, length: float, end: int, lead_in: int = 0) -> range:
+        """Those of the newest `length` samples, as they stood after `end`."""
+        stop = max((end - 1 - self.reach) // self.step + 1, self.first)
+        return range(stop - math.ceil(length / self.step) - 1 - lead_in, stop)
 
 
 class SlidingCwt:
@@ -62,14 +72,18 @@ class SlidingCwt:
             _Reader(starts[stage.level], stage.stride, stage.reach, n_channels)
             for stage in self._stages
         ]
+        self._paces = tuple(
+            _Pace(s.step, ((s.reach + HALVING_REACH) << s.level) - HALVING_REACH, reader.first)
+            for s, reader in zip(self._stages, self._readers, strict=True)
+        )
         self._rings = [Ring((n_channels, len(s.rows)), 1, np.complex64) for s in self._stages]
         self.keep(history_s)
         self.pushed = 0
 
     def keep(self, history_s: float) -> None:
         """From now on, keep at least this much."""
-        for stage, ring in zip(self._stages, self._rings, strict=True):
-            ring.reserve(self._count(history_s, stage.step) + _LEAD_IN + 1)
+        for pace, ring in zip(self._paces, self._rings, strict=True):
+            ring.reserve(len(pace.newest(history_s * self._rate_hz, 0, _LEAD_IN + 1)))
 
     def push(self, samples: FloatArray) -> None:
         """Append finite (channel, sample)."""
@@ -100,51 +114,38 @@ class SlidingCwt:
         exists once its whole wavelet lies within the stream. So an octave ends three to five of
         its longest periods before the last sample, and is short or empty at first.
         """
-        end = self.pushed if end is None else end
-        octaves = []
-        for stage, reader, ring, stop in zip(
-            self._stages, self._readers, self._rings, self._stops(end), strict=True
-        ):
-            wanted = self._count(length_s, stage.step) + _LEAD_IN * lead_in
-            first = max(stop - wanted, reader.first + ring.written - len(ring))
-            values = ring.span(first - reader.first, stop - reader.first)
+        end, length, octaves = self.pushed if end is None else end, length_s * self._rate_hz, []
+        for stage, pace, ring in zip(self._stages, self._paces, self._rings, strict=True):
+            wanted = pace.newest(length, end, _LEAD_IN * lead_in)
+            first = max(wanted.start, pace.first + ring.written - len(ring))
+            values = ring.span(first - pace.first, wanted.stop - pace.first)
             if rows is not None:
                 values = values[_as_index(rows)]
                 values.flags.writeable = False
             octaves.append(Octave(stage.rows, stage.step, first, values))
-        span = self._span(length_s, end)
+        span = _span(length, end)
         return Coefficients(
             self.frequencies_hz, self._rate_hz, self._omega0, tuple(octaves), span, False
         )
 
     def past(self, kept: Coefficients, length_s: float, end: int) -> Callable[[], Coefficients]:
         """What will cut a window, with its lead-in, from the copy of a longer one."""
-        # One less, since rounding may leave the copy that much short at its start.
-        counts = [self._count(length_s, stage.step) + _LEAD_IN - 1 for stage in self._stages]
-        return partial(_cut, kept, self._stops(end), counts, self._span(length_s, end))
-
-    def _stops(self, end: int) -> list[int]:
-        """For each octave, one past the last coefficient that there was after `end` samples."""
-        ends = [end]
-        for halver in self._halvers:
-            ends.append(halver.stop_at(ends[-1]))
-        pairs = zip(self._stages, self._readers, strict=True)
-        return [reader.stop_at(ends[stage.level]) for stage, reader in pairs]
-
-    def _span(self, length_s: float, end: int) -> range:
-        return range(max(end - round(length_s * self._rate_hz), 0), end)
-
-    def _count(self, length_s: float, step: int) -> int:
-        return math.ceil(length_s * self._rate_hz / step) + 1
+        return partial(_cut, kept, self._paces, length_s * self._rate_hz, end)
 
 
-def _cut(wavelet: Coefficients, stops: list[int], counts: list[int], span: range) -> Coefficients:
+def _cut(wavelet: Coefficients, paces: Sequence[_Pace], length: float, end: int) -> Coefficients:
     octaves = []
-    for octave, stop, count in zip(wavelet.octaves, stops, counts, strict=True):
-        first = max(stop - count, octave.first)
-        values = octave.values[..., first - octave.first : stop - octave.first]
+    for octave, pace in zip(wavelet.octaves, paces, strict=True):
+        # One less, since rounding may leave the copy that much short at its start.
+        wanted = pace.newest(length, end, _LEAD_IN - 1)
+        first = max(wanted.start, octave.first)
+        values = octave.values[..., first - octave.first : wanted.stop - octave.first]
         octaves.append(replace(octave, first=first, padded=values))
-    return replace(wavelet, octaves=tuple(octaves), span=span)
+    return replace(wavelet, octaves=tuple(octaves), span=_span(length, end))
+
+
+def _span(length: float, end: int) -> range:
+    return range(max(end - round(length), 0), end)
 
 
 def _as_index(rows: Sequence[int]) -> slice | list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -36,21 +36,22 @@ class Tiling:
 
     def map(self, work: Callable[[Tile], Answer]) -> list[Answer]:
         """Transform each tile, and give it to `work` while it is in the cache."""
+        return list(in_turn(partial(self.on_tile, work), self._places(), self.threads))
 
-        def on_tile(place: tuple[slice, range]) -> Answer:
-            channels, span = place
-            count = channels.stop - channels.start
-            sizes = ([s.room(count, _padded_count(len(span), s))] for s in self.stages)
-            with borrowed(*sizes) as rooms:
-                return work(Tile(channels, span, tuple(self._transform(channels, span, rooms))))
-
-        return list(in_turn(on_tile, self._places(), self.threads))
+    def on_tile(self, work: Callable[[Tile], Answer], place: tuple[slice, range]) -> Answer:
+        """The same for these channels and samples."""
+        channels, span = place
+        count = channels.stop - channels.start
+        with borrowed(*([s.room(count, _padded_count(span, s))] for s in self.stages)) as rooms:
+            return work(Tile(channels, span, tuple(self._transform(channels, span, rooms))))
 
     def octaves(self) -> tuple[Octave, ...]:
         """All tiles, joined."""
         channels, samples = self.signal.shape
         whole = [
-            np.empty((channels, len(stage.rows), _padded_count(samples, stage)), np.complex64)
+            np.empty(
+                (channels, len(stage.rows), _padded_count(range(samples), stage)), np.complex64
+            )
             for stage in self.stages
         ]
 
@@ -67,19 +68,10 @@ class Tiling:
             for stage, padded in zip(self.stages, whole, strict=True)
         )
 
-    @cached_property
-    def _margin(self) -> int:
-        """How many samples beyond its span a tile draws on, at most."""
-        return max(
-            (INTERPOLATION_REACH + 1) * stage.step
-            + (stage.reach + HALVING_REACH) * (1 << stage.level)
-            for stage in self.stages
-        )
-
     def _places(self) -> list[tuple[slice, range]]:
         channels, samples = self.signal.shape
         # A multiple of every step, and long beside the margins, which are computed twice.
-        length = max(_TILE_SAMPLES, 1 << (8 * self._margin).bit_length())
+        length = max(_TILE_SAMPLES, 1 << (8 * _margin(self.stages)).bit_length())
         groups = -(-channels // max(_TILE_SAMPLES // samples, 1))
         edges = [channels * group // groups for group in range(groups + 1)]
         return [
@@ -89,8 +81,9 @@ class Tiling:
         ]
 
     def _transform(self, channels: slice, span: range, rooms: list[FloatArray]) -> Iterator[Octave]:
-        start, level = max(span.start - self._margin, 0), 0
-        signal = np.ascontiguousarray(self.signal[channels, start : span.stop + self._margin])
+        margin = _margin(self.stages)
+        start, level = max(span.start - margin, 0), 0
+        signal = np.ascontiguousarray(self.signal[channels, start : span.stop + margin])
         for stage, room in zip(self.stages, rooms, strict=True):
             for _ in range(level, stage.level):
                 first = (start - HALVING_REACH) // 2
@@ -98,9 +91,18 @@ class Tiling:
                 signal, start = halve(signal, 2 * first - start, stop - first), first
             level, first = stage.level, span.start // stage.step
             centre = (first - INTERPOLATION_REACH) * stage.stride - start
-            padded = stage.convolve(signal, centre, _padded_count(len(span), stage), room)
+            padded = stage.convolve(signal, centre, _padded_count(span, stage), room)
             yield Octave(stage.rows, stage.step, first, padded, INTERPOLATION_REACH)
 
 
-def _padded_count(samples: int, stage: Stage) -> int:
-    return -(-samples // stage.step) + 2 * INTERPOLATION_REACH
+def _padded_count(span: range, stage: Stage) -> int:
+    return -(-span.stop // stage.step) - span.start // stage.step + 2 * INTERPOLATION_REACH
+
+
+@lru_cache(maxsize=32)
+def _margin(stages: tuple[Stage, ...]) -> int:
+    """How many samples beyond its span a tile draws on, at most."""
+    return max(
+        (INTERPOLATION_REACH + 1) * stage.step + ((stage.reach + HALVING_REACH) << stage.level)
+        for stage in stages
+    )
