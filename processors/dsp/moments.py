@@ -17,6 +17,13 @@ def centred(x: FloatArray) -> FloatArray:
     return x - means(x)[..., None]
 
 
+def without_offset(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """`centred` in float32, and the means. An amplifier's offset costs it no precision."""
+    rest = np.asarray(x - x[..., :1], np.float32, order="C")
+    rest -= (over_first := means(rest))[..., None]
+    return rest, np.add(x[..., 0], over_first, dtype=np.float64)
+
+
 def deviations(x: FloatArray) -> FloatArray:
     """The standard deviation."""
     x = centred(x)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
-from processors.dsp.moments import means
+from processors.dsp.moments import without_offset
 from processors.dsp.montages import spread_rows
 from processors.dsp.usable import Faults, contact_faults
 from processors.measure import FrozenSettings, Measure
@@ -83,7 +83,7 @@ class MvarProcessor(BatchProcessor):
 
     def fit(self, windows: Windows, place: int) -> MvarFit:
         """With only the means removed, as in the paper. It may raise `InputError`."""
-        centred, offsets = _centred(windows.raw[place])
+        centred, offsets = without_offset(windows.raw[place])
         covariances = lagged_products(centred, self._lags) / windows.length
         return self._solve(windows, place, _Moments(covariances, centred, offsets))
 
@@ -95,7 +95,7 @@ class MvarProcessor(BatchProcessor):
             yield model if isinstance(model, Unavailable) else self._state(windows, place, *model)
 
     def _without_drift(self, raw: FloatArray, rate_hz: float) -> _Moments:
-        centred, offsets = _centred(raw)
+        centred, offsets = without_offset(raw)
         steady = detrended(centred, rate_hz)
         centred[:] = steady
         count = raw.shape[1] - fade(centred, rate_hz)
@@ -134,13 +134,6 @@ class MvarProcessor(BatchProcessor):
             window_s=windows.length / windows.rate_hz,
             notes=fit.notes + self._notes + _bridged_note(_bridged_share(windows, place)),
         )
-
-
-def _centred(raw: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The first sample goes before the mean, so that an amplifier's offset costs no precision."""
-    centred = raw - raw[:, :1]
-    centred -= (rest := means(centred))[:, None]
-    return centred, np.add(raw[:, 0], rest, dtype=np.float64)
 
 
 def _bridged_share(windows: Windows, place: int) -> float:

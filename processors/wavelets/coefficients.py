@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +20,6 @@ CONE_SIGMAS = math.sqrt(2)
 """The cone of influence of Torrence and Compo (1998), in standard deviations of the envelope."""
 EDGE_SIGMAS = 3.0
 """How far from an edge averages begin: there it changes a sine's power by 0.3 %."""
-
-# The system clears each new page at its first touch. So many values are still in the cache after.
-_FILLED_TOGETHER = 7 * 2**18
 
 
 @deferring("octaves")
@@ -133,14 +129,8 @@ class Coefficients:
         out = aligned(self.n_channels, len(self), 2 * len(self.span)).view(np.complex64)
 
         def fill(tile: Tile) -> None:
-            own, each = out[tile.channels], max(_FILLED_TOGETHER // (len(self) * len(tile.span)), 1)
-            for first, octave in product(range(0, len(own), each), tile.octaves):
-                some = slice(first, first + each)
-                cycles = self.frequencies_hz[octave.rows] * octave.step / self.rate_hz
-                part = Octave(
-                    octave.rows, octave.step, octave.first, octave.padded[some], octave.pad
-                )
-                interpolate(part, cycles, self.omega0, tile.span, own[some], self.span.start)
+            cycles, own = self.frequencies_hz / self.rate_hz, out[tile.channels]
+            interpolate(tile.octaves, cycles, self.omega0, tile.span, own, self.span.start)
 
         self._map(fill)
         return out

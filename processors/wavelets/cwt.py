@@ -8,6 +8,7 @@ from pydantic import Field
 
 from processors.deferred import later
 from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.moments import without_offset
 from processors.dsp.threads import checked_threads
 from processors.measure import BandSettings
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
@@ -73,18 +74,11 @@ def cwt(
         purpose=f"a wavelet at {frequencies.min():g} Hz",
     )
     stages = design(tuple(frequencies.tolist()), rate_hz, float(omega0))
-    tiling = Tiling(_centred(signals), stages, checked_threads(threads))
+    tiling = Tiling(without_offset(signals)[0], stages, checked_threads(threads))
     span = range(signals.shape[1])
     return Coefficients(
         frequencies, rate_hz, omega0, later(tiling.octaves), span, True, tiling=tiling
     )
-
-
-def _centred(signals: FloatArray) -> FloatArray:
-    """In float32. The mean goes in two steps, so that an amplifier's offset costs no precision."""
-    centred = np.asarray(signals - signals.mean(axis=1, keepdims=True), np.float32, order="C")
-    centred -= centred.mean(axis=1, keepdims=True)
-    return centred
 
 
 def _checked_frequencies(frequencies_hz: ArrayLike, rate_hz: float) -> FloatArray:

@@ -4,6 +4,7 @@ Each doubling leaves the envelope smoother from one value to the next, so the la
 most of the values, need only two or four taps.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +21,10 @@ _TOLERANCE = 1e-4
 _LATER_REACH = 3
 # The complex values in one set of lanes.
 _WIDTH = LANES // 2
+# So many samples of a row, and the doublings behind them, stay in the first-level cache.
+_PIECE = 1024
+# The system clears each new page at its first touch. So many values are still in the cache after.
+_FILLED_TOGETHER = 2**18
 _SIGNS = np.tile(np.array([-1, 1], np.float32), _WIDTH)
 
 
@@ -41,29 +46,37 @@ def midpoint_weights(sigma: float, longest_reach: int) -> FloatArray:
 
 
 def interpolate(
-    octave: Octave, cycles: FloatArray, omega0: float, span: range, out: ComplexArray, origin: int
+    octaves: Sequence[Octave],
+    cycles: FloatArray,
+    omega0: float,
+    span: range,
+    out: ComplexArray,
+    origin: int,
 ) -> None:
-    """Fill the octave's rows of (channel, frequency, sample) over `span`, with NaN out of reach.
+    """Fill (channel, frequency, sample) over `span`, with NaN out of reach.
 
-    `out` begins on sample `origin`. Each row's band lies around its `cycles` a coefficient.
+    `out` begins on sample `origin`. Each frequency's band lies around its `cycles` a sample.
     """
-    values, rows, step = octave.padded, octave.rows, octave.step
-    reach = INTERPOLATION_REACH if step > 1 else 0
-    first = (octave.first - octave.pad + reach) * step - origin
-    low, high = span.start - origin, span.stop - origin
-    start = min(max(first, low), high)
-    stop = max(min(first + (values.shape[2] - 2 * reach) * step, high), start)
-    if (start, stop) != (low, high):
-        out[:, rows, low:start] = out[:, rows, stop:high] = np.nan
-    if stop > start and not reach:
-        out[:, rows, start:stop] = values[..., start - first : stop - first]
-    elif stop > start:
-        longest = max(values.shape[2], stop - start) + 4 * LANES
-        lines = aligned(3, 2 * (longest - longest % LANES)).view(np.complex64)
-        lines[0] = 0
-        weights, reaches = _doublings(step, tuple(cycles.tolist()), omega0)
-        bounds = first, start - first, stop - first
-        _interpolate(values, weights, reaches, _SIGNS, bounds, rows, lines, out)
+    longest = max(_PIECE, *(octave.padded.shape[2] for octave in octaves)) + 4 * LANES
+    lines = aligned(3, 2 * (longest - longest % LANES)).view(np.complex64)
+    lines[0], low, high, work = 0, span.start - origin, span.stop - origin, []
+    for octave in octaves:
+        values, rows, step = octave.padded, octave.rows, octave.step
+        reach = INTERPOLATION_REACH if step > 1 else 0
+        first = (octave.first - octave.pad + reach) * step - origin
+        start = min(max(first, low), high)
+        stop = max(min(first + (values.shape[2] - 2 * reach) * step, high), start)
+        if (start, stop) != (low, high):
+            out[:, rows, low:start] = out[:, rows, stop:high] = np.nan
+        if stop > start and not reach:
+            out[:, rows, start:stop] = values[..., start - first : stop - first]
+        elif stop > start:
+            doublings = _doublings(step, tuple((cycles[rows] * step).tolist()), omega0)
+            work.append((values, doublings, (first, start - first, stop - first), rows))
+    each = max(_FILLED_TOGETHER // max(len(cycles) * len(span), 1), 1)
+    for some in (slice(channel, channel + each) for channel in range(0, len(out), each)):
+        for values, (weights, reaches), bounds, rows in work:
+            _interpolate(values[some], weights, reaches, _SIGNS, bounds, rows, lines, out[some])
 
 
 @lru_cache(maxsize=32)
@@ -93,32 +106,43 @@ def _interpolate(
     lines: ComplexArray,
     out: ComplexArray,
 ) -> None:
-    """`start` and `stop` count from sample `first`. The first line holds a row between zeros."""
-    first, start, stop = bounds
-    count, doublings, by_i = values.shape[2], weights.shape[1], load(signs, (0,))
+    """`start` and `stop` count from sample `first`. The first line holds a row, after zeros."""
+    (first, start, stop), count, by_i = bounds, values.shape[2], load(signs, (0,))
     for channel in range(len(values)):
         for place in range(len(rows)):
             for time in range(0, count, _WIDTH):
                 at = min(time, count - _WIDTH)
                 store(lines, (0, _WIDTH + at), load(values, (channel, place, at)))
-            source, held_from, row = (
-                lines[0],
-                -_WIDTH - INTERPOLATION_REACH,
-                out[channel, rows[place]],
-            )
-            for doubling in range(doublings):
-                shift, target = doublings - doubling, lines[1 + doubling % 2]
-                spare = _LATER_REACH if shift > 1 else 0
-                low, high = (start >> shift) - spare, ((stop - 1) >> shift) + 1 + spare
-                taps = weights[place, doubling, : reaches[place, doubling]]
-                direct = (stop - start) // LANES * _WIDTH if shift == 1 and not start % 2 else 0
-                _double(source, low - held_from, direct, taps, by_i, row, first + start)
-                _double(
-                    source, low + direct - held_from, high - low - direct, taps, by_i, target, 0
-                )
-                source, held_from = target, 2 * (low + direct)
-            for sample in range(max(held_from, start), stop):
-                row[first + sample] = source[sample - held_from]
+            row = out[channel, rows[place]]
+            for piece in range(start, stop, _PIECE):
+                end = min(piece + _PIECE, stop)
+                _fill(lines, weights[place], reaches[place], by_i, first, piece, end, row)
+
+
+@inner
+def _fill(
+    lines: ComplexArray,
+    weights: ComplexArray,
+    reaches: IntArray,
+    by_i: Any,
+    first: int,
+    start: int,
+    stop: int,
+    row: ComplexArray,
+) -> None:
+    """The last doubling writes whole sets of lanes straight into the row."""
+    source, held_from = lines[0], -_WIDTH - INTERPOLATION_REACH
+    for doubling in range(len(weights)):
+        shift, target = len(weights) - doubling, lines[1 + doubling % 2]
+        spare = _LATER_REACH if shift > 1 else 0
+        low, high = (start >> shift) - spare, ((stop - 1) >> shift) + 1 + spare
+        taps, at = weights[doubling, : reaches[doubling]], low - held_from
+        direct = (stop - start) // LANES * _WIDTH if shift == 1 and not start % 2 else 0
+        _double(source, at, direct, taps, by_i, row, first + start)
+        _double(source, at + direct, high - low - direct, taps, by_i, target, 0)
+        source, held_from = target, 2 * (low + direct)
+    for sample in range(max(held_from, start), stop):
+        row[first + sample] = source[sample - held_from]
 
 
 @inner
