@@ -9,17 +9,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from processors.dsp.jit import Strided, inner, kernel
+from processors.dsp.moments import centred
 from processors.dsp.room import borrowed
 from processors.dsp.simd import (
     LANES,
     fma,
-    lanes_of,
     load,
     splat,
-    splat_for,
     store,
     store_transposed,
     whole_lanes,
@@ -30,7 +28,7 @@ from streamer.values import FloatArray, IntArray
 _BEST_FACTOR, _LARGEST_FACTOR = 25, 64
 
 
-class Plan(NamedTuple):
+class _Plan(NamedTuple):
     """For one even length. Its samples are taken in pairs, as half as many complex points."""
 
     factors: IntArray
@@ -41,7 +39,7 @@ class Plan(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def plan_for(length: int, dtype: DTypeLike) -> Plan:
+def _plan_for(length: int) -> _Plan:
     factors, left = [], length // 2
     while left > 1:
         # Four has a stage of its own, and the general stage is at its best for larger factors.
@@ -50,8 +48,8 @@ def plan_for(length: int, dtype: DTypeLike) -> Plan:
         left //= factors[-1]
     angles = 2 * np.pi * np.arange(length) / length
     places = np.arange(length // 2).reshape(factors).T.ravel()
-    turns = np.column_stack([np.cos(angles), np.sin(angles)]).astype(dtype)
-    return Plan(np.array(factors), turns, 2 * np.append(places, 0))
+    turns = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+    return _Plan(np.array(factors), turns, 2 * np.append(places, 0))
 
 
 def power_spectra(
@@ -64,8 +62,8 @@ def power_spectra(
     *shape, samples = rows.shape
     length, bins, count = length or samples, len(scale), math.prod(shape)
     suits = rows.dtype == np.float32 and samples >= LANES and length % 2 == 0 and count
-    if not suits or (plan := plan_for(length, np.float32)).factors[-1] > _LARGEST_FACTOR:
-        rows = rows - rows.mean(axis=-1, keepdims=True) if centre else rows
+    if not suits or (plan := _plan_for(length)).factors[-1] > _LARGEST_FACTOR:
+        rows = centred(rows - rows[..., :1]) if centre else rows
         return np.asarray(np.abs(np.fft.rfft(rows * taper, length)[..., :bins]) ** 2 * scale)
     if rows.strides[-1] != rows.itemsize:
         rows = np.ascontiguousarray(rows)
@@ -90,19 +88,22 @@ def _power_spectra(
 ) -> None:
     samples, length, bins = frames.shape[2], len(turns), len(scale)
     for first in range(0, len(frames) * frames.shape[1], LANES):
-        into_lanes(frames, first, length, room)
+        _into_lanes(frames, first, length, room)
         # The first sample goes before the mean, so that an amplifier's offset costs no precision.
-        offset, mean = load(room, 0) * splat(centre), splat(0)
+        # It goes in a pass of its own, or the compiler would add the two up first.
+        offset, mean = load(room, 0), splat(0)
         for sample in range(samples * centre):
-            mean = mean + (load(room, sample) - offset)
+            rest = load(room, sample) - offset
+            store(room, sample, rest)
+            mean = mean + rest
         mean = mean / splat(samples)
         for sample in range(samples):
-            store(room, sample, (load(room, sample) - offset - mean) * splat(taper[sample]))
+            store(room, sample, (load(room, sample) - mean) * splat(taper[sample]))
         for sample in range(samples, length):
             store(room, sample, splat(0))
-        transform(factors, turns, room)
+        _transform(factors, turns, room)
         for frequency in range(bins):
-            re, im = coefficient(frequency, turns, places, room)
+            re, im = _coefficient(frequency, turns, places, room)
             store(room, length + frequency, fma(re, re, im * im) * splat(scale[frequency]))
         # From the end, since the last lanes of each row spill into the next.
         for frequency in range((bins - 1) // LANES * LANES, -1, -LANES):
@@ -110,26 +111,26 @@ def _power_spectra(
 
 
 @inner
-def into_lanes(rows: Strided, first: int, spare: int, room: FloatArray) -> None:
+def _into_lanes(rows: Strided, first: int, spare: int, room: FloatArray) -> None:
     """Turn (group, row, sample), from row `first` of all on, into (sample, lane).
 
     `room` is used from `spare` on too. The last row fills any lanes that are left.
     """
-    width, size, samples = lanes_of(room), rows.shape[1], rows.shape[2]
+    size, samples = rows.shape[1], rows.shape[2]
     last = len(rows) * size - 1
     start, place = first // size, first % size
-    for tile in range(0, samples, width):
-        sample, group, row = min(tile, samples - width), start, place
-        for lane in range(width):
+    for tile in range(0, samples, LANES):
+        sample, group, row = min(tile, samples - LANES), start, place
+        for lane in range(LANES):
             store(room, spare + lane, load(rows, (group, row, sample)))
             row += first + lane < last
             if row == size:
                 group, row = group + 1, 0
-        store_transposed(room, sample, width, room, spare)
+        store_transposed(room, sample, LANES, room, spare)
 
 
 @inner
-def transform(factors: IntArray, turns: FloatArray, room: FloatArray) -> None:
+def _transform(factors: IntArray, turns: FloatArray, room: FloatArray) -> None:
     """Cooley and Tukey's stages, in place on (sample, lane). The largest factor's pairs follow."""
     length = span = len(turns)
     for factor in factors:
@@ -145,15 +146,15 @@ def transform(factors: IntArray, turns: FloatArray, room: FloatArray) -> None:
 
 
 @inner
-def coefficient(
+def _coefficient(
     frequency: int, turns: FloatArray, places: IntArray, room: FloatArray
 ) -> tuple[Any, Any]:
     """Its real and imaginary part, from the transform of the even and odd samples together."""
     own, mirror = places[frequency], places[len(places) - 1 - frequency]
     a_re, a_im = load(room, own), load(room, own + 1)
     b_re, b_im = load(room, mirror), load(room, mirror + 1)
-    cosine, sine = splat_for(room, turns[frequency, 0]), splat_for(room, turns[frequency, 1])
-    odd_re, odd_im, half = a_im + b_im, b_re - a_re, splat_for(room, 0.5)
+    cosine, sine = splat(turns[frequency, 0]), splat(turns[frequency, 1])
+    odd_re, odd_im, half = a_im + b_im, b_re - a_re, splat(0.5)
     re = fma(cosine, odd_re, fma(sine, odd_im, a_re + b_re))
     return half * re, half * (fma(cosine, odd_im, a_im - b_im) - sine * odd_re)
 
@@ -177,13 +178,13 @@ def _of_any(
     factor: int, step: int, at: int, apart: int, angle: int, turns: FloatArray, room: FloatArray
 ) -> None:
     """Opposite points are added and subtracted first, which leaves a quarter of the products."""
-    length, zero = len(turns), splat_for(room, 0)
+    length, zero = len(turns), splat(0)
     first_re, first_im = _point(room, at)
     for point in range(1, factor // 2 + 1):
         a_re, a_im, b_re, b_im = _point(room, at + point * apart) + _point(
             room, at + (factor - point) * apart
         )
-        pair, weight = length + 4 * point, splat_for(room, 0.5 if 2 * point == factor else 1)
+        pair, weight = length + 4 * point, splat(0.5 if 2 * point == factor else 1)
         store(room, pair, weight * (a_re + b_re))
         store(room, pair + 1, weight * (a_im + b_im))
         store(room, pair + 2, a_im - b_im)
@@ -193,7 +194,7 @@ def _of_any(
         for pair in range(length + 4, length + 2 * factor + 1, 4):
             own += out * step
             own -= length * (own >= length)
-            cosine, sine = splat_for(room, turns[own, 0]), splat_for(room, turns[own, 1])
+            cosine, sine = splat(turns[own, 0]), splat(turns[own, 1])
             a_re, a_im, b_re, b_im = _point(room, pair) + _point(room, pair + 2)
             re, im = fma(cosine, a_re, re), fma(cosine, a_im, im)
             turn_re, turn_im = fma(sine, b_re, turn_re), fma(sine, b_im, turn_im)
@@ -209,6 +210,6 @@ def _point(room: FloatArray, at: int) -> tuple[Any, Any]:
 
 @inner
 def _store_turned(room: FloatArray, at: int, re: Any, im: Any, turns: FloatArray, by: int) -> None:
-    cosine, sine = splat_for(room, turns[by, 0]), splat_for(room, turns[by, 1])
+    cosine, sine = splat(turns[by, 0]), splat(turns[by, 1])
     store(room, at, fma(re, cosine, im * sine))
     store(room, at + 1, im * cosine - re * sine)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows

@@ -55,6 +55,14 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "mne", "PySide6", "scipy"}
 
 
+def test_an_analysis_of_edf_imports_none_of_the_slow_libraries(seizure_file):
+    script = "import sys, eegmon; eegmon.analyze(sys.argv[1]); print(*sys.modules)"
+    slow = {"mne", "pandas", "sklearn", "scipy.linalg", "scipy.signal", "scipy.special"}
+    imported = set(python("-c", script, seizure_file).split())
+    assert "processors.mvar.fit" in imported
+    assert not imported & slow
+
+
 def test_a_raw_gives_the_alerts_of_its_file(seizure_file):
     raw = mne.io.read_raw_edf(seizure_file, verbose="error")
     (from_raw,), (from_file,) = (

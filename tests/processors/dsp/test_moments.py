@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter1d
 
-from processors.dsp.moments import deviations, means, medians, middle, running_highest
+from processors.dsp.moments import (
+    deviations,
+    means,
+    medians,
+    middle,
+    quantile,
+    running_highest,
+    running_sums,
+    without_offset,
+)
 from tests.support import noise
 
 
@@ -12,6 +21,29 @@ def test_the_statistics_are_numpys(seconds):
     np.testing.assert_allclose(means(x), x.mean(axis=1), rtol=1e-6)
     np.testing.assert_allclose(deviations(x), x.std(axis=1), rtol=1e-5)
     np.testing.assert_array_equal(middle(x), np.median(x, axis=1))
+
+
+@pytest.mark.parametrize("count", [1, 2, 11, 250])
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.95, 1])
+def test_a_quantile_is_numpys(count, share):
+    x = noise(3, 1)[:, :count]
+    np.testing.assert_allclose(quantile(x, share), np.quantile(x, share, axis=1), atol=1e-5)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_an_offset_costs_no_precision(offset):
+    x = noise(3, 4).astype(float) + offset
+    rest, taken = without_offset(x)
+    assert rest.dtype == np.float32
+    np.testing.assert_allclose(rest, x - x.mean(axis=1, keepdims=True), atol=1e-4)
+    np.testing.assert_allclose(taken, x.mean(axis=1), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 7, 64, 125, 250])
+def test_running_sums_are_those_of_each_window(length):
+    x = noise(2, 1).astype(float)
+    expected = np.lib.stride_tricks.sliding_window_view(x, length, axis=1).sum(axis=2)
+    np.testing.assert_allclose(running_sums(x, length), expected, atol=1e-9)
 
 
 def test_a_median_counts_only_what_it_is_told_to():

@@ -133,6 +133,14 @@ def test_plug_ins_still_see_each_others_results_window_by_window():
     assert results([first, second], 4) == [(2, None), (2, 2), (3, 2), (3, 3), (4, 3), (4, 4)]
 
 
+@pytest.mark.parametrize("chunk", [100, 10**6])
+def test_a_plug_in_sees_nothing_later_than_its_window_of_those_that_ran_ahead(chunk):
+    ends_s = count(2)
+    ours = Counting(stage=lambda windows: next(ends_s))
+    plug_in = Probe(look=lambda window: (window.end_s, window.latest["counting"]))
+    assert results([ours, plug_in], 4, chunk) == [2, (2, 2), 3, (3, 3), 4, (4, 4)]
+
+
 def test_a_plug_in_is_not_taken_for_ours_because_of_a_method_of_its_own():
     plug_in = Probe(look=lambda window: window.end_s)
     plug_in.process_many = lambda windows: 1 / 0

@@ -51,6 +51,15 @@ def test_full_rate_is_the_plain_convolution_at_every_sample(rate_hz):
         assert error(full[:, row], plain_cwt(x, rate_hz, frequency)) < 0.01
 
 
+@pytest.mark.parametrize("samples", [1023, 1024, 1025, 2049, 3079])
+def test_the_full_rate_has_no_seam_where_its_pieces_meet(samples):
+    x, frequencies = eeg_like()[:, :samples], FREQUENCIES[20::5]
+    full = cwt(x, 250, frequencies).full_rate()
+    for row, frequency in enumerate(frequencies):
+        expected = plain_cwt(x - x.mean(axis=1, keepdims=True), 250, frequency)
+        assert np.abs(full[:, row] - expected).max() < 0.01 * np.abs(expected).max()
+
+
 def test_mean_power_is_that_of_mne():
     x = eeg_like(seconds=60)
     theirs = tfr_array_morlet(x[None], 250.0, FREQUENCIES, n_cycles=6, output="power")[0]
