@@ -15,7 +15,7 @@ from eegmon.printing import complain
 from eegmon.report import write_report
 from eegmon.results import files
 from eegmon.results.carrying import CarriedReview, corrected_folders, earlier_review
-from eegmon.results.corrections import BadSpan
+from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import CorrectionsFile
 from eegmon.results.origin import describe_input, remember_recording
 from eegmon.results.places import named
@@ -163,7 +163,7 @@ def _warnings(results: Results) -> list[str]:
     names = {channel["name"] for channel in results.summary["source"]["channels"]}
     told += (
         f"{bad.channel} was marked bad, but no channel has that name now; check --labels."
-        for bad in results.corrections.of(BadSpan)
+        for bad in results.corrections.of(BadChannel)
         if bad.channel not in names
     )
     return list(dict.fromkeys(told))

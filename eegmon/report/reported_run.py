@@ -13,7 +13,7 @@ from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.settings import ReportSettings
-from eegmon.results.corrections import BadSpan
+from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
 from eegmon.results.evidence.cutting import cut_excerpt
 from eegmon.results.evidence.excerpts import Excerpt, Interval, excerpt_name
@@ -120,7 +120,9 @@ class ReportedRun:
     def markers(self) -> list[Marker]:
         """As they were corrected, with the bad channels."""
         corrections = self.results.corrections
-        marks = [replace(b.marker, text=f"{b.channel} marked bad") for b in corrections.of(BadSpan)]
+        marks = [
+            replace(b.marker, text=f"{b.channel} marked bad") for b in corrections.of(BadChannel)
+        ]
         return corrections.markers([*self.results.markers, *marks])
 
     def rows(self, processor: str) -> Iterator[dict[str, Any]]:

@@ -41,7 +41,7 @@ class Rejection:
 
 
 @dataclass(frozen=True)
-class BadSpan:
+class BadChannel:
     """A channel that is not to be trusted for a while."""
 
     onset_s: float
@@ -64,7 +64,7 @@ class DeletedMarker:
     duration_s: float = 0.0
 
 
-Entry: TypeAlias = Marker | DeletedMarker | ReviewedSeizure | Rejection | BadSpan
+Entry: TypeAlias = Marker | DeletedMarker | ReviewedSeizure | Rejection | BadChannel
 Kind = TypeVar("Kind", bound=Entry)
 
 
@@ -103,7 +103,7 @@ class Corrections:
     def bad_marks(self) -> list[Marker]:
         """The bad spans that were added, of one channel or of all, as processors take them."""
         added = [marker for marker in self.of(Marker) if is_bad_span(marker.text)]
-        return [*(bad.marker for bad in self.of(BadSpan)), *added]
+        return [*(bad.marker for bad in self.of(BadChannel)), *added]
 
     @property
     def bad_marks_key(self) -> str | None:
@@ -122,7 +122,7 @@ class Corrections:
         return sorted([*kept, *(m for m in added if m not in known)], key=lambda m: m.onset_s)
 
     def markers_with_bad_spans(self, own: Iterable[Marker]) -> list[Marker]:
-        return self.markers([*own, *(bad.marker for bad in self.of(BadSpan))])
+        return self.markers([*own, *(bad.marker for bad in self.of(BadChannel))])
 
     def verdict(self, onset_s: float, end_s: float) -> Verdict:
         """On the alert with this span. One that overlaps a reviewed seizure is confirmed by it."""

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 
 from eegmon.results import files, places
 from eegmon.results.corrections import (
-    BadSpan,
+    BadChannel,
     Corrections,
     DeletedMarker,
     Entry,
@@ -32,7 +32,7 @@ FORMAT = 1
 _LISTS: dict[str, type[Entry]] = {
     "seizures": ReviewedSeizure,
     "rejected": Rejection,
-    "bad_channels": BadSpan,
+    "bad_channels": BadChannel,
     "markers": Marker,
     "deleted_markers": DeletedMarker,
 }

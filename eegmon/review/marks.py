@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dashboard.state.history import RunHistory
 from dashboard.state.marks import Change, Kind, Mark
-from eegmon.results.corrections import BadSpan, Corrections, Entry, ReviewedSeizure, Verdict
+from eegmon.results.corrections import BadChannel, Corrections, Entry, ReviewedSeizure, Verdict
 from eegmon.results.corrections_file import CorrectionsFile
 from processors.engine.alarms import AlarmEvent
 from replay.seizures.spans import Span
@@ -145,7 +145,7 @@ def _findings(
             as_labelled(bad.channel, description),
             bad.channel,
         )
-        for bad in corrections.of(BadSpan)
+        for bad in corrections.of(BadChannel)
     ]
     for alert, verdict in verdicts:
         if verdict != "confirmed":
@@ -158,5 +158,5 @@ def _entry(mark: Mark) -> Entry:
     if mark.kind == "marker":
         return Marker(mark.onset_s, mark.text, mark.duration_s)
     if mark.kind == "bad":
-        return BadSpan(mark.onset_s, mark.end_s, mark.channel)
+        return BadChannel(mark.onset_s, mark.end_s, mark.channel)
     return ReviewedSeizure(mark.onset_s, mark.end_s, added=mark.kind == "added")

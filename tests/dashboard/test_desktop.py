@@ -11,7 +11,7 @@ import edfio
 import pytest
 
 from eegmon import Results, analyze
-from eegmon.results.corrections import BadSpan
+from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import read_corrections
 from processors.seizure.model import load_model
 from streamer.values import Marker
@@ -111,8 +111,8 @@ def test_a_real_seizure_is_reviewed_from_opening_to_teaching(screen, data, tmp_p
         see("earlier", lambda picture: red_share(picture[BANNER]) == 0)
         screen.drag((150, F8_T4_Y), (440, F8_T4_Y))
         screen.press("b", "Down", "Return", "c")
-        see("bad-channel", lambda picture: stored().of(BadSpan))
-        assert stored().of(BadSpan)[0].channel == "F8"
+        see("bad-channel", lambda picture: stored().of(BadChannel))
+        assert stored().of(BadChannel)[0].channel == "F8"
 
         screen.click(1285, 643)
         screen.wait_for("Teach")

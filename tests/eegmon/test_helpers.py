@@ -9,7 +9,7 @@ import pytest
 from eegmon import analysis
 from eegmon.helpers import SHORTEST_S, dealt
 from eegmon.registry import MEASURES
-from eegmon.results.corrections import BadSpan, Corrections, DeletedMarker
+from eegmon.results.corrections import BadChannel, Corrections, DeletedMarker
 from eegmon.settings import Settings
 from processors.protocol import Needs
 from streamer.errors import EegmonError
@@ -38,7 +38,7 @@ def contents(folder):
 
 def test_the_number_of_jobs_changes_no_byte_of_the_folder(recording, tmp_path):
     corrections = Corrections(
-        frozenset([BadSpan(20, 45, "Cz"), DeletedMarker(60, HIDDEN.text, 30)])
+        frozenset([BadChannel(20, 45, "Cz"), DeletedMarker(60, HIDDEN.text, 30)])
     )
     settings = Settings(seizure={"detector": "energy"})
     for jobs in (1, 3):

@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from eegmon import Results
-from eegmon.results.corrections import BadSpan, ReviewedSeizure
+from eegmon.results.corrections import BadChannel, ReviewedSeizure
 from eegmon.results.corrections_file import read_corrections
 from streamer.values import Marker
 from tests.dashboard.bench import pixels, red_share
@@ -133,7 +133,7 @@ def test_letters_typed_for_a_marker_reach_no_shortcut(rig, stored):
 
 def test_a_channel_is_marked_bad_for_the_selection_under_the_files_own_name(rig, stored):
     rig.drag(rig.point(6, row=2), rig.point(8, row=2)).press("B")
-    (bad,) = stored().of(BadSpan)
+    (bad,) = stored().of(BadChannel)
     assert (bad.channel, (bad.onset_s, bad.end_s)) == ("T8", pytest.approx((6, 8), abs=0.02))
     assert "T4 bad: 2 s" in listed(rig)
     assert list(rig.window.traces.bad_spans()) == [("T8", bad.onset_s, pytest.approx(bad.end_s))]
@@ -142,7 +142,7 @@ def test_a_channel_is_marked_bad_for_the_selection_under_the_files_own_name(rig,
 def test_without_a_selection_a_menu_asks_how_long_a_channel_is_bad(rig, stored):
     rig.press("Ctrl+Down", "B")
     rig.choose("Mark C3 bad throughout")
-    assert stored().of(BadSpan) == [BadSpan(0, 120, "C3")]
+    assert stored().of(BadChannel) == [BadChannel(0, 120, "C3")]
 
 
 def test_a_bare_recording_has_its_corrections_again_and_shows_its_labels(reviewing, home):

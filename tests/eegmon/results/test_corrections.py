@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from eegmon.results.corrections import BadSpan, Corrections, ReviewedSeizure
+from eegmon.results.corrections import BadChannel, Corrections, ReviewedSeizure
 from eegmon.results.corrections_file import CannotWrite, CorrectionsFile, read_corrections
 from streamer.errors import EegmonError, InputError
 from streamer.values import Marker
@@ -64,7 +64,7 @@ def test_no_moment_is_both_a_seizure_and_rejected():
 
 
 @pytest.mark.parametrize(
-    "entry", [ReviewedSeizure(5, 5), BadSpan(9, 3, "C4"), Marker(float("nan"), "when?")]
+    "entry", [ReviewedSeizure(5, 5), BadChannel(9, 3, "C4"), Marker(float("nan"), "when?")]
 )
 def test_an_impossible_span_is_refused(entry):
     with pytest.raises(InputError):
@@ -84,12 +84,12 @@ def test_nothing_is_written_until_the_first_correction(night):
 def test_undo_takes_back_only_this_window_s_edits(night):
     one, other = CorrectionsFile(night), CorrectionsFile(night)
     one.edit(lambda c: c.add(NOTE))
-    other.edit(lambda c: c.add(BadSpan(0, 9, "C4")))
+    other.edit(lambda c: c.add(BadChannel(0, 9, "C4")))
     one.undo()
     assert other.refresh()
-    assert other.corrections.entries == {BadSpan(0, 9, "C4")}
+    assert other.corrections.entries == {BadChannel(0, 9, "C4")}
     one.redo()
-    assert read_corrections(night).entries == {NOTE, BadSpan(0, 9, "C4")}
+    assert read_corrections(night).entries == {NOTE, BadChannel(0, 9, "C4")}
 
 
 def test_windows_that_write_at_once_lose_nothing(night):

@@ -13,7 +13,7 @@ from eegmon.batch.cohort import analyze_cohort, refresh_overview
 from eegmon.batch.workers import Workers
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.seizures import seizure_labels
-from eegmon.results.corrections import BadSpan, ReviewedSeizure
+from eegmon.results.corrections import BadChannel, ReviewedSeizure
 from eegmon.results.corrections_file import CorrectionsFile
 from eegmon.results.origin import find_recording, use_recording
 from replay.open import open_recording
@@ -105,7 +105,7 @@ def test_the_report_s_times_can_be_elapsed(folder):
 
 def test_the_report_says_when_bad_marks_are_newer_than_the_analysis(folder):
     assert "analysed again" not in report_of(folder, seizures=0).text("header")
-    CorrectionsFile(folder).edit(lambda c: c.add(BadSpan(0, 9, "F3")))
+    CorrectionsFile(folder).edit(lambda c: c.add(BadChannel(0, 9, "F3")))
     assert "analysed again" in report_of(folder, seizures=0).text("header")
 
 
@@ -138,7 +138,7 @@ def test_a_bad_mark_is_honoured_by_the_next_analysis_and_a_note_needs_none(seizi
     file.edit(lambda c: c.add(Marker(3, "note")))
     assert "done before" in analysed(seizing, out)[1]
     for name in TEN_TWENTY:
-        file.edit(lambda c, name=name: c.add(BadSpan(30, 90, name)))
+        file.edit(lambda c, name=name: c.add(BadChannel(30, 90, name)))
     again, line = analysed(seizing, out)
     assert "done before" not in line
     assert (again.seizures, again.folder.name) == ((), "rec-2")
@@ -199,7 +199,7 @@ def test_a_moved_recording_is_named_once_also_if_its_header_was_changed(folder, 
 
 
 def test_a_reviewed_folder_is_a_labelled_record(reviewed, night):
-    CorrectionsFile(reviewed).edit(lambda c: c.add(BadSpan(40, 70, "F3")))
+    CorrectionsFile(reviewed).edit(lambda c: c.add(BadChannel(40, 70, "F3")))
     (record,) = load_records(reviewed)
     labels = seizure_labels(record)
     assert (record.path, labels.seizures) == (night, ((18, 30), (110, 125)))
@@ -243,7 +243,7 @@ def test_the_alerts_of_a_listed_folder_that_nobody_reviewed_are_not_excused(fold
 
 
 def test_a_mark_of_a_channel_that_has_since_been_renamed_is_said(night, tmp_path, capsys):
-    CorrectionsFile(night).edit(lambda c: c.add(BadSpan(0, 9, "F3")))
+    CorrectionsFile(night).edit(lambda c: c.add(BadChannel(0, 9, "F3")))
     analysed(night, tmp_path / "out", QUICK.changed(input={"labels": ["C3", "C4", "P3", "P4"]}))
     assert "F3 was marked bad, but no channel" in capsys.readouterr().err
 

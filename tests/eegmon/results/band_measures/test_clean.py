@@ -9,7 +9,7 @@ import eegmon
 from eegmon.pipelines import build_processors
 from eegmon.results import files
 from eegmon.results.band_measures.writer import BandMeasureWriter
-from eegmon.results.corrections import BadSpan
+from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import CorrectionsFile
 from streamer.values import Marker, Segment
 from tests.eegmon.report.runs import Scripted
@@ -95,7 +95,9 @@ def test_an_analysis_honours_the_bad_spans_that_a_review_added_and_deleted(tmp_p
     wrong, path = Marker(10, "BAD_wrong", 5), tmp_path / "rest.edf"
     raw_of(PLAIN).set_annotations(mne.Annotations([10], [5], [wrong.text])).export(path, verbose=0)
     review = CorrectionsFile(path)
-    review.edit(lambda c: c.remove(wrong).add(Marker(50, "BAD_all", 2)).add(BadSpan(90, 92, "C3")))
+    review.edit(
+        lambda c: c.remove(wrong).add(Marker(50, "BAD_all", 2)).add(BadChannel(90, 92, "C3"))
+    )
     results = eegmon.analyze(path, settings=settings_for(["spectrogram"]))
     left_out = results.band_measures("power", over_time=True).query("value.isna()")
     spans = left_out.groupby("channel", observed=True).start_s.agg(["min", "max"])
