@@ -159,7 +159,7 @@ def live(samples: FloatArray, description: StreamDescription) -> tuple[str, ...]
     name, feed, counter = f"bench-{uuid.uuid4().hex[:8]}", Feed(), PaintCounter()
     player = Player(ArrayRecording(samples, description), name=name, wait=True)
     monitor = AttendedMonitor(name, settings=Settings(), duration_s=LIVE_S)
-    monitor.show_on(feed)
+    monitor.show_on(window=feed)
     window = shown(feed, monitor)
     window.traces.installEventFilter(counter)
     threads = [threading.Thread(target=work) for work in (player.run, monitor.run)]
