@@ -22,6 +22,7 @@ from replay.player import Player
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams, hidden_by_session
+from streamer.values import Note
 
 _POLL_S = 0.1
 
@@ -31,14 +32,22 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
         return
+    terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
+
+    def say(sentence: str) -> None:
+        """The live view would draw over a line that it did not print itself."""
+        if sys.stdout and sys.stdout.isatty() and not terminal.closed:
+            terminal.handle(Note(monitor.present_s(), sentence))
+        else:
+            complain(sentence)
+
     with (
         closing(Speaker(monitor.sounding)) as speaker,
-        stop_on_signals(monitor.stop),
+        stop_on_signals(monitor.stop, say=say),
         ThreadPoolExecutor(1, "eegmon-run") as pool,
     ):
         if not visible and sys.stderr and sys.stderr.isatty():
             _say_without_waiting("Looking for the stream...")
-        terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
         try:
             if visible or screenshot:
                 run = _in_window(monitor, pool, terminal, speaker, screenshot)

@@ -19,13 +19,19 @@ class Dispatcher:
 
     One thread calls `handle`. It holds no lock while a processor runs, so that other threads can
     raise and acknowledge alarms even if that never returns.
+
+    `held_up_s` gives the time by which a stall has delayed the result for a given stream time.
     """
 
     def __init__(
-        self, pipeline: Pipeline, sinks: Sequence[Sink], clock: Callable[[], float] = time.monotonic
+        self,
+        pipeline: Pipeline,
+        sinks: Sequence[Sink],
+        clock: Callable[[], float] = time.monotonic,
+        held_up_s: Callable[[float], float] = lambda time_s: 0.0,
     ) -> None:
         self.pipeline = pipeline
-        self._sinks = sinks
+        self._sinks, self._held_up_s = sinks, held_up_s
         self._state = RunState([processor.name for processor in pipeline.processors], clock)
         self._lock = threading.Lock()
         self.status: RunStatus = self._state.status
@@ -58,10 +64,10 @@ class Dispatcher:
             text = "Audio paused" if self._state.board.toggle_audio_pause() else "Audio resumed"
             self._announce([Marker(self._state.time_s, text)])
 
-    def tick(self, *, preparing: bool = False) -> None:
+    def tick(self, *, preparing: bool = False, keeping_up: bool = False) -> None:
         """Let the wall clock count: for reminders, and as a sign of life to the sinks."""
         with self._lock:
-            self._state.preparing = preparing
+            self._state.preparing, self._state.keeping_up = preparing, keeping_up
             self._announce(self._state.board.remind(self._state.time_s))
 
     def announce(self, event: Event) -> None:
@@ -78,14 +84,14 @@ class Dispatcher:
 
     def _follow(self, event: SourceEvent | Update, *, more: bool = False) -> None:
         """If `more` updates follow at once, the status waits for them, unless an alarm changes."""
-        reasons = None
+        reasons, held_up_s = None, 0.0
         if isinstance(event, Update) and not isinstance(event.result, Skipped):
-            reasons = f"processor {event.processor}", _conditions(event), event.time_s
+            reasons, held_up_s = (event, _conditions(event)), self._held_up_s(event.time_s)
         with self._lock:
             events: list[Event] = [] if isinstance(event, Silence | Shortfall | Fault) else [event]
-            events += self._state.follow(event)
+            events += self._state.follow(event, held_up_s)
             if reasons:
-                events += self._state.board.report(*reasons)
+                events += self._state.report_result(*reasons)
             if more and len(events) == 1:
                 self._tell(events)
             else:

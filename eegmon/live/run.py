@@ -14,7 +14,7 @@ from eegmon.live.dispatch import Dispatcher
 from eegmon.live.publish import Publisher
 from eegmon.live.queues import DurationLimit, EventQueue
 from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, SinkFaults, on_disk
-from eegmon.live.watchdog import TICK_S, RunningClock, Watchdog
+from eegmon.live.watchdog import TICK_S, DelayMeter, RunningClock, Watchdog
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.recording import RecordingSwitch
@@ -28,8 +28,8 @@ from processors.engine.pipeline import LivePipeline
 from processors.protocol import Update
 from streamer.errors import EegmonError
 from streamer.lsl.receiver import Receiver
-from streamer.lsl.sleep import staying_awake
-from streamer.values import Chunk, Marker, Segment, SourceEvent
+from streamer.lsl.sleep import SUSPENDED_S, staying_awake
+from streamer.values import Chunk, Marker, Segment, Silence, SourceEvent
 
 if TYPE_CHECKING:
     from eegmon.live.terminal import TerminalView
@@ -101,6 +101,7 @@ class LiveRun:
             time_of_day=given.time_of_day,
         )
         self._received = False
+        self._observing = threading.Lock()
         self._failure: BaseException | None = None
 
     def run(self) -> bool:
@@ -174,7 +175,8 @@ class LiveRun:
         )
         sinks: list[Sink] = [*window, self.callbacks, *self._queued, self.faults]
         self.clock.advance()
-        self.dispatcher = Dispatcher(self._pipeline, sinks)
+        self._delays = DelayMeter(lambda: self.limit.time_s)
+        self.dispatcher = Dispatcher(self._pipeline, sinks, held_up_s=self._held_up_s)
         self.dispatcher.announce(plan.operator)
         for sink in self._queued:
             sink.start()
@@ -226,13 +228,27 @@ class LiveRun:
             while True:
                 self._plan.actions.get(timeout=max(until - time.monotonic(), 0.0))(dispatcher)
         conditions = self._watchdog.conditions(dispatcher.status, self._pipeline.running)
+        self._observe()
+        dispatcher.tick(preparing=self._watchdog.preparing, keeping_up=not self._watchdog.stall)
         dispatcher.report("monitor", [*conditions, *self.faults.current()])
-        dispatcher.tick(preparing=self._watchdog.preparing)
+
+    def _observe(self) -> None:
+        """Whichever thread moves first after a suspension raises its alarm, before any alert."""
+        with self._observing:
+            before = self._delays.conditions()
+            began_s = self._delays.observe(stalled=bool(self._watchdog.stall))
+            if self.dispatcher and (conditions := self._delays.conditions()) != before:
+                self.dispatcher.report("suspension", conditions, began_s)
+
+    def _held_up_s(self, time_s: float) -> float:
+        self._observe()
+        return self._delays.held_up_s(time_s)
 
     def _analyse(self, dispatcher: Dispatcher) -> None:
         try:
             while not self._inbox.finished:
                 for event in self._inbox.take(None):
+                    self._observe()
                     dispatcher.handle(event)
         except BaseException as error:
             self._watchdog.death = error
@@ -240,6 +256,10 @@ class LiveRun:
     def _wind_down(self) -> None:
         """Each stage finishes what the one before has left it. The watchdog goes on meanwhile."""
         self.receiver.stop()
+        self._observe()
+        if self._delays.resumed_s > self.limit.time_s + SUSPENDED_S:
+            # The samples of a suspension have not come, so the run ends with a gap.
+            self._receive(Silence(self._delays.resumed_s))
         while not (self._inbox.idle or self._watchdog.stuck):
             time.sleep(TICK_S / 25)
         self._pipeline.close(wait=not self._watchdog.stuck)

@@ -1,18 +1,30 @@
-"""Ends a run cleanly when the keyboard, the terminal or the system asks for that."""
+"""Ends a run cleanly when the keyboard or the system asks for that, and never suspends it."""
 
 import ctypes
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TypeAlias
+
+from eegmon.printing import complain
+
+_Handler: TypeAlias = Callable[[int, object], None] | signal.Handlers
 
 _CTRL_C_EVENT, _CTRL_BREAK_EVENT = 0, 1
+_DECLINED = "Ctrl-Z is declined, since a suspended program would miss seizures. Ctrl-C stops."
 
 
 @contextmanager
-def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal calls `stop`; a second Ctrl-C ends all."""
+def stop_on_signals(
+    stop: Callable[[], None], *, live: bool = True, say: Callable[[str], None] = complain
+) -> Iterator[None]:
+    """Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal calls `stop`; a second Ctrl-C ends all.
+
+    A `live` command also declines to be suspended by its terminal, and tells that to `say`.
+    """
 
     def handle(number: int, frame: object) -> None:
         if number == signal.SIGINT and sys.stdin is not None and sys.stdin.isatty():
@@ -23,13 +35,33 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, handle) for number in numbers}
+    handlers: dict[signal.Signals, _Handler] = dict.fromkeys(numbers, handle)
+    if live:
+        handlers |= _declining_suspension(say)
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         with _stop_on_console_events(stop):
             yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _declining_suspension(say: Callable[[str], None]) -> dict[signal.Signals, _Handler]:
+    """Handlers for Ctrl-Z, and for a job in the background that reads or writes its terminal."""
+    if sys.platform == "win32":
+        return {}
+
+    def tell() -> None:
+        with suppress(OSError):
+            say(_DECLINED)
+
+    def decline(number: int, frame: object) -> None:
+        # The key has stopped the rest of the job: the player of a tone, or the reader of a pipe.
+        os.killpg(os.getpgrp(), signal.SIGCONT)
+        threading.Thread(target=tell, name="eegmon-decline", daemon=True).start()
+
+    return {signal.SIGTSTP: decline, signal.SIGTTIN: signal.SIG_IGN, signal.SIGTTOU: signal.SIG_IGN}
 
 
 @contextmanager

@@ -113,7 +113,7 @@ class Queued:
         self._urgent = False
         self._wanted = wanted
         self._status: list[Event] = []
-        self._moved = time.monotonic()
+        self._handled = 0
         # A daemon, so that a hung disk or terminal cannot keep the program alive.
         self._thread = threading.Thread(target=self._work, name="eegmon-sink", daemon=True)
 
@@ -131,10 +131,13 @@ class Queued:
     def close(self) -> None:
         """Wait for as long as it gets on, and for a while if it does not."""
         self.queue.end(*self._status)
-        purpose, began = self.guarded.purpose, time.monotonic()
+        purpose, waited_s = self.guarded.purpose, 0.0
         patience_s = 4 * LATE_S if purpose.stores else LATE_S
-        while self._thread.is_alive() and time.monotonic() - max(self._moved, began) < patience_s:
+        # Counted in polls, so that a suspension of the program is not blamed on the sink.
+        while self._thread.is_alive() and waited_s < patience_s:
+            handled = self._handled
             self._thread.join(_POLL_S)
+            waited_s = waited_s + _POLL_S if self._handled == handled else 0.0
         if self._thread.is_alive() and purpose.stores:
             self.guarded.failure = lateness(purpose).message
 
@@ -142,7 +145,7 @@ class Queued:
         while not self.queue.finished:
             for event in self.queue.take(None):
                 self.guarded.handle(event)
-                self._moved = time.monotonic()
+                self._handled += 1
         self.guarded.close()
 
 

@@ -73,20 +73,27 @@ class Summary:
     def as_json(self) -> dict[str, Any]:
         """It lists only the latest gaps, so that its cost does not grow with a poor link."""
         status = self.status
-        self._ended += map(_alert_row, status.alerts[len(self._ended) : -1])
+        self._ended += map(self._alert_row, status.alerts[len(self._ended) : -1])
         findings = {
             "duration_s": status.time_s,
             "samples": status.samples,
             "gaps": [*self._gaps, *self.open_gap],
             "armed_s": status.armed_s,
+            "backlogs": status.backlogs,
             "watch": status.watch,
             "seizures": None,
             "depression": self._depression(),
             "processors": self._processors,
         }
-        seizures = [*self._ended, *map(_alert_row, status.alerts[-1:])]
+        seizures = [*self._ended, *map(self._alert_row, status.alerts[-1:])]
         head = {"format": FORMAT, "notice": NOTICE, "source": self._source()}
         return {**head, **plain(findings), "seizures": seizures, **self._provenance}
+
+    def _alert_row(self, alert: Alert) -> dict[str, object]:
+        facts = {"end_s": alert.end_s, "ended": alert.seizure.end_s is not None}
+        if late_s := self.status.late_alerts.get(alert.seizure.raised_s):
+            facts["late_s"] = late_s
+        return {**plain(alert.seizure), **plain(facts)}
 
     def _describe(self, description: StreamDescription) -> None:
         """The first description stands, unless the operator has since named its electrodes."""
@@ -135,11 +142,6 @@ class Summary:
 
 def _has_positions(description: StreamDescription) -> bool:
     return any(channel.electrode for channel in description.channels)
-
-
-def _alert_row(alert: Alert) -> dict[str, object]:
-    ended = alert.seizure.end_s is not None
-    return {**plain(alert.seizure), "end_s": plain(alert.end_s, "end_s"), "ended": ended}
 
 
 def events_tsv(summary: Mapping[str, Any]) -> str:

@@ -54,7 +54,7 @@ def view(
     review.playing = speed is not None or duration_s is not None
     look_at_s = None if review.playing or screenshot else start_s
     before = source.corrections.corrections
-    with stop_on_signals(review.stop), review:
+    with stop_on_signals(review.stop, live=False), review:
         from dashboard.app import run_window
 
         run_window(review.feed, review, screenshot=screenshot, transport=review, at_s=look_at_s)

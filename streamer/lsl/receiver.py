@@ -16,7 +16,7 @@ from streamer.lsl.inlet import EegInlet, Unreachable
 from streamer.lsl.markers import MarkerDater, MarkerInlet
 from streamer.lsl.network import load_lsl
 from streamer.lsl.pace import PushMeter
-from streamer.lsl.sleep import SleepMeter
+from streamer.lsl.sleep import SUSPENDED_S, SleepMeter
 from streamer.lsl.stamps import StampReader, Stretch
 from streamer.times import local_time_s
 from streamer.values import FloatArray, SourceEvent
@@ -31,6 +31,8 @@ _LONGEST_TURN_S = 0.2
 # Each chunk costs the pipeline about the same, however short. So after a very short one, samples
 # gather for this long.
 _CHUNK_EVERY_S = 0.02
+# After a suspension, the time that the sender gets to hand over what it has queued.
+_CATCH_UP_S = 2.0
 
 
 class Receiver:
@@ -56,6 +58,7 @@ class Receiver:
         self._markers = MarkerDater(self._stream_clock)
         self._sleep = sleep or SleepMeter()
         self._spare: EegInlet | None = None
+        self._resumed_s = -math.inf
 
     def start(self) -> None:
         """Wait for the stream and connect, or raise `EegmonError`. It returns early if stopped."""
@@ -99,7 +102,7 @@ class Receiver:
     def _run(self) -> None:
         try:
             self._turned_s = self._clock()
-            while not self._stop.is_set():
+            while not self._stop.is_set() or self._is_catching_up():
                 if 0 < self._turn(_POLL_S) < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
                     time.sleep(max(0.0, self._turned_s + _CHUNK_EVERY_S - self._clock()))
             self._turn(0.0)
@@ -113,10 +116,18 @@ class Receiver:
         finally:
             self._close()
 
+    def _is_catching_up(self) -> bool:
+        """Whether a suspension has just ended. A stop then waits for the samples sent meanwhile."""
+        now_s = self._clock()
+        resumed = now_s - self._turned_s > SUSPENDED_S or now_s - self._resumed_s < _CATCH_UP_S
+        return resumed and not self._inlet.closed and not self._stream_clock.lost
+
     def _turn(self, timeout_s: float) -> int:
         """Take in whatever has come, and return the number of samples."""
         pulled = self._pull(self._inlet, timeout_s) or self._try_spare()
         now_s = self._clock()
+        if now_s - self._turned_s > SUSPENDED_S:
+            self._resumed_s = now_s
         elapsed_s, self._turned_s = min(now_s - self._turned_s, _LONGEST_TURN_S), now_s
         if lapse := self._sleep.lapse(now_s):
             self._stream_clock.lapse(lapse, sender_is_here=not self._inlet.remote)

@@ -10,6 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
+SUSPENDED_S = 2.0
+"""A program that has stood still for longer than this was suspended."""
+
 _SHORTEST_S = 1.0
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
 

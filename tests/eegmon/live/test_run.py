@@ -83,6 +83,18 @@ def test_a_hung_analysis_sounds_tells_the_ward_and_leaves_the_folder_incomplete(
     assert (logged(tmp_path), read_summary(tmp_path)["complete"]) == (["monitor_stalled"], False)
 
 
+def test_a_hang_that_passes_is_not_armed_time_and_its_alert_says_that_it_is_late(tmp_path, release):
+    with attended(processors=[Hanging(release)], out=tmp_path) as (monitor, feed, run):
+        wait_until(lambda: monitor.sounding() and monitor.present_s() > 100)
+        release.set()
+        assert " late. " in wait_until(lambda: on_display(feed).get("seizure")).message
+        wait_until(lambda: not feed.status.stalled and feed.now_s > 100)
+    summary = run.result().summary
+    assert summary["complete"]
+    assert summary["seizures"][0]["late_s"] > 0
+    assert summary["armed_s"] < summary["duration_s"] - 60
+
+
 def test_an_analysis_that_dies_goes_on_sounding(tmp_path, monkeypatch):
     handle = Dispatcher.handle
 
