@@ -12,6 +12,7 @@ from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
+from eegmon.report.sections.alarms import Episode, episodes
 from eegmon.report.settings import ReportSettings
 from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
@@ -20,6 +21,7 @@ from eegmon.results.evidence.excerpts import Excerpt, Interval, excerpt_name
 from eegmon.results.origin import open_origin
 from eegmon.results.reading import Results, why_absent
 from eegmon.settings import Settings
+from processors.engine.run_state import Backlog
 from processors.seizure.results import Seizure
 from replay.recording import Recording
 from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
@@ -102,6 +104,27 @@ class ReportedRun:
     @cached_property
     def gap_s(self) -> float:
         return sum(gap.end_s - gap.start_s for gap in self.gaps)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        return episodes(self.results.alarms)
+
+    @cached_property
+    def backlogs(self) -> list[Backlog]:
+        """The spans that were judged late. Older folders have only the alarms of their stalls."""
+        if (stored := self.results.summary.get("backlogs")) is not None:
+            return [Backlog(row["start_s"], row["end_s"], row["cause"]) for row in stored]
+        end_s = self.results.duration_s
+        return [
+            Backlog(stall.alarm.raised_s, stall.until_s(end_s), "monitor_stalled")
+            for stall in self.episodes
+            if stall.alarm.kind == "monitor_stalled"
+        ]
+
+    @cached_property
+    def delays_s(self) -> list[float]:
+        """For each of `seizures`, how much later than its `raised_s` the alert really came."""
+        return [row.get("late_s", 0.0) for row in self.results.summary["seizures"]]
 
     @cached_property
     def time_axis(self) -> Axis:

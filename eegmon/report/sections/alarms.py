@@ -15,6 +15,10 @@ class Episode:
     cleared_s: float | None = None
     acknowledged_s: float | None = None
 
+    def until_s(self, end_s: float) -> float:
+        """When it ended, in a run that ended at `end_s`."""
+        return max(self.alarm.raised_s, end_s if self.cleared_s is None else self.cleared_s)
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -55,5 +59,4 @@ def tallies(found: Iterable[Episode], end_s: float) -> list[Tally]:
 
 
 def _length_s(episode: Episode, end_s: float) -> float:
-    until_s = end_s if episode.cleared_s is None else episode.cleared_s
-    return max(0.0, until_s - episode.alarm.raised_s)
+    return episode.until_s(end_s) - episode.alarm.raised_s

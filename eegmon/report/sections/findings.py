@@ -56,7 +56,7 @@ def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[Tally]) -> 
         return Finding("Seizures", "seizures", "alarm", headline, told)
     caveat = "Even when armed it misses some seizures, so this does not rule one out."
     told = [*_coverage(run, detector), caveat]
-    if (watched := _watched(run)) < _WELL_WATCHED:
+    if (watched := _watched(run, detector)) < _WELL_WATCHED:
         headline = f"No seizure alert in the {share(watched)} that was searched"
         return Finding("Seizures", "trends", "caution", headline, told)
     return Finding("Seizures", "trends", "plain", "No seizure alert", told)
@@ -80,11 +80,34 @@ def _alerts(run: ReportedRun, alarms: Sequence[Tally]) -> list[str]:
             f"{share(total_s / max(run.results.duration_s, total_s, 1))} of the run.",
         ]
         told += _sides(run)
-    return told + [
-        f"The status epilepticus alarm was first raised at {run.when(tally.first.raised_s)}."
+    status = [
+        f"The status epilepticus alarm was first {_raised_or_due(run, tally.first.raised_s)}."
         for tally in alarms
         if tally.first.kind == "status"
     ]
+    return told + _late_alerts(run) + status
+
+
+def _raised_or_due(run: ReportedRun, time_s: float) -> str:
+    when = run.when(time_s)
+    return f"due at {when}, and came late" if _in_backlog(run, time_s) else f"raised at {when}"
+
+
+def _in_backlog(run: ReportedRun, time_s: float) -> bool:
+    return any(backlog.start_s < time_s <= backlog.end_s for backlog in run.backlogs)
+
+
+def _late_alerts(run: ReportedRun) -> list[str]:
+    late = [
+        f"{span(delay_s)} after it was due at {run.when(seizure.raised_s)}"
+        if delay_s
+        else f"some time after it was due at {run.when(seizure.raised_s)}"
+        for seizure, delay_s in zip(run.seizures, run.delays_s, strict=True)
+        if delay_s or _in_backlog(run, seizure.raised_s)
+    ]
+    if not late:
+        return []
+    return [f"{count_of(len(late), 'alert')} came late: {some(late, _NAMES_SHOWN)}."]
 
 
 def _sides(run: ReportedRun) -> list[str]:
@@ -94,22 +117,26 @@ def _sides(run: ReportedRun) -> list[str]:
     return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []
 
 
-def _watched(run: ReportedRun) -> float:
-    armed_s: float = run.results.summary.get("armed_s", 0)
-    return armed_s / max(run.results.duration_s, armed_s, 1e-9)
+def _watched(run: ReportedRun, detector: Detector) -> float:
+    return detector.armed_s / max(run.results.duration_s, detector.armed_s, 1e-9)
 
 
 def _coverage(run: ReportedRun, detector: Detector) -> list[str]:
-    watched, duration_s = _watched(run), run.results.duration_s
-    return [
+    watched, duration_s = _watched(run, detector), run.results.duration_s
+    told = [
         f"The detector was armed for {span(watched * duration_s)}, {share(watched)} of the run; "
         f"a seizure in the other {span((1 - watched) * duration_s)} could have gone unnoticed.",
         *(_reasons(detector) if watched < _WELL_WATCHED else []),
     ]
+    if detector.late_s:
+        told.append(f"{span(detector.late_s)} of the unarmed time was analysed afterwards.")
+    return told
 
 
 def _reasons(detector: Detector) -> list[str]:
-    return [f"When not armed, it mostly said: “{detector.reason}”"] if detector.reason else []
+    if (cause := detector.cause) is None:
+        return []
+    return [f"The main cause, for {span(cause.total_s)}, was that {cause.clause}"]
 
 
 def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
@@ -150,10 +177,16 @@ def _monitor(run: ReportedRun, alarms: Sequence[Tally]) -> list[Finding]:
     technical = [tally for tally in alarms if tally.first.technical]
     if not technical:
         return []
-    told = [
-        f"{heading(tally.first.kind)}: {'once' if tally.count == 1 else f'{tally.count} times'}, "
-        f"for {span(tally.total_s)}."
-        for tally in technical
-    ]
+    told = [_tally_sentence(tally) for tally in technical]
     headline = count_of(sum(tally.count for tally in technical), "technical alarm")
     return [Finding("Monitor", "alarms", "caution", headline, told)]
+
+
+def _tally_sentence(tally: Tally) -> str:
+    told = f"{heading(tally.first.kind)}: {'once' if tally.count == 1 else f'{tally.count} times'}"
+    if tally.first.kind == "monitor_stalled":
+        # The alarm's length is not the stall's: stream time stands still, or the alarm follows.
+        return (
+            f"{told}, {'saying' if tally.count == 1 else 'first saying'}: “{tally.first.message}”"
+        )
+    return f"{told}, for {span(tally.total_s)}."

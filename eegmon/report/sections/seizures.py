@@ -35,6 +35,9 @@ class SeizureFigures:
 class SeizureEntry:
     number: int
     seizure: Seizure
+    """Its `raised_s` is when the alert really came, however late."""
+    interval: Interval
+    """With the time at which the alert was due."""
     length_s: float
     ended: bool
     """False where the samples stopped before the seizure did."""
@@ -86,13 +89,9 @@ class SeizuresSection:
 
 def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSection:
     results = run.results
-    stored = zip(run.seizures, results.summary["seizures"], results.verdicts, strict=True)
-    alerts = [
-        SeizureEntry(number, seizure, length_s(seizure), row.get("ended", True), verdict)
-        for number, (seizure, row, verdict) in enumerate(stored, 1)
-    ]
+    alerts = [_entry(run, index, verdict) for index, verdict in enumerate(results.verdicts)]
     labels = [
-        LabelEntry(number, span, next((a for a in alerts if _overlaps(a.seizure, span)), None))
+        LabelEntry(number, span, next((a for a in alerts if _overlaps(a, span)), None))
         for number, span in enumerate(run.labels.spans, 1)
     ]
     spans = list(zip(alert_spans(results), alerts, strict=True))
@@ -103,14 +102,14 @@ def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSectio
     standing = [alert for alert in alerts if alert.verdict != "rejected"]
     # The kinds take turns: the first alert and the longest, and the seizures without one first.
     turns = zip_longest(
-        map(_interval, standing[:1] + sorted(standing[1:], key=lambda alert: -alert.length_s)),
+        (a.interval for a in standing[:1] + sorted(standing[1:], key=lambda a: -a.length_s)),
         _unalerted_first(one for one in reviewed if not one.is_its_alert),
         _unalerted_first(labels),
     )
     wanted = [one for turn in turns for one in turn if one]
-    wanted += (_interval(alert) for alert in alerts if alert.verdict == "rejected")
+    wanted += (alert.interval for alert in alerts if alert.verdict == "rejected")
     drawn = draw_intervals(run, dict.fromkeys(wanted), mains_hz)
-    alerts = [replace(alert, figures=drawn.get(_interval(alert))) for alert in alerts]
+    alerts = [replace(alert, figures=drawn.get(alert.interval)) for alert in alerts]
     return SeizuresSection(
         alerts,
         [replace(label, figures=drawn.get(Interval(*label.span))) for label in labels],
@@ -125,13 +124,17 @@ def _unalerted_first(entries: Iterable[LabelEntry]) -> list[Interval]:
     return [Interval(*one.span) for one in sorted(entries, key=lambda one: one.alert is not None)]
 
 
-def _interval(alert: SeizureEntry) -> Interval:
-    interval = Interval.of_alert(alert.seizure)
-    return interval if alert.ended else replace(interval, end_s=None)
+def _entry(run: ReportedRun, index: int, verdict: Verdict) -> SeizureEntry:
+    seizure = run.seizures[index]
+    ended = run.results.summary["seizures"][index].get("ended", True)
+    interval = Interval.of_alert(seizure if ended else replace(seizure, end_s=None))
+    as_raised = replace(seizure, raised_s=seizure.raised_s + run.delays_s[index])
+    return SeizureEntry(index + 1, as_raised, interval, length_s(seizure), ended, verdict)
 
 
-def _overlaps(seizure: Seizure, span: Span) -> bool:
-    return seizure.raised_s <= span.end_s + _LATE_S and (seizure.end_s or 0) >= span.onset_s
+def _overlaps(alert: SeizureEntry, span: Span) -> bool:
+    due_s, end_s = alert.interval.raised_s or 0, alert.seizure.end_s or 0
+    return due_s <= span.end_s + _LATE_S and end_s >= span.onset_s
 
 
 def draw_intervals(
