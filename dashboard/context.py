@@ -90,9 +90,21 @@ class Context:
         """The time of day at the first sample; None while elapsed time is shown."""
         return self.feed.start_time_s if self.choices.clock == "time of day" else None
 
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.start_of_day_s)
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        """The alarms on display. A review latches none beyond the page on which it ended."""
+        alarms, cleared_s = self.feed.alarms.alarms, self.feed.history.cleared_s
+        if self.transport is None:
+            return alarms
+        return tuple(a for a in alarms if a.active or cleared_s(a) >= self.page_start_s)
+
     def time_text(self, time_s: float, digits: int = 0) -> str:
         """A moment of the run, as every part of the window writes it."""
-        return Clock(self.start_of_day_s).text(time_s, digits)
+        return self.clock.text(time_s, digits)
 
     def shows(self, start_s: float, end_s: float) -> bool:
         """Whether some of this span is on the page."""
@@ -161,14 +173,14 @@ class Context:
         then is not acknowledged for a moment.
         """
         now, before = self.feed.clock(), self._frame
-        self._frame = (now, self.feed.alarms.alarms)
+        self._frame = (now, self.alarms)
         if before and now - before[0] > _HUNG_S:
             self._seen, self._unseen_until = before[1], now + _HUNG_S
         elif now >= self._unseen_until:
             self._seen = self._frame[1]
 
     def acknowledge(self) -> None:
-        if all(alarm.acknowledged for alarm in self.feed.alarms.alarms):
+        if all(alarm.acknowledged for alarm in self.alarms):
             self.say("There is no alarm to acknowledge.")
         self.controls.acknowledge_shown(self._seen)
 

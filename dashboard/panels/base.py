@@ -164,7 +164,7 @@ class ResultPanel(Panel, Generic[Result]):
         return None if known else why_absent(feed, self.processor)
 
     def age(self) -> str | None:
-        return staleness(self.context.feed, self.processor)
+        return staleness(self.context.feed, self.processor, self.context.clock)
 
 
 def stacked(*parts: tuple[QWidget, int]) -> QWidget:

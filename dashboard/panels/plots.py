@@ -37,7 +37,7 @@ def draw_time_axis(
     painter: QPainter, context: Context, box: QRectF, start_s: float, stop_s: float
 ) -> None:
     """Ticks along the top of the box, and their times beneath."""
-    theme, face, clock = context.theme, font(SMALL_PX), Clock(context.start_of_day_s)
+    theme, face, clock = context.theme, font(SMALL_PX), context.clock
     for time_s in time_ticks(start_s, stop_s, box.width(), clock.start_time_s):
         x = box.left() + (time_s - start_s) / (stop_s - start_s) * box.width()
         painter.fillRect(QRectF(round(x), box.top(), 1, 3), QColor(theme.faint))
@@ -67,7 +67,7 @@ class Sheet(pg.GraphicsLayoutWidget):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self.theme, self._clock = context.theme, Clock(context.start_of_day_s)
+        self.theme, self._clock = context.theme, context.clock
         self.setBackground(self.theme.surface)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.ci.setContentsMargins(4, 6, 24, 2)

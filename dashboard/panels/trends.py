@@ -38,7 +38,7 @@ class TrendsPanel(Panel):
 
     def age(self) -> str | None:
         # Trends are the past, and stay true when the stream stops; only its end is news.
-        self.note(staleness(self.context.feed, "trends") or "")
+        self.note(staleness(self.context.feed, "trends", self.context.clock) or "")
         return None
 
     def state(self) -> object:

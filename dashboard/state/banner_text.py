@@ -1,5 +1,6 @@
 """What the alarm banner says. It needs no Qt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dashboard.state.feed import Feed
@@ -7,6 +8,7 @@ from processors.engine.alarms import Alarm, Priority
 from streamer import wording
 from streamer.older_names import as_labelled
 from streamer.times import Clock
+from streamer.ward.status import BedAlarm
 
 WATCH_HEADLINES = {
     "watching": "No seizure alarm",
@@ -15,7 +17,6 @@ WATCH_HEADLINES = {
     "unreliable": "Seizure alerts unreliable",
     "off": "Seizure alerts off",
 }
-_TIMED_KINDS = ("seizure", "status")
 
 
 @dataclass(frozen=True)
@@ -41,40 +42,53 @@ def alarm_headline(kind: str, priority: Priority, active: bool) -> str:
     return (name.upper() if priority is Priority.HIGH else name) + ("" if active else " ended")
 
 
-def notice(feed: Feed, technical: bool, clock: Clock | None = None) -> Notice:
-    """What one place of the banner says now."""
-    if alarms := [alarm for alarm in feed.alarms.alarms if alarm.technical == technical]:
-        first, *others = alarms
-        told = f"{(clock or Clock()).text(first.raised_s)}  {first.message}"
-        told = as_labelled(told, feed.description)
-        return _alarm_notice(first, told, others, _seizure_length(feed))
+def all_acknowledged(alarms: Sequence[Alarm | BedAlarm]) -> bool:
+    """Whether every alarm of the highest priority is, since one may lead another that is new."""
+    highest = max(alarm.priority for alarm in alarms)
+    return all(alarm.acknowledged for alarm in alarms if alarm.priority == highest)
+
+
+def also(others: Sequence[Alarm | BedAlarm]) -> str:
+    """The sentence that names the alarms behind the leading one."""
+    names = (wording.heading(alarm.kind) + ("" if alarm.active else " ended") for alarm in others)
+    return f"Also: {', '.join(names)}."
+
+
+def notice(
+    feed: Feed, technical: bool, clock: Clock | None = None, alarms: Sequence[Alarm] | None = None
+) -> Notice:
+    """The words of one place of the banner, for these alarms or else for all of the feed's."""
+    alarms = feed.alarms.alarms if alarms is None else alarms
+    if here := [alarm for alarm in alarms if alarm.technical == technical]:
+        return _alarm_notice(here, feed, clock or Clock())
     if technical:
         return Notice("No technical alarm", "")
     watch = feed.watch
     return Notice(WATCH_HEADLINES[watch.state], watch.reason, all_right=watch.state == "watching")
 
 
-def _seizure_length(feed: Feed) -> str | None:
-    """How long the latest seizure has lasted, from its onset."""
+def _seizure_length(alarm: Alarm, feed: Feed) -> str | None:
+    """How long the seizure behind this alarm has lasted, from its onset."""
+    cleared_s = feed.history.cleared_s(alarm)
     for seizure, end_s in reversed(feed.history.alerts):
-        if seizure.raised_s <= feed.now_s:
+        if seizure.raised_s <= feed.now_s and seizure.raised_s < cleared_s:
             return wording.span(max(int(min(end_s, feed.now_s) - seizure.onset_s), 1))
     return None
 
 
-def _alarm_notice(
-    first: Alarm, told: str, others: list[Alarm], seizure_length: str | None
-) -> Notice:
+def _alarm_notice(alarms: list[Alarm], feed: Feed, clock: Clock) -> Notice:
+    first, *others = alarms
     headline = alarm_headline(first.kind, first.priority, first.active)
-    detail = [told]
-    if seizure_length and first.kind in _TIMED_KINDS:
-        if first.active:
-            headline += f" {seizure_length}"
-        else:
-            detail.append(f"It lasted {seizure_length}.")
-    if first.acknowledged:
+    detail = [as_labelled(f"{clock.text(first.raised_s)}  {first.message}", feed.description)]
+    seizure = next((alarm for alarm in alarms if alarm.kind == "seizure"), None)
+    if seizure and (length := _seizure_length(seizure, feed)):
+        if seizure.active and first.active:
+            headline += f" {length}"
+        elif seizure is first:
+            detail.append(f"It lasted {length}.")
+    if acknowledged := all_acknowledged(alarms):
         detail.append("Acknowledged.")
     if others:
         headline += f" +{len(others)}"
-        detail.append(f"Also: {', '.join(wording.heading(alarm.kind) for alarm in others)}.")
-    return Notice(headline, " ".join(detail), first.priority, not first.acknowledged)
+        detail.append(also(others))
+    return Notice(headline, " ".join(detail), first.priority, flashing=not acknowledged)

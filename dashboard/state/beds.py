@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from dashboard.state.banner_text import Notice, alarm_headline
+from dashboard.state.banner_text import Notice, alarm_headline, all_acknowledged, also
 from processors.engine.alarms import BLINDING_KINDS, Priority
 from streamer import wording
 from streamer.ward.history import TREND_S
-from streamer.ward.status import Bed, BedStatus
+from streamer.ward.status import Bed, BedAlarm, BedStatus
 from streamer.wording import ABSENT
 
 
@@ -35,14 +35,15 @@ def summarise(bed: Bed) -> BedSummary:
     status = bed.status
     origin = [status.origin.upper()] if status.origin else []
     source = " · ".join([*origin, wording.clock_time(status.time_s), bed.host])
-    seizing = not bed.silence and any(a.kind == "seizure" and a.active for a in status.alarms)
+    seizing = any(alarm.kind == "seizure" and alarm.active for alarm in status.alarms)
+    timed = seizing and not bed.silence and max(status.alarms, key=_urgency).active
     return BedSummary(
         status.bed,
         source,
         _notice(bed),
         _numbers(status),
         stale=bed.silence is not None,
-        running_time=_seizure_time(bed) if seizing else None,
+        running_time=_seizure_time(bed) if timed else None,
         trend=bed.trend,
         threshold=0.5 if status.by_energy else status.likelihood_threshold,
     )
@@ -68,33 +69,40 @@ def tally(beds: list[Bed]) -> str:
     return f"{wording.count_of(len(beds), 'bed')}, {alarmed or 'none'} with an alarm"
 
 
+def _urgency(alarm: BedAlarm) -> tuple[int, bool]:
+    """An older monitor lists a seizure alarm before status epilepticus."""
+    return alarm.priority, alarm.kind == "status" and alarm.active
+
+
 def _notice(bed: Bed) -> Notice:
     status = bed.status
-    worst = max(status.alarms, key=lambda alarm: alarm.priority, default=None)
+    worst = max(status.alarms, key=_urgency, default=None)
+    silence = f"{bed.silence} A new one has its name." if bed.replaced else bed.silence
     if bed.set_aside:
         unseen = " A seizure alarm was never acknowledged." * status.has_unseen_patient_alarm
         return Notice("Not monitored", f"{bed.silence}{unseen}")
-    if bed.silence and (worst is None or worst.priority < Priority.HIGH):
-        return Notice("Monitor silent", bed.silence, Priority.MEDIUM, flashing=True)
+    if silence and (worst is None or worst.priority < Priority.HIGH):
+        return Notice("Monitor silent", silence, Priority.MEDIUM, flashing=True)
     if worst is None:
         if status.armed:
             return Notice("No alarm", "Watching for seizures.", all_right=True)
         return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
     priority = Priority(worst.priority)
-    others = [wording.heading(alarm.kind) for alarm in status.alarms if alarm is not worst]
-    detail = [bed.silence, worst.message, worst.acknowledged and "Acknowledged at the bedside."]
+    others = [alarm for alarm in status.alarms if alarm is not worst]
+    acknowledged = all_acknowledged(status.alarms)
+    detail = [silence, worst.message, acknowledged and "Acknowledged at the bedside."]
     if worst.kind == "seizure" and (bed.silence or not worst.active) and _seizure_time(bed):
         lasted = "The seizure had lasted" if worst.active else "It lasted"
         lasted = "The alarm was" if status.seizure_s is None else lasted
         detail.insert(1, f"{lasted} {_seizure_time(bed)}.")
     if not status.armed and worst.kind not in BLINDING_KINDS and not bed.silence:
         detail.insert(0, "Warming up." if status.warming_up else "Not watching for seizures.")
-    detail.append(bool(others) and f"Also: {', '.join(others)}.")
+    detail.append(bool(others) and also(others))
     return Notice(
         alarm_headline(worst.kind, priority, worst.active),
         " ".join(part for part in detail if isinstance(part, str)),
         priority,
-        flashing=bool(bed.silence) or not worst.acknowledged,
+        flashing=bool(bed.silence) or not acknowledged,
     )
 
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from dashboard.state.trend_store import TrendStore
-from processors.engine.alarms import AlarmEvent
+from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event
 from processors.engine.run_state import Alert, RunStatus
 from processors.protocol import Skipped, Unavailable, Update
@@ -93,6 +93,11 @@ class RunHistory:
         stop = bisect_right(self.markers, stop_s, key=_onset)
         latest = self.markers[max(0, stop - _LASTING_MARKERS) : stop]
         return [m for m in latest if m.duration_s and m.onset_s + m.duration_s > start_s]
+
+    def cleared_s(self, alarm: Alarm) -> float:
+        """When the cause of this alarm passed; infinite if the log does not say."""
+        ends = (e for e in self.alarm_log if e.state == "cleared" and e.alarm.kind == alarm.kind)
+        return min((e.time_s for e in ends if e.time_s > alarm.raised_s), default=math.inf)
 
     def moments(self) -> list[float]:
         """When each event other than an alert began, if it is worth a visit; in no order."""

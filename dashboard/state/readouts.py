@@ -12,7 +12,8 @@ from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
 from processors.seizure.trigger import HOUR_S
 from streamer.older_names import as_labelled
-from streamer.wording import ABSENT, capital, clock_time, count_of, decibels, percent, some, span
+from streamer.times import Clock
+from streamer.wording import ABSENT, capital, count_of, decibels, percent, some, span
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
 
@@ -31,7 +32,8 @@ class Readout:
     """Where on the gauge its threshold lies."""
 
 
-def readouts(feed: Feed) -> list[Readout]:
+def readouts(feed: Feed, clock: Clock | None = None) -> list[Readout]:
+    """The four readouts. Without a clock, their times are elapsed."""
     makers: list[tuple[str, str, type, Callable[[str, Any, Feed], Readout]]] = [
         ("Seizure likelihood", "seizure", SeizureState, _seizure),
         ("Seizure burden, 5 min", "seizure", SeizureState, _burden),
@@ -42,7 +44,7 @@ def readouts(feed: Feed) -> list[Readout]:
     for title, processor, kind, make in makers:
         if not isinstance(result := feed.result(processor), kind):
             shown.append(Readout(title, ABSENT, why_absent(feed, processor), "absent"))
-        elif note := staleness(feed, processor):
+        elif note := staleness(feed, processor, clock or Clock()):
             shown.append(replace(make(title, result, feed), detail=note, level="absent"))
         else:
             shown.append(make(title, result, feed))
@@ -74,14 +76,14 @@ def link_faults(feed: Feed) -> list[str]:
     return [f"{100 * share:.1f} % lost"] if (share := feed.status.loss_share) >= 0.001 else []
 
 
-def staleness(feed: Feed, processor: str) -> str | None:
+def staleness(feed: Feed, processor: str, clock: Clock) -> str | None:
     """How old a stale result is; None for a fresh one."""
     reading = feed.reading(processor)
     if reading is None or not reading.stale:
         return None
     if feed.status.preparing and not feed.silent:
         return _PREPARING
-    return f"Stale: last updated at {clock_time(reading.time_s)}"
+    return f"Stale: last updated at {clock.text(reading.time_s)}"
 
 
 def _seizure(title: str, state: SeizureState, feed: Feed) -> Readout:

@@ -56,7 +56,8 @@ class Ward:
         with self._lock:
             heard = self._heard()
             self._aside &= {bed.key for bed in heard if bed.silence}
-            self._place([replace(b, set_aside=True) if b.key in self._aside else b for b in heard])
+            beds = [replace(b, set_aside=True) if b.key in self._aside else b for b in heard]
+            self._place([bed for bed in beds if not (bed.set_aside and bed.replaced)])
             self._follow_alarms()
             return self._places
 
@@ -83,12 +84,15 @@ class Ward:
     def _place(self, beds: list[Bed]) -> None:
         """A new bed goes last, and a restarted monitor takes over the place that it had."""
         keys = {bed.key for bed in beds}
-        places = {bed.key: place for place, bed in enumerate(self._places)}
+        places: dict[str, float] = {bed.key: place for place, bed in enumerate(self._places)}
         vacated = {_identity(bed): places[bed.key] for bed in self._places if bed.key not in keys}
 
         def place_of(bed: Bed) -> float:
-            return min(places.get(bed.key, math.inf), vacated.pop(_identity(bed), math.inf))
+            return places.get(bed.key, math.inf)
 
+        # Of several namesakes, the one that came last is the restarted one.
+        for bed in sorted(beds, key=place_of, reverse=True):
+            places[bed.key] = min(place_of(bed), vacated.pop(_identity(bed), math.inf))
         beds = sorted(beds, key=_by_name)
         self._places = beds if self._clock() < self._gathered_at else sorted(beds, key=place_of)
 

@@ -16,7 +16,6 @@ from dashboard.theme import ALARM_LOOKS, font
 from dashboard.widgets.buttons import Option, button, in_line, light, pop_up
 from dashboard.widgets.painting import GUTTER_PX, Canvas, card, write, write_wrapped
 from processors.seizure.results import SeizureState
-from streamer.times import Clock
 
 # A review's banner is one line, in type as large as this height would give.
 _LEAST_TYPE_HEIGHT_PX = 42
@@ -44,7 +43,7 @@ class AlarmPlace(Canvas):
     def notice(self) -> Notice:
         """A review shows the past, so nothing in it flashes."""
         context = self.context
-        shown = notice(context.feed, self._technical, Clock(context.start_of_day_s))
+        shown = notice(context.feed, self._technical, context.clock, context.alarms)
         return replace(shown, flashing=False) if context.transport else shown
 
     def refresh(self) -> None:
@@ -109,7 +108,7 @@ class AlarmButtons(QWidget):
 
     def refresh(self) -> None:
         status = self._context.feed.alarms
-        self.acknowledge.setEnabled(any(not alarm.acknowledged for alarm in status.alarms))
+        self.acknowledge.setEnabled(any(not alarm.acknowledged for alarm in self._context.alarms))
         left_s = math.ceil(status.pause_left_s(time.monotonic()))
         problem = self._speaker.problem if self._speaker else None
         countdown = f"{left_s // 60}:{left_s % 60:02}"

@@ -10,11 +10,15 @@ from streamer.wording import ABSENT
 
 
 class Tiles(Canvas):
+    @property
+    def shown(self) -> list[Readout]:
+        return readouts(self.context.feed, self.context.clock)
+
     def refresh(self) -> None:
-        self.redraw_for(readouts(self.context.feed))
+        self.redraw_for(self.shown)
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        shown = readouts(self.context.feed)
+        shown = self.shown
         for readout, box in zip(shown, columns(area, len(shown)), strict=True):
             _draw_tile(painter, box, readout, self.context.theme)
 

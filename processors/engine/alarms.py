@@ -92,7 +92,13 @@ class AlarmStatus:
 
 
 def most_urgent_first(alarms: Iterable[Alarm]) -> tuple[Alarm, ...]:
-    return tuple(sorted(alarms, key=lambda alarm: (-alarm.priority, alarm.acknowledged)))
+    """Status epilepticus leads while it lasts, even over a seizure alarm that nobody has seen."""
+
+    def rank(alarm: Alarm) -> tuple[int, bool, bool, bool]:
+        in_status = alarm.kind == "status" and alarm.active
+        return -alarm.priority, not in_status, alarm.acknowledged, not alarm.active
+
+    return tuple(sorted(alarms, key=rank))
 
 
 class AlarmBoard:

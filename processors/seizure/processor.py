@@ -26,6 +26,7 @@ from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState, state_from_row
 from processors.seizure.settings import SeizureSettings, Sensitivity
 from processors.seizure.trigger import HOUR_S, AlertSpan, Burden, Rule, Trigger
+from streamer import wording
 from streamer.values import FloatArray
 
 __all__ = ["SEIZURE", "SeizureProcessor", "SeizureSettings", "energy_rule", "model_rule"]
@@ -184,9 +185,9 @@ class SeizureProcessor(BatchProcessor):
         settings, span = self._settings, self._trigger.span
         conditions = [Condition("seizure", describe(seizure))] if span and seizure else []
         if span and span.last_s - span.onset_s >= settings.status_s:
-            cause = f"one seizure has lasted {settings.status_s / 60:g} minutes"
+            cause = f"one seizure has lasted {wording.span(settings.status_s)}"
         elif burden_1h >= settings.status_burden:
-            cause = f"seizures fill {settings.status_burden:.0%} or more of the last hour"
+            cause = f"seizures fill {100 * settings.status_burden:.3g} % or more of the last hour"
         else:
             return tuple(conditions)
         return (*conditions, Condition("status", f"Possible status epilepticus: {cause}."))

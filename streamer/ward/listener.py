@@ -20,8 +20,6 @@ STATUS_SUFFIX = "-status"
 _SEARCH_EVERY_S = 1.0
 _POLL_S = 0.1
 _BATCH = 16
-# How long a seizure alarm that nobody acknowledged outlives a restart of its monitor.
-_UNSEEN_ALARM_KEPT_S = 300.0
 
 
 @dataclass
@@ -34,9 +32,12 @@ class _Subscription:
     inlet: Inlet | None = None
     tried_s: float = -float("inf")
     history: BedHistory = field(default_factory=BedHistory)
+    has_predecessor: bool = False
+    replaced: bool = False
+    dropped: bool = False
 
     def bed(self, now_s: float) -> Bed:
-        quiet_s = now_s - (self.found_s if self.heard_s is None else self.heard_s)
+        quiet_s = now_s - self.alive_s
         return Bed(
             self.stream.uid,
             self.stream.host,
@@ -45,7 +46,13 @@ class _Subscription:
             self._silence(quiet_s),
             self.history.trend(now_s),
             self.history.seizure_seen_s,
+            replaced=self.replaced,
         )
+
+    @property
+    def alive_s(self) -> float:
+        """When its monitor was last known to run."""
+        return self.found_s if self.heard_s is None else self.heard_s
 
     @property
     def closed(self) -> bool:
@@ -94,7 +101,7 @@ class WardListener:
             subscription.bed(now_s)
             for subscription in self._subscriptions.values()
             if subscription.heard_s is not None or now_s - subscription.found_s > SILENT_AFTER_S
-            if not self._restarted(subscription)
+            if not subscription.dropped
         ]
         return sorted(beds, key=lambda bed: bed.rank)
 
@@ -102,7 +109,7 @@ class WardListener:
         while True:
             streams = [s for s in find_streams() if s.type == STATUS_TYPE]
             # The other threads only read the mapping, so it is replaced and never changed.
-            kept = {uid: s for uid, s in self._subscriptions.items() if not self._restarted(s)}
+            kept = {uid: s for uid, s in self._subscriptions.items() if not s.dropped}
             for stream in streams:
                 if stream.uid not in kept and len(kept) < MAX_BEDS:
                     name = stream.name.removesuffix(STATUS_SUFFIX)
@@ -113,19 +120,6 @@ class WardListener:
                     self._connect(kept[stream.uid])
             if self._stop.wait(_SEARCH_EVERY_S):
                 return
-
-    def _restarted(self, old: _Subscription) -> bool:
-        """Whether the bed's monitor has ended and been started again."""
-        heard_s = old.found_s if old.heard_s is None else old.heard_s
-        unseen = old.status.has_unseen_patient_alarm
-        if not old.closed or (unseen and self._clock() - heard_s < _UNSEEN_ALARM_KEPT_S):
-            return False
-        return any(
-            (new.stream.name, new.stream.host) == (old.stream.name, old.stream.host)
-            and new.found_s > heard_s
-            and new.heard_s is not None
-            for new in self._subscriptions.values()
-        )
 
     def _connect(self, subscription: _Subscription) -> None:
         """Connect; and again if the bed can be found but not heard, as after a cut link."""
@@ -149,6 +143,16 @@ class WardListener:
             for subscription in self._subscriptions.values():
                 if (inlet := subscription.inlet) is not None and not inlet.closed:
                     self._hear(subscription, inlet)
+            self._follow_restarts()
+
+    def _follow_restarts(self) -> None:
+        by_name: dict[tuple[str, str], list[_Subscription]] = {}
+        for each in self._subscriptions.values():
+            by_name.setdefault((each.stream.name, each.stream.host), []).append(each)
+        for namesakes in by_name.values():
+            for new in namesakes:
+                if new.heard_s is not None and not new.has_predecessor:
+                    _replace_one(new, [s for s in namesakes if s is not new and not s.replaced])
 
     def _hear(self, subscription: _Subscription, inlet: Inlet) -> None:
         try:
@@ -163,3 +167,20 @@ class WardListener:
             else:
                 subscription.heard_s, subscription.problem = self._clock(), None
                 subscription.history.add(subscription.status, self._clock())
+
+
+def _replace_one(new: _Subscription, namesakes: list[_Subscription]) -> None:
+    """Take a monitor for the restart of one namesake that ended before it began, if any did.
+
+    The old bed stays if nobody has seen its seizure alarm. Of several namesakes, nothing tells
+    which one came back, so only one that was stopped cleanly and without an alarm may go.
+    """
+    gone = [old for old in namesakes if old.closed and old.alive_s < new.found_s]
+    if not gone:
+        return
+    old = max(gone, key=lambda old: (old.status.ended, old.alive_s))
+    if len(namesakes) == 1:
+        old.dropped = not old.status.has_unseen_patient_alarm
+    else:
+        old.dropped = old.status.ended and not old.status.alarms
+    old.replaced = new.has_predecessor = True

@@ -125,6 +125,8 @@ class Bed:
     """How long the ward saw the latest seizure alarm last, for a monitor that does not say."""
     set_aside: bool = False
     """Whether someone at the ward has said that its silence is expected."""
+    replaced: bool = False
+    """Whether a new monitor has taken its name. It then leaves the ward once it is set aside."""
 
     @property
     def priority(self) -> int:

@@ -126,7 +126,9 @@ def test_keys_and_mouse_play_seek_and_visit_events(bench, recording, results):
         navigator = rig.window.navigator
         rig.click(navigator, QPointF(navigator.x_of(109), navigator.track.center().y()))
         assert rig.feed.now_s == pytest.approx(114, abs=0.5)
-        assert red_share(pixels(rig.window.patient_alarm)) > 0.7
+        assert red_share(pixels(rig.window.patient_alarm)) == 0
+        rig.context.go_to(rig.feed.history.alarm_log[-1].time_s)
+        assert red_share(pixels(rig.settle().window.patient_alarm)) > 0.7
         rig.press(Qt.Key.Key_A)
         assert rig.feed.alarms.alarms == ()
         assert at(review, 65).alarms.alarms[0].acknowledged is False

@@ -122,3 +122,17 @@ def test_the_trend_keeps_ten_minutes_of_peaks_and_is_blank_where_nothing_was_jud
 def test_under_the_energy_rule_the_threshold_is_half_the_trends_height():
     status = BedStatus("A", armed=True, energy_db=9, energy_threshold_db=9)
     assert status.level == summarise(Bed("A", "lab", status, 0)).threshold == 0.5
+
+
+def test_a_restart_takes_its_own_place_and_not_its_namesakes():
+    rig, dead = Rig(bed("A", key="A1"), bed("A", key="A2")), bed("A", key="A2", silence="Gone.")
+    assert rig.places(dead, bed("A", key="A3")) == ["A3", "A2"]
+
+
+@pytest.mark.parametrize("acknowledged", [False, True])
+def test_status_leads_a_tile_while_it_lasts_and_a_new_seizure_still_flashes(acknowledged):
+    status = BedAlarm("status", "Possible status epilepticus.", 3, acknowledged=acknowledged)
+    shown = summarise(bed("A", SEIZURE, status)).notice
+    assert (shown.headline, shown.flashing) == ("STATUS", True)
+    assert shown.detail == "Possible status epilepticus. Also: Seizure."
+    assert summarise(bed("A", SEIZURE, replace(status, active=False))).notice.headline == "SEIZURE"

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -6,6 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu
 
 from dashboard.state.readouts import readouts
+from processors.engine.pipeline import Pipeline
+from processors.protocol import Condition, Update
+from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.simulator import SimulatedPatient
 from streamer.values import Fault, Silence
 from tests.dashboard.bench import pixels, red_share, yellow_share
@@ -82,3 +86,48 @@ def test_the_operator_changes_the_detectors_threshold_from_the_banner(bench):
     after = rig.play([last]).feed.result("seizure")
     assert after.likelihood_threshold < before.likelihood_threshold
     assert (after.sensitivity, "high" in button.text()) == ("high", True)
+
+
+def banners_at(rig, *times_s):
+    """Play the patient in steps of 10 s, and yield the banner at each of these times."""
+    events = SimulatedPatient(seed=1).events()
+    for time_s in times_s:
+        while rig.feed.now_s < time_s:
+            rig.dispatcher.handle(next(events))
+        yield rig.settle().window.patient_alarm.notice
+
+
+def test_status_leads_the_banner_over_a_seizure_that_nobody_has_acknowledged(bench):
+    rig = bench(pipeline=Pipeline([SeizureProcessor(SeizureSettings(status_s=10))]))
+    during, after = banners_at(rig, 70, 110)
+    assert during.headline == f"STATUS {int(70 - rig.feed.history.seizures[0].onset_s)} s +1"
+    assert "one seizure has lasted 10 s." in during.detail
+    assert after.headline == "SEIZURE ended +1"
+
+
+def test_status_between_seizures_has_no_running_time_and_the_next_seizure_flashes(bench):
+    rig = bench(pipeline=Pipeline([SeizureProcessor(SeizureSettings(status_burden=0.002))]))
+    banners = banners_at(rig, 70, 110)
+    next(banners)
+    rig.press(Qt.Key.Key_A)
+    between = next(banners)
+    assert (between.headline, between.flashing) == ("STATUS", False)
+    assert "seizures fill 0.2 % or more" in between.detail
+    state = rig.feed.result("seizure")
+    seizing = replace(state, conditions=(Condition("seizure", "Another."), *state.conditions))
+    again = rig.play([Update(110, "seizure", seizing)]).window.patient_alarm.notice
+    assert (again.headline.split()[0], again.flashing) == ("STATUS", True)
+    assert "Acknowledged" not in again.detail
+
+
+def test_stale_values_are_dated_by_the_windows_clock(bench):
+    first, *rest = takewhile(lambda event: event.start_s < 40, SimulatedPatient(seed=1).events())
+    at_night = replace(first, description=replace(first.description, start_time_s=23 * 3600))
+    rig = bench((*DETECTING, "trends")).play([at_night, *rest, *LOST])
+
+    def notes():
+        return {rig.window.tiles.shown[0].detail, rig.panel("Seizure").notice}
+
+    assert notes() == {"Stale: last updated at 23:00:40"}
+    rig.press("C")
+    assert notes() == {"Stale: last updated at 0:00:40"}

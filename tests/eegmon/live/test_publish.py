@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 import pytest
 
+from dashboard.state.ward import Ward
 from eegmon.live.publish import Publisher
 from processors.protocol import Condition, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
@@ -101,20 +102,64 @@ def test_a_monitor_that_hangs_turns_to_an_alarm_and_back(ward, clock):
         assert heard(ward, name, publisher).priority == 0
 
 
-@pytest.mark.parametrize(("alarms", "lingers"), [((), False), ((SEIZING,), True)])
-def test_a_restart_takes_the_beds_place_but_hides_no_unseen_seizure(ward, clock, alarms, lingers):
+def search_again(ward):
+    with closing(start(other := unique_name())) as later:
+        heard(ward, other, later)
+
+
+def last_heard_s(ward, key):
+    return time.monotonic() - next(bed.quiet_s for bed in ward.beds() if bed.key == key)
+
+
+def keys(display, name):
+    return {bed.key for bed in display.beds() if bed.status.bed == name}
+
+
+def test_a_restart_takes_the_beds_place(ward):
     name = unique_name()
-    with closing(start(name, *alarms)) as publisher:
+    with closing(start(name)) as publisher:
         old = heard(ward, name, publisher)
     wait_until(lambda: beds(ward, name)[0].silence)
     with closing(start(name)) as publisher:
         new = heard(ward, name, publisher, lambda bed: bed.key != old.key)
-        if lingers:
-            with closing(start(other := unique_name())) as later:
-                heard(ward, other, later)  # So the ward has searched again since.
-            assert [bed.priority for bed in beds(ward, name) if bed.key == old.key] == [3]
-            clock.ahead_s += 300
-        wait_until(lambda: [bed.key for bed in beds(ward, name)] == [new.key])
+        wait_until(lambda: keys(ward, name) == {new.key})
+
+
+def test_an_unseen_seizure_outlasts_a_restart_until_it_is_set_aside(ward, clock):
+    name, display = unique_name(), Ward(ward.beds)
+    with closing(start(name, SEIZING)) as publisher:
+        old = heard(ward, name, publisher)
+    wait_until(lambda: beds(ward, name)[0].silence)
+    clock.ahead_s += 3600
+    with closing(start(name)) as publisher:
+        new = heard(ward, name, publisher, lambda bed: bed.key != old.key)
+        search_again(ward)
+        (kept,) = [bed for bed in display.beds() if bed.key == old.key]
+        assert kept.priority == 3
+        display.set_aside([kept])
+        wait_until(lambda: keys(display, name) == {new.key})
+
+
+@pytest.mark.parametrize("killed_first", [True, False])
+def test_a_killed_monitor_outlasts_its_namesakes_restart(ward, killed_first):
+    name, display = unique_name(), Ward(ward.beds)
+    with running("demo", "--headless", "--publish", "--bed", name, "--only", "quality") as monitor:
+        [dead] = wait_until(lambda: [bed for bed in beds(ward, name) if not bed.silence])
+        with closing(start(name)) as publisher:
+            stopped = heard(ward, name, publisher, lambda bed: bed.key != dead.key)
+            both_ran_s = time.monotonic()
+            wait_until(lambda: last_heard_s(ward, dead.key) > both_ran_s)
+            if killed_first:
+                monitor.kill()
+                monitor.wait()
+        monitor.kill()
+    wait_until(lambda: all(bed.silence and bed.quiet_s > 0.5 for bed in beds(ward, name)))
+    with closing(start(name)) as publisher:
+        heard(ward, name, publisher, lambda bed: bed.key not in (dead.key, stopped.key))
+        wait_until(lambda: stopped.key not in keys(display, name))
+        search_again(ward)
+        (kept,) = [bed for bed in display.beds() if bed.key == dead.key]
+        assert kept.priority == 2
 
 
 def test_an_unreadable_status_is_never_a_healthy_bed(ward):

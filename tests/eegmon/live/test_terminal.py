@@ -4,6 +4,8 @@ import pytest
 from rich.console import Console
 
 from eegmon.live.terminal import TerminalView
+from processors.protocol import Condition, Update
+from processors.seizure.results import SeizureState
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Marker, Segment, Silence
 from tests.support import describe, dispatcher_for
@@ -42,3 +44,11 @@ def test_markup_and_escape_codes_are_shown_as_typed(screen):
     shown = screen(Segment(0, describe(["Cz"], name="[red]x[/]")), Marker(0, "[b]y\x1b[2J"))
     assert "[red]x[/]" in shown
     assert "[b]y\\x1b[2J" in shown
+
+
+def test_status_stands_above_the_seizure_alarm(screen):
+    conditions = (Condition("seizure", "A seizure."), Condition("status", "Too long."))
+    shown = screen(
+        *patient_until(5), Update(5, "seizure", SeizureState(True, conditions=conditions))
+    )
+    assert shown.rindex("STATUS") < shown.rindex("SEIZURE")
