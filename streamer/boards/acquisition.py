@@ -17,7 +17,7 @@ from streamer.errors import EegmonError, InputError
 from streamer.lsl.description import BOARD_PREFIX, buffer_s, write_description
 from streamer.lsl.network import load_lsl, on_network
 from streamer.lsl.outlet import linger, open_outlet
-from streamer.values import Origin, StreamDescription
+from streamer.values import StreamDescription
 
 _POLL_S = 0.01
 _FIRST_SAMPLE_S = 10.0
@@ -54,11 +54,18 @@ class Acquisition:
                 "This board's packet counter is not known, so a loss of under "
                 f"{LEAST_TIMED_LOSS_S} s may go unseen.",
             )
+        if link.identity is None:
+            notes += (_how_to_name(link),)
         self._link, self._tell, self._rows = link, tell, signals.rows
         self._gains = np.array([channel.to_uv or 1.0 for channel in signals.channels])
         self._clock: Callable[[], float] = load_lsl().local_clock
         self._session = Session(link, commands)
         rate_hz = self._session.connect()
+        if link.has_fixed_rate and any("~" in command for command in commands):
+            notes += (
+                f"This board's radio carries only {rate_hz:g} Hz, whatever rate is sent to it; "
+                "a higher one needs the WiFi shield.",
+            )
         self.description = StreamDescription(name, rate_hz, signals.channels, link.origin, notes)
         self.timeline = Timeline(rate_hz, counter)
         self.received = 0
@@ -79,16 +86,13 @@ class Acquisition:
         self._stopping = True
 
     def _open(self) -> Any:
-        """The same source id says that it is the same device, which only an address can vouch."""
+        """The same source id says that it is the same device, so an unnamed one gets a new id."""
         link, described = self._link, self.description
-        device = f"{link.board.name} {link.address} {described.name}".encode(errors="replace")
-        unique = uuid.uuid4() if self._may_change else uuid.uuid5(uuid.NAMESPACE_OID, device.hex())
+        device = f"{link.board.name} {link.identity} {described.name}".encode(errors="replace")
+        named = link.identity is not None
+        unique = uuid.uuid5(uuid.NAMESPACE_OID, device.hex()) if named else uuid.uuid4()
         info = write_description(described, BOARD_PREFIX + unique.hex)
         return open_outlet(info, buffer_s(len(described.channels), described.rate_hz))
-
-    @property
-    def _may_change(self) -> bool:
-        return self._link.origin is Origin.LIVE and not self._link.address
 
     def _reconnect(self) -> None:
         self._tell(f"The {self._link.board.name} sends nothing; trying to connect again.")
@@ -101,8 +105,8 @@ class Acquisition:
 
     def _resume(self) -> None:
         self._tell(f"The {self._link.board.name} is back.")
-        if self._may_change:
-            self._tell("It may be another one, so its stream starts anew; --port names a board.")
+        if self._link.identity is None:
+            self._tell("It may be another one, so its stream starts anew.")
             self._outlet = self._open()
 
     def _follow(self, on_first: Callable[[], None] | None = None) -> None:
@@ -130,3 +134,12 @@ class Acquisition:
             with np.errstate(over="ignore"):
                 values = np.ascontiguousarray(run.values[:, self._rows] * self._gains, np.float32)
             self._outlet.push_chunk(values, run.times_s.tolist())
+
+
+def _how_to_name(link: Link) -> str:
+    """The note for a link that does not say which device is meant."""
+    risk = f"BrainFlow takes any {link.board.name} that answers, which may be another person's"
+    if not link.selectors:
+        return f"{risk}; it cannot be named on this link, so keep others out of reach."
+    options = " or ".join(f"--set {key}=VALUE" for key in link.selectors)
+    return f"{risk}; name yours with {options}."

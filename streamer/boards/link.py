@@ -17,6 +17,21 @@ _BLUETOOTH = re.compile(r"([\da-f]{2}:){5}[\da-f]{2}|[\da-f]{8}(-[\da-f]{4,12}){
 _ON_A_NETWORK = re.compile(r".*wifi|galea.*|crown|notion.*|biolistener")
 _ADDRESSES = ("serial_port", "mac_address", "ip_address", "serial_number", "file")
 _PORT_FOR_WIFI = 6789
+_ON_OPENBCI_RADIO = ("cyton", "cyton-daisy", "ganglion", "ganglion-native")
+# The parameters by which each of BrainFlow's drivers picks a device, in the order that it tries
+# them. It ignores any other address, or only opens a Bluetooth dongle with it.
+_SELECTORS = {
+    r"cyton|cyton-daisy|freeeeg\d+|ironbci-32|neuropawn-.*|pieeg": ("serial_port",),
+    r".*-wifi|galea": ("ip_address",),
+    r"ganglion|brainbit-bled|enophone|explore-.*|synchroni-.*|ob\d+-.*": ("mac_address",),
+    r"muse-.*-bled|unicorn|brainbit|callibri-.*|crown|notion-.*|ant-neuro-ee-.*": (
+        "serial_number",
+    ),
+    r"muse-(2|2016|s|s-athena)|ganglion-native|brainalive|aavaa-v3": (
+        "mac_address",
+        "serial_number",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -31,14 +46,36 @@ class Link:
 
     @property
     def address(self) -> str:
-        """Empty if BrainFlow takes whichever such board it finds."""
+        """Every address that was given, whether or not the driver heeds it."""
         return " ".join(str(self.parameters[key]) for key in _ADDRESSES if key in self.parameters)
+
+    @property
+    def selectors(self) -> tuple[str, ...]:
+        """The parameters that can name the device. A relayed or unknown board has none."""
+        if self.driver == self.board.id:
+            for boards, selectors in _SELECTORS.items():
+                if re.fullmatch(boards, self.board.name):
+                    return selectors
+        return ()
+
+    @property
+    def identity(self) -> str | None:
+        """The address that vouches for the sender. None if another device could answer."""
+        if self.origin is not Origin.LIVE:
+            return self.address
+        given = (self.parameters.get(key) for key in self.selectors)
+        return next((str(value) for value in given if value), None)
 
     @property
     def origin(self) -> Origin:
         if self.board.name == "synthetic":
             return Origin.SIMULATED
         return Origin.LIVE if self.length is None else Origin.REPLAYED
+
+    @property
+    def has_fixed_rate(self) -> bool:
+        """Whether the link carries one rate, whatever BrainFlow reports after a rate command."""
+        return self.driver == self.board.id and self.board.name in _ON_OPENBCI_RADIO
 
     @property
     def uses_network(self) -> bool:
@@ -63,6 +100,9 @@ def plan_link(
     given = {"ip_port": _PORT_FOR_WIFI} if board.name.endswith("wifi") else {}
     given |= _parse_port(port.strip()) if port else {}
     given |= _parse_fields(fields)
+    if board.name == "ganglion" and not given.get("mac_address"):
+        # Under any other value, or none, BrainFlow fails without searching for a Ganglion.
+        given.setdefault("other_info", "fw:auto")
     with suppress(KeyError, ValueError):
         if IPv4Address(given["ip_address"]).is_multicast:
             return Link(board, int(ids.STREAMING_BOARD), given | {"master_board": board.id})

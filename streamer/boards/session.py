@@ -1,5 +1,6 @@
 """The connection to a board, through BrainFlow."""
 
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -41,8 +42,8 @@ class Session:
         try:
             self._shim.prepare_session()
             for command in self._commands:
-                self._shim.config_board(command)
-            self._rate_hz = float(self._shim.get_board_sampling_rate())
+                self._send(command)
+            self._rate_hz = self._sampling_rate_hz()
         except self._brainflow.BrainFlowError as error:
             refused_command = self._shim.is_prepared()
             self.close()
@@ -73,6 +74,16 @@ class Session:
     def close(self) -> None:
         with suppress(self._brainflow.BrainFlowError):  # An unplugged board cannot be told to stop.
             self._shim.release_session()
+
+    def _send(self, command: str) -> None:
+        # BrainFlow decodes the reply, which is not needed, once the command has succeeded.
+        with suppress(UnicodeDecodeError):
+            self._shim.config_board(os.fsencode(command))
+
+    def _sampling_rate_hz(self) -> float:
+        if self._link.has_fixed_rate:
+            return float(self._link.board.layout["sampling_rate"])
+        return float(self._shim.get_board_sampling_rate())
 
     def _explained(self, error: Exception, refused_command: bool = False) -> EegmonError:
         code = self._brainflow.BrainFlowExitCodes(vars(error)["exit_code"]).name

@@ -2,7 +2,8 @@
 
 It speaks the serial protocol of OpenBCI's data format guide: 33-byte packets with a one-byte
 counter and eight 24-bit channels. Each channel holds the packet's number since the board was made,
-times the channel's own, so a reader can tell which samples it got.
+times the channel's own, so a reader can tell which samples it got. As over the real radio, 250
+packets come each second, whatever rate was asked for.
 """
 
 import os
@@ -20,8 +21,9 @@ _ANSWERS = {b"v": b"OpenBCI V3 8-16 channel\nFirmware: v3.1.2\n$$$", b"d": b"def
 class Cyton:
     """`port` is a link to the terminal, which is there only while the dongle is plugged in."""
 
-    def __init__(self, port, lost=(), switched_on=True):
+    def __init__(self, port, lost=(), switched_on=True, answers=None):
         self.port, self._lost, self._on = port, set(lost), switched_on
+        self._answers = _ANSWERS | (answers or {})
         self.heard = b""
         self._made_s = time.monotonic()
 
@@ -63,7 +65,7 @@ class Cyton:
                     first = number = due
                 elif command in b"sv":
                     number = None
-                self._write(_ANSWERS.get(command, b"") * self._on)
+                self._write(self._answers.get(command, b"") * self._on)
             if number is not None:
                 sent = [n for n in range(number, due) if n - first not in self._lost]
                 self._write(b"".join(_packet(n, n - first) for n in sent))

@@ -10,12 +10,22 @@ import pytest
 from streamer.boards.acquisition import Acquisition
 from streamer.boards.catalogue import find_board
 from streamer.boards.link import Link, plan_link
-from streamer.values import Chunk, Origin
+from streamer.values import Chunk, Origin, Segment
+from tests.rigs.crown import Crowns
 from tests.rigs.cyton import UV_PER_COUNT, Cyton
 from tests.rigs.listening import listening
 from tests.support import run_eegmon, running, unique_name, wait_until
 
 needs_a_terminal = pytest.mark.skipif(not hasattr(os, "openpty"), reason="no pseudo-terminals")
+BRIEFLY = ("--duration", "1", "--name", unique_name())
+
+
+@pytest.fixture
+def crowns(monkeypatch):
+    """They are on this machine, so LSL need not be let onto the network."""
+    monkeypatch.setattr(Link, "uses_network", False)
+    with Crowns({"first": 1}) as crowns:
+        yield crowns
 
 
 @contextmanager
@@ -128,20 +138,55 @@ def test_an_unplugged_cyton_alarms_and_comes_back_after_a_true_gap(tmp_path):
     assert cyton.heard.count(b"x1060110X") == 2
 
 
-@needs_a_terminal
 @pytest.mark.slow
-def test_a_board_with_no_address_comes_back_as_another_sender(tmp_path, monkeypatch):
-    monkeypatch.setattr(Link, "address", "")  # As for a headset that BrainFlow finds by itself.
-    with (
-        Cyton(tmp_path / "dongle") as cyton,
-        acquired("cyton", port=str(cyton.port)) as (heard, told),
-    ):
-        heard.until_count(250)
-        cyton.unplug()
+def test_a_crown_given_an_address_that_its_driver_ignores_returns_as_another_sender(crowns):
+    with acquired("crown", port=f"127.0.0.1:{crowns.port}") as (heard, told):
+        heard.until_count(50)
+        crowns.switched_on = {}
         wait_until(lambda: told)
-        cyton.plug_in()
+        crowns.switched_on = {"second": 2}
         heard.until_fault("sender_changed")
+    assert any("--set serial_number=" in note for note in heard.of(Segment)[0].description.notes)
     assert "It may be another one" in told[-1]
+
+
+def test_a_crown_named_as_the_note_says_is_not_mixed_with_another(crowns):
+    crowns.switched_on = {"first": 1, "second": 2}
+    with acquired("crown", fields=[f"ip_port={crowns.port}", "serial_number=second"]) as (heard, _):
+        heard.until_count(50)
+    assert set(heard.samples.flat) == {2}
+    assert not any("another person" in note for note in heard.description.notes)
+
+
+@needs_a_terminal
+@pytest.mark.parametrize(
+    ("board", "command", "rate_hz"),
+    [("cyton-daisy", "~6", 125), ("cyton-daisy", "~4", 125), ("cyton", "~5", 250)],
+)
+def test_a_rate_command_leaves_the_rate_that_the_radio_carries(tmp_path, board, command, rate_hz):
+    with Cyton(tmp_path / "dongle") as cyton:
+        done = run_eegmon("acquire", board, "--port", cyton.port, "--send", command, *BRIEFLY)
+    assert command.encode() in cyton.heard
+    assert f"channels at {rate_hz} Hz" in done.stdout
+    assert f"carries only {rate_hz} Hz" in done.stderr
+
+
+@needs_a_terminal
+def test_a_command_and_a_reply_need_not_be_text(tmp_path):
+    with (
+        Cyton(tmp_path / "dongle", answers={b"\x07": b"Channel \xf0\xff$$$"}) as cyton,
+        acquired("cyton", [os.fsdecode(b"\xf0\x07"), "?"], port=str(cyton.port)) as (heard, _),
+    ):
+        heard.until_count(50)
+    assert b"\xf0\x07?" in cyton.heard
+
+
+@needs_a_terminal
+def test_a_ganglion_is_searched_for_when_only_its_dongle_is_named(tmp_path):
+    start_scanning = b"\x00\x01\x06\x02"  # The header of gap_discover, in the dongle's BGAPI.
+    with Cyton(tmp_path / "dongle") as dongle:
+        run_eegmon("acquire", "ganglion", "--port", dongle.port, "--set", "timeout=1", status=1)
+        wait_until(lambda: start_scanning in dongle.heard)
 
 
 @needs_a_terminal

@@ -24,6 +24,48 @@ def test_a_port_is_told_by_its_form(board, port, parameters):
     assert plan_link(find_board(board), port=port).parameters == parameters
 
 
+MAC, DONGLE, IP, SERIAL = "00:55:DA:B0:12:3F", "COM3", "127.0.0.1", "A-123F"
+
+
+@pytest.mark.parametrize(
+    ("boards", "heeded"),
+    [
+        ("cyton cyton-daisy freeeeg32 ironbci-32 neuropawn-knight-imu", [DONGLE]),
+        ("ganglion brainbit-bled enophone explore-4-chan ob3000-24-channels", [MAC]),
+        ("muse-2-bled muse-2016-bled unicorn brainbit callibri-eeg crown notion-2", [SERIAL]),
+        ("muse-2 muse-s-athena ganglion-native brainalive aavaa-v3", [MAC, SERIAL]),
+        ("cyton-daisy-wifi ganglion-wifi ntl-wifi galea", [IP]),
+        ("biolistener", []),
+    ],
+)
+def test_only_an_address_that_the_driver_heeds_names_a_device(boards, heeded):
+    for board in map(find_board, boards.split()):
+        ports = (None, MAC, DONGLE, IP, SERIAL)
+        named = [plan_link(board, port=port).identity for port in ports]
+        assert named == [port if port in heeded else None for port in ports], board.name
+
+
+def test_every_board_with_a_driver_that_can_pick_a_device_has_its_parameter():
+    lacking = [name for name, board in known_boards().items() if not plan_link(board).selectors]
+    assert lacking == ["biolistener", "synthetic"]
+
+
+@pytest.mark.parametrize(
+    ("board", "port", "fields", "identity"),
+    [
+        ("ganglion", DONGLE, [f"mac_address={MAC}"], MAC),
+        ("muse-s-bled", DONGLE, [f"serial_number={SERIAL}"], SERIAL),
+        ("muse-s", SERIAL, [f"mac_address={MAC}"], MAC),
+        ("muse-s", None, ["mac_address=", "serial_number="], None),
+        ("cyton-wifi", "225.1.1.1:6677", [], None),
+    ],
+)
+def test_a_dongle_an_empty_field_or_a_multicast_group_is_not_the_device(
+    board, port, fields, identity
+):
+    assert plan_link(find_board(board), port=port, fields=fields).identity == identity
+
+
 def test_other_parameters_keep_their_types():
     link = plan_link(find_board("ganglion"), fields=["timeout=30", "other_info=fw:2"])
     assert link.parameters == {"timeout": 30, "other_info": "fw:2"}
