@@ -1,13 +1,19 @@
 """liblsl's configuration files: ours, and what is taken over from the lab's."""
 
 import os
-from contextlib import suppress
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 _LOOPBACK = "{127.0.0.1}"
 _PLACES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _PORTS = range(1, 65_000)
+_LOG_LEVELS = range(-3, 10)
+_CHOICES = {
+    "ports.IPv6": {"allow", "allowed", "disable", "disabled", "force", "forced"},
+    "multicast.ResolveScope": {"machine", "link", "site", "organization", "global"},
+}
+_BLANKS = " \t\r"
 
 
 class Ports(NamedTuple):
@@ -17,25 +23,43 @@ class Ports(NamedTuple):
     """Each outlet takes one of these."""
 
 
-def parse(content: str) -> dict[str, str]:
-    """Each value by its `section.Key`. Empty if liblsl would drop the file."""
+def read_configuration(path: Path) -> str | None:
+    """The file's text, with the line ends that liblsl sees. None if it cannot be read."""
+    try:
+        return path.read_bytes().decode(errors="replace")
+    except OSError:
+        return None
+
+
+def parse(content: str) -> dict[str, str] | None:
+    """Each value by its `section.Key`. None if liblsl would drop the file."""
     keys: dict[str, str] = {}
-    section = ""
+    prefix = ""
     # Not configparser, which refuses a repeated section and takes comments that liblsl does not.
     for line in content.split("\n"):
-        if line.startswith("[") and "]" in line:
-            section = line[1 : line.index("]")]
-        elif line.strip() and not line.startswith(";"):
-            key, _, value = (part.strip() for part in line.partition("="))
-            if not (key and value) or f"{section}.{key}" in keys:
-                return {}
-            keys[f"{section}.{key}"] = value
-    return keys
+        if line.startswith("["):
+            if "]" not in line:
+                return None
+            prefix = line[1 : line.index("]")] + "."
+        elif line.strip(_BLANKS) and not line.startswith(";"):
+            key, _, value = (part.strip(_BLANKS) for part in line.partition("="))
+            if not (key and value) or prefix + key in keys:
+                return None
+            keys[prefix + key] = value
+    if any(key in keys and keys[key] not in choices for key, choices in _CHOICES.items()):
+        return None
+    return keys if _integer(keys.get("log.level", "")) in _LOG_LEVELS else None
+
+
+def _integer(value: str) -> int:
+    """The number that a value begins with, or 0, as liblsl reads it."""
+    digits = re.match(r"[+-]?[0-9]{1,20}", value)
+    return int(digits[0]) if digits else 0
 
 
 def is_local(content: str) -> bool:
     """Whether liblsl accepts this configuration, and under it sends to 127.0.0.1 alone."""
-    keys = parse(content)
+    keys = parse(content) or {}
     return (
         keys.get("multicast.ResolveScope") == "machine"
         and keys.get("multicast.MachineAddresses", "{}") in {"{}", _LOOPBACK}
@@ -45,11 +69,12 @@ def is_local(content: str) -> bool:
 
 
 def lab_settings(named: str | None) -> dict[str, str]:
-    """Those of the file that liblsl would read by itself. `named` is the one in LSLAPICFG."""
+    """The settings of the first file that liblsl accepts. `named` is the one in LSLAPICFG."""
     for place in filter(None, (named, *_PLACES)):
-        with suppress(OSError):
-            path = Path(os.path.expanduser(place))  # noqa: PTH111 (pathlib's fails with no home)
-            return parse(path.read_text(encoding="utf-8", errors="replace"))
+        path = Path(os.path.expanduser(place))  # noqa: PTH111 (pathlib's fails with no home)
+        content = read_configuration(path)
+        if content is not None and (keys := parse(content)) is not None:
+            return keys
     return {}
 
 
@@ -58,8 +83,8 @@ def with_lab(content: str, lab: dict[str, str]) -> str:
     if (session := lab.get("lab.SessionID", "")) and session.isprintable():
         content = content.replace("[lab]", f"[lab]\nSessionID = {session}")
     for key in ("BasePort", "MulticastPort"):
-        if (port := lab.get(f"ports.{key}", "")).isdecimal() and int(port) in _PORTS:
-            content = content.replace("[ports]", f"[ports]\n{key} = {int(port)}")
+        if (port := _integer(lab.get(f"ports.{key}", ""))) in _PORTS:
+            content = content.replace("[ports]", f"[ports]\n{key} = {port}")
     return content
 
 
@@ -69,7 +94,7 @@ def without_shared_port(content: str) -> str:
 
 
 def ports_of(content: str) -> Ports:
-    keys = parse(content)
+    keys = parse(content) or {}
     first = int(keys.get("ports.BasePort", 16_572))
     count = int(keys.get("ports.PortRange", 32))
     return Ports(int(keys.get("ports.MulticastPort", 16_571)), range(first, first + count))

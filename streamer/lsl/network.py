@@ -18,6 +18,7 @@ from streamer.lsl.configuration import (
     is_local,
     lab_settings,
     ports_of,
+    read_configuration,
     with_lab,
     without_shared_port,
 )
@@ -166,7 +167,4 @@ def _inherited() -> str | None:
 
 def _inherited_is_local() -> bool:
     path = _inherited()
-    try:
-        return path is not None and is_local(Path(path).read_text(encoding="utf-8"))
-    except (OSError, UnicodeError):
-        return False
+    return path is not None and is_local(read_configuration(Path(path)) or "")

@@ -62,6 +62,22 @@ def test_a_host_programs_local_configuration_is_accepted(python):
     assert python(f"import pylsl; pylsl.protocol_version(); {VERSION}", local) == "100"
 
 
+def test_a_host_programs_local_configuration_that_liblsl_drops_is_refused(python):
+    dropped = "[multicast]\nResolveScope = machine\n[ports]\nIPv6 = off\n"
+    said = python(f"import pylsl; pylsl.protocol_version(); {VERSION}", dropped)
+    assert "used liblsl before eegmon" in said
+
+
+def test_the_next_file_gives_its_session_and_ports_but_not_its_reach(python, tmp_path):
+    (tmp_path / "lsl_api").mkdir()
+    (tmp_path / "lsl_api/lsl_api.cfg").write_text(
+        f"{FOREIGN}[lab]\nSessionID = 7\n[ports]\nBasePort = 17000 ; ours\n", encoding="utf-8"
+    )
+    code = f"print(network.session_id(), network.local_ports().own.start); {VERSION}"
+    said = python(code, "# a comment", HOME=str(tmp_path), USERPROFILE=str(tmp_path))
+    assert said.split() == ["7", "17000", "110"]
+
+
 def test_the_choice_cannot_change_once_liblsl_runs(python):
     said = python("network.load_lsl(); network.configure_lsl(network=True)")
     assert "configured only once" in said
@@ -110,6 +126,8 @@ def test_the_shipped_configuration_is_local():
         "# a comment\n" + LOCAL,
         LOCAL + "level = 0\n",
         LOCAL.replace("= machine", "= link"),
+        LOCAL.replace("IPv6 = disable", "IPv6 = off"),
+        LOCAL.replace("level = -3", "level = -4"),
         LOCAL.replace("KnownPeers = {127.0.0.1}", "KnownPeers = {127.0.0.1, lab-pc}"),
     ],
 )

@@ -126,9 +126,20 @@ def test_a_labs_session_and_ports_are_joined_in_both_directions(computer):
         "\ufeff[lab]\nSessionID = 7",
         "# a comment\n[lab]\nSessionID = 7",
         "[lab]\nSessionID = 7\nSessionID = 8",
+        "",
+        "lab.SessionID = 7",
+        "[lab]\rSessionID = 7\r",
+        "[lab]\nSessionID = 7\n[log = 1",
+        "[lab]\nSessionID = 7\n[ports]\nIPv6 = off",
+        "[lab]\nSessionID = 7\n[multicast]\nResolveScope = Link",
+        "[lab]\nSessionID = 7\n[log]\nlevel = 10 ; all",
+        "[lab]\nSessionID = 7\n[log]\nlevel = all",
     ],
 )
-def test_a_labs_file_gives_us_the_session_that_it_gives_liblsl(computer, content):
+def test_a_labs_files_give_us_the_session_that_they_give_liblsl(computer, content, monkeypatch):
+    monkeypatch.setenv("HOME", str(computer.home))
+    (computer.home / "lsl_api").mkdir()
+    (computer.home / "lsl_api/lsl_api.cfg").write_text("[lab]\nSessionID = the next file's")
     (config := computer.home / "lab.cfg").write_bytes(content.encode())
     code = f"{_THEIRS}print(outlet.get_info().session_id())"
     theirs, _ = computer.run(sys.executable, "-c", code, LSLAPICFG=config)
