@@ -3,6 +3,8 @@
 They go through the system's own player, from their own thread, so a busy window still sounds.
 """
 
+import json
+import os
 import shutil
 import subprocess
 import sys
@@ -41,6 +43,9 @@ _NO_PLAYER = (
     "No sound player is installed; for alarm tones, install alsa-utils or pulseaudio-utils."
 )
 _NO_DEVICE = "No sound device answers; for alarm tones, connect one and check the sound settings."
+_MUTED = "The sound is muted; for alarm tones, unmute it in the sound settings."
+# PulseAudio and PipeWire make this sink when they have no device. Every player succeeds on it.
+_DUMMY_SINK = "auto_null"
 
 
 class Sounding(Protocol):
@@ -70,22 +75,33 @@ def sound_problem() -> str | None:
     """A sentence on why no tone can be heard, with the remedy; None if silence could be played."""
     with tempfile.TemporaryDirectory(prefix="eegmon-") as folder:
         found = _find_player(Path(folder))
-    return found if isinstance(found, str) else None
+    return found if isinstance(found, str) else _server_problem()
 
 
 class Speaker:
     """Plays the tone of the alarm that `sounding` names, again and again, until it names none.
 
-    While no device answers, it keeps looking for one.
+    While no device answers, it keeps looking for one. A sound server that has no device, or is
+    muted, is reported but stops no tone, since the player may have another way out.
     """
 
     def __init__(self, sounding: Callable[[], Sounding | None]) -> None:
-        self.problem: str | None = None
+        self._player_problem: str | None = None
+        self._server_problem: str | None = None
         self._sounding = sounding
         self._tests: list[Priority] = []
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="eegmon-tones", daemon=True)
-        self._thread.start()
+        self._threads = [
+            threading.Thread(target=self._run, name="eegmon-tones", daemon=True),
+            threading.Thread(target=self._watch_server, name="eegmon-sound-server", daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def problem(self) -> str | None:
+        """A sentence on why no tone can be heard, with the remedy."""
+        return self._player_problem or self._server_problem
 
     def test(self) -> None:
         """Play each tone once, unless an alarm sounds."""
@@ -93,7 +109,15 @@ class Speaker:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join()
+        for thread in self._threads:
+            thread.join()
+
+    def _watch_server(self) -> None:
+        """Notice a device that is unplugged. On its own thread, a slow answer delays no tone."""
+        while True:
+            self._server_problem = _server_problem()
+            if self._closing.wait(_LOOK_AGAIN_S):
+                return
 
     def _run(self) -> None:
         while True:
@@ -102,7 +126,7 @@ class Speaker:
                     self._serve(Path(name))
             except OSError as error:
                 remedy = "check the temporary folder"
-                self.problem = f"Tones cannot be played ({error.strerror}); {remedy}."
+                self._player_problem = f"Tones cannot be played ({error.strerror}); {remedy}."
             self._tests = []
             if self._closing.wait(_LOOK_AGAIN_S):
                 return
@@ -110,11 +134,11 @@ class Speaker:
     def _serve(self, folder: Path) -> None:
         """Returns when closed, or when the device is gone."""
         if isinstance(player := _find_player(folder), str):
-            self.problem = player
+            self._player_problem = player
             return
         files = {p: _write(folder / f"{p.name}.wav", burst(p)) for p in Priority}
-        self.problem = None
-        while not self.problem and not self._closing.wait(_POLL_S):
+        self._player_problem = None
+        while not self._player_problem and not self._closing.wait(_POLL_S):
             if alarm := self._sounding():
                 self._tests = []
                 self._play([*player, str(files[alarm.priority])], alarm)
@@ -129,8 +153,8 @@ class Speaker:
             while not self._closing.wait(_POLL_S):
                 now, age_s, status = self._sounding(), time.monotonic() - began, process.poll()
                 if status or (status is None and age_s > _LONGEST_BURST_S):
-                    self.problem = _NO_DEVICE
-                if self.problem or (now and now.priority) != (alarm and alarm.priority):
+                    self._player_problem = _NO_DEVICE
+                if self._player_problem or (now and now.priority) != (alarm and alarm.priority):
                     break
                 is_new = now and alarm and now.number > alarm.number
                 if status is not None and (is_new or age_s >= length_s):
@@ -152,6 +176,45 @@ def _find_player(folder: Path) -> list[str] | str:
             except subprocess.TimeoutExpired:
                 process.kill()
     return _NO_DEVICE if players else _NO_PLAYER
+
+
+def _server_problem() -> str | None:
+    """The reason why PulseAudio or PipeWire would swallow a tone that a player hands it."""
+    if [_DUMMY_SINK] in (_pulseaudio_sinks(), _pipewire_sinks()):
+        return _NO_DEVICE
+    if _ask("pactl", "get-sink-mute", "@DEFAULT_SINK@").strip() == "Mute: yes":
+        return _MUTED
+    return None
+
+
+def _pulseaudio_sinks() -> list[str]:
+    rows = (line.split() for line in _ask("pactl", "list", "short", "sinks").splitlines())
+    return [row[1] for row in rows if len(row) > 1]
+
+
+def _pipewire_sinks() -> list[str]:
+    try:
+        # Changes that happen during the dump follow it, as further lists.
+        objects, _ = json.JSONDecoder().raw_decode(_ask("pw-dump"))
+    except ValueError:
+        return []
+    properties = ((item.get("info") or {}).get("props") or {} for item in objects)
+    sinks = (node for node in properties if node.get("media.class") == "Audio/Sink")
+    return [sink.get("node.name", "") for sink in sinks]
+
+
+def _ask(*command: str) -> str:
+    """A program's output, untranslated. Empty if the program is missing, fails or hangs."""
+    try:
+        return subprocess.check_output(
+            command,
+            stdin=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"LC_ALL": "C"},
+            timeout=_PATIENCE_S,
+        ).decode(errors="replace")
+    except (OSError, subprocess.SubprocessError):
+        return ""
 
 
 def _start(command: list[str]) -> subprocess.Popen[bytes]:

@@ -1,3 +1,4 @@
+import json
 import sys
 import wave
 from contextlib import closing
@@ -23,11 +24,24 @@ def player(tmp_path, monkeypatch):
     """Puts a player with this script alone on the PATH."""
     monkeypatch.setenv("PATH", str(tmp_path))
 
-    def install(script):
-        (tmp_path / "aplay").write_text(f"#!/bin/sh\n{script}\n", encoding="utf-8")
-        (tmp_path / "aplay").chmod(0o755)
+    def install(script, name="aplay"):
+        (draft := tmp_path / "draft").write_text(f"#!/bin/sh\n{script}\n", encoding="utf-8")
+        draft.chmod(0o755)
+        draft.replace(tmp_path / name)
 
     return install
+
+
+def pulseaudio(*sinks, muted="no"):
+    """The script and the name of a stand-in for the program that lists the server's sinks."""
+    rows = "\n".join(f"0\t{sink}\tmodule.c\ts16le 2ch 44100Hz\tSUSPENDED" for sink in sinks)
+    return f"case $1 in list) echo '{rows}';; *) echo 'Mute: {muted}';; esac", "pactl"
+
+
+def pipewire(*sinks):
+    nodes = [{"info": {"props": {"node.name": s, "media.class": "Audio/Sink"}}} for s in sinks]
+    others = [{"info": {"props": {"node.name": "Dummy-Driver"}}}, {"info": None}, {"id": 3}]
+    return f"echo '{json.dumps(others + nodes)}'", "pw-dump"
 
 
 @pytest.mark.parametrize(
@@ -45,6 +59,45 @@ def test_a_missing_player_and_a_missing_device_are_told_apart(player):
     assert "No sound device" in sound_problem()
     player("exit 0")
     assert sound_problem() is None
+
+
+@posix
+@pytest.mark.parametrize("server", [pulseaudio, pipewire])
+@pytest.mark.parametrize("name", ["pw-play", "paplay", "aplay"])
+def test_a_sound_servers_dummy_sink_is_no_device(player, server, name):
+    player("exit 0", name)
+    player(*server("auto_null"))
+    assert "No sound device" in sound_problem()
+    player(*server("auto_null", "alsa_output.usb"))
+    assert sound_problem() is None
+
+
+@posix
+def test_a_muted_device_is_named_and_an_absent_server_is_no_fault(player):
+    player("exit 0")
+    player(*pulseaudio("alsa_output.usb", muted="yes"))
+    assert "unmute" in sound_problem()
+    player("exit 1", "pactl")
+    player("echo nonsense", "pw-dump")
+    assert sound_problem() is None
+
+
+@posix
+def test_a_device_that_gives_way_to_the_dummy_sink_is_missed_and_tones_are_still_tried(
+    player, tmp_path
+):
+    (log := tmp_path / "played").touch()
+    player(f'echo "$1" >> "{log}"')
+    player(*pulseaudio("alsa_output.usb"))
+    with closing(Speaker(lambda: None)) as speaker:
+        wait_until(lambda: log.read_text("utf-8"))
+        player(*pulseaudio("auto_null"))
+        wait_until(lambda: speaker.problem)
+        speaker.test()
+        wait_until(lambda: "LOW" in log.read_text("utf-8"))
+        assert "No sound device" in speaker.problem
+        player(*pulseaudio("alsa_output.usb"))
+        wait_until(lambda: speaker.problem is None)
 
 
 @posix
