@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,44 @@ class StoredSegment:
         position = (time_s - self.start_s) * self.description.rate_hz
         return math.ceil(min(max(position - 1e-4, 0), self.count))
 
+    def continues(self, before: "StoredSegment") -> bool:
+        """Whether its rows are those of the run before it, under the same names or new ones.
+
+        No sender changes its channels without a pause, but the operator may name them.
+        """
+        old, new = before.description, self.description
+        if (old.rate_hz, len(old.channels)) != (new.rate_hz, len(new.channels)):
+            return False
+        unbroken = self.sender == before.sender and self.start_s - before.end_s < 1.5 / new.rate_hz
+        return unbroken or old.channels == new.channels
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A stretch of a recording with one set of channels and one rate."""
+
+    runs: tuple[StoredSegment, ...]
+
+    @property
+    def description(self) -> StreamDescription:
+        """The last run's, since the electrodes may have been named on the way."""
+        return self.runs[-1].description
+
+    @property
+    def start_s(self) -> float:
+        return self.runs[0].start_s
+
+    @property
+    def end_s(self) -> float:
+        return self.runs[-1].end_s
+
+    @property
+    def count(self) -> int:
+        return sum(run.count for run in self.runs)
+
+    def has_samples(self, start_s: float, stop_s: float) -> bool:
+        return any(run.index_at(start_s) < run.index_at(stop_s) for run in self.runs)
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -73,6 +112,9 @@ class SignalPiece:
 class Recording(ABC):
     """Samples and markers on one clock, read on demand. It keeps no file open between reads."""
 
+    damage: tuple[str, ...] = ()
+    """Those of the description's notes that name a missing or damaged file of a recorded folder."""
+
     def __init__(
         self,
         description: StreamDescription,
@@ -80,7 +122,7 @@ class Recording(ABC):
         markers: Iterable[Marker] = (),
     ) -> None:
         self.description = description
-        self.runs = tuple(runs)
+        self._set_runs(runs)
         self.annotations = tuple(sorted(markers, key=_onset_s))
         """The markers that the file itself holds as text."""
         self._written = self.annotations
@@ -102,7 +144,26 @@ class Recording(ABC):
         known = {id(d): d for d in (self.description, *(run.description for run in self.runs))}
         changed = {key: change(description) for key, description in known.items()}
         self.description = changed[id(self.description)]
-        self.runs = tuple(replace(r, description=changed[id(r.description)]) for r in self.runs)
+        self._set_runs(replace(r, description=changed[id(r.description)]) for r in self.runs)
+
+    def _set_runs(self, runs: Iterable[StoredSegment]) -> None:
+        self.runs = tuple(runs)
+        groups: list[list[StoredSegment]] = []
+        for run in self.runs:
+            if groups and run.continues(groups[-1][-1]):
+                groups[-1].append(run)
+            else:
+                groups.append([run])
+        self.layouts = tuple(Layout(tuple(group)) for group in groups)
+        """There are several only if a sender came back with other channels or another rate."""
+
+    def in_layout(self, layout: Layout, *, alone: bool = False) -> Self:
+        """This recording with the layout's rows and rate; with `alone`, only with its samples."""
+        other = copy(self)
+        other.description = layout.description
+        if alone:
+            other._set_runs(layout.runs)
+        return other
 
     def use_markers(self, markers: Iterable[Marker]) -> None:
         """Let these stand for the annotations, as when a table beside the file adds to them."""
@@ -200,7 +261,8 @@ class Recording(ABC):
         """(channel, sample) in microvolts, cut to the recording's span, with NaN in gaps.
 
         The rows and the rate are those of `description`. Where a sender came back with others,
-        channels are matched by name and the nearest sample stands in.
+        channels are matched by name and the nearest sample stands in. `in_layout` reads those
+        as they were recorded.
         """
         rate_hz = self.description.rate_hz
         stop_s = self.duration_s if stop_s is None else min(stop_s, self.duration_s)
@@ -218,12 +280,18 @@ class Recording(ABC):
             if low >= high:
                 continue
             target = out[:, low - first : high - first]
-            if run.description is self.description:
+            if self._has_described_rows(run):
                 target[:] = self.stored(run.first + low - origin, run.first + high - origin)
             else:
                 nearest = np.rint((np.arange(low, high) - origin) * stride).astype(np.int64)
                 self._fill_by_name(target, run, np.minimum(nearest, run.count - 1))
         return out
+
+    def _has_described_rows(self, run: StoredSegment) -> bool:
+        if run.description is self.description:
+            return True
+        place = bisect_right(self.layouts, run.first, key=lambda layout: layout.runs[0].first)
+        return self.layouts[place - 1].description is self.description
 
     def _fill_by_name(
         self, target: Samples, run: StoredSegment, indices: NDArray[np.int64]

@@ -1,20 +1,22 @@
 """Recorded files, read back as the stream that the monitor received."""
 
 from bisect import bisect_right
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from replay.formats import guards
-from replay.formats.detection import recorded_files
+from replay.formats.detection import recorded_files, recorded_name
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import EdfHeader
 from replay.formats.guards import check_limit
+from replay.recorder.folder import between
 from replay.recorder.provenance import (
     CLIPPED,
     CONTINUED,
@@ -25,11 +27,14 @@ from replay.recorder.provenance import (
     SentChannel,
 )
 from replay.recorder.ranges import MISSING
-from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
+from replay.recording import Layout, Recording, Samples, StoredSegment, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.times import DAY_S
 from streamer.values import Gap, Marker, Origin, StreamDescription
+from streamer.wording import clock_time, count_of, some
+
+_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,29 @@ class Part:
             file, provenance, sources, min([file.records * signals[0].samples_per_record, *counts])
         )
 
+    @property
+    def _record_length(self) -> int:
+        return self.file.header.signals[0].samples_per_record
+
+    def zeroed(self, zero_s: float) -> Iterator[Gap]:
+        """The spans whose records hold zeros, as a power cut leaves them, in place of samples."""
+        length, start_s = self._record_length, self.provenance.start_s - zero_s
+        for records in self.file.times.blank:
+            first, stop = records.start * length, records.stop * length
+            # A record's annotations come last, so the zeros may reach into the next one's samples.
+            if stop < self.count and not self.file.digital([0], stop, stop + 1).any():
+                stop += length
+            if first < (stop := min(stop, self.count)):
+                yield Gap(*(start_s + index / self.provenance.rate_hz for index in (first, stop)))
+
+    def repeats(self, other: Self) -> bool:
+        """Whether both are copies of one file, of which one may have grown since."""
+        if (self.provenance, self.sources) != (other.provenance, other.sources):
+            return False
+        rows, length = range(len(self.sources)), min(self._record_length, other._record_length)
+        ours, theirs = (part.file.digital(rows, 0, length) for part in (self, other))
+        return np.array_equal(ours, theirs)
+
 
 def _is_regular(header: EdfHeader, provenance: Provenance) -> bool:
     *signals, last = header.signals
@@ -80,22 +108,43 @@ def _is_padding(marker: Marker) -> bool:
 
 
 def open_folder(folder: Path, unit: str | None, labels: Sequence[str] | None) -> Recording:
-    """On the clock of the run that recorded it."""
-    parts, notes = [], []
-    for path in recorded_files(folder).values():
+    """On the clock of the run that recorded it. A damaged file costs only its own samples."""
+    paths = recorded_files(folder)
+    parts, damage = list[Part](), list(_missing(paths))
+    for path in paths.values():
         try:
             file = EdfFile(path)
         except EegmonError as error:
-            notes.append(f"Left out: {error}")
+            # Notes are stored with results, and a folder's name may be a patient's.
+            cause = str(error).replace(str(path.absolute()), path.name)
+            damage.append(f"Left out: {cause.replace(str(path), path.name)}")
             continue
         part = Part.parse(file)
         if part is None:
-            raise EegmonError(f"{path} is not as eegmon recorded it; open that file by itself.")
-        parts.append(part)
+            damage.append(f"Left out: {path.name} is not as eegmon recorded it; open it by itself.")
+        elif parts and part.repeats(parts[-1]):
+            parts[-1] = max(parts[-1], part, key=lambda copy: copy.count)
+        else:
+            parts.append(part)
     if not any(part.count for part in parts):
-        cause = f" {notes[0]}" if notes else ""
-        raise EegmonError(f"{folder} holds no recorded samples that can be read.{cause}")
-    return RecordedStream(folder.resolve().name, parts, 0.0, unit, labels, notes)
+        raise _no_samples(str(folder), damage)
+    return RecordedStream(folder.resolve().name, parts, 0.0, unit, labels, damage)
+
+
+def _missing(numbers: Iterable[int]) -> Iterator[str]:
+    """A note on each break in the files' numbers."""
+    for before, number in pairwise([0, *numbers]):
+        first, last = recorded_name(before + 1), recorded_name(number - 1)
+        if number == before + 2:
+            yield f"{first} is missing; the other files are read."
+        elif number > before + 2:
+            yield f"{first} to {last} are missing; the other files are read."
+
+
+def _no_samples(name: str, damage: Sequence[str]) -> EegmonError:
+    return EegmonError(
+        " ".join([f"{name} holds no recorded samples that can be read.", *damage[:_NAMED]])
+    )
 
 
 class RecordedStream(Recording):
@@ -108,10 +157,17 @@ class RecordedStream(Recording):
         zero_s: float,
         unit: str | None,
         labels: Sequence[str] | None,
-        notes: Sequence[str] = (),
+        damage: Sequence[str] = (),
     ) -> None:
         markers, skips, clipped = _markers(parts, zero_s)
-        notes = [*notes, *(f"{p.file.path.name}: {note}" for p in parts for note in p.file.notes)]
+        damage = list(damage)
+        for part in parts:
+            zeroed = list(part.zeroed(zero_s))
+            skips += zeroed
+            damage += (f"{part.file.path.name}: {note}" for note in part.file.notes)
+            if spans := some([between(gap.start_s, gap.end_s) for gap in zeroed], _NAMED):
+                damage.append(f"{part.file.path.name}: Zeros have replaced the samples {spans}.")
+        self.damage, notes = tuple(damage), damage
         if clipped:
             notes.append(f"Samples beyond the recording's range were clipped: {clipped:,}.")
 
@@ -139,13 +195,12 @@ class RecordedStream(Recording):
             describe(p.sources, p.provenance.rate_hz, p.provenance.origin) for p in self._parts
         ]
         runs = list(_without(skips, self._runs(zero_s)))
-        lengths: Counter[StreamDescription] = Counter()
-        for run in runs:
-            lengths[run.description] += run.count
         if not runs:
-            raise EegmonError(f"{name} holds no recorded samples that can be read.")
-        super().__init__(lengths.most_common(1)[0][0], runs, markers)
+            raise _no_samples(name, self.damage)
+        super().__init__(runs[0].description, runs, markers)
         check_limit(name, "seconds", self.duration_s, guards.MAX_DURATION_S)
+        self.description = max(self.layouts, key=lambda layout: layout.count).description
+        self.add_notes(_changes(self.layouts))
 
     def stored(self, first: int, stop: int) -> Samples:
         index = min(bisect_right(self._firsts, first), len(self._parts)) - 1
@@ -189,6 +244,24 @@ class RecordedStream(Recording):
             return np.where(digital == MISSING, np.nan, values).astype(np.float32)
 
 
+def _changes(layouts: Sequence[Layout]) -> Iterator[str]:
+    """A note on each naming of the electrodes, and one on all changes of layout."""
+    for layout in layouts:
+        for before, run in pairwise(layout.runs):
+            if run.description.channels != before.description.channels:
+                yield (
+                    f"The electrodes were named at {clock_time(run.start_s)}. "
+                    "Traces and clips give the earlier samples those names too."
+                )
+    if len(layouts) > 1:
+        told = [
+            f"{count_of(len(each.description.channels), 'channel')} at "
+            f"{each.description.rate_hz:g} Hz from {clock_time(each.start_s)}"
+            for each in layouts
+        ]
+        yield f"The channels or the rate change: {some(told, _NAMED)}."
+
+
 def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[Gap], int]:
     """The stream's own markers, its bridged losses, and how many samples were noted as clipped."""
     written, skips = [], []
@@ -214,7 +287,7 @@ def _without(skips: Iterable[Gap], runs: Iterable[StoredSegment]) -> Iterator[St
     waiting = deque(sorted(skips, key=lambda skip: skip.start_s))
     for run in runs:
         rate_hz, start_s, first = run.description.rate_hz, run.start_s, 0
-        while waiting and waiting[0].start_s < run.end_s:
+        while waiting and waiting[0].start_s < run.end_s - 1e-6:
             skip = waiting.popleft()
             stop, resume = (round((s - run.start_s) * rate_hz) for s in (skip.start_s, skip.end_s))
             if stop > first:

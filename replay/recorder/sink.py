@@ -1,72 +1,170 @@
-"""Records a stream as BDF+ files that a crash leaves whole."""
+"""Records a stream as BDF+ files that a crash leaves whole, and outlasts the disk's mishaps."""
 
+import math
+import time
 from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from replay.formats.detection import recorded_files, recorded_name
 from replay.recorder.encoding import pieces, record_length
+from replay.recorder.folder import RecordedFolder, between
 from replay.recorder.provenance import CLIPPED, PADDING, SKIP, Provenance
 from replay.recorder.ranges import Ranges
 from replay.recorder.writer import BdfWriter
 from replay.recording import RecordingEvent, Samples
 from streamer.values import Chunk, Gap, Marker, Segment
+from streamer.wording import count_of, some
 
 FILE_S = 3600.0
+RETRY_S = 2.0
+"""The time between two tries at a disk that has failed, and between two looks at the files."""
+MOST_WAITING_BYTES = 2**26
 
 _NOTE_BYTES = 1020
 _MAX_NOTE_BYTES = 2**20
 # With more markers than this in the queue, the records need more room for them.
 _BACKLOG = 2000
+_MISHAPS_NAMED = 4
 
 
 class Recorder:
     """Begins a new file each hour, and at each segment that is not bridged to the last.
 
-    After an `OSError`, make another.
+    A mishap raises `OSError`, and the recorder goes on. Samples and markers that the disk refuses
+    wait in memory for a new file. Beyond `most_waiting_bytes`, only the markers do.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._markers: deque[Marker] = deque()
-        self._track: _Track | None = None
+    def __init__(
+        self,
+        folder: Path,
+        clock: Callable[[], float] = time.monotonic,
+        most_waiting_bytes: int = MOST_WAITING_BYTES,
+    ) -> None:
+        self._folder = RecordedFolder(folder)
+        self._clock, self._most_waiting_bytes = clock, most_waiting_bytes
+        self._segment: Segment | None = None
         self._sender = 0
+        self._track: _Track | None = None
+        self._ended: deque[_Track] = deque()
+        self._early: list[Marker] = []
+        self._given_up: list[Gap] = []
+        self._giving_up = False
+        self._retry_at = self._look_at = -math.inf
 
     def handle(self, event: RecordingEvent) -> None:
-        try:
-            self._follow(event)
-        except OSError:
-            track, self._track = self._track, None
-            if track:
-                track.end_file()
-            raise
+        if isinstance(event, Segment):
+            self._segment = event
+            if not (self._track and self._track.bridge_to(event)):
+                self.pause()
+        elif isinstance(event, Marker):
+            (self._track.markers if self._track else self._early).extend(pieces(event))
+        elif self._segment:
+            self._add(event, self._segment)
+        self.flush()
 
-    def close(self) -> None:
+    def pause(self) -> None:
+        """End the present file. The next chunk begins another, at its own time."""
         track, self._track = self._track, None
         if track:
-            track.finish()
+            self._ended.append(track)
 
-    def _follow(self, event: RecordingEvent) -> None:
-        if isinstance(event, Segment):
-            if not (self._track and self._track.bridge_to(event)):
-                switches, self._sender = event.sender != self._sender, event.sender
-                self.close()
-                place = "switches" if switches else "starts"
-                self._track = _Track(self._folder, event, self._markers, place)
-        elif isinstance(event, Marker):
-            self._markers.extend(pieces(event))
+    def flush(self) -> None:
+        """Write what is waiting and look at the files, as far as either is due."""
+        now = self._clock()
+        if now >= self._look_at:
+            self._look_at = now + RETRY_S
+            self._folder.check()
+        if now >= self._retry_at:
+            try:
+                self._write()
+            except OSError:
+                self._retry_at = now + RETRY_S
+                raise
+        if mishaps := self._folder.take_mishaps():
+            raise OSError(some(mishaps, _MISHAPS_NAMED))
+
+    def close(self) -> None:
+        """Finish the files. Raises an `OSError` that names whatever the run has lost."""
+        self._finish_tracks()
+        unwritten = [*self._given_up]
+        try:
+            self._write()
+        except OSError:
+            unwritten += (track.unwritten for track in self._ended)
+        self._folder.check()
+        losses = [*self._folder.losses]
+        losses += (
+            f"the EEG {between(gap.start_s, gap.end_s)} could not be written"
+            for gap in unwritten
+            if gap.end_s > gap.start_s
+        )
+        if markers := sum(len(track.markers) for track in self._ended):
+            losses.append(f"{count_of(markers, 'annotation')} could not be written")
+        if losses:
+            raise OSError(some(losses, _MISHAPS_NAMED))
+
+    def _finish_tracks(self) -> None:
+        """Markers that no sample has followed go into the last file."""
+        self.pause()
+        if self._ended:
+            self._ended[-1].markers += self._early
+        elif self._early and self._segment:
+            start_s = max(self._segment.start_s, self._early[-1].onset_s)
+            self._ended.append(self._begin(replace(self._segment, start_s=start_s)))
+        self._early = []
+
+    def _add(self, chunk: Chunk, segment: Segment) -> None:
+        tracks = [*self._ended, self._track] if self._track else self._ended
+        if sum(track.waiting_bytes for track in tracks) > self._most_waiting_bytes:
+            self._give_up(chunk, segment)
+            return
+        self._giving_up = False
+        self._track = self._track or self._begin(replace(segment, start_s=chunk.start_s))
+        self._track.add(chunk.samples)
+
+    def _give_up(self, chunk: Chunk, segment: Segment) -> None:
+        self.pause()
+        start_s = self._given_up.pop().start_s if self._giving_up else chunk.start_s
+        end_s = chunk.start_s + chunk.samples.shape[1] / segment.description.rate_hz
+        self._given_up.append(Gap(start_s, end_s))
+        self._giving_up = True
+
+    def _begin(self, segment: Segment) -> "_Track":
+        place = "starts" if segment.sender == self._sender else "switches"
+        track = _Track(self._folder, segment, deque(self._early), place)
+        self._sender, self._early = segment.sender, []
+        return track
+
+    def _write(self) -> None:
+        try:
+            while self._ended:
+                self._ended[0].finish()
+                self._ended.popleft()
             if self._track:
-                self._track.annotate()
-        elif isinstance(event, Chunk) and self._track:
-            self._track.add(event.samples)
+                self._track.write()
+        except OSError:
+            # The fault may lie with the file, as at a limit on its size or on a remounted disk.
+            self._folder.end_file()
+            raise
 
 
 class _Track:
-    """One segment and those bridged to it, in as many files as it takes."""
+    """One segment and those bridged to it, in as many files as it takes.
 
-    def __init__(self, folder: Path, segment: Segment, markers: deque[Marker], place: str) -> None:
-        self._folder, self._segment, self._markers = folder, segment, markers
+    A sample or a marker leaves it only once it is written, so a failed write can be tried again.
+    """
+
+    def __init__(
+        self, folder: RecordedFolder, segment: Segment, markers: deque[Marker], place: str
+    ) -> None:
+        self.markers = markers
+        self.waiting_bytes = 0
+        self._waiting: deque[Samples] = deque()
+        self._folder, self._segment = folder, segment
         self._place = place
         self._end_s = self._resumed_s = segment.start_s
         self._received, self._noted_s = 0, segment.start_s
@@ -75,10 +173,14 @@ class _Track:
         self._length = record_length(self._rate_hz)
         self._ranges = Ranges(segment.description.channels)
         self._record = np.zeros((len(segment.description.channels), self._length), np.float32)
-        self._filled = self._written = 0
+        self._last = self._record[:, :1].copy()
+        self._queued = self._filled = self._written = 0
         self._note_bytes = _NOTE_BYTES
         self._backlog = _BACKLOG
-        self._file: BdfWriter | None = None
+
+    @property
+    def unwritten(self) -> Gap:
+        return Gap(self._time_s(), self._time_s(self._queued - self._written))
 
     def bridge_to(self, segment: Segment) -> bool:
         """Go on with this segment, if only a short loss lies before it."""
@@ -93,72 +195,89 @@ class _Track:
         if not self._received and self._resumed_s > self._end_s:
             self._skips.append(Gap(self._end_s, self._resumed_s))
             position = round((self._resumed_s - self._segment.start_s) * self._rate_hz)
-            lost = max(position - self._written - self._filled, 0)
-            self._append(np.repeat(self._record[:, [self._filled - 1]], lost, axis=1))
-        self._append(samples)
+            self._queue(np.repeat(self._last, max(position - self._queued, 0), axis=1))
+        self._queue(samples)
+        self._last = samples[:, -1:]
         self._received += samples.shape[1]
         self._end_s = self._resumed_s + self._received / self._rate_hz
 
-    def _append(self, samples: Samples) -> None:
-        while samples.shape[1]:
-            taken = samples[:, : self._length - self._filled]
-            self._record[:, self._filled : self._filled + taken.shape[1]] = taken
-            self._filled += taken.shape[1]
-            samples = samples[:, taken.shape[1] :]
-            if self._filled == self._length:
-                self._write(self._file_for_record())
-
-    def annotate(self) -> None:
-        if self._file:
-            self._file.annotate(self._markers)
+    def write(self) -> None:
+        """Write each whole record, and the markers that fit."""
+        while self._fill_record():
+            self._write_record(self._file_for_record())
+        self._annotate()
 
     def finish(self) -> None:
         """Fill the last record with its last values, and add records for markers that are left."""
-        try:
-            if self._filled:
-                self._pad()
-            self._note_clipping()
-            while self._markers:
-                self._pad()
-        finally:
-            self.end_file()
+        self.write()
+        if self._filled:
+            self._pad()
+        self._note_clipping()
+        while self.markers:
+            self._pad()
+        self._folder.end_file()
 
-    def end_file(self) -> None:
-        file, self._file = self._file, None
-        if file:
-            file.close()
+    def _queue(self, samples: Samples) -> None:
+        self._waiting.append(samples)
+        self._queued += samples.shape[1]
+        self.waiting_bytes += samples.nbytes
+
+    def _fill_record(self) -> bool:
+        """Move waiting samples into the record, and say whether it is full."""
+        while self._waiting and self._filled < self._length:
+            taken, left = np.hsplit(self._waiting.popleft(), [self._length - self._filled])
+            self._record[:, self._filled : self._filled + taken.shape[1]] = taken
+            self._filled += taken.shape[1]
+            self.waiting_bytes -= taken.nbytes
+            if left.size:
+                self._waiting.appendleft(left)
+        return self._filled == self._length
+
+    def _annotate(self) -> None:
+        if self.markers and (file := self._folder.sound_file()):
+            self._forget_markers(file.annotate(self.markers))
+
+    def _forget_markers(self, count: int) -> None:
+        for _ in range(count):
+            self.markers.popleft()
 
     def _pad(self) -> None:
-        self._record[:, self._filled :] = self._record[:, [self._filled - 1]]
-        file = self._file_for_record() if self._filled or not self._file else self._file
+        self._record[:, self._filled :] = self._last
+        file = self._folder.sound_file()
+        if self._filled or not file:
+            file = self._file_for_record()
         padding_s = (self._length - self._filled) / self._rate_hz
-        self._markers.appendleft(Marker(self._time_s(self._filled), PADDING, padding_s))
-        self._write(file)
+        self._write_record(file, Marker(self._time_s(self._filled), PADDING, padding_s))
 
-    def _write(self, file: BdfWriter) -> None:
+    def _write_record(self, file: BdfWriter, *padding: Marker) -> None:
         # A skip goes out with its first sample, and again if it reaches into a new file.
         start_s, stop_s = self._time_s(), self._time_s(self._length)
-        for skip in reversed(self._skips):
+        half_sample_s = 0.5 / self._rate_hz
+        begun = [skip for skip in self._skips if skip.start_s < stop_s - half_sample_s]
+        own = []
+        for skip in begun:
             if skip.end_s > self._noted_s or not file.records:
                 onset_s = skip.start_s if file.records else max(skip.start_s, start_s)
-                self._markers.appendleft(Marker(onset_s, SKIP, skip.end_s - onset_s))
-        self._noted_s = self._skips[-1].end_s if self._skips else self._noted_s
-        self._skips = [s for s in self._skips if s.end_s > stop_s + 0.5 / self._rate_hz]
-        file.append(self._record, self._markers)
+                own.append(Marker(onset_s, SKIP, skip.end_s - onset_s))
+        own += padding
+        count = file.append(self._record, chain(own, self.markers))
+        self.markers.extendleft(reversed(own))
+        self._forget_markers(count)
+        self._noted_s = begun[-1].end_s if begun else self._noted_s
+        self._skips[: len(begun)] = [s for s in begun if s.end_s > stop_s + half_sample_s]
         self._written += self._length
         self._filled = 0
 
     def _file_for_record(self) -> BdfWriter:
         ranges = self._ranges.fit(self._record)
-        crowded = len(self._markers) > self._backlog and self._note_bytes < _MAX_NOTE_BYTES
+        crowded = len(self.markers) > self._backlog and self._note_bytes < _MAX_NOTE_BYTES
         if crowded:
             self._note_bytes, self._backlog = 4 * self._note_bytes, 2 * self._backlog
-        file = self._file
+        file = self._folder.sound_file()
         is_full = file and file.records * self._length >= FILE_S * self._rate_hz
         if file and file.ranges == ranges and not crowded and not is_full:
             return file
         self._note_clipping()
-        self.end_file()
         description = self._segment.description
         place = "joins" if self._written else self._place
         provenance = Provenance(
@@ -168,15 +287,12 @@ class _Track:
             place,
             start_time_s=description.start_time_s,
         )
-        path = self._folder / recorded_name(max(recorded_files(self._folder), default=0) + 1)
-        self._file = BdfWriter(path, provenance, description.channels, ranges, self._note_bytes)
-        return self._file
+        return self._folder.begin_file(provenance, description.channels, ranges, self._note_bytes)
 
     def _note_clipping(self) -> None:
-        if self._file and self._file.clipped:
-            time_s = self._time_s(-self._length)
-            self._markers.append(Marker(time_s, f"{CLIPPED}{self._file.clipped}"))
-            self.annotate()
+        if (file := self._folder.sound_file()) and file.clipped:
+            self.markers.append(Marker(self._time_s(-self._length), f"{CLIPPED}{file.clipped}"))
+            self._annotate()
 
     def _time_s(self, offset: int = 0) -> float:
         """Of the sample that is `offset` after those written."""

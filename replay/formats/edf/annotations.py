@@ -30,6 +30,8 @@ class RecordTimes:
     """How long after the header's time the first record starts."""
     unreadable: int = 0
     """Annotation lists that break the format."""
+    blank: list[range] = field(default_factory=list)
+    """The stretches of records without any annotation list, not even that of their time."""
     overlaps: int = 0
     """Records that claim to begin before the one before them has ended."""
     undeclared_gaps: int = 0
@@ -41,9 +43,12 @@ class RecordTimes:
 def read_annotations(file: BinaryIO, header: EdfHeader, records: int, name: str) -> RecordTimes:
     """One pass over the annotation signals alone. Texts that are not UTF-8 are `undecoded`."""
     times = RecordTimes()
-    origin_s, text_bytes = 0.0, 0
+    origin_s, text_bytes, expected = 0.0, 0, 0
     clock = _RecordClock(header, times, name)
     for record, is_first, raw in _lists(file, header, records):
+        if record > expected:
+            times.blank.append(range(expected, record))
+        expected = record + 1
         timing = _TIMING.match(raw)
         if timing is None:
             times.unreadable += 1
@@ -58,6 +63,8 @@ def read_annotations(file: BinaryIO, header: EdfHeader, records: int, name: str)
             check_limit(name, "or more bytes of notes", text_bytes, guards.MAX_ANNOTATION_BYTES)
             times.markers.append(Marker(round(onset_s - origin_s, 9), undecoded(text), duration_s))
             check_limit(name, "or more annotations", len(times.markers), guards.MAX_ANNOTATIONS)
+    if records > expected:
+        times.blank.append(range(expected, records))
     clock.finish(records)
     return times
 
