@@ -1,6 +1,8 @@
 """A clip of a recording or of a result folder, with its annotations as they were corrected."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from eegmon.results import files
@@ -9,11 +11,13 @@ from eegmon.results.origin import missing_recording, open_origin
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
 from replay.clip.writing import Clip, write_clip
+from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
 from streamer.errors import InputError
 from streamer.times import Clock
 from streamer.values import Marker
+from streamer.wording import clock_time, count_of, span
 
 
 def export(
@@ -30,7 +34,9 @@ def export(
     """
     if (source / files.SUMMARY).is_file():
         results = Results(source)
-        if (recording := open_origin(results, eeg)) is None:
+        is_own = eeg is None and recorded_files(source)
+        recording = open_recording(source) if is_own else open_origin(results, eeg)
+        if recording is None:
             raise missing_recording(results)
         markers = results.corrections.annotations(results.markers, alert_spans(results))
     elif eeg:
@@ -48,9 +54,34 @@ def export(
 def save_clip(
     recording: Recording, path: Path, start_s: float, duration_s: float, markers: Iterable[Marker]
 ) -> Clip:
-    """As EDF+ or BDF+, by the path's ending. The file appears whole or not at all."""
+    """As EDF+ or BDF+, by the path's ending. The file appears whole or not at all.
+
+    A file has one set of channels and one rate. Where those change, the clip goes on in a file
+    with the next number, which the notes name.
+    """
     if (ending := path.suffix.casefold()) not in (".edf", ".bdf"):
         raise InputError(f"{path.name} names no format; end it with .edf, or .bdf for 24 bits.")
-    files.refuse_existing(path)
-    with files.replacing(path) as file:
-        return write_clip(file, recording, start_s, duration_s, markers, bdf=ending == ".bdf")
+    stop_s, markers = start_s + duration_s, list(markers)
+    layouts = [layout for layout in recording.layouts if layout.has_samples(start_s, stop_s)]
+    parts = [recording]
+    if layouts and len(recording.layouts) > 1:
+        parts = [recording.in_layout(layout, alone=True) for layout in layouts]
+    paths = [path, *(path.with_stem(f"{path.stem}-{n}") for n in range(2, len(parts) + 1))]
+    starts_s = [start_s, *(layout.start_s for layout in layouts[1:])]
+    for each in paths:
+        files.refuse_existing(each)
+    clips = []
+    with ExitStack() as stack:
+        for part, each, from_s in zip(parts, paths, starts_s, strict=True):
+            file = stack.enter_context(files.replacing(each))
+            length_s = duration_s - (from_s - start_s)
+            clips.append(write_clip(file, part, from_s, length_s, markers, bdf=ending == ".bdf"))
+    notes = [*recording.damage, *clips[0].notes]
+    for part, each, clip in zip(parts[1:], paths[1:], clips[1:], strict=True):
+        channels = count_of(len(part.description.channels), "channel")
+        notes.append(
+            f"The recording has {channels} at {part.description.rate_hz:g} Hz from "
+            f"{clock_time(clip.start_s)}, so the next {span(clip.duration_s)} are in {each.name}."
+        )
+        notes += (f"{each.name}: {note}" for note in clip.notes)
+    return replace(clips[0], notes=tuple(notes))

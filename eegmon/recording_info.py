@@ -25,6 +25,12 @@ _SIGNAL_COLUMNS = {
     "unit": "Unit",
     "sd_uv": "SD, µV",
 }
+_LAYOUT_COLUMNS = {
+    "start_s": "From, s",
+    "end_s": "To, s",
+    "rate_hz": "Rate, Hz",
+    "channels": "Channels",
+}
 _GAP_COLUMNS = {"start_s": "Gap from, s", "end_s": "To, s"}
 _ANNOTATION_COLUMNS = {"onset_s": "Onset, s", "duration_s": "Lasts, s", "text": "Annotation"}
 
@@ -53,6 +59,15 @@ def recording_facts(recording: Recording, settings: Settings, *, stats: bool) ->
         "gaps": [asdict(gap) for gap in recording.gaps],
         "annotations": [asdict(marker) for marker in recording.markers],
         "channels": channels,
+        "layouts": [
+            {
+                "start_s": layout.start_s,
+                "end_s": layout.end_s,
+                "rate_hz": layout.description.rate_hz,
+                "channels": [channel.name for channel in layout.description.channels],
+            }
+            for layout in recording.layouts
+        ],
         "notes": list(recording.description.notes),
         "processors": suitability(recording.description, settings),
     }
@@ -65,6 +80,9 @@ def print_facts(facts: dict[str, Any]) -> None:
     origin = ", simulated" if facts["origin"] == "simulated" else ""
     console.print(f"{printable(facts['name'])}: {length}{origin}", style="bold")
     _print_table(console, facts["channels"], _SIGNAL_COLUMNS)
+    if len(facts["layouts"]) > 1:
+        layouts = [each | {"channels": ", ".join(each["channels"])} for each in facts["layouts"]]
+        _print_events(console, layouts, _LAYOUT_COLUMNS)
     _print_events(console, facts["gaps"], _GAP_COLUMNS)
     _print_events(console, facts["annotations"], _ANNOTATION_COLUMNS)
     processors = [

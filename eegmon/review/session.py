@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +24,7 @@ from eegmon.review.teaching import training_for
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.watch import Watch, watch_of
 from processors.protocol import Unavailable, Update
-from replay.recording import Recording
+from replay.recording import Layout, Recording
 from streamer.errors import EegmonError
 from streamer.values import LONGEST_BRIDGE_S, FloatArray, Marker
 
@@ -70,8 +71,9 @@ class Review:
         self._cannot_draw: Alarm | None = None
         self._stopping = threading.Event()
         works = [self._survey]
-        if source.recording:
-            self.feed.samples = _Samples(source.recording, self._fail)
+        self._layouts: list[_Samples] = []
+        if recording := source.recording:
+            self._layouts = [_Samples(recording, each, self._fail) for each in recording.layouts]
             works.append(self._draw_pictures)
         else:
             for name in PICTURES:
@@ -111,6 +113,8 @@ class Review:
             self._rest_until = time.monotonic() + _REST_FOR_A_PAGE_S
         gaps = self.feed.history.gaps_between(time_s, time_s)
         self.feed.move_to(time_s, in_gap=any(g.end_s - g.start_s > LONGEST_BRIDGE_S for g in gaps))
+        if self._layouts:
+            self._show_layout(time_s)
 
     def advance(self) -> None:
         now = self.feed.clock()
@@ -166,6 +170,17 @@ class Review:
 
     def set_bad(self, channel: str, bad: bool) -> None: ...
 
+    def _show_layout(self, time_s: float) -> None:
+        """Give the window the channels that were recorded just before this time."""
+        begun = bisect_left(self._layouts, time_s, key=lambda samples: samples.start_s)
+        samples = self._layouts[max(begun - 1, 0)]
+        if samples is not self.feed.samples:
+            shown = samples.description
+            self.feed.samples = samples
+            self.feed.description = replace(
+                self._source.description, channels=shown.channels, rate_hz=shown.rate_hz
+            )
+
     def _show_results(self) -> None:
         now_s, ahead = self.feed.now_s, self._past.analysed_s < self.feed.now_s
         for name in dict.fromkeys(["seizure", *self._past.processors]):
@@ -196,7 +211,8 @@ class Review:
 
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
         """The position and the channel: the reviewer's, else that of the last alert, as live."""
-        now_s, names = self.feed.now_s, {c.name for c in self._source.description.eeg_channels}
+        description = self.feed.description or self._source.description
+        now_s, names = self.feed.now_s, {channel.name for channel in description.eeg_channels}
         past = [seizure for seizure in self.feed.history.seizures if seizure.raised_s <= now_s]
         leads = past[-1].channels if past else ()
         involved = [name for lead in leads for name in (lead, *lead.split("-")) if name in names]
@@ -233,11 +249,14 @@ class Review:
 
 
 class _Samples:
-    """A recording for the traces. They are drawn inside Qt, where no error may be raised."""
+    """A recording in one layout, for the traces. Qt draws those, so no error may be raised."""
 
-    def __init__(self, recording: Recording, fail: Callable[[Exception], None]) -> None:
-        self._recording, self._fail = recording, fail
-        self.description, self.duration_s = recording.description, recording.duration_s
+    def __init__(
+        self, recording: Recording, layout: Layout, fail: Callable[[Exception], None]
+    ) -> None:
+        self._recording, self._layout, self._fail = recording.in_layout(layout), layout, fail
+        self.description, self.duration_s = layout.description, recording.duration_s
+        self.start_s = layout.start_s
 
     def read(self, start_s: float, stop_s: float) -> FloatArray:
         try:
@@ -248,5 +267,8 @@ class _Samples:
             return np.full((len(self.description.channels), count), np.nan, np.float32)
 
     def absence(self, start_s: float, stop_s: float) -> str | None:
+        others = (each for each in self._recording.layouts if each is not self._layout)
+        if any(layout.has_samples(start_s, stop_s) for layout in others):
+            return "The channels change on this page. Move past the change to see the others."
         held = any(run.start_s < stop_s and run.end_s > start_s for run in self._recording.runs)
         return None if held else "No EEG was recorded here."

@@ -21,6 +21,7 @@ from processors.engine.run_state import Alert
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
 from replay.formats.detection import recorded_files
+from replay.open import open_recording
 from replay.recording import Recording
 from replay.sidecars.events import with_events
 from streamer.errors import EegmonError, InputError
@@ -115,7 +116,8 @@ def _from_folder(
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)
     history.alarm_log += results.alarms
     notes = [*source["notes"], *([] if results.summary.get("complete") else [_UNFINISHED])]
-    history.notes += [Note(0.0, message) for message in notes]
+    notes += _recording_notes(folder, recording) if is_own else ()
+    history.notes += [Note(0.0, message) for message in dict.fromkeys(notes)]
     history.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
     # After a kill, the alarm log and the EEG may reach further than the last summary.
     ends_s = [results.duration_s, *(event.time_s for event in results.alarms)]
@@ -134,6 +136,14 @@ def _from_folder(
         survey,
         moved,
     )
+
+
+def _recording_notes(folder: Path, recording: Recording | None) -> tuple[str, ...]:
+    """The notes on the EEG that a run recorded, or the reason why it does not open."""
+    try:
+        return (recording or open_recording(folder)).description.notes
+    except EegmonError as error:
+        return (str(error),)
 
 
 def _as_it_ran(results: Results, given: Settings) -> Settings:
