@@ -58,6 +58,21 @@ def serve_parent_only() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
+def serve_while_open(lifeline: Any) -> None:
+    """As `serve_parent_only`, for joblib's workers, whose parent `multiprocessing` does not know.
+
+    `lifeline` is the reading end of a pipe that only the parent can write to.
+    """
+
+    def end_when_closed() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_when_closed, daemon=True).start()
+
+
 def _serve(function: Callable[[Any], object], connection: Any) -> None:
     serve_parent_only()
     with suppress(EOFError, ConnectionError):

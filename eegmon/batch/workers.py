@@ -1,18 +1,19 @@
 """The same work on many items: here, in processes on this machine, or on a Dask cluster."""
 
+import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
-from eegmon.isolation import apart, one_by_one
+from eegmon.isolation import apart, one_by_one, serve_while_open
 from streamer.errors import EegmonError
 
 Item = TypeVar("Item")
@@ -73,6 +74,12 @@ def _numbered(function: Callable[[Item], Answer], index: int, item: Item) -> tup
     return index, function(item)
 
 
+@cache
+def _lifeline() -> tuple[object, object]:
+    """A pipe's two ends. Only this process has the writing end, so it closes with this process."""
+    return multiprocessing.Pipe(duplex=False)
+
+
 def _in_processes(
     jobs: int, function: Callable[[Item], Answer], items: Mapping[int, Item]
 ) -> Iterator[tuple[int, Answer]]:
@@ -82,7 +89,8 @@ def _in_processes(
     os.environ.setdefault("PYTHONFAULTHANDLER", "")
     calls = [joblib.delayed(_numbered)(function, *pair) for pair in items.items()]
     jobs = min(jobs, len(items))
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
+    start = {"initializer": serve_while_open, "initargs": (_lifeline()[0],)}
+    with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
         yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
 
 
