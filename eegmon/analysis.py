@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,15 +13,16 @@ from eegmon.live.dispatch import Dispatcher
 from eegmon.live.sinks import SinkFaults
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.report import write_report
-from eegmon.results import places
+from eegmon.results import files, places
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.carrying import CarriedReview
 from eegmon.results.corrections import Corrections
 from eegmon.results.evidence.writer import EvidenceWriter
-from eegmon.results.origin import describe_input, remember_recording
+from eegmon.results.folder import ResultFolder, refuse_to_overwrite
+from eegmon.results.origin import describe_input, owner_of, remember_recording
 from eegmon.results.reading import Results, made_from_raw
 from eegmon.results.summary import Summary
-from eegmon.results.writing import ResultWriter, refuse_to_overwrite
+from eegmon.results.writing import ResultWriter
 from eegmon.settings import GivenSettings, InputSettings, Settings, as_settings
 from processors.protocol import Processor
 from replay.formats.detection import main_file
@@ -54,21 +56,27 @@ def analyze(
     path = main_file(Path(source)) if isinstance(source, str | os.PathLike) else None
     origin = describe_input(path, places.named(path).name, recording) if path else None
     review = CarriedReview.of(path) if path else CarriedReview()
+    for note in review.notes:
+        warnings.warn(note, stacklevel=2)
     write = partial(write_results, recording, corrections=review.corrections)
     if out is None:
-        with tempfile.TemporaryDirectory(prefix="eegmon-") as scratch:
-            write(Path(scratch), settings, processors, origin, evidence=False)
-            review.keep_in(Path(scratch))
-            results = Results.in_memory(Path(scratch))
+        with (
+            tempfile.TemporaryDirectory(prefix="eegmon-") as scratch,
+            ResultFolder(Path(scratch), durable=False) as folder,
+        ):
+            write(folder, settings, processors, origin, evidence=False)
+            review.keep_in(folder.path)
+            results = Results.in_memory(folder.path)
     else:
-        refuse_to_overwrite(folder := Path(out))
-        write(folder, settings, processors, origin)
-        review.keep_in(folder)
-        if path:
-            remember_recording(folder, path)
-        if report:
-            write_report(folder)
-        results = Results(folder)
+        with ResultFolder(Path(out), owner_of(origin or {})) as folder:
+            refuse_to_overwrite(folder.path)
+            write(folder, settings, processors, origin)
+            review.keep_in(folder.path)
+            if path:
+                remember_recording(folder.path, path)
+            if report:
+                write_report(folder.path)
+            results = Results(folder.path)
     return results if path else made_from_raw(results, source)
 
 
@@ -94,7 +102,7 @@ def _from_raw(raw: object, given: InputSettings) -> Recording:
 
 def write_results(
     recording: Recording,
-    folder: Path,
+    folder: ResultFolder,
     settings: Settings,
     own: Sequence[Processor] = (),
     origin: Mapping[str, object] | None = None,
@@ -103,7 +111,7 @@ def write_results(
     evidence: bool = True,
     jobs: int = 1,
 ) -> None:
-    """An interruption leaves the folder marked as incomplete.
+    """Analyse a recording into a folder, which an interruption leaves marked as incomplete.
 
     The bad spans of the corrections go to the processors, and not into the log of markers. A long
     recording is shared among up to `jobs` processes.
@@ -136,5 +144,7 @@ def write_results(
         dispatcher.close()
     finally:
         helpers.close()
-        means.release()
-        writer.release()
+    if lost := files.stored_summary(folder.path).get("lost"):
+        raise EegmonError(
+            f"{folder.path / lost[0]} was deleted or damaged during the analysis; run it again."
+        )

@@ -19,7 +19,7 @@ COLUMNS = ("recording", "folder", "origin", *MEAN_COLUMNS, "format")
 
 def write_band_measures(path: Path, out: Path, rows: Sequence[Row]) -> None:
     """`rows` are those of the cohort's table. Only one recording is in memory at a time."""
-    with files.replacing(path) as file:
+    with files.replacing(path, durable=True) as file:
         file.write(tsv([COLUMNS]).encode())
         for row in rows:
             head = tsv([[row[column] for column in COLUMNS[:3]]]).removesuffix("\n")
@@ -29,7 +29,7 @@ def write_band_measures(path: Path, out: Path, rows: Sequence[Row]) -> None:
 
 def _table(out: Path, row: Row) -> Table:
     reason = row["error"]
-    if not reason:
+    if row["status"] != "failed":
         try:
             return mean_table(Results(out / str(row["folder"])))
         except EegmonError as error:

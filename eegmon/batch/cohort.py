@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from eegmon.pipelines import build_processors, models_used
 from eegmon.printing import complain
 from eegmon.report import write_report
 from eegmon.results import files
-from eegmon.results.carrying import CarriedReview, corrected_folders, earlier_review
+from eegmon.results.carrying import CarriedReview, earlier_reviews
 from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import CorrectionsFile
-from eegmon.results.origin import describe_input, remember_recording
+from eegmon.results.folder import ResultFolder, refuse_if_in_use
+from eegmon.results.locks import sole_writer
+from eegmon.results.origin import describe_input, owner_of, remember_recording
 from eegmon.results.places import named
 from eegmon.results.reading import Results, one_line
 from eegmon.settings import Settings
@@ -27,6 +30,7 @@ from streamer.errors import EegmonError, cause_of
 from streamer.wording import some
 
 _NAMES_IN_A_NOTE = 2
+_SIGNED_WITHIN = 2**16
 _TABLE_SIGNATURE = "\t".join(COLUMNS[:3])
 
 
@@ -76,9 +80,10 @@ def analyze_cohort(
     # Absolute, since a cluster's workers start in folders of their own.
     recordings = [named(path) for path in found.recordings]
     marks = [folders.fingerprint(path, identity) for path in recordings]
-    corrected = corrected_folders(out.absolute())
-    reviews = [earlier_review(path, corrected) for path in recordings]
+    reviews = earlier_reviews(recordings, out.absolute())
     places = folders.assign_folders(recordings, marks, reviews, out.absolute())
+    for place in places:
+        refuse_if_in_use(place)
     alone = workers.jobs if len(recordings) == 1 and not workers.scheduler else 1
     jobs = [
         FileJob(path, name, folder, mark, settings, report, review, alone)
@@ -93,10 +98,13 @@ def analyze_cohort(
     for outcome in outcomes:  # Here, since a cluster's workers have homes of their own.
         if not outcome.error:
             remember_recording(outcome.job.folder, outcome.job.path)
-    rows = cohort_rows(out, {o.job.name: o.error for o in outcomes if o.error})
-    if out.is_dir() and (len(rows) > 1 or any(path.is_dir() for path in paths)):
-        _write_overview(out, rows)
-    notes = _shared_notes(outcomes)
+    errors = {outcome.job.name: outcome.error for outcome in outcomes if outcome.error}
+    if out.is_dir():
+        with sole_writer(out / files.COHORT_TABLE):
+            rows = cohort_rows(out, errors)
+            if len(rows) > 1 or any(path.is_dir() for path in paths):
+                _write_overview(out, rows)
+    notes = [*_shared_notes(outcomes), *folders.stranded_reviews(out)]
     if any(processor.name == "seizure" for processor in processors):
         analysed = {o.job.path: None if o.error else o.job.folder for o in outcomes}
         notes += write_szcore_tree(out, analysed)
@@ -125,35 +133,57 @@ def _shared_notes(outcomes: Sequence[FileOutcome]) -> list[str]:
 def run_job(job: FileJob) -> FileOutcome:
     """Do what is left of one recording's work, which is nothing the second time."""
     try:
-        review = CarriedReview.of(job.path, job.folder, job.earlier)
-        done = folders.is_complete(job.folder)
-        if not done:
-            recording = open_source(job.path, job.settings)
-            folders.clear(job.folder)
-            origin = describe_input(job.path, job.name, recording)
-            origin["fingerprint"] = job.fingerprint
-            write_results(
-                recording,
-                job.folder,
-                job.settings,
-                origin=origin,
-                corrections=review.corrections,
-                jobs=job.jobs,
-            )
-        review.keep_in(job.folder)
-        if job.report and not (done and _has_current_report(job.folder)):
-            remember_recording(job.folder, job.path)
-            write_report(job.folder)
-        results = Results(job.folder)
-        line = one_line(results) + (" (done before)" if done else "")
+        with ResultFolder(job.folder) as folder:
+            return _complete(job, folder)
     except Exception as error:
         return FileOutcome(job, error=_sentence(job.path, error))
-    return FileOutcome(job, line, notes=(*results.summary["source"]["notes"], *_warnings(results)))
+
+
+def _complete(job: FileJob, folder: ResultFolder) -> FileOutcome:
+    is_own = files.stored_input(job.folder).get("fingerprint") == job.fingerprint
+    if not (is_own or folders.is_free(job.folder)):
+        raise EegmonError(f"Another run has taken {job.folder} meanwhile; run the command again.")
+    review = CarriedReview.of(job.path, job.folder, job.earlier)
+    done, damage = folders.finished_results(job.folder)
+    if done:
+        folder.owner = owner_of(done.summary["input"])
+        with suppress(OSError):  # Whole results on a read-only disk are still done.
+            folder.claim()
+    else:
+        recording = open_source(job.path, job.settings)
+        origin = describe_input(job.path, job.name, recording) | {"fingerprint": job.fingerprint}
+        folder.owner = owner_of(origin)
+        folders.clear(job.folder)
+        write_results(
+            recording,
+            folder,
+            job.settings,
+            origin=origin,
+            corrections=review.corrections,
+            jobs=job.jobs,
+        )
+    review.keep_in(job.folder)
+    if job.report and not _has_current_report(job.folder):
+        remember_recording(job.folder, job.path)
+        write_report(job.folder)
+    results = done or Results(job.folder)
+    notes = [*results.summary["source"]["notes"], *review.notes, *_warnings(results)]
+    if damage:
+        notes.append(f"{damage} The recording was analysed again.")
+    line = one_line(results) + (" (done before)" if done else "")
+    return FileOutcome(job, line, notes=tuple(notes))
 
 
 def _has_current_report(folder: Path) -> bool:
-    report = folder / files.REPORT
-    return report.exists() and report.stat().st_mtime > CorrectionsFile.changed_at(folder)
+    report = files.newest(folder / files.REPORT)
+    if not report.exists():
+        return False
+    page, written_at = report.read_bytes(), report.stat().st_mtime
+    is_whole = page.rstrip().endswith(b"</html>") and b"\0" not in page
+    analysed_at = files.newest(folder / files.SUMMARY).stat().st_mtime
+    return (
+        is_whole and written_at >= analysed_at and written_at > CorrectionsFile.changed_at(folder)
+    )
 
 
 def _warnings(results: Results) -> list[str]:
@@ -173,13 +203,15 @@ def refresh_overview(out: Path) -> None:
     """Bring the table and the index page in `out` up to date, if it has them, as after a review."""
     table = _place(out / files.COHORT_TABLE, _TABLE_SIGNATURE)
     if table.exists():
-        _write_overview(out, cohort_rows(out, listed_errors(files.newest(table))))
+        with sole_writer(out / files.COHORT_TABLE):
+            _write_overview(out, cohort_rows(out, listed_errors(files.newest(table))))
 
 
 def _write_overview(out: Path, rows: Sequence[Row]) -> None:
     from eegmon.report.page import write_cohort_page
 
-    files.replace_file(_place(out / files.COHORT_TABLE, _TABLE_SIGNATURE), cohort_tsv(rows))
+    table = _place(out / files.COHORT_TABLE, _TABLE_SIGNATURE)
+    files.replace_file(table, cohort_tsv(rows), durable=True)
     write_cohort_page(_place(out / files.COHORT_PAGE, "eegmon"), rows)
     place = _place(out / files.COHORT_BAND_MEASURES, "\t".join(band_measures.COLUMNS[:4]))
     band_measures.write_band_measures(place, out, rows)
@@ -189,7 +221,9 @@ def _place(path: Path, signature: str) -> Path:
     """A file of that name that is not ours stays, and ours goes beside it."""
     try:
         with path.open(encoding="utf-8", errors="replace") as file:
-            foreign = not any(signature in line for line in file)
+            start = file.read(_SIGNED_WITHIN)
+        # Ours may also have been emptied, zeroed or cut within its signature.
+        foreign = not (signature in start or signature.startswith(start.strip("\0")))
     except OSError:  # A program may hold it so that it cannot even be read.
         foreign = path.exists()
     return path.with_name(f"eegmon-{path.name}") if foreign else path

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from itertools import chain, count
@@ -11,6 +12,7 @@ from pathlib import Path, PurePath
 
 from eegmon.results import files
 from eegmon.results.carrying import CarriedReview
+from eegmon.results.reading import NewerFormat, Results
 from eegmon.settings import Settings
 from replay.sidecars.events import find_events
 from replay.sidecars.inheritance import find_sidecar
@@ -62,31 +64,49 @@ def assign_folders(
 
     `reviews` are the folders in which each recording was last corrected.
     """
-    stems = [path.name if path.is_dir() else path.stem for path in paths]
-    earlier: dict[tuple[str, str], list[Path]] = {}
+    analyses = defaultdict[str, list[tuple[Path, str | None]]](list)
     for folder in sorted(out.glob("*/"), key=lambda folder: (len(folder.name), folder.name)):
-        if origin := files.stored_summary(folder).get("input"):
-            key = Path(origin["recording"]).name, origin.get("fingerprint")
-            earlier.setdefault(key, []).append(folder)
+        origin = files.stored_input(folder)
+        if "fingerprint" in origin:
+            analyses[origin["fingerprint"]].append((folder, origin.get("recording")))
     taken = {files.COHORT_TABLE, files.COHORT_BAND_MEASURES, files.COHORT_PAGE}
+    untried: dict[str, Iterator[str]] = {}
     folders = []
-    for path, stem, mark, review in zip(paths, stems, fingerprints, reviews, strict=True):
-        own = earlier.get((path.name, mark), [])
-        if current := next((f for f in own if not _is_outdated(f, path, review)), None):
-            own.remove(current)
-        folders.append(current or _free_folder(out, stem, taken))
+    for path, mark, review in zip(paths, fingerprints, reviews, strict=True):
+        stem = path.name if path.is_dir() else path.stem
+        own = (
+            folder
+            for folder, name in analyses[mark]
+            if folder.name.casefold() not in taken
+            and (Path(name).name == path.name if name else folder.name.startswith(stem))
+            and not _is_outdated(folder, path, review)
+        )
+        names = untried.setdefault(stem, _folder_names(stem))
+        free = (out / name for name in names if name.casefold() not in taken)
+        folders.append(next(chain(own, filter(is_free, free))))
         taken.add(folders[-1].name.casefold())
     return folders
 
 
-def _free_folder(out: Path, stem: str, taken: set[str]) -> Path:
-    names = chain([stem], (f"{stem}-{number}" for number in count(2)))
-    return next(out / n for n in names if n.casefold() not in taken and _is_free(out / n))
+def _folder_names(stem: str) -> Iterator[str]:
+    yield stem
+    for number in count(2):
+        yield f"{stem}-{number}"
 
 
-def is_complete(folder: Path) -> bool:
-    whole = all((folder / name).exists() for name in (files.ALARMS, files.UPDATES, files.EVENTS))
-    return bool(files.stored_summary(folder).get("complete")) and whole
+def finished_results(folder: Path) -> tuple[Results | None, str | None]:
+    """The folder's results if they are whole. If not, the sentence on any damage that they have."""
+    if not files.is_result_folder(folder):
+        return None, None
+    try:
+        results = Results(folder)
+    except NewerFormat:
+        raise
+    except EegmonError as error:
+        return None, f"{str(error).rpartition(';')[0]}."
+    if results.damage:
+        return None, f"In {folder}, {' '.join(results.damage)}"
+    return (results if results.summary["complete"] else None), None
 
 
 def _is_outdated(folder: Path, path: Path, review: Path | None) -> bool:
@@ -95,11 +115,16 @@ def _is_outdated(folder: Path, path: Path, review: Path | None) -> bool:
         now = {CarriedReview.of(path, own).corrections.bad_marks_key for own in (folder, review)}
     except EegmonError:
         return False  # The recording's job says what is wrong with its corrections.
-    return is_complete(folder) and now != {files.stored_summary(folder)["input"].get("bad_marks")}
+    if now == {files.stored_input(folder).get("bad_marks")}:
+        return False
+    return finished_results(folder)[0] is not None
 
 
 def clear(folder: Path) -> None:
-    """Remove what an interrupted analysis left, and nothing that a user put there."""
+    """Remove what an earlier analysis left, and nothing that a user put there.
+
+    The summary stays until it is replaced, since it may be all that says whose the folder is.
+    """
     for path in folder.glob("*"):
         if _is_derived(path) and path.name != files.SUMMARY:
             try:
@@ -110,15 +135,30 @@ def clear(folder: Path) -> None:
                     path.write_bytes(b"")
 
 
-def _is_free(folder: Path) -> bool:
-    """Whether it is absent, or only the remains of an analysis that left no summary."""
+def is_free(folder: Path) -> bool:
+    """Whether it is absent, or only the remains of an analysis of which nothing else is known."""
     if not folder.exists():
         return True
-    return (
-        folder.is_dir()
-        and not files.stored_summary(folder)
-        and all(map(_is_derived, folder.iterdir()))
-    )
+    if not folder.is_dir() or files.stored_object(folder / files.OWNER):
+        return False
+    if "source" in files.stored_summary(folder):
+        return False
+    own = (files.LOCK, files.OWNER, f".{files.OWNER}.part")
+    return all(path.name in own or _is_derived(path) for path in folder.iterdir())
+
+
+def stranded_reviews(out: Path) -> list[str]:
+    """A sentence on each review in `out` whose folder no longer says which recording it is of."""
+    notes = []
+    for corrections in sorted(out.glob(f"*/{files.CORRECTIONS}")):
+        folder = corrections.parent
+        known = files.stored_input(folder) or files.stored_summary(folder).get("format")
+        if not known and not any(folder.glob(files.RECORDINGS)):
+            notes.append(
+                f"The review in {corrections} was not carried over, since the summary beside it is "
+                "missing or damaged; copy it into the new folder of its recording."
+            )
+    return notes
 
 
 def _is_derived(path: Path) -> bool:

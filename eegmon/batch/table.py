@@ -51,11 +51,11 @@ def cohort_rows(out: Path, errors: Mapping[str, str]) -> list[Row]:
     known is None.
     """
     rows: list[Row] = []
-    for summary in sorted(out.glob(f"*/{files.SUMMARY}")):
+    for folder in files.result_folders(out):
         try:
-            rows.append(_row(summary.parent))
+            rows.append(_row(folder))
         except EegmonError as error:
-            rows.append({"folder": summary.parent.name, "status": "failed", "error": str(error)})
+            rows.append({"folder": folder.name, "status": "failed", "error": str(error)})
     begun = {row.get("recording"): row for row in rows if row["status"] == "incomplete"}
     for name, cause in errors.items():
         if name not in begun:
@@ -71,7 +71,8 @@ def _row(folder: Path) -> Row:
     row: Row = {
         "recording": summary.get("input", {}).get("recording", source.get("name")),
         "folder": folder.name,
-        "status": "complete" if summary["complete"] else "incomplete",
+        "status": "complete" if summary["complete"] and not results.damage else "incomplete",
+        "error": " ".join(results.damage) or None,
         "origin": source.get("origin"),
         "start_time": source.get("start_time"),
         "duration_s": results.duration_s,
@@ -104,11 +105,13 @@ def _row(folder: Path) -> Row:
 def listed_errors(table: Path) -> dict[str, str]:
     """Why recordings failed, which only the table knows."""
     with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["status"] == "failed"]
+        rows = [
+            row for row in csv.DictReader(file, delimiter="\t") if row.get("status") == "failed"
+        ]
     # One with a whole analysis failed over its corrections, which speak for themselves.
-    summaries = (files.stored_summary(folder) for folder in table.parent.glob("*/"))
-    whole = {"n/a", *(s.get("input", {}).get("recording") for s in summaries if s.get("complete"))}
-    return {r["recording"]: r.get("error", "") for r in rows if r["recording"] not in whole}
+    finished = (f for f in table.parent.glob("*/") if files.stored_summary(f).get("complete"))
+    whole = {"n/a", *(files.stored_input(folder).get("recording") for folder in finished)}
+    return {r["recording"]: r.get("error") or "" for r in rows if r["recording"] not in whole}
 
 
 def cohort_tsv(rows: Sequence[Row]) -> str:

@@ -178,18 +178,21 @@ def report(
     """Write report.html anew from a result folder, as after a review or a crash."""
     from eegmon.batch.cohort import refresh_overview
     from eegmon.report import write_report
-    from eegmon.results.files import SUMMARY, newest
+    from eegmon.results.files import is_result_folder, newest, result_folders
+    from eegmon.results.reading import Results
 
     changes = options.load_settings(config).report.model_dump(exclude_unset=True) if config else {}
     changes |= {} if seizures is None else {"seizures": seizures}
     changes |= {"time_of_day": False} if elapsed else {}
     failed, parents = False, set[Path]()
     for given in folders:
-        found = [given / SUMMARY] if (given / SUMMARY).exists() else given.glob(f"*/{SUMMARY}")
-        for folder in sorted(summary.parent for summary in found) or [given]:
+        inside = [] if is_result_folder(given) else result_folders(given)
+        for folder in inside or [given]:
             try:
-                print(printable(str(newest(write_report(folder, eeg, **changes)))))
                 parents.add(folder.resolve().parent)
+                print(printable(str(newest(write_report(folder, eeg, **changes)))))
+                for sentence in Results(folder).damage:
+                    complain(f"In {folder}, {sentence}")
             except EegmonError as error:
                 complain(str(error))
                 failed = True

@@ -62,6 +62,8 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
         for note in held_notes(results.folder):
             complain(note)
+        if results.damage:
+            raise EegmonError(f"The results are not whole. {' '.join(results.damage)}")
 
 
 def _say_without_waiting(line: str) -> None:

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import secrets
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -13,8 +14,8 @@ from eegmon.live.run import WINDOW, LiveRun, RunPlan
 from eegmon.live.watchdog import STALL_S
 from eegmon.pipelines import build_processors
 from eegmon.report import write_report
+from eegmon.results.folder import ResultFolder, refuse_if_in_use, refuse_to_overwrite
 from eegmon.results.reading import Results
-from eegmon.results.writing import refuse_to_overwrite
 from eegmon.settings import GivenSettings, as_settings
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
@@ -59,9 +60,11 @@ class Monitor:
             raise InputError("The duration must be above zero; leave it out to run until stopped.")
         if record and out is None:
             raise InputError("A recording needs a folder; give one with --out.")
-        folder = None if out is None else Path(out)
-        if folder:
-            refuse_to_overwrite(folder)
+        folder = None
+        if out is not None:
+            folder = ResultFolder(Path(out), {"run": secrets.token_hex(8)})
+            refuse_if_in_use(folder.path)
+            refuse_to_overwrite(folder.path)
         configure_lsl(network=network)
         settings = as_settings(settings)
         operator = OperatorState(can_record=out is not None, recording=record)
@@ -77,14 +80,19 @@ class Monitor:
 
         Returns what was written to `out`, if anything was.
         """
-        if not self._watch() or self._plan.out is None:
+        if (folder := self._plan.out) is None:
+            self._watch()
             return None
-        if self._report:
-            # The report takes the place of the run's buffers, and does not add to the peak.
-            gc.collect()
-            release_freed_memory()
-            write_report(self._plan.out)
-        return Results(self._plan.out)
+        with folder:
+            refuse_to_overwrite(folder.path)
+            if not self._watch():
+                return None
+            if self._report:
+                # The report takes the place of the run's buffers, and does not add to the peak.
+                gc.collect()
+                release_freed_memory()
+                write_report(folder.path)
+            return Results(folder.path)
 
     def stop(self) -> None:
         """End the run cleanly, with every sample received so far."""

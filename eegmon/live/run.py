@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegmon.live.dispatch import Dispatcher
@@ -17,9 +16,10 @@ from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, SinkFaults, o
 from eegmon.live.watchdog import TICK_S, DelayMeter, RunningClock, Watchdog
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.evidence.writer import EvidenceWriter
+from eegmon.results.folder import ResultFolder, refuse_to_overwrite
 from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
-from eegmon.results.writing import ResultWriter, refuse_to_overwrite
+from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.engine.alarms import AlarmEvent
@@ -51,7 +51,7 @@ class RunPlan:
     name: str | None
     settings: Settings
     duration_s: float | None
-    out: Path | None
+    out: ResultFolder | None
     publish: bool | str
     operator: OperatorState
     on_update: Callable[[Update], object] | None
@@ -89,7 +89,7 @@ class LiveRun:
         self._queued: list[Queued] = []
         self._recorder: Queued | None = None
         if plan.out:
-            switch = RecordingSwitch(plan.out, plan.operator.recording)
+            switch = RecordingSwitch(plan.out.path, plan.operator.recording)
             wanted = (Marker, AlarmEvent, OperatorState)
             self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
         given = plan.settings.input
@@ -153,7 +153,7 @@ class LiveRun:
     def _open(self) -> Dispatcher:
         plan, settings = self._plan, self._plan.settings
         if plan.out:
-            refuse_to_overwrite(plan.out)
+            refuse_to_overwrite(plan.out.path)
             self._queue(
                 EvidenceWriter(plan.out, settings.seizure_labels.overrules),
                 on_disk("keep the report's evidence"),

@@ -11,8 +11,11 @@ def write_report(folder: Path, eeg: Path | None = None, /, **changes: object) ->
     """
     from eegmon.report.page import write_report_page
     from eegmon.results import files
+    from eegmon.results.locks import sole_writer
     from eegmon.results.reading import Results
 
     path = folder / files.REPORT
-    write_report_page(path, Results(folder), changes, eeg)
+    results = Results(folder, strict=False)
+    with sole_writer(path):
+        write_report_page(path, results, changes, eeg)
     return path

@@ -29,7 +29,7 @@ from eegmon.report.sections.trends import trends_section
 from eegmon.report.settings import ReportSettings
 from eegmon.results import files
 from eegmon.results.files import replacing
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, damage_of
 from eegmon.settings_file import validated
 from processors.depression.results import CAVEAT
 from streamer import wording
@@ -73,6 +73,7 @@ def write_report_page(
         trends=trends_section(run, detector),
         quality=quality,
         episodes=episodes,
+        alarm_log_damage=damage_of(results, files.ALARMS),
         tallies=tallies,
         seizures=seizures,
         provenance=provenance_section(run),
@@ -98,7 +99,7 @@ def write_cohort_page(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 def write_page(path: Path, template: str, /, **values: object) -> None:
     """Piece by piece, so that a long page is never held twice."""
-    with replacing(path) as file:
+    with replacing(path, durable=True) as file:
         for piece in _environment().get_template(template).generate(values):
             file.write(piece.encode(errors="replace"))
 

@@ -11,8 +11,8 @@ from eegmon.research.datasets.bids import is_bids
 from eegmon.research.datasets.chbmit import is_chbmit
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.reviewed import is_result_folder
 from eegmon.results.carrying import corrected_folders
+from eegmon.results.files import is_result_folder
 from eegmon.settings import Settings
 from replay.finding import find_file, find_recordings
 from replay.formats.detection import is_recording

@@ -1,14 +1,12 @@
 """The file that keeps a review's corrections, as each is made."""
 
+import hashlib
 import json
-import os
-import sys
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -22,12 +20,13 @@ from eegmon.results.corrections import (
     ReviewedSeizure,
     checked,
 )
+from eegmon.results.locks import sole_writer
 from replay.formats.detection import Format, format_of, main_file
 from replay.text import read_text
 from streamer.errors import EegmonError
 from streamer.values import Marker
 
-FORMAT = 1
+FORMAT = 2
 
 _LISTS: dict[str, type[Entry]] = {
     "seizures": ReviewedSeizure,
@@ -36,8 +35,16 @@ _LISTS: dict[str, type[Entry]] = {
     "markers": Marker,
     "deleted_markers": DeletedMarker,
 }
-# A write takes milliseconds, so one lock that stays this long was left by a kill.
-_LOCK_WAIT_S = 3.0
+
+
+class _Stored(NamedTuple):
+    """The content of a corrections file."""
+
+    corrections: Corrections = Corrections()
+    inherited: Corrections = Corrections()
+    """The corrections that were last taken over from beside the recording."""
+    recording: str | None = None
+    """The hash of the samples that they speak of, if the file states it."""
 
 
 class CannotWrite(EegmonError):
@@ -49,16 +56,28 @@ class CorrectionsFile:
 
     An edit is made to what the file holds at that moment, so two windows lose nothing of each
     other's. A damaged or newer file raises `EegmonError`, and is never written over.
+
+    A file that was made for another recording of the same name is left as it is, and `note` says
+    so. This recording's corrections then go into a file beside it.
     """
 
     def __init__(self, source: Path) -> None:
         self._source = main_file(source.absolute())
-        self.path = _place(self._source)
-        if self.path != _home(self._source) and not self.path.exists():
+        self._recording = _samples_hash(self._source)
+        self.path = _place(self._source, self._recording)
+        home = _home(self._source)
+        if self.path != home and not files.newest(self.path).exists():
             raise EegmonError(
                 f"The corrections of {source} were kept in {self.path}, which is gone; bring it "
                 f"back, or delete {places.note('corrections', _key(self._source))} to do without."
             )
+        self.note: str | None = None
+        if self._recording and not _is_made_for(self.path, self._recording):
+            self.note = (
+                f"The corrections in {self.path} were made for other EEG, and are set aside; if "
+                f'they are this recording\'s, put "recording": "{self._recording}" in that file.'
+            )
+            self.path = _second_home(self._source, self._recording)
         self.corrections = Corrections()
         self._inherited = Corrections()
         self._undone: list[tuple[Corrections, Corrections]] = []
@@ -69,8 +88,9 @@ class CorrectionsFile:
     @staticmethod
     def changed_at(source: Path) -> float:
         """The file's time, without reading it; zero if there is none."""
+        source = main_file(source.absolute())
         with suppress(OSError):
-            return files.newest(_place(main_file(source.absolute()))).stat().st_mtime
+            return files.newest(_place(source, _samples_hash(source))).stat().st_mtime
         return 0.0
 
     @property
@@ -126,7 +146,7 @@ class CorrectionsFile:
         key = _key(self._source)
         path = folder.absolute() / f"{self._source.name}-{key[:8]}.{files.CORRECTIONS}"
         with self._writing(path):
-            there = _read(path)[0].merged(Corrections(), self.corrections)
+            there = _read(path).corrections.merged(Corrections(), self.corrections)
             self._save(path, there, self._inherited)
             places.remember("corrections", key, path)
         self.path = path
@@ -144,24 +164,22 @@ class CorrectionsFile:
 
     def _load(self) -> None:
         seen = files.version(self.path)
-        self.corrections, self._inherited = _read(self.path)
+        self.corrections, self._inherited, _ = _read(self.path)
         self._seen = seen
 
     def _save(self, path: Path, corrections: Corrections, inherited: Corrections) -> None:
-        content = {"format": FORMAT, **_lists(corrections)}
+        content = {"format": FORMAT, "recording": self._recording, **_lists(corrections)}
         content |= {"inherited": _lists(inherited)} if inherited else {}
         text = json.dumps(content, indent=1, ensure_ascii=False) + "\n"
-        with files.replacing(path) as file:
+        with files.replacing(path, durable=True) as file:
             file.write(text.encode(errors="backslashreplace"))
-            file.flush()
-            os.fsync(file.fileno())
         self.corrections, self._inherited = corrections, inherited
         self._seen = files.version(path)
 
     @contextmanager
     def _writing(self, path: Path) -> Iterator[None]:
         try:
-            with _locked(path):
+            with sole_writer(path):
                 yield
         except OSError as error:
             raise CannotWrite(
@@ -175,13 +193,53 @@ def read_corrections(source: Path) -> Corrections:
     return CorrectionsFile(source).corrections
 
 
-def _place(source: Path) -> Path:
-    return places.remembered("corrections", _key(source)) or _home(source)
+def _samples_hash(source: Path) -> str | None:
+    """The hash of the EEG that a recording or a result folder shows. None for a live run's."""
+    if _is_own_folder(source):
+        return files.stored_input(source).get("samples_hash")
+    return places.samples_hash(source)
+
+
+def _place(source: Path, recording: str | None) -> Path:
+    if chosen := places.remembered("corrections", _key(source)):
+        return chosen
+    if recording and (second := _second_home(source, recording)).exists():
+        return second
+    return _home(source)
+
+
+def _second_home(source: Path, recording: str) -> Path:
+    """The place of a recording's corrections when another recording's have the usual one."""
+    home = _home(source)
+    return home.with_name(
+        home.name.replace(files.CORRECTIONS, f"{recording[:8]}.{files.CORRECTIONS}")
+    )
+
+
+def _is_made_for(path: Path, recording: str) -> bool:
+    """Whether a corrections file, if there is one, belongs to the recording with this hash.
+
+    A file that names no recording belongs to the first one that this user opened it with.
+    """
+    stored = _read(path)
+    if stored.recording or not stored.corrections:
+        return stored.recording in (recording, None)
+    stamp = f"{path.resolve()} {_lists(stored.corrections)}".encode(errors="backslashreplace")
+    kind = f"reviewed/{hashlib.sha256(stamp).hexdigest()[:16]}"
+    if places.note(kind, recording).parent.exists():
+        return places.note(kind, recording).exists()
+    with suppress(OSError):
+        places.remember(kind, recording, path)
+    return True
+
+
+def _is_own_folder(source: Path) -> bool:
+    """Whether eegmon wrote it. A vendor's folder is the recording itself, and is not written to."""
+    return source.is_dir() and format_of(source) in (None, Format.RECORDED)
 
 
 def _home(source: Path) -> Path:
-    """A vendor's folder is the recording itself, and so is not written to."""
-    if source.is_dir() and format_of(source) in (None, Format.RECORDED):
+    if _is_own_folder(source):
         return source / files.CORRECTIONS
     return source.parent / f"{source.name}.{files.CORRECTIONS}"
 
@@ -191,44 +249,24 @@ def _key(source: Path) -> str:
     return places.folder_key(source) if is_results else places.content_key(source)
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    lock = path.with_name(f".{path.name}.lock")
-    # Windows refuses to make a file while it is still deleting one of that name.
-    taken = (FileExistsError, PermissionError) if sys.platform == "win32" else (FileExistsError,)
-    holder, deadline = files.version(lock), time.monotonic() + _LOCK_WAIT_S
-    while time.monotonic() < deadline:
-        with suppress(*taken):
-            lock.touch(exist_ok=False)
-            break
-        if (now := files.version(lock)) != holder:
-            holder, deadline = now, time.monotonic() + _LOCK_WAIT_S
-        time.sleep(0.005)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            lock.unlink()
-
-
 def _lists(corrections: Corrections) -> dict[str, object]:
     return {name: list(map(asdict, corrections.of(kind))) for name, kind in _LISTS.items()}
 
 
-def _read(path: Path) -> tuple[Corrections, Corrections]:
-    """The corrections, and those that were last inherited."""
+def _read(path: Path) -> _Stored:
     if files.version(path) is None:
-        return Corrections(), Corrections()
+        return _Stored()
     return files.read_newest(path, _parse)
 
 
-def _parse(path: Path) -> tuple[Corrections, Corrections]:
+def _parse(path: Path) -> _Stored:
     try:
         content = json.loads(read_text(path))
         if content.pop("format") > FORMAT:
             raise EegmonError(f"{path} is from a newer eegmon; upgrade eegmon.")
+        recording = content.pop("recording", None)
         inherited = _entries(content.pop("inherited", {}), path)
-        return _entries(content, path), inherited
+        return _Stored(_entries(content, path), inherited, recording)
     except json.JSONDecodeError as error:
         raise _damaged(path, f"line {error.lineno} is not JSON") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

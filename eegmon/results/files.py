@@ -1,5 +1,6 @@
 """The files of a result folder, and ways to write them that survive a kill or a full disk."""
 
+import errno
 import json
 import os
 import shutil
@@ -32,6 +33,9 @@ DERIVED = (
 )
 """What an analysis writes, and can write again."""
 CORRECTIONS = "corrections.json"
+OWNER = ".owner.json"
+"""Says which run a folder belongs to, also when its summary is damaged."""
+LOCK = ".lock"
 COHORT_TABLE = "cohort.tsv"
 COHORT_BAND_MEASURES = "band-measures.tsv"
 COHORT_PAGE = "index.html"
@@ -39,22 +43,46 @@ NEWER = ".new"
 """Stands before the ending of a file's newer version, while another program holds the file."""
 
 _MOST_PENDING_BYTES = 2**24
+_LONGEST_COPY_BYTES = 2**22
 _COMPANIONS = (".eeg", ".dat", ".vmrk", ".fdt")
 # A virus scanner or a reader of ours lets go of a file within moments.
 _RETRIES_S = (0.005, 0.02, 0.05)
 
 
 def holds_results(folder: Path) -> bool:
-    return any(any(folder.glob(pattern)) for pattern in (*DERIVED, RECORDINGS))
+    return any(any(folder.glob(pattern)) for pattern in (*DERIVED, RECORDINGS, CORRECTIONS))
+
+
+def is_result_folder(folder: Path) -> bool:
+    """Whether a run has written here. A summary may be lost, or be a data set's own."""
+    return any((folder / name).is_file() for name in (OWNER, ALARMS, UPDATES))
+
+
+def result_folders(out: Path) -> list[Path]:
+    """The result folders directly inside `out`, in the order of their names."""
+    folders = sorted(out.glob("*/"))
+    return [folder for folder in folders if is_result_folder(folder) or (folder / SUMMARY).exists()]
+
+
+def stored_object(path: Path) -> dict[str, Any]:
+    """The JSON object in a file, or an empty one if the file is absent or damaged."""
+    try:
+        content = read_newest(path, lambda version: json.loads(version.read_bytes()))
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 def stored_summary(folder: Path) -> dict[str, Any]:
-    """Empty if there is none that can be read."""
-    try:
-        summary = read_newest(folder / SUMMARY, lambda path: json.loads(path.read_bytes()))
-    except (OSError, ValueError):
-        return {}
-    return summary if isinstance(summary, dict) else {}
+    """A folder's summary, unchecked, or an empty one if it cannot be read."""
+    return stored_object(folder / SUMMARY)
+
+
+def stored_input(folder: Path) -> dict[str, str]:
+    """The name and the hashes of the recording that a folder was made from, as far as known."""
+    stated = stored_summary(folder).get("input")
+    known = stored_object(folder / OWNER) | (stated if isinstance(stated, dict) else {})
+    return {key: value for key, value in known.items() if isinstance(value, str)}
 
 
 def companions(recording: Path) -> list[Path]:
@@ -63,16 +91,39 @@ def companions(recording: Path) -> list[Path]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A reader finds the old file or the new, never a part."""
+def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
+    """Write a file so that a reader finds the old one or the new, never a part.
+
+    If `durable`, that holds after a power cut too, at the price of waiting for the disk.
+    """
     draft = path.with_name(f".{path.name}.part")
     try:
         with draft.open("wb") as file:
             yield file
+        if durable:
+            sync(draft)
         _put(draft, path)
+        if durable:
+            sync(path.parent)
     finally:
         with suppress(PermissionError):
             draft.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on the disk."""
+    is_folder = path.is_dir()
+    try:
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+    except PermissionError:
+        return  # Windows opens no folder, and no file that another program holds.
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some network disks cannot.
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def _put(draft: Path, path: Path) -> None:
@@ -148,18 +199,28 @@ def held_notes(folder: Path) -> list[str]:
     ]
 
 
-def replace_file(path: Path, text: str) -> None:
-    with replacing(path) as file:
+def replace_file(path: Path, text: str, *, durable: bool = False) -> None:
+    with replacing(path, durable=durable) as file:
         file.write(text.encode(errors="replace"))
 
 
 class JsonLines:
-    """An append-only log. What the disk refuses is kept, and written when it has room again."""
+    """An append-only log. Lines that the disk refuses are kept, and written when it has room.
+
+    The log's first 4 MB stay in memory, so that a file that is deleted or cut meanwhile can be
+    written again.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._pending = bytearray()
         self._file: BinaryIO | None = None
+        self._size = 0
+        self._copy: bytearray | None = bytearray()
+        self.exists = False
+        """Whether the file has been made."""
+        self.lines = 0
+        """How many lines the file must have."""
         self.dropped = 0
         """Lines given up after the disk had refused 16 MB."""
 
@@ -171,16 +232,17 @@ class JsonLines:
                 json.dumps(row, separators=(",", ":"), allow_nan=False).encode() + b"\n"
             )
 
-    def rows(self) -> list[Any]:
-        """Write what is pending, and read the whole log back."""
-        self.flush()
-        return [json.loads(line) for line in self._path.read_bytes().splitlines()]
-
-    def flush(self) -> None:
+    def flush(self) -> bool:
+        """Write the pending lines. Return False if the file was not as it had been left."""
         try:
             self._file = self._file or self._path.open("ab", buffering=0)
-            while self._pending:
-                del self._pending[: self._file.write(self._pending)]
+            self.exists = True
+            size = os.fstat(self._file.fileno()).st_size
+            untouched = size == self._size
+            if not untouched:
+                self._size = size
+                self.restore()
+            self._write(self._file)
         except OSError:
             self.close()
             raise
@@ -188,6 +250,26 @@ class JsonLines:
         # it each time shows when it has been removed.
         if sys.platform != "win32":
             self.close()
+        return untouched
+
+    def restore(self) -> None:
+        """Have the next `flush` write the whole log again, if it is still short enough."""
+        if self._copy is not None:
+            self._path.write_bytes(b"")
+            self._pending[:0] = self._copy
+            self._copy.clear()
+            self._size = self.lines = 0
+
+    def _write(self, file: BinaryIO) -> None:
+        while self._pending:
+            written = self._pending[: file.write(self._pending)]
+            del self._pending[: len(written)]
+            self._size += len(written)
+            self.lines += written.count(b"\n")
+            if self._copy is not None and self._size <= _LONGEST_COPY_BYTES:
+                self._copy += written
+            else:
+                self._copy = None
 
     def close(self) -> None:
         file, self._file = self._file, None

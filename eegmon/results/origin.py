@@ -2,7 +2,7 @@
 
 import glob
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,17 @@ _FOLDERS_UP = 3
 
 def describe_input(path: Path, name: str, recording: Recording) -> dict[str, Any]:
     """For `input` in summary.json. It holds no path, since a folder's name may be a patient's."""
-    return {"recording": name, "content": places.content_key(path), "step_uv": _step_uv(recording)}
+    return {
+        "recording": name,
+        "content": places.content_key(path),
+        "samples_hash": places.samples_hash(path),
+        "step_uv": _step_uv(recording),
+    }
+
+
+def owner_of(origin: Mapping[str, object]) -> dict[str, object]:
+    """The hashes in `input`, by which a folder is still known when its summary is lost."""
+    return {key: origin[key] for key in ("content", "samples_hash", "fingerprint") if key in origin}
 
 
 def remember_recording(folder: Path, path: Path) -> None:
@@ -33,14 +43,9 @@ def remember_recording(folder: Path, path: Path) -> None:
         places.remember(_KIND, _key(folder), main_file(path))
 
 
-def is_made_from(folder: Path, path: Path, content: str) -> bool:
-    """`content` is the recording's `content_key`. A folder without one goes by its user's word."""
-    stored = files.stored_summary(folder).get("input", {}).get("content")
-    return (
-        stored == content
-        if stored
-        else places.remembered(_KIND, _key(folder)) == places.named(path)
-    )
+def last_place(folder: Path) -> Path | None:
+    """Where this user last analysed a folder's recording, or said that it is."""
+    return places.remembered(_KIND, _key(folder))
 
 
 def find_recording(results: Results) -> Path | None:
@@ -51,7 +56,7 @@ def find_recording(results: Results) -> Path | None:
     if (folder := results.folder) is None or recorded_files(folder):
         return folder
     content = results.summary.get("input", {}).get("content")
-    last = places.remembered(_KIND, _key(folder))
+    last = last_place(folder)
     if last and last.exists():
         with suppress(EegmonError):
             if places.content_key(last) == content or checked_recording(results, last):
@@ -134,8 +139,8 @@ def _step_uv(recording: Recording) -> float:
 
 
 def _key(folder: Path) -> str:
-    content = files.stored_summary(folder).get("input", {}).get("content")
-    return content if isinstance(content, str) and content.isalnum() else places.folder_key(folder)
+    content = files.stored_input(folder).get("content", "")
+    return content if content.isalnum() else places.folder_key(folder)
 
 
 def _near(folder: Path, name: str) -> Iterator[Path]:

@@ -15,6 +15,7 @@ from streamer.user_folder import user_folder
 FORMAT = 1
 
 _END_BYTES = 2**16
+_PIECES, _PIECE_BYTES = 32, 2**13
 
 
 def content_key(recording: Path) -> str:
@@ -28,11 +29,29 @@ def content_key(recording: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+def samples_hash(recording: Path) -> str | None:
+    """A hash of a recording's size and of pieces from all over it, but not of its header.
+
+    So it outlasts the removal of a name. None for a folder that eegmon recorded, which may grow.
+    """
+    parts = [part for part in _parts(recording) if part.is_file()]
+    if not parts or (recording.is_dir() and any(recording.glob(files.RECORDINGS))):
+        return None
+    with suppress(OSError), max(parts, key=lambda part: part.stat().st_size).open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        digest, first = hashlib.sha256(str(size).encode()), min(size // 4, _END_BYTES)
+        for start in range(first, size, max((size - first) // _PIECES, _PIECE_BYTES)):
+            file.seek(start)
+            digest.update(file.read(_PIECE_BYTES))
+        return digest.hexdigest()[:16]
+    return None
+
+
 def folder_key(folder: Path) -> str:
     """Of a result folder. It is not of the path alone, since another disc may come to lie there."""
-    summary = files.stored_summary(folder)
-    source, given = summary.get("source") or {}, summary.get("input", {})
-    facts = [str(folder.resolve()), source.get("start_time"), given.get("fingerprint")]
+    source = files.stored_summary(folder).get("source")
+    start_time = source.get("start_time") if isinstance(source, dict) else None
+    facts = [str(folder.resolve()), start_time, files.stored_input(folder).get("fingerprint")]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
 
 

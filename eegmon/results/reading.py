@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 from eegmon.results import files
 from eegmon.results.corrections import Corrections, Verdict
 from eegmon.results.corrections_file import read_corrections
+from eegmon.results.damage import expected_files, file_damage, summary_fault
 from processors.depression.results import standing
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.seizure.results import Seizure
@@ -30,7 +31,11 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-_REQUIRED = ("duration_s", "samples", "gaps", "seizures", "depression")
+_SAME_END_S = 0.05
+
+
+class NewerFormat(EegmonError):
+    """A later eegmon wrote this folder, so it is unreadable here without being damaged."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +59,20 @@ class DepressionSummary:
 
 
 class Results:
-    """What a run wrote, also one that is still going on or was killed."""
+    """The results of a run, also of one that is still going on or was killed.
 
-    def __init__(self, folder: str | Path) -> None:
+    Reading a log that is damaged raises `EegmonError`, so that it never passes for a quiet run.
+    With `strict=False`, its sound lines are read instead. `damage` names such files either way.
+    """
+
+    def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
         self.folder: Path | None = Path(folder)
         """None for a run that was asked to keep no files."""
         self.summary = _read_summary(self.folder)
         """All of summary.json."""
+        self._strict = strict
+        self._expected = expected_files(self.folder, self.summary)
+        self._checked: dict[str, str | None] = {}
         self._held: dict[str, bytes] = {}
         self._raw_origin: RawOrigin | None = None
         if not self.summary.get("complete"):
@@ -77,6 +89,11 @@ class Results:
         results.corrections = read_corrections(folder)
         results.folder = None
         return results
+
+    @property
+    def damage(self) -> tuple[str, ...]:
+        """A sentence on each file that is missing, or lacks something that the run wrote."""
+        return tuple(filter(None, map(self._damage_of, self._expected)))
 
     @property
     def duration_s(self) -> float:
@@ -197,9 +214,26 @@ class Results:
         """An unfinished summary lists only the latest, and the log has those before them."""
         latest: list[dict[str, Any]] = self.summary["gaps"]
         first_s = latest[0]["start_s"] if latest else 0.0
-        return [row for row in self._lines(files.GAPS) if row["start_s"] < first_s] + latest
+        logged = self._sound_lines(files.GAPS, b"")
+        return [row for row in logged if row["start_s"] < first_s] + latest
+
+    def _damage_of(self, name: str) -> str | None:
+        if not (self.folder and name in self._expected):
+            return None
+        if name not in self._checked:
+            self._checked[name] = file_damage(self.folder / name, self._expected[name])
+        return self._checked[name]
 
     def _lines(self, name: str, mention: bytes = b"") -> Iterator[dict[str, Any]]:
+        """The objects in a log. With `mention`, only the lines that hold those bytes are parsed."""
+        if self._strict and (damage := self._damage_of(name)):
+            raise EegmonError(
+                f"In {self.folder}, {damage} Restore it, analyse the recording again, or read the "
+                "rest with Results(folder, strict=False)."
+            )
+        return self._sound_lines(name, mention)
+
+    def _sound_lines(self, name: str, mention: bytes) -> Iterator[dict[str, Any]]:
         path = self.folder / name if self.folder else None
         with (
             files.read_newest(path, lambda version: version.open("rb"))
@@ -213,7 +247,7 @@ class Results:
                     yield json.loads(line)
                 except ValueError:
                     # A last line without its end is what a kill or a full disk leaves.
-                    if line.endswith(b"\n"):
+                    if line.endswith(b"\n") and not self._damage_of(name):
                         raise EegmonError(
                             f"Line {number} of {path} is damaged; remove it or restore the file."
                         ) from None
@@ -230,21 +264,25 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 def _parse_summary(path: Path) -> dict[str, Any]:
     folder = path.parent
+    remedy = "restore it, or analyse the recording again"
     if not path.is_file():
+        if files.is_result_folder(folder):
+            raise EegmonError(f"{path} is missing; {remedy}.")
         raise EegmonError(
             f"{folder} has no {files.SUMMARY}; give a folder that `monitor` or `analyze` wrote."
         )
     try:
         summary: dict[str, Any] = json.loads(path.read_bytes())
-        if summary["format"] > files.FORMAT:
-            raise EegmonError(
-                f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
-            )
-        if all(key in summary for key in _REQUIRED):
-            return summary
+        is_newer = summary["format"] > files.FORMAT
     except (ValueError, KeyError, TypeError):
-        pass
-    raise EegmonError(f"{path} is damaged; restore it, or analyse the recording again.")
+        raise EegmonError(f"{path} is damaged; {remedy}.") from None
+    if is_newer:
+        raise NewerFormat(
+            f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
+        )
+    if fault := summary_fault(folder, summary):
+        raise EegmonError(f"{path} is damaged, since {fault}; {remedy}.")
+    return summary
 
 
 def one_line(results: Results) -> str:
@@ -275,6 +313,13 @@ def missed_seizures(results: Results) -> list[Span]:
     return [span for span in results.reviewed_seizures if not any(map(span.overlaps, alerts))]
 
 
+def is_open_ended(results: Results, seizure: Span) -> bool:
+    """Whether a reviewed seizure lasts until the samples stopped, so that its end is unknown."""
+    unseen_s = [row["end_s"] for row in results.summary["seizures"] if not row.get("ended", True)]
+    stops_s = [*unseen_s, results.duration_s]
+    return any(abs(seizure.end_s - stop_s) <= _SAME_END_S for stop_s in stops_s)
+
+
 def is_reviewed(results: Results) -> bool:
     """Whether a reviewer has said anything of seizures. A note alone is no review."""
     return bool(results.corrections.seizures or results.corrections.rejected)
@@ -296,6 +341,11 @@ def made_from_raw(results: Results, raw: "mne.io.BaseRaw") -> Results:
 
     results._raw_origin = RawOrigin.of(raw)
     return results
+
+
+def damage_of(results: Results, name: str) -> str | None:
+    """The sentence on what is wrong with one of the folder's files, if anything is."""
+    return results._damage_of(name)
 
 
 def why_absent(results: Results, processor: str) -> str:

@@ -4,9 +4,10 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 from eegmon.results import files
+from eegmon.results.folder import ResultFolder
 from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
 from processors.engine.alarms import AlarmEvent
@@ -14,31 +15,25 @@ from processors.engine.events import Event, OperatorState
 from processors.engine.run_state import RunStatus
 from processors.engine.scheduler import failure
 from processors.protocol import Condition, Update
-from streamer.errors import EegmonError
 from streamer.values import Gap, Marker, Note, Segment
 
 _CHECKPOINT_S = 1.0
-
-
-def refuse_to_overwrite(folder: Path) -> None:
-    if folder.is_file():
-        raise EegmonError(f"{folder} is a file; give a folder for the results.")
-    if files.holds_results(folder):
-        raise EegmonError(f"{folder} already holds results, which stay; give another folder.")
+_LOGS = (files.ALARMS, files.MARKERS, files.GAPS, files.UPDATES)
 
 
 class ResultWriter:
     """Writes alarms and markers at once, and all else each second.
 
     A refused write raises `OSError` and loses nothing: the next checkpoint tries again. A result
-    that cannot be put into a row goes to `complain`, with its processor's name.
+    that cannot be put into a row goes to `complain`, with its processor's name. Close this sink
+    after the folder's other sinks, since it checks and syncs their files too.
     """
 
     WANTED = (Segment, Gap, Marker, Note, Update, AlarmEvent, RunStatus, OperatorState)
 
     def __init__(
         self,
-        folder: Path,
+        folder: ResultFolder,
         summary: Summary,
         complain: Callable[[str, Condition], None],
         origin: Mapping[str, object] | None = None,
@@ -47,10 +42,8 @@ class ResultWriter:
         self._summary = summary
         self._complain = complain
         self._origin = origin
-        self._alarms = files.JsonLines(folder / files.ALARMS)
-        self._markers = files.JsonLines(folder / files.MARKERS)
-        self._gaps = files.JsonLines(folder / files.GAPS)
-        self._updates = files.JsonLines(folder / files.UPDATES)
+        self._updates = folder.log(files.UPDATES)
+        self._gaps: list[Gap] = []
         self._never_given: Callable[[], int] = lambda: 0
         self._events = ""
         self._due = float("-inf")
@@ -65,27 +58,32 @@ class ResultWriter:
             case Update():
                 self._add_update(event)
             case Gap():
-                self._gaps.add(plain(event))
+                self._gaps.append(event)
+                self._folder.log(files.GAPS).add(plain(event))
             case Marker():
-                self._markers.add(plain(event))
-                self._markers.flush()
+                self._folder.log(files.MARKERS).add(plain(event))
+                self._folder.flush(files.MARKERS)
             case AlarmEvent():
-                self._alarms.add(alarm_row(event))
-                self._alarms.flush()
-                self._due = float("-inf") if not event.alarm.technical else self._due
+                self._folder.log(files.ALARMS).add(alarm_row(event))
+                if not event.alarm.technical:
+                    self._due = float("-inf")
+                self._folder.flush(files.ALARMS)
             case RunStatus() if time.monotonic() >= self._due:
-                self._checkpoint(final=False)
+                self._checkpoint()
 
     def close(self) -> None:
+        summary = self._unfinished_summary()
         try:
-            self._checkpoint(final=True)
+            self._folder.claim()
+            for name in _LOGS:
+                self._folder.log(name).flush()
+            self._folder.replace(files.EVENTS, events_tsv(summary))
+            if lost := self._folder.finish():
+                summary["lost"] = lost
+            summary["gaps"] = plain([*self._gaps, *self._summary.open_gap])
+            summary["complete"] = not (lost or self._summary.status.stalled)
         finally:
-            self.release()
-
-    def release(self) -> None:
-        """Let go of the files without finishing the folder."""
-        for log in (self._alarms, self._markers, self._gaps, self._updates):
-            log.close()
+            self._write_summary(summary, final=True)
 
     def _add_update(self, update: Update) -> None:
         try:
@@ -96,26 +94,30 @@ class ResultWriter:
             self._updates.add(update_row(replace(update, result=failed)))
             self._complain(update.processor, Condition("processor_failed", failed.reason))
 
-    def _checkpoint(self, *, final: bool) -> None:
+    def _checkpoint(self) -> None:
         self._due = time.monotonic() + _CHECKPOINT_S
-        self._folder.mkdir(parents=True, exist_ok=True)
+        summary = self._unfinished_summary()
+        try:
+            self._folder.flush(*_LOGS)
+            events, path = events_tsv(summary), self._folder.path / files.EVENTS
+            if events != self._events or files.newest(path) != path:
+                self._folder.replace(files.EVENTS, events)
+                self._events = events
+        finally:
+            self._write_summary(summary, final=False)
+
+    def _unfinished_summary(self) -> dict[str, Any]:
         summary = self._summary.as_json() | {"complete": False}
         if self._origin:
             summary["input"] = self._origin
         if unwritten := self._updates.dropped + self._never_given():
             summary["unwritten_updates"] = unwritten
-        self._alarms.flush()
-        try:
-            self._markers.flush()
-            self._gaps.flush()
-            path = self._folder / files.EVENTS
-            if (events := events_tsv(summary)) != self._events or files.newest(path) != path:
-                files.replace_file(path, events)
-                self._events = events
-            self._updates.flush()
-            if final:
-                summary["gaps"] = self._gaps.rows() + plain(self._summary.open_gap)
-                summary["complete"] = not self._summary.status.stalled
-        finally:
-            text = json.dumps(summary, indent=1, ensure_ascii=False) + "\n"
-            files.replace_file(self._folder / files.SUMMARY, text)
+        return summary
+
+    def _write_summary(self, summary: dict[str, Any], *, final: bool) -> None:
+        self._folder.claim()
+        summary["files"] = self._folder.listing(logs_only=not final)
+        text = json.dumps(summary, indent=1, ensure_ascii=False) + "\n"
+        files.replace_file(
+            self._folder.path / files.SUMMARY, text, durable=final and self._folder.durable
+        )

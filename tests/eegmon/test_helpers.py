@@ -10,6 +10,7 @@ from eegmon import analysis
 from eegmon.helpers import SHORTEST_S, dealt
 from eegmon.registry import MEASURES
 from eegmon.results.corrections import BadChannel, Corrections, DeletedMarker
+from eegmon.results.folder import ResultFolder
 from eegmon.settings import Settings
 from processors.protocol import Needs
 from streamer.errors import EegmonError
@@ -43,7 +44,7 @@ def test_the_number_of_jobs_changes_no_byte_of_the_folder(recording, tmp_path):
     settings = Settings(seizure={"detector": "energy"})
     for jobs in (1, 3):
         onlooker = Probe("onlooker", Needs(7, 7), lambda window: " ".join(sorted(window.latest)))
-        folder = tmp_path / str(jobs)
+        folder = ResultFolder(tmp_path / str(jobs))
         analysis.write_results(
             recording, folder, settings, [onlooker], corrections=corrections, jobs=jobs
         )
@@ -59,7 +60,7 @@ def test_a_helper_that_is_killed_ends_the_analysis_with_a_sentence(recording, tm
 
     with pytest.raises(EegmonError, match="helper process was killed"):
         analysis.write_results(
-            recording, tmp_path, Settings(), [Probe(look=kill_the_helpers)], jobs=2
+            recording, ResultFolder(tmp_path), Settings(), [Probe(look=kill_the_helpers)], jobs=2
         )
 
 

@@ -70,7 +70,7 @@ def test_every_command_option_argument_and_member_still_exists():
 def test_the_result_folder_opens_with_all_that_it_held(release):
     results = eegmon.Results(release.folder)
     assert (results.duration_s, results.samples) == (release.duration_s, release.samples)
-    assert results.gaps == (Gap(88, 90),)
+    assert (results.gaps, results.damage) == ((Gap(88, 90),), ())
     assert [(s.raised_s, s.side) for s in results.seizures] == [(release.alert_s, "left")]
     assert results.markers[0].text == "Eyes closed"
     assert tuple(event.alarm.kind for event in results.alarms) == release.alarms

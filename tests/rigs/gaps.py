@@ -14,6 +14,7 @@ from benchmarks.harness import print_machine, print_table
 from dashboard.state.feed import Feed
 from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_processors
+from eegmon.results.folder import ResultFolder
 from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
@@ -32,7 +33,7 @@ def main() -> None:
     processors = build_processors(settings)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        writer = ResultWriter(folder, Summary(settings, processors), print)
+        writer = ResultWriter(ResultFolder(folder), Summary(settings, processors), print)
         run = Dispatcher(Pipeline(processors), [Feed(), RecordingSwitch(folder, True), writer])
         for hour in range(HOURS):
             began = time.process_time()

@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.harness import print_machine, print_table
 from benchmarks.senders import eegmon_command
 from eegmon.analysis import write_results
+from eegmon.results.folder import ResultFolder
 from eegmon.results.reading import Results
 from eegmon.settings import Settings
 from replay.formats.array import ArrayRecording
@@ -47,7 +48,9 @@ def alert_time_s() -> float:
     patient = SimulatedPatient()
     recording = ArrayRecording(patient.read(0, FIRST_SEIZURE_S + SEIZURE_S), patient.description)
     with tempfile.TemporaryDirectory() as scratch:
-        write_results(recording, Path(scratch), Settings().changed(processors=["seizure"]))
+        write_results(
+            recording, ResultFolder(Path(scratch)), Settings().changed(processors=["seizure"])
+        )
         return Results(scratch).seizures[0].raised_s
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 from eegmon.report.reported_run import ReportedRun
 from eegmon.report.sections.findings import Finding, Tone
-from eegmon.results.reading import is_reviewed, missed_seizures
+from eegmon.results.reading import is_open_ended, is_reviewed, missed_seizures
 from streamer.wording import count_of, listed, some, span
 
 _TIMES_SHOWN = 5
@@ -24,6 +24,8 @@ def review_findings(run: ReportedRun) -> list[Finding]:
         )
     if seizures:
         lasted = span(sum(seizure.duration_s for seizure in seizures))
+        if any(is_open_ended(results, seizure) for seizure in seizures):
+            lasted = f"at least {lasted}"
         first = run.when(seizures[0].onset_s)
         told.append(
             f"The seizure began at {first} and lasted {lasted}."

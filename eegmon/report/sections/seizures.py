@@ -10,7 +10,7 @@ from eegmon.report.reported_run import ReportedRun, length_s
 from eegmon.report.sections.findings import Finding
 from eegmon.results.corrections import Verdict
 from eegmon.results.evidence.excerpts import Interval
-from eegmon.results.reading import alert_spans, is_reviewed, seizures_were_sought
+from eegmon.results.reading import alert_spans, is_open_ended, is_reviewed, seizures_were_sought
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
 from streamer.wording import count_of, some
@@ -54,6 +54,8 @@ class LabelEntry:
     alert: SeizureEntry | None
     """The first that overlaps it."""
     figures: SeizureFigures | None = None
+    open_ended: bool = False
+    """Whether a reviewed seizure was still going on when the samples stopped."""
 
     @property
     def is_its_alert(self) -> bool:
@@ -96,7 +98,12 @@ def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSectio
     ]
     spans = list(zip(alert_spans(results), alerts, strict=True))
     reviewed = [
-        LabelEntry(number, span, next((a for own, a in spans if own.overlaps(span)), None))
+        LabelEntry(
+            number,
+            span,
+            next((a for own, a in spans if own.overlaps(span)), None),
+            open_ended=is_open_ended(results, span),
+        )
         for number, span in enumerate(results.reviewed_seizures, 1)
     ]
     standing = [alert for alert in alerts if alert.verdict != "rejected"]

@@ -11,11 +11,11 @@ from eegmon.research.datasets.record import LABEL_NAMES, SUBJECT_NAMES, Record
 from eegmon.research.datasets.reviewed import (
     holds_result_folders,
     is_corrected,
-    is_result_folder,
     reviewed_records,
     with_recording,
 )
 from eegmon.research.datasets.tusz import is_tusz, tusz_records
+from eegmon.results.files import is_result_folder
 from replay.finding import find_file
 from replay.formats.detection import is_recording
 from replay.table import Row, Table, read_table

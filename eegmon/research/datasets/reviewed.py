@@ -12,6 +12,7 @@ from eegmon.results import files
 from eegmon.results.carrying import corrected_folders
 from eegmon.results.corrections import Corrections
 from eegmon.results.corrections_file import CorrectionsFile
+from eegmon.results.files import is_result_folder
 from eegmon.results.origin import find_recording, missing_recording, reading_options
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
@@ -24,13 +25,8 @@ _SUBJECT = re.compile(r"(?<![a-z\d])(sub-[a-z\d]+|chb\d\d)")
 _NAMES_IN_A_NOTE = 5
 
 
-def is_result_folder(path: Path) -> bool:
-    """A data set may have a summary.json of its own, so the logs beside it decide."""
-    return all((path / name).is_file() for name in (files.SUMMARY, files.ALARMS))
-
-
 def holds_result_folders(path: Path) -> bool:
-    return any(is_result_folder(found.parent) for found in path.glob(f"*/{files.SUMMARY}"))
+    return any(map(is_result_folder, path.glob("*/")))
 
 
 def is_corrected(path: Path) -> bool:
@@ -58,8 +54,8 @@ def reviewed_records(source: Path, dataset: str) -> list[Record]:
         subject = named[0] if named else dataset if is_one else f"{dataset}/{record.name}"
         # Of two analyses of one recording, the one that was corrected last counts.
         records.setdefault(record.path.resolve(), replace(record, subject=subject))
-    folders = () if is_one else sorted(source.glob(f"*/{files.SUMMARY}"))
-    if others := [summary.parent.name for summary in folders if summary.parent not in found]:
+    unreviewed = set() if is_one else set(files.result_folders(source)) - set(found)
+    if others := sorted(folder.name for folder in unreviewed):
         complain(f"Left out, as not reviewed: {some(others, _NAMES_IN_A_NOTE)}.")
     return sorted(records.values(), key=lambda record: record.name)
 

@@ -6,7 +6,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
-from pathlib import Path
 
 from eegmon.results import files
 from eegmon.results.band_measures.blocks import MEASURES, Block
@@ -14,6 +13,7 @@ from eegmon.results.band_measures.flaws import FlawLog
 from eegmon.results.band_measures.means import Means
 from eegmon.results.band_measures.windows import judged, window_block
 from eegmon.results.corrections import Corrections
+from eegmon.results.folder import ResultFolder
 from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.engine.events import Event, OperatorState
@@ -36,7 +36,7 @@ class BandMeasureWriter:
 
     def __init__(
         self,
-        folder: Path,
+        folder: ResultFolder,
         settings: Settings,
         processors: Sequence[AnyProcessor],
         corrections: Corrections | None = None,
@@ -46,7 +46,6 @@ class BandMeasureWriter:
         self._held = {p.name: deque[Block]() for p in processors if p.name in MEASURES}
         self._means: dict[str, Means] = {}
         self._flaws = FlawLog(settings.band_measures, settings.seizure_labels.overrules)
-        self._over_time = files.JsonLines(folder / files.BAND_MEASURES_OVER_TIME)
         self._segment: Segment | None = None
         self._since_s = 0.0
         self._due = -math.inf
@@ -67,17 +66,11 @@ class BandMeasureWriter:
 
     def close(self) -> None:
         self._flaws.read_labels(math.inf)
-        try:
-            self._save()
-            for held in self._held.values() if self._settings.band_measures.over_time else ():
+        self._save()
+        if self._settings.band_measures.over_time:
+            for held in self._held.values():
                 while held:
                     self._count(held.popleft())
-        finally:
-            self.release()
-
-    def release(self) -> None:
-        """Let go of the files without finishing them."""
-        self._over_time.close()
 
     def _follow(self, event: Event) -> None:
         match event:
@@ -124,9 +117,8 @@ class BandMeasureWriter:
         window = judged(window, self._flaws)
         self._add(window, self._means)
         if self._settings.band_measures.over_time:
-            self._over_time.add(window.row())
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._over_time.flush()
+            self._folder.log(files.BAND_MEASURES_OVER_TIME).add(window.row())
+            self._folder.flush(files.BAND_MEASURES_OVER_TIME)
 
     def _add(self, window: Block, means: dict[str, Means]) -> None:
         if window.end_s > self._since_s:
@@ -144,5 +136,4 @@ class BandMeasureWriter:
                 means[name] = Means(held[-1], self._since_s)
         rows = (means[name].block().row() for name in MEASURES if name in means)
         if text := "".join(json.dumps(row, separators=(",", ":")) + "\n" for row in rows):
-            self._folder.mkdir(parents=True, exist_ok=True)
-            files.replace_file(self._folder / files.BAND_MEASURES, text)
+            self._folder.replace(files.BAND_MEASURES, text)

@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from eegmon.registry import MEASURES
+from eegmon.results.damage import Written
 from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import MARGIN_S, Interval, RecentEeg, excerpt_name
+from eegmon.results.folder import ResultFolder
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
@@ -47,7 +48,7 @@ class EvidenceWriter:
 
     WANTED = (Segment, Chunk, Marker, Update, RunStatus)
 
-    def __init__(self, folder: Path, overrules: Overrules | None = None) -> None:
+    def __init__(self, folder: ResultFolder, overrules: Overrules | None = None) -> None:
         self._folder = folder
         self._overrules = overrules
         self._labels = deque[Marker](maxlen=_LATEST_LABELS)
@@ -136,7 +137,7 @@ class EvidenceWriter:
                 self._save_excerpt(entry)
                 entry.saved_until_s = self._recent.end_s
         for name, take_snapshot in list(self._unsaved.items()):
-            store.save(store.evidence_path(self._folder, name), take_snapshot())
+            self._store(name, take_snapshot())
             del self._unsaved[name]
 
     def _save_excerpt(self, entry: _Open) -> int:
@@ -144,5 +145,11 @@ class EvidenceWriter:
         excerpt = self._recent and self._recent.cut(entry.interval, entry.unusable)
         if not excerpt:
             return 0
-        store.save(store.evidence_path(self._folder, excerpt_name(entry.interval)), excerpt)
+        self._store(excerpt_name(entry.interval), excerpt)
         return excerpt.signal.nbytes + excerpt.page.nbytes
+
+    def _store(self, name: str, value: object) -> None:
+        path = store.evidence_path(self._folder.path, name)
+        self._folder.claim()
+        store.save(path, value)
+        self._folder.expect(path.relative_to(self._folder.path).as_posix(), Written())

@@ -9,6 +9,7 @@ from eegmon.pipelines import build_processors
 from eegmon.report import write_report
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.evidence.writer import EvidenceWriter
+from eegmon.results.folder import ResultFolder
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
@@ -52,8 +53,9 @@ def with_rhythm(channels, duration_s, span_s, rate_hz=250.0):
 def run_into(folder, events, *own, only=("quality", "trends"), finish=True):
     settings = Settings().changed(processors=only)
     processors = build_processors(settings, own)
-    sinks = [ResultWriter(folder, Summary(settings, processors), print), EvidenceWriter(folder)]
-    sinks.append(BandMeasureWriter(folder, settings, processors))
+    folder = ResultFolder(folder, durable=False)
+    sinks = [EvidenceWriter(folder), BandMeasureWriter(folder, settings, processors)]
+    sinks.append(ResultWriter(folder, Summary(settings, processors), print))
     dispatcher = Dispatcher(Pipeline(processors), sinks)
     for event in events:
         dispatcher.handle(event)

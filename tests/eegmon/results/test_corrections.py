@@ -126,7 +126,7 @@ def test_a_kill_loses_no_correction_and_leaves_the_file_open_to_more(night):
     assert read_corrections(night).entries > made
 
 
-def test_a_lock_that_a_kill_left_is_outwaited_and_removed(night):
+def test_a_lock_that_a_kill_left_holds_up_nothing_and_is_removed(night):
     (lock := night.with_name(".night.edf.corrections.json.lock")).touch()
     CorrectionsFile(night).edit(lambda c: c.add(NOTE))
     assert (read_corrections(night).entries, lock.exists()) == ({NOTE}, False)

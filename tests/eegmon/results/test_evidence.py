@@ -10,6 +10,7 @@ from eegmon.results.evidence import store, writer
 from eegmon.results.evidence.cutting import cut_excerpt
 from eegmon.results.evidence.excerpts import Excerpt, Interval
 from eegmon.results.evidence.writer import EvidenceWriter
+from eegmon.results.folder import ResultFolder
 from eegmon.settings import Settings
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
@@ -110,7 +111,7 @@ def test_excerpts_stop_at_the_bound_on_their_size(tmp_path, monkeypatch):
 
 def test_a_refused_write_is_made_good_later(tmp_path):
     (tmp_path / "evidence").touch()
-    sink, (*early, last) = EvidenceWriter(tmp_path), stream(noise(1, 50))
+    sink, (*early, last) = EvidenceWriter(ResultFolder(tmp_path)), stream(noise(1, 50))
     for event in early:
         sink.handle(event)
     state = SeizureState(True, seizure=Seizure(40, 45, None, ("Fp1",), None, 6, 12, None))
@@ -126,7 +127,7 @@ def test_a_refused_write_is_made_good_later(tmp_path):
 def test_an_hour_of_many_channels_takes_little_memory(tmp_path):
     segment, chunk = stream(noise(256, 10), labels=[f"E{n}" for n in range(256)], chunk=2500)
     tracemalloc.start()
-    sink = EvidenceWriter(tmp_path)
+    sink = EvidenceWriter(ResultFolder(tmp_path))
     sink.handle(segment)
     for start_s in range(0, 3600, 10):
         sink.handle(Chunk(start_s, chunk.samples))

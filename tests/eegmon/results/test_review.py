@@ -294,3 +294,15 @@ def test_the_setting_leaves_the_time_of_day_out_of_results_and_their_clips(night
     assert read_summary(tmp_path / "out")["source"]["start_time"] is None
     run_eegmon("export", tmp_path / "out", "--start", 7, "--out", tmp_path / "clip.bdf")
     assert open_recording(tmp_path / "clip.bdf").description.start_time_s is None
+
+
+def test_a_seizure_whose_end_was_not_seen_stays_so_when_its_onset_is_moved(night, tmp_path):
+    out = tmp_path / "out"
+    eegmon.analyze(night, out=out, only="quality", processors=[Scripted((93, 999))], report=False)
+    assert "lasted at least 57 s" in report_of(out, seizures=0).text("findings")
+    (file := CorrectionsFile(out)).edit(lambda c: c.add(ReviewedSeizure(90, 150, added=False)))
+    page = report_of(out, seizures=0)
+    assert "The seizure began at 00:00:30 and lasted at least 1 min" in page.text("findings")
+    assert "≥ 1 min" in page.text("seizures")
+    file.edit(lambda c: c.change(ReviewedSeizure(90, 150, False), ReviewedSeizure(90, 130, False)))
+    assert "began at 00:00:30 and lasted 40 s" in report_of(out, seizures=0).text("findings")

@@ -7,6 +7,7 @@ import eegmon
 from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.results.band_measures.writer import BandMeasureWriter
+from eegmon.results.folder import ResultFolder
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from tests.support import noise, sine
@@ -21,6 +22,7 @@ def settings_for(only=SOURCES, **band_measures):
 
 def dispatcher_into(folder, settings, *own):
     processors = build_processors(settings, own)
+    folder = ResultFolder(folder, durable=False)
     sinks = [
         BandMeasureWriter(folder, settings, processors),
         ResultWriter(folder, Summary(settings, processors), print),

@@ -11,6 +11,7 @@ from eegmon.results import files
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import CorrectionsFile
+from eegmon.results.folder import ResultFolder
 from streamer.values import Marker, Segment
 from tests.eegmon.report.runs import Scripted
 from tests.eegmon.results.band_measures.runs import (
@@ -196,7 +197,9 @@ def test_heavy_results_that_come_late_change_no_value(tmp_path):
     events = [*recorded(x, Marker(30, "BAD", 2))]
     prompt = results_of(tmp_path, events, Scripted((60, 70))).band_measures()
     told = dispatched(events, Scripted((60, 70)), only=SOURCES)
-    late = BandMeasureWriter(tmp_path, settings_for(), build_processors(settings_for()))
+    late = BandMeasureWriter(
+        ResultFolder(tmp_path), settings_for(), build_processors(settings_for())
+    )
     for event in sorted(told, key=lambda event: getattr(event, "processor", "") in SOURCES[1:]):
         late.handle(event)
     (tmp_path / files.BAND_MEASURES).unlink()

@@ -15,6 +15,7 @@ import eegmon
 from eegmon.pipelines import build_processors
 from eegmon.results import files
 from eegmon.results.band_measures import flaws, writer
+from eegmon.results.folder import ResultFolder
 from streamer.values import Marker
 from tests.eegmon.report.runs import report_of
 from tests.eegmon.results.band_measures.runs import (
@@ -133,7 +134,9 @@ def test_a_line_that_a_kill_cut_off_is_passed_over(folder):
 def test_what_the_disk_refused_is_written_later(tmp_path):
     events, path = list(stream(background(80), labels=LABELS)), tmp_path / "full"
     settings, refusals = settings_for(["spectrogram"]), 0
-    sink = writer.BandMeasureWriter(tmp_path / "sink", settings, build_processors(settings))
+    sink = writer.BandMeasureWriter(
+        ResultFolder(tmp_path / "sink"), settings, build_processors(settings)
+    )
     (tmp_path / "sink").touch()
     for event in dispatched(events, only=["spectrogram"]):
         if getattr(event, "time_s", 0) > 70 and (tmp_path / "sink").is_file():
