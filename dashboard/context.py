@@ -195,7 +195,10 @@ class Context:
 
     def end_page_at(self, end_s: float) -> None:
         """Scrolling a live page up to the present sets it running again."""
-        if self.transport:
+        if self.transport and end_s < self.page_end_s <= self.choices.page_s:
+            # Back from the first page, to whatever other channels the recording began with.
+            self.transport.seek(0.0)
+        elif self.transport:
             self.transport.seek(max(end_s, self.choices.page_s))
         else:
             self.held_s = max(end_s, self.choices.page_s) if end_s < self.feed.now_s else None

@@ -146,5 +146,5 @@ def write_results(
         helpers.close()
     if lost := files.stored_summary(folder.path).get("lost"):
         raise EegmonError(
-            f"{folder.path / lost[0]} was deleted or damaged during the analysis; run it again."
+            f"{folder.path} was changed during the analysis, so run that again. {' '.join(lost)}"
         )

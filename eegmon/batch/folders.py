@@ -106,7 +106,7 @@ def finished_results(folder: Path) -> tuple[Results | None, str | None]:
         return None, f"{str(error).rpartition(';')[0]}."
     if results.damage:
         return None, f"In {folder}, {' '.join(results.damage)}"
-    return (results if results.summary["complete"] else None), None
+    return (results if results.summary.get("complete") else None), None
 
 
 def _is_outdated(folder: Path, path: Path, review: Path | None) -> bool:

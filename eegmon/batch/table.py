@@ -67,11 +67,11 @@ def cohort_rows(out: Path, errors: Mapping[str, str]) -> list[Row]:
 def _row(folder: Path) -> Row:
     results = Results(folder)
     summary, score = results.summary, results.depression
-    source = summary["source"] or {"channels": []}
+    source = summary.get("source") or {"channels": []}
     row: Row = {
         "recording": summary.get("input", {}).get("recording", source.get("name")),
         "folder": folder.name,
-        "status": "complete" if summary["complete"] and not results.damage else "incomplete",
+        "status": "complete" if summary.get("complete") and not results.damage else "incomplete",
         "error": " ".join(results.damage) or None,
         "origin": source.get("origin"),
         "start_time": source.get("start_time"),
@@ -79,7 +79,7 @@ def _row(folder: Path) -> Row:
         "eeg_channels": sum(channel["kind"] == "eeg" for channel in source["channels"]),
         "rate_hz": source.get("rate_hz"),
         "gaps": len(results.gaps),
-        "armed_s": summary["armed_s"],
+        "armed_s": summary.get("armed_s"),
         "depression_probability": score.probability,
         "depression_windows": score.windows,
         "depression_reason": score.reason,

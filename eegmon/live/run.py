@@ -25,6 +25,7 @@ from processors.batch import AnyProcessor
 from processors.engine.alarms import AlarmEvent
 from processors.engine.events import OperatorState, Sink
 from processors.engine.pipeline import LivePipeline
+from processors.engine.run_state import RunStatus
 from processors.protocol import Update
 from streamer.errors import EegmonError
 from streamer.lsl.receiver import Receiver
@@ -89,8 +90,8 @@ class LiveRun:
         self._queued: list[Queued] = []
         self._recorder: Queued | None = None
         if plan.out:
-            switch = RecordingSwitch(plan.out.path, plan.operator.recording)
-            wanted = (Marker, AlarmEvent, OperatorState)
+            switch = RecordingSwitch(plan.out, plan.operator.recording)
+            wanted = (Marker, AlarmEvent, OperatorState, RunStatus)
             self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
         given = plan.settings.input
         self.receiver = Receiver(

@@ -23,8 +23,11 @@ from eegmon.results.reading import Results, why_absent
 from eegmon.settings import Settings
 from processors.engine.run_state import Backlog
 from processors.seizure.results import Seizure
+from replay.formats.detection import recorded_files
+from replay.open import open_recording
 from replay.recording import Recording
 from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
+from streamer.errors import EegmonError
 from streamer.times import DAY_S, Clock
 from streamer.values import FloatArray, Gap, Marker
 
@@ -96,6 +99,17 @@ class ReportedRun:
         if recording := open_origin(self.results, self.eeg):
             recording.correct_markers(self.results.corrections.markers_with_bad_spans)
         return recording
+
+    @cached_property
+    def damage(self) -> tuple[str, ...]:
+        """A sentence on each damaged file of the folder, its own recording's included."""
+        folder, found = self.results.folder, self.results.damage
+        if folder and recorded_files(folder):
+            try:
+                return (*found, *open_recording(folder).damage)
+            except EegmonError as error:
+                return (*found, str(error).replace(str(folder), "The folder"))
+        return found
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:

@@ -12,8 +12,16 @@ from streamer.wording import count_of
 
 _BLOCK_BYTES = 2**20
 _NUMBER = int | float
-# The keys that every release has written. `object` admits null.
-_SUMMARY: dict[str, object] = {
+# Without these keys, a summary cannot be read at all.
+_NEEDED: dict[str, object] = {
+    "duration_s": _NUMBER,
+    "samples": int,
+    "gaps": [{"start_s": _NUMBER, "end_s": _NUMBER}],
+    "seizures": [{"onset_s": _NUMBER, "raised_s": _NUMBER, "end_s": _NUMBER, "channels": [str]}],
+    "depression": dict,
+}
+# Every release has written these too. They must have this shape if they are there.
+_USUAL: dict[str, object] = {
     "notice": str,
     "source": {
         "name": str,
@@ -22,20 +30,17 @@ _SUMMARY: dict[str, object] = {
         "channels": [{"label": str, "name": str, "kind": str}],
         "notes": [str],
     },
-    "duration_s": _NUMBER,
-    "samples": int,
-    "gaps": [{"start_s": _NUMBER, "end_s": _NUMBER}],
     "armed_s": _NUMBER,
-    "seizures": [
-        {"onset_s": _NUMBER, "raised_s": _NUMBER, "end_s": _NUMBER, "channels": [str]}
-        | dict.fromkeys(["side", "frequency_hz", "energy_db", "confidence"], object)
-    ],
-    "depression": {"probability": object, "windows": int, "dropped": int, "reason": object},
     "processors": dict,
     "settings": dict,
     "versions": dict,
     "models": dict,
     "complete": bool,
+}
+_USUAL_DETAILS: dict[str, object] = {
+    "files": object,
+    "seizures": [dict.fromkeys(["side", "frequency_hz", "energy_db", "confidence"], object)],
+    "depression": dict.fromkeys(["probability", "windows", "dropped", "reason"], object),
 }
 
 
@@ -49,16 +54,26 @@ class Written:
     """For a log whose lines were not counted: whether its last one is known to have been whole."""
 
 
-def summary_fault(folder: Path, summary: Mapping[str, Any]) -> str | None:
-    """Words on the first key that a summary lacks or has wrong, or None if it is whole."""
-    shape = _SUMMARY
+def summary_fault(summary: Mapping[str, Any]) -> str | None:
+    """Words on the first key that keeps a summary from being read, or None if it can be."""
+    optional = _USUAL | {"input": dict, "files": dict, "lost": [str]}
+    present = {key: shape for key, shape in optional.items() if key in summary}
+    if summary.get("source") is None:  # The run ended before its first sample.
+        present.pop("source", None)
+    return _misfit(summary, _NEEDED | present, "")
+
+
+def summary_damage(folder: Path, summary: Mapping[str, Any]) -> str | None:
+    """A sentence on a key that a readable summary has lost, or None if it is whole."""
+    if not files.is_result_folder(folder):
+        return None
+    shape: dict[str, object] = dict.fromkeys(_USUAL, object)
     if owner := files.stored_object(folder / files.OWNER):  # Then eegmon 0.2 or later wrote it.
-        shape = shape | {"files": dict}
-        if hashes := owner.keys() & {"content", "fingerprint"}:
+        shape |= _USUAL_DETAILS
+        if hashes := sorted(owner.keys() & {"content", "fingerprint"}):
             shape["input"] = dict.fromkeys(["recording", *hashes], str)
-    if summary.get("source", {}) is None:  # The run ended before its first sample.
-        shape = {key: part for key, part in shape.items() if key != "source"}
-    return _misfit(summary, shape, "")
+    fault = _misfit(summary, shape, "")
+    return f"{files.SUMMARY} is damaged, since {fault}." if fault else None
 
 
 def _misfit(value: Any, shape: Any, place: str) -> str | None:
@@ -88,10 +103,11 @@ def expected_files(folder: Path, summary: Mapping[str, Any]) -> dict[str, Writte
             for name, sizes in summary["files"].items()
         }
     present = [*folder.glob("[!.]*.jsonl"), *folder.glob(f"{files.EVIDENCE}/[!.]*.npz")]
-    log = Written(ends_whole=summary["complete"])
+    log = Written(ends_whole=summary.get("complete", False))
     expected = {path.relative_to(folder).as_posix(): log for path in present}
-    if summary["complete"]:
-        detector, seizures = summary["processors"].get("seizure", {}), len(summary["seizures"])
+    if summary.get("complete"):
+        detector = summary.get("processors", {}).get("seizure", {})
+        seizures = len(summary["seizures"])
         expected[files.ALARMS] = replace(log, lines=min(seizures, 1))
         expected[files.UPDATES] = replace(log, lines=detector.get("results", 0))
         expected[files.MARKERS] = log

@@ -38,6 +38,7 @@ class ResultFolder:
         self._taken_over = False
         self._made: list[Path] = []
         self._logs: dict[str, files.JsonLines] = {}
+        self._losses: list[str] = []
         self._others: dict[str, Written] = {}
 
     def __enter__(self) -> Self:
@@ -94,6 +95,10 @@ class ResultFolder:
         """List a file that a sink has written by itself."""
         self._others[name] = written
 
+    def note_loss(self, sentence: str) -> None:
+        """Put on record something that a sink could not keep."""
+        self._losses.append(sentence)
+
     def listing(self, *, logs_only: bool) -> dict[str, dict[str, int]]:
         """The value of `files` in summary.json. A reader can check the logs during the run too."""
         written = self._written_logs() if logs_only else self._written()
@@ -103,15 +108,15 @@ class ResultFolder:
         }
 
     def finish(self) -> list[str]:
-        """Restore the logs that can be, sync every file, and name those that are not whole."""
+        """Restore the logs that can be, and sync every file. Returns a sentence on each loss."""
         self.claim()
-        lost = []
+        lost = [*self._losses]
         for name, written in sorted(self._written().items()):
             if name in self._logs and file_damage(self.path / name, written):
                 self._logs[name].restore()
                 self._logs[name].flush()
-            if file_damage(self.path / name, written):
-                lost.append(name)
+            if damage := file_damage(self.path / name, written):
+                lost.append(damage)
         if self.durable:
             self._sync()
         return lost

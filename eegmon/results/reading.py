@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 from eegmon.results import files
 from eegmon.results.corrections import Corrections, Verdict
 from eegmon.results.corrections_file import read_corrections
-from eegmon.results.damage import expected_files, file_damage, summary_fault
+from eegmon.results.damage import expected_files, file_damage, summary_damage, summary_fault
 from processors.depression.results import standing
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.seizure.results import Seizure
@@ -93,7 +93,9 @@ class Results:
     @property
     def damage(self) -> tuple[str, ...]:
         """A sentence on each file that is missing, or lacks something that the run wrote."""
-        return tuple(filter(None, map(self._damage_of, self._expected)))
+        found = [summary_damage(self.folder, self.summary)] if self.folder else []
+        found += [*map(self._damage_of, self._expected), *self.summary.get("lost", ())]
+        return tuple(dict.fromkeys(filter(None, found)))
 
     @property
     def duration_s(self) -> float:
@@ -280,7 +282,7 @@ def _parse_summary(path: Path) -> dict[str, Any]:
         raise NewerFormat(
             f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
         )
-    if fault := summary_fault(folder, summary):
+    if fault := summary_fault(summary):
         raise EegmonError(f"{path} is damaged, since {fault}; {remedy}.")
     return summary
 

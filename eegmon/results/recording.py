@@ -1,7 +1,7 @@
 """The sink that records the raw stream, while the operator wants it."""
 
-from pathlib import Path
-
+from eegmon.results.damage import Written
+from eegmon.results.folder import ResultFolder
 from processors.engine.alarms import AlarmEvent
 from processors.engine.events import Event, OperatorState
 from replay.recorder.sink import Recorder
@@ -11,8 +11,9 @@ from streamer.values import Chunk, Marker, Segment
 class RecordingSwitch:
     """Gives the recorder samples, markers and alarms. Any other event lets it look at its files."""
 
-    def __init__(self, folder: Path, wanted: bool) -> None:
-        self._recorder = Recorder(folder)
+    def __init__(self, folder: ResultFolder, wanted: bool) -> None:
+        self._folder = folder
+        self._recorder = Recorder(folder.path, claim_folder=folder.claim)
         self._wanted = wanted
 
     def handle(self, event: Event) -> None:
@@ -28,4 +29,11 @@ class RecordingSwitch:
             self._recorder.flush()
 
     def close(self) -> None:
-        self._recorder.close()
+        try:
+            self._recorder.close()
+        except OSError as error:
+            self._folder.note_loss(f"The recording is not whole: {error.strerror or error}.")
+            raise
+        finally:
+            for name, size in self._recorder.finished_files().items():
+                self._folder.expect(name, Written(bytes=size))

@@ -27,6 +27,7 @@ from replay.sidecars.events import with_events
 from streamer.errors import EegmonError, InputError
 from streamer.values import Channel, ChannelKind, Marker, Note, Origin, StreamDescription
 
+_NO_SUMMARY = "summary.json is missing or damaged, so the recorded EEG is analysed anew."
 _UNFINISHED = "This run was cut short, or is still going on; it is shown as far as it was written."
 
 
@@ -43,20 +44,24 @@ class ReviewSource:
     """Fills the findings, and yields how far it has come."""
     moved: str | None = None
     """The name of a folder's recording, if that was not found."""
+    warnings: tuple[str, ...] = ()
+    """A sentence on each file that is damaged or was set aside."""
 
 
 def results_inside(path: Path) -> list[Path]:
     """The result folders in a folder that is itself neither results nor a recording."""
-    if not path.is_dir() or (path / files.SUMMARY).is_file() or recorded_files(path):
+    if not path.is_dir() or files.is_result_folder(path) or recorded_files(path):
         return []
-    return sorted(summary.parent for summary in path.glob(f"*/{files.SUMMARY}"))
+    return files.result_folders(path)
 
 
 def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> ReviewSource:
     """`eeg` is the recording that a result folder without its own EEG was made from."""
-    if (path / files.SUMMARY).is_file():
+    lost_summary = files.is_result_folder(path) and not files.stored_summary(path)
+    only_eeg_is_left = lost_summary and bool(recorded_files(path))
+    if ((path / files.SUMMARY).is_file() or lost_summary) and not only_eeg_is_left:
         try:
-            return _from_folder(Results(path), path, settings, eeg)
+            return _from_folder(Results(path, strict=False), path, settings, eeg)
         except (KeyError, TypeError, AttributeError) as error:
             raise _damaged(path) from error
     if eeg:
@@ -65,14 +70,24 @@ def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> 
     history = past.history
     history.gaps += recording.gaps
     history.markers += recording.markers
-    history.notes += [Note(0.0, message) for message in recording.description.notes]
+    kept = CorrectionsFile(path)
+    warnings = [_NO_SUMMARY] if only_eeg_is_left else []
+    warnings += [kept.note] if kept.note else []
+    history.notes += [Note(0.0, message) for message in (*warnings, *recording.description.notes)]
     unplotted = [name for name in PICTURES if not MEASURES[name].result.plotted]
     chosen = [p for p in build_processors(settings) if p.name not in unplotted]
     dispatcher = Dispatcher(build_pipeline(settings, chosen), [past])
-    kept = CorrectionsFile(path)
     survey = partial(_analyse, recording, dispatcher, kept.corrections)
     return ReviewSource(
-        path, kept, recording.description, recording.duration_s, recording, settings, past, survey
+        path,
+        kept,
+        recording.description,
+        recording.duration_s,
+        recording,
+        settings,
+        past,
+        survey,
+        warnings=tuple(warnings),
     )
 
 
@@ -115,7 +130,11 @@ def _from_folder(
     markers = with_events(found, results.markers)[0] if found and not is_own else results.markers
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)
     history.alarm_log += results.alarms
-    notes = [*source["notes"], *([] if results.summary.get("complete") else [_UNFINISHED])]
+    kept = CorrectionsFile(folder)
+    warnings = (*results.damage, kept.note) if kept.note else results.damage
+    notes = [*warnings, *source["notes"]]
+    if not (results.summary.get("complete") or results.summary.get("lost")):
+        notes.append(_UNFINISHED)
     notes += _recording_notes(folder, recording) if is_own else ()
     history.notes += [Note(0.0, message) for message in dict.fromkeys(notes)]
     history.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
@@ -127,7 +146,7 @@ def _from_folder(
     moved = None if found else results.recording_name
     return ReviewSource(
         folder,
-        CorrectionsFile(folder),
+        kept,
         description,
         duration_s,
         recording,
@@ -135,6 +154,7 @@ def _from_folder(
         past,
         survey,
         moved,
+        warnings,
     )
 
 

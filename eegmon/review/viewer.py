@@ -79,6 +79,8 @@ def _opened(
             return None
         path = inside[place]
     source = open_for_review(path, settings, eeg)
+    for warning in source.warnings:
+        complain(warning)
     if source.moved and may_ask:
         from dashboard.opening import find_moved_recording
 

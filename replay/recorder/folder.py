@@ -1,6 +1,6 @@
 """The files of one run: their numbers, and what befalls them while the run goes on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,13 +25,14 @@ class RecordedFolder:
     An open file that loses its name can still be read, so it is saved again under the next number.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, claim: Callable[[], None] | None = None) -> None:
+        self._claim = claim
         self.losses: list[str] = []
         """A clause on each mishap that has cost samples."""
         self._path = path
         self._mishaps: list[str] = []
         self._file: BdfWriter | None = None
-        self._finished: list[BdfWriter] = []
+        self.finished: list[BdfWriter] = []
         self._highest = 0
 
     def begin_file(
@@ -68,12 +69,12 @@ class RecordedFolder:
             except OSError as error:
                 self._lose(file, f"could not be synced ({error.strerror})")
             else:
-                self._finished.append(file)
+                self.finished.append(file)
 
     def check(self) -> None:
         """Look at the open file and at each finished one."""
         self.sound_file()
-        finished, self._finished = self._finished, []
+        finished, self.finished = self.finished, []
         for file in finished:
             try:
                 harm = None if file.path.stat().st_size == file.size else _CHANGED
@@ -82,7 +83,7 @@ class RecordedFolder:
             if harm:
                 self._lose(file, harm)
             else:
-                self._finished.append(file)
+                self.finished.append(file)
 
     def take_mishaps(self) -> list[str]:
         """A clause on each mishap since the last call."""
@@ -90,6 +91,8 @@ class RecordedFolder:
         return mishaps
 
     def _next_path(self) -> Path:
+        if self._claim:
+            self._claim()
         self._path.mkdir(parents=True, exist_ok=True)
         self._highest = max([self._highest, *recorded_files(self._path)])
         return self._path / recorded_name(self._highest + 1)

@@ -36,6 +36,8 @@ class Recorder:
 
     A mishap raises `OSError`, and the recorder goes on. Samples and markers that the disk refuses
     wait in memory for a new file. Beyond `most_waiting_bytes`, only the markers do.
+
+    `claim_folder` is called before each new file, and raises `OSError` if none may be made there.
     """
 
     def __init__(
@@ -43,8 +45,10 @@ class Recorder:
         folder: Path,
         clock: Callable[[], float] = time.monotonic,
         most_waiting_bytes: int = MOST_WAITING_BYTES,
+        *,
+        claim_folder: Callable[[], None] | None = None,
     ) -> None:
-        self._folder = RecordedFolder(folder)
+        self._folder = RecordedFolder(folder, claim_folder)
         self._clock, self._most_waiting_bytes = clock, most_waiting_bytes
         self._segment: Segment | None = None
         self._sender = 0
@@ -106,6 +110,10 @@ class Recorder:
             losses.append(f"{count_of(markers, 'annotation')} could not be written")
         if losses:
             raise OSError(some(losses, _MISHAPS_NAMED))
+
+    def finished_files(self) -> dict[str, int]:
+        """The size in bytes of each file that was finished and is still whole, by its name."""
+        return {file.path.name: file.size for file in self._folder.finished}
 
     def _finish_tracks(self) -> None:
         """Markers that no sample has followed go into the last file."""

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from dashboard.context import Context
+from dashboard.state.choices import Choices
 from eegmon import analyze
 from eegmon.export import export
 from eegmon.recording_info import recording_facts
@@ -44,6 +46,15 @@ def test_the_window_gets_each_part_with_its_own_channels_and_rate(folder):
         assert names(samples.description)[0] == names(review.feed.description)[0] == first_name
         assert samples.absence(start_s, stop_s) is None
     assert "channels change" in samples.absence(48, 58)
+
+
+def test_scrolling_back_reaches_a_first_part_that_is_shorter_than_a_page(tmp_path, qtbot):
+    record(tmp_path, *stream(OTHERS[:, :2000], 500), *stream(NAMED, start_s=5))
+    review = Review(open_for_review(tmp_path, SETTINGS), start_s=20)
+    context = Context(review.feed, review, Choices(), review)
+    for _ in range(2):
+        context.scroll(-10)
+    assert review.feed.description.rate_hz == 500
 
 
 def test_a_whole_export_goes_on_in_a_second_file_and_says_so(folder, tmp_path):

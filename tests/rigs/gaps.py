@@ -33,8 +33,9 @@ def main() -> None:
     processors = build_processors(settings)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        writer = ResultWriter(ResultFolder(folder), Summary(settings, processors), print)
-        run = Dispatcher(Pipeline(processors), [Feed(), RecordingSwitch(folder, True), writer])
+        out = ResultFolder(folder)
+        writer = ResultWriter(out, Summary(settings, processors), print)
+        run = Dispatcher(Pipeline(processors), [Feed(), RecordingSwitch(out, True), writer])
         for hour in range(HOURS):
             began = time.process_time()
             for start_s in range(3600 * hour, 3600 * (hour + 1), EVERY_S):

@@ -117,7 +117,7 @@ def why_not_stored(results: Results, processor: str) -> str:
     """A sentence on a processor of which the files hold no block."""
     if "band_measures" not in results.summary.get("settings", {}):
         return _EARLIER
-    tally = results.summary["processors"].get(processor)
+    tally = results.summary.get("processors", {}).get(processor)
     if tally and tally["results"] and not results.summary.get("complete"):
         return f"The run did not finish, and saved no such values of the {processor} processor."
     return why_absent(results, processor)

@@ -53,9 +53,9 @@ def with_rhythm(channels, duration_s, span_s, rate_hz=250.0):
 def run_into(folder, events, *own, only=("quality", "trends"), finish=True):
     settings = Settings().changed(processors=only)
     processors = build_processors(settings, own)
-    folder = ResultFolder(folder, durable=False)
-    sinks = [EvidenceWriter(folder), BandMeasureWriter(folder, settings, processors)]
-    sinks.append(ResultWriter(folder, Summary(settings, processors), print))
+    out = ResultFolder(folder, durable=False)
+    sinks = [EvidenceWriter(out), BandMeasureWriter(out, settings, processors)]
+    sinks.append(ResultWriter(out, Summary(settings, processors), print))
     dispatcher = Dispatcher(Pipeline(processors), sinks)
     for event in events:
         dispatcher.handle(event)

@@ -260,14 +260,19 @@ def test_without_a_detector_a_label_is_not_called_missed(tmp_path):
     assert "without an alert" not in page.text("findings")
 
 
+def below_the_header(report):
+    _, body = report.read_bytes().split(b"</header>")
+    return body
+
+
 def test_a_folder_without_a_labels_eeg_draws_the_same_from_its_recording(tmp_path):
     path = write_edf(tmp_path / "a.edf", with_rhythm(2, 70, (30, 45)), annotations=[(30, 15, "sz")])
     eegmon.analyze(path, out=(folder := tmp_path / "out"), only=["quality"])
-    with_evidence = (folder / "report.html").read_bytes()
+    with_evidence = below_the_header(folder / "report.html")
     shutil.rmtree(folder / "evidence")
-    assert write_report(folder).read_bytes() == with_evidence
+    assert below_the_header(write_report(folder)) == with_evidence
     path = path.rename(tmp_path / "moved.edf")
     assert "--eeg FILE" in report_of(folder).text("seizures")
-    assert write_report(folder, path).read_bytes() == with_evidence
+    assert below_the_header(write_report(folder, path)) == with_evidence
     with pytest.raises(EegmonError, match="another length"):
         write_report(folder, write_edf(tmp_path / "b.edf", noise(2, 90)))

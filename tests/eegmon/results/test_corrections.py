@@ -158,7 +158,7 @@ def test_another_recording_at_the_same_path_has_none_of_those_kept_elsewhere(nig
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 2}', "newer eegmon"),
+        ('{"format": 3}', "newer eegmon"),
         ('{"format": 1, "seiz', "line 1 is not JSON"),
         ("[]", "damaged"),
         ('{"format": 1, "seizure": []}', "damaged"),
@@ -179,4 +179,5 @@ def test_what_was_deleted_leaves_no_trace_in_the_file(night):
     file = CorrectionsFile(night)
     file.edit(lambda c: c.add(NOTE))
     file.edit(lambda c: c.remove(NOTE))
-    assert [value for value in json.loads(file.path.read_bytes()).values() if value] == [1]
+    stored = json.loads(file.path.read_bytes())
+    assert [key for key, value in stored.items() if value] == ["format", "recording"]

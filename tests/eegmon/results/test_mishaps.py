@@ -20,6 +20,7 @@ from eegmon.results import files
 from eegmon.results.corrections import ReviewedSeizure
 from eegmon.results.corrections_file import CorrectionsFile, read_corrections
 from eegmon.results.folder import ResultFolder
+from eegmon.review.sources import open_for_review
 from replay.simulator import SimulatedPatient
 from streamer.values import Marker
 from tests.eegmon.report.runs import report_of
@@ -201,7 +202,7 @@ def test_a_folder_that_is_deleted_during_an_analysis_is_an_error(undisturbed, tm
             shutil.rmtree(tmp_path / "out/evidence", ignore_errors=True)
 
     recording = patient(tmp_path / "long.edf", 200)
-    with pytest.raises(eegmon.EegmonError, match=r"seizure-.*deleted or damaged"):
+    with pytest.raises(eegmon.EegmonError, match=r"run that again.*seizure-.* is missing"):
         eegmon.analyze(recording, out=tmp_path / "out", only=ONLY, processors=[Probe(look=delete)])
     assert not read_summary(tmp_path / "out")["complete"]
 
@@ -228,7 +229,7 @@ def test_a_long_log_that_is_deleted_goes_on_and_is_named(tmp_path):
         with pytest.raises(OSError, match=r"updates\.jsonl was deleted or changed"):
             folder.flush(files.UPDATES)
         folder.flush(files.UPDATES)
-        assert folder.finish() == [files.UPDATES]
+        assert folder.finish() == ["updates.jsonl lacks 5 of its 6 lines."]
     assert read_lines(tmp_path / files.UPDATES) == ["later"]
 
 
@@ -313,6 +314,25 @@ def test_a_monitor_whose_folder_is_deleted_alarms_and_writes_its_logs_again(tmp_
     assert "evidence/seizure-" in said
     assert "seizure" in {event.alarm.kind for event in results.alarms}
     assert results.updates("seizure").time_s.min() < 10
+
+
+def test_a_recorded_file_that_is_deleted_after_the_run_is_named(tmp_path):
+    out = tmp_path / "bed"
+    options = ("--speed", 20, "--duration", 20, "--only", "quality", "--record", "--no-report")
+    run_eegmon("demo", "--headless", "--out", out, *options)
+    assert eegmon.Results(out).damage == ()
+    (out / "eeg-0001.bdf").unlink()
+    assert eegmon.Results(out).damage == ("eeg-0001.bdf is missing.",)
+
+
+@pytest.mark.parametrize("name", [files.SUMMARY, files.ALARMS, files.UPDATES])
+def test_a_damaged_folder_opens_for_review_with_a_warning(tmp_path, name):
+    folder = shutil.copytree(RELEASED / "0ebc582/results", tmp_path / "results")
+    DAMAGES["zeroed"](folder / name)
+    source = open_for_review(folder, SETTINGS)
+    assert [name in warning for warning in source.warnings] == [True]
+    assert source.recording.duration_s == 94
+    assert source.corrections.corrections.seizures == [(46, 94)]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ import edfio
 import numpy as np
 import pytest
 
+from eegmon.results.folder import ResultFolder
 from eegmon.results.recording import RecordingSwitch
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import OperatorState
@@ -168,7 +169,7 @@ def test_a_disk_that_is_full_to_the_end_is_a_named_loss(tmp_path, disk):
 
 
 def test_an_alarm_on_a_full_disk_is_written_though_the_recording_was_stopped(tmp_path, disk):
-    switch, disk.full = RecordingSwitch(tmp_path, wanted=True), True
+    switch, disk.full = RecordingSwitch(ResultFolder(tmp_path), wanted=True), True
     alarm = AlarmEvent(1.5, "raised", Alarm("seizure", "Seizure", 1.5))
     for event in (SEGMENT, *SECONDS[:2], alarm, OperatorState(recording=False), *SECONDS[2:]):
         with suppress(OSError):

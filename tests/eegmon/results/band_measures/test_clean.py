@@ -198,12 +198,12 @@ def test_heavy_results_that_come_late_change_no_value(tmp_path):
     prompt = results_of(tmp_path, events, Scripted((60, 70))).band_measures()
     told = dispatched(events, Scripted((60, 70)), only=SOURCES)
     late = BandMeasureWriter(
-        ResultFolder(tmp_path), settings_for(), build_processors(settings_for())
+        ResultFolder(tmp_path / "late"), settings_for(), build_processors(settings_for())
     )
     for event in sorted(told, key=lambda event: getattr(event, "processor", "") in SOURCES[1:]):
         late.handle(event)
-    (tmp_path / files.BAND_MEASURES).unlink()
     late.close()
+    (tmp_path / "late" / files.BAND_MEASURES).replace(tmp_path / files.BAND_MEASURES)
     pd.testing.assert_frame_equal(
         eegmon.Results(tmp_path).band_measures(), prompt, check_exact=True
     )

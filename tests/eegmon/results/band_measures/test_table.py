@@ -116,7 +116,8 @@ def test_an_earlier_releases_folder_says_that_it_has_none(tmp_path):
 )
 def test_a_newer_or_damaged_file_is_refused_and_the_report_goes_on(folder, change, cause):
     path = folder / files.BAND_MEASURES
-    path.write_text(json.dumps(json.loads(path.read_text().splitlines()[0]) | change) + "\n")
+    first, *others = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([json.dumps(json.loads(first) | change), "\n", *others]))
     with pytest.raises(eegmon.EegmonError, match=cause):
         eegmon.Results(folder).band_measures()
     text = report_of(folder).text("band_measures")
@@ -124,11 +125,12 @@ def test_a_newer_or_damaged_file_is_refused_and_the_report_goes_on(folder, chang
     assert str(folder) not in text
 
 
-def test_a_line_that_a_kill_cut_off_is_passed_over(folder):
+def test_a_line_that_was_cut_off_costs_only_its_own_values(folder):
     whole, path = eegmon.Results(folder).band_measures(over_time=True), folder
     path /= files.BAND_MEASURES_OVER_TIME
     path.write_bytes(path.read_bytes()[:-50])
-    assert len(eegmon.Results(folder).band_measures(over_time=True)) == len(whole) - 2 * 5 * 6
+    rest = eegmon.Results(folder, strict=False).band_measures(over_time=True)
+    assert len(rest) == len(whole) - 2 * 5 * 6
 
 
 def test_what_the_disk_refused_is_written_later(tmp_path):
