@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -273,14 +274,19 @@ def _parse(path: Path) -> _Stored:
         raise _damaged(path, f"it needs a format, and only the lists {', '.join(_LISTS)}") from None
 
 
+@cache
+def _validator(list_name: str) -> TypeAdapter[Entry]:
+    return TypeAdapter(_LISTS[list_name])
+
+
 def _entries(lists: Mapping[str, Any], path: Path) -> Corrections:
     entries = set[Entry]()
     for name, rows in lists.items():
-        adapter = TypeAdapter(kind := _LISTS[name])
+        kind = _LISTS[name]
         for number, row in enumerate(rows, 1):
             try:
                 kind(**row)  # pydantic would pass over a misspelt key.
-                entries.add(checked(adapter.validate_python(row)))
+                entries.add(checked(_validator(name).validate_python(row)))
             except (ValueError, TypeError):
                 keys = ", ".join(field.name for field in fields(kind))
                 raise _damaged(

@@ -47,6 +47,7 @@ class LockFile:
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """Wait until no other process is writing this file, and keep others waiting meanwhile."""
+    path.parent.stat()  # filelock would make a folder anew that has been moved or unmounted.
     lock = LockFile(path.with_name(f".{path.name}.lock"))
     if not lock.acquire(_WRITE_WAIT_S):
         raise OSError(errno.EBUSY, "another eegmon does not finish writing it", str(path))

@@ -28,6 +28,7 @@ def analysed(tmp_path_factory):
         patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
         results = analyze(path, out=home / "results", only=("quality", "trends"), report=False)
     facts = {"channels": ["C3"], "frequency_hz": 8}
+    facts |= dict.fromkeys(["side", "energy_db", "confidence"])
     alerts = [{"onset_s": s, "raised_s": s + 2, "end_s": s + 4, **facts} for s in (30, 90)]
     summary = json.dumps(results.summary | {"seizures": alerts})
     (home / "results/summary.json").write_text(summary, encoding="utf-8")
