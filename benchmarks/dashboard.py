@@ -20,15 +20,15 @@ from PySide6.QtWidgets import QApplication
 
 from benchmarks.harness import print_machine, print_table, real_eeg
 from dashboard.app import application, run_until
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
 from dashboard.state.history import DAY_S
 from dashboard.state.samples import HISTORY_BYTES
 from dashboard.window import MonitorWindow
-from eegmon.live.dispatch import Dispatcher
 from eegmon.live.monitor import AttendedMonitor
 from eegmon.pipelines import build_processors
 from eegmon.settings import Settings
+from processors.engine.dispatch import Dispatcher
 from processors.engine.events import Event
 from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunStatus
@@ -86,7 +86,7 @@ def fill_a_day(feed: Feed, past: list[Event]) -> float:
 
 
 def shown(feed: Feed, controls: object) -> MonitorWindow:
-    window = MonitorWindow(Context(feed, controls))
+    window = MonitorWindow(WindowContext(feed, controls))
     window.resize(*SIZE)
     window.show()
     return window

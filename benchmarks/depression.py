@@ -20,7 +20,7 @@ from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
 from processors.depression.layouts import LAYOUTS
 from processors.depression.model import DepressionModel, load_model
-from processors.depression.patterns import Pattern
+from processors.depression.patterns import AbnormalPattern
 from processors.dsp.montages import DOUBLE_BANANA, standard_montages
 from replay.formats.array import ArrayRecording
 from replay.open import open_recording
@@ -30,7 +30,7 @@ SETTINGS = Settings(processors=("depression",))
 RULES = SETTINGS.depression
 CONTROLS, DRAWS = 15, 50
 CLIP_S = 50
-CAUSES = (*Pattern, "far outside", "Too few")
+CAUSES = (*AbnormalPattern, "far outside", "Too few")
 
 
 def wired(layout: str | None, path: Path, stop_s: float | None = None, **options) -> Recording:

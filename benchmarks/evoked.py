@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import harness
 from eegmon.research.studies.averaging import Locking, add_epochs, permuted_averages
-from eegmon.research.studies.channel import FilteredChannel, Source, zero_phase
+from eegmon.research.studies.channel import ChannelOrigin, FilteredChannel, zero_phase
 from eegmon.research.studies.contingency import ALPHA, Tally, compare, stacked, summed
 from eegmon.research.studies.counting import search_alike, type_counts
 from eegmon.settings import Settings
@@ -44,7 +44,7 @@ def counted(x: FloatArray, order: str | None, rng: np.random.Generator) -> Tally
         x[starts[:, None] + np.arange(PERIOD)] += response
     markers = tuple(Marker(at / RATE_HZ, text) for at, text in zip(starts, texts, strict=True))
     none = np.zeros(len(x), bool)
-    channel = FilteredChannel(Source("", RATE_HZ, False), x, none, none, markers)
+    channel = FilteredChannel(ChannelOrigin("", RATE_HZ, False), x, none, none, markers)
     locking, rules = Locking("a", "b" if order else None, 0, 0.4), SETTINGS.chains
     sums, _ = add_epochs(channel, locking, rules.reach(RATE_HZ), None)
     draws = chain([sums.averages], permuted_averages(sums, locking, PERMUTATIONS, rng))

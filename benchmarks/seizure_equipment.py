@@ -8,7 +8,7 @@ from scipy.signal import resample_poly
 
 from benchmarks import harness
 from eegmon.batch.workers import Workers
-from eegmon.research.seizure.augment import Clip
+from eegmon.research.seizure.augment import TrainingClip
 from eegmon.research.seizure.corpus import Case, load_cases, person_folds
 from eegmon.research.seizure.evaluation import evaluate, held_out_models
 from eegmon.research.seizure.scores import score
@@ -25,24 +25,24 @@ WORKERS = Workers(jobs=2)
 WITHOUT_TEMPLES = ("chbmit-2ch", "ssvep")
 
 
-def at_125_hz(clip: Clip) -> Clip:
+def at_125_hz(clip: TrainingClip) -> TrainingClip:
     samples = resample_poly(clip.samples, 125, round(clip.rate_hz), axis=1, padtype="edge")
     return replace(clip, samples=samples, rate_hz=125.0)
 
 
-def unlabelled(clip: Clip) -> Clip:
+def unlabelled(clip: TrainingClip) -> TrainingClip:
     names = (f"Ch{row}" for row in range(len(clip.channels)))
     return replace(clip, channels=tuple(Channel(name, name) for name in names))
 
 
-def a_third_dies(clip: Clip) -> Clip:
+def a_third_dies(clip: TrainingClip) -> TrainingClip:
     samples = clip.samples.copy()
     samples[::3, clip.index(35) :] = 0
     return replace(clip, samples=samples)
 
 
-def only(*pairs: str) -> Callable[[Clip], Clip]:
-    def change(clip: Clip) -> Clip:
+def only(*pairs: str) -> Callable[[TrainingClip], TrainingClip]:
+    def change(clip: TrainingClip) -> TrainingClip:
         montage = bipolar("few", [tuple(pair.split("-")) for pair in pairs], clip.channels)
         return replace(clip, samples=montage.apply(clip.samples), channels=montage.channels)
 
@@ -61,13 +61,13 @@ CHANGES = {
 
 @dataclass(frozen=True)
 class Changed(Case):
-    change: Callable[[Clip], Clip] = field(kw_only=True)
+    change: Callable[[TrainingClip], TrainingClip] = field(kw_only=True)
 
     def open(self, settings: Settings) -> Recording:
         recording = super().open(settings)
         description = recording.description
         samples = recording.read()[description.eeg_rows]
-        clip = Clip(samples, description.rate_hz, description.eeg_channels, self.seizures)
+        clip = TrainingClip(samples, description.rate_hz, description.eeg_channels, self.seizures)
         clip = self.change(clip)
         return ArrayRecording(clip.samples, StreamDescription("clip", clip.rate_hz, clip.channels))
 

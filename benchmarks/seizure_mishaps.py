@@ -10,12 +10,12 @@ import numpy as np
 
 from benchmarks import harness
 from eegmon.batch.workers import Workers
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_processors
 from eegmon.research.seizure.corpus import Case, load_cases
 from eegmon.research.seizure.outcomes import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
 from processors.engine.alarms import BLINDING_KINDS
+from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
 from tests.rigs import mishaps
 

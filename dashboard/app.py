@@ -11,7 +11,7 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QEventLoop, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.electrode_form import ElectrodeForm, lacks_positions
 from dashboard.probe import lend_fonts_offscreen
 from dashboard.sound import Speaker
@@ -42,7 +42,7 @@ def run_window(
     With `at_s`, a review opens with the cursor on that moment.
     """
     application()
-    context = Context(feed, controls, transport=transport)
+    context = WindowContext(feed, controls, transport=transport)
     window = MonitorWindow(context, speaker)
     if at_s is not None:
         context.go_to(at_s)
@@ -59,7 +59,7 @@ def run_window(
 
 
 def ask_for_electrodes(
-    window: QWidget, context: Context, name: Callable[[tuple[str, ...]], None]
+    window: QWidget, context: WindowContext, name: Callable[[tuple[str, ...]], None]
 ) -> None:
     """Once, when the stream has come."""
     timer = QTimer(window, interval=_POLL_MS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from dashboard.state.choices import Choices
 from dashboard.state.controls import Controls, Transport
-from dashboard.state.cursor import Cursor, Selection
+from dashboard.state.cursor import Cursor, TimeSelection
 from dashboard.state.feed import Feed
 from dashboard.state.marks import Mark
 from dashboard.theme import THEMES, Theme
@@ -21,7 +21,7 @@ _SAME_MOMENT_S = 0.05
 
 
 @dataclass
-class Context:
+class WindowContext:
     feed: Feed
     controls: Controls
     choices: Choices = field(default_factory=Choices)
@@ -75,7 +75,7 @@ class Context:
         return time_s if time_s is not None and self.shows(time_s, time_s) else None
 
     @property
-    def selection(self) -> Selection | None:
+    def selection(self) -> TimeSelection | None:
         """Only while some of it is in view, so that no key acts on one that was forgotten."""
         span = self.cursor.selection
         return span if span and self.shows(span.start_s, span.end_s) else None

@@ -6,7 +6,7 @@ from collections import deque
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QMainWindow, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.tools import ReviewTools, Tools
 from dashboard.panels.base import Panel
 from dashboard.panels.chains import ChainsPanel
@@ -43,7 +43,7 @@ _AREA = Qt.DockWidgetArea
 
 
 class Docks(QMainWindow):
-    def __init__(self, context: Context, centre: QWidget, tools: Tools) -> None:
+    def __init__(self, context: WindowContext, centre: QWidget, tools: Tools) -> None:
         super().__init__()
         self._context = context
         self._sized_by_hand = False

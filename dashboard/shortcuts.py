@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing import selecting
 from dashboard.editing.tools import QUICK_MARKERS, ReviewTools, Tools
 from dashboard.state.choices import PAGES_S, SENSITIVITIES_UV_MM
@@ -34,7 +34,7 @@ class Shortcut:
 
 
 def shortcut_groups(
-    context: Context, traces: TraceView, toolbar: Toolbar, tools: Tools
+    context: WindowContext, traces: TraceView, toolbar: Toolbar, tools: Tools
 ) -> dict[str, list[Shortcut]]:
     """By the help sheet's headings. The window adds those that act on itself."""
     groups = {
@@ -69,7 +69,7 @@ def shortcut_groups(
     return groups
 
 
-def _time_shortcuts(context: Context, tools: Tools) -> list[Shortcut]:
+def _time_shortcuts(context: WindowContext, tools: Tools) -> list[Shortcut]:
     choices, transport = context.choices, context.transport
     shortcuts = [
         Shortcut(
@@ -94,7 +94,7 @@ def _time_shortcuts(context: Context, tools: Tools) -> list[Shortcut]:
     return shortcuts
 
 
-def _trace_shortcuts(context: Context, traces: TraceView, toolbar: Toolbar) -> list[Shortcut]:
+def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar) -> list[Shortcut]:
     choices = context.choices
     page = partial(_step, context, choices, "page_s", PAGES_S)
 
@@ -122,7 +122,7 @@ def _trace_shortcuts(context: Context, traces: TraceView, toolbar: Toolbar) -> l
     ]
 
 
-def _selecting_shortcuts(context: Context, traces: TraceView, tools: Tools) -> list[Shortcut]:
+def _selecting_shortcuts(context: WindowContext, traces: TraceView, tools: Tools) -> list[Shortcut]:
     move, row = (
         partial(selecting.move_cursor, context),
         partial(selecting.move_row, context, traces),
@@ -152,7 +152,7 @@ def _verdict_shortcuts(tools: ReviewTools) -> list[Shortcut]:
     ]
 
 
-def _correcting_shortcuts(context: Context, tools: ReviewTools) -> list[Shortcut]:
+def _correcting_shortcuts(context: WindowContext, tools: ReviewTools) -> list[Shortcut]:
     corrector = tools.corrector
     end_here = corrector.bring_to_cursor
     return [
@@ -169,7 +169,7 @@ def _correcting_shortcuts(context: Context, tools: ReviewTools) -> list[Shortcut
 
 
 def _step(
-    context: Context, owner: object, name: str, ladder: Sequence[float], direction: int
+    context: WindowContext, owner: object, name: str, ladder: Sequence[float], direction: int
 ) -> None:
     """Move an attribute to the next rung above or below it."""
     now = getattr(owner, name)
@@ -179,7 +179,7 @@ def _step(
         context.say("It goes no further.")
 
 
-def save_picture(window: QWidget, context: Context) -> None:
+def save_picture(window: QWidget, context: WindowContext) -> None:
     """Into the working folder, under a name that no file has."""
     stem, png = time.strftime("eegmon-%H%M%S"), png_of(window)
     for attempt in count(1):
@@ -196,7 +196,7 @@ def save_picture(window: QWidget, context: Context) -> None:
         return
 
 
-def mouse_help(context: Context) -> list[tuple[str, str]]:
+def mouse_help(context: WindowContext) -> list[tuple[str, str]]:
     """What the mouse does, for the help sheet."""
     selects, scrolls = ("Drag", "Shift+drag") if context.transport else ("Shift+drag", "Drag")
     return [

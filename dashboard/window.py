@@ -14,7 +14,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.docks import Docks
 from dashboard.editing.bar import ReviewBar
 from dashboard.editing.tools import ReviewTools, Tools
@@ -28,7 +28,7 @@ from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
 from dashboard.widgets.banner import AlarmButtons, AlarmPlace
 from dashboard.widgets.buttons import Chooser, Option, in_line
-from dashboard.widgets.header import Header
+from dashboard.widgets.header import HeaderBar
 from dashboard.widgets.painting import GUTTER_PX
 from dashboard.widgets.tiles import Tiles
 
@@ -42,14 +42,14 @@ _MODIFIERS = (Qt.Key.Key_Shift, Qt.Key.Key_Control, Qt.Key.Key_Alt, Qt.Key.Key_M
 class MonitorWindow(QWidget):
     """It opens as it was last closed."""
 
-    def __init__(self, context: Context, speaker: Speaker | None = None) -> None:
+    def __init__(self, context: WindowContext, speaker: Speaker | None = None) -> None:
         super().__init__()
         saved, transport = load_layout(), context.transport
         self._speaker, self._sure = speaker, False
         self.context, context.choices = context, saved.choices
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
-        self.header = Header(context)
+        self.header = HeaderBar(context)
         self.patient_alarm = AlarmPlace(context, technical=False)
         self.technical_alarm = AlarmPlace(context, technical=True)
         self.alarm_buttons = AlarmButtons(context, speaker)

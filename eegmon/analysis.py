@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegmon.helpers import SHORTEST_S, Helpers
-from eegmon.live.dispatch import Dispatcher
-from eegmon.live.sinks import SinkFaults
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.report import write_report
 from eegmon.results import files, places
@@ -24,6 +22,7 @@ from eegmon.results.reading import Results, made_from_raw
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import GivenSettings, InputSettings, Settings, as_settings
+from processors.engine.dispatch import Dispatcher, SinkFaults
 from processors.protocol import Processor
 from replay.formats.detection import main_file
 from replay.open import open_recording

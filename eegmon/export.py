@@ -10,7 +10,7 @@ from eegmon.results.corrections_file import read_corrections
 from eegmon.results.origin import missing_recording, open_origin
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
-from replay.clip.writing import Clip, write_clip
+from replay.clip.writing import ExportedClip, write_clip
 from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
@@ -27,7 +27,7 @@ def export(
     duration_s: float | None,
     settings: Settings,
     eeg: Path | None = None,
-) -> tuple[Clip, Clock]:
+) -> tuple[ExportedClip, Clock]:
     """Of a recording or a result folder, to its end if no duration is given.
 
     `start` is in seconds, or a time of day as text. The clock is the recording's.
@@ -53,7 +53,7 @@ def export(
 
 def save_clip(
     recording: Recording, path: Path, start_s: float, duration_s: float, markers: Iterable[Marker]
-) -> Clip:
+) -> ExportedClip:
     """As EDF+ or BDF+, by the path's ending. The file appears whole or not at all.
 
     A file has one set of channels and one rate. Where those change, the clip goes on in a file

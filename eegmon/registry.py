@@ -8,11 +8,12 @@ from processors.chains.processor import CHAINS, ChainsSettings
 from processors.connectivity.processor import CONNECTIVITY, ConnectivitySettings
 from processors.depression.processor import DEPRESSION
 from processors.depression.scoring import DepressionSettings
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.mvar.processor import MVAR, MvarSettings
 from processors.quality import QUALITY, QualitySettings
 from processors.scalogram import SCALOGRAM, ScalogramSettings
 from processors.seizure.processor import SEIZURE, SeizureSettings
+from processors.settings import FrozenSettings
 from processors.spectrogram import SPECTROGRAM, SpectrogramSettings
 from processors.trends.processor import TRENDS, TrendsSettings
 

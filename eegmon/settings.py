@@ -10,24 +10,23 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from eegmon.registry import MeasureSettings
-from eegmon.report.settings import ReportSettings
-from eegmon.results.band_measures.settings import BandMeasureSettings
 from eegmon.settings_file import read_toml, validated
 from processors.dsp.filters import FilterSettings
-from processors.measure import FrozenSettings
+from processors.settings import BandSettings, FrozenSettings
 from processors.wavelets.cwt import CwtSettings
 from replay.formats.code_pages import check_encoding
-from replay.seizures.wording import Overrules, Reading
+from replay.seizures.wording import LabelMeaning, Overrules
 from replay.text import read_text
 from streamer.errors import EegmonError, InputError
 from streamer.units import microvolts_per
 
+_DEFAULT_WAVELET = "cmor1.5-1.0"
 _MODEL_KINDS = ("seizure", "depression")
 _READINGS = {
-    "seizure": Reading.SEIZURE,
-    "start": Reading.START,
-    "end": Reading.END,
-    "none": Reading.NO_SEIZURE,
+    "seizure": LabelMeaning.SEIZURE,
+    "start": LabelMeaning.START,
+    "end": LabelMeaning.END,
+    "none": LabelMeaning.NO_SEIZURE,
 }
 
 
@@ -105,6 +104,51 @@ class SeizureLabelSettings(FrozenSettings):
         """Of two that fit a label, the one that spells out more of it comes first."""
         readings = {label: _READINGS[key] for key, labels in self for label in labels}
         return dict(sorted(readings.items(), key=lambda item: -len(item[0].replace("*", ""))))
+
+
+class BandMeasureSettings(FrozenSettings):
+    """The means of band power and connectivity over clean windows."""
+
+    over_time: bool = False
+    """Whether to keep every window's values too, which takes 50 MB an hour for 19 channels."""
+    artefact_uv: float = Field(300.0, gt=0)
+    """A channel is not clean where its filtered signal spans more than this within 2 s."""
+    keep_seizures: bool = False
+    """Whether windows within a seizure alert or a labelled seizure may count as clean."""
+
+
+class ReportSettings(BandSettings):
+    """report.html, and the figures of each seizure in it, by the recipe of Khalikhaz (2025)."""
+
+    seizures: int = Field(30, ge=0)
+    """How many alerts and labelled seizures get figures. All are listed."""
+    time_of_day: bool = True
+    """Whether times are those of the day, where that is known. Otherwise they are elapsed."""
+    lowpass_hz: float = Field(60.0, ge=5)
+    """The edge of the zero-phase Butterworth low-pass."""
+    window_s: float = Field(2.0, ge=0.5, le=10)
+    """Length of the spectrogram's Hamming window."""
+    overlap: float = Field(0.75, ge=0, le=0.95)
+    """The share of a window that the next one repeats."""
+    wavelet: str = _DEFAULT_WAVELET
+    """The scalogram's wavelet: a continuous one of PyWavelets, such as morl or cmor2.0-1.5."""
+    low_hz: float = Field(1.0, ge=0.5)
+    """The scalogram's lowest frequency."""
+    high_hz: float = Field(50.0, gt=0)
+    """The highest frequency of the scalogram and the spectrogram."""
+    frequencies: int = Field(100, ge=10, le=200)
+    """How many frequencies the scalogram has, evenly spaced on a logarithmic axis."""
+
+    @field_validator("wavelet")
+    @classmethod
+    def _known_wavelet(cls, name: str) -> str:
+        if name != _DEFAULT_WAVELET:
+            import pywt
+
+            if name in ("cmor", "shan", "fbsp"):
+                raise ValueError(f"give its parameters too, as in {_DEFAULT_WAVELET}")
+            pywt.ContinuousWavelet(name)
+        return name
 
 
 class _SharedSettings(FrozenSettings):

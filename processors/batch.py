@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 
-class Block(NamedTuple):
+class SampleBlock(NamedTuple):
     """Some samples of a segment. The fields are those of `Window`, each (channel, sample)."""
 
     samples: FloatArray
@@ -30,15 +30,15 @@ class Block(NamedTuple):
     bridged: BoolArray
     """It has one row, for all channels."""
 
-    def part(self, start: int, stop: int) -> "Block":
-        return Block._make(values[:, start:stop] for values in self)
+    def part(self, start: int, stop: int) -> "SampleBlock":
+        return SampleBlock._make(values[:, start:stop] for values in self)
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
     """Successive windows of one processor. The fields are those of `Window`, or one for each."""
 
-    block: Block
+    block: SampleBlock
     """It ends with the last window."""
     stops: Sequence[int]
     """Where each ends, counted from the segment's first sample."""

@@ -2,27 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
-
-from pydantic import BaseModel, ConfigDict, model_validator
+from typing import Any
 
 from processors.batch import AnyProcessor
-
-
-class FrozenSettings(BaseModel):
-    """Validated and immutable. A field's docstring is its comment in the settings file."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-class BandSettings(FrozenSettings):
-    """Of a section that has a `low_hz` and a `high_hz`."""
-
-    @model_validator(mode="after")
-    def _edges_in_order(self) -> Self:
-        if self.__dict__["low_hz"] >= self.__dict__["high_hz"]:
-            raise ValueError("low_hz must be below high_hz")
-        return self
+from processors.settings import FrozenSettings
 
 
 @dataclass(frozen=True)

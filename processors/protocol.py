@@ -1,4 +1,7 @@
-"""What a processor is given and what it gives back. Ours and users' follow the same protocol."""
+"""The public protocol of a plug-in processor: the windows it gets, and the results it gives.
+
+The built-in processors share these values, but take many windows at once (`processors.batch`).
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +13,7 @@ from streamer.errors import EegmonError
 from streamer.values import BoolArray, Channel, FloatArray
 
 if TYPE_CHECKING:
-    from processors.wavelets.cwt import Coefficients
+    from processors.wavelets.coefficients import Coefficients
 
 
 class CannotRun(EegmonError):

@@ -13,7 +13,7 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.mains import MainsDetector
 from processors.dsp.moments import means, medians
 from processors.dsp.stft import Periodogram
-from processors.dsp.tones import Tone, ToneFinder, interference
+from processors.dsp.tones import InterferenceTone, ToneFinder, interference
 from processors.dsp.usable import (
     STATES,
     USABLE,
@@ -25,8 +25,9 @@ from processors.dsp.usable import (
     remedy,
     unusable_among,
 )
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.protocol import Condition, Layout, Needs
+from processors.settings import FrozenSettings
 from streamer.values import BoolArray, FloatArray, IntArray
 from streamer.wording import some
 
@@ -123,7 +124,7 @@ class _Judged(NamedTuple):
     """(window, channel) places in `STATES`."""
     units: list[str]
     mains_hz: list[float | None]
-    tones: list[tuple[Tone, ...]]
+    tones: list[tuple[InterferenceTone, ...]]
 
 
 class QualityProcessor(BatchProcessor):

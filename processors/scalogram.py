@@ -14,9 +14,10 @@ from processors.deferred import deferring, later
 from processors.dsp.jit import kernel
 from processors.dsp.montages import central_name
 from processors.dsp.stft import squared
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.protocol import Layout, Needs
 from processors.seizure.results import SeizureState
+from processors.settings import FrozenSettings
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray
 

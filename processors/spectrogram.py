@@ -12,8 +12,9 @@ from processors.dsp.bands import BAND_EDGES_HZ, BANDS_HZ
 from processors.dsp.filters import design_filter, notches_hz, power_gain
 from processors.dsp.moments import middle
 from processors.dsp.stft import Periodogram, decibels
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.protocol import Layout, Needs
+from processors.settings import FrozenSettings
 from streamer.values import FloatArray
 
 # What the filters weaken more than this is not restored, since little of it is left.

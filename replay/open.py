@@ -9,7 +9,7 @@ from replay.formats.detection import TABLE_ENDINGS, Format, format_of, main_file
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
 from replay.formats.persyst import PersystRecording
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.recorder.reader import Part, RecordedStream, open_folder
 from replay.recording import Recording
 from replay.sidecars.events import with_events
@@ -48,7 +48,7 @@ def open_any(path: str | Path, **options: Unpack[Options]) -> Recording:
     """As `open_recording`, but a file of annotations alone will do."""
     if not Path(path).exists():
         raise EegmonError(f"{path} does not exist; check the path.")
-    source = Source(main_file(Path(path)), **options)
+    source = SourceFile(main_file(Path(path)), **options)
     recording = _read(source)
     markers, notes = with_events(source.path, recording.annotations)
     recording.use_markers(markers)
@@ -58,7 +58,7 @@ def open_any(path: str | Path, **options: Unpack[Options]) -> Recording:
     return recording
 
 
-def _read(source: Source) -> Recording:
+def _read(source: SourceFile) -> Recording:
     kind = format_of(source.path)
     if kind is None and not source.path.is_file():
         raise EegmonError(
@@ -87,7 +87,7 @@ def _read(source: Source) -> Recording:
     return read_with_mne(source, kind)
 
 
-def _open_edf(source: Source) -> Recording:
+def _open_edf(source: SourceFile) -> Recording:
     file = EdfFile(source.path, source.encoding)
     part = Part.parse(file)
     if part and part.count:

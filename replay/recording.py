@@ -66,7 +66,7 @@ class StoredSegment:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RecordingPart:
     """A stretch of a recording with one set of channels and one rate."""
 
     runs: tuple[StoredSegment, ...]
@@ -154,10 +154,10 @@ class Recording(ABC):
                 groups[-1].append(run)
             else:
                 groups.append([run])
-        self.layouts = tuple(Layout(tuple(group)) for group in groups)
+        self.layouts = tuple(RecordingPart(tuple(group)) for group in groups)
         """There are several only if a sender came back with other channels or another rate."""
 
-    def in_layout(self, layout: Layout, *, alone: bool = False) -> Self:
+    def in_layout(self, layout: RecordingPart, *, alone: bool = False) -> Self:
         """This recording with the layout's rows and rate; with `alone`, only with its samples."""
         other = copy(self)
         other.description = layout.description

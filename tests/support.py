@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_processors
 from eegmon.settings import Settings
 from processors.engine.alarms import AlarmEvent
+from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
 from replay.formats.array import ArrayRecording
 from streamer.channels import describe_channels

@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.tools import ReviewTools
 from dashboard.state.controls import SPEEDS, Transport
 from dashboard.widgets.buttons import Chooser, button, in_line, label, light, setting_options
@@ -14,7 +14,7 @@ _GROUP_SPACE_PX = 14
 
 
 class ReviewBar(QWidget):
-    def __init__(self, context: Context, transport: Transport, tools: ReviewTools) -> None:
+    def __init__(self, context: WindowContext, transport: Transport, tools: ReviewTools) -> None:
         super().__init__()
         corrector = tools.corrector
         self._transport, self._corrector, self._teaching = transport, corrector, tools.teaching

@@ -8,7 +8,7 @@ from typing import Literal
 
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.selecting import step_s
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Change, Mark
@@ -22,7 +22,7 @@ from streamer.values import Marker
 
 class Corrector:
     def __init__(
-        self, owner: QWidget, context: Context, transport: Transport, prompt: Prompt
+        self, owner: QWidget, context: WindowContext, transport: Transport, prompt: Prompt
     ) -> None:
         self._owner, self._context, self._prompt = owner, context, prompt
         self._transport, self.store = transport, transport.marks

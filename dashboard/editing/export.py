@@ -11,8 +11,8 @@ from PySide6.QtCore import QBuffer, QMarginsF, QObject, QRectF, QTimer
 from PySide6.QtGui import QColor, QImage, QPageLayout, QPageSize, QPainter, QPdfWriter
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
-from dashboard.editing.layer import Layer
+from dashboard.context import WindowContext
+from dashboard.editing.layer import EditingOverlay
 from dashboard.state.controls import Transport
 from dashboard.theme import font
 from dashboard.traces.drawn_page import DrawnPage
@@ -34,7 +34,7 @@ _PDF_DATES = re.compile(rb'/(?:Creation|Mod)Date \([^)]*\)|xmp:\w+Date="[^"]*"')
 class ClipExport(QObject):
     """Clips are written on another thread, one after the other."""
 
-    def __init__(self, owner: QWidget, context: Context, transport: Transport) -> None:
+    def __init__(self, owner: QWidget, context: WindowContext, transport: Transport) -> None:
         super().__init__(owner)
         self._owner, self._context, self._transport = owner, context, transport
         self._pool = ThreadPoolExecutor(1, "eegmon-clip")
@@ -79,7 +79,9 @@ class ClipExport(QObject):
             self._timer.stop()
 
 
-def ask_page_file(context: Context, traces: TraceView, layer: Layer, ending: str) -> None:
+def ask_page_file(
+    context: WindowContext, traces: TraceView, layer: EditingOverlay, ending: str
+) -> None:
     if traces.drawn is None:
         context.say("There are no traces to export.")
         return
@@ -89,7 +91,9 @@ def ask_page_file(context: Context, traces: TraceView, layer: Layer, ending: str
     dialogs.ask_file(traces, "Export this page", name, ("pdf", "png"), save)
 
 
-def _save_page(context: Context, traces: TraceView, layer: Layer, path: Path) -> None:
+def _save_page(
+    context: WindowContext, traces: TraceView, layer: EditingOverlay, path: Path
+) -> None:
     make = _pdf if path.suffix.casefold() == ".pdf" else _png
     content = make(context, traces, layer)
     try:
@@ -101,7 +105,7 @@ def _save_page(context: Context, traces: TraceView, layer: Layer, path: Path) ->
         context.say(f"Saved {path}")
 
 
-def _png(context: Context, traces: TraceView, layer: Layer) -> bytes:
+def _png(context: WindowContext, traces: TraceView, layer: EditingOverlay) -> bytes:
     width, height = traces.width(), traces.height() + _CAPTION_PX
     image = QImage(_PNG_SCALE * width, _PNG_SCALE * height, QImage.Format.Format_RGB32)
     with QPainter(image) as painter:
@@ -112,7 +116,7 @@ def _png(context: Context, traces: TraceView, layer: Layer) -> bytes:
     return bytes(png.data().data())
 
 
-def _pdf(context: Context, traces: TraceView, layer: Layer) -> bytes:
+def _pdf(context: WindowContext, traces: TraceView, layer: EditingOverlay) -> bytes:
     """On white A4, and without the day's date, which may be that of the recording."""
     pdf = QBuffer()
     pdf.open(QBuffer.OpenModeFlag.WriteOnly)
@@ -130,7 +134,7 @@ def _pdf(context: Context, traces: TraceView, layer: Layer) -> bytes:
 
 
 @contextmanager
-def _on_white(context: Context) -> Iterator[None]:
+def _on_white(context: WindowContext) -> Iterator[None]:
     theme, context.choices.theme = context.choices.theme, "light"
     try:
         yield
@@ -138,7 +142,9 @@ def _on_white(context: Context) -> Iterator[None]:
         context.choices.theme = theme
 
 
-def _draw_page(painter: QPainter, context: Context, traces: TraceView, layer: Layer) -> None:
+def _draw_page(
+    painter: QPainter, context: WindowContext, traces: TraceView, layer: EditingOverlay
+) -> None:
     area, theme = QRectF(traces.rect()), context.theme
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     line = QRectF(0, area.bottom(), area.width(), _CAPTION_PX)
@@ -154,7 +160,7 @@ def _draw_page(painter: QPainter, context: Context, traces: TraceView, layer: La
         )
 
 
-def _caption(context: Context, drawn: DrawnPage) -> str:
+def _caption(context: WindowContext, drawn: DrawnPage) -> str:
     """It leaves out the recording's name, which may be the patient's."""
     display, simulated = drawn.display, drawn.source.description.origin is Origin.SIMULATED
     edges_hz = {"low cut": display.low_hz, "high cut": display.high_hz, "notch": display.notch_hz}
@@ -168,11 +174,11 @@ def _caption(context: Context, drawn: DrawnPage) -> str:
     )
 
 
-def _name(what: str, context: Context, start_s: float, ending: str) -> str:
+def _name(what: str, context: WindowContext, start_s: float, ending: str) -> str:
     return f"{what}-{context.time_text(start_s).replace(':', '-')}.{ending}"
 
 
-def _tell_failure(owner: QWidget, context: Context, path: Path, error: Exception) -> None:
+def _tell_failure(owner: QWidget, context: WindowContext, path: Path, error: Exception) -> None:
     context.say(f"{path.name} was not saved.")
     if isinstance(error, OSError):
         dialogs.tell(

@@ -7,16 +7,16 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QContextMenuEvent, QMouseEvent, QPainter
 from PySide6.QtWidgets import QApplication, QVBoxLayout
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing import bars
 from dashboard.editing.corrector import Corrector
 from dashboard.editing.ruler import Ruler
-from dashboard.state.cursor import Selection
+from dashboard.state.cursor import TimeSelection
 from dashboard.state.marks import Mark
 from dashboard.traces.drawn_page import DrawnPage
 from dashboard.traces.view import TraceView
 from dashboard.widgets.buttons import Option, in_line, pop_up
-from dashboard.widgets.painting import Canvas
+from dashboard.widgets.painting import PaintedWidget
 
 _SHAPES = {
     "start": Qt.CursorShape.SizeHorCursor,
@@ -40,9 +40,9 @@ class _Drag:
     """None while it may still be a click."""
 
 
-class Layer(Canvas):
+class EditingOverlay(PaintedWidget):
     def __init__(
-        self, context: Context, traces: TraceView, options: Callable[[], list[Option | None]]
+        self, context: WindowContext, traces: TraceView, options: Callable[[], list[Option | None]]
     ) -> None:
         super().__init__(context)
         self._traces, self._options = traces, options
@@ -172,7 +172,7 @@ class Layer(Canvas):
                 for point in (drag.begun, at)
             )
             cursor.row, cursor.chosen = drawn.rows.montage.names[row], None
-            cursor.select(Selection(drag.begun_s, time_s, (begun_uv, now_uv)))
+            cursor.select(TimeSelection(drag.begun_s, time_s, (begun_uv, now_uv)))
             return
         mark, part = drag.grip
         if part == "whole":

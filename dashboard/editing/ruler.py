@@ -4,8 +4,8 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from dashboard.context import Context
-from dashboard.state.cursor import Selection
+from dashboard.context import WindowContext
+from dashboard.state.cursor import TimeSelection
 from dashboard.theme import SMALL_PX, font, tint
 from dashboard.traces.drawn_page import DrawnPage
 from dashboard.traces.page import AXIS_PX, FLAGS_PX
@@ -17,18 +17,18 @@ _LONGEST_WAVE_S = 2.0
 _LONGEST_READ_S = 60.0
 
 
-def row_of(context: Context, drawn: DrawnPage) -> int | None:
+def row_of(context: WindowContext, drawn: DrawnPage) -> int | None:
     """The measured row, if it is on the page."""
     names = drawn.rows.montage.names
     return names.index(context.cursor.row) if context.cursor.row in names else None
 
 
 class Ruler:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         self._context = context
         self._measured: tuple[object, str] = (None, "")
 
-    def reading(self, drawn: DrawnPage, span: Selection) -> str:
+    def reading(self, drawn: DrawnPage, span: TimeSelection) -> str:
         row = row_of(self._context, drawn)
         if (key := (span, row, drawn.rows, drawn.display)) != self._measured[0]:
             self._measured = key, " · ".join(_measures(drawn, span, row))
@@ -82,7 +82,7 @@ class Ruler:
         write(painter, label, text, theme.surface, face, CENTRE)
 
 
-def _measures(drawn: DrawnPage, span: Selection, row: int | None) -> list[str]:
+def _measures(drawn: DrawnPage, span: TimeSelection, row: int | None) -> list[str]:
     length_s = span.duration_s
     if length_s <= _LONGEST_WAVE_S:
         parts = [f"{1000 * length_s:.0f} ms", f"{1 / length_s:.3g} Hz"] if length_s else []

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.controls import Transport
 from dashboard.theme import font
 from dashboard.widgets import dialogs
@@ -29,7 +29,7 @@ from streamer.errors import EegmonError
 class Teaching(QDialog):
     """Closing it only hides it. It comes back with the verdict."""
 
-    def __init__(self, owner: QWidget, context: Context, transport: Transport) -> None:
+    def __init__(self, owner: QWidget, context: WindowContext, transport: Transport) -> None:
         super().__init__(owner)
         self._owner, self._context, self._transport = owner, context, transport
         self._model, self._cancelled, self._summary = Path(), False, ""

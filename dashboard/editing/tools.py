@@ -6,10 +6,10 @@ from functools import partial
 
 from PySide6.QtCore import QPoint
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.corrector import Corrector
 from dashboard.editing.export import ClipExport, ask_page_file
-from dashboard.editing.layer import Layer
+from dashboard.editing.layer import EditingOverlay
 from dashboard.editing.ruler import row_of
 from dashboard.editing.teaching import Teaching
 from dashboard.state.controls import Transport
@@ -28,10 +28,10 @@ class Tools:
     """Those of a live run, which a review has too."""
 
     def __init__(
-        self, context: Context, traces: TraceView, open_spectrum: Callable[[], None]
+        self, context: WindowContext, traces: TraceView, open_spectrum: Callable[[], None]
     ) -> None:
         self._context, self._traces, self._open_spectrum = context, traces, open_spectrum
-        self.layer = Layer(context, traces, self.page_options)
+        self.layer = EditingOverlay(context, traces, self.page_options)
         self.prompt = Prompt(traces, context)
 
     def add_marker(self, text: str) -> None:
@@ -94,7 +94,7 @@ class Tools:
 class ReviewTools(Tools):
     def __init__(
         self,
-        context: Context,
+        context: WindowContext,
         transport: Transport,
         traces: TraceView,
         open_spectrum: Callable[[], None],

@@ -13,11 +13,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.theme import font, tint
 from dashboard.widgets.buttons import Chooser, button, in_line, literal, setting_chooser
-from dashboard.widgets.painting import CENTRE, Canvas, card, text_width, write, write_wrapped
+from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write, write_wrapped
 from processors.dsp.bands import BANDS_HZ
 from streamer import wording
 
@@ -32,7 +32,7 @@ class Panel(QDockWidget):
     processors: tuple[str, ...] = ()
     """Whose results it shows, the main one first."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(literal(self.title))
         features = self.DockWidgetFeature
         self.setFeatures(features.DockWidgetMovable | features.DockWidgetClosable)
@@ -177,10 +177,10 @@ def stacked(*parts: tuple[QWidget, int]) -> QWidget:
     return holder
 
 
-class Caption(Canvas):
+class Caption(PaintedWidget):
     """A title in bold, and a quiet note after it."""
 
-    def __init__(self, context: Context, title: str) -> None:
+    def __init__(self, context: WindowContext, title: str) -> None:
         super().__init__(context)
         self.title, self.note = title, ""
 
@@ -201,8 +201,8 @@ class _TitleBar(QWidget):
         return QSize(super().sizeHint().width(), 30)
 
 
-class _Veil(Canvas):
-    def __init__(self, context: Context) -> None:
+class _Veil(PaintedWidget):
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.text: str | None = None
         self._opaque = True

@@ -5,9 +5,9 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.plots import Heatmap, Sheet, octave_axis
+from dashboard.panels.plots import Heatmap, PlotGrid, octave_axis
 from dashboard.panels.scalogram import UNIT
 from dashboard.state.choices import CHAIN_SPANS_S
 from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
@@ -31,12 +31,12 @@ class ChainsPanel(ResultPanel[ChainsState]):
     processors = ("chains",)
     result_type = ChainsState
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.add_choice("Span", "chain_span_s", {f"{s} s": s for s in CHAIN_SPANS_S})
 
     def build(self) -> QWidget:
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, UNIT)
         self.minima = sheet.curve(self._plot, _MINIMA_COLOUR, dashed=True)

@@ -7,13 +7,13 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, qGray
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import DIVERGING, Scale
 from dashboard.panels.links import LinkMap, strongest_links
-from dashboard.panels.plots import Heatmap, Sheet, octave_axis
+from dashboard.panels.plots import Heatmap, PlotGrid, octave_axis
 from dashboard.theme import SMALL_PX, font
-from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, text_width, write
+from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, text_width, write
 from processors.connectivity.results import Connectivity, PairMap
 from streamer.values import FloatArray
 
@@ -38,14 +38,14 @@ class CoherencePanel(ResultPanel[Connectivity]):
     processors = ("connectivity",)
     result_type = Connectivity
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.add_choice("Measure", "connectivity_measure", _MEASURES)
         self.add_band_choice()
 
     def build(self) -> QWidget:
         self.network = Network(self.context)
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, "R²")
         self._cone = sheet.curve(self._plot, self.context.theme.text, dashed=True)
@@ -77,10 +77,10 @@ class CoherencePanel(ResultPanel[Connectivity]):
         self._pair.say(" with ".join(pair.pair), "edges affect what lies under the dashes")
 
 
-class Network(Canvas):
+class Network(PaintedWidget):
     """The matrix, whose cells choose the pair, and beside it the strongest links."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.names: tuple[str, ...] = ()
         self.pair: tuple[str, ...] = ()

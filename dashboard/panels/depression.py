@@ -5,13 +5,13 @@ from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.plots import Sheet, recent_span, set_ticks
+from dashboard.panels.plots import PlotGrid, recent_span, set_ticks
 from dashboard.state.history import DAY_S, Series
 from dashboard.state.readouts import first_score_in_s
 from dashboard.theme import font, tint
-from dashboard.widgets.painting import RIGHT, Canvas, card, write
+from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
 from processors.depression.results import CAVEAT, DepressionScore, Driver, standing
 from streamer import wording
 
@@ -21,13 +21,13 @@ class DepressionPanel(ResultPanel[DepressionScore]):
     processors = ("depression",)
     result_type = DepressionScore
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.note(CAVEAT)
 
     def build(self) -> QWidget:
         theme = self.context.theme
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._plot = sheet.plot(0, "Score")
         self._plot.setYRange(-0.02, 1.02)
         set_ticks(self._plot.getAxis("left"), [0, 0.5, 1], ["0", "0.5", "1"])
@@ -70,7 +70,7 @@ class DepressionPanel(ResultPanel[DepressionScore]):
         self._drivers.update()
 
 
-class _Drivers(Canvas):
+class _Drivers(PaintedWidget):
     """A bar for each, to the right where it raises the score."""
 
     drivers: tuple[Driver, ...] = ()

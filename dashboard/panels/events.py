@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
 from dashboard.state.banner_text import signed
 from dashboard.state.marks import Mark
@@ -143,7 +143,7 @@ class _Wrapping(QStyledItemDelegate):
         return QSize(width, min(needed.height(), 4 * metrics.lineSpacing()) + 10)
 
 
-def alarm_entry(event: AlarmEvent, context: Context) -> Entry:
+def alarm_entry(event: AlarmEvent, context: WindowContext) -> Entry:
     alarm, name, theme = event.alarm, wording.heading(event.alarm.kind), context.theme
     if event.state != "raised":
         return Entry(event.time_s, name, wording.capital(event.state), theme.muted)

@@ -8,7 +8,7 @@ import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.colours import Scale
 from dashboard.panels.head import Head, Spots, places
 from dashboard.theme import font, tint
@@ -19,7 +19,7 @@ _MOST_LABELS = 24
 
 
 @dataclass(frozen=True)
-class Link:
+class HeadLink:
     source: int
     target: int
     value: float
@@ -27,20 +27,24 @@ class Link:
     """From 0 to 1: its width, so that strength does not rest on colour."""
 
 
-def strongest_links(values: FloatArray, spots: Spots, count: int, floor: float = 0.0) -> list[Link]:
+def strongest_links(
+    values: FloatArray, spots: Spots, count: int, floor: float = 0.0
+) -> list[HeadLink]:
     """The largest of (source, target) values above `floor` that join two placed channels."""
     placed = np.isin(np.arange(len(values)), list(spots))
     eligible = placed & placed[:, None] & ~np.eye(len(values), dtype=bool) & (values > floor)
     order = np.argsort(-values[eligible])[:count]
     pairs, chosen = np.argwhere(eligible)[order], values[eligible][order]
     return [
-        Link(int(source), int(target), float(value), float((value - floor) / (chosen[0] - floor)))
+        HeadLink(
+            int(source), int(target), float(value), float((value - floor) / (chosen[0] - floor))
+        )
         for (source, target), value in zip(pairs, chosen, strict=True)
     ]
 
 
 class LinkMap:
-    def __init__(self, context: Context, names: Sequence[str]) -> None:
+    def __init__(self, context: WindowContext, names: Sequence[str]) -> None:
         self._theme, self._names = context.theme, names
         spots = places(context.feed, names)
         self._on_head = len(spots) > len(names) / 2
@@ -53,7 +57,13 @@ class LinkMap:
             self.spots = {i: (0.9 * math.sin(turn), 0.9 * math.cos(turn)) for i, turn in turns}
 
     def draw(
-        self, painter: QPainter, box: QRectF, links: Sequence[Link], scale: Scale, *, arrows: bool
+        self,
+        painter: QPainter,
+        box: QRectF,
+        links: Sequence[HeadLink],
+        scale: Scale,
+        *,
+        arrows: bool,
     ) -> None:
         head = Head(painter, box, self._theme)
         if self._on_head:

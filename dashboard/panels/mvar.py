@@ -8,12 +8,12 @@ from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
-from dashboard.panels.links import Link, LinkMap, strongest_links
-from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
-from dashboard.widgets.painting import TOP_LEFT, Canvas, write_wrapped
+from dashboard.panels.links import HeadLink, LinkMap, strongest_links
+from dashboard.panels.plots import PlotGrid, broken, recent_span, set_ticks
+from dashboard.widgets.painting import TOP_LEFT, PaintedWidget, write_wrapped
 from processors.mvar.results import MvarState
 from streamer import wording
 
@@ -25,7 +25,7 @@ class MvarPanel(ResultPanel[MvarState]):
     processors = ("mvar",)
     result_type = MvarState
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.add_choice("Measure", "directed_measure", {"PDC": "pdc", "DTF": "dtf"})
         self.add_band_choice()
@@ -33,7 +33,7 @@ class MvarPanel(ResultPanel[MvarState]):
     def build(self) -> QWidget:
         theme = self.context.theme
         self.arrows = _Arrows(self.context)
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._criterion = sheet.plot(0, "SBC over least", "Order")
         self.sbc = sheet.curve(self._criterion, theme.accent)
         self._chosen = pg.ScatterPlotItem(size=8, pen=None, brush=theme.text)
@@ -68,9 +68,9 @@ class MvarPanel(ResultPanel[MvarState]):
         set_ticks(self._history.getAxis("left"), [0, highest // 2, highest])
 
 
-class _Arrows(Canvas):
+class _Arrows(PaintedWidget):
     result: MvarState | None = None
-    links: Sequence[Link] = ()
+    links: Sequence[HeadLink] = ()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         result, theme, choices = self.result, self.context.theme, self.context.choices

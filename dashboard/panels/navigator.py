@@ -3,14 +3,14 @@
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPixmap
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.bars import colour_of
 from dashboard.panels.plots import draw_time_axis
 from dashboard.panels.trend_strips import NAMES_PX, Strips
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Mark
 from dashboard.theme import SMALL_PX, font, tint
-from dashboard.widgets.painting import CENTRE, Canvas, card, text_width, write
+from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write
 from streamer import wording
 
 _EVENTS_PX = 14
@@ -21,8 +21,8 @@ _REACH_PX = 4
 _MOST_MARKERS = 2000
 
 
-class Navigator(Canvas):
-    def __init__(self, context: Context, transport: Transport) -> None:
+class Navigator(PaintedWidget):
+    def __init__(self, context: WindowContext, transport: Transport) -> None:
         super().__init__(context)
         self._transport = transport
         self._picture = QPixmap()

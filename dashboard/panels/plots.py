@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter
 
 from dashboard.binding import pg
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.colours import SEQUENTIAL
 from dashboard.state.history import DAY_S, Series
 from dashboard.theme import SMALL_PX, font
@@ -34,7 +34,7 @@ def time_ticks(
 
 
 def draw_time_axis(
-    painter: QPainter, context: Context, box: QRectF, start_s: float, stop_s: float
+    painter: QPainter, context: WindowContext, box: QRectF, start_s: float, stop_s: float
 ) -> None:
     """Ticks along the top of the box, and their times beneath."""
     theme, face, clock = context.theme, font(SMALL_PX), context.clock
@@ -62,10 +62,10 @@ class TimeAxis(pg.AxisItem):
         return [self._clock.text(value) for value in values]
 
 
-class Sheet(pg.GraphicsLayoutWidget):
+class PlotGrid(pg.GraphicsLayoutWidget):
     """A grid of plots."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self.theme, self._clock = context.theme, context.clock
         self.setBackground(self.theme.surface)
@@ -113,7 +113,7 @@ class Sheet(pg.GraphicsLayoutWidget):
 class Heatmap:
     """An image in a plot, with its colour bar in the next cell."""
 
-    def __init__(self, sheet: Sheet, plot: Any, row: int, unit: str) -> None:
+    def __init__(self, sheet: PlotGrid, plot: Any, row: int, unit: str) -> None:
         self._image = pg.ImageItem(axisOrder="row-major")
         plot.addItem(self._image)
         self._bar = pg.ColorBarItem(

@@ -9,13 +9,13 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.plots import Sheet, broken, recent_span
+from dashboard.panels.plots import PlotGrid, broken, recent_span
 from dashboard.state.history import named_values
 from dashboard.state.readouts import why_absent
 from dashboard.widgets.buttons import Chooser, Option
-from dashboard.widgets.painting import Canvas, write_wrapped
+from dashboard.widgets.painting import PaintedWidget, write_wrapped
 from processors.protocol import Unavailable
 from streamer import wording
 from streamer.wording import ABSENT
@@ -26,7 +26,7 @@ _MOST_ITEMS = 8
 class PlugInPanel(ResultPanel[object]):
     result_type = object
 
-    def __init__(self, context: Context, processor: str) -> None:
+    def __init__(self, context: WindowContext, processor: str) -> None:
         self.title, self.processors = processor, (processor,)
         super().__init__(context)
         self.setObjectName(f"own {processor}")
@@ -45,7 +45,7 @@ class PlugInPanel(ResultPanel[object]):
 
     def build(self) -> QWidget:
         self.values = _Values(self.context)
-        self._sheet = Sheet(self.context)
+        self._sheet = PlotGrid(self.context)
         self._plot = self._sheet.plot(0, "")
         self._plot.enableAutoRange(axis="y")
         self._plot.getViewBox().setDefaultPadding(0.05)
@@ -73,7 +73,7 @@ class PlugInPanel(ResultPanel[object]):
         self._plot.setXRange(start_s, stop_s, padding=0)
 
 
-class _Values(Canvas):
+class _Values(PaintedWidget):
     text = ""
 
     def draw(self, painter: QPainter, area: QRectF) -> None:

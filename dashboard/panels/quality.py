@@ -6,13 +6,13 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel
 from dashboard.theme import font, tint
 from dashboard.traces.rows import goodness
 from dashboard.traces.view import channel_options
 from dashboard.widgets.buttons import pop_up
-from dashboard.widgets.painting import RIGHT, Canvas, card, write
+from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
 from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
 from streamer.older_names import as_labelled
@@ -36,8 +36,8 @@ class QualityPanel(ResultPanel[SignalQuality]):
         self.note(mains)
 
 
-class _Grid(Canvas):
-    def __init__(self, context: Context) -> None:
+class _Grid(PaintedWidget):
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.states: dict[str, Quality] = {}
         self.cells: dict[str, QRectF] = {}

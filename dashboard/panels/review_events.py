@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QTreeWidgetItem, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.bars import colour_of
 from dashboard.panels.events import MOST_OF_A_KIND, Entry, EventsPanel, alarm_entry
 from dashboard.state.controls import Transport
@@ -21,7 +21,10 @@ class ReviewEventsPanel(EventsPanel):
     columns = ("Time", "Event")
 
     def __init__(
-        self, context: Context, transport: Transport, options: Callable[[], list[Option | None]]
+        self,
+        context: WindowContext,
+        transport: Transport,
+        options: Callable[[], list[Option | None]],
     ) -> None:
         super().__init__(context)
         self._transport, self._options = transport, options

@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from dashboard.panels.base import ResultPanel
-from dashboard.panels.plots import Heatmap, Sheet, octave_axis
+from dashboard.panels.plots import Heatmap, PlotGrid, octave_axis
 from processors.scalogram import Scalogram
 from streamer.older_names import as_labelled
 
@@ -19,7 +19,7 @@ class ScalogramPanel(ResultPanel[Scalogram]):
     result_type = Scalogram
 
     def build(self) -> QWidget:
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._plot = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._plot, 0, UNIT)
         return sheet

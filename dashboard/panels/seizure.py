@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
 from dashboard.panels.base import ResultPanel
-from dashboard.panels.plots import Sheet, broken, recent_span, set_ticks
+from dashboard.panels.plots import PlotGrid, broken, recent_span, set_ticks
 from dashboard.theme import ALARM_LOOKS, tint
 from processors.engine.alarms import Priority
 from processors.seizure.results import SeizureState
@@ -19,7 +19,7 @@ _LONGEST_S = 300.0
 class ThresholdPlot:
     """One measure over time, with its threshold in dashes and the alerts in red behind it."""
 
-    def __init__(self, sheet: Sheet, row: int, unit: str) -> None:
+    def __init__(self, sheet: PlotGrid, row: int, unit: str) -> None:
         self.plot: Any = sheet.plot(row, unit)
         red = tint(ALARM_LOOKS[Priority.HIGH].bright, 0.22)
         self._alerts = pg.BarGraphItem(x0=[], x1=[], y0=-1e3, y1=1e3, brush=red, pen=pg.mkPen(None))
@@ -46,7 +46,7 @@ class SeizurePanel(ResultPanel[SeizureState]):
     result_type = SeizureState
 
     def build(self) -> QWidget:
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self.likelihood: ThresholdPlot | None = None
         if "likelihood" in self.context.feed.history.series(self.processor):
             self.likelihood = ThresholdPlot(sheet, 0, "%")

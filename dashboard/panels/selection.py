@@ -4,10 +4,10 @@ import math
 
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.editing.ruler import row_of
 from dashboard.panels.base import Panel, stacked
-from dashboard.panels.plots import Sheet
+from dashboard.panels.plots import PlotGrid
 from dashboard.traces.view import TraceView
 from processors.dsp.welch import MeanSpectrum, mean_spectrum
 from processors.protocol import Unavailable
@@ -23,14 +23,14 @@ _NONE = Unavailable("Drag along a trace to see its spectrum.")
 class SelectionPanel(Panel):
     title = "Selection"
 
-    def __init__(self, context: Context, traces: TraceView) -> None:
+    def __init__(self, context: WindowContext, traces: TraceView) -> None:
         super().__init__(context)
         self._traces = traces
         self._key: object = None
         self.spectrum: MeanSpectrum | Unavailable = _NONE
 
     def build(self) -> QWidget:
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._plot = sheet.plot(0, "dB over 1 µV²/Hz", "Hz")
         self._curve = sheet.curve(self._plot, self.context.theme.accent)
         self.peak, self.shares = self.subtitle(), self.subtitle()

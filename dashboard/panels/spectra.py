@@ -7,13 +7,13 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.colours import Scale
 from dashboard.panels.head import Head, places
-from dashboard.panels.plots import Heatmap, Sheet, set_ticks
+from dashboard.panels.plots import Heatmap, PlotGrid, set_ticks
 from dashboard.theme import SMALL_PX, font
-from dashboard.widgets.painting import CENTRE, Canvas, columns, write, write_wrapped
+from dashboard.widgets.painting import CENTRE, PaintedWidget, columns, write, write_wrapped
 from processors.dsp.bands import BANDS_HZ
 from processors.quality import SignalQuality
 from processors.scalogram import Scalogram
@@ -37,7 +37,7 @@ class SpectraPanel(ResultPanel[Spectrum]):
 
     def build(self) -> QWidget:
         theme = self.context.theme
-        sheet = Sheet(self.context)
+        sheet = PlotGrid(self.context)
         self._picture = sheet.plot(0, "Hz")
         self._heatmap = Heatmap(sheet, self._picture, 0, _UNIT)
         self._spectrum = sheet.plot(1, _UNIT, "Hz")
@@ -104,8 +104,8 @@ class SpectraPanel(ResultPanel[Spectrum]):
             set_ticks(axis, range(0, int(highest_hz) + 1, 10))
 
 
-class _BandMaps(Canvas):
-    def __init__(self, context: Context) -> None:
+class _BandMaps(PaintedWidget):
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self._names: tuple[str, ...] = ()
         self._power_db: FloatArray = np.empty((0, len(BANDS_HZ)))

@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.colours import Scale
 from dashboard.state.trend_store import TrendColumns
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
@@ -89,7 +89,7 @@ class Strips:
     def __init__(
         self,
         painter: QPainter,
-        context: Context,
+        context: WindowContext,
         sides: tuple[str, ...],
         columns: TrendColumns,
         x_of: Callable[[float], float],

@@ -4,14 +4,14 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPixmap
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
 from dashboard.panels.plots import draw_time_axis, recent_span
 from dashboard.panels.trend_strips import LEFT_PX, RIGHT_PX, Strips
 from dashboard.state.choices import TREND_SPANS_S
 from dashboard.state.history import DAY_S
 from dashboard.state.readouts import staleness, why_absent
-from dashboard.widgets.painting import Canvas
+from dashboard.widgets.painting import PaintedWidget
 from processors.trends.results import HOP_S
 from streamer import wording
 
@@ -23,7 +23,7 @@ class TrendsPanel(Panel):
     title = "Trends"
     processors = ("trends",)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         spans: dict[str, object] = {"Whole run": None}
         self.add_choice("Span", "trend_span_s", spans | {wording.span(s): s for s in TREND_SPANS_S})
@@ -52,8 +52,8 @@ class TrendsPanel(Panel):
         self.chart.follow()
 
 
-class TrendChart(Canvas):
-    def __init__(self, context: Context) -> None:
+class TrendChart(PaintedWidget):
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.start_s, self.span_s = 0.0, _SHORTEST_S
         self._picture = QPixmap()

@@ -34,7 +34,7 @@ class Controls(Protocol):
     def stop(self) -> None: ...
 
 
-class Training(NamedTuple):
+class TrainingCommand(NamedTuple):
     command: Sequence[str]
     model: Path
     """The file that the command writes."""
@@ -66,5 +66,5 @@ class Transport(Protocol):
     def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
         """The work of writing a clip, for another thread. It returns what the user should know."""
 
-    def training(self) -> Training:
+    def training(self) -> TrainingCommand:
         """How to adapt the detector to the corrections. Raises `EegmonError` if it cannot be."""

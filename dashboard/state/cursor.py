@@ -6,7 +6,7 @@ from dashboard.state.marks import Mark
 
 
 @dataclass(frozen=True)
-class Selection:
+class TimeSelection:
     anchor_s: float
     """Where it was begun."""
     head_s: float
@@ -34,12 +34,12 @@ class Cursor:
     """How far across the page the mouse is, from 0 to 1; None while it is elsewhere."""
     row: str | None = None
     """The name of the row that is measured."""
-    selection: Selection | None = None
+    selection: TimeSelection | None = None
     opened_s: float | None = None
     """The start of a selection whose end is still to come, perhaps pages later."""
     chosen: Mark | None = None
 
-    def select(self, selection: Selection) -> None:
+    def select(self, selection: TimeSelection) -> None:
         self.placed_s, self.opened_s = selection.head_s, None
         self.selection = selection if selection.duration_s or selection.ruler_uv else None
 

@@ -29,7 +29,7 @@ _AROUND_SEIZURE_S = 45.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class LatestResult:
     """A processor's newest result."""
 
     result: object
@@ -55,7 +55,7 @@ class Feed:
         self.operator = OperatorState()
         self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
         self.closed = False
-        self._readings: dict[str, Reading] = {}
+        self._readings: dict[str, LatestResult] = {}
         self._history: SampleHistory | None = None
         self._heard: float | None = None
         self._sender = 0
@@ -91,7 +91,7 @@ class Feed:
             self.spectra.append((update.time_s, update.result))
         before = self._readings.get(update.processor)
         hop_s = hop_s or (update.time_s - before.time_s if before else _ASSUMED_HOP_S)
-        self._readings[update.processor] = Reading(
+        self._readings[update.processor] = LatestResult(
             update.result, update.time_s, hop_s, self.clock()
         )
 
@@ -133,7 +133,7 @@ class Feed:
     def processors(self) -> list[str]:
         return list(self._readings)
 
-    def reading(self, processor: str) -> Reading | None:
+    def reading(self, processor: str) -> LatestResult | None:
         reading = self._readings.get(processor)
         if reading is None or isinstance(reading.result, Unavailable):
             return reading

@@ -17,7 +17,7 @@ _GATHERING_S = 5.0
 _SILENCE = "monitor_silent"
 
 
-class Tone(NamedTuple):
+class AlarmTone(NamedTuple):
     priority: Priority
     number: int
     """Higher for a newer alarm."""
@@ -40,7 +40,7 @@ class Ward:
         self._gathered_at = clock() + _GATHERING_S
         self._places: list[Bed] = []
         self._aside: set[str] = set()
-        self._tones: dict[_Cause, Tone] = {}
+        self._tones: dict[_Cause, AlarmTone] = {}
         self._ended: set[_Cause] = set()
         self._numbers = count(1)
         self._paused_until = -math.inf
@@ -61,7 +61,7 @@ class Ward:
             self._follow_alarms()
             return self._places
 
-    def sounding(self) -> Tone | None:
+    def sounding(self) -> AlarmTone | None:
         """That of the newest among the most urgent alarms that no bedside has acknowledged."""
         with self._lock:
             self.beds()
@@ -101,7 +101,7 @@ class Ward:
         # An older bed does not number its alarms, so a second seizure shows only by being active.
         known = {c: t for c, t in self._tones.items() if not (c in self._ended and causes.get(c))}
         for cause in causes.keys() - known.keys():
-            known[cause] = Tone(cause.priority, next(self._numbers))
+            known[cause] = AlarmTone(cause.priority, next(self._numbers))
             if self._ends_pause(cause):
                 self._paused_until = -math.inf
         self._tones = {cause: known[cause] for cause in causes}

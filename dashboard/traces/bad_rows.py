@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
 from streamer.values import FloatArray
@@ -17,7 +17,7 @@ _OFF_SCALE_UV = 2000.0
 _OFF_SCALE_SHARE = 0.25
 
 
-class Stretch(NamedTuple):
+class BadRowSpan(NamedTuple):
     row: int
     start_s: float = -math.inf
     end_s: float = math.inf
@@ -29,7 +29,7 @@ class PastQuality:
     def __init__(self) -> None:
         self._changes: list[tuple[float, Mapping[str, Quality]]] = []
 
-    def on_page(self, context: Context) -> Mapping[str, Quality]:
+    def on_page(self, context: WindowContext) -> Mapping[str, Quality]:
         """The channels that are not good. Call it for each frame."""
         reading = context.feed.reading("quality")
         if reading is None or not isinstance(reading.result, SignalQuality):
@@ -50,7 +50,7 @@ class PastQuality:
         }
 
 
-def off_scale(page: FloatArray, gains: FloatArray, first: int, rate_hz: float) -> list[Stretch]:
+def off_scale(page: FloatArray, gains: FloatArray, first: int, rate_hz: float) -> list[BadRowSpan]:
     """The seconds in which a row of a (row, sample) page is far larger than any EEG.
 
     The quality check takes seconds to name such a fault, and in review may not have come this far.
@@ -67,6 +67,6 @@ def off_scale(page: FloatArray, gains: FloatArray, first: int, rate_hz: float) -
     edges_s = [-math.inf, *seconds[starts[1:]].tolist(), math.inf]
     rows, turns = np.nonzero(np.diff(bad, axis=1, prepend=False, append=False))
     return [
-        Stretch(int(row), edges_s[on], edges_s[off])
+        BadRowSpan(int(row), edges_s[on], edges_s[off])
         for row, on, off in zip(rows[::2], turns[::2], turns[1::2], strict=True)
     ]

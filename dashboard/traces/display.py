@@ -8,9 +8,9 @@ from PySide6.QtGui import (
     QPaintDevice,
 )
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.samples import SampleSource
-from dashboard.traces.bad_rows import Stretch, off_scale
+from dashboard.traces.bad_rows import BadRowSpan, off_scale
 from dashboard.traces.filtered_samples import DisplayFilter, FilteredSamples
 from dashboard.traces.gain import STANDARD_UV_MM, AutomaticGain, background_before
 from dashboard.traces.kept import Kept
@@ -32,17 +32,17 @@ _BAD_REACH_ROWS = 0.4
 _GAUGINGS_A_PAGE = 10
 
 
-def page_span(context: Context) -> tuple[float, float]:
+def page_span(context: WindowContext) -> tuple[float, float]:
     return context.page_end_s - context.choices.page_s, context.page_end_s
 
 
 class Display:
-    def __init__(self, context: Context, screen: QPaintDevice) -> None:
+    def __init__(self, context: WindowContext, screen: QPaintDevice) -> None:
         self.context, self._screen = context, screen
         self.gain_held = False
         self._hum, self._filtered = Kept[HumFinder](), Kept[FilteredSamples]()
         self._gain, self._fitting = Kept[AutomaticGain](), Kept[float]()
-        self._off_scale, self._renderer = Kept[list[Stretch]](), Kept[Renderer]()
+        self._off_scale, self._renderer = Kept[list[BadRowSpan]](), Kept[Renderer]()
 
     @property
     def off_scale_rows(self) -> set[int]:
@@ -76,7 +76,7 @@ class Display:
         rows: Rows,
         row_layout: RowLayout,
         states: list[Quality],
-        marked: list[Stretch],
+        marked: list[BadRowSpan],
     ) -> Renderer:
         choices, theme = self.context.choices, self.context.theme
         display = DisplayFilter(choices.low_cut_hz, choices.high_cut_hz, self.notch_hz)
@@ -89,7 +89,7 @@ class Display:
         first, moment = max(0, stop - length), (filtered, stop * _GAUGINGS_A_PAGE // max(length, 1))
         page = partial(filtered.span, first, stop)
         humming = () if display.notch_hz else (Quality.MAINS,)
-        bad = [Stretch(row) for row, s in enumerate(states) if not s.usable or s in humming]
+        bad = [BadRowSpan(row) for row, s in enumerate(states) if not s.usable or s in humming]
         bad += marked + self._off_scale.get(
             moment, lambda: off_scale(page(), np.array(rows.gains), first, filtered.rate_hz)
         )

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.traces.rows import scalp_channels
 from dashboard.widgets.buttons import label
 from processors.dsp.montages import STANDARD_NAMES, custom_montage
@@ -20,7 +20,7 @@ from streamer.errors import InputError
 class MontageForm(QDialog):
     """Defines a montage by its pairs, or changes the user's montage that is on show."""
 
-    def __init__(self, parent: QWidget, context: Context) -> None:
+    def __init__(self, parent: QWidget, context: WindowContext) -> None:
         super().__init__(parent)
         self._context = context
         self.setWindowTitle("Your montage")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
 from dashboard.widgets.painting import CENTRE, card, text_width, write
@@ -82,7 +82,7 @@ def draw_span(painter: QPainter, page: Page, start_s: float, end_s: float, colou
         painter.fillRect(QRectF(band.left(), band.top(), band.width(), 3), QColor(colour))
 
 
-def draw_spans(painter: QPainter, page: Page, context: Context) -> None:
+def draw_spans(painter: QPainter, page: Page, context: WindowContext) -> None:
     """Beneath the traces: alerts in red, a bar for each marker that lasts, and gaps hatched."""
     feed = context.feed
     for onset_s, end_s in context.alert_spans():
@@ -111,7 +111,7 @@ def _gaps(feed: Feed, page: Page) -> list[Gap]:
     ]
 
 
-def draw_flags(painter: QPainter, page: Page, context: Context) -> None:
+def draw_flags(painter: QPainter, page: Page, context: WindowContext) -> None:
     """A line at each marker and alert, and its text above the page as far as the next one."""
     theme = page.theme
     flags = [
@@ -137,7 +137,7 @@ def draw_flags(painter: QPainter, page: Page, context: Context) -> None:
         limit = x - 2
 
 
-def draw_position(painter: QPainter, page: Page, context: Context) -> None:
+def draw_position(painter: QPainter, page: Page, context: WindowContext) -> None:
     """Frame a frozen page, and mark the present when it lies inside."""
     theme, now_s = page.theme, context.feed.now_s
     if context.transport and now_s < context.page_end_s:

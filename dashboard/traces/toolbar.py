@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.traces.montage_form import MontageForm
 from dashboard.traces.rows import available_montages
@@ -26,7 +26,7 @@ _SHOWN_ONLY = "; it changes only the display"
 
 
 class Toolbar(QWidget):
-    def __init__(self, context: Context, traces: TraceView) -> None:
+    def __init__(self, context: WindowContext, traces: TraceView) -> None:
         super().__init__()
         self._context, self._traces = context, traces
         self.choosers = self._choosers()

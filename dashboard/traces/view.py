@@ -7,11 +7,11 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPixmap, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.samples import SampleSource
 from dashboard.theme import SMALL_PX, Theme, font, tint
 from dashboard.traces import page as furniture
-from dashboard.traces.bad_rows import PastQuality, Stretch
+from dashboard.traces.bad_rows import BadRowSpan, PastQuality
 from dashboard.traces.display import Display, page_span
 from dashboard.traces.drawn_page import DrawnPage
 from dashboard.traces.kept import Kept
@@ -26,14 +26,14 @@ from dashboard.traces.rows import (
     scalp_channels,
 )
 from dashboard.widgets.buttons import Option, pop_up
-from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, card, write, write_wrapped
+from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, write, write_wrapped
 from processors.dsp.usable import Quality
 from streamer.older_names import as_labelled
 from streamer.times import Clock
 
 
-class TraceView(Canvas):
-    def __init__(self, context: Context) -> None:
+class TraceView(PaintedWidget):
+    def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.row_choices = RowChoices()
         self.bad_spans: Callable[[], Iterable[tuple[str, float, float]]] = tuple
@@ -87,7 +87,7 @@ class TraceView(Canvas):
         row_layout = self._row_layout.get((rows, area), partial(lay_out_rows, rows, area))
         states = self._row_states.get((rows, self._quality), partial(rows.qualities, self._quality))
         marked = [
-            Stretch(row, *span)
+            BadRowSpan(row, *span)
             for name, *span in self._marked_on_page()
             for row, names in enumerate(rows.sources)
             if name in names
@@ -243,7 +243,7 @@ def _draw_labels(
         write(painter, box.adjusted(0, 0, -4, 0), name, colours[row], font(layout.label_px), RIGHT)
 
 
-def channel_options(context: Context, names: tuple[str, ...]) -> list[Option]:
+def channel_options(context: WindowContext, names: tuple[str, ...]) -> list[Option]:
     """What the operator can do with these recorded channels."""
     controls, marked = context.controls, context.feed.operator.marked_bad
     called = {name: as_labelled(name, context.feed.description) for name in names}

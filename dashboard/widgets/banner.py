@@ -9,12 +9,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice, notice
 from dashboard.theme import ALARM_LOOKS, font
 from dashboard.widgets.buttons import Option, button, in_line, light, pop_up
-from dashboard.widgets.painting import GUTTER_PX, Canvas, card, write, write_wrapped
+from dashboard.widgets.painting import GUTTER_PX, PaintedWidget, card, write, write_wrapped
 from processors.seizure.results import SeizureState
 
 # A review's banner is one line, in type as large as this height would give.
@@ -34,8 +34,8 @@ def notice_background(shown: Notice, now: float) -> str | None:
     return look.dim if shown.flashing and now * look.flash_hz % 1 >= 0.5 else look.bright
 
 
-class AlarmPlace(Canvas):
-    def __init__(self, context: Context, *, technical: bool) -> None:
+class AlarmPlace(PaintedWidget):
+    def __init__(self, context: WindowContext, *, technical: bool) -> None:
         super().__init__(context)
         self._technical = technical
 
@@ -74,7 +74,7 @@ class AlarmPlace(Canvas):
 
 
 class AlarmButtons(QWidget):
-    def __init__(self, context: Context, speaker: Speaker | None) -> None:
+    def __init__(self, context: WindowContext, speaker: Speaker | None) -> None:
         super().__init__()
         self._context, self._speaker = context, speaker
         controls = context.controls

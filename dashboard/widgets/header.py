@@ -5,14 +5,14 @@ from PySide6.QtGui import QPainter
 
 from dashboard.state.readouts import link_faults
 from dashboard.theme import font, tint
-from dashboard.widgets.painting import CENTRE, RIGHT, Canvas, card, text_width, write
+from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, text_width, write
 from streamer.times import Clock
 from streamer.values import Origin
 
 DISCLAIMER = "Research use only"
 
 
-class Header(Canvas):
+class HeaderBar(PaintedWidget):
     def facts(self) -> dict[str, str]:
         feed = self.context.feed
         facts = {"name": "Waiting for a stream", "clock": self.context.time_text(feed.now_s)}

@@ -6,7 +6,7 @@ from PySide6.QtCore import QBuffer, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.theme import SMALL_PX, font
 
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -18,10 +18,10 @@ _LONGEST_TEXT = 1000
 _UNIT = re.compile(r"(?<=\d) (?=%|(s|min|Hz|dB|µV)\b)")
 
 
-class Canvas(QWidget):
+class PaintedWidget(QWidget):
     """A widget that draws itself, and again only when what it shows has changed."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self.context = context
         self._shown: object = None

@@ -10,7 +10,7 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QLineEdit, QVBoxLayout, QWidget
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.widgets.buttons import in_line, label
 from streamer.errors import InputError
 
@@ -19,7 +19,7 @@ _HINT = "Enter accepts, and Esc cancels."
 
 
 class Prompt(QFrame):
-    def __init__(self, parent: QWidget, context: Context) -> None:
+    def __init__(self, parent: QWidget, context: WindowContext) -> None:
         super().__init__(parent)
         self._context, self._over = context, parent
         self._take: Callable[[str], object] | None = None

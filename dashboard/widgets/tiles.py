@@ -5,11 +5,18 @@ from PySide6.QtGui import QColor, QPainter
 
 from dashboard.state.readouts import Readout, readouts
 from dashboard.theme import Theme, font
-from dashboard.widgets.painting import Canvas, card, columns, text_width, write, write_wrapped
+from dashboard.widgets.painting import (
+    PaintedWidget,
+    card,
+    columns,
+    text_width,
+    write,
+    write_wrapped,
+)
 from streamer.wording import ABSENT
 
 
-class Tiles(Canvas):
+class Tiles(PaintedWidget):
     @property
     def shown(self) -> list[Readout]:
         return readouts(self.context.feed, self.context.clock)

@@ -10,7 +10,7 @@ from eegmon.batch.table import Row
 from eegmon.printing import tsv
 from eegmon.results import files
 from eegmon.results.band_measures.blocks import FORMAT
-from eegmon.results.band_measures.table import MEAN_COLUMNS, UNITS, Table, mean_table
+from eegmon.results.band_measures.table import MEAN_COLUMNS, UNITS, BandTable, mean_table
 from eegmon.results.reading import Results
 from streamer.errors import EegmonError
 
@@ -27,20 +27,20 @@ def write_band_measures(path: Path, out: Path, rows: Sequence[Row]) -> None:
             file.write("".join(lines).encode(errors="replace"))
 
 
-def _table(out: Path, row: Row) -> Table:
+def _table(out: Path, row: Row) -> BandTable:
     reason = row["error"]
     if row["status"] != "failed":
         try:
             return mean_table(Results(out / str(row["folder"])))
         except EegmonError as error:
             reason = str(error)
-    table = Table()
+    table = BandTable()
     for measure in UNITS:
         table.add_absent(measure, str(reason))
     return table
 
 
-def _lines(table: Table) -> Iterator[str]:
+def _lines(table: BandTable) -> Iterator[str]:
     """Each text and number is formatted once, however many cells hold it."""
     columns = []
     for name, values in table.columns():

@@ -12,7 +12,8 @@ from pathlib import Path, PurePath
 
 from eegmon.results import files
 from eegmon.results.carrying import CarriedReview
-from eegmon.results.reading import NewerFormat, Results
+from eegmon.results.reading import Results
+from eegmon.results.stored import NewerFormat
 from eegmon.settings import Settings
 from replay.sidecars.events import find_events
 from replay.sidecars.inheritance import find_sidecar

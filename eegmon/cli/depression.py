@@ -16,7 +16,7 @@ class Preset(StrEnum):
     PAPER = "paper"
 
 
-class Layout(StrEnum):
+class ElectrodeLayout(StrEnum):
     STANDARD = "standard"
     CYTON = "cyton"
     EMOTIV = "emotiv"
@@ -34,7 +34,7 @@ RecipeFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Changes to the preset, in TOML.")
 ]
 LayoutName = Annotated[
-    Layout | None,
+    ElectrodeLayout | None,
     typer.Option(help="The electrodes to read; else those that most recordings have."),
 ]
 _EYES_OPEN = "restEO"
@@ -122,7 +122,7 @@ def evaluate(
     tables.show(result, as_json=json)
 
 
-def _refuse_both(model: Path | None, layout: Layout | None) -> None:
+def _refuse_both(model: Path | None, layout: ElectrodeLayout | None) -> None:
     if model and layout:
         raise typer.BadParameter("a model has its own electrodes; give --model or --layout.")
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eegmon.live.dispatch import Dispatcher
 from eegmon.live.run import WINDOW, LiveRun, RunPlan
 from eegmon.live.watchdog import STALL_S
 from eegmon.pipelines import build_processors
@@ -19,6 +18,7 @@ from eegmon.results.reading import Results
 from eegmon.settings import GivenSettings, as_settings
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.dispatch import Dispatcher
 from processors.engine.events import OperatorState, Sink
 from processors.protocol import Condition, Processor, Update
 from streamer.channels import describe_channels

@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
-from eegmon.live.dispatch import Dispatcher
 from eegmon.live.publish import Publisher
 from eegmon.live.queues import DurationLimit, EventQueue
-from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, SinkFaults, on_disk
+from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, on_disk
 from eegmon.live.watchdog import TICK_S, DelayMeter, RunningClock, Watchdog
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.evidence.writer import EvidenceWriter
@@ -23,6 +22,7 @@ from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.engine.alarms import AlarmEvent
+from processors.engine.dispatch import Dispatcher, SinkFaults
 from processors.engine.events import OperatorState, Sink
 from processors.engine.pipeline import LivePipeline
 from processors.engine.run_state import RunStatus

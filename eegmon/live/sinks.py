@@ -3,23 +3,21 @@
 import logging
 import math
 import threading
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from eegmon.live.queues import EventQueue
 from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.dispatch import SinkFaults
 from processors.engine.events import Event, Sink
 from processors.engine.run_state import RunStatus
-from processors.protocol import Condition, Skipped, Update
+from processors.protocol import Condition, Update
 from streamer.errors import cause_of
 from streamer.values import Marker
 
 LATE_S = 5.0
 """A sink that is this far behind is an alarm."""
-# Longer than the wait between two tries at a full disk, so that its alarm does not chatter.
-_HOLD_S = 15.0
 _POLL_S = 0.1
 
 _log = logging.getLogger("eegmon")
@@ -41,30 +39,6 @@ class Purpose(NamedTuple):
 
 def on_disk(task: str) -> Purpose:
     return Purpose(task, "disk_error", "check the disk")
-
-
-class SinkFaults:
-    """The monitor's own reasons to alarm. Each holds until it has not recurred for a while."""
-
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self._held: dict[str, tuple[Condition, float]] = {}
-
-    def note(self, source: str, condition: Condition) -> None:
-        """Safe on any thread."""
-        self._held[source] = replace(condition, causes=frozenset([source])), self._clock() + _HOLD_S
-
-    def current(self) -> list[Condition]:
-        now = self._clock()
-        return [condition for condition, until in [*self._held.values()] if now < until]
-
-    def handle(self, event: Event) -> None:
-        if isinstance(event, Update) and isinstance(event.result, Skipped):
-            message = "Heavy analysis is skipping windows; samples and seizure alerts are complete."
-            self.note("overload", Condition("overload", message))
-
-    def close(self) -> None:
-        self._held.clear()
 
 
 @dataclass

@@ -26,10 +26,11 @@ from eegmon.report.sections.quality import quality_section
 from eegmon.report.sections.review import review_findings
 from eegmon.report.sections.seizures import seizures_section
 from eegmon.report.sections.trends import trends_section
-from eegmon.report.settings import ReportSettings
 from eegmon.results import files
 from eegmon.results.files import replacing
-from eegmon.results.reading import Results, damage_of
+from eegmon.results.reading import Results
+from eegmon.results.stored import damage_of
+from eegmon.settings import ReportSettings
 from eegmon.settings_file import validated
 from processors.depression.results import CAVEAT
 from streamer import wording

@@ -13,14 +13,14 @@ from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.sections.alarms import Episode, episodes
-from eegmon.report.settings import ReportSettings
 from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
 from eegmon.results.evidence.cutting import cut_excerpt
 from eegmon.results.evidence.excerpts import Excerpt, Interval, excerpt_name
 from eegmon.results.origin import open_origin
-from eegmon.results.reading import Results, why_absent
-from eegmon.settings import Settings
+from eegmon.results.reading import Results
+from eegmon.results.stored import why_absent
+from eegmon.settings import ReportSettings, Settings
 from processors.engine.run_state import Backlog
 from processors.seizure.results import Seizure
 from replay.formats.detection import recorded_files

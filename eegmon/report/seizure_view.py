@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegmon.report import spectra
-from eegmon.report.settings import ReportSettings
 from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, Excerpt, Interval
+from eegmon.settings import ReportSettings
 from processors.dsp.mains import MAINS_HZ
 from streamer.times import Clock
 from streamer.values import FloatArray

@@ -10,7 +10,7 @@ import pywt
 from mne.filter import filter_data, notch_filter
 from scipy import signal
 
-from eegmon.report.settings import ReportSettings
+from eegmon.settings import ReportSettings
 from processors.dsp.stft import decibels
 from streamer.values import FloatArray
 

@@ -1,6 +1,5 @@
 """A result folder as objects."""
 
-import io
 import json
 import warnings
 from collections import Counter
@@ -11,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 
 from eegmon.results import files
+from eegmon.results.band_measures.table import band_table
 from eegmon.results.corrections import Corrections, Verdict
 from eegmon.results.corrections_file import read_corrections
-from eegmon.results.damage import expected_files, file_damage, summary_damage, summary_fault
+from eegmon.results.stored import StoredRun
 from processors.depression.results import standing
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
-from streamer.errors import EegmonError
 from streamer.times import parse_time_of_day
 from streamer.values import Gap, Marker
 from streamer.wording import clock_time, count_of
@@ -32,10 +31,6 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 _SAME_END_S = 0.05
-
-
-class NewerFormat(EegmonError):
-    """A later eegmon wrote this folder, so it is unreadable here without being damaged."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,7 @@ class DepressionSummary:
     """How many of them score lower than this person."""
 
 
-class Results:
+class Results(StoredRun):
     """The results of a run, also of one that is still going on or was killed.
 
     Reading a log that is damaged raises `EegmonError`, so that it never passes for a quiet run.
@@ -66,14 +61,7 @@ class Results:
     """
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
-        self.folder: Path | None = Path(folder)
-        """None for a run that was asked to keep no files."""
-        self.summary = _read_summary(self.folder)
-        """All of summary.json."""
-        self._strict = strict
-        self._expected = expected_files(self.folder, self.summary)
-        self._checked: dict[str, str | None] = {}
-        self._held: dict[str, bytes] = {}
+        super().__init__(folder, strict=strict)
         self._raw_origin: RawOrigin | None = None
         if not self.summary.get("complete"):
             self.summary["gaps"] = self._all_gaps()
@@ -89,13 +77,6 @@ class Results:
         results.corrections = read_corrections(folder)
         results.folder = None
         return results
-
-    @property
-    def damage(self) -> tuple[str, ...]:
-        """A sentence on each file that is missing, or lacks something that the run wrote."""
-        found = [summary_damage(self.folder, self.summary)] if self.folder else []
-        found += [*map(self._damage_of, self._expected), *self.summary.get("lost", ())]
-        return tuple(dict.fromkeys(filter(None, found)))
 
     @property
     def duration_s(self) -> float:
@@ -193,8 +174,6 @@ class Results:
 
         Links run from `channel` to `to_channel`. A `value` that is NaN has a `reason`.
         """
-        from eegmon.results.band_measures.table import band_table
-
         return band_table(self, measures, channels, over_time=over_time)
 
     def annotations(self, raw: "mne.io.BaseRaw | None" = None) -> "mne.Annotations":
@@ -219,72 +198,10 @@ class Results:
         logged = self._sound_lines(files.GAPS, b"")
         return [row for row in logged if row["start_s"] < first_s] + latest
 
-    def _damage_of(self, name: str) -> str | None:
-        if not (self.folder and name in self._expected):
-            return None
-        if name not in self._checked:
-            self._checked[name] = file_damage(self.folder / name, self._expected[name])
-        return self._checked[name]
-
-    def _lines(self, name: str, mention: bytes = b"") -> Iterator[dict[str, Any]]:
-        """The objects in a log. With `mention`, only the lines that hold those bytes are parsed."""
-        if self._strict and (damage := self._damage_of(name)):
-            raise EegmonError(
-                f"In {self.folder}, {damage} Restore it, analyse the recording again, or read the "
-                "rest with Results(folder, strict=False)."
-            )
-        return self._sound_lines(name, mention)
-
-    def _sound_lines(self, name: str, mention: bytes) -> Iterator[dict[str, Any]]:
-        path = self.folder / name if self.folder else None
-        with (
-            files.read_newest(path, lambda version: version.open("rb"))
-            if path and files.version(path)
-            else io.BytesIO(self._held.get(name, b"")) as file
-        ):
-            for number, line in enumerate(file, 1):
-                if mention not in line or not line.strip():
-                    continue
-                try:
-                    yield json.loads(line)
-                except ValueError:
-                    # A last line without its end is what a kill or a full disk leaves.
-                    if line.endswith(b"\n") and not self._damage_of(name):
-                        raise EegmonError(
-                            f"Line {number} of {path} is damaged; remove it or restore the file."
-                        ) from None
-
 
 def _build(kind: type[Value], row: dict[str, Any]) -> Value:
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]
     return kind(**{name: row.get(name) for name in names})
-
-
-def _read_summary(folder: Path) -> dict[str, Any]:
-    return files.read_newest(folder / files.SUMMARY, _parse_summary)
-
-
-def _parse_summary(path: Path) -> dict[str, Any]:
-    folder = path.parent
-    remedy = "restore it, or analyse the recording again"
-    if not path.is_file():
-        if files.is_result_folder(folder):
-            raise EegmonError(f"{path} is missing; {remedy}.")
-        raise EegmonError(
-            f"{folder} has no {files.SUMMARY}; give a folder that `monitor` or `analyze` wrote."
-        )
-    try:
-        summary: dict[str, Any] = json.loads(path.read_bytes())
-        is_newer = summary["format"] > files.FORMAT
-    except (ValueError, KeyError, TypeError):
-        raise EegmonError(f"{path} is damaged; {remedy}.") from None
-    if is_newer:
-        raise NewerFormat(
-            f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
-        )
-    if fault := summary_fault(summary):
-        raise EegmonError(f"{path} is damaged, since {fault}; {remedy}.")
-    return summary
 
 
 def one_line(results: Results) -> str:
@@ -343,23 +260,6 @@ def made_from_raw(results: Results, raw: "mne.io.BaseRaw") -> Results:
 
     results._raw_origin = RawOrigin.of(raw)
     return results
-
-
-def damage_of(results: Results, name: str) -> str | None:
-    """The sentence on what is wrong with one of the folder's files, if anything is."""
-    return results._damage_of(name)
-
-
-def why_absent(results: Results, processor: str) -> str:
-    """A sentence on why there is nothing to show of a processor."""
-    if not (tally := (results.summary.get("processors") or {}).get(processor)):
-        return f"The {processor} processor was not run."
-    if tally["results"]:
-        return f"What the {processor} processor stored is missing from the folder, or damaged."
-    if tally["skipped"]:
-        return f"The {processor} processor skipped every window under overload."
-    short = f"No unbroken stretch of EEG was long enough for the {processor} processor."
-    return tally["reason"] or short
 
 
 def seizures_were_sought(results: Results) -> bool:

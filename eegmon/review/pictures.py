@@ -8,7 +8,7 @@ from eegmon.pipelines import build_pipeline
 from eegmon.review.past_results import PICTURES
 from eegmon.settings import Settings
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.protocol import Update
 from replay.recording import Recording, RecordingEvent
 from streamer.values import Chunk, Marker, Segment
@@ -48,7 +48,7 @@ class Pictures:
     def _start(self, start_s: float, focus: tuple[str, ...]) -> Pipeline:
         settings = self._chosen
         pipeline = build_pipeline(settings)
-        pipeline.selection = Selection(focus=focus)
+        pipeline.selection = OperatorChoices(focus=focus)
         self._events, self._held = self._recording.events(math.floor(start_s)), None
         return pipeline
 

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from dashboard.state.controls import Training
+from dashboard.state.controls import TrainingCommand
 from dashboard.state.feed import Feed
 from dashboard.state.readouts import why_absent
 from eegmon.export import save_clip
@@ -24,7 +24,7 @@ from eegmon.review.teaching import training_for
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.watch import Watch, watch_of
 from processors.protocol import Unavailable, Update
-from replay.recording import Layout, Recording
+from replay.recording import Recording, RecordingPart
 from streamer.errors import EegmonError
 from streamer.values import LONGEST_BRIDGE_S, FloatArray, Marker
 
@@ -140,7 +140,7 @@ class Review:
         assert recording
         return lambda: save_clip(recording, path, start_s, end_s - start_s, markers).notes
 
-    def training(self) -> Training:
+    def training(self) -> TrainingCommand:
         return training_for(self._source)
 
     def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
@@ -252,7 +252,7 @@ class _Samples:
     """A recording in one layout, for the traces. Qt draws those, so no error may be raised."""
 
     def __init__(
-        self, recording: Recording, layout: Layout, fail: Callable[[Exception], None]
+        self, recording: Recording, layout: RecordingPart, fail: Callable[[Exception], None]
     ) -> None:
         self._recording, self._layout, self._fail = recording.in_layout(layout), layout, fail
         self.description, self.duration_s = layout.description, recording.duration_s

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from eegmon.analysis import open_source
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.registry import MEASURES
 from eegmon.results import files
@@ -17,6 +16,7 @@ from eegmon.results.origin import find_recording, open_origin
 from eegmon.results.reading import Results
 from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
+from processors.engine.dispatch import Dispatcher
 from processors.engine.run_state import Alert
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState

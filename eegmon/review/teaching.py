@@ -4,13 +4,13 @@ import os
 import sys
 from itertools import count
 
-from dashboard.state.controls import Training
+from dashboard.state.controls import TrainingCommand
 from eegmon.results import files
 from eegmon.review.sources import ReviewSource
 from streamer.errors import EegmonError
 
 
-def training_for(source: ReviewSource) -> Training:
+def training_for(source: ReviewSource) -> TrainingCommand:
     """The model goes beside the corrections, under a name that no file has."""
     kept = source.corrections
     if source.recording is None:
@@ -35,4 +35,4 @@ def training_for(source: ReviewSource) -> Training:
     }
     command = [sys.executable, "-m", "eegmon", "train", "seizure", str(source.path.absolute())]
     flags = (f"{flag}={value}" for flag, value in options.items() if value)
-    return Training([*command, "--adapt", *flags], model)
+    return TrainingCommand([*command, "--adapt", *flags], model)

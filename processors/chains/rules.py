@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from processors.measure import FrozenSettings
+from processors.settings import FrozenSettings
 from processors.wavelets.cwt import OMEGA0
 from processors.wavelets.pyramid import WAVELET_SIGMAS, envelope_s
 from streamer.errors import InputError

@@ -13,8 +13,8 @@ from processors.depression.layouts import LAYOUTS
 from processors.depression.recipe import Family, Recipe
 from processors.depression.results import Driver
 from processors.dsp.special import logistic
-from processors.measure import FrozenSettings
 from processors.model_file import read_model
+from processors.settings import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import FloatArray
 
@@ -30,7 +30,7 @@ class Feature(FrozenSettings):
     """The SVM's, for the standardised value. Zero where the feature is only watched."""
 
 
-class Training(FrozenSettings):
+class TrainingProvenance(FrozenSettings):
     """Where the model comes from. It names no person."""
 
     datasets: tuple[str, ...]
@@ -70,7 +70,7 @@ class DepressionModel(FrozenSettings):
     slope: float
     offset: float
     """Platt's calibration: the log-odds are `slope` times the SVM's margin, plus this."""
-    training: Training
+    training: TrainingProvenance
     norms: Norms | None = None
     """Format 1 has none, and cannot be adapted."""
     site: Site | None = None

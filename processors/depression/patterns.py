@@ -47,7 +47,7 @@ _MUSCLE_OVER_EEG, _FAINT_MUSCLE_OVER_EEG = 1.5, 4.0
 _STRONG_MUSCLE_UV2_PER_HZ = 10.0
 
 
-class Pattern(StrEnum):
+class AbnormalPattern(StrEnum):
     SUPPRESSION = "suppression or burst suppression"
     PERIODIC = "periodic discharges"
     RHYTHMIC = "a rhythmic pattern"
@@ -55,24 +55,26 @@ class Pattern(StrEnum):
     MUSCLE = "muscle that swamps the bands"
 
 
-def find_pattern(samples: FloatArray, leads: Sequence[Channel], rate_hz: float) -> Pattern | None:
+def find_pattern(
+    samples: FloatArray, leads: Sequence[Channel], rate_hz: float
+) -> AbnormalPattern | None:
     """What one window of band-passed (lead, sample) shows, if it is not for the score."""
     if _suppressed_share(samples, rate_hz) >= _SUPPRESSED_SHARE:
-        return Pattern.SUPPRESSION
+        return AbnormalPattern.SUPPRESSION
     # Blinks can come as regularly as discharges.
     behind = samples[[not _near_the_eyes(lead) for lead in leads]]
     if sum(_is_periodic(times_s) for times_s in _discharges(behind, rate_hz)) >= _FEWEST_LEADS:
-        return Pattern.PERIODIC
+        return AbnormalPattern.PERIODIC
     if _rhythmic(samples, rate_hz).sum(axis=0).max() >= _FEWEST_LEADS:
-        return Pattern.RHYTHMIC
+        return AbnormalPattern.RHYTHMIC
     delta, alpha, between, fast = band_densities(samples, rate_hz, _BANDS_HZ).T + 1e-12
     # For three quarters of the time, in a quarter of the leads: half of one hemisphere.
     if quantile(quantile((delta / alpha).T, 0.25), 0.75) > _DELTA_OVER_ALPHA:
-        return Pattern.SLOWING
+        return AbnormalPattern.SLOWING
     ratio, density = middle(middle(np.array([fast / between, fast]).mT))
     strong = density > _STRONG_MUSCLE_UV2_PER_HZ
     if ratio > (_MUSCLE_OVER_EEG if strong else _FAINT_MUSCLE_OVER_EEG):
-        return Pattern.MUSCLE
+        return AbnormalPattern.MUSCLE
     return None
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from processors.dsp.bands import BANDS_HZ
-from processors.measure import FrozenSettings
+from processors.settings import FrozenSettings
 from streamer.electrodes import find_electrode
 
 Family: TypeAlias = Literal[

@@ -10,12 +10,12 @@ from pydantic import Field
 
 from processors.depression.layouts import layout_name
 from processors.depression.model import DepressionModel
-from processors.depression.patterns import Pattern
+from processors.depression.patterns import AbnormalPattern
 from processors.depression.recipe import ALL_FAMILY_TITLES, Recipe
 from processors.depression.results import DepressionScore
 from processors.depression.windows import Measured, flawless, flaws
 from processors.dsp.moments import middle, quantile
-from processors.measure import FrozenSettings
+from processors.settings import FrozenSettings
 from streamer.wording import count_of, listed
 
 _DRIVERS = 5
@@ -92,7 +92,9 @@ def unfit(windows: Sequence[Measured], recipe: Recipe, settings: DepressionSetti
 
 
 def _unfit(found: list[str | None], recipe: Recipe, settings: DepressionSettings) -> str | None:
-    patterns = Counter(f for f in found if isinstance(f, Pattern) and f is not Pattern.MUSCLE)
+    patterns = Counter(
+        f for f in found if isinstance(f, AbnormalPattern) and f is not AbnormalPattern.MUSCLE
+    )
     if patterns and patterns.total() >= _PATTERN_SHARE * len(found):
         names = listed([pattern for pattern, _ in patterns.most_common()])
         return (

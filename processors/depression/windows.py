@@ -9,7 +9,7 @@ import numpy as np
 from processors.batch import BatchProcessor, Windows
 from processors.depression.features import features
 from processors.depression.layouts import derive
-from processors.depression.patterns import Pattern, find_pattern
+from processors.depression.patterns import AbnormalPattern, find_pattern
 from processors.depression.recipe import Recipe
 from processors.depression.spectra import peaks
 from processors.dsp.bands import band_members
@@ -155,7 +155,7 @@ def _flaw(window: Window, alone: Windows, rows: list[int]) -> str | None:
     return None
 
 
-def _pattern(window: Window, dead: BoolArray) -> Pattern | None:
+def _pattern(window: Window, dead: BoolArray) -> AbnormalPattern | None:
     """Sought in every readable lead, since a focus may lie between the model's electrodes."""
     montage = _leads(window.channels, tuple(np.compress(dead, window.names).tolist())).montage
     live = np.flatnonzero(~montage.uses(dead))

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from processors.dsp.jit import kernel
 from processors.dsp.simd import DOUBLES, fma, load, splat_for, store
-from processors.measure import BandSettings
+from processors.settings import BandSettings
 from streamer.values import BoolArray, FloatArray
 
 ANALYSIS_RATE_HZ = 250.0

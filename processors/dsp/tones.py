@@ -34,7 +34,7 @@ _MOST_TONES = 8
 
 
 @dataclass(eq=False)
-class Tone:
+class InterferenceTone:
     frequency_hz: float
     rows: BoolArray
     """(channel,): where it stood out when it was found."""
@@ -67,7 +67,7 @@ class ToneFinder:
     """Follows filtered frames, so what the filters remove does not count."""
 
     def __init__(self, rate_hz: float, length: int) -> None:
-        self._tones: tuple[Tone, ...] = ()
+        self._tones: tuple[InterferenceTone, ...] = ()
         self._hz = np.fft.rfftfreq(length, 1 / rate_hz)
         self._frames: deque[_Frame] = deque(maxlen=max(_FITS))
         self._runs: IntArray | None = None
@@ -77,7 +77,7 @@ class ToneFinder:
         """Phases say nothing across a gap. Tones that are known stay."""
         self._runs = None
 
-    def follow(self, windows: Windows, usable: BoolArray) -> list[tuple[Tone, ...]]:
+    def follow(self, windows: Windows, usable: BoolArray) -> list[tuple[InterferenceTone, ...]]:
         """The tones that are known after each window. `usable` is (window, channel)."""
         lines, known = _lines(windows), []
         strong = lines.strong & usable[..., None]
@@ -122,10 +122,12 @@ class ToneFinder:
             line = int(lines[best])
             frequency_hz = float(self._hz[line] + _OFFSETS_HZ[fitted[:, best].argmax()])
             level_uv = float(amplitude_uv[rows[best], line])
-            self._tones += (Tone(frequency_hz, lasting[:, line].copy(), line, level_uv),)
+            self._tones += (
+                InterferenceTone(frequency_hz, lasting[:, line].copy(), line, level_uv),
+            )
 
 
-def interference(tones: Sequence[Tone]) -> tuple[Condition, ...]:
+def interference(tones: Sequence[InterferenceTone]) -> tuple[Condition, ...]:
     if not tones:
         return ()
     named = ", ".join(f"{round(tone.frequency_hz, 2):g} Hz" for tone in tones)

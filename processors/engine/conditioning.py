@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.batch import Block
+from processors.batch import SampleBlock
 from processors.dsp.bridging import Bridge
 from processors.dsp.filters import (
     Decimator,
@@ -54,7 +54,7 @@ class Conditioner:
         self._lost = max(position - self._count, 0)
         return True
 
-    def __call__(self, samples: FloatArray) -> Block:
+    def __call__(self, samples: FloatArray) -> SampleBlock:
         eeg, lost = samples[self._rows], 0
         if eeg.shape[1]:
             self._segment_count += eeg.shape[1]
@@ -71,7 +71,7 @@ class Conditioner:
         bridged = np.arange(eeg.shape[1])[None] < lost
         raw = self._decimate(finite)
         flags = self._decimate_flags(missing, finite == joined[:, :-1], bridged)
-        return Block(self._filter(raw), raw, *flags)
+        return SampleBlock(self._filter(raw), raw, *flags)
 
     def _decimate_flags(
         self, missing: BoolArray, repeated: BoolArray, bridged: BoolArray

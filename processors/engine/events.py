@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias
 
 from processors.engine.alarms import AlarmEvent
 from processors.engine.run_state import RunStatus
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.protocol import Update
 from streamer.values import Chunk, Gap, Marker, Note, Segment
 
@@ -21,8 +21,8 @@ class OperatorState:
     sensitivity: str | None = None
 
     @property
-    def selection(self) -> Selection:
-        return Selection(self.marked_bad, self.focus, self.sensitivity)
+    def selection(self) -> OperatorChoices:
+        return OperatorChoices(self.marked_bad, self.focus, self.sensitivity)
 
 
 Event: TypeAlias = (

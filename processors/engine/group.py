@@ -3,10 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from processors.batch import AnyProcessor, Block
+from processors.batch import AnyProcessor, SampleBlock
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
-from processors.engine.scheduler import Schedule, Scheduler, Selection, by_time, start_processor
+from processors.engine.scheduler import (
+    OperatorChoices,
+    Scheduler,
+    WindowSchedule,
+    by_time,
+    start_processor,
+)
 from processors.protocol import Layout, Unavailable, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import FloatArray, Segment
@@ -42,7 +48,7 @@ class ProcessorGroup:
 
     def start(
         self, processors: Sequence[AnyProcessor], layout: Layout, bridged: Segment | None
-    ) -> tuple[list[Schedule], list[Update]]:
+    ) -> tuple[list[WindowSchedule], list[Update]]:
         """Start those that do not go on. Returns their schedules, and any new refusals."""
         going_on = self._schedulers[0].keep_bridging() if bridged else []
         schedules, refusals = [], []
@@ -52,7 +58,7 @@ class ProcessorGroup:
             self._starting = name = processor.name
             answer, before = start_processor(processor, layout), self._refused.pop(name, None)
             self._starting = None
-            if isinstance(answer, Schedule):
+            if isinstance(answer, WindowSchedule):
                 schedules.append(answer)
                 continue
             self._refused[name] = answer
@@ -60,7 +66,9 @@ class ProcessorGroup:
                 refusals.append(Update(layout.start_s, name, answer))
         return schedules, refusals
 
-    def begin(self, schedules: Sequence[Schedule], layout: Layout, bridged: Segment | None) -> None:
+    def begin(
+        self, schedules: Sequence[WindowSchedule], layout: Layout, bridged: Segment | None
+    ) -> None:
         ordered = sorted(schedules, key=lambda schedule: self._places[id(schedule.processor)])
         schedulers, self._since_gap = self._schedulers[:1] if bridged else [], None
         if schedules or not bridged:
@@ -71,9 +79,9 @@ class ProcessorGroup:
 
     def feed(
         self,
-        block: Block,
+        block: SampleBlock,
         samples: FloatArray,
-        selection: Selection,
+        selection: OperatorChoices,
         earlier: Sequence[Update] = (),
         behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[Update]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from processors.bad_spans import BadSpan, BadSpans
-from processors.batch import AnyProcessor, Block
+from processors.batch import AnyProcessor, SampleBlock
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
 from processors.engine.group import ProcessorGroup
 from processors.engine.heavy_worker import STALL_S, HeavyWorker
-from processors.engine.scheduler import Schedule, Selection, by_time
+from processors.engine.scheduler import OperatorChoices, WindowSchedule, by_time
 from processors.protocol import Failed, Layout, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
@@ -30,7 +30,7 @@ class Pipeline:
         wavelet: CwtSettings | None = None,
     ) -> None:
         self.processors = tuple(processors)
-        self.selection = Selection()
+        self.selection = OperatorChoices()
         self._bad_spans = BadSpans()
         self._filters = filters or FilterSettings()
         self._conditioner: Conditioner | None = None
@@ -93,7 +93,7 @@ class Pipeline:
     def _begin_heavy(
         self,
         processors: list[AnyProcessor],
-        started: list[Schedule],
+        started: list[WindowSchedule],
         layout: Layout,
         bridged: Segment | None,
     ) -> list[Update]:
@@ -102,7 +102,11 @@ class Pipeline:
         return refusals
 
     def _feed_heavy(
-        self, block: Block, samples: FloatArray, selection: Selection, urgent: list[Update]
+        self,
+        block: SampleBlock,
+        samples: FloatArray,
+        selection: OperatorChoices,
+        urgent: list[Update],
     ) -> list[Update]:
         heavy = self._heavy.feed(block, samples, selection, urgent)
         return sorted([*urgent, *heavy], key=by_time)
@@ -133,7 +137,7 @@ class LivePipeline(Pipeline):
     def _begin_heavy(
         self,
         processors: list[AnyProcessor],
-        started: list[Schedule],
+        started: list[WindowSchedule],
         layout: Layout,
         bridged: Segment | None,
     ) -> list[Update]:
@@ -144,7 +148,11 @@ class LivePipeline(Pipeline):
         return []
 
     def _feed_heavy(
-        self, block: Block, samples: FloatArray, selection: Selection, urgent: list[Update]
+        self,
+        block: SampleBlock,
+        samples: FloatArray,
+        selection: OperatorChoices,
+        urgent: list[Update],
     ) -> list[Update]:
         start_s = self._layout.start_s + self._count / self._layout.rate_hz
         if self._worker.stalled():

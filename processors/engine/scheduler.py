@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from processors.bad_spans import BadSpans
-from processors.batch import AnyProcessor, BatchProcessor, Block, Transform, Windows
+from processors.batch import AnyProcessor, BatchProcessor, SampleBlock, Transform, Windows
 from processors.protocol import (
     CannotRun,
     Failed,
@@ -37,7 +37,7 @@ by_time = attrgetter("time_s")
 
 
 @dataclass(frozen=True)
-class Selection:
+class OperatorChoices:
     """The operator's choices that processors see. The pipeline adds the stream's bad spans."""
 
     marked_bad: frozenset[str] = frozenset()
@@ -46,7 +46,7 @@ class Selection:
     bad_spans: BadSpans = field(default_factory=BadSpans)
 
 
-class Schedule:
+class WindowSchedule:
     """A processor's windows in one segment, counted in samples."""
 
     def __init__(self, processor: AnyProcessor, needs: Needs, layout: Layout) -> None:
@@ -79,12 +79,12 @@ class Schedule:
             self.due = self.length + round(self._windows * self.hop - self._early)
 
 
-def start_processor(processor: AnyProcessor, layout: Layout) -> Schedule | Unavailable:
+def start_processor(processor: AnyProcessor, layout: Layout) -> WindowSchedule | Unavailable:
     """Start a processor on a segment, or say why it does not run."""
     if not layout.channels:
         return Unavailable("The stream has no EEG channel.")
     try:
-        return Schedule(processor, processor.start(layout), layout)
+        return WindowSchedule(processor, processor.start(layout), layout)
     except CannotRun as reason:
         return Unavailable(str(reason))
     except (Exception, SystemExit) as error:
@@ -98,7 +98,7 @@ def failure(name: str, error: BaseException) -> Failed:
 class _Round:
     """Processors that take turns, and what they have been shown of the others' results."""
 
-    def __init__(self, schedules: list[Schedule]) -> None:
+    def __init__(self, schedules: list[WindowSchedule]) -> None:
         self.schedules = schedules
         self.latest: dict[str, object] = {}
         self._unseen: deque[Update] = deque()
@@ -124,7 +124,7 @@ class Scheduler:
 
     def __init__(
         self,
-        schedules: Sequence[Schedule],
+        schedules: Sequence[WindowSchedule],
         layout: Layout,
         wavelet: CwtSettings,
         skipped: dict[str, int],
@@ -165,8 +165,8 @@ class Scheduler:
 
     def feed(
         self,
-        block: Block,
-        selection: Selection,
+        block: SampleBlock,
+        selection: OperatorChoices,
         earlier: Sequence[Update] = (),
         behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[Update]:
@@ -189,7 +189,10 @@ class Scheduler:
             round_.catch_up(math.inf)
 
     def _run_rounds(
-        self, due: Mapping[Schedule, list[int]], selection: Selection, behind: Callable[[], bool]
+        self,
+        due: Mapping[WindowSchedule, list[int]],
+        selection: OperatorChoices,
+        behind: Callable[[], bool],
     ) -> Iterator[Update]:
         stages: dict[object, dict[object, Any]] = {}
         for number, round_ in enumerate(self._rounds):
@@ -204,8 +207,8 @@ class Scheduler:
     def _run(
         self,
         round_: _Round,
-        due: Mapping[Schedule, list[int]],
-        selection: Selection,
+        due: Mapping[WindowSchedule, list[int]],
+        selection: OperatorChoices,
         behind: Callable[[], bool],
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[Update]:
@@ -245,7 +248,7 @@ class Scheduler:
     def _time_s(self, samples: int) -> float:
         return self._layout.start_s + samples / self._layout.rate_hz
 
-    def _write(self, block: Block) -> None:
+    def _write(self, block: SampleBlock) -> None:
         """The rings grow to suit the longest block so far, so a live stream's stay small."""
         if (count := block.samples.shape[1]) > self._ahead:
             self._ahead = min(max(count, 2 * self._ahead), self._step)
@@ -254,7 +257,7 @@ class Scheduler:
         for ring, values in zip(self._rings, block, strict=True):
             ring.write(values)
 
-    def _due_stops(self, schedule: Schedule) -> list[int]:
+    def _due_stops(self, schedule: WindowSchedule) -> list[int]:
         """No window ends inside a bridge, since that is made with the sample which follows it."""
         stops: list[int] = []
         bridged = self._rings[-1]
@@ -270,9 +273,9 @@ class Scheduler:
 
     def _batch(
         self,
-        schedule: Schedule,
+        schedule: WindowSchedule,
         stops: list[int],
-        selection: Selection,
+        selection: OperatorChoices,
         latest: Mapping[str, object],
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[object]:
@@ -287,7 +290,7 @@ class Scheduler:
             marked_bad = [selection.marked_bad | names for names in marks]
             bad_until_s = list(map(spans.until_s, ends_s))
         windows = Windows(
-            block=Block._make([*by_channel, bridged]),
+            block=SampleBlock._make([*by_channel, bridged]),
             stops=stops,
             length=schedule.length,
             ends_s=ends_s,
@@ -306,7 +309,7 @@ class Scheduler:
             return schedule.processor.process_many(windows)
         return map(schedule.processor.process, windows)
 
-    def _transform(self, schedule: Schedule) -> Transform:
+    def _transform(self, schedule: WindowSchedule) -> Transform:
         """Bring the shared transform up to now; after a long skip, from what the ring holds."""
         ring, rate_hz = self._rings[0], self._layout.rate_hz
         oldest = ring.written - len(ring)

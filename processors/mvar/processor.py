@@ -9,12 +9,13 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.moments import without_offset
 from processors.dsp.montages import spread_rows
 from processors.dsp.usable import Faults, contact_faults
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.mvar.covariances import lagged_products
 from processors.mvar.drift import detrended, fade
 from processors.mvar.fit import MAX_ORDER, MvarFit, fit_covariances, order_for, too_short
 from processors.mvar.results import BandMeasures, MvarState, mvar_snapshot
 from processors.protocol import CannotRun, Layout, Needs, Unavailable
+from processors.settings import FrozenSettings
 from streamer.errors import InputError
 from streamer.values import FloatArray
 

@@ -11,7 +11,7 @@ from processors.seizure.format1 import rules
 from processors.seizure.format1.features import History
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.model import SeizureModel
-from processors.seizure.networks import SMOOTHING, VIEWS, Context, forward
+from processors.seizure.networks import SMOOTHING, VIEWS, LeadContext, forward
 from streamer.values import BoolArray, FloatArray
 
 _POOLED_SHARE = 0.3
@@ -37,7 +37,7 @@ class Rater:
         model, context = self._model, None
         if model.judges_pattern:
             mask, means = judged[None, ..., None].astype(np.float32), self._means.of(leads)
-            context = Context(mask, leads.links[None], means.swapaxes(0, 1))
+            context = LeadContext(mask, leads.links[None], means.swapaxes(0, 1))
         each, _ = forward(model.layers, model.scaler(features[None]), context)
         mean: FloatArray = each.mean(axis=0)
         return mean if model.judges_pattern else rules.with_backstop(mean, features)

@@ -11,7 +11,7 @@ import numpy as np
 from processors.model_file import read_model
 from processors.seizure import features
 from processors.seizure.format1 import features as features_1
-from processors.seizure.networks import VIEWS, Layer, Scaler
+from processors.seizure.networks import VIEWS, DenseLayer, Scaler
 from processors.seizure.settings import SENSITIVITIES, Sensitivity
 from streamer.values import FloatArray
 
@@ -28,7 +28,7 @@ class SeizureModel:
     """Small networks that rate each lead, and the thresholds on their pooled verdict."""
 
     scaler: Scaler
-    layers: tuple[Layer, ...]
+    layers: tuple[DenseLayer, ...]
     thresholds: Mapping[Sensitivity, float] = field(default_factory=dict)
     training: Mapping[str, object] = field(default_factory=dict)
     """What it was trained on, for the reader of the file."""
@@ -68,7 +68,7 @@ def load_model(path: Path | None = None) -> SeizureModel:
 def _parse(document: Any) -> SeizureModel:
     version, names = document["format"], tuple(document["features"])
     pairs = zip(document["weights"], document["biases"], strict=True)
-    layers = tuple(Layer(_array(weights), _array(biases)) for weights, biases in pairs)
+    layers = tuple(DenseLayer(_array(weights), _array(biases)) for weights, biases in pairs)
     thresholds = {level: float(document["thresholds"][level]) for level in SENSITIVITIES}
     networks, width = len(layers[0].weights), len(names)
     mean, sd = (np.broadcast_to(_array(document[k]), (networks, width)) for k in ("mean", "sd"))

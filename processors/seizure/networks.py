@@ -19,7 +19,7 @@ VIEWS = 5
 _LARGEST_Z = 5.0
 
 
-class Layer(NamedTuple):
+class DenseLayer(NamedTuple):
     weights: FloatArray
     """(network, input, output)."""
     biases: FloatArray
@@ -45,7 +45,7 @@ class Scaler:
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
+class LeadContext:
     """Sets each lead's hidden units beside their own past and beside those of other leads."""
 
     judged: FloatArray
@@ -89,7 +89,7 @@ def running_mean(share: float, frames: int) -> tuple[FloatArray, FloatArray]:
 
 
 def forward(
-    layers: Sequence[Layer], scaled: FloatArray, context: Context | None
+    layers: Sequence[DenseLayer], scaled: FloatArray, context: LeadContext | None
 ) -> tuple[FloatArray, list[FloatArray]]:
     """The (stack, lead, frame) log odds, and each layer's input. Format 1 has no context."""
     inputs = [scaled]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processors.batch import Windows
-from processors.dsp.tones import FAST_HZ, Tone, ToneFinder, interference, without_tones
+from processors.dsp.tones import FAST_HZ, InterferenceTone, ToneFinder, interference, without_tones
 from processors.dsp.usable import STATES, USABLE, Quality, channel_states
 from processors.protocol import CannotRun, Condition, Layout, Needs
 from processors.seizure.baseline import SETTLED_FRAMES, Baseline
@@ -104,7 +104,7 @@ class Observer:
         count = len(layout.channels)
         self._meter = Meter(layout.rate_hz)
         self._tones = ToneFinder(layout.rate_hz, round(FRAME_S * layout.rate_hz))
-        self._known_tones: Sequence[Tone] = ()
+        self._known_tones: Sequence[InterferenceTone] = ()
         self._removed_hz: list[float] = []
         self._good_run = np.full(count, _LASTING_FRAMES)
         self._readable_run = self._good_run.copy()
@@ -222,7 +222,7 @@ class Observer:
             self._dead = dead
             self._pair_anew(windows)
 
-    def _follow_tones(self, tones: Sequence[Tone]) -> None:
+    def _follow_tones(self, tones: Sequence[InterferenceTone]) -> None:
         fast_hz = _fast_hz(tones)
         if set(fast_hz) - set(self._removed_hz):
             # The frames that it took to find the tone must not stay in the baseline.
@@ -268,11 +268,13 @@ def _first(flags: ArrayLike) -> int:
     return int(np.append(flags, True).argmax())
 
 
-def _fast_hz(tones: Sequence[Tone]) -> list[float]:
+def _fast_hz(tones: Sequence[InterferenceTone]) -> list[float]:
     return [tone.frequency_hz for tone in tones if tone.frequency_hz >= FAST_HZ]
 
 
-def _without_fast_tones(windows: Windows, tones: Sequence[Sequence[Tone]]) -> FloatArray:
+def _without_fast_tones(
+    windows: Windows, tones: Sequence[Sequence[InterferenceTone]]
+) -> FloatArray:
     """A slow tone could be taken for a seizure, so it stays."""
     if not any(tones):
         return windows.samples

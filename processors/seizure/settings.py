@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias, get_args
 
 from pydantic import Field
 
-from processors.measure import FrozenSettings
+from processors.settings import FrozenSettings
 
 Sensitivity: TypeAlias = Literal["low", "medium", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)

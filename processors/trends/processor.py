@@ -10,10 +10,11 @@ from processors.dsp.bands import BANDS_HZ
 from processors.dsp.moments import deviations, means
 from processors.dsp.stft import Periodogram, decibels
 from processors.dsp.usable import unreadable
-from processors.measure import FrozenSettings, Measure
+from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
+from processors.settings import FrozenSettings
 from processors.trends import measures
 from processors.trends.measures import mirror_pairs, side_members
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends

@@ -10,7 +10,7 @@ from processors.deferred import later
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.moments import without_offset
 from processors.dsp.threads import checked_threads
-from processors.measure import BandSettings
+from processors.settings import BandSettings
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
 from processors.wavelets.pyramid import design, envelope_s
 from processors.wavelets.tiling import Tiling

@@ -22,7 +22,7 @@ _NAMES_IN_A_NOTE = 6
 
 
 @dataclass(frozen=True)
-class Clip:
+class ExportedClip:
     """What was written."""
 
     start_s: float
@@ -40,7 +40,7 @@ def write_clip(
     markers: Iterable[Marker],
     *,
     bdf: bool,
-) -> Clip:
+) -> ExportedClip:
     """It is continuous, since most readers refuse gaps: those are filled and annotated.
 
     It goes on to the end of its last record, which only the recording's end leaves padded.
@@ -67,7 +67,7 @@ def write_clip(
     zero_s = recording.description.start_time_s
     second, late_us = divmod(0 if zero_s is None else round(1e6 * (zero_s + start_s)), 10**6)
     lists = _annotation_lists(written, records, late_us)
-    header = encoding.Header(
+    header = encoding.BdfHeader(
         channels,
         [limits for group in groups for limits in group.ranges],
         [group.length for group in groups for _ in group.channels],
@@ -82,7 +82,9 @@ def write_clip(
     for index, parts in enumerate(zip(*(group.records() for group in groups), strict=True)):
         notes = encoding.timekeeper(late_us + index * header.record_us) + lists[index]
         file.write(b"".join(parts) + notes.ljust(header.note_bytes, b"\0"))
-    return Clip(start_s, stop_s - start_s, len(inside), tuple(_notes(groups, labels, rate_hz)))
+    return ExportedClip(
+        start_s, stop_s - start_s, len(inside), tuple(_notes(groups, labels, rate_hz))
+    )
 
 
 def _extent(recording: Recording, start_s: float, duration_s: float) -> tuple[int, int, int]:

@@ -12,14 +12,14 @@ from replay.formats import guards
 from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, reading_with
 from replay.formats.joins import DISCONNECTION, unbroken_runs
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.recording import Recording, Samples, microvolt_gains
 from streamer.errors import EegmonError
 from streamer.values import Marker, Origin, StreamDescription
 
 
 class AntRecording(Recording):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self._path = path = source.path.absolute()
         with reading_with("antio", path):
             from antio.parser import read_info

@@ -13,7 +13,7 @@ from replay.formats import guards
 from replay.formats.detection import Format
 from replay.formats.guards import MissingPackage, check_limit, reading_with
 from replay.formats.joins import unbroken_runs
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.vendors.readers import read_raw
 from replay.recording import Recording, Samples, microvolt_gains
 from streamer.errors import EegmonError
@@ -32,7 +32,7 @@ _KINDS = {
 _WITH_TYPES = (Format.FIF, Format.EEGLAB, Format.EGI, Format.CURRY)
 
 
-def read_with_mne(source: Source, kind: Format | None) -> Recording:
+def read_with_mne(source: SourceFile, kind: Format | None) -> Recording:
     """A file of no known `kind` is still tried, as mne learns new formats."""
     try:
         with reading_with("mne", source.path):
@@ -61,7 +61,7 @@ def from_raw(
     time_of_day: bool = True,
 ) -> Recording:
     """Reads `raw` as it is needed, and changes nothing in it."""
-    recording = MneRecording(raw, Source(Path("Raw"), unit, labels), "V", has_types=True)
+    recording = MneRecording(raw, SourceFile(Path("Raw"), unit, labels), "V", has_types=True)
     recording.set_start_time(_start_time_s(raw) if time_of_day else None)
     return recording
 
@@ -81,7 +81,7 @@ class MneRecording(Recording):
     """`usual_unit` is that of the stored voltages, where the format does not say."""
 
     def __init__(
-        self, raw: mne.io.BaseRaw, given: Source, usual_unit: str, *, has_types: bool
+        self, raw: mne.io.BaseRaw, given: SourceFile, usual_unit: str, *, has_types: bool
     ) -> None:
         source = str(given.path)
         self._raw, self._source = raw, source

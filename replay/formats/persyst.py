@@ -13,7 +13,7 @@ from replay.finding import find_part, renamed_notes
 from replay.formats import guards
 from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, read_small, reading_with
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.stamps import runs_between
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.errors import EegmonError
@@ -27,7 +27,7 @@ _LEAST_PAUSE_S = 0.1
 class PersystRecording(Recording):
     """The section on the patient is never looked at."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         path, sections = source.path, _sections(source.path)
         info = {key.casefold(): value for key, value in _entries(sections["fileinfo"])}
         try:

@@ -13,7 +13,7 @@ from streamer.values import Channel
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """A format ignores what it has no use for, so one set of options serves a mixed batch."""
 
     path: Path

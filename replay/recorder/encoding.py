@@ -33,7 +33,7 @@ def record_us(length: int, rate_hz: float) -> int:
 
 
 @dataclass(frozen=True)
-class Header:
+class BdfHeader:
     """It names no patient and no day."""
 
     channels: Sequence[Channel]

@@ -27,7 +27,7 @@ from replay.recorder.provenance import (
     SentChannel,
 )
 from replay.recorder.ranges import MISSING
-from replay.recording import Layout, Recording, Samples, StoredSegment, microvolt_gains
+from replay.recording import Recording, RecordingPart, Samples, StoredSegment, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.times import DAY_S
@@ -244,7 +244,7 @@ class RecordedStream(Recording):
             return np.where(digital == MISSING, np.nan, values).astype(np.float32)
 
 
-def _changes(layouts: Sequence[Layout]) -> Iterator[str]:
+def _changes(layouts: Sequence[RecordingPart]) -> Iterator[str]:
     """A note on each naming of the electrodes, and one on all changes of layout."""
     for layout in layouts:
         for before, run in pairwise(layout.runs):

@@ -36,7 +36,7 @@ class BdfWriter:
         self.path, self.start_s, self._note_bytes = path, provenance.start_s, note_bytes
         length = encoding.record_length(provenance.rate_hz)
         self._record_us = encoding.record_us(length, provenance.rate_hz)
-        self._header = encoding.Header(
+        self._header = encoding.BdfHeader(
             channels,
             ranges,
             [length] * len(channels),

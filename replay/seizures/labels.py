@@ -7,12 +7,12 @@ from pathlib import Path
 
 from replay.recording import Recording
 from replay.seizures.spans import Span, labelled_seizures
-from replay.seizures.wording import Overrules, Reading, read_label
+from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from replay.sidecars.events import BACKGROUND, Events, find_events, read_events
 from streamer.errors import EegmonError
 from streamer.values import Marker
 
-_OF_A_SEIZURE = frozenset({Reading.SEIZURE, Reading.START, Reading.END})
+_OF_A_SEIZURE = frozenset({LabelMeaning.SEIZURE, LabelMeaning.START, LabelMeaning.END})
 # Labels are commonly rounded to the second.
 _ROUNDING_S = 1.0
 
@@ -24,7 +24,7 @@ class SeizureLabels:
     duration_s: float
     source: str | None
     """Where they were read. None if nothing says whether the recording has seizures."""
-    readings: Mapping[tuple[str, Reading], int]
+    readings: Mapping[tuple[str, LabelMeaning], int]
     """How often each label stands there, with how it was read."""
     reviewed: bool = False
     """Whether a reviewer has corrected the recording in eegmon."""

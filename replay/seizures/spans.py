@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from replay.seizures.wording import Overrules, Reading, read_label
+from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from streamer.values import Marker
 
 # Some formats give every mark the length of a sample, and some programs give it a second.
@@ -89,15 +89,15 @@ def labelled_seizures(
     for marker in sorted(markers, key=lambda marker: marker.onset_s):
         reading = read_label(marker.text, overrules)
         last = seizures[-1] if seizures else None
-        if reading in (Reading.SEIZURE, Reading.START):
+        if reading in (LabelMeaning.SEIZURE, LabelMeaning.START):
             if last is None or not _continues(last, marker):
                 seizures.append(last := _Seizure(marker.text, marker.onset_s, marker.onset_s))
-            longest_mark_s = _START_MARK_S if reading is Reading.START else _INSTANT_S
+            longest_mark_s = _START_MARK_S if reading is LabelMeaning.START else _INSTANT_S
             lasts = marker.duration_s > longest_mark_s
             last.add(marker, ends=lasts, until_s=marker.onset_s + marker.duration_s)
         elif last is not None and _ends(last, marker, reading):
             last.add(marker, ends=True, until_s=marker.onset_s)
-        elif reading is Reading.END:
+        elif reading is LabelMeaning.END:
             unpaired.append((marker.onset_s, marker.text, "start"))
     spans = []
     for seizure in seizures:
@@ -120,11 +120,11 @@ def _continues(seizure: _Seizure, marker: Marker) -> bool:
     return seizure.awaits_end and (goes_on or seizure.has_other_mark(marker))
 
 
-def _ends(seizure: _Seizure, marker: Marker, reading: Reading) -> bool:
-    if reading is Reading.BARE_END:
+def _ends(seizure: _Seizure, marker: Marker, reading: LabelMeaning) -> bool:
+    if reading is LabelMeaning.BARE_END:
         return seizure.awaits_end and marker.onset_s - seizure.end_s <= _BARE_END_S
     within = marker.onset_s <= seizure.end_s
-    return reading is Reading.END and (
+    return reading is LabelMeaning.END and (
         seizure.awaits_end or within or seizure.has_other_mark(marker)
     )
 

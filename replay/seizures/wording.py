@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import lru_cache
 
 
-class Reading(StrEnum):
+class LabelMeaning(StrEnum):
     """How a label is read. Each value is as it is shown."""
 
     SEIZURE = "a seizure"
@@ -19,7 +19,7 @@ class Reading(StrEnum):
     UNKNOWN = "not understood, so not counted"
 
 
-Overrules = Mapping[str, Reading]
+Overrules = Mapping[str, LabelMeaning]
 """The user's readings by label. Letter case does not matter, and `*` stands for any text."""
 
 _SEIZURE = (
@@ -85,7 +85,7 @@ _ORDINARY = re.compile(
 )
 
 
-def read_label(text: str, overrules: Overrules | None = None) -> Reading:
+def read_label(text: str, overrules: Overrules | None = None) -> LabelMeaning:
     for pattern, reading in (overrules or {}).items():
         if matches(pattern, text):
             return reading
@@ -108,23 +108,23 @@ def _words(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _read(words: str) -> Reading:
+def _read(words: str) -> LabelMeaning:
     # `Seizure, patient alert` tells of the patient, and `alert: seizure` of a detector.
     clauses = re.split(r" ?[,;:] ?| with ", words)
     main = [c for c in clauses if re.search(_SEIZURE, c) or _MACHINE.fullmatch(c)]
     if _OTHER_THING.search(words) or any(map(_MACHINE.search, main)):
-        return Reading.NO_SEIZURE
+        return LabelMeaning.NO_SEIZURE
     affirmed, denials = _DENIED.subn(",", words)
     if re.search(_SEIZURE, affirmed):
         if any(_DOUBT.search(c) for c in clauses if c in main or not _WHERE_OR_WHEN.search(c)):
-            return Reading.DOUBT
+            return LabelMeaning.DOUBT
         if _ENDS.search(affirmed.strip(" ,;:")):
-            return Reading.END
-        return Reading.START if _START.search(affirmed) else Reading.SEIZURE
+            return LabelMeaning.END
+        return LabelMeaning.START if _START.search(affirmed) else LabelMeaning.SEIZURE
     if _BARE_TYPE.fullmatch(words):
-        return Reading.SEIZURE
+        return LabelMeaning.SEIZURE
     if _BARE_START.fullmatch(words):
-        return Reading.START
+        return LabelMeaning.START
     if _BARE_END.fullmatch(words):
-        return Reading.BARE_END
-    return Reading.NO_SEIZURE if denials or _ORDINARY.search(words) else Reading.UNKNOWN
+        return LabelMeaning.BARE_END
+    return LabelMeaning.NO_SEIZURE if denials or _ORDINARY.search(words) else LabelMeaning.UNKNOWN

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamer.boards.counters import counter_of
-from streamer.boards.link import Link
-from streamer.boards.session import Session
+from streamer.boards.link import BoardLink
+from streamer.boards.session import BoardSession
 from streamer.boards.signals import board_signals
 from streamer.boards.timeline import LEAST_TIMED_LOSS_S, Samples, Timeline
 from streamer.errors import EegmonError, InputError
@@ -33,7 +33,7 @@ class Acquisition:
 
     def __init__(
         self,
-        link: Link,
+        link: BoardLink,
         tell: Callable[[str], None],
         *,
         name: str | None = None,
@@ -59,7 +59,7 @@ class Acquisition:
         self._link, self._tell, self._rows = link, tell, signals.rows
         self._gains = np.array([channel.to_uv or 1.0 for channel in signals.channels])
         self._clock: Callable[[], float] = load_lsl().local_clock
-        self._session = Session(link, commands)
+        self._session = BoardSession(link, commands)
         rate_hz = self._session.connect()
         if link.has_fixed_rate and any("~" in command for command in commands):
             notes += (
@@ -136,7 +136,7 @@ class Acquisition:
             self._outlet.push_chunk(values, run.times_s.tolist())
 
 
-def _how_to_name(link: Link) -> str:
+def _how_to_name(link: BoardLink) -> str:
     """The note for a link that does not say which device is meant."""
     risk = f"BrainFlow takes any {link.board.name} that answers, which may be another person's"
     if not link.selectors:

@@ -35,7 +35,7 @@ _SELECTORS = {
 
 
 @dataclass(frozen=True)
-class Link:
+class BoardLink:
     board: Board
     driver: int
     """The board's own id, or that of BrainFlow's playback or streaming board."""
@@ -89,14 +89,16 @@ def plan_link(
     port: str | None = None,
     playback: Path | None = None,
     fields: Sequence[str] = (),
-) -> Link:
+) -> BoardLink:
     """`port` is told by its form. Each of `fields` is `NAME=VALUE`, and overrules it."""
     ids = load_brainflow().BoardIds
     if playback is not None:
         if port is not None:
             raise InputError("A file is played back with no board; leave out --port.")
         given = {"file": str(playback), "master_board": board.id, **_parse_fields(fields)}
-        return Link(board, int(ids.PLAYBACK_FILE_BOARD), given, _count_samples(playback, board))
+        return BoardLink(
+            board, int(ids.PLAYBACK_FILE_BOARD), given, _count_samples(playback, board)
+        )
     given = {"ip_port": _PORT_FOR_WIFI} if board.name.endswith("wifi") else {}
     given |= _parse_port(port.strip()) if port else {}
     given |= _parse_fields(fields)
@@ -105,8 +107,8 @@ def plan_link(
         given.setdefault("other_info", "fw:auto")
     with suppress(KeyError, ValueError):
         if IPv4Address(given["ip_address"]).is_multicast:
-            return Link(board, int(ids.STREAMING_BOARD), given | {"master_board": board.id})
-    return Link(board, board.id, given)
+            return BoardLink(board, int(ids.STREAMING_BOARD), given | {"master_board": board.id})
+    return BoardLink(board, board.id, given)
 
 
 def _parse_port(port: str) -> dict[str, str | int]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from streamer.boards.catalogue import load_brainflow
-from streamer.boards.link import Link
+from streamer.boards.link import BoardLink
 from streamer.boards.timeline import Samples
 from streamer.errors import EegmonError, InputError
 from streamer.lsl.network import load_lsl
@@ -28,10 +28,10 @@ _REMEDIES = {
 }
 
 
-class Session:
+class BoardSession:
     """One serves all reconnections: a discarded `BoardShim` would close its successor's link."""
 
-    def __init__(self, link: Link, commands: Sequence[str] = ()) -> None:
+    def __init__(self, link: BoardLink, commands: Sequence[str] = ()) -> None:
         self._link, self._commands, self._brainflow = link, commands, load_brainflow()
         parameters = self._brainflow.BrainFlowInputParams()
         vars(parameters).update(link.parameters)

@@ -10,7 +10,7 @@ from streamer.values import Channel, ChannelKind
 Kind = ChannelKind
 
 
-class Signals(NamedTuple):
+class BoardChannels(NamedTuple):
     rows: list[int]
     """Of BrainFlow's table, one for each channel."""
     channels: tuple[Channel, ...]
@@ -19,7 +19,7 @@ class Signals(NamedTuple):
 
 def board_signals(
     board: Board, *, unit: str | None = None, labels: Sequence[str] | None = None
-) -> Signals:
+) -> BoardChannels:
     """The EEG first, then other electrodes, motion and triggers."""
     found = [*_electrodes(board), *_others(board)]
     rows, names, units, kinds = (list(column) for column in zip(*found, strict=True))
@@ -33,7 +33,7 @@ def board_signals(
         )
     if unit is None and _is_eego(board):
         notes.append("An eego's values are taken to be volts; --unit sets another unit.")
-    return Signals(rows, channels, (*notes, *assumed))
+    return BoardChannels(rows, channels, (*notes, *assumed))
 
 
 def _is_eego(board: Board) -> bool:

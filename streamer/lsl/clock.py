@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.lsl.pace import PaceMeter
 from streamer.lsl.sleep import Lapse
-from streamer.lsl.stamps import Stretch
+from streamer.lsl.stamps import UnbrokenSamples
 from streamer.times import DAY_S
 from streamer.values import (
     LONGEST_BRIDGE_S,
@@ -109,7 +109,7 @@ class StreamClock:
         self._gains = np.array([[c.to_uv or 1.0] for c in description.channels])
         self._scaled = bool((self._gains != 1).any())
 
-    def add(self, stretch: Stretch, clock_s: float) -> None:
+    def add(self, stretch: UnbrokenSamples, clock_s: float) -> None:
         if not self._anchors:
             self._begin_sender(stretch, clock_s)
         elif self._slept_s:
@@ -170,7 +170,7 @@ class StreamClock:
     def _wall_time_s(self, clock_s: float) -> float:
         return self.end_s + (0.0 if self._arrived_s is None else clock_s - self._arrived_s)
 
-    def _begin_sender(self, stretch: Stretch, clock_s: float) -> None:
+    def _begin_sender(self, stretch: UnbrokenSamples, clock_s: float) -> None:
         start_s = 0.0 if self._segment is None else self._time_by_clock(stretch, clock_s)
         if self._segment is None and self._time_of_day_s:
             length_s = len(stretch.stamps) / self._description.rate_hz
@@ -187,14 +187,14 @@ class StreamClock:
         if stretch.stamps[0] > _UNIX_TIME_S:
             self.note("unix", "The sender stamps in Unix time, so its stamps are re-anchored.")
 
-    def _wake(self, stretch: Stretch, clock_s: float) -> None:
+    def _wake(self, stretch: UnbrokenSamples, clock_s: float) -> None:
         message = f"This computer slept for {self._slept_s:.0f} s; no EEG was watched."
         start_s, self._woke_s = self._time_by_clock(stretch, clock_s), clock_s
         self._reanchor(stretch, clock_s)
         self._begin(start_s)
         self._raise_briefly("gap", message)
 
-    def _cross(self, stretch: Stretch, clock_s: float) -> None:
+    def _cross(self, stretch: UnbrokenSamples, clock_s: float) -> None:
         if clock_s - self._woke_s < _WAKING_S and stretch.jump_s > LONGEST_BRIDGE_S:
             # The stamps tell of the sleep that is already on record.
             self._woke_s = float("-inf")
@@ -217,11 +217,11 @@ class StreamClock:
         message = f"The sender's clock jumped by {stretch.jump_s:+.1f} s; analysis starts afresh."
         self._raise_briefly("clock_jump", message)
 
-    def _time_by_clock(self, stretch: Stretch, clock_s: float) -> float:
+    def _time_by_clock(self, stretch: UnbrokenSamples, clock_s: float) -> float:
         length_s = len(stretch.stamps) / self._description.rate_hz
         return max(self._wall_time_s(clock_s) - length_s, self._silent_s, self.end_s)
 
-    def _reanchor(self, stretch: Stretch, clock_s: float) -> None:
+    def _reanchor(self, stretch: UnbrokenSamples, clock_s: float) -> None:
         self._anchors.clear()
         self.lead_s = self._first_lead_s = float(stretch.stamps[-1]) - clock_s
         self._slept_s = self._leap_allowed_s = 0.0

@@ -17,7 +17,7 @@ from streamer.lsl.markers import MarkerDater, MarkerInlet
 from streamer.lsl.network import load_lsl
 from streamer.lsl.pace import PushMeter
 from streamer.lsl.sleep import SUSPENDED_S, SleepMeter
-from streamer.lsl.stamps import StampReader, Stretch
+from streamer.lsl.stamps import StampReader, UnbrokenSamples
 from streamer.times import local_time_s
 from streamer.values import FloatArray, SourceEvent
 
@@ -166,7 +166,7 @@ class Receiver:
             message = f"The sender pushes {push_s:.1f} s at once, so alerts can be that much later."
             self._stream_clock.note("push", message)
 
-    def _add(self, stretches: Sequence[Stretch], arrived_s: float) -> None:
+    def _add(self, stretches: Sequence[UnbrokenSamples], arrived_s: float) -> None:
         for stretch in stretches:
             for piece in stretch.pieces(self._inlet.batch):
                 self._stream_clock.add(piece, arrived_s)

@@ -33,7 +33,7 @@ _HOLD_S = 0.5
 _MOST_HOLDS = 4
 
 
-class Stretch(NamedTuple):
+class UnbrokenSamples(NamedTuple):
     """Samples with no break among them."""
 
     values: NDArray[Any]
@@ -42,10 +42,10 @@ class Stretch(NamedTuple):
     jump_s: float = 0.0
     """How far the stamps leapt just before the first sample; 0 if it follows on."""
 
-    def pieces(self, length: int) -> Iterator["Stretch"]:
+    def pieces(self, length: int) -> Iterator["UnbrokenSamples"]:
         for at in range(0, len(self.stamps), length):
             span = slice(at, at + length)
-            yield Stretch(self.values[span], self.stamps[span], 0.0 if at else self.jump_s)
+            yield UnbrokenSamples(self.values[span], self.stamps[span], 0.0 if at else self.jump_s)
 
 
 class StampReader:
@@ -59,7 +59,7 @@ class StampReader:
             self._period_s / 2 if exact else max(_EVEN_TOLERANCE_S, 1.5 * self._period_s)
         )
         self._last: float | None = None
-        self._held: Stretch | None = None
+        self._held: UnbrokenSamples | None = None
         self._held_s = 0.0
         self._runs: deque[int] = deque(maxlen=_RUNS)
         self._regular_run = 0
@@ -71,7 +71,9 @@ class StampReader:
         self.jitter_s = 0.0
         """The largest forward step that turned out to be no gap."""
 
-    def feed(self, values: NDArray[Any], stamps: FloatArray, elapsed_s: float) -> list[Stretch]:
+    def feed(
+        self, values: NDArray[Any], stamps: FloatArray, elapsed_s: float
+    ) -> list[UnbrokenSamples]:
         """Take what arrived in the last `elapsed_s`."""
         stamps = self._finite(stamps)
         self._clock_s += elapsed_s
@@ -81,19 +83,19 @@ class StampReader:
             self._held, self._held_s = None, self._held_s + elapsed_s
         return self._cut(values, stamps, final=False)
 
-    def wait(self, elapsed_s: float) -> list[Stretch]:
+    def wait(self, elapsed_s: float) -> list[UnbrokenSamples]:
         """Let time pass in which nothing arrived."""
         if (held := self._held) is None:
             self._clock_s += elapsed_s
             return []
         return self.feed(held.values[:0], held.stamps[:0], elapsed_s)
 
-    def flush(self) -> list[Stretch]:
+    def flush(self) -> list[UnbrokenSamples]:
         """What is still held, judged on the evidence so far."""
         held, self._held = self._held, None
         return [] if held is None else self._cut(held.values, held.stamps, final=True)
 
-    def _cut(self, values: NDArray[Any], stamps: FloatArray, final: bool) -> list[Stretch]:
+    def _cut(self, values: NDArray[Any], stamps: FloatArray, final: bool) -> list[UnbrokenSamples]:
         if not len(stamps):
             return []
         before = np.empty_like(stamps)
@@ -109,7 +111,7 @@ class StampReader:
             learnt = at
             verdict = self._judge(stamps[at:], float(before[at]), final)
             if verdict is None:
-                self._held, stop = Stretch(values[at:], stamps[at:]), at
+                self._held, stop = UnbrokenSamples(values[at:], stamps[at:]), at
                 break
             settled, jump_s = verdict
             judged, self._held_s = at + settled + 1, 0.0
@@ -128,7 +130,7 @@ class StampReader:
         self._arrivals_span_s = self._clock_s - self._arrivals_from_s
         self._last = float(stamps[stop - 1])
         return [
-            Stretch(values[start:end], stamps[start:end], jump_s)
+            UnbrokenSamples(values[start:end], stamps[start:end], jump_s)
             for (start, jump_s), end in zip(breaks.items(), [*breaks, stop][1:], strict=True)
         ]
 

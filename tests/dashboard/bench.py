@@ -8,10 +8,10 @@ from PySide6.QtGui import QContextMenuEvent, QImage, QKeySequence
 from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit, QMessageBox
 from shiboken6 import isValid
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
-from eegmon.live.dispatch import Dispatcher
+from processors.engine.dispatch import Dispatcher
 from processors.engine.events import OperatorState
 from streamer.values import Chunk
 from tests.support import dispatcher_for
@@ -32,9 +32,12 @@ class Bench:
         )
         self.failures = []
         self.dispatcher.announce(OperatorState(can_record=True))
-        self.context = Context(self.feed, self)
+        self.context = WindowContext(self.feed, self)
         if review:
-            self.feed, self.context = review.feed, Context(review.feed, review, transport=review)
+            self.feed, self.context = (
+                review.feed,
+                WindowContext(review.feed, review, transport=review),
+            )
             review.fail_to_draw = self.fail_to_draw
         self.window = MonitorWindow(self.context)
         self.window.resize(*size)

@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
 from eegmon.live.monitor import AttendedMonitor
@@ -62,7 +62,7 @@ def test_a_window_blocked_for_a_whole_run_loses_no_sample_and_no_alarm(qtbot):
     player = Player(patient, name=name, speed=50, wait=True)
     monitor = AttendedMonitor(name, settings=Settings(processors=("seizure",)), duration_s=100)
     monitor.show_on(window=feed)
-    window = MonitorWindow(Context(feed, monitor))
+    window = MonitorWindow(WindowContext(feed, monitor))
     qtbot.addWidget(window)
     window.show()
     sending = threading.Thread(target=player.run)

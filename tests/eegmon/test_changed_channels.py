@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dashboard.context import Context
+from dashboard.context import WindowContext
 from dashboard.state.choices import Choices
 from eegmon import analyze
 from eegmon.export import export
@@ -51,7 +51,7 @@ def test_the_window_gets_each_part_with_its_own_channels_and_rate(folder):
 def test_scrolling_back_reaches_a_first_part_that_is_shorter_than_a_page(tmp_path, qtbot):
     record(tmp_path, *stream(OTHERS[:, :2000], 500), *stream(NAMED, start_s=5))
     review = Review(open_for_review(tmp_path, SETTINGS), start_s=20)
-    context = Context(review.feed, review, Choices(), review)
+    context = WindowContext(review.feed, review, Choices(), review)
     for _ in range(2):
         context.scroll(-10)
     assert review.feed.description.rate_hz == 500

@@ -4,7 +4,7 @@ import pytest
 from processors.dsp.filters import FilterSettings
 from processors.dsp.usable import Quality
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.quality import QualityProcessor, QualitySettings
 from replay.open import open_recording
 from tests.support import noise, sine, stream
@@ -12,7 +12,7 @@ from tests.support import noise, sine, stream
 
 def results(events, filters=None, marked_bad=()):
     pipeline = Pipeline([QualityProcessor(QualitySettings())], filters)
-    pipeline.selection = Selection(frozenset(marked_bad))
+    pipeline.selection = OperatorChoices(frozenset(marked_bad))
     return [update.result for update in pipeline.run(events)]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.scalogram import ScalogramProcessor, ScalogramSettings
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.simulator import SimulatedPatient
@@ -13,7 +13,7 @@ LABELS = ["O1", "Cz"]
 
 def last_picture(samples, focus=(), chunk=100):
     pipeline = Pipeline([ScalogramProcessor(ScalogramSettings())])
-    pipeline.selection = Selection(focus=focus)
+    pipeline.selection = OperatorChoices(focus=focus)
     *_, last = pipeline.run(stream(samples, labels=LABELS, chunk=chunk, start_s=100.0))
     return last.result
 

@@ -12,12 +12,12 @@ import psutil
 import eegmon
 from benchmarks.harness import print_machine, print_table
 from dashboard.state.feed import Feed
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_processors
 from eegmon.results.folder import ResultFolder
 from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
+from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
 from replay.open import open_recording
 from replay.simulator import RATE_HZ, SimulatedPatient

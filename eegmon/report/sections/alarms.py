@@ -21,7 +21,7 @@ class Episode:
 
 
 @dataclass(frozen=True)
-class Tally:
+class AlarmTally:
     """All the episodes of one kind."""
 
     first: Alarm
@@ -46,13 +46,13 @@ def episodes(log: Iterable[AlarmEvent]) -> list[Episode]:
     return found
 
 
-def tallies(found: Iterable[Episode], end_s: float) -> list[Tally]:
+def tallies(found: Iterable[Episode], end_s: float) -> list[AlarmTally]:
     """The most urgent kind first. An alarm that never cleared lasts until `end_s`."""
     by_kind = defaultdict[str, list[Episode]](list)
     for episode in found:
         by_kind[episode.alarm.kind].append(episode)
     kinds = [
-        Tally(same[0].alarm, len(same), sum(_length_s(episode, end_s) for episode in same))
+        AlarmTally(same[0].alarm, len(same), sum(_length_s(episode, end_s) for episode in same))
         for same in by_kind.values()
     ]
     return sorted(kinds, key=lambda tally: -tally.first.priority)

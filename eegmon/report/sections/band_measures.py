@@ -10,7 +10,7 @@ from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.maps import band_matrices, channel_labels, strongest
 from eegmon.report.drawing.pictures import Colours, high_level
 from eegmon.report.reported_run import ReportedRun
-from eegmon.results.band_measures.blocks import CONNECTIVITY, MEASURES, MVAR, POWER, Block
+from eegmon.results.band_measures.blocks import CONNECTIVITY, MEASURES, MVAR, POWER, BandValues
 from eegmon.results.band_measures.table import stored_means, why_not_stored
 from streamer.errors import EegmonError
 from streamer.values import FloatArray
@@ -91,7 +91,7 @@ def band_measures_section(run: ReportedRun) -> BandMeasuresSection | str:
     )
 
 
-def _power(block: Block) -> Power:
+def _power(block: BandValues) -> Power:
     assert block.windows is not None
     assert block.left_out is not None
     values = block.of("power")[..., 0]
@@ -111,7 +111,7 @@ def _power(block: Block) -> Power:
     return Power(dict(block.bands_hz), figure, channels)
 
 
-def _draw_power(block: Block, values: FloatArray) -> Markup:
+def _draw_power(block: BandValues, values: FloatArray) -> Markup:
     figure = Figure("Each channel's mean power in each band")
     low, high = float(values[values > 0].min()) / 1.5, float(np.nanmax(values)) * 1.5
     steps = (1,) if high > 100 * low else (1, 3)
@@ -128,7 +128,7 @@ def _draw_power(block: Block, values: FloatArray) -> Markup:
     return figure.svg()
 
 
-def _pairs(block: Block) -> Pairs | str:
+def _pairs(block: BandValues) -> Pairs | str:
     if len(block.channels) < 2:
         return "Links need at least two EEG channels."
     links = ~np.eye(len(block.channels), dtype=bool)
@@ -148,7 +148,7 @@ def _pairs(block: Block) -> Pairs | str:
     return Pairs(len(block.channels), counts, figure.svg(), ranked)
 
 
-def _counts(block: Block, band: int, links: np.ndarray) -> Counts:
+def _counts(block: BandValues, band: int, links: np.ndarray) -> Counts:
     assert block.windows is not None
     assert block.left_out is not None
     windows, left_out = block.windows[band][links], block.left_out[band][links]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from eegmon.report.reported_run import ReportedRun, length_s
-from eegmon.report.sections.alarms import Tally
+from eegmon.report.sections.alarms import AlarmTally
 from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
 from eegmon.results.reading import is_reviewed, seizures_were_sought
@@ -32,13 +32,13 @@ class Finding:
 
 
 def findings(
-    run: ReportedRun, detector: Detector, quality: QualitySection, alarms: Sequence[Tally]
+    run: ReportedRun, detector: Detector, quality: QualitySection, alarms: Sequence[AlarmTally]
 ) -> list[Finding]:
     found = [_seizures(run, detector, alarms), _signal(run, quality), _depression(run)]
     return found + _monitor(run, alarms)
 
 
-def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[Tally]) -> Finding:
+def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[AlarmTally]) -> Finding:
     if not seizures_were_sought(run.results):
         why = [run.why_absent("seizure")]
         if run.tallies.get("seizure", {}).get("results"):
@@ -62,7 +62,7 @@ def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[Tally]) -> 
     return Finding("Seizures", "trends", "plain", "No seizure alert", told)
 
 
-def _alerts(run: ReportedRun, alarms: Sequence[Tally]) -> list[str]:
+def _alerts(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[str]:
     first, longest = run.seizures[0], max(run.seizures, key=length_s)
     if len(run.seizures) == 1:
         ended = run.results.summary["seizures"][0].get("ended", True)
@@ -173,7 +173,7 @@ def _depression(run: ReportedRun) -> Finding:
     return Finding("Depression", "depression", "plain", headline, told)
 
 
-def _monitor(run: ReportedRun, alarms: Sequence[Tally]) -> list[Finding]:
+def _monitor(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[Finding]:
     technical = [tally for tally in alarms if tally.first.technical]
     if not technical:
         return []
@@ -182,7 +182,7 @@ def _monitor(run: ReportedRun, alarms: Sequence[Tally]) -> list[Finding]:
     return [Finding("Monitor", "alarms", "caution", headline, told)]
 
 
-def _tally_sentence(tally: Tally) -> str:
+def _tally_sentence(tally: AlarmTally) -> str:
     told = f"{heading(tally.first.kind)}: {'once' if tally.count == 1 else f'{tally.count} times'}"
     if tally.first.kind == "monitor_stalled":
         # The alarm's length is not the stall's: stream time stands still, or the alarm follows.

@@ -10,7 +10,7 @@ from eegmon.research.datasets.reviewed import with_review
 from eegmon.results.reading import Results
 from eegmon.settings import Settings
 from replay.seizures.labels import SeizureLabels, read_seizure_labels
-from replay.seizures.wording import Reading, matches
+from replay.seizures.wording import LabelMeaning, matches
 from replay.sidecars.inheritance import sidecar_name
 from streamer.errors import EegmonError
 from streamer.wording import count_of, some
@@ -27,11 +27,13 @@ def read_labels(
     It prints each distinct label on stderr, so call it before the long work.
     """
     labels = [seizure_labels(record, settings) for record in records]
-    counts = Counter[tuple[str, Reading]]()
+    counts = Counter[tuple[str, LabelMeaning]]()
     for found in labels:
         counts.update(found.readings)
     if counts:
-        order = sorted(counts, key=lambda key: (list(Reading).index(key[1]), -counts[key], key))
+        order = sorted(
+            counts, key=lambda key: (list(LabelMeaning).index(key[1]), -counts[key], key)
+        )
         rows = ((text, counts[text, reading], reading.value) for text, reading in order)
         print(table(_TITLE, ("Label", "Times", "Read as"), rows), end="\n\n", file=sys.stderr)
     notes = _uncounted(labels, counts)
@@ -44,9 +46,14 @@ def read_labels(
     return labels, notes
 
 
-def _uncounted(labels: Sequence[SeizureLabels], counts: Counter[tuple[str, Reading]]) -> list[str]:
+def _uncounted(
+    labels: Sequence[SeizureLabels], counts: Counter[tuple[str, LabelMeaning]]
+) -> list[str]:
     notes = []
-    for reading, cause in ((Reading.DOUBT, "in doubt"), (Reading.UNKNOWN, "not understood")):
+    for reading, cause in (
+        (LabelMeaning.DOUBT, "in doubt"),
+        (LabelMeaning.UNKNOWN, "not understood"),
+    ):
         texts = [repr(text) for (text, read), _ in counts.most_common() if read is reading]
         if not texts:
             continue

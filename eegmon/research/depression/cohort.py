@@ -32,7 +32,7 @@ _LAYOUT_SAMPLE = 40
 
 
 @dataclass(frozen=True)
-class Session:
+class MeasuredRecording:
     """One recording, measured."""
 
     record: Record
@@ -48,7 +48,7 @@ class Session:
 class Person:
     name: str
     depressed: bool
-    sessions: tuple[Session, ...]
+    sessions: tuple[MeasuredRecording, ...]
     features: FloatArray
     """(window, feature): the clean windows of all their recordings."""
     dataset: str
@@ -107,7 +107,7 @@ def measure_cohort(
     measure = partial(_session, recipe, job.settings, changes, opener)
     sessions = job.workers.map(measure, labels.records, "Measuring")
     _refuse_copies(sessions)
-    own: dict[str, list[Session]] = defaultdict(list)
+    own: dict[str, list[MeasuredRecording]] = defaultdict(list)
     for session in sessions:
         own[session.record.subject].append(session)
     people = tuple(
@@ -124,7 +124,7 @@ def _session(
     changes: Sequence[str],
     opener: Callable[..., Recording],
     record: Record,
-) -> Session:
+) -> MeasuredRecording:
     try:
         recording = opener(record.path, **dict(settings.input))
         windows = {AS_RECORDED: _windows(recording, recipe, settings)}
@@ -132,9 +132,11 @@ def _session(
             windows[change] = _windows(changed(recording, change), recipe, settings)
         fingerprint = hashlib.sha256(recording.read(0, _FINGERPRINT_S).tobytes()).hexdigest()
     except EegmonError as error:
-        return Session(record, dict.fromkeys((AS_RECORDED, *changes), ()), refusal=str(error))
+        return MeasuredRecording(
+            record, dict.fromkeys((AS_RECORDED, *changes), ()), refusal=str(error)
+        )
     simulated = recording.description.origin is Origin.SIMULATED
-    return Session(record, windows, fingerprint[:12], simulated=simulated)
+    return MeasuredRecording(record, windows, fingerprint[:12], simulated=simulated)
 
 
 def _windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[Measured]:
@@ -146,7 +148,7 @@ def _windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[M
     raise EegmonError(next(reasons, f"It holds no unbroken {recipe.window_s:g} s."))
 
 
-def _clean(sessions: Sequence[Session], recipe: Recipe) -> FloatArray:
+def _clean(sessions: Sequence[MeasuredRecording], recipe: Recipe) -> FloatArray:
     kept = (kept_features(s.windows[AS_RECORDED], recipe.rejection_z) for s in sessions)
     return np.array([window for windows in kept for window in windows])
 
@@ -160,7 +162,7 @@ def _require_enough(depressed: Sequence[bool], condition: str = "", example: str
         )
 
 
-def _refuse_copies(sessions: Sequence[Session]) -> None:
+def _refuse_copies(sessions: Sequence[MeasuredRecording]) -> None:
     """One recording under two people's names would be both trained and tested on."""
     first: dict[str | None, Record] = {}
     for session in sessions:

@@ -12,7 +12,7 @@ from sklearn.svm import LinearSVC
 
 from eegmon.research.depression.cohort import Person
 from processors.depression.features import feature_names
-from processors.depression.model import DepressionModel, Feature, Norms, Training
+from processors.depression.model import DepressionModel, Feature, Norms, TrainingProvenance
 from processors.depression.recipe import Recipe
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import BoolArray, FloatArray, IntArray
@@ -91,7 +91,7 @@ def fit_model(
     sessions = [session for person in people for session in person.sessions]
     healthy = np.array([np.median(p.features, axis=0) for p in people if not p.depressed])
     spread = slope * svm.margins(healthy).std()
-    training = Training(
+    training = TrainingProvenance(
         datasets=tuple(sorted(set(examples.datasets))),
         credit=credit,
         depressed=int(examples.depressed.sum()),

@@ -12,9 +12,9 @@ from scipy.special import expit, logit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.examples import Example, TrainingCase, prepare
-from eegmon.research.seizure.fitting import Schedule, fit_network
-from eegmon.research.seizure.outcomes import AFTERMATH_S, Trace
+from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare
+from eegmon.research.seizure.fitting import TrainingSchedule, fit_network
+from eegmon.research.seizure.outcomes import AFTERMATH_S, ScoreTrace
 from eegmon.research.seizure.stretches import trace_of
 from eegmon.research.seizure.training import (
     BUDGETS,
@@ -32,7 +32,7 @@ from processors.seizure.settings import SeizureSettings, Sensitivity
 from replay.seizures.spans import Span, without
 from streamer.wording import count_of, percent, span
 
-_SCHEDULE = Schedule(steps=60, learning_rate=0.001, weight_decay=0.0)
+_SCHEDULE = TrainingSchedule(steps=60, learning_rate=0.001, weight_decay=0.0)
 _VARIATION_SHARE = 0.02
 _LEAD_IN_S, _LONGEST_PART_S, _SHORTEST_PART_S = 120.0, 600.0, 30.0
 # In log odds. A few minutes of ordinary EEG do not show the worst that hours will bring.
@@ -40,7 +40,7 @@ _MARGIN = 1.0
 
 
 @dataclass(frozen=True)
-class Tally:
+class PatientScore:
     """What one model does on the patient's recordings."""
 
     threshold: float
@@ -48,7 +48,7 @@ class Tally:
     delay_s: float | None
     wrong_alerts: int
 
-    def beats(self, other: "Tally") -> bool:
+    def beats(self, other: "PatientScore") -> bool:
         """Worse in neither seizures caught nor wrong alerts, and better in something."""
         if self.caught < other.caught or self.wrong_alerts > other.wrong_alerts:
             return False
@@ -57,15 +57,15 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class AdaptationOutcome:
     """The gain and the cost of adapting, at one sensitivity."""
 
     seizures: int
     ordinary_s: float
     held_out: bool
     """Whether each seizure and rejected alert was scored by networks not adapted to it."""
-    general: Tally
-    adapted: Tally
+    general: PatientScore
+    adapted: PatientScore
 
     @property
     def better(self) -> bool:
@@ -89,7 +89,7 @@ class Comparison:
             lines.append("Adapting is no better, so the file holds the model as it was.")
         return "\n".join(lines)
 
-    def _caught(self, tally: Tally) -> str:
+    def _caught(self, tally: PatientScore) -> str:
         after = "" if tally.delay_s is None else f", after {tally.delay_s:g} s in the median"
         caught = f"{tally.caught} of {count_of(self.seizures, 'seizure')} caught{after}; "
         return caught if self.seizures else ""
@@ -97,7 +97,7 @@ class Comparison:
 
 def adapt_model(
     general: SeizureModel, cases: Sequence[Case], settings: Settings, workers: Workers
-) -> tuple[SeizureModel, Comparison]:
+) -> tuple[SeizureModel, AdaptationOutcome]:
     """Each network is adapted without some of the patient's EEG, and then scores that."""
     known = (part for case in cases for part in case.known_parts())
     parts = [
@@ -122,7 +122,7 @@ def adapt_model(
         for level, lowest in general.thresholds.items()
     }
     level = settings.seizure.sensitivity
-    comparison = Comparison(
+    comparison = AdaptationOutcome(
         seizures=seizures,
         ordinary_s=sum(_ordinary_s(part) for part in parts),
         held_out=all(any(p.person in fold for fold in folds) for p in parts if p.marked),
@@ -171,7 +171,7 @@ def _folds(parts: Sequence[Case], networks: int) -> list[People]:
     return folds if networks > 1 else [frozenset()]
 
 
-def _tune(job: tuple[int, SeizureModel, Sequence[Example]]) -> SeizureModel:
+def _tune(job: tuple[int, SeizureModel, Sequence[TrainingExample]]) -> SeizureModel:
     seed, network, examples = job
     return fit_network(network, examples, _SCHEDULE, np.random.default_rng(seed))
 
@@ -184,7 +184,7 @@ def _blind_to(
 
 
 def _threshold(
-    traces: Sequence[Trace], level: Sensitivity, lowest: float, settings: SeizureSettings
+    traces: Sequence[ScoreTrace], level: Sensitivity, lowest: float, settings: SeizureSettings
 ) -> float:
     """A margin above where the patient's ordinary EEG breaks the level's budget."""
     hours = sum(_ordinary_s(trace.case) for trace in traces) / 3600
@@ -194,8 +194,12 @@ def _threshold(
     return lowest
 
 
-def _tally(traces: Sequence[Trace], threshold: float, settings: SeizureSettings) -> Tally:
+def _tally(
+    traces: Sequence[ScoreTrace], threshold: float, settings: SeizureSettings
+) -> PatientScore:
     outcomes = [trace.outcome(model_rule(threshold, settings)) for trace in traces]
     delays_s = [d for outcome in outcomes for d in outcome.delays_s if d is not None]
     delay_s = round(statistics.median(delays_s), 1) if delays_s else None
-    return Tally(threshold, len(delays_s), delay_s, sum(outcome.wrong for outcome in outcomes))
+    return PatientScore(
+        threshold, len(delays_s), delay_s, sum(outcome.wrong for outcome in outcomes)
+    )

@@ -12,7 +12,7 @@ from scipy import signal
 
 from eegmon.research.seizure.corpus import Case
 from eegmon.research.seizure.made_up import artefacts
-from eegmon.research.seizure.made_up.canvas import Canvas, log_uniform
+from eegmon.research.seizure.made_up.canvas import Scalp, log_uniform
 from eegmon.research.seizure.made_up.discharges import discharge
 from eegmon.research.seizure.made_up.rhythms import RHYTHMS
 from eegmon.settings import Settings
@@ -29,7 +29,7 @@ _MOST_LEADS = 20
 _IN_A_SEIZURE = (artefacts.blinks, artefacts.chewing, artefacts.muscle, artefacts.movement)
 
 
-class Theme(Enum):
+class VariationKind(Enum):
     """What a variation does beyond changing the equipment."""
 
     PLAIN = auto()
@@ -44,7 +44,7 @@ class Theme(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Clip:
+class TrainingClip:
     """Finite (channel, sample) EEG that starts at zero, and its seizures."""
 
     samples: FloatArray
@@ -75,7 +75,7 @@ class Clip:
         sos = signal.butter(2, (low_hz, high_hz), "bandpass", fs=self.rate_hz, output="sos")
         return np.asarray(signal.sosfilt(sos, self.samples))
 
-    def plus(self, wave: FloatArray, start: int) -> "Clip":
+    def plus(self, wave: FloatArray, start: int) -> "TrainingClip":
         """With a (channel, sample) wave added, whose unit is `sd`."""
         samples = self.samples.copy()
         samples[:, start : start + wave.shape[1]] += self.sd * wave
@@ -93,7 +93,7 @@ class Clip:
             start = stop + self.index(lost_s)
 
 
-def ictal_clip(case: Case, settings: Settings, rng: Generator, *, under_way: bool) -> Clip:
+def ictal_clip(case: Case, settings: Settings, rng: Generator, *, under_way: bool) -> TrainingClip:
     """Around one of the case's onsets, or from inside one of its seizures."""
     onset_s, end_s = case.seizures[rng.integers(len(case.seizures))]
     if under_way:
@@ -102,7 +102,7 @@ def ictal_clip(case: Case, settings: Settings, rng: Generator, *, under_way: boo
     return _read(case, settings, onset_s - rng.uniform(*_LEAD_IN_S), onset_s + _ICTAL_S)
 
 
-def ordinary_clip(case: Case, settings: Settings, rng: Generator) -> Clip:
+def ordinary_clip(case: Case, settings: Settings, rng: Generator) -> TrainingClip:
     """From anywhere before the case's first seizure, or around a rejected alert there."""
     latest_s = case.start_s + max(case.ordinary_s - _ORDINARY_S, 0)
     start_s = rng.uniform(case.start_s, latest_s)
@@ -112,32 +112,41 @@ def ordinary_clip(case: Case, settings: Settings, rng: Generator) -> Clip:
     return _read(case, settings, start_s, start_s + min(case.ordinary_s, _ORDINARY_S))
 
 
-def _read(case: Case, settings: Settings, start_s: float, stop_s: float) -> Clip:
+def _read(case: Case, settings: Settings, start_s: float, stop_s: float) -> TrainingClip:
     start_s, stop_s = max(start_s, case.start_s), min(stop_s, case.stop_s)
     recording = case.open(settings)
     description = recording.description
     samples, _ = FiniteHold()(recording.read(start_s, stop_s)[description.eeg_rows])
     inside = (s for s in case.seizures if s.end_s > start_s and s.onset_s < stop_s)
     seizures = tuple(Span(onset_s - start_s, end_s - start_s) for onset_s, end_s in inside)
-    return Clip(samples - samples[:, :1], description.rate_hz, description.eeg_channels, seizures)
+    return TrainingClip(
+        samples - samples[:, :1], description.rate_hz, description.eeg_channels, seizures
+    )
 
 
-def vary(clip: Clip, theme: Theme, other: Clip | None, rng: Generator, *, under_way: bool) -> Clip:
+def vary(
+    clip: TrainingClip,
+    theme: VariationKind,
+    other: TrainingClip | None,
+    rng: Generator,
+    *,
+    under_way: bool,
+) -> TrainingClip:
     """`other` is ordinary EEG for the themes that need it."""
     referential = len(clip.channels) > 2 and rng.random() < 0.15
     clip = _thinned(_referential(clip, rng) if referential else _on_leads(clip), rng)
     clip = _resampled(clip, rng)
-    if other and theme in (Theme.MIXED, Theme.JOINED):
+    if other and theme in (VariationKind.MIXED, VariationKind.JOINED):
         added = _fitted(_on_leads(other), clip)
-        mixed = theme is Theme.MIXED
+        mixed = theme is VariationKind.MIXED
         clip = (
             clip.plus(added * log_uniform(rng, 0.4, 1.4), 0) if mixed else _joined(clip, added, rng)
         )
-    if theme is Theme.DISCHARGE:
+    if theme is VariationKind.DISCHARGE:
         clip = _with_discharge(clip, rng, under_way=under_way)
-    for _ in range(1 + rng.integers(2) if theme is Theme.ARTEFACT else rng.random() < 0.25):
+    for _ in range(1 + rng.integers(2) if theme is VariationKind.ARTEFACT else rng.random() < 0.25):
         clip = _disturbed(clip, artefacts.ARTEFACTS, rng)
-    if theme is Theme.RHYTHM:
+    if theme is VariationKind.RHYTHM:
         clip = _disturbed(clip, RHYTHMS, rng)
     if clip.seizures and rng.random() < 0.2:
         clip = _with_motor_signs(clip, rng)
@@ -148,12 +157,12 @@ def vary(clip: Clip, theme: Theme, other: Clip | None, rng: Generator, *, under_
     return _filtered(_unlabelled(clip) if referential or rng.random() < 0.1 else clip, rng)
 
 
-def _on_leads(clip: Clip) -> Clip:
+def _on_leads(clip: TrainingClip) -> TrainingClip:
     montage = choose_leads(clip.channels).montage
     return replace(clip, samples=montage.apply(clip.samples), channels=montage.channels)
 
 
-def _referential(clip: Clip, rng: Generator) -> Clip:
+def _referential(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """Electrodes against their own reference, their average, or one of them."""
     samples, sites = clip.samples, [channel.electrode for channel in clip.channels]
     if all(channel.reference for channel in clip.channels):
@@ -168,12 +177,12 @@ def _referential(clip: Clip, rng: Generator) -> Clip:
     return replace(clip, samples=samples, channels=channels)
 
 
-def _unlabelled(clip: Clip) -> Clip:
+def _unlabelled(clip: TrainingClip) -> TrainingClip:
     names = (f"Ch{row}" for row in range(len(clip.channels)))
     return replace(clip, channels=tuple(Channel(name, name) for name in names))
 
 
-def _thinned(clip: Clip, rng: Generator) -> Clip:
+def _thinned(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """At times only a few leads. Of a seizure, those that show it are the likelier to stay."""
     leads = len(clip.channels)
     kept = min(leads, rng.choice(_FEW_LEADS) if rng.random() < 0.35 else _MOST_LEADS)
@@ -190,7 +199,7 @@ def _thinned(clip: Clip, rng: Generator) -> Clip:
     )
 
 
-def _resampled(clip: Clip, rng: Generator) -> Clip:
+def _resampled(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """At another rate, and played faster or slower, which moves every rhythm."""
     rate_hz = float(rng.choice(_RATES_HZ))
     speed = log_uniform(rng, *((0.74, 1.4) if clip.seizures else (0.83, 1.18)))
@@ -199,10 +208,10 @@ def _resampled(clip: Clip, rng: Generator) -> Clip:
     samples = signal.resample_poly(clip.samples, ratio.numerator, ratio.denominator, axis=1)
     stretch = ratio * clip.rate_hz / rate_hz
     seizures = tuple(Span(a * stretch, b * stretch) for a, b in clip.seizures)
-    return Clip(samples, rate_hz, clip.channels, seizures)
+    return TrainingClip(samples, rate_hz, clip.channels, seizures)
 
 
-def _fitted(other: Clip, clip: Clip) -> FloatArray:
+def _fitted(other: TrainingClip, clip: TrainingClip) -> FloatArray:
     """The other's EEG in the clip's shape and rate, and in units of its own `sd`."""
     ratio = Fraction(clip.rate_hz / other.rate_hz).limit_denominator(64)
     rows = np.arange(len(clip.channels)) % len(other.channels)
@@ -211,17 +220,17 @@ def _fitted(other: Clip, clip: Clip) -> FloatArray:
     return np.pad(samples, [(0, 0), (0, clip.count)], "reflect")[:, : clip.count]
 
 
-def _joined(clip: Clip, added: FloatArray, rng: Generator) -> Clip:
+def _joined(clip: TrainingClip, added: FloatArray, rng: Generator) -> TrainingClip:
     at = clip.onset if clip.seizures else clip.count * rng.uniform(0.2, 0.85)
     own = np.clip((np.arange(clip.count) - at) / clip.index(rng.uniform(0.1, 2)), 0, 1)
     first = added * clip.sd * log_uniform(rng, 0.5, 2) * (1 - own * rng.uniform(0.5, 1))
     return replace(clip, samples=first + clip.band_passed(0.5, 48) * own)
 
 
-def _with_discharge(clip: Clip, rng: Generator, *, under_way: bool) -> Clip:
+def _with_discharge(clip: TrainingClip, rng: Generator, *, under_way: bool) -> TrainingClip:
     start = 0 if under_way else round(clip.count * rng.uniform(0.2, 0.7))
     stop = min(start + clip.index(rng.uniform(15, 60)), clip.count)
-    canvas = Canvas(clip.channels, stop - start, clip.rate_hz, rng)
+    canvas = Scalp(clip.channels, stop - start, clip.rate_hz, rng)
     wave, background = discharge(canvas)
     samples = clip.band_passed(0.5, 48)
     samples[:, start:stop] *= background
@@ -230,28 +239,30 @@ def _with_discharge(clip: Clip, rng: Generator, *, under_way: bool) -> Clip:
     return replace(clip, samples=samples, seizures=(seizure,))
 
 
-def _disturbed(clip: Clip, kinds: tuple[artefacts.Maker, ...], rng: Generator) -> Clip:
+def _disturbed(
+    clip: TrainingClip, kinds: tuple[artefacts.Maker, ...], rng: Generator
+) -> TrainingClip:
     """Add one of these for 5 to 60 s, before any seizure."""
     if clip.onset < clip.index(15):
         return clip
     start = int(rng.integers(clip.index(8), clip.onset - clip.index(5))) * (rng.random() > 0.2)
     count = min(clip.index(rng.uniform(5, 60)), clip.onset - start)
-    canvas = Canvas(clip.channels, count, clip.rate_hz, rng)
+    canvas = Scalp(clip.channels, count, clip.rate_hz, rng)
     wave = canvas.on_channels(kinds[rng.integers(len(kinds))](canvas))
     return clip.plus(wave * signal.windows.tukey(count, 0.05), start)
 
 
-def _with_motor_signs(clip: Clip, rng: Generator) -> Clip:
+def _with_motor_signs(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """Artefacts during a seizure too, so that they do not come to speak against one."""
     start = max(clip.onset + clip.index(rng.uniform(-10, 15)), 0)
     if clip.count - start < clip.index(5):
         return clip
-    canvas = Canvas(clip.channels, clip.count - start, clip.rate_hz, rng)
+    canvas = Scalp(clip.channels, clip.count - start, clip.rate_hz, rng)
     wave = _IN_A_SEIZURE[rng.integers(len(_IN_A_SEIZURE))](canvas)
     return clip.plus(0.4 * canvas.on_channels(wave), start)
 
 
-def _regained(clip: Clip, rng: Generator) -> Clip:
+def _regained(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """Somebody turns the gain up or down."""
     start = rng.integers(clip.count // 3, clip.count)
     samples = clip.samples.copy()
@@ -260,7 +271,7 @@ def _regained(clip: Clip, rng: Generator) -> Clip:
     return replace(clip, samples=samples)
 
 
-def _filtered(clip: Clip, rng: Generator) -> Clip:
+def _filtered(clip: TrainingClip, rng: Generator) -> TrainingClip:
     samples = clip.samples
     for kind, order, edges_hz, chance in (
         ("lowpass", 4, (25, 45), 0.4),

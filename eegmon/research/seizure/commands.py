@@ -8,7 +8,7 @@ from typing import Literal
 
 from eegmon.batch.workers import Workers
 from eegmon.printing import complain, tsv
-from eegmon.research.seizure.adaptation import Comparison, adapt_model
+from eegmon.research.seizure.adaptation import AdaptationOutcome, adapt_model
 from eegmon.research.seizure.corpus import (
     Case,
     load_cases,
@@ -43,7 +43,7 @@ def train_seizure(
     *,
     adapt: bool = False,
     credit: str | None = None,
-) -> tuple[SeizureModel, Comparison | None]:
+) -> tuple[SeizureModel, AdaptationOutcome | None]:
     """Train a model, or adapt the settings' model to one patient, and write it to a new file.
 
     With an adapted model comes what adapting has gained and cost.

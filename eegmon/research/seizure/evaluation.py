@@ -10,7 +10,7 @@ from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
 from eegmon.research.seizure.adaptation import adapt_model
 from eegmon.research.seizure.corpus import Case, person_folds, require_patients
-from eegmon.research.seizure.outcomes import Outcome, Trace
+from eegmon.research.seizure.outcomes import Outcome, ScoreTrace
 from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
 from eegmon.settings import Settings
 from processors.protocol import Unavailable
@@ -28,7 +28,7 @@ LATE_START_S, SHORTEST_UNDER_WAY_S = 10.0, 55.0
 class DetectorRun:
     """One recording through one detector."""
 
-    trace: Trace
+    trace: ScoreTrace
     thresholds: Mapping[str, float]
     """By sensitivity level; empty under the energy rule."""
 
@@ -139,7 +139,7 @@ def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> DetectorR
         if isinstance(state, SeizureState):
             end_s.append(update.time_s)
             scores.append(state.likelihood if model else state.energy_db)
-    trace = Trace(case, np.array(end_s), np.array(scores, float), settings.seizure.short_gap_s)
+    trace = ScoreTrace(case, np.array(end_s), np.array(scores, float), settings.seizure.short_gap_s)
     return DetectorRun(
         trace, {str(level): t for level, t in model.thresholds.items()} if model else {}
     )

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.random import Generator
 
 from eegmon.batch.workers import Workers
-from eegmon.research.seizure.augment import Theme, ictal_clip, ordinary_clip, vary
+from eegmon.research.seizure.augment import VariationKind, ictal_clip, ordinary_clip, vary
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.stretches import Spans, Stretch, watch
+from eegmon.research.seizure.stretches import FrameSequence, Spans, watch
 from eegmon.settings import Settings
 from processors.seizure.model import FORMAT
 from replay.seizures.spans import Span
@@ -41,21 +41,40 @@ class Kind(Enum):
 
 class _Variation(NamedTuple):
     ictal: bool
-    theme: Theme
+    theme: VariationKind
     under_way: bool = False
     other: Case | None = None
 
 
 _ICTAL = (
-    *(_Variation(True, theme) for theme in (Theme.PLAIN, Theme.MIXED, Theme.JOINED, Theme.PLAIN)),
-    *(_Variation(True, theme, under_way=True) for theme in (Theme.PLAIN, Theme.MIXED)),
+    *(
+        _Variation(True, theme)
+        for theme in (
+            VariationKind.PLAIN,
+            VariationKind.MIXED,
+            VariationKind.JOINED,
+            VariationKind.PLAIN,
+        )
+    ),
+    *(
+        _Variation(True, theme, under_way=True)
+        for theme in (VariationKind.PLAIN, VariationKind.MIXED)
+    ),
 )
-_TWICE = (Theme.ARTEFACT, Theme.RHYTHM, Theme.DISCHARGE, Theme.JOINED) * 2
+_TWICE = (
+    VariationKind.ARTEFACT,
+    VariationKind.RHYTHM,
+    VariationKind.DISCHARGE,
+    VariationKind.JOINED,
+) * 2
 _ORDINARY = (
     *(_Variation(False, theme) for theme in _TWICE),
-    *(_Variation(False, theme) for theme in (Theme.ARTEFACT, Theme.PLAIN, Theme.MIXED)),
-    _Variation(False, Theme.RHYTHM),
-    _Variation(False, Theme.DISCHARGE, under_way=True),
+    *(
+        _Variation(False, theme)
+        for theme in (VariationKind.ARTEFACT, VariationKind.PLAIN, VariationKind.MIXED)
+    ),
+    _Variation(False, VariationKind.RHYTHM),
+    _Variation(False, VariationKind.DISCHARGE, under_way=True),
 )
 _VARIATIONS: Mapping[Kind, tuple[int, int]] = {
     Kind.SEIZURE: (2400, 20),
@@ -66,11 +85,11 @@ _VARIATIONS: Mapping[Kind, tuple[int, int]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class TrainingExample:
     people: frozenset[str]
     """Everyone whose EEG is in it. If any of them is held out, it is not trained on."""
     kind: Kind
-    stretch: Stretch
+    stretch: FrameSequence
     ictal: BoolArray
     counted: BoolArray
     """(frame,) False where the label is unclear, or no lead is judged."""
@@ -83,9 +102,9 @@ class TrainingCase:
     """All that one case teaches."""
 
     case: Case
-    stretches: Sequence[Stretch]
+    stretches: Sequence[FrameSequence]
     """As recorded, for choosing thresholds."""
-    examples: Sequence[Example]
+    examples: Sequence[TrainingExample]
 
 
 def prepare(
@@ -126,7 +145,9 @@ def _deal_variations(
         in_all, most = _VARIATIONS[kind]
         for case, share in zip(sources, variation_share * shares / shares.sum(), strict=True):
             for variation in islice(variations, min(int(in_all * share + rng.random()), most)):
-                if variation.theme in (Theme.MIXED, Theme.JOINED) and (pool := others[id(case)]):
+                if variation.theme in (VariationKind.MIXED, VariationKind.JOINED) and (
+                    pool := others[id(case)]
+                ):
                     variation = variation._replace(other=pool[rng.integers(len(pool))])
                 dealt[id(case)].append(variation)
     return dealt
@@ -179,23 +200,25 @@ def _excerpts(case: Case, settings: Settings) -> Iterator[SourceEvent]:
 
 
 def _examples(
-    stretches: Sequence[Stretch],
+    stretches: Sequence[FrameSequence],
     seizures: Sequence[Span],
     people: set[str],
     case: Case,
     *,
     made_up: bool,
-) -> Iterator[Example]:
+) -> Iterator[TrainingExample]:
     for stretch in stretches:
         ictal, clear = frame_labels(stretch.end_s, seizures)
         if (counted := clear & (stretch.judged.mean(axis=0) > 0.3)).any():
             kind = Kind.REST if case.resting else Kind.BETWEEN_SEIZURES
             if (ictal & counted).any():
                 kind = Kind.MADE_UP_SEIZURE if made_up else Kind.SEIZURE
-            yield Example(frozenset(people), kind, stretch, ictal, counted, ictal)
+            yield TrainingExample(frozenset(people), kind, stretch, ictal, counted, ictal)
 
 
-def _rejections(examples: Sequence[Example], rejected: Sequence[Span]) -> list[Example]:
+def _rejections(
+    examples: Sequence[TrainingExample], rejected: Sequence[Span]
+) -> list[TrainingExample]:
     """Those that hold a rejected alert once more, so that it is drawn as often as a seizure."""
     again = (
         replace(each, kind=Kind.REJECTED, marked=_within(each.stretch.end_s, rejected))

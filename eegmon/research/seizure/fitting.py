@@ -7,10 +7,10 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.random import Generator
 
-from eegmon.research.seizure.examples import Example, Kind
+from eegmon.research.seizure.examples import Kind, TrainingExample
 from eegmon.research.seizure.gradients import Batch, loss_and_gradient
 from processors.seizure.model import SeizureModel
-from processors.seizure.networks import VIEWS, Context, Layer, Scaler
+from processors.seizure.networks import VIEWS, DenseLayer, LeadContext, Scaler
 from streamer.errors import EegmonError
 
 HIDDEN = (48, 32)
@@ -32,13 +32,13 @@ _MOMENTA = (0.9, 0.999)
 
 
 @dataclass(frozen=True)
-class Schedule:
+class TrainingSchedule:
     steps: int
     learning_rate: float = 0.004
     weight_decay: float = 0.15
 
 
-def new_network(examples: Sequence[Example], rng: Generator) -> SeizureModel:
+def new_network(examples: Sequence[TrainingExample], rng: Generator) -> SeizureModel:
     """Untrained, with its features scaled by a sample of each example's middle lead."""
     middles = ((each.stretch, len(each.stretch.leads) // 2) for each in examples)
     sample = np.vstack(
@@ -49,16 +49,19 @@ def new_network(examples: Sequence[Example], rng: Generator) -> SeizureModel:
     for depth, (inputs, outputs) in enumerate(pairwise((sample.shape[1], *HIDDEN, 1))):
         inputs *= VIEWS if depth == 1 else 1
         weights = rng.uniform(-1, 1, (1, inputs, outputs)) / inputs**0.5
-        layers.append(Layer(weights.astype(np.float32), np.zeros((1, 1, outputs), np.float32)))
+        layers.append(DenseLayer(weights.astype(np.float32), np.zeros((1, 1, outputs), np.float32)))
     return SeizureModel(scaler, tuple(layers))
 
 
 def fit_network(
-    start: SeizureModel, examples: Sequence[Example], schedule: Schedule, rng: Generator
+    start: SeizureModel,
+    examples: Sequence[TrainingExample],
+    schedule: TrainingSchedule,
+    rng: Generator,
 ) -> SeizureModel:
     """`start` holds one network."""
     chances = _chances(examples)
-    layers = tuple(Layer(weights.copy(), biases.copy()) for weights, biases in start.layers)
+    layers = tuple(DenseLayer(weights.copy(), biases.copy()) for weights, biases in start.layers)
     values = [array for layer in layers for array in layer]
     means, squares = ([np.zeros_like(array) for array in values] for _ in range(2))
     for step in range(1, schedule.steps + 1):
@@ -80,7 +83,7 @@ def _warm_then_cool(progress: float) -> float:
     return float(min(10 * progress, 1) * np.cos(progress * np.pi / 2) ** 2)
 
 
-def _chances(examples: Sequence[Example]) -> list[float]:
+def _chances(examples: Sequence[TrainingExample]) -> list[float]:
     """A seizure counts the same however long it is, and ordinary EEG by its length."""
     kinds = np.array([each.kind.value for each in examples])
     ordinary = np.array([np.sum(each.counted & ~each.ictal) for each in examples])
@@ -99,13 +102,15 @@ def _chances(examples: Sequence[Example]) -> list[float]:
     return list(weights / weights.sum())
 
 
-def _batches(drawn: Sequence[Example], model: SeizureModel, rng: Generator) -> Iterator[Batch]:
+def _batches(
+    drawn: Sequence[TrainingExample], model: SeizureModel, rng: Generator
+) -> Iterator[Batch]:
     classes = np.searchsorted(_LEAD_CLASSES, [len(each.stretch.leads) for each in drawn])
     for kept in np.unique(classes):
         yield _batch([*compress(drawn, classes == kept)], model, rng)
 
 
-def _batch(drawn: Sequence[Example], model: SeizureModel, rng: Generator) -> Batch:
+def _batch(drawn: Sequence[TrainingExample], model: SeizureModel, rng: Generator) -> Batch:
     clips, most = len(drawn), max(len(each.stretch.leads) for each in drawn)
     width = drawn[0].stretch.features.shape[2]
     features = np.zeros((clips, most, _CLIP_FRAMES, width), np.float32)
@@ -121,11 +126,13 @@ def _batch(drawn: Sequence[Example], model: SeizureModel, rng: Generator) -> Bat
         ictal[clip, :frames], counted[clip, :frames] = each.ictal[cut], each.counted[cut]
     scaled = model.scaler(features)
     scaled += _SHIFT * rng.standard_normal((clips, 1, 1, width), np.float32)
-    context = Context(judged[..., None].astype(np.float32), links) if model.judges_pattern else None
+    context = (
+        LeadContext(judged[..., None].astype(np.float32), links) if model.judges_pattern else None
+    )
     return Batch(scaled, judged, context, ictal & counted, ~ictal & counted)
 
 
-def _cut(example: Example, rng: Generator) -> slice:
+def _cut(example: TrainingExample, rng: Generator) -> slice:
     """Mostly around an onset, if there is one."""
     frames, onsets = len(example.ictal), np.flatnonzero(np.diff(example.marked.astype(int)) > 0)
     if len(onsets) and rng.random() < 0.8:

@@ -11,7 +11,14 @@ import numpy as np
 from scipy.special import expit
 
 from processors.seizure.likelihood import POOLED_SMOOTHING, pooled_count
-from processors.seizure.networks import SMOOTHING, Context, Layer, forward, over, running_mean
+from processors.seizure.networks import (
+    SMOOTHING,
+    DenseLayer,
+    LeadContext,
+    forward,
+    over,
+    running_mean,
+)
 from streamer.values import BoolArray, FloatArray
 
 _FEWEST_ICTAL, _FEWEST_ORDINARY = 4, 15
@@ -25,13 +32,13 @@ class Batch:
     """(clip, lead, frame, feature)."""
     judged: BoolArray
     """(clip, lead, frame)."""
-    context: Context | None
+    context: LeadContext | None
     ictal: BoolArray
     ordinary: BoolArray
     """(clip, frame). A frame that is neither is left out."""
 
 
-def loss_and_gradient(layers: Sequence[Layer], batch: Batch) -> tuple[float, list[Layer]]:
+def loss_and_gradient(layers: Sequence[DenseLayer], batch: Batch) -> tuple[float, list[DenseLayer]]:
     """Summed over the clips, for one network."""
     by_lead, inputs = forward(layers, batch.scaled, batch.context)
     shares = _pooling(by_lead, batch.judged)
@@ -63,16 +70,16 @@ def _emphasis(pooled: FloatArray, frames: BoolArray, fewest: int) -> FloatArray:
 
 
 def _backward(
-    layers: Sequence[Layer],
+    layers: Sequence[DenseLayer],
     inputs: Sequence[FloatArray],
-    context: Context | None,
+    context: LeadContext | None,
     slope: FloatArray,
-) -> list[Layer]:
+) -> list[DenseLayer]:
     gradients = []
     for depth in reversed(range(len(layers))):
         given, rows = inputs[depth], slope.reshape(-1, slope.shape[-1])
         weights = given.reshape(len(rows), -1).T @ rows
-        gradients.append(Layer(weights[None], rows.sum(axis=0)[None, None]))
+        gradients.append(DenseLayer(weights[None], rows.sum(axis=0)[None, None]))
         if depth:
             slope = (rows @ layers[depth].weights[0].T).reshape(given.shape)
             if context and depth == 1:
@@ -81,8 +88,8 @@ def _backward(
     return gradients[::-1]
 
 
-def _through_context(context: Context, slope: FloatArray) -> FloatArray:
-    """The transpose of `Context.views`."""
+def _through_context(context: LeadContext, slope: FloatArray) -> FloatArray:
+    """The transpose of `LeadContext.views`."""
     kinds = context.counted_links()
     now, fast, slow, *linked = np.split(slope, 1 + len(SMOOTHING) + len(kinds), axis=-1)
     for (links, count), part in zip(kinds, linked, strict=True):

@@ -60,7 +60,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class ScoreTrace:
     """The score of each frame; NaN where the detector was not armed."""
 
     case: Case

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegmon.pipelines import build_pipeline
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.outcomes import Trace
+from eegmon.research.seizure.outcomes import ScoreTrace
 from eegmon.settings import Settings
 from processors.batch import BatchProcessor, Windows
 from processors.protocol import Layout, Needs, Unavailable
@@ -27,7 +27,7 @@ Spans = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class FrameSequence:
     """Consecutive frames of one segment, with the same leads."""
 
     segment: int
@@ -70,7 +70,7 @@ class _Watcher(BatchProcessor):
 
 def watch(
     events: Iterable[SourceEvent], guarded: Spans, settings: Settings, model_format: int
-) -> list[Stretch]:
+) -> list[FrameSequence]:
     """The `guarded` spans stay out of the baseline, as alerts do live."""
     frames = []
     pipeline = build_pipeline(settings, [_Watcher(settings.seizure, model_format, guarded)])
@@ -83,14 +83,16 @@ def watch(
     for (segment, leads), alike in groupby(frames, lambda frame: (frame.segment, frame.leads)):
         _, _, end_s, features, judged = zip(*alike, strict=True)
         stretches.append(
-            Stretch(segment, leads, np.array(end_s), np.stack(features, 1), np.stack(judged, 1))
+            FrameSequence(
+                segment, leads, np.array(end_s), np.stack(features, 1), np.stack(judged, 1)
+            )
         )
     return stretches
 
 
 def trace_of(
-    case: Case, stretches: Sequence[Stretch], model: SeizureModel, settings: SeizureSettings
-) -> Trace:
+    case: Case, stretches: Sequence[FrameSequence], model: SeizureModel, settings: SeizureSettings
+) -> ScoreTrace:
     """What the detector makes of these frames with this model."""
     scores = []
     for _, segment in groupby(stretches, lambda stretch: stretch.segment):
@@ -104,4 +106,4 @@ def trace_of(
                 )
                 scores += [likelihood.update(by_lead[rows]) for by_lead, rows in frames]
     end_s = np.concatenate([[], *(stretch.end_s for stretch in stretches)])
-    return Trace(case, end_s, np.array(scores, float), settings.short_gap_s)
+    return ScoreTrace(case, end_s, np.array(scores, float), settings.short_gap_s)

@@ -12,13 +12,13 @@ from scipy.special import expit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case, person_folds
-from eegmon.research.seizure.examples import Example, TrainingCase, prepare
-from eegmon.research.seizure.fitting import Schedule, fit_network, new_network
-from eegmon.research.seizure.outcomes import Trace
+from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare
+from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
+from eegmon.research.seizure.outcomes import ScoreTrace
 from eegmon.research.seizure.stretches import trace_of
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel
-from processors.seizure.networks import Layer, Scaler
+from processors.seizure.networks import DenseLayer, Scaler
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
 
@@ -50,7 +50,7 @@ class _Member:
     """One network, and its scores of the people who were left out of it."""
 
     network: SeizureModel
-    traces: Sequence[Trace]
+    traces: Sequence[ScoreTrace]
 
 
 def fit_models(
@@ -89,17 +89,19 @@ def fit_models(
     return models
 
 
-def examples_without(people: People, training_cases: Iterable[TrainingCase]) -> list[Example]:
+def examples_without(
+    people: People, training_cases: Iterable[TrainingCase]
+) -> list[TrainingExample]:
     """Those that hold no EEG of these people, not even as a background."""
     return [e for each in training_cases for e in each.examples if not e.people & people]
 
 
 def _fit_member(
-    settings: SeizureSettings, job: tuple[int, Sequence[Example], Sequence[TrainingCase]]
+    settings: SeizureSettings, job: tuple[int, Sequence[TrainingExample], Sequence[TrainingCase]]
 ) -> _Member:
     seed, examples, left_out = job
     rng, steps = np.random.default_rng(seed), np.clip(_STEPS_AN_EXAMPLE * len(examples), *_STEPS)
-    network = fit_network(new_network(examples, rng), examples, Schedule(int(steps)), rng)
+    network = fit_network(new_network(examples, rng), examples, TrainingSchedule(int(steps)), rng)
     return _Member(network, [trace_of(e.case, e.stretches, network, settings) for e in left_out])
 
 
@@ -107,7 +109,7 @@ def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
     """The first model, with the networks of them all."""
     means, sds = zip(*((model.scaler.mean, model.scaler.sd) for model in models), strict=True)
     layers = tuple(
-        Layer(*(np.concatenate(parts) for parts in zip(*depth, strict=True)))
+        DenseLayer(*(np.concatenate(parts) for parts in zip(*depth, strict=True)))
         for depth in zip(*(model.layers for model in models), strict=True)
     )
     return replace(models[0], scaler=Scaler(np.vstack(means), np.vstack(sds)), layers=layers)
@@ -119,14 +121,16 @@ def networks_of(model: SeizureModel) -> list[SeizureModel]:
         replace(
             model,
             scaler=Scaler(model.scaler.mean[[row]], model.scaler.sd[[row]]),
-            layers=tuple(Layer(weights[[row]], biases[[row]]) for weights, biases in model.layers),
+            layers=tuple(
+                DenseLayer(weights[[row]], biases[[row]]) for weights, biases in model.layers
+            ),
         )
         for row in range(len(model.scaler.mean))
     ]
 
 
 def choose_thresholds(
-    traces: Sequence[Trace], settings: SeizureSettings
+    traces: Sequence[ScoreTrace], settings: SeizureSettings
 ) -> dict[Sensitivity, float]:
     """For each level, the lowest threshold from which upwards its budget is kept."""
     resting = [trace for trace in traces if trace.case.resting]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegmon.printing import printable
-from eegmon.research.studies.contingency import Comparison, Tally
-from eegmon.research.studies.counting import Trace, search_alike
+from eegmon.research.studies.contingency import ContingencyTest, Tally
+from eegmon.research.studies.counting import PaddedSignal, search_alike
 from eegmon.research.studies.output import hertz_axis
 from processors.chains.power import wavelet_power
 from processors.chains.results import ExtremaChains
@@ -37,12 +37,12 @@ _MODEL_SAMPLES = 1250
 
 
 @dataclass(frozen=True)
-class Signals:
+class SignalPair:
     """Two signals side by side, each with its scalogram, chains and areas."""
 
     title: str
     names: Sequence[str]
-    traces: Sequence[Trace]
+    traces: Sequence[PaddedSignal]
     rules: ChainRules
     paired: bool = False
     """Whether they are a response and its control, which share their times and their floor."""
@@ -58,10 +58,10 @@ class Signals:
 
 
 def draw_study(
-    signals: Signals,
+    signals: SignalPair,
     names: tuple[str, str],
     tally: Tally,
-    comparisons: Mapping[str, Comparison | None],
+    comparisons: Mapping[str, ContingencyTest | None],
     figure: "Figure",
 ) -> None:
     """The signals, above the shares of the types."""
@@ -77,12 +77,12 @@ def draw_study(
     figure.suptitle("Chains of wavelet extrema", fontweight="bold")
 
 
-def draw_signals(signals: Signals, figure: "Figure") -> None:
+def draw_signals(signals: SignalPair, figure: "Figure") -> None:
     figure.set_size_inches(15, 6.5)
     _signals(signals, figure)
 
 
-def model_signals(rules: ChainRules) -> Signals:
+def model_signals(rules: ChainRules) -> SignalPair:
     """Figs. 2 and 3, under the study's rules for linking and in the usual band."""
     rules = ChainRules(
         **rules.model_dump(include={*ChainRules.model_fields} - {"low_hz", "high_hz"})
@@ -93,12 +93,12 @@ def model_signals(rules: ChainRules) -> Signals:
         "sin(x/10) + sin(x/25)": np.sin(x / 10) + np.sin(x / 25),
         "White noise": np.random.default_rng(0).normal(size=len(x)),
     }
-    traces = [Trace(0, ANALYSIS_RATE_HZ, margin, samples) for samples in made.values()]
+    traces = [PaddedSignal(0, ANALYSIS_RATE_HZ, margin, samples) for samples in made.values()]
     title = f"The paper's simulated signals, taken as {ANALYSIS_RATE_HZ:g} samples a second"
-    return Signals(title, [*made], traces, rules, unit="Amplitude")
+    return SignalPair(title, [*made], traces, rules, unit="Amplitude")
 
 
-def _signals(signals: Signals, figure: "FigureBase") -> None:
+def _signals(signals: SignalPair, figure: "FigureBase") -> None:
     panels = figure.subplots(2, 2, sharex="col", sharey="row", height_ratios=(1, 2.4))
     powers_db = [_power_db(trace, signals.rules) for trace in signals.traces]
     top_db = max(power_db.max() for power_db in powers_db)
@@ -131,7 +131,7 @@ def _signals(signals: Signals, figure: "FigureBase") -> None:
     figure.suptitle(printable(signals.title))
 
 
-def _power_db(trace: Trace, rules: ChainRules) -> np.ndarray:
+def _power_db(trace: PaddedSignal, rules: ChainRules) -> np.ndarray:
     """(frequency, column)"""
     inside = range(trace.margin, trace.margin + len(trace.samples_uv))
     frequencies_hz = rules.frequencies_hz(trace.rate_hz)
@@ -139,7 +139,7 @@ def _power_db(trace: Trace, rules: ChainRules) -> np.ndarray:
     return decibels(power[:: math.ceil(len(power) / _MOST_COLUMNS)].T)
 
 
-def _shares(axes: "Axes", typology: str, tally: Tally, comparison: Comparison | None) -> None:
+def _shares(axes: "Axes", typology: str, tally: Tally, comparison: ContingencyTest | None) -> None:
     types = sorted(tally[typology], key=lambda name: int(name) if name.isdigit() else 0)
     counts = np.reshape([tally[typology][name][0] for name in types], (-1, 2))
     shares = 100 * counts / np.maximum(counts.sum(axis=0), 1)
@@ -153,7 +153,7 @@ def _shares(axes: "Axes", typology: str, tally: Tally, comparison: Comparison | 
     axes.set_title(f"{typology.capitalize()}\n{_verdict(comparison)}", fontsize=9)
 
 
-def _verdict(comparison: Comparison | None) -> str:
+def _verdict(comparison: ContingencyTest | None) -> str:
     tests = {"χ²": comparison.chi2_p, "permutation": comparison.permutation_p} if comparison else {}
     told = [f"{name} p = {p:.2g}" for name, p in tests.items() if p is not None]
     return "\n".join(told) or "too few to test"

@@ -8,10 +8,15 @@ import numpy as np
 
 from eegmon.research.datasets.loading import column_values
 from eegmon.research.job import CohortJob
-from eegmon.research.studies.chain_figures import Signals, draw_signals, draw_study, model_signals
-from eegmon.research.studies.channel import Source
+from eegmon.research.studies.chain_figures import (
+    SignalPair,
+    draw_signals,
+    draw_study,
+    model_signals,
+)
+from eegmon.research.studies.channel import ChannelOrigin
 from eegmon.research.studies.contingency import (
-    Comparison,
+    ContingencyTest,
     Tally,
     by_condition,
     compare,
@@ -73,7 +78,7 @@ def study_conditions(
         for side, name in enumerate(names)
     ]
     titles, traces = zip(*shown, strict=True)
-    signals = Signals("An example of each condition", titles, traces, job.settings.chains)
+    signals = SignalPair("An example of each condition", titles, traces, job.settings.chains)
     design = {**asdict(counting), "by": by, "conditions": names, "piece_s": PIECE_S}
     return type_findings(job, design, names, tally, [p.source for p in counted], notes, signals)
 
@@ -107,13 +112,13 @@ def type_findings(
     design: Mapping[str, object],
     names: tuple[str, str],
     tally: Tally,
-    sources: Sequence[Source],
+    sources: Sequence[ChannelOrigin],
     notes: Sequence[str],
-    signals: Signals,
+    signals: SignalPair,
 ) -> StudyOutput:
     """The tests of the counts and their figure, for either design."""
     comparisons = {typology: compare(types) for typology, types in tally.items()}
-    absent = dict.fromkeys(field.name for field in fields(Comparison))
+    absent = dict.fromkeys(field.name for field in fields(ContingencyTest))
     tests = [
         {"typology": typology, **(asdict(comparison) if comparison else absent)}
         for typology, comparison in comparisons.items()
@@ -146,7 +151,7 @@ def type_findings(
     )
 
 
-def _signal_notes(sources: Sequence[Source], settings: Settings) -> Iterator[str]:
+def _signal_notes(sources: Sequence[ChannelOrigin], settings: Settings) -> Iterator[str]:
     channels, rates_hz = sorted({s.channel for s in sources}), [s.rate_hz for s in sources]
     advice = "; --channel makes it one." if len(channels) > 1 else "."
     yield f"Channel: {', '.join(channels)}{advice}"
@@ -164,7 +169,7 @@ def _signal_notes(sources: Sequence[Source], settings: Settings) -> Iterator[str
         )
 
 
-def _test_notes(comparisons: Mapping[str, Comparison | None]) -> Iterator[str]:
+def _test_notes(comparisons: Mapping[str, ContingencyTest | None]) -> Iterator[str]:
     yield "The area-forming typologies count only the chains that form an area, as the paper does."
     if any(c is None or c.chi2_p is None for c in comparisons.values()):
         yield (

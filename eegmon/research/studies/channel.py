@@ -33,7 +33,7 @@ _SETTLING_PERIODS = 3
 
 
 @dataclass(frozen=True)
-class Source:
+class ChannelOrigin:
     """What counts were made from."""
 
     channel: str
@@ -45,7 +45,7 @@ class Source:
 class FilteredChannel:
     """The arrays are (sample,) from the recording's start, through its gaps."""
 
-    source: Source
+    source: ChannelOrigin
     samples_uv: FloatArray
     missing: BoolArray
     repeated: BoolArray
@@ -87,7 +87,7 @@ def read_channel(path: Path, settings: Settings, rate_hz: float | None) -> Filte
     )
     row = [channel.name for channel in description.channels].index(name)
     raw, missing, repeated = _decimated(recording, row, factor)
-    source = Source(name, own_hz / factor, description.origin is Origin.SIMULATED)
+    source = ChannelOrigin(name, own_hz / factor, description.origin is Origin.SIMULATED)
     filtered = zero_phase(raw, missing, source.rate_hz, settings.filters)
     return FilteredChannel(source, filtered, missing, repeated, recording.markers)
 

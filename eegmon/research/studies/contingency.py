@@ -19,7 +19,7 @@ is what was observed, and the others are permutations."""
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ContingencyTest:
     chi2: float
     df: int
     cramers_v: float
@@ -83,7 +83,7 @@ def chi_square(tables: IntArray) -> FloatArray:
     return np.asarray(terms.sum(axis=(-2, -1)))
 
 
-def compare(types: dict[str, IntArray]) -> Comparison | None:
+def compare(types: dict[str, IntArray]) -> ContingencyTest | None:
     """The tests of one typology. Only the permutation test can do with small counts."""
     if not types:
         return None
@@ -96,7 +96,7 @@ def compare(types: dict[str, IntArray]) -> Comparison | None:
     if df < 1 or not tables[0].sum(axis=1).all() or (pooled is None and not permuted):
         return None
     observed, p_values = float(statistics[0]), chdtrc(df, statistics)
-    return Comparison(
+    return ContingencyTest(
         chi2=observed,
         df=df,
         cramers_v=float(np.sqrt(observed / tables[0].sum())),

@@ -15,7 +15,7 @@ from eegmon.research.studies.averaging import (
     permuted_averages,
     pooled,
 )
-from eegmon.research.studies.channel import Source, read_channel
+from eegmon.research.studies.channel import ChannelOrigin, read_channel
 from eegmon.research.studies.contingency import Tally, stacked
 from eegmon.settings import Settings
 from processors.chains.chain import TRENDS, Counts, named_counts
@@ -43,7 +43,7 @@ class Counting:
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class PaddedSignal:
     """A signal whose chains can be found right up to its ends, since it has margins."""
 
     start_s: float
@@ -62,11 +62,11 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class CountedPieces:
-    source: Source
+    source: ChannelOrigin
     counts: list[Counts]
     incomplete: int
     artefacts: int
-    example: Trace | None
+    example: PaddedSignal | None
     """The middle of the first piece."""
 
 
@@ -75,9 +75,9 @@ class CountedAverages:
     """Of one recording, or of one subject's."""
 
     name: str
-    source: Source
+    source: ChannelOrigin
     epochs: Mapping[Record, Sequence[EpochTally]]
-    averages: Sequence[Trace]
+    averages: Sequence[PaddedSignal]
     """The event's and the control's."""
     tally: Tally
     response_uv: FloatArray
@@ -130,7 +130,7 @@ def count_pieces(settings: Settings, counting: Counting, record: Record) -> Coun
         margin, shown = rules.reach(rate_hz), round(_SHOWN_S * rate_hz)
         first = clean[0] + (length - shown) // 2
         samples = channel.cut(first - margin, shown + 2 * margin)
-        example = Trace(first / rate_hz, rate_hz, margin, samples)
+        example = PaddedSignal(first / rate_hz, rate_hz, margin, samples)
     left_out = len(starts) - len(whole), len(whole) - len(clean)
     return CountedPieces(channel.source, counts, *left_out, example)
 
@@ -172,7 +172,7 @@ def count_averages(
         counts += map(type_counts, search_alike([*pair], rate_hz, settings.chains))
         response = pair[0] - pair[1] if locking.control else pair[0]
         sizes_uv.append(np.sqrt(np.mean(response[margin:-margin] ** 2)))
-    traces = [Trace(epoch.start / rate_hz, rate_hz, margin, x) for x in total.averages]
+    traces = [PaddedSignal(epoch.start / rate_hz, rate_hz, margin, x) for x in total.averages]
     source = max(sources, key=lambda source: source.simulated)
     tally = stacked(counts, (-1, 2))
     return CountedAverages(name, source, epochs, traces, tally, np.array(sizes_uv))

@@ -10,7 +10,7 @@ import numpy as np
 from eegmon.research.datasets.record import Record
 from eegmon.research.job import CohortJob
 from eegmon.research.studies.averaging import PLUS_MINUS, Locking
-from eegmon.research.studies.chain_figures import Signals, draw_signals
+from eegmon.research.studies.chain_figures import SignalPair, draw_signals
 from eegmon.research.studies.chain_types import type_findings
 from eegmon.research.studies.contingency import (
     permutation_p,
@@ -19,7 +19,7 @@ from eegmon.research.studies.contingency import (
 from eegmon.research.studies.counting import (
     CountedAverages,
     Counting,
-    Trace,
+    PaddedSignal,
     count_averages,
 )
 from eegmon.research.studies.output import StudyOutput, StudyTable, file_names
@@ -130,10 +130,10 @@ def _epoch_tables(
 
 def _mean_signals(
     counted: Sequence[CountedAverages], names: tuple[str, str], rules: ChainRules
-) -> Signals:
+) -> SignalPair:
     """The grand averages, at the rate of the first."""
 
-    def mean(traces: Sequence[Trace]) -> Trace:
+    def mean(traces: Sequence[PaddedSignal]) -> PaddedSignal:
         clocks_s = [
             t.start_s + (np.arange(len(t.with_margins_uv)) - t.margin) / t.rate_hz for t in traces
         ]
@@ -146,4 +146,4 @@ def _mean_signals(
     if len(counted) > 1:
         title = f"The mean of {len(counted)} averages at {channels}; each is counted on its own"
     traces = [mean(side) for side in zip(*(one.averages for one in counted), strict=True)]
-    return Signals(title, names, traces, rules, paired=True)
+    return SignalPair(title, names, traces, rules, paired=True)

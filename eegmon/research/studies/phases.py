@@ -42,7 +42,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class ResidualExample:
     """A central channel in the middle of a span, and what the model fails to predict of it."""
 
     channel: str
@@ -60,7 +60,7 @@ class Model:
     rate_hz: float
     dropped: Mapping[str, str]
     curves: OrderCurves
-    example: Example
+    example: ResidualExample
 
     @property
     def at_limit(self) -> bool:
@@ -192,7 +192,7 @@ class _PaperFit(BatchProcessor):
         errors = deque(residuals_by_order(fit.signals, order), maxlen=1)[0][row]
         count = min(round(_EXAMPLE_S * windows.rate_hz), len(errors))
         shown = order + (len(errors) - count) // 2 + np.arange(count)
-        example = Example(
+        example = ResidualExample(
             name, shown / windows.rate_hz, fit.signals[row, shown], errors[shown - order]
         )
         dropped = {windows.names[row]: reason for row, reason in fit.dropped.items()}

@@ -56,7 +56,7 @@ REASONS: dict[int, str] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class BandValues:
     """A cell is a (band, channel, to_channel). For power, that last axis has length 1."""
 
     processor: str

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eegmon.results.band_measures.blocks import Flaw
-from eegmon.results.band_measures.settings import BandMeasureSettings
+from eegmon.settings import BandMeasureSettings
 from processors.bad_spans import SAME_TIME_S, BadSpan
 from processors.quality import Screening
 from processors.seizure.results import Seizure
 from replay.seizures.spans import labelled_seizures
-from replay.seizures.wording import Overrules, Reading, read_label
+from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from streamer.values import Channel, IntArray, Marker
 
 # The high-pass rings on after a flaw. At 1 Hz, a hundredth of that is left by then.
@@ -24,7 +24,12 @@ _RINGING_S = 2.0
 _REMEMBERED_S = 1200.0
 _OPEN_LABEL_S = 600.0
 _LATEST_LABELS = 200
-_SEIZURE_READINGS = (Reading.SEIZURE, Reading.START, Reading.END, Reading.BARE_END)
+_SEIZURE_READINGS = (
+    LabelMeaning.SEIZURE,
+    LabelMeaning.START,
+    LabelMeaning.END,
+    LabelMeaning.BARE_END,
+)
 
 
 class _Entry(NamedTuple):

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from eegmon.results.band_measures.blocks import POWER, Block, Flaw, cell_shape
+from eegmon.results.band_measures.blocks import POWER, BandValues, Flaw, cell_shape
 
 
 class Means:
     """Its memory depends on the channels alone. Those that a later segment brings are added."""
 
-    def __init__(self, first: Block, since_s: float) -> None:
+    def __init__(self, first: BandValues, since_s: float) -> None:
         self._processor, self._bands_hz = first.processor, first.bands_hz
         self._channels, self._since_s, self._until_s = first.channels, since_s, since_s
         cells = cell_shape(first.processor, len(first.bands_hz), len(first.channels))
         self._sums = np.zeros((len(first.values), *cells))
         self._counts = np.zeros((len(Flaw), *cells), np.uint32)
 
-    def add(self, window: Block) -> None:
+    def add(self, window: BandValues) -> None:
         """Count a judged window under each cell's flaw, and sum its values where it has none."""
         self._until_s = window.end_s
         if window.channels == self._channels and not window.flaws.any():
@@ -26,7 +26,7 @@ class Means:
         self._sums[:, bands, rows, columns] += np.where(window.flaws, 0, window.values)
         self._counts[window.flaws, bands, rows, columns] += 1
 
-    def block(self) -> Block:
+    def block(self) -> BandValues:
         windows, left_out = self._counts[Flaw.NONE], self._counts[1 : Flaw.UNSCREENED]
         unjudged = self._counts[Flaw.UNSCREENED :]
         flaws = np.select(
@@ -34,7 +34,7 @@ class Means:
             [1 + left_out.argmax(axis=0), Flaw.NONE, Flaw.UNSCREENED + unjudged.argmax(axis=0)],
             Flaw.FILLING,
         )
-        return Block(
+        return BandValues(
             self._processor,
             self._bands_hz,
             self._channels,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eegmon.results import files
-from eegmon.results.band_measures.blocks import MEASURES, POWER, Block
-from eegmon.results.reading import Results, why_absent
+from eegmon.results.band_measures.blocks import MEASURES, POWER, BandValues
+from eegmon.results.stored import StoredRun, log_rows, why_absent
 from streamer.electrodes import find_electrode
 from streamer.errors import EegmonError, InputError
 from streamer.wording import listed
@@ -32,7 +32,7 @@ _COUNTS = ("windows", "left_out")
 _EARLIER = "An earlier eegmon wrote these results, without band measures; analyse the EEG again."
 
 
-class Table:
+class BandTable:
     """Its columns as arrays. A column of text holds places in `labels`, and -1 for none."""
 
     def __init__(self, columns: tuple[str, ...] = MEAN_COLUMNS) -> None:
@@ -42,7 +42,7 @@ class Table:
         self._columns = columns
         self._parts = defaultdict[str, list[Any]](list)
 
-    def add(self, block: Block, measure: str, channels: Collection[str] | None = None) -> None:
+    def add(self, block: BandValues, measure: str, channels: Collection[str] | None = None) -> None:
         """A row for each band and channel, or each band and ordered pair of channels."""
         chosen = np.array([channels is None or name in channels for name in block.channels])
         is_power = block.processor == POWER
@@ -108,12 +108,12 @@ class Table:
         return np.array([labels.setdefault(text, len(labels)) for text in texts], np.int16)
 
 
-def stored_means(results: Results) -> dict[str, Block]:
+def stored_means(results: StoredRun) -> dict[str, BandValues]:
     """By processor."""
     return {block.processor: block for block in _blocks(results, files.BAND_MEASURES)}
 
 
-def why_not_stored(results: Results, processor: str) -> str:
+def why_not_stored(results: StoredRun, processor: str) -> str:
     """A sentence on a processor of which the files hold no block."""
     if "band_measures" not in results.summary.get("settings", {}):
         return _EARLIER
@@ -124,9 +124,9 @@ def why_not_stored(results: Results, processor: str) -> str:
 
 
 def mean_table(
-    results: Results, measures: Collection[str] = UNITS, channels: Collection[str] | None = None
-) -> Table:
-    table, means = Table(), stored_means(results)
+    results: StoredRun, measures: Collection[str] = UNITS, channels: Collection[str] | None = None
+) -> BandTable:
+    table, means = BandTable(), stored_means(results)
     for processor, own in MEASURES.items():
         for measure in (name for name in own if name in measures):
             block = means.get(processor)
@@ -140,8 +140,8 @@ def mean_table(
 
 
 def time_table(
-    results: Results, measures: Collection[str], channels: Collection[str] | None
-) -> Table:
+    results: StoredRun, measures: Collection[str], channels: Collection[str] | None
+) -> BandTable:
     settings = results.summary.get("settings", {}).get("band_measures")
     if not settings:
         raise EegmonError(_EARLIER)
@@ -150,7 +150,7 @@ def time_table(
             "This run kept only the means; analyse the EEG again with --over-time, or with "
             "Settings(band_measures={'over_time': True})."
         )
-    table = Table(_TIME_COLUMNS)
+    table = BandTable(_TIME_COLUMNS)
     for processor, own in MEASURES.items():
         if not (wanted := [name for name in own if name in measures]):
             continue
@@ -164,7 +164,7 @@ def time_table(
 
 
 def band_table(
-    results: Results,
+    results: StoredRun,
     measures: str | Iterable[str] | None,
     channels: str | Iterable[str] | None,
     *,
@@ -191,10 +191,10 @@ def _named(given: str | Iterable[str], known: dict[str, str], what: str) -> set[
     return found
 
 
-def _blocks(results: Results, name: str, processor: str | None = None) -> Iterator[Block]:
+def _blocks(results: StoredRun, name: str, processor: str | None = None) -> Iterator[BandValues]:
     mention = f'"processor":"{processor}"'.encode() if processor else b""
     place = str(results.folder / name) if results.folder else name
-    return (Block.from_row(row, place) for row in results._lines(name, mention))
+    return (BandValues.from_row(row, place) for row in log_rows(results, name, mention))
 
 
 def _sentence(reason: str, is_mean: bool) -> str:

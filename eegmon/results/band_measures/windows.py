@@ -5,7 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegmon.results.band_measures.blocks import CONNECTIVITY, MEASURES, MVAR, POWER, Block, Flaw
+from eegmon.results.band_measures.blocks import (
+    CONNECTIVITY,
+    MEASURES,
+    MVAR,
+    POWER,
+    BandValues,
+    Flaw,
+)
 from eegmon.results.band_measures.flaws import FlawLog
 from eegmon.settings import Settings
 from processors.connectivity.results import Connectivity
@@ -19,7 +26,7 @@ from streamer.values import Segment
 _HIGHEST_SHARE_OF_RATE = 0.45
 
 
-def window_block(update: Update, settings: Settings, segment: Segment) -> Block | None:
+def window_block(update: Update, settings: Settings, segment: Segment) -> BandValues | None:
     """With the flaws that the result itself shows. None if it holds no band measure."""
     result, end_s = update.result, update.time_s
     top_hz = _HIGHEST_SHARE_OF_RATE * segment.description.rate_hz
@@ -33,7 +40,7 @@ def window_block(update: Update, settings: Settings, segment: Segment) -> Block 
     return None
 
 
-def judged(window: Block, log: FlawLog) -> Block:
+def judged(window: BandValues, log: FlawLog) -> BandValues:
     """With every flaw that is known by now, and NaN wherever there is one."""
     if not (window.flaws.any() or log.has_any(min(window.start_s), window.end_s)):
         return window
@@ -47,16 +54,18 @@ def judged(window: Block, log: FlawLog) -> Block:
     return replace(window, values=np.where(flaws, np.nan, window.values), flaws=flaws)
 
 
-def _power(result: Spectrum, end_s: float, settings: Settings, top_hz: float) -> Block:
+def _power(result: Spectrum, end_s: float, settings: Settings, top_hz: float) -> BandValues:
     values = result.unfiltered_band_power.T[None, :, :, None]
     flaws = np.zeros(values.shape[1:], np.uint8)
     for band in _beyond(BANDS_HZ, settings.filters.low_hz, min(settings.filters.high_hz, top_hz)):
         flaws[band] = Flaw.BAND
     start_s = (end_s - result.window_s,) * len(BANDS_HZ)
-    return Block(POWER, BANDS_HZ, result.channels, start_s, end_s, values, flaws)
+    return BandValues(POWER, BANDS_HZ, result.channels, start_s, end_s, values, flaws)
 
 
-def _connectivity(result: Connectivity, end_s: float, settings: Settings, top_hz: float) -> Block:
+def _connectivity(
+    result: Connectivity, end_s: float, settings: Settings, top_hz: float
+) -> BandValues:
     assert result.reach_s is not None
     bands_hz, wavelet = named_bands(settings.connectivity.band_edges_hz), settings.wavelet
     values = np.array([getattr(result, name) for name in MEASURES[CONNECTIVITY]], np.float32)
@@ -66,12 +75,12 @@ def _connectivity(result: Connectivity, end_s: float, settings: Settings, top_hz
     flaws[_beyond(bands_hz, wavelet.low_hz, min(wavelet.high_hz, top_hz))] = Flaw.BAND
     reach_s = np.where(np.isfinite(result.reach_s), result.reach_s, settings.connectivity.window_s)
     start_s = tuple(np.maximum(end_s - reach_s, 0).tolist())
-    return Block(CONNECTIVITY, bands_hz, result.channels, start_s, end_s, values, flaws)
+    return BandValues(CONNECTIVITY, bands_hz, result.channels, start_s, end_s, values, flaws)
 
 
 def _mvar(
     result: MvarState, end_s: float, settings: Settings, top_hz: float, order: Sequence[str]
-) -> Block:
+) -> BandValues:
     """The channels that were dropped take their places again, and (to, from) is turned round."""
     places = {name: place for place, name in enumerate(order)}
     names = sorted([*result.channels, *result.dropped], key=lambda name: places.get(name, 0))
@@ -82,7 +91,7 @@ def _mvar(
     flaws = np.repeat(np.maximum.outer(dropped, dropped)[None], len(BANDS_HZ), axis=0)
     flaws[_beyond(BANDS_HZ, 0, top_hz)] = Flaw.BAND
     start_s = (end_s - result.window_s,) * len(BANDS_HZ)
-    return Block(MVAR, BANDS_HZ, tuple(names), start_s, end_s, values, flaws)
+    return BandValues(MVAR, BANDS_HZ, tuple(names), start_s, end_s, values, flaws)
 
 
 def _why_dropped(reason: str | None) -> Flaw:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from eegmon.results import files
-from eegmon.results.band_measures.blocks import MEASURES, Block
+from eegmon.results.band_measures.blocks import MEASURES, BandValues
 from eegmon.results.band_measures.flaws import FlawLog
 from eegmon.results.band_measures.means import Means
 from eegmon.results.band_measures.windows import judged, window_block
@@ -43,7 +43,7 @@ class BandMeasureWriter:
     ) -> None:
         self._corrections = corrections or Corrections()
         self._folder, self._settings = folder, settings
-        self._held = {p.name: deque[Block]() for p in processors if p.name in MEASURES}
+        self._held = {p.name: deque[BandValues]() for p in processors if p.name in MEASURES}
         self._means: dict[str, Means] = {}
         self._flaws = FlawLog(settings.band_measures, settings.seizure_labels.overrules)
         self._segment: Segment | None = None
@@ -104,7 +104,7 @@ class BandMeasureWriter:
                 if window := window_block(update, self._settings, self._segment):
                     self._hold(window)
 
-    def _hold(self, window: Block) -> None:
+    def _hold(self, window: BandValues) -> None:
         self._flaws.read_labels(window.end_s)
         held = self._held[window.processor]
         held.append(window)
@@ -113,14 +113,14 @@ class BandMeasureWriter:
         if time.monotonic() >= self._due:
             self._save()
 
-    def _count(self, window: Block) -> None:
+    def _count(self, window: BandValues) -> None:
         window = judged(window, self._flaws)
         self._add(window, self._means)
         if self._settings.band_measures.over_time:
             self._folder.log(files.BAND_MEASURES_OVER_TIME).add(window.row())
             self._folder.flush(files.BAND_MEASURES_OVER_TIME)
 
-    def _add(self, window: Block, means: dict[str, Means]) -> None:
+    def _add(self, window: BandValues, means: dict[str, Means]) -> None:
         if window.end_s > self._since_s:
             if window.processor not in means:
                 means[window.processor] = Means(window, self._since_s)

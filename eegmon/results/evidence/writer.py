@@ -18,7 +18,7 @@ from processors.protocol import Update
 from processors.quality import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
 from replay.seizures.spans import labelled_seizures
-from replay.seizures.wording import Overrules, Reading, read_label
+from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from streamer.values import Chunk, Marker, Segment
 
 MOST_BYTES = 2**28
@@ -27,7 +27,12 @@ _SNAPSHOTS = {measure.result: measure.snapshot for measure in MEASURES.values()}
 _SAVE_EVERY_S = 20.0
 _SAVE_IN_SEIZURE_S = 2.0
 _LATEST_LABELS = 200
-_SEIZURE_READINGS = (Reading.SEIZURE, Reading.START, Reading.END, Reading.BARE_END)
+_SEIZURE_READINGS = (
+    LabelMeaning.SEIZURE,
+    LabelMeaning.START,
+    LabelMeaning.END,
+    LabelMeaning.BARE_END,
+)
 
 
 @dataclass

@@ -11,7 +11,7 @@ from replay.formats import guards
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import SignalHeader
 from replay.formats.guards import check_limit
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.recording import (
     BLOCK_VALUES,
     Recording,
@@ -29,7 +29,7 @@ from streamer.values import Channel, ChannelKind, Origin, StreamDescription
 class EdfRecording(Recording):
     """The signals at the EEG's rate are the channels. Nothing is resampled."""
 
-    def __init__(self, file: EdfFile, source: Source) -> None:
+    def __init__(self, file: EdfFile, source: SourceFile) -> None:
         self._file = file
         header = file.header
         headers = {i: s for i, s in enumerate(header.signals) if not s.holds_annotations}
@@ -149,7 +149,7 @@ def _resolves_codes(signal: SignalHeader) -> bool:
     return signal.samples_per_record > 0 and abs(gain) < 1.01
 
 
-def _describe(headers: list[SignalHeader], source: Source) -> tuple[list[Channel], list[str]]:
+def _describe(headers: list[SignalHeader], source: SourceFile) -> tuple[list[Channel], list[str]]:
     """A signal without a usable range has no known scale, so it is never taken for EEG."""
     if not headers:
         return [], []

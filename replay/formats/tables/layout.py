@@ -13,7 +13,7 @@ from streamer.boards.counters import PacketCounter
 from streamer.values import BoolArray, Channel, ChannelKind, FloatArray
 
 
-class Clock(NamedTuple):
+class TimeColumn(NamedTuple):
     """A column of time stamps."""
 
     column: int
@@ -29,14 +29,14 @@ class Clock(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """Columns are counted from 0."""
 
     signals: Sequence[int]
     channels: tuple[Channel, ...]
     rate_hz: float
     notes: Sequence[str] = ()
-    clock: Clock | None = None
+    clock: TimeColumn | None = None
     counter: tuple[int, PacketCounter] | None = None
     markers: Sequence[int] = ()
     filler: int | None = None
@@ -44,7 +44,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ParsedRows:
     """Some rows, of which those with EEG are samples."""
 
     values: FloatArray
@@ -57,7 +57,7 @@ class Block:
     damaged_cells: int
 
 
-def read_block(sheet: Sheet, layout: Layout, rows: list[Row]) -> Block:
+def read_block(sheet: Sheet, layout: ColumnLayout, rows: list[Row]) -> ParsedRows:
     """A row that is cut short or too long is left out, as its cells may be in the wrong columns."""
     width = sheet.width
     eeg = [c.kind in (ChannelKind.EEG, ChannelKind.BAD) for c in layout.channels]
@@ -99,7 +99,7 @@ def read_block(sheet: Sheet, layout: Layout, rows: list[Row]) -> Block:
         for at, text in _marks(sheet, columns[column], column)
         if not is_damaged[at]
     ]
-    return Block(
+    return ParsedRows(
         values[:, is_sample],
         stamps_s[is_sample],
         packets[is_sample],

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from replay.formats.code_pages import CodePage
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.stamps import measured_rate_hz
-from replay.formats.tables.layout import Layout
+from replay.formats.tables.layout import ColumnLayout
 from replay.formats.tables.sheet import not_a_table
 from replay.formats.tables.survey import Survey
 from streamer.boards.catalogue import find_board
@@ -37,7 +37,7 @@ _UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
 _NAMES_IN_A_NOTE = 6
 
 
-def find_layout(survey: Survey, source: Source) -> Layout:
+def find_layout(survey: Survey, source: SourceFile) -> ColumnLayout:
     if re.search(r"OpenBCI Raw E|OBCI SD", survey.sheet.preamble) or survey.named("exgchannel0"):
         return _openbci(survey, source)
     if survey.named("(raw|delta)tp9"):
@@ -51,7 +51,7 @@ def find_layout(survey: Survey, source: Source) -> Layout:
     return _plain(survey, source)
 
 
-def _openbci(survey: Survey, source: Source) -> Layout:
+def _openbci(survey: Survey, source: SourceFile) -> ColumnLayout:
     """The GUI has named its columns since version 5. Before, only their order told them."""
     sheet = survey.sheet
     rate_hz = _stated(r"Sample Rate\s*=\s*", survey) or _given_rate_hz(source)
@@ -79,7 +79,7 @@ def _openbci(survey: Survey, source: Source) -> Layout:
     return replace(layout, counter=survey.counter(index, _OPENBCI_COUNTERS), markers=markers)
 
 
-def _mind_monitor(survey: Survey, source: Source) -> Layout:
+def _mind_monitor(survey: Survey, source: SourceFile) -> ColumnLayout:
     """Its events have rows of their own. By default it saves one sample a second."""
     names, times = survey.sheet.names, survey.named("timestamp")
     eeg = {
@@ -99,15 +99,15 @@ def _mind_monitor(survey: Survey, source: Source) -> Layout:
     return replace(layout, markers=survey.named("elements|marker"))
 
 
-def _muse_lsl(survey: Survey, source: Source) -> Layout:
+def _muse_lsl(survey: Survey, source: SourceFile) -> ColumnLayout:
     eeg = {column: survey.sheet.names[column] for column in survey.named("tp9|af7|af8|tp10")}
     layout = _muse(survey, source, survey.named("timestamps"), eeg, survey.named(".*aux.*"))
     return replace(layout, markers=survey.named(_MARKER))
 
 
 def _muse(
-    survey: Survey, source: Source, times: list[int], eeg: dict[int, str], others: list[int]
-) -> Layout:
+    survey: Survey, source: SourceFile, times: list[int], eeg: dict[int, str], others: list[int]
+) -> ColumnLayout:
     """Neither program states the rate. Only the Muse of 2014 has others than 256 Hz."""
     measured_hz = survey.rate_hz(times) or 0.0
     rates_hz = (_MUSE_HZ, *_FIRST_MUSES_HZ)
@@ -120,7 +120,7 @@ def _muse(
     return replace(layout, notes=[note, *layout.notes])
 
 
-def _emotiv(survey: Survey, source: Source) -> Layout:
+def _emotiv(survey: Survey, source: SourceFile) -> ColumnLayout:
     """EmotivPRO's first line describes the record. In early versions it named the columns too."""
     sheet = survey.sheet
     if listed := re.search(r"labels:(COUNTER[\w. ]*)", sheet.preamble):
@@ -149,7 +149,7 @@ def _is_brainflows(survey: Survey) -> bool:
     return is_counted and any(map(survey.holds_unix_times, range(max(width - 3, 2), width)))
 
 
-def _brainflow(survey: Survey, source: Source) -> Layout:
+def _brainflow(survey: Survey, source: SourceFile) -> ColumnLayout:
     """One column for each row of the board's table. Early versions had none for markers."""
     if source.board is None:
         raise EegmonError(
@@ -169,10 +169,10 @@ def _brainflow(survey: Survey, source: Source) -> Layout:
     clock, on_clock = survey.clock([time], rate_hz)
     ways = filter(None, [counter_of(board.name)])
     counter = survey.counter([board.layout["package_num_channel"]], ways)
-    return Layout(signals, channels, rate_hz, [*on_clock, *notes], clock, counter, markers)
+    return ColumnLayout(signals, channels, rate_hz, [*on_clock, *notes], clock, counter, markers)
 
 
-def _plain(survey: Survey, source: Source) -> Layout:
+def _plain(survey: Survey, source: SourceFile) -> ColumnLayout:
     """Every column of numbers is a signal, unless its name or its steady rise says otherwise."""
     sheet = survey.sheet
     markers, counts = survey.named(_MARKER), survey.named(_COUNT)
@@ -210,7 +210,7 @@ def _plain(survey: Survey, source: Source) -> Layout:
     notes += [*on_clock, *page.notes, *assumed]
     wraps = bool(counts) and bool((np.diff(survey.values(counts[0])) < 0).any())
     counter = survey.counter(counts, [PacketCounter(256)] * wraps)
-    return Layout(signals, channels, rate_hz, notes, clock, counter, markers)
+    return ColumnLayout(signals, channels, rate_hz, notes, clock, counter, markers)
 
 
 def _rises(survey: Survey, column: int) -> bool:
@@ -224,14 +224,14 @@ def _rises(survey: Survey, column: int) -> bool:
 
 def _layout(
     survey: Survey,
-    source: Source,
+    source: SourceFile,
     rate_hz: float,
     times: Sequence[int],
     eeg: dict[int, str],
     others: Sequence[int],
     names: Sequence[str] | None = None,
     kinds: Sequence[str] | None = None,
-) -> Layout:
+) -> ColumnLayout:
     """A headset's electrodes, which are in microvolts, and then its other sensors."""
     names = names or [survey.sheet.names[column] for column in others]
     channels, notes = source.describe(
@@ -240,7 +240,7 @@ def _layout(
         [Kind.EEG] * len(eeg) + list(kinds or [""] * len(others)),
     )
     clock, on_clock = survey.clock(times, rate_hz)
-    return Layout([*eeg, *others], channels, rate_hz, [*on_clock, *notes], clock)
+    return ColumnLayout([*eeg, *others], channels, rate_hz, [*on_clock, *notes], clock)
 
 
 def _stated(prefix: str, survey: Survey) -> float | None:
@@ -249,7 +249,7 @@ def _stated(prefix: str, survey: Survey) -> float | None:
     return (float(found[1]) or None) if found else None
 
 
-def _given_rate_hz(source: Source) -> float:
+def _given_rate_hz(source: SourceFile) -> float:
     if source.rate_hz is None:
         raise EegmonError(
             f"{source.path} does not state its sampling rate; if it is a table of samples, "

@@ -8,7 +8,7 @@ import numpy as np
 from replay.formats import guards
 from replay.formats.code_pages import CodePage
 from replay.formats.guards import check_limit
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.stamps import rate_notes, runs_between
 from replay.formats.tables.layout import read_block
 from replay.formats.tables.losses import LossFinder
@@ -24,7 +24,7 @@ _MOST_DAMAGE = 0.1
 
 
 class TableRecording(Recording):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         name, sheet = str(source.path), Sheet(source.path)
         layout = find_layout(Survey(sheet), source)
         check_limit(name, "samples a second", layout.rate_hz, guards.MAX_RATE_HZ)

@@ -7,7 +7,7 @@ import numpy as np
 
 from replay.formats.stamps import stamp_unit, stamps_per_unit
 from replay.formats.tables.cells import clock_cycle_s, is_missing, is_time
-from replay.formats.tables.layout import Clock
+from replay.formats.tables.layout import TimeColumn
 from replay.formats.tables.sheet import Sheet
 from streamer.boards.counters import PacketCounter
 from streamer.values import FloatArray
@@ -65,9 +65,9 @@ class Survey:
     def stamps(self, column: int) -> FloatArray:
         return self._stamps(self._clock(column))
 
-    def clock(self, columns: Sequence[int], rate_hz: float) -> tuple[Clock | None, list[str]]:
+    def clock(self, columns: Sequence[int], rate_hz: float) -> tuple[TimeColumn | None, list[str]]:
         """The finest of these columns that keeps pace with the samples, and a note if none does."""
-        fineness: dict[Clock, int] = {}
+        fineness: dict[TimeColumn, int] = {}
         for clock in map(self._clock, columns):
             per_s, _ = stamp_unit(stamps := self._stamps(clock), rate_hz)
             steps_s = np.diff(stamps) / per_s
@@ -102,14 +102,14 @@ class Survey:
         way = min(misfits, key=misfits.__getitem__)
         return (columns[0], way) if misfits[way] < _MOST_LOST_PACKETS and steps.any() else None
 
-    def _clock(self, column: int) -> Clock:
+    def _clock(self, column: int) -> TimeColumn:
         if self.holds_clock_times(column):
-            return Clock(
+            return TimeColumn(
                 column, True, cycle_s=clock_cycle_s(next(filter(is_time, self.cells(column))))
             )
-        return Clock(column)
+        return TimeColumn(column)
 
-    def _stamps(self, clock: Clock) -> FloatArray:
+    def _stamps(self, clock: TimeColumn) -> FloatArray:
         stamps = clock.read(self.cells(clock.column), self.sheet)
         stamps = stamps[np.abs(stamps) < 2**63]
         return np.unwrap(stamps, period=clock.cycle_s) if clock.cycle_s else stamps

@@ -10,12 +10,12 @@ from replay.finding import find_part, renamed_notes
 from replay.formats import guards
 from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, read_small
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 
 _ENDINGS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
 
 
-def read_brainvision(source: Source) -> tuple[mne.io.BaseRaw, list[str]]:
+def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
     """mne reads a copy of the two text files, in Unicode and with the true names."""
     path, notes = source.path, list[str]()
     header = _lines(path)
@@ -46,7 +46,7 @@ def _lines(path: Path) -> list[str]:
     return [undecoded(line) for line in read_small(path).splitlines()]
 
 
-def _part(source: Source, header: list[str], key: str, notes: list[str]) -> Path | None:
+def _part(source: SourceFile, header: list[str], key: str, notes: list[str]) -> Path | None:
     """None if the header names no such file. One that is missing gets its usual name."""
     values = (value for name, value in map(_entry, header) if name == key.casefold())
     if not (stated := next(values, "").replace("$b", source.path.stem)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from replay.formats import guards
 from replay.formats.guards import check_limit
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from streamer.errors import EegmonError
 
 _SETUP_BYTES, _ELECTRODE_BYTES = 900, 75
@@ -19,7 +19,7 @@ _PROBE_BYTES = 2**20
 _LARGEST_WITH_EVENTS = 2e9
 
 
-def read_neuroscan(source: Source) -> tuple[mne.io.BaseRaw, list[str]]:
+def read_neuroscan(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
     path = source.path
     with path.open("rb") as file:
         setup, size = file.read(_SETUP_BYTES), file.seek(0, os.SEEK_END)

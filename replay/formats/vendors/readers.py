@@ -9,7 +9,7 @@ import mne
 
 from replay.formats.detection import Format, with_ending
 from replay.formats.guards import read_small, require
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.vendors.brainvision import read_brainvision
 from replay.formats.vendors.neuroscan import read_neuroscan
 from streamer.errors import EegmonError
@@ -17,7 +17,7 @@ from streamer.errors import EegmonError
 _HDF5_MAT = b"MATLAB 7.3"
 
 
-def read_raw(source: Source, kind: Format | None) -> tuple[mne.io.BaseRaw, list[str]]:
+def read_raw(source: SourceFile, kind: Format | None) -> tuple[mne.io.BaseRaw, list[str]]:
     """The file's lazy `Raw`, and notes on what had to be mended."""
     if kind is Format.BRAINVISION:
         return read_brainvision(source)

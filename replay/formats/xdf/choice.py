@@ -1,6 +1,6 @@
 """Which of an XDF file's streams is read."""
 
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.xdf.chunks import Contents
 from streamer.errors import EegmonError
 from streamer.lsl.description import is_marker_content, is_other_content
@@ -10,7 +10,7 @@ from streamer.wording import some
 _NAMES_IN_A_NOTE = 8
 
 
-def choose_signal(contents: Contents, source: Source) -> tuple[int, list[str]]:
+def choose_signal(contents: Contents, source: SourceFile) -> tuple[int, list[str]]:
     """Of those that the user may mean, the largest of type EEG, failing that the likeliest."""
     headers = contents.headers
     signals = [

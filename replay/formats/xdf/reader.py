@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from replay.formats import guards
 from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, reading_with
-from replay.formats.source import Source
+from replay.formats.source import SourceFile
 from replay.formats.stamps import measured_rate_hz, rate_notes, runs_between, stamp_unit
 from replay.formats.xdf.choice import choose_markers, choose_signal
 from replay.formats.xdf.chunks import copy_sound_part
@@ -43,7 +43,7 @@ class _Loaded:
 class XdfRecording(Recording):
     """Gaps are found in the raw stamps, and markers placed by them, as they would be live."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         path, loaded = source.path, _load(source)
         if not np.isfinite(loaded.stamps).all():
             raise EegmonError(f"{path} is damaged: some times are not numbers; copy it again.")
@@ -81,7 +81,7 @@ class XdfRecording(Recording):
             return np.ascontiguousarray(self._values[first:stop].T * self._gains, np.float32)
 
 
-def _load(source: Source) -> _Loaded:
+def _load(source: SourceFile) -> _Loaded:
     path = source.path
     with reading_with("pyxdf", path), tempfile.TemporaryFile() as sound, _errors_logged() as errors:
         contents = copy_sound_part(path, sound)
@@ -137,7 +137,7 @@ def _as_sent(text: str) -> str:
 
 
 def _with_rate(
-    header: StreamHeader, stamps: FloatArray, source: Source
+    header: StreamHeader, stamps: FloatArray, source: SourceFile
 ) -> tuple[StreamHeader, list[str]]:
     if header.nominal_srate():
         return header, []

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dashboard.traces.bad_rows import Stretch, off_scale
+from dashboard.traces.bad_rows import BadRowSpan, off_scale
 from dashboard.traces.gain import background_before
 from processors.engine.run_state import Alert
 from processors.seizure.results import Seizure
@@ -70,7 +70,10 @@ def test_a_page_in_the_past_shows_the_quality_that_it_had(bench):
 def test_only_the_seconds_of_millivolts_are_off_scale():
     page = np.zeros((3, 2500))
     page[0, 500:1000], page[1, 700:710], page[2, 2000:] = 3000, 9000, -3000
-    assert off_scale(page, np.ones(3), 5000, 250) == [Stretch(0, 22, 24), Stretch(2, 28, np.inf)]
+    assert off_scale(page, np.ones(3), 5000, 250) == [
+        BadRowSpan(0, 22, 24),
+        BadRowSpan(2, 28, np.inf),
+    ]
 
 
 def test_a_channel_that_the_source_marks_as_bad_keeps_its_place_in_grey(bench):

@@ -12,8 +12,8 @@ import pytest
 
 import eegmon
 from dashboard.state.feed import Feed
-from eegmon.live.dispatch import Dispatcher
 from eegmon.live.monitor import AttendedMonitor
+from processors.engine.dispatch import Dispatcher
 from replay.open import open_recording
 from replay.player import Player
 from replay.simulator import SimulatedPatient

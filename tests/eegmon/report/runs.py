@@ -4,7 +4,6 @@ from html.parser import HTMLParser
 
 import numpy as np
 
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_processors
 from eegmon.report import write_report
 from eegmon.results.band_measures.writer import BandMeasureWriter
@@ -13,6 +12,7 @@ from eegmon.results.folder import ResultFolder
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
+from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
 from processors.protocol import Condition, Needs
 from processors.seizure.results import Seizure, SeizureState

@@ -14,8 +14,8 @@ from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Box
 from eegmon.report.sections.seizure_traces import draw_traces
 from eegmon.report.seizure_view import SeizureView
-from eegmon.report.settings import ReportSettings
 from eegmon.results.evidence.excerpts import Excerpt, Interval
+from eegmon.settings import ReportSettings
 from streamer import wording
 
 

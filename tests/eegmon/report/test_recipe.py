@@ -5,7 +5,7 @@ from matplotlib import mlab
 from pydantic import ValidationError
 
 from eegmon.report import spectra
-from eegmon.report.settings import ReportSettings
+from eegmon.settings import ReportSettings
 from tests.support import noise, sine
 
 MIDDLE = slice(2500, -2500)

@@ -9,7 +9,7 @@ from processors.chains.processor import ChainsProcessor, ChainsSettings
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.wavelets.pyramid import morlet
 from tests.support import noise, sine, stream
 
@@ -153,7 +153,7 @@ def test_bad_input_is_refused_with_its_cause(x, rate_hz, rules, words):
 
 def live(events, selection=None, **settings):
     pipeline = Pipeline([ChainsProcessor(ChainsSettings(**settings))])
-    pipeline.selection = selection or Selection()
+    pipeline.selection = selection or OperatorChoices()
     return list(pipeline.run(events))
 
 
@@ -202,7 +202,7 @@ def test_the_operators_channel_goes_before_the_setting_and_shows_at_once():
     pipeline = Pipeline([ChainsProcessor(ChainsSettings(channel="t3"))])
     segment, early, late = stream(x, labels=["Cz", "T7", "O1"], chunk=5000)
     (first,) = pipeline.run([segment, early])
-    pipeline.selection = Selection(focus=("O1",))
+    pipeline.selection = OperatorChoices(focus=("O1",))
     (second,) = pipeline.feed(late)
     for update, channel, frequency_hz in ((first, "T7", 10), (second, "O1", 20)):
         assert update.result.picture.channel == channel

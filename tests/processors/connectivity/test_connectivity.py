@@ -6,14 +6,14 @@ import pytest
 from mne_connectivity import spectral_connectivity_time
 from scipy.ndimage import correlate1d, gaussian_filter1d
 
-from processors.batch import Block
+from processors.batch import SampleBlock
 from processors.connectivity.measures import connectivity
 from processors.connectivity.pairing import pairing
 from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
 from processors.connectivity.results import PAIR_MEASURES, Connectivity
 from processors.dsp.bands import BANDS_HZ
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Scheduler, Selection, start_processor
+from processors.engine.scheduler import OperatorChoices, Scheduler, start_processor
 from processors.protocol import Layout
 from processors.wavelets.cwt import CwtSettings
 from streamer.errors import InputError
@@ -154,7 +154,7 @@ def test_bad_input_is_refused_with_its_cause(x, options, cause):
 def slide(samples, selection=None, chunk=100, labels=None, **settings):
     processor = ConnectivityProcessor(ConnectivitySettings(**settings))
     pipeline = Pipeline([processor], wavelet=CwtSettings())
-    pipeline.selection = selection or Selection()
+    pipeline.selection = selection or OperatorChoices()
     return [update.result for update in pipeline.run(stream(samples, 250.0, labels, chunk=chunk))]
 
 
@@ -182,7 +182,7 @@ def test_chunk_size_changes_no_bit():
 def test_the_live_map_shows_the_chosen_pair_when_it_was_coupled():
     x = noise(4, 60)
     x[2, 11500:12500] = np.roll(x[1], 2)[11500:12500]
-    picture = slide(x, Selection(focus=("Fp2", "F7")))[-1].pair_map
+    picture = slide(x, OperatorChoices(focus=("Fp2", "F7")))[-1].pair_map
     times_s = np.linspace(picture.start_s, picture.end_s, 401)[1::2]
     during = (times_s > 46.5) & (times_s < 49.5)
     assert picture.pair == ("Fp2", "F7")
@@ -195,7 +195,7 @@ def test_the_live_map_shows_the_chosen_pair_when_it_was_coupled():
 def test_flat_and_marked_channels_are_left_out_of_the_log():
     x = coupled()
     x[0] = 0
-    result = slide(x, Selection(marked_bad=frozenset({"Fp2"})))[-1]
+    result = slide(x, OperatorChoices(marked_bad=frozenset({"Fp2"})))[-1]
     assert np.isnan(result.coherence[:, :2]).all()
     assert result.pair_map is None
     assert result.row()["plv"]["alpha"] == pytest.approx(result.plv[ALPHA, 2, 3], abs=1e-4)
@@ -244,7 +244,9 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
         lane = Scheduler([schedule], layout, CwtSettings(), {})
         ends_s = itertools.count(20, 4)
         behind = lambda: 30 < next(ends_s) < 30 + skipped  # noqa: E731
-        *_, newest = lane.feed(Block(x, x, flags, flags, flags[:1]), Selection(), behind=behind)
+        *_, newest = lane.feed(
+            SampleBlock(x, x, flags, flags, flags[:1]), OperatorChoices(), behind=behind
+        )
         return newest.result
 
     got, expected = last(skip_s), last(0)

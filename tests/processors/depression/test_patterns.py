@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import eegmon
-from processors.depression.patterns import Pattern
+from processors.depression.patterns import AbnormalPattern
 from replay.simulator import SimulatedPatient
 from tests.processors.depression.test_score import RATE, last_score
 from tests.support import TEN_TWENTY, noise, sine
@@ -38,24 +38,24 @@ def bursts():
 MADE_UP = {
     "generalised discharges": (
         lambda: rest() + 150 * np.outer(WIDE, train_of_waves(1.5, 0.025)),
-        Pattern.PERIODIC,
+        AbnormalPattern.PERIODIC,
     ),
     "discharges between the model's electrodes": (
         lambda: rest() + 200 * np.outer(FOCAL, train_of_waves(0.7, 0.025, jitter=0.2)),
-        Pattern.PERIODIC,
+        AbnormalPattern.PERIODIC,
     ),
     "rhythmic delta": (
         lambda: rest() + FOCAL[:, None] * sine(1.5, SECONDS, RATE, 80),
-        Pattern.RHYTHMIC,
+        AbnormalPattern.RHYTHMIC,
     ),
     "high rhythmic theta": (
         lambda: rest() + FOCAL[:, None] * sine(6, SECONDS, RATE, 250),
-        Pattern.RHYTHMIC,
+        AbnormalPattern.RHYTHMIC,
     ),
-    "burst suppression": (lambda: rest() * bursts(), Pattern.SUPPRESSION),
-    "suppression": (lambda: 0.05 * rest(), Pattern.SUPPRESSION),
-    "irregular delta": (lambda: rest() + band_noise(0.5, 4, 50), Pattern.SLOWING),
-    "muscle": (lambda: rest() + band_noise(18, 100, 50), Pattern.MUSCLE),
+    "burst suppression": (lambda: rest() * bursts(), AbnormalPattern.SUPPRESSION),
+    "suppression": (lambda: 0.05 * rest(), AbnormalPattern.SUPPRESSION),
+    "irregular delta": (lambda: rest() + band_noise(0.5, 4, 50), AbnormalPattern.SLOWING),
+    "muscle": (lambda: rest() + band_noise(18, 100, 50), AbnormalPattern.MUSCLE),
 }
 
 
@@ -90,5 +90,5 @@ def test_a_pattern_in_a_third_of_the_windows_withholds_the_score_of_the_rest():
 def test_intensive_care_clips_are_refused_for_their_pattern(data):
     clips = sorted((data / "icu").glob("*.edf"))
     reasons = [eegmon.analyze(clip, only=["depression"]).depression.reason for clip in clips]
-    refused = [any(pattern in (reason or "") for pattern in Pattern) for reason in reasons]
+    refused = [any(pattern in (reason or "") for pattern in AbnormalPattern) for reason in reasons]
     assert np.mean(refused) >= 0.75

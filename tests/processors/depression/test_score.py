@@ -10,7 +10,7 @@ from processors.depression.processor import DepressionProcessor
 from processors.depression.scoring import DepressionSettings
 from processors.dsp.filters import FilterSettings
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.protocol import Unavailable
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from processors.wavelets.cwt import CwtSettings
@@ -31,7 +31,7 @@ def resting():
 
 def scores(events, *before, selection=None, model=None, **settings):
     pipeline = Pipeline([*before, DepressionProcessor(DepressionSettings(model=model))], **settings)
-    pipeline.selection = selection or Selection()
+    pipeline.selection = selection or OperatorChoices()
     return {u.time_s: u.result for u in pipeline.run(events) if u.processor == "depression"}
 
 
@@ -141,7 +141,7 @@ def test_what_is_no_resting_eeg_gets_no_score_and_the_reason(resting, spoilt, ca
 
 
 def test_an_electrode_marked_bad_stops_the_score(resting):
-    result = last_score(resting, selection=Selection(marked_bad=frozenset({"P4"})))
+    result = last_score(resting, selection=OperatorChoices(marked_bad=frozenset({"P4"})))
     assert "P4 marked bad" in result.reason
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import eegmon
 from eegmon.results.rows import update_row
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.mvar.processor import MvarProcessor, MvarSettings
 from processors.mvar.spectra import MvarModel
 from replay.open import open_recording
@@ -18,7 +18,7 @@ X = (20 * simulate(CASCADE, 10_000) + [[4200], [0], [-300]]).astype(np.float32)
 
 def run(events, marked_bad=(), **settings):
     pipeline = Pipeline([MvarProcessor(MvarSettings(**settings))])
-    pipeline.selection = Selection(frozenset(marked_bad))
+    pipeline.selection = OperatorChoices(frozenset(marked_bad))
     return list(pipeline.run(events))
 
 

@@ -9,7 +9,7 @@ from scipy.signal import chirp, resample_poly, sawtooth
 
 from processors.dsp.filters import FilterSettings
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
@@ -194,7 +194,7 @@ def test_a_planted_discharge_alerts_and_a_planted_artefact_does_not(data, name):
 
 def test_a_channel_marked_bad_is_not_read():
     pipeline = Pipeline([SeizureProcessor(SeizureSettings())])
-    pipeline.selection = Selection(frozenset({"Fp1"}))
+    pipeline.selection = OperatorChoices(frozenset({"Fp1"}))
     *_, last = pipeline.run(stream(noise(3, 30)))
     assert set(last.result.channel_energy_db) == {"Fp2", "F7"}
 

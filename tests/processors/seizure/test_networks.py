@@ -3,7 +3,7 @@ import numpy as np
 from processors.seizure.leads import LeadMemory, choose_leads
 from processors.seizure.likelihood import FrameRater, Rater
 from processors.seizure.model import load_model
-from processors.seizure.networks import SMOOTHING, Context
+from processors.seizure.networks import SMOOTHING, LeadContext
 from tests.support import TEN_TWENTY, describe
 
 
@@ -27,7 +27,9 @@ def test_the_context_is_its_plain_twin_however_the_frames_are_cut():
     hidden, judged = rng.random((18, 30, 4)), rng.random((18, 30)) < 0.7
     means = np.zeros((1, 18, len(SMOOTHING), 4))
     pieces = [
-        Context(1.0 * judged[None, :, cut, None], links[None], means).views(hidden[None, :, cut])
+        LeadContext(1.0 * judged[None, :, cut, None], links[None], means).views(
+            hidden[None, :, cut]
+        )
         for cut in (np.s_[:1], np.s_[1:12], np.s_[12:])
     ]
     expected = plain_views(hidden, judged, links)

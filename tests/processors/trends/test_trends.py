@@ -6,7 +6,7 @@ from scipy import signal
 
 from eegmon.results.rows import update_row
 from processors.engine.pipeline import Pipeline
-from processors.engine.scheduler import Selection
+from processors.engine.scheduler import OperatorChoices
 from processors.protocol import Needs, Unavailable
 from processors.seizure.results import SeizureState
 from processors.trends.measures import may_hold_run
@@ -19,7 +19,7 @@ PAIR = ["C3-P3", "C4-P4"]
 
 def updates(samples, labels=PAIR, rate_hz=250.0, *, beside=(), bad=(), chunk=100):
     pipeline = Pipeline([*beside, TrendsProcessor(TrendsSettings())])
-    pipeline.selection = Selection(marked_bad=frozenset(bad))
+    pipeline.selection = OperatorChoices(marked_bad=frozenset(bad))
     found = pipeline.run(stream(samples, rate_hz, labels, chunk=chunk))
     return [update for update in found if update.processor == "trends"]
 

@@ -1,11 +1,11 @@
 import pytest
 
 from replay.seizures.spans import labelled_seizures
-from replay.seizures.wording import Reading, read_label
+from replay.seizures.wording import LabelMeaning, read_label
 from streamer.values import Marker
 
 LABELS = {
-    Reading.SEIZURE: """
+    LabelMeaning.SEIZURE: """
         Seizure | SZ | sz_foc_ia_nm | sz-gen-m-tonic_clonic | Sz#2 | SZ3 | siezure | ictal
         Non-convulsive seizure | nonconvulsive status epilepticus | Focal non-motor seizure
         Seizure over left temporal | Seizure, no clinical signs | Seizure without motor signs
@@ -18,21 +18,21 @@ LABELS = {
         Seizure, pt alert | Seizure 4 (button pressed) | Seizure off meds | Fine motor seizure
         end of HV, seizure | Seizure with possible spread | Seizure, left vs right unclear
         Non convulsive status | myoclonic | generalised onset tonic | Seizure medial temporal""",
-    Reading.START: """
+    LabelMeaning.START: """
         Seizure onset | sz_start | SeizureStart | Start of seizure | EEG onset | sz on
         Clinical seizure onset | Anfallsbeginn | début de crise | Seizure onset over F7
         focal onset seizure | szstart | Seizure onset, end unclear""",
-    Reading.END: """
+    LabelMeaning.END: """
         Seizure end | SZ END | seizure_offset | End of focal seizure | Seizure over | sz off
         Seizure #2 ends | Seizure (end) | seizure: stopped | Seizure, end | Anfallsende
         fin de crise | EEG seizure end, post-ictal slowing | left temporal seizure is over
         SZEND | seizure stopped with lorazepam | End: seizure""",
-    Reading.BARE_END: "end | Offset | EEG end",
-    Reading.DOUBT: """
+    LabelMeaning.BARE_END: "end | Offset | EEG end",
+    LabelMeaning.DOUBT: """
         seizure? | ?sz | Possible seizure | seizure-like activity | r/o seizure
         ictal-interictal continuum | seizure with no EEG correlate | seizure vs artefact
         Seizure (probable) | seizure, likely artefact""",
-    Reading.NO_SEIZURE: """
+    LabelMeaning.NO_SEIZURE: """
         bckg | impd | no seizure | No electrographic seizures | not a seizure | non-seizure
         nonseizure | seizure-free | Seizure: no | interictal spikes | post-ictal slowing
         pre_seizure | no evidence of seizure activity | Non-epileptic seizure | PNES | nesz
@@ -40,7 +40,8 @@ LABELS = {
         anti-seizure medication given | absence of seizures | eyes closed | no sz onset
         not responding during seizure | no tonic-clonic seizure | kein Anfall | 0 seizures
         Lorazepam given for seizure | @SeizureDetected(P=0.9) | seizure, psychogenic""",
-    Reading.UNKNOWN: "onset | event | 7 | size | 発作 | absence of alpha | Hypertensive crisis",
+    LabelMeaning.UNKNOWN: """onset | event | 7 | size | 発作 | absence of alpha
+        Hypertensive crisis""",
 }
 
 
@@ -51,10 +52,10 @@ def test_labels_are_read_as_a_clinician_means_them(reading):
 
 
 def test_the_user_has_the_last_word():
-    overrules = {"Typ *": Reading.SEIZURE, "aura seizure": Reading.NO_SEIZURE}
-    assert read_label("typ  A", overrules) is Reading.SEIZURE
-    assert read_label("Aura seizure", overrules) is Reading.NO_SEIZURE
-    assert read_label("seizure", overrules) is Reading.SEIZURE
+    overrules = {"Typ *": LabelMeaning.SEIZURE, "aura seizure": LabelMeaning.NO_SEIZURE}
+    assert read_label("typ  A", overrules) is LabelMeaning.SEIZURE
+    assert read_label("Aura seizure", overrules) is LabelMeaning.NO_SEIZURE
+    assert read_label("seizure", overrules) is LabelMeaning.SEIZURE
 
 
 def found(*marks):

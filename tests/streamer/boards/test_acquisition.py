@@ -9,7 +9,7 @@ import pytest
 
 from streamer.boards.acquisition import Acquisition
 from streamer.boards.catalogue import find_board
-from streamer.boards.link import Link, plan_link
+from streamer.boards.link import BoardLink, plan_link
 from streamer.values import Chunk, Origin, Segment
 from tests.rigs.crown import Crowns
 from tests.rigs.cyton import UV_PER_COUNT, Cyton
@@ -23,7 +23,7 @@ BRIEFLY = ("--duration", "1", "--name", unique_name())
 @pytest.fixture
 def crowns(monkeypatch):
     """They are on this machine, so LSL need not be let onto the network."""
-    monkeypatch.setattr(Link, "uses_network", False)
+    monkeypatch.setattr(BoardLink, "uses_network", False)
     with Crowns({"first": 1}) as crowns:
         yield crowns
 

@@ -5,7 +5,7 @@ import pytest
 
 from streamer.lsl.clock import StreamClock
 from streamer.lsl.sleep import Clocks, SleepMeter
-from streamer.lsl.stamps import Stretch
+from streamer.lsl.stamps import UnbrokenSamples
 from streamer.values import Chunk, Fault, Segment, Silence
 from tests.rigs.listening import Heard
 from tests.support import describe
@@ -13,7 +13,7 @@ from tests.support import describe
 
 def second(stamp, jump_s=0.0):
     """One second of samples whose first has this stamp."""
-    return Stretch(np.zeros((250, 1)), stamp + np.arange(250) / 250, jump_s)
+    return UnbrokenSamples(np.zeros((250, 1)), stamp + np.arange(250) / 250, jump_s)
 
 
 @pytest.fixture

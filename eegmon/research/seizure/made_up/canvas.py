@@ -16,7 +16,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-class Canvas:
+class Scalp:
     """Waves are drawn at the electrodes, so that leads get true fields and phase reversals.
 
     Places are right + front·j on the 10-10 grid. Sizes are in units of the typical lead's SD.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegmon.research.seizure.made_up.canvas import Canvas
+from eegmon.research.seizure.made_up.canvas import Scalp
 from streamer.values import FloatArray
 
 Range = tuple[float, float]
@@ -14,7 +14,7 @@ Discharge = tuple[FloatArray, FloatArray]
 """An (electrode, sample) wave, and the (sample,) gain of the ordinary EEG."""
 
 
-class Pattern(NamedTuple):
+class DischargeRanges(NamedTuple):
     """Each field is the range from which a value is drawn."""
 
     start_hz: Range
@@ -29,28 +29,28 @@ class Pattern(NamedTuple):
     """It is in step on both sides from its start, as an absence is."""
 
 
-_THETA = Pattern((4, 10), (0.45, 0.8), (1.5, 30), (0, 0.6))
+_THETA = DischargeRanges((4, 10), (0.45, 0.8), (1.5, 30), (0, 0.6))
 _PATTERNS = (
     *(_THETA, _THETA._replace(start_hz=(3, 6), evolution=(1.2, 1.8))),
-    Pattern((2.3, 4), (0.6, 0.85), (2, 25), (0, 0.7)),
-    Pattern((1.8, 3), (1.15, 1.6), (2, 25), (0, 0.7)),
-    Pattern((2.6, 5), (0.65, 1), (2.5, 30), (0, 0.4), spike=(0.8, 2.5)),
-    Pattern((10, 26), (0.3, 0.7), (0.7, 2.5), (0, 0.3), background=(0.25, 0.6)),
+    DischargeRanges((2.3, 4), (0.6, 0.85), (2, 25), (0, 0.7)),
+    DischargeRanges((1.8, 3), (1.15, 1.6), (2, 25), (0, 0.7)),
+    DischargeRanges((2.6, 5), (0.65, 1), (2.5, 30), (0, 0.4), spike=(0.8, 2.5)),
+    DischargeRanges((10, 26), (0.3, 0.7), (0.7, 2.5), (0, 0.3), background=(0.25, 0.6)),
     # ACNS counts a discharge above 2.5 Hz that lasts 10 s, even if it does not evolve.
-    Pattern((2.6, 6), (0.97, 1.03), (7, 45), (0, 0.4), background=(1, 1)),
-    Pattern((2.6, 4), (0.97, 1.03), (6, 45), (0.4, 0.75), background=(1, 1)),
-    Pattern((2.6, 4.5), (0.8, 1.02), (3, 40), (0, 0.4), spike=(0.6, 2.5), generalised=True),
-    Pattern((2.6, 6), (0.7, 1.03), (6, 45), (0, 0.75), background=(1, 1), generalised=True),
+    DischargeRanges((2.6, 6), (0.97, 1.03), (7, 45), (0, 0.4), background=(1, 1)),
+    DischargeRanges((2.6, 4), (0.97, 1.03), (6, 45), (0.4, 0.75), background=(1, 1)),
+    DischargeRanges((2.6, 4.5), (0.8, 1.02), (3, 40), (0, 0.4), spike=(0.6, 2.5), generalised=True),
+    DischargeRanges((2.6, 6), (0.7, 1.03), (6, 45), (0, 0.75), background=(1, 1), generalised=True),
 )
 
 
-def discharge(on: Canvas) -> Discharge:
-    kinds: list[Callable[[Canvas], Discharge]] = [partial(_rhythmic, each) for each in _PATTERNS]
+def discharge(on: Scalp) -> Discharge:
+    kinds: list[Callable[[Scalp], Discharge]] = [partial(_rhythmic, each) for each in _PATTERNS]
     kinds += [_fast, _ragged]
     return kinds[on.rng.integers(len(kinds))](on)
 
 
-def _rhythmic(pattern: Pattern, on: Canvas) -> Discharge:
+def _rhythmic(pattern: DischargeRanges, on: Scalp) -> Discharge:
     """One rhythm that grows and spreads."""
     rng, sites = on.rng, len(on.places)
     progress = np.minimum(on.times_s / rng.uniform(8, 35), 1.3)
@@ -73,7 +73,7 @@ def _rhythmic(pattern: Pattern, on: Canvas) -> Discharge:
     return wave * field * growth * swell * on.size(*pattern.size), background
 
 
-def _fast(on: Canvas) -> Discharge:
+def _fast(on: Scalp) -> Discharge:
     """Paroxysmal fast activity, as in a tonic seizure. Unlike muscle, it has a field."""
     rng, centre_hz, focus = on.rng, on.size(11, 24), on.anywhere()
     wave = on.spread(centre_hz / 1.2, centre_hz * 1.2, focus, on.size(3, 8))
@@ -83,7 +83,7 @@ def _fast(on: Canvas) -> Discharge:
     return wave * on.ramp(rng.uniform(0.1, 1)) * on.size(1.5, 6), background
 
 
-def _ragged(on: Canvas) -> Discharge:
+def _ragged(on: Scalp) -> Discharge:
     """Irregular activity that slows, grows and spreads in three stages, with no steady rhythm."""
     rng, focus, start_hz = on.rng, on.anywhere(), on.size(4, 9)
     stage = 2 * on.ramp(rng.uniform(5, 20))

@@ -2,39 +2,39 @@
 
 import numpy as np
 
-from eegmon.research.seizure.made_up.canvas import Canvas
+from eegmon.research.seizure.made_up.canvas import Scalp
 from streamer.values import FloatArray
 
 _OCCIPUT = -4j
 
 
-def alpha(on: Canvas) -> FloatArray:
+def alpha(on: Scalp) -> FloatArray:
     """Eye closure: a rhythm that waxes and wanes and keeps its frequency."""
     centre_hz, half_width_hz = on.rng.uniform(8, 12), on.size(0.1, 1)
     band_hz = centre_hz - half_width_hz, centre_hz + half_width_hz
     return on.spread(*band_hz, _OCCIPUT, 2.5) * on.size(1, 5)
 
 
-def spindles(on: Canvas) -> FloatArray:
+def spindles(on: Scalp) -> FloatArray:
     centre_hz = on.rng.uniform(11, 15.5)
     bursts = np.minimum(on.train(on.size(0.08, 0.35), on.bump(on.rng.uniform(1, 3))), 1)
     waves = on.spread(centre_hz - 0.5, centre_hz + 0.5, 1j * on.rng.uniform(-1, 2), 3)
     return waves * bursts * on.size(1, 5)
 
 
-def slow_waves(on: Canvas) -> FloatArray:
+def slow_waves(on: Scalp) -> FloatArray:
     waves = on.spread(on.rng.uniform(0.5, 1), on.rng.uniform(1.5, 2.5), 2j, 4)
     return waves * on.size(1.5, 8) + spindles(on) * on.rng.uniform(0, 0.7)
 
 
-def k_complexes(on: Canvas) -> FloatArray:
+def k_complexes(on: Scalp) -> FloatArray:
     bump = on.bump(on.rng.uniform(0.7, 1.5))
     pulse = -np.sin(2 * np.pi * np.linspace(0, 1, len(bump)) ** 0.7) * bump
     complexes = on.field(1.5j, 3) * on.train(on.size(0.08, 0.5), pulse)
     return complexes * on.size(5, 20) + spindles(on) * on.rng.random()
 
 
-def hyperventilation(on: Canvas) -> FloatArray:
+def hyperventilation(on: Scalp) -> FloatArray:
     """Slowing on both sides that builds up, and waxes and wanes."""
     centre_hz, width = on.size(1.8, 5), on.rng.uniform(1.15, 1.6)
     field = on.field(1j * on.rng.uniform(-2, 3), on.rng.uniform(3, 5))
@@ -45,7 +45,7 @@ def hyperventilation(on: Canvas) -> FloatArray:
     )
 
 
-def photic_driving(on: Canvas) -> FloatArray:
+def photic_driving(on: Scalp) -> FloatArray:
     """The back of the head follows a flashing light: steadily, or in trains at changing rates."""
     rate_hz, lit = np.full(on.count, on.size(2, 22)), np.ones(on.count, bool)
     if on.rng.random() < 0.5:

@@ -4,7 +4,7 @@ from sklearn import metrics as reference
 from statsmodels.stats.proportion import proportion_confint
 
 from eegmon.research.datasets.record import Record
-from eegmon.research.depression.cohort import Person, Session
+from eegmon.research.depression.cohort import MeasuredRecording, Person
 from eegmon.research.depression.fitting import examples_of, fit_model, held_out_models
 from eegmon.research.depression.metrics import metrics
 from eegmon.research.depression.trials import permutation_p, run_trial
@@ -20,7 +20,7 @@ def people(count, effect, seed=0):
     made = []
     for n in range(count):
         own = random.normal(size=15) + effect * (n % 2) * np.eye(15)[0]
-        session = Session(Record(None, f"{n}.edf", str(n), "made", "here"), {})
+        session = MeasuredRecording(Record(None, f"{n}.edf", str(n), "made", "here"), {})
         windows = own + random.normal(0, 0.05, (5, 15))
         made.append(Person(str(n), bool(n % 2), (session,), windows, "made"))
     return made

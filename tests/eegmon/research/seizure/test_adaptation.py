@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegmon.batch.workers import Workers
-from eegmon.research.seizure.adaptation import Tally, parts_of
+from eegmon.research.seizure.adaptation import PatientScore, parts_of
 from eegmon.research.seizure.commands import train_seizure
 from eegmon.settings import Settings
 from processors.seizure.model import BUNDLED, load_model
@@ -33,7 +33,7 @@ def test_the_parts_cover_a_recording_once_and_split_no_seizure(seizures):
     [(4, 12, 1, True), (3, 6, 1, True), (3, 9, 0, True), (3, 8, 1, False), (5, 3, 2, False)],
 )
 def test_no_gain_is_bought_with_wrong_alerts(caught, delay_s, wrong, better):
-    assert Tally(0.9, caught, delay_s, wrong).beats(Tally(0.8, 3, 8, 1)) is better
+    assert PatientScore(0.9, caught, delay_s, wrong).beats(PatientScore(0.8, 3, 8, 1)) is better
 
 
 def eeg(seed, *, marked):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegmon.research.seizure.gradients import Batch, loss_and_gradient
-from processors.seizure.networks import VIEWS, Context, Layer
+from processors.seizure.networks import VIEWS, DenseLayer, LeadContext
 
 
 @pytest.mark.parametrize("with_context", [True, False])
@@ -12,13 +12,13 @@ def test_the_gradient_is_the_losss_finite_difference(with_context):
     rng = np.random.default_rng(0)
     judged, labels = rng.random((3, 7, 12)) < 0.8, rng.integers(3, size=(3, 12))
     links = 1.0 * (rng.random((3, 2, 7, 7)) < 0.4)
-    context = Context(1.0 * judged[..., None], links) if with_context else None
+    context = LeadContext(1.0 * judged[..., None], links) if with_context else None
     batch = Batch(rng.normal(size=(3, 7, 12, 5)), judged, context, labels == 1, labels == 2)
     layers = []
     for depth, (inputs, outputs) in enumerate(pairwise((5, 4, 3, 1))):
         inputs *= VIEWS if with_context and depth == 1 else 1
         layers.append(
-            Layer(rng.normal(size=(1, inputs, outputs)), rng.normal(size=(1, 1, outputs)))
+            DenseLayer(rng.normal(size=(1, inputs, outputs)), rng.normal(size=(1, 1, outputs)))
         )
     _, gradients = loss_and_gradient(layers, batch)
     for values, slopes in zip(sum(layers, ()), sum(gradients, ()), strict=True):

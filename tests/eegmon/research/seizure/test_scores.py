@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from eegmon.research.seizure.corpus import person_folds, source_folds
-from eegmon.research.seizure.outcomes import Outcome, Trace
+from eegmon.research.seizure.outcomes import Outcome, ScoreTrace
 from eegmon.research.seizure.scores import score
 from eegmon.research.seizure.training import choose_thresholds
 from eegmon.research.statistics import wilson
@@ -58,7 +58,7 @@ def test_wilsons_interval_is_scipys(hits):
 def test_each_level_gets_the_lowest_threshold_within_its_budget():
     hour = case(duration_s=3600, resting=True)
     peaks = [0.95, 0.9, 0.85, *[0.65] * 7]
-    traces = [Trace(hour, np.array([50.0]), np.array([peak]), 120) for peak in peaks]
+    traces = [ScoreTrace(hour, np.array([50.0]), np.array([peak]), 120) for peak in peaks]
     thresholds = choose_thresholds(traces, SeizureSettings())
     assert (thresholds["low"], thresholds["medium"]) == pytest.approx((0.9, 0.855), abs=0.005)
     assert thresholds["high"] == 0.5

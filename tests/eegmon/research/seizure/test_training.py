@@ -3,11 +3,11 @@ import pytest
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure import evaluation, training
-from eegmon.research.seizure.augment import Clip, Theme, vary
+from eegmon.research.seizure.augment import TrainingClip, VariationKind, vary
 from eegmon.research.seizure.corpus import load_cases
-from eegmon.research.seizure.examples import Example, Kind, frame_labels
-from eegmon.research.seizure.fitting import Schedule, fit_network, new_network
-from eegmon.research.seizure.stretches import Stretch, trace_of, watch
+from eegmon.research.seizure.examples import Kind, TrainingExample, frame_labels
+from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
+from eegmon.research.seizure.stretches import FrameSequence, trace_of, watch
 from eegmon.settings import Settings
 from processors.seizure.leads import choose_leads
 from processors.seizure.likelihood import Rater
@@ -24,23 +24,27 @@ def test_a_network_finds_the_leads_that_carry_a_frames_label():
     ictal, everywhere, examples = np.arange(40) >= 20, np.ones((4, 40), bool), []
     for features in rng.normal(size=(61, 4, 40, 6)).astype(np.float32):
         features[2:, ictal, 0] += 4
-        stretch = Stretch(1, leads, np.arange(40.0), features, everywhere)
-        examples.append(Example(frozenset(), Kind.SEIZURE, stretch, ictal, everywhere[0], ictal))
+        stretch = FrameSequence(1, leads, np.arange(40.0), features, everywhere)
+        examples.append(
+            TrainingExample(frozenset(), Kind.SEIZURE, stretch, ictal, everywhere[0], ictal)
+        )
     unseen = examples.pop().stretch.features
-    network = fit_network(new_network(examples, rng), examples, Schedule(100), rng)
+    network = fit_network(new_network(examples, rng), examples, TrainingSchedule(100), rng)
     by_lead = Rater(network).log_odds(leads, unseen, everywhere)
     assert by_lead[2:, 25:].min() > 0 > by_lead[:, :20].max()
     assert by_lead[2:, 25:].mean(axis=1).min() > by_lead[:2, 25:].mean(axis=1).max()
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("theme", [theme for theme in Theme if theme is not Theme.DISCHARGE])
+@pytest.mark.parametrize(
+    "theme", [theme for theme in VariationKind if theme is not VariationKind.DISCHARGE]
+)
 def test_the_label_follows_the_seizure_through_every_variation(theme, seed):
     channels = describe(TEN_TWENTY).channels
     samples = noise(19, 100, sd_uv=1)
     samples[:, 70 * 250 :] += np.arange(1, 20)[:, None] ** 2 * sine(5, 30, amplitude=1e5)
-    other = Clip(noise(19, 60, sd_uv=1, seed=1), 250.0, channels, ())
-    clip = Clip(samples, 250.0, channels, (Span(70, 100),))
+    other = TrainingClip(noise(19, 60, sd_uv=1, seed=1), 250.0, channels, ())
+    clip = TrainingClip(samples, 250.0, channels, (Span(70, 100),))
     varied = vary(clip, theme, other, np.random.default_rng([theme.value, seed]), under_way=False)
     first = np.argmax(np.abs(varied.samples).max(axis=0) > 5000)
     assert first / varied.rate_hz == pytest.approx(varied.seizures[0].onset_s, abs=0.3)

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from eegmon.research.studies.averaging import PLUS_MINUS, Locking, add_epochs, permuted_averages
-from eegmon.research.studies.channel import FilteredChannel, Source, read_channel
+from eegmon.research.studies.channel import ChannelOrigin, FilteredChannel, read_channel
 from eegmon.research.studies.counting import Counting, search_alike
 from eegmon.research.studies.evoked import study_events
 from eegmon.settings import Settings
@@ -159,7 +159,7 @@ def test_permutations_keep_the_repetition_that_overlapping_epochs_give_to_noise(
     x = signal.sosfilt(signal.butter(4, 45, fs=250, output="sos"), noise(1, 260, sd_uv=10)[0])
     marks = [Marker(2 + 0.4 * n, "flash" if n < 320 else "blank") for n in range(640)]
     none = np.zeros(len(x), bool)
-    channel = FilteredChannel(Source("Oz", 250, False), x, none, none, marks)
+    channel = FilteredChannel(ChannelOrigin("Oz", 250, False), x, none, none, marks)
     locking = Locking("flash", control, 0, 0.4)
     sums, _ = add_epochs(channel, locking, 200, None)
     permuted = np.array([*permuted_averages(sums, locking, 200, np.random.default_rng(0))])

@@ -4,12 +4,12 @@ import mne
 import numpy as np
 
 import eegmon
-from eegmon.live.dispatch import Dispatcher
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.results.band_measures.writer import BandMeasureWriter
 from eegmon.results.folder import ResultFolder
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
+from processors.engine.dispatch import Dispatcher
 from tests.support import noise, sine
 
 LABELS = ["Fp1", "C3", "O1"]

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from processors.engine.alarms import Alarm
 from processors.engine.events import Event, Sink
@@ -12,6 +13,9 @@ from processors.engine.run_state import RunState, RunStatus
 from processors.engine.scheduler import failure
 from processors.protocol import Condition, Failed, Skipped, Update
 from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
+
+# Longer than the wait between two tries at a full disk, so that its alarm does not chatter.
+_HOLD_S = 15.0
 
 
 class Dispatcher:
@@ -105,6 +109,30 @@ class Dispatcher:
         for event in events:
             for sink in self._sinks:
                 sink.handle(event)
+
+
+class SinkFaults:
+    """The monitor's own reasons to alarm. Each holds until it has not recurred for a while."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._held: dict[str, tuple[Condition, float]] = {}
+
+    def note(self, source: str, condition: Condition) -> None:
+        """Safe on any thread."""
+        self._held[source] = replace(condition, causes=frozenset([source])), self._clock() + _HOLD_S
+
+    def current(self) -> list[Condition]:
+        now = self._clock()
+        return [condition for condition, until in [*self._held.values()] if now < until]
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, Update) and isinstance(event.result, Skipped):
+            message = "Heavy analysis is skipping windows; samples and seizure alerts are complete."
+            self.note("overload", Condition("overload", message))
+
+    def close(self) -> None:
+        self._held.clear()
 
 
 def _conditions(update: Update) -> list[Condition]:
