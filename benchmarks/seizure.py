@@ -13,7 +13,6 @@ from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.open import open_recording
 from replay.recording import LONGEST_BLOCK_S, RecordingEvent
-from streamer.heap import keep_freed_memory
 from streamer.values import Chunk, FloatArray
 from tests.support import in_memory
 
@@ -57,7 +56,6 @@ def scipy_band_energy(x: FloatArray) -> FloatArray:
 
 
 def main() -> None:
-    keep_freed_memory()  # As `analyze` does.
     labels = cap()
     inputs = harness.real_eeg(9, len(labels), RATE_HZ, LENGTH_S)
     contenders = {

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eegmon.helpers import SHORTEST_S, Helpers
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.report import write_report
 from eegmon.results import files, places
@@ -22,13 +21,13 @@ from eegmon.results.reading import Results, made_from_raw
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import GivenSettings, InputSettings, Settings, as_settings
+from eegmon.split_analysis import SHORTEST_S, SplitAnalysis
 from processors.engine.dispatch import Dispatcher, SinkFaults
 from processors.protocol import Processor
 from replay.formats.detection import main_file
 from replay.open import open_recording
 from replay.recording import LONGEST_BLOCK_S, Recording, RecordingEvent
 from streamer.errors import EegmonError, InputError
-from streamer.heap import keep_freed_memory
 from streamer.values import Marker
 
 if TYPE_CHECKING:
@@ -115,15 +114,14 @@ def write_results(
     The bad spans of the corrections go to the processors, and not into the log of markers. A long
     recording is shared among up to `jobs` processes.
     """
-    keep_freed_memory()
     corrections = corrections or Corrections()
     if key := corrections.bad_marks_key:
         origin = {**(origin or {}), "bad_marks": key}
     processors = build_processors(settings, own)
     faults = SinkFaults()
     writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
-    helpers = Helpers(processors, settings, jobs if recording.duration_s >= SHORTEST_S else 1)
-    pipeline = build_pipeline(settings, helpers.processors)
+    split = SplitAnalysis(processors, settings, jobs if recording.duration_s >= SHORTEST_S else 1)
+    pipeline = build_pipeline(settings, split.processors)
     kept = [EvidenceWriter(folder, settings.seizure_labels.overrules)] if evidence else []
     means = BandMeasureWriter(folder, settings, processors, corrections)
     dispatcher = Dispatcher(pipeline, [*kept, means, writer])
@@ -132,9 +130,9 @@ def write_results(
         return not (isinstance(event, Marker) and corrections.hides(event))
 
     try:
-        for mark in helpers.ahead(corrections.bad_marks):
+        for mark in split.run_ahead(corrections.bad_marks):
             pipeline.feed(mark)
-        for event in helpers.ahead(recording.events(block_s=LONGEST_BLOCK_S), is_fed):
+        for event in split.run_ahead(recording.events(block_s=LONGEST_BLOCK_S), is_fed):
             if is_fed(event):
                 dispatcher.handle(event)
             else:
@@ -142,7 +140,7 @@ def write_results(
             dispatcher.report("results", faults.current())
         dispatcher.close()
     finally:
-        helpers.close()
+        split.close()
     if lost := files.stored_summary(folder.path).get("lost"):
         raise EegmonError(
             f"{folder.path} was changed during the analysis, so run that again. {' '.join(lost)}"

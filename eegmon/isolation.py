@@ -1,13 +1,15 @@
-"""Work in a process of its own, so that a crash in a library costs only the item at hand."""
+"""Worker processes that end with their parent, and whose crash costs only the item at hand."""
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from typing import Any, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -15,76 +17,105 @@ Answer = TypeVar("Answer")
 _EXIT_S = 10.0
 
 
+class WorkerEnded(Exception):
+    """A worker process ended before it had answered. The message says how, as by which signal."""
+
+
+class WorkerProcess(Generic[Item, Answer]):
+    """A process that applies one function to each item that it is sent, and answers in order.
+
+    Both sides send from a thread, so several items may be under way without either side blocking.
+    """
+
+    def __init__(self, function: Callable[[Item], Answer]) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._connection, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(function, theirs))
+        self._process.start()
+        theirs.close()
+        self._sender = ThreadPoolExecutor(1, "eegmon-send")
+        self._unanswered = 0
+
+    def send(self, item: Item) -> None:
+        self._unanswered += 1
+        self._sender.submit(self._connection.send_bytes, pickle.dumps(item))
+
+    def receive(self) -> Answer:
+        """Wait for the next answer. Raises `WorkerEnded` if the process has ended instead."""
+        try:
+            answer: Answer = pickle.loads(self._connection.recv_bytes())
+        except (EOFError, OSError):
+            self._process.join()
+            raise WorkerEnded(_ending(self._process.exitcode or 0)) from None
+        self._unanswered -= 1
+        return answer
+
+    def close(self) -> None:
+        """Let an idle process exit, and kill one that is still at work."""
+        if self._unanswered:
+            self._process.kill()
+        self._sender.shutdown(cancel_futures=True)
+        self._connection.close()
+        self._process.join(_EXIT_S)
+        self._process.kill()
+        self._process.join()
+
+
 def one_by_one(
     function: Callable[[Item], Answer], items: Iterable[Item], lost: Callable[[Item, str], Answer]
 ) -> Iterator[Answer]:
-    """The answers in order. `lost` answers for an item whose process ended, given how it did."""
-    context = multiprocessing.get_context("spawn")
+    """Yield each item's answer from a worker process, which is replaced whenever it ends.
+
+    `lost` answers for an item whose process ended, and is told how it did.
+    """
     waiting = deque(items)
     while waiting:
-        ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(function, theirs))
-        process.start()
-        theirs.close()
-        try:
-            while waiting:
-                item = waiting.popleft()
-                ours.send(item)
-                yield ours.recv()
-            ours.close()
-            process.join(_EXIT_S)
-        except (EOFError, ConnectionError):
-            process.join()
-            yield lost(item, _ending(process.exitcode or 0))
-        finally:
-            ours.close()
-            process.kill()
-            process.join()
+        with closing(WorkerProcess(function)) as worker:
+            try:
+                while waiting:
+                    item = waiting.popleft()
+                    worker.send(item)
+                    yield worker.receive()
+            except WorkerEnded as ending:
+                yield lost(item, str(ending))
 
 
-def apart(
+def in_own_process(
     function: Callable[[Item], Answer], lost: Callable[[Item, str], Answer], item: Item
 ) -> Answer:
-    """One item, for a cluster's worker."""
+    """Run one item as `one_by_one` does, so that a cluster's worker survives its crash."""
     # A daemon, as Dask's workers are, may start no process lest it leave an orphan. Ours is none.
     multiprocessing.current_process().daemon = False
     (answer,) = one_by_one(function, [item], lost)
     return answer
 
 
-def serve_parent_only() -> None:
-    """Ctrl-C reaches every process of a terminal. This one ignores it, and ends with its parent."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+def end_with_parent(lifeline: Any = None) -> None:
+    """Make this worker process ignore Ctrl-C, and end as soon as its parent has.
 
-
-def serve_while_open(lifeline: Any) -> None:
-    """As `serve_parent_only`, for joblib's workers, whose parent `multiprocessing` does not know.
-
-    `lifeline` is the reading end of a pipe that only the parent can write to.
+    An orphan would go on writing to the folder that a second run resumes. `multiprocessing` does
+    not know the parent of joblib's workers, so they are given a `lifeline`: the reading end of a
+    pipe that only the parent can write to.
     """
 
-    def end_when_closed() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
+    def wait_for_parent() -> None:
+        if lifeline:
+            with suppress(EOFError, OSError):
+                lifeline.recv()
+        elif parent := multiprocessing.parent_process():
+            parent.join()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_when_closed, daemon=True).start()
+    threading.Thread(target=wait_for_parent, daemon=True).start()
 
 
 def _serve(function: Callable[[Any], object], connection: Any) -> None:
-    serve_parent_only()
-    with suppress(EOFError, ConnectionError):
+    end_with_parent()
+    with ThreadPoolExecutor(1, "eegmon-send") as sender, suppress(EOFError, ConnectionError):
         while True:
-            connection.send(function(connection.recv()))
-
-
-def _end_with_parent() -> None:
-    """An orphan would go on writing to the folder that a second run resumes."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+            answer = function(pickle.loads(connection.recv_bytes()))
+            sender.submit(connection.send_bytes, pickle.dumps(answer))
 
 
 def _ending(code: int) -> str:

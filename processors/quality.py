@@ -281,4 +281,4 @@ def _from_row(row: Mapping[str, Any], names: Sequence[str]) -> SignalQuality:
     return SignalQuality({name: Quality(state) for name, state in states.items()}, row["mains_hz"])
 
 
-QUALITY = Measure(QualityProcessor, QualitySettings, SignalQuality, _from_row)
+QUALITY = Measure(QualityProcessor, QualitySettings, SignalQuality, _from_row, cost=4)

@@ -137,4 +137,12 @@ def _pool(squares: FloatArray, first: int, pitch: float, start: int, out: FloatA
             out[row, column] = total / weights
 
 
-SCALOGRAM = Measure(ScalogramProcessor, ScalogramSettings, Scalogram, picture=True)
+SCALOGRAM = Measure(
+    ScalogramProcessor,
+    ScalogramSettings,
+    Scalogram,
+    picture=True,
+    reads=("seizure",),
+    cost=5,
+    worth_sending=False,
+)

@@ -109,4 +109,6 @@ def _filter_gain(layout: Layout, frequencies_hz: FloatArray) -> FloatArray:
     return power_gain(sos, frequencies_hz, layout.rate_hz)
 
 
-SPECTROGRAM = Measure(SpectrogramProcessor, SpectrogramSettings, Spectrum, picture=True)
+SPECTROGRAM = Measure(
+    SpectrogramProcessor, SpectrogramSettings, Spectrum, picture=True, cost=2, worth_sending=False
+)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
-from eegmon.isolation import apart, one_by_one, serve_while_open
+from eegmon.isolation import end_with_parent, in_own_process, one_by_one
 from streamer.errors import EegmonError
 
 Item = TypeVar("Item")
@@ -61,7 +61,7 @@ class Workers:
     ) -> Iterable[tuple[int, Answer]]:
         if self.scheduler and items:
             # Dask does not always bring back a worker that has crashed, so none may.
-            safe = partial(apart, function, lost) if lost else function
+            safe = partial(in_own_process, function, lost) if lost else function
             return _on_cluster(self.scheduler, safe, items)
         if lost:
             return _outlasting_crashes(self.jobs, function, items, lost)
@@ -89,7 +89,7 @@ def _in_processes(
     os.environ.setdefault("PYTHONFAULTHANDLER", "")
     calls = [joblib.delayed(_numbered)(function, *pair) for pair in items.items()]
     jobs = min(jobs, len(items))
-    start = {"initializer": serve_while_open, "initargs": (_lifeline()[0],)}
+    start = {"initializer": end_with_parent, "initargs": (_lifeline()[0],)}
     with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
         yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
 

@@ -1,6 +1,5 @@
 """The command line. Commands import their work late, so that `--help` is quick."""
 
-import gc
 import io
 import os
 import signal
@@ -9,15 +8,12 @@ import sys
 from eegmon.printing import complain, outlast_closed_pipes
 from streamer.errors import EegmonError, InputError, cause_of
 
-_OBJECTS_A_COLLECTION = 20_000
-
 
 def main() -> None:
     """Run one command. Exit with 0 for success, 2 for a wrong call and 1 otherwise."""
     # Our matrices are small: BLAS threads would only spin against other beds and workers.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    _spare_the_collector()
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
     outlast_closed_pipes()
@@ -33,23 +29,7 @@ def main() -> None:
             raise
         sentence, status = _explained(error)
         complain(sentence)
-    if "PySide6" not in sys.modules:
-        gc.freeze()  # Nothing need be collected now, but Qt's objects must go in their own order.
     sys.exit(status or 0)
-
-
-def _spare_the_collector() -> None:
-    """What imports make stays for good, so it is set aside without being searched for cycles."""
-    modules = 0
-
-    def set_aside(phase: str, _: object) -> None:
-        nonlocal modules
-        if phase == "start" and len(sys.modules) > modules and "PySide6" not in sys.modules:
-            modules = len(sys.modules)
-            gc.freeze()
-
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
-    gc.callbacks.append(set_aside)
 
 
 def _explained(error: Exception) -> tuple[str, int]:

@@ -1,6 +1,5 @@
 """The monitor: an LSL stream, through the pipeline and the alarms, to the sinks."""
 
-import gc
 import math
 import secrets
 import time
@@ -23,7 +22,6 @@ from processors.engine.events import OperatorState, Sink
 from processors.protocol import Condition, Processor, Update
 from streamer.channels import describe_channels
 from streamer.errors import InputError
-from streamer.heap import release_freed_memory
 from streamer.lsl.network import configure_lsl
 from streamer.values import Marker
 
@@ -88,9 +86,6 @@ class Monitor:
             if not self._watch():
                 return None
             if self._report:
-                # The report takes the place of the run's buffers, and does not add to the peak.
-                gc.collect()
-                release_freed_memory()
                 write_report(folder.path)
             return Results(folder.path)
 

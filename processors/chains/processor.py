@@ -125,5 +125,12 @@ def find_channel(channels: Sequence[Channel], wanted: str | None) -> str:
 
 
 CHAINS = Measure(
-    ChainsProcessor, ChainsSettings, ChainsState, picture=True, snapshot=chains_snapshot
+    ChainsProcessor,
+    ChainsSettings,
+    ChainsState,
+    picture=True,
+    snapshot=chains_snapshot,
+    reads=("scalogram",),
+    cost=15,
+    worth_sending=False,
 )

@@ -16,7 +16,6 @@ from processors.dsp.filters import ANALYSIS_RATE_HZ
 from processors.dsp.moments import running_highest
 from processors.dsp.threads import checked_threads, in_turn
 from streamer.errors import InputError
-from streamer.heap import keep_freed_memory
 from streamer.values import FloatArray
 
 # Columns of the matrix that exist at one time.
@@ -36,7 +35,6 @@ def extrema_chains(
     `rules` may set `low_hz`, `high_hz`, `voices`, `u`, `v`, `floor`, `steady_drift` and
     `steady_energy`. The extrema are found on up to `threads` threads, and linked on one.
     """
-    keep_freed_memory()
     rate_hz = checked_rate(rate_hz)
     try:
         chosen = ChainRules.model_validate({"low_hz": min(1, rate_hz / ANALYSIS_RATE_HZ)} | rules)

@@ -18,7 +18,6 @@ from processors.dsp.threads import in_turn
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
-from streamer.heap import keep_freed_memory
 from streamer.values import BoolArray, FloatArray
 
 Bands = Mapping[str, tuple[float, float]]
@@ -46,7 +45,6 @@ def connectivity(
     two row numbers, the result also holds their time–frequency map. It works on up to `threads`
     threads.
     """
-    keep_freed_memory()
     rate_hz = checked_rate(rate_hz)
     frequencies_hz = _span(bands_hz).frequencies_hz(rate_hz)
     signals = checked_signals(

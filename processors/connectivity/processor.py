@@ -194,4 +194,5 @@ CONNECTIVITY = Measure(
     Connectivity,
     picture=True,
     snapshot=coherence_snapshot,
+    cost=16,
 )

@@ -84,4 +84,11 @@ class DepressionProcessor(BatchProcessor):
                 self._windows[place] = replace(measured, flaw=_SEIZURE)
 
 
-DEPRESSION = Measure(DepressionProcessor, DepressionSettings, DepressionScore, score_from_row)
+DEPRESSION = Measure(
+    DepressionProcessor,
+    DepressionSettings,
+    DepressionScore,
+    score_from_row,
+    reads=("quality", "seizure"),
+    cost=11,
+)

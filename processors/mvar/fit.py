@@ -19,7 +19,6 @@ from processors.mvar.recursion import whittle
 from processors.mvar.results import FitQuality
 from processors.mvar.spectra import MvarModel
 from streamer.errors import InputError
-from streamer.heap import keep_freed_memory
 from streamer.values import FloatArray
 
 MAX_ORDER = 22
@@ -108,7 +107,6 @@ def fit_mvar(
     250 Hz and before any low-pass filter. A long signal's covariances are found on up to `threads`
     threads.
     """
-    keep_freed_memory()
     threads = checked_threads(threads)
     rate_hz = None if rate_hz is None else checked_rate(rate_hz)
     if criterion not in ("sbc", "aic"):

@@ -157,4 +157,6 @@ def _excluded(faults: Faults, place: int) -> dict[int, str]:
     }
 
 
-MVAR = Measure(MvarProcessor, MvarSettings, MvarState, picture=True, snapshot=mvar_snapshot)
+MVAR = Measure(
+    MvarProcessor, MvarSettings, MvarState, picture=True, snapshot=mvar_snapshot, cost=20
+)

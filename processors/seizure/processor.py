@@ -199,4 +199,6 @@ def _why_not_armed(seen: Observation) -> str:
     return f"No channel is usable; {remedy(STATES[state] for state in seen.states)}."
 
 
-SEIZURE = Measure(SeizureProcessor, SeizureSettings, SeizureState, state_from_row)
+SEIZURE = Measure(
+    SeizureProcessor, SeizureSettings, SeizureState, state_from_row, reads=("quality",), cost=12
+)

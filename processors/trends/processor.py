@@ -140,4 +140,11 @@ def _majority_share(flags: BoolArray) -> float:
     return float(np.mean(flags.mean(axis=0) > 0.5))
 
 
-TRENDS = Measure(TrendsProcessor, TrendsSettings, Trends, lambda row, _: Trends.from_row(row))
+TRENDS = Measure(
+    TrendsProcessor,
+    TrendsSettings,
+    Trends,
+    lambda row, _: Trends.from_row(row),
+    reads=("quality", "seizure"),
+    cost=3,
+)

@@ -7,11 +7,11 @@ import psutil
 import pytest
 
 from eegmon import analysis
-from eegmon.helpers import SHORTEST_S, dealt
 from eegmon.registry import MEASURES
 from eegmon.results.corrections import BadChannel, Corrections, DeletedMarker
 from eegmon.results.folder import ResultFolder
 from eegmon.settings import Settings
+from eegmon.split_analysis import SHORTEST_S, assign_to_workers
 from processors.protocol import Needs
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker
@@ -53,18 +53,18 @@ def test_the_number_of_jobs_changes_no_byte_of_the_folder(recording, tmp_path):
     assert not multiprocessing.active_children()
 
 
-def test_a_helper_that_is_killed_ends_the_analysis_with_a_sentence(recording, tmp_path):
-    def kill_the_helpers(window):
+def test_a_worker_that_is_killed_ends_the_analysis_with_a_sentence(recording, tmp_path):
+    def kill_the_workers(window):
         for child in multiprocessing.active_children():
             child.kill()
 
-    with pytest.raises(EegmonError, match="helper process was killed"):
+    with pytest.raises(EegmonError, match="worker process was killed"):
         analysis.write_results(
-            recording, ResultFolder(tmp_path), Settings(), [Probe(look=kill_the_helpers)], jobs=2
+            recording, ResultFolder(tmp_path), Settings(), [Probe(look=kill_the_workers)], jobs=2
         )
 
 
-def test_the_command_starts_a_helper_for_one_long_file_which_ends_with_it(tmp_path):
+def test_the_command_starts_a_worker_for_one_long_file_which_ends_with_it(tmp_path):
     path = write_edf(tmp_path / "long.edf", noise(4, 4 * SHORTEST_S, 256), 256)
     with running("analyze", path, "--out", tmp_path / "out", "--jobs", 2) as command:
         wait_until(lambda: (tmp_path / "out/long/updates.jsonl").exists())
@@ -75,8 +75,8 @@ def test_the_command_starts_a_helper_for_one_long_file_which_ends_with_it(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("names", "jobs", "helpers"),
+    ("names", "jobs", "workers"),
     [(MEASURES, 1, 0), (MEASURES, 2, 1), (MEASURES, 64, 3), (["seizure"], 4, 0)],
 )
-def test_no_helper_is_started_without_work_for_it(names, jobs, helpers):
-    assert len(dealt(list(names), jobs)) == helpers
+def test_no_worker_is_started_without_work_for_it(names, jobs, workers):
+    assert len(assign_to_workers(list(names), jobs)) == workers
