@@ -1,7 +1,6 @@
 """What each trend looks like. Every strip is drawn as one image, whatever time it spans."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -9,11 +8,11 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from dashboard.context import WindowContext
 from dashboard.panels.colours import Scale
-from dashboard.state.trend_store import TrendColumns
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
 from dashboard.widgets.painting import RIGHT, text_width, write
 from processors.engine.alarms import Priority
-from processors.trends.results import FREQUENCIES_HZ, HOP_S
+from processors.trends.columns import TrendColumns
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, Trend
 from streamer import wording
 from streamer.values import FloatArray
 
@@ -21,68 +20,40 @@ LEFT_PX = 42
 RIGHT_PX = 46
 NAMES_PX = 92
 _TITLE_PX = 16
+_BAND_HZ = (FREQUENCIES_HZ[0], FREQUENCIES_HZ[-1])
 
 
-@dataclass(frozen=True)
-class TrendStrip:
-    name: str
-    title: str
-    share: float
-    """Of the height, for each of its strips."""
-    ticks: tuple[float, ...] = (0, 1)
-    """From the bottom of a strip to its top, evenly spaced."""
-    colours: Scale | None = None
-    label: Callable[[float], str] = wording.percent
+def _full_title(trend: Trend) -> str:
+    """A trend's title, with as much of its scale as its strips have no ticks for."""
+    labels = trend.tick_labels
+    extent = f"{labels[0]}–{labels[-1]} {trend.unit}".strip()
+    match trend.style:
+        case "picture":
+            return f"{trend.title}, Hz"
+        case "band":
+            return f"{trend.title}, {trend.unit}"
+        case "balance":
+            return f"{trend.title}, to the stronger side"
+        case "detector":
+            return f"{trend.title}, {extent}; alerts in red"
+    if trend.warp is np.log10:
+        return f"{trend.title}, {extent} on a log scale"
+    return f"{trend.title}, {extent}"
 
 
-_BAND_HZ = (float(FREQUENCIES_HZ[0]), float(FREQUENCIES_HZ[-1]))
-_LIKELIHOOD = TrendStrip("likelihood", "Seizure likelihood, 0–100 %; alerts in red", 1.1)
-_ENERGY = TrendStrip(
-    "energy_db", "Seizure energy, 0–30 dB; alerts in red", 1.1, (0, 30), label="{:.0f} dB".format
-)
-_TRENDS = (
-    TrendStrip("power_db", "Spectrogram, Hz", 1.35, _BAND_HZ, Scale(-10, 30, "dB")),
-    TrendStrip("rhythmicity", "Rhythmicity, Hz", 1.0, _BAND_HZ, Scale(0, 0.6)),
-    TrendStrip("aeeg_high_uv", "aEEG, µV", 1.3, (0, 10, 100), label="{:.0f} µV".format),
-    TrendStrip(
-        "asymmetry",
-        "Asymmetry, to the stronger side",
-        1.0,
-        (1, -1),
-        label=lambda v: f"{'LR'[v > 0]} {wording.percent(abs(v))}",
-    ),
-    TrendStrip("suppression", "Suppression ratio, 0–100 %", 0.5),
-    TrendStrip(
-        "alpha_delta",
-        "Alpha/delta ratio, 0.01–10 on a log scale",
-        0.55,
-        (0.01, 0.1, 1, 10),
-        label="{:.2f}".format,
-    ),
-    TrendStrip("artefact", "Artefact level, 0–100 %", 0.5),
-)
-_COMPACT_NAMES = {
-    "likelihood": "Likelihood",
-    "energy_db": "Energy",
-    "power_db": "Spectrogram",
-    "aeeg_high_uv": "aEEG",
-}
-_WHY_UNKNOWN = {
-    "likelihood": "Seizure likelihood: the detector was not armed",
-    "asymmetry": "Asymmetry needs a usable left and right twin",
-}
+def _tick_labels(trend: Trend) -> list[str]:
+    """The labels on the left of a strip, from its bottom to its top. Low strips have none."""
+    if trend.size < 1 or trend.style == "detector":
+        return []
+    if trend.style == "picture":
+        return [f"{hz:g}" for hz in _BAND_HZ]
+    if trend.style == "balance":
+        return ["R", "L"]
+    return trend.tick_labels
 
 
-def height_of(trend: TrendStrip, values: FloatArray) -> FloatArray:
-    """From 0 to 1. Between ticks a decade apart the scale is logarithmic, as an aEEG's is."""
-    knots, heights = np.array(trend.ticks, float), np.linspace(0, 1, len(trend.ticks))
-    fine = np.linspace(0, 1, 8 * (len(knots) - 1) + 1)
-    steps = np.interp(fine, heights, knots)
-    if (positive := knots > 0).sum() > 1 and trend.colours is None:
-        curved = np.exp(np.interp(fine, heights[positive], np.log(knots[positive])))
-        steps = np.where(fine >= heights[positive][0], curved, steps)
-    order = np.argsort(steps)
-    return np.asarray(np.interp(values, steps[order], fine[order]))
+def _colour_scale(trend: Trend) -> Scale:
+    return Scale(trend.ticks[0], trend.ticks[-1], trend.unit)
 
 
 class Strips:
@@ -100,13 +71,13 @@ class Strips:
     def draw(self, box: QRectF) -> list[QRectF]:
         """Returns where the strips lie."""
         strips, values, trends = [], self._columns.values, self._trends()
-        shares = sum(trend.share * len(values[trend.name]) for trend in trends)
+        shares = sum(trend.size * len(values[trend.name]) for trend in trends)
         unit, y = max(box.height() - _TITLE_PX * len(trends), 0) / shares, box.top()
         for trend in trends:
             self._draw_title(trend, QRectF(box.left(), y + 1, box.width(), _TITLE_PX - 1))
             y += _TITLE_PX
             for side in range(len(values[trend.name])):
-                top, y = round(y), y + trend.share * unit
+                top, y = round(y), y + trend.size * unit
                 strip = QRectF(box.left(), top, box.width(), max(round(y) - top - 2, 1))
                 self._draw_strip(trend, side, strip)
                 self._draw_margins(trend, side, strip)
@@ -116,35 +87,36 @@ class Strips:
     def draw_compact(self, box: QRectF) -> None:
         """The trends that a reader navigates by, named in a margin of `NAMES_PX` on the left."""
         values = self._columns.values
-        trends = [trend for trend in self._trends() if trend.name in _COMPACT_NAMES]
-        unit, y = box.height() / sum(t.share * len(values[t.name]) for t in trends), box.top()
+        trends = [trend for trend in self._trends() if trend.short_title]
+        unit, y = box.height() / sum(t.size * len(values[t.name]) for t in trends), box.top()
         for trend in trends:
             sides = len(values[trend.name])
-            name = QRectF(box.left() - NAMES_PX + 6, y, NAMES_PX - 9, sides * trend.share * unit)
-            write(
-                self._painter, name, _COMPACT_NAMES[trend.name], self._theme.muted, font(SMALL_PX)
-            )
+            name = QRectF(box.left() - NAMES_PX + 6, y, NAMES_PX - 9, sides * trend.size * unit)
+            write(self._painter, name, trend.short_title or "", self._theme.muted, font(SMALL_PX))
             for side in range(sides):
-                top, y = round(y), y + trend.share * unit
+                top, y = round(y), y + trend.size * unit
                 strip = QRectF(box.left(), top, box.width(), max(round(y) - top - 1, 1))
                 self._draw_strip(trend, side, strip)
                 if sides > 1:
                     self._draw_side(trend, side, QRectF(box.left() - 11, top, 11, strip.height()))
 
-    def _trends(self) -> list[TrendStrip]:
-        values = self._columns.values
-        by_energy = np.isnan(values["likelihood"]).all() and not np.isnan(values["energy_db"]).all()
-        return [_ENERGY if by_energy else _LIKELIHOOD, *_TRENDS]
+    def _trends(self) -> list[Trend]:
+        """The trends to draw. The detector shows only the first of its scores that is known."""
+        scores = [trend for trend in TABLE if trend.style == "detector"]
+        score = next(filter(self._columns.knows, scores), scores[0])
+        return [trend for trend in TABLE if trend is score or trend not in scores]
 
-    def _draw_side(self, trend: TrendStrip, side: int, box: QRectF) -> None:
+    def _draw_side(self, trend: Trend, side: int, box: QRectF) -> None:
         write(self._painter, box, "LR"[side], self._colour(trend, side), font(SMALL_PX, bold=True))
 
-    def _draw_title(self, trend: TrendStrip, line: QRectF) -> None:
+    def _draw_title(self, trend: Trend, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
-        unknown = np.isnan(self._columns.values[trend.name]).all()
-        title = _WHY_UNKNOWN.get(trend.name, trend.title) if unknown else trend.title
+        title = _full_title(trend)
+        if not self._columns.knows(trend):
+            title = trend.if_unknown or f"{trend.title}: no value is known"
         write(painter, line, title, self._theme.text, face)
-        if scale := trend.colours:
+        if trend.style == "picture":
+            scale = _colour_scale(trend)
             high = f"{wording.number(scale.high)} {scale.unit}".strip()
             bar = QRectF(line.right() - 60 - text_width("30 dB ", face), line.top() + 4, 56, 6)
             painter.drawImage(bar, scale.ramp())
@@ -152,32 +124,38 @@ class Strips:
             before = line.adjusted(0, 0, bar.left() - 4 - line.right(), 0)
             write(painter, before, wording.number(scale.low), muted, face, RIGHT)
 
-    def _draw_strip(self, trend: TrendStrip, side: int, strip: QRectF) -> None:
+    def _draw_strip(self, trend: Trend, side: int, strip: QRectF) -> None:
         painter, columns = self._painter, self._columns
         painter.save()
         painter.setClipRect(strip)
         painter.fillRect(strip, QColor(self._theme.raised))
-        if trend in (_LIKELIHOOD, _ENERGY):
+        if trend.style == "detector":
             self._shade_alerts(strip)
         values = columns.values[trend.name][side]
         across = self._between(strip, columns.start_s, columns.end_s)
-        if trend.colours:
-            # Where frequencies share a pixel, a narrow peak must not be the one left out.
-            rows = np.unique(np.linspace(0, len(values), round(strip.height()), False, dtype=int))
-            painter.drawImage(across, trend.colours.image(np.fmax.reduceat(values, rows)[::-1]))
-        elif trend.name == "asymmetry":
-            level = height_of(trend, values[0])
-            self._fill(across, 0.5, np.where(level >= 0.5, level, np.nan), self._theme.left)
-            self._fill(across, np.where(level < 0.5, level, np.nan), 0.5, self._theme.right)
-        else:
-            band = trend.name == "aeeg_high_uv"
-            low = height_of(trend, columns.values["aeeg_low_uv"][side, 0]) if band else 0.0
-            # The top stays clear, so that an alert shows above a likelihood of 100 %.
-            room = 0.8 if trend in (_LIKELIHOOD, _ENERGY) else 1
-            self._fill(across, low, room * height_of(trend, values[0]), self._colour(trend, side))
-        for line in np.linspace(0, 1, len(trend.ticks))[1:-1] if trend.share > 1 else ():
-            y = round(strip.bottom() - line * strip.height())
-            painter.fillRect(QRectF(strip.left(), y, strip.width(), 1), tint(self._theme.text, 0.3))
+        colour = self._colour(trend, side)
+        match trend.style:
+            case "picture":
+                # Where frequencies share a pixel, a narrow peak must not be the one left out.
+                rows = np.linspace(0, len(values), round(strip.height()), False, dtype=int)
+                highest = np.fmax.reduceat(values, np.unique(rows))
+                painter.drawImage(across, _colour_scale(trend).image(highest[::-1]))
+            case "balance":
+                level = trend.height(values[0])
+                self._fill(across, 0.5, np.where(level >= 0.5, level, np.nan), self._theme.left)
+                self._fill(across, np.where(level < 0.5, level, np.nan), 0.5, self._theme.right)
+            case "band":
+                low, high = (trend.height(columns.values[n][side, 0]) for n in trend.attributes)
+                self._fill(across, low, high, colour)
+                for height in trend.height(trend.ticks[1:-1]):
+                    y = round(strip.bottom() - height * strip.height())
+                    line = QRectF(strip.left(), y, strip.width(), 1)
+                    painter.fillRect(line, tint(self._theme.text, 0.3))
+            case "detector":
+                # The top stays clear, so that an alert shows above a likelihood of 100 %.
+                self._fill(across, 0, 0.8 * trend.height(values[0]), colour)
+            case "level":
+                self._fill(across, 0, trend.height(values[0]), colour)
         painter.restore()
 
     def _shade_alerts(self, strip: QRectF) -> None:
@@ -202,33 +180,29 @@ class Strips:
         image = QImage(pixels.data, width, rows, 4 * width, QImage.Format.Format_ARGB32)
         self._painter.drawImage(box, image)
 
-    def _colour(self, trend: TrendStrip, side: int) -> str:
+    def _colour(self, trend: Trend, side: int) -> str:
         theme = self._theme
-        if trend in (_LIKELIHOOD, _ENERGY) or len(self._sides) == 1:
+        if not trend.per_side or len(self._sides) == 1:
             return theme.accent
         return (theme.left, theme.right)[side]
 
-    def _draw_margins(self, trend: TrendStrip, side: int, strip: QRectF) -> None:
+    def _draw_margins(self, trend: Trend, side: int, strip: QRectF) -> None:
         """The side and the ticks on the left; on the right, the value at the traces' page."""
         painter, theme, values = self._painter, self._theme, self._columns.values[trend.name]
         margin = QRectF(8, strip.top(), LEFT_PX - 11, strip.height())
         if len(values) > 1:
             self._draw_side(trend, side, margin)
-        labels = ("R", "L") if trend.name == "asymmetry" else [f"{t:g}" for t in trend.ticks]
-        if (
-            trend.share >= 1
-            and trend not in (_LIKELIHOOD, _ENERGY)
-            and strip.height() >= 10 * len(labels)
-        ):
+        labels = _tick_labels(trend)
+        if strip.height() >= 10 * len(labels):
             for label, y in zip(
                 labels, np.linspace(strip.height() - 10, 0, len(labels)), strict=True
             ):
                 place = QRectF(margin.left(), strip.top() + y, margin.width(), 10)
                 write(painter, place, label, theme.muted, font(10), RIGHT)
-        if trend.colours is None and np.isfinite(value := self._at_page(values[side, 0])):
+        value = self._at_page(values[side, 0])
+        if trend.style != "picture" and np.isfinite(value):
             beside = QRectF(strip.right(), strip.top(), RIGHT_PX - 5, strip.height())
-            text = trend.label(value).replace("-", "−")
-            write(painter, beside, text, theme.text, font(SMALL_PX), RIGHT)
+            write(painter, beside, trend.text(value), theme.text, font(SMALL_PX), RIGHT)
 
     def _at_page(self, values: FloatArray) -> float:
         columns = self._columns

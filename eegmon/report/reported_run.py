@@ -1,14 +1,14 @@
 """What every section of a report draws on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
@@ -28,11 +28,13 @@ from replay.open import open_recording
 from replay.recording import Recording
 from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
 from streamer.errors import EegmonError
+from streamer.pooling import Columns
 from streamer.times import DAY_S, Clock
 from streamer.values import FloatArray, Gap, Marker
 
 Value = TypeVar("Value")
 
+_BATCH = 512
 _PAUSE_STEPS = 2.5
 _READING_SECTIONS = ("input", "filters", "quality", "seizure_labels")
 
@@ -197,6 +199,13 @@ class ReportedRun:
 
     def mark_gaps(self, plot: Plot) -> None:
         plot.spans([gap.start_s for gap in self.gaps], [gap.end_s for gap in self.gaps], "gap")
+
+
+def batches(items: Iterable[Value]) -> Iterator[list[Value]]:
+    """Group a long run's rows into lists, so that they are never all in memory."""
+    remaining = iter(items)
+    while batch := list(islice(remaining, _BATCH)):
+        yield batch
 
 
 def length_s(seizure: Seizure) -> float:

@@ -1,19 +1,26 @@
-"""What the trends processor reports, and its compact form in updates.jsonl."""
+"""The table of trends, the result that holds their values, and its form in updates.jsonl."""
 
 import base64
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from processors.trends.measures import FREQUENCIES_HZ, HEMISPHERES, WHOLE_HEAD, rhythmicity
+from processors.trends.measures import (
+    FREQUENCIES_HZ,
+    HEMISPHERES,
+    WHOLE_HEAD,
+    rhythmicity,
+    semi_log,
+)
+from streamer import wording
 from streamer.values import FloatArray
 
-__all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "PER_SIDE", "WHOLE_HEAD", "Trends"]
+__all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "TABLE", "WHOLE_HEAD", "Trend", "Trends"]
 
 HOP_S = 4.0
-PER_SIDE = ("aeeg_low_uv", "aeeg_high_uv", "suppression", "alpha_delta", "artefact")
 
 _LOWEST_DB = -60.0
 _STEP_DB = 0.5
@@ -21,9 +28,145 @@ _UNKNOWN = 255
 _DB_OF_BYTE = np.append(_LOWEST_DB + _STEP_DB * np.arange(_UNKNOWN), np.nan).astype(np.float32)
 
 
+@dataclass(frozen=True)
+class Trend:
+    """One line of the table of trends: how the window and the report pool, name and scale it."""
+
+    name: str
+    """The attribute of `Trends` that holds its values."""
+    title: str
+    unit: str
+    """The unit that is shown. A trend in "%" holds shares, so that 1 is shown as 100 %."""
+    ticks: tuple[float, ...]
+    """The scale's labelled values, from its bottom to its top, evenly spaced after `warp`."""
+    warp: Callable[[FloatArray], FloatArray] = np.asarray
+    """The function that makes the scale linear, such as `np.log10`."""
+    style: Literal["level", "band", "balance", "picture", "detector"] = "level"
+    """The way it is drawn.
+
+    A level is a plain number. A band reaches down to `lower`. A balance points to the stronger
+    side. A picture shows a colour for each frequency. A detector's score lies over its alerts.
+    """
+    per_side: bool = True
+    """Whether each side has a value of its own, rather than the whole head one."""
+    pooling: Literal["mean", "peak", "power"] = "mean"
+    """The value of a wide column. "power" averages decibels as power."""
+    lower: str | None = None
+    """The attribute of `Trends` that holds a band's lower margin."""
+    size: float = 0.5
+    """The height of each of its strips, relative to the other trends'."""
+    short_title: str | None = None
+    """The name in a review's navigator, which shows only the trends that have one."""
+    colour_label: str | None = None
+    """The label of a picture's colour bar in the report, if the unit alone says too little."""
+    if_unknown: str | None = None
+    """The title that says why it has no value at all."""
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The attributes of `Trends` that it draws."""
+        return (self.lower, self.name) if self.lower else (self.name,)
+
+    @property
+    def tick_labels(self) -> list[str]:
+        factor = 100 if self.unit == "%" else 1
+        return [wording.number(factor * tick) for tick in self.ticks]
+
+    def height(self, values: ArrayLike) -> FloatArray:
+        """Place values on the scale, from 0 at its bottom to 1 at its top. NaN stays NaN."""
+        bottom, top = self.warp(np.array([self.ticks[0], self.ticks[-1]], float))
+        inside = np.clip(np.asarray(values, float), min(self.ticks), max(self.ticks))
+        return np.asarray((self.warp(inside) - bottom) / (top - bottom))
+
+    def text(self, value: float) -> str:
+        """Format one value with its unit, such as `R 60 %` or `25 µV`."""
+        if self.style == "balance":
+            return f"{'R' if value > 0 else 'L'} {wording.percent(abs(value))}"
+        if self.unit == "%":
+            return wording.percent(value)
+        if self.unit:
+            return f"{wording.number(value, '.0f')} {self.unit}"
+        return wording.number(value, ".2f")
+
+
+# A trend is pooled by its peak where it would lose a short seizure in a mean over minutes.
+TABLE = (
+    Trend(
+        "likelihood",
+        "Seizure likelihood",
+        "%",
+        (0, 1),
+        style="detector",
+        per_side=False,
+        pooling="peak",
+        size=1.1,
+        short_title="Likelihood",
+        if_unknown="Seizure likelihood: the detector was not armed",
+    ),
+    Trend(
+        "energy_db",
+        "Seizure energy",
+        "dB",
+        (0, 30),
+        style="detector",
+        per_side=False,
+        pooling="peak",
+        size=1.1,
+        short_title="Energy",
+    ),
+    Trend(
+        "power_db",
+        "Spectrogram",
+        "dB",
+        (-10, 10, 30),
+        style="picture",
+        pooling="power",
+        size=1.35,
+        short_title="Spectrogram",
+        colour_label="dB µV²/Hz",
+    ),
+    Trend(
+        "rhythmicity",
+        "Rhythmicity",
+        "",
+        (0, 0.3, 0.6),
+        style="picture",
+        pooling="peak",
+        size=1,
+        colour_label="share of power",
+    ),
+    Trend(
+        "aeeg_high_uv",
+        "Amplitude-integrated EEG",
+        "µV",
+        (0, 10, 100),
+        semi_log,
+        style="band",
+        lower="aeeg_low_uv",
+        size=1.3,
+        short_title="aEEG",
+    ),
+    # Left is up, as the left hemisphere stands above the right in every other trend.
+    Trend(
+        "asymmetry",
+        "Asymmetry",
+        "%",
+        (1, 0, -1),
+        style="balance",
+        per_side=False,
+        size=1,
+        if_unknown="Asymmetry needs a usable left and right twin",
+    ),
+    Trend("suppression", "Suppression ratio", "%", (0, 0.5, 1)),
+    Trend("alpha_delta", "Alpha/delta ratio", "", (0.01, 0.1, 1, 10), np.log10, size=0.55),
+    Trend("artefact", "Artefact level", "%", (0, 0.5, 1)),
+)
+"""The trends that the window and the report draw, from top to bottom."""
+
+
 @dataclass(frozen=True, eq=False)
 class Trends:
-    """One column of the trends, `HOP_S` wide.
+    """The value of every trend in one column, which is `HOP_S` wide.
 
     Each array leads with an axis over `sides`, and is NaN for a side without a usable channel.
     """
@@ -31,9 +174,9 @@ class Trends:
     plotted: ClassVar[tuple[str, ...]] = ()
 
     sides: tuple[str, ...]
-    """`HEMISPHERES`, or `WHOLE_HEAD` where the electrodes' positions are unknown."""
+    """The sides' names: `HEMISPHERES`, or `WHOLE_HEAD` if electrode positions are unknown."""
     power_db: FloatArray
-    """(side, frequency) at `FREQUENCIES_HZ`: the channels' mean density in dB over 1 µV²/Hz."""
+    """The channels' mean density in dB over 1 µV²/Hz, as (side, frequency) at `FREQUENCIES_HZ`."""
     aeeg_low_uv: FloatArray
     aeeg_high_uv: FloatArray
     """The lower and upper margin of the amplitude-integrated EEG, peak to peak."""
@@ -44,47 +187,58 @@ class Trends:
     artefact: FloatArray
     """The share of the channels and seconds with a bad contact, muscle or an extreme amplitude."""
     asymmetry: float | None
-    """From −1 (all power on the left) to 1 (all on the right); None without a mirror pair."""
+    """The asymmetry, from −1 (all power on the left) to 1; None without a mirror pair."""
     likelihood: float | None = None
     energy_db: float | None = None
     """The seizure detector's newest likelihood and energy over baseline, where it gave them."""
 
     @property
     def rhythmicity(self) -> FloatArray:
-        """(side, frequency) at `FREQUENCIES_HZ`: 1 for a pure rhythm, near 0 for noise."""
+        """The rhythmicity as (side, frequency): 1 for a pure rhythm, and near 0 for noise."""
         return rhythmicity(self.power_db)
 
     def row(self) -> dict[str, object]:
-        """Numbers keep three digits. The spectrum is base64, a byte a bin, in steps of 0.5 dB."""
+        """The result as a line of updates.jsonl.
+
+        Numbers keep three digits. The spectrum is base64, a byte a bin, in steps of 0.5 dB.
+        """
         row: dict[str, object] = {
             name: dict(zip(self.sides, map(_short, getattr(self, name)), strict=True))
             for name in PER_SIDE
         }
         steps = np.clip(np.rint((self.power_db - _LOWEST_DB) / _STEP_DB), 0, _UNKNOWN - 1)
         packed = np.where(np.isnan(steps), _UNKNOWN, steps).astype(np.uint8)
-        return row | {
-            "asymmetry": _short(self.asymmetry),
-            "likelihood": _short(self.likelihood),
-            "energy_db": _short(self.energy_db),
-            "spectrum": base64.b64encode(packed.tobytes()).decode(),
-        }
+        row |= {name: _short(getattr(self, name)) for name in _PER_HEAD}
+        return row | {"spectrum": base64.b64encode(packed.tobytes()).decode()}
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self | None:
-        """The result behind a line of updates.jsonl; None for one that says why there was none."""
+        """Rebuild a result from its line of updates.jsonl; None if the line holds only a reason.
+
+        A trend that is younger than the folder is unknown.
+        """
         if "spectrum" not in row:
             return None
+        sides = tuple(row["artefact"])
+        unknown = dict.fromkeys(sides)
+        per_side = np.array([[*row.get(name, unknown).values()] for name in PER_SIDE], np.float32)
+        numbers: dict[str, Any] = {name: row.get(name) for name in _PER_HEAD}
+        numbers.update(zip(PER_SIDE, per_side, strict=True))
         packed = np.frombuffer(base64.b64decode(row["spectrum"]), np.uint8)
-        per_side = np.array([list(row[name].values()) for name in PER_SIDE], np.float32)
-        return cls(
-            sides=tuple(row["artefact"]),
-            power_db=_DB_OF_BYTE[packed].reshape(-1, len(FREQUENCIES_HZ)),
-            asymmetry=row["asymmetry"],
-            likelihood=row["likelihood"],
-            energy_db=row["energy_db"],
-            **dict(zip(PER_SIDE, per_side, strict=True)),
-        )
+        return cls(sides, _DB_OF_BYTE[packed].reshape(-1, len(FREQUENCIES_HZ)), **numbers)
+
+
+def _stored_numbers(*, per_side: bool) -> tuple[str, ...]:
+    """The fields of `Trends` that are stored as a number for each side, or as a single one."""
+    trends = [t for t in TABLE if t.per_side == per_side and t.style != "picture"]
+    names = {name for trend in trends for name in trend.attributes}
+    return tuple(field.name for field in fields(Trends) if field.name in names)
+
+
+PER_SIDE = _stored_numbers(per_side=True)
+_PER_HEAD = _stored_numbers(per_side=False)
 
 
 def _short(value: float | None) -> float | None:
+    """Round to three significant digits; None for an unknown value."""
     return None if value is None or np.isnan(value) else float(f"{value:.3g}")

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report.columns import Columns
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
 from eegmon.report.reported_run import ReportedRun
 from processors.dsp.usable import Quality
+from streamer.pooling import Columns
 from streamer.values import FloatArray
 
 _STATES = list(Quality)

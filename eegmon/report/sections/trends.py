@@ -1,156 +1,185 @@
-"""The whole run on one time axis: the detector, and each hemisphere's trends."""
+"""The report's section on trends: the detector and each hemisphere, on one time axis."""
 
-from collections import defaultdict
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.axes import Axis
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.pictures import Colours, decibel_colours
+from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Plot
-from eegmon.report.reported_run import ReportedRun
+from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.report.sections.detector import Detector, draw_detector
-from processors.dsp.stft import decibels
-from processors.trends.measures import rhythmicity, semi_log
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, PER_SIDE, WHOLE_HEAD, Trends
+from processors.trends.columns import TrendColumns, TrendStore
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, WHOLE_HEAD, Trend, Trends
+from streamer.pooling import column_width_s
 from streamer.values import FloatArray
 
-# From a row's time back to the middle of what it describes.
-_LAG_S = 2.5
 _BINS_HZ = (FREQUENCIES_HZ[0] - 0.25, FREQUENCIES_HZ[-1] + 0.25)
 _HERTZ = Axis(*_BINS_HZ, axes.numbered(1, 10, 20, 30), "Hz")
-_AEEG = Axis(0, 150, axes.numbered(0, 10, 25, 100), "µV", semi_log)
-_PERCENT = Axis(-0.06, 1.06, [(0, "0"), (0.5, "50"), (1, "100")], "%")
-# Left is up, as in the window, and as the left hemisphere stands above the right in every trend.
-_ASYMMETRY = Axis(-1, 1, [(-1, "R 100"), (0, "0"), (1, "L 100")], "%")
-_RATIO = axes.logarithmic(0.005, 50, (0.01, 0.1, 1, 10))
-_RHYTHM = Colours("YlGnBu", Axis(0, 0.4, axes.numbered(0, 0.2, 0.4), "share of power"))
-_DB_RANGE = 45
+_PIXELS_PER_SIZE = 56
+_LEAST_PIXELS = 52
+# The share of a scale that is added at each end, so that a value at an end is clear of the frame.
+_MARGIN = 0.06
 
 
 @dataclass(frozen=True)
 class TrendsSection:
+    """The figure of the trends, and the facts for its caption."""
+
     figure: Markup | None
     absent: str | None
-    """Why there are no trends; the figure may still show the detector."""
+    """The reason why there are no trends. The figure may still show the detector."""
     column_s: float
     whole_head: bool
+    unknown: list[str]
+    """The titles of the trends that are left out, since the folder holds no value of them."""
 
 
-class _Side:
-    """One side's trends, pooled."""
+class _Side(NamedTuple):
+    """One side of the head, and its place in the pooled trends."""
 
-    def __init__(self, duration_s: float) -> None:
-        self.power = Columns(duration_s, HOP_S, FREQUENCIES_HZ.shape)
-        self.rhythm = Columns(duration_s, HOP_S, FREQUENCIES_HZ.shape)
-        self.numbers = Columns(duration_s, HOP_S, (len(PER_SIDE),))
+    name: str
+    columns: TrendColumns
+    row: int
 
-    def add(self, results: list[tuple[float, Trends, int]]) -> None:
-        times_s = [time_s for time_s, _, _ in results]
-        power_db = np.array([trends.power_db[side] for _, trends, side in results])
-        self.power.add(times_s, 10 ** (power_db / 10))
-        self.rhythm.add(times_s, rhythmicity(power_db))
-        numbers = [[getattr(t, name)[side] for name in PER_SIDE] for _, t, side in results]
-        self.numbers.add(times_s, numbers)
+    @property
+    def label(self) -> str:
+        return "All channels" if (self.name,) == WHOLE_HEAD else self.name.capitalize()
 
-    def steps(self, name: str) -> tuple[FloatArray, FloatArray]:
-        return _steps(self.numbers, self.numbers.mean[:, PER_SIDE.index(name)])
+    def steps(self, trend: Trend, attribute: str | None = None) -> tuple[FloatArray, FloatArray]:
+        """The times and heights of a line that holds each value over its column."""
+        values = self.columns.values[attribute or trend.name][self.row, 0]
+        edges_s = np.linspace(self.columns.start_s, self.columns.end_s, len(values) + 1)
+        return edges_s.repeat(2)[1:-1], trend.height(values).repeat(2)
 
 
 def trends_section(run: ReportedRun, detector: Detector) -> TrendsSection:
-    sides, asymmetry = _read(run)
+    width_s = column_width_s(run.results.duration_s, HOP_S)
+    sides = _read_sides(run, width_s)
     figure = Figure("The seizure detector and the trends over the whole run")
     if np.isfinite(detector.columns.peak).any():
         draw_detector(figure, run, detector, bare=bool(sides))
-    if sides:
-        _Stack(figure, run, sides).draw(asymmetry)
+    # The detector's scores are drawn from its own rows, which also hold its thresholds.
+    trends = [trend for trend in TABLE if trend.style != "detector"]
+    known = [trend for trend in trends if any(side.columns.knows(trend) for side in sides)]
+    for trend in known:
+        _TrendPlots(figure, run, trend, sides, last=trend is known[-1]).draw()
     return TrendsSection(
         figure.svg() if figure.bottom else None,
         None if sides else run.why_absent("trends"),
-        asymmetry.width_s,
-        tuple(sides) == WHOLE_HEAD,
+        width_s,
+        tuple(side.name for side in sides) == WHOLE_HEAD,
+        [trend.title for trend in trends if trend not in known],
     )
 
 
-def _read(run: ReportedRun) -> tuple[dict[str, _Side], Columns]:
-    duration_s = run.results.duration_s
-    sides = defaultdict[str, _Side](lambda: _Side(duration_s))
-    asymmetry = Columns(duration_s, HOP_S)
+def _read_sides(run: ReportedRun, width_s: float) -> list[_Side]:
+    """Pool the run's trends. The sides can change, if another device takes the stream over."""
+    stores: dict[tuple[str, ...], TrendStore] = {}
     for rows in batches(run.rows("trends")):
-        read = [(row["time_s"] - _LAG_S, t) for row in rows if (t := Trends.from_row(row))]
-        asymmetry.add([time_s for time_s, _ in read], np.array([t.asymmetry for _, t in read]))
-        for name in dict.fromkeys(name for _, trends in read for name in trends.sides):
-            sides[name].add([(at, t, t.sides.index(name)) for at, t in read if name in t.sides])
-    return sides, asymmetry
-
-
-def _steps(columns: Columns, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each value held over its column."""
-    return columns.edges_s.repeat(2)[1:-1], values.repeat(2)
+        read = [(row["time_s"], trends) for row in rows if (trends := Trends.from_row(row))]
+        for names, alike in groupby(read, key=lambda timed: timed[1].sides):
+            if names not in stores:
+                stores[names] = TrendStore(names, math.inf, [width_s])
+            stores[names].add_many(*zip(*alike, strict=True))
+    sides = []
+    for store in stores.values():
+        columns = store.read(0, max(run.results.duration_s, width_s))
+        sides += [_Side(name, columns, row) for row, name in enumerate(store.sides)]
+    return sides
 
 
 @dataclass(frozen=True)
-class _Stack:
+class _TrendPlots:
+    """The plots of one trend, which go below those that the figure already has."""
+
     figure: Figure
     run: ReportedRun
-    sides: dict[str, _Side]
+    trend: Trend
+    sides: list[_Side]
+    last: bool
+    """Whether this is the lowest trend, which carries the labels of the time axis."""
 
-    def draw(self, asymmetry: Columns) -> None:
-        levels_db = np.array([decibels(side.power.mean) for side in self.sides.values()])
-        power = decibel_colours("viridis", levels_db, _DB_RANGE, "dB µV²/Hz")
-        self._pictures("Spectrogram", 76, power, lambda side: decibels(side.power.mean))
-        self._pictures("Rhythmicity", 56, _RHYTHM, lambda side: side.rhythm.peak)
-        for name, side, plot in self._each_side("Amplitude-integrated EEG", 62, _AEEG):
-            (times_s, low_uv), (_, high_uv) = side.steps("aeeg_low_uv"), side.steps("aeeg_high_uv")
-            for level_uv in (5, 10, 25, 50, 100):
-                plot.level(level_uv)
-            plot.band(times_s, np.minimum(low_uv, 145), np.minimum(high_uv, 150), name)
-            plot.tag(_called(name), name)
-        if np.isfinite(asymmetry.mean).any():
-            self._asymmetry(*_steps(asymmetry, asymmetry.mean))
-        self._lines("Suppression ratio", "suppression", _PERCENT)
-        self._lines("Alpha/delta ratio", "alpha_delta", _RATIO)
-        self._lines("Artefact level", "artefact", _PERCENT, bare=False)
+    def draw(self) -> None:
+        match self.trend.style:
+            case "picture":
+                self._draw_pictures()
+            case "band":
+                self._draw_bands()
+            case "balance":
+                self._draw_balance()
+            case _:
+                self._draw_lines()
 
-    def _each_side(self, title: str, height: float, y: Axis) -> list[tuple[str, _Side, Plot]]:
-        plots = []
-        for name, side in self.sides.items():
-            box = self.figure.below(height, titled=bool(title))
-            plots.append((name, side, self.run.whole_run(self.figure, box, y, title, bare=True)))
-            title = ""
-        return plots
+    def _draw_pictures(self) -> None:
+        trend = self.trend
+        # On a scale from zero most of the picture is near zero, which should print light.
+        colour_map = "YlGnBu" if trend.ticks[0] == 0 else "viridis"
+        bar = Axis(0, 1, self._scale().ticks, trend.colour_label or trend.unit)
+        colours = Colours(colour_map, bar)
+        plots = list(self._plot_for_each_side(_HERTZ))
+        for side, plot in plots:
+            heights = trend.height(side.columns.values[trend.name][side.row])
+            plot.image(heights, colours, (0, side.columns.end_s), _BINS_HZ, sharp=True)
+            plot.tag(side.label, side.name)
+        first, last = plots[0][1].box, plots[-1][1].box
+        self.figure.colour_bar(replace(first, height=last.bottom - first.top), colours)
 
-    def _pictures(
-        self, title: str, height: float, colours: Colours, values: Callable[[_Side], FloatArray]
-    ) -> None:
-        plots = self._each_side(title, height, _HERTZ)
-        for name, side, plot in plots:
-            plot.image(values(side).T, colours, (0, side.power.edges_s[-1]), _BINS_HZ, sharp=True)
-            plot.tag(_called(name), name)
-        first = plots[0][2].box
-        self.figure.colour_bar(replace(first, height=self.figure.bottom - first.top), colours)
+    def _draw_bands(self) -> None:
+        scale = self._scale()
+        for side, plot in self._plot_for_each_side(scale):
+            for height, _ in scale.ticks[1:]:
+                plot.level(height)
+            times_s, low = side.steps(self.trend, self.trend.lower)
+            plot.band(times_s, low, side.steps(self.trend)[1], side.name)
+            plot.tag(side.label, side.name)
 
-    def _asymmetry(self, times_s: FloatArray, values: FloatArray) -> None:
-        box = self.figure.below(52)
-        plot = self.run.whole_run(self.figure, box, _ASYMMETRY, "Asymmetry", bare=True)
-        plot.band(times_s, 0 * values, np.maximum(-values, 0), "left flush")
-        plot.band(times_s, np.minimum(-values, 0), 0 * values, "right flush")
-        plot.level(0)
-        self.figure.legend(box, {"more on left": "band left", "more on right": "band right"})
+    def _draw_balance(self) -> None:
+        trend = self.trend
+        ticks = [(0, trend.text(trend.ticks[0])), (0.5, "0"), (1, trend.text(trend.ticks[-1]))]
+        ticks = [(height, text.removesuffix(f" {trend.unit}")) for height, text in ticks]
+        plot = self._plot(Axis(0, 1, ticks, trend.unit))
+        for side in self._sides_with_values():
+            times_s, heights = side.steps(trend)
+            centre = np.where(np.isnan(heights), np.nan, 0.5)
+            plot.band(times_s, centre, np.maximum(heights, centre), "left flush")
+            plot.band(times_s, np.minimum(heights, centre), centre, "right flush")
+        plot.level(0.5)
+        self.figure.legend(plot.box, {"more on left": "band left", "more on right": "band right"})
 
-    def _lines(self, title: str, field: str, y: Axis, *, bare: bool = True) -> None:
-        box = self.figure.below(52)
-        plot = self.run.whole_run(self.figure, box, y, title, bare=bare)
-        for name, side in self.sides.items():
-            times_s, values = side.steps(field)
-            plot.line(times_s, np.clip(values, y.low, y.high), name)
-        self.figure.legend(box, {_called(name).lower(): f"line {name}" for name in self.sides})
+    def _draw_lines(self) -> None:
+        plot = self._plot(self._scale())
+        for side in self._sides_with_values():
+            plot.line(*side.steps(self.trend), side.name if self.trend.per_side else "ink")
+        if self.trend.per_side:
+            looks = {side.label.lower(): f"line {side.name}" for side in self.sides}
+            self.figure.legend(plot.box, looks)
 
+    def _sides_with_values(self) -> list[_Side]:
+        """The sides to draw. A trend of the whole head has only one row of values."""
+        return [side for side in self.sides if self.trend.per_side or side.row == 0]
 
-def _called(side: str) -> str:
-    return "All channels" if (side,) == WHOLE_HEAD else side.capitalize()
+    def _scale(self) -> Axis:
+        """The trend's scale as an axis for its heights, which run from 0 to 1."""
+        trend = self.trend
+        ticks = list(zip(trend.height(trend.ticks).tolist(), trend.tick_labels, strict=True))
+        return Axis(-_MARGIN, 1 + _MARGIN, ticks, trend.unit)
+
+    def _plot_for_each_side(self, y: Axis) -> Iterator[tuple[_Side, Plot]]:
+        sides = self._sides_with_values()
+        for side in sides:
+            yield side, self._plot(y, top=side is sides[0], bottom=side is sides[-1])
+
+    def _plot(self, y: Axis, *, top: bool = True, bottom: bool = True) -> Plot:
+        """Add a plot over the whole run. Only the top one of a trend's plots has the title."""
+        height = max(round(_PIXELS_PER_SIZE * self.trend.size), _LEAST_PIXELS)
+        box = self.figure.below(height, titled=top)
+        title = self.trend.title if top else ""
+        return self.run.whole_run(self.figure, box, y, title, bare=not (self.last and bottom))

@@ -1,13 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 from scipy import ndimage
 
-from dashboard.panels.trend_strips import TrendStrip, height_of
 from dashboard.state.samples import SampleHistory
-from dashboard.state.trend_store import TrendStore
 from processors.protocol import Update
-from processors.trends.results import FREQUENCIES_HZ, HEMISPHERES, HOP_S, Trends
+from processors.trends.columns import TrendStore
+from processors.trends.results import FREQUENCIES_HZ, HEMISPHERES, HOP_S, TABLE, Trends
 from tests.dashboard.bench import pixels
 from tests.support import describe, noise, stream
 
@@ -15,10 +16,14 @@ DAY_S = 86_400
 
 
 def column(aeeg_uv=(20.0, 40.0), likelihood=0.0):
-    sides = np.array(aeeg_uv)
-    power_db = np.zeros((2, len(FREQUENCIES_HZ)))
-    return Trends(
-        HEMISPHERES, power_db, sides / 2, sides, 0 * sides, sides, 0 * sides, None, likelihood
+    unknown = Trends.from_row({"spectrum": "", "artefact": dict.fromkeys(HEMISPHERES, 0)})
+    return replace(
+        unknown,
+        power_db=np.zeros((2, len(FREQUENCIES_HZ))),
+        aeeg_low_uv=np.array(aeeg_uv) / 2,
+        aeeg_high_uv=np.array(aeeg_uv),
+        alpha_delta=np.ones(2),
+        likelihood=likelihood,
     )
 
 
@@ -56,6 +61,24 @@ def test_a_wide_column_is_the_mean_of_what_is_known_and_a_gap_stays_blank():
     assert np.isnan(left[1:]).all()
 
 
+def test_a_wide_column_of_the_spectrogram_averages_power_and_not_decibels():
+    store = TrendStore(HEMISPHERES, DAY_S)
+    loud = replace(column(), power_db=column().power_db + 20)
+    store.add_many([4, 8], [column(), loud])
+    power_db = store.read(0, 7200, 800).values["power_db"][..., 0]
+    np.testing.assert_allclose(power_db, 10 * np.log10((1 + 100) / 2), rtol=1e-5)
+
+
+def test_a_trend_that_an_older_row_lacks_is_unknown_and_the_others_are_drawn(bench):
+    row = {k: v for k, v in column().row().items() if k not in ("alpha_delta", "likelihood")}
+    rig = bench().play(stream(noise(2, 1), start_s=9))
+    rig.feed.handle(Update(8, "trends", Trends.from_row(row)))
+    assert rig.panel("Trends").notice is None
+    read = rig.feed.history.trends.read(0, 10)
+    assert {t.name for t in TABLE if read.knows(t)} >= {"power_db", "aeeg_high_uv"}
+    assert np.isnan(read.values["alpha_delta"]).all()
+
+
 def test_trends_older_than_a_day_are_dropped():
     store = TrendStore(HEMISPHERES, DAY_S)
     for time_s in (4, 2 * DAY_S):
@@ -64,7 +87,8 @@ def test_trends_older_than_a_day_are_dropped():
 
 
 def test_the_aeeg_scale_is_linear_to_ten_microvolts_and_logarithmic_above():
-    heights = height_of(TrendStrip("", "", 1, (0, 10, 100)), np.array([5, 10, 1000**0.5, 500]))
+    aeeg = next(trend for trend in TABLE if trend.style == "band")
+    heights = aeeg.height([5, 10, 1000**0.5, 500])
     np.testing.assert_allclose(heights, [0.25, 0.5, 0.75, 1], atol=0.005)
 
 
