@@ -1,1 +1,1 @@
-"""The Qt window. Internal: programs import `eegmon`."""
+"""The Qt windows of eegmon. The package is internal: programs import `eegmon` instead."""

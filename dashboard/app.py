@@ -1,4 +1,4 @@
-"""Running a window as a program's main loop."""
+"""The Qt application, and running a window or a dialog as the program's main loop."""
 
 import os
 import signal
@@ -23,6 +23,7 @@ from dashboard.widgets.painting import png_of
 from dashboard.window import LAPTOP, MonitorWindow
 
 _POLL_MS = 50
+# Qt's messages are dropped while this many are still waiting for the terminal.
 _PRINTING = threading.Semaphore(8)
 
 
@@ -50,8 +51,9 @@ def run_window(
         context.end_page_at(context.page_end_s)
     if name_electrodes:
         ask_for_electrodes(window, context, name_electrodes)
-    # What is raised inside Qt, as by pyqtgraph while it paints, comes here and nowhere else.
-    hook, sys.excepthook = sys.excepthook, lambda kind, error, trace: context.fail_to_draw(error)
+    # An exception inside Qt, as from pyqtgraph while it paints, reaches only this hook.
+    hook = sys.excepthook
+    sys.excepthook = lambda kind, error, trace: context.fail_to_draw(error)
     try:
         show_until(window, window.refresh, lambda: feed.closed, screenshot)
     finally:
@@ -61,16 +63,17 @@ def run_window(
 def ask_for_electrodes(
     window: QWidget, context: WindowContext, name: Callable[[tuple[str, ...]], None]
 ) -> None:
-    """Once, when the stream has come."""
+    """Wait for the stream, and then open the electrode form once if it names no electrode."""
     timer = QTimer(window, interval=_POLL_MS)
 
-    def look() -> None:
-        if description := context.feed.description:
+    def poll() -> None:
+        description = context.feed.description
+        if description:
             timer.stop()
             if lacks_positions(description):
                 ElectrodeForm(window, description, context.theme, name).show()
 
-    timer.timeout.connect(look)
+    timer.timeout.connect(poll)
     timer.start()
 
 
@@ -80,7 +83,10 @@ def show_until(
     finished: Callable[[], bool],
     screenshot: Path | None,
 ) -> None:
-    """Run a window to its end, take its picture, and free it while Qt is still there."""
+    """Show a window until `finished` returns true, and save its screenshot if one is wanted.
+
+    The window is then freed, while Qt is still there.
+    """
     try:
         if screenshot:
             window.resize(window.size().expandedTo(LAPTOP))
@@ -105,22 +111,23 @@ def run_dialog(dialog: QDialog) -> bool:
     """Show a form that comes before any window, and say whether it was accepted."""
     apply_theme(THEMES[load_layout().choices.theme])
     # Inside Qt's loop a KeyboardInterrupt would be printed and lost, so Ctrl-C cancels instead.
-    keys = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
-    handlers = {key: signal.signal(key, lambda *_: dialog.reject()) for key in keys}
+    signals = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
+    handlers = {number: signal.signal(number, lambda *_: dialog.reject()) for number in signals}
     try:
         dialog.show()
         run_until(dialog.isHidden)
     finally:
-        for key, handler in handlers.items():
-            signal.signal(key, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     return dialog.result() == QDialog.DialogCode.Accepted
 
 
 def application() -> QApplication:
+    """Return the process's Qt application, and create it at the first call."""
     existing = QApplication.instance()
     if isinstance(existing, QApplication):
         return existing
-    qInstallMessageHandler(_report)
+    qInstallMessageHandler(_print_qt_message)
     lend_fonts_offscreen()
     created = QApplication(["eegmon"])
     created.setStyle("Fusion")
@@ -128,9 +135,12 @@ def application() -> QApplication:
     return created
 
 
-def _report(kind: QtMsgType, context: object, message: str) -> None:
+def _print_qt_message(kind: QtMsgType, context: object, message: str) -> None:
+    """Print one of Qt's own messages to standard error, without blocking the window."""
     # Drawing offscreen, Qt warns of every window-manager service that it lacks.
-    if not message.startswith("This plugin does not support") and _PRINTING.acquire(blocking=False):
+    if message.startswith("This plugin does not support"):
+        return
+    if _PRINTING.acquire(blocking=False):
         # A terminal that is blocked must not block the window.
         threading.Thread(target=_print, args=[message], daemon=True).start()
 
@@ -144,10 +154,18 @@ def _print(message: str) -> None:
 
 
 def run_until(finished: Callable[[], bool]) -> None:
-    """Serve Qt's events. Asking `finished` also gives Python's signal handlers their turn."""
+    """Run Qt's event loop until `finished` returns true.
+
+    Polling it also gives Python's signal handlers their turn.
+    """
     loop = QEventLoop()
     timer = QTimer(interval=_POLL_MS)
-    timer.timeout.connect(lambda: loop.quit() if finished() else None)
+
+    def poll() -> None:
+        if finished():
+            loop.quit()
+
+    timer.timeout.connect(poll)
     timer.start()
     loop.exec()
     timer.stop()

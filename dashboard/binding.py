@@ -1,4 +1,4 @@
-"""pyqtgraph on our own Qt binding, whichever one the environment asks of it for other tools."""
+"""Importing pyqtgraph with PySide6, even if the environment names another Qt binding."""
 
 import os
 from importlib import import_module
@@ -6,16 +6,21 @@ from typing import Any
 
 from streamer.errors import EegmonError
 
-_VARIABLE, _BINDING = "PYQTGRAPH_QT_LIB", "PySide6"
+_VARIABLE = "PYQTGRAPH_QT_LIB"
+_BINDING = "PySide6"
 
 
 def _load() -> Any:
-    asked, os.environ[_VARIABLE] = os.environ.get(_VARIABLE), _BINDING
+    """Import pyqtgraph with our binding, and leave the environment as it was."""
+    previous = os.environ.get(_VARIABLE)
+    os.environ[_VARIABLE] = _BINDING
     try:
         pyqtgraph = import_module("pyqtgraph")
     finally:
-        del os.environ[_VARIABLE]
-        os.environ.update({} if asked is None else {_VARIABLE: asked})
+        if previous is None:
+            del os.environ[_VARIABLE]
+        else:
+            os.environ[_VARIABLE] = previous
     if pyqtgraph.Qt.QT_LIB != _BINDING:
         raise EegmonError(
             f"pyqtgraph is already loaded with {pyqtgraph.Qt.QT_LIB}, and the window needs "

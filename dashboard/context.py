@@ -1,4 +1,4 @@
-"""What all parts of one window share, and where in time it is looking."""
+"""The state that all parts of one window share, and the window's position in time."""
 
 from dataclasses import dataclass, field
 
@@ -22,18 +22,24 @@ _SAME_MOMENT_S = 0.05
 
 @dataclass
 class WindowContext:
+    """The feed, controls, display choices and cursor of one window, and its moves in time."""
+
     feed: Feed
     controls: Controls
     choices: Choices = field(default_factory=Choices)
     transport: Transport | None = None
-    """None for a live stream."""
+    """The playback controls of a review, or None for a live stream."""
     held_s: float | None = None
-    """The end of a live page that is frozen."""
+    """The time at which a frozen live page ends, or None while the page is running."""
     cursor: Cursor = field(default_factory=Cursor)
     _message: tuple[str, float] = ("", 0.0)
+    """The latest message, and the clock time at which it expires."""
     _frame: tuple[float, tuple[Alarm, ...]] | None = None
+    """The clock time of the latest frame, and the alarms that it showed."""
     _seen: tuple[Alarm, ...] = ()
+    """The alarms that the operator can have seen, and so may acknowledge."""
     _unseen_until: float = float("-inf")
+    """The clock time until which new alarms count as unseen, after the window has hung."""
 
     @property
     def theme(self) -> Theme:
@@ -50,38 +56,49 @@ class WindowContext:
 
     @property
     def known_s(self) -> float:
-        """How far the run reaches: in review, beyond the present position."""
+        """The end of the known data: the present when live, or the recording's end in review."""
         return self.transport.duration_s if self.transport else self.feed.now_s
 
     @property
     def moving(self) -> bool:
+        """Whether the page is scrolling, and is neither frozen nor paused."""
         return self.transport.playing if self.transport else self.held_s is None
 
     @property
     def cursor_s(self) -> float:
-        """The present, on a moving page. On a still one: as placed, or else under the mouse."""
+        """The time at the cursor.
+
+        On a moving page it is the present. On a still one it is where the cursor was placed, or
+        else under the mouse, or else the page's middle in review and its right edge when live.
+        """
         if self.moving:
             return self.controls.present_s()
-        if (placed_s := self.placed_s) is not None:
+        placed_s = self.placed_s
+        if placed_s is not None:
             return placed_s
-        unaimed = 0.5 if self.transport else 1.0
-        share = unaimed if self.cursor.pointer is None else self.cursor.pointer
+        share = self.cursor.pointer
+        if share is None:
+            share = 0.5 if self.transport else 1.0
         return min(self.page_start_s + share * self.choices.page_s, self.known_s)
 
     @property
     def placed_s(self) -> float | None:
-        """The cursor, if it was placed on this page."""
+        """The time at which the cursor was placed, or None if that is not on this page."""
         time_s = self.cursor.placed_s
         return time_s if time_s is not None and self.shows(time_s, time_s) else None
 
     @property
     def selection(self) -> TimeSelection | None:
-        """Only while some of it is in view, so that no key acts on one that was forgotten."""
+        """The selected span of time, or None unless some of it is on the page.
+
+        This keeps a key from acting on a selection that the reader has forgotten.
+        """
         span = self.cursor.selection
         return span if span and self.shows(span.start_s, span.end_s) else None
 
     @property
     def message(self) -> str:
+        """The latest message to the operator, or an empty text once it has expired."""
         text, until = self._message
         return text if self.feed.clock() < until else ""
 
@@ -92,25 +109,28 @@ class WindowContext:
 
     @property
     def clock(self) -> Clock:
+        """The clock that writes times as the reader chose: elapsed, or as the time of day."""
         return Clock(self.start_of_day_s)
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
-        """The alarms on display. A review latches none beyond the page on which it ended."""
-        alarms, cleared_s = self.feed.alarms.alarms, self.feed.history.cleared_s
+        """The alarms on display. In review, one that has ended shows only up to its last page."""
+        alarms = self.feed.alarms.alarms
+        cleared_s = self.feed.history.cleared_s
         if self.transport is None:
             return alarms
         return tuple(a for a in alarms if a.active or cleared_s(a) >= self.page_start_s)
 
     def time_text(self, time_s: float, digits: int = 0) -> str:
-        """A moment of the run, as every part of the window writes it."""
+        """Format a moment of the run, as every part of the window writes it."""
         return self.clock.text(time_s, digits)
 
     def shows(self, start_s: float, end_s: float) -> bool:
-        """Whether some of this span is on the page."""
+        """Tell whether any part of this span of time is on the page."""
         return start_s <= self.page_end_s + 1e-6 and end_s >= self.page_start_s - 1e-6
 
     def switch_clock(self) -> None:
+        """Switch between elapsed time and the time of day, if that is known."""
         if self.feed.start_time_s is None:
             self.say("The time of day is not known here, so times count from the first sample.")
             return
@@ -118,29 +138,31 @@ class WindowContext:
         self.say(f"Showing {'elapsed time' if self.start_of_day_s is None else 'the time of day'}.")
 
     def marker_here(self, text: str) -> Marker:
-        """Over the selection, or else at the cursor."""
-        if span := self.selection:
+        """Make a marker that covers the selection, or else stands at the cursor."""
+        span = self.selection
+        if span:
             return Marker(round(span.start_s, 3), text, round(span.duration_s, 3))
         return Marker(round(self.cursor_s, 3), text)
 
     def mark(self, text: str) -> None:
+        """Add a marker with this text to a live run, at the selection or the cursor."""
         self.place(self.marker_here(text))
 
     def place(self, marker: Marker) -> None:
-        """In a live run."""
+        """Add a marker to a live run, and tell the operator."""
         self.controls.place_marker(marker)
         self.cursor.selection = None
         self.say(f"Added “{marker.text}” at {self.time_text(marker.onset_s)}.")
 
     def findings(self) -> list[Mark]:
-        """A review's alerts, added seizures and bad spans, in order of onset."""
+        """List a review's alerts, added seizures and bad spans, in order of onset."""
         return list(self.transport.marks.findings) if self.transport else []
 
     def findings_between(self, start_s: float, end_s: float) -> list[Mark]:
         return [m for m in self.findings() if m.onset_s <= end_s and m.end_s >= start_s]
 
     def marks_between(self, start_s: float, end_s: float) -> list[Mark]:
-        """The findings and the markers that reach into this span, in order of onset."""
+        """List the findings and the markers that reach into this span, in order of onset."""
         history = self.feed.history
         markers = [
             *history.markers_lasting_into(start_s, end_s),
@@ -150,19 +172,24 @@ class WindowContext:
         return sorted(dict.fromkeys([*found, *map(Mark.of, markers)]), key=lambda m: m.onset_s)
 
     def alerts(self) -> list[Seizure]:
-        """In review, those that await a verdict."""
-        waiting_s = {mark.onset_s for mark in self.findings() if mark.kind == "alert"}
+        """List the detector's seizure alerts. A review lists only those that await a verdict."""
         seizures = self.feed.history.seizures
-        return [each for each in seizures if self.transport is None or each.onset_s in waiting_s]
+        if self.transport is None:
+            return list(seizures)
+        waiting_s = {mark.onset_s for mark in self.findings() if mark.kind == "alert"}
+        return [seizure for seizure in seizures if seizure.onset_s in waiting_s]
 
     def alert_spans(self) -> list[tuple[float, float]]:
-        """Each alert's onset and end, as corrected. An open one reaches as far as the analysis."""
+        """List the onset and end of each alert, as the reviewer has corrected them.
+
+        An alert that is still open reaches as far as the analysis has come.
+        """
         if self.transport is None:
             return [(seizure.onset_s, end_s) for seizure, end_s in self.feed.history.alerts]
         return [(m.onset_s, m.end_s) for m in self.findings() if m.kind in ("alert", "confirmed")]
 
     def seizure_spans(self) -> list[tuple[float, float]]:
-        """The alerts, and the seizures that a reviewer has added."""
+        """List the onset and end of each alert, and of each seizure that a reviewer added."""
         added = ((mark.onset_s, mark.end_s) for mark in self.findings() if mark.kind == "added")
         return [*self.alert_spans(), *added]
 
@@ -172,31 +199,39 @@ class WindowContext:
         A key that was pressed while the window hung arrives just after it. So what first appears
         then is not acknowledged for a moment.
         """
-        now, before = self.feed.clock(), self._frame
+        now = self.feed.clock()
+        before = self._frame
         self._frame = (now, self.alarms)
         if before and now - before[0] > _HUNG_S:
-            self._seen, self._unseen_until = before[1], now + _HUNG_S
+            self._seen = before[1]
+            self._unseen_until = now + _HUNG_S
         elif now >= self._unseen_until:
             self._seen = self._frame[1]
 
     def acknowledge(self) -> None:
+        """Acknowledge the alarms that the operator can have seen."""
         if all(alarm.acknowledged for alarm in self.alarms):
             self.say("There is no alarm to acknowledge.")
         self.controls.acknowledge_shown(self._seen)
 
     def fail_to_draw(self, error: BaseException) -> str:
-        """Raise the alarm, and return the cause in words."""
-        self.controls.fail_to_draw(cause := cause_of(error))
+        """Raise the alarm that the window cannot draw, and return the error's cause in words."""
+        cause = cause_of(error)
+        self.controls.fail_to_draw(cause)
         return cause
 
     def say(self, text: str) -> None:
-        """Answer the operator for a few seconds."""
+        """Show a message to the operator for a few seconds."""
         self._message = (text, self.feed.clock() + _MESSAGE_S)
 
     def end_page_at(self, end_s: float) -> None:
-        """Scrolling a live page up to the present sets it running again."""
+        """Scroll the page so that it ends at this time.
+
+        A live page freezes in the past, and runs again when it is scrolled up to the present.
+        """
         if self.transport and end_s < self.page_end_s <= self.choices.page_s:
-            # Back from the first page, to whatever other channels the recording began with.
+            # Scrolling back from the first page goes to the first sample, since the recording
+            # may have begun with other channels.
             self.transport.seek(0.0)
         elif self.transport:
             self.transport.seek(max(end_s, self.choices.page_s))
@@ -204,6 +239,7 @@ class WindowContext:
             self.held_s = max(end_s, self.choices.page_s) if end_s < self.feed.now_s else None
 
     def scroll(self, by_s: float) -> None:
+        """Scroll the page by this many seconds, or say that it can go no further."""
         before_s = self.page_end_s
         self.end_page_at(before_s + by_s)
         if self.page_end_s == before_s and by_s:
@@ -211,27 +247,38 @@ class WindowContext:
             self.say(f"This is {last if by_s > 0 else 'the start'}.")
 
     def stand_still(self) -> None:
+        """Pause a review, or freeze a live page."""
         if self.transport:
             self.transport.playing = False
         elif self.held_s is None:
             self.held_s = self.feed.now_s
 
     def go_to(self, time_s: float) -> None:
-        """Stop with the cursor on this moment, as near the page's middle as the run allows."""
+        """Stop the page with the cursor on this time, as near its middle as the run allows."""
         self.stand_still()
         self.end_page_at(time_s + self.choices.page_s / 2)
         self.cursor.placed_s = time_s
 
     def visit(self, mark: Mark) -> None:
+        """Go to a mark's onset, and make it the chosen mark."""
         self.go_to(mark.onset_s)
-        self.cursor.chosen, self.cursor.selection = mark, None
+        self.cursor.chosen = mark
+        self.cursor.selection = None
 
     def keep_in_view(self, time_s: float) -> None:
-        """Scroll no further than it takes."""
-        if not self.shows(time_s, time_s):
-            self.end_page_at(time_s + (self.choices.page_s if time_s < self.page_start_s else 0))
+        """Scroll just far enough to bring this time onto the page."""
+        if self.shows(time_s, time_s):
+            return
+        if time_s < self.page_start_s:
+            self.end_page_at(time_s + self.choices.page_s)
+        else:
+            self.end_page_at(time_s)
 
     def toggle_hold(self) -> None:
+        """Freeze or release a live page, or pause or play a review.
+
+        A review that has reached its end plays again from the start.
+        """
         if self.transport is None:
             self.held_s = self.feed.now_s if self.held_s is None else None
             self.cursor.clear()
@@ -241,12 +288,14 @@ class WindowContext:
             self.transport.seek(0)
 
     def step_event(self, *, forward: bool) -> None:
+        """Go to the next or the previous event, or say that there is none."""
         moments = self.feed.history.moments()
         if self.transport:
             moments += [mark.onset_s for mark in self.findings()]
         else:
             moments += [seizure.onset_s for seizure in self.feed.history.seizures]
-        if (time_s := self.next_among(moments, forward=forward)) is None:
+        time_s = self.next_among(moments, forward=forward)
+        if time_s is None:
             self.say(f"There is no {'later' if forward else 'earlier'} event.")
             return
         self.go_to(time_s)
@@ -254,8 +303,13 @@ class WindowContext:
         self.cursor.chosen = begun[0] if begun and self.transport else None
 
     def next_among(self, moments: list[float], *, forward: bool) -> float | None:
-        """The nearest one beyond the cursor; without one on the page, beyond the page's middle."""
-        if (here := self.placed_s) is None:
+        """Find the nearest of these times after the cursor, or before it if not `forward`.
+
+        If no cursor is placed on the page, the search starts from the page's middle. On the first
+        page, a search forward starts from the very beginning.
+        """
+        here = self.placed_s
+        if here is None:
             first_page = forward and self.page_start_s == 0
             here = -1.0 if first_page else self.page_end_s - self.choices.page_s / 2
         if forward:

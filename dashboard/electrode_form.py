@@ -1,4 +1,4 @@
-"""Asking where the electrodes are, when a stream does not say."""
+"""The dialog that asks where the electrodes are, when a stream does not say."""
 
 from collections.abc import Callable, Sequence
 
@@ -24,18 +24,20 @@ from streamer.sites import DEVICE_SITES
 from streamer.values import Channel, ChannelKind, StreamDescription
 from streamer.wording import some
 
-_NAMED_ON_THE_HEAD = 32
-_NAMES_IN_A_LINE = 6
+_MAX_NAMES_ON_HEAD = 32
+_MAX_NAMES_IN_REMARK = 6
 
 
 def lacks_positions(description: StreamDescription) -> bool:
+    """Tell whether none of a stream's EEG channels names a known electrode."""
     return not any(channel.electrode for channel in description.eeg_channels)
 
 
 class ElectrodeForm(QDialog):
-    """Offers the sites of each device with as many channels, and an editor. It presumes none.
+    """A dialog in which the operator names the electrode site of each channel.
 
-    It holds up neither frames nor alarms. `name` is given what `--labels` would be.
+    It offers the default sites of each device with as many channels, but presumes none. It holds up
+    neither frames nor alarms. On acceptance, `name` is called with what `--labels` would be.
     """
 
     def __init__(
@@ -46,7 +48,8 @@ class ElectrodeForm(QDialog):
         name: Callable[[tuple[str, ...]], None],
     ) -> None:
         super().__init__(parent)
-        self._channels, self._name = description.eeg_channels, name
+        self._channels = description.eeg_channels
+        self._name = name
         self.setWindowTitle("Electrodes")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         # The keys that acknowledge an alarm must go on reaching the monitor.
@@ -54,7 +57,7 @@ class ElectrodeForm(QDialog):
         self.resize(620, 560)
         title = label("Where are the electrodes?")
         title.setFont(font(19, bold=True))
-        why = label(
+        explanation = label(
             f"The stream “{description.name}” names no electrode. It is being watched, but head "
             "maps, montages and left-right measures need positions. Naming them starts the "
             "analysis afresh."
@@ -65,15 +68,16 @@ class ElectrodeForm(QDialog):
             if len(sites) == len(self._channels):
                 self.device.addItem(f"The default sites of {device}", device)
         self.device.setHidden(self.device.count() == 1)
-        self.device.activated.connect(self._fill)
+        self.device.activated.connect(self._fill_from_device)
         self.sites = [QLineEdit() for _ in self._channels]
         self.sites[0].setPlaceholderText("such as Fp1, or ECG")
         self._head = _HeadPreview(theme)
-        self.remark, self.hint = label(), label()
+        self.remark = label()
+        self.hint = label()
         self.remark.setStyleSheet(f"color: {theme.caution}")
         self.hint.setStyleSheet(f"color: {theme.muted}")
         self.hint.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        for text in (why, self.remark, self.hint):
+        for text in (explanation, self.remark, self.hint):
             text.setWordWrap(True)
         buttons = QDialogButtonBox()
         buttons.addButton("Go on without", QDialogButtonBox.ButtonRole.RejectRole)
@@ -81,12 +85,13 @@ class ElectrodeForm(QDialog):
         self.use.setDefault(True)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        layout, middle = QVBoxLayout(self), QHBoxLayout()
-        middle.addWidget(self._editor(), 2)
-        middle.addWidget(self._head, 3)
-        for part in (title, why, self.device):
+        layout = QVBoxLayout(self)
+        editor_row = QHBoxLayout()
+        editor_row.addWidget(self._editor(), 2)
+        editor_row.addWidget(self._head, 3)
+        for part in (title, explanation, self.device):
             layout.addWidget(part)
-        layout.addLayout(middle, 1)
+        layout.addLayout(editor_row, 1)
         for below in (self.remark, self.hint, buttons):
             layout.addWidget(below)
         self._check()
@@ -97,33 +102,40 @@ class ElectrodeForm(QDialog):
             super().accept()
 
     def _editor(self) -> QWidget:
-        rows, area = QWidget(), QScrollArea()
+        """Build the scrolling list with a text field for each channel."""
+        rows = QWidget()
+        area = QScrollArea()
         form = QFormLayout(rows)
         for channel, site in zip(self._channels, self.sites, strict=True):
             form.addRow(label(channel.name), site)
-            site.textEdited.connect(self._edited)
+            site.textEdited.connect(self._on_edited)
         area.setWidgetResizable(True)
         area.setWidget(rows)
         return area
 
-    def _fill(self) -> None:
-        if device := self.device.currentData():
+    def _fill_from_device(self) -> None:
+        """Fill the fields with the default sites of the chosen device."""
+        device = self.device.currentData()
+        if device:
             for site, text in zip(self.sites, DEVICE_SITES[device], strict=True):
                 site.setText(text)
         self._check()
 
-    def _edited(self) -> None:
+    def _on_edited(self) -> None:
         self.device.setCurrentIndex(0)
         self._check()
 
     def _names(self) -> tuple[str, ...]:
-        """A channel that is left blank gets its number, which names no electrode."""
+        """Return the typed names. A blank field gets its number, which names no electrode."""
         return tuple(site.text().strip() or f"Ch{n}" for n, site in enumerate(self.sites, 1))
 
     def _labels(self) -> tuple[str, ...]:
-        return (device,) if (device := self.device.currentData()) else self._names()
+        """Return the value for `--labels`: the chosen device, or else the typed names."""
+        device = self.device.currentData()
+        return (device,) if device else self._names()
 
     def _check(self) -> None:
+        """Check the typed sites, and update the remarks, the head and the accept button."""
         channels, _ = describe_channels(self._names(), kinds=["eeg"] * len(self.sites))
         typed = [c for c, site in zip(channels, self.sites, strict=True) if site.text().strip()]
         placed = [c for c in typed if c.electrode]
@@ -133,17 +145,20 @@ class ElectrodeForm(QDialog):
         remarks = {"Given twice": repeated, "No known site": unknown, "Not analysed": others}
         self.remark.setText(
             " ".join(
-                f"{fault}: {some([c.label for c in found], _NAMES_IN_A_LINE)}."
+                f"{fault}: {some([c.label for c in found], _MAX_NAMES_IN_REMARK)}."
                 for fault, found in remarks.items()
                 if found
             )
         )
-        self.use.setEnabled(usable := bool(placed) and not repeated and not unknown)
+        usable = bool(placed) and not repeated and not unknown
+        self.use.setEnabled(usable)
         self.hint.setText(f"Next time: --labels {','.join(self._labels())}" if usable else "")
         self._head.show_channels(placed)
 
 
 class _HeadPreview(QWidget):
+    """A drawing of the head, with a dot at each electrode that has been named."""
+
     def __init__(self, theme: Theme) -> None:
         super().__init__()
         self._theme = theme
@@ -160,11 +175,13 @@ class _HeadPreview(QWidget):
             head = Head(painter, QRectF(self.rect()).adjusted(24, 24, -24, -24), self._theme)
             head.draw_outline()
             for channel in self._channels:
-                if place := position(channel):
-                    colour, at = QColor(self._theme.side(channel.side)), head.point(*place)
+                place = position(channel)
+                if place:
+                    colour = QColor(self._theme.side(channel.side))
+                    at = head.point(*place)
                     painter.setPen(colour)
                     painter.setBrush(colour)
                     painter.drawEllipse(at, 3, 3)
-                    if len(self._channels) <= _NAMED_ON_THE_HEAD:
+                    if len(self._channels) <= _MAX_NAMES_ON_HEAD:
                         below = QRectF(at.x() - 40, at.y() + 4, 80, 16)
                         painter.drawText(below, Qt.AlignmentFlag.AlignCenter, channel.name)

@@ -1,4 +1,4 @@
-"""What is asked before a review opens: which results, and where their recording has gone."""
+"""The dialogs before a review opens: which results to show, and where their recording is."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -25,7 +25,10 @@ _MARGINS = (18, 14, 18, 14)
 
 
 def choose_results(rows: Sequence[tuple[str, str]]) -> int | None:
-    """The place of the one chosen among names and their summaries; None if the user cancels."""
+    """Let the user choose a result folder from rows of name and summary.
+
+    Return the index of the chosen row, or None if the user cancels.
+    """
     application()
     form = ResultsForm(rows)
     return form.list.currentIndex().row() if run_dialog(form) else None
@@ -34,18 +37,20 @@ def choose_results(rows: Sequence[tuple[str, str]]) -> int | None:
 def find_moved_recording(
     name: str, use: Callable[[Path], Opened], without: Opened
 ) -> Opened | None:
-    """What `use` makes of the file that the user names, or `without`; None if the user cancels.
+    """Ask the user where a recording has moved to, and open it with `use`.
 
-    `use` refuses a wrong file with an `EegmonError`.
+    Return what `use` returns, or `without` if the user reviews without traces, or None if the user
+    cancels. `use` refuses a wrong file with an `EegmonError`.
     """
     application()
     opened = [without]
-    return (
-        opened[-1] if run_dialog(MovedForm(name, lambda path: opened.append(use(path)))) else None
-    )
+    form = MovedRecordingForm(name, lambda path: opened.append(use(path)))
+    return opened[-1] if run_dialog(form) else None
 
 
 class ResultsForm(QDialog):
+    """A dialog that lists result folders with their summaries, for the user to choose one."""
+
     def __init__(self, rows: Sequence[tuple[str, str]]) -> None:
         super().__init__()
         self.setWindowTitle("Choose the results to review")
@@ -66,7 +71,9 @@ class ResultsForm(QDialog):
         in_line(QVBoxLayout(self), title, self.list, buttons, margins=_MARGINS, spacing=8)
 
 
-class MovedForm(QDialog):
+class MovedRecordingForm(QDialog):
+    """A dialog that says that a recording has moved, and lets the user browse for it."""
+
     def __init__(self, name: str, use: Callable[[Path], object]) -> None:
         super().__init__()
         self._use = use
@@ -89,7 +96,8 @@ class MovedForm(QDialog):
         find.setDefault(True)
         find.setFocus()
 
-    def take(self, path: str) -> None:
+    def try_file(self, path: str) -> None:
+        """Try the file that the user picked. Close if it is accepted, or else show why not."""
         try:
             self._use(Path(path))
         except (EegmonError, OSError) as error:
@@ -101,5 +109,5 @@ class MovedForm(QDialog):
         form = QFileDialog(self, "Find the recording")
         form.setFileMode(QFileDialog.FileMode.ExistingFile)
         form.setViewMode(QFileDialog.ViewMode.List)
-        form.fileSelected.connect(self.take)
+        form.fileSelected.connect(self.try_file)
         form.open()

@@ -1,4 +1,4 @@
-"""Choosing a stream when no name was given."""
+"""The dialog for choosing an LSL stream when no name was given."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -22,10 +22,11 @@ _NONE_YET = "No EEG stream yet. Start the amplifier's LSL program, or `eegmon re
 
 
 def pick_stream(find: Find, why_none: Explain = lambda: None) -> str | None:
-    """The chosen stream's name, or its id where two share one; None if the operator cancels.
+    """Let the operator choose a stream, and return its name, or its id if two share the name.
 
-    `find` is called again and again, on another thread, and should take about a second. So is
-    `why_none`, while there is no EEG.
+    The result is None if the operator cancels. `find` is called again and again, on another thread,
+    and should take about a second. So is `why_none`, which explains an empty list, while there is
+    no EEG.
     """
     application()
     picker = Picker(find, why_none)
@@ -37,6 +38,8 @@ def pick_stream(find: Find, why_none: Explain = lambda: None) -> str | None:
 
 
 class Picker(QDialog):
+    """A dialog that lists the streams that may be EEG, and follows them as they come and go."""
+
     def __init__(self, find: Find, why_none: Explain = lambda: None) -> None:
         super().__init__()
         self.choice: str | None = None
@@ -45,7 +48,7 @@ class Picker(QDialog):
         self._status = "Looking for streams…"
         self._finished = threading.Event()
         self._search = threading.Thread(
-            target=self._look, args=[find, why_none], name="eegmon-picker"
+            target=self._search_streams, args=[find, why_none], name="eegmon-picker"
         )
         self.setWindowTitle("eegmon")
         self.resize(720, 380)
@@ -59,7 +62,7 @@ class Picker(QDialog):
         self.status = label()
         self.status.setWordWrap(True)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self._watch = buttons.addButton("Monitor", QDialogButtonBox.ButtonRole.AcceptRole)
+        self._monitor_button = buttons.addButton("Monitor", QDialogButtonBox.ButtonRole.AcceptRole)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         title = label("Choose a stream")
@@ -68,22 +71,25 @@ class Picker(QDialog):
         for part in (title, self.streams, self.status, buttons):
             layout.addWidget(part)
         self._timer = QTimer(self, interval=_POLL_MS)
-        self._timer.timeout.connect(self._list)
+        self._timer.timeout.connect(self._update_list)
         self._timer.start()
         self._search.start()
 
     def accept(self) -> None:
-        if stream := self._selected():
+        stream = self._selected()
+        if stream:
             shared = sum(other.name == stream.name for other in self._shown) > 1
             self.choice = stream.id if shared else stream.name
             super().accept()
 
     def finish(self) -> None:
+        """Stop searching, and wait for the search thread to end."""
         self._timer.stop()
         self._finished.set()
         self._search.join()
 
-    def _look(self, find: Find, why_none: Explain) -> None:
+    def _search_streams(self, find: Find, why_none: Explain) -> None:
+        """Search for streams until told to finish. This runs on its own thread."""
         while not self._finished.wait(_POLL_MS / 1000):
             try:
                 streams = find()
@@ -92,18 +98,24 @@ class Picker(QDialog):
                 return
             found = [stream for stream in streams if stream.may_be_eeg]
             self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
-            self._status = "\n".join(refusals(streams)) or (
-                _FOLLOWING if found else why_none() or _NONE_YET
-            )
+            refused = "\n".join(refusals(streams))
+            if refused:
+                self._status = refused
+            elif found:
+                self._status = _FOLLOWING
+            else:
+                self._status = why_none() or _NONE_YET
 
     def _selected(self) -> StreamSummary | None:
         row = self.streams.currentIndex().row()
         return self._shown[row] if row >= 0 else None
 
-    def _list(self) -> None:
+    def _update_list(self) -> None:
+        """Show the latest search's streams and status in the dialog."""
         self.status.setText(self._status)
-        self._watch.setEnabled(self._selected() is not None)
-        found, before = self._found, self._selected()
+        self._monitor_button.setEnabled(self._selected() is not None)
+        found = self._found
+        before = self._selected()
         if [stream.id for stream in found] == [stream.id for stream in self._shown]:
             return
         self.streams.clear()

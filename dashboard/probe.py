@@ -1,4 +1,7 @@
-"""Whether Qt can open a window here. Qt aborts the process that finds out, so a child asks."""
+"""A check of whether Qt can open a window on this computer.
+
+Qt aborts the process in which it fails to start, so the check runs in a child process.
+"""
 
 import os
 import re
@@ -10,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _TRIAL = "from PySide6.QtWidgets import QApplication; QApplication([])"
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
 _LIBRARY = r"lib[\w+.-]+\.so[\d.]*"
 # Debian names most packages after the library and its version; these are the exceptions.
 _PACKAGES = {
@@ -21,25 +24,27 @@ _PACKAGES = {
 
 
 def qt_problem() -> str | None:
-    """A sentence on why no window can open, with the remedy; None if one can."""
+    """Say in a sentence why no window can open, with the remedy. Return None if one can."""
     if not _has_display():
         return "There is no display; for the window, set DISPLAY or use `ssh -X`."
     # A pipe would be held open by any helper that the system starts for the trial's window.
-    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as said:
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as error_output:
         try:
             trial = subprocess.run(
                 [sys.executable, "-c", _TRIAL],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                stderr=said,
+                stderr=error_output,
                 # On Windows, Qt would otherwise tell only a debugger why it fails.
                 env=os.environ | {"QT_FORCE_STDERR_LOGGING": "1"},
-                timeout=_PATIENCE_S,
+                timeout=_TIMEOUT_S,
             )
         except subprocess.TimeoutExpired:
-            return f"Qt did not start within {_PATIENCE_S} s; check that the display answers."
-        said.seek(0)
-        return explain_failure(said.read(), _unlinked_libraries()) if trial.returncode else None
+            return f"Qt did not start within {_TIMEOUT_S} s; check that the display answers."
+        if trial.returncode == 0:
+            return None
+        error_output.seek(0)
+        return explain_failure(error_output.read(), _unlinked_libraries())
 
 
 def draw_offscreen_without_display() -> None:
@@ -49,7 +54,7 @@ def draw_offscreen_without_display() -> None:
 
 
 def explain_failure(stderr: str, unlinked: list[str]) -> str:
-    """What Qt printed as it failed, and the libraries that it lacks, as one sentence."""
+    """Turn Qt's error output and its missing libraries into one sentence with a remedy."""
     missing = dict.fromkeys([*re.findall(rf"({_LIBRARY}): cannot open", stderr), *unlinked])
     if missing:
         packages = " ".join(dict.fromkeys(map(_debian_package, missing)))
@@ -68,8 +73,9 @@ def _has_display() -> bool:
 
 
 def _unlinked_libraries() -> list[str]:
-    """All that are missing at once, where the loader would name only the first."""
-    package, ldd = find_spec("PySide6"), shutil.which("ldd")
+    """List all the system libraries that Qt lacks. The loader would name only the first."""
+    package = find_spec("PySide6")
+    ldd = shutil.which("ldd")
     if not (package and package.origin and ldd):
         return []
     qt = Path(package.origin).parent / "Qt"
@@ -81,11 +87,17 @@ def _unlinked_libraries() -> list[str]:
 
 
 def _debian_package(library: str) -> str:
+    """Name the Debian package that holds a shared library."""
     name, _, version = library.lower().partition(".so.")
-    return _PACKAGES.get(library, f"{name}{'-' if name[-1].isdigit() else ''}{version}")
+    separator = "-" if name[-1].isdigit() else ""
+    return _PACKAGES.get(library, f"{name}{separator}{version}")
 
 
 def lend_fonts_offscreen() -> None:
-    """Drawing offscreen on Windows, Qt finds no font by itself, and a picture has no text."""
-    if sys.platform == "win32" and (windows := os.environ.get("WINDIR")):
+    """Point Qt at the system's fonts on Windows.
+
+    Drawing offscreen there, Qt finds no font by itself, and a picture would have no text.
+    """
+    windows = os.environ.get("WINDIR")
+    if sys.platform == "win32" and windows:
         os.environ.setdefault("QT_QPA_FONTDIR", f"{windows}/Fonts")

@@ -1,4 +1,4 @@
-"""Every key, what it does and what the help sheet says of it."""
+"""The window's keyboard shortcuts, and the help sheet's text for the keys and the mouse."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import WindowContext
-from dashboard.editing import selecting
+from dashboard.editing import selection
 from dashboard.editing.tools import QUICK_MARKERS, ReviewTools, Tools
 from dashboard.state.choices import PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.state.controls import SPEEDS
@@ -22,21 +22,26 @@ from dashboard.widgets.painting import png_of
 
 @dataclass(frozen=True)
 class Shortcut:
+    """A keyboard shortcut: its keys, its text on the help sheet, and its action."""
+
     keys: tuple[str, ...]
-    """As Qt spells them; the first is shown."""
+    """The key sequences, as Qt spells them. The help sheet shows the first."""
     text: str
     run: Callable[[], object]
 
     @property
     def repeats(self) -> bool:
-        """Whether a held key goes on; one that records or marks must not."""
+        """Whether holding the key repeats the action. One that records or marks must not."""
         return self.keys[0].endswith(("Left", "Right", "Up", "Down")) and "Alt" not in self.keys[0]
 
 
 def shortcut_groups(
     context: WindowContext, traces: TraceView, toolbar: Toolbar, tools: Tools
 ) -> dict[str, list[Shortcut]]:
-    """By the help sheet's headings. The window adds those that act on itself."""
+    """Build the shortcuts of a live run or a review, grouped by the help sheet's headings.
+
+    The window adds those that act on the window itself.
+    """
     groups = {
         "Alarms": [Shortcut(("A",), "Acknowledge", context.acknowledge)],
         "Time": _time_shortcuts(context, tools),
@@ -70,7 +75,8 @@ def shortcut_groups(
 
 
 def _time_shortcuts(context: WindowContext, tools: Tools) -> list[Shortcut]:
-    choices, transport = context.choices, context.transport
+    choices = context.choices
+    transport = context.transport
     shortcuts = [
         Shortcut(
             ("Space",), "Play or pause" if transport else "Freeze or run", context.toggle_hold
@@ -107,7 +113,7 @@ def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar
         context.say("The size of the traces is automatic.")
 
     def next_montage() -> None:
-        before = traces.rows and traces.rows.montage.name
+        before = traces.rows.montage.name if traces.rows else None
         toolbar.next_montage()
         if before in (None, choices.montage):
             context.say("These channels allow no other montage.")
@@ -123,10 +129,8 @@ def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar
 
 
 def _selecting_shortcuts(context: WindowContext, traces: TraceView, tools: Tools) -> list[Shortcut]:
-    move, row = (
-        partial(selecting.move_cursor, context),
-        partial(selecting.move_row, context, traces),
-    )
+    move = partial(selection.move_cursor, context)
+    row = partial(selection.move_row, context, traces)
     return [
         Shortcut(("Ctrl+Left",), "Cursor back", partial(move, -1)),
         Shortcut(("Ctrl+Right",), "Cursor forward", partial(move, 1)),
@@ -134,9 +138,9 @@ def _selecting_shortcuts(context: WindowContext, traces: TraceView, tools: Tools
         Shortcut(("Ctrl+Down",), "The trace below", partial(row, 1)),
         Shortcut(("Shift+Left",), "Select backwards", partial(move, -1, selecting=True)),
         Shortcut(("Shift+Right",), "Select forwards", partial(move, 1, selecting=True)),
-        Shortcut(("I",), "Begin a selection here", partial(selecting.open_selection, context)),
-        Shortcut(("O",), "End it here", partial(selecting.close_selection, context)),
-        Shortcut(("Esc",), "Select nothing", partial(selecting.let_go, context)),
+        Shortcut(("I",), "Begin a selection here", partial(selection.open_selection, context)),
+        Shortcut(("O",), "End it here", partial(selection.close_selection, context)),
+        Shortcut(("Esc",), "Select nothing", partial(selection.clear_selection, context)),
         Shortcut(("F",), "Spectrum of the selection", tools.show_spectrum),
     ]
 
@@ -154,13 +158,15 @@ def _verdict_shortcuts(tools: ReviewTools) -> list[Shortcut]:
 
 def _correcting_shortcuts(context: WindowContext, tools: ReviewTools) -> list[Shortcut]:
     corrector = tools.corrector
-    end_here = corrector.bring_to_cursor
+    to_cursor = corrector.bring_to_cursor
     return [
-        Shortcut(("Tab",), "Choose an event on the page", partial(selecting.choose_mark, context)),
+        Shortcut(
+            ("Tab",), "Choose an event on the page", partial(selection.choose_next_mark, context)
+        ),
         Shortcut(("Alt+Left",), "Move it back", partial(corrector.nudge, -1)),
         Shortcut(("Alt+Right",), "Move it forward", partial(corrector.nudge, 1)),
-        Shortcut(("Shift+I",), "Begin it at the cursor", partial(end_here, start=True)),
-        Shortcut(("Shift+O",), "End it at the cursor", partial(end_here, start=False)),
+        Shortcut(("Shift+I",), "Begin it at the cursor", partial(to_cursor, start=True)),
+        Shortcut(("Shift+O",), "End it at the cursor", partial(to_cursor, start=False)),
         Shortcut(("F2", "Return", "Enter"), "Rename it…", corrector.rename),
         Shortcut(("Del", "Backspace"), "Delete it", corrector.delete),
         Shortcut(("Ctrl+Z",), "Undo", corrector.undo),
@@ -169,19 +175,21 @@ def _correcting_shortcuts(context: WindowContext, tools: ReviewTools) -> list[Sh
 
 
 def _step(
-    context: WindowContext, owner: object, name: str, ladder: Sequence[float], direction: int
+    context: WindowContext, owner: object, name: str, steps: Sequence[float], direction: int
 ) -> None:
-    """Move an attribute to the next rung above or below it."""
+    """Set an attribute to the next of the sorted `steps` above (1) or below (-1) its value."""
     now = getattr(owner, name)
-    if beyond := [rung for rung in ladder[::direction] if (rung - now) * direction > 0]:
+    beyond = [step for step in steps[::direction] if (step - now) * direction > 0]
+    if beyond:
         setattr(owner, name, beyond[0])
     else:
         context.say("It goes no further.")
 
 
 def save_picture(window: QWidget, context: WindowContext) -> None:
-    """Into the working folder, under a name that no file has."""
-    stem, png = time.strftime("eegmon-%H%M%S"), png_of(window)
+    """Save a PNG of the window in the working folder, under a name that no file has yet."""
+    stem = time.strftime("eegmon-%H%M%S")
+    png = png_of(window)
     for attempt in count(1):
         path = Path(f"{stem}.png" if attempt == 1 else f"{stem}-{attempt}.png")
         try:
@@ -197,13 +205,17 @@ def save_picture(window: QWidget, context: WindowContext) -> None:
 
 
 def mouse_help(context: WindowContext) -> list[tuple[str, str]]:
-    """What the mouse does, for the help sheet."""
+    """List each mouse gesture and its effect, for the help sheet."""
     selects, scrolls = ("Drag", "Shift+drag") if context.transport else ("Shift+drag", "Drag")
-    return [
+    gestures = [
         (f"Wheel, {scrolls}", "Scroll the traces"),
         (selects, "Select and measure"),
         ("Click a still page", "Place the cursor"),
-        *[("Drag a label or an end", "Move or resize an event")] * bool(context.transport),
+    ]
+    if context.transport:
+        gestures.append(("Drag a label or an end", "Move or resize an event"))
+    return [
+        *gestures,
         ("Right-click a trace", "Mark, hide or scale it"),
         ("Click a trace's name", "Show it in the panels"),
         ("Click a trend or event", "Go to that moment"),

@@ -1,1 +1,1 @@
-"""What a reader does on the page: select, measure, annotate, correct, export and teach."""
+"""The reader's tools on the page: select, measure, annotate, correct, export and teach."""

@@ -1,4 +1,4 @@
-"""A reviewer's corrections. Each is stored at once, can be undone, and gets an answer."""
+"""Correcting a review: judging alerts, and adding, moving, renaming and deleting marks."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ from typing import Literal
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import WindowContext
-from dashboard.editing.selecting import step_s
+from dashboard.editing.selection import step_s
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Change, Mark
 from dashboard.widgets import dialogs
@@ -21,31 +21,42 @@ from streamer.values import Marker
 
 
 class Corrector:
+    """The actions by which a reviewer corrects the marks of a recording.
+
+    Each correction is stored at once, can be undone, and is answered with a message.
+    """
+
     def __init__(
         self, owner: QWidget, context: WindowContext, transport: Transport, prompt: Prompt
     ) -> None:
-        self._owner, self._context, self._prompt = owner, context, prompt
-        self._transport, self.store = transport, transport.marks
+        self._owner = owner
+        self._context = context
+        self._prompt = prompt
+        self._transport = transport
+        self.store = transport.marks
 
     @property
     def alerts(self) -> list[Mark]:
-        """Whatever their verdict."""
+        """The detector's alerts, whatever their verdict."""
         return [mark for mark in self.store.findings if mark.was_detected]
 
     @property
     def waiting(self) -> list[Mark]:
+        """The alerts that still await a verdict."""
         return [mark for mark in self.store.findings if mark.kind == "alert"]
 
     @property
     def so_far(self) -> str:
-        """To end a sentence about all alerts while the analysis is running."""
+        """The words " so far" while the analysis is running, to qualify a count of alerts."""
         return " so far" if self._transport.analysed_s < self._transport.duration_s else ""
 
     def add_marker(self, marker: Marker) -> None:
         self._change(None, Mark.of(marker), f"Added “{marker.text}”")
 
     def add_seizure(self) -> None:
-        if span := self._context.selection:
+        """Add the selection as a seizure that the detector missed."""
+        span = self._context.selection
+        if span:
             seizure = Mark("added", 0).between(span.start_s, span.end_s)
             self._change(None, seizure, "Added a seizure")
         else:
@@ -58,26 +69,33 @@ class Corrector:
         self._change(None, mark, f"Marked {name} bad for {wording.span(mark.duration_s)}")
 
     def step_alert(self, *, forward: bool) -> None:
+        """Go to the next or the previous alert, or say that there is none."""
         alerts = {alert.onset_s: alert for alert in self.alerts}
-        if (onset_s := self._context.next_among(list(alerts), forward=forward)) is not None:
+        onset_s = self._context.next_among(list(alerts), forward=forward)
+        if onset_s is not None:
             self._context.visit(alerts[onset_s])
+        elif not alerts:
+            self._context.say(f"There is no alert{self.so_far}.")
+        elif forward:
+            self._context.say(f"There is no later alert{self.so_far}.")
         else:
-            which = ("later " if forward else "earlier ") * bool(alerts)
-            self._context.say(f"There is no {which}alert{self.so_far * (forward or not alerts)}.")
+            self._context.say("There is no earlier alert.")
 
     def judge(self, verdict: Literal["confirmed", "rejected"]) -> None:
-        """Of the alert on the page. The next one that awaits a verdict then comes up."""
-        if (alert := self.alert_in_view()) is None:
+        """Confirm or reject the alert on the page, and go to the next that awaits a verdict."""
+        alert = self.alert_in_view()
+        if alert is None:
             self._context.say("There is no alert on this page; J goes to the next one.")
         elif alert.kind == verdict:
             self._context.say(f"This alert is {verdict} already.")
         else:
-            words = f"{wording.capital(verdict)} the alert"
-            self._change(alert, replace(alert, kind=verdict), words, self._move_on)
+            message = f"{wording.capital(verdict)} the alert"
+            self._change(alert, replace(alert, kind=verdict), message, self._visit_next_alert)
 
     def alert_in_view(self) -> Mark | None:
-        """The chosen one, or else the one nearest to the cursor."""
-        context, time_s = self._context, self._context.cursor_s
+        """Find the alert to judge on this page: the chosen one, or the nearest to the cursor."""
+        context = self._context
+        time_s = self._context.cursor_s
         on_page = context.findings_between(context.page_start_s, context.page_end_s)
         shown = [mark for mark in on_page if mark.was_detected]
         if context.cursor.chosen in shown:
@@ -85,7 +103,7 @@ class Corrector:
         return min(shown, key=lambda a: max(a.onset_s - time_s, time_s - a.end_s), default=None)
 
     def reshape(self, mark: Mark, one_s: float, other_s: float) -> None:
-        """Giving an alert other ends confirms it."""
+        """Give a mark new ends, in either order. Doing so to an alert confirms it."""
         shaped = mark.between(one_s, other_s)
         if mark.kind == "rejected":
             self._context.say("A rejected alert keeps its times; confirm it first.")
@@ -96,13 +114,16 @@ class Corrector:
             self._change(mark, shaped, f"{verb} “{mark.title}”, which begins")
 
     def nudge(self, direction: int) -> None:
-        if mark := self._chosen():
+        """Move the chosen mark one step earlier (-1) or later (1)."""
+        mark = self._chosen()
+        if mark:
             moved = mark.moved(direction * step_s(self._context), self._context.known_s)
             self.reshape(mark, moved.onset_s, moved.end_s)
 
     def bring_to_cursor(self, *, start: bool) -> None:
-        """One end of the chosen mark, which may lie pages away."""
-        if (mark := self._chosen(in_view=False)) is None:
+        """Move the start or the end of the chosen mark to the cursor, even from pages away."""
+        mark = self._chosen(in_view=False)
+        if mark is None:
             return
         time_s = self._context.cursor_s
         if start and not mark.duration_s:
@@ -115,20 +136,23 @@ class Corrector:
             self._context.say(f"“{mark.title}” would end before it begins.")
 
     def rename(self) -> None:
-        if (mark := self._chosen()) is None:
+        """Ask for a new text for the chosen marker."""
+        mark = self._chosen()
+        if mark is None:
             return
         if mark.kind != "marker":
             self._context.say("Only a marker has a text; T adds one here.")
             return
         self._prompt.ask(
-            f"Text of the marker at {self._when(mark)}",
+            f"Text of the marker at {self._onset_text(mark)}",
             lambda text: self._change(mark, replace(mark, text=text), f"Renamed it “{text}”"),
             mark.text,
         )
 
     def delete(self) -> None:
-        """An alert stays on record, so only its verdict goes."""
-        if (mark := self._chosen()) is None:
+        """Delete the chosen mark. An alert stays on record, so only its verdict goes."""
+        mark = self._chosen()
+        if mark is None:
             return
         if mark.kind == "alert":
             self._context.say("An alert stays on record; X rejects it.")
@@ -139,69 +163,83 @@ class Corrector:
 
     def undo(self) -> None:
         if self.store.can_undo:
-            self._store(self.store.undo, partial(self._show, "Undone"))
+            self._store(self.store.undo, partial(self._show_change, "Undone"))
         else:
             self._context.say("There is nothing to undo.")
 
     def redo(self) -> None:
         if self.store.can_redo:
-            self._store(self.store.redo, partial(self._show, "Redone"))
+            self._store(self.store.redo, partial(self._show_change, "Redone"))
         else:
             self._context.say("There is nothing to redo.")
 
-    def _when(self, mark: Mark) -> str:
+    def _onset_text(self, mark: Mark) -> str:
         return self._context.time_text(mark.onset_s)
 
     def _chosen(self, *, in_view: bool = True) -> Mark | None:
+        """Return the chosen mark, or else ask the reviewer to choose one and return None."""
         mark = self._context.cursor.chosen
         if mark and (not in_view or self._context.shows(mark.onset_s, mark.end_s)):
             return mark
         self._context.say("Choose an event first: click it, or press Tab or N.")
         return None
 
-    def _move_on(self, judged: Mark) -> str:
-        if not (waiting := self.waiting):
+    def _visit_next_alert(self, judged: Mark) -> str:
+        """Go to the next alert that awaits a verdict, and return a sentence that says so."""
+        waiting = self.waiting
+        if not waiting:
             return f" Every alert{self.so_far} is reviewed."
         self._context.visit(next((a for a in waiting if a.onset_s > judged.onset_s), waiting[0]))
         return " This is the next."
 
     def _is_growing(self, mark: Mark) -> bool:
-        """Whether it is an alert whose end the analysis has still to find."""
-        open_s = [s.onset_s for s in self._context.feed.history.seizures[-1:] if s.end_s is None]
-        return bool(self.so_far) and mark.kind == "alert" and mark.onset_s in open_s
+        """Tell whether a mark is an alert whose end the analysis has still to find."""
+        seizures = self._context.feed.history.seizures
+        if not self.so_far or mark.kind != "alert" or not seizures:
+            return False
+        return seizures[-1].end_s is None and seizures[-1].onset_s == mark.onset_s
 
     def _change(
         self,
         before: Mark | None,
         after: Mark | None,
-        words: str,
+        message: str,
         then: Callable[[Mark], str] = lambda _: "",
     ) -> None:
-        context, subject = self._context, after or before
+        """Replace the mark `before` by `after`, and report it. None adds or deletes a mark.
+
+        The report begins with `message`. Once the change is stored, `then` is called, and its text
+        ends the report.
+        """
+        context = self._context
+        subject = after or before
         assert subject
 
         def answer(change: Change) -> None:
             if not any(change):
                 context.say(f"“{subject.title}” is there already.")
                 return
-            context.cursor.chosen, context.cursor.selection = change.come, None
-            context.say(f"{words} at {self._when(subject)}.{then(subject)}")
+            context.cursor.chosen = change.come
+            context.cursor.selection = None
+            context.say(f"{message} at {self._onset_text(subject)}.{then(subject)}")
 
         if before and self._is_growing(before):
             context.say("The analysis has not come to the end of this alert yet.")
         else:
             self._store(partial(self.store.change, before, after), answer)
 
-    def _show(self, word: str, change: Change) -> None:
+    def _show_change(self, action: str, change: Change) -> None:
+        """Bring the mark that was undone or redone into view, and report what became of it."""
         context = self._context
-        if (mark := change.come or change.gone) is None:
-            context.say(f"{word}.")
+        mark = change.come or change.gone
+        if mark is None:
+            context.say(f"{action}.")
             return
         if not context.shows(mark.onset_s, mark.end_s):
             context.go_to(mark.onset_s)
         context.cursor.chosen = change.come
         state = "is back" if change.come else "is gone"
-        context.say(f"{word}: “{mark.title}” at {self._when(mark)} {state}.")
+        context.say(f"{action}: “{mark.title}” at {self._onset_text(mark)} {state}.")
 
     def _store(
         self,
@@ -209,7 +247,10 @@ class Corrector:
         answer: Callable[[Change], None],
         folder: Path | None = None,
     ) -> None:
-        """If the place cannot be written, ask for another, and make the correction there."""
+        """Write a correction to disk, and pass the change to `answer`.
+
+        If the folder cannot be written, ask for another, and make the correction there.
+        """
         try:
             if folder:
                 self.store.keep_in(folder)

@@ -27,40 +27,49 @@ from streamer.errors import EegmonError
 
 
 class Teaching(QDialog):
-    """Closing it only hides it. It comes back with the verdict."""
+    """A dialog that runs the detector's training on this review, and shows its progress.
+
+    Closing the dialog only hides it. It comes back with the result when the training ends.
+    """
 
     def __init__(self, owner: QWidget, context: WindowContext, transport: Transport) -> None:
         super().__init__(owner)
-        self._owner, self._context, self._transport = owner, context, transport
-        self._model, self._cancelled, self._summary = Path(), False, ""
-        self._began = QElapsedTimer()
+        self._owner = owner
+        self._context = context
+        self._transport = transport
+        self._model = Path()
+        self._cancelled = False
+        self._summary = ""
+        self._stopwatch = QElapsedTimer()
         self._timer = QTimer(self, interval=1000)
-        self._timer.timeout.connect(self._tell_time)
+        self._timer.timeout.connect(self._show_elapsed_time)
         self.process = QProcess(self)
         environment = QProcessEnvironment.systemEnvironment()
         environment.insert("PYTHONIOENCODING", "utf-8")
         self.process.setProcessEnvironment(environment)
         self.process.setStandardInputFile(QProcess.nullDevice())
-        self.process.readyReadStandardError.connect(self._take_notes)
-        self.process.finished.connect(self._end)
-        self.process.errorOccurred.connect(self._fail_to_start)
+        self.process.readyReadStandardError.connect(self._read_stderr)
+        self.process.finished.connect(self._on_finished)
+        self.process.errorOccurred.connect(self._on_error)
         self.setWindowTitle("Teach the detector")
         self.resize(820, 420)
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.headline, self.status, self._busy = label(), label(), QProgressBar()
+        self.headline = label()
+        self.status = label()
+        self._progress_bar = QProgressBar()
         self.headline.setFont(font(16, bold=True))
         self.status.setWordWrap(True)
-        self._busy.setRange(0, 0)
-        self._busy.setFixedHeight(6)
+        self._progress_bar.setRange(0, 0)
+        self._progress_bar.setFixedHeight(6)
         self.output = QPlainTextEdit(readOnly=True)
         self.output.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         buttons = QDialogButtonBox()
         self.stop = buttons.addButton("Cancel teaching", QDialogButtonBox.ButtonRole.ActionRole)
         self.stop.setAutoDefault(False)
         self.stop.clicked.connect(self.cancel)
-        self._leave = buttons.addButton("Close", QDialogButtonBox.ButtonRole.RejectRole)
+        self._close_button = buttons.addButton("Close", QDialogButtonBox.ButtonRole.RejectRole)
         buttons.rejected.connect(self.reject)
-        parts = (self.headline, self.status, self._busy, self.output, buttons)
+        parts = (self.headline, self.status, self._progress_bar, self.output, buttons)
         in_line(QVBoxLayout(self), *parts, margins=(18, 14, 18, 14), spacing=8)
 
     @property
@@ -68,23 +77,25 @@ class Teaching(QDialog):
         return self.process.state() != QProcess.ProcessState.NotRunning
 
     def start(self) -> None:
-        """While one runs, this only shows it."""
+        """Start the training and show the dialog. If one is running already, only show it."""
         if not self.running:
             try:
                 command, self._model = self._transport.training()
             except EegmonError as error:
                 dialogs.tell(self._owner, str(error))
                 return
-            self._cancelled, self._summary = False, self._examples()
+            self._cancelled = False
+            self._summary = self._describe_examples()
             self.output.clear()
             self._set_stage("Adapting the detector to this patient…", busy=True)
-            self._began.start()
-            self._tell_time()
+            self._stopwatch.start()
+            self._show_elapsed_time()
             self.process.start(command[0], list(command[1:]))
         self.show()
         self.activateWindow()
 
     def cancel(self) -> None:
+        """Stop a running training, delete its model file, and hide the dialog."""
         if self.running:
             self._cancelled = True
             self.process.kill()
@@ -94,19 +105,21 @@ class Teaching(QDialog):
             self._context.say("Teaching was cancelled.")
         self.hide()
 
-    def _examples(self) -> str:
+    def _describe_examples(self) -> str:
+        """Say in a sentence how many seizures and rejected alerts there are to learn from."""
         kinds = [mark.kind for mark in self._context.findings()]
         seizures = wording.count_of(kinds.count("confirmed") + kinds.count("added"), "seizure")
         rejected = wording.count_of(kinds.count("rejected"), "rejected alert")
-        words = f"Your review has {seizures} and {rejected}"
-        waiting = wording.count_of(kinds.count("alert"), "alert")
-        return words + (f", with {waiting} not reviewed." if "alert" in kinds else ".")
+        text = f"Your review has {seizures} and {rejected}"
+        if "alert" in kinds:
+            text += f", with {wording.count_of(kinds.count('alert'), 'alert')} not reviewed"
+        return f"{text}."
 
     def _set_stage(self, headline: str, *, busy: bool) -> None:
         self.headline.setText(headline)
-        self._busy.setVisible(busy)
+        self._progress_bar.setVisible(busy)
         self.stop.setVisible(busy)
-        self._leave.setText("Go on reviewing" if busy else "Close")
+        self._close_button.setText("Go on reviewing" if busy else "Close")
         self.status.setText(self._summary)
         if busy:
             self._timer.start()
@@ -114,18 +127,20 @@ class Teaching(QDialog):
             self._timer.stop()
             self.show()
 
-    def _tell_time(self) -> None:
-        spent = wording.span(self._began.elapsed() // 1000)
+    def _show_elapsed_time(self) -> None:
+        spent = wording.span(self._stopwatch.elapsed() // 1000)
         self.status.setText(f"{self._summary} It has run for {spent}.")
 
-    def _take_notes(self) -> None:
+    def _read_stderr(self) -> None:
+        """Copy the training's new lines of standard error into the dialog."""
         self.process.setReadChannel(QProcess.ProcessChannel.StandardError)
         while self.process.canReadLine():
             line = bytes(self.process.readLine().data()).decode(errors="replace")
             self.output.appendPlainText(line.strip().removeprefix("eegmon: "))
 
-    def _end(self, code: int, status: QProcess.ExitStatus) -> None:
-        self._take_notes()
+    def _on_finished(self, code: int, status: QProcess.ExitStatus) -> None:
+        """Show how the training ended, and if it succeeded, how to use the new model."""
+        self._read_stderr()
         crashed = status != QProcess.ExitStatus.NormalExit
         if crashed or code:
             self._set_stage("No model was written", busy=False)
@@ -134,7 +149,8 @@ class Teaching(QDialog):
             return
         verdict = bytes(self.process.readAllStandardOutput().data()).decode(errors="replace")
         self._set_stage("Teaching has finished", busy=False)
-        quoted = (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(self._model)])
+        quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        quoted = quote([str(self._model)])
         uses = (
             f"  eegmon monitor --model {quoted}\n  eegmon analyze FILE --out DIR --model {quoted}"
         )
@@ -142,7 +158,7 @@ class Teaching(QDialog):
         parts = (verdict.strip(), f"To use it for this patient:\n{uses}", notes)
         self.output.setPlainText("\n\n".join(filter(None, parts)))
 
-    def _fail_to_start(self, error: QProcess.ProcessError) -> None:
+    def _on_error(self, error: QProcess.ProcessError) -> None:
         if error == QProcess.ProcessError.FailedToStart:
             self._set_stage("No model was written", busy=False)
             self.output.setPlainText(f"The training cannot start: {self.process.errorString()}.")

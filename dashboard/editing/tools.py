@@ -1,21 +1,32 @@
-"""The tools of a live run and of a review, and the menus that offer them."""
+"""The tools of a live run and of a review, and the menus and buttons that offer them."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import QPoint
+from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.editing.corrector import Corrector
 from dashboard.editing.export import ClipExport, ask_page_file
-from dashboard.editing.layer import EditingOverlay
-from dashboard.editing.ruler import row_of
+from dashboard.editing.overlay import EditingOverlay
+from dashboard.editing.selection import row_of
 from dashboard.editing.teaching import Teaching
-from dashboard.state.controls import Transport
+from dashboard.state.controls import SPEEDS, Transport
 from dashboard.traces.view import TraceView
-from dashboard.widgets.buttons import Option, pop_up
+from dashboard.widgets.buttons import (
+    Chooser,
+    Option,
+    button,
+    in_line,
+    label,
+    light,
+    pop_up,
+    setting_options,
+)
 from dashboard.widgets.prompt import Prompt
+from streamer import wording
 from streamer.errors import InputError
 from streamer.older_names import as_labelled
 from streamer.times import Clock
@@ -23,14 +34,21 @@ from streamer.values import Marker
 
 QUICK_MARKERS = ("Eyes open", "Eyes closed", "Movement", "Clinical event", "Medication")
 
+_GROUP_SPACE_PX = 14
+
 
 class Tools:
-    """Those of a live run, which a review has too."""
+    """The tools of a live run: markers, bad channels, going to a time, spectra and page export.
+
+    A review has these too, and adds its own in `ReviewTools`.
+    """
 
     def __init__(
         self, context: WindowContext, traces: TraceView, open_spectrum: Callable[[], None]
     ) -> None:
-        self._context, self._traces, self._open_spectrum = context, traces, open_spectrum
+        self._context = context
+        self._traces = traces
+        self._open_spectrum = open_spectrum
         self.layer = EditingOverlay(context, traces, self.page_options)
         self.prompt = Prompt(traces, context)
 
@@ -38,12 +56,13 @@ class Tools:
         self._place(self._context.marker_here(text))
 
     def ask_marker(self) -> None:
-        """It is stamped now, however long its text takes."""
+        """Ask for a marker's text. The marker gets the present time, however long typing takes."""
         marker = self._context.marker_here("")
         question = f"Text of the marker at {self._context.time_text(marker.onset_s)}"
         self.prompt.ask(question, lambda text: self._place(replace(marker, text=text)))
 
     def mark_bad(self) -> None:
+        """Mark the channel that the panels show as bad, or as good again."""
         operator = self._context.feed.operator
         if operator.focus:
             channel = operator.focus[0]
@@ -52,46 +71,57 @@ class Tools:
             self._context.say("Click a channel's label first.")
 
     def ask_time(self) -> None:
+        """Ask for a time, and go there."""
         context = self._context
         here = context.time_text(context.cursor_s)
-        either = "elapsed or of the day" if context.feed.start_time_s is not None else "or seconds"
-        self.prompt.ask(f"Go to a time, {either}", self._go_to, here)
+        forms = "elapsed or of the day" if context.feed.start_time_s is not None else "or seconds"
+        self.prompt.ask(f"Go to a time, {forms}", self._go_to, here)
 
     def show_spectrum(self) -> None:
+        """Open the panel with the selection's spectrum, and say what is still to be selected."""
         self._open_spectrum()
         if self._context.cursor.selection is None:
             self._context.say("Select a span of a trace, and its spectrum appears.")
         elif self._context.cursor.row is None:
             self._context.say("Choose the trace with Ctrl+Up or Ctrl+Down.")
 
-    def save_page(self, ending: str = "pdf") -> None:
-        ask_page_file(self._context, self._traces, self.layer, ending)
+    def save_page(self, extension: str = "pdf") -> None:
+        """Ask for a file name, and export the page as a "pdf" or "png"."""
+        ask_page_file(self._context, self._traces, self.layer, extension)
 
     def additions(self) -> list[Option | None]:
+        """List the menu options that add an annotation. None is a separator."""
         return [
             Option("Marker", partial(self.add_marker, "Marker"), keys="M"),
             Option("Marker with a text…", self.ask_marker, keys="T"),
         ]
 
     def page_options(self) -> list[Option | None]:
-        """For a right-click on the traces."""
-        spectrum = Option("Spectrum of the selection", self.show_spectrum, keys="F")
-        return [*self.additions(), *([None, spectrum] if self._context.selection else [])]
+        """List the menu options for a right-click on the traces."""
+        options = self.additions()
+        if self._context.selection:
+            options += [None, Option("Spectrum of the selection", self.show_spectrum, keys="F")]
+        return options
 
     def _place(self, marker: Marker) -> None:
         self._context.place(marker)
 
     def _go_to(self, text: str) -> None:
-        """What could be either kind of time is taken as the kind on show."""
+        """Go to a typed time.
+
+        Text that could be an elapsed time or a time of day is read as the kind that is on show.
+        """
         context = self._context
         try:
-            time_s = Clock(context.start_of_day_s).parse(text, context.known_s, context.cursor_s)
+            time_s = context.clock.parse(text, context.known_s, context.cursor_s)
         except InputError:
             time_s = Clock(context.feed.start_time_s).parse(text, context.known_s, context.cursor_s)
         context.go_to(time_s)
 
 
 class ReviewTools(Tools):
+    """The tools of a review, which also correct marks, export clips and teach the detector."""
+
     def __init__(
         self,
         context: WindowContext,
@@ -100,7 +130,8 @@ class ReviewTools(Tools):
         open_spectrum: Callable[[], None],
     ) -> None:
         super().__init__(context, traces, open_spectrum)
-        self.corrector = self.layer.corrector = Corrector(traces, context, transport, self.prompt)
+        self.corrector = Corrector(traces, context, transport, self.prompt)
+        self.layer.corrector = self.corrector
         self.clips = ClipExport(traces, context, transport)
         self.teaching = Teaching(traces, context, transport)
         traces.bad_spans = lambda: [
@@ -113,13 +144,17 @@ class ReviewTools(Tools):
         self.teaching.start()
 
     def finish(self) -> None:
-        """A clip is written to its end, and a training is stopped."""
+        """Prepare to close the window: wait for clips being written, and stop any training."""
         self.clips.finish()
         self.teaching.cancel()
 
     def mark_bad(self) -> None:
-        """A menu asks whatever is open: which of a pair's electrodes, and for how long."""
-        drawn, options = self._traces.drawn, self._bad_options()
+        """Mark the measured row's channel as bad.
+
+        If it is not clear which of a pair's electrodes is meant, or for how long, a menu asks.
+        """
+        drawn = self._traces.drawn
+        options = self._bad_options()
         if drawn is None or not options:
             self._context.say("Choose an EEG trace first: click it, or press Ctrl+Down.")
         elif len(options) == 1:
@@ -144,6 +179,7 @@ class ReviewTools(Tools):
         ]
 
     def exports(self) -> list[Option | None]:
+        """List the options of the Export menu."""
         what = "The selection" if self._context.selection else "This page"
         return [
             Option(f"{what} as EDF…", partial(self.clips.ask, "edf"), keys="Ctrl+E"),
@@ -154,26 +190,29 @@ class ReviewTools(Tools):
         ]
 
     def mark_options(self) -> list[Option | None]:
-        """What can be done with the chosen mark."""
-        corrector, mark = self.corrector, self._context.cursor.chosen
+        """List the menu options that act on the chosen mark, if it is on the page."""
+        corrector = self.corrector
+        mark = self._context.cursor.chosen
         if mark is None or not self._context.shows(mark.onset_s, mark.end_s):
             return []
-        end_here = corrector.bring_to_cursor
-        verdict = mark.kind in ("confirmed", "rejected")
-        removal = "Take back the verdict" if verdict else f"Delete “{mark.title}”"
-        offered = {
-            Option("Confirm the alert", partial(corrector.judge, "confirmed"), keys="Y"): (
-                mark.kind in ("alert", "rejected")
-            ),
-            Option("Reject the alert", partial(corrector.judge, "rejected"), keys="X"): (
-                mark.kind in ("alert", "confirmed")
-            ),
-            Option("Rename…", corrector.rename, keys="F2"): mark.kind == "marker",
-            Option("Begin it here", partial(end_here, start=True), keys="Shift+I"): True,
-            Option("End it here", partial(end_here, start=False), keys="Shift+O"): True,
-            Option(removal, corrector.delete, keys="Del"): mark.kind != "alert",
-        }
-        return [option for option, applies in offered.items() if applies]
+        options: list[Option | None] = []
+        if mark.kind in ("alert", "rejected"):
+            confirm = partial(corrector.judge, "confirmed")
+            options.append(Option("Confirm the alert", confirm, keys="Y"))
+        if mark.kind in ("alert", "confirmed"):
+            reject = partial(corrector.judge, "rejected")
+            options.append(Option("Reject the alert", reject, keys="X"))
+        if mark.kind == "marker":
+            options.append(Option("Rename…", corrector.rename, keys="F2"))
+        options += [
+            Option("Begin it here", partial(corrector.bring_to_cursor, start=True), keys="Shift+I"),
+            Option("End it here", partial(corrector.bring_to_cursor, start=False), keys="Shift+O"),
+        ]
+        if mark.kind in ("confirmed", "rejected"):
+            options.append(Option("Take back the verdict", corrector.delete, keys="Del"))
+        elif mark.kind != "alert":
+            options.append(Option(f"Delete “{mark.title}”", corrector.delete, keys="Del"))
+        return options
 
     def page_options(self) -> list[Option | None]:
         options = [*self.mark_options(), None, *Tools.additions(self)]
@@ -186,11 +225,14 @@ class ReviewTools(Tools):
         return [*options, None, *self._bad_options()]
 
     def _bad_options(self) -> list[Option]:
-        context, drawn = self._context, self._traces.drawn
+        """List a menu option for each channel and span that could be marked bad."""
+        context = self._context
+        drawn = self._traces.drawn
         row = row_of(context, drawn) if drawn else None
         focus = context.feed.operator.focus
         channels = drawn.rows.sources[row] if drawn and row is not None else focus
-        if span := context.selection:
+        span = context.selection
+        if span:
             spans = {"in the selection": (span.start_s, span.end_s)}
         else:
             spans = {
@@ -200,12 +242,82 @@ class ReviewTools(Tools):
             }
         return [
             Option(
-                as_labelled(f"Mark {name} bad {words}", context.feed.description),
+                as_labelled(f"Mark {name} bad {extent}", context.feed.description),
                 partial(self.corrector.mark_bad, name, *times_s),
             )
             for name in channels
-            for words, times_s in spans.items()
+            for extent, times_s in spans.items()
         ]
 
     def _place(self, marker: Marker) -> None:
         self.corrector.add_marker(marker)
+
+
+class ReviewBar(QWidget):
+    """The review's row of buttons: navigating, judging alerts, annotating and exporting."""
+
+    def __init__(self, context: WindowContext, transport: Transport, tools: ReviewTools) -> None:
+        super().__init__()
+        corrector = tools.corrector
+        self._transport = transport
+        self._corrector = corrector
+        self._teaching = tools.teaching
+        self.play = button("Pause", context.toggle_hold, "Space")
+        self.play.setFixedWidth(self.play.sizeHint().width() + 4)
+        speeds: dict[str, object] = {f"{speed:g}×": speed for speed in SPEEDS}
+        self._speed = Chooser(
+            "Speed (, and .)",
+            lambda: f"{transport.speed:g}×",
+            partial(setting_options, transport, "speed", speeds),
+        )
+        self.confirm = button("Confirm", partial(corrector.judge, "confirmed"), "Y")
+        self.reject = button("Reject", partial(corrector.judge, "rejected"), "X")
+        self.progress = label()
+        self.undo = button("Undo", corrector.undo, "Ctrl+Z")
+        self.redo = button("Redo", corrector.redo, "Ctrl+Y")
+        self.annotate = Chooser("At the cursor or the selection", lambda: "Add", tools.additions)
+        self.export = Chooser("A clip or this page", lambda: "Export", tools.exports)
+        self.teach = button(
+            "Teach the detector", tools.teach, "Adapt it to these seizures (Ctrl+T)"
+        )
+        groups: list[list[QWidget]] = [
+            [self.play, self._speed, button("Go to…", tools.ask_time, "Ctrl+G")],
+            [
+                button("◂ Event", partial(context.step_event, forward=False), "Shift+N"),
+                button("Event ▸", partial(context.step_event, forward=True), "N"),
+            ],
+            [
+                button("◂ Alert", partial(corrector.step_alert, forward=False), "Shift+J"),
+                button("Alert ▸", partial(corrector.step_alert, forward=True), "J"),
+                self.confirm,
+                self.reject,
+            ],
+        ]
+        row = in_line(QHBoxLayout(self), margins=(6, 4, 6, 2), spacing=4)
+        for group in groups:
+            for part in group:
+                row.addWidget(part)
+            row.addSpacing(_GROUP_SPACE_PX)
+        self.progress.setMinimumWidth(1)
+        row.addWidget(self.progress, 1)
+        for part in (self.annotate, self.undo, self.redo, self.export, self.teach):
+            row.addWidget(part)
+
+    def refresh(self) -> None:
+        corrector = self._corrector
+        self.play.setText("Pause" if self._transport.playing else "Play")
+        self._speed.refresh()
+        alert = corrector.alert_in_view()
+        self.confirm.setEnabled(alert is not None and alert.kind != "confirmed")
+        self.reject.setEnabled(alert is not None and alert.kind != "rejected")
+        light(self.teach, self._teaching.running)
+        self.undo.setEnabled(corrector.store.can_undo)
+        self.redo.setEnabled(corrector.store.can_redo)
+        waiting = len(corrector.waiting)
+        if waiting:
+            progress = f"{wording.count_of(waiting, 'alert')} to review"
+        elif corrector.alerts:
+            progress = "Every alert reviewed"
+        else:
+            progress = "No alert"
+        self.progress.setText(progress + corrector.so_far)

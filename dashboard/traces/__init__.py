@@ -1,1 +1,1 @@
-"""The clinical traces: which rows, their filtered samples, their pixels, and the page."""
+"""The EEG traces: their montage, display filters, sensitivity, drawing and toolbar."""

@@ -1,53 +1,157 @@
-"""Where things lie on the page, and all that is drawn around and over the traces."""
+"""The geometry of a page of traces, and its grid, scale bar, shaded spans and flags."""
 
 from dataclasses import dataclass
 
+import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 
 from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
+from dashboard.state.samples import SampleSource
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
+from dashboard.traces.filters import DisplayFilter, FilteredSamples
+from dashboard.traces.rows import Rows
 from dashboard.widgets.painting import CENTRE, card, text_width, write
 from processors.engine.alarms import Priority
 from streamer import wording
 from streamer.times import Clock
-from streamer.values import Gap
+from streamer.values import FloatArray, Gap
 
+# The margins above, below and to the right of the traces.
 FLAGS_PX = 18
 AXIS_PX = 20
 SCALE_PX = 50
-_BARS_UV = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+_SCALE_BARS_UV = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
 _LONGEST_FLAG_PX = 220
+
+_MIN_PITCH_PX = 5.0
+# The space above the first row and below the last, in rows.
+_MARGIN_ROWS = 0.9
+_LONGEST_LABEL_PX = 110
+_LABEL_FONT_RANGE_PX = (9, 14)
 
 
 @dataclass(frozen=True)
 class Page:
+    """The rectangle in which the traces are drawn, and the span of time that it shows."""
+
     box: QRectF
     start_s: float
     end_s: float
     theme: Theme
 
     def x(self, time_s: float) -> float:
+        """Return the x position of a time, clamped to the edges of the page."""
         share = (time_s - self.start_s) / (self.end_s - self.start_s)
         return self.box.left() + min(max(share, 0), 1) * self.box.width()
 
     def time_at(self, x: float) -> float:
-        """Beside the page, the time of its nearer edge."""
+        """Return the time at an x position, clamped to the edges of the page."""
         share = (x - self.box.left()) / self.box.width()
         return self.start_s + min(max(share, 0), 1) * (self.end_s - self.start_s)
 
     def band(self, start_s: float, end_s: float) -> QRectF:
+        """Return the rectangle that covers all rows between two times."""
         left = self.x(start_s)
         return QRectF(left, self.box.top(), self.x(end_s) - left, self.box.height())
 
     def rule(self, painter: QPainter, time_s: float, colour: str | QColor) -> None:
+        """Draw a vertical line across the page at this time."""
         line = QRectF(round(self.x(time_s)), self.box.top(), 1, self.box.height())
         painter.fillRect(line, QColor(colour))
 
 
+@dataclass(frozen=True)
+class RowLayout:
+    """The positions of the rows and their labels on the page, in pixels."""
+
+    box: QRectF
+    """The rectangle of the traces, without the margins."""
+    pitch: float
+    """The distance between neighbouring rows."""
+    baselines: tuple[float, ...]
+    """The distance of each row's zero line from the top of the box."""
+    columns: int
+    """The number of label columns. Labels that would touch alternate between two."""
+    column_px: int
+    """The width of a label column."""
+    label_px: int
+    """The font size of the labels."""
+
+    def label_box(self, row: int) -> QRectF:
+        left = self.box.left() - (self.columns - row % self.columns) * self.column_px
+        baseline = self.box.top() + self.baselines[row]
+        return QRectF(left, baseline - self.label_px / 2 - 1, self.column_px - 2, self.label_px + 2)
+
+    def row_at(self, y: float) -> int:
+        """Return the row whose baseline is nearest to this y position."""
+        return int(np.abs(np.array(self.baselines) + self.box.top() - y).argmin())
+
+
+def rows_that_fit(rows: Rows, height: float) -> int:
+    """Count the rows that fit into a view of this height at the smallest spacing."""
+    capacity = (height - FLAGS_PX - AXIS_PX) / _MIN_PITCH_PX - 2 * _MARGIN_ROWS
+    return max(1, int(np.searchsorted(rows.places, capacity, side="right")))
+
+
+def lay_out_rows(rows: Rows, area: QRectF) -> RowLayout:
+    """Spread the rows over the height of the view, with a margin as wide as their labels."""
+    pitch = float((area.height() - FLAGS_PX - AXIS_PX) / (rows.places[-1] + 2 * _MARGIN_ROWS))
+    columns = 1 if pitch >= SMALL_PX - 1 else 2
+    label_px = int(np.clip(pitch * columns - 3, *_LABEL_FONT_RANGE_PX))
+    widest = max(text_width(name, font(label_px)) for name in rows.montage.names)
+    column_px = round(min(widest, _LONGEST_LABEL_PX)) + 11
+    box = area.adjusted(max(columns * column_px + 4, 30), FLAGS_PX, -SCALE_PX, -AXIS_PX)
+    baselines = tuple(((rows.places + _MARGIN_ROWS) * pitch).tolist())
+    return RowLayout(box, pitch, baselines, columns, column_px, label_px)
+
+
+@dataclass(frozen=True)
+class DrawnPage:
+    """The page as it was last drawn. It converts between pixels and time, row and voltage.
+
+    Positions are in the trace view's own pixels. Rows count from the top of the page.
+    """
+
+    page: Page
+    rows: Rows
+    row_layout: RowLayout
+    source: SampleSource
+    display: DisplayFilter
+    px_per_uv: float
+    """The vertical scale of a row whose gain is 1."""
+
+    def row_at(self, y: float) -> int:
+        return self.row_layout.row_at(y)
+
+    def baseline(self, row: int) -> float:
+        """Return the y position of a row's zero line."""
+        return self.page.box.top() + self.row_layout.baselines[row]
+
+    def uv_per_px(self, row: int) -> float:
+        """Return a row's microvolts per pixel. Negative is up, so the voltage grows with y."""
+        return 1 / (self.px_per_uv * self.rows.gains[row])
+
+    def lane(self, row: int, start_s: float, end_s: float) -> QRectF:
+        """Return the rectangle that one row takes up between two times."""
+        band = self.page.band(start_s, end_s)
+        pitch = self.row_layout.pitch
+        return QRectF(band.left(), self.baseline(row) - pitch / 2, band.width(), pitch)
+
+    def samples(self, row: int, start_s: float, end_s: float) -> FloatArray:
+        """Return one row's filtered samples in true microvolts, with NaN for missing ones.
+
+        The shape is (sample,). The span may lie beyond the page. It is cut to what the source
+        holds.
+        """
+        filtered = FilteredSamples(self.source, self.rows.part(row, 1).montage, self.display, 0)
+        samples: FloatArray = filtered.read(*sorted((start_s, end_s)))[0] / self.rows.gains[row]
+        return samples
+
+
 def draw_grid(painter: QPainter, page: Page, clock: Clock) -> None:
-    """A line each second, and the time under as many as have room."""
+    """Draw a vertical line each second, and write the time under as many of them as fit."""
     face = font(SMALL_PX)
     width = text_width(clock.text(page.end_s), face)
     px_per_s = page.box.width() / (page.end_s - page.start_s)
@@ -60,9 +164,10 @@ def draw_grid(painter: QPainter, page: Page, clock: Clock) -> None:
 
 
 def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
-    """In the right margin, where it covers no trace."""
-    bar_uv = max(uv for uv in _BARS_UV if uv * px_per_uv <= 64 or uv == _BARS_UV[0])
-    x, bottom = round(page.box.right() + SCALE_PX / 2) + 0.5, round(page.box.bottom() - 34) + 0.5
+    """Draw the voltage scale in the right margin, where it covers no trace."""
+    bar_uv = max(uv for uv in _SCALE_BARS_UV if uv * px_per_uv <= 64 or uv == _SCALE_BARS_UV[0])
+    x = round(page.box.right() + SCALE_PX / 2) + 0.5
+    bottom = round(page.box.bottom() - 34) + 0.5
     top = bottom - bar_uv * px_per_uv
     painter.setPen(QPen(QColor(page.theme.text), 1))
     painter.drawLine(QPointF(x, top), QPointF(x, bottom))
@@ -75,7 +180,7 @@ def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
 
 
 def draw_span(painter: QPainter, page: Page, start_s: float, end_s: float, colour: str) -> None:
-    """A light shade over all rows, under a bar."""
+    """Shade a span of time lightly across all rows, with a solid bar along the top."""
     if start_s < page.end_s and end_s > page.start_s:
         band = page.band(start_s, end_s)
         painter.fillRect(band, tint(colour, 0.09))
@@ -83,7 +188,7 @@ def draw_span(painter: QPainter, page: Page, start_s: float, end_s: float, colou
 
 
 def draw_spans(painter: QPainter, page: Page, context: WindowContext) -> None:
-    """Beneath the traces: alerts in red, a bar for each marker that lasts, and gaps hatched."""
+    """Draw the spans behind the traces: alerts in red, lasting markers as bars, gaps hatched."""
     feed = context.feed
     for onset_s, end_s in context.alert_spans():
         draw_span(painter, page, onset_s, end_s, ALARM_LOOKS[Priority.HIGH].bright)
@@ -98,21 +203,22 @@ def draw_spans(painter: QPainter, page: Page, context: WindowContext) -> None:
             label = f"No data for {wording.span(gap.end_s - gap.start_s)}"
             if band.width() > text_width(label, font(15)) + 8:
                 write(painter, band, label, page.theme.text, font(15), CENTRE)
-    if feed.samples and (reason := feed.samples.absence(page.start_s, page.end_s)):
+    reason = feed.samples.absence(page.start_s, page.end_s) if feed.samples else None
+    if reason:
         write(painter, page.box.adjusted(0, 60, 0, 0), reason, page.theme.muted, font(15), CENTRE)
 
 
 def _gaps(feed: Feed, page: Page) -> list[Gap]:
-    """Those on record, and the one that is still open."""
+    """List the recorded gaps on this page, and the open one if the stream is silent now."""
     last_s = feed.samples.duration_s if feed.samples else 0.0
-    return [
-        *feed.history.gaps_between(page.start_s, page.end_s),
-        *([Gap(last_s, feed.now_s)] if feed.silent and last_s < feed.now_s else []),
-    ]
+    gaps = list(feed.history.gaps_between(page.start_s, page.end_s))
+    if feed.silent and last_s < feed.now_s:
+        gaps.append(Gap(last_s, feed.now_s))
+    return gaps
 
 
 def draw_flags(painter: QPainter, page: Page, context: WindowContext) -> None:
-    """A line at each marker and alert, and its text above the page as far as the next one."""
+    """Draw a line at each marker and alert, with its text above the page up to the next flag."""
     theme = page.theme
     flags = [
         (marker.onset_s, marker.text, theme.marker)
@@ -125,7 +231,8 @@ def draw_flags(painter: QPainter, page: Page, context: WindowContext) -> None:
             for text, time_s in moments.items()
             if time_s is not None and page.start_s <= time_s <= page.end_s
         ]
-    limit, face = page.box.right() + SCALE_PX - 2, font(SMALL_PX)
+    limit = page.box.right() + SCALE_PX - 2
+    face = font(SMALL_PX)
     for time_s, text, colour in sorted(flags, reverse=True):
         page.rule(painter, time_s, tint(colour, 0.8))
         x = round(page.x(time_s))
@@ -138,8 +245,9 @@ def draw_flags(painter: QPainter, page: Page, context: WindowContext) -> None:
 
 
 def draw_position(painter: QPainter, page: Page, context: WindowContext) -> None:
-    """Frame a frozen page, and mark the present when it lies inside."""
-    theme, now_s = page.theme, context.feed.now_s
+    """Draw a frame around a frozen page, and in review a line at the playback position."""
+    theme = page.theme
+    now_s = context.feed.now_s
     if context.transport and now_s < context.page_end_s:
         page.rule(painter, now_s, theme.accent)
     if context.held_s is not None:
@@ -149,7 +257,7 @@ def draw_position(painter: QPainter, page: Page, context: WindowContext) -> None
 
 
 def draw_tag(painter: QPainter, theme: Theme, at: QPointF, size: int, text: str, ink: str) -> None:
-    """A row's quality, from a point on its baseline."""
+    """Draw a small label with a row's signal quality, starting at a point on its baseline."""
     tag = QRectF(at.x(), at.y() - size / 2 - 1, text_width(text, font(size)) + 8, size + 2)
     card(painter, tag, theme.raised, 3)
     write(painter, tag, text, ink, font(size), CENTRE)

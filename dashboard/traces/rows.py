@@ -1,13 +1,18 @@
-"""The rows of the page: a montage of the EEG, with eye, heart and muscle channels beneath."""
+"""The rows of the page: their montage, which are hidden or scaled, and which are bad."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from dashboard.context import WindowContext
+from dashboard.widgets.buttons import Option
 from processors.dsp.montages import (
     AS_RECORDED,
     DOUBLE_BANANA,
@@ -16,33 +21,46 @@ from processors.dsp.montages import (
     reading_montages,
 )
 from processors.dsp.usable import Quality
+from processors.quality import SignalQuality
 from streamer.channels import describe_channels
 from streamer.errors import InputError
+from streamer.older_names import as_labelled
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
 
 # The heart's millivolt would cover the page at the sensitivity of EEG.
 POLYGRAPHY_GAINS = {ChannelKind.EOG: 1 / 2, ChannelKind.ECG: 1 / 10, ChannelKind.EMG: 1 / 2}
+# The extra space between two chains of electrodes, in rows.
 _CHAIN_SPACE = 0.4
-_LEAST_CHAIN_ROWS = 8
+_MIN_BANANA_ROWS = 8
+
+_ROW_GAINS = (1 / 100, 1 / 50, 1 / 20, 1 / 10, 1 / 5, 1 / 2, 1, 2, 5, 10)
+
+_MAX_QUALITY_CHANGES = 20_000
+# A second is off scale if more than this share of its samples exceed this voltage.
+_OFF_SCALE_UV = 2000.0
+_OFF_SCALE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """The rows to draw: a montage of the EEG, with the eye, heart and muscle channels beneath."""
+
     description: StreamDescription
     montage: Montage
-    """From every channel of the stream, EEG or not. Its names are the rows' labels."""
+    """The weights that derive the rows from all the stream's channels, and the rows' labels."""
     sources: tuple[tuple[str, ...], ...]
-    """For each row, the analysed EEG channels that it mainly shows."""
+    """The names of the analysed EEG channels that each row mainly shows."""
     places: FloatArray
-    """Each row's distance from the first, in rows, with some air between chains."""
+    """The distance of each row from the first, in rows, with extra space between chains."""
     gains: tuple[float, ...]
     """The factor by which the montage scales each row, as its label states."""
     plain_names: tuple[str, ...]
-    """The labels without the gains."""
+    """The rows' labels without their gains."""
     hidden: tuple[str, ...]
-    """The montage's rows that are left out."""
+    """The names of the montage's rows that the reader has hidden."""
 
     def part(self, first: int, count: int) -> "Rows":
+        """Return `count` consecutive rows, beginning at row `first`."""
         span = slice(first, first + count)
         montage = self.montage
         return replace(
@@ -55,26 +73,34 @@ class Rows:
         )
 
     def qualities(self, states: Mapping[str, Quality]) -> list[Quality]:
-        """For each row, the worst state among its sources, or the source's own mark."""
+        """Give each row the worst signal quality among its channels.
+
+        A row counts as marked bad if the stream itself marks one of its main channels so.
+        """
         marks = np.array([c.kind is ChannelKind.BAD for c in self.description.channels])
         weights = np.abs(self.montage.matrix[:, marks]) / np.array(self.gains)[:, None]
-        found = ([states.get(name, Quality.GOOD) for name in names] for names in self.sources)
-        return [
-            Quality.MARKED_BAD if marked else min(each, key=goodness, default=Quality.GOOD)
-            for each, marked in zip(found, (weights > 0.49).any(axis=1), strict=True)
-        ]
+        marked_rows = (weights > 0.49).any(axis=1)
+        qualities = []
+        for names, marked in zip(self.sources, marked_rows, strict=True):
+            if marked:
+                qualities.append(Quality.MARKED_BAD)
+            else:
+                found = [states.get(name, Quality.GOOD) for name in names]
+                qualities.append(min(found, key=goodness, default=Quality.GOOD))
+        return qualities
 
 
 def goodness(state: Quality) -> tuple[bool, bool]:
-    """Sorts the worst first."""
+    """Give a sort key for a signal quality, which puts the worst first."""
     return state.usable, state is Quality.GOOD
 
 
 @lru_cache(maxsize=4)
 def scalp_channels(description: StreamDescription) -> dict[int, Channel]:
-    """What montages are made of, by row: the EEG, and in their places those marked as bad.
+    """Return the channels that montages are made of, by their index in the stream.
 
-    A channel that its source marks as bad is not analysed, so nothing has given it a position.
+    They are the EEG channels, and those that the source marks as bad. A marked channel is not
+    analysed, so it has no position until it is given one here.
     """
     kinds = (ChannelKind.EEG, ChannelKind.BAD)
     scalp = {row: c for row, c in enumerate(description.channels) if c.kind in kinds}
@@ -88,29 +114,34 @@ def scalp_channels(description: StreamDescription) -> dict[int, Channel]:
 
 
 def available_montages(
-    description: StreamDescription, bad: Collection[str], own: Mapping[str, Sequence[str]]
+    description: StreamDescription, bad: Collection[str], custom: Mapping[str, Sequence[str]]
 ) -> dict[str, Montage]:
-    """The standard montages, and those of the user's own that this stream's electrodes allow."""
+    """Build the standard montages, and the user's own, that this stream's electrodes allow."""
     channels = tuple(scalp_channels(description).values())
     marked = [channel.name for channel in channels if channel.kind is ChannelKind.BAD]
     montages = reading_montages(channels, [*bad, *marked]) if channels else {}
-    for name, pairs in own.items():
+    for name, pairs in custom.items():
         with suppress(InputError):
             montages[name] = custom_montage(name, pairs, channels)
     return montages
 
 
 def choose_montage(montages: Mapping[str, Montage], wanted: str | None) -> Montage:
-    """The one wanted; else the double banana, unless that would hide much of a dense cap."""
+    """Pick the wanted montage if it is available, or else a default.
+
+    The default is the double banana. If that would hide much of a dense cap, or have too few rows,
+    the channels are shown as recorded.
+    """
     if wanted and wanted in montages:
         return montages[wanted]
-    recorded, banana = montages[AS_RECORDED], montages.get(DOUBLE_BANANA)
-    enough = max(_LEAST_CHAIN_ROWS, 0.6 * len(recorded.channels))
+    recorded = montages[AS_RECORDED]
+    banana = montages.get(DOUBLE_BANANA)
+    enough = max(_MIN_BANANA_ROWS, 0.6 * len(recorded.channels))
     return banana if banana and len(banana.channels) >= enough else recorded
 
 
 def polygraphy_channels(description: StreamDescription) -> dict[int, Channel]:
-    """By row."""
+    """Return the eye, heart and muscle channels that carry a voltage, by their index."""
     channels = enumerate(description.channels)
     return {row: c for row, c in channels if c.kind in POLYGRAPHY_GAINS and c.to_uv is not None}
 
@@ -119,42 +150,162 @@ def arrange(
     montage: Montage,
     description: StreamDescription,
     hidden: Collection[str] = (),
-    own_gains: Mapping[str, float] | None = None,
+    custom_gains: Mapping[str, float] | None = None,
 ) -> Rows:
-    """`hidden` is passed over if it would leave no row."""
-    extra, count = polygraphy_channels(description), len(montage.channels)
-    matrix = np.zeros((count + len(extra), len(description.channels)), np.float32)
+    """Build the rows for a montage: add the polygraphy, drop hidden rows and apply the gains.
+
+    `hidden` is ignored if it would leave no row.
+    """
+    polygraphy = polygraphy_channels(description)
+    count = len(montage.channels)
+    matrix = np.zeros((count + len(polygraphy), len(description.channels)), np.float32)
     matrix[:count, list(scalp_channels(description))] = montage.matrix
-    matrix[range(count, len(matrix)), list(extra)] = 1
-    every = (*montage.channels, *extra.values())
-    shown = [row for row, c in enumerate(every) if c.name not in hidden] or list(range(len(every)))
-    channels, matrix = [every[row] for row in shown], matrix[shown]
-    gains = tuple((own_gains or {}).get(c.name, POLYGRAPHY_GAINS.get(c.kind, 1)) for c in channels)
+    matrix[range(count, len(matrix)), list(polygraphy)] = 1
+    all_channels = (*montage.channels, *polygraphy.values())
+    shown = [row for row, c in enumerate(all_channels) if c.name not in hidden]
+    if not shown:
+        shown = list(range(len(all_channels)))
+    channels = [all_channels[row] for row in shown]
+    matrix = matrix[shown]
+    custom_gains = custom_gains or {}
+    gains = tuple(custom_gains.get(c.name, POLYGRAPHY_GAINS.get(c.kind, 1)) for c in channels)
     labelled = (replace(c, name=_label(c.name, g)) for c, g in zip(channels, gains, strict=True))
     names = [channel.name for channel in description.eeg_channels]
     sources = tuple(
         tuple(names[i] for i in np.argsort(-weights, kind="stable") if abs(weights[i]) >= 0.5)
         for weights in matrix[:, description.eeg_rows]
     )
+    steps = [1 + _CHAIN_SPACE if _ends_chain(*pair) else 1 for pair in pairwise(channels)]
     return Rows(
         description,
         Montage(montage.name, tuple(labelled), matrix * np.array(gains, np.float32)[:, None]),
         sources,
-        np.cumsum([0.0, *(1 + _CHAIN_SPACE * _parts(*pair) for pair in pairwise(channels))]),
+        np.cumsum([0.0, *steps]),
         gains,
         tuple(channel.name for channel in channels),
-        tuple(c.name for row, c in enumerate(every) if row not in shown),
+        tuple(c.name for row, c in enumerate(all_channels) if row not in shown),
     )
 
 
 def _label(name: str, gain: float) -> str:
-    return name if gain == 1 else f"{name} ×{gain:g}" if gain > 1 else f"{name} ÷{1 / gain:g}"
+    if gain > 1:
+        return f"{name} ×{gain:g}"
+    if gain < 1:
+        return f"{name} ÷{1 / gain:g}"
+    return name
 
 
-def _parts(above: Channel, below: Channel) -> bool:
-    """Whether a chain, or the EEG as a whole, ends between two rows."""
+def _ends_chain(above: Channel, below: Channel) -> bool:
+    """Tell whether an electrode chain, or the EEG as a whole, ends between two rows."""
     if (above.kind in POLYGRAPHY_GAINS) != (below.kind in POLYGRAPHY_GAINS):
         return True
     if above.reference == below.reference:
         return above.reference is not None and above.side != below.side
     return above.reference is not None and above.reference != below.electrode
+
+
+@dataclass
+class RowChoices:
+    """The rows that the reader has hidden or given a gain, by their names without the gain.
+
+    The choices last as long as the window. If saved, they would hide a channel of the next patient.
+    """
+
+    hidden: set[str] = field(default_factory=set)
+    gains: dict[str, float] = field(default_factory=dict)
+
+    def options(self, rows: Rows, row: int) -> list[Option]:
+        """List the menu options that resize or hide a row. One row always stays on the page."""
+        name = rows.plain_names[row]
+        gain = rows.gains[row]
+        set_gain = partial(self.gains.__setitem__, name)
+        larger = [g for g in _ROW_GAINS if g > gain]
+        smaller = [g for g in _ROW_GAINS if g < gain]
+        options = []
+        if larger:
+            options.append(Option(f"Make {name} larger", partial(set_gain, larger[0])))
+        if smaller:
+            options.append(Option(f"Make {name} smaller", partial(set_gain, smaller[-1])))
+        if name in self.gains:
+            options.append(Option(f"Give {name} its usual gain", partial(self.gains.pop, name, 0)))
+        groups = {f"Hide {name}": {name}}
+        for source in rows.sources[row]:
+            pairs = zip(rows.plain_names, rows.sources, strict=True)
+            sharing = {other for other, sources in pairs if source in sources}
+            if len(sharing) > 1:
+                groups[f"Hide the rows with {as_labelled(source, rows.description)}"] = sharing
+        return options + [
+            Option(text, partial(self.hidden.update, names))
+            for text, names in groups.items()
+            if len(names) < len(rows.plain_names)
+        ]
+
+    def options_to_show(self, rows: Rows) -> list[Option]:
+        """List the menu options that bring hidden rows back."""
+        options = [Option(f"Show {n}", partial(self.hidden.discard, n)) for n in rows.hidden]
+        if len(options) > 1:
+            options.append(Option("Show all rows", self.hidden.clear))
+        return options
+
+
+class BadRowSpan(NamedTuple):
+    """A span of time in which one row is drawn as bad. By default it is the whole run."""
+
+    row: int
+    start_s: float = -math.inf
+    end_s: float = math.inf
+
+
+class QualityHistory:
+    """A record of each change in the channels' signal quality during a live run.
+
+    A live feed holds only the present quality, which says nothing of a page in the past.
+    """
+
+    def __init__(self) -> None:
+        self._changes: list[tuple[float, Mapping[str, Quality]]] = []
+
+    def on_page(self, context: WindowContext) -> Mapping[str, Quality]:
+        """Return the quality of each channel that was not good at the end of the page on show.
+
+        Call this for each frame, since it also records the changes.
+        """
+        reading = context.feed.reading("quality")
+        if reading is None or not isinstance(reading.result, SignalQuality):
+            return {}
+        now = {name: q for name, q in reading.result.channels.items() if q is not Quality.GOOD}
+        if context.transport:
+            return now
+        if not self._changes or self._changes[-1][1] != now:
+            self._changes.append((reading.time_s, now))
+            del self._changes[:-_MAX_QUALITY_CHANGES]
+        if context.held_s is None:
+            return now
+        count = bisect_right(self._changes, context.held_s, key=lambda change: change[0])
+        then = self._changes[count - 1][1] if count else {}
+        # The operator's mark is about the channel, and shows at once on a frozen page too.
+        measured = {name: q for name, q in then.items() if q is not Quality.MARKED_BAD}
+        marked = {name: q for name, q in now.items() if q is Quality.MARKED_BAD}
+        return measured | marked
+
+
+def off_scale(page: FloatArray, gains: FloatArray, first: int, rate_hz: float) -> list[BadRowSpan]:
+    """Find the seconds in which a row of a (row, sample) page is far larger than any EEG.
+
+    `first` is the number of the page's first sample. The quality check takes seconds to name such a
+    fault, and in review may not have come this far. A row with a reduced gain, such as the ECG, may
+    be that much larger. A span that touches an edge of the page is taken to go on beyond it.
+    """
+    beyond = np.abs(page) > _OFF_SCALE_UV * np.maximum(gains, 1)[:, None]
+    if not beyond.any():
+        return []
+    seconds = np.floor((first + np.arange(beyond.shape[1])) / rate_hz)
+    starts = np.flatnonzero(np.diff(seconds, prepend=-1))
+    counts = np.add.reduceat(beyond, starts, axis=1, dtype=int)
+    bad = counts > _OFF_SCALE_SHARE * np.diff(starts, append=len(seconds))
+    edges_s = [-math.inf, *seconds[starts[1:]].tolist(), math.inf]
+    rows, transitions = np.nonzero(np.diff(bad, axis=1, prepend=False, append=False))
+    return [
+        BadRowSpan(int(row), edges_s[on], edges_s[off])
+        for row, on, off in zip(rows[::2], transitions[::2], transitions[1::2], strict=True)
+    ]

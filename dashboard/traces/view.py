@@ -1,4 +1,4 @@
-"""The page of traces."""
+"""The widget that shows a page of EEG traces, scrolls it, and offers each row's menu."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -10,15 +10,25 @@ from PySide6.QtWidgets import QScrollBar
 from dashboard.context import WindowContext
 from dashboard.state.samples import SampleSource
 from dashboard.theme import SMALL_PX, Theme, font, tint
-from dashboard.traces import page as furniture
-from dashboard.traces.bad_rows import BadRowSpan, PastQuality
-from dashboard.traces.display import Display, page_span
-from dashboard.traces.drawn_page import DrawnPage
-from dashboard.traces.kept import Kept
-from dashboard.traces.page import Page
-from dashboard.traces.row_choices import RowChoices
-from dashboard.traces.row_layout import RowLayout, lay_out_rows, rows_that_fit
+from dashboard.traces.display import CachedValue, TraceDisplay, page_span
+from dashboard.traces.page import (
+    FLAGS_PX,
+    DrawnPage,
+    Page,
+    RowLayout,
+    draw_flags,
+    draw_grid,
+    draw_position,
+    draw_scale_bar,
+    draw_spans,
+    draw_tag,
+    lay_out_rows,
+    rows_that_fit,
+)
 from dashboard.traces.rows import (
+    BadRowSpan,
+    QualityHistory,
+    RowChoices,
     Rows,
     arrange,
     available_montages,
@@ -29,23 +39,28 @@ from dashboard.widgets.buttons import Option, pop_up
 from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, write, write_wrapped
 from processors.dsp.usable import Quality
 from streamer.older_names import as_labelled
-from streamer.times import Clock
 
 
 class TraceView(PaintedWidget):
+    """The widget that draws a page of traces, with their labels, grid, markers and alerts."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.row_choices = RowChoices()
         self.bad_spans: Callable[[], Iterable[tuple[str, float, float]]] = tuple
-        """Gives a recorded channel's name, the start and the end of each span marked bad."""
+        """A function that lists the spans marked bad, each as channel name, start and end."""
         self.drawn: DrawnPage | None = None
         """The page as it was last painted."""
-        self.display = Display(context, self)
-        self._all_rows, self._rows = Kept[Rows](), Kept[Rows]()
-        self._row_layout, self._row_states = Kept[RowLayout](), Kept[list[Quality]]()
-        self._labels, self._past_quality = Kept[QPixmap](), PastQuality()
+        self.display = TraceDisplay(context, self)
+        self._all_rows = CachedValue[Rows]()
+        self._rows = CachedValue[Rows]()
+        self._row_layout = CachedValue[RowLayout]()
+        self._row_states = CachedValue[list[Quality]]()
+        self._labels = CachedValue[QPixmap]()
+        self._quality_history = QualityHistory()
         self._quality: Mapping[str, Quality] = {}
-        self._grip: tuple[float, float] | None = None
+        self._drag_start: tuple[float, float] | None = None
+        """The mouse's x position and the page's end time when a drag began."""
         self.row_bar = QScrollBar(self)
         self.row_bar.hide()
         self.setMinimumSize(480, 200)
@@ -53,7 +68,7 @@ class TraceView(PaintedWidget):
 
     @property
     def rows(self) -> Rows | None:
-        """Those on the page."""
+        """The rows that are on the page, or None while there is no EEG to show."""
         return self._rows.value
 
     @property
@@ -65,7 +80,9 @@ class TraceView(PaintedWidget):
         return self.display.sensitivity_uv_mm
 
     def refresh(self) -> None:
-        source, self._quality = self.context.feed.samples, self._past_quality.on_page(self.context)
+        """Bring the rows and the automatic notch up to date, and ask for a repaint."""
+        source = self.context.feed.samples
+        self._quality = self._quality_history.on_page(self.context)
         if source and scalp_channels(source.description):
             self._choose_rows(source)
             self.display.look_for_hum(source)
@@ -74,15 +91,19 @@ class TraceView(PaintedWidget):
         self.update()
 
     def draw(self, painter: QPainter, area: QRectF, *, sharp: bool = False) -> None:
-        """With `sharp`, the traces are lines and not pixels, for a painter that is scaled."""
-        context, rows = self.context, self.rows
-        theme, source = context.theme, context.feed.samples
+        """Draw the whole page into `area`.
+
+        With `sharp`, the traces are vector lines and not pixels, for a painter that is scaled.
+        """
+        context = self.context
+        rows = self.rows
+        theme = context.theme
+        source = context.feed.samples
         painter.fillRect(area, QColor(theme.surface))
         if source is None or rows is None or rows.description is not source.description:
             self.drawn = None
-            write_wrapped(
-                painter, area.adjusted(40, 0, -40, 0), self._absence(), theme.muted, 15, CENTRE
-            )
+            box = area.adjusted(40, 0, -40, 0)
+            write_wrapped(painter, box, self._why_no_traces(), theme.muted, 15, CENTRE)
             return
         row_layout = self._row_layout.get((rows, area), partial(lay_out_rows, rows, area))
         states = self._row_states.get((rows, self._quality), partial(rows.qualities, self._quality))
@@ -106,23 +127,27 @@ class TraceView(PaintedWidget):
             labels(painter)
         else:
             key = (labels.args, self.devicePixelRatioF())
-            painter.drawPixmap(0, 0, self._labels.get(key, partial(self._margin, labels, page)))
-        furniture.draw_grid(painter, page, Clock(context.start_of_day_s))
-        furniture.draw_spans(painter, page, context)
-        for stretch in marked:
-            painter.fillRect(drawn.lane(*stretch), tint(theme.caution, 0.12))
+            picture = self._labels.get(key, partial(self._label_picture, labels, page))
+            painter.drawPixmap(0, 0, picture)
+        draw_grid(painter, page, context.clock)
+        draw_spans(painter, page, context)
+        for span in marked:
+            painter.fillRect(drawn.lane(*span), tint(theme.caution, 0.12))
         if sharp:
             renderer.stroke(painter, row_layout.box, left)
         else:
             pixmap = renderer.page(left)
             painter.drawPixmap(row_layout.box, pixmap, QRectF(pixmap.rect()))
-        furniture.draw_flags(painter, page, context)
-        furniture.draw_position(painter, page, context)
-        furniture.draw_scale_bar(painter, page, px_per_uv)
+        draw_flags(painter, page, context)
+        draw_position(painter, page, context)
+        draw_scale_bar(painter, page, px_per_uv)
         self._draw_tags(painter, row_layout, states)
 
-    def _margin(self, draw_labels: Callable[[QPainter], None], page: Page) -> QPixmap:
-        """Writing the labels anew would be a third of a frame's work."""
+    def _label_picture(self, draw_labels: Callable[[QPainter], None], page: Page) -> QPixmap:
+        """Draw the rows' labels into a picture that can be reused.
+
+        Writing them anew would be a third of each frame's work.
+        """
         ratio = self.devicePixelRatioF()
         picture = QPixmap(QSize(int(page.box.left()), self.height()) * ratio)
         picture.setDevicePixelRatio(ratio)
@@ -133,20 +158,29 @@ class TraceView(PaintedWidget):
         return picture
 
     def _draw_tags(self, painter: QPainter, layout: RowLayout, states: list[Quality]) -> None:
-        theme, too_large = self.context.theme, self.display.off_scale_rows
+        """Write the signal quality on each row that is not good."""
+        theme = self.context.theme
+        too_large = self.display.off_scale_rows
         for row, state in enumerate(states):
-            if not state.usable or row in too_large:
-                text, ink = "off scale" if state.usable else state, theme.caution
+            text: str
+            if not state.usable:
+                text = state
+                ink = theme.caution
+            elif row in too_large:
+                text = "off scale"
+                ink = theme.caution
             elif state is not Quality.GOOD and layout.columns == 1:
-                text, ink = state, theme.muted
+                text = state
+                ink = theme.muted
             else:
                 continue
             at = layout.box.topLeft() + QPointF(
                 2 + 64 * (row % layout.columns), layout.baselines[row]
             )
-            furniture.draw_tag(painter, theme, at, min(layout.label_px, SMALL_PX), text, ink)
+            draw_tag(painter, theme, at, min(layout.label_px, SMALL_PX), text, ink)
 
-    def _absence(self) -> str:
+    def _why_no_traces(self) -> str:
+        """Say why there are no traces to draw."""
         if self.context.feed.samples:
             return "The stream has no EEG channel."
         if self.context.transport:
@@ -154,77 +188,93 @@ class TraceView(PaintedWidget):
         return "Waiting for the stream."
 
     def _marked_on_page(self) -> list[tuple[str, float, float]]:
+        """List the spans marked bad that reach into the page, as channel, start and end."""
         start_s, end_s = page_span(self.context)
         return [span for span in self.bad_spans() if span[1] < end_s and span[2] > start_s]
 
     def _choose_rows(self, source: SampleSource) -> None:
-        choices, description = self.context.choices, source.description
+        """Build the rows of the chosen montage, and keep those that are scrolled into view."""
+        choices = self.context.choices
+        description = source.description
         bad = {name for name, state in self._quality.items() if not state.usable}
         bad |= {name for name, _, _ in self._marked_on_page()}
-        hidden, gains = set(self.row_choices.hidden), dict(self.row_choices.gains)
+        hidden = set(self.row_choices.hidden)
+        gains = dict(self.row_choices.gains)
 
         def arranged() -> Rows:
             montages = available_montages(description, bad, choices.own_montages)
             return arrange(choose_montage(montages, choices.montage), description, hidden, gains)
 
-        own = choices.own_montages.get(choices.montage or "")
-        rows = self._all_rows.get((source, choices.montage, own, bad, hidden, gains), arranged)
+        custom_pairs = choices.own_montages.get(choices.montage or "")
+        key = (source, choices.montage, custom_pairs, bad, hidden, gains)
+        rows = self._all_rows.get(key, arranged)
         count = rows_that_fit(rows, self.height())
         self.row_bar.setRange(0, len(rows.places) - count)
         self.row_bar.setPageStep(count)
-        self.row_bar.setGeometry(self.width() - 10, furniture.FLAGS_PX, 10, self.height() - 140)
+        self.row_bar.setGeometry(self.width() - 10, FLAGS_PX, 10, self.height() - 140)
         self.row_bar.setVisible(count < len(rows.places))
         first = self.row_bar.value()
         self._rows.get((rows, first, count), partial(rows.part, first, count))
 
     def _sources_at(self, y: float) -> tuple[str, ...]:
-        rows, row_layout = self.rows, self.row_layout
-        return (
-            rows.sources[min(row_layout.row_at(y), len(rows.sources) - 1)]
-            if rows and row_layout
-            else ()
-        )
+        """Return the recorded channels behind the row at this y position."""
+        rows = self.rows
+        row_layout = self.row_layout
+        if rows is None or row_layout is None:
+            return ()
+        return rows.sources[min(row_layout.row_at(y), len(rows.sources) - 1)]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Begin a drag that scrolls, or on a label choose that row's channels for the panels."""
         if event.button() != Qt.MouseButton.LeftButton or self.row_layout is None:
             return
         if event.position().x() >= self.row_layout.box.left():
-            self._grip = (event.position().x(), self.context.page_end_s)
+            self._drag_start = (event.position().x(), self.context.page_end_s)
         else:
             sources = self._sources_at(event.position().y())
             again = sources == self.context.feed.operator.focus
             self.context.controls.set_focus(() if again else sources)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._grip and self.row_layout:
-            x, end_s = self._grip
+        if self._drag_start and self.row_layout:
+            x, end_s = self._drag_start
             pages = (event.position().x() - x) / self.row_layout.box.width()
             self.context.end_page_at(end_s - pages * self.context.choices.page_s)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._grip = None
+        self._drag_start = None
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         notches = (event.angleDelta().x() + event.angleDelta().y()) / 120
         self.context.scroll(-notches * self.context.choices.page_s / 10)
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
-        if options := self.options_at(event.pos().y()):
+        options = self.options_at(event.pos().y())
+        if options:
             pop_up(self, event.pos(), options)
 
     def options_at(self, y: float) -> list[Option | None]:
-        """The menu of the row at this height."""
-        if (drawn := self.drawn) is None:
+        """Build the context menu of the row at this y position. None is a separator."""
+        drawn = self.drawn
+        if drawn is None:
             return []
-        row, every = drawn.row_at(y), self._all_rows.value or drawn.rows
+        row = drawn.row_at(y)
+        all_rows = self._all_rows.value or drawn.rows
+        row_among_all = min(self.row_bar.value() + row, len(all_rows.gains) - 1)
         groups = (
             channel_options(self.context, drawn.rows.sources[row]),
-            self.row_choices.options(every, min(self.row_bar.value() + row, len(every.gains) - 1)),
+            self.row_choices.options(all_rows, row_among_all),
             self.options_to_show(),
         )
-        return [option for group in groups if group for option in (None, *group)][1:]
+        options: list[Option | None] = []
+        for group in groups:
+            if options and group:
+                options.append(None)
+            options += group
+        return options
 
     def options_to_show(self) -> list[Option]:
+        """List the menu options that bring hidden rows back."""
         return self.row_choices.options_to_show(self.rows) if self.rows else []
 
 
@@ -236,6 +286,7 @@ def _draw_labels(
     focus: tuple[str, ...],
     painter: QPainter,
 ) -> None:
+    """Write each row's label, and highlight the rows of the channel that the panels show."""
     for row, name in enumerate(rows.montage.names):
         box = layout.label_box(row)
         if focus and rows.sources[row][:1] == focus[:1]:
@@ -244,16 +295,17 @@ def _draw_labels(
 
 
 def channel_options(context: WindowContext, names: tuple[str, ...]) -> list[Option]:
-    """What the operator can do with these recorded channels."""
-    controls, marked = context.controls, context.feed.operator.marked_bad
-    called = {name: as_labelled(name, context.feed.description) for name in names}
+    """List the menu options that show these channels in the panels, or mark them bad."""
+    controls = context.controls
+    marked = context.feed.operator.marked_bad
+    labels = {name: as_labelled(name, context.feed.description) for name in names}
     options = [
-        Option(f"Show {called[n]} in the panels", partial(controls.set_focus, (n,))) for n in names
+        Option(f"Show {labels[n]} in the panels", partial(controls.set_focus, (n,))) for n in names
     ]
     if context.transport is None:
         options += [
             Option(
-                f"Mark {called[n]} bad", partial(controls.set_bad, n, n not in marked), n in marked
+                f"Mark {labels[n]} bad", partial(controls.set_bad, n, n not in marked), n in marked
             )
             for n in names
         ]

@@ -9,7 +9,7 @@ from PySide6.QtGui import QContextMenuEvent, QImage, QPainter
 from PySide6.QtWidgets import QApplication
 
 from dashboard.panels.plots import time_ticks
-from dashboard.traces.montage_form import MontageForm
+from dashboard.traces.toolbar import MontageForm
 from streamer.values import Segment
 from tests.dashboard.bench import pixels
 from tests.support import TEN_TWENTY, noise, sine, stream

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dashboard.state.samples import SampleHistory
-from dashboard.traces.filtered_samples import DisplayFilter, FilteredSamples
+from dashboard.traces.filters import DisplayFilter, FilteredSamples
 from dashboard.traces.renderer import Renderer, TraceStyle, min_max
 from dashboard.traces.rows import arrange, available_montages, choose_montage
 from processors.dsp.montages import as_recorded
@@ -48,7 +48,7 @@ def test_a_negative_spike_of_one_sample_in_forty_per_pixel_points_up_at_full_hei
     assert not renderer[103:].any()
 
 
-def test_a_page_inked_while_it_scrolls_equals_one_inked_at_once(qapp):
+def test_a_page_drawn_while_it_scrolls_equals_one_drawn_at_once(qapp):
     samples = noise(2, 16)
     history, filtered = filtered_of(samples[:, :1], DisplayFilter(1, 70, None))
     scrolled = Renderer(filtered, style((60.0, 140.0)))

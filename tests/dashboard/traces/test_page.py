@@ -1,3 +1,5 @@
+"""Converting between the pixels of a drawn page and its times, rows and voltages."""
+
 import numpy as np
 import pytest
 
