@@ -14,7 +14,7 @@ from eegmon.pipelines import build_processors
 from eegmon.research.seizure.corpus import Case, load_cases
 from eegmon.research.seizure.outcomes import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
-from processors.engine.alarms import BLINDING_KINDS
+from processors.alarm_kinds import kind_named
 from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
 from tests.rigs import mishaps
@@ -61,7 +61,7 @@ def watch(job: tuple[int, Case, str]) -> Counter[str]:
     raised_s = [alert.seizure.raised_s - later_s for alert in run.status.alerts]
     caught = sum(any(a <= t <= b + CAUGHT_UNTIL_S for t in raised_s) for a, b in case.seizures)
     counts = Counter(seizures=len(case.seizures), caught=caught)
-    counts["alarmed"] = bool(kinds & BLINDING_KINDS)
+    counts["alarmed"] = any(kind_named(kind).blinds for kind in kinds)
     if not case.seizures:
         counts["resting" if case.resting else "control"] = len(raised_s)
         counts["resting_s"] = case.duration_s * case.resting

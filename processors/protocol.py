@@ -6,7 +6,7 @@ The built-in processors share these values, but take many windows at once (`proc
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
 from processors.bad_spans import SAME_TIME_S
 from streamer.errors import EegmonError
@@ -14,6 +14,8 @@ from streamer.values import BoolArray, Channel, FloatArray
 
 if TYPE_CHECKING:
     from processors.wavelets.coefficients import Coefficients
+
+PriorityName: TypeAlias = Literal["low", "medium", "high"]
 
 
 class CannotRun(EegmonError):
@@ -133,9 +135,14 @@ class Condition:
     """A reason to alarm that holds now."""
 
     kind: str
+    """The alarm's name. A plug-in that uses a built-in name gets `processor:kind` instead."""
     message: str
     causes: frozenset[str] = frozenset()
-    """Names what is behind it, such as electrodes. A new name alarms anew."""
+    """The names of the things behind the alarm, such as electrodes. A new name alarms anew."""
+    priority: PriorityName = "low"
+    """The alarm's urgency, which sets its colour and its tone."""
+    patient: bool = False
+    """Whether the alarm is about the patient. Any other is technical."""
 
 
 @dataclass(frozen=True)

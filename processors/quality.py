@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from pydantic import Field
 
+from processors.alarm_kinds import BAD_CHANNELS, SIGNAL_LOST, WRONG_UNIT
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.mains import MainsDetector
 from processors.dsp.moments import means, medians
@@ -249,14 +250,14 @@ class QualityProcessor(BatchProcessor):
             message = (
                 f"{usable} of {len(channels)} EEG channels usable; {remedy(channels.values())}."
             )
-            causes.append(Condition("signal_lost", message))
+            causes.append(SIGNAL_LOST.condition(message))
         elif bad:
             listed = [f"{name} {quality}" for name, quality in bad.items()]
             message = f"Check electrodes: {some(listed, _NAMES_SHOWN)}."
-            causes.append(Condition("bad_channels", message, frozenset(self._named)))
+            causes.append(BAD_CHANNELS.condition(message, self._named))
         if unit != "microvolts":
             message = f"The values look like {unit}, not microvolts; set the unit with --unit."
-            causes.append(Condition("wrong_unit", message))
+            causes.append(WRONG_UNIT.condition(message))
         return causes
 
     def _hold(self, causes: list[Condition]) -> tuple[Condition, ...]:

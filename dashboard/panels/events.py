@@ -18,7 +18,7 @@ from dashboard.panels.base import Panel
 from dashboard.state.banner_text import signed
 from dashboard.state.marks import Mark
 from dashboard.theme import font
-from processors.engine.alarms import AlarmEvent
+from processors.engine.alarms import AlarmEvent, Priority
 from streamer import wording
 from streamer.older_names import as_labelled
 from streamer.values import Marker
@@ -83,7 +83,7 @@ class EventsPanel(Panel):
     def entries(self) -> list[Entry]:
         """The latest events, of which more are about the patient."""
         theme, log = self.context.theme, self.context.feed.history.alarm_log
-        patient = [event for event in log if not event.alarm.technical][-3 * MOST_OF_A_KIND :]
+        patient = [event for event in log if event.alarm.patient][-3 * MOST_OF_A_KIND :]
         technical = [event for event in log if event.alarm.technical][-MOST_OF_A_KIND:]
         entries = [
             *self.notes_and_gaps(),
@@ -147,6 +147,7 @@ def alarm_entry(event: AlarmEvent, context: WindowContext) -> Entry:
     alarm, name, theme = event.alarm, wording.heading(event.alarm.kind), context.theme
     if event.state != "raised":
         return Entry(event.time_s, name, wording.capital(event.state), theme.muted)
-    colour = theme.caution if alarm.technical else theme.danger
+    colours = {Priority.HIGH: theme.danger, Priority.MEDIUM: theme.caution}
+    colour = colours.get(alarm.priority, theme.accent)
     message = as_labelled(alarm.message, context.feed.description)
     return Entry(event.time_s, signed(name, alarm.priority), message, colour)

@@ -11,10 +11,17 @@ from dashboard.panels.events import MOST_OF_A_KIND, Entry, EventsPanel, alarm_en
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Mark
 from dashboard.widgets.buttons import Option, pop_up, setting_chooser
+from processors.alarm_kinds import is_seizure_alarm
 from processors.seizure.results import Seizure
 from streamer import wording
 
-_KINDS = {"All": None, "Seizures": "seizures", "Markers": "markers", "Signal": "signal"}
+_KINDS = {
+    "All": None,
+    "Seizures": "seizures",
+    "Patient alarms": "patient",
+    "Markers": "markers",
+    "Signal": "signal",
+}
 
 
 class ReviewEventsPanel(EventsPanel):
@@ -67,8 +74,10 @@ class ReviewEventsPanel(EventsPanel):
         context, history = self.context, self.context.feed.history
         detected = {seizure.onset_s: seizure for seizure in history.seizures}
         marks = [*context.findings(), *map(Mark.of, self.markers())]
-        faults = [e for e in history.alarm_log if e.state == "raised" and e.alarm.technical]
-        status = [e for e in history.alarm_log if e.state == "raised" and e.alarm.kind == "status"]
+        raised = [event for event in history.alarm_log if event.state == "raised"]
+        faults = [event for event in raised if event.alarm.technical]
+        status = [event for event in raised if event.alarm.kind == "status"]
+        patient = [e for e in raised if e.alarm.patient and not is_seizure_alarm(e.alarm.kind)]
         groups = {
             "seizures": [
                 *(
@@ -78,6 +87,7 @@ class ReviewEventsPanel(EventsPanel):
                 ),
                 *(alarm_entry(event, context) for event in status),
             ],
+            "patient": [alarm_entry(event, context) for event in patient[:MOST_OF_A_KIND]],
             "markers": [self._entry(mark) for mark in marks if mark.kind == "marker"],
             "signal": [
                 *(self._entry(mark) for mark in marks if mark.kind == "bad"),

@@ -1,9 +1,10 @@
 """What the alarm banner says. It needs no Qt."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dashboard.state.feed import Feed
+from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import Alarm, Priority
 from streamer import wording
 from streamer.older_names import as_labelled
@@ -59,12 +60,30 @@ def notice(
 ) -> Notice:
     """The words of one place of the banner, for these alarms or else for all of the feed's."""
     alarms = feed.alarms.alarms if alarms is None else alarms
-    if here := [alarm for alarm in alarms if alarm.technical == technical]:
-        return _alarm_notice(here, feed, clock or Clock())
-    if technical:
+    here = [alarm for alarm in alarms if alarm.technical == technical]
+    if technical and not here:
         return Notice("No technical alarm", "")
-    watch = feed.watch
-    return Notice(WATCH_HEADLINES[watch.state], watch.reason, all_right=watch.state == "watching")
+    watch = None if technical else watch_notice(feed, alarms)
+    if watch and not here:
+        return watch
+    shown = _alarm_notice(here, feed, clock or Clock())
+    if watch:
+        return replace(shown, detail=f"{watch.headline}. {shown.detail}")
+    return shown
+
+
+def watch_notice(feed: Feed, alarms: Sequence[Alarm]) -> Notice | None:
+    """Say whether the detector is watching, or return None where these alarms take its place.
+
+    A seizure alarm always does. Another patient alarm does so only while the detector is watching:
+    nothing may look all right then, but no warm-up or failure may be hidden either.
+    """
+    watching = feed.watch.state == "watching"
+    if any(is_seizure_alarm(alarm.kind) for alarm in alarms):
+        return None
+    if watching and any(alarm.patient for alarm in alarms):
+        return None
+    return Notice(WATCH_HEADLINES[feed.watch.state], feed.watch.reason, all_right=watching)
 
 
 def _seizure_length(alarm: Alarm, feed: Feed) -> str | None:

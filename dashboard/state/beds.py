@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from dashboard.state.banner_text import Notice, alarm_headline, all_acknowledged, also
-from processors.engine.alarms import BLINDING_KINDS, Priority
+from processors.alarm_kinds import is_seizure_alarm, kind_named
+from processors.engine.alarms import Priority
 from streamer import wording
 from streamer.ward.history import TREND_S
 from streamer.ward.status import Bed, BedAlarm, BedStatus
@@ -70,40 +71,63 @@ def tally(beds: list[Bed]) -> str:
 
 
 def _urgency(alarm: BedAlarm) -> tuple[int, bool]:
-    """An older monitor lists a seizure alarm before status epilepticus."""
+    """Rank a bed's alarm, since an older monitor lists a seizure before status epilepticus."""
     return alarm.priority, alarm.kind == "status" and alarm.active
 
 
 def _notice(bed: Bed) -> Notice:
+    """Word a bed's state: its silence, its most urgent alarm, or whether it is watched."""
     status = bed.status
-    worst = max(status.alarms, key=_urgency, default=None)
-    silence = f"{bed.silence} A new one has its name." if bed.replaced else bed.silence
     if bed.set_aside:
-        unseen = " A seizure alarm was never acknowledged." * status.has_unseen_patient_alarm
-        return Notice("Not monitored", f"{bed.silence}{unseen}")
-    if silence and (worst is None or worst.priority < Priority.HIGH):
-        return Notice("Monitor silent", silence, Priority.MEDIUM, flashing=True)
-    if worst is None:
-        if status.armed:
-            return Notice("No alarm", "Watching for seizures.", all_right=True)
-        return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
-    priority = Priority(worst.priority)
-    others = [alarm for alarm in status.alarms if alarm is not worst]
-    acknowledged = all_acknowledged(status.alarms)
-    detail = [silence, worst.message, acknowledged and "Acknowledged at the bedside."]
+        return Notice("Not monitored", f"{bed.silence}{_never_acknowledged(status)}")
+    worst = max(status.alarms, key=_urgency, default=None)
+    if bed.silence and (worst is None or worst.priority < Priority.HIGH):
+        detail = _silence(bed)
+        if about_patient := [alarm for alarm in status.alarms if alarm.about_patient]:
+            detail += f" {also(about_patient)}"
+        return Notice("Monitor silent", detail, Priority.MEDIUM, flashing=True)
+    if worst:
+        return _alarm_notice(bed, worst)
+    if status.armed:
+        return Notice("No alarm", "Watching for seizures.", all_right=True)
+    return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
+
+
+def _alarm_notice(bed: Bed, worst: BedAlarm) -> Notice:
+    status, detail = bed.status, []
+    if bed.silence:
+        detail.append(_silence(bed))
+    elif not (status.armed or kind_named(worst.kind).blinds):
+        detail.append("Warming up." if status.warming_up else "Not watching for seizures.")
     if worst.kind == "seizure" and (bed.silence or not worst.active) and _seizure_time(bed):
         lasted = "The seizure had lasted" if worst.active else "It lasted"
-        lasted = "The alarm was" if status.seizure_s is None else lasted
-        detail.insert(1, f"{lasted} {_seizure_time(bed)}.")
-    if not status.armed and worst.kind not in BLINDING_KINDS and not bed.silence:
-        detail.insert(0, "Warming up." if status.warming_up else "Not watching for seizures.")
-    detail.append(bool(others) and also(others))
-    return Notice(
-        alarm_headline(worst.kind, priority, worst.active),
-        " ".join(part for part in detail if isinstance(part, str)),
-        priority,
-        flashing=bool(bed.silence) or not acknowledged,
-    )
+        if status.seizure_s is None:
+            lasted = "The alarm was"
+        detail.append(f"{lasted} {_seizure_time(bed)}.")
+    detail.append(worst.message)
+    acknowledged = all_acknowledged(status.alarms)
+    if acknowledged:
+        detail.append("Acknowledged at the bedside.")
+    if others := [alarm for alarm in status.alarms if alarm is not worst]:
+        detail.append(also(others))
+    priority = Priority(worst.priority)
+    headline = alarm_headline(worst.kind, priority, worst.active)
+    flashing = bool(bed.silence) or not acknowledged
+    return Notice(headline, " ".join(detail), priority, flashing)
+
+
+def _silence(bed: Bed) -> str:
+    return f"{bed.silence} A new one has its name." if bed.replaced else f"{bed.silence}"
+
+
+def _never_acknowledged(status: BedStatus) -> str:
+    """Name the alarm that a monitor left unacknowledged, in a sentence to append; or nothing."""
+    unseen = status.unseen_latching_alarms
+    if any(is_seizure_alarm(alarm.kind) for alarm in unseen):
+        return " A seizure alarm was never acknowledged."
+    if unseen:
+        return f" The alarm “{wording.heading(unseen[0].kind)}” was never acknowledged."
+    return ""
 
 
 def _numbers(status: BedStatus) -> dict[str, str]:

@@ -178,7 +178,7 @@ def numbers_in(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
 
 
 def _about_patient(event: AlarmEvent) -> bool:
-    return not event.alarm.technical
+    return event.alarm.patient
 
 
 def _onset(marker: Marker) -> float:

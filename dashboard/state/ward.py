@@ -9,12 +9,13 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from processors.engine.alarms import AUDIO_PAUSE_S, BLINDING_KINDS, Priority
+from processors.alarm_kinds import MONITOR_SILENT
+from processors.engine.alarms import Alarm, AudioPause, Priority
 from streamer.ward.status import Bed
 
 # Beds that were running before the ward answer its first searches in any order.
 _GATHERING_S = 5.0
-_SILENCE = "monitor_silent"
+_SILENCE = Alarm.of(MONITOR_SILENT.condition(""), 0.0)
 
 
 class AlarmTone(NamedTuple):
@@ -24,10 +25,16 @@ class AlarmTone(NamedTuple):
 
 
 class _Cause(NamedTuple):
+    """A reason for the ward to sound: one unacknowledged alarm of one bed."""
+
     bed: str
-    kind: str
     number: int
-    priority: Priority
+    alarm: Alarm
+    """The alarm's kind, priority and nature, without its message or state."""
+
+    @property
+    def pause_key(self) -> tuple[str, str]:
+        return self.bed, self.alarm.kind
 
 
 class Ward:
@@ -43,13 +50,12 @@ class Ward:
         self._tones: dict[_Cause, AlarmTone] = {}
         self._ended: set[_Cause] = set()
         self._numbers = count(1)
-        self._paused_until = -math.inf
-        self._paused_on = 0
+        self._pause = AudioPause(clock)
         self._lock = threading.RLock()
 
     @property
     def pause_left_s(self) -> float:
-        return max(0.0, self._paused_until - self._clock())
+        return self._pause.left_s
 
     def beds(self) -> list[Bed]:
         """Each in its place, whatever its alarms."""
@@ -69,8 +75,7 @@ class Ward:
 
     def toggle_audio_pause(self) -> None:
         with self._lock:
-            self._paused_until = -math.inf if self.pause_left_s else self._clock() + AUDIO_PAUSE_S
-            self._paused_on = max((tone.priority for tone in self._tones.values()), default=0)
+            self._pause.toggle({cause.pause_key: cause.alarm.priority for cause in self._tones})
 
     def set_aside(self, beds: list[Bed]) -> None:
         """Stop alarming for these silent monitors, each until it is heard again."""
@@ -101,28 +106,25 @@ class Ward:
         # An older bed does not number its alarms, so a second seizure shows only by being active.
         known = {c: t for c, t in self._tones.items() if not (c in self._ended and causes.get(c))}
         for cause in causes.keys() - known.keys():
-            known[cause] = AlarmTone(cause.priority, next(self._numbers))
-            if self._ends_pause(cause):
-                self._paused_until = -math.inf
+            known[cause] = AlarmTone(cause.alarm.priority, next(self._numbers))
+            self._pause.end_if_outranked(cause.pause_key, cause.alarm)
         self._tones = {cause: known[cause] for cause in causes}
         self._ended = {cause for cause, active in causes.items() if not active}
 
-    def _ends_pause(self, new: _Cause) -> bool:
-        """As at the bedside, a pause is for what was known, and for lesser things."""
-        blinds = new.kind == _SILENCE or new.kind in BLINDING_KINDS
-        return blinds or new.priority is Priority.HIGH or new.priority > self._paused_on
-
 
 def _unseen(bed: Bed) -> dict[_Cause, bool]:
-    """What is to sound for a bed, and whether each cause lasts."""
+    """Find a bed's reasons to sound, and whether each is still active."""
     if bed.set_aside:
         return {}
-    causes = {
-        _Cause(bed.key, alarm.kind, alarm.number, Priority(alarm.priority)): alarm.active
-        for alarm in bed.status.alarms
-        if not alarm.acknowledged
-    }
-    return causes | ({_Cause(bed.key, _SILENCE, 0, Priority.MEDIUM): True} if bed.silence else {})
+    causes = {}
+    for sent in bed.status.alarms:
+        if not sent.acknowledged:
+            priority = Priority(sent.priority)
+            alarm = Alarm(sent.kind, "", 0.0, priority=priority, patient=sent.about_patient)
+            causes[_Cause(bed.key, sent.number, alarm)] = sent.active
+    if bed.silence:
+        causes[_Cause(bed.key, 0, _SILENCE)] = True
+    return causes
 
 
 def _identity(bed: Bed) -> tuple[str, str]:

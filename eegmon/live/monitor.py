@@ -15,11 +15,12 @@ from eegmon.report import write_report
 from eegmon.results.folder import ResultFolder, refuse_if_in_use, refuse_to_overwrite
 from eegmon.results.reading import Results
 from eegmon.settings import GivenSettings, as_settings
+from processors.alarm_kinds import MONITOR_STALLED
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
 from processors.engine.events import OperatorState, Sink
-from processors.protocol import Condition, Processor, Update
+from processors.protocol import Processor, Update
 from streamer.channels import describe_channels
 from streamer.errors import InputError
 from streamer.lsl.network import configure_lsl
@@ -28,7 +29,7 @@ from streamer.values import Marker
 if TYPE_CHECKING:
     from eegmon.live.terminal import TerminalView
 
-_SILENT_WATCHDOG = Alarm("monitor_stalled", "The monitor does not answer.", 0.0)
+_SILENT_WATCHDOG = Alarm.of(MONITOR_STALLED.condition("The monitor does not answer."), 0.0)
 
 
 class Monitor:
@@ -160,7 +161,7 @@ class AttendedMonitor(Monitor):
 
     def fail_to_draw(self, cause: str) -> None:
         if run := self._run:
-            run.faults.note(WINDOW.task, Condition(WINDOW.kind, f"Cannot {WINDOW.task}: {cause}"))
+            run.faults.note(WINDOW.task, WINDOW.kind.condition(f"Cannot {WINDOW.task}: {cause}"))
 
     def present_s(self) -> float:
         return self._present_s()

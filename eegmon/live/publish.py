@@ -166,6 +166,7 @@ def _bed_alarm(alarm: Alarm) -> BedAlarm:
         alarm.active,
         alarm.acknowledged,
         alarm.number,
+        alarm.patient,
     )
 
 

@@ -20,6 +20,7 @@ from eegmon.results.recording import RecordingSwitch
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
+from processors.alarm_kinds import DISPLAY_FAILED, OUTPUT_FAILED
 from processors.batch import AnyProcessor
 from processors.engine.alarms import AlarmEvent
 from processors.engine.dispatch import Dispatcher, SinkFaults
@@ -35,11 +36,11 @@ from streamer.values import Chunk, Marker, Segment, Silence, SourceEvent
 if TYPE_CHECKING:
     from eegmon.live.terminal import TerminalView
 
-WINDOW = Purpose("draw the window", "display_failed", "restart the monitor")
+WINDOW = Purpose("draw the window", DISPLAY_FAILED, "restart the monitor")
 _TERMINAL = Purpose(
-    "write to the terminal", "display_failed", "press Ctrl-Q there, or read from its pipe"
+    "write to the terminal", DISPLAY_FAILED, "press Ctrl-Q there, or read from its pipe"
 )
-_WARD = Purpose("publish to the ward", "output_failed", "check the network")
+_WARD = Purpose("publish to the ward", OUTPUT_FAILED, "check the network")
 _GATHER_S = 0.25
 # The stream's clock may differ from the count of its samples by so much, as after a bridged gap.
 _DUE_MARGIN_S = 0.005

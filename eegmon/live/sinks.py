@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from eegmon.live.queues import EventQueue
+from processors.alarm_kinds import DISK_ERROR, OUTPUT_FAILED, AlarmKind
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import SinkFaults
 from processors.engine.events import Event, Sink
@@ -28,17 +29,17 @@ class Purpose(NamedTuple):
 
     task: str
     """To follow "Cannot": `write the results`."""
-    kind: str
+    kind: AlarmKind
     """The alarm for when it falls behind."""
     remedy: str
 
     @property
     def stores(self) -> bool:
-        return self.kind == "disk_error"
+        return self.kind is DISK_ERROR
 
 
 def on_disk(task: str) -> Purpose:
-    return Purpose(task, "disk_error", "check the disk")
+    return Purpose(task, DISK_ERROR, "check the disk")
 
 
 @dataclass
@@ -66,9 +67,9 @@ class Guarded:
     def _condition(self, error: Exception) -> Condition:
         task, kind, remedy = self.purpose
         if isinstance(error, OSError) and self.purpose.stores:
-            return Condition(kind, f"Cannot {task}: {error.strerror or error}; {remedy}.")
-        kind = "output_failed" if self.purpose.stores else kind
-        return Condition(kind, f"Cannot {task}: {cause_of(error)}")
+            return kind.condition(f"Cannot {task}: {error.strerror or error}; {remedy}.")
+        kind = OUTPUT_FAILED if self.purpose.stores else kind
+        return kind.condition(f"Cannot {task}: {cause_of(error)}")
 
 
 class Queued:
@@ -125,13 +126,13 @@ class Queued:
 
 def lateness(purpose: Purpose) -> Condition:
     message = f"Cannot {purpose.task} in time; {purpose.remedy}."
-    return Condition(purpose.kind, message, frozenset([purpose.task]))
+    return purpose.kind.condition(message, [purpose.task])
 
 
 class Callbacks:
     """Keeps every update and alarm for the caller's functions, until its thread takes them."""
 
-    PURPOSE = Purpose("run the callback", "output_failed", "it must return sooner")
+    PURPOSE = Purpose("run the callback", OUTPUT_FAILED, "it must return sooner")
 
     def __init__(
         self,
@@ -177,7 +178,7 @@ class Callbacks:
             self._on_alarm(event)
 
     def _fail(self, message: str) -> None:
-        self._faults.note(self.PURPOSE.task, Condition(self.PURPOSE.kind, message))
+        self._faults.note(self.PURPOSE.task, self.PURPOSE.kind.condition(message))
         if not self._logged:
             self._logged = True
             _log.error("%s", message)

@@ -18,12 +18,12 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from dashboard.state.banner_text import notice
+from dashboard.state.banner_text import watch_notice
 from dashboard.state.feed import Feed
 from dashboard.state.readouts import link_faults, readouts, why_absent
 from eegmon.printing import NOTICE, printable
 from processors.dsp.bands import BANDS_HZ
-from processors.engine.alarms import BLINDING_KINDS, Alarm, AlarmEvent, Priority
+from processors.engine.alarms import Alarm, AlarmEvent, Priority
 from processors.engine.events import Event, OperatorState
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
@@ -117,7 +117,7 @@ class TerminalView:
         watch = status.watch
         if status.description and watch.state not in (self._watch, "interrupted"):
             self._watch = watch.state
-            alarmed = any(alarm.kind in BLINDING_KINDS for alarm in status.alarms.alarms)
+            alarmed = any(alarm.blinds for alarm in status.alarms.alarms)
             reason = "" if alarmed else watch.reason
             self._say(status.time_s, f"{_WATCH_LINES[watch.state]} {reason}".strip())
         if self._live and (time.monotonic() >= self._due or status.alarms.alarms != self.shown):
@@ -137,10 +137,9 @@ class TerminalView:
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
         alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms]
-        if all(alarm.technical for alarm in feed.alarms.alarms):
-            shown = notice(feed, technical=False)
-            headline = (shown.headline, "bold green" if shown.all_right else "bold")
-            alarms.insert(0, Text.assemble(headline, "  ", printable(shown.detail)))
+        if watch := watch_notice(feed, feed.alarms.alarms):
+            headline = (watch.headline, "bold green" if watch.all_right else "bold")
+            alarms.insert(0, Text.assemble(headline, "  ", printable(watch.detail)))
         if problem := self._sound_problem():
             facts.add_row("Sound", Text(problem, "yellow"))
         title = [printable(feed.description.name), feed.description.origin.upper()]

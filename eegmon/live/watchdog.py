@@ -78,7 +78,8 @@ class DelayMeter:
         self._overdue_s = max(self._overdue_s, before_s) + length_s * self._speed
         self.resumed_s = max(self.resumed_s, before_s) + length_s
         message = f"The monitor was suspended for {span(length_s)}, and could raise no alert then."
-        self._alarm = [Condition("monitor_stalled", message, frozenset([f"suspension {now}"]))]
+        causes = frozenset([f"suspension {now}"])
+        self._alarm = [Condition("monitor_stalled", message, causes, "medium")]
         self._alarm_until = now + _SUSPENSION_ALARM_S
         return before_s
 
@@ -122,7 +123,8 @@ class Watchdog:
         late = [lateness(purpose) for purpose, queue in self.sinks if queue.lag_s()[0] > LATE_S]
         self.stall = self._stall(running)
         if self.stall:
-            return [Condition("monitor_stalled", f"Seizures go undetected. {self.stall}"), *late]
+            message = f"Seizures go undetected. {self.stall}"
+            return [Condition("monitor_stalled", message, priority="medium"), *late]
         return late
 
     def _stall(self, running: str | None) -> str | None:

@@ -13,9 +13,10 @@ from eegmon.results import files
 from eegmon.results.band_measures.table import band_table
 from eegmon.results.corrections import Corrections, Verdict
 from eegmon.results.corrections_file import read_corrections
+from eegmon.results.rows import alarm_event
 from eegmon.results.stored import StoredRun
 from processors.depression.results import standing
-from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.alarms import AlarmEvent, ShownAlarms
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
 from streamer.times import parse_time_of_day
@@ -133,17 +134,8 @@ class Results(StoredRun):
     @cached_property
     def alarms(self) -> tuple[AlarmEvent, ...]:
         """The alarm log."""
-        events, last = [], dict[str, Alarm]()
-        for row in self._lines(files.ALARMS):
-            kind, state = row["kind"], row["state"]
-            alarm = Alarm(kind, row.get("message", ""), row["time_s"])
-            if state == "cleared":
-                alarm = replace(last.get(kind, alarm), message=alarm.message, active=False)
-            elif state == "acknowledged":
-                alarm = replace(last.get(kind, alarm), acknowledged=True)
-            last[kind] = alarm
-            events.append(AlarmEvent(row["time_s"], state, alarm))
-        return tuple(events)
+        shown = ShownAlarms()
+        return tuple(shown.apply(alarm_event(row)) for row in self._lines(files.ALARMS))
 
     def rows(self, processor: str | None = None) -> Iterator[dict[str, Any]]:
         """The lines of updates.jsonl, of one processor or of all, read as they are asked for."""

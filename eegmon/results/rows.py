@@ -1,14 +1,15 @@
-"""A processor's result as plain data for the log."""
+"""Processors' results and alarm events as plain data, for the lines of the logs."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
-from typing import Any
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, get_args
 
 import numpy as np
 
-from processors.engine.alarms import AlarmEvent
-from processors.protocol import Unavailable, Update
+from processors.alarm_kinds import kind_named
+from processors.engine.alarms import Alarm, AlarmEvent
+from processors.protocol import PriorityName, Unavailable, Update
 
 _LONGEST_ARRAY = 64
 
@@ -41,8 +42,17 @@ def alarm_row(event: AlarmEvent) -> dict[str, object]:
         "kind": event.alarm.kind,
         "state": event.state,
         "priority": event.alarm.priority.name.lower(),
+        "patient": event.alarm.patient,
         "message": event.alarm.message,
     }
+
+
+def alarm_event(row: Mapping[str, Any]) -> AlarmEvent:
+    """Read one line of alarms.jsonl. In an older line, which lacks `patient`, the kind decides."""
+    condition = kind_named(row["kind"]).condition(row.get("message", ""))
+    if isinstance(row.get("patient"), bool) and row.get("priority") in get_args(PriorityName):
+        condition = replace(condition, priority=row["priority"], patient=row["patient"])
+    return AlarmEvent(row["time_s"], row["state"], Alarm.of(condition, row["time_s"]))
 
 
 def plain(value: object, key: str = "") -> Any:

@@ -10,6 +10,7 @@ from eegmon.results import files
 from eegmon.results.folder import ResultFolder
 from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
+from processors.alarm_kinds import PROCESSOR_FAILED
 from processors.engine.alarms import AlarmEvent
 from processors.engine.events import Event, OperatorState
 from processors.engine.run_state import RunStatus
@@ -65,7 +66,7 @@ class ResultWriter:
                 self._folder.flush(files.MARKERS)
             case AlarmEvent():
                 self._folder.log(files.ALARMS).add(alarm_row(event))
-                if not event.alarm.technical:
+                if event.alarm.patient:
                     self._due = float("-inf")
                 self._folder.flush(files.ALARMS)
             case RunStatus() if time.monotonic() >= self._due:
@@ -92,7 +93,7 @@ class ResultWriter:
         except Exception as error:
             failed = failure(update.processor, error)
             self._updates.add(update_row(replace(update, result=failed)))
-            self._complain(update.processor, Condition("processor_failed", failed.reason))
+            self._complain(update.processor, PROCESSOR_FAILED.condition(failed.reason))
 
     def _checkpoint(self) -> None:
         self._due = time.monotonic() + _CHECKPOINT_S

@@ -10,6 +10,7 @@ from dashboard.state.history import RunHistory
 from dashboard.state.marks import Change, Kind, Mark
 from eegmon.results.corrections import BadChannel, Corrections, Entry, ReviewedSeizure, Verdict
 from eegmon.results.corrections_file import CorrectionsFile
+from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import AlarmEvent
 from replay.seizures.spans import Span
 from streamer.older_names import as_labelled
@@ -60,7 +61,7 @@ class CorrectedMarks:
         self._judge()
         onsets_s, kept = [alert.onset_s for alert, _ in self._verdicts], []
         for event in log:
-            is_alert = event.state == "raised" and event.alarm.kind in ("seizure", "status")
+            is_alert = event.state == "raised" and is_seizure_alarm(event.alarm.kind)
             begun = bisect_right(onsets_s, event.time_s) if is_alert else 0
             verdict = self._verdicts[begun - 1][1] if begun else "unreviewed"
             if verdict == "unreviewed":

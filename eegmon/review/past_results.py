@@ -9,7 +9,7 @@ from typing import Any
 
 from dashboard.state.history import RunHistory
 from eegmon.registry import MEASURES
-from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus, most_urgent_first
+from processors.engine.alarms import AlarmEvent, AlarmStatus, ShownAlarms
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Skipped, Unavailable, Update
@@ -94,16 +94,12 @@ def _repeats(before: object, now: object) -> bool:
 
 def alarms_after(log: Iterable[AlarmEvent], acknowledged_s: Iterable[float]) -> AlarmStatus:
     """The alarms on display after these events, with the reviewer's acknowledgements among them."""
-    shown: dict[str, Alarm] = {}
+    shown = ShownAlarms()
     steps = [*((event.time_s, event) for event in log), *((at, None) for at in acknowledged_s)]
-    for _, event in sorted(steps, key=lambda step: step[0]):
-        if event is None:
-            shown = {kind: replace(alarm, acknowledged=True) for kind, alarm in shown.items()}
-        elif event.state == "raised":
-            shown[event.alarm.kind] = event.alarm
-        elif (alarm := shown.get(event.alarm.kind)) and event.state == "cleared":
-            shown[alarm.kind] = replace(alarm, active=False)
-        elif alarm:
-            shown[alarm.kind] = replace(alarm, acknowledged=True)
-        shown = {k: a for k, a in shown.items() if a.active or not (a.technical or a.acknowledged)}
-    return AlarmStatus(most_urgent_first(shown.values()))
+    for time_s, event in sorted(steps, key=lambda step: step[0]):
+        if event:
+            shown.apply(event)
+        else:
+            for alarm in shown.in_order_raised():
+                shown.apply(AlarmEvent(time_s, "acknowledged", alarm))
+    return AlarmStatus(shown.most_urgent_first())

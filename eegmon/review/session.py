@@ -21,6 +21,7 @@ from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import ReviewSource
 from eegmon.review.teaching import training_for
+from processors.alarm_kinds import DISPLAY_FAILED
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.watch import Watch, watch_of
 from processors.protocol import Unavailable, Update
@@ -147,7 +148,9 @@ class Review:
         self._acknowledged_s.append(self.feed.now_s)
 
     def fail_to_draw(self, cause: str) -> None:
-        self._cannot_draw = Alarm("display_failed", f"Cannot draw the window: {cause}", 0.0)
+        self._cannot_draw = Alarm.of(
+            DISPLAY_FAILED.condition(f"Cannot draw the window: {cause}"), 0
+        )
 
     def set_focus(self, channels: tuple[str, ...]) -> None:
         self.feed.operator = replace(self.feed.operator, focus=channels)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.alarm_kinds import INTERFERENCE
 from processors.batch import Windows, shared
 from processors.dsp.fft import power_spectra
 from processors.dsp.mains import MAINS_HZ
@@ -135,7 +136,7 @@ def interference(tones: Sequence[InterferenceTone]) -> tuple[Condition, ...]:
         f"A steady tone at {named} is not EEG, and can hide seizures; switch off the impedance "
         "check, or find the device that makes it."
     )
-    return (Condition("interference", message, frozenset(f"line {tone.line}" for tone in tones)),)
+    return (INTERFERENCE.condition(message, (f"line {tone.line}" for tone in tones)),)
 
 
 @shared

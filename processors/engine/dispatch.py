@@ -5,17 +5,26 @@ import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import get_args
 
+import numpy as np
+
+from processors.alarm_kinds import OVERLOAD, PROCESSOR_FAILED, kind_named, plug_in_kind
 from processors.engine.alarms import Alarm
 from processors.engine.events import Event, Sink
 from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunState, RunStatus
 from processors.engine.scheduler import failure
-from processors.protocol import Condition, Failed, Skipped, Update
+from processors.protocol import Condition, Failed, PriorityName, Skipped, Update
+from processors.quality import SignalQuality
+from processors.seizure.results import SeizureState
 from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
 
 # Longer than the wait between two tries at a full disk, so that its alarm does not chatter.
 _HOLD_S = 15.0
+_PRIORITIES = get_args(PriorityName)
+# The built-in processors that raise alarms. A plug-in may bear the name or pass the result on.
+_BUILT_IN_RESULTS = {"seizure": SeizureState, "quality": SignalQuality}
 
 
 class Dispatcher:
@@ -42,7 +51,7 @@ class Dispatcher:
 
     def handle(self, event: SourceEvent | Update) -> None:
         if isinstance(event, Fault):
-            conditions = [Condition(event.kind, event.message)] if event.active else []
+            conditions = [kind_named(event.kind).condition(event.message)] if event.active else []
             self.report(f"source {event.kind}", conditions, event.time_s)
             return
         self._follow(event)
@@ -129,26 +138,44 @@ class SinkFaults:
     def handle(self, event: Event) -> None:
         if isinstance(event, Update) and isinstance(event.result, Skipped):
             message = "Heavy analysis is skipping windows; samples and seizure alerts are complete."
-            self.note("overload", Condition("overload", message))
+            self.note("overload", OVERLOAD.condition(message))
 
     def close(self) -> None:
         self._held.clear()
 
 
 def _conditions(update: Update) -> list[Condition]:
-    """A result's reasons to alarm. One that is malformed is itself a reason."""
-    result = update.result
+    """List a result's reasons to alarm. A failed or malformed result is itself a reason."""
+    name, result = update.processor, update.result
+    if isinstance(result, Failed):
+        return [PROCESSOR_FAILED.condition(result.reason)]
     try:
-        given = getattr(result, "conditions", ())
-        given = [given] if isinstance(given, Condition) else given
-        # The name may hold something else, such as an experiment's conditions.
-        found = (
-            [c for c in given if isinstance(c, Condition)] if isinstance(given, Iterable) else []
-        )
-        for condition in found:
-            texts = (condition.kind, condition.message, *condition.causes)
-            if not all(isinstance(text, str) for text in texts):
-                raise TypeError(f"{condition} holds something that is not text")
+        conditions = _checked_conditions(result)
     except Exception as error:
-        result = failure(update.processor, error)
-    return [Condition("processor_failed", result.reason)] if isinstance(result, Failed) else found
+        return [PROCESSOR_FAILED.condition(failure(name, error).reason)]
+    if type(result) is _BUILT_IN_RESULTS.get(name):
+        return conditions
+    return [
+        Condition(plug_in_kind(name, c.kind), c.message, c.causes, c.priority, c.patient)
+        for c in conditions
+    ]
+
+
+def _checked_conditions(result: object) -> list[Condition]:
+    """Read a result's `conditions`, and raise an error if one holds a wrong value."""
+    given = getattr(result, "conditions", ())
+    if isinstance(given, Condition):
+        given = [given]
+    # The attribute may hold something else, such as an experiment's conditions.
+    if not isinstance(given, Iterable):
+        return []
+    conditions = [item for item in given if isinstance(item, Condition)]
+    for condition in conditions:
+        texts = (condition.kind, condition.message, *condition.causes)
+        if not all(isinstance(text, str) for text in texts):
+            raise TypeError(f"{condition} holds something that is not text")
+        if not (isinstance(condition.priority, str) and condition.priority in _PRIORITIES):
+            raise ValueError(f"the priority of {condition} must be 'low', 'medium' or 'high'")
+        if not isinstance(condition.patient, bool | np.bool_):
+            raise TypeError(f"`patient` of {condition} must be True or False")
+    return conditions

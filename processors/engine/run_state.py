@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from processors.engine.alarms import PATIENT_KINDS, AlarmBoard, AlarmEvent, AlarmStatus
+from processors.engine.alarms import AlarmBoard, AlarmEvent, AlarmStatus
 from processors.engine.watch import SWITCHED_OFF, Coverage, Watch, watch_of
 from processors.protocol import Condition, Skipped, Unavailable, Update
 from processors.seizure.measures import HOP_S
@@ -153,7 +153,7 @@ class RunState:
             self._alarm_delays_s = {
                 condition.kind: self._alarm_delays_s.get(condition.kind, self._late_s)
                 for condition in conditions
-                if condition.kind in PATIENT_KINDS
+                if condition.patient
             }
             conditions = [self._with_delay(condition) for condition in conditions]
         return self.board.report(f"processor {update.processor}", conditions, update.time_s)

@@ -9,14 +9,14 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
+from processors.alarm_kinds import DETECTOR_OFF, kind_named
 from processors.dsp.bridging import MOST_LOST_SHARE
-from processors.engine.alarms import BLINDING_KINDS, AlarmStatus
+from processors.engine.alarms import AlarmStatus
 from processors.protocol import Condition, Unavailable
 from processors.seizure.measures import FRAME_S, HOP_S
 from processors.seizure.results import SeizureState
 from streamer.values import Gap
 
-_STOPPING_KINDS = ("stream_lost", "no_eeg", "monitor_stalled", "detector_off")
 _GRACE_S = 5.0
 # Each armed second forgives half a second, so to be unarmed a third of the time is an alarm too.
 _FORGIVEN = 0.5
@@ -40,7 +40,7 @@ SWITCHED_OFF = Watch("off", "The seizure detector is switched off.")
 def watch_of(result: object, alarms: AlarmStatus) -> Watch:
     """From the detector's newest result, None before the first, and the alarms on display."""
     for alarm in alarms.alarms:
-        if alarm.kind in BLINDING_KINDS:
+        if alarm.blinds:
             judging = isinstance(result, SeizureState) and result.armed and not _stopped(alarms)
             return Watch("unreliable" if judging else "off", alarm.message)
     match result:
@@ -52,7 +52,7 @@ def watch_of(result: object, alarms: AlarmStatus) -> Watch:
 
 
 def _stopped(alarms: AlarmStatus) -> bool:
-    return any(alarm.kind in _STOPPING_KINDS for alarm in alarms.alarms)
+    return any(kind_named(alarm.kind).stops_detector for alarm in alarms.alarms)
 
 
 class Coverage:
@@ -70,7 +70,7 @@ class Coverage:
             reason: str | None = "The stream loses too many samples; check the link."
         else:
             reason = self._reason
-        return [Condition("detector_off", f"Seizures go undetected. {reason}")] if reason else []
+        return [DETECTOR_OFF.condition(f"Seizures go undetected. {reason}")] if reason else []
 
     def lose(self, gap: Gap, *, bridged: bool) -> None:
         """A gap that is not bridged also costs the time that the next frame takes to fill."""

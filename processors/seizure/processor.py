@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from processors import alarm_kinds
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.special import logistic
 from processors.dsp.usable import STATES, remedy
@@ -183,14 +184,14 @@ class SeizureProcessor(BatchProcessor):
 
     def _conditions(self, seizure: Seizure | None, burden_1h: float) -> tuple[Condition, ...]:
         settings, span = self._settings, self._trigger.span
-        conditions = [Condition("seizure", describe(seizure))] if span and seizure else []
+        conditions = [alarm_kinds.SEIZURE.condition(describe(seizure))] if span and seizure else []
         if span and span.last_s - span.onset_s >= settings.status_s:
             cause = f"one seizure has lasted {wording.span(settings.status_s)}"
         elif burden_1h >= settings.status_burden:
             cause = f"seizures fill {100 * settings.status_burden:.3g} % or more of the last hour"
         else:
             return tuple(conditions)
-        return (*conditions, Condition("status", f"Possible status epilepticus: {cause}."))
+        return (*conditions, alarm_kinds.STATUS.condition(f"Possible status epilepticus: {cause}."))
 
 
 def _why_not_armed(seen: Observation) -> str:

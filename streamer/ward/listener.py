@@ -172,15 +172,15 @@ class WardListener:
 def _replace_one(new: _Subscription, namesakes: list[_Subscription]) -> None:
     """Take a monitor for the restart of one namesake that ended before it began, if any did.
 
-    The old bed stays if nobody has seen its seizure alarm. Of several namesakes, nothing tells
-    which one came back, so only one that was stopped cleanly and without an alarm may go.
+    The old bed stays if nobody has seen an alarm of it that latches. Of several namesakes, nothing
+    tells which one came back, so only one that was stopped cleanly and without an alarm may go.
     """
     gone = [old for old in namesakes if old.closed and old.alive_s < new.found_s]
     if not gone:
         return
     old = max(gone, key=lambda old: (old.status.ended, old.alive_s))
     if len(namesakes) == 1:
-        old.dropped = not old.status.has_unseen_patient_alarm
+        old.dropped = not old.status.unseen_latching_alarms
     else:
         old.dropped = old.status.ended and not old.status.alarms
     old.replaced = new.has_predecessor = True

@@ -30,12 +30,19 @@ class BedAlarm:
     kind: Text
     message: Text
     priority: Literal[1, 2, 3]
-    """Low, medium or high. Alarms about the patient are high; the others are technical."""
+    """The alarm's priority: 1 for low, 2 for medium and 3 for high."""
     active: bool = True
     """False for a latched alarm whose cause has passed."""
     acknowledged: bool = False
     number: Annotated[int, Field(ge=0)] = 0
     """Tells an alarm from an earlier one of its kind; always 0 from an older monitor."""
+    patient: bool | None = None
+    """Whether the alarm is about the patient. An older monitor does not say."""
+
+    @property
+    def about_patient(self) -> bool:
+        """Whether this is a patient alarm. From an older monitor, just the high ones are."""
+        return self.priority == _HIGH if self.patient is None else self.patient
 
 
 @dataclass(frozen=True)
@@ -85,8 +92,10 @@ class BedStatus:
         return self.likelihood
 
     @property
-    def has_unseen_patient_alarm(self) -> bool:
-        return any(alarm.priority == _HIGH and not alarm.acknowledged for alarm in self.alarms)
+    def unseen_latching_alarms(self) -> list[BedAlarm]:
+        """The alarms that must not vanish unacknowledged: the patient's, and the high ones."""
+        latching = (a for a in self.alarms if a.about_patient or a.priority == _HIGH)
+        return [alarm for alarm in latching if not alarm.acknowledged]
 
     def to_json(self) -> bytes:
         return _JSON.dump_json(self)

@@ -114,7 +114,7 @@ def test_a_higher_alarm_sounds_at_once(player, tmp_path):
     speaker = Speaker(lambda: sounding[0])
     try:
         assert heard(1) == 1
-        sounding[0] = Alarm("seizure", "", 0)
+        sounding[0] = Alarm("seizure", "", 0, priority=Priority.HIGH)
         assert heard(2) == 10
     finally:
         speaker.close()

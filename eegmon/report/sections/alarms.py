@@ -22,7 +22,7 @@ class Episode:
 
 @dataclass(frozen=True)
 class AlarmTally:
-    """All the episodes of one kind."""
+    """All the episodes of one kind of alarm that share a priority and a nature."""
 
     first: Alarm
     count: int
@@ -30,6 +30,7 @@ class AlarmTally:
 
 
 def episodes(log: Iterable[AlarmEvent]) -> list[Episode]:
+    """Fold an alarm log into episodes, in the order in which they were raised."""
     found: list[Episode] = []
     newest: dict[str, Episode] = {}
     for event in log:
@@ -47,10 +48,11 @@ def episodes(log: Iterable[AlarmEvent]) -> list[Episode]:
 
 
 def tallies(found: Iterable[Episode], end_s: float) -> list[AlarmTally]:
-    """The most urgent kind first. An alarm that never cleared lasts until `end_s`."""
-    by_kind = defaultdict[str, list[Episode]](list)
+    """Tally episodes by kind, the most urgent first. One that never cleared ends at `end_s`."""
+    by_kind = defaultdict[object, list[Episode]](list)
     for episode in found:
-        by_kind[episode.alarm.kind].append(episode)
+        alarm = episode.alarm
+        by_kind[alarm.kind, alarm.priority, alarm.patient].append(episode)
     kinds = [
         AlarmTally(same[0].alarm, len(same), sum(_length_s(episode, end_s) for episode in same))
         for same in by_kind.values()

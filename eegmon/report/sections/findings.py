@@ -10,7 +10,9 @@ from eegmon.report.sections.alarms import AlarmTally
 from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
 from eegmon.results.reading import is_reviewed, seizures_were_sought
+from processors.alarm_kinds import is_seizure_alarm
 from processors.depression.results import CAVEAT, standing
+from processors.engine.alarms import Priority
 from streamer.wording import count_of, heading, listed, share, some, span
 
 Tone: TypeAlias = Literal["alarm", "caution", "plain"]
@@ -34,8 +36,16 @@ class Finding:
 def findings(
     run: ReportedRun, detector: Detector, quality: QualitySection, alarms: Sequence[AlarmTally]
 ) -> list[Finding]:
-    found = [_seizures(run, detector, alarms), _signal(run, quality), _depression(run)]
-    return found + _monitor(run, alarms)
+    """Sum up the run: seizures, other patient alarms, signal, depression and technical alarms."""
+    patient = [t for t in alarms if t.first.patient and not is_seizure_alarm(t.first.kind)]
+    technical = [tally for tally in alarms if tally.first.technical]
+    found = [_seizures(run, detector, alarms)]
+    if patient:
+        found.append(_alarms("Patient", "patient alarm", patient))
+    found += [_signal(run, quality), _depression(run)]
+    if technical:
+        found.append(_alarms("Monitor", "technical alarm", technical))
+    return found
 
 
 def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[AlarmTally]) -> Finding:
@@ -173,13 +183,12 @@ def _depression(run: ReportedRun) -> Finding:
     return Finding("Depression", "depression", "plain", headline, told)
 
 
-def _monitor(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[Finding]:
-    technical = [tally for tally in alarms if tally.first.technical]
-    if not technical:
-        return []
-    told = [_tally_sentence(tally) for tally in technical]
-    headline = count_of(sum(tally.count for tally in technical), "technical alarm")
-    return [Finding("Monitor", "alarms", "caution", headline, told)]
+def _alarms(topic: str, noun: str, tallies: Sequence[AlarmTally]) -> Finding:
+    """Count a group of alarms in one finding, which is red if any of them was high."""
+    high = any(tally.first.priority is Priority.HIGH for tally in tallies)
+    headline = count_of(sum(tally.count for tally in tallies), noun)
+    sentences = [_tally_sentence(tally) for tally in tallies]
+    return Finding(topic, "alarms", "alarm" if high else "caution", headline, sentences)
 
 
 def _tally_sentence(tally: AlarmTally) -> str:

@@ -7,8 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu
 
 from dashboard.state.readouts import readouts
+from processors import alarm_kinds
 from processors.engine.pipeline import Pipeline
-from processors.protocol import Condition, Update
+from processors.protocol import Update
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 from replay.simulator import SimulatedPatient
 from streamer.values import Fault, Silence
@@ -114,7 +115,9 @@ def test_status_between_seizures_has_no_running_time_and_the_next_seizure_flashe
     assert (between.headline, between.flashing) == ("STATUS", False)
     assert "seizures fill 0.2 % or more" in between.detail
     state = rig.feed.result("seizure")
-    seizing = replace(state, conditions=(Condition("seizure", "Another."), *state.conditions))
+    seizing = replace(
+        state, conditions=(alarm_kinds.SEIZURE.condition("Another."), *state.conditions)
+    )
     again = rig.play([Update(110, "seizure", seizing)]).window.patient_alarm.notice
     assert (again.headline.split()[0], again.flashing) == ("STATUS", True)
     assert "Acknowledged" not in again.detail

@@ -13,7 +13,8 @@ import pytest
 
 from dashboard.state.ward import Ward
 from eegmon.live.publish import Publisher
-from processors.protocol import Condition, Unavailable, Update
+from processors import alarm_kinds
+from processors.protocol import Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
 from streamer.lsl.description import make_info, new_source_id
 from streamer.lsl.outlet import open_outlet
@@ -25,7 +26,8 @@ from tests.support import describe, dispatcher_for, running, unique_name, wait_u
 
 DETECTING = Update(41.0, "seizure", SeizureState(True, likelihood=0.9, energy_db=12.0))
 SEIZING = replace(
-    DETECTING, result=replace(DETECTING.result, conditions=(Condition("seizure", "Possible."),))
+    DETECTING,
+    result=replace(DETECTING.result, conditions=(alarm_kinds.SEIZURE.condition("Possible."),)),
 )
 
 

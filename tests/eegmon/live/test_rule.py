@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from dashboard.state.banner_text import notice
 from dashboard.state.feed import Feed
 from eegmon.live.publish import bed_status
-from processors.engine.alarms import BLINDING_KINDS, AlarmEvent
+from processors.engine.alarms import AlarmEvent
 from processors.engine.run_state import RunStatus
 from processors.protocol import Needs
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SEIZURE_S, SimulatedPatient
@@ -145,7 +145,7 @@ def test_every_seizure_is_alerted_or_lies_in_a_warm_up_or_under_an_alarm(faults,
     for _ in bedside.play():
         status, now_s = bedside.run.status, bedside.now_s
         state, before, judged = status.watch.state, judged, status.results.get("seizure")
-        blind = any(alarm.kind in BLINDING_KINDS for alarm in status.alarms.alarms)
+        blind = any(alarm.blinds for alarm in status.alarms.alarms)
         if blind or state == "warm-up" or (state == "watching" and judged is not before):
             accounted_s = now_s
         assert now_s - accounted_s <= GRACE_S

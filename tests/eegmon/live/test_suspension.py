@@ -13,8 +13,8 @@ import pytest
 
 import eegmon
 from eegmon.live.watchdog import DelayMeter
+from processors import alarm_kinds
 from processors.engine.alarms import AlarmEvent
-from processors.protocol import Condition
 from replay.player import Player
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SimulatedPatient
 from streamer.values import Chunk, Segment, Silence
@@ -79,7 +79,7 @@ def test_the_alarm_for_a_past_suspension_sounds_while_the_detector_watches():
     run, patient = dispatcher_for([Collector()], only=["seizure"]), SimulatedPatient()
     run.handle(Segment(0, patient.description))
     run.handle(Chunk(0, patient.read(0, 20)))
-    run.report("suspension", [Condition("monitor_stalled", "It was suspended.")])
+    run.report("suspension", [alarm_kinds.MONITOR_STALLED.condition("It was suspended.")])
     run.tick(keeping_up=True)
     assert run.status.alarms.sounding(time.monotonic()).kind == "monitor_stalled"
     assert (run.status.watch.state, run.status.stalled) == ("watching", False)

@@ -4,7 +4,8 @@ import pytest
 from rich.console import Console
 
 from eegmon.live.terminal import TerminalView
-from processors.protocol import Condition, Update
+from processors import alarm_kinds
+from processors.protocol import Update
 from processors.seizure.results import SeizureState
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Marker, Segment, Silence
@@ -47,7 +48,10 @@ def test_markup_and_escape_codes_are_shown_as_typed(screen):
 
 
 def test_status_stands_above_the_seizure_alarm(screen):
-    conditions = (Condition("seizure", "A seizure."), Condition("status", "Too long."))
+    conditions = (
+        alarm_kinds.SEIZURE.condition("A seizure."),
+        alarm_kinds.STATUS.condition("Too long."),
+    )
     shown = screen(
         *patient_until(5), Update(5, "seizure", SeizureState(True, conditions=conditions))
     )

@@ -12,9 +12,10 @@ from eegmon.results.folder import ResultFolder
 from eegmon.results.summary import Summary
 from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
+from processors import alarm_kinds
 from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
-from processors.protocol import Condition, Needs
+from processors.protocol import Needs
 from processors.seizure.results import Seizure, SeizureState
 from tests.support import noise, sine
 
@@ -38,7 +39,7 @@ class Scripted:
             if onset_s + 5 <= now_s < end_s + 1:
                 ended_s = end_s if now_s >= end_s else None
                 seizure = Seizure(onset_s, onset_s + 5, ended_s, self._channels, "left", 6, 12, 0.9)
-                alarms = () if ended_s else (Condition("seizure", "Possible seizure."),)
+                alarms = () if ended_s else (alarm_kinds.SEIZURE.condition("Possible seizure."),)
                 return SeizureState(True, None, 0.9, 0.5, seizure=seizure, conditions=alarms)
         return SeizureState(True, None, 0.1, 0.5)
 

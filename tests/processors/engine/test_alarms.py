@@ -1,11 +1,11 @@
 import pytest
 
+from processors import alarm_kinds
 from processors.engine.alarms import AlarmBoard, Priority
-from processors.protocol import Condition
 
-SEIZURE = [Condition("seizure", "A seizure.")]
-LOST = [Condition("stream_lost", "No data.")]
-BAD = [Condition("bad_channels", "Fp1 is flat.")]
+SEIZURE = [alarm_kinds.SEIZURE.condition("A seizure.")]
+LOST = [alarm_kinds.STREAM_LOST.condition("No data.")]
+BAD = [alarm_kinds.BAD_CHANNELS.condition("Fp1 is flat.")]
 
 
 class Clock:
@@ -43,7 +43,9 @@ def kinds(board):
 
 
 def test_a_lasting_condition_is_one_alarm_whose_message_follows_it(board):
-    events = board.report("a", SEIZURE, 1) + board.report("a", [Condition("seizure", "Left.")], 2)
+    events = board.report("a", SEIZURE, 1) + board.report(
+        "a", [alarm_kinds.SEIZURE.condition("Left.")], 2
+    )
     assert log(events) == [(1, "seizure", "raised")]
     assert board.status.alarms[0].message == "Left."
 
@@ -119,9 +121,9 @@ def test_acknowledging_applies_only_to_what_was_on_display(board, clock):
 
 
 def test_a_second_failing_processor_alarms_anew(board):
-    board.report("a", [Condition("processor_failed", "A failed.")], 1)
+    board.report("a", [alarm_kinds.PROCESSOR_FAILED.condition("A failed.")], 1)
     acknowledge(board, 2)
-    events = board.report("b", [Condition("processor_failed", "B failed.")], 3)
+    events = board.report("b", [alarm_kinds.PROCESSOR_FAILED.condition("B failed.")], 3)
     assert log(events) == [(3, "processor_failed", "raised")]
 
 
@@ -138,6 +140,6 @@ def test_only_an_alarm_that_blinds_reminds_after_three_minutes(board, clock, cau
 
 
 def test_a_change_of_sender_lasts_until_it_is_acknowledged_and_the_next_one_alarms_again(board):
-    board.report("a", [Condition("sender_changed", "From A to B.")], 1)
+    board.report("a", [alarm_kinds.SENDER_CHANGED.condition("From A to B.")], 1)
     assert [state for *_, state in log(acknowledge(board, 2))] == ["acknowledged", "cleared"]
-    assert board.report("a", [Condition("sender_changed", "From B to A.")], 3)
+    assert board.report("a", [alarm_kinds.SENDER_CHANGED.condition("From B to A.")], 3)

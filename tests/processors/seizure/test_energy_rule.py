@@ -4,7 +4,6 @@ from itertools import chain, takewhile
 import numpy as np
 import pytest
 
-from processors.engine.alarms import PATIENT_KINDS
 from replay.open import open_recording
 from replay.simulator import SimulatedPatient
 from tests.processors.seizure import alerts as run
@@ -15,7 +14,7 @@ alerts = partial(run.alerts, detector="energy")
 
 
 def kinds(state):
-    return [condition.kind for condition in state.conditions if condition.kind in PATIENT_KINDS]
+    return [condition.kind for condition in state.conditions if condition.patient]
 
 
 def planted(duration_s, onset_s, end_s):
