@@ -18,8 +18,6 @@ from streamer.times import Clock
 from streamer.values import FloatArray
 from streamer.wording import listed
 
-DB_RANGE = 50
-"""Of the spectrogram's colours."""
 _SPECTRUM_DB_RANGE = 90
 _HIGHPASS_HZ = 1.0
 _ROUND_STEPS = np.array([1, 1.5, 2, 3, 5, 7, 10])
@@ -158,15 +156,6 @@ class SeizureView:
 def blocks(samples: FloatArray, step: int) -> FloatArray:
     """(sample,) -> (block, step), without a remainder."""
     return samples[: len(samples) // step * step].reshape(-1, step)
-
-
-def peaks(samples: FloatArray, pixels: int) -> tuple[FloatArray, FloatArray]:
-    """The positions and values of each pixel's least and greatest sample, so no spike is lost."""
-    step = max(1, round(len(samples) / pixels))
-    parts = blocks(samples, step)
-    within = np.sort([parts.argmin(axis=1), parts.argmax(axis=1)], axis=0)
-    at = np.unique(within + step * np.arange(len(parts)))
-    return at.astype(float), samples[at]
 
 
 def _row_spacing_uv(page: FloatArray) -> float:

@@ -70,12 +70,19 @@ def wavelet_map(
     colours: Colours,
 ) -> Plot:
     """(frequency, column), the frequencies evenly spaced on a logarithmic axis."""
-    low_hz, high_hz = frequencies_hz[[0, -1]]
-    half_step = math.sqrt(frequencies_hz[1] / low_hz)
-    plot = figure.plot(box, x, axes.logarithmic(low_hz, high_hz, _HERTZ_TICKS, "Hz"), title)
-    plot.image(values, colours, (span_s[0], span_s[1]), (low_hz / half_step, high_hz * half_step))
+    y, edges_hz = wavelet_axis(frequencies_hz)
+    plot = figure.plot(box, x, y, title)
+    plot.image(values, colours, (span_s[0], span_s[1]), edges_hz)
     figure.colour_bar(box, colours)
     return plot
+
+
+def wavelet_axis(frequencies_hz: FloatArray) -> tuple[Axis, tuple[float, float]]:
+    """A logarithmic axis over a wavelet map's frequencies, and the outer edges of its rows."""
+    low_hz, high_hz = frequencies_hz[[0, -1]]
+    half_step = math.sqrt(frequencies_hz[1] / low_hz)
+    axis = axes.logarithmic(low_hz, high_hz, _HERTZ_TICKS, "Hz")
+    return axis, (low_hz / half_step, high_hz * half_step)
 
 
 def strongest(

@@ -154,8 +154,7 @@ def draw_intervals(
             break
         if (excerpt := run.excerpt(interval)) and excerpt.can_be_drawn:
             # Only a run with a seizure pays for importing mne and PyWavelets.
-            from eegmon.report.sections.seizure_energy import draw_energy
-            from eegmon.report.sections.seizure_traces import draw_traces
+            from eegmon.report.seizure_figures import draw_energy, draw_traces
             from eegmon.report.seizure_view import SeizureView
 
             view = SeizureView(interval, excerpt, run.mains_hz or mains_hz, run.settings, run.clock)

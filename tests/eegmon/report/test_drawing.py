@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from eegmon.report.columns import Columns
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Box
-from eegmon.report.sections.seizure_traces import draw_traces
+from eegmon.report.seizure_figures import draw_traces
 from eegmon.report.seizure_view import SeizureView
 from eegmon.results.evidence.excerpts import Excerpt, Interval
 from eegmon.settings import ReportSettings
 from streamer import wording
+from streamer.pooling import Columns
 
 
 def panel_of(y):
