@@ -1,14 +1,16 @@
 """Turns the labels, units and types that a sender or a file gives into canonical channels."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from streamer import units as unit_names
+from streamer.channel_kinds import Label, are_pins, electrodes_of, kinds_of
 from streamer.electrodes import EARS, find_electrode, lies_between, side_of
 from streamer.errors import InputError
-from streamer.kinds import Label, are_pins, electrodes_of, kinds_of
 from streamer.sites import DEVICE_SITES, OTHER_CHANNELS, find_device
-from streamer.values import Channel, ChannelKind
+from streamer.values import Channel, ChannelKind, StreamDescription
 from streamer.wording import some
 
 Kind = ChannelKind
@@ -16,6 +18,10 @@ Kind = ChannelKind
 _ELECTRICAL = frozenset({Kind.EEG, Kind.EOG, Kind.ECG, Kind.EMG, Kind.DUPLICATE, Kind.BAD})
 _NAMES_IN_A_NOTE = 6
 _SITES_IN_A_NOTE = 16
+
+
+_OLDER_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+_NEWER_NAME = re.compile(rf"\b({'|'.join(_OLDER_NAMES)})\b")
 
 
 def describe_channels(
@@ -26,11 +32,11 @@ def describe_channels(
     unit: str | None = None,
     relabel: Sequence[str] | None = None,
 ) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
-    """The channels, in the order given, and sentences on what was assumed or left out.
+    """Return a source's channels, in its order, and notes on what was assumed or left out.
 
     `kinds` are the source's own type names, blank where it has none. `unit` replaces the unit of
-    every electrode. `relabel` replaces the labels of all channels, or of the EEG channels alone.
-    It may also be a device's name alone, for that device's default sites.
+    every electrode. `relabel` replaces the labels of all channels, or of the EEG channels alone. It
+    may also be a device's name alone, for that device's default sites.
     """
     blank = [""] * len(labels)
     labels, units, kinds = list(labels), list(units or blank), list(kinds or blank)
@@ -50,7 +56,7 @@ def describe_channels(
             zip(parsed, kinds_of(parsed, kinds, units), strict=True)
         )
     ]
-    channels = _place(channels, parsed, electrodes_of(parsed))
+    channels = _assign_electrodes(channels, parsed, electrodes_of(parsed))
     assumed = [c for c in channels if c.kind is Kind.EEG and _stated_scale(c) is None]
     channels = _name_uniquely(_scale(channel, unit) for channel in channels)
     notes = _notes(channels, assumed if unit is None else [], are_pins(parsed))
@@ -67,7 +73,10 @@ def _new_labels(
     relabel: Sequence[str],
     device: str | None,
 ) -> dict[int, str]:
-    """By row."""
+    """Match the user's labels to the source's rows, and return the new label of each row.
+
+    The labels may be for all channels, for the EEG alone, or for the EEG with its bad channels.
+    """
     found = [channel.kind for channel in describe_channels(labels, units, kinds)[0]]
     eeg = [row for row, kind in enumerate(found) if kind is Kind.EEG]
     with_bad = [row for row, kind in enumerate(found) if kind in (Kind.EEG, Kind.BAD)]
@@ -77,11 +86,13 @@ def _new_labels(
             if len(names) == len(rows):
                 return dict(zip(rows, names, strict=True))
     has = f"the source has {len(labels)} channels"
-    has += f", {len(eeg)} of them EEG" if len(eeg) < len(labels) else ""
+    if len(eeg) < len(labels):
+        has += f", {len(eeg)} of them EEG"
     remedy = "give one name for each, in order"
     if len(relabel) == 1:
         fitting = [name for name, sites in DEVICE_SITES.items() if len(sites) == len(eeg)]
-        remedy += f", or a device with as many: {', '.join(fitting)}" if fitting else ""
+        if fitting:
+            remedy += f", or a device with as many: {', '.join(fitting)}"
     if device:
         raise InputError(f"--labels {device} names {len(given)} sites but {has}; {remedy}.")
     if len(relabel) == 1:
@@ -89,10 +100,10 @@ def _new_labels(
     raise InputError(f"--labels gives {len(given)} names but {has}; {remedy}.")
 
 
-def _place(
+def _assign_electrodes(
     channels: Sequence[Channel], parsed: Sequence[Label], sites: Sequence[str | None]
 ) -> list[Channel]:
-    """Give each EEG channel its electrodes and side, and count a repeated one once."""
+    """Give each EEG channel its electrodes and side, and mark repeated signals as duplicates."""
     rows = [row for row, channel in enumerate(channels) if channel.kind is Kind.EEG]
     suffixes = {row: find_electrode(parsed[row].suffix) for row in rows if sites[row]}
     shared_reference = len(set(suffixes.values())) == 1 and len({sites[r] for r in suffixes}) > 1
@@ -123,6 +134,7 @@ def _place(
 
 
 def _stated_scale(channel: Channel) -> float | None:
+    """Return the microvolts per unit that a channel's unit states, or None if it is unknown."""
     scale = unit_names.microvolts_per(channel.unit)
     if scale is None and channel.kind in _ELECTRICAL:
         return unit_names.microvolts_per_power(channel.unit)
@@ -130,6 +142,7 @@ def _stated_scale(channel: Channel) -> float | None:
 
 
 def _scale(channel: Channel, unit: str | None) -> Channel:
+    """Set a channel's factor to microvolts. The user's `unit` applies only to electrodes."""
     if channel.kind not in _ELECTRICAL or unit_names.is_other_quantity(channel.unit):
         return replace(channel, to_uv=unit_names.microvolts_per(channel.unit))
     if unit is not None:
@@ -138,7 +151,7 @@ def _scale(channel: Channel, unit: str | None) -> Channel:
 
 
 def _name_uniquely(channels: Iterable[Channel]) -> list[Channel]:
-    """Number the repeats of a name. A placed electrode keeps the plain one."""
+    """Number channels that share a name. The one with a known electrode keeps the plain name."""
     named = list(channels)
     taken: set[str] = set()
     repeats: dict[str, int] = {}
@@ -159,6 +172,7 @@ def _listed(channels: Sequence[Channel]) -> str:
 
 
 def _notes(channels: Sequence[Channel], assumed: Sequence[Channel], pins: bool) -> list[str]:
+    """Write the notes on assumed units, unknown positions and channels that are not analysed."""
     eeg = [c for c in channels if c.kind is Kind.EEG]
     repeated = [c for c in channels if c.kind is Kind.DUPLICATE]
     bad = [c for c in channels if c.kind is Kind.BAD]
@@ -183,3 +197,23 @@ def _notes(channels: Sequence[Channel], assumed: Sequence[Channel], pins: bool) 
     if others:
         notes.append(f"Not EEG, so not analysed: {_listed(others)}.")
     return notes
+
+
+def as_labelled(text: str, source: StreamDescription | Iterable[Channel] | None) -> str:
+    """Rewrite the electrode names in a text as the source spells them: `F8-T8` as `F8-T4`.
+
+    Only T7, T8, P7 and P8 change, and only where the source's labels use the older 10-20 names T3,
+    T4, T5 and T6.
+    """
+    if source is None:
+        return text
+    channels = source.channels if isinstance(source, StreamDescription) else source
+    used = _older_names_in(tuple(channel.label for channel in channels if channel.electrode))
+    return _NEWER_NAME.sub(lambda name: used.get(name[0], name[0]), text)
+
+
+@lru_cache(maxsize=8)
+def _older_names_in(labels: tuple[str, ...]) -> dict[str, str]:
+    """Map each modern electrode name to its older one, where the labels use only the older."""
+    ends = {end.upper() for label in map(Label.parse, labels) for end in (label.site, label.suffix)}
+    return {new: old for new, old in _OLDER_NAMES.items() if old in ends and new not in ends}

@@ -36,17 +36,20 @@ _BETWEEN = re.compile(
 
 
 def find_electrode(spelling: str) -> str | None:
-    """The canonical name: `Fp1` for `FP1`, `T7` for `T3`. None if there is no such electrode."""
+    """Return an electrode's canonical name: `Fp1` for `FP1`, `T7` for `T3`; None if unknown."""
     return _BY_SPELLING.get(spelling.casefold())
 
 
 def lies_between(spelling: str) -> bool:
-    """Whether it names a site between those of the 10-10 system, such as `FCC3h` or `T1`."""
+    """Whether a label names a site between those of the 10-10 system, such as `FCC3h` or `T1`."""
     return _BETWEEN.fullmatch(spelling) is not None
 
 
 def side_of(site: str, second: str | None = None) -> Side | None:
-    """Odd numbers are left and even ones right. A pair across the midline has no side."""
+    """Return the side of the head on which an electrode or a bipolar pair lies.
+
+    Odd numbers are left and even ones right. A pair across the midline has no side.
+    """
     numbers = [int(n) for n in re.findall(r"\d+", f"{site} {second or ''}")]
     sides: set[Side] = {"left" if number % 2 else "right" for number in numbers}
     if not sides:
@@ -56,9 +59,10 @@ def side_of(site: str, second: str | None = None) -> Side | None:
 
 @cache
 def electrode_positions() -> dict[str, tuple[float, float]]:
-    """MNE-Python's `spherical_1005` montage, projected so that the nasion's equator has radius 1.
+    """Return each electrode's (x, y) position on a flat map of the head.
 
-    The table spares the window an import of mne; a test keeps the two equal.
+    This is MNE-Python's `spherical_1005` montage, projected so that the nasion's equator has radius
+    1. The table spares the window an import of mne; a test keeps the two equal.
     """
     table = files("streamer").joinpath("electrodes.tsv").read_text(encoding="utf-8")
     rows = (line.split("\t") for line in table.splitlines()[1:])
@@ -66,7 +70,11 @@ def electrode_positions() -> dict[str, tuple[float, float]]:
 
 
 def grid_place(electrode: str) -> complex:
-    """Right + front·j in steps of the 10-10 grid, which the seizure model was trained on."""
+    """Return an electrode's position in steps of the 10-10 grid, as a complex number.
+
+    The real part points right and the imaginary part to the front. The seizure model was trained on
+    these positions.
+    """
     letters = re.sub(r"z|\d+", "", electrode)
     number, row = int(re.sub(r"\D", "", electrode) or 0), _ROWS[letters]
     on_the_rim = number and (abs(row) >= 4 or electrode in EARS)

@@ -1,4 +1,4 @@
-"""The error that users see."""
+"""The errors that users see."""
 
 
 class EegmonError(Exception):
@@ -10,5 +10,5 @@ class InputError(EegmonError, ValueError):
 
 
 def cause_of(error: BaseException) -> str:
-    """An unexpected error in words, for a sentence of ours: `KeyError: 'Cz'`."""
+    """Name an unexpected error for use inside a message: `KeyError: 'Cz'`."""
     return f"{type(error).__name__}: {error}"

@@ -9,7 +9,7 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 class Ring(Generic[Scalar]):
-    """The newest `capacity` samples along the last axis.
+    """A ring buffer that holds the newest `capacity` samples along its last axis.
 
     Each sample is written twice, one capacity apart, so that any span is a plain view.
     """
@@ -24,7 +24,7 @@ class Ring(Generic[Scalar]):
         return min(self.written - self._oldest, self.capacity)
 
     def reserve(self, capacity: int) -> None:
-        """Grow to hold at least so many samples. Views that were given out stay as they are."""
+        """Grow to hold at least `capacity` samples. Views that were given out stay as they are."""
         if capacity > self.capacity:
             held = self.latest(len(self))
             self._data = np.zeros((*self._data.shape[:-1], 2 * capacity), self._data.dtype)
@@ -33,7 +33,7 @@ class Ring(Generic[Scalar]):
             self.write(held)
 
     def write(self, samples: NDArray[np.generic]) -> None:
-        """Append (..., sample)."""
+        """Append samples of the shape (..., sample), overwriting the oldest."""
         self.written += samples.shape[-1]
         samples = samples[..., -self.capacity :]
         count = samples.shape[-1]
@@ -47,7 +47,7 @@ class Ring(Generic[Scalar]):
     def span(self, start: int, stop: int) -> NDArray[Scalar]:
         """A read-only view of samples `start` to `stop`, counted from the first ever written.
 
-        It stays true until those samples are overwritten.
+        The view is valid until those samples are overwritten.
         """
         if not self.written - len(self) <= start <= stop <= self.written:
             raise IndexError(f"samples {start} to {stop} are not in the ring")

@@ -1,4 +1,7 @@
-"""The sites at which makers put each channel of a device that sends no labels."""
+"""The default electrode sites of devices that send no channel labels.
+
+`--help` lists these devices, so this module must stay free of slow imports such as numpy.
+"""
 
 import re
 
@@ -19,6 +22,7 @@ _SITES = {
     "C2 C4 C6 T8 TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2",
 }
 DEVICE_SITES = {device: tuple(sites.split()) for device, sites in _SITES.items()}
+"""The electrode at which the maker puts each channel, for devices that send no labels."""
 
 OTHER_CHANNELS = {
     "muse": ("Right AUX",),
@@ -27,11 +31,14 @@ OTHER_CHANNELS = {
         *("Battery", "Counter", "Validation"),
     ),
 }
-"""What these devices may send after their EEG."""
+"""The labels of the channels that a device may send after its EEG."""
 
 
 def find_device(spelling: str) -> str | None:
-    """Its key in `DEVICE_SITES`: `cyton-daisy` for `Cyton+Daisy` or `CYTON_DAISY_BOARD`."""
+    """Return a device's key in `DEVICE_SITES`, or None if the device is unknown.
+
+    `Cyton+Daisy` and `CYTON_DAISY_BOARD` both give `cyton-daisy`.
+    """
     wanted = _letters(spelling).removesuffix("board")
     return next((device for device in DEVICE_SITES if _letters(device) == wanted), None)
 

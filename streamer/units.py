@@ -1,4 +1,4 @@
-"""Units as senders and files spell them."""
+"""Reads the units that senders and files give their channels, however they are spelt."""
 
 import re
 
@@ -28,12 +28,15 @@ def _folded(unit: str) -> str:
 
 
 def microvolts_per(unit: str) -> float | None:
-    """None where the text does not spell a voltage."""
+    """Return the microvolts in one of a unit, or None if the unit is not a voltage."""
     return _MICROVOLTS.get(_folded(unit))
 
 
 def microvolts_per_power(unit: str) -> float | None:
-    """mne-lsl gives a unit as a power of ten, which for an electrode multiplies volts."""
+    """Return the microvolts in a unit that is given as a power of ten of volts, such as `-6`.
+
+    mne-lsl gives its units in this way. Any other text gives None.
+    """
     return _POWERS_OF_TEN.get(_folded(unit))
 
 
@@ -43,6 +46,7 @@ def is_unstated(unit: str) -> bool:
 
 
 def may_be_voltage(unit: str) -> bool:
+    """Whether a unit is a voltage, or is unstated and so could be one."""
     return bool(microvolts_per(unit) or microvolts_per_power(unit) or is_unstated(unit))
 
 
@@ -52,7 +56,7 @@ def is_other_quantity(unit: str) -> bool:
 
 
 def check_unit(unit: str) -> float:
-    """Microvolts per unit, for a unit that the user typed."""
+    """Return the microvolts in a unit that the user typed, or refuse it if it is no voltage."""
     factor = microvolts_per(unit)
     if factor is None:
         raise InputError(f"{unit!r} is not a unit of voltage; give --unit as V, mV, uV or nV.")

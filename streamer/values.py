@@ -1,4 +1,4 @@
-"""What every source yields: a live inlet, a file and the simulator alike.
+"""The events and descriptions that every source yields: a live inlet, a file or the simulator.
 
 A source yields a `Segment`, then that segment's `Chunk`s in order. A gap or a changed description
 starts a new segment. Times are seconds from the source's first sample, gaps included.
@@ -18,11 +18,11 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 Side: TypeAlias = Literal["left", "right", "midline"]
 
 LONGEST_BRIDGE_S = 0.5
-"""Analysis and recording run across a loss of up to this length."""
+"""The longest loss of samples that analysis and recording run across without restarting."""
 
 
 class ChannelKind(StrEnum):
-    """What a channel carries. Only `EEG` is analysed; every kind is recorded."""
+    """The kind of signal on a channel. Only `EEG` is analysed; every kind is recorded."""
 
     EEG = "eeg"
     EOG = "eog"
@@ -38,7 +38,7 @@ class ChannelKind(StrEnum):
 
 
 class Origin(StrEnum):
-    """Where the samples come from. It is shown wherever results are."""
+    """The kind of source that the samples come from, which is shown wherever results are."""
 
     LIVE = "live"
     REPLAYED = "replayed"
@@ -48,35 +48,35 @@ class Origin(StrEnum):
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal of a stream."""
+    """A signal of a stream, with its name, kind, unit and position."""
 
     label: str
-    """As the sender or the file wrote it."""
+    """The label as the sender or the file wrote it."""
     name: str
-    """Canonical, and unique in its stream: `Fp1`, `T7` for T3, `Fp1-F7`, `Ch3`."""
+    """The canonical name, unique in its stream: `Fp1`, `T7` for T3, `Fp1-F7`, `Ch3`."""
     kind: ChannelKind = ChannelKind.EEG
     unit: str = "uV"
-    """As the sender or the file wrote it."""
+    """The unit as the sender or the file wrote it."""
     to_uv: float | None = 1.0
     """Microvolts per unit, already applied to chunks. None where the unit is not a voltage."""
     electrode: str | None = None
-    """Its 10-10 electrode, where the label names one."""
+    """The channel's 10-10 electrode, where the label names one."""
     reference: str | None = None
     """The second scalp electrode of a bipolar channel; None for a referential one."""
     side: Side | None = None
-    """None where the position is unknown, or a bipolar pair crosses the midline."""
+    """The side of the head; None if it is unknown, or a bipolar pair crosses the midline."""
 
 
 @dataclass(frozen=True)
 class StreamDescription:
-    """The unchanging facts of a segment. It holds no patient identity."""
+    """A stream's name, rate and channels, fixed for a segment. It holds no patient identity."""
 
     name: str
     rate_hz: float
     channels: tuple[Channel, ...]
     origin: Origin = Origin.LIVE
     notes: tuple[str, ...] = ()
-    """Sentences on what was assumed, mended or left out."""
+    """Sentences for the user on what was assumed, mended or left out in reading the source."""
     start_time_s: float | None = field(default=None, compare=False)
     """The time of day at time 0, in seconds since midnight; None if it is unknown or left out."""
 
@@ -97,10 +97,13 @@ class Segment:
     start_s: float
     description: StreamDescription
     sender: int = 0
-    """How often another device has taken the stream over. Each may be on another person."""
+    """The number of times that another device has taken the stream over.
+
+    Each device may be on another person.
+    """
 
     def is_bridged_from(self, before: "Segment", end_s: float) -> bool:
-        """Whether only a short loss parts it from `before`, whose samples reach to `end_s`."""
+        """Whether only a short loss parts this segment from `before`, which ends at `end_s`."""
         half_sample_s = 0.5 / self.description.rate_hz
         same = (before.description, before.sender) == (self.description, self.sender)
         return same and half_sample_s < self.start_s - end_s < LONGEST_BRIDGE_S + half_sample_s
@@ -111,9 +114,9 @@ class Chunk:
     """The next samples of the current segment. Its source never writes to them again."""
 
     start_s: float
-    """The segment's start plus the samples before this chunk, over the rate."""
+    """The time of the first sample: the segment's start plus its earlier samples over the rate."""
     samples: NDArray[np.float32]
-    """(channel, sample), a row for every described channel; voltages in microvolts."""
+    """The samples as (channel, sample), a row for each described channel; voltages in µV."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +129,7 @@ class Marker:
 
 
 def is_bad_span(text: str) -> bool:
-    """Whether a marker with this text calls its span bad, by mne's rule."""
+    """Whether a marker's text marks its span as bad. As in mne, such a text begins with "bad"."""
     return text.lower().startswith("bad")
 
 
@@ -150,7 +153,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Silence:
-    """Stream time passing on the wall clock while a lost source sends nothing."""
+    """An event that moves stream time on, by the wall clock, while a lost source sends nothing."""
 
     time_s: float
 
@@ -165,7 +168,7 @@ class Note:
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The share of its declared rate that a live source fails to deliver, with no gap to show."""
+    """The share of its declared rate that a live source fails to deliver, though no gap shows."""
 
     share: float
 

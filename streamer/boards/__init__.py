@@ -1,1 +1,1 @@
-"""Boards that BrainFlow drives, put on LSL."""
+"""Puts EEG boards that BrainFlow drives on LSL."""

@@ -23,9 +23,9 @@ MAX_DESCRIPTION_BYTES = 2**22
 MAX_TEXT_LENGTH = 256
 
 OWN_PREFIX = "eegmon:"
-"""Starts the source id of every stream of ours. Any step in such a stream's stamps is a gap."""
+"""The start of the source id of eegmon's streams. Any step in such a stream's stamps is a gap."""
 BOARD_PREFIX = f"{OWN_PREFIX}board:"
-"""Starts that of a board's stream, whose pace is the board's and not ours."""
+"""The start of the source id of a board's stream, which the board paces and eegmon does not."""
 
 _OTHER_CONTENT = re.compile(
     r"acc|gyr|magnet|motion|mocap|position|orientation|imu|gaze|eye|pupil|audio|video|f?nirs|ppg"
@@ -42,12 +42,12 @@ _BUFFER_SAMPLES = 2**18
 
 
 def buffer_s(channel_count: int, rate_hz: float) -> int:
-    """What an end of a stream may queue for a slow reader: up to 128 MB of float32."""
+    """Return the seconds that an inlet or outlet may queue for a slow reader: up to 128 MB."""
     return max(1, int(min(_BUFFER_VALUES / channel_count, _BUFFER_SAMPLES) / rate_hz))
 
 
 def check_limits(name: str, channel_count: int, rate_hz: float) -> None:
-    """Refuse a stream before liblsl sets memory aside for it."""
+    """Refuse a stream with an absurd rate or channel count, before liblsl sets memory aside."""
     if not 1 <= channel_count <= MAX_CHANNELS:
         problem = f"{channel_count} channels, outside the limits of 1 to {MAX_CHANNELS}"
     elif not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
@@ -62,8 +62,12 @@ def check_limits(name: str, channel_count: int, rate_hz: float) -> None:
 def read_description(
     info: Any, *, unit: str | None = None, labels: Sequence[str] | None = None
 ) -> StreamDescription:
-    """From a full `pylsl.StreamInfo`. It reads no field that could hold a patient's identity."""
-    name, count = info.name()[:MAX_TEXT_LENGTH], info.channel_count()
+    """Read a stream's description from its full `pylsl.StreamInfo`.
+
+    No field that could hold a patient's identity is read.
+    """
+    name = info.name()[:MAX_TEXT_LENGTH]
+    count = info.channel_count()
     if len(info.as_xml()) > MAX_DESCRIPTION_BYTES:
         raise EegmonError(
             f"The description of the stream {name!r} is over the limit of "
@@ -74,15 +78,17 @@ def read_description(
     if entries and len(entries) != count:
         # Which entries belong to which channels cannot be known, and a wrong side is worse than
         # none. Senders that describe too few leave out the last, such as a trigger.
-        more = len(entries) > count
-        notes.append(
-            f"The sender describes more channels than the {count} it sends, so its labels are "
-            "not used."
-            if more
-            else f"The sender describes only {len(entries)} of its {count} channels, which are "
-            "taken to be the first."
-        )
-        entries = [] if more else entries
+        if len(entries) > count:
+            notes.append(
+                f"The sender describes more channels than the {count} it sends, so its labels are "
+                "not used."
+            )
+            entries = []
+        else:
+            notes.append(
+                f"The sender describes only {len(entries)} of its {count} channels, which are "
+                "taken to be the first."
+            )
     blank = [""] * (count - len(entries))
     written = [_text(entry, "label") or _text(entry, "name") for entry in entries] + blank
     units = [_text(entry, "unit") for entry in entries] + blank
@@ -93,24 +99,22 @@ def read_description(
         kinds = ["eeg"] * 8 + ["other"] * 9
         notes.append("17 unlabelled channels of type Data are taken for a Unicorn's: 8 are EEG.")
     channels, assumed = describe_channels(written, units, kinds, unit=unit, relabel=labels)
-    own = info.desc().child("eegmon")
-    passed_on = [
-        note.child_value()[: 4 * MAX_TEXT_LENGTH]
-        for note in islice(_children(own, "note"), _MAX_NOTES)
-        if unit is None and labels is None
-    ]
-    origin = _text(own, "origin")
+    extension = info.desc().child("eegmon")
+    if unit is None and labels is None:
+        for note in islice(_children(extension, "note"), _MAX_NOTES):
+            notes.append(note.child_value()[: 4 * MAX_TEXT_LENGTH])
+    origin = _text(extension, "origin")
     return StreamDescription(
         name,
         info.nominal_srate(),
         channels,
         Origin(origin) if origin in set(Origin) else Origin.LIVE,
-        tuple(dict.fromkeys((*notes, *passed_on, *assumed))),
+        tuple(dict.fromkeys((*notes, *assumed))),
     )
 
 
 def read_scaling(info: Any, value_format: str) -> tuple[FloatArray, tuple[str, ...]]:
-    """What turns each channel's values into its stated unit, and sentences that say so.
+    """Return the factors that bring each channel to its stated unit, and notes on them.
 
     Integers are converter counts, which a `scaling_factor` scales. Senders of floats state factors
     that they have already applied.
@@ -119,15 +123,19 @@ def read_scaling(info: Any, value_format: str) -> tuple[FloatArray, tuple[str, .
     stated = [_text(entry, "scaling_factor").strip() for entry in _entries(info)]
     factors = {text: _factor(text) for text in stated if text}
     scaling = [f"{factor:g}" for factor in factors.values() if factor not in (None, 1.0)]
-    shown, gains = some(scaling, _FACTORS_IN_A_NOTE), np.ones(count)
+    shown = some(scaling, _FACTORS_IN_A_NOTE)
+    gains = np.ones(count)
     if not value_format.startswith("int"):
         applied = f"The sender sends floats, so its scaling factor ({shown}) is taken as applied."
         return gains, (applied,) if scaling else ()
     if len(stated) > count and len(factors) > 1:
         return gains, ("The scaling factors fit no channels, so the amplitudes may be wrong.",)
     gains[: len(stated)] = [factors.get(text) or 1.0 for text in stated[:count]]
-    notes = [f"The sender's integers are multiplied by its scaling factor ({shown})."] * bool(shown)
-    if unread := [repr(text) for text, factor in factors.items() if factor is None]:
+    notes = []
+    if scaling:
+        notes.append(f"The sender's integers are multiplied by its scaling factor ({shown}).")
+    unread = [repr(text) for text, factor in factors.items() if factor is None]
+    if unread:
         notes.append(
             f"A scaling factor cannot be used ({some(unread, _FACTORS_IN_A_NOTE)}), so the "
             "amplitudes may be wrong."
@@ -136,6 +144,7 @@ def read_scaling(info: Any, value_format: str) -> tuple[FloatArray, tuple[str, .
 
 
 def _factor(text: str) -> float | None:
+    """Parse a scaling factor, or return None unless it is a finite number other than 0."""
     try:
         factor = float(text.replace(",", "."))  # C's printf follows the sender's locale.
     except ValueError:
@@ -148,7 +157,7 @@ def channel_labels(info: Any) -> list[str]:
 
 
 def _entries(info: Any) -> list[Any]:
-    """The `channel` elements, and one more than there should be if there are too many."""
+    """List a description's `channel` elements, stopping at one more than the stream has."""
     root = info.desc()
     parent = root if root.child("channels").empty() else root.child("channels")
     return list(islice(_children(parent, "channel"), info.channel_count() + 1))
@@ -160,6 +169,7 @@ def is_other_content(content_type: str) -> bool:
 
 
 def is_marker_content(content_type: str) -> bool:
+    """Whether a stream's type says that it carries markers."""
     return _MARKER_CONTENT.search(content_type) is not None
 
 
@@ -179,6 +189,7 @@ def _text(element: Any, tag: str) -> str:
 
 
 def new_source_id() -> str:
+    """Make a unique source id that marks a stream as eegmon's."""
     return f"{OWN_PREFIX}{uuid.uuid4().hex}"
 
 
@@ -191,7 +202,7 @@ def make_info(
     rate_hz: float = 0.0,
     value_format: str = "string",
 ) -> Any:
-    """A `pylsl.StreamInfo`. Each channel is its label, type and unit."""
+    """Build a `pylsl.StreamInfo`. Each of `channels` is a label, a type and a unit."""
     info = load_lsl().StreamInfo(
         _encodable(name), content_type, len(channels), rate_hz, value_format, source_id
     )
@@ -204,7 +215,7 @@ def make_info(
 
 
 def write_description(description: StreamDescription, source_id: str) -> Any:
-    """A `pylsl.StreamInfo` for float32 chunks, whose voltages are in microvolts."""
+    """Build the `pylsl.StreamInfo` of an EEG stream of float32, with voltages in microvolts."""
     check_limits(description.name, len(description.channels), description.rate_hz)
     info = make_info(
         description.name,
@@ -214,11 +225,11 @@ def write_description(description: StreamDescription, source_id: str) -> Any:
         rate_hz=description.rate_hz,
         value_format="float32",
     )
-    own = info.desc().append_child("eegmon")
+    extension = info.desc().append_child("eegmon")
     origin = Origin.REPLAYED if description.origin is Origin.FILE else description.origin
-    own.append_child_value("origin", origin.value)
+    extension.append_child_value("origin", origin.value)
     for note in description.notes:
-        own.append_child_value("note", _encodable(note))
+        extension.append_child_value("note", _encodable(note))
     return info
 
 
@@ -228,4 +239,5 @@ def _entry(channel: Channel) -> tuple[str, str, str]:
 
 
 def _encodable(text: str) -> str:
+    """Replace the characters that liblsl cannot take: NUL, and any that UTF-8 cannot encode."""
     return text.replace("\0", " ").encode(errors="replace").decode()

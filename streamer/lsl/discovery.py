@@ -19,24 +19,24 @@ _NAMES_IN_A_MESSAGE = 8
 
 @dataclass(frozen=True)
 class StreamSummary:
-    """What a stream says of itself before anything connects to it."""
+    """The facts that an LSL stream announces before anything connects to it."""
 
     name: str
     type: str
     channel_count: int
     rate_hz: float
-    """0 for irregular streams, such as markers."""
+    """The declared sampling rate, which is 0 for irregular streams such as markers."""
     format: str
     host: str
     source_id: str
     """The sender's own id for its device. It may be empty, and may outlast a restart."""
     uid: str
-    """Unique, and new with each start of the sender."""
+    """The id that liblsl gives the stream. It is unique, and new with each start of the sender."""
     info: Any = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, info: Any) -> "StreamSummary":
-        """From a `pylsl.StreamInfo`."""
+        """Summarise a `pylsl.StreamInfo`."""
         return cls(
             info.name()[:MAX_TEXT_LENGTH],
             info.type()[:MAX_TEXT_LENGTH],
@@ -50,7 +50,7 @@ class StreamSummary:
         )
 
     def as_dict(self) -> dict[str, object]:
-        """For JSON."""
+        """Return the stream's facts as plain values that can be written as JSON."""
         shown = {name: value for name, value in vars(self).items() if name not in ("uid", "info")}
         return shown | {
             "rate_hz": self.rate_hz if math.isfinite(self.rate_hz) else None,
@@ -59,29 +59,32 @@ class StreamSummary:
 
     @property
     def id(self) -> str:
-        """Stands in for the name where two streams share one."""
+        """A short id, which users give in place of the name where two streams share one."""
         return self.uid[:_SHORT_ID]
 
     @property
     def ours(self) -> bool:
+        """Whether eegmon sends this stream."""
         return self.source_id.startswith(OWN_PREFIX)
 
     @property
     def paced_by_us(self) -> bool:
-        """Whether it is played, at any speed, and does not come from a device."""
+        """Whether eegmon plays this stream, at any speed, so that no device sets its pace."""
         return self.ours and not self.source_id.startswith(BOARD_PREFIX)
 
     @property
     def is_signal(self) -> bool:
+        """Whether the stream carries numbers at a regular rate."""
         return self.rate_hz != 0 and self.format not in _NO_NUMBERS
 
     @property
     def may_be_eeg(self) -> bool:
+        """Whether the stream is a signal whose type does not rule out EEG."""
         return self.is_signal and not is_other_content(self.type)
 
     @property
     def refusal(self) -> str | None:
-        """Why a stream of type EEG cannot be watched; None for any other stream."""
+        """The reason why a stream of type EEG cannot be watched; None for any other stream."""
         if self.is_signal or self.type.strip().casefold() != "eeg":
             return None
         if self.format in _NO_NUMBERS:
@@ -92,7 +95,7 @@ class StreamSummary:
 
 
 def find_streams(wait_s: float | None = None) -> list[StreamSummary]:
-    """Every stream that answers, by name.
+    """Search for LSL streams, and return all that answer, sorted by name.
 
     LSL's own queries break on names such as `Bob's EEG`, so all are asked for and filtered here.
     """
@@ -100,15 +103,18 @@ def find_streams(wait_s: float | None = None) -> list[StreamSummary]:
     return sorted(map(StreamSummary.of, found), key=lambda s: (s.name, s.type, s.uid))
 
 
-def called(name: str, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
-    """The streams with this name or, failing that, with this id or source id."""
+def streams_named(name: str, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
+    """Select the streams with this name or, failing that, with this id or source id."""
     named = [s for s in streams if s.name == name]
     return named or [s for s in streams if name and name in {s.id, s.uid, s.source_id}]
 
 
-def choose(name: str | None, streams: Sequence[StreamSummary]) -> StreamSummary | None:
-    """The one signal that is meant; None if there is none. It never guesses between two."""
-    meant = streams if name is None else called(name, streams)
+def choose_stream(name: str | None, streams: Sequence[StreamSummary]) -> StreamSummary | None:
+    """Pick the EEG stream that the user means, or return None if there is none.
+
+    If several fit, it raises `EegmonError` and does not guess.
+    """
+    meant = streams if name is None else streams_named(name, streams)
     candidates = [s for s in meant if s.may_be_eeg]
     if not candidates and name is not None and len(meant) == 1:
         candidates = [s for s in meant if s.is_signal]
@@ -134,10 +140,11 @@ def refusals(streams: Sequence[StreamSummary]) -> list[str]:
     return [s.refusal for s in streams if s.refusal][:_NAMES_IN_A_MESSAGE]
 
 
-def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError:
-    """Why `choose` found nothing."""
-    meant = streams if name is None else called(name, streams)
-    if refused := refusals(meant):
+def not_found_error(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError:
+    """Build the error that explains why `choose_stream` found no stream."""
+    meant = streams if name is None else streams_named(name, streams)
+    refused = refusals(meant)
+    if refused:
         return EegmonError(" ".join(refused))
     if name is not None and meant:
         return EegmonError(
@@ -151,12 +158,14 @@ def not_found(name: str | None, streams: Sequence[StreamSummary]) -> EegmonError
 
 
 def hidden_by_session(name: str | None = None) -> str | None:
-    """A sentence on this machine's streams that are in another LSL session, if it has any."""
+    """Explain that a stream on this machine is in another LSL session; None if no stream is."""
     # liblsl puts "session_id='ours' and" before this, and XPath's `or` binds more loosely.
-    ours, everywhere = session_id(), "false() or true()"
+    everywhere = "false() or true()"
+    ours = session_id()
     found = load_lsl().resolve_bypred(everywhere, minimum=0, timeout=search_time_s())
     here = [s for s in map(StreamSummary.of, found) if s.host == socket.gethostname()]
-    hidden = [s for s in (called(name, here) if name else here) if s.info.session_id() != ours]
+    meant = streams_named(name, here) if name else here
+    hidden = [s for s in meant if s.info.session_id() != ours]
     if not hidden:
         return None
     stream = min(hidden, key=lambda s: (not s.may_be_eeg, s.name))
@@ -168,10 +177,16 @@ def hidden_by_session(name: str | None = None) -> str | None:
 
 
 def search_scope() -> str:
+    """Say where streams are searched for: on the network, or on this machine."""
     return "on the network" if on_network() else "on this machine"
 
 
 def search_remedy() -> str:
+    """Say what the user can do when no stream is found."""
     if on_network():
         return "start the sender, or check the firewall and the lab's LSL configuration"
     return "start the sender, or give --network if it runs on another machine"
+
+
+called = streams_named  # SHIM
+choose = choose_stream  # SHIM

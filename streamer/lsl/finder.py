@@ -1,4 +1,8 @@
-"""Searches and connects, which is slow, so that acquisition never has to."""
+"""Searches for streams and connects to them on a thread of its own, since both are slow.
+
+A "twin" here is another stream of the same name that runs alongside ours. It may be another bed's,
+so it is never taken for our sender's restart.
+"""
 
 import threading
 import time
@@ -10,30 +14,31 @@ from queue import Empty, SimpleQueue
 from typing import TypeAlias
 
 from streamer.errors import EegmonError
-from streamer.heap import release_freed_memory
 from streamer.lsl.discovery import (
     StreamSummary,
-    called,
-    choose,
+    choose_stream,
     find_streams,
     hidden_by_session,
-    not_found,
+    not_found_error,
     refusals,
+    streams_named,
 )
 from streamer.lsl.inlet import EegInlet, Unreachable
 from streamer.lsl.markers import MarkerInlet, marker_streams
+from streamer.system import release_freed_memory
 
 Find: TypeAlias = EegInlet | MarkerInlet | EegmonError
+"""A result of the search: a new connection, or the reason why none can be made."""
 
 _SEARCH_EVERY_S = 2.0
-# A search holds one of the 32 ports that a sender needs to be found, so searches leave room.
+# A search holds one of the 32 ports that a sender needs to be found, so searches pause.
 _RETRY_S = 0.3
 # After a cut link an old connection can stay open and silent for ever.
 _SECOND_CONNECTION_S = 5.0
 # A restarting sender may overlap with itself for a moment; one seen this often is another.
 _SIGHTINGS_OF_A_TWIN = 3
 _SEARCHES_FOR_A_SIBLING = 3
-_SEARCHES_A_RELEASE = 3
+_SEARCHES_PER_HEAP_RELEASE = 3
 
 
 class StreamFinder:
@@ -46,23 +51,29 @@ class StreamFinder:
         unit: str | None,
         labels: Sequence[str] | None,
     ) -> None:
-        self._name, self._stop, self._unit, self.labels = name, stop, unit, labels
+        self._name = name
+        self._stop = stop
+        self._unit = unit
+        self.labels = labels
         self._markers: dict[str, MarkerInlet] = {}
         self._twins: Counter[tuple[str, str]] = Counter()
         self._offered_s = 0.0
         self._by_id = False
         self._finds: SimpleQueue[Find] = SimpleQueue()
         self.lost_since_s: float | None = None
-        """Set by the receiver, on `time.monotonic`."""
+        """The `time.monotonic` at which the receiver lost the stream; None while it has it."""
         self.wake = threading.Event()
+        """An event that starts the next search at once."""
 
     def first(self, wait_s: float) -> EegInlet | None:
-        """Wait for the stream to appear, and connect. None if stopped meanwhile."""
-        deadline, misses = time.monotonic() + wait_s, 0
+        """Wait for the stream to appear, and connect to it. A stop meanwhile gives None."""
+        deadline = time.monotonic() + wait_s
+        misses = 0
         while not self._stop.is_set():
             streams = find_streams()
-            error = not_found(self._name, streams)
-            if stream := choose(self._name, streams):
+            error = not_found_error(self._name, streams)
+            stream = choose_stream(self._name, streams)
+            if stream:
                 try:
                     inlet = self._connect(stream, streams)
                 except Unreachable as unreachable:
@@ -71,7 +82,7 @@ class StreamFinder:
                     self._by_id = self._name not in (None, stream.name)
                     self._note_twins(streams, _SIGHTINGS_OF_A_TWIN)
                     return inlet
-            elif self._name is not None and called(self._name, streams):
+            elif self._name is not None and streams_named(self._name, streams):
                 misses += 1  # Its EEG may come under the same name in a moment, as a Muse's does.
             if time.monotonic() > deadline or misses >= _SEARCHES_FOR_A_SIBLING:
                 hidden = None if stream or misses else hidden_by_session(self._name)
@@ -80,13 +91,13 @@ class StreamFinder:
         return None
 
     def run(self) -> None:
-        """Keep searching until stopped."""
+        """Search again and again for marker streams and for a lost sender, until stopped."""
         for turn in count(1):
             self.wake.wait(_SEARCH_EVERY_S if self.lost_since_s is None else _RETRY_S)
             self.wake.clear()
             if self._stop.is_set():
                 return
-            if turn % _SEARCHES_A_RELEASE == 0:
+            if turn % _SEARCHES_PER_HEAP_RELEASE == 0:
                 release_freed_memory()
             streams = find_streams()
             try:
@@ -98,30 +109,33 @@ class StreamFinder:
             self._open_markers(self._stream, streams)
 
     def take_finds(self) -> Iterator[Find]:
+        """Yield the connections and errors that the searches have queued, without waiting."""
         with suppress(Empty):
             while True:
                 yield self._finds.get_nowait()
 
     def _look_for_sender(self, streams: Sequence[StreamSummary]) -> None:
+        """Offer the receiver a new connection, if the stream is lost and its sender is found."""
         if any(s.uid == self._stream.uid for s in streams):
             self._note_twins(streams, 1)
         lost_since_s = self.lost_since_s
         if lost_since_s is None:
             return
         stream = self._successor(streams)
-        if not stream and (refused := refusals(called(self._stream.name, streams))):
-            raise EegmonError(refused[0])
+        if stream is None:
+            refused = refusals(streams_named(self._stream.name, streams))
+            if refused:
+                raise EegmonError(refused[0])
+            return
         waited_s = time.monotonic() - max(lost_since_s, self._offered_s)
-        if stream and (
-            stream.uid != self._stream.uid or self._inlet.closed or waited_s > _SECOND_CONNECTION_S
-        ):
+        if stream.uid != self._stream.uid or self._inlet.closed or waited_s > _SECOND_CONNECTION_S:
             self._finds.put(self._connect(stream, streams))
 
     def _successor(self, streams: Sequence[StreamSummary]) -> StreamSummary | None:
-        """The same sender, or its restart.
+        """Pick the stream that continues ours: the same sender, or its restart.
 
-        A new source id is followed only if the stream was chosen by its name, and no other has
-        been seen under that name: it may be another bed's.
+        A new source id is followed only if the stream was chosen by its name, and no other has been
+        seen under that name: it may be another bed's.
         """
         old = self._stream
         twins = [twin for twin, seen in self._twins.items() if seen >= _SIGHTINGS_OF_A_TWIN]
@@ -138,6 +152,7 @@ class StreamFinder:
         return next((s for s in streams if s.uid == old.uid), None)
 
     def _namesakes(self, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
+        """Select the other signals that answer to our stream's name."""
         old = self._stream
         return [
             s
@@ -148,6 +163,7 @@ class StreamFinder:
         ]
 
     def _note_twins(self, streams: Sequence[StreamSummary], sightings: int) -> None:
+        """Count sightings of streams that share our stream's name while ours is running."""
         if self.lost_since_s is None:
             for twin in self._namesakes(streams):
                 self._twins[twin.uid, twin.source_id] += sightings
@@ -157,10 +173,13 @@ class StreamFinder:
         # Markers first: a sender that waits for a consumer starts as soon as the EEG is open.
         self._open_markers(stream, streams)
         inlet.open()
-        self._stream, self._inlet, self._offered_s = stream, inlet, time.monotonic()
+        self._stream = stream
+        self._inlet = inlet
+        self._offered_s = time.monotonic()
         return inlet
 
     def _open_markers(self, eeg: StreamSummary, streams: Sequence[StreamSummary]) -> None:
+        """Connect to each marker stream of the EEG that is not open yet."""
         self._markers = {uid: inlet for uid, inlet in self._markers.items() if not inlet.closed}
         for stream in marker_streams(eeg, streams):
             if stream.uid not in self._markers and not self._stop.is_set():

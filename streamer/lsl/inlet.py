@@ -1,4 +1,4 @@
-"""Open connections to LSL streams."""
+"""LSL inlets: the connections through which a stream's samples are pulled."""
 
 import socket
 import threading
@@ -31,7 +31,10 @@ class Unreachable(EegmonError):
 
 
 class Inlet:
-    """A connection without liblsl's own recovery, which would hide a changed rate or layout."""
+    """A connection to an LSL stream.
+
+    liblsl's own recovery is switched off, since it would hide a changed rate or layout.
+    """
 
     def __init__(self, stream: StreamSummary, stop: threading.Event, length_s: int = 360) -> None:
         self.stream = stream
@@ -45,7 +48,7 @@ class Inlet:
             )
         except RuntimeError as error:
             raise self._unreachable() from error
-        self.info = self._patiently(self._inlet.info)
+        self.info = self._call_with_retries(self._inlet.info)
 
     @property
     def closed(self) -> bool:
@@ -55,11 +58,14 @@ class Inlet:
         self._inlet = None
 
     def open(self) -> None:
-        """Subscribe. Samples pushed before this are not received."""
-        self._patiently(self._inlet.open_stream)
+        """Subscribe to the stream. Samples that were pushed before this are not received."""
+        self._call_with_retries(self._inlet.open_stream)
 
     def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
-        """(sample, channel) and the sender's own stamps. It waits only for the first sample."""
+        """Take up to `most` samples, as (sample, channel), and the sender's own stamps.
+
+        It waits up to `timeout_s`, but only for the first sample.
+        """
         if self.closed:
             raise self._unreachable()
         try:
@@ -77,14 +83,17 @@ class Inlet:
         return np.concatenate([first, rest]), np.concatenate([stamp, stamps])
 
     def clock_offset_s(self) -> float:
-        """What to add to the sender's LSL clock to get ours; 0 until liblsl has measured it."""
+        """Return the offset to add to the sender's LSL clock to get ours; 0 until measured."""
         if self.remote and not self.closed:
             with suppress(self._errors.TimeoutError, self._errors.LostError):
                 self._offset_s = self._inlet.time_correction(0.0)
         return self._offset_s
 
-    def _patiently(self, call: Callable[[float], Answer]) -> Answer:
-        """Wait in slices, so that a stop is prompt and our own stalls do not count."""
+    def _call_with_retries(self, call: Callable[[float], Answer]) -> Answer:
+        """Repeat a liblsl call with a short timeout until it succeeds or the time is up.
+
+        Waiting in slices keeps a stop prompt, and our own stalls do not count against the sender.
+        """
         for _ in range(round(_CONNECT_S / _SLICE_S)):
             try:
                 return call(_SLICE_S)
@@ -103,7 +112,7 @@ class Inlet:
 
 
 class EegInlet(Inlet):
-    """An inlet whose stream is within our limits and holds EEG."""
+    """A connection to a stream that holds EEG and is within eegmon's limits of size."""
 
     def __init__(
         self,
@@ -119,7 +128,7 @@ class EegInlet(Inlet):
         self._unit = unit
         self.describe(labels)
         self.batch = max(1, min(_PULL_VALUES // stream.channel_count, round(10 * stream.rate_hz)))
-        """The most samples worth taking at once."""
+        """The largest number of samples that is worth pulling at once."""
 
     def describe(self, labels: Sequence[str] | None) -> None:
         """Set `description`, with these labels in place of the sender's."""
@@ -133,7 +142,7 @@ class EegInlet(Inlet):
         self.description = replace(described, notes=(*self._scaling_notes, *described.notes))
 
     def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
-        """Each channel is in its stated unit."""
+        """Take samples and stamps as `Inlet.pull` does, with each channel in its stated unit."""
         values, stamps = super().pull(most, timeout_s)
         if self._factors is None or not len(stamps):
             return values, stamps

@@ -15,8 +15,8 @@ from streamer.values import Marker
 
 MAX_MARKER_STREAMS = 16
 MAX_MARKER_LENGTH = 1024
-NEAR_S = 30.0
-"""Stamps this close are taken to come from one clock."""
+SAME_CLOCK_S = 30.0
+"""The largest distance between two stamps that are taken to come from the same clock."""
 
 _MOST_WAITING = 10_000
 _BATCH = 64
@@ -24,29 +24,38 @@ _WAIT_S = 1.0
 
 
 def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list[StreamSummary]:
-    """Its own markers and those of other programs, but none named after another EEG stream."""
+    """Select the marker streams that belong to an EEG stream.
+
+    These are its own markers and those of other programs, but none that is named after another EEG
+    stream.
+    """
     names = {eeg.name, *(s.name for s in streams if s.may_be_eeg)}
 
     def belongs(stream: StreamSummary) -> bool:
         if stream.ours:
-            return _is_own(stream, eeg)
+            return _is_companion(stream, eeg)
         owners = [name for name in names if stream.name.startswith(name)]
         return carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
 
     return sorted(filter(belongs, streams), key=lambda s: not s.ours)[:MAX_MARKER_STREAMS]
 
 
-def _is_own(markers: StreamSummary, eeg: StreamSummary) -> bool:
+def _is_companion(markers: StreamSummary, eeg: StreamSummary) -> bool:
+    """Whether eegmon sends a marker stream as the companion of this EEG stream."""
     return markers.source_id == eeg.source_id + MARKER_SUFFIX
 
 
 def carries_markers(stream: StreamSummary) -> bool:
+    """Whether a stream has two of three signs of markers: text, no rate, and a marker's type."""
     signs = (stream.format == "string", stream.rate_hz == 0, is_marker_content(stream.type))
     return sum(signs) >= 2 and 1 <= stream.channel_count <= MAX_CHANNELS and stream.rate_hz <= 1e4
 
 
 class MarkerDecoder:
-    """Words one stream's samples, live or from a file. `info` is its full description."""
+    """Turns a marker stream's samples into text, live or from a file.
+
+    `info` is the stream's full description.
+    """
 
     def __init__(self, stream: StreamSummary, info: Any) -> None:
         # mne-lsl sends one channel for each kind of annotation.
@@ -55,7 +64,7 @@ class MarkerDecoder:
         self._has_duration = stream.ours and stream.channel_count == 2
 
     def decode(self, row: Sequence[Any]) -> list[tuple[str, float]]:
-        """The text and duration of each marker in a sample."""
+        """Return the text and duration of each marker in a sample."""
         if self._kinds is not None:
             pairs = zip(self._kinds, row, strict=False)
             return [(kind, _duration_s(value)) for kind, value in pairs if value]
@@ -65,7 +74,7 @@ class MarkerDecoder:
 
 
 class MarkerInlet(Inlet):
-    """An open marker stream."""
+    """A connection to a marker stream."""
 
     def __init__(self, stream: StreamSummary, stop: threading.Event) -> None:
         super().__init__(stream, stop, length_s=60)
@@ -73,7 +82,7 @@ class MarkerInlet(Inlet):
         self.open()
 
     def take(self) -> Iterator[tuple[float, str, float]]:
-        """The stamp, text and duration of each marker that has arrived."""
+        """Yield the stamp, text and duration of each marker that has arrived."""
         values, stamps = self.pull(_BATCH)
         for row, stamp in zip(values.tolist(), stamps.tolist(), strict=True):
             for text, duration_s in self._decoder.decode(row):
@@ -81,6 +90,7 @@ class MarkerInlet(Inlet):
 
 
 def _duration_s(value: Any) -> float:
+    """Read a marker's duration. Anything but a positive, finite number gives 0."""
     try:
         return float(value) if 0 < float(value) < math.inf else 0.0
     except ValueError:
@@ -96,24 +106,28 @@ def _as_text(value: Any) -> str:
         return value.decode("latin-1")
 
 
-class _Waiting(NamedTuple):
+class _PendingMarker(NamedTuple):
+    """A marker that has arrived, but has no stream time yet."""
+
     stamp: float
-    """On the LSL clock of the EEG's machine."""
+    """The marker's stamp, on the LSL clock of the EEG's machine."""
     clock_s: float
-    """On ours; its arrival if the stamp is from some other clock."""
+    """The marker's time on our LSL clock, or its arrival if its stamp is from another clock."""
     text: str
     duration_s: float
-    own: bool
+    from_eegmon: bool
+    """Whether eegmon sent the marker with the EEG, so that the two share a clock."""
     deadline_s: float
+    """The time on our clock after which the marker waits no longer for samples."""
 
 
 class MarkerDater:
-    """Holds each marker until the samples around it have come, then dates it by them."""
+    """Gives markers their stream time, holding each until the samples around it have come."""
 
     def __init__(self, stream_clock: StreamClock) -> None:
         self._stream_clock = stream_clock
         self._inlets: list[MarkerInlet] = []
-        self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[_PendingMarker] = deque(maxlen=_MOST_WAITING)
 
     def add(self, inlet: MarkerInlet) -> None:
         if inlet.stream.ours:  # A restarted replay's markers take the place of the last one's.
@@ -123,8 +137,13 @@ class MarkerDater:
         self._inlets.append(inlet)
 
     def collect(self, eeg: Inlet, clock_s: float) -> None:
+        """Pull the new markers from every inlet, and convert their stamps to the EEG's clock."""
         for inlet in tuple(self._inlets):
-            if not inlet.closed and inlet.stream.ours and not _is_own(inlet.stream, eeg.stream):
+            if (
+                not inlet.closed
+                and inlet.stream.ours
+                and not _is_companion(inlet.stream, eeg.stream)
+            ):
                 continue  # Its EEG has yet to take over, and only that can date its markers.
             to_ours_s = inlet.clock_offset_s()
             shift_s = 0.0
@@ -132,25 +151,30 @@ class MarkerDater:
                 shift_s = to_ours_s - eeg.clock_offset_s()
             try:
                 for stamp, text, duration_s in inlet.take():
-                    near = abs(stamp + to_ours_s - clock_s) < NEAR_S
-                    ours_s = stamp + to_ours_s if near else clock_s
-                    own, deadline_s = inlet.stream.ours, clock_s + _WAIT_S
-                    self._waiting.append(
-                        _Waiting(stamp + shift_s, ours_s, text, duration_s, own, deadline_s)
+                    same_clock = abs(stamp + to_ours_s - clock_s) < SAME_CLOCK_S
+                    ours_s = stamp + to_ours_s if same_clock else clock_s
+                    marker = _PendingMarker(
+                        stamp + shift_s,
+                        ours_s,
+                        text,
+                        duration_s,
+                        from_eegmon=inlet.stream.ours,
+                        deadline_s=clock_s + _WAIT_S,
                     )
+                    self._waiting.append(marker)
             except Unreachable:
                 self._inlets.remove(inlet)
 
     def release(self, clock_s: float) -> Iterator[Marker]:
-        """The markers that can be dated by now; all of them if `clock_s` is infinite."""
+        """Yield the markers whose stream time is known by now; all, if `clock_s` is infinite."""
         while self._waiting and (span := self._stream_clock.stamp_span):
             marker = self._waiting[0]
-            oldest, newest = span[0] - NEAR_S, span[1]
-            if marker.own or oldest <= marker.stamp <= newest:
+            oldest, newest = span[0] - SAME_CLOCK_S, span[1]
+            if marker.from_eegmon or oldest <= marker.stamp <= newest:
                 stamp = marker.stamp
             elif clock_s < marker.deadline_s:
                 return
-            elif oldest <= marker.stamp <= newest + NEAR_S:
+            elif oldest <= marker.stamp <= newest + SAME_CLOCK_S:
                 stamp = marker.stamp
             else:
                 stamp = marker.clock_s + self._stream_clock.lead_s
@@ -160,3 +184,6 @@ class MarkerDater:
     def close(self) -> None:
         for inlet in self._inlets:
             inlet.close()
+
+
+NEAR_S = SAME_CLOCK_S  # SHIM

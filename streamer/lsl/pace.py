@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 LOST_AFTER_S = 1.75
-"""The longest pause that any sender may make, and still alarms a dead one within 2 s."""
+"""The pause that any sender may make. It is short enough to alarm on a dead one within 2 s."""
 LONGEST_PAUSE_S = 8.0
-"""No size of push earns more patience than this."""
+"""The longest pause that a sender may make, however much it pushes at once."""
 
 _BLOCK_S = 2.0
 _BLOCKS = 3
@@ -19,22 +19,26 @@ _BURST_S = 0.3
 
 
 class _Arrival(NamedTuple):
+    """The arrival of some samples: our clock, the stream time and the sender's stamp."""
+
     clock_s: float
     stream_s: float
     stamp: float
 
 
 class PaceMeter:
-    """Stream time, which counts samples and known gaps, against our own clock.
+    """Measures a sender's true rate, by comparing stream time with our own clock.
 
-    Of each block it keeps the most punctual arrival, so bursts and our own stalls do not count,
-    and it changes its mind only when several blocks in a row agree.
+    Stream time counts samples and known gaps. Of each block of 2 s the meter keeps the least
+    delayed arrival, so bursts and our own stalls do not count. Its verdict changes only when
+    several blocks in a row agree.
     """
 
     def __init__(self) -> None:
         self.speed = 1.0
-        """Seconds of samples, at the declared rate, that arrive in a second."""
+        """The seconds of samples, at the declared rate, that arrive in a second."""
         self.wrong = False
+        """Whether the delivered rate is so far from the declared one that it calls for an alarm."""
         self.sped_up = False
         """Whether the samples come too fast with stamps that keep step, as in a fast replay."""
         self.shortfall = 0.0
@@ -49,6 +53,7 @@ class PaceMeter:
         self._best = None
 
     def observe(self, clock_s: float, stream_s: float, stamp: float) -> None:
+        """Record that the samples up to stream time `stream_s` had arrived by `clock_s`."""
         best = self._best
         if best is not None and clock_s >= self._block_ends_s:
             self._points.append(best)
@@ -60,6 +65,7 @@ class PaceMeter:
             self._best = _Arrival(clock_s, stream_s, stamp)
 
     def _decide(self) -> None:
+        """Update the speed, the verdicts and the shortfall from the latest blocks."""
         points = list(self._points)
         recent = points[-_BLOCKS - 1 :]
         first, last = recent[0], recent[-1]
@@ -84,15 +90,21 @@ def _speed(first: _Arrival, last: _Arrival) -> float:
 
 
 def _shortfall(points: list[_Arrival]) -> float:
-    """Zero unless both halves agree, so that one delay is no shortfall."""
-    first, middle, last = points[0], points[len(points) // 2], points[-1]
+    """Return the share of the declared rate that is missing over these arrivals.
+
+    It is zero unless both halves of the span fall short, so that one delay is no shortfall.
+    """
+    first, halfway, last = points[0], points[len(points) // 2], points[-1]
     share = 1 - _speed(first, last)
-    steady = max(_speed(first, middle), _speed(middle, last)) < 1 - _LEAST_SHORTFALL
+    steady = max(_speed(first, halfway), _speed(halfway, last)) < 1 - _LEAST_SHORTFALL
     return share if steady and share * (last.clock_s - first.clock_s) > _LEAST_SHORTFALL_S else 0.0
 
 
 class PushMeter:
-    """A sender that delivers seconds of samples at once may then be silent for as long."""
+    """Measures the length of a sender's pushes, to know how long a silence is normal.
+
+    A sender that delivers seconds of samples at once may then be silent for as long.
+    """
 
     def __init__(self) -> None:
         self._bursts_s: deque[float] = deque(maxlen=4)
@@ -105,7 +117,7 @@ class PushMeter:
 
     @property
     def settled(self) -> bool:
-        """Whether several pushes in a row were long, so that it was no backlog."""
+        """Whether several pushes in a row were of like length, which rules out a single backlog."""
         return len(self._bursts_s) > 2 and min(self._bursts_s) > 0.5 * self.push_s
 
     @property
@@ -116,7 +128,7 @@ class PushMeter:
         return min(max(1.25 * self.push_s + 0.5, LOST_AFTER_S), LONGEST_PAUSE_S)
 
     def observe(self, after_s: float, length_s: float) -> None:
-        """`length_s` of samples have come, `after_s` after the last ones."""
+        """Record that `length_s` of samples have come, `after_s` after the previous ones."""
         if self._age_s is None or after_s > _BURST_S:
             self._age_s = 0.0
             self._bursts_s.append(length_s)

@@ -1,4 +1,4 @@
-"""Acquires one LSL stream on a thread of its own, and keeps it coming."""
+"""Receives an LSL stream on a thread of its own, and reconnects when the stream is lost."""
 
 import math
 import threading
@@ -26,8 +26,8 @@ WAIT_FOR_STREAM_S = 15.0
 _POLL_S = 0.05
 _NOTED_JITTER_S = 0.1
 _NOTED_PUSH_S = 1.25
-# A turn of the loop that took longer was our own stall, and says nothing about the sender.
-_LONGEST_TURN_S = 0.2
+# A poll that took longer than this was our own stall, and says nothing about the sender.
+_LONGEST_POLL_S = 0.2
 # Each chunk costs the pipeline about the same, however short. So after a very short one, samples
 # gather for this long.
 _CHUNK_EVERY_S = 0.02
@@ -36,7 +36,10 @@ _CATCH_UP_S = 2.0
 
 
 class Receiver:
-    """Delivers segments, chunks, markers, faults and silence. `deliver` must not wait."""
+    """Receives a live EEG stream, and passes its events to `deliver`, which must not block.
+
+    The events are segments, chunks, markers, faults, notes and silence.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,8 @@ class Receiver:
         wait_s: float = WAIT_FOR_STREAM_S,
         sleep: SleepMeter | None = None,
     ) -> None:
-        self._deliver, self._wait_s = deliver, wait_s
+        self._deliver = deliver
+        self._wait_s = wait_s
         self._stop = threading.Event()
         self._starting = threading.Lock()
         self._threads: list[threading.Thread] = []
@@ -58,12 +62,14 @@ class Receiver:
         self._markers = MarkerDater(self._stream_clock)
         self._sleep = sleep or SleepMeter()
         self._spare: EegInlet | None = None
+        """A new connection from the finder, which may take over from a silent one."""
         self._resumed_s = -math.inf
 
     def start(self) -> None:
         """Wait for the stream and connect, or raise `EegmonError`. It returns early if stopped."""
         self._clock: Callable[[], float] = load_lsl().local_clock
-        if (inlet := self._finder.first(self._wait_s)) is None:
+        inlet = self._finder.first(self._wait_s)
+        if inlet is None:
             return
         self._adopt(inlet)
         with self._starting:
@@ -90,22 +96,27 @@ class Receiver:
                 find.close()
 
     def relabel(self, labels: Sequence[str]) -> None:
-        """Start a segment with these labels. Any thread may call it."""
+        """Replace the channel labels, which starts a new segment. Any thread may call it."""
         self._finder.labels = labels
 
     def _adopt(self, inlet: EegInlet, change: str | None = None) -> None:
-        self._inlet, exact = inlet, inlet.stream.paced_by_us
+        """Make a new sender's inlet the current one, and start measuring its habits afresh."""
+        self._inlet = inlet
+        exact = inlet.stream.paced_by_us
         self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.ours)
         self._stream_clock.connect(inlet.description, self._clock(), exact=exact, change=change)
-        self._pushes, self._quiet_s = PushMeter(), 0.0
+        self._pushes = PushMeter()
+        self._quiet_s = 0.0
 
     def _run(self) -> None:
+        """Receive until stopped. An unexpected error becomes the fault `stream_lost`."""
         try:
-            self._turned_s = self._clock()
+            self._polled_s = self._clock()
             while not self._stop.is_set() or self._is_catching_up():
-                if 0 < self._turn(_POLL_S) < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
-                    time.sleep(max(0.0, self._turned_s + _CHUNK_EVERY_S - self._clock()))
-            self._turn(0.0)
+                count = self._poll(_POLL_S)
+                if 0 < count < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
+                    time.sleep(max(0.0, self._polled_s + _CHUNK_EVERY_S - self._clock()))
+            self._poll(0.0)
             self._flush()
         except Exception as error:
             # Without this the monitor would go on looking healthy.
@@ -119,27 +130,30 @@ class Receiver:
     def _is_catching_up(self) -> bool:
         """Whether a suspension has just ended. A stop then waits for the samples sent meanwhile."""
         now_s = self._clock()
-        resumed = now_s - self._turned_s > SUSPENDED_S or now_s - self._resumed_s < _CATCH_UP_S
+        resumed = now_s - self._polled_s > SUSPENDED_S or now_s - self._resumed_s < _CATCH_UP_S
         return resumed and not self._inlet.closed and not self._stream_clock.lost
 
-    def _turn(self, timeout_s: float) -> int:
-        """Take in whatever has come, and return the number of samples."""
+    def _poll(self, timeout_s: float) -> int:
+        """Deliver the samples and markers that have come, and return the number of samples."""
         pulled = self._pull(self._inlet, timeout_s) or self._try_spare()
         now_s = self._clock()
-        if now_s - self._turned_s > SUSPENDED_S:
+        if now_s - self._polled_s > SUSPENDED_S:
             self._resumed_s = now_s
-        elapsed_s, self._turned_s = min(now_s - self._turned_s, _LONGEST_TURN_S), now_s
-        if lapse := self._sleep.lapse(now_s):
+        elapsed_s = min(now_s - self._polled_s, _LONGEST_POLL_S)
+        self._polled_s = now_s
+        lapse = self._sleep.lapse(now_s)
+        if lapse:
             self._stream_clock.lapse(lapse, sender_is_here=not self._inlet.remote)
         if pulled:
-            self._follow_labels()
+            self._apply_labels()
             self._learn_push(self._quiet_s + elapsed_s, len(pulled[1]))
-            self._quiet_s, self._finder.lost_since_s = 0.0, None
-            stretches = self._stamps.feed(*pulled, elapsed_s)
+            self._quiet_s = 0.0
+            self._finder.lost_since_s = None
+            runs = self._stamps.feed(*pulled, elapsed_s)
         else:
             self._quiet_s += elapsed_s
-            stretches = self._stamps.wait(elapsed_s)
-        self._add(stretches, now_s)
+            runs = self._stamps.wait(elapsed_s)
+        self._add_runs(runs, now_s)
         if pulled and self._spare:
             self._spare.close()
         self._take_finds()
@@ -147,11 +161,13 @@ class Receiver:
         for marker in self._markers.release(now_s):
             self._deliver(marker)
         if not pulled:
-            self._watch(now_s)
+            self._check_for_loss(now_s)
         return len(pulled[1]) if pulled else 0
 
-    def _follow_labels(self) -> None:
-        if (labels := self._finder.labels) is not self._inlet.labels:
+    def _apply_labels(self) -> None:
+        """Apply the labels given to `relabel`, if the inlet does not have them yet."""
+        labels = self._finder.labels
+        if labels is not self._inlet.labels:
             try:
                 self._inlet.describe(labels)
             except EegmonError as error:  # The sender has changed its channels meanwhile.
@@ -160,21 +176,24 @@ class Receiver:
             self._stream_clock.describe(self._inlet.description)
 
     def _learn_push(self, after_s: float, count: int) -> None:
+        """Measure the length of the sender's pushes, and warn if they delay the alerts."""
         self._pushes.observe(after_s, count / self._inlet.stream.rate_hz)
         self._stamps.push_s = push_s = self._pushes.push_s
         if self._pushes.settled and push_s > _NOTED_PUSH_S:
             message = f"The sender pushes {push_s:.1f} s at once, so alerts can be that much later."
             self._stream_clock.note("push", message)
 
-    def _add(self, stretches: Sequence[UnbrokenSamples], arrived_s: float) -> None:
-        for stretch in stretches:
-            for piece in stretch.pieces(self._inlet.batch):
+    def _add_runs(self, runs: Sequence[UnbrokenSamples], arrived_s: float) -> None:
+        """Pass runs of samples to the stream clock, and warn if their stamps are uneven."""
+        for run in runs:
+            for piece in run.pieces(self._inlet.batch):
                 self._stream_clock.add(piece, arrived_s)
         if self._stamps.jitter_s > _NOTED_JITTER_S:
             message = "The sender's stamps are uneven, so time is counted in samples."
             self._stream_clock.note("jitter", message)
 
     def _pull(self, inlet: EegInlet, timeout_s: float) -> tuple[NDArray[Any], FloatArray] | None:
+        """Pull samples and their stamps; None if none have come, or the inlet is closed."""
         try:
             values, stamps = inlet.pull(inlet.batch, timeout_s)
         except Unreachable:
@@ -183,9 +202,15 @@ class Receiver:
         return (values, stamps) if len(stamps) else None
 
     def _try_spare(self) -> tuple[NDArray[Any], FloatArray] | None:
-        """A new connection takes over only by delivering, and only if the old one does not."""
+        """Pull from the spare connection, and switch to it if it has samples.
+
+        This is tried only while the current connection delivers nothing.
+        """
         spare = self._spare
-        if spare is None or not (pulled := self._pull(spare, 0.0)):
+        if spare is None:
+            return None
+        pulled = self._pull(spare, 0.0)
+        if pulled is None:
             return None
         self._spare = None
         self._inlet.close()
@@ -193,10 +218,11 @@ class Receiver:
             self._inlet = spare
         else:
             self._flush()
-            self._adopt(spare, _change(self._inlet.stream, spare.stream))
+            self._adopt(spare, _sender_change_message(self._inlet.stream, spare.stream))
         return pulled
 
     def _take_finds(self) -> None:
+        """Take over the connections and errors that the finder has queued."""
         for find in self._finder.take_finds():
             match find:
                 case MarkerInlet() as markers:
@@ -208,7 +234,8 @@ class Receiver:
                 case error if self._stream_clock.lost:
                     self._stream_clock.fail("no_eeg", str(error), self._clock())
 
-    def _watch(self, now_s: float) -> None:
+    def _check_for_loss(self, now_s: float) -> None:
+        """Raise `stream_lost` if the sender has closed or has been silent for too long."""
         if self._inlet.closed or self._quiet_s >= self._pushes.patience_s:
             if self._finder.lost_since_s is None:
                 self._flush()
@@ -220,7 +247,8 @@ class Receiver:
             self._stream_clock.pass_time(now_s)
 
     def _flush(self) -> None:
-        self._add(self._stamps.flush(), self._turned_s - self._quiet_s)
+        """Deliver all samples and markers that are still held back."""
+        self._add_runs(self._stamps.flush(), self._polled_s - self._quiet_s)
         for marker in self._markers.release(math.inf):
             self._deliver(marker)
 
@@ -230,14 +258,15 @@ class Receiver:
             inlet.close()
 
 
-def _change(old: StreamSummary, new: StreamSummary) -> str | None:
-    """What to tell the operator, unless the same device is known to be back."""
+def _sender_change_message(old: StreamSummary, new: StreamSummary) -> str | None:
+    """Describe a change of sender for the operator; None if the same device is known to be back."""
     if old.source_id and (old.source_id, old.host) == (new.source_id, new.host):
         return None
-    before, after = (
-        repr(stream.source_id or stream.id) + (f" on {stream.host}" * (old.host != new.host))
-        for stream in (old, new)
-    )
+    before = repr(old.source_id or old.id)
+    after = repr(new.source_id or new.id)
+    if old.host != new.host:
+        before += f" on {old.host}"
+        after += f" on {new.host}"
     return (
         f"The stream {new.name!r} now comes from {after}, not from {before}; check that it is "
         "the same person. The baseline and the depression score start anew."

@@ -1,4 +1,4 @@
-"""The computer's sleep: noticing it afterwards, and holding it off."""
+"""Notices afterwards that the computer has slept, and keeps it awake during a run."""
 
 import ctypes
 import os
@@ -11,31 +11,32 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 SUSPENDED_S = 2.0
-"""A program that has stood still for longer than this was suspended."""
+"""The standstill beyond which a program is taken to have been suspended."""
 
 _SHORTEST_S = 1.0
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
 
 
 class Clocks(NamedTuple):
-    """One reading of each of the system's clocks, in seconds."""
+    """A reading of each of the system's three clocks, in seconds."""
 
     awake: float
-    """Stands still in sleep."""
+    """The clock that stands still while the computer sleeps."""
     elapsed: float
-    """Runs on in sleep."""
+    """The clock that runs on while the computer sleeps."""
     calendar: float
-    """Runs on too, and can be set."""
+    """The calendar's clock, which runs on in sleep and can also be set."""
 
 
 class Lapse(NamedTuple):
-    """Time that passed without us."""
+    """Time that passed while the program could not run."""
 
     slept_s: float
+    """The time for which this computer slept."""
     uncounted_s: float
-    """The part of it that LSL's clock left out: all on Linux and macOS, and none on Windows."""
+    """The part of the sleep that LSL's clock left out: all on Linux and macOS, none on Windows."""
     stepped_s: float
-    """How far the calendar was set forward, as when a virtual machine's host has slept."""
+    """The calendar's step forward, as when a virtual machine's host has slept."""
 
 
 def read_clocks() -> Clocks:
@@ -50,22 +51,29 @@ def read_clocks() -> Clocks:
 
 
 class SleepMeter:
+    """Detects that the computer has slept, by comparing the system's clocks."""
+
     def __init__(self, read: Callable[[], Clocks] = read_clocks) -> None:
         self._read = read
         self._last: tuple[float, Clocks] | None = None
 
     def lapse(self, lsl_clock_s: float) -> Lapse | None:
-        """What has passed unseen since the last call, if anything has."""
+        """Return the sleep or calendar step since the last call, or None if there was neither."""
         now = self._read()
         last, self._last = self._last, (lsl_clock_s, now)
         if last is None:
             return None
         awake_s, elapsed_s, calendar_s = (a - b for a, b in zip(now, last[1], strict=True))
-        spans_s = elapsed_s - awake_s, elapsed_s - (lsl_clock_s - last[0]), calendar_s - elapsed_s
-        slept_s, uncounted_s, stepped_s = (s if s > _SHORTEST_S else 0.0 for s in spans_s)
-        return (
-            Lapse(slept_s, min(uncounted_s, slept_s), stepped_s) if slept_s or stepped_s else None
-        )
+        slept_s = _unless_negligible(elapsed_s - awake_s)
+        uncounted_s = _unless_negligible(elapsed_s - (lsl_clock_s - last[0]))
+        stepped_s = _unless_negligible(calendar_s - elapsed_s)
+        if not (slept_s or stepped_s):
+            return None
+        return Lapse(slept_s, min(uncounted_s, slept_s), stepped_s)
+
+
+def _unless_negligible(span_s: float) -> float:
+    return span_s if span_s > _SHORTEST_S else 0.0
 
 
 @contextmanager
@@ -85,10 +93,11 @@ def staying_awake() -> Iterator[None]:
 
 
 def sleep_problem() -> str | None:
-    """A sentence on why idle sleep cannot be held off here; None if it can."""
+    """Try to hold off idle sleep, and return a sentence with the remedy if that fails."""
     if sys.platform == "win32":
         return None
-    if command := _inhibitor():
+    command = _inhibitor()
+    if command:
         with suppress(OSError), _start([*command, "true"], subprocess.DEVNULL) as trial:
             with suppress(subprocess.TimeoutExpired):
                 if trial.wait(10) == 0:
@@ -98,9 +107,12 @@ def sleep_problem() -> str | None:
 
 
 def _inhibitor() -> list[str]:
-    if path := shutil.which("systemd-inhibit"):
+    """Return the system's command that holds off sleep while a program runs, or an empty list."""
+    path = shutil.which("systemd-inhibit")
+    if path:
         return [path, "--what=idle:sleep", "--who=eegmon", "--why=Monitoring EEG"]
-    return [path, "-i"] if (path := shutil.which("caffeinate")) else []
+    path = shutil.which("caffeinate")
+    return [path, "-i"] if path else []
 
 
 def _start(command: list[str], stdin: int) -> subprocess.Popen[bytes]:

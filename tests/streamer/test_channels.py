@@ -1,3 +1,5 @@
+"""Turning labels, units and types into canonical channels."""
+
 import re
 
 import pytest
@@ -110,7 +112,7 @@ def test_a_sleep_labs_leads_are_not_eeg_even_with_no_electrode_beside_them():
     ],
 )
 @pytest.mark.parametrize("given", ["", "EEG"])
-def test_the_company_of_a_channel_tells_whether_it_is_eeg(electrodes, others, given):
+def test_the_other_channels_tell_whether_a_channel_is_eeg(electrodes, others, given):
     labels = [*electrodes, *others]
     assert eeg(labels, None, [given] * len(labels)) == list(electrodes)
 

@@ -22,7 +22,7 @@ BRIEFLY = ("--duration", "1", "--name", unique_name())
 
 @pytest.fixture
 def crowns(monkeypatch):
-    """They are on this machine, so LSL need not be let onto the network."""
+    """Provide stand-in Crown headsets on this machine, so that LSL needs no network."""
     monkeypatch.setattr(BoardLink, "uses_network", False)
     with Crowns({"first": 1}) as crowns:
         yield crowns
@@ -30,22 +30,22 @@ def crowns(monkeypatch):
 
 @contextmanager
 def acquired(board, commands=(), **link):
-    """What a receiver hears from the first sample on, and what the user is told."""
-    told, name = [], unique_name()
+    """Run an acquisition, and yield a receiver's events and the messages for the user."""
+    messages, name = [], unique_name()
     link = plan_link(find_board(board), **link)
-    acquisition = Acquisition(link, told.append, name=name, commands=commands)
+    acquisition = Acquisition(link, messages.append, name=name, commands=commands)
     thread = threading.Thread(target=acquisition.run)
     with listening(name) as heard:
         thread.start()
         try:
-            yield heard, told
+            yield heard, messages
         finally:
             acquisition.stop()
             thread.join()
 
 
 def packet_numbers(heard):
-    """By the stand-in's own signal, and by the stream's clock."""
+    """Number each received sample twice: by the stand-in's signal, and by the stream's clock."""
     chunks = heard.of(Chunk)
     sent = np.concatenate([chunk.samples[0] for chunk in chunks]) / UV_PER_COUNT
     timed = np.concatenate([c.start_s * 250 + np.arange(c.samples.shape[1]) for c in chunks])
@@ -82,8 +82,8 @@ def test_the_command_ends_with_its_file_and_counts_the_losses(tmp_path):
     zeros = "0\t" * 21
     lines = (f"{n}\t{zeros}{1.7e9 + n / 250}\t0\n" for n in range(100) if n not in (50, 51))
     (tmp_path / "cyton.csv").write_text("".join(lines))
-    said = run_eegmon("acquire", "cyton", "--playback", tmp_path / "cyton.csv").stdout
-    assert said.endswith("Sent 98 samples; 2 were lost, in 1 gap.\n")
+    output = run_eegmon("acquire", "cyton", "--playback", tmp_path / "cyton.csv").stdout
+    assert output.endswith("Sent 98 samples; 2 were lost, in 1 gap.\n")
 
 
 @needs_a_terminal
@@ -121,12 +121,12 @@ def test_a_daisys_two_packets_are_one_sample(tmp_path):
 def test_an_unplugged_cyton_alarms_and_comes_back_after_a_true_gap(tmp_path):
     with (
         Cyton(tmp_path / "dongle") as cyton,
-        acquired("cyton", ["x1060110X"], port=str(cyton.port)) as (heard, told),
+        acquired("cyton", ["x1060110X"], port=str(cyton.port)) as (heard, messages),
     ):
         heard.until_count(250)
         cyton.unplug()
         heard.until_fault("stream_lost")
-        wait_until(lambda: told)
+        wait_until(lambda: messages)
         cyton.plug_in()
         heard.until_fault("stream_lost", active=False)
         heard.until_count(heard.count + 250)
@@ -134,20 +134,20 @@ def test_an_unplugged_cyton_alarms_and_comes_back_after_a_true_gap(tmp_path):
     sent, timed = packet_numbers(heard)
     np.testing.assert_allclose(timed, sent, atol=25)
     assert len(heard.gaps) == 1
-    assert told == ["The cyton sends nothing; trying to connect again.", "The cyton is back."]
+    assert messages == ["The cyton sends nothing; trying to connect again.", "The cyton is back."]
     assert cyton.heard.count(b"x1060110X") == 2
 
 
 @pytest.mark.slow
 def test_a_crown_given_an_address_that_its_driver_ignores_returns_as_another_sender(crowns):
-    with acquired("crown", port=f"127.0.0.1:{crowns.port}") as (heard, told):
+    with acquired("crown", port=f"127.0.0.1:{crowns.port}") as (heard, messages):
         heard.until_count(50)
         crowns.switched_on = {}
-        wait_until(lambda: told)
+        wait_until(lambda: messages)
         crowns.switched_on = {"second": 2}
         heard.until_fault("sender_changed")
     assert any("--set serial_number=" in note for note in heard.of(Segment)[0].description.notes)
-    assert "It may be another one" in told[-1]
+    assert "It may be another one" in messages[-1]
 
 
 def test_a_crown_named_as_the_note_says_is_not_mixed_with_another(crowns):

@@ -1,10 +1,9 @@
-"""No board is contacted here."""
+"""Turning the user's options into BrainFlow's parameters. No board is contacted."""
 
 import pytest
 
 from streamer.boards.catalogue import find_board, known_boards
 from streamer.boards.link import plan_link
-from streamer.boards.signals import board_signals
 from streamer.errors import EegmonError, InputError
 
 
@@ -84,18 +83,3 @@ def test_a_file_that_brainflow_would_misread_is_refused(tmp_path, cells, cause):
     (tmp_path / "board.csv").write_text("\t".join(cells) + "\n")
     with pytest.raises(EegmonError, match=cause):
         plan_link(find_board("cyton"), playback=tmp_path / "board.csv")
-
-
-def test_every_board_gives_all_of_its_eeg_and_no_row_twice():
-    for board in known_boards().values():
-        rows, channels, _ = board_signals(board)
-        eeg = [row for row, c in zip(rows, channels, strict=True) if c.kind == "eeg"]
-        assert (eeg, len(set(rows))) == (board.layout["eeg_channels"], len(rows)), board.name
-
-
-def test_default_sites_are_said_unless_labels_replace_them():
-    cyton, sites = find_board("cyton"), ["F3", "F4", "C3", "C4", "P3", "P4", "T7", "T8"]
-    assert "BrainFlow's sites for this board (Fp1, Fp2, C3" in board_signals(cyton).notes[0]
-    _, channels, notes = board_signals(cyton, labels=sites)
-    assert [channel.electrode for channel in channels[:8]] == sites
-    assert not any("BrainFlow's sites" in note for note in notes)

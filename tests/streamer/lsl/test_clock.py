@@ -12,7 +12,7 @@ from tests.support import describe
 
 
 def second(stamp, jump_s=0.0):
-    """One second of samples whose first has this stamp."""
+    """Make one second of samples, of which the first has this stamp."""
     return UnbrokenSamples(np.zeros((250, 1)), stamp + np.arange(250) / 250, jump_s)
 
 
@@ -23,7 +23,7 @@ def heard():
 
 @pytest.fixture
 def stream_clock(heard):
-    """One second in, with the sender's clock and ours both at 101 s."""
+    """Provide a stream clock one second in, with the sender's clock and ours both at 101 s."""
     stream_clock = StreamClock(heard)
     stream_clock.connect(describe(["Cz"]), 100.0, exact=False)
     stream_clock.add(second(100.0), 101.0)

@@ -1,3 +1,5 @@
+"""Finding LSL streams, and choosing the one that the user means."""
+
 import json
 import re
 import subprocess
@@ -7,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from streamer.errors import EegmonError
-from streamer.lsl.discovery import StreamSummary, choose, find_streams, not_found
+from streamer.lsl.discovery import StreamSummary, choose_stream, find_streams, not_found_error
 from streamer.lsl.network import LOCAL_CONFIG
 from tests.rigs.namespaces import machine, what_is_missing
 from tests.rigs.stand_in import Sender, sending
@@ -53,17 +55,17 @@ def test_a_hundred_outlets_on_this_machine_are_found():
 
 @pytest.mark.parametrize("name", [None, "Muse", "01234567", "muse-1"])
 def test_the_eeg_is_picked_from_among_a_headsets_sensors(name):
-    assert choose(name, [GYRO, EEG, MARKERS]) == EEG
+    assert choose_stream(name, [GYRO, EEG, MARKERS]) == EEG
 
 
 def test_two_eeg_streams_need_a_name():
     with pytest.raises(EegmonError, match="name one of 'Muse', 'Other'"):
-        choose(None, [EEG, replace(EEG, name="Other")])
+        choose_stream(None, [EEG, replace(EEG, name="Other")])
 
 
 def test_a_misspelt_name_is_told_what_there_is():
-    assert choose("muse", [EEG]) is None
-    assert "(only 'Muse')" in str(not_found("muse", [EEG, MARKERS]))
+    assert choose_stream("muse", [EEG]) is None
+    assert "(only 'Muse')" in str(not_found_error("muse", [EEG, MARKERS]))
 
 
 @pytest.mark.parametrize("name", [None, "Muse"])
@@ -72,8 +74,10 @@ def test_a_misspelt_name_is_told_what_there_is():
 )
 def test_eeg_that_cannot_be_watched_is_named_with_the_reason(name, fault, reason):
     streams = [replace(EEG, **fault), GYRO, MARKERS]
-    assert choose(name, streams) is None
-    assert re.match(f"The stream 'Muse' cannot be watched.*{reason}", str(not_found(name, streams)))
+    assert choose_stream(name, streams) is None
+    assert re.match(
+        f"The stream 'Muse' cannot be watched.*{reason}", str(not_found_error(name, streams))
+    )
 
 
 def test_both_commands_say_why_a_real_stream_at_rate_0_is_not_watched():
@@ -95,7 +99,8 @@ def test_the_command_lists_a_stream_as_typed():
 
 
 def test_sixteen_waiting_monitors_leave_ports_for_sixteen_senders_with_the_default_range(tmp_path):
-    if reason := what_is_missing():
+    reason = what_is_missing()
+    if reason:
         pytest.skip(reason)
     default_range = LOCAL_CONFIG.read_text(encoding="utf-8").replace("PortRange = 256", "")
     (tmp_path / "sender.cfg").write_text(default_range, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""liblsl is configured once a process, so each case runs in a new one."""
+"""Keeping LSL on this machine. liblsl is configured once a process, so each case has a new one."""
 
 import os
 import subprocess
@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from streamer.lsl.configuration import is_local
-from streamer.lsl.network import LOCAL_CONFIG
+from streamer.lsl.network import LOCAL_CONFIG, is_local
 
 LOCAL = LOCAL_CONFIG.read_text(encoding="utf-8")
 # A configuration that is told from ours by the protocol version alone, and opens no socket here.
@@ -17,7 +16,7 @@ FOREIGN = "[tuning]\nUseProtocolVersion = 100\n[log]\nlevel = -3\n"
 
 @pytest.fixture
 def python(tmp_path):
-    """Runs code where the lab's configuration is `config`, and returns what it prints."""
+    """Provide a function that runs code under a lab's `config`, and returns what it prints."""
 
     def run(code, config=FOREIGN, **variables):
         (tmp_path / "lab.cfg").write_text(config, encoding="utf-8")
@@ -53,8 +52,8 @@ def test_the_network_uses_the_labs_own_configuration(python):
 
 @pytest.mark.parametrize("then", ["pass", "network.configure_lsl(network=False)"])
 def test_it_refuses_when_the_host_program_configured_liblsl_first(python, then):
-    said = python(f"import pylsl; pylsl.protocol_version(); {then}; {VERSION}")
-    assert "used liblsl before eegmon" in said
+    output = python(f"import pylsl; pylsl.protocol_version(); {then}; {VERSION}")
+    assert "used liblsl before eegmon" in output
 
 
 def test_a_host_programs_local_configuration_is_accepted(python):
@@ -64,8 +63,8 @@ def test_a_host_programs_local_configuration_is_accepted(python):
 
 def test_a_host_programs_local_configuration_that_liblsl_drops_is_refused(python):
     dropped = "[multicast]\nResolveScope = machine\n[ports]\nIPv6 = off\n"
-    said = python(f"import pylsl; pylsl.protocol_version(); {VERSION}", dropped)
-    assert "used liblsl before eegmon" in said
+    output = python(f"import pylsl; pylsl.protocol_version(); {VERSION}", dropped)
+    assert "used liblsl before eegmon" in output
 
 
 def test_the_next_file_gives_its_session_and_ports_but_not_its_reach(python, tmp_path):
@@ -73,19 +72,19 @@ def test_the_next_file_gives_its_session_and_ports_but_not_its_reach(python, tmp
     (tmp_path / "lsl_api/lsl_api.cfg").write_text(
         f"{FOREIGN}[lab]\nSessionID = 7\n[ports]\nBasePort = 17000 ; ours\n", encoding="utf-8"
     )
-    code = f"print(network.session_id(), network.local_ports().own.start); {VERSION}"
-    said = python(code, "# a comment", HOME=str(tmp_path), USERPROFILE=str(tmp_path))
-    assert said.split() == ["7", "17000", "110"]
+    code = f"print(network.session_id(), network.local_ports().individual.start); {VERSION}"
+    output = python(code, "# a comment", HOME=str(tmp_path), USERPROFILE=str(tmp_path))
+    assert output.split() == ["7", "17000", "110"]
 
 
 def test_the_choice_cannot_change_once_liblsl_runs(python):
-    said = python("network.load_lsl(); network.configure_lsl(network=True)")
-    assert "configured only once" in said
+    output = python("network.load_lsl(); network.configure_lsl(network=True)")
+    assert "configured only once" in output
 
 
 def test_a_missing_configuration_is_refused(python):
-    said = python(f"network.LOCAL_CONFIG = network.Path('absent.cfg'); {VERSION}")
-    assert "reinstall eegmon" in said
+    output = python(f"network.LOCAL_CONFIG = network.Path('absent.cfg'); {VERSION}")
+    assert "reinstall eegmon" in output
 
 
 def test_a_library_that_cannot_load_gets_a_remedy(python, tmp_path):

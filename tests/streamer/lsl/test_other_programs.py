@@ -18,8 +18,7 @@ import pytest
 import pyxdf
 
 from replay.open import open_recording
-from streamer.lsl.configuration import lab_settings
-from streamer.lsl.network import LOCAL_CONFIG
+from streamer.lsl.network import LOCAL_CONFIG, lab_settings
 from tests.rigs.namespaces import machine, what_is_missing
 from tests.support import command
 
@@ -45,7 +44,7 @@ _SESSION = "[lab]\nSessionID = lab-7\n[log]\nlevel = -3\n"
 
 
 class Computer:
-    """It has no LSL configuration but what a test gives it."""
+    """An isolated machine that has no LSL configuration but the one that a test gives it."""
 
     def __init__(self, namespace, home):
         self._namespace, self.home = namespace, home
@@ -69,7 +68,7 @@ class Computer:
             yield
 
     def run(self, *arguments, **variables):
-        """What it prints, and what it complains of."""
+        """Run a program to its end, and return its standard output and standard error."""
         with self.running(*arguments, **variables) as process:
             return process.communicate(timeout=300)
 
@@ -82,7 +81,8 @@ class Computer:
 
 @pytest.fixture
 def computer(tmp_path):
-    if reason := what_is_missing():
+    reason = what_is_missing()
+    if reason:
         pytest.skip(reason)
     with machine() as namespace:
         namespace.ip("link set lo up")
@@ -140,7 +140,8 @@ def test_a_labs_files_give_us_the_session_that_they_give_liblsl(computer, conten
     monkeypatch.setenv("HOME", str(computer.home))
     (computer.home / "lsl_api").mkdir()
     (computer.home / "lsl_api/lsl_api.cfg").write_text("[lab]\nSessionID = the next file's")
-    (config := computer.home / "lab.cfg").write_bytes(content.encode())
+    config = computer.home / "lab.cfg"
+    config.write_bytes(content.encode())
     code = f"{_THEIRS}print(outlet.get_info().session_id())"
     theirs, _ = computer.run(sys.executable, "-c", code, LSLAPICFG=config)
     assert lab_settings(str(config)).get("lab.SessionID", "default") == theirs.strip()
@@ -150,7 +151,8 @@ def test_a_labs_files_give_us_the_session_that_they_give_liblsl(computer, conten
     "call", ["streams", pytest.param("monitor amp --headless", marks=pytest.mark.slow)]
 )
 def test_a_sender_in_a_session_of_its_own_is_named_with_a_remedy_that_works(computer, call):
-    (config := computer.home / "sender.cfg").write_text(_SESSION)
+    config = computer.home / "sender.cfg"
+    config.write_text(_SESSION)
     with computer.sending(_THEIRS, LSLAPICFG=config):
         [sentence] = computer.run(*command(*call.split()))[1].splitlines()
         listed, _ = computer.run(*command("streams"), LSLAPICFG=config)
@@ -180,10 +182,12 @@ def test_labrecorder_records_a_replay_and_a_bed_whose_alarm_the_manuals_script_r
         def start(*arguments, **variables):
             return stack.enter_context(computer.running(*arguments, **variables))
 
-        until(player := start(*command(*replay)), "Playing")
+        player = start(*command(*replay))
+        until(player, "Playing")
         until(start(*command(*monitor)), "")
         reader = start(sys.executable, "-uc", script, PYLSL_LIB=old_liblsl)
-        until(lab := start(recorder, xdf, "true()"), "Started data collection", 5)
+        lab = start(recorder, xdf, "true()")
+        until(lab, "Started data collection", 5)
         while "'seizure'" not in (alarm := until(reader, "{")[0]):
             pass
         player.wait(120)

@@ -1,3 +1,5 @@
+"""Measuring a sender's true rate and the length of its pushes."""
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from streamer.lsl.pace import PaceMeter, PushMeter
 
 
 def verdicts(clock_s, stream_s, stamps=None):
+    """Feed arrivals to a meter, and return it with its verdict of a wrong rate after each."""
     meter, wrong = PaceMeter(), []
     for arrival in zip(clock_s, stream_s, clock_s if stamps is None else stamps, strict=True):
         meter.observe(*arrival)

@@ -177,8 +177,9 @@ def test_a_stream_chosen_by_name_follows_a_new_id_and_names_both(sender, new_id,
         with sending(replace(sender, source_id=f"headset-{new_id}")):
             heard.until_fault("stream_lost", active=False)
     assert [segment.sender for segment in heard.of(Segment)] == senders
-    said = [fault.message for fault in heard.of(Fault) if fault.kind == "sender_changed"]
-    assert ["headset-A" in text and "headset-B" in text for text in said] == [True] * senders[1]
+    messages = [fault.message for fault in heard.of(Fault) if fault.kind == "sender_changed"]
+    assert len(messages) == senders[1]
+    assert all("headset-A" in text and "headset-B" in text for text in messages)
 
 
 @pytest.mark.parametrize(

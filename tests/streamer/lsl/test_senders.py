@@ -71,6 +71,7 @@ SENDERS = {
 
 
 def received(length_s, *, options=None, **habits):
+    """Send `length_s` of signal with these habits, and return the sender and what was received."""
     sender = Sender(unique_name(), **{"speed": 20, "length_s": length_s} | habits)
     with sending(sender), listening(sender.name, **options or {}) as heard:
         heard.until_count(round(length_s * sender.rate_hz))
@@ -92,9 +93,9 @@ def test_each_sender_gives_its_eeg_in_microvolts_with_no_alarm(habits, names):
     assert [channel.name for channel in heard.description.eeg_channels] == list(names)
     expected = sender.signal(0, heard.count)[rows] + sender.offset
     np.testing.assert_allclose(heard.samples[rows], expected, atol=1)
-    told = analysed(heard)
-    assert (heard.gaps, told.of(AlarmEvent)) == ([], [])
-    assert any(isinstance(update.result, Spectrum) for update in told.of(Update))
+    analysis = analysed(heard)
+    assert (heard.gaps, analysis.of(AlarmEvent)) == ([], [])
+    assert any(isinstance(update.result, Spectrum) for update in analysis.of(Update))
     assert "Jane Roe" not in repr(heard.of(Segment))
 
 

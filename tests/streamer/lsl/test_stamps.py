@@ -11,18 +11,18 @@ RATE_HZ = 250
 
 
 def dated_back(push_times, push):
-    """What liblsl makes of pushes without stamps: the last sample is stamped at the push."""
+    """Make the stamps that liblsl gives to unstamped pushes, whose last sample gets the time."""
     return (np.asarray(push_times)[:, None] + np.arange(1 - push, 1) / RATE_HZ).ravel()
 
 
 def jumps(stamps, pull=25, turn_s=0.02, **options):
-    """{sample: jump}. It also checks that every sample comes out once, in order."""
-    reader, values, stretches = StampReader(RATE_HZ, **options), np.arange(len(stamps)), []
+    """Return the jumps found, by sample, and check that every sample comes out once, in order."""
+    reader, values, runs = StampReader(RATE_HZ, **options), np.arange(len(stamps)), []
     for at in range(0, len(stamps), pull):
-        stretches += reader.feed(values[at : at + pull], stamps[at : at + pull], turn_s)
-    stretches += reader.flush()
-    np.testing.assert_array_equal(np.concatenate([s.values for s in stretches]), values)
-    return {int(s.values[0]): s.jump_s for s in stretches if s.jump_s}
+        runs += reader.feed(values[at : at + pull], stamps[at : at + pull], turn_s)
+    runs += reader.flush()
+    np.testing.assert_array_equal(np.concatenate([s.values for s in runs]), values)
+    return {int(s.values[0]): s.jump_s for s in runs if s.jump_s}
 
 
 def counted(length_s=20):
@@ -105,5 +105,5 @@ def test_held_samples_are_released_when_nothing_more_comes():
     reader, stamps = StampReader(RATE_HZ), counted(4)
     reader.feed(stamps, stamps, 0.02)
     assert reader.feed(stamps[:5], stamps[:5] + 10, 0.02) == []
-    [stretch] = [s for _ in range(50) for s in reader.wait(0.05)]
-    assert stretch.jump_s == pytest.approx(6)
+    [run] = [s for _ in range(50) for s in reader.wait(0.05)]
+    assert run.jump_s == pytest.approx(6)

@@ -1,4 +1,4 @@
-"""Inside two new network namespaces, which are joined only to each other."""
+"""LSL between two machines: new network namespaces that are joined only to each other."""
 
 import shutil
 
@@ -10,7 +10,8 @@ from tests.rigs.network import outage, trace
 
 @pytest.fixture
 def machines():
-    if reason := what_is_missing():
+    reason = what_is_missing()
+    if reason:
         pytest.skip(reason)
     with two_machines() as pair:
         yield pair
