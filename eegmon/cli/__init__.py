@@ -33,15 +33,18 @@ def main() -> None:
 
 
 def _explained(error: Exception) -> tuple[str, int]:
+    """Turn an error into a sentence for the user, and the status to exit with."""
     if isinstance(error, EegmonError):
         return str(error), 2 if isinstance(error, InputError) else 1
     if isinstance(error, OSError):
         place = error.filename or "a file"
         return f"Cannot use {place}: {error.strerror or error}; check the path and the disk.", 1
     # Typer has moved its usage errors between packages; their method has stayed.
-    if explain := getattr(error, "format_message", None):
+    explain = getattr(error, "format_message", None)
+    if explain:
         command = getattr(getattr(error, "ctx", None), "command_path", "eegmon")
         cause = " ".join(explain().split()).rstrip(".")
-        return f"{cause}{' See' if cause.endswith('?') else '; see'} `{command} --help`.", 2
+        see = " See" if cause.endswith("?") else "; see"
+        return f"{cause}{see} `{command} --help`.", 2
     cause = cause_of(error)
     return f"An unexpected error ({cause}); run with EEGMON_DEBUG=1 and report what it prints.", 1

@@ -1,11 +1,11 @@
-"""Every command, by name."""
+"""The Typer application, which lists every command under its name and its panel in `--help`."""
 
 from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from eegmon.cli import acquire, depression, live, recordings, seizure, setup, studies
+from eegmon.cli import live, models, recordings, setup, studies
 from eegmon.cli.options import with_groups
 from eegmon.printing import NOTICE
 
@@ -29,7 +29,7 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback(invoke_without_command=True)
-def _before(
+def _top_level_options(
     context: typer.Context,
     version: Annotated[
         bool,
@@ -44,7 +44,7 @@ def _before(
 
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Live": [live.demo, live.monitor, acquire.acquire, live.streams, live.ward],
+    "Live": [live.demo, live.monitor, live.acquire, live.streams, live.ward],
     "Recordings": [
         recordings.info,
         recordings.replay,
@@ -58,11 +58,11 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_groups(command))
-train.command("seizure")(with_groups(seizure.train))
-evaluate.command("seizure")(with_groups(seizure.evaluate))
-train.command("depression")(with_groups(depression.train))
-evaluate.command("depression")(with_groups(depression.evaluate))
-study.command("features")(with_groups(depression.features))
+train.command("seizure")(with_groups(models.train_seizure))
+evaluate.command("seizure")(with_groups(models.evaluate_seizure))
+train.command("depression")(with_groups(models.train_depression))
+evaluate.command("depression")(with_groups(models.evaluate_depression))
+study.command("features")(with_groups(studies.features))
 study.command("seizure")(with_groups(studies.seizure))
 study.command("mvar")(with_groups(studies.mvar))
 study.command("chains")(with_groups(studies.chains))

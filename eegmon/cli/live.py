@@ -1,8 +1,11 @@
-"""The commands for live streams."""
+"""The commands for live streams: `demo`, `monitor`, `streams`, `ward` and `acquire`."""
 
 import json
+import math
 import os
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +15,10 @@ import typer
 from eegmon.cli import options
 from eegmon.printing import complain, printable
 from streamer.errors import InputError
+from streamer.wording import count_of
 
 
-def _attend(
+def _monitor_options(
     headless: options.Headless = False,
     duration: options.Duration = None,
     out: options.Out = None,
@@ -27,7 +31,7 @@ def _attend(
     settings: "options.Settings" = options.ALL_SETTINGS,
     network: options.Network = False,
 ) -> Callable[[str | None], None]:
-    """A function that monitors the stream of a given name, as these options ask."""
+    """Build the function that monitors a named stream in the way that these options ask."""
     from eegmon.live.bedside import attend
     from eegmon.live.monitor import AttendedMonitor
     from streamer.lsl.network import configure_lsl
@@ -39,10 +43,10 @@ def _attend(
     return lambda name: attend(make(name), headless=headless, screenshot=screenshot)
 
 
-_ATTEND = options.group(_attend)
+_MONITOR_OPTIONS = options.group(_monitor_options)
 
 
-def demo(speed: options.Speed = 1.0, attend: Callable[[str], None] = _ATTEND) -> None:
+def demo(speed: options.Speed = 1.0, attend: Callable[[str], None] = _MONITOR_OPTIONS) -> None:
     """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
     from eegmon.live.bedside import simulated_patient
 
@@ -54,15 +58,15 @@ def monitor(
     name: Annotated[
         str | None, typer.Argument(help="The stream's name; `eegmon streams` lists them.")
     ] = None,
-    attend: Callable[[str | None], None] = _ATTEND,
+    attend: Callable[[str | None], None] = _MONITOR_OPTIONS,
 ) -> None:
     """Watch a live stream, in a window or in the terminal."""
     if name and os.path.isfile(name):  # noqa: PTH113
         from replay.formats.detection import is_recording
-        from streamer.lsl.discovery import choose, find_streams
+        from streamer.lsl.discovery import choose_stream, find_streams
 
         # A stream may have been given its file's name.
-        if is_recording(Path(name)) and not choose(name, find_streams()):
+        if is_recording(Path(name)) and not choose_stream(name, find_streams()):
             raise InputError(
                 f"{name} is a recording, and `monitor` watches live streams; open it with "
                 f"`eegmon view {name}`, or play it as a stream with `eegmon replay {name}`."
@@ -92,7 +96,8 @@ def streams(
 
     configure_lsl(network=network)
     found = find_streams(wait)
-    if hidden := hidden_by_session():
+    hidden = hidden_by_session()
+    if hidden:
         complain(hidden)
     elif not found:
         complain(f"No stream was found {search_scope()}; {search_remedy()}.")
@@ -106,7 +111,9 @@ def streams(
             cells = (s.name, s.type, str(s.channel_count), rate, s.format, s.host, s.id)
             table.add_row(*(Text(printable(cell)) for cell in cells))
         console = Console()
-        (console if console.is_terminal else Console(width=1000)).print(table)
+        if not console.is_terminal:
+            console = Console(width=1000)  # A script that reads the table needs unwrapped rows.
+        console.print(table)
     for refusal in refusals(found):
         complain(refusal)
 
@@ -121,3 +128,88 @@ def ward(
     from eegmon.live.ward import watch_ward
 
     watch_ward(headless=headless, duration_s=duration, screenshot=screenshot, network=network)
+
+
+def acquire(
+    board: Annotated[
+        str, typer.Argument(metavar="BOARD", help="Such as cyton, muse-2, or synthetic for a try.")
+    ],
+    name: Annotated[
+        str | None, typer.Option(help="The stream's name; the board's otherwise.")
+    ] = None,
+    port: Annotated[
+        str | None,
+        typer.Option(
+            help="The board's serial port, Bluetooth address, IP address or serial number."
+        ),
+    ] = None,
+    playback: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Play a file that BrainFlow recorded from this board."),
+    ] = None,
+    fields: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Another of BrainFlow's parameters."),
+    ] = None,
+    send: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TEXT", help="A command for the board, each time that it connects."),
+    ] = None,
+    unit: options.Unit = None,
+    labels: options.Labels = None,
+    duration: options.Duration = None,
+    network: options.Network = False,
+) -> None:
+    """Put a board that BrainFlow drives, such as an OpenBCI or a Muse, on LSL."""
+    from eegmon.live.signals import stop_on_signals
+    from streamer.boards.acquisition import Acquisition
+    from streamer.boards.catalogue import find_board
+    from streamer.boards.link import plan_link
+    from streamer.lsl.network import configure_lsl
+    from streamer.lsl.sleep import staying_awake
+
+    if board.casefold().startswith(("playback", "streaming")):
+        raise InputError(
+            "Name the board that the samples came from, and give --playback with the file or "
+            "--port with the multicast address."
+        )
+    configure_lsl(network=network)
+    link = plan_link(find_board(board), port=port, playback=playback, fields=fields or ())
+    acquisition = Acquisition(
+        link,
+        _warn_in_background,
+        name=name,
+        unit=unit,
+        labels=options.split_list(labels),
+        commands=send or (),
+    )
+    stream = acquisition.description
+    timeline = acquisition.timeline
+    timer = threading.Timer(min(duration or math.inf, threading.TIMEOUT_MAX), acquisition.stop)
+    timer.daemon = True
+    with stop_on_signals(acquisition.stop), staying_awake():
+        for note in stream.notes:
+            complain(note)
+        print(
+            f"Sending {count_of(len(stream.eeg_rows), f'{stream.origin} EEG channel')} at "
+            f'{stream.rate_hz:g} Hz as "{printable(stream.name)}". Ctrl-C stops.',
+            flush=True,
+        )
+        timer.start()
+        acquisition.run()
+    lost = f"{timeline.lost} were lost, in {count_of(timeline.gaps, 'gap')}"
+    sent = count_of(acquisition.received, "sample")
+    print(f"Sent {sent}; {lost if timeline.lost else 'no gap was found'}.", flush=True)
+
+
+def _warn_in_background(sentence: str) -> None:
+    """Print a sentence to standard error from a thread of its own.
+
+    A terminal that is blocked or gone must not hold up the samples.
+    """
+
+    def write() -> None:
+        with suppress(OSError):
+            os.write(2, f"eegmon: {sentence}\n".encode())
+
+    threading.Thread(target=write, daemon=True).start()

@@ -25,12 +25,14 @@ if TYPE_CHECKING:
 
 
 class MainsHz(StrEnum):
+    """The frequencies that `--mains` accepts."""
+
     FIFTY = "50"
     SIXTY = "60"
 
 
 def positive(value: float | None) -> float | None:
-    """A callback for options that must be finite and above zero."""
+    """Refuse an option's value unless it is finite and above zero. It is a Typer callback."""
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("give a number above zero.")
     return value
@@ -39,7 +41,10 @@ def positive(value: float | None) -> float | None:
 def time_option(
     help: str, *, metavar: str = "S", zero: bool = False, most_s: float = math.inf
 ) -> Any:
-    """An option that takes `0:01:30` as well as `90`. It must be above zero, unless `zero`."""
+    """Make an option for a time, which takes `0:01:30` as well as `90`.
+
+    The time must be above zero, or may be zero too if `zero` is set, and at most `most_s`.
+    """
 
     def time(text: object) -> float:
         try:
@@ -125,7 +130,10 @@ Screenshot = Annotated[
 ]
 Duration = Annotated[float | None, time_option("Stop after this long: seconds, or h:mm:ss.")]
 START = time_option("Begin this far in: seconds, or h:mm:ss.", metavar="T", zero=True)
-Speed = Annotated[float, typer.Option(metavar="X", callback=positive, help="Times real time.")]
+Speed = Annotated[
+    float,
+    typer.Option(metavar="X", callback=positive, help="The speed, as a multiple of real time."),
+]
 Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
 Record = Annotated[bool, typer.Option("--record", help="Keep the raw stream in the --out folder.")]
@@ -144,6 +152,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Credit = Annotated[
     str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the model.")
 ]
+Task = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The BIDS task to use, where the folder has it.")
+]
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Processes that work at once.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -151,7 +162,7 @@ Scheduler = Annotated[
 
 
 def split_list(text: str | None) -> tuple[str, ...] | None:
-    """A comma-separated option's items."""
+    """Split a comma-separated option into its items."""
     return None if text is None else tuple(item.strip() for item in text.split(","))
 
 
@@ -167,14 +178,14 @@ def load_settings(
     rate_hz: Rate = None,
     board: Board = None,
 ) -> "Settings":
-    """The settings file, or the defaults, under the options that were given."""
+    """Load the settings file, or the defaults, and overrule them with the given options."""
     from eegmon.settings import Settings, model_kind
 
     settings = Settings.load(config) if config else Settings()
     return settings.changed(
         processors=split_list(only),
         input=_given_input(unit, labels, stream, encoding, rate_hz, board),
-        filters={"mains_hz": mains and int(mains)},
+        filters={"mains_hz": int(mains) if mains else None},
         **{model_kind(path): {"model": path.resolve()} for path in model or ()},
     )
 
@@ -187,6 +198,7 @@ def _given_input(
     rate_hz: float | None,
     board: str | None,
 ) -> dict[str, Any]:
+    """Collect the options for reading a source, under the names of the `input` settings."""
     of_files = {"stream": stream, "encoding": encoding, "rate_hz": rate_hz, "board": board}
     return {"unit": unit, "labels": split_list(labels), **of_files}
 
@@ -200,7 +212,10 @@ def _input(
     rate_hz: Rate = None,
     board: Board = None,
 ) -> dict[str, Any]:
-    """The keywords that open a recording, without importing every processor for the settings."""
+    """Return the keyword arguments that open a recording.
+
+    The settings are loaded only if there is a file of them, since that imports every processor.
+    """
     given = _given_input(unit, labels, stream, encoding, rate_hz, board)
     return dict(load_settings(config).changed(input=given).input) if config else given
 
@@ -213,20 +228,24 @@ def _workers(jobs: Jobs = 1, scheduler: Scheduler = None) -> "Workers":
 
 @dataclass(frozen=True)
 class _Group:
+    """A parameter's default that stands for the options of `make`, except those left out."""
+
     make: Callable[..., object]
     left_out: Sequence[str]
 
 
 def group(make: Callable[..., object], *, without: Sequence[str] = ()) -> Any:
+    """Make a parameter's default that expands to the options of `make`, less `without`."""
     return _Group(with_groups(make), without)
 
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function, with each group's options in its place, as typer must see them."""
+    """Wrap a command so that Typer sees each group's options in place of the group."""
     flat: list[inspect.Parameter] = []
     groups: dict[str, tuple[Callable[..., object], list[str]]] = {}
     for name, parameter in inspect.signature(command).parameters.items():
-        if isinstance(shared := parameter.default, _Group):
+        shared = parameter.default
+        if isinstance(shared, _Group):
             inner = inspect.signature(shared.make).parameters
             groups[name] = shared.make, [key for key in inner if key not in shared.left_out]
             flat += (inner[key] for key in groups[name][1])
@@ -235,7 +254,9 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def run(**given: object) -> object:
-        made = {n: make(**{k: given.pop(k) for k in keys}) for n, (make, keys) in groups.items()}
+        made = {}
+        for name, (make, keys) in groups.items():
+            made[name] = make(**{key: given.pop(key) for key in keys})
         return command(**given, **made)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
@@ -246,12 +267,13 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 WORKERS = group(_workers)
 INPUT = group(_input)
 ALL_SETTINGS = group(load_settings, without=("stream", "encoding", "rate_hz", "board"))
-"""Those of a live stream."""
+"""The group of settings options for a live stream, which has none for reading files."""
 SIGNAL_SETTINGS = group(load_settings, without=("model", "only"))
+"""The group of settings options for reading and filtering, with no choice of processors."""
 
 
 def with_seizure_labels(shared: Any) -> Any:
-    """A group of settings with `--seizure-label` too."""
+    """Add `--seizure-label` to a group of settings options."""
 
     def overruled(settings: "Settings" = shared, seizure_label: SeizureLabel = None) -> "Settings":
         lists = settings.seizure_labels.model_dump()

@@ -117,7 +117,8 @@ def export(
     ],
     start: Annotated[float | None, options.START] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="HH:MM:SS", help="Or begin at this time of day.")
+        str | None,
+        typer.Option(metavar="HH:MM:SS", help="Begin at this time of day, in place of --start."),
     ] = None,
     duration: Annotated[
         float | None, options.time_option("The clip's length; to the end otherwise.")
@@ -134,7 +135,8 @@ def export(
     for note in clip.notes:
         complain(note)
     held = f"{span(clip.duration_s)} from {clock_time(clip.start_s)}"
-    held += "" if clock.start_time_s is None else f" ({clock.text(clip.start_s)} by the clock)"
+    if clock.start_time_s is not None:
+        held += f" ({clock.text(clip.start_s)} by the clock)"
     print(printable(f"{out}: {held}, {count_of(clip.annotations, 'annotation')}"))
 
 
@@ -182,9 +184,12 @@ def report(
     from eegmon.results.reading import Results
 
     changes = options.load_settings(config).report.model_dump(exclude_unset=True) if config else {}
-    changes |= {} if seizures is None else {"seizures": seizures}
-    changes |= {"time_of_day": False} if elapsed else {}
-    failed, parents = False, set[Path]()
+    if seizures is not None:
+        changes["seizures"] = seizures
+    if elapsed:
+        changes["time_of_day"] = False
+    failed = False
+    parents: set[Path] = set()
     for given in folders:
         inside = [] if is_result_folder(given) else result_folders(given)
         for folder in inside or [given]:

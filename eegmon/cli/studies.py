@@ -1,4 +1,4 @@
-"""`eegmon study`: what all four studies share, and `seizure`, `mvar` and `chains`."""
+"""The `eegmon study` commands, which run the papers' experiments on the user's data."""
 
 import math
 from collections.abc import Callable
@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegmon.cli import options
+from eegmon.cli.models import EYES_OPEN_TASK, PRESET_OPTION, DepressionData, Preset, RecipeFile
 
 if TYPE_CHECKING:
     from eegmon.research.job import CohortJob
     from eegmon.research.studies.output import StudyOutput
 
 Deliver = Callable[[Callable[[], "StudyOutput"]], None]
+"""A function that runs a study, and prints or writes its output as the options ask."""
 Data = Annotated[
     list[Path], typer.Argument(help="Recordings, folders or tables of them, or BIDS folders.")
-]
-Task = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The BIDS task to use, where the folder has it.")
 ]
 Draw = Annotated[
     str | None,
@@ -29,15 +28,20 @@ Draw = Annotated[
 Permutations = Annotated[
     int,
     typer.Option(
-        min=0, max=100_000, metavar="N", help="For the permutation test; 0 leaves it out."
+        min=0,
+        max=100_000,
+        metavar="N",
+        help="The number of permutations to test with; 0 leaves the test out.",
     ),
 ]
 
 
 def _job_options(settings_group: Any) -> Any:
+    """Make the group of options that says which recordings a study reads, and how."""
+
     def job(
         data: Data,
-        task: Task = None,
+        task: options.Task = None,
         workers: "options.Workers" = options.WORKERS,
         settings: "options.Settings" = settings_group,
     ) -> "CohortJob":
@@ -60,6 +64,7 @@ DELIVERY = options.group(_delivery)
 
 
 def _changed(job: "CohortJob", **changes: object) -> "CohortJob":
+    """Return a job with some of its settings changed."""
     return replace(job, settings=job.settings.changed(**changes))
 
 
@@ -72,7 +77,9 @@ def seizure(
             "Draw from this time on; else each labelled seizure.", metavar="T", zero=True
         ),
     ] = None,
-    duration: Annotated[float | None, options.time_option("And for this long.")] = None,
+    duration: Annotated[
+        float | None, options.time_option("The length to draw from --start.")
+    ] = None,
 ) -> None:
     """Draw the traces, spectrum, spectrogram and scalogram of labelled seizures, or of a span."""
     if (start is None) != (duration is None) or not math.isfinite(start or 0):
@@ -90,9 +97,15 @@ def mvar(
     deliver: Deliver = DELIVERY,
     flank: Annotated[
         float,
-        typer.Option(metavar="X", callback=options.positive, help="A flank's length, in seizures."),
+        typer.Option(
+            metavar="X",
+            callback=options.positive,
+            help="The span before and after a seizure, in lengths of that seizure.",
+        ),
     ] = 2.0,
-    longest: Annotated[float | None, options.time_option("Fit no more than this of each.")] = None,
+    longest: Annotated[
+        float | None, options.time_option("The longest span to fit before, in and after a seizure.")
+    ] = None,
     spliced: Annotated[
         bool,
         typer.Option(
@@ -126,11 +139,12 @@ def chains(
         str | None,
         typer.Option(
             metavar="COLUMN",
-            help="What holds the condition; else the label, or each of two sources.",
+            help="The column that holds the condition; else the label, or each of two sources.",
         ),
     ] = None,
     conditions: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The two to compare, where there are more.")
+        str | None,
+        typer.Option(metavar="A,B", help="The two conditions to compare, where there are more."),
     ] = None,
     event: Annotated[
         str | None,
@@ -143,7 +157,9 @@ def chains(
     before: Annotated[
         float, options.time_option("An epoch's seconds before its marker.", zero=True, most_s=60)
     ] = 0.5,
-    after: Annotated[float, options.time_option("And after it.", most_s=60)] = 1.5,
+    after: Annotated[
+        float, options.time_option("An epoch's seconds after its marker.", most_s=60)
+    ] = 1.5,
     pool: Annotated[
         bool, typer.Option("--pool", help="Make one average of all of a subject's recordings.")
     ] = False,
@@ -168,7 +184,8 @@ def chains(
     permutations: Permutations = 999,
 ) -> None:
     """Compare the types of wavelet extrema chains in two conditions, or in evoked averages."""
-    if (by or conditions) if event else (control or pool):
+    misplaced = (by or conditions) if event else (control or pool)
+    if misplaced:
         raise typer.BadParameter("give --by and --conditions, or --event, --control and --pool.")
     if band and not 0 < 2 * band[0] <= band[1] < math.inf:
         raise typer.BadParameter("give --band two frequencies above zero, an octave or more apart.")
@@ -187,3 +204,27 @@ def chains(
         deliver(partial(study_events, job, counting, Locking(event, control, before, after, pool)))
     else:
         deliver(partial(study_conditions, job, counting, by, options.split_list(conditions)))
+
+
+def features(
+    data: DepressionData,
+    deliver: Deliver = DELIVERY,
+    preset: Annotated[Preset, PRESET_OPTION] = Preset.PAPER,
+    recipe: RecipeFile = None,
+    split: Annotated[
+        bool, typer.Option("--split", help="Train on 70 % of the people and test on the rest.")
+    ] = False,
+    permutations: Permutations = 100,
+    draw: Draw = None,
+    task: options.Task = EYES_OPEN_TASK,
+    workers: "options.Workers" = options.WORKERS,
+    settings: "options.Settings" = options.SIGNAL_SETTINGS,
+) -> None:
+    """Compare the seven families of depression features, alone and added to energy."""
+    from eegmon.research.depression.training import choose_recipe
+    from eegmon.research.job import CohortJob
+    from eegmon.research.studies.features import study_features
+
+    job = CohortJob(data, task, settings, workers)
+    chosen = choose_recipe(preset, recipe)
+    deliver(partial(study_features, job, chosen, permutations, split=split, draw=draw))
