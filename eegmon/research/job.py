@@ -1,4 +1,4 @@
-"""What a study or an evaluation reads, and how."""
+"""The inputs that the studies and evaluations share: recordings, settings and workers."""
 
 import re
 from collections import Counter
@@ -7,10 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegmon.batch.workers import Workers
-from eegmon.research.datasets.bids import is_bids
-from eegmon.research.datasets.chbmit import is_chbmit
-from eegmon.research.datasets.loading import load_records
-from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.records import Record, is_bids, is_chbmit, load_records
 from eegmon.results.carrying import corrected_folders
 from eegmon.results.files import is_result_folder
 from eegmon.settings import Settings
@@ -25,6 +22,8 @@ _NAMES_SHOWN = 8
 
 @dataclass(frozen=True)
 class CohortJob:
+    """The recordings to study or evaluate, with the settings and the workers to use."""
+
     sources: Sequence[Path]
     task: str | None
     """The BIDS task to use, where a source has it."""
@@ -32,7 +31,7 @@ class CohortJob:
     workers: Workers
 
     def records(self, loose_dataset: str | None = None) -> list[Record]:
-        """Of tables and data sets, and also of plain folders and single recordings.
+        """List the recordings of all sources: tables, data sets, plain folders and single files.
 
         A single recording belongs to `loose_dataset`, or else is a data set of its own.
         """
@@ -47,10 +46,11 @@ class CohortJob:
                 if path.resolve() not in seen:
                     seen.add(path.resolve())
                     found.append(_loose_record(path, source, loose_dataset))
-        return _named_apart(found + known)
+        return _with_unique_names(found + known)
 
 
 def _is_plain_folder(path: Path) -> bool:
+    """Whether a path is a folder of recordings with no table, known layout or results."""
     if not path.is_dir() or is_bids(path) or is_chbmit(path):
         return False
     if is_result_folder(path) or corrected_folders(path):
@@ -59,21 +59,25 @@ def _is_plain_folder(path: Path) -> bool:
 
 
 def _loose_record(path: Path, source: Path, dataset: str | None) -> Record:
-    """It is a person of its own, unless its name says whose it is, as `sub-01_run-2` does."""
+    """Make the record of a recording that no table or data set lists.
+
+    It counts as a person of its own, unless its name gives the subject, as `sub-01_run-2` does.
+    """
     name = path.name if path == source else path.relative_to(source).as_posix()
-    subject = match[0] if (match := _SUBJECT.search(name.casefold())) else str(path)
+    match = _SUBJECT.search(name.casefold())
+    subject = match[0] if match else str(path)
     dataset = dataset if dataset and path == source else str(source)
     return Record(path.absolute(), name, subject, dataset, str(path))
 
 
-def _named_apart(records: Sequence[Record]) -> list[Record]:
-    """Two sources may each hold a `rest.edf`."""
+def _with_unique_names(records: Sequence[Record]) -> list[Record]:
+    """Name records by their full paths where names collide, as with a `rest.edf` in two sources."""
     names = Counter(record.name for record in records)
     return [r if names[r.name] == 1 else replace(r, name=str(r.path)) for r in records]
 
 
 def chosen_records(records: Sequence[Record], wanted: str | None) -> list[Record]:
-    """Those that `--draw` names, by a recording's name or by its subject; else the first."""
+    """Select the records that `--draw` names by recording or by subject, or else the first."""
     if wanted is None:
         return [*records[:1]]
     chosen = [

@@ -14,6 +14,8 @@ _RESAMPLES = 1000
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value with the bounds of its 95 % confidence interval, if it has one."""
+
     value: float
     low: float | None = None
     high: float | None = None
@@ -28,18 +30,21 @@ class Estimate:
 
 
 def wilson(share: float, count: int) -> Estimate:
+    """Give a proportion, observed in `count` trials, its Wilson score interval."""
     centre = (share + _Z**2 / (2 * count)) / (1 + _Z**2 / count)
     half = _Z * (share * (1 - share) / count + _Z**2 / (4 * count**2)) ** 0.5 / (1 + _Z**2 / count)
     return Estimate(share, centre - half if share else 0.0, centre + half if share < 1 else 1.0)
 
 
 def poisson_rate(count: int, exposure: float) -> Estimate:
-    """With the exact interval."""
-    low, high = stats.gamma.ppf(0.025, count) if count else 0, stats.gamma.ppf(0.975, count + 1)
+    """Estimate the rate of `count` events in `exposure`, with the exact Poisson interval."""
+    low = stats.gamma.ppf(0.025, count) if count else 0
+    high = stats.gamma.ppf(0.975, count + 1)
     return Estimate(*(float(n / exposure) for n in (count, low, high)))
 
 
 def from_resamples(value: float, resampled: FloatArray) -> Estimate:
+    """Give a value the percentile interval of its bootstrap resamples."""
     return Estimate(float(value), *np.quantile(resampled, [0.025, 0.975]).tolist())
 
 
@@ -47,7 +52,7 @@ def pooled(
     statistic: Callable[[FloatArray], object], people: Sequence[FloatArray]
 ) -> Estimate | None:
     """A statistic of everybody's values, with an interval from resampling whole people."""
-    people = [own for own in people if len(own)]
+    people = [values for values in people if len(values)]
     if not people:
         return None
     value = float(np.asarray(statistic(np.concatenate(people))))

@@ -1,1 +1,1 @@
-"""Training, evaluation and the feature study behind the depression score."""
+"""Training, adapting and evaluating the depression score."""

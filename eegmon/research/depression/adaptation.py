@@ -1,4 +1,4 @@
-"""Local norms: aligns a site's healthy people on those whom the model was trained with."""
+"""Adapts a depression model to a site, by aligning its healthy people with the model's norms."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,19 +13,20 @@ from streamer.errors import EegmonError
 from streamer.values import FloatArray
 
 MIN_CONTROLS = 8
-"""Ten are asked for, and this leaves room for two whose EEG cannot be used."""
+"""The fewest healthy people to adapt to. Ten are asked for, of whom two may be unusable."""
 # The training data's spread counts as much as this many of the site's people.
 _PRIOR_PEOPLE = 4
 
 
 def aligned(model: DepressionModel, controls: FloatArray) -> DepressionModel:
-    """The model for a site whose healthy people have these (person, feature).
+    """Adapt a model to a site whose healthy people have the (person, feature) array `controls`.
 
     Their features are moved onto the model's norms. If their log-odds spread more widely than the
     norms', all log-odds are drawn in towards the healthy mean. They are never stretched.
     """
     assert model.norms is not None
-    norms, sd = np.array(model.norms.means), np.array([f.sd for f in model.features])
+    norms = np.array(model.norms.means)
+    sd = np.array([feature.sd for feature in model.features])
     shifts = sd * shrunken_means((controls - norms) / sd)
     features = [
         feature.model_copy(update={"mean": feature.mean + shift})
@@ -33,22 +34,26 @@ def aligned(model: DepressionModel, controls: FloatArray) -> DepressionModel:
     ]
     centre = float(model.log_odds(norms))
     log_odds = model.log_odds(controls) - centre
-    # What shrinking leaves in each feature adds up, while the log-odds' own shift is well known.
-    left = shrunken_means(log_odds[:, None])[0] - (model.log_odds(norms + shifts) - centre)
-    usual, weights = model.norms.spread**2, (len(controls) - 1, _PRIOR_PEOPLE)
-    variance = np.average([log_odds.var(ddof=1), usual], weights=weights)
-    scale = float(np.sqrt(usual / variance)) if variance > usual else 1.0
-    offset = scale * (model.offset - left) + (1 - scale) * centre
+    # Shrinking leaves part of each feature's shift uncorrected, and these parts add up. The shift
+    # of the log-odds is estimated more precisely, so the offset takes up the remainder.
+    remainder = shrunken_means(log_odds[:, None])[0] - (model.log_odds(norms + shifts) - centre)
+    norm_variance = model.norms.spread**2
+    weights = (len(controls) - 1, _PRIOR_PEOPLE)
+    variance = np.average([log_odds.var(ddof=1), norm_variance], weights=weights)
+    scale = float(np.sqrt(norm_variance / variance)) if variance > norm_variance else 1.0
+    offset = scale * (model.offset - remainder) + (1 - scale) * centre
     return model.changed(features=features, slope=scale * model.slope, offset=offset)
 
 
 def shrunken_means(differences: FloatArray) -> FloatArray:
-    """(person, feature) -> (feature,): empirical Bayes estimates, drawn towards zero.
+    """Estimate each feature's mean by empirical Bayes: (person, feature) -> (feature,).
 
-    What the means vary beyond their standard errors is taken as the site's true effect. So few
-    people move a model less than many, and a site that does not differ leaves it as it is.
+    The means are drawn towards zero. Their variance beyond their standard errors is taken as the
+    site's true effect. So few people move a model less than many, and a site that does not differ
+    leaves it as it is.
     """
-    means, errors = differences.mean(axis=0), differences.var(axis=0, ddof=1) / len(differences)
+    means = differences.mean(axis=0)
+    errors = differences.var(axis=0, ddof=1) / len(differences)
     effect = np.mean(means**2 - errors)
     return np.asarray(means * effect / (effect + errors)) if effect > 0 else np.zeros_like(means)
 
@@ -56,13 +61,14 @@ def shrunken_means(differences: FloatArray) -> FloatArray:
 def controls_of(
     people: Iterable[Person], recipe: Recipe, rules: DepressionSettings, change: str = AS_RECORDED
 ) -> dict[str, FloatArray]:
-    """Each healthy person's median features, from the recordings that could be scored."""
+    """Return each healthy person's median features, from the recordings that could be scored."""
     medians, reasons = {}, []
     for person in (person for person in people if not person.depressed):
         kept = []
         for session in person.sessions:
             windows = session.windows[change]
-            if reason := session.refusal or unfit(windows, recipe, rules):
+            reason = session.refusal or unfit(windows, recipe, rules)
+            if reason:
                 reasons.append(f" For {session.record.name}: {reason}")
             else:
                 kept.append(kept_features(windows, recipe.rejection_z))
@@ -75,18 +81,20 @@ def controls_of(
 def aligned_on_others(
     cohort: Cohort, models: Mapping[str, DepressionModel], rules: DepressionSettings, change: str
 ) -> dict[str, DepressionModel]:
-    """Each person's model, aligned on the healthy people of their data set without them."""
-    recipe, found = next(iter(models.values())).recipe, {}
+    """Adapt each person's model to the other healthy people of that person's data set."""
+    recipe = next(iter(models.values())).recipe
+    adapted = {}
     for dataset in {person.dataset for person in cohort.people}:
         people = [person for person in cohort.people if person.dataset == dataset]
         controls = controls_of(people, recipe, rules, change)
         for name in (person.name for person in people if person.name in models):
             others = [features for other, features in controls.items() if other != name]
-            found[name] = aligned(models[name], np.array(others))
-    return found
+            adapted[name] = aligned(models[name], np.array(others))
+    return adapted
 
 
 def require_controls(count: int, condition: str = "", example: str = "") -> None:
+    """Refuse too few healthy people. `condition` and `example` are inserted in the message."""
     if count < MIN_CONTROLS:
         raise EegmonError(
             f"There are too few healthy people{condition} to adapt to: {count}; give ten or more, "
@@ -95,6 +103,7 @@ def require_controls(count: int, condition: str = "", example: str = "") -> None
 
 
 def require_adaptable(model: DepressionModel) -> None:
+    """Refuse a model that is already adapted, or that holds no norms."""
     if model.site:
         raise EegmonError("The model is already adapted to a site; give the one that it came from.")
     if not model.norms:

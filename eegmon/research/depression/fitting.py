@@ -20,46 +20,49 @@ from streamer.values import BoolArray, FloatArray, IntArray
 FOLDS = 10
 INNER_FOLDS = 5
 _TEST_SHARE = 0.3
-# Margins that mislead out of sample mean no signal, not a reversed one: probabilities stay at 0.5.
+# A negative calibration slope means that there is no signal, not a reversed one. This slope
+# replaces it, so that the probabilities stay at 0.5.
 _LEAST_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
 class LabelledWindows:
-    """Each person's (window, feature), label and data set."""
+    """Training data by person: a (window, feature) array, a label and a data set for each."""
 
     features: Sequence[FloatArray]
     depressed: BoolArray
     datasets: Sequence[str]
 
     def __getitem__(self, people: IntArray) -> "LabelledWindows":
-        features, datasets = [self.features[n] for n in people], [self.datasets[n] for n in people]
+        features = [self.features[n] for n in people]
+        datasets = [self.datasets[n] for n in people]
         return LabelledWindows(features, self.depressed[people], datasets)
 
     def by_window(self) -> tuple[FloatArray, BoolArray, FloatArray]:
-        """(window, feature), and each window's label and weight."""
+        """Stack everyone's windows as (window, feature), with each window's label and weight."""
         counts = np.array([len(windows) for windows in self.features])
         in_class = np.where(self.depressed, self.depressed.sum(), (~self.depressed).sum())
         weights = len(counts) / (2 * in_class * counts)
         return np.vstack(self.features), self.depressed.repeat(counts), weights.repeat(counts)
 
     def folds(self, count: int) -> Iterator[tuple[IntArray, IntArray]]:
-        """Training and test people, with each class and data set spread evenly."""
+        """Yield each fold's training and test people, spreading classes and data sets evenly."""
         count = min(count, int(self.depressed.sum()), int((~self.depressed).sum()))
-        order = self._dealt()
+        order = self._stratified_order()
         for fold in range(count):
             yield np.setdiff1d(order, order[fold::count]), order[fold::count]
 
     def split(self) -> tuple[IntArray, IntArray]:
-        """The paper's 70 % of the people for training and 30 % for the test, spread as evenly."""
-        order, test = self._dealt(), []
+        """Split the people as the paper does: 70 % to train and 30 % to test, stratified."""
+        order = self._stratified_order()
+        test = []
         for members in (order[self.depressed[order]], order[~self.depressed[order]]):
             count = round(_TEST_SHARE * len(members))
             test += members[(2 * np.arange(count) + 1) * len(members) // (2 * count)].tolist()
         return np.setdiff1d(order, test), np.array(test)
 
-    def _dealt(self) -> IntArray:
-        """By class, then by data set, and then at random."""
+    def _stratified_order(self) -> IntArray:
+        """Order the people by class, then by data set, and then at random."""
         shuffled = np.random.default_rng(0).permutation(len(self.depressed))
         return np.lexsort((shuffled, np.array(self.datasets), self.depressed))
 
@@ -71,6 +74,8 @@ def examples_of(people: Sequence[Person]) -> LabelledWindows:
 
 @dataclass(frozen=True, eq=False)
 class _Svm:
+    """A fitted linear SVM, with the means and standard deviations that scale its features."""
+
     mean: FloatArray
     sd: FloatArray
     weights: FloatArray
@@ -83,8 +88,9 @@ class _Svm:
 def fit_model(
     people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings, credit: str | None = None
 ) -> DepressionModel:
-    """The people's features must be those of `recipe.measured`."""
-    examples, names = examples_of(people), feature_names(recipe, recipe.measured)
+    """Fit and calibrate a depression model on people with the features of `recipe.measured`."""
+    examples = examples_of(people)
+    names = feature_names(recipe, recipe.measured)
     svm = _fit_svm(examples, recipe)
     slope, offset = _calibrate(examples, recipe)
     columns = zip(names, svm.mean, svm.sd, svm.weights, strict=True)
@@ -114,7 +120,7 @@ def fit_model(
 def held_out_models(
     people: Sequence[Person], recipe: Recipe, wavelet: CwtSettings
 ) -> dict[str, DepressionModel]:
-    """For each person, a model that was fitted and calibrated without them."""
+    """Fit and calibrate a model for each person, without that person's fold."""
     models: dict[str, DepressionModel] = {}
     for train, test in examples_of(people).folds(FOLDS):
         model = fit_model([people[n] for n in train], recipe, wavelet)
@@ -125,7 +131,7 @@ def held_out_models(
 def tested_margins(
     examples: LabelledWindows, recipe: Recipe, folds: Iterable[tuple[IntArray, IntArray]]
 ) -> dict[int, FloatArray]:
-    """Each test person's margins, one a window, from an SVM that was fitted without them."""
+    """Return each test person's margins, one a window, from an SVM fitted without them."""
     margins: dict[int, FloatArray] = {}
     for train, test in folds:
         svm = _fit_svm(examples[train], recipe)
@@ -134,26 +140,25 @@ def tested_margins(
 
 
 def _fit_svm(examples: LabelledWindows, recipe: Recipe) -> _Svm:
-    windows, labels, counts = examples.by_window()
-    mean = np.average(windows, axis=0, weights=counts)
-    sd = np.sqrt(np.average((windows - mean) ** 2, axis=0, weights=counts))
+    """Fit the SVM on the recipe's families. Other measured features get a weight of zero."""
+    windows, labels, window_weights = examples.by_window()
+    mean = np.average(windows, axis=0, weights=window_weights)
+    sd = np.sqrt(np.average((windows - mean) ** 2, axis=0, weights=window_weights))
     sd[sd < 1e-9] = 1
-    weighed = np.isin(
-        feature_names(recipe, recipe.measured), feature_names(recipe, recipe.families)
-    )
+    used = np.isin(feature_names(recipe, recipe.measured), feature_names(recipe, recipe.families))
     # liblinear penalises the intercept too; scaling it up all but frees it.
     svm = LinearSVC(C=recipe.svm_c, dual=False, intercept_scaling=10, max_iter=10_000)
-    svm.fit(((windows - mean) / sd)[:, weighed], labels, counts)
+    svm.fit(((windows - mean) / sd)[:, used], labels, window_weights)
     weights = np.zeros(len(mean))
-    weights[weighed] = svm.coef_[0]
+    weights[used] = svm.coef_[0]
     return _Svm(mean, sd, weights, float(svm.intercept_[0]))
 
 
 def _calibrate(examples: LabelledWindows, recipe: Recipe) -> tuple[float, float]:
     """The sigmoid of Platt (1999), fitted to margins from people whom the SVM had not seen."""
-    _, labels, counts = examples.by_window()
+    _, labels, window_weights = examples.by_window()
     tested = tested_margins(examples, recipe, examples.folds(INNER_FOLDS))
     margins = np.concatenate([tested[n] for n in sorted(tested)])
-    sigmoid = LogisticRegression(C=10).fit(margins[:, None], labels, counts)
+    sigmoid = LogisticRegression(C=10).fit(margins[:, None], labels, window_weights)
     slope, offset = float(sigmoid.coef_[0, 0]), float(sigmoid.intercept_[0])
     return (slope, offset) if slope > _LEAST_SLOPE else (_LEAST_SLOPE, 0.0)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegmon.research.datasets.diagnoses import DepressionLabels, depression_labels
-from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.labels import DepressionLabels, depression_labels
+from eegmon.research.datasets.records import load_records
 from eegmon.research.depression.adaptation import (
     aligned,
     controls_of,
@@ -34,21 +34,24 @@ _NAMES_SHOWN = 4
 
 
 def choose_recipe(preset: str, changes: Path | None) -> Recipe:
-    """A preset, under the keys of a TOML file."""
+    """Return a preset recipe, overridden by the keys of the TOML file `changes`."""
     return read_toml(PRESETS[preset], changes) if changes else PRESETS[preset]()
 
 
 def recipe_for(job: CohortJob, preset: str, changes: Path | None, layout: str | None) -> Recipe:
-    """With a layout's electrodes. The plain robust preset takes those of the recordings."""
+    """Choose the recipe to train with, and give it the electrodes of a layout.
+
+    If no layout is named, the unchanged robust preset takes the one that fits most recordings.
+    """
     recipe = choose_recipe(preset, changes)
     if layout and "electrodes" in recipe.model_fields_set:
         raise InputError(f"{changes} names electrodes; give those or --layout.")
     if preset == "robust" and not changes:
         layout = layout or commonest_layout(job)
+    if not layout:
+        return recipe
     try:
-        return (
-            Recipe.model_validate({**recipe.model_dump(), **LAYOUTS[layout]}) if layout else recipe
-        )
+        return Recipe.model_validate({**recipe.model_dump(), **LAYOUTS[layout]})
     except ValueError:
         raise InputError(
             f"The recipe's pairs or dmn_nodes are not in the {layout} layout; name others in a "
@@ -73,30 +76,35 @@ def adapt(job: CohortJob, layout: str | None, out: Path, credit: str | None) -> 
     model, name, job = given_model(job, layout)
     require_adaptable(model)
     cohort = _as_one_site(measure_cohort(job, model.recipe, to_train=False, labels=labels))
-    rules, models = job.settings.depression, {person.name: model for person in cohort.people}
+    rules = job.settings.depression
+    models = {person.name: model for person in cohort.people}
     evaluation = evaluation_of(name, cohort, models, rules, adapt=True)
     scores = sorted(p.probability for p in evaluation.people if p.probability is not None)
     reasons = [f" For {p.name}: {p.reason}" for p in evaluation.people if p.reason]
     require_controls(len(scores), " with a score", "".join(reasons[:1]))
-    scored = (p for p, own in zip(cohort.people, evaluation.people, strict=True) if not own.reason)
+    scored = (
+        p for p, result in zip(cohort.people, evaluation.people, strict=True) if not result.reason
+    )
     controls = controls_of(scored, model.recipe, rules)
-    prints = (s.fingerprint for person in cohort.people for s in person.sessions)
+    fingerprints = (s.fingerprint for person in cohort.people for s in person.sessions)
     site = Site(
-        credit=credit, scores=tuple(scores), fingerprints=tuple(sorted(filter(None, prints)))
+        credit=credit, scores=tuple(scores), fingerprints=tuple(sorted(filter(None, fingerprints)))
     )
     _write(aligned(model, np.array([*controls.values()])).changed(site=site), out)
     return replace(evaluation, method=f"{name}, adapted to the other people")
 
 
 def _healthy_labels(job: CohortJob) -> DepressionLabels:
-    """They are checked before any recording is read."""
-    records, notes = load_records(job.sources, task=job.task), []
+    """Check that the job lists enough people, all healthy, before any recording is read."""
+    records = load_records(job.sources, task=job.task)
+    notes = []
     if not any(record.label for record in records):
         records = [replace(record, label="healthy") for record in records]
         notes.append("Nobody has a label, so everyone is taken to be healthy.")
     labels = depression_labels(records, both_classes=False)
     people = {r.subject: ill for r, ill in zip(labels.records, labels.depressed, strict=True)}
-    if patients := [name for name, ill in people.items() if ill]:
+    patients = [name for name, ill in people.items() if ill]
+    if patients:
         raise EegmonError(
             f"Adapting takes healthy people alone, but the table has patients with depression: "
             f"{some(patients, _NAMES_SHOWN)}; remove them, or train without --adapt."
@@ -106,7 +114,7 @@ def _healthy_labels(job: CohortJob) -> DepressionLabels:
 
 
 def _as_one_site(cohort: Cohort) -> Cohort:
-    """Its people may be listed in several tables."""
+    """Put everyone into one data set, since a site's people may be listed in several tables."""
     return replace(cohort, people=tuple(replace(p, dataset="site") for p in cohort.people))
 
 

@@ -1,4 +1,4 @@
-"""Moves a model towards one patient, and keeps the result only if it does better."""
+"""Fine-tunes a seizure model on one patient, and keeps the result only if it does better."""
 
 import math
 import statistics
@@ -12,10 +12,9 @@ from scipy.special import expit, logit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare
+from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare, trace_of
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network
-from eegmon.research.seizure.outcomes import AFTERMATH_S, ScoreTrace
-from eegmon.research.seizure.stretches import trace_of
+from eegmon.research.seizure.scores import AFTERMATH_S, ScoreTrace
 from eegmon.research.seizure.training import (
     BUDGETS,
     THRESHOLDS,
@@ -35,13 +34,14 @@ from streamer.wording import count_of, percent, span
 _SCHEDULE = TrainingSchedule(steps=60, learning_rate=0.001, weight_decay=0.0)
 _VARIATION_SHARE = 0.02
 _LEAD_IN_S, _LONGEST_PART_S, _SHORTEST_PART_S = 120.0, 600.0, 30.0
-# In log odds. A few minutes of ordinary EEG do not show the worst that hours will bring.
+# The threshold's safety margin, in log odds. A few minutes of ordinary EEG do not show the worst
+# that hours will bring.
 _MARGIN = 1.0
 
 
 @dataclass(frozen=True)
 class PatientScore:
-    """What one model does on the patient's recordings."""
+    """A model's caught seizures, median delay and wrong alerts on one patient's recordings."""
 
     threshold: float
     caught: int
@@ -49,7 +49,11 @@ class PatientScore:
     wrong_alerts: int
 
     def beats(self, other: "PatientScore") -> bool:
-        """Worse in neither seizures caught nor wrong alerts, and better in something."""
+        """Whether this score is better than another.
+
+        It must be worse in neither seizures caught nor wrong alerts, and be better in one of them
+        or at least a second sooner.
+        """
         if self.caught < other.caught or self.wrong_alerts > other.wrong_alerts:
             return False
         sooner = (self.delay_s or 0) <= (other.delay_s or 0) - 1
@@ -98,7 +102,11 @@ class AdaptationOutcome:
 def adapt_model(
     general: SeizureModel, cases: Sequence[Case], settings: Settings, workers: Workers
 ) -> tuple[SeizureModel, AdaptationOutcome]:
-    """Each network is adapted without some of the patient's EEG, and then scores that."""
+    """Adapt a model to one patient, and report what that gains and costs.
+
+    Each network is adapted without some parts of the patient's EEG, and then scores those parts. If
+    adapting is no better, the general networks and thresholds are kept.
+    """
     known = (part for case in cases for part in case.known_parts())
     parts = [
         replace(part, record=replace(part.record, subject=str(number)))
@@ -115,7 +123,7 @@ def adapt_model(
     tuned = workers.map(_tune, jobs, "Adapting")
     score = partial(trace_of, settings=settings.seizure)
     before = [score(each.case, each.stretches, general) for each in prepared]
-    after = [score(e.case, e.stretches, _blind_to(tuned, folds, e)) for e in prepared]
+    after = [score(e.case, e.stretches, _held_out_ensemble(tuned, folds, e)) for e in prepared]
     # Without a seizure, nothing would show what a higher threshold misses.
     thresholds = {
         level: _threshold(after, level, lowest, settings.seizure) if seizures else lowest
@@ -126,8 +134,8 @@ def adapt_model(
         seizures=seizures,
         ordinary_s=sum(_ordinary_s(part) for part in parts),
         held_out=all(any(p.person in fold for fold in folds) for p in parts if p.marked),
-        general=_tally(before, general.thresholds[level], settings.seizure),
-        adapted=_tally(after, thresholds[level], settings.seizure),
+        general=_patient_score(before, general.thresholds[level], settings.seizure),
+        adapted=_patient_score(after, thresholds[level], settings.seizure),
     )
     model = replace(ensemble(tuned), thresholds=thresholds) if comparison.better else general
     record = {"adapted_on": provenance(cases)["data"], "adaptation": asdict(comparison)}
@@ -135,8 +143,13 @@ def adapt_model(
 
 
 def parts_of(case: Case) -> Iterator[Case]:
-    """Each seizure or rejected alert with the minutes before it, and the rest in pieces."""
-    cuts_s, stop_s = [case.start_s], case.stop_s
+    """Cut a case into parts that can be held out.
+
+    Each seizure or rejected alert makes one part with the minutes before it. The remaining EEG is
+    cut into even pieces.
+    """
+    cuts_s = [case.start_s]
+    stop_s = case.stop_s
     for onset_s, end_s in case.marked:
         if onset_s < cuts_s[-1] + _SHORTEST_PART_S and len(cuts_s) > 1:
             cuts_s.pop()
@@ -151,17 +164,22 @@ def parts_of(case: Case) -> Iterator[Case]:
 
 
 def _even_cuts(start_s: float, stop_s: float) -> list[float]:
+    """Return the end times of equal pieces, none longer than `_LONGEST_PART_S`."""
     count = math.ceil((stop_s - start_s) / _LONGEST_PART_S)
     return list(np.linspace(start_s, stop_s, count + 1)[1:].tolist())
 
 
 def _ordinary_s(case: Case) -> float:
+    """Return the seconds of a case that lie outside its seizures."""
     whole = Span(case.start_s, case.stop_s)
     return sum(piece.duration_s for piece in without([whole], case.seizures))
 
 
 def _folds(parts: Sequence[Case], networks: int) -> list[People]:
-    """The parts that each network leaves out. An only seizure or rejected alert cannot be."""
+    """Choose the parts that each network leaves out.
+
+    A patient's only seizure, or only rejected alert, is never left out.
+    """
     ictal = [part.person for part in parts if part.seizures]
     rejected = [part.person for part in parts if part.rejected and not part.seizures]
     names = [name for kind in (ictal, rejected) if len(kind) > 1 for name in kind]
@@ -176,9 +194,10 @@ def _tune(job: tuple[int, SeizureModel, Sequence[TrainingExample]]) -> SeizureMo
     return fit_network(network, examples, _SCHEDULE, np.random.default_rng(seed))
 
 
-def _blind_to(
+def _held_out_ensemble(
     tuned: Sequence[SeizureModel], folds: Sequence[People], part: TrainingCase
 ) -> SeizureModel:
+    """Join the networks that were not adapted to this part, or all of them if there are none."""
     blind = [each for each, fold in zip(tuned, folds, strict=True) if part.case.person in fold]
     return ensemble(blind or tuned)
 
@@ -186,17 +205,21 @@ def _blind_to(
 def _threshold(
     traces: Sequence[ScoreTrace], level: Sensitivity, lowest: float, settings: SeizureSettings
 ) -> float:
-    """A margin above where the patient's ordinary EEG breaks the level's budget."""
+    """Choose a threshold, a margin above the highest that breaks the level's false-alert budget."""
     hours = sum(_ordinary_s(trace.case) for trace in traces) / 3600
     for threshold in reversed([0.2, 0.3, 0.4, *THRESHOLDS]):
-        if _tally(traces, threshold, settings).wrong_alerts > BUDGETS[level].false_per_hour * hours:
+        if (
+            _patient_score(traces, threshold, settings).wrong_alerts
+            > BUDGETS[level].false_per_hour * hours
+        ):
             return max(round(float(expit(logit(threshold) + _MARGIN)), 4), lowest)
     return lowest
 
 
-def _tally(
+def _patient_score(
     traces: Sequence[ScoreTrace], threshold: float, settings: SeizureSettings
 ) -> PatientScore:
+    """Score the patient's traces at one threshold."""
     outcomes = [trace.outcome(model_rule(threshold, settings)) for trace in traces]
     delays_s = [d for outcome in outcomes for d in outcome.delays_s if d is not None]
     delay_s = round(statistics.median(delays_s), 1) if delays_s else None

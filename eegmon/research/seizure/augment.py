@@ -1,4 +1,4 @@
-"""The same EEG as other equipment, other habits and worse luck would have recorded it."""
+"""Data augmentation: training clips as other equipment, montages and artefacts would alter them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,11 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
+from eegmon.research.seizure import synthetic
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.made_up import artefacts
-from eegmon.research.seizure.made_up.canvas import Scalp, log_uniform
-from eegmon.research.seizure.made_up.discharges import discharge
-from eegmon.research.seizure.made_up.rhythms import RHYTHMS
+from eegmon.research.seizure.synthetic import Scalp, log_uniform
 from eegmon.settings import Settings
 from processors.dsp.filters import FiniteHold, OnlineFilter
 from processors.seizure.leads import choose_leads
@@ -26,11 +24,11 @@ _LEAD_IN_S = (15.0, 60.0)
 _RATES_HZ = (100, 125, 128, 160, 200, 250)
 _FEW_LEADS = (1, 2, 2, 2, 4, 6, 8)
 _MOST_LEADS = 20
-_IN_A_SEIZURE = (artefacts.blinks, artefacts.chewing, artefacts.muscle, artefacts.movement)
+_ICTAL_ARTEFACTS = (synthetic.blinks, synthetic.chewing, synthetic.muscle, synthetic.movement)
 
 
 class VariationKind(Enum):
-    """What a variation does beyond changing the equipment."""
+    """The main change that an augmented clip gets, beyond a change of equipment."""
 
     PLAIN = auto()
     MIXED = auto()
@@ -40,7 +38,7 @@ class VariationKind(Enum):
     ARTEFACT = auto()
     RHYTHM = auto()
     DISCHARGE = auto()
-    """A made-up seizure is added."""
+    """A synthetic seizure is added."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +52,7 @@ class TrainingClip:
 
     @cached_property
     def sd(self) -> float:
-        """Of the typical channel in a typical early second, as a yardstick for what is added."""
+        """The median standard deviation of a channel's early seconds: the unit of added waves."""
         first = self.band_passed(1, 30)[:, : self.index(30)]
         seconds = np.array_split(first, max(1, first.shape[1] // self.index(1)), axis=1)
         return float(np.median([second.std(axis=1) for second in seconds]))
@@ -65,7 +63,7 @@ class TrainingClip:
 
     @property
     def onset(self) -> int:
-        """How many samples come before the first seizure."""
+        """The number of samples before the first seizure; all of them if there is none."""
         return min([self.count, *(max(self.index(s.onset_s), 0) for s in self.seizures)])
 
     def index(self, time_s: float) -> int:
@@ -76,15 +74,20 @@ class TrainingClip:
         return np.asarray(signal.sosfilt(sos, self.samples))
 
     def plus(self, wave: FloatArray, start: int) -> "TrainingClip":
-        """With a (channel, sample) wave added, whose unit is `sd`."""
+        """Add a (channel, sample) wave in units of `sd` to a copy, from the sample `start` on."""
         samples = self.samples.copy()
         samples[:, start : start + wave.shape[1]] += self.sd * wave
         return replace(self, samples=samples)
 
     def events(self, rng: Generator) -> Iterator[Segment | Chunk]:
-        """At times over a poor link, which loses up to a quarter of a second again and again."""
+        """Yield the clip as a source's events.
+
+        Some clips come as if over a poor link, which loses up to a quarter of a second again and
+        again.
+        """
         description = StreamDescription("clip", self.rate_hz, self.channels)
-        lossy, start = rng.random() < 0.12, 0
+        lossy = rng.random() < 0.12
+        start = 0
         every_s, lost_s = log_uniform(rng, 1.5, 6), log_uniform(rng, 0.03, 0.25)
         while start < self.count:
             stop = start + self.index(every_s * rng.uniform(0.7, 1.3)) if lossy else self.count
@@ -94,25 +97,25 @@ class TrainingClip:
 
 
 def ictal_clip(case: Case, settings: Settings, rng: Generator, *, under_way: bool) -> TrainingClip:
-    """Around one of the case's onsets, or from inside one of its seizures."""
+    """Cut a random clip around a seizure's onset, or from inside a seizure if `under_way`."""
     onset_s, end_s = case.seizures[rng.integers(len(case.seizures))]
     if under_way:
         start_s = onset_s + max(end_s - onset_s - 25, 0) * rng.random() * rng.random()
-        return _read(case, settings, start_s, min(start_s + _ICTAL_S, end_s))
-    return _read(case, settings, onset_s - rng.uniform(*_LEAD_IN_S), onset_s + _ICTAL_S)
+        return _read_clip(case, settings, start_s, min(start_s + _ICTAL_S, end_s))
+    return _read_clip(case, settings, onset_s - rng.uniform(*_LEAD_IN_S), onset_s + _ICTAL_S)
 
 
 def ordinary_clip(case: Case, settings: Settings, rng: Generator) -> TrainingClip:
-    """From anywhere before the case's first seizure, or around a rejected alert there."""
+    """Cut a random clip from before the first seizure, around a rejected alert if there is one."""
     latest_s = case.start_s + max(case.ordinary_s - _ORDINARY_S, 0)
     start_s = rng.uniform(case.start_s, latest_s)
     if case.rejected:
         onset_s, _ = case.rejected[rng.integers(len(case.rejected))]
         start_s = min(max(onset_s - rng.uniform(*_LEAD_IN_S), case.start_s), latest_s)
-    return _read(case, settings, start_s, start_s + min(case.ordinary_s, _ORDINARY_S))
+    return _read_clip(case, settings, start_s, start_s + min(case.ordinary_s, _ORDINARY_S))
 
 
-def _read(case: Case, settings: Settings, start_s: float, stop_s: float) -> TrainingClip:
+def _read_clip(case: Case, settings: Settings, start_s: float, stop_s: float) -> TrainingClip:
     start_s, stop_s = max(start_s, case.start_s), min(stop_s, case.stop_s)
     recording = case.open(settings)
     description = recording.description
@@ -132,39 +135,50 @@ def vary(
     *,
     under_way: bool,
 ) -> TrainingClip:
-    """`other` is ordinary EEG for the themes that need it."""
+    """Augment a clip with a random montage, rate, filters and artefacts, and with its `theme`.
+
+    `other` is ordinary EEG, for the themes that add or join some.
+    """
     referential = len(clip.channels) > 2 and rng.random() < 0.15
-    clip = _thinned(_referential(clip, rng) if referential else _on_leads(clip), rng)
+    clip = _with_fewer_leads(_referential(clip, rng) if referential else _on_leads(clip), rng)
     clip = _resampled(clip, rng)
     if other and theme in (VariationKind.MIXED, VariationKind.JOINED):
-        added = _fitted(_on_leads(other), clip)
-        mixed = theme is VariationKind.MIXED
-        clip = (
-            clip.plus(added * log_uniform(rng, 0.4, 1.4), 0) if mixed else _joined(clip, added, rng)
-        )
+        added = _matched_to(_on_leads(other), clip)
+        if theme is VariationKind.MIXED:
+            clip = clip.plus(added * log_uniform(rng, 0.4, 1.4), 0)
+        else:
+            clip = _joined(clip, added, rng)
     if theme is VariationKind.DISCHARGE:
         clip = _with_discharge(clip, rng, under_way=under_way)
-    for _ in range(1 + rng.integers(2) if theme is VariationKind.ARTEFACT else rng.random() < 0.25):
-        clip = _disturbed(clip, artefacts.ARTEFACTS, rng)
+    if theme is VariationKind.ARTEFACT:
+        artefact_count = 1 + int(rng.integers(2))
+    else:
+        artefact_count = 1 if rng.random() < 0.25 else 0
+    for _ in range(artefact_count):
+        clip = _disturbed(clip, synthetic.ARTEFACTS, rng)
     if theme is VariationKind.RHYTHM:
-        clip = _disturbed(clip, RHYTHMS, rng)
+        clip = _disturbed(clip, synthetic.RHYTHMS, rng)
     if clip.seizures and rng.random() < 0.2:
         clip = _with_motor_signs(clip, rng)
     if not clip.seizures and rng.random() < 0.05:
-        clip = _regained(clip, rng)
+        clip = _with_gain_change(clip, rng)
     if rng.random() < 0.08:
         clip = clip.plus(rng.standard_normal(clip.samples.shape) * log_uniform(rng, 0.3, 2), 0)
-    return _filtered(_unlabelled(clip) if referential or rng.random() < 0.1 else clip, rng)
+    if referential or rng.random() < 0.1:
+        clip = _unlabelled(clip)
+    return _filtered(clip, rng)
 
 
 def _on_leads(clip: TrainingClip) -> TrainingClip:
+    """Derive the leads that the detector would choose for the clip's channels."""
     montage = choose_leads(clip.channels).montage
     return replace(clip, samples=montage.apply(clip.samples), channels=montage.channels)
 
 
 def _referential(clip: TrainingClip, rng: Generator) -> TrainingClip:
-    """Electrodes against their own reference, their average, or one of them."""
-    samples, sites = clip.samples, [channel.electrode for channel in clip.channels]
+    """Make a referential montage, against the original reference, the average or one electrode."""
+    samples = clip.samples
+    sites = [channel.electrode for channel in clip.channels]
     if all(channel.reference for channel in clip.channels):
         sites = list(dict.fromkeys(e for c in clip.channels for e in (c.electrode, c.reference)))
         pairs = [[(c.electrode == e) - (c.reference == e) for e in sites] for c in clip.channels]
@@ -172,18 +186,23 @@ def _referential(clip: TrainingClip, rng: Generator) -> TrainingClip:
     reference = None
     if rng.random() < 0.6:
         row = int(rng.integers(len(samples)))
-        samples, reference = np.delete(samples - samples[row], row, axis=0), sites.pop(row)
+        samples = np.delete(samples - samples[row], row, axis=0)
+        reference = sites.pop(row)
     channels = tuple(Channel("", "", electrode=site, reference=reference) for site in sites)
     return replace(clip, samples=samples, channels=channels)
 
 
 def _unlabelled(clip: TrainingClip) -> TrainingClip:
+    """Replace the channels' names with numbers, so that their positions are unknown."""
     names = (f"Ch{row}" for row in range(len(clip.channels)))
     return replace(clip, channels=tuple(Channel(name, name) for name in names))
 
 
-def _thinned(clip: TrainingClip, rng: Generator) -> TrainingClip:
-    """At times only a few leads. Of a seizure, those that show it are the likelier to stay."""
+def _with_fewer_leads(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Keep a random subset of the leads, at times only a few.
+
+    Leads that show the clip's seizure are more likely to stay.
+    """
     leads = len(clip.channels)
     kept = min(leads, rng.choice(_FEW_LEADS) if rng.random() < 0.35 else _MOST_LEADS)
     if kept == leads:
@@ -200,7 +219,7 @@ def _thinned(clip: TrainingClip, rng: Generator) -> TrainingClip:
 
 
 def _resampled(clip: TrainingClip, rng: Generator) -> TrainingClip:
-    """At another rate, and played faster or slower, which moves every rhythm."""
+    """Resample the clip to a random rate and speed, which shifts the frequency of every rhythm."""
     rate_hz = float(rng.choice(_RATES_HZ))
     speed = log_uniform(rng, *((0.74, 1.4) if clip.seizures else (0.83, 1.18)))
     wanted = rate_hz / clip.rate_hz / speed
@@ -211,8 +230,8 @@ def _resampled(clip: TrainingClip, rng: Generator) -> TrainingClip:
     return TrainingClip(samples, rate_hz, clip.channels, seizures)
 
 
-def _fitted(other: TrainingClip, clip: TrainingClip) -> FloatArray:
-    """The other's EEG in the clip's shape and rate, and in units of its own `sd`."""
+def _matched_to(other: TrainingClip, clip: TrainingClip) -> FloatArray:
+    """Bring the EEG of `other` to the clip's shape and rate, in units of its own `sd`."""
     ratio = Fraction(clip.rate_hz / other.rate_hz).limit_denominator(64)
     rows = np.arange(len(clip.channels)) % len(other.channels)
     samples = other.band_passed(0.5, 48)[rows] / (other.sd or np.inf)
@@ -221,49 +240,53 @@ def _fitted(other: TrainingClip, clip: TrainingClip) -> FloatArray:
 
 
 def _joined(clip: TrainingClip, added: FloatArray, rng: Generator) -> TrainingClip:
+    """Cross-fade from the `added` EEG into the clip, at its seizure's onset or a random time."""
     at = clip.onset if clip.seizures else clip.count * rng.uniform(0.2, 0.85)
-    own = np.clip((np.arange(clip.count) - at) / clip.index(rng.uniform(0.1, 2)), 0, 1)
-    first = added * clip.sd * log_uniform(rng, 0.5, 2) * (1 - own * rng.uniform(0.5, 1))
-    return replace(clip, samples=first + clip.band_passed(0.5, 48) * own)
+    fade_in = np.clip((np.arange(clip.count) - at) / clip.index(rng.uniform(0.1, 2)), 0, 1)
+    first = added * clip.sd * log_uniform(rng, 0.5, 2) * (1 - fade_in * rng.uniform(0.5, 1))
+    return replace(clip, samples=first + clip.band_passed(0.5, 48) * fade_in)
 
 
 def _with_discharge(clip: TrainingClip, rng: Generator, *, under_way: bool) -> TrainingClip:
+    """Add a synthetic seizure to an ordinary clip, and label it."""
     start = 0 if under_way else round(clip.count * rng.uniform(0.2, 0.7))
     stop = min(start + clip.index(rng.uniform(15, 60)), clip.count)
-    canvas = Scalp(clip.channels, stop - start, clip.rate_hz, rng)
-    wave, background = discharge(canvas)
+    scalp = Scalp(clip.channels, stop - start, clip.rate_hz, rng)
+    wave, background = synthetic.discharge(scalp)
     samples = clip.band_passed(0.5, 48)
     samples[:, start:stop] *= background
-    samples[:, start:stop] += clip.sd * canvas.on_channels(wave)
+    samples[:, start:stop] += clip.sd * scalp.on_channels(wave)
     seizure = Span(start / clip.rate_hz, stop / clip.rate_hz)
     return replace(clip, samples=samples, seizures=(seizure,))
 
 
 def _disturbed(
-    clip: TrainingClip, kinds: tuple[artefacts.Maker, ...], rng: Generator
+    clip: TrainingClip, kinds: tuple[synthetic.WaveMaker, ...], rng: Generator
 ) -> TrainingClip:
-    """Add one of these for 5 to 60 s, before any seizure."""
+    """Add one wave, drawn from `kinds`, for 5 to 60 s before any seizure."""
     if clip.onset < clip.index(15):
         return clip
-    start = int(rng.integers(clip.index(8), clip.onset - clip.index(5))) * (rng.random() > 0.2)
+    start = int(rng.integers(clip.index(8), clip.onset - clip.index(5)))
+    if rng.random() <= 0.2:
+        start = 0
     count = min(clip.index(rng.uniform(5, 60)), clip.onset - start)
-    canvas = Scalp(clip.channels, count, clip.rate_hz, rng)
-    wave = canvas.on_channels(kinds[rng.integers(len(kinds))](canvas))
+    scalp = Scalp(clip.channels, count, clip.rate_hz, rng)
+    wave = scalp.on_channels(kinds[rng.integers(len(kinds))](scalp))
     return clip.plus(wave * signal.windows.tukey(count, 0.05), start)
 
 
 def _with_motor_signs(clip: TrainingClip, rng: Generator) -> TrainingClip:
-    """Artefacts during a seizure too, so that they do not come to speak against one."""
+    """Add an artefact during the seizure, lest the network learn that artefacts rule one out."""
     start = max(clip.onset + clip.index(rng.uniform(-10, 15)), 0)
     if clip.count - start < clip.index(5):
         return clip
-    canvas = Scalp(clip.channels, clip.count - start, clip.rate_hz, rng)
-    wave = _IN_A_SEIZURE[rng.integers(len(_IN_A_SEIZURE))](canvas)
-    return clip.plus(0.4 * canvas.on_channels(wave), start)
+    scalp = Scalp(clip.channels, clip.count - start, clip.rate_hz, rng)
+    wave = _ICTAL_ARTEFACTS[rng.integers(len(_ICTAL_ARTEFACTS))](scalp)
+    return clip.plus(0.4 * scalp.on_channels(wave), start)
 
 
-def _regained(clip: TrainingClip, rng: Generator) -> TrainingClip:
-    """Somebody turns the gain up or down."""
+def _with_gain_change(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Change the gain partway through the clip, as an operator might."""
     start = rng.integers(clip.count // 3, clip.count)
     samples = clip.samples.copy()
     level = samples[:, [start]]
@@ -272,6 +295,7 @@ def _regained(clip: TrainingClip, rng: Generator) -> TrainingClip:
 
 
 def _filtered(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Apply a random low-pass filter, a random high-pass filter, both or neither."""
     samples = clip.samples
     for kind, order, edges_hz, chance in (
         ("lowpass", 4, (25, 45), 0.4),

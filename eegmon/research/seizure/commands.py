@@ -1,4 +1,4 @@
-"""What `eegmon train seizure` and `eegmon evaluate seizure` do: all checks, then the long work."""
+"""The work of `eegmon train seizure` and `eegmon evaluate seizure`, which check inputs first."""
 
 import json
 from collections.abc import Sequence
@@ -24,8 +24,7 @@ from eegmon.research.seizure.evaluation import (
     held_out_models,
     split_in_time,
 )
-from eegmon.research.seizure.plot import save_plot
-from eegmon.research.seizure.tables import ScoreTables, score_tables
+from eegmon.research.seizure.report import ScoreTables, save_plot, score_tables
 from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
 from eegmon.results.files import refuse_existing
 from eegmon.settings import Settings
@@ -46,7 +45,7 @@ def train_seizure(
 ) -> tuple[SeizureModel, AdaptationOutcome | None]:
     """Train a model, or adapt the settings' model to one patient, and write it to a new file.
 
-    With an adapted model comes what adapting has gained and cost.
+    Return the model and, if it was adapted, what adapting has gained and cost.
     """
     if settings.seizure.model and not adapt:
         raise InputError("A model is given, but training starts afresh; add --adapt, or drop it.")
@@ -64,7 +63,8 @@ def train_seizure(
     if general:
         model, comparison = adapt_model(general, cases, settings, workers)
     else:
-        plans, comparison = {People(): person_folds(cases, FOLDS)}, None
+        plans = {People(): person_folds(cases, FOLDS)}
+        comparison = None
         (model,) = fit_models(cases, plans, settings, workers).values()
     if credit:
         model = replace(model, training={**model.training, "credit": credit})
@@ -101,7 +101,7 @@ def evaluate_seizure(
     models = held_out_models(cases, folds, settings, workers) if folds else {}
     if model:
         models = {case.person: model for case in cases}
-        notes += _seen_before(model, cases)
+        notes += _overlap_warnings(model, cases)
     evaluation = evaluate(cases, models, settings, workers)
     adaptation = evaluate_adaptation(evaluation, models, workers) if adapt else ()
     tables = score_tables(
@@ -126,15 +126,18 @@ def _folds(cases: Sequence[Case], hold_out: str | None) -> list[frozenset[str]]:
 
 
 def _method(model: SeizureModel | None, hold_out: str | None, folds: int) -> str:
+    """Describe in a sentence how the scores were obtained."""
     if hold_out:
         return f"Cross-validated by {hold_out} in {folds} folds; thresholds chosen within training."
     return f"Model: {model.info['name']}." if model else "The energy rule."
 
 
-def _seen_before(model: SeizureModel, cases: Sequence[Case]) -> list[str]:
+def _overlap_warnings(model: SeizureModel, cases: Sequence[Case]) -> list[str]:
+    """Write a warning if the model was trained on a data set with the name of one of these."""
     lists = (model.training.get(key) for key in ("data", "adapted_on"))
     trained = {name for names in lists if isinstance(names, dict) for name in names}
-    if not (shared := sorted(trained & {case.record.dataset for case in cases})):
+    shared = sorted(trained & {case.record.dataset for case in cases})
+    if not shared:
         return []
     return [
         f"The model was trained on data named {', '.join(shared)}. If these are the same people, "

@@ -7,9 +7,8 @@ from itertools import cycle
 from pathlib import Path
 
 from eegmon.live.queues import DurationLimit
-from eegmon.research.datasets.loading import load_records
-from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.seizures import read_labels
+from eegmon.research.datasets.labels import read_labels
+from eegmon.research.datasets.records import Record, load_records
 from eegmon.settings import Settings
 from processors.engine.conditioning import Conditioner
 from processors.engine.scheduler import start_processor
@@ -25,18 +24,19 @@ from streamer.values import Origin, Segment, SourceEvent
 from streamer.wording import count_of
 
 ARMED_S = FRAME_S + FIRST_LOOK_FRAMES * HOP_S
+"""The seconds of EEG that the detector needs before it can raise an alert."""
 _BESIDE_UNKNOWN_S = 15.0
 
 
 @dataclass(frozen=True)
 class Case:
-    """One recording, or a part of one, and its seizures."""
+    """A recording, or a part of one, with its labelled seizures."""
 
     record: Record
     seizures: tuple[Span, ...]
     duration_s: float
     resting: bool
-    """Whether it is of a person with no seizure in any recording."""
+    """Whether the person has no seizure in any recording."""
     start_s: float = 0.0
     rejected: tuple[Span, ...] = ()
     """Alerts that a reviewer found false."""
@@ -54,7 +54,7 @@ class Case:
 
     @property
     def ordinary_s(self) -> float:
-        """How much comes before the first seizure."""
+        """The seconds of EEG before the first seizure, or the whole duration if there is none."""
         return min([self.duration_s, *(s.onset_s - self.start_s for s in self.seizures)])
 
     @property
@@ -63,10 +63,11 @@ class Case:
 
     @property
     def marked(self) -> list[Span]:
-        """What teaches the most: the seizures and the rejected alerts, in order."""
+        """The seizures and the rejected alerts, in order. Training concentrates on these spans."""
         return joined([*self.seizures, *self.rejected])
 
     def part(self, start_s: float, stop_s: float) -> "Case":
+        """Cut out the part between two times of the recording, with the labels that overlap it."""
         kept = Span(max(start_s, self.start_s), min(stop_s, self.stop_s))
         return replace(
             self,
@@ -78,7 +79,7 @@ class Case:
         )
 
     def known_parts(self) -> list["Case"]:
-        """What may be trained on: all but the alerts without a verdict, and the EEG beside them."""
+        """Return the parts to train on: all but the unjudged alerts and the EEG beside them."""
         if not self.unknown:
             return [self]
         holes = [Span(a - _BESIDE_UNKNOWN_S, b + _BESIDE_UNKNOWN_S) for a, b in self.unknown]
@@ -86,9 +87,11 @@ class Case:
         return [self.part(*span) for span in known if span.duration_s > ARMED_S]
 
     def events(self, settings: Settings) -> Iterator[SourceEvent]:
+        """Yield the case's part of the recording as a source's events."""
         limit = DurationLimit(self.stop_s)
         for event in self.open(settings).events(self.start_s):
-            if kept := limit.cut(event):
+            kept = limit.cut(event)
+            if kept:
                 yield kept
             if limit.expired:
                 return
@@ -98,7 +101,7 @@ class Case:
 
 
 def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
-    """The cases of tables and folders, and sentences on what was assumed."""
+    """Load and check the labelled recordings of tables and folders, with notes on assumptions."""
     records = load_records(sources)
     labels, notes = read_labels(records, settings)
     for record in records:
@@ -115,12 +118,14 @@ def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case],
         )
         for record, found in zip(records, labels, strict=True)
     ]
-    if unlabelled := sum(found.source is None for found in labels):
+    unlabelled = sum(found.source is None for found in labels)
+    if unlabelled:
         notes.append(f"{count_of(unlabelled, 'recording')} without labels: taken as seizure-free.")
     return cases, notes
 
 
 def _check_signal(record: Record, settings: Settings) -> None:
+    """Refuse a recording that the detector cannot read, or that is simulated."""
     description = record.open(settings).description
     layout = Conditioner(Segment(0.0, description), settings.filters).layout
     answer = start_processor(SeizureProcessor(SeizureSettings(detector="energy")), layout)
@@ -158,7 +163,8 @@ def require_one_patient(cases: Sequence[Case]) -> None:
     """Refuse several people, and recordings with neither a seizure nor a rejected alert."""
     if not any(case.rejected for case in cases):
         require_patients(cases, 1)
-    # A reviewed folder that names nobody is a person by its own name, until it is given here.
+    # A reviewed folder that names no subject has its own name as the person. Such folders are
+    # taken to be this patient's, so they do not count as further people.
     people = {
         c.person for c in cases if not (c.record.corrections and c.person == c.record.dataset)
     }
@@ -170,30 +176,34 @@ def require_one_patient(cases: Sequence[Case]) -> None:
 
 
 def person_folds(cases: Sequence[Case], count: int) -> list[frozenset[str]]:
-    """People dealt into folds like cards, so that each gets its share of every kind and source.
+    """Assign people to folds in turn, so that each fold gets its share of every kind and source.
 
-    Patients are dealt first and people with mere clips last, so that adding a set of clips moves
-    nobody else to another fold.
+    Patients are assigned first, and people who have only short clips of seizures last. So adding a
+    set of clips moves nobody else to another fold.
     """
     patients = {case.person for case in cases if case.has_onset}
     resting = {case.person for case in cases if case.resting}
     source = {case.person: case.record.dataset for case in reversed(cases)}
 
-    def place(person: str) -> tuple[bool, bool, str, bytes]:
+    def sort_key(person: str) -> tuple[bool, bool, str, bytes]:
         shuffled = hashlib.sha256(person.encode()).digest()
         return person not in patients, person not in resting, source[person], shuffled
 
-    order, count = sorted(source, key=place), min(count, len(patients))
+    order = sorted(source, key=sort_key)
+    count = min(count, len(patients))
     return [frozenset(order[fold::count]) for fold in range(count)]
 
 
 def source_folds(cases: Sequence[Case]) -> list[frozenset[str]]:
-    """A fold for the patients of each source. Data sets that share a person are one source."""
+    """Make one fold of each source's patients, and share the other people among the folds.
+
+    Data sets that have a person in common are one source.
+    """
     folds: list[set[str]] = []
     for dataset in dict.fromkeys(case.record.dataset for case in cases if not case.resting):
         people = {c.person for c in cases if c.record.dataset == dataset and not c.resting}
-        joined = people.union(*(fold for fold in folds if fold & people))
-        folds = [*(fold for fold in folds if not fold & people), joined]
+        merged = people.union(*(fold for fold in folds if fold & people))
+        folds = [*(fold for fold in folds if not fold & people), merged]
     if len(folds) < 2:
         raise EegmonError(
             "--by-source needs seizures from two sources that share no person; give one table each."

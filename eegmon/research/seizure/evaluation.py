@@ -10,7 +10,7 @@ from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
 from eegmon.research.seizure.adaptation import adapt_model
 from eegmon.research.seizure.corpus import Case, person_folds, require_patients
-from eegmon.research.seizure.outcomes import Outcome, ScoreTrace
+from eegmon.research.seizure.scores import Outcome, ScoreTrace
 from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
 from eegmon.settings import Settings
 from processors.protocol import Unavailable
@@ -26,15 +26,17 @@ LATE_START_S, SHORTEST_UNDER_WAY_S = 10.0, 55.0
 
 @dataclass(frozen=True, eq=False)
 class DetectorRun:
-    """One recording through one detector."""
+    """A detector's scores over one recording, with its model's thresholds."""
 
     trace: ScoreTrace
     thresholds: Mapping[str, float]
-    """By sensitivity level; empty under the energy rule."""
+    """The model's threshold at each sensitivity level; empty under the energy rule."""
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """The detector's runs over all recordings, from which alerts at any level can be derived."""
+
     runs: Sequence[DetectorRun]
     settings: Settings
     under_way: Sequence[DetectorRun] = ()
@@ -42,7 +44,7 @@ class Evaluation:
 
     @property
     def level(self) -> str:
-        """The one that the settings choose."""
+        """The sensitivity level that the settings choose, or `ENERGY_RULE`."""
         seizure = self.settings.seizure
         return ENERGY_RULE if seizure.detector == "energy" else seizure.sensitivity
 
@@ -53,8 +55,13 @@ class Evaluation:
     def outcomes(
         self, level: str | float | None = None, *, under_way: bool = False
     ) -> list[Outcome]:
-        """At a level, at one likelihood threshold for all models, or as the settings say."""
-        level, settings = level or self.level, self.settings.seizure
+        """Derive each recording's alerts at a sensitivity level.
+
+        `level` may also be one likelihood threshold for all models. It defaults to the settings'
+        level.
+        """
+        level = level or self.level
+        settings = self.settings.seizure
         runs = self.under_way if under_way else self.runs
         if level == ENERGY_RULE:
             return [run.trace.outcome(energy_rule(settings)) for run in runs]
@@ -84,7 +91,7 @@ def evaluate(
 def held_out_models(
     cases: Sequence[Case], folds: Sequence[People], settings: Settings, workers: Workers
 ) -> dict[str, SeizureModel]:
-    """For each person a model trained, thresholds and all, without that person's fold."""
+    """Train a model for each person, and choose its thresholds, without that person's fold."""
     plans = {}
     for fold in folds:
         others = [case for case in cases if case.person not in fold]
@@ -96,16 +103,16 @@ def held_out_models(
 
 
 def split_in_time(cases: Sequence[Case]) -> list[tuple[list[Case], list[Case]]]:
-    """Each patient's earlier and later half of the seizure recordings, in the order listed.
+    """Split each patient's seizure recordings into an earlier and a later half, as listed.
 
     Only a person's first data set is used, since another may hold the same seizures again.
     """
     halves = []
     for person in dict.fromkeys(case.person for case in cases):
-        own = [case for case in cases if case.person == person and case.has_onset]
-        own = [case for case in own if case.record.dataset == own[0].record.dataset]
-        if len(own) >= 2:
-            halves.append((own[: len(own) // 2], own[len(own) // 2 :]))
+        ictal = [case for case in cases if case.person == person and case.has_onset]
+        ictal = [case for case in ictal if case.record.dataset == ictal[0].record.dataset]
+        if len(ictal) >= 2:
+            halves.append((ictal[: len(ictal) // 2], ictal[len(ictal) // 2 :]))
     if not halves:
         raise EegmonError(
             "--adapt needs a person with seizures in at least two recordings, the earlier first."
@@ -116,14 +123,14 @@ def split_in_time(cases: Sequence[Case]) -> list[tuple[list[Case], list[Case]]]:
 def evaluate_adaptation(
     general: Evaluation, models: Mapping[str, SeizureModel], workers: Workers
 ) -> tuple[Evaluation, Evaluation]:
-    """The later recordings under the general models, and under ones adapted to the earlier."""
+    """Score the later recordings with the general models, and with ones adapted to the earlier."""
     settings = general.settings
     halves = split_in_time([run.trace.case for run in general.runs])
     adapted = {
         earlier[0].person: adapt_model(models[earlier[0].person], earlier, settings, workers)[0]
         for earlier, _ in halves
     }
-    later = [case for _, own in halves for case in own]
+    later = [case for _, half in halves for case in half]
     before = [run for run in general.runs if run.trace.case in later]
     after = evaluate(later, adapted, settings, workers).runs
     return Evaluation(before, settings), Evaluation(after, settings)
@@ -134,7 +141,8 @@ def _run(settings: Settings, job: tuple[Case, SeizureModel | None]) -> DetectorR
     pipeline = build_pipeline(settings, [SeizureProcessor(settings.seizure, model)])
     end_s, scores = [], []
     for update in pipeline.run(case.events(settings)):
-        if isinstance(state := update.result, Unavailable):
+        state = update.result
+        if isinstance(state, Unavailable):
             raise EegmonError(f"{case.record.name} cannot be scored. {state.reason}")
         if isinstance(state, SeizureState):
             end_s.append(update.time_s)

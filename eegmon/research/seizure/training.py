@@ -1,4 +1,4 @@
-"""From examples to a model: networks, and thresholds chosen on people whom they never saw."""
+"""Trains a seizure model: an ensemble of networks, with thresholds chosen on held-out people."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,10 +12,9 @@ from scipy.special import expit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case, person_folds
-from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare
+from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare, trace_of
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
-from eegmon.research.seizure.outcomes import ScoreTrace
-from eegmon.research.seizure.stretches import trace_of
+from eegmon.research.seizure.scores import ScoreTrace
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel
 from processors.seizure.networks import DenseLayer, Scaler
@@ -47,7 +46,7 @@ BUDGETS: Mapping[Sensitivity, Budget] = {
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """One network, and its scores of the people who were left out of it."""
+    """A network of the ensemble, with its scores of the people who were left out of it."""
 
     network: SeizureModel
     traces: Sequence[ScoreTrace]
@@ -59,16 +58,18 @@ def fit_models(
     settings: Settings,
     workers: Workers,
 ) -> dict[People, SeizureModel]:
-    """A model for each set of people who are held out of it altogether.
+    """Train one model for each key of `plans`: a set of people who are held out of it altogether.
 
-    Its plan divides the others into folds. Each fold is left out of one network, which then
+    The key's plan divides the others into folds. Each fold is left out of one network, which then
     scores it for the thresholds. Models that need the same network share it.
     """
     # A variation mixes two people's EEG. Those of one fold are left out together, so few are lost.
     known = [part for case in cases for part in case.known_parts()]
     groups = [[c for c in known if c.person in fold] for fold in person_folds(cases, FOLDS)]
     training_cases = [*chain(*prepare(groups, settings, workers))]
-    left_out = list(dict.fromkeys(out | fold for out, folds in plans.items() for fold in folds))
+    left_out = list(
+        dict.fromkeys(held_out | fold for held_out, folds in plans.items() for fold in folds)
+    )
     jobs = [
         (
             seed,
@@ -78,11 +79,14 @@ def fit_models(
         for seed, people in enumerate(left_out)
     ]
     fitted = workers.map(partial(_fit_member, settings.seizure), jobs, "Training")
-    members, models = dict(zip(left_out, fitted, strict=True)), {}
-    for out, folds in plans.items():
-        traces = [t for fold in folds for t in members[out | fold].traces if t.case.person in fold]
-        models[out] = replace(
-            ensemble([members[out | fold].network for fold in folds]),
+    members = dict(zip(left_out, fitted, strict=True))
+    models = {}
+    for held_out, folds in plans.items():
+        traces = [
+            t for fold in folds for t in members[held_out | fold].traces if t.case.person in fold
+        ]
+        models[held_out] = replace(
+            ensemble([members[held_out | fold].network for fold in folds]),
             thresholds=choose_thresholds(traces, settings.seizure),
             training=provenance([trace.case for trace in traces]),
         )
@@ -92,7 +96,7 @@ def fit_models(
 def examples_without(
     people: People, training_cases: Iterable[TrainingCase]
 ) -> list[TrainingExample]:
-    """Those that hold no EEG of these people, not even as a background."""
+    """Select the examples that hold no EEG of these people, not even as a background."""
     return [e for each in training_cases for e in each.examples if not e.people & people]
 
 
@@ -100,13 +104,14 @@ def _fit_member(
     settings: SeizureSettings, job: tuple[int, Sequence[TrainingExample], Sequence[TrainingCase]]
 ) -> _Member:
     seed, examples, left_out = job
-    rng, steps = np.random.default_rng(seed), np.clip(_STEPS_AN_EXAMPLE * len(examples), *_STEPS)
+    rng = np.random.default_rng(seed)
+    steps = np.clip(_STEPS_AN_EXAMPLE * len(examples), *_STEPS)
     network = fit_network(new_network(examples, rng), examples, TrainingSchedule(int(steps)), rng)
     return _Member(network, [trace_of(e.case, e.stretches, network, settings) for e in left_out])
 
 
 def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
-    """The first model, with the networks of them all."""
+    """Join the networks of several models into one model, which is otherwise like the first."""
     means, sds = zip(*((model.scaler.mean, model.scaler.sd) for model in models), strict=True)
     layers = tuple(
         DenseLayer(*(np.concatenate(parts) for parts in zip(*depth, strict=True)))
@@ -116,7 +121,7 @@ def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
 
 
 def networks_of(model: SeizureModel) -> list[SeizureModel]:
-    """The inverse of `ensemble`."""
+    """Split a model into one model for each of its networks; the inverse of `ensemble`."""
     return [
         replace(
             model,
@@ -132,7 +137,7 @@ def networks_of(model: SeizureModel) -> list[SeizureModel]:
 def choose_thresholds(
     traces: Sequence[ScoreTrace], settings: SeizureSettings
 ) -> dict[Sensitivity, float]:
-    """For each level, the lowest threshold from which upwards its budget is kept."""
+    """Choose for each level the lowest threshold at and above which its budget is kept."""
     resting = [trace for trace in traces if trace.case.resting]
     ictal = [trace for trace in traces if trace.case.seizures]
     hours = sum(trace.case.duration_s for trace in resting) / 3600
@@ -152,13 +157,13 @@ def choose_thresholds(
 
 
 def provenance(cases: Sequence[Case]) -> dict[str, object]:
-    """Counts for each data set. It names no person."""
+    """Count the people, seizures and hours of each data set for the model file, naming nobody."""
     data = {}
     for dataset in sorted({case.record.dataset for case in cases}):
-        own = [case for case in cases if case.record.dataset == dataset]
+        members = [case for case in cases if case.record.dataset == dataset]
         data[dataset] = {
-            "people": len({case.person for case in own}),
-            "seizures": sum(len(case.seizures) for case in own),
-            "hours": round(sum(case.duration_s for case in own) / 3600, 2),
+            "people": len({case.person for case in members}),
+            "seizures": sum(len(case.seizures) for case in members),
+            "hours": round(sum(case.duration_s for case in members) / 3600, 2),
         }
     return {"data": data, "eegmon": version("eegmon")}

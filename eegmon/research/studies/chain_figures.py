@@ -1,4 +1,4 @@
-"""The figures of Turovsky, Kurgalin and Semyonov."""
+"""The figures of the wavelet chains study, after Turovsky, Kurgalin and Semyonov."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -45,12 +45,13 @@ class SignalPair:
     traces: Sequence[PaddedSignal]
     rules: ChainRules
     paired: bool = False
-    """Whether they are a response and its control, which share their times and their floor."""
+    """Whether the signals are a response and its control, which share times and power floor."""
     unit: str = "µV"
 
     def chains(self) -> list[ExtremaChains]:
         if self.paired:
-            first, samples = self.traces[0], [trace.with_margins_uv for trace in self.traces]
+            first = self.traces[0]
+            samples = [trace.with_margins_uv for trace in self.traces]
             return search_alike(samples, first.rate_hz, self.rules, first.start_s)
         return [
             search_inside(t.with_margins_uv, t.rate_hz, self.rules, t.start_s) for t in self.traces
@@ -64,14 +65,14 @@ def draw_study(
     comparisons: Mapping[str, ContingencyTest | None],
     figure: "Figure",
 ) -> None:
-    """The signals, above the shares of the types."""
+    """Draw the two signals, and below them each chain type's share in the two conditions."""
     figure.set_size_inches(15, 13)
     top, *rows = figure.subfigures(3, squeeze=False, height_ratios=(2, 1, 1.1)).flat
-    _signals(signals, top)
+    _draw_pair(signals, top)
     for row, (title, typologies) in zip(rows, _BAR_ROWS.items(), strict=True):
         row.suptitle(f"{title}; and at the right, the areas")
         for axes, typology in zip(row.subplots(1, len(typologies)), typologies, strict=True):
-            _shares(axes, typology, tally, comparisons[typology])
+            _draw_shares(axes, typology, tally, comparisons[typology])
     bars = figure.axes[-1].containers
     rows[-1].legend(bars, map(printable, names), loc="outside lower center", ncols=2)
     figure.suptitle("Chains of wavelet extrema", fontweight="bold")
@@ -79,26 +80,30 @@ def draw_study(
 
 def draw_signals(signals: SignalPair, figure: "Figure") -> None:
     figure.set_size_inches(15, 6.5)
-    _signals(signals, figure)
+    _draw_pair(signals, figure)
 
 
 def model_signals(rules: ChainRules) -> SignalPair:
-    """Figs. 2 and 3, under the study's rules for linking and in the usual band."""
+    """Make the simulated signals of the paper's Figs. 2 and 3: two sines, and white noise.
+
+    They are searched with the study's rules for linking, but in the default band.
+    """
     rules = ChainRules(
         **rules.model_dump(include={*ChainRules.model_fields} - {"low_hz", "high_hz"})
     )
     margin = rules.reach(ANALYSIS_RATE_HZ)
     x = np.arange(-margin, _MODEL_SAMPLES + margin)
-    made = {
+    signals = {
         "sin(x/10) + sin(x/25)": np.sin(x / 10) + np.sin(x / 25),
         "White noise": np.random.default_rng(0).normal(size=len(x)),
     }
-    traces = [PaddedSignal(0, ANALYSIS_RATE_HZ, margin, samples) for samples in made.values()]
+    traces = [PaddedSignal(0, ANALYSIS_RATE_HZ, margin, samples) for samples in signals.values()]
     title = f"The paper's simulated signals, taken as {ANALYSIS_RATE_HZ:g} samples a second"
-    return SignalPair(title, [*made], traces, rules, unit="Amplitude")
+    return SignalPair(title, [*signals], traces, rules, unit="Amplitude")
 
 
-def _signals(signals: SignalPair, figure: "FigureBase") -> None:
+def _draw_pair(signals: SignalPair, figure: "FigureBase") -> None:
+    """Draw each signal above its scalogram, with its chains and areas of convergence."""
     panels = figure.subplots(2, 2, sharex="col", sharey="row", height_ratios=(1, 2.4))
     powers_db = [_power_db(trace, signals.rules) for trace in signals.traces]
     top_db = max(power_db.max() for power_db in powers_db)
@@ -108,8 +113,9 @@ def _signals(signals: SignalPair, figure: "FigureBase") -> None:
     for (upper, lower), name, trace, found, power_db, colour in sides:
         times_s = trace.times_s
         upper.axhline(0, color="0.85", lw=0.8)
-        for other in signals.traces if signals.paired else ():
-            upper.plot(other.times_s, other.samples_uv, color="0.8", lw=1)
+        if signals.paired:
+            for other in signals.traces:
+                upper.plot(other.times_s, other.samples_uv, color="0.8", lw=1)
         upper.plot(times_s, trace.samples_uv, color=colour, lw=1.2)
         upper.set_title(printable(name))
         columns_s = np.linspace(times_s[0], times_s[-1], power_db.shape[1])
@@ -132,14 +138,17 @@ def _signals(signals: SignalPair, figure: "FigureBase") -> None:
 
 
 def _power_db(trace: PaddedSignal, rules: ChainRules) -> np.ndarray:
-    """(frequency, column)"""
+    """Compute a signal's scalogram in decibels, thinned for drawing: (frequency, column)."""
     inside = range(trace.margin, trace.margin + len(trace.samples_uv))
     frequencies_hz = rules.frequencies_hz(trace.rate_hz)
     power = wavelet_power(trace.with_margins_uv, trace.rate_hz, frequencies_hz, inside)
     return decibels(power[:: math.ceil(len(power) / _MOST_COLUMNS)].T)
 
 
-def _shares(axes: "Axes", typology: str, tally: Tally, comparison: ContingencyTest | None) -> None:
+def _draw_shares(
+    axes: "Axes", typology: str, tally: Tally, comparison: ContingencyTest | None
+) -> None:
+    """Draw bars of each type's share in the two conditions, for one typology."""
     types = sorted(tally[typology], key=lambda name: int(name) if name.isdigit() else 0)
     counts = np.reshape([tally[typology][name][0] for name in types], (-1, 2))
     shares = 100 * counts / np.maximum(counts.sum(axis=0), 1)
@@ -150,10 +159,12 @@ def _shares(axes: "Axes", typology: str, tally: Tally, comparison: ContingencyTe
     axes.invert_yaxis()
     axes.set_xlim(left=0)
     axes.set_xlabel(f"% of {counts[:, 0].sum():,} and of {counts[:, 1].sum():,}")
-    axes.set_title(f"{typology.capitalize()}\n{_verdict(comparison)}", fontsize=9)
+    axes.set_title(f"{typology.capitalize()}\n{_p_value_caption(comparison)}", fontsize=9)
 
 
-def _verdict(comparison: ContingencyTest | None) -> str:
-    tests = {"χ²": comparison.chi2_p, "permutation": comparison.permutation_p} if comparison else {}
-    told = [f"{name} p = {p:.2g}" for name, p in tests.items() if p is not None]
-    return "\n".join(told) or "too few to test"
+def _p_value_caption(comparison: ContingencyTest | None) -> str:
+    if comparison is None:
+        return "too few to test"
+    tests = {"χ²": comparison.chi2_p, "permutation": comparison.permutation_p}
+    lines = [f"{name} p = {p:.2g}" for name, p in tests.items() if p is not None]
+    return "\n".join(lines) or "too few to test"

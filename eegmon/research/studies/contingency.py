@@ -1,4 +1,4 @@
-"""The χ² test of type counts in two conditions, and its permutation twin."""
+"""The χ² test of chain type counts in two conditions, and the matching permutation test."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,24 +14,29 @@ ALPHA = 0.05
 _LEAST_EXPECTED = 5
 
 Tally = dict[str, dict[str, IntArray]]
-"""Typology -> type -> counts, all of one shape. For a test that is (draw, condition): draw zero
-is what was observed, and the others are permutations."""
+"""Counts of chain types, as typology -> type -> an array, with all arrays of one shape.
+
+For a test the shape is (draw, condition). Draw zero is what was observed, and the others are
+permutations.
+"""
 
 
 @dataclass(frozen=True)
 class ContingencyTest:
+    """The result of testing whether two conditions differ in the types of one typology."""
+
     chi2: float
     df: int
     cramers_v: float
     chi2_p: float | None
-    """Takes every chain for an independent observation. None where the counts are too small."""
+    """The χ² p-value, which takes chains as independent; None if the counts are too small."""
     permutation_p: float | None
     chi2_false_positives: float | None
     """The share of the permutations, which differ by chance alone, that χ² calls different."""
 
 
 def stacked(counts: Sequence[Counts], shape: tuple[int, ...] = (-1,)) -> Tally:
-    """Each type's count in each of these, arranged in this shape."""
+    """Gather a sequence of counts into one array of the given shape for each type."""
     tally: Tally = defaultdict(lambda: defaultdict(lambda: np.zeros(len(counts), np.int64)))
     for place, typologies in enumerate(counts):
         for typology, types in typologies.items():
@@ -42,6 +47,7 @@ def stacked(counts: Sequence[Counts], shape: tuple[int, ...] = (-1,)) -> Tally:
 
 
 def summed(tallies: Iterable[Tally]) -> Tally:
+    """Add up tallies, type by type."""
     total: Tally = {}
     for tally in tallies:
         for typology, types in tally.items():
@@ -53,10 +59,10 @@ def summed(tallies: Iterable[Tally]) -> Tally:
 def shuffled_conditions(
     units: Sequence[object], second: BoolArray, permutations: int, rng: np.random.Generator
 ) -> BoolArray:
-    """(draw, item): whether each item counts for the second condition; draw zero is the truth.
+    """Permute the conditions, as a (draw, item) mask of the items in the second one.
 
-    A unit's items move together. A unit that is in both conditions may have them swapped, and the
-    other units have their conditions shuffled among them.
+    Draw zero is the true assignment. A unit's items move together. A unit that is in both
+    conditions may have them swapped, and the other units have their conditions shuffled among them.
     """
     places = {unit: place for place, unit in enumerate(dict.fromkeys(units))}
     unit_of = np.array([places[unit] for unit in units])
@@ -70,7 +76,7 @@ def shuffled_conditions(
 
 
 def by_condition(items: Tally, second: BoolArray) -> Tally:
-    """From (item,) counts and `shuffled_conditions`, to (draw, condition) counts."""
+    """Sum (item,) counts into (draw, condition) counts, by the mask of `shuffled_conditions`."""
     members = np.stack([~second, second], axis=1)
     return {t: {name: members @ n for name, n in types.items()} for t, types in items.items()}
 
@@ -84,39 +90,48 @@ def chi_square(tables: IntArray) -> FloatArray:
 
 
 def compare(types: dict[str, IntArray]) -> ContingencyTest | None:
-    """The tests of one typology. Only the permutation test can do with small counts."""
+    """Test one typology by χ² and by permutation; None if the counts allow neither.
+
+    Only the permutation test can work with small counts.
+    """
     if not types:
         return None
     tables = np.stack([*types.values()], axis=-1)
-    pooled = _pooled(tables)
-    df = int(tables[0].any(axis=0).sum() if pooled is None else pooled.shape[2]) - 1
-    tables = tables if pooled is None else pooled
+    pooled = _pool_rare_types(tables)
+    if pooled is None:
+        df = int(tables[0].any(axis=0).sum()) - 1
+    else:
+        tables = pooled
+        df = pooled.shape[2] - 1
     statistics = chi_square(tables)
     permuted = len(statistics) > 1
     if df < 1 or not tables[0].sum(axis=1).all() or (pooled is None and not permuted):
         return None
-    observed, p_values = float(statistics[0]), chdtrc(df, statistics)
+    observed = float(statistics[0])
+    p_values = chdtrc(df, statistics)
+    false_positives = None
+    if permuted and pooled is not None:
+        false_positives = float((p_values[1:] < ALPHA).mean())
     return ContingencyTest(
         chi2=observed,
         df=df,
         cramers_v=float(np.sqrt(observed / tables[0].sum())),
         chi2_p=None if pooled is None else float(p_values[0]),
         permutation_p=permutation_p(statistics) if permuted else None,
-        chi2_false_positives=float((p_values[1:] < ALPHA).mean())
-        if permuted and pooled is not None
-        else None,
+        chi2_false_positives=false_positives,
     )
 
 
 def permutation_p(statistics: FloatArray) -> float:
-    """The share of the draws that reach the first, which is the observed one."""
+    """Return the share of statistics that reach the first, observed one: the p-value."""
     return float((statistics >= statistics[0] * (1 - 1e-6)).mean())
 
 
-def _pooled(tables: IntArray) -> IntArray | None:
-    """With the rarest types as one, until each is expected five times in either condition.
+def _pool_rare_types(tables: IntArray) -> IntArray | None:
+    """Merge the rarest types until each is expected five times in either condition.
 
-    It looks at all draws alike, so that the observed one has no special place.
+    The result is None if fewer than two types would remain. All draws are weighed alike, so that
+    the observed one has no special place.
     """
     mean = tables.mean(axis=0)
     order = np.argsort(mean.sum(axis=0), kind="stable")

@@ -1,4 +1,4 @@
-"""The type counts of recordings: piece by piece, or in event-locked averages."""
+"""Counts the types of wavelet chains in recordings: piece by piece, or in event-locked averages."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,16 +7,17 @@ from itertools import chain
 
 import numpy as np
 
-from eegmon.research.datasets.record import Record
-from eegmon.research.studies.averaging import (
+from eegmon.research.datasets.records import Record
+from eegmon.research.studies.contingency import Tally, stacked
+from eegmon.research.studies.epochs import (
+    ChannelOrigin,
     EpochTally,
     Locking,
     add_epochs,
     permuted_averages,
     pooled,
+    read_channel,
 )
-from eegmon.research.studies.channel import ChannelOrigin, read_channel
-from eegmon.research.studies.contingency import Tally, stacked
 from eegmon.settings import Settings
 from processors.chains.chain import TRENDS, Counts, named_counts
 from processors.chains.results import ExtremaChains
@@ -33,13 +34,13 @@ _MARKERS_SHOWN = 8
 
 @dataclass(frozen=True)
 class Counting:
-    """The choices that both designs share."""
+    """The options of the chains study that apply both to pieces and to event-locked averages."""
 
     permutations: int = 999
     rate_hz: float | None = None
-    """Left out, it is near 250 Hz, or as high as the band needs."""
+    """The rate to analyse at. By default it is near 250 Hz, or as high as the band needs."""
     reject_uv: float | None = None
-    """The largest range of a clean epoch or piece. Left out, only epochs get a limit."""
+    """The largest range of a clean epoch or piece. By default only epochs get a limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,31 +63,37 @@ class PaddedSignal:
 
 @dataclass(frozen=True, eq=False)
 class CountedPieces:
+    """The type counts of each piece of one recording, and how many pieces were left out."""
+
     source: ChannelOrigin
     counts: list[Counts]
     incomplete: int
     artefacts: int
     example: PaddedSignal | None
-    """The middle of the first piece."""
+    """A few seconds from the middle of the first piece, for the figure."""
 
 
 @dataclass(frozen=True, eq=False)
 class CountedAverages:
-    """Of one recording, or of one subject's."""
+    """The event-locked averages of one recording or subject, and their type counts."""
 
     name: str
     source: ChannelOrigin
     epochs: Mapping[Record, Sequence[EpochTally]]
     averages: Sequence[PaddedSignal]
-    """The event's and the control's."""
+    """The event's average and the control's average."""
     tally: Tally
     response_uv: FloatArray
-    """(draw,): the RMS of the event's average, or of the difference between two events'."""
+    """The RMS of the event's average, or of the difference between two events': (draw,)."""
 
 
 def type_counts(found: ExtremaChains) -> Counts:
-    """Every typology, and the paper's Fig. 4, which counts only chains that form an area."""
-    counts, members = found.counts(), np.unique(found.areas.members[:, 1])
+    """Count the chain types in every typology, and again for the chains that form an area.
+
+    The paper's Fig. 4 counts only the latter.
+    """
+    counts = found.counts()
+    members = np.unique(found.areas.members[:, 1])
     split = len(found.maxima)
     forming = {
         "maxima": found.maxima.trends[:, members[members < split]],
@@ -102,13 +109,13 @@ def type_counts(found: ExtremaChains) -> Counts:
 def search_alike(
     signals: Sequence[FloatArray], rate_hz: float, rules: ChainRules, origin_s: float = 0.0
 ) -> list[ExtremaChains]:
-    """Inside the margins of each, above the floor of the largest.
+    """Find the chains of several padded signals, all above the power floor of the largest.
 
     The floor is a share of a signal's own peak. Left so, it would cut more valleys out of a
     response than out of its control, and that alone would make their types differ.
     """
     ranges = [float(np.ptp(x)) or 1.0 for x in signals]
-    floors = (rules.floor * (max(ranges) / own) ** 2 for own in ranges)
+    floors = (rules.floor * (max(ranges) / signal_range) ** 2 for signal_range in ranges)
     return [
         search_inside(x, rate_hz, rules.model_copy(update={"floor": floor}), origin_s)
         for x, floor in zip(signals, floors, strict=True)
@@ -116,9 +123,13 @@ def search_alike(
 
 
 def count_pieces(settings: Settings, counting: Counting, record: Record) -> CountedPieces:
-    """Of each whole piece. Pieces are of one length, since that changes the mix of types."""
+    """Count the chain types in each whole, clean piece of a recording.
+
+    All pieces have one length, since the length changes the mix of types.
+    """
     channel = read_channel(record.path, settings, counting.rate_hz)
-    rate_hz, rules = channel.source.rate_hz, settings.chains
+    rate_hz = channel.source.rate_hz
+    rules = settings.chains
     length = round(PIECE_S * rate_hz)
     starts = range(0, len(channel.samples_uv) - length + 1, length)
     whole = [start for start in starts if channel.holds(start, length)]
@@ -127,7 +138,8 @@ def count_pieces(settings: Settings, counting: Counting, record: Record) -> Coun
     counts = [type_counts(search(channel.cut(start, length), rate_hz, rules)) for start in clean]
     example = None
     if clean:
-        margin, shown = rules.reach(rate_hz), round(_SHOWN_S * rate_hz)
+        margin = rules.reach(rate_hz)
+        shown = round(_SHOWN_S * rate_hz)
         first = clean[0] + (length - shown) // 2
         samples = channel.cut(first - margin, shown + 2 * margin)
         example = PaddedSignal(first / rate_hz, rate_hz, margin, samples)
@@ -141,9 +153,14 @@ def count_averages(
     locking: Locking,
     seeded: tuple[int, tuple[str, Sequence[Record]]],
 ) -> CountedAverages | str:
-    """Of the two averages, as observed and for each permutation; or why there are none."""
+    """Count the chain types in the event's and the control's average, and in each permutation.
+
+    With too few epochs, return a sentence that says so.
+    """
     seed, (name, records) = seeded
-    sources, sums, epochs, texts = [], [], {}, Counter[str]()
+    sources, sums = [], []
+    epochs = {}
+    texts = Counter[str]()
     for record in records:
         channel = read_channel(record.path, settings, counting.rate_hz)
         epoch = locking.samples(channel.source.rate_hz)
@@ -152,10 +169,10 @@ def count_averages(
                 f"An epoch has only {len(epoch)} samples; raise --after or --resample."
             )
         margin = settings.chains.reach(channel.source.rate_hz)
-        own, epochs[record] = add_epochs(channel, locking, margin, counting.reject_uv)
+        record_sums, epochs[record] = add_epochs(channel, locking, margin, counting.reject_uv)
         texts.update(marker.text for marker in channel.markers)
         sources.append(channel.source)
-        sums.append(own)
+        sums.append(record_sums)
     rate_hz = sources[0].rate_hz
     if len({(source.channel, source.rate_hz) for source in sources}) > 1:
         raise EegmonError(
@@ -164,11 +181,11 @@ def count_averages(
         )
     total = pooled(sums)
     if total.counts.min() < _FEWEST_EPOCHS:
-        return _too_few(name, [tally for own in epochs.values() for tally in own], texts)
-    others = permuted_averages(total, locking, counting.permutations, np.random.default_rng(seed))
+        return _too_few(name, list(chain.from_iterable(epochs.values())), texts)
+    permuted = permuted_averages(total, locking, counting.permutations, np.random.default_rng(seed))
     counts: list[Counts] = []
     sizes_uv = []
-    for pair in chain([total.averages], others):
+    for pair in chain([total.averages], permuted):
         counts += map(type_counts, search_alike([*pair], rate_hz, settings.chains))
         response = pair[0] - pair[1] if locking.control else pair[0]
         sizes_uv.append(np.sqrt(np.mean(response[margin:-margin] ** 2)))
@@ -179,6 +196,7 @@ def count_averages(
 
 
 def _too_few(name: str, tallies: Sequence[EpochTally], texts: Counter[str]) -> str:
+    """Explain why a recording or subject has too few epochs, and what to check."""
     listed = ", ".join(f"{text!r} ({count})" for text, count in texts.most_common(_MARKERS_SHOWN))
     artefacts, incomplete = sum(t.artefacts for t in tallies), sum(t.incomplete for t in tallies)
     if artefacts or incomplete:

@@ -1,4 +1,4 @@
-"""What a study found, and how it is shown and kept."""
+"""A study's findings as tables, notes and figures, printed or written to a folder."""
 
 import io
 import json
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 Row = Mapping[str, object]
 Drawing = Callable[["Figure"], None]
-"""It may run in another process, so it is a module's function or a `partial` of one."""
+"""A function that draws on a figure.
+
+It may run in another process, so it must be a module's function or a `partial` of one.
+"""
 
 _SIMULATED = "Some recordings are simulated, so these findings are no evidence about people."
 _HERTZ_TICKS = [step * 10.0**power for power in range(-2, 5) for step in (1, 2, 5)]
@@ -40,24 +43,33 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class StudyTable:
+    """A titled table of a study's findings."""
+
     title: str
     rows: Sequence[Row]
-    """At least one, all with the same keys. None is a value that could not be computed."""
+    """The rows: at least one, all with the same keys. A value that is unknown is None."""
     printed: bool = True
-    """Long tables go only to the folder and to JSON."""
+    """Whether the table is printed. Long tables go only to the folder and to JSON."""
 
     def as_text(self) -> str:
         return table(self.title, [*self.rows[0]], ([*map(_short, r.values())] for r in self.rows))
 
     def as_tsv(self) -> str:
-        """An estimate takes three columns, as `auc`, `auc_low` and `auc_high`."""
-        spread = {k for row in self.rows for k, value in row.items() if isinstance(value, Estimate)}
-        rows = [_flat(row, spread) for row in self.rows]
+        """Format the table as TSV.
+
+        An estimate takes three columns, such as `auc`, `auc_low` and `auc_high`.
+        """
+        estimates = {
+            k for row in self.rows for k, value in row.items() if isinstance(value, Estimate)
+        }
+        rows = [_flat(row, estimates) for row in self.rows]
         return tsv([[*rows[0]], *(row.values() for row in rows)])
 
 
 @dataclass(frozen=True)
 class StudyOutput:
+    """The findings of a study: its tables, notes and figures, and the options that it ran with."""
+
     study: str
     job: CohortJob
     design: Mapping[str, object]
@@ -65,12 +77,12 @@ class StudyOutput:
     tables: Mapping[str, StudyTable]
     notes: Sequence[str]
     figures: Mapping[str, Drawing]
-    """By file name, without `.png`."""
+    """The functions that draw the figures, by file name without `.png`."""
     simulated: bool = False
     passed_over: Sequence[str] = ()
     """Sentences on the recordings that were left out, for stderr."""
     further: Mapping[str, object] = field(default_factory=dict)
-    """More keys for the JSON. One that a table has too takes that table's place."""
+    """Extra keys for the JSON. A key that is also a table's name replaces that table."""
 
     def as_json(self) -> str:
         job = self.job
@@ -86,8 +98,8 @@ class StudyOutput:
         return "\n\n".join([*tables, "\n".join(map(printable, [*self._notes, NOTICE]))])
 
     def write(self, folder: Path) -> None:
-        """A TSV file for each table, a PNG for each figure, and study.json with all the numbers."""
-        claim(folder)
+        """Write each table as TSV, each figure as PNG, and all the numbers to study.json."""
+        _make_empty_folder(folder)
         for name, part in self.tables.items():
             replace_file(folder / f"{name}.tsv", part.as_tsv())
         replace_file(folder / "study.json", self.as_json() + "\n")
@@ -99,11 +111,11 @@ class StudyOutput:
 
     @property
     def _notes(self) -> list[str]:
-        return [*self.notes, *[_SIMULATED] * self.simulated]
+        return [*self.notes, _SIMULATED] if self.simulated else list(self.notes)
 
 
-def claim(folder: Path) -> None:
-    """Make sure, before the long work, that the folder can take the findings."""
+def _make_empty_folder(folder: Path) -> None:
+    """Create the output folder, and refuse one that already holds something."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise EegmonError(f"{folder} already holds something; give --out a new or empty folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -112,7 +124,7 @@ def claim(folder: Path) -> None:
 def deliver(study: Callable[[], StudyOutput], folder: Path | None, *, as_json: bool) -> None:
     """Run a study, print it, and keep it if there is a folder."""
     if folder:
-        claim(folder)
+        _make_empty_folder(folder)
     output = study()
     for sentence in output.passed_over:
         complain(sentence)
@@ -127,7 +139,7 @@ def deliver(study: Callable[[], StudyOutput], folder: Path | None, *, as_json: b
 
 
 def file_names(names: Sequence[str]) -> list[str]:
-    """Recordings' names as parts of file names, which any system takes and keeps apart."""
+    """Turn recordings' names into distinct parts of file names that are valid on any system."""
     stems = (re.sub(r"\.\w{2,5}$", "", name) for name in names)
     safe = [re.sub(r"[^\w-]+", "_", stem).strip("_")[-_LONGEST_NAME:] for stem in stems]
     if len({name.casefold() for name in safe}) == len(safe):
@@ -136,7 +148,7 @@ def file_names(names: Sequence[str]) -> list[str]:
 
 
 def hertz_axis(axes: "Axes", frequencies_hz: FloatArray) -> None:
-    """A logarithmic y axis over these frequencies."""
+    """Give a plot a logarithmic y axis over these frequencies."""
     axes.set(yscale="log", ylabel="Frequency, Hz")
     axes.set_yticks(_HERTZ_TICKS, [f"{hz:g}" for hz in _HERTZ_TICKS])
     axes.set_yticks([], minor=True)
@@ -157,10 +169,11 @@ def _png(simulated: bool, draw: Drawing) -> bytes:
     return picture.getvalue()
 
 
-def _flat(row: Row, spread: set[str]) -> Row:
+def _flat(row: Row, estimates: set[str]) -> Row:
+    """Flatten a row, expanding each of the `estimates` columns into a value and its bounds."""
     cells: dict[str, object] = {}
     for key, value in row.items():
-        if key in spread:
+        if key in estimates:
             parts = {key: "value", f"{key}_low": "low", f"{key}_high": "high"}
             cells |= {column: getattr(value, part, None) for column, part in parts.items()}
         else:
@@ -169,6 +182,7 @@ def _flat(row: Row, spread: set[str]) -> Row:
 
 
 def _short(value: object) -> object:
+    """Round a float below 100 to three significant digits, or to five if it is just under 1."""
     if not isinstance(value, float) or abs(value) >= 100:
         return value
     return f"{value:.5g}" if 0.999 < value < 1 else f"{value:.3g}"

@@ -1,4 +1,4 @@
-"""The model order before, during and after each seizure of one recording."""
+"""Fits MVAR models before, during and after each seizure of a recording, to find their orders."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.records import Record
 from eegmon.settings import Settings
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.filters import decimation_factor
@@ -23,7 +23,7 @@ from streamer.errors import InputError
 from streamer.values import FloatArray, Origin
 
 PHASES = ("before", "during", "after")
-# What EEGLAB and mne write where they have joined two pieces.
+# EEGLAB and mne write these markers where they have joined two pieces.
 _JOIN = re.compile(r"\b(boundary|splice)\b", re.IGNORECASE)
 # A splice may be faded, and this much after it is left out.
 _FADE_S = 0.5
@@ -33,12 +33,14 @@ _EXAMPLE_S = 3.0
 
 @dataclass(frozen=True)
 class Design:
+    """The options of the MVAR order study: how the spans around each seizure are chosen."""
+
     flank: float = 2.0
-    """The length of each flank, in lengths of its seizure."""
+    """The length of the spans before and after a seizure, as a multiple of its own length."""
     spliced: bool = False
     """Whether each seizure was joined on behind other EEG."""
     longest_s: float = math.inf
-    """No span is longer: the flanks keep what is next to the seizure, and the seizure its start."""
+    """The longest span. A flank keeps the part next to the seizure, and the seizure its start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +49,14 @@ class ResidualExample:
 
     channel: str
     times_s: FloatArray
-    """From the start of the span."""
+    """The samples' times, counted from the start of the span."""
     measured_uv: FloatArray
     residual_uv: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """One span's models, and the one that the criterion chose."""
+class SpanModel:
+    """The MVAR fit of one span: the chosen order, and the criteria at every order."""
 
     order: int
     rate_hz: float
@@ -64,26 +66,29 @@ class Model:
 
     @property
     def at_limit(self) -> bool:
+        """Whether the chosen order is the highest that was tried."""
         return self.order == len(self.curves.sbc)
 
     @property
     def correlation(self) -> float:
-        """The mean over the channels, at the chosen order."""
+        """The correlation of signal and prediction at the chosen order, averaged over channels."""
         return float(self.curves.correlation[self.order - 1].mean())
 
 
 @dataclass(frozen=True)
 class PhaseFit:
+    """The fit of one phase of one seizure: the span before it, during it or after it."""
+
     record: Record
     seizure: Span
     phase: str
     span: Span
     complete: bool
-    """Whether the recording held all that the design asks for."""
+    """Whether the span has the full length that the study's design asks for."""
     simulated: bool
-    model: Model | None
+    model: SpanModel | None
     reason: str
-    """Why there is no model."""
+    """The reason why there is no model; empty if there is one."""
 
     @property
     def length_s(self) -> float:
@@ -91,7 +96,7 @@ class PhaseFit:
 
 
 def orders_of(fits: Sequence[PhaseFit]) -> FloatArray:
-    """(seizure, phase), NaN where there is none."""
+    """Arrange the fits' orders as (seizure, phase), with NaN where there is no model."""
     orders = [fit.model.order if fit.model else np.nan for fit in fits]
     return np.array(orders, float).reshape(-1, len(PHASES))
 
@@ -99,7 +104,7 @@ def orders_of(fits: Sequence[PhaseFit]) -> FloatArray:
 def fit_phases(
     settings: Settings, design: Design, labelled: tuple[Record, Sequence[Span]]
 ) -> list[PhaseFit]:
-    """Three fits for each seizure, in the order of `PHASES`."""
+    """Fit the three phases of each of a recording's seizures, in the order of `PHASES`."""
     record, seizures = labelled
     recording = record.open(settings)
     simulated = recording.description.origin is Origin.SIMULATED
@@ -108,15 +113,16 @@ def fit_phases(
         spans = phase_spans(seizure, _limits(recording, seizures, design), design)
         for phase, (span, complete) in zip(PHASES, spans, strict=True):
             fitted = _fit(recording, span, settings)
-            outcome = (fitted, "") if isinstance(fitted, Model) else (None, fitted.reason)
+            outcome = (fitted, "") if isinstance(fitted, SpanModel) else (None, fitted.reason)
             fits.append(PhaseFit(record, seizure, phase, span, complete, simulated, *outcome))
     return fits
 
 
 def _limits(recording: Recording, seizures: Sequence[Span], design: Design) -> list[Span]:
-    """What no fit may reach into: the ends, gaps, splices, and for a flank the seizures."""
+    """List the spans that no fit may reach into: ends, gaps, splices and, for a flank, seizures."""
     joins = [m.onset_s for m in recording.markers if _JOIN.search(m.text)]
-    joins += [s.onset_s for s in seizures if design.spliced]
+    if design.spliced:
+        joins += [seizure.onset_s for seizure in seizures]
     ends = [0.0, *(run.end_s for run in recording.runs), *(run.start_s for run in recording.runs)]
     gaps = [Span(gap.start_s, gap.end_s) for gap in recording.gaps]
     return [*seizures, *gaps, *(Span(t, t) for t in ends), *(Span(t, t + _FADE_S) for t in joins)]
@@ -125,7 +131,7 @@ def _limits(recording: Recording, seizures: Sequence[Span], design: Design) -> l
 def phase_spans(
     seizure: Span, limits: Sequence[Span], design: Design
 ) -> Iterator[tuple[Span, bool]]:
-    """Each phase as far as no limit cuts it off from the seizure, and whether that is all of it."""
+    """Yield the span of each phase, cut short at the nearest limit, and whether it is complete."""
     onset_s, end_s = seizure
     flank_s = min(design.flank * (end_s - onset_s), design.longest_s)
     others = [limit for limit in limits if limit is not seizure]
@@ -144,42 +150,44 @@ def phase_spans(
     yield Span(end_s, stop_s), stop_s == end_s + flank_s
 
 
-def _fit(recording: Recording, span: Span, settings: Settings) -> Model | Unavailable:
-    """Through the monitor's own pipeline, with the span as its one window."""
-    length_s = _held_s(recording, span)
+def _fit(recording: Recording, span: Span, settings: Settings) -> SpanModel | Unavailable:
+    """Fit a span through the monitor's own pipeline, with the span as its one window."""
+    length_s = _usable_length_s(recording, span)
     if length_s < _SHORTEST_S:
         return Unavailable("An end, a gap, a splice or another seizure leaves under a second.")
     once = settings.mvar.model_copy(update={"window_s": length_s, "hop_s": 2 * BLOCK_S})
     updates = build_pipeline(settings, [_PaperFit(once)]).run(recording.events(span.onset_s))
     result = next((update.result for update in updates), Unavailable("The recording ends early."))
-    assert isinstance(result, Model | Unavailable)
+    assert isinstance(result, SpanModel | Unavailable)
     return result
 
 
-def _held_s(recording: Recording, span: Span) -> float:
-    """The span's length in whole samples at the analysis rate."""
+def _usable_length_s(recording: Recording, span: Span) -> float:
+    """Return a span's length in seconds, rounded down to whole samples at the analysis rate."""
     run = next((run for run in recording.runs if run.index_at(span.onset_s) < run.count), None)
     if run is None:
         return 0
-    count, rate_hz = run.index_at(span.end_s) - run.index_at(span.onset_s), run.description.rate_hz
+    count = run.index_at(span.end_s) - run.index_at(span.onset_s)
+    rate_hz = run.description.rate_hz
     return (count - count % decimation_factor(rate_hz)) / rate_hz
 
 
 class _PaperFit(BatchProcessor):
-    """Takes the channels that the live fit takes, and chooses the order as the paper does."""
+    """A processor that takes the live MVAR fit's channels, and the paper's choice of order."""
 
     name = MvarProcessor.name
 
     def __init__(self, settings: MvarSettings) -> None:
-        self._settings, self._live = settings, MvarProcessor(settings)
+        self._settings = settings
+        self._live = MvarProcessor(settings)
 
     def start(self, layout: Layout) -> Needs:
         return self._live.start(layout)
 
-    def process_many(self, windows: Windows) -> Iterator[Model | Unavailable]:
+    def process_many(self, windows: Windows) -> Iterator[SpanModel | Unavailable]:
         return (self._model(windows, place) for place in range(len(windows)))
 
-    def _model(self, windows: Windows, place: int) -> Model | Unavailable:
+    def _model(self, windows: Windows, place: int) -> SpanModel | Unavailable:
         try:
             fit = self._live.fit(windows, place)
         except InputError as error:
@@ -196,4 +204,4 @@ class _PaperFit(BatchProcessor):
             name, shown / windows.rate_hz, fit.signals[row, shown], errors[shown - order]
         )
         dropped = {windows.names[row]: reason for row, reason in fit.dropped.items()}
-        return Model(order, windows.rate_hz, dropped, curves, example)
+        return SpanModel(order, windows.rate_hz, dropped, curves, example)

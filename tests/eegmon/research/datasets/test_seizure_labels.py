@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eegmon.cli.options import SEIZURE_SETTINGS, with_groups
-from eegmon.research.datasets.loading import load_records
-from eegmon.research.datasets.seizures import read_labels, seizure_labels
+from eegmon.research.datasets.labels import read_labels, seizure_labels
+from eegmon.research.datasets.records import load_records
 from eegmon.settings import Settings
 from streamer.errors import EegmonError
 from tests.replay.formats.edf_files import write_edf

@@ -1,7 +1,7 @@
 import pytest
 
-from eegmon.research.datasets.diagnoses import depression_labels
-from eegmon.research.datasets.loading import load_records
+from eegmon.research.datasets.labels import depression_labels
+from eegmon.research.datasets.records import load_records
 from replay.finding import find_recordings
 from streamer.errors import EegmonError
 

@@ -11,9 +11,9 @@ def model():
 
 
 def people(model, count, sd=0.3):
-    """Whose mean is exactly that of the model's own healthy people."""
-    own = np.random.default_rng(0).normal(0, sd, (count, len(model.features)))
-    return model.norms.means + (own - own.mean(axis=0)) * [f.sd for f in model.features]
+    """Features of people whose mean is exactly that of the model's healthy people."""
+    offsets = np.random.default_rng(0).normal(0, sd, (count, len(model.features)))
+    return model.norms.means + (offsets - offsets.mean(axis=0)) * [f.sd for f in model.features]
 
 
 def towards_depression(model, log_odds):

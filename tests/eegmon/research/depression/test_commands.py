@@ -41,7 +41,7 @@ def resting(number):
 
 
 def write_table(folder, rows, name="records.csv"):
-    """As a German spreadsheet saves it."""
+    """Write a table of records as a German spreadsheet saves it."""
     with (folder / name).open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file, delimiter=";").writerows(
             [("File", "Subject", "Label", "Room", "Age"), *rows]

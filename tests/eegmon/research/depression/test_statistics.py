@@ -3,11 +3,11 @@ import pytest
 from sklearn import metrics as reference
 from statsmodels.stats.proportion import proportion_confint
 
-from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.records import Record
 from eegmon.research.depression.cohort import MeasuredRecording, Person
 from eegmon.research.depression.fitting import examples_of, fit_model, held_out_models
 from eegmon.research.depression.metrics import metrics
-from eegmon.research.depression.trials import permutation_p, run_trial
+from eegmon.research.studies.features import permutation_p, run_trial
 from processors.depression.recipe import Recipe
 from processors.wavelets.cwt import CwtSettings
 
@@ -15,13 +15,13 @@ RECIPE = Recipe(families=("pairs",))
 
 
 def people(count, effect, seed=0):
-    """Each has a strong signature of their own, and the first feature carries the effect."""
+    """People with strong individual signatures, whose first feature carries the effect."""
     random = np.random.default_rng(seed)
     made = []
     for n in range(count):
-        own = random.normal(size=15) + effect * (n % 2) * np.eye(15)[0]
+        offsets = random.normal(size=15) + effect * (n % 2) * np.eye(15)[0]
         session = MeasuredRecording(Record(None, f"{n}.edf", str(n), "made", "here"), {})
-        windows = own + random.normal(0, 0.05, (5, 15))
+        windows = offsets + random.normal(0, 0.05, (5, 15))
         made.append(Person(str(n), bool(n % 2), (session,), windows, "made"))
     return made
 

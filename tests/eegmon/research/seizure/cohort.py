@@ -1,11 +1,11 @@
-"""Made-up cohorts, whose answers are known."""
+"""Synthetic cohorts, whose answers are known."""
 
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
-from eegmon.research.datasets.record import Record
+from eegmon.research.datasets.records import Record
 from eegmon.research.seizure.corpus import Case
 from replay.seizures.spans import Span
 from tests.replay.formats.edf_files import write_edf

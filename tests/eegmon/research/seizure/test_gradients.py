@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from eegmon.research.seizure.gradients import Batch, loss_and_gradient
+from eegmon.research.seizure.fitting import ClipBatch, loss_and_gradient
 from processors.seizure.networks import VIEWS, DenseLayer, LeadContext
 
 
@@ -13,7 +13,7 @@ def test_the_gradient_is_the_losss_finite_difference(with_context):
     judged, labels = rng.random((3, 7, 12)) < 0.8, rng.integers(3, size=(3, 12))
     links = 1.0 * (rng.random((3, 2, 7, 7)) < 0.4)
     context = LeadContext(1.0 * judged[..., None], links) if with_context else None
-    batch = Batch(rng.normal(size=(3, 7, 12, 5)), judged, context, labels == 1, labels == 2)
+    batch = ClipBatch(rng.normal(size=(3, 7, 12, 5)), judged, context, labels == 1, labels == 2)
     layers = []
     for depth, (inputs, outputs) in enumerate(pairwise((5, 4, 3, 1))):
         inputs *= VIEWS if with_context and depth == 1 else 1

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from eegmon.research.seizure.corpus import person_folds, source_folds
-from eegmon.research.seizure.outcomes import Outcome, ScoreTrace
-from eegmon.research.seizure.scores import score
+from eegmon.research.seizure.scores import Outcome, ScoreTrace, score
 from eegmon.research.seizure.training import choose_thresholds
 from eegmon.research.statistics import wilson
 from processors.seizure.settings import SeizureSettings

@@ -1,4 +1,4 @@
-"""From a review's verdicts to an adapted model, and to scores."""
+"""Adapting and scoring a model with the verdicts of a review."""
 
 import json
 
@@ -82,9 +82,9 @@ def test_rejected_alerts_are_unlearned_and_confirmed_ones_are_kept(tmp_path):
 @pytest.mark.slow
 def test_rejections_alone_teach_too_and_the_command_says_what_it_cannot_know(tmp_path):
     folder, out = reviewed(tmp_path / "night", ["tremor"], ["rejected"]), tmp_path / "taught.json"
-    said = run_eegmon("train", "seizure", folder, "--adapt", "--out", out).stdout
-    assert "gain is flattered" in said
-    assert "what it costs is not measured" in said
+    printed = run_eegmon("train", "seizure", folder, "--adapt", "--out", out).stdout
+    assert "gain is flattered" in printed
+    assert "what it costs is not measured" in printed
     assert json.loads(out.read_text())["thresholds"] == load_model().thresholds
     (alert,) = alerts(stream(eeg(["tremor", "seizure"], seed=7), RATE_HZ, LABELS), model=out)
     assert alert.raised_s > PERIOD_S + ONSET_S

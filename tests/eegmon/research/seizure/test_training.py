@@ -5,9 +5,15 @@ from eegmon.batch.workers import Workers
 from eegmon.research.seizure import evaluation, training
 from eegmon.research.seizure.augment import TrainingClip, VariationKind, vary
 from eegmon.research.seizure.corpus import load_cases
-from eegmon.research.seizure.examples import Kind, TrainingExample, frame_labels
+from eegmon.research.seizure.examples import (
+    ExampleKind,
+    FrameSequence,
+    TrainingExample,
+    frame_labels,
+    measure_frames,
+    trace_of,
+)
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
-from eegmon.research.seizure.stretches import FrameSequence, trace_of, watch
 from eegmon.settings import Settings
 from processors.seizure.leads import choose_leads
 from processors.seizure.likelihood import Rater
@@ -26,7 +32,7 @@ def test_a_network_finds_the_leads_that_carry_a_frames_label():
         features[2:, ictal, 0] += 4
         stretch = FrameSequence(1, leads, np.arange(40.0), features, everywhere)
         examples.append(
-            TrainingExample(frozenset(), Kind.SEIZURE, stretch, ictal, everywhere[0], ictal)
+            TrainingExample(frozenset(), ExampleKind.SEIZURE, stretch, ictal, everywhere[0], ictal)
         )
     unseen = examples.pop().stretch.features
     network = fit_network(new_network(examples, rng), examples, TrainingSchedule(100), rng)
@@ -62,7 +68,7 @@ def test_thresholds_are_chosen_on_the_monitors_own_likelihood(path):
     samples, model = SimulatedPatient().read(0, 42), load_model(path)
     samples[2, 12 * 256 :] = 0
     live = states(stream(samples, 256, TEN_TWENTY), model=path).values()
-    stretches = watch(stream(samples, 256, TEN_TWENTY), [], Settings(), model.format)
+    stretches = measure_frames(stream(samples, 256, TEN_TWENTY), [], Settings(), model.format)
     trace = trace_of(case(), stretches, model, Settings().seizure)
     assert len(stretches) == 2
     expected = np.array([state.likelihood for state in live], float)

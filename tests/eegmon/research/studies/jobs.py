@@ -1,4 +1,4 @@
-"""What the studies' tests share."""
+"""Jobs and signals that the studies' tests share."""
 
 from eegmon.batch.workers import Workers
 from eegmon.research.job import CohortJob

@@ -114,9 +114,9 @@ def test_pieces_with_artefacts_are_left_out_when_a_limit_is_given(tmp_path):
     spoilt[0, 7000:7100] += 400
     paths = [write_edf(tmp_path / "a.edf", spoilt), write_edf(tmp_path / "b.edf", noise(1, 20))]
     assert "a.edf: 3 pieces" in study(*paths).as_text()
-    told = study(*paths, reject_uv=200).as_text()
-    assert "a.edf: 2 pieces" in told
-    assert "over 200 µV: 1 piece." in told
+    printed = study(*paths, reject_uv=200).as_text()
+    assert "a.edf: 2 pieces" in printed
+    assert "over 200 µV: 1 piece." in printed
 
 
 def test_more_than_two_conditions_need_a_choice(data):

@@ -6,10 +6,17 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from eegmon.research.studies.averaging import PLUS_MINUS, Locking, add_epochs, permuted_averages
-from eegmon.research.studies.channel import ChannelOrigin, FilteredChannel, read_channel
+from eegmon.research.studies.chain_types import study_events
 from eegmon.research.studies.counting import Counting, search_alike
-from eegmon.research.studies.evoked import study_events
+from eegmon.research.studies.epochs import (
+    PLUS_MINUS,
+    ChannelOrigin,
+    FilteredChannel,
+    Locking,
+    add_epochs,
+    permuted_averages,
+    read_channel,
+)
 from eegmon.settings import Settings
 from processors.chains.rules import ChainRules
 from processors.chains.search import search, search_inside
@@ -30,7 +37,7 @@ def response_uv(times_s):
 
 
 def flashed(path, rate_hz=250, flashes=320, added=0):
-    """The first epoch starts with the recording, and the last one ends with it."""
+    """Write a recording of flash responses, whose epochs fill it from start to end."""
     x = noise(1, 0.4 * flashes, rate_hz, sd_uv=5)
     x = x + response_uv(np.arange(x.shape[1]) / rate_hz) + added
     marks = [(round(0.4 * n, 1), 0, "Flash") for n in range(flashes)]
@@ -155,7 +162,7 @@ def test_a_large_slow_response_changes_no_fast_chain_that_its_control_keeps():
 
 @pytest.mark.parametrize("control", [None, "blank"])
 def test_permutations_keep_the_repetition_that_overlapping_epochs_give_to_noise(control):
-    """Else every average would differ from every permutation, with or without a response."""
+    """Otherwise every average would differ from every permutation, with or without a response."""
     x = signal.sosfilt(signal.butter(4, 45, fs=250, output="sos"), noise(1, 260, sd_uv=10)[0])
     marks = [Marker(2 + 0.4 * n, "flash" if n < 320 else "blank") for n in range(640)]
     none = np.zeros(len(x), bool)
