@@ -7,7 +7,7 @@ The names in `__all__` are the public API. Each is imported at its first use, so
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from eegmon import namesakes
+from eegmon import shadowing
 
 if TYPE_CHECKING:
     from eegmon.analysis import analyze
@@ -40,7 +40,7 @@ __all__ = [
     "fit_mvar",
 ]
 
-_HOMES = {
+_MODULES = {
     "EegmonError": "streamer.errors",
     "Monitor": "eegmon.live.monitor",
     "Results": "eegmon.results.reading",
@@ -52,7 +52,7 @@ _HOMES = {
     "fit_mvar": "processors.mvar.fit",
 }
 
-namesakes.guard()
+shadowing.guard()
 
 if not TYPE_CHECKING:
 
@@ -61,10 +61,11 @@ if not TYPE_CHECKING:
             return import_module("importlib.metadata").version("eegmon")
         if name not in __all__:
             raise AttributeError(f"module 'eegmon' has no attribute {name!r}")
-        home = _HOMES.get(name, "processors.protocol")
-        beneath = ("streamer", home.partition(".")[0])
-        namesakes.claim(*(namesakes.PACKAGES if "eegmon" in beneath else beneath))
-        value = getattr(import_module(home), name)
+        module = _MODULES.get(name, "processors.protocol")
+        package = module.partition(".")[0]
+        needed = shadowing.PACKAGES if package == "eegmon" else ("streamer", package)
+        shadowing.claim(*needed)
+        value = getattr(import_module(module), name)
         if not isinstance(value, type):
             value.__module__ = __name__  # So that a worker process, too, gets to it through here.
         globals()[name] = value

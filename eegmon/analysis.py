@@ -1,4 +1,4 @@
-"""One recording through the pipeline at full speed."""
+"""Analyses one recording, by running it through the pipeline at full speed."""
 
 import os
 import tempfile
@@ -12,8 +12,8 @@ from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.report import write_report
 from eegmon.results import files, places
 from eegmon.results.band_measures.writer import BandMeasureWriter
-from eegmon.results.carrying import CarriedReview
 from eegmon.results.corrections import Corrections
+from eegmon.results.corrections_file import CarriedReview
 from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.folder import ResultFolder, refuse_to_overwrite
 from eegmon.results.origin import describe_input, owner_of, remember_recording
@@ -45,14 +45,32 @@ def analyze(
 ) -> Results:
     """Analyse a file, a recorded folder or an `mne.io.Raw`, as the monitor would have live.
 
-    `out` is the result folder; without it no file is kept and no report is made. `only` names
-    the built-in and installed processors to run, and `processors` run beside them. `settings`
-    may be a dict or the path of a TOML file.
+    Args:
+        source: The path of a recording or of a folder that `monitor --record` wrote, or a Raw.
+        out: The result folder, which must hold no results yet. Without it, no file is kept and no
+            report is made.
+        settings: A `Settings`, its sections as a dict, or the path of a TOML file.
+        only: The names of the built-in and installed processors to run. By default the settings
+            choose them.
+        processors: Processors of your own, which run beside those.
+        report: Whether to write report.html into `out`.
+
+    Returns:
+        The `Results`, with the seizure alerts, the alarms and every processor's updates.
+
+    Raises:
+        EegmonError: If the recording or the settings cannot be used, or if `out` already holds
+            results or is being written by another run.
+
+    Example:
+        >>> results = eegmon.analyze("night.edf", out="results/night")
+        >>> onsets_s = [seizure.onset_s for seizure in results.seizures]
     """
-    settings = as_settings(settings).changed(processors=[only] if isinstance(only, str) else only)
+    chosen = [only] if isinstance(only, str) else only
+    settings = as_settings(settings).changed(processors=chosen)
     recording = open_source(source, settings)
     path = main_file(Path(source)) if isinstance(source, str | os.PathLike) else None
-    origin = describe_input(path, places.named(path).name, recording) if path else None
+    origin = describe_input(path, places.absolute_path(path).name, recording) if path else None
     review = CarriedReview.of(path) if path else CarriedReview()
     for note in review.notes:
         warnings.warn(note, stacklevel=2)
@@ -79,6 +97,7 @@ def analyze(
 
 
 def open_source(source: object, settings: Settings) -> Recording:
+    """Open a path or an mne Raw with the input settings, and refuse one without an EEG channel."""
     if isinstance(source, str | os.PathLike):
         recording = open_recording(Path(source), **dict(settings.input))
     else:
@@ -102,7 +121,7 @@ def write_results(
     recording: Recording,
     folder: ResultFolder,
     settings: Settings,
-    own: Sequence[Processor] = (),
+    extra_processors: Sequence[Processor] = (),
     origin: Mapping[str, object] | None = None,
     *,
     corrections: Corrections | None = None,
@@ -115,16 +134,18 @@ def write_results(
     recording is shared among up to `jobs` processes.
     """
     corrections = corrections or Corrections()
-    if key := corrections.bad_marks_key:
-        origin = {**(origin or {}), "bad_marks": key}
-    processors = build_processors(settings, own)
+    if corrections.bad_marks_key:
+        origin = {**(origin or {}), "bad_marks": corrections.bad_marks_key}
+    processors = build_processors(settings, extra_processors)
     faults = SinkFaults()
     writer = ResultWriter(folder, Summary(settings, processors), faults.note, origin)
-    split = SplitAnalysis(processors, settings, jobs if recording.duration_s >= SHORTEST_S else 1)
+    if recording.duration_s < SHORTEST_S:
+        jobs = 1
+    split = SplitAnalysis(processors, settings, jobs)
     pipeline = build_pipeline(settings, split.processors)
-    kept = [EvidenceWriter(folder, settings.seizure_labels.overrules)] if evidence else []
-    means = BandMeasureWriter(folder, settings, processors, corrections)
-    dispatcher = Dispatcher(pipeline, [*kept, means, writer])
+    evidence_sinks = [EvidenceWriter(folder, settings.seizure_labels.overrules)] if evidence else []
+    band_measures = BandMeasureWriter(folder, settings, processors, corrections)
+    dispatcher = Dispatcher(pipeline, [*evidence_sinks, band_measures, writer])
 
     def is_fed(event: RecordingEvent) -> bool:
         return not (isinstance(event, Marker) and corrections.hides(event))
@@ -141,7 +162,8 @@ def write_results(
         dispatcher.close()
     finally:
         split.close()
-    if lost := files.stored_summary(folder.path).get("lost"):
+    lost = files.stored_summary(folder.path).get("lost")
+    if lost:
         raise EegmonError(
             f"{folder.path} was changed during the analysis, so run that again. {' '.join(lost)}"
         )

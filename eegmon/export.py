@@ -1,4 +1,4 @@
-"""A clip of a recording or of a result folder, with its annotations as they were corrected."""
+"""Exports a clip of a recording or of a result folder, with its corrected annotations."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -28,14 +28,15 @@ def export(
     settings: Settings,
     eeg: Path | None = None,
 ) -> tuple[ExportedClip, Clock]:
-    """Of a recording or a result folder, to its end if no duration is given.
+    """Export a clip of a recording or a result folder, and return it with the recording's clock.
 
-    `start` is in seconds, or a time of day as text. The clock is the recording's.
+    `start` is in seconds, or a time of day as text. Without a duration, the clip runs to the end.
+    `eeg` names the recording of a result folder that cannot find it.
     """
     if (source / files.SUMMARY).is_file():
         results = Results(source)
-        is_own = eeg is None and recorded_files(source)
-        recording = open_recording(source) if is_own else open_origin(results, eeg)
+        holds_eeg = eeg is None and bool(recorded_files(source))
+        recording = open_recording(source) if holds_eeg else open_origin(results, eeg)
         if recording is None:
             raise missing_recording(results)
         markers = results.corrections.annotations(results.markers, alert_spans(results))
@@ -54,34 +55,36 @@ def export(
 def save_clip(
     recording: Recording, path: Path, start_s: float, duration_s: float, markers: Iterable[Marker]
 ) -> ExportedClip:
-    """As EDF+ or BDF+, by the path's ending. The file appears whole or not at all.
+    """Write a clip as EDF+ or BDF+, by the path's ending. The file appears whole or not at all.
 
-    A file has one set of channels and one rate. Where those change, the clip goes on in a file
-    with the next number, which the notes name.
+    A file has one set of channels and one rate. Where those change, the clip goes on in a file with
+    the next number, which the notes name.
     """
-    if (ending := path.suffix.casefold()) not in (".edf", ".bdf"):
+    ending = path.suffix.casefold()
+    if ending not in (".edf", ".bdf"):
         raise InputError(f"{path.name} names no format; end it with .edf, or .bdf for 24 bits.")
-    stop_s, markers = start_s + duration_s, list(markers)
+    stop_s = start_s + duration_s
+    markers = list(markers)
     layouts = [layout for layout in recording.layouts if layout.has_samples(start_s, stop_s)]
     parts = [recording]
     if layouts and len(recording.layouts) > 1:
         parts = [recording.in_layout(layout, alone=True) for layout in layouts]
     paths = [path, *(path.with_stem(f"{path.stem}-{n}") for n in range(2, len(parts) + 1))]
     starts_s = [start_s, *(layout.start_s for layout in layouts[1:])]
-    for each in paths:
-        files.refuse_existing(each)
+    for target in paths:
+        files.refuse_existing(target)
     clips = []
     with ExitStack() as stack:
-        for part, each, from_s in zip(parts, paths, starts_s, strict=True):
-            file = stack.enter_context(files.replacing(each))
+        for part, target, from_s in zip(parts, paths, starts_s, strict=True):
+            file = stack.enter_context(files.replacing(target))
             length_s = duration_s - (from_s - start_s)
             clips.append(write_clip(file, part, from_s, length_s, markers, bdf=ending == ".bdf"))
     notes = [*recording.damage, *clips[0].notes]
-    for part, each, clip in zip(parts[1:], paths[1:], clips[1:], strict=True):
+    for part, target, clip in zip(parts[1:], paths[1:], clips[1:], strict=True):
         channels = count_of(len(part.description.channels), "channel")
         notes.append(
             f"The recording has {channels} at {part.description.rate_hz:g} Hz from "
-            f"{clock_time(clip.start_s)}, so the next {span(clip.duration_s)} are in {each.name}."
+            f"{clock_time(clip.start_s)}, so the next {span(clip.duration_s)} are in {target.name}."
         )
-        notes += (f"{each.name}: {note}" for note in clip.notes)
+        notes += (f"{target.name}: {note}" for note in clip.notes)
     return replace(clips[0], notes=tuple(notes))

@@ -18,7 +18,7 @@ _EXIT_S = 10.0
 
 
 class WorkerEnded(Exception):
-    """A worker process ended before it had answered. The message says how, as by which signal."""
+    """A worker process ended before it answered. The message gives its signal or exit status."""
 
 
 class WorkerProcess(Generic[Item, Answer]):
@@ -29,10 +29,10 @@ class WorkerProcess(Generic[Item, Answer]):
 
     def __init__(self, function: Callable[[Item], Answer]) -> None:
         context = multiprocessing.get_context("spawn")
-        self._connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(function, theirs))
+        self._connection, child_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(function, child_end))
         self._process.start()
-        theirs.close()
+        child_end.close()
         self._sender = ThreadPoolExecutor(1, "eegmon-send")
         self._unanswered = 0
 
@@ -46,7 +46,7 @@ class WorkerProcess(Generic[Item, Answer]):
             answer: Answer = pickle.loads(self._connection.recv_bytes())
         except (EOFError, OSError):
             self._process.join()
-            raise WorkerEnded(_ending(self._process.exitcode or 0)) from None
+            raise WorkerEnded(_describe_exit(self._process.exitcode or 0)) from None
         self._unanswered -= 1
         return answer
 
@@ -62,11 +62,13 @@ class WorkerProcess(Generic[Item, Answer]):
 
 
 def one_by_one(
-    function: Callable[[Item], Answer], items: Iterable[Item], lost: Callable[[Item, str], Answer]
+    function: Callable[[Item], Answer],
+    items: Iterable[Item],
+    on_crash: Callable[[Item, str], Answer],
 ) -> Iterator[Answer]:
     """Yield each item's answer from a worker process, which is replaced whenever it ends.
 
-    `lost` answers for an item whose process ended, and is told how it did.
+    `on_crash` answers for an item whose process ended, and is told how it did.
     """
     waiting = deque(items)
     while waiting:
@@ -77,16 +79,17 @@ def one_by_one(
                     worker.send(item)
                     yield worker.receive()
             except WorkerEnded as ending:
-                yield lost(item, str(ending))
+                yield on_crash(item, str(ending))
 
 
 def in_own_process(
-    function: Callable[[Item], Answer], lost: Callable[[Item, str], Answer], item: Item
+    function: Callable[[Item], Answer], on_crash: Callable[[Item, str], Answer], item: Item
 ) -> Answer:
     """Run one item as `one_by_one` does, so that a cluster's worker survives its crash."""
-    # A daemon, as Dask's workers are, may start no process lest it leave an orphan. Ours is none.
+    # Dask's workers are daemons, which may start no process lest they leave an orphan. Our child
+    # ends with its parent, so that rule can be lifted.
     multiprocessing.current_process().daemon = False
-    (answer,) = one_by_one(function, [item], lost)
+    (answer,) = one_by_one(function, [item], on_crash)
     return answer
 
 
@@ -97,12 +100,13 @@ def end_with_parent(lifeline: Any = None) -> None:
     not know the parent of joblib's workers, so they are given a `lifeline`: the reading end of a
     pipe that only the parent can write to.
     """
+    parent = multiprocessing.parent_process()
 
     def wait_for_parent() -> None:
         if lifeline:
             with suppress(EOFError, OSError):
                 lifeline.recv()
-        elif parent := multiprocessing.parent_process():
+        elif parent:
             parent.join()
         os._exit(1)
 
@@ -111,6 +115,7 @@ def end_with_parent(lifeline: Any = None) -> None:
 
 
 def _serve(function: Callable[[Any], object], connection: Any) -> None:
+    """The worker process's main loop: answer each item until the connection closes."""
     end_with_parent()
     with ThreadPoolExecutor(1, "eegmon-send") as sender, suppress(EOFError, ConnectionError):
         while True:
@@ -118,7 +123,7 @@ def _serve(function: Callable[[Any], object], connection: Any) -> None:
             sender.submit(connection.send_bytes, pickle.dumps(answer))
 
 
-def _ending(code: int) -> str:
+def _describe_exit(code: int) -> str:
     if code < 0:
         return signal.strsignal(-code) or f"signal {-code}"
     return f"exit status {code:#x}" if code > 255 else f"exit status {code}"

@@ -1,4 +1,4 @@
-"""Makes pipelines: of our processors, those installed as plug-ins, and the caller's own."""
+"""Builds pipelines from the built-in processors, installed plug-ins and the caller's own."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -17,43 +17,46 @@ from streamer.errors import InputError
 from streamer.values import Segment, StreamDescription
 
 
-def build_processors(settings: Settings, own: Sequence[AnyProcessor] = ()) -> list[AnyProcessor]:
-    """New instances of the processors that the settings choose, and then `own`."""
-    makers: dict[str, Callable[[], AnyProcessor]] = {
+def build_processors(settings: Settings, extra: Sequence[AnyProcessor] = ()) -> list[AnyProcessor]:
+    """Make new instances of the processors that the settings choose, followed by `extra`."""
+    factories: dict[str, Callable[[], AnyProcessor]] = {
         name: partial(measure.processor, getattr(settings, name))
         for name, measure in MEASURES.items()
     }
     for entry in entry_points(group="eegmon.processors"):
-        makers.setdefault(entry.name, partial(_plug_in, entry))
-    chosen = [*makers] if settings.processors is None else [n.lower() for n in settings.processors]
-    known = [name.lower() for name in (*makers, *(processor.name for processor in own))]
+        factories.setdefault(entry.name, partial(_load_plug_in, entry))
+    chosen = (
+        [*factories] if settings.processors is None else [n.lower() for n in settings.processors]
+    )
+    known = [name.lower() for name in (*factories, *(processor.name for processor in extra))]
     for name in chosen:
         if name.lower() not in known:
             close = difflib.get_close_matches(name, known, n=1)
             remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}."
             raise InputError(f"There is no processor named {name!r}; {remedy}")
-    built = [make() for name, make in makers.items() if {name, name.lower()} & {*chosen}]
-    names = [processor.name for processor in (*built, *own)]
-    if twice := [name for name in names if names.count(name) > 1]:
+    built = [make() for name, make in factories.items() if {name, name.lower()} & {*chosen}]
+    names = [processor.name for processor in (*built, *extra)]
+    twice = [name for name in names if names.count(name) > 1]
+    if twice:
         raise InputError(f"Two processors are named {twice[0]!r}; rename yours.")
-    return [*built, *own]
+    return [*built, *extra]
 
 
 def build_pipeline(
     settings: Settings, processors: Sequence[AnyProcessor] | None = None
 ) -> Pipeline:
-    """Of these processors, or else of those that the settings choose."""
+    """Build a pipeline of these processors, or else of those that the settings choose."""
     chosen = build_processors(settings) if processors is None else processors
     return Pipeline(chosen, settings.filters, settings.wavelet)
 
 
 def models_used(processors: Sequence[AnyProcessor]) -> dict[str, object]:
-    """What each processor that has a `model_info` says of its model."""
+    """The `model_info` of each processor that has one, keyed by the processor's name."""
     return {p.name: info for p in processors if (info := getattr(p, "model_info", None))}
 
 
 def suitability(description: StreamDescription, settings: Settings) -> dict[str, str | None]:
-    """For each processor, why it cannot run on such a stream, or None if it can."""
+    """Map each processor's name to why it cannot run on such a stream, or to None if it can."""
     layout = Conditioner(Segment(0.0, description), settings.filters).layout
     answers = {
         processor.name: start_processor(processor, layout)
@@ -62,7 +65,7 @@ def suitability(description: StreamDescription, settings: Settings) -> dict[str,
     return {name: a.reason if isinstance(a, Unavailable) else None for name, a in answers.items()}
 
 
-def _plug_in(entry: EntryPoint) -> AnyProcessor:
+def _load_plug_in(entry: EntryPoint) -> AnyProcessor:
     try:
         processor: AnyProcessor = entry.load()()
         if processor.name != entry.name:
@@ -74,7 +77,10 @@ def _plug_in(entry: EntryPoint) -> AnyProcessor:
 
 @dataclass(frozen=True)
 class _BrokenPlugIn:
-    """Fails as it starts, so that it becomes a technical alarm and the rest go on."""
+    """A stand-in for a plug-in that failed to load.
+
+    It raises that error as it starts, so that it becomes a technical alarm and the rest go on.
+    """
 
     name: str
     error: Exception

@@ -18,13 +18,13 @@ def printable(text: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """One cell that a spreadsheet shows as typed, and never runs as a formula."""
+    """Escape a cell, so that a spreadsheet shows it as typed and never runs it as a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def tsv(rows: Iterable[Iterable[object]]) -> str:
-    """For a spreadsheet or pandas. None is `n/a`."""
+    """Format rows as tab-separated text for a spreadsheet or pandas. None becomes `n/a`."""
     text = io.StringIO()
     cells = ([spreadsheet_text(v) if isinstance(v, str) else v for v in row] for row in rows)
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -33,11 +33,12 @@ def tsv(rows: Iterable[Iterable[object]]) -> str:
 
 
 def complain(sentence: str) -> None:
+    """Print a note or an error to stderr, after the program's name."""
     print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
 
 
 class _Pipe(io.FileIO):
-    """Drops what it is given once its reader has gone."""
+    """An output file that discards what is written once its reader has gone."""
 
     reader_gone = False
 
@@ -58,19 +59,19 @@ def outlast_closed_pipes() -> None:
         stream = getattr(sys, name)
         if stream and stream is getattr(sys, f"__{name}__") and not stream.isatty():
             pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
-            prompt = stream.line_buffering or stream.write_through
-            text = io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=prompt)
+            by_line = stream.line_buffering or stream.write_through
+            text = io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=by_line)
             setattr(sys, name, text)
 
 
 def reader_has_gone() -> bool:
-    """For a command whose only work is its output."""
+    """Whether the reader of stdout has gone, so that a command that only prints can stop."""
     pipe = getattr(getattr(sys.stdout, "buffer", None), "raw", None)
     return isinstance(pipe, _Pipe) and pipe.reader_gone
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """In aligned columns. None is a dash, and a float has two decimals."""
+    """Format a titled table in aligned columns. None is a dash, and a float has two decimals."""
     cells = [[_cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
@@ -79,5 +80,10 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 
 def _cell(value: object) -> str:
-    text = ABSENT if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+    if value is None:
+        text = ABSENT
+    elif isinstance(value, float):
+        text = f"{value:.2f}"
+    else:
+        text = str(value)
     return printable(text).replace("|", "\\|")

@@ -1,4 +1,4 @@
-"""What a recording holds and which processors can run on it, as data and as text."""
+"""Describes a recording's contents and the processors that can run on it, for `eegmon info`."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -74,9 +74,11 @@ def recording_facts(recording: Recording, settings: Settings, *, stats: bool) ->
 
 
 def print_facts(facts: dict[str, Any]) -> None:
+    """Print the result of `recording_facts` as tables."""
     console = Console(markup=False, emoji=False, highlight=False)
     length = f"{clock_time(facts['duration_s'])} ({_number(facts['duration_s'])} s)"
-    length += f" from {facts['start_time']}" if facts["start_time"] else ""
+    if facts["start_time"]:
+        length += f" from {facts['start_time']}"
     origin = ", simulated" if facts["origin"] == "simulated" else ""
     console.print(f"{printable(facts['name'])}: {length}{origin}", style="bold")
     _print_table(console, facts["channels"], _SIGNAL_COLUMNS)
@@ -95,6 +97,7 @@ def print_facts(facts: dict[str, Any]) -> None:
 def _print_events(
     console: Console, rows: Sequence[dict[str, Any]], columns: dict[str, str]
 ) -> None:
+    """Print the first rows of a table, and say how many more there are."""
     _print_table(console, rows[:_ROWS_SHOWN], columns)
     if len(rows) > _ROWS_SHOWN:
         console.print(f"and {len(rows) - _ROWS_SHOWN:,} more, which --json lists")
@@ -125,7 +128,7 @@ def _number(value: float | None) -> str:
 
 @dataclass
 class _Moments:
-    """Chan's running update, which a large offset does not upset."""
+    """A signal's running mean and sum of squares, by Chan's update, which bears large offsets."""
 
     count: int = 0
     mean: float = 0.0
@@ -143,7 +146,10 @@ class _Moments:
 
 
 def standard_deviations_uv(recording: Recording) -> list[float | None]:
-    """Of each of `recording.signals`, unfiltered. None without a voltage or a finite sample."""
+    """The standard deviation of each of `recording.signals`, unfiltered, in microvolts.
+
+    It is None for a signal that is no voltage, or has no finite sample.
+    """
     moments = [_Moments() for _ in recording.signals]
     for pieces in recording.signal_blocks():
         for running, piece in zip(moments, pieces, strict=True):

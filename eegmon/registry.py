@@ -18,16 +18,17 @@ from processors.spectrogram import SPECTROGRAM, SpectrogramSettings
 from processors.trends.processor import TRENDS, TrendsSettings
 
 MEASURES: dict[str, Measure] = {}
-"""By name, in the order in which they run."""
+"""The built-in measures by name, in the order in which they run."""
 
 
 def _register(measure: Measure) -> Any:
+    """Add a measure to `MEASURES`, and return the field for its section of the settings."""
     MEASURES[measure.processor.name] = measure  # type: ignore[attr-defined]
     return Field(default_factory=measure.settings)
 
 
 class MeasureSettings(FrozenSettings):
-    """Each measure sees the newest results of those above it."""
+    """The settings of the built-in measures. Each measure sees the results of those above it."""
 
     quality: QualitySettings = _register(QUALITY)
     seizure: SeizureSettings = _register(SEIZURE)

@@ -1,4 +1,4 @@
-"""Every setting, in one immutable value."""
+"""The settings of eegmon, section by section."""
 
 import json
 import os
@@ -94,14 +94,15 @@ class SeizureLabelSettings(FrozenSettings):
 
     @model_validator(mode="after")
     def _each_has_one_reading(self) -> Self:
-        labels = [label for _, own in self for label in {text.casefold() for text in own}]
-        if twice := [label for label in labels if labels.count(label) > 1]:
+        labels = [label for _, texts in self for label in {text.casefold() for text in texts}]
+        twice = [label for label in labels if labels.count(label) > 1]
+        if twice:
             raise ValueError(f"the label {twice[0]!r} has two readings; keep one")
         return self
 
     @property
     def overrules(self) -> Overrules:
-        """Of two that fit a label, the one that spells out more of it comes first."""
+        """The meaning of each label pattern. Patterns that spell out more text come first."""
         readings = {label: _READINGS[key] for key, labels in self for label in labels}
         return dict(sorted(readings.items(), key=lambda item: -len(item[0].replace("*", ""))))
 
@@ -152,6 +153,8 @@ class ReportSettings(BandSettings):
 
 
 class _SharedSettings(FrozenSettings):
+    """The settings that belong to no single measure, and come first in the settings file."""
+
     format: Literal[1] = 1
     """The version of this file's layout."""
     processors: tuple[str, ...] | None = None
@@ -162,7 +165,16 @@ class _SharedSettings(FrozenSettings):
 
 
 class Settings(MeasureSettings, _SharedSettings):
-    """eegmon's settings. A section is given as a mapping: `Settings(filters={"mains_hz": 50})`."""
+    """The settings of eegmon, as one immutable value.
+
+    Each keyword is a section or a key of the settings file, which `eegmon settings` prints with its
+    comments. A section is given as a mapping, and whatever is left out keeps its default.
+
+    Example:
+        >>> settings = Settings(processors=["quality", "seizure"], filters={"mains_hz": 50})
+        >>> settings.filters.mains_hz == 50
+        True
+    """
 
     band_measures: BandMeasureSettings = Field(default_factory=BandMeasureSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
@@ -170,11 +182,29 @@ class Settings(MeasureSettings, _SharedSettings):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a TOML file. A relative path in it starts from the file's folder."""
+        """Read settings from a TOML file.
+
+        Args:
+            path: The file. A relative path within it, such as a model's, starts from its folder.
+
+        Raises:
+            EegmonError: If the file cannot be read, or a setting is unknown or invalid.
+        """
         return read_toml(cls, Path(path))
 
     def changed(self, **changes: object) -> Self:
-        """A copy with these keys, or these keys of a section, replaced. None changes nothing."""
+        """Return a copy with some settings replaced.
+
+        Args:
+            **changes: New values by key. A mapping replaces only the keys that it names within its
+                section, and None changes nothing.
+
+        Raises:
+            EegmonError: If a setting is unknown or invalid.
+
+        Example:
+            >>> settings = Settings().changed(filters={"mains_hz": 60})
+        """
         return validated(type(self), _merged(self.model_dump(exclude_unset=True), changes))
 
 
@@ -182,7 +212,7 @@ GivenSettings: TypeAlias = Settings | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def as_settings(given: GivenSettings) -> Settings:
-    """From a `settings=` argument: the settings, their sections as a mapping, or a TOML file."""
+    """Convert a `settings=` argument, which may also be a mapping, a TOML file's path or None."""
     if given is None or isinstance(given, Settings):
         return given or Settings()
     if isinstance(given, Mapping):
@@ -195,6 +225,7 @@ def as_settings(given: GivenSettings) -> Settings:
 
 
 def _merged(values: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    """Overlay changes on nested mappings. A change of None is passed over."""
     merged = dict(values)
     for key, change in changes.items():
         if isinstance(change, Mapping):

@@ -21,7 +21,7 @@ from streamer.errors import EegmonError
 from streamer.values import Chunk
 
 SHORTEST_S = 900.0
-"""A shorter recording is done before a worker process has paid for its start."""
+"""The shortest recording worth splitting. A shorter one is done before a worker has started up."""
 
 _CHUNKS_AHEAD = 4
 
@@ -90,10 +90,12 @@ class SplitAnalysis:
             if fed:
                 for worker in self._workers:
                     worker.send(event)
-            chunks += isinstance(event, Chunk)
+            if isinstance(event, Chunk):
+                chunks += 1
             while chunks > most_chunks:
                 done = self._collect(*waiting.popleft())
-                chunks -= isinstance(done, Chunk)
+                if isinstance(done, Chunk):
+                    chunks -= 1
                 yield done
         for event, fed in waiting:
             yield self._collect(event, fed)
@@ -103,6 +105,7 @@ class SplitAnalysis:
             worker.close()
 
     def _local(self, processor: AnyProcessor) -> AnyProcessor:
+        """The processor for the main pipeline: this one, or a stand-in if a worker runs it."""
         if isinstance(processor, BatchProcessor) and processor.name in self._results:
             return _StandIn(processor, self._results[processor.name])
         return processor
@@ -123,10 +126,12 @@ class SplitAnalysis:
 
 
 class _StandIn(BatchProcessor):
-    """Takes a processor's place: it has the same windows and refusals, and a worker's results."""
+    """A stand-in for a processor: it has the same windows and refusals, and a worker's results."""
 
     def __init__(self, processor: BatchProcessor, results: deque[Update]) -> None:
-        self.name, self._processor, self._results = processor.name, processor, results
+        self.name = processor.name
+        self._processor = processor
+        self._results = results
         self.early_s = processor.early_s
 
     def start(self, layout: Layout) -> Needs:
@@ -134,8 +139,10 @@ class _StandIn(BatchProcessor):
 
     def process_many(self, windows: Windows) -> Iterator[object]:
         for end_s in windows.ends_s:
-            due = self._results and self._results[0].time_s == end_s
-            yield self._results.popleft().result if due else None
+            if self._results and self._results[0].time_s == end_s:
+                yield self._results.popleft().result
+            else:
+                yield None
 
 
 class _PartialPipeline:

@@ -1,1 +1,1 @@
-"""Many recordings at once: where their results go, the work, and the table over all."""
+"""Cohorts: analysing many recordings, choosing their result folders, and the overview of all."""

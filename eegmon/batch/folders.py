@@ -1,4 +1,4 @@
-"""Which result folder a recording gets, so that none is overwritten and no work is done twice."""
+"""Chooses each recording's result folder, so that none is overwritten and no work is done twice."""
 
 import hashlib
 import json
@@ -10,8 +10,9 @@ from importlib.metadata import version
 from itertools import chain, count
 from pathlib import Path, PurePath
 
-from eegmon.results import files
-from eegmon.results.carrying import CarriedReview
+from eegmon.results import files, places
+from eegmon.results.corrections_file import CarriedReview, corrected_folders
+from eegmon.results.origin import last_place
 from eegmon.results.reading import Results
 from eegmon.results.stored import NewerFormat
 from eegmon.settings import Settings
@@ -23,14 +24,17 @@ _HEAD_BYTES = 2**16
 
 
 def run_identity(settings: Settings, models: object) -> bytes:
-    """All but the recording that decides a result."""
+    """Everything besides the recording that decides a result: version, settings and models."""
     return json.dumps(
         [version("eegmon"), settings.model_dump(mode="json"), models], default=str
     ).encode()
 
 
 def fingerprint(path: Path, identity: bytes) -> str:
-    """Tells whether a folder holds this analysis of this recording, without reading it all."""
+    """A hash that tells whether a folder holds this analysis of this recording.
+
+    It reads only the start of each file, with its size and time.
+    """
     digest = hashlib.sha256(identity)
     beside = [path, *files.companions(path)]
     parts = sorted(path.glob(files.RECORDINGS)) if path.is_dir() else beside
@@ -42,9 +46,9 @@ def fingerprint(path: Path, identity: bytes) -> str:
     for part in parts:
         try:
             with part.open("rb") as file:
-                facts = part.stat()
+                stat = part.stat()
                 digest.update(
-                    f"{facts.st_size} {facts.st_mtime_ns}".encode() + file.read(_HEAD_BYTES)
+                    f"{stat.st_size} {stat.st_mtime_ns}".encode() + file.read(_HEAD_BYTES)
                 )
         except OSError:
             continue  # The reader says what is wrong with it.
@@ -52,16 +56,33 @@ def fingerprint(path: Path, identity: bytes) -> str:
 
 
 def short_names(paths: Sequence[PurePath]) -> list[str]:
-    """Each absolute path from the folder that all share. Two drives share none."""
+    """Name each absolute path from the folder that all share. Two drives share none."""
     shared = (f for f in paths[0].parents if all(path.parent.is_relative_to(f) for path in paths))
     root = next(shared, None)
     return [(path.relative_to(root) if root else path).as_posix() for path in paths]
 
 
+def earlier_reviews(recordings: list[Path], out: Path) -> list[Path | None]:
+    """Find, for each recording, the folder in `out` in which it was last corrected, or None."""
+    latest: dict[str | Path | None, Path] = {}
+    for folder in corrected_folders(out):
+        # The first release stored no hash, so its folders go by where their user said the EEG is.
+        latest.setdefault(files.stored_input(folder).get("content") or last_place(folder), folder)
+    if not latest:
+        return [None for _ in recordings]
+    return [
+        latest.get(places.content_key(path)) or latest.get(places.absolute_path(path))
+        for path in recordings
+    ]
+
+
 def assign_folders(
     paths: Sequence[Path], fingerprints: Sequence[str], reviews: Sequence[Path | None], out: Path
 ) -> list[Path]:
-    """`out/<stem>`, or `<stem>-2` and so on where that belongs to another recording or run.
+    """Give each recording a result folder: its own from an earlier run, or else a free one.
+
+    A free one is `out/<stem>`, or `<stem>-2` and so on where that belongs to another recording or
+    run.
 
     `reviews` are the folders in which each recording was last corrected.
     """
@@ -73,18 +94,18 @@ def assign_folders(
     taken = {files.COHORT_TABLE, files.COHORT_BAND_MEASURES, files.COHORT_PAGE}
     untried: dict[str, Iterator[str]] = {}
     folders = []
-    for path, mark, review in zip(paths, fingerprints, reviews, strict=True):
+    for path, wanted, review in zip(paths, fingerprints, reviews, strict=True):
         stem = path.name if path.is_dir() else path.stem
-        own = (
+        reusable = (
             folder
-            for folder, name in analyses[mark]
+            for folder, name in analyses[wanted]
             if folder.name.casefold() not in taken
             and (Path(name).name == path.name if name else folder.name.startswith(stem))
             and not _is_outdated(folder, path, review)
         )
         names = untried.setdefault(stem, _folder_names(stem))
         free = (out / name for name in names if name.casefold() not in taken)
-        folders.append(next(chain(own, filter(is_free, free))))
+        folders.append(next(chain(reusable, filter(is_free, free))))
         taken.add(folders[-1].name.casefold())
     return folders
 
@@ -96,7 +117,10 @@ def _folder_names(stem: str) -> Iterator[str]:
 
 
 def finished_results(folder: Path) -> tuple[Results | None, str | None]:
-    """The folder's results if they are whole. If not, the sentence on any damage that they have."""
+    """Return a folder's results if they are whole, and otherwise a sentence on any damage.
+
+    Both are None for a folder without results, and for one that is merely unfinished.
+    """
     if not files.is_result_folder(folder):
         return None, None
     try:
@@ -111,9 +135,9 @@ def finished_results(folder: Path) -> tuple[Results | None, str | None]:
 
 
 def _is_outdated(folder: Path, path: Path, review: Path | None) -> bool:
-    """Whether it holds a whole analysis, made under other marks of bad spans than today's."""
+    """Whether a folder holds a whole analysis that was made with other bad spans than today's."""
     try:
-        now = {CarriedReview.of(path, own).corrections.bad_marks_key for own in (folder, review)}
+        now = {CarriedReview.of(path, each).corrections.bad_marks_key for each in (folder, review)}
     except EegmonError:
         return False  # The recording's job says what is wrong with its corrections.
     if now == {files.stored_input(folder).get("bad_marks")}:
@@ -129,7 +153,10 @@ def clear(folder: Path) -> None:
     for path in folder.glob("*"):
         if _is_derived(path) and path.name != files.SUMMARY:
             try:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
             except PermissionError:
                 # A program holds it. Only a log is added to, and the rest are written anew.
                 if path.suffix == ".jsonl":
@@ -137,19 +164,19 @@ def clear(folder: Path) -> None:
 
 
 def is_free(folder: Path) -> bool:
-    """Whether it is absent, or only the remains of an analysis of which nothing else is known."""
+    """Whether a folder is absent, or holds only the remains of an unidentified analysis."""
     if not folder.exists():
         return True
     if not folder.is_dir() or files.stored_object(folder / files.OWNER):
         return False
     if "source" in files.stored_summary(folder):
         return False
-    own = (files.LOCK, files.OWNER, f".{files.OWNER}.part")
-    return all(path.name in own or _is_derived(path) for path in folder.iterdir())
+    bookkeeping = (files.LOCK, files.OWNER, f".{files.OWNER}.part")
+    return all(path.name in bookkeeping or _is_derived(path) for path in folder.iterdir())
 
 
 def stranded_reviews(out: Path) -> list[str]:
-    """A sentence on each review in `out` whose folder no longer says which recording it is of."""
+    """A sentence on each review in `out` whose folder no longer names its recording."""
     notes = []
     for corrections in sorted(out.glob(f"*/{files.CORRECTIONS}")):
         folder = corrections.parent
@@ -163,5 +190,6 @@ def stranded_reviews(out: Path) -> list[str]:
 
 
 def _is_derived(path: Path) -> bool:
+    """Whether an analysis writes this file, or it is a draft or newer version of such a file."""
     name = path.name.removeprefix(".").removesuffix(".part").replace(files.NEWER, "")
     return name in files.DERIVED

@@ -1,4 +1,4 @@
-"""A BIDS tree's alerts under its own paths, which is where SzCORE's scorer looks for them."""
+"""Writes the alerts of a BIDS tree under the tree's own paths, where SzCORE's scorer looks."""
 
 import json
 import math
@@ -22,28 +22,32 @@ _ROUNDING_S = 1.0
 
 
 def write_szcore_tree(out: Path, folders: Mapping[Path, Path | None]) -> list[str]:
-    """`folders` has each recording's results, or None where it failed. Returns notes.
+    """Write a table of alerts for each BIDS recording, and return notes on those left out.
 
-    The tables have the names of the reference's, so only those that `szcore.json` lists as ours
-    are ever replaced, and none is put where it would be read as a recording's labels.
+    `folders` maps each recording to its result folder, or to None if it failed.
+
+    The tables have the names of the reference's, so only those that `szcore.json` lists as ours are
+    ever replaced, and none is put where it would be read as a recording's labels.
     """
     wanted = defaultdict[str, list[Path]](list)
     for recording in folders:
-        if root := bids_root(recording):
+        root = bids_root(recording)
+        if root:
             name = (recording.parent / _table_name(recording)).relative_to(root).as_posix()
             wanted[name].append(recording)
     if not wanted or not out.is_dir():
         return []
     if any(out.samefile(bids_root(paths[0]) or out.parent) for paths in wanted.values()):
         return ["No tables are written for SzCORE, since --out is the BIDS folder itself."]
-    ours = _listed(out)
+    ours = _listed_tables(out)
     foreign = [name for name in wanted if name not in ours and os.path.lexists(out / name)]
     shared = [name for name, paths in wanted.items() if len(paths) > 1]
     free = {name: paths for name, paths in wanted.items() if name not in foreign}
     listing = {"format": files.FORMAT, "tables": sorted(ours | free.keys())}
     files.replace_file(out / _LIST, json.dumps(listing, indent=1) + "\n")
     for name, (recording, *others) in free.items():
-        if (folder := folders[recording]) and not others:
+        folder = folders[recording]
+        if folder and not others:
             summary = Results(folder).summary
             duration_s = _scored_length_s(recording, summary["duration_s"])
             (out / name).parent.mkdir(parents=True, exist_ok=True)
@@ -59,22 +63,28 @@ def write_szcore_tree(out: Path, folders: Mapping[Path, Path | None]) -> list[st
     ]
 
 
-def _reference(recording: Path) -> Path | None:
+def _reference_table(recording: Path) -> Path | None:
+    """The recording's own events table, against which it is scored, if it has one."""
     with suppress(EegmonError):
         return find_sidecar(recording, "events")
     return None
 
 
 def _table_name(recording: Path) -> str:
-    reference = _reference(recording)
-    beside = reference and reference.parent == recording.parent
-    return reference.name if reference and beside else sidecar_name(recording, "events")
+    reference = _reference_table(recording)
+    if reference and reference.parent == recording.parent:
+        return reference.name
+    return sidecar_name(recording, "events")
 
 
 def _scored_length_s(recording: Path, duration_s: float) -> float:
-    """The scorer drops every alert unless both tables' lengths have the same whole seconds."""
+    """The recording's length as its reference table states it, if that is within a second.
+
+    The scorer drops every alert unless both tables' lengths have the same whole seconds.
+    """
     with suppress(EegmonError):
-        if reference := _reference(recording):
+        reference = _reference_table(recording)
+        if reference:
             table = read_table(reference, {"length": ("recordingduration",)})
             for row in table.rows[:1]:
                 stated_s = table.number(row, "length")
@@ -83,7 +93,8 @@ def _scored_length_s(recording: Path, duration_s: float) -> float:
     return duration_s
 
 
-def _listed(out: Path) -> set[str]:
+def _listed_tables(out: Path) -> set[str]:
+    """The tables that earlier runs wrote, according to szcore.json."""
     try:
         listing = json.loads(files.newest(out / _LIST).read_bytes())
         if listing["format"] > files.FORMAT:

@@ -1,4 +1,4 @@
-"""The same work on many items: here, in processes on this machine, or on a Dask cluster."""
+"""Maps a function over many items: in this process, in local processes, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -25,7 +25,10 @@ _WORKER_WAIT_S = 60
 
 @dataclass(frozen=True)
 class Workers:
-    """Where work runs. A function must be importable, and safe to run again after a lost worker."""
+    """The processes that do a batch of work: `jobs` local ones, or a Dask scheduler's.
+
+    A function must be importable, and safe to run again after a lost worker.
+    """
 
     jobs: int = 1
     scheduler: str | None = None
@@ -35,12 +38,13 @@ class Workers:
         function: Callable[[Item], Answer],
         items: Iterable[Item],
         description: str,
-        lost: Callable[[Item, str], Answer] | None = None,
+        on_crash: Callable[[Item, str], Answer] | None = None,
     ) -> list[Answer]:
-        """The answers in the items' order, with a progress bar on a terminal.
+        """Apply a function to each item, and return the answers in the items' order.
 
-        With `lost`, no item runs in this process, and one that ends its process is answered by
-        `lost`, which is told how it ended.
+        A terminal shows a progress bar with the `description`. With `on_crash`, no item runs in
+        this process. An item that ends its process is then answered by `on_crash`, which is told
+        how the process ended.
         """
         items = list(items)
         answers: dict[int, Answer] = {}
@@ -48,7 +52,7 @@ class Workers:
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
             task = progress.add_task(escape(description), total=len(items))
-            for index, answer in self._as_completed(function, items, lost):
+            for index, answer in self._as_completed(function, items, on_crash):
                 answers[index] = answer
                 progress.advance(task)
         return [answers[index] for index in range(len(items))]
@@ -57,14 +61,14 @@ class Workers:
         self,
         function: Callable[[Item], Answer],
         items: Sequence[Item],
-        lost: Callable[[Item, str], Answer] | None,
+        on_crash: Callable[[Item, str], Answer] | None,
     ) -> Iterable[tuple[int, Answer]]:
         if self.scheduler and items:
             # Dask does not always bring back a worker that has crashed, so none may.
-            safe = partial(in_own_process, function, lost) if lost else function
-            return _on_cluster(self.scheduler, safe, items)
-        if lost:
-            return _outlasting_crashes(self.jobs, function, items, lost)
+            guarded = partial(in_own_process, function, on_crash) if on_crash else function
+            return _on_cluster(self.scheduler, guarded, items)
+        if on_crash:
+            return _surviving_crashes(self.jobs, function, items, on_crash)
         if min(self.jobs, len(items)) <= 1:
             return enumerate(map(function, items))
         return _until_a_crash(self.jobs, function, items)
@@ -76,13 +80,14 @@ def _numbered(function: Callable[[Item], Answer], index: int, item: Item) -> tup
 
 @cache
 def _lifeline() -> tuple[object, object]:
-    """A pipe's two ends. Only this process has the writing end, so it closes with this process."""
+    """A pipe that closes when this process ends, since no other has its writing end."""
     return multiprocessing.Pipe(duplex=False)
 
 
 def _in_processes(
     jobs: int, function: Callable[[Item], Answer], items: Mapping[int, Item]
 ) -> Iterator[tuple[int, Answer]]:
+    """Yield each item's index and answer as joblib's workers finish them."""
     import joblib
 
     # Unless this is set, a worker that crashes prints a traceback.
@@ -97,6 +102,7 @@ def _in_processes(
 def _until_a_crash(
     jobs: int, function: Callable[[Item], Answer], items: Sequence[Item]
 ) -> Iterator[tuple[int, Answer]]:
+    """Run the items in local processes, and raise `EegmonError` if one of those is killed."""
     try:
         yield from _in_processes(jobs, function, dict(enumerate(items)))
     except BrokenExecutor:
@@ -105,27 +111,31 @@ def _until_a_crash(
         ) from None
 
 
-def _outlasting_crashes(
+def _surviving_crashes(
     jobs: int,
     function: Callable[[Item], Answer],
     items: Sequence[Item],
-    lost: Callable[[Item, str], Answer],
+    on_crash: Callable[[Item, str], Answer],
 ) -> Iterator[tuple[int, Answer]]:
-    """A crash ends all of joblib's workers, so the items that were running are then tried alone."""
+    """Run the items in local processes, so that a crash costs only the item that caused it.
+
+    A crash ends all of joblib's workers, so the items that were running are then tried alone.
+    """
     waiting = dict(enumerate(items))
     while waiting:
-        alone = list(waiting)
+        suspects = list(waiting)
         if min(jobs, len(waiting)) > 1:
             with suppress(BrokenExecutor):
                 for index, answer in _in_processes(jobs, function, waiting):
                     del waiting[index]
                     yield index, answer
-            alone = list(waiting)[:jobs]
-        answers = one_by_one(function, [waiting.pop(index) for index in alone], lost)
-        yield from zip(alone, answers, strict=True)
+            suspects = list(waiting)[:jobs]
+        answers = one_by_one(function, [waiting.pop(index) for index in suspects], on_crash)
+        yield from zip(suspects, answers, strict=True)
 
 
-async def _knock(address: str) -> None:
+async def _check_connection(address: str) -> None:
+    """Connect to a Dask scheduler and hang up, which raises if none answers."""
     from distributed import Security
     from distributed.comm import connect
 
@@ -136,6 +146,7 @@ async def _knock(address: str) -> None:
 def _on_cluster(
     address: str, function: Callable[[Item], Answer], items: Sequence[Item]
 ) -> Iterator[tuple[int, Answer]]:
+    """Yield each item's index and answer as a Dask cluster finishes them."""
     import asyncio
 
     try:
@@ -147,7 +158,7 @@ def _on_cluster(
         ) from None
     try:
         # A client that fails to connect leaves threads behind, so a bare connection tries first.
-        asyncio.run(_knock(address))
+        asyncio.run(_check_connection(address))
     except (OSError, ValueError):
         raise EegmonError(
             f"No Dask scheduler answers at {address}; start `dask scheduler` and give its address."

@@ -1,4 +1,4 @@
-"""Spans as mne's annotations, on the time base of a Raw."""
+"""Converts markers to mne's annotations, on the time base of a Raw."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,34 +12,38 @@ from streamer.values import Marker
 
 @dataclass(frozen=True)
 class RawOrigin:
-    """What a Raw's annotations count from. It holds a date, and so is never stored."""
+    """The time from which a Raw's annotations count. It holds a date, so it is never stored."""
 
     date: datetime | None = None
     first_s: float = 0.0
-    """Above zero once the Raw has been cropped."""
-    own_onsets_s: frozenset[float] = frozenset()
+    """The time of the Raw's first sample, which is above zero once the Raw has been cropped."""
+    raw_onsets_s: frozenset[float] = frozenset()
+    """The onsets of the annotations that the Raw already has."""
 
     @classmethod
     def of(cls, raw: mne.io.BaseRaw) -> Self:
         return cls(raw.info["meas_date"], float(raw.first_time), frozenset(raw.annotations.onset))
 
     def annotations(self, markers: Iterable[Marker]) -> mne.Annotations:
+        """Convert markers to annotations that can be added to the Raw's own."""
         spans = list(markers)
+        offset_s = self.first_s if self.date else 0.0
         columns = {
-            "onset": [m.onset_s + (self.first_s if self.date else 0.0) for m in spans],
+            "onset": [marker.onset_s + offset_s for marker in spans],
             "duration": [marker.duration_s for marker in spans],
             "description": [marker.text for marker in spans],
         }
-        if self.date or not (self.first_s and self.own_onsets_s):
+        if self.date or not (self.first_s and self.raw_onsets_s):
             return mne.Annotations(**columns, orig_time=self.date)
-        return _FromFirstSample(self, **columns)
+        return _CroppedRawAnnotations(self, **columns)
 
 
-class _FromFirstSample(mne.Annotations):  # type: ignore[misc]
-    """For a cropped Raw without a date.
+class _CroppedRawAnnotations(mne.Annotations):  # type: ignore[misc]
+    """Annotations for a cropped Raw that has no date.
 
-    Such a Raw gives its annotations from its former start, but takes them from its first sample.
-    So its own are moved to that as they are added to these, or they would be set late.
+    Such a Raw reports its annotations from its start before cropping, but `set_annotations` counts
+    from its first sample. So the Raw's own annotations are shifted as they are added to these, or
+    they would be set too late.
     """
 
     def __init__(self, origin: RawOrigin, **columns: Any) -> None:
@@ -53,7 +57,7 @@ class _FromFirstSample(mne.Annotations):  # type: ignore[misc]
 
     def __add__(self, other: mne.Annotations) -> mne.Annotations:
         other = other.copy()
-        if self._origin.own_onsets_s <= set(other.onset):
+        if self._origin.raw_onsets_s <= set(other.onset):
             other.onset -= self._origin.first_s
         return self.copy() + other
 

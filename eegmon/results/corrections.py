@@ -1,4 +1,4 @@
-"""What a reviewer has said of a recording.
+"""A reviewer's corrections to a recording: seizures, rejected alerts, bad channels and markers.
 
 Each entry speaks of a span of the EEG, and none names an alert. So all of them keep their meaning
 when another analysis raises other alerts.
@@ -24,17 +24,17 @@ _LEAST_REJECTED_SHARE = 0.8
 
 @dataclass(frozen=True)
 class ReviewedSeizure:
-    """A seizure, by a reviewer's word."""
+    """A seizure that a reviewer confirmed or added, in seconds from the first sample."""
 
     onset_s: float
     end_s: float
     added: bool = True
-    """False if it began as an alert that the reviewer confirmed."""
+    """Whether the reviewer added it. False if it began as an alert that was confirmed."""
 
 
 @dataclass(frozen=True)
 class Rejection:
-    """The span of an alert that was no seizure."""
+    """The span of an alert that a reviewer judged to be no seizure."""
 
     onset_s: float
     end_s: float
@@ -42,22 +42,22 @@ class Rejection:
 
 @dataclass(frozen=True)
 class BadChannel:
-    """A channel that is not to be trusted for a while."""
+    """A channel that a reviewer marked bad for a span of time."""
 
     onset_s: float
     end_s: float
     channel: str
-    """Its canonical name."""
+    """The channel's canonical name."""
 
     @property
     def marker(self) -> Marker:
-        """As mne spells it in EDF, which is how the processors, too, learn of it."""
+        """The bad span as a marker in mne's spelling for EDF, which the processors also read."""
         return Marker(self.onset_s, f"BAD_review@@{self.channel}", self.end_s - self.onset_s)
 
 
 @dataclass(frozen=True)
 class DeletedMarker:
-    """Hides one of the recording's own markers."""
+    """A marker of the recording that a reviewer deleted, so that it is hidden."""
 
     onset_s: float
     text: str
@@ -70,7 +70,11 @@ Kind = TypeVar("Kind", bound=Entry)
 
 @dataclass(frozen=True)
 class Corrections:
-    """An immutable set of entries. A method that corrects returns another."""
+    """A reviewer's corrections, as an immutable set of entries.
+
+    A method that corrects returns a new `Corrections`, and writes no file. Times are in seconds
+    from the first sample.
+    """
 
     entries: frozenset[Entry] = frozenset()
 
@@ -78,7 +82,7 @@ class Corrections:
         return bool(self.entries)
 
     def of(self, kind: type[Kind]) -> list[Kind]:
-        """In order of onset."""
+        """Return the entries of the class `kind`, such as `BadChannel`, in order of onset."""
         return [entry for entry in self._in_order if isinstance(entry, kind)]
 
     @cached_property
@@ -91,78 +95,106 @@ class Corrections:
 
     @cached_property
     def seizures(self) -> list[Span]:
-        """The confirmed and the added, joined where they overlap."""
+        """The spans of the confirmed and the added seizures, joined where they overlap."""
         return joined(Span(s.onset_s, s.end_s) for s in self.of(ReviewedSeizure))
 
     @cached_property
     def rejected(self) -> list[Span]:
-        """What was rejected, less what was called a seizure."""
+        """The spans of the rejected alerts, without the time that a reviewed seizure covers."""
         return without((Span(r.onset_s, r.end_s) for r in self.of(Rejection)), self.seizures)
 
     @property
     def bad_marks(self) -> list[Marker]:
-        """The bad spans that were added, of one channel or of all, as processors take them."""
+        """The reviewer's bad spans, of one channel or of all, as markers for the processors."""
         added = [marker for marker in self.of(Marker) if is_bad_span(marker.text)]
         return [*(bad.marker for bad in self.of(BadChannel)), *added]
 
     @property
     def bad_marks_key(self) -> str | None:
-        """Changes with whatever here changes an analysis. None if nothing does."""
+        """A hash of the corrections that change an analysis, or None if there are none.
+
+        These are the bad spans that were added or deleted.
+        """
         deleted = [marker for marker in self.of(DeletedMarker) if is_bad_span(marker.text)]
         marks = [astuple(mark) for mark in self.bad_marks], [astuple(mark) for mark in deleted]
-        return hashlib.sha256(json.dumps(marks).encode()).hexdigest()[:16] if any(marks) else None
+        if not any(marks):
+            return None
+        return hashlib.sha256(json.dumps(marks).encode()).hexdigest()[:16]
 
     def hides(self, marker: Marker) -> bool:
+        """Whether the reviewer deleted this marker of the recording."""
         return marker.text in self._hidden_texts and _deleted(marker) in self.entries
 
     def markers(self, own: Iterable[Marker]) -> list[Marker]:
-        """The recording's own markers as they were corrected, in order of onset."""
+        """Apply the corrections to the recording's `own` markers, and sort them by onset."""
         kept = [marker for marker in own if not self.hides(marker)]
-        known = set(map(_stored, kept)) if (added := self.of(Marker)) else set()
-        return sorted([*kept, *(m for m in added if m not in known)], key=lambda m: m.onset_s)
+        added = self.of(Marker)
+        if added:
+            known = set(map(_rounded, kept))
+            added = [marker for marker in added if marker not in known]
+        return sorted([*kept, *added], key=lambda marker: marker.onset_s)
 
     def markers_with_bad_spans(self, own: Iterable[Marker]) -> list[Marker]:
+        """Return the corrected markers as `markers` does, with a marker for each bad channel."""
         return self.markers([*own, *(bad.marker for bad in self.of(BadChannel))])
 
     def verdict(self, onset_s: float, end_s: float) -> Verdict:
-        """On the alert with this span. One that overlaps a reviewed seizure is confirmed by it."""
+        """Return `confirmed`, `rejected` or `unreviewed` for the alert with this span.
+
+        An alert that overlaps a reviewed seizure is confirmed by it. One that lies mostly within
+        rejected time is rejected.
+        """
         alert = Span(onset_s, end_s)
         if _rejection(alert) in self.entries:
             return "rejected"
         if any(map(alert.overlaps, self.seizures)):
             return "confirmed"
-        left_s = sum(
+        unrejected_s = sum(
             span.duration_s for span in without([alert], filter(alert.overlaps, self.rejected))
         )
-        is_covered = left_s < (1 - _LEAST_REJECTED_SHARE) * alert.duration_s
+        is_covered = unrejected_s < (1 - _LEAST_REJECTED_SHARE) * alert.duration_s
         return "rejected" if is_covered else "unreviewed"
 
     def annotations(self, own: Iterable[Marker], alerts: Iterable[Span] = ()) -> list[Marker]:
-        """The markers, and the seizures, alerts and bad channels as markers, for other programs."""
+        """List the corrected markers, seizures, alerts and bad channels as markers, for export.
+
+        Args:
+            own: The recording's own markers.
+            alerts: The spans of the detector's alerts. The marker of each states its verdict.
+        """
         spans = [(span, "seizure") for span in self.seizures]
         spans += [(alert, f"seizure alert, {self.verdict(*alert)}") for alert in alerts]
-        told = [Marker(span.onset_s, text, span.duration_s) for span, text in spans]
-        every = dict.fromkeys([*self.markers_with_bad_spans(own), *told])
-        return sorted(every, key=lambda marker: marker.onset_s)
+        span_markers = [Marker(span.onset_s, text, span.duration_s) for span, text in spans]
+        unique = dict.fromkeys([*self.markers_with_bad_spans(own), *span_markers])
+        return sorted(unique, key=lambda marker: marker.onset_s)
 
     def add(self, entry: Entry) -> Self:
-        entries = self.entries | {entry := checked(entry)}
+        """Return these corrections with one more entry.
+
+        An added seizure replaces the rejections that lie within it. An impossible span raises
+        `EegmonError`.
+        """
+        entry = checked(entry)
+        entries = self.entries | {entry}
         if isinstance(entry, ReviewedSeizure) and entry.added:
             entries -= {r for r in self.of(Rejection) if _covers(entry, r)}
         return replace(self, entries=entries)
 
     def remove(self, entry: Entry) -> Self:
-        """A marker that no reviewer added is the recording's own, and is hidden."""
-        if isinstance(entry, Marker) and _stored(entry) not in self.entries:
+        """Return these corrections without an entry.
+
+        A marker that no reviewer added is the recording's own, so it is hidden instead.
+        """
+        if isinstance(entry, Marker) and _rounded(entry) not in self.entries:
             return self.add(_deleted(entry))
-        return replace(self, entries=self.entries - {_stored(entry)})
+        return replace(self, entries=self.entries - {_rounded(entry)})
 
     def change(self, old: Entry, new: Entry) -> Self:
-        """Move, resize or rename."""
-        return self if _stored(old) == _stored(new) else self.remove(old).add(new)
+        """Replace the entry `old` with `new`, to move, resize or rename it."""
+        return self if _rounded(old) == _rounded(new) else self.remove(old).add(new)
 
     def judge(self, onset_s: float, end_s: float, verdict: Verdict) -> Self:
-        """Confirm or reject the alert with this span, or take either back.
+        """Confirm or reject the alert with this span, or take either back with `unreviewed`.
 
         Confirming makes a `ReviewedSeizure`, unless one is there. `change` corrects its bounds.
         """
@@ -170,29 +202,33 @@ class Corrections:
         rejections = (Span(r.onset_s, r.end_s) for r in self.of(Rejection))
         touched = [span for span in rejections if span.overlaps(alert) or span == alert]
         entries = self.entries - {*map(_rejection, touched), _rejection(alert)}
-        there = [s for s in self.of(ReviewedSeizure) if alert.overlaps(Span(s.onset_s, s.end_s))]
+        seizures = [s for s in self.of(ReviewedSeizure) if alert.overlaps(Span(s.onset_s, s.end_s))]
         if verdict == "confirmed":
-            entries |= set() if there else {checked(ReviewedSeizure(onset_s, end_s, added=False))}
+            if not seizures:
+                entries |= {checked(ReviewedSeizure(onset_s, end_s, added=False))}
         else:
-            entries -= {seizure for seizure in there if not seizure.added}
-            entries |= {_rejection(alert)} if verdict == "rejected" else set()
-        # What an earlier analysis had rejected beyond this alert stays so.
+            entries -= {seizure for seizure in seizures if not seizure.added}
+        if verdict == "rejected":
+            entries |= {_rejection(alert)}
+        # Time that was rejected under an earlier analysis stays rejected outside this alert.
         beyond = (span for span in without(touched, [alert]) if span.duration_s > 1e-3)
         return replace(self, entries=entries | set(map(_rejection, beyond)))
 
     def merged(self, before: "Corrections", after: "Corrections") -> Self:
-        """With the changes that led from `before` to `after`."""
-        gone, new = before.entries - after.entries, after.entries - before.entries
+        """Return these corrections with the changes that led from `before` to `after`."""
+        gone = before.entries - after.entries
+        new = after.entries - before.entries
         return replace(self, entries=(self.entries - gone) | new)
 
 
 def checked(entry: Kind) -> Kind:
-    """As it is stored, if it can be."""
-    entry = _stored(entry)
+    """Round the times of an entry for storage, and raise `InputError` for an impossible span."""
+    entry = _rounded(entry)
     if isinstance(entry, Marker | DeletedMarker):
-        length_s, may_be_instant = entry.duration_s, True
+        length_s = entry.duration_s
     else:
-        length_s, may_be_instant = entry.end_s - entry.onset_s, isinstance(entry, Rejection)
+        length_s = entry.end_s - entry.onset_s
+    may_be_instant = isinstance(entry, Marker | DeletedMarker | Rejection)
     if not (math.isfinite(entry.onset_s + length_s) and length_s >= 0):
         raise InputError("A span cannot end before it begins; correct its times.")
     if not (length_s or may_be_instant):
@@ -200,18 +236,18 @@ def checked(entry: Kind) -> Kind:
     return entry
 
 
-def _stored(entry: Kind) -> Kind:
-    """Times are kept to the microsecond, as in a result folder."""
+def _rounded(entry: Kind) -> Kind:
+    """Round an entry's times to the microsecond, as a result folder stores them."""
     times = {key: round(float(at), 6) for key, at in vars(entry).items() if key.endswith("_s")}
     return replace(entry, **times)  # type: ignore[arg-type]
 
 
 def _deleted(marker: Marker) -> DeletedMarker:
-    return _stored(DeletedMarker(marker.onset_s, marker.text, marker.duration_s))
+    return _rounded(DeletedMarker(marker.onset_s, marker.text, marker.duration_s))
 
 
 def _rejection(span: Span) -> Rejection:
-    return _stored(Rejection(*span))
+    return _rounded(Rejection(*span))
 
 
 def _covers(seizure: ReviewedSeizure, rejection: Rejection) -> bool:

@@ -1,13 +1,13 @@
-"""The file that keeps a review's corrections, as each is made."""
+"""The file that stores a review's corrections, and how they pass from one analysis to the next."""
 
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from pydantic import TypeAdapter
 
@@ -21,7 +21,7 @@ from eegmon.results.corrections import (
     ReviewedSeizure,
     checked,
 )
-from eegmon.results.locks import sole_writer
+from eegmon.results.folder import sole_writer
 from replay.formats.detection import Format, format_of, main_file
 from replay.text import read_text
 from streamer.errors import EegmonError
@@ -38,18 +38,18 @@ _LISTS: dict[str, type[Entry]] = {
 }
 
 
-class _Stored(NamedTuple):
+class _FileContent(NamedTuple):
     """The content of a corrections file."""
 
     corrections: Corrections = Corrections()
     inherited: Corrections = Corrections()
     """The corrections that were last taken over from beside the recording."""
     recording: str | None = None
-    """The hash of the samples that they speak of, if the file states it."""
+    """The hash of the samples that the corrections were made for, if the file states it."""
 
 
 class CannotWrite(EegmonError):
-    """A correction was not made, since its place refuses it. `move_to` gives it another."""
+    """A correction was not made, since its folder cannot be written. `move_to` chooses another."""
 
 
 class CorrectionsFile:
@@ -65,12 +65,13 @@ class CorrectionsFile:
     def __init__(self, source: Path) -> None:
         self._source = main_file(source.absolute())
         self._recording = _samples_hash(self._source)
-        self.path = _place(self._source, self._recording)
-        home = _home(self._source)
-        if self.path != home and not files.newest(self.path).exists():
+        self.path = _current_path(self._source, self._recording)
+        default = _default_path(self._source)
+        if self.path != default and not files.newest(self.path).exists():
+            pointer = places.note_path("corrections", _key(self._source))
             raise EegmonError(
                 f"The corrections of {source} were kept in {self.path}, which is gone; bring it "
-                f"back, or delete {places.note('corrections', _key(self._source))} to do without."
+                f"back, or delete {pointer} to do without."
             )
         self.note: str | None = None
         if self._recording and not _is_made_for(self.path, self._recording):
@@ -78,20 +79,20 @@ class CorrectionsFile:
                 f"The corrections in {self.path} were made for other EEG, and are set aside; if "
                 f'they are this recording\'s, put "recording": "{self._recording}" in that file.'
             )
-            self.path = _second_home(self._source, self._recording)
+            self.path = _alternative_path(self._source, self._recording)
         self.corrections = Corrections()
         self._inherited = Corrections()
         self._undone: list[tuple[Corrections, Corrections]] = []
         self._done: list[tuple[Corrections, Corrections]] = []
-        self._seen: object = None
+        self._loaded_version: object = None
         self.refresh()
 
     @staticmethod
     def changed_at(source: Path) -> float:
-        """The file's time, without reading it; zero if there is none."""
+        """The modification time of a source's corrections file, or zero if it has none."""
         source = main_file(source.absolute())
         with suppress(OSError):
-            return files.newest(_place(source, _samples_hash(source))).stat().st_mtime
+            return files.newest(_current_path(source, _samples_hash(source))).stat().st_mtime
         return 0.0
 
     @property
@@ -105,13 +106,17 @@ class CorrectionsFile:
     def refresh(self) -> bool:
         """Take in what another window has written, and say whether that changed anything."""
         before = self.corrections
-        if files.version(self.path) != self._seen:
+        if files.version(self.path) != self._loaded_version:
             self._load()
         return self.corrections != before
 
     def edit(self, correct: Callable[[Corrections], Corrections]) -> None:
-        """One step of undo, such as `lambda c: c.add(marker)`. It is on the disk on return."""
-        if step := self._apply(correct):
+        """Apply a correction, such as `lambda c: c.add(marker)`, as one step of undo.
+
+        The change is on the disk when this returns.
+        """
+        step = self._apply(correct)
+        if step:
             self._done.append(step)
             self._undone.clear()
 
@@ -123,19 +128,20 @@ class CorrectionsFile:
             self._undone.append(self._done.pop())
 
     def redo(self) -> None:
+        """Repeat the edit that this window last undid."""
         if self._undone:
             self._apply(lambda now: now.merged(*self._undone[-1]))
             self._done.append(self._undone.pop())
 
     def inheriting(self, beside: Corrections) -> Corrections:
-        """These, with what has changed beside the recording since that was last taken over.
+        """Return these corrections with the changes made beside the recording since the last copy.
 
-        So nothing that was deleted here comes back.
+        Only the changes are taken over, so nothing that was deleted here comes back.
         """
         return self.corrections.merged(self._inherited, beside)
 
     def inherit(self, beside: Corrections, earlier: "CorrectionsFile | None" = None) -> None:
-        """Take over those beside the recording. A new file starts from the `earlier` one."""
+        """Take over the corrections beside the recording. A new file starts from `earlier`."""
         if beside != self._inherited or (earlier and not self.path.exists()):
             with self._writing(self.path):
                 self._load()
@@ -147,38 +153,42 @@ class CorrectionsFile:
         key = _key(self._source)
         path = folder.absolute() / f"{self._source.name}-{key[:8]}.{files.CORRECTIONS}"
         with self._writing(path):
-            there = _read(path).corrections.merged(Corrections(), self.corrections)
-            self._save(path, there, self._inherited)
+            merged_corrections = _read(path).corrections.merged(Corrections(), self.corrections)
+            self._save(path, merged_corrections, self._inherited)
             places.remember("corrections", key, path)
         self.path = path
 
     def _apply(
         self, correct: Callable[[Corrections], Corrections]
     ) -> tuple[Corrections, Corrections] | None:
+        """Correct the file under its lock. Return the corrections before and after, or None."""
         self.refresh()
         if correct(self.corrections) == self.corrections:
             return None
         with self._writing(self.path):
             self._load()
-            self._save(self.path, correct(before := self.corrections), self._inherited)
+            before = self.corrections
+            self._save(self.path, correct(before), self._inherited)
         return before, self.corrections
 
     def _load(self) -> None:
-        seen = files.version(self.path)
+        loaded_version = files.version(self.path)
         self.corrections, self._inherited, _ = _read(self.path)
-        self._seen = seen
+        self._loaded_version = loaded_version
 
     def _save(self, path: Path, corrections: Corrections, inherited: Corrections) -> None:
         content = {"format": FORMAT, "recording": self._recording, **_lists(corrections)}
-        content |= {"inherited": _lists(inherited)} if inherited else {}
+        if inherited:
+            content["inherited"] = _lists(inherited)
         text = json.dumps(content, indent=1, ensure_ascii=False) + "\n"
         with files.replacing(path, durable=True) as file:
             file.write(text.encode(errors="backslashreplace"))
         self.corrections, self._inherited = corrections, inherited
-        self._seen = files.version(path)
+        self._loaded_version = files.version(path)
 
     @contextmanager
     def _writing(self, path: Path) -> Iterator[None]:
+        """Hold the lock of a corrections file, and turn a refused write into `CannotWrite`."""
         try:
             with sole_writer(path):
                 yield
@@ -190,30 +200,71 @@ class CorrectionsFile:
 
 
 def read_corrections(source: Path) -> Corrections:
-    """Those of a result folder or a recording, which are empty if it was never corrected."""
+    """Read the corrections of a result folder or a recording. They are empty without a review."""
     return CorrectionsFile(source).corrections
+
+
+def corrected_folders(out: Path) -> list[Path]:
+    """The result folders in `out` that have corrections, the latest first."""
+    changed = {folder: CorrectionsFile.changed_at(folder) for folder in files.result_folders(out)}
+    return sorted(filter(changed.get, changed), key=changed.__getitem__, reverse=True)
+
+
+@dataclass(frozen=True)
+class CarriedReview:
+    """The corrections with which a new analysis of a recording starts.
+
+    They are the folder's own, or else an earlier folder's, merged with those beside the recording.
+    """
+
+    base: CorrectionsFile | None = None
+    """The corrections file of this or an earlier result folder, if either has one."""
+    beside: Corrections = field(default_factory=Corrections)
+    """The corrections that are stored beside the recording."""
+    notes: tuple[str, ...] = ()
+    """A sentence on each file of corrections that was set aside."""
+
+    @classmethod
+    def of(cls, recording: Path, folder: Path | None = None, earlier: Path | None = None) -> Self:
+        """Gather the corrections of a recording, its result folder and an earlier result folder."""
+        base = folder if folder and CorrectionsFile.changed_at(folder) else earlier
+        base_file = CorrectionsFile(base) if base else None
+        beside = CorrectionsFile(recording)
+        notes = tuple(file.note for file in (base_file, beside) if file and file.note)
+        return cls(base_file, beside.corrections, notes)
+
+    @property
+    def corrections(self) -> Corrections:
+        return self.base.inheriting(self.beside) if self.base else self.beside
+
+    def keep_in(self, folder: Path) -> None:
+        """Store the carried corrections in the new result folder."""
+        if self.base or self.beside:
+            CorrectionsFile(folder).inherit(self.beside, self.base)
 
 
 def _samples_hash(source: Path) -> str | None:
     """The hash of the EEG that a recording or a result folder shows. None for a live run's."""
-    if _is_own_folder(source):
+    if _is_eegmon_folder(source):
         return files.stored_input(source).get("samples_hash")
     return places.samples_hash(source)
 
 
-def _place(source: Path, recording: str | None) -> Path:
-    if chosen := places.remembered("corrections", _key(source)):
+def _current_path(source: Path, recording: str | None) -> Path:
+    """The path of a source's corrections: the chosen one, the alternative, or the default."""
+    chosen = places.remembered("corrections", _key(source))
+    if chosen:
         return chosen
-    if recording and (second := _second_home(source, recording)).exists():
-        return second
-    return _home(source)
+    if recording and _alternative_path(source, recording).exists():
+        return _alternative_path(source, recording)
+    return _default_path(source)
 
 
-def _second_home(source: Path, recording: str) -> Path:
-    """The place of a recording's corrections when another recording's have the usual one."""
-    home = _home(source)
-    return home.with_name(
-        home.name.replace(files.CORRECTIONS, f"{recording[:8]}.{files.CORRECTIONS}")
+def _alternative_path(source: Path, recording: str) -> Path:
+    """The path of a recording's corrections when another recording's are at the default path."""
+    default = _default_path(source)
+    return default.with_name(
+        default.name.replace(files.CORRECTIONS, f"{recording[:8]}.{files.CORRECTIONS}")
     )
 
 
@@ -227,47 +278,49 @@ def _is_made_for(path: Path, recording: str) -> bool:
         return stored.recording in (recording, None)
     stamp = f"{path.resolve()} {_lists(stored.corrections)}".encode(errors="backslashreplace")
     kind = f"reviewed/{hashlib.sha256(stamp).hexdigest()[:16]}"
-    if places.note(kind, recording).parent.exists():
-        return places.note(kind, recording).exists()
+    if places.note_path(kind, recording).parent.exists():
+        return places.note_path(kind, recording).exists()
     with suppress(OSError):
         places.remember(kind, recording, path)
     return True
 
 
-def _is_own_folder(source: Path) -> bool:
-    """Whether eegmon wrote it. A vendor's folder is the recording itself, and is not written to."""
+def _is_eegmon_folder(source: Path) -> bool:
+    """Whether eegmon wrote this folder. A vendor's folder is a recording, and is not written to."""
     return source.is_dir() and format_of(source) in (None, Format.RECORDED)
 
 
-def _home(source: Path) -> Path:
-    if _is_own_folder(source):
+def _default_path(source: Path) -> Path:
+    if _is_eegmon_folder(source):
         return source / files.CORRECTIONS
     return source.parent / f"{source.name}.{files.CORRECTIONS}"
 
 
 def _key(source: Path) -> str:
+    """The key under which the user's choice of another folder for the corrections is remembered."""
     is_results = (source / files.SUMMARY).exists()
     return places.folder_key(source) if is_results else places.content_key(source)
 
 
 def _lists(corrections: Corrections) -> dict[str, object]:
+    """Convert corrections to the lists that the file stores."""
     return {name: list(map(asdict, corrections.of(kind))) for name, kind in _LISTS.items()}
 
 
-def _read(path: Path) -> _Stored:
+def _read(path: Path) -> _FileContent:
     if files.version(path) is None:
-        return _Stored()
+        return _FileContent()
     return files.read_newest(path, _parse)
 
 
-def _parse(path: Path) -> _Stored:
+def _parse(path: Path) -> _FileContent:
     try:
         content = json.loads(read_text(path))
         if content.pop("format") > FORMAT:
             raise EegmonError(f"{path} is from a newer eegmon; upgrade eegmon.")
         recording = content.pop("recording", None)
         inherited = _entries(content.pop("inherited", {}), path)
-        return _Stored(_entries(content, path), inherited, recording)
+        return _FileContent(_entries(content, path), inherited, recording)
     except json.JSONDecodeError as error:
         raise _damaged(path, f"line {error.lineno} is not JSON") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -280,6 +333,7 @@ def _validator(list_name: str) -> TypeAdapter[Entry]:
 
 
 def _entries(lists: Mapping[str, Any], path: Path) -> Corrections:
+    """Convert the lists of a file to corrections, or raise an error that names the wrong entry."""
     entries = set[Entry]()
     for name, rows in lists.items():
         kind = _LISTS[name]

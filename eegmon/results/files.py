@@ -31,16 +31,16 @@ DERIVED = (
     *(SUMMARY, ALARMS, UPDATES, MARKERS, GAPS, EVENTS, REPORT, EVIDENCE),
     *(BAND_MEASURES, BAND_MEASURES_OVER_TIME),
 )
-"""What an analysis writes, and can write again."""
+"""The files that an analysis writes, and can write again."""
 CORRECTIONS = "corrections.json"
 OWNER = ".owner.json"
-"""Says which run a folder belongs to, also when its summary is damaged."""
+"""The file that says which run a folder belongs to, even when its summary is damaged."""
 LOCK = ".lock"
 COHORT_TABLE = "cohort.tsv"
 COHORT_BAND_MEASURES = "band-measures.tsv"
 COHORT_PAGE = "index.html"
 NEWER = ".new"
-"""Stands before the ending of a file's newer version, while another program holds the file."""
+"""The infix of a file's newer version, as in `events.new.tsv`, while a program holds the file."""
 
 _MOST_PENDING_BYTES = 2**24
 _LONGEST_COPY_BYTES = 2**22
@@ -50,11 +50,15 @@ _RETRIES_S = (0.005, 0.02, 0.05)
 
 
 def holds_results(folder: Path) -> bool:
+    """Whether a folder has any file that a new run would overwrite or be mixed up with."""
     return any(any(folder.glob(pattern)) for pattern in (*DERIVED, RECORDINGS, CORRECTIONS))
 
 
 def is_result_folder(folder: Path) -> bool:
-    """Whether a run has written here. A summary may be lost, or be a data set's own."""
+    """Whether a run has written to this folder.
+
+    The summary is no evidence: it may be lost, or be a data set's own file of that name.
+    """
     return any((folder / name).is_file() for name in (OWNER, ALARMS, UPDATES))
 
 
@@ -86,7 +90,7 @@ def stored_input(folder: Path) -> dict[str, str]:
 
 
 def companions(recording: Path) -> list[Path]:
-    """Where some formats keep samples or markers, beside the file that names the recording."""
+    """The files beside a recording in which some formats keep its samples or markers."""
     return [recording.with_suffix(suffix) for suffix in _COMPANIONS]
 
 
@@ -102,7 +106,7 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
             yield file
         if durable:
             sync(draft)
-        _put(draft, path)
+        _install(draft, path)
         if durable:
             sync(path.parent)
     finally:
@@ -126,22 +130,24 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _put(draft: Path, path: Path) -> None:
-    """Windows replaces no file that is open, but most programs let it be written over.
+def _install(draft: Path, path: Path) -> None:
+    """Move a finished draft to its path, even if another program has the old file open.
 
-    The newer version stands beside it meanwhile, and stays if the holder is as strict as Excel.
+    Windows replaces no file that is open, but most programs let it be written over. The newer
+    version stands beside the file meanwhile, and stays if the holder is as strict as Excel.
     """
-    newer = _newer(path)
-    if newer.exists() or not _moved(draft, path):
-        _put(draft, newer)
+    newer = _newer_path(path)
+    if newer.exists() or not _try_replace(draft, path):
+        _install(draft, newer)
         with suppress(PermissionError):
-            shutil.copyfile(latest := newest(newer), path)
+            latest = newest(newer)
+            shutil.copyfile(latest, path)
             if latest == newer:
                 newer.unlink()
 
 
-def _moved(draft: Path, path: Path) -> bool:
-    """False if a program holds the file that is there."""
+def _try_replace(draft: Path, path: Path) -> bool:
+    """Rename a draft over a file. Return False if another program keeps that file open."""
     for wait_s in _RETRIES_S:
         with suppress(PermissionError):
             draft.replace(path)
@@ -153,29 +159,29 @@ def _moved(draft: Path, path: Path) -> bool:
     return True
 
 
-def _newer(path: Path) -> Path:
+def _newer_path(path: Path) -> Path:
     return path.with_suffix(NEWER + path.suffix)
 
 
 def newest(path: Path) -> Path:
     """The file to read: `path`, or the version that stands beside it because it was held."""
-    return newest(_newer(path)) if _newer(path).exists() else path
+    return newest(_newer_path(path)) if _newer_path(path).exists() else path
 
 
 def version(path: Path) -> object:
-    """It changes whenever the newest version of the file does, and is None if there is none."""
+    """A token that changes whenever a file's newest version does, or None if there is no file."""
     for candidate in (newest(path), path):
         with suppress(OSError):
-            facts = candidate.stat()
-            return candidate, facts.st_ino, facts.st_mtime_ns, facts.st_size
+            stat = candidate.stat()
+            return candidate, stat.st_ino, stat.st_mtime_ns, stat.st_size
     return None
 
 
 def read_newest(path: Path, read: Callable[[Path], Content]) -> Content:
-    """What `read` makes of the newest version. It is tried again if a writer got in its way.
+    """Call `read` on a file's newest version, and again if a writer changed the file meanwhile.
 
-    A reader is itself a holder. So the version beside the file may go just as it is opened, and
-    the file may be written over while it is read.
+    A reader itself holds the file open. So the version beside the file may go just as it is opened,
+    and the file may be written over while it is read.
     """
     while True:
         before = version(path)
@@ -200,12 +206,13 @@ def held_notes(folder: Path) -> list[str]:
 
 
 def replace_file(path: Path, text: str, *, durable: bool = False) -> None:
+    """Write a text file atomically, as `replacing` does."""
     with replacing(path, durable=durable) as file:
         file.write(text.encode(errors="replace"))
 
 
 class JsonLines:
-    """An append-only log. Lines that the disk refuses are kept, and written when it has room.
+    """An append-only log of JSON lines. Lines that the disk refuses are kept and written later.
 
     The log's first 4 MB stay in memory, so that a file that is deleted or cut meanwhile can be
     written again.
@@ -220,11 +227,12 @@ class JsonLines:
         self.exists = False
         """Whether the file has been made."""
         self.lines = 0
-        """How many lines the file must have."""
+        """The number of lines that the file must have."""
         self.dropped = 0
-        """Lines given up after the disk had refused 16 MB."""
+        """The number of lines that were dropped because 16 MB were already waiting."""
 
     def add(self, row: object) -> None:
+        """Queue a line for the next `flush`."""
         if len(self._pending) > _MOST_PENDING_BYTES:
             self.dropped += 1
         else:
@@ -278,7 +286,7 @@ class JsonLines:
 
 
 def refuse_existing(path: Path) -> None:
-    """Make sure now that a new file can be written there later."""
+    """Raise `EegmonError` unless a new file can be written at this path, before work is spent."""
     if os.path.lexists(path):
         raise EegmonError(f"{path} exists and is never overwritten; choose another --out.")
     try:

@@ -1,25 +1,78 @@
-"""A result folder while a run writes it: its one writer's lock, and the list of its files."""
+"""Gives a result folder one writer, and keeps the list of the files that its run writes.
+
+The locks hold between processes, and the system releases them when their holder is killed.
+"""
 
 import errno
 import json
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
+from filelock import FileLock, Timeout
+
 from eegmon.results import files
-from eegmon.results.damage import Written, file_damage
-from eegmon.results.locks import LockFile
+from eegmon.results.stored import ExpectedSize, file_damage
 from streamer.errors import EegmonError
 
 # Long enough for the workers of a run that was just killed to end.
-_LOCK_WAIT_S = 1.0
+_FOLDER_WAIT_S = 1.0
+
+_FILE_WAIT_S = 120.0
+
+
+class LockFile:
+    """A lock between processes, whose file is removed on release. It notices a deleted file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = FileLock(path, thread_local=False)
+        self._inode: int | None = None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether this object still keeps others out. A deleted file keeps nobody out."""
+        try:
+            return self._inode is not None and self._path.stat().st_ino == self._inode
+        except OSError:
+            return False
+
+    def acquire(self, wait_s: float) -> bool:
+        """Take the lock and return True, or return False if it is not free within `wait_s`."""
+        self.release()
+        try:
+            self._lock.acquire(timeout=wait_s, poll_interval=0.005)
+        except Timeout:
+            return False
+        self._inode = self._path.stat().st_ino
+        return True
+
+    def release(self) -> None:
+        if self.is_held:
+            with suppress(OSError):  # Windows removes no open file, but filelock does so there.
+                self._path.unlink()
+        self._inode = None
+        self._lock.release()
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Wait until no other process is writing this file, and keep others waiting meanwhile."""
+    path.parent.stat()  # filelock would make a folder anew that has been moved or unmounted.
+    lock = LockFile(path.with_name(f".{path.name}.lock"))
+    if not lock.acquire(_FILE_WAIT_S):
+        raise OSError(errno.EBUSY, "another eegmon does not finish writing it", str(path))
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class ResultFolder:
-    """The sinks of one run write through this object, from any thread.
+    """A result folder that is open for writing. A run's sinks use it from any thread.
 
     Entering it takes the folder's lock, or raises `EegmonError` if another run has it. A disk that
     refuses the lock raises nothing then, since a monitor must go on: each later write tries again.
@@ -31,21 +84,24 @@ class ResultFolder:
     def __init__(
         self, path: Path, owner: Mapping[str, object] | None = None, *, durable: bool = True
     ) -> None:
-        self.path, self.durable = path, durable
+        self.path = path
+        self.durable = durable
         self.owner = owner or {}
         self._lock = LockFile(path / files.LOCK)
         self._claiming = threading.Lock()
         self._taken_over = False
-        self._made: list[Path] = []
+        self._created_folders: list[Path] = []
         self._logs: dict[str, files.JsonLines] = {}
         self._losses: list[str] = []
-        self._others: dict[str, Written] = {}
+        self._whole_files: dict[str, ExpectedSize] = {}
 
     def __enter__(self) -> Self:
         with suppress(OSError):
-            self._made = [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self._created_folders = [
+                path for path in (self.path, *self.path.parents) if not path.exists()
+            ]
             self.path.mkdir(parents=True, exist_ok=True)
-            if not self._lock.acquire(_LOCK_WAIT_S):
+            if not self._lock.acquire(_FOLDER_WAIT_S):
                 raise _in_use(self.path)
         return self
 
@@ -54,7 +110,7 @@ class ResultFolder:
             log.close()
         self._lock.release()
         with suppress(OSError):
-            for path in self._made:
+            for path in self._created_folders:
                 path.rmdir()  # Only if nothing was written.
 
     def claim(self) -> None:
@@ -82,25 +138,29 @@ class ResultFolder:
     def flush(self, *names: str) -> None:
         """Write these logs. If somebody has deleted or cut one, raise `OSError` afterwards."""
         self.claim()
-        if changed := [name for name in names if not self.log(name).flush()]:
+        changed = [name for name in names if not self.log(name).flush()]
+        if changed:
             raise OSError(errno.EIO, f"{changed[0]} was deleted or changed", str(self.path))
 
     def replace(self, name: str, text: str) -> None:
-        """Write a whole text file."""
+        """Write a whole text file into the folder, and list it for the summary."""
         self.claim()
         files.replace_file(self.path / name, text)
-        self.expect(name, Written(lines=text.count("\n")))
+        self.expect(name, ExpectedSize(lines=text.count("\n")))
 
-    def expect(self, name: str, written: Written) -> None:
-        """List a file that a sink has written by itself."""
-        self._others[name] = written
+    def expect(self, name: str, written: ExpectedSize) -> None:
+        """List a file that a sink has written by itself, so that its loss is noticed."""
+        self._whole_files[name] = written
 
     def note_loss(self, sentence: str) -> None:
         """Put on record something that a sink could not keep."""
         self._losses.append(sentence)
 
     def listing(self, *, logs_only: bool) -> dict[str, dict[str, int]]:
-        """The value of `files` in summary.json. A reader can check the logs during the run too."""
+        """The sizes of the written files, for `files` in summary.json.
+
+        During the run only the logs are listed, since a reader can check those while they grow.
+        """
         written = self._written_logs() if logs_only else self._written()
         return {
             name: {unit: size for unit, size in asdict(sizes).items() if size}
@@ -108,14 +168,15 @@ class ResultFolder:
         }
 
     def finish(self) -> list[str]:
-        """Restore the logs that can be, and sync every file. Returns a sentence on each loss."""
+        """Restore damaged logs where possible, sync all files, and list any losses in words."""
         self.claim()
         lost = [*self._losses]
         for name, written in sorted(self._written().items()):
             if name in self._logs and file_damage(self.path / name, written):
                 self._logs[name].restore()
                 self._logs[name].flush()
-            if damage := file_damage(self.path / name, written):
+            damage = file_damage(self.path / name, written)
+            if damage:
                 lost.append(damage)
         if self.durable:
             self._sync()
@@ -127,12 +188,12 @@ class ResultFolder:
             with suppress(FileNotFoundError):
                 files.sync(path)
 
-    def _written(self) -> dict[str, Written]:
-        return self._others | self._written_logs()
+    def _written(self) -> dict[str, ExpectedSize]:
+        return self._whole_files | self._written_logs()
 
-    def _written_logs(self) -> dict[str, Written]:
+    def _written_logs(self) -> dict[str, ExpectedSize]:
         logs = list(self._logs.items())
-        return {name: Written(lines=log.lines) for name, log in logs if log.exists}
+        return {name: ExpectedSize(lines=log.lines) for name, log in logs if log.exists}
 
     @property
     def _owner_row(self) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The recording that a result folder was made from: how it is known, and found again."""
+"""Identifies the recording that a result folder was made from, and finds it again."""
 
 import glob
 import math
@@ -23,7 +23,10 @@ _FOLDERS_UP = 3
 
 
 def describe_input(path: Path, name: str, recording: Recording) -> dict[str, Any]:
-    """For `input` in summary.json. It holds no path, since a folder's name may be a patient's."""
+    """Describe a recording for `input` in summary.json.
+
+    The description holds no full path, since a folder's name may be a patient's.
+    """
     return {
         "recording": name,
         "content": places.content_key(path),
@@ -38,22 +41,23 @@ def owner_of(origin: Mapping[str, object]) -> dict[str, object]:
 
 
 def remember_recording(folder: Path, path: Path) -> None:
-    """A home folder that cannot be written is no reason to fail."""
+    """Remember where a folder's recording is, unless the user's own folder cannot be written."""
     with suppress(OSError):
         places.remember(_KIND, _key(folder), main_file(path))
 
 
 def last_place(folder: Path) -> Path | None:
-    """Where this user last analysed a folder's recording, or said that it is."""
+    """The path at which this user last analysed a folder's recording, or said that it is."""
     return places.remembered(_KIND, _key(folder))
 
 
 def find_recording(results: Results) -> Path | None:
-    """The folder itself if it was recorded, or else the file where it last was, or near by.
+    """Find the EEG of a result folder, or return None if it has moved or there was none.
 
-    None if it has moved, or if there was none.
+    A recorded run holds its own EEG. Any other file is sought where it last was, and then near by.
     """
-    if (folder := results.folder) is None or recorded_files(folder):
+    folder = results.folder
+    if folder is None or recorded_files(folder):
         return folder
     content = results.summary.get("input", {}).get("content")
     last = last_place(folder)
@@ -61,8 +65,10 @@ def find_recording(results: Results) -> Path | None:
         with suppress(EegmonError):
             if places.content_key(last) == content or checked_recording(results, last):
                 return last
-    near = _near(folder, results.recording_name or "") if content else ()
-    return next((path for path in near if places.content_key(path) == content), None)
+    if not content:
+        return None
+    nearby = _nearby_files(folder, results.recording_name or "")
+    return next((path for path in nearby if places.content_key(path) == content), None)
 
 
 def use_recording(results: Results, path: Path) -> Recording:
@@ -74,37 +80,46 @@ def use_recording(results: Results, path: Path) -> Recording:
 
 
 def open_origin(results: Results, given: Path | None = None) -> Recording | None:
-    """The recording that was given, or else the one that is found, read as the run read it."""
+    """Open the given recording, or else the one that is found, with the run's input settings."""
     if given:
         return use_recording(results, given)
-    if path := find_recording(results):
+    path = find_recording(results)
+    if path:
         with suppress(EegmonError):  # A kill may leave a file without one whole record.
             return open_recording(path, **reading_options(results, path))
     return None
 
 
 def missing_recording(results: Results) -> EegmonError:
+    """The error for a result folder whose EEG cannot be found."""
     cause = f"{results.folder} holds no EEG"
-    if name := results.recording_name:
-        cause += f", and its recording {name} is not to be found"
+    if results.recording_name:
+        cause += f", and its recording {results.recording_name} is not to be found"
     return EegmonError(
         f"{cause}; name the recording once with --eeg, in `view`, `report` or `export`."
     )
 
 
 def reading_options(results: Results, path: Path) -> dict[str, Any]:
-    """The keywords of `open_recording`. A run's own files already have its unit and labels."""
+    """The keywords with which `open_recording` reads a file as the run read it.
+
+    A run's own recorded files need none, since they already have its unit and labels.
+    """
     if path == results.folder:
         return {}
     return dict(results.summary.get("settings", {}).get("input") or {})
 
 
 def checked_recording(results: Results, path: Path) -> Recording:
-    """A copy will do, also one with an anonymous header or in another format."""
+    """Open a recording, and raise `InputError` unless the results were made from it.
+
+    A copy will do, even one with an anonymous header or in another format.
+    """
     recording = open_recording(path, **reading_options(results, path))
-    summary, found = results.summary, recording.description
+    summary = results.summary
+    found = recording.description
     source = summary.get("source") or {"channels": [], "rate_hz": 0}
-    spare_s = recording.duration_s - results.duration_s
+    excess_s = recording.duration_s - results.duration_s
     step_uv = summary.get("input", {}).get("step_uv")
     is_whole_file = summary.get("complete") and (
         step_uv is not None or source.get("origin") == "file"
@@ -117,7 +132,7 @@ def checked_recording(results: Results, path: Path) -> Recording:
         channel["name"] for channel in source["channels"]
     ]:
         differs = "other channels"
-    elif is_whole_file and abs(spare_s) > _SAME_LENGTH_S:
+    elif is_whole_file and abs(excess_s) > _SAME_LENGTH_S:
         differs = "another length"
     elif step_uv is not None and not math.isclose(_step_uv(recording), step_uv, rel_tol=1e-3):
         differs = "other samples"
@@ -139,15 +154,18 @@ def _step_uv(recording: Recording) -> float:
 
 
 def _key(folder: Path) -> str:
+    """The key under which the path of a folder's recording is remembered."""
     content = files.stored_input(folder).get("content", "")
     return content if content.isalnum() else places.folder_key(folder)
 
 
-def _near(folder: Path, name: str) -> Iterator[Path]:
-    """In the folders that the results lie in, and one folder down from each."""
-    folder, path = folder.resolve(), Path(name)
+def _nearby_files(folder: Path, name: str) -> Iterator[Path]:
+    """Yield the files of this name in the folders above the results, and one level below each."""
+    folder = folder.resolve()
+    path = Path(name)
+    relative_parts = path.parts[1:] if path.is_absolute() else path.parts
     for above in (folder, *folder.parents[:_FOLDERS_UP]):
-        for tail in dict.fromkeys([path.name, "/".join(path.parts[path.is_absolute() :])]):
+        for tail in dict.fromkeys([path.name, "/".join(relative_parts)]):
             with suppress(OSError, ValueError):
                 yield from above.glob(glob.escape(tail))
                 yield from above.glob(f"*/{glob.escape(tail)}")

@@ -1,14 +1,54 @@
-"""Reads the summary and the logs of a result folder, and refuses to pass over their damage."""
+"""Reads the summary and the logs of a result folder, and names any damage to its files.
+
+A file is damaged if it was deleted, emptied, zeroed or cut after the run had written it.
+"""
 
 import io
 import json
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from eegmon.results import files
-from eegmon.results.damage import expected_files, file_damage, summary_damage, summary_fault
 from streamer.errors import EegmonError
+from streamer.wording import count_of
+
+_BLOCK_BYTES = 2**20
+_NUMBER = int | float
+# Without these keys, a summary cannot be read at all.
+_REQUIRED_KEYS: dict[str, object] = {
+    "duration_s": _NUMBER,
+    "samples": int,
+    "gaps": [{"start_s": _NUMBER, "end_s": _NUMBER}],
+    "seizures": [{"onset_s": _NUMBER, "raised_s": _NUMBER, "end_s": _NUMBER, "channels": [str]}],
+    "depression": dict,
+}
+# Every release has written these too. They must have this shape if they are there.
+_USUAL_KEYS: dict[str, object] = {
+    "notice": str,
+    "source": {
+        "name": str,
+        "origin": str,
+        "rate_hz": _NUMBER,
+        "channels": [{"label": str, "name": str, "kind": str}],
+        "notes": [str],
+    },
+    "armed_s": _NUMBER,
+    "processors": dict,
+    "settings": dict,
+    "versions": dict,
+    "models": dict,
+    "complete": bool,
+}
+# Since eegmon 0.2, a whole summary also has these.
+_USUAL_DETAILS: dict[str, object] = {
+    "files": object,
+    "seizures": [dict.fromkeys(["side", "frequency_hz", "energy_db", "confidence"], object)],
+    "depression": dict.fromkeys(["probability", "windows", "dropped", "reason"], object),
+}
 
 
 class NewerFormat(EegmonError):
@@ -16,7 +56,7 @@ class NewerFormat(EegmonError):
 
 
 class StoredRun:
-    """The files of one run. `Results` extends it with the objects that users read.
+    """The stored files of one run. `Results` extends it with the objects that users read.
 
     Its methods are private so that they stay out of the public API. The functions below serve the
     rest of eegmon.
@@ -24,22 +64,23 @@ class StoredRun:
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
         self.folder: Path | None = Path(folder)
-        """None for a run that was asked to keep no files."""
+        """The result folder, or None for a run that was asked to keep no files."""
         self.summary = _read_summary(self.folder)
-        """All of summary.json."""
+        """The content of summary.json."""
         self._strict = strict
-        self._expected = expected_files(self.folder, self.summary)
+        self._expected = _expected_files(self.folder, self.summary)
         self._checked: dict[str, str | None] = {}
         self._held: dict[str, bytes] = {}
 
     @property
     def damage(self) -> tuple[str, ...]:
         """A sentence on each file that is missing, or lacks something that the run wrote."""
-        found = [summary_damage(self.folder, self.summary)] if self.folder else []
+        found = [_summary_damage(self.folder, self.summary)] if self.folder else []
         found += [*map(self._damage_of, self._expected), *self.summary.get("lost", ())]
         return tuple(dict.fromkeys(filter(None, found)))
 
     def _damage_of(self, name: str) -> str | None:
+        """The sentence on what is wrong with one file, or None. Each file is checked once."""
         if not (self.folder and name in self._expected):
             return None
         if name not in self._checked:
@@ -47,8 +88,12 @@ class StoredRun:
         return self._checked[name]
 
     def _lines(self, name: str, mention: bytes = b"") -> Iterator[dict[str, Any]]:
-        """The objects in a log. With `mention`, only the lines that hold those bytes are parsed."""
-        if self._strict and (damage := self._damage_of(name)):
+        """Yield the objects in a log. If strict, raise `EegmonError` for a damaged one.
+
+        With `mention`, only the lines that contain those bytes are parsed.
+        """
+        damage = self._damage_of(name) if self._strict else None
+        if damage:
             raise EegmonError(
                 f"In {self.folder}, {damage} Restore it, analyse the recording again, or read the "
                 "rest with Results(folder, strict=False)."
@@ -56,12 +101,14 @@ class StoredRun:
         return self._sound_lines(name, mention)
 
     def _sound_lines(self, name: str, mention: bytes) -> Iterator[dict[str, Any]]:
+        """Yield the objects in a log's intact lines, even if the log is known to be damaged."""
         path = self.folder / name if self.folder else None
-        with (
-            files.read_newest(path, lambda version: version.open("rb"))
-            if path and files.version(path)
-            else io.BytesIO(self._held.get(name, b"")) as file
-        ):
+        file: BinaryIO
+        if path and files.version(path):
+            file = files.read_newest(path, lambda version: version.open("rb"))
+        else:
+            file = io.BytesIO(self._held.get(name, b""))
+        with file:
             for number, line in enumerate(file, 1):
                 if mention not in line or not line.strip():
                     continue
@@ -87,7 +134,8 @@ def damage_of(results: StoredRun, name: str) -> str | None:
 
 def why_absent(results: StoredRun, processor: str) -> str:
     """A sentence on why there is nothing to show of a processor."""
-    if not (tally := (results.summary.get("processors") or {}).get(processor)):
+    tally = (results.summary.get("processors") or {}).get(processor)
+    if not tally:
         return f"The {processor} processor was not run."
     if tally["results"]:
         return f"What the {processor} processor stored is missing from the folder, or damaged."
@@ -119,6 +167,144 @@ def _parse_summary(path: Path) -> dict[str, Any]:
         raise NewerFormat(
             f"{folder} has format {summary['format']}, from a newer eegmon; upgrade eegmon."
         )
-    if fault := summary_fault(summary):
+    fault = _summary_fault(summary)
+    if fault:
         raise EegmonError(f"{path} is damaged, since {fault}; {remedy}.")
     return summary
+
+
+@dataclass(frozen=True)
+class ExpectedSize:
+    """The size of a file as its run wrote it, which `files` in summary.json lists."""
+
+    lines: int = 0
+    bytes: int = 0
+    ends_whole: bool = False
+    """Whether the last line is known to have been whole, in a log whose lines were not counted."""
+
+
+def _summary_fault(summary: Mapping[str, Any]) -> str | None:
+    """Describe the first key that makes a summary unreadable, or return None if it is readable."""
+    optional = _USUAL_KEYS | {"input": dict, "files": dict, "lost": [str]}
+    present = {key: schema for key, schema in optional.items() if key in summary}
+    if summary.get("source") is None:  # The run ended before its first sample.
+        present.pop("source", None)
+    return _schema_fault(summary, _REQUIRED_KEYS | present, "")
+
+
+def _summary_damage(folder: Path, summary: Mapping[str, Any]) -> str | None:
+    """A sentence on a key that a readable summary has lost, or None if it is whole."""
+    if not files.is_result_folder(folder):
+        return None
+    schema: dict[str, object] = dict.fromkeys(_USUAL_KEYS, object)
+    owner = files.stored_object(folder / files.OWNER)
+    if owner:  # Then eegmon 0.2 or later wrote it.
+        schema |= _USUAL_DETAILS
+        hashes = sorted(owner.keys() & {"content", "fingerprint"})
+        if hashes:
+            schema["input"] = dict.fromkeys(["recording", *hashes], str)
+    fault = _schema_fault(summary, schema, "")
+    return f"{files.SUMMARY} is damaged, since {fault}." if fault else None
+
+
+def _schema_fault(value: Any, schema: Any, key_path: str) -> str | None:
+    """Describe the first place where a JSON value departs from a schema, or return None.
+
+    A schema is a type, a dict of the required keys' schemas, or a list that holds its items'
+    schema.
+    """
+    expected_type = type(schema) if isinstance(schema, dict | list) else schema
+    if not isinstance(value, expected_type):
+        return f"its {key_path} has a value of the wrong kind"
+    if isinstance(schema, list):
+        return next(
+            filter(None, (_schema_fault(item, schema[0], key_path) for item in value)), None
+        )
+    if isinstance(schema, dict):
+        for key, part in schema.items():
+            inner = f"{key_path}.{key}" if key_path else key
+            if key not in value:
+                return f"it lacks {inner}"
+            fault = _schema_fault(value[key], part, inner)
+            if fault:
+                return fault
+    return None
+
+
+def _expected_files(folder: Path, summary: Mapping[str, Any]) -> dict[str, ExpectedSize]:
+    """The files that a folder must hold, by their paths within it.
+
+    A folder of eegmon 0.1 lists none. Its summary still tells the least that its logs must hold.
+    """
+    if "files" in summary:
+        return {
+            name: ExpectedSize(sizes.get("lines", 0), sizes.get("bytes", 0))
+            for name, sizes in summary["files"].items()
+        }
+    present = [*folder.glob("[!.]*.jsonl"), *folder.glob(f"{files.EVIDENCE}/[!.]*.npz")]
+    log = ExpectedSize(ends_whole=summary.get("complete", False))
+    expected = {path.relative_to(folder).as_posix(): log for path in present}
+    if summary.get("complete"):
+        detector = summary.get("processors", {}).get("seizure", {})
+        seizures = len(summary["seizures"])
+        expected[files.ALARMS] = replace(log, lines=min(seizures, 1))
+        expected[files.UPDATES] = replace(log, lines=detector.get("results", 0))
+        expected[files.MARKERS] = log
+        expected[files.EVENTS] = ExpectedSize(lines=1 + max(seizures, 1))
+    return expected
+
+
+def file_damage(path: Path, expected: ExpectedSize) -> str | None:
+    """A sentence on what is wrong with a file, or None if it holds all that was written."""
+    try:
+        fault = files.read_newest(path, partial(_file_fault, expected))
+    except FileNotFoundError:
+        fault = "is missing"
+    except PermissionError:
+        return None  # Another program holds it, which is no damage.
+    except OSError as error:
+        fault = f"cannot be read ({error.strerror})"
+    name = f"{files.EVIDENCE}/{path.name}" if path.suffix == ".npz" else path.name
+    return f"{name} {fault}." if fault else None
+
+
+def _file_fault(expected: ExpectedSize, path: Path) -> str | None:
+    """Describe what is wrong with a file, in words that follow its name, or return None."""
+    if path.suffix in (".jsonl", ".tsv"):
+        return _text_fault(path, expected)
+    size = path.stat().st_size
+    if size < expected.bytes:
+        return f"has {size:,} of the {expected.bytes:,} bytes that were written"
+    if path.suffix == ".npz" and not _is_intact_archive(path):
+        return "is damaged"
+    return None
+
+
+def _text_fault(path: Path, expected: ExpectedSize) -> str | None:
+    """Describe what is wrong with a log or a table, or return None.
+
+    Lines are counted and not hashed, so that a user may take a name out of one.
+    """
+    lines = 0
+    last = b""
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            if b"\0" in block:
+                return "has zeros in place of its text, as a power cut can leave"
+            lines += block.count(b"\n")
+            last = block[-1:]
+    if path.suffix == ".jsonl" and last == b"}":  # An editor may drop the last line's end.
+        lines += 1
+    elif expected.ends_whole and last.strip():
+        return "is cut short"
+    if lines < expected.lines:
+        return f"lacks {expected.lines - lines:,} of its {count_of(expected.lines, 'line')}"
+    return None
+
+
+def _is_intact_archive(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (zipfile.BadZipFile, EOFError, ValueError, NotImplementedError):
+        return False

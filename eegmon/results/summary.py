@@ -1,4 +1,4 @@
-"""What a run has found so far, as summary.json and events.tsv hold it."""
+"""The findings of a run so far, as summary.json and events.tsv hold them."""
 
 import platform
 from collections import deque
@@ -30,7 +30,7 @@ _EVENT_COLUMNS = "onset duration eventType confidence channels dateTime recordin
 
 
 class Summary:
-    """Follows a run's events."""
+    """Follows a run's events, and gathers the content of summary.json."""
 
     def __init__(self, settings: Settings, processors: Sequence[AnyProcessor]) -> None:
         self._provenance = {
@@ -41,12 +41,12 @@ class Summary:
         self._processors: dict[str, dict[str, Any]] = {
             processor.name: {"results": 0, "skipped": 0, "reason": None} for processor in processors
         }
-        self._first: StreamDescription | None = None
+        self._description: StreamDescription | None = None
         self._notes: dict[str, None] = {}
         self._gaps: deque[Gap] = deque(maxlen=_LATEST_GAPS)
         self._score: object = None
         self._sender = 0
-        self._ended: list[dict[str, object]] = []
+        self._ended_alerts: list[dict[str, object]] = []
         self.status = RunStatus()
 
     def handle(self, event: Event) -> None:
@@ -59,7 +59,8 @@ class Summary:
                 self._gaps.append(event)
             case Segment():
                 if event.sender != self._sender:
-                    self._sender, self._score = event.sender, None
+                    self._sender = event.sender
+                    self._score = None
                 self._describe(event.description)
             case Note() if len(self._notes) < _MOST_NOTES:
                 self._notes[event.message] = None
@@ -71,9 +72,12 @@ class Summary:
         return [Gap(status.received_s, status.time_s)] if status.time_s > status.received_s else []
 
     def as_json(self) -> dict[str, Any]:
-        """It lists only the latest gaps, so that its cost does not grow with a poor link."""
+        """Return the content of summary.json as it stands now.
+
+        It lists only the latest gaps, so that its cost does not grow with a poor link.
+        """
         status = self.status
-        self._ended += map(self._alert_row, status.alerts[len(self._ended) : -1])
+        self._ended_alerts += map(self._alert_row, status.alerts[len(self._ended_alerts) : -1])
         findings = {
             "duration_s": status.time_s,
             "samples": status.samples,
@@ -85,28 +89,31 @@ class Summary:
             "depression": self._depression(),
             "processors": self._processors,
         }
-        seizures = [*self._ended, *map(self._alert_row, status.alerts[-1:])]
+        seizures = [*self._ended_alerts, *map(self._alert_row, status.alerts[-1:])]
         head = {"format": FORMAT, "notice": NOTICE, "source": self._source()}
         return {**head, **plain(findings), "seizures": seizures, **self._provenance}
 
     def _alert_row(self, alert: Alert) -> dict[str, object]:
         facts = {"end_s": alert.end_s, "ended": alert.seizure.end_s is not None}
-        if late_s := self.status.late_alerts.get(alert.seizure.raised_s):
+        late_s = self.status.late_alerts.get(alert.seizure.raised_s)
+        if late_s:
             facts["late_s"] = late_s
         return {**plain(alert.seizure), **plain(facts)}
 
     def _describe(self, description: StreamDescription) -> None:
-        """The first description stands, unless the operator has since named its electrodes."""
-        first = self._first or description
+        """Keep the stream's first description, unless its electrodes have since been named."""
+        first = self._description or description
         same = not self._sender and len(first.channels) == len(description.channels)
         if same and _has_positions(description) and not _has_positions(first):
             self._notes = {note: None for note in self._notes if note not in first.notes}
             first = description
-        self._first = first
+        self._description = first
         self._notes |= dict.fromkeys(description.notes)
 
     def _count(self, update: Update) -> None:
-        result, tally = update.result, self._processors[update.processor]
+        """Tally a processor's result, skipped window or refusal."""
+        result = update.result
+        tally = self._processors[update.processor]
         if isinstance(result, Skipped):
             tally["skipped"] = result.skipped
         elif isinstance(result, Unavailable):
@@ -125,16 +132,17 @@ class Summary:
         return score | {"notice": CAVEAT}
 
     def _source(self) -> dict[str, object] | None:
-        if self._first is None:
+        if self._description is None:
             return None
-        start_time_s = self._first.start_time_s
+        start_time_s = self._description.start_time_s
         return {
-            "name": self._first.name,
-            "origin": self._first.origin,
+            "name": self._description.name,
+            "origin": self._description.origin,
             "start_time": None if start_time_s is None else Clock(start_time_s).text(0),
-            "rate_hz": self._first.rate_hz,
+            "rate_hz": self._description.rate_hz,
             "channels": [
-                {"label": c.label, "name": c.name, "kind": c.kind} for c in self._first.channels
+                {"label": c.label, "name": c.name, "kind": c.kind}
+                for c in self._description.channels
             ],
             "notes": list(self._notes),
         }
@@ -145,7 +153,10 @@ def _has_positions(description: StreamDescription) -> bool:
 
 
 def events_tsv(summary: Mapping[str, Any]) -> str:
-    """The seizures in SzCORE's columns. The date is left out, since it can identify a patient."""
+    """Format a summary's seizures as a table in SzCORE's columns.
+
+    The date is left out, since it can identify a patient.
+    """
     duration_s = summary["duration_s"]
     events = [
         (

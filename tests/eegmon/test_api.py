@@ -171,7 +171,8 @@ def test_a_stored_folder_takes_its_origin_from_the_raw_and_holds_no_date(raw, tm
 
 def test_settings_are_a_dict_or_a_path(tmp_path):
     path = write_edf(tmp_path / "rec.edf", noise(2, 5))
-    (toml := tmp_path / "lab.toml").write_text("[filters]\nmains_hz = 60\n")
+    toml = tmp_path / "lab.toml"
+    toml.write_text("[filters]\nmains_hz = 60\n")
     for given in ({"filters": {"mains_hz": 60}}, toml, str(toml)):
         results = eegmon.analyze(path, settings=given, only="quality")
         assert results.summary["settings"]["filters"]["mains_hz"] == 60

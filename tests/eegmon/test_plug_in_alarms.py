@@ -8,9 +8,8 @@ import pytest
 from rich.console import Console
 
 from dashboard.state.banner_text import notice
-from dashboard.state.beds import summarise
 from dashboard.state.feed import Feed
-from dashboard.state.ward import Ward
+from dashboard.state.ward import Ward, summarise
 from eegmon import Condition, Needs, Results
 from eegmon.live.publish import bed_status
 from eegmon.live.terminal import TerminalView

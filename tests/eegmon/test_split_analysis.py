@@ -1,4 +1,4 @@
-"""One long recording on several cores."""
+"""Splitting the analysis of one long recording among several cores."""
 
 import multiprocessing
 

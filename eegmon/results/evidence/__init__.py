@@ -1,1 +1,1 @@
-"""What the report draws and the logs do not hold: seizures' EEG, and the newest pictures."""
+"""Evidence for the report that the logs do not hold: seizures' EEG, and the newest pictures."""

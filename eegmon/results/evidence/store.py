@@ -19,11 +19,12 @@ FORMAT = 1
 
 
 def evidence_path(folder: Path, name: str) -> Path:
+    """The path of the archive with this name in a result folder."""
     return folder / files.EVIDENCE / f"{name}.npz"
 
 
 def save(path: Path, value: Any) -> None:
-    """Store arrays, numbers, strings and tuples of strings."""
+    """Store a dataclass whose fields are arrays, numbers, strings and tuples of strings."""
     values = {field.name: getattr(value, field.name) for field in fields(value)}
     arrays = {
         name: np.asarray(v, str if isinstance(v, tuple) else None) for name, v in values.items()
@@ -34,10 +35,14 @@ def save(path: Path, value: Any) -> None:
 
 
 def load(path: Path, kind: type[Value]) -> Value | None:
-    """None if the file is absent or damaged: the rest of the report does not depend on it."""
+    """Read a stored dataclass, or return None if its file is absent or damaged.
+
+    Damage raises no error, since the rest of the report does not depend on this file.
+    """
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            if (version := int(archive["format"])) > FORMAT:
+            version = int(archive["format"])
+            if version > FORMAT:
                 raise EegmonError(
                     f"{path} has format {version}, from a newer eegmon; upgrade eegmon."
                 )
@@ -48,6 +53,7 @@ def load(path: Path, kind: type[Value]) -> Value | None:
 
 
 def _restored(array: np.ndarray) -> object:
+    """Convert a stored array back to the number, string, tuple or array that was saved."""
     if array.ndim == 0:
         return array.item()
     return tuple(array.tolist()) if array.dtype.kind == "U" else array

@@ -1,4 +1,4 @@
-"""The sink that keeps what the report draws and the logs do not hold."""
+"""The sink that stores the report's evidence: seizures' EEG, and each measure's newest picture."""
 
 import math
 import time
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from eegmon.registry import MEASURES
-from eegmon.results.damage import Written
 from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import MARGIN_S, Interval, RecentEeg, excerpt_name
 from eegmon.results.folder import ResultFolder
+from eegmon.results.stored import ExpectedSize
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
@@ -22,7 +22,7 @@ from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from streamer.values import Chunk, Marker, Segment
 
 MOST_BYTES = 2**28
-"""Once the excerpts take this much, later seizures get none."""
+"""The limit on the size of a run's excerpts. Once it is reached, later seizures get none."""
 _SNAPSHOTS = {measure.result: measure.snapshot for measure in MEASURES.values()}
 _SAVE_EVERY_S = 20.0
 _SAVE_IN_SEIZURE_S = 2.0
@@ -36,7 +36,7 @@ _SEIZURE_READINGS = (
 
 
 @dataclass
-class _Open:
+class _GrowingExcerpt:
     """A seizure whose excerpt is still growing."""
 
     interval: Interval
@@ -60,26 +60,26 @@ class EvidenceWriter:
         self._due = -math.inf
         self._recent: RecentEeg | None = None
         self._unusable: frozenset[str] = frozenset()
-        self._open: dict[str, _Open] = {}
+        self._growing: dict[str, _GrowingExcerpt] = {}
         self._begun: set[str] = set()
         self._unsaved: dict[str, Callable[[], object]] = {}
-        self._pictured: set[str] = set()
+        self._has_snapshot: set[str] = set()
         self._bytes = 0
 
     def handle(self, event: Event) -> None:
         match event:
             case Chunk() if self._recent:
-                # Only now has the detector had its say on the samples before this chunk.
+                # Only now have all the detector's results on the earlier samples arrived.
                 try:
                     self._finish(self._recent.end_s)
                 finally:
                     self._recent.append(event.samples)
             case Update():
-                self._note(event)
+                self._take_update(event)
             case Marker() if read_label(event.text, self._overrules) in _SEIZURE_READINGS:
                 self._follow_labels(event)
             case Segment():
-                self._begin(event)
+                self._begin_segment(event)
         if isinstance(event, RunStatus) and time.monotonic() >= self._due:
             self._save()
 
@@ -88,7 +88,7 @@ class EvidenceWriter:
         self._recent = None
         self._save()
 
-    def _begin(self, segment: Segment) -> None:
+    def _begin_segment(self, segment: Segment) -> None:
         if self._recent and self._recent.can_resume(segment):
             self._recent.resume(segment)
             return
@@ -97,19 +97,19 @@ class EvidenceWriter:
         finally:
             self._recent = RecentEeg(segment) if segment.description.eeg_rows else None
 
-    def _note(self, update: Update) -> None:
+    def _take_update(self, update: Update) -> None:
         match update.result:
             case SeizureState(seizure=Seizure() as seizure):
                 self._follow(Interval.of_alert(seizure))
             case SignalQuality() as quality:
                 self._unusable = quality.unusable
-                for entry in self._open.values():
+                for entry in self._growing.values():
                     if update.time_s <= entry.interval.judged_s:
                         entry.unusable = quality.unusable
             case result if snapshot := _SNAPSHOTS.get(type(result)):
                 self._unsaved[update.processor] = partial(snapshot, update.time_s, result)
-                if update.processor not in self._pictured:
-                    self._pictured.add(update.processor)
+                if update.processor not in self._has_snapshot:
+                    self._has_snapshot.add(update.processor)
                     self._due = -math.inf
 
     def _follow_labels(self, marker: Marker) -> None:
@@ -120,24 +120,26 @@ class EvidenceWriter:
             self._follow(Interval(*span))
 
     def _follow(self, interval: Interval) -> None:
+        """Start an interval's excerpt, or update the bounds of one that is still growing."""
         name = excerpt_name(interval)
-        if entry := self._open.get(name):
-            entry.interval = interval
+        if name in self._growing:
+            self._growing[name].interval = interval
         elif name not in self._begun and self._bytes < MOST_BYTES:
             self._begun.add(name)
-            self._open[name] = _Open(interval, self._unusable)
+            self._growing[name] = _GrowingExcerpt(interval, self._unusable)
             self._due = -math.inf
 
     def _finish(self, now_s: float) -> None:
         """Write the excerpts that are whole by now, for the last time."""
-        for name, entry in list(self._open.items()):
+        for name, entry in list(self._growing.items()):
             if now_s >= entry.interval.shown_s[1] + MARGIN_S:
-                del self._open[name]
+                del self._growing[name]
                 self._bytes += self._save_excerpt(entry)
 
     def _save(self) -> None:
-        self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._open else _SAVE_EVERY_S)
-        for entry in self._open.values():
+        """Write the growing excerpts as they stand, and the snapshots that have changed."""
+        self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._growing else _SAVE_EVERY_S)
+        for entry in self._growing.values():
             if self._recent and entry.saved_until_s < self._recent.end_s:
                 self._save_excerpt(entry)
                 entry.saved_until_s = self._recent.end_s
@@ -145,9 +147,11 @@ class EvidenceWriter:
             self._store(name, take_snapshot())
             del self._unsaved[name]
 
-    def _save_excerpt(self, entry: _Open) -> int:
-        """Returns the bytes that it takes."""
-        excerpt = self._recent and self._recent.cut(entry.interval, entry.unusable)
+    def _save_excerpt(self, entry: _GrowingExcerpt) -> int:
+        """Write an excerpt as far as it has come, and return its size in bytes."""
+        if not self._recent:
+            return 0
+        excerpt = self._recent.cut(entry.interval, entry.unusable)
         if not excerpt:
             return 0
         self._store(excerpt_name(entry.interval), excerpt)
@@ -157,4 +161,4 @@ class EvidenceWriter:
         path = store.evidence_path(self._folder.path, name)
         self._folder.claim()
         store.save(path, value)
-        self._folder.expect(path.relative_to(self._folder.path).as_posix(), Written())
+        self._folder.expect(path.relative_to(self._folder.path).as_posix(), ExpectedSize())

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
-from eegmon.batch.table import cohort_rows
+from eegmon.batch.overview import cohort_rows
 from tests.support import read_summary, run_eegmon, running, wait_until
 
 pytestmark = pytest.mark.slow

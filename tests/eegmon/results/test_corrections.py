@@ -18,7 +18,8 @@ NOTE = Marker(5.0, "lorazepam 2 mg, 発作")
 @pytest.fixture
 def night(tmp_path):
     (tmp_path / "disc").mkdir()
-    (path := tmp_path / "disc" / "night.edf").write_bytes(b"samples")
+    path = tmp_path / "disc" / "night.edf"
+    path.write_bytes(b"samples")
     return path
 
 
@@ -127,7 +128,8 @@ def test_a_kill_loses_no_correction_and_leaves_the_file_open_to_more(night):
 
 
 def test_a_lock_that_a_kill_left_holds_up_nothing_and_is_removed(night):
-    (lock := night.with_name(".night.edf.corrections.json.lock")).touch()
+    lock = night.with_name(".night.edf.corrections.json.lock")
+    lock.touch()
     CorrectionsFile(night).edit(lambda c: c.add(NOTE))
     assert (read_corrections(night).entries, lock.exists()) == ({NOTE}, False)
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from eegmon.results.evidence import store, writer
-from eegmon.results.evidence.cutting import cut_excerpt
-from eegmon.results.evidence.excerpts import Excerpt, Interval
+from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt
 from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.folder import ResultFolder
 from eegmon.settings import Settings

@@ -16,7 +16,7 @@ windows = pytest.mark.skipif(sys.platform != "win32", reason="Only Windows locks
 
 @contextmanager
 def as_excel_holds(path):
-    """Others may read it, and no more."""
+    """Hold a file open as Excel does, so that others may only read it."""
     import _winapi as api
 
     share_read = 1
@@ -93,6 +93,7 @@ def test_a_version_that_goes_as_it_is_opened_gives_way_to_the_file_itself(tmp_pa
 
 
 def test_a_file_that_stays_unreadable_is_not_tried_for_ever(tmp_path):
-    (path := tmp_path / "summary.json").write_text("half")
+    path = tmp_path / "summary.json"
+    path.write_text("half")
     with pytest.raises(ValueError, match="half"):
         files.read_newest(path, lambda version: int(version.read_text()))

@@ -75,7 +75,8 @@ def analysed(path, out, report=False):
 def undisturbed(tmp_path_factory):
     """A recording, and the folder of its reviewed analysis."""
     root = tmp_path_factory.mktemp("undisturbed")
-    folder = analysed(recording := patient(root / "rec.edf"), root / "out").job.folder
+    recording = patient(root / "rec.edf")
+    folder = analysed(recording, root / "out").job.folder
     CorrectionsFile(folder).edit(lambda corrections: corrections.add(ADDED))
     return recording, folder
 
@@ -90,7 +91,8 @@ def folder(undisturbed, tmp_path):
 def test_a_damaged_file_is_named_and_its_folder_is_done_again_with_its_review(
     undisturbed, folder, pattern, damage
 ):
-    DAMAGES[damage](path := next(folder.glob(pattern)))
+    path = next(folder.glob(pattern))
+    DAMAGES[damage](path)
     try:
         said = eegmon.Results(folder).damage
     except eegmon.EegmonError as error:
@@ -237,7 +239,8 @@ def test_a_long_log_that_is_deleted_goes_on_and_is_named(tmp_path):
 def test_the_next_patient_does_not_get_the_corrections_of_the_last(tmp_path, capsys, stated):
     export = patient(tmp_path / "export.edf")
     first_patient = export.read_bytes()
-    (file := CorrectionsFile(export)).edit(lambda corrections: corrections.add(ADDED))
+    file = CorrectionsFile(export)
+    file.edit(lambda corrections: corrections.add(ADDED))
     if not stated:
         shutil.copy(RELEASED / "0ebc582/recordings/clip.edf.corrections.json", file.path)
     assert "1 seizure added" in analysed(export, tmp_path / "out").one_line
@@ -255,7 +258,8 @@ def test_the_next_patient_does_not_get_the_corrections_of_the_last(tmp_path, cap
 
 
 def test_corrections_outlast_the_removal_of_a_name_from_the_header(tmp_path):
-    CorrectionsFile(path := patient(tmp_path / "a.edf")).edit(lambda c: c.add(ADDED))
+    path = patient(tmp_path / "a.edf")
+    CorrectionsFile(path).edit(lambda c: c.add(ADDED))
     assert read_corrections(patch_header(path, patient="anonymous")).entries == {ADDED}
 
 
@@ -382,7 +386,8 @@ def test_the_workers_end_with_their_parent(night, tmp_path, ending):
 
 
 def damage_a_file(folder, chance):
-    if paths := sorted(path for path in folder.rglob("*") if path.is_file()):
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    if paths:
         DAMAGES[chance.choice(sorted(DAMAGES))](chance.choice(paths))
 
 
@@ -394,7 +399,7 @@ def is_writing(process, folder):
 
 
 def run_under_mishaps(arguments, folder, mishaps, chance):
-    """Each mishap strikes while the command is held, a little later than the one before."""
+    """Run a command, and suspend it for each mishap, a little later than for the one before."""
     with running(*arguments) as process:
         for mishap in mishaps:
             size = chance.randrange(100_000)

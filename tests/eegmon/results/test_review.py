@@ -1,4 +1,4 @@
-"""What a review changes: in the results, the report, the table, the next analysis and training."""
+"""A review's effect on the results, the report, the table, the next analysis and training."""
 
 import shutil
 from dataclasses import replace
@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import eegmon
-from eegmon.batch.cohort import analyze_cohort, refresh_overview
+from eegmon.batch.cohort import analyze_cohort
+from eegmon.batch.overview import refresh_overview
 from eegmon.batch.workers import Workers
 from eegmon.research.datasets.loading import load_records
 from eegmon.research.datasets.seizures import seizure_labels
@@ -111,7 +112,8 @@ def test_the_report_says_when_bad_marks_are_newer_than_the_analysis(folder):
 
 def test_the_report_command_brings_the_cohort_s_table_up_to_date(seizing, tmp_path):
     (seizing.parent / "broken.edf").write_bytes(b"0" * 100)
-    analyze_cohort([seizing.parent], out := tmp_path / "out", QUICK, Workers(), report=False)
+    out = tmp_path / "out"
+    analyze_cohort([seizing.parent], out, QUICK, Workers(), report=False)
     assert pd.read_csv(out / "cohort.tsv", sep="\t").reviewed_seizures.isna().all()
     (alert,) = eegmon.Results(out / "rec").seizures
     CorrectionsFile(out / "rec").edit(lambda c: c.judge(alert.onset_s, alert.end_s, "rejected"))
@@ -123,8 +125,10 @@ def test_the_report_command_brings_the_cohort_s_table_up_to_date(seizing, tmp_pa
 
 
 def test_a_damaged_review_fails_its_recording_until_it_is_mended(night, tmp_path):
-    analyze_cohort([night.parent], out := tmp_path / "out", QUICK, Workers(), report=False)
-    (damaged := out / "night/corrections.json").write_text("{")
+    out = tmp_path / "out"
+    analyze_cohort([night.parent], out, QUICK, Workers(), report=False)
+    damaged = out / "night/corrections.json"
+    damaged.write_text("{")
     (outcome,) = analyze_cohort([night.parent], out, QUICK, Workers(), report=False)
     assert ("corrections.json is damaged" in outcome.error, damaged.read_text()) == (True, "{")
     damaged.unlink()
@@ -133,7 +137,8 @@ def test_a_damaged_review_fails_its_recording_until_it_is_mended(night, tmp_path
 
 
 def test_a_bad_mark_is_honoured_by_the_next_analysis_and_a_note_needs_none(seizing, tmp_path):
-    results, _ = analysed(seizing, out := tmp_path / "out")
+    out = tmp_path / "out"
+    results, _ = analysed(seizing, out)
     file = CorrectionsFile(results.folder)
     file.edit(lambda c: c.add(Marker(3, "note")))
     assert "done before" in analysed(seizing, out)[1]
@@ -151,7 +156,8 @@ def test_a_bad_mark_is_honoured_by_the_next_analysis_and_a_note_needs_none(seizi
 
 
 def test_an_analysis_with_other_settings_starts_from_the_earlier_corrections(night, tmp_path):
-    first, _ = analysed(night, out := tmp_path / "out")
+    out = tmp_path / "out"
+    first, _ = analysed(night, out)
     CorrectionsFile(first.folder).edit(lambda c: c.add(ReviewedSeizure(110, 125)))
     second, _ = analysed(night, out, QUICK.changed(filters={"mains_hz": 60}))
     assert (second.folder.name, second.reviewed_seizures) == ("night-2", ((110, 125),))
@@ -175,7 +181,8 @@ def test_a_folder_finds_its_recording_and_holds_no_path(folder, night):
 
 
 def test_a_linked_recording_is_found_as_the_link_that_its_tables_lie_beside(night, tmp_path):
-    (link := tmp_path / "sub-01_eeg.edf").symlink_to(night)
+    link = tmp_path / "sub-01_eeg.edf"
+    link.symlink_to(night)
     results = eegmon.analyze(link, out=tmp_path / "out", only="quality", report=False)
     assert (results.recording_name, find_recording(results)) == (link.name, link)
 
@@ -208,9 +215,8 @@ def test_a_reviewed_folder_is_a_labelled_record(reviewed, night):
 
 
 def test_a_folder_keeps_the_labels_of_a_recording_that_has_lost_its_table(night, tmp_path):
-    (table := night.with_name("night_events.tsv")).write_text(
-        "onset\tduration\ttrial_type\n9\t8\tsz"
-    )
+    table = night.with_name("night_events.tsv")
+    table.write_text("onset\tduration\ttrial_type\n9\t8\tsz")
     results = eegmon.analyze(night, out=tmp_path / "out", only="quality", report=False)
     CorrectionsFile(results.folder).edit(lambda c: c.add(ReviewedSeizure(110, 125)))
     table.unlink()
@@ -300,7 +306,8 @@ def test_a_seizure_whose_end_was_not_seen_stays_so_when_its_onset_is_moved(night
     out = tmp_path / "out"
     eegmon.analyze(night, out=out, only="quality", processors=[Scripted((93, 999))], report=False)
     assert "lasted at least 57 s" in report_of(out, seizures=0).text("findings")
-    (file := CorrectionsFile(out)).edit(lambda c: c.add(ReviewedSeizure(90, 150, added=False)))
+    file = CorrectionsFile(out)
+    file.edit(lambda c: c.add(ReviewedSeizure(90, 150, added=False)))
     page = report_of(out, seizures=0)
     assert "The seizure began at 00:00:30 and lasted at least 1 min" in page.text("findings")
     assert "≥ 1 min" in page.text("seizures")

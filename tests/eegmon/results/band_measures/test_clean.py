@@ -1,4 +1,4 @@
-"""What stays out of the means."""
+"""Flawed windows stay out of the means of band measures."""
 
 import mne
 import numpy as np

@@ -14,7 +14,7 @@ from tests.support import noise, sine
 
 
 def matrices(table, measure):
-    """(band, channel, to_channel), as a user would pivot them."""
+    """A measure's values as a user would pivot them: (band, channel, to_channel)."""
     rows = table[table.measure == measure].groupby("band", observed=True)
     return np.array([r.pivot(index="channel", columns="to_channel")["value"] for _, r in rows])
 
