@@ -21,16 +21,15 @@ from dashboard.editing.tools import ReviewTools, Tools
 from dashboard.panels.navigator import Navigator
 from dashboard.shortcuts import Shortcut, mouse_help, save_picture, shortcut_groups
 from dashboard.sound import Speaker
-from dashboard.state.saved_layout import load_layout, save_layout
+from dashboard.state.choices import load_layout, save_layout
 from dashboard.theme import apply_theme
 from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
 from dashboard.widgets.banner import AlarmButtons, AlarmPlace
 from dashboard.widgets.buttons import Chooser, Option, in_line
-from dashboard.widgets.header import HeaderBar
+from dashboard.widgets.header import HeaderBar, Tiles
 from dashboard.widgets.painting import GUTTER_PX
-from dashboard.widgets.tiles import Tiles
 
 FRAME_MS = 30
 LAPTOP = QSize(1366, 768)

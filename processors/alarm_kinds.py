@@ -12,7 +12,7 @@ from processors.protocol import Condition, PriorityName
 
 @dataclass(frozen=True)
 class AlarmKind:
-    """One kind of alarm, and how the monitor treats it."""
+    """A kind of alarm, and how the monitor treats it."""
 
     name: str
     priority: PriorityName = "low"

@@ -1,1 +1,1 @@
-"""What the window, the terminal and the ward show. It needs no Qt."""
+"""The state behind the window, the terminal and the ward's display. It needs no Qt."""

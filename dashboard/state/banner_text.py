@@ -1,4 +1,4 @@
-"""What the alarm banner says. It needs no Qt."""
+"""The wording of the alarm banner, for the window, the terminal and the ward."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,11 +22,15 @@ WATCH_HEADLINES = {
 
 @dataclass(frozen=True)
 class Notice:
+    """The words and the look of one place of the banner, or of a bed's tile."""
+
     headline: str
     detail: str
     priority: Priority | None = None
+    """The priority of the alarm that is shown, or None if the notice is no alarm."""
     flashing: bool = False
     all_right: bool = False
+    """Whether the notice is shown in green, since the detector watches and nothing is wrong."""
 
     @property
     def signed_headline(self) -> str:
@@ -34,17 +38,20 @@ class Notice:
 
 
 def signed(text: str, priority: Priority) -> str:
-    """One to three marks tell the priority without colour."""
+    """Put one to three exclamation marks before a text, to tell its priority without colour."""
     return f"{'!' * priority} {text}"
 
 
 def alarm_headline(kind: str, priority: Priority, active: bool) -> str:
+    """Name an alarm for a headline: in capitals if it is high, and with "ended" if it has."""
     name = wording.heading(kind)
-    return (name.upper() if priority is Priority.HIGH else name) + ("" if active else " ended")
+    if priority is Priority.HIGH:
+        name = name.upper()
+    return name if active else f"{name} ended"
 
 
 def all_acknowledged(alarms: Sequence[Alarm | BedAlarm]) -> bool:
-    """Whether every alarm of the highest priority is, since one may lead another that is new."""
+    """Whether all alarms of the highest priority are acknowledged, and not just the first."""
     highest = max(alarm.priority for alarm in alarms)
     return all(alarm.acknowledged for alarm in alarms if alarm.priority == highest)
 
@@ -58,7 +65,7 @@ def also(others: Sequence[Alarm | BedAlarm]) -> str:
 def notice(
     feed: Feed, technical: bool, clock: Clock | None = None, alarms: Sequence[Alarm] | None = None
 ) -> Notice:
-    """The words of one place of the banner, for these alarms or else for all of the feed's."""
+    """Word the technical or the patient's side of the banner, by default for the feed's alarms."""
     alarms = feed.alarms.alarms if alarms is None else alarms
     here = [alarm for alarm in alarms if alarm.technical == technical]
     if technical and not here:
@@ -87,7 +94,7 @@ def watch_notice(feed: Feed, alarms: Sequence[Alarm]) -> Notice | None:
 
 
 def _seizure_length(alarm: Alarm, feed: Feed) -> str | None:
-    """How long the seizure behind this alarm has lasted, from its onset."""
+    """Say how long the seizure behind an alarm has lasted, from its onset."""
     cleared_s = feed.history.cleared_s(alarm)
     for seizure, end_s in reversed(feed.history.alerts):
         if seizure.raised_s <= feed.now_s and seizure.raised_s < cleared_s:
@@ -96,16 +103,19 @@ def _seizure_length(alarm: Alarm, feed: Feed) -> str | None:
 
 
 def _alarm_notice(alarms: list[Alarm], feed: Feed, clock: Clock) -> Notice:
+    """Word the first of these alarms in full, and name the others after it."""
     first, *others = alarms
     headline = alarm_headline(first.kind, first.priority, first.active)
     detail = [as_labelled(f"{clock.text(first.raised_s)}  {first.message}", feed.description)]
     seizure = next((alarm for alarm in alarms if alarm.kind == "seizure"), None)
-    if seizure and (length := _seizure_length(seizure, feed)):
+    length = _seizure_length(seizure, feed) if seizure else None
+    if seizure and length:
         if seizure.active and first.active:
             headline += f" {length}"
         elif seizure is first:
             detail.append(f"It lasted {length}.")
-    if acknowledged := all_acknowledged(alarms):
+    acknowledged = all_acknowledged(alarms)
+    if acknowledged:
         detail.append("Acknowledged.")
     if others:
         headline += f" +{len(others)}"

@@ -1,4 +1,4 @@
-"""What the window asks of a live run or a review. Each call returns at once."""
+"""The requests that the window makes of a live run or a review. Each call returns at once."""
 
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -12,9 +12,12 @@ SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 20, 60)
 
 
 class Controls(Protocol):
+    """The operator's actions, which a live monitor or a review carries out."""
+
     def acknowledge_shown(self, shown: Collection[Alarm]) -> None: ...
 
-    def fail_to_draw(self, cause: str) -> None: ...
+    def fail_to_draw(self, cause: str) -> None:
+        """Raise the alarm that the window cannot be drawn."""
 
     def toggle_audio_pause(self) -> None: ...
 
@@ -35,13 +38,15 @@ class Controls(Protocol):
 
 
 class TrainingCommand(NamedTuple):
+    """A command line that adapts the detector to a reviewer's corrections."""
+
     command: Sequence[str]
     model: Path
     """The file that the command writes."""
 
 
 class Transport(Protocol):
-    """What only a review has."""
+    """The playback and editing of a review, which a live run does not have."""
 
     playing: bool
     speed: float
@@ -56,7 +61,7 @@ class Transport(Protocol):
 
     @property
     def analysed_s(self) -> float:
-        """How far alerts and trends are known."""
+        """The time up to which alerts and trends are known."""
 
     def seek(self, time_s: float) -> None: ...
 
@@ -64,7 +69,7 @@ class Transport(Protocol):
         """Bring the feed up to the present position. The window calls it before each frame."""
 
     def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
-        """The work of writing a clip, for another thread. It returns what the user should know."""
+        """Prepare the writing of a clip, to be called on another thread for its notes."""
 
     def training(self) -> TrainingCommand:
-        """How to adapt the detector to the corrections. Raises `EegmonError` if it cannot be."""
+        """Give the command that adapts the detector to the corrections, or raise `EegmonError`."""

@@ -1,4 +1,4 @@
-"""What the window knows. The monitor's thread writes it, and never waits for a frame.
+"""The window's knowledge of a run. The monitor's thread writes it, and never waits for a frame.
 
 Events are folded into bounded state as they come, not queued: a window that is blocked for an hour
 costs no memory, and finds every alarm when it wakes.
@@ -13,8 +13,7 @@ from dashboard.state.history import RunHistory
 from dashboard.state.samples import SampleHistory, SampleSource
 from processors.engine.alarms import AlarmStatus
 from processors.engine.events import Event, OperatorState
-from processors.engine.run_state import RunStatus
-from processors.engine.watch import Watch
+from processors.engine.run_state import RunStatus, Watch
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
@@ -37,7 +36,7 @@ class LatestResult:
     hop_s: float
     """The time since the result before it."""
     arrived: float
-    """On the feed's clock."""
+    """The time at which the result arrived, on the feed's clock."""
     stale: bool = False
 
 
@@ -56,21 +55,21 @@ class Feed:
         self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
         self.closed = False
         self._readings: dict[str, LatestResult] = {}
-        self._history: SampleHistory | None = None
-        self._heard: float | None = None
+        self._live_samples: SampleHistory | None = None
+        self._status_at: float | None = None
         self._sender = 0
 
     def handle(self, event: Event) -> None:
         match event:
             case Segment():
                 self._begin(event)
-            case Chunk() if self._history:
-                self._history.append(event.samples)
+            case Chunk() if self._live_samples:
+                self._live_samples.append(event.samples)
             case RunStatus():
-                self.status, self._heard = event, self.clock()
+                self.status, self._status_at = event, self.clock()
             case Update():
                 self.show(event)
-                if isinstance(state := event.result, SeizureState) and state.under_way:
+                if isinstance(event.result, SeizureState) and event.result.under_way:
                     self._keep_samples(event.time_s)
             case OperatorState():
                 self.operator = event
@@ -90,7 +89,8 @@ class Feed:
         if isinstance(update.result, Spectrum):
             self.spectra.append((update.time_s, update.result))
         before = self._readings.get(update.processor)
-        hop_s = hop_s or (update.time_s - before.time_s if before else _ASSUMED_HOP_S)
+        if not hop_s:
+            hop_s = update.time_s - before.time_s if before else _ASSUMED_HOP_S
         self._readings[update.processor] = LatestResult(
             update.result, update.time_s, hop_s, self.clock()
         )
@@ -116,24 +116,29 @@ class Feed:
 
     @property
     def watch(self) -> Watch:
-        return Watch("off", "The monitor does not answer.") if self._unheard else self.status.watch
+        return (
+            Watch("off", "The monitor does not answer.")
+            if self._status_overdue
+            else self.status.watch
+        )
 
     @property
     def silent(self) -> bool:
         """Whether samples have stopped coming, even if the monitor has not said so."""
-        return self.status.lost or self.status.stalled or self._unheard
+        return self.status.lost or self.status.stalled or self._status_overdue
 
     @property
-    def _unheard(self) -> bool:
-        """A live run gives its status several times a second, with or without samples."""
-        awaited = self._heard is not None and not self.closed
-        return awaited and self.clock() - (self._heard or 0) > _SILENT_S
+    def _status_overdue(self) -> bool:
+        """Whether a live run's status, which comes several times a second, has stopped coming."""
+        awaited = self._status_at is not None and not self.closed
+        return awaited and self.clock() - (self._status_at or 0) > _SILENT_S
 
     @property
     def processors(self) -> list[str]:
         return list(self._readings)
 
     def reading(self, processor: str) -> LatestResult | None:
+        """A processor's newest result with its age, marked stale if a newer one is overdue."""
         reading = self._readings.get(processor)
         if reading is None or isinstance(reading.result, Unavailable):
             return reading
@@ -145,20 +150,23 @@ class Feed:
         return replace(reading, stale=True) if late or self.silent else reading
 
     def result(self, processor: str) -> object | None:
+        """A processor's newest result, stale or not, or None before its first."""
         reading = self._readings.get(processor)
         return reading.result if reading else None
 
     def _keep_samples(self, time_s: float) -> None:
-        if self._history:
-            self._history.keep(time_s - _AROUND_SEIZURE_S, time_s + _AROUND_SEIZURE_S)
+        """Keep the samples around a seizure in memory for longer than the others."""
+        if self._live_samples:
+            self._live_samples.keep(time_s - _AROUND_SEIZURE_S, time_s + _AROUND_SEIZURE_S)
 
     def _begin(self, segment: Segment) -> None:
+        """Start a segment. Other channels or another sender make the earlier results void."""
         new, old = segment.description, self.description
         same = old is not None and (old.rate_hz, old.channels) == (new.rate_hz, new.channels)
-        if self._history is None or not same:
-            self._history = SampleHistory(new)
+        if self._live_samples is None or not same:
+            self._live_samples = SampleHistory(new)
         if not same or segment.sender != self._sender:
             self._readings, self._sender = {}, segment.sender
             self.spectra.clear()
-        self._history.resume(segment.start_s)
-        self.description, self.samples = new, self._history
+        self._live_samples.resume(segment.start_s)
+        self.description, self.samples = new, self._live_samples

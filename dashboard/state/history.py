@@ -1,4 +1,4 @@
-"""What happened over a whole run: gaps, markers, alarms, seizures and each result's numbers."""
+"""The history of a whole run: gaps, markers, alarms, seizures and each result's numbers."""
 
 import dataclasses
 import math
@@ -30,7 +30,7 @@ _MOST_GAPS, _MOST_ALARMS, _MOST_NOTES = 20_000, 5_000, 300
 
 
 class Series:
-    """One number over time. NaN stands where it was absent."""
+    """A time series of one number from a processor's results, with NaN where it was absent."""
 
     def __init__(self, keep_s: float = DAY_S) -> None:
         self._keep_s = keep_s
@@ -47,16 +47,17 @@ class Series:
                 del self._times[:old], self._values[:old]
 
     def between(self, start_s: float, stop_s: float) -> tuple[FloatArray, FloatArray]:
-        """Copies of the times and the values."""
+        """Copy the times and the values within a span."""
         with self._lock:
             span = slice(bisect_left(self._times, start_s), bisect_right(self._times, stop_s))
             return np.array(self._times[span]), np.array(self._values[span])
 
 
 class RunHistory:
-    """One thread records while the window reads. Numbers older than `keep_s` are dropped.
+    """The past events and numbers of a run, which one thread records while the window reads.
 
-    Unless that is infinite, so are the oldest gaps, markers and alarms of a list that is full.
+    Numbers older than `keep_s` are dropped. Unless that is infinite, so are the oldest gaps,
+    markers and alarms of a list that is full.
     """
 
     def __init__(self, keep_s: float = DAY_S) -> None:
@@ -68,7 +69,7 @@ class RunHistory:
         self._keep_s = keep_s
         self.alerts: tuple[Alert, ...] = ()
         self.recorded = 0
-        """How many gaps, notes and alarms have come, dropped ones included."""
+        """The number of gaps, notes and alarms that have come, dropped ones included."""
         self._series: dict[str, dict[str, Series]] = {}
 
     @property
@@ -76,7 +77,7 @@ class RunHistory:
         return [alert.seizure for alert in self.alerts]
 
     def series(self, processor: str) -> dict[str, Series]:
-        """Each number that this processor has reported, by name."""
+        """The series of all numbers that a processor has reported, by name."""
         return dict(self._series.get(processor, {}))
 
     def gaps_between(self, start_s: float, stop_s: float) -> list[Gap]:
@@ -89,18 +90,18 @@ class RunHistory:
         return self.markers[first : bisect_right(self.markers, stop_s, key=_onset)]
 
     def markers_lasting_into(self, start_s: float, stop_s: float) -> list[Marker]:
-        """Of the latest to begin before `stop_s`, those with a duration that reaches `start_s`."""
+        """List the markers that last into a span, among the latest 500 before its end."""
         stop = bisect_right(self.markers, stop_s, key=_onset)
         latest = self.markers[max(0, stop - _LASTING_MARKERS) : stop]
         return [m for m in latest if m.duration_s and m.onset_s + m.duration_s > start_s]
 
     def cleared_s(self, alarm: Alarm) -> float:
-        """When the cause of this alarm passed; infinite if the log does not say."""
+        """The time at which an alarm's cause passed, or infinity if the log does not say."""
         ends = (e for e in self.alarm_log if e.state == "cleared" and e.alarm.kind == alarm.kind)
         return min((e.time_s for e in ends if e.time_s > alarm.raised_s), default=math.inf)
 
     def moments(self) -> list[float]:
-        """When each event other than an alert began, if it is worth a visit; in no order."""
+        """List the times of the markers, long gaps and alarms other than seizures, in no order."""
         raised = (e for e in self.alarm_log if e.state == "raised" and e.alarm.kind != "seizure")
         return [
             *(event.time_s for event in raised),
@@ -134,9 +135,10 @@ class RunHistory:
     def _added(
         self, items: list[Item], item: Item, most: int, lasts: Callable[[Item], bool] | None = None
     ) -> list[Item]:
-        """A full list is replaced by its newer half, so that a reader's indices stay true.
+        """Append an item to a bounded list, and return the list to use from now on.
 
-        What `lasts` is kept from the older half too, up to a quarter of the list.
+        A full list is replaced by its newer half, so that a reader's indices stay true. Items for
+        which `lasts` is true are kept from the older half too, up to a quarter of the list.
         """
         self.recorded += 1
         if len(items) >= most and math.isfinite(self._keep_s):
@@ -146,7 +148,8 @@ class RunHistory:
         return items
 
     def _add_numbers(self, time_s: float, processor: str, result: object) -> None:
-        known, values = self._series.setdefault(processor, {}), named_values(result)
+        known = self._series.setdefault(processor, {})
+        values = named_values(result)
         declared = getattr(type(result), "plotted", None)
         wanted = declared if isinstance(declared, tuple) else values
         numbers = dict(numbers_in({name: values.get(name) for name in wanted}))

@@ -1,4 +1,4 @@
-"""What a reviewer can choose and correct on the page."""
+"""The marks that a reviewer chooses and corrects on the page, and the cursor that picks them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +19,10 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Mark:
+    """A marker, an alert with or without a verdict, an added seizure, or a channel's bad span."""
+
     kind: Kind
-    """An `alert` awaits its verdict. `bad` is a span of one channel."""
+    """The kind of mark. An `alert` awaits its verdict, and `bad` is a span of one channel."""
     onset_s: float
     duration_s: float = 0.0
     text: str = ""
@@ -42,7 +44,7 @@ class Mark:
 
     @property
     def is_seizure(self) -> bool:
-        """By the reviewer's word."""
+        """Whether the reviewer has confirmed or added this as a seizure."""
         return self.kind in ("confirmed", "added")
 
     @property
@@ -50,25 +52,25 @@ class Mark:
         return self.kind in ("alert", "rejected", "confirmed")
 
     def between(self, one_s: float, other_s: float) -> Self:
-        """With these ends, in either order, to the millisecond."""
+        """Copy the mark with new ends, given in either order and rounded to the millisecond."""
         onset_s, end_s = sorted((round(one_s, 3), round(other_s, 3)))
         return replace(self, onset_s=onset_s, duration_s=round(end_s - onset_s, 3))
 
     def moved(self, by_s: float, last_s: float) -> Self:
-        """As far as a recording that ends at `last_s` allows."""
+        """Copy the mark, shifted by as much of `by_s` as keeps it between 0 and `last_s`."""
         by_s = min(max(by_s, -self.onset_s), max(last_s - self.end_s, 0))
         return replace(self, onset_s=round(self.onset_s + by_s, 3))
 
 
 class Change(NamedTuple):
-    """What a correction did to the marks. Both are None if it did nothing."""
+    """The mark that a correction removed and the one that it added. Either may be None."""
 
     gone: Mark | None
     come: Mark | None
 
 
 class MarkStore(Protocol):
-    """It keeps the feed's markers up to date itself.
+    """A review's marks and their corrections. It keeps the feed's markers up to date itself.
 
     A correction is on disk when its call returns. Otherwise the call raises, and changes nothing:
     an `InputError` if the correction is at fault, and another `EegmonError` if the place is.
@@ -80,11 +82,11 @@ class MarkStore(Protocol):
 
     @property
     def revision(self) -> int:
-        """It grows with each correction."""
+        """A counter that grows with each correction."""
 
     @property
     def path(self) -> Path:
-        """Where the corrections are kept, or will be."""
+        """The file in which the corrections are kept, or will be."""
 
     @property
     def can_undo(self) -> bool: ...
@@ -93,11 +95,58 @@ class MarkStore(Protocol):
     def can_redo(self) -> bool: ...
 
     def change(self, before: Mark | None, after: Mark | None) -> Change:
-        """Add, alter or delete. To delete a verdict brings its alert back."""
+        """Add, alter or delete a mark. Deleting a verdict brings its alert back."""
 
     def undo(self) -> Change: ...
 
     def redo(self) -> Change: ...
 
     def keep_in(self, folder: Path) -> None:
-        """Go on in another place, with the corrections so far."""
+        """Save the corrections, those made so far included, in another folder from now on."""
+
+
+@dataclass(frozen=True)
+class TimeSelection:
+    """A span of time that the reviewer has selected, in either direction."""
+
+    anchor_s: float
+    """The time at which the selection was begun."""
+    head_s: float
+    """The time to which the selection has been extended."""
+    ruler_uv: tuple[float, float] | None = None
+    """The voltages at which a drag began and ended, on the row's own scale."""
+
+    @property
+    def start_s(self) -> float:
+        return min(self.anchor_s, self.head_s)
+
+    @property
+    def end_s(self) -> float:
+        return max(self.anchor_s, self.head_s)
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+@dataclass
+class Cursor:
+    """The moment, row, span and mark that the reviewer is pointing at."""
+
+    placed_s: float | None = None
+    """The cursor's time, as placed by a click, a key, or going to an event."""
+    pointer: float | None = None
+    """The mouse's position across the page, from 0 to 1; None while it is elsewhere."""
+    row: str | None = None
+    """The name of the row that is measured."""
+    selection: TimeSelection | None = None
+    opened_s: float | None = None
+    """The start of a selection whose end is still to come, perhaps pages later."""
+    chosen: Mark | None = None
+
+    def select(self, selection: TimeSelection) -> None:
+        self.placed_s, self.opened_s = selection.head_s, None
+        self.selection = selection if selection.duration_s or selection.ruler_uv else None
+
+    def clear(self) -> None:
+        self.placed_s = self.row = self.selection = self.opened_s = self.chosen = None

@@ -1,4 +1,4 @@
-"""The facts that are always in view, put into words. It needs no Qt."""
+"""The wording of the large numbers that are always in view, in the window and the terminal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,14 +22,16 @@ _PREPARING = "Preparing: a first start compiles for a while."
 
 @dataclass(frozen=True)
 class Readout:
+    """A large number on display, with its title, a line of detail and an optional gauge."""
+
     title: str
     value: str
     detail: str
     level: Level = "normal"
     share: float | None = None
-    """How far a gauge beside it is filled."""
+    """The filled part of the gauge, from 0 to 1, or None for no gauge."""
     mark: float | None = None
-    """Where on the gauge its threshold lies."""
+    """The threshold's place on the gauge, from 0 to 1."""
 
 
 def readouts(feed: Feed, clock: Clock | None = None) -> list[Readout]:
@@ -42,9 +44,11 @@ def readouts(feed: Feed, clock: Clock | None = None) -> list[Readout]:
     ]
     shown = []
     for title, processor, kind, make in makers:
-        if not isinstance(result := feed.result(processor), kind):
+        result = feed.result(processor)
+        note = staleness(feed, processor, clock or Clock())
+        if not isinstance(result, kind):
             shown.append(Readout(title, ABSENT, why_absent(feed, processor), "absent"))
-        elif note := staleness(feed, processor, clock or Clock()):
+        elif note:
             shown.append(replace(make(title, result, feed), detail=note, level="absent"))
         else:
             shown.append(make(title, result, feed))
@@ -70,14 +74,15 @@ def why_absent(feed: Feed, processor: str) -> str:
 
 
 def link_faults(feed: Feed) -> list[str]:
-    """What is wrong with the arrival of samples, in a word or two."""
+    """Name any trouble with the arrival of samples, in a word or two."""
     if feed.silent:
         return ["no signal"]
-    return [f"{100 * share:.1f} % lost"] if (share := feed.status.loss_share) >= 0.001 else []
+    share = feed.status.loss_share
+    return [f"{100 * share:.1f} % lost"] if share >= 0.001 else []
 
 
 def staleness(feed: Feed, processor: str, clock: Clock) -> str | None:
-    """How old a stale result is; None for a fresh one."""
+    """Say when a stale result was last updated, or return None for a fresh one."""
     reading = feed.reading(processor)
     if reading is None or not reading.stale:
         return None
@@ -95,7 +100,8 @@ def _seizure(title: str, state: SeizureState, feed: Feed) -> Readout:
             detail, level = "The alert holds until this has stayed low for a while", "caution"
         return Readout(title, percent(state.likelihood), detail, level, state.likelihood, mark)
     if state.armed and state.energy_db is not None and state.energy_threshold_db:
-        value, share = (decibels(state.energy_db), state.energy_db / state.energy_threshold_db)
+        value = decibels(state.energy_db)
+        share = state.energy_db / state.energy_threshold_db
         detail = f"Over baseline; alert threshold {state.energy_threshold_db:g} dB"
         return Readout("Seizure energy", value, detail, level, share / 2, 0.5)
     return Readout(title, ABSENT, state.reason or "Not armed.", "absent")
@@ -129,7 +135,7 @@ def _quality(title: str, quality: SignalQuality, feed: Feed) -> Readout:
 
 
 def first_score_in_s(score: DepressionScore, feed: Feed) -> int | None:
-    """How long the first score will take if the EEG stays clean; None unless it is awaited."""
+    """Estimate the wait for the first depression score if the EEG stays clean, or give None."""
     reading = feed.reading("depression")
     if not (score.awaited_s and reading):
         return None
@@ -138,7 +144,8 @@ def first_score_in_s(score: DepressionScore, feed: Feed) -> int | None:
 
 def _depression(title: str, score: DepressionScore, feed: Feed) -> Readout:
     title = f"Depression · {score.layout}" if score.layout else title
-    if left_s := first_score_in_s(score, feed):
+    left_s = first_score_in_s(score, feed)
+    if left_s:
         detail = "Until the first score, if the EEG stays clean"
         return Readout(title, span(left_s), detail, "absent", feed.now_s / (feed.now_s + left_s))
     if score.probability is None:

@@ -14,6 +14,8 @@ _BLOCK = 1024
 
 
 class SampleSource(Protocol):
+    """Raw samples that the traces can read by time."""
+
     @property
     def description(self) -> StreamDescription: ...
 
@@ -21,16 +23,17 @@ class SampleSource(Protocol):
     def duration_s(self) -> float: ...
 
     def read(self, start_s: float, stop_s: float) -> FloatArray:
-        """(channel, sample) in microvolts, up to `duration_s`, with NaN where there is none."""
+        """Read a span as (channel, sample) in microvolts, up to `duration_s`, with NaN in gaps."""
 
     def absence(self, start_s: float, stop_s: float) -> str | None:
-        """Why it holds nothing of this span, where that is not for lack of a signal."""
+        """Say why a span has no samples, or return None if it has some or the signal was lost."""
 
 
 class SampleHistory:
-    """The samples that fit a memory budget: the newest, and in up to half of it those to `keep`.
+    """The recent samples of a live stream, as many as fit a memory budget.
 
-    One thread writes while another reads.
+    Up to half of the budget goes to older spans that `keep` has named. One thread writes while
+    another reads.
     """
 
     def __init__(self, description: StreamDescription, budget_bytes: int = HISTORY_BYTES) -> None:
@@ -38,7 +41,7 @@ class SampleHistory:
         self._shape = (len(description.channels), _BLOCK)
         self._most_blocks = max(2, budget_bytes // (4 * _BLOCK * max(self._shape[0], 1)))
         self._blocks: dict[int, FloatArray] = {}
-        self._kept: dict[int, None] = {}
+        self._pinned: dict[int, None] = {}
         self._next = self._forgotten = 0
         self._lock = threading.Lock()
 
@@ -47,7 +50,7 @@ class SampleHistory:
         return self._next / self.description.rate_hz
 
     def resume(self, start_s: float) -> None:
-        """The next samples belong at this time."""
+        """Set the time at which the next samples belong, as after a gap."""
         self._next = round(start_s * self.description.rate_hz)
 
     def append(self, samples: FloatArray) -> None:
@@ -59,16 +62,16 @@ class SampleHistory:
                 self._blocks[block][:, inside] = samples[:, outside]
             self._next = stop
             while len(self._blocks) > self._most_blocks:
-                oldest = next(block for block in self._blocks if block not in self._kept)
+                oldest = next(block for block in self._blocks if block not in self._pinned)
                 del self._blocks[oldest]
                 self._forgotten = max(self._forgotten, (oldest + 1) * _BLOCK)
 
     def keep(self, start_s: float, stop_s: float) -> None:
         """Hold on to this span, past or future, for longer than the samples around it."""
         with self._lock:
-            self._kept |= dict.fromkeys(self._blocks_of(start_s, stop_s))
-            while len(self._kept) > self._most_blocks // 2:
-                del self._kept[next(iter(self._kept))]
+            self._pinned |= dict.fromkeys(self._blocks_of(start_s, stop_s))
+            while len(self._pinned) > self._most_blocks // 2:
+                del self._pinned[next(iter(self._pinned))]
 
     def absence(self, start_s: float, stop_s: float) -> str | None:
         blocks = self._blocks_of(start_s, stop_s)
@@ -96,7 +99,10 @@ class SampleHistory:
 
 
 def pieces(first: int, stop: int, size: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each block that a span touches, with the shared part's place in both."""
+    """Split a span of samples among blocks of `size`.
+
+    Yields each block's number, and the shared part's slice in the block and in the span.
+    """
     for block in range(first // size, -(-stop // size)):
         origin = block * size
         low, high = max(first, origin), min(stop, origin + size)

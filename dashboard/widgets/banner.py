@@ -35,13 +35,15 @@ def notice_background(shown: Notice, now: float) -> str | None:
 
 
 class AlarmPlace(PaintedWidget):
+    """A side of the alarm banner, which shows either the patient's alarms or technical ones."""
+
     def __init__(self, context: WindowContext, *, technical: bool) -> None:
         super().__init__(context)
         self._technical = technical
 
     @property
     def notice(self) -> Notice:
-        """A review shows the past, so nothing in it flashes."""
+        """The words and look to show now. A review shows the past, so nothing in it flashes."""
         context = self.context
         shown = notice(context.feed, self._technical, context.clock, context.alarms)
         return replace(shown, flashing=False) if context.transport else shown
@@ -74,6 +76,8 @@ class AlarmPlace(PaintedWidget):
 
 
 class AlarmButtons(QWidget):
+    """The buttons beside the banner: acknowledge, pause the audio, and the alerts' sensitivity."""
+
     def __init__(self, context: WindowContext, speaker: Speaker | None) -> None:
         super().__init__()
         self._context, self._speaker = context, speaker
@@ -94,7 +98,7 @@ class AlarmButtons(QWidget):
 
     @property
     def _level(self) -> str | None:
-        """The detector's own answer, so that the button shows only the level in force."""
+        """The sensitivity that the detector reports, so that the button shows the one in force."""
         state = self._context.feed.result("seizure")
         return state.sensitivity if isinstance(state, SeizureState) else None
 
@@ -113,7 +117,8 @@ class AlarmButtons(QWidget):
         problem = self._speaker.problem if self._speaker else None
         countdown = f"{left_s // 60}:{left_s % 60:02}"
         if problem:
-            text = "No sound device\n" + (f"Paused {countdown}" if left_s else "Tones are off")
+            state = f"Paused {countdown}" if left_s else "Tones are off"
+            text = f"No sound device\n{state}"
         else:
             text = f"Audio paused\n{countdown}" if left_s else "Pause audio\nP"
         self.audio.setText(text)

@@ -19,11 +19,12 @@ class Option(NamedTuple):
 
 
 def literal(text: str) -> str:
-    """Text for a button, menu or tab, which would take `&` for a shortcut."""
+    """Escape text for a button, menu or tab, which would take `&` for a shortcut."""
     return " ".join(text.splitlines()).replace("&", "&&").replace("\t", " ")
 
 
 def label(text: str = "") -> QLabel:
+    """Make a label that never takes its text for markup."""
     made = QLabel()
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setText(text)
@@ -33,6 +34,7 @@ def label(text: str = "") -> QLabel:
 def button(
     text: str, act: Callable[[], object], tip: str = "", *, quiet: bool = False
 ) -> QToolButton:
+    """Make a button that calls `act` and takes no keyboard focus."""
     made = QToolButton()
     made.setText(text)
     made.setToolTip(tip)
@@ -51,14 +53,15 @@ def light(widget: QToolButton, on: bool) -> None:
 
 
 def pop_up(owner: QWidget, at: QPoint, options: Iterable[Option | None]) -> None:
-    """A menu at a point of its owner; None parts its groups. Frames go on while it is open."""
+    """Open a menu at a point of its owner, without blocking. None makes a separator."""
     menu = QMenu(owner)
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     for option in options:
         if option is None:
             menu.addSeparator()
             continue
-        action = menu.addAction(literal(option.text) + (option.keys and f"\t{option.keys}"))
+        text = literal(option.text)
+        action = menu.addAction(f"{text}\t{option.keys}" if option.keys else text)
         action.setCheckable(option.checked is not None)
         action.setChecked(bool(option.checked))
         action.triggered.connect(lambda _=False, act=option.act: act())
@@ -66,7 +69,7 @@ def pop_up(owner: QWidget, at: QPoint, options: Iterable[Option | None]) -> None
 
 
 class Chooser(QToolButton):
-    """Shows the present choice, and opens a menu of the others."""
+    """A button that shows the present choice, and opens a menu of the others."""
 
     def __init__(
         self, tip: str, shown: Callable[[], str], options: Callable[[], Iterable[Option | None]]
@@ -81,14 +84,15 @@ class Chooser(QToolButton):
     def refresh(self) -> None:
         elide = self.fontMetrics().elidedText
         text = elide(self._shown(), Qt.TextElideMode.ElideRight, _LONGEST_CHOICE_PX)
-        if (text := f"{literal(text)} ▾") != self.text():
+        text = f"{literal(text)} ▾"
+        if text != self.text():
             self.setText(text)
-            # It never shrinks, so its neighbours stay put as a value comes and goes.
+            # The button never shrinks, so its neighbours stay put as a value comes and goes.
             self.setMinimumWidth(max(self.minimumWidth(), self.sizeHint().width()))
 
 
 def setting_options(owner: object, name: str, values: dict[str, object]) -> list[Option]:
-    """A line for each value that an attribute may take."""
+    """Make a menu line for each value that an attribute of `owner` may take."""
     return [
         Option(text, lambda v=value: setattr(owner, name, v), getattr(owner, name) == value)  # type: ignore[misc]
         for text, value in values.items()
@@ -98,6 +102,8 @@ def setting_options(owner: object, name: str, values: dict[str, object]) -> list
 def setting_chooser(
     tip: str, owner: object, name: str, values: dict[str, object], prefix: str = ""
 ) -> Chooser:
+    """Make a chooser that sets an attribute of `owner` to one of `values`, listed by text."""
+
     def shown() -> str:
         return prefix + next(text for text, v in values.items() if v == getattr(owner, name))
 
@@ -110,10 +116,11 @@ def in_line(
     margins: tuple[int, int, int, int] = (0, 0, 0, 0),
     spacing: int = 0,
 ) -> QBoxLayout:
-    """Fill a row or a column. A part may come with its share of the spare room."""
+    """Fill a row or a column with parts. A part may come with its stretch factor."""
     layout.setContentsMargins(*margins)
     layout.setSpacing(spacing)
-    for part, share in (part if isinstance(part, tuple) else (part, 0) for part in parts):
+    for given in parts:
+        part, share = given if isinstance(given, tuple) else (given, 0)
         if isinstance(part, QWidget):
             layout.addWidget(part, share)
         else:

@@ -1,29 +1,41 @@
-"""The help sheet and some small forms. None of them holds up the frames or the alarms."""
+"""The help sheet, message boxes, file dialogs and the typing prompt.
+
+None of them holds up the frames or the alarms.
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QDir, Qt
+from PySide6.QtCore import QDir, QEvent, QObject, Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QDialog,
     QFileDialog,
     QFormLayout,
+    QFrame,
     QHBoxLayout,
+    QLineEdit,
     QMessageBox,
+    QVBoxLayout,
     QWidget,
 )
 
+from dashboard.context import WindowContext
 from dashboard.theme import Theme, font
 from dashboard.widgets.buttons import in_line, label
+from streamer.errors import InputError
 
 _HELP_ROWS = 27
+_WIDTH_PX = 440
+_HINT = "Enter accepts, and Esc cancels."
 
 
 def show_help(
     parent: QWidget, groups: Mapping[str, Sequence[tuple[str, str]]], theme: Theme
 ) -> None:
+    """Show the sheet of keys and mouse actions, in columns of titled groups."""
     sheet = QDialog(parent)
     sheet.setWindowTitle("Keys and mouse")
     across = in_line(QHBoxLayout(sheet), margins=(24, 12, 24, 20), spacing=32)
@@ -57,11 +69,12 @@ def confirm(parent: QWidget, action: str, cost: str, act: Callable[[], object]) 
 
 
 def tell(parent: QWidget, text: str) -> None:
+    """Show a message box."""
     _show(_message(parent, text))
 
 
 def offer(parent: QWidget, text: str, action: str, act: Callable[[], object]) -> None:
-    """Say what went wrong, with a button for the way out."""
+    """Show a message box that says what went wrong, with a button for the remedy."""
     box = _message(parent, text)
     agree = box.addButton(action, QMessageBox.ButtonRole.AcceptRole)
     box.addButton(QMessageBox.StandardButton.Cancel)
@@ -71,6 +84,7 @@ def offer(parent: QWidget, text: str, action: str, act: Callable[[], object]) ->
 
 
 def ask_folder(parent: QWidget, title: str, take: Callable[[Path], object]) -> None:
+    """Ask for a folder, and give it to `take`."""
     form = _file_form(parent, title, take)
     form.setFileMode(QFileDialog.FileMode.Directory)
     form.setOption(QFileDialog.Option.ShowDirsOnly)
@@ -81,7 +95,10 @@ def ask_folder(parent: QWidget, title: str, take: Callable[[Path], object]) -> N
 def ask_file(
     parent: QWidget, title: str, name: str, endings: Sequence[str], take: Callable[[Path], object]
 ) -> None:
-    """The name of a new file. One without any of the endings gets that of the name offered."""
+    """Ask for the name of a new file, and give it to `take`.
+
+    A name without any of the `endings` gets the ending of the `name` that was offered.
+    """
 
     def take_new(path: Path) -> None:
         if path.suffix[1:].casefold() not in endings:
@@ -121,3 +138,78 @@ def _message(parent: QWidget, text: str) -> QMessageBox:
 def _show(dialog: QDialog) -> None:
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.show()
+
+
+class Prompt(QFrame):
+    """A line to type into, shown over the traces.
+
+    It is no window of its own, so it has the keyboard at once. A letter that is typed quickly after
+    its key never reaches a shortcut.
+    """
+
+    def __init__(self, parent: QWidget, context: WindowContext) -> None:
+        super().__init__(parent)
+        self._context, self._over = context, parent
+        self._take: Callable[[str], object] | None = None
+        self.setObjectName("prompt")
+        self.setAttribute(Qt.WidgetAttribute.WA_NoMousePropagation)
+        self.question, self.line, self.hint = label(), QLineEdit(), label()
+        self.hint.setWordWrap(True)
+        self.line.installEventFilter(self)
+        parts = (self.question, self.line, self.hint)
+        in_line(QVBoxLayout(self), *parts, margins=(14, 10, 14, 10), spacing=6)
+        self.hide()
+
+    def ask(self, question: str, take: Callable[[str], object], text: str = "") -> None:
+        """Show a question. `take` gets the answer, and may refuse it with an `InputError`."""
+        theme = self._context.theme
+        self._take = take
+        self.setStyleSheet(
+            f"#prompt {{ background: {theme.raised}; border: 1px solid {theme.accent}; "
+            "border-radius: 5px; }"
+        )
+        self.question.setText(question)
+        self.line.setText(text)
+        self.line.selectAll()
+        self._show_hint(_HINT, theme.muted)
+        self.show()
+        self.raise_()
+        self.line.setFocus()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Keep the window's shortcuts and Tab away from the line, and act on Enter and Escape."""
+        if event.type() == QEvent.Type.ShortcutOverride:
+            event.accept()
+            return True
+        if not (isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress):
+            return False
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._answer()
+        elif event.key() == Qt.Key.Key_Escape:
+            self._dismiss()
+        else:
+            return event.key() in (Qt.Key.Key_Tab, Qt.Key.Key_Backtab)
+        return True
+
+    def _answer(self) -> None:
+        try:
+            text = self.line.text().strip()
+            if not text:
+                raise InputError("Type something, or press Esc.")
+            if self._take:
+                self._take(text)
+        except InputError as error:
+            self._show_hint(str(error), self._context.theme.caution)
+        else:
+            self._dismiss()
+
+    def _dismiss(self) -> None:
+        self._take = None
+        self.line.clearFocus()
+        self.hide()
+
+    def _show_hint(self, text: str, colour: str) -> None:
+        self.hint.setText(text)
+        self.hint.setStyleSheet(f"color: {colour}")
+        left = (self._over.width() - _WIDTH_PX) // 2
+        self.setGeometry(left, 60, _WIDTH_PX, self.heightForWidth(_WIDTH_PX))

@@ -1,24 +1,38 @@
-"""The top line: which stream this is, where it comes from, and what time it is."""
+"""The window's header: the line that names the stream, and the row of large numbers."""
 
 from PySide6.QtCore import QRectF
-from PySide6.QtGui import QPainter
+from PySide6.QtGui import QColor, QPainter
 
-from dashboard.state.readouts import link_faults
-from dashboard.theme import font, tint
-from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, text_width, write
+from dashboard.state.readouts import Readout, link_faults, readouts
+from dashboard.theme import Theme, font, tint
+from dashboard.widgets.painting import (
+    CENTRE,
+    RIGHT,
+    PaintedWidget,
+    card,
+    columns,
+    text_width,
+    write,
+    write_wrapped,
+)
 from streamer.times import Clock
 from streamer.values import Origin
+from streamer.wording import ABSENT
 
 DISCLAIMER = "Research use only"
 
 
 class HeaderBar(PaintedWidget):
+    """The top line, which says which stream this is, where it comes from, and what time it is."""
+
     def facts(self) -> dict[str, str]:
+        """Gather the texts that the line shows, by name."""
         feed = self.context.feed
         facts = {"name": "Waiting for a stream", "clock": self.context.time_text(feed.now_s)}
-        if message := self.context.message:
+        message, description = self.context.message, feed.description
+        if message:
             facts["message"] = message
-        if description := feed.description:
+        if description:
             facts["name"] = description.name
             facts["origin"] = description.origin.upper()
             facts["signal"] = f"{len(description.eeg_rows)} EEG · {description.rate_hz:g} Hz"
@@ -56,7 +70,8 @@ class HeaderBar(PaintedWidget):
         free.setLeft(free.left() + write(painter, name_box, facts["name"], theme.text, large) + 12)
         if origin:
             colour = theme.good if origin == Origin.LIVE.upper() else theme.marker
-            colour = theme.muted if self.context.feed.silent else colour
+            if self.context.feed.silent:
+                colour = theme.muted
             badge = QRectF(free.left(), area.center().y() - 0.8 * size, badge_width, 1.6 * size)
             card(painter, badge, tint(colour, 0.18), 4)
             write(painter, badge, origin, colour, font(size - 1, bold=True), CENTRE)
@@ -65,3 +80,59 @@ class HeaderBar(PaintedWidget):
             if not message or text_width(signal + message, small) + 20 < free.width():
                 free.setLeft(free.left() + write(painter, free, signal, theme.muted, small) + 20)
         write(painter, free, facts.get("message", ""), theme.accent, small, CENTRE)
+
+
+class Tiles(PaintedWidget):
+    """The row of large numbers, each with its title, detail and gauge."""
+
+    @property
+    def shown(self) -> list[Readout]:
+        return readouts(self.context.feed, self.context.clock)
+
+    def refresh(self) -> None:
+        self.redraw_for(self.shown)
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        shown = self.shown
+        for readout, box in zip(shown, columns(area, len(shown)), strict=True):
+            _draw_tile(painter, box, readout, self.context.theme)
+
+
+def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -> None:
+    colour = {
+        "absent": theme.faint,
+        "normal": theme.text,
+        "caution": theme.caution,
+        "danger": theme.danger,
+    }[readout.level]
+    card(painter, box, theme.surface)
+    height = box.height()
+    inside = box.adjusted(14, 4, -10, -4)
+    large = font(round(height * 0.47), bold=True)
+    size = round(height * 0.19)
+    # An absent number leaves its space to the reason for its absence.
+    widest = ABSENT if readout.value == ABSENT else "100 %"
+    width = max(text_width(text, large) for text in (widest, readout.value))
+    value = QRectF(
+        inside.left(), inside.top(), width, height * (0.85 if readout.share is None else 0.68)
+    )
+    write(painter, value, readout.value, colour, large)
+    gauge = QRectF(value.left(), value.bottom() + 1, width, max(4, height * 0.06))
+    _draw_gauge(painter, gauge, readout, theme.accent if colour == theme.text else colour, theme)
+    inside.setLeft(value.right() + 14)
+    title = QRectF(inside.left(), inside.top() + 1, inside.width(), size * 1.6)
+    write(painter, title, readout.title, theme.text, font(size + 1, bold=True))
+    inside.setTop(title.bottom())
+    write_wrapped(painter, inside, readout.detail, theme.muted, size)
+
+
+def _draw_gauge(
+    painter: QPainter, box: QRectF, readout: Readout, colour: str, theme: Theme
+) -> None:
+    if readout.share is not None:
+        card(painter, box, theme.line, 2)
+        unfilled = 1 - min(max(readout.share, 0), 1)
+        card(painter, box.adjusted(0, 0, -unfilled * box.width(), 0), colour, 2)
+    if readout.mark is not None:
+        x = round(box.left() + readout.mark * box.width())
+        painter.fillRect(QRectF(x - 1, box.top() - 2, 2, box.height() + 4), QColor(theme.text))

@@ -1,4 +1,4 @@
-"""Drawing text and cards. Text drawn here is never taken for markup, and never spills over."""
+"""Drawing of text and cards. Text drawn here is never taken for markup, and never spills over."""
 
 import re
 
@@ -27,13 +27,14 @@ class PaintedWidget(QWidget):
         self._shown: object = None
 
     def refresh(self) -> None:
-        """Called for each frame."""
+        """Ask for a repaint. The window calls this for each frame."""
         self.update()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         raise NotImplementedError
 
     def redraw_for(self, state: object) -> None:
+        """Ask for a repaint if `state` differs from the one that was last drawn."""
         if state != self._shown:
             self._shown = state
             self.update()
@@ -62,7 +63,7 @@ def write(
     face: QFont,
     align: Qt.AlignmentFlag = LEFT,
 ) -> float:
-    """One line, shortened with an ellipsis where it must be. Returns the width that it took."""
+    """Draw one line of text, cut with an ellipsis if it must be, and return its width."""
     line = QFontMetricsF(face).elidedText(
         " ".join(text.splitlines()), Qt.TextElideMode.ElideRight, box.width()
     )
@@ -80,7 +81,7 @@ def write_wrapped(
     size_px: int,
     align: Qt.AlignmentFlag = LEFT,
 ) -> None:
-    """As many lines as fit, in smaller type if that shows it whole."""
+    """Draw text in as many lines as fit the box, in smaller type if that shows it whole."""
     # A channel such as C3-P3 stays on one line, and so does a number with its unit.
     text = _UNIT.sub("\N{NO-BREAK SPACE}", text[:_LONGEST_TEXT].replace("-", "-\N{WORD JOINER}"))
     flags = align | Qt.TextFlag.TextWordWrap
@@ -101,13 +102,14 @@ def write_wrapped(
 
 
 def card(painter: QPainter, box: QRectF, colour: str | QColor, radius: float = 5) -> None:
+    """Fill a rounded rectangle."""
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(QColor(colour))
     painter.drawRoundedRect(box, radius, radius)
 
 
 def columns(area: QRectF, count: int, gutter: float = GUTTER_PX) -> list[QRectF]:
-    """Equal boxes side by side, on whole pixels."""
+    """Divide an area into equal boxes side by side, on whole pixels."""
     pitch = (area.width() + gutter) / count
     edges = [round(area.left() + index * pitch) for index in range(count + 1)]
     return [
@@ -117,7 +119,7 @@ def columns(area: QRectF, count: int, gutter: float = GUTTER_PX) -> list[QRectF]
 
 
 def png_of(widget: QWidget) -> bytes:
-    """As bytes, since Qt's own file writer does not say why it fails."""
+    """Render a widget as PNG bytes, since Qt's own file writer does not say why it fails."""
     png = QBuffer()
     widget.grab().save(png, "PNG")
     return bytes(png.data().data())

@@ -143,7 +143,9 @@ class TerminalView:
         if problem := self._sound_problem():
             facts.add_row("Sound", Text(problem, "yellow"))
         title = [printable(feed.description.name), feed.description.origin.upper()]
-        title += [clock_time(feed.now_s), *["recording"] * feed.operator.recording]
+        title.append(clock_time(feed.now_s))
+        if feed.operator.recording:
+            title.append("recording")
         return Panel(
             Group(*alarms, Text(), facts),
             title=Text(" · ".join(title + [fault.upper() for fault in link_faults(feed)])),
@@ -201,8 +203,11 @@ def _heading(description: StreamDescription) -> str:
 
 
 def _alarm_line(alarm: Alarm) -> Text:
-    states = ["ended"] * (not alarm.active) + ["acknowledged"] * alarm.acknowledged
-    label = " ".join([alarm.kind.replace("_", " ").upper(), *(f"({state})" for state in states)])
+    label = alarm.kind.replace("_", " ").upper()
+    if not alarm.active:
+        label += " (ended)"
+    if alarm.acknowledged:
+        label += " (acknowledged)"
     return Text(printable(f" {label}  {alarm.message} "), ALARM_STYLES[alarm.priority])
 
 

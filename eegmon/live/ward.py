@@ -14,8 +14,7 @@ from rich.text import Text
 
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice
-from dashboard.state.beds import BedSummary, audio_state, summarise, tally
-from dashboard.state.ward import Ward, those_that_fit
+from dashboard.state.ward import BedSummary, Ward, audio_state, beds_that_fit, summarise, tally
 from eegmon.live.bedside import choose_display
 from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import ALARM_STYLES, typed_line
@@ -41,26 +40,23 @@ def watch_ward(
     stopped = threading.Event()
     with stop_on_signals(stopped.set), WardListener() as ward:
         if visible or screenshot:
-            from dashboard.ward.window import run_ward
+            from dashboard.ward import run_ward
 
             run_ward(ward.beds, nobody, _timer(duration_s, stopped), screenshot)
         else:
             _in_terminal(Ward(ward.beds), nobody, _timer(duration_s, stopped))
 
 
-def ward_table(beds: list[Bed], nobody: str, room: int | None = None) -> RenderableType:
+def ward_table(beds: list[Bed], nobody: str, capacity: int | None = None) -> RenderableType:
     if not beds:
         return Text(nobody)
-    summaries = [summarise(bed) for bed in those_that_fit(beds, room or len(beds))]
+    summaries = [summarise(bed) for bed in beds_that_fit(beds, capacity or len(beds))]
     hidden = len(beds) - len(summaries)
     titles = ("Bed", "State", BedSummary.trend_title, *summaries[0].numbers, "Detail")
-    table = Table(
-        *titles,
-        title=tally(beds) + f"; the {hidden} least urgent do not fit" * bool(hidden),
-        caption=NOTICE,
-        box=None,
-        pad_edge=False,
-    )
+    title = tally(beds)
+    if hidden:
+        title += f"; the {hidden} least urgent do not fit"
+    table = Table(*titles, title=title, caption=NOTICE, box=None, pad_edge=False)
     for column in table.columns:
         column.overflow = "fold"
     for bed in summaries:
@@ -76,13 +72,13 @@ def ward_table(beds: list[Bed], nobody: str, room: int | None = None) -> Rendera
 
 def _fitting_table(console: Console, beds: list[Bed], nobody: str) -> RenderableType:
     """A terminal would cut a long table off, and with it the alarms of the last beds."""
-    room = max(1, min(len(beds), console.height // 2))
+    capacity = max(1, min(len(beds), console.height // 2))
     while True:
-        table = ward_table(beds, nobody, room)
+        table = ward_table(beds, nobody, capacity)
         excess = len(console.render_lines(table)) - (console.height - _LINES_ABOVE)
-        if excess <= 0 or room == 1:
+        if excess <= 0 or capacity == 1:
             return table
-        room = max(1, room - math.ceil(excess / 8))
+        capacity = max(1, capacity - math.ceil(excess / 8))
 
 
 def _style(notice: Notice) -> str:

@@ -23,7 +23,7 @@ from eegmon.review.sources import ReviewSource
 from eegmon.review.teaching import training_for
 from processors.alarm_kinds import DISPLAY_FAILED
 from processors.engine.alarms import Alarm, AlarmEvent
-from processors.engine.watch import Watch, watch_of
+from processors.engine.run_state import Watch, watch_of
 from processors.protocol import Unavailable, Update
 from replay.recording import Recording, RecordingPart
 from streamer.errors import EegmonError

@@ -1,1 +1,1 @@
-"""What runs the measures: the pipeline, its scheduler, the alarms and the run's state."""
+"""The engine that runs the measures: the pipeline, its scheduler, alarms and the run's state."""

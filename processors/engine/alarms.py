@@ -60,7 +60,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class AlarmEvent:
-    """One line of the alarm log. `cleared` marks the end of the cause, latched or not."""
+    """An entry of the alarm log. `cleared` marks the end of the cause, latched or not."""
 
     time_s: float
     state: Literal["raised", "cleared", "acknowledged"]
@@ -139,7 +139,7 @@ class ShownAlarms:
 
 
 class AudioPause:
-    """Two minutes without tones, at the bedside or at the ward. It hides no alarm.
+    """The audio pause of a bedside or a ward: two minutes without tones, which hide no alarm.
 
     A pause is for the alarms that the operator knew of, and for lesser ones. The caller gives each
     alarm a key: its kind at the bedside, and its bed and kind at the ward.
@@ -147,7 +147,7 @@ class AudioPause:
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self.until = 0.0
-        """The end of the pause, on `clock`."""
+        """The time at which the audio pause ends, on `clock`."""
         self._clock = clock
         self._known: Mapping[Hashable, Priority] = {}
 

@@ -1,4 +1,4 @@
-"""From a stream's chunks to what processors read: its EEG, finite, decimated and filtered."""
+"""Prepares a stream's chunks for the processors: EEG only, finite, decimated and filtered."""
 
 import numpy as np
 
@@ -40,12 +40,12 @@ class Conditioner:
             design_filter(rate_hz, settings.low_hz, settings.high_hz, settings.notches_hz)
         )
         self._previous: FloatArray = np.full((len(self._rows), 1), np.nan, np.float32)
-        self._spare_flags: BoolArray = np.zeros((2 * len(self._rows) + 1, 0), bool)
+        self._leftover_flags: BoolArray = np.zeros((2 * len(self._rows) + 1, 0), bool)
         self._end_s = segment.start_s
         self._count = self._segment_count = self._lost = 0
 
     def bridge_to(self, segment: Segment) -> bool:
-        """Go on with this segment, if only a short loss lies before it."""
+        """Continue into a new segment if only a short loss precedes it, and return whether so."""
         if not (self._count and segment.is_bridged_from(self._segment, self._end_s)):
             return False
         # Counted from the first sample, so that roundings do not add up.
@@ -55,7 +55,9 @@ class Conditioner:
         return True
 
     def __call__(self, samples: FloatArray) -> SampleBlock:
-        eeg, lost = samples[self._rows], 0
+        """Prepare one chunk of (channel, sample), after filling in any bridged loss before it."""
+        eeg = samples[self._rows]
+        lost = 0
         if eeg.shape[1]:
             self._segment_count += eeg.shape[1]
             rate_hz = self._segment.description.rate_hz
@@ -76,12 +78,17 @@ class Conditioner:
     def _decimate_flags(
         self, missing: BoolArray, repeated: BoolArray, bridged: BoolArray
     ) -> tuple[BoolArray, BoolArray, BoolArray]:
-        """A sample is missing or bridged if any behind it is, and repeated if all are."""
+        """Bring the flags of the samples down to the decimated rate.
+
+        A decimated sample is missing or bridged if any of its source samples is, and repeated if
+        all of them are.
+        """
         if self._factor == 1:
             return missing, repeated, bridged
-        flags = np.hstack([self._spare_flags, np.vstack([missing, ~repeated, bridged])])
+        flags = np.hstack([self._leftover_flags, np.vstack([missing, ~repeated, bridged])])
         whole = flags.shape[1] // self._factor
-        self._spare_flags = flags[:, whole * self._factor :]
+        self._leftover_flags = flags[:, whole * self._factor :]
         groups = flags[:, : whole * self._factor].reshape(len(flags), whole, self._factor)
-        flagged, rows = np.asarray(groups.any(axis=2)), len(self._rows)
+        flagged = np.asarray(groups.any(axis=2))
+        rows = len(self._rows)
         return flagged[:rows], ~flagged[rows:-1], flagged[-1:]

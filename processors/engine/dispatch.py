@@ -1,4 +1,4 @@
-"""From a source's events to the sinks, through the pipeline and the run's state."""
+"""Carries a source's events to the sinks, through the pipeline and the run's state."""
 
 import threading
 import time
@@ -28,7 +28,7 @@ _BUILT_IN_RESULTS = {"seizure": SeizureState, "quality": SignalQuality}
 
 
 class Dispatcher:
-    """Serves a file and a live stream alike.
+    """Hands each event of a file or a live stream to the pipeline, the alarms and the sinks.
 
     One thread calls `handle`. It holds no lock while a processor runs, so that other threads can
     raise and acknowledge alarms even if that never returns.
@@ -50,6 +50,7 @@ class Dispatcher:
         self.status: RunStatus = self._state.status
 
     def handle(self, event: SourceEvent | Update) -> None:
+        """Take a source's event, or an update that was computed on another thread or process."""
         if isinstance(event, Fault):
             conditions = [kind_named(event.kind).condition(event.message)] if event.active else []
             self.report(f"source {event.kind}", conditions, event.time_s)
@@ -78,12 +79,13 @@ class Dispatcher:
             self._announce([Marker(self._state.time_s, text)])
 
     def tick(self, *, preparing: bool = False, keeping_up: bool = False) -> None:
-        """Let the wall clock count: for reminders, and as a sign of life to the sinks."""
+        """Raise the reminders that are due, and give the sinks the status as a sign of life."""
         with self._lock:
             self._state.preparing, self._state.keeping_up = preparing, keeping_up
             self._announce(self._state.board.remind(self._state.time_s))
 
     def announce(self, event: Event) -> None:
+        """Give the sinks an event that comes from no source, such as the operator's state."""
         with self._lock:
             self._announce([event])
 
@@ -96,25 +98,31 @@ class Dispatcher:
                 stack.callback(sink.close)
 
     def _follow(self, event: SourceEvent | Update, *, more: bool = False) -> None:
-        """If `more` updates follow at once, the status waits for them, unless an alarm changes."""
-        reasons, held_up_s = None, 0.0
+        """Apply an event to the run's state, and pass it on with the gaps and alarms it causes.
+
+        If `more` updates follow at once, the new status waits for them, unless an alarm changes.
+        """
+        conditions: list[Condition] | None = None
+        held_up_s = 0.0
         if isinstance(event, Update) and not isinstance(event.result, Skipped):
-            reasons, held_up_s = (event, _conditions(event)), self._held_up_s(event.time_s)
+            conditions = _conditions(event)
+            held_up_s = self._held_up_s(event.time_s)
         with self._lock:
             events: list[Event] = [] if isinstance(event, Silence | Shortfall | Fault) else [event]
             events += self._state.follow(event, held_up_s)
-            if reasons:
-                events += self._state.report_result(*reasons)
+            if isinstance(event, Update) and conditions is not None:
+                events += self._state.report_result(event, conditions)
             if more and len(events) == 1:
-                self._tell(events)
+                self._send(events)
             else:
                 self._announce(events)
 
     def _announce(self, events: Sequence[Event]) -> None:
+        """Send events to every sink, followed by the run's new status."""
         self.status = self._state.status
-        self._tell([*events, self.status])
+        self._send([*events, self.status])
 
-    def _tell(self, events: Sequence[Event]) -> None:
+    def _send(self, events: Sequence[Event]) -> None:
         for event in events:
             for sink in self._sinks:
                 sink.handle(event)
@@ -128,10 +136,11 @@ class SinkFaults:
         self._held: dict[str, tuple[Condition, float]] = {}
 
     def note(self, source: str, condition: Condition) -> None:
-        """Safe on any thread."""
+        """Hold a condition for 15 s, in place of the source's last. Any thread may call this."""
         self._held[source] = replace(condition, causes=frozenset([source])), self._clock() + _HOLD_S
 
     def current(self) -> list[Condition]:
+        """List the conditions that are still held."""
         now = self._clock()
         return [condition for condition, until in [*self._held.values()] if now < until]
 

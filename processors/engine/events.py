@@ -1,4 +1,4 @@
-"""What a monitor tells its sinks: the window, the terminal, the result folder and outlets."""
+"""The events that a monitor gives its sinks: the window, terminal, result folder and outlets."""
 
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
@@ -12,7 +12,7 @@ from streamer.values import Chunk, Gap, Marker, Note, Segment
 
 @dataclass(frozen=True)
 class OperatorState:
-    """What the operator has switched, as the monitor has carried it out."""
+    """The operator's switches, as the monitor has carried them out."""
 
     can_record: bool = False
     recording: bool = False
@@ -22,6 +22,7 @@ class OperatorState:
 
     @property
     def selection(self) -> OperatorChoices:
+        """The part of this state that processors see."""
         return OperatorChoices(self.marked_bad, self.focus, self.sensitivity)
 
 
@@ -31,7 +32,10 @@ Event: TypeAlias = (
 
 
 class Sink(Protocol):
-    """Gets the events in order, one at a time. In a live run, one that can wait has a queue."""
+    """A receiver of a run's events, which gets them in order and one at a time.
+
+    In a live run, a sink that can block is put behind a queue.
+    """
 
     def handle(self, event: Event) -> None: ...
 

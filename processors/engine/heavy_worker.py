@@ -32,7 +32,7 @@ class HeavyWorker:
             self._changed.notify_all()
 
     def behind(self) -> bool:
-        """Whether a job should leave out its work: from too long a wait until none is waiting."""
+        """Whether jobs should skip their work, as they do from a long wait until none is queued."""
         self._catching_up |= self._waited_s() > PATIENCE_S
         return self._catching_up
 
@@ -47,11 +47,12 @@ class HeavyWorker:
             )
 
     def discard(self) -> None:
+        """Drop the jobs that are waiting."""
         with self._changed:
             self._jobs.clear()
 
     def close(self, *, wait: bool = True) -> None:
-        """Finish what is waiting, then end the thread."""
+        """Finish the jobs that are waiting, then end the thread."""
         idle = not self.stalled() and self.wait_until_idle(_LAST_WAIT_S if wait else 0)
         with self._changed:
             self._closed = True

@@ -1,5 +1,6 @@
 """The one pipeline behind live streams, replay, batch analysis and training."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,16 +9,21 @@ from processors.bad_spans import BadSpan, BadSpans
 from processors.batch import AnyProcessor, SampleBlock
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
-from processors.engine.group import ProcessorGroup
 from processors.engine.heavy_worker import STALL_S, HeavyWorker
-from processors.engine.scheduler import OperatorChoices, WindowSchedule, by_time
-from processors.protocol import Failed, Layout, Update
+from processors.engine.scheduler import (
+    OperatorChoices,
+    Scheduler,
+    WindowSchedule,
+    by_time,
+    start_processor,
+)
+from processors.protocol import Failed, Layout, Unavailable, Update
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
 
 
 class Pipeline:
-    """Segments, chunks and markers in, updates out.
+    """Runs processors over a stream's segments, chunks and markers, and returns their updates.
 
     Time is counted in samples, so the updates do not depend on the size or pace of the chunks.
     Here every processor runs on the caller's thread and none skips a window.
@@ -44,25 +50,27 @@ class Pipeline:
 
     @property
     def running(self) -> str | None:
-        """The processor that has the caller's thread now, for another thread to ask."""
+        """The name of the urgent processor that is at work now. Another thread may ask."""
         return self._urgent.running
 
     @property
     def next_due_s(self) -> float:
-        """When the next window ends. Another thread may ask, and be told a time that has passed."""
+        """The stream time at which the next window ends. Another thread may get a past time."""
         return min(self._urgent.next_due_s, self._heavy.next_due_s)
 
     def run(self, events: Iterable[SourceEvent]) -> Iterator[Update]:
+        """Feed a source's events in turn, and yield every update."""
         for event in events:
             if isinstance(event, Segment | Chunk | Marker):
                 yield from self.feed(event)
 
     def feed(self, event: Segment | Chunk | Marker) -> list[Update]:
-        """The updates that this event completes, in time order."""
+        """Take one event, and return the updates that it completes, in time order."""
         if isinstance(event, Segment):
             return self._begin(event)
         if isinstance(event, Marker):
-            if span := BadSpan.of(event):
+            span = BadSpan.of(event)
+            if span:
                 self._bad_spans = self._bad_spans.with_span(span)
             return []
         if self._conditioner is None:
@@ -78,17 +86,18 @@ class Pipeline:
         return self._feed_heavy(block, event.samples, selection, urgent)
 
     def _begin(self, segment: Segment) -> list[Update]:
+        """Start the processors on a new segment, and return an update for each that refuses."""
         bridged: Segment | None = segment
         if self._conditioner is None or not self._conditioner.bridge_to(segment):
             self._conditioner, bridged = Conditioner(segment, self._filters), None
         layout = replace(self._conditioner.layout, start_s=segment.start_s)
-        before = [*self._handed_over]
-        ours = [p for p in self.processors if all(p is not other for other in before)]
-        schedules, refusals = self._urgent.start(ours, layout, bridged)
+        heavy = [*self._handed_over]
+        on_this_thread = [p for p in self.processors if all(p is not other for other in heavy)]
+        schedules, refusals = self._urgent.start(on_this_thread, layout, bridged)
         self._urgent.begin([s for s in schedules if s.needs.urgent], layout, bridged)
         started = [schedule for schedule in schedules if not schedule.needs.urgent]
         self._handed_over += [schedule.processor for schedule in started]
-        return refusals + self._begin_heavy(before, started, layout, bridged)
+        return refusals + self._begin_heavy(heavy, started, layout, bridged)
 
     def _begin_heavy(
         self,
@@ -112,10 +121,99 @@ class Pipeline:
         return sorted([*urgent, *heavy], key=by_time)
 
 
-class LivePipeline(Pipeline):
-    """Returns urgent updates at once, and hands the heavy ones to `deliver` from another thread.
+class ProcessorGroup:
+    """The processors that share a thread, and the schedulers that take them across a gap.
 
-    Heavy processors that fall behind skip windows, and say so, until they have caught up.
+    All processors begin in one scheduler. At a bridged gap, those that asked for bridging stay in
+    it. The others start again in a second scheduler with filters of its own, so that no synthetic
+    sample reaches them. In the methods, `bridged` is the segment that follows such a gap, and None
+    at any other start.
+    """
+
+    def __init__(
+        self, order: Sequence[AnyProcessor], filters: FilterSettings, wavelet: CwtSettings
+    ) -> None:
+        self._places = {id(processor): place for place, processor in enumerate(order)}
+        self._filters, self._wavelet = filters, wavelet
+        self._skipped: dict[str, int] = {}
+        self._refused: dict[str, Unavailable] = {}
+        self._schedulers: list[Scheduler] = []
+        self._since_gap: Conditioner | None = None
+        self._starting: str | None = None
+
+    @property
+    def running(self) -> str | None:
+        """The name of the processor that is starting or at work now, if any."""
+        names = [self._starting, *(scheduler.running for scheduler in self._schedulers)]
+        return next(filter(None, names), None)
+
+    @property
+    def next_due_s(self) -> float:
+        return min((scheduler.next_due_s for scheduler in self._schedulers), default=math.inf)
+
+    def start(
+        self, processors: Sequence[AnyProcessor], layout: Layout, bridged: Segment | None
+    ) -> tuple[list[WindowSchedule], list[Update]]:
+        """Start each processor that cannot continue across this gap.
+
+        Returns their schedules, and an update for each new refusal to run.
+        """
+        continuing = self._schedulers[0].keep_bridging() if bridged else []
+        schedules, refusals = [], []
+        for processor in processors:
+            if any(processor is other for other in continuing):
+                continue
+            self._starting = name = processor.name
+            answer = start_processor(processor, layout)
+            before = self._refused.pop(name, None)
+            self._starting = None
+            if isinstance(answer, WindowSchedule):
+                schedules.append(answer)
+                continue
+            self._refused[name] = answer
+            if not bridged or answer != before:
+                refusals.append(Update(layout.start_s, name, answer))
+        return schedules, refusals
+
+    def begin(
+        self, schedules: Sequence[WindowSchedule], layout: Layout, bridged: Segment | None
+    ) -> None:
+        """Put the schedules of newly started processors into a scheduler for this segment."""
+        ordered = sorted(schedules, key=lambda schedule: self._places[id(schedule.processor)])
+        schedulers = self._schedulers[:1] if bridged else []
+        self._since_gap = None
+        if schedules or not bridged:
+            schedulers.append(Scheduler(ordered, layout, self._wavelet, self._skipped))
+        if schedules and bridged:
+            self._since_gap = Conditioner(bridged, self._filters)
+        self._schedulers = schedulers
+
+    def feed(
+        self,
+        block: SampleBlock,
+        samples: FloatArray,
+        selection: OperatorChoices,
+        earlier: Sequence[Update] = (),
+        behind: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Update]:
+        """Run every window that ends in a block, as `Scheduler.feed` does.
+
+        `samples` is the chunk that `block` was made from.
+        """
+        updates = self._schedulers[0].feed(block, selection, earlier, behind)
+        if self._since_gap is None:
+            return updates
+        own = list(updates)
+        seen = sorted([*earlier, *own], key=by_time)
+        own += self._schedulers[1].feed(self._since_gap(samples), selection, seen, behind)
+        return iter(sorted(own, key=by_time))
+
+
+class LivePipeline(Pipeline):
+    """A pipeline for a live stream, whose heavy processors run on a thread of their own.
+
+    Urgent updates are returned at once, and heavy ones go to `deliver` from that thread. Heavy
+    processors that fall behind skip windows, and say so, until they have caught up.
     """
 
     def __init__(
@@ -181,7 +279,8 @@ class LivePipeline(Pipeline):
             return []
         self._abandoned = True
         self._worker.discard()
-        if name := self._heavy.running:
+        name = self._heavy.running
+        if name:
             reason = f"The {name} processor has held up heavy analysis for {STALL_S:g} s."
             return [Update(time_s, name, Failed(reason))]
         stopped = Failed(f"Heavy analysis has stood still for {STALL_S:g} s.")

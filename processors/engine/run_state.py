@@ -1,15 +1,21 @@
-"""The one owner of a run's state: its clock, gaps, seizures, alarms and the detector's watch."""
+"""The one owner of a run's state: its clock, gaps, seizures, alarms and the detector's watch.
 
+It keeps the rule of the alarms. Outside a warm-up that every display names, the detector is judging
+this person's current EEG, or within 10 s an alarm says that it is not.
+"""
+
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from processors.alarm_kinds import DETECTOR_OFF, kind_named
+from processors.dsp.bridging import MOST_LOST_SHARE
 from processors.engine.alarms import AlarmBoard, AlarmEvent, AlarmStatus
-from processors.engine.watch import SWITCHED_OFF, Coverage, Watch, watch_of
 from processors.protocol import Condition, Skipped, Unavailable, Update
-from processors.seizure.measures import HOP_S
+from processors.seizure.measures import FRAME_S, HOP_S
 from processors.seizure.results import Seizure, SeizureState
 from streamer.values import Chunk, Gap, Segment, Shortfall, Silence, SourceEvent, StreamDescription
 from streamer.wording import span
@@ -17,12 +23,103 @@ from streamer.wording import span
 _DETECTOR = "seizure"
 _RESUMING = Unavailable("It resumes after a gap.")
 _RECENT_S = 60.0
+_GRACE_S = 5.0
+# Each armed second takes half a second off the unarmed time, so a detector that is unarmed for
+# over a third of the time raises the alarm too.
+_FORGIVEN_SHARE = 0.5
+_RECOVERY_S = 3.0
+_LOSS_SPAN_S = 10.0
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Whether the seizure detector is watching, as every display states it."""
+
+    state: Literal["watching", "warm-up", "interrupted", "unreliable", "off"]
+    """The detector's state.
+
+    `interrupted` is a break that is still too short for an alarm. An `unreliable` detector goes on
+    judging, under an alarm that says why it cannot be counted on.
+    """
+    reason: str = ""
+
+
+_SWITCHED_OFF = Watch("off", "The seizure detector is switched off.")
+
+
+def watch_of(result: object, alarms: AlarmStatus) -> Watch:
+    """Work out whether the detector is watching, from its newest result and the alarms.
+
+    `result` is None before the detector's first.
+    """
+    for alarm in alarms.alarms:
+        if alarm.blinds:
+            judging = (
+                isinstance(result, SeizureState) and result.armed and not _detector_stopped(alarms)
+            )
+            return Watch("unreliable" if judging else "off", alarm.message)
+    match result:
+        case SeizureState(armed=True):
+            return Watch("watching")
+        case SeizureState(warming_up=False, reason=reason) | Unavailable(reason=reason):
+            return Watch("interrupted", reason or "")
+    return Watch("warm-up", "The detector is taking its first look at this person's EEG.")
+
+
+def _detector_stopped(alarms: AlarmStatus) -> bool:
+    return any(kind_named(alarm.kind).stops_detector for alarm in alarms.alarms)
+
+
+class Coverage:
+    """Raises `detector_off` when the detector cannot run, stays unarmed, or loses too much EEG."""
+
+    def __init__(self) -> None:
+        self._unarmed_s = self._armed_s = 0.0
+        self._reason: str | None = None
+        self._losses: deque[tuple[float, float]] = deque()
+        self._lossy_s = -math.inf
+        self._lossy = False
+
+    def conditions(self) -> list[Condition]:
+        reason = self._reason
+        if self._lossy:
+            reason = "The stream loses too many samples; check the link."
+        return [DETECTOR_OFF.condition(f"Seizures go undetected. {reason}")] if reason else []
+
+    def add_gap(self, gap: Gap, *, bridged: bool) -> None:
+        """Count a gap. One that is not bridged also costs the time that a frame takes to fill."""
+        while self._losses and self._losses[0][0] < gap.start_s - _LOSS_SPAN_S:
+            self._losses.popleft()
+        self._losses.append((gap.end_s, gap.end_s - gap.start_s + (0.0 if bridged else FRAME_S)))
+        # The longest loss is left out: it is over, and `stream_lost` alarmed while it lasted.
+        lost_s = [length_s for _, length_s in self._losses]
+        if sum(lost_s) - max(lost_s) >= MOST_LOST_SHARE * _LOSS_SPAN_S:
+            self._lossy, self._lossy_s = True, gap.end_s
+
+    def add_result(self, result: object, time_s: float) -> None:
+        """Take the detector's next result, and count its armed and unarmed time."""
+        self._lossy &= time_s - self._lossy_s <= _LOSS_SPAN_S
+        if isinstance(result, Unavailable):
+            self._reason, self._armed_s = result.reason, 0.0
+        elif isinstance(result, SeizureState) and result.armed:
+            self._unarmed_s = max(self._unarmed_s - _FORGIVEN_SHARE * HOP_S, 0.0)
+            self._armed_s += HOP_S
+            if self._armed_s >= _RECOVERY_S:
+                self._reason = None
+        elif isinstance(result, SeizureState):
+            self._armed_s = 0.0
+            if not result.warming_up:
+                self._unarmed_s = min(self._unarmed_s + HOP_S, _GRACE_S)
+            if self._reason or self._unarmed_s >= _GRACE_S:
+                self._reason = result.reason
 
 
 class Alert(NamedTuple):
+    """A seizure that the detector has alerted on, with how far it has lasted."""
+
     seizure: Seizure
     end_s: float
-    """Its end; where that was not seen, the last sample at which it was still on."""
+    """The seizure's end, or if that was not seen, the last sample at which it was still on."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +137,7 @@ class RunStatus:
 
     description: StreamDescription | None = None
     time_s: float = 0.0
-    """How far the stream has come. While it is lost, this follows the wall clock."""
+    """The stream's present time. While the stream is lost, this follows the wall clock."""
     received_s: float = 0.0
     """The end of the last sample."""
     samples: int = 0
@@ -53,16 +150,16 @@ class RunStatus:
     alerts: tuple[Alert, ...] = ()
     alarms: AlarmStatus = field(default_factory=AlarmStatus)
     processors: Collection[str] | None = None
-    """The names of those that run, where that is known."""
+    """The names of the processors that run, if they are known."""
     results: Mapping[str, Update] = field(default_factory=dict)
-    """Each processor's newest, since the present sender began."""
+    """The newest update of each processor, since the present sender began."""
     preparing: bool = False
     """Whether kernels are being compiled, as at a first start."""
     backlogs: tuple[Backlog, ...] = ()
     late_alerts: Mapping[float, float] = field(default_factory=dict)
     """The delay in seconds of each alert that came from a backlog, by its `raised_s`."""
     keeping_up: bool = False
-    """Whether the analysis is known to keep up. If so, `monitor_stalled` tells of the past."""
+    """Whether the analysis is known to keep up. If so, `monitor_stalled` is about the past."""
 
     @property
     def stalled(self) -> bool:
@@ -124,7 +221,7 @@ class RunState:
         )
 
     def follow(self, event: SourceEvent | Update, held_up_s: float = 0.0) -> list[Gap | AlarmEvent]:
-        """Returns the gap that this event ends, and the alarms that it changes.
+        """Apply an event, and return the gap that it ends and the alarms that it changes.
 
         `held_up_s` is the time by which a stall of the monitor has delayed an update.
         """
@@ -134,7 +231,8 @@ class RunState:
             case Chunk():
                 self._receive(event)
             case Silence():
-                self.time_s, self._lost = max(self.time_s, event.time_s), True
+                self.time_s = max(self.time_s, event.time_s)
+                self._lost = True
                 self._silent_until_s = event.time_s
             case Shortfall():
                 self._shortfall = event.share
@@ -159,13 +257,15 @@ class RunState:
         return self.board.report(f"processor {update.processor}", conditions, update.time_s)
 
     def _with_delay(self, condition: Condition) -> Condition:
-        if late_s := self._alarm_delays_s.get(condition.kind):
+        """Add to a condition's message how late its alarm was raised, if it came from a backlog."""
+        late_s = self._alarm_delays_s.get(condition.kind)
+        if late_s:
             return replace(condition, message=f"Raised {span(late_s)} late. {condition.message}")
         return condition
 
     def _watch(self) -> Watch:
         if _DETECTOR not in self._processors:
-            return SWITCHED_OFF
+            return _SWITCHED_OFF
         alarms = self.board.status
         if self.keeping_up:
             present = tuple(alarm for alarm in alarms.alarms if alarm.kind != "monitor_stalled")
@@ -180,7 +280,8 @@ class RunState:
         gaps: list[Gap | AlarmEvent] = [gap] if gap.end_s - gap.start_s > 0.5 / rate_hz else []
         if before is None:
             return gaps
-        if bridged := segment.is_bridged_from(before, gap.start_s):
+        bridged = segment.is_bridged_from(before, gap.start_s)
+        if bridged:
             self._losses.append(gap)
             self._lost_s += gap.end_s - gap.start_s
         else:
@@ -188,23 +289,28 @@ class RunState:
             self._detector = _RESUMING
         if segment.sender != before.sender:
             self._results, self._detector = {}, None
-        self._coverage.lose(gap, bridged=bridged)
+        self._coverage.add_gap(gap, bridged=bridged)
         return gaps + self._report_coverage(segment.start_s)
 
     def _receive(self, chunk: Chunk) -> None:
         if self._segment is None:
             raise ValueError("a chunk came before its segment")
-        count, self._lost = chunk.samples.shape[1], False
+        count = chunk.samples.shape[1]
+        self._lost = False
         self._samples += count
         self.time_s = self._received_s = chunk.start_s + count / self._segment.description.rate_hz
         while self._losses and self._losses[0].end_s < self.time_s - _RECENT_S:
             gap = self._losses.popleft()
             self._lost_s = self._lost_s - (gap.end_s - gap.start_s) if self._losses else 0.0
         if self._under_way:
-            self._note(self._alerts[-1].seizure)
+            self._update_alerts(self._alerts[-1].seizure)
 
     def _follow_delay(self, time_s: float, held_up_s: float) -> None:
-        """A result is late after a stall, and where a lost stream makes up for its silence."""
+        """Note how late the detector's result is, and extend the backlog by it.
+
+        A result is late after a stall, and where a lost stream sends its missing samples
+        afterwards.
+        """
         self._late_s = max(held_up_s, self._silent_until_s - time_s, 0.0)
         if not self._late_s:
             return
@@ -220,21 +326,23 @@ class RunState:
 
     def _follow_detector(self, result: object, time_s: float) -> None:
         self._detector = result
-        self._coverage.judge(result, time_s)
+        self._coverage.add_result(result, time_s)
         state = result if isinstance(result, SeizureState) else SeizureState(armed=False)
         if state.armed and self._armed_at_s is not None and not self._late_s:
             self._armed_s += time_s - self._armed_at_s
         self._armed_at_s = time_s if state.armed else None
         self._under_way = state.under_way
         if state.seizure:
-            self._note(state.seizure)
+            self._update_alerts(state.seizure)
 
-    def _note(self, seizure: Seizure) -> None:
-        known = self._alerts and self._alerts[-1].seizure.raised_s == seizure.raised_s
+    def _update_alerts(self, seizure: Seizure) -> None:
+        """Add a seizure to the alerts, or bring the last alert up to date with it."""
+        known = bool(self._alerts) and self._alerts[-1].seizure.raised_s == seizure.raised_s
         if self._late_s and not known:
             self._late_alerts = {**self._late_alerts, seizure.raised_s: self._late_s}
         end_s = self._received_s if seizure.end_s is None else seizure.end_s
-        self._alerts = (*(self._alerts[:-1] if known else self._alerts), Alert(seizure, end_s))
+        earlier = self._alerts[:-1] if known else self._alerts
+        self._alerts = (*earlier, Alert(seizure, end_s))
 
     def _report_coverage(self, time_s: float) -> list[Gap | AlarmEvent]:
         if _DETECTOR not in self._processors:

@@ -55,7 +55,8 @@ class WindowSchedule:
         if not needs.window_s + needs.hop_s <= _LONGEST_WINDOW_S:
             raise CannotRun("Its window and hop must add up to a day at most.")
         names = layout.names
-        if absent := [name for name in needs.channels or () if name not in names]:
+        absent = [name for name in needs.channels or () if name not in names]
+        if absent:
             raise CannotRun(f"It needs {', '.join(absent)}, which this stream lacks.")
         self.processor = processor
         self.needs = needs
@@ -63,7 +64,8 @@ class WindowSchedule:
         self.channels = tuple(layout.channels[row] for row in self.rows or range(len(names)))
         self.length = self.due = round(needs.window_s * layout.rate_hz)
         self.hop = needs.hop_s * layout.rate_hz
-        self.wavelet_history_s, self._early = needs.window_s, 0.0
+        self.wavelet_history_s = needs.window_s
+        self._early = 0.0
         if isinstance(processor, BatchProcessor):
             self.wavelet_history_s = max(needs.window_s, processor.wavelet_history_s)
             if _SPREAD_HOP_S <= needs.hop_s < needs.window_s:
@@ -72,7 +74,8 @@ class WindowSchedule:
         self._windows = 0
 
     def advance(self) -> None:
-        # From the count, not from the last end: a hop need not be a whole number of samples.
+        """Move `due` to the end of the next window."""
+        # Counted from the first window, since a hop need not be a whole number of samples.
         done = self.due
         while self.due <= done:
             self._windows += 1
@@ -92,22 +95,25 @@ def start_processor(processor: AnyProcessor, layout: Layout) -> WindowSchedule |
 
 
 def failure(name: str, error: BaseException) -> Failed:
+    """Make the result that stands in for a processor that raised an error."""
     return Failed(f"The {name} processor raised {cause_of(error)}")
 
 
 class _Round:
-    """Processors that take turns, and what they have been shown of the others' results."""
+    """Processors that take turns window by window, with the others' results that they can see."""
 
     def __init__(self, schedules: list[WindowSchedule]) -> None:
         self.schedules = schedules
         self.latest: dict[str, object] = {}
         self._unseen: deque[Update] = deque()
 
-    def hear(self, updates: Sequence[Update]) -> None:
+    def queue(self, updates: Sequence[Update]) -> None:
+        """Queue other processors' updates, to become visible at their own times."""
         if self.schedules:
             self._unseen = deque(sorted([*self._unseen, *updates], key=by_time))
 
     def catch_up(self, time_s: float) -> None:
+        """Make the queued updates up to this time visible in `latest`."""
         unseen = self._unseen
         while unseen and unseen[0].time_s <= time_s:
             update = unseen.popleft()
@@ -117,9 +123,9 @@ class _Round:
 class Scheduler:
     """Cuts one segment's blocks into the windows that its processors asked for.
 
-    Each of our own goes through all its due windows before the next begins, since its code and
-    data are then in the cache. Plug-ins may read each other's results, and so take turns window
-    by window. Either way, each sees the same `latest` whatever the size of a block.
+    A built-in processor goes through all its due windows before the next begins, since its code and
+    data are then in the cache. Plug-ins may read each other's results, and so take turns window by
+    window. Either way, each sees the same `latest` whatever the size of a block.
     """
 
     def __init__(
@@ -144,12 +150,12 @@ class Scheduler:
         self._step = max(
             min(_STEP_VALUES // max(len(layout.channels), 1), int(_STEP_WINDOWS * shortest_hop)), 1
         )
-        self._ahead = 0
+        self._longest_block = 0
         self._cwt: SlidingCwt | None = None
         self._cwt_origin = 0
-        ours = [*takewhile(lambda s: isinstance(s.processor, BatchProcessor), schedules)]
-        self._rounds = [_Round([schedule]) for schedule in ours]
-        self._rounds.append(_Round([*schedules[len(ours) :]]))
+        built_in = [*takewhile(lambda s: isinstance(s.processor, BatchProcessor), schedules)]
+        self._rounds = [_Round([schedule]) for schedule in built_in]
+        self._rounds.append(_Round([*schedules[len(built_in) :]]))
         self.running: str | None = None
 
     @property
@@ -157,7 +163,7 @@ class Scheduler:
         return min((self._time_s(schedule.due) for schedule in self._schedules), default=math.inf)
 
     def keep_bridging(self) -> list[AnyProcessor]:
-        """Let go of the processors that did not ask for bridging, and return the others."""
+        """Drop the processors that did not ask for bridging, and return the others."""
         self._schedules = [schedule for schedule in self._schedules if schedule.needs.bridge]
         for round_ in self._rounds:
             round_.schedules = [schedule for schedule in round_.schedules if schedule.needs.bridge]
@@ -175,18 +181,23 @@ class Scheduler:
         `earlier` holds another scheduler's updates from the same block. Each becomes visible at its
         own time, so that the size of the block changes nothing.
         """
-        heard = bool(earlier)
-        for round_ in self._rounds if heard else ():
-            round_.hear(earlier)
-        for start in range(0, block.samples.shape[1] if self._schedules else 0, self._step):
+        if not self._schedules:
+            return
+        any_queued = bool(earlier)
+        if earlier:
+            for round_ in self._rounds:
+                round_.queue(earlier)
+        for start in range(0, block.samples.shape[1], self._step):
             self._write(block.part(start, start + self._step))
             due = {s: stops for s in self._schedules if (stops := self._due_stops(s))}
             if due:
-                updates, heard = self._run_rounds(due, selection, behind), True
-                together = len({stop for stops in due.values() for stop in stops}) == 1
-                yield from updates if together else sorted(updates, key=by_time)
-        for round_ in self._rounds if heard else ():
-            round_.catch_up(math.inf)
+                any_queued = True
+                updates = self._run_rounds(due, selection, behind)
+                same_end = len({stop for stops in due.values() for stop in stops}) == 1
+                yield from updates if same_end else sorted(updates, key=by_time)
+        if any_queued:
+            for round_ in self._rounds:
+                round_.catch_up(math.inf)
 
     def _run_rounds(
         self,
@@ -194,6 +205,7 @@ class Scheduler:
         selection: OperatorChoices,
         behind: Callable[[], bool],
     ) -> Iterator[Update]:
+        """Run each round's due windows, and show its results to the rounds after it."""
         stages: dict[object, dict[object, Any]] = {}
         for number, round_ in enumerate(self._rounds):
             updates = []
@@ -201,8 +213,9 @@ class Scheduler:
                 if not isinstance(update.result, Skipped):
                     updates.append(update)
                 yield update
-            for later in self._rounds[number + 1 :] if updates else ():
-                later.hear(updates)
+            if updates:
+                for later in self._rounds[number + 1 :]:
+                    later.queue(updates)
 
     def _run(
         self,
@@ -212,6 +225,7 @@ class Scheduler:
         behind: Callable[[], bool],
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[Update]:
+        """Run one round's due windows in order of time, and turn errors into results."""
         turns = sorted(
             (stop, number, place)
             for number, schedule in enumerate(round_.schedules)
@@ -220,10 +234,11 @@ class Scheduler:
         batches: dict[int, Iterator[object]] = {}
         latest = round_.latest
         for stop, number, place in turns:
-            schedule, end_s = round_.schedules[number], self._time_s(stop)
+            schedule = round_.schedules[number]
+            end_s = self._time_s(stop)
             name = schedule.processor.name
             round_.catch_up(end_s)
-            # It is put back only if it goes on: a skip or an error ends a batch.
+            # The batch is put back only if it goes on: a skip or an error ends it.
             batch = batches.pop(number, None)
             if behind():
                 self._skipped[name] = self._skipped.get(name, 0) + 1
@@ -233,13 +248,15 @@ class Scheduler:
             try:
                 if batch is None:
                     batch = self._batch(schedule, due[schedule][place:], selection, latest, stages)
-                result, batches[number] = next(batch), batch
+                result = next(batch)
+                batches[number] = batch
             except CannotRun as reason:
                 result = Unavailable(str(reason))
             except (Exception, SystemExit) as error:
                 result = failure(name, error)
             finally:
-                schedule.seen, self.running = stop, None
+                schedule.seen = stop
+                self.running = None
             if result is not None:
                 if not (isinstance(result, Failed) and result == latest.get(name)):
                     yield Update(end_s, name, result)
@@ -249,19 +266,24 @@ class Scheduler:
         return self._layout.start_s + samples / self._layout.rate_hz
 
     def _write(self, block: SampleBlock) -> None:
-        """The rings grow to suit the longest block so far, so a live stream's stay small."""
-        if (count := block.samples.shape[1]) > self._ahead:
-            self._ahead = min(max(count, 2 * self._ahead), self._step)
+        """Add a block to the rings. They grow only to suit the longest block so far."""
+        count = block.samples.shape[1]
+        if count > self._longest_block:
+            self._longest_block = min(max(count, 2 * self._longest_block), self._step)
             for ring in self._rings:
-                ring.reserve(self._history + self._ahead)
+                ring.reserve(self._history + self._longest_block)
         for ring, values in zip(self._rings, block, strict=True):
             ring.write(values)
 
     def _due_stops(self, schedule: WindowSchedule) -> list[int]:
-        """No window ends inside a bridge, since that is made with the sample which follows it."""
+        """List the sample counts at which a processor's windows have ended, and advance past them.
+
+        No window ends inside a bridge, since a bridge is made with the sample that follows it.
+        """
         stops: list[int] = []
         bridged = self._rings[-1]
-        if (first := schedule.due) <= bridged.written:
+        first = schedule.due
+        if first <= bridged.written:
             (flags,) = bridged.span(first - 1, bridged.written)
             while schedule.due <= bridged.written:
                 if flags[schedule.due - first]:
@@ -279,12 +301,15 @@ class Scheduler:
         latest: Mapping[str, object],
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[object]:
+        """Start a processor on the windows that end at `stops`. The results come one by one."""
         *by_channel, bridged = (r.span(stops[0] - schedule.length, stops[-1]) for r in self._rings)
         if schedule.rows is not None:
             by_channel = [values[schedule.rows] for values in by_channel]
         layout, spans = self._layout, selection.bad_spans
-        ends_s, length_s = list(map(self._time_s, stops)), schedule.length / layout.rate_hz
-        marked_bad, bad_until_s = [selection.marked_bad] * len(stops), [-math.inf] * len(stops)
+        ends_s = list(map(self._time_s, stops))
+        length_s = schedule.length / layout.rate_hz
+        marked_bad = [selection.marked_bad] * len(stops)
+        bad_until_s = [-math.inf] * len(stops)
         if spans.spans:
             marks = (spans.marked(layout.channels, end_s - length_s, end_s) for end_s in ends_s)
             marked_bad = [selection.marked_bad | names for names in marks]
@@ -310,16 +335,20 @@ class Scheduler:
         return map(schedule.processor.process, windows)
 
     def _transform(self, schedule: WindowSchedule) -> Transform:
-        """Bring the shared transform up to now; after a long skip, from what the ring holds."""
+        """Bring the shared wavelet transform up to the newest sample.
+
+        After a long skip, it starts again from the samples that the ring still holds.
+        """
         ring, rate_hz = self._rings[0], self._layout.rate_hz
         oldest = ring.written - len(ring)
         history_s = max(s.wavelet_history_s for s in self._schedules if s.needs.wavelet)
-        history_s += self._ahead / rate_hz
+        history_s += self._longest_block / rate_hz
         if self._cwt is None or self._cwt_origin + self._cwt.pushed < oldest:
             channels = len(self._layout.channels)
             self._cwt = SlidingCwt(self._wavelet_settings, rate_hz, channels, history_s)
             self._cwt_origin = oldest
-        if (done := self._cwt_origin + self._cwt.pushed) < ring.written:
+        done = self._cwt_origin + self._cwt.pushed
+        if done < ring.written:
             self._cwt.keep(history_s)
             self._cwt.push(ring.span(done, ring.written))
         return Transform(self._cwt, self._cwt_origin, schedule.needs.window_s, schedule.rows)

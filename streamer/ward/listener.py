@@ -1,4 +1,4 @@
-"""Listens to every monitor that publishes. It has no way to tell them anything."""
+"""The ward's listener for every monitor that publishes. It has no way to tell them anything."""
 
 import threading
 import time
@@ -11,8 +11,7 @@ from streamer.errors import EegmonError
 from streamer.lsl.discovery import StreamSummary, find_streams
 from streamer.lsl.inlet import Inlet, Unreachable
 from streamer.lsl.network import load_lsl
-from streamer.ward.history import BedHistory
-from streamer.ward.status import SILENT_AFTER_S, STATUS_TYPE, Bed, BedStatus
+from streamer.ward.status import SILENT_AFTER_S, STATUS_TYPE, Bed, BedHistory, BedStatus
 
 MAX_BEDS = 256
 STATUS_SUFFIX = "-status"
@@ -24,6 +23,8 @@ _BATCH = 16
 
 @dataclass
 class _Subscription:
+    """The ward's connection to one monitor's stream of heartbeats, and all it has heard there."""
+
     stream: StreamSummary
     status: BedStatus
     found_s: float
@@ -51,7 +52,7 @@ class _Subscription:
 
     @property
     def alive_s(self) -> float:
-        """When its monitor was last known to run."""
+        """The time at which the monitor was last known to run."""
         return self.found_s if self.heard_s is None else self.heard_s
 
     @property
@@ -69,7 +70,10 @@ class _Subscription:
 
 
 class WardListener:
-    """Listens while it is entered. Each bed's status comes only from that bed's own stream."""
+    """Finds the beds and follows their heartbeats, on two threads, while it is entered.
+
+    Each bed's status comes only from that bed's own stream.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
@@ -95,7 +99,10 @@ class WardListener:
         self._subscriptions = {}
 
     def beds(self) -> list[Bed]:
-        """Worst first. Silence is judged here, so it shows even if our own threads have failed."""
+        """List the beds, the most urgent first.
+
+        Silence is judged here, so that it shows even if the listener's own threads have failed.
+        """
         now_s = self._clock()
         beds = [
             subscription.bed(now_s)
@@ -109,21 +116,22 @@ class WardListener:
         while True:
             streams = [s for s in find_streams() if s.type == STATUS_TYPE]
             # The other threads only read the mapping, so it is replaced and never changed.
-            kept = {uid: s for uid, s in self._subscriptions.items() if not s.dropped}
+            current = {uid: s for uid, s in self._subscriptions.items() if not s.dropped}
             for stream in streams:
-                if stream.uid not in kept and len(kept) < MAX_BEDS:
+                if stream.uid not in current and len(current) < MAX_BEDS:
                     name = stream.name.removesuffix(STATUS_SUFFIX)
-                    kept[stream.uid] = _Subscription(stream, BedStatus(name), self._clock())
-            self._subscriptions = kept
+                    current[stream.uid] = _Subscription(stream, BedStatus(name), self._clock())
+            self._subscriptions = current
             for stream in streams:
-                if stream.uid in kept and not self._stop.is_set():
-                    self._connect(kept[stream.uid])
+                if stream.uid in current and not self._stop.is_set():
+                    self._connect(current[stream.uid])
             if self._stop.wait(_SEARCH_EVERY_S):
                 return
 
     def _connect(self, subscription: _Subscription) -> None:
-        """Connect; and again if the bed can be found but not heard, as after a cut link."""
-        now_s, stream, tried_s = self._clock(), subscription.stream, subscription.tried_s
+        """Connect to a bed, and again if it can be found but not heard, as after a cut link."""
+        now_s = self._clock()
+        stream, tried_s = subscription.stream, subscription.tried_s
         if now_s - max(tried_s, subscription.heard_s or tried_s) <= SILENT_AFTER_S:
             return
         subscription.tried_s = now_s
@@ -141,8 +149,9 @@ class WardListener:
     def _listen(self) -> None:
         while not self._stop.wait(_POLL_S):
             for subscription in self._subscriptions.values():
-                if (inlet := subscription.inlet) is not None and not inlet.closed:
-                    self._hear(subscription, inlet)
+                inlet = subscription.inlet
+                if inlet is not None and not inlet.closed:
+                    self._pull_heartbeats(subscription, inlet)
             self._follow_restarts()
 
     def _follow_restarts(self) -> None:
@@ -154,7 +163,7 @@ class WardListener:
                 if new.heard_s is not None and not new.has_predecessor:
                     _replace_one(new, [s for s in namesakes if s is not new and not s.replaced])
 
-    def _hear(self, subscription: _Subscription, inlet: Inlet) -> None:
+    def _pull_heartbeats(self, subscription: _Subscription, inlet: Inlet) -> None:
         try:
             messages, _ = inlet.pull(_BATCH)
         except Unreachable:

@@ -1,5 +1,6 @@
-"""What a monitor tells the ward about its bed. These are plain values, with no LSL in them."""
+"""A bed's heartbeat, and the ward's knowledge of the bed. These values have no LSL in them."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -23,19 +24,23 @@ Share = Annotated[FiniteFloat, Field(ge=0, le=1)]
 Seconds = Annotated[FiniteFloat, Field(ge=0, lt=1e12)]
 Count = Annotated[int, Field(ge=0, lt=2**16)]
 Decibels = Annotated[FiniteFloat, Field(gt=-1000, lt=1000)]
+TREND_S = 600.0
+_COLUMNS = 60
 
 
 @dataclass(frozen=True)
 class BedAlarm:
+    """An alarm on display at a bed, as its heartbeat carries it."""
+
     kind: Text
     message: Text
     priority: Literal[1, 2, 3]
     """The alarm's priority: 1 for low, 2 for medium and 3 for high."""
     active: bool = True
-    """False for a latched alarm whose cause has passed."""
+    """Whether the cause lasts. It is False for a latched alarm whose cause has passed."""
     acknowledged: bool = False
     number: Annotated[int, Field(ge=0)] = 0
-    """Tells an alarm from an earlier one of its kind; always 0 from an older monitor."""
+    """A serial number that tells alarms of one kind apart; always 0 from an older monitor."""
     patient: bool | None = None
     """Whether the alarm is about the patient. An older monitor does not say."""
 
@@ -47,7 +52,7 @@ class BedAlarm:
 
 @dataclass(frozen=True)
 class BedStatus:
-    """One heartbeat. It is complete in itself, and holds None for whatever is unknown or stale.
+    """A monitor's heartbeat. It is complete in itself, with None for unknown or stale values.
 
     A reader passes over fields that it does not know, so the format's number rises only when a
     field changes its meaning. Every later field has a default, for the monitors that lack it.
@@ -57,11 +62,11 @@ class BedStatus:
     origin: Origin | None = None
     time_s: Seconds = 0.0
     alarms: Annotated[tuple[BedAlarm, ...], Field(max_length=MAX_ALARMS)] = ()
-    """The most urgent first."""
+    """The alarms on display, the most urgent first."""
     armed: bool = False
     """Whether the detector is judging this person's current EEG."""
     reason: Text | None = None
-    """Why seizures would go undetected now."""
+    """The reason why seizures would go undetected now."""
     likelihood: Share | None = None
     likelihood_threshold: Share | None = None
     energy_db: Decibels | None = None
@@ -72,10 +77,10 @@ class BedStatus:
     depression: Share | None = None
     depression_reason: Text | None = None
     ended: bool = False
-    """True in the last heartbeat of a monitor that stopped cleanly."""
+    """Whether this is the last heartbeat of a monitor that stopped cleanly."""
     warming_up: bool = False
     seizure_s: Seconds | None = None
-    """How long the latest seizure has lasted, from its estimated onset."""
+    """The length of the latest seizure so far, from its estimated onset."""
     depression_calibrated: bool = False
     format: Literal[1] = field(default=1, repr=False)
 
@@ -86,7 +91,10 @@ class BedStatus:
 
     @property
     def level(self) -> float | None:
-        """The likelihood; under the energy rule, the energy on a scale of twice its threshold."""
+        """The detector's output from 0 to 1, for the trend.
+
+        It is the likelihood, or under the energy rule the energy as a share of twice its threshold.
+        """
         if self.by_energy and self.armed and self.energy_db is not None:
             return min(max(self.energy_db / (2 * (self.energy_threshold_db or 1)), 0), 1)
         return self.likelihood
@@ -102,6 +110,7 @@ class BedStatus:
 
     @staticmethod
     def from_json(text: bytes) -> "BedStatus":
+        """Read a heartbeat, or raise `EegmonError` with the sentence that the ward shows."""
         if len(text) > _MAX_BYTES:
             raise EegmonError("Its status is too long to be a monitor's; check the sender.")
         try:
@@ -120,26 +129,26 @@ class Bed:
     """A bed as the ward knows it."""
 
     key: str
-    """Tells two beds of one name apart, and stays the same while the monitor runs."""
+    """An id that tells two beds of one name apart, and stays the same while the monitor runs."""
     host: str
     status: BedStatus
-    """The last that was heard. Its values are stale when there is a `silence`."""
+    """The last heartbeat that was heard. Its values are stale when there is a `silence`."""
     quiet_s: float
-    """Since it was last heard."""
+    """The time since the bed was last heard."""
     silence: str | None = None
-    """Why nothing current is known of the bed, which is itself an alarm."""
+    """The reason why nothing current is known of the bed, which is itself an alarm."""
     trend: tuple[float | None, ...] = ()
     """The status's `level` over the last minutes."""
     seizure_seen_s: float | None = None
-    """How long the ward saw the latest seizure alarm last, for a monitor that does not say."""
+    """The time for which the ward saw the last seizure alarm, if the monitor gives no length."""
     set_aside: bool = False
-    """Whether someone at the ward has said that its silence is expected."""
+    """Whether someone at the ward has said that the bed's silence is expected."""
     replaced: bool = False
-    """Whether a new monitor has taken its name. It then leaves the ward once it is set aside."""
+    """Whether a new monitor has taken the bed's name. Once set aside, it leaves the ward."""
 
     @property
     def priority(self) -> int:
-        """That of its worst alarm, 0 for none. Silence is medium, and lowers no earlier alarm."""
+        """The priority of the bed's worst alarm, or 0. Silence counts as a medium alarm."""
         if self.set_aside:
             return 0
         floor = _MEDIUM if self.silence else 0
@@ -147,7 +156,45 @@ class Bed:
 
     @property
     def rank(self) -> tuple[int, bool, bool, str, str]:
-        """Sorts the worst first."""
+        """A key that sorts the beds with the most urgent first."""
         unseen = any(a.priority == self.priority and not a.acknowledged for a in self.status.alarms)
         attended = not (unseen or self.silence)
         return -self.priority, attended, self.status.armed, self.status.bed, self.key
+
+
+class BedHistory:
+    """The ward's memory of a bed's heartbeats: its trend, and how long a seizure alarm lasted.
+
+    It works for the monitors of every release. One thread adds while another reads.
+    """
+
+    def __init__(self) -> None:
+        self.seizure_seen_s: float | None = None
+        """The time for which the ward saw the latest seizure alarm active, on the bed's clock."""
+        self._since_s: float | None = None
+        self._peaks: dict[int, float] = {}
+
+    def add(self, status: BedStatus, now_s: float) -> None:
+        """Take a heartbeat that was heard at `now_s`, on the ward's clock."""
+        level = status.level
+        if level is not None:
+            last = _column(now_s)
+            recent = {at: peak for at, peak in self._peaks.items() if at > last - _COLUMNS}
+            self._peaks = recent | {last: max(level, recent.get(last, 0.0))}
+        if not any(alarm.kind == "seizure" and alarm.active for alarm in status.alarms):
+            self._since_s = None
+            return
+        if self._since_s is None:
+            self._since_s = status.time_s
+        # While the stream is lost, nobody knows whether the seizure goes on.
+        if level is not None or self._since_s == status.time_s:
+            self.seizure_seen_s = status.time_s - self._since_s
+
+    def trend(self, now_s: float) -> tuple[float | None, ...]:
+        """The detector's peak level in each 10 s, the oldest first; None where none was heard."""
+        last = _column(now_s)
+        return tuple(map(self._peaks.get, range(last - _COLUMNS + 1, last + 1)))
+
+
+def _column(time_s: float) -> int:
+    return math.floor(time_s * _COLUMNS / TREND_S)

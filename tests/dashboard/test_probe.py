@@ -32,7 +32,7 @@ def test_missing_libraries_come_with_their_debian_packages():
     ("modules", "unwanted"),
     [
         (
-            "dashboard.probe, dashboard.state.feed, dashboard.state.beds, dashboard.sound",
+            "dashboard.probe, dashboard.state.feed, dashboard.state.ward, dashboard.sound",
             {"PySide6"},
         ),
         ("dashboard.app", {"mne", "matplotlib", "pandas", "sklearn", "pylsl"}),

@@ -2,11 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from dashboard.state.beds import summarise
-from dashboard.state.ward import Ward, those_that_fit
+from dashboard.state.ward import Ward, beds_that_fit, summarise
 from processors.engine.alarms import Priority
-from streamer.ward.history import BedHistory
-from streamer.ward.status import Bed, BedAlarm, BedStatus
+from streamer.ward.status import Bed, BedAlarm, BedHistory, BedStatus
 
 SEIZURE = BedAlarm("seizure", "Possible seizure.", 3)
 ELECTRODE = BedAlarm("bad_channels", "Check electrodes.", 1)
@@ -48,7 +46,7 @@ def test_a_restarted_monitor_gets_its_place_once_the_old_tile_has_gone():
 
 def test_a_bed_with_an_alarm_is_never_among_those_that_do_not_fit():
     beds = [bed("A"), bed("B"), bed("C", ELECTRODE), bed("D"), bed("E", SEIZURE)]
-    assert [each.key for each in those_that_fit(beds, 3)] == ["A", "E", "C"]
+    assert [each.key for each in beds_that_fit(beds, 3)] == ["A", "E", "C"]
 
 
 def test_the_most_urgent_alarm_sounds_until_its_bedside_acknowledges_it():

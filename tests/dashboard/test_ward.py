@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 from rich.console import Console
 
-from dashboard.state.beds import summarise
-from dashboard.ward.window import WardWindow
+from dashboard.state.ward import summarise
+from dashboard.ward import WardWindow
 from eegmon.live.publish import Publisher
 from eegmon.live.ward import _fitting_table, ward_table
 from streamer.ward.status import Bed, BedAlarm, BedStatus

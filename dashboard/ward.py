@@ -1,0 +1,235 @@
+"""The ward's window, with one tile for each monitor that publishes. It only displays."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QRectF, QTimer
+from PySide6.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QShortcut
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from dashboard.app import application, show_until
+from dashboard.sound import Speaker
+from dashboard.state.choices import load_layout
+from dashboard.state.ward import BedSummary, Ward, audio_state, beds_that_fit, summarise, tally
+from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font, tint
+from dashboard.widgets.banner import notice_background
+from dashboard.widgets.buttons import button, in_line, light
+from dashboard.widgets.dialogs import confirm
+from dashboard.widgets.header import DISCLAIMER
+from dashboard.widgets.painting import (
+    CENTRE,
+    RIGHT,
+    card,
+    columns,
+    text_width,
+    write,
+    write_wrapped,
+)
+from dashboard.window import opening_size
+from streamer import wording
+from streamer.ward.status import Bed
+
+_FRAME_MS = 60
+_GUTTER_PX = 10
+_HEADER_PX = 48
+_FOOTER_PX = 26
+_SMALLEST_SCALE = 0.5
+_TILE_PX = (400, 250)
+_LARGEST_SCALE = 1.6
+
+
+def run_ward(
+    beds: Callable[[], list[Bed]],
+    nobody: str,
+    finished: Callable[[], bool],
+    screenshot: Path | None = None,
+) -> None:
+    """Show the beds until `finished()` or the window is closed; without any, the text `nobody`."""
+    application()
+    window = WardWindow(beds, nobody)
+    with closing(Speaker(window.ward.sounding)) as window.speaker:
+        show_until(window, window.refresh, lambda: finished() or window.isHidden(), screenshot)
+
+
+class WardWindow(QWidget):
+    """A grid of the beds' tiles, under a row of buttons for the ward's own tones and order."""
+
+    def __init__(
+        self,
+        beds: Callable[[], list[Bed]],
+        nobody: str,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        super().__init__()
+        self.ward = Ward(beds, clock)
+        self._nobody, self._clock = nobody, clock
+        self.speaker: Speaker | None = None
+        self.tiles: list[tuple[BedSummary, str]] = []
+        """The beds that fit, each with its colour at this moment of the flash."""
+        self._theme = THEMES[load_layout().choices.theme]
+        self._beds: list[Bed] = []
+        self._shown: object = None
+        apply_theme(self._theme)
+        self.aside = button("Set silent beds aside (X)", self._ask_to_set_aside)
+        self.audio = button("", self.ward.toggle_audio_pause, "Two minutes, and only at the ward")
+        sort = button("Sort by name (O)", self.ward.sort)
+        tones = button("Test tones (F2)", lambda: self.speaker.test() if self.speaker else None)
+        self._buttons = {"X": self.aside, "O": sort, "F2": tones, "P": self.audio}
+        for key, each in self._buttons.items():
+            QShortcut(QKeySequence(key), self, each.click, autoRepeat=False)
+            each.setFixedHeight(_HEADER_PX - 2 * _GUTTER_PX)
+        self.audio.setFixedWidth(self.fontMetrics().horizontalAdvance("Audio paused 0:00") + 20)
+        line = in_line(QHBoxLayout(), *self._buttons.values(), spacing=6)
+        line.insertStretch(0)
+        in_line(QVBoxLayout(self), (line, 0), margins=(_GUTTER_PX,) * 4).addStretch()
+        self.setWindowTitle("eegmon ward")
+        self.setMinimumSize(640, 400)
+        self.resize(opening_size(self))
+        self._timer = QTimer(self, interval=_FRAME_MS)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start()
+
+    def refresh(self) -> None:
+        """Read the beds again, and repaint if anything that is shown has changed."""
+        self._beds = self.ward.beds()
+        now = self._clock()
+        area = self._area()
+        most_across = int(area.width() / _SMALLEST_SCALE / _TILE_PX[0])
+        most_down = int(area.height() / _SMALLEST_SCALE / _TILE_PX[1])
+        summaries = map(summarise, beds_that_fit(self._beds, most_across * most_down))
+        self.tiles = [
+            (s, notice_background(s.notice, now) or self._theme.raised) for s in summaries
+        ]
+        paused = audio_state(self.ward.pause_left_s)
+        self.audio.setText(paused or "Pause audio (P)")
+        light(self.audio, paused is not None)
+        self.aside.setEnabled(bool(self._silent()))
+        shown = (self.tiles, tally(self._beds), self._sound_problem())
+        if shown != self._shown:
+            self._shown = shown
+            self.update()
+
+    def boxes(self) -> list[QRectF]:
+        """Lay the tiles out in the grid that makes them largest."""
+        area, count = self._area(), len(self.tiles)
+
+        def scale(across: int) -> float:
+            down = math.ceil(count / across)
+            return min(
+                area.width() / across / _TILE_PX[0],
+                area.height() / down / _TILE_PX[1],
+                _LARGEST_SCALE,
+            )
+
+        across = max(range(1, count + 1), key=lambda n: (scale(n), n), default=1)
+        down = max(1, math.ceil(count / across))
+        height = round(
+            min((area.height() + _GUTTER_PX) / down, 1.15 * _LARGEST_SCALE * _TILE_PX[1])
+        )
+        area.setWidth(min(area.width(), across * 1.5 * _LARGEST_SCALE * _TILE_PX[0]))
+        area.setHeight(height - _GUTTER_PX)
+        rows = (area.translated(0, row * height) for row in range(down))
+        return [box for row in rows for box in columns(row, across, _GUTTER_PX)][:count]
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        theme = self._theme
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._draw_header(painter)
+            self._draw_footer(painter)
+            if not self.tiles:
+                inside = self._area().adjusted(70, 0, -70, 0)
+                write_wrapped(painter, inside, self._nobody, theme.muted, 18, CENTRE)
+            for (summary, colour), box in zip(self.tiles, self.boxes(), strict=True):
+                _draw_tile(painter, box, summary, colour, theme)
+
+    def _area(self) -> QRectF:
+        return QRectF(self.rect()).adjusted(_GUTTER_PX, _HEADER_PX, -_GUTTER_PX, -_FOOTER_PX)
+
+    def _sound_problem(self) -> str | None:
+        return self.speaker.problem if self.speaker else None
+
+    def _silent(self) -> list[Bed]:
+        return [bed for bed in self._beds if bed.silence and not bed.set_aside]
+
+    def _ask_to_set_aside(self) -> None:
+        silent = self._silent()
+        beds = wording.count_of(len(silent), "silent bed")
+        cost = f"The ward stops alarming for {beds}, where nobody is watched now."
+        confirm(self, "Set aside", cost, partial(self.ward.set_aside, silent))
+
+    def _draw_header(self, painter: QPainter) -> None:
+        theme = self._theme
+        line = QRectF(_GUTTER_PX + 4, 0, self.aside.x() - 2 * _GUTTER_PX, _HEADER_PX)
+        line.setLeft(line.left() + write(painter, line, "Ward", theme.text, font(22, True)) + 16)
+        write(painter, line, tally(self._beds), theme.text, font(16))
+
+    def _draw_footer(self, painter: QPainter) -> None:
+        theme, area = self._theme, self._area()
+        line = QRectF(area.left() + 4, area.bottom(), area.width() - 8, _FOOTER_PX)
+        hidden = len(self._beds) - len(self.tiles)
+        too_many = f"The {hidden} least urgent do not fit." if hidden else None
+        text = " ".join(filter(None, [too_many, self._sound_problem()]))
+        line.setLeft(line.left() + write(painter, line, text, theme.caution, font()) + 16)
+        write(
+            painter, line, f"{DISCLAIMER} · Acknowledge at the bedside", theme.muted, font(), RIGHT
+        )
+
+
+def _draw_tile(painter: QPainter, box: QRectF, bed: BedSummary, colour: str, theme: Theme) -> None:
+    """Draw one bed's name, alarm, trend and numbers. `colour` is the alarm's background."""
+    scale = min(box.width() / _TILE_PX[0], box.height() / _TILE_PX[1], _LARGEST_SCALE)
+
+    def px(size: float) -> int:
+        return max(10, round(size * scale))
+
+    card(painter, box, theme.surface, 8)
+    inside = box.adjusted(14 * scale, 10 * scale, -14 * scale, -10 * scale)
+    name = QRectF(inside.left(), inside.top(), inside.width(), 1.2 * px(26))
+    write(painter, name, bed.name, theme.text, font(px(26), bold=True))
+    source = QRectF(inside.left(), name.bottom(), inside.width(), 1.4 * px(13))
+    write(painter, source, bed.source, theme.muted, font(px(13)))
+    numbers = inside.adjusted(0, inside.height() - 1.25 * (px(26) + px(13)), 0, 0)
+    trend = numbers.adjusted(0, 0, -0.7 * numbers.width(), 0)
+    cells = columns(
+        numbers.adjusted(trend.width() + 8 * scale, 0, 6 * scale, 0), len(bed.numbers), 0
+    )
+    for title, cell in zip([bed.trend_title, *bed.numbers], [trend, *cells], strict=True):
+        write(painter, cell.adjusted(0, 1.25 * px(26), 0, 0), title, theme.muted, font(px(13)))
+    ink = theme.faint if bed.stale else theme.text
+    for value, cell in zip(bed.numbers.values(), cells, strict=True):
+        write(painter, cell.adjusted(0, 0, 0, -1.25 * px(13)), value, ink, font(px(24), bold=True))
+    _draw_trend(painter, trend.adjusted(0, 0, 0, -1.25 * px(13) - 1), bed, theme)
+    alarm = QRectF(source.bottomLeft(), numbers.topRight()).adjusted(0, 6 * scale, 0, -8 * scale)
+    card(painter, alarm, colour, 6)
+    ink = theme.good if bed.notice.all_right else theme.muted
+    detail_ink = theme.muted
+    if bed.notice.priority:
+        ink = detail_ink = ALARM_LOOKS[bed.notice.priority].ink
+    alarm.adjust(12 * scale, 4 * scale, -10 * scale, -3 * scale)
+    headline = QRectF(alarm.left(), alarm.top(), alarm.width(), 0.52 * alarm.height())
+    sizes = range(px(30), px(16) - 1, -1)
+    fitting = (s for s in sizes if text_width(bed.headline, font(s, True)) <= headline.width())
+    write(painter, headline, bed.headline, ink, font(next(fitting, sizes[-1]), bold=True))
+    alarm.setTop(headline.bottom())
+    write_wrapped(painter, alarm, bed.notice.detail, detail_ink, px(15))
+
+
+def _draw_trend(painter: QPainter, box: QRectF, bed: BedSummary, theme: Theme) -> None:
+    """Draw a bed's trend as bars at least a pixel high, so that a low value still shows."""
+    painter.fillRect(box, QColor(theme.raised))
+    pitch = box.width() / max(len(bed.trend), 1)
+    for column, level in enumerate(bed.trend):
+        if level is not None:
+            left, right = (round(box.left() + edge * pitch) for edge in (column, column + 1))
+            height = max(level * box.height(), 1.5)
+            high = bed.threshold is not None and level >= bed.threshold
+            bar = QRectF(left, box.bottom() - height, right - left, height)
+            painter.fillRect(bar, QColor(theme.danger if high else theme.accent))
+    if bed.threshold is not None:
+        y = round(box.bottom() - bed.threshold * box.height())
+        painter.fillRect(QRectF(box.left(), y, box.width(), 1), tint(theme.text, 0.3))

@@ -1,1 +1,0 @@
-"""The ward: one tile for each monitor that publishes. It only displays."""
