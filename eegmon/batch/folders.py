@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 
 from eegmon.results import files, places
 from eegmon.results.corrections_file import CarriedReview, corrected_folders
-from eegmon.results.origin import last_place
+from eegmon.results.origin import checked_recording, last_place
 from eegmon.results.reading import Results
 from eegmon.results.stored import NewerFormat
 from eegmon.settings import Settings
@@ -70,10 +70,23 @@ def earlier_reviews(recordings: list[Path], out: Path) -> list[Path | None]:
         latest.setdefault(files.stored_input(folder).get("content") or last_place(folder), folder)
     if not latest:
         return [None for _ in recordings]
-    return [
-        latest.get(places.content_key(path)) or latest.get(places.absolute_path(path))
-        for path in recordings
-    ]
+    reviews = []
+    for path in recordings:
+        review = latest.get(places.content_key(path))
+        by_path = latest.get(places.absolute_path(path))
+        if review is None and by_path and _is_made_from(by_path, path):
+            review = by_path
+        reviews.append(review)
+    return reviews
+
+
+def _is_made_from(folder: Path, path: Path) -> bool:
+    """Whether a folder's results fit this file, which the next patient's may have overwritten."""
+    try:
+        checked_recording(Results(folder), path)
+    except EegmonError:
+        return False
+    return True
 
 
 def assign_folders(

@@ -166,9 +166,10 @@ def _folder_row(folder: Path) -> Row:
 def _listed_errors(table: Path) -> dict[str, str]:
     """Read from an earlier table why recordings failed, which is stored nowhere else."""
     with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = [
-            row for row in csv.DictReader(file, delimiter="\t") if row.get("status") == "failed"
-        ]
+        # The zeros that a power cut leaves would make one field, too long for the csv module.
+        lines = (line.replace("\0", "") for line in file)
+        table_rows = csv.DictReader(lines, delimiter="\t")
+        rows = [row for row in table_rows if row.get("status") == "failed"]
     # A recording with a whole analysis can have failed only over its corrections. That error is
     # found again when its folder is read, unless it has been mended.
     finished = (f for f in table.parent.glob("*/") if files.stored_summary(f).get("complete"))

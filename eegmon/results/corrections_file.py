@@ -75,11 +75,7 @@ class CorrectionsFile:
             )
         self.note: str | None = None
         if self._recording and not _is_made_for(self.path, self._recording):
-            self.note = (
-                f"The corrections in {self.path} were made for other EEG, and are set aside; if "
-                f'they are this recording\'s, put "recording": "{self._recording}" in that file.'
-            )
-            self.path = _alternative_path(self._source, self._recording)
+            self._set_aside(self._recording)
         self.corrections = Corrections()
         self._inherited = Corrections()
         self._undone: list[tuple[Corrections, Corrections]] = []
@@ -171,9 +167,24 @@ class CorrectionsFile:
             self._save(self.path, correct(before), self._inherited)
         return before, self.corrections
 
+    def _set_aside(self, recording: str) -> None:
+        """Leave the present file to the other recording, and use the alternative path."""
+        self.note = (
+            f"The corrections in {self.path} were made for other EEG, and are set aside; if "
+            f'they are this recording\'s, put "recording": "{recording}" in that file.'
+        )
+        self.path = _alternative_path(self._source, recording)
+
     def _load(self) -> None:
         loaded_version = files.version(self.path)
-        self.corrections, self._inherited, _ = _read(self.path)
+        content = _read(self.path)
+        # A window on another recording of this name may have made the file since it was opened.
+        if self._recording and content.recording not in (self._recording, None):
+            self._set_aside(self._recording)
+            loaded_version = files.version(self.path)
+            content = _read(self.path)
+        self.corrections = content.corrections
+        self._inherited = content.inherited
         self._loaded_version = loaded_version
 
     def _save(self, path: Path, corrections: Corrections, inherited: Corrections) -> None:

@@ -15,11 +15,13 @@ import pytest
 
 import eegmon
 from eegmon.batch.cohort import analyze_cohort
+from eegmon.batch.overview import refresh_overview
 from eegmon.batch.workers import Workers
 from eegmon.results import files
 from eegmon.results.corrections import ReviewedSeizure
 from eegmon.results.corrections_file import CorrectionsFile, read_corrections
 from eegmon.results.folder import ResultFolder
+from eegmon.results.origin import use_recording
 from eegmon.review.sources import open_for_review
 from replay.simulator import SimulatedPatient
 from streamer.values import Marker
@@ -158,6 +160,13 @@ def test_the_cohort_s_table_names_damaged_folders_and_mends_itself(undisturbed, 
     assert ("summary.json" in table.error.lost, "alarms.jsonl" in table.error.rec) == (True, True)
 
 
+def test_a_large_cohort_s_zeroed_table_is_written_again_after_a_review(folder):
+    table = folder.parent / files.COHORT_TABLE
+    table.write_bytes(bytes(200_000))
+    refresh_overview(folder.parent)
+    assert list(pd.read_csv(table, sep="\t").folder) == ["rec"]
+
+
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_a_damaged_report_is_written_again(undisturbed, folder, damage):
     analysed(undisturbed[0], folder.parent, report=True)
@@ -255,6 +264,36 @@ def test_the_next_patient_does_not_get_the_corrections_of_the_last(tmp_path, cap
 
     export.write_bytes(first_patient)
     assert read_corrections(export).seizures[0].onset_s == 5
+
+
+def test_windows_on_two_patients_of_one_file_name_keep_their_corrections_apart(tmp_path):
+    export = patient(tmp_path / "export.edf")
+    first_patient = export.read_bytes()
+    first_window = CorrectionsFile(export)
+    second_window = CorrectionsFile(patient(export, seed=1))
+    first_window.edit(lambda corrections: corrections.add(ADDED))
+    second_window.edit(lambda corrections: corrections.add(Marker(1, "second")))
+    assert read_corrections(export).entries == {Marker(1, "second")}
+    assert "made for other EEG" in second_window.note
+    export.write_bytes(first_patient)
+    assert read_corrections(export).entries == {ADDED}
+
+
+@pytest.mark.parametrize("overwritten", [False, True])
+def test_the_review_in_a_folder_without_hashes_goes_only_to_its_recording(tmp_path, overwritten):
+    export = write_edf(tmp_path / "export.edf", noise(4, 20))
+    old = analysed(export, tmp_path / "out").job.folder
+    summary = read_summary(old)
+    del summary["input"]  # The first release wrote neither this nor the owner's file.
+    (old / files.SUMMARY).write_text(json.dumps(summary))
+    (old / files.OWNER).unlink()
+    use_recording(eegmon.Results(old), export)
+    CorrectionsFile(old).edit(lambda corrections: corrections.add(ADDED))
+    if overwritten:
+        write_edf(export, noise(4, 30, seed=1))
+    new = analysed(export, tmp_path / "out").job.folder
+    assert new != old
+    assert read_corrections(new).entries == (set() if overwritten else {ADDED})
 
 
 def test_corrections_outlast_the_removal_of_a_name_from_the_header(tmp_path):
