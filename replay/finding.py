@@ -12,11 +12,11 @@ from replay.formats.detection import is_recording, main_file
 from streamer.errors import EegmonError
 from streamer.wording import some
 
-# What BIDS sets beside the raw data holds copies of them.
+# These folders of a BIDS data set may hold copies of its raw data.
 _BIDS_COPIES = frozenset({"derivatives", "sourcedata", "code", "stimuli"})
-_SPARE_COPY = re.compile(r".*(\.(bak|old|orig|tmp|part|crdownload)|~)")
-# Tables and texts that tell of recordings, and the vendors' files that go with one.
-_ABOUT_RECORDINGS = re.compile(
+_BACKUP_FILE = re.compile(r".*(\.(bak|old|orig|tmp|part|crdownload)|~)")
+# Tables and texts that describe recordings, and the vendors' files that accompany one.
+_COMPANION_FILES = re.compile(
     r"(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|records(\.[ct]sv)?"
     r"|.*-summary\.txt|(readme|licen[cs]e|changes)(\..*)?|thumbs\.db|desktop\.ini"
     r"|.*\.(json|csv_bi|tse|tse_bi|seizures|21e|pnt|log|evt|head)"
@@ -25,39 +25,48 @@ _KINDS_IN_A_NOTE = 12
 
 
 @dataclass
-class Found:
+class SearchResult:
+    """The recordings that a search of folders found, and the files that it skipped."""
+
     recordings: list[Path] = field(default_factory=list)
     passed_over: list[Path] = field(default_factory=list)
-    """What a folder holds that is neither a recording nor a part or table of one."""
+    """Files and folders that are neither a recording nor a part or sidecar of one."""
 
     @property
     def note(self) -> str | None:
-        """It names one of each ending, so that many pictures hide no unknown recording."""
+        """A sentence that lists the skipped files, or None if there are none.
+
+        It names one file for each ending, so that many pictures cannot hide an unknown recording.
+        """
         alike = defaultdict(list)
         for path in self.passed_over:
             alike[path.suffix.casefold() or path.name].append(path)
+        if not alike:
+            return None
         names = [
-            f"{first}" + (f" (and {len(more)} more like it)" if more else "")
+            f"{first} (and {len(more)} more like it)" if more else str(first)
             for first, *more in alike.values()
         ]
         return (
             f"Passed over: {some(names, _KINDS_IN_A_NOTE)}. To have one of these read, give it "
             "by name."
-            if names
-            else None
         )
 
 
 def find_recordings(paths: Iterable[Path]) -> list[Path]:
+    """List the recordings among these paths, looking inside folders as `search` does."""
     return search(paths).recordings
 
 
-def search(paths: Iterable[Path]) -> Found:
-    """Each recording once. A folder stands for those in and under it; all else is as given."""
+def search(paths: Iterable[Path]) -> SearchResult:
+    """Collect the recordings among these paths, each once, and note the files that are skipped.
+
+    A folder stands for the recordings in and under it. Any other path is taken for a recording.
+    """
     recordings: dict[Path, Path] = {}
     passed_over: list[Path] = []
     for path in paths:
-        inside = Found()
+        inside = SearchResult()
         if path.is_dir() and not is_recording(path):
             _walk(path, set(), inside)
         else:
@@ -69,10 +78,11 @@ def search(paths: Iterable[Path]) -> Found:
             recordings.setdefault(recording.resolve(), recording)
         passed_over += inside.passed_over
     left = [path for path in dict.fromkeys(passed_over) if path.resolve() not in recordings]
-    return Found(list(recordings.values()), left)
+    return SearchResult(list(recordings.values()), left)
 
 
-def _walk(folder: Path, seen: set[Path], found: Found) -> None:
+def _walk(folder: Path, seen: set[Path], found: SearchResult) -> None:
+    """Add the recordings in and under a folder to `found`. `seen` guards against circular links."""
     seen.add(folder.resolve())
     try:
         paths = sorted(folder.iterdir())
@@ -84,26 +94,31 @@ def _walk(folder: Path, seen: set[Path], found: Found) -> None:
         name = path.name.casefold()
         if name.startswith((".", "$", "lost+found")) or main_file(path) != path:
             continue
-        if (is_bids and name in _BIDS_COPIES) or _SPARE_COPY.fullmatch(name):
+        if (is_bids and name in _BIDS_COPIES) or _BACKUP_FILE.fullmatch(name):
             found.passed_over.append(path)
         elif is_recording(path):
             found.recordings.append(path)
         elif not path.is_dir():
-            if not _ABOUT_RECORDINGS.fullmatch(name):
+            if not _COMPANION_FILES.fullmatch(name):
                 found.passed_over.append(path)
         elif path.resolve() not in seen:
             _walk(path, seen, found)
 
 
 def find_file(folder: Path, typed: str) -> Path | None:
-    """Backslashes will do, and so will other letter case or accents where only one name fits."""
+    """Find a file by a relative path that may have been typed on another system.
+
+    Backslashes are accepted. So are differences in letter case or in the encoding of accents, if
+    only one name fits. Returns None if there is no such file.
+    """
     path = folder
     for part in Path(typed.replace("\\", "/")).parts:
         if os.access(path / part, os.F_OK):
             path /= part
             continue
-        names = path.iterdir() if path.is_dir() else ()
-        alike = [name for name in names if _folded(name.name) == _folded(part)]
+        if not path.is_dir():
+            return None
+        alike = [name for name in path.iterdir() if _folded(name.name) == _folded(part)]
         if len(alike) != 1:
             return None
         path = alike[0]
@@ -111,26 +126,35 @@ def find_file(folder: Path, typed: str) -> Path | None:
 
 
 def find_part(header: Path, stated: str, endings: Iterable[str]) -> Path | None:
-    """The file that a header means. It may state another machine's path, or a former name.
+    """Find the data or marker file that a header file refers to.
 
-    A set that was copied and renamed still names the original's files, which are another's.
+    The header may state another machine's path, or a former name. A header that was copied and
+    renamed still names the original's files, so files named like the header then come first.
     """
-    name = _last_name(stated)
-    own = [header.stem + ending for ending in (Path(name).suffix, *endings) if ending]
-    is_anothers = find_file(header.parent, Path(name).stem + header.suffix) not in (None, header)
-    for typed in (*own, stated, name) if is_anothers else (stated, name, *own):
-        if (found := find_file(header.parent, typed)) and found.is_file():
+    name = _base_name(stated)
+    like_header = [header.stem + ending for ending in (Path(name).suffix, *endings) if ending]
+    stated_header = find_file(header.parent, Path(name).stem + header.suffix)
+    if stated_header in (None, header):
+        candidates = (stated, name, *like_header)
+    else:
+        candidates = (*like_header, stated, name)
+    for typed in candidates:
+        found = find_file(header.parent, typed)
+        if found and found.is_file():
             return found
     return None
 
 
 def renamed_notes(part: Path, stated: str) -> list[str]:
-    """They leave out the former name, which may be the patient's."""
-    is_stated = _folded(_last_name(stated)) == _folded(part.name)
+    """Tell the user if the file that is read is not the one that its header names.
+
+    The note leaves out the former name, which may be the patient's.
+    """
+    is_stated = _folded(_base_name(stated)) == _folded(part.name)
     return [] if is_stated else [f"The header names another file, but {part.name} is read."]
 
 
-def _last_name(typed: str) -> str:
+def _base_name(typed: str) -> str:
     return typed.replace("\\", "/").rpartition("/")[2]
 
 

@@ -10,31 +10,33 @@ from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
 from replay.formats.persyst import PersystRecording
 from replay.formats.source import SourceFile
-from replay.recorder.reader import Part, RecordedStream, open_folder
+from replay.recorder.reader import RecordedFile, RecordedStream, open_folder
 from replay.recording import Recording
-from replay.sidecars.events import with_events
+from replay.sidecar_files import with_events
 from streamer.errors import EegmonError
 
 
-class Options(TypedDict, total=False):
-    """What overrules a file, or says what it cannot."""
+class OpenOptions(TypedDict, total=False):
+    """Options for opening a recording, which overrule the file or supply what it does not state."""
 
     unit: str | None
+    """The unit of the stored voltages, in place of the one that the file states."""
     labels: Sequence[str] | None
+    """Channel labels to use in place of the file's."""
     stream: str | None
     """The name or number of an XDF file's stream."""
     encoding: str | None
     """The code page of text that is not Unicode."""
     rate_hz: float | None
-    """That of a table of samples, or of an XDF stream that declares none."""
+    """The sampling rate of a table of samples, or of an XDF stream that declares none."""
     board: str | None
     """The BrainFlow board that wrote a table without a header."""
     time_of_day: bool
-    """False leaves it out."""
+    """Whether to keep the time of day at which the recording starts."""
 
 
-def open_recording(path: str | Path, **options: Unpack[Options]) -> Recording:
-    """A file or recorded folder with samples."""
+def open_recording(path: str | Path, **options: Unpack[OpenOptions]) -> Recording:
+    """Open a file or a recorded folder, and refuse it if it holds no samples."""
     recording = open_any(path, **options)
     if not recording.runs:
         raise EegmonError(
@@ -44,8 +46,8 @@ def open_recording(path: str | Path, **options: Unpack[Options]) -> Recording:
     return recording
 
 
-def open_any(path: str | Path, **options: Unpack[Options]) -> Recording:
-    """As `open_recording`, but a file of annotations alone will do."""
+def open_any(path: str | Path, **options: Unpack[OpenOptions]) -> Recording:
+    """Open a file or a recorded folder, even a file that holds only annotations."""
     if not Path(path).exists():
         raise EegmonError(f"{path} does not exist; check the path.")
     source = SourceFile(main_file(Path(path)), **options)
@@ -59,6 +61,7 @@ def open_any(path: str | Path, **options: Unpack[Options]) -> Recording:
 
 
 def _read(source: SourceFile) -> Recording:
+    """Detect the file's format, and open it with the reader for that format."""
     kind = format_of(source.path)
     if kind is None and not source.path.is_file():
         raise EegmonError(
@@ -88,8 +91,9 @@ def _read(source: SourceFile) -> Recording:
 
 
 def _open_edf(source: SourceFile) -> Recording:
+    """Open an EDF or BDF file. One that eegmon recorded is read as the stream it received."""
     file = EdfFile(source.path, source.encoding)
-    part = Part.parse(file)
+    part = RecordedFile.parse(file)
     if part and part.count:
         start_s = part.provenance.start_s
         return RecordedStream(source.name, [part], start_s, source.unit, source.labels)

@@ -21,10 +21,11 @@ _LONGEST_DRAIN_S = 10.0
 
 
 class Player:
-    """Every push is due at a fixed time from the start, so lateness never adds up.
+    """Plays a recording as an LSL stream, in real time or at another speed.
 
-    The stream's time is 0 at `start_s`, and a loop goes back there with no gap. With `wait`
-    every sample is meant to arrive, so the speed is held to what a consumer can take.
+    Every push is due at a fixed time from the start, so lateness never adds up. The stream's time
+    is 0 at `start_s`, and a loop goes back there with no gap. With `wait` every sample is meant to
+    arrive, so the speed is held to what a consumer can take.
     """
 
     def __init__(
@@ -48,10 +49,12 @@ class Player:
         self.name = recording.description.name if name is None else name
         if not self.name.strip():
             raise InputError("A stream cannot have an empty name; give one with --name.")
-        self._recording, self._start_s = recording, first.start_s
+        self._recording = recording
+        self._start_s = first.start_s
         self._safe_speed = min(_safe_speed(run.description) for run in recording.runs)
         self.speed = min(speed, self._safe_speed) if wait else speed
-        self._loop, self._wait = loop, wait
+        self._loop = loop
+        self._wait = wait
         self._stopping = False
         self._clock_at_zero = 0.0
 
@@ -67,21 +70,24 @@ class Player:
                 self._drain(outlet)
 
     def stop(self) -> None:
-        """Safe in a signal handler too, as it takes no lock."""
+        """Ask `run` to return. This takes no lock, so it is safe in a signal handler."""
         self._stopping = True
 
     def _events(self) -> Iterator[RecordingEvent]:
         """The recording's events on the stream's clock."""
         lap_s = self._recording.duration_s - self._start_s
-        for lap in count() if self._loop else [0]:
+        for lap in count():
             shift_s = (lap * lap_s if lap else 0.0) - self._start_s
             for event in self._recording.events(self._start_s):
                 if isinstance(event, Marker):
                     yield replace(event, onset_s=event.onset_s + shift_s)
                 else:
                     yield replace(event, start_s=event.start_s + shift_s)
+            if not self._loop:
+                return
 
     def _begin(self, outlet: Outlet, start_s: float) -> None:
+        """Start the playback clock, after waiting for a consumer if `wait` was given."""
         while self._wait and not self._stopping and not outlet.wait_for_consumer(_POLL_S):
             pass
         self._clock_at_zero = time.monotonic() - start_s / self.speed
@@ -89,7 +95,10 @@ class Player:
     def _play(
         self, outlet: Outlet, description: StreamDescription, events: Iterator[RecordingEvent]
     ) -> Segment | None:
-        """Returns the segment that needs another outlet, if one does."""
+        """Send events until the recording ends or its stream description changes.
+
+        Returns the segment that needs a new outlet, if there is one.
+        """
         markers: deque[Marker] = deque()
         following = None
         for event in events:
@@ -102,11 +111,11 @@ class Player:
                 break
             if self._stopping:
                 return None
-        _mark(outlet, markers, before_s=math.inf)
+        _send_markers(outlet, markers, before_s=math.inf)
         return following
 
     def _push(self, outlet: Outlet, chunk: Chunk, rate_hz: float, markers: deque[Marker]) -> None:
-        """As an amplifier does, send a piece once its last sample has happened."""
+        """Send a chunk in small pieces, each once its last sample is due, as an amplifier does."""
         length = chunk.samples.shape[1]
         step = max(round(min(_PUSH_EVERY_S * self.speed * rate_hz, length)), 1)
         for first in range(0, length, step):
@@ -115,11 +124,14 @@ class Player:
             self._sleep_until(end_s)
             if self._stopping:
                 return
-            _mark(outlet, markers, before_s=end_s)
+            _send_markers(outlet, markers, before_s=end_s)
             outlet.push(chunk.samples[:, first:stop], start_s=chunk.start_s + first / rate_hz)
 
     def _drain(self, outlet: Outlet) -> None:
-        """The more was sent in a hurry, the further behind a consumer may be."""
+        """Keep the outlet open after a fast replay, so that a consumer can catch up.
+
+        The more was sent faster than real time, the further behind a consumer may be.
+        """
         if not self._wait or self.speed <= 1:
             return
         behind_s = min(self._recording.duration_s / self._safe_speed, _LONGEST_DRAIN_S)
@@ -134,11 +146,12 @@ class Player:
 
 
 def _safe_speed(description: StreamDescription) -> float:
+    """The highest playback speed at which a consumer can be expected to lose no sample."""
     samples_per_s = min(_SAFE_SAMPLES_PER_S, _SAFE_VALUES_PER_S / len(description.channels))
     return max(samples_per_s // description.rate_hz, 1.0)
 
 
-def _mark(outlet: Outlet, markers: deque[Marker], before_s: float) -> None:
+def _send_markers(outlet: Outlet, markers: deque[Marker], before_s: float) -> None:
     while markers and markers[0].onset_s < before_s:
         marker = markers.popleft()
         outlet.mark(marker.text, marker.onset_s, marker.duration_s)

@@ -1,4 +1,4 @@
-"""What every recording offers, whatever its format."""
+"""The interface that every recording offers whatever its format, and a recording in memory."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from replay.formats import guards
 from replay.triggers import TriggerDecoder, trigger_rows
@@ -24,7 +24,7 @@ RecordingEvent: TypeAlias = Segment | Chunk | Marker
 
 BLOCK_S = 10.0
 LONGEST_BLOCK_S = 50.0
-"""For an analysis, so that each processor gets many windows at once."""
+"""The block length for offline analysis, which gives each processor many windows at once."""
 BLOCK_VALUES = 2**18
 # Tables round their times, SzCORE's to a hundredth of a second.
 _SAME_TIME_S = 0.0051
@@ -36,10 +36,11 @@ class StoredSegment:
 
     start_s: float
     first: int
-    """How many samples the recording stores before this run."""
+    """The number of samples that the recording stores before this run."""
     count: int
     description: StreamDescription
     sender: int = 0
+    """A number that changes when another device takes over the stream."""
 
     @property
     def end_s(self) -> float:
@@ -49,12 +50,12 @@ class StoredSegment:
         return self.start_s + index / self.description.rate_hz
 
     def index_at(self, time_s: float) -> int:
-        """The first of this run's samples that is not before `time_s`; `count` if there is none."""
+        """The index of the run's first sample at or after `time_s`; `count` if there is none."""
         position = (time_s - self.start_s) * self.description.rate_hz
         return math.ceil(min(max(position - 1e-4, 0), self.count))
 
     def continues(self, before: "StoredSegment") -> bool:
-        """Whether its rows are those of the run before it, under the same names or new ones.
+        """Whether this run has the same channels as the run before it, perhaps renamed.
 
         No sender changes its channels without a pause, but the operator may name them.
         """
@@ -73,7 +74,7 @@ class RecordingPart:
 
     @property
     def description(self) -> StreamDescription:
-        """The last run's, since the electrodes may have been named on the way."""
+        """The stream description of the last run, as the electrodes may have been named later."""
         return self.runs[-1].description
 
     @property
@@ -94,7 +95,10 @@ class RecordingPart:
 
 @dataclass(frozen=True)
 class Signal:
-    """A stored signal. One at another rate than the EEG's is not among the stream's channels."""
+    """A stored channel with its own sampling rate.
+
+    A signal at another rate than the EEG's is not among the stream's channels.
+    """
 
     channel: Channel
     rate_hz: float
@@ -102,7 +106,7 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class SignalPiece:
-    """Some samples of one signal."""
+    """Consecutive samples of one signal, with the time of the first."""
 
     signal: Signal
     start_s: float
@@ -110,10 +114,13 @@ class SignalPiece:
 
 
 class Recording(ABC):
-    """Samples and markers on one clock, read on demand. It keeps no file open between reads."""
+    """A recording's samples and markers on one clock, read on demand.
+
+    It keeps no file open between reads. A format's reader subclasses it and implements `stored`.
+    """
 
     damage: tuple[str, ...] = ()
-    """Those of the description's notes that name a missing or damaged file of a recorded folder."""
+    """The description's notes that name a missing or damaged file of a recorded folder."""
 
     def __init__(
         self,
@@ -125,28 +132,31 @@ class Recording(ABC):
         self._set_runs(runs)
         self.annotations = tuple(sorted(markers, key=_onset_s))
         """The markers that the file itself holds as text."""
-        self._written = self.annotations
+        self._text_markers = self.annotations
 
     @abstractmethod
     def stored(self, first: int, stop: int) -> Samples:
         """Stored samples `first` to `stop`, all of one run: (channel, sample) in microvolts."""
 
     def add_notes(self, notes: Iterable[str]) -> None:
-        """Put these before the description's own. It is for use while the file is opened."""
-        if added := tuple(notes):
+        """Put notes before those of the description. Call this only while opening the file."""
+        added = tuple(notes)
+        if added:
             self._redescribe(lambda d: replace(d, notes=(*added, *d.notes)))
 
     def set_start_time(self, start_time_s: float | None) -> None:
-        """Give it this time of day, or none. It is for use while the file is opened."""
+        """Set or clear the time of day at the start. Call this only while opening the file."""
         self._redescribe(lambda d: replace(d, start_time_s=start_time_s))
 
     def _redescribe(self, change: Callable[[StreamDescription], StreamDescription]) -> None:
+        """Apply a change to every stream description. Runs that shared one still share it."""
         known = {id(d): d for d in (self.description, *(run.description for run in self.runs))}
         changed = {key: change(description) for key, description in known.items()}
         self.description = changed[id(self.description)]
         self._set_runs(replace(r, description=changed[id(r.description)]) for r in self.runs)
 
     def _set_runs(self, runs: Iterable[StoredSegment]) -> None:
+        """Store the runs, and group them into parts with the same channels and rate."""
         self.runs = tuple(runs)
         groups: list[list[StoredSegment]] = []
         for run in self.runs:
@@ -155,10 +165,16 @@ class Recording(ABC):
             else:
                 groups.append([run])
         self.layouts = tuple(RecordingPart(tuple(group)) for group in groups)
-        """There are several only if a sender came back with other channels or another rate."""
+        """The parts of the recording that each have one set of channels and one rate.
+
+        There are several only if a sender came back with other channels or another rate.
+        """
 
     def in_layout(self, layout: RecordingPart, *, alone: bool = False) -> Self:
-        """This recording with the layout's rows and rate; with `alone`, only with its samples."""
+        """A view of this recording with the channels and the rate of one of its parts.
+
+        With `alone`, the view holds only that part's samples.
+        """
         other = copy(self)
         other.description = layout.description
         if alone:
@@ -166,16 +182,17 @@ class Recording(ABC):
         return other
 
     def use_markers(self, markers: Iterable[Marker]) -> None:
-        """Let these stand for the annotations, as when a table beside the file adds to them."""
-        self._written = tuple(sorted(markers, key=_onset_s))
+        """Use these markers in place of the file's annotations, as when a sidecar adds events."""
+        self._text_markers = tuple(sorted(markers, key=_onset_s))
 
     def correct_markers(self, correct: Callable[[Iterable[Marker]], Iterable[Marker]]) -> None:
-        """As `use_markers`, from those that it has. Trigger codes stay as they are."""
-        self.use_markers(correct(self._written))
+        """Replace the text markers by corrected ones. Trigger codes stay as they are."""
+        self.use_markers(correct(self._text_markers))
 
     @property
     def has_lasting_markers(self) -> bool:
-        return any(marker.duration_s for marker in self._written)
+        """Whether any text marker has a duration."""
+        return any(marker.duration_s for marker in self._text_markers)
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
@@ -183,7 +200,8 @@ class Recording(ABC):
 
         Trigger channels are read from end to end for this. `events` reads them as it goes.
         """
-        markers, decoders = list(self._written), dict[Signal, TriggerDecoder]()
+        markers = list(self._text_markers)
+        decoders: dict[Signal, TriggerDecoder] = {}
         for run in self.runs:
             for first, stop in _blocks(run, 0):
                 markers += self._triggers(run, first, stop, decoders)
@@ -193,9 +211,10 @@ class Recording(ABC):
         return tuple(sorted(markers, key=_onset_s))
 
     def trigger_pieces(self, run: StoredSegment, first: int, stop: int) -> list[SignalPiece]:
-        """Each trigger channel, over the time of the run's samples `first` to `stop`."""
+        """Read each trigger channel over the time of the run's samples `first` to `stop`."""
         channels, rate_hz = run.description.channels, run.description.rate_hz
-        if not (rows := trigger_rows(channels)):
+        rows = trigger_rows(channels)
+        if not rows:
             return []
         samples = self.stored(run.first + first, run.first + stop)
         return [
@@ -206,30 +225,38 @@ class Recording(ABC):
     def _triggers(
         self, run: StoredSegment, first: int, stop: int, decoders: dict[Signal, TriggerDecoder]
     ) -> list[Marker]:
-        pieces, markers = self.trigger_pieces(run, first, stop), list[Marker]()
+        """Decode the trigger codes in a span of a run, except those that a text marker repeats."""
+        pieces = self.trigger_pieces(run, first, stop)
+        markers: list[Marker] = []
         for piece in pieces:
             signal = piece.signal
             if signal not in decoders:
                 alone = len(pieces) == 1
                 decoders[signal] = TriggerDecoder(signal.channel, signal.rate_hz, alone=alone)
             codes = decoders[signal].feed(piece.start_s, piece.values)
-            markers += (code for code in codes if not self._is_written(code, signal.channel))
+            markers += (code for code in codes if not self._has_text_marker(code, signal.channel))
         return markers
 
-    def _is_written(self, code: Marker, channel: Channel) -> bool:
-        """A recorded replay has each code as an annotation too; an EGI file, its line's name."""
-        near_s = max(_SAME_TIME_S, 1.01 / self.description.rate_hz)
-        low = bisect_left(self._written, code.onset_s - near_s, key=_onset_s)
-        high = bisect_right(self._written, code.onset_s + near_s, key=_onset_s)
-        return any(known.text in (code.text, channel.label) for known in self._written[low:high])
+    def _has_text_marker(self, code: Marker, channel: Channel) -> bool:
+        """Whether a text marker at the same time already stands for this trigger code.
+
+        A recorded replay has each code as an annotation too, and an EGI file has its line's name.
+        """
+        tolerance_s = max(_SAME_TIME_S, 1.01 / self.description.rate_hz)
+        low = bisect_left(self._text_markers, code.onset_s - tolerance_s, key=_onset_s)
+        high = bisect_right(self._text_markers, code.onset_s + tolerance_s, key=_onset_s)
+        return any(
+            known.text in (code.text, channel.label) for known in self._text_markers[low:high]
+        )
 
     @property
     def duration_s(self) -> float:
-        """From the first sample to the end of the last, gaps included."""
+        """The time from the first sample to the end of the last, gaps included."""
         return self.runs[-1].end_s if self.runs else 0.0
 
     @property
     def gaps(self) -> tuple[Gap, ...]:
+        """The spans without samples between the runs."""
         return tuple(
             Gap(before.end_s, after.start_s)
             for before, after in pairwise(self.runs)
@@ -243,26 +270,29 @@ class Recording(ABC):
 
     @property
     def other_signals(self) -> tuple[Signal, ...]:
-        """Those with samples at another rate than the EEG's."""
+        """The signals that have samples at another rate than the EEG's."""
         return tuple(s for s in self.signals if s.rate_hz not in (0, self.description.rate_hz))
 
     def read_other(self, signal: Signal, start_s: float, count: int) -> Samples:
-        """(1, sample) of one of `other_signals`, from its sample at this time on. NaN in gaps."""
+        """Read `count` samples of one of `other_signals` from `start_s` on.
+
+        The result has shape (1, sample), with NaN in gaps.
+        """
         raise NotImplementedError
 
     def signal_blocks(self) -> Iterator[list[Samples]]:
-        """All of `signals` from start to end, a piece of each at a time, at their own rates."""
+        """Read all `signals` from start to end, a block of each at a time, at their own rates."""
         step_s = _block_length(self.description) / self.description.rate_hz
         for run in self.runs:
             for start_s in np.arange(run.start_s, run.end_s, step_s):
                 yield list(self.read(start_s, min(start_s + step_s, run.end_s)))
 
     def read(self, start_s: float = 0.0, stop_s: float | None = None) -> Samples:
-        """(channel, sample) in microvolts, cut to the recording's span, with NaN in gaps.
+        """Read a span of the recording as (channel, sample) in microvolts, with NaN in gaps.
 
-        The rows and the rate are those of `description`. Where a sender came back with others,
-        channels are matched by name and the nearest sample stands in. `in_layout` reads those
-        as they were recorded.
+        The span is cut to the recording's own. The rows and the rate are those of `description`.
+        Where a sender came back with others, channels are matched by name and the nearest sample
+        stands in. `in_layout` reads those as they were recorded.
         """
         rate_hz = self.description.rate_hz
         stop_s = self.duration_s if stop_s is None else min(stop_s, self.duration_s)
@@ -288,6 +318,7 @@ class Recording(ABC):
         return out
 
     def _has_described_rows(self, run: StoredSegment) -> bool:
+        """Whether the run's rows and rate are those of `description`."""
         if run.description is self.description:
             return True
         place = bisect_right(self.layouts, run.first, key=lambda layout: layout.runs[0].first)
@@ -296,6 +327,7 @@ class Recording(ABC):
     def _fill_by_name(
         self, target: Samples, run: StoredSegment, indices: NDArray[np.int64]
     ) -> None:
+        """Copy the run's samples at `indices` into `target`, matching the channels by name."""
         samples = self.stored(run.first + int(indices[0]), run.first + int(indices[-1]) + 1)
         rows = {channel.name: row for row, channel in enumerate(run.description.channels)}
         for row, channel in enumerate(self.description.channels):
@@ -308,8 +340,8 @@ class Recording(ABC):
         A marker comes just before the chunk that holds or follows its onset. What is left of a bad
         span that began earlier comes first.
         """
-        markers = deque(m for m in self._written if start_s <= 0 or m.onset_s >= start_s)
-        for marker in self._written[: len(self._written) - len(markers)]:
+        markers = deque(m for m in self._text_markers if start_s <= 0 or m.onset_s >= start_s)
+        for marker in self._text_markers[: len(self._text_markers) - len(markers)]:
             left_s = marker.onset_s + marker.duration_s - start_s
             if left_s > 0 and is_bad_span(marker.text):
                 markers.appendleft(Marker(start_s, marker.text, left_s))
@@ -340,15 +372,53 @@ def _onset_s(marker: Marker) -> float:
 
 
 def _blocks(run: StoredSegment, first: int, block_s: float = BLOCK_S) -> Iterator[tuple[int, int]]:
+    """Split a run, from sample `first` on, into blocks: the first and stop index of each."""
     length = _block_length(run.description, block_s)
     return ((index, min(index + length, run.count)) for index in range(first, run.count, length))
 
 
 def _block_length(description: StreamDescription, block_s: float = BLOCK_S) -> int:
+    """The number of samples in a block of `block_s`, or fewer if that would take much memory."""
     by_memory = BLOCK_VALUES // max(len(description.channels), 1)
     return max(min(round(block_s * description.rate_hz), by_memory), 1)
 
 
 def microvolt_gains(channels: Iterable[Channel]) -> NDArray[np.float64]:
-    """What turns each channel's own unit into a chunk's: (channel, 1)."""
+    """The factor from each channel's own unit to microvolts: (channel, 1).
+
+    It is 1 for a channel that holds no voltage.
+    """
     return np.array([1.0 if c.to_uv is None else c.to_uv for c in channels]).reshape(-1, 1)
+
+
+class ArrayRecording(Recording):
+    """A recording held in memory, as a (channel, sample) array in microvolts.
+
+    A gap takes no columns: the samples on either side of it are neighbours in the array.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        description: StreamDescription,
+        markers: Iterable[Marker] = (),
+        gaps: Iterable[Gap] = (),
+    ) -> None:
+        self._samples = np.asarray(samples, np.float32)
+        if self._samples.ndim != 2 or len(self._samples) != len(description.channels):
+            raise InputError(
+                f"The samples have shape {self._samples.shape}; give (channel, sample) "
+                f"with {len(description.channels)} channels."
+            )
+        runs, start_s, first = [], 0.0, 0
+        for gap in gaps:
+            count = round((gap.start_s - start_s) * description.rate_hz)
+            runs.append(StoredSegment(start_s, first, count, description))
+            start_s, first = gap.end_s, first + count
+        runs.append(StoredSegment(start_s, first, self._samples.shape[1] - first, description))
+        if any(run.count <= 0 for run in runs):
+            raise InputError("A stretch has no samples; give samples on both sides of every gap.")
+        super().__init__(description, runs, markers)
+
+    def stored(self, first: int, stop: int) -> Samples:
+        return self._samples[:, first:stop].copy()

@@ -15,7 +15,7 @@ FIRST_SEIZURE_S = 43.0
 SEIZURE_S = 27.0
 SEIZURE_EVERY_S = 240.0
 
-# Seen from above, nose up, with the ring through Fp1, T7 and O1 at a radius of 1.
+# Electrode positions from above, nose up, with the ring through Fp1, T7 and O1 at a radius of 1.
 _XY = 1.25 * np.array([electrode_positions()[name] for name in TEN_TWENTY])
 _FOCUS = (-1.0, 0.15)
 _BLOCK_S = 4
@@ -45,7 +45,10 @@ class SimulatedPatient(Recording):
 
 @lru_cache(maxsize=8)
 def _block(seed: int, index: int) -> Samples:
-    """Each block follows from the seed and its index, so any span can be read in any order."""
+    """Synthesise one block of the simulated EEG: (channel, sample) in microvolts.
+
+    A block depends only on the seed and its index, so any span can be read in any order.
+    """
     noise = _Noise(seed, index)
     time_s = (index * _BLOCK + np.arange(_BLOCK)) / RATE_HZ
     since_onset_s = (time_s - FIRST_SEIZURE_S) % SEIZURE_EVERY_S
@@ -57,7 +60,10 @@ def _block(seed: int, index: int) -> Samples:
 
 
 class _Noise:
-    """One block of endless Gaussian noises, each named by a number."""
+    """A source of reproducible Gaussian noise for one block, continuous with its neighbours.
+
+    Each independent noise process is named by a number.
+    """
 
     def __init__(self, seed: int, index: int) -> None:
         self._seed, self._index = seed, index
@@ -66,7 +72,10 @@ class _Noise:
         return np.random.default_rng([self._seed, name, self._index + frame])
 
     def shaped(self, name: int, power: FloatArray, reach: float = 0.0) -> FloatArray:
-        """(channel, sample) of unit variance, correlated by 1/e between sites `reach` apart."""
+        """Noise of unit variance with the spectrum `power`: (channel, sample).
+
+        Electrodes that are `reach` apart are correlated by 1/e.
+        """
         gain = np.sqrt(power / power.mean())
         # The squares of overlapping sine windows add up to one, which keeps the variance even.
         window = np.sin(np.pi * (np.arange(2 * _BLOCK) + 0.5) / (2 * _BLOCK))
@@ -78,22 +87,24 @@ class _Noise:
 
 @lru_cache
 def _mixing(reach: float) -> FloatArray:
-    """Volume conduction: near electrodes see the same sources."""
+    """The matrix that models volume conduction, by which near electrodes see the same sources."""
     distances = np.linalg.norm(_XY[:, None] - _XY, axis=-1)
     return np.linalg.cholesky(np.exp(-((distances / reach) ** 1.5)))
 
 
 def _distance(centre: tuple[float, float]) -> FloatArray:
-    """(channel, 1)"""
+    """The distance of each electrode from a point on the scalp: (channel, 1)."""
     distance: FloatArray = np.linalg.norm(_XY - centre, axis=1, keepdims=True)
     return distance
 
 
 def _field(centre: tuple[float, float], width: float | FloatArray) -> FloatArray:
+    """The weight of each electrode in a Gaussian scalp field around `centre`."""
     return np.exp(-0.5 * (_distance(centre) / width) ** 2)
 
 
 def _peak(centre_hz: float, width_hz: float) -> FloatArray:
+    """A power spectrum with one Gaussian peak."""
     return np.exp(-0.5 * ((_HZ - centre_hz) / width_hz) ** 2)
 
 
@@ -104,12 +115,13 @@ def _ramp(time_s: FloatArray, start_s: float, stop_s: float) -> FloatArray:
 
 
 def _one_over_f(exponent: float) -> FloatArray:
-    """As an amplifier with a 0.5 to 70 Hz passband records it."""
+    """A 1/f power spectrum, as an amplifier with a 0.5 to 70 Hz passband records it."""
     passband = _HZ**4 / (_HZ**4 + 0.5**4) / (1 + (_HZ / 70) ** 8)
     return np.asarray(passband / (1 + _HZ**exponent))
 
 
 def _background(noise: _Noise) -> FloatArray:
+    """The background EEG: 1/f activity, a little beta, and sensor noise."""
     return np.asarray(
         10.0 * noise.shaped(_BACKGROUND, _one_over_f(1.6), reach=1.2)
         + 2.2 * noise.shaped(_BETA, _peak(19, 4), reach=0.9)
@@ -118,22 +130,22 @@ def _background(noise: _Noise) -> FloatArray:
 
 
 def _alpha(noise: _Noise) -> FloatArray:
-    """Narrow-band noise waxes and wanes as the posterior rhythm does."""
+    """The posterior alpha rhythm, as narrow-band noise that waxes and wanes."""
     sd_uv = 3.0 + 11.0 * _field((0.0, -0.9), 0.65)
     return sd_uv * noise.shaped(_ALPHA, _peak(10, 0.7), reach=1.1)
 
 
 def _blink(noise: _Noise) -> FloatArray:
-    """In some blocks, a positive frontal wave that rises faster than it falls."""
+    """An eye blink in some blocks: a positive frontal wave that rises faster than it falls."""
     chance, position, size = noise.generator(_BLINK).random(3)
     age = np.maximum(np.arange(_BLOCK) / RATE_HZ - position * (_BLOCK_S - 1), 0) / 0.12
-    height_uv = (chance < 0.35) * (45 + 25 * size)
+    height_uv = 45 + 25 * size if chance < 0.35 else 0.0
     wave: FloatArray = height_uv * age**3 * np.exp(3 * (1 - age))
     return wave * _field((0.0, 1.15), 0.5)
 
 
 def _seizure(noise: _Noise, time_s: FloatArray) -> FloatArray:
-    """Theta at the focus that grows, sharpens, spreads and slows from 7 to 3 Hz, then stops."""
+    """A seizure: theta at the focus that grows, sharpens, spreads and slows from 7 to 3 Hz."""
     during_s = np.minimum(time_s, SEIZURE_S)
     progress = during_s / SEIZURE_S
     drift = noise.shaped(_DRIFT, _peak(0, 0.5), reach=2.0)
@@ -150,6 +162,7 @@ def _seizure(noise: _Noise, time_s: FloatArray) -> FloatArray:
 
 
 def _postictal_slowing(noise: _Noise, time_s: FloatArray) -> FloatArray:
+    """Delta activity around the focus, which fades in the 20 s after a seizure."""
     after_s = time_s - SEIZURE_S
     sd_uv = 12 * _ramp(after_s, -2, 0) * (1 - _ramp(after_s, 0, 20))
     return sd_uv * _field(_FOCUS, 0.7) * noise.shaped(_SLOWING, _peak(1.5, 0.6), reach=1.0)

@@ -1,4 +1,4 @@
-"""Tables as spreadsheets save them."""
+"""Reads small tables, such as lists of events or subjects, however a spreadsheet saved them."""
 
 import csv
 import io
@@ -19,30 +19,34 @@ _HEAD_LENGTH = 2**16
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "-"})
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a table, with its file and line number for error messages."""
+
     place: str
     cells: Mapping[str, str]
-    """By column, trimmed, and empty where the value is missing."""
+    """The trimmed text of each cell by column name, empty where the value is missing."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text cells, whose numbers may have a decimal point or a decimal comma."""
+
     columns: tuple[str, ...]
     rows: tuple[Row, ...]
     separator: str
 
     def number(self, row: Row, column: str) -> float | None:
-        """None for an empty cell."""
+        """Parse a cell as a number, or return None if it is empty. An ambiguous one is refused."""
         text = row.cells[column]
         if not text:
             return None
-        # Spreadsheets part cells with semicolons just where the comma is the decimal mark.
+        # Spreadsheets separate cells by semicolons only where the comma is the decimal mark.
         in_doubt = self._decimal_mark is None and self.separator != ";"
-        if in_doubt and "," in text and _EITHER_WAY.fullmatch(text):
+        if in_doubt and "," in text and _AMBIGUOUS.fullmatch(text):
             raise EegmonError(
                 f"{row.place}: the {column} {text!r} could have a decimal comma or a thousands "
                 f"separator; write {text.replace(',', '.')} or {text.replace(',', '')}."
@@ -53,12 +57,12 @@ class Table:
         return float(plain)
 
     def only(self, columns: Sequence[str]) -> "Table":
-        """Without the other columns, whose cells then say nothing of the decimal mark."""
+        """A table of these columns alone, so that the others cannot sway the decimal mark."""
         rows = (Row(row.place, {c: row.cells.get(c, "") for c in columns}) for row in self.rows)
         return Table(tuple(columns), tuple(rows), self.separator)
 
     def comparable(self, row: Row, *, without: Sequence[str] = ()) -> dict[str, str]:
-        """The cells, in the one form that no way of saving them changes."""
+        """A row's cells in a canonical form, which is the same however the table was saved."""
         plain = {c: self._plain(text, c) for c, text in row.cells.items() if c not in without}
         return {
             column: f"{float(text):.15g}" if _NUMBER.fullmatch(text) else text.casefold()
@@ -66,18 +70,19 @@ class Table:
         }
 
     def _plain(self, text: str, column: str) -> str:
-        """A number with a decimal point and no grouping; other text as it is."""
-        if grouped := _GROUPED.fullmatch(text):
+        """Rewrite a number with a decimal point and no digit grouping; leave other text alone."""
+        grouped = _GROUPED.fullmatch(text)
+        if grouped:
             mark = grouped["mark"]
             is_decimal = self._decimal_mark in (None, mark)
-            # With tabs it is BIDS's point, unless a spreadsheet has saved this very column anew.
+            # Between tabs a point is decimal, as in BIDS, unless this column has decimal commas.
             if self.separator == "\t" and mark == ".":
-                is_decimal = self._marks[column] != {","}
-            text = text if is_decimal and _EITHER_WAY.fullmatch(text) else text.replace(mark, "")
+                is_decimal = self._decimal_marks_by_column[column] != {","}
+            text = text if is_decimal and _AMBIGUOUS.fullmatch(text) else text.replace(mark, "")
         return text.replace(",", ".") if _NUMBER.fullmatch(text) else text
 
     @cached_property
-    def _marks(self) -> dict[str, set[str]]:
+    def _decimal_marks_by_column(self) -> dict[str, set[str]]:
         """The decimal marks of each column's numbers that can be read only one way."""
         cells = {column: {row.cells[column] for row in self.rows} for column in self.columns}
         return {
@@ -87,15 +92,17 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """What those show, failing that the separator."""
-        marks = set[str]().union(*self._marks.values())
+        """Infer the decimal mark from the cells, or else from the column separator."""
+        marks = set[str]().union(*self._decimal_marks_by_column.values())
         if len(marks) == 1:
             return marks.pop()
         return "." if self.separator == "," else None
 
 
 def _shows_decimal_mark(text: str) -> bool:
-    if grouped := _GROUPED.fullmatch(text):
+    """Whether a cell is a number with a decimal mark that cannot be a thousands separator."""
+    grouped = _GROUPED.fullmatch(text)
+    if grouped:
         return grouped["rest"] is not None
     return _NUMBER.fullmatch(text) is not None and ("." in text or "," in text)
 
@@ -105,12 +112,17 @@ def read_table(
     required: Mapping[str, Sequence[str]],
     optional: Mapping[str, Sequence[str]] | None = None,
 ) -> Table:
-    """Each mapping gives the names that a column may go by. The header is the row that has them."""
+    """Read a delimited text table, finding its separator and its header row.
+
+    `required` and `optional` map each column to the names that it may have in the file. The header
+    is the row that has all required columns.
+    """
     text = read_text(path)
     separator, header_line = _find_header(path, text, required)
     lines = [(n, cells) for n, cells in _lines(path, text, separator) if n >= header_line]
     written = [_column_name(cell) for cell in lines[0][1]]
-    if twice := [name for name in written if name and written.count(name) > 1]:
+    twice = [name for name in written if name and written.count(name) > 1]
+    if twice:
         raise EegmonError(f"{path} has two columns named {twice[0]!r}; rename or remove one.")
     renames = {
         found: name
@@ -127,8 +139,11 @@ def read_table(
 
 
 def _find_header(path: Path, text: str, required: Mapping[str, Sequence[str]]) -> tuple[str, int]:
-    """The separator and the line. Of those that fit, the widest is the true one."""
-    fewest: list[str] = list(required)
+    """Find the column separator and the line number of the header row.
+
+    If several separators show the required columns, the one that gives the most columns wins.
+    """
+    fewest_missing: list[str] = list(required)
     fitting = []
     for separator in _SEPARATORS:
         for number, cells in islice(
@@ -136,13 +151,13 @@ def _find_header(path: Path, text: str, required: Mapping[str, Sequence[str]]) -
         ):
             written = {_column_name(cell) for cell in cells}
             missing = [name for name, names in required.items() if written.isdisjoint(names)]
-            fewest = min(fewest, missing, key=len)
+            fewest_missing = min(fewest_missing, missing, key=len)
             if not missing:
                 fitting.append((-len(written), number, _SEPARATORS.index(separator)))
                 break
     if not fitting:
         raise EegmonError(
-            f"{path} has no column named {' or '.join(map(repr, fewest))}; "
+            f"{path} has no column named {' or '.join(map(repr, fewest_missing))}; "
             f"its header row needs the columns {', '.join(required)}."
         )
     _, number, index = min(fitting)
@@ -150,7 +165,7 @@ def _find_header(path: Path, text: str, required: Mapping[str, Sequence[str]]) -
 
 
 def _lines(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are neither empty nor a comment, by the line on which each begins."""
+    """Split text into rows with their line numbers, skipping empty rows and comments."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
@@ -178,10 +193,11 @@ def _row(place: str, header: Sequence[str], cells: Sequence[str]) -> Row:
 
 
 def _trimmed(cell: str) -> str:
-    """Without the invisible characters that pasting brings, or a spreadsheet's text guard."""
+    """Strip a cell of spaces, pasted invisible characters and a spreadsheet's `="..."` guard."""
     text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\xad]", "", cell)
     text = re.sub("[\xa0\u202f]", " ", text).strip()
-    if guarded := re.fullmatch('="(.*)"', text):
+    guarded = re.fullmatch('="(.*)"', text)
+    if guarded:
         text = guarded[1]
     return unicodedata.normalize("NFC", text)
 

@@ -1,4 +1,4 @@
-"""Markers from a trigger channel: each step to a code other than 0."""
+"""Decodes trigger channels: each step to a code other than 0 becomes a marker."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,12 @@ from streamer.values import Channel, ChannelKind, FloatArray, Marker
 # BioSemi keeps the amplifier's state above its 16 trigger lines.
 _BIOSEMI = re.compile(r"status|trig1", re.IGNORECASE)
 _LINES, _UPPER_LINES = 0xFFFF, 0xFF00
-# These sum up the single lines that are stored beside them.
+# Channels with these labels combine the single lines that are stored beside them.
 _ALL_LINES = re.compile(r"status|sti ?(014|101)", re.IGNORECASE)
 _GENERAL = re.compile(
     r"(device.?)?trig(ger)?s?|trg|(marker|event)s?|marker.?value.*|stim?", re.IGNORECASE
 )
-# These number or classify the markers that another channel holds.
+# Channels with these labels number or classify the markers that another channel holds.
 _NO_CODES = re.compile(r"mk.?idx|marker.?(index|type)", re.IGNORECASE)
 _SLOWEST_HZ = 10.0
 _ROUNDING = 0.25
@@ -25,7 +25,7 @@ _LONGEST_PULSE_S = 1.0
 
 
 def trigger_rows(channels: Sequence[Channel]) -> list[int]:
-    """The channels whose codes are markers."""
+    """The rows of the trigger channels whose codes become markers."""
     rows = [
         row
         for row, channel in enumerate(channels)
@@ -35,9 +35,9 @@ def trigger_rows(channels: Sequence[Channel]) -> list[int]:
 
 
 class TriggerDecoder:
-    """Takes one channel's samples in order.
+    """Turns one trigger channel's samples, fed in order, into markers.
 
-    One of several lines, such as `DIN1` and `DIN2`, puts its name before each code.
+    If the channel is one of several lines, such as `DIN1` and `DIN2`, its name precedes each code.
     """
 
     def __init__(self, channel: Channel, rate_hz: float, *, alone: bool) -> None:
@@ -46,7 +46,10 @@ class TriggerDecoder:
         self._last: int | None = None
 
     def feed(self, start_s: float, values: FloatArray) -> Iterator[Marker]:
-        """A piece that moves like a sensor's signal, such as a photocell's, holds no codes."""
+        """Yield a marker for each step to a code other than 0 in the next samples.
+
+        A piece that moves like a sensor's signal, such as a photocell's, holds no codes.
+        """
         codes = self._codes(values)
         if codes is None or self._rate_hz < _SLOWEST_HZ:
             return
@@ -61,7 +64,10 @@ class TriggerDecoder:
                 yield Marker(round(start_s + at / self._rate_hz, 9), f"{self._prefix}{codes[at]}")
 
     def _codes(self, values: FloatArray) -> NDArray[np.int64] | None:
-        """None unless all are whole numbers. Some amplifiers rest at -1."""
+        """Convert samples to trigger codes, or return None unless all are whole numbers.
+
+        Negative values count as 0, since some amplifiers rest at -1.
+        """
         stored = np.where(np.abs(values) < 2**53, values, 0.0) / (self._channel.to_uv or 1.0)
         whole = np.rint(stored)
         if not len(whole) or np.abs(stored - whole).max() > _ROUNDING:

@@ -1,1 +1,1 @@
-"""One reader for each format of recording."""
+"""The readers for each format of recording, and the checks and helpers that they share."""

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from replay.formats import guards
-from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, reading_with
-from replay.formats.joins import DISCONNECTION, unbroken_runs
 from replay.formats.source import SourceFile
+from replay.formats.timing import DISCONNECTION, unbroken_runs
 from replay.recording import Recording, Samples, microvolt_gains
+from replay.text import CodePage, undecoded
 from streamer.errors import EegmonError
 from streamer.values import Marker, Origin, StreamDescription
 
 
 class AntRecording(Recording):
+    """A recording in ANT Neuro's CNT format."""
+
     def __init__(self, source: SourceFile) -> None:
         self._path = path = source.path.absolute()
         with reading_with("antio", path):
@@ -48,14 +50,17 @@ class AntRecording(Recording):
             return np.asarray(values * microvolt_gains(self.description.channels), np.float32)
 
     def _open(self) -> Any:
-        """It closes with the last reference to it. `antio.read_cnt` refuses the ending `.CNT`."""
+        """Open the file with antio. It closes when the last reference to it is gone.
+
+        `antio.read_cnt` is not used, as it refuses the ending `.CNT`.
+        """
         from antio.libeep import InputCNT, pyeep
 
         return InputCNT(pyeep.read(str(self._path)))
 
 
 def _markers(file: Any, rate_hz: float) -> Iterator[Marker]:
-    """Worded as mne words them."""
+    """Read the file's triggers and amplifier disconnections, worded as mne words them."""
     from antio.parser import read_triggers
 
     onsets, lengths, texts, _, edges = read_triggers(file)

@@ -1,17 +1,19 @@
-"""Tells a recording, its format, and which of its files stands for it."""
+"""Detects whether a path is a recording, which format it has, and which file is its main one."""
 
 import re
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from replay.formats.code_pages import unicode_form
 from replay.formats.edf.header import BLOCK_BYTES, is_edf
 from replay.formats.guards import reading_with
+from replay.text import unicode_form
 from streamer.errors import EegmonError
 
 
 class Format(Enum):
+    """The formats of recording that eegmon can tell apart."""
+
     RECORDED = auto()
     """A folder that eegmon recorded."""
     EDF = auto()
@@ -25,9 +27,9 @@ class Format(Enum):
     EGI = auto()
     FIF = auto()
     TABLE = auto()
-    """Text that a headset's program saved."""
+    """A text table of samples that a headset's program saved."""
     MNE = auto()
-    """Another that mne knows by its ending."""
+    """Any other format that mne recognises by its file ending."""
 
 
 EDF_SUFFIXES = (".edf", ".bdf")
@@ -67,21 +69,23 @@ _EGI_VERSIONS = tuple(version.to_bytes(4) for version in range(2, 8))
 
 
 def recorded_name(number: int) -> str:
+    """The name of the recorder's file with this number."""
     return f"eeg-{number:04}.bdf"
 
 
 def recorded_files(folder: Path) -> dict[int, Path]:
-    """The files that the recorder wrote there, by number, in order."""
+    """The files that eegmon's recorder wrote in a folder, by number, in order."""
     matches = ((_RECORDED.fullmatch(path.name), path) for path in folder.glob("eeg-*.bdf"))
     return dict(sorted((int(match[1]), path) for match, path in matches if match))
 
 
 def is_recording(path: Path) -> bool:
-    """Whether it is one recording, as opposed to a folder of many or any other file."""
+    """Whether a path is one recording, as opposed to a folder of many or any other file."""
     return format_of(path) is not None
 
 
 def format_of(path: Path) -> Format | None:
+    """Detect a recording's format by its ending or its content; None if it is no recording."""
     name = path.name.casefold()
     if path.is_dir():
         if name.endswith((".mff", ".mefd")):
@@ -90,11 +94,16 @@ def format_of(path: Path) -> Format | None:
     if _NOT_RAW.search(name):
         return None
     by_ending = (kind for kind, endings in _BY_ENDING.items() if name.endswith(endings))
-    return next(by_ending, None) or (_by_content(path) if path.is_file() else None)
+    kind = next(by_ending, None)
+    if kind is None and path.is_file():
+        return _by_content(path)
+    return kind
 
 
 def _by_content(path: Path) -> Format | None:
-    head, ending = b"", path.suffix.casefold()
+    """Detect the format of a file whose ending is not enough, from its first bytes."""
+    head = b""
+    ending = path.suffix.casefold()
     with suppress(OSError), path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if ending == ".cnt":  # ANT's library crashes its process on Neuroscan's files.
@@ -107,31 +116,36 @@ def _by_content(path: Path) -> Format | None:
         return Format.CURRY
     if ending in TABLE_ENDINGS and _HEADSETS.search(head.decode(unicode_form(head)[0], "replace")):
         return Format.TABLE
-    is_mnes = (
+    is_read_by_mne = (
         (ending == ".eeg" and head.startswith(_NIHON_KOHDEN))
         or (ending == ".dat" and head.startswith((b"BCI2000V", b"HeaderLen")))
         or (ending == ".data" and with_ending(path, ".head"))
     )
-    return Format.MNE if is_mnes else None
+    return Format.MNE if is_read_by_mne else None
 
 
 def with_ending(path: Path, ending: str) -> Path | None:
-    """The file of the same stem, if there is one. Windows' programs often write capitals."""
+    """Find the file with the same stem and this ending, which may be in capitals, or None."""
     return next(filter(Path.is_file, map(path.with_suffix, (ending, ending.upper()))), None)
 
 
 def main_file(path: Path) -> Path:
-    """The file that stands for the recording which `path` is a part of, or else `path`."""
+    """The main file of the recording that `path` is a part of, or else `path` itself."""
     if format_of(path) is Format.FIF:
         return _first_fif(path)
     for ending in _MAIN_ENDINGS.get(path.suffix.casefold(), ()):
-        if (main := with_ending(path, ending)) and is_recording(main):
+        main = with_ending(path, ending)
+        if main and is_recording(main):
             return main
     return path
 
 
 def _first_fif(path: Path) -> Path:
-    """A name proves nothing, as `run-2.fif` may be a second run. So the first part is asked."""
+    """Find the first file of the split FIF recording that `path` belongs to, or return `path`.
+
+    A name proves nothing, as `run-2.fif` may be a second run. So the supposed first file is opened
+    to see whether it lists `path` among its parts.
+    """
     for pattern, replacement in _FIF_PARTS.items():
         first = path.with_name(re.sub(pattern, replacement, path.name))
         if first != path and first.is_file():

@@ -1,4 +1,7 @@
-"""What guards every reader: limits, checked before memory is spent, and others' errors."""
+"""Safeguards for all readers: size limits, and libraries' failures turned into sentences.
+
+The limits are checked before memory is spent.
+"""
 
 import codecs
 import io
@@ -27,8 +30,8 @@ MAX_HEADER_BYTES = 64 * 2**20
 _CAUSE_LENGTH = 200
 # Warnings and output belong to the whole process, so only one thread at a time may swap them.
 _SILENCING = threading.RLock()
-# How mne asks for a package.
-_WANTED = re.compile(r"^\s*pip install ([\w.-]+)$", re.MULTILINE)
+# The line by which an error of mne asks for a missing package.
+_PIP_HINT = re.compile(r"^\s*pip install ([\w.-]+)$", re.MULTILINE)
 
 
 def check_limit(name: str, what: str, amount: float, limit: float) -> None:
@@ -41,18 +44,21 @@ def check_limit(name: str, what: str, amount: float, limit: float) -> None:
 
 
 def read_small(path: Path) -> bytes:
-    """A text file that describes a recording, without a byte-order mark."""
+    """Read a header or marker file whole, up to a size limit, without a byte-order mark."""
     with reading_with("eegmon", path), path.open("rb") as file:
         check_limit(str(path), "bytes", path.stat().st_size, MAX_HEADER_BYTES)
         return file.read().removeprefix(codecs.BOM_UTF8)
 
 
 def require(package: str, source: Path) -> None:
+    """Refuse to read `source` if the optional package that it needs is not installed."""
     if find_spec(package) is None:
         raise MissingPackage(package, source)
 
 
 class MissingPackage(EegmonError):
+    """An optional package that a format needs is not installed."""
+
     def __init__(self, package: str, source: Path | str) -> None:
         super().__init__(package, source)
 
@@ -64,12 +70,13 @@ class MissingPackage(EegmonError):
         )
 
 
-class _OthersOutput(io.StringIO):
-    """Drops what the thread that made it prints, and passes on the rest."""
+class _ThreadSilencer(io.StringIO):
+    """A stand-in for stdout that drops one thread's output and passes on that of the others."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._silenced, self._stdout = threading.get_ident(), sys.stdout
+        self._silenced = threading.get_ident()
+        self._stdout = sys.stdout
 
     def write(self, text: str) -> int:
         is_dropped = threading.get_ident() == self._silenced or self._stdout is None
@@ -82,12 +89,16 @@ class _OthersOutput(io.StringIO):
 
 @contextmanager
 def reading_with(library: str, source: Path | str) -> Iterator[None]:
-    """Whatever the library raises becomes a sentence.
+    """Run a library's reading code quietly, and turn whatever it raises into an `EegmonError`.
 
     Its warnings and what it prints are dropped, as they may quote any header field.
     """
     try:
-        with _SILENCING, warnings.catch_warnings(action="ignore"), redirect_stdout(_OthersOutput()):
+        with (
+            _SILENCING,
+            warnings.catch_warnings(action="ignore"),
+            redirect_stdout(_ThreadSilencer()),
+        ):
             yield
     except EegmonError:
         raise
@@ -101,7 +112,8 @@ def reading_with(library: str, source: Path | str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name:
             raise MissingPackage(error.name.partition(".")[0], source) from error
-        if wanted := _WANTED.search(str(error)):
+        wanted = _PIP_HINT.search(str(error))
+        if wanted:
             raise MissingPackage(wanted[1], source) from error
         raise _unreadable(library, source, error) from error
 

@@ -1,4 +1,7 @@
-"""Persyst's layout (.lay) and samples (.dat). mne loses the pauses, and prints the birth date."""
+"""Reads Persyst's layout (.lay) and sample (.dat) files.
+
+mne's reader is not used, as it loses the pauses and prints the birth date.
+"""
 
 import math
 from bisect import bisect_right
@@ -11,11 +14,11 @@ import numpy as np
 
 from replay.finding import find_part, renamed_notes
 from replay.formats import guards
-from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, read_small, reading_with
 from replay.formats.source import SourceFile
-from replay.formats.stamps import runs_between
+from replay.formats.timing import runs_between
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
+from replay.text import CodePage, undecoded
 from streamer.errors import EegmonError
 from streamer.times import DAY_S
 from streamer.values import Marker, Origin, StreamDescription
@@ -25,18 +28,20 @@ _LEAST_PAUSE_S = 0.1
 
 
 class PersystRecording(Recording):
-    """The section on the patient is never looked at."""
+    """A recording in Persyst's format. The layout's section on the patient is never used."""
 
     def __init__(self, source: SourceFile) -> None:
-        path, sections = source.path, _sections(source.path)
+        path = source.path
+        sections = _sections(path)
         info = {key.casefold(): value for key, value in _entries(sections["fileinfo"])}
         try:
             rate_hz, to_uv = _number(info["samplingrate"]), _number(info["calibration"])
-            count, self._skip = int(info["waveformcount"]), int(info.get("headerlength", 0))
+            count = int(info["waveformcount"])
+            self._header_bytes = int(info.get("headerlength", 0))
             self._type = _TYPES[info["datatype"]]
             names = {int(place): name for name, place in _entries(sections["channelmap"])}
             times = sorted((int(at), _number(s)) for at, s in _entries(sections["sampletimes"]))
-            if min(rate_hz, count) <= 0 or self._skip < 0 or not to_uv:
+            if min(rate_hz, count) <= 0 or self._header_bytes < 0 or not to_uv:
                 raise ValueError
         except (KeyError, ValueError) as error:
             raise _unreadable(path) from error
@@ -52,7 +57,9 @@ class PersystRecording(Recording):
         self._gains = to_uv * microvolt_gains(channels)
         stated = page.decode(info.get("file", ""))
         self._samples = _samples_file(path, stated)
-        length = (self._samples.stat().st_size - self._skip) // (count * self._type.itemsize)
+        length = (self._samples.stat().st_size - self._header_bytes) // (
+            count * self._type.itemsize
+        )
         if length <= 0:
             raise EegmonError(f"{self._samples} holds no samples; export it again.")
         # Times that begin at zero count from the start, and are not those of the day.
@@ -66,13 +73,14 @@ class PersystRecording(Recording):
         check_limit(str(path), "seconds", runs[-1].end_s, guards.MAX_DURATION_S)
         markers = page.markers(_comments(sections["comments"], runs))
         super().__init__(description, runs, markers)
-        if damaged := len(sections["comments"]) - len(markers):
+        damaged = len(sections["comments"]) - len(markers)
+        if damaged:
             self.add_notes([f"{damaged} damaged annotations are left out."])
         self.add_notes([*renamed_notes(self._samples, stated), *page.notes])
 
     def stored(self, first: int, stop: int) -> Samples:
         count = len(self._gains)
-        offset = self._skip + first * count * self._type.itemsize
+        offset = self._header_bytes + first * count * self._type.itemsize
         with reading_with("eegmon", self._samples), np.errstate(over="ignore", invalid="ignore"):
             values = np.fromfile(self._samples, self._type, (stop - first) * count, offset=offset)
             return np.ascontiguousarray(values.reshape(stop - first, count).T * self._gains, "f4")
@@ -86,7 +94,9 @@ def _unreadable(path: Path) -> EegmonError:
 
 
 def _sections(path: Path) -> dict[str, list[str]]:
-    sections, name = defaultdict[str, list[str]](list), ""
+    """Read the lines of a layout file, by the lower-case name of their section."""
+    sections: dict[str, list[str]] = defaultdict(list)
+    name = ""
     for line in map(undecoded, map(bytes.strip, read_small(path).splitlines())):
         if line.startswith("[") and line.endswith("]"):
             name = line[1:-1].casefold()
@@ -96,24 +106,31 @@ def _sections(path: Path) -> dict[str, list[str]]:
 
 
 def _entries(lines: Sequence[str]) -> list[tuple[str, str]]:
+    """Split a section's `key=value` lines."""
     parts = (line.rpartition("=") for line in lines if "=" in line)
     return [(key.strip(), value.strip()) for key, _, value in parts]
 
 
 def _number(text: str) -> float:
-    if not math.isfinite(value := float(text.replace(",", "."))):
+    value = float(text.replace(",", "."))
+    if not math.isfinite(value):
         raise ValueError
     return value
 
 
 def _samples_file(path: Path, stated: str) -> Path:
-    if found := find_part(path, stated, (".dat",)):
+    found = find_part(path, stated, (".dat",))
+    if found:
         return found.absolute()
     raise EegmonError(f"{path.with_suffix('.dat')} is missing; copy it beside {path.name}.")
 
 
 def _pauses(times: Sequence[tuple[int, float]], rate_hz: float) -> Iterator[tuple[int, float]]:
-    """`times` gives some samples' time of day. Where that steps back, the pause has no length."""
+    """Yield the sample after each pause and the pause's length in seconds.
+
+    `times` gives some samples' time of day. Where that steps back, the length is negative, and the
+    pause is later taken to have none.
+    """
     least_s = 1.0 if all(time_s.is_integer() for _, time_s in times) else _LEAST_PAUSE_S
     for (before, before_s), (at, time_s) in pairwise(times):
         pause_s = time_s - before_s - (at - before) / rate_hz
@@ -124,7 +141,10 @@ def _pauses(times: Sequence[tuple[int, float]], rate_hz: float) -> Iterator[tupl
 
 
 def _comments(lines: Sequence[str], runs: Sequence[StoredSegment]) -> Iterator[Marker]:
-    """A comment's time counts stored samples, so it leaves out the pauses."""
+    """Convert Persyst's comments to markers on the recording's clock.
+
+    A comment's own time counts stored samples, so it leaves out the pauses.
+    """
     rate_hz = runs[0].description.rate_hz
 
     def true_s(stored_s: float, margin: float) -> float:

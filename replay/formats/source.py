@@ -1,12 +1,12 @@
-"""A file to read, with what the user says about it."""
+"""The path and the user's options that every format's reader is given."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from replay.formats.code_pages import check_encoding
-from replay.sidecars.channels import with_channel_table
+from replay.sidecar_files import with_channel_table
+from replay.text import check_encoding
 from streamer.channels import describe_channels
 from streamer.errors import InputError
 from streamer.values import Channel
@@ -14,7 +14,10 @@ from streamer.values import Channel
 
 @dataclass(frozen=True)
 class SourceFile:
-    """A format ignores what it has no use for, so one set of options serves a mixed batch."""
+    """The path of a recording, with the user's options for reading it.
+
+    A format ignores the options that it has no use for, so one set serves a mixed batch.
+    """
 
     path: Path
     unit: str | None = None
@@ -38,11 +41,14 @@ class SourceFile:
     def describe(
         self, labels: Sequence[str], units: Sequence[str], kinds: Sequence[str] | None = None
     ) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
-        """The file's channels and notes on them. BIDS's table overrules it, and the user both."""
-        on_table: list[str] = []
+        """Describe the file's channels, with notes on them for the user.
+
+        BIDS's `channels.tsv` overrules the file, and the user's options overrule both.
+        """
+        table_notes: list[str] = []
         if self.path.exists():  # An `mne.io.Raw` has only a name.
-            kinds, on_table = with_channel_table(self.path, labels, kinds)
+            kinds, table_notes = with_channel_table(self.path, labels, kinds)
         channels, notes = describe_channels(
             labels, units, kinds, unit=self.unit, relabel=self.labels
         )
-        return channels, (*on_table, *notes)
+        return channels, (*table_notes, *notes)

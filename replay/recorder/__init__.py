@@ -1,1 +1,4 @@
-"""The BDF+ files that `--record` writes: plain to other readers, and exact to ours."""
+"""The recorder behind `--record`, and the reader of its BDF+ files.
+
+Other programs see plain BDF+, while eegmon reads back exactly the stream that it received.
+"""

@@ -16,17 +16,17 @@ from replay.formats.detection import recorded_files, recorded_name
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.header import EdfHeader
 from replay.formats.guards import check_limit
-from replay.recorder.folder import between
-from replay.recorder.provenance import (
+from replay.recorder.encoding import (
     CLIPPED,
     CONTINUED,
+    MISSING,
     PADDING,
     SKIP,
     UNITS,
     Provenance,
     SentChannel,
 )
-from replay.recorder.ranges import MISSING
+from replay.recorder.writer import between
 from replay.recording import Recording, RecordingPart, Samples, StoredSegment, microvolt_gains
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
@@ -34,23 +34,23 @@ from streamer.times import DAY_S
 from streamer.values import Gap, Marker, Origin, StreamDescription
 from streamer.wording import clock_time, count_of, some
 
-_NAMED = 4
+_NAMES_IN_A_NOTE = 4
 
 
 @dataclass(frozen=True)
-class Part:
-    """One recorded file."""
+class RecordedFile:
+    """A file that eegmon recorded, with its place in the run."""
 
     file: EdfFile
     provenance: Provenance
     sources: tuple[tuple[SentChannel, str], ...]
-    """Each channel, and its unit in the file."""
+    """The channels as they were sent, each with its unit in the file."""
     count: int
-    """Its samples, less the padding."""
+    """The number of samples in the file, without the padding."""
 
     @classmethod
     def parse(cls, file: EdfFile) -> Self | None:
-        """None if another program wrote it, or has changed it since."""
+        """Recognise a recorded file; None if another program wrote it or has changed it since."""
         provenance = Provenance.parse(file.header, str(file.path))
         signals = file.header.signals[:-1]
         sources = tuple(
@@ -80,19 +80,22 @@ class Part:
             # A record's annotations come last, so the zeros may reach into the next one's samples.
             if stop < self.count and not self.file.digital([0], stop, stop + 1).any():
                 stop += length
-            if first < (stop := min(stop, self.count)):
+            stop = min(stop, self.count)
+            if first < stop:
                 yield Gap(*(start_s + index / self.provenance.rate_hz for index in (first, stop)))
 
     def repeats(self, other: Self) -> bool:
-        """Whether both are copies of one file, of which one may have grown since."""
+        """Whether this and `other` are copies of one file, of which one may have grown since."""
         if (self.provenance, self.sources) != (other.provenance, other.sources):
             return False
-        rows, length = range(len(self.sources)), min(self._record_length, other._record_length)
+        rows = range(len(self.sources))
+        length = min(self._record_length, other._record_length)
         ours, theirs = (part.file.digital(rows, 0, length) for part in (self, other))
         return np.array_equal(ours, theirs)
 
 
 def _is_regular(header: EdfHeader, provenance: Provenance) -> bool:
+    """Whether a header's signals have the layout and the rate that the recorder gives them."""
     *signals, last = header.signals
     lengths = {signal.samples_per_record for signal in signals}
     return (
@@ -108,9 +111,13 @@ def _is_padding(marker: Marker) -> bool:
 
 
 def open_folder(folder: Path, unit: str | None, labels: Sequence[str] | None) -> Recording:
-    """On the clock of the run that recorded it. A damaged file costs only its own samples."""
+    """Open a recorded folder as one recording, on the clock of the run that recorded it.
+
+    A damaged file costs only its own samples.
+    """
     paths = recorded_files(folder)
-    parts, damage = list[Part](), list(_missing(paths))
+    parts: list[RecordedFile] = []
+    damage = list(_missing_file_notes(paths))
     for path in paths.values():
         try:
             file = EdfFile(path)
@@ -119,7 +126,7 @@ def open_folder(folder: Path, unit: str | None, labels: Sequence[str] | None) ->
             cause = str(error).replace(str(path.absolute()), path.name)
             damage.append(f"Left out: {cause.replace(str(path), path.name)}")
             continue
-        part = Part.parse(file)
+        part = RecordedFile.parse(file)
         if part is None:
             damage.append(f"Left out: {path.name} is not as eegmon recorded it; open it by itself.")
         elif parts and part.repeats(parts[-1]):
@@ -131,8 +138,8 @@ def open_folder(folder: Path, unit: str | None, labels: Sequence[str] | None) ->
     return RecordedStream(folder.resolve().name, parts, 0.0, unit, labels, damage)
 
 
-def _missing(numbers: Iterable[int]) -> Iterator[str]:
-    """A note on each break in the files' numbers."""
+def _missing_file_notes(numbers: Iterable[int]) -> Iterator[str]:
+    """Yield a note on each break in the numbering of a folder's files."""
     for before, number in pairwise([0, *numbers]):
         first, last = recorded_name(before + 1), recorded_name(number - 1)
         if number == before + 2:
@@ -143,17 +150,22 @@ def _missing(numbers: Iterable[int]) -> Iterator[str]:
 
 def _no_samples(name: str, damage: Sequence[str]) -> EegmonError:
     return EegmonError(
-        " ".join([f"{name} holds no recorded samples that can be read.", *damage[:_NAMED]])
+        " ".join(
+            [f"{name} holds no recorded samples that can be read.", *damage[:_NAMES_IN_A_NOTE]]
+        )
     )
 
 
 class RecordedStream(Recording):
-    """`unit` is the true unit of the numbers that the sender sent, as it would be live."""
+    """Recorded files, read back as the stream that the monitor received.
+
+    `unit` is the true unit of the numbers that the sender sent, as it would be live.
+    """
 
     def __init__(
         self,
         name: str,
-        parts: Sequence[Part],
+        parts: Sequence[RecordedFile],
         zero_s: float,
         unit: str | None,
         labels: Sequence[str] | None,
@@ -165,9 +177,11 @@ class RecordedStream(Recording):
             zeroed = list(part.zeroed(zero_s))
             skips += zeroed
             damage += (f"{part.file.path.name}: {note}" for note in part.file.notes)
-            if spans := some([between(gap.start_s, gap.end_s) for gap in zeroed], _NAMED):
+            if zeroed:
+                spans = some([between(gap.start_s, gap.end_s) for gap in zeroed], _NAMES_IN_A_NOTE)
                 damage.append(f"{part.file.path.name}: Zeros have replaced the samples {spans}.")
-        self.damage, notes = tuple(damage), damage
+        self.damage = tuple(damage)
+        notes = list(damage)
         if clipped:
             notes.append(f"Samples beyond the recording's range were clipped: {clipped:,}.")
 
@@ -186,21 +200,21 @@ class RecordedStream(Recording):
                 relabel=labels,
             )
             origin = origin if origin is Origin.SIMULATED else Origin.FILE
-            said = (*notes, *assumed)
-            return StreamDescription(name, rate_hz, channels, origin, said, start_time_s)
+            all_notes = (*notes, *assumed)
+            return StreamDescription(name, rate_hz, channels, origin, all_notes, start_time_s)
 
         self._parts = [part for part in parts if part.count]
         self._firsts = np.cumsum([0, *(part.count for part in self._parts)]).tolist()
         self._descriptions = [
             describe(p.sources, p.provenance.rate_hz, p.provenance.origin) for p in self._parts
         ]
-        runs = list(_without(skips, self._runs(zero_s)))
+        runs = list(_cut_out_skips(skips, self._runs(zero_s)))
         if not runs:
             raise _no_samples(name, self.damage)
         super().__init__(runs[0].description, runs, markers)
         check_limit(name, "seconds", self.duration_s, guards.MAX_DURATION_S)
         self.description = max(self.layouts, key=lambda layout: layout.count).description
-        self.add_notes(_changes(self.layouts))
+        self.add_notes(_change_notes(self.layouts))
 
     def stored(self, first: int, stop: int) -> Samples:
         index = min(bisect_right(self._firsts, first), len(self._parts)) - 1
@@ -214,6 +228,7 @@ class RecordedStream(Recording):
         return np.hstack(pieces)
 
     def _runs(self, zero_s: float) -> list[StoredSegment]:
+        """Join the files into unbroken runs, with times counted from `zero_s`."""
         runs: list[StoredSegment] = []
         for part, first, description in zip(
             self._parts, self._firsts, self._descriptions, strict=False
@@ -229,7 +244,9 @@ class RecordedStream(Recording):
                     "keep each run's files in a folder of their own."
                 )
             else:
-                sender = runs[-1].sender + (part.provenance.place == "switches") if runs else 0
+                sender = runs[-1].sender if runs else 0
+                if runs and part.provenance.place == "switches":
+                    sender += 1
                 runs.append(StoredSegment(start_s, first, part.count, description, sender))
         return runs
 
@@ -244,8 +261,8 @@ class RecordedStream(Recording):
             return np.where(digital == MISSING, np.nan, values).astype(np.float32)
 
 
-def _changes(layouts: Sequence[RecordingPart]) -> Iterator[str]:
-    """A note on each naming of the electrodes, and one on all changes of layout."""
+def _change_notes(layouts: Sequence[RecordingPart]) -> Iterator[str]:
+    """Yield a note on each naming of the electrodes, and one on all changes of channels or rate."""
     for layout in layouts:
         for before, run in pairwise(layout.runs):
             if run.description.channels != before.description.channels:
@@ -254,16 +271,16 @@ def _changes(layouts: Sequence[RecordingPart]) -> Iterator[str]:
                     "Traces and clips give the earlier samples those names too."
                 )
     if len(layouts) > 1:
-        told = [
+        summaries = [
             f"{count_of(len(each.description.channels), 'channel')} at "
             f"{each.description.rate_hz:g} Hz from {clock_time(each.start_s)}"
             for each in layouts
         ]
-        yield f"The channels or the rate change: {some(told, _NAMED)}."
+        yield f"The channels or the rate change: {some(summaries, _NAMES_IN_A_NOTE)}."
 
 
-def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[Gap], int]:
-    """The stream's own markers, its bridged losses, and how many samples were noted as clipped."""
+def _markers(parts: Sequence[RecordedFile], zero_s: float) -> tuple[list[Marker], list[Gap], int]:
+    """Sort the files' annotations into markers, bridged losses and a count of clipped samples."""
     written, skips = [], []
     for part in parts:
         for marker in part.file.times.markers:
@@ -272,7 +289,8 @@ def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[G
                 skips.append(Gap(onset_s, round(onset_s + marker.duration_s, 7)))
             elif not _is_padding(marker):
                 written.append(replace(marker, onset_s=onset_s))
-    markers, clipped = [], 0
+    markers = []
+    clipped = 0
     for marker in _rejoined(written):
         count = marker.text.removeprefix(CLIPPED)
         if marker.text.startswith(CLIPPED) and count.isdecimal() and len(count) < 20:
@@ -282,11 +300,12 @@ def _markers(parts: Sequence[Part], zero_s: float) -> tuple[list[Marker], list[G
     return markers, skips, clipped
 
 
-def _without(skips: Iterable[Gap], runs: Iterable[StoredSegment]) -> Iterator[StoredSegment]:
-    """The runs, cut around the samples that only fill a loss."""
+def _cut_out_skips(skips: Iterable[Gap], runs: Iterable[StoredSegment]) -> Iterator[StoredSegment]:
+    """Cut the samples that only fill a loss out of the runs."""
     waiting = deque(sorted(skips, key=lambda skip: skip.start_s))
     for run in runs:
-        rate_hz, start_s, first = run.description.rate_hz, run.start_s, 0
+        rate_hz = run.description.rate_hz
+        start_s, first = run.start_s, 0
         while waiting and waiting[0].start_s < run.end_s - 1e-6:
             skip = waiting.popleft()
             stop, resume = (round((s - run.start_s) * rate_hz) for s in (skip.start_s, skip.end_s))
@@ -299,6 +318,7 @@ def _without(skips: Iterable[Gap], runs: Iterable[StoredSegment]) -> Iterator[St
 
 
 def _rejoined(pieces: Iterable[Marker]) -> Iterator[Marker]:
+    """Rejoin the pieces of markers that were too long for one annotation."""
     held: Marker | None = None
     for piece in pieces:
         if held and held.text.endswith(CONTINUED) and abs(piece.onset_s - held.onset_s) < 1e-6:

@@ -1,4 +1,4 @@
-"""Records a stream as BDF+ files that a crash leaves whole, and outlasts the disk's mishaps."""
+"""Records a stream as BDF+ files that stay readable after a crash, and survives disk failures."""
 
 import math
 import time
@@ -10,32 +10,38 @@ from pathlib import Path
 
 import numpy as np
 
-from replay.recorder.encoding import pieces, record_length
-from replay.recorder.folder import RecordedFolder, between
-from replay.recorder.provenance import CLIPPED, PADDING, SKIP, Provenance
-from replay.recorder.ranges import Ranges
-from replay.recorder.writer import BdfWriter
+from replay.recorder.encoding import (
+    CLIPPED,
+    PADDING,
+    SKIP,
+    Provenance,
+    RangeChooser,
+    pieces,
+    record_length,
+)
+from replay.recorder.writer import BdfWriter, RecordedFolder, between
 from replay.recording import RecordingEvent, Samples
 from streamer.values import Chunk, Gap, Marker, Segment
 from streamer.wording import count_of, some
 
 FILE_S = 3600.0
 RETRY_S = 2.0
-"""The time between two tries at a disk that has failed, and between two looks at the files."""
+"""The time between two tries at a disk that has failed, and between two checks of the files."""
 MOST_WAITING_BYTES = 2**26
 
 _NOTE_BYTES = 1020
 _MAX_NOTE_BYTES = 2**20
-# With more markers than this in the queue, the records need more room for them.
+# With more markers than this in the queue, the records need more annotation bytes.
 _BACKLOG = 2000
-_MISHAPS_NAMED = 4
+_FAILURES_NAMED = 4
 
 
 class Recorder:
-    """Begins a new file each hour, and at each segment that is not bridged to the last.
+    """Records a stream's segments, chunks and markers into a folder of BDF+ files.
 
-    A mishap raises `OSError`, and the recorder goes on. Samples and markers that the disk refuses
-    wait in memory for a new file. Beyond `most_waiting_bytes`, only the markers do.
+    It begins a new file each hour, and at each segment that is not bridged to the last. A failure
+    raises `OSError`, and the recorder goes on. Samples and markers that the disk refuses wait in
+    memory for a new file. Beyond `most_waiting_bytes`, only the markers do.
 
     `claim_folder` is called before each new file, and raises `OSError` if none may be made there.
     """
@@ -54,18 +60,20 @@ class Recorder:
         self._sender = 0
         self._track: _Track | None = None
         self._ended: deque[_Track] = deque()
-        self._early: list[Marker] = []
+        self._early_markers: list[Marker] = []
         self._given_up: list[Gap] = []
         self._giving_up = False
-        self._retry_at = self._look_at = -math.inf
+        self._retry_at = self._check_at = -math.inf
 
     def handle(self, event: RecordingEvent) -> None:
+        """Take the stream's next event, and write whatever is due."""
         if isinstance(event, Segment):
             self._segment = event
             if not (self._track and self._track.bridge_to(event)):
                 self.pause()
         elif isinstance(event, Marker):
-            (self._track.markers if self._track else self._early).extend(pieces(event))
+            waiting = self._track.markers if self._track else self._early_markers
+            waiting.extend(pieces(event))
         elif self._segment:
             self._add(event, self._segment)
         self.flush()
@@ -77,10 +85,10 @@ class Recorder:
             self._ended.append(track)
 
     def flush(self) -> None:
-        """Write what is waiting and look at the files, as far as either is due."""
+        """Write the waiting data and check the files, as far as either is due."""
         now = self._clock()
-        if now >= self._look_at:
-            self._look_at = now + RETRY_S
+        if now >= self._check_at:
+            self._check_at = now + RETRY_S
             self._folder.check()
         if now >= self._retry_at:
             try:
@@ -88,8 +96,9 @@ class Recorder:
             except OSError:
                 self._retry_at = now + RETRY_S
                 raise
-        if mishaps := self._folder.take_mishaps():
-            raise OSError(some(mishaps, _MISHAPS_NAMED))
+        failures = self._folder.take_failures()
+        if failures:
+            raise OSError(some(failures, _FAILURES_NAMED))
 
     def close(self) -> None:
         """Finish the files. Raises an `OSError` that names whatever the run has lost."""
@@ -106,24 +115,25 @@ class Recorder:
             for gap in unwritten
             if gap.end_s > gap.start_s
         )
-        if markers := sum(len(track.markers) for track in self._ended):
+        markers = sum(len(track.markers) for track in self._ended)
+        if markers:
             losses.append(f"{count_of(markers, 'annotation')} could not be written")
         if losses:
-            raise OSError(some(losses, _MISHAPS_NAMED))
+            raise OSError(some(losses, _FAILURES_NAMED))
 
     def finished_files(self) -> dict[str, int]:
         """The size in bytes of each file that was finished and is still whole, by its name."""
         return {file.path.name: file.size for file in self._folder.finished}
 
     def _finish_tracks(self) -> None:
-        """Markers that no sample has followed go into the last file."""
+        """End the last track, and give it the markers that no sample has followed."""
         self.pause()
         if self._ended:
-            self._ended[-1].markers += self._early
-        elif self._early and self._segment:
-            start_s = max(self._segment.start_s, self._early[-1].onset_s)
+            self._ended[-1].markers += self._early_markers
+        elif self._early_markers and self._segment:
+            start_s = max(self._segment.start_s, self._early_markers[-1].onset_s)
             self._ended.append(self._begin(replace(self._segment, start_s=start_s)))
-        self._early = []
+        self._early_markers = []
 
     def _add(self, chunk: Chunk, segment: Segment) -> None:
         tracks = [*self._ended, self._track] if self._track else self._ended
@@ -135,6 +145,7 @@ class Recorder:
         self._track.add(chunk.samples)
 
     def _give_up(self, chunk: Chunk, segment: Segment) -> None:
+        """Drop a chunk for which no memory is left, and remember its span as lost."""
         self.pause()
         start_s = self._given_up.pop().start_s if self._giving_up else chunk.start_s
         end_s = chunk.start_s + chunk.samples.shape[1] / segment.description.rate_hz
@@ -143,8 +154,9 @@ class Recorder:
 
     def _begin(self, segment: Segment) -> "_Track":
         place = "starts" if segment.sender == self._sender else "switches"
-        track = _Track(self._folder, segment, deque(self._early), place)
-        self._sender, self._early = segment.sender, []
+        track = _Track(self._folder, segment, deque(self._early_markers), place)
+        self._sender = segment.sender
+        self._early_markers = []
         return track
 
     def _write(self) -> None:
@@ -161,7 +173,7 @@ class Recorder:
 
 
 class _Track:
-    """One segment and those bridged to it, in as many files as it takes.
+    """Writes one segment, and those bridged to it, into as many files as it takes.
 
     A sample or a marker leaves it only once it is written, so a failed write can be tried again.
     """
@@ -175,11 +187,12 @@ class _Track:
         self._folder, self._segment = folder, segment
         self._place = place
         self._end_s = self._resumed_s = segment.start_s
-        self._received, self._noted_s = 0, segment.start_s
+        self._received = 0
+        self._noted_s = segment.start_s
         self._skips: list[Gap] = []
         self._rate_hz = segment.description.rate_hz
         self._length = record_length(self._rate_hz)
-        self._ranges = Ranges(segment.description.channels)
+        self._ranges = RangeChooser(segment.description.channels)
         self._record = np.zeros((len(segment.description.channels), self._length), np.float32)
         self._last = self._record[:, :1].copy()
         self._queued = self._filled = self._written = 0
@@ -188,16 +201,22 @@ class _Track:
 
     @property
     def unwritten(self) -> Gap:
+        """The span of the samples that have been received but not written."""
         return Gap(self._time_s(), self._time_s(self._queued - self._written))
 
     def bridge_to(self, segment: Segment) -> bool:
-        """Go on with this segment, if only a short loss lies before it."""
+        """Continue with this segment if only a short loss lies before it.
+
+        Returns whether the segment was bridged.
+        """
         if not (self._received and segment.is_bridged_from(self._segment, self._end_s)):
             return False
-        self._resumed_s, self._received = segment.start_s, 0
+        self._resumed_s = segment.start_s
+        self._received = 0
         return True
 
     def add(self, samples: Samples) -> None:
+        """Queue samples, after filling a bridged loss before them with the last value."""
         if not samples.shape[1]:
             return
         if not self._received and self._resumed_s > self._end_s:
@@ -242,7 +261,10 @@ class _Track:
         return self._filled == self._length
 
     def _annotate(self) -> None:
-        if self.markers and (file := self._folder.sound_file()):
+        if not self.markers:
+            return
+        file = self._folder.writable_file()
+        if file:
             self._forget_markers(file.annotate(self.markers))
 
     def _forget_markers(self, count: int) -> None:
@@ -250,8 +272,9 @@ class _Track:
             self.markers.popleft()
 
     def _pad(self) -> None:
+        """Fill the rest of the current record with the last values, and write it as padded."""
         self._record[:, self._filled :] = self._last
-        file = self._folder.sound_file()
+        file = self._folder.writable_file()
         if self._filled or not file:
             file = self._file_for_record()
         padding_s = (self._length - self._filled) / self._rate_hz
@@ -259,17 +282,18 @@ class _Track:
 
     def _write_record(self, file: BdfWriter, *padding: Marker) -> None:
         # A skip goes out with its first sample, and again if it reaches into a new file.
+        """Write the current record with its skips, its padding and as many markers as fit."""
         start_s, stop_s = self._time_s(), self._time_s(self._length)
         half_sample_s = 0.5 / self._rate_hz
         begun = [skip for skip in self._skips if skip.start_s < stop_s - half_sample_s]
-        own = []
+        fill_markers = []
         for skip in begun:
             if skip.end_s > self._noted_s or not file.records:
                 onset_s = skip.start_s if file.records else max(skip.start_s, start_s)
-                own.append(Marker(onset_s, SKIP, skip.end_s - onset_s))
-        own += padding
-        count = file.append(self._record, chain(own, self.markers))
-        self.markers.extendleft(reversed(own))
+                fill_markers.append(Marker(onset_s, SKIP, skip.end_s - onset_s))
+        fill_markers += padding
+        count = file.append(self._record, chain(fill_markers, self.markers))
+        self.markers.extendleft(reversed(fill_markers))
         self._forget_markers(count)
         self._noted_s = begun[-1].end_s if begun else self._noted_s
         self._skips[: len(begun)] = [s for s in begun if s.end_s > stop_s + half_sample_s]
@@ -277,12 +301,17 @@ class _Track:
         self._filled = 0
 
     def _file_for_record(self) -> BdfWriter:
+        """Return the file for the current record, and begin a new one if necessary.
+
+        That is when the open file is an hour long, when a channel needs another range, or when the
+        waiting markers need more annotation bytes.
+        """
         ranges = self._ranges.fit(self._record)
         crowded = len(self.markers) > self._backlog and self._note_bytes < _MAX_NOTE_BYTES
         if crowded:
             self._note_bytes, self._backlog = 4 * self._note_bytes, 2 * self._backlog
-        file = self._folder.sound_file()
-        is_full = file and file.records * self._length >= FILE_S * self._rate_hz
+        file = self._folder.writable_file()
+        is_full = file is not None and file.records * self._length >= FILE_S * self._rate_hz
         if file and file.ranges == ranges and not crowded and not is_full:
             return file
         self._note_clipping()
@@ -298,10 +327,12 @@ class _Track:
         return self._folder.begin_file(provenance, description.channels, ranges, self._note_bytes)
 
     def _note_clipping(self) -> None:
-        if (file := self._folder.sound_file()) and file.clipped:
+        """Annotate the open file with its number of clipped samples, if it has any."""
+        file = self._folder.writable_file()
+        if file and file.clipped:
             self.markers.append(Marker(self._time_s(-self._length), f"{CLIPPED}{file.clipped}"))
             self._annotate()
 
     def _time_s(self, offset: int = 0) -> float:
-        """Of the sample that is `offset` after those written."""
+        """The time of the sample that comes `offset` samples after those written."""
         return self._segment.start_s + (self._written + offset) / self._rate_hz

@@ -1,25 +1,30 @@
-"""One append-only BDF+ file, which is whole after every write."""
+"""Writes a run's numbered BDF+ files, and notices damage to them while the run goes on."""
 
 import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from replay.formats.detection import recorded_files, recorded_name
 from replay.formats.edf.header import RECORD_COUNT_AT
 from replay.recorder import encoding
-from replay.recorder.provenance import Provenance, SentChannel
-from replay.recorder.ranges import MISSING, Range
+from replay.recorder.encoding import MISSING, Provenance, Range, SentChannel
 from replay.recording import Samples
 from streamer.values import Channel, Marker
+from streamer.wording import clock_time
+
+_GONE = "was deleted, moved or replaced"
+_CHANGED = "was cut or overwritten"
 
 
 class BdfWriter:
-    """A record goes out in one write, and is counted in the header only then.
+    """Appends data records to one BDF+ file, which is valid after every write.
 
-    Of the markers that it is given, it writes as many as there is room for, and says how many.
+    A record goes out in one write, and is counted in the header only then. Of the markers that it
+    is given, it writes as many as fit, and says how many.
     """
 
     def __init__(
@@ -33,7 +38,9 @@ class BdfWriter:
         self.ranges = tuple(ranges)
         self.records = 0
         self.clipped = 0
-        self.path, self.start_s, self._note_bytes = path, provenance.start_s, note_bytes
+        self.path = path
+        self.start_s = provenance.start_s
+        self._note_bytes = note_bytes
         length = encoding.record_length(provenance.rate_hz)
         self._record_us = encoding.record_us(length, provenance.rate_hz)
         self._header = encoding.BdfHeader(
@@ -57,6 +64,7 @@ class BdfWriter:
         return self.start_s + self.records * self._record_us / 1e6
 
     def append(self, record: Samples, markers: Iterable[Marker]) -> int:
+        """Write a data record with as many of the markers as fit, and return how many did."""
         timekeeper = encoding.timekeeper(self.records * self._record_us)
         notes = self._fitting(markers, self._note_bytes - len(timekeeper))
         text = b"".join([timekeeper, *notes])
@@ -77,9 +85,13 @@ class BdfWriter:
         return len(notes)
 
     def annotate(self, markers: Iterable[Marker]) -> int:
-        """Use the room left in the last record, so that a marker need not wait for samples."""
+        """Add markers to the last record's unused bytes, and return how many fitted.
+
+        This way a marker need not wait for samples.
+        """
         notes = self._fitting(markers, self._spare)
-        if text := b"".join(notes):
+        text = b"".join(notes)
+        if text:
             try:
                 self._write(self.size - self._spare, text)
             except OSError:
@@ -128,21 +140,24 @@ class BdfWriter:
         else:
             self.path.unlink(missing_ok=True)
 
-    def _fitting(self, markers: Iterable[Marker], room: int) -> list[bytes]:
+    def _fitting(self, markers: Iterable[Marker], free_bytes: int) -> list[bytes]:
+        """Encode the leading markers that fit into `free_bytes`."""
         notes = []
         for marker in markers:
             note = encoding.annotation(marker, self.start_s)
-            if (room := room - len(note)) < 0:
+            free_bytes -= len(note)
+            if free_bytes < 0:
                 break
             notes.append(note)
         return notes
 
     def _digital(self, record: Samples) -> bytes:
+        """Encode a record's samples as 24-bit values, and count those that are clipped."""
         known = np.isfinite(record)
         steps = np.rint((np.where(known, record, 0) - self._low) / self._step)
-        kept = np.clip(steps, 1, self._top)
-        self.clipped += int(np.count_nonzero(known & (abs(kept - steps) > 1)))
-        digital = np.ascontiguousarray(np.where(known, kept, 0) + MISSING, "<i4")
+        limited = np.clip(steps, 1, self._top)
+        self.clipped += int(np.count_nonzero(known & (abs(limited - steps) > 1)))
+        digital = np.ascontiguousarray(np.where(known, limited, 0) + MISSING, "<i4")
         return digital.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
 
     def _write(self, position: int, data: bytes) -> None:
@@ -160,3 +175,114 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def between(start_s: float, end_s: float) -> str:
+    """Word a span of time for a message, as "between ... and ..."."""
+    return f"between {clock_time(start_s)} and {clock_time(end_s)}"
+
+
+class RecordedFolder:
+    """The numbered files of one recording run, of which one is open for writing.
+
+    It notices when the open file or a finished one is deleted, moved, cut or overwritten. An open
+    file that loses its name can still be read, so it is saved again under the next number.
+    """
+
+    def __init__(self, path: Path, claim: Callable[[], None] | None = None) -> None:
+        self._claim = claim
+        self.losses: list[str] = []
+        """A description of each failure that has cost samples."""
+        self._path = path
+        self._failures: list[str] = []
+        self._file: BdfWriter | None = None
+        self.finished: list[BdfWriter] = []
+        self._highest_number = 0
+
+    def begin_file(
+        self,
+        provenance: Provenance,
+        channels: Sequence[Channel],
+        ranges: Sequence[Range],
+        note_bytes: int,
+    ) -> BdfWriter:
+        """Finish the open file, and open a new one under the next number."""
+        self.end_file()
+        self._file = BdfWriter(self._next_path(), provenance, channels, ranges, note_bytes)
+        self._highest_number += 1
+        return self._file
+
+    def writable_file(self) -> BdfWriter | None:
+        """Check the open file, and return it if there is one that can still be written to."""
+        file = self._file
+        if file and file.records:
+            if not file.is_intact():
+                self._abandon(file, _CHANGED)
+            elif not file.is_in_place():
+                self._save_again(file)
+        return self._file
+
+    def end_file(self) -> None:
+        """Close the open file, and list it as finished or as lost. An empty one is removed."""
+        file = self.writable_file()
+        self._file = None
+        if file and not file.records:
+            self._highest_number -= 1
+            with suppress(OSError):
+                file.close()
+        elif file:
+            try:
+                file.close()
+            except OSError as error:
+                self._report_loss(file, f"could not be synced ({error.strerror})")
+            else:
+                self.finished.append(file)
+
+    def check(self) -> None:
+        """Check the open file and each finished one for damage."""
+        self.writable_file()
+        finished, self.finished = self.finished, []
+        for file in finished:
+            try:
+                damage = None if file.path.stat().st_size == file.size else _CHANGED
+            except OSError:
+                damage = _GONE
+            if damage:
+                self._report_loss(file, damage)
+            else:
+                self.finished.append(file)
+
+    def take_failures(self) -> list[str]:
+        """Return a description of each failure since the last call."""
+        failures, self._failures = self._failures, []
+        return failures
+
+    def _next_path(self) -> Path:
+        if self._claim:
+            self._claim()
+        self._path.mkdir(parents=True, exist_ok=True)
+        self._highest_number = max([self._highest_number, *recorded_files(self._path)])
+        return self._path / recorded_name(self._highest_number + 1)
+
+    def _save_again(self, file: BdfWriter) -> None:
+        """Copy an open file that has lost its name to the next number, or else give it up."""
+        name = file.path.name
+        try:
+            file.copy_to(self._next_path())
+        except OSError:
+            # Holding on to a deleted file would keep a full disk full.
+            self._abandon(file, _GONE)
+        else:
+            self._highest_number += 1
+            self._failures.append(f"{name} {_GONE}, and is saved again as {file.path.name}")
+
+    def _abandon(self, file: BdfWriter, damage: str) -> None:
+        self._file = None
+        with suppress(OSError):
+            file.close()
+        self._report_loss(file, damage)
+
+    def _report_loss(self, file: BdfWriter, damage: str) -> None:
+        clause = f"{file.path.name}, with the EEG {between(file.start_s, file.end_s)}, {damage}"
+        self.losses.append(clause)
+        self._failures.append(clause)

@@ -1,11 +1,16 @@
-"""Turns markers into the spans of the seizures that they label."""
+"""Seizures as spans of time: paired up from markers, and read and checked for a recording."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
+from replay.recording import Recording
 from replay.seizures.wording import LabelMeaning, Overrules, read_label
+from replay.sidecar_files import BACKGROUND, SidecarEvents, find_events, read_events
+from streamer.errors import EegmonError
 from streamer.values import Marker
 
 # Some formats give every mark the length of a sample, and some programs give it a second.
@@ -16,8 +21,14 @@ _SAME_SEIZURE_S = 120.0
 # A plain `end` any later than this is more likely that of something else.
 _BARE_END_S = 600.0
 
+_SEIZURE_MEANINGS = frozenset({LabelMeaning.SEIZURE, LabelMeaning.START, LabelMeaning.END})
+# Labels are commonly rounded to the second.
+_ROUNDING_S = 1.0
+
 
 class Span(NamedTuple):
+    """An interval of a recording, in seconds from its start."""
+
     onset_s: float
     end_s: float
 
@@ -30,19 +41,20 @@ class Span(NamedTuple):
 
 
 def joined(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that overlap or touch as one."""
-    whole: list[Span] = []
+    """Sort spans, and merge those that overlap or touch."""
+    merged: list[Span] = []
     for span in sorted(spans):
-        if whole and span.onset_s <= whole[-1].end_s:
-            whole[-1] = Span(whole[-1].onset_s, max(whole[-1].end_s, span.end_s))
+        if merged and span.onset_s <= merged[-1].end_s:
+            merged[-1] = Span(merged[-1].onset_s, max(merged[-1].end_s, span.end_s))
         else:
-            whole.append(span)
-    return whole
+            merged.append(span)
+    return merged
 
 
 def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
-    """What is left of the spans outside the others, in order."""
-    left, holes = [], joined(others)
+    """Subtract `others` from the spans, and return the remaining parts in order."""
+    left = []
+    holes = joined(others)
     for span in joined(spans):
         onset_s = span.onset_s
         for hole in filter(span.overlaps, holes):
@@ -54,28 +66,33 @@ def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
 
 @dataclass(frozen=True)
 class LabelledSeizures:
+    """The seizures that a set of markers labels, and the marks that could not be paired."""
+
     spans: tuple[Span, ...]
-    """In order, and joined where they overlap."""
+    """The seizures in order, joined where they overlap."""
     unpaired: tuple[str, ...]
-    """For each mark that lacks its start or end, and so has no span, the cause and the remedy."""
+    """A cause and a remedy for each mark that lacks its start or end, and so has no span."""
 
 
 @dataclass
 class _Seizure:
+    """A seizure that is being assembled from its start and end marks."""
+
     text: str
     onset_s: float
     end_s: float
-    """As far as its marks reach."""
+    """The latest time that the seizure's marks have reached so far."""
     awaits_end: bool = True
     wordings: set[str] = field(default_factory=set)
 
     def add(self, marker: Marker, *, ends: bool, until_s: float) -> None:
         self.end_s = max(self.end_s, until_s)
-        self.awaits_end &= not ends
+        if ends:
+            self.awaits_end = False
         self.wordings.add(_wording(marker))
 
     def has_other_mark(self, marker: Marker) -> bool:
-        """Whether it may be a second start or end of this seizure, as it is near and no repeat."""
+        """Whether a marker may be a second start or end of this seizure: near, and worded anew."""
         near = marker.onset_s - self.end_s <= _SAME_SEIZURE_S
         return near and _wording(marker) not in self.wordings
 
@@ -83,7 +100,10 @@ class _Seizure:
 def labelled_seizures(
     markers: Iterable[Marker], overrules: Overrules | None = None
 ) -> LabelledSeizures:
-    """A label with a duration is a seizure, and so is all from a start mark to an end mark."""
+    """Turn markers into the spans of the seizures that they label.
+
+    A label with a duration is a seizure, and so is the time from a start mark to an end mark.
+    """
     seizures: list[_Seizure] = []
     unpaired = []
     for marker in sorted(markers, key=lambda marker: marker.onset_s):
@@ -91,7 +111,8 @@ def labelled_seizures(
         last = seizures[-1] if seizures else None
         if reading in (LabelMeaning.SEIZURE, LabelMeaning.START):
             if last is None or not _continues(last, marker):
-                seizures.append(last := _Seizure(marker.text, marker.onset_s, marker.onset_s))
+                last = _Seizure(marker.text, marker.onset_s, marker.onset_s)
+                seizures.append(last)
             longest_mark_s = _START_MARK_S if reading is LabelMeaning.START else _INSTANT_S
             lasts = marker.duration_s > longest_mark_s
             last.add(marker, ends=lasts, until_s=marker.onset_s + marker.duration_s)
@@ -114,6 +135,7 @@ def labelled_seizures(
 
 
 def _continues(seizure: _Seizure, marker: Marker) -> bool:
+    """Whether a seizure label belongs to the seizure before it, and does not begin a new one."""
     if marker.onset_s <= seizure.end_s:
         return True
     goes_on = re.search(r"continu|ongoing|spread|evolv", marker.text, re.IGNORECASE) is not None
@@ -121,6 +143,7 @@ def _continues(seizure: _Seizure, marker: Marker) -> bool:
 
 
 def _ends(seizure: _Seizure, marker: Marker, reading: LabelMeaning) -> bool:
+    """Whether a marker is an end mark of this seizure."""
     if reading is LabelMeaning.BARE_END:
         return seizure.awaits_end and marker.onset_s - seizure.end_s <= _BARE_END_S
     within = marker.onset_s <= seizure.end_s
@@ -130,5 +153,87 @@ def _ends(seizure: _Seizure, marker: Marker, reading: LabelMeaning) -> bool:
 
 
 def _wording(marker: Marker) -> str:
-    """Without the number that tells one seizure from the next."""
+    """The letters of a marker's text, without the number that tells one seizure from the next."""
     return re.sub(r"[\W\d_]+", "", marker.text.casefold())
+
+
+@dataclass(frozen=True)
+class SeizureLabels:
+    """A recording's labelled seizures, with their source and any corrections by a reviewer."""
+
+    seizures: tuple[Span, ...]
+    """The seizures in order, inside the recording, and joined where they overlap."""
+    duration_s: float
+    source: str | None
+    """The file that the labels came from; None if none says whether there are seizures."""
+    readings: Mapping[tuple[str, LabelMeaning], int]
+    """The number of markers with each text, keyed by the text and its meaning."""
+    reviewed: bool = False
+    """Whether a reviewer has corrected the recording in eegmon."""
+    rejected: tuple[Span, ...] = ()
+    """Alerts that the reviewer called no seizure. None overlaps a seizure."""
+    unknown: tuple[Span, ...] = ()
+    """Alerts without a verdict or a label, which are neither seizures nor free of them."""
+
+
+def read_seizure_labels(
+    path: Path,
+    recording: Recording,
+    overrules: Overrules | None = None,
+    events_file: Path | None = None,
+    correct: Callable[[Sequence[Marker]], Sequence[Marker]] = list,
+) -> SeizureLabels:
+    """Read a recording's seizures from its sidecar events or its own annotations.
+
+    Labels that cannot be right are refused, since a score or a model would rest on them.
+    """
+    events = read_events(events_file) if events_file else find_events(path)
+    if events is not None:
+        for place, text in events.untimed:
+            if read_label(text, overrules) in _SEIZURE_MEANINGS:
+                raise EegmonError(f"{place}: the seizure has no onset; give it in seconds.")
+    source, markers = _choose_label_source(path, recording.annotations, events, overrules)
+    markers = correct(markers)
+    found = labelled_seizures(markers, overrules)
+    if found.unpaired:
+        raise EegmonError(
+            f"{source}: {found.unpaired[0]}. If its label is misread, give --seizure-label."
+        )
+    duration_s = recording.duration_s
+    for onset_s, end_s in found.spans:
+        if not 0 <= onset_s < duration_s or end_s > duration_s + _ROUNDING_S:
+            raise EegmonError(
+                f"{source}: the seizure at {onset_s:g} to {end_s:g} s lies outside {path.name}, "
+                f"which lasts {duration_s:g} s; give times in seconds from its first sample."
+            )
+    spans = tuple(Span(onset_s, min(end_s, duration_s)) for onset_s, end_s in found.spans)
+    readings = Counter((marker.text, read_label(marker.text, overrules)) for marker in markers)
+    return SeizureLabels(spans, duration_s, source, readings)
+
+
+def _choose_label_source(
+    path: Path,
+    annotations: Sequence[Marker],
+    events: SidecarEvents | None,
+    overrules: Overrules | None,
+) -> tuple[str | None, Sequence[Marker]]:
+    """Choose the markers that label a recording's seizures, and name the file they come from.
+
+    Sidecar events overrule the recording's annotations, unless they are only about other things.
+    """
+
+    def has_seizure(markers: Sequence[Marker]) -> bool:
+        return any(read_label(text, overrules) in _SEIZURE_MEANINGS for text in _texts(markers))
+
+    if events is None:
+        return str(path) if has_seizure(annotations) else None, annotations
+    listed = events.markers
+    if not listed or BACKGROUND in _texts(listed) or has_seizure(listed):
+        return str(events.path), listed
+    return str(path if has_seizure(annotations) else events.path), list(
+        dict.fromkeys((*listed, *annotations))
+    )
+
+
+def _texts(markers: Sequence[Marker]) -> set[str]:
+    return {marker.text for marker in markers}

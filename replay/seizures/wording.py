@@ -1,4 +1,4 @@
-"""What a label says of a seizure, in clinicians' words and in the terms of ILAE and TUSZ."""
+"""Classifies the text of a seizure label, in clinicians' words or in the terms of ILAE and TUSZ."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from functools import lru_cache
 
 
 class LabelMeaning(StrEnum):
-    """How a label is read. Each value is as it is shown."""
+    """The meaning of a label for seizure scoring. The values are the words that users see."""
 
     SEIZURE = "a seizure"
     START = "a seizure's start"
@@ -20,7 +20,10 @@ class LabelMeaning(StrEnum):
 
 
 Overrules = Mapping[str, LabelMeaning]
-"""The user's readings by label. Letter case does not matter, and `*` stands for any text."""
+"""The meanings that the user assigns to labels, by pattern.
+
+Letter case does not matter, and `*` stands for any text.
+"""
 
 _SEIZURE = (
     r"\b(?:szs?|seiz|s(?:ei|ie|ee|ea|e|i)[zs]u?res?|ictal|ictus|convulsions?|status epilepticus"
@@ -42,7 +45,7 @@ _DENIED = re.compile(
     rf"|{_SEIZURE}\W+(?:no|none|false|negative)$"
 )
 _TYPE = r"(?:myoclonic|a?tonic|clonic)"
-# ILAE's types that are one only as a whole label.
+# ILAE's types that mean a seizure only when they are the whole label.
 _BARE_TYPE = re.compile(
     rf"{_TYPE}|(?:focal|generali[sz]ed|unknown)(?: onset)?(?: {_TYPE}| (?:non ?)?motor)+"
 )
@@ -52,7 +55,7 @@ _OTHER_THING = re.compile(
     rf"|{_SEIZURE} (?:precautions?|protocol|risk|med(?:s|ications?)?|diary|log|monitoring|disorder"
     r"|history)\b"
 )
-# What a detector such as ours wrote, or a button.
+# Labels that a detector such as ours wrote, or that record the press of a button.
 _MACHINE = re.compile(r"\b(?:alarm|alert|detect(?:ed|ions?|or)|button|probability|burden)\b")
 _WHERE_OR_WHEN = re.compile(r"\b(?:left|right|side|onset|end|origin|spread|temporal|frontal)\b")
 _DOUBT = re.compile(
@@ -71,12 +74,12 @@ _SOURCE = r"(?:eeg|electrographic|clinical)"
 _ENDS = re.compile(
     rf"^(?:{_SOURCE} )?{_END}(?: :)?(?: \w+)*? {_SEIZURE}"
     rf"|{_SEIZURE}(?: \d+| has| is| {_SOURCE})*(?: :)? {_END}\b"
-    # As the last word, unless that is of a clause on something else: `seizure, speech stops`.
+    # The last word counts too, unless its clause has another subject: `seizure, speech stops`.
     rf"|^(?:(?! with | to )[^,;])*(?:[,;] )?\b(?:{_END}|over)(?: \d+)?$"
 )
 _BARE_START = re.compile(rf"(?:unequivocal )?{_SOURCE} onset(?: \d+)?")
 _BARE_END = re.compile(rf"(?:{_SOURCE} )?{_END}(?: \d+)?")
-# Of the other things that are labelled, the common ones. They only spare the user a warning.
+# Common labels that are no seizure. Knowing them only spares the user a warning.
 _ORDINARY = re.compile(
     r"\b(?:bckg|background|baseline|normal|imp(?:d|edances?)|arti?e?f(?:acts?)?|eyes?|eyem|blink\w*"
     r"|chew\w*|musc\w*|movement|sleep|awake|wake|drowsy|arousal|photic|hv|hyperventilation|rest"
@@ -86,19 +89,24 @@ _ORDINARY = re.compile(
 
 
 def read_label(text: str, overrules: Overrules | None = None) -> LabelMeaning:
+    """Decide what a label says about a seizure. The user's `overrules` come first."""
     for pattern, reading in (overrules or {}).items():
         if matches(pattern, text):
             return reading
-    return _read(_words(text))
+    return _classify(_normalise(text))
 
 
 def matches(pattern: str, text: str) -> bool:
+    """Whether a label fits a pattern in which `*` is any text, ignoring case and extra spaces."""
     wanted = ".*".join(map(re.escape, " ".join(pattern.casefold().split()).split("*")))
     return re.fullmatch(wanted, " ".join(text.casefold().split())) is not None
 
 
-def _words(text: str) -> str:
-    """Lower-case words without accents. Of the punctuation, only what parts clauses is kept."""
+def _normalise(text: str) -> str:
+    """Normalise a label to lower-case words without accents.
+
+    Of the punctuation, only question marks and the marks that separate clauses are kept.
+    """
     text = re.sub(r"^Comment/", "", text)  # BrainVision's type of marker
     text = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]|\d)|(?<=[a-z])(?=[A-Z]{2})", " ", text).casefold()
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -108,8 +116,9 @@ def _words(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _read(words: str) -> LabelMeaning:
+def _classify(words: str) -> LabelMeaning:
     # `Seizure, patient alert` tells of the patient, and `alert: seizure` of a detector.
+    """Classify a label that `_normalise` has normalised."""
     clauses = re.split(r" ?[,;:] ?| with ", words)
     main = [c for c in clauses if re.search(_SEIZURE, c) or _MACHINE.fullmatch(c)]
     if _OTHER_THING.search(words) or any(map(_MACHINE.search, main)):

@@ -9,7 +9,7 @@ from tests.support import in_memory, noise, sine
 
 @pytest.fixture
 def broken():
-    """Samples count up from 0 at 10 Hz, over 0-12 s and 20-23 s."""
+    """A recording whose samples count up from 0 at 10 Hz, over 0-12 s and 20-23 s."""
     markers = [Marker(21, "late"), Marker(1, "early"), Marker(99, "after the end")]
     return in_memory([np.arange(150)], 10, ["Cz"], markers, [Gap(12, 20)])
 

@@ -3,9 +3,9 @@ import mne
 import numpy as np
 import pytest
 
-from replay.formats.array import ArrayRecording
 from replay.formats.mne_reader import from_raw
 from replay.open import open_recording
+from replay.recording import ArrayRecording
 from streamer.channels import describe_channels
 from streamer.values import Gap, Marker, StreamDescription
 from tests.support import noise
@@ -16,7 +16,7 @@ CODES = (Marker(1, "7"), Marker(9.996, "255"), Marker(20, "7"), Marker(20.1, "12
 
 
 def pulses(rate_hz=RATE_HZ):
-    """The second pulse spans two blocks, and the last follows another with no rest."""
+    """Trigger pulses, of which the second spans two blocks and the last follows with no rest."""
     line = np.zeros(SECONDS * rate_hz)
     for marker in CODES:
         first = round(marker.onset_s * rate_hz)

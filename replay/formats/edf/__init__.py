@@ -1,1 +1,1 @@
-"""EDF, EDF+ and their 24-bit twins BDF and BDF+, a data record at a time."""
+"""Reads EDF, EDF+ and their 24-bit forms BDF and BDF+, a data record at a time."""

@@ -1,4 +1,4 @@
-"""The header: read tolerantly, and never trusted about sizes."""
+"""Parses the header of an EDF or BDF file. Its text is read tolerantly, and its sizes checked."""
 
 import math
 import re
@@ -8,8 +8,8 @@ from itertools import accumulate
 from typing import BinaryIO
 
 from replay.formats import guards
-from replay.formats.code_pages import undecoded
 from replay.formats.guards import check_limit
+from replay.text import undecoded
 from streamer.errors import EegmonError
 from streamer.times import parse_time_of_day
 
@@ -18,7 +18,7 @@ BDF_VERSION = b"\xffBIOSEMI"
 NO_DATE = "01.01.85"
 """The date of an anonymous EDF+ recording."""
 TIMED_CLIP = "eegmon"
-"""The equipment of a clip of ours whose time of day is known, even if it is midnight."""
+"""The equipment code of an exported clip whose time of day is known, even if it is midnight."""
 FILE_FIELDS = {
     "version": 8,
     "patient": 80,
@@ -48,8 +48,10 @@ SIGNAL_FIELDS = {
 
 @dataclass(frozen=True)
 class SignalHeader:
+    """The header fields of one signal. `physical` and `digital` are its (minimum, maximum)."""
+
     label: str
-    """Left `undecoded` where it is not UTF-8."""
+    """The signal's label, left `undecoded` where it is not UTF-8."""
     transducer: str
     unit: str
     physical: tuple[float, float]
@@ -71,12 +73,12 @@ class SignalHeader:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """What reading needs. The patient field and the date are not even kept."""
+    """The header fields that reading needs. The patient field and the date are not kept."""
 
     sample_bytes: int
     discontinuous: bool
     declared_records: int
-    """-1 where the writer never said."""
+    """The number of data records that the header states, or -1 if it states none."""
     record_s: float
     signals: tuple[SignalHeader, ...]
     equipment: tuple[str, ...]
@@ -87,12 +89,16 @@ class EdfHeader:
 
     @property
     def start_time_s(self) -> float | None:
-        """None for the midnight that writers put where they have no date and no time."""
+        """The time of day at the start, or None if it is unknown.
+
+        Writers put midnight where they have no date and no time.
+        """
         is_blank = self.undated and self.time_s == 0 and self.equipment != (TIMED_CLIP,)
         return None if is_blank else self.time_s
 
     @property
     def size(self) -> int:
+        """The size of the header in bytes."""
         return BLOCK_BYTES * (1 + len(self.signals))
 
     @cached_property
@@ -107,7 +113,11 @@ class EdfHeader:
 
 
 def is_edf(block: bytes) -> bool:
-    """Emotiv's programs put a date in place of the version, so sizes that agree will do too."""
+    """Whether a file's first block is an EDF or BDF header.
+
+    Emotiv's programs put a date in place of the version, so a header size that agrees with the
+    signal count is accepted too.
+    """
     if block.startswith(BDF_VERSION) or block[:8].strip(b" \0") == b"0":
         return True
     if len(block) < BLOCK_BYTES:
@@ -117,6 +127,7 @@ def is_edf(block: bytes) -> bool:
 
 
 def read_header(file: BinaryIO, name: str) -> EdfHeader:
+    """Read and check the header of an open file. `name` is the file's name in errors."""
     block = file.read(BLOCK_BYTES)
     if not is_edf(block):
         cause = "is not an EDF or BDF file" if block else "is empty"
@@ -143,6 +154,7 @@ def read_header(file: BinaryIO, name: str) -> EdfHeader:
 
 
 def damaged(name: str, cause: str) -> EegmonError:
+    """Build the error for a damaged file."""
     return EegmonError(f"{name} is damaged: {cause}; export or copy it again.")
 
 
@@ -161,7 +173,10 @@ def _check_sizes(header: EdfHeader, name: str) -> None:
 
 
 def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[dict[str, str]]:
-    """Each field is stored for all `count` rows before the next field."""
+    """Split header bytes into the named fields of `count` rows.
+
+    Each field is stored for all rows before the next field.
+    """
     if len(block) < BLOCK_BYTES * count:
         raise damaged(name, "it ends inside its header")
     rows: list[dict[str, str]] = [{} for _ in range(count)]
@@ -175,7 +190,10 @@ def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[
 
 
 def _decode(raw: bytes) -> str:
-    """The standard says ASCII; writers also use UTF-8 and, for the micro sign, Latin-1."""
+    """Decode a header field as UTF-8, or else as Latin-1.
+
+    The standard says ASCII, but writers also use UTF-8 and, for the micro sign, Latin-1.
+    """
     try:
         return raw.decode()
     except UnicodeDecodeError:
@@ -194,7 +212,7 @@ def _signal(row: dict[str, str], name: str) -> SignalHeader:
 
 
 def _number(text: str) -> float:
-    """NaN for anything but a finite number. A decimal comma will do."""
+    """Parse a number with a decimal point or comma; NaN for anything but a finite number."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:

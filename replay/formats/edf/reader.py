@@ -27,7 +27,10 @@ from streamer.values import Channel, ChannelKind, Origin, StreamDescription
 
 
 class EdfRecording(Recording):
-    """The signals at the EEG's rate are the channels. Nothing is resampled."""
+    """An EDF or BDF file as a recording, whose channels are the signals at the EEG's rate.
+
+    Nothing is resampled.
+    """
 
     def __init__(self, file: EdfFile, source: SourceFile) -> None:
         self._file = file
@@ -44,18 +47,20 @@ class EdfRecording(Recording):
         length = self._main_length()
         self._main = self._by_length.get(length, [])
         rate_hz = self._rate_hz(length) if length else 1.0
-        if others := [s for s in self.signals if s.rate_hz != rate_hz]:
+        others = [s for s in self.signals if s.rate_hz != rate_hz]
+        if others:
             listed = ", ".join(f"{s.channel.label} ({s.rate_hz:g} Hz)" for s in others)
             notes.append(f"Left out, as they are not sampled at {rate_hz:g} Hz: {listed}.")
+        start_time_s = header.start_time_s
+        if start_time_s is not None:
+            start_time_s = (start_time_s + file.times.origin_s) % DAY_S
         description = StreamDescription(
             file.path.stem,
             rate_hz,
             tuple(self._channels[index] for index in self._main),
             Origin.FILE,
             (*file.notes, *notes),
-            None
-            if header.start_time_s is None
-            else (header.start_time_s + file.times.origin_s) % DAY_S,
+            start_time_s,
         )
         starts = file.times.starts
         stops = [record for record, _ in starts[1:]] + [file.records]
@@ -74,10 +79,12 @@ class EdfRecording(Recording):
         return tuple(map(self._signal, self._channels))
 
     def trigger_pieces(self, run: StoredSegment, first: int, stop: int) -> list[SignalPiece]:
-        """A trigger channel may have a rate of its own."""
-        main, pieces = self._headers[self._main[0]].samples_per_record, []
+        """Read each trigger channel over a span of a run, at that channel's own rate."""
+        main = self._headers[self._main[0]].samples_per_record
+        pieces = []
         for index in self._trigger_indices:
-            signal, length = self._signal(index), self._headers[index].samples_per_record
+            signal = self._signal(index)
+            length = self._headers[index].samples_per_record
             origin, low, high = (-(-(run.first + at) * length // main) for at in (0, first, stop))
             start_s = run.start_s + (low - origin) / signal.rate_hz
             if _is_status_word(self._headers[index]):
@@ -118,7 +125,10 @@ class EdfRecording(Recording):
         return float(f"{length / self._file.header.record_s:.12g}")
 
     def _main_length(self) -> int:
-        """The samples per record that most electrodes share, failing that most EEG channels."""
+        """Choose the EEG's samples per record: the number that most named electrodes share.
+
+        Failing that, it is the number that most EEG channels share.
+        """
         electrodes: Counter[int] = Counter()
         eeg: Counter[int] = Counter()
         for length, indices in self._by_length.items():
@@ -130,6 +140,7 @@ class EdfRecording(Recording):
         return max(lengths, key=lambda n: (electrodes[n], eeg[n], n), default=0)
 
     def _physical(self, indices: list[int], first: int, stop: int) -> Samples:
+        """Read signals that share a rate in physical units, with voltages in microvolts."""
         calibration = np.array([self._headers[i].calibration or (1.0, 0.0) for i in indices])
         with np.errstate(over="ignore", invalid="ignore"):
             calibration *= microvolt_gains(self._channels[index] for index in indices)
@@ -139,22 +150,30 @@ class EdfRecording(Recording):
 
 
 def _is_status_word(signal: SignalHeader) -> bool:
-    """Some writers of BDF give BioSemi's status bits the range of the electrodes."""
+    """Whether a signal is BioSemi's status word, wrongly scaled like an electrode.
+
+    Some writers of BDF give the status bits the range of the electrodes.
+    """
     low, high = signal.physical
     return signal.label.casefold() == "status" and signal.digital[1] >= 2**23 - 1 and low < 0 < high
 
 
 def _resolves_codes(signal: SignalHeader) -> bool:
+    """Whether a signal's digital steps are fine enough to hold whole-number trigger codes."""
     gain, _ = signal.calibration or (1.0, 0.0)
     return signal.samples_per_record > 0 and abs(gain) < 1.01
 
 
 def _describe(headers: list[SignalHeader], source: SourceFile) -> tuple[list[Channel], list[str]]:
-    """A signal without a usable range has no known scale, so it is never taken for EEG."""
+    """Turn signal headers into channels, with notes for the user.
+
+    A signal without a usable range has no known scale, so it is never taken for EEG.
+    """
     if not headers:
         return [], []
     described, notes = source.describe([s.label for s in headers], [s.unit for s in headers])
-    channels, unscaled = list(described), []
+    channels = list(described)
+    unscaled = []
     for row, (header, channel) in enumerate(zip(headers, described, strict=True)):
         if header.calibration is None:
             kind = ChannelKind.OTHER if channel.kind is ChannelKind.EEG else channel.kind

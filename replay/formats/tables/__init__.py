@@ -1,1 +1,1 @@
-"""Samples in text: what the programs of headsets save, and plain tables."""
+"""Reads text tables of samples: those that headsets' programs save, and plain ones."""

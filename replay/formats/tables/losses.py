@@ -18,61 +18,69 @@ _JITTERS_TOLERATED = 4
 _PART_OF_A_PACKET, _MOST_OF_A_PACKET = 0.6, 0.8
 _FEWEST_IN_A_BUNCH = 3
 _FEWEST_BUNCHES_PER_SAMPLE = 0.02
-# A device's counter shows every shorter loss. One without an end may only number the rows.
+# A device's counter shows every shorter loss. One that never wraps may only number the rows.
 _LEAST_UNCOUNTED_S = 0.4
 _CLOCK_SET_BACK_S = 2.0
 _BATCH = 2**15
 
 
 class LossFinder:
-    """Takes the samples' stamps and packet numbers in order, with NaN for what is unknown."""
+    """Finds the gaps in a table from its samples' time stamps and packet numbers.
+
+    Both are fed in order, with NaN for what is unknown.
+    """
 
     def __init__(
         self, rate_hz: float, counter: PacketCounter | None, cycle_s: float | None
     ) -> None:
         self._rate_hz, self._counter, self._cycle_s = rate_hz, counter, cycle_s
-        self._reach = max(round(_CATCH_UP_S * rate_hz), 3)
+        self._catch_up = max(round(_CATCH_UP_S * rate_hz), 3)
         self._held = np.empty((2, 0))
         self._first = 0
         """The number of the first sample that is held."""
-        self._judged = 1
+        self._checked = 1
+        """The index, among the held samples, of the first that has not been checked for a loss."""
         self.breaks = {0: 0.0}
         """The first sample of each unbroken run, and the seconds lost before it."""
         self.span_s = 0.0
-        """The time that the stamps show within the runs."""
+        """The total duration of the runs according to the time stamps."""
 
     def feed(self, stamps_s: FloatArray, packets: FloatArray) -> None:
         self._held = np.hstack([self._held, [stamps_s, packets]])
-        if self._held.shape[1] > _BATCH + 2 * self._reach:
-            self._judge(self._held.shape[1] - self._reach)
+        if self._held.shape[1] > _BATCH + 2 * self._catch_up:
+            self._find_losses(self._held.shape[1] - self._catch_up)
 
     def finish(self) -> None:
         if self._held.shape[1] > 1:
-            self._judge(self._held.shape[1])
+            self._find_losses(self._held.shape[1])
 
-    def _judge(self, stop: int) -> None:
-        """The held samples up to `stop`. Those on either side of them are the evidence."""
+    def _find_losses(self, stop: int) -> None:
+        """Find the losses among the held samples up to `stop`, and drop those no longer needed.
+
+        The samples on either side of the checked ones serve as evidence.
+        """
         stamps_s, packets = self._held
         steps = self._steps(stamps_s)
         lost: FloatArray = self._counted(packets).astype(float)
         is_break = lost > 0
         if steps is not None:
             lost = self._with_stamps(lost, steps)
-            is_set_back = np.diff(_smoothed(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
+            is_set_back = np.diff(_lateness(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
             is_break = (lost > 0) | is_set_back
-            within = np.where(is_set_back, 1.0, steps - lost)[self._judged - 1 : stop - 1]
+            within = np.where(is_set_back, 1.0, steps - lost)[self._checked - 1 : stop - 1]
             # The first bunch was sampled before its stamp.
             earlier = np.argmax(steps > 0.5) if self._first == 0 else 0
             self.span_s += float(within.sum() + earlier) / self._rate_hz
         for at in np.flatnonzero(is_break[: stop - 1]).tolist():
-            if at + 1 >= self._judged:
+            if at + 1 >= self._checked:
                 self.breaks[self._first + at + 1] = float(lost[at]) / self._rate_hz
-        spent = max(stop - self._reach, 0)
+        spent = max(stop - self._catch_up, 0)
         self._held = self._held[:, spent:]
-        self._first, self._judged = self._first + spent, stop - spent
+        self._first += spent
+        self._checked = stop - spent
 
     def _steps(self, stamps_s: FloatArray) -> FloatArray | None:
-        """From each stamp to the next, in samples."""
+        """The step from each time stamp to the next, in samples; None without two valid stamps."""
         known = np.flatnonzero(np.abs(stamps_s) < 2**53)
         if len(known) < 2:
             return None
@@ -82,24 +90,27 @@ class LossFinder:
         return np.diff(np.interp(np.arange(len(stamps_s)), known, values_s)) * self._rate_hz
 
     def _counted(self, packets: FloatArray) -> IntArray:
+        """The number of samples lost at each step according to the packet counter."""
         if self._counter is None:
             return np.zeros(len(packets) - 1, np.int64)
-        is_told = np.abs(np.diff(packets)) > 0  # Not by a repeated packet, nor by a blank.
-        return np.where(is_told, self._counter.lost(packets), 0)
+        # A repeated or blank packet number says nothing about a loss.
+        has_changed = np.abs(np.diff(packets)) > 0
+        return np.where(has_changed, self._counter.lost(packets), 0)
 
     def _with_stamps(self, counted: FloatArray, steps: FloatArray) -> FloatArray:
-        """The counter's losses where the stamps leave room for them, and those that it misses."""
-        slack, packet = _LONGEST_JITTER_S * self._rate_hz, _packet(steps)
-        lateness = _smoothed(steps)
+        """Keep the counted losses that the time stamps allow, and add those the counter misses."""
+        slack = _LONGEST_JITTER_S * self._rate_hz
+        packet = _packet_length(steps)
+        lateness = _lateness(steps)
         earlier = minimum_filter1d(
-            lateness, self._reach, origin=(self._reach - 1) // 2, mode="nearest"
+            lateness, self._catch_up, origin=(self._catch_up - 1) // 2, mode="nearest"
         )
-        room = self._least_ahead(lateness)[1:] - earlier[:-1] + max(slack, packet)
-        counted = np.where(counted <= room, counted, 0)
+        largest_possible = self._least_ahead(lateness)[1:] - earlier[:-1] + max(slack, packet)
+        counted = np.where(counted <= largest_possible, counted, 0)
 
-        lateness = _smoothed(steps - counted)
+        lateness = _lateness(steps - counted)
         least = max(_PART_OF_A_PACKET * packet, min(_jitter(lateness), slack))
-        cycle = self._counter and self._counter.cycle
+        cycle = self._counter.cycle if self._counter else None
         if cycle:
             least = max(least, _LEAST_UNCOUNTED_S * self._rate_hz)
         missed = np.rint(self._rises(lateness, least, packet))
@@ -119,7 +130,7 @@ class LossFinder:
             return np.where(rises > least, rises, 0.0)
 
         def rise(low: int, at: int, high: int) -> float:
-            after, before = lateness[at:high][: self._reach], lateness[low:at][-self._reach :]
+            after, before = lateness[at:high][: self._catch_up], lateness[low:at][-self._catch_up :]
             return float(after.min() - before.min())
 
         edges = [0, len(lateness)]
@@ -136,25 +147,26 @@ class LossFinder:
         return sizes
 
     def _least_ahead(self, lateness: FloatArray) -> FloatArray:
-        origin = -(self._reach // 2)
-        return np.asarray(minimum_filter1d(lateness, self._reach, origin=origin, mode="nearest"))
+        """The least lateness in the stretch that follows each sample, in which delays catch up."""
+        origin = -(self._catch_up // 2)
+        return np.asarray(minimum_filter1d(lateness, self._catch_up, origin=origin, mode="nearest"))
 
 
-def _packet(steps: FloatArray) -> float:
+def _packet_length(steps: FloatArray) -> float:
     """The usual step from one bunch of stamps to the next, in samples."""
     forward = steps[steps > 0.5]
     return max(float(np.median(forward)), 1.0) if len(forward) else 1.0
 
 
-def _smoothed(steps: FloatArray) -> FloatArray:
-    """How late each sample is, in samples. One stray stamp makes no difference."""
+def _lateness(steps: FloatArray) -> FloatArray:
+    """The lateness of each sample, in samples, smoothed so that one stray stamp has no effect."""
     lateness = np.cumsum(np.append(0.0, steps - 1))
     smooth: FloatArray = median_filter(lateness, 3, mode="nearest")
     return smooth
 
 
 def _jitter(lateness: FloatArray) -> float:
-    """How far the most punctual samples of successive bunches may differ by chance."""
+    """Estimate how far the most punctual samples of successive bunches may differ by chance."""
     ends = lateness[:-1][np.diff(lateness) > 0.5]
     if len(ends) <= max(_FEWEST_BUNCHES_PER_SAMPLE * len(lateness), 2):
         return 0.0  # The stamps are even, and these steps are losses.

@@ -6,16 +6,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from replay.formats import guards
-from replay.formats.code_pages import CodePage
 from replay.formats.guards import check_limit
 from replay.formats.source import SourceFile
-from replay.formats.stamps import rate_notes, runs_between
-from replay.formats.tables.layout import read_block
+from replay.formats.tables.columns import ColumnSurvey, read_block
 from replay.formats.tables.losses import LossFinder
 from replay.formats.tables.programs import find_layout
 from replay.formats.tables.sheet import Sheet, not_a_table
-from replay.formats.tables.survey import Survey
+from replay.formats.timing import rate_notes, runs_between
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
+from replay.text import CodePage
 from streamer.errors import EegmonError
 from streamer.values import Marker, Origin, StreamDescription
 from streamer.wording import count_of
@@ -24,19 +23,22 @@ _MOST_DAMAGE = 0.1
 
 
 class TableRecording(Recording):
+    """A text table of samples as a recording, which is parsed a block at a time on demand."""
+
     def __init__(self, source: SourceFile) -> None:
-        name, sheet = str(source.path), Sheet(source.path)
-        layout = find_layout(Survey(sheet), source)
+        name = str(source.path)
+        sheet = Sheet(source.path)
+        layout = find_layout(ColumnSurvey(sheet), source)
         check_limit(name, "samples a second", layout.rate_hz, guards.MAX_RATE_HZ)
         self._sheet, self._layout = sheet, layout
         self._blocks: list[tuple[int, int]] = []
-        self._kept: tuple[int, Samples] | None = None
+        self._cached_block: tuple[int, Samples] | None = None
         self._firsts = [0]
-        """How many samples come before each block, and lastly how many there are."""
+        """The number of samples before each block, followed by the total."""
         losses = LossFinder(
             layout.rate_hz,
-            layout.counter and layout.counter[1],
-            layout.clock and layout.clock.cycle_s,
+            layout.counter[1] if layout.counter else None,
+            layout.clock.cycle_s if layout.clock else None,
         )
         marks, notes = self._index(losses)
         count = self._firsts[-1]
@@ -67,31 +69,38 @@ class TableRecording(Recording):
         return np.hstack(pieces)
 
     def _samples(self, index: int) -> Samples:
-        """The last block is kept, as the next read most likely begins in it."""
-        if (kept := self._kept) and kept[0] == index:
-            return kept[1]
+        """Parse one block's samples. The last block is cached for the next read."""
+        cached = self._cached_block  # Read once, as another thread may replace it.
+        if cached and cached[0] == index:
+            return cached[1]
         block = read_block(self._sheet, self._layout, self._sheet.rows(*self._blocks[index]))
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.asarray(block.values * microvolt_gains(self._layout.channels), np.float32)
-        self._kept = index, samples
+        self._cached_block = index, samples
         return samples
 
     def _index(self, losses: LossFinder) -> tuple[list[tuple[int, str]], list[str]]:
-        """Returns each marker's sample and text, and notes on damage."""
-        sheet, name = self._sheet, str(self._sheet.path)
+        """Scan the whole table once to index its blocks and to feed `losses`.
+
+        Returns each marker's sample and text, and notes on damage.
+        """
+        sheet = self._sheet
+        name = str(sheet.path)
         marks: list[tuple[int, str]] = []
         latest: dict[int, tuple[int, str]] = {}
         rows = cells = 0
         for span in sheet.blocks():
-            block, first = read_block(sheet, self._layout, sheet.rows(*span)), self._firsts[-1]
+            block = read_block(sheet, self._layout, sheet.rows(*span))
+            first = self._firsts[-1]
             self._blocks.append(span)
             self._firsts.append(first + block.values.shape[1])
             losses.feed(block.stamps_s, block.packets)
             for at, column, text in block.marks:
-                if latest.get(column) != (first + at - 1, text):  # A code may be held.
+                if latest.get(column) != (first + at - 1, text):  # A held code counts once.
                     marks.append((first + at, text))
                 latest[column] = (first + at, text)
-            rows, cells = rows + block.damaged_rows, cells + block.damaged_cells
+            rows += block.damaged_rows
+            cells += block.damaged_cells
             check_limit(name, "or more annotations", len(marks), guards.MAX_ANNOTATIONS)
             check_limit(name, "or more gaps", len(losses.breaks) - 1, guards.MAX_GAPS)
         losses.finish()
@@ -103,8 +112,12 @@ class TableRecording(Recording):
             )
         if not count:
             raise not_a_table(sheet.path)
-        notes = [f"Left out, as damaged or no samples: {count_of(rows, 'row')}."] * bool(rows)
-        return marks, notes + [f"Missing, as no numbers: {count_of(cells, 'value')}."] * bool(cells)
+        notes = []
+        if rows:
+            notes.append(f"Left out, as damaged or no samples: {count_of(rows, 'row')}.")
+        if cells:
+            notes.append(f"Missing, as no numbers: {count_of(cells, 'value')}.")
+        return marks, notes
 
 
 def _markers(marks: Iterable[tuple[int, str]], runs: Sequence[StoredSegment]) -> Iterable[Marker]:

@@ -1,1 +1,1 @@
-"""XDF, as LabRecorder writes it. pyxdf decodes the samples and joins the streams' clocks."""
+"""Reads LabRecorder's XDF files. pyxdf decodes the samples and aligns the streams' clocks."""

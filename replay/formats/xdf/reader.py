@@ -1,9 +1,9 @@
-"""An XDF file's EEG stream and markers as a recording. It is held in memory."""
+"""Reads an XDF file's EEG stream and its markers as a recording."""
 
 import logging
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any
@@ -13,52 +13,127 @@ import pyxdf
 from numpy.typing import NDArray
 
 from replay.formats import guards
-from replay.formats.code_pages import CodePage, undecoded
 from replay.formats.guards import check_limit, reading_with
 from replay.formats.source import SourceFile
-from replay.formats.stamps import measured_rate_hz, rate_notes, runs_between, stamp_unit
-from replay.formats.xdf.choice import choose_markers, choose_signal
-from replay.formats.xdf.chunks import copy_sound_part
-from replay.formats.xdf.header import StreamHeader
-from replay.formats.xdf.markers import OTHER_CLOCK_S, MarkerStream, dated_markers
-from replay.recording import Recording, Samples, microvolt_gains
+from replay.formats.timing import measured_rate_hz, rate_notes, runs_between, stamp_unit
+from replay.formats.xdf.contents import (
+    StreamHeader,
+    choose_markers,
+    choose_signal,
+    copy_intact_chunks,
+)
+from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
+from replay.text import CodePage, undecoded
 from streamer.errors import EegmonError
 from streamer.lsl.description import read_description, read_scaling
+from streamer.lsl.markers import NEAR_S, MarkerDecoder
 from streamer.lsl.stamps import StampReader
-from streamer.values import FloatArray, Origin
+from streamer.values import FloatArray, IntArray, Marker, Origin
+
+OTHER_CLOCK_S = 86_400.0
+"""The distance beyond which two time stamps cannot come from one clock.
+
+Unix time and LSL's clock are further apart than this.
+"""
 
 _STAMPS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class _Loaded:
+class MarkerStream:
+    """The samples and time stamps of one marker stream in an XDF file."""
+
+    header: StreamHeader
+    rows: Sequence[Sequence[Any]]
+    stamps: FloatArray
+    places: IntArray
+    """The number of EEG samples that the file holds before each marker."""
+
+
+def _place_markers(
+    streams: Sequence[MarkerStream], stamps: FloatArray, runs: Sequence[StoredSegment]
+) -> tuple[list[Marker], list[str]]:
+    """Place the streams' markers on the recording's clock, by the rules of a live run.
+
+    A marker stays with the sample that was stamped at its time. The notes name exceptions.
+    """
+    rising = np.maximum.accumulate(stamps)
+    times_s = np.concatenate([r.start_s + np.arange(r.count) / r.description.rate_hz for r in runs])
+    markers: list[Marker] = []
+    notes = []
+    for stream in streams:
+        marker_stamps = stream.stamps
+        lead_s = _lead_s(stream, rising)
+        if lead_s:
+            marker_stamps = marker_stamps + lead_s
+            notes.append(
+                f"The markers of {stream.header.name()!r} and the EEG are stamped by different "
+                "clocks, so they are placed by the order of the file, within about 0.5 s."
+            )
+        outside_s = marker_stamps - np.clip(marker_stamps, rising[0], rising[-1])
+        markers += _decode_markers(stream, np.interp(marker_stamps, rising, times_s) + outside_s)
+    return markers, notes
+
+
+def _lead_s(stream: MarkerStream, rising: FloatArray) -> float:
+    """Estimate how far the EEG's clock is ahead of the markers'; 0 if it is the same clock.
+
+    A recorder writes what has arrived, so a marker's place stands for its arrival in a live run.
+    """
+    known = np.isfinite(stream.stamps)
+    marker_stamps, places = stream.stamps[known], stream.places[known]
+    apart_s = np.abs(marker_stamps - np.clip(marker_stamps, rising[0], rising[-1]))
+    is_amid = (places > 0) & (places < len(rising))
+    if not len(marker_stamps) or apart_s.min() <= (NEAR_S if is_amid.any() else OTHER_CLOCK_S):
+        return 0.0
+    leads_s = rising[np.clip(places - 1, 0, len(rising) - 1)] - marker_stamps
+    return float(np.median(leads_s[is_amid] if is_amid.any() else leads_s))
+
+
+def _decode_markers(stream: MarkerStream, onsets_s: FloatArray) -> Iterator[Marker]:
+    """Decode a stream's samples into markers at these onsets, worded as in a live run."""
+    decoder = MarkerDecoder(stream.header.summary, stream.header)
+    for onset_s, row in zip(onsets_s.tolist(), stream.rows, strict=False):
+        if np.isfinite(onset_s):
+            for text, duration_s in decoder.decode(row):
+                yield Marker(round(onset_s, 9), text, duration_s)
+
+
+@dataclass(frozen=True, eq=False)
+class _LoadedXdf:
+    """The decoded EEG stream of an XDF file, with its marker streams and notes for the user."""
+
     header: StreamHeader
     values: NDArray[Any]
-    """(sample, channel)"""
+    """The samples as they are stored: (sample, channel)."""
     stamps: FloatArray
     marker_streams: list[MarkerStream]
     notes: list[str]
 
 
 class XdfRecording(Recording):
-    """Gaps are found in the raw stamps, and markers placed by them, as they would be live."""
+    """An XDF file's EEG stream and markers as a recording, held in memory.
+
+    Gaps are found in the raw time stamps, and markers are placed by them, as they would be live.
+    """
 
     def __init__(self, source: SourceFile) -> None:
-        path, loaded = source.path, _load(source)
+        path = source.path
+        loaded = _load(source)
         if not np.isfinite(loaded.stamps).all():
             raise EegmonError(f"{path} is damaged: some times are not numbers; copy it again.")
-        header, on_rate = _with_rate(loaded.header, loaded.stamps, source)
+        header, timing_notes = _with_rate(loaded.header, loaded.stamps, source)
         rate_hz = header.nominal_srate()
         check_limit(str(path), "samples a second", rate_hz, guards.MAX_RATE_HZ)
-        per_s, on_unit = stamp_unit(loaded.stamps, rate_hz)
+        per_s, unit_notes = stamp_unit(loaded.stamps, rate_hz)
         stamps = loaded.stamps / per_s
         breaks = _breaks(stamps, rate_hz, exact=header.summary.ours)
         check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
         span_s = float(stamps[-1] - stamps[0]) - sum(breaks.values())
-        on_rate += rate_notes(len(stamps), span_s, rate_hz)
+        timing_notes += rate_notes(len(stamps), span_s, rate_hz)
 
         described = read_description(header, unit=source.unit, labels=source.labels)
-        factors, on_scale = read_scaling(header, header.summary.format)
+        factors, scale_notes = read_scaling(header, header.summary.format)
         description = replace(
             described,
             name=path.name[: path.name.casefold().rfind(".xdf")],
@@ -71,54 +146,63 @@ class XdfRecording(Recording):
             self._gains = microvolt_gains(description.channels) * factors[:, None]
 
         streams = [_in_seconds(stream, loaded.stamps, per_s) for stream in loaded.marker_streams]
-        markers, on_markers = dated_markers(streams, stamps, runs)
+        markers, marker_notes = _place_markers(streams, stamps, runs)
         page = CodePage.of((marker.text for marker in markers), source.encoding)
         super().__init__(description, runs, page.markers(markers))
-        self.add_notes([*loaded.notes, *on_rate, *on_unit, *on_scale, *on_markers, *page.notes])
+        self.add_notes(
+            [*loaded.notes, *timing_notes, *unit_notes, *scale_notes, *marker_notes, *page.notes]
+        )
 
     def stored(self, first: int, stop: int) -> Samples:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.ascontiguousarray(self._values[first:stop].T * self._gains, np.float32)
 
 
-def _load(source: SourceFile) -> _Loaded:
+def _load(source: SourceFile) -> _LoadedXdf:
+    """Check the file, choose its streams, and decode them with pyxdf."""
     path = source.path
-    with reading_with("pyxdf", path), tempfile.TemporaryFile() as sound, _errors_logged() as errors:
-        contents = copy_sound_part(path, sound)
-        signal, on_signal = choose_signal(contents, source)
-        marking, on_markers = choose_markers(contents, signal)
-        count = sum(contents.counts[key] for key in marking)
+    with (
+        reading_with("pyxdf", path),
+        tempfile.TemporaryFile() as checked_copy,
+        _errors_logged() as errors,
+    ):
+        contents = copy_intact_chunks(path, checked_copy)
+        signal, signal_notes = choose_signal(contents, source)
+        marker_keys, marker_notes = choose_markers(contents, signal)
+        count = sum(contents.counts[key] for key in marker_keys)
         check_limit(str(path), "annotations", count, guards.MAX_ANNOTATIONS)
-        streams = _decoded(sound, [signal, *marking])
+        streams = _decode_streams(checked_copy, [signal, *marker_keys])
     if signal not in streams:
         raise EegmonError(f"{path} is damaged: none of its samples can be read; copy it again.")
-    notes = [*on_signal, *on_markers]
+    notes = [*signal_notes, *marker_notes]
     if errors or not contents.is_whole:
         notes.append("The file is damaged or cut short; only its sound part is read.")
     values, stamps = streams.pop(signal)
     marker_streams = [
         MarkerStream(
             contents.headers[key],
-            [list(map(_as_sent, row)) for row in rows] if isinstance(rows, list) else rows.tolist(),
-            marked,
-            np.resize(contents.places(key, among=signal), len(marked)),
+            [list(map(_original_text, row)) for row in rows]
+            if isinstance(rows, list)
+            else rows.tolist(),
+            marker_stamps,
+            np.resize(contents.places(key, among=signal), len(marker_stamps)),
         )
-        for key, (rows, marked) in streams.items()
+        for key, (rows, marker_stamps) in streams.items()
     ]
-    return _Loaded(contents.headers[signal], values, stamps, marker_streams, notes)
+    return _LoadedXdf(contents.headers[signal], values, stamps, marker_streams, notes)
 
 
-def _decoded(sound: IO[bytes], keys: list[int]) -> dict[int, tuple[Any, FloatArray]]:
-    """The values and stamps of each stream that has any."""
+def _decode_streams(checked_copy: IO[bytes], keys: list[int]) -> dict[int, tuple[Any, FloatArray]]:
+    """Decode these streams with pyxdf: the values and time stamps of each that has samples."""
     raw: dict[int, list[FloatArray]] = defaultdict(list)
 
     def keep(values: Any, stamps: FloatArray, header: Any, key: int) -> tuple[Any, Any, Any]:
         raw[key].append(stamps)
         return values, stamps, header
 
-    sound.seek(0)
+    checked_copy.seek(0)
     # On Windows a temporary file is a wrapper, which pyxdf would take for a path.
-    with open(sound.fileno(), "rb", closefd=False) as file:
+    with open(checked_copy.fileno(), "rb", closefd=False) as file:
         loaded, _ = pyxdf.load_xdf(file, keys, on_chunk=keep, dejitter_timestamps=False)
     streams = {}
     for stream in loaded:
@@ -131,14 +215,15 @@ def _decoded(sound: IO[bytes], keys: list[int]) -> dict[int, tuple[Any, FloatArr
     return streams
 
 
-def _as_sent(text: str) -> str:
-    """The copy holds each byte of a text as one character."""
+def _original_text(text: str) -> str:
+    """Recover a marker's text from the checked copy, which holds each byte as one character."""
     return undecoded(text.encode("latin-1"))
 
 
 def _with_rate(
     header: StreamHeader, stamps: FloatArray, source: SourceFile
 ) -> tuple[StreamHeader, list[str]]:
+    """Give a header that declares no sampling rate the user's rate, or else the measured one."""
     if header.nominal_srate():
         return header, []
     if source.rate_hz:
@@ -154,14 +239,20 @@ def _with_rate(
 
 
 def _in_seconds(stream: MarkerStream, eeg_stamps: FloatArray, per_s: float) -> MarkerStream:
-    """Markers whose stamps lie among the EEG's are in the same unit."""
+    """Convert a marker stream's time stamps to seconds if they are in the EEG's unit.
+
+    Stamps that lie among the EEG's are taken to share its unit.
+    """
     shares_unit = ((eeg_stamps[0] <= stream.stamps) & (stream.stamps <= eeg_stamps[-1])).any()
     return replace(stream, stamps=stream.stamps / per_s) if shares_unit else stream
 
 
 @contextmanager
 def _errors_logged() -> Iterator[list[logging.LogRecord]]:
-    """pyxdf reports damage in its log, among remarks that are of no use to our users."""
+    """Collect the errors that pyxdf logs, and silence the rest of its log.
+
+    pyxdf reports damage only there, among remarks that are of no use to our users.
+    """
     errors: list[logging.LogRecord] = []
 
     def keep(record: logging.LogRecord) -> bool:

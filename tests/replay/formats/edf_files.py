@@ -18,7 +18,7 @@ _SIGNAL_FIELDS = {"physical_max": (112, 8), "digital_max": (128, 8), "samples": 
 
 
 def write_edf(path, samples, rate_hz=250, labels=None, annotations=None):
-    """(channel, sample) within ±1000 µV; annotations are (onset, duration, text)."""
+    """Write (channel, sample) within ±1000 µV, with annotations as (onset, duration, text)."""
     bdf = path.suffix.lower() == ".bdf"
     file, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     options = {"physical_dimension": "uV", "physical_range": (-1000, 1000)}
@@ -46,7 +46,7 @@ def patch_header(path, **fields):
 
 
 def write_lists(path, lists, variant="EDF+C"):
-    """One second of one channel for each record's annotation lists, which are given as bytes."""
+    """Write a one-channel file with a record of one second for each of these raw annotations."""
     write_edf(path, np.zeros((1, 250 * len(lists))), annotations=[(0, None, "x" * 200)])
     raw = bytearray(patch_header(path, variant=variant).read_bytes())
     size = (len(raw) - 768) // len(lists)

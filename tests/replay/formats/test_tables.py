@@ -1,4 +1,4 @@
-"""Each file is written here as its program writes it, with planted losses and markers."""
+"""Tables of samples, written as each headset's program does, with planted losses and markers."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ SECONDS = 12
 
 
 def arrivals_s(kept, rate_hz, packet, jitter_s=0.008):
-    """A packet's samples share the time at which it arrived, which is late by chance."""
+    """Simulate time stamps: a packet's samples share its arrival time, which is randomly late."""
     packets = kept // packet
     delays_s = np.random.default_rng(1).exponential(jitter_s, packets[-1] + 1)
     return np.maximum.accumulate((packets + 1) * packet / rate_hz + delays_s[packets])
@@ -39,7 +39,7 @@ def gaps_of(rate_hz, *lost, abs=1e-9):
 
 
 def clock(time_s, form="%Y-%m-%d %H:%M:%S.%f"):
-    """Midnight falls 3 s into each recording."""
+    """Format a time of the recording as a clock time. Midnight falls 3 s into the recording."""
     return (datetime(2000, 1, 1, 23, 59, 57) + timedelta(seconds=time_s)).strftime(form)[:-3]
 
 
@@ -103,13 +103,14 @@ def mind_monitor(kept, rate_hz=256):
     names = ["TimeStamp", "Delta_TP9", *(f"RAW_{site}" for site in MUSE), "Gyro_X", "Battery"]
     rows = [[clock(0), *[""] * 7, "/muse/event/connected Muse-1"]]
     for at, time_s in zip(kept, times_s, strict=True):
-        rows += [[clock(time_s), *[""] * 7, "7"]] * bool(at == 2 * rate_hz)
+        if at == 2 * rate_hz:
+            rows.append([clock(time_s), *[""] * 7, "7"])
         rows.append([clock(time_s), "0.5", *cells(800 + eeg[:, at]), "1.5", "85.0"])
     return text_of([*names, "Elements"], *rows)
 
 
 def emotiv(kept):
-    """The program fills a short loss with rows of its own, and motion has rows too."""
+    """An EmotivPRO table, with interpolated rows for lost samples and separate rows for motion."""
     eeg = 4200 + noise(4, SECONDS, 128)
     sites = ["EEG.AF3", "EEG.T7", "EEG.Pz", "EEG.T8"]
     names = ["Timestamp", "EEG.Counter", "EEG.Interpolated", *sites, "EEG.RawCq", "EEG.Battery"]
@@ -118,7 +119,8 @@ def emotiv(kept):
         marker = ["1", "1", "7"] if at == 256 else [""] * 3
         signal = [str(at % 128), str(int(at not in kept)), *cells(eeg[:, at]), "500", "4"]
         rows.append([f"{UNIX_S + at / 128:.6f}", *signal, *marker, "4", ""])
-        rows += [[f"{UNIX_S + at / 128:.6f}", *[""] * 12, "0.5"]] * (at % 4 == 0)
+        if at % 4 == 0:
+            rows.append([f"{UNIX_S + at / 128:.6f}", *[""] * 12, "0.5"])
     return text_of(
         "title:Harry Haagse, headset type:INSIGHT, sampling rate:eeg_128;mot_32, version:2.1",
         [*names, "MarkerIndex", "MarkerType", "MarkerValueInt", "CQ.AF3", "MOT.AccX"],
@@ -171,7 +173,7 @@ def assert_read(folder, program, lost, change=str):
     # Without a counter, a loss is known only as well as the packets are punctual.
     assert recording.gaps == gaps_of(rate_hz, *lost, abs=0.02 if write is mind_monitor else 1e-9)
     codes = [marker for marker in recording.markers if marker.text.isdigit()]
-    assert codes == [Marker(2, "7")] * (write is not old_openbci)
+    assert codes == ([] if write is old_openbci else [Marker(2, "7")])
     assert "Harry" not in repr(recording.description)
     return recording
 
@@ -183,7 +185,7 @@ def test_each_programs_samples_losses_and_markers_are_read(tmp_path, program, lo
 
 
 def resaved(separator, mark=".", quoting=csv.QUOTE_MINIMAL, ending="\r\n", encoding="utf-8"):
-    """As a spreadsheet does: every row is as wide as the widest."""
+    """Make a function that saves a table again as a spreadsheet does, with rows of equal width."""
 
     def change(text):
         rows = [re.split("\t|, ?", line) for line in text.splitlines()]
@@ -275,7 +277,7 @@ def test_a_delay_that_is_caught_up_is_no_loss(tmp_path):
 
 
 def test_the_times_that_excel_leaves_still_show_a_pause(tmp_path):
-    """It keeps minutes and tenths of seconds of a date, and whole seconds of Unix time."""
+    """Excel keeps minutes and tenths of seconds of a date, and whole seconds of Unix time."""
     lost = (840, 1200)
     text = re.sub(r"\S+ \d\d:(\d\d:\d\d\.\d)\d\d", r"\1", mind_monitor(without(256, lost)))
     assert opened(tmp_path, text).gaps == gaps_of(256, lost, abs=0.11)
@@ -363,7 +365,7 @@ def test_a_plain_tables_times_units_and_events_are_understood(tmp_path, head):
             f"{at / 250:.3f}",
             "Harry",
             *map(str, eeg_mv[:, at]),
-            "rest" * (2 <= int(at) / 250 < 3),
+            "rest" if 2 <= int(at) / 250 < 3 else "",
         ]
         for row, at in enumerate(kept)
     ]

@@ -1,4 +1,4 @@
-"""Each file is written here from its format's description, so the right values are known."""
+"""Vendors' formats, written here from their descriptions so that the right values are known."""
 
 import json
 import shutil
@@ -113,7 +113,7 @@ def write_curry_7(path, order="SAMP"):
 
 
 def write_eeglab_hdf5(path, *, apart):
-    """MATLAB's v7.3: arrays transposed, text as UTF-16 codes, a struct array as references."""
+    """Write EEGLAB in MATLAB's v7.3: arrays transposed, text as UTF-16, structs as references."""
     h5py = pytest.importorskip("h5py")
 
     def put(group, name, value):
@@ -373,7 +373,8 @@ def test_persysts_first_sample_time_is_the_time_of_day(tmp_path):
 
 @pytest.mark.skipif(not hasattr(time, "tzset"), reason="Windows cannot change a process's zone")
 def test_neuroscans_time_of_day_does_not_depend_on_this_computer_s_zone(tmp_path):
-    raw = bytearray(write_neuroscan(path := tmp_path / "a.cnt", 16, 2500).read_bytes())
+    path = tmp_path / "a.cnt"
+    raw = bytearray(write_neuroscan(path, 16, 2500).read_bytes())
     raw[225:243] = b"06/15/20\0\0" + b"14:03:20"
     path.write_bytes(raw)
     with pytest.MonkeyPatch.context() as patch:

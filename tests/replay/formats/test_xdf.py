@@ -47,7 +47,7 @@ def offset(stream, time_s, offset_s):
 
 
 def eeg(stream=1, rate_hz=250, start_s=7000, per_s=1, gain=1, **more):
-    """The header, and then four chunks for each of 10 s."""
+    """The chunks of an EEG stream: its header, and then four chunks a second for 10 s."""
     stamps, values = (start_s + np.arange(2500) / 250) * per_s, gain * noise(2, 10)
     spans = [slice(round(62.5 * n), round(62.5 * (n + 1))) for n in range(40)]
     chunks = [floats(stream, stamps[span], values[:, span]) for span in spans]

@@ -47,7 +47,7 @@ class Run:
 
 @pytest.fixture
 def disk(monkeypatch):
-    """While it is `full`, a write stores half of its bytes and fails."""
+    """A disk on which, while it is `full`, a write stores half of its bytes and fails."""
     write = BdfWriter._write
 
     def write_if_there_is_room(self, position, data):

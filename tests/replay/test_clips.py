@@ -11,8 +11,8 @@ import pyedflib
 import pytest
 
 from eegmon.export import save_clip
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
+from replay.recording import ArrayRecording
 from streamer.errors import EegmonError
 from streamer.values import Gap, Marker
 from tests.support import describe, noise
@@ -185,7 +185,8 @@ def test_edfbrowser_opens_a_clip_and_refuses_it_cut_short(tmp_path, name):
         return subprocess.run(command, capture_output=True, text=True, env=environment).stdout
 
     source = recording(rate_hz=173.61, labels=("Fp1", "左額1"), gaps=[Gap(12, 14)])
-    save_clip(source, path := tmp_path / name, 10.25, 60, MARKERS)
+    path = tmp_path / name
+    save_clip(source, path, 10.25, 60, MARKERS)
     assert dialog(path) == "Add signals\n"
     path.write_bytes(path.read_bytes()[:-1])
     assert dialog(path) == "Error\n"

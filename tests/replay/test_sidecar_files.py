@@ -1,7 +1,6 @@
 import pytest
 
-from replay.sidecars.channels import with_channel_table
-from replay.sidecars.events import find_events, with_events
+from replay.sidecar_files import find_events, with_channel_table, with_events
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.values import Marker

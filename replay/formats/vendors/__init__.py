@@ -1,1 +1,0 @@
-"""What some formats need before mne can read them."""

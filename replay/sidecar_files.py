@@ -1,0 +1,311 @@
+"""Finds and reads the sidecar files that list a recording's events and channel types.
+
+These are the tables of BIDS and SzCORE, the annotations of TUSZ, and the summaries of CHB-MIT.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from replay.finding import find_file
+from replay.table import read_table
+from replay.text import read_text
+from streamer.errors import EegmonError
+from streamer.values import ChannelKind, Marker
+from streamer.wording import count_of, some
+
+BACKGROUND = "bckg"
+"""The label that SzCORE and TUSZ give to the time between seizures."""
+UNNAMED = "event"
+"""The marker text for an event whose row gives only its times."""
+
+_ONSET_COLUMNS = {"onset": ("onset", "onset_s", "start_time", "start", "start_s")}
+_LENGTH_COLUMNS = {
+    "duration": ("duration", "duration_s"),
+    "end": ("stop_time", "end_time", "end", "end_s", "stop", "offset"),
+}
+# A row's text is its first cell of these that is filled in.
+_TEXT_COLUMNS = (
+    *("eventtype", "event_type", "trial_type", "value", "description", "type"),
+    *("label", "annotation", "event", "text", "note", "comment"),
+)
+# Tables round their times, so one event in a table and in the recording may differ by this much.
+_SAME_TIME_S = 0.01
+_TSE_LINE = re.compile(r"\s*(\d+\.?\d*)\s+(\d+\.?\d*)\s+(\S+)")
+
+_SUMMARY_FILE = re.compile(r"^\s*file name:\s*(.*\S)", re.IGNORECASE | re.MULTILINE)
+_SUMMARY_COUNT = re.compile(r"number of seizures in file:\s*(\d+)", re.IGNORECASE)
+_SUMMARY_TIME = re.compile(
+    r"seizure\s*\d*\s*(start|end)\s+time:\s*(\d+(?:[.,]\d+)?)\s*s(?:ec|\b)", re.IGNORECASE
+)
+
+_BIDS_KINDS = {
+    **dict.fromkeys(("eeg", "ecog", "seeg", "dbs"), ChannelKind.EEG),
+    **dict.fromkeys(("eog", "heog", "veog"), ChannelKind.EOG),
+    **dict.fromkeys(("ecg", "ekg"), ChannelKind.ECG),
+    **dict.fromkeys(("trig", "stim"), ChannelKind.TRIGGER),
+    **dict.fromkeys(("accel", "gyro", "magn"), ChannelKind.MOTION),
+    "emg": ChannelKind.EMG,
+    "sysclock": ChannelKind.COUNTER,
+}
+_NAMES_IN_A_NOTE = 6
+
+
+def stem_of(recording: Path) -> str:
+    """A recording's name without its file ending, or the whole name of a folder."""
+    return recording.name if recording.is_dir() else Path(recording.name.removesuffix(".gz")).stem
+
+
+def sidecar_name(recording: Path, suffix: str) -> str:
+    """The BIDS name of a recording's sidecar table with this suffix.
+
+    The suffix `events` gives `NAME_events.tsv` for `NAME.edf` or `NAME_eeg.edf`.
+    """
+    return f"{stem_of(recording).removesuffix('_eeg')}_{suffix}.tsv"
+
+
+def _file_beside(recording: Path, name: str) -> Path | None:
+    """Find a file of this name in the recording's folder, or return None."""
+    with suppress(OSError):  # A folder may let its files be read, and not be listed.
+        return find_file(recording.parent, name)
+    return None
+
+
+def find_sidecar(recording: Path, suffix: str) -> Path | None:
+    """Find a recording's table beside it, or higher up by BIDS's inheritance principle.
+
+    The nearest table that applies is returned, since BIDS never merges tables.
+    """
+    for name in (sidecar_name(recording, suffix), f"{stem_of(recording)}_{suffix}.tsv"):
+        path = _file_beside(recording, name)
+        if path:
+            return path
+    recording_entities = _entities(stem_of(recording))
+    for folder in _bids_levels(recording.absolute()):
+        fitting = {
+            path: len(entities)
+            for path in sorted(folder.glob(f"*{suffix}.tsv"))
+            if (entities := _entities(path.stem)) <= recording_entities
+            and path.stem.casefold().split("_")[len(entities) :] == [suffix]
+        }
+        closest = [path for path, count in fitting.items() if count == max(fitting.values())]
+        if len(closest) > 1:
+            raise EegmonError(
+                f"Both {closest[0]} and {closest[1].name} apply to {recording.name}, which BIDS "
+                "forbids; remove or rename one."
+            )
+        if closest:
+            return closest[0]
+    return None
+
+
+def bids_root(recording: Path) -> Path | None:
+    """The root folder of the BIDS data set that holds a recording, or None.
+
+    It is the folder above the `sub-` folder that the recording's own name begins with.
+    """
+    subject = recording.name.casefold().split("_")[0]
+    if not subject.startswith("sub-"):
+        return None
+    above = recording.absolute().parents[:3]
+    return next((folder.parent for folder in above if folder.name.casefold() == subject), None)
+
+
+def _bids_levels(recording: Path) -> Iterator[Path]:
+    """The folders from a recording's own up to the root of its BIDS data set."""
+    root = bids_root(recording)
+    if root:
+        yield from (folder for folder in recording.parents if folder.is_relative_to(root))
+
+
+def _entities(stem: str) -> set[str]:
+    """The BIDS entities in a file name, such as `sub-01` and `task-rest`."""
+    return {part for part in stem.casefold().split("_") if "-" in part}
+
+
+@dataclass(frozen=True)
+class SidecarEvents:
+    """The events that one sidecar file lists for a recording."""
+
+    path: Path
+    markers: tuple[Marker, ...]
+    """The events that have an onset, in order of onset."""
+    untimed: tuple[tuple[str, str], ...] = ()
+    """The place and the text of each row without an onset, which BIDS allows."""
+
+
+def find_events(recording: Path) -> SidecarEvents | None:
+    """Find and read a recording's sidecar events: BIDS's, SzCORE's, TUSZ's or CHB-MIT's.
+
+    Returns None if no file lists this recording's events.
+    """
+    path = find_sidecar(recording, "events") or _tusz_file(recording)
+    if path:
+        return read_events(path)
+    for summary in summaries(recording.parent):
+        seizures = _summary_seizures(summary, recording.name)
+        if seizures is not None:
+            return SidecarEvents(summary, _in_order(seizures))
+    return None
+
+
+def with_events(recording: Path, annotations: Iterable[Marker]) -> tuple[list[Marker], list[str]]:
+    """Merge a recording's annotations with its sidecar events, without duplicates.
+
+    Returns the markers, and notes for the user. A table that cannot be read only adds a note, as
+    the samples are still of use.
+    """
+    try:
+        events = find_events(recording)
+    except EegmonError as error:
+        return list(annotations), [f"The events beside the recording are left out. {error}"]
+    if events is None:
+        return list(annotations), []
+    listed = [marker for marker in events.markers if marker.text.casefold() != BACKGROUND]
+    notes = []
+    if events.untimed:
+        rows = count_of(len(events.untimed), "row")
+        notes.append(f"Left out of {events.path.name}, having no onset: {rows}.")
+    return [*_not_among(listed, annotations), *listed], notes
+
+
+def _not_among(listed: list[Marker], annotations: Iterable[Marker]) -> Iterable[Marker]:
+    """The annotations that no listed event repeats, with the same text at about the same time."""
+    keys = sorted((marker.text, marker.onset_s) for marker in listed)
+    for marker in annotations:
+        after = bisect_left(keys, (marker.text, marker.onset_s - _SAME_TIME_S))
+        if after == len(keys) or keys[after] > (marker.text, marker.onset_s + _SAME_TIME_S):
+            yield marker
+
+
+def read_events(path: Path) -> SidecarEvents:
+    """Read a table of events, or a `.tse` file of TUSZ."""
+    if path.suffix.casefold() in (".tse", ".tse_bi"):
+        return _read_tse(path)
+    table = read_table(path, _ONSET_COLUMNS, _LENGTH_COLUMNS)
+    times = table.only(["onset", "duration", "end"])
+    markers, untimed = [], []
+    for row, timed in zip(table.rows, times.rows, strict=True):
+        text = next(filter(None, map(row.cells.get, _TEXT_COLUMNS)), UNNAMED)
+        # pandas writes a column of codes as floats as soon as one is missing.
+        text = re.sub(r"^(\d+)\.0$", r"\1", text)
+        onset_s, duration_s = times.number(timed, "onset"), times.number(timed, "duration")
+        if onset_s is None:
+            untimed.append((row.place, text))
+            continue
+        if "duration" not in table.columns:
+            end_s = times.number(timed, "end")
+            if end_s is not None:
+                duration_s = round(end_s - onset_s, 9)
+        if duration_s and duration_s < 0:
+            raise EegmonError(f"{row.place}: the event ends before it begins; correct its times.")
+        markers.append(Marker(onset_s, text, duration_s or 0.0))
+    return SidecarEvents(path, _in_order(markers), tuple(untimed))
+
+
+def _tusz_file(recording: Path) -> Path | None:
+    """Find the TUSZ annotation file beside a recording, if there is one."""
+    stem = stem_of(recording)
+    for ending in ("csv_bi", "tse_bi", "tse"):
+        path = _file_beside(recording, f"{stem}.{ending}")
+        if path:
+            return path
+    # A plain .csv of the same name may be anything, such as the samples again.
+    path = _file_beside(recording, f"{stem}.csv")
+    if path and path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return path if b"version = csv_v" in file.read(64) else None
+    return None
+
+
+def _read_tse(path: Path) -> SidecarEvents:
+    """Read TUSZ's format before version 2: a start, stop, label and confidence on each line."""
+    markers = []
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        if not line.strip() or line.lstrip().startswith(("version", "#")):
+            continue
+        event = _TSE_LINE.match(line)
+        if not event:
+            raise EegmonError(
+                f"{path}, line {number} is not a start, a stop and a label; correct it."
+            )
+        onset_s, end_s = float(event[1]), float(event[2])
+        markers.append(Marker(onset_s, event[3], round(end_s - onset_s, 9)))
+    return SidecarEvents(path, _in_order(markers))
+
+
+def _in_order(markers: Iterable[Marker]) -> tuple[Marker, ...]:
+    """Sort markers by onset and drop duplicates, as TUSZ repeats an event for each channel."""
+    return tuple(sorted(dict.fromkeys(markers), key=lambda marker: marker.onset_s))
+
+
+def summaries(folder: Path) -> list[Path]:
+    """List the CHB-MIT summary files in a folder, which give the times of a case's seizures."""
+    return sorted(path for path in folder.glob("*-summary.txt") if not path.name.startswith("."))
+
+
+def _summary_seizures(summary: Path, file_name: str) -> list[Marker] | None:
+    """Read one file's seizures from a CHB-MIT summary; None if the summary does not list it."""
+    _, *parts = _SUMMARY_FILE.split(read_text(summary))
+    entries = {name.casefold(): text for name, text in zip(parts[::2], parts[1::2], strict=True)}
+    entry = entries.get(file_name.casefold())
+    if entry is None:
+        return None
+    times = _SUMMARY_TIME.findall(entry)
+    count = _SUMMARY_COUNT.search(entry)
+    expected = ["start", "end"] * (int(count[1][:4]) if count else len(times) // 2)
+    if [edge.casefold() for edge, _ in times] != expected:
+        raise EegmonError(
+            f"{summary} does not give a start and an end, in seconds, for each seizure of "
+            f"{file_name}; correct that entry."
+        )
+    seconds = [float(value.replace(",", ".")) for _, value in times]
+    spans = zip(seconds[::2], seconds[1::2], strict=True)
+    return [Marker(onset_s, "seizure", end_s - onset_s) for onset_s, end_s in spans]
+
+
+def with_channel_table(
+    recording: Path, labels: Sequence[str], kinds: Sequence[str] | None = None
+) -> tuple[list[str], list[str]]:
+    """Merge the channel types and bad channels of BIDS's `channels.tsv` into a file's `kinds`.
+
+    Returns the kind of each channel, and notes for the user. The table overrules the file's own
+    types. A table that cannot be read only adds a note.
+    """
+    file_kinds = list(kinds or [""] * len(labels))
+    try:
+        path = find_sidecar(recording, "channels")
+        stated = _read_channel_kinds(path) if path else {}
+    except EegmonError as error:
+        return file_kinds, [f"The table of channels is not used. {error}"]
+    by_name = {_channel_key(name): kind for name, kind in stated.items()}
+    names = [_channel_key(label) for label in labels]
+    notes = []
+    absent = [name for name in stated if _channel_key(name) not in names]
+    if path and absent:
+        notes.append(
+            f"{path.name} lists channels that the recording lacks: "
+            f"{some(absent, _NAMES_IN_A_NOTE)}."
+        )
+    return [by_name.get(name) or kind for name, kind in zip(names, file_kinds, strict=True)], notes
+
+
+def _read_channel_kinds(path: Path) -> dict[str, str]:
+    """Read each channel's kind from `channels.tsv`, by name. It is empty where no type is given."""
+    kinds: dict[str, str] = {}
+    for row in read_table(path, {"name": ("name",)}).rows:
+        stated = row.cells.get("type", "").casefold().rstrip(".")
+        kind = _BIDS_KINDS.get(stated, ChannelKind.OTHER) if stated else ""
+        is_bad = row.cells.get("status", "").casefold().startswith("bad")
+        name = row.cells["name"]
+        if name:
+            kinds[name] = ChannelKind.BAD if is_bad and kind in ("", ChannelKind.EEG) else kind
+    return kinds
+
+
+def _channel_key(name: str) -> str:
+    """Normalise a channel name for matching, as converters drop EDF's padding and `EEG` prefix."""
+    return name.casefold().strip(". \0").removeprefix("eeg ").strip()
