@@ -1,4 +1,4 @@
-"""The report of a result folder. Importing this loads nothing that only drawing needs."""
+"""The HTML report of a result folder. The drawing libraries load only when one is written."""
 
 from pathlib import Path
 

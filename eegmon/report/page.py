@@ -1,7 +1,13 @@
-"""A result folder as one self-contained page, and a cohort's index of those."""
+"""The report's page: its sections put together, with the settings and versions behind them.
 
+A cohort's index of reports is written here too.
+"""
+
+import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -14,17 +20,17 @@ from eegmon.registry import MEASURES
 from eegmon.report.reported_run import ReportedRun
 from eegmon.report.sections import alarms
 from eegmon.report.sections.band_measures import band_measures_section
-from eegmon.report.sections.chains import chains_section
-from eegmon.report.sections.coherence import coherence_section
-from eegmon.report.sections.depression import depression_section
 from eegmon.report.sections.detector import read_detector
 from eegmon.report.sections.findings import findings
-from eegmon.report.sections.mvar import mvar_section
-from eegmon.report.sections.plug_ins import plug_in_section
-from eegmon.report.sections.provenance import provenance_section
+from eegmon.report.sections.measures import (
+    chains_section,
+    coherence_section,
+    depression_section,
+    mvar_section,
+    plug_in_section,
+)
 from eegmon.report.sections.quality import quality_section
-from eegmon.report.sections.review import review_findings
-from eegmon.report.sections.seizures import seizures_section
+from eegmon.report.sections.seizures import review_findings, seizures_section
 from eegmon.report.sections.trends import trends_section
 from eegmon.results import files
 from eegmon.results.files import replacing
@@ -35,7 +41,7 @@ from eegmon.settings_file import validated
 from processors.depression.results import CAVEAT
 from streamer import wording
 
-# By processor: its section's id, which is also its template's name, its title and its maker.
+# For each processor: its section's id (also its template's name), its title and its builder.
 _MEASURE_SECTIONS: dict[str, tuple[str, str, Callable[[ReportedRun], object]]] = {
     "depression": ("depression", "Depression", depression_section),
     "connectivity": ("coherence", "Coherence", coherence_section),
@@ -43,27 +49,29 @@ _MEASURE_SECTIONS: dict[str, tuple[str, str, Callable[[ReportedRun], object]]] =
     "chains": ("chains", "Chains", chains_section),
 }
 
+_DRAWN_WITH = ("eegmon", "mne", "PyWavelets", "matplotlib")
+
 
 def write_report_page(
     path: Path, results: Results, changes: Mapping[str, object], eeg: Path | None
 ) -> None:
+    """Build every section of a run's report, and write the page."""
     stored = results.summary.get("settings", {}).get("report", {})
     run = ReportedRun(results, validated(ReportSettings, {**stored, **changes}), eeg)
-    detector, quality = read_detector(run), quality_section(run)
+    detector = read_detector(run)
+    quality = quality_section(run)
     episodes = alarms.episodes(results.alarms)
     tallies = alarms.tallies(episodes, results.duration_s)
     seizures = seizures_section(run, quality.mains_hz)
     first, *others = findings(run, detector, quality, tallies)
-    shown = {
-        "seizure",
-        *_MEASURE_SECTIONS,
-        *(n for n, m in MEASURES.items() if not m.result.plotted),
-    }
-    plug_ins = [plug_in_section(run, name) for name in run.tallies if name not in shown]
+    unplotted = [name for name, measure in MEASURES.items() if not measure.result.plotted]
+    not_plug_ins = {"seizure", *_MEASURE_SECTIONS, *unplotted}
+    plug_ins = [plug_in_section(run, name) for name in run.tallies if name not in not_plug_ins]
     titles = {"trends": "Trends", "quality": "Signal quality", "alarms": "Alarms"}
     titles |= {"seizures": "Seizures", "band_measures": "Band measures"}
     titles |= {id_: title for id_, title, _ in _MEASURE_SECTIONS.values()}
-    titles |= {"plug_ins": "Other measures"} if plug_ins else {}
+    if plug_ins:
+        titles["plug_ins"] = "Other measures"
     write_page(
         path,
         "report.html",
@@ -86,9 +94,11 @@ def write_report_page(
 
 
 def write_cohort_page(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """`rows` are those of the cohort's table, with None for what is not known."""
+    """Write a cohort's index from the rows of its table, which hold None for an unknown value."""
     # Quoted, so that a `#`, `?` or `:` in a folder's name stays part of the path.
-    links = [row["report"] and quote(row["report"], errors="surrogateescape") for row in rows]
+    links = [
+        quote(row["report"], errors="surrogateescape") if row["report"] else None for row in rows
+    ]
     write_page(
         path,
         "cohort.html",
@@ -99,7 +109,7 @@ def write_cohort_page(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def write_page(path: Path, template: str, /, **values: object) -> None:
-    """Piece by piece, so that a long page is never held twice."""
+    """Render a template into a file, piece by piece, so that a long page is never held twice."""
     with replacing(path, durable=True) as file:
         for piece in _environment().get_template(template).generate(values):
             file.write(piece.encode(errors="replace"))
@@ -123,6 +133,44 @@ def _environment() -> Environment:
 
 
 def _shown(value: object) -> object:
+    """Prepare a value for the page: None becomes a dash, and plain text is made printable."""
     if value is None:
         return wording.ABSENT
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@dataclass(frozen=True)
+class ProvenanceSection:
+    """The report's last section: the settings, models and versions behind it."""
+
+    settings: dict[str, dict[str, str]]
+    """The settings as text, by section and key."""
+    models: dict[str, dict[str, str]]
+    """The facts about each model as text, by processor and key."""
+    analysed_with: Mapping[str, str]
+    drawn_with: Mapping[str, str]
+
+
+def provenance_section(run: ReportedRun) -> ProvenanceSection:
+    summary = run.results.summary
+    settings = summary.get("settings", {}) | {"report": run.settings.model_dump(mode="json")}
+    return ProvenanceSection(
+        _as_text(settings),
+        _as_text(summary.get("models", {})),
+        summary.get("versions", {}),
+        {name: version(name) for name in _DRAWN_WITH},
+    )
+
+
+def _as_text(sections: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    return {
+        name: {key: _text(value) for key, value in section.items()}
+        for name, section in sections.items()
+        if isinstance(section, Mapping)
+    }
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return "not set"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""What every section of a report draws on."""
+"""The run that a report describes, with the facts and plots that its sections share."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -41,6 +41,8 @@ _READING_SECTIONS = ("input", "filters", "quality", "seizure_labels")
 
 @dataclass(frozen=True)
 class ReportedRun:
+    """A result folder, read for its report with the report's settings."""
+
     results: Results
     settings: ReportSettings
     eeg: Path | None = None
@@ -48,6 +50,7 @@ class ReportedRun:
 
     @property
     def source(self) -> dict[str, Any]:
+        """The summary's description of the stream or file."""
         return self.results.summary.get("source") or {}
 
     @property
@@ -56,49 +59,56 @@ class ReportedRun:
 
     @property
     def tallies(self) -> dict[str, dict[str, Any]]:
-        """What each processor that was run gave, by name."""
+        """The summary's counts for each processor that was run, by name."""
         return self.results.summary.get("processors") or {}
 
     @cached_property
     def seizures(self) -> list[Seizure]:
-        """Each with an end, if only that of the run."""
+        """The detected seizures. One whose end was not seen ends with the run."""
         end_s = self.results.duration_s
         return [replace(s, end_s=end_s) if s.end_s is None else s for s in self.results.seizures]
 
     @cached_property
     def labels(self) -> LabelledSeizures:
-        """Those in the run. A recording that was given may have gained labels since."""
+        """The labelled seizures within the run.
+
+        They are read from the recording if the user names it, since it may have gained labels.
+        """
         markers = self._recording.markers if self.eeg and self._recording else self.markers
-        found = labelled_seizures(markers, self._ran_with.seizure_labels.overrules)
+        found = labelled_seizures(markers, self._run_settings.seizure_labels.overrules)
         end_s = self.results.duration_s
         spans = (Span(a, min(b, end_s)) for a, b in found.spans if 0 <= a < end_s)
         return replace(found, spans=tuple(spans))
 
     @property
     def mains_hz(self) -> float | None:
-        """As it was set."""
-        return self._ran_with.filters.mains_hz
+        """The mains frequency that the user set; None if it was left to be detected."""
+        return self._run_settings.filters.mains_hz
 
     def excerpt(self, interval: Interval) -> Excerpt | None:
-        """From the folder's evidence, or else from the recording if that can be opened."""
-        kept = self.evidence(excerpt_name(interval), Excerpt)
-        # A reviewer may have moved the end of a label beyond what was kept for it.
+        """An interval's EEG, from the folder's evidence or else from the recording, if any."""
+        stored = self.evidence(excerpt_name(interval), Excerpt)
+        # A reviewer may have moved the end of a label beyond what was stored for it.
         wanted_s = min(interval.shown_s[1], self.results.duration_s)
-        short = kept and interval.raised_s is None and kept.end_s < wanted_s
-        if (kept and not short) or not self._recording:
-            return kept
-        filters, quality = self._ran_with.filters, self._ran_with.quality
-        return cut_excerpt(self._recording, interval, filters, quality)[0] or kept
+        is_label = interval.raised_s is None
+        if stored and not (is_label and stored.end_s < wanted_s):
+            return stored
+        if not self._recording:
+            return stored
+        filters, quality = self._run_settings.filters, self._run_settings.quality
+        return cut_excerpt(self._recording, interval, filters, quality)[0] or stored
 
     @cached_property
-    def _ran_with(self) -> Settings:
+    def _run_settings(self) -> Settings:
         """The run's settings, as far as they decide how its EEG and labels are read."""
         stored = self.results.summary.get("settings", {})
         return Settings().changed(**{name: stored.get(name) for name in _READING_SECTIONS})
 
     @cached_property
     def _recording(self) -> Recording | None:
-        if recording := open_origin(self.results, self.eeg):
+        """The recording behind the results, with the reviewer's markers, if it can be opened."""
+        recording = open_origin(self.results, self.eeg)
+        if recording:
             recording.correct_markers(self.results.corrections.markers_with_bad_spans)
         return recording
 
@@ -119,16 +129,19 @@ class ReportedRun:
 
     @cached_property
     def gap_s(self) -> float:
+        """The total length of the gaps."""
         return sum(gap.end_s - gap.start_s for gap in self.gaps)
 
     @cached_property
     def episodes(self) -> list[Episode]:
+        """The run's alarms, each from when it was raised until it cleared."""
         return episodes(self.results.alarms)
 
     @cached_property
     def backlogs(self) -> list[Backlog]:
         """The spans that were judged late. Older folders have only the alarms of their stalls."""
-        if (stored := self.results.summary.get("backlogs")) is not None:
+        stored = self.results.summary.get("backlogs")
+        if stored is not None:
             return [Backlog(row["start_s"], row["end_s"], row["cause"]) for row in stored]
         end_s = self.results.duration_s
         return [
@@ -139,7 +152,7 @@ class ReportedRun:
 
     @cached_property
     def delays_s(self) -> list[float]:
-        """For each of `seizures`, how much later than its `raised_s` the alert really came."""
+        """The delay of each alert in `seizures`: how long after `raised_s` it really came."""
         return [row.get("late_s", 0.0) for row in self.results.summary["seizures"]]
 
     @cached_property
@@ -151,13 +164,15 @@ class ReportedRun:
         return Clock(self.results.start_time_s if self.settings.time_of_day else None)
 
     def when(self, time_s: float) -> str:
-        """With its day, in a run so long that a time of day comes twice."""
-        twice = self.clock.start_time_s is not None and self.results.duration_s >= DAY_S
-        return self.clock.text(time_s) + (f" (day {self.clock.day(time_s) + 1})" if twice else "")
+        """Format a time of the run, with its day if the same time of day comes twice."""
+        text = self.clock.text(time_s)
+        if self.clock.start_time_s is not None and self.results.duration_s >= DAY_S:
+            return f"{text} (day {self.clock.day(time_s) + 1})"
+        return text
 
     @cached_property
     def markers(self) -> list[Marker]:
-        """As they were corrected, with the bad channels."""
+        """The markers as the reviewer corrected them, and one for each channel marked bad."""
         corrections = self.results.corrections
         marks = [
             replace(b.marker, text=f"{b.channel} marked bad") for b in corrections.of(BadChannel)
@@ -165,14 +180,19 @@ class ReportedRun:
         return corrections.markers([*self.results.markers, *marks])
 
     def rows(self, processor: str) -> Iterator[dict[str, Any]]:
-        """Its results in updates.jsonl, without the lines that stand in for one."""
-        rows = self.results.rows(processor) if processor in self.tallies else ()
+        """A processor's results in updates.jsonl, without the lines that only give a reason."""
+        if processor not in self.tallies:
+            return iter(())
+        rows = self.results.rows(processor)
         return (row for row in rows if "unavailable" not in row and "skipped" not in row)
 
     def course(
         self, processor: str, numbers: Callable[[dict[str, Any]], list[Any]], count: int
     ) -> tuple[FloatArray, FloatArray]:
-        """Times, and (`count`, time) means of each row's numbers, with NaN where rows paused."""
+        """Pool `count` numbers from each of a processor's rows into curves over the run.
+
+        Returns the times and the (`count`, time) means, with NaN where the rows paused.
+        """
         columns = Columns(self.results.duration_s, 1.0, (count,))
         for rows in batches(self.rows(processor)):
             columns.add([row["time_s"] for row in rows], [numbers(row) for row in rows])
@@ -184,15 +204,16 @@ class ReportedRun:
         return np.insert(times_s, after, np.nan), np.insert(means, after, np.nan, axis=1)
 
     def evidence(self, name: str, kind: type[Value]) -> Value | None:
+        """Load a file of the folder's evidence; None if it is missing or damaged."""
         folder = self.results.folder
         return store.load(store.evidence_path(folder, name), kind) if folder else None
 
     def why_absent(self, processor: str) -> str:
-        """A sentence for a section that has nothing to show."""
+        """The sentence that says why a processor's section has nothing to show."""
         return why_absent(self.results, processor)
 
     def whole_run(self, figure: Figure, box: Box, y: Axis, title: str, *, bare: bool) -> Plot:
-        """A plot over the whole run, with its gaps."""
+        """Add a plot whose x axis is the whole run, with the gaps shaded."""
         plot = figure.plot(box, self.time_axis, y, title, bare=bare)
         self.mark_gaps(plot)
         return plot
@@ -209,4 +230,5 @@ def batches(items: Iterable[Value]) -> Iterator[list[Value]]:
 
 
 def length_s(seizure: Seizure) -> float:
+    """A seizure's length, which is zero while it has no end."""
     return (seizure.end_s or seizure.onset_s) - seizure.onset_s

@@ -1,19 +1,23 @@
-"""What the four figures of Khalikhaz (2025) show of one interval, ready to be drawn.
+"""The numbers behind the seizure figures of Khalikhaz (2025), computed by the paper's recipe.
 
-The report draws it as SVG, and `eegmon study seizure` as PNG.
+Nothing here is causal, and none of it takes part in an alert.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pywt
+from mne.filter import filter_data, notch_filter
+from scipy import signal
 
-from eegmon.report import spectra
 from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, Excerpt, Interval
 from eegmon.settings import ReportSettings
 from processors.dsp.mains import MAINS_HZ
+from processors.dsp.stft import decibels
 from streamer.times import Clock
 from streamer.values import FloatArray
 from streamer.wording import listed
@@ -23,23 +27,34 @@ _HIGHPASS_HZ = 1.0
 _ROUND_STEPS = np.array([1, 1.5, 2, 3, 5, 7, 10])
 _REACH_ROWS = 1.5
 
+_BUTTERWORTH = {"order": 4, "ftype": "butter", "output": "sos"}
+_NYQUIST_MARGIN_HZ = 2.0
+_SCALES_AT_ONCE = 10
+
 
 class Traces(NamedTuple):
+    """A page of filtered traces, scaled to their rows."""
+
     start_s: float
     deflections: FloatArray
-    """(channel, sample), as a share of the distance between two rows."""
+    """The samples as (channel, sample), in units of the distance between two rows."""
     row_uv: float
+    """The distance between two rows."""
 
 
 class Picture(NamedTuple):
+    """A spectrogram or a scalogram."""
+
     frequencies_hz: FloatArray
     span_s: tuple[float, float]
     """The outer edges of the first and last columns."""
     values: FloatArray
-    """(frequency, column), NaN where samples are missing."""
+    """The values as (frequency, column), with NaN where samples are missing."""
 
 
 class Spectra(NamedTuple):
+    """The power spectrum before and after the filters, and the range to draw it over."""
+
     frequencies_hz: FloatArray
     before_db: FloatArray
     after_db: FloatArray
@@ -48,53 +63,57 @@ class Spectra(NamedTuple):
 
 @dataclass(frozen=True)
 class SeizureView:
+    """The numbers behind the paper's four figures, for the EEG around one seizure."""
+
     interval: Interval
     excerpt: Excerpt
     mains_hz: float | None
-    """None notches both 50 and 60 Hz."""
+    """The frequency of the notch. With None, both 50 and 60 Hz are notched."""
     settings: ReportSettings
     clock: Clock = field(default_factory=Clock)
 
     @property
     def span_s(self) -> tuple[float, float]:
-        """What the signal, the spectrogram and the scalogram are drawn over."""
+        """The time that the signal, the spectrogram and the scalogram are drawn over."""
         start_s, stop_s = self.interval.shown_s
         end_s = self.excerpt.start_s + len(self.excerpt.signal) / self.excerpt.rate_hz
         return max(start_s, self.excerpt.start_s), min(stop_s, end_s)
 
     @property
     def cut_short(self) -> bool:
-        """Whether the interval goes on beyond that."""
+        """Whether the seizure goes on beyond the time that is drawn."""
         return (self.interval.end_s or 0) > self.span_s[1] + 1
 
     @property
     def moments_s(self) -> dict[str, float]:
+        """The times of the onset, the alert and the end, as far as they are known."""
         interval = self.interval
         moments_s = {"onset": interval.onset_s, "alert": interval.raised_s, "end": interval.end_s}
         return {name: time_s for name, time_s in moments_s.items() if time_s is not None}
 
     @property
     def signal_caption(self) -> str:
-        """What the signal is made from, and through which filters."""
+        """A caption that names the channels and the filters behind the signal."""
         if self.excerpt.stand_in:
-            signal = f"{self.excerpt.stand_in} alone, since the mean of the channels cancels"
+            source = f"{self.excerpt.stand_in} alone, since the mean of the channels cancels"
         elif self.excerpt.averaged > 1:
-            signal = f"The mean of {self.excerpt.averaged} channels"
+            source = f"The mean of {self.excerpt.averaged} channels"
         else:
-            signal = "The one usable channel"
+            source = "The one usable channel"
         filters = listed(self._filter_names) or "no filter, as the rate is too low for any"
-        return f"{signal}, through {filters}"
+        return f"{source}, through {filters}"
 
     @property
     def traces_filters(self) -> str:
+        """The filters of the traces, in words."""
         return listed([f"a {_HIGHPASS_HZ:g} Hz high-pass", *self._filter_names])
 
     def traces(self) -> Traces:
-        """Fig. 1."""
+        """The page of traces around the onset, for Fig. 1."""
         excerpt = self.excerpt
         start_s = max(excerpt.page_start_s, self.interval.onset_s - PAGE_BEFORE_S)
         first = round((start_s - excerpt.page_start_s) * excerpt.rate_hz)
-        whole = np.array([spectra.bridged(row) for row in excerpt.page])
+        whole = np.array([bridged(row) for row in excerpt.page])
         filtered = self._through_filters(whole, _HIGHPASS_HZ)
         filtered[np.isnan(excerpt.page)] = np.nan
         page = filtered[:, first : first + round(self.interval.page_s * excerpt.rate_hz)]
@@ -103,43 +122,43 @@ class SeizureView:
 
     @property
     def signal_uv(self) -> FloatArray:
-        """(sample,) from the excerpt's start: filtered, centred, and NaN where it is missing."""
+        """The filtered and centred signal from the excerpt's start; NaN where it is missing."""
         centred = self._filtered - np.median(self._filtered)
         return np.where(np.isnan(self.excerpt.signal), np.nan, centred)
 
     def spectra(self) -> Spectra:
-        """Fig. 2."""
+        """The power spectrum before and after the filters, for Fig. 2."""
         rate_hz = self.excerpt.rate_hz
-        hz, before_db = spectra.spectrum_db(spectra.bridged(self.excerpt.signal), rate_hz)
-        _, after_db = spectra.spectrum_db(self._filtered, rate_hz)
+        hz, before_db = spectrum_db(bridged(self.excerpt.signal), rate_hz)
+        _, after_db = spectrum_db(self._filtered, rate_hz)
         top_db = before_db.max() + 5
         low_db = max(after_db.min(), top_db - _SPECTRUM_DB_RANGE)
         return Spectra(hz, before_db, after_db, (low_db, top_db))
 
     def spectrogram(self) -> Picture:
-        """Fig. 3, in dB over 1 µV²/Hz."""
+        """The spectrogram in dB over 1 µV²/Hz, for Fig. 3."""
         excerpt, settings = self.excerpt, self.settings
-        hz, centres_s, power_db = spectra.spectrogram_db(self.signal_uv, excerpt.rate_hz, settings)
+        hz, centres_s, power_db = spectrogram_db(self.signal_uv, excerpt.rate_hz, settings)
         half_s = settings.window_s * (1 - settings.overlap) / 2
         first_s, last_s = excerpt.start_s + centres_s[[0, -1]]
         return Picture(hz, (first_s - half_s, last_s + half_s), power_db)
 
     def scalogram(self, most_columns: int) -> Picture:
-        """Fig. 4, as the modulus."""
+        """The modulus of the wavelet transform, for Fig. 4."""
         excerpt = self.excerpt
         step = math.ceil(len(excerpt.signal) / most_columns)
-        hz, modulus = spectra.scalogram(self._filtered, excerpt.rate_hz, self.settings, step)
+        hz, modulus = scalogram(self._filtered, excerpt.rate_hz, self.settings, step)
         modulus[:, np.isnan(blocks(excerpt.signal, step)).any(axis=1)] = np.nan
         end_s = excerpt.start_s + modulus.shape[1] * step / excerpt.rate_hz
         return Picture(hz, (excerpt.start_s, end_s), modulus)
 
     @cached_property
     def _filtered(self) -> FloatArray:
-        return self._through_filters(spectra.bridged(self.excerpt.signal))
+        return self._through_filters(bridged(self.excerpt.signal))
 
     def _through_filters(self, samples: FloatArray, highpass_hz: float | None = None) -> FloatArray:
         rate_hz, lowpass_hz = self.excerpt.rate_hz, self.settings.lowpass_hz
-        return spectra.zero_phase(samples, rate_hz, self._notches_hz, lowpass_hz, highpass_hz)
+        return zero_phase(samples, rate_hz, self._notches_hz, lowpass_hz, highpass_hz)
 
     @property
     def _notches_hz(self) -> tuple[float, ...]:
@@ -147,20 +166,106 @@ class SeizureView:
 
     @property
     def _filter_names(self) -> list[str]:
-        filters = [*((hz, "notch") for hz in self._notches_hz)]
+        filters = [(hz, "notch") for hz in self._notches_hz]
         filters.append((self.settings.lowpass_hz, "low-pass"))
         rate_hz = self.excerpt.rate_hz
-        return [f"a {hz:g} Hz {kind}" for hz, kind in filters if spectra.fits(hz, rate_hz)]
+        return [f"a {hz:g} Hz {kind}" for hz, kind in filters if fits(hz, rate_hz)]
 
 
 def blocks(samples: FloatArray, step: int) -> FloatArray:
-    """(sample,) -> (block, step), without a remainder."""
+    """Cut (sample,) into (block, step), and drop the remainder."""
     return samples[: len(samples) // step * step].reshape(-1, step)
 
 
 def _row_spacing_uv(page: FloatArray) -> float:
-    """A round number that keeps all but the largest waves to their own row."""
+    """A round distance between rows that keeps all but the largest waves to their own row."""
     known = np.abs(page[np.isfinite(page)])
     least_uv = max(1.3 * float(np.percentile(known, 99)) if known.size else 0, 1e-9)
     steps_uv = _ROUND_STEPS * 10 ** np.floor(np.log10(least_uv))
     return float(steps_uv[steps_uv >= least_uv][0])
+
+
+def fits(frequency_hz: float, rate_hz: float) -> bool:
+    """Whether a filter at this frequency can be made at this rate."""
+    return frequency_hz + _NYQUIST_MARGIN_HZ <= rate_hz / 2
+
+
+def bridged(samples: FloatArray) -> FloatArray:
+    """Bridge each run of NaN with a straight line, for the filters. All NaN gives zeros."""
+    known = np.flatnonzero(np.isfinite(samples))
+    if not known.size:
+        return np.zeros(len(samples))
+    return np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
+
+
+def zero_phase(
+    samples: FloatArray,
+    rate_hz: float,
+    notches_hz: Sequence[float],
+    lowpass_hz: float,
+    highpass_hz: float | None = None,
+) -> FloatArray:
+    """Filter with mne's notch, and then with its 4th-order Butterworth in both directions.
+
+    A filter whose frequency is too high for the rate is left out.
+    """
+    notches_hz = [hz for hz in notches_hz if fits(hz, rate_hz)]
+    if notches_hz:
+        samples = notch_filter(samples, rate_hz, notches_hz, verbose="error")
+    if highpass_hz and fits(highpass_hz, rate_hz):
+        samples = _butterworth(samples, rate_hz, highpass_hz, None)
+    if fits(lowpass_hz, rate_hz):
+        samples = _butterworth(samples, rate_hz, None, lowpass_hz)
+    return samples
+
+
+def _butterworth(
+    samples: FloatArray, rate_hz: float, highpass_hz: float | None, lowpass_hz: float | None
+) -> FloatArray:
+    options = {"method": "iir", "iir_params": dict(_BUTTERWORTH), "verbose": "error"}
+    return np.asarray(filter_data(samples, rate_hz, highpass_hz, lowpass_hz, **options))
+
+
+def spectrum_db(samples: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
+    """The frequencies, and Welch's power density over segments of 2 s in dB over 1 µV²/Hz."""
+    length = min(len(samples), round(2 * rate_hz))
+    frequencies_hz, density = signal.welch(samples, rate_hz, nperseg=length)
+    return frequencies_hz, decibels(density)
+
+
+def spectrogram_db(
+    samples: FloatArray, rate_hz: float, settings: ReportSettings
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The spectrogram's frequencies, its windows' centres, and its (frequency, window) power.
+
+    The power is in dB over 1 µV²/Hz. A window that holds NaN is NaN.
+    """
+    length = min(len(samples), round(settings.window_s * rate_hz))
+    frequencies_hz, times_s, density = signal.spectrogram(
+        samples, rate_hz, "hamming", length, int(settings.overlap * length)
+    )
+    shown = frequencies_hz <= settings.high_hz
+    return frequencies_hz[shown], times_s, decibels(density[shown])
+
+
+def scalogram(
+    samples: FloatArray, rate_hz: float, settings: ReportSettings, step: int
+) -> tuple[FloatArray, FloatArray]:
+    """The scalogram's frequencies, and the modulus of `pywt.cwt` as (frequency, column).
+
+    Each column is the mean over `step` samples.
+    """
+    high_hz = min(settings.high_hz, rate_hz / 2)
+    frequencies_hz = np.geomspace(min(settings.low_hz, high_hz / 2), high_hz, settings.frequencies)
+    # PyWavelets estimates the centre even where the name gives it, and badly for a flat top.
+    wavelet = pywt.ContinuousWavelet(settings.wavelet)
+    scales = (
+        (wavelet.center_frequency or pywt.central_frequency(wavelet)) * rate_hz / frequencies_hz
+    )
+    centred = (samples - samples.mean()).astype(np.float32)
+    rows = []
+    for first in range(0, len(scales), _SCALES_AT_ONCE):
+        some = scales[first : first + _SCALES_AT_ONCE]
+        modulus = np.abs(pywt.cwt(centred, some, wavelet, method="fft")[0])
+        rows.append(modulus[:, : len(samples) // step * step].reshape(len(some), -1, step).mean(2))
+    return frequencies_hz, np.vstack(rows)

@@ -1,4 +1,4 @@
-"""The trends, a column every four seconds. No state is kept, so a skipped window harms no other."""
+"""The processor that computes a column of the trends every four seconds."""
 
 from collections.abc import Iterator
 
@@ -43,6 +43,8 @@ class TrendsSettings(FrozenSettings):
 
 
 class TrendsProcessor(BatchProcessor):
+    """Computes each hemisphere's trends. It keeps no state, so a skipped window harms no other."""
+
     name = "trends"
 
     def __init__(self, settings: TrendsSettings) -> None:
@@ -84,7 +86,7 @@ class TrendsProcessor(BatchProcessor):
         amplitude_uv: FloatArray,
         seizure: object,
     ) -> Trends:
-        """From one window's arrays, which each lead with its channels."""
+        """Combine one window's arrays, which each lead with an axis of channels, by side."""
         sides = self._members & usable
         with np.errstate(invalid="ignore"):
             shares = sides / sides.sum(axis=1, keepdims=True, dtype=np.float32)
@@ -105,19 +107,26 @@ class TrendsProcessor(BatchProcessor):
         )
 
     def _faulty(self, windows: Windows) -> BoolArray:
-        """Recorded channels to leave out. A short dropout would pass for suppression."""
-        repeated, length = windows.stacked(windows.block.repeated), self._margin // 2
-        blocks, faulty = np.arange(0, windows.length - length + 1, length), unreadable(windows)
-        if (rows := measures.may_hold_run(repeated, length)).any():
+        """Flag the recorded channels to leave out, as (window, channel).
+
+        A short dropout is among the faults, since it would pass for suppression.
+        """
+        repeated = windows.stacked(windows.block.repeated)
+        length = self._margin // 2
+        blocks = np.arange(0, windows.length - length + 1, length)
+        faulty = unreadable(windows)
+        rows = measures.may_hold_run(repeated, length)
+        if rows.any():
             faulty[rows] |= np.logical_and.reduceat(repeated[rows], blocks, axis=1).any(axis=1)
         return faulty
 
     def _spoilt(self, samples: FloatArray, frames: FloatArray) -> BoolArray:
-        """(window, channel, second): muscle, or an amplitude that no brain makes."""
+        """Flag muscle, and amplitudes that no brain makes, as (window, channel, second)."""
         spoilt = np.vecdot(frames, self._muscle) > self._settings.muscle_uv**2
-        if (extreme := np.abs(samples) > self._settings.extreme_uv).any():
-            middle = slice(self._margin, -self._margin)
-            spoilt |= [extreme[..., frame][..., middle].any(axis=2) for frame in self._frames]
+        extreme = np.abs(samples) > self._settings.extreme_uv
+        if extreme.any():
+            inner = slice(self._margin, -self._margin)
+            spoilt |= [extreme[..., frame][..., inner].any(axis=2) for frame in self._frames]
         return np.asarray(np.moveaxis(spoilt, 0, 2))
 
     def _asymmetry(self, density: FloatArray, usable: BoolArray) -> float | None:
@@ -126,7 +135,7 @@ class TrendsProcessor(BatchProcessor):
 
 
 def _aeeg(samples: FloatArray) -> FloatArray:
-    """(window, channel, half second): the smoothed envelope, without the window's margins."""
+    """The smoothed aEEG envelope as (window, channel, half second), without the margins."""
     envelope_uv = measures.aeeg_envelope(samples, _WINDOW_S)
     step = round(_SMOOTHING_S * measures.ENVELOPE_RATE_HZ)
     smoothed: FloatArray = means(envelope_uv.reshape(*samples.shape[:2], -1, step))

@@ -30,7 +30,7 @@ _DB_OF_BYTE = np.append(_LOWEST_DB + _STEP_DB * np.arange(_UNKNOWN), np.nan).ast
 
 @dataclass(frozen=True)
 class Trend:
-    """One line of the table of trends: how the window and the report pool, name and scale it."""
+    """A line of the table of trends: how the window and the report pool, name and scale it."""
 
     name: str
     """The attribute of `Trends` that holds its values."""

@@ -10,32 +10,35 @@ from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Box, Plot, add, add_text
 
 FULL_WIDTH = 790
-"""Of a plot, which leaves room for labels on its left and a colour bar on its right."""
+"""The width of a plot that leaves space for labels on its left and a colour bar on its right."""
 
 _WIDTH = 920
 _LEFT = 62
-_TITLE_ROOM = 26
-_AXIS_ROOM = 38
+_TITLE_HEIGHT = 26
+_AXIS_HEIGHT = 38
 _LETTER_WIDTH = 5.2
 _LONGEST_TICK = 9
 
 
 class Figure:
-    """As high as its plots. The page scales it to its own width."""
+    """An SVG figure, which grows downward as plots are added. The page scales it to its width."""
 
     def __init__(self, description: str) -> None:
         self._root = Element("svg", {"role": "img", "aria-label": description})
         self._marks = add(self._root, "g")
         self._frames = add(self._root, "g")
         self.bottom = 0.0
-        """Where the lowest plot so far ends, with its axis."""
+        """The lower edge of the lowest plot so far, its axis included."""
 
     def below(self, height: float, *, titled: bool = True) -> Box:
         """A box of the full width under the plots so far."""
-        return Box(_LEFT, self.bottom + (_TITLE_ROOM if titled else 5), FULL_WIDTH, height)
+        return Box(_LEFT, self.bottom + (_TITLE_HEIGHT if titled else 5), FULL_WIDTH, height)
 
     def plot(self, box: Box, x: Axis, y: Axis, title: str = "", *, bare: bool = False) -> Plot:
-        """`bare` leaves the x axis unlabelled, for a plot above one that shares it."""
+        """Add a plot with its frame, ticks and title.
+
+        `bare` leaves the x axis unlabelled, for a plot above one that shares it.
+        """
         plot = Plot(self._marks, box, x, y)
         add(self._frames, "rect", "frame", **box.place())
         if title:
@@ -48,7 +51,7 @@ class Figure:
                 self.text(at, box.bottom + 15, text, "middle")
             if x.label:
                 self.text(box.left + box.width / 2, box.bottom + 31, x.label, "middle")
-        self.bottom = max(self.bottom, box.bottom + (0 if bare else _AXIS_ROOM))
+        self.bottom = max(self.bottom, box.bottom + (0 if bare else _AXIS_HEIGHT))
         return plot
 
     def colour_bar(self, beside: Box, colours: Colours) -> None:
@@ -58,7 +61,7 @@ class Figure:
         self._y_axis(box, axis, box.right, 1)
 
     def legend(self, above: Box, looks: dict[str, str]) -> None:
-        """Each name with a sample of its look, ending at the box's right edge."""
+        """Write a legend above a box, at its right edge. `looks` gives each name's CSS classes."""
         x, y = above.right, above.top - 11
         for name, look in reversed(looks.items()):
             x -= _LETTER_WIDTH * (len(name) + 2)
@@ -99,5 +102,5 @@ class Figure:
 
 
 def shortened(name: str) -> str:
-    """The end of a long label is kept, since that is where channels' names differ."""
+    """Shorten a long label to its end, since that is where channels' names differ."""
     return name if len(name) <= _LONGEST_TICK else f"…{name[1 - _LONGEST_TICK :]}"

@@ -1,4 +1,4 @@
-"""What several sections share: a matrix for each band, its strongest links, and a wavelet map."""
+"""Plots that several sections share: a matrix for each band, and a wavelet map."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from streamer.values import BoolArray, FloatArray
 _SIDE = 150
 _BETWEEN = 10
 _MOST_LABELS = 20
-_LETTER_ROOM = 6
+_LETTER_WIDTH = 6
 _HERTZ_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100)
 _LISTED = 3
 
@@ -28,7 +28,7 @@ def band_matrices(
     channels: Sequence[str],
     colours: Colours,
 ) -> None:
-    """(band, row, column) side by side. The diagonal says nothing, and is left blank."""
+    """Draw (band, row, column) matrices side by side, with their diagonals left blank."""
     first = replace(figure.below(_SIDE), width=_SIDE)
     count = len(channels)
     boxes = [replace(first, left=first.left + n * (_SIDE + _BETWEEN)) for n in range(len(titles))]
@@ -45,13 +45,13 @@ def band_matrices(
 def channel_labels(
     figure: Figure, boxes: Sequence[Box], channels: Sequence[str], *, most: int
 ) -> None:
-    """Upright, under a row of bare plots."""
+    """Write the channels' names upright, under a row of plots without x labels."""
     labels = _labels(channels, most)
     for box in boxes:
         for at, name in labels:
             x = box.left + box.width * at / len(channels) + 3
             figure.upright_text(x, box.bottom + 4, name, "end tiny")
-    figure.bottom += _LETTER_ROOM * max(len(name) for _, name in labels)
+    figure.bottom += _LETTER_WIDTH * max(len(name) for _, name in labels)
 
 
 def _labels(channels: Sequence[str], most: int) -> Sequence[tuple[float, str]]:
@@ -69,7 +69,7 @@ def wavelet_map(
     frequencies_hz: FloatArray,
     colours: Colours,
 ) -> Plot:
-    """(frequency, column), the frequencies evenly spaced on a logarithmic axis."""
+    """Draw a (frequency, column) picture whose frequencies are evenly spaced in octaves."""
     y, edges_hz = wavelet_axis(frequencies_hz)
     plot = figure.plot(box, x, y, title)
     plot.image(values, colours, (span_s[0], span_s[1]), edges_hz)
@@ -86,12 +86,15 @@ def wavelet_axis(frequencies_hz: FloatArray) -> tuple[Axis, tuple[float, float]]
 
 
 def strongest(
-    matrix: FloatArray, among: BoolArray, channels: Sequence[str], joint: str
+    matrix: FloatArray, among: BoolArray, channels: Sequence[str], link_word: str
 ) -> list[tuple[str, float]]:
-    """Those of the (from, to) entries flagged in `among`, each named from, `joint`, to."""
+    """The names and values of the largest (from, to) entries that are flagged in `among`.
+
+    `link_word` joins the two channels in a name, as in "C3 with C4".
+    """
     rows, columns = np.nonzero(among & np.isfinite(matrix))
     values = matrix[rows, columns]
     return [
-        (f"{channels[rows[at]]} {joint} {channels[columns[at]]}", float(values[at]))
+        (f"{channels[rows[at]]} {link_word} {channels[columns[at]]}", float(values[at]))
         for at in np.argsort(-values, kind="stable")[:_LISTED]
     ]

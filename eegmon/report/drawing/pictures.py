@@ -1,4 +1,4 @@
-"""Arrays as small PNG images."""
+"""Colour scales, and arrays coloured by them as small PNG images."""
 
 import base64
 import io
@@ -26,14 +26,16 @@ class Colours:
     axis: Axis
 
     def png_address(self, values: FloatArray, *, sharp: bool = False) -> str:
-        """(row, column), the top row first, as a data address. NaN is transparent.
+        """Encode (row, column) values as a PNG in a data URL, the top row first.
 
-        `sharp` repeats each cell, since browsers and PDF viewers blur a small image.
+        NaN is transparent. `sharp` repeats each cell, since browsers and PDF viewers blur a small
+        image.
         """
         steps = np.clip(np.floor(self.axis.share(values) * _LEVELS), 0, _LEVELS - 1)
         indices = np.nan_to_num(steps, nan=_LEVELS).astype(np.uint8)
-        for axis, length in enumerate(indices.shape if sharp else ()):
-            indices = indices.repeat(math.ceil(_SHARP_PIXELS / length), axis)
+        if sharp:
+            for axis, length in enumerate(indices.shape):
+                indices = indices.repeat(math.ceil(_SHARP_PIXELS / length), axis)
         colour_of = colormaps[self.map] if isinstance(self.map, str) else ListedColormap(self.map)
         palette = colour_of((np.arange(_LEVELS) + 0.5) / _LEVELS, bytes=True)[:, :3]
         image = Image.fromarray(np.ascontiguousarray(indices))
@@ -44,11 +46,12 @@ class Colours:
 
 
 def high_level(values: FloatArray) -> float:
-    """The top of a colour scale, which one artefact does not set."""
+    """The top for a colour scale: a high percentile, so that one artefact does not set it."""
     known = values[np.isfinite(values)]
     return float(np.percentile(known, 99.7)) if known.size else 0.0
 
 
 def decibel_colours(name: str, values_db: FloatArray, range_db: float, label: str) -> Colours:
+    """A colour scale that reaches `range_db` down from a round level near the values' top."""
     top_db = 5 * math.ceil(high_level(values_db) / 5)
     return Colours(name, linear(top_db - range_db, top_db, label))

@@ -1,1 +1,1 @@
-"""The report's sections. Each gives the facts and figures for the template of its name."""
+"""The report's sections. Each gives the facts and figures for its template."""

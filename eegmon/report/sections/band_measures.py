@@ -23,30 +23,34 @@ _NAMES = {
     "pdc": "PDC",
     "dtf": "DTF",
 }
-_JOINTS = {"dpli": "leads", "pdc": "→", "dtf": "→"}
+_LINK_WORDS = {"dpli": "leads", "pdc": "→", "dtf": "→"}
 _LEAST_DPLI_RANGE = 0.05
 
 
 @dataclass(frozen=True)
 class ChannelPower:
+    """A channel's mean power in each band, and how many windows were used and left out."""
+
     channel: str
     power_uv2: list[float | None]
     windows: int
     left_out: int
     reason: str | None
-    """The commonest among the windows left out."""
+    """The commonest reason for leaving a window out."""
 
 
 @dataclass(frozen=True)
-class Power:
+class PowerPart:
+    """The part of the section that shows band power."""
+
     bands_hz: dict[str, tuple[float, float]]
     figure: Markup | None
     channels: list[ChannelPower]
 
 
 @dataclass(frozen=True)
-class Counts:
-    """The clean windows behind the pairs of one band."""
+class WindowCounts:
+    """The fewest and the most clean windows behind a pair in one band, out of those judged."""
 
     fewest: int
     most: int
@@ -55,27 +59,29 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Pairs:
+class PairsPart:
+    """The part of the section that shows one processor's measures between channels."""
+
     channels: int
-    counts: dict[str, Counts]
+    counts: dict[str, WindowCounts]
     figure: Markup
     strongest: dict[str, dict[str, list[tuple[str, float]]]]
-    """By the measure's name, and by band."""
+    """The strongest pairs and their values, by the measure's name and by band."""
 
 
 @dataclass(frozen=True)
 class BandMeasuresSection:
-    """A sentence stands in for a part that is absent."""
+    """The report's section on band measures. A sentence stands in for an absent part."""
 
-    power: Power | str
-    connectivity: Pairs | str
-    mvar: Pairs | str
+    power: PowerPart | str
+    connectivity: PairsPart | str
+    mvar: PairsPart | str
     since_s: float
-    """Above zero if another device took the stream over."""
+    """The time from which the means count: zero, unless another device took the stream over."""
 
 
 def band_measures_section(run: ReportedRun) -> BandMeasuresSection | str:
-    """A sentence if the folder has none."""
+    """Build the section on band measures, or a sentence that says why there are none."""
     try:
         means = stored_means(run.results)
     except EegmonError as error:
@@ -91,11 +97,11 @@ def band_measures_section(run: ReportedRun) -> BandMeasuresSection | str:
     )
 
 
-def _power(block: BandValues) -> Power:
+def _power(block: BandValues) -> PowerPart:
     assert block.windows is not None
     assert block.left_out is not None
     values = block.of("power")[..., 0]
-    # The bands share their windows, but for one that the rate or the filters do not hold.
+    # All bands have the same windows, except a band that the rate or the filters cut off.
     band = int((block.windows + block.left_out).sum(axis=(1, 2)).argmax())
     channels = [
         ChannelPower(
@@ -108,7 +114,7 @@ def _power(block: BandValues) -> Power:
         for row, name in enumerate(block.channels)
     ]
     figure = _draw_power(block, values) if (values > 0).any() else None
-    return Power(dict(block.bands_hz), figure, channels)
+    return PowerPart(dict(block.bands_hz), figure, channels)
 
 
 def _draw_power(block: BandValues, values: FloatArray) -> Markup:
@@ -116,7 +122,8 @@ def _draw_power(block: BandValues, values: FloatArray) -> Markup:
     low, high = float(values[values > 0].min()) / 1.5, float(np.nanmax(values)) * 1.5
     steps = (1,) if high > 100 * low else (1, 3)
     ticks = [step * 10.0**power for power in range(-3, 7) for step in steps]
-    box, count = figure.below(150), len(block.channels)
+    box = figure.below(150)
+    count = len(block.channels)
     y = axes.logarithmic(low, high, ticks, "µV²")
     plot = figure.plot(box, axes.Axis(0, count), y, "Band power", bare=True)
     looks = {band: f"series-{index}" for index, band in enumerate(block.bands_hz)}
@@ -128,7 +135,8 @@ def _draw_power(block: BandValues, values: FloatArray) -> Markup:
     return figure.svg()
 
 
-def _pairs(block: BandValues) -> Pairs | str:
+def _pairs(block: BandValues) -> PairsPart | str:
+    """Build the part on one processor's pairs, or a sentence that says why there are none."""
     if len(block.channels) < 2:
         return "Links need at least two EEG channels."
     links = ~np.eye(len(block.channels), dtype=bool)
@@ -137,24 +145,28 @@ def _pairs(block: BandValues) -> Pairs | str:
         reason = max(counts.values(), key=lambda count: count.judged).reason
         return f"No pair has a clean window. The commonest reason: {reason}."
     names = [_NAMES[measure] for measure in MEASURES[block.processor]]
-    figure, ranked = Figure(f"Mean {', '.join(names)} between the channels, in each band"), {}
+    figure = Figure(f"Mean {', '.join(names)} between the channels, in each band")
+    ranked = {}
     for measure, name in zip(MEASURES[block.processor], names, strict=True):
-        values, joint = block.of(measure), _JOINTS.get(measure)
+        values = block.of(measure)
+        link_word = _LINK_WORDS.get(measure)
         titles = [f"{name}, {band}" for band in block.bands_hz]
         band_matrices(figure, values, titles, block.channels, _colours(measure, values[:, links]))
-        among = links if joint else np.triu(links)
-        best = (strongest(matrix, among, block.channels, joint or "with") for matrix in values)
+        among = links if link_word else np.triu(links)
+        best = (strongest(matrix, among, block.channels, link_word or "with") for matrix in values)
         ranked[name] = dict(zip(block.bands_hz, best, strict=True))
-    return Pairs(len(block.channels), counts, figure.svg(), ranked)
+    return PairsPart(len(block.channels), counts, figure.svg(), ranked)
 
 
-def _counts(block: BandValues, band: int, links: np.ndarray) -> Counts:
+def _counts(block: BandValues, band: int, links: np.ndarray) -> WindowCounts:
     assert block.windows is not None
     assert block.left_out is not None
     windows, left_out = block.windows[band][links], block.left_out[band][links]
     flaws = np.bincount(block.flaws[band][links], np.maximum(left_out, 1), minlength=2)
     reason = block.reasons.get(1 + int(flaws[1:].argmax())) if flaws[1:].any() else None
-    return Counts(int(windows.min()), int(windows.max()), int((windows + left_out).max()), reason)
+    return WindowCounts(
+        int(windows.min()), int(windows.max()), int((windows + left_out).max()), reason
+    )
 
 
 def _colours(measure: str, values: FloatArray) -> Colours:

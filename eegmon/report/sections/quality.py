@@ -1,4 +1,4 @@
-"""Each channel's signal quality over the run."""
+"""The report's section on each channel's signal quality over the run."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ from streamer.pooling import Columns
 from streamer.values import FloatArray
 
 _STATES = list(Quality)
-_GRADES = np.array([0 if q is Quality.GOOD else 1 if q.usable else 2 for q in _STATES])
+# The grade of each state: 0 is good, 1 is noisy but usable, and 2 is unusable.
+_GRADES = np.select([[q is Quality.GOOD for q in _STATES], [q.usable for q in _STATES]], [0, 1], 2)
 # The classes of the same names in figures.css have these colours.
 _GRADE_COLOURS = {"good": "#d5ecdf", "noisy": "#f0b94d", "unusable": "#4a2545"}
 _MOST_ROWS = 32
@@ -26,17 +27,21 @@ _MOST_ROWS = 32
 
 @dataclass(frozen=True)
 class ChannelQuality:
+    """A channel's signal quality, as shares of the time that was judged."""
+
     name: str
     usable: float
-    """The share of the time judged."""
+    """The share of the time in which the channel was usable."""
     flags: dict[str, float]
-    """The share of each state but good, the largest first."""
+    """The share of each state other than good, the largest first."""
 
 
 @dataclass(frozen=True)
 class QualitySection:
+    """The report's section on signal quality."""
+
     channels: list[ChannelQuality]
-    """The worst first. Empty if there is a reason in `absent`."""
+    """The channels, the worst first. There are none if `absent` gives a reason."""
     mains_hz: float | None = None
     figure: Markup | None = None
     absent: str | None = None
@@ -71,7 +76,10 @@ def quality_section(run: ReportedRun) -> QualitySection:
 
 
 def _stretches(run: ReportedRun) -> Iterator[tuple[float, float, dict[str, Any]]]:
-    """A row holds until the next one, but not in a gap."""
+    """Yield the start, stop and row of each span in which one row of quality held.
+
+    A row holds until the next one, but not during a gap.
+    """
     gaps = run.gaps
     rows = chain(run.rows("quality"), [{"time_s": run.results.duration_s}])
     for row, following in pairwise(rows):
@@ -104,5 +112,7 @@ def _figure(run: ReportedRun, columns: Columns, rows: list[int]) -> Markup:
     for row in range(1, len(rows)):
         plot.level(row, "divider")
     looks = {"good": "good", "mains or muscle": "noisy", "unusable": "unusable"}
-    figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))
+    if run.gap_s:
+        looks["gap"] = "gap"
+    figure.legend(box, looks)
     return figure.svg()

@@ -43,7 +43,7 @@ class TrendsSection:
 
 
 class _Side(NamedTuple):
-    """One side of the head, and its place in the pooled trends."""
+    """A side of the head, and its place in the pooled trends."""
 
     name: str
     columns: TrendColumns
@@ -61,6 +61,7 @@ class _Side(NamedTuple):
 
 
 def trends_section(run: ReportedRun, detector: Detector) -> TrendsSection:
+    """Draw the detector, and below it each trend of which the folder holds a value."""
     width_s = column_width_s(run.results.duration_s, HOP_S)
     sides = _read_sides(run, width_s)
     figure = Figure("The seizure detector and the trends over the whole run")

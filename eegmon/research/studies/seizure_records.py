@@ -13,9 +13,9 @@ from streamer.wording import count_of
 def labelled_records(
     records: Sequence[Record], settings: Settings, otherwise: str = ""
 ) -> tuple[dict[Record, Sequence[Span]], list[str]]:
-    """Each with its seizures, and notes on the labels and recordings that were left out.
+    """Find the records with labelled seizures, and note the labels and records left out.
 
-    `otherwise` ends the error, if there are none, with a second remedy.
+    If there are none it raises an error, which `otherwise` ends with a second remedy.
     """
     read, notes = read_labels(records, settings)
     labels = dict(zip(records, read, strict=True))
@@ -25,6 +25,7 @@ def labelled_records(
             "No recording has a labelled seizure; give each its onsets and durations in "
             f"NAME_events.tsv{otherwise}."
         )
-    if unlabelled := sum(label.source is None for label in read):
+    unlabelled = sum(label.source is None for label in read)
+    if unlabelled:
         notes.append(f"Left out, having no labels: {count_of(unlabelled, 'recording')}.")
     return found, notes

@@ -45,7 +45,7 @@ _MOMENT_DASHES = {"onset": "--", "end": ":"}
 
 @dataclass(frozen=True)
 class _CutSpan:
-    """One span of a recording, cut out and ready to be drawn."""
+    """A span of a recording, cut out and ready to be drawn."""
 
     record: Record
     view: SeizureView
