@@ -1,4 +1,4 @@
-"""The traces with the panels around them, which can be moved, resized and closed."""
+"""The dock area that arranges the panels around the traces."""
 
 import zlib
 from collections import deque
@@ -9,18 +9,13 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 from dashboard.context import WindowContext
 from dashboard.editing.tools import ReviewTools, Tools
 from dashboard.panels.base import Panel
-from dashboard.panels.chains import ChainsPanel
-from dashboard.panels.coherence import CoherencePanel
-from dashboard.panels.depression import DepressionPanel
+from dashboard.panels.connectivity import CoherencePanel, MvarPanel
 from dashboard.panels.events import EventsPanel
-from dashboard.panels.mvar import MvarPanel
 from dashboard.panels.plug_in import PlugInPanel
 from dashboard.panels.quality import QualityPanel
 from dashboard.panels.review_events import ReviewEventsPanel
-from dashboard.panels.scalogram import ScalogramPanel
-from dashboard.panels.seizure import SeizurePanel
-from dashboard.panels.selection import SelectionPanel
-from dashboard.panels.spectra import SpectraPanel
+from dashboard.panels.scores import DepressionPanel, SeizurePanel
+from dashboard.panels.spectra import ChainsPanel, ScalogramPanel, SelectionPanel, SpectraPanel
 from dashboard.panels.trends import TrendsPanel
 from dashboard.state.saved_layout import Arrangement
 from dashboard.traces.view import TraceView
@@ -43,6 +38,8 @@ _AREA = Qt.DockWidgetArea
 
 
 class Docks(QMainWindow):
+    """The traces with the panels around them, which can be moved, resized and closed."""
+
     def __init__(self, context: WindowContext, centre: QWidget, tools: Tools) -> None:
         super().__init__()
         self._context = context
@@ -64,6 +61,7 @@ class Docks(QMainWindow):
 
     @property
     def arrangement(self) -> Arrangement:
+        """The panels' present layout, in the form that is saved."""
         state = bytes(self.saveState().data())
         return Arrangement(
             state=state, checksum=zlib.crc32(state), sized_by_hand=self._sized_by_hand
@@ -75,13 +73,14 @@ class Docks(QMainWindow):
         return any(isinstance(panel, _PICTURES) and not panel.isHidden() for panel in self.panels)
 
     def restore(self, arrangement: Arrangement) -> None:
+        """Apply a saved layout, or the default one if Qt refuses it."""
         if self.restoreState(arrangement.state):
             self._sized_by_hand = arrangement.sized_by_hand
         else:
             self.reset()
 
     def reset(self) -> None:
-        """The default layout: every panel open, but in a review only the events."""
+        """Apply the default layout: every panel open, but in a review only the events."""
         below, beside = self.panels[: len(_BELOW)], self.panels[len(_BELOW) :]
         for panel in self.panels:
             self.removeDockWidget(panel)
@@ -94,19 +93,19 @@ class Docks(QMainWindow):
             panel.setVisible(self._context.transport is None or panel is self._events)
         beside[0].raise_()
         self._sized_by_hand = False
-        self._share_out()
+        self._resize_panels()
 
     def toggle(self, panel: Panel) -> None:
         panel.setVisible(panel.isHidden())
         panel.raise_()
-        self._share_out()
+        self._resize_panels()
 
     def open_selection(self, traces: TraceView) -> None:
-        """The panel for a selection's spectrum, which is made when it is first asked for."""
+        """Open the panel for a selection's spectrum, which is made when first asked for."""
         if self._selection is None:
             self._selection = SelectionPanel(self._context, traces)
             self.addDockWidget(_AREA.RightDockWidgetArea, self._selection)
-            if self._context.transport is None:  # A live window has no room to spare.
+            if self._context.transport is None:  # A live window has no space to spare.
                 self.tabifyDockWidget(self._events, self._selection)
             self.panels.append(self._selection)
             self._turns.append(self._selection)
@@ -114,32 +113,34 @@ class Docks(QMainWindow):
         self._selection.raise_()
         if self._context.transport:
             self.resizeDocks([self._selection], [self.height() // 2], Qt.Orientation.Vertical)
-        self._share_out()
+        self._resize_panels()
 
     def next_frame(self) -> None:
-        """At most one panel is drawn, so that no frame pays for them all."""
-        self._admit_own_processors()
+        """Refresh the panels in turn until one draws, so that no frame pays for them all."""
+        self._add_plug_in_panels()
         for _ in range(len(self._turns)):
             self._turns.rotate()
             if self._turns[0].refresh():
                 return
 
-    def _admit_own_processors(self) -> None:
+    def _add_plug_in_panels(self) -> None:
+        """Give a panel to each processor that has none yet."""
         served = {name for panel in self.panels for name in panel.processors}
         for name in self._context.feed.processors:
             if name not in served:
                 panel = PlugInPanel(self._context, name)
                 if not self.restoreDockWidget(panel):
                     self.addDockWidget(_AREA.BottomDockWidgetArea, panel)
-                    if own := [p for p in self.panels if isinstance(p, PlugInPanel)]:
-                        self.tabifyDockWidget(own[0], panel)
+                    plug_ins = [p for p in self.panels if isinstance(p, PlugInPanel)]
+                    if plug_ins:
+                        self.tabifyDockWidget(plug_ins[0], panel)
                     panel.setVisible(self._context.transport is None)
                 self.panels.append(panel)
                 self._turns.append(panel)
-                self._share_out()
+                self._resize_panels()
 
-    def _share_out(self) -> None:
-        """Until the operator drags a border, panels keep their share of the window."""
+    def _resize_panels(self) -> None:
+        """Give the panels their usual shares of the window, until the operator drags a border."""
         if self._sized_by_hand:
             return
         shown = [panel for panel in self.panels if not panel.isHidden()]
@@ -157,7 +158,7 @@ class Docks(QMainWindow):
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
         if event.type() == QEvent.Type.Resize:
-            self._share_out()
+            self._resize_panels()
         elif event.type() == QEvent.Type.MouseButtonRelease and self.cursor().shape() in (
             Qt.CursorShape.SplitHCursor,
             Qt.CursorShape.SplitVCursor,

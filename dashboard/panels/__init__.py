@@ -1,1 +1,1 @@
-"""One file a panel. A panel draws results; it computes no measure of the EEG."""
+"""The panels around the traces. A panel draws results, and computes no measure of the EEG."""

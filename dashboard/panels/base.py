@@ -1,4 +1,4 @@
-"""What every panel has: a title bar, a reason when it is empty, and a stale look."""
+"""The base classes of the panels, with their title bar and their notice when empty or stale."""
 
 from typing import ClassVar, Generic, TypeVar
 
@@ -25,12 +25,12 @@ Result = TypeVar("Result")
 
 
 class Panel(QDockWidget):
-    """Its contents are built when it is first seen, and drawn only while it is."""
+    """A dockable panel. Its contents are built when first seen, and drawn only while visible."""
 
     title: str
-    """On its title bar, on its tab and in the menu."""
+    """The panel's name on its title bar, on its tab and in the menu."""
     processors: tuple[str, ...] = ()
-    """Whose results it shows, the main one first."""
+    """The processors whose results the panel shows, the main one first."""
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__(literal(self.title))
@@ -39,7 +39,7 @@ class Panel(QDockWidget):
         self.context = context
         self.setObjectName(self.title)
         self.caption = Caption(context, self.title)
-        self._veil = _Veil(context)
+        self._overlay = _Overlay(context)
         self._contents: QWidget | None = None
         self._shown: object = None
         self._failure: str | None = None
@@ -51,7 +51,7 @@ class Panel(QDockWidget):
         self._tools = in_line(row, (self.caption, 1), close, margins=(10, 3, 3, 1), spacing=4)
         self._layers = QStackedLayout(body)
         self._layers.setStackingMode(QStackedLayout.StackingMode.StackAll)
-        self._layers.addWidget(self._veil)
+        self._layers.addWidget(self._overlay)
         body.setMinimumSize(260, 110)
         for part in (bar, body):
             part.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
@@ -61,49 +61,54 @@ class Panel(QDockWidget):
 
     @property
     def notice(self) -> str | None:
-        """What is written over the contents, if they are absent or stale."""
-        return self._veil.text
+        """The text that is written over the contents, if they are absent or stale."""
+        return self._overlay.text
 
     def build(self) -> QWidget:
+        """Make the widget that holds the panel's contents."""
         raise NotImplementedError
 
     def state(self) -> object:
-        """Something that changes whenever the panel must be drawn again."""
+        """A value that changes whenever the panel must be drawn again."""
         raise NotImplementedError
 
     def present(self) -> None:
+        """Bring the contents up to date."""
         raise NotImplementedError
 
     def absence(self) -> str | None:
-        """Why there is nothing to draw, if so."""
+        """The reason why there is nothing to draw; None if there is something."""
         return None
 
     def age(self) -> str | None:
+        """The notice that dims the contents when they are stale; None while they are fresh."""
         return None
 
     def note(self, text: str) -> None:
-        """Write this after the title."""
+        """Write a note after the panel's title."""
         self.caption.say(self.title, text)
 
     def add_tool(self, chooser: Chooser) -> None:
+        """Add a chooser to the title bar."""
         self._choosers.append(chooser)
         self._tools.insertWidget(self._tools.count() - 1, chooser)
 
     def add_choice(self, tip: str, name: str, values: dict[str, object]) -> None:
-        """A chooser in the title bar, for one of the window's choices."""
+        """Add a chooser to the title bar, for the field `name` of the window's choices."""
         self.add_tool(setting_chooser(tip, self.context.choices, name, values))
 
     def add_band_choice(self) -> None:
         self.add_choice("Band", "band", {wording.capital(band): band for band in BANDS_HZ})
 
     def subtitle(self) -> "Caption":
+        """Make a caption of one line, to go among the contents."""
         caption = Caption(self.context, "")
         caption.setFixedHeight(20)
         caption.setContentsMargins(10, 0, 10, 0)
         return caption
 
     def discard_contents(self) -> None:
-        """They are built again, in the present theme and clock, when they are next seen."""
+        """Drop the contents, to be built anew in the present theme and clock when next seen."""
         if self._contents:
             self._layers.removeWidget(self._contents)
             self._contents.hide()
@@ -111,29 +116,32 @@ class Panel(QDockWidget):
             self._contents = None
 
     def refresh(self) -> bool:
-        """Whether there was anything new to draw."""
+        """Update the panel if it is visible, and return whether there was anything new to draw."""
         if self.visibleRegion().isEmpty():
             return False
         for chooser in self._choosers:
             chooser.refresh()
-        if reason := self.absence():
-            self._veil.cover(reason, opaque=True)
+        reason = self.absence()
+        if reason:
+            self._overlay.cover(reason, opaque=True)
             return False
         if self._start_of_day_s != self.context.start_of_day_s:
             self._start_of_day_s = self.context.start_of_day_s
             self.discard_contents()
         if self._contents is None:
-            self._contents, self._shown = self.build(), None
+            self._contents = self.build()
+            self._shown = None
             self._layers.addWidget(self._contents)
         state = (self.state(), [chooser.text() for chooser in self._choosers])
-        changed, self._shown = state != self._shown, state
+        changed = state != self._shown
+        self._shown = state
         if changed:
             self._failure = None
             try:
                 self.present()
             except Exception as error:  # An odd result may cost its panel, never the window.
                 self._failure = f"This result cannot be drawn ({self.context.fail_to_draw(error)})."
-        self._veil.cover(self._failure or self.age(), opaque=self._failure is not None)
+        self._overlay.cover(self._failure or self.age(), opaque=self._failure is not None)
         return changed
 
 
@@ -147,11 +155,13 @@ class ResultPanel(Panel, Generic[Result]):
         return self.processors[0]
 
     def show_result(self, result: Result) -> None:
+        """Draw the processor's newest result."""
         raise NotImplementedError
 
     def state(self) -> object:
         reading = self.context.feed.reading(self.processor)
-        return reading and (reading.time_s, id(reading.result)), self.context.feed.operator.focus
+        newest = (reading.time_s, id(reading.result)) if reading else None
+        return newest, self.context.feed.operator.focus
 
     def present(self) -> None:
         result = self.context.feed.result(self.processor)
@@ -168,7 +178,7 @@ class ResultPanel(Panel, Generic[Result]):
 
 
 def stacked(*parts: tuple[QWidget, int]) -> QWidget:
-    """Widgets from top to bottom, each with its share of the height."""
+    """Stack widgets from top to bottom, each with its share of the height."""
     holder = QWidget()
     in_line(QVBoxLayout(holder), *parts)
     for widget, share in parts:
@@ -178,7 +188,7 @@ def stacked(*parts: tuple[QWidget, int]) -> QWidget:
 
 
 class Caption(PaintedWidget):
-    """A title in bold, and a quiet note after it."""
+    """A line of text: a title in bold, and a muted note after it."""
 
     def __init__(self, context: WindowContext, title: str) -> None:
         super().__init__(context)
@@ -190,18 +200,22 @@ class Caption(PaintedWidget):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         theme, area = self.context.theme, QRectF(self.contentsRect())
-        taken = self.title and write(painter, area, self.title, theme.text, font(bold=True)) + 8
-        write(painter, area.adjusted(taken or 0, 0, 0, 0), self.note, theme.muted, font(12))
+        if self.title:
+            title_px = write(painter, area, self.title, theme.text, font(bold=True))
+            area.adjust(title_px + 8, 0, 0, 0)
+        write(painter, area, self.note, theme.muted, font(12))
 
 
 class _TitleBar(QWidget):
-    """Of one height with or without tools, so that titles stay put as the tabs change."""
+    """A title bar of one height with or without tools, so that titles stay put between tabs."""
 
     def sizeHint(self) -> QSize:
         return QSize(super().sizeHint().width(), 30)
 
 
-class _Veil(PaintedWidget):
+class _Overlay(PaintedWidget):
+    """A notice over a panel's contents, which either hides them or dims them."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.text: str | None = None

@@ -1,4 +1,4 @@
-"""The whole recording under the traces: its events and main trends. A click or drag goes there."""
+"""The navigator, which lies under the traces in a review."""
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPixmap
@@ -6,7 +6,7 @@ from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPixmap
 from dashboard.context import WindowContext
 from dashboard.editing.bars import colour_of
 from dashboard.panels.plots import draw_time_axis
-from dashboard.panels.trend_strips import NAMES_PX, Strips
+from dashboard.panels.trends import NAMES_PX, Strips
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Mark
 from dashboard.theme import SMALL_PX, font, tint
@@ -16,23 +16,26 @@ from streamer import wording
 _EVENTS_PX = 14
 _AXIS_PX = 16
 _RIGHT_PX = 30
-_FILL_S = 2.0
+_REDRAW_S = 2.0
 _REACH_PX = 4
 _MOST_MARKERS = 2000
 
 
 class Navigator(PaintedWidget):
+    """An overview of the whole recording's events and main trends. A click or drag goes there."""
+
     def __init__(self, context: WindowContext, transport: Transport) -> None:
         super().__init__(context)
         self._transport = transport
         self._picture = QPixmap()
-        self._pictured: object = None
+        self._picture_key: object = None
         self._pointer_x: float | None = None
         self.setMouseTracking(True)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     @property
     def track(self) -> QRectF:
+        """The rectangle that spans the recording, without the names and the time axis."""
         return QRectF(self.rect()).adjusted(NAMES_PX, 2, -_RIGHT_PX, -_AXIS_PX)
 
     def x_of(self, time_s: float) -> float:
@@ -46,8 +49,10 @@ class Navigator(PaintedWidget):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         context, theme = self.context, self.context.theme
-        if (contents := self._contents()) != self._pictured:
-            self._pictured, ratio = contents, self.devicePixelRatioF()
+        contents = self._contents()
+        if contents != self._picture_key:
+            self._picture_key = contents
+            ratio = self.devicePixelRatioF()
             self._picture = QPixmap(self.size() * ratio)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(QColor(theme.surface))
@@ -68,7 +73,7 @@ class Navigator(PaintedWidget):
             write(painter, tag, text, theme.surface, font(SMALL_PX), CENTRE)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """A pixel may be a minute, so a click near a finding goes to its onset."""
+        """Go to the clicked time, or to a nearby finding's onset, as a pixel may be a minute."""
         at = event.position()
         near = [
             mark
@@ -86,11 +91,14 @@ class Navigator(PaintedWidget):
             self.context.go_to(self._time_at(self._pointer_x))
 
     def _contents(self) -> object:
-        """The analysis adds hundreds of columns a second, so they are drawn only now and then."""
+        """A value that changes when the cached picture must be drawn again.
+
+        The analysis adds hundreds of columns a second, so they are drawn only now and then.
+        """
         transport, context = self._transport, self.context
-        progress = (
-            transport.analysed_s < transport.duration_s and context.feed.clock() // _FILL_S + 1
-        )
+        progress = None
+        if transport.analysed_s < transport.duration_s:
+            progress = context.feed.clock() // _REDRAW_S
         return (
             (progress, context.feed.closed, transport.marks.revision),
             (self.size(), context.theme, context.start_of_day_s),
@@ -101,6 +109,7 @@ class Navigator(PaintedWidget):
         return min(max(share, 0), 1) * self._transport.duration_s
 
     def _band(self, start_s: float, end_s: float, least_px: float = 2) -> QRectF:
+        """The rectangle of the track that a span of time covers."""
         left, track = self.x_of(start_s), self.track
         return QRectF(left, track.top(), max(self.x_of(end_s) - left, least_px), track.height())
 
@@ -129,17 +138,21 @@ class Navigator(PaintedWidget):
 
     def _draw_trends(self, painter: QPainter) -> None:
         context, theme, transport = self.context, self.context.theme, self._transport
-        box, history = self.track.adjusted(0, _EVENTS_PX, 0, 0), context.feed.history
-        if store := history.trends:
+        box = self.track.adjusted(0, _EVENTS_PX, 0, 0)
+        history = context.feed.history
+        store = history.trends
+        if store:
             columns = store.read(0, max(transport.duration_s, 1), box.width())
             Strips(painter, context, store.sides, columns, self.x_of).draw_compact(box)
         else:
             painter.fillRect(box, QColor(theme.raised))
         for gap in history.gaps:
-            if (band := self._band(gap.start_s, gap.end_s, 0)).width() > 0.25:
+            band = self._band(gap.start_s, gap.end_s, 0)
+            if band.width() > 0.25:
                 hatch = QBrush(QColor(theme.faint), Qt.BrushStyle.BDiagPattern)
                 painter.fillRect(band.intersected(box), hatch)
-        if (done := transport.analysed_s / max(transport.duration_s, 1e-9)) < 1:
+        done = transport.analysed_s / max(transport.duration_s, 1e-9)
+        if done < 1:
             rest = box.adjusted(done * box.width(), 0, 0, 0)
             write(painter, rest, f"Analysed {wording.percent(done)}", theme.text, font(), CENTRE)
         elif store is None:

@@ -1,19 +1,21 @@
-"""pyqtgraph's plots in the window's look: fixed, with units on the axes and a bar for colours."""
+"""The plots, axes and colour scales that the panels share, in the window's theme."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtGui import QColor, QImage, QPainter
 
 from dashboard.binding import pg
 from dashboard.context import WindowContext
-from dashboard.panels.colours import SEQUENTIAL
 from dashboard.state.history import DAY_S, Series
-from dashboard.theme import SMALL_PX, font
-from dashboard.widgets.painting import CENTRE, text_width, write
+from dashboard.theme import SMALL_PX, Theme, font
+from dashboard.widgets.painting import CENTRE, LEFT, RIGHT, text_width, write
 from streamer import wording
 from streamer.times import Clock
 from streamer.values import FloatArray
@@ -23,11 +25,15 @@ _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 
 _TIME_LABEL_PX = 70
 _WIDENING = 1.2
 
+SEQUENTIAL = "viridis"
+# Kovesi's blue to red through grey: even in lightness on both sides of the middle.
+DIVERGING = "CET-D1"
+
 
 def time_ticks(
     start_s: float, stop_s: float, width_px: float, start_of_day_s: float | None = None
 ) -> list[float]:
-    """Round times of the clock that is shown, as many as have room for their labels."""
+    """Choose round times of the clock that is shown, as many as have space for their labels."""
     least_s = (stop_s - start_s) * _TIME_LABEL_PX / max(width_px, 1)
     step = next((s for s in _TIME_STEPS_S if s >= least_s), math.ceil(least_s / DAY_S) * DAY_S)
     return Clock(start_of_day_s).ticks(max(start_s, 0), stop_s, step)
@@ -36,17 +42,20 @@ def time_ticks(
 def draw_time_axis(
     painter: QPainter, context: WindowContext, box: QRectF, start_s: float, stop_s: float
 ) -> None:
-    """Ticks along the top of the box, and their times beneath."""
+    """Draw ticks along the top of the box, and their times beneath."""
     theme, face, clock = context.theme, font(SMALL_PX), context.clock
     for time_s in time_ticks(start_s, stop_s, box.width(), clock.start_time_s):
         x = box.left() + (time_s - start_s) / (stop_s - start_s) * box.width()
         painter.fillRect(QRectF(round(x), box.top(), 1, 3), QColor(theme.faint))
-        width = text_width(text := clock.text(time_s), face)
+        text = clock.text(time_s)
+        width = text_width(text, face)
         label = QRectF(x - width / 2, box.top() + 2, width, box.height() - 2)
         write(painter, label, text, theme.muted, face, CENTRE)
 
 
 class TimeAxis(pg.AxisItem):
+    """A pyqtgraph axis that shows times by the window's clock."""
+
     def __init__(self, clock: Clock) -> None:
         super().__init__("bottom")
         self._clock = clock
@@ -55,7 +64,7 @@ class TimeAxis(pg.AxisItem):
         return [(1, time_ticks(low, high, size_px, self._clock.start_time_s))]
 
     def boundingRect(self) -> QRectF:
-        """With room for the labels of ticks at the very ends."""
+        """The axis's bounds, widened for the labels of ticks at its very ends."""
         return QRectF(super().boundingRect()).adjusted(-12, 0, 12, 0)
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
@@ -63,7 +72,7 @@ class TimeAxis(pg.AxisItem):
 
 
 class PlotGrid(pg.GraphicsLayoutWidget):
-    """A grid of plots."""
+    """A grid of pyqtgraph plots in the window's theme, which the mouse does not move."""
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
@@ -74,18 +83,18 @@ class PlotGrid(pg.GraphicsLayoutWidget):
         self.ci.setSpacing(6)
 
     def plot(self, row: int, y_label: str, x_label: str | None = None) -> Any:
-        """A plot over time, unless `x_label` names another quantity."""
+        """Add a plot in this row. Its x axis is time, unless `x_label` names another quantity."""
         axes = {} if x_label else {"bottom": TimeAxis(self._clock)}
         plot = self.addPlot(row, 0, axisItems=axes, enableMenu=False)
         plot.hideButtons()
         plot.setMouseEnabled(False, False)
         plot.disableAutoRange()
         plot.getViewBox().setDefaultPadding(0)
-        self.dress(plot.getAxis("left"), y_label).setWidth(AXIS_PX)
-        self.dress(plot.getAxis("bottom"), x_label).setHeight(34 if x_label else 20)
+        self.style_axis(plot.getAxis("left"), y_label).setWidth(AXIS_PX)
+        self.style_axis(plot.getAxis("bottom"), x_label).setHeight(34 if x_label else 20)
         return plot
 
-    def dress(self, axis: Any, label: str | None) -> Any:
+    def style_axis(self, axis: Any, label: str | None) -> Any:
         axis.setPen(self.theme.faint)
         axis.setTextPen(self.theme.muted)
         axis.setStyle(tickFont=font(SMALL_PX), tickLength=3, maxTickLevel=0, maxTextLevel=0)
@@ -113,7 +122,7 @@ class PlotGrid(pg.GraphicsLayoutWidget):
 class Heatmap:
     """An image in a plot, with its colour bar in the next cell."""
 
-    def __init__(self, sheet: PlotGrid, plot: Any, row: int, unit: str) -> None:
+    def __init__(self, grid: PlotGrid, plot: Any, row: int, unit: str) -> None:
         self._image = pg.ImageItem(axisOrder="row-major")
         plot.addItem(self._image)
         self._bar = pg.ColorBarItem(
@@ -122,15 +131,15 @@ class Heatmap:
         self._bar.setImageItem(self._image)
         self._bar.getAxis("left").setWidth(0)
         self._bar.getAxis("bottom").setHeight(plot.getAxis("bottom").height())
-        sheet.dress(self._bar.axis, unit).setWidth(42)
-        sheet.addItem(self._bar, row, 1)
-        sheet.ci.setContentsMargins(4, 6, 6, 2)
+        grid.style_axis(self._bar.axis, unit).setWidth(42)
+        grid.addItem(self._bar, row, 1)
+        grid.ci.setContentsMargins(4, 6, 6, 2)
 
     def clear(self) -> None:
         self._image.clear()
 
     def show(self, values: FloatArray, box: QRectF, levels: tuple[float, float]) -> None:
-        """(y, x) values across `box`; NaN is left blank."""
+        """Show (y, x) values across `box`, coloured between `levels`. NaN is left blank."""
         if not np.isfinite(values).any():
             self.clear()
             return
@@ -164,11 +173,62 @@ def recent_span(now_s: float, shortest_s: float, longest_s: float) -> tuple[floa
     return max(0.0, now_s - span_s), max(now_s, span_s)
 
 
-def broken(series: Series | None, start_s: float, stop_s: float) -> tuple[FloatArray, FloatArray]:
-    """A series as a curve that does not bridge the times without results."""
+def with_breaks(
+    series: Series | None, start_s: float, stop_s: float
+) -> tuple[FloatArray, FloatArray]:
+    """A series' times and values, with NaN inserted so that a curve does not bridge a pause."""
     times, values = (series or Series()).between(start_s, stop_s)
     if len(times) < 3:
         return times, values
     steps = np.diff(times)
     holes = np.flatnonzero(steps > 3 * np.median(steps)) + 1
     return np.insert(times, holes, times[holes]), np.insert(values, holes, np.nan)
+
+
+@cache
+def _table(name: str) -> NDArray[np.uint8]:
+    """A colour map's 256 RGBA colours, followed by a transparent one for NaN."""
+    colours = pg.colormap.get(name).getLookupTable(nPts=256, alpha=True)
+    return np.vstack([colours, [0, 0, 0, 0]]).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A perceptual colour scale from `low` to `high`."""
+
+    low: float
+    high: float
+    unit: str = ""
+    colours: str = SEQUENTIAL
+
+    def _rgba(self, values: FloatArray) -> NDArray[np.uint8]:
+        steps = np.clip((values - self.low) / (self.high - self.low) * 255, 0, 255)
+        return np.asarray(_table(self.colours)[np.nan_to_num(steps, nan=256).astype(np.intp)])
+
+    def colour(self, value: float) -> QColor:
+        return QColor(*self._rgba(np.array([value]))[0].tolist())
+
+    def image(self, values: FloatArray) -> QImage:
+        """Colour (y, x) values as an image, from the top left. NaN is transparent."""
+        rgba = np.ascontiguousarray(self._rgba(values))
+        height, width = values.shape
+        return QImage(rgba.data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
+
+    def ramp(self) -> QImage:
+        """An image of the whole scale, from low on the left to high on the right."""
+        return self.image(np.linspace(self.low, self.high, 64)[None])
+
+    def draw_bar(self, painter: QPainter, box: QRectF, theme: Theme) -> None:
+        """Draw a horizontal colour bar, with its two ends and its unit written beneath."""
+        painter.drawImage(QRectF(box.left(), box.top(), box.width(), 6), self.ramp())
+        beneath, face = QRectF(box.left(), box.top() + 7, box.width(), 14), font(SMALL_PX)
+        low = write(painter, beneath, wording.number(self.low), theme.muted, face, LEFT)
+        high = write(painter, beneath, wording.number(self.high), theme.muted, face, RIGHT)
+        write(
+            painter,
+            beneath.adjusted(low + 2, 0, -high - 2, 0),
+            self.unit,
+            theme.muted,
+            face,
+            CENTRE,
+        )

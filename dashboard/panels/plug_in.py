@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.plots import PlotGrid, broken, recent_span
+from dashboard.panels.plots import PlotGrid, recent_span, with_breaks
 from dashboard.state.history import named_values
 from dashboard.state.readouts import why_absent
 from dashboard.widgets.buttons import Chooser, Option
@@ -24,6 +24,8 @@ _MOST_ITEMS = 8
 
 
 class PlugInPanel(ResultPanel[object]):
+    """Shows a plug-in's newest values as text, and plots one of its numbers over time."""
+
     result_type = object
 
     def __init__(self, context: WindowContext, processor: str) -> None:
@@ -35,6 +37,7 @@ class PlugInPanel(ResultPanel[object]):
 
     @property
     def plotted(self) -> str | None:
+        """The name of the plotted number: the operator's choice, or else the first."""
         return self._chosen or next(iter(self.context.feed.history.series(self.title)), None)
 
     def _options(self) -> list[Option]:
@@ -45,13 +48,13 @@ class PlugInPanel(ResultPanel[object]):
 
     def build(self) -> QWidget:
         self.values = _Values(self.context)
-        self._sheet = PlotGrid(self.context)
-        self._plot = self._sheet.plot(0, "")
+        self._grid = PlotGrid(self.context)
+        self._plot = self._grid.plot(0, "")
         self._plot.enableAutoRange(axis="y")
         self._plot.getViewBox().setDefaultPadding(0.05)
-        self.curve = self._sheet.curve(self._plot, self.context.theme.accent)
+        self.curve = self._grid.curve(self._plot, self.context.theme.accent)
         self.values.setMinimumHeight(30)
-        return stacked((self.values, 1), (self._sheet, 4))
+        return stacked((self.values, 1), (self._grid, 4))
 
     def absence(self) -> str | None:
         result = self.context.feed.result(self.title)
@@ -66,14 +69,16 @@ class PlugInPanel(ResultPanel[object]):
         fields = named_values(result).items()
         self.values.text = "   ".join(f"{n}: {_brief(v)}" for n, v in fields if n != "conditions")
         self.values.update()
-        self._sheet.setVisible(self.plotted is not None)
+        self._grid.setVisible(self.plotted is not None)
         start_s, stop_s = recent_span(feed.now_s, 60, 600)
         series = feed.history.series(self.title).get(self.plotted or "")
-        self.curve.setData(*broken(series, start_s, feed.now_s))
+        self.curve.setData(*with_breaks(series, start_s, feed.now_s))
         self._plot.setXRange(start_s, stop_s, padding=0)
 
 
 class _Values(PaintedWidget):
+    """A result's fields as wrapped text."""
+
     text = ""
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
@@ -81,6 +86,7 @@ class _Values(PaintedWidget):
 
 
 def _brief(value: object) -> str:
+    """Format any value in a few words, with long collections cut short."""
     if value is None:
         return ABSENT
     if isinstance(value, Real) and not isinstance(value, int):

@@ -1,4 +1,4 @@
-"""Each channel's signal quality, in words as well as colour. A click offers to mark it bad."""
+"""The panel on signal quality."""
 
 import math
 
@@ -21,6 +21,8 @@ _CELL = (130, 18)
 
 
 class QualityPanel(ResultPanel[SignalQuality]):
+    """Shows each channel's quality in words and colour. A click offers to mark it bad."""
+
     title = "Quality"
     processors = ("quality",)
     result_type = SignalQuality
@@ -37,6 +39,8 @@ class QualityPanel(ResultPanel[SignalQuality]):
 
 
 class _Grid(PaintedWidget):
+    """A cell for each channel: arranged by side if all fit, and otherwise the worst first."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.states: dict[str, Quality] = {}
@@ -68,7 +72,7 @@ class _Grid(PaintedWidget):
             write(painter, last, f"and {left_out} more", theme.muted, face)
 
     def _by_side(self) -> list[list[str]]:
-        """Left, middle and right, as they lie on the head."""
+        """The channels in columns for the left, the midline and the right."""
         description = self.context.feed.description
         sides = {c.name: c.side for c in description.channels} if description else {}
         lists = (
@@ -78,6 +82,7 @@ class _Grid(PaintedWidget):
         return [names for names in lists if names] or [[]]
 
     def _worst_first(self, across: int, most_down: int) -> list[list[str]]:
+        """The channels in columns, the worst first. If not all fit, a cell stays free to say so."""
         names = sorted(self.states, key=lambda name: goodness(self.states[name]))
         if len(names) > across * most_down:
             names = names[: across * most_down - 1]

@@ -1,5 +1,6 @@
-"""One channel's spectrogram, the spectrum of each hemisphere, and band power on the head."""
+"""The panels on power by frequency: spectra, a selection's spectrum, the scalogram and chains."""
 
+import math
 from itertools import takewhile
 
 import numpy as np
@@ -7,14 +8,20 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
+from dashboard.binding import pg
 from dashboard.context import WindowContext
-from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.colours import Scale
+from dashboard.editing.ruler import row_of
+from dashboard.panels.base import Panel, ResultPanel, stacked
 from dashboard.panels.head import Head, places
-from dashboard.panels.plots import Heatmap, PlotGrid, set_ticks
+from dashboard.panels.plots import Heatmap, PlotGrid, Scale, octave_axis, set_ticks
+from dashboard.state.choices import CHAIN_SPANS_S
 from dashboard.theme import SMALL_PX, font
+from dashboard.traces.view import TraceView
 from dashboard.widgets.painting import CENTRE, PaintedWidget, columns, write, write_wrapped
+from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
 from processors.dsp.bands import BANDS_HZ
+from processors.dsp.welch import MeanSpectrum, mean_spectrum
+from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
@@ -23,44 +30,69 @@ from streamer.older_names import as_labelled
 from streamer.values import FloatArray
 
 _NO_POSITIONS = "Head maps need electrode positions; name the electrodes with --labels."
-_UNIT = "dB re 1 µV²/Hz"
-_LEVELS_DB = (-20.0, 40.0)
+_DENSITY_UNIT = "dB re 1 µV²/Hz"
+_SPECTROGRAM_LEVELS_DB = (-20.0, 40.0)
 _SPAN_S = 60.0
 _AVERAGED_S = 5.0
 _HIGHEST_HZ = 45.0
 
+_LONGEST_SELECTION_S = 300.0
+_SELECTION_HIGHEST_HZ = 70.0
+_DEPTH_DB = 50
+_LETTERS = dict(zip(("delta", "theta", "alpha", "beta", "gamma"), "δθαβγ", strict=True))
+_NO_SELECTION = Unavailable("Drag along a trace to see its spectrum.")
+
+# Fixed, so that a colour means the same power at every moment and in every patient.
+_SCALOGRAM_LEVELS_DB = (0.0, 40.0)
+_POWER_UNIT = "dB re 1 µV²"
+
+# pyqtgraph's symbol for each kind of area, and the character that looks like it.
+_SYMBOLS = {
+    AreaKind.INITIAL: ("t2", "▶"),
+    AreaKind.FINAL: ("t3", "◀"),
+    AreaKind.INTERMEDIATE: ("o", "●"),
+    AreaKind.MIXED: ("s", "■"),
+}
+# Wider than the scalogram's, so that the lines stand out at both ends.
+_CHAINS_LEVELS_DB = (-10.0, 60.0)
+_MINIMA_COLOUR = "#ffb454"
+_AREA_COLOUR = "#ff8fd0"
+
 
 class SpectraPanel(ResultPanel[Spectrum]):
+    """Shows one channel's spectrogram, each hemisphere's spectrum, and band power on the head."""
+
     title = "Spectra"
     processors = ("spectrogram",)
     result_type = Spectrum
 
     def build(self) -> QWidget:
         theme = self.context.theme
-        sheet = PlotGrid(self.context)
-        self._picture = sheet.plot(0, "Hz")
-        self._heatmap = Heatmap(sheet, self._picture, 0, _UNIT)
-        self._spectrum = sheet.plot(1, _UNIT, "Hz")
+        grid = PlotGrid(self.context)
+        self._picture = grid.plot(0, "Hz")
+        self._heatmap = Heatmap(grid, self._picture, 0, _DENSITY_UNIT)
+        self._spectrum = grid.plot(1, _DENSITY_UNIT, "Hz")
         self._spectrum.setYRange(-25, 45)
         set_ticks(self._spectrum.getAxis("left"), [-20, 0, 20, 40])
-        self._legend = sheet.legend(self._spectrum)
+        self._legend = grid.legend(self._spectrum)
         self.curves = {
-            "left": sheet.curve(self._spectrum, theme.left),
-            "right": sheet.curve(self._spectrum, theme.right, dashed=True),
-            "chosen": sheet.curve(self._spectrum, theme.text),
+            "left": grid.curve(self._spectrum, theme.left),
+            "right": grid.curve(self._spectrum, theme.right, dashed=True),
+            "chosen": grid.curve(self._spectrum, theme.text),
         }
         for side in ("left", "right"):
             self._legend.addItem(self.curves[side], side)
         self._legend.addItem(self.curves["chosen"], "this channel")
         self.maps = _BandMaps(self.context)
-        return stacked((sheet, 5), (self.maps, 2))
+        return stacked((grid, 5), (self.maps, 2))
 
     def show_result(self, result: Spectrum) -> None:
         feed = self.context.feed
         columns = [(t, s) for t, s in list(feed.spectra) if s.channels == result.channels]
         if not columns:
             return
-        end_s, row = columns[-1][0], result.channels.index(self._channel(result))
+        end_s = columns[-1][0]
+        row = result.channels.index(self._channel(result))
         self._show_picture([(t, s) for t, s in columns if t > end_s - _SPAN_S], row)
         recent = [s for _, s in takewhile(lambda c: c[0] > end_s - _AVERAGED_S, reversed(columns))]
         quality = feed.result("quality")
@@ -79,10 +111,11 @@ class SpectraPanel(ResultPanel[Spectrum]):
         self.note(f"{channel}; curves and maps: the last 5 s")
 
     def _channel(self, result: Spectrum) -> str:
-        """The operator's channel, else the one in the scalogram."""
+        """The channel to show: the operator's choice, or else the one in the scalogram."""
         scalogram = self.context.feed.result("scalogram")
         wanted = [*self.context.feed.operator.focus]
-        wanted += [scalogram.channel] if isinstance(scalogram, Scalogram) else []
+        if isinstance(scalogram, Scalogram):
+            wanted.append(scalogram.channel)
         return next((name for name in wanted if name in result.channels), result.channels[0])
 
     def _show_picture(self, columns: list[tuple[float, Spectrum]], row: int) -> None:
@@ -95,7 +128,7 @@ class SpectraPanel(ResultPanel[Spectrum]):
         step_hz = float(frequencies_hz[1] - frequencies_hz[0])
         width_s, height_hz = hop_s * picture.shape[1], step_hz * len(frequencies_hz)
         box = QRectF(times[0] - hop_s, -step_hz / 2, width_s, height_hz)
-        self._heatmap.show(picture, box, _LEVELS_DB)
+        self._heatmap.show(picture, box, _SPECTROGRAM_LEVELS_DB)
         highest_hz = min(_HIGHEST_HZ, float(frequencies_hz[-1]))
         end_s = max(times[-1], _SPAN_S)
         self._picture.setRange(xRange=(end_s - _SPAN_S, end_s), yRange=(0, highest_hz))
@@ -105,6 +138,8 @@ class SpectraPanel(ResultPanel[Spectrum]):
 
 
 class _BandMaps(PaintedWidget):
+    """A row of head maps, one for each band's power."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self._names: tuple[str, ...] = ()
@@ -129,7 +164,7 @@ class _BandMaps(PaintedWidget):
             for line, text in enumerate((wording.capital(band), f"{low:g}–{high:g} Hz")):
                 place = QRectF(box.left(), top + 13 * line, box.width(), 13)
                 write(painter, place, text, (theme.text, theme.muted)[line], font(SMALL_PX), CENTRE)
-            scale = _scale(values[list(spots)])
+            scale = _map_scale(values[list(spots)])
             head = Head(painter, QRectF(box.left(), top + 28, box.width(), side), theme)
             head.draw_map(spots, values, scale)
             scale.draw_bar(
@@ -137,9 +172,136 @@ class _BandMaps(PaintedWidget):
             )
 
 
-def _scale(values_db: FloatArray) -> Scale:
-    """In steps of 5 dB and at least 10 dB wide, so that noise does not look like a focus."""
+def _map_scale(values_db: FloatArray) -> Scale:
+    """A head map's colour scale, in steps of 5 dB.
+
+    It is at least 10 dB wide, so that noise does not look like a focus.
+    """
     known = values_db[np.isfinite(values_db)]
     high = 5 * np.ceil(known.max() / 5) if known.size else 10
     low = 5 * np.floor(known.min() / 5) if known.size else 0
     return Scale(float(np.clip(low, high - 30, high - 10)), float(high), "dB")
+
+
+class SelectionPanel(Panel):
+    """Shows the spectrum of the selected span of one row, as that row is displayed."""
+
+    title = "Selection"
+
+    def __init__(self, context: WindowContext, traces: TraceView) -> None:
+        super().__init__(context)
+        self._traces = traces
+        self._key: object = None
+        self.spectrum: MeanSpectrum | Unavailable = _NO_SELECTION
+
+    def build(self) -> QWidget:
+        grid = PlotGrid(self.context)
+        self._plot = grid.plot(0, "dB over 1 µV²/Hz", "Hz")
+        self._curve = grid.curve(self._plot, self.context.theme.accent)
+        self.peak, self.shares = self.subtitle(), self.subtitle()
+        return stacked((self.peak, 0), (self.shares, 0), (grid, 1))
+
+    def absence(self) -> str | None:
+        self._follow()
+        return self.spectrum.reason if isinstance(self.spectrum, Unavailable) else None
+
+    def state(self) -> object:
+        return self._key
+
+    def present(self) -> None:
+        spectrum = self.spectrum
+        assert isinstance(spectrum, MeanSpectrum)
+        hz = spectrum.frequencies_hz
+        shown = (hz > 0) & (hz <= _SELECTION_HIGHEST_HZ)
+        top_db = 10 * math.ceil(spectrum.power_db[shown].max() / 10)
+        self._curve.setData(hz[shown], spectrum.power_db[shown])
+        self._plot.setRange(xRange=(0, hz[shown][-1]), yRange=(top_db - _DEPTH_DB, top_db))
+        self.peak.say(f"Peak at {spectrum.peak_hz:.1f} Hz", f"in steps of {hz[1]:.2g} Hz")
+        shares = (f"{_LETTERS[band]} {100 * x:.0f}" for band, x in spectrum.band_shares.items())
+        self.shares.say("", f"{' · '.join(shares)} %")
+
+    def _follow(self) -> None:
+        """Compute the spectrum again if the selection or the display has changed."""
+        drawn, span = self._traces.drawn, self.context.cursor.selection
+        row = row_of(self.context, drawn) if drawn else None
+        if drawn is None or span is None or row is None:
+            self._key, self.spectrum = None, _NO_SELECTION
+            self.note("")
+            return
+        key = (span.start_s, span.end_s, row, drawn.rows, drawn.display)
+        if key != self._key:
+            self._key = key
+            self.note(f"{drawn.rows.montage.names[row]}, {wording.span(span.duration_s)}")
+            if span.duration_s > _LONGEST_SELECTION_S:
+                self.spectrum = Unavailable(f"Select at most {wording.span(_LONGEST_SELECTION_S)}.")
+            else:
+                samples = drawn.samples(row, span.start_s, span.end_s)
+                self.spectrum = mean_spectrum(samples, drawn.source.description.rate_hz)
+
+
+class ScalogramPanel(ResultPanel[Scalogram]):
+    """Shows one channel's wavelet power over time and frequency."""
+
+    title = "Scalogram"
+    processors = ("scalogram",)
+    result_type = Scalogram
+
+    def build(self) -> QWidget:
+        grid = PlotGrid(self.context)
+        self._plot = grid.plot(0, "Hz")
+        self._heatmap = Heatmap(grid, self._plot, 0, _POWER_UNIT)
+        return grid
+
+    def show_result(self, result: Scalogram) -> None:
+        low, high = octave_axis(self._plot, result.frequencies_hz)
+        span_s = result.end_s - result.start_s
+        box = QRectF(result.start_s, low, span_s, high - low)
+        self._heatmap.show(result.power_db, box, _SCALOGRAM_LEVELS_DB)
+        self._plot.setXRange(max(result.start_s, 0), max(result.end_s, span_s))
+        channel = as_labelled(result.channel, self.context.feed.description)
+        self.note(f"{channel}; blank: too near an edge")
+
+
+class ChainsPanel(ResultPanel[ChainsState]):
+    """Shows a scalogram with the chains of its extrema, and the areas where they converge."""
+
+    title = "Chains"
+    processors = ("chains",)
+    result_type = ChainsState
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.add_choice("Span", "chain_span_s", {f"{s} s": s for s in CHAIN_SPANS_S})
+
+    def build(self) -> QWidget:
+        grid = PlotGrid(self.context)
+        self._plot = grid.plot(0, "Hz")
+        self._heatmap = Heatmap(grid, self._plot, 0, _POWER_UNIT)
+        self.minima = grid.curve(self._plot, _MINIMA_COLOUR, dashed=True)
+        self.maxima = grid.curve(self._plot, "#ffffff")
+        self.areas = pg.ScatterPlotItem(size=7, pen=pg.mkPen("#000000"), brush=_AREA_COLOUR)
+        self._plot.addItem(self.areas)
+        lines, self._key = self.subtitle(), self.subtitle()
+        lines.say("Lines", "solid: maxima over frequency; dashed: minima")
+        return stacked((grid, 1), (lines, 0), (self._key, 0))
+
+    def show_result(self, result: ChainsState) -> None:
+        picture, areas = result.picture, result.areas
+        low, high = octave_axis(self._plot, picture.frequencies_hz)
+        box = QRectF(picture.start_s, low, picture.end_s - picture.start_s, high - low)
+        self._heatmap.show(picture.power_db, box, _CHAINS_LEVELS_DB)
+        start_s = max(picture.start_s, picture.end_s - self.context.choices.chain_span_s)
+        self._plot.setXRange(start_s, picture.end_s)
+        for curve, chains in ((self.maxima, result.maxima), (self.minima, result.minima)):
+            times_s, frequencies_hz = chains.polyline(every=3)
+            inside = ~(times_s < start_s)
+            curve.setData(times_s[inside], np.log2(frequencies_hz[inside]))
+        inside = areas.times_s >= start_s
+        kinds = [AREA_KINDS[kind] for kind in areas.kinds[inside]]
+        symbols = [_SYMBOLS[kind][0] for kind in kinds]
+        self.areas.setData(
+            areas.times_s[inside], np.log2(areas.frequencies_hz[inside]), symbol=symbols
+        )
+        counts = (f"{sign} {kinds.count(kind)} {kind}" for kind, (_, sign) in _SYMBOLS.items())
+        self._key.say("Areas", "  ".join(counts))
+        self.note(as_labelled(picture.channel, self.context.feed.description))

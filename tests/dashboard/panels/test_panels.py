@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 
-from dashboard.panels.head import position
-from dashboard.panels.links import strongest_links
+from dashboard.panels.head import position, strongest_links
 from dashboard.state.readouts import readouts
 from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.engine.pipeline import Pipeline

@@ -1,20 +1,40 @@
-"""Connectivity as a matrix and on the head, and one pair's coherence over time and frequency."""
+"""The panels on links between channels: wavelet coherence, and the MVAR model."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, qGray
 from PySide6.QtWidgets import QWidget
 
+from dashboard.binding import pg
 from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
-from dashboard.panels.colours import DIVERGING, Scale
-from dashboard.panels.links import LinkMap, strongest_links
-from dashboard.panels.plots import Heatmap, PlotGrid, octave_axis
+from dashboard.panels.head import HeadLink, LinkMap, strongest_links
+from dashboard.panels.plots import (
+    DIVERGING,
+    Heatmap,
+    PlotGrid,
+    Scale,
+    octave_axis,
+    recent_span,
+    set_ticks,
+    with_breaks,
+)
 from dashboard.theme import SMALL_PX, font
-from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, text_width, write
+from dashboard.widgets.painting import (
+    CENTRE,
+    RIGHT,
+    TOP_LEFT,
+    PaintedWidget,
+    text_width,
+    write,
+    write_wrapped,
+)
 from processors.connectivity.results import Connectivity, PairMap
+from processors.mvar.results import MvarState
+from streamer import wording
 from streamer.values import FloatArray
 
 _MEASURES: dict[str, object] = {
@@ -31,9 +51,14 @@ _SCALES = {
 }
 _LINKS = 16
 _BAR_PX = 28
+_NUMBERED_CELL_PX = 30
+
+_ARROWS = 12
 
 
 class CoherencePanel(ResultPanel[Connectivity]):
+    """Shows connectivity as a matrix and on the head, and one pair's wavelet coherence."""
+
     title = "Coherence"
     processors = ("connectivity",)
     result_type = Connectivity
@@ -45,12 +70,12 @@ class CoherencePanel(ResultPanel[Connectivity]):
 
     def build(self) -> QWidget:
         self.network = Network(self.context)
-        sheet = PlotGrid(self.context)
-        self._plot = sheet.plot(0, "Hz")
-        self._heatmap = Heatmap(sheet, self._plot, 0, "R²")
-        self._cone = sheet.curve(self._plot, self.context.theme.text, dashed=True)
+        grid = PlotGrid(self.context)
+        self._plot = grid.plot(0, "Hz")
+        self._heatmap = Heatmap(grid, self._plot, 0, "R²")
+        self._cone = grid.curve(self._plot, self.context.theme.text, dashed=True)
         self._note, self._pair = self.subtitle(), self.subtitle()
-        return stacked((self._note, 0), (self.network, 3), (self._pair, 0), (sheet, 2))
+        return stacked((self._note, 0), (self.network, 3), (self._pair, 0), (grid, 2))
 
     def show_result(self, result: Connectivity) -> None:
         choices = self.context.choices
@@ -78,7 +103,7 @@ class CoherencePanel(ResultPanel[Connectivity]):
 
 
 class Network(PaintedWidget):
-    """The matrix, whose cells choose the pair, and beside it the strongest links."""
+    """The connectivity matrix, with the strongest links beside it. A click chooses a pair."""
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
@@ -105,10 +130,8 @@ class Network(PaintedWidget):
         self._draw_links(painter, QRectF(left, top, area.width() - left - 4, side + margin), scale)
 
     def _draw_links(self, painter: QPainter, box: QRectF, scale: Scale) -> None:
-        directed, chart = (
-            self.context.choices.connectivity_measure == "dpli",
-            LinkMap(self.context, self.names),
-        )
+        directed = self.context.choices.connectivity_measure == "dpli"
+        chart = LinkMap(self.context, self.names)
         values, floor = (self.values, 0.5) if directed else (np.triu(self.values), 0.0)
         links = strongest_links(values, chart.spots, _LINKS, floor)
         chart.draw(painter, box, links, scale, arrows=directed)
@@ -117,14 +140,18 @@ class Network(PaintedWidget):
         write(painter, place, note, self.context.theme.muted, font(SMALL_PX), CENTRE)
 
     def _draw_numbers(self, painter: QPainter, values: FloatArray, scale: Scale) -> None:
+        """Write each value into its cell, if the cells are large enough."""
         cell = self.matrix.width() / len(values)
-        for row, column in np.argwhere(np.isfinite(values)) if cell > 30 else ():
+        if cell <= _NUMBERED_CELL_PX:
+            return
+        for row, column in np.argwhere(np.isfinite(values)):
             value = float(values[row, column])
             place = QRectF(column * cell, row * cell, cell, cell).translated(self.matrix.topLeft())
             ink = "#000000" if qGray(scale.colour(value).rgb()) > 125 else "#ffffff"
             write(painter, place, f"{value:.2f}", ink, font(SMALL_PX), CENTRE)
 
     def _draw_labels(self, painter: QPainter, margin: float) -> None:
+        """Write the channels' names along two sides, and frame the chosen pair's cell."""
         box, theme = self.matrix, self.context.theme
         cell = box.width() / len(self.names)
         face = font(int(np.clip(cell, 9, SMALL_PX)))
@@ -149,3 +176,91 @@ class Network(PaintedWidget):
             row, column = int(offset.y() / cell), int(offset.x() / cell)
             if row != column:
                 self.context.controls.set_focus((self.names[row], self.names[column]))
+
+
+class MvarPanel(ResultPanel[MvarState]):
+    """Shows the MVAR model's directed links, its SBC by order, and its order over time."""
+
+    title = "MVAR"
+    processors = ("mvar",)
+    result_type = MvarState
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.add_choice("Measure", "directed_measure", {"PDC": "pdc", "DTF": "dtf"})
+        self.add_band_choice()
+
+    def build(self) -> QWidget:
+        theme = self.context.theme
+        self.arrows = _Arrows(self.context)
+        grid = PlotGrid(self.context)
+        self._criterion = grid.plot(0, "SBC over least", "Order")
+        self.sbc = grid.curve(self._criterion, theme.accent)
+        self._chosen = pg.ScatterPlotItem(size=8, pen=None, brush=theme.text)
+        self._criterion.addItem(self._chosen)
+        self._history = grid.plot(1, "Order")
+        self.order = grid.curve(self._history, theme.accent)
+        self._newest = pg.ScatterPlotItem(size=8, pen=None, brush=theme.text)
+        self._history.addItem(self._newest)
+        return stacked((self.arrows, 1), (grid, 1))
+
+    def show_result(self, result: MvarState) -> None:
+        feed = self.context.feed
+        orders = np.arange(1, len(result.sbc) + 1)
+        self.note(f"order {result.order}, {result.history_ms:.0f} ms")
+        self.arrows.result = result
+        self.arrows.update()
+        excess = result.sbc - np.nanmin(result.sbc)
+        # The lowest orders lie far above the rest, and would flatten the minimum.
+        top = max(1.0, float(np.ceil(np.nanmax(excess[len(excess) // 7 :]))))
+        self.sbc.setData(orders, excess)
+        self._chosen.setData(orders[orders == result.order], excess[orders == result.order])
+        self._criterion.setRange(xRange=(0.5, len(orders) + 0.5), yRange=(-0.1 * top, top))
+        set_ticks(self._criterion.getAxis("left"), [0, top / 2, top])
+        set_ticks(
+            self._criterion.getAxis("bottom"), range(2, len(orders) + 1, 2 + len(orders) // 30 * 2)
+        )
+        start_s, stop_s = recent_span(feed.now_s + 1, 120, 1800)
+        times, history = with_breaks(feed.history.series("mvar").get("order"), start_s, feed.now_s)
+        self.order.setData(times, history)
+        self._newest.setData(times[-1:], history[-1:])
+        highest = max(len(orders), result.order)
+        self._history.setRange(xRange=(start_s, stop_s), yRange=(0, highest + 1.5))
+        set_ticks(self._history.getAxis("left"), [0, highest // 2, highest])
+
+
+class _Arrows(PaintedWidget):
+    """The strongest directed links as arrows on the head, with notes on the fit beside them."""
+
+    result: MvarState | None = None
+    links: Sequence[HeadLink] = ()
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        result, theme, choices = self.result, self.context.theme, self.context.choices
+        if result is None:
+            return
+        side = min(area.height(), 0.6 * area.width())
+        box, beside = QRectF(4, 6, side, area.height() - 6), area.adjusted(side + 12, 10, -10, -4)
+        measure, bands = choices.directed_measure, result.measures.bands
+        chart = LinkMap(self.context, result.channels)
+        links = []
+        if choices.band in bands:
+            to_from = getattr(result.measures, measure)[bands.index(choices.band)]
+            links = strongest_links(to_from.T, chart.spots, _ARROWS)
+        self.links = links
+        highest = np.ceil(10 * max((link.value for link in links), default=1)) / 10
+        scale = Scale(0, float(highest), f"{measure.upper()}²")
+        chart.draw(painter, box, links, scale, arrows=True)
+        if links:
+            scale.draw_bar(painter, beside, theme)
+            beside.adjust(0, 30, 0, 0)
+        dropped = [f"{name} ({why})" for name, why in result.dropped.items()]
+        correlation = result.quality.correlation.mean()
+        sentences = []
+        if links:
+            sentences.append(f"Arrows: the {len(links)} strongest links, source to target.")
+        sentences.append(f"{len(result.channels)} channels; prediction r = {correlation:.3f}.")
+        sentences += result.notes
+        if dropped:
+            sentences.append(f"Left out: {wording.some(dropped, 3)}.")
+        write_wrapped(painter, beside, "\n\n".join(sentences), theme.muted, 12, TOP_LEFT)
