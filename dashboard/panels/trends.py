@@ -17,7 +17,7 @@ from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
 from dashboard.widgets.painting import RIGHT, PaintedWidget, text_width, write
 from processors.engine.alarms import Priority
 from processors.trends.columns import TrendColumns
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, Trend
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, TrendSpec
 from streamer import wording
 from streamer.values import FloatArray
 
@@ -131,7 +131,7 @@ class TrendChart(PaintedWidget):
             self.context.go_to(self.start_s + share * self.span_s)
 
 
-def _full_title(trend: Trend) -> str:
+def _full_title(trend: TrendSpec) -> str:
     """A trend's title, with as much of its scale as its strips have no ticks for."""
     labels = trend.tick_labels
     extent = f"{labels[0]}–{labels[-1]} {trend.unit}".strip()
@@ -149,7 +149,7 @@ def _full_title(trend: Trend) -> str:
     return f"{trend.title}, {extent}"
 
 
-def _tick_labels(trend: Trend) -> list[str]:
+def _tick_labels(trend: TrendSpec) -> list[str]:
     """The labels on the left of a strip, from its bottom to its top. Low strips have none."""
     if trend.size < 1 or trend.style == "detector":
         return []
@@ -160,7 +160,7 @@ def _tick_labels(trend: Trend) -> list[str]:
     return trend.tick_labels
 
 
-def _colour_scale(trend: Trend) -> Scale:
+def _colour_scale(trend: TrendSpec) -> Scale:
     return Scale(trend.ticks[0], trend.ticks[-1], trend.unit)
 
 
@@ -214,16 +214,16 @@ class Strips:
                 if sides > 1:
                     self._draw_side(trend, side, QRectF(box.left() - 11, top, 11, strip.height()))
 
-    def _trends(self) -> list[Trend]:
+    def _trends(self) -> list[TrendSpec]:
         """The trends to draw. The detector shows only the first of its scores that is known."""
         scores = [trend for trend in TABLE if trend.style == "detector"]
         score = next(filter(self._columns.knows, scores), scores[0])
         return [trend for trend in TABLE if trend is score or trend not in scores]
 
-    def _draw_side(self, trend: Trend, side: int, box: QRectF) -> None:
+    def _draw_side(self, trend: TrendSpec, side: int, box: QRectF) -> None:
         write(self._painter, box, "LR"[side], self._colour(trend, side), font(SMALL_PX, bold=True))
 
-    def _draw_title(self, trend: Trend, line: QRectF) -> None:
+    def _draw_title(self, trend: TrendSpec, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
         title = _full_title(trend)
         if not self._columns.knows(trend):
@@ -238,7 +238,7 @@ class Strips:
             before = line.adjusted(0, 0, bar.left() - 4 - line.right(), 0)
             write(painter, before, wording.number(scale.low), muted, face, RIGHT)
 
-    def _draw_strip(self, trend: Trend, side: int, strip: QRectF) -> None:
+    def _draw_strip(self, trend: TrendSpec, side: int, strip: QRectF) -> None:
         painter, columns = self._painter, self._columns
         painter.save()
         painter.setClipRect(strip)
@@ -294,13 +294,13 @@ class Strips:
         image = QImage(pixels.data, width, rows, 4 * width, QImage.Format.Format_ARGB32)
         self._painter.drawImage(box, image)
 
-    def _colour(self, trend: Trend, side: int) -> str:
+    def _colour(self, trend: TrendSpec, side: int) -> str:
         theme = self._theme
         if not trend.per_side or len(self._sides) == 1:
             return theme.accent
         return (theme.left, theme.right)[side]
 
-    def _draw_margins(self, trend: Trend, side: int, strip: QRectF) -> None:
+    def _draw_margins(self, trend: TrendSpec, side: int, strip: QRectF) -> None:
         """Write the side and the ticks left of a strip, and the present value on its right."""
         painter, theme, values = self._painter, self._theme, self._columns.values[trend.name]
         margin = QRectF(8, strip.top(), _LEFT_PX - 11, strip.height())

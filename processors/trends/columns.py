@@ -10,7 +10,7 @@ import numpy as np
 
 from processors.dsp.stft import decibels
 from processors.trends.measures import rhythmicity
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, Trend, Trends
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, Trends, TrendSpec
 from streamer.pooling import Pool
 from streamer.values import BoolArray, FloatArray
 
@@ -33,7 +33,7 @@ class TrendColumns:
     An axis that a trend lacks has length 1.
     """
 
-    def knows(self, trend: Trend) -> bool:
+    def knows(self, trend: TrendSpec) -> bool:
         """Whether any column holds a value of this trend."""
         return not np.isnan(self.values[trend.name]).all()
 

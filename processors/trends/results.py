@@ -18,7 +18,7 @@ from processors.trends.measures import (
 from streamer import wording
 from streamer.values import FloatArray
 
-__all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "TABLE", "WHOLE_HEAD", "Trend", "Trends"]
+__all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "TABLE", "WHOLE_HEAD", "TrendSpec", "Trends"]
 
 HOP_S = 4.0
 
@@ -29,7 +29,7 @@ _DB_OF_BYTE = np.append(_LOWEST_DB + _STEP_DB * np.arange(_UNKNOWN), np.nan).ast
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendSpec:
     """A line of the table of trends: how the window and the report pool, name and scale it."""
 
     name: str
@@ -91,7 +91,7 @@ class Trend:
 
 # A trend is pooled by its peak where it would lose a short seizure in a mean over minutes.
 TABLE = (
-    Trend(
+    TrendSpec(
         "likelihood",
         "Seizure likelihood",
         "%",
@@ -103,7 +103,7 @@ TABLE = (
         short_title="Likelihood",
         if_unknown="Seizure likelihood: the detector was not armed",
     ),
-    Trend(
+    TrendSpec(
         "energy_db",
         "Seizure energy",
         "dB",
@@ -114,7 +114,7 @@ TABLE = (
         size=1.1,
         short_title="Energy",
     ),
-    Trend(
+    TrendSpec(
         "power_db",
         "Spectrogram",
         "dB",
@@ -125,7 +125,7 @@ TABLE = (
         short_title="Spectrogram",
         colour_label="dB µV²/Hz",
     ),
-    Trend(
+    TrendSpec(
         "rhythmicity",
         "Rhythmicity",
         "",
@@ -135,7 +135,7 @@ TABLE = (
         size=1,
         colour_label="share of power",
     ),
-    Trend(
+    TrendSpec(
         "aeeg_high_uv",
         "Amplitude-integrated EEG",
         "µV",
@@ -147,7 +147,7 @@ TABLE = (
         short_title="aEEG",
     ),
     # Left is up, as the left hemisphere stands above the right in every other trend.
-    Trend(
+    TrendSpec(
         "asymmetry",
         "Asymmetry",
         "%",
@@ -157,9 +157,9 @@ TABLE = (
         size=1,
         if_unknown="Asymmetry needs a usable left and right twin",
     ),
-    Trend("suppression", "Suppression ratio", "%", (0, 0.5, 1)),
-    Trend("alpha_delta", "Alpha/delta ratio", "", (0.01, 0.1, 1, 10), np.log10, size=0.55),
-    Trend("artefact", "Artefact level", "%", (0, 0.5, 1)),
+    TrendSpec("suppression", "Suppression ratio", "%", (0, 0.5, 1)),
+    TrendSpec("alpha_delta", "Alpha/delta ratio", "", (0.01, 0.1, 1, 10), np.log10, size=0.55),
+    TrendSpec("artefact", "Artefact level", "%", (0, 0.5, 1)),
 )
 """The trends that the window and the report draw, from top to bottom."""
 

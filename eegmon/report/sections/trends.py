@@ -17,7 +17,7 @@ from eegmon.report.drawing.plot import Plot
 from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.report.sections.detector import Detector, draw_detector
 from processors.trends.columns import TrendColumns, TrendStore
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, WHOLE_HEAD, Trend, Trends
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, WHOLE_HEAD, Trends, TrendSpec
 from streamer.pooling import column_width_s
 from streamer.values import FloatArray
 
@@ -53,7 +53,9 @@ class _Side(NamedTuple):
     def label(self) -> str:
         return "All channels" if (self.name,) == WHOLE_HEAD else self.name.capitalize()
 
-    def steps(self, trend: Trend, attribute: str | None = None) -> tuple[FloatArray, FloatArray]:
+    def steps(
+        self, trend: TrendSpec, attribute: str | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """The times and heights of a line that holds each value over its column."""
         values = self.columns.values[attribute or trend.name][self.row, 0]
         edges_s = np.linspace(self.columns.start_s, self.columns.end_s, len(values) + 1)
@@ -103,7 +105,7 @@ class _TrendPlots:
 
     figure: Figure
     run: ReportedRun
-    trend: Trend
+    trend: TrendSpec
     sides: list[_Side]
     last: bool
     """Whether this is the lowest trend, which carries the labels of the time axis."""
