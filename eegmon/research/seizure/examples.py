@@ -56,7 +56,7 @@ class FrameSequence:
     """Whether the detector uses each lead in each frame: (lead, frame)."""
 
 
-class _Frame(NamedTuple):
+class _FrameFeatures(NamedTuple):
     """The features of one frame, as the pipeline hands them on."""
 
     segment: int
@@ -83,12 +83,12 @@ class _FeatureCollector(BatchProcessor):
         self._segment += 1
         return NEEDS
 
-    def process_many(self, windows: Windows) -> Iterator[_Frame]:
+    def process_many(self, windows: Windows) -> Iterator[_FrameFeatures]:
         for seen, end_s in zip(self._observer.observe(windows), windows.ends_s, strict=True):
             features = self._meter.features(seen).astype(np.float16)
             alerted = any(start_s < end_s <= stop_s for start_s, stop_s in self._alert_spans)
             self._observer.settle(seen, ordinary=not alerted)
-            yield _Frame(self._segment, seen.leads, end_s, features, seen.judged)
+            yield _FrameFeatures(self._segment, seen.leads, end_s, features, seen.judged)
 
 
 def measure_frames(
@@ -105,7 +105,7 @@ def measure_frames(
     for update in pipeline.run(events):
         if isinstance(update.result, Unavailable):
             raise EegmonError(update.result.reason)
-        if isinstance(update.result, _Frame):
+        if isinstance(update.result, _FrameFeatures):
             frames.append(update.result)
     stretches = []
     for (segment, leads), alike in groupby(frames, lambda frame: (frame.segment, frame.leads)):
