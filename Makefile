@@ -4,14 +4,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Many tests wait for a live stream, so there is work for more processes than cores.
 PARALLEL ?= -n 4 --dist loadfile
+KERNEL_TESTS := $(addprefix tests/processors/,chains connectivity mvar wavelets \
+	dsp/test_filters.py dsp/test_simd.py seizure/test_baseline.py seizure/test_features.py \
+	seizure/test_measures.py test_scalogram.py)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test bounds lint bench clean
 
 demo: $(VENV)/has-eegmon
 	$(BIN)/eegmon demo $(ARGS)
 
 test: $(VENV)/has-test
 	$(BIN)/pytest $(PARALLEL) -m 'not slow' $(ARGS)
+
+# The kernels' tests again, with every index checked.
+bounds: $(VENV)/has-test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PARALLEL) -m 'not slow' $(KERNEL_TESTS) $(ARGS)
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .

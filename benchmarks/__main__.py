@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SPEED = (
-    *("cwt", "connectivity", "mvar", "arrays", "chains", "seizure", "analyze", "day"),
+    *("cwt", "connectivity", "mvar", "arrays", "chains", "filters", "seizure", "analyze", "day"),
     *("latency", "live", "startup", "dashboard", "review", "report", "cluster"),
 )
 

@@ -24,7 +24,8 @@ def doctor(network: options.Network = False) -> None:
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
-    print(describe_system(), end="\n\n")
+    print(describe_system())
+    print("The last check compiles the kernels, which may take a minute the first time.\n")
     failed = []
     for check in examine():
         print(f"{check.state:<8} {check.subject:<16} {printable(check.text)}", flush=True)

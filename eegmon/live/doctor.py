@@ -45,10 +45,10 @@ def examine() -> Iterator[Check]:
         yield _stream()
     else:
         yield Check("Loopback stream", "skipped", "It cannot be tried without liblsl.")
-    yield _kernels()
     yield _qt()
     yield _optional("Sound", sound_problem(), "Alarm tones can be played.")
     yield _optional("Sleep", sleep_problem(), "Idle sleep can be held off while monitoring.")
+    yield _kernels()
 
 
 def describe_system() -> str:
@@ -137,15 +137,19 @@ def _find(name: str) -> StreamSummary:
 
 def _kernels() -> Check:
     try:
+        from eegmon.live.compiling import compile_all
         from processors.dsp.filters import OnlineFilter, design_filter
 
         settled = OnlineFilter(design_filter(250.0, None, 45.0))(np.ones((1, 9)))
+        compile_all()
+    except EegmonError as error:
+        return Check("Kernels", "failed", str(error))
     except Exception as error:
         cause = cause_of(error)
         return Check("Kernels", "failed", f"They cannot be compiled ({cause}); reinstall numba.")
     if not np.allclose(settled, 1):
         return Check("Kernels", "failed", "A filter gives wrong numbers; reinstall numba.")
-    return Check("Kernels", "ok", "A compiled filter runs.")
+    return Check("Kernels", "ok", "They are all compiled, and they run.")
 
 
 def _qt() -> Check:

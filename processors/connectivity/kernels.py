@@ -4,7 +4,7 @@ A row is a frequency, the lowest first. Lanes past the last channel read the val
 and are never used.
 """
 
-from processors.dsp.jit import inner, kernel
+from processors.dsp.jit import Strided, inner, kernel
 from processors.dsp.simd import (
     LANES,
     clamp,
@@ -43,7 +43,7 @@ _SIGN_SLOPE = 1e3
 
 @kernel
 def pack(
-    values: ComplexArray,
+    values: Strided,
     first: int,
     first_row: int,
     plan: IntArray,

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.special import entr
 
 from processors.connectivity.measures import measure
 from processors.connectivity.results import Connectivity, upper_triangle
 from processors.depression import graphs
 from processors.depression.recipe import Family, Recipe
 from processors.dsp.bands import band_members
-from processors.dsp.special import entropy
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import BoolArray, FloatArray
 
@@ -58,7 +58,7 @@ def energy_features(band_power: FloatArray) -> FloatArray:
     """(channel, band) -> (channel, band + 1): each band's share, and their entropy in nats."""
     with np.errstate(invalid="ignore"):
         shares = band_power / band_power.sum(axis=1, keepdims=True)
-    return np.column_stack([shares, entropy(shares)])
+    return np.column_stack([shares, entr(shares).sum(axis=-1)])
 
 
 def _pair_coherence(links: Connectivity, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
@@ -89,7 +89,7 @@ def _plv(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
     edges = np.linspace(0, 1, recipe.plv_bins + 1)
     edges[-1] = np.inf  # The last bin holds 1 itself.
     counts = np.diff((plv[..., None] < edges).sum(axis=1))
-    return np.array([plv.mean(axis=1), plv.var(axis=1), entropy(counts / plv.shape[1])])
+    return np.array([plv.mean(axis=1), plv.var(axis=1), entr(counts / plv.shape[1]).sum(axis=-1)])
 
 
 def _pli(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:

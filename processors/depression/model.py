@@ -7,12 +7,12 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.special import expit
 
 from processors.depression.features import feature_names
 from processors.depression.layouts import LAYOUTS
 from processors.depression.recipe import Family, Recipe
 from processors.depression.results import Driver
-from processors.dsp.special import logistic
 from processors.model_file import read_model
 from processors.settings import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
@@ -90,7 +90,7 @@ class DepressionModel(FrozenSettings):
 
     def probabilities(self, windows: FloatArray) -> FloatArray:
         """(window, feature) -> (window,)."""
-        return logistic(self.log_odds(windows))
+        return np.asarray(expit(self.log_odds(windows)))
 
     def changed(self, **fields: object) -> Self:
         """`model_copy` would keep what is cached of the old features."""

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import next_fast_len
 
 from processors.depression.spectra import band_densities
-from processors.dsp.fft import power_spectra
 from processors.dsp.moments import deviations, middle, quantile, running_highest, running_sums, sums
-from processors.dsp.special import fast_length
+from processors.dsp.stft import power_spectra
 from processors.seizure.measures import periodicity
 from processors.trends.measures import suppressed
 from streamer.electrodes import grid_place
@@ -119,7 +119,7 @@ def _rhythmic(samples: FloatArray, rate_hz: float) -> BoolArray:
     """(lead, span): whether one slow wave repeats itself, and makes up most of the lead."""
     length, hop = round(_RHYTHM_S * rate_hz), round(_RHYTHM_HOP_S * rate_hz)
     spans = sliding_window_view(samples, length, axis=1)[:, ::hop]
-    padded = fast_length(length + hop)
+    padded = next_fast_len(length + hop)
     ones = np.ones(max(length, padded // 2 + 1), np.float32)
     power = power_spectra(spans, ones[:length], ones[: padded // 2 + 1], padded)
     totals = sums(power)[..., None] + 1e-12

@@ -6,8 +6,8 @@ line, that keeps the spectrum, the phase of the mains and the relations between 
 """
 
 import numpy as np
+from scipy.fft import next_fast_len
 
-from processors.dsp.special import fast_length
 from streamer.ring import Ring
 from streamer.values import LONGEST_BRIDGE_S, FloatArray
 
@@ -54,7 +54,7 @@ def _best_match(past: FloatArray, matched: int, needed: int) -> int:
     slopes = np.diff(past)
     slopes[~np.isfinite(slopes)] = 0
     slopes /= np.maximum(slopes.std(axis=1, keepdims=True), 1e-30)
-    length = fast_length(slopes.shape[1])
+    length = next_fast_len(slopes.shape[1])
     cross = np.fft.rfft(slopes, length) * np.fft.rfft(slopes[:, -matched:], length).conj()
     places = slopes.shape[1] - matched - needed + 1
     likeness = np.fft.irfft(cross.sum(axis=0), length)[:places]

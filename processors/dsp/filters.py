@@ -1,14 +1,11 @@
-"""Causal filters that keep their state, so that the size of a chunk changes no output.
+"""Causal filters that keep their state, so that the size of a chunk changes no output."""
 
-They equal scipy.signal's, as the tests show. Importing that would cost every monitor 47 MB.
-"""
-
-import math
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import signal
 
 from processors.dsp.jit import kernel
 from processors.dsp.simd import DOUBLES, fma, load, splat_for, store
@@ -16,8 +13,7 @@ from processors.settings import BandSettings
 from streamer.values import BoolArray, FloatArray
 
 ANALYSIS_RATE_HZ = 250.0
-# Of the two pole pairs of a 4th-order Butterworth filter.
-_DAMPINGS = (math.cos(math.pi / 8), math.cos(3 * math.pi / 8))
+_BUTTERWORTH_ORDER = 4
 _NOTCH_WIDTH_HZ = 2.0
 # A kilovolt is no measurement, and its square would overflow the float32 sums downstream.
 _LARGEST_UV = 1e9
@@ -48,13 +44,12 @@ def design_filter(
     """Butterworth edges and notches as (section, 6). What the rate cannot hold is left out."""
     highest_hz = 0.49 * rate_hz
     sections = [
-        _edge(2 * math.pi * edge_hz / rate_hz, damping, sign)
-        for edge_hz, sign in ((low_hz, -1), (high_hz, 1))
+        signal.butter(_BUTTERWORTH_ORDER, edge_hz, kind, fs=rate_hz, output="sos")
+        for edge_hz, kind in ((low_hz, "highpass"), (high_hz, "lowpass"))
         if edge_hz and edge_hz < highest_hz
-        for damping in _DAMPINGS
     ]
     sections += [
-        _notch(2 * math.pi * notch_hz / rate_hz, 2 * math.pi * _NOTCH_WIDTH_HZ / rate_hz)
+        np.concatenate(signal.iirnotch(notch_hz, notch_hz / _NOTCH_WIDTH_HZ, fs=rate_hz))
         for notch_hz in notches_hz
         if notch_hz < highest_hz
     ]
@@ -63,23 +58,8 @@ def design_filter(
 
 def power_gain(sos: FloatArray, frequencies_hz: FloatArray, rate_hz: float) -> FloatArray:
     """(frequency,): the share of the power that these sections let through."""
-    delays = np.exp(-2j * np.pi * np.outer(np.arange(3), frequencies_hz / rate_hz))
-    return np.asarray(np.abs(np.prod((sos[:, :3] @ delays) / (sos[:, 3:] @ delays), axis=0)) ** 2)
-
-
-def _edge(angle: float, damping: float, sign: int) -> FloatArray:
-    """A pole pair through the bilinear transform: low-pass for `sign` 1, high-pass for -1."""
-    gain, width = (1 - sign * math.cos(angle)) / 2, damping * math.sin(angle)
-    return _section((gain, 2 * sign * gain, gain), angle, width)
-
-
-def _notch(angle: float, width: float) -> FloatArray:
-    return _section((1, -2 * math.cos(angle), 1), angle, math.tan(width / 2))
-
-
-def _section(zeros: tuple[float, float, float], angle: float, width: float) -> FloatArray:
-    terms = (*zeros, 1 + width, -2 * math.cos(angle), 1 - width)
-    return np.array([term / (1 + width) for term in terms])
+    _, response = signal.sosfreqz(sos, np.asarray(frequencies_hz, np.float64), fs=rate_hz)
+    return np.asarray(np.abs(response) ** 2)
 
 
 class OnlineFilter:
@@ -96,23 +76,17 @@ class OnlineFilter:
         by_time[:, :channels] = samples.T
         if count:
             if self._state is None:
-                self._state = _settled(self._sos)[:, :, None] * by_time[0]
+                self._state = signal.sosfilt_zi(self._sos)[:, :, None] * by_time[0]
             _filter(self._sos, self._state, by_time)
         return np.array(by_time.T[:channels], np.float32, order="C")
 
 
-def _settled(sos: FloatArray) -> FloatArray:
-    """The (section, 2) state after an endless input of 1."""
-    state, level = np.empty((len(sos), 2)), 1.0
-    for section, (b0, b1, b2, _, a1, a2) in enumerate(sos):
-        out = level * (b0 + b1 + b2) / (1 + a1 + a2)
-        state[section], level = (out - b0 * level, b2 * level - a2 * out), out
-    return state
-
-
 @kernel
 def _filter(sos: FloatArray, state: FloatArray, samples: FloatArray) -> None:
-    """Transposed direct form II on (sample, channel), in place, all channels abreast."""
+    """Transposed direct form II on (sample, channel), in place, eight channels at a time.
+
+    It computes what `scipy.signal.sosfilt` does. The `filters` benchmark compares their speeds.
+    """
     for time in range(len(samples)):
         for section in range(len(sos)):
             b0, b1 = splat_for(state, sos[section, 0]), splat_for(state, sos[section, 1])
@@ -146,9 +120,8 @@ class Decimator:
         self.delay = 0 if factor == 1 else self._SPAN // 2
         """In output samples."""
         self._pending: FloatArray | None = None
-        offsets = np.arange(self._SPAN * factor + 1) / factor - self._SPAN / 2
-        taps = np.sinc(offsets) * np.kaiser(len(offsets), 5.7)
-        self._taps = taps / taps.sum()
+        if factor > 1:
+            self._taps = signal.firwin(self._SPAN * factor + 1, 1 / factor, window=("kaiser", 5.7))
 
     def __call__(self, samples: FloatArray) -> FloatArray:
         """Finite (channel, sample) -> (channel, sample / factor)."""

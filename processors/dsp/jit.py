@@ -1,138 +1,201 @@
-"""How every hot loop is compiled."""
+"""Compiles the hot loops with numba, and keeps their machine code on disk.
 
-import gc
+numba's cache notices a change only to a function's own file, and raises an error if it is damaged
+or full. So each kernel is cached under a name that holds a hash of all that goes into its code.
+Code that is out of date has another name, and cannot be loaded by mistake.
+"""
+
+import hashlib
+import inspect
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cached_property
-from inspect import signature
+from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numba
-import numba.core.caching
-import numba.core.event
-import numba.core.registry
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
-from processors.dsp.compiler import Compiler
+from streamer.errors import EegmonError
 from streamer.heap import release_freed_memory
-from streamer.values import FloatArray
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-Strided: TypeAlias = Annotated[FloatArray, "strided"]
-"""A kernel's input whose layout varies. One compilation then serves views and whole arrays."""
+Strided: TypeAlias = Annotated[NDArray[Any], "strided"]
+"""A kernel's input that may be a view or read-only. One compilation serves all such arrays."""
+StridedOutput: TypeAlias = Annotated[NDArray[Any], "strided", "written"]
+"""A kernel's output that may be a view or a whole array. One compilation serves both."""
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-# A kernel can make no array: its caller hands it the room. That spares it all reference counts,
-# and spares a first start numba's allocators, which take longer to compile than most kernels.
-_OPTIONS = {
-    "nopython": True,
-    "fastmath": _FAST_MATH,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
-_COMPILED_WITH = [Path(__file__).with_stem(name) for name in ("compiler", "jit", "simd")]
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+# These settings of numba's change the machine code, but its cache does not tell them apart.
+_CODE_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+)
+
+KERNELS: list["Kernel"] = []
+"""Every kernel whose module has been imported."""
+# Files are hashed as they are imported, since an upgrade may replace them while the program runs.
+_FILE_HASHES: dict[Callable[..., Any], str] = {}
 
 
 def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Compile on first use, release the GIL, and cache on disk wherever a folder is writable.
+    """Compile a function at its first call. It releases the GIL, and takes no keywords.
 
-    It is compiled anew for an array of another type. Unless that is `Strided`, so it is for
-    another layout, and for one that is read-only. No index of a single number may be negative.
+    It is compiled anew for an array of another dtype. Unless the parameter is `Strided`, it is
+    also compiled anew for an array that is read-only or not contiguous.
     """
-    compiled = _Kernel(function, {}, _OPTIONS | {"nogil": True}, Compiler)
-    # It raises where neither the install nor the user's cache folder can be written.
-    with suppress(RuntimeError):
-        compiled._cache = _ForgivingCache(function)
+    _FILE_HASHES[function] = _file_hash(inspect.getfile(function))
+    KERNELS.append(compiled := Kernel(function))
     return cast(Callable[Arguments, Returned], compiled)
 
 
 def inner(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """A part that is compiled into the kernels which call it. Python cannot call it."""
-    compiled = _Part(function, {}, _OPTIONS | {"no_cpython_wrapper": True}, Compiler)
-    return cast(Callable[Arguments, Returned], compiled)
+    """Mark a function as a part that is compiled into the kernels which call it."""
+    _FILE_HASHES[function] = _file_hash(inspect.getfile(function))
+    return cast(Callable[Arguments, Returned], register_jitable(**_OPTIONS)(function))
 
 
-class _Dispatcher(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
-    def _general(self, given: tuple[Any, ...]) -> tuple[Any, ...]:
-        """numba would also compile anew for each plain integer that a kernel passes on."""
-        hints = [parameter.annotation for parameter in signature(self.py_func).parameters.values()]
-        return tuple(
-            kind.copy(layout="A", readonly=True) if hint is Strided else numba.types.unliteral(kind)
-            for kind, hint in zip(given, hints, strict=True)
+def require_compiler() -> None:
+    """Raise an `EegmonError` if numba is switched off, since vector code has no Python form."""
+    if numba.config.DISABLE_JIT:
+        raise EegmonError(
+            "NUMBA_DISABLE_JIT is set, and the filters and the seizure detector run only as "
+            "compiled code; unset NUMBA_DISABLE_JIT."
         )
 
 
-class _Kernel(_Dispatcher):
-    def compile(self, given: tuple[Any, ...]) -> Any:
-        with global_compiler_lock, self._tidying():
-            entry = super().compile(general := self._general(given))
-            # So that the next call with these types finds it at once. Twice would be ambiguous.
-            if general != given and given not in self._aliases:
-                self._aliases.add(given)
-                self._insert([kind._code for kind in given], entry, False)
-        return entry
+class Kernel:
+    """A function, with its machine code for each signature that it has been called with."""
 
-    @contextmanager
-    def _tidying(self) -> Iterator[None]:
-        """Nearly all that the compiler makes lives until it is done, and is freed only then."""
-        was_collecting, misses = gc.isenabled(), self._cache_misses.total()
-        gc.disable()
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        # `numba.typeof` takes longer than most kernels do, so calls are looked up without it.
+        self._by_description: dict[object, Callable[..., Any]] = {}
+        self._compiling = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        description = _describe(arguments)
+        if description not in self._by_description:
+            self._by_description[description] = self._compile_for(arguments)
+        return self._by_description[description](*arguments)
+
+    def _compile_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        require_compiler()
+        parameters = inspect.signature(self.function).parameters.values()
+        signature = tuple(
+            _numba_type(argument, parameter.annotation)
+            for argument, parameter in zip(arguments, parameters, strict=True)
+        )
+        with self._compiling:
+            if signature not in self.compiled:
+                self.compiled[signature] = _load_or_compile(self.function, signature)
+        return self.compiled[signature]
+
+
+def _describe(value: Any) -> object:
+    """Describe an argument well enough that equal descriptions can share machine code."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return tuple([_describe(item) for item in value])
+    return type(value)
+
+
+def _numba_type(argument: Any, annotation: object) -> Any:
+    """Choose the type for which a parameter is compiled."""
+    if annotation is float:
+        return numba.float64
+    given = numba.typeof(argument)
+    if annotation is Strided:
+        return numba.types.Array(given.dtype, given.ndim, "A", readonly=True)
+    is_view = isinstance(argument, np.ndarray) and not argument.flags.c_contiguous
+    if annotation is StridedOutput or is_view:
+        return numba.types.Array(given.dtype, given.ndim, "A", readonly=not given.mutable)
+    return given
+
+
+def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """Get one signature's machine code. A cache that does not work costs only time."""
+    sources = _hash(numba.__version__, _COMMON_HASHES, *_ingredients(function))
+    variant = _hash(signature, [getattr(numba.config, name) for name in _CODE_SETTINGS])
+    # numba names its cache files for the function's module and qualified name.
+    renamed = FunctionType(function.__code__, function.__globals__)
+    renamed.__qualname__ = f"{function.__name__}.{sources}_{variant}"
+    # A damaged entry is deleted at the first attempt, and written anew at the second.
+    for _ in range(2):
         try:
-            yield
-        finally:
-            if self._cache_misses.total() > misses:
-                gc.collect(0)
+            dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(renamed)
+        except (RuntimeError, OSError):  # No folder for the cache can be written.
+            break
+        entries = _cache_entries(function, Path(dispatcher.stats.cache_path))
+        _delete([path for path in entries if sources not in path.name])
+        try:
+            dispatcher.compile(signature)
+        except Exception:  # Unpickling can raise anything. A fault in the code is raised below.
+            _delete([path for path in entries if variant in path.name])
+        if dispatcher.signatures:  # It has the code even if the disk was too full to keep it.
+            dispatcher.disable_compile()
+            if dispatcher.stats.cache_misses:
                 release_freed_memory()
-            if was_collecting:
-                gc.enable()
-
-    @cached_property
-    def _aliases(self) -> set[tuple[Any, ...]]:
-        return set()
+            return dispatcher
+    return numba.njit([signature], nogil=True, **_OPTIONS)(renamed)
 
 
-class _Part(_Dispatcher):
-    def compile(self, given: tuple[Any, ...]) -> Any:
-        return super().compile(self._general(given))
-
-    def add_overload(self, compiled: Any) -> None:
-        """It has no machine code of its own, so its description is what calls are looked up by."""
-        self.overloads[compiled.signature.args] = compiled._replace(entry_point=compiled.fndesc)
-        self.targetctx.insert_user_function(compiled.fndesc, compiled.fndesc, [compiled.library])
-
-
-class _ForgivingCache(numba.core.caching.FunctionCache):  # type: ignore[misc]
-    """numba's own raises on a file that a power cut left empty, and on a full disk."""
-
-    def _index_key(self, signature: object, codegen: object) -> object:
-        """numba looks only at the kernel's own file, and not at those of its parts."""
-        parts = (p for p in self._py_func.__globals__.values() if isinstance(p, _Part))
-        paths = {*_COMPILED_WITH, *(Path(part.py_func.__code__.co_filename) for part in parts)}
-        changed = tuple(path.stat().st_mtime for path in sorted(paths))
-        return super()._index_key(signature, codegen), changed
-
-    def load_overload(self, signature: object, context: object) -> object:
-        try:
-            # numba's own first loads all that compiling needs, for a third of a second.
-            return self._load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: object, compiled: object) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
+def _ingredients(function: Callable[..., Any]) -> Iterator[object]:
+    """List a function's source, and the parts and constants that are compiled into it."""
+    yield _FILE_HASHES[function]
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, FunctionType) and value in _FILE_HASHES:
+            yield from _ingredients(value)
+        elif isinstance(value, np.ndarray | np.generic):
+            yield value.dtype, value.tolist()
+        elif isinstance(value, int | float | complex | tuple):
+            yield value
 
 
-class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
-    """Notes when the compiler is busy."""
+def _cache_entries(function: Callable[..., Any], folder: Path) -> list[Path]:
+    """Find the files in which any version of this kernel is cached, for this Python."""
+    module = Path(inspect.getfile(function)).stem
+    python = f"py{sys.version_info.major}{sys.version_info.minor}"
+    return list(folder.glob(f"{module}.{function.__name__}[.-]*.{python}*.nb[ic]"))
+
+
+def _delete(paths: list[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _hash(*values: object) -> str:
+    """Hash values to a few characters, since Windows limits the length of a path."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:10]
+
+
+def _file_hash(path: str | Path) -> str:
+    return _hash(Path(path).read_bytes())
+
+
+_COMMON_HASHES = [_file_hash(Path(__file__).with_stem(name)) for name in ("jit", "simd")]
+
+
+class _CompilerWatch(event.Listener):  # type: ignore[misc]
+    """Notes when numba's compiler is busy."""
 
     def __init__(self) -> None:
         self.busy_at = float("-inf")
@@ -141,15 +204,15 @@ class _CompilerWatch(numba.core.event.Listener):  # type: ignore[misc]
     def on_start(self, event: object) -> None:
         self.holders.append(None)
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: object) -> None:
         self.busy_at = time.monotonic()
         del self.holders[-1:]
 
 
 _WATCH = _CompilerWatch()
-numba.core.event.register("numba:compiler_lock", _WATCH)
+event.register("numba:compiler_lock", _WATCH)
 
 
 def last_compiled() -> float:
-    """When a kernel was last being compiled or loaded, on `time.monotonic`."""
+    """Return when a kernel was last being compiled or loaded, on `time.monotonic`."""
     return time.monotonic() if _WATCH.holders else _WATCH.busy_at

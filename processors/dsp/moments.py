@@ -1,6 +1,7 @@
 """Statistics along the last axis. On short rows, numpy's own take several times as long."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from streamer.values import BoolArray, FloatArray
 
@@ -45,12 +46,7 @@ def quantile(x: FloatArray, share: float) -> FloatArray:
 
 def running_highest(x: FloatArray, length: int) -> FloatArray:
     """The highest of `length` values around each, with the longer half of an even length before."""
-    highest = np.full((*x.shape[:-1], x.shape[-1] + length - 1), -np.inf, x.dtype)
-    highest[..., length // 2 :][..., : x.shape[-1]] = x
-    covered = 1
-    while step := min(covered, length - covered):
-        highest, covered = np.maximum(highest[..., :-step], highest[..., step:]), covered + step
-    return highest
+    return np.asarray(maximum_filter1d(x, length, mode="nearest"))
 
 
 def running_sums(x: FloatArray, length: int) -> FloatArray:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from processors.dsp.simd import LANES, aligned, whole_lanes
+from processors.dsp.simd import SPARE_VALUES, aligned, whole_lanes
 from streamer.values import FloatArray
 
 _MOST_KEPT_FLOATS = 2**22
@@ -20,7 +20,7 @@ def borrowed(*shapes: Sequence[int], double: bool = False) -> Iterator[list[Floa
     Each begins on a cache line, and has two sets of lanes to spare after it.
     """
     sizes = [math.prod(shape) for shape in shapes]
-    needed = sum(whole_lanes(size) + 2 * LANES for size in sizes) << double
+    needed = sum(whole_lanes(size) + SPARE_VALUES for size in sizes) << double
     try:
         memory = _SPARE.pop()
     except IndexError:
@@ -30,7 +30,7 @@ def borrowed(*shapes: Sequence[int], double: bool = False) -> Iterator[list[Floa
     arrays, start, values = [], 0, memory.view(np.float64) if double else memory
     for shape, size in zip(shapes, sizes, strict=True):
         arrays.append(values[start : start + size].reshape(shape))
-        start += whole_lanes(size) + 2 * LANES
+        start += whole_lanes(size) + SPARE_VALUES
     yield arrays
     if len(memory) <= _MOST_KEPT_FLOATS:
         _SPARE.append(memory)

@@ -3,11 +3,26 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import fft
 
-from processors.dsp.fft import power_spectra
+from processors.dsp.moments import centred
 from streamer.values import ComplexArray, FloatArray
 
 _FLOOR = 1e-30
+
+
+def power_spectra(
+    rows: FloatArray, taper: FloatArray, scale: FloatArray, length: int = 0, *, centre: bool = False
+) -> FloatArray:
+    """(..., sample) -> (..., frequency): `scale` × |FFT(`taper` × row)|², as far as `scale` goes.
+
+    With `centre`, each row's mean is taken out first. Rows are padded with zeros to `length`.
+    """
+    if centre:
+        # The first sample goes before the mean, so that an amplifier's offset costs no precision.
+        rows = centred(rows - rows[..., :1])
+    spectra = fft.rfft(rows * taper, length or None)[..., : len(scale)]
+    return np.asarray(squared(spectra) * scale)
 
 
 class Periodogram:

@@ -14,9 +14,9 @@ import numpy as np
 
 from processors.alarm_kinds import INTERFERENCE
 from processors.batch import Windows, shared
-from processors.dsp.fft import power_spectra
 from processors.dsp.mains import MAINS_HZ
 from processors.dsp.moments import deviations
+from processors.dsp.stft import power_spectra
 from processors.protocol import Condition
 from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 

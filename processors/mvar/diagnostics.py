@@ -3,10 +3,10 @@
 from functools import reduce
 
 import numpy as np
+from scipy.special import chdtrc
 
 from processors.dsp.moments import centred, means
 from processors.dsp.simd import LANES, whole_lanes
-from processors.dsp.special import chi_squared_tail
 from processors.mvar.products import COLUMNS_ABREAST, subtract_stacked
 from processors.mvar.results import FitQuality
 from streamer.values import FloatArray
@@ -39,7 +39,7 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
         correlation=pearson(signals[:, order:], signals[:, order:] - errors),
         durbin_watson=np.vecdot(steps, steps) / np.vecdot(errors, errors),
         ljung_box=statistic,
-        ljung_box_p=chi_squared_tail(statistic, max(lags - order, 1)),
+        ljung_box_p=chdtrc(max(lags - order, 1), statistic.astype(np.float64)),
     )
 
 

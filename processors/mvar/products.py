@@ -1,17 +1,11 @@
 """The matrix arithmetic that BLAS does slowly, because its matrices are small or overlap."""
 
-import numpy as np
-
 from processors.dsp.jit import Strided, inner, kernel
-from processors.dsp.simd import DOUBLES, aligned, fma, lanes_of, load, load_flat, splat_for, store
-from streamer.values import ComplexArray, FloatArray, IntArray
+from processors.dsp.simd import fma, lanes_of, load, load_flat, splat_for, store
+from streamer.values import FloatArray, IntArray
 
 COLUMNS_ABREAST = 32
 """Of fewer columns, a product still reads and writes so many."""
-
-# LAPACK is as quick above this size.
-_MOST_CHANNELS_ABREAST = 40
-_INVERSE_TOLERANCE = 1e-9
 
 
 @inner
@@ -61,62 +55,3 @@ def subtract_stacked(
     """`subtract_products` for each item along the first axis of these."""
     for item in range(len(out)):
         subtract_products(base[item], 0, weights[item], source[item], places, count, out[item])
-
-
-def inverses(matrices: ComplexArray) -> ComplexArray:
-    """Of (matrix, row, column).
-
-    Eight are inverted abreast, which allows no pivoting. So each is tried on one vector, and any
-    that fails is left to LAPACK.
-    """
-    count, size, _ = matrices.shape
-    if size > _MOST_CHANNELS_ABREAST or not count:
-        return np.linalg.inv(matrices)
-    found = np.array(matrices, np.complex128, order="C")
-    room = aligned(size, size, 4 * DOUBLES).view(np.float64)
-    _invert(found.view(np.float64).reshape(count, -1), room, room.reshape(-1, DOUBLES))
-    probe = np.cos(np.arange(size) ** 2) + 2j
-    with np.errstate(all="ignore"):
-        errors = np.abs(matrices @ (found @ probe)[..., None] - probe[:, None]).max(axis=(1, 2))
-    if (failed := ~(errors < _INVERSE_TOLERANCE)).any():
-        found[failed] = np.linalg.inv(matrices[failed])
-    return found
-
-
-@kernel
-def _invert(parts: FloatArray, room: FloatArray, lanes: FloatArray) -> None:
-    """Gauss–Jordan in place, on each row of (matrix, row × column × real and imaginary).
-
-    `lanes` is `room` in another shape.
-    """
-    size, one, zero = len(room), splat_for(room, 1), splat_for(room, 0)
-    for first in range(0, len(parts), DOUBLES):
-        for lane in range(DOUBLES):
-            source = parts[min(first + lane, len(parts) - 1)]
-            for part in range(len(lanes)):
-                lanes[part, lane] = source[part]
-        for k in range(size):
-            re, im = load(room, (k, k, 0)), load(room, (k, k, DOUBLES))
-            scale = one / fma(re, re, im * im)
-            by_re, by_im = re * scale, zero - im * scale
-            store(room, (k, k, 0), one)
-            store(room, (k, k, DOUBLES), zero)
-            for j in range(size):
-                re, im = load(room, (k, j, 0)), load(room, (k, j, DOUBLES))
-                store(room, (k, j, 0), re * by_re - im * by_im)
-                store(room, (k, j, DOUBLES), re * by_im + im * by_re)
-            for i in range(size):
-                if i == k:
-                    continue
-                by_re, by_im = load(room, (i, k, 0)), load(room, (i, k, DOUBLES))
-                store(room, (i, k, 0), zero)
-                store(room, (i, k, DOUBLES), zero)
-                for j in range(size):
-                    re, im = load(room, (k, j, 0)), load(room, (k, j, DOUBLES))
-                    store(room, (i, j, 0), load(room, (i, j, 0)) - re * by_re + im * by_im)
-                    store(
-                        room, (i, j, DOUBLES), load(room, (i, j, DOUBLES)) - re * by_im - im * by_re
-                    )
-        for lane in range(min(DOUBLES, len(parts) - first)):
-            for part in range(len(lanes)):
-                parts[first + lane, part] = lanes[part, lane]

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from processors.deferred import later
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.stft import squared
-from processors.mvar.products import inverses
 from processors.mvar.results import BandMeasures, Flows
 from streamer.errors import InputError
 from streamer.values import ComplexArray, FloatArray
@@ -51,7 +50,7 @@ class MvarModel(Flows):
     @cached_property
     def transfer(self) -> ComplexArray:
         """H(f), the inverse of Ā(f) = I − Σ A(k)·exp(−2πi·f·k)."""
-        return inverses(self._whitening)
+        return np.linalg.inv(self._whitening)
 
     @cached_property
     def spectrum(self) -> ComplexArray:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from processors.dsp.jit import kernel
+from processors.dsp.jit import Strided, StridedOutput, kernel
 from processors.dsp.moments import means
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import (
@@ -123,10 +123,10 @@ def _change(
     values: FloatArray,
     excess: FloatArray,
     before: FloatArray,
-    high: FloatArray,
+    high: Strided,
     counts: IntArray,
     compared: BoolArray,
-    out: FloatArray,
+    out: StridedOutput,
 ) -> None:
     """The last features, which hang on the last frame's verdict and so come frame by frame.
 

@@ -3,9 +3,9 @@
 import statistics
 
 import numpy as np
+from scipy.special import expit
 
-from processors.dsp.jit import kernel
-from processors.dsp.special import logistic
+from processors.dsp.jit import Strided, kernel
 from processors.seizure.features import FeatureMeter
 from processors.seizure.format1 import rules
 from processors.seizure.format1.features import History
@@ -82,7 +82,7 @@ class FrameRater:
 
 
 @kernel
-def _follow(hidden: FloatArray, biases: FloatArray, judged: BoolArray, views: FloatArray) -> None:
+def _follow(hidden: FloatArray, biases: FloatArray, judged: Strided, views: FloatArray) -> None:
     """Finish the first layer, and bring its units and their running means into `views`."""
     fast_share, slow_share = np.float32(SMOOTHING[0]), np.float32(SMOOTHING[1])
     for lead in range(len(views)):
@@ -121,4 +121,4 @@ class Likelihood:
         now = self._pool(by_lead)
         before = min(now, 0.0) if self._log_odds is None else self._log_odds
         self._log_odds = before + POOLED_SMOOTHING * (now - before)
-        return float(logistic(self._log_odds))
+        return float(expit(self._log_odds))

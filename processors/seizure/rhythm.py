@@ -3,9 +3,10 @@
 from functools import reduce
 
 import numpy as np
+from scipy.signal import get_window
 
-from processors.dsp.fft import power_spectra
 from processors.dsp.moments import means, sums
+from processors.dsp.stft import power_spectra
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import FRAME_S, HOP_S, SLOPE_S, periodicity, unit_length
 from streamer.values import BoolArray, FloatArray
@@ -38,7 +39,7 @@ class RhythmMeter:
         self._frames = LeadMemory(round(FRAME_S / HOP_S), length)
         self._peaks = LeadMemory(max(_FRAMES_BACK), len(_SCALE_HZ))
         self._step = max(1, round(SLOPE_S * rate_hz))
-        self._taper = (_tukey(2 * length) / (2 * length)).astype(np.float32)
+        self._taper = (get_window(("tukey", 0.5), 2 * length) / (2 * length)).astype(np.float32)
         hz = np.fft.rfftfreq(2 * length, 1 / rate_hz)
         hz = hz[hz <= _HIGHEST_HZ][:, None]
         self._ones = np.ones(len(hz), np.float32)
@@ -129,12 +130,6 @@ def _lagged_bands(hz: FloatArray) -> FloatArray:
     weights = np.tile(weights, len(_CYCLES))
     phases = np.hstack([2 * np.pi * hz * cycles / _CENTRES_HZ for cycles in _CYCLES])
     return np.hstack([weights, weights * np.cos(phases), weights * np.sin(phases)])
-
-
-def _tukey(length: int) -> FloatArray:
-    """Periodic, with a cosine over the first and last quarters. scipy.signal is slow to import."""
-    share = np.minimum(np.arange(length), length - np.arange(length)) / length
-    return np.asarray(np.sin(2 * np.pi * np.minimum(share, 0.25)) ** 2)
 
 
 def _gaussians(distances: FloatArray, counted: BoolArray | bool) -> FloatArray:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processors.deferred import deferring
-from processors.dsp.jit import kernel
+from processors.dsp.jit import Strided, kernel
 from processors.dsp.simd import LANES, aligned, fma, load, splat, total
 from processors.wavelets.interpolation import interpolate
 from processors.wavelets.pyramid import Octave, envelope_s
 from processors.wavelets.tiling import Answer, Tile, Tiling
-from streamer.values import ComplexArray, FloatArray, IntArray
+from streamer.values import FloatArray, IntArray
 
 CONE_SIGMAS = math.sqrt(2)
 """The cone of influence of Torrence and Compo (1998), in standard deviations of the envelope."""
@@ -155,7 +155,7 @@ class Coefficients:
 
 @kernel
 def _sum_power(
-    values: ComplexArray, lows: FloatArray, highs: FloatArray, rows: IntArray, out: FloatArray
+    values: Strided, lows: FloatArray, highs: FloatArray, rows: IntArray, out: FloatArray
 ) -> None:
     """Fill (2, channel, frequency) with the sum of |W|² from low to high, and with that length."""
     width = LANES // 2

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from processors.dsp.jit import inner, kernel
+from processors.dsp.jit import Strided, inner, kernel
 from processors.dsp.simd import LANES, aligned, fma, load, splat, store, swap_parts, zip_complex
 from processors.wavelets.pyramid import INTERPOLATION_REACH, Octave
 from streamer.values import ComplexArray, FloatArray, IntArray
@@ -97,7 +97,7 @@ def _doublings(
 
 @kernel
 def _interpolate(
-    values: ComplexArray,
+    values: Strided,
     weights: ComplexArray,
     reaches: IntArray,
     signs: FloatArray,

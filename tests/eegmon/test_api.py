@@ -56,9 +56,8 @@ def test_help_imports_nothing_heavy():
 
 
 def test_an_analysis_of_edf_imports_none_of_the_slow_libraries(seizure_file):
-    """scipy.linalg is not among them, since numba imports it whenever it has to compile."""
     script = "import sys, eegmon; eegmon.analyze(sys.argv[1]); print(*sys.modules)"
-    slow = {"mne", "pandas", "sklearn", "scipy.fft", "scipy.signal", "scipy.special"}
+    slow = {"mne", "pandas", "sklearn"}
     imported = set(python("-c", script, seizure_file).split())
     assert "processors.mvar.fit" in imported
     assert not imported & slow

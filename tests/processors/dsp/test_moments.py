@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.ndimage import maximum_filter1d
 
 from processors.dsp.moments import (
     deviations,
@@ -53,6 +52,8 @@ def test_a_median_counts_only_what_it_is_told_to():
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 64, 125, 401])
-def test_the_running_highest_is_scipys(length):
+def test_the_running_highest_has_the_longer_half_before(length):
     x = noise(2, 1)
-    np.testing.assert_array_equal(running_highest(x, length), maximum_filter1d(x, length))
+    starts = np.arange(x.shape[1]) - length // 2
+    expected = [x[:, max(start, 0) : start + length].max(axis=1) for start in starts]
+    np.testing.assert_array_equal(running_highest(x, length), np.transpose(expected))

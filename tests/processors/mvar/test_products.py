@@ -4,21 +4,6 @@ import pytest
 from processors.mvar.covariances import lagged_products
 from processors.mvar.diagnostics import residuals
 from processors.mvar.drift import detrended
-from processors.mvar.products import inverses
-
-
-@pytest.mark.parametrize(("count", "size"), [(1, 1), (9, 3), (44, 19), (3, 41)])
-def test_inverses_are_lapacks(count, size):
-    real, imaginary = np.random.default_rng(0).normal(size=(2, count, size, size))
-    matrices = real + 1j * imaginary
-    np.testing.assert_allclose(inverses(matrices), np.linalg.inv(matrices), atol=1e-9)
-
-
-@pytest.mark.parametrize("corner", [0, 1e-14])
-def test_a_matrix_that_needs_pivoting_is_inverted_too(corner):
-    matrices = np.array([[[2, 0], [0, 4]], [[corner, 1], [1, 1]]], complex)
-    expected = [[[0.5, 0], [0, 0.25]], [[-1, 1], [1, 0]]]
-    np.testing.assert_allclose(inverses(matrices), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from processors.dsp.fft import power_spectra
+from processors.dsp.stft import power_spectra
 
 
 def assert_is_numpys(rows, length=0, bins=None, centre=False):
