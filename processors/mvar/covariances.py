@@ -84,7 +84,7 @@ def _sum_up(
                 left[2 * block, channel], left[2 * block + 1, channel] = re, im
                 right[2 * block, channel], right[2 * block + 1, channel] = re - im, re + im
         subtract_products(none, 0, left.T, right, rows[: 2 * count], channels, folded[frequency])
-    subtract_products(none, 0, weights, folded[0], squares, channels**2, halves)
+    subtract_products(none, 0, weights, folded, squares, channels**2, halves)
     for channel in range(channels):
         for lag in range(lags):
             for block in range(count):
