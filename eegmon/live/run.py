@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
+from eegmon.live.compiling import compile_detector
 from eegmon.live.publish import Publisher
 from eegmon.live.queues import DurationLimit, EventQueue
 from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, on_disk
@@ -22,9 +23,11 @@ from eegmon.results.writing import ResultWriter
 from eegmon.settings import Settings
 from processors.alarm_kinds import DISPLAY_FAILED, OUTPUT_FAILED
 from processors.batch import AnyProcessor
+from processors.dsp.jit import require_compiler
 from processors.engine.alarms import AlarmEvent
 from processors.engine.dispatch import Dispatcher, SinkFaults
 from processors.engine.events import OperatorState, Sink
+from processors.engine.heavy_worker import HeavyWorker
 from processors.engine.pipeline import LivePipeline
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
@@ -77,6 +80,7 @@ class LiveRun:
     """
 
     def __init__(self, plan: RunPlan, processors: Sequence[AnyProcessor]) -> None:
+        require_compiler()
         self._plan, self._processors = plan, processors
         self.clock = RunningClock()
         self.faults = SinkFaults()
@@ -172,8 +176,12 @@ class LiveRun:
         if plan.terminal:
             self._queue(plan.terminal, _TERMINAL, plan.terminal.WANTED)
         window = [Guarded(plan.window, WINDOW, self.faults)] if plan.window else []
+        worker = HeavyWorker()
+        if any(processor.name == "seizure" for processor in self._processors):
+            # numba compiles one kernel at a time, so the heavy processors' must wait for these.
+            worker.submit(compile_detector)
         self._pipeline = LivePipeline(
-            self._processors, settings.filters, settings.wavelet, self._inbox.put
+            self._processors, settings.filters, settings.wavelet, self._inbox.put, worker
         )
         sinks: list[Sink] = [*window, self.callbacks, *self._queued, self.faults]
         self.clock.advance()

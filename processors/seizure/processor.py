@@ -6,10 +6,10 @@ from itertools import compress
 from typing import cast
 
 import numpy as np
+from scipy.special import expit
 
 from processors import alarm_kinds
 from processors.batch import BatchProcessor, Windows
-from processors.dsp.special import logistic
 from processors.dsp.usable import STATES, remedy
 from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs
@@ -119,7 +119,7 @@ class SeizureProcessor(BatchProcessor):
         span = self._trigger.update(end_s - HOP_S, end_s, score)
         if score is not None and score >= self._trigger.rule.release:
             self._explanation.add(
-                self._evidence(seen, logistic(log_odds), energy_db, likelihood), span
+                self._evidence(seen, expit(log_odds), energy_db, likelihood), span
             )
         self._guard_baseline(seen, end_s, score)
         seizure = self._follow(span)
