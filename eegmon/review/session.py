@@ -16,13 +16,15 @@ from dashboard.state.controls import TrainingCommand
 from dashboard.state.feed import Feed
 from dashboard.state.readouts import why_absent
 from eegmon.export import save_clip
+from eegmon.registry import MEASURES
+from eegmon.results import files
 from eegmon.review.marks import CorrectedMarks
 from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import ReviewSource
 from eegmon.review.teaching import training_for
-from processors.alarm_kinds import DISPLAY_FAILED
-from processors.engine.alarms import Alarm, AlarmEvent
+from processors.alarm_kinds import DISPLAY_FAILED, AlarmKind
+from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus
 from processors.engine.run_state import Watch, watch_of
 from processors.protocol import Unavailable, Update
 from replay.recording import Recording, RecordingPart
@@ -34,6 +36,9 @@ _OTHER_WINDOWS_S = 1.0
 # The threads take turns at the interpreter, so a page comes sooner while the analysis rests.
 _REST_FOR_A_PAGE_S = 0.15
 _LOOK_AHEAD_S = 300.0
+# The detector gives a result each second, so an older one says nothing about the position.
+_CURRENT_S = 2.0
+_FOLDER_DAMAGED = AlarmKind("folder_damaged", "medium")
 _NOT_YET = Unavailable("The analysis has not come this far yet.")
 _NO_EEG = Unavailable("This folder holds no EEG to draw it from; name the recording with --eeg.")
 
@@ -186,14 +191,31 @@ class Review:
 
     def _show_results(self) -> None:
         now_s, ahead = self.feed.now_s, self._past.analysed_s < self.feed.now_s
-        for name in dict.fromkeys(["seizure", *self._past.processors]):
-            update = Update(now_s, name, _NOT_YET) if ahead else self._past.update_at(name, now_s)
-            if (key := (update and update.time_s, ahead)) != self._shown.get(name):
+        names = ["seizure", *self._past.processors]
+        if self._source.damage_to(files.UPDATES):
+            names += [name for name in MEASURES if name not in PICTURES]
+        for name in dict.fromkeys(names):
+            update = Update(now_s, name, _NOT_YET) if ahead else self._update_at(name, now_s)
+            key = (update.time_s if update else None, ahead)
+            if key != self._shown.get(name):
                 self._shown[name] = key
                 if update:
                     self.feed.show(update, hop_s=math.inf)
                 else:
                     self.feed.withdraw(name)
+
+    def _update_at(self, processor: str, time_s: float) -> Update | None:
+        """Look up a processor's result, or name the damage where the folder may have lost it."""
+        update = self._past.update_at(processor, time_s)
+        damage = self._source.damage_to(files.UPDATES)
+        if damage and not (update and self._detector_is_current(time_s)):
+            return Update(time_s, processor, Unavailable(f"This is not known, since {damage}"))
+        return update
+
+    def _detector_is_current(self, time_s: float) -> bool:
+        """Whether the detector gave a result just before this time."""
+        update = self._past.update_at("seizure", time_s)
+        return update is not None and time_s - update.time_s <= _CURRENT_S
 
     def _show_alarms(self) -> None:
         now_s = self.feed.now_s
@@ -203,14 +225,28 @@ class Review:
         key = (len(log), len(seen_s), known, self._cannot_draw, self.marks.revision)
         if key != self._alarms_key:
             self._alarms_key, log = key, self.marks.after_verdicts(log)
-            own = [AlarmEvent(0.0, "raised", self._cannot_draw)] if self._cannot_draw else []
+            own = [AlarmEvent(0.0, "raised", alarm) for alarm in self._review_alarms()]
             alarms = alarms_after([*own, *log] if known else own, seen_s)
-        watch = watch_of(result := self.feed.result("seizure"), alarms)
+        self.feed.status = replace(self.feed.status, alarms=alarms, watch=self._watch(alarms))
+
+    def _review_alarms(self) -> list[Alarm]:
+        """List the alarms about the review itself, which are in no log."""
+        alarms = [self._cannot_draw] if self._cannot_draw else []
+        if self._source.damage:
+            alarms.append(Alarm.of(_FOLDER_DAMAGED.condition(" ".join(self._source.damage)), 0))
+        return alarms
+
+    def _watch(self, alarms: AlarmStatus) -> Watch:
+        """Work out whether the detector was watching at the position, as far as is known."""
+        damage = self._source.damage_to(files.ALARMS) or self._source.damage_to(files.UPDATES)
+        if damage:
+            return Watch("unreliable", f"The folder is damaged: {damage}")
+        result = self.feed.result("seizure")
         if result is None or isinstance(result, Unavailable):
-            watch = Watch("off", why_absent(self.feed, "seizure"))
-        elif self.feed.silent:
-            watch = Watch("off", "No EEG was received here.")
-        self.feed.status = replace(self.feed.status, alarms=alarms, watch=watch)
+            return Watch("off", why_absent(self.feed, "seizure"))
+        if self.feed.silent:
+            return Watch("off", "No EEG was received here.")
+        return watch_of(result, alarms)
 
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
         """The position and the channel: the reviewer's, else that of the last alert, as live."""

@@ -1,8 +1,10 @@
 """The two things that can be reviewed: a recording, analysed here, and a result folder."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,8 @@ from eegmon.results.origin import find_recording, open_origin
 from eegmon.results.reading import Results
 from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
+from processors.alarm_kinds import SEIZURE
+from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
 from processors.engine.run_state import Alert
 from processors.protocol import Skipped, Unavailable, Update
@@ -27,6 +31,8 @@ from replay.sidecars.events import with_events
 from streamer.errors import EegmonError, InputError
 from streamer.values import Channel, ChannelKind, Marker, Note, Origin, StreamDescription
 
+# The summary and the alarm log may round the same time differently.
+_ROUNDING_S = 0.01
 _NO_SUMMARY = "summary.json is missing or damaged, so the recorded EEG is analysed anew."
 _UNFINISHED = "This run was cut short, or is still going on; it is shown as far as it was written."
 
@@ -46,6 +52,12 @@ class ReviewSource:
     """The name of a folder's recording, if that was not found."""
     warnings: tuple[str, ...] = ()
     """A sentence on each file that is damaged or was set aside."""
+    damage: tuple[str, ...] = ()
+    """A sentence on each damaged file of a result folder. Each begins with the file's name."""
+
+    def damage_to(self, name: str) -> str | None:
+        """Find the sentence on one file's damage, or None if the file is sound."""
+        return next((sentence for sentence in self.damage if sentence.startswith(name)), None)
 
 
 def results_inside(path: Path) -> list[Path]:
@@ -129,7 +141,7 @@ def _from_folder(
     is_own = found == folder
     markers = with_events(found, results.markers)[0] if found and not is_own else results.markers
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)
-    history.alarm_log += results.alarms
+    history.alarm_log += _alarm_log(results)
     kept = CorrectionsFile(folder)
     warnings = (*results.damage, kept.note) if kept.note else results.damage
     notes = [*warnings, *source["notes"]]
@@ -155,7 +167,28 @@ def _from_folder(
         survey,
         moved,
         warnings,
+        results.damage,
     )
+
+
+def _alarm_log(results: Results) -> list[AlarmEvent]:
+    """Read the alarm log. If it is damaged, restore its seizure alarms from the summary."""
+    log = list(results.alarms)
+    if not any(sentence.startswith(files.ALARMS) for sentence in results.damage):
+        return log
+    logged = [event for event in log if event.alarm.kind == SEIZURE.name]
+    condition = SEIZURE.condition(f"Possible seizure, known from {files.SUMMARY} alone.")
+    starts_s = [seizure.raised_s - _ROUNDING_S for seizure in results.seizures]
+    spans_s = pairwise([*starts_s, math.inf])
+    for seizure, (start_s, next_s) in zip(results.seizures, spans_s, strict=True):
+        states = {event.state for event in logged if start_s <= event.time_s < next_s}
+        alarm = Alarm.of(condition, seizure.raised_s)
+        if "raised" not in states:
+            log.append(AlarmEvent(seizure.raised_s, "raised", alarm))
+        if "cleared" not in states and seizure.end_s is not None:
+            cleared_s = max(seizure.end_s, seizure.raised_s)
+            log.append(AlarmEvent(cleared_s, "cleared", replace(alarm, active=False)))
+    return sorted(log, key=lambda event: event.time_s)
 
 
 def _recording_notes(folder: Path, recording: Recording | None) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF, Qt
 
+from dashboard.state.banner_text import notice
 from dashboard.state.readouts import readouts
 from eegmon import analyze
 from eegmon.registry import MEASURES
@@ -185,3 +186,21 @@ def test_the_command_plays_for_its_duration_and_pictures_the_alarm(recording, tm
 
 def test_a_start_beyond_the_end_is_a_wrong_call(recording):
     assert "lasts 120 s" in run_eegmon("view", recording, "--start", 500, status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["alarms.jsonl", "updates.jsonl"])
+@pytest.mark.parametrize("damage", ["zeroed", "emptied", "deleted"])
+def test_a_damaged_log_is_named_in_the_banner_and_hides_no_seizure(folder, results, name, damage):
+    path, (seizure,) = folder / name, results.seizures
+    path.write_bytes(bytes(path.stat().st_size if damage == "zeroed" else 0))
+    if damage == "deleted":
+        path.unlink()
+    with review_of(folder) as review:
+        feed = at(review, seizure.raised_s - 2)
+        patient, technical = notice(feed, technical=False), notice(feed, technical=True)
+        assert not patient.all_right
+        assert name in patient.detail
+        assert technical.headline == "Folder damaged"
+        assert name in technical.detail
+        assert notice(at(review, seizure.raised_s + 1), False).headline.startswith("SEIZURE")
+        assert notice(at(review, 119), False).headline == "SEIZURE ended"
