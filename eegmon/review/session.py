@@ -23,7 +23,7 @@ from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import ReviewSource
 from eegmon.review.teaching import training_for
-from processors.alarm_kinds import DISPLAY_FAILED, AlarmKind
+from processors.alarm_kinds import DISPLAY_FAILED, MONITOR_STALLED, AlarmKind
 from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus
 from processors.engine.run_state import Watch, watch_of
 from processors.protocol import Unavailable, Update
@@ -246,7 +246,17 @@ class Review:
             return Watch("off", why_absent(self.feed, "seizure"))
         if self.feed.silent:
             return Watch("off", "No EEG was received here.")
-        return watch_of(result, alarms)
+        present = tuple(alarm for alarm in alarms.alarms if not self._is_past_stall(alarm))
+        return watch_of(result, AlarmStatus(present))
+
+    def _is_past_stall(self, alarm: Alarm) -> bool:
+        """Whether an alarm is about a stall after which the detector is judging on time again."""
+        backlogs, now_s = self._source.backlogs, self.feed.now_s
+        if alarm.kind != MONITOR_STALLED.name or backlogs is None:
+            return False
+        if any(backlog.start_s <= now_s <= backlog.end_s for backlog in backlogs):
+            return False
+        return now_s > alarm.raised_s + _CURRENT_S and self._detector_is_current(now_s)
 
     def _wanted(self) -> tuple[float, tuple[str, ...]]:
         """The position and the channel: the reviewer's, else that of the last alert, as live."""

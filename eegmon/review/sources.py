@@ -21,7 +21,7 @@ from eegmon.settings import Settings
 from processors.alarm_kinds import SEIZURE
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
-from processors.engine.run_state import Alert
+from processors.engine.run_state import Alert, Backlog
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
 from replay.formats.detection import recorded_files
@@ -54,6 +54,8 @@ class ReviewSource:
     """A sentence on each file that is damaged or was set aside."""
     damage: tuple[str, ...] = ()
     """A sentence on each damaged file of a result folder. Each begins with the file's name."""
+    backlogs: tuple[Backlog, ...] | None = None
+    """The spans that a live run judged late, or None if the source does not list them."""
 
     def damage_to(self, name: str) -> str | None:
         """Find the sentence on one file's damage, or None if the file is sound."""
@@ -168,7 +170,15 @@ def _from_folder(
         moved,
         warnings,
         results.damage,
+        _backlogs(results),
     )
+
+
+def _backlogs(results: Results) -> tuple[Backlog, ...] | None:
+    rows = results.summary.get("backlogs")
+    if rows is None:
+        return None
+    return tuple(Backlog(row["start_s"], row["end_s"], row["cause"]) for row in rows)
 
 
 def _alarm_log(results: Results) -> list[AlarmEvent]:

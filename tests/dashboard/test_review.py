@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from eegmon.registry import MEASURES
 from eegmon.review.session import Review
 from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings
+from processors.alarm_kinds import MONITOR_STALLED
+from processors.engine.alarms import Alarm, AlarmEvent
 from replay.recorder.sink import Recorder
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
@@ -204,3 +207,18 @@ def test_a_damaged_log_is_named_in_the_banner_and_hides_no_seizure(folder, resul
         assert name in technical.detail
         assert notice(at(review, seizure.raised_s + 1), False).headline.startswith("SEIZURE")
         assert notice(at(review, 119), False).headline == "SEIZURE ended"
+
+
+def test_after_a_suspension_the_alerts_are_off_for_its_backlog_alone(folder):
+    backlog = {"start_s": 100, "end_s": 108, "cause": "monitor_stalled"}
+    summary = read_summary(folder) | {"backlogs": [backlog]}
+    (folder / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
+    source = open_for_review(folder, SETTINGS)
+    alarm = Alarm.of(MONITOR_STALLED.condition("The monitor was suspended for 8 s."), 100)
+    source.past.history.alarm_log.append(AlarmEvent(100, "raised", alarm))
+    with Review(source) as review:
+        assert at(review, 105).watch.state == "off"
+        assert at(review, 115).watch.state == "watching"
+        assert alarm in review.feed.alarms.alarms
+    with Review(replace(source, backlogs=None, survey=lambda: iter(()))) as review:
+        assert at(review, 115).watch.state == "off"
