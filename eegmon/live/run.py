@@ -176,7 +176,7 @@ class LiveRun:
         if plan.terminal:
             self._queue(plan.terminal, _TERMINAL, plan.terminal.WANTED)
         window = [Guarded(plan.window, WINDOW, self.faults)] if plan.window else []
-        worker = HeavyWorker()
+        worker = HeavyWorker(running_clock=self.clock)
         if any(processor.name == "seizure" for processor in self._processors):
             # numba compiles one kernel at a time, so the heavy processors' must wait for these.
             worker.submit(compile_detector)

@@ -13,13 +13,23 @@ _LAST_WAIT_S = 30.0
 
 
 class HeavyWorker:
-    """Runs jobs in order on its own thread, and knows how far behind the wall clock it is."""
+    """Runs jobs in order on its own thread, and knows how far behind the wall clock it is.
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+    `running_clock` stands still while the program is suspended, so that no job is given up for
+    time in which it could not run.
+    """
+
+    def __init__(
+        self,
+        clock: Callable[[], float] = time.monotonic,
+        running_clock: Callable[[], float] | None = None,
+    ) -> None:
         self._clock = clock
-        self._jobs: deque[tuple[float, Callable[[], None]]] = deque()
+        self._running_clock = running_clock or clock
+        self._jobs: deque[tuple[float, float, Callable[[], None]]] = deque()
         self._changed = threading.Condition()
         self._submitted: float | None = None
+        self._submitted_running = 0.0
         self._catching_up = False
         self._closed = False
         # A daemon, so that a processor that never returns cannot keep the program alive.
@@ -28,7 +38,7 @@ class HeavyWorker:
 
     def submit(self, job: Callable[[], None]) -> None:
         with self._changed:
-            self._jobs.append((self._clock(), job))
+            self._jobs.append((self._clock(), self._running_clock(), job))
             self._changed.notify_all()
 
     def behind(self) -> bool:
@@ -38,7 +48,8 @@ class HeavyWorker:
 
     def stalled(self) -> bool:
         """Whether one job has held up the rest for so long that they should be given up."""
-        return self._waited_s() > STALL_S
+        running_s = self._running_clock() - self._submitted_running
+        return min(self._waited_s(), running_s) > STALL_S
 
     def wait_until_idle(self, timeout_s: float | None = None) -> bool:
         with self._changed:
@@ -74,5 +85,5 @@ class HeavyWorker:
                 self._changed.wait_for(lambda: self._jobs or self._closed)
                 if self._closed:
                     return
-                self._submitted, job = self._jobs.popleft()
+                self._submitted, self._submitted_running, job = self._jobs.popleft()
             job()

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -12,9 +13,10 @@ from pathlib import Path
 import pytest
 
 import eegmon
-from eegmon.live.watchdog import DelayMeter
+from eegmon.live.watchdog import DelayMeter, RunningClock
 from processors import alarm_kinds
 from processors.engine.alarms import AlarmEvent
+from processors.engine.heavy_worker import STALL_S, HeavyWorker
 from replay.player import Player
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SimulatedPatient
 from streamer.values import Chunk, Segment, Silence
@@ -248,3 +250,22 @@ def test_the_library_leaves_its_hosts_signal_handlers_alone():
             on_update=lambda _: during.append(handlers()),
         ).run()
     assert during[0] == before
+
+
+def test_a_heavy_job_is_given_up_for_running_too_long_but_not_for_a_suspension():
+    now, entered, released = time.monotonic(), threading.Event(), threading.Event()
+    running_clock = RunningClock(lambda: now)
+    worker = HeavyWorker(lambda: now, running_clock)
+    worker.submit(lambda: (entered.set(), released.wait()))
+    try:
+        assert entered.wait(60)
+        now += 10 * STALL_S
+        running_clock.advance()
+        assert not worker.stalled()
+        for _ in range(round(STALL_S) + 1):
+            now += 1
+            running_clock.advance()
+        assert worker.stalled()
+    finally:
+        released.set()
+        worker.close()
