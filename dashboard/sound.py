@@ -34,9 +34,9 @@ _PITCH_HZ = {Priority.HIGH: 784.0, Priority.MEDIUM: 523.0, Priority.LOW: 392.0}
 _REPEAT_S = {Priority.HIGH: 7.0, Priority.MEDIUM: 15.0, Priority.LOW: 60.0}
 _PLAYERS = ("pw-play", "paplay", "aplay", "afplay")
 _WINDOWS_PLAYER = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_FILENAME)"
-_PATIENCE_S = 5.0
+_TIMEOUT_S = 5.0
 _POLL_S = 0.05
-_LOOK_AGAIN_S = 3.0
+_RETRY_S = 3.0
 _TEST_S = 1.5
 _LONGEST_BURST_S = 10.0
 _NO_PLAYER = (
@@ -56,11 +56,14 @@ class Sounding(Protocol):
 
     @property
     def number(self) -> int:
-        """Higher for a newer one."""
+        """A serial number, which is higher for a newer alarm."""
 
 
 def burst(priority: Priority) -> FloatArray:
-    """One round of pulses, between -1 and 1. Harmonics make it easy to locate in a room."""
+    """Synthesise a priority's burst of pulses, with samples between -1 and 1.
+
+    Harmonics make the tone easy to locate in a room.
+    """
     time_s = np.arange(round(_PULSE_S * RATE_HZ)) / RATE_HZ
     pulse = sum(np.sin(2 * np.pi * n * _PITCH_HZ[priority] * time_s) / n for n in range(1, 6))
     pulse = 0.45 * pulse * np.minimum(np.minimum(time_s, _PULSE_S - time_s) / _RAMP_S, 1)
@@ -104,7 +107,7 @@ class Speaker:
         return self._player_problem or self._server_problem
 
     def test(self) -> None:
-        """Play each tone once, unless an alarm sounds."""
+        """Play each priority's tone once, unless an alarm sounds."""
         self._tests = sorted(Priority)
 
     def close(self) -> None:
@@ -116,10 +119,11 @@ class Speaker:
         """Notice a device that is unplugged. On its own thread, a slow answer delays no tone."""
         while True:
             self._server_problem = _server_problem()
-            if self._closing.wait(_LOOK_AGAIN_S):
+            if self._closing.wait(_RETRY_S):
                 return
 
     def _run(self) -> None:
+        """Play tones until the speaker is closed, and look for a device again after a failure."""
         while True:
             try:
                 with tempfile.TemporaryDirectory(prefix="eegmon-") as name:
@@ -128,33 +132,41 @@ class Speaker:
                 remedy = "check the temporary folder"
                 self._player_problem = f"Tones cannot be played ({error.strerror}); {remedy}."
             self._tests = []
-            if self._closing.wait(_LOOK_AGAIN_S):
+            if self._closing.wait(_RETRY_S):
                 return
 
     def _serve(self, folder: Path) -> None:
-        """Returns when closed, or when the device is gone."""
-        if isinstance(player := _find_player(folder), str):
+        """Find a player and play tones, until the speaker is closed or the device is gone."""
+        player = _find_player(folder)
+        if isinstance(player, str):
             self._player_problem = player
             return
-        files = {p: _write(folder / f"{p.name}.wav", burst(p)) for p in Priority}
+        files = {p: _write_wav(folder / f"{p.name}.wav", burst(p)) for p in Priority}
         self._player_problem = None
         while not self._player_problem and not self._closing.wait(_POLL_S):
-            if alarm := self._sounding():
+            alarm = self._sounding()
+            tests = self._tests
+            if alarm:
                 self._tests = []
                 self._play([*player, str(files[alarm.priority])], alarm)
-            elif tests := self._tests:
+            elif tests:
                 self._play([*player, str(files[tests.pop(0)])], None)
 
     def _play(self, command: list[str], alarm: Sounding | None) -> None:
-        """One burst and the quiet after it. Another priority ends both, a new alarm the quiet."""
+        """Play one burst, and wait out the pause after it.
+
+        A change of priority ends both at once. A new alarm ends only the pause.
+        """
         began = time.monotonic()
         length_s = _REPEAT_S[alarm.priority] if alarm else _TEST_S
         with _start(command) as process:
             while not self._closing.wait(_POLL_S):
-                now, age_s, status = self._sounding(), time.monotonic() - began, process.poll()
+                now = self._sounding()
+                age_s = time.monotonic() - began
+                status = process.poll()
                 if status or (status is None and age_s > _LONGEST_BURST_S):
                     self._player_problem = _NO_DEVICE
-                if self._player_problem or (now and now.priority) != (alarm and alarm.priority):
+                if self._player_problem or _priority_of(now) != _priority_of(alarm):
                     break
                 is_new = now and alarm and now.number > alarm.number
                 if status is not None and (is_new or age_s >= length_s):
@@ -162,16 +174,20 @@ class Speaker:
             process.kill()
 
 
+def _priority_of(alarm: Sounding | None) -> Priority | None:
+    return alarm.priority if alarm else None
+
+
 def _find_player(folder: Path) -> list[str] | str:
     """The command of the first player that plays a moment of silence, or why there is none."""
     players = [[path] for name in _PLAYERS if (path := shutil.which(name))]
     if sys.platform == "win32":
         players = [[sys.executable, "-c", _WINDOWS_PLAYER]]
-    silence = _write(folder / "silence.wav", np.zeros(RATE_HZ // 20))
+    silence = _write_wav(folder / "silence.wav", np.zeros(RATE_HZ // 20))
     for player in players:
         with _start([*player, str(silence)]) as process:
             try:
-                if process.wait(_PATIENCE_S) == 0:
+                if process.wait(_TIMEOUT_S) == 0:
                     return player
             except subprocess.TimeoutExpired:
                 process.kill()
@@ -182,20 +198,20 @@ def _server_problem() -> str | None:
     """The reason why PulseAudio or PipeWire would swallow a tone that a player hands it."""
     if [_DUMMY_SINK] in (_pulseaudio_sinks(), _pipewire_sinks()):
         return _NO_DEVICE
-    if _ask("pactl", "get-sink-mute", "@DEFAULT_SINK@").strip() == "Mute: yes":
+    if _output_of("pactl", "get-sink-mute", "@DEFAULT_SINK@").strip() == "Mute: yes":
         return _MUTED
     return None
 
 
 def _pulseaudio_sinks() -> list[str]:
-    rows = (line.split() for line in _ask("pactl", "list", "short", "sinks").splitlines())
+    rows = (line.split() for line in _output_of("pactl", "list", "short", "sinks").splitlines())
     return [row[1] for row in rows if len(row) > 1]
 
 
 def _pipewire_sinks() -> list[str]:
     try:
         # Changes that happen during the dump follow it, as further lists.
-        objects, _ = json.JSONDecoder().raw_decode(_ask("pw-dump"))
+        objects, _ = json.JSONDecoder().raw_decode(_output_of("pw-dump"))
     except ValueError:
         return []
     properties = ((item.get("info") or {}).get("props") or {} for item in objects)
@@ -203,15 +219,18 @@ def _pipewire_sinks() -> list[str]:
     return [sink.get("node.name", "") for sink in sinks]
 
 
-def _ask(*command: str) -> str:
-    """A program's output, untranslated. Empty if the program is missing, fails or hangs."""
+def _output_of(*command: str) -> str:
+    """Run a program and return its untranslated output, or nothing if it is missing or fails.
+
+    A program that hangs counts as failed.
+    """
     try:
         return subprocess.check_output(
             command,
             stdin=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"LC_ALL": "C"},
-            timeout=_PATIENCE_S,
+            timeout=_TIMEOUT_S,
         ).decode(errors="replace")
     except (OSError, subprocess.SubprocessError):
         return ""
@@ -222,7 +241,7 @@ def _start(command: list[str]) -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
 
-def _write(path: Path, sound: FloatArray) -> Path:
+def _write_wav(path: Path, sound: FloatArray) -> Path:
     with wave.open(str(path), "wb") as file:
         file.setparams((1, 2, RATE_HZ, 0, "NONE", ""))
         file.writeframes((sound * 32_767).astype("<i2").tobytes())

@@ -16,7 +16,10 @@ SMALL_PX = 11
 
 @dataclass(frozen=True)
 class AlarmLook:
-    """An alarm flashes between two shades of its colour, so it is never seen without it."""
+    """The colours and the flash rate of one alarm priority.
+
+    An alarm flashes between two shades of its colour, so it is never seen without it.
+    """
 
     bright: str
     dim: str
@@ -33,6 +36,8 @@ ALARM_LOOKS = {
 
 @dataclass(frozen=True)
 class Theme:
+    """The window's colours, each named for its role."""
+
     window: str
     surface: str
     raised: str
@@ -49,6 +54,7 @@ class Theme:
     marker: str
 
     def side(self, side: Side | None) -> str:
+        """The colour of a side of the head, or the text's colour if there is no side."""
         return {"left": self.left, "right": self.right}.get(side or "", self.text)
 
 
@@ -99,6 +105,7 @@ def font(size_px: int = TEXT_PX, bold: bool = False) -> QFont:
 
 
 def tint(colour: str, opacity: float) -> QColor:
+    """Make a translucent version of a colour, with an opacity from 0 to 1."""
     tinted = QColor(colour)
     tinted.setAlphaF(opacity)
     return tinted
@@ -106,7 +113,7 @@ def tint(colour: str, opacity: float) -> QColor:
 
 @lru_cache(maxsize=1)
 def apply_theme(theme: Theme) -> None:
-    """Dress every standard widget of the application."""
+    """Apply a theme's colours and font to every standard widget of the application."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
     role = QPalette.ColorRole

@@ -39,13 +39,16 @@ _MODIFIERS = (Qt.Key.Key_Shift, Qt.Key.Key_Control, Qt.Key.Key_Alt, Qt.Key.Key_M
 
 
 class MonitorWindow(QWidget):
-    """It opens as it was last closed."""
+    """The main window of a live run or a review. It opens as it was last closed."""
 
     def __init__(self, context: WindowContext, speaker: Speaker | None = None) -> None:
         super().__init__()
-        saved, transport = load_layout(), context.transport
-        self._speaker, self._sure = speaker, False
-        self.context, context.choices = context, saved.choices
+        saved = load_layout()
+        transport = context.transport
+        self._speaker = speaker
+        self._quit_confirmed = False
+        self.context = context
+        context.choices = saved.choices
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
         self.header = HeaderBar(context)
@@ -71,9 +74,10 @@ class MonitorWindow(QWidget):
         self._lay_out()
         self.tiles.setVisible(transport is None or saved.review_tiles)
         self.resize(opening_size(self, saved.size))
-        if not _offscreen() and self.size() == _room(self):
+        if not _offscreen() and self.size() == _available_size(self):
             self.setWindowState(Qt.WindowState.WindowMaximized)
-        if arrangement := saved.review_arrangement if transport else saved.arrangement:
+        arrangement = saved.review_arrangement if transport else saved.arrangement
+        if arrangement:
             self.docks.restore(arrangement)
         for shortcut in (shortcut for group in self.shortcuts.values() for shortcut in group):
             binding = QShortcut(self)
@@ -85,7 +89,9 @@ class MonitorWindow(QWidget):
         self.frames.start()
 
     def next_frame(self) -> None:
-        if transport := self.context.transport:
+        """Advance a review, and redraw each part that has changed."""
+        transport = self.context.transport
+        if transport:
             transport.pictures_wanted = self.docks.shows_pictures
             transport.advance()
         self.context.begin_frame()
@@ -126,8 +132,8 @@ class MonitorWindow(QWidget):
             self.context.say(self._speaker.problem or "Playing the low, medium and high tones.")
 
     def quit(self) -> None:
-        """Close without asking."""
-        self._sure = True
+        """Close the window without asking for confirmation."""
+        self._quit_confirmed = True
         self.close()
 
     def show_help(self) -> None:
@@ -154,6 +160,7 @@ class MonitorWindow(QWidget):
         self.docks.open_selection(self.traces)
 
     def _options(self) -> list[Option | None]:
+        """List the entries of the View menu. None is a separator."""
         hidden = self.tiles.isHidden()
         tiles = Option("Large numbers", partial(self.tiles.setVisible, hidden), not hidden)
         return [
@@ -181,8 +188,9 @@ class MonitorWindow(QWidget):
             column.addWidget(_card(self.review_bar, self.navigator))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Only a key without a shortcut comes this far."""
-        if event.key() not in _MODIFIERS and (name := QKeySequence(event.keyCombination())):
+        """Say that a key does nothing. Only a key without a shortcut comes this far."""
+        name = QKeySequence(event.keyCombination())
+        if event.key() not in _MODIFIERS and name:
             where = "a review" if self.context.transport else "a live run"
             self.context.say(f"{name.toString()} does nothing in {where}; F1 lists the keys.")
 
@@ -201,15 +209,19 @@ class MonitorWindow(QWidget):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         feed = self.context.feed
-        if self.context.transport is None and feed.description and not (feed.closed or self._sure):
+        if (
+            self.context.transport is None
+            and feed.description
+            and not (feed.closed or self._quit_confirmed)
+        ):
             event.ignore()
-            cost = (
-                "Nobody is watched after that." + " The recording ends." * feed.operator.recording
-            )
+            cost = "Nobody is watched after that."
+            if feed.operator.recording:
+                cost += " The recording ends."
             dialogs.confirm(self, "Stop monitoring", cost, self.quit)
             return
         if isinstance(self.tools, ReviewTools):
-            if self.tools.teaching.running and not (feed.closed or self._sure):
+            if self.tools.teaching.running and not (feed.closed or self._quit_confirmed):
                 event.ignore()
                 dialogs.confirm(self, "Quit", "Teaching has not finished, and stops.", self.quit)
                 return
@@ -219,10 +231,11 @@ class MonitorWindow(QWidget):
         self._remember()
 
     def _remember(self) -> None:
-        """A review and a live run each leave the other's arrangement as it is."""
+        """Save the layout. A review and a live run each leave the other's arrangement as it is."""
         saved = load_layout()
         saved.choices = self.context.choices
-        saved.size = saved.size if _offscreen() else (self.width(), self.height())
+        if not _offscreen():
+            saved.size = (self.width(), self.height())
         if self.context.transport:
             saved.review_arrangement = self.docks.arrangement
             saved.review_tiles = not self.tiles.isHidden()
@@ -232,17 +245,21 @@ class MonitorWindow(QWidget):
 
 
 def opening_size(window: QWidget, remembered: tuple[int, int] | None = None) -> QSize:
-    """As remembered or full HD, within the screen. Offscreen, Qt pretends a screen too small."""
+    """Choose a window's first size: the remembered one or full HD, within the screen.
+
+    Offscreen the size is fixed, since Qt pretends a screen that is too small.
+    """
     if _offscreen():
         return QSize(1600, 900)
-    return _room(window).boundedTo(QSize(*remembered or (1920, 1080)))
+    return _available_size(window).boundedTo(QSize(*remembered or (1920, 1080)))
 
 
-def _room(window: QWidget) -> QSize:
+def _available_size(window: QWidget) -> QSize:
     return window.screen().availableSize().shrunkBy(_USUAL_FRAME)
 
 
 def _card(*parts: QWidget | tuple[QWidget, int]) -> QWidget:
+    """Stack widgets on a card with the theme's surface colour."""
     card = QWidget()
     card.setObjectName("card")
     in_line(QVBoxLayout(card), *parts)

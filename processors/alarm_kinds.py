@@ -35,6 +35,7 @@ _BUILT_IN: dict[str, AlarmKind] = {}
 
 
 def _declare(name: str, priority: PriorityName, **nature: bool) -> AlarmKind:
+    """Make a built-in kind of alarm, and reserve its name."""
     _BUILT_IN[name] = AlarmKind(name, priority, **nature)
     return _BUILT_IN[name]
 

@@ -24,18 +24,23 @@ class CannotRun(EegmonError):
 
 @dataclass(frozen=True)
 class Layout:
-    """The EEG of one segment, as processors get it."""
+    """The EEG of one segment, as processors get it.
+
+    Attributes:
+        channels: The EEG channels, in the order of a window's rows.
+        start_s: The stream time of the segment's first sample.
+    """
 
     rate_hz: float
     """The stream's rate, divided by the whole number that brings it nearest to 250 Hz."""
     channels: tuple[Channel, ...]
     start_s: float = 0.0
     mains_hz: float | None = None
-    """As the user set it; None leaves it to detection."""
+    """The mains frequency that the user set; None leaves it to detection."""
     passband_hz: tuple[float, float] = (1.0, 45.0)
     """The edges of the filter behind `Window.samples`."""
     sender: int = 0
-    """It rises when another device takes the stream over: forget what you know of the person."""
+    """The sending device's number. When it rises, forget what you know of the person."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,7 +62,7 @@ class Needs:
     window_s: float
     hop_s: float
     channels: tuple[str, ...] | None = None
-    """Names, in the order wanted; None for every EEG channel."""
+    """The channels' names, in the order wanted; None for every EEG channel."""
     wavelet: bool = False
     """Whether to be given the pipeline's shared wavelet transform."""
     urgent: bool = False
@@ -68,35 +73,41 @@ class Needs:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Finite, read-only samples up to `end_s`, from one segment. Copy whatever you keep."""
+    """Finite, read-only samples up to `end_s`, from one segment. Copy whatever you keep.
+
+    Attributes:
+        end_s: The stream time at which the window ends.
+        rate_hz: The sampling rate, as in `Layout`.
+        channels: The channel of each row of the arrays.
+    """
 
     end_s: float
     rate_hz: float
     channels: tuple[Channel, ...]
     samples: FloatArray
-    """(channel, sample) in microvolts, band-passed and notched."""
+    """The EEG as (channel, sample) in microvolts, band-passed and notched."""
     raw: FloatArray
     """The same samples before those filters, offset included."""
     missing: BoolArray
-    """Where the stream held NaN or infinity; the last finite value stands in."""
+    """A mask of where the stream held NaN or infinity; the last finite value stands in."""
     repeated: BoolArray
-    """Where the stream only repeated its previous value, as on a rail or a flat line."""
+    """A mask of where the stream repeated its previous value, as on a rail or a flat line."""
     fresh: int
-    """How many of the last samples this processor has not seen: all after a gap or a long skip."""
+    """The number of last samples that are new to this processor: all after a gap or long skip."""
     marked_bad: frozenset[str]
     """The channels that the operator marked bad, or that a `BAD_` span in this window names."""
     focus: tuple[str, ...]
     """The channel, and its partner in a pair, that the operator chose to look at; may be empty."""
     latest: Mapping[str, object]
-    """This segment's newest result from each processor, by name."""
+    """The newest result from each processor in this segment, by name."""
     wavelet: "Coefficients | None" = None
     """The shared transform of `samples`, as far as later samples cannot change it."""
     bridged: BoolArray | None = None
-    """(sample,): where a loss was filled in. None if the window holds no such sample."""
+    """A (sample,) mask of where a loss was filled in. None if the window holds no such sample."""
     sensitivity: str | None = None
     """The level of seizure alerts that the operator chose; None leaves it to the settings."""
     bad_until_s: float = -math.inf
-    """Where the `BAD_` spans that have begun, and that name no channel, end."""
+    """The end time of the `BAD_` spans that have begun and that name no channel."""
 
     @property
     def in_bad_span(self) -> bool:
@@ -113,7 +124,7 @@ class Window:
 
 
 class Processor(Protocol):
-    """One measure over sliding windows.
+    """A plug-in that computes one measure over sliding windows of EEG.
 
     A result is a frozen dataclass. Its numbers, strings, and tuples or mappings of those go to
     `updates.jsonl`, unless it has a `row()` method that says what to write. A result with a
@@ -132,7 +143,11 @@ class Processor(Protocol):
 
 @dataclass(frozen=True)
 class Condition:
-    """A reason to alarm that holds now."""
+    """A reason to alarm that holds now.
+
+    Attributes:
+        message: The sentence that the displays and the alarm log show.
+    """
 
     kind: str
     """The alarm's name. A plug-in that uses a built-in name gets `processor:kind` instead."""
@@ -162,12 +177,18 @@ class Skipped:
     """Stands in for a window that a heavy processor left out under overload."""
 
     skipped: int
-    """How many this processor has left out in the whole run."""
+    """The number of windows that this processor has left out in the whole run."""
 
 
 @dataclass(frozen=True)
 class Update:
-    """One processor's result, which uses no sample after `time_s`."""
+    """A processor's result, which uses no sample after `time_s`.
+
+    Attributes:
+        time_s: The stream time at which the processor's window ended.
+        processor: The processor's name.
+        result: The value that it returned, or `Unavailable`, `Failed` or `Skipped`.
+    """
 
     time_s: float
     processor: str

@@ -27,26 +27,31 @@ MOST_OF_A_KIND = 300
 
 
 class Entry(NamedTuple):
+    """A line of the list of events."""
+
     time_s: float
     what: str
     detail: str
     colour: str
     mark: Mark | None = None
-    """What a review can correct of it."""
+    """The mark behind the line, if a reviewer can correct it."""
 
 
 class EventsPanel(Panel):
+    """The panel that lists a live run's alarms, markers, gaps and notes."""
+
     title = "Events"
     columns: tuple[str, ...] = ("Time", "Event", "Detail")
 
     def build(self) -> QWidget:
-        self.list, last = QTreeWidget(), len(self.columns) - 1
+        self.list = QTreeWidget()
+        last = len(self.columns) - 1
         self.list.setHeaderLabels(self.columns)
         self.list.setFont(font(12))
         self.list.setRootIsDecorated(False)
         self.list.setViewportMargins(6, 0, 0, 0)
         self.list.setWordWrap(True)
-        self.list.setItemDelegateForColumn(last, _Wrapping(self.list))
+        self.list.setItemDelegateForColumn(last, _WrappingDelegate(self.list))
         self.list.header().sectionResized.connect(self.list.scheduleDelayedItemsLayout)
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -58,6 +63,7 @@ class EventsPanel(Panel):
 
     @property
     def partial(self) -> bool:
+        """Whether some kind of event has more lines than are listed."""
         return max(self._counts()) > MOST_OF_A_KIND
 
     def absence(self) -> str | None:
@@ -69,7 +75,7 @@ class EventsPanel(Panel):
         return feed.history.recorded, int(feed.clock()), self._counts()[-1] > 0
 
     def present(self) -> None:
-        """Lines that stay are left alone, and with them the selection and the scrolling."""
+        """Update the list. Lines that stay are left alone, to keep the selection and scrolling."""
         entries = self.entries()
         for gone in self.items.keys() - set(entries):
             self.list.takeTopLevelItem(self.list.indexOfTopLevelItem(self.items.pop(gone)))
@@ -81,7 +87,7 @@ class EventsPanel(Panel):
         self.note(self.summary())
 
     def entries(self) -> list[Entry]:
-        """The latest events, of which more are about the patient."""
+        """List the latest events, newest first. Patient alarms get three times as many lines."""
         theme, log = self.context.theme, self.context.feed.history.alarm_log
         patient = [event for event in log if event.alarm.patient][-3 * MOST_OF_A_KIND :]
         technical = [event for event in log if event.alarm.technical][-MOST_OF_A_KIND:]
@@ -104,10 +110,10 @@ class EventsPanel(Panel):
         ]
 
     def markers(self) -> list[Marker]:
-        """Those around the page."""
+        """List the markers nearest to the page, up to `MOST_OF_A_KIND`."""
         history = self.context.feed.history
-        middle = len(history.markers_between(float("-inf"), self.context.page_end_s))
-        first = max(0, min(middle - MOST_OF_A_KIND // 2, len(history.markers) - MOST_OF_A_KIND))
+        page_index = len(history.markers_between(float("-inf"), self.context.page_end_s))
+        first = max(0, min(page_index - MOST_OF_A_KIND // 2, len(history.markers) - MOST_OF_A_KIND))
         return history.markers[first : first + MOST_OF_A_KIND]
 
     def cells(self, entry: Entry) -> list[str]:
@@ -128,8 +134,8 @@ class EventsPanel(Panel):
         return tuple(len(kind) for kind in kinds)
 
 
-class _Wrapping(QStyledItemDelegate):
-    """Makes a line as high as its detail needs, up to four lines of text."""
+class _WrappingDelegate(QStyledItemDelegate):
+    """A delegate that makes a line as high as its detail needs, up to four lines of text."""
 
     def __init__(self, view: QTreeWidget) -> None:
         super().__init__(view)
@@ -144,6 +150,7 @@ class _Wrapping(QStyledItemDelegate):
 
 
 def alarm_entry(event: AlarmEvent, context: WindowContext) -> Entry:
+    """Make the list's line for an event of the alarm log."""
     alarm, name, theme = event.alarm, wording.heading(event.alarm.kind), context.theme
     if event.state != "raised":
         return Entry(event.time_s, name, wording.capital(event.state), theme.muted)

@@ -25,6 +25,8 @@ _KINDS = {
 
 
 class ReviewEventsPanel(EventsPanel):
+    """The panel that lists a review's events, all of them or one kind."""
+
     columns = ("Time", "Event")
 
     def __init__(
@@ -42,7 +44,7 @@ class ReviewEventsPanel(EventsPanel):
     def build(self) -> QWidget:
         built = super().build()
         self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-        self.list.customContextMenuRequested.connect(self._offer)
+        self.list.customContextMenuRequested.connect(self._show_menu)
         return built
 
     def absence(self) -> str | None:
@@ -54,7 +56,7 @@ class ReviewEventsPanel(EventsPanel):
         context = self.context
         # Only so many markers are listed, and they are those around the page.
         crowded = len(context.feed.history.markers) > MOST_OF_A_KIND
-        around = crowded and int(context.page_end_s)
+        around = int(context.page_end_s) if crowded else None
         marks = (self._transport.marks.revision, context.findings(), context.cursor.chosen)
         return context.feed.history.recorded, marks, around
 
@@ -120,9 +122,11 @@ class ReviewEventsPanel(EventsPanel):
         colour = colour_of(mark, self.context.theme)
         return Entry(mark.onset_s, title, ", ".join(facts), colour, mark)
 
-    def _offer(self, at: QPoint) -> None:
+    def _show_menu(self, at: QPoint) -> None:
+        """Select the clicked event, and open its context menu."""
         item: QTreeWidgetItem | None = self.list.itemAt(at)
         if item:
             self.visit_item(item)
-            if options := self._options():
+            options = self._options()
+            if options:
                 pop_up(self.list.viewport(), at, options)

@@ -28,14 +28,14 @@ _POLL_S = 0.1
 
 
 def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None) -> None:
-    """Return when the run has ended and its results are whole."""
+    """Run a monitor in the window or the terminal, until it ends and its results are whole."""
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
         return
     terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
 
     def say(sentence: str) -> None:
-        """The live view would draw over a line that it did not print itself."""
+        """Print a sentence. On a terminal it goes through the live view, or would be drawn over."""
         if sys.stdout and sys.stdout.isatty() and not terminal.closed:
             terminal.handle(Note(monitor.present_s(), sentence))
         else:
@@ -58,7 +58,8 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
         wait([run])
     if not terminal.closed:
         _abandon_terminal()
-    if (results := run.result()) and results.folder:
+    results = run.result()
+    if results and results.folder:
         print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
         for note in held_notes(results.folder):
             complain(note)
@@ -71,21 +72,24 @@ def _say_without_waiting(line: str) -> None:
 
 
 def _abandon_terminal() -> None:
-    """One that is still blocked must not keep the program from ending."""
+    """Redirect output to the null device, so that a blocked terminal cannot hold up the exit."""
     nowhere = os.open(os.devnull, os.O_WRONLY)
-    for descriptor in (1, 2) if os.path.sameopenfile(1, 2) else (1,):
-        os.dup2(nowhere, descriptor)
+    if os.path.sameopenfile(1, 2):
+        os.dup2(nowhere, 2)
+    os.dup2(nowhere, 1)
 
 
 def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
-    """Whether a window is shown. Where none is, one for a screenshot is drawn in memory."""
+    """Decide whether to show a window. Without one, a screenshot is drawn in memory."""
     if not headless:
-        if (problem := qt_problem()) is None:
+        problem = qt_problem()
+        if problem is None:
             return True
         complain(f"Showing the terminal view. {problem}")
     if screenshot:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-        if problem := qt_problem():
+        problem = qt_problem()
+        if problem:
             raise EegmonError(f"A screenshot needs Qt. {problem}")
     return False
 
@@ -98,7 +102,8 @@ def _pick_stream(monitor: AttendedMonitor) -> bool:
         return True
     from dashboard.picker import pick_stream
 
-    if name := pick_stream(find_streams, hidden_by_session):
+    name = pick_stream(find_streams, hidden_by_session)
+    if name:
         monitor.choose_stream(name)
     return name is not None
 
@@ -110,6 +115,7 @@ def _in_window(
     speaker: Speaker,
     screenshot: Path | None,
 ) -> Future[Results | None]:
+    """Start the run on the pool, and show the window until it closes."""
     feed = Feed()
     monitor.show_on(window=feed, terminal=terminal)
     # The search for the stream waits on the network, so Qt loads meanwhile.
@@ -124,10 +130,12 @@ def _in_window(
 def _in_terminal(
     monitor: AttendedMonitor, pool: ThreadPoolExecutor, terminal: TerminalView, speaker: Speaker
 ) -> Future[Results | None]:
+    """Start the run on the pool, and obey the keyboard until it ends."""
     monitor.show_on(terminal=terminal)
     run = pool.submit(monitor.run)
     while not wait([run], _POLL_S).done:
-        if (line := typed_line()) == "t":
+        line = typed_line()
+        if line == "t":
             speaker.test()
         elif line is not None:
             monitor.acknowledge_shown(terminal.shown)
@@ -136,7 +144,7 @@ def _in_terminal(
 
 @contextmanager
 def simulated_patient(speed: float) -> Iterator[str]:
-    """Send the patient, from the moment that a consumer is there. Yields the stream's name."""
+    """Stream the simulated patient over LSL once a consumer connects. Yields the stream's name."""
     # Two demos on one machine must not take each other's stream.
     name = f"Simulated patient {secrets.token_hex(2)}"
     player = Player(SimulatedPatient(), name=name, speed=speed, wait=True)

@@ -33,11 +33,26 @@ _SILENT_WATCHDOG = Alarm.of(MONITOR_STALLED.condition("The monitor does not answ
 
 
 class Monitor:
-    """Watches one stream, once. Every method but `run` may be called from any thread.
+    """A live monitor that analyses one LSL stream and raises alarms. It can be run once.
 
-    `name` may be left out where there is one EEG stream. `processors` run beside those that
-    `settings` chooses. The callbacks run on the thread of `run`, in order, and delay no alarm.
-    `publish` is True, or the bed's name.
+    Every method but `run` may be called from any thread. The callbacks run on the thread of
+    `run`, in order, and delay no alarm.
+
+    Args:
+        name: The stream's name. It may be left out where there is one EEG stream.
+        settings: The settings of the analysis; None for the defaults.
+        processors: Plug-ins, which run beside the processors that `settings` chooses.
+        on_update: Called with each processor's result, as an `Update`.
+        on_alarm: Called with each change of an alarm, as an `AlarmEvent`.
+        duration_s: The stream time after which to stop; None to run until `stop`.
+        out: The folder for the results; None to write nothing.
+        record: Whether to record the raw EEG in `out` too.
+        report: Whether to write a report in `out` when the run ends.
+        publish: True, or the bed's name, to publish alarms and scores for a ward over LSL.
+        network: Whether LSL may reach beyond this machine.
+
+    Example:
+        results = Monitor("amp", on_alarm=print, duration_s=600, out="results/amp").run()
     """
 
     def __init__(
@@ -79,7 +94,8 @@ class Monitor:
 
         Returns what was written to `out`, if anything was.
         """
-        if (folder := self._plan.out) is None:
+        folder = self._plan.out
+        if folder is None:
             self._watch()
             return None
         with folder:
@@ -93,28 +109,32 @@ class Monitor:
     def stop(self) -> None:
         """End the run cleanly, with every sample received so far."""
         self._plan.stopping = True
-        if run := self._run:
+        run = self._run
+        if run:
             run.receiver.stop()
 
     def acknowledge(self) -> None:
-        """Silence the alarms raised so far; with `on_alarm`, those that it has been given.
+        """Silence the alarms raised so far; with `on_alarm`, only those that it has been given.
 
-        A latched one whose cause has passed leaves the display.
+        A latched alarm whose cause has passed leaves the display.
         """
-        if (run := self._run) and run.dispatcher:
-            told = run.callbacks.told
-            shown = run.dispatcher.status.alarms.alarms if told is None else told
+        run = self._run
+        if run and run.dispatcher:
+            delivered = run.callbacks.delivered_alarms
+            shown = run.dispatcher.status.alarms.alarms if delivered is None else delivered
             self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def add_marker(self, text: str) -> None:
-        """Note something at the stream's present time."""
+        """Add a marker with this text at the stream's present time."""
         marker = Marker(self._present_s(), text)
         self._act(lambda dispatcher: dispatcher.announce(marker))
 
     def _present_s(self) -> float:
-        return run.limit.time_s if (run := self._run) else 0.0
+        run = self._run
+        return run.limit.time_s if run else 0.0
 
     def _watch(self) -> bool:
+        """Carry out the run, and return whether there was a stream to watch."""
         processors, self._processors = self._processors, None
         if processors is None:
             raise InputError("This monitor has run; make a new one.")
@@ -125,7 +145,7 @@ class Monitor:
             self._run = None
 
     def _act(self, action: Callable[[Dispatcher], None]) -> None:
-        """Safe on any thread, and in a signal handler."""
+        """Queue an action for the watchdog. Safe on any thread, and in a signal handler."""
         self._plan.actions.put(action)
 
 
@@ -146,24 +166,32 @@ class AttendedMonitor(Monitor):
     def show_on(
         self, *, window: Sink | None = None, terminal: "TerminalView | None" = None
     ) -> None:
+        """Attach the displays, before `run`."""
         self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
 
     def sounding(self) -> Alarm | None:
-        """The alarm whose tone is to play. It asks no other thread, so any of them may hang."""
-        if (run := self._run) is None or run.dispatcher is None or run.ending:
+        """Return the alarm whose tone is to play. This waits for no thread, so any may hang."""
+        run = self._run
+        if run is None or run.dispatcher is None or run.ending:
             return None
         now = time.monotonic()
         alarm = run.dispatcher.status.alarms.sounding(now)
-        return alarm or (_SILENT_WATCHDOG if now - run.clock.ticked > STALL_S else None)
+        if alarm is None and now - run.clock.ticked > STALL_S:
+            return _SILENT_WATCHDOG
+        return alarm
 
     def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
+        """Acknowledge only the alarms that a display has shown."""
         self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def fail_to_draw(self, cause: str) -> None:
-        if run := self._run:
+        """Raise a technical alarm because the window cannot be drawn."""
+        run = self._run
+        if run:
             run.faults.note(WINDOW.task, WINDOW.kind.condition(f"Cannot {WINDOW.task}: {cause}"))
 
     def present_s(self) -> float:
+        """Return the stream time received so far."""
         return self._present_s()
 
     def place_marker(self, marker: Marker) -> None:
@@ -190,9 +218,12 @@ class AttendedMonitor(Monitor):
         self._switch(lambda state: replace(state, sensitivity=level))
 
     def name_electrodes(self, labels: Sequence[str]) -> None:
-        """From the next sample on, as `--labels` would have."""
+        """Relabel the EEG channels from the next sample on, as `--labels` would have."""
         run = self._run
-        if not (run and run.dispatcher and (description := run.dispatcher.status.description)):
+        if run is None or run.dispatcher is None:
+            return
+        description = run.dispatcher.status.description
+        if description is None:
             return
         old = [channel.name for channel in description.eeg_channels]
         new = [c.name for c in describe_channels([""] * len(old), relabel=labels)[0]]
@@ -206,6 +237,8 @@ class AttendedMonitor(Monitor):
         )
 
     def _switch(self, change: Callable[[OperatorState], OperatorState]) -> None:
+        """Queue a change of the operator's state, for the pipeline and the sinks."""
+
         def carry_out(dispatcher: Dispatcher) -> None:
             self._plan.operator = state = change(self._plan.operator)
             dispatcher.pipeline.selection = state.selection

@@ -41,7 +41,7 @@ _LINGER_S = 0.3
 
 
 class Publisher:
-    """A sink. It beats with the run's status, so a monitor that hangs altogether falls silent.
+    """The sink that publishes a bed. It beats with the run's status, so a hang silences it.
 
     Without a `bed`, it takes the stream's name, and publishes from the first segment on.
     """
@@ -62,17 +62,20 @@ class Publisher:
             self._outlets.alarms.push_sample([json.dumps(alarm_row(event))])
 
     def close(self) -> None:
-        if outlets := self._outlets:
+        outlets = self._outlets
+        if outlets:
             self._outlets = None
             last = replace(bed_status(outlets.bed, self._run), ended=not self._run.stalled)
             outlets.status.push_sample([last.to_json()])
             linger(outlets.status, outlets.alarms, outlets.scores, timeout_s=_LINGER_S)
 
     def _follow(self, run: RunStatus) -> None:
+        """Send a heartbeat and a sample of the scores, if either is due."""
         before, self._run = self._run, run
         if self._outlets is None and run.description:
             self._outlets = _Outlets(run.description.name)
-        if (outlets := self._outlets) is None:
+        outlets = self._outlets
+        if outlets is None:
             return
         changed = (run.alarms, run.watch.state) != (before.alarms, before.watch.state)
         if changed or self._clock() >= self._beat_at + HEARTBEAT_S:
@@ -93,6 +96,7 @@ class Publisher:
 
 
 def bed_status(bed: str, run: RunStatus) -> BedStatus:
+    """Sum up the run's status as the heartbeat that a ward receives."""
     status = BedStatus(
         bed,
         run.description.origin if run.description else None,
@@ -100,29 +104,32 @@ def bed_status(bed: str, run: RunStatus) -> BedStatus:
         tuple(map(_bed_alarm, run.alarms.alarms[:MAX_ALARMS])),
         armed=run.watch.state == "watching",
         warming_up=run.watch.state == "warm-up",
-        reason=_fit(run.watch.reason) or None,
+        reason=_truncate(run.watch.reason) or None,
         depression_reason=_why_absent(run, "depression"),
     )
     if run.alerts:
         seizure, end_s = run.alerts[-1]
         status = replace(status, seizure_s=max(float(end_s - seizure.onset_s), 0.0))
-    if state := _current(run, "seizure", SeizureState):
+    state = _current(run, "seizure", SeizureState)
+    if state:
         status = replace(
             status,
-            likelihood=_number(state.likelihood),
-            likelihood_threshold=_number(state.likelihood_threshold),
-            energy_db=_number(state.energy_db),
-            energy_threshold_db=_number(state.energy_threshold_db),
+            likelihood=_finite_or_none(state.likelihood),
+            likelihood_threshold=_finite_or_none(state.likelihood_threshold),
+            energy_db=_finite_or_none(state.energy_db),
+            energy_threshold_db=_finite_or_none(state.energy_threshold_db),
             burden_5min=min(float(state.burden_5min), 1.0),
         )
-    if quality := _current(run, "quality", SignalQuality):
+    quality = _current(run, "quality", SignalQuality)
+    if quality:
         total = len(quality.channels)
         status = replace(status, channels=total, usable_channels=total - len(quality.unusable))
-    if score := _current(run, "depression", DepressionScore):
-        reason = score.reason and _fit(score.reason)
+    score = _current(run, "depression", DepressionScore)
+    if score:
+        reason = None if score.reason is None else _truncate(score.reason)
         status = replace(
             status,
-            depression=_number(score.probability),
+            depression=_finite_or_none(score.probability),
             depression_reason=reason,
             depression_calibrated=score.calibrated,
         )
@@ -130,27 +137,35 @@ def bed_status(bed: str, run: RunStatus) -> BedStatus:
 
 
 def _current(run: RunStatus, processor: str, kind: type) -> Any:
+    """Return a processor's latest result if it is of this type, and not stale; else None."""
     update = None if run.lost or run.stalled else run.results.get(processor)
     return update.result if update and isinstance(update.result, kind) else None
 
 
 def _why_absent(run: RunStatus, processor: str) -> str:
-    if (update := run.results.get(processor)) is None:
+    """Give the reason to publish if this processor has no current result."""
+    update = run.results.get(processor)
+    if update is None:
         return "No result yet."
     if isinstance(update.result, Unavailable):
-        return _fit(update.result.reason)
+        return _truncate(update.result.reason)
     return "The analysis has stalled." if run.stalled else "The stream is lost."
 
 
 class _Outlets:
+    """A bed's three LSL outlets: scores, alarms and status."""
+
     def __init__(self, bed: str) -> None:
-        self.bed = _fit(bed)
+        self.bed = _truncate(bed)
         source_id = new_source_id()
 
         def outlet(suffix: str, kind: str, units: dict[str, str], value_format: str) -> Any:
             channels = [(label, kind, unit) for label, unit in units.items()]
-            name, own_id = self.bed + suffix, source_id + suffix
-            return open_outlet(make_info(name, kind, own_id, channels, value_format=value_format))
+            name = self.bed + suffix
+            stream_id = source_id + suffix
+            return open_outlet(
+                make_info(name, kind, stream_id, channels, value_format=value_format)
+            )
 
         self.scores = outlet("-scores", "Scores", _SCORES, "double64")
         self.alarms = outlet("-alarms", "Markers", {"alarm": "JSON"}, "string")
@@ -160,8 +175,8 @@ class _Outlets:
 def _bed_alarm(alarm: Alarm) -> BedAlarm:
     priority: Any = int(alarm.priority)
     return BedAlarm(
-        _fit(alarm.kind),
-        _fit(alarm.message),
+        _truncate(alarm.kind),
+        _truncate(alarm.message),
         priority,
         alarm.active,
         alarm.acknowledged,
@@ -170,9 +185,10 @@ def _bed_alarm(alarm: Alarm) -> BedAlarm:
     )
 
 
-def _fit(text: str) -> str:
+def _truncate(text: str) -> str:
+    """Cut text to the length that a heartbeat allows, and make it valid UTF-8."""
     return text[:MAX_TEXT_LENGTH].encode(errors="replace").decode()
 
 
-def _number(value: float | None) -> float | None:
+def _finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None

@@ -1,4 +1,4 @@
-"""One live run: its threads, its sinks and its buffers, from the first sample to the end."""
+"""A live run's threads, sinks and buffers, from the first sample to the end."""
 
 import queue
 import threading
@@ -51,7 +51,7 @@ _DUE_MARGIN_S = 0.005
 
 @dataclass
 class RunPlan:
-    """What a monitor was asked to do, and what other threads leave for its run."""
+    """The options of a live run, and the requests that other threads leave for it."""
 
     name: str | None
     settings: Settings
@@ -62,7 +62,7 @@ class RunPlan:
     on_update: Callable[[Update], object] | None
     on_alarm: Callable[[AlarmEvent], object] | None
     window: Sink | None = None
-    """It must never wait."""
+    """The window's sink. It is called directly, so it must never wait."""
     terminal: "TerminalView | None" = None
     attended: bool = False
     """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""
@@ -73,7 +73,9 @@ class RunPlan:
 
 
 class LiveRun:
-    """The monitor's thread analyses and raises alarms. It waits for no sink and no callback.
+    """A single run of a monitor, with the threads that share its work.
+
+    The monitor's thread analyses and raises alarms. It waits for no sink and no callback.
 
     The watchdog's thread carries out the operator's actions, alarms for the other threads, and
     ends the run. The caller's thread is left with the callbacks.
@@ -81,13 +83,14 @@ class LiveRun:
 
     def __init__(self, plan: RunPlan, processors: Sequence[AnyProcessor]) -> None:
         require_compiler()
-        self._plan, self._processors = plan, processors
+        self._plan = plan
+        self._processors = processors
         self.clock = RunningClock()
         self.faults = SinkFaults()
         self.limit = DurationLimit(plan.duration_s)
         self.callbacks = Callbacks(plan.on_update, plan.on_alarm, self.faults, self.clock)
         self.dispatcher: Dispatcher | None = None
-        """None until the stream is found."""
+        """The dispatcher of events and alarms; None until the stream is found."""
         self.ending = False
         self._inbox = EventQueue[SourceEvent | Update](self.clock, gather_s=_GATHER_S)
         self._watchdog = Watchdog(self._inbox, self.clock)
@@ -98,20 +101,20 @@ class LiveRun:
             switch = RecordingSwitch(plan.out, plan.operator.recording)
             wanted = (Marker, AlarmEvent, OperatorState, RunStatus)
             self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
-        given = plan.settings.input
+        input_settings = plan.settings.input
         self.receiver = Receiver(
             plan.name,
             self._receive,
-            unit=given.unit,
-            labels=given.labels,
-            time_of_day=given.time_of_day,
+            unit=input_settings.unit,
+            labels=input_settings.labels,
+            time_of_day=input_settings.time_of_day,
         )
         self._received = False
         self._observing = threading.Lock()
         self._failure: BaseException | None = None
 
     def run(self) -> bool:
-        """Returns when all is closed, and says whether there was a stream to watch."""
+        """Watch the stream and close every sink. Returns whether there was a stream to watch."""
         try:
             if not self._plan.stopping:
                 self.receiver.start()
@@ -126,20 +129,23 @@ class LiveRun:
                     display.close()
         if self._failure:
             raise self._failure
-        if failures := [sink.guarded.failure for sink in self._queued if sink.guarded.failure]:
+        failures = [sink.guarded.failure for sink in self._queued if sink.guarded.failure]
+        if failures:
             raise EegmonError(failures[0])
         return True
 
     def _receive(self, event: SourceEvent) -> None:
+        """Pass an event from the receiver's thread to the recorder and the analysis."""
         self._received = True
-        if kept := self.limit.cut(event):
+        kept = self.limit.cut(event)
+        if kept:
             # Straight from the receiver, so that no processor keeps samples from the disk.
             if self._recorder and isinstance(kept, Segment | Chunk):
                 self._recorder.queue.put(kept, urgent=self._plan.operator.recording)
             self._inbox.put(kept, urgent=self._is_urgent(kept))
 
     def _is_urgent(self, event: SourceEvent) -> bool:
-        """Samples that nobody sees and that complete no window may wait for those that do."""
+        """Whether to wake the analysis now. Undisplayed samples that end no window may wait."""
         if self._plan.window or not (self.dispatcher and isinstance(event, Chunk)):
             return True
         return self.limit.time_s > self._pipeline.next_due_s - _DUE_MARGIN_S
@@ -151,12 +157,14 @@ class LiveRun:
         wanted: tuple[type, ...],
         gather_s: float | None = _GATHER_S,
     ) -> Queued:
+        """Put a sink behind a queue of its own, which the watchdog watches."""
         queued = Queued(Guarded(sink, purpose, self.faults), self.clock, wanted, gather_s)
         self._queued.append(queued)
         self._watchdog.sinks.append((purpose, queued.queue))
         return queued
 
     def _open(self) -> Dispatcher:
+        """Build the sinks, the pipeline and the dispatcher, and start the sinks' threads."""
         plan, settings = self._plan, self._plan.settings
         if plan.out:
             refuse_to_overwrite(plan.out.path)
@@ -193,6 +201,7 @@ class LiveRun:
         return self.dispatcher
 
     def _watch(self, dispatcher: Dispatcher) -> None:
+        """Start the watchdog's thread, and run the callbacks on this one until the run ends."""
         thread = threading.Thread(target=self._guard, args=[dispatcher], name="eegmon-watchdog")
         thread.start()
         try:
@@ -203,6 +212,7 @@ class LiveRun:
             thread.join()
 
     def _guard(self, dispatcher: Dispatcher) -> None:
+        """Supervise the run, then close its sinks. Any error is kept for `run` to raise."""
         try:
             try:
                 self._supervise(dispatcher)
@@ -215,6 +225,7 @@ class LiveRun:
             self.callbacks.queue.end()
 
     def _supervise(self, dispatcher: Dispatcher) -> None:
+        """Start the analysis, and watch it until it has wound down or is stuck."""
         plan, watchdog = self._plan, self._watchdog
         # Daemons, so that a processor that never returns cannot keep the program alive.
         analysis, ending = (
@@ -233,6 +244,7 @@ class LiveRun:
             self._failure.__cause__ = watchdog.death
 
     def _turn(self, dispatcher: Dispatcher, wait_s: float = TICK_S) -> None:
+        """Carry out the operator's actions for `wait_s`, then update the technical alarms."""
         until = time.monotonic() + wait_s
         with suppress(queue.Empty):
             while True:
@@ -243,11 +255,12 @@ class LiveRun:
         dispatcher.report("monitor", [*conditions, *self.faults.current()])
 
     def _observe(self) -> None:
-        """Whichever thread moves first after a suspension raises its alarm, before any alert."""
+        """Check for a suspension. The first thread to resume raises its alarm, before any alert."""
         with self._observing:
             before = self._delays.conditions()
             began_s = self._delays.observe(stalled=bool(self._watchdog.stall))
-            if self.dispatcher and (conditions := self._delays.conditions()) != before:
+            conditions = self._delays.conditions()
+            if self.dispatcher and conditions != before:
                 self.dispatcher.report("suspension", conditions, began_s)
 
     def _held_up_s(self, time_s: float) -> float:
@@ -255,6 +268,7 @@ class LiveRun:
         return self._delays.held_up_s(time_s)
 
     def _analyse(self, dispatcher: Dispatcher) -> None:
+        """Feed the inbox to the dispatcher, on the monitor's thread."""
         try:
             while not self._inbox.finished:
                 for event in self._inbox.take(None):
@@ -264,7 +278,7 @@ class LiveRun:
             self._watchdog.death = error
 
     def _wind_down(self) -> None:
-        """Each stage finishes what the one before has left it. The watchdog goes on meanwhile."""
+        """Stop the receiver, then drain the inbox and the pipeline, while the watchdog goes on."""
         self.receiver.stop()
         self._observe()
         if self._delays.resumed_s > self.limit.time_s + SUSPENDED_S:

@@ -21,7 +21,7 @@ _DECLINED = "Ctrl-Z is declined, since a suspended program would miss seizures. 
 def stop_on_signals(
     stop: Callable[[], None], *, live: bool = True, say: Callable[[str], None] = complain
 ) -> Iterator[None]:
-    """Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal calls `stop`; a second Ctrl-C ends all.
+    """Call `stop` on Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal. A second Ctrl-C kills.
 
     A `live` command also declines to be suspended by its terminal, and tells that to `say`.
     """
@@ -66,9 +66,10 @@ def _declining_suspension(say: Callable[[str], None]) -> dict[signal.Signals, _H
 
 @contextmanager
 def _stop_on_console_events(stop: Callable[[], None]) -> Iterator[None]:
-    """When its console closes, Windows ends a program as soon as the handler returns.
+    """Call `stop` on Ctrl-Break, or when the console closes, on Windows.
 
-    So ours waits for the run, for as long as Windows lets it: about 5 s.
+    When its console closes, Windows ends a program as soon as the handler returns. So ours waits
+    for the run, for as long as Windows lets it: about 5 s.
     """
     if sys.platform != "win32":
         yield

@@ -18,39 +18,41 @@ from streamer.errors import cause_of
 from streamer.values import Marker
 
 LATE_S = 5.0
-"""A sink that is this far behind is an alarm."""
+"""The lag, in seconds, at which a sink raises an alarm."""
 _POLL_S = 0.1
 
 _log = logging.getLogger("eegmon")
 
 
 class Purpose(NamedTuple):
-    """What a sink is for."""
+    """A sink's task, with the alarm and the remedy for when it fails at it."""
 
     task: str
-    """To follow "Cannot": `write the results`."""
+    """The task in words that follow "Cannot", such as `write the results`."""
     kind: AlarmKind
     """The alarm for when it falls behind."""
     remedy: str
 
     @property
     def stores(self) -> bool:
+        """Whether the sink writes to the disk."""
         return self.kind is DISK_ERROR
 
 
 def on_disk(task: str) -> Purpose:
+    """Describe the purpose of a sink that writes files."""
     return Purpose(task, DISK_ERROR, "check the disk")
 
 
 @dataclass
 class Guarded:
-    """A sink whose failures are noted, not raised. By itself it is for one that never waits."""
+    """A sink whose failures become alarms. Put it in a `Queued` unless it never waits."""
 
     sink: Sink
     purpose: Purpose
     faults: SinkFaults
     failure: str | None = None
-    """The sentence on its last failure, if it could not be closed."""
+    """The error message, if the sink could not be closed."""
 
     def handle(self, event: Event) -> None:
         try:
@@ -82,7 +84,10 @@ class Queued:
         wanted: tuple[type, ...] = (object,),
         gather_s: float | None = None,
     ) -> None:
-        """With `gather_s`, only alarms and markers, and the status after them, wake it at once."""
+        """Wrap a sink, to be given the events of the `wanted` types.
+
+        With `gather_s`, only alarms and markers, and the status after them, wake it at once.
+        """
         self.guarded = guarded
         self.queue = EventQueue[Event](clock, gather_s=gather_s)
         self._urgent = False
@@ -96,17 +101,20 @@ class Queued:
         self._thread.start()
 
     def handle(self, event: Event) -> None:
-        self._urgent |= isinstance(event, AlarmEvent | Marker)
+        if isinstance(event, AlarmEvent | Marker):
+            self._urgent = True
         if isinstance(event, self._wanted):
             self.queue.put(event, urgent=self._urgent)
             if isinstance(event, RunStatus):
                 self._status = [event]
-        self._urgent &= not isinstance(event, RunStatus)
+        if isinstance(event, RunStatus):
+            self._urgent = False
 
     def close(self) -> None:
-        """Wait for as long as it gets on, and for a while if it does not."""
+        """Drain the queue, waiting while the sink makes progress and a limited time if not."""
         self.queue.end(*self._status)
-        purpose, waited_s = self.guarded.purpose, 0.0
+        purpose = self.guarded.purpose
+        waited_s = 0.0
         patience_s = 4 * LATE_S if purpose.stores else LATE_S
         # Counted in polls, so that a suspension of the program is not blamed on the sink.
         while self._thread.is_alive() and waited_s < patience_s:
@@ -125,12 +133,13 @@ class Queued:
 
 
 def lateness(purpose: Purpose) -> Condition:
+    """Make the alarm condition for a sink that has fallen behind."""
     message = f"Cannot {purpose.task} in time; {purpose.remedy}."
     return purpose.kind.condition(message, [purpose.task])
 
 
 class Callbacks:
-    """Keeps every update and alarm for the caller's functions, until its thread takes them."""
+    """The sink that queues updates and alarms for the user's callbacks, and drops none."""
 
     PURPOSE = Purpose("run the callback", OUTPUT_FAILED, "it must return sooner")
 
@@ -141,15 +150,17 @@ class Callbacks:
         faults: SinkFaults,
         clock: Callable[[], float],
     ) -> None:
-        self.queue = EventQueue[Update | AlarmEvent](clock, most_events=math.inf)
-        self._on_update, self._on_alarm, self._faults = on_update, on_alarm, faults
-        self._told: dict[str, Alarm] = {}
+        self.queue = EventQueue[Update | AlarmEvent](clock, max_events=math.inf)
+        self._on_update = on_update
+        self._on_alarm = on_alarm
+        self._faults = faults
+        self._delivered: dict[str, Alarm] = {}
         self._logged = False
 
     @property
-    def told(self) -> tuple[Alarm, ...] | None:
+    def delivered_alarms(self) -> tuple[Alarm, ...] | None:
         """The newest alarm of each kind that `on_alarm` has been given; None without one."""
-        return tuple(self._told.values()) if self._on_alarm else None
+        return tuple(self._delivered.values()) if self._on_alarm else None
 
     def handle(self, event: Event) -> None:
         if self._on_update and isinstance(event, Update):
@@ -158,10 +169,10 @@ class Callbacks:
             self.queue.put(event)
 
     def close(self) -> None:
-        """What is waiting is still delivered."""
+        """Do nothing, since `deliver` still passes on the events that are waiting."""
 
     def deliver(self) -> None:
-        """Call the functions, on this thread, until the queue has ended."""
+        """Run the user's callbacks on this thread, until the queue has ended."""
         while not self.queue.finished:
             # With a timeout, since Windows lets no Ctrl-C end a wait that has none.
             for event in self.queue.take(_POLL_S):
@@ -174,7 +185,7 @@ class Callbacks:
         if self._on_update and isinstance(event, Update):
             self._on_update(event)
         elif self._on_alarm and isinstance(event, AlarmEvent):
-            self._told[event.alarm.kind] = event.alarm
+            self._delivered[event.alarm.kind] = event.alarm
             self._on_alarm(event)
 
     def _fail(self, message: str) -> None:

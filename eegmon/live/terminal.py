@@ -1,4 +1,4 @@
-"""The monitor's facts in a terminal: a live view, or plain lines where output is piped."""
+"""The monitor's terminal display: a live view, or plain lines where output is piped."""
 
 import math
 import os
@@ -68,7 +68,7 @@ class TerminalView:
         self.shown: tuple[Alarm, ...] = ()
         """The alarms that have reached the terminal."""
         self.closed = False
-        self._console = console or Console(file=_own_stdout(), highlight=False)
+        self._console = console or Console(file=_reopen_stdout(), highlight=False)
         self._sound_problem = sound_problem
         self._description: StreamDescription | None = None
         self._feed = Feed()
@@ -98,13 +98,13 @@ class TerminalView:
             case Segment() if event.description != self._description:
                 self._description = event.description
                 for line in (_heading(event.description), *event.description.notes):
-                    self._say(event.start_s, line)
+                    self._print(event.start_s, line)
             case AlarmEvent():
-                self._say_alarm(event)
+                self._print_alarm(event)
             case Marker():
-                self._say(event.onset_s, f"Marker: {event.text}")
+                self._print(event.onset_s, f"Marker: {event.text}")
             case Note():
-                self._say(event.time_s, event.message)
+                self._print(event.time_s, event.message)
 
     def close(self) -> None:
         if self._live and self._live.is_started:
@@ -114,18 +114,20 @@ class TerminalView:
         self.closed = True
 
     def _follow(self, status: RunStatus) -> None:
+        """Print a change of the detector's state, and redraw the panel if that is due."""
         watch = status.watch
         if status.description and watch.state not in (self._watch, "interrupted"):
             self._watch = watch.state
             alarmed = any(alarm.blinds for alarm in status.alarms.alarms)
             reason = "" if alarmed else watch.reason
-            self._say(status.time_s, f"{_WATCH_LINES[watch.state]} {reason}".strip())
+            self._print(status.time_s, f"{_WATCH_LINES[watch.state]} {reason}".strip())
         if self._live and (time.monotonic() >= self._due or status.alarms.alarms != self.shown):
             self._due = time.monotonic() + _REFRESH_S
             self._live.refresh()
         self.shown = status.alarms.alarms
 
     def render(self) -> RenderableType:
+        """Build the live panel, with the alarms above the readouts."""
         feed = self._feed
         if feed.description is None:
             return Text("Waiting for the first samples...", "dim")
@@ -137,10 +139,12 @@ class TerminalView:
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
         alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms]
-        if watch := watch_notice(feed, feed.alarms.alarms):
+        watch = watch_notice(feed, feed.alarms.alarms)
+        if watch:
             headline = (watch.headline, "bold green" if watch.all_right else "bold")
             alarms.insert(0, Text.assemble(headline, "  ", printable(watch.detail)))
-        if problem := self._sound_problem():
+        problem = self._sound_problem()
+        if problem:
             facts.add_row("Sound", Text(problem, "yellow"))
         title = [printable(feed.description.name), feed.description.origin.upper()]
         title.append(clock_time(feed.now_s))
@@ -153,14 +157,17 @@ class TerminalView:
             style="dim" if feed.silent else "none",
         )
 
-    def _say_alarm(self, event: AlarmEvent) -> None:
-        alarm, raised = event.alarm, event.state == "raised"
-        line = f"{alarm.kind} {event.state}" + (f": {alarm.message}" if raised else "")
-        self._say(event.time_s, line, ALARM_STYLES[alarm.priority] if raised else "")
-        if raised and self._live and alarm.priority > Priority.LOW:
+    def _print_alarm(self, event: AlarmEvent) -> None:
+        alarm = event.alarm
+        line = f"{alarm.kind} {event.state}"
+        if event.state != "raised":
+            self._print(event.time_s, line)
+            return
+        self._print(event.time_s, f"{line}: {alarm.message}", ALARM_STYLES[alarm.priority])
+        if self._live and alarm.priority > Priority.LOW:
             self._console.bell()
 
-    def _say(self, time_s: float, line: str, style: str = "") -> None:
+    def _print(self, time_s: float, line: str, style: str = "") -> None:
         text = Text.assemble((clock_time(max(time_s, 0)), "dim"), "  ", (printable(line), style))
         if self._console.is_terminal:
             self._console.print(text, soft_wrap=True)
@@ -186,8 +193,8 @@ class TerminalView:
         return Text(" · ".join(f"{band} {percent(share)}" for band, share in shares))
 
 
-def _own_stdout() -> IO[str]:
-    """A second handle: Python aborts at its exit if a blocked thread holds the first's lock."""
+def _reopen_stdout() -> IO[str]:
+    """Open a second stdout, as Python aborts at exit if a blocked thread has the first locked."""
     if sys.stdout is None:
         return Path(os.devnull).open("w", encoding="utf-8")
     try:
@@ -212,15 +219,19 @@ def _alarm_line(alarm: Alarm) -> Text:
 
 
 def typed_line() -> str | None:
-    """A line, if one was typed. A job in the background must not read, or it would be stopped."""
+    """Read a typed line, if there is one. A background job reads none, or it would be stopped."""
     if sys.stdin is None or not sys.stdin.isatty():
         return None
     if sys.platform == "win32":
         import msvcrt
 
-        return {"\r": "", "t": "t", "x": "x"}.get(msvcrt.getwch()) if msvcrt.kbhit() else None
+        if not msvcrt.kbhit():
+            return None
+        return {"\r": "", "t": "t", "x": "x"}.get(msvcrt.getwch())
     with suppress(OSError):
-        ours = os.tcgetpgrp(0) == os.getpgrp()
-        if ours and select.select([0], [], [], 0)[0] and (line := os.read(0, 1024)):
-            return line.decode(errors="replace").strip().lower()
+        in_foreground = os.tcgetpgrp(0) == os.getpgrp()
+        if in_foreground and select.select([0], [], [], 0)[0]:
+            line = os.read(0, 1024)
+            if line:
+                return line.decode(errors="replace").strip().lower()
     return None

@@ -1,4 +1,4 @@
-"""The ward, in a window or as a table in the terminal."""
+"""Shows the ward's beds, in a window or as a table in the terminal."""
 
 import math
 import threading
@@ -33,23 +33,24 @@ _LINES_ABOVE = 4
 def watch_ward(
     *, headless: bool, duration_s: float | None, screenshot: Path | None, network: bool
 ) -> None:
-    """Return when the time is up, the window is closed or Ctrl-C is pressed."""
+    """Show the ward until the time is up, the window is closed or Ctrl-C is pressed."""
     configure_lsl(network=network)
-    nobody = f"No `eegmon monitor --publish` is heard {search_scope()}; {search_remedy()}."
+    empty_text = f"No `eegmon monitor --publish` is heard {search_scope()}; {search_remedy()}."
     visible = choose_display(headless=headless, screenshot=screenshot)
     stopped = threading.Event()
     with stop_on_signals(stopped.set), WardListener() as ward:
         if visible or screenshot:
             from dashboard.ward import run_ward
 
-            run_ward(ward.beds, nobody, _timer(duration_s, stopped), screenshot)
+            run_ward(ward.beds, empty_text, _timer(duration_s, stopped), screenshot)
         else:
-            _in_terminal(Ward(ward.beds), nobody, _timer(duration_s, stopped))
+            _in_terminal(Ward(ward.beds), empty_text, _timer(duration_s, stopped))
 
 
-def ward_table(beds: list[Bed], nobody: str, capacity: int | None = None) -> RenderableType:
+def ward_table(beds: list[Bed], empty_text: str, capacity: int | None = None) -> RenderableType:
+    """Tabulate the `capacity` most urgent beds, or show `empty_text` if there is no bed."""
     if not beds:
-        return Text(nobody)
+        return Text(empty_text)
     summaries = [summarise(bed) for bed in beds_that_fit(beds, capacity or len(beds))]
     hidden = len(beds) - len(summaries)
     titles = ("Bed", "State", BedSummary.trend_title, *summaries[0].numbers, "Detail")
@@ -70,11 +71,11 @@ def ward_table(beds: list[Bed], nobody: str, capacity: int | None = None) -> Ren
     return table
 
 
-def _fitting_table(console: Console, beds: list[Bed], nobody: str) -> RenderableType:
-    """A terminal would cut a long table off, and with it the alarms of the last beds."""
+def _fitting_table(console: Console, beds: list[Bed], empty_text: str) -> RenderableType:
+    """Build a table that fits the terminal, which would else cut off the last beds' alarms."""
     capacity = max(1, min(len(beds), console.height // 2))
     while True:
-        table = ward_table(beds, nobody, capacity)
+        table = ward_table(beds, empty_text, capacity)
         excess = len(console.render_lines(table)) - (console.height - _LINES_ABOVE)
         if excess <= 0 or capacity == 1:
             return table
@@ -82,23 +83,26 @@ def _fitting_table(console: Console, beds: list[Bed], nobody: str) -> Renderable
 
 
 def _style(notice: Notice) -> str:
-    return ALARM_STYLES[notice.priority] if notice.priority else "green" if notice.all_right else ""
+    if notice.priority:
+        return ALARM_STYLES[notice.priority]
+    return "green" if notice.all_right else ""
 
 
 def _timer(duration_s: float | None, stopped: threading.Event) -> Callable[[], bool]:
+    """Make a function that says whether the time is up or a stop was asked for."""
     deadline = time.monotonic() + (duration_s or math.inf)
     return lambda: stopped.is_set() or time.monotonic() >= deadline
 
 
 def _sparkline(trend: tuple[float | None, ...]) -> str:
-    """A character for each minute, at its highest."""
+    """Draw a trend as bars, one for each minute's highest value."""
     minutes = (trend[at : at + 6] for at in range(0, len(trend), 6))
     peaks = (max((v for v in minute if v is not None), default=None) for minute in minutes)
     return "".join(" " if peak is None else _BARS[round(peak * 7)] for peak in peaks)
 
 
-def _in_terminal(ward: Ward, nobody: str, finished: Callable[[], bool]) -> None:
-    """A terminal is redrawn in place. A pipe gets a table whenever a bed's state changes."""
+def _in_terminal(ward: Ward, empty_text: str, finished: Callable[[], bool]) -> None:
+    """Show the ward as text: redrawn on a terminal, or printed to a pipe at each change."""
     console = Console()
     printed: list[tuple[str, str, bool]] = []
     with (
@@ -107,7 +111,8 @@ def _in_terminal(ward: Ward, nobody: str, finished: Callable[[], bool]) -> None:
     ):
         now = ward.beds()
         while not (finished() or reader_has_gone()):
-            if (line := typed_line()) == "t":
+            line = typed_line()
+            if line == "t":
                 speaker.test()
             elif line == "x":
                 ward.set_aside(now)
@@ -117,10 +122,10 @@ def _in_terminal(ward: Ward, nobody: str, finished: Callable[[], bool]) -> None:
             states = [(bed.key, summarise(bed).notice.headline, not bed.silence) for bed in now]
             if console.is_terminal:
                 sound = Text(speaker.problem or audio_state(ward.pause_left_s) or "", "yellow")
-                table = _fitting_table(console, now, nobody)
+                table = _fitting_table(console, now, empty_text)
                 live.update(Group(Text(_KEYS, "dim"), sound, table), refresh=True)
             elif states != printed:
-                console.print(ward_table(now, nobody))
+                console.print(ward_table(now, empty_text))
             printed = states
             time.sleep(_POLL_S)
-    console.print(ward_table(ward.beds(), nobody))
+    console.print(ward_table(ward.beds(), empty_text))

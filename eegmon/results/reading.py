@@ -1,4 +1,4 @@
-"""A result folder as objects."""
+"""Reads a result folder as `Results`, and sums up its alerts and their review."""
 
 import json
 import warnings
@@ -49,16 +49,23 @@ class DepressionSummary:
     calibrated: bool = False
     """Whether the model was adapted to the healthy people of a site."""
     controls: int | None = None
-    """How many they were."""
+    """The number of healthy controls that the model was adapted to."""
     controls_below: int | None = None
-    """How many of them score lower than this person."""
+    """The number of those controls who score lower than this person."""
 
 
 class Results(StoredRun):
     """The results of a run, also of one that is still going on or was killed.
 
     Reading a log that is damaged raises `EegmonError`, so that it never passes for a quiet run.
-    With `strict=False`, its sound lines are read instead. `damage` names such files either way.
+    `damage` names such files.
+
+    Args:
+        folder: The folder that `analyze` or a `Monitor` wrote.
+        strict: If False, read the intact lines of a damaged log instead of raising.
+
+    Example:
+        onsets_s = [seizure.onset_s for seizure in Results("results/amp").seizures]
     """
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
@@ -72,7 +79,7 @@ class Results(StoredRun):
 
     @classmethod
     def in_memory(cls, folder: Path) -> Self:
-        """Results that outlive their folder."""
+        """Load a folder's results into memory, so that they outlive the folder."""
         results = cls(folder)
         results._held = {path.name: path.read_bytes() for path in folder.glob("*.jsonl")}
         results.corrections = read_corrections(folder)
@@ -90,7 +97,7 @@ class Results(StoredRun):
 
     @property
     def recording_name(self) -> str | None:
-        """Of the file that was analysed. None for a live run or a Raw."""
+        """The name of the file that was analysed. None for a live run or a Raw."""
         name: str | None = self.summary.get("input", {}).get("recording")
         return name
 
@@ -100,6 +107,7 @@ class Results(StoredRun):
 
     @property
     def gaps(self) -> tuple[Gap, ...]:
+        """The stretches of stream time for which no samples came."""
         return tuple(_build(Gap, gap) for gap in self.summary["gaps"])
 
     @property
@@ -110,17 +118,17 @@ class Results(StoredRun):
 
     @cached_property
     def corrections(self) -> Corrections:
-        """All that reviewers have said, as it was when first asked for."""
+        """The reviewers' corrections, as they were when first asked for."""
         return read_corrections(self.folder) if self.folder else Corrections()
 
     @property
     def verdicts(self) -> tuple[Verdict, ...]:
-        """For each of `seizures`: `confirmed`, `rejected` or `unreviewed`."""
+        """The reviewer's verdict on each of `seizures`: `confirmed`, `rejected` or `unreviewed`."""
         return tuple(self.corrections.verdict(*span) for span in alert_spans(self))
 
     @property
     def reviewed_seizures(self) -> tuple[Span, ...]:
-        """Those that a reviewer confirmed or added, with the reviewer's bounds."""
+        """The seizures that a reviewer confirmed or added, with the reviewer's bounds."""
         return tuple(self.corrections.seizures)
 
     @property
@@ -129,6 +137,7 @@ class Results(StoredRun):
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
+        """The markers from the stream and from the operator."""
         return tuple(_build(Marker, row) for row in self._lines(files.MARKERS))
 
     @cached_property
@@ -144,7 +153,7 @@ class Results(StoredRun):
         return (row for row in rows if processor in (None, row["processor"]))
 
     def updates(self, processor: str | None = None) -> "pd.DataFrame":
-        """`rows` as a table. A nested value gets a column for each key: `coherence.alpha`."""
+        """Return `rows` as a table. A nested value gets a column per key: `coherence.alpha`."""
         import pandas as pd
 
         known = self.summary.get("processors")
@@ -161,8 +170,10 @@ class Results(StoredRun):
         channels: str | Iterable[str] | None = None,
         over_time: bool = False,
     ) -> "pd.DataFrame":
-        """Each channel's band `power`, and each pair's `coherence`, `plv`, `pli`, `dpli`, `pdc`
-        and `dtf`: a row for each mean over clean windows, or with `over_time` for each window.
+        """Tabulate the measures of each frequency band, by channel or by pair of channels.
+
+        These are each channel's band `power`, and each pair's `coherence`, `plv`, `pli`, `dpli`,
+        `pdc` and `dtf`. A row is a mean over clean windows, or with `over_time` one window.
 
         Links run from `channel` to `to_channel`. A `value` that is NaN has a `reason`.
         """
@@ -180,11 +191,13 @@ class Results(StoredRun):
         spans = [(span, "seizure") for span, verdict in judged if verdict == "unreviewed"]
         spans += [(span, "seizure/reviewed") for span in self.reviewed_seizures]
         spans += [(Span(gap.start_s, gap.end_s), "BAD_gap") for gap in self.gaps]
-        origin = self._raw_origin or RawOrigin() if raw is None else RawOrigin.of(raw)
+        origin = self._raw_origin or RawOrigin()
+        if raw is not None:
+            origin = RawOrigin.of(raw)
         return origin.annotations(Marker(s.onset_s, text, s.duration_s) for s, text in spans)
 
     def _all_gaps(self) -> list[dict[str, Any]]:
-        """An unfinished summary lists only the latest, and the log has those before them."""
+        """List every gap. An unfinished summary has only the latest; the log has the rest."""
         latest: list[dict[str, Any]] = self.summary["gaps"]
         first_s = latest[0]["start_s"] if latest else 0.0
         logged = self._sound_lines(files.GAPS, b"")
@@ -192,11 +205,13 @@ class Results(StoredRun):
 
 
 def _build(kind: type[Value], row: dict[str, Any]) -> Value:
+    """Make a dataclass from a stored row. A field that the row lacks is None."""
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]
     return kind(**{name: row.get(name) for name in names})
 
 
 def one_line(results: Results) -> str:
+    """Sum up a run in one line: its length, gaps, alerts and depression score."""
     source = results.summary.get("source") or {}
     kind = "simulated EEG" if source.get("origin") == "simulated" else "EEG"
     parts = [f"{clock_time(results.duration_s)} of {kind}"]
@@ -206,15 +221,18 @@ def one_line(results: Results) -> str:
         parts.append(count_of(len(results.seizures), "seizure alert"))
     else:
         parts.append("not searched for seizures")
-    if review := review_tally(results):
+    review = review_tally(results)
+    if review:
         parts[-1] += f" ({review})"
-    if (score := results.depression).probability is not None:
+    score = results.depression
+    if score.probability is not None:
         worth = standing(score.controls, score.controls_below).lower()
         parts.append(f"depression score {score.probability:.2f} ({worth}; a research measure)")
     return ", ".join(parts)
 
 
 def alert_spans(results: Results) -> list[Span]:
+    """Return each alert's span. An alert without an end lasts to the end of the run."""
     return [Span(s.onset_s, s.end_s or results.duration_s) for s in results.seizures]
 
 
@@ -237,17 +255,19 @@ def is_reviewed(results: Results) -> bool:
 
 
 def review_tally(results: Results) -> str:
-    """`2 confirmed, 1 rejected, 1 seizure added`; empty without a review."""
+    """Sum up a review, as in `2 confirmed, 1 rejected, 1 seizure added`; empty without one."""
     if not is_reviewed(results):
         return ""
     counts = Counter(results.verdicts)
     parts = [f"{counts[verdict]} {verdict}" for verdict in get_args(Verdict) if counts[verdict]]
-    if missed := missed_seizures(results):
+    missed = missed_seizures(results)
+    if missed:
         parts.append(f"{count_of(len(missed), 'seizure')} added")
     return ", ".join(parts)
 
 
 def made_from_raw(results: Results, raw: "mne.io.BaseRaw") -> Results:
+    """Note which Raw was analysed, so that `Results.annotations` lines up with it."""
     from eegmon.results.annotations import RawOrigin
 
     results._raw_origin = RawOrigin.of(raw)

@@ -1,7 +1,7 @@
 """The sink that records the raw stream, while the operator wants it."""
 
-from eegmon.results.damage import Written
 from eegmon.results.folder import ResultFolder
+from eegmon.results.stored import ExpectedSize
 from processors.engine.alarms import AlarmEvent
 from processors.engine.events import Event, OperatorState
 from replay.recorder.sink import Recorder
@@ -9,7 +9,7 @@ from streamer.values import Chunk, Marker, Segment
 
 
 class RecordingSwitch:
-    """Gives the recorder samples, markers and alarms. Any other event lets it look at its files."""
+    """Passes samples, markers and alarms to the recorder. Any other event makes it flush."""
 
     def __init__(self, folder: ResultFolder, wanted: bool) -> None:
         self._folder = folder
@@ -36,4 +36,4 @@ class RecordingSwitch:
             raise
         finally:
             for name, size in self._recorder.finished_files().items():
-                self._folder.expect(name, Written(bytes=size))
+                self._folder.expect(name, ExpectedSize(bytes=size))

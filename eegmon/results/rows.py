@@ -15,7 +15,7 @@ _LONGEST_ARRAY = 64
 
 
 def update_row(update: Update) -> dict[str, Any] | None:
-    """One line of updates.jsonl, or None if the result has nothing to write."""
+    """Make one line of updates.jsonl, or None if the result has nothing to write."""
     result = update.result
     if isinstance(result, Unavailable):
         values: object = {"unavailable": result.reason}
@@ -36,7 +36,7 @@ def update_row(update: Update) -> dict[str, Any] | None:
 
 
 def alarm_row(event: AlarmEvent) -> dict[str, object]:
-    """One line of alarms.jsonl."""
+    """Make one line of alarms.jsonl."""
     return {
         "time_s": round(event.time_s, 6),
         "kind": event.alarm.kind,
@@ -56,7 +56,7 @@ def alarm_event(row: Mapping[str, Any]) -> AlarmEvent:
 
 
 def plain(value: object, key: str = "") -> Any:
-    """What JSON can hold. NaN becomes null; numbers keep six digits, and times a microsecond."""
+    """Convert for JSON. NaN becomes null; numbers keep six digits, and times a microsecond."""
     if isinstance(value, float):
         if not math.isfinite(value):
             return None

@@ -45,13 +45,13 @@ class ResultWriter:
         self._origin = origin
         self._updates = folder.log(files.UPDATES)
         self._gaps: list[Gap] = []
-        self._never_given: Callable[[], int] = lambda: 0
+        self._dropped_by_queue: Callable[[], int] = lambda: 0
         self._events = ""
         self._due = float("-inf")
 
-    def count_unwritten(self, never_given: Callable[[], int]) -> None:
-        """Say how many updates a full queue gave up before they came here."""
-        self._never_given = never_given
+    def count_unwritten(self, dropped_by_queue: Callable[[], int]) -> None:
+        """Set the function that counts the updates which a full queue dropped on their way here."""
+        self._dropped_by_queue = dropped_by_queue
 
     def handle(self, event: Event) -> None:
         self._summary.handle(event)
@@ -79,7 +79,8 @@ class ResultWriter:
             for name in _LOGS:
                 self._folder.log(name).flush()
             self._folder.replace(files.EVENTS, events_tsv(summary))
-            if lost := self._folder.finish():
+            lost = self._folder.finish()
+            if lost:
                 summary["lost"] = lost
             summary["gaps"] = plain([*self._gaps, *self._summary.open_gap])
             summary["complete"] = not (lost or self._summary.status.stalled)
@@ -88,7 +89,8 @@ class ResultWriter:
 
     def _add_update(self, update: Update) -> None:
         try:
-            if row := update_row(update):
+            row = update_row(update)
+            if row:
                 self._updates.add(row)
         except Exception as error:
             failed = failure(update.processor, error)
@@ -96,6 +98,7 @@ class ResultWriter:
             self._complain(update.processor, PROCESSOR_FAILED.condition(failed.reason))
 
     def _checkpoint(self) -> None:
+        """Flush the logs, and rewrite the events table and the unfinished summary."""
         self._due = time.monotonic() + _CHECKPOINT_S
         summary = self._unfinished_summary()
         try:
@@ -111,7 +114,8 @@ class ResultWriter:
         summary = self._summary.as_json() | {"complete": False}
         if self._origin:
             summary["input"] = self._origin
-        if unwritten := self._updates.dropped + self._never_given():
+        unwritten = self._updates.dropped + self._dropped_by_queue()
+        if unwritten:
             summary["unwritten_updates"] = unwritten
         return summary
 

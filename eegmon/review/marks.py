@@ -18,13 +18,16 @@ from streamer.values import Marker, StreamDescription
 
 
 class CorrectedMarks:
-    """The window's `MarkStore`, for the window's thread alone."""
+    """The marks of a review, with the reviewer's corrections applied.
+
+    This is the window's `MarkStore`. Only the window's thread may use it.
+    """
 
     def __init__(
         self, file: CorrectionsFile, history: RunHistory, description: StreamDescription
     ) -> None:
         self._file, self._history, self._description = file, history, description
-        self._own_markers = tuple(history.markers)
+        self._recorded_markers = tuple(history.markers)
         self._judged: tuple[object, object] = (None, None)
         self._verdicts: list[tuple[Span, Verdict]] = []
         self._findings: list[Mark] = []
@@ -49,17 +52,21 @@ class CorrectedMarks:
 
     @property
     def findings(self) -> list[Mark]:
-        self._judge()
+        self._update_verdicts()
         return self._findings
 
     def annotations(self) -> list[Marker]:
-        """All of it, as a clip carries it."""
-        return self.corrections.annotations(self._own_markers, self._alerts())
+        """List the markers, alerts and corrections as annotations for an exported clip."""
+        return self.corrections.annotations(self._recorded_markers, self._alerts())
 
     def after_verdicts(self, log: Iterable[AlarmEvent]) -> list[AlarmEvent]:
-        """A rejected alert raises no alarm, and a confirmed one needs no acknowledging."""
-        self._judge()
-        onsets_s, kept = [alert.onset_s for alert, _ in self._verdicts], []
+        """Apply the reviewer's verdicts to an alarm log.
+
+        A rejected alert raises no alarm, and a confirmed one needs no acknowledging.
+        """
+        self._update_verdicts()
+        onsets_s = [alert.onset_s for alert, _ in self._verdicts]
+        kept = []
         for event in log:
             is_alert = event.state == "raised" and is_seizure_alarm(event.alarm.kind)
             begun = bisect_right(onsets_s, event.time_s) if is_alert else 0
@@ -71,29 +78,32 @@ class CorrectedMarks:
         return kept
 
     def change(self, before: Mark | None, after: Mark | None) -> Change:
-        return self._watching(partial(self._file.edit, partial(self._corrected, before, after)))
+        """Replace one mark by another and save it. None on either side adds or removes a mark."""
+        return self._track_change(partial(self._file.edit, partial(self._corrected, before, after)))
 
     def undo(self) -> Change:
-        return self._watching(self._file.undo)
+        return self._track_change(self._file.undo)
 
     def redo(self) -> Change:
-        return self._watching(self._file.redo)
+        return self._track_change(self._file.redo)
 
     def keep_in(self, folder: Path) -> None:
+        """Move the corrections file to another folder."""
         self._file.move_to(folder)
         self._show_markers()
 
     def refresh(self) -> None:
-        """Take in what another window has corrected."""
+        """Load the corrections that another window has saved."""
         if self._file.refresh():
             self._show_markers()
 
     def _alerts(self) -> list[Span]:
         return [Span(seizure.onset_s, end_s) for seizure, end_s in self._history.alerts]
 
-    def _judge(self) -> None:
-        """Again only when an alert or a correction has come."""
-        if (key := (self._history.alerts, self.corrections)) != self._judged:
+    def _update_verdicts(self) -> None:
+        """Recompute the verdicts and findings if an alert or a correction has changed."""
+        key = (self._history.alerts, self.corrections)
+        if key != self._judged:
             corrections = self.corrections
             known = dict(self._verdicts) if self._judged[1] == corrections else {}
             self._judged = key
@@ -101,6 +111,7 @@ class CorrectedMarks:
             self._findings = _findings(corrections, self._verdicts, self._description)
 
     def _corrected(self, before: Mark | None, after: Mark | None, now: Corrections) -> Corrections:
+        """Return the corrections with one mark replaced by another."""
         if before and before.kind in ("alert", "rejected"):
             now = now.judge(before.onset_s, before.end_s, "unreviewed")
         elif before:
@@ -114,26 +125,30 @@ class CorrectedMarks:
             now = now.add(_entry(after))
         return now
 
-    def _watching(self, act: Callable[[], None]) -> Change:
+    def _track_change(self, edit: Callable[[], None]) -> Change:
+        """Run an edit, and return the earliest mark that it removed and that it added."""
         self.refresh()
         findings, markers = set(self.findings), set(self._history.markers)
-        act()
+        edit()
         self._show_markers()
         now_findings, now_markers = set(self.findings), set(self._history.markers)
-        gone = [*(findings - now_findings), *map(Mark.of, markers - now_markers)]
-        come = [*(now_findings - findings), *map(Mark.of, now_markers - markers)]
+        removed = [*(findings - now_findings), *map(Mark.of, markers - now_markers)]
+        added = [*(now_findings - findings), *map(Mark.of, now_markers - markers)]
         first = partial(min, key=lambda mark: mark.onset_s, default=None)
-        return Change(first(gone), first(come))
+        return Change(first(removed), first(added))
 
     def _show_markers(self) -> None:
-        self._history.markers = self.corrections.markers(self._own_markers)
+        self._history.markers = self.corrections.markers(self._recorded_markers)
         self.revision += 1
 
 
 def _findings(
     corrections: Corrections, verdicts: list[tuple[Span, Verdict]], description: StreamDescription
 ) -> list[Mark]:
-    """A confirmed alert is shown as the seizure that confirms it."""
+    """Make the marks of seizures, bad channels and alerts, in order of time.
+
+    A confirmed alert is shown as the seizure that confirms it.
+    """
     marks = [
         Mark("added" if s.added else "confirmed", s.onset_s, round(s.end_s - s.onset_s, 6))
         for s in corrections.of(ReviewedSeizure)
@@ -156,6 +171,7 @@ def _findings(
 
 
 def _entry(mark: Mark) -> Entry:
+    """Convert a mark to its entry in the corrections file."""
     if mark.kind == "marker":
         return Marker(mark.onset_s, mark.text, mark.duration_s)
     if mark.kind == "bad":

@@ -1,4 +1,4 @@
-"""What the analysis of a whole recording found, to be asked about any moment of it."""
+"""The results of a whole recording's analysis, which a review looks up by time."""
 
 import math
 from array import array
@@ -20,7 +20,7 @@ PICTURES = tuple(name for name, measure in MEASURES.items() if measure.picture)
 
 
 class PastResults:
-    """A sink that one thread fills, in time order, while the window reads."""
+    """A store of past results, which one thread fills in time order while the window reads."""
 
     def __init__(self) -> None:
         self.history = RunHistory(keep_s=math.inf)
@@ -38,25 +38,27 @@ class PastResults:
         if isinstance(event, Update) and _worth_keeping(event):
             if isinstance(event.result, SeizureState):
                 event = replace(event, result=self._detector.take(event.time_s, event.result))
-            kept = self._updates.setdefault(event.processor, [])
-            if not (kept and _repeats(kept[-1].result, event.result)):
-                kept.append(event)
+            stored = self._updates.setdefault(event.processor, [])
+            if not (stored and _repeats(stored[-1].result, event.result)):
+                stored.append(event)
 
     def close(self) -> None:
         self.analysed_s = math.inf
 
     def update_at(self, processor: str, time_s: float) -> Update | None:
-        """The result that the monitor would have shown then."""
-        kept = self._updates.get(processor, [])
-        if not (count := bisect_right(kept, time_s, key=lambda update: update.time_s)):
+        """Look up the result of a processor that the monitor would have shown at this time."""
+        stored = self._updates.get(processor, [])
+        count = bisect_right(stored, time_s, key=lambda update: update.time_s)
+        if not count:
             return None
-        if isinstance(state := kept[count - 1].result, SeizureState):
+        state = stored[count - 1].result
+        if isinstance(state, SeizureState):
             return self._detector.restore(processor, time_s, state)
-        return kept[count - 1]
+        return stored[count - 1]
 
 
 class _DetectorNumbers:
-    """What changes in the detector's state each second, kept apart from the rest in a table."""
+    """A compact table of the numbers in the detector's state, which change each second."""
 
     _NAMES = ("likelihood", "energy_db", "burden_5min", "burden_1h")
 
@@ -64,7 +66,7 @@ class _DetectorNumbers:
         self._times_s, self._values = array("d"), array("d")
 
     def take(self, time_s: float, state: SeizureState) -> SeizureState:
-        """Returns the rest."""
+        """Store a state's numbers, and return the state without them."""
         values = (getattr(state, name) for name in self._NAMES)
         self._values.extend(math.nan if value is None else value for value in values)
         self._times_s.append(time_s)
@@ -72,19 +74,23 @@ class _DetectorNumbers:
         return replace(state, channel_energy_db={}, **blank)
 
     def restore(self, processor: str, time_s: float, rest: SeizureState) -> Update:
-        row, width = bisect_right(self._times_s, time_s) - 1, len(self._NAMES)
+        """Put the numbers of this time back into a state that `take` returned."""
+        row = bisect_right(self._times_s, time_s) - 1
+        width = len(self._NAMES)
         values = zip(self._NAMES, self._values[row * width : (row + 1) * width], strict=True)
         numbers: dict[str, Any] = {name: None if math.isnan(x) else x for name, x in values}
         return Update(self._times_s[row], processor, replace(rest, **numbers))
 
 
 def _worth_keeping(update: Update) -> bool:
+    """Whether an update is stored. The history holds the trends, and pictures are made again."""
     if update.processor == "trends":
         return isinstance(update.result, Unavailable)
     return update.processor not in PICTURES and not isinstance(update.result, Skipped)
 
 
 def _repeats(before: object, now: object) -> bool:
+    """Whether a result shows nothing new after the one before it."""
     if isinstance(now, SeizureState):
         return now == before
     if not (isinstance(before, SignalQuality) and isinstance(now, SignalQuality)):
@@ -93,7 +99,7 @@ def _repeats(before: object, now: object) -> bool:
 
 
 def alarms_after(log: Iterable[AlarmEvent], acknowledged_s: Iterable[float]) -> AlarmStatus:
-    """The alarms on display after these events, with the reviewer's acknowledgements among them."""
+    """Replay an alarm log and the reviewer's acknowledgements, and return the alarms on display."""
     shown = ShownAlarms()
     steps = [*((event.time_s, event) for event in log), *((at, None) for at in acknowledged_s)]
     for time_s, event in sorted(steps, key=lambda step: step[0]):

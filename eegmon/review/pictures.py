@@ -13,12 +13,12 @@ from processors.protocol import Update
 from replay.recording import Recording, RecordingEvent
 from streamer.values import Chunk, Marker, Segment
 
-# As much as the longest picture, the spectrogram, shows.
+# The analysis starts this far back, to fill the longest picture, which is the spectrogram.
 _LEAD_S = 62.0
 
 
 class Pictures:
-    """To be used from one thread."""
+    """Recomputes the panels' pictures, such as the spectrogram. Only one thread may use it."""
 
     def __init__(self, recording: Recording, settings: Settings, feed: Feed) -> None:
         self._recording, self._settings, self._feed = recording, settings, feed
@@ -32,6 +32,7 @@ class Pictures:
         self._held: Segment | Chunk | None = None
 
     def show(self, time_s: float, focus: tuple[str, ...]) -> None:
+        """Bring the feed's pictures up to this time, for the channels in focus."""
         pipeline = self._pipeline
         jumped = not self._time_s <= time_s <= self._time_s + _LEAD_S
         fresh = pipeline is None or jumped or pipeline.selection.focus != focus
@@ -39,8 +40,9 @@ class Pictures:
             pipeline = self._pipeline = self._start(max(0.0, time_s - _LEAD_S), focus)
         self._time_s = time_s
         updates: list[Update] = [u for event in self._until(time_s) for u in pipeline.feed(event)]
-        for name in PICTURES if fresh else ():
-            self._feed.withdraw(name)
+        if fresh:
+            for name in PICTURES:
+                self._feed.withdraw(name)
         for update in updates:
             if update.processor in PICTURES:
                 self._feed.show(update, hop_s=math.inf)
@@ -53,7 +55,7 @@ class Pictures:
         return pipeline
 
     def _until(self, time_s: float) -> Iterator[Segment | Chunk]:
-        """The next events, the last chunk cut at this time."""
+        """Yield the recording's next events up to this time, and hold back the rest of a chunk."""
         while event := self._held or next(self._events, None):
             if isinstance(event, Marker):
                 continue
@@ -63,9 +65,10 @@ class Pictures:
             self._held = None
             if isinstance(event, Segment):
                 self._rate_hz = event.description.rate_hz
-            elif (count := round((time_s - event.start_s) * self._rate_hz)) < event.samples.shape[
-                1
-            ]:
+                yield event
+                continue
+            count = round((time_s - event.start_s) * self._rate_hz)
+            if count < event.samples.shape[1]:
                 self._held = Chunk(event.start_s + count / self._rate_hz, event.samples[:, count:])
                 yield Chunk(event.start_s, event.samples[:, :count])
                 return

@@ -1,12 +1,15 @@
-"""One review: a position that moves through a source, and the feed that follows it."""
+"""A review session: a position that moves through a source, and the feed that follows it."""
 
 import math
+import os
+import sys
 import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -22,7 +25,6 @@ from eegmon.review.marks import CorrectedMarks
 from eegmon.review.past_results import PICTURES, alarms_after
 from eegmon.review.pictures import Pictures
 from eegmon.review.sources import ReviewSource
-from eegmon.review.teaching import training_for
 from processors.alarm_kinds import DISPLAY_FAILED, MONITOR_STALLED, AlarmKind
 from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus
 from processors.engine.run_state import Watch, watch_of
@@ -44,8 +46,9 @@ _NO_EEG = Unavailable("This folder holds no EEG to draw it from; name the record
 
 
 class Review:
-    """The window's `Transport` and `Controls`. As a context, it runs the analysis behind them.
+    """A review of one source, which serves as the window's `Transport` and `Controls`.
 
+    As a context manager, it runs the analysis in the background.
     With `until_s`, it ends once the position has come that far and every panel has caught up.
     """
 
@@ -76,17 +79,18 @@ class Review:
         self._failure: Exception | None = None
         self._cannot_draw: Alarm | None = None
         self._stopping = threading.Event()
-        works = [self._survey]
+        tasks = [self._survey]
         self._layouts: list[_Samples] = []
-        if recording := source.recording:
+        recording = source.recording
+        if recording:
             self._layouts = [_Samples(recording, each, self._fail) for each in recording.layouts]
-            works.append(self._draw_pictures)
+            tasks.append(self._draw_pictures)
         else:
             for name in PICTURES:
                 self.feed.show(Update(0.0, name, _NO_EEG))
         self._threads = [
-            threading.Thread(target=self._guarded, args=[work], name="eegmon-review")
-            for work in works
+            threading.Thread(target=self._guarded, args=[task], name="eegmon-review")
+            for task in tasks
         ]
         self.seek(start_s)
 
@@ -110,7 +114,7 @@ class Review:
     def settled(self) -> bool:
         """Whether the alerts and the pictures have caught up with the position."""
         drawn = self._source.recording and self.pictures_wanted
-        pictured = not drawn or self._pictured == self._wanted()
+        pictured = not drawn or self._pictured == self._picture_request()
         return pictured and self._past.analysed_s >= self.feed.now_s
 
     def seek(self, time_s: float) -> None:
@@ -123,6 +127,7 @@ class Review:
             self._show_layout(time_s)
 
     def advance(self) -> None:
+        """Move the position on if the review is playing, and bring the feed up to date."""
         now = self.feed.clock()
         if self.playing and self._ticked is not None:
             self.seek(self.feed.now_s + (now - self._ticked) * self.speed)
@@ -142,12 +147,13 @@ class Review:
             self.stop()
 
     def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
+        """Return a function that saves this span as a clip and returns notes on it."""
         recording, markers = self._source.recording, self.marks.annotations()
         assert recording
         return lambda: save_clip(recording, path, start_s, end_s - start_s, markers).notes
 
     def training(self) -> TrainingCommand:
-        return training_for(self._source)
+        return _training_command(self._source)
 
     def acknowledge_shown(self, shown: Collection[Alarm]) -> None:
         self._acknowledged_s.append(self.feed.now_s)
@@ -190,7 +196,8 @@ class Review:
             )
 
     def _show_results(self) -> None:
-        now_s, ahead = self.feed.now_s, self._past.analysed_s < self.feed.now_s
+        now_s = self.feed.now_s
+        ahead = self._past.analysed_s < now_s
         names = ["seizure", *self._past.processors]
         if self._source.damage_to(files.UPDATES):
             names += [name for name in MEASURES if name not in PICTURES]
@@ -221,12 +228,14 @@ class Review:
         now_s = self.feed.now_s
         log = [event for event in self.feed.history.alarm_log if event.time_s <= now_s]
         seen_s = [time_s for time_s in self._acknowledged_s if time_s <= now_s]
-        known, alarms = self._past.analysed_s >= now_s, self.feed.alarms
+        known = self._past.analysed_s >= now_s
+        alarms = self.feed.alarms
         key = (len(log), len(seen_s), known, self._cannot_draw, self.marks.revision)
         if key != self._alarms_key:
-            self._alarms_key, log = key, self.marks.after_verdicts(log)
-            own = [AlarmEvent(0.0, "raised", alarm) for alarm in self._review_alarms()]
-            alarms = alarms_after([*own, *log] if known else own, seen_s)
+            self._alarms_key = key
+            log = self.marks.after_verdicts(log)
+            unlogged = [AlarmEvent(0.0, "raised", alarm) for alarm in self._review_alarms()]
+            alarms = alarms_after([*unlogged, *log] if known else unlogged, seen_s)
         self.feed.status = replace(self.feed.status, alarms=alarms, watch=self._watch(alarms))
 
     def _review_alarms(self) -> list[Alarm]:
@@ -258,16 +267,21 @@ class Review:
             return False
         return now_s > alarm.raised_s + _CURRENT_S and self._detector_is_current(now_s)
 
-    def _wanted(self) -> tuple[float, tuple[str, ...]]:
-        """The position and the channel: the reviewer's, else that of the last alert, as live."""
+    def _picture_request(self) -> tuple[float, tuple[str, ...]]:
+        """Return the position and the channels for which the pictures are wanted.
+
+        The channels are the reviewer's choice, or else one from the last alert, as in a live run.
+        """
         description = self.feed.description or self._source.description
-        now_s, names = self.feed.now_s, {channel.name for channel in description.eeg_channels}
+        now_s = self.feed.now_s
+        names = {channel.name for channel in description.eeg_channels}
         past = [seizure for seizure in self.feed.history.seizures if seizure.raised_s <= now_s]
         leads = past[-1].channels if past else ()
         involved = [name for lead in leads for name in (lead, *lead.split("-")) if name in names]
         return now_s, self.feed.operator.focus or tuple(involved[:1])
 
     def _survey(self) -> None:
+        """Analyse or read the whole source, pausing whenever the reviewer turns a page."""
         for time_s in self._source.survey():
             while (rest_s := self._rest_until - time.monotonic()) > 0:
                 time.sleep(rest_s)
@@ -281,13 +295,17 @@ class Review:
         assert self._source.recording
         pictures = Pictures(self._source.recording, self._source.settings, self.feed)
         while not self._stopping.wait(_PICTURE_PAUSE_S):
-            if self.pictures_wanted and (wanted := self._wanted()) != self._pictured:
+            if not self.pictures_wanted:
+                continue
+            wanted = self._picture_request()
+            if wanted != self._pictured:
                 pictures.show(*wanted)
                 self._pictured = wanted
 
-    def _guarded(self, work: Callable[[], None]) -> None:
+    def _guarded(self, task: Callable[[], None]) -> None:
+        """Run a thread's task, and end the review if it fails."""
         try:
-            work()
+            task()
         except Exception as error:
             self._fail(error)
 
@@ -298,7 +316,10 @@ class Review:
 
 
 class _Samples:
-    """A recording in one layout, for the traces. Qt draws those, so no error may be raised."""
+    """A recording's samples in one layout of channels, for the traces.
+
+    Qt reads them while it draws, so an error goes to `fail` and is never raised.
+    """
 
     def __init__(
         self, recording: Recording, layout: RecordingPart, fail: Callable[[Exception], None]
@@ -312,12 +333,44 @@ class _Samples:
             return self._recording.read(start_s, stop_s)
         except (EegmonError, OSError) as error:
             self._fail(error)
-            count = round((stop_s - start_s) * self.description.rate_hz)
-            return np.full((len(self.description.channels), count), np.nan, np.float32)
+            length = round((stop_s - start_s) * self.description.rate_hz)
+            return np.full((len(self.description.channels), length), np.nan, np.float32)
 
     def absence(self, start_s: float, stop_s: float) -> str | None:
+        """Say why a span has no traces, or return None if it has some."""
         others = (each for each in self._recording.layouts if each is not self._layout)
         if any(layout.has_samples(start_s, stop_s) for layout in others):
             return "The channels change on this page. Move past the change to see the others."
         held = any(run.start_s < stop_s and run.end_s > start_s for run in self._recording.runs)
         return None if held else "No EEG was recorded here."
+
+
+def _training_command(source: ReviewSource) -> TrainingCommand:
+    """Build the command that adapts the seizure detector to a review's corrections.
+
+    The model goes beside the corrections, under a name that no file has.
+    """
+    file = source.corrections
+    if source.recording is None:
+        raise EegmonError("Teaching needs the EEG; open the review again with --eeg FILE.")
+    # Whether a label that lasts names a seizure is for the command to say.
+    labelled = any(marker.duration_s for marker in source.past.history.markers)
+    if not (file.corrections.seizures or file.corrections.rejected or labelled):
+        raise EegmonError(
+            "Teaching needs at least one seizure or rejected alert; "
+            "confirm an alert with Y, reject one with X, or add a seizure with Z."
+        )
+    stem = f"{file.path.name.removesuffix(files.CORRECTIONS)}seizure-model"
+    names = (f"{stem}.json" if n == 1 else f"{stem}-{n}.json" for n in count(1))
+    model = next(path for path in map(file.path.with_name, names) if not os.path.lexists(path))
+    reading = source.settings.input
+    options = {
+        "--out": model,
+        "--model": source.settings.seizure.model,
+        "--labels": ",".join(reading.labels or ()),
+        "--rate": reading.rate_hz,
+        **{f"--{name}": getattr(reading, name) for name in ("unit", "stream", "encoding", "board")},
+    }
+    command = [sys.executable, "-m", "eegmon", "train", "seizure", str(source.path.absolute())]
+    flags = (f"{flag}={value}" for flag, value in options.items() if value)
+    return TrainingCommand([*command, "--adapt", *flags], model)

@@ -1,4 +1,4 @@
-"""The two things that can be reviewed: a recording, analysed here, and a result folder."""
+"""Opens a source for review: a recording, which is analysed here, or a result folder."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -39,6 +39,8 @@ _UNFINISHED = "This run was cut short, or is still going on; it is shown as far 
 
 @dataclass(frozen=True)
 class ReviewSource:
+    """A recording or a result folder that is open for review."""
+
     path: Path
     corrections: CorrectionsFile
     description: StreamDescription
@@ -47,7 +49,7 @@ class ReviewSource:
     settings: Settings
     past: PastResults
     survey: Callable[[], Iterator[float]]
-    """Fills the findings, and yields how far it has come."""
+    """A function that fills `past`, and yields the time that it has reached."""
     moved: str | None = None
     """The name of a folder's recording, if that was not found."""
     warnings: tuple[str, ...] = ()
@@ -63,14 +65,17 @@ class ReviewSource:
 
 
 def results_inside(path: Path) -> list[Path]:
-    """The result folders in a folder that is itself neither results nor a recording."""
+    """List the result folders in a folder that is itself neither results nor a recording."""
     if not path.is_dir() or files.is_result_folder(path) or recorded_files(path):
         return []
     return files.result_folders(path)
 
 
 def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> ReviewSource:
-    """`eeg` is the recording that a result folder without its own EEG was made from."""
+    """Open a recording or a result folder for review.
+
+    `eeg` is the recording that a result folder without its own EEG was made from.
+    """
     lost_summary = files.is_result_folder(path) and not files.stored_summary(path)
     only_eeg_is_left = lost_summary and bool(recorded_files(path))
     if ((path / files.SUMMARY).is_file() or lost_summary) and not only_eeg_is_left:
@@ -80,21 +85,23 @@ def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> 
             raise _damaged(path) from error
     if eeg:
         raise InputError(f"--eeg goes with a result folder, and {path} is none; leave it out.")
-    recording, past = open_source(path, settings), PastResults()
+    recording = open_source(path, settings)
+    past = PastResults()
     history = past.history
     history.gaps += recording.gaps
     history.markers += recording.markers
-    kept = CorrectionsFile(path)
+    corrections_file = CorrectionsFile(path)
     warnings = [_NO_SUMMARY] if only_eeg_is_left else []
-    warnings += [kept.note] if kept.note else []
+    if corrections_file.note:
+        warnings.append(corrections_file.note)
     history.notes += [Note(0.0, message) for message in (*warnings, *recording.description.notes)]
     unplotted = [name for name in PICTURES if not MEASURES[name].result.plotted]
     chosen = [p for p in build_processors(settings) if p.name not in unplotted]
     dispatcher = Dispatcher(build_pipeline(settings, chosen), [past])
-    survey = partial(_analyse, recording, dispatcher, kept.corrections)
+    survey = partial(_analyse, recording, dispatcher, corrections_file.corrections)
     return ReviewSource(
         path,
-        kept,
+        corrections_file,
         recording.description,
         recording.duration_s,
         recording,
@@ -108,7 +115,10 @@ def open_for_review(path: Path, settings: Settings, eeg: Path | None = None) -> 
 def _analyse(
     recording: Recording, dispatcher: Dispatcher, corrections: Corrections
 ) -> Iterator[float]:
-    """From the first sample on, as `analyze` does, so that no seek can change an alert."""
+    """Analyse a recording, and yield the time reached after each event.
+
+    It starts at the first sample, as `analyze` does, so that no seek can change an alert.
+    """
     for mark in corrections.bad_marks:
         dispatcher.pipeline.feed(mark)
     for event in recording.events():
@@ -120,11 +130,12 @@ def _analyse(
 def _from_folder(
     results: Results, folder: Path, settings: Settings, eeg: Path | None
 ) -> ReviewSource:
-    source, past = results.summary["source"], PastResults()
+    source = results.summary["source"]
+    past = PastResults()
     if source is None:
         raise EegmonError(f"The run in {folder} received no samples; there is nothing to view.")
     start_time_s = results.start_time_s if settings.input.time_of_day else None
-    settings = _as_it_ran(results, settings)
+    settings = _settings_of_run(results, settings)
     recording = open_origin(results, eeg)
     found = eeg or find_recording(results)
     channels = tuple(
@@ -140,27 +151,30 @@ def _from_folder(
     history = past.history
     history.gaps += results.gaps
     # Labels may have been put beside the recording since it was analysed.
-    is_own = found == folder
-    markers = with_events(found, results.markers)[0] if found and not is_own else results.markers
+    eeg_in_folder = found == folder
+    markers = (
+        with_events(found, results.markers)[0] if found and not eeg_in_folder else results.markers
+    )
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)
     history.alarm_log += _alarm_log(results)
-    kept = CorrectionsFile(folder)
-    warnings = (*results.damage, kept.note) if kept.note else results.damage
+    corrections_file = CorrectionsFile(folder)
+    warnings = (*results.damage, corrections_file.note) if corrections_file.note else results.damage
     notes = [*warnings, *source["notes"]]
     if not (results.summary.get("complete") or results.summary.get("lost")):
         notes.append(_UNFINISHED)
-    notes += _recording_notes(folder, recording) if is_own else ()
+    if eeg_in_folder:
+        notes += _recording_notes(folder, recording)
     history.notes += [Note(0.0, message) for message in dict.fromkeys(notes)]
     history.alerts = tuple(Alert(s, s.end_s or results.duration_s) for s in results.seizures)
     # After a kill, the alarm log and the EEG may reach further than the last summary.
     ends_s = [results.duration_s, *(event.time_s for event in results.alarms)]
-    duration_s = max([*ends_s, recording.duration_s] if recording and is_own else ends_s)
+    duration_s = max([*ends_s, recording.duration_s] if recording and eeg_in_folder else ends_s)
     names = [c.name for c in channels if c.kind is ChannelKind.EEG]
     survey = partial(_read_rows, results, folder, names, past)
     moved = None if found else results.recording_name
     return ReviewSource(
         folder,
-        kept,
+        corrections_file,
         description,
         duration_s,
         recording,
@@ -209,8 +223,8 @@ def _recording_notes(folder: Path, recording: Recording | None) -> tuple[str, ..
         return (str(error),)
 
 
-def _as_it_ran(results: Results, given: Settings) -> Settings:
-    """The settings of the run, for the pictures that are made again, under those given now."""
+def _settings_of_run(results: Results, given: Settings) -> Settings:
+    """Return the run's stored settings for the pictures, overridden by those given now."""
     stored = results.summary.get("settings", {})
     sections = {name: stored.get(name) for name in ("input", "filters", "wavelet", *PICTURES)}
     try:
@@ -222,6 +236,7 @@ def _as_it_ran(results: Results, given: Settings) -> Settings:
 def _read_rows(
     results: Results, folder: Path, names: list[str], past: PastResults
 ) -> Iterator[float]:
+    """Load a folder's updates into `past`, and yield the time of each."""
     seizures = results.seizures
     try:
         for row in results.rows():
@@ -236,19 +251,23 @@ def _read_rows(
 
 
 def _under_way(seizures: tuple[Seizure, ...], time_s: float) -> Seizure | None:
+    """Find the seizure that was under way at this time, with its end not yet known."""
     lasting = (s for s in seizures if s.raised_s <= time_s <= (s.end_s or time_s))
     return next((replace(seizure, end_s=None) for seizure in lasting), None)
 
 
 def _result(processor: str, row: Mapping[str, Any], names: list[str]) -> object:
-    """The result behind a line of updates.jsonl, as far as the window shows it."""
+    """Rebuild the result behind a line of updates.jsonl, as far as the window shows it."""
     if "unavailable" in row:
         return Unavailable(row["unavailable"])
     if row.keys() == {"skipped"}:
         return Skipped(row["skipped"])
-    if (measure := MEASURES.get(processor)) and measure.from_row:
+    measure = MEASURES.get(processor)
+    if measure and measure.from_row:
         return measure.from_row(row, names)
-    return {n: row.get(n) for n in measure.result.plotted} if measure and measure.picture else row
+    if measure and measure.picture:
+        return {name: row.get(name) for name in measure.result.plotted}
+    return row
 
 
 def _damaged(folder: Path) -> EegmonError:

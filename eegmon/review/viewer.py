@@ -1,4 +1,4 @@
-"""A review in its window, from start to end."""
+"""Runs `eegmon view`: opens a source, shows its window, and renews the reports afterwards."""
 
 import math
 import os
@@ -30,17 +30,19 @@ def view(
     duration_s: float | None = None,
     screenshot: Path | None = None,
 ) -> None:
-    """Return when the window is closed, or `duration_s` of the recording have been played.
+    """Show a review until its window is closed, or `duration_s` of it have been played.
 
     It opens paused unless a speed or a duration is given. A screenshot without a display or a
     duration is taken at once, at `start_s` or at the end.
     """
     if screenshot:
         draw_offscreen_without_display()
-    problem, unseen = qt_problem(), os.environ.get("QT_QPA_PLATFORM") == "offscreen"
+    problem = qt_problem()
+    offscreen = os.environ.get("QT_QPA_PLATFORM") == "offscreen"
     # A script that gives these is not there to answer a question.
-    attended = not (problem or unseen or screenshot or duration_s)
-    if (source := _opened(path, settings, eeg, may_ask=attended)) is None:
+    attended = not (problem or offscreen or screenshot or duration_s)
+    source = _open_source(path, settings, eeg, may_ask=attended)
+    if source is None:
         return
     if start_s is not None and not 0 <= start_s <= source.duration_s:
         length = f"{source.duration_s:g} s ({wording.clock_time(source.duration_s)})"
@@ -48,7 +50,7 @@ def view(
     if problem:
         raise EegmonError(f"`view` needs a window, or --screenshot FILE. {problem}")
     until_s = math.inf if duration_s is None else (start_s or 0.0) + duration_s
-    if screenshot and duration_s is None and unseen:
+    if screenshot and duration_s is None and offscreen:
         start_s = until_s = source.duration_s if start_s is None else start_s
     review = Review(source, start_s=start_s or 0.0, speed=speed or 1.0, until_s=until_s)
     review.playing = speed is not None or duration_s is not None
@@ -63,11 +65,12 @@ def view(
         _renew_reports(source.path)
 
 
-def _opened(
+def _open_source(
     path: Path, settings: Settings, eeg: Path | None, *, may_ask: bool
 ) -> ReviewSource | None:
-    """None if the user cancels."""
-    if inside := results_inside(path):
+    """Open a source, asking which folder or recording is meant. Return None if the user cancels."""
+    inside = results_inside(path)
+    if inside:
         if not may_ask:
             raise InputError(
                 f"{path} holds {wording.count_of(len(inside), 'result folder')}; name one: "
@@ -75,7 +78,8 @@ def _opened(
             )
         from dashboard.opening import choose_results
 
-        if (place := choose_results([(each.name, _told(each)) for each in inside])) is None:
+        place = choose_results([(each.name, _describe(each)) for each in inside])
+        if place is None:
             return None
         path = inside[place]
     source = open_for_review(path, settings, eeg)
@@ -90,7 +94,8 @@ def _opened(
     return source
 
 
-def _told(folder: Path) -> str:
+def _describe(folder: Path) -> str:
+    """Sum up a result folder in one line, or say why it cannot be read."""
     try:
         return one_line(Results(folder))
     except EegmonError as error:
@@ -98,7 +103,7 @@ def _told(folder: Path) -> str:
 
 
 def _renew_reports(folder: Path) -> None:
-    """So that a rejected alert does not stay in the report and in the cohort's table."""
+    """Rewrite the report and the cohort's table, so that they show the new corrections."""
     if not (folder / files.SUMMARY).is_file():
         return
     try:

@@ -1,33 +1,34 @@
-"""Coherence, PLV, PLI and dPLI for every pair and band, from one wavelet transform."""
+"""Connectivity from one wavelet transform: band measures of all pairs, and the map of one pair."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors.connectivity.kernels import SIGN
-from processors.connectivity.pair import whole_map
-from processors.connectivity.pairing import pairing
-from processors.connectivity.results import PAIR_MEASURES, Connectivity
+from processors.connectivity.kernels import SIGN, pairing
+from processors.connectivity.results import PAIR_MEASURES, Connectivity, PairMap
 from processors.connectivity.smoothing import smoothing_of
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.bands import BANDS_HZ, band_members
 from processors.dsp.threads import in_turn
-from processors.wavelets.coefficients import Coefficients
+from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
 from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
-from streamer.values import BoolArray, FloatArray
+from streamer.values import BoolArray, ComplexArray, FloatArray
 
 Bands = Mapping[str, tuple[float, float]]
 
-# The middle half of this holds at least one smoothed value of the lowest frequency.
+# The shortest signal, in periods of the lowest frequency. Its middle half then holds at least one
+# smoothed value of that frequency.
 _MIN_PERIODS = 4
-# So many of the highest octave's times are smoothed together.
+# A signal is smoothed in tiles, each as long as this many smoothed values of the highest octave.
 _TILE_TIMES = 64
-# The phases alone need far less room.
-_PHASES_LONGER = 5
+# Without coherence, a tile needs far less scratch memory, and so can be this many times longer.
+_PHASE_TILE_FACTOR = 5
+
+_MAP_COLUMN_S = 0.1
 
 
 def connectivity(
@@ -38,15 +39,37 @@ def connectivity(
     pair: tuple[int, int] | None = None,
     threads: int = 1,
 ) -> Connectivity:
-    """Coherence, PLV, PLI and dPLI between all channels of (channel, sample).
+    """Compute wavelet coherence and phase synchrony between all channels, for each band.
 
-    Each is found for every frequency, twelve an octave, from the coefficients that no edge has
-    touched, and then averaged over each band. `bands_hz` maps a name to its edges. With `pair`,
-    two row numbers, the result also holds their time–frequency map. It works on up to `threads`
-    threads.
+    The measures are coherence, the phase-locking value (PLV), the phase lag index (PLI) and the
+    directed phase lag index (dPLI). Each is computed at twelve frequencies an octave, from the
+    coefficients that the signal's edges do not affect, and is then averaged over each band.
+
+    Args:
+        x: The signals, as (channel, sample), in any unit. There must be at least two channels, and
+            four periods of the lowest frequency.
+        rate_hz: The sampling rate.
+        bands_hz: Each band's name, with its lower and upper edge. The default is delta to gamma.
+        pair: Two row numbers. If they are given, the result's `pair_map` holds that pair's
+            coherence and phase over time and frequency.
+        threads: The most threads that share the work.
+
+    Returns:
+        The measures `coherence`, `plv`, `pli` and `dpli`, each as (band, channel, channel). They
+        are NaN for a flat channel, and for a band that is too high for the sampling rate.
+
+    Raises:
+        InputError: If an argument is invalid, or the samples are too few or not finite.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(2, 5000))
+        >>> x[1, 5:] += 3 * x[0, :-5]  # Channel 0 leads channel 1 by 20 ms.
+        >>> result = connectivity(x, 250, bands_hz={"alpha": (8, 13)})
+        >>> bool(result.dpli[0, 0, 1] > 0.9)
+        True
     """
     rate_hz = checked_rate(rate_hz)
-    frequencies_hz = _span(bands_hz).frequencies_hz(rate_hz)
+    frequencies_hz = _wavelet_settings(bands_hz).frequencies_hz(rate_hz)
     signals = checked_signals(
         x,
         min_samples=math.ceil(_MIN_PERIODS * rate_hz / frequencies_hz[0]),
@@ -59,28 +82,37 @@ def connectivity(
     ranges = np.ptp(signals, axis=1, keepdims=True)
     scaled = np.ldexp(signals, -np.frexp(ranges)[1])
     wavelet = cwt(scaled, rate_hz, frequencies_hz, threads=threads)
-    result = without(measure(wavelet, bands_hz, threads=threads), ranges[:, 0] == 0)
+    result = blank_unusable(
+        wavelet_connectivity(wavelet, bands_hz, threads=threads), ranges[:, 0] == 0
+    )
     return result if pair is None else replace(result, pair_map=whole_map(wavelet, pair))
 
 
-def measure(
+def wavelet_connectivity(
     wavelet: Coefficients,
     bands_hz: Bands,
     measures: Collection[str] = PAIR_MEASURES,
     threads: int = 1,
 ) -> Connectivity:
-    """The measures over a transform's interior. Those not asked for are NaN."""
-    channels, smoothing = np.arange(wavelet.n_channels), smoothing_of(wavelet)
-    limits, steps = smoothing.interior(wavelet), smoothing.steps
-    length = _TILE_TIMES * int(steps.min()) * (1 if "coherence" in measures else _PHASES_LONGER)
+    """Compute the connectivity measures from the part of a transform that no edge affects.
 
-    def sums(start: int) -> FloatArray:
+    The measures that are not named in `measures` are NaN.
+    """
+    channels = np.arange(wavelet.n_channels)
+    smoothing = smoothing_of(wavelet)
+    limits = smoothing.interior(wavelet)
+    steps = smoothing.steps
+    length = _TILE_TIMES * int(steps.min())
+    if "coherence" not in measures:
+        length *= _PHASE_TILE_FACTOR
+
+    def tile_sums(start: int) -> FloatArray:
         within = limits.clip(-(-start // steps), -(-(start + length) // steps))
         return smoothing.sums(wavelet, channels, within, measures)
 
     starts = range(int((limits[0] * steps).min()), int((limits[1] * steps).max()), length)
     means = np.zeros((4, len(wavelet), len(pairing(len(channels)).lanes)), np.float32)
-    for part in in_turn(sums, starts, threads):
+    for part in in_turn(tile_sums, starts, threads):
         means += part
     with np.errstate(invalid="ignore"):
         means /= np.diff(limits, axis=0).T.astype(np.float32)
@@ -91,22 +123,28 @@ def measure(
 
 
 def by_band(means: FloatArray, members: BoolArray, channels: int) -> FloatArray:
-    """From the kernels' means, (what, frequency, pair), to (measure, band, channel, channel).
+    """Turn the kernels' means over time into coherence, PLV, PLI and dPLI for each band.
+
+    The shapes are (quantity, frequency, pair) -> (measure, band, channel, channel). `members` is
+    (band, frequency). A frequency that has no mean yet is NaN, and is left out of its band.
 
     PLV is that of Lachaux et al. (1999), PLI of Stam et al. (2007), and dPLI of Stam and van
-    Straaten (2012). A frequency that has no mean yet is NaN, and is left out of its band.
+    Straaten (2012).
     """
-    dealt = pairing(channels)
-    first, second = dealt.first, dealt.second
-    if not (known := ~np.isnan(means[SIGN, :, 0])).all():
+    assignment = pairing(channels)
+    first, second = assignment.first, assignment.second
+    known = ~np.isnan(means[SIGN, :, 0])
+    if not known.all():
         means, members = means[:, known], members[:, known]
     coherence, cosine, sine, sign = means
-    each = coherence, np.sqrt(cosine**2 + sine**2), np.abs(sign), sign
+    per_frequency = coherence, np.sqrt(cosine**2 + sine**2), np.abs(sign), sign
     with np.errstate(invalid="ignore"):
         weights = members / members.sum(axis=1, keepdims=True, dtype=np.float32)
-    pairs = np.array([weights @ values for values in each])
+    pairs = np.array([weights @ values for values in per_frequency])
+    # dPLI is the share of the time in which the sign is positive.
     pairs[3] = (1 + pairs[3]) / 2
     out = np.empty((4, len(members), channels, channels))
+    # The diagonal keeps these values, which are those of a channel with itself.
     out[:] = np.reshape([1, 1, 0, 0.5], (4, 1, 1, 1))
     out[..., first, second] = out[..., second, first] = pairs.clip(0, 1)
     out[3][:, second, first] = 1 - out[3][:, first, second]
@@ -114,14 +152,16 @@ def by_band(means: FloatArray, members: BoolArray, channels: int) -> FloatArray:
     return out
 
 
-def without(result: Connectivity, unusable: BoolArray) -> Connectivity:
-    """Put NaN in every pair that holds an unusable channel."""
-    for name in PAIR_MEASURES if unusable.any() else ():
-        getattr(result, name)[:, unusable[:, None] | unusable] = np.nan
+def blank_unusable(result: Connectivity, unusable: BoolArray) -> Connectivity:
+    """Set every pair that includes an unusable channel to NaN, in place, and return the result."""
+    if unusable.any():
+        for name in PAIR_MEASURES:
+            getattr(result, name)[:, unusable[:, None] | unusable] = np.nan
     return result
 
 
-def _span(bands_hz: Bands) -> CwtSettings:
+def _wavelet_settings(bands_hz: Bands) -> CwtSettings:
+    """Check the bands, and return the settings of a wavelet transform that spans them all."""
     try:
         if all(low < high for low, high in bands_hz.values()):
             lows, highs = zip(*bands_hz.values(), strict=True)
@@ -132,3 +172,75 @@ def _span(bands_hz: Bands) -> CwtSettings:
         "Each band must be a name with a lower and a higher edge, from 0.05 Hz up, "
         "as in {'alpha': (8, 13)}."
     )
+
+
+def whole_map(wavelet: Coefficients, pair: tuple[int, int]) -> PairMap:
+    """Map one pair's coherence and phase over a whole signal, by time and frequency.
+
+    The map's cone of influence is that of Torrence and Compo (1998).
+    """
+    length_s = len(wavelet.span) / wavelet.rate_hz
+    centres_s = _column_centres_s(length_s, length_s)
+    coherency = np.empty((len(wavelet), len(centres_s)), np.complex64)
+    for smoother in smoothing_of(wavelet).smoothers:
+        times = range(len(wavelet.span) // smoother.step + 2)
+        values = smoother.coherency(wavelet, pair, times)
+        coherency[smoother.rows] = _interpolated(
+            values, centres_s * wavelet.rate_hz / smoother.step
+        )
+    to_edge_s = np.minimum(centres_s, length_s - centres_s)
+    cone_hz = CONE_SIGMAS * wavelet.omega0 / (2 * np.pi * to_edge_s)
+    names = str(pair[0]), str(pair[1])
+    return PairMap(
+        names, wavelet.frequencies_hz, 0.0, length_s, *_coherence_and_phase(coherency), cone_hz
+    )
+
+
+def stream_map(
+    pair_wavelet: Callable[[], Coefficients], pair: tuple[str, str], end_s: float, length_s: float
+) -> PairMap:
+    """Map one pair's coherence and phase over the newest `length_s` of a stream.
+
+    `pair_wavelet` returns the transform of the pair's two channels. Values that an edge would
+    affect are NaN.
+    """
+    wavelet = pair_wavelet()
+    centres_s = _column_centres_s(wavelet.span.stop / wavelet.rate_hz, length_s)
+    coherency = np.full((len(wavelet), len(centres_s)), np.nan, np.complex64)
+    for smoother in smoothing_of(wavelet).smoothers:
+        times = smoother.complete_times(wavelet)
+        if times:
+            positions = centres_s * wavelet.rate_hz / smoother.step - times.start
+            coherency[smoother.rows] = _interpolated(
+                smoother.coherency(wavelet, (0, 1), times), positions
+            )
+    frequencies_hz = wavelet.frequencies_hz
+    known = ~np.isnan(coherency)
+    cone_hz = frequencies_hz[np.where(known.any(axis=0), known.argmax(axis=0), -1)]
+    return PairMap(
+        pair, frequencies_hz, end_s - length_s, end_s, *_coherence_and_phase(coherency), cone_hz
+    )
+
+
+def _column_centres_s(end_s: float, length_s: float) -> FloatArray:
+    """The times at the centres of the columns of a map that ends at `end_s`."""
+    columns = max(round(length_s / _MAP_COLUMN_S), 1)
+    return end_s - length_s + (np.arange(columns) + 0.5) * (length_s / columns)
+
+
+def _interpolated(values: ComplexArray, positions: FloatArray) -> ComplexArray:
+    """Interpolate (frequency, time) linearly at fractional times, with NaN outside its range."""
+    out = np.full((len(values), len(positions)), np.nan, np.complex64)
+    inside = slice(*np.searchsorted(positions, [0, values.shape[1] - 1]))
+    before = positions[inside].astype(np.int64)
+    share = (positions[inside] - before).astype(np.float32)
+    out[:, inside] = values[:, before] * (1 - share) + values[:, before + 1] * share
+    return out
+
+
+def _coherence_and_phase(coherency: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """Split complex coherency into R² and the phase difference in radians."""
+    return np.minimum(coherency.real**2 + coherency.imag**2, 1), np.angle(coherency)
+
+
+measure = wavelet_connectivity  # SHIM

@@ -1,4 +1,4 @@
-"""Connectivity over a sliding window, which computes only what each hop adds."""
+"""The processor for connectivity over a sliding window, which computes only what each hop adds."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -10,11 +10,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
-from processors.connectivity.measures import by_band, without
-from processors.connectivity.pair import stream_map
-from processors.connectivity.pairing import pairing
+from processors.connectivity.kernels import pairing
+from processors.connectivity.measures import blank_unusable, by_band, stream_map
 from processors.connectivity.results import Connectivity, coherence_snapshot
-from processors.connectivity.smoothing import Smoother, smoothing_of
+from processors.connectivity.smoothing import OctaveSmoother, smoothing_of
 from processors.deferred import later
 from processors.dsp.bands import BAND_EDGES_HZ, band_members, named_bands
 from processors.dsp.montages import spread_rows
@@ -26,6 +25,7 @@ from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray
 
 _DEFAULT_PAIR = ("F3", "F4")
+# A window counts as full once this share of its length has been summed.
 _FULL_SHARE = 0.9
 
 
@@ -33,13 +33,13 @@ class ConnectivitySettings(FrozenSettings):
     """Coherence, PLV, PLI and dPLI between all pairs of channels."""
 
     window_s: float = Field(20.0, ge=8, le=120)
-    """How much time each value averages."""
+    """The length of signal that each value averages."""
     hop_s: float = Field(4.0, ge=0.25, le=120)
-    """How often it is renewed."""
+    """The time from one result to the next."""
     band_edges_hz: tuple[float, float, float, float, float, float] = BAND_EDGES_HZ
     """The edges of the delta, theta, alpha, beta and gamma bands."""
     max_channels: int = Field(32, ge=2, le=256)
-    """Of more, the 10-20 electrodes and an even spread of the rest are used: pairs cost time."""
+    """The most channels to use, as pairs cost time: the 10-20 electrodes, then an even spread."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -51,21 +51,28 @@ class ConnectivitySettings(FrozenSettings):
 
 
 class _RunningSum:
-    """One octave's sums over its newest window, kept in pieces of a hop."""
+    """One octave's connectivity sums over its newest window, stored in pieces of one hop.
 
-    def __init__(self, smoother: Smoother, total: FloatArray, window: float, hop: float) -> None:
-        self.smoother, self._total = smoother, total
-        self._window, self._hop = window / smoother.step, max(round(hop / smoother.step), 1)
+    `window` and `hop` are in input samples. `total` is updated in place.
+    """
+
+    def __init__(
+        self, smoother: OctaveSmoother, total: FloatArray, window: float, hop: float
+    ) -> None:
+        self.smoother = smoother
+        self._total = total
+        self._window = window / smoother.step
+        self._hop = max(round(hop / smoother.step), 1)
         self._pieces: deque[tuple[range, FloatArray]] = deque()
-        self._first, self._now = np.inf, 0
+        self._first_time = np.inf
+        self._ready_stop = 0
 
     def new_pieces(self, wavelet: Coefficients) -> list[range]:
-        """The times that are complete by now, and still to be added."""
-        ready = self.smoother.complete(wavelet)
-        start, self._now = (
-            max(ready.start, self._pieces[-1][0].stop if self._pieces else 0),
-            ready.stop,
-        )
+        """Split the times that are complete, but not yet added, into pieces of about one hop."""
+        ready = self.smoother.complete_times(wavelet)
+        self._ready_stop = ready.stop
+        added_until = self._pieces[-1][0].stop if self._pieces else 0
+        start = max(ready.start, added_until)
         count = max(round((ready.stop - start) / self._hop), 1)
         edges = (start + (ready.stop - start) * n // count for n in range(count + 1))
         return [range(first, stop) for first, stop in pairwise(edges) if stop > first]
@@ -73,30 +80,38 @@ class _RunningSum:
     def add(self, times: range, sums: FloatArray) -> None:
         self._pieces.append((times, sums))
         self._total += sums
-        self._first = min(self._first, times.start)
+        self._first_time = min(self._first_time, times.start)
 
-    def forget_old(self) -> int:
-        """Returns how many times are left."""
+    def drop_old_pieces(self) -> int:
+        """Subtract the pieces that have left the window, and return how many times remain."""
         while self._pieces and self._is_old(self._pieces[0][0]):
             self._total -= self._pieces.popleft()[1]
         return sum(len(times) for times, _ in self._pieces)
 
     def reach(self, now: int) -> float:
-        """How many samples before `now` lie behind the sums; infinite while they fill.
+        """Count the samples from the oldest one that affects the sums up to sample `now`.
 
-        A value draws on as many samples before its time as it had to wait for after it.
+        The count is infinite until the window is full. A smoothed value draws on as many samples
+        before its time as it had to wait for after it.
         """
-        if self._pieces and self._pieces[-1][0].stop - self._first >= _FULL_SHARE * self._window:
+        if (
+            self._pieces
+            and self._pieces[-1][0].stop - self._first_time >= _FULL_SHARE * self._window
+        ):
             oldest, newest = self._pieces[0][0][0], self._pieces[-1][0][-1]
             return 2 * now - (oldest + newest) * self.smoother.step
         return np.inf
 
     def _is_old(self, times: range) -> bool:
-        return (times.start + times.stop) / 2 < self._now - self._window
+        """Whether the centre of a piece lies before the start of the window."""
+        return (times.start + times.stop) / 2 < self._ready_stop - self._window
 
 
 class ConnectivityProcessor(BatchProcessor):
-    """Each frequency averages its own newest window, which for 1 Hz ends about 9 s ago."""
+    """Computes coherence and phase synchrony between all channels over a sliding window.
+
+    Each frequency averages its own newest complete window, which for 1 Hz ends about 9 s ago.
+    """
 
     name = "connectivity"
     early_s = 0.75
@@ -120,34 +135,45 @@ class ConnectivityProcessor(BatchProcessor):
         return Needs(self._settings.window_s, self._settings.hop_s, wavelet=True, bridge=True)
 
     def process_many(self, windows: Windows) -> Iterator[Connectivity]:
-        transform, pair = windows.transform, self._pair(windows)
+        transform = windows.transform
+        pair = self._map_pair(windows)
         assert transform is not None
         rows = [windows.names.index(name) for name in pair]
-        kept = transform.kept(windows, rows, self._settings.window_s)
-        each = zip(windows.stops, windows.ends_s, unreadable(windows), kept, strict=True)
-        for stop, end_s, unusable, both in each:
+        pair_wavelets = transform.kept(windows, rows, self._settings.window_s)
+        per_window = zip(
+            windows.stops, windows.ends_s, unreadable(windows), pair_wavelets, strict=True
+        )
+        for stop, end_s, unusable, pair_wavelet in per_window:
             wavelet = transform.window(stop)
             # After a long skip the shared transform begins anew, and counts from there.
             if transform.origin != self._origin:
-                self._begin(wavelet, transform.origin)
+                self._restart(wavelet, transform.origin)
             coherence, plv, pli, dpli = by_band(
                 self._means(wavelet), self._members, len(self._rows)
             )
             pair_map = None
             if not unusable[rows].any():
-                pair_map = later(partial(stream_map, both, pair, end_s, self._settings.window_s))
+                pair_map = later(
+                    partial(stream_map, pair_wavelet, pair, end_s, self._settings.window_s)
+                )
             result = Connectivity(
                 tuple(self._bands_hz),
                 self._names,
-                *(coherence, plv, pli, dpli),
+                coherence,
+                plv,
+                pli,
+                dpli,
                 pair_map,
                 self._note,
                 self._reach_s(wavelet),
             )
-            yield without(result, unusable[self._rows])
+            yield blank_unusable(result, unusable[self._rows])
 
     def _means(self, wavelet: Coefficients) -> FloatArray:
-        """(what, frequency, pair); NaN where there is nothing to average."""
+        """Bring the running sums up to date, and return their means: (quantity, frequency, pair).
+
+        A mean is NaN where there is nothing to average.
+        """
         for pieces in zip_longest(*(octave.new_pieces(wavelet) for octave in self._octaves)):
             due = [
                 (octave, times)
@@ -162,18 +188,23 @@ class ConnectivityProcessor(BatchProcessor):
                 octave.add(times, sums[:, octave.smoother.rows])
         counts = np.empty((len(wavelet), 1), np.float32)
         for octave in self._octaves:
-            counts[octave.smoother.rows] = octave.forget_old() or np.nan
+            count = octave.drop_old_pieces()
+            counts[octave.smoother.rows] = count if count > 0 else np.nan
         return np.asarray(self._totals.astype(np.float32) / counts)
 
     def _reach_s(self, wavelet: Coefficients) -> FloatArray:
+        """The age, in seconds, of the oldest sample that affects each band's values."""
         reach_s = np.empty(len(wavelet))
         for octave in self._octaves:
             reach_s[octave.smoother.rows] = octave.reach(wavelet.span.stop) / wavelet.rate_hz
         return np.asarray(np.fmax.reduce(np.where(self._members, reach_s, np.nan), axis=1))
 
-    def _begin(self, wavelet: Coefficients, origin: int) -> None:
-        self._origin, self._smoothing = origin, smoothing_of(wavelet)
-        window, hop = (s * wavelet.rate_hz for s in (self._settings.window_s, self._settings.hop_s))
+    def _restart(self, wavelet: Coefficients, origin: int) -> None:
+        """Start empty running sums, for a transform that counts its samples from `origin`."""
+        self._origin = origin
+        self._smoothing = smoothing_of(wavelet)
+        window = self._settings.window_s * wavelet.rate_hz
+        hop = self._settings.hop_s * wavelet.rate_hz
         self._totals = np.zeros((4, len(wavelet), len(pairing(len(self._rows)).lanes)))
         self._octaves = [
             _RunningSum(smoother, self._totals[:, smoother.rows], window, hop)
@@ -181,7 +212,8 @@ class ConnectivityProcessor(BatchProcessor):
         ]
         self._members = band_members(wavelet.frequencies_hz, self._bands_hz)
 
-    def _pair(self, windows: Windows) -> tuple[str, str]:
+    def _map_pair(self, windows: Windows) -> tuple[str, str]:
+        """Choose the pair to map: the operator's, or else F3 and F4, or else the first two."""
         for wanted in (windows.focus, _DEFAULT_PAIR):
             if len(set(wanted) & set(windows.names)) == len(wanted) == 2:
                 return wanted[0], wanted[1]

@@ -1,4 +1,4 @@
-"""What connectivity reports, live and on arrays."""
+"""The results of connectivity, live and on arrays, and the snapshot that the report draws."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,28 +14,33 @@ PAIR_MEASURES = ("coherence", "plv", "pli", "dpli")
 
 @dataclass(frozen=True, eq=False)
 class PairMap:
-    """One pair's coherence over time and frequency."""
+    """The wavelet coherence and phase of one pair of channels, over time and frequency."""
 
     pair: tuple[str, str]
     frequencies_hz: FloatArray
-    """Rising, and evenly spaced on a logarithmic axis."""
+    """The frequencies of the map's rows, which rise evenly on a logarithmic axis."""
     start_s: float
+    """The time at which the map's first column begins."""
     end_s: float
-    """The outer edges of the first and last columns."""
+    """The time at which the map's last column ends."""
     coherence: FloatArray
-    """(frequency, column) R², from 0 to 1. NaN where later or earlier samples would be needed."""
+    """The wavelet coherence R², from 0 to 1: (frequency, column).
+
+    It is NaN where later or earlier samples would be needed.
+    """
     phase: FloatArray
-    """(frequency, column) in radians, positive where the first channel leads."""
+    """The phase difference in radians, positive if the first channel leads: (frequency, column)."""
     cone_hz: FloatArray
-    """(column,): the cone of influence. An edge affects the frequencies below it."""
+    """The cone of influence: for each column, the frequency below which an edge has an effect."""
 
 
 @deferring("pair_map")
 @dataclass(frozen=True, eq=False)
 class Connectivity:
-    """Four measures, each (band, channel, channel).
+    """Coherence, PLV, PLI and dPLI between all channels, each as (band, channel, channel).
 
-    NaN for a channel that is flat or marked bad, and for a band that the rate cannot hold.
+    The values are NaN for a channel that is flat or marked bad, and for a band that is too high for
+    the sampling rate.
     """
 
     plotted: ClassVar[tuple[str, ...]] = ()
@@ -51,14 +56,17 @@ class Connectivity:
     dpli: FloatArray
     """The directed phase lag index: `dpli[band, i, j]` is above 0.5 when i leads j."""
     pair_map: PairMap | None = None
+    """The time–frequency map of one chosen pair, if there is one."""
     note: str | None = None
-    """Says so when only some of the stream's channels are used."""
+    """A sentence that says how many of the stream's channels are used, if not all are."""
     reach_s: FloatArray | None = None
-    """(band,): in a stream, how far back the samples behind it go. Infinite until its window is
-    full, and NaN for a band that has no wavelet."""
+    """The age of the oldest sample that affects each band's values, in a stream: (band,).
+
+    It is infinite until the band's window is full, and NaN for a band that has no wavelet.
+    """
 
     def row(self) -> dict[str, object]:
-        """For each undirected measure and band, the mean over pairs."""
+        """Summarise the result for the log: each band's mean coherence, PLV and PLI over pairs."""
         first, second = upper_triangle(len(self.channels))
         row: dict[str, object] = {"channels": len(self.channels)}
         for measure in PAIR_MEASURES[:3]:
@@ -72,27 +80,32 @@ class Connectivity:
 
 @lru_cache(maxsize=8)
 def upper_triangle(channels: int) -> tuple[IntArray, IntArray]:
+    """The row and column indices of every pair of channels, with the earlier channel first."""
     return np.triu_indices(channels, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class CoherenceSnapshot:
+    """The parts of one `Connectivity` result that the result folder stores for the report."""
+
     time_s: float
     bands: tuple[str, ...]
     channels: tuple[str, ...]
     coherence: FloatArray
-    """(band, channel, channel)."""
+    """The wavelet coherence R²: (band, channel, channel)."""
     notes: tuple[str, ...]
     pair: tuple[str, ...]
-    """Empty, as are the fields below, where the result had no pair map."""
+    """The names of the two mapped channels. Without a map, all the `pair` fields are empty."""
     pair_span_s: FloatArray
     pair_frequencies_hz: FloatArray
     pair_coherence: FloatArray
-    """(frequency, column)."""
+    """The mapped pair's coherence R²: (frequency, column)."""
 
 
 def coherence_snapshot(time_s: float, result: Connectivity) -> CoherenceSnapshot:
-    pair, nothing = result.pair_map, np.zeros(0)
+    """Take from a connectivity result the parts that the report draws."""
+    pair = result.pair_map
+    empty = np.zeros(0)
     return CoherenceSnapshot(
         time_s,
         result.bands,
@@ -100,7 +113,7 @@ def coherence_snapshot(time_s: float, result: Connectivity) -> CoherenceSnapshot
         result.coherence,
         (result.note,) if result.note else (),
         pair.pair if pair else (),
-        np.array([pair.start_s, pair.end_s]) if pair else nothing,
-        pair.frequencies_hz if pair else nothing,
-        pair.coherence if pair else nothing,
+        np.array([pair.start_s, pair.end_s]) if pair else empty,
+        pair.frequencies_hz if pair else empty,
+        pair.coherence if pair else empty,
     )

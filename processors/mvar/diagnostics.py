@@ -1,5 +1,8 @@
-"""Checks of a fitted model."""
+"""Judge an MVAR model: its residuals, their whiteness, its stability, and its order."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -7,8 +10,9 @@ from scipy.special import chdtrc
 
 from processors.dsp.moments import centred, means
 from processors.dsp.simd import LANES, whole_lanes
-from processors.mvar.products import COLUMNS_ABREAST, subtract_stacked
+from processors.mvar.products import BLOCK_COLUMNS, subtract_stacked
 from processors.mvar.results import FitQuality
+from processors.mvar.yule_walker import lagged_products, whittle
 from streamer.values import FloatArray
 
 # Ljung–Box reads this many lags beyond the order, which are then its degrees of freedom.
@@ -17,19 +21,28 @@ _PHASES = 4
 
 
 def residuals(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
-    """U(n) = Y(n) − Σ A(k)·Y(n−k) from sample `order` on, for (channel, sample) without a mean."""
-    (size, samples), order = signals.shape, len(coefficients)
-    count, width = samples - order, whole_lanes(samples) + COLUMNS_ABREAST + LANES
+    """Compute the one-step prediction errors U(n) = Y(n) − Σ A(k)·Y(n−k), from sample `order` on.
+
+    `signals` is (channel, sample), without its means.
+    """
+    size, samples = signals.shape
+    order = len(coefficients)
+    count = samples - order
+    width = whole_lanes(samples) + BLOCK_COLUMNS + LANES
     padded, errors = np.empty((2, 1, size, width), signals.dtype)
-    padded[..., :samples], padded[..., samples:] = signals, 0
+    padded[..., :samples] = signals
+    padded[..., samples:] = 0
     weights = coefficients.transpose(1, 2, 0).astype(signals.dtype, order="C").reshape(1, size, -1)
-    places = np.ravel(np.arange(size)[:, None] * width + np.arange(order)[::-1])
-    subtract_stacked(padded[..., order:], weights, padded, places, count, errors)
+    offsets = np.ravel(np.arange(size)[:, None] * width + np.arange(order)[::-1])
+    subtract_stacked(padded[..., order:], weights, padded, offsets, count, errors)
     return errors[0, :, :count]
 
 
 def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
-    """From (channel, sample) and its residuals, which start `order` samples later."""
+    """Check how well a model predicts each channel, and whether its residuals are white.
+
+    Both arguments are (channel, sample). The residuals in `errors` start `order` samples later.
+    """
     count = errors.shape[1]
     order = signals.shape[1] - count
     steps = errors[:, 1:] - errors[:, :-1]
@@ -44,10 +57,12 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
 
 
 def ljung_box(errors: FloatArray, lags: int) -> FloatArray:
-    """Q = N(N + 2)·Σ r(k)² / (N − k) for each channel (Ljung and Box, 1978)."""
+    """The Ljung–Box (1978) statistic of each channel: Q = N(N + 2)·Σ r(k)² / (N − k)."""
     channels, count = errors.shape
-    # Each of four phases is multiplied with all that follows it, so that they share their loads.
-    width, terms = max(lags + _PHASES, COLUMNS_ABREAST), -(-count // _PHASES)
+    # The samples are split into four interleaved phases. Each phase is multiplied with the samples
+    # that follow it, so that all four share their loads from memory.
+    width = max(lags + _PHASES, BLOCK_COLUMNS)
+    terms = math.ceil(count / _PHASES)
     padded = np.empty((channels, 1, _PHASES * terms + width), errors.dtype)
     np.subtract(errors, means(errors)[:, None], out=padded[:, 0, :count])
     padded[..., count:] = 0
@@ -60,7 +75,7 @@ def ljung_box(errors: FloatArray, lags: int) -> FloatArray:
 
 
 def largest_root(coefficients: FloatArray) -> float:
-    """The largest modulus among the eigenvalues of the companion matrix."""
+    """The largest modulus among the model's poles, the eigenvalues of its companion matrix."""
     order, size, _ = coefficients.shape
     companion = np.eye(order * size, k=-size)
     companion[:size] = np.hstack(list(coefficients))
@@ -68,7 +83,66 @@ def largest_root(coefficients: FloatArray) -> float:
 
 
 def pearson(first: FloatArray, second: FloatArray) -> FloatArray:
-    """Row by row. A constant prediction explains nothing, which counts as no correlation."""
+    """Pearson's correlation of each row of `first` with the same row of `second`.
+
+    A constant prediction explains nothing, so a constant row counts as no correlation.
+    """
     first, second = centred(first), centred(second)
     norms = np.sqrt(np.vecdot(first, first)) * np.sqrt(np.vecdot(second, second))
     return np.asarray(np.vecdot(first, second) / np.where(norms > 0, norms, np.inf))
+
+
+def information_criteria(
+    log_dets: FloatArray, channels: int, samples: int
+) -> dict[str, FloatArray]:
+    """Compute Schwarz's (`sbc`) and Akaike's (`aic`) criterion for each order from 1 up.
+
+    `log_dets` holds ln det of the prediction errors' covariance at each order.
+    """
+    parameters = np.arange(1, len(log_dets) + 1) * channels**2
+    return {
+        "sbc": log_dets + math.log(samples) / samples * parameters,
+        "aic": log_dets + 2 / samples * parameters,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class OrderCurves:
+    """Measures of fit for each model order from 1 up, computed from the actual residuals."""
+
+    sbc: FloatArray
+    """Schwarz's Bayesian criterion: (order,)."""
+    aic: FloatArray
+    """Akaike's information criterion: (order,)."""
+    correlation: FloatArray
+    """Pearson's correlation of the signal and its one-step prediction: (order, channel)."""
+
+
+def order_curves(signals: FloatArray, max_order: int) -> OrderCurves:
+    """Judge the model of each order by the errors that it really makes on the signals.
+
+    This is equation 5 of Kotiuchyi, Popov and Kharytonov, where S(p) is the covariance of the
+    residuals U(p). The covariance from Whittle's recursion also counts the errors at the signal's
+    ends, where it takes the signal for zero. Those outweigh all the others once a low-pass has made
+    the signal predictable.
+    """
+    log_dets = []
+    correlation = []
+    for order, errors in enumerate(residuals_by_order(signals, max_order), 1):
+        log_dets.append(np.linalg.slogdet(np.atleast_2d(np.cov(errors)))[1])
+        correlation.append(pearson(signals[:, order:], signals[:, order:] - errors))
+    curves = information_criteria(np.array(log_dets), *signals.shape)
+    return OrderCurves(curves["sbc"], curves["aic"], np.array(correlation))
+
+
+def residuals_by_order(signals: FloatArray, max_order: int) -> Iterator[FloatArray]:
+    """Yield the residuals U(p) of each order p from 1 up, from sample p on.
+
+    The channels must be independent, and have no mean. Each order's residuals follow from the
+    previous order's by one stage of a lattice filter, so a high order costs no more than a low one.
+    """
+    forward = backward = signals.astype(np.float64)
+    for gains in whittle(lagged_products(forward, max_order) / signals.shape[1]).gains:
+        forward, backward = forward[:, 1:], backward[:, :-1]
+        forward, backward = forward - gains[0].T @ backward, backward - gains[1].T @ forward
+        yield forward

@@ -1,7 +1,8 @@
-"""Fit a multivariate autoregressive model, and choose its order."""
+"""Fit a multivariate autoregressive (MVAR) model: choose its channels, order and coefficients."""
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
@@ -13,39 +14,49 @@ from numpy.typing import ArrayLike
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.threads import checked_threads, in_turn
 from processors.mvar import diagnostics
-from processors.mvar.covariances import lagged_products
-from processors.mvar.dependence import dependent_rows, flat_rows
-from processors.mvar.recursion import whittle
 from processors.mvar.results import FitQuality
 from processors.mvar.spectra import MvarModel
+from processors.mvar.yule_walker import lagged_products, whittle
 from streamer.errors import InputError
-from streamer.values import FloatArray
+from streamer.values import BoolArray, FloatArray
 
 MAX_ORDER = 22
-_FREQUENCIES = 251
-_VALUES_TOGETHER = 2**17
+_FREQUENCY_COUNT = 251
+_CENTRING_PIECE_VALUES = 2**17
 _AMPLE_SAMPLES_PER_COEFFICIENT = 3
+
+# A channel is dependent if the channels before it leave less than this share of its variance
+# unexplained. The larger share applies to a loop, which is a plain signed sum of other channels.
+_ROUNDING_SHARE = 1e-7
+_LOOP_SHARE = 0.1
+# How far from 1, 0 or −1 the weights of a loop may lie, for each channel in it and at most.
+_LOOP_SLACK = 0.04
+_MAX_LOOP_SLACK = 0.35
+_NAMES_SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MvarFit(MvarModel):
-    """A model, how its order was chosen, and how well it fits.
+    """A fitted MVAR model, with how its order was chosen and how well it fits.
 
-    The measures and checks are computed when they are first read.
+    The spectral measures and the checks are computed when they are first read.
     """
 
     channels: tuple[int, ...]
     """The rows of the input that the model holds, in the order of every channel axis."""
     dropped: Mapping[int, str]
-    """The other rows, each with the reason why it was left out."""
+    """The rows of the input that were left out of the model, each with the reason."""
     criterion: str
-    """What chose the order: `sbc`, `aic` or `fixed`."""
+    """The rule that chose the order: `sbc`, `aic` or `fixed`."""
     sbc: FloatArray
-    """ln det Σ(p) + (ln N / N)·p·M² for the orders p from 1 up, N samples and M channels."""
+    """Schwarz's Bayesian criterion, for each order p from 1 up.
+
+    It is ln det Σ(p) + (ln N / N)·p·M², with N samples, M channels and the error covariance Σ.
+    """
     aic: FloatArray
-    """ln det Σ(p) + (2 / N)·p·M²."""
+    """Akaike's information criterion, ln det Σ(p) + (2 / N)·p·M², for each order p from 1 up."""
     signals: FloatArray
-    """(channel, sample): what was fitted, without its means."""
+    """The signals that were fitted, without their means: (channel, sample)."""
 
     @property
     def at_limit(self) -> bool:
@@ -54,38 +65,42 @@ class MvarFit(MvarModel):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Sentences on what should make a reader careful."""
+        """Warnings about the fit, as sentences to show beside it."""
         notes = []
         if self.at_limit:
             notes.append(
                 f"The order is at the top of the range, {self.order}; a low-pass filter or a "
                 "high sampling rate often causes that."
             )
-        samples_each = self.signals.shape[1] / (self.order * len(self.channels))
-        if samples_each < _AMPLE_SAMPLES_PER_COEFFICIENT:
-            notes.append(f"There are only {samples_each:.1f} samples for each coefficient.")
+        samples_per_coefficient = self.signals.shape[1] / (self.order * len(self.channels))
+        if samples_per_coefficient < _AMPLE_SAMPLES_PER_COEFFICIENT:
+            notes.append(
+                f"There are only {samples_per_coefficient:.1f} samples for each coefficient."
+            )
         return tuple(notes)
 
     @cached_property
     def residuals(self) -> FloatArray:
-        """(channel, sample): the one-step errors, from sample `order` on."""
+        """The one-step prediction errors from sample `order` on: (channel, sample)."""
         return diagnostics.residuals(self.signals, self.coefficients)
 
     @cached_property
     def quality(self) -> FitQuality:
+        """The checks of how well the model predicts each channel."""
         return diagnostics.fit_quality(self.signals, self.residuals)
 
     @cached_property
     def largest_root(self) -> float:
-        """The modulus of the model's slowest-dying mode."""
+        """The largest modulus among the model's poles, which is that of its slowest-dying mode."""
         return diagnostics.largest_root(self.coefficients)
 
     @property
     def stable(self) -> bool:
+        """Whether all the model's poles lie inside the unit circle."""
         return self.largest_root < 1
 
     def __repr__(self) -> str:
-        how = self.criterion + ", at the limit" * self.at_limit
+        how = f"{self.criterion}, at the limit" if self.at_limit else self.criterion
         dropped = f", dropped {dict(self.dropped)}" if self.dropped else ""
         return f"<MvarFit: order {self.order} ({how}), {len(self.channels)} channels{dropped}>"
 
@@ -100,12 +115,39 @@ def fit_mvar(
     history_ms: float | None = None,
     threads: int = 1,
 ) -> MvarFit:
-    """Fit (channel, sample) by Yule–Walker at every order up to `max_order`, and keep the best.
+    """Fit a multivariate autoregressive (MVAR) model by the Yule–Walker method.
 
-    `order`, or `history_ms` with `rate_hz`, fixes the order instead. Each channel's mean is
-    removed. Flat and dependent channels are left out and named in `.dropped`. Fit EEG near
-    250 Hz and before any low-pass filter. A long signal's covariances are found on up to `threads`
-    threads.
+    Every order up to `max_order` is fitted, and the best is kept. Each channel's mean is removed.
+    Flat and dependent channels are left out, and named in the result's `dropped`. Fit EEG near 250
+    Hz and before any low-pass filter, which would drive the order to its limit.
+
+    Args:
+        x: The signals, as (channel, sample). A flat array is one channel.
+        max_order: The highest order that the criterion may choose.
+        rate_hz: The sampling rate. Without it, frequencies are in cycles a sample, and there are
+            no band means.
+        criterion: The rule that chooses the order: Schwarz's ("sbc") or Akaike's ("aic").
+        order: A fixed order, which takes the place of `max_order` and `criterion`.
+        history_ms: A fixed order, given as the time that its lags span. It needs `rate_hz`, and
+            cannot be combined with `order`.
+        threads: The most threads that share the work on a long signal's covariances.
+
+    Returns:
+        The model, with its `order`, its `coefficients` as (lag, to, from), the checks in
+        `quality`, and spectral measures such as `pdc` and `dtf` as (frequency, to, from).
+
+    Raises:
+        InputError: If an argument is invalid, the samples are too few or not finite, or no
+            channel can be fitted.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(3, 5000))
+        >>> x[1, 2:] += 0.8 * x[0, :-2]  # Channel 0 drives channel 1, two samples later.
+        >>> fit = fit_mvar(x, rate_hz=250)
+        >>> fit.order
+        2
+        >>> fit.by_band().pdc.shape  # (band, to, from)
+        (5, 3, 3)
     """
     threads = checked_threads(threads)
     rate_hz = None if rate_hz is None else checked_rate(rate_hz)
@@ -118,42 +160,45 @@ def fit_mvar(
     lags = _checked_order(max_order, "max_order") if order is None else _checked_order(order)
     signals = checked_signals(x, min_samples=2 * lags + 2, purpose=f"a model of order {lags}")
     channels, samples = signals.shape
-    if problem := too_short(channels, samples, lags):
-        hint = " If the array is (sample, channel), transpose it." * (channels > samples)
-        raise InputError(problem + hint)
+    problem = too_few_samples_reason(channels, samples, lags)
+    if problem:
+        if channels > samples:
+            problem += " If the array is (sample, channel), transpose it."
+        raise InputError(problem)
     centred, means = _centred(signals, threads)
     names = [f"channel {row}" for row in range(channels)]
     with np.errstate(over="ignore", invalid="ignore"):
         covariances = lagged_products(centred, lags, threads) / samples
     if not np.isfinite(covariances).all():
         raise InputError("The signal's squares overflow; scale it towards 1.")
-    how = criterion if order is None else order
-    return fit_covariances(covariances, centred, means, names, how, rate_hz)
+    choice = criterion if order is None else order
+    return fit_covariances(covariances, centred, means, names, choice, rate_hz)
 
 
 def _centred(signals: FloatArray, threads: int) -> tuple[FloatArray, FloatArray]:
-    """A copy in float64 without the means, and those."""
-    centred, each = np.empty(signals.shape), -(-_VALUES_TOGETHER // signals.shape[1])
+    """Return a float64 copy of the signals without their means, and each channel's mean."""
+    centred = np.empty(signals.shape)
+    piece_rows = math.ceil(_CENTRING_PIECE_VALUES / signals.shape[1])
 
     def centre(first: int) -> FloatArray:
-        rows = centred[first : first + each]
-        rows[:] = signals[first : first + each]
+        rows = centred[first : first + piece_rows]
+        rows[:] = signals[first : first + piece_rows]
         means: FloatArray = rows.mean(axis=1)
         rows -= means[:, None]
         return means
 
-    return centred, np.concatenate([*in_turn(centre, range(0, len(signals), each), threads)])
+    return centred, np.concatenate([*in_turn(centre, range(0, len(signals), piece_rows), threads)])
 
 
 def order_for(history_ms: float, rate_hz: float) -> int:
-    """The order whose lags span this history most nearly."""
+    """The model order whose lags come nearest to spanning `history_ms`."""
     if not (isinstance(history_ms, Real) and 0 < history_ms < math.inf):
         raise InputError(f"history_ms must be a positive number, not {history_ms!r}.")
     return max(round(history_ms * rate_hz / 1000), 1)
 
 
-def too_short(channels: int, samples: int, order: int) -> str | None:
-    """Why the samples cannot determine a model and its noise covariance, if they cannot."""
+def too_few_samples_reason(channels: int, samples: int, order: int) -> str | None:
+    """Say why the samples cannot determine a model and its noise covariance, or return None."""
     needed = (channels + 1) * (order + 1)
     if samples >= needed:
         return None
@@ -174,14 +219,18 @@ def fit_covariances(
     rate_hz: float | None,
     excluded: Mapping[int, str] | None = None,
 ) -> MvarFit:
-    """The fit of `centred` from its lagged covariances. `choice` is a criterion or an order."""
+    """Fit an MVAR model from the lagged covariances of the signals in `centred`.
+
+    `means` are the offsets that were removed from the signals. `choice` is a criterion's name or a
+    fixed order. `excluded` maps the rows that must be left out to their reasons.
+    """
     kept, dropped = _usable_rows(covariances[0], means, names, excluded or {})
     if dropped:
         covariances, centred = covariances[:, kept][:, :, kept], centred[kept]
     solutions = whittle(covariances)
     if not len(solutions.noises):
         raise InputError("The channels are too nearly dependent to fit; leave some out.")
-    curves = criteria(solutions.log_dets, *centred.shape)
+    curves = diagnostics.information_criteria(solutions.log_dets, *centred.shape)
     best = int(curves[choice].argmin()) + 1 if isinstance(choice, str) else choice
     order = min(best, len(solutions.noises))
     noise = solutions.noises[order - 1]
@@ -189,7 +238,7 @@ def fit_covariances(
         coefficients=solutions.coefficients(order),
         noise_covariance=(noise + noise.T) / 2,
         rate_hz=rate_hz,
-        frequencies_hz=np.linspace(0, (rate_hz or 1) / 2, _FREQUENCIES),
+        frequencies_hz=np.linspace(0, (rate_hz or 1) / 2, _FREQUENCY_COUNT),
         channels=tuple(kept),
         dropped=dropped,
         criterion=choice if isinstance(choice, str) else "fixed",
@@ -199,33 +248,103 @@ def fit_covariances(
     )
 
 
-def criteria(log_dets: FloatArray, channels: int, samples: int) -> dict[str, FloatArray]:
-    """`sbc` and `aic`, from ln det of the errors' covariance at the orders from 1 up."""
-    parameters = np.arange(1, len(log_dets) + 1) * channels**2
-    return {
-        "sbc": log_dets + math.log(samples) / samples * parameters,
-        "aic": log_dets + 2 / samples * parameters,
-    }
+def _checked_order(order: object, name: str = "order") -> int:
+    if not isinstance(order, Integral) or int(order) < 1:
+        raise InputError(f"{name} must be a whole number from 1 up, not {order!r}.")
+    return int(order)
 
 
 def _usable_rows(
     covariance: FloatArray, means: FloatArray, names: Sequence[str], excluded: Mapping[int, str]
 ) -> tuple[list[int], dict[int, str]]:
-    flat = np.flatnonzero(flat_rows(covariance.diagonal(), means)).tolist()
+    """Split the rows into those to fit and those to drop, which each come with a reason."""
+    flat = np.flatnonzero(_flat_rows(covariance.diagonal(), means)).tolist()
     dropped = dict.fromkeys(flat, "flat") | dict(excluded)
-    live = [row for row in range(len(means)) if row not in dropped]
-    if not live:
+    usable = [row for row in range(len(means)) if row not in dropped]
+    if not usable:
         causes = " or ".join(sorted({*dropped.values()}))
         raise InputError(
             f"Every channel is {causes}, so there is nothing to fit; check the signal."
         )
-    covariance = covariance[live][:, live] if dropped else covariance
-    dependent = dependent_rows(covariance, [names[row] for row in live])
-    dropped |= {live[place]: reason for place, reason in dependent.items()}
-    return [row for row in live if row not in dropped], dict(sorted(dropped.items()))
+    covariance = covariance[usable][:, usable] if dropped else covariance
+    dependent = _dependent_rows(covariance, [names[row] for row in usable])
+    dropped |= {usable[position]: reason for position, reason in dependent.items()}
+    return [row for row in usable if row not in dropped], dict(sorted(dropped.items()))
 
 
-def _checked_order(order: object, name: str = "order") -> int:
-    if not isinstance(order, Integral) or int(order) < 1:
-        raise InputError(f"{name} must be a whole number from 1 up, not {order!r}.")
-    return int(order)
+def _flat_rows(variances: FloatArray, means: FloatArray) -> BoolArray:
+    """Flag the channels that are constant, apart from rounding.
+
+    The rounding may come from a channel's own offset, or from arithmetic with the other channels.
+    """
+    return np.asarray(variances <= 1e-26 * np.maximum(means**2, variances.max()))
+
+
+def _dependent_rows(covariance: FloatArray, names: Sequence[str]) -> dict[int, str]:
+    """Find the channels that add nothing to those before them, and give a reason for each row.
+
+    Such channels would make the equations singular. Of channels that depend on each other, the last
+    is named. No channel may be flat.
+    """
+    sds = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(sds, sds)
+    kept = list(range(len(sds)))
+    dropped = {}
+    while found := _first_dependent(correlation, sds):
+        position, weights = found
+        sources = [names[kept[row]] for row in np.flatnonzero(weights > 1e-3 * weights.max())]
+        dropped[kept.pop(position)] = _dependence_reason(sources)
+        others = np.arange(len(sds)) != position
+        correlation, sds = correlation[others][:, others], sds[others]
+    return dropped
+
+
+def _first_dependent(correlation: FloatArray, sds: FloatArray) -> tuple[int, FloatArray] | None:
+    """Find the first dependent channel's row, and how much each earlier channel contributes to it.
+
+    It returns None if all are independent. The inverse Cholesky factor holds every channel's
+    regression on those before it.
+    """
+    ridge = 1e-3 * _ROUNDING_SHARE * np.eye(len(sds))
+    factor = _leading_cholesky(correlation + ridge)
+    size, pivots = len(factor), factor.diagonal()
+    # The inverse of an upper triangle takes no pivoting, which would mix later rows into earlier.
+    weights = np.eye(size) - np.linalg.inv(factor.T).T * pivots[:, None]
+    gains = weights * sds[:size, None] / sds[:size]
+    loops = _are_loops(gains) & (pivots**2 < _LOOP_SHARE)
+    dependent = np.flatnonzero(loops | (pivots**2 < _ROUNDING_SHARE))
+    if len(dependent):
+        row = int(dependent[0])
+        return row, np.abs(np.rint(gains[row]) if loops[row] else weights[row])
+    if size < len(sds):
+        return size, np.ones(size)
+    return None
+
+
+def _leading_cholesky(matrix: FloatArray) -> FloatArray:
+    """The Cholesky factor of the largest top-left block that is positive definite."""
+    for size in range(len(matrix), 1, -1):
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix[:size, :size])
+    return np.sqrt(matrix[:1, :1])
+
+
+def _are_loops(gains: FloatArray) -> BoolArray:
+    """Flag the rows of regression gains that are a plain signed sum of three or more channels.
+
+    Such a sum is the mark of an average reference, or of a closed loop of bipolar pairs. In a
+    recording it is no longer exact, since each channel has been rounded, or has had its own
+    amplifier.
+    """
+    signs = np.sign(np.rint(gains))
+    members = np.vecdot(signs, signs)
+    slack = np.minimum(_LOOP_SLACK * members, _MAX_LOOP_SLACK)
+    return np.asarray((members >= 3) & (np.abs(gains - signs).max(axis=1) < slack))
+
+
+def _dependence_reason(sources: Sequence[str]) -> str:
+    """Say in a few words which channels a dropped channel copies or combines."""
+    if len(sources) == 1:
+        return f"a copy of {sources[0]}"
+    listed = ", ".join(sources) if len(sources) <= _NAMES_SHOWN else f"{len(sources)} others"
+    return f"a combination of {listed}"

@@ -1,4 +1,4 @@
-"""What MVAR modelling reports, live and on arrays."""
+"""The results of MVAR modelling, live and on arrays, and the snapshot that the report draws."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,78 +13,90 @@ _WHITE_ABOVE_P = 0.05
 
 
 class Flows:
-    """What follows from a `pdc` of (frequency or band, to, from)."""
+    """A mixin that sums partial directed coherence (PDC) into each channel's outflow and inflow.
+
+    The class must have a `pdc` of (frequency or band, to, from).
+    """
 
     @property
     def outflow(self: Any) -> FloatArray:
-        """(frequency or band, channel): the PDC from each channel to all the others."""
+        """The summed PDC from each channel to all the others: (frequency or band, channel)."""
         return np.asarray(self.pdc.sum(axis=1) - self.pdc.diagonal(axis1=1, axis2=2))
 
     @property
     def inflow(self: Any) -> FloatArray:
-        """(frequency or band, channel): the PDC to each channel from all the others."""
+        """The summed PDC to each channel from all the others: (frequency or band, channel)."""
         return np.asarray(self.pdc.sum(axis=2) - self.pdc.diagonal(axis1=1, axis2=2))
 
 
 @dataclass(frozen=True, eq=False)
 class FitQuality:
-    """How well the model predicts each channel one sample ahead. Each is (channel,)."""
+    """Checks of how well an MVAR model predicts one sample ahead, with a value for each channel."""
 
     correlation: FloatArray
-    """Pearson's, of the signal and its prediction."""
+    """Pearson's correlation of the signal and its prediction."""
     durbin_watson: FloatArray
-    """Near 2 when successive residuals are uncorrelated."""
+    """The Durbin–Watson statistic, which is near 2 when successive residuals are uncorrelated."""
     ljung_box: FloatArray
-    """The statistic Q of the residuals' autocorrelations."""
+    """The Ljung–Box statistic Q of the residuals' autocorrelations."""
     ljung_box_p: FloatArray
-    """Small when the residuals are not white."""
+    """The p-value of the Ljung–Box test, which is small when the residuals are not white."""
 
 
 @deferring("power", "coherence", "partial_coherence", "directed_coherence")
 @dataclass(frozen=True, eq=False)
 class BandMeasures(Flows):
-    """Each measure's mean over each band, as (band, to, from). All but `power` lie from 0 to 1."""
+    """An MVAR model's spectral measures, averaged over each frequency band.
+
+    All but `power` are (band, to, from), and lie from 0 to 1.
+    """
 
     bands: tuple[str, ...]
-    """Those that the rate can hold."""
+    """The names of the bands that begin below the Nyquist frequency."""
     power: FloatArray
-    """(band, channel): the model's spectrum, integrated over the band."""
+    """The model's power spectrum, integrated over each band: (band, channel)."""
     coherence: FloatArray
     partial_coherence: FloatArray
     directed_coherence: FloatArray
     pdc: FloatArray
-    """Squared partial directed coherence: direct links. Each column sums to 1."""
+    """The squared partial directed coherence, which shows direct links. Each column sums to 1."""
     dtf: FloatArray
     """The squared directed transfer function: direct and indirect links. Each row sums to 1."""
 
 
 @dataclass(frozen=True, eq=False)
 class MvarState:
-    """The model of the newest window."""
+    """The MVAR processor's result for one window: the model's order, fit and band measures."""
 
     plotted: ClassVar[tuple[str, ...]] = ("order",)
 
     channels: tuple[str, ...]
-    """Those in the model, in the order of every channel axis."""
+    """The names of the channels in the model, in the order of every channel axis."""
     dropped: Mapping[str, str]
-    """Why each of the others was left out, in a few words."""
+    """The channels that were left out of the model, each with the reason in a few words."""
     order: int
     history_ms: float
+    """The time that the model's lags span."""
     criterion: str
-    """What chose the order: `sbc`, `aic` or `fixed`."""
+    """The rule that chose the order: `sbc`, `aic` or `fixed`."""
     sbc: FloatArray
-    """For the orders from 1 up."""
+    """Schwarz's Bayesian criterion, for each order from 1 up."""
     aic: FloatArray
+    """Akaike's information criterion, for each order from 1 up."""
     at_limit: bool
-    """The criterion chose the highest order that it was offered, so a higher one may be better."""
+    """Whether the criterion chose the highest order offered, so a higher one may be better."""
     quality: FitQuality
     measures: BandMeasures
     window_s: float
     notes: tuple[str, ...] = ()
-    """Sentences to show beside it."""
+    """Warnings and remarks about the fit, as sentences to show beside it."""
 
     def row(self) -> dict[str, object]:
-        """The order, the fit, and for each band its mean link and its strongest source and sink."""
+        """Summarise the model for the log: order, fit, and each band's mean PDC, source and sink.
+
+        The source is the channel with the largest outflow, and the sink the one with the largest
+        inflow.
+        """
         row: dict[str, object] = {
             "order": self.order,
             "history_ms": self.history_ms,
@@ -96,15 +108,19 @@ class MvarState:
             "white_share": (self.quality.ljung_box_p > _WHITE_ABOVE_P).mean(),
         }
         if len(self.channels) > 1:
-            bands, outflow = self.measures.bands, self.measures.outflow
+            bands = self.measures.bands
+            outflow = self.measures.outflow
             row["pdc"] = dict(zip(bands, outflow.mean(1) / (len(self.channels) - 1), strict=True))
             for key, flows in (("source", outflow), ("sink", self.measures.inflow)):
-                row[key] = {b: self.channels[f.argmax()] for b, f in zip(bands, flows, strict=True)}
+                strongest = [self.channels[channel] for channel in flows.argmax(axis=1)]
+                row[key] = dict(zip(bands, strongest, strict=True))
         return row
 
 
 @dataclass(frozen=True, eq=False)
 class MvarSnapshot:
+    """The parts of one `MvarState` that the result folder stores for the report."""
+
     time_s: float
     bands: tuple[str, ...]
     channels: tuple[str, ...]
@@ -117,12 +133,13 @@ class MvarSnapshot:
     durbin_watson: FloatArray
     ljung_box_p: FloatArray
     pdc: FloatArray
-    """(band, to, from)."""
+    """The squared partial directed coherence: (band, to, from)."""
     dropped: tuple[str, ...]
     notes: tuple[str, ...]
 
 
 def mvar_snapshot(time_s: float, result: MvarState) -> MvarSnapshot:
+    """Take from an MVAR result the parts that the report draws."""
     return MvarSnapshot(
         time_s,
         result.measures.bands,
@@ -136,6 +153,6 @@ def mvar_snapshot(time_s: float, result: MvarState) -> MvarSnapshot:
         result.quality.durbin_watson,
         result.quality.ljung_box_p,
         result.measures.pdc,
-        tuple(f"{name} ({why})" for name, why in result.dropped.items()),
+        tuple(f"{name} ({reason})" for name, reason in result.dropped.items()),
         result.notes,
     )

@@ -29,6 +29,17 @@ _DB_OF_BYTE = np.append(_LOWEST_DB + _STEP_DB * np.arange(_UNKNOWN), np.nan).ast
 
 
 @dataclass(frozen=True)
+class ReportScale:
+    """A trend's scale in the report, which has more room than a strip of the window."""
+
+    limits: tuple[float, float]
+    """The values at the scale's bottom and top."""
+    ticks: tuple[float, ...]
+    guides: tuple[float, ...] = ()
+    """The values at which a line crosses a band's plot."""
+
+
+@dataclass(frozen=True)
 class TrendSpec:
     """A line of the table of trends: how the window and the report pool, name and scale it."""
 
@@ -61,6 +72,10 @@ class TrendSpec:
     """The label of a picture's colour bar in the report, if the unit alone says too little."""
     if_unknown: str | None = None
     """The title that says why it has no value at all."""
+    report_scale: ReportScale | None = None
+    """The scale in the report, if it differs from the window's."""
+    report_range_db: float | None = None
+    """The range of a picture's colours in the report, if their top is fitted to the recording."""
 
     @property
     def attributes(self) -> tuple[str, ...]:
@@ -124,6 +139,7 @@ TABLE = (
         size=1.35,
         short_title="Spectrogram",
         colour_label="dB µV²/Hz",
+        report_range_db=45,
     ),
     TrendSpec(
         "rhythmicity",
@@ -134,6 +150,7 @@ TABLE = (
         pooling="peak",
         size=1,
         colour_label="share of power",
+        report_scale=ReportScale((0, 0.4), (0, 0.2, 0.4)),
     ),
     TrendSpec(
         "aeeg_high_uv",
@@ -145,6 +162,7 @@ TABLE = (
         lower="aeeg_low_uv",
         size=1.3,
         short_title="aEEG",
+        report_scale=ReportScale((0, 150), (0, 10, 25, 100), guides=(5, 10, 25, 50, 100)),
     ),
     # Left is up, as the left hemisphere stands above the right in every other trend.
     TrendSpec(
@@ -158,7 +176,15 @@ TABLE = (
         if_unknown="Asymmetry needs a usable left and right twin",
     ),
     TrendSpec("suppression", "Suppression ratio", "%", (0, 0.5, 1)),
-    TrendSpec("alpha_delta", "Alpha/delta ratio", "", (0.01, 0.1, 1, 10), np.log10, size=0.55),
+    TrendSpec(
+        "alpha_delta",
+        "Alpha/delta ratio",
+        "",
+        (0.01, 0.1, 1, 10),
+        np.log10,
+        size=0.55,
+        report_scale=ReportScale((0.005, 50), (0.01, 0.1, 1, 10)),
+    ),
     TrendSpec("artefact", "Artefact level", "%", (0, 0.5, 1)),
 )
 """The trends that the window and the report draw, from top to bottom."""

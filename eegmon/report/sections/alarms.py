@@ -1,4 +1,4 @@
-"""The alarm log as episodes."""
+"""Folds the alarm log into episodes, and tallies them for the report."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,20 +9,23 @@ from processors.engine.alarms import Alarm, AlarmEvent
 
 @dataclass
 class Episode:
-    """One alarm from when it was raised, until it cleared or was raised anew."""
+    """An alarm's span, from when it was raised until it cleared or was raised anew."""
 
     alarm: Alarm
     cleared_s: float | None = None
     acknowledged_s: float | None = None
 
     def until_s(self, end_s: float) -> float:
-        """When it ended, in a run that ended at `end_s`."""
+        """Return the time at which the episode ended, in a run that ended at `end_s`."""
         return max(self.alarm.raised_s, end_s if self.cleared_s is None else self.cleared_s)
 
 
 @dataclass(frozen=True)
 class AlarmTally:
-    """All the episodes of one kind of alarm that share a priority and a nature."""
+    """The number and total length of the episodes of one kind of alarm.
+
+    Episodes are tallied apart if they differ in priority, or in being about the patient.
+    """
 
     first: Alarm
     count: int

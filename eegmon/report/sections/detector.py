@@ -1,4 +1,4 @@
-"""When the seizure detector was armed, why it was not, and what it saw."""
+"""The seizure detector in the report: its scores, its armed time and why it was unarmed."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -29,7 +29,7 @@ _PAUSE_CAUSES = {
 
 
 class Cause(NamedTuple):
-    """One cause of unarmed time."""
+    """A cause of unarmed time, and how long it lasted."""
 
     clause: str
     """The end of a sentence, such as `the stream was lost.`"""
@@ -38,13 +38,15 @@ class Cause(NamedTuple):
 
 @dataclass(frozen=True)
 class Detector:
+    """The detector's pooled scores and armed time over a whole run."""
+
     columns: Columns
-    """(column, field), in the order of `_FIELDS`."""
+    """The pooled results as (column, field), in the order of `_FIELDS`."""
     armed_s: float
     late_s: float
-    """The length of the EEG that it judged only afterwards."""
+    """The length of the EEG that the detector judged only afterwards."""
     cause: Cause | None
-    """The main cause of the time that it was not armed, where the folder shows one."""
+    """The main cause of the unarmed time, where the folder shows one."""
 
 
 class _UnarmedTime:
@@ -71,9 +73,11 @@ class _UnarmedTime:
         if at < len(backlogs) and backlogs[at].start_s < time_s:
             self._totals_s[_BACKLOG_CAUSES[backlogs[at].cause]] += _HOP_S
             self.late_s += _HOP_S
-            self.armed_late_s += _HOP_S if row.get("armed") else 0.0
+            if row.get("armed"):
+                self.armed_late_s += _HOP_S
             return False
-        if reason := row.get("reason"):
+        reason = row.get("reason")
+        if reason:
             self._totals_s[_quoted(reason)] += _HOP_S
         return bool(row.get("armed"))
 
@@ -90,13 +94,17 @@ class _UnarmedTime:
         blind_s = gap_s if self._refusal else until_s - start_s
         if self._refusal:
             self._totals_s[_quoted(self._refusal)] += until_s - start_s - gap_s
-        if clause := self._alarm_in(start_s, until_s):
+        clause = self._alarm_in(start_s, until_s)
+        if clause:
             self._totals_s[clause] += blind_s
         elif gap_s:
             self._totals_s["samples were missing."] += blind_s
 
     def main_cause(self, unarmed_s: float) -> Cause | None:
-        """None if more time is unexplained than any cause took, as when rows are missing."""
+        """Find the cause that took most of the unarmed time.
+
+        Return None if more time is unexplained than any cause took, as when rows are missing.
+        """
         # The detector's sentences on one trouble differ in the remedy after their semicolon.
         alike = defaultdict[str, list[Cause]](list)
         for clause, total_s in self._totals_s.items():
@@ -128,9 +136,11 @@ def _quoted(reason: str) -> str:
 
 
 def read_detector(run: ReportedRun) -> Detector:
+    """Pool the detector's stored results, and account for its unarmed time."""
     columns = Columns(run.results.duration_s, _HOP_S, (len(_FIELDS),))
     unarmed = _UnarmedTime(run)
-    for batch in batches(run.results.rows("seizure") if "seizure" in run.tallies else ()):
+    stored = run.results.rows("seizure") if "seizure" in run.tallies else ()
+    for batch in batches(stored):
         rows = [row | {"armed": unarmed.follow(row)} for row in batch]
         times_s = [row["time_s"] - _HOP_S / 2 for row in rows]
         columns.add(times_s, np.array([[*map(row.get, _FIELDS)] for row in rows], float))
@@ -143,7 +153,10 @@ def read_detector(run: ReportedRun) -> Detector:
 
 
 def draw_detector(figure: Figure, run: ReportedRun, detector: Detector, *, bare: bool) -> None:
-    """Each column shows its highest value, so that no short seizure is averaged away."""
+    """Plot the detector's score over the whole run, with its threshold and alerts.
+
+    Each column shows its highest value, so that no short seizure is averaged away.
+    """
     columns = detector.columns
     _, likelihood, likely, energy_db, energetic_db = columns.peak.T
     if np.isfinite(likelihood).any():
@@ -168,4 +181,6 @@ def draw_detector(figure: Figure, run: ReportedRun, detector: Detector, *, bare:
     plot.line(columns.centres_s, values, "ink")
     looks = {look: look for look, spans in stripes.items() if spans or look == "alert"}
     looks |= {"threshold": "line threshold", "not armed": "unarmed"}
-    figure.legend(box, looks | ({"gap": "gap"} if run.gap_s else {}))
+    if run.gap_s:
+        looks["gap"] = "gap"
+    figure.legend(box, looks)

@@ -1,4 +1,4 @@
-"""What the run found, in plain words."""
+"""The findings at the top of the report, which sum up the run in plain words."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ _SIDES = {"left": "on the left", "right": "on the right", "both": "on both sides
 
 @dataclass(frozen=True)
 class Finding:
+    """A finding of the report: a headline on a topic, and the sentences that explain it."""
+
     topic: str
     section: str
     """The id of the section that has the details."""
@@ -49,6 +51,7 @@ def findings(
 
 
 def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[AlarmTally]) -> Finding:
+    """Sum up the seizure alerts, or say why none could be raised."""
     if not seizures_were_sought(run.results):
         why = [run.why_absent("seizure")]
         if run.tallies.get("seizure", {}).get("results"):
@@ -57,45 +60,47 @@ def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[AlarmTally]
         return Finding("Seizures", "trends", "caution", "Not searched for seizures", why)
     if run.seizures and is_reviewed(run.results):
         headline = f"{count_of(len(run.seizures), 'alert')} before the review"
-        told = [*_alerts(run, alarms), *_coverage(run, detector)]
-        return Finding("Detector", "seizures", "plain", headline, told)
+        sentences = [*_alerts(run, alarms), *_coverage(run, detector)]
+        return Finding("Detector", "seizures", "plain", headline, sentences)
     if run.seizures:
         headline = count_of(len(run.seizures), "possible seizure")
         caveat = "An alert is not a diagnosis: check it against the traces."
-        told = [*_alerts(run, alarms), caveat, *_coverage(run, detector)]
-        return Finding("Seizures", "seizures", "alarm", headline, told)
+        sentences = [*_alerts(run, alarms), caveat, *_coverage(run, detector)]
+        return Finding("Seizures", "seizures", "alarm", headline, sentences)
     caveat = "Even when armed it misses some seizures, so this does not rule one out."
-    told = [*_coverage(run, detector), caveat]
-    if (watched := _watched(run, detector)) < _WELL_WATCHED:
+    sentences = [*_coverage(run, detector), caveat]
+    watched = _armed_share(run, detector)
+    if watched < _WELL_WATCHED:
         headline = f"No seizure alert in the {share(watched)} that was searched"
-        return Finding("Seizures", "trends", "caution", headline, told)
-    return Finding("Seizures", "trends", "plain", "No seizure alert", told)
+        return Finding("Seizures", "trends", "caution", headline, sentences)
+    return Finding("Seizures", "trends", "plain", "No seizure alert", sentences)
 
 
 def _alerts(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[str]:
+    """Describe the alerts' times, lengths and sides."""
     first, longest = run.seizures[0], max(run.seizures, key=length_s)
     if len(run.seizures) == 1:
         ended = run.results.summary["seizures"][0].get("ended", True)
         lasted = f"{'' if ended else 'at least '}{span(length_s(first))}"
         side = f", {_SIDES[first.side]}" if first.side in _SIDES else ""
-        told = [
+        sentences = [
             f"It began at {run.when(first.onset_s)} and lasted {lasted}{side}, strongest in "
             f"{some(first.channels, _NAMES_SHOWN)}."
         ]
     else:
         total_s = sum(map(length_s, run.seizures))
-        told = [
+        sentences = [
             f"The first began at {run.when(first.onset_s)}.",
             f"The longest lasted {span(length_s(longest))}, and all together {span(total_s)}: "
             f"{share(total_s / max(run.results.duration_s, total_s, 1))} of the run.",
         ]
-        told += _sides(run)
+        sentences += _sides(run)
     status = [
         f"The status epilepticus alarm was first {_raised_or_due(run, tally.first.raised_s)}."
         for tally in alarms
         if tally.first.kind == "status"
     ]
-    return told + _late_alerts(run) + status
+    return sentences + _late_alerts(run) + status
 
 
 def _raised_or_due(run: ReportedRun, time_s: float) -> str:
@@ -127,36 +132,45 @@ def _sides(run: ReportedRun) -> list[str]:
     return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []
 
 
-def _watched(run: ReportedRun, detector: Detector) -> float:
+def _armed_share(run: ReportedRun, detector: Detector) -> float:
+    """Return the share of the run in which the detector was armed."""
     return detector.armed_s / max(run.results.duration_s, detector.armed_s, 1e-9)
 
 
 def _coverage(run: ReportedRun, detector: Detector) -> list[str]:
-    watched, duration_s = _watched(run, detector), run.results.duration_s
-    told = [
+    """Say for how long the detector was armed, and why not if that was too little."""
+    watched, duration_s = _armed_share(run, detector), run.results.duration_s
+    sentences = [
         f"The detector was armed for {span(watched * duration_s)}, {share(watched)} of the run; "
         f"a seizure in the other {span((1 - watched) * duration_s)} could have gone unnoticed.",
-        *(_reasons(detector) if watched < _WELL_WATCHED else []),
     ]
+    if watched < _WELL_WATCHED:
+        sentences += _reasons(detector)
     if detector.late_s:
-        told.append(f"{span(detector.late_s)} of the unarmed time was analysed afterwards.")
-    return told
+        sentences.append(f"{span(detector.late_s)} of the unarmed time was analysed afterwards.")
+    return sentences
 
 
 def _reasons(detector: Detector) -> list[str]:
-    if (cause := detector.cause) is None:
+    cause = detector.cause
+    if cause is None:
         return []
     return [f"The main cause, for {span(cause.total_s)}, was that {cause.clause}"]
 
 
 def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
+    """Sum up the signal's quality and its gaps."""
     gaps = run.gaps
-    told = [f"{count_of(len(gaps), 'gap')} left {span(run.gap_s)} without samples."]
-    told = told if gaps else ["There was no gap in the samples."]
+    if gaps:
+        sentences = [f"{count_of(len(gaps), 'gap')} left {span(run.gap_s)} without samples."]
+    else:
+        sentences = ["There was no gap in the samples."]
     if not run.results.samples:
         return Finding("Signal", "quality", "caution", "No sample was received", [])
     if quality.absent:
-        return Finding("Signal", "quality", "plain", "Quality not judged", [quality.absent, *told])
+        return Finding(
+            "Signal", "quality", "plain", "Quality not judged", [quality.absent, *sentences]
+        )
     poor = [c.name for c in quality.channels if c.usable < _WELL_RECORDED]
     noisy = [
         c.name
@@ -165,10 +179,12 @@ def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
     ]
     for names, state in ((noisy, "Mains or muscle"), (poor, "Unusable")):
         if names:
-            told.insert(0, f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}.")
+            sentences.insert(
+                0, f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}."
+            )
     troubled = poor or run.gap_s > (1 - _WELL_RECORDED) * run.results.duration_s
     headline = f"{share(quality.usable).capitalize()} of the EEG received was usable"
-    return Finding("Signal", "quality", "caution" if troubled else "plain", headline, told)
+    return Finding("Signal", "quality", "caution" if troubled else "plain", headline, sentences)
 
 
 def _depression(run: ReportedRun) -> Finding:
@@ -176,11 +192,11 @@ def _depression(run: ReportedRun) -> Finding:
     if score.probability is None:
         return Finding("Depression", "depression", "plain", "No score", [score.reason or ""])
     worth = standing(score.controls, score.controls_below)
-    told = [f"{CAVEAT} It is the median over {count_of(score.windows, 'window')}."]
+    sentences = [f"{CAVEAT} It is the median over {count_of(score.windows, 'window')}."]
     if not score.calibrated:
-        told.append("Without local norms it follows the lab as much as the person.")
+        sentences.append("Without local norms it follows the lab as much as the person.")
     headline = f"Score {score.probability:.2f}: {worth.lower()}"
-    return Finding("Depression", "depression", "plain", headline, told)
+    return Finding("Depression", "depression", "plain", headline, sentences)
 
 
 def _alarms(topic: str, noun: str, tallies: Sequence[AlarmTally]) -> Finding:
@@ -192,10 +208,10 @@ def _alarms(topic: str, noun: str, tallies: Sequence[AlarmTally]) -> Finding:
 
 
 def _tally_sentence(tally: AlarmTally) -> str:
-    told = f"{heading(tally.first.kind)}: {'once' if tally.count == 1 else f'{tally.count} times'}"
+    times = "once" if tally.count == 1 else f"{tally.count} times"
+    opening = f"{heading(tally.first.kind)}: {times}"
     if tally.first.kind == "monitor_stalled":
         # The alarm's length is not the stall's: stream time stands still, or the alarm follows.
-        return (
-            f"{told}, {'saying' if tally.count == 1 else 'first saying'}: “{tally.first.message}”"
-        )
-    return f"{told}, for {span(tally.total_s)}."
+        saying = "saying" if tally.count == 1 else "first saying"
+        return f"{opening}, {saying}: “{tally.first.message}”"
+    return f"{opening}, for {span(tally.total_s)}."

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.axes import Axis
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.pictures import Colours
+from eegmon.report.drawing.pictures import Colours, decibel_colours
 from eegmon.report.drawing.plot import Plot
 from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.report.sections.detector import Detector, draw_detector
@@ -59,7 +60,14 @@ class _Side(NamedTuple):
         """The times and heights of a line that holds each value over its column."""
         values = self.columns.values[attribute or trend.name][self.row, 0]
         edges_s = np.linspace(self.columns.start_s, self.columns.end_s, len(values) + 1)
-        return edges_s.repeat(2)[1:-1], trend.height(values).repeat(2)
+        return edges_s.repeat(2)[1:-1], _height(trend, values).repeat(2)
+
+
+def _height(trend: TrendSpec, values: ArrayLike) -> FloatArray:
+    """Place values on a trend's scale in the report, from 0 at its bottom to 1 at its top."""
+    if trend.report_scale:
+        trend = replace(trend, ticks=trend.report_scale.limits)
+    return trend.height(values)
 
 
 def trends_section(run: ReportedRun, detector: Detector) -> TrendsSection:
@@ -125,20 +133,25 @@ class _TrendPlots:
         trend = self.trend
         # On a scale from zero most of the picture is near zero, which should print light.
         colour_map = "YlGnBu" if trend.ticks[0] == 0 else "viridis"
-        bar = Axis(0, 1, self._scale().ticks, trend.colour_label or trend.unit)
-        colours = Colours(colour_map, bar)
+        label = trend.colour_label or trend.unit
+        pictures = [side.columns.values[trend.name][side.row] for side in self._sides_with_values()]
+        if trend.report_range_db:
+            colours = decibel_colours(colour_map, np.array(pictures), trend.report_range_db, label)
+        else:
+            colours = Colours(colour_map, Axis(0, 1, self._scale().ticks, label))
+            pictures = [_height(trend, picture) for picture in pictures]
         plots = list(self._plot_for_each_side(_HERTZ))
-        for side, plot in plots:
-            heights = trend.height(side.columns.values[trend.name][side.row])
-            plot.image(heights, colours, (0, side.columns.end_s), _BINS_HZ, sharp=True)
+        for (side, plot), picture in zip(plots, pictures, strict=True):
+            plot.image(picture, colours, (0, side.columns.end_s), _BINS_HZ, sharp=True)
             plot.tag(side.label, side.name)
         first, last = plots[0][1].box, plots[-1][1].box
         self.figure.colour_bar(replace(first, height=last.bottom - first.top), colours)
 
     def _draw_bands(self) -> None:
-        scale = self._scale()
-        for side, plot in self._plot_for_each_side(scale):
-            for height, _ in scale.ticks[1:]:
+        trend = self.trend
+        guides = trend.report_scale.guides if trend.report_scale else trend.ticks[1:]
+        for side, plot in self._plot_for_each_side(self._scale()):
+            for height in _height(trend, guides).tolist():
                 plot.level(height)
             times_s, low = side.steps(self.trend, self.trend.lower)
             plot.band(times_s, low, side.steps(self.trend)[1], side.name)
@@ -172,7 +185,9 @@ class _TrendPlots:
     def _scale(self) -> Axis:
         """The trend's scale as an axis for its heights, which run from 0 to 1."""
         trend = self.trend
-        ticks = list(zip(trend.height(trend.ticks).tolist(), trend.tick_labels, strict=True))
+        if trend.report_scale:
+            trend = replace(trend, ticks=trend.report_scale.ticks)
+        ticks = list(zip(_height(trend, trend.ticks).tolist(), trend.tick_labels, strict=True))
         return Axis(-_MARGIN, 1 + _MARGIN, ticks, trend.unit)
 
     def _plot_for_each_side(self, y: Axis) -> Iterator[tuple[_Side, Plot]]:

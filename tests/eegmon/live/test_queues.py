@@ -55,7 +55,7 @@ def test_a_long_backlog_is_not_taken_in_one_piece():
 
 def test_a_full_queue_keeps_markers_and_turns_the_samples_it_gave_up_into_a_gap():
     segment, *chunks = stream(noise(1, 4), chunk=250)
-    queue = EventQueue(lambda: 0.0, most_events=2)
+    queue = EventQueue(lambda: 0.0, max_events=2)
     for event in (segment, *chunks[:3], marker := Marker(2.5, "kept")):
         queue.put(event)
     assert [*queue.take(0)][2:] == [marker]

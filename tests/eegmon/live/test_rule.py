@@ -1,7 +1,7 @@
 """The rule: the detector judges the current EEG, or a warm-up or an alarm says that it does not.
 
 Stamped packets go through the real stamp reader, stream clock, pipeline and alarms, on a driven
-clock. The threads and sinks of a live run have the same test in `test_live_run.py`.
+clock. The threads and sinks of a live run have the same test in `test_run.py`.
 """
 
 from functools import cache
@@ -75,9 +75,9 @@ class Bedside:
     def __init__(self, faults, jitter_s):
         self.faults, self.jitter_s, self.rng = faults, jitter_s, np.random.default_rng(0)
         self.now_s = self.heard_s = 0.0
-        self.told, self.feed = Collector(), Feed(clock=lambda: self.now_s)
+        self.collected, self.feed = Collector(), Feed(clock=lambda: self.now_s)
         self.run = dispatcher_for(
-            [self.told, self.feed],
+            [self.collected, self.feed],
             Failing(self.during),
             only=("quality", "seizure"),
             clock=lambda: self.now_s,
@@ -153,7 +153,7 @@ def test_every_seizure_is_alerted_or_lies_in_a_warm_up_or_under_an_alarm(faults,
         ward = bed_status("bed", status)
         assert (ward.armed, ward.warming_up) == (state == "watching", state == "warm-up")
         assert not notice(bedside.feed, technical=False).all_right or (ward.armed and not blind)
-    raised = [e.alarm for e in bedside.told.of(AlarmEvent) if e.state == "raised"]
+    raised = [e.alarm for e in bedside.collected.of(AlarmEvent) if e.state == "raised"]
     assert excused or any(a.kind == "seizure" and a.raised_s > ONSET_S - 15 for a in raised)
 
 
@@ -162,6 +162,8 @@ def test_without_a_fault_the_planted_seizure_is_the_only_alarm(jitter_s):
     bedside = Bedside([], jitter_s)
     for _ in bedside.play():
         pass
-    assert {kind for _, kind, _ in bedside.told.alarms()} == {"seizure"}
-    states = [status.watch.state for status in bedside.told.of(RunStatus) if status.description]
+    assert {kind for _, kind, _ in bedside.collected.alarms()} == {"seizure"}
+    states = [
+        status.watch.state for status in bedside.collected.of(RunStatus) if status.description
+    ]
     assert [*dict.fromkeys(states)] == ["warm-up", "watching"]

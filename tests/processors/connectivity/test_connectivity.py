@@ -7,8 +7,8 @@ from mne_connectivity import spectral_connectivity_time
 from scipy.ndimage import correlate1d, gaussian_filter1d
 
 from processors.batch import SampleBlock
+from processors.connectivity.kernels import pairing
 from processors.connectivity.measures import connectivity
-from processors.connectivity.pairing import pairing
 from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
 from processors.connectivity.results import PAIR_MEASURES, Connectivity
 from processors.dsp.bands import BANDS_HZ
@@ -26,7 +26,7 @@ ALPHA = 2
 
 
 def coupled(channels=4, seconds=30, rate_hz=250.0):
-    """Each channel holds its own noise and a common source, one sample later than the last."""
+    """Channels of noise plus a common source, which reaches each a sample after the last."""
     source, *own = noise(channels + 1, seconds, rate_hz)
     return np.array([np.roll(source, n) + own[n] * (0.3 + n % 4 / 3) for n in range(channels)])
 
@@ -41,7 +41,7 @@ def interior_means(values, rate_hz=250.0):
 
 
 def plain_measures(x, y, rate_hz):
-    """The definitions, at every sample and in float64."""
+    """Coherence, PLV, PLI and dPLI by their definitions, at every sample and in float64."""
     w = np.array(
         [plain_cwt(np.array([x - x.mean(), y - y.mean()]), rate_hz, f) for f in FREQUENCIES]
     )
@@ -256,8 +256,8 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
 
 def test_every_pair_has_one_lane_at_any_number_of_channels():
     for channels in range(2, 70):
-        dealt = pairing(channels)
-        pairs = sorted(map(sorted, zip(dealt.first, dealt.second, strict=True)))
+        assignment = pairing(channels)
+        pairs = sorted(map(sorted, zip(assignment.first, assignment.second, strict=True)))
         assert pairs == np.transpose(np.triu_indices(channels, 1)).tolist()
 
 

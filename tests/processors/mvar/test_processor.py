@@ -37,7 +37,7 @@ def test_each_window_of_a_steady_signal_gives_what_the_array_function_gives():
 
 
 def drift(kind, channels, samples, rate_hz):
-    """In microvolts, and different in each channel."""
+    """Slow drift in microvolts, which differs from channel to channel."""
     time_s, random = np.arange(samples) / rate_hz, np.random.default_rng(1)
     waves = {
         "ramp": 50 * time_s,

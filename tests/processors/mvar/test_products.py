@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from processors.mvar.covariances import lagged_products
 from processors.mvar.diagnostics import residuals
-from processors.mvar.drift import detrended
+from processors.mvar.processor import detrended
+from processors.mvar.yule_walker import lagged_products
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

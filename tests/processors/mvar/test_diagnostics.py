@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from processors.mvar.curves import order_curves
+from processors.mvar.diagnostics import order_curves
 from processors.mvar.fit import fit_mvar
 from tests.support import noise
 
