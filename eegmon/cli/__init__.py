@@ -29,6 +29,9 @@ def main() -> None:
             raise
         sentence, status = _explained(error)
         complain(sentence)
+    if sys.platform != "win32":
+        # numba's colorama writes to the terminal at exit, which would stop a background job.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     sys.exit(status or 0)
 
 
