@@ -33,8 +33,8 @@ from processors.engine.events import Event
 from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
-from replay.formats.array import ArrayRecording
 from replay.player import Player
+from replay.recording import ArrayRecording
 from streamer.channels import describe_channels
 from streamer.electrodes import electrode_positions
 from streamer.values import Chunk, FloatArray, Segment, StreamDescription

@@ -12,8 +12,7 @@ from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
 from eegmon.research.depression.adaptation import aligned, controls_of
-from eegmon.research.depression.cohort import Cohort, measure_cohort
-from eegmon.research.depression.equipment import CHANGES, SITE_CHANGES
+from eegmon.research.depression.cohort import CHANGES, SITE_CHANGES, Cohort, measure_cohort
 from eegmon.research.depression.evaluation import CohortEvaluation, evaluation_of, person_score
 from eegmon.research.depression.fitting import held_out_models
 from eegmon.research.job import CohortJob
@@ -22,9 +21,8 @@ from processors.depression.layouts import LAYOUTS
 from processors.depression.model import DepressionModel, load_model
 from processors.depression.patterns import AbnormalPattern
 from processors.dsp.montages import DOUBLE_BANANA, standard_montages
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
-from replay.recording import Recording
+from replay.recording import ArrayRecording, Recording
 
 SETTINGS = Settings(processors=("depression",))
 RULES = SETTINGS.depression

@@ -7,10 +7,16 @@ from itertools import chain
 import numpy as np
 
 from benchmarks import harness
-from eegmon.research.studies.averaging import Locking, add_epochs, permuted_averages
-from eegmon.research.studies.channel import ChannelOrigin, FilteredChannel, zero_phase
 from eegmon.research.studies.contingency import ALPHA, Tally, compare, stacked, summed
 from eegmon.research.studies.counting import search_alike, type_counts
+from eegmon.research.studies.epochs import (
+    ChannelOrigin,
+    FilteredChannel,
+    Locking,
+    add_epochs,
+    permuted_averages,
+    zero_phase,
+)
 from eegmon.settings import Settings
 from replay.open import open_recording
 from streamer.values import FloatArray, Marker

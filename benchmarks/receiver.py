@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import print_machine, print_table
-from streamer.lsl.discovery import choose, find_streams
+from streamer.lsl.discovery import choose_stream, find_streams
 from streamer.lsl.network import configure_lsl, load_lsl
 from streamer.lsl.receiver import Receiver
 from streamer.values import Chunk, Fault, SourceEvent
@@ -60,7 +60,7 @@ def ours(name: str, arrived: Arrived) -> None:
 
 
 def bare(name: str, arrived: Arrived) -> None:
-    inlet = load_lsl().StreamInlet(choose(name, find_streams(1)).info, as_numpy=True)
+    inlet = load_lsl().StreamInlet(choose_stream(name, find_streams(1)).info, as_numpy=True)
     end_s = time.monotonic() + LENGTH_S
     while time.monotonic() < end_s:
         arrived(inlet.pull_chunk(0.1, 1024, min_samples=1)[0][:, 0])

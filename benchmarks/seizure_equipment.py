@@ -11,14 +11,13 @@ from eegmon.batch.workers import Workers
 from eegmon.research.seizure.augment import TrainingClip
 from eegmon.research.seizure.corpus import Case, load_cases, person_folds
 from eegmon.research.seizure.evaluation import evaluate, held_out_models
+from eegmon.research.seizure.report import measure_cells
 from eegmon.research.seizure.scores import score
-from eegmon.research.seizure.tables import measure_cells
 from eegmon.research.seizure.training import FOLDS
 from eegmon.settings import Settings
 from processors.dsp.montages import bipolar
 from processors.seizure.model import SeizureModel
-from replay.formats.array import ArrayRecording
-from replay.recording import Recording
+from replay.recording import ArrayRecording, Recording
 from streamer.values import Channel, StreamDescription
 
 WORKERS = Workers(jobs=2)

@@ -12,7 +12,7 @@ from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_processors
 from eegmon.research.seizure.corpus import Case, load_cases
-from eegmon.research.seizure.outcomes import CAUGHT_UNTIL_S
+from eegmon.research.seizure.scores import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
 from processors.alarm_kinds import kind_named
 from processors.engine.dispatch import Dispatcher

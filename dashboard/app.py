@@ -15,9 +15,9 @@ from dashboard.context import WindowContext
 from dashboard.electrode_form import ElectrodeForm, lacks_positions
 from dashboard.probe import lend_fonts_offscreen
 from dashboard.sound import Speaker
+from dashboard.state.choices import load_layout
 from dashboard.state.controls import Controls, Transport
 from dashboard.state.feed import Feed
-from dashboard.state.saved_layout import load_layout
 from dashboard.theme import THEMES, apply_theme
 from dashboard.widgets.painting import png_of
 from dashboard.window import LAPTOP, MonitorWindow

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 from dashboard.state.choices import Choices
 from dashboard.state.controls import Controls, Transport
-from dashboard.state.cursor import Cursor, TimeSelection
 from dashboard.state.feed import Feed
-from dashboard.state.marks import Mark
+from dashboard.state.marks import Cursor, Mark, TimeSelection
 from dashboard.theme import THEMES, Theme
 from processors.engine.alarms import Alarm
 from processors.seizure.results import Seizure

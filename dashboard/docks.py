@@ -17,7 +17,7 @@ from dashboard.panels.review_events import ReviewEventsPanel
 from dashboard.panels.scores import DepressionPanel, SeizurePanel
 from dashboard.panels.spectra import ChainsPanel, ScalogramPanel, SelectionPanel, SpectraPanel
 from dashboard.panels.trends import TrendsPanel
-from dashboard.state.saved_layout import Arrangement
+from dashboard.state.choices import Arrangement
 from dashboard.traces.view import TraceView
 
 _BELOW = (SeizurePanel, ScalogramPanel)

@@ -16,8 +16,7 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.docks import Docks
-from dashboard.editing.bar import ReviewBar
-from dashboard.editing.tools import ReviewTools, Tools
+from dashboard.editing.tools import ReviewBar, ReviewTools, Tools
 from dashboard.panels.navigator import Navigator
 from dashboard.shortcuts import Shortcut, mouse_help, save_picture, shortcut_groups
 from dashboard.sound import Speaker

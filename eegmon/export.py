@@ -10,7 +10,7 @@ from eegmon.results.corrections_file import read_corrections
 from eegmon.results.origin import missing_recording, open_origin
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
-from replay.clip.writing import ExportedClip, write_clip
+from replay.clips import ExportedClip, write_clip
 from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording

@@ -14,9 +14,8 @@ from eegmon.settings_file import read_toml, validated
 from processors.dsp.filters import FilterSettings
 from processors.settings import BandSettings, FrozenSettings
 from processors.wavelets.cwt import CwtSettings
-from replay.formats.code_pages import check_encoding
 from replay.seizures.wording import LabelMeaning, Overrules
-from replay.text import read_text
+from replay.text import check_encoding, read_text
 from streamer.errors import EegmonError, InputError
 from streamer.units import microvolts_per
 

@@ -15,7 +15,7 @@ from eegmon.settings import Settings
 from processors.engine.alarms import AlarmEvent
 from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
-from replay.formats.array import ArrayRecording
+from replay.recording import ArrayRecording
 from streamer.channels import describe_channels
 from streamer.values import Chunk, Origin, Segment, StreamDescription
 

@@ -3,7 +3,7 @@
 import grimp
 import networkx as nx
 
-from eegmon.namesakes import PACKAGES
+from eegmon.shadowing import PACKAGES
 
 
 def test_no_modules_import_each_other_in_a_circle():

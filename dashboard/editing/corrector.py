@@ -13,10 +13,10 @@ from dashboard.editing.selection import step_s
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Change, Mark
 from dashboard.widgets import dialogs
-from dashboard.widgets.prompt import Prompt
+from dashboard.widgets.dialogs import Prompt
 from streamer import wording
+from streamer.channels import as_labelled
 from streamer.errors import EegmonError, InputError
-from streamer.older_names import as_labelled
 from streamer.values import Marker
 
 

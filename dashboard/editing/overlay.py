@@ -11,8 +11,7 @@ from PySide6.QtWidgets import QApplication, QVBoxLayout
 from dashboard.context import WindowContext
 from dashboard.editing.corrector import Corrector
 from dashboard.editing.selection import Ruler
-from dashboard.state.cursor import TimeSelection
-from dashboard.state.marks import Mark
+from dashboard.state.marks import Mark, TimeSelection
 from dashboard.theme import SMALL_PX, Theme, font, tint
 from dashboard.traces.page import FLAGS_PX, SCALE_PX, DrawnPage, Page
 from dashboard.traces.view import TraceView

@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from dashboard.context import WindowContext
-from dashboard.state.cursor import TimeSelection
+from dashboard.state.marks import TimeSelection
 from dashboard.theme import SMALL_PX, font, tint
 from dashboard.traces.display import CachedValue
 from dashboard.traces.page import AXIS_PX, FLAGS_PX, DrawnPage

@@ -25,10 +25,10 @@ from dashboard.widgets.buttons import (
     pop_up,
     setting_options,
 )
-from dashboard.widgets.prompt import Prompt
+from dashboard.widgets.dialogs import Prompt
 from streamer import wording
+from streamer.channels import as_labelled
 from streamer.errors import InputError
-from streamer.older_names import as_labelled
 from streamer.times import Clock
 from streamer.values import Marker
 

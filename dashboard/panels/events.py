@@ -20,7 +20,7 @@ from dashboard.state.marks import Mark
 from dashboard.theme import font
 from processors.engine.alarms import AlarmEvent, Priority
 from streamer import wording
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 from streamer.values import Marker
 
 MOST_OF_A_KIND = 300

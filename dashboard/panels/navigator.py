@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPixmap
 
 from dashboard.context import WindowContext
-from dashboard.editing.bars import colour_of
+from dashboard.editing.overlay import colour_of
 from dashboard.panels.plots import draw_time_axis
 from dashboard.panels.trends import NAMES_PX, Strips
 from dashboard.state.controls import Transport

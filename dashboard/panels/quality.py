@@ -15,7 +15,7 @@ from dashboard.widgets.buttons import pop_up
 from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
 from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 
 _CELL = (130, 18)
 

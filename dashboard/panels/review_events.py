@@ -6,7 +6,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QTreeWidgetItem, QWidget
 
 from dashboard.context import WindowContext
-from dashboard.editing.bars import colour_of
+from dashboard.editing.overlay import colour_of
 from dashboard.panels.events import MOST_OF_A_KIND, Entry, EventsPanel, alarm_entry
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Mark

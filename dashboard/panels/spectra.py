@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from dashboard.binding import pg
 from dashboard.context import WindowContext
-from dashboard.editing.ruler import row_of
+from dashboard.editing.selection import row_of
 from dashboard.panels.base import Panel, ResultPanel, stacked
 from dashboard.panels.head import Head, places
 from dashboard.panels.plots import Heatmap, PlotGrid, Scale, octave_axis, set_ticks
@@ -26,7 +26,7 @@ from processors.quality import SignalQuality
 from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
 from streamer import wording
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 from streamer.values import FloatArray
 
 _NO_POSITIONS = "Head maps need electrode positions; name the electrodes with --labels."

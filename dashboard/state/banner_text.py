@@ -7,7 +7,7 @@ from dashboard.state.feed import Feed
 from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import Alarm, Priority
 from streamer import wording
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 from streamer.times import Clock
 from streamer.ward.status import BedAlarm
 

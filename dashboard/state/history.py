@@ -11,12 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from dashboard.state.trend_store import TrendStore
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event
 from processors.engine.run_state import Alert, RunStatus
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure
+from processors.trends.columns import TrendStore
 from processors.trends.results import Trends
 from streamer.values import LONGEST_BRIDGE_S, FloatArray, Gap, Marker, Note, Segment
 

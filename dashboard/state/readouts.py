@@ -11,7 +11,7 @@ from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.seizure.results import SeizureState
 from processors.seizure.trigger import HOUR_S
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 from streamer.times import Clock
 from streamer.wording import ABSENT, capital, count_of, decibels, percent, some, span
 

@@ -22,9 +22,8 @@ from processors.dsp.montages import (
 )
 from processors.dsp.usable import Quality
 from processors.quality import SignalQuality
-from streamer.channels import describe_channels
+from streamer.channels import as_labelled, describe_channels
 from streamer.errors import InputError
-from streamer.older_names import as_labelled
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
 
 # The heart's millivolt would cover the page at the sensitivity of EEG.

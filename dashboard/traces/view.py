@@ -38,7 +38,7 @@ from dashboard.traces.rows import (
 from dashboard.widgets.buttons import Option, pop_up
 from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, write, write_wrapped
 from processors.dsp.usable import Quality
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 
 
 class TraceView(PaintedWidget):

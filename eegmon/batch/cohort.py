@@ -217,6 +217,3 @@ def _failure_sentence(path: Path, error: Exception) -> str:
         place = error.filename or "its results"
         return f"{path}: cannot use {place}: {error.strerror}; check the path and the disk."
     return f"{path} could not be analysed: {cause_of(error)}; check the file."
-
-
-from eegmon.batch.overview import refresh_overview as refresh_overview  # noqa: E402  # SHIM

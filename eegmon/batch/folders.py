@@ -16,8 +16,7 @@ from eegmon.results.origin import checked_recording, last_place
 from eegmon.results.reading import Results
 from eegmon.results.stored import NewerFormat
 from eegmon.settings import Settings
-from replay.sidecars.events import find_events
-from replay.sidecars.inheritance import find_sidecar
+from replay.sidecar_files import find_events, find_sidecar
 from streamer.errors import EegmonError
 
 _HEAD_BYTES = 2**16

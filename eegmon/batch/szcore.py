@@ -11,7 +11,7 @@ from pathlib import Path
 from eegmon.results import files
 from eegmon.results.reading import Results
 from eegmon.results.summary import events_tsv
-from replay.sidecars.inheritance import bids_root, find_sidecar, sidecar_name
+from replay.sidecar_files import bids_root, find_sidecar, sidecar_name
 from replay.table import read_table
 from streamer.errors import EegmonError
 from streamer.wording import some

@@ -66,7 +66,7 @@ def evaluate_seizure(
     """Score seizure alerts against labels: caught, delay, early, false, and SzCORE's scores."""
     from eegmon.research.seizure.commands import evaluate_seizure as evaluate
     from eegmon.research.seizure.commands import to_json
-    from eegmon.research.seizure.tables import to_text
+    from eegmon.research.seizure.report import to_text
 
     hold_out: Literal["source", "person"] | None = None
     if by_source:
@@ -146,15 +146,15 @@ def train_depression(
         raise typer.BadParameter("--model names the model to adapt; give --adapt too.")
     _refuse_model_with_layout(model, layout)
 
-    from eegmon.research.depression import tables, training
+    from eegmon.research.depression import evaluation, training
     from eegmon.research.job import CohortJob
 
     job = CohortJob(data, task, settings.changed(depression={"model": model}), workers)
     if adapt:
-        tables.show_site(training.adapt(job, layout, out, credit))
+        evaluation.show_site(training.adapt(job, layout, out, credit))
     else:
         chosen = training.recipe_for(job, preset, recipe, layout)
-        tables.show(training.train(job, chosen, out, credit))
+        evaluation.show(training.train(job, chosen, out, credit))
     print(printable(f"Wrote {out}."))
 
 
@@ -189,7 +189,7 @@ def evaluate_depression(
         )
     _refuse_model_with_layout(model, layout)
 
-    from eegmon.research.depression import evaluation, tables, training
+    from eegmon.research.depression import evaluation, training
     from eegmon.research.job import CohortJob
 
     job = CohortJob(data, task, settings.changed(depression={"model": model}), workers)
@@ -198,7 +198,7 @@ def evaluate_depression(
         result = evaluation.evaluate_recipe(job, chosen, stability=stability, adapt=adapt)
     else:
         result = evaluation.evaluate_model(job, stability=stability, adapt=adapt, layout=layout)
-    tables.show(result, as_json=json)
+    evaluation.show(result, as_json=json)
 
 
 def _refuse_model_with_layout(model: Path | None, layout: ElectrodeLayout | None) -> None:

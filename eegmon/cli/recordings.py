@@ -178,7 +178,7 @@ def report(
     config: options.Config = None,
 ) -> None:
     """Write report.html anew from a result folder, as after a review or a crash."""
-    from eegmon.batch.cohort import refresh_overview
+    from eegmon.batch.overview import refresh_overview
     from eegmon.report import write_report
     from eegmon.results.files import is_result_folder, newest, result_folders
     from eegmon.results.reading import Results

@@ -192,10 +192,9 @@ def chains(
     if math.isnan(before):
         raise typer.BadParameter("give --before a number of seconds.")
 
-    from eegmon.research.studies.averaging import Locking
-    from eegmon.research.studies.chain_types import study_conditions
+    from eegmon.research.studies.chain_types import study_conditions, study_events
     from eegmon.research.studies.counting import Counting
-    from eegmon.research.studies.evoked import study_events
+    from eegmon.research.studies.epochs import Locking
 
     edges = {"low_hz": band[0], "high_hz": band[1]} if band else {}
     job = _changed(job, filters=edges, chains={"channel": channel, **edges})

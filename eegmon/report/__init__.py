@@ -11,7 +11,7 @@ def write_report(folder: Path, eeg: Path | None = None, /, **changes: object) ->
     """
     from eegmon.report.page import write_report_page
     from eegmon.results import files
-    from eegmon.results.locks import sole_writer
+    from eegmon.results.folder import sole_writer
     from eegmon.results.reading import Results
 
     path = folder / files.REPORT

@@ -15,8 +15,7 @@ from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.sections.alarms import Episode, episodes
 from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
-from eegmon.results.evidence.cutting import cut_excerpt
-from eegmon.results.evidence.excerpts import Excerpt, Interval, excerpt_name
+from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt, excerpt_name
 from eegmon.results.origin import open_origin
 from eegmon.results.reading import Results
 from eegmon.results.stored import why_absent

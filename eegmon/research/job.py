@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegmon.batch.workers import Workers
 from eegmon.research.datasets.records import Record, is_bids, is_chbmit, load_records
-from eegmon.results.carrying import corrected_folders
+from eegmon.results.corrections_file import corrected_folders
 from eegmon.results.files import is_result_folder
 from eegmon.settings import Settings
 from replay.finding import find_file, find_recordings

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from eegmon.results import files
-from streamer.user_folder import user_folder
+from streamer.system import user_folder
 
 FORMAT = 1
 
@@ -91,6 +91,3 @@ def remembered(kind: str, key: str) -> Path | None:
 def note_path(kind: str, key: str) -> Path:
     """The file in which the path of a kind and a key is remembered."""
     return user_folder() / kind / f"{key}.json"
-
-
-note = note_path  # SHIM

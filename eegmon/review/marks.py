@@ -13,7 +13,7 @@ from eegmon.results.corrections_file import CorrectionsFile
 from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import AlarmEvent
 from replay.seizures.spans import Span
-from streamer.older_names import as_labelled
+from streamer.channels import as_labelled
 from streamer.values import Marker, StreamDescription
 
 

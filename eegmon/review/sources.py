@@ -27,7 +27,7 @@ from processors.seizure.results import Seizure, SeizureState
 from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
-from replay.sidecars.events import with_events
+from replay.sidecar_files import with_events
 from streamer.errors import EegmonError, InputError
 from streamer.values import Channel, ChannelKind, Marker, Note, Origin, StreamDescription
 

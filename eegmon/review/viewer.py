@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from dashboard.probe import draw_offscreen_without_display, qt_problem
-from eegmon.batch.cohort import refresh_overview
+from eegmon.batch.overview import refresh_overview
 from eegmon.live.signals import stop_on_signals
 from eegmon.printing import complain, printable
 from eegmon.report import write_report

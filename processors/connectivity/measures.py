@@ -241,6 +241,3 @@ def _interpolated(values: ComplexArray, positions: FloatArray) -> ComplexArray:
 def _coherence_and_phase(coherency: ComplexArray) -> tuple[FloatArray, FloatArray]:
     """Split complex coherency into R² and the phase difference in radians."""
     return np.minimum(coherency.real**2 + coherency.imag**2, 1), np.angle(coherency)
-
-
-measure = wavelet_connectivity  # SHIM

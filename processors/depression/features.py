@@ -7,7 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.special import entr
 
-from processors.connectivity.measures import measure
+from processors.connectivity.measures import wavelet_connectivity
 from processors.connectivity.results import Connectivity, upper_triangle
 from processors.depression import graphs
 from processors.depression.recipe import Family, Recipe
@@ -33,7 +33,9 @@ def features(wavelet: Coefficients, electrodes: Sequence[str], recipe: Recipe) -
         power = wavelet.mean_power[: len(recipe.electrodes)]
         values.append(energy_features(np.transpose([power[:, m].sum(axis=1) for m in members])))
     if networks := [_NETWORK_FAMILIES[f] for f in recipe.measured if f in _NETWORK_FAMILIES]:
-        links = measure(wavelet, recipe.bands_hz, {m for family in networks for m in family.uses})
+        links = wavelet_connectivity(
+            wavelet, recipe.bands_hz, {m for family in networks for m in family.uses}
+        )
         values += [family.compute(links, electrodes, recipe) for family in networks]
     return np.concatenate([np.ravel(part) for part in values])
 

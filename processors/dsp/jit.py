@@ -23,7 +23,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from streamer.errors import EegmonError
-from streamer.heap import release_freed_memory
+from streamer.system import release_freed_memory
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

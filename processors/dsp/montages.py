@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamer.channel_kinds import Label
+from streamer.channels import as_labelled
 from streamer.electrodes import TEN_TWENTY, find_electrode, side_of
 from streamer.errors import InputError
-from streamer.kinds import Label
-from streamer.older_names import as_labelled
 from streamer.values import BoolArray, Channel, FloatArray, IntArray, Side
 
 AS_RECORDED = "as recorded"

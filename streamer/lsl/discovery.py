@@ -186,7 +186,3 @@ def search_remedy() -> str:
     if on_network():
         return "start the sender, or check the firewall and the lab's LSL configuration"
     return "start the sender, or give --network if it runs on another machine"
-
-
-called = streams_named  # SHIM
-choose = choose_stream  # SHIM

@@ -184,6 +184,3 @@ class MarkerDater:
     def close(self) -> None:
         for inlet in self._inlets:
             inlet.close()
-
-
-NEAR_S = SAME_CLOCK_S  # SHIM

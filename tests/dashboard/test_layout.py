@@ -8,7 +8,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QLabel, QToolButton
 
-from dashboard.state.saved_layout import layout_path
+from dashboard.state.choices import layout_path
 from processors.protocol import Update
 from streamer.values import Fault, Marker, Segment
 from tests.dashboard.bench import pixels

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QContextMenuEvent, QImage
 from PySide6.QtWidgets import QApplication, QDialog, QLabel, QToolButton
 
-from dashboard.traces.montage_form import MontageForm
+from dashboard.traces.toolbar import MontageForm
 from processors.engine.events import OperatorState
 from streamer.values import Fault, Marker
 from tests.dashboard.bench import pixels

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import eegmon
-from dashboard.state.saved_layout import layout_path, load_layout
+from dashboard.state.choices import layout_path, load_layout
 from eegmon.report import write_report
 from eegmon.results import places
 from eegmon.results.corrections import BadChannel
@@ -180,7 +180,7 @@ def test_a_remembered_path_still_leads_to_the_recording(tmp_path):
     moved = shutil.copy(SECOND.files / "recordings/clip.edf", tmp_path / "moved.edf")
     results = eegmon.Results(SECOND.files / "cohort/clip")
     noted = json.loads((SECOND.files / "remembered-path.json").read_bytes())
-    note = places.note("recordings", results.summary["input"]["content"])
+    note = places.note_path("recordings", results.summary["input"]["content"])
     note.parent.mkdir(parents=True)
     note.write_text(json.dumps(noted | {"path": str(moved)}), encoding="utf-8")
     assert find_recording(results) == moved

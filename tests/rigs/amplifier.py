@@ -8,7 +8,7 @@ import numpy as np
 
 from replay import simulator
 from streamer.lsl.description import make_info
-from streamer.lsl.discovery import called, find_streams
+from streamer.lsl.discovery import find_streams, streams_named
 from streamer.lsl.inlet import Inlet
 from streamer.lsl.network import load_lsl
 from streamer.lsl.outlet import linger, open_outlet
@@ -133,7 +133,7 @@ class Amplifier:
                 return
 
     def _find_scores(self) -> Inlet | None:
-        for stream in called(f"{self._name}-scores", find_streams()):
+        for stream in streams_named(f"{self._name}-scores", find_streams()):
             inlet = Inlet(stream, threading.Event())
             inlet.open()
             return inlet

@@ -34,7 +34,7 @@ def _persyst(path):
 
 
 def _table(path):
-    from eegmon.research.datasets.loading import load_records
+    from eegmon.research.datasets.records import load_records
 
     (path.parent / "a.bdf").write_bytes(RECORDED.read_bytes())
     load_records([path])

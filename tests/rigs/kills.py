@@ -19,8 +19,8 @@ from eegmon.analysis import write_results
 from eegmon.results.folder import ResultFolder
 from eegmon.results.reading import Results
 from eegmon.settings import Settings
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
+from replay.recording import ArrayRecording
 from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SEIZURE_S, SimulatedPatient
 from streamer.lsl.outlet import Outlet
 

@@ -10,8 +10,8 @@ from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.maps import band_matrices, channel_labels, strongest
 from eegmon.report.drawing.pictures import Colours, high_level
 from eegmon.report.reported_run import ReportedRun
-from eegmon.results.band_measures.blocks import CONNECTIVITY, MEASURES, MVAR, POWER, BandValues
 from eegmon.results.band_measures.table import stored_means, why_not_stored
+from eegmon.results.band_measures.values import CONNECTIVITY, MEASURES, MVAR, POWER, BandValues
 from streamer.errors import EegmonError
 from streamer.values import FloatArray
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegmon.report.columns import Columns, batches
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
-from eegmon.report.reported_run import ReportedRun
+from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.results.reading import alert_spans
+from streamer.pooling import Columns
 
 _HOP_S = 1.0
 _FIELDS = ("armed", "likelihood", "likelihood_threshold", "energy_db", "energy_threshold_db")

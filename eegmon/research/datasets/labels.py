@@ -11,10 +11,9 @@ from eegmon.research.datasets.records import Record
 from eegmon.results.corrections import Corrections
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
-from replay.seizures.labels import SeizureLabels, read_seizure_labels
-from replay.seizures.spans import Span, joined, without
+from replay.seizures.spans import SeizureLabels, Span, joined, read_seizure_labels, without
 from replay.seizures.wording import LabelMeaning, matches
-from replay.sidecars.inheritance import sidecar_name
+from replay.sidecar_files import sidecar_name
 from streamer.errors import EegmonError
 from streamer.wording import count_of, some
 

@@ -13,9 +13,8 @@ from typing import Any
 
 from eegmon.printing import complain
 from eegmon.results import files
-from eegmon.results.carrying import corrected_folders
 from eegmon.results.corrections import Corrections
-from eegmon.results.corrections_file import CorrectionsFile, read_corrections
+from eegmon.results.corrections_file import CorrectionsFile, corrected_folders, read_corrections
 from eegmon.results.files import is_result_folder
 from eegmon.results.origin import find_recording, missing_recording, reading_options
 from eegmon.results.reading import Results
@@ -24,7 +23,7 @@ from replay.finding import find_file, find_recordings
 from replay.formats.detection import is_recording
 from replay.open import open_recording
 from replay.recording import Recording
-from replay.sidecars.chbmit import summaries
+from replay.sidecar_files import summaries
 from replay.table import Row, Table, read_table
 from streamer.errors import EegmonError, InputError
 from streamer.wording import some

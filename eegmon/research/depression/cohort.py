@@ -24,9 +24,8 @@ from processors.depression.layouts import choose_layout
 from processors.depression.recipe import Recipe
 from processors.depression.windows import Measured, WindowMeter, kept_features
 from processors.protocol import Unavailable
-from replay.formats.array import ArrayRecording
 from replay.open import open_recording
-from replay.recording import Recording
+from replay.recording import ArrayRecording, Recording
 from streamer.errors import EegmonError
 from streamer.values import FloatArray, Gap, Origin
 

@@ -14,7 +14,7 @@ from eegmon.settings import Settings
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.filters import decimation_factor
 from processors.dsp.montages import central_name
-from processors.mvar.curves import OrderCurves, order_curves, residuals_by_order
+from processors.mvar.diagnostics import OrderCurves, order_curves, residuals_by_order
 from processors.mvar.processor import MvarProcessor, MvarSettings
 from processors.protocol import Layout, Needs, Unavailable
 from replay.recording import BLOCK_S, Recording

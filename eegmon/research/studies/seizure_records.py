@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from eegmon.research.datasets.record import Record
-from eegmon.research.datasets.seizures import read_labels
+from eegmon.research.datasets.labels import read_labels
+from eegmon.research.datasets.records import Record
 from eegmon.settings import Settings
 from replay.seizures.spans import Span
 from streamer.errors import EegmonError

@@ -17,7 +17,7 @@ from replay.formats.tables.sheet import (
     is_time,
 )
 from replay.formats.timing import stamp_unit, stamps_per_unit
-from streamer.boards.counters import PacketCounter
+from streamer.boards.catalogue import PacketCounter
 from streamer.values import BoolArray, Channel, ChannelKind, FloatArray
 
 _SURVEYED_ROWS = 4096

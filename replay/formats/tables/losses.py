@@ -9,7 +9,7 @@ from bisect import bisect
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
 
-from streamer.boards.counters import PacketCounter
+from streamer.boards.catalogue import PacketCounter
 from streamer.values import FloatArray, IntArray
 
 _CATCH_UP_S = 2.0

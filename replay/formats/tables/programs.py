@@ -11,9 +11,7 @@ from replay.formats.tables.columns import ColumnLayout, ColumnSurvey
 from replay.formats.tables.sheet import not_a_table
 from replay.formats.timing import measured_rate_hz
 from replay.text import CodePage
-from streamer.boards.catalogue import find_board
-from streamer.boards.counters import PacketCounter, counter_of
-from streamer.boards.signals import board_signals
+from streamer.boards.catalogue import PacketCounter, board_signals, counter_of, find_board
 from streamer.errors import EegmonError
 from streamer.values import ChannelKind
 from streamer.wording import some

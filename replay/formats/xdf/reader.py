@@ -26,7 +26,7 @@ from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from replay.text import CodePage, undecoded
 from streamer.errors import EegmonError
 from streamer.lsl.description import read_description, read_scaling
-from streamer.lsl.markers import NEAR_S, MarkerDecoder
+from streamer.lsl.markers import SAME_CLOCK_S, MarkerDecoder
 from streamer.lsl.stamps import StampReader
 from streamer.values import FloatArray, IntArray, Marker, Origin
 
@@ -84,7 +84,9 @@ def _lead_s(stream: MarkerStream, rising: FloatArray) -> float:
     marker_stamps, places = stream.stamps[known], stream.places[known]
     apart_s = np.abs(marker_stamps - np.clip(marker_stamps, rising[0], rising[-1]))
     is_amid = (places > 0) & (places < len(rising))
-    if not len(marker_stamps) or apart_s.min() <= (NEAR_S if is_amid.any() else OTHER_CLOCK_S):
+    if not len(marker_stamps) or apart_s.min() <= (
+        SAME_CLOCK_S if is_amid.any() else OTHER_CLOCK_S
+    ):
         return 0.0
     leads_s = rising[np.clip(places - 1, 0, len(rising) - 1)] - marker_stamps
     return float(np.median(leads_s[is_amid] if is_amid.any() else leads_s))

@@ -1,6 +1,6 @@
 from urllib.parse import unquote
 
-from eegmon.batch.table import cohort_rows
+from eegmon.batch.overview import cohort_rows
 from eegmon.report import write_report
 from eegmon.report.page import write_cohort_page
 from tests.eegmon.report.runs import Page, Scripted, run_into

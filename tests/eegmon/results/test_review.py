@@ -12,8 +12,8 @@ import eegmon
 from eegmon.batch.cohort import analyze_cohort
 from eegmon.batch.overview import refresh_overview
 from eegmon.batch.workers import Workers
-from eegmon.research.datasets.loading import load_records
-from eegmon.research.datasets.seizures import seizure_labels
+from eegmon.research.datasets.labels import seizure_labels
+from eegmon.research.datasets.records import load_records
 from eegmon.results.corrections import BadChannel, ReviewedSeizure
 from eegmon.results.corrections_file import CorrectionsFile
 from eegmon.results.origin import find_recording, use_recording

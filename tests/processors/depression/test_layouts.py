@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from eegmon.cli.depression import LayoutName
+from eegmon.cli.models import ElectrodeLayout
 from processors.depression.layouts import LAYOUTS
 from processors.depression.model import load_model
 from replay.simulator import SimulatedPatient
@@ -74,4 +74,4 @@ def test_windows_of_another_layout_are_forgotten(signals):
 
 
 def test_the_commands_offer_every_bundled_layout():
-    assert [*LayoutName] == [*LAYOUTS]
+    assert [*ElectrodeLayout] == [*LAYOUTS]

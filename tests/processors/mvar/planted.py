@@ -13,7 +13,7 @@ CASCADE = np.array(
 
 
 def simulate(coefficients, samples, seed=0):
-    """Simulate (channel, sample) from coefficients of (lag, to, from), driven by unit white noise."""
+    """Simulate (channel, sample) from coefficients of (lag, to, from), driven by white noise."""
     order, channels, _ = np.shape(coefficients)
     y = np.random.default_rng(seed).normal(size=(samples + 500, channels))
     stacked = np.hstack(list(coefficients[::-1]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegmon.research.seizure.stretches import watch
+from eegmon.research.seizure.examples import measure_frames
 from eegmon.settings import Settings
 from processors.seizure.features import _change
 from processors.seizure.format1.features import comb_of, pitch_of
@@ -18,7 +18,7 @@ def last_features(wave, rate_hz=250, model_format=2, onset_s=0):
     """By name, each lead's last value, with the wave added to the first lead."""
     samples = noise(3, 40, rate_hz)
     samples[0, onset_s * rate_hz :] += wave[: (40 - onset_s) * rate_hz]
-    (stretch,) = watch(stream(samples, rate_hz, LEADS), [], Settings(), model_format)
+    (stretch,) = measure_frames(stream(samples, rate_hz, LEADS), [], Settings(), model_format)
     return dict(zip(FEATURES[model_format], stretch.features[:, -1].T.astype(float), strict=True))
 
 

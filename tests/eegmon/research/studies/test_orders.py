@@ -7,7 +7,7 @@ from scipy import signal
 
 from eegmon.research.studies.orders import compare, study_orders
 from eegmon.research.studies.phases import Design, phase_spans
-from processors.mvar.curves import order_curves
+from processors.mvar.diagnostics import order_curves
 from replay.open import open_recording
 from replay.seizures.spans import Span
 from streamer.errors import EegmonError

@@ -1,2 +1,0 @@
-# SHIM
-from dashboard.editing.tools import ReviewBar as ReviewBar

@@ -1,2 +1,0 @@
-# SHIM
-from dashboard.editing.overlay import colour_of as colour_of

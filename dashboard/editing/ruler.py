@@ -1,2 +1,0 @@
-# SHIM
-from dashboard.editing.selection import row_of as row_of

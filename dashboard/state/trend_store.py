@@ -1,2 +1,0 @@
-# SHIM
-from processors.trends.columns import TrendStore as TrendStore

@@ -1,2 +1,0 @@
-# SHIM
-from dashboard.traces.toolbar import MontageForm as MontageForm

@@ -1,2 +1,0 @@
-# SHIM
-from dashboard.widgets.dialogs import Prompt as Prompt

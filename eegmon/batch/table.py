@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.batch.overview import cohort_rows as cohort_rows

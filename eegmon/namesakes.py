@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.shadowing import PACKAGES as PACKAGES

@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.research.datasets.records import Record as Record

@@ -1,3 +1,0 @@
-# SHIM
-from eegmon.research.depression.cohort import CHANGES as CHANGES
-from eegmon.research.depression.cohort import SITE_CHANGES as SITE_CHANGES

@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.results.stored import ExpectedSize as Written  # noqa: F401

@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.results.evidence.excerpts import cut_excerpt as cut_excerpt

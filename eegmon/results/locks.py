@@ -1,2 +1,0 @@
-# SHIM
-from eegmon.results.folder import sole_writer as sole_writer

@@ -1,2 +1,0 @@
-# SHIM
-from replay.recording import ArrayRecording as ArrayRecording

@@ -1,2 +1,0 @@
-# SHIM
-from replay.text import check_encoding as check_encoding

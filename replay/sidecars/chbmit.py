@@ -1,2 +1,0 @@
-# SHIM
-from replay.sidecar_files import summaries as summaries

@@ -1,2 +1,0 @@
-# SHIM
-from streamer.boards.catalogue import board_signals as board_signals

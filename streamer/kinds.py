@@ -1,2 +1,0 @@
-# SHIM
-from streamer.channel_kinds import Label as Label

@@ -1,2 +1,0 @@
-# SHIM
-from streamer.channels import as_labelled as as_labelled

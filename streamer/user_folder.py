@@ -1,2 +1,0 @@
-# SHIM
-from streamer.system import user_folder as user_folder
