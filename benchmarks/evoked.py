@@ -11,8 +11,8 @@ from eegmon.research.studies.contingency import ALPHA, Tally, compare, stacked, 
 from eegmon.research.studies.counting import search_alike, type_counts
 from eegmon.research.studies.epochs import (
     ChannelOrigin,
+    EpochDesign,
     FilteredChannel,
-    Locking,
     add_epochs,
     permuted_averages,
     zero_phase,
@@ -51,7 +51,7 @@ def counted(x: FloatArray, order: str | None, rng: np.random.Generator) -> Tally
     markers = tuple(Marker(at / RATE_HZ, text) for at, text in zip(starts, texts, strict=True))
     none = np.zeros(len(x), bool)
     channel = FilteredChannel(ChannelOrigin("", RATE_HZ, False), x, none, none, markers)
-    locking, rules = Locking("a", "b" if order else None, 0, 0.4), SETTINGS.chains
+    locking, rules = EpochDesign("a", "b" if order else None, 0, 0.4), SETTINGS.chains
     sums, _ = add_epochs(channel, locking, rules.reach(RATE_HZ), None)
     draws = chain([sums.averages], permuted_averages(sums, locking, PERMUTATIONS, rng))
     found = (one for pair in draws for one in search_alike([*pair], RATE_HZ, rules))
@@ -72,7 +72,7 @@ def main() -> None:
         rows.append((design, f"{np.mean(shares):.1%}", f"{min(shares):.0%}–{max(shares):.0%}"))
     harness.print_table(
         f"False positives at {ALPHA}: {TRIALS} times {RECORDINGS} channels of resting EEG",
-        ("Design", "Mean over the typologies", "Range"),
+        ("OrderDesign", "Mean over the typologies", "Range"),
         rows,
     )
 

@@ -28,7 +28,7 @@ class WindowContext:
     choices: Choices = field(default_factory=Choices)
     transport: Transport | None = None
     """The playback controls of a review, or None for a live stream."""
-    held_s: float | None = None
+    frozen_end_s: float | None = None
     """The time at which a frozen live page ends, or None while the page is running."""
     cursor: Cursor = field(default_factory=Cursor)
     _message: tuple[str, float] = ("", 0.0)
@@ -47,21 +47,23 @@ class WindowContext:
     @property
     def page_end_s(self) -> float:
         """The time at the right edge of the traces."""
-        return max(self.feed.now_s if self.held_s is None else self.held_s, self.choices.page_s)
+        return max(
+            self.feed.now_s if self.frozen_end_s is None else self.frozen_end_s, self.choices.page_s
+        )
 
     @property
     def page_start_s(self) -> float:
         return self.page_end_s - self.choices.page_s
 
     @property
-    def known_s(self) -> float:
+    def data_end_s(self) -> float:
         """The end of the known data: the present when live, or the recording's end in review."""
         return self.transport.duration_s if self.transport else self.feed.now_s
 
     @property
     def moving(self) -> bool:
         """Whether the page is scrolling, and is neither frozen nor paused."""
-        return self.transport.playing if self.transport else self.held_s is None
+        return self.transport.playing if self.transport else self.frozen_end_s is None
 
     @property
     def cursor_s(self) -> float:
@@ -78,7 +80,7 @@ class WindowContext:
         share = self.cursor.pointer
         if share is None:
             share = 0.5 if self.transport else 1.0
-        return min(self.page_start_s + share * self.choices.page_s, self.known_s)
+        return min(self.page_start_s + share * self.choices.page_s, self.data_end_s)
 
     @property
     def placed_s(self) -> float | None:
@@ -235,7 +237,7 @@ class WindowContext:
         elif self.transport:
             self.transport.seek(max(end_s, self.choices.page_s))
         else:
-            self.held_s = max(end_s, self.choices.page_s) if end_s < self.feed.now_s else None
+            self.frozen_end_s = max(end_s, self.choices.page_s) if end_s < self.feed.now_s else None
 
     def scroll(self, by_s: float) -> None:
         """Scroll the page by this many seconds, or say that it can go no further."""
@@ -249,8 +251,8 @@ class WindowContext:
         """Pause a review, or freeze a live page."""
         if self.transport:
             self.transport.playing = False
-        elif self.held_s is None:
-            self.held_s = self.feed.now_s
+        elif self.frozen_end_s is None:
+            self.frozen_end_s = self.feed.now_s
 
     def go_to(self, time_s: float) -> None:
         """Stop the page with the cursor on this time, as near its middle as the run allows."""
@@ -279,7 +281,7 @@ class WindowContext:
         A review that has reached its end plays again from the start.
         """
         if self.transport is None:
-            self.held_s = self.feed.now_s if self.held_s is None else None
+            self.frozen_end_s = self.feed.now_s if self.frozen_end_s is None else None
             self.cursor.clear()
             return
         self.transport.playing = not self.transport.playing

@@ -97,7 +97,11 @@ class MonitorWindow(QWidget):
         for refresh in (
             *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
             *(self.header.refresh, self.tiles.refresh, self.traces.refresh, self.toolbar.refresh),
-            *(part.refresh for part in (self.tools.layer, self.review_bar, self.navigator) if part),
+            *(
+                part.refresh
+                for part in (self.tools.overlay, self.review_bar, self.navigator)
+                if part
+            ),
             self.docks.next_frame,
         ):
             try:

@@ -127,7 +127,7 @@ def _number(value: float | None) -> str:
 
 
 @dataclass
-class _Moments:
+class _RunningVariance:
     """A signal's running mean and sum of squares, by Chan's update, which bears large offsets."""
 
     count: int = 0
@@ -150,7 +150,7 @@ def standard_deviations_uv(recording: Recording) -> list[float | None]:
 
     It is None for a signal that is no voltage, or has no finite sample.
     """
-    moments = [_Moments() for _ in recording.signals]
+    moments = [_RunningVariance() for _ in recording.signals]
     for pieces in recording.signal_blocks():
         for running, piece in zip(moments, pieces, strict=True):
             running.add(piece)

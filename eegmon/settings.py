@@ -80,7 +80,7 @@ class InputSettings(FrozenSettings):
 
 
 class SeizureLabelSettings(FrozenSettings):
-    """How to read labels where eegmon's own reading is wrong. A * stands for any text."""
+    """Seizure labels for which eegmon's own reading is wrong. A * stands for any text."""
 
     seizure: tuple[str, ...] = ()
     """Labels of a seizure."""
@@ -121,7 +121,7 @@ class ReportSettings(BandSettings):
     """report.html, and the figures of each seizure in it, by the recipe of Khalikhaz (2025)."""
 
     seizures: int = Field(30, ge=0)
-    """How many alerts and labelled seizures get figures. All are listed."""
+    """The most alerts and labelled seizures that get figures. All are listed."""
     time_of_day: bool = True
     """Whether times are those of the day, where that is known. Otherwise they are elapsed."""
     lowpass_hz: float = Field(60.0, ge=5)
@@ -137,7 +137,7 @@ class ReportSettings(BandSettings):
     high_hz: float = Field(50.0, gt=0)
     """The highest frequency of the scalogram and the spectrogram."""
     frequencies: int = Field(100, ge=10, le=200)
-    """How many frequencies the scalogram has, evenly spaced on a logarithmic axis."""
+    """The number of frequencies in the scalogram, evenly spaced on a logarithmic axis."""
 
     @field_validator("wavelet")
     @classmethod

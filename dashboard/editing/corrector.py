@@ -65,7 +65,7 @@ class Corrector:
     def mark_bad(self, channel: str, start_s: float, end_s: float) -> None:
         context = self._context
         name = as_labelled(channel, context.feed.description)
-        mark = Mark("bad", 0, 0, name, channel).between(start_s, min(end_s, context.known_s))
+        mark = Mark("bad", 0, 0, name, channel).between(start_s, min(end_s, context.data_end_s))
         self._change(None, mark, f"Marked {name} bad for {wording.span(mark.duration_s)}")
 
     def step_alert(self, *, forward: bool) -> None:
@@ -117,7 +117,7 @@ class Corrector:
         """Move the chosen mark one step earlier (-1) or later (1)."""
         mark = self._chosen()
         if mark:
-            moved = mark.moved(direction * step_s(self._context), self._context.known_s)
+            moved = mark.moved(direction * step_s(self._context), self._context.data_end_s)
             self.reshape(mark, moved.onset_s, moved.end_s)
 
     def bring_to_cursor(self, *, start: bool) -> None:
@@ -219,7 +219,7 @@ class Corrector:
             if not any(change):
                 context.say(f"“{subject.title}” is there already.")
                 return
-            context.cursor.chosen = change.come
+            context.cursor.chosen = change.added
             context.cursor.selection = None
             context.say(f"{message} at {self._onset_text(subject)}.{then(subject)}")
 
@@ -231,14 +231,14 @@ class Corrector:
     def _show_change(self, action: str, change: Change) -> None:
         """Bring the mark that was undone or redone into view, and report what became of it."""
         context = self._context
-        mark = change.come or change.gone
+        mark = change.added or change.removed
         if mark is None:
             context.say(f"{action}.")
             return
         if not context.shows(mark.onset_s, mark.end_s):
             context.go_to(mark.onset_s)
-        context.cursor.chosen = change.come
-        state = "is back" if change.come else "is gone"
+        context.cursor.chosen = change.added
+        state = "is back" if change.added else "is gone"
         context.say(f"{action}: “{mark.title}” at {self._onset_text(mark)} {state}.")
 
     def _store(

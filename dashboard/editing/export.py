@@ -51,7 +51,7 @@ class ClipExport(QObject):
             context.say("There is no EEG here to export.")
             return
         start_s = span.start_s if span else context.page_start_s
-        end_s = span.end_s if span else min(context.page_end_s, context.known_s)
+        end_s = span.end_s if span else min(context.page_end_s, context.data_end_s)
         title = f"Export {wording.span(end_s - start_s)} from {context.time_text(start_s)}"
         write_to = partial(self._write, start_s, end_s)
         dialogs.ask_file(

@@ -279,7 +279,7 @@ class EditingOverlay(PaintedWidget):
         pop_up(self, event.pos(), [*self._options(), None, *self._traces.options_at(at.y())])
 
     def _time_at(self, drawn: DrawnPage, at: QPointF) -> float:
-        return min(drawn.page.time_at(at.x()), self.context.known_s)
+        return min(drawn.page.time_at(at.x()), self.context.data_end_s)
 
     def _grip_at(self, drawn: DrawnPage, at: QPointF) -> Grip | None:
         return grip_at(drawn.page, self.labels, at, self.context.cursor.chosen)
@@ -304,7 +304,7 @@ class EditingOverlay(PaintedWidget):
         time_s = self._time_at(drawn, at)
         cursor = self.context.cursor
         if drag.grip is None:
-            row = min(drag.row, len(drawn.rows.places) - 1)
+            row = min(drag.row, len(drawn.rows.offsets) - 1)
             start_uv, now_uv = (
                 (point.y() - drawn.baseline(row)) * drawn.uv_per_px(row)
                 for point in (drag.start, at)
@@ -315,7 +315,7 @@ class EditingOverlay(PaintedWidget):
             return
         mark, part = drag.grip
         if part == "whole":
-            self._reshaped = mark.moved(time_s - drag.start_s, self.context.known_s)
+            self._reshaped = mark.moved(time_s - drag.start_s, self.context.data_end_s)
         else:
             self._reshaped = mark.between(time_s, mark.end_s if part == "start" else mark.onset_s)
         cursor.placed_s = self._reshaped.onset_s if part == "whole" else time_s

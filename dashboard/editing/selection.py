@@ -32,7 +32,7 @@ def move_cursor(context: WindowContext, direction: int, *, selecting: bool = Fal
     cursor = context.cursor
     span = context.selection
     from_s = context.cursor_s
-    to_s = min(max(from_s + direction * step_s(context), 0), context.known_s)
+    to_s = min(max(from_s + direction * step_s(context), 0), context.data_end_s)
     if to_s == from_s:
         context.say(f"This is the {'end' if direction > 0 else 'start'}.")
     if selecting:

@@ -49,7 +49,7 @@ class Tools:
         self._context = context
         self._traces = traces
         self._open_spectrum = open_spectrum
-        self.layer = EditingOverlay(context, traces, self.page_options)
+        self.overlay = EditingOverlay(context, traces, self.page_options)
         self.prompt = Prompt(traces, context)
 
     def add_marker(self, text: str) -> None:
@@ -87,7 +87,7 @@ class Tools:
 
     def save_page(self, extension: str = "pdf") -> None:
         """Ask for a file name, and export the page as a "pdf" or "png"."""
-        ask_page_file(self._context, self._traces, self.layer, extension)
+        ask_page_file(self._context, self._traces, self.overlay, extension)
 
     def additions(self) -> list[Option | None]:
         """List the menu options that add an annotation. None is a separator."""
@@ -113,9 +113,11 @@ class Tools:
         """
         context = self._context
         try:
-            time_s = context.clock.parse(text, context.known_s, context.cursor_s)
+            time_s = context.clock.parse(text, context.data_end_s, context.cursor_s)
         except InputError:
-            time_s = Clock(context.feed.start_time_s).parse(text, context.known_s, context.cursor_s)
+            time_s = Clock(context.feed.start_time_s).parse(
+                text, context.data_end_s, context.cursor_s
+            )
         context.go_to(time_s)
 
 
@@ -131,7 +133,7 @@ class ReviewTools(Tools):
     ) -> None:
         super().__init__(context, traces, open_spectrum)
         self.corrector = Corrector(traces, context, transport, self.prompt)
-        self.layer.corrector = self.corrector
+        self.overlay.corrector = self.corrector
         self.clips = ClipExport(traces, context, transport)
         self.teaching = Teaching(traces, context, transport)
         traces.bad_spans = lambda: [
@@ -237,8 +239,8 @@ class ReviewTools(Tools):
         else:
             spans = {
                 "on this page": (context.page_start_s, context.page_end_s),
-                "from here on": (context.cursor_s, context.known_s),
-                "throughout": (0.0, context.known_s),
+                "from here on": (context.cursor_s, context.data_end_s),
+                "throughout": (0.0, context.data_end_s),
             }
         return [
             Option(

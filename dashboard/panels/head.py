@@ -37,7 +37,7 @@ def position(channel: Channel) -> tuple[float, float] | None:
     return sum(x for x, _ in ends) / len(ends), sum(y for _, y in ends) / len(ends)
 
 
-def places(feed: Feed, names: Sequence[str]) -> Spots:
+def electrode_spots(feed: Feed, names: Sequence[str]) -> Spots:
     """The position of each named channel that has one, by its index among the names."""
     channels = {c.name: c for c in feed.description.channels} if feed.description else {}
     found = (position(channels[name]) if name in channels else None for name in names)
@@ -131,7 +131,7 @@ class LinkMap:
 
     def __init__(self, context: WindowContext, names: Sequence[str]) -> None:
         self._theme, self._names = context.theme, names
-        spots = places(context.feed, names)
+        spots = electrode_spots(context.feed, names)
         self._on_head = len(spots) > len(names) / 2
         if self._on_head:
             # Without electrodes on the rim, the others move out to give the links space.

@@ -60,9 +60,9 @@ class Navigator(PaintedWidget):
                 self._draw_events(inner)
                 self._draw_trends(inner)
                 axis = QRectF(self.track.left(), self.track.bottom(), self.track.width(), _AXIS_PX)
-                draw_time_axis(inner, context, axis, 0, max(context.known_s, 1e-9))
+                draw_time_axis(inner, context, axis, 0, max(context.data_end_s, 1e-9))
         painter.drawPixmap(0, 0, self._picture)
-        page = self._band(context.page_start_s, min(context.page_end_s, context.known_s))
+        page = self._band(context.page_start_s, min(context.page_end_s, context.data_end_s))
         painter.setPen(QColor(theme.text))
         painter.setBrush(tint(theme.text, 0.2))
         painter.drawRect(QRectF(page.toRect()).adjusted(-0.5, -0.5, 0.5, 0.5))
@@ -121,11 +121,11 @@ class Navigator(PaintedWidget):
         context, theme = self.context, self.context.theme
         name = QRectF(6, self.track.top(), NAMES_PX, _EVENTS_PX - 2)
         write(painter, name, "Events", theme.muted, font(SMALL_PX))
-        markers = context.feed.history.markers_between(0, context.known_s)
+        markers = context.feed.history.markers_between(0, context.data_end_s)
         shown = map(Mark.of, markers[:: 1 + len(markers) // _MOST_MARKERS])
         for mark in (*sorted(context.findings(), key=lambda mark: mark.kind != "bad"), *shown):
             thin = mark.kind in ("marker", "bad")
-            box = self._band(mark.onset_s, min(mark.end_s, context.known_s), 2 if thin else 5)
+            box = self._band(mark.onset_s, min(mark.end_s, context.data_end_s), 2 if thin else 5)
             box.setHeight(_EVENTS_PX - 3)
             colour = colour_of(mark, theme)
             if thin:

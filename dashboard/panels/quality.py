@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel
 from dashboard.theme import font, tint
-from dashboard.traces.rows import goodness
+from dashboard.traces.rows import quality_sort_key
 from dashboard.traces.view import channel_options
 from dashboard.widgets.buttons import pop_up
 from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
@@ -83,7 +83,7 @@ class _Grid(PaintedWidget):
 
     def _worst_first(self, across: int, most_down: int) -> list[list[str]]:
         """The channels in columns, the worst first. If not all fit, a cell stays free to say so."""
-        names = sorted(self.states, key=lambda name: goodness(self.states[name]))
+        names = sorted(self.states, key=lambda name: quality_sort_key(self.states[name]))
         if len(names) > across * most_down:
             names = names[: across * most_down - 1]
         down = math.ceil(len(names) / across)

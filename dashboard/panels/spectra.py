@@ -12,7 +12,7 @@ from dashboard.binding import pg
 from dashboard.context import WindowContext
 from dashboard.editing.selection import row_of
 from dashboard.panels.base import Panel, ResultPanel, stacked
-from dashboard.panels.head import Head, places
+from dashboard.panels.head import Head, electrode_spots
 from dashboard.panels.plots import Heatmap, PlotGrid, Scale, octave_axis, set_ticks
 from dashboard.state.choices import CHAIN_SPANS_S
 from dashboard.theme import SMALL_PX, font
@@ -150,7 +150,7 @@ class _BandMaps(PaintedWidget):
         self.update()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        theme, spots = self.context.theme, places(self.context.feed, self._names)
+        theme, spots = self.context.theme, electrode_spots(self.context.feed, self._names)
         area = area.adjusted(10, 0, -10, -2)
         if not spots:
             write_wrapped(painter, area, _NO_POSITIONS, theme.muted, 12, CENTRE)

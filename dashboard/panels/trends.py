@@ -60,8 +60,8 @@ class TrendsPanel(Panel):
         store = context.feed.history.trends
         progress = store.count if store else 0
         if context.transport:  # A review adds hundreds of columns a second.
-            progress = int(50 * context.transport.analysed_s / max(context.known_s, 1))
-        return progress, int(context.page_end_s), int(context.known_s)
+            progress = int(50 * context.transport.analysed_s / max(context.data_end_s, 1))
+        return progress, int(context.page_end_s), int(context.data_end_s)
 
     def present(self) -> None:
         self.chart.follow()
@@ -86,15 +86,17 @@ class TrendChart(PaintedWidget):
     def follow(self) -> None:
         """Scroll to keep the traces' page in sight, and otherwise stay put under the pointer."""
         context = self.context
-        first_s, last_s = recent_span(context.known_s, _SHORTEST_S, DAY_S)
-        whole_s = min(max(context.known_s, HOP_S), DAY_S) if context.transport else last_s - first_s
+        first_s, last_s = recent_span(context.data_end_s, _SHORTEST_S, DAY_S)
+        whole_s = (
+            min(max(context.data_end_s, HOP_S), DAY_S) if context.transport else last_s - first_s
+        )
         self.span_s = context.choices.trend_span_s or whole_s
         if not self.start_s <= context.page_end_s <= self.start_s + self.span_s:
-            ahead = 0.5 if context.page_end_s < context.known_s else 0.1
+            ahead = 0.5 if context.page_end_s < context.data_end_s else 0.1
             self.start_s = context.page_end_s - (1 - ahead) * self.span_s
-        latest_s = context.known_s - (1 if context.transport else 0.9) * self.span_s
+        latest_s = context.data_end_s - (1 if context.transport else 0.9) * self.span_s
         self.start_s = (
-            0.0 if context.known_s <= self.span_s else max(0, min(self.start_s, latest_s))
+            0.0 if context.data_end_s <= self.span_s else max(0, min(self.start_s, latest_s))
         )
         self.update()
 
@@ -120,7 +122,7 @@ class TrendChart(PaintedWidget):
                 draw_time_axis(inner, context, axis, self.start_s, self.start_s + self.span_s)
         painter.drawPixmap(0, 0, self._picture)
         page_x = self.x_of(context.page_end_s - context.choices.page_s / 2)
-        if context.transport or context.held_s is not None:
+        if context.transport or context.frozen_end_s is not None:
             for strip in self._strips:
                 cursor = QRectF(round(page_x), strip.top(), 1, strip.height())
                 painter.fillRect(cursor.intersected(strip), QColor(context.theme.text))

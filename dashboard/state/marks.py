@@ -65,8 +65,8 @@ class Mark:
 class Change(NamedTuple):
     """The mark that a correction removed and the one that it added. Either may be None."""
 
-    gone: Mark | None
-    come: Mark | None
+    removed: Mark | None
+    added: Mark | None
 
 
 class MarkStore(Protocol):

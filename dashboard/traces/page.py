@@ -92,18 +92,18 @@ class RowLayout:
 def rows_that_fit(rows: Rows, height: float) -> int:
     """Count the rows that fit into a view of this height at the smallest spacing."""
     capacity = (height - FLAGS_PX - AXIS_PX) / _MIN_PITCH_PX - 2 * _MARGIN_ROWS
-    return max(1, int(np.searchsorted(rows.places, capacity, side="right")))
+    return max(1, int(np.searchsorted(rows.offsets, capacity, side="right")))
 
 
 def lay_out_rows(rows: Rows, area: QRectF) -> RowLayout:
     """Spread the rows over the height of the view, with a margin as wide as their labels."""
-    pitch = float((area.height() - FLAGS_PX - AXIS_PX) / (rows.places[-1] + 2 * _MARGIN_ROWS))
+    pitch = float((area.height() - FLAGS_PX - AXIS_PX) / (rows.offsets[-1] + 2 * _MARGIN_ROWS))
     columns = 1 if pitch >= SMALL_PX - 1 else 2
     label_px = int(np.clip(pitch * columns - 3, *_LABEL_FONT_RANGE_PX))
     widest = max(text_width(name, font(label_px)) for name in rows.montage.names)
     column_px = round(min(widest, _LONGEST_LABEL_PX)) + 11
     box = area.adjusted(max(columns * column_px + 4, 30), FLAGS_PX, -SCALE_PX, -AXIS_PX)
-    baselines = tuple(((rows.places + _MARGIN_ROWS) * pitch).tolist())
+    baselines = tuple(((rows.offsets + _MARGIN_ROWS) * pitch).tolist())
     return RowLayout(box, pitch, baselines, columns, column_px, label_px)
 
 
@@ -250,7 +250,7 @@ def draw_position(painter: QPainter, page: Page, context: WindowContext) -> None
     now_s = context.feed.now_s
     if context.transport and now_s < context.page_end_s:
         page.rule(painter, now_s, theme.accent)
-    if context.held_s is not None:
+    if context.frozen_end_s is not None:
         painter.setPen(QPen(QColor(theme.accent), 2))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawRect(page.box)

@@ -49,7 +49,7 @@ class Rows:
     """The weights that derive the rows from all the stream's channels, and the rows' labels."""
     sources: tuple[tuple[str, ...], ...]
     """The names of the analysed EEG channels that each row mainly shows."""
-    places: FloatArray
+    offsets: FloatArray
     """The distance of each row from the first, in rows, with extra space between chains."""
     gains: tuple[float, ...]
     """The factor by which the montage scales each row, as its label states."""
@@ -66,7 +66,7 @@ class Rows:
             self,
             montage=replace(montage, channels=montage.channels[span], matrix=montage.matrix[span]),
             sources=self.sources[span],
-            places=self.places[span] - self.places[first],
+            offsets=self.offsets[span] - self.offsets[first],
             gains=self.gains[span],
             plain_names=self.plain_names[span],
         )
@@ -85,11 +85,11 @@ class Rows:
                 qualities.append(Quality.MARKED_BAD)
             else:
                 found = [states.get(name, Quality.GOOD) for name in names]
-                qualities.append(min(found, key=goodness, default=Quality.GOOD))
+                qualities.append(min(found, key=quality_sort_key, default=Quality.GOOD))
         return qualities
 
 
-def goodness(state: Quality) -> tuple[bool, bool]:
+def quality_sort_key(state: Quality) -> tuple[bool, bool]:
     """Give a sort key for a signal quality, which puts the worst first."""
     return state.usable, state is Quality.GOOD
 
@@ -278,9 +278,9 @@ class QualityHistory:
         if not self._changes or self._changes[-1][1] != now:
             self._changes.append((reading.time_s, now))
             del self._changes[:-_MAX_QUALITY_CHANGES]
-        if context.held_s is None:
+        if context.frozen_end_s is None:
             return now
-        count = bisect_right(self._changes, context.held_s, key=lambda change: change[0])
+        count = bisect_right(self._changes, context.frozen_end_s, key=lambda change: change[0])
         then = self._changes[count - 1][1] if count else {}
         # The operator's mark is about the channel, and shows at once on a frozen page too.
         measured = {name: q for name, q in then.items() if q is not Quality.MARKED_BAD}

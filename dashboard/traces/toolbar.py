@@ -59,13 +59,13 @@ class Toolbar(QWidget):
         for chooser in (*self.choosers, self.hidden):
             chooser.refresh()
         self.hidden.setVisible(bool(self._traces.rows and self._traces.rows.hidden))
-        held_s = self._context.held_s
-        if held_s is None:
+        frozen_end_s = self._context.frozen_end_s
+        if frozen_end_s is None:
             self.freeze.setText("Freeze")
         else:
-            behind = wording.span(max(self._context.feed.now_s - held_s, 1))
+            behind = wording.span(max(self._context.feed.now_s - frozen_end_s, 1))
             self.freeze.setText(f"Frozen, {behind} ago")
-        light(self.freeze, held_s is not None)
+        light(self.freeze, frozen_end_s is not None)
         light(self.record, self._context.feed.operator.recording)
 
     def toggle_recording(self) -> None:
@@ -184,16 +184,16 @@ class MontageForm(QDialog):
         self.name = QLineEdit(name)
         self.pairs = QPlainTextEdit("\n".join(custom.get(self.name.text(), ())))
         self.pairs.setPlaceholderText("Fp1-F7\nF7-T7")
-        self.complaint = label()
-        self.complaint.setWordWrap(True)
-        self.complaint.setStyleSheet(f"color: {context.theme.caution}")
+        self.error_label = label()
+        self.error_label.setWordWrap(True)
+        self.error_label.setStyleSheet(f"color: {context.theme.caution}")
         standard = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(standard.Ok | standard.Cancel)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         hint = label("One pair of electrodes a line, from the top. No pairs delete the montage.")
-        for part in (label("Name"), self.name, hint, self.pairs, self.complaint, buttons):
+        for part in (label("Name"), self.name, hint, self.pairs, self.error_label, buttons):
             layout.addWidget(part)
         self.pairs.setFocus()
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -211,13 +211,13 @@ class MontageForm(QDialog):
             del choices.own_montages[name]
             choices.montage = None
         elif not name or (name in STANDARD_NAMES and name not in choices.own_montages):
-            self.complaint.setText("Give it a name that no standard montage has.")
+            self.error_label.setText("Give it a name that no standard montage has.")
             return
         else:
             try:
                 custom_montage(name, pairs, channels)
             except InputError as error:
-                self.complaint.setText(str(error))
+                self.error_label.setText(str(error))
                 return
             choices.own_montages[name] = pairs
             choices.montage = name

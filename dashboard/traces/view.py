@@ -209,10 +209,10 @@ class TraceView(PaintedWidget):
         key = (source, choices.montage, custom_pairs, bad, hidden, gains)
         rows = self._all_rows.get(key, arranged)
         count = rows_that_fit(rows, self.height())
-        self.row_bar.setRange(0, len(rows.places) - count)
+        self.row_bar.setRange(0, len(rows.offsets) - count)
         self.row_bar.setPageStep(count)
         self.row_bar.setGeometry(self.width() - 10, FLAGS_PX, 10, self.height() - 140)
-        self.row_bar.setVisible(count < len(rows.places))
+        self.row_bar.setVisible(count < len(rows.offsets))
         first = self.row_bar.value()
         self._rows.get((rows, first, count), partial(rows.part, first, count))
 

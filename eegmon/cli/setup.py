@@ -1,4 +1,4 @@
-"""The commands for setting up."""
+"""The commands `settings` and `doctor`, which help to set eegmon up."""
 
 import sys
 
@@ -20,14 +20,14 @@ def settings(config: options.Config = None) -> None:
 
 def doctor(network: options.Network = False) -> None:
     """Check each thing that the monitor needs, and say how to mend what fails."""
-    from eegmon.live.doctor import describe_system, examine
+    from eegmon.live.doctor import describe_system, run_checks
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
     print(describe_system())
     print("The last check compiles the kernels, which may take a minute the first time.\n")
     failed = []
-    for check in examine():
+    for check in run_checks():
         print(f"{check.state:<8} {check.subject:<16} {printable(check.text)}", flush=True)
         if check.state == "failed":
             failed.append(check.subject)

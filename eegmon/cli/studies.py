@@ -123,10 +123,10 @@ def mvar(
 ) -> None:
     """Compare the best MVAR order before, during and after each labelled seizure."""
     from eegmon.research.studies.orders import study_orders
-    from eegmon.research.studies.phases import Design
+    from eegmon.research.studies.phases import OrderDesign
 
     job = _changed(job, mvar={"max_order": max_order})
-    deliver(partial(study_orders, job, Design(flank, spliced, longest or math.inf), by, draw))
+    deliver(partial(study_orders, job, OrderDesign(flank, spliced, longest or math.inf), by, draw))
 
 
 def chains(
@@ -193,14 +193,16 @@ def chains(
         raise typer.BadParameter("give --before a number of seconds.")
 
     from eegmon.research.studies.chain_types import study_conditions, study_events
-    from eegmon.research.studies.counting import Counting
-    from eegmon.research.studies.epochs import Locking
+    from eegmon.research.studies.counting import ChainOptions
+    from eegmon.research.studies.epochs import EpochDesign
 
     edges = {"low_hz": band[0], "high_hz": band[1]} if band else {}
     job = _changed(job, filters=edges, chains={"channel": channel, **edges})
-    counting = Counting(permutations, resample, reject)
+    counting = ChainOptions(permutations, resample, reject)
     if event:
-        deliver(partial(study_events, job, counting, Locking(event, control, before, after, pool)))
+        deliver(
+            partial(study_events, job, counting, EpochDesign(event, control, before, after, pool))
+        )
     else:
         deliver(partial(study_conditions, job, counting, by, options.split_list(conditions)))
 

@@ -1,4 +1,4 @@
-"""Tries each thing that the monitor needs, and says how to mend what fails."""
+"""The checks of `eegmon doctor`, which try what the monitor needs and name each remedy."""
 
 import platform
 import socket
@@ -23,7 +23,7 @@ from streamer.lsl.sleep import sleep_problem
 from streamer.values import StreamDescription
 
 _LOOPBACK = "127.0.0.1"
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 _SEARCHES = 4
 _PACKAGES = ("eegmon", "numpy", "scipy", "numba", "pylsl", "PySide6-Essentials", "pyqtgraph", "mne")
 _PORTS = "16571 to 16827"
@@ -31,28 +31,30 @@ _PORTS = "16571 to 16827"
 
 @dataclass(frozen=True)
 class Check:
+    """The outcome of one of the doctor's checks, with the remedy if it failed."""
+
     subject: str
     state: Literal["ok", "warning", "failed", "skipped"]
-    """A warning is something that the machine lacks and the monitor can do without."""
+    """The outcome. A warning means that the monitor can do without what the machine lacks."""
     text: str
 
 
-def examine() -> Iterator[Check]:
-    """Each check as soon as it is known."""
-    library = _liblsl()
+def run_checks() -> Iterator[Check]:
+    """Run the doctor's checks, and yield each outcome as soon as it is known."""
+    library = _check_liblsl()
     yield library
     if library.state != "failed":
-        yield _stream()
+        yield _check_stream()
     else:
         yield Check("Loopback stream", "skipped", "It cannot be tried without liblsl.")
-    yield _qt()
-    yield _optional("Sound", sound_problem(), "Alarm tones can be played.")
-    yield _optional("Sleep", sleep_problem(), "Idle sleep can be held off while monitoring.")
-    yield _kernels()
+    yield _check_qt()
+    yield _check_optional("Sound", sound_problem(), "Alarm tones can be played.")
+    yield _check_optional("Sleep", sleep_problem(), "Idle sleep can be held off while monitoring.")
+    yield _check_kernels()
 
 
 def describe_system() -> str:
-    """What a bug report should say."""
+    """List the versions of Python, the system and the main libraries, for a bug report."""
     packages = ", ".join(f"{name} {_version(name)}" for name in _PACKAGES)
     return f"Python {platform.python_version()} on {platform.platform()}; {packages}"
 
@@ -64,7 +66,7 @@ def _version(package: str) -> str:
         return "missing"
 
 
-def _liblsl() -> Check:
+def _check_liblsl() -> Check:
     try:
         major, minor = divmod(load_lsl().library_version(), 100)
     except EegmonError as error:
@@ -72,10 +74,12 @@ def _liblsl() -> Check:
     scope = "with the lab's configuration" if on_network() else "sending to this machine alone"
     text = f"Version {major}.{minor}, {scope}, in the session {session_id()!r}."
     hidden = hidden_by_session()
-    return Check("liblsl", "warning" if hidden else "ok", f"{text} {hidden}" if hidden else text)
+    if hidden:
+        return Check("liblsl", "warning", f"{text} {hidden}")
+    return Check("liblsl", "ok", text)
 
 
-def _stream() -> Check:
+def _check_stream() -> Check:
     try:
         _try_sockets()
         _try_stream()
@@ -85,9 +89,10 @@ def _stream() -> Check:
 
 
 def _try_sockets() -> None:
+    """Raise an error unless a plain TCP connection works on the loopback interface."""
     try:
         with socket.create_server((_LOOPBACK, 0)) as server:
-            socket.create_connection(server.getsockname(), _PATIENCE_S).close()
+            socket.create_connection(server.getsockname(), _TIMEOUT_S).close()
     except OSError as error:
         raise EegmonError(
             f"No connection can be made to {_LOOPBACK} ({error.strerror or error}); bring the "
@@ -96,6 +101,7 @@ def _try_sockets() -> None:
 
 
 def _try_stream() -> None:
+    """Send a short test stream through LSL, and raise an error unless it arrives whole."""
     channels, _ = describe_channels(["Cz"], ["uV"])
     description = StreamDescription(f"eegmon-doctor-{uuid.uuid4().hex[:8]}", 250.0, channels)
     sent = np.arange(50, dtype=np.float32)[None]
@@ -112,7 +118,10 @@ def _try_stream() -> None:
             inlet = EegInlet(stream, threading.Event())
             inlet.open()
             outlet.push(sent)
-            while len(received) < sent.size and len(more := inlet.pull(sent.size, _PATIENCE_S)[0]):
+            while len(received) < sent.size:
+                more = inlet.pull(sent.size, _TIMEOUT_S)[0]
+                if not len(more):
+                    break
                 received = np.vstack([received, more])
             inlet.close()
         except Unreachable:
@@ -135,7 +144,7 @@ def _find(name: str) -> StreamSummary:
     )
 
 
-def _kernels() -> Check:
+def _check_kernels() -> Check:
     try:
         from eegmon.live.compiling import compile_all
         from processors.dsp.filters import OnlineFilter, design_filter
@@ -152,15 +161,18 @@ def _kernels() -> Check:
     return Check("Kernels", "ok", "They are all compiled, and they run.")
 
 
-def _qt() -> Check:
-    if (problem := qt_problem()) is None:
+def _check_qt() -> Check:
+    problem = qt_problem()
+    if problem is None:
         return Check("Qt", "ok", "A window can open.")
     # With no display at all, it is still worth knowing whether Qt itself is whole.
     draw_offscreen_without_display()
-    if broken := qt_problem():
+    broken = qt_problem()
+    if broken:
         return Check("Qt", "failed", broken)
     return Check("Qt", "warning", f"{problem} The terminal view and screenshots work.")
 
 
-def _optional(subject: str, problem: str | None, otherwise: str) -> Check:
+def _check_optional(subject: str, problem: str | None, otherwise: str) -> Check:
+    """Report on something that the monitor can do without, so that a problem is a warning."""
     return Check(subject, "warning" if problem else "ok", problem or otherwise)

@@ -176,7 +176,7 @@ class AttendedMonitor(Monitor):
             return None
         now = time.monotonic()
         alarm = run.dispatcher.status.alarms.sounding(now)
-        if alarm is None and now - run.clock.ticked > STALL_S:
+        if alarm is None and now - run.clock.last_tick > STALL_S:
             return _SILENT_WATCHDOG
         return alarm
 

@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Literal, Self, TypeAlias, TypeVar
 
-from replay.seizures.spans import Span, joined, without
+from replay.seizures.spans import Span, merge_spans, subtract_spans
 from streamer.errors import InputError
 from streamer.values import Marker, is_bad_span
 
@@ -96,12 +96,12 @@ class Corrections:
     @cached_property
     def seizures(self) -> list[Span]:
         """The spans of the confirmed and the added seizures, joined where they overlap."""
-        return joined(Span(s.onset_s, s.end_s) for s in self.of(ReviewedSeizure))
+        return merge_spans(Span(s.onset_s, s.end_s) for s in self.of(ReviewedSeizure))
 
     @cached_property
     def rejected(self) -> list[Span]:
         """The spans of the rejected alerts, without the time that a reviewed seizure covers."""
-        return without((Span(r.onset_s, r.end_s) for r in self.of(Rejection)), self.seizures)
+        return subtract_spans((Span(r.onset_s, r.end_s) for r in self.of(Rejection)), self.seizures)
 
     @property
     def bad_marks(self) -> list[Marker]:
@@ -150,7 +150,8 @@ class Corrections:
         if any(map(alert.overlaps, self.seizures)):
             return "confirmed"
         unrejected_s = sum(
-            span.duration_s for span in without([alert], filter(alert.overlaps, self.rejected))
+            span.duration_s
+            for span in subtract_spans([alert], filter(alert.overlaps, self.rejected))
         )
         is_covered = unrejected_s < (1 - _LEAST_REJECTED_SHARE) * alert.duration_s
         return "rejected" if is_covered else "unreviewed"
@@ -211,7 +212,7 @@ class Corrections:
         if verdict == "rejected":
             entries |= {_rejection(alert)}
         # Time that was rejected under an earlier analysis stays rejected outside this alert.
-        beyond = (span for span in without(touched, [alert]) if span.duration_s > 1e-3)
+        beyond = (span for span in subtract_spans(touched, [alert]) if span.duration_s > 1e-3)
         return replace(self, entries=entries | set(map(_rejection, beyond)))
 
     def merged(self, before: "Corrections", after: "Corrections") -> Self:

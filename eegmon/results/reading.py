@@ -43,7 +43,7 @@ class DepressionSummary:
     windows: int
     dropped: int
     reason: str | None
-    """Why there is no probability."""
+    """The reason that there is no probability."""
     layout: str | None = None
     """The name of the electrodes that the model read."""
     calibrated: bool = False

@@ -80,10 +80,12 @@ class Review:
         self._cannot_draw: Alarm | None = None
         self._stopping = threading.Event()
         tasks = [self._survey]
-        self._layouts: list[_Samples] = []
+        self._layouts: list[_TraceSamples] = []
         recording = source.recording
         if recording:
-            self._layouts = [_Samples(recording, each, self._fail) for each in recording.layouts]
+            self._layouts = [
+                _TraceSamples(recording, each, self._fail) for each in recording.layouts
+            ]
             tasks.append(self._draw_pictures)
         else:
             for name in PICTURES:
@@ -315,7 +317,7 @@ class Review:
         self.stop()
 
 
-class _Samples:
+class _TraceSamples:
     """A recording's samples in one layout of channels, for the traces.
 
     Qt reads them while it draws, so an error goes to `fail` and is never raised.

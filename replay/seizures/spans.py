@@ -40,7 +40,7 @@ class Span(NamedTuple):
         return self.onset_s < other.end_s and other.onset_s < self.end_s
 
 
-def joined(spans: Iterable[Span]) -> list[Span]:
+def merge_spans(spans: Iterable[Span]) -> list[Span]:
     """Sort spans, and merge those that overlap or touch."""
     merged: list[Span] = []
     for span in sorted(spans):
@@ -51,11 +51,11 @@ def joined(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
-def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
+def subtract_spans(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
     """Subtract `others` from the spans, and return the remaining parts in order."""
     left = []
-    holes = joined(others)
-    for span in joined(spans):
+    holes = merge_spans(others)
+    for span in merge_spans(spans):
         onset_s = span.onset_s
         for hole in filter(span.overlaps, holes):
             left.append(Span(onset_s, hole.onset_s))
@@ -75,7 +75,7 @@ class LabelledSeizures:
 
 
 @dataclass
-class _Seizure:
+class _MarkedSeizure:
     """A seizure that is being assembled from its start and end marks."""
 
     text: str
@@ -104,14 +104,14 @@ def labelled_seizures(
 
     A label with a duration is a seizure, and so is the time from a start mark to an end mark.
     """
-    seizures: list[_Seizure] = []
+    seizures: list[_MarkedSeizure] = []
     unpaired = []
     for marker in sorted(markers, key=lambda marker: marker.onset_s):
         reading = read_label(marker.text, overrules)
         last = seizures[-1] if seizures else None
         if reading in (LabelMeaning.SEIZURE, LabelMeaning.START):
             if last is None or not _continues(last, marker):
-                last = _Seizure(marker.text, marker.onset_s, marker.onset_s)
+                last = _MarkedSeizure(marker.text, marker.onset_s, marker.onset_s)
                 seizures.append(last)
             longest_mark_s = _START_MARK_S if reading is LabelMeaning.START else _INSTANT_S
             lasts = marker.duration_s > longest_mark_s
@@ -134,7 +134,7 @@ def labelled_seizures(
     return LabelledSeizures(tuple(spans), tuple(causes))
 
 
-def _continues(seizure: _Seizure, marker: Marker) -> bool:
+def _continues(seizure: _MarkedSeizure, marker: Marker) -> bool:
     """Whether a seizure label belongs to the seizure before it, and does not begin a new one."""
     if marker.onset_s <= seizure.end_s:
         return True
@@ -142,7 +142,7 @@ def _continues(seizure: _Seizure, marker: Marker) -> bool:
     return seizure.awaits_end and (goes_on or seizure.has_other_mark(marker))
 
 
-def _ends(seizure: _Seizure, marker: Marker, reading: LabelMeaning) -> bool:
+def _ends(seizure: _MarkedSeizure, marker: Marker, reading: LabelMeaning) -> bool:
     """Whether a marker is an end mark of this seizure."""
     if reading is LabelMeaning.BARE_END:
         return seizure.awaits_end and marker.onset_s - seizure.end_s <= _BARE_END_S

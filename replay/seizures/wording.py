@@ -18,6 +18,11 @@ class LabelMeaning(StrEnum):
     NO_SEIZURE = "no seizure"
     UNKNOWN = "not understood, so not counted"
 
+    @property
+    def marks_seizure(self) -> bool:
+        """Whether the label can mark a seizure, its start or its end."""
+        return self in (self.SEIZURE, self.START, self.END, self.BARE_END)
+
 
 Overrules = Mapping[str, LabelMeaning]
 """The meanings that the user assigns to labels, by pattern.

@@ -63,14 +63,14 @@ class StreamSummary:
         return self.uid[:_SHORT_ID]
 
     @property
-    def ours(self) -> bool:
+    def from_eegmon(self) -> bool:
         """Whether eegmon sends this stream."""
         return self.source_id.startswith(OWN_PREFIX)
 
     @property
     def paced_by_us(self) -> bool:
         """Whether eegmon plays this stream, at any speed, so that no device sets its pace."""
-        return self.ours and not self.source_id.startswith(BOARD_PREFIX)
+        return self.from_eegmon and not self.source_id.startswith(BOARD_PREFIX)
 
     @property
     def is_signal(self) -> bool:

@@ -32,12 +32,12 @@ def marker_streams(eeg: StreamSummary, streams: Sequence[StreamSummary]) -> list
     names = {eeg.name, *(s.name for s in streams if s.may_be_eeg)}
 
     def belongs(stream: StreamSummary) -> bool:
-        if stream.ours:
+        if stream.from_eegmon:
             return _is_companion(stream, eeg)
         owners = [name for name in names if stream.name.startswith(name)]
         return carries_markers(stream) and max(owners, key=len, default=eeg.name) == eeg.name
 
-    return sorted(filter(belongs, streams), key=lambda s: not s.ours)[:MAX_MARKER_STREAMS]
+    return sorted(filter(belongs, streams), key=lambda s: not s.from_eegmon)[:MAX_MARKER_STREAMS]
 
 
 def _is_companion(markers: StreamSummary, eeg: StreamSummary) -> bool:
@@ -61,7 +61,7 @@ class MarkerDecoder:
         # mne-lsl sends one channel for each kind of annotation.
         one_hot = stream.type == "annotations" and stream.format != "string"
         self._kinds = channel_labels(info) if one_hot else None
-        self._has_duration = stream.ours and stream.channel_count == 2
+        self._has_duration = stream.from_eegmon and stream.channel_count == 2
 
     def decode(self, row: Sequence[Any]) -> list[tuple[str, float]]:
         """Return the text and duration of each marker in a sample."""
@@ -130,9 +130,11 @@ class MarkerDater:
         self._waiting: deque[_PendingMarker] = deque(maxlen=_MOST_WAITING)
 
     def add(self, inlet: MarkerInlet) -> None:
-        if inlet.stream.ours:  # A restarted replay's markers take the place of the last one's.
+        if (
+            inlet.stream.from_eegmon
+        ):  # A restarted replay's markers take the place of the last one's.
             for old in self._inlets:
-                if old.stream.ours:
+                if old.stream.from_eegmon:
                     old.close()
         self._inlets.append(inlet)
 
@@ -141,7 +143,7 @@ class MarkerDater:
         for inlet in tuple(self._inlets):
             if (
                 not inlet.closed
-                and inlet.stream.ours
+                and inlet.stream.from_eegmon
                 and not _is_companion(inlet.stream, eeg.stream)
             ):
                 continue  # Its EEG has yet to take over, and only that can date its markers.
@@ -158,7 +160,7 @@ class MarkerDater:
                         ours_s,
                         text,
                         duration_s,
-                        from_eegmon=inlet.stream.ours,
+                        from_eegmon=inlet.stream.from_eegmon,
                         deadline_s=clock_s + _WAIT_S,
                     )
                     self._waiting.append(marker)

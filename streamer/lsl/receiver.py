@@ -103,7 +103,7 @@ class Receiver:
         """Make a new sender's inlet the current one, and start measuring its habits afresh."""
         self._inlet = inlet
         exact = inlet.stream.paced_by_us
-        self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.ours)
+        self._stamps = StampReader(inlet.stream.rate_hz, exact=inlet.stream.from_eegmon)
         self._stream_clock.connect(inlet.description, self._clock(), exact=exact, change=change)
         self._pushes = PushMeter()
         self._quiet_s = 0.0

@@ -96,7 +96,7 @@ class Bench:
         return QPointF(drawn.page.x(time_s), drawn.baseline(row))
 
     def drag(self, start, end, modifier=Qt.KeyboardModifier.NoModifier):
-        layer, left = self.window.tools.layer, Qt.MouseButton.LeftButton
+        layer, left = self.window.tools.overlay, Qt.MouseButton.LeftButton
         self.qtbot.mousePress(layer, left, modifier, start.toPoint())
         self.qtbot.mouseMove(layer, end.toPoint())
         self.qtbot.mouseRelease(layer, left, modifier, end.toPoint())
@@ -104,7 +104,7 @@ class Bench:
 
     def right_click(self, at):
         reason, point = QContextMenuEvent.Reason.Mouse, at.toPoint()
-        QApplication.sendEvent(self.window.tools.layer, QContextMenuEvent(reason, point, point))
+        QApplication.sendEvent(self.window.tools.overlay, QContextMenuEvent(reason, point, point))
         return self.settle()
 
     def answer(self, text):

@@ -24,7 +24,7 @@ def labels(count):
 def test_every_row_has_a_label_that_touches_no_other(bench, size, count):
     window = bench(size=size).play(stream(noise(count, 3), labels=labels(count))).window
     traces = window.traces
-    boxes = [traces.row_layout.label_box(row) for row in range(len(traces.rows.places))]
+    boxes = [traces.row_layout.label_box(row) for row in range(len(traces.rows.offsets))]
     assert window.size().toTuple() == size
     assert len(boxes) == (18 if count == 19 else count)
     assert all(traces.rect().toRectF().contains(box) for box in boxes)

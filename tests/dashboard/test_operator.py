@@ -51,7 +51,7 @@ def test_a_frozen_page_stays_while_acquisition_goes_on(bench):
 def test_keys_scroll_back(rig, keys, end_s):
     rig.press(*keys)
     assert rig.context.page_end_s == end_s
-    assert (rig.context.held_s is None) == (end_s == 40)
+    assert (rig.context.frozen_end_s is None) == (end_s == 40)
 
 
 def test_dragging_the_traces_half_a_page_goes_back_five_seconds(rig):
@@ -119,7 +119,7 @@ def test_a_montage_of_ones_own_is_checked_and_then_shown(rig):
     form = rig.window.findChild(MontageForm)
     form.pairs.setPlainText("C3-Q9")
     form.accept()
-    assert "C3-Q9" in form.complaint.text()
+    assert "C3-Q9" in form.error_label.text()
     form.pairs.setPlainText("C3-C4\nO1-Fp2")
     form.accept()
     assert rig.settle().window.traces.rows.montage.names == ("C3-C4", "O1-Fp2")
@@ -141,10 +141,10 @@ def test_a_marker_is_stamped_as_its_key_is_pressed_however_long_its_text_takes(r
 def test_on_a_frozen_page_a_marker_goes_to_the_mouse_or_to_where_it_clicked(rig, qtbot):
     rig.press(Key.Key_Space)
     rig.play(stream(noise(19, 5), start_s=40))
-    qtbot.mouseMove(rig.window.tools.layer, rig.point(32).toPoint())
+    qtbot.mouseMove(rig.window.tools.overlay, rig.point(32).toPoint())
     rig.press(Key.Key_M)
-    rig.click(rig.window.tools.layer, rig.point(37))
-    qtbot.mouseMove(rig.window.tools.layer, rig.point(39).toPoint())
+    rig.click(rig.window.tools.overlay, rig.point(37))
+    qtbot.mouseMove(rig.window.tools.overlay, rig.point(39).toPoint())
     rig.click(next(b for b in rig.window.toolbar.findChildren(QToolButton) if b.text() == "Marker"))
     assert [m.onset_s for m in rig.feed.history.markers] == pytest.approx([32, 37], abs=0.02)
 
@@ -155,7 +155,7 @@ def test_shift_and_a_drag_freeze_the_page_and_select_a_span_to_mark(rig):
     assert rig.window.docks.panels[-1].caption.note == "Fp1-F7, 2 s"
     rig.press(Key.Key_3)
     (marker,) = rig.feed.history.markers
-    assert (rig.context.held_s, marker.text) == (40, "Movement")
+    assert (rig.context.frozen_end_s, marker.text) == (40, "Movement")
     assert (marker.onset_s, marker.duration_s) == pytest.approx((33, 2), abs=0.03)
 
 

@@ -11,7 +11,13 @@ from eegmon.research.datasets.records import Record
 from eegmon.results.corrections import Corrections
 from eegmon.results.reading import Results, alert_spans
 from eegmon.settings import Settings
-from replay.seizures.spans import SeizureLabels, Span, joined, read_seizure_labels, without
+from replay.seizures.spans import (
+    SeizureLabels,
+    Span,
+    merge_spans,
+    read_seizure_labels,
+    subtract_spans,
+)
 from replay.seizures.wording import LabelMeaning, matches
 from replay.sidecar_files import sidecar_name
 from streamer.errors import EegmonError
@@ -110,6 +116,27 @@ def read_labels(
     return labels, notes
 
 
+def labelled_records(
+    records: Sequence[Record], settings: Settings, otherwise: str = ""
+) -> tuple[dict[Record, Sequence[Span]], list[str]]:
+    """Find the records with labelled seizures, and note the labels and records left out.
+
+    If there are none it raises an error, which `otherwise` ends with a second remedy.
+    """
+    read, notes = read_labels(records, settings)
+    labels = dict(zip(records, read, strict=True))
+    found: dict[Record, Sequence[Span]] = {r: v.seizures for r, v in labels.items() if v.seizures}
+    if not found:
+        raise EegmonError(
+            "No recording has a labelled seizure; give each its onsets and durations in "
+            f"NAME_events.tsv{otherwise}."
+        )
+    unlabelled = sum(label.source is None for label in read)
+    if unlabelled:
+        notes.append(f"Left out, having no labels: {count_of(unlabelled, 'recording')}.")
+    return found, notes
+
+
 def _uncounted_notes(
     labels: Sequence[SeizureLabels], counts: Counter[tuple[str, LabelMeaning]]
 ) -> list[str]:
@@ -172,7 +199,7 @@ def with_review(
     whole = Span(0.0, labels.duration_s)
     reviewed = _within(corrections.seizures, whole)
     labelled = [span for span in labels.seizures if not any(map(span.overlaps, reviewed))]
-    seizures = joined([*labelled, *reviewed])
+    seizures = merge_spans([*labelled, *reviewed])
     unjudged = [
         alert
         for alert in _alerts(record, settings)
@@ -183,8 +210,8 @@ def with_review(
         seizures=tuple(seizures),
         source=labels.source or str(record.results or record.path),
         reviewed=True,
-        rejected=tuple(without(_within(corrections.rejected, whole), seizures)),
-        unknown=tuple(without(_within(unjudged, whole), corrections.rejected)),
+        rejected=tuple(subtract_spans(_within(corrections.rejected, whole), seizures)),
+        unknown=tuple(subtract_spans(_within(unjudged, whole), corrections.rejected)),
     )
 
 

@@ -28,7 +28,7 @@ from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
-from replay.seizures.spans import Span, without
+from replay.seizures.spans import Span, subtract_spans
 from streamer.wording import count_of, percent, span
 
 _SCHEDULE = TrainingSchedule(steps=60, learning_rate=0.001, weight_decay=0.0)
@@ -172,7 +172,7 @@ def _even_cuts(start_s: float, stop_s: float) -> list[float]:
 def _ordinary_s(case: Case) -> float:
     """Return the seconds of a case that lie outside its seizures."""
     whole = Span(case.start_s, case.stop_s)
-    return sum(piece.duration_s for piece in without([whole], case.seizures))
+    return sum(piece.duration_s for piece in subtract_spans([whole], case.seizures))
 
 
 def _folds(parts: Sequence[Case], networks: int) -> list[People]:

@@ -18,7 +18,7 @@ from processors.seizure.observer import FIRST_LOOK_FRAMES
 from processors.seizure.processor import SeizureProcessor
 from processors.seizure.settings import SeizureSettings
 from replay.recording import Recording
-from replay.seizures.spans import Span, joined, without
+from replay.seizures.spans import Span, merge_spans, subtract_spans
 from streamer.errors import EegmonError
 from streamer.values import Origin, Segment, SourceEvent
 from streamer.wording import count_of
@@ -64,7 +64,7 @@ class Case:
     @property
     def marked(self) -> list[Span]:
         """The seizures and the rejected alerts, in order. Training concentrates on these spans."""
-        return joined([*self.seizures, *self.rejected])
+        return merge_spans([*self.seizures, *self.rejected])
 
     def part(self, start_s: float, stop_s: float) -> "Case":
         """Cut out the part between two times of the recording, with the labels that overlap it."""
@@ -83,7 +83,9 @@ class Case:
         if not self.unknown:
             return [self]
         holes = [Span(a - _BESIDE_UNKNOWN_S, b + _BESIDE_UNKNOWN_S) for a, b in self.unknown]
-        known = without([Span(self.start_s, self.stop_s)], without(holes, self.marked))
+        known = subtract_spans(
+            [Span(self.start_s, self.stop_s)], subtract_spans(holes, self.marked)
+        )
         return [self.part(*span) for span in known if span.duration_s > ARMED_S]
 
     def events(self, settings: Settings) -> Iterator[SourceEvent]:

@@ -31,14 +31,14 @@ from eegmon.research.studies.contingency import (
 )
 from eegmon.research.studies.counting import (
     PIECE_S,
+    ChainOptions,
     CountedAverages,
     CountedPieces,
-    Counting,
     PaddedSignal,
     count_averages,
     count_pieces,
 )
-from eegmon.research.studies.epochs import PLUS_MINUS, ChannelOrigin, Locking
+from eegmon.research.studies.epochs import PLUS_MINUS, ChannelOrigin, EpochDesign
 from eegmon.research.studies.output import StudyOutput, StudyTable, file_names
 from eegmon.settings import Settings
 from processors.chains.rules import ChainRules
@@ -49,7 +49,7 @@ _MOST_RATE_RATIO = 1.05
 
 
 def study_conditions(
-    job: CohortJob, counting: Counting, by: str | None, wanted: Sequence[str] | None
+    job: CohortJob, counting: ChainOptions, by: str | None, wanted: Sequence[str] | None
 ) -> StudyOutput:
     """Compare the recordings of two conditions. Two sources are two conditions by default."""
     records = job.records()
@@ -59,7 +59,7 @@ def study_conditions(
     values = column_values(records, by)
     names = _two_conditions(values, wanted)
     chosen = {r: v == names[1] for r, v in zip(records, values, strict=True) if v in names}
-    counted = job.workers.map(partial(count_pieces, job.settings, counting), chosen, "Counting")
+    counted = job.workers.map(partial(count_pieces, job.settings, counting), chosen, "ChainOptions")
     lengths = [len(pieces.counts) for pieces in counted]
     second = np.repeat([*chosen.values()], lengths)
     if second.all() or not second.any():
@@ -95,7 +95,7 @@ def study_conditions(
     return type_findings(job, design, names, tally, [p.source for p in counted], notes, signals)
 
 
-def _pieces_left_out(counted: Sequence[CountedPieces], counting: Counting) -> Iterator[str]:
+def _pieces_left_out(counted: Sequence[CountedPieces], counting: ChainOptions) -> Iterator[str]:
     """Yield notes on the pieces and recordings that were not counted."""
     incomplete = sum(pieces.incomplete for pieces in counted)
     if incomplete:
@@ -202,7 +202,7 @@ def _test_notes(comparisons: Mapping[str, ContingencyTest | None]) -> Iterator[s
     yield f"No p is corrected for the {len(comparisons)} typologies."
 
 
-def study_events(job: CohortJob, counting: Counting, locking: Locking) -> StudyOutput:
+def study_events(job: CohortJob, counting: ChainOptions, locking: EpochDesign) -> StudyOutput:
     """Compare each event-locked average with its control, summed over recordings or subjects."""
     if len({text.strip().casefold() for text in locking.texts}) < len(locking.texts):
         raise InputError("--event and --control name the same marker; give two different ones.")
@@ -244,7 +244,7 @@ def study_events(job: CohortJob, counting: Counting, locking: Locking) -> StudyO
     )
 
 
-def _responses(counted: Sequence[CountedAverages], locking: Locking) -> StudyTable:
+def _responses(counted: Sequence[CountedAverages], locking: EpochDesign) -> StudyTable:
     """Tabulate the size of each response, which shows whether the chains had one to find.
 
     The paper has no such table.
@@ -266,7 +266,7 @@ def _responses(counted: Sequence[CountedAverages], locking: Locking) -> StudyTab
 
 
 def _epoch_notes(
-    counted: Sequence[CountedAverages], names: tuple[str, str], counting: Counting
+    counted: Sequence[CountedAverages], names: tuple[str, str], counting: ChainOptions
 ) -> Iterator[str]:
     """Yield notes on how many epochs were used, and why the others were left out."""
     epochs = [tallies for averages in counted for tallies in averages.epochs.values()]

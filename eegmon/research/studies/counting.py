@@ -11,8 +11,8 @@ from eegmon.research.datasets.records import Record
 from eegmon.research.studies.contingency import Tally, stacked
 from eegmon.research.studies.epochs import (
     ChannelOrigin,
+    EpochDesign,
     EpochTally,
-    Locking,
     add_epochs,
     permuted_averages,
     pooled,
@@ -33,7 +33,7 @@ _MARKERS_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Counting:
+class ChainOptions:
     """The options of the chains study that apply both to pieces and to event-locked averages."""
 
     permutations: int = 999
@@ -122,7 +122,7 @@ def search_alike(
     ]
 
 
-def count_pieces(settings: Settings, counting: Counting, record: Record) -> CountedPieces:
+def count_pieces(settings: Settings, counting: ChainOptions, record: Record) -> CountedPieces:
     """Count the chain types in each whole, clean piece of a recording.
 
     All pieces have one length, since the length changes the mix of types.
@@ -149,8 +149,8 @@ def count_pieces(settings: Settings, counting: Counting, record: Record) -> Coun
 
 def count_averages(
     settings: Settings,
-    counting: Counting,
-    locking: Locking,
+    counting: ChainOptions,
+    locking: EpochDesign,
     seeded: tuple[int, tuple[str, Sequence[Record]]],
 ) -> CountedAverages | str:
     """Count the chain types in the event's and the control's average, and in each permutation.

@@ -151,7 +151,7 @@ def _decimated(
 
 
 @dataclass(frozen=True)
-class Locking:
+class EpochDesign:
     """The design of an event-locked study: the markers to average on, and the epoch's extent."""
 
     event: str
@@ -208,7 +208,7 @@ def pooled(sums: Sequence[EpochSums]) -> EpochSums:
 
 
 def add_epochs(
-    channel: FilteredChannel, locking: Locking, margin: int, reject_uv: float | None
+    channel: FilteredChannel, locking: EpochDesign, margin: int, reject_uv: float | None
 ) -> tuple[EpochSums, list[EpochTally]]:
     """Sum all epochs that are whole and free of artefacts, whether or not they overlap."""
     epoch = locking.samples(channel.source.rate_hz)
@@ -288,7 +288,7 @@ def _stretch_boundaries(channel: FilteredChannel, starts: Sequence[int]) -> IntA
 
 
 def permuted_averages(
-    sums: EpochSums, locking: Locking, permutations: int, rng: np.random.Generator
+    sums: EpochSums, locking: EpochDesign, permutations: int, rng: np.random.Generator
 ) -> Iterator[FloatArray]:
     """Yield (condition, sample) averages of the EEG with stretches of it inverted at random.
 

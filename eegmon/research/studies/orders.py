@@ -12,18 +12,18 @@ import numpy as np
 from scipy import stats
 
 from eegmon.printing import printable
+from eegmon.research.datasets.labels import labelled_records
 from eegmon.research.datasets.records import Record, column_values
 from eegmon.research.job import CohortJob, chosen_records
 from eegmon.research.studies.output import Drawing, Row, StudyOutput, StudyTable
 from eegmon.research.studies.phases import (
     PHASES,
-    Design,
+    OrderDesign,
     PhaseFit,
     SpanModel,
     fit_phases,
     orders_of,
 )
-from eegmon.research.studies.seizure_records import labelled_records
 from streamer.errors import EegmonError, InputError
 from streamer.values import FloatArray
 from streamer.wording import count_of
@@ -40,7 +40,7 @@ _MOST_IN_LEGEND = 10
 
 
 def study_orders(
-    job: CohortJob, design: Design, by: str | None = None, draw: str | None = None
+    job: CohortJob, design: OrderDesign, by: str | None = None, draw: str | None = None
 ) -> StudyOutput:
     """Fit every labelled seizure and its flanks, and compare the orders in each group."""
     settings = job.settings.mvar
@@ -234,7 +234,7 @@ def _curve_rows(fit: PhaseFit) -> Iterator[Row]:
             }
 
 
-def _notes(fits: Sequence[PhaseFit], design: Design) -> Iterator[str]:
+def _notes(fits: Sequence[PhaseFit], design: OrderDesign) -> Iterator[str]:
     models = [fit.model for fit in fits if fit.model]
     short = sum(not fit.complete for fit in fits if fit.model)
     if short:

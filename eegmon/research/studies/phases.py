@@ -32,7 +32,7 @@ _EXAMPLE_S = 3.0
 
 
 @dataclass(frozen=True)
-class Design:
+class OrderDesign:
     """The options of the MVAR order study: how the spans around each seizure are chosen."""
 
     flank: float = 2.0
@@ -102,7 +102,7 @@ def orders_of(fits: Sequence[PhaseFit]) -> FloatArray:
 
 
 def fit_phases(
-    settings: Settings, design: Design, labelled: tuple[Record, Sequence[Span]]
+    settings: Settings, design: OrderDesign, labelled: tuple[Record, Sequence[Span]]
 ) -> list[PhaseFit]:
     """Fit the three phases of each of a recording's seizures, in the order of `PHASES`."""
     record, seizures = labelled
@@ -118,7 +118,7 @@ def fit_phases(
     return fits
 
 
-def _limits(recording: Recording, seizures: Sequence[Span], design: Design) -> list[Span]:
+def _limits(recording: Recording, seizures: Sequence[Span], design: OrderDesign) -> list[Span]:
     """List the spans that no fit may reach into: ends, gaps, splices and, for a flank, seizures."""
     joins = [m.onset_s for m in recording.markers if _JOIN.search(m.text)]
     if design.spliced:
@@ -129,7 +129,7 @@ def _limits(recording: Recording, seizures: Sequence[Span], design: Design) -> l
 
 
 def phase_spans(
-    seizure: Span, limits: Sequence[Span], design: Design
+    seizure: Span, limits: Sequence[Span], design: OrderDesign
 ) -> Iterator[tuple[Span, bool]]:
     """Yield the span of each phase, cut short at the nearest limit, and whether it is complete."""
     onset_s, end_s = seizure

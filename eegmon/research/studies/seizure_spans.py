@@ -18,10 +18,10 @@ from eegmon.report.seizure_figures import (
     traces_chart,
 )
 from eegmon.report.seizure_view import SeizureView
+from eegmon.research.datasets.labels import labelled_records
 from eegmon.research.datasets.records import Record
 from eegmon.research.job import CohortJob
 from eegmon.research.studies.output import Row, StudyOutput, StudyTable, file_names
-from eegmon.research.studies.seizure_records import labelled_records
 from eegmon.results.evidence.excerpts import AFTER_S, BEFORE_S, PAGE_BEFORE_S, Interval, cut_excerpt
 from eegmon.settings import Settings
 from processors.dsp.stft import decibels

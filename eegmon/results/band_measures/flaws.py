@@ -21,7 +21,7 @@ from processors.bad_spans import SAME_TIME_S, BadSpan
 from processors.quality import Screening
 from processors.seizure.results import Seizure
 from replay.seizures.spans import labelled_seizures
-from replay.seizures.wording import LabelMeaning, Overrules, read_label
+from replay.seizures.wording import Overrules, read_label
 from streamer.values import Channel, IntArray, Marker
 
 # The high-pass rings on after a flaw. At 1 Hz, a hundredth of that is left by then.
@@ -30,12 +30,6 @@ _RINGING_S = 2.0
 _REMEMBERED_S = 1200.0
 _OPEN_LABEL_S = 600.0
 _LATEST_LABELS = 200
-_SEIZURE_READINGS = (
-    LabelMeaning.SEIZURE,
-    LabelMeaning.START,
-    LabelMeaning.END,
-    LabelMeaning.BARE_END,
-)
 
 
 class _FlawSpan(NamedTuple):
@@ -93,7 +87,7 @@ class FlawLog:
         if span:
             named = None if span.channel is None else span
             self._add(_FlawSpan(span.start_s, span.end_s + _RINGING_S, Flaw.BAD_SPAN, named))
-        elif read_label(marker.text, self._overrules) in _SEIZURE_READINGS:
+        elif read_label(marker.text, self._overrules).marks_seizure:
             insort(self._labels_ahead, marker, key=lambda label: label.onset_s)
 
     def alert(self, seizure: Seizure, time_s: float) -> None:

@@ -18,7 +18,7 @@ from processors.protocol import Update
 from processors.quality import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
 from replay.seizures.spans import labelled_seizures
-from replay.seizures.wording import LabelMeaning, Overrules, read_label
+from replay.seizures.wording import Overrules, read_label
 from streamer.values import Chunk, Marker, Segment
 
 MOST_BYTES = 2**28
@@ -27,12 +27,6 @@ _SNAPSHOTS = {measure.result: measure.snapshot for measure in MEASURES.values()}
 _SAVE_EVERY_S = 20.0
 _SAVE_IN_SEIZURE_S = 2.0
 _LATEST_LABELS = 200
-_SEIZURE_READINGS = (
-    LabelMeaning.SEIZURE,
-    LabelMeaning.START,
-    LabelMeaning.END,
-    LabelMeaning.BARE_END,
-)
 
 
 @dataclass
@@ -76,7 +70,7 @@ class EvidenceWriter:
                     self._recent.append(event.samples)
             case Update():
                 self._take_update(event)
-            case Marker() if read_label(event.text, self._overrules) in _SEIZURE_READINGS:
+            case Marker() if read_label(event.text, self._overrules).marks_seizure:
                 self._follow_labels(event)
             case Segment():
                 self._begin_segment(event)

@@ -129,7 +129,7 @@ class XdfRecording(Recording):
         check_limit(str(path), "samples a second", rate_hz, guards.MAX_RATE_HZ)
         per_s, unit_notes = stamp_unit(loaded.stamps, rate_hz)
         stamps = loaded.stamps / per_s
-        breaks = _breaks(stamps, rate_hz, exact=header.summary.ours)
+        breaks = _breaks(stamps, rate_hz, exact=header.summary.from_eegmon)
         check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
         span_s = float(stamps[-1] - stamps[0]) - sum(breaks.values())
         timing_notes += rate_notes(len(stamps), span_s, rate_hz)

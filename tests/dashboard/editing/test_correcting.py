@@ -24,7 +24,7 @@ def listed(rig):
 
 
 def box_of(rig, title):
-    return next(box for mark, box in rig.window.tools.layer.labels.items() if mark.title == title)
+    return next(box for mark, box in rig.window.tools.overlay.labels.items() if mark.title == title)
 
 
 def contents(folder):
@@ -105,7 +105,7 @@ def test_a_span_is_added_moved_resized_renamed_and_deleted_by_mouse(rig, stored,
     assert span() == (6, 2)
     rig.drag(at(8), at(9.5))
     assert span() == (6, 3.5)
-    qtbot.mouseDClick(rig.window.tools.layer, Qt.MouseButton.LeftButton, pos=at(6.3).toPoint())
+    qtbot.mouseDClick(rig.window.tools.overlay, Qt.MouseButton.LeftButton, pos=at(6.3).toPoint())
     rig.type("<b>chewing")
     assert listed(rig)[1].startswith("<b>chewing")
     rig.right_click(at(6.3)).choose("Delete “<b>chewing”")

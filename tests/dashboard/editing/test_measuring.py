@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF
 
 
 def reading(rig):
-    return rig.window.tools.layer.ruler.reading(rig.window.traces.drawn, rig.context.selection)
+    return rig.window.tools.overlay.ruler.reading(rig.window.traces.drawn, rig.context.selection)
 
 
 def test_a_drag_reads_its_height_its_length_and_the_wave_inside(rig):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from eegmon.live.doctor import examine
+from eegmon.live.doctor import run_checks
 from tests.rigs.namespaces import machine, what_is_missing
 from tests.support import command, run_eegmon
 
@@ -17,7 +17,7 @@ def line(output, subject):
 
 
 def test_a_healthy_machine_passes():
-    states = {finding.subject: finding.state for finding in examine()}
+    states = {finding.subject: finding.state for finding in run_checks()}
     assert [states[subject] for subject in ("liblsl", "Loopback stream", "Qt")] == ["ok"] * 3
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from eegmon.research.studies.chain_types import study_conditions
 from eegmon.research.studies.contingency import by_condition, compare, shuffled_conditions
-from eegmon.research.studies.counting import Counting, type_counts
+from eegmon.research.studies.counting import ChainOptions, type_counts
 from processors.chains.search import extrema_chains
 from streamer.errors import EegmonError
 from tests.eegmon.research.studies.jobs import job, p_values, rhythms
@@ -22,7 +22,7 @@ def observed(*columns):
 
 
 def study(*sources, by=None, **counting):
-    return study_conditions(job(*sources), Counting(199, **counting), by, None)
+    return study_conditions(job(*sources), ChainOptions(199, **counting), by, None)
 
 
 def test_chi_square_agrees_with_scipy():

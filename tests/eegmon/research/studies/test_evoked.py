@@ -7,12 +7,12 @@ import pytest
 from scipy import signal
 
 from eegmon.research.studies.chain_types import study_events
-from eegmon.research.studies.counting import Counting, search_alike
+from eegmon.research.studies.counting import ChainOptions, search_alike
 from eegmon.research.studies.epochs import (
     PLUS_MINUS,
     ChannelOrigin,
+    EpochDesign,
     FilteredChannel,
-    Locking,
     add_epochs,
     permuted_averages,
     read_channel,
@@ -27,7 +27,7 @@ from tests.eegmon.research.studies.jobs import job, p_values, rhythms
 from tests.replay.formats.edf_files import write_edf
 from tests.support import noise, sine
 
-PAPER = Locking("flash", before_s=0, after_s=0.4)
+PAPER = EpochDesign("flash", before_s=0, after_s=0.4)
 
 
 def response_uv(times_s):
@@ -45,7 +45,9 @@ def flashed(path, rate_hz=250, flashes=320, added=0):
 
 
 def study(source, locking=PAPER, permutations=0, settings=None, **counting):
-    return study_events(job(source, **settings or {}), Counting(permutations, **counting), locking)
+    return study_events(
+        job(source, **settings or {}), ChainOptions(permutations, **counting), locking
+    )
 
 
 def table(findings, name):
@@ -80,7 +82,7 @@ def test_flashes_may_be_trigger_codes_or_rows_of_a_bids_table(tmp_path):
     raw = mne.io.RawArray([1e-6 * open_recording(path).read()[0], status], info, verbose="error")
     raw.save(tmp_path / "a_raw.fif", verbose="error")
     by_table, by_trigger = (
-        study(tmp_path / name, Locking("7", None, 0, 0.4)) for name in ("bids", "a_raw.fif")
+        study(tmp_path / name, EpochDesign("7", None, 0, 0.4)) for name in ("bids", "a_raw.fif")
     )
     assert table(by_trigger, "epochs")["used"].tolist() == [49]
     averages = (table(findings, "averages")["uv"] for findings in (by_table, by_trigger))
@@ -110,7 +112,7 @@ def test_the_rate_follows_a_wide_band_and_never_exceeds_the_recordings(five_kilo
 
 
 def test_epochs_that_overlap_are_all_used_as_far_as_they_are_whole(tmp_path):
-    (tally,) = study(flashed(tmp_path / "a.edf"), Locking("flash")).tables["epochs"].rows
+    (tally,) = study(flashed(tmp_path / "a.edf"), EpochDesign("flash")).tables["epochs"].rows
     # Two start before the recording, and three end after it.
     assert (tally["marked"], tally["used"], tally["incomplete"]) == (320, 315, 5)
 
@@ -167,7 +169,7 @@ def test_permutations_keep_the_repetition_that_overlapping_epochs_give_to_noise(
     marks = [Marker(2 + 0.4 * n, "flash" if n < 320 else "blank") for n in range(640)]
     none = np.zeros(len(x), bool)
     channel = FilteredChannel(ChannelOrigin("Oz", 250, False), x, none, none, marks)
-    locking = Locking("flash", control, 0, 0.4)
+    locking = EpochDesign("flash", control, 0, 0.4)
     sums, _ = add_epochs(channel, locking, 200, None)
     permuted = np.array([*permuted_averages(sums, locking, 200, np.random.default_rng(0))])
     for pair in (sums.averages, *permuted[:5]):
@@ -190,21 +192,21 @@ def evoked(tmp_path_factory):
 
 @pytest.mark.parametrize("control", [None, "blank"])
 def test_an_evoked_response_differs_from_its_control(evoked, control):
-    findings = study(evoked, Locking("Flash", control), 39)
+    findings = study(evoked, EpochDesign("Flash", control), 39)
     assert p_values(findings)["maxima drift"] <= 0.05
     assert table(findings, "responses")["permutation_p"].tolist() == [1 / 40] * 5
     assert [sentence.split()[0] for sentence in findings.passed_over] == ["unmarked.edf"]
 
 
 def test_no_response_makes_no_difference(evoked):
-    findings = study(evoked, Locking("rest"), 39)
+    findings = study(evoked, EpochDesign("rest"), 39)
     assert p_values(findings)["maxima drift"] > 0.05
     assert table(findings, "responses")["permutation_p"].median() > 0.1
 
 
 def test_a_subjects_recordings_can_make_one_average(evoked):
     each, pooled = (
-        table(study(evoked, Locking("flash", "blank", pool=pool), reject_uv=500), "averages")
+        table(study(evoked, EpochDesign("flash", "blank", pool=pool), reject_uv=500), "averages")
         for pool in (False, True)
     )
     mean = each[each["recording"].str.startswith("sub-0")].groupby(["condition", "time_s"])["uv"]
@@ -214,11 +216,11 @@ def test_a_subjects_recordings_can_make_one_average(evoked):
 
 def test_an_unknown_event_lists_the_markers(evoked):
     with pytest.raises(EegmonError, match=r"'flash' \(40\), 'blank' \(40\)"):
-        study(evoked, Locking("tone"))
+        study(evoked, EpochDesign("tone"))
 
 
 def test_real_faces_less_houses_are_lowest_where_the_data_set_says(data):
-    locking = Locking("face", "house", 0.1, 0.5, pool=True)
+    locking = EpochDesign("face", "house", 0.1, 0.5, pool=True)
     settings = {"chains": {"channel": "TP10"}, "filters": {"high_hz": 30}}
     averages = table(study(data / "evoked", locking, settings=settings), "averages")
     both = averages.query("recording == 'sub-01'").pivot(index="time_s", columns="condition")["uv"]

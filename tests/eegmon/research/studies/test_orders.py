@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import signal
 
 from eegmon.research.studies.orders import compare, study_orders
-from eegmon.research.studies.phases import Design, phase_spans
+from eegmon.research.studies.phases import OrderDesign, phase_spans
 from processors.mvar.diagnostics import order_curves
 from replay.open import open_recording
 from replay.seizures.spans import Span
@@ -37,7 +37,7 @@ def cohort(folder, people=6, marks=()):
 
 
 def study(folder, by=None, draw=None, mvar=None, **design):
-    return study_orders(job(folder, mvar=mvar), Design(**design), by, draw)
+    return study_orders(job(folder, mvar=mvar), OrderDesign(**design), by, draw)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,9 @@ def study(folder, by=None, draw=None, mvar=None, **design):
     ],
 )
 def test_no_span_reaches_into_a_limit(limits, design, spans, complete):
-    found = phase_spans(SEIZURE, [SEIZURE, *(Span(*pair) for pair in limits)], Design(**design))
+    found = phase_spans(
+        SEIZURE, [SEIZURE, *(Span(*pair) for pair in limits)], OrderDesign(**design)
+    )
     assert list(found) == list(zip(spans, complete, strict=True))
 
 
