@@ -1,1 +1,4 @@
-"""The mathematics, and the pipeline that runs it. Internal: programs import `eegmon`."""
+"""The signal processing of eegmon: every measure, and the pipeline that runs them.
+
+This package is internal. Programs import `eegmon`.
+"""

@@ -1,4 +1,4 @@
-"""The spans that a marker calls bad, as mne's `BAD_` annotations do."""
+"""Spans of EEG that a marker declares bad, as mne's `BAD_` annotations do."""
 
 import math
 from collections.abc import Sequence
@@ -9,59 +9,79 @@ from streamer.electrodes import find_electrode
 from streamer.values import Channel, Marker, is_bad_span
 
 SAME_TIME_S = 1e-6
-"""Spans that only meet do not overlap, whatever the rounding."""
+"""The tolerance on times, so that rounding cannot make two adjoining spans overlap."""
 
 
 @dataclass(frozen=True)
 class BadSpan:
+    """A span of stream time that is marked bad, in one channel or in all."""
+
     start_s: float
     end_s: float
     channel: str | None = None
-    """As the marker spells it; None for all channels."""
+    """The channel's name as the marker spells it, or None if all channels are bad."""
 
     @classmethod
     def of(cls, marker: Marker) -> Self | None:
-        """By mne's rules: the text begins with `bad` in any case, and `@@C3` names a channel."""
+        """Return the bad span that a marker declares, or None for any other marker.
+
+        The rules are mne's: the text begins with `bad`, in upper or lower case, and a suffix such
+        as `@@C3` names a channel.
+        """
         if not is_bad_span(marker.text):
             return None
         channel = marker.text.partition("@@")[2].strip()
         return cls(marker.onset_s, marker.onset_s + marker.duration_s, channel or None)
 
     def names(self, channels: Sequence[Channel]) -> frozenset[str]:
-        """Of the channels that it names, by their label or their name in either spelling."""
+        """Return the names of the channels that this span singles out.
+
+        The marker may give a channel's label or its name, in the old or the new spelling (T3 or
+        T7). A span of all channels singles out none.
+        """
         if self.channel is None:
             return frozenset()
-        sites = (find_electrode(site) or site for site in self.channel.split("-"))
-        spellings = {self.channel.casefold(), "-".join(sites).casefold()}
+        electrodes = (find_electrode(part) or part for part in self.channel.split("-"))
+        spellings = {self.channel.casefold(), "-".join(electrodes).casefold()}
         return frozenset(
-            c.name for c in channels if spellings & {c.label.strip().casefold(), c.name.casefold()}
+            channel.name
+            for channel in channels
+            if channel.label.strip().casefold() in spellings or channel.name.casefold() in spellings
         )
 
 
 @dataclass(frozen=True)
 class BadSpans:
-    """Those that a stream has announced. It is immutable, so that two threads can read it."""
+    """The bad spans that a stream has announced so far.
+
+    The collection is immutable, so that two threads can read it.
+    """
 
     spans: tuple[BadSpan, ...] = ()
 
     def with_span(self, span: BadSpan) -> "BadSpans":
+        """Return a copy that also holds `span`."""
         return BadSpans((*self.spans, span))
 
     def for_windows_after(self, time_s: float) -> "BadSpans":
-        """Of a channel's spans that have begun, only the last to end can matter any more."""
+        """Return a copy without the spans that make no difference to windows ending after `time_s`.
+
+        Among a channel's spans that have already begun, only the one that ends last still matters.
+        """
         if len(self.spans) < 2:
             return self
         begun = sorted(self._begun(time_s), key=lambda span: span.end_s)
-        ahead = (span for span in self.spans if span.start_s >= time_s - SAME_TIME_S)
-        return BadSpans((*{span.channel: span for span in begun}.values(), *ahead))
+        last_by_channel = {span.channel: span for span in begun}
+        upcoming = (span for span in self.spans if span.start_s >= time_s - SAME_TIME_S)
+        return BadSpans((*last_by_channel.values(), *upcoming))
 
     def until_s(self, time_s: float) -> float:
-        """The latest end among the spans of all channels that began before this time."""
+        """Return the latest end of the all-channel spans that began before `time_s`, or −inf."""
         ends_s = (span.end_s for span in self._begun(time_s) if span.channel is None)
         return max(ends_s, default=-math.inf)
 
     def marked(self, channels: Sequence[Channel], start_s: float, end_s: float) -> frozenset[str]:
-        """The channels that a span names between these times."""
+        """Return the names of the channels that a span singles out between these two times."""
         within = (span for span in self._begun(end_s) if span.end_s > start_s + SAME_TIME_S)
         return frozenset(name for span in within for name in span.names(channels))
 

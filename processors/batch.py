@@ -1,4 +1,7 @@
-"""How our own processors get all their due windows in one call. It is not public API."""
+"""The batch protocol, by which a built-in processor gets all its due windows in one call.
+
+It is not public API. Plug-ins get one window at a time, as `processors.protocol` describes.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,42 +24,57 @@ Value = TypeVar("Value")
 
 
 class SampleBlock(NamedTuple):
-    """Some samples of a segment. The fields are those of `Window`, each (channel, sample)."""
+    """Consecutive samples of one segment, filtered and raw, with their masks.
+
+    The fields mean what they do in `Window`, and each is (channel, sample).
+    """
 
     samples: FloatArray
     raw: FloatArray
     missing: BoolArray
     repeated: BoolArray
     bridged: BoolArray
-    """It has one row, for all channels."""
+    """A (1, sample) mask of where a loss was filled in. Its one row serves all channels."""
 
     def part(self, start: int, stop: int) -> "SampleBlock":
+        """Return views of the samples from `start` up to `stop`."""
         return SampleBlock._make(values[:, start:stop] for values in self)
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Successive windows of one processor. The fields are those of `Window`, or one for each."""
+    """A batch of successive windows for one processor.
+
+    A field that `Window` also has means the same here, but `marked_bad` and `bad_until_s` hold one
+    value for each window.
+    """
 
     block: SampleBlock
-    """It ends with the last window."""
+    """The samples that the windows cover. The block ends where the last window does."""
     stops: Sequence[int]
-    """Where each ends, counted from the segment's first sample."""
+    """The end of each window, in samples from the start of the segment."""
     length: int
+    """The number of samples in a window."""
     ends_s: Sequence[float]
+    """The end of each window, in stream time."""
     rate_hz: float
     channels: tuple[Channel, ...]
     seen: int
-    """Where the processor's previous window ended."""
+    """The end of the processor's last window before this batch, counted as `stops` are."""
     marked_bad: Sequence[frozenset[str]]
     bad_until_s: Sequence[float]
     focus: tuple[str, ...]
     sensitivity: str | None
     latest: Mapping[str, object]
-    """It moves on as results are taken, and is true for the window whose result is asked for."""
+    """The newest result from each processor, by name.
+
+    The mapping changes as results are taken, so it is right only for the window whose result is
+    being asked for.
+    """
     transform: "Transform | None"
+    """The shared wavelet transform, or None if the processor did not ask for it."""
     stages: dict[object, Any] = field(default_factory=dict)
-    """What `shared` functions have made of these windows, for any processor."""
+    """The cached results of `shared` functions, common to all processors with these windows."""
 
     def __len__(self) -> int:
         return len(self.stops)
@@ -64,35 +82,39 @@ class Windows:
     def __iter__(self) -> Iterator[Window]:
         return map(self._window, range(len(self)))
 
-    def _window(self, place: int) -> Window:
-        stop, start = self.stops[place], self._starts[place]
+    def _window(self, index: int) -> Window:
+        stop, start = self.stops[index], self._starts[index]
         samples, raw, missing, repeated, (bridged,) = self.block.part(start, start + self.length)
         return Window(
-            end_s=self.ends_s[place],
+            end_s=self.ends_s[index],
             rate_hz=self.rate_hz,
             channels=self.channels,
             samples=samples,
             raw=raw,
             missing=missing,
             repeated=repeated,
-            fresh=min(self.length, stop - (self.stops[place - 1] if place else self.seen)),
-            marked_bad=self.marked_bad[place],
+            fresh=min(self.length, stop - self._previous_stop(index)),
+            marked_bad=self.marked_bad[index],
             focus=self.focus,
             latest=self.latest,
             wavelet=self.transform.window(stop) if self.transform else None,
-            bridged=bridged if self.bridged[place] else None,
+            bridged=bridged if self.bridged[index] else None,
             sensitivity=self.sensitivity,
-            bad_until_s=self.bad_until_s[place],
+            bad_until_s=self.bad_until_s[index],
         )
 
-    def only(self, place: int) -> "Windows":
-        start, one = self._starts[place], slice(place, place + 1)
+    def _previous_stop(self, index: int) -> int:
+        return self.stops[index - 1] if index else self.seen
+
+    def only(self, index: int) -> "Windows":
+        """Return a batch that holds only the window at `index`."""
+        start, one = self._starts[index], slice(index, index + 1)
         return replace(
             self,
             block=self.block.part(start, start + self.length),
             stops=self.stops[one],
             ends_s=self.ends_s[one],
-            seen=self.stops[place - 1] if place else self.seen,
+            seen=self._previous_stop(index),
             marked_bad=self.marked_bad[one],
             bad_until_s=self.bad_until_s[one],
             stages={},
@@ -104,32 +126,37 @@ class Windows:
 
     @cached_property
     def samples(self) -> FloatArray:
-        """(window, channel, sample)."""
+        """The filtered EEG in µV, as (window, channel, sample)."""
         return self.stacked(self.block.samples)
 
     @cached_property
     def raw(self) -> FloatArray:
+        """The unfiltered EEG in µV, as (window, channel, sample)."""
         return self.stacked(self.block.raw)
 
     @cached_property
     def bridged(self) -> list[int]:
-        """How many samples of each were filled in."""
+        """The number of samples in each window that were filled in across a loss."""
         return list(self.counts(self.block.bridged)[:, 0].tolist())
 
     def counts(self, flags: BoolArray) -> NDArray[np.int64]:
-        """(window, row): how many of these flags of the block each window holds."""
+        """Count the true flags in each window: (row, sample of the block) -> (window, row)."""
         if not flags.any():
             return np.zeros((len(self), len(flags)), np.int64)
-        # numpy would sum the flags themselves more slowly, one by one.
+        # Counting packed bits is faster than numpy's sum, which adds the flags one by one.
         packed = np.packbits(self.stacked(flags), axis=2)
         return np.asarray(np.bitwise_count(packed).sum(axis=2, dtype=np.int64))
 
     def stacked(self, values: NDArray[Any]) -> NDArray[Any]:
-        """(row, sample) over the block -> (window, row, sample). Even hops need no copy."""
+        """Cut an array into the windows: (row, sample of the block) -> (window, row, sample).
+
+        The result is a view if the windows are evenly spaced, and otherwise a copy.
+        """
         starts = self._starts
         if len(starts) == 1:
             return values[None, :, starts[0] :]
-        if len({later - earlier for earlier, later in pairwise(starts)}) > 1:
+        hops = {later - earlier for earlier, later in pairwise(starts)}
+        if len(hops) > 1:
             return np.array([values[:, start : start + self.length] for start in starts])
         shape = len(starts), len(values), self.length
         strides = (starts[1] - starts[0]) * values.strides[1], *values.strides
@@ -138,8 +165,9 @@ class Windows:
 
     @cached_property
     def _starts(self) -> list[int]:
-        before = self.stops[-1] - self.block.samples.shape[1] + self.length
-        return [stop - before for stop in self.stops]
+        """The index in the block of each window's first sample."""
+        block_start = self.stops[-1] - self.block.samples.shape[1]
+        return [stop - self.length - block_start for stop in self.stops]
 
 
 class Transform(NamedTuple):
@@ -147,20 +175,24 @@ class Transform(NamedTuple):
 
     cwt: "SlidingCwt"
     origin: int
-    """The segment's sample on which it began. After a long skip it begins anew."""
+    """The segment's sample at which the transform began. It restarts after a long skip."""
     length_s: float
+    """The length of the processor's window."""
     rows: Sequence[int] | None
+    """The indices of the processor's channels, or None for all channels."""
 
     def window(self, stop: int) -> "Coefficients":
-        """As it stood when the segment had so many samples."""
+        """Return the coefficients of the window that ends at the segment's sample `stop`."""
         return self.cwt.window(self.length_s, self.rows, stop - self.origin)
 
     def kept(
         self, windows: Windows, channels: Sequence[int], length_s: float
     ) -> "list[Callable[[], Coefficients]]":
-        """For each window, what gives these channels' last `length_s` and a little, at any time.
+        """Copy some channels' coefficients, and return for each window a function that reads them.
 
-        They share one copy, so a picture can wait until it is read.
+        Each function gives the last `length_s` up to its window's end, with a short lead-in. All
+        read one shared copy, which later samples do not change, so a picture can be computed when
+        it is first needed.
         """
         ends = [stop - self.origin for stop in windows.stops]
         longer_s = length_s + (ends[-1] - ends[0]) / windows.rate_hz
@@ -169,28 +201,30 @@ class Transform(NamedTuple):
 
 
 class BatchProcessor(ABC):
-    """A processor that works on many windows at once. Live, it mostly gets one."""
+    """A processor that works on many windows at once. On a live stream it mostly gets one."""
 
     name: str
     wavelet_history_s = 0.0
-    """How much of the shared transform it reads, if that is more than its window."""
+    """The seconds of the shared transform that the processor reads, if more than its window."""
     early_s = 0.0
-    """Its windows after the first end so much sooner, if they overlap and are seconds apart.
+    """The seconds by which every window after the first is brought forward.
 
-    Live, that keeps the heavy processors from falling due together, and waiting for each other.
+    It applies only to windows that overlap and are seconds apart. On a live stream it keeps the
+    heavy processors from falling due together and waiting for each other.
     """
 
     @abstractmethod
     def start(self, layout: Layout) -> Needs:
-        """As `Processor.start`."""
+        """Prepare for a segment, the first or one after a gap, or raise `CannotRun`."""
 
     @abstractmethod
     def process_many(self, windows: Windows) -> Iterator[object | None]:
         """Yield each window's result in turn, or None where there is nothing to report.
 
-        Whatever follows from the samples alone may be computed ahead. The window must then stay a
-        leading axis, and never join the rows of one matrix product, so that no bit of a result
-        depends on how many windows came together. Under overload, not all results are taken.
+        Whatever depends on the samples alone may be computed ahead, for the whole batch. The
+        windows must then stay a leading axis, and never be joined into the rows of one matrix
+        product, so that no bit of a result depends on the size of the batch. Under overload, the
+        caller does not take all results.
         """
 
 
@@ -198,13 +232,16 @@ AnyProcessor: TypeAlias = Processor | BatchProcessor
 
 
 def shared(stage: Callable[[Windows], Value]) -> Callable[[Windows], Value]:
-    """Compute this once for all processors that have the same windows. None may change it."""
+    """Decorate a function of a batch so that it runs once for all processors with those windows.
+
+    They all get the same object, so none may change it.
+    """
 
     @wraps(stage)
-    def once(windows: Windows) -> Value:
+    def cached(windows: Windows) -> Value:
         if stage not in windows.stages:
             windows.stages[stage] = stage(windows)
         value: Value = windows.stages[stage]
         return value
 
-    return once
+    return cached

@@ -1,4 +1,4 @@
-"""Fields of a frozen dataclass that are computed when they are first read."""
+"""Lazy fields of a frozen dataclass, which are computed when they are first read."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,28 +8,38 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class _Later:
+class _Pending:
+    """The placeholder for a value that has not been computed yet."""
+
     compute: Callable[[], object]
 
 
 def later(compute: Callable[[], Value]) -> Value:
-    """Stands in for the value of a deferred field. It must hold nothing that may still change."""
-    return cast(Value, _Later(compute))
+    """Return a placeholder for a lazy field, which calls `compute` when the field is first read.
+
+    `compute` must not refer to anything that may change before then.
+    """
+    return cast(Value, _Pending(compute))
 
 
 def deferring(*names: str) -> Callable[[type[Value]], type[Value]]:
-    """Let these fields of a dataclass be given `later`. To a reader they are ordinary fields."""
+    """Decorate a dataclass so that the named fields accept a placeholder from `later`.
 
-    def decorate(kind: type[Value]) -> type[Value]:
+    To code that reads them, they are ordinary fields.
+    """
+
+    def decorate(cls: type[Value]) -> type[Value]:
         for name in names:
-            setattr(kind, name, _Deferred(name))
-        return kind
+            setattr(cls, name, _DeferredField(name))
+        return cls
 
     return decorate
 
 
 @dataclass(frozen=True)
-class _Deferred:
+class _DeferredField:
+    """A descriptor that replaces a field's placeholder with its value at the first read."""
+
     name: str
 
     def __set__(self, instance: object, value: object) -> None:
@@ -38,6 +48,7 @@ class _Deferred:
     def __get__(self, instance: object, owner: type | None = None) -> Any:
         if instance is None:
             return self
-        if isinstance(value := vars(instance)[self.name], _Later):
+        value = vars(instance)[self.name]
+        if isinstance(value, _Pending):
             value = vars(instance)[self.name] = value.compute()
         return value

@@ -10,24 +10,27 @@ from processors.settings import FrozenSettings
 
 @dataclass(frozen=True)
 class Measure:
-    """All that the rest of eegmon needs to know of a built-in processor.
+    """A built-in processor, with all that the rest of eegmon needs to know about it.
 
-    The result's class says the rest: its `row()` gives what is logged, and its `plotted` names the
-    fields that the window keeps over time.
+    The class of its results declares two things more: `row()` gives what is logged, and `plotted`
+    names the fields that the dashboard keeps over time.
     """
 
     processor: Callable[[Any], AnyProcessor]
+    """The function that builds the processor from its settings."""
     settings: type[FrozenSettings]
+    """The class of the measure's section in the settings."""
     result: Any
+    """The class of the measure's results."""
     from_row: Callable[[Mapping[str, Any], Sequence[str]], object] | None = None
-    """Rebuilds a result from its line of updates.jsonl and the EEG's names, for review."""
+    """A function for review that rebuilds a result from its updates.jsonl row and channel names."""
     picture: bool = False
-    """Whether results are too large to keep, so that review makes them again from the samples."""
+    """Whether results are too large to store, so that review recomputes them from the samples."""
     snapshot: Callable[[float, Any], object] | None = None
-    """Turns the newest result and its time into the plain arrays that the report draws."""
+    """A function that turns a time and the newest result into the arrays that the report draws."""
     reads: tuple[str, ...] = ()
-    """The measures whose results or shared stages it reads."""
+    """The names of the measures whose results or shared stages this one reads."""
     cost: float = 0.0
-    """Its rough percentage of the time of a whole analysis, by which `--jobs` shares the work."""
+    """The measure's rough percentage of an analysis's time, by which `--jobs` divides the work."""
     worth_sending: bool = True
-    """Whether its results cost less to send from another process than to compute here."""
+    """Whether results cost less to send from a worker process than to compute in the main one."""

@@ -1,4 +1,4 @@
-"""Reading a trained model's file, which is JSON with a `kind` and a `format`."""
+"""The reader of trained models' files, which are JSON with a `kind` and a `format`."""
 
 import hashlib
 import json
@@ -13,12 +13,24 @@ Model = TypeVar("Model")
 
 
 def read_model(
-    path: Path | None, kind: str, newest: int, parse: Callable[[Any], Model]
+    path: Path | None, kind: str, newest_format: int, parse: Callable[[Any], Model]
 ) -> tuple[Model, dict[str, object]]:
-    """The model in this file, or the bundled one, and what a result folder records of it."""
+    """Read a trained model, and return it with the name, digest and format that results record.
+
+    Args:
+        path: The model's file, or None for the bundled model.
+        kind: The kind of model that the file must hold, such as "seizure".
+        newest_format: The highest format that this version of eegmon understands.
+        parse: The function that builds the model from the decoded JSON.
+
+    Raises:
+        EegmonError: If the file is unreadable, damaged, of another kind, or too new.
+    """
     source = path or Path(__file__).parent / kind / "model.json"
     try:
-        model, version, digest = _parsed(source.read_bytes(), source, kind, newest, parse)
+        model, version, digest = _parse_cached(
+            source.read_bytes(), source, kind, newest_format, parse
+        )
     except OSError as error:
         raise EegmonError(f"Cannot read {source}: {error.strerror}; check the path.") from None
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
@@ -27,14 +39,18 @@ def read_model(
 
 
 @lru_cache(maxsize=16)
-def _parsed(
-    content: bytes, source: Path, kind: str, newest: int, parse: Callable[[Any], Any]
+def _parse_cached(
+    content: bytes, source: Path, kind: str, newest_format: int, parse: Callable[[Any], Any]
 ) -> tuple[Any, int, str]:
-    """The model, its format and its digest. Each recording of a cohort asks for them anew."""
+    """Parse a model's file, and return the model, its format and its SHA-256 digest.
+
+    The result is cached, because each recording of a cohort loads the model again.
+    """
     document = json.loads(content)
     if document["kind"] != kind:
         raise EegmonError(f"{source} is no {kind} model; {_remedy(kind)}")
-    if (version := document["format"]) > newest:
+    version = document["format"]
+    if version > newest_format:
         raise EegmonError(f"{source} has format {version}, from a newer eegmon; upgrade it.")
     return parse(document), version, hashlib.sha256(content).hexdigest()
 

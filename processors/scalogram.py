@@ -22,44 +22,48 @@ from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray
 
 # The first picture waits this much longer than a hop, so that it has something to show.
-_SLACK_S = 1.5
+_FIRST_DELAY_S = 1.5
 _FLOOR_UV2 = 1e-6
 
 
 class ScalogramSettings(FrozenSettings):
-    """The picture of wavelet power."""
+    """The scalogram: a picture of one channel's wavelet power over time and frequency."""
 
     span_s: float = Field(20.0, ge=2, le=120)
-    """How much time it shows."""
+    """The length of time that the scalogram shows."""
     column_s: float = Field(0.1, ge=0.02, le=1)
-    """The width of a column."""
+    """The length of time that one column of the picture covers."""
     hop_s: float = Field(0.5, ge=0.1, le=10)
-    """How often it is renewed."""
+    """The time between updates of the scalogram."""
 
 
 @deferring("power_db")
 @dataclass(frozen=True, eq=False)
 class Scalogram:
-    """The picture for one channel."""
+    """A picture of one channel's wavelet power over time and frequency."""
 
     plotted: ClassVar[tuple[str, ...]] = ()
 
     channel: str
     frequencies_hz: FloatArray
-    """Rising, and evenly spaced on a logarithmic axis."""
+    """The frequency of each row, rising and evenly spaced on a logarithmic axis."""
     start_s: float
+    """The stream time at which the first column begins."""
     end_s: float
-    """The outer edges of the first and last columns."""
+    """The stream time at which the last column ends."""
     power_db: FloatArray
-    """(frequency, column) over 1 µV². NaN where the wavelet reaches past the samples."""
+    """The power in dB over 1 µV², as (frequency, column).
+
+    It is NaN where the wavelet reaches past the samples.
+    """
 
     def row(self) -> dict[str, object]:
-        """A picture has nothing for the log."""
+        """Return an empty row for updates.jsonl, since pictures are not logged."""
         return {}
 
 
 class ScalogramProcessor(BatchProcessor):
-    """Shows the operator's channel; else the last seizure's first channel; else a central one.
+    """The processor that computes one channel's scalogram from the shared wavelet transform.
 
     The transform is kept for every channel, so a change of channel shows its past at once.
     """
@@ -75,63 +79,83 @@ class ScalogramProcessor(BatchProcessor):
         self._start_s = layout.start_s
         self._default = central_name(layout.channels)
         hop_s = self._settings.hop_s
-        return Needs(hop_s + _SLACK_S, hop_s, wavelet=True, bridge=True)
+        return Needs(hop_s + _FIRST_DELAY_S, hop_s, wavelet=True, bridge=True)
 
     def process_many(self, windows: Windows) -> Iterator[Scalogram]:
-        """Few of a file's pictures are looked at, so all but a batch's first wait to be read."""
+        """Yield each window's scalogram.
+
+        Few of a file's pictures are ever looked at. So only the first of a batch is computed at
+        once, and the others when they are read.
+        """
         transform, column_s = windows.transform, self._settings.column_s
         assert transform is not None
         origin_s = self._start_s + transform.origin / windows.rate_hz
-        kept: dict[str, list[Callable[[], Coefficients]]] = {}
-        for place, stop in enumerate(windows.stops):
-            if (channel := self._choose(windows)) not in kept:
+        readers: dict[str, list[Callable[[], Coefficients]]] = {}
+        for index, stop in enumerate(windows.stops):
+            channel = self._choose_channel(windows)
+            if channel not in readers:
                 row = windows.names.index(channel)
-                kept[channel] = transform.kept(windows, [row], self.wavelet_history_s)
+                readers[channel] = transform.kept(windows, [row], self.wavelet_history_s)
             last = int((stop - transform.origin) / (column_s * windows.rate_hz))
             columns = range(last - self._columns, last)
-            draw = partial(_power_db, kept[channel][place], columns, column_s)
+            draw = partial(_power_db, readers[channel][index], columns, column_s)
             end_s = origin_s + last * column_s
             start_s = end_s - self._columns * column_s
-            power_db = later(draw) if place else draw()
+            power_db = later(draw) if index else draw()
             yield Scalogram(channel, transform.cwt.frequencies_hz, start_s, end_s, power_db)
 
-    def _choose(self, windows: Windows) -> str:
+    def _choose_channel(self, windows: Windows) -> str:
+        """Pick the operator's channel, or else the last seizure's first, or else a central one."""
         state = windows.latest.get("seizure")
         if isinstance(state, SeizureState) and state.seizure:
-            # The detector names bipolar pairs, which a referential stream has only the ends of.
+            # The detector names bipolar pairs, but a referential stream has only their electrodes.
             names = (name for pair in state.seizure.channels for name in (pair, *pair.split("-")))
             involved = (name for name in names if name in windows.names)
             self._default = next(involved, self._default)
         return next((name for name in windows.focus if name in windows.names), self._default)
 
 
-def _power_db(channel: Callable[[], Coefficients], columns: range, column_s: float) -> FloatArray:
-    """(frequency, column)."""
-    wavelet = channel()
+def _power_db(
+    read_wavelet: Callable[[], Coefficients], columns: range, column_s: float
+) -> FloatArray:
+    """Compute one channel's wavelet power in dB over 1 µV², as (frequency, column)."""
+    wavelet = read_wavelet()
     power = np.empty((len(wavelet), len(columns)), np.float32)
     for octave in wavelet.octaves:
         squares = squared(octave.values[0])
-        pitch, rows = column_s * wavelet.rate_hz / octave.step, octave.rows
-        _pool(squares, octave.first, pitch, columns.start, power[rows[0] : rows[-1] + 1])
+        column_width, rows = column_s * wavelet.rate_hz / octave.step, octave.rows
+        _pool_columns(
+            squares, octave.first, column_width, columns.start, power[rows[0] : rows[-1] + 1]
+        )
     return np.asarray(10 * np.log10(power + _FLOOR_UV2))
 
 
 @kernel
-def _pool(squares: FloatArray, first: int, pitch: float, start: int, out: FloatArray) -> None:
-    """The columns from `start` on, each `pitch` coefficients wide. One that lacks any is NaN.
+def _pool_columns(
+    squares: FloatArray, first: int, column_width: float, start: int, out: FloatArray
+) -> None:
+    """Resample squared wavelet coefficients to the columns of the picture.
 
-    A triangular weight averages where there are several to a column, and interpolates where there
-    are fewer.
+    A triangular weight averages where a column has several coefficients, and interpolates where it
+    has fewer. A column is NaN if any coefficient that it needs is missing.
+
+    Args:
+        squares: The squared magnitudes of one octave, as (frequency, time).
+        first: The time of the first of `squares`, in coefficients since the transform began.
+        column_width: The number of coefficients to a column, which need not be whole.
+        start: The number of the first column to fill, also counted since the transform began.
+        out: The (frequency, column) array to fill.
     """
-    reach = max(pitch, 1.0)
+    half_width = max(column_width, 1.0)
     for column in range(out.shape[1]):
-        centre = (start + column + 0.5) * pitch
-        low, high = math.floor(centre - reach) + 1, math.ceil(centre + reach)
-        high = high if first <= low and high <= first + squares.shape[1] else low
+        centre = (start + column + 0.5) * column_width
+        low, high = math.floor(centre - half_width) + 1, math.ceil(centre + half_width)
+        if low < first or high > first + squares.shape[1]:
+            high = low  # With no coefficients to average, 0 / 0 makes the column NaN.
         for row in range(len(out)):
             total = weights = 0.0
             for time in range(low, high):
-                weight = reach - abs(time - centre)
+                weight = half_width - abs(time - centre)
                 total += weight * squares[row, time - first]
                 weights += weight
             out[row, column] = total / weights

@@ -6,13 +6,16 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 
 class FrozenSettings(BaseModel):
-    """Validated and immutable. A field's docstring is its comment in the settings file."""
+    """A validated, immutable section of the settings.
+
+    A field's docstring becomes its comment in the settings file.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class BandSettings(FrozenSettings):
-    """Of a section that has a `low_hz` and a `high_hz`."""
+    """A section of the settings with a frequency band, whose `low_hz` must be below `high_hz`."""
 
     @model_validator(mode="after")
     def _edges_in_order(self) -> Self:

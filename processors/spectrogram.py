@@ -17,46 +17,54 @@ from processors.protocol import Layout, Needs
 from processors.settings import FrozenSettings
 from streamer.values import FloatArray
 
-# What the filters weaken more than this is not restored, since little of it is left.
-_LEAST_GAIN = 0.1
+# The correction for the filters stops at this power gain, since little signal is left below it.
+_MIN_GAIN = 0.1
 
 
 class SpectrogramSettings(FrozenSettings):
+    """The spectrogram: each channel's power spectrum over time."""
+
     window_s: float = Field(2.0, ge=0.5, le=30)
-    """Length of the Hamming window."""
+    """The length of the Hamming window."""
     overlap: float = Field(0.75, ge=0, le=0.95)
     """The share of a window that the next one repeats."""
     high_hz: float = Field(60.0, ge=5)
     """The highest frequency shown."""
     log_every_s: float = Field(10.0, gt=0)
-    """How often the mean band powers are written to updates.jsonl."""
+    """The time between the rows of mean band power in updates.jsonl."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """One column of the spectrogram."""
+    """The power spectrum of each channel in one window, which is a column of the spectrogram."""
 
     plotted: ClassVar[tuple[str, ...]] = ()
 
     channels: tuple[str, ...]
     frequencies_hz: FloatArray
     power_db: FloatArray
-    """(channel, frequency) density in dB over 1 µV²/Hz."""
+    """The power spectral density in dB over 1 µV²/Hz, as (channel, frequency)."""
     band_power: FloatArray
-    """(channel, band) in µV², in the order of `BANDS_HZ`."""
+    """The power in µV², as (channel, band), with the bands in the order of `BANDS_HZ`."""
     unfiltered_band_power: FloatArray
-    """The same, with what the filters took near their edges put back."""
+    """The (channel, band) power in µV², corrected for the filters' loss near their edges."""
     window_s: float
     mean_band_power: Mapping[str, float] | None = None
-    """In µV², the median channel's mean since this was last given; None in between."""
+    """The band powers in µV² for the log, given every `log_every_s` and None in between.
+
+    It is the median over channels of their mean power since it was last given.
+    """
 
     def row(self) -> Mapping[str, float] | None:
+        """Return the mean band powers for updates.jsonl, or None if no row is due."""
         if self.mean_band_power is None:
             return None
         return {f"{band}_uv2": power for band, power in self.mean_band_power.items()}
 
 
 class SpectrogramProcessor(BatchProcessor):
+    """The processor that computes each channel's spectrum and band powers in sliding windows."""
+
     name = "spectrogram"
 
     def __init__(self, settings: SpectrogramSettings) -> None:
@@ -72,10 +80,10 @@ class SpectrogramProcessor(BatchProcessor):
         )
         self._window_s = length / layout.rate_hz
         self._bands = self._periodogram.band_weights(BANDS_HZ.values())
-        every_hz = self._periodogram.frequencies_hz
-        gain = np.maximum(_filter_gain(layout, every_hz), _LEAST_GAIN)
+        frequencies_hz = self._periodogram.frequencies_hz
+        gain = np.maximum(_filter_gain(layout, frequencies_hz), _MIN_GAIN)
         self._unfiltered_bands = np.asarray(self._bands / gain[:, None], np.float32)
-        self._shown_hz = every_hz[every_hz <= settings.high_hz]
+        self._shown_hz = frequencies_hz[frequencies_hz <= settings.high_hz]
         self._frames_per_row = max(1, round(settings.log_every_s / hop_s))
         self._unlogged: list[FloatArray] = []
         return Needs(settings.window_s, hop_s, urgent=True, bridge=True)
@@ -83,8 +91,10 @@ class SpectrogramProcessor(BatchProcessor):
     def process_many(self, windows: Windows) -> Iterator[Spectrum]:
         density = self._periodogram(windows.samples)
         shown_db = decibels(density[..., : len(self._shown_hz)])
-        each = zip(shown_db, density @ self._bands, density @ self._unfiltered_bands, strict=True)
-        for power_db, band_power, unfiltered in each:
+        columns = zip(
+            shown_db, density @ self._bands, density @ self._unfiltered_bands, strict=True
+        )
+        for power_db, band_power, unfiltered in columns:
             yield Spectrum(
                 self._names,
                 self._shown_hz,
@@ -92,19 +102,21 @@ class SpectrogramProcessor(BatchProcessor):
                 band_power,
                 unfiltered,
                 self._window_s,
-                self._mean(band_power),
+                self._mean_if_due(band_power),
             )
 
-    def _mean(self, band_power: FloatArray) -> dict[str, float] | None:
+    def _mean_if_due(self, band_power: FloatArray) -> dict[str, float] | None:
+        """Collect a window's band power, and return the mean for the log once a row is due."""
         self._unlogged.append(band_power)
         if len(self._unlogged) < self._frames_per_row:
             return None
-        typical = middle(np.mean(self._unlogged, axis=0).T)
+        over_channels = middle(np.mean(self._unlogged, axis=0).T)
         self._unlogged.clear()
-        return dict(zip(BANDS_HZ, typical.tolist(), strict=True))
+        return dict(zip(BANDS_HZ, over_channels.tolist(), strict=True))
 
 
 def _filter_gain(layout: Layout, frequencies_hz: FloatArray) -> FloatArray:
+    """Compute the power gain of the pipeline's band-pass and notch filters at each frequency."""
     sos = design_filter(layout.rate_hz, *layout.passband_hz, notches_hz(layout.mains_hz))
     return power_gain(sos, frequencies_hz, layout.rate_hz)
 

@@ -1,7 +1,7 @@
-"""Chains of extrema.
+"""Chains of wavelet extrema, and the types into which they are sorted.
 
-Twenty seconds of EEG hold some 50,000 extrema. So they are kept in flat arrays, and a `Chain` is
-made when it is asked for.
+Twenty seconds of EEG hold some 50,000 extrema. So `Chains` keeps them in flat arrays, and builds a
+`Chain` only when one is asked for.
 """
 
 from abc import abstractmethod
@@ -16,11 +16,14 @@ from streamer.values import BoolArray, FloatArray, IntArray
 
 Item = TypeVar("Item")
 Counts = dict[str, dict[str, int]]
-"""Typology -> type -> how many."""
+"""Counts of chains or areas, as typology -> type -> count.
+
+A typology is one way of sorting them into types, such as by drift.
+"""
 
 
 class Trend(StrEnum):
-    """How a chain's frequency or energy runs. A chain of one point has no course: `SINGLE`."""
+    """The course of a chain's frequency or energy over time. A one-point chain is `SINGLE`."""
 
     RISING = "rising"
     FALLING = "falling"
@@ -33,8 +36,8 @@ class Trend(StrEnum):
 TRENDS = tuple(Trend)
 
 
-class OnDemand(Sequence[Item]):
-    """A sequence whose items are made as they are read."""
+class LazySequence(Sequence[Item]):
+    """A sequence whose items are built when they are read."""
 
     @abstractmethod
     def _make(self, index: int) -> Item: ...
@@ -47,7 +50,9 @@ class OnDemand(Sequence[Item]):
 
     def __getitem__(self, index: int | slice) -> Item | list[Item]:
         chosen = range(len(self))[index]
-        return [self._make(i) for i in chosen] if isinstance(chosen, range) else self._make(chosen)
+        if isinstance(chosen, range):
+            return [self._make(i) for i in chosen]
+        return self._make(chosen)
 
     def __repr__(self) -> str:
         return f"<{len(self)} {type(self).__name__.lower()}>"
@@ -55,65 +60,101 @@ class OnDemand(Sequence[Item]):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Local maxima, or minima, over frequency that follow one another in time."""
+    """A ridge or valley of wavelet power: maxima, or minima, over frequency, linked through time.
+
+    Attributes:
+        times_s: The time of each point, as (point,).
+        frequencies_hz: The frequency of each point, as (point,).
+    """
 
     times_s: FloatArray
     frequencies_hz: FloatArray
     power: FloatArray
-    """|W|², in the square of the signal's unit."""
+    """The wavelet power |W|² at each point, as (point,), in the square of the signal's unit."""
     breaks: IntArray
-    """The points after which the chain skips at least one sample."""
+    """The indices of the points after which the chain skips at least one sample."""
     drift: Trend
+    """The course of the chain's frequency."""
     energy: Trend
+    """The course of the chain's amplitude, |W|."""
     cut_start: bool
+    """Whether the chain starts at an edge of the times or frequencies analysed.
+
+    Its true start is then unknown.
+    """
     cut_end: bool
-    """It reaches the edge of the times or frequencies analysed, so its true end is not known."""
+    """Whether the chain ends at an edge of the times or frequencies analysed.
+
+    Its true end is then unknown.
+    """
 
     def __len__(self) -> int:
         return len(self.times_s)
 
     @property
     def cross_type(self) -> str:
-        """Drift and energy together, as in `rising/steady`."""
+        """The chain's drift and energy as one type, such as `rising/steady`."""
         return _cross_type(self.drift, self.energy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Chains(OnDemand[Chain]):
-    """A sequence of `Chain`, in the order in which they begin."""
+class Chains(LazySequence[Chain]):
+    """The maxima chains or the minima chains of a signal, as a sequence of `Chain`.
+
+    They are in the order in which they begin. The flat arrays hold the points of all chains, one
+    chain after another.
+
+    Attributes:
+        origin_s: The time of sample 0.
+        rate_hz: The sampling rate.
+        frequencies_hz: The frequency of each point, as (point,).
+        power: The wavelet power |W|² at each point, as (point,).
+    """
 
     origin_s: float
     rate_hz: float
     bounds: IntArray
-    """(chain + 1,): chain i holds the points from `bounds[i]` to `bounds[i + 1]`."""
+    """The (chain + 1,) offsets: chain i holds the points `bounds[i]` up to `bounds[i + 1]`."""
     samples: IntArray
-    """(point,), counted from `origin_s`."""
+    """The time of each point in samples from `origin_s`, as (point,)."""
     frequencies_hz: FloatArray
     power: FloatArray
     trends: IntArray
-    """(2, chain): drift and energy, as places in `TRENDS`."""
+    """The drift (row 0) and energy (row 1) of each chain, as (2, chain) indices into `TRENDS`."""
     cut: BoolArray
-    """(2, chain): at the start and at the end."""
+    """Whether an edge cuts each chain's start (row 0) and end (row 1), as (2, chain)."""
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
     def polyline(self, every: int = 1) -> tuple[FloatArray, FloatArray]:
-        """Times and frequencies to draw: each chain's ends and every n-th point, then a NaN."""
-        kept = np.zeros(len(self.samples), bool)
-        kept[::every] = kept[self.bounds[:-1]] = kept[self.bounds[1:] - 1] = True
-        points = np.flatnonzero(kept)
+        """Return the times and frequencies that plot all chains as one line.
+
+        Args:
+            every: Draw only every n-th point. A chain's first and last points are always drawn.
+
+        Returns:
+            The times in seconds and the frequencies in hertz, as two flat arrays. A NaN follows
+            each chain, so that a plot does not join it to the next.
+        """
+        drawn = np.zeros(len(self.samples), bool)
+        drawn[::every] = drawn[self.bounds[:-1]] = drawn[self.bounds[1:] - 1] = True
+        points = np.flatnonzero(drawn)
         ends = np.searchsorted(points, self.bounds[1:])
         times_s = self.origin_s + self.samples[points] / self.rate_hz
-        return np.insert(times_s, ends, np.nan), np.insert(
-            self.frequencies_hz[points], ends, np.nan
-        )
+        frequencies_hz = self.frequencies_hz[points]
+        return np.insert(times_s, ends, np.nan), np.insert(frequencies_hz, ends, np.nan)
 
     def cross_type(self, index: int) -> str:
+        """Return the drift and energy of the chain at `index`, such as `rising/steady`."""
         return _cross_type(TRENDS[self.trends[0, index]], TRENDS[self.trends[1, index]])
 
     def counts(self) -> Counts:
-        """By `drift`, by `energy` and by the 25 `cross` types, with one-point chains apart."""
+        """Count the chains of each type, by `drift`, by `energy` and by their 25 `cross` types.
+
+        Returns:
+            The counts, as typology -> type -> count. One-point chains count apart, as `single`.
+        """
         size = len(TRENDS)
         table = np.bincount(self.trends[0] * size + self.trends[1], minlength=size**2)
         table = table.reshape(size, size)
@@ -126,9 +167,11 @@ class Chains(OnDemand[Chain]):
         return self.trend_counts() | {"cross": cross}
 
     def trend_counts(self) -> Counts:
-        """By `drift` and by `energy`."""
-        each = zip(("drift", "energy"), self.trends, strict=True)
-        return {by: named_counts(TRENDS, np.bincount(t, minlength=len(TRENDS))) for by, t in each}
+        """Count the chains of each type by `drift` and `energy`, as typology -> type -> count."""
+        return {
+            typology: named_counts(TRENDS, np.bincount(types, minlength=len(TRENDS)))
+            for typology, types in zip(("drift", "energy"), self.trends, strict=True)
+        }
 
     def _make(self, index: int) -> Chain:
         points = slice(self.bounds[index], self.bounds[index + 1])
@@ -150,4 +193,5 @@ def _cross_type(drift: Trend, energy: Trend) -> str:
 
 
 def named_counts(types: Sequence[StrEnum], counts: IntArray) -> dict[str, int]:
+    """Pair the name of each type with its count."""
     return dict(zip(map(str, types), counts.tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""Chains and areas of one channel, over a sliding span."""
+"""The processor that finds chains of wavelet extrema in one channel, over a sliding span."""
 
 from collections.abc import Iterator, Sequence
 from typing import Self
@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
 from processors.chains.areas import chains_and_areas
-from processors.chains.extrema import Points, Region, joined
+from processors.chains.extrema import Points, Region, block_extrema, join_points
 from processors.chains.results import ChainsState, chains_snapshot
 from processors.chains.rules import ChainRules, edge_margins
-from processors.chains.search import block_extrema
 from processors.dsp.montages import central_name
 from processors.dsp.usable import unreadable
 from processors.measure import Measure
@@ -23,7 +22,8 @@ from streamer.values import BoolArray, Channel, FloatArray
 from streamer.wording import some
 
 _NAMES_SHOWN = 20
-_SAMPLES_A_PICTURE_COLUMN = 5
+# The scalogram behind the chains shows one sample in this many.
+_SAMPLES_PER_COLUMN = 5
 _FLOOR_UV2 = 1e-6
 
 
@@ -31,11 +31,14 @@ class ChainsSettings(ChainRules):
     """Chains of wavelet extrema in one channel."""
 
     channel: str | None = None
-    """Left out, it is the scalogram's. The operator's choice goes before both."""
+    """The channel to search. By default it is the scalogram's.
+
+    A channel that the operator chooses overrides both.
+    """
     span_s: float = Field(10.0, ge=1, le=120)
-    """How much time each result covers."""
+    """The length of time that each result covers."""
     hop_s: float = Field(5.0, ge=0.25, le=120)
-    """How often it is renewed."""
+    """The time between results."""
 
     @model_validator(mode="after")
     def _hop_fits(self) -> Self:
@@ -45,9 +48,11 @@ class ChainsSettings(ChainRules):
 
 
 class ChainsProcessor(BatchProcessor):
-    """Finds each column's extrema once, when its longest wavelet is complete, and keeps them.
+    """The processor that reports one channel's chains and areas in the newest complete span.
 
-    So the span ends that wavelet's reach before the newest sample, and no edge touches it.
+    Each sample's extrema are found once, when its longest wavelet is complete, and are kept while
+    they lie in the span. So the span ends that wavelet's reach before the newest sample, and no
+    edge distorts it.
     """
 
     name = "chains"
@@ -65,8 +70,9 @@ class ChainsProcessor(BatchProcessor):
             raise CannotRun(str(error)) from None
         self._default = find_channel(layout.channels, settings.channel)
         margins = edge_margins(frequencies_hz, rate_hz)
-        columns = round(settings.span_s * rate_hz / _SAMPLES_A_PICTURE_COLUMN)
-        self._reach, length = int(margins[0]), max(columns, 1) * _SAMPLES_A_PICTURE_COLUMN
+        columns = round(settings.span_s * rate_hz / _SAMPLES_PER_COLUMN)
+        length = max(columns, 1) * _SAMPLES_PER_COLUMN
+        self._reach = int(margins[0])
         self._window = Region(frequencies_hz, length + 2 * self._reach, margins)
         self._span = Region(frequencies_hz, length, np.zeros_like(margins))
         self._channel: str | None = None
@@ -76,7 +82,7 @@ class ChainsProcessor(BatchProcessor):
         return map(self._state, windows, unreadable(windows))
 
     def _state(self, window: Window, unusable: BoolArray) -> ChainsState | Unavailable:
-        channel = self._choose(window)
+        channel = self._choose_channel(window)
         if unusable[window.names.index(channel)]:
             self._channel = None
             return Unavailable(f"{channel} is flat, railed, missing or marked bad; choose another.")
@@ -87,33 +93,40 @@ class ChainsProcessor(BatchProcessor):
         picture = Scalogram(channel, self._span.frequencies_hz, start_s, end_s, self._power_db)
         return ChainsState(areas, self._span.frequencies_hz, picture)
 
-    def _choose(self, window: Window) -> str:
+    def _choose_channel(self, window: Window) -> str:
+        """Pick the operator's channel, or else the one in the settings, or else the scalogram's."""
         shown = window.latest.get("scalogram")
         if self._settings.channel is None and isinstance(shown, Scalogram):
             self._default = shown.channel
         return next((name for name in window.focus if name in window.names), self._default)
 
     def _advance(self, window: Window, channel: str) -> None:
-        """Add the columns that the fresh samples complete, and drop as many old ones."""
-        length, pitch = self._span.length, _SAMPLES_A_PICTURE_COLUMN
+        """Add the columns of extrema and power that fresh samples complete, and drop the oldest."""
+        length, step = self._span.length, _SAMPLES_PER_COLUMN
         fresh = min(window.fresh, length) if channel == self._channel else length
         columns = range(self._reach + length - fresh, self._reach + length)
         signal = window.samples[window.names.index(channel)]
         block = block_extrema(signal, window.rate_hz, columns, self._window, self._settings)
         points = [p._replace(samples=p.samples - self._reach) for p in (block.maxima, block.minima)]
         if fresh == length:
-            self._phase = pitch // 2
-        power_db = 10 * np.log10(block.power[self._phase :: pitch].T * block.gain + _FLOOR_UV2)
-        self._phase = (self._phase - fresh) % pitch
+            self._next_column_sample = step // 2
+        shown = block.power[self._next_column_sample :: step].T
+        power_db = 10 * np.log10(shown * block.gain + _FLOOR_UV2)
+        self._next_column_sample = (self._next_column_sample - fresh) % step
         if fresh < length:
             older = (old._replace(samples=old.samples - fresh) for old in self._points)
-            points = [joined(pair) for pair in zip(older, points, strict=True)]
-            power_db = np.hstack([self._power_db, power_db])[:, -length // pitch :]
-        self._channel, self._points, self._power_db = channel, (points[0], points[1]), power_db
+            points = [join_points(pair) for pair in zip(older, points, strict=True)]
+            power_db = np.hstack([self._power_db, power_db])[:, -length // step :]
+        self._channel = channel
+        self._points = points[0], points[1]
+        self._power_db = power_db
 
 
 def find_channel(channels: Sequence[Channel], wanted: str | None) -> str:
-    """The name of the channel that a user means, however spelt; a central one if none is given."""
+    """Return the name of the channel that a user asked for, by its label or in any spelling.
+
+    If `wanted` is None, a central channel is chosen. If no channel matches, `CannotRun` is raised.
+    """
     if wanted is None:
         return central_name(channels)
     name = "-".join(find_electrode(part) or part for part in wanted.split("-"))

@@ -1,4 +1,4 @@
-"""Areas of convergence, and what a search for chains reports, live and on arrays."""
+"""The results of a search for chains of wavelet extrema, and the areas where chains converge."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from processors.chains.chain import Chains, Counts, OnDemand, named_counts
+from processors.chains.chain import Chains, Counts, LazySequence, named_counts
 from processors.scalogram import Scalogram
 from streamer.values import FloatArray, IntArray
 
@@ -17,7 +17,12 @@ _CHAIN_POINTS_PER_S = 25
 
 
 class AreaKind(StrEnum):
-    """What the chains do in an area. `MIXED` is whatever fits none of the paper's three."""
+    """The kind of an area of convergence, by what its chains do there.
+
+    Maxima and minima chains both begin in an `INITIAL` area, and both end in a `FINAL` one. A
+    minima chain passes through an `INTERMEDIATE` one. `MIXED` is for an area that fits none of
+    these three, which are the paper's.
+    """
 
     INITIAL = "initial"
     FINAL = "final"
@@ -30,58 +35,89 @@ AREA_KINDS = tuple(AreaKind)
 
 @dataclass(frozen=True)
 class Area:
-    """A place where a minima chain comes close to an end or a break of a maxima chain."""
+    """An area of convergence, where a minima chain nears an end or a break of a maxima chain.
+
+    Those ends, and the points on either side of a break, are the area's anchors.
+
+    Attributes:
+        time_s: The time of the first anchor.
+        frequency_hz: The mean frequency of the anchors.
+        kind: Whether chains begin in the area, end in it, or pass through it.
+    """
 
     time_s: float
     frequency_hz: float
     kind: AreaKind
     maxima: tuple[int, ...]
+    """The area's maxima chains, as indices into the result's `maxima`."""
     minima: tuple[int, ...]
-    """Its chains, as places in the result's `maxima` and `minima`."""
+    """The area's minima chains, as indices into the result's `minima`."""
     entering: int
+    """The number of the area's chains that begin before it."""
     leaving: int
-    """How many of its chains come from before it, and how many go on after it."""
+    """The number of the area's chains that go on after it."""
     maxima_types: tuple[str, ...]
+    """The cross-type of each of the area's maxima chains, such as `rising/steady`."""
     minima_types: tuple[str, ...]
-    """The cross-types of its chains."""
+    """The cross-type of each of the area's minima chains."""
     neighbours: tuple[int, ...]
-    """The areas that share a chain with it, as places in the result's `areas`."""
+    """The areas that share a chain with this one, as indices into the result's `areas`."""
     neighbour_kinds: tuple[AreaKind, ...]
+    """The kind of each area in `neighbours`."""
 
     @property
     def size(self) -> int:
-        """The number of its chains."""
+        """The number of chains in the area."""
         return len(self.maxima) + len(self.minima)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Areas(OnDemand[Area]):
-    """A sequence of `Area`, in the order of time. The arrays have a row for each."""
+class Areas(LazySequence[Area]):
+    """The areas of convergence of a signal, as a sequence of `Area` in the order of time.
+
+    Attributes:
+        maxima: All maxima chains of the signal, whether or not they are in an area.
+        minima: All minima chains of the signal.
+        times_s: The time of each area, as (area,).
+        frequencies_hz: The frequency of each area, as (area,).
+        entering: The number of each area's chains that begin before it, as (area,).
+        leaving: The number of each area's chains that go on after it, as (area,).
+    """
 
     maxima: Chains
     minima: Chains
     times_s: FloatArray
     frequencies_hz: FloatArray
     kinds: IntArray
-    """Places in `AREA_KINDS`."""
+    """The kind of each area, as (area,) indices into `AREA_KINDS`."""
     entering: IntArray
     leaving: IntArray
     members: IntArray
-    """(membership, 2): an area and one of its chains. Minima chains count on from the maxima."""
+    """The chains in each area, as (membership, 2) rows of an area's index and a chain's.
+
+    The minima chains are numbered after the maxima chains, from `len(maxima)` on.
+    """
 
     def __len__(self) -> int:
         return len(self.times_s)
 
     @property
     def network(self) -> list[tuple[int, int]]:
-        """Each pair of areas that share a chain, the earlier first."""
+        """The pairs of areas that share a chain, as indices with the earlier area first."""
         return [(a, b) for a, others in enumerate(self._neighbours) for b in others if a < b]
 
     def kind_counts(self) -> dict[str, int]:
+        """Count the areas of each kind, as kind -> count."""
         return named_counts(AREA_KINDS, np.bincount(self.kinds, minlength=len(AREA_KINDS)))
 
     def counts(self) -> Counts:
-        """By the paper's five typologies. The fourth counts an area once for each of its chains."""
+        """Count the areas by each of the paper's five typologies.
+
+        Returns:
+            The counts, as typology -> type -> count. The typologies are `kind`, `size`, `flow`,
+            `maxima types`, `minima types` and `neighbours`. The two by type together are the
+            paper's fourth, and count an area once for each of its chains.
+        """
         areas = list(self)
         return {
             "kind": self.kind_counts(),
@@ -93,7 +129,7 @@ class Areas(OnDemand[Area]):
         }
 
     @cached_property
-    def _chains(self) -> list[list[int]]:
+    def _chains_of_area(self) -> list[list[int]]:
         chains: list[list[int]] = [[] for _ in range(len(self))]
         for area, chain in self.members.tolist():
             chains[area].append(chain)
@@ -101,18 +137,20 @@ class Areas(OnDemand[Area]):
 
     @cached_property
     def _neighbours(self) -> list[tuple[int, ...]]:
-        along: dict[int, set[int]] = {}
+        areas_of_chain: dict[int, set[int]] = {}
         for area, chain in self.members.tolist():
-            along.setdefault(chain, set()).add(area)
+            areas_of_chain.setdefault(chain, set()).add(area)
         return [
-            tuple(sorted({other for chain in chains for other in along[chain]} - {area}))
-            for area, chains in enumerate(self._chains)
+            tuple(sorted({other for chain in chains for other in areas_of_chain[chain]} - {area}))
+            for area, chains in enumerate(self._chains_of_area)
         ]
 
     def _make(self, index: int) -> Area:
-        split, neighbours = len(self.maxima), self._neighbours[index]
-        maxima = tuple(chain for chain in self._chains[index] if chain < split)
-        minima = tuple(chain - split for chain in self._chains[index] if chain >= split)
+        n_maxima, neighbours = len(self.maxima), self._neighbours[index]
+        maxima = tuple(chain for chain in self._chains_of_area[index] if chain < n_maxima)
+        minima = tuple(
+            chain - n_maxima for chain in self._chains_of_area[index] if chain >= n_maxima
+        )
         return Area(
             time_s=float(self.times_s[index]),
             frequency_hz=float(self.frequencies_hz[index]),
@@ -130,25 +168,37 @@ class Areas(OnDemand[Area]):
 
 @dataclass(frozen=True, eq=False)
 class ExtremaChains:
-    """The chains and areas of one signal."""
+    """The chains of wavelet extrema in one signal, and the areas where they converge."""
 
     areas: Areas
+    """The areas of convergence, in the order of time."""
     frequencies_hz: FloatArray
-    """The frequencies that were searched."""
+    """The rising frequencies that were searched, as (frequency,)."""
 
     @property
     def maxima(self) -> Chains:
+        """The chains of maxima, or ridges, in the order in which they begin."""
         return self.areas.maxima
 
     @property
     def minima(self) -> Chains:
+        """The chains of minima, or valleys, in the order in which they begin."""
         return self.areas.minima
 
     def counts(self) -> Counts:
-        """Every typology, under names such as `maxima drift` and `areas kind`."""
+        """Count the chains and areas of each type, in all 12 typologies.
+
+        Returns:
+            The counts, as typology -> type -> count. The typologies have names such as
+            `maxima drift` and `areas kind`.
+        """
         parts = {"maxima": self.maxima.counts(), "minima": self.minima.counts()}
         parts["areas"] = self.areas.counts()
-        return {f"{part} {name}": n for part, counts in parts.items() for name, n in counts.items()}
+        return {
+            f"{part} {typology}": by_type
+            for part, counts in parts.items()
+            for typology, by_type in counts.items()
+        }
 
     def __repr__(self) -> str:
         low_hz, high_hz = self.frequencies_hz[[0, -1]]
@@ -160,42 +210,56 @@ class ExtremaChains:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChainsState(ExtremaChains):
-    """The newest span that later samples cannot change, on the stream's clock."""
+    """The chains and areas of a stream's newest span that later samples cannot change.
+
+    Its times are stream times.
+    """
 
     plotted: ClassVar[tuple[str, ...]] = ()
 
     picture: Scalogram
-    """The channel, the span, and the power that the chains lie on."""
+    """The scalogram that the chains lie on, which also gives the channel and the span."""
 
     def row(self) -> dict[str, object]:
-        """The counts of chains by drift and by energy, and of areas by kind."""
+        """Return the row for updates.jsonl: chains by drift and by energy, and areas by kind."""
         picture = self.picture
-        row: dict[str, object] = {"channel": picture.channel}
-        row |= {"start_s": picture.start_s, "end_s": picture.end_s}
+        row: dict[str, object] = {
+            "channel": picture.channel,
+            "start_s": picture.start_s,
+            "end_s": picture.end_s,
+        }
         for name, chains in (("maxima", self.maxima), ("minima", self.minima)):
-            counts = chains.trend_counts()
-            row |= {name: len(chains)} | {f"{name}_{by}": n for by, n in counts.items()}
+            row[name] = len(chains)
+            for typology, by_type in chains.trend_counts().items():
+                row[f"{name}_{typology}"] = by_type
         return row | {"areas": len(self.areas), "areas_kind": self.areas.kind_counts()}
 
 
 def _tally(names: Iterable[str]) -> dict[str, int]:
+    """Count how often each name occurs, with the names in alphabetical order."""
     return dict(sorted(Counter(names).items()))
 
 
 @dataclass(frozen=True, eq=False)
 class ChainsSnapshot:
+    """A scalogram with its chains and areas, as the plain arrays that the report draws."""
+
     channel: str
     span_s: FloatArray
+    """The start and the end of the scalogram, as (2,)."""
     frequencies_hz: FloatArray
     power_db: FloatArray
-    """(frequency, column)."""
+    """The wavelet power in dB over 1 µV², as (frequency, column)."""
     maxima: FloatArray
+    """The maxima chains' times and frequencies, as (2, point), with NaN between chains."""
     minima: FloatArray
+    """The minima chains' times and frequencies, as (2, point), with NaN between chains."""
     areas: FloatArray
-    """Each (2, point): times and frequencies, with NaN between chains."""
+    """The areas' times and frequencies, as (2, area)."""
 
 
 def chains_snapshot(time_s: float, result: ChainsState) -> ChainsSnapshot:
+    """Reduce a result to the arrays that the report draws, at about 25 chain points a second."""
     picture = result.picture
     every = max(1, round(result.maxima.rate_hz / _CHAIN_POINTS_PER_S))
     return ChainsSnapshot(

@@ -1,4 +1,4 @@
-"""The numbers that define chains and areas."""
+"""The parameters of the search for chains of wavelet extrema, and its frequencies and margins."""
 
 import math
 
@@ -16,41 +16,42 @@ HIGHEST_SHARE_OF_RATE = 0.35
 
 
 class ChainRules(FrozenSettings):
-    """What is searched, and how extrema are linked and typed."""
+    """The rules for finding wavelet extrema, linking them into chains, and classifying those."""
 
     low_hz: float = Field(1.0, gt=0)
-    """The lowest frequency."""
+    """The lowest frequency searched."""
     high_hz: float = Field(45.0, gt=0)
-    """No frequency lies above this, or above 0.35 of the rate."""
+    """The highest frequency searched. The search also stops at 0.35 of the sampling rate."""
     voices: int = Field(24, ge=24, le=96)
-    """Frequencies in an octave."""
+    """The number of frequencies in an octave."""
     u: int = Field(3, ge=1, le=100)
-    """How many samples apart two points may be and still count as close."""
+    """The greatest distance in time, in samples, at which two extrema count as close."""
     v: float = Field(0.05, gt=0, le=0.5)
-    """The same in scale, as a share of the scale."""
+    """The greatest difference in wavelet scale, as a share of it, at which extrema are close."""
     floor: float = Field(4e-6, gt=0, lt=1)
-    """Power below this share of the signal's nearby peak, squared, makes no extremum."""
+    """The least power of an extremum, as a share of the signal's squared peak amplitude nearby."""
     steady_drift: float = Field(0.03, gt=0, lt=1)
-    """A chain whose frequency varies by no more than this share is steady."""
+    """A chain's drift is steady if its frequency varies by no more than this share."""
     steady_energy: float = Field(0.1, gt=0, lt=1)
-    """The same for its amplitude, |W|."""
+    """A chain's energy is steady if its amplitude, |W|, varies by no more than this share."""
 
     def frequencies_hz(self, rate_hz: float) -> FloatArray:
-        """The rising frequencies to search, an octave or more."""
+        """Return the rising frequencies to search, which must span at least an octave."""
         high_hz = min(self.high_hz, HIGHEST_SHARE_OF_RATE * rate_hz)
         if high_hz < 2 * self.low_hz:
             raise InputError(
                 f"Chains need at least an octave, and {self.low_hz:g} to {high_hz:g} Hz is less; "
                 "lower low_hz, raise high_hz, or check the rate."
             )
-        steps = np.arange(math.floor(math.log2(high_hz / self.low_hz) * self.voices + 1e-9) + 1)
+        octaves = math.log2(high_hz / self.low_hz)
+        steps = np.arange(math.floor(octaves * self.voices + 1e-9) + 1)
         return self.low_hz * 2.0 ** (steps / self.voices)
 
     def reach(self, rate_hz: float) -> int:
-        """How many samples the longest wavelet reads on either side."""
+        """Return how many samples the longest wavelet reads on either side of its centre."""
         return int(edge_margins(self.frequencies_hz(rate_hz), rate_hz)[0])
 
 
 def edge_margins(frequencies_hz: FloatArray, rate_hz: float) -> IntArray:
-    """How many samples at either end each wavelet cannot read without passing the end."""
+    """Return for each frequency how many samples at either end of a signal the edge distorts."""
     return np.ceil(WAVELET_SIGMAS * envelope_s(frequencies_hz, OMEGA0) * rate_hz).astype(np.int64)

@@ -1,39 +1,65 @@
-"""Chains of wavelet extrema, on plain arrays."""
-
-from typing import NamedTuple
+"""The search for chains of wavelet extrema in a plain array of samples."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from processors.chains.areas import chains_and_areas
-from processors.chains.extrema import Points, Region, find_extrema, joined
-from processors.chains.power import wavelet_power
+from processors.chains.extrema import Points, Region, block_extrema, join_points
 from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules, edge_margins
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.filters import ANALYSIS_RATE_HZ
-from processors.dsp.moments import running_highest
 from processors.dsp.threads import checked_threads, in_turn
 from streamer.errors import InputError
 from streamer.values import FloatArray
 
-# Columns of the matrix that exist at one time.
-_BLOCK = 8192
-_FEWEST_OCTAVES = 2
-# Power this far below the peak's square is lost to the transform's float32.
-_ROUNDING = 1e-13
+# The power is computed for this many samples at a time, which bounds the memory used.
+_BLOCK_SAMPLES = 8192
+# A signal must be long enough for the wavelets of this many of the highest octaves.
+_MIN_OCTAVES = 2
 
 
 def extrema_chains(
     x: ArrayLike, rate_hz: float, *, threads: int = 1, **rules: float
 ) -> ExtremaChains:
-    """The chains of wavelet maxima and minima of one channel, and the areas where they meet.
+    """Find the chains of wavelet maxima and minima in one channel, and the areas where they meet.
 
-    It searches 1–45 Hz, or from a period of 250 samples where the rate is below 250 Hz. Whatever
-    an end of the signal has touched is left out, and so are frequencies too low for its length.
-    `rules` may set `low_hz`, `high_hz`, `voices`, `u`, `v`, `floor`, `steady_drift` and
-    `steady_energy`. The extrema are found on up to `threads` threads, and linked on one.
+    The chains trace the ridges and valleys of the Morlet wavelet power over time, by the method of
+    Turovsky, Kurgalin and Semyonov. Coefficients that an end of the signal distorts are left out,
+    and so are frequencies too low for its length.
+
+    Args:
+        x: The signal, as (sample,) or (1, sample).
+        rate_hz: The sampling rate.
+        threads: The most threads that share the search for extrema. Linking runs on one.
+        **rules: Changes to any of these rules.
+
+            - `low_hz`: The lowest frequency. It is 1 Hz, or `rate_hz / 250` if that is lower.
+            - `high_hz`: The highest frequency (45). The search also stops at 0.35 of the rate.
+            - `voices`: The number of frequencies in an octave (24).
+            - `u`: The greatest distance in samples at which two extrema are close (3).
+            - `v`: The greatest relative difference in scale at which they are close (0.05).
+            - `floor`: The least power of an extremum, as a share of the signal's squared peak
+              amplitude nearby (4e-6).
+            - `steady_drift`: The share by which a steady chain's frequency may vary (0.03).
+            - `steady_energy`: The share by which a steady chain's amplitude may vary (0.1).
+
+    Returns:
+        The chains in `maxima` and `minima`, each a sequence of `Chain`, and the sequence of `Area`
+        in `areas`. Times are in seconds from the first sample. `counts()` counts them by type.
+
+    Raises:
+        InputError: If an argument is invalid, the frequencies span less than an octave, the signal
+            has several channels, or its samples are too few or not finite.
+
+    Example:
+        >>> n = np.arange(5000)
+        >>> found = extrema_chains(np.sin(n / 10) + np.sin(n / 25), rate_hz=250)
+        >>> len(found.maxima), len(found.minima), len(found.areas)  # Two ridges, one valley.
+        (2, 1, 0)
+        >>> found.maxima[0].cross_type
+        'steady/steady'
     """
     rate_hz = checked_rate(rate_hz)
     try:
@@ -45,14 +71,14 @@ def extrema_chains(
 
 
 def search(x: ArrayLike, rate_hz: float, rules: ChainRules, threads: int = 1) -> ExtremaChains:
-    """`extrema_chains`, given its rules as one value."""
+    """Find one channel's chains and areas as `extrema_chains` does, given a `ChainRules`."""
     frequencies_hz = rules.frequencies_hz(rate_hz)
     margins = edge_margins(frequencies_hz, rate_hz)
-    needed = max(len(margins) - 1 - _FEWEST_OCTAVES * rules.voices, 0)
+    lowest_needed = max(len(margins) - 1 - _MIN_OCTAVES * rules.voices, 0)
     signals = checked_signals(
         x,
-        min_samples=2 * int(margins[needed]) + 1,
-        purpose=f"chains down to {frequencies_hz[needed]:.3g} Hz",
+        min_samples=2 * int(margins[lowest_needed]) + 1,
+        purpose=f"chains down to {frequencies_hz[lowest_needed]:.3g} Hz",
     )
     if len(signals) != 1:
         raise InputError(
@@ -62,7 +88,7 @@ def search(x: ArrayLike, rate_hz: float, rules: ChainRules, threads: int = 1) ->
     signal = signals[0]
     fits = 2 * margins < len(signal)
     region = Region(frequencies_hz[fits], len(signal), margins[fits])
-    maxima, minima = _extrema(signal, rate_hz, range(len(signal)), region, rules, threads)
+    maxima, minima = _extrema_in_blocks(signal, rate_hz, range(len(signal)), region, rules, threads)
     areas = chains_and_areas(maxima, minima, region, rules, rate_hz)
     return ExtremaChains(areas, region.frequencies_hz)
 
@@ -70,21 +96,25 @@ def search(x: ArrayLike, rate_hz: float, rules: ChainRules, threads: int = 1) ->
 def search_inside(
     signal: FloatArray, rate_hz: float, rules: ChainRules, origin_s: float = 0.0
 ) -> ExtremaChains:
-    """Of a span that has `rules.reach` more samples at either end, so that no edge touches it.
+    """Find the chains and areas in the inner span of a signal, which no edge distorts.
 
-    The span may be far shorter than the wavelets. `origin_s` is the time of its first sample.
+    The (sample,) signal holds the span and `rules.reach(rate_hz)` more samples at either end. So
+    the span may be far shorter than the wavelets. `origin_s` is the time of the span's first
+    sample.
     """
     frequencies_hz = rules.frequencies_hz(rate_hz)
     margins = edge_margins(frequencies_hz, rate_hz)
     columns = range(margins[0], len(signal) - margins[0])
-    found = _extrema(signal, rate_hz, columns, Region(frequencies_hz, len(signal), margins), rules)
+    found = _extrema_in_blocks(
+        signal, rate_hz, columns, Region(frequencies_hz, len(signal), margins), rules
+    )
     maxima, minima = (points._replace(samples=points.samples - columns.start) for points in found)
     span = Region(frequencies_hz, len(columns), np.zeros_like(margins))
     areas = chains_and_areas(maxima, minima, span, rules, rate_hz, origin_s)
     return ExtremaChains(areas, frequencies_hz)
 
 
-def _extrema(
+def _extrema_in_blocks(
     signal: FloatArray,
     rate_hz: float,
     columns: range,
@@ -92,41 +122,14 @@ def _extrema(
     rules: ChainRules,
     threads: int = 1,
 ) -> tuple[Points, Points]:
-    def within(block: range) -> tuple[Points, Points]:
+    """Find the maxima and the minima at the samples in `columns`, a block of samples at a time."""
+
+    def in_block(block: range) -> tuple[Points, Points]:
         return block_extrema(signal, rate_hz, block, region, rules)[:2]
 
-    blocks = [columns[at : at + _BLOCK] for at in range(0, len(columns), _BLOCK)]
-    found = in_turn(within, blocks, threads)
-    maxima, minima = map(joined, zip(*found, strict=True))
+    blocks = [
+        columns[start : start + _BLOCK_SAMPLES] for start in range(0, len(columns), _BLOCK_SAMPLES)
+    ]
+    found = in_turn(in_block, blocks, threads)
+    maxima, minima = map(join_points, zip(*found, strict=True))
     return maxima, minima
-
-
-class Extrema(NamedTuple):
-    """What some columns of the matrix hold."""
-
-    maxima: Points
-    minima: Points
-    power: FloatArray
-    """(sample, frequency), as a share of `gain`."""
-    gain: float
-
-
-def block_extrema(
-    signal: FloatArray, rate_hz: float, columns: range, region: Region, rules: ChainRules
-) -> Extrema:
-    """Transform only the samples that these columns' wavelets reach."""
-    reach = int(region.margins[0])
-    start = max(min(columns.start, len(signal) - reach) - reach, 0)
-    piece = signal[start : max(columns.stop, reach) + reach].astype(np.float64)
-    inner = range(columns.start - start, columns.stop - start)
-    rounding = (np.finfo(signal.dtype).eps * np.abs(piece).max()) ** 2
-    # Scaled to a peak of one, so that float32 holds the squares in any unit.
-    piece -= piece.mean()
-    peak = float(np.abs(piece).max()) or 1.0
-    piece /= peak
-    # Of the samples nearby, so that one artefact does not blind a whole recording.
-    swings = running_highest(np.array([piece, -piece]), 2 * reach + 1).sum(axis=0)
-    floors = rules.floor * (swings[inner.start : inner.stop] / 2) ** 2
-    floors += rounding / peak**2 + _ROUNDING
-    power = wavelet_power(piece, rate_hz, region.frequencies_hz, inner)
-    return Extrema(*find_extrema(power, floors, region, columns.start, peak**2), power, peak**2)

@@ -1,47 +1,60 @@
-"""One window's features: the seven families of Sukholeister and Nakonechnyi (2025), and peaks."""
+"""The features of one window of EEG, from which the depression score is computed.
+
+Seven families follow Sukholeister and Nakonechnyi (2025), and come from the wavelet transform: band
+energy, and six that describe connectivity. The eighth, spectral peaks, comes from a periodogram.
+
+The graph measures are those of Rubinov and Sporns (2010) for binary undirected networks. A graph is
+a (..., node, node) mask of its edges, and each function works on a whole stack at once.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import entr
 
 from processors.connectivity.measures import wavelet_connectivity
 from processors.connectivity.results import Connectivity, upper_triangle
-from processors.depression import graphs
 from processors.depression.recipe import Family, Recipe
 from processors.dsp.bands import band_members
+from processors.dsp.stft import Periodogram
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import BoolArray, FloatArray
 
-_GRAPH_MEASURES = {
-    "efficiency": graphs.global_efficiency,
-    "clustering": graphs.mean_clustering,
-    "path length": graphs.path_length,
-}
+_FRAME_S = 2.0
+# Band edges are lowered by this much, so that a bin on an edge belongs to the band above it even
+# at a rate such as 255.97 Hz.
+_EDGE_SHIFT_HZ = 0.1
 
 
-def features(wavelet: Coefficients, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
-    """(feature,) of the paper's families, in the order of `feature_names`.
+def wavelet_features(
+    wavelet: Coefficients, electrodes: Sequence[str], recipe: Recipe
+) -> FloatArray:
+    """Compute the paper's feature families for one window, as (feature,).
 
-    `electrodes` names the transform's channels: the recipe's own, then further default-mode nodes.
+    The order is that of `feature_names`. `electrodes` names the transform's channels: the recipe's
+    own, then further default-mode nodes. The `peaks` family is not included; `peak_features`
+    computes it.
     """
     values: list[FloatArray] = [np.empty(0)]
     if "energy" in recipe.measured:
         members = band_members(wavelet.frequencies_hz, recipe.bands_hz)
         power = wavelet.mean_power[: len(recipe.electrodes)]
-        values.append(energy_features(np.transpose([power[:, m].sum(axis=1) for m in members])))
-    if networks := [_NETWORK_FAMILIES[f] for f in recipe.measured if f in _NETWORK_FAMILIES]:
-        links = wavelet_connectivity(
-            wavelet, recipe.bands_hz, {m for family in networks for m in family.uses}
-        )
-        values += [family.compute(links, electrodes, recipe) for family in networks]
+        band_power = np.transpose([power[:, in_band].sum(axis=1) for in_band in members])
+        values.append(energy_features(band_power))
+    networks = [_NETWORK_FAMILIES[name] for name in recipe.measured if name in _NETWORK_FAMILIES]
+    if networks:
+        measures = {measure for family in networks for measure in family.uses}
+        connectivity = wavelet_connectivity(wavelet, recipe.bands_hz, measures)
+        values += [family.compute(connectivity, electrodes, recipe) for family in networks]
     return np.concatenate([np.ravel(part) for part in values])
 
 
 def feature_names(recipe: Recipe, families: Iterable[Family]) -> list[str]:
-    """Such as `F3 alpha share` and `theta PLI variance`."""
+    """Name the features of these families, such as `F3 alpha share`, in the model's order."""
     names = []
     for family in families:
         if family == "energy":
@@ -57,45 +70,177 @@ def feature_names(recipe: Recipe, families: Iterable[Family]) -> list[str]:
 
 
 def energy_features(band_power: FloatArray) -> FloatArray:
-    """(channel, band) -> (channel, band + 1): each band's share, and their entropy in nats."""
+    """Compute each band's share of its channel's power, and the entropy of the shares in nats.
+
+    The shapes are (channel, band) -> (channel, band + 1), with the entropy last.
+    """
     with np.errstate(invalid="ignore"):
         shares = band_power / band_power.sum(axis=1, keepdims=True)
     return np.column_stack([shares, entr(shares).sum(axis=-1)])
 
 
-def _pair_coherence(links: Connectivity, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
+def band_densities(
+    samples: FloatArray, rate_hz: float, bands_hz: Sequence[tuple[float, float]]
+) -> FloatArray:
+    """Compute each band's mean power spectral density in µV²/Hz, in frames of 2 s.
+
+    The frames overlap by half. The shapes are (channel, sample) -> (channel, frame, band).
+    """
+    length = round(_FRAME_S * rate_hz)
+    periodogram, weights = _band_averaging(rate_hz, length, tuple(bands_hz))
+    density = periodogram(sliding_window_view(samples, length, axis=1)[:, :: length // 2])
+    return np.asarray(density @ weights, np.float64)
+
+
+@lru_cache(maxsize=8)
+def _band_averaging(
+    rate_hz: float, length: int, bands_hz: tuple[tuple[float, float], ...]
+) -> tuple[Periodogram, FloatArray]:
+    """Return a periodogram, and the (frequency, band) weights that average it within each band."""
+    periodogram = Periodogram(rate_hz, length, max(high for _, high in bands_hz))
+    weights = periodogram.band_weights(
+        (low - _EDGE_SHIFT_HZ, high - _EDGE_SHIFT_HZ) for low, high in bands_hz
+    )
+    return periodogram, weights / weights.sum(axis=0)
+
+
+def peak_features(samples: FloatArray, rate_hz: float, edges_hz: Sequence[float]) -> FloatArray:
+    """Compute each band's height above the spectrum's aperiodic fit, and the slope of that fit.
+
+    The shapes are (channel, sample) -> (channel, band + 1), with the slope last. The aperiodic fit
+    is a straight line of log density over log frequency. An amplifier's gain changes none of these
+    features. Its filters add a constant to each, which a site's norms take away.
+    """
+    bands_hz = tuple(pairwise(edges_hz))
+    design, solver = _line_fit(bands_hz)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        levels = np.log(band_densities(samples, rate_hz, bands_hz).mean(axis=1))
+        fit = levels @ solver.T
+        return np.column_stack([levels - fit @ design.T, fit[:, 1]])
+
+
+@lru_cache(maxsize=8)
+def _line_fit(bands_hz: tuple[tuple[float, float], ...]) -> tuple[FloatArray, FloatArray]:
+    """Return the (band, 2) design matrix of a line over log frequency, and its pseudo-inverse."""
+    design = np.column_stack([np.ones(len(bands_hz)), np.log(bands_hz).mean(axis=1)])
+    return design, np.linalg.pinv(design)
+
+
+def graph_at_threshold(weights: FloatArray, threshold: float) -> BoolArray:
+    """Build the graph of the edges whose weight reaches `threshold`."""
+    return (weights >= threshold) & ~np.eye(weights.shape[-1], dtype=bool)
+
+
+def graph_at_density(weights: FloatArray, density: float) -> BoolArray:
+    """Build the graph of the strongest edges: the share `density` of all pairs, at least one."""
+    first, second = np.triu_indices(weights.shape[-1], 1)
+    ranks = np.argsort(-weights[..., first, second], kind="stable").argsort()
+    edges = np.zeros(weights.shape, bool)
+    n_edges = max(round(density * len(first)), 1)
+    edges[..., first, second] = edges[..., second, first] = ranks < n_edges
+    return edges
+
+
+def shortest_distances(edges: BoolArray) -> FloatArray:
+    """Count the edges on the shortest path between each two nodes, as (..., node, node).
+
+    The method is Floyd and Warshall's. The distance is infinite where there is no path.
+    """
+    steps = np.where(np.eye(edges.shape[-1], dtype=bool), 0.0, np.where(edges, 1.0, np.inf))
+    for node in range(edges.shape[-1]):
+        steps = np.minimum(steps, steps[..., :, node, None] + steps[..., None, node, :])
+    return steps
+
+
+def global_efficiency(edges: BoolArray) -> FloatArray:
+    """Compute a graph's global efficiency: the mean inverse distance over all pairs of nodes."""
+    return np.asarray((1 / _pair_distances(edges)).mean(axis=-1))
+
+
+def mean_clustering(edges: BoolArray) -> FloatArray:
+    """Compute a graph's mean clustering coefficient.
+
+    A node's coefficient is the share of the pairs of its neighbours that are joined. It is zero for
+    a node with fewer than two neighbours.
+    """
+    adjacency = edges.astype(np.float64)
+    degrees = adjacency.sum(axis=-1)
+    closed = (adjacency @ adjacency * adjacency).sum(axis=-1)
+    return np.asarray((closed / np.maximum(degrees * (degrees - 1), 1)).mean(axis=-1))
+
+
+def path_length(edges: BoolArray) -> FloatArray:
+    """Compute a graph's characteristic path length: the mean distance between connected nodes.
+
+    It is zero for a graph without edges.
+    """
+    steps = _pair_distances(edges)
+    joined = np.isfinite(steps)
+    return np.asarray(steps.sum(axis=-1, where=joined) / np.maximum(joined.sum(axis=-1), 1))
+
+
+def _pair_distances(edges: BoolArray) -> FloatArray:
+    return shortest_distances(edges)[..., *np.triu_indices(edges.shape[-1], 1)]
+
+
+_GRAPH_MEASURES = {
+    "efficiency": global_efficiency,
+    "clustering": mean_clustering,
+    "path length": path_length,
+}
+
+
+def _pair_coherence(
+    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
+) -> FloatArray:
+    """Return the coherence of each of the recipe's electrode pairs, as (pair, band)."""
     rows = ((electrodes.index(a), electrodes.index(b)) for a, b in recipe.pairs)
-    return np.array([links.coherence[:, first, second] for first, second in rows])
+    return np.array([connectivity.coherence[:, first, second] for first, second in rows])
 
 
-def _dmn_coherence(links: Connectivity, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
+def _dmn_coherence(
+    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
+) -> FloatArray:
+    """Compute the mean coherence among the default-mode nodes, as (band,)."""
     nodes = [row for row, name in enumerate(electrodes) if name in recipe.dmn_nodes]
-    return np.asarray(_edges(links.coherence[:, nodes][:, :, nodes]).mean(axis=1))
+    return np.asarray(_pair_values(connectivity.coherence[:, nodes][:, :, nodes]).mean(axis=1))
 
 
-def _graph(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
-    weights = _own(links.coherence, recipe)
+def _graph_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+    """Measure the coherence graph at one density or threshold, as (measure, band)."""
+    weights = _recipe_electrodes_only(connectivity.coherence, recipe)
     if recipe.graph_threshold is None:
-        return _graph_measures(graphs.at_density(weights, recipe.graph_density))
-    return _graph_measures(graphs.at_threshold(weights, recipe.graph_threshold))
+        return _graph_measures(graph_at_density(weights, recipe.graph_density))
+    return _graph_measures(graph_at_threshold(weights, recipe.graph_threshold))
 
 
-def _integrated_graph(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
-    weights, densities = _own(links.coherence, recipe), recipe.graph_densities
-    stack = np.array([graphs.at_density(weights, density) for density in densities])
+def _integrated_graph_features(
+    connectivity: Connectivity, _: Sequence[str], recipe: Recipe
+) -> FloatArray:
+    """Integrate the coherence graph's measures over the recipe's densities, as (measure, band)."""
+    weights, densities = (
+        _recipe_electrodes_only(connectivity.coherence, recipe),
+        recipe.graph_densities,
+    )
+    stack = np.array([graph_at_density(weights, density) for density in densities])
     return np.asarray(np.trapezoid(_graph_measures(stack), densities, axis=1))
 
 
-def _plv(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
-    plv = _edges(_own(links.plv, recipe))
+def _plv_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+    """Compute the mean, variance and entropy of the pairs' phase-locking values, as (3, band)."""
+    plv = _pair_values(_recipe_electrodes_only(connectivity.plv, recipe))
     edges = np.linspace(0, 1, recipe.plv_bins + 1)
     edges[-1] = np.inf  # The last bin holds 1 itself.
     counts = np.diff((plv[..., None] < edges).sum(axis=1))
     return np.array([plv.mean(axis=1), plv.var(axis=1), entr(counts / plv.shape[1]).sum(axis=-1)])
 
 
-def _pli(links: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
-    pli, dpli = (_edges(_own(values, recipe)) for values in (links.pli, links.dpli))
+def _pli_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+    """Compute the mean and variance of the phase lag index and its directed form, as (4, band)."""
+    pli, dpli = (
+        _pair_values(_recipe_electrodes_only(values, recipe))
+        for values in (connectivity.pli, connectivity.dpli)
+    )
     return np.array([pli.mean(axis=1), pli.var(axis=1), dpli.mean(axis=1), dpli.var(axis=1)])
 
 
@@ -103,22 +248,27 @@ def _graph_measures(edges: BoolArray) -> FloatArray:
     return np.array([function(edges) for function in _GRAPH_MEASURES.values()])
 
 
-def _own(matrices: FloatArray, recipe: Recipe) -> FloatArray:
+def _recipe_electrodes_only(matrices: FloatArray, recipe: Recipe) -> FloatArray:
+    """Drop the further default-mode nodes from (band, channel, channel) matrices."""
     count = len(recipe.electrodes)
     return matrices[:, :count, :count]
 
 
-def _edges(matrices: FloatArray) -> FloatArray:
-    """(band, channel, channel) -> (band, pair), the earlier channel first."""
+def _pair_values(matrices: FloatArray) -> FloatArray:
+    """List each pair's value, earlier channel first: (band, channel, channel) -> (band, pair)."""
     return matrices[:, *upper_triangle(matrices.shape[1])]
 
 
 @dataclass(frozen=True)
 class _NetworkFamily:
+    """A feature family that is computed from the connectivity between electrodes."""
+
     uses: tuple[str, ...]
+    """The connectivity measures that the family needs."""
     compute: Callable[[Connectivity, Sequence[str], Recipe], FloatArray]
-    """Gives (kind, band)."""
+    """The function that computes the family's features, as (kind, band)."""
     kinds: Callable[[Recipe], Iterable[str]]
+    """The function that names each kind of feature, such as `PLV mean`."""
 
 
 _COHERENCE = ("coherence",)
@@ -127,12 +277,18 @@ _NETWORK_FAMILIES = {
         _COHERENCE, _pair_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.pairs]
     ),
     "dmn": _NetworkFamily(_COHERENCE, _dmn_coherence, lambda _: ["default-mode coherence"]),
-    "graph": _NetworkFamily(_COHERENCE, _graph, lambda _: _GRAPH_MEASURES),
+    "graph": _NetworkFamily(_COHERENCE, _graph_features, lambda _: _GRAPH_MEASURES),
     "graph_integrated": _NetworkFamily(
-        _COHERENCE, _integrated_graph, lambda _: [f"integrated {m}" for m in _GRAPH_MEASURES]
+        _COHERENCE,
+        _integrated_graph_features,
+        lambda _: [f"integrated {m}" for m in _GRAPH_MEASURES],
     ),
-    "plv": _NetworkFamily(("plv",), _plv, lambda _: ["PLV mean", "PLV variance", "PLV entropy"]),
+    "plv": _NetworkFamily(
+        ("plv",), _plv_features, lambda _: ["PLV mean", "PLV variance", "PLV entropy"]
+    ),
     "pli": _NetworkFamily(
-        ("pli", "dpli"), _pli, lambda _: ["PLI mean", "PLI variance", "dPLI mean", "dPLI variance"]
+        ("pli", "dpli"),
+        _pli_features,
+        lambda _: ["PLI mean", "PLI variance", "dPLI mean", "dPLI variance"],
     ),
 }

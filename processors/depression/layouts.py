@@ -1,4 +1,4 @@
-"""The layouts of electrodes that models are bundled for, and how a stream is read as one."""
+"""The electrode layouts that have a bundled depression model, and how to derive their signals."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -30,36 +30,44 @@ LAYOUTS: dict[str, Mapping[str, Any]] = {
         "Fp1 Fp2 T7 T8", stand_ins={"Fp1": "AF7", "Fp2": "AF8", "T7": "TP9", "T8": "TP10"}
     ),
 }
-"""What each changes in a recipe. A stream is read as the first that it fits."""
+"""The fields of a recipe that each layout sets. A stream gets the first layout that it fits."""
 
 
-class OtherElectrodes(CannotRun):
-    """The stream lacks the electrodes or the leads that a model reads."""
+class MissingElectrodes(CannotRun):
+    """Raised when a stream lacks the electrodes or the leads that a depression model reads."""
 
 
 @dataclass(frozen=True, eq=False)
 class Derivation:
-    """The signals of a recipe, as `matrix @ samples[rows]`."""
+    """The linear map from a stream's channels to a recipe's signals: `matrix @ samples[rows]`."""
 
     electrodes: list[str]
-    """The recipe's own, then further default-mode nodes."""
+    """The name of each signal: the recipe's electrodes, then any further default-mode nodes."""
     rows: list[int]
+    """The indices of the stream's channels that are read."""
     matrix: FloatArray
+    """The weights that re-reference those channels, as (electrode, row)."""
 
 
 def layout_name(recipe: Recipe) -> str:
-    named = (name for name, layout in LAYOUTS.items() if layout["electrodes"] == recipe.electrodes)
-    return next(named, "custom")
+    """Return the name of the bundled layout with this recipe's electrodes, or "custom"."""
+    for name, layout in LAYOUTS.items():
+        if layout["electrodes"] == recipe.electrodes:
+            return name
+    return "custom"
 
 
 def choose_layout(channels: Sequence[Channel]) -> str:
-    """The name of the first bundled layout that these channels allow."""
+    """Return the name of the first bundled layout that these channels allow.
+
+    If there is none, `MissingElectrodes` says what the nearest layout would need.
+    """
     for name, layout in LAYOUTS.items():
-        with suppress(OtherElectrodes):
+        with suppress(MissingElectrodes):
             derive(Recipe(families=("peaks",), **layout), channels)
             return name
     if _mostly_bipolar(channels):
-        raise OtherElectrodes(
+        raise MissingElectrodes(
             "The recording is bipolar, and the score then needs both chains of the double banana "
             "on each side."
         )
@@ -67,43 +75,62 @@ def choose_layout(channels: Sequence[Channel]) -> str:
     wanted = {name: layout["electrodes"] for name, layout in LAYOUTS.items()}
     nearest = max(wanted, key=lambda name: len(present & {*wanted[name]}) / len(wanted[name]))
     absent = ", ".join(electrode for electrode in wanted[nearest] if electrode not in present)
-    raise OtherElectrodes(
+    raise MissingElectrodes(
         f"Electrodes are missing: {absent}. With them, the score could use the {nearest} layout."
     )
 
 
 def derive(recipe: Recipe, channels: Sequence[Channel]) -> Derivation:
-    """Raises `OtherElectrodes` if the channels lack what the recipe needs."""
+    """Work out how to compute a recipe's signals from these channels.
+
+    `MissingElectrodes` is raised if the channels lack what the recipe needs.
+    """
     if recipe.reference == "hemisphere":
-        return _by_hemisphere(recipe, channels)
-    rows = {c.electrode: row for row, c in reversed([*enumerate(channels)]) if not c.reference}
-    rows = {e: rows[other] for e, other in recipe.stand_ins.items() if other in rows} | rows
-    if absent := [electrode for electrode in recipe.electrodes if electrode not in rows]:
+        return _derive_by_hemisphere(recipe, channels)
+    rows: dict[str | None, int] = {}
+    for row, channel in enumerate(channels):
+        if not channel.reference:
+            rows.setdefault(channel.electrode, row)
+    stand_in_rows = {
+        electrode: rows[stand_in]
+        for electrode, stand_in in recipe.stand_ins.items()
+        if stand_in in rows
+    }
+    for electrode, row in stand_in_rows.items():
+        rows.setdefault(electrode, row)
+    absent = [electrode for electrode in recipe.electrodes if electrode not in rows]
+    if absent:
         needed = ", ".join(recipe.electrodes)
         if _mostly_bipolar(channels):
-            raise OtherElectrodes(
+            raise MissingElectrodes(
                 f"The recording is bipolar, and the model needs {needed} against one reference."
             )
-        raise OtherElectrodes(
+        raise MissingElectrodes(
             f"Electrodes are missing: {', '.join(absent)}. The model needs {needed}."
         )
-    nodes = recipe.dmn_nodes if "dmn" in recipe.measured else ()
-    electrodes = [*dict.fromkeys([*recipe.electrodes, *(e for e in nodes if e in rows)])]
+    electrodes = list(recipe.electrodes)
+    if "dmn" in recipe.measured:
+        for node in recipe.dmn_nodes:
+            if node in rows and node not in electrodes:
+                electrodes.append(node)
     matrix = np.eye(len(electrodes), dtype=np.float32)
     if recipe.reference == "average":
         matrix[:, : len(recipe.electrodes)] -= 1 / len(recipe.electrodes)
     return Derivation(electrodes, [rows[electrode] for electrode in electrodes], matrix)
 
 
-def _by_hemisphere(recipe: Recipe, channels: Sequence[Channel]) -> Derivation:
-    """No lead of the double banana joins the sides, so each is referred to its own average."""
+def _derive_by_hemisphere(recipe: Recipe, channels: Sequence[Channel]) -> Derivation:
+    """Refer each electrode to the average of its own side of the head.
+
+    No lead of the double banana joins the two sides, so it allows no common average.
+    """
     matrix = np.zeros((len(recipe.electrodes), len(channels)), np.float32)
     for side in dict.fromkeys(map(side_of, recipe.electrodes)):
         members = [n for n, electrode in enumerate(recipe.electrodes) if side_of(electrode) == side]
         first, *others = (recipe.electrodes[n] for n in members)
         against_first = bipolar("side", [(other, first) for other in others], channels).matrix
         if len(against_first) < len(others):
-            raise OtherElectrodes(
+            raise MissingElectrodes(
                 f"The model needs {', '.join([first, *others])}, against one reference or joined "
                 "by bipolar leads."
             )

@@ -1,4 +1,4 @@
-"""A trained model as plain data: standardisation, a linear SVM and its calibration."""
+"""A trained depression model as plain data: standardisation, a linear SVM and its calibration."""
 
 import hashlib
 from functools import cached_property
@@ -23,15 +23,17 @@ _FORMAT = 2
 
 
 class Feature(FrozenSettings):
+    """A feature of the model, with its mean and standard deviation in training and its weight."""
+
     name: str
     mean: float
     sd: float = Field(gt=0)
     weight: float
-    """The SVM's, for the standardised value. Zero where the feature is only watched."""
+    """The SVM's weight for the standardised value. It is zero if the feature is only watched."""
 
 
 class TrainingProvenance(FrozenSettings):
-    """Where the model comes from. It names no person."""
+    """A record of the data that a model was trained on. It names no person."""
 
     datasets: tuple[str, ...]
     credit: str | None
@@ -39,41 +41,46 @@ class TrainingProvenance(FrozenSettings):
     healthy: int
     windows: int
     fingerprints: tuple[str, ...]
-    """Of the recordings' samples, so that an evaluation can tell that the model has seen one."""
+    """Digests of the recordings' samples, by which an evaluation recognises training data."""
 
 
 class Norms(FrozenSettings):
-    """The healthy people of the training data, on whom a site's are aligned."""
+    """Statistics of the healthy people in the training data, to which a site's are aligned."""
 
     means: tuple[float, ...]
-    """For each feature, the mean over people of their medians."""
+    """The mean of each feature over the healthy people, each person counted by their median."""
     spread: float = Field(ge=0)
-    """The standard deviation of their log-odds."""
+    """The standard deviation of the healthy people's log-odds."""
 
 
 class Site(FrozenSettings):
-    """The healthy people that a model was adapted to. It names no person."""
+    """A record of the healthy people at a site that a model was adapted to. It names no person."""
 
     credit: str | None
     scores: tuple[float, ...] = Field(min_length=1)
-    """Rising; each from the model as adapted to the others."""
+    """The healthy people's scores in rising order, each from a model adapted to the others."""
     fingerprints: tuple[str, ...]
+    """Digests of the samples of the site's recordings."""
 
 
 class DepressionModel(FrozenSettings):
+    """A calibrated linear SVM that turns a window's features into a probability of depression."""
+
     kind: Literal["depression"] = "depression"
     format: Literal[1, 2] = 2
     recipe: Recipe
     wavelet: CwtSettings
     features: tuple[Feature, ...]
     bias: float
+    """The SVM's intercept."""
     slope: float
     offset: float
-    """Platt's calibration: the log-odds are `slope` times the SVM's margin, plus this."""
+    """The intercept of Platt's calibration: log-odds = `slope` × the SVM's margin + `offset`."""
     training: TrainingProvenance
     norms: Norms | None = None
-    """Format 1 has none, and cannot be adapted."""
+    """The healthy norms that adaptation needs. A format 1 model has none."""
     site: Site | None = None
+    """The site that the model was adapted to, or None."""
 
     @model_validator(mode="after")
     def _features_follow_the_recipe(self) -> Self:
@@ -84,52 +91,73 @@ class DepressionModel(FrozenSettings):
         return self
 
     def log_odds(self, windows: FloatArray) -> FloatArray:
-        """(..., feature) -> (...), for equally likely classes."""
-        margins = self._standardised(windows) @ self._columns[2] + self.bias
+        """Compute the log-odds of depression, given equal priors: (..., feature) -> (...)."""
+        margins = self._standardised(windows) @ self._weights + self.bias
         return np.asarray(self.slope * margins + self.offset)
 
     def probabilities(self, windows: FloatArray) -> FloatArray:
-        """(window, feature) -> (window,)."""
+        """Compute each window's probability of depression: (window, feature) -> (window,)."""
         return np.asarray(expit(self.log_odds(windows)))
 
     def changed(self, **fields: object) -> Self:
-        """`model_copy` would keep what is cached of the old features."""
+        """Return a validated copy of the model with these fields replaced.
+
+        pydantic's `model_copy` will not do, because it keeps the cached arrays of the old features.
+        """
         return self.model_validate(
             {name: getattr(self, name) for name in type(self).model_fields} | fields
         )
 
     def drivers(self, features: FloatArray, count: int) -> tuple[Driver, ...]:
-        pushes = self.slope * self._columns[2] * self._standardised(features)
-        strongest = np.argsort(-np.abs(pushes), kind="stable")[:count]
+        """Return up to `count` features that move the log-odds most, given (feature,) values."""
+        contributions = self.slope * self._weights * self._standardised(features)
+        strongest = np.argsort(-np.abs(contributions), kind="stable")[:count]
         return tuple(
-            Driver(self.features[n].name, float(pushes[n])) for n in strongest if pushes[n]
+            Driver(self.features[n].name, float(contributions[n]))
+            for n in strongest
+            if contributions[n]
         )
 
     def distances(self, features: FloatArray) -> dict[Family, float]:
-        """For each family, the root mean square of its standardised features."""
+        """Measure how far each family of the (feature,) values lies from the training data.
+
+        The distance is the root mean square of the family's standardised features.
+        """
         families = self.recipe.measured
         stops = np.cumsum([len(feature_names(self.recipe, [family])) for family in families])
         parts = np.split(self._standardised(features), stops[:-1])
         return {f: float(np.sqrt(np.mean(z**2))) for f, z in zip(families, parts, strict=True)}
 
     def _standardised(self, features: FloatArray) -> FloatArray:
-        return np.asarray((features - self._columns[0]) / self._columns[1])
+        means, sds, _ = self._parameters
+        return np.asarray((features - means) / sds)
+
+    @property
+    def _weights(self) -> FloatArray:
+        return np.asarray(self._parameters[2])
 
     @cached_property
-    def _columns(self) -> FloatArray:
+    def _parameters(self) -> FloatArray:
+        """The features' means, standard deviations and weights, as (3, feature)."""
         return np.transpose([(f.mean, f.sd, f.weight) for f in self.features])
 
 
 def load_model(
     path: Path | None, layout: str = "standard"
 ) -> tuple[DepressionModel, dict[str, object]]:
-    """The model in this file, or the layout's bundled one, and what a result folder records."""
+    """Load a depression model, with the name, digest and format that a result folder records.
+
+    Without a `path`, it is the bundled model for `layout`.
+    """
     source = path or BUNDLED[layout]
     model, info = read_model(source, "depression", _FORMAT, DepressionModel.model_validate)
     return model, info if path else bundled_info()
 
 
 def bundled_info() -> dict[str, object]:
-    """It stands for all bundled models, since it is recorded before a stream has chosen one."""
+    """Return the name, digest and format that a result folder records for the bundled models.
+
+    One digest covers them all, because it is recorded before a stream's electrodes have chosen one.
+    """
     content = b"".join(path.read_bytes() for path in BUNDLED.values())
     return {"name": "bundled", "sha256": hashlib.sha256(content).hexdigest(), "format": _FORMAT}

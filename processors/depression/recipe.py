@@ -1,4 +1,4 @@
-"""Everything that turns a recording into features, and features into a model."""
+"""The recipe of a depression model: its electrodes, features, artefact rejection and training."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeAlias
@@ -21,7 +21,7 @@ FAMILY_TITLES: dict[Family, str] = {
     "plv": "PLV",
     "pli": "PLI and dPLI",
 }
-"""The paper's seven, which all come from the wavelet transform."""
+"""The titles of the paper's seven feature families, which all come from the wavelet transform."""
 ALL_FAMILY_TITLES: dict[Family, str] = {**FAMILY_TITLES, "peaks": "spectral peaks"}
 
 Reference: TypeAlias = Literal["recorded", "average", "hemisphere"]
@@ -29,39 +29,53 @@ _Share = Annotated[float, Field(gt=0, le=1)]
 
 
 class Recipe(FrozenSettings):
-    """The defaults follow Sukholeister and Nakonechnyi (2025), or are ours where it is silent."""
+    """The choices that turn a recording into features, and features into a depression model.
+
+    The defaults follow Sukholeister and Nakonechnyi (2025), and are eegmon's own where that paper
+    is silent.
+    """
 
     families: tuple[Family, ...] = Field(("energy", "pairs"), min_length=1)
-    """The features that the classifier weighs."""
+    """The feature families that the classifier weighs."""
     watched: tuple[Family, ...] = ()
-    """Further features, used only to notice a recording that is unlike the training data."""
+    """Further feature families, used only to notice a recording unlike the training data."""
     window_s: float = Field(20.0, ge=12, le=120)
+    """The length of the windows, each of which gives one set of features."""
     bands_hz: dict[str, tuple[float, float]] = Field(BANDS_HZ, min_length=2)
-    """Those of the paper's families."""
+    """The frequency bands of the paper's feature families, as name -> (low, high)."""
     peak_edges_hz: tuple[float, ...] = Field((2.5, 4, 6, 8, 10, 13, 16, 20, 24, 28), min_length=4)
-    """The edges of the finer bands of `peaks`."""
+    """The edges of the finer bands that the `peaks` family uses."""
     electrodes: tuple[str, ...] = Field(
         ("Fp1", "Fp2", "F3", "F4", "P3", "P4", "O1", "O2"), min_length=3
     )
+    """The electrodes that the features are computed from."""
     stand_ins: dict[str, str] = Field({})
-    """For an electrode that a recording lacks, the neighbour that may take its place."""
+    """The neighbour that may replace an electrode which a recording lacks, by electrode."""
     reference: Reference = "recorded"
-    """`average` rebuilds it from `electrodes`, so that the amplifier's own cancels. `hemisphere`
-    does so on each side, which bipolar chains allow too."""
+    """The reference against which the electrodes are read.
+
+    `recorded` keeps the amplifier's own. `average` uses the mean of `electrodes`, so that the
+    amplifier's cancels. `hemisphere` uses each side's own mean, which also works for bipolar
+    chains.
+    """
     pairs: tuple[tuple[str, str], ...] = (("F3", "F4"), ("P3", "P4"), ("Fp1", "Fp2"))
+    """The electrode pairs whose coherence makes up the `pairs` family."""
     dmn_nodes: tuple[str, ...] = ("Fp1", "Fp2", "F3", "Fz", "F4", "P3", "Pz", "P4")
-    """The default-mode network; those that a recording has are used."""
+    """The electrodes of the default-mode network. Those that a recording has are used."""
     graph_density: _Share = 0.3
+    """The share of electrode pairs, the most coherent, that the `graph` family takes as edges."""
     graph_threshold: _Share | None = None
-    """Cut the one graph at this R², and not at `graph_density`."""
+    """The least coherence (R²) of an edge in the `graph` family, in place of `graph_density`."""
     graph_densities: tuple[_Share, ...] = Field((0.1, 0.2, 0.3, 0.4, 0.5), min_length=2)
+    """The rising densities over which the `graph_integrated` family integrates."""
     plv_bins: int = Field(10, ge=2, le=100)
+    """The number of histogram bins for the entropy of the phase-locking values."""
     rejection_z: float = Field(3.0, gt=0)
-    """A window is dropped when its variance stands this far above the person's other windows."""
+    """The z-score of variance, among a person's windows, above which a window is dropped."""
     refuse_patterns: bool = False
     """Whether windows with discharges, suppression, heavy slowing or muscle are dropped."""
     svm_c: float = Field(1.0, gt=0)
-    """The SVM's cost for each person. Less regularises more."""
+    """The SVM's cost parameter C, for each person. A lower value regularises more."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -71,9 +85,8 @@ class Recipe(FrozenSettings):
         electrodes = set(self.electrodes)
         if len(electrodes) < len(self.electrodes):
             raise ValueError("electrodes must differ")
-        if "pairs" in self.measured and not (
-            self.pairs and all(len(electrodes & set(pair)) == 2 for pair in self.pairs)
-        ):
+        pairs_valid = self.pairs and all(len(electrodes & set(pair)) == 2 for pair in self.pairs)
+        if "pairs" in self.measured and not pairs_valid:
             raise ValueError("each of pairs must join two of electrodes")
         if "dmn" in self.measured and len(electrodes & set(self.dmn_nodes)) < 2:
             raise ValueError("at least two of dmn_nodes must be among electrodes")
@@ -87,18 +100,20 @@ class Recipe(FrozenSettings):
 
     @property
     def measured(self) -> tuple[Family, ...]:
-        """The families that are computed, in the order of their features."""
+        """The feature families that are computed, weighed or watched, in the features' order."""
         return tuple(f for f in ALL_FAMILY_TITLES if f in (*self.families, *self.watched))
 
     @property
     def span_hz(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that the features use."""
         edges_hz = [hz for band in self.bands_hz.values() for hz in band]
-        edges_hz += self.peak_edges_hz if "peaks" in self.measured else ()
+        if "peaks" in self.measured:
+            edges_hz += self.peak_edges_hz
         return min(edges_hz), max(edges_hz)
 
 
-class _Robust(Recipe):
-    """Keeps clear of what differs between amplifiers: the filters' edges and the reference."""
+class _RobustRecipe(Recipe):
+    """A recipe that avoids what differs between amplifiers: filter edges and the reference."""
 
     families: tuple[Family, ...] = Field(("peaks",), min_length=1)
     watched: tuple[Family, ...] = ("plv",)
@@ -117,4 +132,4 @@ class _Robust(Recipe):
     svm_c: float = Field(0.005, gt=0)
 
 
-PRESETS: dict[str, type[Recipe]] = {"paper": Recipe, "robust": _Robust}
+PRESETS: dict[str, type[Recipe]] = {"paper": Recipe, "robust": _RobustRecipe}

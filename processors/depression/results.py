@@ -1,4 +1,4 @@
-"""What the depression processor reports."""
+"""The results of the depression processor, and the wording that is shown beside a score."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,53 +10,64 @@ UNCALIBRATED = "Not calibrated for this site"
 
 @dataclass(frozen=True)
 class Driver:
-    """A feature that moves the score."""
+    """A feature that raises or lowers the depression score, and by how much."""
 
     name: str
     push: float
-    """What it adds to the log-odds, beside the average person of the training data."""
+    """The feature's contribution to the log-odds, relative to the average person in training."""
 
 
 @dataclass(frozen=True)
 class DepressionScore:
-    """The likelihood so far. Wherever it is shown, `CAVEAT` stands beside it."""
+    """The depression likelihood from the EEG so far, or the reason why there is none.
+
+    Every display of it must also show `CAVEAT`.
+    """
 
     plotted: ClassVar[tuple[str, ...]] = ("probability", "spread", "latest")
 
     probability: float | None
-    """The median over the windows kept; None if there is a `reason`."""
+    """The median probability over the clean windows, or None if there is a `reason`."""
     spread: tuple[float, float] | None
-    """The lower and upper quartile over those windows."""
+    """The lower and upper quartile of the clean windows' probabilities."""
     windows: int
-    """How many were kept."""
+    """The number of clean windows."""
     dropped: int
+    """The number of windows that were rejected."""
     reason: str | None = None
-    """Why there is no score."""
+    """The sentence that says why there is no score, or None if there is one."""
     drivers: tuple[Driver, ...] = ()
-    """The strongest first."""
+    """The features that move the score most, the strongest first."""
     latest: float | None = None
     """The newest window's own probability; None if it was dropped or there is no score."""
     layout: str | None = None
-    """The name of the electrodes that the model reads."""
+    """The name of the electrode layout that the model reads, such as `standard`."""
     calibrated: bool = False
     """Whether the model was adapted to the healthy people of a site."""
     controls: int | None = None
-    """How many they were."""
+    """The number of healthy people that the model was adapted to, or None if it was not."""
     controls_below: int | None = None
-    """How many of them score lower than this person."""
+    """The number of the site's healthy people who score lower than this person."""
     awaited_s: float | None = None
-    """How much more clean EEG the first score needs; None if waiting is not all that it takes."""
+    """The seconds of clean EEG still needed for a first score; None unless waiting is enough."""
 
 
-def standing(controls: int | None, controls_below: int | None) -> str:
-    """What a score is worth, in the words that stand beside it wherever it is shown."""
+def calibration_note(controls: int | None, controls_below: int | None) -> str:
+    """Say how a score ranks among the site's healthy people, or that it is not calibrated.
+
+    These words stand beside the score wherever it is shown.
+    """
     if controls is None or controls_below is None:
         return UNCALIBRATED
     return f"Above {controls_below} of this site's {controls} healthy people"
 
 
 def score_from_row(row: Mapping[str, Any], names: Sequence[str]) -> DepressionScore:
+    """Rebuild a `DepressionScore` from its row in updates.jsonl."""
     values = {name: row[name] for name in row.keys() & DepressionScore.__dataclass_fields__}
     values["spread"] = tuple(row["spread"]) if row["spread"] else None
     values["drivers"] = tuple(Driver(**driver) for driver in row.get("drivers", ()))
     return DepressionScore(**values)
+
+
+standing = calibration_note  # SHIM

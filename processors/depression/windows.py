@@ -1,4 +1,7 @@
-"""Cuts a stream into windows, measures each, and says which are clean. Training uses it too."""
+"""Feature extraction and artefact rejection for the windows of the depression score.
+
+The running score and the training code both use it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,11 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from processors.batch import BatchProcessor, Windows
-from processors.depression.features import features
+from processors.depression.features import peak_features, wavelet_features
 from processors.depression.layouts import derive
 from processors.depression.patterns import AbnormalPattern, find_pattern
 from processors.depression.recipe import Recipe
-from processors.depression.spectra import peaks
 from processors.dsp.bands import band_members
 from processors.dsp.bridging import MOST_LOST_SHARE
 from processors.dsp.moments import middle
@@ -22,32 +24,35 @@ from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import BoolArray, FloatArray
 
-# A window is looked at this often as it fills, so that a seizure withdraws the score at once.
-_LOOKS = 10
+# The processor is called this many times while a window fills, so that a seizure withdraws the
+# score at once.
+_HOPS_PER_WINDOW = 10
 _REPEATED_SHARE = 0.5
 _MISSING_SHARE = 0.02
 _MAD_TO_SD = 1.4826
-# The spread of log variance: a few windows can be alike by chance, and many artefacts inflate it.
+# The spread of log variance is kept within these limits, because a few windows can be alike by
+# chance, and many artefacts inflate it.
 _SPREAD_LIMITS = (0.3, 0.6)
 _LARGEST_SD_UV = 300.0
 
-_leads = lru_cache(maxsize=4)(choose_leads)
+_cached_leads = lru_cache(maxsize=4)(choose_leads)
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """One window. With a `flaw` it may have no features."""
+class WindowFeatures:
+    """The features of one window of EEG, with what is needed to decide whether it is clean."""
 
     end_s: float
     features: FloatArray
+    """The (feature,) values. They may be empty if the window has a `flaw`."""
     log_variance: FloatArray
-    """(electrode,)"""
+    """The natural logarithm of each electrode's variance in µV², as (electrode,)."""
     flaw: str | None = None
-    """Why it cannot be used, whatever the other windows are like."""
+    """The reason why the window is unusable whatever the other windows are like, or None."""
 
 
-class WindowMeter(BatchProcessor):
-    """A processor whose result is each whole window's features, without overlap."""
+class FeatureExtractor(BatchProcessor):
+    """A processor that computes a recipe's features in consecutive windows, without overlap."""
 
     name = "features"
 
@@ -57,39 +62,47 @@ class WindowMeter(BatchProcessor):
     def start(self, layout: Layout) -> Needs:
         recipe = self._recipe
         self._derivation = derive(recipe, layout.channels)
-        _check_span(layout, *recipe.span_hz)
+        _check_frequency_range(layout, *recipe.span_hz)
         self._last_end_s = layout.start_s
-        return Needs(recipe.window_s, recipe.window_s / _LOOKS, wavelet=True, bridge=True)
+        return Needs(recipe.window_s, recipe.window_s / _HOPS_PER_WINDOW, wavelet=True, bridge=True)
 
-    def process_many(self, windows: Windows) -> Iterator[Measured | None]:
-        for place, end_s in enumerate(windows.ends_s):
-            whole = end_s - self._last_end_s >= self._recipe.window_s * (1 - 0.5 / _LOOKS)
-            yield self._measure(windows.only(place)) if whole else None
+    def process_many(self, windows: Windows) -> Iterator[WindowFeatures | None]:
+        """Yield the features each time a whole new window has passed, and None in between."""
+        for index, end_s in enumerate(windows.ends_s):
+            due = end_s - self._last_end_s >= self._recipe.window_s * (1 - 0.5 / _HOPS_PER_WINDOW)
+            yield self._measure(windows.only(index)) if due else None
 
-    def _measure(self, alone: Windows) -> Measured:
-        (window,) = alone
+    def _measure(self, batch: Windows) -> WindowFeatures:
+        """Compute the features of a batch's only window, or find the flaw that rules it out."""
+        (window,) = batch
         assert window.wavelet is not None
         self._check_wavelet(window.wavelet)
         self._last_end_s = window.end_s
         recipe, rows, matrix = self._recipe, self._derivation.rows, self._derivation.matrix
-        if flaw := _flaw(window, alone, rows):
-            return Measured(window.end_s, np.empty(0), np.empty(0), flaw)
+        flaw = _signal_flaw(window, batch, rows)
+        if flaw:
+            return WindowFeatures(window.end_s, np.empty(0), np.empty(0), flaw)
         samples = window.samples[rows]
         derived = (matrix @ samples)[: len(recipe.electrodes)]
-        values = features(window.wavelet.mixed(rows, matrix), self._derivation.electrodes, recipe)
+        values = wavelet_features(
+            window.wavelet.mixed(rows, matrix), self._derivation.electrodes, recipe
+        )
         if "peaks" in recipe.measured:
-            values = np.append(values, peaks(derived, window.rate_hz, recipe.peak_edges_hz))
+            values = np.append(values, peak_features(derived, window.rate_hz, recipe.peak_edges_hz))
         variance = derived.var(axis=1)
         # Electrodes that carry one and the same signal leave only rounding under their average.
         if not (np.isfinite(values).all() and variance.min() > 1e-9 * samples.var()):
-            return Measured(window.end_s, np.empty(0), np.empty(0), "no signal between electrodes")
+            return WindowFeatures(
+                window.end_s, np.empty(0), np.empty(0), "no signal between electrodes"
+            )
         if variance.max() > _LARGEST_SD_UV**2:
             flaw = "amplitudes beyond those of EEG"
         elif recipe.refuse_patterns:
-            flaw = _pattern(window, unreadable(alone)[0])
-        return Measured(window.end_s, values, np.log(variance), flaw)
+            flaw = _abnormal_pattern(window, unreadable(batch)[0])
+        return WindowFeatures(window.end_s, values, np.log(variance), flaw)
 
     def _check_wavelet(self, wavelet: Coefficients) -> None:
+        """Raise `CannotRun` unless the wavelets in the recipe's bands are those of training."""
         bands_hz = self._recipe.bands_hz
         given, wanted = (
             hz[band_members(hz, bands_hz).any(axis=0)].round(6).tolist()
@@ -102,46 +115,54 @@ class WindowMeter(BatchProcessor):
             )
 
 
-def flaws(windows: Sequence[Measured], rejection_z: float) -> list[str | None]:
-    """Why each of one person's windows is dropped, or None where it is kept.
+def rejection_reasons(windows: Sequence[WindowFeatures], rejection_z: float) -> list[str | None]:
+    """Return for each of one person's windows the reason to drop it, or None if it is clean.
 
-    The paper z-scores variance for each electrode and pools it. Here the statistics are robust
-    and those of the windows so far, so a later window can show an earlier one to be an outlier.
-    The centre is the lower quartile, which holds even when most windows are spoilt.
+    A window is dropped for its own flaw, or as an outlier in variance. The paper z-scores each
+    electrode's variance and pools the scores. Here the statistics are robust, and come from the
+    windows so far, so a later window can show an earlier one to be an outlier. The centre is the
+    lower quartile, which holds even when most windows have artefacts.
     """
-    found = [window.flaw for window in windows]
-    sound = [place for place, flaw in enumerate(found) if flaw is None]
-    if sound:
+    reasons = [window.flaw for window in windows]
+    candidates = [index for index, flaw in enumerate(reasons) if flaw is None]
+    if candidates:
         values = np.array([w.log_variance for w in windows if w.flaw is None])
-        quiet = np.sort(values, axis=0)[(len(values) - 1) // 4]
+        lower_quartile = np.sort(values, axis=0)[(len(values) - 1) // 4]
         spread = _MAD_TO_SD * middle(np.abs(values - middle(values.T)).T)
-        z = (values - quiet) / np.clip(spread, *_SPREAD_LIMITS)
+        z = (values - lower_quartile) / np.clip(spread, *_SPREAD_LIMITS)
         pooled = np.sqrt(np.mean(np.maximum(z, 0) ** 2, axis=1))
-        for place in np.array(sound)[pooled > rejection_z]:
-            found[place] = "artefacts"
-    return found
+        for index in np.array(candidates)[pooled > rejection_z]:
+            reasons[index] = "artefacts"
+    return reasons
 
 
-def kept_features(windows: Sequence[Measured], rejection_z: float) -> FloatArray:
-    return flawless(windows, flaws(windows, rejection_z))
+def clean_features(windows: Sequence[WindowFeatures], rejection_z: float) -> FloatArray:
+    """Reject artefacts among one person's windows, and return the rest as (window, feature)."""
+    return stack_clean_features(windows, rejection_reasons(windows, rejection_z))
 
 
-def flawless(windows: Sequence[Measured], found: Sequence[str | None]) -> FloatArray:
-    """(window, feature) of those in which no flaw was found."""
-    return np.array([w.features for w, flaw in zip(windows, found, strict=True) if not flaw])
+def stack_clean_features(
+    windows: Sequence[WindowFeatures], reasons: Sequence[str | None]
+) -> FloatArray:
+    """Stack the features of the windows that have no reason for rejection, as (window, feature)."""
+    return np.array([w.features for w, flaw in zip(windows, reasons, strict=True) if not flaw])
 
 
-def _flaw(window: Window, alone: Windows, rows: list[int]) -> str | None:
+def _signal_flaw(window: Window, batch: Windows, rows: list[int]) -> str | None:
+    """Name the fault that makes a window unusable in the channels `rows`, or return None.
+
+    `batch` holds that window alone.
+    """
     if window.bridged is not None and window.bridged.mean() > MOST_LOST_SHARE:
         return "lost samples"
     if window.in_bad_span:
         return "a span marked bad"
     names = [window.names[row] for row in rows]
-    faults, states = contact_faults(alone), channel_states(alone)[0, rows]
-    missing, repeated = (
-        alone.counts(f)[0, rows] / alone.length for f in (window.missing, window.repeated)
-    )
-    # Beyond being usable, a channel must be nearly whole: the features are compared across people.
+    faults, states = contact_faults(batch), channel_states(batch)[0, rows]
+    missing = batch.counts(window.missing)[0, rows] / batch.length
+    repeated = batch.counts(window.repeated)[0, rows] / batch.length
+    # A channel must be nearly complete, and not just usable, because the features are compared
+    # across people.
     tests = {
         "marked bad": faults.marked[0, rows],
         "with missing samples": missing > _MISSING_SHARE,
@@ -155,15 +176,20 @@ def _flaw(window: Window, alone: Windows, rows: list[int]) -> str | None:
     return None
 
 
-def _pattern(window: Window, dead: BoolArray) -> AbnormalPattern | None:
-    """Sought in every readable lead, since a focus may lie between the model's electrodes."""
-    montage = _leads(window.channels, tuple(np.compress(dead, window.names).tolist())).montage
-    live = np.flatnonzero(~montage.uses(dead))
-    leads = [montage.channels[row] for row in live]
-    return find_pattern(montage.matrix[live] @ window.samples, leads, window.rate_hz)
+def _abnormal_pattern(window: Window, unusable: BoolArray) -> AbnormalPattern | None:
+    """Look for an abnormal pattern in every lead that uses no unusable channel.
+
+    The model's electrodes are not enough, since a focus may lie between them.
+    """
+    unusable_names = tuple(np.compress(unusable, window.names).tolist())
+    montage = _cached_leads(window.channels, unusable_names).montage
+    usable = np.flatnonzero(~montage.uses(unusable))
+    leads = [montage.channels[row] for row in usable]
+    return find_pattern(montage.matrix[usable] @ window.samples, leads, window.rate_hz)
 
 
-def _check_span(layout: Layout, low_hz: float, high_hz: float) -> None:
+def _check_frequency_range(layout: Layout, low_hz: float, high_hz: float) -> None:
+    """Raise `CannotRun` if the sampling rate or the filters cut into the features' frequencies."""
     if 0.45 * layout.rate_hz < high_hz:
         raise CannotRun(
             f"A rate of {layout.rate_hz:g} Hz is too low for features up to {high_hz:g} Hz."
@@ -172,3 +198,9 @@ def _check_span(layout: Layout, low_hz: float, high_hz: float) -> None:
         raise CannotRun(
             f"The filters cut into {low_hz:g}–{high_hz:g} Hz, which the score uses; widen them."
         )
+
+
+Measured = WindowFeatures  # SHIM
+WindowMeter = FeatureExtractor  # SHIM
+flaws = rejection_reasons  # SHIM
+kept_features = clean_features  # SHIM

@@ -36,5 +36,6 @@ def test_a_sine_shows_at_its_frequency_with_half_its_squared_amplitude():
 
 
 def test_band_power_is_written_every_ten_seconds():
-    rows = [row for u in columns([sine(6, 32, amplitude=10)]) if (row := u.result.row())]
+    updates = columns([sine(6, 32, amplitude=10)])
+    rows = [update.result.row() for update in updates if update.result.row()]
     assert [row["theta_uv2"] for row in rows] == pytest.approx([50] * 3, rel=0.02)

@@ -1,4 +1,6 @@
-"""Small matrices, drawn with time to the right and frequency upwards.
+"""Tests of chains and areas on small drawn matrices of extrema.
+
+Time runs to the right, and frequency upwards.
 
 `#` is a maximum and `o` a minimum. Rows lie 1/24 octave apart, so within v = 0.05 lies the next
 row and not the one after. Each drawing is set in a margin, clear of the matrix's edges.
@@ -13,7 +15,7 @@ from scipy.signal import argrelextrema
 from processors.chains.areas import chains_and_areas
 from processors.chains.chain import TRENDS
 from processors.chains.extrema import Points, Region, find_extrema
-from processors.chains.linking import link, trends
+from processors.chains.linking import classify_trends, link
 from processors.chains.rules import ChainRules
 
 FREQUENCIES_HZ = 10 * 2 ** (np.arange(24) / 24)
@@ -79,7 +81,7 @@ def test_the_nearer_extremum_takes_the_chain():
 
 
 def test_the_reach_in_scale_is_set_by_the_first_point():
-    """A step is 2.9 % of the scale. Falling, it passes 5 % of the first scale after 19 rows."""
+    """A falling chain's steps, 2.9 % of the scale, exceed 5 % of its first scale after 19 rows."""
     rising_hz = (2 ** (np.arange(30) / 24)).astype(np.float32)
     for frequencies_hz, expected in ((rising_hz, [30]), (rising_hz[::-1].copy(), [20, 10])):
         points = Points(np.arange(30, dtype=np.int32), frequencies_hz, np.ones(30))
@@ -130,8 +132,8 @@ def test_the_kernel_links_as_the_plain_rule_does(seed, u, count):
     ],
 )
 def test_a_course_gets_its_type(course, expected):
-    landmarks = np.array([[course[0]], [course[-1]], [min(course)], [max(course)]])
-    assert TRENDS[trends(landmarks, 0.1)[0]] == expected
+    summaries = np.array([[course[0]], [course[-1]], [min(course)], [max(course)]])
+    assert TRENDS[classify_trends(summaries, 0.1)[0]] == expected
 
 
 FORK = (

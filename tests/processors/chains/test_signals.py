@@ -4,7 +4,7 @@ from scipy import signal
 
 import eegmon
 from eegmon.results.rows import update_row
-from processors.chains.power import wavelet_power
+from processors.chains.extrema import wavelet_power
 from processors.chains.processor import ChainsProcessor, ChainsSettings
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
@@ -98,15 +98,15 @@ def test_chirps_and_envelopes_get_their_cross_type(drift, energy):
     assert [chain.cross_type for chain in found.maxima] == [f"{drift}/{energy}"]
 
 
-def test_nothing_lies_within_four_deviations_of_an_end():
+def test_nothing_lies_within_four_standard_deviations_of_an_end():
     found = eegmon.extrema_chains(NOISE, 250)
     for times_s, frequencies_hz in (found.maxima.polyline(), found.minima.polyline()):
-        deviations = np.minimum(times_s, 20 - times_s) * 2 * np.pi * frequencies_hz / 6
-        assert 4 < np.nanmin(deviations) < 4.2
+        sigmas = np.minimum(times_s, 20 - times_s) * 2 * np.pi * frequencies_hz / 6
+        assert 4 < np.nanmin(sigmas) < 4.2
 
 
-def test_a_cutting_has_the_areas_of_the_whole():
-    """But for the few that lie so near the limit v that the transform's 0.1 % decides."""
+def test_an_excerpt_has_the_areas_of_the_whole():
+    """A few areas differ, being so near the limit v that the transform's 0.1 % error decides."""
     whole = eegmon.extrema_chains(NOISE, 250).areas
     part = eegmon.extrema_chains(NOISE[1027:3800], 250).areas
     near_in_time = np.abs(part.times_s[:, None] + 1027 / 250 - whole.times_s) < 0.02

@@ -4,9 +4,9 @@ import pytest
 from scipy.stats import entropy
 
 from processors.connectivity.measures import connectivity
-from processors.depression.features import feature_names, features
+from processors.depression.features import feature_names, wavelet_features
 from processors.depression.recipe import FAMILY_TITLES, Recipe
-from processors.depression.windows import Measured, WindowMeter, flaws
+from processors.depression.windows import FeatureExtractor, WindowFeatures, rejection_reasons
 from processors.engine.pipeline import Pipeline
 from processors.wavelets.cwt import CwtSettings, cwt
 from tests.support import TEN_TWENTY, noise, sine, stream
@@ -19,12 +19,12 @@ ALPHA = 2
 
 def named_features(x, recipe=EVERYTHING):
     wavelet = cwt(x, 250, CwtSettings().frequencies_hz(250))
-    return dict(zip(NAMES, features(wavelet, ELECTRODES, recipe), strict=True))
+    return dict(zip(NAMES, wavelet_features(wavelet, ELECTRODES, recipe), strict=True))
 
 
 @pytest.fixture(scope="module")
 def mixed():
-    """Ten channels that share sources, at several lags."""
+    """Make ten channels that share sources, at several lags."""
     x = np.random.default_rng(1).normal(size=(10, 6)) @ noise(6, 20, seed=2) + noise(10, 20)
     return np.array([np.roll(row, lag) for lag, row in enumerate(x)])
 
@@ -85,7 +85,7 @@ def test_a_threshold_below_every_edge_gives_the_complete_graph(mixed):
 def test_the_pipeline_gives_the_features_of_each_window_alone():
     x = noise(19, 65)
     x[TEN_TWENTY.index("O1"), 5000:10000] += sine(10, 20, amplitude=100)
-    updates = list(Pipeline([WindowMeter(EVERYTHING, CwtSettings())]).run(stream(x)))
+    updates = list(Pipeline([FeatureExtractor(EVERYTHING, CwtSettings())]).run(stream(x)))
     shares = [update.result.features[NAMES.index("O1 alpha share")] for update in updates]
     assert [update.time_s for update in updates] == [20, 40, 60]
     assert shares[1] > 0.85
@@ -102,8 +102,8 @@ def test_the_pipeline_gives_the_features_of_each_window_alone():
     ],
 )
 def test_windows_of_outlying_variance_are_dropped(variances, dropped):
-    windows = [Measured(0, np.empty(0), np.log(np.arange(1, 9) * v)) for v in variances]
-    assert [place for place, flaw in enumerate(flaws(windows, 3)) if flaw] == dropped
+    windows = [WindowFeatures(0, np.empty(0), np.log(np.arange(1, 9) * v)) for v in variances]
+    assert [place for place, flaw in enumerate(rejection_reasons(windows, 3)) if flaw] == dropped
 
 
 @pytest.mark.parametrize(

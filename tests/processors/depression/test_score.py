@@ -6,8 +6,7 @@ import pytest
 from scipy import signal
 
 from processors.depression.model import BUNDLED, load_model
-from processors.depression.processor import DepressionProcessor
-from processors.depression.scoring import DepressionSettings
+from processors.depression.processor import DepressionProcessor, DepressionSettings
 from processors.dsp.filters import FilterSettings
 from processors.engine.pipeline import Pipeline
 from processors.engine.scheduler import OperatorChoices
@@ -25,7 +24,7 @@ RATE = 256
 
 @pytest.fixture
 def resting():
-    """80 s of the simulated patient, between two seizures."""
+    """Return 80 s of the simulated patient, between two seizures."""
     return SimulatedPatient().read(120, 200)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from processors.depression.spectra import band_densities, peaks
+from processors.depression.features import band_densities, peak_features
 from tests.support import noise, sine
 
 EDGES_HZ = (2.5, 4, 6, 8, 10, 13, 16, 20, 24, 28)
@@ -15,16 +15,16 @@ def power_law(exponent, seconds=400):
 
 @pytest.mark.parametrize("exponent", [0, -1])
 def test_a_power_law_has_its_slope_and_no_peak(exponent):
-    *heights, slope = peaks(power_law(exponent), 256, EDGES_HZ)[0]
+    *heights, slope = peak_features(power_law(exponent), 256, EDGES_HZ)[0]
     assert slope == pytest.approx(exponent, abs=0.08)
     assert heights == pytest.approx(np.zeros(9), abs=0.1)
 
 
 def test_a_rhythm_stands_out_in_its_band_at_any_gain():
     x = power_law(-1, 20) + sine(11, 20, 256, 10)
-    found = peaks(x, 256, EDGES_HZ)
+    found = peak_features(x, 256, EDGES_HZ)
     assert found[0, :-1].argmax() == EDGES_HZ.index(10)
-    assert peaks(1000 * x, 256, EDGES_HZ) == pytest.approx(found, abs=1e-4)
+    assert peak_features(1000 * x, 256, EDGES_HZ) == pytest.approx(found, abs=1e-4)
 
 
 @pytest.mark.parametrize("rate_hz", [255.97, 256, 256.03])
