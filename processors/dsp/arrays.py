@@ -1,4 +1,4 @@
-"""The checks that every function on plain arrays makes of its input."""
+"""Input checks shared by the public functions on plain arrays, such as `cwt` and `fit_mvar`."""
 
 import math
 
@@ -11,7 +11,7 @@ from streamer.wording import count_of
 
 
 def checked_rate(rate_hz: float) -> float:
-    """The sampling rate as a float, or an `InputError`."""
+    """Return a sampling rate as a float, or raise `InputError` unless it is positive and finite."""
     try:
         rate = float(rate_hz)
     except (TypeError, ValueError):
@@ -24,10 +24,11 @@ def checked_rate(rate_hz: float) -> float:
 def checked_signals(
     x: ArrayLike, *, min_samples: int = 2, min_channels: int = 1, purpose: str = "this analysis"
 ) -> FloatArray:
-    """`x` as finite (channel, sample) floats, or an `InputError` that names the cause.
+    """Convert a user's signal to finite (channel, sample) floats, or raise an `InputError`.
 
     One-dimensional input is one channel. float32 and float64 are not copied; other real types
-    become float64. `purpose` ends the sentence "... samples are too few for".
+    become float64. The error names the cause, and `purpose` ends its sentence "... samples are too
+    few for".
     """
     if np.ma.is_masked(x):
         raise InputError("The signal has masked samples; fill them or pass a span without any.")

@@ -1,4 +1,4 @@
-"""Compiles the hot loops with numba, and keeps their machine code on disk.
+"""Compile the hot loops (kernels) with numba, and cache their machine code on disk.
 
 numba's cache notices a change only to a function's own file, and raises an error if it is damaged
 or full. So each kernel is cached under a name that holds a hash of all that goes into its code.
@@ -52,18 +52,19 @@ _FILE_HASHES: dict[Callable[..., Any], str] = {}
 
 
 def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Compile a function at its first call. It releases the GIL, and takes no keywords.
+    """Compile the decorated function at its first call. It releases the GIL and takes no keywords.
 
-    It is compiled anew for an array of another dtype. Unless the parameter is `Strided`, it is
-    also compiled anew for an array that is read-only or not contiguous.
+    It is compiled anew for an array of another dtype. Unless the parameter is `Strided`, it is also
+    compiled anew for an array that is read-only or not contiguous.
     """
     _FILE_HASHES[function] = _file_hash(inspect.getfile(function))
-    KERNELS.append(compiled := Kernel(function))
+    compiled = Kernel(function)
+    KERNELS.append(compiled)
     return cast(Callable[Arguments, Returned], compiled)
 
 
-def inner(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Mark a function as a part that is compiled into the kernels which call it."""
+def kernel_helper(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Mark a function as a helper, which is compiled into each kernel that calls it."""
     _FILE_HASHES[function] = _file_hash(inspect.getfile(function))
     return cast(Callable[Arguments, Returned], register_jitable(**_OPTIONS)(function))
 
@@ -78,7 +79,7 @@ def require_compiler() -> None:
 
 
 class Kernel:
-    """A function, with its machine code for each signature that it has been called with."""
+    """A numba-compiled function, with machine code for each signature it has been called with."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -94,6 +95,7 @@ class Kernel:
         return self._by_description[description](*arguments)
 
     def _compile_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """Return the machine code for these arguments' types, loading or compiling it once."""
         require_compiler()
         parameters = inspect.signature(self.function).parameters.values()
         signature = tuple(
@@ -117,7 +119,7 @@ def _describe(value: Any) -> object:
 
 
 def _numba_type(argument: Any, annotation: object) -> Any:
-    """Choose the type for which a parameter is compiled."""
+    """Choose the numba type for which a parameter is compiled, from its value and annotation."""
     if annotation is float:
         return numba.float64
     given = numba.typeof(argument)
@@ -130,8 +132,11 @@ def _numba_type(argument: Any, annotation: object) -> Any:
 
 
 def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    """Get one signature's machine code. A cache that does not work costs only time."""
-    sources = _hash(numba.__version__, _COMMON_HASHES, *_ingredients(function))
+    """Load one signature's machine code from the disk cache, or else compile it.
+
+    A cache that is damaged, full or unwritable costs only time.
+    """
+    sources = _hash(numba.__version__, _COMMON_HASHES, *_code_dependencies(function))
     variant = _hash(signature, [getattr(numba.config, name) for name in _CODE_SETTINGS])
     # numba names its cache files for the function's module and qualified name.
     renamed = FunctionType(function.__code__, function.__globals__)
@@ -156,13 +161,13 @@ def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...]) -
     return numba.njit([signature], nogil=True, **_OPTIONS)(renamed)
 
 
-def _ingredients(function: Callable[..., Any]) -> Iterator[object]:
-    """List a function's source, and the parts and constants that are compiled into it."""
+def _code_dependencies(function: Callable[..., Any]) -> Iterator[object]:
+    """Yield all that a kernel's code depends on: its file's hash, its helpers and its constants."""
     yield _FILE_HASHES[function]
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, FunctionType) and value in _FILE_HASHES:
-            yield from _ingredients(value)
+            yield from _code_dependencies(value)
         elif isinstance(value, np.ndarray | np.generic):
             yield value.dtype, value.tolist()
         elif isinstance(value, int | float | complex | tuple):
@@ -195,18 +200,19 @@ _COMMON_HASHES = [_file_hash(Path(__file__).with_stem(name)) for name in ("jit",
 
 
 class _CompilerWatch(event.Listener):  # type: ignore[misc]
-    """Notes when numba's compiler is busy."""
+    """A listener on numba's compiler lock, which records when the compiler was last busy."""
 
     def __init__(self) -> None:
-        self.busy_at = float("-inf")
-        self.holders: list[None] = []
+        self.last_busy_s = float("-inf")
+        # A list serves as the counter, since appending and deleting are safe across threads.
+        self.lock_holders: list[None] = []
 
     def on_start(self, event: object) -> None:
-        self.holders.append(None)
+        self.lock_holders.append(None)
 
     def on_end(self, event: object) -> None:
-        self.busy_at = time.monotonic()
-        del self.holders[-1:]
+        self.last_busy_s = time.monotonic()
+        del self.lock_holders[-1:]
 
 
 _WATCH = _CompilerWatch()
@@ -215,4 +221,7 @@ event.register("numba:compiler_lock", _WATCH)
 
 def last_compiled() -> float:
     """Return when a kernel was last being compiled or loaded, on `time.monotonic`."""
-    return time.monotonic() if _WATCH.holders else _WATCH.busy_at
+    return time.monotonic() if _WATCH.lock_holders else _WATCH.last_busy_s
+
+
+inner = kernel_helper  # SHIM

@@ -1,10 +1,10 @@
-"""Tells 50 Hz mains from 60 Hz by the line that it leaves in the unfiltered spectrum."""
+"""Detect whether the mains is 50 or 60 Hz, from the line it leaves in the unfiltered spectrum."""
 
 from collections import deque
 
 import numpy as np
 
-from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.spectra import Periodogram, decibels
 from streamer.values import BoolArray, FloatArray
 
 MAINS_HZ = (50.0, 60.0)
@@ -12,80 +12,106 @@ _HALF_WIDTH_HZ = 1.25
 _FLANK_HZ = 5.0
 _PROMINENCE_DB = 6.0
 _MEMORY_FRAMES = 30
-_FIRST_VERDICT_FRAMES = 3
+_MIN_FRAMES = 3
 # One frame of one channel is noisy, so its line must stand out much further than the average's.
 _HUM_DB, _HUM_UV = 20.0, 5.0
 
 
 class MainsDetector:
-    """Follows how far each candidate line stands above its flanks, averaged over channels.
+    """A detector of the mains frequency, fed with successive power spectra of the raw signal.
 
-    Where the average shows none, lasting hum in a single channel decides.
+    It tracks how far the lines at 50 and 60 Hz stand above their flanks, which are the frequencies
+    on either side, averaged over channels. If the average shows no line, lasting hum in a single
+    channel decides.
     """
 
     def __init__(self, periodogram: Periodogram, fixed_hz: float | None = None) -> None:
         self.mains_hz = fixed_hz
-        """The user's value, or the last line that stood out; None until one has."""
+        """The mains frequency: the user's value, or the last one detected. None until then."""
         self._fixed = fixed_hz is not None
         hz = periodogram.frequencies_hz
         self._candidates = [mains for mains in MAINS_HZ if mains + _HALF_WIDTH_HZ < hz[-1]]
         distance = np.abs(hz[:, None] - np.array(self._candidates))
         line = distance <= _HALF_WIDTH_HZ
-        self._lines = (line * periodogram.step_hz).astype(np.float32)
+        self._line_weights = (line * periodogram.step_hz).astype(np.float32)
         self.off_line = ~line.any(axis=1)
-        """(frequency,) True where no mains line can lie."""
+        """A mask of the frequencies that are clear of both mains lines: (frequency,)."""
         flank = ~line & (distance <= _FLANK_HZ)
         centre = distance <= periodogram.step_hz * 0.75
         # Each flank counts alone, so that the slope of a low-pass filter is not taken for a line.
         below = hz[:, None] < np.array(self._candidates)
         parts = np.stack([centre, flank & below, flank & ~below])
-        self._parts = (parts / np.maximum(parts.sum(axis=1, keepdims=True), 1)).astype(np.float32)
-        self._level = np.zeros((3, len(self._candidates)))
+        self._level_weights = (parts / np.maximum(parts.sum(axis=1, keepdims=True), 1)).astype(
+            np.float32
+        )
+        self._mean_levels_db = np.zeros((3, len(self._candidates)))
         self._frames = 0
-        self._hums = deque[float | None](maxlen=_FIRST_VERDICT_FRAMES)
+        self._hums = deque[float | None](maxlen=_MIN_FRAMES)
 
     def line_power(self, density: FloatArray) -> FloatArray:
-        """The power of the stronger candidate line: (..., frequency) -> (...)."""
-        power: FloatArray = (density @ self._lines).max(axis=-1, initial=0)
+        """Return the power in µV² of the stronger mains line: (..., frequency) -> (...)."""
+        power: FloatArray = (density @ self._line_weights).max(axis=-1, initial=0)
         return power
 
     def hum_in(self, density: FloatArray) -> float | None:
-        """The strongest line that stands out in any channel of a (channel, frequency) frame."""
+        """Return the frequency of the strongest mains hum in one (channel, frequency) spectrum.
+
+        The result is None if no line stands out in any channel.
+        """
         return self._hums_in(density[None], np.ones((1, len(density)), bool))[0]
 
     def update(self, density: FloatArray) -> None:
-        """Take in one (channel, frequency) frame of the channels that carry signal."""
+        """Update `mains_hz` from one (channel, frequency) spectrum of the live channels."""
         self.follow(density[None], np.ones((1, len(density)), bool))
 
     def follow(self, density: FloatArray, live: BoolArray) -> list[float | None]:
-        """`mains_hz` after each frame of (frame, channel, frequency), from its `live` channels."""
+        """Update `mains_hz` from successive spectra, and return its value after each.
+
+        `density` is (frame, channel, frequency). `live` is (frame, channel), and marks the channels
+        that carry signal.
+        """
         if self._fixed or not self._candidates:
             return [self.mains_hz] * len(density)
-        counts, found = live.sum(axis=1), []
-        totals = (self._levels_db(density) * live[:, None, :, None]).sum(axis=2, dtype=float)
-        hums = self._hums_in(density, live) if self.mains_hz is None else []
-        for place, count in enumerate(counts.tolist()):
-            if count:
-                self._frames += 1
-                self._level += (totals[place] / count - self._level) / min(
-                    self._frames, _MEMORY_FRAMES
-                )
-                prominence = [line - max(flanks) for line, *flanks in self._level.T.tolist()]
-                if self._frames >= _FIRST_VERDICT_FRAMES and max(prominence) >= _PROMINENCE_DB:
-                    self.mains_hz = self._candidates[prominence.index(max(prominence))]
-                elif self.mains_hz is None:
-                    self._hums.append(hums[place])
-                    if self._hums.count(hums[place]) == _FIRST_VERDICT_FRAMES:
-                        self.mains_hz = hums[place]
+        totals_db = (self._levels_db(density) * live[:, None, :, None]).sum(axis=2, dtype=float)
+        hums_hz: list[float | None] = [None] * len(density)
+        if self.mains_hz is None:
+            hums_hz = self._hums_in(density, live)
+        found = []
+        for frame, live_count in enumerate(live.sum(axis=1).tolist()):
+            if live_count:
+                self._add_frame(totals_db[frame] / live_count, hums_hz[frame])
             found.append(self.mains_hz)
         return found
 
+    def _add_frame(self, levels_db: FloatArray, hum_hz: float | None) -> None:
+        """Add one frame's levels to the running mean, and update `mains_hz` if a line stands out.
+
+        `levels_db` is (line and its two flanks, candidate), averaged over the live channels.
+        """
+        self._frames += 1
+        memory = min(self._frames, _MEMORY_FRAMES)
+        self._mean_levels_db += (levels_db - self._mean_levels_db) / memory
+        prominence = [line - max(flanks) for line, *flanks in self._mean_levels_db.T.tolist()]
+        if self._frames >= _MIN_FRAMES and max(prominence) >= _PROMINENCE_DB:
+            self.mains_hz = self._candidates[prominence.index(max(prominence))]
+        elif self.mains_hz is None:
+            self._hums.append(hum_hz)
+            if self._hums.count(hum_hz) == _MIN_FRAMES:
+                self.mains_hz = hum_hz
+
     def _levels_db(self, density: FloatArray) -> FloatArray:
-        """(frame, line and its two flanks, channel, candidate)."""
-        return decibels(density[:, None] @ self._parts)
+        """Compute the mean density in dB on each mains line and on its two flanks.
+
+        The result is (frame, line and its two flanks, channel, candidate).
+        """
+        return decibels(density[:, None] @ self._level_weights)
 
     def _hums_in(self, density: FloatArray, live: BoolArray) -> list[float | None]:
-        level, power = self._levels_db(density), density @ self._lines
+        """Return for each frame the frequency of the strongest hum in a live channel, or None."""
+        level, power = self._levels_db(density), density @ self._line_weights
         hums = (level[:, 0] - level[:, 1:].max(axis=1) >= _HUM_DB) & (power >= _HUM_UV**2)
         strongest = np.where(hums & live[..., None], power, 0).max(axis=1, initial=0).tolist()
-        return [self._candidates[p.index(max(p))] if any(p) else None for p in strongest]
+        return [
+            self._candidates[powers.index(max(powers))] if any(powers) else None
+            for powers in strongest
+        ]

@@ -1,1 +1,1 @@
-"""The continuous wavelet transform: whole, sliding, and its coefficients."""
+"""The Morlet continuous wavelet transform, of a whole signal or of a live stream."""

@@ -1,4 +1,4 @@
-"""The result of a wavelet transform, in which each octave has its own rate."""
+"""The result of a wavelet transform, in which each octave has its own sampling rate."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,42 +13,64 @@ from processors.dsp.jit import Strided, kernel
 from processors.dsp.simd import LANES, aligned, fma, load, splat, total
 from processors.wavelets.interpolation import interpolate
 from processors.wavelets.pyramid import Octave, envelope_s
-from processors.wavelets.tiling import Answer, Tile, Tiling
+from processors.wavelets.tiling import Result, Tile, Tiling
 from streamer.values import FloatArray, IntArray
 
 CONE_SIGMAS = math.sqrt(2)
 """The cone of influence of Torrence and Compo (1998), in standard deviations of the envelope."""
 EDGE_SIGMAS = 3.0
-"""How far from an edge averages begin: there it changes a sine's power by 0.3 %."""
+"""The margin that averages leave at a signal's ends, in standard deviations of the envelope.
+
+At that distance, the edge changes a sine's power by 0.3 %.
+"""
 
 
 @deferring("octaves")
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Morlet coefficients, in the signal's unit: a sine of amplitude A has modulus A.
+    """Complex Morlet wavelet coefficients, as `cwt` returns them and `Window.wavelet` holds them.
 
-    `coefficients[i]` is (channel, time) for `frequencies_hz[i]`, at `rates_hz[i]`.
+    They are in the signal's unit: a sine of amplitude A has modulus A. `coefficients[i]` is
+    (channel, time) for `frequencies_hz[i]`, sampled at `rates_hz[i]` and centred on `times_s(i)`.
+    Iterating gives each frequency's array in turn, and `len` counts the frequencies.
+
+    Example:
+        >>> from eegmon import cwt
+        >>> coefficients = cwt(np.zeros((2, 2500)), 250, [5, 10, 20])
+        >>> coefficients.rates_hz.tolist()
+        [7.8125, 15.625, 31.25]
+        >>> coefficients[2].shape  # (channel, time) at 20 Hz
+        (2, 313)
     """
 
     frequencies_hz: FloatArray
+    """The wavelets' centre frequencies, in the order that was asked for: (frequency,)."""
     rate_hz: float
-    """The input's."""
+    """The sampling rate of the input signal."""
     omega0: float
+    """The wavelet's radians per standard deviation of its envelope."""
     octaves: tuple[Octave, ...]
-    """The highest first."""
+    """The coefficients in groups that share a sampling rate, the highest octave first."""
     span: range
     """The input samples that were asked for, counted from the first of the array or stream."""
     has_edges: bool
-    """Whether the signal ends with `span`. A stream's window holds nothing that an edge touched."""
+    """Whether the signal ends where `span` does, so that the outer coefficients have edge effects.
+
+    It is false for a stream's window, which holds no coefficient that an edge has touched.
+    """
     tiling: Tiling | None = field(default=None, kw_only=True)
-    """Of a whole signal. `mean_power` and `full_rate` go through it, and so keep no octave."""
+    """The tiled transform of a whole signal, or None for a stream's window or a derived copy.
+
+    `mean_power` and `full_rate` compute through it, and so never hold all the octaves at once.
+    """
 
     def __len__(self) -> int:
         return len(self.frequencies_hz)
 
     def __getitem__(self, frequency: int) -> NDArray[np.complex64]:
-        octave, place = self._places[frequency]
-        return octave.values[:, place]
+        """Return the read-only (channel, time) coefficients of `frequencies_hz[frequency]`."""
+        octave, position = self._locations[frequency]
+        return octave.values[:, position]
 
     def __iter__(self) -> Iterator[NDArray[np.complex64]]:
         return (self[frequency] for frequency in range(len(self)))
@@ -61,42 +83,72 @@ class Coefficients:
 
     @property
     def n_channels(self) -> int:
+        """The number of channels that were transformed."""
         return len(self.tiling.signal if self.tiling else self.octaves[0].padded)
 
     @property
     def rates_hz(self) -> FloatArray:
-        """Each frequency's coefficients a second."""
-        return np.array([self.rate_hz / octave.step for octave, _ in self._places])
+        """The number of coefficients per second at each frequency: (frequency,)."""
+        return np.array([self.rate_hz / octave.step for octave, _ in self._locations])
 
     def times_s(self, frequency: int) -> FloatArray:
-        """Where `self[frequency]` is centred, from the first sample of the array or stream."""
-        octave, _ = self._places[frequency]
+        """Return the times on which one frequency's coefficients are centred.
+
+        Args:
+            frequency: An index into `frequencies_hz`.
+
+        Returns:
+            Seconds from the first sample of the array or stream, as (time,).
+        """
+        octave, _ = self._locations[frequency]
         return np.arange(octave.first, octave.stop) * (octave.step / self.rate_hz)
 
     def interior(self, octave: Octave) -> tuple[FloatArray, FloatArray]:
-        """For each frequency, the span of `octave.values` that no edge has touched.
+        """Find the part of an octave's coefficients that is free of edge effects.
 
-        Coefficient i stands for the span from i to i + 1. A short signal keeps its middle half.
+        A signal that is too short for the usual margins keeps its middle half.
+
+        Args:
+            octave: One of `octaves`.
+
+        Returns:
+            The start and the end for each of the octave's frequencies, as fractional positions on
+            the time axis of `octave.values`. Coefficient i covers the positions from i to i + 1.
         """
         count = float(octave.values.shape[2])
         if not self.has_edges:
             return np.zeros(len(octave.rows)), np.full(len(octave.rows), count)
-        ends = self._untouched.take(octave.rows, axis=1) / octave.step + (0.5 - octave.first)
+        ends = self._interior_samples.take(octave.rows, axis=1) / octave.step + (0.5 - octave.first)
         lows, highs = np.minimum(np.maximum(ends, 0), count)
         return lows, highs
 
     def copy_of(self, channels: Sequence[int]) -> "Coefficients":
-        """These channels, which no later push to a stream can change."""
+        """Copy some channels' coefficients, so that later samples of a stream cannot change them.
+
+        Args:
+            channels: The indices of the channels to copy.
+
+        Returns:
+            Coefficients with those channels only, in that order.
+        """
         octaves = (replace(o, padded=o.padded[list(channels)]) for o in self.octaves)
         return replace(self, octaves=tuple(octaves), tiling=None)
 
     def mixed(self, rows: Sequence[int], matrix: FloatArray) -> "Coefficients":
-        """The transform of `matrix @ signal[rows]`, with edges at the ends of `span`.
+        """Derive the transform of weighted sums of the channels, such as another montage.
 
-        The transform is linear, so another reference needs no second one.
+        The transform is linear, so a change of reference needs no second transform.
+
+        Args:
+            rows: The indices of the channels to combine.
+            matrix: The weights, as (derived channel, row).
+
+        Returns:
+            The coefficients of `matrix @ signal[rows]`. The ends of `span` count as edges.
         """
-        octaves, weights = [], np.zeros((len(matrix), self.n_channels), np.float32)
+        weights = np.zeros((len(matrix), self.n_channels), np.float32)
         weights[:, list(rows)] = matrix
+        octaves = []
         for octave in self.octaves:
             parts = weights @ octave.padded.view(np.float32).swapaxes(0, 1)
             octaves.append(replace(octave, padded=parts.view(np.complex64).swapaxes(0, 1)))
@@ -104,52 +156,62 @@ class Coefficients:
 
     @cached_property
     def mean_power(self) -> FloatArray:
-        """(channel, frequency): the mean of |W|² away from the edges.
+        """The mean of |W|² over time, away from the signal's edges: (channel, frequency).
 
-        NaN where a stream is too young to have a coefficient.
+        It is in the signal's unit squared. It is NaN at a frequency for which a stream is still too
+        short to have a coefficient.
         """
 
         def sums(tile: Tile) -> tuple[slice, FloatArray]:
-            found = np.empty((2, tile.channels.stop - tile.channels.start, len(self)))
+            tile_sums = np.empty((2, tile.channels.stop - tile.channels.start, len(self)))
             for octave in tile.octaves:
-                _sum_power(octave.values, *self.interior(octave), octave.rows, found)
-            return tile.channels, found
+                _sum_power(octave.values, *self.interior(octave), octave.rows, tile_sums)
+            return tile.channels, tile_sums
 
-        both = np.zeros((2, self.n_channels, len(self)))
-        for channels, found in self._map(sums):
-            both[:, channels] += found
+        totals = np.zeros((2, self.n_channels, len(self)))
+        for channels, tile_sums in self._map(sums):
+            totals[:, channels] += tile_sums
+        power, lengths = totals
         with np.errstate(invalid="ignore"):
-            return np.asarray(both[0] / both[1])
+            return np.asarray(power / lengths)
 
     def full_rate(self) -> NDArray[np.complex64]:
-        """(channel, frequency, sample): a coefficient for every input sample of `span`.
+        """Interpolate the coefficients to one for every input sample in `span`.
 
-        NaN where a stream's window does not hold the coefficients around a sample.
+        Returns:
+            A complex64 array of (channel, frequency, sample). It is NaN where a stream's window
+            does not hold the coefficients around a sample.
         """
         out = aligned(self.n_channels, len(self), 2 * len(self.span)).view(np.complex64)
 
         def fill(tile: Tile) -> None:
-            cycles, own = self.frequencies_hz / self.rate_hz, out[tile.channels]
-            interpolate(tile.octaves, cycles, self.omega0, tile.span, own, self.span.start)
+            cycles, tile_out = self.frequencies_hz / self.rate_hz, out[tile.channels]
+            interpolate(tile.octaves, cycles, self.omega0, tile.span, tile_out, self.span.start)
 
         self._map(fill)
         return out
 
-    def _map(self, work: Callable[[Tile], Answer]) -> list[Answer]:
+    def _map(self, work: Callable[[Tile], Result]) -> list[Result]:
+        """Apply `work` to each tile. Coefficients without a tiling count as a single tile."""
         if self.tiling:
             return self.tiling.map(work)
         return [work(Tile(slice(0, self.n_channels), self.span, self.octaves))]
 
     @cached_property
-    def _untouched(self) -> FloatArray:
-        """(first and last, frequency), in samples."""
+    def _interior_samples(self) -> FloatArray:
+        """The first and last input sample that are clear of edge effects: (2, frequency)."""
         sigmas = envelope_s(self.frequencies_hz, self.omega0) * self.rate_hz
         margins = np.minimum(EDGE_SIGMAS * sigmas, (len(self.span) - 1) / 4)
         return np.array([self.span.start + margins, self.span.stop - 1 - margins])
 
     @cached_property
-    def _places(self) -> list[tuple[Octave, int]]:
-        found = {int(r): (o, place) for o in self.octaves for place, r in enumerate(o.rows)}
+    def _locations(self) -> list[tuple[Octave, int]]:
+        """The octave that holds each frequency, and the frequency's position within it."""
+        found = {
+            int(row): (octave, position)
+            for octave in self.octaves
+            for position, row in enumerate(octave.rows)
+        }
         return [found[row] for row in range(len(self))]
 
 
@@ -157,25 +219,29 @@ class Coefficients:
 def _sum_power(
     values: Strided, lows: FloatArray, highs: FloatArray, rows: IntArray, out: FloatArray
 ) -> None:
-    """Fill (2, channel, frequency) with the sum of |W|² from low to high, and with that length."""
+    """Sum an octave's |W|² over time, between each frequency's fractional `lows` and `highs`.
+
+    `values` is (channel, frequency in the octave, time). `out` is (2, channel, frequency), and gets
+    the sums and the lengths summed over, at the frequencies in `rows`.
+    """
     width = LANES // 2
     # Partial sums move to float64 this often, so that long signals lose no precision.
     batch = 512 * width
     for channel in range(len(values)):
-        for place in range(len(rows)):
-            low, high = lows[place], highs[place]
+        for position in range(len(rows)):
+            low, high = lows[position], highs[position]
             start, stop = math.ceil(low), math.floor(high)
-            whole = start + max(stop - start, 0) // width * width
+            vector_stop = start + max(stop - start, 0) // width * width
             power = 0.0
-            for first in range(start, whole, batch):
+            for first in range(start, vector_stop, batch):
                 partial = splat(0)
-                for time in range(first, min(first + batch, whole), width):
-                    parts = load(values, (channel, place, time))
+                for time in range(first, min(first + batch, vector_stop), width):
+                    parts = load(values, (channel, position, time))
                     partial = fma(parts, parts, partial)
                 power += total(partial)
-            for first, last in ((math.floor(low), start), (whole, math.ceil(high))):
+            for first, last in ((math.floor(low), start), (vector_stop, math.ceil(high))):
                 for time in range(first, last):
-                    value = values[channel, place, time]
+                    value = values[channel, position, time]
                     share = min(time + 1, high) - max(time, low)
                     power += share * (value.real * value.real + value.imag * value.imag)
-            out[0, channel, rows[place]], out[1, channel, rows[place]] = power, high - low
+            out[0, channel, rows[position]], out[1, channel, rows[position]] = power, high - low

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from processors.deferred import later
 from processors.dsp.arrays import checked_rate, checked_signals
-from processors.dsp.moments import without_offset
+from processors.dsp.statistics import centred_float32
 from processors.dsp.threads import checked_threads
 from processors.settings import BandSettings
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
-from processors.wavelets.pyramid import design, envelope_s
+from processors.wavelets.pyramid import design_stages, envelope_s
 from processors.wavelets.tiling import Tiling
 from streamer.errors import InputError
 from streamer.values import FloatArray
@@ -29,16 +29,19 @@ class CwtSettings(BandSettings):
     """The wavelet transform that the scalogram and connectivity share."""
 
     low_hz: float = Field(1.0, ge=0.05)
-    """The lowest frequency."""
+    """The lowest frequency of the transform."""
     high_hz: float = Field(45.0, gt=0)
-    """No frequency lies above this, or above 0.45 of the rate."""
+    """The upper limit of the frequencies. They also stop at 0.45 of the sampling rate."""
     voices: int = Field(12, ge=1, le=96)
-    """Frequencies in an octave."""
+    """The number of frequencies in each octave."""
     omega0: float = Field(OMEGA0, ge=_MIN_OMEGA0, le=_MAX_OMEGA0)
-    """The wavelet's radians per standard deviation: more resolves frequency, fewer time."""
+    """The Morlet wavelet's width, in radians per standard deviation of its envelope.
+
+    A higher value resolves frequency better, and a lower one resolves time better.
+    """
 
     def frequencies_hz(self, rate_hz: float) -> FloatArray:
-        """The rising frequencies that a signal at this rate can hold."""
+        """List the transform's frequencies for a sampling rate, rising on a logarithmic scale."""
         octaves = math.log2(min(self.high_hz, 0.45 * rate_hz) / self.low_hz)
         if octaves < 0:
             raise InputError(
@@ -57,11 +60,37 @@ def cwt(
     omega0: float = OMEGA0,
     threads: int = 1,
 ) -> Coefficients:
-    """Transform (channel, sample) or (sample,), each frequency at a rate that fits its bandwidth.
+    """Compute the continuous wavelet transform (CWT) with the analytic Morlet wavelet.
 
-    The frequencies may come in any order. Each channel's mean is removed, and the signal is taken
-    as zero beyond its ends. `omega0` is what mne calls `n_cycles`. The work is done when a
-    member of the result is read, on up to `threads` threads.
+    Each frequency's coefficients come at a rate that fits its bandwidth, so low frequencies have
+    fewer. Each channel's mean is removed, and the signal is taken as zero beyond its ends. The work
+    is done when a member of the result is read.
+
+    Args:
+        x: The signals, as (channel, sample). A flat array is one channel.
+        rate_hz: The sampling rate.
+        frequencies_hz: The wavelets' centre frequencies, in any order. Each must lie between 0
+            and half the sampling rate.
+        omega0: The wavelet's radians per standard deviation of its envelope, from 5 to 50. mne
+            calls it `n_cycles`. A higher value resolves frequency better, and time worse.
+        threads: The most threads that share the work. It changes no result.
+
+    Returns:
+        The complex coefficients, in the signal's unit. Indexing by a frequency's position gives
+        (channel, time), `mean_power` is (channel, frequency), and `full_rate()` is
+        (channel, frequency, sample).
+
+    Raises:
+        InputError: If an argument is invalid, a sample is not finite, or the signal is too short
+            for the lowest frequency's wavelet.
+
+    Example:
+        >>> x = 30 * np.sin(2 * np.pi * 10 * np.arange(2500) / 250)  # 30 µV at 10 Hz
+        >>> result = cwt(x, 250, [5, 10, 20])
+        >>> np.sqrt(result.mean_power).round().tolist()
+        [[0.0, 30.0, 0.0]]
+        >>> result.full_rate().shape  # (channel, frequency, sample)
+        (1, 3, 2500)
     """
     rate_hz = checked_rate(rate_hz)
     frequencies = _checked_frequencies(frequencies_hz, rate_hz)
@@ -73,15 +102,17 @@ def cwt(
         min_samples=math.ceil(2 * cone_s * rate_hz),
         purpose=f"a wavelet at {frequencies.min():g} Hz",
     )
-    stages = design(tuple(frequencies.tolist()), rate_hz, float(omega0))
-    tiling = Tiling(without_offset(signals)[0], stages, checked_threads(threads))
+    stages = design_stages(tuple(frequencies.tolist()), rate_hz, float(omega0))
+    centred, _ = centred_float32(signals)
+    tiling = Tiling(centred, stages, checked_threads(threads))
     span = range(signals.shape[1])
     return Coefficients(
-        frequencies, rate_hz, omega0, later(tiling.octaves), span, True, tiling=tiling
+        frequencies, rate_hz, omega0, later(tiling.octaves), span, has_edges=True, tiling=tiling
     )
 
 
 def _checked_frequencies(frequencies_hz: ArrayLike, rate_hz: float) -> FloatArray:
+    """Convert a user's frequencies to a flat array, or raise `InputError` if one is unusable."""
     try:
         frequencies = np.array(frequencies_hz, np.float64, ndmin=1)
     except (TypeError, ValueError):

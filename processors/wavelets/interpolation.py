@@ -1,4 +1,4 @@
-"""From an octave's own rate to a coefficient for every sample, by repeated doubling.
+"""Interpolate wavelet coefficients up to the input's sampling rate, by repeated doubling.
 
 Each doubling leaves the envelope smoother from one value to the next, so the last ones, which make
 most of the values, need only two or four taps.
@@ -10,35 +10,39 @@ from typing import Any
 
 import numpy as np
 
-from processors.dsp.jit import Strided, inner, kernel
+from processors.dsp.jit import Strided, kernel, kernel_helper
 from processors.dsp.simd import LANES, aligned, fma, load, splat, store, swap_parts, zip_complex
 from processors.wavelets.pyramid import INTERPOLATION_REACH, Octave
 from streamer.values import ComplexArray, FloatArray, IntArray
 
-# The most by which a doubling may be off for a sine of any frequency, over its amplitude.
+# A doubling may be wrong by this share of the amplitude, for a sine of any frequency.
 _TOLERANCE = 1e-4
-# How far the doublings after the first may reach, and so how many spare values each one makes.
+# Doublings after the first read at most this many values on either side, so the doubling before
+# computes this many extra values.
 _LATER_REACH = 3
-# The complex values in one set of lanes.
-_WIDTH = LANES // 2
-# So many samples of a row, and the doublings behind them, stay in the first-level cache.
-_PIECE = 1024
-# The system clears each new page at its first touch. So many values are still in the cache after.
-_FILLED_TOGETHER = 2**18
-_SIGNS = np.tile(np.array([-1, 1], np.float32), _WIDTH)
+_COMPLEX_LANES = LANES // 2
+# A piece of a row this long stays in the first-level cache, with the doublings that lead to it.
+_PIECE_SAMPLES = 1024
+# The system clears each new page when it is first touched. Channels are filled in groups of this
+# many values, so that the cleared pages are still in the cache when they are written.
+_GROUP_VALUES = 2**18
+# Swapping a complex number's parts and applying these signs multiplies it by i.
+_SIGNS = np.tile(np.array([-1, 1], np.float32), _COMPLEX_LANES)
 
 
 def midpoint_weights(sigma: float, longest_reach: int) -> FloatArray:
-    """For the values at ±½, ±1½ and so on, of an envelope that is `sigma` values wide.
+    """Design the weights that interpolate halfway between two values of a wavelet's envelope.
 
-    These are Wiener's weights for the Gaussian spectrum that the wavelet leaves, and the fewest
-    that keep the tolerance.
+    They apply to the values at ±½, ±1½ and so on, and `sigma` is the envelope's standard deviation
+    in values. They are Wiener's weights for the Gaussian spectrum that the wavelet leaves. As few
+    are used as meet `_TOLERANCE`, up to `longest_reach` on each side.
     """
     angles = np.linspace(0, 5 / sigma, 50)
     for reach in range(1, longest_reach + 1):
         lags = np.arange(-reach, reach) + 0.5
-        likeness = (np.exp(-((t / (2 * sigma)) ** 2)) for t in (lags[:, None] - lags, lags))
-        weights = np.linalg.solve(*likeness)
+        covariances = np.exp(-(((lags[:, None] - lags) / (2 * sigma)) ** 2))
+        midpoint_covariances = np.exp(-((lags / (2 * sigma)) ** 2))
+        weights = np.linalg.solve(covariances, midpoint_covariances)
         errors = np.abs(np.cos(np.outer(angles, lags)) @ weights - 1)
         if np.max(errors * np.exp(-0.5 * (angles * sigma) ** 2)) <= _TOLERANCE:
             break
@@ -53,13 +57,16 @@ def interpolate(
     out: ComplexArray,
     origin: int,
 ) -> None:
-    """Fill (channel, frequency, sample) over `span`, with NaN out of reach.
+    """Interpolate the octaves to every sample of `span`, into (channel, frequency, sample) `out`.
 
-    `out` begins on sample `origin`. Each frequency's band lies around its `cycles` a sample.
+    `out` begins on input sample `origin`. `cycles` gives each centre frequency in cycles per input
+    sample. A sample gets NaN if the octave lacks the coefficients around it.
     """
-    longest = max(_PIECE, *(octave.padded.shape[2] for octave in octaves)) + 4 * LANES
-    lines = aligned(3, 2 * (longest - longest % LANES)).view(np.complex64)
-    lines[0], low, high, work = 0, span.start - origin, span.stop - origin, []
+    longest = max(_PIECE_SAMPLES, *(octave.padded.shape[2] for octave in octaves)) + 4 * LANES
+    scratch = aligned(3, 2 * (longest - longest % LANES)).view(np.complex64)
+    scratch[0] = 0
+    low, high = span.start - origin, span.stop - origin
+    work = []
     for octave in octaves:
         values, rows, step = octave.padded, octave.rows, octave.step
         reach = INTERPOLATION_REACH if step > 1 else 0
@@ -73,25 +80,30 @@ def interpolate(
         elif stop > start:
             doublings = _doublings(step, tuple((cycles[rows] * step).tolist()), omega0)
             work.append((values, doublings, (first, start - first, stop - first), rows))
-    each = max(_FILLED_TOGETHER // max(len(cycles) * len(span), 1), 1)
-    for some in (slice(channel, channel + each) for channel in range(0, len(out), each)):
+    group_size = max(_GROUP_VALUES // max(len(cycles) * len(span), 1), 1)
+    for channel in range(0, len(out), group_size):
+        group = slice(channel, channel + group_size)
         for values, (weights, reaches), bounds, rows in work:
-            _interpolate(values[some], weights, reaches, _SIGNS, bounds, rows, lines, out[some])
+            _interpolate(values[group], weights, reaches, _SIGNS, bounds, rows, scratch, out[group])
 
 
 @lru_cache(maxsize=32)
 def _doublings(
     step: int, cycles: tuple[float, ...], omega0: float
 ) -> tuple[ComplexArray, IntArray]:
-    """(row, doubling, lag): the weights of the earlier values, and (row, doubling) their counts.
+    """Design the complex interpolation weights for each frequency and each doubling of an octave.
 
-    Those of the later values are their conjugates.
+    `cycles` is in cycles per coefficient. The results are the weights of the values before a
+    midpoint, as (frequency, doubling, lag), and their counts, as (frequency, doubling). The values
+    after the midpoint take the conjugate weights.
     """
     weights = np.zeros((len(cycles), step.bit_length() - 1, INTERPOLATION_REACH), np.complex64)
     for row, doubling in np.ndindex(weights.shape[:2]):
-        turn = 2 * np.pi * cycles[row] / 2**doubling
-        own = midpoint_weights(omega0 / turn, _LATER_REACH if doubling else INTERPOLATION_REACH)
-        weights[row, doubling, : len(own)] = own * np.exp(1j * turn * (np.arange(len(own)) + 0.5))
+        radians = 2 * np.pi * cycles[row] / 2**doubling
+        longest_reach = _LATER_REACH if doubling else INTERPOLATION_REACH
+        real_weights = midpoint_weights(omega0 / radians, longest_reach)
+        lags = np.arange(len(real_weights)) + 0.5
+        weights[row, doubling, : len(lags)] = real_weights * np.exp(1j * radians * lags)
     return weights, np.count_nonzero(weights, axis=2)
 
 
@@ -103,66 +115,80 @@ def _interpolate(
     signs: FloatArray,
     bounds: tuple[int, int, int],
     rows: IntArray,
-    lines: ComplexArray,
+    scratch: ComplexArray,
     out: ComplexArray,
 ) -> None:
-    """`start` and `stop` count from sample `first`. The first line holds a row, after zeros."""
-    (first, start, stop), count, by_i = bounds, values.shape[2], load(signs, (0,))
+    """Interpolate one octave's (channel, frequency, time) `values` into the `rows` of `out`.
+
+    `bounds` is (first, start, stop), where `start` and `stop` count from sample `first` of `out`.
+    `scratch` has three rows. The first holds one frequency's values after a vector of zeros, and
+    the doublings write to the other two in turn.
+    """
+    first, start, stop = bounds
+    count = values.shape[2]
+    i_signs = load(signs, (0,))
     for channel in range(len(values)):
-        for place in range(len(rows)):
-            for time in range(0, count, _WIDTH):
-                at = min(time, count - _WIDTH)
-                store(lines, (0, _WIDTH + at), load(values, (channel, place, at)))
-            row = out[channel, rows[place]]
-            for piece in range(start, stop, _PIECE):
-                end = min(piece + _PIECE, stop)
-                _fill(lines, weights[place], reaches[place], by_i, first, piece, end, row)
+        for position in range(len(rows)):
+            for time in range(0, count, _COMPLEX_LANES):
+                at = min(time, count - _COMPLEX_LANES)
+                store(scratch, (0, _COMPLEX_LANES + at), load(values, (channel, position, at)))
+            row = out[channel, rows[position]]
+            for piece in range(start, stop, _PIECE_SAMPLES):
+                end = min(piece + _PIECE_SAMPLES, stop)
+                _fill_piece(
+                    scratch, weights[position], reaches[position], i_signs, first, piece, end, row
+                )
 
 
-@inner
-def _fill(
-    lines: ComplexArray,
+@kernel_helper
+def _fill_piece(
+    scratch: ComplexArray,
     weights: ComplexArray,
     reaches: IntArray,
-    by_i: Any,
+    i_signs: Any,
     first: int,
     start: int,
     stop: int,
     row: ComplexArray,
 ) -> None:
-    """The last doubling writes whole sets of lanes straight into the row."""
-    source, held_from = lines[0], -_WIDTH - INTERPOLATION_REACH
+    """Interpolate one frequency's samples from `start` to `stop` into `row`, by every doubling.
+
+    The last doubling writes whole vectors straight into the row. The samples left over go through
+    `scratch`.
+    """
+    source, source_start = scratch[0], -_COMPLEX_LANES - INTERPOLATION_REACH
     for doubling in range(len(weights)):
-        shift, target = len(weights) - doubling, lines[1 + doubling % 2]
-        spare = _LATER_REACH if shift > 1 else 0
-        low, high = (start >> shift) - spare, ((stop - 1) >> shift) + 1 + spare
-        taps, at = weights[doubling, : reaches[doubling]], low - held_from
-        direct = (stop - start) // LANES * _WIDTH if shift == 1 and not start % 2 else 0
-        _double(source, at, direct, taps, by_i, row, first + start)
-        _double(source, at + direct, high - low - direct, taps, by_i, target, 0)
-        source, held_from = target, 2 * (low + direct)
-    for sample in range(max(held_from, start), stop):
-        row[first + sample] = source[sample - held_from]
+        shift, target = len(weights) - doubling, scratch[1 + doubling % 2]
+        margin = _LATER_REACH if shift > 1 else 0
+        low, high = (start >> shift) - margin, ((stop - 1) >> shift) + 1 + margin
+        taps, at = weights[doubling, : reaches[doubling]], low - source_start
+        direct = (stop - start) // LANES * _COMPLEX_LANES if shift == 1 and not start % 2 else 0
+        _double(source, at, direct, taps, i_signs, row, first + start)
+        _double(source, at + direct, high - low - direct, taps, i_signs, target, 0)
+        source, source_start = target, 2 * (low + direct)
+    for sample in range(max(source_start, start), stop):
+        row[first + sample] = source[sample - source_start]
 
 
-@inner
+@kernel_helper
 def _double(
     source: ComplexArray,
     start: int,
     count: int,
     taps: ComplexArray,
-    by_i: Any,
+    i_signs: Any,
     out: ComplexArray,
-    to: int,
+    out_start: int,
 ) -> None:
-    """Write `count` values from `start` on, each followed by the midpoint to the next."""
-    near, far = taps[0], taps[1] if len(taps) > 1 else np.complex64(0)
+    """Double the rate of `count` values from `start`, writing each and the midpoint after it."""
+    near = taps[0]
+    far = taps[1] if len(taps) > 1 else np.complex64(0)
     near_re, near_im = splat(near.real), splat(near.imag)
     far_re, far_im = splat(far.real), splat(far.imag)
-    for time in range(0, count, _WIDTH):
+    for time in range(0, count, _COMPLEX_LANES):
         at = start + time
-        own, after = load(source, (at,)), load(source, (at + 1,))
-        even, odd = near_re * (own + after), near_im * (own - after)
+        current, after = load(source, (at,)), load(source, (at + 1,))
+        even, odd = near_re * (current + after), near_im * (current - after)
         if len(taps) > 1:
             before, after = load(source, (at - 1,)), load(source, (at + 2,))
             even, odd = fma(far_re, before + after, even), fma(far_im, before - after, odd)
@@ -170,6 +196,6 @@ def _double(
                 before, after = load(source, (at - lag,)), load(source, (at + lag + 1,))
                 even = fma(splat(taps[lag].real), before + after, even)
                 odd = fma(splat(taps[lag].imag), before - after, odd)
-        early, late = zip_complex(own, fma(swap_parts(odd), by_i, even))
-        store(out, (to + 2 * time,), early)
-        store(out, (to + 2 * time + _WIDTH,), late)
+        early, late = zip_complex(current, fma(swap_parts(odd), i_signs, even))
+        store(out, (out_start + 2 * time,), early)
+        store(out, (out_start + 2 * time + _COMPLEX_LANES,), late)

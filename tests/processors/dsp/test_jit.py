@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import processors
-from processors.dsp.jit import Strided, inner, kernel
+from processors.dsp.jit import Strided, kernel, kernel_helper
 from streamer.errors import EegmonError
 from tests.support import run_eegmon
 
-HEADER = "from processors.dsp.jit import inner, kernel\n"
+HEADER = "from processors.dsp.jit import kernel, kernel_helper\n"
 FILTERING = (
     "import numpy, processors.dsp.filters as f;"
     "print(f.OnlineFilter(f.design_filter(250, None, 45))(numpy.ones((1, 9)))[0, 8])"
@@ -21,18 +21,19 @@ FILTERING = (
 
 
 def printed(script, folder, **variables):
-    """Run a script in the folder, with numba's cache in there too."""
+    """Run a Python script in the folder, with numba's cache there too, and return its output."""
     inherited = {name: value for name, value in os.environ.items() if "NUMBA_" not in name}
-    ours = {
+    overrides = {
         "NUMBA_CACHE_DIR": str(folder / "cache"),
         "PYTHONPATH": str(Path(processors.__file__).parents[1]),
     }
     command = [sys.executable, "-B", "-c", script]
-    environment = inherited | ours | variables
+    environment = inherited | overrides | variables
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).strip()
 
 
 def cached(folder):
+    """Map each of numba's cache files in a folder to its modification time."""
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*.nb[ic]")}
 
 
@@ -56,7 +57,8 @@ def test_a_second_start_compiles_nothing(tmp_path):
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # A file in the place of each folder stops root too, which permissions would not.
-    (file := copy_processors(tmp_path) / "dsp/__pycache__").touch()
+    file = copy_processors(tmp_path) / "dsp/__pycache__"
+    file.touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(file))
     assert printed(FILTERING, tmp_path, **blocked) == "1.0"
     assert not cached(tmp_path)
@@ -87,8 +89,8 @@ def test_a_failed_write_leaves_no_old_code_to_be_loaded(tmp_path):
 
 @pytest.mark.parametrize(
     ("part", "use"),
-    [("@inner\ndef factor():\n    return {}", "factor()"), ("factor = {}", "factor")],
-    ids=["part", "constant"],
+    [("@kernel_helper\ndef factor():\n    return {}", "factor()"), ("factor = {}", "factor")],
+    ids=["helper", "constant"],
 )
 def test_a_change_in_another_file_replaces_the_cached_code(tmp_path, part, use):
     write_kernel(tmp_path, f"return x * {use}", "from part import factor")
@@ -146,7 +148,7 @@ def test_a_negative_index_counts_from_the_end():
     assert kernel(_last)(np.arange(9)[2:5]) == 4
 
 
-@inner
+@kernel_helper
 def _clipped(value, low, high):
     return min(max(value, low), high)
 
@@ -162,6 +164,7 @@ def _running_totals(x: Strided, out):
 def test_one_compilation_serves_every_layout_of_a_strided_input():
     totals, x = kernel(_running_totals), np.random.default_rng(0).normal(size=(6, 6))
     for view in (x, x.T, x[::2, ::-1], np.broadcast_to(x[0], (4, 6))):
-        totals(view, out := np.empty(view.shape))
+        out = np.empty(view.shape)
+        totals(view, out)
         np.testing.assert_allclose(out, view.clip(-1, 0.5).cumsum(axis=1))
     assert len(totals.compiled) == 1

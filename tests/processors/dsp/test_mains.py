@@ -1,7 +1,7 @@
 import pytest
 
 from processors.dsp.mains import MainsDetector
-from processors.dsp.stft import Periodogram
+from processors.dsp.spectra import Periodogram
 from tests.support import noise, sine
 
 
@@ -11,6 +11,7 @@ def test_lasting_hum_in_one_channel_of_many_names_the_mains(frames_of_hum, found
     detector = MainsDetector(periodogram)
     for frame in range(30):
         samples = noise(64, 2, seed=frame)
-        samples[7] += sine(60, 2, amplitude=100 * (frame < frames_of_hum))
+        if frame < frames_of_hum:
+            samples[7] += sine(60, 2, amplitude=100)
         detector.update(periodogram(samples))
     assert detector.mains_hz == found_hz

@@ -13,7 +13,7 @@ FREQUENCIES = np.geomspace(1, 45, 66)
 
 
 def eeg_like(rate_hz=250.0, seconds=20, channels=3):
-    """A steep spectrum with strong alpha and mains, which shows leakage and aliasing."""
+    """Make a steep spectrum with strong alpha and mains, which exposes leakage and aliasing."""
     time = np.arange(round(rate_hz * seconds)) / rate_hz
     noise = np.random.default_rng(0).normal(size=(2, channels, len(time)))
     x = noise[0].cumsum(axis=1) + noise[1]
@@ -22,6 +22,7 @@ def eeg_like(rate_hz=250.0, seconds=20, channels=3):
 
 
 def plain_cwt(x, rate_hz, frequency_hz, omega0=6.0):
+    """Compute one frequency's Morlet coefficients by plain convolution: (channel, sample)."""
     sigma = omega0 / (2 * np.pi * frequency_hz) * rate_hz
     time = np.arange(-int(7 * sigma), int(7 * sigma) + 1) / sigma
     wavelet = np.exp(1j * omega0 * time - time**2 / 2) * 2 / (sigma * np.sqrt(2 * np.pi))
@@ -29,6 +30,7 @@ def plain_cwt(x, rate_hz, frequency_hz, omega0=6.0):
 
 
 def error(got, expected):
+    """Return the norm of the difference, relative to the norm of the expected values."""
     return np.linalg.norm(got - expected) / np.linalg.norm(expected)
 
 
@@ -124,6 +126,7 @@ def test_bad_input_is_refused_with_its_cause(x, rate_hz, frequencies, cause):
 
 
 def slide(x, cuts=(), rate_hz=250.0, history_s=10.0):
+    """Push a signal into a new `SlidingCwt`, in chunks that are split at the samples in `cuts`."""
     sliding = SlidingCwt(CwtSettings(), rate_hz, len(x), history_s)
     for chunk in np.split(x, sorted(cuts), axis=1):
         sliding.push(chunk)

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from processors.dsp.moments import (
-    deviations,
+from processors.dsp.statistics import (
+    centred_float32,
+    masked_medians,
     means,
-    medians,
-    middle,
     quantile,
-    running_highest,
+    row_medians,
+    running_maximum,
     running_sums,
-    without_offset,
+    standard_deviations,
 )
 from tests.support import noise
 
@@ -18,8 +18,8 @@ from tests.support import noise
 def test_the_statistics_are_numpys(seconds):
     x = noise(3, seconds) + 1000
     np.testing.assert_allclose(means(x), x.mean(axis=1), rtol=1e-6)
-    np.testing.assert_allclose(deviations(x), x.std(axis=1), rtol=1e-5)
-    np.testing.assert_array_equal(middle(x), np.median(x, axis=1))
+    np.testing.assert_allclose(standard_deviations(x), x.std(axis=1), rtol=1e-5)
+    np.testing.assert_array_equal(row_medians(x), np.median(x, axis=1))
 
 
 @pytest.mark.parametrize("count", [1, 2, 11, 250])
@@ -32,10 +32,10 @@ def test_a_quantile_is_numpys(count, share):
 @pytest.mark.parametrize("offset", [0, 1e9])
 def test_an_offset_costs_no_precision(offset):
     x = noise(3, 4).astype(float) + offset
-    rest, taken = without_offset(x)
-    assert rest.dtype == np.float32
-    np.testing.assert_allclose(rest, x - x.mean(axis=1, keepdims=True), atol=1e-4)
-    np.testing.assert_allclose(taken, x.mean(axis=1), rtol=0, atol=1e-4)
+    centred, offsets = centred_float32(x)
+    assert centred.dtype == np.float32
+    np.testing.assert_allclose(centred, x - x.mean(axis=1, keepdims=True), atol=1e-4)
+    np.testing.assert_allclose(offsets, x.mean(axis=1), rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 7, 64, 125, 250])
@@ -45,15 +45,15 @@ def test_running_sums_are_those_of_each_window(length):
     np.testing.assert_allclose(running_sums(x, length), expected, atol=1e-9)
 
 
-def test_a_median_counts_only_what_it_is_told_to():
+def test_a_masked_median_uses_only_the_counted_values():
     x = np.array([[1.0, 9, 2, 100]] * 3)
     counted = np.array([[1, 1, 1, 0], [1, 0, 1, 0], [0, 0, 0, 0]], bool)
-    assert medians(x, counted).tolist() == [2, 1.5, np.inf]
+    assert masked_medians(x, counted).tolist() == [2, 1.5, np.inf]
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 64, 125, 401])
-def test_the_running_highest_has_the_longer_half_before(length):
+def test_the_running_maximum_has_the_longer_half_before(length):
     x = noise(2, 1)
     starts = np.arange(x.shape[1]) - length // 2
     expected = [x[:, max(start, 0) : start + length].max(axis=1) for start in starts]
-    np.testing.assert_array_equal(running_highest(x, length), np.transpose(expected))
+    np.testing.assert_array_equal(running_maximum(x, length), np.transpose(expected))

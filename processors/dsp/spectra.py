@@ -1,0 +1,122 @@
+"""Power spectra by the FFT: the periodogram of a frame, and Welch's mean over a longer signal."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from processors.dsp.bands import BAND_EDGES_HZ, BANDS_HZ
+from processors.dsp.statistics import centred
+from processors.protocol import Unavailable
+from streamer.values import ComplexArray, FloatArray
+
+_POWER_FLOOR = 1e-30
+_WELCH_FRAME_S = 2.0
+_WELCH_MIN_S = 0.5
+
+
+def power_spectra(
+    rows: FloatArray, taper: FloatArray, scale: FloatArray, length: int = 0, *, centre: bool = False
+) -> FloatArray:
+    """Compute each row's power spectrum, `scale` × |FFT(`taper` × row)|².
+
+    The shapes are (..., sample) -> (..., frequency). `scale` has a factor for each frequency, and
+    higher frequencies are dropped. With `centre`, each row's mean is removed first. Rows are padded
+    with zeros to `length`, if it is given.
+    """
+    if centre:
+        # The first sample is subtracted first, so that an amplifier's offset costs no precision.
+        rows = centred(rows - rows[..., :1])
+    spectra = fft.rfft(rows * taper, length or None)[..., : len(scale)]
+    return np.asarray(squared_modulus(spectra) * scale)
+
+
+class Periodogram:
+    """An estimator of power spectral density, in µV²/Hz, for frames of a fixed length.
+
+    Each frame loses its mean and is tapered with a Hamming window.
+    """
+
+    def __init__(self, rate_hz: float, length: int, highest_hz: float = np.inf) -> None:
+        all_hz = np.fft.rfftfreq(length, 1 / rate_hz)
+        self.frequencies_hz: FloatArray = all_hz[all_hz <= highest_hz]
+        """The frequency of each bin, up to `highest_hz`."""
+        self.step_hz = rate_hz / length
+        """The spacing of the frequency bins."""
+        taper = np.hamming(length + 1)[:-1]
+        self._taper = taper.astype(np.float32)
+        # Each bin also stands for its negative frequency, except for 0 Hz and the Nyquist bin.
+        sides = np.full(len(all_hz), 2.0)
+        sides[0] = 1
+        if length % 2 == 0:
+            sides[-1] = 1
+        sides = sides[: len(self.frequencies_hz)]
+        self._scale = (sides / (rate_hz * np.sum(taper**2))).astype(np.float32)
+
+    def __call__(self, frames: FloatArray) -> FloatArray:
+        """Compute each frame's density in µV²/Hz: (..., sample) -> (..., frequency)."""
+        return power_spectra(frames, self._taper, self._scale, centre=True)
+
+    def band_weights(self, bands_hz: Iterable[tuple[float, float]]) -> FloatArray:
+        """Build the (frequency, band) matrix that turns a density into band powers in µV².
+
+        Each band includes its low edge and excludes its high edge.
+        """
+        hz = self.frequencies_hz
+        inside = np.array([(hz >= low) & (hz < high) for low, high in bands_hz])
+        return (inside.T * self.step_hz).astype(np.float32)
+
+
+def squared_modulus(spectrum: ComplexArray) -> FloatArray:
+    """Compute |z|² of each complex value."""
+    power: FloatArray = np.abs(spectrum)
+    power *= power
+    return power
+
+
+def decibels(power: FloatArray) -> FloatArray:
+    """Convert power to decibels, 10·log10, with a floor that keeps zero power finite."""
+    return 10 * np.log10(np.maximum(power, _POWER_FLOOR))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanSpectrum:
+    """The Welch spectrum of one channel, with its peak frequency and relative band powers."""
+
+    frequencies_hz: FloatArray
+    power_db: FloatArray
+    """The power spectral density in dB relative to 1 µV²/Hz: (frequency,)."""
+    peak_hz: float
+    """The frequency of the highest density within the five EEG bands."""
+    band_shares: dict[str, float]
+    """The relative power of each of the five EEG bands, by name. The shares sum to 1."""
+
+
+def mean_spectrum(samples: FloatArray, rate_hz: float) -> MeanSpectrum | Unavailable:
+    """Estimate one channel's spectrum by Welch's (1967) mean of overlapping periodograms.
+
+    `samples` is (sample,) in microvolts. Frames overlap by half or more, and a frame with a NaN is
+    left out. A signal that is too short, missing or flat gives an `Unavailable` with the reason.
+    """
+    if len(samples) < max(_WELCH_MIN_S * rate_hz, 4):
+        return Unavailable(f"A spectrum needs at least {_WELCH_MIN_S:g} s.")
+    length = min(len(samples), round(_WELCH_FRAME_S * rate_hz))
+    last_start = len(samples) - length
+    frame_count = 1 + math.ceil(2 * last_start / length)
+    starts = np.linspace(0, last_start, frame_count).round().astype(int)
+    frames = sliding_window_view(samples, length)[starts]
+    frames = frames[np.isfinite(frames).all(axis=1)]
+    if not len(frames):
+        return Unavailable("Too many of these samples are missing.")
+    periodogram = Periodogram(rate_hz, length)
+    hz, density = periodogram.frequencies_hz, periodogram(frames).mean(axis=0)
+    powers = density @ periodogram.band_weights(BANDS_HZ.values())
+    if not powers.sum() > 0:
+        return Unavailable("The signal is flat here.")
+    inside = (hz >= BAND_EDGES_HZ[0]) & (hz < BAND_EDGES_HZ[-1])
+    shares = dict(zip(BANDS_HZ, (powers / powers.sum()).tolist(), strict=True))
+    peak_hz = float(hz[inside][density[inside].argmax()])
+    return MeanSpectrum(hz, decibels(density), peak_hz, shares)

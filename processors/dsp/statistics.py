@@ -1,0 +1,100 @@
+"""Fast statistics of each row of an array, taken along its last axis.
+
+On short rows, numpy's own functions take several times as long.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from streamer.values import BoolArray, FloatArray
+
+
+def sums(x: FloatArray) -> FloatArray:
+    """Sum each row: (..., value) -> (...)."""
+    dtype = x.dtype if x.dtype.kind == "f" else float
+    return np.asarray(np.vecdot(x, np.ones(x.shape[-1], dtype)))
+
+
+def means(x: FloatArray) -> FloatArray:
+    """Compute each row's mean: (..., value) -> (...)."""
+    return np.asarray(sums(x) / x.shape[-1])
+
+
+def centred(x: FloatArray) -> FloatArray:
+    """Subtract each row's mean from it: (..., value) -> (..., value)."""
+    return x - means(x)[..., None]
+
+
+def centred_float32(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the rows without their means in float32, and the means in float64.
+
+    The first sample is subtracted before the conversion, so that an amplifier's offset costs no
+    precision.
+    """
+    shifted = np.asarray(x - x[..., :1], np.float32, order="C")
+    shifted_means = means(shifted)
+    shifted -= shifted_means[..., None]
+    return shifted, np.add(x[..., 0], shifted_means, dtype=np.float64)
+
+
+def standard_deviations(x: FloatArray) -> FloatArray:
+    """Compute each row's population standard deviation: (..., value) -> (...)."""
+    x = centred(x)
+    return np.asarray(np.sqrt(np.vecdot(x, x) / x.shape[-1]))
+
+
+def row_medians(x: FloatArray) -> FloatArray:
+    """Compute each row's median: (..., value) -> (...)."""
+    ordered, count = np.sort(x), x.shape[-1]
+    return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
+
+
+def quantile(x: FloatArray, share: float) -> FloatArray:
+    """Compute a quantile of each row, with linear interpolation: (..., value) -> (...).
+
+    `share` runs from 0 for the minimum to 1 for the maximum.
+    """
+    ordered = np.sort(x)
+    position = share * (x.shape[-1] - 1)
+    low, high = ordered[..., math.floor(position)], ordered[..., math.ceil(position)]
+    return np.asarray(low + (high - low) * (position % 1))
+
+
+def running_maximum(x: FloatArray, length: int) -> FloatArray:
+    """Compute the maximum in a window of `length` values around each value, in the shape of `x`.
+
+    A window of even length has its longer half before the value.
+    """
+    return np.asarray(maximum_filter1d(x, length, mode="nearest"))
+
+
+def running_sums(x: FloatArray, length: int) -> FloatArray:
+    """Sum every window of `length` successive values: (..., n) -> (..., n - length + 1).
+
+    Values are added in pairs, pairs of pairs and so on. Each bit that is set in `length`
+    contributes one of those partial sums.
+    """
+    count = x.shape[-1] - length + 1
+    total = np.zeros((*x.shape[:-1], count), x.dtype)
+    partial_sums = x
+    for bit in range(length.bit_length()):
+        size = 2**bit
+        if size > 1:
+            half = size // 2
+            partial_sums = partial_sums[..., :-half] + partial_sums[..., half:]
+        if length & size:
+            start = length % size
+            total += partial_sums[..., start : start + count]
+    return total
+
+
+def masked_medians(x: FloatArray, counted: BoolArray) -> FloatArray:
+    """Compute each row's median over the values that `counted` marks: (row, value) -> (row,).
+
+    A row with no counted value gets infinity.
+    """
+    ordered, counts = np.sort(np.where(counted, x, np.inf)), counted.sum(axis=1)
+    rows = np.arange(len(x))
+    return np.asarray((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2)
