@@ -1,158 +1,377 @@
-"""What the networks see of each lead in one frame. No feature depends on gain or polarity."""
+"""The features that describe each lead in one frame to the seizure model's networks.
+
+They fall into three groups: the lead's own pattern, its place among the other leads, and its change
+from its baseline. No feature depends on gain or polarity.
+"""
 
 import math
+from functools import reduce
 
 import numpy as np
+from scipy.signal import get_window
 
 from processors.dsp.jit import Strided, StridedOutput, kernel
-from processors.dsp.moments import means
+from processors.dsp.moments import means, sums
+from processors.dsp.stft import power_spectra
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import (
     BANDS_HZ,
-    BROAD,
+    BROAD_NAMES,
     COLUMNS,
+    FRAME_S,
+    HOP_S,
     ICTAL,
     LEVEL_NAMES,
     LEVELS,
     SHAPE,
-    SHAPES,
+    SHAPE_NAMES,
+    SLOPE_S,
     SPECTRUM,
     TO_BROAD,
     correlations,
+    periodicity,
 )
-from processors.seizure.observer import Frames, Observation
-from processors.seizure.rhythm import RHYTHMS, RhythmMeter
+from processors.seizure.observer import MeasuredFrames, Observation
 from streamer.values import BoolArray, FloatArray, IntArray
 
-_MIDDLE = slice(*np.searchsorted(BANDS_HZ, [2.5, 22]))
+# A band's "share" is its level in dB over the mean level of these bands.
+_REFERENCE_BANDS = slice(*np.searchsorted(BANDS_HZ, [2.5, 22]))
 _LARGEST_STEP_DB = 15.0
+# The feature "baseline_age" reaches 1 when the baseline has this many frames.
 _MATURE_FRAMES = 30
-_BANDS = tuple(f"{hz:.3g}hz" for hz in BANDS_HZ)
-_COARSE = (*BROAD, *LEVEL_NAMES)
+_BAND_NAMES = tuple(f"{hz:.3g}hz" for hz in BANDS_HZ)
+# The coarse levels are the broad bands, the energy and the line length. Each is the mean of the
+# columns from its own start up to the next one's.
+_COARSE_NAMES = (*BROAD_NAMES, *LEVEL_NAMES)
 _COARSE_STARTS = np.array([*TO_BROAD.argmax(axis=0), *range(LEVELS.start, LEVELS.stop + 1)])
-_LOW, _HIGH, _LOG_HZ = int(ICTAL.start), int(ICTAL.stop), np.log(BANDS_HZ)
+_ICTAL_START, _ICTAL_STOP = int(ICTAL.start), int(ICTAL.stop)
+_LOG_HZ = np.log(BANDS_HZ)
+
+# Rhythms are measured in bands around these centres, at lags of so many of the centre's cycles.
+_CENTRES_HZ = np.array([1.5, 2.2, 3.2, 4.7, 7, 10, 15, 22])
+_BAND_OCTAVES = 0.8
+_CYCLES = (1.5, 3)
+# Peaks are sought on a logarithmic scale, where a change of frequency is a shift: 5.5 % a step.
+_SCALE_HZ = np.geomspace(1.5, 28, 7 * len(_CENTRES_HZ))
+_SHIFTS = (2, 4)
+_FRAMES_BACK = (3, 6)
+_HIGHEST_HZ = 32.0
+_LAGS_S = np.arange(0, 0.8, 0.012)
+
+_RHYTHM_NAMES = (
+    *(f"coherence_{cycles:g}_cycles_{hz:g}hz" for cycles in _CYCLES for hz in _CENTRES_HZ),
+    *(f"peak_{hz:g}hz" for hz in _CENTRES_HZ),
+    *(f"{move}_since_{back}s" for back in _FRAMES_BACK for move in ("same", "slower", "faster")),
+    "same_beside",
+    *("spike_rhythm", "spikiness", "spike_pitch", "spike_and_wave"),
+    *("long_rhythm", "long_fast_rhythm"),
+)
 
 FEATURES = (
-    # The pattern.
-    *(f"{band}_share" for band in _BANDS),
-    *SHAPES,
-    *RHYTHMS,
+    # These describe the lead's own pattern.
+    *(f"{band}_share" for band in _BAND_NAMES),
+    *SHAPE_NAMES,
+    *_RHYTHM_NAMES,
     *(f"{name}_{view}" for view in ("step", "flux") for name in LEVEL_NAMES),
-    # Its place.
+    # These describe its place. Its peers are all judged leads, and its mirror is the same lead on
+    # the other side of the head.
     *("front", "lateral", "placed"),
-    *(f"{name}_over_peers" for name in _COARSE),
-    *("mirrored", "mirror_agreement", *(f"{name}_over_mirror" for name in _COARSE)),
-    # The change from the baseline; all 0 while there is none.
-    *(f"{name}_excess" for name in (*_BANDS, *LEVEL_NAMES, *SHAPES)),
-    *(f"{name}_over_high" for name in _COARSE),
+    *(f"{name}_over_peers" for name in _COARSE_NAMES),
+    *("mirrored", "mirror_agreement"),
+    *(f"{name}_over_mirror" for name in _COARSE_NAMES),
+    # These describe its change from the baseline's median ("excess") and 90th centile ("high").
+    # They are all 0 while there is no baseline.
+    *(f"{name}_excess" for name in (*_BAND_NAMES, *LEVEL_NAMES, *SHAPE_NAMES)),
+    *(f"{name}_over_high" for name in _COARSE_NAMES),
     *("peak", "prominence", "pitch", "comb", "peak_over_high", "compared", "baseline_age"),
 )
-_BESIDE = FEATURES.index("same_beside")
-_PLACE = slice(FEATURES.index("front"), FEATURES.index(f"{_BANDS[0]}_excess"))
+"""The features' names, in the order in which the networks read them and model files store them."""
+_SAME_BESIDE = FEATURES.index("same_beside")
+_PLACE = slice(FEATURES.index("front"), FEATURES.index(f"{_BAND_NAMES[0]}_excess"))
 
 
 class FeatureMeter:
-    """Follows the frames of one segment. What needs no baseline is computed for many at once."""
+    """Computes every lead's features for each successive frame of one segment of EEG.
+
+    The features that need no baseline are computed for a whole batch of frames at once.
+    """
 
     def __init__(self, rate_hz: float) -> None:
-        self._rhythms = RhythmMeter(rate_hz)
-        self._values, self._excess = LeadMemory(COLUMNS), LeadMemory(COLUMNS)
+        self._rhythm_meter = _RhythmMeter(rate_hz)
+        self._last_values = LeadMemory(COLUMNS)
+        self._last_excess = LeadMemory(COLUMNS)
 
-    def features(self, seen: Observation) -> FloatArray:
-        """(lead, feature) of the next frame, in the order of `FEATURES`."""
-        if seen.place == 0:
-            self._begin(seen.frames)
-        if seen.place == 0 or seen.judged.tobytes() != self._judged:
-            self._compare_leads(seen)
-        features: FloatArray = self._features[seen.place]
-        baseline, before = seen.baseline, self._excess.of(seen.leads)
-        _change(
-            seen.values,
-            seen.excess,
-            before,
-            baseline.high,
-            baseline.counts,
-            seen.compared,
+    def features(self, observation: Observation) -> FloatArray:
+        """Return the next frame's features as (lead, feature), in the order of `FEATURES`."""
+        new_batch = observation.frame_index == 0
+        if new_batch:
+            self._fill_pattern(observation.frames)
+        if new_batch or observation.judged.tobytes() != self._judged_bytes:
+            self._fill_place(observation)
+        features: FloatArray = self._features[observation.frame_index]
+        _fill_change(
+            observation.values,
+            observation.excess,
+            self._last_excess.rows_for(observation.leads),
+            observation.baseline.high,
+            observation.baseline.counts,
+            observation.compared,
             features[:, _PLACE.stop :],
         )
         return features
 
-    def _begin(self, frames: Frames) -> None:
-        """The pattern of each lead in all these frames."""
-        values, memory = frames.values, self._values.of(frames.leads)
-        before = np.concatenate([memory[None], values[:-1]])
-        memory[:] = values[-1]
-        step = (values[..., LEVELS] - before[..., LEVELS]) * before.any(axis=2, keepdims=True)
+    def _fill_pattern(self, frames: MeasuredFrames) -> None:
+        """Start a batch of frames, and compute the features of each lead's own pattern in them."""
+        values = frames.values
+        last_values = self._last_values.rows_for(frames.leads)
+        before = np.concatenate([last_values[None], values[:-1]])
+        last_values[:] = values[-1]
+        # A new lead has no earlier frame, so its step is zero.
+        has_before = before.any(axis=2, keepdims=True)
+        step = (values[..., LEVELS] - before[..., LEVELS]) * has_before
         step = step.clip(-_LARGEST_STEP_DB, _LARGEST_STEP_DB)
-        rhythms, self._same_peaks = self._rhythms(frames.leads, frames.samples)
-        shares = values[..., SPECTRUM] - means(values[..., _MIDDLE])[..., None]
+        rhythms, self._peak_matches = self._rhythm_meter(frames.leads, frames.samples)
+        shares = values[..., SPECTRUM] - means(values[..., _REFERENCE_BANDS])[..., None]
         self._features = np.empty((*values.shape[:2], len(FEATURES)), np.float32)
         pattern = shares, values[..., SHAPE], rhythms, step, np.abs(step)
         np.concatenate(pattern, axis=2, out=self._features[..., : _PLACE.start])
-        self._levels = np.concatenate([values[..., SPECTRUM] @ TO_BROAD, values[..., LEVELS]], 2)
+
+        broad_bands = values[..., SPECTRUM] @ TO_BROAD
+        self._coarse_levels = np.concatenate([broad_bands, values[..., LEVELS]], axis=2)
         rows = np.arange(len(frames.leads))
-        self._with_mirror = correlations(frames.samples)[:, rows, frames.leads.mirrors]
+        self._mirror_agreement = correlations(frames.samples)[:, rows, frames.leads.mirrors]
 
-    def _compare_leads(self, seen: Observation) -> None:
-        """Where a lead lies, and how it differs from the others and from the other side's.
+    def _fill_place(self, observation: Observation) -> None:
+        """Compute where each lead lies, and how it differs from the others and from its mirror.
 
-        It holds from this frame on, until other leads are judged.
+        The rest of the batch is filled in too, and holds until the set of judged leads changes.
         """
-        self._judged, judged, mirrors = seen.judged.tobytes(), seen.judged, seen.leads.mirrors
-        features, levels = self._features[seen.place :], self._levels[seen.place :]
-        beside = seen.leads.links[0] * judged
-        beside /= np.maximum(beside.sum(axis=1, keepdims=True), 1)
-        features[..., _BESIDE] = np.vecdot(self._same_peaks[seen.place :], beside)
-        peers = (judged[None] / np.float32(max(judged.sum(), 1))) @ levels
-        mirrored = judged[mirrors] & (mirrors != np.arange(len(mirrors)))
-        agreement = self._with_mirror[seen.place :, :, None]
-        sides = np.concatenate([np.ones_like(agreement), agreement, levels - levels[:, mirrors]], 2)
-        position = np.broadcast_to(_position(seen.leads), (*levels.shape[:2], 3))
-        place = position, levels - peers, sides * mirrored[:, None]
+        leads, judged = observation.leads, observation.judged
+        self._judged_bytes = judged.tobytes()
+        rest = slice(observation.frame_index, None)
+        features, levels = self._features[rest], self._coarse_levels[rest]
+
+        neighbour_weights = leads.links[0] * judged
+        neighbour_weights /= np.maximum(neighbour_weights.sum(axis=1, keepdims=True), 1)
+        features[..., _SAME_BESIDE] = np.vecdot(self._peak_matches[rest], neighbour_weights)
+
+        mean_of_peers = (judged[None] / np.float32(max(judged.sum(), 1))) @ levels
+        has_mirror = judged[leads.mirrors] & (leads.mirrors != np.arange(len(leads)))
+        agreement = self._mirror_agreement[rest, :, None]
+        over_mirror = levels - levels[:, leads.mirrors]
+        mirror = np.concatenate([np.ones_like(agreement), agreement, over_mirror], axis=2)
+        position = np.broadcast_to(_position(leads), (*levels.shape[:2], 3))
+        place = position, levels - mean_of_peers, mirror * has_mirror[:, None]
         np.concatenate(place, axis=2, out=features[..., _PLACE])
 
 
 def _position(leads: Leads) -> FloatArray:
-    if (centres := leads.centres) is None:
+    """Return how far forward and sideways each lead lies, and whether that is known: (lead, 3)."""
+    centres = leads.centres
+    if centres is None:
         return np.zeros((len(leads), 3))
     return np.column_stack([centres.imag / 4, np.abs(centres.real) / 4, np.ones(len(leads))])
 
 
 @kernel
-def _change(
+def _fill_change(
     values: FloatArray,
     excess: FloatArray,
-    before: FloatArray,
+    last_excess: FloatArray,
     high: Strided,
     counts: IntArray,
     compared: BoolArray,
     out: StridedOutput,
 ) -> None:
-    """The last features, which hang on the last frame's verdict and so come frame by frame.
+    """Write the features of each lead's change from its baseline into (lead, feature) `out`.
 
-    `before` is the last frame's excess, and becomes this one's. Peak, prominence, pitch and comb
-    are of the mean of the two, over the ictal bands.
+    The baseline depends on the verdict on the last frame, so these features come frame by frame.
+    `values`, `excess`, `last_excess` and `high` are (lead, column). `last_excess` is overwritten
+    with `excess`, ready for the next frame.
+
+    Four features describe the mean of those two excesses over the `ICTAL` bands:
+
+    - "peak" is its maximum, and "prominence" is that maximum less its mean.
+    - "pitch" is the log frequency at which it is greatest, as a soft maximum.
+    - "comb" is how far bands stand out from those two bands away, as harmonics do.
     """
+    bands = _ICTAL_STOP - _ICTAL_START
     for lead in range(len(values)):
-        lately, peak, total, highest = before[lead], -math.inf, 0.0, -math.inf
-        for band in range(_LOW, _HIGH):
-            lately[band] = (lately[band] + excess[lead, band]) / 2
-            peak, total = max(peak, lately[band]), total + lately[band]
-            highest = max(highest, values[lead, band] - high[lead, band])
+        recent = last_excess[lead]
+        peak, total, peak_over_high = -math.inf, 0.0, -math.inf
+        for band in range(_ICTAL_START, _ICTAL_STOP):
+            recent[band] = (recent[band] + excess[lead, band]) / 2
+            peak = max(peak, recent[band])
+            total += recent[band]
+            peak_over_high = max(peak_over_high, values[lead, band] - high[lead, band])
+
         weights = pitch = comb = 0.0
-        for band in range(_LOW, _HIGH):
-            weight = math.exp(np.float32(0.5 * (lately[band] - peak)))
-            weights, pitch = weights + weight, pitch + weight * _LOG_HZ[band]
-            if _LOW + 2 <= band < _HIGH - 2:
-                comb += abs(lately[band] - (lately[band - 2] + lately[band + 2]) / 2)
+        for band in range(_ICTAL_START, _ICTAL_STOP):
+            weight = math.exp(np.float32(0.5 * (recent[band] - peak)))
+            weights += weight
+            pitch += weight * _LOG_HZ[band]
+            if _ICTAL_START + 2 <= band < _ICTAL_STOP - 2:
+                comb += abs(recent[band] - (recent[band - 2] + recent[band + 2]) / 2)
+
         for column in range(COLUMNS):
-            out[lead, column] = lately[column] = excess[lead, column]
+            out[lead, column] = recent[column] = excess[lead, column]
         for coarse in range(len(_COARSE_STARTS) - 1):
-            start, stop, over = _COARSE_STARTS[coarse], _COARSE_STARTS[coarse + 1], 0.0
+            start, stop = _COARSE_STARTS[coarse], _COARSE_STARTS[coarse + 1]
+            over_high = 0.0
             for column in range(start, stop):
-                over += values[lead, column] - high[lead, column]
-            out[lead, COLUMNS + coarse] = over / (stop - start) * compared[lead]
-        bands, age = _HIGH - _LOW, min(counts[lead] / _MATURE_FRAMES, 1.0)
-        last = peak, peak - total / bands, pitch / weights, comb / (bands - 4), highest, 1.0, age
-        for place in range(len(last)):
-            out[lead, out.shape[1] - len(last) + place] = last[place] * compared[lead]
+                over_high += values[lead, column] - high[lead, column]
+            out[lead, COLUMNS + coarse] = over_high / (stop - start) * compared[lead]
+
+        prominence = peak - total / bands
+        age = min(counts[lead] / _MATURE_FRAMES, 1.0)
+        summary = peak, prominence, pitch / weights, comb / (bands - 4), peak_over_high, 1.0, age
+        for index in range(len(summary)):
+            out[lead, out.shape[1] - len(summary) + index] = summary[index] * compared[lead]
+
+
+class _RhythmMeter:
+    """Measures how rhythmic each lead is, how its rhythm evolves, and whether it has spikes.
+
+    It joins each frame to the one that ended where it begins, and so reads 4 s. It needs no
+    baseline.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        length = round(FRAME_S * rate_hz)
+        self._past_frames = LeadMemory(round(FRAME_S / HOP_S), length)
+        self._past_peaks = LeadMemory(max(_FRAMES_BACK), len(_SCALE_HZ))
+        self._step = max(1, round(SLOPE_S * rate_hz))
+        self._taper = (get_window(("tukey", 0.5), 2 * length) / (2 * length)).astype(np.float32)
+        hz = np.fft.rfftfreq(2 * length, 1 / rate_hz)
+        hz = hz[hz <= _HIGHEST_HZ][:, None]
+        self._ones = np.ones(len(hz), np.float32)
+        self._lagged_bands = _lagged_band_weights(hz).astype(np.float32)
+        widths_hz = np.hypot(0.03 * _SCALE_HZ, 0.15)
+        self._to_log_scale = _gaussian_weights((hz - _SCALE_HZ) / widths_hz, hz >= 1)
+        self._to_background = _gaussian_weights(np.log(_SCALE_HZ[:, None] / _SCALE_HZ) / 0.35, True)
+        self._to_autocorrelation = np.cos(2 * np.pi * hz * _LAGS_S).astype(np.float32)
+        self._log_hz = np.log(hz[:, 0] + 0.1).astype(np.float32)
+        self._spike_band = ((hz >= 1.5) & (hz <= 10)).T.astype(np.float32)
+        # The second row is tilted against 1/f, which would hide a fast rhythm under delta.
+        inside = ((hz >= 1.5) & (hz <= 25)).T
+        self._tilts = np.array([inside, inside * hz.T**1.5], np.float32)
+
+    def __call__(self, leads: Leads, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Measure the rhythms in the next frames, whose samples are (frame, lead, sample).
+
+        The first result is (frame, lead, measure), in the order of `_RHYTHM_NAMES`. Its
+        "same_beside" depends on which leads are judged, and is left at zero. The caller computes
+        it from the second result, (frame, lead, lead): how well any two leads' peaks match.
+        """
+        power, envelope = self._spectra(self._past_frames.rows_for(leads), samples)
+        heights = np.log(power @ self._to_log_scale + 1e-9)
+        heights -= heights @ self._to_background
+        peaks = _unit_length(np.maximum(heights, 0) ** 2)
+        columns = [
+            *self._evolution(self._past_peaks.rows_for(leads), peaks),
+            np.zeros(peaks.shape[:2], np.float32),
+            *self._spikes(power * self._spike_band, envelope * self._spike_band),
+            *periodicity(_shares(power * self._tilts[:, None]) @ self._to_autocorrelation),
+        ]
+        by_band = heights.reshape(*heights.shape[:2], len(_CENTRES_HZ), -1)
+        highest_by_band = reduce(np.maximum, np.moveaxis(by_band, 3, 0))
+        blocks = self._lagged_coherence(power), highest_by_band, np.stack(columns, axis=2)
+        return np.concatenate(blocks, axis=2), peaks @ peaks.mT
+
+    def _spectra(self, memory: FloatArray, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Compute the spectra of the wave and of its steepness, each as (frame, lead, frequency).
+
+        The wave's spectrum sums to 1. The steepness is the absolute slope, and its power is
+        relative to the square of its mean. `memory` holds the last frames, and is moved on.
+        """
+        count, leads, length = samples.shape
+        joined = np.empty((count, leads, 2 * length), np.float32)
+        remembered = min(memory.shape[1], count)
+        joined[:remembered, :, :length] = memory.swapaxes(0, 1)[:remembered]
+        joined[remembered:, :, :length] = samples[: count - remembered]
+        joined[..., length:] = samples
+        _remember(memory, samples[-remembered:])
+
+        energy = np.vecdot(joined, joined)[..., None] + 1e-30
+        wave = power_spectra(joined, self._taper, self._ones)
+        steepness = np.abs(joined[..., self._step :] - joined[..., : -self._step])
+        mean_steepness = means(steepness)[..., None] + 1e-20 * np.sqrt(energy)
+        taper = self._taper[self._step :]
+        pulses = power_spectra(steepness, taper, self._ones, 2 * length, centre=True)
+        return _shares(wave / energy), pulses / (mean_steepness**2 + 1e-30)
+
+    def _lagged_coherence(self, power: FloatArray) -> FloatArray:
+        """Measure how well each band predicts itself some cycles later (Fransen et al. 2015)."""
+        plain, cosines, sines = np.split(power @ self._lagged_bands, 3, axis=2)
+        return np.asarray(np.sqrt(cosines**2 + sines**2) / (plain + 1e-12))
+
+    def _evolution(self, memory: FloatArray, peaks: FloatArray) -> list[FloatArray]:
+        """Match the spectral peaks with those of earlier frames: unshifted, slower and faster.
+
+        `peaks` is (frame, lead, frequency), and each result is (frame, lead). `memory` holds the
+        earlier peaks, and is moved on.
+        """
+        history = np.concatenate([memory.swapaxes(0, 1), peaks])
+        _remember(memory, peaks)
+        matches = []
+        for back in _FRAMES_BACK:
+            earlier = history[-back - len(peaks) : -back]
+            slower = [np.vecdot(peaks[..., :-shift], earlier[..., shift:]) for shift in _SHIFTS]
+            faster = [np.vecdot(peaks[..., shift:], earlier[..., :-shift]) for shift in _SHIFTS]
+            matches += [np.vecdot(peaks, earlier), np.maximum(*slower), np.maximum(*faster)]
+        return matches
+
+    def _spikes(self, power: FloatArray, envelope: FloatArray) -> list[FloatArray]:
+        """Compute the four spike features, each (frame, lead), from the spectrum of the steepness.
+
+        Spikes make the steepness pulse. The features say how regularly, how strongly and how fast
+        it pulses, and whether it does so at the wave's own frequency, as in spike-and-wave.
+        """
+        shares = _shares(envelope)
+        return [
+            periodicity(shares @ self._to_autocorrelation),
+            np.log(sums(envelope) + 1e-3),
+            np.vecdot(shares, self._log_hz),
+            sums(np.sqrt(_shares(power) * shares)),
+        ]
+
+
+def _remember(memory: FloatArray, frames: FloatArray) -> None:
+    """Append (frame, lead, value) frames to a (lead, frame, value) memory, and drop its oldest."""
+    capacity = memory.shape[1]
+    joined = np.concatenate([memory, frames[-capacity:].swapaxes(0, 1)], axis=1)
+    memory[:] = joined[:, -capacity:]
+
+
+def _lagged_band_weights(hz: FloatArray) -> FloatArray:
+    """Build the weights that turn a power spectrum into the sums for lagged coherence.
+
+    The result is (frequency, 3 × lag × band): each band's weights alone, times the cosine of the
+    lag's phase, and times its sine.
+    """
+    octaves = np.abs(np.log2(np.maximum(hz, 0.01) / _CENTRES_HZ))
+    weights = np.maximum(1 - octaves / _BAND_OCTAVES, 0) * hz
+    weights = np.tile(weights, len(_CYCLES))
+    phases = np.hstack([2 * np.pi * hz * cycles / _CENTRES_HZ for cycles in _CYCLES])
+    return np.hstack([weights, weights * np.cos(phases), weights * np.sin(phases)])
+
+
+def _gaussian_weights(distances: FloatArray, counted: BoolArray | bool) -> FloatArray:
+    """Build a matrix whose columns each take a Gaussian-weighted mean of the counted rows.
+
+    `distances` are in standard deviations. Tiny weights are dropped, since they slow a CPU.
+    """
+    weights = np.exp(-0.5 * distances**2) * counted * (np.abs(distances) < 6)
+    return np.asarray(weights / weights.sum(axis=0), np.float32)
+
+
+def _shares(power: FloatArray) -> FloatArray:
+    """Scale each spectrum to a sum of 1 along the last axis."""
+    shares: FloatArray = power / (sums(power)[..., None] + 1e-20)
+    return shares
+
+
+def _unit_length(x: FloatArray) -> FloatArray:
+    """Scale each vector along the last axis to a Euclidean length of 1."""
+    unit: FloatArray = x / np.sqrt(np.vecdot(x, x) + 1e-30)[..., None]
+    return unit

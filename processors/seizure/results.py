@@ -1,4 +1,4 @@
-"""What the seizure processor reports."""
+"""The seizure detector's results: its state after each frame, and each seizure that it finds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,62 +9,80 @@ from processors.protocol import Condition
 
 @dataclass(frozen=True)
 class Seizure:
-    """One alert, with its explanation."""
+    """One seizure alert, with its times in seconds of the recording, its place and its strength."""
 
     onset_s: float
-    """Dated back to where the evidence began."""
+    """The seizure's onset, dated back from the alert to where the unbroken evidence began."""
     raised_s: float
-    """When the alert was raised. It never changes, so it tells one alert from another."""
+    """The time at which the alert was raised. It never changes, so it identifies the alert."""
     end_s: float | None
-    """None while it lasts."""
+    """The end of the seizure's last frame with evidence, or None while the alert lasts."""
     channels: tuple[str, ...]
+    """The names of up to six leads that were most involved at the onset, strongest first."""
     side: str | None
-    """`left`, `right` or `both`; None unless both hemispheres are known to be recorded."""
+    """The side of the onset: `left`, `right` or `both`.
+
+    It is None unless both hemispheres are known to be recorded.
+    """
     frequency_hz: float
+    """The frequency at which the involved leads gained the most power at the onset."""
     energy_db: float | None
-    """Over the baseline; None if there was none, as for a seizure under way at the start."""
+    """The seizure's highest 3–20 Hz energy over the baseline.
+
+    It is None if there was no baseline, as for a seizure that was under way at the start.
+    """
     confidence: float | None
-    """The model's highest likelihood; None under the energy rule."""
+    """The model's highest likelihood during the seizure, or None under the energy rule."""
 
 
 @dataclass(frozen=True)
 class SeizureState:
-    """The detector now."""
+    """The seizure detector's state after one frame of EEG."""
 
     plotted: ClassVar[tuple[str, ...]] = ("likelihood", "energy_db")
 
     armed: bool
+    """Whether the detector is judging at least one usable lead, and so can raise an alert."""
     reason: str | None = None
-    """Why it is not armed."""
+    """The reason why the detector is not armed, or None if it is armed."""
     likelihood: float | None = None
-    """None until armed, and under the energy rule."""
+    """The model's seizure likelihood from 0 to 1; None until armed, and under the energy rule."""
     likelihood_threshold: float | None = None
+    """The likelihood that raises an alert, or None under the energy rule."""
     energy_db: float | None = None
-    """Over the baseline, in the strongest channels."""
+    """The 3–20 Hz energy over the baseline, averaged over the two strongest leads."""
     energy_threshold_db: float | None = None
+    """The energy over the baseline at which the energy rule alerts."""
     channel_energy_db: Mapping[str, float] = field(default_factory=dict)
+    """The 3–20 Hz energy over the baseline in each judged lead that has a baseline, by name."""
     seizure: Seizure | None = None
-    """The one under way; or, in one last result, the one that has just ended."""
+    """The seizure under way. A seizure that has just ended appears once more, with its end."""
     burden_5min: float = 0.0
     """The share of the last 5 minutes spent in seizure."""
     burden_1h: float = 0.0
+    """The share of the last hour spent in seizure."""
     conditions: tuple[Condition, ...] = ()
+    """The alarm conditions that hold now: a seizure, status epilepticus or interference."""
     warming_up: bool = False
-    """Whether it is learning its first baseline, and in good time."""
+    """Whether the detector is still learning its first baseline, and is not yet overdue."""
     sensitivity: str | None = None
-    """The level in force, which the operator can change; None under the energy rule."""
+    """The sensitivity in force, which the operator can change; None under the energy rule."""
 
     @property
     def under_way(self) -> bool:
+        """Whether a seizure alert has been raised and has not yet ended."""
         return self.seizure is not None and self.seizure.end_s is None
 
     def row(self) -> Mapping[str, object]:
-        """Each lead's energy is left out: it would be most of a result folder's size."""
+        """Return the fields that are written to the result folder for this state.
+
+        Each lead's energy is left out, since it would be most of the folder's size.
+        """
         left_out = ("channel_energy_db", "conditions")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
 
 def state_from_row(row: Mapping[str, Any], names: Sequence[str]) -> SeizureState:
-    """Without its seizure, which the summary holds."""
+    """Rebuild the detector's state from a stored row. The run's summary holds its seizure."""
     known = SeizureState.__dataclass_fields__.keys() - {"seizure"}
     return SeizureState(**{name: value for name, value in row.items() if name in known})

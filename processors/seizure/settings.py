@@ -1,4 +1,4 @@
-"""What a user can change about seizure alerts."""
+"""The settings of the seizure detector and its alerts."""
 
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
@@ -12,25 +12,25 @@ SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 
 
 class SeizureSettings(FrozenSettings):
-    """Seizure alerts."""
+    """The seizure detector and its alerts."""
 
     detector: Literal["model", "energy"] = "model"
-    """What decides: the trained "model", or the plain "energy" rule, which is often false."""
+    """The detector: the trained "model", or the plain "energy" rule, with many false alerts."""
     sensitivity: Sensitivity = "medium"
-    """The model's level: "low", "medium" or "high". Higher is earlier, and more often false."""
+    """The model's sensitivity: "low", "medium" or "high". Higher alerts sooner, and errs more."""
     model: Path | None = None
-    """A file from `eegmon train seizure`. Left out, the bundled model is used."""
+    """A model file from `eegmon train seizure`. If this is left out, the bundled model is used."""
     energy_db: float = Field(8.0, gt=0)
-    """Energy rule: how far the two strongest leads' 3–20 Hz energy must stand over baseline."""
+    """The energy rule's threshold: the two strongest leads' 3–20 Hz energy over their baseline."""
     energy_s: float = Field(7.0, ge=1)
-    """Energy rule: how long it must stay there."""
+    """The time that the energy must stay at or above energy_db before the energy rule alerts."""
     quiet_s: float = Field(20.0, ge=1)
     """An alert ends after this long without evidence, so that one seizure is one alert."""
     baseline_s: float = Field(300.0, ge=30, le=3600)
-    """How much of the past, seizures left out, makes a lead's baseline."""
+    """The length of past EEG, with seizures left out, that makes up a lead's baseline."""
     short_gap_s: float = Field(120.0, ge=0)
     """The baseline is kept over a gap up to this long, and learned anew after a longer one."""
     status_s: float = Field(600.0, gt=0)
-    """A seizure that lasts this long raises the status alarm."""
+    """A seizure that lasts this long raises the alarm for status epilepticus."""
     status_burden: float = Field(0.2, gt=0, le=1)
-    """So does this share of the last hour spent in seizure."""
+    """The share of the last hour spent in seizure that raises the alarm for status epilepticus."""

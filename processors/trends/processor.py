@@ -1,4 +1,4 @@
-"""The processor that computes a column of the trends every four seconds."""
+"""The processor that computes the quantitative EEG trends, one column every four seconds."""
 
 from collections.abc import Iterator
 
@@ -28,14 +28,14 @@ _SMOOTHING_S = 0.5
 _LOWEST_RATE_HZ = 64.0
 _MUSCLE_HZ = (30.0, 45.0)
 _FLAT_UV = 0.1
-_SHOWN = slice(2, 2 + len(FREQUENCIES_HZ))
+_TREND_BINS = slice(2, 2 + len(FREQUENCIES_HZ))
 
 
 class TrendsSettings(FrozenSettings):
-    """The trends for each hemisphere."""
+    """The quantitative EEG trends, such as aEEG and suppression, for each hemisphere."""
 
     suppression_uv: float = Field(5.0, gt=0)
-    """EEG that stays within plus or minus this for half a second is suppressed."""
+    """EEG counts as suppressed if it stays within plus or minus this for half a second."""
     muscle_uv: float = Field(10.0, gt=0)
     """The 30–45 Hz RMS above which a second counts as artefact."""
     extreme_uv: float = Field(500.0, gt=0)
@@ -68,31 +68,36 @@ class TrendsProcessor(BatchProcessor):
 
     def process_many(self, windows: Windows) -> Iterator[Trends]:
         samples = self._montage.matrix @ windows.samples
-        usable = ~self._montage.uses(self._faulty(windows).T).T & (deviations(samples) > _FLAT_UV)
+        faulty_leads = self._montage.uses(self._faulty(windows).T).T
+        usable = ~faulty_leads & (deviations(samples) > _FLAT_UV)
         frames = np.array([self._periodogram(samples[..., frame]) for frame in self._frames])
-        density = frames[..., _SHOWN].mean(axis=0)
-        spoilt = self._spoilt(samples, frames) | ~usable[..., None]
+        density = frames[..., _TREND_BINS].mean(axis=0)
+        artefacts = self._artefacts(samples, frames) | ~usable[..., None]
         quiet = measures.suppressed(samples, self._settings.suppression_uv, self._margin)
         quiet = quiet[..., self._margin : -self._margin]
-        for each in zip(usable, density, spoilt, quiet, _aeeg(samples), strict=True):
-            yield self._column(*each, windows.latest.get("seizure"))
+        for arrays in zip(usable, density, artefacts, quiet, _aeeg(samples), strict=True):
+            yield self._column(*arrays, windows.latest.get("seizure"))
 
     def _column(
         self,
         usable: BoolArray,
         density: FloatArray,
-        spoilt: BoolArray,
+        artefacts: BoolArray,
         quiet: BoolArray,
         amplitude_uv: FloatArray,
         seizure: object,
     ) -> Trends:
-        """Combine one window's arrays, which each lead with an axis of channels, by side."""
+        """Pool one window's measures over each side's usable channels, as one column of trends.
+
+        The first axis of every array is the channel. `seizure` is the detector's latest result.
+        """
         sides = self._members & usable
         with np.errstate(invalid="ignore"):
-            shares = sides / sides.sum(axis=1, keepdims=True, dtype=np.float32)
-            artefact = self._members @ spoilt.mean(axis=1) / self._members.sum(axis=1)
-        side_density, side_aeeg_uv = shares @ density, shares @ amplitude_uv
-        alpha, delta = (measures.band_power(side_density, BANDS_HZ[b]) for b in ("alpha", "delta"))
+            weights = sides / sides.sum(axis=1, keepdims=True, dtype=np.float32)
+            artefact = self._members @ artefacts.mean(axis=1) / self._members.sum(axis=1)
+        side_density, side_aeeg_uv = weights @ density, weights @ amplitude_uv
+        alpha = measures.band_power(side_density, BANDS_HZ["alpha"])
+        delta = measures.band_power(side_density, BANDS_HZ["delta"])
         return Trends(
             sides=self._sides,
             power_db=decibels(side_density),
@@ -120,22 +125,26 @@ class TrendsProcessor(BatchProcessor):
             faulty[rows] |= np.logical_and.reduceat(repeated[rows], blocks, axis=1).any(axis=1)
         return faulty
 
-    def _spoilt(self, samples: FloatArray, frames: FloatArray) -> BoolArray:
+    def _artefacts(self, samples: FloatArray, frames: FloatArray) -> BoolArray:
         """Flag muscle, and amplitudes that no brain makes, as (window, channel, second)."""
-        spoilt = np.vecdot(frames, self._muscle) > self._settings.muscle_uv**2
+        artefacts = np.vecdot(frames, self._muscle) > self._settings.muscle_uv**2
         extreme = np.abs(samples) > self._settings.extreme_uv
         if extreme.any():
             inner = slice(self._margin, -self._margin)
-            spoilt |= [extreme[..., frame][..., inner].any(axis=2) for frame in self._frames]
-        return np.asarray(np.moveaxis(spoilt, 0, 2))
+            artefacts |= [extreme[..., frame][..., inner].any(axis=2) for frame in self._frames]
+        return np.asarray(np.moveaxis(artefacts, 0, 2))
 
     def _asymmetry(self, density: FloatArray, usable: BoolArray) -> float | None:
+        """Compute the asymmetry over the usable mirror pairs, or None if there are none."""
         left, right = self._pairs[usable[self._pairs].all(axis=1)].T
         return measures.asymmetry(density[left], density[right]) if len(left) else None
 
 
 def _aeeg(samples: FloatArray) -> FloatArray:
-    """The smoothed aEEG envelope as (window, channel, half second), without the margins."""
+    """Compute the smoothed aEEG envelope in µV, without the window's margins.
+
+    The result is (window, channel, half second).
+    """
     envelope_uv = measures.aeeg_envelope(samples, _WINDOW_S)
     step = round(_SMOOTHING_S * measures.ENVELOPE_RATE_HZ)
     smoothed: FloatArray = means(envelope_uv.reshape(*samples.shape[:2], -1, step))
@@ -143,7 +152,7 @@ def _aeeg(samples: FloatArray) -> FloatArray:
 
 
 def _majority_share(flags: BoolArray) -> float:
-    """The share of the samples at which more than half the channels are flagged."""
+    """Return the share of samples at which most channels are flagged, or NaN without channels."""
     if not flags.any():
         return 0.0 if len(flags) else np.nan
     return float(np.mean(flags.mean(axis=0) > 0.5))

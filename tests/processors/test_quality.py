@@ -80,8 +80,8 @@ def test_a_channel_marked_bad_is_unusable_without_an_alarm():
 def test_a_row_is_written_only_when_something_changes():
     samples = eeg(20)
     samples[0, 2500:] = 0
-    rows = [row for result in results(stream(samples)) if (row := result.row())]
-    assert [row["flagged"] for row in rows] == [{}, {"Fp1": "flat"}]
+    rows = [result.row() for result in results(stream(samples))]
+    assert [row["flagged"] for row in rows if row] == [{}, {"Fp1": "flat"}]
 
 
 @pytest.mark.parametrize("rate_hz", [128.0, 250.0, 1000.0])

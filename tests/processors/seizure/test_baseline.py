@@ -27,5 +27,5 @@ def test_frames_that_were_held_back_never_count():
     for level, count in [(0, SETTLED_FRAMES), (9, LAG_FRAMES), (9, LAG_FRAMES)]:
         for _ in range(count):
             baseline.learn(np.full((2, 1), level, np.float32), BOTH)
-        baseline.hold()
+        baseline.discard_waiting()
     assert not baseline.high.any()

@@ -1,5 +1,8 @@
-"""The bundled model in the pipeline. It was trained on these recordings, so these tests show that
-nothing else disturbs it; its accuracy is measured by cross-validation."""
+"""Tests of the bundled seizure model in the pipeline.
+
+The model was trained on these recordings, so these tests only show that nothing else disturbs it.
+Its accuracy is measured by cross-validation.
+"""
 
 from itertools import takewhile
 
@@ -28,7 +31,7 @@ def read(path):
 
 @pytest.fixture(scope="module")
 def siena(data):
-    """A referential recording at 250 Hz, its labels, and its seizure's onset."""
+    """Read a referential recording at 250 Hz, with its labels and its seizure's onset."""
     events = (data / "siena/PN00-1_events.tsv").read_text(encoding="utf-8")
     return *read(data / "siena/PN00-1.edf"), float(events.splitlines()[1].split()[0])
 

@@ -18,7 +18,7 @@ def kinds(state):
 
 
 def planted(duration_s, onset_s, end_s):
-    """Noise, with a 5 Hz rhythm under T7."""
+    """Make a cap of noise, with a 5 Hz rhythm under T7 from `onset_s` to `end_s`."""
     samples = noise(len(TEN_TWENTY), duration_s)
     samples[TEN_TWENTY.index("T7"), onset_s * 250 : end_s * 250] += sine(
         5, end_s - onset_s, amplitude=100
@@ -94,7 +94,7 @@ def test_a_dead_channel_that_comes_alive_is_no_seizure(dead):
     assert alerts(stream(samples)) == []
 
 
-def test_the_same_holds_for_a_channel_that_held_only_amplifier_noise():
+def test_a_channel_that_comes_alive_from_amplifier_noise_is_no_seizure():
     samples = noise(3, 120)
     samples[0, : 60 * 250] *= 0.01
     assert alerts(stream(samples)) == []

@@ -4,8 +4,8 @@ from scipy import signal
 
 from eegmon.research.seizure.examples import measure_frames
 from eegmon.settings import Settings
-from processors.seizure.features import _change
-from processors.seizure.format1.features import comb_of, pitch_of
+from processors.seizure.features import _fill_change
+from processors.seizure.format1 import comb_of, pitch_of
 from processors.seizure.measures import COLUMNS, ICTAL, LEVELS, SPECTRUM, TO_BROAD
 from processors.seizure.model import FEATURES
 from tests.support import noise, sine, stream
@@ -15,7 +15,7 @@ LEADS = ["F7-T7", "F8-T8", "P3-O1"]
 
 
 def last_features(wave, rate_hz=250, model_format=2, onset_s=0):
-    """By name, each lead's last value, with the wave added to the first lead."""
+    """Add a wave to the first of three leads of noise, and return the last features by name."""
     samples = noise(3, 40, rate_hz)
     samples[0, onset_s * rate_hz :] += wave[: (40 - onset_s) * rate_hz]
     (stretch,) = measure_frames(stream(samples, rate_hz, LEADS), [], Settings(), model_format)
@@ -66,13 +66,13 @@ def test_the_change_from_the_baseline_is_its_plain_twin():
     rng, compared = np.random.default_rng(0), np.array([True, True, False])
     values, excess, before, high = rng.normal(0, 5, (4, 3, COLUMNS)).astype(np.float32)
     excess[~compared] = 0
-    lately, over = (excess + before)[:, ICTAL] / 2, values - high
-    peak, counts = lately.max(axis=1), np.array([6, 90, 9])
-    narrow = peak, peak - lately.mean(axis=1), pitch_of(lately), comb_of(lately)
+    recent, over = (excess + before)[:, ICTAL] / 2, values - high
+    peak, counts = recent.max(axis=1), np.array([6, 90, 9])
+    narrow = peak, peak - recent.mean(axis=1), pitch_of(recent), comb_of(recent)
     coarse = over[:, SPECTRUM] @ TO_BROAD, over[:, LEVELS]
     columns = excess, *coarse, *narrow, over[:, ICTAL].max(axis=1), compared, [0.2, 1, 0.3]
     expected = np.column_stack(columns) * compared[:, None]
     got = np.empty(expected.shape, np.float32)
-    _change(values, excess, before, high, counts, compared, got)
+    _fill_change(values, excess, before, high, counts, compared, got)
     np.testing.assert_allclose(got, expected, atol=1e-4)
     np.testing.assert_array_equal(before, excess)

@@ -2,18 +2,25 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from processors.seizure.measures import ENERGY, LINE_LENGTH, SHAPE, SHAPES, Meter, periodicity
+from processors.seizure.measures import (
+    ENERGY,
+    LINE_LENGTH,
+    SHAPE,
+    SHAPE_NAMES,
+    FrameMeter,
+    periodicity,
+)
 from tests.support import noise, sine
 
 EACH_OTHER, BOTH = np.array([[1], [0]]), np.array([True, True])
 
 
 def measured(first, second, rate_hz=250):
-    return Meter(rate_hz)(np.array([first, second], np.float32), EACH_OTHER, BOTH).values
+    return FrameMeter(rate_hz)(np.array([first, second], np.float32), EACH_OTHER, BOTH).values
 
 
 def shapes(first, second):
-    return dict(zip(SHAPES, measured(first, second)[:, SHAPE].T, strict=True))
+    return dict(zip(SHAPE_NAMES, measured(first, second)[:, SHAPE].T, strict=True))
 
 
 @pytest.mark.parametrize("rate_hz", [125, 250])

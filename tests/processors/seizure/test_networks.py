@@ -2,13 +2,12 @@ import numpy as np
 
 from processors.seizure.leads import LeadMemory, choose_leads
 from processors.seizure.likelihood import FrameRater, Rater
-from processors.seizure.model import load_model
-from processors.seizure.networks import SMOOTHING, LeadContext
+from processors.seizure.model import SMOOTHING, LeadContext, load_model
 from tests.support import TEN_TWENTY, describe
 
 
 def plain_views(hidden, judged, links):
-    """(lead, frame, unit) -> (lead, frame, view × unit), one frame and one lead at a time."""
+    """Compute `LeadContext.views` with plain loops, as (lead, frame, view × unit)."""
     means, frames = np.zeros((len(SMOOTHING), len(hidden), hidden.shape[2])), []
     for units, rows in zip(hidden.swapaxes(0, 1), judged.T, strict=True):
         units = units * rows[:, None]
@@ -39,9 +38,9 @@ def test_the_context_is_its_plain_twin_however_the_frames_are_cut():
 def test_a_leads_past_follows_it_when_the_electrodes_are_paired_anew():
     channels, memory = describe(TEN_TWENTY).channels, LeadMemory()
     before, after = choose_leads(channels), choose_leads(channels, dead={"F7", "Cz"})
-    memory.of(before)[:] = np.arange(1, len(before) + 1)
+    memory.rows_for(before)[:] = np.arange(1, len(before) + 1)
     numbers = {name: number for number, name in enumerate(before.montage.names, 1)}
-    assert memory.of(after).tolist() == [numbers.get(name, 0) for name in after.montage.names]
+    assert memory.rows_for(after).tolist() == [numbers.get(name, 0) for name in after.montage.names]
 
 
 def test_one_frame_at_a_time_is_rated_as_training_rates_it():
