@@ -6,8 +6,7 @@ from pydantic import Field
 
 from processors.chains.processor import CHAINS, ChainsSettings
 from processors.connectivity.processor import CONNECTIVITY, ConnectivitySettings
-from processors.depression.processor import DEPRESSION
-from processors.depression.scoring import DepressionSettings
+from processors.depression.processor import DEPRESSION, DepressionSettings
 from processors.measure import Measure
 from processors.mvar.processor import MVAR, MvarSettings
 from processors.quality import QUALITY, QualitySettings

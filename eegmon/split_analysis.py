@@ -80,7 +80,7 @@ class SplitAnalysis:
         events: Iterable[RecordingEvent],
         is_fed: Callable[[RecordingEvent], bool] = lambda _: True,
     ) -> Iterator[RecordingEvent]:
-        """Yield each event once the workers are done with it. They get only those that are fed."""
+        """Yield each source event once the worker processes have finished with it."""
         most_chunks = _CHUNKS_AHEAD if self._workers else 0
         waiting: deque[tuple[RecordingEvent, bool]] = deque()
         chunks = 0

@@ -22,7 +22,7 @@ class BadSpan:
     """The channel's name as the marker spells it, or None if all channels are bad."""
 
     @classmethod
-    def of(cls, marker: Marker) -> Self | None:
+    def from_marker(cls, marker: Marker) -> Self | None:
         """Return the bad span that a marker declares, or None for any other marker.
 
         The rules are mne's: the text begins with `bad`, in upper or lower case, and a suffix such
@@ -80,7 +80,9 @@ class BadSpans:
         ends_s = (span.end_s for span in self._begun(time_s) if span.channel is None)
         return max(ends_s, default=-math.inf)
 
-    def marked(self, channels: Sequence[Channel], start_s: float, end_s: float) -> frozenset[str]:
+    def bad_channels(
+        self, channels: Sequence[Channel], start_s: float, end_s: float
+    ) -> frozenset[str]:
         """Return the names of the channels that a span singles out between these two times."""
         within = (span for span in self._begun(end_s) if span.end_s > start_s + SAME_TIME_S)
         return frozenset(name for span in within for name in span.names(channels))

@@ -59,7 +59,7 @@ class Windows:
     """The end of each window, in stream time."""
     rate_hz: float
     channels: tuple[Channel, ...]
-    seen: int
+    previous_stop: int
     """The end of the processor's last window before this batch, counted as `stops` are."""
     marked_bad: Sequence[frozenset[str]]
     bad_until_s: Sequence[float]
@@ -104,7 +104,7 @@ class Windows:
         )
 
     def _previous_stop(self, index: int) -> int:
-        return self.stops[index - 1] if index else self.seen
+        return self.stops[index - 1] if index else self.previous_stop
 
     def only(self, index: int) -> "Windows":
         """Return a batch that holds only the window at `index`."""
@@ -114,7 +114,7 @@ class Windows:
             block=self.block.part(start, start + self.length),
             stops=self.stops[one],
             ends_s=self.ends_s[one],
-            seen=self._previous_stop(index),
+            previous_stop=self._previous_stop(index),
             marked_bad=self.marked_bad[one],
             bad_until_s=self.bad_until_s[one],
             stages={},
@@ -185,7 +185,7 @@ class Transform(NamedTuple):
         """Return the coefficients of the window that ends at the segment's sample `stop`."""
         return self.cwt.window(self.length_s, self.rows, stop - self.origin)
 
-    def kept(
+    def window_readers(
         self, windows: Windows, channels: Sequence[int], length_s: float
     ) -> "list[Callable[[], Coefficients]]":
         """Copy some channels' coefficients, and return for each window a function that reads them.
@@ -197,7 +197,7 @@ class Transform(NamedTuple):
         ends = [stop - self.origin for stop in windows.stops]
         longer_s = length_s + (ends[-1] - ends[0]) / windows.rate_hz
         copy = self.cwt.window(longer_s, self.rows, ends[-1], lead_in=True).copy_of(channels)
-        return [self.cwt.past(copy, length_s, end) for end in ends]
+        return [self.cwt.deferred_window(copy, length_s, end) for end in ends]
 
 
 class BatchProcessor(ABC):

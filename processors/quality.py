@@ -12,9 +12,9 @@ from pydantic import Field
 from processors.alarm_kinds import BAD_CHANNELS, SIGNAL_LOST, WRONG_UNIT
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.mains import MainsDetector
-from processors.dsp.moments import means, medians
-from processors.dsp.stft import Periodogram
-from processors.dsp.tones import InterferenceTone, ToneFinder, interference
+from processors.dsp.spectra import Periodogram
+from processors.dsp.statistics import masked_medians, means
+from processors.dsp.tones import InterferenceTone, ToneFinder, tone_conditions
 from processors.dsp.usable import (
     STATES,
     USABLE,
@@ -195,7 +195,7 @@ class QualityProcessor(BatchProcessor):
                 channels[name] = Quality.MARKED_BAD
             bad = unusable_among(channels)
             causes = self._alarm_causes(channels, bad, findings.units[index])
-            conditions = self._hold(causes) + interference(findings.tones[index])
+            conditions = self._hold(causes) + tone_conditions(findings.tones[index])
             mains_hz = findings.mains_hz[index]
             summary = (mains_hz, *bad)
             logged = summary != self._last_summary or self._window_count % _LOG_EVERY_WINDOWS == 0
@@ -222,7 +222,7 @@ class QualityProcessor(BatchProcessor):
             for tone in known:
                 with_tone[index] |= tone.rows
         eeg_rms, muscle_rms = np.moveaxis(np.sqrt(density @ self._bands), 2, 0)
-        to_uv, units = self._track_unit(medians(eeg_rms, live))
+        to_uv, units = self._track_unit(masked_medians(eeg_rms, live))
         tests = {
             Quality.FLAT: eeg_rms * to_uv < settings.flat_uv,
             Quality.TONE: with_tone,

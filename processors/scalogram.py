@@ -13,7 +13,7 @@ from processors.batch import BatchProcessor, Windows
 from processors.deferred import deferring, later
 from processors.dsp.jit import kernel
 from processors.dsp.montages import central_name
-from processors.dsp.stft import squared
+from processors.dsp.spectra import squared_modulus
 from processors.measure import Measure
 from processors.protocol import Layout, Needs
 from processors.seizure.results import SeizureState
@@ -95,7 +95,7 @@ class ScalogramProcessor(BatchProcessor):
             channel = self._choose_channel(windows)
             if channel not in readers:
                 row = windows.names.index(channel)
-                readers[channel] = transform.kept(windows, [row], self.wavelet_history_s)
+                readers[channel] = transform.window_readers(windows, [row], self.wavelet_history_s)
             last = int((stop - transform.origin) / (column_s * windows.rate_hz))
             columns = range(last - self._columns, last)
             draw = partial(_power_db, readers[channel][index], columns, column_s)
@@ -122,7 +122,7 @@ def _power_db(
     wavelet = read_wavelet()
     power = np.empty((len(wavelet), len(columns)), np.float32)
     for octave in wavelet.octaves:
-        squares = squared(octave.values[0])
+        squares = squared_modulus(octave.values[0])
         column_width, rows = column_s * wavelet.rate_hz / octave.step, octave.rows
         _pool_columns(
             squares, octave.first, column_width, columns.start, power[rows[0] : rows[-1] + 1]

@@ -10,8 +10,8 @@ from pydantic import Field
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BAND_EDGES_HZ, BANDS_HZ
 from processors.dsp.filters import design_filter, notches_hz, power_gain
-from processors.dsp.moments import middle
-from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.spectra import Periodogram, decibels
+from processors.dsp.statistics import row_medians
 from processors.measure import Measure
 from processors.protocol import Layout, Needs
 from processors.settings import FrozenSettings
@@ -110,7 +110,7 @@ class SpectrogramProcessor(BatchProcessor):
         self._unlogged.append(band_power)
         if len(self._unlogged) < self._frames_per_row:
             return None
-        over_channels = middle(np.mean(self._unlogged, axis=0).T)
+        over_channels = row_medians(np.mean(self._unlogged, axis=0).T)
         self._unlogged.clear()
         return dict(zip(BANDS_HZ, over_channels.tolist(), strict=True))
 

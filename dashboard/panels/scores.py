@@ -15,7 +15,7 @@ from dashboard.state.history import DAY_S, Series
 from dashboard.state.readouts import first_score_in_s
 from dashboard.theme import ALARM_LOOKS, font, tint
 from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
-from processors.depression.results import CAVEAT, DepressionScore, Driver, standing
+from processors.depression.results import CAVEAT, DepressionScore, Driver, calibration_note
 from processors.engine.alarms import Priority
 from processors.seizure.results import SeizureState
 from streamer import wording
@@ -149,7 +149,7 @@ class DepressionPanel(ResultPanel[DepressionScore]):
             curve.setData(*series.get(name, Series()).between(start_s, feed.now_s))
         self._plot.setXRange(start_s, stop_s)
         layout = f"Layout: {score.layout}" if score.layout else ""
-        self._standing.say(standing(score.controls, score.controls_below), layout)
+        self._standing.say(calibration_note(score.controls, score.controls_below), layout)
         counts = f"in log-odds; {score.windows} windows kept, {score.dropped} dropped"
         self._counts.say("Drivers", counts)
         self._drivers.drivers = score.drivers

@@ -20,7 +20,7 @@ from dashboard.traces.view import TraceView
 from dashboard.widgets.painting import CENTRE, PaintedWidget, columns, write, write_wrapped
 from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
 from processors.dsp.bands import BANDS_HZ
-from processors.dsp.welch import MeanSpectrum, mean_spectrum
+from processors.dsp.spectra import MeanSpectrum, mean_spectrum
 from processors.protocol import Unavailable
 from processors.quality import SignalQuality
 from processors.scalogram import Scalogram

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from dashboard.state.feed import Feed
-from processors.depression.results import CAVEAT, DepressionScore, standing
+from processors.depression.results import CAVEAT, DepressionScore, calibration_note
 from processors.dsp.usable import Quality
 from processors.protocol import Unavailable
 from processors.quality import SignalQuality
@@ -150,6 +150,6 @@ def _depression(title: str, score: DepressionScore, feed: Feed) -> Readout:
         return Readout(title, span(left_s), detail, "absent", feed.now_s / (feed.now_s + left_s))
     if score.probability is None:
         return Readout(title, ABSENT, score.reason or "", "absent")
-    detail = f"{standing(score.controls, score.controls_below)}. {CAVEAT}"
+    detail = f"{calibration_note(score.controls, score.controls_below)}. {CAVEAT}"
     gauge = score.probability if score.calibrated else None
     return Readout(title, f"{score.probability:.2f}", detail, share=gauge)

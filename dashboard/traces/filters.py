@@ -11,7 +11,7 @@ from dashboard.state.samples import SampleSource
 from processors.dsp.filters import FiniteHold, OnlineFilter, design_filter
 from processors.dsp.mains import MainsDetector
 from processors.dsp.montages import Montage
-from processors.dsp.stft import Periodogram
+from processors.dsp.spectra import Periodogram
 from streamer.ring import Ring
 from streamer.values import LONGEST_BRIDGE_S, FloatArray
 

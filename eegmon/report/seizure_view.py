@@ -17,7 +17,7 @@ from scipy import signal
 from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, Excerpt, Interval
 from eegmon.settings import ReportSettings
 from processors.dsp.mains import MAINS_HZ
-from processors.dsp.stft import decibels
+from processors.dsp.spectra import decibels
 from streamer.times import Clock
 from streamer.values import FloatArray
 from streamer.wording import listed

@@ -15,7 +15,7 @@ from eegmon.results.corrections import Corrections, Verdict
 from eegmon.results.corrections_file import read_corrections
 from eegmon.results.rows import alarm_event
 from eegmon.results.stored import StoredRun
-from processors.depression.results import standing
+from processors.depression.results import calibration_note
 from processors.engine.alarms import AlarmEvent, ShownAlarms
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
@@ -226,7 +226,7 @@ def one_line(results: Results) -> str:
         parts[-1] += f" ({review})"
     score = results.depression
     if score.probability is not None:
-        worth = standing(score.controls, score.controls_below).lower()
+        worth = calibration_note(score.controls, score.controls_below).lower()
         parts.append(f"depression score {score.probability:.2f} ({worth}; a research measure)")
     return ", ".join(parts)
 

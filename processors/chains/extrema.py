@@ -13,10 +13,10 @@ import numpy as np
 
 from processors.chains.rules import ChainRules
 from processors.dsp.jit import kernel
-from processors.dsp.moments import running_highest
 from processors.dsp.simd import LANES, bits_less, fma, load, lowest_bit, splat, store, whole_lanes
+from processors.dsp.statistics import running_maximum
 from processors.wavelets.cwt import OMEGA0
-from processors.wavelets.pyramid import INTERPOLATION_REACH, design
+from processors.wavelets.pyramid import INTERPOLATION_REACH, design_stages
 from processors.wavelets.tiling import Tile, Tiling
 from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 
@@ -108,7 +108,7 @@ def block_extrema(
     peak = float(np.abs(piece).max()) or 1.0
     piece /= peak
     # The floor follows the nearby samples, so that one artefact does not blind a whole recording.
-    peak_to_peak = running_highest(np.array([piece, -piece]), 2 * reach + 1).sum(axis=0)
+    peak_to_peak = running_maximum(np.array([piece, -piece]), 2 * reach + 1).sum(axis=0)
     floors = rules.floor * (peak_to_peak[inner.start : inner.stop] / 2) ** 2
     floors += rounding / peak**2 + _ROUNDING
     power = wavelet_power(piece, rate_hz, region.frequencies_hz, inner)
@@ -126,7 +126,7 @@ def wavelet_power(
     `find_extrema` needs.
     """
     power = np.empty((len(span), len(frequencies_hz) + LANES), np.float32)
-    stages = design(tuple(frequencies_hz.tolist()), rate_hz, OMEGA0)
+    stages = design_stages(tuple(frequencies_hz.tolist()), rate_hz, OMEGA0)
     centred = np.asarray(signal - signal.mean(), np.float32)[None]
     Tiling(centred, stages, 1).on_tile(
         partial(_fill_power, power, frequencies_hz / rate_hz), (slice(0, 1), span)

@@ -10,7 +10,7 @@ from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules, edge_margins
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.filters import ANALYSIS_RATE_HZ
-from processors.dsp.threads import checked_threads, in_turn
+from processors.dsp.threads import checked_threads, parallel_map
 from streamer.errors import InputError
 from streamer.values import FloatArray
 
@@ -130,6 +130,6 @@ def _extrema_in_blocks(
     blocks = [
         columns[start : start + _BLOCK_SAMPLES] for start in range(0, len(columns), _BLOCK_SAMPLES)
     ]
-    found = in_turn(in_block, blocks, threads)
+    found = parallel_map(in_block, blocks, threads)
     maxima, minima = map(join_points, zip(*found, strict=True))
     return maxima, minima

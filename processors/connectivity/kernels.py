@@ -9,14 +9,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from processors.dsp.jit import Strided, inner, kernel
+from processors.dsp.jit import Strided, kernel, kernel_helper
 from processors.dsp.simd import (
     LANES,
     clamp,
-    fetch,
     fma,
-    foresee,
     load,
+    load_or_splat,
+    prefetch,
     splat,
     sqrt,
     store,
@@ -139,7 +139,7 @@ def pack(
                     channel = circle[lanes + lane]
                     if 0 <= time <= values.shape[2] - COEFFICIENTS_PER_VECTOR:
                         store(square, (lane, 0), load(values, (channel, position, time)))
-                        foresee(values, (channel, min(position + 1, values.shape[1] - 1), time))
+                        prefetch(values, (channel, min(position + 1, values.shape[1] - 1), time))
                     else:
                         store(square, (lane, 0), splat(0))
                         for sample in range(
@@ -149,7 +149,7 @@ def pack(
                 store_transposed(points, (point, 0, lanes), points.shape[2], square, (0, 0))
 
 
-@inner
+@kernel_helper
 def _smooth_over_time(
     points: FloatArray,
     plan: IntArray,
@@ -176,8 +176,8 @@ def _smooth_over_time(
             for time in range((count - 1) * stride + taps):
                 at = first + time
                 x_re, x_im = (
-                    fetch(points, (at, 0, x), x_advances),
-                    fetch(points, (at, 1, x), x_advances),
+                    load_or_splat(points, (at, 0, x), x_advances),
+                    load_or_splat(points, (at, 1, x), x_advances),
                 )
                 y_re, y_im = load(points, (at, 0, y)), load(points, (at, 1, y))
                 store(products, (2 * time * LANES,), fma(x_re, y_re, x_im * y_im))
@@ -277,7 +277,7 @@ def add_coherence(
                     else:
                         imaginary = load(lower, (position, 1, 0)) + (im + im_before)
                         inverse_x, inverse_y = (
-                            fetch(inverse, (cell, x), x_advances),
+                            load_or_splat(inverse, (cell, x), x_advances),
                             load(inverse, (cell, y)),
                         )
                         target = (COHERENCE, row, (block - power_blocks) * LANES)
@@ -313,8 +313,8 @@ def add_phases(
             cosines = sines = signs = splat(0)
             for time in range(count):
                 x_re, x_im = (
-                    fetch(units, (time, 0, x), x_advances),
-                    fetch(units, (time, 1, x), x_advances),
+                    load_or_splat(units, (time, 0, x), x_advances),
+                    load_or_splat(units, (time, 1, x), x_advances),
                 )
                 y_re, y_im = load(units, (time, 0, y)), load(units, (time, 1, y))
                 sine = x_im * y_re - x_re * y_im

@@ -12,7 +12,7 @@ from processors.connectivity.results import PAIR_MEASURES, Connectivity, PairMap
 from processors.connectivity.smoothing import smoothing_of
 from processors.dsp.arrays import checked_rate, checked_signals
 from processors.dsp.bands import BANDS_HZ, band_members
-from processors.dsp.threads import in_turn
+from processors.dsp.threads import parallel_map
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
 from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
@@ -112,7 +112,7 @@ def wavelet_connectivity(
 
     starts = range(int((limits[0] * steps).min()), int((limits[1] * steps).max()), length)
     means = np.zeros((4, len(wavelet), len(pairing(len(channels)).lanes)), np.float32)
-    for part in in_turn(tile_sums, starts, threads):
+    for part in parallel_map(tile_sums, starts, threads):
         means += part
     with np.errstate(invalid="ignore"):
         means /= np.diff(limits, axis=0).T.astype(np.float32)

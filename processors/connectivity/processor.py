@@ -16,7 +16,7 @@ from processors.connectivity.results import Connectivity, coherence_snapshot
 from processors.connectivity.smoothing import OctaveSmoother, smoothing_of
 from processors.deferred import later
 from processors.dsp.bands import BAND_EDGES_HZ, band_members, named_bands
-from processors.dsp.montages import spread_rows
+from processors.dsp.montages import representative_rows
 from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
@@ -123,7 +123,7 @@ class ConnectivityProcessor(BatchProcessor):
     def start(self, layout: Layout) -> Needs:
         if len(layout.channels) < 2:
             raise CannotRun("Connectivity needs at least two EEG channels.")
-        self._rows = spread_rows(layout.channels, self._settings.max_channels)
+        self._rows = representative_rows(layout.channels, self._settings.max_channels)
         self._names = tuple(layout.names[row] for row in self._rows)
         self._note = None
         if len(self._rows) < len(layout.channels):
@@ -139,7 +139,7 @@ class ConnectivityProcessor(BatchProcessor):
         pair = self._map_pair(windows)
         assert transform is not None
         rows = [windows.names.index(name) for name in pair]
-        pair_wavelets = transform.kept(windows, rows, self._settings.window_s)
+        pair_wavelets = transform.window_readers(windows, rows, self._settings.window_s)
         per_window = zip(
             windows.stops, windows.ends_s, unreadable(windows), pair_wavelets, strict=True
         )

@@ -17,11 +17,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from processors.connectivity import kernels
 from processors.connectivity.kernels import COEFFICIENTS_PER_VECTOR, TIMES_PER_PASS, pairing
 from processors.connectivity.results import PAIR_MEASURES
-from processors.dsp.room import borrowed
+from processors.dsp.scratch import scratch_arrays
 from processors.dsp.simd import LANES, whole_lanes
-from processors.dsp.stft import squared
+from processors.dsp.spectra import squared_modulus
 from processors.wavelets.coefficients import Coefficients
-from processors.wavelets.pyramid import design, envelope_s
+from processors.wavelets.pyramid import design_stages, envelope_s
 from streamer.values import ComplexArray, FloatArray, IntArray
 
 _BOXCAR_OCTAVES = 1.2
@@ -83,7 +83,7 @@ class OctaveSmoother:
             present = octave.values[list(pair), source.rows, max(start, 0) : max(start + length, 0)]
             values[..., max(-start, 0) :][..., : present.shape[2]] = present
             cross = x * y.conj()
-            products = np.array([*squared(values), cross.real, cross.imag])
+            products = np.array([*squared_modulus(values), cross.real, cross.imag])
             windows = sliding_window_view(products, taps, axis=2)[:, :, :: source.stride]
             over_time.append((windows @ source.gaussians[..., None])[..., 0])
         x_power, y_power, real, imaginary = self.boxcar @ np.concatenate(over_time, axis=1)
@@ -96,7 +96,7 @@ class Smoothing:
     """The smoothing of all octaves together, which smooths each frequency over time only once."""
 
     def __init__(self, frequencies_hz: tuple[float, ...], rate_hz: float, omega0: float) -> None:
-        stages = design(frequencies_hz, rate_hz, omega0)
+        stages = design_stages(frequencies_hz, rate_hz, omega0)
         octaves = np.concatenate([np.full(len(s.rows), n) for n, s in enumerate(stages)][::-1])
         steps = np.array([stage.step for stage in stages])[octaves]
         sigmas = envelope_s(np.array(frequencies_hz), omega0) * rate_hz / steps
@@ -164,7 +164,7 @@ class Smoothing:
         points_count, smoothed_count = plan[[kernels.POINTS, kernels.SMOOTHED], -1].tolist()
         sums = np.zeros((4, len(wavelet), pairs.width), np.float32)
         smoothed_blocks = _BLOCKS_PER_PASS if "coherence" in measures else 0
-        with borrowed(
+        with scratch_arrays(
             (LANES, LANES),
             (points_count, 2, width),
             (longest, 2, width),

@@ -20,7 +20,7 @@ from processors.connectivity.measures import wavelet_connectivity
 from processors.connectivity.results import Connectivity, upper_triangle
 from processors.depression.recipe import Family, Recipe
 from processors.dsp.bands import band_members
-from processors.dsp.stft import Periodogram
+from processors.dsp.spectra import Periodogram
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import BoolArray, FloatArray
 

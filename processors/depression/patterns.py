@@ -13,8 +13,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 
 from processors.depression.features import band_densities
-from processors.dsp.moments import deviations, middle, quantile, running_highest, running_sums, sums
-from processors.dsp.stft import power_spectra
+from processors.dsp.spectra import power_spectra
+from processors.dsp.statistics import (
+    quantile,
+    row_medians,
+    running_maximum,
+    running_sums,
+    standard_deviations,
+    sums,
+)
 from processors.seizure.measures import periodicity
 from processors.trends.measures import suppressed
 from streamer.electrodes import grid_place
@@ -87,7 +94,7 @@ def find_pattern(
     if quantile(sustained_ratios, 0.75) > _DELTA_OVER_ALPHA:
         return AbnormalPattern.SLOWING
     # Muscle is judged by the median over the frames, and then over the leads.
-    ratio, density = middle(middle(np.array([fast / theta_alpha, fast]).mT))
+    ratio, density = row_medians(row_medians(np.array([fast / theta_alpha, fast]).mT))
     strong = density > _STRONG_MUSCLE_UV2_PER_HZ
     limit = _MUSCLE_OVER_EEG if strong else _FAINT_MUSCLE_OVER_EEG
     if ratio > limit:
@@ -99,7 +106,7 @@ def _suppressed_share(samples: FloatArray, rate_hz: float) -> float:
     """Compute the share of time in which most leads are flat, or low and far below their bursts."""
     length = round(_QUIET_S * rate_hz)
     pieces = sliding_window_view(samples, length, axis=1)[:, ::length]
-    burst_uv = quantile(middle(deviations(pieces).T), 0.9)
+    burst_uv = quantile(row_medians(standard_deviations(pieces).T), 0.9)
     limit_uv = float(np.clip(burst_uv / 2, *_QUIET_LIMITS_UV))
     quiet = suppressed(samples, limit_uv, length)
     if not quiet.any():
@@ -121,8 +128,8 @@ def _discharge_times(samples: FloatArray, rate_hz: float) -> list[FloatArray]:
     # The ends are mirrored, so that the running sum is centred and keeps its length.
     before, after = steepness[:, : length // 2], steepness[:, ::-1][:, : (length - 1) // 2]
     steepness = running_sums(np.hstack([before[:, ::-1], steepness, after]), length)
-    highest = running_highest(steepness, round(2 * _PERIODS_S[0] * rate_hz))
-    threshold = _DISCHARGE_OVER_BACKGROUND * middle(steepness)[:, None]
+    highest = running_maximum(steepness, round(2 * _PERIODS_S[0] * rate_hz))
+    threshold = _DISCHARGE_OVER_BACKGROUND * row_medians(steepness)[:, None]
     is_discharge = (steepness == highest) & (steepness > threshold)
     return [np.flatnonzero(row) / rate_hz for row in is_discharge]
 
@@ -153,7 +160,7 @@ def _rhythmic_spans(samples: FloatArray, rate_hz: float) -> BoolArray:
         cosines = _autocorrelation_matrix(padded, rate_hz, below_hz)
         return periodicity(power[..., : len(cosines)] / totals @ cosines) > _MIN_PERIODICITY
 
-    high_theta = regular(_THETA_HZ) & (deviations(spans) > _HIGH_THETA_UV)
+    high_theta = regular(_THETA_HZ) & (standard_deviations(spans) > _HIGH_THETA_UV)
     return np.asarray(regular(_DELTA_HZ) | high_theta)
 
 

@@ -20,7 +20,7 @@ from processors.depression.windows import (
     rejection_reasons,
     stack_clean_features,
 )
-from processors.dsp.moments import middle, quantile
+from processors.dsp.statistics import quantile, row_medians
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
 from processors.seizure.results import SeizureState
@@ -71,7 +71,7 @@ def score(
             return result
         awaited_s = (settings.min_windows - len(clean)) * model.recipe.window_s
         return replace(result, awaited_s=awaited_s)
-    median_features = middle(clean.T)
+    median_features = row_medians(clean.T)
     family, distance = max(model.distances(median_features).items(), key=lambda item: item[1])
     if distance > settings.max_distance:
         reason = (

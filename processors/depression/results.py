@@ -68,6 +68,3 @@ def score_from_row(row: Mapping[str, Any], names: Sequence[str]) -> DepressionSc
     values["spread"] = tuple(row["spread"]) if row["spread"] else None
     values["drivers"] = tuple(Driver(**driver) for driver in row.get("drivers", ()))
     return DepressionScore(**values)
-
-
-standing = calibration_note  # SHIM

@@ -15,8 +15,8 @@ from processors.depression.layouts import derive
 from processors.depression.patterns import AbnormalPattern, find_pattern
 from processors.depression.recipe import Recipe
 from processors.dsp.bands import band_members
-from processors.dsp.bridging import MOST_LOST_SHARE
-from processors.dsp.moments import middle
+from processors.dsp.bridging import MAX_LOST_SHARE
+from processors.dsp.statistics import row_medians
 from processors.dsp.usable import STATES, Quality, channel_states, contact_faults, unreadable
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.seizure.leads import choose_leads
@@ -128,7 +128,7 @@ def rejection_reasons(windows: Sequence[WindowFeatures], rejection_z: float) -> 
     if candidates:
         values = np.array([w.log_variance for w in windows if w.flaw is None])
         lower_quartile = np.sort(values, axis=0)[(len(values) - 1) // 4]
-        spread = _MAD_TO_SD * middle(np.abs(values - middle(values.T)).T)
+        spread = _MAD_TO_SD * row_medians(np.abs(values - row_medians(values.T)).T)
         z = (values - lower_quartile) / np.clip(spread, *_SPREAD_LIMITS)
         pooled = np.sqrt(np.mean(np.maximum(z, 0) ** 2, axis=1))
         for index in np.array(candidates)[pooled > rejection_z]:
@@ -153,7 +153,7 @@ def _signal_flaw(window: Window, batch: Windows, rows: list[int]) -> str | None:
 
     `batch` holds that window alone.
     """
-    if window.bridged is not None and window.bridged.mean() > MOST_LOST_SHARE:
+    if window.bridged is not None and window.bridged.mean() > MAX_LOST_SHARE:
         return "lost samples"
     if window.in_bad_span:
         return "a span marked bad"
@@ -198,9 +198,3 @@ def _check_frequency_range(layout: Layout, low_hz: float, high_hz: float) -> Non
         raise CannotRun(
             f"The filters cut into {low_hz:g}–{high_hz:g} Hz, which the score uses; widen them."
         )
-
-
-Measured = WindowFeatures  # SHIM
-WindowMeter = FeatureExtractor  # SHIM
-flaws = rejection_reasons  # SHIM
-kept_features = clean_features  # SHIM

@@ -69,6 +69,3 @@ def _best_match(past: FloatArray, template_length: int, needed: int) -> int:
         :candidates
     ]
     return int(np.argmin(energy - 2 * correlation)) + template_length + 1
-
-
-MOST_LOST_SHARE = MAX_LOST_SHARE  # SHIM

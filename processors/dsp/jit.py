@@ -222,6 +222,3 @@ event.register("numba:compiler_lock", _WATCH)
 def last_compiled() -> float:
     """Return when a kernel was last being compiled or loaded, on `time.monotonic`."""
     return time.monotonic() if _WATCH.lock_holders else _WATCH.last_busy_s
-
-
-inner = kernel_helper  # SHIM

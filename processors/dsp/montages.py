@@ -299,6 +299,3 @@ def representative_rows(channels: Sequence[Channel], limit: int) -> IntArray:
     count = min(limit - len(standard), len(others))
     spread = others[np.arange(count) * len(others) // max(count, 1)]
     return np.array(sorted([*standard, *spread]), np.int64)
-
-
-spread_rows = representative_rows  # SHIM

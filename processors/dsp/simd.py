@@ -461,6 +461,3 @@ load_or_splat = _checked_load_or_splat if _CHECKING else _load_or_splat
 store = _checked_store if _CHECKING else _store
 store_complex = _checked_store_complex if _CHECKING else _store_complex
 store_transposed = _checked_store_transposed if _CHECKING else _store_transposed
-foresee = prefetch  # SHIM
-fetch = load_or_splat  # SHIM
-DOUBLES = DOUBLE_LANES  # SHIM

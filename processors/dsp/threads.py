@@ -36,6 +36,3 @@ def parallel_map(
         yield from pool.map(lambda item: caller.copy().run(work, item), items)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-in_turn = parallel_map  # SHIM

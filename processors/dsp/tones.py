@@ -210,6 +210,3 @@ def without_tones(samples: FloatArray, rate_hz: float, tones_hz: Sequence[float]
     basis = np.linalg.qr(np.hstack([np.cos(angles), np.sin(angles)]))[0].astype(np.float32)
     cleaned: FloatArray = samples - samples @ basis @ basis.T
     return cleaned
-
-
-interference = tone_conditions  # SHIM

@@ -69,7 +69,7 @@ class Pipeline:
         if isinstance(event, Segment):
             return self._begin(event)
         if isinstance(event, Marker):
-            span = BadSpan.of(event)
+            span = BadSpan.from_marker(event)
             if span:
                 self._bad_spans = self._bad_spans.with_span(span)
             return []

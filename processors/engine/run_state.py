@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from processors.alarm_kinds import DETECTOR_OFF, kind_named
-from processors.dsp.bridging import MOST_LOST_SHARE
+from processors.dsp.bridging import MAX_LOST_SHARE
 from processors.engine.alarms import AlarmBoard, AlarmEvent, AlarmStatus
 from processors.protocol import Condition, Skipped, Unavailable, Update
 from processors.seizure.measures import FRAME_S, HOP_S
@@ -93,7 +93,7 @@ class Coverage:
         self._losses.append((gap.end_s, gap.end_s - gap.start_s + (0.0 if bridged else FRAME_S)))
         # The longest loss is left out: it is over, and `stream_lost` alarmed while it lasted.
         lost_s = [length_s for _, length_s in self._losses]
-        if sum(lost_s) - max(lost_s) >= MOST_LOST_SHARE * _LOSS_SPAN_S:
+        if sum(lost_s) - max(lost_s) >= MAX_LOST_SHARE * _LOSS_SPAN_S:
             self._lossy, self._lossy_s = True, gap.end_s
 
     def add_result(self, result: object, time_s: float) -> None:

@@ -70,7 +70,7 @@ class WindowSchedule:
             self.wavelet_history_s = max(needs.window_s, processor.wavelet_history_s)
             if _SPREAD_HOP_S <= needs.hop_s < needs.window_s:
                 self._early = processor.early_s * layout.rate_hz
-        self.seen = 0
+        self.previous_stop = 0
         self._windows = 0
 
     def advance(self) -> None:
@@ -255,7 +255,7 @@ class Scheduler:
             except (Exception, SystemExit) as error:
                 result = failure(name, error)
             finally:
-                schedule.seen = stop
+                schedule.previous_stop = stop
                 self.running = None
             if result is not None:
                 if not (isinstance(result, Failed) and result == latest.get(name)):
@@ -311,7 +311,9 @@ class Scheduler:
         marked_bad = [selection.marked_bad] * len(stops)
         bad_until_s = [-math.inf] * len(stops)
         if spans.spans:
-            marks = (spans.marked(layout.channels, end_s - length_s, end_s) for end_s in ends_s)
+            marks = (
+                spans.bad_channels(layout.channels, end_s - length_s, end_s) for end_s in ends_s
+            )
             marked_bad = [selection.marked_bad | names for names in marks]
             bad_until_s = list(map(spans.until_s, ends_s))
         windows = Windows(
@@ -321,7 +323,7 @@ class Scheduler:
             ends_s=ends_s,
             rate_hz=layout.rate_hz,
             channels=schedule.channels,
-            seen=schedule.seen,
+            previous_stop=schedule.previous_stop,
             marked_bad=marked_bad,
             bad_until_s=bad_until_s,
             focus=selection.focus,
@@ -349,6 +351,6 @@ class Scheduler:
             self._cwt_origin = oldest
         done = self._cwt_origin + self._cwt.pushed
         if done < ring.written:
-            self._cwt.keep(history_s)
+            self._cwt.reserve(history_s)
             self._cwt.push(ring.span(done, ring.written))
         return Transform(self._cwt, self._cwt_origin, schedule.needs.window_s, schedule.rows)

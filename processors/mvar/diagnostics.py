@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 from scipy.special import chdtrc
 
-from processors.dsp.moments import centred, means
 from processors.dsp.simd import LANES, whole_lanes
+from processors.dsp.statistics import centred, means
 from processors.mvar.products import BLOCK_COLUMNS, subtract_stacked
 from processors.mvar.results import FitQuality
 from processors.mvar.yule_walker import lagged_products, whittle

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processors.dsp.arrays import checked_rate, checked_signals
-from processors.dsp.threads import checked_threads, in_turn
+from processors.dsp.threads import checked_threads, parallel_map
 from processors.mvar import diagnostics
 from processors.mvar.results import FitQuality
 from processors.mvar.spectra import MvarModel
@@ -187,7 +187,9 @@ def _centred(signals: FloatArray, threads: int) -> tuple[FloatArray, FloatArray]
         rows -= means[:, None]
         return means
 
-    return centred, np.concatenate([*in_turn(centre, range(0, len(signals), piece_rows), threads)])
+    return centred, np.concatenate(
+        [*parallel_map(centre, range(0, len(signals), piece_rows), threads)]
+    )
 
 
 def order_for(history_ms: float, rate_hz: float) -> int:

@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
-from processors.dsp.moments import without_offset
-from processors.dsp.montages import spread_rows
+from processors.dsp.montages import representative_rows
 from processors.dsp.simd import aligned
+from processors.dsp.statistics import centred_float32
 from processors.dsp.usable import Faults, contact_faults
 from processors.measure import Measure
 from processors.mvar.fit import (
@@ -96,7 +96,9 @@ class MvarProcessor(BatchProcessor):
 
     def start(self, layout: Layout) -> Needs:
         settings = self._settings
-        names = tuple(layout.names[r] for r in spread_rows(layout.channels, settings.max_channels))
+        names = tuple(
+            layout.names[r] for r in representative_rows(layout.channels, settings.max_channels)
+        )
         lags = settings.lags(layout.rate_hz)
         samples = round(settings.window_s * layout.rate_hz)
         problem = too_few_samples_reason(len(names), samples, lags)
@@ -115,7 +117,7 @@ class MvarProcessor(BatchProcessor):
 
         It raises `InputError` if the window cannot be fitted.
         """
-        centred, offsets = without_offset(windows.raw[index])
+        centred, offsets = centred_float32(windows.raw[index])
         covariances = lagged_products(centred, self._lags) / windows.length
         return self._solve(windows, index, _Moments(covariances, centred, offsets))
 
@@ -138,7 +140,7 @@ class MvarProcessor(BatchProcessor):
 
     def _without_drift(self, raw: FloatArray, rate_hz: float) -> _Moments:
         """Detrend one window, and compute its lagged covariances with the ends tapered."""
-        centred, offsets = without_offset(raw)
+        centred, offsets = centred_float32(raw)
         steady = detrended(centred, rate_hz)
         centred[:] = steady
         count = raw.shape[1] - taper_ends(centred, rate_hz)

@@ -3,7 +3,7 @@
 BLAS does these products slowly, because their matrices are small or their rows overlap in memory.
 """
 
-from processors.dsp.jit import Strided, inner, kernel
+from processors.dsp.jit import Strided, kernel, kernel_helper
 from processors.dsp.simd import fma, lanes_of, load, load_flat, splat_for, store
 from streamer.values import FloatArray, IntArray
 
@@ -11,7 +11,7 @@ BLOCK_COLUMNS = 32
 """The most columns in one vectorised step. A narrower product may read and write this many too."""
 
 
-@inner
+@kernel_helper
 def subtract_products(
     base: Strided,
     start: int,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from processors.deferred import later
 from processors.dsp.bands import BANDS_HZ
-from processors.dsp.stft import squared
+from processors.dsp.spectra import squared_modulus
 from processors.mvar.results import BandMeasures, Flows
 from streamer.errors import InputError
 from streamer.values import ComplexArray, FloatArray
@@ -79,7 +79,7 @@ class MvarModel(Flows):
 
         It is σj²·|Hij|² over its row's sum.
         """
-        return _shares(squared(self.transfer) * self.noise_covariance.diagonal(), axis=2)
+        return _shares(squared_modulus(self.transfer) * self.noise_covariance.diagonal(), axis=2)
 
     @cached_property
     def pdc(self) -> FloatArray:
@@ -87,7 +87,7 @@ class MvarModel(Flows):
 
         It is |Āij|² over its column's sum (Baccalá and Sameshima, 2001).
         """
-        return _shares(squared(self._whitening), axis=1)
+        return _shares(squared_modulus(self._whitening), axis=1)
 
     @cached_property
     def dtf(self) -> FloatArray:
@@ -95,7 +95,7 @@ class MvarModel(Flows):
 
         It is |Hij|² over its row's sum (Kamiński and Blinowska, 1991).
         """
-        return _shares(squared(self.transfer), axis=2)
+        return _shares(squared_modulus(self.transfer), axis=2)
 
     def by_band(
         self, bands_hz: Mapping[str, tuple[float, float]] = BANDS_HZ, step_hz: float = _BAND_STEP_HZ
@@ -177,7 +177,7 @@ def _squared_coherency(hermitian: ComplexArray) -> FloatArray:
     """Normalise a stack of Hermitian matrices M to |Mij|² / (Mii·Mjj)."""
     diagonal = hermitian.diagonal(axis1=1, axis2=2).real
     return np.asarray(
-        np.minimum(squared(hermitian) / (diagonal[:, :, None] * diagonal[:, None]), 1)
+        np.minimum(squared_modulus(hermitian) / (diagonal[:, :, None] * diagonal[:, None]), 1)
     )
 
 

@@ -16,10 +16,10 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from processors.dsp.jit import inner, kernel
-from processors.dsp.room import borrowed
-from processors.dsp.simd import DOUBLES, fma, load, splat_for, store, whole_lanes
-from processors.dsp.threads import in_turn
+from processors.dsp.jit import kernel, kernel_helper
+from processors.dsp.scratch import scratch_arrays
+from processors.dsp.simd import DOUBLE_LANES, fma, load, splat_for, store, whole_lanes
+from processors.dsp.threads import parallel_map
 from processors.mvar.products import BLOCK_COLUMNS, subtract_products
 from streamer.values import FloatArray, IntArray
 
@@ -49,7 +49,7 @@ def lagged_products(x: FloatArray, lags: int, threads: int = 1) -> FloatArray:
         count = -(-min(piece_length, samples - start) // length)
         return _piece_products(x[:, start : start + piece_length + lags], count, length, lags)
 
-    return reduce(np.add, in_turn(products_from, range(0, samples, piece_length), threads))
+    return reduce(np.add, parallel_map(products_from, range(0, samples, piece_length), threads))
 
 
 def _piece_products(x: FloatArray, count: int, length: int, lags: int) -> FloatArray:
@@ -60,7 +60,7 @@ def _piece_products(x: FloatArray, count: int, length: int, lags: int) -> FloatA
     channels = len(x)
     bins = length // 2 + 1
     terms = count * max(lags, 2)
-    with borrowed(
+    with scratch_arrays(
         (channels, count + 1, length),
         (channels, count, 2 * bins),
         (2, terms, channels),
@@ -180,7 +180,7 @@ def whittle(covariances: FloatArray) -> YuleWalkerSolutions:
     log_dets = np.empty(lags)
     noises = np.zeros((lags, size, noise_width))
     shapes = (2, 2, size, width), (size, 2 * noise_width), (size, noise_width)
-    with borrowed(*shapes, double=True) as (lattice, equations, mismatch):
+    with scratch_arrays(*shapes, double=True) as (lattice, equations, mismatch):
         for array in (lattice, equations, mismatch):
             array.fill(0)
         forward, backward = lattice[0]
@@ -232,7 +232,7 @@ def _solve_orders(
     return len(gains)
 
 
-@inner
+@kernel_helper
 def _solve_in_place(matrix: FloatArray, right: FloatArray, rows: FloatArray) -> float:
     """Replace `right` by matrix⁻¹·right, by Gauss–Jordan elimination, and return ln det matrix.
 
@@ -248,15 +248,15 @@ def _solve_in_place(matrix: FloatArray, right: FloatArray, rows: FloatArray) -> 
         if not 0 < pivot < math.inf:
             return math.nan
         log_det += math.log(pivot)
-        first = k - k % DOUBLES
+        first = k - k % DOUBLE_LANES
         scale = splat_for(rows, 1 / pivot)
-        for j in range(first, 2 * size, DOUBLES):
+        for j in range(first, 2 * size, DOUBLE_LANES):
             store(rows, (k, j), load(rows, (k, j)) * scale)
         for i in range(size):
             if i == k:
                 continue
             factor = splat_for(rows, -rows[i, k])
-            for j in range(first, 2 * size, DOUBLES):
+            for j in range(first, 2 * size, DOUBLE_LANES):
                 store(rows, (i, j), fma(factor, load(rows, (k, j)), load(rows, (i, j))))
     for i in range(size):
         for j in range(size):

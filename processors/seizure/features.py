@@ -11,8 +11,8 @@ import numpy as np
 from scipy.signal import get_window
 
 from processors.dsp.jit import Strided, StridedOutput, kernel
-from processors.dsp.moments import means, sums
-from processors.dsp.stft import power_spectra
+from processors.dsp.spectra import power_spectra
+from processors.dsp.statistics import means, sums
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import (
     BANDS_HZ,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.dsp.jit import kernel
-from processors.dsp.moments import means, sums
 from processors.dsp.simd import LANES, clamp, greatest, load, splat
-from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.spectra import Periodogram, decibels
+from processors.dsp.statistics import means, sums
 from streamer.values import BoolArray, FloatArray, IntArray
 
 FRAME_S = 2.0

@@ -12,7 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processors.batch import Windows
-from processors.dsp.tones import FAST_HZ, InterferenceTone, ToneFinder, interference, without_tones
+from processors.dsp.tones import (
+    FAST_HZ,
+    InterferenceTone,
+    ToneFinder,
+    tone_conditions,
+    without_tones,
+)
 from processors.dsp.usable import STATES, USABLE, Quality, channel_states
 from processors.protocol import CannotRun, Condition, Layout, Needs
 from processors.seizure.baseline import SETTLED_FRAMES, Baseline
@@ -104,7 +110,7 @@ class Observation(NamedTuple):
 class Observer:
     """Turns windows of EEG into observations, keeping leads and baseline through faults and gaps.
 
-    After each observation, the caller tells `settle` whether the baseline may learn from it.
+    After each observation, the caller tells `update_baseline` whether it was ordinary EEG.
     """
 
     _tones: ToneFinder
@@ -145,7 +151,7 @@ class Observer:
         return False
 
     def observe(self, windows: Windows) -> Iterator[Observation]:
-        """Yield an observation for each window. Call `settle` on each before taking the next."""
+        """Yield an observation for each window. Pass each to `update_baseline` before the next."""
         states = channel_states(windows)
         good = USABLE[states]
         clipped = states == STATES.index(Quality.RAILED)
@@ -218,10 +224,10 @@ class Observer:
             baseline=baseline,
             excess=excess,
             states=states,
-            conditions=interference(self._known_tones),
+            conditions=tone_conditions(self._known_tones),
         )
 
-    def settle(self, observation: Observation, *, ordinary: bool) -> None:
+    def update_baseline(self, observation: Observation, *, ordinary: bool) -> None:
         """Let the baseline learn from a frame, if the frame is `ordinary` and no part of an alert.
 
         Otherwise the frame is kept out of the baseline, and so are the last seconds before it.

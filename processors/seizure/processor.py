@@ -183,7 +183,7 @@ class SeizureProcessor(BatchProcessor):
         if score is not None:
             self._first_judged_s = min(self._first_judged_s, end_s)
         span = self._baseline_trigger.update(end_s - HOP_S, end_s, score)
-        self._observer.settle(observation, ordinary=span is None)
+        self._observer.update_baseline(observation, ordinary=span is None)
         if span and self._judges_pattern and span.onset_s < self._first_judged_s + _ICTAL_START_S:
             self._observer.forget_baseline()
             self._explanation.forget_energy()

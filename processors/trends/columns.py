@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from processors.dsp.stft import decibels
+from processors.dsp.spectra import decibels
 from processors.trends.measures import rhythmicity
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, Trends, TrendSpec
 from streamer.pooling import Pool

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from processors.dsp.moments import running_highest, running_sums
+from processors.dsp.statistics import running_maximum, running_sums
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
 HEMISPHERES = ("left", "right")
@@ -38,8 +38,8 @@ def rhythmicity(power_db: FloatArray) -> FloatArray:
     narrower than 2.5 Hz. What stands above it is summed over three neighbouring bins.
     """
     level = 10 ** (power_db / 10) * FREQUENCIES_HZ.astype(power_db.dtype)
-    running_lowest = -running_highest(-level, _PEAK_BINS)
-    peaks = level - running_highest(running_lowest, _PEAK_BINS)
+    running_lowest = -running_maximum(-level, _PEAK_BINS)
+    peaks = level - running_maximum(running_lowest, _PEAK_BINS)
     gathered = running_sums(np.pad(peaks, [(0, 0)] * (peaks.ndim - 1) + [(1, 1)]), 3)
     share: FloatArray = gathered / level.sum(axis=-1, keepdims=True)
     return share

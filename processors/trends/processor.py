@@ -7,8 +7,8 @@ from pydantic import Field
 
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BANDS_HZ
-from processors.dsp.moments import deviations, means
-from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.spectra import Periodogram, decibels
+from processors.dsp.statistics import means, standard_deviations
 from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
@@ -69,7 +69,7 @@ class TrendsProcessor(BatchProcessor):
     def process_many(self, windows: Windows) -> Iterator[Trends]:
         samples = self._montage.matrix @ windows.samples
         faulty_leads = self._montage.uses(self._faulty(windows).T).T
-        usable = ~faulty_leads & (deviations(samples) > _FLAT_UV)
+        usable = ~faulty_leads & (standard_deviations(samples) > _FLAT_UV)
         frames = np.array([self._periodogram(samples[..., frame]) for frame in self._frames])
         density = frames[..., _TREND_BINS].mean(axis=0)
         artefacts = self._artefacts(samples, frames) | ~usable[..., None]

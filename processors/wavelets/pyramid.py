@@ -313,6 +313,3 @@ def _convolve(
                     store_complex(out, (channel, row + 1, time), re1, im1)
                     store_complex(out, (channel, row + 2, time), re2, im2)
                     store_complex(out, (channel, row + 3, time), re3, im3)
-
-
-design = design_stages  # SHIM

@@ -96,11 +96,11 @@ class SlidingCwt:
             timings.append(_Timing(stage.step, reach, convolver.first))
         self._timings = tuple(timings)
         self._rings = [Ring((n_channels, len(s.rows)), 1, np.complex64) for s in self._stages]
-        self.keep(history_s)
+        self.reserve(history_s)
         self.pushed = 0
         """The number of samples that have been pushed so far."""
 
-    def keep(self, history_s: float) -> None:
+    def reserve(self, history_s: float) -> None:
         """Make sure that at least `history_s` seconds of coefficients are kept from now on."""
         for timing, ring in zip(self._timings, self._rings, strict=True):
             ring.reserve(len(timing.newest(history_s * self._rate_hz, 0, _LEAD_IN + 1)))
@@ -154,7 +154,9 @@ class SlidingCwt:
             self.frequencies_hz, self._rate_hz, self._omega0, tuple(octaves), span, has_edges=False
         )
 
-    def past(self, longer: Coefficients, length_s: float, end: int) -> Callable[[], Coefficients]:
+    def deferred_window(
+        self, longer: Coefficients, length_s: float, end: int
+    ) -> Callable[[], Coefficients]:
         """Return a function that cuts an earlier window, with its lead-in, from a longer one.
 
         `longer` must be a copy, so that later pushes do not change it. The window that is cut lasts

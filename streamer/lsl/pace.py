@@ -48,7 +48,7 @@ class PaceMeter:
         self._block_ends_s = 0.0
 
     def restart(self) -> None:
-        """Forget the arrivals before a break."""
+        """Forget the samples' arrival times, after a break in the stream."""
         self._points.clear()
         self._best = None
 

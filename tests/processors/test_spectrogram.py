@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from processors.dsp.stft import Periodogram, decibels
+from processors.dsp.spectra import Periodogram, decibels
 from processors.engine.pipeline import Pipeline
 from processors.spectrogram import SpectrogramProcessor, SpectrogramSettings
 from tests.support import noise, sine, stream

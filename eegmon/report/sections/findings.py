@@ -11,7 +11,7 @@ from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
 from eegmon.results.reading import is_reviewed, seizures_were_sought
 from processors.alarm_kinds import is_seizure_alarm
-from processors.depression.results import CAVEAT, standing
+from processors.depression.results import CAVEAT, calibration_note
 from processors.engine.alarms import Priority
 from streamer.wording import count_of, heading, listed, share, some, span
 
@@ -191,7 +191,7 @@ def _depression(run: ReportedRun) -> Finding:
     score = run.results.depression
     if score.probability is None:
         return Finding("Depression", "depression", "plain", "No score", [score.reason or ""])
-    worth = standing(score.controls, score.controls_below)
+    worth = calibration_note(score.controls, score.controls_below)
     sentences = [f"{CAVEAT} It is the median over {count_of(score.windows, 'window')}."]
     if not score.calibrated:
         sentences.append("Without local norms it follows the lab as much as the person.")

@@ -20,7 +20,7 @@ from eegmon.report.drawing.pictures import Colours, decibel_colours, high_level
 from eegmon.report.reported_run import ReportedRun
 from processors.chains.results import ChainsSnapshot
 from processors.connectivity.results import CoherenceSnapshot
-from processors.depression.results import standing
+from processors.depression.results import calibration_note
 from processors.mvar.results import MvarSnapshot
 from streamer.times import Clock
 
@@ -50,7 +50,7 @@ _ROWS_SEARCHED = 1000
 class DepressionSection:
     """The section on the depression score: its course, and the features that drive it."""
 
-    standing: str
+    calibration_note: str
     """A sentence that compares the score with those of healthy controls."""
     figure: Markup
     drivers: list[dict[str, Any]]
@@ -74,7 +74,9 @@ def depression_section(run: ReportedRun) -> DepressionSection | None:
     figure.legend(box, {"windows": "dots faint", "median so far": "line accent"})
     last = deque(run.rows("depression"), maxlen=1)
     drivers = last[0].get("drivers", []) if last else []
-    return DepressionSection(standing(final.controls, final.controls_below), figure.svg(), drivers)
+    return DepressionSection(
+        calibration_note(final.controls, final.controls_below), figure.svg(), drivers
+    )
 
 
 @dataclass(frozen=True)

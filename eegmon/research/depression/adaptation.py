@@ -6,9 +6,9 @@ import numpy as np
 
 from eegmon.research.depression.cohort import AS_RECORDED, Cohort, Person
 from processors.depression.model import DepressionModel
+from processors.depression.processor import DepressionSettings, unscorable_reason
 from processors.depression.recipe import Recipe
-from processors.depression.scoring import DepressionSettings, unfit
-from processors.depression.windows import kept_features
+from processors.depression.windows import clean_features
 from streamer.errors import EegmonError
 from streamer.values import FloatArray
 
@@ -67,11 +67,11 @@ def controls_of(
         kept = []
         for session in person.sessions:
             windows = session.windows[change]
-            reason = session.refusal or unfit(windows, recipe, rules)
+            reason = session.refusal or unscorable_reason(windows, recipe, rules)
             if reason:
                 reasons.append(f" For {session.record.name}: {reason}")
             else:
-                kept.append(kept_features(windows, recipe.rejection_z))
+                kept.append(clean_features(windows, recipe.rejection_z))
         if kept:
             medians[person.name] = np.median(np.vstack(kept), axis=0)
     require_controls(len(medians), " whose EEG can be used", "".join(reasons[:1]))

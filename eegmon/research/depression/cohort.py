@@ -22,7 +22,7 @@ from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
 from processors.depression.layouts import choose_layout
 from processors.depression.recipe import Recipe
-from processors.depression.windows import Measured, WindowMeter, kept_features
+from processors.depression.windows import FeatureExtractor, WindowFeatures, clean_features
 from processors.protocol import Unavailable
 from replay.open import open_recording
 from replay.recording import ArrayRecording, Recording
@@ -52,7 +52,7 @@ class MeasuredRecording:
     """A recording with the features of its windows, or the reason why it has none."""
 
     record: Record
-    windows: Mapping[str, Sequence[Measured]]
+    windows: Mapping[str, Sequence[WindowFeatures]]
     """The measured windows, as recorded and under each requested change of equipment."""
     fingerprint: str | None = None
     """A hash of the first seconds of samples, by which copies are recognised."""
@@ -171,10 +171,12 @@ def _measure_recording(
     return MeasuredRecording(record, windows, fingerprint[:12], simulated=simulated)
 
 
-def _measure_windows(recording: Recording, recipe: Recipe, settings: Settings) -> list[Measured]:
-    pipeline = build_pipeline(settings, [WindowMeter(recipe, settings.wavelet)])
+def _measure_windows(
+    recording: Recording, recipe: Recipe, settings: Settings
+) -> list[WindowFeatures]:
+    pipeline = build_pipeline(settings, [FeatureExtractor(recipe, settings.wavelet)])
     results = [update.result for update in pipeline.run(recording.events())]
-    windows = [result for result in results if isinstance(result, Measured)]
+    windows = [result for result in results if isinstance(result, WindowFeatures)]
     if windows:
         return windows
     reasons = (result.reason for result in results if isinstance(result, Unavailable))
@@ -183,7 +185,7 @@ def _measure_windows(recording: Recording, recipe: Recipe, settings: Settings) -
 
 def _clean_features(sessions: Sequence[MeasuredRecording], recipe: Recipe) -> FloatArray:
     """Stack the features of the recordings' clean windows: (window, feature)."""
-    kept = (kept_features(s.windows[AS_RECORDED], recipe.rejection_z) for s in sessions)
+    kept = (clean_features(s.windows[AS_RECORDED], recipe.rejection_z) for s in sessions)
     return np.array([window for windows in kept for window in windows])
 
 

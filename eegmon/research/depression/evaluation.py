@@ -27,10 +27,10 @@ from eegmon.research.statistics import wilson
 from eegmon.results.rows import plain
 from processors.depression.layouts import layout_name
 from processors.depression.model import DepressionModel, load_model
+from processors.depression.processor import DepressionSettings, score
 from processors.depression.recipe import Recipe
 from processors.depression.results import CAVEAT
-from processors.depression.scoring import DepressionSettings, score
-from processors.depression.windows import kept_features
+from processors.depression.windows import clean_features
 from streamer.errors import EegmonError
 
 _METRICS = ("AUC", "Accuracy", "Precision", "Recall", "F1")
@@ -214,7 +214,7 @@ def person_score(
         if result.probability is None:
             reason = result.reason
         else:
-            kept = kept_features(windows, model.recipe.rejection_z)
+            kept = clean_features(windows, model.recipe.rejection_z)
             probabilities += model.probabilities(kept).tolist()
     who = person.name, person.dataset, person.depressed
     if not probabilities:

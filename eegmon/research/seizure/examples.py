@@ -87,7 +87,7 @@ class _FeatureCollector(BatchProcessor):
         for seen, end_s in zip(self._observer.observe(windows), windows.ends_s, strict=True):
             features = self._meter.features(seen).astype(np.float16)
             alerted = any(start_s < end_s <= stop_s for start_s, stop_s in self._alert_spans)
-            self._observer.settle(seen, ordinary=not alerted)
+            self._observer.update_baseline(seen, ordinary=not alerted)
             yield _FrameFeatures(self._segment, seen.leads, end_s, features, seen.judged)
 
 

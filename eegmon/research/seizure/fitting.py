@@ -14,16 +14,16 @@ from scipy.special import expit
 
 from eegmon.research.seizure.examples import ExampleKind, TrainingExample
 from processors.seizure.likelihood import POOLED_SMOOTHING, pooled_count
-from processors.seizure.model import SeizureModel
-from processors.seizure.networks import (
+from processors.seizure.model import (
     SMOOTHING,
     VIEWS,
     DenseLayer,
     LeadContext,
     Scaler,
+    SeizureModel,
     forward,
-    over,
     running_mean,
+    sum_over_links,
 )
 from streamer.errors import EegmonError
 from streamer.values import BoolArray, FloatArray
@@ -258,7 +258,7 @@ def _through_context(context: LeadContext, gradient: FloatArray) -> FloatArray:
     kinds = context.counted_links()
     now, fast, slow, *linked = np.split(gradient, 1 + len(SMOOTHING) + len(kinds), axis=-1)
     for (links, count), part in zip(kinds, linked, strict=True):
-        fast = fast + over(links.swapaxes(1, 2), part / count) * context.judged
+        fast = fast + sum_over_links(links.swapaxes(1, 2), part / count) * context.judged
     for share, part in zip(SMOOTHING, (fast, slow), strict=True):
         now = now + running_mean(share, gradient.shape[2])[0].T @ part
     return np.asarray(now * context.judged)

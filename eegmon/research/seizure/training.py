@@ -16,8 +16,7 @@ from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prep
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
 from eegmon.research.seizure.scores import ScoreTrace
 from eegmon.settings import Settings
-from processors.seizure.model import SeizureModel
-from processors.seizure.networks import DenseLayer, Scaler
+from processors.seizure.model import DenseLayer, Scaler, SeizureModel
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
 

@@ -11,12 +11,12 @@ from eegmon.printing import printable
 from eegmon.research.studies.contingency import ContingencyTest, Tally
 from eegmon.research.studies.counting import PaddedSignal, search_alike
 from eegmon.research.studies.output import hertz_axis
-from processors.chains.power import wavelet_power
+from processors.chains.extrema import wavelet_power
 from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules
 from processors.chains.search import search_inside
 from processors.dsp.filters import ANALYSIS_RATE_HZ
-from processors.dsp.stft import decibels
+from processors.dsp.spectra import decibels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -28,7 +28,7 @@ from processors.connectivity.measures import connectivity
 from processors.depression.features import feature_names
 from processors.depression.recipe import FAMILY_TITLES, PRESETS, Family, Recipe
 from processors.depression.results import CAVEAT
-from processors.depression.windows import flaws
+from processors.depression.windows import rejection_reasons
 from processors.protocol import Layout, Needs, Window
 from processors.wavelets.cwt import CwtSettings
 from replay.open import open_recording
@@ -129,7 +129,9 @@ def _clean_window(
     """Find the first clean window that the study uses, and return its record and its end time."""
     for session in (session for person in people for session in person.sessions):
         windows = session.windows[AS_RECORDED]
-        for window, flaw in zip(windows, flaws(windows, recipe.rejection_z), strict=True):
+        for window, flaw in zip(
+            windows, rejection_reasons(windows, recipe.rejection_z), strict=True
+        ):
             if not flaw and (among is None or session.record in among):
                 return session.record, window.end_s
     raise InputError("The study uses no window of what --draw names; draw another recording.")

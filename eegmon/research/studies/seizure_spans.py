@@ -24,7 +24,7 @@ from eegmon.research.job import CohortJob
 from eegmon.research.studies.output import Row, StudyOutput, StudyTable, file_names
 from eegmon.results.evidence.excerpts import AFTER_S, BEFORE_S, PAGE_BEFORE_S, Interval, cut_excerpt
 from eegmon.settings import Settings
-from processors.dsp.stft import decibels
+from processors.dsp.spectra import decibels
 from replay.seizures.spans import Span
 from streamer.errors import EegmonError
 from streamer.values import Origin

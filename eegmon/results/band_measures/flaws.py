@@ -83,7 +83,7 @@ class FlawLog:
 
     def mark(self, marker: Marker) -> None:
         """Log a marker's bad span, or queue its seizure label for `read_labels`."""
-        span = BadSpan.of(marker)
+        span = BadSpan.from_marker(marker)
         if span:
             named = None if span.channel is None else span
             self._add(_FlawSpan(span.start_s, span.end_s + _RINGING_S, Flaw.BAD_SPAN, named))

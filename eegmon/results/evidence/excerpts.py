@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from processors.dsp.filters import Decimator, FilterSettings, decimation_factor
-from processors.dsp.montages import Montage, spread_rows
+from processors.dsp.montages import Montage, representative_rows
 from processors.engine.pipeline import Pipeline
 from processors.quality import QualityProcessor, QualitySettings, SignalQuality
 from processors.seizure.leads import choose_leads
@@ -108,7 +108,7 @@ class RecentEeg:
         self._description = description = segment.description
         self._sender = segment.sender
         eeg = description.eeg_channels
-        chosen = spread_rows(eeg, _MOST_CHANNELS)
+        chosen = representative_rows(eeg, _MOST_CHANNELS)
         self._rows = np.array(description.eeg_rows)[chosen]
         self._channels = tuple(eeg[row] for row in chosen)
         self._factor = decimation_factor(description.rate_hz)

@@ -11,7 +11,7 @@ import eegmon
 from eegmon.pipelines import build_pipeline, build_processors
 from eegmon.settings import Settings
 from processors.batch import BatchProcessor, shared
-from processors.dsp import room
+from processors.dsp import scratch
 from processors.engine.pipeline import Pipeline
 from processors.protocol import Failed, Needs
 from replay.open import open_recording
@@ -71,7 +71,7 @@ def test_no_result_depends_on_what_new_memory_holds(bits, monkeypatch):
     samples, empty = noise(19, 74).cumsum(axis=1) / 8, np.empty
 
     def everything():
-        monkeypatch.setattr(room, "_SPARE", [])
+        monkeypatch.setattr(scratch, "_POOL", [])
         updates = build_pipeline(Settings()).run(bad_day(samples, 250.0, TEN_TWENTY, 4000))
         wavelet, fit = (
             eegmon.cwt(samples[:3, :2001], 250, [1, 7, 40]),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegmon.research.seizure.fitting import ClipBatch, loss_and_gradient
-from processors.seizure.networks import VIEWS, DenseLayer, LeadContext
+from processors.seizure.model import VIEWS, DenseLayer, LeadContext
 
 
 @pytest.mark.parametrize("with_context", [True, False])
