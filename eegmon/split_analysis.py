@@ -80,7 +80,10 @@ class SplitAnalysis:
         events: Iterable[RecordingEvent],
         is_fed: Callable[[RecordingEvent], bool] = lambda _: True,
     ) -> Iterator[RecordingEvent]:
-        """Yield each source event once the worker processes have finished with it."""
+        """Yield each source event once the worker processes have finished with it.
+
+        The workers get only the events for which `is_fed` is true.
+        """
         most_chunks = _CHUNKS_AHEAD if self._workers else 0
         waiting: deque[tuple[RecordingEvent, bool]] = deque()
         chunks = 0

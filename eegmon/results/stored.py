@@ -43,6 +43,7 @@ _USUAL_KEYS: dict[str, object] = {
     "models": dict,
     "complete": bool,
 }
+_PROCESSOR_KEYS = {"results": int, "skipped": int, "reason": object}
 # Since eegmon 0.2, a whole summary also has these.
 _USUAL_DETAILS: dict[str, object] = {
     "files": object,
@@ -189,6 +190,8 @@ def _summary_fault(summary: Mapping[str, Any]) -> str | None:
     present = {key: schema for key, schema in optional.items() if key in summary}
     if summary.get("source") is None:  # The run ended before its first sample.
         present.pop("source", None)
+    if isinstance(summary.get("processors"), dict):
+        present["processors"] = dict.fromkeys(summary["processors"], _PROCESSOR_KEYS)
     return _schema_fault(summary, _REQUIRED_KEYS | present, "")
 
 

@@ -46,6 +46,7 @@ def results(recording):
 def folder(results, tmp_path):
     """As a live run leaves it, with no recording to find."""
     copy = shutil.copytree(results.folder, tmp_path / "copy")
+    (copy / ".owner.json").unlink()
     summary = {key: value for key, value in results.summary.items() if key != "input"}
     (copy / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
     return copy

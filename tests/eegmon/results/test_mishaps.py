@@ -137,6 +137,7 @@ def keys_of(summary):
     yield from ([key] for key in summary if key not in ("watch", "backlogs"))
     yield from (["source", "channels"], ["source", "notes"], ["seizures", 0, "end_s"])
     yield from (["input", "recording"], ["input", "fingerprint"], ["depression", "windows"])
+    yield from (["processors", "seizure", key] for key in ("results", "skipped", "reason"))
 
 
 def test_a_summary_that_lacks_a_key_is_named_and_done_again(undisturbed, folder):
