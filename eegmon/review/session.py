@@ -238,7 +238,12 @@ class Review:
             log = self.marks.after_verdicts(log)
             unlogged = [AlarmEvent(0.0, "raised", alarm) for alarm in self._review_alarms()]
             alarms = alarms_after([*unlogged, *log] if known else unlogged, seen_s)
-        self.feed.status = replace(self.feed.status, alarms=alarms, watch=self._watch(alarms))
+        self.feed.status = replace(
+            self.feed.status,
+            alarms=alarms,
+            watch=self._watch(alarms),
+            keeping_up=any(map(self._is_past_stall, alarms.alarms)),
+        )
 
     def _review_alarms(self) -> list[Alarm]:
         """List the alarms about the review itself, which are in no log."""
@@ -255,7 +260,7 @@ class Review:
         result = self.feed.result("seizure")
         if result is None or isinstance(result, Unavailable):
             return Watch("off", why_absent(self.feed, "seizure"))
-        if self.feed.silent:
+        if self.feed.status.lost:
             return Watch("off", "No EEG was received here.")
         present = tuple(alarm for alarm in alarms.alarms if not self._is_past_stall(alarm))
         return watch_of(result, AlarmStatus(present))

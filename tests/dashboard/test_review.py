@@ -15,6 +15,7 @@ from eegmon.review.sources import open_for_review
 from eegmon.settings import Settings
 from processors.alarm_kinds import MONITOR_STALLED
 from processors.engine.alarms import Alarm, AlarmEvent
+from processors.engine.run_state import Watch
 from replay.recorder.sink import Recorder
 from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
@@ -218,8 +219,9 @@ def test_after_a_suspension_the_alerts_are_off_for_its_backlog_alone(folder):
     alarm = Alarm.of(MONITOR_STALLED.condition("The monitor was suspended for 8 s."), 100)
     source.past.history.alarm_log.append(AlarmEvent(100, "raised", alarm))
     with Review(source) as review:
-        assert at(review, 105).watch.state == "off"
+        assert at(review, 105).watch == Watch("off", alarm.message)
         assert at(review, 115).watch.state == "watching"
+        assert not review.feed.silent
         assert alarm in review.feed.alarms.alarms
     with Review(replace(source, backlogs=None, survey=lambda: iter(()))) as review:
         assert at(review, 115).watch.state == "off"
