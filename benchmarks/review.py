@@ -23,6 +23,7 @@ import eegmon
 from benchmarks.harness import data_folder, print_machine, print_table
 from dashboard.app import application
 from dashboard.window import MonitorWindow
+from eegmon.results import files
 from eegmon.review.viewer import view
 from eegmon.settings import Settings
 from tests.rigs.long_file import lengthen, repeat_for_a_day
@@ -96,7 +97,9 @@ def write_a_day(scratch: Path) -> tuple[Path, Path]:
     source, folder = min(data_folder().glob("chbmit/*.edf")), scratch / "results"
     repeat_for_a_day(eegmon.analyze(source, out=scratch / "short", report=False).folder, folder)
     summary = eegmon.Results(folder).summary
-    del summary["input"]  # It identifies the short recording.
+    # Both of these identify the short recording.
+    del summary["input"]
+    (folder / files.OWNER).unlink(missing_ok=True)
     (folder / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
     return lengthen(source, scratch / "day.edf", summary["duration_s"]), folder
 

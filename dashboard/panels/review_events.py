@@ -118,6 +118,8 @@ class ReviewEventsPanel(EventsPanel):
         facts = [wording.span(mark.duration_s)] if mark.duration_s else []
         title = "Alert to review" if mark.kind == "alert" else mark.title
         if seizure and mark.kind == "alert":
+            if seizure.end_s is None:
+                facts = [f"at least {wording.span(mark.duration_s)}"]
             facts += filter(None, [seizure.side, f"{seizure.frequency_hz:.1f} Hz"])
         colour = colour_of(mark, self.context.theme)
         return Entry(mark.onset_s, title, ", ".join(facts), colour, mark)

@@ -300,6 +300,8 @@ def _text_fault(path: Path, expected: ExpectedSize) -> str | None:
         lines += 1
     elif expected.ends_whole and last.strip():
         return "is cut short"
+    if expected.lines and not last:
+        return "is empty"
     if lines < expected.lines:
         return f"lacks {expected.lines - lines:,} of its {count_of(expected.lines, 'line')}"
     return None

@@ -225,3 +225,16 @@ def test_after_a_suspension_the_alerts_are_off_for_its_backlog_alone(folder):
         assert alarm in review.feed.alarms.alarms
     with Review(replace(source, backlogs=None, survey=lambda: iter(()))) as review:
         assert at(review, 115).watch.state == "off"
+
+
+def test_an_alert_whose_end_was_not_seen_is_listed_with_its_least_length(bench, tmp_path):
+    patient, path = SimulatedPatient(seed=1), tmp_path / "cut.edf"
+    labels = [channel.label for channel in patient.description.channels]
+    write_edf(path, patient.read(0, 60), patient.description.rate_hz, labels)
+    with review_of(path) as review:
+        wait_until(lambda: review.analysed_s == 60)
+        (seizure,) = at(review, 60).history.seizures
+        events = bench(review=review).settle().panel("Events").list
+        listed = [events.topLevelItem(row).text(1) for row in range(events.topLevelItemCount())]
+    least = f"Alert to review: at least {60 - seizure.onset_s:.0f} s"
+    assert any(text.startswith(least) for text in listed), listed
