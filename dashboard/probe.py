@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,6 +46,14 @@ def qt_problem() -> str | None:
             return None
         error_output.seek(0)
         return explain_failure(error_output.read(), _unlinked_libraries())
+
+
+def load_qt() -> None:
+    """Import PySide6, which must happen before the program starts any thread.
+
+    PySide6 aborts the whole process if another thread imports a module while it loads.
+    """
+    import_module("PySide6")
 
 
 def draw_offscreen_without_display() -> None:

@@ -30,8 +30,11 @@ def _monitor_options(
     screenshot: options.Screenshot = None,
     settings: "options.Settings" = options.ALL_SETTINGS,
     network: options.Network = False,
-) -> Callable[[str | None], None]:
-    """Build the function that monitors a named stream in the way that these options ask."""
+) -> Callable[..., None]:
+    """Build the function that monitors a named stream in the way that these options ask.
+
+    The function takes the stream's name and, for the demo, its sender.
+    """
     from eegmon.live.bedside import attend
     from eegmon.live.monitor import AttendedMonitor
     from streamer.lsl.network import configure_lsl
@@ -40,18 +43,19 @@ def _monitor_options(
     settings = settings.changed(band_measures={"over_time": over_time or None})
     make = partial(AttendedMonitor, settings=settings, duration_s=duration, network=network)
     make = partial(make, out=out, record=record, report=not no_report, publish=bed or publish)
-    return lambda name: attend(make(name), headless=headless, screenshot=screenshot)
+    show = partial(attend, headless=headless, screenshot=screenshot)
+    return lambda name, sender=None: show(make(name), sender)
 
 
 _MONITOR_OPTIONS = options.group(_monitor_options)
 
 
-def demo(speed: options.Speed = 1.0, attend: Callable[[str], None] = _MONITOR_OPTIONS) -> None:
+def demo(speed: options.Speed = 1.0, attend: Callable[..., None] = _MONITOR_OPTIONS) -> None:
     """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
-    from eegmon.live.bedside import simulated_patient
+    from eegmon.live.bedside import demo_stream_name, simulated_patient
 
-    with simulated_patient(speed) as name:
-        attend(name)
+    name = demo_stream_name()
+    attend(name, simulated_patient(name, speed))
 
 
 def monitor(

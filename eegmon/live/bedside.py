@@ -6,10 +6,10 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 
-from dashboard.probe import qt_problem
+from dashboard.probe import load_qt, qt_problem
 from dashboard.sound import Speaker
 from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
@@ -27,8 +27,17 @@ from streamer.values import Note
 _POLL_S = 0.1
 
 
-def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None) -> None:
-    """Run a monitor in the window or the terminal, until it ends and its results are whole."""
+def attend(
+    monitor: AttendedMonitor,
+    sender: AbstractContextManager[None] | None = None,
+    *,
+    headless: bool,
+    screenshot: Path | None,
+) -> None:
+    """Run a monitor in the window or the terminal, until it ends and its results are whole.
+
+    `sender` plays the demo's stream. It is started here, since Qt must load before its thread.
+    """
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
         return
@@ -42,6 +51,7 @@ def attend(monitor: AttendedMonitor, *, headless: bool, screenshot: Path | None)
             complain(sentence)
 
     with (
+        sender or nullcontext(),
         closing(Speaker(monitor.sounding)) as speaker,
         stop_on_signals(monitor.stop, say=say),
         ThreadPoolExecutor(1, "eegmon-run") as pool,
@@ -80,10 +90,14 @@ def _abandon_terminal() -> None:
 
 
 def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
-    """Decide whether to show a window. Without one, a screenshot is drawn in memory."""
+    """Decide whether to show a window. Without one, a screenshot is drawn in memory.
+
+    Qt is loaded here if either needs it, so call this before starting any thread.
+    """
     if not headless:
         problem = qt_problem()
         if problem is None:
+            load_qt()
             return True
         complain(f"Showing the terminal view. {problem}")
     if screenshot:
@@ -91,6 +105,7 @@ def choose_display(*, headless: bool, screenshot: Path | None) -> bool:
         problem = qt_problem()
         if problem:
             raise EegmonError(f"A screenshot needs Qt. {problem}")
+        load_qt()
     return False
 
 
@@ -118,7 +133,7 @@ def _in_window(
     """Start the run on the pool, and show the window until it closes."""
     feed = Feed()
     monitor.show_on(window=feed, terminal=terminal)
-    # The search for the stream waits on the network, so Qt loads meanwhile.
+    # The search for the stream waits on the network, so the window's code loads meanwhile.
     run = pool.submit(monitor.run)
     from dashboard.app import run_window
 
@@ -142,16 +157,19 @@ def _in_terminal(
     return run
 
 
+def demo_stream_name() -> str:
+    """Make up a name for a demo's stream, so that two demos do not take each other's."""
+    return f"Simulated patient {secrets.token_hex(2)}"
+
+
 @contextmanager
-def simulated_patient(speed: float) -> Iterator[str]:
-    """Stream the simulated patient over LSL once a consumer connects. Yields the stream's name."""
-    # Two demos on one machine must not take each other's stream.
-    name = f"Simulated patient {secrets.token_hex(2)}"
+def simulated_patient(name: str, speed: float) -> Iterator[None]:
+    """Stream the simulated patient over LSL under this name, once a consumer connects."""
     player = Player(SimulatedPatient(), name=name, speed=speed, wait=True)
     thread = threading.Thread(target=player.run, name="eegmon-patient")
     thread.start()
     try:
-        yield name
+        yield
     finally:
         player.stop()
         thread.join()

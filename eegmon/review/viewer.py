@@ -5,7 +5,7 @@ import os
 from functools import partial
 from pathlib import Path
 
-from dashboard.probe import draw_offscreen_without_display, qt_problem
+from dashboard.probe import draw_offscreen_without_display, load_qt, qt_problem
 from eegmon.batch.overview import refresh_overview
 from eegmon.live.signals import stop_on_signals
 from eegmon.printing import complain, printable
@@ -49,6 +49,7 @@ def view(
         raise InputError(f"{source.path} lasts {length}; give a --start within that.")
     if problem:
         raise EegmonError(f"`view` needs a window, or --screenshot FILE. {problem}")
+    load_qt()
     until_s = math.inf if duration_s is None else (start_s or 0.0) + duration_s
     if screenshot and duration_s is None and offscreen:
         start_s = until_s = source.duration_s if start_s is None else start_s

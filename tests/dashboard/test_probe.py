@@ -4,6 +4,8 @@ import sys
 import pytest
 
 from dashboard.probe import explain_failure, qt_problem
+from tests.replay.formats.edf_files import write_edf
+from tests.support import noise
 
 
 def test_a_working_platform_has_no_problem():
@@ -44,3 +46,24 @@ def test_imports_stay_light(modules, unwanted):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not unwanted & set(loaded.stdout.split())
+
+
+WATCHING_QT_LOAD = """
+import sys, threading
+def note(event, arguments):
+    if event == "import" and arguments[0] == "shiboken6":
+        print("Qt loads beside", threading.active_count() - 1, "threads", flush=True)
+sys.addaudithook(note)
+from eegmon.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize("command", ["demo", "ward", "view"])
+def test_qt_loads_before_any_thread_that_could_import_meanwhile(tmp_path, command):
+    recording = [write_edf(tmp_path / "rest.edf", noise(4, 10))] if command == "view" else []
+    options = ["--duration", "1", "--screenshot", tmp_path / "window.png"]
+    printed = subprocess.check_output(
+        [sys.executable, "-c", WATCHING_QT_LOAD, command, *recording, *options], text=True
+    )
+    assert "Qt loads beside 0 threads" in printed

@@ -19,7 +19,7 @@ from replay.player import Player
 from replay.simulator import SimulatedPatient
 Player(SimulatedPatient(), name=sys.argv[1], wait=True).run()
 """
-DETECTOR = {"_filter", "_periodicity", "_change", "_follow", "_slide"}
+DETECTOR = {"_filter", "_periodicity", "_fill_change", "_update_own_views", "_update_quantiles"}
 
 
 def compiled(cache):
