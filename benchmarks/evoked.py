@@ -72,7 +72,7 @@ def main() -> None:
         rows.append((design, f"{np.mean(shares):.1%}", f"{min(shares):.0%}–{max(shares):.0%}"))
     harness.print_table(
         f"False positives at {ALPHA}: {TRIALS} times {RECORDINGS} channels of resting EEG",
-        ("OrderDesign", "Mean over the typologies", "Range"),
+        ("Design", "Mean over the typologies", "Range"),
         rows,
     )
 

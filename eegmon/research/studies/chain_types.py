@@ -59,7 +59,7 @@ def study_conditions(
     values = column_values(records, by)
     names = _two_conditions(values, wanted)
     chosen = {r: v == names[1] for r, v in zip(records, values, strict=True) if v in names}
-    counted = job.workers.map(partial(count_pieces, job.settings, counting), chosen, "ChainOptions")
+    counted = job.workers.map(partial(count_pieces, job.settings, counting), chosen, "Counting")
     lengths = [len(pieces.counts) for pieces in counted]
     second = np.repeat([*chosen.values()], lengths)
     if second.all() or not second.any():
