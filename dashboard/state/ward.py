@@ -32,7 +32,7 @@ class AlarmTone(NamedTuple):
     """The alarm's serial number at the ward, which is higher for a newer alarm."""
 
 
-class _BedAlarm(NamedTuple):
+class _SoundReason(NamedTuple):
     """A reason for the ward to sound: one unacknowledged alarm of one bed."""
 
     bed: str
@@ -59,8 +59,8 @@ class Ward:
         self._gathered_at = clock() + _GATHERING_S
         self._places: list[Bed] = []
         self._aside: set[str] = set()
-        self._tones: dict[_BedAlarm, AlarmTone] = {}
-        self._ended: set[_BedAlarm] = set()
+        self._tones: dict[_SoundReason, AlarmTone] = {}
+        self._ended: set[_SoundReason] = set()
         self._numbers = count(1)
         self._pause = AudioPause(clock)
         self._lock = threading.RLock()
@@ -126,7 +126,7 @@ class Ward:
         self._ended = {cause for cause, active in causes.items() if not active}
 
 
-def _unseen(bed: Bed) -> dict[_BedAlarm, bool]:
+def _unseen(bed: Bed) -> dict[_SoundReason, bool]:
     """Find a bed's reasons to sound, and whether each is still active."""
     if bed.set_aside:
         return {}
@@ -135,9 +135,9 @@ def _unseen(bed: Bed) -> dict[_BedAlarm, bool]:
         if not sent.acknowledged:
             priority = Priority(sent.priority)
             alarm = Alarm(sent.kind, "", 0.0, priority=priority, patient=sent.about_patient)
-            causes[_BedAlarm(bed.key, sent.number, alarm)] = sent.active
+            causes[_SoundReason(bed.key, sent.number, alarm)] = sent.active
     if bed.silence:
-        causes[_BedAlarm(bed.key, 0, _SILENCE)] = True
+        causes[_SoundReason(bed.key, 0, _SILENCE)] = True
     return causes
 
 
