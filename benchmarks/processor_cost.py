@@ -19,6 +19,7 @@ _REPEATS = 5
 class _Timed(BatchProcessor):
     def __init__(self, processor: BatchProcessor) -> None:
         self.name, self._processor = processor.name, processor
+        self.reads_verdicts = processor.reads_verdicts
         self.shares: list[float] = []
 
     def start(self, layout: Layout) -> Needs:

@@ -47,7 +47,7 @@ def build_pipeline(
 ) -> Pipeline:
     """Build a pipeline of these processors, or else of those that the settings choose."""
     chosen = build_processors(settings) if processors is None else processors
-    return Pipeline(chosen, settings.filters, settings.wavelet)
+    return Pipeline(chosen, settings.filters, settings.wavelet, settings.quality)
 
 
 def models_used(processors: Sequence[AnyProcessor]) -> dict[str, object]:

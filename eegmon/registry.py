@@ -9,7 +9,8 @@ from processors.connectivity.processor import CONNECTIVITY, ConnectivitySettings
 from processors.depression.processor import DEPRESSION, DepressionSettings
 from processors.measure import Measure
 from processors.mvar.processor import MVAR, MvarSettings
-from processors.quality import QUALITY, QualitySettings
+from processors.quality.processor import QUALITY
+from processors.quality.settings import QualitySettings
 from processors.scalogram import SCALOGRAM, ScalogramSettings
 from processors.seizure.processor import SEIZURE, SeizureSettings
 from processors.settings import FrozenSettings

@@ -17,6 +17,7 @@ from processors.protocol import Layout, Needs, Processor, Window
 from streamer.values import BoolArray, Channel, FloatArray
 
 if TYPE_CHECKING:
+    from processors.quality.verdict import Verdict
     from processors.wavelets.coefficients import Coefficients
     from processors.wavelets.sliding import SlidingCwt
 
@@ -35,6 +36,8 @@ class SampleBlock(NamedTuple):
     repeated: BoolArray
     bridged: BoolArray
     """A (1, sample) mask of where a loss was filled in. Its one row serves all channels."""
+    checksums: NDArray[np.uint32]
+    """A checksum over all channels of each sample that was sent, as (decimation phase, sample)."""
 
     def part(self, start: int, stop: int) -> "SampleBlock":
         """Return views of the samples from `start` up to `stop`."""
@@ -71,6 +74,8 @@ class Windows:
     The mapping changes as results are taken, so it is right only for the window whose result is
     being asked for.
     """
+    verdicts: Sequence["Verdict"]
+    """The recent verdicts on the signal, oldest first. Read them with `verdicts_in`."""
     transform: "Transform | None"
     """The shared wavelet transform, or None if the processor did not ask for it."""
     stages: dict[object, Any] = field(default_factory=dict)
@@ -84,7 +89,7 @@ class Windows:
 
     def _window(self, index: int) -> Window:
         stop, start = self.stops[index], self._starts[index]
-        samples, raw, missing, repeated, (bridged,) = self.block.part(start, start + self.length)
+        samples, raw, missing, repeated, (bridged,), _ = self.block.part(start, start + self.length)
         return Window(
             end_s=self.ends_s[index],
             rate_hz=self.rate_hz,
@@ -93,7 +98,7 @@ class Windows:
             raw=raw,
             missing=missing,
             repeated=repeated,
-            fresh=min(self.length, stop - self._previous_stop(index)),
+            fresh=self.fresh[index],
             marked_bad=self.marked_bad[index],
             focus=self.focus,
             latest=self.latest,
@@ -103,9 +108,6 @@ class Windows:
             bad_until_s=self.bad_until_s[index],
         )
 
-    def _previous_stop(self, index: int) -> int:
-        return self.stops[index - 1] if index else self.previous_stop
-
     def only(self, index: int) -> "Windows":
         """Return a batch that holds only the window at `index`."""
         start, one = self._starts[index], slice(index, index + 1)
@@ -114,7 +116,7 @@ class Windows:
             block=self.block.part(start, start + self.length),
             stops=self.stops[one],
             ends_s=self.ends_s[one],
-            previous_stop=self._previous_stop(index),
+            previous_stop=self.stops[index - 1] if index else self.previous_stop,
             marked_bad=self.marked_bad[one],
             bad_until_s=self.bad_until_s[one],
             stages={},
@@ -123,6 +125,12 @@ class Windows:
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
+
+    @cached_property
+    def fresh(self) -> list[int]:
+        """The number of last samples of each window that are new to the processor."""
+        stops = pairwise([self.previous_stop, *self.stops])
+        return [min(self.length, stop - previous) for previous, stop in stops]
 
     @cached_property
     def samples(self) -> FloatArray:
@@ -204,6 +212,8 @@ class BatchProcessor(ABC):
     """A processor that works on many windows at once. On a live stream it mostly gets one."""
 
     name: str
+    reads_verdicts = False
+    """Whether the processor reads the verdicts on the signal, which are then made in any case."""
     wavelet_history_s = 0.0
     """The seconds of the shared transform that the processor reads, if more than its window."""
     early_s = 0.0

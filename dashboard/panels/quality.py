@@ -13,8 +13,8 @@ from dashboard.traces.rows import quality_sort_key
 from dashboard.traces.view import channel_options
 from dashboard.widgets.buttons import pop_up
 from dashboard.widgets.painting import RIGHT, PaintedWidget, card, write
-from processors.dsp.usable import Quality
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
+from processors.quality.states import Quality
 from streamer.channels import as_labelled
 
 _CELL = (130, 18)

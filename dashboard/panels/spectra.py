@@ -22,7 +22,7 @@ from processors.chains.results import AREA_KINDS, AreaKind, ChainsState
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.spectra import MeanSpectrum, mean_spectrum
 from processors.protocol import Unavailable
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
 from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
 from streamer import wording

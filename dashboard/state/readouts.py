@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeAlias
 
 from dashboard.state.feed import Feed
 from processors.depression.results import CAVEAT, DepressionScore, calibration_note
-from processors.dsp.usable import Quality
 from processors.protocol import Unavailable
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
+from processors.quality.states import Quality
 from processors.seizure.results import SeizureState
 from processors.seizure.trigger import HOUR_S
 from streamer.channels import as_labelled

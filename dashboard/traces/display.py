@@ -22,8 +22,8 @@ from dashboard.traces.rows import (
     polygraphy_channels,
     scalp_channels,
 )
-from processors.dsp.usable import Quality
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
+from processors.quality.states import Quality
 from streamer.values import Channel, FloatArray
 
 Value = TypeVar("Value")

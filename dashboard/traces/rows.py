@@ -20,8 +20,8 @@ from processors.dsp.montages import (
     custom_montage,
     reading_montages,
 )
-from processors.dsp.usable import Quality
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
+from processors.quality.states import Quality
 from streamer.channels import as_labelled, describe_channels
 from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription

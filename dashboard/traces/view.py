@@ -37,7 +37,7 @@ from dashboard.traces.rows import (
 )
 from dashboard.widgets.buttons import Option, pop_up
 from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, write, write_wrapped
-from processors.dsp.usable import Quality
+from processors.quality.states import Quality
 from streamer.channels import as_labelled
 
 

@@ -13,7 +13,7 @@ from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Unavailable
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
 from streamer.lsl.description import make_info, new_source_id
 from streamer.lsl.outlet import linger, open_outlet

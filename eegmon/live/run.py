@@ -189,7 +189,12 @@ class LiveRun:
             # numba compiles one kernel at a time, so the heavy processors' must wait for these.
             worker.submit(compile_detector)
         self._pipeline = LivePipeline(
-            self._processors, settings.filters, settings.wavelet, self._inbox.put, worker
+            self._processors,
+            settings.filters,
+            settings.wavelet,
+            self._inbox.put,
+            worker,
+            settings.quality,
         )
         sinks: list[Sink] = [*window, self.callbacks, *self._queued, self.faults]
         self.clock.advance()

@@ -13,7 +13,7 @@ from processors.engine.alarms import AlarmEvent, AlarmStatus, ShownAlarms
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Skipped, Unavailable, Update
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
 
 PICTURES = tuple(name for name, measure in MEASURES.items() if measure.picture)

@@ -12,9 +12,9 @@ from processors.chains.extrema import Points, Region, block_extrema, join_points
 from processors.chains.results import ChainsState, chains_snapshot
 from processors.chains.rules import ChainRules, edge_margins
 from processors.dsp.montages import central_name
-from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
+from processors.quality.contact import unreadable
 from processors.scalogram import Scalogram
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError

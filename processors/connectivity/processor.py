@@ -17,9 +17,9 @@ from processors.connectivity.smoothing import OctaveSmoother, smoothing_of
 from processors.deferred import later
 from processors.dsp.bands import BAND_EDGES_HZ, band_members, named_bands
 from processors.dsp.montages import representative_rows
-from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
+from processors.quality.contact import unreadable
 from processors.settings import FrozenSettings
 from processors.wavelets.coefficients import Coefficients
 from streamer.values import FloatArray

@@ -155,6 +155,7 @@ class DepressionProcessor(BatchProcessor):
     """
 
     name = "depression"
+    reads_verdicts = True
 
     def __init__(self, settings: DepressionSettings) -> None:
         self._settings = settings

@@ -17,8 +17,10 @@ from processors.depression.recipe import Recipe
 from processors.dsp.bands import band_members
 from processors.dsp.bridging import MAX_LOST_SHARE
 from processors.dsp.statistics import row_medians
-from processors.dsp.usable import STATES, Quality, channel_states, contact_faults, unreadable
 from processors.protocol import CannotRun, Layout, Needs, Window
+from processors.quality.contact import contact_faults, unreadable
+from processors.quality.states import STATES, Quality
+from processors.quality.verdict import verdicts_in
 from processors.seizure.leads import choose_leads
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings
@@ -29,6 +31,18 @@ from streamer.values import BoolArray, FloatArray
 _HOPS_PER_WINDOW = 10
 _REPEATED_SHARE = 0.5
 _MISSING_SHARE = 0.02
+# The verdicts that rule out a window if they last this many frames, with the words that say so.
+_FAULTY_FRAMES = 3
+_NOT_EEG = {
+    Quality.TEST_SIGNAL: "with a test signal",
+    Quality.NO_CONTACT: "without contact",
+    Quality.NO_REFERENCE: "without a reference",
+    Quality.BRIDGED: "bridged",
+    Quality.AMPLIFIER_NOISE: "with only the amplifier's noise",
+    Quality.RANDOM: "with random samples",
+    Quality.REPEATING: "repeating the same samples",
+    Quality.POPPING: "popping",
+}
 _MAD_TO_SD = 1.4826
 # The spread of log variance is kept within these limits, because a few windows can be alike by
 # chance, and many artefacts inflate it.
@@ -55,6 +69,7 @@ class FeatureExtractor(BatchProcessor):
     """A processor that computes a recipe's features in consecutive windows, without overlap."""
 
     name = "features"
+    reads_verdicts = True
 
     def __init__(self, recipe: Recipe, wavelet: CwtSettings) -> None:
         self._recipe, self._wavelet = recipe, wavelet
@@ -158,7 +173,9 @@ def _signal_flaw(window: Window, batch: Windows, rows: list[int]) -> str | None:
     if window.in_bad_span:
         return "a span marked bad"
     names = [window.names[row] for row in rows]
-    faults, states = contact_faults(batch), channel_states(batch)[0, rows]
+    faults = contact_faults(batch)
+    (verdicts,) = verdicts_in(batch)
+    states = np.array([verdict.states[rows] for verdict in verdicts])
     missing = batch.counts(window.missing)[0, rows] / batch.length
     repeated = batch.counts(window.repeated)[0, rows] / batch.length
     # A channel must be nearly complete, and not just usable, because the features are compared
@@ -167,9 +184,9 @@ def _signal_flaw(window: Window, batch: Windows, rows: list[int]) -> str | None:
         "marked bad": faults.marked[0, rows],
         "with missing samples": missing > _MISSING_SHARE,
         "flat or railed": faults.any[0, rows] | (repeated > _REPEATED_SHARE),
-        "with a test signal": states == STATES.index(Quality.TEST_SIGNAL),
-        "without contact": states == STATES.index(Quality.NO_CONTACT),
     }
+    for fault, words in _NOT_EEG.items():
+        tests[words] = np.sum(states == STATES.index(fault), axis=0) >= _FAULTY_FRAMES
     for cause, failed in tests.items():
         if np.any(failed):
             return f"{', '.join(np.compress(failed, names))} {cause}"

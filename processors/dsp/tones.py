@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.alarm_kinds import INTERFERENCE
-from processors.batch import Windows, shared
+from processors.batch import Windows
 from processors.dsp.mains import MAINS_HZ
 from processors.dsp.spectra import power_spectra
 from processors.dsp.statistics import standard_deviations
@@ -170,7 +170,6 @@ def tone_conditions(tones: Sequence[InterferenceTone]) -> tuple[Condition, ...]:
     return (INTERFERENCE.condition(message, (f"line {tone.line}" for tone in tones)),)
 
 
-@shared
 def _spectral_lines(windows: Windows) -> _SpectralLines:
     """Compute each window's spectrum, and mark the bins that are strong enough to be tones."""
     taper, thresholds_uv2 = _taper_and_thresholds(windows.rate_hz, windows.length)

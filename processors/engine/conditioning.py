@@ -1,6 +1,7 @@
 """Prepares a stream's chunks for the processors: EEG only, finite, decimated and filtered."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processors.batch import SampleBlock
 from processors.dsp.bridging import Bridge
@@ -41,6 +42,7 @@ class Conditioner:
         )
         self._previous: FloatArray = np.full((len(self._rows), 1), np.nan, np.float32)
         self._leftover_flags: BoolArray = np.zeros((2 * len(self._rows) + 1, 0), bool)
+        self._leftover_sums = np.zeros(0, np.uint32)
         self._end_s = segment.start_s
         self._count = self._segment_count = self._lost = 0
 
@@ -73,7 +75,15 @@ class Conditioner:
         bridged = np.arange(eeg.shape[1])[None] < lost
         raw = self._decimate(finite)
         flags = self._decimate_flags(missing, finite == joined[:, :-1], bridged)
-        return SampleBlock(self._filter(raw), raw, *flags)
+        return SampleBlock(self._filter(raw), raw, *flags, self._checksums(finite))
+
+    def _checksums(self, finite: FloatArray) -> NDArray[np.uint32]:
+        """Sum each sample's bits over the channels, and group the sums by decimated sample."""
+        bits = np.asarray(finite, np.float32).view(np.uint32)
+        sums = np.append(self._leftover_sums, bits.sum(axis=0, dtype=np.uint32))
+        whole = len(sums) // self._factor * self._factor
+        self._leftover_sums = sums[whole:]
+        return sums[:whole].reshape(-1, self._factor).T
 
     def _decimate_flags(
         self, missing: BoolArray, repeated: BoolArray, bridged: BoolArray

@@ -16,7 +16,7 @@ from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunState, RunStatus
 from processors.engine.scheduler import failure
 from processors.protocol import Condition, Failed, PriorityName, Skipped, Update
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
 from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
 

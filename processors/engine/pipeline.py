@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from processors.bad_spans import BadSpan, BadSpans
-from processors.batch import AnyProcessor, SampleBlock
+from processors.batch import AnyProcessor, BatchProcessor, SampleBlock
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
 from processors.engine.heavy_worker import STALL_S, HeavyWorker
@@ -18,8 +18,28 @@ from processors.engine.scheduler import (
     start_processor,
 )
 from processors.protocol import Failed, Layout, Unavailable, Update
+from processors.quality.processor import QualityProcessor
+from processors.quality.settings import QualitySettings
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
+
+_UNLISTED = "signal check"
+
+
+def _with_verdicts(
+    processors: tuple[AnyProcessor, ...], settings: QualitySettings
+) -> tuple[AnyProcessor, ...]:
+    """Put an unlisted quality processor first, if its verdicts are read and it was not chosen.
+
+    Its updates are not handed on, so it logs nothing and raises no alarm.
+    """
+    built_in = [processor for processor in processors if isinstance(processor, BatchProcessor)]
+    chosen = any(processor.name == QualityProcessor.name for processor in built_in)
+    if chosen or not any(processor.reads_verdicts for processor in built_in):
+        return processors
+    unlisted = QualityProcessor(settings)
+    unlisted.name = _UNLISTED
+    return (unlisted, *processors)
 
 
 class Pipeline:
@@ -34,15 +54,16 @@ class Pipeline:
         processors: Sequence[AnyProcessor],
         filters: FilterSettings | None = None,
         wavelet: CwtSettings | None = None,
+        quality: QualitySettings | None = None,
     ) -> None:
         self.processors = tuple(processors)
+        self._running = _with_verdicts(self.processors, quality or QualitySettings())
         self.selection = OperatorChoices()
         self._bad_spans = BadSpans()
         self._filters = filters or FilterSettings()
         self._conditioner: Conditioner | None = None
         self._urgent, self._heavy = (
-            ProcessorGroup(self.processors, self._filters, wavelet or CwtSettings())
-            for _ in range(2)
+            ProcessorGroup(self._running, self._filters, wavelet or CwtSettings()) for _ in range(2)
         )
         # A heavy processor may still be at work on the last segment. Once handed over, it is
         # touched only by the heavy worker's thread.
@@ -66,6 +87,9 @@ class Pipeline:
 
     def feed(self, event: Segment | Chunk | Marker) -> list[Update]:
         """Take one event, and return the updates that it completes, in time order."""
+        return [update for update in self._feed(event) if update.processor != _UNLISTED]
+
+    def _feed(self, event: Segment | Chunk | Marker) -> list[Update]:
         if isinstance(event, Segment):
             return self._begin(event)
         if isinstance(event, Marker):
@@ -92,7 +116,7 @@ class Pipeline:
             self._conditioner, bridged = Conditioner(segment, self._filters), None
         layout = replace(self._conditioner.layout, start_s=segment.start_s)
         heavy = [*self._handed_over]
-        on_this_thread = [p for p in self.processors if all(p is not other for other in heavy)]
+        on_this_thread = [p for p in self._running if all(p is not other for other in heavy)]
         schedules, refusals = self._urgent.start(on_this_thread, layout, bridged)
         self._urgent.begin([s for s in schedules if s.needs.urgent], layout, bridged)
         started = [schedule for schedule in schedules if not schedule.needs.urgent]
@@ -223,8 +247,9 @@ class LivePipeline(Pipeline):
         wavelet: CwtSettings,
         deliver: Callable[[Update], None],
         worker: HeavyWorker | None = None,
+        quality: QualitySettings | None = None,
     ) -> None:
-        super().__init__(processors, filters, wavelet)
+        super().__init__(processors, filters, wavelet, quality)
         self._deliver = deliver
         self._worker = worker or HeavyWorker()
         self._abandoned = False

@@ -4,31 +4,24 @@ It keeps the rule of the alarms. Outside a warm-up that every display names, the
 this person's current EEG, or within 10 s an alarm says that it is not.
 """
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from processors.alarm_kinds import DETECTOR_OFF, kind_named
-from processors.dsp.bridging import MAX_LOST_SHARE
+from processors.alarm_kinds import kind_named
 from processors.engine.alarms import AlarmBoard, AlarmEvent, AlarmStatus
+from processors.engine.coverage import Coverage
 from processors.protocol import Condition, Skipped, Unavailable, Update
-from processors.seizure.measures import FRAME_S, HOP_S
+from processors.quality.verdict import HOP_S
 from processors.seizure.results import Seizure, SeizureState
 from streamer.values import Chunk, Gap, Segment, Shortfall, Silence, SourceEvent, StreamDescription
 from streamer.wording import span
 
-_DETECTOR = "seizure"
+_DETECTOR, _QUALITY = "seizure", "quality"
 _RESUMING = Unavailable("It resumes after a gap.")
 _RECENT_S = 60.0
-_GRACE_S = 5.0
-# Each armed second takes half a second off the unarmed time, so a detector that is unarmed for
-# over a third of the time raises the alarm too.
-_FORGIVEN_SHARE = 0.5
-_RECOVERY_S = 3.0
-_LOSS_SPAN_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -68,50 +61,6 @@ def watch_of(result: object, alarms: AlarmStatus) -> Watch:
 
 def _detector_stopped(alarms: AlarmStatus) -> bool:
     return any(kind_named(alarm.kind).stops_detector for alarm in alarms.alarms)
-
-
-class Coverage:
-    """Raises `detector_off` when the detector cannot run, stays unarmed, or loses too much EEG."""
-
-    def __init__(self) -> None:
-        self._unarmed_s = self._armed_s = 0.0
-        self._reason: str | None = None
-        self._losses: deque[tuple[float, float]] = deque()
-        self._lossy_s = -math.inf
-        self._lossy = False
-
-    def conditions(self) -> list[Condition]:
-        reason = self._reason
-        if self._lossy:
-            reason = "The stream loses too many samples; check the link."
-        return [DETECTOR_OFF.condition(f"Seizures go undetected. {reason}")] if reason else []
-
-    def add_gap(self, gap: Gap, *, bridged: bool) -> None:
-        """Count a gap. One that is not bridged also costs the time that a frame takes to fill."""
-        while self._losses and self._losses[0][0] < gap.start_s - _LOSS_SPAN_S:
-            self._losses.popleft()
-        self._losses.append((gap.end_s, gap.end_s - gap.start_s + (0.0 if bridged else FRAME_S)))
-        # The longest loss is left out: it is over, and `stream_lost` alarmed while it lasted.
-        lost_s = [length_s for _, length_s in self._losses]
-        if sum(lost_s) - max(lost_s) >= MAX_LOST_SHARE * _LOSS_SPAN_S:
-            self._lossy, self._lossy_s = True, gap.end_s
-
-    def add_result(self, result: object, time_s: float) -> None:
-        """Take the detector's next result, and count its armed and unarmed time."""
-        self._lossy &= time_s - self._lossy_s <= _LOSS_SPAN_S
-        if isinstance(result, Unavailable):
-            self._reason, self._armed_s = result.reason, 0.0
-        elif isinstance(result, SeizureState) and result.armed:
-            self._unarmed_s = max(self._unarmed_s - _FORGIVEN_SHARE * HOP_S, 0.0)
-            self._armed_s += HOP_S
-            if self._armed_s >= _RECOVERY_S:
-                self._reason = None
-        elif isinstance(result, SeizureState):
-            self._armed_s = 0.0
-            if not result.warming_up:
-                self._unarmed_s = min(self._unarmed_s + HOP_S, _GRACE_S)
-            if self._reason or self._unarmed_s >= _GRACE_S:
-                self._reason = result.reason
 
 
 class Alert(NamedTuple):
@@ -185,7 +134,7 @@ class RunState:
         self._losses: deque[Gap] = deque()
         self._lost_s = self._shortfall = 0.0
         self._results: dict[str, Update] = {}
-        self._coverage = Coverage()
+        self._coverage = Coverage(with_quality=_QUALITY in self._processors)
         self._detector: object = None
         self._armed_s = 0.0
         self._armed_at_s: float | None = None
@@ -242,7 +191,7 @@ class RunState:
                 if event.processor == _DETECTOR:
                     self._follow_delay(event.time_s, held_up_s)
                     self._follow_detector(event.result, event.time_s)
-                    return self._report_coverage(event.time_s)
+                    return [*self._report_coverage(event.time_s)]
         return []
 
     def report_result(self, update: Update, conditions: list[Condition]) -> list[AlarmEvent]:
@@ -254,7 +203,12 @@ class RunState:
                 if condition.patient
             }
             conditions = [self._with_delay(condition) for condition in conditions]
-        return self.board.report(f"processor {update.processor}", conditions, update.time_s)
+        events = []
+        if update.processor == _QUALITY:
+            conditions = self._coverage.add_quality(conditions)
+            events = self._report_coverage(update.time_s)
+        source = f"processor {update.processor}"
+        return events + self.board.report(source, conditions, update.time_s)
 
     def _with_delay(self, condition: Condition) -> Condition:
         """Add to a condition's message how late its alarm was raised, if it came from a backlog."""
@@ -289,8 +243,9 @@ class RunState:
             self._detector = _RESUMING
         if segment.sender != before.sender:
             self._results, self._detector = {}, None
-        self._coverage.add_gap(gap, bridged=bridged)
-        return gaps + self._report_coverage(segment.start_s)
+        if _DETECTOR in self._processors:
+            self._coverage.add_gap(gap, bridged=bridged)
+        return [*gaps, *self._report_coverage(segment.start_s)]
 
     def _receive(self, chunk: Chunk) -> None:
         if self._segment is None:
@@ -344,7 +299,5 @@ class RunState:
         earlier = self._alerts[:-1] if known else self._alerts
         self._alerts = (*earlier, Alert(seizure, end_s))
 
-    def _report_coverage(self, time_s: float) -> list[Gap | AlarmEvent]:
-        if _DETECTOR not in self._processors:
-            return []
-        return [*self.board.report("coverage", self._coverage.conditions(), time_s)]
+    def _report_coverage(self, time_s: float) -> list[AlarmEvent]:
+        return self.board.report("coverage", self._coverage.conditions(time_s), time_s)

@@ -9,8 +9,6 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from processors.bad_spans import BadSpans
 from processors.batch import AnyProcessor, BatchProcessor, SampleBlock, Transform, Windows
 from processors.protocol import (
@@ -22,6 +20,8 @@ from processors.protocol import (
     Unavailable,
     Update,
 )
+from processors.quality.results import SignalQuality
+from processors.quality.verdict import Verdict
 from processors.wavelets.cwt import CwtSettings
 from processors.wavelets.sliding import SlidingCwt
 from streamer.errors import cause_of
@@ -141,11 +141,9 @@ class Scheduler:
         self._skipped = skipped
         self._history = max((s.length + int(s.hop) + 1 for s in schedules), default=1)
         self._history += round(LONGEST_BRIDGE_S * layout.rate_hz) + 2
-        self._rings: list[Ring[Any]] = [
-            Ring(len(layout.channels), self._history, dtype)
-            for dtype in (np.float32, np.float32, np.bool_, np.bool_)
-        ]
-        self._rings.append(Ring(1, self._history, np.bool_))
+        self._rings: list[Ring[Any]] = []
+        """One ring for each field of a `SampleBlock`, made when the first block comes."""
+        self._verdicts: deque[Verdict] = deque()
         shortest_hop = min((s.hop for s in schedules), default=1)
         self._step = max(
             min(_STEP_VALUES // max(len(layout.channels), 1), int(_STEP_WINDOWS * shortest_hop)), 1
@@ -184,6 +182,7 @@ class Scheduler:
         if not self._schedules:
             return
         any_queued = bool(earlier)
+        self._keep_verdicts(earlier)
         if earlier:
             for round_ in self._rounds:
                 round_.queue(earlier)
@@ -214,6 +213,7 @@ class Scheduler:
                     updates.append(update)
                 yield update
             if updates:
+                self._keep_verdicts(updates)
                 for later in self._rounds[number + 1 :]:
                     later.queue(updates)
 
@@ -262,12 +262,23 @@ class Scheduler:
                     yield Update(end_s, name, result)
                 latest[name] = result
 
+    def _keep_verdicts(self, updates: Sequence[Update]) -> None:
+        """Remember the verdicts among these updates, for as long as a window can reach them."""
+        for update in updates:
+            if isinstance(update.result, SignalQuality) and update.result.screening:
+                self._verdicts.append(update.result.screening)
+        oldest = self._rings[0].written - len(self._rings[0]) if self._rings else 0
+        while self._verdicts and self._verdicts[0].end_s < self._time_s(oldest):
+            self._verdicts.popleft()
+
     def _time_s(self, samples: int) -> float:
         return self._layout.start_s + samples / self._layout.rate_hz
 
     def _write(self, block: SampleBlock) -> None:
         """Add a block to the rings. They grow only to suit the longest block so far."""
         count = block.samples.shape[1]
+        if not self._rings:
+            self._rings = [Ring(len(v), self._history, v.dtype.type) for v in block]
         if count > self._longest_block:
             self._longest_block = min(max(count, 2 * self._longest_block), self._step)
             for ring in self._rings:
@@ -281,7 +292,7 @@ class Scheduler:
         No window ends inside a bridge, since a bridge is made with the sample that follows it.
         """
         stops: list[int] = []
-        bridged = self._rings[-1]
+        *_, bridged, _ = self._rings
         first = schedule.due
         if first <= bridged.written:
             (flags,) = bridged.span(first - 1, bridged.written)
@@ -302,7 +313,8 @@ class Scheduler:
         stages: dict[object, dict[object, Any]],
     ) -> Iterator[object]:
         """Start a processor on the windows that end at `stops`. The results come one by one."""
-        *by_channel, bridged = (r.span(stops[0] - schedule.length, stops[-1]) for r in self._rings)
+        start = stops[0] - schedule.length
+        *by_channel, bridged, checksums = (ring.span(start, stops[-1]) for ring in self._rings)
         if schedule.rows is not None:
             by_channel = [values[schedule.rows] for values in by_channel]
         layout, spans = self._layout, selection.bad_spans
@@ -317,7 +329,7 @@ class Scheduler:
             marked_bad = [selection.marked_bad | names for names in marks]
             bad_until_s = list(map(spans.until_s, ends_s))
         windows = Windows(
-            block=SampleBlock._make([*by_channel, bridged]),
+            block=SampleBlock._make([*by_channel, bridged, checksums]),
             stops=stops,
             length=schedule.length,
             ends_s=ends_s,
@@ -329,6 +341,7 @@ class Scheduler:
             focus=selection.focus,
             sensitivity=selection.sensitivity,
             latest=MappingProxyType(latest),
+            verdicts=tuple(self._verdicts),
             transform=self._transform(schedule) if schedule.needs.wavelet else None,
             stages=stages.setdefault((schedule.length, tuple(schedule.rows or ()), *stops), {}),
         )

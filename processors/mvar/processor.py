@@ -17,7 +17,6 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.montages import representative_rows
 from processors.dsp.simd import aligned
 from processors.dsp.statistics import centred_float32
-from processors.dsp.usable import Faults, contact_faults
 from processors.measure import Measure
 from processors.mvar.fit import (
     MAX_ORDER,
@@ -30,6 +29,7 @@ from processors.mvar.products import BLOCK_COLUMNS, subtract_stacked
 from processors.mvar.results import BandMeasures, MvarState, mvar_snapshot
 from processors.mvar.yule_walker import lagged_products
 from processors.protocol import CannotRun, Layout, Needs, Unavailable
+from processors.quality.contact import Faults, contact_faults
 from processors.settings import FrozenSettings
 from streamer.errors import InputError
 from streamer.values import FloatArray

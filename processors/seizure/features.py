@@ -13,13 +13,12 @@ from scipy.signal import get_window
 from processors.dsp.jit import Strided, StridedOutput, kernel
 from processors.dsp.spectra import power_spectra
 from processors.dsp.statistics import means, sums
+from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import (
     BANDS_HZ,
     BROAD_NAMES,
     COLUMNS,
-    FRAME_S,
-    HOP_S,
     ICTAL,
     LEVEL_NAMES,
     LEVELS,

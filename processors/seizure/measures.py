@@ -12,12 +12,9 @@ from processors.dsp.jit import kernel
 from processors.dsp.simd import LANES, clamp, greatest, load, splat
 from processors.dsp.spectra import Periodogram, decibels
 from processors.dsp.statistics import means, sums
+from processors.quality.verdict import FRAME_S
 from streamer.values import BoolArray, FloatArray, IntArray
 
-FRAME_S = 2.0
-"""The length of a frame, which is the stretch of EEG that the detector reads at a time."""
-HOP_S = 1.0
-"""The time from one frame to the next."""
 ENERGY_BAND_HZ = (3.0, 20.0)
 
 # The bands are triangles that each reach to their neighbours' centres. The centres are 0.5 Hz apart

@@ -12,18 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processors.batch import Windows
-from processors.dsp.tones import (
-    FAST_HZ,
-    InterferenceTone,
-    ToneFinder,
-    tone_conditions,
-    without_tones,
-)
-from processors.dsp.usable import STATES, USABLE, Quality, channel_states
-from processors.protocol import CannotRun, Condition, Layout, Needs
+from processors.dsp.tones import FAST_HZ, InterferenceTone, without_tones
+from processors.protocol import CannotRun, Layout, Needs
+from processors.quality.verdict import FRAME_S, HOP_S, Verdict, verdicts_in, without_heart
 from processors.seizure.baseline import SETTLED_FRAMES, Baseline
 from processors.seizure.leads import LeadMemory, Leads, choose_leads, shared_rows
-from processors.seizure.measures import COLUMNS, ENERGY, FRAME_S, HOP_S, FrameMeter
+from processors.seizure.measures import COLUMNS, ENERGY, FrameMeter
 from processors.seizure.settings import SeizureSettings
 from streamer.values import BoolArray, FloatArray, IntArray
 
@@ -91,10 +85,8 @@ class Observation(NamedTuple):
     baseline: Baseline
     excess: FloatArray
     """The measures less the baseline's median, as (lead, column); 0 for leads not `compared`."""
-    states: IntArray
-    """Each recorded channel's quality, as an index into `STATES`."""
-    conditions: tuple[Condition, ...]
-    """The alarm conditions for any interfering tones in this frame."""
+    verdict: Verdict
+    """The verdict on the recorded channels in this frame."""
 
     @property
     def energy_db(self) -> FloatArray:
@@ -113,11 +105,16 @@ class Observer:
     After each observation, the caller tells `update_baseline` whether it was ordinary EEG.
     """
 
-    _tones: ToneFinder
+    def __init__(
+        self, settings: SeizureSettings, *, needs_baseline: bool, removes_heart: bool
+    ) -> None:
+        """Create an observer.
 
-    def __init__(self, settings: SeizureSettings, *, needs_baseline: bool) -> None:
-        """Create an observer. With `needs_baseline`, only leads with a settled baseline count."""
+        With `needs_baseline`, only leads with a settled baseline count. With `removes_heart`, a
+        recognised ECG is subtracted before anything is measured.
+        """
         self._settings, self._needs_baseline = settings, needs_baseline
+        self._removes_heart = removes_heart
         self.warm_up_frames = SETTLED_FRAMES if needs_baseline else FIRST_LOOK_FRAMES
         self._layout: Layout | None = None
         self._last_end_s = 0.0
@@ -132,11 +129,9 @@ class Observer:
         before, self._layout = self._layout, layout
         same = before and layout.continues(before)
         if same and layout.start_s - self._last_end_s <= self._settings.short_gap_s + HOP_S:
-            self._tones.interrupt()
             return True
         count = len(layout.channels)
         self._meter = FrameMeter(layout.rate_hz)
-        self._tones = ToneFinder(layout.rate_hz, round(FRAME_S * layout.rate_hz))
         self._known_tones: Sequence[InterferenceTone] = ()
         self._removed_hz: list[float] = []
         self._good_streak = np.full(count, _LASTING_FRAMES)
@@ -152,17 +147,19 @@ class Observer:
 
     def observe(self, windows: Windows) -> Iterator[Observation]:
         """Yield an observation for each window. Pass each to `update_baseline` before the next."""
-        states = channel_states(windows)
-        good = USABLE[states]
-        clipped = states == STATES.index(Quality.RAILED)
-        tones = self._tones.follow(windows, good)
+        inside = verdicts_in(windows)
+        verdicts = [each[-1] for each in inside]
+        good = np.array([verdict.usable for verdict in verdicts])
+        clipped = np.array([verdict.clipped for verdict in verdicts])
+        tones = [verdict.tones for verdict in verdicts]
         good_streaks = _streaks(good, self._good_streak)
         readable_streaks = _streaks(good | clipped, self._readable_streak)
         self._good_streak, self._readable_streak = good_streaks[-1], readable_streaks[-1]
         # These are upper bounds, since `_track_contacts` may excuse a channel that only clips.
         bad_streaks = _streaks(~good, self._bad_streak)
         all_good = np.asarray(good.all(axis=1)).tolist()
-        samples = _without_fast_tones(windows, tones)
+        samples = without_heart(windows, inside) if self._removes_heart else windows.samples
+        samples = _without_fast_tones(samples, windows.rate_hz, tones)
 
         start = stop = 0
         for index, end_s in enumerate(windows.ends_s):
@@ -178,7 +175,7 @@ class Observer:
                 batch = slice(start, stop)
                 frames = self._measure(samples[batch], readable_streaks[batch], good_streaks[batch])
             self._track_tones(tones[index])
-            yield self._compare(frames, index - start, states[index])
+            yield self._compare(frames, index - start, verdicts[index])
 
     def _measure(
         self, samples: FloatArray, readable_streaks: IntArray, good_streaks: IntArray
@@ -193,7 +190,7 @@ class Observer:
         hz = self._meter.frequencies_hz
         return MeasuredFrames(self._leads, leads, values, density, hz, readable, settled)
 
-    def _compare(self, frames: MeasuredFrames, index: int, states: IntArray) -> Observation:
+    def _compare(self, frames: MeasuredFrames, index: int, verdict: Verdict) -> Observation:
         """Compare one frame of a batch with the baseline, and decide which leads are judged."""
         baseline = self._baseline
         values, readable = frames.values[index], frames.readable[index]
@@ -223,8 +220,7 @@ class Observer:
             compared=compared,
             baseline=baseline,
             excess=excess,
-            states=states,
-            conditions=tone_conditions(self._known_tones),
+            verdict=verdict,
         )
 
     def update_baseline(self, observation: Observation, *, ordinary: bool) -> None:
@@ -339,16 +335,16 @@ def _fast_hz(tones: Sequence[InterferenceTone]) -> list[float]:
 
 
 def _without_fast_tones(
-    windows: Windows, tones: Sequence[Sequence[InterferenceTone]]
+    samples: FloatArray, rate_hz: float, tones: Sequence[Sequence[InterferenceTone]]
 ) -> FloatArray:
-    """Subtract the fast interfering tones from each window, giving (window, channel, sample).
+    """Subtract each frame's fast interfering tones from (frame, channel, sample).
 
     Slow tones stay in, since a seizure could be mistaken for one and subtracted.
     """
     if not any(tones):
-        return windows.samples
-    each = zip(windows.samples, map(_fast_hz, tones), strict=True)
-    return np.array([without_tones(samples, windows.rate_hz, hz) for samples, hz in each])
+        return samples
+    each = zip(samples, map(_fast_hz, tones), strict=True)
+    return np.array([without_tones(frame, rate_hz, hz) for frame, hz in each])
 
 
 def _carries_signal(level_db: FloatArray, usable: BoolArray) -> BoolArray:

@@ -14,9 +14,11 @@ from scipy.special import expit
 
 from processors import alarm_kinds
 from processors.batch import BatchProcessor, Windows
-from processors.dsp.usable import STATES, remedy
+from processors.dsp.tones import tone_conditions
 from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs
+from processors.quality.states import STATES, Quality, commonest_fault, remedy
+from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.explanation import (
     Explanation,
     IctalFrame,
@@ -25,7 +27,6 @@ from processors.seizure.explanation import (
     involvement_by_rhythm,
 )
 from processors.seizure.likelihood import FrameRater, Likelihood, feature_meter
-from processors.seizure.measures import FRAME_S, HOP_S
 from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState, state_from_row
@@ -68,6 +69,7 @@ class SeizureProcessor(BatchProcessor):
     """Scores the last 2 s of EEG once a second, and reports any seizure with its explanation."""
 
     name = "seizure"
+    reads_verdicts = True
 
     def __init__(self, settings: SeizureSettings, model: SeizureModel | None = None) -> None:
         """Create the detector. A `model` given here replaces the file that the settings name."""
@@ -85,7 +87,12 @@ class SeizureProcessor(BatchProcessor):
         # the likelihood does not depend on the level.
         self._baseline_trigger = Trigger(baseline_rule)
         self._judges_pattern = bool(self._model and self._model.judges_pattern)
-        self._observer = Observer(settings, needs_baseline=not self._judges_pattern)
+        self._observer = Observer(
+            settings,
+            needs_baseline=not self._judges_pattern,
+            removes_heart=bool(self._model and self._model.format > 2),
+        )
+        self._fault: Quality | None = None
         self._explanation = Explanation()
         self._burden = Burden()
         self._cut_short: Seizure | None = None
@@ -141,9 +148,11 @@ class SeizureProcessor(BatchProcessor):
         self._update_baseline(observation, end_s, score)
         seizure = self._record_alert(span)
         burden_1h = self._burden.share(end_s, HOUR_S)
+        self._track_fault(observation)
         return SeizureState(
             armed=armed,
-            reason=None if armed else _why_not_armed(observation),
+            reason=None if armed else _why_not_armed(observation, self._fault),
+            fault=self._fault,
             likelihood=likelihood,
             likelihood_threshold=self._trigger.rule.threshold if self._model else None,
             energy_db=energy_db,
@@ -152,10 +161,19 @@ class SeizureProcessor(BatchProcessor):
             seizure=seizure,
             burden_5min=self._burden.share(end_s, 300.0),
             burden_1h=burden_1h,
-            conditions=self._conditions(seizure, burden_1h) + observation.conditions,
+            conditions=self._conditions(seizure, burden_1h)
+            + tone_conditions(observation.verdict.tones),
             warming_up=not armed and bool(observation.usable.any()) and end_s <= self._armed_by_s,
             sensitivity=self._sensitivity,
         )
+
+    def _track_fault(self, observation: Observation) -> None:
+        """Note the fault that leaves no lead usable. It counts on while the filters ring."""
+        if np.count_nonzero(observation.usable):
+            self._fault = None
+        else:
+            states = (STATES[state] for state in observation.verdict.states)
+            self._fault = commonest_fault(states) or self._fault
 
     def _set_sensitivity(self, level: str | None) -> None:
         """Switch the model's threshold if the operator has chosen another sensitivity."""
@@ -228,11 +246,11 @@ class SeizureProcessor(BatchProcessor):
         return (*conditions, alarm_kinds.STATUS.condition(f"Possible status epilepticus: {cause}."))
 
 
-def _why_not_armed(observation: Observation) -> str:
+def _why_not_armed(observation: Observation, fault: Quality | None) -> str:
     """Tell the operator in a sentence why the detector is not armed."""
     if observation.usable.any():
         return "Learning the baseline."
-    return f"No channel is usable; {remedy(STATES[state] for state in observation.states)}."
+    return f"No channel is usable; {remedy(fault)}."
 
 
 SEIZURE = Measure(

@@ -67,6 +67,8 @@ class SeizureState:
     """Whether the detector is still learning its first baseline, and is not yet overdue."""
     sensitivity: str | None = None
     """The sensitivity in force, which the operator can change; None under the energy rule."""
+    fault: str | None = None
+    """The state of most channels while no lead is usable, such as `railed`; otherwise None."""
 
     @property
     def under_way(self) -> bool:

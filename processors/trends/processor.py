@@ -1,6 +1,6 @@
 """The processor that computes the quantitative EEG trends, one column every four seconds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -9,9 +9,11 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.spectra import Periodogram, decibels
 from processors.dsp.statistics import means, standard_deviations
-from processors.dsp.usable import unreadable
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
+from processors.quality.contact import unreadable
+from processors.quality.states import STATES, Quality
+from processors.quality.verdict import Verdict, verdicts_in, without_heart
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
 from processors.settings import FrozenSettings
@@ -28,6 +30,10 @@ _SMOOTHING_S = 0.5
 _LOWEST_RATE_HZ = 64.0
 _MUSCLE_HZ = (30.0, 45.0)
 _FLAT_UV = 0.1
+# A test signal is read, since that is how an amplifier is checked. So is bare amplifier noise,
+# which cannot be told from complete suppression.
+_READ_ANYWAY = (Quality.TEST_SIGNAL, Quality.AMPLIFIER_NOISE)
+_LEFT_OUT = np.array([s is Quality.POP or not (s.usable or s in _READ_ANYWAY) for s in STATES])
 _TREND_BINS = slice(2, 2 + len(FREQUENCIES_HZ))
 
 
@@ -46,6 +52,7 @@ class TrendsProcessor(BatchProcessor):
     """Computes each hemisphere's trends. It keeps no state, so a skipped window harms no other."""
 
     name = "trends"
+    reads_verdicts = True
 
     def __init__(self, settings: TrendsSettings) -> None:
         self._settings = settings
@@ -67,8 +74,9 @@ class TrendsProcessor(BatchProcessor):
         return Needs(_WINDOW_S, HOP_S, bridge=True)
 
     def process_many(self, windows: Windows) -> Iterator[Trends]:
-        samples = self._montage.matrix @ windows.samples
-        faulty_leads = self._montage.uses(self._faulty(windows).T).T
+        verdicts = verdicts_in(windows)
+        samples = self._montage.matrix @ without_heart(windows, verdicts)
+        faulty_leads = self._montage.uses(self._faulty(windows, verdicts).T).T
         usable = ~faulty_leads & (standard_deviations(samples) > _FLAT_UV)
         frames = np.array([self._periodogram(samples[..., frame]) for frame in self._frames])
         density = frames[..., _TREND_BINS].mean(axis=0)
@@ -111,15 +119,17 @@ class TrendsProcessor(BatchProcessor):
             energy_db=seizure.energy_db if isinstance(seizure, SeizureState) else None,
         )
 
-    def _faulty(self, windows: Windows) -> BoolArray:
+    def _faulty(self, windows: Windows, verdicts: Sequence[Sequence[Verdict]]) -> BoolArray:
         """Flag the recorded channels to leave out, as (window, channel).
 
-        A short dropout is among the faults, since it would pass for suppression.
+        A short dropout is among the faults, since it would pass for suppression. So is a single
+        pop, which would pass for delta.
         """
         repeated = windows.stacked(windows.block.repeated)
         length = self._margin // 2
         blocks = np.arange(0, windows.length - length + 1, length)
         faulty = unreadable(windows)
+        faulty |= [_LEFT_OUT[[v.states for v in inside]].any(axis=0) for inside in verdicts]
         rows = measures.may_hold_run(repeated, length)
         if rows.any():
             faulty[rows] |= np.logical_and.reduceat(repeated[rows], blocks, axis=1).any(axis=1)

@@ -1,6 +1,7 @@
 """What poor links, amplifiers and caps do to EEG. Samples are (channel, sample) in microvolts."""
 
 import numpy as np
+from scipy import signal
 
 from streamer.values import Chunk, Segment
 
@@ -54,3 +55,82 @@ def with_tone(samples, rate_hz, frequency_hz, rng):
 def against_rail(samples, offset_uv=400.0, rail_uv=400.0):
     centred = samples - np.median(samples, axis=1, keepdims=True)
     return np.clip(centred + offset_uv, -rail_uv, rail_uv)
+
+
+def after(start_s, samples, rate_hz, faulty):
+    """The samples, replaced by `faulty` from this time on."""
+    return np.where(times(samples, rate_hz) >= start_s, faulty, samples)
+
+
+def band_noise(shape, rate_hz, low_hz, high_hz, rng):
+    """Noise in a band, with a standard deviation of 1."""
+    sos = signal.butter(
+        2, (low_hz, min(high_hz, 0.45 * rate_hz)), "bandpass", fs=rate_hz, output="sos"
+    )
+    wave = signal.sosfiltfilt(sos, rng.standard_normal(shape))
+    return wave / wave.std(axis=-1, keepdims=True)
+
+
+def hum(samples, rate_hz, rng):
+    """(sample,): 50 Hz with an amplitude of 1."""
+    return np.sin(2 * np.pi * 50 * times(samples, rate_hz) + rng.uniform(0.5, 1))
+
+
+def with_ecg(samples, rate_hz, bpm, height_uv, rng):
+    """P, Q, R, S and T waves, with another share in each channel."""
+    time_s, interval_s = times(samples, rate_hz), 60 / bpm
+    beats_s = np.cumsum(rng.normal(interval_s, 0.02 * interval_s, int(time_s[-1] / interval_s) + 9))
+    from_r_s = time_s - beats_s[np.searchsorted(beats_s[1:] - 0.4 * interval_s, time_s)]
+    slow = interval_s**0.5
+    parts = [(0.1, -0.17 * slow, 0.02), (-0.12, -0.025, 0.008), (1, 0, rng.uniform(0.008, 0.013))]
+    parts += [(-0.25, 0.028, 0.009), (rng.uniform(0.15, 0.3), 0.26 * slow, 0.05 * slow)]
+    wave = sum(size * np.exp(-0.5 * ((from_r_s - at_s) / sd_s) ** 2) for size, at_s, sd_s in parts)
+    shares = rng.uniform(rng.choice([-1, 0.2]), 1, (len(samples), 1))
+    return samples + height_uv * shares * wave
+
+
+def faded(samples, rate_hz, rows, start_s, share=0.2, over_s=10):
+    """These channels fade to a share of their size, as in a stroke."""
+    gain = np.interp(times(samples, rate_hz), [start_s, start_s + over_s], [1, share])
+    level = np.median(samples, axis=1, keepdims=True)
+    return np.where(np.asarray(rows)[:, None], level + (samples - level) * gain, samples)
+
+
+def loose_reference(samples, rate_hz, rng, movement_uv=1500, hum_uv=1000):
+    """All channels share movement and hum, with gains 3 % apart."""
+    movement = band_noise(samples.shape[1], rate_hz, 0.2, rng.uniform(1, 4), rng)
+    common = movement_uv * movement + hum_uv * hum(samples, rate_hz, rng)
+    return samples + rng.normal(1, 0.03, (len(samples), 1)) * common
+
+
+def cap_off(samples, rate_hz, rng, hum_uv=500, drift_uv=150):
+    """Hum, slow drift and the amplifier's noise."""
+    drift = band_noise(samples.shape, rate_hz, 0.1, rng.uniform(1, 3), rng)
+    hums = rng.uniform(0.5, 1.5, (len(samples), 1)) * hum(samples, rate_hz, rng)
+    return hum_uv * hums + drift_uv * drift + rng.normal(0, rng.uniform(0.5, 4), samples.shape)
+
+
+def looping(samples, rate_hz, start_s, period_s):
+    """From this time on, the sender repeats its last samples."""
+    start, period = round(start_s * rate_hz), round(period_s * rate_hz)
+    at = np.arange(samples.shape[1])
+    return samples[:, np.where(at < start, at, start - period + (at - start) % period)]
+
+
+def bridged(samples, rng):
+    """Every electrode carries the first one's signal, and a little noise of its own."""
+    return samples[:1] + rng.normal(0, rng.uniform(0.2, 1.5), samples.shape)
+
+
+def random_samples(samples, rng, limit_uv=3000):
+    return rng.uniform(-limit_uv, limit_uv, samples.shape)
+
+
+def with_pops(samples, rate_hz, shares, rng):
+    """An electrode, with these (channel,) shares, pops by 150–400 µV every second or two."""
+    steps = np.zeros(samples.shape[1])
+    at = (np.cumsum(rng.uniform(1, 2, len(steps) // round(rate_hz))) * rate_hz).astype(int)
+    at = at[at < len(steps)]
+    steps[at] = rng.uniform(150, 400, len(at)) * rng.choice([-1, 1], len(at))
+    decay = np.exp(-1 / (rng.uniform(0.05, 0.5) * rate_hz))
+    return samples + np.outer(shares, signal.lfilter([1], [1, -decay], steps))

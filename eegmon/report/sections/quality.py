@@ -13,7 +13,7 @@ from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.pictures import Colours
 from eegmon.report.reported_run import ReportedRun
-from processors.dsp.usable import Quality
+from processors.quality.states import Quality
 from streamer.pooling import Columns
 from streamer.values import FloatArray
 

@@ -13,7 +13,7 @@ from eegmon.settings import Settings
 from processors.engine.conditioning import Conditioner
 from processors.engine.scheduler import start_processor
 from processors.protocol import Unavailable
-from processors.seizure.measures import FRAME_S, HOP_S
+from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.observer import FIRST_LOOK_FRAMES
 from processors.seizure.processor import SeizureProcessor
 from processors.seizure.settings import SeizureSettings

@@ -70,9 +70,12 @@ class _FeatureCollector(BatchProcessor):
     """A processor that computes the seizure detector's features, and applies no model."""
 
     name = "seizure"
+    reads_verdicts = True
 
     def __init__(self, settings: SeizureSettings, model_format: int, alert_spans: Spans) -> None:
-        self._observer = Observer(settings, needs_baseline=model_format == 1)
+        self._observer = Observer(
+            settings, needs_baseline=model_format == 1, removes_heart=model_format > 2
+        )
         self._format = model_format
         self._alert_spans = alert_spans
         self._segment = 0

@@ -12,7 +12,7 @@ from timescoring.scoring import EventScoring
 
 from eegmon.research.seizure.corpus import Case
 from eegmon.research.statistics import Estimate, poisson_rate, pooled, wilson
-from processors.seizure.measures import FRAME_S, HOP_S
+from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.trigger import AlertSpan, Rule, Trigger
 from replay.seizures.spans import Span
 from streamer.values import FloatArray

@@ -18,7 +18,7 @@ from eegmon.results.band_measures.values import (
 )
 from eegmon.settings import BandMeasureSettings
 from processors.bad_spans import SAME_TIME_S, BadSpan
-from processors.quality import Screening
+from processors.quality.verdict import Verdict
 from processors.seizure.results import Seizure
 from replay.seizures.spans import labelled_seizures
 from replay.seizures.wording import Overrules, read_label
@@ -59,7 +59,7 @@ class FlawLog:
         self._labels_ahead: list[Marker] = []
         self._screened_s = 0.0
 
-    def screen(self, names: Collection[str], found: Screening, end_s: float) -> None:
+    def screen(self, names: Collection[str], found: Verdict, end_s: float) -> None:
         """Log the flaws that the quality processor found in its window, which ends at `end_s`."""
         if found.start_s > self._screened_s + SAME_TIME_S:
             self._add(_FlawSpan(self._screened_s, found.start_s, Flaw.UNSCREENED))

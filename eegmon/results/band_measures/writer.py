@@ -30,7 +30,9 @@ from processors.engine.events import Event, OperatorState
 from processors.engine.pipeline import Pipeline
 from processors.mvar.results import MvarState
 from processors.protocol import Update
-from processors.quality import QualityProcessor, Screening, SignalQuality
+from processors.quality.processor import QualityProcessor
+from processors.quality.results import SignalQuality
+from processors.quality.verdict import Verdict
 from processors.seizure.results import Seizure, SeizureState
 from processors.spectrogram import Spectrum
 from streamer.values import Chunk, Marker, Segment, is_bad_span
@@ -179,7 +181,7 @@ class BandMeasureWriter:
 
     def _take_update(self, update: Update) -> None:
         match update.result:
-            case SignalQuality(channels=names, screening=Screening() as found):
+            case SignalQuality(channels=names, screening=Verdict() as found):
                 self._flaws.screen(names, found, update.time_s)
             case SeizureState(seizure=Seizure() as seizure):
                 self._flaws.alert(seizure, update.time_s)

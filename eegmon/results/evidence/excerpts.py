@@ -9,7 +9,9 @@ import numpy as np
 from processors.dsp.filters import Decimator, FilterSettings, decimation_factor
 from processors.dsp.montages import Montage, representative_rows
 from processors.engine.pipeline import Pipeline
-from processors.quality import QualityProcessor, QualitySettings, SignalQuality
+from processors.quality.processor import QualityProcessor
+from processors.quality.results import SignalQuality
+from processors.quality.settings import QualitySettings
 from processors.seizure.leads import choose_leads
 from processors.seizure.results import Seizure
 from replay.recording import BLOCK_S, LONGEST_BLOCK_S, Recording

@@ -15,7 +15,7 @@ from eegmon.results.stored import ExpectedSize
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
-from processors.quality import SignalQuality
+from processors.quality.results import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
 from replay.seizures.spans import labelled_seizures
 from replay.seizures.wording import Overrules, read_label

@@ -245,7 +245,7 @@ def test_after_skipped_windows_the_result_is_as_if_none_had_been(skip_s):
         ends_s = itertools.count(20, 4)
         behind = lambda: 30 < next(ends_s) < 30 + skipped  # noqa: E731
         *_, newest = lane.feed(
-            SampleBlock(x, x, flags, flags, flags[:1]), OperatorChoices(), behind=behind
+            SampleBlock(x, x, flags, flags, flags[:1], flags[:1]), OperatorChoices(), behind=behind
         )
         return newest.result
 

@@ -127,7 +127,7 @@ def spoil(row, value):
     [
         (spoil("F3", 12.0), "F3 flat or railed"),
         (spoil("O2", np.nan), "O2 with missing samples"),
-        (lambda x: x[:1].repeat(19, axis=0), "with a test signal"),
+        (lambda x: x[:1].repeat(19, axis=0), "bridged"),
         (lambda x: 1000 * x, "amplitudes beyond"),
         (lambda x: noise(19, 80, RATE), "far outside the training data: PLV"),
         (lambda x: x + np.arange(19)[:, None] * sine(14, 80, RATE, 20), "far outside"),

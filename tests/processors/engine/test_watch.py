@@ -141,9 +141,8 @@ def test_channels_pressed_against_a_rail_are_an_alarm_and_not_all_good():
     samples = patient(60).copy()
     samples[:, 30 * RATE_HZ :] = mishaps.against_rail(samples[:, 30 * RATE_HZ :])
     told = watched(samples[:, : 42 * RATE_HZ])
-    assert [30 < a.raised_s <= 40 for a in raised(told, "signal_lost", "detector_off")] == [
-        True
-    ] * 2
+    (alarm,) = raised(told, "signal_lost", "detector_off")
+    assert (alarm.kind, 30 < alarm.raised_s <= 40) == ("signal_lost", True)
     assert len(last(told).results["quality"].result.unusable) == 19
 
 

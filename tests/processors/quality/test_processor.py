@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from processors.dsp.filters import FilterSettings
-from processors.dsp.usable import Quality
 from processors.engine.pipeline import Pipeline
 from processors.engine.scheduler import OperatorChoices
-from processors.quality import QualityProcessor, QualitySettings
+from processors.quality.processor import QualityProcessor
+from processors.quality.settings import QualitySettings
+from processors.quality.states import Quality
 from replay.open import open_recording
 from tests.support import noise, sine, stream
 
@@ -81,7 +82,9 @@ def test_a_row_is_written_only_when_something_changes():
     samples = eeg(20)
     samples[0, 2500:] = 0
     rows = [result.row() for result in results(stream(samples))]
-    assert [row["flagged"] for row in rows if row] == [{}, {"Fp1": "flat"}]
+    flat = {"Fp1": "flat"}
+    logged = [(row["verdict"], row["flagged"]) for row in rows if row]
+    assert logged == [({}, {}), (flat, {}), (flat, flat)]
 
 
 @pytest.mark.parametrize("rate_hz", [128.0, 250.0, 1000.0])

@@ -1,0 +1,173 @@
+"""The processor that shows each channel's quality, and raises the alarms that follow from it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from processors.alarm_kinds import BAD_CHANNELS, SIGNAL_LOST, WRONG_UNIT
+from processors.batch import BatchProcessor, Windows
+from processors.dsp.tones import tone_conditions
+from processors.measure import Measure
+from processors.protocol import Condition, Layout, Needs
+from processors.quality.results import SignalQuality, quality_from_row
+from processors.quality.screening import Screener
+from processors.quality.settings import QualitySettings
+from processors.quality.states import STATES, Quality, commonest_fault, remedy, unusable_among
+from processors.quality.verdict import FRAME_S, HOP_S, Verdict
+from streamer.wording import some
+
+Value = TypeVar("Value")
+
+SIDES = ("left", "right")
+"""The causes of `signal_lost`. The loss of the second side alarms anew."""
+
+# A frame that is flat only in part counts for less towards an alarm.
+_DROP_OUT_WEIGHT = 0.25
+_NAMES_SHOWN = 6
+# An electrode that fails again within this time counts as the same cause of the alarm.
+_SAME_CAUSE_S = 60
+_LOG_EVERY_FRAMES = 60
+# These come and go within a second, so they are in the verdicts and never a channel's shown state.
+_FLEETING = [STATES.index(Quality.EYES), STATES.index(Quality.POP)]
+
+
+class _Debounced(Generic[Value]):
+    """A list of values, each of which changes only when contradicted several times in a row.
+
+    Readings add up only while they are of one `kind`, so that an artefact does not hasten a fault.
+    """
+
+    def __init__(self, values: list[Value], kind: Callable[[Value], object]) -> None:
+        self.values = values
+        self._kind = kind
+        self._contradicted: dict[tuple[int, object], float] = {}
+
+    def update(self, readings: list[Value], patience: int, weights: Sequence[float]) -> None:
+        """Take new readings, and adopt each whose contradictions in a row add up to `patience`.
+
+        A reading that contradicts its value counts by its entry in `weights`.
+        """
+        before, self._contradicted = self._contradicted, {}
+        if readings == self.values:
+            return
+        for index, value in enumerate(readings):
+            if value == self.values[index]:
+                continue
+            key = index, self._kind(value)
+            count = before.get(key, 0) + weights[index]
+            if count >= patience:
+                self.values[index] = value
+            else:
+                self._contradicted[key] = count
+
+
+class QualityProcessor(BatchProcessor):
+    """Gives the verdict on each channel once a second, and raises the technical alarms."""
+
+    name = "quality"
+
+    def __init__(self, settings: QualitySettings) -> None:
+        self._settings = settings
+        self._layout: Layout | None = None
+
+    def start(self, layout: Layout) -> Needs:
+        before, self._layout = self._layout, layout
+        if not (before and layout.continues(before)):
+            self._reset(layout)
+        self._screener.interrupt()
+        return Needs(FRAME_S, HOP_S, urgent=True, bridge=True)
+
+    def _reset(self, layout: Layout) -> None:
+        self._screener = Screener(layout, self._settings)
+        self._by_side = {s: {c.name for c in layout.channels if c.side == s} for s in SIDES}
+        all_good = [STATES.index(Quality.GOOD)] * len(layout.names)
+        self._states = _Debounced(all_good, lambda state: STATES[state].usable)
+        self._unit = _Debounced(["microvolts"], str)
+        # These two count down the frames for which each alarm, and each bad channel, is kept.
+        self._held_alarms: dict[str, tuple[Condition, int]] = {}
+        self._recently_bad: dict[str, int] = {}
+        self._last_summary: tuple[object, ...] = ()
+        self._frame_count = 0
+
+    def process_many(self, windows: Windows) -> Iterator[SignalQuality]:
+        for verdict in self._screener.screen(windows):
+            channels = self._shown_states(verdict, windows.names)
+            if verdict.usable.any():
+                self._unit.update([verdict.unit], self._settings.settle_s, [1])
+            causes = self._alarm_causes(channels, self._unit.values[0])
+            conditions = self._hold(causes) + tone_conditions(verdict.tones)
+            summary = (verdict.mains_hz, verdict.states.tobytes(), *channels.values())
+            logged = summary != self._last_summary or self._frame_count % _LOG_EVERY_FRAMES == 0
+            self._last_summary = summary
+            self._frame_count += 1
+            heart_rate_bpm = round(verdict.heart.rate_bpm) if verdict.heart else None
+            yield SignalQuality(
+                channels, verdict.mains_hz, conditions, logged, verdict, heart_rate_bpm
+            )
+
+    def _shown_states(self, verdict: Verdict, names: Sequence[str]) -> dict[str, Quality]:
+        """Debounce the channels' states. A mark as bad applies at once, and hides the state."""
+        good, marked_bad = STATES.index(Quality.GOOD), Quality.MARKED_BAD
+        readings = [good if s in _FLEETING else s for s in verdict.signal_states.tolist()]
+        weights = np.where(verdict.dropped, _DROP_OUT_WEIGHT, 1.0).tolist()
+        self._states.update(readings, self._settings.settle_s, weights)
+        each = zip(names, self._states.values, verdict.marked.tolist(), strict=True)
+        return {name: marked_bad if marked else STATES[state] for name, state, marked in each}
+
+    def _alarm_causes(self, channels: Mapping[str, Quality], unit: str) -> list[Condition]:
+        """List the alarm conditions that hold now: lost signal, bad channels and a wrong unit."""
+        causes = []
+        unusable = unusable_among(channels)
+        bad = [name for name in unusable if channels[name] is not Quality.MARKED_BAD]
+        self._recently_bad = {
+            name: left - 1 for name, left in self._recently_bad.items() if left > 1
+        }
+        self._recently_bad |= dict.fromkeys(bad, _SAME_CAUSE_S)
+        lost = self._lost_signal(channels, unusable) if unusable else None
+        if lost:
+            causes.append(lost)
+        elif bad:
+            listed = [f"{name} {channels[name]}" for name in bad]
+            message = f"Check electrodes: {some(listed, _NAMES_SHOWN)}."
+            causes.append(BAD_CHANNELS.condition(message, self._recently_bad))
+        if unit != "microvolts":
+            message = f"The values look like {unit}, not microvolts; set the unit with --unit."
+            causes.append(WRONG_UNIT.condition(message))
+        return causes
+
+    def _lost_signal(
+        self, channels: Mapping[str, Quality], unusable: Sequence[str]
+    ) -> Condition | None:
+        """Return the condition for too few usable channels, or for none on one side of the head."""
+        usable = len(channels) - len(unusable)
+        advice = remedy(commonest_fault(channels.values()))
+        if usable < min(self._settings.min_usable, len(channels)):
+            message = f"{usable} of {len(channels)} EEG channels usable; {advice}."
+            return SIGNAL_LOST.condition(message, SIDES)
+        # A side with one channel only has a bad channel. One that the operator marked is no news.
+        sides = [
+            side
+            for side, names in self._by_side.items()
+            if len(names) > 1
+            and names.issubset(unusable)
+            and any(channels[name] is not Quality.MARKED_BAD for name in names)
+        ]
+        if not sides:
+            return None
+        subject = f"The {sides[0]} side is not" if len(sides) == 1 else "Only the midline is"
+        message = f"{subject} watched: {some(unusable, _NAMES_SHOWN)} not usable; {advice}."
+        return SIGNAL_LOST.condition(message, sides)
+
+    def _hold(self, causes: list[Condition]) -> tuple[Condition, ...]:
+        """Keep each condition up for a while after its cause, so that alarms do not chatter."""
+        self._held_alarms = {
+            kind: (condition, left - 1)
+            for kind, (condition, left) in self._held_alarms.items()
+            if left > 1
+        }
+        self._held_alarms |= {cause.kind: (cause, self._settings.recover_s) for cause in causes}
+        return tuple(condition for condition, _ in self._held_alarms.values())
+
+
+QUALITY = Measure(QualityProcessor, QualitySettings, SignalQuality, quality_from_row, cost=8)

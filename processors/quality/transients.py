@@ -1,0 +1,109 @@
+"""Finds the brief artefacts of single electrodes and of the eyes: pops, blinks and glances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processors.dsp.statistics import means, quantile
+from streamer.electrodes import grid_place
+from streamer.values import BoolArray, Channel, FloatArray, IntArray
+
+_RISE_S, _AROUND_S = 0.016, 0.064
+_SMALLEST_POP_UV = 75.0
+_POP_OVER_USUAL = 4.5
+# These are shares of a pop's step: in the time before it, back again after it, and elsewhere.
+_BEFORE_SHARE, _RETURN_SHARE, _ELSEWHERE_SHARE = 0.35, 0.6, 0.25
+_ELSEWHERE_OVER_USUAL = 3.5
+_MOST_RISES = 3
+_FEWEST_CHANNELS = 4
+_POPPING_POPS, _POPPING_FRAMES, _RECOVERY_FRAMES = 3, 8, 8
+
+# This is the AF row of the 10-10 grid. It and the rows in front of it pick up blinks.
+_ROW_NEAR_THE_EYES = 3
+_SMALLEST_BLINK_UV = 15.0
+_BLINK_OVER_OTHERS = 2.0
+
+
+class PopFinder:
+    """Finds electrode pops, and the electrodes that keep popping.
+
+    A pop is a sudden step at one electrode, which then decays. A spike comes back as fast as it
+    rose, and has a field.
+    """
+
+    def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
+        self._rise = max(round(_RISE_S * rate_hz), 1)
+        self._around = max(round(_AROUND_S * rate_hz), 2)
+        self._second = round(rate_hz)
+        ends = [{c.electrode or c.name, c.reference} - {None} for c in channels]
+        self._share_an_electrode = np.array([[bool(a & b) for b in ends] for a in ends])
+        self._recent = np.zeros((_POPPING_FRAMES, len(channels)), bool)
+        self._frames_left = np.zeros(len(channels), int)
+        self._frames = 0
+
+    def pops(self, samples: FloatArray, usable: BoolArray, to_uv: FloatArray) -> BoolArray:
+        """Mark the channels with a pop in each frame's newest second, as (frame, channel).
+
+        `samples` is the filtered (frame, channel, sample) signal, and `to_uv` its (frame, 1)
+        factor to microvolts. Only `usable` channels count.
+        """
+        found = np.zeros_like(usable)
+        if usable.shape[1] < _FEWEST_CHANNELS:
+            return found
+        around, rise = self._around, self._rise
+        recent = samples[..., -self._second - 2 * around - rise :]
+        steps = recent[..., rise:] - recent[..., :-rise]
+        sizes = np.abs(steps)
+        usual, largest = means(sizes), sizes[..., around:-around].max(axis=2)
+        large = usable & (largest * to_uv > _SMALLEST_POP_UV) & (largest > _POP_OVER_USUAL * usual)
+        large &= usable.sum(axis=1, keepdims=True) >= _FEWEST_CHANNELS
+        for frame, row in zip(*np.nonzero(large), strict=True):
+            limits = _ELSEWHERE_OVER_USUAL * usual[frame]
+            found[frame, row] = self._is_pop(steps[frame], row, usable[frame], limits)
+        return found
+
+    def _is_pop(self, steps: FloatArray, row: int, usable: BoolArray, limits: FloatArray) -> bool:
+        """Whether one row's largest step in (channel, sample) is sudden, alone and without a field.
+
+        A step in another channel counts only above that channel's entry in `limits`.
+        """
+        around, rise = self._around, self._rise
+        at = around + int(np.abs(steps[row, around:-around]).argmax())
+        shares, sizes = steps[row] / steps[row, at], np.abs(steps[:, at])
+        sudden = np.abs(shares[at - around : at - rise]).max(initial=0) < _BEFORE_SHARE
+        stays = shares[at : at + around].min() > -_RETURN_SHARE
+        alone = np.count_nonzero(np.abs(shares) > 0.5) <= _MOST_RISES * rise
+        # In a bipolar montage, every pair with the electrode shows the whole step.
+        whole = self._share_an_electrode[row] & (np.abs(sizes - sizes[row]) < limits)
+        spread = usable & ~whole & (sizes > np.maximum(_ELSEWHERE_SHARE * sizes[row], limits))
+        return bool(sudden and stays and alone and spread.sum() <= len(spread) // 24)
+
+    def follow(self, pops: BoolArray) -> BoolArray:
+        """Take the next frame's (channel,) pops, and mark the channels that keep popping."""
+        self._recent[self._frames % _POPPING_FRAMES] = pops
+        self._frames += 1
+        self._frames_left -= self._frames_left > 0
+        if pops.any():
+            often = (self._frames_left > 0) | (self._recent.sum(axis=0) >= _POPPING_POPS)
+            self._frames_left[pops & often] = _RECOVERY_FRAMES
+        return self._frames_left > 0
+
+
+def near_the_eyes(channel: Channel) -> bool:
+    """Whether a channel has an electrode on the forehead, where blinks are largest."""
+    ends = filter(None, (channel.electrode, channel.reference))
+    return any(grid_place(end).imag >= _ROW_NEAR_THE_EYES for end in ends)
+
+
+def eye_movements(delta_uv: FloatArray, forehead: IntArray) -> BoolArray:
+    """Mark the channels that show a blink or a glance, as (frame, channel).
+
+    `delta_uv` is each channel's RMS at 1–4 Hz, and `forehead` lists the rows near the eyes. The
+    eyes' slow waves fall off steeply behind the forehead, as frontal delta does not.
+    """
+    found = np.zeros(delta_uv.shape, bool)
+    others_uv = np.delete(delta_uv, forehead, axis=1)
+    if others_uv.size:
+        limits_uv = np.maximum(_BLINK_OVER_OTHERS * quantile(others_uv, 0.75), _SMALLEST_BLINK_UV)
+        found[:, forehead] = delta_uv[:, forehead] > limits_uv[:, None]
+    return found
