@@ -7,6 +7,7 @@ from pydantic import Field
 from processors.chains.processor import CHAINS, ChainsSettings
 from processors.connectivity.processor import CONNECTIVITY, ConnectivitySettings
 from processors.depression.processor import DEPRESSION, DepressionSettings
+from processors.findings.processor import FINDINGS, FindingsSettings
 from processors.measure import Measure
 from processors.mvar.processor import MVAR, MvarSettings
 from processors.quality.processor import QUALITY
@@ -32,6 +33,7 @@ class MeasureSettings(FrozenSettings):
 
     quality: QualitySettings = _register(QUALITY)
     seizure: SeizureSettings = _register(SEIZURE)
+    findings: FindingsSettings = _register(FINDINGS)
     spectrogram: SpectrogramSettings = _register(SPECTROGRAM)
     scalogram: ScalogramSettings = _register(SCALOGRAM)
     trends: TrendsSettings = _register(TRENDS)

@@ -2,6 +2,7 @@
 
 Their names are reserved. A plug-in's condition that bears one is renamed, so that a built-in name
 means the same to every display, ward, log and program, those of earlier releases included.
+The findings' names are not reserved, since plug-ins have been free to use them.
 """
 
 from collections.abc import Iterable
@@ -48,6 +49,15 @@ INTERFERENCE = _declare("interference", "medium", blinds=True)
 BAD_CHANNELS = _declare("bad_channels", "low")
 WRONG_UNIT = _declare("wrong_unit", "low")
 
+# The findings raise these, each under the name of its kind of episode.
+FINDING_ALARMS = {
+    name: _declare(name, "medium", patient=True)
+    for name in (
+        *("suppression", "burst_suppression", "attenuation"),
+        *("periodic_discharges", "rhythmic_delta", "slowing"),
+    )
+}
+
 # A live source reports these by name, in a `Fault`.
 STREAM_LOST = _declare("stream_lost", "medium", blinds=True, stops_detector=True)
 NO_EEG = _declare("no_eeg", "medium", blinds=True, stops_detector=True)
@@ -80,9 +90,10 @@ def is_seizure_alarm(kind: str) -> bool:
 
 
 def plug_in_kind(processor: str, kind: str) -> str:
-    """Name a plug-in's alarm: `kind` itself, or `processor:kind` if that reads as a built-in one.
+    """Name a plug-in's alarm: `kind` itself, or `processor:kind` if that reads as a reserved one.
 
     The displays change case and show an underscore as a space, so neither tells two kinds apart.
     """
     as_read = "_".join(kind.casefold().replace("_", " ").split())
-    return f"{processor}:{kind}" if as_read in _BUILT_IN else kind
+    reserved = as_read in _BUILT_IN and as_read not in FINDING_ALARMS
+    return f"{processor}:{kind}" if reserved else kind

@@ -11,10 +11,11 @@ import numpy as np
 
 from processors.alarm_kinds import OVERLOAD, PROCESSOR_FAILED, kind_named, plug_in_kind
 from processors.engine.alarms import Alarm
-from processors.engine.events import Event, Sink
+from processors.engine.events import Event, SignalCheck, Sink
 from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunState, RunStatus
 from processors.engine.scheduler import failure
+from processors.findings.results import Findings
 from processors.protocol import Condition, Failed, PriorityName, Skipped, Update
 from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
@@ -24,7 +25,7 @@ from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, S
 _HOLD_S = 15.0
 _PRIORITIES = get_args(PriorityName)
 # The built-in processors that raise alarms. A plug-in may bear the name or pass the result on.
-_BUILT_IN_RESULTS = {"seizure": SeizureState, "quality": SignalQuality}
+_BUILT_IN_RESULTS = {"seizure": SeizureState, "quality": SignalQuality, "findings": Findings}
 
 
 class Dispatcher:
@@ -57,9 +58,12 @@ class Dispatcher:
             return
         self._follow(event)
         if isinstance(event, Segment | Chunk | Marker):
-            updates = self.pipeline.feed(event)
+            updates = self.pipeline.feed_with_checks(event)
             for update in updates:
-                self._follow(update, more=update is not updates[-1])
+                if isinstance(update, SignalCheck):
+                    self.announce(update)
+                else:
+                    self._follow(update, more=update is not updates[-1])
 
     def report(
         self, source: str, conditions: Iterable[Condition], time_s: float | None = None

@@ -15,6 +15,8 @@ FREQUENCIES_HZ: FloatArray = np.arange(1.0, 30.25, 0.5)
 """The frequencies of every spectrum in the trends."""
 ENVELOPE_RATE_HZ = 32
 """The sampling rate of the envelope for amplitude-integrated EEG (aEEG)."""
+SUPPRESSION_UV, SUPPRESSION_S = 5.0, 0.5
+"""Suppressed EEG stays within plus or minus this voltage, for at least this long."""
 _PEAK_BINS = 5
 _ASYMMETRY_HZ = (1.0, 18.0)
 _AEEG_CORNERS_HZ = (1.0, 2.0, 15.0, 18.0)
@@ -95,6 +97,18 @@ def suppressed(samples: FloatArray, limit_uv: float, shortest: int) -> BoolArray
         padded = np.pad(starts.astype(np.float32), [(0, 0), (length - 1, length - 1)])
         runs[rows] = running_sums(padded, length) > 0
     return runs
+
+
+def dropouts(repeated: BoolArray, length: int) -> BoolArray:
+    """Flag the rows that hold one value for a block of `length`: (..., sample) -> (...).
+
+    Such a dropout is too short for a verdict, and would pass for suppression.
+    """
+    rows = may_hold_run(repeated, length)
+    if rows.any():
+        blocks = np.arange(0, repeated.shape[-1] - length + 1, length)
+        rows[rows] = np.logical_and.reduceat(repeated[rows], blocks, axis=1).any(axis=1)
+    return rows
 
 
 def may_hold_run(flags: BoolArray, shortest: int) -> BoolArray:

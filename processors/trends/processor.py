@@ -23,7 +23,7 @@ from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
 from streamer.values import BoolArray, FloatArray
 
 # A column describes the middle of its window; the margins take the filters' edge effects.
-_MARGIN_S = 0.5
+_MARGIN_S = measures.SUPPRESSION_S
 _WINDOW_S = HOP_S + 2 * _MARGIN_S
 _FRAME_S = 2.0
 _SMOOTHING_S = 0.5
@@ -40,7 +40,7 @@ _TREND_BINS = slice(2, 2 + len(FREQUENCIES_HZ))
 class TrendsSettings(FrozenSettings):
     """The quantitative EEG trends, such as aEEG and suppression, for each hemisphere."""
 
-    suppression_uv: float = Field(5.0, gt=0)
+    suppression_uv: float = Field(measures.SUPPRESSION_UV, gt=0)
     """EEG counts as suppressed if it stays within plus or minus this for half a second."""
     muscle_uv: float = Field(10.0, gt=0)
     """The 30–45 Hz RMS above which a second counts as artefact."""
@@ -126,13 +126,8 @@ class TrendsProcessor(BatchProcessor):
         pop, which would pass for delta.
         """
         repeated = windows.stacked(windows.block.repeated)
-        length = self._margin // 2
-        blocks = np.arange(0, windows.length - length + 1, length)
-        faulty = unreadable(windows)
+        faulty = unreadable(windows) | measures.dropouts(repeated, self._margin // 2)
         faulty |= [_LEFT_OUT[[v.states for v in inside]].any(axis=0) for inside in verdicts]
-        rows = measures.may_hold_run(repeated, length)
-        if rows.any():
-            faulty[rows] |= np.logical_and.reduceat(repeated[rows], blocks, axis=1).any(axis=1)
         return faulty
 
     def _artefacts(self, samples: FloatArray, frames: FloatArray) -> BoolArray:

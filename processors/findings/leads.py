@@ -1,0 +1,160 @@
+"""The leads that the findings read, and what a wave's field over them says about its source."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from processors.dsp.montages import Montage, bipolar
+from processors.findings.results import FindingSide
+from processors.quality.transients import near_the_eyes
+from processors.seizure.leads import choose_leads
+from processors.trends.measures import HEMISPHERES, mirror_pairs
+from streamer.values import BoolArray, Channel, FloatArray, IntArray
+
+# A wave that is even over one hemisphere cancels in that side's chains, but not in these.
+_CROSS_PAIRS = (("F3", "Fz"), ("F4", "Fz"), ("P3", "Pz"), ("P4", "Pz"))
+FEWEST_FOR_A_FIELD = 5
+"""The number of leads from which a wave's spread over them says where it comes from."""
+_LATERALISED = 1.6
+_INVOLVED_SHARE = 0.5
+_EYES_OVER_OTHERS, _OTHER_EYE_SHARE = 1.4, 0.4
+_SPREAD_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A recording's leads, with their places. Every mask is (lead,)."""
+
+    montage: Montage
+    chained: int
+    """The number of first leads in which voltage is measured. The others cross to the midline."""
+
+    @classmethod
+    def of(cls, channels: Sequence[Channel], dead: Collection[str] = ()) -> "Head":
+        """Pair the channels as the seizure detector does, and add leads towards the midline."""
+        montage = choose_leads(channels, dead).montage
+        chained = len(montage.channels)
+        if montage.channels != tuple(channels):
+            cross = bipolar("cross", _CROSS_PAIRS, channels)
+            new = [row for row, name in enumerate(cross.names) if name not in montage.names]
+            if new:
+                leads = montage.channels + tuple(cross.channels[row] for row in new)
+                montage = Montage("leads", leads, np.vstack([montage.matrix, cross.matrix[new]]))
+        return cls(montage, chained)
+
+    @cached_property
+    def sides(self) -> BoolArray:
+        """The masks of the left and the right leads, as (side, lead)."""
+        return np.array([[c.side == side for c in self.montage.channels] for side in HEMISPHERES])
+
+    @cached_property
+    def halves(self) -> BoolArray:
+        """The masks of the two sides, or one of all leads if a side has none, as (half, lead)."""
+        both = self.sides.any(axis=1).all()
+        return self.sides if both else np.ones((1, len(self.montage.channels)), bool)
+
+    @cached_property
+    def pairs(self) -> IntArray:
+        """The rows of the chained leads that mirror each other, as (pair, side)."""
+        return mirror_pairs(self.montage.channels[: self.chained])
+
+    @cached_property
+    def near_eyes(self) -> BoolArray:
+        """The mask of the leads with an electrode on the forehead."""
+        return np.array([near_the_eyes(lead) for lead in self.montage.channels])
+
+    @cached_property
+    def tells_eyes(self) -> bool:
+        """Whether blinks can be told by their field, or do not reach these leads.
+
+        A few referential channels may have their reference on the forehead, as a headband has.
+        """
+        leads = self.montage.channels
+        placed = all(lead.electrode for lead in leads)
+        paired = sum(bool(lead.reference) for lead in leads) > len(leads) / 2
+        mostly_placed = sum(bool(lead.electrode) for lead in leads) > 0.75 * len(leads)
+        if paired and mostly_placed:
+            return not self.near_eyes.all()
+        return placed and not self.near_eyes.any()
+
+    @cached_property
+    def _touches(self) -> BoolArray:
+        """Whether each lead has each electrode at one of its ends, as (electrode, lead)."""
+        ends = [(lead.electrode or lead.name, lead.reference) for lead in self.montage.channels]
+        electrodes = sorted({end for pair in ends for end in pair if end})
+        return np.array([[electrode in pair for pair in ends] for electrode in electrodes])
+
+    def covers_both_sides(self, usable: BoolArray) -> bool:
+        """Whether each side has a usable lead, and at least a third as many as the other."""
+        counts = (self.sides & usable).sum(axis=1)
+        return bool(counts.min() >= max(counts.max() / 3, 1))
+
+    def side_of(self, field: FloatArray, usable: BoolArray) -> FindingSide | None:
+        """Name the side on which a (lead,) field is clearly larger, or else `both`."""
+        if not self.covers_both_sides(usable):
+            return None
+        left, right = np.linalg.norm(np.sort(self.sides * usable * field)[:, -3:], axis=1)
+        if max(left, right) < _LATERALISED * min(left, right):
+            return "both"
+        return "left" if left > right else "right"
+
+    def strongest(self, field: FloatArray) -> tuple[str, ...]:
+        """Name the leads with at least half of a (lead,) field's maximum, strongest first."""
+        rows = np.argsort(-field, kind="stable")[: np.sum(field >= _INVOLVED_SHARE * field.max())]
+        return tuple(self.montage.names[row] for row in rows)
+
+    def is_artefact(self, field: FloatArray, usable: BoolArray) -> bool:
+        """Whether a (lead,) field is that of the eyes, or of one electrode alone.
+
+        The eyes move together, and their field falls off steeply behind the forehead.
+        """
+        field = field * usable
+        if self.tells_eyes:
+            at_eyes = [
+                field[rows].max() for rows in self.halves & self.near_eyes & usable if rows.any()
+            ]
+            behind = field[~self.near_eyes].max()
+            if (
+                at_eyes
+                and max(at_eyes) > _EYES_OVER_OTHERS * behind
+                and min(at_eyes) > _OTHER_EYE_SHARE * max(at_eyes)
+            ):
+                return True
+        if usable.sum() < FEWEST_FOR_A_FIELD:
+            return False
+        elsewhere = (field * ~self._touches).max(axis=1)
+        return bool(elsewhere.min() < _SPREAD_SHARE * field.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """Some seconds of filtered EEG, as the rules for patterns read them."""
+
+    head: Head
+    samples: FloatArray
+    """The leads in µV, as (lead, sample)."""
+    rate_hz: float
+    end_s: float
+    calibrated: bool = True
+    """Whether the samples are truly microvolts. If not, no rule asks for a least voltage."""
+
+    @property
+    def start_s(self) -> float:
+        return self.end_s - int(self.samples.shape[1]) / self.rate_hz
+
+    @property
+    def step(self) -> int:
+        """The number of samples that make one of `coarse`."""
+        return max(round(self.rate_hz / 62), 1)
+
+    @cached_property
+    def coarse(self) -> FloatArray:
+        """The leads averaged down to about 62 Hz, which is enough to find a pattern in."""
+        step = self.step
+        stop = self.samples.shape[1] // step * step
+        total = self.samples[:, :stop:step].astype(np.float32)
+        for first in range(1, step):
+            total += self.samples[:, first:stop:step]
+        return total / np.float32(step)

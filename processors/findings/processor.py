@@ -1,0 +1,207 @@
+"""The processor that describes the background, follows the episodes and raises their alarms."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from processors.alarm_kinds import FINDING_ALARMS
+from processors.batch import BatchProcessor, Windows
+from processors.findings.continuity import EPOCH_S, Epochs
+from processors.findings.discharges import find_discharges
+from processors.findings.episodes import EpisodeTracker, Sighting
+from processors.findings.history import RECENT_S, WINDOW_S, History
+from processors.findings.leads import FEWEST_FOR_A_FIELD
+from processors.findings.results import HOP_S, KINDS, Background, Findings, Kind, Reason
+from processors.findings.rhythms import SPAN_HOP_S, SPAN_S, find_rhythm
+from processors.findings.spectra import BandPowers
+from processors.measure import Measure
+from processors.protocol import CannotRun, Condition, Layout, Needs
+from processors.quality.verdict import verdicts_in, without_heart
+from processors.settings import FrozenSettings
+from streamer.wording import span
+
+_LOWEST_RATE_HZ = 64.0
+# From 2.5 Hz, ten seconds of a pattern are the seizure detector's matter. The rest is tolerance.
+_FASTEST_HZ = 2.7
+_USABLE_SHARE = 0.75
+# After one burst of half a second, this much suppression is the guideline's 99 %.
+_NO_MORE_BURSTS_S = 50.0
+_SHORTEST_SUPPRESSION_S = 10.0
+
+
+class FindingsSettings(FrozenSettings):
+    """The background, and lasting patterns such as burst suppression or periodic discharges."""
+
+    alarms: tuple[Kind, ...] = (
+        *("suppression", "burst_suppression", "attenuation", "periodic_discharges"),
+    )
+    """The kinds of finding that raise an alarm. Sleep brings rhythmic_delta and slowing."""
+    alarm_after_s: float = Field(60.0, ge=0, le=86_400)
+    """The time that an episode must have lasted before it raises its alarm."""
+
+
+class FindingsProcessor(BatchProcessor):
+    """Describes the EEG every four seconds. A gap that is not bridged ends every episode."""
+
+    name = "findings"
+    reads_verdicts = True
+
+    def __init__(self, settings: FindingsSettings) -> None:
+        self._settings = settings
+        self._trackers = {kind: EpisodeTracker(kind) for kind in KINDS}
+
+    def start(self, layout: Layout) -> Needs:
+        for tracker in self._trackers.values():
+            tracker.end()
+        rate_hz = layout.rate_hz
+        if rate_hz < _LOWEST_RATE_HZ:
+            raise CannotRun(f"Findings need {_LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz.")
+        self._history = History(layout)
+        return Needs(WINDOW_S, HOP_S, urgent=True, bridge=True)
+
+    def process_many(self, windows: Windows) -> Iterator[Findings]:
+        verdicts = verdicts_in(windows)
+        for index, samples in enumerate(without_heart(windows, verdicts)):
+            self._history.add(windows.only(index), samples, verdicts[index])
+            yield self._update(windows.ends_s[index])
+
+    def _update(self, time_s: float) -> Findings:
+        history, trackers = self._history, self._trackers
+        epochs, powers = history.epochs(), history.band_powers()
+        usable = history.usable(HOP_S, 0.5)
+        self._follow_waves()
+        self._follow_continuity(epochs)
+        flat = trackers["suppression"].current or trackers["burst_suppression"].current
+        if powers.leads.any() and not flat:
+            self._add("slowing", powers.slowing())
+            if len(powers.pairs):
+                self._add("attenuation", powers.attenuation())
+        episodes = [episode for tracker in trackers.values() for episode in tracker.report(time_s)]
+
+        unjudged: set[Kind] = set() if usable.any() else set(KINDS)
+        limits = [] if usable.any() else [Reason.NO_SIGNAL]
+        head = history.head
+        no_pairs = not usable[head.pairs].all(axis=1).any()
+        checks: tuple[tuple[Reason, bool, tuple[Kind, ...]], ...] = (
+            (Reason.WRONG_UNIT, not history.calibrated, ("suppression", "burst_suppression")),
+            (Reason.NO_PAIRS, no_pairs, ("attenuation",)),
+            (Reason.NO_SIDES, not head.covers_both_sides(usable), ()),
+            (Reason.NO_POSTERIOR, not history.posterior_usable, ()),
+            (Reason.EYES, not head.tells_eyes, ("rhythmic_delta",)),
+            (Reason.FEW_CHANNELS, usable.sum() < FEWEST_FOR_A_FIELD, ()),
+        )
+        for reason, holds, kinds in checks:
+            if holds and usable.any():
+                limits.append(reason)
+                unjudged.update(kinds)
+        if trackers["burst_suppression"].current:
+            unjudged.discard("burst_suppression")
+        return Findings(
+            self._background(epochs, powers, bool(usable.any())),
+            tuple(episodes),
+            tuple(kind for kind in KINDS if kind in unjudged),
+            tuple(limits),
+            tuple(self._conditions()),
+        )
+
+    def _add(self, kind: Kind, sighting: Sighting | None) -> None:
+        if sighting:
+            self._trackers[kind].add(sighting)
+
+    def _follow_waves(self) -> None:
+        """Look for periodic discharges, and where there are none for rhythmic delta."""
+        history = self._history
+        page = history.page()
+        usable = history.usable(page.end_s - page.start_s, _USABLE_SHARE, without_muscle=True)
+        discharges = find_discharges(page, usable)
+        self._add("periodic_discharges", self._if_a_finding(discharges))
+        periodic = discharges or self._trackers["periodic_discharges"].current
+        if page.head.tells_eyes and not periodic:
+            for before_s in (SPAN_HOP_S, 0.0):
+                rhythm = find_rhythm(page, history.usable(SPAN_S + before_s), before_s)
+                self._add("rhythmic_delta", self._if_a_finding(rhythm))
+
+    def _if_a_finding(self, sighting: Sighting | None) -> Sighting | None:
+        """Drop a wave that is as fast as a seizure, or is what the ECG's subtraction left."""
+        if not (sighting and sighting.frequency_hz) or sighting.frequency_hz > _FASTEST_HZ:
+            return None
+        return None if self._history.keeps_time_with_the_heart(sighting.frequency_hz) else sighting
+
+    def _follow_continuity(self, epochs: Epochs) -> None:
+        """Follow suppression and burst suppression, of which one at most is under way.
+
+        Either gives way to the other only on lasting evidence, so that their alarms do not chatter.
+        """
+        suppression, bursts = self._trackers["suppression"], self._trackers["burst_suppression"]
+        flat = epochs.last_suppression()
+        found = epochs.burst_suppression(1 if bursts.current else 2)
+        if not (flat or found):
+            return
+        head = self._history.head
+        both = head.covers_both_sides(self._history.usable(RECENT_S, 0.1))
+        place = Sighting(0, 0, "both" if both else None)
+        flat_sighting = flat and replace(place, start_s=flat.start_s, end_s=flat.end_s)
+        if bursts.current and flat and flat_sighting and flat.length_s >= _NO_MORE_BURSTS_S:
+            suppression.take_over(bursts, flat_sighting)
+        elif found and not self._trackers["periodic_discharges"].current:
+            stretch, first_burst_s = found
+            sighting = replace(place, start_s=stretch.start_s, end_s=stretch.end_s)
+            if suppression.current:
+                bursts.take_over(suppression, replace(sighting, start_s=first_burst_s))
+            else:
+                bursts.add(sighting)
+        elif flat and flat_sighting and flat.length_s >= _SHORTEST_SUPPRESSION_S:
+            (bursts if bursts.current else suppression).add(flat_sighting)
+        elif flat and flat_sighting and suppression.current and flat.length_s >= HOP_S:
+            suppression.add(flat_sighting)
+
+    def _background(self, epochs: Epochs, powers: BandPowers, has_signal: bool) -> Background:
+        history, values = self._history, dict[str, Any]()
+        suppressed = bool(self._trackers["suppression"].current)
+        bursts = bool(self._trackers["burst_suppression"].current)
+        lacking = Reason.TOO_SHORT if has_signal else Reason.NO_SIGNAL
+        has_signal |= suppressed or bursts
+        eeg_s = np.sum(np.isfinite(epochs.voltage_uv) & ~epochs.noise) * EPOCH_S
+        if not history.calibrated:
+            values["continuity"] = values["voltage"] = Reason.WRONG_UNIT
+        elif suppressed:
+            values["continuity"], values["voltage"] = "suppression", "suppressed"
+        elif has_signal and eeg_s >= 2 * HOP_S:
+            values["continuity"] = "burst suppression" if bursts else epochs.continuity()
+            values["voltage"] = epochs.voltage(RECENT_S)
+        else:
+            values["continuity"] = values["voltage"] = lacking
+        spectral = ("symmetry", "dominant_band", "posterior_rhythm_hz")
+        if suppressed or not (has_signal and powers.leads.any()):
+            values |= dict.fromkeys(spectral, Reason.SUPPRESSED if suppressed else lacking)
+        else:
+            symmetry = powers.symmetry() if len(powers.pairs) else (Reason.NO_PAIRS, None)
+            values["symmetry"], values["lower_side"] = symmetry
+            values["dominant_band"] = powers.dominant_band()
+            rhythm = history.posterior_rhythm_hz() or Reason.NO_PEAK
+            values["posterior_rhythm_hz"] = (
+                rhythm if history.posterior_usable else Reason.NO_POSTERIOR
+            )
+        reasons = {name: value for name, value in values.items() if isinstance(value, Reason)}
+        return Background(**values | dict.fromkeys(reasons), reasons=reasons)
+
+    def _conditions(self) -> Iterator[Condition]:
+        """Yield the alarm of each episode that has lasted long enough, if its kind has one."""
+        after_s = self._settings.alarm_after_s
+        for kind, tracker in self._trackers.items():
+            if tracker.current and kind in self._settings.alarms and tracker.lasted_s >= after_s:
+                lasting = f", for {span(after_s)} or more" if after_s else ""
+                yield FINDING_ALARMS[kind].condition(f"{tracker.current.title}{lasting}.")
+
+
+FINDINGS = Measure(
+    FindingsProcessor,
+    FindingsSettings,
+    Findings,
+    lambda row, _: Findings.from_row(row),
+    reads=("quality",),
+    cost=5,
+)
