@@ -142,9 +142,9 @@ def write_results(
     if recording.duration_s < SHORTEST_S:
         jobs = 1
     split = SplitAnalysis(processors, settings, jobs)
-    pipeline = build_pipeline(settings, split.processors)
     evidence_sinks = [EvidenceWriter(folder, settings.seizure_labels.overrules)] if evidence else []
     band_measures = BandMeasureWriter(folder, settings, processors, corrections)
+    pipeline = build_pipeline(settings, split.processors, check_signal=band_measures.reads_verdicts)
     dispatcher = Dispatcher(pipeline, [*evidence_sinks, band_measures, writer])
 
     def is_fed(event: RecordingEvent) -> bool:

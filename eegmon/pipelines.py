@@ -43,11 +43,16 @@ def build_processors(settings: Settings, extra: Sequence[AnyProcessor] = ()) -> 
 
 
 def build_pipeline(
-    settings: Settings, processors: Sequence[AnyProcessor] | None = None
+    settings: Settings,
+    processors: Sequence[AnyProcessor] | None = None,
+    *,
+    check_signal: bool = False,
 ) -> Pipeline:
     """Build a pipeline of these processors, or else of those that the settings choose."""
     chosen = build_processors(settings) if processors is None else processors
-    return Pipeline(chosen, settings.filters, settings.wavelet, settings.quality)
+    return Pipeline(
+        chosen, settings.filters, settings.wavelet, settings.quality, check_signal=check_signal
+    )
 
 
 def models_used(processors: Sequence[AnyProcessor]) -> dict[str, object]:

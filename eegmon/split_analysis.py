@@ -136,6 +136,7 @@ class _StandIn(BatchProcessor):
         self._processor = processor
         self._results = results
         self.early_s = processor.early_s
+        self.reads_verdicts = processor.reads_verdicts
 
     def start(self, layout: Layout) -> Needs:
         return replace(self._processor.start(layout), wavelet=False)

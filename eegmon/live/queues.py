@@ -10,6 +10,7 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
+from processors.engine.events import SignalCheck
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
 from streamer.values import Chunk, Fault, Marker, Segment, Silence, SourceEvent
@@ -122,7 +123,7 @@ class EventQueue(Generic[Item]):
         return now - max(put, since), now - max(taken, since)
 
     def _refuses(self, item: Item) -> bool:
-        if isinstance(item, Segment | Chunk | Update | RunStatus | Silence):
+        if isinstance(item, Segment | Chunk | Update | SignalCheck | RunStatus | Silence):
             return len(self._items) >= self._max_events or self._bytes >= MAX_BYTES
         return len(self._items) >= 2 * self._max_events
 

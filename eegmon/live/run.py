@@ -166,6 +166,7 @@ class LiveRun:
     def _open(self) -> Dispatcher:
         """Build the sinks, the pipeline and the dispatcher, and start the sinks' threads."""
         plan, settings = self._plan, self._plan.settings
+        check_signal = False
         if plan.out:
             refuse_to_overwrite(plan.out.path)
             self._queue(
@@ -175,6 +176,7 @@ class LiveRun:
             )
             means = BandMeasureWriter(plan.out, settings, self._processors)
             self._queue(means, on_disk("write the band measures"), means.wanted)
+            check_signal = means.reads_verdicts
             writer = ResultWriter(plan.out, Summary(settings, self._processors), self.faults.note)
             queued = self._queue(writer, on_disk("write the results"), ResultWriter.WANTED)
             writer.count_unwritten(lambda: queued.queue.dropped_updates)
@@ -195,6 +197,7 @@ class LiveRun:
             self._inbox.put,
             worker,
             settings.quality,
+            check_signal=check_signal,
         )
         sinks: list[Sink] = [*window, self.callbacks, *self._queued, self.faults]
         self.clock.advance()

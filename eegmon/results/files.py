@@ -19,6 +19,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 ALARMS = "alarms.jsonl"
 UPDATES = "updates.jsonl"
+SIGNAL_CHECKS = "signal-checks.jsonl"
 MARKERS = "markers.jsonl"
 GAPS = "gaps.jsonl"
 BAND_MEASURES = "band-measures.jsonl"
@@ -29,7 +30,7 @@ EVIDENCE = "evidence"
 RECORDINGS = "eeg*.bdf"
 DERIVED = (
     *(SUMMARY, ALARMS, UPDATES, MARKERS, GAPS, EVENTS, REPORT, EVIDENCE),
-    *(BAND_MEASURES, BAND_MEASURES_OVER_TIME),
+    *(SIGNAL_CHECKS, BAND_MEASURES, BAND_MEASURES_OVER_TIME),
 )
 """The files that an analysis writes, and can write again."""
 CORRECTIONS = "corrections.json"

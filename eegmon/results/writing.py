@@ -12,7 +12,7 @@ from eegmon.results.rows import alarm_row, plain, update_row
 from eegmon.results.summary import Summary, events_tsv
 from processors.alarm_kinds import PROCESSOR_FAILED
 from processors.engine.alarms import AlarmEvent
-from processors.engine.events import Event, OperatorState
+from processors.engine.events import Event, OperatorState, SignalCheck
 from processors.engine.run_state import RunStatus
 from processors.engine.scheduler import failure
 from processors.protocol import Condition, Update
@@ -30,7 +30,7 @@ class ResultWriter:
     after the folder's other sinks, since it checks and syncs their files too.
     """
 
-    WANTED = (Segment, Gap, Marker, Note, Update, AlarmEvent, RunStatus, OperatorState)
+    WANTED = (Segment, Gap, Marker, Note, Update, SignalCheck, AlarmEvent, RunStatus, OperatorState)
 
     def __init__(
         self,
@@ -44,6 +44,7 @@ class ResultWriter:
         self._complain = complain
         self._origin = origin
         self._updates = folder.log(files.UPDATES)
+        self._logs: tuple[str, ...] = _LOGS
         self._gaps: list[Gap] = []
         self._dropped_by_queue: Callable[[], int] = lambda: 0
         self._events = ""
@@ -58,6 +59,8 @@ class ResultWriter:
         match event:
             case Update():
                 self._add_update(event)
+            case SignalCheck():
+                self._add_check(event)
             case Gap():
                 self._gaps.append(event)
                 self._folder.log(files.GAPS).add(plain(event))
@@ -76,7 +79,7 @@ class ResultWriter:
         summary = self._unfinished_summary()
         try:
             self._folder.claim()
-            for name in _LOGS:
+            for name in self._logs:
                 self._folder.log(name).flush()
             self._folder.replace(files.EVENTS, events_tsv(summary))
             lost = self._folder.finish()
@@ -97,12 +100,19 @@ class ResultWriter:
             self._updates.add(update_row(replace(update, result=failed)))
             self._complain(update.processor, PROCESSOR_FAILED.condition(failed.reason))
 
+    def _add_check(self, check: SignalCheck) -> None:
+        """Log a check of the signal as the quality processor would, in a file made on demand."""
+        row = update_row(Update(check.time_s, "quality", check.result))
+        if row:
+            self._logs = (*_LOGS, files.SIGNAL_CHECKS)
+            self._folder.log(files.SIGNAL_CHECKS).add(row)
+
     def _checkpoint(self) -> None:
         """Flush the logs, and rewrite the events table and the unfinished summary."""
         self._due = time.monotonic() + _CHECKPOINT_S
         summary = self._unfinished_summary()
         try:
-            self._folder.flush(*_LOGS)
+            self._folder.flush(*self._logs)
             events, path = events_tsv(summary), self._folder.path / files.EVENTS
             if events != self._events or files.newest(path) != path:
                 self._folder.replace(files.EVENTS, events)

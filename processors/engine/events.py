@@ -7,6 +7,7 @@ from processors.engine.alarms import AlarmEvent
 from processors.engine.run_state import RunStatus
 from processors.engine.scheduler import OperatorChoices
 from processors.protocol import Update
+from processors.quality.results import SignalQuality
 from streamer.values import Chunk, Gap, Marker, Note, Segment
 
 
@@ -26,8 +27,28 @@ class OperatorState:
         return OperatorChoices(self.marked_bad, self.focus, self.sensitivity)
 
 
+@dataclass(frozen=True)
+class SignalCheck:
+    """The signal's quality in a run that needs the verdicts, but lacks the `quality` processor.
+
+    It is no `Update`, so it raises no alarm, and reaches neither `on_update` nor updates.jsonl.
+    """
+
+    time_s: float
+    result: SignalQuality
+
+
 Event: TypeAlias = (
-    Segment | Chunk | Gap | Marker | Note | Update | AlarmEvent | RunStatus | OperatorState
+    Segment
+    | Chunk
+    | Gap
+    | Marker
+    | Note
+    | Update
+    | SignalCheck
+    | AlarmEvent
+    | RunStatus
+    | OperatorState
 )
 
 

@@ -9,6 +9,7 @@ from processors.bad_spans import BadSpan, BadSpans
 from processors.batch import AnyProcessor, BatchProcessor, SampleBlock
 from processors.dsp.filters import FilterSettings
 from processors.engine.conditioning import Conditioner
+from processors.engine.events import SignalCheck
 from processors.engine.heavy_worker import STALL_S, HeavyWorker
 from processors.engine.scheduler import (
     OperatorChoices,
@@ -19,6 +20,7 @@ from processors.engine.scheduler import (
 )
 from processors.protocol import Failed, Layout, Unavailable, Update
 from processors.quality.processor import QualityProcessor
+from processors.quality.results import SignalQuality
 from processors.quality.settings import QualitySettings
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
@@ -27,15 +29,12 @@ _UNLISTED = "signal check"
 
 
 def _with_verdicts(
-    processors: tuple[AnyProcessor, ...], settings: QualitySettings
+    processors: tuple[AnyProcessor, ...], settings: QualitySettings, *, always: bool
 ) -> tuple[AnyProcessor, ...]:
-    """Put an unlisted quality processor first, if its verdicts are read and it was not chosen.
-
-    Its updates are not handed on, so it logs nothing and raises no alarm.
-    """
+    """Put an unlisted quality processor first, if its verdicts are needed and it was not chosen."""
     built_in = [processor for processor in processors if isinstance(processor, BatchProcessor)]
     chosen = any(processor.name == QualityProcessor.name for processor in built_in)
-    if chosen or not any(processor.reads_verdicts for processor in built_in):
+    if chosen or not (always or any(processor.reads_verdicts for processor in built_in)):
         return processors
     unlisted = QualityProcessor(settings)
     unlisted.name = _UNLISTED
@@ -47,6 +46,8 @@ class Pipeline:
 
     Time is counted in samples, so the updates do not depend on the size or pace of the chunks.
     Here every processor runs on the caller's thread and none skips a window.
+
+    The verdicts on the signal are made if a processor reads them, or with `check_signal`.
     """
 
     def __init__(
@@ -55,9 +56,13 @@ class Pipeline:
         filters: FilterSettings | None = None,
         wavelet: CwtSettings | None = None,
         quality: QualitySettings | None = None,
+        *,
+        check_signal: bool = False,
     ) -> None:
         self.processors = tuple(processors)
-        self._running = _with_verdicts(self.processors, quality or QualitySettings())
+        self._running = _with_verdicts(
+            self.processors, quality or QualitySettings(), always=check_signal
+        )
         self.selection = OperatorChoices()
         self._bad_spans = BadSpans()
         self._filters = filters or FilterSettings()
@@ -88,6 +93,16 @@ class Pipeline:
     def feed(self, event: Segment | Chunk | Marker) -> list[Update]:
         """Take one event, and return the updates that it completes, in time order."""
         return [update for update in self._feed(event) if update.processor != _UNLISTED]
+
+    def feed_with_checks(self, event: Segment | Chunk | Marker) -> list[Update | SignalCheck]:
+        """Do as `feed`, and put the unlisted quality processor's results among the updates."""
+        results: list[Update | SignalCheck] = []
+        for update in self._feed(event):
+            if update.processor != _UNLISTED:
+                results.append(update)
+            elif isinstance(update.result, SignalQuality):
+                results.append(SignalCheck(update.time_s, update.result))
+        return results
 
     def _feed(self, event: Segment | Chunk | Marker) -> list[Update]:
         if isinstance(event, Segment):
@@ -248,8 +263,10 @@ class LivePipeline(Pipeline):
         deliver: Callable[[Update], None],
         worker: HeavyWorker | None = None,
         quality: QualitySettings | None = None,
+        *,
+        check_signal: bool = False,
     ) -> None:
-        super().__init__(processors, filters, wavelet, quality)
+        super().__init__(processors, filters, wavelet, quality, check_signal=check_signal)
         self._deliver = deliver
         self._worker = worker or HeavyWorker()
         self._abandoned = False

@@ -26,16 +26,14 @@ from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.connectivity.results import Connectivity
 from processors.dsp.bands import BANDS_HZ, named_bands
-from processors.engine.events import Event, OperatorState
-from processors.engine.pipeline import Pipeline
+from processors.engine.events import Event, SignalCheck
 from processors.mvar.results import MvarState
 from processors.protocol import Update
-from processors.quality.processor import QualityProcessor
 from processors.quality.results import SignalQuality
 from processors.quality.verdict import Verdict
 from processors.seizure.results import Seizure, SeizureState
 from processors.spectrogram import Spectrum
-from streamer.values import Chunk, Marker, Segment, is_bad_span
+from streamer.values import Marker, Segment, is_bad_span
 
 # A window waits this long for an alert that is dated back, or a marker that comes late.
 _HELD_BACK_S = 60.0
@@ -132,14 +130,9 @@ class BandMeasureWriter:
         self._segment: Segment | None = None
         self._since_s = 0.0
         self._due = -math.inf
-        self.wanted: tuple[type, ...] = (Segment, Marker, Update) if self._held else ()
-        # Clean windows must not depend on whether the quality processor was chosen.
-        self._quality_pipeline: Pipeline | None = None
-        if self._held and not any(isinstance(p, QualityProcessor) for p in processors):
-            self._quality_pipeline = Pipeline(
-                [QualityProcessor(settings.quality)], settings.filters
-            )
-            self.wanted += (Chunk, OperatorState)
+        self.reads_verdicts = bool(self._held)
+        """Whether the pipeline must check the signal, even if `quality` was not chosen."""
+        self.wanted: tuple[type, ...] = (Segment, Marker, Update, SignalCheck) if self._held else ()
         for mark in self._corrections.bad_marks:
             self._follow(mark)
 
@@ -159,17 +152,12 @@ class BandMeasureWriter:
 
     def _follow(self, event: Event) -> None:
         match event:
-            case Update():
+            case Update() | SignalCheck():
                 self._take_update(event)
             case Segment():
                 self._begin_segment(event)
             case Marker():
                 self._flaws.mark(event)
-            case OperatorState() if self._quality_pipeline:
-                self._quality_pipeline.selection = event.selection
-        if self._quality_pipeline and isinstance(event, Segment | Chunk | Marker):
-            for update in self._quality_pipeline.feed(event):
-                self._take_update(update)
 
     def _begin_segment(self, segment: Segment) -> None:
         """Start a segment. The means restart for a new device, which may be on another person."""
@@ -179,13 +167,15 @@ class BandMeasureWriter:
         self._segment = segment
         self._flaws.channels = segment.description.eeg_channels
 
-    def _take_update(self, update: Update) -> None:
+    def _take_update(self, update: Update | SignalCheck) -> None:
         match update.result:
             case SignalQuality(channels=names, screening=Verdict() as found):
                 self._flaws.screen(names, found, update.time_s)
             case SeizureState(seizure=Seizure() as seizure):
                 self._flaws.alert(seizure, update.time_s)
-            case _ if update.processor in self._held and self._segment:
+            case _ if (
+                isinstance(update, Update) and update.processor in self._held and self._segment
+            ):
                 window = _window_values(update, self._settings, self._segment)
                 if window:
                     self._hold(window)

@@ -12,7 +12,7 @@ from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import MARGIN_S, Interval, RecentEeg, excerpt_name
 from eegmon.results.folder import ResultFolder
 from eegmon.results.stored import ExpectedSize
-from processors.engine.events import Event
+from processors.engine.events import Event, SignalCheck
 from processors.engine.run_state import RunStatus
 from processors.protocol import Update
 from processors.quality.results import SignalQuality
@@ -45,7 +45,7 @@ class EvidenceWriter:
     A refused write raises `OSError`, and is tried again at the next.
     """
 
-    WANTED = (Segment, Chunk, Marker, Update, RunStatus)
+    WANTED = (Segment, Chunk, Marker, Update, SignalCheck, RunStatus)
 
     def __init__(self, folder: ResultFolder, overrules: Overrules | None = None) -> None:
         self._folder = folder
@@ -70,6 +70,8 @@ class EvidenceWriter:
                     self._recent.append(event.samples)
             case Update():
                 self._take_update(event)
+            case SignalCheck():
+                self._take_quality(event.result, event.time_s)
             case Marker() if read_label(event.text, self._overrules).marks_seizure:
                 self._follow_labels(event)
             case Segment():
@@ -96,15 +98,18 @@ class EvidenceWriter:
             case SeizureState(seizure=Seizure() as seizure):
                 self._follow(Interval.of_alert(seizure))
             case SignalQuality() as quality:
-                self._unusable = quality.unusable
-                for entry in self._growing.values():
-                    if update.time_s <= entry.interval.judged_s:
-                        entry.unusable = quality.unusable
+                self._take_quality(quality, update.time_s)
             case result if snapshot := _SNAPSHOTS.get(type(result)):
                 self._unsaved[update.processor] = partial(snapshot, update.time_s, result)
                 if update.processor not in self._has_snapshot:
                     self._has_snapshot.add(update.processor)
                     self._due = -math.inf
+
+    def _take_quality(self, quality: SignalQuality, time_s: float) -> None:
+        self._unusable = quality.unusable
+        for entry in self._growing.values():
+            if time_s <= entry.interval.judged_s:
+                entry.unusable = quality.unusable
 
     def _follow_labels(self, marker: Marker) -> None:
         self._labels.append(marker)

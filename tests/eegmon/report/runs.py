@@ -55,9 +55,10 @@ def run_into(folder, events, *own, only=("quality", "trends"), finish=True):
     settings = Settings().changed(processors=only)
     processors = build_processors(settings, own)
     out = ResultFolder(folder, durable=False)
-    sinks = [EvidenceWriter(out), BandMeasureWriter(out, settings, processors)]
+    means = BandMeasureWriter(out, settings, processors)
+    sinks = [EvidenceWriter(out), means]
     sinks.append(ResultWriter(out, Summary(settings, processors), print))
-    dispatcher = Dispatcher(Pipeline(processors), sinks)
+    dispatcher = Dispatcher(Pipeline(processors, check_signal=means.reads_verdicts), sinks)
     for event in events:
         dispatcher.handle(event)
     if finish:

@@ -23,11 +23,10 @@ def settings_for(only=SOURCES, **band_measures):
 def dispatcher_into(folder, settings, *own):
     processors = build_processors(settings, own)
     folder = ResultFolder(folder, durable=False)
-    sinks = [
-        BandMeasureWriter(folder, settings, processors),
-        ResultWriter(folder, Summary(settings, processors), print),
-    ]
-    return Dispatcher(build_pipeline(settings, processors), sinks)
+    means = BandMeasureWriter(folder, settings, processors)
+    sinks = [means, ResultWriter(folder, Summary(settings, processors), print)]
+    pipeline = build_pipeline(settings, processors, check_signal=means.reads_verdicts)
+    return Dispatcher(pipeline, sinks)
 
 
 def results_of(folder, events, *own, settings=None):

@@ -196,7 +196,7 @@ def test_heavy_results_that_come_late_change_no_value(tmp_path):
     x = with_burst(PLAIN, 90, 91, amplitude=400, rows=0)
     events = [*recorded(x, Marker(30, "BAD", 2))]
     prompt = results_of(tmp_path, events, Scripted((60, 70))).band_measures()
-    told = dispatched(events, Scripted((60, 70)), only=SOURCES)
+    told = dispatched(events, Scripted((60, 70)), only=("quality", *SOURCES))
     late = BandMeasureWriter(
         ResultFolder(tmp_path / "late"), settings_for(), build_processors(settings_for())
     )

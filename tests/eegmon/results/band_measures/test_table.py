@@ -140,7 +140,7 @@ def test_what_the_disk_refused_is_written_later(tmp_path):
         ResultFolder(tmp_path / "sink"), settings, build_processors(settings)
     )
     (tmp_path / "sink").touch()
-    for event in dispatched(events, only=["spectrogram"]):
+    for event in dispatched(events, only=["quality", "spectrogram"]):
         if getattr(event, "time_s", 0) > 70 and (tmp_path / "sink").is_file():
             (tmp_path / "sink").unlink()
         try:
