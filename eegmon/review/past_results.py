@@ -39,6 +39,9 @@ class PastResults:
             if isinstance(event.result, SeizureState):
                 event = replace(event, result=self._detector.take(event.time_s, event.result))
             stored = self._updates.setdefault(event.processor, [])
+            if isinstance(event.result, SignalQuality):
+                before = stored[-1].result if stored else None
+                event = replace(event, result=_compact(event.result, before))
             if not (stored and _repeats(stored[-1].result, event.result)):
                 stored.append(event)
 
@@ -95,7 +98,20 @@ def _repeats(before: object, now: object) -> bool:
         return now == before
     if not (isinstance(before, SignalQuality) and isinstance(now, SignalQuality)):
         return False
-    return (before.channels, before.mains_hz) == (now.channels, now.mains_hz)
+    return now == before and now.readings is before.readings
+
+
+def _compact(quality: SignalQuality, before: object) -> SignalQuality:
+    """Reduce a result on quality to what a folder logs, so that a long review stays small.
+
+    Readings that are not logged give way to the last that were, which carry their own time.
+    """
+    channels = quality.channels
+    readings = quality.readings if quality.readings and quality.readings.logged else None
+    if isinstance(before, SignalQuality):
+        readings = readings or before.readings
+        channels = before.channels if before.channels == channels else channels
+    return replace(quality, channels=channels, logged=True, screening=None, readings=readings)
 
 
 def alarms_after(log: Iterable[AlarmEvent], acknowledged_s: Iterable[float]) -> AlarmStatus:

@@ -10,7 +10,13 @@ from processors.batch import BatchProcessor, Windows
 from processors.dsp.tones import tone_conditions
 from processors.measure import Measure
 from processors.protocol import Condition, Layout, Needs
-from processors.quality.results import SignalQuality, quality_from_row
+from processors.quality.results import (
+    ChannelReadings,
+    SignalQuality,
+    also_shows_muscle,
+    passing_states,
+    quality_from_row,
+)
 from processors.quality.screening import Screener
 from processors.quality.settings import QualitySettings
 from processors.quality.states import STATES, Quality, commonest_fault, remedy, unusable_among
@@ -27,7 +33,9 @@ _DROP_OUT_WEIGHT = 0.25
 _NAMES_SHOWN = 6
 # An electrode that fails again within this time counts as the same cause of the alarm.
 _SAME_CAUSE_S = 60
-_LOG_EVERY_FRAMES = 60
+_LOG_EVERY_FRAMES = 10
+# At these sampling rates or below, the band of the measure lies beyond Nyquist's frequency.
+_NO_MAINS_RATE_HZ, _NO_MUSCLE_RATE_HZ = 100.0, 60.0
 # These come and go within a second, so they are in the verdicts and never a channel's shown state.
 _FLEETING = [STATES.index(Quality.EYES), STATES.index(Quality.POP)]
 
@@ -89,6 +97,7 @@ class QualityProcessor(BatchProcessor):
         self._recently_bad: dict[str, int] = {}
         self._last_summary: tuple[object, ...] = ()
         self._frame_count = 0
+        self._seconds = np.zeros((len(layout.names), len(STATES)), np.int32)
 
     def process_many(self, windows: Windows) -> Iterator[SignalQuality]:
         for verdict in self._screener.screen(windows):
@@ -97,14 +106,37 @@ class QualityProcessor(BatchProcessor):
                 self._unit.update([verdict.unit], self._settings.settle_s, [1])
             causes = self._alarm_causes(channels, self._unit.values[0])
             conditions = self._hold(causes) + tone_conditions(verdict.tones)
-            summary = (verdict.mains_hz, verdict.states.tobytes(), *channels.values())
-            logged = summary != self._last_summary or self._frame_count % _LOG_EVERY_FRAMES == 0
-            self._last_summary = summary
-            self._frame_count += 1
+            readings = self._readings(verdict, windows)
             heart_rate_bpm = round(verdict.heart.rate_bpm) if verdict.heart else None
-            yield SignalQuality(
-                channels, verdict.mains_hz, conditions, logged, verdict, heart_rate_bpm
+            summary = (
+                *(verdict.mains_hz, heart_rate_bpm is None, *channels.values()),
+                *(verdict.states.tobytes(), also_shows_muscle(verdict).tobytes()),
             )
+            logged = summary != self._last_summary or readings.logged
+            self._last_summary = summary
+            passing = passing_states(channels, (STATES[s] for s in verdict.states.tolist()))
+            yield SignalQuality(
+                channels,
+                verdict.mains_hz,
+                conditions,
+                logged,
+                verdict,
+                heart_rate_bpm,
+                passing,
+                readings,
+            )
+
+    def _readings(self, verdict: Verdict, windows: Windows) -> ChannelReadings:
+        """Count a verdict, and return the tally with the levels that could be measured."""
+        self._seconds[np.arange(len(self._seconds)), verdict.states] += 1
+        logged = self._frame_count % _LOG_EVERY_FRAMES == 0
+        self._frame_count += 1
+        levels = np.array([verdict.eeg_uv, verdict.mains_uv, verdict.muscle_uv], float)
+        levels[:, verdict.signal_states == STATES.index(Quality.MISSING)] = np.nan
+        levels[windows.rate_hz <= np.array([0, _NO_MAINS_RATE_HZ, _NO_MUSCLE_RATE_HZ])] = np.nan
+        eeg_uv, mains_uv, muscle_uv = levels
+        names, seconds = tuple(windows.names), self._seconds.copy()
+        return ChannelReadings(verdict.end_s, names, eeg_uv, mains_uv, muscle_uv, seconds, logged)
 
     def _shown_states(self, verdict: Verdict, names: Sequence[str]) -> dict[str, Quality]:
         """Debounce the channels' states. A mark as bad applies at once, and hides the state."""

@@ -78,13 +78,32 @@ def test_a_channel_marked_bad_is_unusable_without_an_alarm():
     assert (last.unusable, last.conditions) == ({"Fp2"}, ())
 
 
-def test_a_row_is_written_only_when_something_changes():
+def test_a_row_is_written_when_something_changes_and_has_readings_every_ten_seconds():
     samples = eeg(20)
-    samples[0, 2500:] = 0
+    samples[0, 1000:] = 0
     rows = [result.row() for result in results(stream(samples))]
     flat = {"Fp1": "flat"}
     logged = [(row["verdict"], row["flagged"]) for row in rows if row]
-    assert logged == [({}, {}), (flat, {}), (flat, flat)]
+    assert logged == [({}, {}), (flat, {}), (flat, flat), (flat, flat)]
+    assert [row["readings"]["time_s"] for row in rows if row and "readings" in row] == [2, 12]
+
+
+def test_the_readings_give_planted_levels_and_count_each_verdict():
+    samples = eeg(40) / 10 + sine(10, 40, amplitude=20 * 2**0.5)
+    samples[0] += sine(50, 40, amplitude=50 * 2**0.5)
+    samples[1, :2500] = np.nan
+    first, *_, last = (result.readings for result in results(stream(samples)))
+    assert last.eeg_uv == pytest.approx([20] * 4, rel=0.05)
+    assert last.mains_uv[0] == pytest.approx(50, rel=0.05)
+    assert np.isnan(first.eeg_uv).tolist() == [False, True, False, False]
+    assert last.seconds.sum(axis=1).tolist() == [39] * 4
+    assert last.shares("Fp2")[Quality.MISSING] == pytest.approx(10 / 39)
+
+
+def test_a_level_beyond_the_sampling_rate_is_absent():
+    readings = results(stream(eeg(rate_hz=64.0), 64.0))[-1].readings
+    assert np.isnan(readings.mains_uv).all()
+    assert np.isfinite(readings.eeg_uv).all()
 
 
 @pytest.mark.parametrize("rate_hz", [128.0, 250.0, 1000.0])
