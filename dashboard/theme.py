@@ -52,6 +52,8 @@ class Theme:
     caution: str
     danger: str
     marker: str
+    artefacts: tuple[str, ...]
+    """A colour for each of `ARTEFACTS`. The ECG's is quiet, since it fills whole bars."""
 
     def side(self, side: Side | None) -> str:
         """The colour of a side of the head, or the text's colour if there is no side."""
@@ -74,6 +76,7 @@ THEMES = {
         caution="#f2c94c",
         danger="#ff6b66",
         marker="#c9a7ff",
+        artefacts=("#4fd6d0", "#e3e9f0", "#a98bff", "#f08a3c", "#5aa7ff", "#7d5670"),
     ),
     "light": Theme(
         window="#e4e8ed",
@@ -90,6 +93,7 @@ THEMES = {
         caution="#946600",
         danger="#cf1b22",
         marker="#6d3fc0",
+        artefacts=("#12a5a0", "#39424e", "#7a4fd6", "#ee7d22", "#2f7fe0", "#e8bfd5"),
     ),
 }
 

@@ -125,13 +125,27 @@ def _burden(title: str, state: SeizureState, feed: Feed) -> Readout:
 def _quality(title: str, quality: SignalQuality, feed: Feed) -> Readout:
     flagged: dict[Quality, list[str]] = {}
     for name, state in sorted(quality.channels.items(), key=lambda item: item[1].usable):
-        if state is not Quality.GOOD:
+        if state not in (Quality.GOOD, Quality.ECG):
             flagged.setdefault(state, []).append(name)
     total, usable = len(quality.channels), len(quality.channels) - len(quality.unusable)
     level: Level = "caution" if quality.unusable else "normal"
     lists = (f"{capital(state)}: {some(names, 3)}." for state, names in flagged.items())
-    detail = as_labelled(" ".join(lists), feed.description) or "All good"
+    sentences = [as_labelled(" ".join(lists), feed.description)] if flagged else []
+    passing = [state for state in quality.passing if state is not Quality.ECG]
+    if passing and not flagged:
+        sentences.append(f"Just now: {', '.join(passing)}.")
+    if heart := heart_note(quality):
+        sentences.append(f"{heart}.")
+    alarming = (condition.message for condition in quality.conditions)
+    detail = " ".join(sentences) or next(alarming, "All good")
     return Readout(title, f"{usable}/{total}", detail, level, usable / max(total, 1))
+
+
+def heart_note(quality: SignalQuality) -> str | None:
+    """Name the ECG that lies over the EEG, with its rate, or return None if there is none."""
+    if quality.heart_rate_bpm:
+        return f"ECG at {quality.heart_rate_bpm:.0f} a minute"
+    return "ECG" if Quality.ECG in quality.channels.values() else None
 
 
 def first_score_in_s(score: DepressionScore, feed: Feed) -> int | None:

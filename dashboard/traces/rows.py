@@ -21,7 +21,7 @@ from processors.dsp.montages import (
     reading_montages,
 )
 from processors.quality.results import SignalQuality
-from processors.quality.states import Quality
+from processors.quality.states import ARTEFACTS, Quality
 from streamer.channels import as_labelled, describe_channels
 from streamer.errors import InputError
 from streamer.values import Channel, ChannelKind, FloatArray, StreamDescription
@@ -89,9 +89,9 @@ class Rows:
         return qualities
 
 
-def quality_sort_key(state: Quality) -> tuple[bool, bool]:
+def quality_sort_key(state: Quality) -> int:
     """Give a sort key for a signal quality, which puts the worst first."""
-    return state.usable, state is Quality.GOOD
+    return (*ARTEFACTS, Quality.GOOD).index(state) if state.usable else -1
 
 
 @lru_cache(maxsize=4)

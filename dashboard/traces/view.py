@@ -36,7 +36,15 @@ from dashboard.traces.rows import (
     scalp_channels,
 )
 from dashboard.widgets.buttons import Option, pop_up
-from dashboard.widgets.painting import CENTRE, RIGHT, PaintedWidget, card, write, write_wrapped
+from dashboard.widgets.painting import (
+    CENTRE,
+    RIGHT,
+    PaintedWidget,
+    card,
+    text_width,
+    write,
+    write_wrapped,
+)
 from processors.quality.states import Quality
 from streamer.channels import as_labelled
 
@@ -158,26 +166,24 @@ class TraceView(PaintedWidget):
         return picture
 
     def _draw_tags(self, painter: QPainter, layout: RowLayout, states: list[Quality]) -> None:
-        """Write the signal quality on each row that is not good."""
-        theme = self.context.theme
+        """Write the signal quality on each row that is not good.
+
+        An ECG lies on most rows at once and for hours, so the readout names it instead.
+        """
+        theme, size = self.context.theme, min(layout.label_px, SMALL_PX)
         too_large = self.display.off_scale_rows
+        tags: list[tuple[int, str, str]] = []
         for row, state in enumerate(states):
-            text: str
             if not state.usable:
-                text = state
-                ink = theme.caution
+                tags.append((row, state, theme.caution))
             elif row in too_large:
-                text = "off scale"
-                ink = theme.caution
-            elif state is not Quality.GOOD and layout.columns == 1:
-                text = state
-                ink = theme.muted
-            else:
-                continue
-            at = layout.box.topLeft() + QPointF(
-                2 + 64 * (row % layout.columns), layout.baselines[row]
-            )
-            draw_tag(painter, theme, at, min(layout.label_px, SMALL_PX), text, ink)
+                tags.append((row, "off scale", theme.caution))
+            elif state not in (Quality.GOOD, Quality.ECG) and layout.columns == 1:
+                tags.append((row, state, theme.muted))
+        pitch = max((text_width(text, font(size)) + 10 for _, text, _ in tags), default=0)
+        for row, text, ink in tags:
+            offset = QPointF(2 + pitch * (row % layout.columns), layout.baselines[row])
+            draw_tag(painter, theme, layout.box.topLeft() + offset, size, text, ink)
 
     def _why_no_traces(self) -> str:
         """Say why there are no traces to draw."""
