@@ -13,12 +13,13 @@ from eegmon.report.drawing.axes import Axis, clock
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.drawing.plot import Box, Plot
 from eegmon.report.sections.alarms import Episode, episodes
+from eegmon.results import files
 from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt, excerpt_name
 from eegmon.results.origin import open_origin
 from eegmon.results.reading import Results
-from eegmon.results.stored import why_absent
+from eegmon.results.stored import log_rows, why_absent
 from eegmon.settings import ReportSettings, Settings
 from processors.engine.run_state import Backlog
 from processors.seizure.results import Seizure
@@ -184,6 +185,12 @@ class ReportedRun:
             return iter(())
         rows = self.results.rows(processor)
         return (row for row in rows if "unavailable" not in row and "skipped" not in row)
+
+    def quality_rows(self) -> Iterator[dict[str, Any]]:
+        """The rows on signal quality: its processor's, or else the checks made without it."""
+        if "quality" in self.tallies:
+            return self.rows("quality")
+        return log_rows(self.results, files.SIGNAL_CHECKS)
 
     def course(
         self, processor: str, numbers: Callable[[dict[str, Any]], list[Any]], count: int

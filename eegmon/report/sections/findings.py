@@ -13,12 +13,15 @@ from eegmon.results.reading import is_reviewed, seizures_were_sought
 from processors.alarm_kinds import is_seizure_alarm
 from processors.depression.results import CAVEAT, calibration_note
 from processors.engine.alarms import Priority
-from streamer.wording import count_of, heading, listed, share, some, span
+from processors.quality.states import Quality
+from streamer.wording import capital, count_of, heading, listed, share, some, span
 
 Tone: TypeAlias = Literal["alarm", "caution", "plain"]
 
 _WELL_WATCHED = 0.8
 _WELL_RECORDED = 0.9
+_MOSTLY = 0.5
+_MUCH_OF_A_SEIZURE = 0.25
 _NAMES_SHOWN = 4
 _SIDES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
 
@@ -171,20 +174,51 @@ def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
         return Finding(
             "Signal", "quality", "plain", "Quality not judged", [quality.absent, *sentences]
         )
-    poor = [c.name for c in quality.channels if c.usable < _WELL_RECORDED]
-    noisy = [
-        c.name
-        for c in quality.channels
-        if c.name not in poor and 1 - sum(c.flags.values()) < _WELL_RECORDED
-    ]
-    for names, state in ((noisy, "Mains or muscle"), (poor, "Unusable")):
+    overall, most = quality.overall, 1 - _WELL_RECORDED
+    poor = [c.name for c in quality.channels if c.unusable > most]
+    noisy = [c.name for c in quality.channels if c.name not in poor and c.noisy > most]
+    found = _obscured_seizures(quality)
+    troubled = found or poor or overall.noisy > _MOSTLY or run.gap_s > most * run.results.duration_s
+    if overall.artefacts:
+        parts = [f"{state} {share(part)}" for state, part in overall.artefacts.items()]
+        found.append(f"By artefact: {', '.join(parts)}.")
+    for names, state in ((poor, "Unusable"), (noisy, "Artefact other than ECG")):
         if names:
-            sentences.insert(
-                0, f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}."
-            )
-    troubled = poor or run.gap_s > (1 - _WELL_RECORDED) * run.results.duration_s
-    headline = f"{share(quality.usable).capitalize()} of the EEG received was usable"
-    return Finding("Signal", "quality", "caution" if troubled else "plain", headline, sentences)
+            found.append(f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}.")
+    if not quality.each_second:
+        found.append("The shares are rough, since this folder lacks the verdict on each second.")
+    if quality.heart_rate_bpm:
+        found.append(
+            f"An ECG was recognised in the EEG for {share(quality.heart_share)} of the time, at a "
+            f"median of {quality.heart_rate_bpm:.0f} beats a minute."
+        )
+    headline = (
+        f"{capital(share(overall.clean))} of the EEG received was clean, "
+        f"{share(overall.with_artefact)} had artefact and {share(overall.unusable)} was unusable"
+    )
+    tone: Tone = "caution" if troubled else "plain"
+    return Finding("Signal", "quality", tone, headline, [*found, *sentences])
+
+
+def _obscured_seizures(quality: QualitySection) -> list[str]:
+    """Name the onsets that artefact obscures, and the seizures that muscle hides later."""
+    by_cause: dict[str, list[str]] = {}
+    later = []
+    for onset in quality.onsets.values():
+        if onset.obscured:
+            state, names = max(onset.covered.items(), key=lambda item: len(item[1]))
+            cause = "Muscle" if state is Quality.MUSCLE else f"Artefact ({state})"
+            total = count_of(onset.channels, "channel")
+            by_cause.setdefault(cause, []).append(f"{onset.name} (on {len(names)} of {total})")
+        elif onset.muscle_share > _MUCH_OF_A_SEIZURE:
+            later.append(f"{onset.name} ({onset.muscle_clause})")
+    sentences = [
+        f"{cause} lies over the onset of {some(onsets, _NAMES_SHOWN)}."
+        for cause, onsets in by_cause.items()
+    ]
+    if later:
+        sentences.append(f"Muscle lies over much of {some(later, _NAMES_SHOWN)}.")
+    return sentences
 
 
 def _depression(run: ReportedRun) -> Finding:

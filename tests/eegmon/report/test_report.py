@@ -99,8 +99,8 @@ def test_a_dead_channel_a_gap_and_their_alarms_are_told(tmp_path):
     page = report_of(run_into(tmp_path, events))
     assert "F7. 1 gap left 20 s without samples." in page.text("findings")
     assert "Stream lost: once, for 19 s." in page.text("findings")
-    # Flat from its third window at 4 s to 30 s, and for 4 s after the gap, of 58 s judged.
-    assert "F7 48 % flat 52 %" in page.text("quality")
+    # Flat from its first verdict at 2 s to 30 s, and for 2 s after the gap, of 58 s judged.
+    assert "F7 48 % 52 % flat 52 %" in page.text("quality")
     assert "0:00:31 0:00:50 medium Stream lost No data." in page.text("alarms")
 
 
