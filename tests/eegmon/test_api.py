@@ -16,6 +16,7 @@ from eegmon.cli.app import app
 from replay.simulator import SimulatedPatient
 from tests.eegmon.report.runs import Scripted
 from tests.replay.formats.edf_files import write_edf
+from tests.rigs.mishaps import band_noise
 from tests.support import TEN_TWENTY, noise, read_lines, run_eegmon, running, unique_name
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -188,7 +189,9 @@ def test_an_unknown_processor_warns_with_the_known_ones_and_gives_an_empty_table
 
 
 def test_analyze_prints_a_wrong_unit(tmp_path):
-    path = write_edf(tmp_path / "rec.edf", noise(4, 40))
+    # White noise of this size would be named as random samples, whatever its unit.
+    samples = 20 * band_noise((4, 40 * 250), 250, 1, 20, np.random.default_rng(0))
+    path = write_edf(tmp_path / "rec.edf", samples)
     options = ("--out", tmp_path / "out", "--only", "quality", "--no-report", "--unit", "V")
     assert "not microvolts; set the unit" in run_eegmon("analyze", path, *options).stderr
 
