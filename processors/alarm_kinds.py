@@ -49,9 +49,10 @@ INTERFERENCE = _declare("interference", "medium", blinds=True)
 BAD_CHANNELS = _declare("bad_channels", "low")
 WRONG_UNIT = _declare("wrong_unit", "low")
 
-# The findings raise these, each under the name of its kind of episode.
+# The findings raise these. They stay out of `kind_named`, since a plug-in's alarm in an older log
+# may bear the same name.
 FINDING_ALARMS = {
-    name: _declare(name, "medium", patient=True)
+    name: AlarmKind(name, "medium", patient=True)
     for name in (
         *("suppression", "burst_suppression", "attenuation"),
         *("periodic_discharges", "rhythmic_delta", "slowing"),
@@ -95,5 +96,4 @@ def plug_in_kind(processor: str, kind: str) -> str:
     The displays change case and show an underscore as a space, so neither tells two kinds apart.
     """
     as_read = "_".join(kind.casefold().replace("_", " ").split())
-    reserved = as_read in _BUILT_IN and as_read not in FINDING_ALARMS
-    return f"{processor}:{kind}" if reserved else kind
+    return f"{processor}:{kind}" if as_read in _BUILT_IN else kind

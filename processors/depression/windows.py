@@ -17,11 +17,11 @@ from processors.depression.recipe import Recipe
 from processors.dsp.bands import band_members
 from processors.dsp.bridging import MAX_LOST_SHARE
 from processors.dsp.statistics import row_medians
+from processors.findings.leads import Head, Page
 from processors.protocol import CannotRun, Layout, Needs, Window
 from processors.quality.contact import contact_faults, unreadable
 from processors.quality.states import STATES, Quality
 from processors.quality.verdict import verdicts_in
-from processors.seizure.leads import choose_leads
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import BoolArray, FloatArray
@@ -49,7 +49,7 @@ _MAD_TO_SD = 1.4826
 _SPREAD_LIMITS = (0.3, 0.6)
 _LARGEST_SD_UV = 300.0
 
-_cached_leads = lru_cache(maxsize=4)(choose_leads)
+_cached_head = lru_cache(maxsize=4)(Head.of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,10 +199,9 @@ def _abnormal_pattern(window: Window, unusable: BoolArray) -> AbnormalPattern | 
     The model's electrodes are not enough, since a focus may lie between them.
     """
     unusable_names = tuple(np.compress(unusable, window.names).tolist())
-    montage = _cached_leads(window.channels, unusable_names).montage
-    usable = np.flatnonzero(~montage.uses(unusable))
-    leads = [montage.channels[row] for row in usable]
-    return find_pattern(montage.matrix[usable] @ window.samples, leads, window.rate_hz)
+    head = _cached_head(window.channels, unusable_names)
+    page = Page(head, head.montage.matrix @ window.samples, window.rate_hz, window.end_s)
+    return find_pattern(page, ~head.montage.uses(unusable))
 
 
 def _check_frequency_range(layout: Layout, low_hz: float, high_hz: float) -> None:

@@ -18,8 +18,8 @@ EPOCH_S = 0.25
 _SUPPRESSED_UV, _LOW_UV, _HIGH_UV = 2 * SUPPRESSION_UV, 20.0, 150.0
 _SHORTEST_BURST, _SHORTEST_STRETCH = round(0.5 / EPOCH_S), round(0.75 / EPOCH_S)
 _ATTENUATED_SHARE = 0.25
-_QUIET_SHARE = 0.4
-_BURST_OVER_FLAT = 2.5
+_QUIET_SHARE, _SUPPRESSED_SHARE = 0.4, 0.75
+_BURST_OVER_FLAT, _BURST_UV, _CLEAR_BURST_UV = 2.5, 15.0, 25.0
 # The guideline asks for a half. The high-pass filter rings after a burst, which hides a little.
 _FLAT_SHARE = 0.45
 _EEG_SHARE = 1 / 3
@@ -104,6 +104,11 @@ class Epochs:
         quiet = np.append(0, self.quiet.cumsum())[self._low]
         return self._low[(np.diff(quiet) >= _QUIET_SHARE * np.diff(self._low))[:, 0]]
 
+    @property
+    def flat_share(self) -> float:
+        """The share of the epochs that lies in suppressed stretches."""
+        return float(np.diff(self._flat).sum() / len(self.quiet))
+
     def _stretch(self, start: int, stop: int) -> Stretch:
         start_s = self.end_s - len(self.quiet) * EPOCH_S
         return Stretch(start_s + int(start) * EPOCH_S, start_s + int(stop) * EPOCH_S)
@@ -115,14 +120,17 @@ class Epochs:
         start, stop = self._flat[-1]
         if 1 - self.noise[start:stop].mean() < _EEG_SHARE:
             return None
-        if self.quiet[start:stop].mean() < 0.75:
+        if self.quiet[start:stop].mean() < _SUPPRESSED_SHARE:
             return None
         return self._stretch(start, stop)
 
-    def burst_suppression(self, bursts: int) -> tuple[Stretch, float] | None:
+    def burst_suppression(
+        self, bursts: int, *, clear: bool = False
+    ) -> tuple[Stretch, float] | None:
         """Find the longest span up to the latest flat stretch that is in burst suppression.
 
-        It must hold at least so many bursts. The result is the span, and its first burst's start.
+        It must hold at least so many bursts, which are of normal voltage if they must be `clear`.
+        The result is the span, and its first burst's start.
         """
         for first in range(len(self._flat) - bursts):
             flat = self._flat[first:]
@@ -136,7 +144,7 @@ class Epochs:
             peaks_uv = [self.voltage_uv[a:b].max() for a, b in flat.ravel()[1:-1].reshape(-1, 2)]
             peaks_uv = [peak_uv for peak_uv in peaks_uv if np.isfinite(peak_uv)]
             flat_uv = quantile(self.voltage_uv[span][self.quiet[span]], 0.5)
-            least_uv = max(_BURST_OVER_FLAT * flat_uv, 1.5 * _SUPPRESSED_UV)
+            least_uv = max(_BURST_OVER_FLAT * flat_uv, _CLEAR_BURST_UV if clear else _BURST_UV)
             if sum(peak_uv >= least_uv for peak_uv in peaks_uv) >= max(bursts, len(between) / 2):
                 return self._stretch(span.start, span.stop), self._stretch(*flat[0]).end_s
         return None
@@ -156,7 +164,7 @@ class Epochs:
         share = attenuated / eeg.sum()
         term = next((term for below, term in _CONTINUITIES if share < below), None)
         return term or (
-            "burst suppression" if self.quiet[eeg].mean() > 0.4 else "burst attenuation"
+            "burst suppression" if self.quiet[eeg].mean() > _QUIET_SHARE else "burst attenuation"
         )
 
     def voltage(self, last_s: float) -> Voltage:

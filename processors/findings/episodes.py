@@ -10,6 +10,7 @@ from processors.findings.results import Finding, FindingSide, Kind
 _SHORTEST_S = 8.0
 _LONGEST_BREAK_S = 12.0
 _MOST_CHANNELS = 6
+_RATE_CHANGE = 0.15
 LONGEST_BURST_S = 30.0
 """The longest activity that the guideline calls a burst."""
 
@@ -64,6 +65,11 @@ class EpisodeTracker:
             self.end()
         if sighting.start_s - self._seen_until_s > (self._break_s if self.current else 0):
             self.end()
+        # A rhythm that is there by chance does not keep its rate.
+        if not self.current and sighting.frequency_hz and self._frequencies_hz:
+            change = sighting.frequency_hz / counted_median(self._frequencies_hz)
+            if abs(math.log(change)) > _RATE_CHANGE:
+                self.end()
         if self._onset_s is None:
             self._onset_s = max(sighting.start_s, self._free_from_s)
         self._seen_until_s = sighting.end_s
@@ -75,6 +81,10 @@ class EpisodeTracker:
             self._channels[name] += _MOST_CHANNELS - rank
         if self.current or self._seen_until_s - self._onset_s >= _SHORTEST_S - 0.1:
             self.current = self._episode(self._onset_s)
+
+    def yield_to(self, other: "EpisodeTracker") -> None:
+        """Let no later episode begin before the end of another kind's last one."""
+        self._free_from_s = max(self._free_from_s, other._free_from_s)
 
     def take_over(self, other: "EpisodeTracker", sighting: Sighting) -> None:
         """End another kind's episode where this sighting starts, and go on with its clock."""

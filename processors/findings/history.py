@@ -43,6 +43,7 @@ class History:
         self._frames = [slice(start, start + frame) for start in starts.tolist()]
         self._periodogram = Periodogram(rate_hz, frame, spectra.HIGHEST_HZ)
         self._bands = spectra.band_weights(self._periodogram)
+        self._outside_alpha = self._periodogram.band_weights([(0, 7), (14, np.inf)]).sum(axis=1)
         self._samples = Ring(leads, round(_PAGE_S * rate_hz), np.float32)
         self._power = Ring((self._bands.shape[1], self.head.chained), round(RECENT_S), np.float32)
         self._flags = Ring((2, leads), round(RECENT_S), np.bool_)
@@ -68,9 +69,9 @@ class History:
         # A burst may reach the amplifier's limit, and is still no suppression.
         clipped = np.array([verdict.clipped for verdict in verdicts])
         unmeasured = ((faulty & ~noise) | dropped) & ~clipped | in_bad_span
-        faulty |= dropped | [verdict.shows(Quality.POP) for verdict in verdicts]
-        muscle = [verdict.shows(Quality.MUSCLE) for verdict in verdicts]
-        masks = np.array([faulty, muscle, unmeasured], np.float32) @ self._uses == 0
+        faulty |= dropped
+        spoilt = faulty | [verdict.shows(Quality.POP) for verdict in verdicts]
+        masks = np.array([spoilt, faulty, unmeasured], np.float32) @ self._uses == 0
 
         leads = head.montage.matrix @ samples
         self._samples.write(leads[:, -window.fresh[0] :])
@@ -79,7 +80,7 @@ class History:
         rows = np.vstack([leads[: head.chained], samples[self._posterior]])
         density = self._periodogram(np.array([rows[:, frame] for frame in self._frames]))
         self._power.write((density[:, : head.chained] @ self._bands).T)
-        self._add_posterior(density[:, head.chained :], ~faulty[:, self._posterior])
+        self._add_posterior(density[:, head.chained :], ~spoilt[:, self._posterior])
 
         measured = np.repeat(masks[2] & self.calibrated, _EPOCHS_PER_FRAME, axis=0)
         voltage_uv, quiet = measure_epochs(leads, self._rate_hz, head, measured, SUPPRESSION_S)
@@ -89,11 +90,11 @@ class History:
     def _add_posterior(self, density: FloatArray, usable: BoolArray) -> None:
         """Add (frame, channel, frequency) densities to a fading mean of the posterior spectrum.
 
-        Each counts as if it had the same total power, so that one artefact does not take over.
+        Each is divided by its power outside the alpha band, so that no artefact takes over.
         """
         self._posterior_density *= 1 - HOP_S / _RHYTHM_MEMORY_S
         chosen = density[usable]
-        self._posterior_density += (chosen / (chosen.sum(axis=1, keepdims=True) + 1e-30)).sum(0)
+        self._posterior_density += 1 / (chosen @ self._outside_alpha + 1e-30) @ chosen
         self.posterior_usable = bool(len(chosen))
 
     def posterior_rhythm_hz(self) -> float | None:
@@ -107,12 +108,9 @@ class History:
         samples = self._samples.latest(len(self._samples))
         return Page(self.head, samples, self._rate_hz, self._end_s, self.calibrated)
 
-    def usable(
-        self, last_s: float, share: float = 1.0, *, without_muscle: bool = False
-    ) -> BoolArray:
+    def usable(self, last_s: float, share: float = 1.0, *, with_pops: bool = False) -> BoolArray:
         """Mark the (lead,) leads that were usable for this share of the last seconds."""
-        usable, calm = self._flags.latest(min(round(last_s), len(self._flags)))
-        flags = usable & calm if without_muscle else usable
+        flags = self._flags.latest(min(round(last_s), len(self._flags)))[int(with_pops)]
         return np.asarray(flags.sum(axis=1) >= share * flags.shape[1])
 
     def keeps_time_with_the_heart(self, frequency_hz: float) -> bool:

@@ -11,6 +11,7 @@ from processors.findings.results import FindingSide
 from processors.quality.transients import near_the_eyes
 from processors.seizure.leads import choose_leads
 from processors.trends.measures import HEMISPHERES, mirror_pairs
+from streamer.electrodes import grid_place
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
 # A wave that is even over one hemisphere cancels in that side's chains, but not in these.
@@ -20,7 +21,8 @@ FEWEST_FOR_A_FIELD = 5
 _LATERALISED = 1.6
 _INVOLVED_SHARE = 0.5
 _EYES_OVER_OTHERS, _OTHER_EYE_SHARE = 1.4, 0.4
-_SPREAD_SHARE = 0.15
+_EYES_OVER_FRONT, _EYES_OVER_REAR = 0.75, 2.5
+_DEAD_SHARE, _OPPOSED_SHARE = 0.04, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,12 @@ class Head:
         return placed and not self.near_eyes.any()
 
     @cached_property
+    def rear(self) -> BoolArray:
+        """The mask of the leads with no electrode in front of the ears."""
+        ends = ((lead.electrode, lead.reference) for lead in self.montage.channels)
+        return np.array([all(grid_place(e).imag <= 0 for e in pair if e) for pair in ends])
+
+    @cached_property
     def _touches(self) -> BoolArray:
         """Whether each lead has each electrode at one of its ends, as (electrode, lead)."""
         ends = [(lead.electrode or lead.name, lead.reference) for lead in self.montage.channels]
@@ -105,27 +113,35 @@ class Head:
         rows = np.argsort(-field, kind="stable")[: np.sum(field >= _INVOLVED_SHARE * field.max())]
         return tuple(self.montage.names[row] for row in rows)
 
-    def is_artefact(self, field: FloatArray, usable: BoolArray) -> bool:
-        """Whether a (lead,) field is that of the eyes, or of one electrode alone.
+    def is_of_the_eyes(self, field: FloatArray, usable: BoolArray, *, wary: bool = False) -> bool:
+        """Whether a (lead,) field is on both sides of the forehead, and falls off steeply behind.
 
-        The eyes move together, and their field falls off steeply behind the forehead.
+        Leads at the eyes count even if they are not usable, since large blinks can make them so. A
+        `wary` test also takes a field that falls off only behind the frontal leads.
         """
-        field = field * usable
-        if self.tells_eyes:
-            at_eyes = [
-                field[rows].max() for rows in self.halves & self.near_eyes & usable if rows.any()
-            ]
-            behind = field[~self.near_eyes].max()
-            if (
-                at_eyes
-                and max(at_eyes) > _EYES_OVER_OTHERS * behind
-                and min(at_eyes) > _OTHER_EYE_SHARE * max(at_eyes)
-            ):
-                return True
+        at_eyes = (self.halves & self.near_eyes) * field
+        # A side without any trace of the wave may be dead, and so says nothing.
+        alive = (self.halves * field)[:, : self.chained].max(axis=1) > _DEAD_SHARE * field.max()
+        at_eyes = at_eyes.max(axis=1)[alive & (at_eyes > 0).any(axis=1)]
+        if not (self.tells_eyes and len(at_eyes)) or min(at_eyes) < _OTHER_EYE_SHARE * max(at_eyes):
+            return False
+        behind = field * (usable & ~self.near_eyes)
+        if max(at_eyes) > _EYES_OVER_OTHERS * behind.max():
+            return True
+        frontal = max(at_eyes) > _EYES_OVER_FRONT * behind.max()
+        return wary and frontal and max(at_eyes) > _EYES_OVER_REAR * (behind * self.rear).max()
+
+    def is_opposed(self, signed_field: FloatArray, usable: BoolArray) -> bool:
+        """Whether a (lead,) field is inverted across the midline, as a glance's or a heart's is."""
+        left, right = signed_field[self.pairs[usable[self.pairs].all(axis=1)].T]
+        return bool(2 * left @ right < -_OPPOSED_SHARE * (left @ left + right @ right))
+
+    def is_of_one_electrode(self, field: FloatArray, usable: BoolArray, share: float) -> bool:
+        """Whether a (lead,) field is under this share of its peak, away from one electrode."""
         if usable.sum() < FEWEST_FOR_A_FIELD:
             return False
-        elsewhere = (field * ~self._touches).max(axis=1)
-        return bool(elsewhere.min() < _SPREAD_SHARE * field.max())
+        elsewhere = (field * usable * ~self._touches).max(axis=1)
+        return bool(elsewhere.min() < share * field[usable].max())
 
 
 @dataclass(frozen=True, eq=False)

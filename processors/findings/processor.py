@@ -10,16 +10,24 @@ from pydantic import Field
 from processors.alarm_kinds import FINDING_ALARMS
 from processors.batch import BatchProcessor, Windows
 from processors.findings.continuity import EPOCH_S, Epochs
-from processors.findings.discharges import find_discharges
+from processors.findings.discharges import find_discharges, may_be_discharges
 from processors.findings.episodes import EpisodeTracker, Sighting
 from processors.findings.history import RECENT_S, WINDOW_S, History
 from processors.findings.leads import FEWEST_FOR_A_FIELD
-from processors.findings.results import HOP_S, KINDS, Background, Findings, Kind, Reason
+from processors.findings.results import (
+    HOP_S,
+    KINDS,
+    Background,
+    Findings,
+    FindingSide,
+    Kind,
+    Reason,
+)
 from processors.findings.rhythms import SPAN_HOP_S, SPAN_S, find_rhythm
 from processors.findings.spectra import BandPowers
 from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs
-from processors.quality.verdict import verdicts_in, without_heart
+from processors.quality.verdict import Verdict, verdicts_in, without_heart
 from processors.settings import FrozenSettings
 from streamer.wording import span
 
@@ -30,6 +38,7 @@ _USABLE_SHARE = 0.75
 # After one burst of half a second, this much suppression is the guideline's 99 %.
 _NO_MORE_BURSTS_S = 50.0
 _SHORTEST_SUPPRESSION_S = 10.0
+_LEVEL_MEMORY_UPDATES = round(120 / HOP_S)
 
 
 class FindingsSettings(FrozenSettings):
@@ -60,10 +69,14 @@ class FindingsProcessor(BatchProcessor):
         if rate_hz < _LOWEST_RATE_HZ:
             raise CannotRun(f"Findings need {_LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz.")
         self._history = History(layout)
+        self._symmetric_level, self._symmetric_updates = 0.0, 0
         return Needs(WINDOW_S, HOP_S, urgent=True, bridge=True)
 
     def process_many(self, windows: Windows) -> Iterator[Findings]:
-        verdicts = verdicts_in(windows)
+        verdicts = [
+            [_with_sure_heart(verdict, windows.rate_hz) for verdict in inside]
+            for inside in verdicts_in(windows)
+        ]
         for index, samples in enumerate(without_heart(windows, verdicts)):
             self._history.add(windows.only(index), samples, verdicts[index])
             yield self._update(windows.ends_s[index])
@@ -76,9 +89,10 @@ class FindingsProcessor(BatchProcessor):
         self._follow_continuity(epochs)
         flat = trackers["suppression"].current or trackers["burst_suppression"].current
         if powers.leads.any() and not flat:
-            self._add("slowing", powers.slowing())
+            if powers.slowing(powers.leads):
+                self._add("slowing", powers.slowing(powers.away_from_eyes()))
             if len(powers.pairs):
-                self._add("attenuation", powers.attenuation())
+                self._follow_attenuation(powers)
         episodes = [episode for tracker in trackers.values() for episode in tracker.report(time_s)]
 
         unjudged: set[Kind] = set() if usable.any() else set(KINDS)
@@ -115,7 +129,8 @@ class FindingsProcessor(BatchProcessor):
         """Look for periodic discharges, and where there are none for rhythmic delta."""
         history = self._history
         page = history.page()
-        usable = history.usable(page.end_s - page.start_s, _USABLE_SHARE, without_muscle=True)
+        # A sharp discharge may be taken for a pop. The rule tells them apart by their average.
+        usable = history.usable(page.end_s - page.start_s, _USABLE_SHARE, with_pops=True)
         discharges = find_discharges(page, usable)
         self._add("periodic_discharges", self._if_a_finding(discharges))
         periodic = discharges or self._trackers["periodic_discharges"].current
@@ -130,33 +145,49 @@ class FindingsProcessor(BatchProcessor):
             return None
         return None if self._history.keeps_time_with_the_heart(sighting.frequency_hz) else sighting
 
+    def _follow_attenuation(self, powers: BandPowers) -> None:
+        """Look for attenuation, and remember the voltage while the sides are alike."""
+        if powers.symmetry()[0] == "symmetric":
+            self._symmetric_updates = min(self._symmetric_updates + 1, _LEVEL_MEMORY_UPDATES)
+            change = powers.levels.mean() - self._symmetric_level
+            self._symmetric_level += change / self._symmetric_updates
+        else:
+            before = self._symmetric_level if self._symmetric_updates else None
+            sighting = powers.attenuation(before)
+            # Discharges on one side raise its voltage in every band.
+            discharges = self._trackers["periodic_discharges"].current
+            opposite = (
+                sighting and discharges and {sighting.side, discharges.side} == {"left", "right"}
+            )
+            if self._trackers["attenuation"].current or not opposite:
+                self._add("attenuation", sighting)
+
     def _follow_continuity(self, epochs: Epochs) -> None:
         """Follow suppression and burst suppression, of which one at most is under way.
 
         Either gives way to the other only on lasting evidence, so that their alarms do not chatter.
         """
         suppression, bursts = self._trackers["suppression"], self._trackers["burst_suppression"]
+        suppression.yield_to(bursts)
+        bursts.yield_to(suppression)
         flat = epochs.last_suppression()
-        found = epochs.burst_suppression(1 if bursts.current else 2)
+        found = epochs.burst_suppression(
+            1 if bursts.current else 2, clear=bool(suppression.current)
+        )
         if not (flat or found):
             return
-        head = self._history.head
-        both = head.covers_both_sides(self._history.usable(RECENT_S, 0.1))
-        place = Sighting(0, 0, "both" if both else None)
-        flat_sighting = flat and replace(place, start_s=flat.start_s, end_s=flat.end_s)
-        if bursts.current and flat and flat_sighting and flat.length_s >= _NO_MORE_BURSTS_S:
-            suppression.take_over(bursts, flat_sighting)
-        elif found and not self._trackers["periodic_discharges"].current:
+        both = self._history.head.covers_both_sides(self._history.usable(RECENT_S, 0.1))
+        side: FindingSide | None = "both" if both else None
+        if bursts.current and flat and flat.length_s >= _NO_MORE_BURSTS_S:
+            suppression.take_over(bursts, Sighting(*flat, side))
+        elif found and (bursts.current or not self._trackers["periodic_discharges"].current):
             stretch, first_burst_s = found
-            sighting = replace(place, start_s=stretch.start_s, end_s=stretch.end_s)
             if suppression.current:
-                bursts.take_over(suppression, replace(sighting, start_s=first_burst_s))
+                bursts.take_over(suppression, Sighting(first_burst_s, stretch.end_s, side))
             else:
-                bursts.add(sighting)
-        elif flat and flat_sighting and flat.length_s >= _SHORTEST_SUPPRESSION_S:
-            (bursts if bursts.current else suppression).add(flat_sighting)
-        elif flat and flat_sighting and suppression.current and flat.length_s >= HOP_S:
-            suppression.add(flat_sighting)
+                bursts.add(Sighting(*stretch, side))
+        elif flat and flat.length_s >= (HOP_S if suppression.current else _SHORTEST_SUPPRESSION_S):
+            (bursts if bursts.current else suppression).add(Sighting(*flat, side))
 
     def _background(self, epochs: Epochs, powers: BandPowers, has_signal: bool) -> Background:
         history, values = self._history, dict[str, Any]()
@@ -195,6 +226,12 @@ class FindingsProcessor(BatchProcessor):
             if tracker.current and kind in self._settings.alarms and tracker.lasted_s >= after_s:
                 lasting = f", for {span(after_s)} or more" if after_s else ""
                 yield FINDING_ALARMS[kind].condition(f"{tracker.current.title}{lasting}.")
+
+
+def _with_sure_heart(verdict: Verdict, rate_hz: float) -> Verdict:
+    """Take from a verdict an ECG that may be sharp generalised discharges."""
+    doubtful = verdict.heart and may_be_discharges(verdict.heart, rate_hz)
+    return replace(verdict, heart=None) if doubtful else verdict
 
 
 FINDINGS = Measure(

@@ -75,7 +75,7 @@ class Background:
     lower_side: Literal["left", "right"] | None = None
     """The side with the lower voltage. It is None, without a reason, unless that is asymmetric."""
     dominant_band: str | None = None
-    """The band with the most power: `delta`, `theta`, `alpha` or `beta`."""
+    """The band with the most power per octave: `delta`, `theta`, `alpha` or `beta`."""
     posterior_rhythm_hz: float | None = None
     """The frequency of the posterior dominant rhythm, to the nearest 0.5 Hz."""
     reasons: Mapping[str, Reason] = field(default_factory=dict)
@@ -128,7 +128,8 @@ class Finding:
     def from_row(cls, row: Mapping[str, Any]) -> Self:
         """Rebuild an episode from a mapping that holds the keys of `row`."""
         values: dict[str, Any] = {each.name: row[each.name] for each in fields(cls)}
-        return cls(**values | {"channels": tuple(row["channels"])})
+        values["channels"] = tuple(values["channels"])
+        return cls(**values)
 
 
 @dataclass(frozen=True)

@@ -22,16 +22,17 @@ HIGHEST_HZ = 30.0
 _NAMED = ("delta", "theta", "alpha", "beta")
 # Slowing is measured from 2.5 Hz, above drift and most eye movements.
 _BANDS_HZ = (*(BANDS_HZ[name] for name in _NAMED), (2.5, 4.0))
-_THETA, _ALPHA, _BETA, _UPPER_DELTA = 1, 2, 3, 4
+_ALPHA, _UPPER_DELTA = 2, 4
 _WIDTHS_HZ = np.diff(_BANDS_HZ)[:, 0]
+_OCTAVES = np.diff(np.log2(_BANDS_HZ))[:, 0]
 _FEWEST_FRAMES = 8
 _DELTA_OVER_ALPHA = 8.0
 _MILD_RATIO, _MARKED_RATIO = 2 / 3, 0.5
-_ATTENUATED_FRAMES, _EVERY_BAND_RATIO = 12, 0.6
+_ATTENUATED_FRAMES, _EVERY_BAND_RATIO, _FALL_OVER_RISE = 14, 0.6, 0.5
 # An open input is faint and white, whereas attenuated EEG keeps its slope.
-_NOISE_UV, _WHITE_RATIO = 4.0, 1.6
-_RHYTHM_HZ, _FLANKS_HZ = (5.0, 13.0), (1.5, 3.5)
-_PEAK_OVER_FLANKS = 1.5
+_NOISE_UV, _WHITE_RATIO = 4.0, 1.4
+_RHYTHM_HZ, _USUAL_FROM_HZ, _FLANKS_HZ = (5.0, 13.0), 7.0, (1.5, 3.5)
+_PEAK_OVER_FLANKS = 1.4
 
 
 def band_weights(periodogram: Periodogram) -> FloatArray:
@@ -65,13 +66,21 @@ class BandPowers:
 
     @cached_property
     def pairs(self) -> IntArray:
-        """The (pair, side) rows of the mirror pairs in which both leads carry EEG."""
-        theta, beta = self._usual[_THETA], self._usual[_BETA]
-        faint = self._usual[:_UPPER_DELTA].sum(axis=0) < _NOISE_UV**2
-        white = theta / _WIDTHS_HZ[_THETA] < _WHITE_RATIO * beta / _WIDTHS_HZ[_BETA]
-        alive = self.leads & ~(faint & white & (self._usual[_ALPHA] < beta / 2))
-        pairs = self.head.pairs[alive[self.head.pairs].all(axis=1)]
-        return pairs if 3 * len(pairs) >= len(self.head.pairs) else pairs[:0]
+        """The (pair, side) rows of the usable mirror pairs; none if too few, or a side is dead."""
+        pairs = self.head.pairs[self.leads[self.head.pairs].all(axis=1)]
+        enough = len(pairs) >= max(len(self.head.pairs) / 3, 1)
+        return pairs if enough and not any(map(self._is_noise, pairs.T)) else pairs[:0]
+
+    def _is_noise(self, rows: IntArray) -> bool:
+        """Whether these leads hold only faint white noise in a third of the frames."""
+        power = self.power[:, rows, :_UPPER_DELTA]
+        faint = row_medians(power.sum(axis=2)) < _NOISE_UV**2
+        if 3 * faint.sum() < len(faint):
+            return False
+        # The filters ring in the first faint frames, and they shape the delta band.
+        settled = power[faint][faint.sum() // 3 :].mean(axis=0)
+        densities = (row_medians(settled.T) / _WIDTHS_HZ[:_UPPER_DELTA])[1:]
+        return bool(densities.max() < _WHITE_RATIO * densities.min())
 
     @cached_property
     def _ratios(self) -> FloatArray:
@@ -84,6 +93,11 @@ class BandPowers:
         """The logarithm of the left voltage over the right, in the median pair and over bands."""
         return float(row_medians(self._ratios).mean())
 
+    @cached_property
+    def levels(self) -> FloatArray:
+        """The logarithm of each side's voltage, over the usable pairs and the bands, as (side,)."""
+        return np.asarray(np.log(self._usual[:_UPPER_DELTA, self.pairs] + 1e-30).mean((0, 1)) / 2)
+
     def _span(self, frames: BoolArray) -> tuple[float, float]:
         """Return the span from the first to the last marked frame that has a marked neighbour."""
         lasting = np.flatnonzero(frames[:-1] & frames[1:])
@@ -91,8 +105,9 @@ class BandPowers:
         return float(first_s - FRAME_S / 2), float(last_s + HOP_S)
 
     def dominant_band(self) -> str:
-        """Name the band with the most power in the median lead. There must be a usable lead."""
-        return _NAMED[int(row_medians(self._usual[:_UPPER_DELTA, self.leads]).argmax())]
+        """Name the band with the most power per octave. There must be a usable lead."""
+        power = row_medians(self._usual[:_UPPER_DELTA, self.leads])
+        return _NAMED[int((power / _OCTAVES[:_UPPER_DELTA]).argmax())]
 
     def symmetry(self) -> tuple[Symmetry, Literal["left", "right"] | None]:
         """Name the symmetry of the voltage, and the lower side. There must be a usable pair."""
@@ -102,16 +117,22 @@ class BandPowers:
         term: Symmetry = "mild asymmetry" if ratio > _MARKED_RATIO else "marked asymmetry"
         return term, "left" if self._ratio < 0 else "right"
 
-    def attenuation(self) -> Sighting | None:
+    def attenuation(self, level_before: float | None) -> Sighting | None:
         """Find a side whose voltage is markedly lower. There must be a usable pair.
 
-        Every band must be lower, since delta or muscle on the other side raises only some.
+        Every band must be lower, since delta or muscle on the other side raises only some. If
+        the sides were alike before, at one of `levels`, the lower one must have fallen since. A
+        seizure on the other side would otherwise pass for attenuation.
         """
         term, side = self.symmetry()
         sign = 1 if side == "left" else -1
         ratios = sign * self._ratios
         if term != "marked asymmetry" or row_medians(ratios).max() > np.log(_EVERY_BAND_RATIO):
             return None
+        if level_before is not None:
+            change_lower, change_higher = self.levels[::sign] - level_before
+            if -change_lower < _FALL_OVER_RISE * change_higher:
+                return None
         lower, higher = self.pairs.T[::sign]
         logs = np.log(self.power[..., :_UPPER_DELTA] + 1e-30).mean(axis=2) / 2
         frames = row_medians(logs[:, lower] - logs[:, higher]) < np.log(_MARKED_RATIO)
@@ -122,24 +143,40 @@ class BandPowers:
         names = tuple(self.head.montage.names[row] for row in rows)
         return Sighting(*self._span(frames), side, names)
 
-    def slowing(self) -> Sighting | None:
-        """Find delta that far outweighs alpha. There must be a usable lead.
+    def away_from_eyes(self) -> BoolArray:
+        """Mark the usable leads: none if the delta is the eyes', the rear ones if it may be."""
+        field, usable = self._on_all_leads(np.sqrt(self._usual[_UPPER_DELTA]))
+        if self.head.is_of_the_eyes(field, usable):
+            return np.zeros_like(self.leads)
+        of_the_eyes = self.head.is_of_the_eyes(field, usable, wary=True)
+        return self.leads & self.head.rear[: len(self.leads)] if of_the_eyes else self.leads
 
-        It must last for three quarters of the time in a quarter of the leads, which is half of one
+    def slowing(self, leads: BoolArray) -> Sighting | None:
+        """Find delta that far outweighs alpha, in some of the usable leads.
+
+        It must last for three quarters of the time in a quarter of them, which is half of one
         hemisphere.
         """
-        power = self.power[:, self.leads] + 1e-30
-        ratios = power[..., _UPPER_DELTA] / power[..., _ALPHA] * self.usable[:, self.leads]
+        if not leads.any():
+            return None
+        power = self.power + 1e-30
+        ratios = power[..., _UPPER_DELTA] / power[..., _ALPHA] * (self.usable & leads)
         ratios *= _WIDTHS_HZ[_ALPHA] / _WIDTHS_HZ[_UPPER_DELTA]
         sustained = quantile(ratios.T, 0.25)
-        if not quantile(sustained, 0.75) > _DELTA_OVER_ALPHA:
+        if not quantile(sustained[leads], 0.75) > _DELTA_OVER_ALPHA:
             return None
-        field, usable = np.zeros((2, len(self.head.montage.channels)))
-        rows = np.flatnonzero(self.leads)
-        field[rows], usable[rows] = np.sqrt(sustained), 1
+        field, usable = self._on_all_leads(np.sqrt(sustained))
         frames = ratios[:, sustained.argmax()] > _DELTA_OVER_ALPHA
-        side = self.head.side_of(field, usable > 0)
+        side = self.head.side_of(field, usable)
         return Sighting(*self._span(frames), side, self.head.strongest(field))
+
+    def _on_all_leads(self, values: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """Extend the chained leads' values to a field over all leads, with its mask of usable."""
+        usable = np.zeros(len(self.head.montage.channels), bool)
+        usable[: len(values)] = self.leads
+        field = np.zeros(len(usable))
+        field[usable] = values[self.leads]
+        return field, usable
 
 
 def posterior_rows(channels: Sequence[Channel]) -> IntArray:
@@ -156,7 +193,8 @@ def _rearmost_row(channel: Channel) -> float:
 def posterior_rhythm_hz(density: FloatArray, frequencies_hz: FloatArray) -> float | None:
     """Find the highest peak at 5–13 Hz that stands clear of both its flanks, to 0.5 Hz.
 
-    Both arrays are (frequency,), in steps of about 0.5 Hz.
+    One under 7 Hz counts only if there is no other, since drowsiness and interference put peaks
+    there too. Both arrays are (frequency,), in steps of about 0.5 Hz.
     """
     step_hz = frequencies_hz[1]
     first, last, near, far = (round(hz / step_hz) for hz in (*_RHYTHM_HZ, *_FLANKS_HZ))
@@ -168,4 +206,5 @@ def posterior_rhythm_hz(density: FloatArray, frequencies_hz: FloatArray) -> floa
         and values[at] > _PEAK_OVER_FLANKS * min(values[at - far : at - near + 1])
         and values[at] > 2 * _PEAK_OVER_FLANKS * min(values[at + near : at + far + 1])
     ]
+    peaks = [at for at in peaks if at >= round(_USUAL_FROM_HZ / step_hz)] or peaks
     return round(2 * step_hz * max(peaks, key=values.__getitem__)) / 2 if peaks else None
