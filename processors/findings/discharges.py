@@ -201,8 +201,13 @@ def _examine(page: Page, usable: BoolArray, run: _Run) -> Sighting | None:
     if not frequency_hz:
         return None
     head, half = page.head, round(1.25 * _HALF_WAVE_S * page.rate_hz)
-    whole = places[(places >= half) & (places < page.samples.shape[1] - half)]
-    waves = sliding_window_view(page.samples, 2 * half + 1, axis=1)[:, whole - half]
+    reach = page.step
+    whole = places[(places >= half + reach) & (places < page.samples.shape[1] - half - reach)]
+    pieces = sliding_window_view(page.samples, 2 * half + 1, axis=1)
+    # Aligned to the sample, the average keeps the steep edge of a pop and the width of an R wave.
+    shifted = pieces[run.row, (whole - half)[:, None] + np.arange(-reach, reach + 1)]
+    shifts = (shifted @ shifted[:, reach].mean(axis=0)).argmax(axis=1) - reach
+    waves = pieces[:, whole - half + shifts]
     average = centred(waves.mean(axis=1))
     heights_uv = np.ptp(average, axis=1) * usable
     if page.calibrated and heights_uv.max() < _SMALLEST_UV:

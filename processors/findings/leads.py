@@ -20,8 +20,8 @@ FEWEST_FOR_A_FIELD = 5
 """The number of leads from which a wave's spread over them says where it comes from."""
 _LATERALISED = 1.6
 _INVOLVED_SHARE = 0.5
-_EYES_OVER_OTHERS, _OTHER_EYE_SHARE = 1.4, 0.4
-_EYES_OVER_FRONT, _EYES_OVER_REAR = 0.75, 2.5
+_EYES_OVER_OTHERS, _OTHER_EYE_SHARE = 1.4, 0.2
+_EYES_OVER_FRONT, _EYES_OVER_REAR, _EVEN_EYES_SHARE = 0.75, 2.5, 0.4
 _DEAD_SHARE, _OPPOSED_SHARE = 0.04, 0.5
 
 
@@ -123,13 +123,14 @@ class Head:
         # A side without any trace of the wave may be dead, and so says nothing.
         alive = (self.halves * field)[:, : self.chained].max(axis=1) > _DEAD_SHARE * field.max()
         at_eyes = at_eyes.max(axis=1)[alive & (at_eyes > 0).any(axis=1)]
-        if not (self.tells_eyes and len(at_eyes)) or min(at_eyes) < _OTHER_EYE_SHARE * max(at_eyes):
+        if not (self.tells_eyes and len(at_eyes)):
             return False
+        lesser, greater = min(at_eyes), max(at_eyes)
         behind = field * (usable & ~self.near_eyes)
-        if max(at_eyes) > _EYES_OVER_OTHERS * behind.max():
-            return True
-        frontal = max(at_eyes) > _EYES_OVER_FRONT * behind.max()
-        return wary and frontal and max(at_eyes) > _EYES_OVER_REAR * (behind * self.rear).max()
+        if greater > _EYES_OVER_OTHERS * behind.max():
+            return bool(lesser > _OTHER_EYE_SHARE * greater)
+        frontal = greater > _EYES_OVER_FRONT * behind.max() and lesser > _EVEN_EYES_SHARE * greater
+        return bool(wary and frontal and greater > _EYES_OVER_REAR * (behind * self.rear).max())
 
     def is_opposed(self, signed_field: FloatArray, usable: BoolArray) -> bool:
         """Whether a (lead,) field is inverted across the midline, as a glance's or a heart's is."""

@@ -103,7 +103,7 @@ PLANTED = {
         *("periodic_discharges", "left", 2.5),
     ),
     "blunt generalised discharges": (
-        lambda: discharges(1.2, 0.055, patterns.generalised),
+        lambda: discharges(1.2, 0.045, patterns.generalised),
         *("periodic_discharges", "both", 1.2),
     ),
     "generalised spikes nearly as narrow as an ECG": (
