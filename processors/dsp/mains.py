@@ -11,6 +11,7 @@ MAINS_HZ = (50.0, 60.0)
 _HALF_WIDTH_HZ = 1.25
 _FLANK_HZ = 5.0
 _PROMINENCE_DB = 6.0
+_LINE_OVER_FLANKS = 4.0
 _MEMORY_FRAMES = 30
 _MIN_FRAMES = 3
 # One frame of one channel is noisy, so its line must stand out much further than the average's.
@@ -37,6 +38,8 @@ class MainsDetector:
         self.off_line = ~line.any(axis=1)
         """A mask of the frequencies that are clear of both mains lines: (frequency,)."""
         flank = ~line & (distance <= _FLANK_HZ)
+        as_wide = self._line_weights.sum(axis=0) / np.maximum(flank.sum(axis=0), 1)
+        self._flank_weights = (flank * as_wide).astype(np.float32)
         centre = distance <= periodogram.step_hz * 0.75
         # Each flank counts alone, so that the slope of a low-pass filter is not taken for a line.
         below = hz[:, None] < np.array(self._candidates)
@@ -49,9 +52,13 @@ class MainsDetector:
         self._hums = deque[float | None](maxlen=_MIN_FRAMES)
 
     def line_power(self, density: FloatArray) -> FloatArray:
-        """Return the power in µV² of the stronger mains line: (..., frequency) -> (...)."""
-        power: FloatArray = (density @ self._line_weights).max(axis=-1, initial=0)
-        return power
+        """Return the power in µV² of the stronger mains line: (..., frequency) -> (...).
+
+        It is 0 where no line stands out from its flanks, as in broadband muscle.
+        """
+        lines = density @ self._line_weights
+        stands_out = lines > _LINE_OVER_FLANKS * (density @ self._flank_weights)
+        return np.asarray((lines * stands_out).max(axis=-1, initial=0))
 
     def hum_in(self, density: FloatArray) -> float | None:
         """Return the frequency of the strongest mains hum in one (channel, frequency) spectrum.

@@ -14,8 +14,9 @@ _MISSING_SHARE = 0.1
 _STUCK_SHARE = 0.8
 _CLIPPED_SHARE = 0.1
 _RAIL_WIDTH = 0.01
-# A small signal that spans only so many of the converter's steps repeats them by chance.
-_FEW_STEPS, _SMALL_UV = 24, 50.0
+# A small signal that spans only so many of the converter's steps repeats them by chance. The first
+# number is for a single channel, such as the reference, and the second for suppressed EEG.
+_FEW_STEPS, _SUPPRESSED_STEPS, _SMALL_UV = 8, 24, 50.0
 _LIVELY_CHANGES_PER_S = 8
 
 
@@ -55,10 +56,12 @@ def contact_faults(windows: Windows) -> Faults:
     clipped, dropped = np.zeros((2, *stuck.shape), bool)
     doubtful = (repeats > _CLIPPED_SHARE) & ~missing
     if doubtful.any():
-        coarse = np.zeros_like(stuck)
-        coarse[doubtful] = _is_coarse(windows.raw[doubtful])
-        stuck &= ~(coarse & ((1 - repeats) * windows.rate_hz >= _LIVELY_CHANGES_PER_S))
-        doubtful &= ~(stuck | coarse)
+        steps = np.full(stuck.shape, np.inf)
+        steps[doubtful] = _steps_spanned(windows.raw[doubtful])
+        coarse = steps < _SUPPRESSED_STEPS
+        suppressed = coarse & (coarse.mean(axis=1, keepdims=True) > 0.5)
+        stuck &= ~(suppressed & ((1 - repeats) * windows.rate_hz >= _LIVELY_CHANGES_PER_S))
+        doubtful &= ~(stuck | suppressed | (steps < _FEW_STEPS))
         raw, repeated = windows.raw[doubtful], windows.stacked(block.repeated)[doubtful]
         clipped[doubtful], dropped[doubtful] = _rests_at_an_extreme(raw, repeated)
     return Faults(marked, missing, stuck, clipped, dropped)
@@ -72,11 +75,14 @@ def unreadable(windows: Windows) -> BoolArray:
     return contact_faults(windows).any
 
 
-def _is_coarse(raw: FloatArray) -> BoolArray:
-    """Mark the rows of (row, sample) that move among a few near levels, as suppressed EEG does."""
+def _steps_spanned(raw: FloatArray) -> FloatArray:
+    """Count the converter's steps that each small row of (row, sample) spans.
+
+    A row that is large, or does not move at all, gets infinity.
+    """
     steps, span = np.abs(np.diff(raw)), np.ptp(raw, axis=1)
     smallest = steps.min(axis=1, where=steps > 0, initial=np.inf)
-    return np.asarray(span < np.minimum(_FEW_STEPS * smallest, _SMALL_UV))
+    return np.where((span > 0) & (span < _SMALL_UV), span / smallest, np.inf)
 
 
 def _rests_at_an_extreme(raw: FloatArray, repeated: BoolArray) -> tuple[BoolArray, BoolArray]:

@@ -188,24 +188,25 @@ def _loose_reference(frames: Frames, to_uv: FloatArray) -> BoolArray:
 
 
 def _is_random(frames: Frames, to_uv: FloatArray) -> BoolArray:
-    """Mark the frames in which the cap holds white noise that is far larger than EEG."""
+    """Mark the channels that hold white noise which is far larger than EEG.
+
+    The muscle of a tonic seizure can be as large and as white. But it does not fill a range evenly,
+    and it differs over the head.
+    """
     _, eeg, slow, middle, fast, *_ = frames.raw_powers
-    eeg_uv = frames.typical(np.sqrt(eeg))
-    large = eeg_uv > _RANDOM_UV
+    large = eeg > _RANDOM_UV**2
     if not large.any():
-        return np.zeros_like(frames.live)
-    # Very large values may be EEG in nanovolts, unless they fill a range evenly.
-    uniform = frames.typical(frames.raw_range_uv - _UNIFORM_RANGE * frames.raw_uv) < 0
-    large &= uniform | (eeg_uv * to_uv > _RANDOM_UV)
-    levels_db = decibels(np.array([slow, middle, fast]))
-    slopes_db = np.abs([frames.typical(levels_db[0] - level_db) for level_db in levels_db[1:]])
-    found = np.zeros_like(frames.live)
-    for frame in np.flatnonzero(large & (slopes_db.max(axis=0) < _WHITE_WITHIN_DB)):
-        # The muscle of a tonic seizure can be as large and as white, but it differs over the head.
+        return large
+    tilts_db = decibels(slow) - decibels(np.array([middle, fast]))
+    uniform = frames.raw_range_uv < _UNIFORM_RANGE * frames.raw_uv
+    found: BoolArray = large & uniform & (np.abs(tilts_db).max(axis=0) < 2 * _WHITE_WITHIN_DB)
+    white = np.abs([frames.typical(tilt_db) for tilt_db in tilts_db]).max(axis=0) < _WHITE_WITHIN_DB
+    # Larger values still may be EEG in nanovolts.
+    for frame in np.flatnonzero(white & (frames.typical(eeg) > _RANDOM_UV**2) & (to_uv == 1)):
         live = frames.live[frame]
         low, high = np.quantile(frames.raw_uv[frame, live], [0.1, 0.9])
         field = _has_field(frames.samples[frame, live], frames.rate_hz)
-        found[frame] = uniform[frame] or (field is False and high < _EVEN_LEVELS * low)
+        found[frame] |= field is False and high < _EVEN_LEVELS * low
     return found
 
 
