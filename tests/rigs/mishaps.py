@@ -23,14 +23,14 @@ def packet_loss(samples, rate_hz, packet_s, share, rng):
     return arrives | (times(samples, rate_hz) < 0.5)
 
 
-def arriving(samples, description, kept=None):
+def arriving(samples, description, kept=None, block=1000):
     """The events of a stream in which only the `kept` samples arrive."""
     kept = np.ones(samples.shape[1], bool) if kept is None else kept
     samples = samples.astype(np.float32)
     for first, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2):
         yield Segment(first / description.rate_hz, description)
-        for at in range(first, stop, 1000):
-            yield Chunk(at / description.rate_hz, samples[:, at : min(at + 1000, stop)])
+        for at in range(first, stop, block):
+            yield Chunk(at / description.rate_hz, samples[:, at : min(at + block, stop)])
 
 
 def square_wave(channels, length_s, rate_hz, rng):
@@ -134,3 +134,26 @@ def with_pops(samples, rate_hz, shares, rng):
     steps[at] = rng.uniform(150, 400, len(at)) * rng.choice([-1, 1], len(at))
     decay = np.exp(-1 / (rng.uniform(0.05, 0.5) * rate_hz))
     return samples + np.outer(shares, signal.lfilter([1], [1, -decay], steps))
+
+
+def with_anaesthetic(samples, rate_hz, shares, rng):
+    """Steady alpha and beta of 20–40 µV RMS, with these (channel,) shares."""
+    alpha, beta = (band_noise(samples.shape, rate_hz, *hz, rng) for hz in ((9, 12), (14, 22)))
+    waves = 0.8 * (alpha[0] + 0.5 * beta[0]) + 0.4 * (alpha + 0.5 * beta)
+    return samples + rng.uniform(20, 40) * np.asarray(shares)[:, None] * waves
+
+
+def with_movement(samples, rate_hz, kind, rng):
+    """Tooth brushing, a 3 Hz pump, a tremor or patting, with another share in each channel."""
+    time_s = times(samples, rate_hz)
+    hz = {"brushing": rng.uniform(4, 5.5), "pump": 3, "tremor": rng.uniform(4, 6), "patting": 2.2}
+    wobble = 0 if kind == "pump" else 0.1 * band_noise(len(time_s), rate_hz, 0.1, 0.5, rng)
+    phase = (hz[kind] * time_s + wobble) % 1
+    wave = np.sin(2 * np.pi * phase)
+    if kind == "pump":
+        wave = signal.sawtooth(2 * np.pi * phase, 0.2)
+    if kind == "patting":
+        wave = 2 * np.exp(-5 * phase) * np.sin(6 * np.pi * phase)
+    if kind == "brushing":
+        wave = wave + 0.5 * (phase < 0.4) * band_noise(samples.shape, rate_hz, 20, 90, rng)
+    return samples + rng.uniform(50, 120) * rng.uniform(-0.5, 1, (len(samples), 1)) * wave
