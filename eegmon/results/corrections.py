@@ -1,7 +1,7 @@
-"""A reviewer's corrections to a recording: seizures, rejected alerts, bad channels and markers.
+"""A reviewer's corrections to a recording: verdicts, seizures, bad channels, markers, impression.
 
-Each entry speaks of a span of the EEG, and none names an alert. So all of them keep their meaning
-when another analysis raises other alerts.
+An entry speaks of a span of the EEG or of all of it, and none names an alert or a finding. So all
+of them keep their meaning when another analysis gives other results.
 """
 
 import hashlib
@@ -10,8 +10,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
-from typing import Literal, Self, TypeAlias, TypeVar
+from typing import ClassVar, Literal, Self, TypeAlias, TypeVar
 
+from processors.findings.results import Finding, FindingSide
+from processors.findings.results import Kind as FindingKind
 from replay.seizures.spans import Span, merge_spans, subtract_spans
 from streamer.errors import InputError
 from streamer.values import Marker, is_bad_span
@@ -20,6 +22,10 @@ Verdict: TypeAlias = Literal["confirmed", "rejected", "unreviewed"]
 
 # An alert of another analysis may reach well beyond what the reviewer saw and rejected.
 _LEAST_REJECTED_SHARE = 0.8
+# A finding can last for hours, so a confirmed minute of it does not confirm the rest.
+_LEAST_CONFIRMED_SHARE = 0.5
+# What is left of a verdict beside a newer one is kept only if it could hold an episode.
+_SHORTEST_REST_S = 8.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,36 @@ class DeletedMarker:
     duration_s: float = 0.0
 
 
-Entry: TypeAlias = Marker | DeletedMarker | ReviewedSeizure | Rejection | BadChannel
+@dataclass(frozen=True)
+class FindingVerdict:
+    """A reviewer's word on whether a span shows a pattern. It says nothing of seizures."""
+
+    onset_s: float
+    end_s: float
+    kind: FindingKind
+    side: FindingSide | None
+    verdict: Literal["confirmed", "rejected"]
+
+    def is_about(self, finding: Finding) -> bool:
+        """Whether a finding overlaps this span, and has its kind and no other side."""
+        same_side = self.side == finding.side or None in (self.side, finding.side)
+        overlaps = finding_span(self).overlaps(finding_span(finding))
+        return self.kind == finding.kind and same_side and overlaps
+
+
+@dataclass(frozen=True)
+class Impression:
+    """A reviewer's impression of the whole recording, as plain text."""
+
+    onset_s: ClassVar[float] = 0.0
+    end_s: ClassVar[float] = 0.0
+
+    text: str
+
+
+Entry: TypeAlias = (
+    Marker | DeletedMarker | ReviewedSeizure | Rejection | BadChannel | FindingVerdict | Impression
+)
 Kind = TypeVar("Kind", bound=Entry)
 
 
@@ -102,6 +137,15 @@ class Corrections:
     def rejected(self) -> list[Span]:
         """The spans of the rejected alerts, without the time that a reviewed seizure covers."""
         return subtract_spans((Span(r.onset_s, r.end_s) for r in self.of(Rejection)), self.seizures)
+
+    @property
+    def impression(self) -> str:
+        """The impression, or "". Two that were written unaware of each other are both given."""
+        return "\n\n".join(each.text for each in self.of(Impression))
+
+    @cached_property
+    def _finding_verdicts(self) -> list[FindingVerdict]:
+        return self.of(FindingVerdict)
 
     @property
     def bad_marks(self) -> list[Marker]:
@@ -155,6 +199,34 @@ class Corrections:
         )
         is_covered = unrejected_s < (1 - _LEAST_REJECTED_SHARE) * alert.duration_s
         return "rejected" if is_covered else "unreviewed"
+
+    def finding_verdict(self, finding: Finding) -> Verdict:
+        """Return `confirmed`, `rejected` or `unreviewed` for a finding that has an end.
+
+        It takes the verdict that covers most of it, among those on its kind and side.
+        """
+        about = [entry for entry in self._finding_verdicts if entry.is_about(finding)]
+        span = finding_span(finding)
+
+        def share(verdict: Verdict) -> float:
+            judged = [finding_span(entry) for entry in about if entry.verdict == verdict]
+            rest_s = sum(rest.duration_s for rest in subtract_spans([span], judged))
+            return 1 - rest_s / span.duration_s
+
+        if not (about and span.duration_s):
+            return "unreviewed"
+        if share("rejected") > _LEAST_REJECTED_SHARE:
+            return "rejected"
+        return "confirmed" if share("confirmed") > _LEAST_CONFIRMED_SHARE else "unreviewed"
+
+    def lost_verdicts(self, findings: Iterable[Finding]) -> list[FindingVerdict]:
+        """List the verdicts on findings that none of these `findings` has taken over."""
+        judged = [(finding, self.finding_verdict(finding)) for finding in findings]
+        return [
+            entry
+            for entry in self._finding_verdicts
+            if not any(verdict == entry.verdict and entry.is_about(f) for f, verdict in judged)
+        ]
 
     def annotations(self, own: Iterable[Marker], alerts: Iterable[Span] = ()) -> list[Marker]:
         """List the corrected markers, seizures, alerts and bad channels as markers, for export.
@@ -215,11 +287,41 @@ class Corrections:
         beyond = (span for span in subtract_spans(touched, [alert]) if span.duration_s > 1e-3)
         return replace(self, entries=entries | set(map(_rejection, beyond)))
 
+    def judge_finding(self, finding: Finding, verdict: Verdict) -> Self:
+        """Confirm or reject a finding that has an end, or take either back with `unreviewed`."""
+        span = finding_span(finding)
+        earlier = {
+            entry
+            for entry in self._finding_verdicts
+            if entry.kind == finding.kind and span.overlaps(finding_span(entry))
+        }
+        new = [
+            replace(entry, onset_s=rest.onset_s, end_s=rest.end_s)
+            for entry in earlier
+            for rest in subtract_spans([finding_span(entry)], [span])
+            if rest.duration_s >= _SHORTEST_REST_S
+        ]
+        if verdict != "unreviewed":
+            new.append(FindingVerdict(*span, finding.kind, finding.side, verdict))
+        return replace(self, entries=(self.entries - earlier) | set(map(checked, new)))
+
+    def with_impression(self, text: str) -> Self:
+        """Return these corrections with this impression in place of any other. "" removes it."""
+        text = text.strip()
+        entries = self.entries - set(self.of(Impression))
+        return replace(self, entries=entries | {Impression(text)} if text else entries)
+
     def merged(self, before: "Corrections", after: "Corrections") -> Self:
         """Return these corrections with the changes that led from `before` to `after`."""
         gone = before.entries - after.entries
         new = after.entries - before.entries
         return replace(self, entries=(self.entries - gone) | new)
+
+
+def finding_span(finding: Finding | FindingVerdict) -> Span:
+    """The span of a finding that has an end, or of a verdict on one."""
+    assert finding.end_s is not None
+    return Span(finding.onset_s, finding.end_s)
 
 
 def checked(entry: Kind) -> Kind:
@@ -229,7 +331,7 @@ def checked(entry: Kind) -> Kind:
         length_s = entry.duration_s
     else:
         length_s = entry.end_s - entry.onset_s
-    may_be_instant = isinstance(entry, Marker | DeletedMarker | Rejection)
+    may_be_instant = isinstance(entry, Marker | DeletedMarker | Rejection | Impression)
     if not (math.isfinite(entry.onset_s + length_s) and length_s >= 0):
         raise InputError("A span cannot end before it begins; correct its times.")
     if not (length_s or may_be_instant):

@@ -17,6 +17,8 @@ from eegmon.results.corrections import (
     Corrections,
     DeletedMarker,
     Entry,
+    FindingVerdict,
+    Impression,
     Rejection,
     ReviewedSeizure,
     checked,
@@ -27,7 +29,7 @@ from replay.text import read_text
 from streamer.errors import EegmonError
 from streamer.values import Marker
 
-FORMAT = 2
+FORMAT = 3
 
 _LISTS: dict[str, type[Entry]] = {
     "seizures": ReviewedSeizure,
@@ -35,7 +37,10 @@ _LISTS: dict[str, type[Entry]] = {
     "bad_channels": BadChannel,
     "markers": Marker,
     "deleted_markers": DeletedMarker,
+    "findings": FindingVerdict,
+    "impressions": Impression,
 }
+_FORMAT_3_LISTS = ("findings", "impressions")
 
 
 class _FileContent(NamedTuple):
@@ -287,7 +292,10 @@ def _is_made_for(path: Path, recording: str) -> bool:
     stored = _read(path)
     if stored.recording or not stored.corrections:
         return stored.recording in (recording, None)
-    stamp = f"{path.resolve()} {_lists(stored.corrections)}".encode(errors="backslashreplace")
+    # The stamp must stay as earlier releases made it, or their notes would not be found.
+    lists = _lists(stored.corrections)
+    lists = {name: rows for name, rows in lists.items() if name not in _FORMAT_3_LISTS}
+    stamp = f"{path.resolve()} {lists}".encode(errors="backslashreplace")
     kind = f"reviewed/{hashlib.sha256(stamp).hexdigest()[:16]}"
     if places.note_path(kind, recording).parent.exists():
         return places.note_path(kind, recording).exists()

@@ -160,10 +160,12 @@ def test_another_recording_at_the_same_path_has_none_of_those_kept_elsewhere(nig
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 3}', "newer eegmon"),
+        ('{"format": 4}', "newer eegmon"),
         ('{"format": 1, "seiz', "line 1 is not JSON"),
         ("[]", "damaged"),
         ('{"format": 1, "seizure": []}', "damaged"),
+        ('{"format": 3, "findings": [{"onset_s": 1, "end_s": 9}]}', "entry 1 of findings"),
+        ('{"format": 3, "impressions": [{"text": 7}]}', "entry 1 of impressions"),
         ('{"format": 1, "seizures": [{"onset_s": 9, "end_s": 3}]}', "damaged"),
         ('{"format": 1, "markers": [{"onset_s": 9, "text": null}]}', "entry 1 of markers"),
         ('{"format": 1, "markers": [{"onset_s": 9, "text": "a", "duration": 2}]}', "duration_s"),
