@@ -1,4 +1,4 @@
-"""Reads a result folder as `Results`, and sums up its alerts and their review."""
+"""Reads a result folder as `Results`, and sums up its alerts, findings and review."""
 
 import json
 import warnings
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 
 from eegmon.results import files
 from eegmon.results.band_measures.table import band_table
-from eegmon.results.corrections import Corrections, Verdict
+from eegmon.results.corrections import Corrections, FindingVerdict, Verdict, finding_span
 from eegmon.results.corrections_file import read_corrections
 from eegmon.results.rows import alarm_event
-from eegmon.results.stored import StoredRun
+from eegmon.results.stored import StoredRun, why_absent
 from processors.depression.results import calibration_note
 from processors.engine.alarms import AlarmEvent, ShownAlarms
+from processors.findings.results import Background, Finding, Kind
+from processors.findings.summary import Prevalence
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
 from streamer.times import parse_time_of_day
@@ -132,6 +134,30 @@ class Results(StoredRun):
         return tuple(self.corrections.seizures)
 
     @property
+    def background(self) -> Background | None:
+        """The run's usual background, or None if the findings processor gave no result."""
+        row = self.summary.get("background")
+        return Background.from_row(row) if row else None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The episodes of patterns such as periodic discharges, by onset. No review changes them.
+
+        If `background` is None, none was looked for.
+        """
+        return tuple(map(Finding.from_row, self.summary.get("findings") or ()))
+
+    @property
+    def finding_verdicts(self) -> tuple[Verdict, ...]:
+        """The reviewer's verdict on each of `findings`: `confirmed`, `rejected` or `unreviewed`."""
+        return tuple(map(self.corrections.finding_verdict, self.findings))
+
+    @property
+    def impression(self) -> str | None:
+        """The reviewer's impression as plain text, or None if none was written."""
+        return self.corrections.impression or None
+
+    @property
     def depression(self) -> DepressionSummary:
         return _build(DepressionSummary, {"calibrated": False} | self.summary["depression"])
 
@@ -179,11 +205,16 @@ class Results(StoredRun):
         """
         return band_table(self, measures, channels, over_time=over_time)
 
-    def annotations(self, raw: "mne.io.BaseRaw | None" = None) -> "mne.Annotations":
+    def annotations(
+        self, raw: "mne.io.BaseRaw | None" = None, *, findings: bool = False
+    ) -> "mne.Annotations":
         """Alerts (`seizure`) and gaps (`BAD_gap`), to be added to the annotations of a Raw.
 
         That is `raw`, or else the Raw that was analysed. Once an alert has a verdict it is left
         out, and the reviewer's seizures are there as `seizure/reviewed`.
+
+        With `findings`, each finding that was not rejected is added with its kind and side, as
+        `finding/attenuation/left`. A confirmed one ends in `/reviewed`.
         """
         from eegmon.results.annotations import RawOrigin
 
@@ -191,6 +222,12 @@ class Results(StoredRun):
         spans = [(span, "seizure") for span, verdict in judged if verdict == "unreviewed"]
         spans += [(span, "seizure/reviewed") for span in self.reviewed_seizures]
         spans += [(Span(gap.start_s, gap.end_s), "BAD_gap") for gap in self.gaps]
+        if findings:
+            spans += [
+                (finding_span(finding), _description(finding, verdict))
+                for finding, verdict in zip(self.findings, self.finding_verdicts, strict=True)
+                if verdict != "rejected"
+            ]
         origin = self._raw_origin or RawOrigin()
         if raw is not None:
             origin = RawOrigin.of(raw)
@@ -208,6 +245,12 @@ def _build(kind: type[Value], row: dict[str, Any]) -> Value:
     """Make a dataclass from a stored row. A field that the row lacks is None."""
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]
     return kind(**{name: row.get(name) for name in names})
+
+
+def _description(finding: Finding, verdict: Verdict) -> str:
+    """The description of a finding's annotation, in tags as mne selects them."""
+    reviewed = "reviewed" if verdict == "confirmed" else None
+    return "/".join(filter(None, ["finding", finding.kind, finding.side, reviewed]))
 
 
 def one_line(results: Results) -> str:
@@ -264,6 +307,27 @@ def review_tally(results: Results) -> str:
     if missed:
         parts.append(f"{count_of(len(missed), 'seizure')} added")
     return ", ".join(parts)
+
+
+def prevalence(results: Results) -> dict[Kind, Prevalence]:
+    """Each kind of finding's prevalence. It is empty if the findings processor gave no result."""
+    rows = results.summary.get("prevalence") or {}
+    return {kind: _build(Prevalence, row) for kind, row in rows.items()}
+
+
+def not_judged(results: Results) -> list[str]:
+    """The sentences on what the findings could not judge, or on why there are none at all."""
+    return list(results.summary.get("not_judged", [why_absent(results, "findings")]))
+
+
+def findings_were_sought(results: Results) -> bool:
+    """Whether any kind of finding could be looked for; without that, no finding means nothing."""
+    return bool(results.findings) or any(each.judged_s for each in prevalence(results).values())
+
+
+def lost_verdicts(results: Results) -> list[FindingVerdict]:
+    """The verdicts on another analysis's findings that apply to no finding of this one."""
+    return results.corrections.lost_verdicts(results.findings)
 
 
 def made_from_raw(results: Results, raw: "mne.io.BaseRaw") -> Results:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from eegmon.results import files
+from processors.findings.results import KINDS
 from streamer.errors import EegmonError
 from streamer.wording import count_of
 
@@ -42,6 +43,19 @@ _USUAL_KEYS: dict[str, object] = {
     "versions": dict,
     "models": dict,
     "complete": bool,
+}
+# These are null, or absent in an older folder, unless the findings processor gave results.
+_FINDINGS_KEYS: dict[str, object] = {
+    "background": {"reasons": dict},
+    "findings": [
+        {"kind": str, "onset_s": _NUMBER, "end_s": _NUMBER, "channels": [str]}
+        | {"side": str | None, "frequency_hz": _NUMBER | None}
+    ],
+    "prevalence": {
+        kind: {"duration_s": _NUMBER, "judged_s": _NUMBER, "share": _NUMBER | None, "term": object}
+        for kind in KINDS
+    },
+    "not_judged": [str],
 }
 _PROCESSOR_KEYS = {"results": int, "skipped": int, "reason": object}
 # Since eegmon 0.2, a whole summary also has these.
@@ -136,10 +150,16 @@ def damage_of(results: StoredRun, name: str) -> str | None:
 def why_absent(results: StoredRun, processor: str) -> str:
     """A sentence on why there is nothing to show of a processor."""
     tally = (results.summary.get("processors") or {}).get(processor)
+    missing = f"What the {processor} processor stored is missing from the folder, or damaged."
+    return why_no_results(processor, tally) or missing
+
+
+def why_no_results(processor: str, tally: Mapping[str, Any] | None) -> str | None:
+    """A sentence on why a processor with this tally gave no result, or None if it gave some."""
     if not tally:
         return f"The {processor} processor was not run."
     if tally["results"]:
-        return f"What the {processor} processor stored is missing from the folder, or damaged."
+        return None
     if tally["skipped"]:
         return f"The {processor} processor skipped every window under overload."
     short = f"No unbroken stretch of EEG was long enough for the {processor} processor."
@@ -188,6 +208,8 @@ def _summary_fault(summary: Mapping[str, Any]) -> str | None:
     """Describe the first key that makes a summary unreadable, or return None if it is readable."""
     optional = _USUAL_KEYS | {"input": dict, "files": dict, "lost": [str]}
     present = {key: schema for key, schema in optional.items() if key in summary}
+    if summary.get("findings") is not None:
+        present |= _FINDINGS_KEYS
     if summary.get("source") is None:  # The run ended before its first sample.
         present.pop("source", None)
     if isinstance(summary.get("processors"), dict):

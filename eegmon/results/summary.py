@@ -1,4 +1,4 @@
-"""The findings of a run so far, as summary.json and events.tsv hold them."""
+"""The outcome of a run so far, as summary.json and events.tsv hold them."""
 
 import platform
 from collections import deque
@@ -10,11 +10,14 @@ from eegmon.pipelines import models_used
 from eegmon.printing import NOTICE, spreadsheet_text
 from eegmon.results.files import FORMAT
 from eegmon.results.rows import plain
+from eegmon.results.stored import why_no_results
 from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.depression.results import CAVEAT
 from processors.engine.events import Event
 from processors.engine.run_state import Alert, RunStatus
+from processors.findings.results import HOP_S, Findings
+from processors.findings.summary import FindingsSummary
 from processors.protocol import Skipped, Unavailable, Update
 from streamer.times import Clock
 from streamer.values import Gap, Note, Segment, StreamDescription
@@ -45,6 +48,8 @@ class Summary:
         self._notes: dict[str, None] = {}
         self._gaps: deque[Gap] = deque(maxlen=_LATEST_GAPS)
         self._score: object = None
+        self._findings = FindingsSummary()
+        self._findings_until_s: float | None = None
         self._sender = 0
         self._ended_alerts: list[dict[str, object]] = []
         self.status = RunStatus()
@@ -78,7 +83,7 @@ class Summary:
         """
         status = self.status
         self._ended_alerts += map(self._alert_row, status.alerts[len(self._ended_alerts) : -1])
-        findings = {
+        outcome = {
             "duration_s": status.time_s,
             "samples": status.samples,
             "gaps": [*self._gaps, *self.open_gap],
@@ -86,12 +91,13 @@ class Summary:
             "backlogs": status.backlogs,
             "watch": status.watch,
             "seizures": None,
+            **self._background_and_findings(),
             "depression": self._depression(),
             "processors": self._processors,
         }
         seizures = [*self._ended_alerts, *map(self._alert_row, status.alerts[-1:])]
         head = {"format": FORMAT, "notice": NOTICE, "source": self._source()}
-        return {**head, **plain(findings), "seizures": seizures, **self._provenance}
+        return {**head, **plain(outcome), "seizures": seizures, **self._provenance}
 
     def _alert_row(self, alert: Alert) -> dict[str, object]:
         facts = {"end_s": alert.end_s, "ended": alert.seizure.end_s is not None}
@@ -122,6 +128,27 @@ class Summary:
             tally["results"] += 1
             if update.processor == "depression":
                 self._score = result
+            elif update.processor == "findings" and isinstance(result, Findings):
+                self._findings.add(result)
+                self._findings_until_s = update.time_s
+
+    def _background_and_findings(self) -> dict[str, object]:
+        """The keys of the findings. Without a result they are null, which is not "none found"."""
+        until_s, last_sample_s = self._findings_until_s, self.status.received_s
+        if until_s is None:
+            reason = why_no_results("findings", self._processors.get("findings"))
+            reason = reason or "A plug-in ran in place of the findings processor."
+            return dict.fromkeys(["background", "findings", "prevalence"]) | {
+                "not_judged": [reason]
+            }
+        # If the processor has fallen silent, nothing says that an episode went on.
+        end_s = last_sample_s if last_sample_s - until_s <= 2 * HOP_S else until_s
+        return {
+            "background": self._findings.background.row(),
+            "findings": self._findings.episodes(end_s),
+            "prevalence": self._findings.prevalence(end_s),
+            "not_judged": [limit.value for limit in self._findings.limits],
+        }
 
     def _depression(self) -> dict[str, object]:
         score = {name: getattr(self._score, name, None) for name in _SCORE_FIELDS}
