@@ -21,7 +21,7 @@ from eegmon.results.corrections_file import CarriedReview, CorrectionsFile
 from eegmon.results.folder import ResultFolder, refuse_if_in_use
 from eegmon.results.origin import describe_input, owner_of, remember_recording
 from eegmon.results.places import absolute_path
-from eegmon.results.reading import Results, one_line
+from eegmon.results.reading import Results, findings_line, lost_verdicts_note, one_line
 from eegmon.settings import Settings
 from replay.finding import search
 from replay.formats.detection import Format, format_of
@@ -58,6 +58,8 @@ class FileOutcome:
     error: str | None = None
     notes: tuple[str, ...] = ()
     """Sentences on what was assumed or left out in reading the recording."""
+    findings_line: str = ""
+    """A line on the background and the findings, which is empty if they were not computed."""
 
 
 def analyze_cohort(
@@ -176,10 +178,11 @@ def _finish_job(job: FileJob, folder: ResultFolder) -> FileOutcome:
         write_report(job.folder)
     results = done or Results(job.folder)
     notes = [*results.summary["source"]["notes"], *review.notes, *_warnings(results)]
+    notes += filter(None, [lost_verdicts_note(results)])
     if damage:
         notes.append(f"{damage} The recording was analysed again.")
     line = one_line(results) + (" (done before)" if done else "")
-    return FileOutcome(job, line, notes=tuple(notes))
+    return FileOutcome(job, line, notes=tuple(notes), findings_line=findings_line(results))
 
 
 def _has_current_report(folder: Path) -> bool:

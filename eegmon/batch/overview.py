@@ -12,18 +12,27 @@ from eegmon.printing import tsv
 from eegmon.results import files
 from eegmon.results.band_measures.table import MEAN_COLUMNS, UNITS, BandTable, mean_table
 from eegmon.results.band_measures.values import FORMAT as BAND_FORMAT
-from eegmon.results.corrections import Verdict
+from eegmon.results.corrections import Verdict, finding_span
 from eegmon.results.folder import sole_writer
 from eegmon.results.reading import (
     Results,
+    findings_were_sought,
     is_reviewed,
     missed_seizures,
+    not_judged,
+    prevalence,
     seizures_were_sought,
+    was_sought,
 )
+from processors.findings.results import KINDS
 from streamer.errors import EegmonError
 
 Row: TypeAlias = dict[str, str | float | None]
 
+_BACKGROUND_COLUMNS = (
+    *("continuity", "voltage", "symmetry", "lower_side"),
+    *("dominant_band", "posterior_rhythm_hz"),
+)
 COLUMNS = (
     "recording",
     "folder",
@@ -52,6 +61,13 @@ COLUMNS = (
     "added_seizures",
     "reviewed_seizures",
     "reviewed_seizure_s",
+    *_BACKGROUND_COLUMNS,
+    "findings",
+    *(f"{kind}_{what}" for kind in KINDS for what in ("episodes", "s", "share", "unrejected_s")),
+    "confirmed_findings",
+    "rejected_findings",
+    "unreviewed_findings",
+    "not_judged",
 )
 _SIGNATURE_WITHIN_CHARS = 2**16
 _TABLE_SIGNATURE = "\t".join(COLUMNS[:3])
@@ -160,6 +176,28 @@ def _folder_row(folder: Path) -> Row:
         reviewed = results.reviewed_seizures
         row["reviewed_seizures"] = len(reviewed)
         row["reviewed_seizure_s"] = round(sum(span.duration_s for span in reviewed), 3)
+    return row | _findings_cells(results)
+
+
+def _findings_cells(results: Results) -> Row:
+    """The cells of the background and the findings. A kind that was not looked for has none."""
+    background, verdicts = results.background, results.finding_verdicts
+    reasons = [*not_judged(results), *(background.reasons.values() if background else ())]
+    row: Row = {name: getattr(background, name, None) for name in _BACKGROUND_COLUMNS}
+    row["not_judged"] = " ".join(dict.fromkeys(reasons)) or None
+    if findings_were_sought(results):
+        row["findings"] = len(verdicts)
+    judged = list(zip(results.findings, verdicts, strict=True))
+    for kind, whole in prevalence(results).items():
+        if was_sought(results, kind):
+            of_kind = [(finding_span(f), verdict) for f, verdict in judged if f.kind == kind]
+            standing_s = sum(span.duration_s for span, verdict in of_kind if verdict != "rejected")
+            row[f"{kind}_episodes"] = len(of_kind)
+            row[f"{kind}_s"] = round(whole.duration_s, 3)
+            row[f"{kind}_share"] = whole.share
+            row[f"{kind}_unrejected_s"] = round(float(standing_s), 3)
+    if set(verdicts) - {"unreviewed"}:
+        row |= {f"{verdict}_findings": verdicts.count(verdict) for verdict in get_args(Verdict)}
     return row
 
 

@@ -160,6 +160,8 @@ def analyze(
             complain(outcome.error)
         else:
             print(printable(f"{out / outcome.job.folder.name}: {outcome.one_line}"))
+        if outcome.findings_line:
+            print(printable(f"  {outcome.findings_line}"))
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(1)
 

@@ -17,13 +17,13 @@ from eegmon.results.rows import alarm_event
 from eegmon.results.stored import StoredRun, why_absent
 from processors.depression.results import calibration_note
 from processors.engine.alarms import AlarmEvent, ShownAlarms
-from processors.findings.results import Background, Finding, Kind
+from processors.findings.results import KINDS, Background, Finding, Kind, describe
 from processors.findings.summary import Prevalence
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
 from streamer.times import parse_time_of_day
 from streamer.values import Gap, Marker
-from streamer.wording import clock_time, count_of
+from streamer.wording import clock_time, count_of, listed, some, span
 
 if TYPE_CHECKING:
     import mne
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 _SAME_END_S = 0.05
+_LISTED_VERDICTS = 3
 
 
 @dataclass(frozen=True)
@@ -274,6 +275,26 @@ def one_line(results: Results) -> str:
     return ", ".join(parts)
 
 
+def findings_line(results: Results) -> str:
+    """Sum up the background and the findings in one line, which is empty if none was computed."""
+    background = results.background
+    if background is None:
+        return ""
+    if not findings_were_sought(results):
+        return f"{describe(background)} Findings are not judged."
+    by_title: dict[str, list[float]] = {}
+    for finding, verdict in zip(results.findings, results.finding_verdicts, strict=True):
+        title = finding.title.lower() + ("" if verdict == "unreviewed" else f", {verdict}")
+        by_title.setdefault(title, []).append(finding_span(finding).duration_s)
+    found = "; ".join(
+        f"{title} ({count_of(len(lengths_s), 'episode')}, {span(sum(lengths_s))})"
+        for title, lengths_s in by_title.items()
+    )
+    line = f"{describe(background)} Findings: {found or 'none'}."
+    unjudged = [kind.replace("_", " ") for kind in KINDS if not was_sought(results, kind)]
+    return f"{line} Not judged: {listed(unjudged)}." if unjudged else line
+
+
 def alert_spans(results: Results) -> list[Span]:
     """Return each alert's span. An alert without an end lasts to the end of the run."""
     return [Span(s.onset_s, s.end_s or results.duration_s) for s in results.seizures]
@@ -322,12 +343,32 @@ def not_judged(results: Results) -> list[str]:
 
 def findings_were_sought(results: Results) -> bool:
     """Whether any kind of finding could be looked for; without that, no finding means nothing."""
-    return bool(results.findings) or any(each.judged_s for each in prevalence(results).values())
+    return any(was_sought(results, kind) for kind in KINDS)
+
+
+def was_sought(results: Results, kind: Kind) -> bool:
+    """Whether one kind of finding could be looked for at any time of the run."""
+    of_kind = prevalence(results).get(kind)
+    return bool(of_kind and (of_kind.judged_s or of_kind.duration_s))
 
 
 def lost_verdicts(results: Results) -> list[FindingVerdict]:
     """The verdicts on another analysis's findings that apply to no finding of this one."""
     return results.corrections.lost_verdicts(results.findings)
+
+
+def lost_verdicts_note(results: Results) -> str | None:
+    """A sentence that names the verdicts which apply to no finding, or None if there are none."""
+    lost = [
+        f"{each.verdict} {each.kind.replace('_', ' ')} at {clock_time(each.onset_s)}"
+        for each in lost_verdicts(results)
+    ]
+    if not lost:
+        return None
+    return (
+        f"No finding of this analysis matches {count_of(len(lost), 'earlier verdict')}, which "
+        f"the corrections still hold: {some(lost, _LISTED_VERDICTS)}."
+    )
 
 
 def made_from_raw(results: Results, raw: "mne.io.BaseRaw") -> Results:

@@ -134,15 +134,14 @@ class Summary:
 
     def _background_and_findings(self) -> dict[str, object]:
         """The keys of the findings. Without a result they are null, which is not "none found"."""
-        until_s, last_sample_s = self._findings_until_s, self.status.received_s
+        until_s = self._findings_until_s
         if until_s is None:
             reason = why_no_results("findings", self._processors.get("findings"))
             reason = reason or "A plug-in ran in place of the findings processor."
             return dict.fromkeys(["background", "findings", "prevalence"]) | {
                 "not_judged": [reason]
             }
-        # If the processor has fallen silent, nothing says that an episode went on.
-        end_s = last_sample_s if last_sample_s - until_s <= 2 * HOP_S else until_s
+        end_s = end_of_findings_s(until_s, self.status.received_s)
         return {
             "background": self._findings.background.row(),
             "findings": self._findings.episodes(end_s),
@@ -173,6 +172,14 @@ class Summary:
             ],
             "notes": list(self._notes),
         }
+
+
+def end_of_findings_s(last_result_s: float, last_sample_s: float) -> float:
+    """The end of an episode that was under way at the findings' last result.
+
+    That is the last sample, unless the processor had fallen silent before it.
+    """
+    return last_sample_s if last_sample_s - last_result_s <= 2 * HOP_S else last_result_s
 
 
 def _has_positions(description: StreamDescription) -> bool:
