@@ -1,1 +1,1 @@
-"""Evidence for the report that the logs do not hold: seizures' EEG, and the newest pictures."""
+"""Evidence for the report that the logs do not hold: pages of EEG, and the newest pictures."""

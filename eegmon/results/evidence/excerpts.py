@@ -112,19 +112,19 @@ class RecentEeg:
         eeg = description.eeg_channels
         chosen = representative_rows(eeg, _MOST_CHANNELS)
         self._rows = np.array(description.eeg_rows)[chosen]
-        self._channels = tuple(eeg[row] for row in chosen)
+        self.channels = tuple(eeg[row] for row in chosen)
         self._factor = decimation_factor(description.rate_hz)
-        self._rate_hz = description.rate_hz / self._factor
-        self._ring = Ring(len(chosen), round(history_s * self._rate_hz), np.float32)
+        self.rate_hz = description.rate_hz / self._factor
+        self._ring = Ring(len(chosen), round(history_s * self.rate_hz), np.float32)
         self._decimate = Decimator(self._factor)
         # The decimator gives its first sample once `factor` have come, and late by its delay.
         delay = 0 if self._factor == 1 else self._decimate.delay - 1 + 1 / self._factor
-        self._delay_s = delay / self._rate_hz
+        self._delay_s = delay / self.rate_hz
         self._origin_s = segment.start_s - self._delay_s
 
     @property
     def end_s(self) -> float:
-        return self._origin_s + self._ring.written / self._rate_hz
+        return self._origin_s + self._ring.written / self.rate_hz
 
     def can_resume(self, segment: Segment) -> bool:
         """Whether the same channels go on, after a gap too short to cost an excerpt its start."""
@@ -135,7 +135,7 @@ class RecentEeg:
 
     def resume(self, segment: Segment) -> None:
         """Continue with a new segment, and fill the gap before it with NaN."""
-        missed = round((segment.start_s - self._delay_s - self.end_s) * self._rate_hz)
+        missed = round((segment.start_s - self._delay_s - self.end_s) * self.rate_hz)
         self._ring.write(np.full((len(self._rows), max(missed, 0)), np.nan, np.float32))
         self._decimate = Decimator(self._factor)
 
@@ -146,20 +146,20 @@ class RecentEeg:
     def cut(self, interval: Interval, unusable: Collection[str]) -> Excerpt | None:
         """Cut an interval's excerpt as far as it has come, or None if its start is not held."""
         start_s, stop_s = interval.shown_s
-        start_s, samples = self._between(start_s - MARGIN_S, stop_s + MARGIN_S)
+        start_s, samples = self.between(start_s - MARGIN_S, stop_s + MARGIN_S)
         from_s = max(start_s, interval.onset_s - PAGE_BEFORE_S - MARGIN_S)
-        page_start_s, page = self._between(from_s, from_s + interval.page_s + 2 * MARGIN_S)
+        page_start_s, page = self.between(from_s, from_s + interval.page_s + 2 * MARGIN_S)
         if start_s > interval.onset_s + MARGIN_S or not np.isfinite(page).any():
             return None
-        montage = choose_leads(self._channels, unusable).montage
+        montage = choose_leads(self.channels, unusable).montage
         named = [row for row, name in enumerate(montage.names) if name in interval.channels]
-        rows = _choose_rows(len(montage.names), named, _PAGE_ROWS)
-        signal, averaged = _mean(samples, self._channels, unusable)
+        rows = choose_rows(len(montage.names), named, _PAGE_ROWS)
+        signal, averaged = _mean(samples, self.channels, unusable)
         stand_in = ""
         if _cancels(signal, samples):
             stand_in, signal = _leading_channel(montage, interval, samples)
         return Excerpt(
-            self._rate_hz,
+            self.rate_hz,
             start_s,
             signal,
             averaged,
@@ -170,12 +170,12 @@ class RecentEeg:
             tuple(montage.channels[row].side or "" for row in rows),
         )
 
-    def _between(self, start_s: float, stop_s: float) -> tuple[float, FloatArray]:
+    def between(self, start_s: float, stop_s: float) -> tuple[float, FloatArray]:
         """Return the held samples between two times, after the time of the first of them."""
         ring = self._ring
-        counts = np.rint((np.array([start_s, stop_s]) - self._origin_s) * self._rate_hz)
+        counts = np.rint((np.array([start_s, stop_s]) - self._origin_s) * self.rate_hz)
         first, last = np.clip(counts, ring.written - len(ring), ring.written).astype(int)
-        return self._origin_s + first / self._rate_hz, ring.span(first, last)
+        return self._origin_s + first / self.rate_hz, ring.span(first, last)
 
 
 def cut_excerpt(
@@ -219,7 +219,7 @@ def cut_excerpt(
     return excerpt, quality
 
 
-def _choose_rows(count: int, wanted: list[int], most: int) -> list[int]:
+def choose_rows(count: int, wanted: list[int], most: int) -> list[int]:
     """Choose up to `most` of `count` rows, in order: the wanted ones, and others evenly spread."""
     first = wanted[:most]
     others = np.setdiff1d(np.arange(count), first)

@@ -1,4 +1,4 @@
-"""The sink that stores the report's evidence: seizures' EEG, and each measure's newest picture."""
+"""The sink that stores the report's evidence: pages of EEG, and each measure's newest picture."""
 
 import math
 import time
@@ -9,11 +9,13 @@ from functools import partial
 
 from eegmon.registry import MEASURES
 from eegmon.results.evidence import store
+from eegmon.results.evidence.examples import Example, ExampleChooser
 from eegmon.results.evidence.excerpts import MARGIN_S, Interval, RecentEeg, excerpt_name
 from eegmon.results.folder import ResultFolder
 from eegmon.results.stored import ExpectedSize
 from processors.engine.events import Event, SignalCheck
 from processors.engine.run_state import RunStatus
+from processors.findings.results import Findings
 from processors.protocol import Update
 from processors.quality.results import SignalQuality
 from processors.seizure.results import Seizure, SeizureState
@@ -39,7 +41,7 @@ class _GrowingExcerpt:
 
 
 class EvidenceWriter:
-    """Stores each alert's and labelled seizure's raw excerpt, and each measure's newest snapshot.
+    """Stores each seizure's raw excerpt, the example pages, and each measure's newest snapshot.
 
     It writes at each alert and then every few seconds, so a killed run's folder still reports.
     A refused write raises `OSError`, and is tried again at the next.
@@ -59,6 +61,7 @@ class EvidenceWriter:
         self._unsaved: dict[str, Callable[[], object]] = {}
         self._has_snapshot: set[str] = set()
         self._bytes = 0
+        self._examples = ExampleChooser(self._keep_example)
 
     def handle(self, event: Event) -> None:
         match event:
@@ -80,7 +83,7 @@ class EvidenceWriter:
             self._save()
 
     def close(self) -> None:
-        self._finish(math.inf)
+        self._finish_all()
         self._recent = None
         self._save()
 
@@ -89,7 +92,7 @@ class EvidenceWriter:
             self._recent.resume(segment)
             return
         try:
-            self._finish(math.inf)
+            self._finish_all()
         finally:
             self._recent = RecentEeg(segment) if segment.description.eeg_rows else None
 
@@ -97,6 +100,8 @@ class EvidenceWriter:
         match update.result:
             case SeizureState(seizure=Seizure() as seizure):
                 self._follow(Interval.of_alert(seizure))
+            case Findings() as findings if self._recent:
+                self._examples.take_findings(findings, update.time_s, self._recent)
             case SignalQuality() as quality:
                 self._take_quality(quality, update.time_s)
             case result if snapshot := _SNAPSHOTS.get(type(result)):
@@ -107,6 +112,7 @@ class EvidenceWriter:
 
     def _take_quality(self, quality: SignalQuality, time_s: float) -> None:
         self._unusable = quality.unusable
+        self._examples.take_quality(quality, time_s)
         for entry in self._growing.values():
             if time_s <= entry.interval.judged_s:
                 entry.unusable = quality.unusable
@@ -121,12 +127,22 @@ class EvidenceWriter:
     def _follow(self, interval: Interval) -> None:
         """Start an interval's excerpt, or update the bounds of one that is still growing."""
         name = excerpt_name(interval)
+        self._examples.avoid(name, interval.onset_s, interval.end_s)
         if name in self._growing:
             self._growing[name].interval = interval
         elif name not in self._begun and self._bytes < MOST_BYTES:
             self._begun.add(name)
             self._growing[name] = _GrowingExcerpt(interval, self._unusable)
             self._due = -math.inf
+
+    def _keep_example(self, name: str, example: Example) -> None:
+        self._unsaved[name] = lambda: example
+
+    def _finish_all(self) -> None:
+        """Cut all that still waits for samples, since no more of these will come."""
+        if self._recent:
+            self._examples.finish(self._recent)
+        self._finish(math.inf)
 
     def _finish(self, now_s: float) -> None:
         """Write the excerpts that are whole by now, for the last time."""
@@ -136,7 +152,7 @@ class EvidenceWriter:
                 self._bytes += self._save_excerpt(entry)
 
     def _save(self) -> None:
-        """Write the growing excerpts as they stand, and the snapshots that have changed."""
+        """Write the growing excerpts as they stand, and all else that has changed."""
         self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._growing else _SAVE_EVERY_S)
         for entry in self._growing.values():
             if self._recent and entry.saved_until_s < self._recent.end_s:
