@@ -18,10 +18,11 @@ from markupsafe import Markup
 from eegmon.printing import NOTICE, printable
 from eegmon.registry import MEASURES
 from eegmon.report.reported_run import ReportedRun
-from eegmon.report.sections import alarms
+from eegmon.report.sections import alarms, summary
 from eegmon.report.sections.band_measures import band_measures_section
 from eegmon.report.sections.detector import read_detector
-from eegmon.report.sections.findings import findings
+from eegmon.report.sections.examples import draw_examples
+from eegmon.report.sections.findings import read_findings
 from eegmon.report.sections.measures import (
     chains_section,
     coherence_section,
@@ -30,7 +31,7 @@ from eegmon.report.sections.measures import (
     plug_in_section,
 )
 from eegmon.report.sections.quality import quality_section
-from eegmon.report.sections.seizures import review_findings, seizures_section
+from eegmon.report.sections.seizures import reviewed_seizures_statements, seizures_section
 from eegmon.report.sections.trends import trends_section
 from eegmon.results import files
 from eegmon.results.files import replacing
@@ -43,12 +44,13 @@ from streamer import wording
 
 # For each processor: its section's id (also its template's name), its title and its builder.
 _MEASURE_SECTIONS: dict[str, tuple[str, str, Callable[[ReportedRun], object]]] = {
-    "depression": ("depression", "Depression", depression_section),
+    "depression": ("depression", "Depression score", depression_section),
     "connectivity": ("coherence", "Coherence", coherence_section),
-    "mvar": ("mvar", "MVAR", mvar_section),
-    "chains": ("chains", "Chains", chains_section),
+    "mvar": ("mvar", "MVAR model", mvar_section),
+    "chains": ("chains", "Chains of wavelet extrema", chains_section),
 }
 
+_PRINTED = ("background", "findings", "seizures", "alarms", "trends")
 _DRAWN_WITH = ("eegmon", "mne", "PyWavelets", "matplotlib")
 
 
@@ -63,32 +65,55 @@ def write_report_page(
     episodes = alarms.episodes(results.alarms)
     tallies = alarms.tallies(episodes, results.duration_s)
     seizures = seizures_section(run, quality.mains_hz)
-    first, *others = findings(run, detector, quality, tallies)
+    findings = read_findings(run)
+    detected = summary.seizures_statement(run, detector, tallies)
+    automatic = [
+        summary.recording_statement(run),
+        findings.background_statement(),
+        findings.statement(),
+        detected,
+        *seizures.label_statements(run),
+        summary.signal_statement(quality),
+        *summary.alarm_statements(tallies),
+    ]
     unplotted = [name for name, measure in MEASURES.items() if not measure.result.plotted]
     not_plug_ins = {"seizure", *_MEASURE_SECTIONS, *unplotted}
     plug_ins = [plug_in_section(run, name) for name in run.tallies if name not in not_plug_ins]
-    titles = {"trends": "Trends", "quality": "Signal quality", "alarms": "Alarms"}
-    titles |= {"seizures": "Seizures", "band_measures": "Band measures"}
-    titles |= {id_: title for id_, title, _ in _MEASURE_SECTIONS.values()}
+    printed = {name: name.capitalize() for name in _PRINTED}
+    damage = damage_of(results, files.ALARMS)
+    # In print, a section that would only repeat the first page is left out.
+    contents = {
+        "background": findings.background,
+        "findings": findings.entries,
+        "seizures": seizures.alerts or seizures.reviewed or seizures.labels or run.labels.unpaired,
+        "alarms": episodes or run.markers or damage,
+    }
+    folded = {"quality": "Signal quality", "band_measures": "Band measures"}
+    folded |= {id_: title for id_, title, _ in _MEASURE_SECTIONS.values()}
     if plug_ins:
-        titles["plug_ins"] = "Other measures"
+        folded["plug_ins"] = "Other measures"
     write_page(
         path,
         "report.html",
         run=run,
         results=results,
-        findings=[*review_findings(run), first, *seizures.findings(run), *others],
-        detected=first,
-        trends=trends_section(run, detector),
+        automatic=automatic,
+        reviewed=[*findings.review_statements(), *reviewed_seizures_statements(run)],
+        detected=detected,
+        findings=findings,
+        examples=draw_examples(run, findings, quality.mains_hz),
+        trends=trends_section(run, detector, findings),
         quality=quality,
         episodes=episodes,
-        alarm_log_damage=damage_of(results, files.ALARMS),
+        alarm_log_damage=damage,
         tallies=tallies,
         seizures=seizures,
         provenance=provenance_section(run),
         band_measures=band_measures_section(run),
         plug_ins=plug_ins,
-        titles=titles | {"provenance": "Settings"},
+        printed=printed,
+        empty=[name for name, content in contents.items() if not content],
+        folded=folded | {"provenance": "Settings and versions"},
         **{id_: make(run) for id_, _, make in _MEASURE_SECTIONS.values()},
     )
 
@@ -152,12 +177,12 @@ class ProvenanceSection:
 
 
 def provenance_section(run: ReportedRun) -> ProvenanceSection:
-    summary = run.results.summary
-    settings = summary.get("settings", {}) | {"report": run.settings.model_dump(mode="json")}
+    stored = run.results.summary
+    settings = stored.get("settings", {}) | {"report": run.settings.model_dump(mode="json")}
     return ProvenanceSection(
         _as_text(settings),
-        _as_text(summary.get("models", {})),
-        summary.get("versions", {}),
+        _as_text(stored.get("models", {})),
+        stored.get("versions", {}),
         {name: version(name) for name in _DRAWN_WITH},
     )
 

@@ -8,22 +8,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-import numpy as np
 from markupsafe import Markup
 
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.axes import Axis
-from eegmon.report.drawing.figure import FULL_WIDTH, Figure, shortened
+from eegmon.report.drawing.figure import FULL_WIDTH, Figure
 from eegmon.report.drawing.maps import wavelet_axis
 from eegmon.report.drawing.pictures import Colours, decibel_colours, high_level
 from eegmon.report.drawing.plot import Box, Plot
-from eegmon.report.seizure_view import SeizureView, blocks
+from eegmon.report.drawing.traces import peaks
+from eegmon.report.seizure_view import SeizureView
 from streamer.values import FloatArray
 
 _DB_RANGE = 50
 _SCALOGRAM_COLUMNS = 520
-_ROW_PIXELS = (21, 60)
-_PAGE_PIXELS = 400
 
 
 class Curve(NamedTuple):
@@ -60,16 +58,10 @@ class Chart:
 
 def traces_chart(view: SeizureView, pixels: int) -> tuple[Chart, float]:
     """Fig. 1, a page of traces around the onset, and the microvolts between its rows."""
-    excerpt = view.excerpt
-    start_s, page, row_uv = view.traces()
-    curves = []
-    for row, side in enumerate(excerpt.sides):
-        at, deflection = _peaks(page[row], pixels)
-        curves.append(Curve(start_s + at / excerpt.rate_hz, row + deflection, f"trace {side}"))
-    x = axes.clock(start_s, start_s + view.interval.page_s, view.clock)
-    # The rows count downward, which draws negative up.
-    y = Axis(len(page), -1, list(enumerate(excerpt.names)))
-    return Chart("Traces", x, y, curves, moments_s=_moments_on(x, view)), row_uv
+    traces = view.traces()
+    curves = [Curve(*line) for line in traces.lines(pixels)]
+    x = _page_axis(view, traces.start_s)
+    return Chart("Traces", x, traces.y, curves, moments_s=_moments_on(x, view)), traces.row_uv
 
 
 def spectrum_chart(view: SeizureView) -> Chart:
@@ -88,7 +80,7 @@ def spectrum_chart(view: SeizureView) -> Chart:
 
 def signal_chart(view: SeizureView, pixels: int) -> Chart:
     """The filtered signal, which stands above the spectrogram and the scalogram."""
-    at, samples_uv = _peaks(view.signal_uv, pixels)
+    at, samples_uv = peaks(view.signal_uv, pixels)
     curve = Curve(view.excerpt.start_s + at / view.excerpt.rate_hz, samples_uv, "trace ink")
     return _over_time(view, "Filtered signal", axes.fitted(samples_uv, "µV", 3), [curve])
 
@@ -126,31 +118,15 @@ def _moments_on(x: Axis, view: SeizureView) -> dict[str, float]:
     return {name: at_s for name, at_s in view.moments_s.items() if x.low <= at_s < x.high}
 
 
-def _peaks(samples: FloatArray, pixels: int) -> tuple[FloatArray, FloatArray]:
-    """The positions and values of each pixel's least and greatest sample, so no spike is lost."""
-    step = max(1, round(len(samples) / pixels))
-    parts = blocks(samples, step)
-    within = np.sort([parts.argmin(axis=1), parts.argmax(axis=1)], axis=0)
-    at = np.unique(within + step * np.arange(len(parts)))
-    return at.astype(float), samples[at]
+def _page_axis(view: SeizureView, start_s: float) -> Axis:
+    return axes.clock(start_s, start_s + view.interval.page_s, view.clock)
 
 
 def draw_traces(view: SeizureView) -> Markup:
     """Draw the report's page of traces, with the alert's channels in bold and a scale bar."""
-    chart, row_uv = traces_chart(view, FULL_WIDTH)
-    rows = len(chart.curves)
-    row_pixels = np.clip(_PAGE_PIXELS / rows, *_ROW_PIXELS)
-    figure = Figure("The traces around the onset")
-    box = figure.below(round(row_pixels * (rows + 1)))
-    plot = figure.plot(box, chart.x, replace(chart.y, ticks=()), chart.title)
-    for second in np.arange(np.ceil(chart.x.low), chart.x.high):
-        plot.moment(second, "grid")
-    for row, name in chart.y.ticks:
-        look = "end strong" if name in view.interval.channels else "end"
-        figure.text(box.left - 5, box.top + float(plot.down(row)) + 4, shortened(name), look)
-    _draw_content(figure, plot, chart)
-    figure.scale_bar(box.right + 10, box.bottom, row_pixels, f"{row_uv:g} µV")
-    return figure.svg()
+    traces = view.traces()
+    x = _page_axis(view, traces.start_s)
+    return traces.draw("The traces around the onset", x, view.interval.channels, view.moments_s)
 
 
 def draw_energy(view: SeizureView) -> Markup:
@@ -174,9 +150,7 @@ def _draw_content(figure: Figure, plot: Plot, chart: Chart) -> None:
         plot.image(*chart.image)
     for curve in chart.curves:
         plot.line(curve.x, curve.y, curve.look)
-    for name, time_s in chart.moments_s.items():
-        plot.moment(time_s, "halo")
-        plot.moment(time_s, f"at-{name}")
+    plot.named_moments(chart.moments_s)
     if chart.image:
         figure.colour_bar(plot.box, chart.image.colours)
     else:

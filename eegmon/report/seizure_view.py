@@ -14,6 +14,7 @@ import pywt
 from mne.filter import filter_data, notch_filter
 from scipy import signal
 
+from eegmon.report.drawing.traces import Traces, blocks, bridged
 from eegmon.results.evidence.excerpts import PAGE_BEFORE_S, Excerpt, Interval
 from eegmon.settings import ReportSettings
 from processors.dsp.mains import MAINS_HZ
@@ -24,22 +25,10 @@ from streamer.wording import listed
 
 _SPECTRUM_DB_RANGE = 90
 _HIGHPASS_HZ = 1.0
-_ROUND_STEPS = np.array([1, 1.5, 2, 3, 5, 7, 10])
-_REACH_ROWS = 1.5
 
 _BUTTERWORTH = {"order": 4, "ftype": "butter", "output": "sos"}
 _NYQUIST_MARGIN_HZ = 2.0
 _SCALES_AT_ONCE = 10
-
-
-class Traces(NamedTuple):
-    """A page of filtered traces, scaled to their rows."""
-
-    start_s: float
-    deflections: FloatArray
-    """The samples as (channel, sample), in units of the distance between two rows."""
-    row_uv: float
-    """The distance between two rows."""
 
 
 class Picture(NamedTuple):
@@ -117,8 +106,7 @@ class SeizureView:
         filtered = self._through_filters(whole, _HIGHPASS_HZ)
         filtered[np.isnan(excerpt.page)] = np.nan
         page = filtered[:, first : first + round(self.interval.page_s * excerpt.rate_hz)]
-        row_uv = _row_spacing_uv(page)
-        return Traces(start_s, np.clip(page / row_uv, -_REACH_ROWS, _REACH_ROWS), row_uv)
+        return Traces.scaled(start_s, excerpt.rate_hz, page, excerpt.names, excerpt.sides)
 
     @property
     def signal_uv(self) -> FloatArray:
@@ -172,30 +160,9 @@ class SeizureView:
         return [f"a {hz:g} Hz {kind}" for hz, kind in filters if fits(hz, rate_hz)]
 
 
-def blocks(samples: FloatArray, step: int) -> FloatArray:
-    """Cut (sample,) into (block, step), and drop the remainder."""
-    return samples[: len(samples) // step * step].reshape(-1, step)
-
-
-def _row_spacing_uv(page: FloatArray) -> float:
-    """A round distance between rows that keeps all but the largest waves to their own row."""
-    known = np.abs(page[np.isfinite(page)])
-    least_uv = max(1.3 * float(np.percentile(known, 99)) if known.size else 0, 1e-9)
-    steps_uv = _ROUND_STEPS * 10 ** np.floor(np.log10(least_uv))
-    return float(steps_uv[steps_uv >= least_uv][0])
-
-
 def fits(frequency_hz: float, rate_hz: float) -> bool:
     """Whether a filter at this frequency can be made at this rate."""
     return frequency_hz + _NYQUIST_MARGIN_HZ <= rate_hz / 2
-
-
-def bridged(samples: FloatArray) -> FloatArray:
-    """Bridge each run of NaN with a straight line, for the filters. All NaN gives zeros."""
-    known = np.flatnonzero(np.isfinite(samples))
-    if not known.size:
-        return np.zeros(len(samples))
-    return np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
 
 
 def zero_phase(

@@ -189,7 +189,7 @@ def test_the_log_and_the_report_keep_each_alarms_kind_priority_and_nature(tmp_pa
             ("too_large", Priority.LOW, False),
             ("mine:status", Priority.HIGH, True),
         ]
-    findings = report_of(folder).text("findings")
+    findings = report_of(folder).text("summary")
     assert "2 patient alarms" in findings
     assert "2 technical alarms" in findings
     assert "epilepticus" not in findings

@@ -1,6 +1,6 @@
 """A plotting area in SVG. The `look` of each mark names its classes in figures.css."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement
 
@@ -93,13 +93,22 @@ class Plot:
         """Draw a vertical line across the plot."""
         self.line([x, x], [self.y.low, self.y.high], look)
 
-    def spans(self, starts: ArrayLike, stops: ArrayLike, look: str) -> None:
-        """Shade spans of the x axis at full height, each at least a pixel wide."""
+    def named_moments(self, moments: Mapping[str, float]) -> None:
+        """Draw the onset, the alert or the end, each in its own look and clear of what is below."""
+        for name, x in moments.items():
+            self.moment(x, "halo")
+            self.moment(x, f"at-{name}")
+
+    def spans(
+        self, starts: ArrayLike, stops: ArrayLike, look: str, y: tuple[float, float] | None = None
+    ) -> None:
+        """Shade spans of the x axis, each at least a pixel wide, between `y` or at full height."""
         lefts, rights = (np.rint(self.across(x) * _STEPS_PER_PIXEL) for x in (starts, stops))
         widths = np.maximum(rights - lefts, _STEPS_PER_PIXEL)
-        height = self.box.height * _STEPS_PER_PIXEL
+        top, bottom = np.sort(self.down(y or (self.y.low, self.y.high))) * _STEPS_PER_PIXEL
         stripes = dict.fromkeys(zip(lefts.tolist(), widths.tolist(), strict=True))
-        self._path("".join(f"M{x:g} 0h{w:g}v{height:g}h-{w:g}z" for x, w in stripes), look)
+        outlines = (f"M{x:g} {top:g}h{w:g}v{bottom - top:g}h-{w:g}z" for x, w in stripes)
+        self._path("".join(outlines), look)
 
     def image(
         self,

@@ -1,251 +1,250 @@
-"""The findings at the top of the report, which sum up the run in plain words."""
+"""The background and the findings in the report: their statements, their list and their strip."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import median
 
-from eegmon.report.reported_run import ReportedRun, length_s
-from eegmon.report.sections.alarms import AlarmTally
-from eegmon.report.sections.detector import Detector
-from eegmon.report.sections.quality import QualitySection
-from eegmon.results.reading import is_reviewed, seizures_were_sought
-from processors.alarm_kinds import is_seizure_alarm
-from processors.depression.results import CAVEAT, calibration_note
-from processors.engine.alarms import Priority
-from processors.quality.states import Quality
+from eegmon.report.drawing import axes
+from eegmon.report.drawing.figure import Figure
+from eegmon.report.reported_run import ReportedRun
+from eegmon.report.sections.statement import Statement, Tone
+from eegmon.results.corrections import Verdict, finding_span
+from eegmon.results.reading import (
+    alert_spans,
+    findings_were_sought,
+    lost_verdicts,
+    not_judged,
+    prevalence,
+)
+from processors.findings.results import KINDS, Background, Finding, Kind, Reason, describe
+from processors.findings.summary import Prevalence
+from replay.seizures.spans import Span
 from streamer.wording import capital, count_of, heading, listed, share, some, span
 
-Tone: TypeAlias = Literal["alarm", "caution", "plain"]
-
-_WELL_WATCHED = 0.8
-_WELL_RECORDED = 0.9
-_MOSTLY = 0.5
-_MUCH_OF_A_SEIZURE = 0.25
+_WELL_JUDGED = 0.8
 _NAMES_SHOWN = 4
-_SIDES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
+_SEEN_IN_SLEEP: tuple[Kind, ...] = ("rhythmic_delta", "slowing")
+_PLACES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
+_ACNS_PLACES = {"left": "Lateralised", "right": "Lateralised", "both": "Generalised"}
+_ACNS_PATTERNS = {"periodic_discharges": "PDs", "rhythmic_delta": "RDA"}
+_TERMS = {
+    "continuity": "continuity",
+    "voltage": "voltage",
+    "symmetry": "symmetry",
+    "dominant_band": "the dominant band",
+    "posterior_rhythm_hz": "the posterior rhythm",
+}
+_LANE_PIXELS, _STRIPE_PIXELS = 18, 7
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A finding of the report: a headline on a topic, and the sentences that explain it."""
+class FindingEntry:
+    """An episode, as the report lists it."""
 
-    topic: str
-    section: str
-    """The id of the section that has the details."""
-    tone: Tone
-    headline: str
-    sentences: Sequence[str]
+    number: int
+    finding: Finding
+    span: Span
+    verdict: Verdict
 
 
-def findings(
-    run: ReportedRun, detector: Detector, quality: QualitySection, alarms: Sequence[AlarmTally]
-) -> list[Finding]:
-    """Sum up the run: seizures, other patient alarms, signal, depression and technical alarms."""
-    patient = [t for t in alarms if t.first.patient and not is_seizure_alarm(t.first.kind)]
-    technical = [tally for tally in alarms if tally.first.technical]
-    found = [_seizures(run, detector, alarms)]
-    if patient:
-        found.append(_alarms("Patient", "patient alarm", patient))
-    found += [_signal(run, quality), _depression(run)]
-    if technical:
-        found.append(_alarms("Monitor", "technical alarm", technical))
-    return found
+@dataclass(frozen=True)
+class FindingsSection:
+    """A run's background and findings, and what could not be judged."""
 
+    run: ReportedRun
+    background: Background | None = None
+    entries: Sequence[FindingEntry] = ()
+    prevalence: Mapping[Kind, Prevalence] = field(default_factory=dict)
+    limits: Sequence[str] = ()
+    """The sentences that say what could not be judged for most of the run."""
+    absent: str | None = None
+    """The reason why the folder says nothing of either."""
 
-def _seizures(run: ReportedRun, detector: Detector, alarms: Sequence[AlarmTally]) -> Finding:
-    """Sum up the seizure alerts, or say why none could be raised."""
-    if not seizures_were_sought(run.results):
-        why = [run.why_absent("seizure")]
-        if run.tallies.get("seizure", {}).get("results"):
-            why = ["The detector was never armed.", *_reasons(detector)]
-        why.append("This report says nothing about whether there was a seizure.")
-        return Finding("Seizures", "trends", "caution", "Not searched for seizures", why)
-    if run.seizures and is_reviewed(run.results):
-        headline = f"{count_of(len(run.seizures), 'alert')} before the review"
-        sentences = [*_alerts(run, alarms), *_coverage(run, detector)]
-        return Finding("Detector", "seizures", "plain", headline, sentences)
-    if run.seizures:
-        headline = count_of(len(run.seizures), "possible seizure")
-        caveat = "An alert is not a diagnosis: check it against the traces."
-        sentences = [*_alerts(run, alarms), caveat, *_coverage(run, detector)]
-        return Finding("Seizures", "seizures", "alarm", headline, sentences)
-    caveat = "Even when armed it misses some seizures, so this does not rule one out."
-    sentences = [*_coverage(run, detector), caveat]
-    watched = _armed_share(run, detector)
-    if watched < _WELL_WATCHED:
-        headline = f"No seizure alert in the {share(watched)} that was searched"
-        return Finding("Seizures", "trends", "caution", headline, sentences)
-    return Finding("Seizures", "trends", "plain", "No seizure alert", sentences)
-
-
-def _alerts(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[str]:
-    """Describe the alerts' times, lengths and sides."""
-    first, longest = run.seizures[0], max(run.seizures, key=length_s)
-    if len(run.seizures) == 1:
-        ended = run.results.summary["seizures"][0].get("ended", True)
-        lasted = f"{'' if ended else 'at least '}{span(length_s(first))}"
-        side = f", {_SIDES[first.side]}" if first.side in _SIDES else ""
+    def background_statement(self) -> Statement:
+        """Describe the usual background, and say what could not be judged and why."""
+        background = self.background
+        if background is None:
+            return Statement("Background", None, "plain", "Not described", [self.absent or ""])
+        unjudged: dict[Reason, list[str]] = {}
+        for name, reason in background.reasons.items():
+            if reason is not Reason.NO_PEAK and len(background.reasons) < len(_TERMS):
+                unjudged.setdefault(reason, []).append(_TERMS[name])
         sentences = [
-            f"It began at {run.when(first.onset_s)} and lasted {lasted}{side}, strongest in "
-            f"{some(first.channels, _NAMES_SHOWN)}."
+            f"{capital(listed(terms))} could not be judged. {reason}"
+            for reason, terms in unjudged.items()
         ]
-    else:
-        total_s = sum(map(length_s, run.seizures))
-        sentences = [
-            f"The first began at {run.when(first.onset_s)}.",
-            f"The longest lasted {span(length_s(longest))}, and all together {span(total_s)}: "
-            f"{share(total_s / max(run.results.duration_s, total_s, 1))} of the run.",
+        usual = (
+            background.continuity in ("continuous", "nearly continuous")
+            and background.symmetry != "marked asymmetry"
+        )
+        headline = describe(background).removesuffix(".")
+        tone: Tone = "plain" if usual else "caution"
+        return Statement("Background", "background", tone, headline, sentences)
+
+    def statement(self) -> Statement:
+        """Sum up the findings by kind. That there are none is said only of what was judged."""
+        judged_s = {kind: one.judged_s for kind, one in self.prevalence.items()}
+        if not findings_were_sought(self.run.results):
+            why = [self.absent or Reason.NO_SIGNAL, "This report says nothing about such patterns."]
+            return Statement("Findings", None, "caution", "Not searched for findings", why)
+        by_kind = {k: [e for e in self.entries if e.finding.kind == k] for k in KINDS}
+        found = [kind for kind in KINDS if by_kind[kind]]
+        duration_s = max(self.run.results.duration_s, *judged_s.values())
+        shares = {kind: judged_s.get(kind, 0) / duration_s for kind in KINDS}
+        most = max(shares.values())
+        never = [_named(k) for k in KINDS if not shares[k] and k not in found]
+        partly = [
+            f"{_named(kind)} for only {share(part)}"
+            for kind, part in shares.items()
+            if 0 < part < _WELL_JUDGED * most
         ]
-        sentences += _sides(run)
-    status = [
-        f"The status epilepticus alarm was first {_raised_or_due(run, tally.first.raised_s)}."
-        for tally in alarms
-        if tally.first.kind == "status"
+        sentences = [self._kind_sentence(kind, by_kind[kind]) for kind in found]
+        headline = f"The EEG shows {listed([_named(kind) for kind in found])}"
+        if not found:
+            headline = "No findings"
+            sought = [_named(kind) for kind in KINDS if shares[kind]]
+            sentences.append(f"The EEG was searched for {listed(sought)}.")
+            if never:
+                headline += " of the kinds that could be judged"
+            if most < _WELL_JUDGED:
+                headline += f" in the {share(most)} that was searched"
+        elif most < _WELL_JUDGED:
+            sentences.append(f"Only {share(most)} of the run could be searched.")
+        if never:
+            sentences.append(f"{capital(listed(never))} could not be judged.")
+        if partly:
+            sentences.append(f"The program could judge {listed(partly)} of the run.")
+        said = self.background.reasons.values() if self.background else ()
+        sentences += [limit for limit in self.limits if limit not in said]
+        sentences.append("Single spikes and sharp waves are not sought.")
+        tone: Tone = "caution" if found or never or most < _WELL_JUDGED else "plain"
+        if any(kind not in _SEEN_IN_SLEEP for kind in found):
+            tone = "alarm"
+        return Statement("Findings", "findings", tone, headline, sentences)
+
+    def _kind_sentence(self, kind: Kind, entries: Sequence[FindingEntry]) -> str:
+        """Describe one kind's episodes: their side, frequency, time and prevalence."""
+        findings = [entry.finding for entry in entries]
+        sides = Counter(one.side for one in findings)
+        subject = heading(kind)
+        if len(sides) == 1:
+            subject = acns_title(findings[0])
+        rates_hz = [one.frequency_hz for one in findings if one.frequency_hz]
+        if rates_hz:
+            at = "at" if len(rates_hz) == 1 else "at a median of"
+            subject += f" {at} {median(rates_hz):.1f} Hz"
+        leads = Counter(name for one in findings for name in one.channels[:3]).most_common(3)
+        if leads:
+            subject += f", clearest in {listed([name for name, _ in leads])},"
+        first, when = entries[0], self.run.when
+        if len(entries) == 1:
+            lasted = (
+                "to the end" if self.is_open_ended(first) else f"for {span(first.span.duration_s)}"
+            )
+            sentence = f"{subject} began at {when(first.finding.onset_s)} and went on {lasted}."
+        else:
+            longest_s = max(entry.span.duration_s for entry in entries)
+            by_side = [f"{n} {_PLACES.get(s or '', 'of unknown side')}" for s, n in sides.items()]
+            where = f" ({listed(by_side)})" if len(sides) > 1 else ""
+            sentence = (
+                f"{subject} came in {len(entries)} episodes{where}, the first at "
+                f"{when(first.finding.onset_s)} and the longest for {span(longest_s)}."
+            )
+        taken = self.prevalence.get(kind)
+        if taken and taken.share:
+            sentence += (
+                f" The pattern was {taken.term}, in {share(taken.share)} of the time judged."
+            )
+        alerts = alert_spans(self.run.results)
+        during = sum(any(map(entry.span.overlaps, alerts)) for entry in entries)
+        if during:
+            which = "It" if len(entries) == 1 else count_of(during, "episode")
+            sentence += f" {which} overlapped a seizure alert."
+        return sentence
+
+    def is_open_ended(self, entry: FindingEntry) -> bool:
+        """Whether an episode was under way when the samples stopped."""
+        return entry.span.end_s >= self.run.results.duration_s - 0.01
+
+    def review_statements(self) -> list[Statement]:
+        """Sum up the verdicts on the findings as one statement, or as none without any."""
+        counts = Counter[str](entry.verdict for entry in self.entries)
+        judged = [verdict for verdict in ("confirmed", "rejected") if counts[verdict]]
+        lost = lost_verdicts(self.run.results)
+        if not (judged or lost):
+            return []
+        sentences = []
+        for verdict in judged:
+            same = [entry.finding for entry in self.entries if entry.verdict == verdict]
+            by_title: dict[str, list[str]] = {}
+            for one in same:
+                by_title.setdefault(one.title.lower(), []).append(self.run.when(one.onset_s))
+            named = [f"{title} at {some(at, _NAMES_SHOWN)}" for title, at in by_title.items()]
+            sentences.append(f"The reviewer {verdict} {'; '.join(named)}.")
+        if lost:
+            verdicts = count_of(len(lost), "verdict")
+            sentences.append(f"No finding here matches {verdicts} from an earlier analysis.")
+        tally = listed([f"{counts[verdict]} {verdict}" for verdict in judged])
+        headline = f"Of {count_of(counts.total(), 'finding')}, {tally}"
+        if not judged:
+            headline = "No finding has a verdict"
+        elif counts["unreviewed"]:
+            headline += f", with {counts['unreviewed']} still to review"
+        return [Statement("Findings", "findings", "plain", headline, sentences)]
+
+    def draw_strip(self, figure: Figure, *, bare: bool) -> None:
+        """Plot the episodes over the run, with a lane for each side and a stripe for each kind."""
+        findings = [entry.finding for entry in self.entries]
+        kinds = [kind for kind in KINDS if any(one.kind == kind for one in findings)]
+        lanes: dict[str, tuple[str | None, ...]] = {}
+        if any(one.side for one in findings):
+            lanes = {"Left": ("left", "both"), "Right": ("right", "both")}
+        if not all(one.side for one in findings):
+            lanes["No side"] = (None,)
+        box = figure.below(len(lanes) * max(_LANE_PIXELS, _STRIPE_PIXELS * len(kinds)))
+        y = axes.categories([*lanes], downward=True)
+        plot = self.run.whole_run(figure, box, y, "Findings", bare=bare)
+        looks: dict[str, str] = {_named(kind): kind for kind in kinds}
+        for row, sides in enumerate(lanes.values()):
+            stripes: dict[tuple[Kind, str], list[FindingEntry]] = {}
+            for entry in self.entries:
+                kind = entry.finding.kind
+                if entry.finding.side in sides:
+                    look: str = "rejected" if entry.verdict == "rejected" else kind
+                    stripes.setdefault((kind, look), []).append(entry)
+            for (kind, look), same in stripes.items():
+                top = row + kinds.index(kind) / len(kinds)
+                starts_s, stops_s = [e.finding.onset_s for e in same], [e.span.end_s for e in same]
+                plot.spans(starts_s, stops_s, look, (top, top + 1 / len(kinds)))
+                looks.setdefault(_named(look), look)
+            if row:
+                plot.level(row)
+        figure.legend(box, looks)
+
+
+def _named(kind: str) -> str:
+    return kind.replace("_", " ")
+
+
+def acns_title(finding: Finding) -> str:
+    """Name a finding as the guideline does, such as `Generalised rhythmic delta (GRDA)`."""
+    place, pattern = _ACNS_PLACES.get(finding.side or ""), _ACNS_PATTERNS.get(finding.kind)
+    if not (place and pattern):
+        return finding.title
+    title = f"{place} {_named(finding.kind)} ({place[0]}{pattern})"
+    return title if finding.side == "both" else f"{title} {_PLACES[str(finding.side)]}"
+
+
+def read_findings(run: ReportedRun) -> FindingsSection:
+    """Read a run's background and findings, with the reviewer's verdicts."""
+    results = run.results
+    limits = not_judged(results)
+    if results.background is None:
+        return FindingsSection(run, absent=" ".join(limits))
+    judged = zip(results.findings, results.finding_verdicts, strict=True)
+    entries = [
+        FindingEntry(number, finding, finding_span(finding), verdict)
+        for number, (finding, verdict) in enumerate(judged, 1)
     ]
-    return sentences + _late_alerts(run) + status
-
-
-def _raised_or_due(run: ReportedRun, time_s: float) -> str:
-    when = run.when(time_s)
-    return f"due at {when}, and came late" if _in_backlog(run, time_s) else f"raised at {when}"
-
-
-def _in_backlog(run: ReportedRun, time_s: float) -> bool:
-    return any(backlog.start_s < time_s <= backlog.end_s for backlog in run.backlogs)
-
-
-def _late_alerts(run: ReportedRun) -> list[str]:
-    late = [
-        f"{span(delay_s)} after it was due at {run.when(seizure.raised_s)}"
-        if delay_s
-        else f"some time after it was due at {run.when(seizure.raised_s)}"
-        for seizure, delay_s in zip(run.seizures, run.delays_s, strict=True)
-        if delay_s or _in_backlog(run, seizure.raised_s)
-    ]
-    if not late:
-        return []
-    return [f"{count_of(len(late), 'alert')} came late: {some(late, _NAMES_SHOWN)}."]
-
-
-def _sides(run: ReportedRun) -> list[str]:
-    sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
-    if sides and sides[0][1] == len(run.seizures):
-        return [f"Each was {sides[0][0]}."]
-    return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []
-
-
-def _armed_share(run: ReportedRun, detector: Detector) -> float:
-    """Return the share of the run in which the detector was armed."""
-    return detector.armed_s / max(run.results.duration_s, detector.armed_s, 1e-9)
-
-
-def _coverage(run: ReportedRun, detector: Detector) -> list[str]:
-    """Say for how long the detector was armed, and why not if that was too little."""
-    watched, duration_s = _armed_share(run, detector), run.results.duration_s
-    sentences = [
-        f"The detector was armed for {span(watched * duration_s)}, {share(watched)} of the run; "
-        f"a seizure in the other {span((1 - watched) * duration_s)} could have gone unnoticed.",
-    ]
-    if watched < _WELL_WATCHED:
-        sentences += _reasons(detector)
-    if detector.late_s:
-        sentences.append(f"{span(detector.late_s)} of the unarmed time was analysed afterwards.")
-    return sentences
-
-
-def _reasons(detector: Detector) -> list[str]:
-    cause = detector.cause
-    if cause is None:
-        return []
-    return [f"The main cause, for {span(cause.total_s)}, was that {cause.clause}"]
-
-
-def _signal(run: ReportedRun, quality: QualitySection) -> Finding:
-    """Sum up the signal's quality and its gaps."""
-    gaps = run.gaps
-    if gaps:
-        sentences = [f"{count_of(len(gaps), 'gap')} left {span(run.gap_s)} without samples."]
-    else:
-        sentences = ["There was no gap in the samples."]
-    if not run.results.samples:
-        return Finding("Signal", "quality", "caution", "No sample was received", [])
-    if quality.absent:
-        return Finding(
-            "Signal", "quality", "plain", "Quality not judged", [quality.absent, *sentences]
-        )
-    overall, most = quality.overall, 1 - _WELL_RECORDED
-    poor = [c.name for c in quality.channels if c.unusable > most]
-    noisy = [c.name for c in quality.channels if c.name not in poor and c.noisy > most]
-    found = _obscured_seizures(quality)
-    troubled = found or poor or overall.noisy > _MOSTLY or run.gap_s > most * run.results.duration_s
-    if overall.artefacts:
-        parts = [f"{state} {share(part)}" for state, part in overall.artefacts.items()]
-        found.append(f"By artefact: {', '.join(parts)}.")
-    for names, state in ((poor, "Unusable"), (noisy, "Artefact other than ECG")):
-        if names:
-            found.append(f"{state} for over a tenth of the time: {some(names, _NAMES_SHOWN)}.")
-    if not quality.each_second:
-        found.append("The shares are rough, since this folder lacks the verdict on each second.")
-    if quality.heart_rate_bpm:
-        found.append(
-            f"An ECG was recognised in the EEG for {share(quality.heart_share)} of the time, at a "
-            f"median of {quality.heart_rate_bpm:.0f} beats a minute."
-        )
-    headline = (
-        f"{capital(share(overall.clean))} of the EEG received was clean, "
-        f"{share(overall.with_artefact)} had artefact and {share(overall.unusable)} was unusable"
-    )
-    tone: Tone = "caution" if troubled else "plain"
-    return Finding("Signal", "quality", tone, headline, [*found, *sentences])
-
-
-def _obscured_seizures(quality: QualitySection) -> list[str]:
-    """Name the onsets that artefact obscures, and the seizures that muscle hides later."""
-    by_cause: dict[str, list[str]] = {}
-    later = []
-    for onset in quality.onsets.values():
-        if onset.obscured:
-            state, names = max(onset.covered.items(), key=lambda item: len(item[1]))
-            cause = "Muscle" if state is Quality.MUSCLE else f"Artefact ({state})"
-            total = count_of(onset.channels, "channel")
-            by_cause.setdefault(cause, []).append(f"{onset.name} (on {len(names)} of {total})")
-        elif onset.muscle_share > _MUCH_OF_A_SEIZURE:
-            later.append(f"{onset.name} ({onset.muscle_clause})")
-    sentences = [
-        f"{cause} lies over the onset of {some(onsets, _NAMES_SHOWN)}."
-        for cause, onsets in by_cause.items()
-    ]
-    if later:
-        sentences.append(f"Muscle lies over much of {some(later, _NAMES_SHOWN)}.")
-    return sentences
-
-
-def _depression(run: ReportedRun) -> Finding:
-    score = run.results.depression
-    if score.probability is None:
-        return Finding("Depression", "depression", "plain", "No score", [score.reason or ""])
-    worth = calibration_note(score.controls, score.controls_below)
-    sentences = [f"{CAVEAT} It is the median over {count_of(score.windows, 'window')}."]
-    if not score.calibrated:
-        sentences.append("Without local norms it follows the lab as much as the person.")
-    headline = f"Score {score.probability:.2f}: {worth.lower()}"
-    return Finding("Depression", "depression", "plain", headline, sentences)
-
-
-def _alarms(topic: str, noun: str, tallies: Sequence[AlarmTally]) -> Finding:
-    """Count a group of alarms in one finding, which is red if any of them was high."""
-    high = any(tally.first.priority is Priority.HIGH for tally in tallies)
-    headline = count_of(sum(tally.count for tally in tallies), noun)
-    sentences = [_tally_sentence(tally) for tally in tallies]
-    return Finding(topic, "alarms", "alarm" if high else "caution", headline, sentences)
-
-
-def _tally_sentence(tally: AlarmTally) -> str:
-    times = "once" if tally.count == 1 else f"{tally.count} times"
-    opening = f"{heading(tally.first.kind)}: {times}"
-    if tally.first.kind == "monitor_stalled":
-        # The alarm's length is not the stall's: stream time stands still, or the alarm follows.
-        saying = "saying" if tally.count == 1 else "first saying"
-        return f"{opening}, {saying}: “{tally.first.message}”"
-    return f"{opening}, for {span(tally.total_s)}."
+    return FindingsSection(run, results.background, entries, prevalence(results), limits)

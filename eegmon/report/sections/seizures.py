@@ -1,14 +1,14 @@
-"""The report's section and findings on seizures: alerts, reviewed seizures and labels."""
+"""The report's section and statements on seizures: alerts, reviewed seizures and labels."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from markupsafe import Markup
 
 from eegmon.report.reported_run import ReportedRun, length_s
-from eegmon.report.sections.findings import Finding, Tone
+from eegmon.report.sections.statement import Statement, Tone
 from eegmon.results.corrections import Verdict
 from eegmon.results.evidence.excerpts import Interval
 from eegmon.results.reading import (
@@ -20,7 +20,7 @@ from eegmon.results.reading import (
 )
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
-from streamer.wording import count_of, listed, some, span
+from streamer.wording import capital, count_of, listed, some, span
 
 # As in the detector's evaluation, an alert this soon after a seizure's end still belongs to it.
 _LATE_S = 10.0
@@ -53,27 +53,80 @@ class SeizureEntry:
     ended: bool
     """Whether the seizure's end was seen before the samples stopped."""
     verdict: Verdict
-    figures: SeizureFigures | None = None
+
+    @property
+    def anchor(self) -> str:
+        return f"seizure-{self.number}"
+
+    @property
+    def name(self) -> str:
+        """The alert as the section on quality names it."""
+        return f"alert {self.number}"
+
+    @property
+    def title(self) -> str:
+        return self.name if self.verdict == "unreviewed" else f"{self.verdict} {self.name}"
 
 
 @dataclass(frozen=True)
 class LabelEntry:
     """A labelled or reviewed seizure, as the report lists it."""
 
+    reviewed: bool
     number: int
     span: Span
-    alert: SeizureEntry | None
-    """The first alert that overlaps this seizure."""
-    figures: SeizureFigures | None = None
+    alerts: tuple[SeizureEntry, ...]
+    """The alerts that overlap this seizure."""
     open_ended: bool = False
     """Whether a reviewed seizure was still going on when the samples stopped."""
 
     @property
-    def is_its_alert(self) -> bool:
-        """Whether this seizure has exactly the bounds of its alert."""
-        if self.alert is None:
-            return False
-        return self.span == (self.alert.seizure.onset_s, self.alert.seizure.end_s)
+    def alert(self) -> SeizureEntry | None:
+        return next(iter(self.alerts), None)
+
+    @property
+    def anchor(self) -> str:
+        return f"{'reviewed' if self.reviewed else 'label'}-{self.number}"
+
+    @property
+    def name(self) -> str:
+        """The seizure as the section on quality names it."""
+        return f"{'reviewed seizure' if self.reviewed else 'label'} {self.number}"
+
+    @property
+    def title(self) -> str:
+        return f"{'reviewed' if self.reviewed else 'labelled'} seizure {self.number}"
+
+    @property
+    def interval(self) -> Interval:
+        """The interval to draw, which is its alert's if it has exactly that one's bounds."""
+        alert = self.alert
+        if alert and self.span == (alert.seizure.onset_s, alert.seizure.end_s):
+            return alert.interval
+        return Interval(*self.span)
+
+
+@dataclass(eq=False)
+class Event:
+    """One seizure, with all that names it: a reviewer, a label and the detector's alerts."""
+
+    marks: list[LabelEntry]
+    """The reviewed seizure, and then the label."""
+    alerts: list[SeizureEntry] = field(default_factory=list)
+    figures: SeizureFigures | None = None
+    drawn_at: LabelEntry | SeizureEntry | None = None
+    """The entry at whose onset the figures are: the first one whose EEG is available."""
+
+    @property
+    def entries(self) -> list[LabelEntry | SeizureEntry]:
+        """All that name the seizure, with the one whose bounds count most first."""
+        return [*self.marks, *self.alerts]
+
+    @property
+    def title(self) -> str:
+        if not self.marks and self.alerts[0].verdict == "unreviewed":
+            return f"Possible seizure {self.alerts[0].number}"
+        return capital(listed([entry.title for entry in self.entries]))
 
 
 @dataclass(frozen=True)
@@ -83,14 +136,21 @@ class SeizuresSection:
     alerts: Sequence[SeizureEntry]
     labels: Sequence[LabelEntry]
     reviewed: Sequence[LabelEntry]
+    drawn: Sequence[Event]
+    """The seizures that have figures, by onset."""
     is_reviewed: bool
     sought: bool
     """Whether the detector was ever armed."""
     at_limit: bool
     """Whether as many seizures are drawn as the settings allow."""
 
-    def findings(self, run: ReportedRun) -> list[Finding]:
-        """Compare the labels with the alerts in one finding, or in none without labels."""
+    def anchor_of(self, entry: LabelEntry | SeizureEntry) -> str | None:
+        """The id of the figures that show an entry, or None if it is not drawn."""
+        showing = (e for e in self.drawn if any(entry is one for one in e.entries))
+        return next((event.entries[0].anchor for event in showing), None)
+
+    def label_statements(self, run: ReportedRun) -> list[Statement]:
+        """Compare the labels with the alerts in one statement, or in none without labels."""
         if not self.labels:
             return []
         headline = count_of(len(self.labels), "labelled seizure")
@@ -99,10 +159,10 @@ class SeizuresSection:
         if not (self.sought and missed):
             if self.sought:
                 sentences.append("Each has an alert.")
-            return [Finding("Labels", "seizures", "plain", headline, sentences)]
+            return [Statement("Labels", "seizures", "plain", headline, sentences)]
         headline += f", {len(missed)} without an alert"
         sentences.append(f"The detector gave no alert at {some(missed, _TIMES_SHOWN)}.")
-        return [Finding("Labels", "seizures", "caution", headline, sentences)]
+        return [Statement("Labels", "seizures", "caution", headline, sentences)]
 
 
 def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSection:
@@ -110,46 +170,73 @@ def seizures_section(run: ReportedRun, mains_hz: float | None) -> SeizuresSectio
     results = run.results
     alerts = [_entry(run, index, verdict) for index, verdict in enumerate(results.verdicts)]
     labels = [
-        LabelEntry(number, span, next((a for a in alerts if _overlaps(a, span)), None))
+        LabelEntry(False, number, span, tuple(a for a in alerts if _overlaps(a, span)))
         for number, span in enumerate(run.labels.spans, 1)
     ]
     spans = list(zip(alert_spans(results), alerts, strict=True))
     reviewed = [
         LabelEntry(
+            True,
             number,
             span,
-            next((a for alerted, a in spans if alerted.overlaps(span)), None),
-            open_ended=is_open_ended(results, span),
+            tuple(alert for alerted, alert in spans if alerted.overlaps(span)),
+            is_open_ended(results, span),
         )
         for number, span in enumerate(results.reviewed_seizures, 1)
     ]
-    not_rejected = [alert for alert in alerts if alert.verdict != "rejected"]
-    # Alerts, reviewed seizures and labels take turns for the figures. The first alert leads, and
-    # then the longest. Of the other two kinds, those without an alert lead.
-    turns = zip_longest(
-        (
-            a.interval
-            for a in not_rejected[:1] + sorted(not_rejected[1:], key=lambda a: -a.length_s)
-        ),
-        _unalerted_first(one for one in reviewed if not one.is_its_alert),
-        _unalerted_first(labels),
-    )
-    wanted = [one for turn in turns for one in turn if one]
-    wanted += (alert.interval for alert in alerts if alert.verdict == "rejected")
-    drawn = draw_intervals(run, dict.fromkeys(wanted), mains_hz)
-    alerts = [replace(alert, figures=drawn.get(alert.interval)) for alert in alerts]
+    drawn: list[Event] = []
+    for event in _in_turn(_events(alerts, reviewed, labels)):
+        if len(drawn) == run.settings.seizures:
+            break
+        _draw(run, event, mains_hz)
+        if event.figures:
+            drawn.append(event)
     return SeizuresSection(
         alerts,
-        [replace(label, figures=drawn.get(Interval(*label.span))) for label in labels],
-        [replace(one, figures=drawn.get(Interval(*one.span))) for one in reviewed],
+        labels,
+        reviewed,
+        sorted(drawn, key=lambda event: event.entries[0].interval.onset_s),
         is_reviewed(results),
         seizures_were_sought(results),
         len(drawn) == run.settings.seizures,
     )
 
 
-def _unalerted_first(entries: Iterable[LabelEntry]) -> list[Interval]:
-    return [Interval(*one.span) for one in sorted(entries, key=lambda one: one.alert is not None)]
+def _events(
+    alerts: Sequence[SeizureEntry], reviewed: Sequence[LabelEntry], labels: Sequence[LabelEntry]
+) -> list[Event]:
+    """Join the entries that name the same seizure.
+
+    Two labels or two reviewed seizures are never one, even under a single long alert.
+    """
+    events = [Event([one]) for one in reviewed]
+    for label in labels:
+        free = (e for e in events[: len(reviewed)] if len(e.marks) == 1)
+        same = next((event for event in free if event.marks[0].span.overlaps(label.span)), None)
+        if same:
+            same.marks.append(label)
+        else:
+            events.append(Event([label]))
+    joined: set[int] = set()
+    for event in events:
+        numbers = {alert.number for mark in event.marks for alert in mark.alerts}
+        event.alerts = [alerts[number - 1] for number in sorted(numbers)]
+        joined |= numbers
+    return events + [Event([], [alert]) for alert in alerts if alert.number not in joined]
+
+
+def _in_turn(events: Sequence[Event]) -> list[Event]:
+    """Order the seizures by their claim to figures.
+
+    Those with an alert take turns with those without. Of the former, the first leads, and then the
+    longest. Alerts that were rejected and nothing else come last.
+    """
+    rejected = [e for e in events if not e.marks and e.alerts[0].verdict == "rejected"]
+    alerted = [event for event in events if event.alerts and event not in rejected]
+    alerted.sort(key=lambda event: event.alerts[0].number)
+    alerted[1:] = sorted(alerted[1:], key=lambda e: -max(alert.length_s for alert in e.alerts))
+    turns = zip_longest(alerted, (event for event in events if not event.alerts))
+    return [event for turn in turns for event in turn if event] + rejected
 
 
 def _entry(run: ReportedRun, index: int, verdict: Verdict) -> SeizureEntry:
@@ -165,33 +252,34 @@ def _overlaps(alert: SeizureEntry, span: Span) -> bool:
     return due_s <= span.end_s + _LATE_S and end_s >= span.onset_s
 
 
-def draw_intervals(
-    run: ReportedRun, intervals: Iterable[Interval], mains_hz: float | None
-) -> dict[Interval, SeizureFigures]:
-    """Draw the first intervals whose EEG is available, as many as the settings allow."""
-    drawn: dict[Interval, SeizureFigures] = {}
-    for interval in intervals:
-        if len(drawn) == run.settings.seizures:
-            break
+def _draw(run: ReportedRun, event: Event, mains_hz: float | None) -> None:
+    """Give a seizure its figures, unless the EEG of none of its entries is available."""
+    for entry in event.entries:
+        interval = entry.interval
         excerpt = run.excerpt(interval)
-        if excerpt and excerpt.can_be_drawn:
-            # Only a run with a seizure pays for importing mne and PyWavelets.
-            from eegmon.report.seizure_figures import draw_energy, draw_traces
-            from eegmon.report.seizure_view import SeizureView
+        if not (excerpt and excerpt.can_be_drawn):
+            continue
+        # Only a run with a seizure pays for importing mne and PyWavelets.
+        from eegmon.report.seizure_figures import draw_energy, draw_traces
+        from eegmon.report.seizure_view import SeizureView
 
-            view = SeizureView(interval, excerpt, run.mains_hz or mains_hz, run.settings, run.clock)
-            drawn[interval] = SeizureFigures(
-                draw_traces(view),
-                draw_energy(view),
-                view.traces_filters,
-                view.signal_caption,
-                view.cut_short,
-            )
-    return drawn
+        if event.alerts and interval.raised_s is None:
+            alerted = event.alerts[0].interval
+            interval = replace(interval, raised_s=alerted.raised_s, channels=alerted.channels)
+        view = SeizureView(interval, excerpt, run.mains_hz or mains_hz, run.settings, run.clock)
+        event.drawn_at = entry
+        event.figures = SeizureFigures(
+            draw_traces(view),
+            draw_energy(view),
+            view.traces_filters,
+            view.signal_caption,
+            view.cut_short,
+        )
+        return
 
 
-def review_findings(run: ReportedRun) -> list[Finding]:
-    """Sum up the reviewer's verdicts as one finding, or as none if there was no review."""
+def reviewed_seizures_statements(run: ReportedRun) -> list[Statement]:
+    """Sum up the reviewer's verdicts as one statement, or as none if there was no review."""
     results = run.results
     if not is_reviewed(results):
         return []
@@ -224,4 +312,4 @@ def review_findings(run: ReportedRun) -> list[Finding]:
         tone = "caution"
     if seizures:
         tone = "alarm"
-    return [Finding("Review", "seizures", tone, headline, sentences)]
+    return [Statement("Seizures", "seizures", tone, headline, sentences)]

@@ -1,4 +1,4 @@
-"""The report's section on trends: the detector and each hemisphere, on one time axis."""
+"""The report's section on trends: the detector, the findings and each side, on one time axis."""
 
 import math
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from eegmon.report.drawing.pictures import Colours, decibel_colours
 from eegmon.report.drawing.plot import Plot
 from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.report.sections.detector import Detector, draw_detector
+from eegmon.report.sections.findings import FindingsSection
 from processors.trends.columns import TrendColumns, TrendStore
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, WHOLE_HEAD, Trends, TrendSpec
 from streamer.pooling import column_width_s
@@ -70,13 +71,17 @@ def _height(trend: TrendSpec, values: ArrayLike) -> FloatArray:
     return trend.height(values)
 
 
-def trends_section(run: ReportedRun, detector: Detector) -> TrendsSection:
-    """Draw the detector, and below it each trend of which the folder holds a value."""
+def trends_section(
+    run: ReportedRun, detector: Detector, findings: FindingsSection
+) -> TrendsSection:
+    """Draw the detector, the findings, and each trend of which the folder holds a value."""
     width_s = column_width_s(run.results.duration_s, HOP_S)
     sides = _read_sides(run, width_s)
     figure = Figure("The seizure detector and the trends over the whole run")
     if np.isfinite(detector.columns.peak).any():
-        draw_detector(figure, run, detector, bare=bool(sides))
+        draw_detector(figure, run, detector, bare=bool(sides or findings.entries))
+    if findings.entries:
+        findings.draw_strip(figure, bare=bool(sides))
     # The detector's scores are drawn from its own rows, which also hold its thresholds.
     trends = [trend for trend in TABLE if trend.style != "detector"]
     known = [trend for trend in trends if any(side.columns.knows(trend) for side in sides)]

@@ -148,7 +148,7 @@ def test_a_suspension_over_a_seizure_is_logged_and_its_alert_is_late(tmp_path, e
     assert suspensions(tmp_path)[0]["time_s"] < FIRST_SEIZURE_S
     assert summary["armed_s"] < summary["duration_s"] - 50
     assert seizure["late_s"] > 2
-    found = report_of(tmp_path).text("findings")
+    found = report_of(tmp_path).text("summary")
     assert "1 alert came late" in found
     assert "was that the monitor had stalled or was suspended." in found
 

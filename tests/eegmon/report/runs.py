@@ -15,6 +15,7 @@ from eegmon.settings import Settings
 from processors import alarm_kinds
 from processors.engine.dispatch import Dispatcher
 from processors.engine.pipeline import Pipeline
+from processors.findings.results import Background, Finding, Findings
 from processors.protocol import Needs
 from processors.seizure.results import Seizure, SeizureState
 from tests.support import noise, sine
@@ -42,6 +43,28 @@ class Scripted:
                 alarms = () if ended_s else (alarm_kinds.SEIZURE.condition("Possible seizure."),)
                 return SeizureState(True, None, 0.9, 0.5, seizure=seizure, conditions=alarms)
         return SeizureState(True, None, 0.1, 0.5)
+
+
+class ScriptedFindings:
+    """A processor of findings that reports each (onset, end) span from 8 s on, until 8 s after."""
+
+    name = "findings"
+
+    def __init__(self, *spans, kind="slowing", rhythm_hz=None):
+        self._spans, self._kind = spans, kind
+        self._background = Background("continuous", "normal", "symmetric", None, "alpha", rhythm_hz)
+
+    def start(self, layout):
+        return Needs(4, 4, urgent=True)
+
+    def process(self, window):
+        now_s = window.end_s
+        episodes = (
+            Finding(self._kind, onset_s, end_s if now_s >= end_s + 8 else None, "left", (), None)
+            for onset_s, end_s in self._spans
+            if onset_s + 8 <= now_s < end_s + 12
+        )
+        return Findings(self._background, tuple(episodes))
 
 
 def with_rhythm(channels, duration_s, span_s, rate_hz=250.0):
@@ -82,6 +105,8 @@ class Page(HTMLParser):
     def handle_endtag(self, tag):
         if tag in ("td", "th", "text", "h3"):
             self.handle_data(" ")
+        elif tag == "section":
+            self._section = "between"
 
     def handle_data(self, data):
         self._texts.setdefault(self._section, []).append(data)

@@ -25,6 +25,10 @@ INSPECTOR = """<iframe src="report.html" width="1100" height="800" onload="inspe
 async function inspect(frame) {
   const page = frame.contentDocument;
   const all = (tag, within = page) => [...within.querySelectorAll(tag)];
+  frame.contentWindow.location.hash = "mvar";
+  await new Promise(done => setTimeout(done, 100));
+  const opened = all("details[open] > section").map(section => section.id);
+  all("details").forEach(fold => fold.open = true);
   const box = element => element.getBoundingClientRect();
   const outside = (a, b) => a.left < b.left - 1 || a.right > b.right + 1 || a.top < b.top - 1
     || a.bottom > b.bottom + 1;
@@ -35,10 +39,11 @@ async function inspect(frame) {
   const load = href => new Promise(done => Object.assign(new Image(),
     {onload: () => done(true), onerror: () => done(false), src: href}));
   document.body.textContent = JSON.stringify({
+    opened,
     pictures: await Promise.all(all("image").map(image => load(image.getAttribute("href")))),
     misplaced: misplaced.map(text => text.textContent),
     too_wide: page.documentElement.scrollWidth > 1100,
-    findings: page.querySelector("#findings").innerText,
+    summary: page.querySelector("#summary").innerText,
   });
 }
 </script>"""
@@ -73,7 +78,8 @@ def test_every_picture_loads_and_no_label_is_clipped_or_covered(report, chromium
     inspector.write_text(INSPECTOR, encoding="utf-8")
     options = ("--allow-file-access-from-files", "--virtual-time-budget=60000", "--dump-dom")
     seen = json.loads(re.search(rb"<body>(.*)</body>", chromium(inspector, *options))[1])
-    assert "1 possible seizure" in seen["findings"]
+    assert "1 possible seizure" in seen["summary"]
+    assert seen["opened"] == ["mvar"]
     assert len(seen["pictures"]) > 20
     assert all(seen["pictures"])
     assert seen["misplaced"] == []
@@ -91,4 +97,4 @@ def test_the_seizure_is_red_on_the_first_screen(report, chromium, tmp_path):
 @pytest.mark.slow
 def test_it_prints_on_a_few_pages(report, chromium, tmp_path):
     chromium(report, f"--print-to-pdf={tmp_path / 'report.pdf'}")
-    assert 4 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 12
+    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 4

@@ -33,21 +33,21 @@ def report(folder, samples, *own, only=("quality",), label=()):
 
 def test_muscle_counts_against_the_headline_and_on_its_channels(tmp_path):
     page = report(tmp_path, eeg((20, 49)))
-    assert "75 % of the EEG received was clean, 25 % had artefact and 0 %" in page.text("findings")
+    assert "75 % of the EEG received was clean, 25 % had artefact and 0 %" in page.text("summary")
     assert "Clean Muscle Unusable All channels 75 % 25 % 0 % C3 50 % 50 %" in page.text("quality")
 
 
 def test_muscle_over_an_onset_is_named_for_the_alert_and_the_label(tmp_path):
     page = report(tmp_path, eeg((29, 45)), Scripted((30, 50)), label=[Marker(31, "seizure", 20)])
     named = "the onset of alert 1 (on 2 of 4 channels), label 1 (on 2 of 4 channels)."
-    assert f"Muscle lies over {named}" in page.text("findings")
+    assert f"Muscle lies over {named}" in page.text("summary")
     assert "Artefact over the onset. Muscle on 2 of 4 channels: C3, C4." in page.text("seizures")
 
 
 def test_muscle_that_follows_a_clean_onset_is_timed(tmp_path):
     page = report(tmp_path, eeg((35, 60)), Scripted((15, 55)))
-    assert "over the onset" not in page.text("findings")
-    assert "much of alert 1 (50 %, from 20 s after the onset)" in page.text("findings")
+    assert "over the onset" not in page.text("summary")
+    assert "much of alert 1 (50 %, from 20 s after the onset)" in page.text("summary")
 
 
 def test_mains_does_not_hide_the_muscle_over_an_onset(tmp_path):
@@ -57,10 +57,10 @@ def test_mains_does_not_hide_the_muscle_over_an_onset(tmp_path):
 
 def test_an_ecg_is_named_once_with_its_rate(tmp_path):
     samples = mishaps.with_ecg(eeg(), 250, 90, 120, np.random.default_rng(1))
-    findings = report(tmp_path, samples).text("findings")
-    rate_bpm = int(findings.partition("at a median of ")[2].split()[0])
+    summary = report(tmp_path, samples).text("summary")
+    rate_bpm = int(summary.partition("at a median of ")[2].split()[0])
     assert rate_bpm == pytest.approx(90, abs=3)
-    assert "tenth of the time" not in findings
+    assert "tenth of the time" not in summary
 
 
 def test_a_folder_without_verdicts_says_nothing_of_an_onset(tmp_path):
@@ -71,8 +71,8 @@ def test_a_folder_without_verdicts_says_nothing_of_an_onset(tmp_path):
     log.write_text("".join(json.dumps(row) + "\n" for row in old), encoding="utf-8")
     page = report_of(tmp_path, seizures=1)
     assert "Not known, since this folder lacks the verdict" in page.text("quality")
-    assert "The shares are rough" in page.text("findings")
-    assert "Muscle lies" not in page.text("findings")
+    assert "The shares are rough" in page.text("summary")
+    assert "Muscle lies" not in page.text("summary")
 
 
 @pytest.mark.parametrize("only", ["seizure", "trends", "spectrogram"])

@@ -8,6 +8,8 @@ import pytest
 
 import eegmon
 from eegmon.report import write_report
+from eegmon.results.corrections import ReviewedSeizure
+from eegmon.results.corrections_file import CorrectionsFile
 from streamer.errors import EegmonError
 from streamer.values import Fault, Marker, Origin, Segment, Silence
 from tests.eegmon.report.runs import Page, Scripted, report_of, run_into, with_rhythm
@@ -15,11 +17,10 @@ from tests.replay.formats.edf_files import write_edf
 from tests.rigs.long_file import repeat_for_a_day
 from tests.support import describe, noise, run_eegmon, stream
 
-SECTIONS = [
-    *("findings", "trends", "quality", "alarms", "seizures"),
-    *("band_measures", "depression", "coherence", "mvar", "chains", "provenance"),
-]
-OTHERS = ("quality", "trends", "connectivity", "depression", "mvar", "chains")
+PRINTED = ["summary", "background", "findings", "seizures", "alarms", "trends"]
+FOLDED = ["quality", "band_measures", "depression", "coherence", "mvar", "chains", "provenance"]
+SECTIONS = [*PRINTED, *FOLDED]
+OTHERS = ("quality", "findings", "trends", "connectivity", "depression", "mvar", "chains")
 
 
 @pytest.fixture(scope="module")
@@ -38,12 +39,19 @@ def copy(one_seizure, tmp_path):
     return shutil.copytree(one_seizure, tmp_path / "copy", ignore=shutil.ignore_patterns("*.html"))
 
 
-def test_the_findings_lead_and_the_other_sections_follow_in_order(page):
+def test_the_summary_leads_and_the_other_sections_follow_in_order(page):
     assert [section["id"] for section in page.find("section")] == SECTIONS
 
 
-def test_the_findings_say_when_how_long_and_where(page):
-    found = page.text("findings")
+def test_the_research_sections_and_the_papers_figures_lie_in_closed_folds(page):
+    marks = [a.get("id", tag) for _, tag, a in page.elements if tag in ("details", "section")]
+    assert marks[marks.index("trends") + 1 :] == [m for name in FOLDED for m in ("details", name)]
+    assert page.find("details", "seizures") == [{}]
+    assert not any("open" in fold for fold in page.find("details"))
+
+
+def test_the_summary_says_when_how_long_and_where(page):
+    found = page.text("summary")
     assert "1 possible seizure" in found
     assert "began at 0:00:40 and lasted 20 s, on the left, strongest in C3." in found
     assert "armed for 1 min 20 s, 89 % of the run; a seizure in the other 10 s" in found
@@ -70,15 +78,15 @@ def test_the_page_needs_no_other_file_and_its_links_lead_somewhere(page):
 
 def test_no_alert_comes_with_how_much_was_searched(tmp_path):
     found = report_of(run_into(tmp_path, stream(noise(2, 40)), Scripted(armed_from_s=30)))
-    assert "No seizure alert in the 25 % that was searched" in found.text("findings")
-    assert "“Learning the baseline.”" in found.text("findings")
+    assert "No seizure alert in the 25 % that was searched" in found.text("summary")
+    assert "“Learning the baseline.”" in found.text("summary")
 
 
 @pytest.mark.parametrize(
     ("detectors", "why"), [((), "was not run"), ((Scripted(armed_from_s=99),), "never armed")]
 )
 def test_without_an_armed_detector_it_does_not_say_no_alert(tmp_path, detectors, why):
-    found = report_of(run_into(tmp_path, stream(noise(2, 12)), *detectors)).text("findings")
+    found = report_of(run_into(tmp_path, stream(noise(2, 12)), *detectors)).text("summary")
     assert "Not searched for seizures" in found
     assert why in found
     assert "No seizure alert" not in found
@@ -97,8 +105,9 @@ def test_a_dead_channel_a_gap_and_their_alarms_are_told(tmp_path):
     lost = [Fault(31, "stream_lost", "No data."), Fault(50, "stream_lost", "", active=False)]
     events = [*stream(samples), *lost, *stream(noise(4, 30, sd_uv=10), start_s=50)]
     page = report_of(run_into(tmp_path, events))
-    assert "F7. 1 gap left 20 s without samples." in page.text("findings")
-    assert "Stream lost: once, for 19 s." in page.text("findings")
+    assert "1 gap left 20 s without samples." in page.text("summary")
+    assert "Unusable for over a tenth of the time: F7." in page.text("summary")
+    assert "Stream lost: once, for 19 s." in page.text("summary")
     # Flat from its first verdict at 2 s to 30 s, and for 2 s after the gap, of 58 s judged.
     assert "F7 48 % 52 % flat 52 %" in page.text("quality")
     assert "0:00:31 0:00:50 medium Stream lost No data." in page.text("alarms")
@@ -113,7 +122,7 @@ def test_labels_and_annotations_stay_text(tmp_path):
     page = report_of(run_into(tmp_path, events, detector, only=OTHERS))
     assert note[:-1] + r"\x1b" in page.text("alarms")
     assert page.text("header").startswith("</title><i>")
-    for section in ("findings", "quality", "seizures", "coherence", "mvar", "provenance"):
+    for section in ("summary", "quality", "seizures", "coherence", "mvar", "provenance"):
         assert "<b>x</b>" in page.text(section)
     assert not page.find("script")
 
@@ -154,7 +163,7 @@ def test_a_killed_run_is_reported_as_far_as_it_came(tmp_path):
         log.write(b'{"time_s":46,"processor":"trends","aeeg')
     page = report_of(tmp_path)
     assert "This run did not finish." in page.text("header")
-    assert "lasted at least 5 s" in page.text("findings")
+    assert "lasted at least 5 s" in page.text("summary")
     assert page.find("image", "seizures")
     assert "line at-end" not in [path["class"] for path in page.find("path", "seizures")]
 
@@ -174,10 +183,10 @@ def test_a_summary_with_only_the_documented_keys_is_enough(tmp_path):
     summary = {"format": 1, "duration_s": 60, "samples": 15000, "gaps": [], "seizures": [seizure]}
     (tmp_path / "summary.json").write_text(json.dumps(summary | {"depression": depression}))
     page = report_of(tmp_path)
-    assert "1 possible seizure" in page.text("findings")
-    assert "A research measure, not a diagnosis." in page.text("findings")
+    assert "1 possible seizure" in page.text("summary")
+    assert "A research measure, not a diagnosis." in page.text("summary")
     assert "not the chance that this person is depressed" in page.text("depression")
-    assert "not calibrated for this site" in page.text("findings")
+    assert "not calibrated for this site" in page.text("summary")
     assert "Not calibrated for this site" in page.text("depression")
 
 
@@ -196,7 +205,7 @@ def test_a_day_of_noisy_seizures_stays_under_ten_megabytes(tmp_path):
     path = write_report(tmp_path / "day")
     shutil.rmtree(tmp_path / "day" / "evidence")
     page = Page(path)
-    assert "360 possible seizures" in page.text("findings")
+    assert "360 possible seizures" in page.text("summary")
     assert len(page.find("article")) == 30
     assert path.stat().st_size < 9e6  # The sections that this run lacks take under 1 MB.
 
@@ -240,16 +249,44 @@ def labelled(samples, *markers):
 def test_a_labelled_seizure_is_drawn_whether_or_not_it_had_an_alert(tmp_path):
     events = labelled(with_rhythm(2, 130, (90, 105)), Marker(30, "sz", 15), Marker(90, "sz", 15))
     page = report_of(run_into(tmp_path, events, Scripted((30, 45))))
-    assert [article["id"] for article in page.find("article")] == [
-        "seizure-1",
-        "label-1",
-        "label-2",
-    ]
+    assert [article["id"] for article in page.find("article")] == ["label-1", "label-2"]
+    assert "Labelled seizure 1 and alert 1" in page.text("seizures")
     assert "at 0:00:30 for 15 s; alert 1 at 0:00:35" in page.text("seizures")
     assert "at 0:01:30 for 15 s; no alert" in page.text("seizures")
-    assert "2 labelled seizures, 1 without an alert" in page.text("findings")
-    fewer = report_of(tmp_path, seizures=2)
-    assert [article["id"] for article in fewer.find("article")] == ["seizure-1", "label-2"]
+    assert "2 labelled seizures, 1 without an alert" in page.text("summary")
+
+
+def test_seizures_with_and_without_an_alert_take_turns_for_the_figures(tmp_path):
+    events = labelled(noise(1, 130), Marker(100, "sz", 15))
+    page = report_of(run_into(tmp_path, events, Scripted((20, 30), (50, 70))), seizures=2)
+    assert [article["id"] for article in page.find("article")] == ["seizure-1", "label-1"]
+
+
+def test_a_seizure_that_is_an_alert_a_label_and_reviewed_is_drawn_once(tmp_path):
+    run_into(tmp_path, labelled(noise(2, 70), Marker(28, "sz", 15)), Scripted((30, 45)))
+    CorrectionsFile(tmp_path).edit(lambda c: c.add(ReviewedSeizure(26, 45, added=False)))
+    page = report_of(tmp_path)
+    assert [article["id"] for article in page.find("article")] == ["reviewed-1"]
+    assert [link["href"] for link in page.find("a", "seizures")] == ["#reviewed-1"] * 3
+    text = page.text("seizures")
+    assert "Reviewed seizure 1, labelled seizure 1 and confirmed alert 1 at 0:00:26" in text
+    assert "The onset and the end are those of labelled seizure 1" in text
+
+
+@pytest.mark.parametrize(
+    ("alerts", "labels", "titles"),
+    [
+        ([(20, 70)], [(20, 15), (55, 15)], ["seizure 1 and alert 1", "seizure 2 and alert 1"]),
+        ([(20, 30), (50, 70)], [(20, 50)], ["seizure 1, alert 1 and alert 2"]),
+    ],
+)
+def test_the_labels_and_not_the_alerts_say_how_many_seizures_there_are(
+    tmp_path, alerts, labels, titles
+):
+    events = labelled(noise(1, 90), *(Marker(at_s, "sz", for_s) for at_s, for_s in labels))
+    page = report_of(run_into(tmp_path, events, Scripted(*alerts)))
+    assert len(page.find("article")) == len(titles)
+    assert all(title in page.text("seizures") for title in titles)
 
 
 def test_without_a_detector_a_label_is_not_called_missed(tmp_path):
@@ -257,7 +294,7 @@ def test_without_a_detector_a_label_is_not_called_missed(tmp_path):
     page = report_of(run_into(tmp_path, labelled(noise(2, 30), *marks)))
     assert "for 10 s; not searched" in page.text("seizures")
     assert "at 28 s has no end" in page.text("seizures")
-    assert "without an alert" not in page.text("findings")
+    assert "without an alert" not in page.text("summary")
 
 
 def below_the_header(report):

@@ -32,8 +32,8 @@ class Troubled(Scripted):
         return self._results[round(window.end_s) % len(self._results)]
 
 
-def findings(folder, events, detector=None):
-    return report_of(run_into(folder, events, detector or Scripted(), only=())).text("findings")
+def summary_text(folder, events, detector=None):
+    return report_of(run_into(folder, events, detector or Scripted(), only=())).text("summary")
 
 
 LOST = Fault(22, "stream_lost", "It has closed.")
@@ -53,26 +53,26 @@ LOST = Fault(22, "stream_lost", "It has closed.")
     ids=["lost", "back", "no EEG", "no EEG briefly", "gap", "warm-up", "late samples"],
 )
 def test_a_trouble_of_the_stream_is_weighed_against_the_warm_up(tmp_path, events, cause):
-    assert cause in findings(tmp_path, events)
+    assert cause in summary_text(tmp_path, events)
 
 
 def test_a_detector_that_cannot_run_is_weighed_by_time(tmp_path):
-    found = findings(tmp_path, eeg(0, 60), Troubled(Unavailable("Too few channels.")))
+    found = summary_text(tmp_path, eeg(0, 60), Troubled(Unavailable("Too few channels.")))
     assert "was that the detector said: “Too few channels.”" in found
 
 
 def test_one_trouble_with_several_remedies_is_one_cause(tmp_path):
     states = [SeizureState(False, f"No channel is usable; {remedy}.") for remedy in "abc"]
-    assert "for 18 s, was that the detector said: “No channel" in findings(
+    assert "for 18 s, was that the detector said: “No channel" in summary_text(
         tmp_path, eeg(0, 38), Troubled(*states)
     )
 
 
 def test_no_cause_is_named_if_the_rows_that_would_show_it_are_missing(tmp_path):
-    findings(tmp_path, eeg(0, 60), Troubled(SeizureState(False, "No channel is usable.")))
+    summary_text(tmp_path, eeg(0, 60), Troubled(SeizureState(False, "No channel is usable.")))
     rows = (tmp_path / "updates.jsonl").read_text().splitlines(keepends=True)
     (tmp_path / "updates.jsonl").write_text("".join(rows[:15]))
-    assert "main cause" not in report_of(tmp_path).text("findings")
+    assert "main cause" not in report_of(tmp_path).text("summary")
 
 
 def test_a_stall_in_a_folder_of_an_earlier_release_is_not_armed_time(tmp_path):
@@ -80,7 +80,7 @@ def test_a_stall_in_a_folder_of_an_earlier_release_is_not_armed_time(tmp_path):
     summary = read_summary(tmp_path)
     del summary["backlogs"]
     (tmp_path / "summary.json").write_text(json.dumps(summary))
-    found = report_of(tmp_path).text("findings")
+    found = report_of(tmp_path).text("summary")
     assert "armed for 20 s" in found
     assert "for 40 s, was that the monitor had stalled" in found
     assert "1 alert came late: some time after it was due at 0:00:35." in found
@@ -89,6 +89,6 @@ def test_a_stall_in_a_folder_of_an_earlier_release_is_not_armed_time(tmp_path):
 def test_a_late_alert_is_listed_at_the_time_when_it_came(tmp_path):
     events = [*eeg(0, 20), LOST, Silence(55), *eeg(20, 70)]
     page = report_of(run_into(tmp_path, events, Scripted((30, 50))))
-    assert "1 alert came late: 20 s after it was due at 0:00:35." in page.text("findings")
+    assert "1 alert came late: 20 s after it was due at 0:00:35." in page.text("summary")
     assert "alert after 25 s" in page.text("seizures")
     assert "Raised 20 s late. Possible seizure." in page.text("alarms")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from eegmon.results.evidence import store, writer
+from eegmon.results.evidence.examples import Example
 from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt
 from eegmon.results.evidence.writer import EvidenceWriter
 from eegmon.results.folder import ResultFolder
@@ -16,7 +17,7 @@ from processors.protocol import Update
 from processors.seizure.results import Seizure, SeizureState
 from streamer.errors import EegmonError
 from streamer.values import Chunk, Marker
-from tests.eegmon.report.runs import Scripted, run_into
+from tests.eegmon.report.runs import Scripted, ScriptedFindings, run_into
 from tests.support import TEN_TWENTY, in_memory, noise, sine, stream
 
 PAIR = ["C3", "C4"]
@@ -149,6 +150,61 @@ def test_a_long_labelled_seizure_is_kept_as_it_would_be_cut_later(tmp_path, mark
     for excerpt in (live, later):
         np.testing.assert_allclose(excerpt.signal, samples[1:, 16 * 250 : 164 * 250].mean(axis=0))
         np.testing.assert_array_equal(excerpt.page, samples[:, 31 * 250 : 59 * 250])
+
+
+def examples_of(folder, samples, *own, chunk=2500):
+    run_into(folder, stream(samples, labels=PAIR, chunk=chunk), *own, only=["quality"])
+    paths = [*folder.glob("evidence/finding-*"), *folder.glob("evidence/background.npz")]
+    return {path.stem: store.load(path, Example) for path in paths}
+
+
+@pytest.mark.parametrize("end_s", [45, 60, 150, 999])
+def test_a_findings_example_is_raw_eeg_from_inside_it_whatever_the_chunks(tmp_path, end_s):
+    samples = noise(2, 200)
+    small, large = (
+        examples_of(tmp_path / str(n), samples, ScriptedFindings((32, end_s)), chunk=n)["finding-1"]
+        for n in (61, 12_500)
+    )
+    assert 32 <= small.start_s == large.start_s <= end_s - 10
+    first = round((small.start_s - 2) * 250)
+    np.testing.assert_array_equal(large.samples, samples[:, first : first + 14 * 250])
+
+
+def test_the_example_of_burst_suppression_holds_a_burst(tmp_path):
+    samples = noise(2, 100, sd_uv=2)
+    samples[:, 38 * 250 : 41 * 250] *= 30
+    script = ScriptedFindings((8, 80), kind="burst_suppression")
+    assert 31 <= examples_of(tmp_path, samples, script)["finding-1"].start_s <= 38
+
+
+def test_many_episodes_share_a_few_files_which_keep_the_longest(tmp_path):
+    lengths_s = [12, 30, 16, 40, 12, 24, 12, 12, 12]
+    script = ScriptedFindings(*((60 * n + 8, 60 * n + 8 + s) for n, s in enumerate(lengths_s)))
+    kept = examples_of(tmp_path, noise(2, 560), script)
+    onsets_s = [one.onset_s for one in kept.values() if one.kind == "slowing"]
+    assert len(onsets_s) == 4
+    assert {68, 188, 308} <= {*onsets_s}
+
+
+def test_the_backgrounds_example_shows_the_rhythm_outside_seizures_and_findings(tmp_path):
+    times_s = np.arange(260 * 250) / 250
+    size_uv = np.select([times_s < 110, (times_s > 160) & (times_s < 185)], [60, 30])
+    samples = noise(2, 260, sd_uv=10) + size_uv * sine(10, 260, amplitude=1)
+    own = Scripted((60, 110)), ScriptedFindings((0, 60), rhythm_hz=10)
+    assert 160 <= examples_of(tmp_path, samples, *own)["background"].start_s <= 175
+
+
+def test_the_backgrounds_example_avoids_artefact(tmp_path):
+    samples = noise(2, 120, sd_uv=10)
+    samples[0, : 60 * 250] = samples[0, 90 * 250 :] = 187_500
+    assert 60 <= examples_of(tmp_path, samples, ScriptedFindings())["background"].start_s <= 80
+
+
+def test_a_finding_under_way_keeps_its_example_across_a_change_of_channels(tmp_path):
+    events = itertools.chain(stream(noise(2, 50)), stream(noise(3, 60), start_s=50))
+    run_into(tmp_path, events, ScriptedFindings((8, 50)), only=["quality"])
+    example = store.load(tmp_path / "evidence" / "finding-1.npz", Example)
+    assert (len(example.names), 8 <= example.start_s <= 40) == (2, True)
 
 
 def test_a_newer_format_is_refused(tmp_path):

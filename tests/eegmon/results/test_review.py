@@ -89,18 +89,18 @@ def test_a_review_changes_no_other_file(folder, night):
 
 def test_the_report_tells_the_review_and_draws_the_added_seizure_from_the_recording(reviewed):
     page = report_of(reviewed)
-    assert "2 reviewed seizures, 1 alert still to review" in page.text("findings")
-    assert "added 1 seizure without an alert, at 00:00:50" in page.text("findings")
-    assert "possible seizure" not in page.text("findings")
+    assert "2 reviewed seizures, 1 alert still to review" in page.text("summary")
+    assert "added 1 seizure without an alert, at 00:00:50" in page.text("summary")
+    assert "possible seizure" not in page.text("summary")
     assert "Rejected alert 2 at 23:59:50" in page.text("seizures")
     assert {"reviewed-1", "reviewed-2"} <= {a["id"] for a in page.find("article")}
     assert "00:00:02 – <b>lorazepam" in page.text("alarms")
 
 
 def test_the_report_s_times_can_be_elapsed(folder):
-    assert "began at 23:59:20" in report_of(folder, seizures=0).text("findings")
+    assert "began at 23:59:20" in report_of(folder, seizures=0).text("summary")
     run_eegmon("report", folder, "--elapsed", "--seizures", 0)
-    assert "began at 0:00:20" in Page(folder / "report.html").text("findings")
+    assert "began at 0:00:20" in Page(folder / "report.html").text("summary")
     assert "23:59" not in (folder / "report.html").read_text(encoding="utf-8")
 
 
@@ -305,11 +305,11 @@ def test_the_setting_leaves_the_time_of_day_out_of_results_and_their_clips(night
 def test_a_seizure_whose_end_was_not_seen_stays_so_when_its_onset_is_moved(night, tmp_path):
     out = tmp_path / "out"
     eegmon.analyze(night, out=out, only="quality", processors=[Scripted((93, 999))], report=False)
-    assert "lasted at least 57 s" in report_of(out, seizures=0).text("findings")
+    assert "lasted at least 57 s" in report_of(out, seizures=0).text("summary")
     file = CorrectionsFile(out)
     file.edit(lambda c: c.add(ReviewedSeizure(90, 150, added=False)))
     page = report_of(out, seizures=0)
-    assert "The seizure began at 00:00:30 and lasted at least 1 min" in page.text("findings")
+    assert "The seizure began at 00:00:30 and lasted at least 1 min" in page.text("summary")
     assert "≥ 1 min" in page.text("seizures")
     file.edit(lambda c: c.change(ReviewedSeizure(90, 150, False), ReviewedSeizure(90, 130, False)))
-    assert "began at 00:00:30 and lasted 40 s" in report_of(out, seizures=0).text("findings")
+    assert "began at 00:00:30 and lasted 40 s" in report_of(out, seizures=0).text("summary")
