@@ -222,6 +222,8 @@ def _summary_damage(folder: Path, summary: Mapping[str, Any]) -> str | None:
     if not files.is_result_folder(folder):
         return None
     schema: dict[str, object] = dict.fromkeys(_USUAL_KEYS, object)
+    if summary.keys() & _FINDINGS_KEYS:
+        schema |= dict.fromkeys(_FINDINGS_KEYS, object)
     owner = files.stored_object(folder / files.OWNER)
     if owner:  # Then eegmon 0.2 or later wrote it.
         schema |= _USUAL_DETAILS
