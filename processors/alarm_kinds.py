@@ -2,10 +2,11 @@
 
 Their names are reserved. A plug-in's condition that bears one is renamed, so that a built-in name
 means the same to every display, ward, log and program, those of earlier releases included.
-The findings' names are not reserved, since plug-ins have been free to use them.
+The names of the findings' alarms and of the limits on trends are not reserved, since plug-ins have
+been free to use them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 
 from processors.protocol import Condition, PriorityName
@@ -30,6 +31,16 @@ class AlarmKind:
     def condition(self, message: str, causes: Iterable[str] = ()) -> Condition:
         """Make a reason to raise this alarm."""
         return Condition(self.name, message, frozenset(causes), self.priority, self.patient)
+
+
+@dataclass(frozen=True)
+class AlarmChoices:
+    """The alarms that the operator may choose, which are never seizure or technical ones."""
+
+    findings: frozenset[str]
+    """The kinds of finding whose alarm is on."""
+    limits: Mapping[str, float]
+    """The limits on trends that are set, by the names of their settings."""
 
 
 _BUILT_IN: dict[str, AlarmKind] = {}

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.alarm_kinds import AlarmChoices
 from processors.protocol import Layout, Needs, Processor, Window
 from streamer.values import BoolArray, Channel, FloatArray
 
@@ -68,6 +69,8 @@ class Windows:
     bad_until_s: Sequence[float]
     focus: tuple[str, ...]
     sensitivity: str | None
+    alarms: AlarmChoices | None
+    """The alarms that the operator has chosen; None leaves them to the settings."""
     latest: Mapping[str, object]
     """The newest result from each processor, by name.
 

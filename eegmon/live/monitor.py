@@ -15,7 +15,7 @@ from eegmon.report import write_report
 from eegmon.results.folder import ResultFolder, refuse_if_in_use, refuse_to_overwrite
 from eegmon.results.reading import Results
 from eegmon.settings import GivenSettings, as_settings
-from processors.alarm_kinds import MONITOR_STALLED
+from processors.alarm_kinds import MONITOR_STALLED, AlarmChoices
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
@@ -81,7 +81,8 @@ class Monitor:
             refuse_to_overwrite(folder.path)
         configure_lsl(network=network)
         settings = as_settings(settings)
-        operator = OperatorState(can_record=out is not None, recording=record)
+        alarms = AlarmChoices(frozenset(settings.findings.alarms), settings.trends.limits.chosen)
+        operator = OperatorState(can_record=out is not None, recording=record, alarms=alarms)
         self._plan = RunPlan(
             name, settings, duration_s, folder, publish, operator, on_update, on_alarm
         )
@@ -217,6 +218,9 @@ class AttendedMonitor(Monitor):
         self.add_marker(f"Seizure sensitivity set to {level}")
         self._switch(lambda state: replace(state, sensitivity=level))
 
+    def set_alarms(self, alarms: AlarmChoices) -> None:
+        self._switch(lambda state: replace(state, alarms=alarms))
+
     def name_electrodes(self, labels: Sequence[str]) -> None:
         """Relabel the EEG channels from the next sample on, as `--labels` would have."""
         run = self._run
@@ -240,8 +244,8 @@ class AttendedMonitor(Monitor):
         """Queue a change of the operator's state, for the pipeline and the sinks."""
 
         def carry_out(dispatcher: Dispatcher) -> None:
-            self._plan.operator = state = change(self._plan.operator)
-            dispatcher.pipeline.selection = state.selection
-            dispatcher.announce(state)
+            before = self._plan.operator
+            self._plan.operator = change(before)
+            dispatcher.switch(before, self._plan.operator)
 
         self._act(carry_out)

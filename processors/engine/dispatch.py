@@ -2,16 +2,23 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from processors.alarm_kinds import OVERLOAD, PROCESSOR_FAILED, kind_named, plug_in_kind
+from processors.alarm_kinds import (
+    FINDING_ALARMS,
+    OVERLOAD,
+    PROCESSOR_FAILED,
+    AlarmChoices,
+    kind_named,
+    plug_in_kind,
+)
 from processors.engine.alarms import Alarm
-from processors.engine.events import Event, SignalCheck, Sink
+from processors.engine.events import Event, OperatorState, SignalCheck, Sink
 from processors.engine.pipeline import Pipeline
 from processors.engine.run_state import RunState, RunStatus
 from processors.engine.scheduler import failure
@@ -19,13 +26,20 @@ from processors.findings.results import Findings
 from processors.protocol import Condition, Failed, PriorityName, Skipped, Update
 from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
+from processors.trends.limits import LIMITS
+from processors.trends.results import Trends
 from streamer.values import Chunk, Fault, Marker, Segment, Shortfall, Silence, SourceEvent
 
 # Longer than the wait between two tries at a full disk, so that its alarm does not chatter.
 _HOLD_S = 15.0
 _PRIORITIES = get_args(PriorityName)
 # The built-in processors that raise alarms. A plug-in may bear the name or pass the result on.
-_BUILT_IN_RESULTS = {"seizure": SeizureState, "quality": SignalQuality, "findings": Findings}
+_BUILT_IN_RESULTS = {
+    "seizure": SeizureState,
+    "quality": SignalQuality,
+    "findings": Findings,
+    "trends": Trends,
+}
 
 
 class Dispatcher:
@@ -76,6 +90,19 @@ class Dispatcher:
     def acknowledge(self, shown: Collection[Alarm]) -> None:
         with self._lock:
             self._announce(self._state.board.acknowledge(self._state.time_s, shown))
+
+    def switch(self, before: OperatorState, after: OperatorState) -> None:
+        """Carry out a change of the operator's state, with a marker for each alarm that it alters.
+
+        An altered alarm is acknowledged too. It would else go on sounding, latched as "ended".
+        """
+        self.pipeline.selection = after.selection
+        with self._lock:
+            time_s, board = self._state.time_s, self._state.board
+            changes = dict(_alarm_changes(before.alarms, after.alarms))
+            markers = [Marker(time_s, text) for text in changes.values()]
+            altered = [alarm for alarm in board.status.alarms if alarm.kind in changes]
+            self._announce([after, *markers, *board.acknowledge(time_s, altered)])
 
     def toggle_audio_pause(self) -> None:
         with self._lock:
@@ -155,6 +182,24 @@ class SinkFaults:
 
     def close(self) -> None:
         self._held.clear()
+
+
+def _alarm_changes(
+    before: AlarmChoices | None, after: AlarmChoices | None
+) -> Iterator[tuple[str, str]]:
+    """Yield the kind of each alarm that the operator has altered, with the words for the log."""
+    if before is None or after is None:
+        return
+    for kind in FINDING_ALARMS:
+        if kind in before.findings ^ after.findings:
+            state = "on" if kind in after.findings else "off"
+            yield kind, f"Alarm for {kind.replace('_', ' ')} switched {state}"
+    for name, limit in LIMITS.items():
+        old, new = before.limits.get(name), after.limits.get(name)
+        if new is not None and new != old:
+            yield limit.kind, f"Limit set: {limit.text(new)}"
+        elif new is None and old is not None:
+            yield limit.kind, f"Limit removed: {limit.text(old)}"
 
 
 def _conditions(update: Update) -> list[Condition]:

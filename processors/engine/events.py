@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
+from processors.alarm_kinds import AlarmChoices
 from processors.engine.alarms import AlarmEvent
 from processors.engine.run_state import RunStatus
 from processors.engine.scheduler import OperatorChoices
@@ -20,11 +21,12 @@ class OperatorState:
     marked_bad: frozenset[str] = frozenset()
     focus: tuple[str, ...] = ()
     sensitivity: str | None = None
+    alarms: AlarmChoices | None = None
 
     @property
     def selection(self) -> OperatorChoices:
         """The part of this state that processors see."""
-        return OperatorChoices(self.marked_bad, self.focus, self.sensitivity)
+        return OperatorChoices(self.marked_bad, self.focus, self.sensitivity, self.alarms)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any
 
+from processors.alarm_kinds import AlarmChoices
 from processors.bad_spans import BadSpans
 from processors.batch import AnyProcessor, BatchProcessor, SampleBlock, Transform, Windows
 from processors.protocol import (
@@ -43,6 +44,7 @@ class OperatorChoices:
     marked_bad: frozenset[str] = frozenset()
     focus: tuple[str, ...] = ()
     sensitivity: str | None = None
+    alarms: AlarmChoices | None = None
     bad_spans: BadSpans = field(default_factory=BadSpans)
 
 
@@ -340,6 +342,7 @@ class Scheduler:
             bad_until_s=bad_until_s,
             focus=selection.focus,
             sensitivity=selection.sensitivity,
+            alarms=selection.alarms,
             latest=MappingProxyType(latest),
             verdicts=tuple(self._verdicts),
             transform=self._transform(schedule) if schedule.needs.wavelet else None,

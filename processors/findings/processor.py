@@ -15,6 +15,7 @@ from processors.findings.episodes import EpisodeTracker, Sighting
 from processors.findings.history import RECENT_S, WINDOW_S, History
 from processors.findings.leads import FEWEST_FOR_A_FIELD
 from processors.findings.results import (
+    DEFAULT_ALARMS,
     HOP_S,
     KINDS,
     Background,
@@ -44,9 +45,7 @@ _LEVEL_MEMORY_UPDATES = round(120 / HOP_S)
 class FindingsSettings(FrozenSettings):
     """The background, and lasting patterns such as burst suppression or periodic discharges."""
 
-    alarms: tuple[Kind, ...] = (
-        *("suppression", "burst_suppression", "attenuation", "periodic_discharges"),
-    )
+    alarms: tuple[Kind, ...] = DEFAULT_ALARMS
     """The kinds of finding that raise an alarm. Sleep brings rhythmic_delta and slowing."""
     alarm_after_s: float = Field(60.0, ge=0, le=86_400)
     """The time that an episode must have lasted before it raises its alarm."""
@@ -77,11 +76,13 @@ class FindingsProcessor(BatchProcessor):
             [_with_sure_heart(verdict, windows.rate_hz) for verdict in inside]
             for inside in verdicts_in(windows)
         ]
+        chosen = windows.alarms.findings if windows.alarms else self._settings.alarms
+        alarms = tuple(kind for kind in KINDS if kind in chosen)
         for index, samples in enumerate(without_heart(windows, verdicts)):
             self._history.add(windows.only(index), samples, verdicts[index])
-            yield self._update(windows.ends_s[index])
+            yield self._update(windows.ends_s[index], alarms)
 
-    def _update(self, time_s: float) -> Findings:
+    def _update(self, time_s: float, alarms: tuple[Kind, ...]) -> Findings:
         history, trackers = self._history, self._trackers
         epochs, powers = history.epochs(), history.band_powers()
         usable = history.usable(HOP_S, 0.5)
@@ -118,7 +119,8 @@ class FindingsProcessor(BatchProcessor):
             tuple(episodes),
             tuple(kind for kind in KINDS if kind in unjudged),
             tuple(limits),
-            tuple(self._conditions()),
+            tuple(self._conditions(alarms)),
+            alarms,
         )
 
     def _add(self, kind: Kind, sighting: Sighting | None) -> None:
@@ -219,11 +221,11 @@ class FindingsProcessor(BatchProcessor):
         reasons = {name: value for name, value in values.items() if isinstance(value, Reason)}
         return Background(**values | dict.fromkeys(reasons), reasons=reasons)
 
-    def _conditions(self) -> Iterator[Condition]:
-        """Yield the alarm of each episode that has lasted long enough, if its kind has one."""
+    def _conditions(self, alarms: tuple[Kind, ...]) -> Iterator[Condition]:
+        """Yield the alarm of each episode that has lasted long enough, if it is among `alarms`."""
         after_s = self._settings.alarm_after_s
         for kind, tracker in self._trackers.items():
-            if tracker.current and kind in self._settings.alarms and tracker.lasted_s >= after_s:
+            if tracker.current and kind in alarms and tracker.lasted_s >= after_s:
                 lasting = f", for {span(after_s)} or more" if after_s else ""
                 yield FINDING_ALARMS[kind].condition(f"{tracker.current.title}{lasting}.")
 

@@ -21,6 +21,10 @@ Kind: TypeAlias = Literal[
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 """The kinds of finding, in the order in which they are listed."""
+DEFAULT_ALARMS: tuple[Kind, ...] = (
+    *("suppression", "burst_suppression", "attenuation", "periodic_discharges"),
+)
+"""The kinds that raise an alarm unless it is switched off."""
 FindingSide: TypeAlias = Literal["left", "right", "both"]
 Continuity: TypeAlias = Literal[
     "continuous",
@@ -148,6 +152,18 @@ class Findings:
     """The sentences that say what cannot be judged now, with these channels and this signal."""
     conditions: tuple[Condition, ...] = ()
     """The alarm conditions that hold now. They are not stored, since the alarm log has them."""
+    alarms: tuple[Kind, ...] = DEFAULT_ALARMS
+    """The kinds whose alarm is on. They are stored only if they differ from the default."""
+
+    @property
+    def alarms_off(self) -> tuple[Kind, ...]:
+        """The kinds whose alarm is on by default, but has been switched off."""
+        return tuple(kind for kind in DEFAULT_ALARMS if kind not in self.alarms)
+
+    @property
+    def watched(self) -> tuple[Kind, ...]:
+        """The kinds that are being looked for, and would raise an alarm."""
+        return tuple(kind for kind in self.alarms if kind not in self.unjudged)
 
     @property
     def under_way(self) -> tuple[Finding, ...]:
@@ -161,7 +177,8 @@ class Findings:
             "unjudged": list(self.unjudged),
             "limits": [limit.name.lower() for limit in self.limits],
         }
-        return self.background.row() | {name: values for name, values in rest.items() if values}
+        row = self.background.row() | {name: values for name, values in rest.items() if values}
+        return row if self.alarms == DEFAULT_ALARMS else row | {"alarms": list(self.alarms)}
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self | None:
@@ -173,6 +190,7 @@ class Findings:
             tuple(map(Finding.from_row, row.get("episodes", ()))),
             tuple(row.get("unjudged", ())),
             tuple(Reason[name.upper()] for name in row.get("limits", ())),
+            alarms=tuple(row.get("alarms", DEFAULT_ALARMS)),
         )
 
 

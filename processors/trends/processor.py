@@ -1,10 +1,12 @@
 """The processor that computes the quantitative EEG trends, one column every four seconds."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
+from processors.bad_spans import SAME_TIME_S
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.spectra import Periodogram, decibels
@@ -18,6 +20,7 @@ from processors.seizure.leads import choose_leads
 from processors.seizure.results import SeizureState
 from processors.settings import FrozenSettings
 from processors.trends import measures
+from processors.trends.limits import LimitAlarms, LimitSettings
 from processors.trends.measures import mirror_pairs, side_members
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, Trends
 from streamer.values import BoolArray, FloatArray
@@ -34,6 +37,8 @@ _FLAT_UV = 0.1
 # which cannot be told from complete suppression.
 _READ_ANYWAY = (Quality.TEST_SIGNAL, Quality.AMPLIFIER_NOISE)
 _LEFT_OUT = np.array([s is Quality.POP or not (s.usable or s in _READ_ANYWAY) for s in STATES])
+# The trends show these, but they must not pass a limit.
+_NOT_EEG = [STATES.index(state) for state in (Quality.TEST_SIGNAL, Quality.EYES)]
 _TREND_BINS = slice(2, 2 + len(FREQUENCIES_HZ))
 
 
@@ -46,21 +51,29 @@ class TrendsSettings(FrozenSettings):
     """The 30–45 Hz RMS above which a second counts as artefact."""
     extreme_uv: float = Field(500.0, gt=0)
     """The amplitude above which a second counts as artefact."""
+    limits: LimitSettings = Field(default_factory=LimitSettings)
 
 
 class TrendsProcessor(BatchProcessor):
-    """Computes each hemisphere's trends. It keeps no state, so a skipped window harms no other."""
+    """Computes each hemisphere's trends, and follows them against the limits that are set.
+
+    No column depends on another, so a skipped window harms none. It only delays a limit's alarm.
+    """
 
     name = "trends"
     reads_verdicts = True
 
     def __init__(self, settings: TrendsSettings) -> None:
         self._settings = settings
+        self._layout: Layout | None = None
 
     def start(self, layout: Layout) -> Needs:
         rate_hz = layout.rate_hz
         if rate_hz < _LOWEST_RATE_HZ:
             raise CannotRun(f"Trends need {_LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz.")
+        if not (self._layout and layout.continues(self._layout)):
+            self._limits = LimitAlarms(self._settings.limits)
+        self._layout = layout
         self._montage = choose_leads(layout.channels).montage
         members = side_members(self._montage.channels)
         self._sides, self._members = tuple(members), np.array(list(members.values()))
@@ -83,8 +96,34 @@ class TrendsProcessor(BatchProcessor):
         artefacts = self._artefacts(samples, frames) | ~usable[..., None]
         quiet = measures.suppressed(samples, self._settings.suppression_uv, self._margin)
         quiet = quiet[..., self._margin : -self._margin]
-        for arrays in zip(usable, density, artefacts, quiet, _aeeg(samples), strict=True):
-            yield self._column(*arrays, windows.latest.get("seizure"))
+        limits = windows.alarms.limits if windows.alarms else self._settings.limits.chosen
+        columns = zip(density, artefacts, quiet, _aeeg(samples), strict=True)
+        for index, arrays in enumerate(columns):
+            column = self._column(usable[index], *arrays, windows.latest.get("seizure"))
+            if not limits:
+                self._limits.clear()
+                yield column
+                continue
+            end_s = windows.ends_s[index]
+            spoilt, noise = self._foreign(verdicts[index])
+            clean = usable[index] & ~spoilt & ~artefacts[index].any(axis=1)
+            clean &= windows.bad_until_s[index] <= end_s - _WINDOW_S + SAME_TIME_S
+            counts = (self._members & clean).sum(axis=1)
+            levels, conditions = self._limits.follow(
+                end_s,
+                self._column(clean, *arrays, None),
+                limits,
+                clean=2 * counts >= self._members.sum(axis=1),
+                only_noise=2 * (self._members & clean & noise).sum(axis=1) > counts,
+            )
+            yield replace(column, limits=levels, conditions=conditions)
+
+    def _foreign(self, verdicts: Sequence[Verdict]) -> tuple[BoolArray, BoolArray]:
+        """Flag the leads with eyes or a test signal in a window, and those with only noise."""
+        states = np.array([verdict.states for verdict in verdicts])
+        spoilt = np.asarray(np.isin(states, _NOT_EEG).any(axis=0))
+        noise = (states == STATES.index(Quality.AMPLIFIER_NOISE)).all(axis=0)
+        return self._montage.uses(spoilt), self._montage.uses(noise)
 
     def _column(
         self,

@@ -2,12 +2,13 @@
 
 import base64
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from processors.protocol import Condition
 from processors.trends.measures import (
     FREQUENCIES_HZ,
     HEMISPHERES,
@@ -217,6 +218,13 @@ class Trends:
     likelihood: float | None = None
     energy_db: float | None = None
     """The seizure detector's newest likelihood and energy over baseline, where it gave them."""
+    limits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
+    """Each limit that is set, by its setting's name, as a level on its trend for each side.
+
+    A level is None while its baseline is being taken.
+    """
+    conditions: tuple[Condition, ...] = ()
+    """The alarm conditions of the limits. They are not stored, since the alarm log has them."""
 
     @property
     def rhythmicity(self) -> FloatArray:
@@ -235,6 +243,8 @@ class Trends:
         steps = np.clip(np.rint((self.power_db - _LOWEST_DB) / _STEP_DB), 0, _UNKNOWN - 1)
         packed = np.where(np.isnan(steps), _UNKNOWN, steps).astype(np.uint8)
         row |= {name: _short(getattr(self, name)) for name in _PER_HEAD}
+        if self.limits:
+            row["limits"] = {name: [*map(_short, levels)] for name, levels in self.limits.items()}
         return row | {"spectrum": base64.b64encode(packed.tobytes()).decode()}
 
     @classmethod
@@ -250,6 +260,7 @@ class Trends:
         per_side = np.array([[*row.get(name, unknown).values()] for name in PER_SIDE], np.float32)
         numbers: dict[str, Any] = {name: row.get(name) for name in _PER_HEAD}
         numbers.update(zip(PER_SIDE, per_side, strict=True))
+        numbers["limits"] = {name: tuple(levels) for name, levels in row.get("limits", {}).items()}
         packed = np.frombuffer(base64.b64decode(row["spectrum"]), np.uint8)
         return cls(sides, _DB_OF_BYTE[packed].reshape(-1, len(FREQUENCIES_HZ)), **numbers)
 
@@ -258,7 +269,7 @@ def _stored_numbers(*, per_side: bool) -> tuple[str, ...]:
     """The fields of `Trends` that are stored as a number for each side, or as a single one."""
     trends = [t for t in TABLE if t.per_side == per_side and t.style != "picture"]
     names = {name for trend in trends for name in trend.attributes}
-    return tuple(field.name for field in fields(Trends) if field.name in names)
+    return tuple(each.name for each in fields(Trends) if each.name in names)
 
 
 PER_SIDE = _stored_numbers(per_side=True)
