@@ -162,6 +162,11 @@ class WindowContext:
     def findings_between(self, start_s: float, end_s: float) -> list[Mark]:
         return [m for m in self.findings() if m.onset_s <= end_s and m.end_s >= start_s]
 
+    def rejected_findings(self) -> set[tuple[str, float]]:
+        """The kind and onset of each of the processor's findings that the reviewer has rejected."""
+        rejected = (mark.finding for mark in self.findings() if mark.verdict == "rejected")
+        return {(finding.kind, finding.onset_s) for finding in rejected if finding}
+
     def marks_between(self, start_s: float, end_s: float) -> list[Mark]:
         """List the findings and the markers that reach into this span, in order of onset."""
         history = self.feed.history
@@ -295,6 +300,7 @@ class WindowContext:
             moments += [mark.onset_s for mark in self.findings()]
         else:
             moments += [seizure.onset_s for seizure in self.feed.history.seizures]
+            moments += [finding.onset_s for finding, _ in self.feed.history.episodes]
         time_s = self.next_among(moments, forward=forward)
         if time_s is None:
             self.say(f"There is no {'later' if forward else 'earlier'} event.")

@@ -33,7 +33,7 @@ _BESIDE = (
 _PICTURES = (ScalogramPanel, SpectraPanel, CoherencePanel, MvarPanel, ChainsPanel)
 _BESIDE_SHARE = 0.35
 _EVENTS_SHARE = 0.2
-_BELOW_SHARE = 0.27
+_BELOW_SHARE = 0.25
 _AREA = Qt.DockWidgetArea
 
 

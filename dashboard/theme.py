@@ -54,6 +54,8 @@ class Theme:
     marker: str
     artefacts: tuple[str, ...]
     """A colour for each of `ARTEFACTS`. The ECG's is quiet, since it fills whole bars."""
+    findings: tuple[str, ...]
+    """A colour for each kind of finding. Those that sleep brings are the quietest."""
 
     def side(self, side: Side | None) -> str:
         """The colour of a side of the head, or the text's colour if there is no side."""
@@ -77,6 +79,7 @@ THEMES = {
         danger="#ff6b66",
         marker="#c9a7ff",
         artefacts=("#4fd6d0", "#e3e9f0", "#a98bff", "#f08a3c", "#5aa7ff", "#7d5670"),
+        findings=("#e3e9f0", "#f2c94c", "#4fd6d0", "#f0709f", "#a98bff", "#66758a"),
     ),
     "light": Theme(
         window="#e4e8ed",
@@ -94,6 +97,7 @@ THEMES = {
         danger="#cf1b22",
         marker="#6d3fc0",
         artefacts=("#12a5a0", "#39424e", "#7a4fd6", "#ee7d22", "#2f7fe0", "#e8bfd5"),
+        findings=("#39424e", "#d99a00", "#12a5a0", "#d6337a", "#7a4fd6", "#a9b4c2"),
     ),
 }
 
@@ -154,6 +158,7 @@ QToolButton::menu-indicator {{ image: none; width: 0; }}
 QMenu {{ background: {t.raised}; border: 1px solid {t.line}; padding: 4px; }}
 QMenu::item {{ padding: 4px 18px 4px 8px; }}
 QMenu::item:selected {{ background: {t.line}; }}
+QCheckBox::indicator:unchecked {{ border: 1px solid {t.muted}; margin: 1px; }}
 QTabBar {{ qproperty-drawBase: 0; font-size: 12px; }}
 QTabBar::tab {{
     color: {t.muted}; padding: 6px 4px; border-top: 2px solid transparent;

@@ -205,6 +205,11 @@ def _draw_tile(painter: QPainter, box: QRectF, bed: BedSummary, colour: str, the
         write(painter, cell.adjusted(0, 0, 0, -1.25 * px(13)), value, ink, font(px(24), bold=True))
     _draw_trend(painter, trend.adjusted(0, 0, 0, -1.25 * px(13) - 1), bed, theme)
     alarm = QRectF(source.bottomLeft(), numbers.topRight()).adjusted(0, 6 * scale, 0, -8 * scale)
+    if bed.notice.switched_off:
+        lines = 1 if text_width(bed.notice.switched_off, font(px(14))) < alarm.width() else 2
+        off = alarm.adjusted(0, alarm.height() - 1.2 * lines * px(14), 0, 6 * scale)
+        write_wrapped(painter, off, bed.notice.switched_off, theme.caution, px(14))
+        alarm.setBottom(off.top() - 2)
     card(painter, alarm, colour, 6)
     ink = theme.good if bed.notice.all_right else theme.muted
     detail_ink = theme.muted

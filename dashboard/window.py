@@ -25,9 +25,10 @@ from dashboard.theme import apply_theme
 from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
+from dashboard.widgets.alarm_form import AlarmForm
 from dashboard.widgets.banner import AlarmButtons, AlarmPlace
-from dashboard.widgets.buttons import Chooser, Option, in_line
-from dashboard.widgets.header import HeaderBar, Tiles
+from dashboard.widgets.buttons import Chooser, Option, button, in_line
+from dashboard.widgets.header import BackgroundBar, HeaderBar, Tiles
 from dashboard.widgets.painting import GUTTER_PX
 
 FRAME_MS = 30
@@ -54,6 +55,10 @@ class MonitorWindow(QWidget):
         self.patient_alarm = AlarmPlace(context, technical=False)
         self.technical_alarm = AlarmPlace(context, technical=True)
         self.alarm_buttons = AlarmButtons(context, speaker)
+        self.background = BackgroundBar(context)
+        self.alarm_choices = button(
+            "Alarms and limits…", self.choose_alarms, "Switch findings' alarms, and limit trends"
+        )
         self.tiles = Tiles(context)
         self.traces = TraceView(context)
         self.toolbar = Toolbar(context, self.traces)
@@ -71,6 +76,7 @@ class MonitorWindow(QWidget):
         self._add_shortcuts()
         self.menu = Chooser("Panels, theme and help", lambda: "View", self._options)
         self._lay_out()
+        self.alarm_choices.setVisible(transport is None)
         self.tiles.setVisible(transport is None or saved.review_tiles)
         self.resize(opening_size(self, saved.size))
         if not _offscreen() and self.size() == _available_size(self):
@@ -96,7 +102,8 @@ class MonitorWindow(QWidget):
         self.context.begin_frame()
         for refresh in (
             *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
-            *(self.header.refresh, self.tiles.refresh, self.traces.refresh, self.toolbar.refresh),
+            *(self.header.refresh, self.background.refresh, self.tiles.refresh),
+            *(self.traces.refresh, self.toolbar.refresh),
             *(
                 part.refresh
                 for part in (self.tools.overlay, self.review_bar, self.navigator)
@@ -133,6 +140,16 @@ class MonitorWindow(QWidget):
         if self._speaker:
             self._speaker.test()
             self.context.say(self._speaker.problem or "Playing the low, medium and high tones.")
+
+    def choose_alarms(self) -> None:
+        """Open the dialog of the findings' alarms and the limits on trends, as they are now."""
+        for form in self.findChildren(AlarmForm):
+            form.reject()
+        chosen = self.context.feed.operator.alarms
+        if chosen:
+            AlarmForm(self, self.context, chosen).show()
+        else:
+            self.context.say("Alarms can be chosen once the stream is found.")
 
     def quit(self) -> None:
         """Close the window without asking for confirmation."""
@@ -184,9 +201,12 @@ class MonitorWindow(QWidget):
         alarms = line(
             QHBoxLayout(), (self.patient_alarm, 3), (technical, 2 if self.navigator else 3)
         )
+        words = line(QHBoxLayout(), (self.background, 1), self.alarm_choices)
         margins = (GUTTER_PX, 4, GUTTER_PX, GUTTER_PX)
         column = QVBoxLayout(self)
-        line(column, (top, 0), (alarms, 0), self.tiles, (self.docks, 1), margins=margins)
+        line(
+            column, (top, 0), (alarms, 0), (words, 0), self.tiles, (self.docks, 1), margins=margins
+        )
         if self.review_bar and self.navigator:
             column.addWidget(_card(self.review_bar, self.navigator))
 
@@ -204,7 +224,9 @@ class MonitorWindow(QWidget):
             (self.header, 28),
             (self.patient_alarm, banner_px),
             (self.technical_alarm, banner_px),
-            (self.tiles, 62),
+            (self.background, 22),
+            (self.alarm_choices, 22),
+            (self.tiles, 60),
             (self.navigator, 108),
         ):
             if part:

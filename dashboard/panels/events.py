@@ -1,4 +1,4 @@
-"""The history of alarms, markers, gaps and notes, newest first. A click goes to that moment."""
+"""The history of alarms, findings, markers, gaps and notes, newest first. A click goes there."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
 from dashboard.state.banner_text import signed
+from dashboard.state.findings_text import episode_text
 from dashboard.state.marks import Mark
 from dashboard.theme import font
 from processors.engine.alarms import AlarmEvent, Priority
@@ -38,7 +39,7 @@ class Entry(NamedTuple):
 
 
 class EventsPanel(Panel):
-    """The panel that lists a live run's alarms, markers, gaps and notes."""
+    """The panel that lists a live run's alarms, findings, markers, gaps and notes."""
 
     title = "Events"
     columns: tuple[str, ...] = ("Time", "Event", "Detail")
@@ -88,11 +89,16 @@ class EventsPanel(Panel):
 
     def entries(self) -> list[Entry]:
         """List the latest events, newest first. Patient alarms get three times as many lines."""
-        theme, log = self.context.theme, self.context.feed.history.alarm_log
+        theme, feed = self.context.theme, self.context.feed
+        log = feed.history.alarm_log
         patient = [event for event in log if event.alarm.patient][-3 * MOST_OF_A_KIND :]
         technical = [event for event in log if event.alarm.technical][-MOST_OF_A_KIND:]
         entries = [
             *self.notes_and_gaps(),
+            *(
+                Entry(each.finding.onset_s, "Finding", episode_text(each, feed), theme.text)
+                for each in feed.history.episodes[-MOST_OF_A_KIND:]
+            ),
             *(Entry(each.onset_s, "Marker", each.text, theme.marker) for each in self.markers()),
             *(alarm_entry(event, self.context) for event in (*technical, *patient)),
         ]
@@ -130,7 +136,7 @@ class EventsPanel(Panel):
 
     def _counts(self) -> tuple[int, ...]:
         history = self.context.feed.history
-        kinds = (history.alarm_log, history.gaps, history.notes, history.markers)
+        kinds = (history.alarm_log, history.episodes, history.gaps, history.notes, history.markers)
         return tuple(len(kind) for kind in kinds)
 
 

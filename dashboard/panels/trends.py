@@ -1,22 +1,26 @@
 """The panel of trends, and the strips that it shares with a review's navigator."""
 
 from collections.abc import Callable
+from html import escape
 
 import numpy as np
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPixmap
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import QEvent, QRectF, Qt
+from PySide6.QtGui import QColor, QHelpEvent, QImage, QMouseEvent, QPainter, QPixmap
+from PySide6.QtWidgets import QToolTip, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
+from dashboard.panels.findings import FindingsStrip
 from dashboard.panels.plots import Scale, draw_time_axis, recent_span
 from dashboard.state.choices import TREND_SPANS_S
+from dashboard.state.findings_text import episode_text
 from dashboard.state.history import DAY_S
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
 from dashboard.widgets.painting import RIGHT, PaintedWidget, text_width, write
 from processors.engine.alarms import Priority
 from processors.trends.columns import TrendColumns
+from processors.trends.limits import LIMITS
 from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, TrendSpec
 from streamer import wording
 from streamer.values import FloatArray
@@ -32,10 +36,10 @@ _BAND_HZ = (FREQUENCIES_HZ[0], FREQUENCIES_HZ[-1])
 
 
 class TrendsPanel(Panel):
-    """Shows minutes to a day of trends, the left hemisphere above the right."""
+    """Shows minutes to a day of findings and trends, the left hemisphere above the right."""
 
     title = "Trends"
-    processors = ("trends",)
+    processors = ("trends", "findings")
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
@@ -48,7 +52,8 @@ class TrendsPanel(Panel):
 
     def absence(self) -> str | None:
         feed = self.context.feed
-        return None if feed.history.trends else why_absent(feed, "trends")
+        known = feed.history.trends or feed.history.findings_s is not None
+        return None if known else why_absent(feed, "trends")
 
     def age(self) -> str | None:
         # Trends are the past, and stay true when the stream stops; only its end is news.
@@ -61,7 +66,8 @@ class TrendsPanel(Panel):
         progress = store.count if store else 0
         if context.transport:  # A review adds hundreds of columns a second.
             progress = int(50 * context.transport.analysed_s / max(context.data_end_s, 1))
-        return progress, int(context.page_end_s), int(context.data_end_s)
+        revision = context.transport.marks.revision if context.transport else None
+        return progress, revision, int(context.page_end_s), int(context.data_end_s)
 
     def present(self) -> None:
         self.chart.follow()
@@ -76,6 +82,7 @@ class TrendChart(PaintedWidget):
         self._picture = QPixmap()
         self._picture_key: object = None
         self._strips: list[QRectF] = []
+        self.findings: FindingsStrip | None = None
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     @property
@@ -105,9 +112,9 @@ class TrendChart(PaintedWidget):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         context, store = self.context, self.context.feed.history.trends
-        if store is None:
-            return
-        key = (store.count, self.start_s, self.span_s, area, context.page_end_s // HOP_S)
+        counts = (store.count if store else 0, context.feed.history.findings_s)
+        revision = context.transport.marks.revision if context.transport else None
+        key = (counts, revision, self.start_s, self.span_s, area, context.page_end_s // HOP_S)
         if key != self._picture_key:
             self._picture_key = key
             ratio = self.devicePixelRatioF()
@@ -115,9 +122,7 @@ class TrendChart(PaintedWidget):
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(QColor(context.theme.surface))
             with QPainter(self._picture) as inner:
-                columns = store.read(self.start_s, self.start_s + self.span_s, self.plots.width())
-                strips = Strips(inner, context, store.sides, columns, self.x_of)
-                self._strips = strips.draw(self.plots)
+                self._strips = self._draw_strips(inner)
                 axis = QRectF(self.plots.left(), self.plots.bottom(), self.plots.width(), _AXIS_PX)
                 draw_time_axis(inner, context, axis, self.start_s, self.start_s + self.span_s)
         painter.drawPixmap(0, 0, self._picture)
@@ -129,8 +134,41 @@ class TrendChart(PaintedWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         share = (event.position().x() - self.plots.left()) / self.plots.width()
-        if 0 <= share <= 1:
-            self.context.go_to(self.start_s + share * self.span_s)
+        if not 0 <= share <= 1:
+            return
+        time_s = self.start_s + share * self.span_s
+        episodes = self.findings.at(event.position()) if self.findings else []
+        # Over a day, one pixel is longer than many a finding.
+        if episodes and not any(e.finding.onset_s <= time_s <= e.end_s for e in episodes):
+            time_s = episodes[0].finding.onset_s
+        self.context.go_to(time_s)
+
+    def event(self, event: QEvent) -> bool:
+        """Name the findings under the pointer in a tooltip."""
+        if not (isinstance(event, QHelpEvent) and self.findings):
+            return super().event(event)
+        context = self.context
+        lines = (
+            f"{context.time_text(each.finding.onset_s)} {episode_text(each, context.feed)}"
+            for each in self.findings.at(event.pos().toPointF())
+        )
+        QToolTip.showText(event.globalPos(), "".join(f"<p>{escape(t)}</p>" for t in lines), self)
+        return True
+
+    def _draw_strips(self, painter: QPainter) -> list[QRectF]:
+        """Draw the findings and the trends beneath them, and return the strips' rectangles."""
+        context, box = self.context, self.plots
+        strips: list[QRectF] = []
+        store, stop_s = context.feed.history.trends, self.start_s + self.span_s
+        if context.feed.history.findings_s is not None:
+            self.findings = FindingsStrip(context, box, self.start_s, stop_s)
+            self.findings.draw(painter)
+            strips += self.findings.rows.values()
+            box.setTop(strips[-1].bottom() + 2)
+        if store:
+            columns = store.read(self.start_s, stop_s, box.width())
+            strips += Strips(painter, context, store.sides, columns, self.x_of).draw(box)
+        return strips
 
 
 def _full_title(trend: TrendSpec) -> str:
@@ -179,6 +217,7 @@ class Strips:
     ) -> None:
         self._painter, self._context, self._theme = painter, context, context.theme
         self._sides, self._columns, self._x_of = sides, columns, x_of
+        self._limits = context.feed.history.limits_at(context.feed.now_s)
 
     def draw(self, box: QRectF) -> list[QRectF]:
         """Draw every trend with its title and margins, and return the strips' rectangles."""
@@ -195,6 +234,7 @@ class Strips:
                 top, y = round(y), y + trend.size * unit
                 strip = QRectF(box.left(), top, box.width(), max(round(y) - top - 2, 1))
                 self._draw_strip(trend, side, strip)
+                self._draw_limits(trend, side, strip)
                 self._draw_margins(trend, side, strip)
                 strips.append(strip)
         return strips
@@ -230,6 +270,11 @@ class Strips:
         title = _full_title(trend)
         if not self._columns.knows(trend):
             title = trend.if_unknown or f"{trend.title}: no value is known"
+        limits = self._limits_text(trend)
+        if limits:
+            beside = line.adjusted(0, 0, _RIGHT_PX - 5, 0)
+            width = write(painter, beside, limits, self._theme.caution, face, RIGHT)
+            line = beside.adjusted(0, 0, -width - 8, 0)
         write(painter, line, title, self._theme.text, face)
         if trend.style == "picture":
             scale = _colour_scale(trend)
@@ -273,6 +318,37 @@ class Strips:
             case "level":
                 self._fill(across, 0, trend.height(values[0]), colour)
         painter.restore()
+
+    def _levels(self, trend: TrendSpec) -> dict[str, tuple[float | None, ...]]:
+        """The levels of the limits that are set on a trend, by the limits' names."""
+        names = (name for name, limit in LIMITS.items() if limit.trend is trend)
+        return {name: self._limits[name] for name in names if name in self._limits}
+
+    def _limits_text(self, trend: TrendSpec) -> str:
+        """Word a trend's limits for its title, such as `Alarm above 80 %, below 40 %`."""
+        parts = []
+        for name, levels in self._levels(trend).items():
+            known = [trend.text(level) for level in levels if level is not None]
+            if not known:
+                return "Limit: taking the baseline"
+            texts = (text.removeprefix("R ") for text in dict.fromkeys(known))
+            parts.append(
+                f"{'above' if LIMITS[name].test == 'above' else 'below'} {'/'.join(texts)}"
+            )
+        return f"Alarm {', '.join(parts)}" if parts else ""
+
+    def _draw_limits(self, trend: TrendSpec, side: int, strip: QRectF) -> None:
+        """Draw each limit as a dashed line across a side's strip."""
+        for levels in self._levels(trend).values():
+            level = levels[side] if side < len(levels) else None
+            if level is None:
+                continue
+            for height in trend.height([level, -level] if trend.style == "balance" else [level]):
+                y = round(strip.bottom() - 1 - height * (strip.height() - 1))
+                line = QRectF(strip.left(), y, strip.width(), 1)
+                self._painter.fillRect(line, QColor(self._theme.surface))
+                for x in range(round(line.left()), round(line.right()) - 5, 9):
+                    self._painter.fillRect(QRectF(x, y, 6, 1), QColor(self._theme.caution))
 
     def _shade_alerts(self, strip: QRectF) -> None:
         red = QColor(ALARM_LOOKS[Priority.HIGH].dim)

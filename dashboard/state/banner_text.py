@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dashboard.state.feed import Feed
+from dashboard.state.findings_text import alarms_off, current_findings, watching_for, why_unjudged
 from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import Alarm, Priority
 from streamer import wording
@@ -31,6 +32,8 @@ class Notice:
     flashing: bool = False
     all_right: bool = False
     """Whether the notice is shown in green, since the detector watches and nothing is wrong."""
+    switched_off: str = ""
+    """The words that name the alarms which are switched off. They stand beside any notice."""
 
     @property
     def signed_headline(self) -> str:
@@ -71,12 +74,10 @@ def notice(
     if technical and not here:
         return Notice("No technical alarm", "")
     watch = None if technical else watch_notice(feed, alarms)
-    if watch and not here:
-        return watch
-    shown = _alarm_notice(here, feed, clock or Clock())
-    if watch:
-        return replace(shown, detail=f"{watch.headline}. {shown.detail}")
-    return shown
+    shown = watch if watch and not here else _alarm_notice(here, feed, clock or Clock())
+    if watch and here:
+        shown = replace(shown, detail=f"{watch.headline}. {shown.detail}")
+    return shown if technical else replace(shown, switched_off=alarms_off(feed))
 
 
 def watch_notice(feed: Feed, alarms: Sequence[Alarm]) -> Notice | None:
@@ -90,7 +91,12 @@ def watch_notice(feed: Feed, alarms: Sequence[Alarm]) -> Notice | None:
         return None
     if watching and any(alarm.patient for alarm in alarms):
         return None
-    return Notice(WATCH_HEADLINES[feed.watch.state], feed.watch.reason, all_right=watching)
+    if not watching:
+        return Notice(WATCH_HEADLINES[feed.watch.state], feed.watch.reason)
+    findings = current_findings(feed)
+    if findings and findings.watched:
+        return Notice("No patient alarm", watching_for(findings.watched), all_right=True)
+    return Notice(WATCH_HEADLINES["watching"], why_unjudged(feed), all_right=True)
 
 
 def _seizure_length(alarm: Alarm, feed: Feed) -> str | None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from dashboard.state.marks import MarkStore
+from processors.alarm_kinds import AlarmChoices
 from processors.engine.alarms import Alarm
 from streamer.values import Marker
 
@@ -33,6 +34,8 @@ class Controls(Protocol):
     def set_focus(self, channels: tuple[str, ...]) -> None: ...
 
     def set_sensitivity(self, level: str) -> None: ...
+
+    def set_alarms(self, alarms: AlarmChoices) -> None: ...
 
     def stop(self) -> None: ...
 

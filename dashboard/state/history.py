@@ -7,13 +7,14 @@ from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event
 from processors.engine.run_state import Alert, RunStatus
+from processors.findings.results import Finding, Findings
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure
 from processors.trends.columns import TrendStore
@@ -27,6 +28,14 @@ _MOST_MARKERS = 200_000
 _LASTING_MARKERS = 500
 _MOST_SERIES = 24
 _MOST_GAPS, _MOST_ALARMS, _MOST_NOTES = 20_000, 5_000, 300
+
+
+class Episode(NamedTuple):
+    """A finding as it was last reported, with how far it has lasted."""
+
+    finding: Finding
+    end_s: float
+    """The finding's end, or if that was not seen, the last time at which it was under way."""
 
 
 class Series:
@@ -66,6 +75,10 @@ class RunHistory:
         self.notes: list[Note] = []
         self.alarm_log: list[AlarmEvent] = []
         self.trends: TrendStore | None = None
+        self.findings_s: float | None = None
+        """The time of the newest result on findings, or None before the first."""
+        self._episodes: dict[tuple[str, float], Episode] = {}
+        self._limits: list[tuple[float, Mapping[str, tuple[float | None, ...]]]] = []
         self._keep_s = keep_s
         self.alerts: tuple[Alert, ...] = ()
         self.recorded = 0
@@ -75,6 +88,16 @@ class RunHistory:
     @property
     def seizures(self) -> list[Seizure]:
         return [alert.seizure for alert in self.alerts]
+
+    @property
+    def episodes(self) -> list[Episode]:
+        """The findings so far, in the order in which they were recognised."""
+        return list(self._episodes.values())
+
+    def limits_at(self, time_s: float) -> Mapping[str, tuple[float | None, ...]]:
+        """The limits on the trends that were set at this time, as in `Trends.limits`."""
+        count = bisect_right(self._limits, time_s, key=lambda change: change[0])
+        return self._limits[count - 1][1] if count else {}
 
     def series(self, processor: str) -> dict[str, Series]:
         """The series of all numbers that a processor has reported, by name."""
@@ -129,6 +152,10 @@ class RunHistory:
                 if self.trends is None or self.trends.sides != trends.sides:
                     self.trends = TrendStore(trends.sides, self._keep_s)
                 self.trends.add(event.time_s, trends)
+                if trends.limits != self.limits_at(math.inf):
+                    self._limits.append((event.time_s, trends.limits))
+            case Update(result=Findings() as findings):
+                self._add_episodes(event.time_s, findings)
             case Update(result=result) if not isinstance(result, Skipped | Unavailable):
                 self._add_numbers(event.time_s, event.processor, result)
 
@@ -146,6 +173,15 @@ class RunHistory:
             items = kept[-most // 4 :] + items[most // 2 :]
         items.append(item)
         return items
+
+    def _add_episodes(self, time_s: float, findings: Findings) -> None:
+        for finding in findings.episodes:
+            end_s = time_s if finding.end_s is None else finding.end_s
+            self._episodes[finding.kind, finding.onset_s] = Episode(finding, end_s)
+        oldest = next(iter(self._episodes), None)
+        if oldest and self._episodes[oldest].end_s < time_s - self._keep_s:
+            del self._episodes[oldest]
+        self.findings_s = time_s
 
     def _add_numbers(self, time_s: float, processor: str, result: object) -> None:
         known = self._series.setdefault(processor, {})

@@ -13,6 +13,7 @@ from itertools import count
 from typing import NamedTuple
 
 from dashboard.state.banner_text import Notice, alarm_headline, all_acknowledged, also
+from dashboard.state.findings_text import switched_off, watching_for
 from processors.alarm_kinds import MONITOR_SILENT, is_seizure_alarm, kind_named
 from processors.engine.alarms import Alarm, AudioPause, Priority
 from streamer import wording
@@ -195,7 +196,7 @@ def summarise(bed: Bed) -> BedSummary:
     return BedSummary(
         status.bed,
         source,
-        _notice(bed),
+        replace(_notice(bed), switched_off=switched_off(status.alarms_off)),
         _numbers(status),
         stale=bed.silence is not None,
         running_time=_seizure_time(bed) if timed else None,
@@ -249,7 +250,7 @@ def _notice(bed: Bed) -> Notice:
     if worst:
         return _alarm_notice(bed, worst)
     if status.armed:
-        return Notice("No alarm", "Watching for seizures.", all_right=True)
+        return Notice("No alarm", watching_for(status.findings_watched), all_right=True)
     return Notice("Warming up" if status.warming_up else "Not watching", status.reason or "")
 
 

@@ -12,9 +12,18 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 from dashboard.context import WindowContext
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice, notice
-from dashboard.theme import ALARM_LOOKS, font
+from dashboard.theme import ALARM_LOOKS, SMALL_PX, font
 from dashboard.widgets.buttons import Option, button, in_line, light, pop_up
-from dashboard.widgets.painting import GUTTER_PX, PaintedWidget, card, write, write_wrapped
+from dashboard.widgets.painting import (
+    CENTRE,
+    GUTTER_PX,
+    PaintedWidget,
+    card,
+    text_width,
+    write,
+    write_wrapped,
+)
+from processors.engine.alarms import Priority
 from processors.seizure.results import SeizureState
 
 # A review's banner is one line, in type as large as this height would give.
@@ -57,12 +66,15 @@ class AlarmPlace(PaintedWidget):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         theme, shown = self.context.theme, self.notice
+        if shown.switched_off:
+            area = self._draw_switched_off(painter, area, shown.switched_off)
         card(painter, area, self._background(shown))
         ink = detail_ink = theme.muted
         scale = 0.32 if self._technical else 0.38
         if shown.priority:
             ink = detail_ink = ALARM_LOOKS[shown.priority].ink
-            scale = 0.36 if self._technical else 0.56
+            scale = 0.56 if shown.priority is Priority.HIGH else 0.42
+            scale = 0.36 if self._technical else scale
         elif shown.all_right:
             ink = theme.good
         free = area.adjusted(14, 2, -10, -2)
@@ -73,6 +85,16 @@ class AlarmPlace(PaintedWidget):
         )
         free.setLeft(free.left() + write(painter, free, shown.signed_headline, ink, face) + 16)
         write_wrapped(painter, free, shown.detail, detail_ink, round(height * 0.27))
+
+    def _draw_switched_off(self, painter: QPainter, area: QRectF, text: str) -> QRectF:
+        """Name the alarms that are off on a card that no alarm covers; return the area left."""
+        theme = self.context.theme
+        lines = max(int(area.height() // (1.25 * SMALL_PX)), 1)
+        width = round(max(text_width(text, font(SMALL_PX)) / lines, 70)) + 48
+        box = area.adjusted(area.width() - width, 0, 0, 0)
+        card(painter, box, theme.surface)
+        write_wrapped(painter, box.adjusted(6, 0, -6, 0), text, theme.caution, 12, CENTRE)
+        return area.adjusted(0, 0, -width - 2, 0)
 
 
 class AlarmButtons(QWidget):

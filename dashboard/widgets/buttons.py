@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QBoxLayout, QLabel, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QBoxLayout, QLabel, QLayout, QMenu, QToolButton, QWidget
 
 _LONGEST_CHOICE_PX = 130
 
@@ -112,7 +112,7 @@ def setting_chooser(
 
 def in_line(
     layout: QBoxLayout,
-    *parts: QWidget | tuple[QWidget | QBoxLayout, int],
+    *parts: QWidget | tuple[QWidget | QLayout, int],
     margins: tuple[int, int, int, int] = (0, 0, 0, 0),
     spacing: int = 0,
 ) -> QBoxLayout:

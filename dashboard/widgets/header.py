@@ -1,8 +1,11 @@
-"""The window's header: the line that names the stream, and the row of large numbers."""
+"""The window's header: the lines on the stream and the background, and the large numbers."""
+
+from html import escape
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
+from dashboard.state.findings_text import BackgroundLine, background_line
 from dashboard.state.readouts import Readout, link_faults, readouts
 from dashboard.theme import Theme, font, tint
 from dashboard.widgets.painting import (
@@ -80,6 +83,32 @@ class HeaderBar(PaintedWidget):
             if not message or text_width(signal + message, small) + 20 < free.width():
                 free.setLeft(free.left() + write(painter, free, signal, theme.muted, small) + 20)
         write(painter, free, facts.get("message", ""), theme.accent, small, CENTRE)
+
+
+class BackgroundBar(PaintedWidget):
+    """The line that describes the findings under way and the background in words."""
+
+    @property
+    def shown(self) -> BackgroundLine:
+        return background_line(self.context.feed, self.context.clock)
+
+    def refresh(self) -> None:
+        shown = self.shown
+        if shown != self._shown:
+            sentences = filter(None, [shown.under_way, shown.background, *shown.limits])
+            self.setToolTip("".join(f"<p>{escape(sentence)}</p>" for sentence in sentences))
+        self.redraw_for(shown)
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        theme, shown = self.context.theme, self.shown
+        size = round(area.height() * 0.58)
+        card(painter, area, theme.surface)
+        free = area.adjusted(14, 0, -10, 0)
+        if shown.under_way:
+            width = write(painter, free, shown.under_way, theme.caution, font(size, bold=True))
+            free.setLeft(free.left() + width + 8)
+        ink = theme.text if shown.current else theme.muted
+        write(painter, free, shown.background, ink, font(size))
 
 
 class Tiles(PaintedWidget):

@@ -7,11 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dashboard.state.findings_text import CURRENT_S
 from eegmon.results.rows import alarm_row
 from processors.depression.results import DepressionScore
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.events import Event
 from processors.engine.run_state import RunStatus
+from processors.findings.results import Findings
 from processors.protocol import Unavailable
 from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
@@ -124,6 +126,11 @@ def bed_status(bed: str, run: RunStatus) -> BedStatus:
     if quality:
         total = len(quality.channels)
         status = replace(status, channels=total, usable_channels=total - len(quality.unusable))
+    update = run.results.get("findings")
+    if update and isinstance(update.result, Findings):
+        current = _current(run, "findings", Findings) and run.time_s - update.time_s <= CURRENT_S
+        watched = update.result.watched if current else ()
+        status = replace(status, findings_watched=watched, alarms_off=update.result.alarms_off)
     score = _current(run, "depression", DepressionScore)
     if score:
         reason = None if score.reason is None else _truncate(score.reason)

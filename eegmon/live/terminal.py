@@ -20,12 +20,14 @@ from rich.text import Text
 
 from dashboard.state.banner_text import watch_notice
 from dashboard.state.feed import Feed
+from dashboard.state.findings_text import alarms_off, background_line, switched_off
 from dashboard.state.readouts import link_faults, readouts, why_absent
 from eegmon.printing import NOTICE, printable
 from processors.dsp.bands import BANDS_HZ
 from processors.engine.alarms import Alarm, AlarmEvent, Priority
 from processors.engine.events import Event, OperatorState
 from processors.engine.run_state import RunStatus
+from processors.findings.results import Findings
 from processors.protocol import Update
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
@@ -74,6 +76,7 @@ class TerminalView:
         self._feed = Feed()
         self._energy_db: deque[float] = deque(maxlen=_HISTORY)
         self._watch: str | None = None
+        self._alarms_off: tuple[str, ...] = ()
         self._due = -math.inf
         self._live: Live | None = None
         if live and self._console.is_terminal:
@@ -95,6 +98,9 @@ class TerminalView:
                 self._follow(event)
             case Update(result=SeizureState(energy_db=float() as energy_db)):
                 self._energy_db.append(energy_db)
+            case Update(result=Findings(alarms_off=kinds)) if kinds != self._alarms_off:
+                self._alarms_off = kinds
+                self._print(event.time_s, switched_off(kinds) or "No alarm is switched off.")
             case Segment() if event.description != self._description:
                 self._description = event.description
                 for line in (_heading(event.description), *event.description.notes):
@@ -136,6 +142,10 @@ class TerminalView:
         for readout in readouts(feed):
             value = Text(readout.value, _LEVELS[readout.level])
             facts.add_row(readout.title, Text.assemble(value, "  ", printable(readout.detail)))
+        line = background_line(feed)
+        under_way = (printable(f"{line.under_way} " if line.under_way else ""), "bold yellow")
+        background = (printable(line.background), "" if line.current else "dim")
+        facts.add_row("Findings", Text.assemble(under_way, background))
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
         alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms]
@@ -143,6 +153,9 @@ class TerminalView:
         if watch:
             headline = (watch.headline, "bold green" if watch.all_right else "bold")
             alarms.insert(0, Text.assemble(headline, "  ", printable(watch.detail)))
+        off = alarms_off(feed)
+        if off:
+            alarms.append(Text(off, "bold yellow"))
         problem = self._sound_problem()
         if problem:
             facts.add_row("Sound", Text(problem, "yellow"))

@@ -66,7 +66,7 @@ def ward_table(beds: list[Bed], empty_text: str, capacity: int | None = None) ->
             Text(printable(bed.headline), _style(bed.notice)),
             Text(_sparkline(bed.trend)),
             *(Text("stale" if bed.stale else value) for value in bed.numbers.values()),
-            Text(printable(bed.notice.detail)),
+            _detail(bed.notice),
         )
     return table
 
@@ -80,6 +80,11 @@ def _fitting_table(console: Console, beds: list[Bed], empty_text: str) -> Render
         if excess <= 0 or capacity == 1:
             return table
         capacity = max(1, capacity - math.ceil(excess / 8))
+
+
+def _detail(notice: Notice) -> Text:
+    off = f"\n{printable(notice.switched_off)}" if notice.switched_off else ""
+    return Text.assemble(printable(notice.detail), (off, "bold yellow"))
 
 
 def _style(notice: Notice) -> str:
@@ -104,7 +109,7 @@ def _sparkline(trend: tuple[float | None, ...]) -> str:
 def _in_terminal(ward: Ward, empty_text: str, finished: Callable[[], bool]) -> None:
     """Show the ward as text: redrawn on a terminal, or printed to a pipe at each change."""
     console = Console()
-    printed: list[tuple[str, str, bool]] = []
+    printed: object = []
     with (
         closing(Speaker(ward.sounding)) as speaker,
         Live(console=console, auto_refresh=False, transient=True) as live,
@@ -119,7 +124,10 @@ def _in_terminal(ward: Ward, empty_text: str, finished: Callable[[], bool]) -> N
             elif line is not None:
                 ward.toggle_audio_pause()
             now = ward.beds()
-            states = [(bed.key, summarise(bed).notice.headline, not bed.silence) for bed in now]
+            states = [
+                (bed.key, summarise(bed).notice.headline, not bed.silence, bed.status.alarms_off)
+                for bed in now
+            ]
             if console.is_terminal:
                 sound = Text(speaker.problem or audio_state(ward.pause_left_s) or "", "yellow")
                 table = _fitting_table(console, now, empty_text)

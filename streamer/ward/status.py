@@ -20,6 +20,7 @@ _MAX_BYTES = 2**17
 _MEDIUM, _HIGH = 2, 3
 
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
+Kinds = Annotated[tuple[Text, ...], Field(max_length=MAX_ALARMS)]
 Share = Annotated[FiniteFloat, Field(ge=0, le=1)]
 Seconds = Annotated[FiniteFloat, Field(ge=0, lt=1e12)]
 Count = Annotated[int, Field(ge=0, lt=2**16)]
@@ -82,6 +83,10 @@ class BedStatus:
     seizure_s: Seconds | None = None
     """The length of the latest seizure so far, from its estimated onset."""
     depression_calibrated: bool = False
+    findings_watched: Kinds = ()
+    """The kinds of finding that are being looked for, and would raise an alarm."""
+    alarms_off: Kinds = ()
+    """The kinds of finding whose alarm is on by default, but has been switched off."""
     format: Literal[1] = field(default=1, repr=False)
 
     @property

@@ -11,8 +11,10 @@ from shiboken6 import isValid
 from dashboard.context import WindowContext
 from dashboard.state.feed import Feed
 from dashboard.window import MonitorWindow
+from processors.alarm_kinds import AlarmChoices
 from processors.engine.dispatch import Dispatcher
 from processors.engine.events import OperatorState
+from processors.findings.results import DEFAULT_ALARMS
 from streamer.values import Chunk
 from tests.support import dispatcher_for
 
@@ -31,7 +33,8 @@ class Bench:
             else dispatcher_for([self.feed], only=only)
         )
         self.failures = []
-        self.dispatcher.announce(OperatorState(can_record=True))
+        alarms = AlarmChoices(frozenset(DEFAULT_ALARMS), {})
+        self.dispatcher.announce(OperatorState(can_record=True, alarms=alarms))
         self.context = WindowContext(self.feed, self)
         if review:
             self.feed, self.context = (
@@ -162,13 +165,14 @@ class Bench:
     def set_sensitivity(self, level):
         self._switch(sensitivity=level)
 
+    def set_alarms(self, alarms):
+        self._switch(alarms=alarms)
+
     def stop(self):
         self.stopped = True
 
     def _switch(self, **changes):
-        state = replace(self.feed.operator, **changes)
-        self.dispatcher.pipeline.selection = state.selection
-        self.dispatcher.announce(state)
+        self.dispatcher.switch(self.feed.operator, replace(self.feed.operator, **changes))
 
 
 def pixels(source):
