@@ -61,6 +61,7 @@ def shortcut_groups(
         groups["Annotate"] += [
             Shortcut(("Z",), "Missed seizure", tools.corrector.add_seizure),
             Shortcut(("B",), "Bad channel…", tools.mark_bad),
+            Shortcut(("W",), "Write the impression…", tools.corrector.ask_impression),
         ]
         groups["Correct"] = _correcting_shortcuts(context, tools)
         groups["Select"].append(Shortcut(("Ctrl+E",), "Export a clip…", tools.clips.ask))
@@ -148,10 +149,10 @@ def _selecting_shortcuts(context: WindowContext, traces: TraceView, tools: Tools
 def _verdict_shortcuts(tools: ReviewTools) -> list[Shortcut]:
     corrector = tools.corrector
     return [
-        Shortcut(("J",), "Next alert", partial(corrector.step_alert, forward=True)),
-        Shortcut(("Shift+J",), "Previous alert", partial(corrector.step_alert, forward=False)),
-        Shortcut(("Y",), "Confirm the alert", partial(corrector.judge, "confirmed")),
-        Shortcut(("X",), "Reject the alert", partial(corrector.judge, "rejected")),
+        Shortcut(("J",), "Next alert or finding", partial(corrector.step, forward=True)),
+        Shortcut(("Shift+J",), "The one before", partial(corrector.step, forward=False)),
+        Shortcut(("Y",), "Confirm it", partial(corrector.judge, "confirmed")),
+        Shortcut(("X",), "Reject it", partial(corrector.judge, "rejected")),
         Shortcut(("Ctrl+T",), "Teach the detector", tools.teach),
     ]
 

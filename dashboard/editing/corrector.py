@@ -1,4 +1,4 @@
-"""Correcting a review: judging alerts, and adding, moving, renaming and deleting marks."""
+"""Correcting a review: judging alerts and findings, editing marks, and writing the impression."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ from typing import Literal
 from PySide6.QtWidgets import QWidget
 
 from dashboard.context import WindowContext
+from dashboard.editing.impression import ImpressionForm
 from dashboard.editing.selection import step_s
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Change, Mark
@@ -34,16 +35,22 @@ class Corrector:
         self._prompt = prompt
         self._transport = transport
         self.store = transport.marks
+        self._unsaved_impression: str | None = None
 
     @property
-    def alerts(self) -> list[Mark]:
-        """The detector's alerts, whatever their verdict."""
-        return [mark for mark in self.store.findings if mark.was_detected]
+    def reported(self) -> list[Mark]:
+        """The alerts and the findings, whatever their verdict."""
+        return [mark for mark in self.store.findings if mark.verdict]
 
     @property
     def waiting(self) -> list[Mark]:
-        """The alerts that still await a verdict."""
-        return [mark for mark in self.store.findings if mark.kind == "alert"]
+        """The alerts and the findings that still await a verdict."""
+        return [mark for mark in self.store.findings if mark.verdict == "unreviewed"]
+
+    @property
+    def nouns(self) -> list[str]:
+        """The words for what there is to judge: `alert`, `finding` or both."""
+        return sorted({mark.noun for mark in self.reported}) or ["alert"]
 
     @property
     def so_far(self) -> str:
@@ -68,44 +75,74 @@ class Corrector:
         mark = Mark("bad", 0, 0, name, channel).between(start_s, min(end_s, context.data_end_s))
         self._change(None, mark, f"Marked {name} bad for {wording.span(mark.duration_s)}")
 
-    def step_alert(self, *, forward: bool) -> None:
-        """Go to the next or the previous alert, or say that there is none."""
-        alerts = {alert.onset_s: alert for alert in self.alerts}
-        onset_s = self._context.next_among(list(alerts), forward=forward)
-        if onset_s is not None:
-            self._context.visit(alerts[onset_s])
-        elif not alerts:
-            self._context.say(f"There is no alert{self.so_far}.")
-        elif forward:
-            self._context.say(f"There is no later alert{self.so_far}.")
+    def step(self, *, forward: bool) -> None:
+        """Go to the next or the previous alert or finding, or say that there is none."""
+        context, chosen = self._context, self._context.cursor.chosen
+        marks = self.reported[:: 1 if forward else -1]
+        what = " or ".join(self.nouns)
+        # Several may begin at one moment, so the time alone does not say which is next.
+        if chosen in marks and context.placed_s == chosen.onset_s:
+            beyond = marks[marks.index(chosen) + 1 :]
         else:
-            self._context.say("There is no earlier alert.")
+            onset_s = context.next_among([mark.onset_s for mark in marks], forward=forward)
+            beyond = [mark for mark in marks if mark.onset_s == onset_s]
+        if beyond:
+            context.visit(beyond[0])
+        elif not marks:
+            context.say(f"There is no alert or finding{self.so_far}.")
+        elif forward:
+            context.say(f"There is no later {what}{self.so_far}.")
+        else:
+            context.say(f"There is no earlier {what}.")
 
     def judge(self, verdict: Literal["confirmed", "rejected"]) -> None:
-        """Confirm or reject the alert on the page, and go to the next that awaits a verdict."""
-        alert = self.alert_in_view()
-        if alert is None:
-            self._context.say("There is no alert on this page; J goes to the next one.")
-        elif alert.kind == verdict:
-            self._context.say(f"This alert is {verdict} already.")
+        """Confirm or reject the alert or finding in view, and go to the next without a verdict."""
+        mark = self.to_judge()
+        if mark is None:
+            what = " or ".join(self.nouns)
+            self._context.say(f"There is no {what} on this page; J goes to the next one.")
+        elif mark.verdict == verdict:
+            self._context.say(f"This {mark.noun} is {verdict} already.")
         else:
-            message = f"{wording.capital(verdict)} the alert"
-            self._change(alert, replace(alert, kind=verdict), message, self._visit_next_alert)
+            message = f"{wording.capital(verdict)} the {mark.noun}"
+            self._change(mark, mark.judged(verdict), message, self._visit_next_waiting)
 
-    def alert_in_view(self) -> Mark | None:
-        """Find the alert to judge on this page: the chosen one, or the nearest to the cursor."""
+    def to_judge(self) -> Mark | None:
+        """Find the mark on this page that a verdict applies to.
+
+        It is the chosen one, or else the alert nearest to the cursor, or else the nearest finding.
+        """
         context = self._context
         time_s = self._context.cursor_s
         on_page = context.findings_between(context.page_start_s, context.page_end_s)
-        shown = [mark for mark in on_page if mark.was_detected]
+        shown = [mark for mark in on_page if mark.verdict]
         if context.cursor.chosen in shown:
             return context.cursor.chosen
+        shown = [mark for mark in shown if mark.was_detected] or shown
         return min(shown, key=lambda a: max(a.onset_s - time_s, time_s - a.end_s), default=None)
+
+    def ask_impression(self) -> None:
+        """Open the impression for writing. A text that could not be saved is offered again."""
+        before = self.store.impression
+
+        def saved(_: Change) -> None:
+            self._unsaved_impression = None
+            self._context.say(f"{'Saved' if self.store.impression else 'Deleted'} the impression.")
+
+        def keep(text: str) -> None:
+            self._unsaved_impression = None
+            if text.strip() != before:
+                self._unsaved_impression = text
+                self._store(partial(self.store.write_impression, before, text), saved)
+
+        ImpressionForm(self._owner, self._unsaved_impression or before, keep).show()
 
     def reshape(self, mark: Mark, one_s: float, other_s: float) -> None:
         """Give a mark new ends, in either order. Doing so to an alert confirms it."""
         shaped = mark.between(one_s, other_s)
-        if mark.kind == "rejected":
+        if mark.finding:
+            self._context.say("A finding keeps its times; T adds a marker for a remark.")
+        elif mark.kind == "rejected":
             self._context.say("A rejected alert keeps its times; confirm it first.")
         elif mark.kind == "alert":
             self._change(mark, replace(shaped, kind="confirmed"), "Confirmed it, with its onset")
@@ -150,26 +187,31 @@ class Corrector:
         )
 
     def delete(self) -> None:
-        """Delete the chosen mark. An alert stays on record, so only its verdict goes."""
+        """Delete the chosen mark. Of an alert or a finding, only the verdict goes."""
         mark = self._chosen()
         if mark is None:
             return
-        if mark.kind == "alert":
-            self._context.say("An alert stays on record; X rejects it.")
-        elif mark.was_detected:
-            self._change(mark, None, "Took back the verdict on the alert")
+        if mark.verdict == "unreviewed":
+            what = "A finding" if mark.finding else "An alert"
+            self._context.say(f"{what} stays on record; X rejects it.")
+        elif mark.verdict:
+            self._change(mark, None, f"Took back the verdict on the {mark.noun}")
         else:
             self._change(mark, None, f"Deleted “{mark.title}”")
 
     def undo(self) -> None:
         if self.store.can_undo:
-            self._store(self.store.undo, partial(self._show_change, "Undone"))
+            self._store(
+                self.store.undo, partial(self._show_change, "Undone", self.store.impression)
+            )
         else:
             self._context.say("There is nothing to undo.")
 
     def redo(self) -> None:
         if self.store.can_redo:
-            self._store(self.store.redo, partial(self._show_change, "Redone"))
+            self._store(
+                self.store.redo, partial(self._show_change, "Redone", self.store.impression)
+            )
         else:
             self._context.say("There is nothing to redo.")
 
@@ -184,17 +226,27 @@ class Corrector:
         self._context.say("Choose an event first: click it, or press Tab or N.")
         return None
 
-    def _visit_next_alert(self, judged: Mark) -> str:
-        """Go to the next alert that awaits a verdict, and return a sentence that says so."""
+    def _visit_next_waiting(self, judged: Mark) -> str:
+        """Go to the next mark that awaits a verdict, and return a sentence that says so.
+
+        An alert leads to an alert while there is one, so that many findings do not bury a seizure.
+        """
         waiting = self.waiting
         if not waiting:
-            return f" Every alert{self.so_far} is reviewed."
-        self._context.visit(next((a for a in waiting if a.onset_s > judged.onset_s), waiting[0]))
-        return " This is the next."
+            return f" Every {' and '.join(self.nouns)}{self.so_far} is reviewed."
+        alike = [mark for mark in waiting if mark.noun == judged.noun]
+        later = (mark for mark in alike if mark.onset_s >= judged.onset_s)
+        following = next(later, (alike or waiting)[0])
+        self._context.visit(following)
+        return " This is the next." if alike else f" Now the {following.noun}s follow."
 
     def _is_growing(self, mark: Mark) -> bool:
-        """Tell whether a mark is an alert whose end the analysis has still to find."""
-        seizures = self._context.feed.history.seizures
+        """Tell whether a mark is an alert or a finding whose end the analysis has yet to find."""
+        history = self._context.feed.history
+        seizures = history.seizures
+        if self.so_far and mark.finding:
+            unended = replace(mark.finding, end_s=None)
+            return any(episode.finding == unended for episode in history.episodes)
         if not self.so_far or mark.kind != "alert" or not seizures:
             return False
         return seizures[-1].end_s is None and seizures[-1].onset_s == mark.onset_s
@@ -224,16 +276,17 @@ class Corrector:
             context.say(f"{message} at {self._onset_text(subject)}.{then(subject)}")
 
         if before and self._is_growing(before):
-            context.say("The analysis has not come to the end of this alert yet.")
+            context.say(f"The analysis has not come to the end of this {before.noun} yet.")
         else:
             self._store(partial(self.store.change, before, after), answer)
 
-    def _show_change(self, action: str, change: Change) -> None:
+    def _show_change(self, action: str, impression_before: str, change: Change) -> None:
         """Bring the mark that was undone or redone into view, and report what became of it."""
         context = self._context
         mark = change.added or change.removed
         if mark is None:
-            context.say(f"{action}.")
+            same = self.store.impression == impression_before
+            context.say(f"{action}." if same else f"{action}: the change to the impression.")
             return
         if not context.shows(mark.onset_s, mark.end_s):
             context.go_to(mark.onset_s)

@@ -17,10 +17,11 @@ from dashboard.traces.page import FLAGS_PX, SCALE_PX, DrawnPage, Page
 from dashboard.traces.view import TraceView
 from dashboard.widgets.buttons import Option, in_line, pop_up
 from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write
+from processors.findings.results import KINDS
 from streamer import wording
 
 _LANE_PX = 17
-_LONGEST_LABEL_PX = 320
+_LONGEST_LABEL_PX = 420
 _MAX_LANES = 4
 _GRIP_TOLERANCE_PX = 4
 
@@ -43,11 +44,20 @@ class Grip(NamedTuple):
 
 def colour_of(mark: Mark, theme: Theme) -> str:
     """Return the colour in which a mark of this kind is drawn."""
-    others = {"marker": theme.marker, "bad": theme.caution, "rejected": theme.muted}
+    if mark.verdict == "rejected":
+        return theme.muted
+    if mark.finding:
+        return theme.findings[KINDS.index(mark.finding.kind)]
+    others = {"marker": theme.marker, "bad": theme.caution}
     return others.get(mark.kind, theme.danger)
 
 
-def lay_out_labels(page: Page, marks: Iterable[Mark]) -> dict[Mark, QRectF]:
+def ink_of(mark: Mark, theme: Theme) -> str:
+    """Return the colour of a mark's text. Some findings' own colours are too quiet to read."""
+    return theme.text if mark.finding and mark.verdict != "rejected" else colour_of(mark, theme)
+
+
+def lay_out_labels(page: Page, marks: Iterable[Mark], to_judge: Mark | None) -> dict[Mark, QRectF]:
     """Place the label of each mark on the page. The marks must be in order of onset.
 
     An instant's label is its flag above the page. A span's label goes in the highest free lane.
@@ -56,7 +66,7 @@ def lay_out_labels(page: Page, marks: Iterable[Mark]) -> dict[Mark, QRectF]:
     lane_ends = [float("-inf")] * _MAX_LANES
     for mark in marks:
         band = page.band(mark.onset_s, mark.end_s)
-        width = min(text_width(_label_text(mark), font(SMALL_PX)) + 8, _LONGEST_LABEL_PX)
+        width = min(text_width(_label_text(mark, to_judge), font(SMALL_PX)) + 8, _LONGEST_LABEL_PX)
         label = QRectF(band.left(), band.top() - FLAGS_PX + 2, width, _LANE_PX - 1)
         if mark.duration_s:
             label.moveRight(min(label.right(), page.box.right() + SCALE_PX - 2))
@@ -92,7 +102,9 @@ def mark_line_at(page: Page, marks: Iterable[Mark], at: QPointF) -> Mark | None:
     return next((mark for mark in marks if _is_under_mouse(page, mark.onset_s, at)), None)
 
 
-def draw_mark(painter: QPainter, page: Page, mark: Mark, label: QRectF, *, chosen: bool) -> None:
+def draw_mark(
+    painter: QPainter, page: Page, mark: Mark, label: QRectF, to_judge: Mark | None, *, chosen: bool
+) -> None:
     """Draw a mark's bar and label, and outline it if it is the chosen one.
 
     The trace view itself draws the flags, and the shade of alerts and bad spans.
@@ -111,19 +123,20 @@ def draw_mark(painter: QPainter, page: Page, mark: Mark, label: QRectF, *, chose
         painter.fillRect(QRectF(band.left(), label.top(), band.width(), 2), QColor(colour))
         card(painter, label, theme.surface, 2)
         card(painter, label, colour if mark.is_seizure else tint(colour, 0.22), 2)
-        ink = theme.surface if mark.is_seizure else colour
-        write(painter, label, _label_text(mark), ink, font(SMALL_PX), CENTRE)
+        ink = theme.surface if mark.is_seizure else ink_of(mark, theme)
+        write(painter, label, _label_text(mark, to_judge), ink, font(SMALL_PX), CENTRE)
     if chosen:
         painter.setPen(QPen(QColor(theme.text), 1))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawRoundedRect(label, 2, 2)
 
 
-def _label_text(mark: Mark) -> str:
+def _label_text(mark: Mark, to_judge: Mark | None) -> str:
+    """Word a mark's label. Only the mark that the keys would judge names them."""
     if not mark.duration_s:
         return mark.title
     text = f"{mark.title} · {wording.span(mark.duration_s)}"
-    if mark.kind == "alert":
+    if mark == to_judge and mark.verdict == "unreviewed":
         text += " · Y confirms, X rejects"
     return text
 
@@ -199,9 +212,10 @@ class EditingOverlay(PaintedWidget):
         if self._reshaped:
             dragged = self._drag.grip.mark if self._drag and self._drag.grip else None
             marks = [mark for mark in marks if mark != dragged] + [self._reshaped]
-        self.labels = lay_out_labels(page, sorted(marks, key=lambda mark: mark.onset_s))
+        to_judge = self.corrector.to_judge()
+        self.labels = lay_out_labels(page, sorted(marks, key=lambda mark: mark.onset_s), to_judge)
         for mark, label in self.labels.items():
-            draw_mark(painter, page, mark, label, chosen=mark == chosen)
+            draw_mark(painter, page, mark, label, to_judge, chosen=mark == chosen)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         at = event.position()
@@ -213,7 +227,7 @@ class EditingOverlay(PaintedWidget):
             # A drag selects in review and scrolls in a live run; Shift gives the other.
             shifted = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
             scrolls = shifted if self.corrector else not shifted
-            grip = None if scrolls else self._grip_at(drawn, at)
+            grip = None if scrolls else self._movable_at(drawn, at)
             self._drag = _Drag(at, self._time_at(drawn, at), drawn.row_at(at.y()), grip, scrolls)
             if not scrolls:
                 self.context.stand_still()
@@ -229,7 +243,7 @@ class EditingOverlay(PaintedWidget):
         across = (at.x() - box.left()) / box.width()
         self.context.cursor.pointer = across if 0 <= across <= 1 else None
         if drag is None:
-            grip = self._grip_at(drawn, at)
+            grip = self._movable_at(drawn, at)
             self.setCursor(_MOUSE_SHAPES[grip.part] if grip else Qt.CursorShape.ArrowCursor)
             return
         if drag.at is not None or (at - drag.start).manhattanLength() >= _MIN_DRAG_PX:
@@ -254,7 +268,7 @@ class EditingOverlay(PaintedWidget):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         drawn = self._traces.drawn
-        if self.corrector and drawn and self._grip_at(drawn, event.position()):
+        if self.corrector and drawn and self._movable_at(drawn, event.position()):
             self.corrector.rename()
         else:
             self.mousePressEvent(event)
@@ -283,6 +297,11 @@ class EditingOverlay(PaintedWidget):
 
     def _grip_at(self, drawn: DrawnPage, at: QPointF) -> Grip | None:
         return grip_at(drawn.page, self.labels, at, self.context.cursor.chosen)
+
+    def _movable_at(self, drawn: DrawnPage, at: QPointF) -> Grip | None:
+        """Find what a drag from here would move. A finding can be chosen, but keeps its times."""
+        grip = self._grip_at(drawn, at)
+        return None if grip and grip.mark.finding else grip
 
     def _click(self, drawn: DrawnPage, at: QPointF) -> None:
         """Choose the mark under the mouse, or else place the cursor there.

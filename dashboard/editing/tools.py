@@ -1,5 +1,6 @@
 """The tools of a live run and of a review, and the menus and buttons that offer them."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,6 +11,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from dashboard.context import WindowContext
 from dashboard.editing.corrector import Corrector
 from dashboard.editing.export import ClipExport, ask_page_file
+from dashboard.editing.impression import ImpressionForm
 from dashboard.editing.overlay import EditingOverlay
 from dashboard.editing.selection import row_of
 from dashboard.editing.teaching import Teaching
@@ -146,7 +148,9 @@ class ReviewTools(Tools):
         self.teaching.start()
 
     def finish(self) -> None:
-        """Prepare to close the window: wait for clips being written, and stop any training."""
+        """Prepare to close the window: save what is being written, and stop any training."""
+        for form in self._traces.window().findChildren(ImpressionForm):
+            form.accept()
         self.clips.finish()
         self.teaching.cancel()
 
@@ -178,6 +182,8 @@ class ReviewTools(Tools):
             None,
             Option("Missed seizure", self.corrector.add_seizure, keys="Z"),
             Option("Bad channel…", self.mark_bad, keys="B"),
+            None,
+            Option("Impression…", self.corrector.ask_impression, keys="W"),
         ]
 
     def exports(self) -> list[Option | None]:
@@ -198,21 +204,23 @@ class ReviewTools(Tools):
         if mark is None or not self._context.shows(mark.onset_s, mark.end_s):
             return []
         options: list[Option | None] = []
-        if mark.kind in ("alert", "rejected"):
+        if mark.verdict in ("unreviewed", "rejected"):
             confirm = partial(corrector.judge, "confirmed")
-            options.append(Option("Confirm the alert", confirm, keys="Y"))
-        if mark.kind in ("alert", "confirmed"):
+            options.append(Option(f"Confirm the {mark.noun}", confirm, keys="Y"))
+        if mark.verdict in ("unreviewed", "confirmed"):
             reject = partial(corrector.judge, "rejected")
-            options.append(Option("Reject the alert", reject, keys="X"))
+            options.append(Option(f"Reject the {mark.noun}", reject, keys="X"))
         if mark.kind == "marker":
             options.append(Option("Rename…", corrector.rename, keys="F2"))
-        options += [
-            Option("Begin it here", partial(corrector.bring_to_cursor, start=True), keys="Shift+I"),
-            Option("End it here", partial(corrector.bring_to_cursor, start=False), keys="Shift+O"),
-        ]
-        if mark.kind in ("confirmed", "rejected"):
+        if not mark.finding:
+            to_cursor = corrector.bring_to_cursor
+            options += [
+                Option("Begin it here", partial(to_cursor, start=True), keys="Shift+I"),
+                Option("End it here", partial(to_cursor, start=False), keys="Shift+O"),
+            ]
+        if mark.verdict in ("confirmed", "rejected"):
             options.append(Option("Take back the verdict", corrector.delete, keys="Del"))
-        elif mark.kind != "alert":
+        elif not mark.verdict:
             options.append(Option(f"Delete “{mark.title}”", corrector.delete, keys="Del"))
         return options
 
@@ -256,7 +264,7 @@ class ReviewTools(Tools):
 
 
 class ReviewBar(QWidget):
-    """The review's row of buttons: navigating, judging alerts, annotating and exporting."""
+    """The review's row of buttons: navigating, judging, annotating and exporting."""
 
     def __init__(self, context: WindowContext, transport: Transport, tools: ReviewTools) -> None:
         super().__init__()
@@ -275,6 +283,7 @@ class ReviewBar(QWidget):
         self.confirm = button("Confirm", partial(corrector.judge, "confirmed"), "Y")
         self.reject = button("Reject", partial(corrector.judge, "rejected"), "X")
         self.progress = label()
+        self.impression = button("Impression…", corrector.ask_impression, "W")
         self.undo = button("Undo", corrector.undo, "Ctrl+Z")
         self.redo = button("Redo", corrector.redo, "Ctrl+Y")
         self.annotate = Chooser("At the cursor or the selection", lambda: "Add", tools.additions)
@@ -289,37 +298,38 @@ class ReviewBar(QWidget):
                 button("Event ▸", partial(context.step_event, forward=True), "N"),
             ],
             [
-                button("◂ Alert", partial(corrector.step_alert, forward=False), "Shift+J"),
-                button("Alert ▸", partial(corrector.step_alert, forward=True), "J"),
+                button("◂", partial(corrector.step, forward=False), "The one before (Shift+J)"),
+                button("Alert or finding ▸", partial(corrector.step, forward=True), "J"),
                 self.confirm,
                 self.reject,
             ],
         ]
-        row = in_line(QHBoxLayout(self), margins=(6, 4, 6, 2), spacing=4)
+        row = in_line(QHBoxLayout(self), margins=(6, 3, 6, 1), spacing=4)
         for group in groups:
             for part in group:
                 row.addWidget(part)
             row.addSpacing(_GROUP_SPACE_PX)
         self.progress.setMinimumWidth(1)
         row.addWidget(self.progress, 1)
-        for part in (self.annotate, self.undo, self.redo, self.export, self.teach):
+        for part in (self.annotate, self.impression, self.undo, self.redo, self.export, self.teach):
             row.addWidget(part)
 
     def refresh(self) -> None:
         corrector = self._corrector
         self.play.setText("Pause" if self._transport.playing else "Play")
         self._speed.refresh()
-        alert = corrector.alert_in_view()
-        self.confirm.setEnabled(alert is not None and alert.kind != "confirmed")
-        self.reject.setEnabled(alert is not None and alert.kind != "rejected")
+        mark = corrector.to_judge()
+        self.confirm.setEnabled(mark is not None and mark.verdict != "confirmed")
+        self.reject.setEnabled(mark is not None and mark.verdict != "rejected")
         light(self.teach, self._teaching.running)
         self.undo.setEnabled(corrector.store.can_undo)
         self.redo.setEnabled(corrector.store.can_redo)
-        waiting = len(corrector.waiting)
+        waiting = Counter(mark.noun for mark in corrector.waiting)
         if waiting:
-            progress = f"{wording.count_of(waiting, 'alert')} to review"
-        elif corrector.alerts:
-            progress = "Every alert reviewed"
+            counts = (wording.count_of(waiting[noun], noun) for noun in sorted(waiting))
+            progress = f"{', '.join(counts)} to review"
+        elif corrector.reported:
+            progress = f"Every {' and '.join(corrector.nouns)} reviewed"
         else:
             progress = "No alert"
         self.progress.setText(progress + corrector.so_far)

@@ -14,11 +14,13 @@ from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, 
 from streamer import wording
 
 _EVENTS_PX = 14
+_FINDINGS_PX = 13
 _AXIS_PX = 16
 _RIGHT_PX = 30
 _REDRAW_S = 2.0
 _REACH_PX = 4
 _MOST_MARKERS = 2000
+_FILLS = {"confirmed": 1.0, "unreviewed": 0.25, "rejected": 0.0}
 
 
 class Navigator(PaintedWidget):
@@ -58,7 +60,7 @@ class Navigator(PaintedWidget):
             self._picture.fill(QColor(theme.surface))
             with QPainter(self._picture) as inner:
                 self._draw_events(inner)
-                self._draw_trends(inner)
+                self._draw_trends(inner, _EVENTS_PX + self._draw_findings(inner))
                 axis = QRectF(self.track.left(), self.track.bottom(), self.track.width(), _AXIS_PX)
                 draw_time_axis(inner, context, axis, 0, max(context.data_end_s, 1e-9))
         painter.drawPixmap(0, 0, self._picture)
@@ -73,7 +75,7 @@ class Navigator(PaintedWidget):
             write(painter, tag, text, theme.surface, font(SMALL_PX), CENTRE)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Go to the clicked time, or to a nearby finding's onset, as a pixel may be a minute."""
+        """Go to the clicked time, or to a nearby mark's onset, as a pixel may be a minute."""
         at = event.position()
         near = [
             mark
@@ -123,7 +125,8 @@ class Navigator(PaintedWidget):
         write(painter, name, "Events", theme.muted, font(SMALL_PX))
         markers = context.feed.history.markers_between(0, context.data_end_s)
         shown = map(Mark.of, markers[:: 1 + len(markers) // _MOST_MARKERS])
-        for mark in (*sorted(context.findings(), key=lambda mark: mark.kind != "bad"), *shown):
+        marks = (mark for mark in context.findings() if not mark.finding)
+        for mark in (*sorted(marks, key=lambda mark: mark.kind != "bad"), *shown):
             thin = mark.kind in ("marker", "bad")
             box = self._band(mark.onset_s, min(mark.end_s, context.data_end_s), 2 if thin else 5)
             box.setHeight(_EVENTS_PX - 3)
@@ -136,9 +139,28 @@ class Navigator(PaintedWidget):
                 painter.setBrush(tint(colour, 1 if mark.is_seizure else 0.25))
                 painter.drawRect(box.adjusted(0, 0, 0, -1))
 
-    def _draw_trends(self, painter: QPainter) -> None:
+    def _draw_findings(self, painter: QPainter) -> int:
+        """Draw a lane of findings, those on the left above those on the right; give its height."""
+        theme = self.context.theme
+        marks = [(mark, mark.finding.side) for mark in self.context.findings() if mark.finding]
+        if not marks:
+            return 0
+        top, height = self.track.top() + _EVENTS_PX, _FINDINGS_PX - 3
+        name = QRectF(6, top - 1, NAMES_PX, _FINDINGS_PX - 1)
+        write(painter, name, "Findings", theme.muted, font(SMALL_PX))
+        # The longest come first, so that they hide no other.
+        for mark, side in sorted(marks, key=lambda each: -each[0].duration_s):
+            box, colour = self._band(mark.onset_s, mark.end_s), colour_of(mark, theme)
+            box.setTop(top + height // 2 if side == "right" else top)
+            box.setHeight(height // 2 if side in ("left", "right") else height)
+            painter.setPen(QColor(colour))
+            painter.setBrush(tint(colour, _FILLS[mark.finding_verdict]))
+            painter.drawRect(box)
+        return _FINDINGS_PX
+
+    def _draw_trends(self, painter: QPainter, top_px: int) -> None:
         context, theme, transport = self.context, self.context.theme, self._transport
-        box = self.track.adjusted(0, _EVENTS_PX, 0, 0)
+        box = self.track.adjusted(0, top_px, 0, 0)
         history = context.feed.history
         store = history.trends
         if store:

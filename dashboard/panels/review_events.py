@@ -6,7 +6,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QTreeWidgetItem, QWidget
 
 from dashboard.context import WindowContext
-from dashboard.editing.overlay import colour_of
+from dashboard.editing.overlay import ink_of
 from dashboard.panels.events import MOST_OF_A_KIND, Entry, EventsPanel, alarm_entry
 from dashboard.state.controls import Transport
 from dashboard.state.marks import Mark
@@ -14,10 +14,12 @@ from dashboard.widgets.buttons import Option, pop_up, setting_chooser
 from processors.alarm_kinds import is_seizure_alarm
 from processors.seizure.results import Seizure
 from streamer import wording
+from streamer.channels import as_labelled
 
 _KINDS = {
     "All": None,
     "Seizures": "seizures",
+    "Findings": "findings",
     "Patient alarms": "patient",
     "Markers": "markers",
     "Signal": "signal",
@@ -48,7 +50,7 @@ class ReviewEventsPanel(EventsPanel):
         return built
 
     def absence(self) -> str | None:
-        if self.context.findings() or super().absence() is None:
+        if self.context.findings() or self._transport.marks.impression or super().absence() is None:
             return None
         return "No event so far. M adds a marker, and F1 lists the keys."
 
@@ -80,6 +82,7 @@ class ReviewEventsPanel(EventsPanel):
         faults = [event for event in raised if event.alarm.technical]
         status = [event for event in raised if event.alarm.kind == "status"]
         patient = [e for e in raised if e.alarm.patient and not is_seizure_alarm(e.alarm.kind)]
+        impression = self._transport.marks.impression
         groups = {
             "seizures": [
                 *(
@@ -88,6 +91,10 @@ class ReviewEventsPanel(EventsPanel):
                     if mark.was_detected or mark.is_seizure
                 ),
                 *(alarm_entry(event, context) for event in status),
+            ],
+            "findings": [
+                *([Entry(0.0, "Impression", impression, context.theme.text)] if impression else []),
+                *(self._entry(mark) for mark in marks if mark.finding),
             ],
             "patient": [alarm_entry(event, context) for event in patient[:MOST_OF_A_KIND]],
             "markers": [self._entry(mark) for mark in marks if mark.kind == "marker"],
@@ -121,7 +128,12 @@ class ReviewEventsPanel(EventsPanel):
             if seizure.end_s is None:
                 facts = [f"at least {wording.span(mark.duration_s)}"]
             facts += filter(None, [seizure.side, f"{seizure.frequency_hz:.1f} Hz"])
-        colour = colour_of(mark, self.context.theme)
+        if mark.finding:
+            rate_hz, leads = mark.finding.frequency_hz, ", ".join(mark.finding.channels[:2])
+            facts += [f"{rate_hz:.1f} Hz"] if rate_hz else []
+            facts += [as_labelled(leads, self.context.feed.description)] if leads else []
+            title += ", to review" if mark.verdict == "unreviewed" else ""
+        colour = ink_of(mark, self.context.theme)
         return Entry(mark.onset_s, title, ", ".join(facts), colour, mark)
 
     def _show_menu(self, at: QPoint) -> None:

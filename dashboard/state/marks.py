@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, Self, TypeAlias
 
+from processors.findings.results import Finding
 from streamer.values import Marker
 
-Kind: TypeAlias = Literal["marker", "alert", "rejected", "confirmed", "added", "bad"]
+Kind: TypeAlias = Literal["marker", "alert", "rejected", "confirmed", "added", "bad", "finding"]
+Verdict: TypeAlias = Literal["confirmed", "rejected", "unreviewed"]
 
 _TITLES = {
     "alert": "Alert",
@@ -15,11 +17,16 @@ _TITLES = {
     "confirmed": "Confirmed seizure",
     "added": "Added seizure",
 }
+_ALERT_VERDICTS: dict[Kind, Verdict] = {
+    "alert": "unreviewed",
+    "confirmed": "confirmed",
+    "rejected": "rejected",
+}
 
 
 @dataclass(frozen=True)
 class Mark:
-    """A marker, an alert with or without a verdict, an added seizure, or a channel's bad span."""
+    """A marker, an alert or a finding with its verdict, an added seizure, or a bad span."""
 
     kind: Kind
     """The kind of mark. An `alert` awaits its verdict, and `bad` is a span of one channel."""
@@ -29,6 +36,9 @@ class Mark:
     """A marker's text, or the bad channel's name as its file has it."""
     channel: str = ""
     """The bad channel's canonical name."""
+    finding: Finding | None = None
+    """The episode behind a mark of the kind `finding`. It always has an end."""
+    finding_verdict: Verdict = "unreviewed"
 
     @classmethod
     def of(cls, marker: Marker) -> Self:
@@ -39,7 +49,21 @@ class Mark:
         return self.onset_s + self.duration_s
 
     @property
+    def verdict(self) -> Verdict | None:
+        """The reviewer's verdict on an alert or a finding, and None for any other mark."""
+        return self.finding_verdict if self.finding else _ALERT_VERDICTS.get(self.kind)
+
+    @property
+    def noun(self) -> str:
+        """The word for a mark that takes a verdict."""
+        return "finding" if self.finding else "alert"
+
+    @property
     def title(self) -> str:
+        if self.finding and self.verdict != "unreviewed":
+            return f"{self.finding_verdict.capitalize()} {self.finding.title.lower()}"
+        if self.finding:
+            return self.finding.title
         return f"{self.text} bad" if self.kind == "bad" else _TITLES.get(self.kind, self.text)
 
     @property
@@ -49,7 +73,14 @@ class Mark:
 
     @property
     def was_detected(self) -> bool:
-        return self.kind in ("alert", "rejected", "confirmed")
+        """Whether this is an alert of the seizure detector, whatever its verdict."""
+        return self.kind in _ALERT_VERDICTS
+
+    def judged(self, verdict: Literal["confirmed", "rejected"]) -> Self:
+        """Copy an alert or a finding with this verdict."""
+        if self.finding:
+            return replace(self, finding_verdict=verdict)
+        return replace(self, kind=verdict)
 
     def between(self, one_s: float, other_s: float) -> Self:
         """Copy the mark with new ends, given in either order and rounded to the millisecond."""
@@ -81,6 +112,10 @@ class MarkStore(Protocol):
         """Every mark that is not a marker, in order of onset."""
 
     @property
+    def impression(self) -> str:
+        """The reviewer's impression as plain text, which is empty if there is none."""
+
+    @property
     def revision(self) -> int:
         """A counter that grows with each correction."""
 
@@ -95,7 +130,10 @@ class MarkStore(Protocol):
     def can_redo(self) -> bool: ...
 
     def change(self, before: Mark | None, after: Mark | None) -> Change:
-        """Add, alter or delete a mark. Deleting a verdict brings its alert back."""
+        """Add, alter or delete a mark. Deleting a verdict brings its alert or finding back."""
+
+    def write_impression(self, before: str, text: str) -> Change:
+        """Replace the impression `before`. What another window has written since then stays."""
 
     def undo(self) -> Change: ...
 

@@ -1,17 +1,28 @@
-"""The detector's alerts and the corrections file, as the marks that the window shows."""
+"""The alerts, the findings and the corrections file, as the marks that the window shows."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from itertools import starmap
 from pathlib import Path
 
 from dashboard.state.history import RunHistory
 from dashboard.state.marks import Change, Kind, Mark
-from eegmon.results.corrections import BadChannel, Corrections, Entry, ReviewedSeizure, Verdict
+from eegmon.results.corrections import (
+    BadChannel,
+    Corrections,
+    Entry,
+    Impression,
+    ReviewedSeizure,
+    Verdict,
+    finding_span,
+)
 from eegmon.results.corrections_file import CorrectionsFile
+from eegmon.results.summary import end_of_findings_s
 from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import AlarmEvent
+from processors.findings.results import KINDS, Finding, Findings
 from replay.seizures.spans import Span
 from streamer.channels import as_labelled
 from streamer.values import Marker, StreamDescription
@@ -21,16 +32,26 @@ class CorrectedMarks:
     """The marks of a review, with the reviewer's corrections applied.
 
     This is the window's `MarkStore`. Only the window's thread may use it.
+
+    `stored` holds a result folder's findings. Without it, they are taken from the history as the
+    analysis finds them.
     """
 
     def __init__(
-        self, file: CorrectionsFile, history: RunHistory, description: StreamDescription
+        self,
+        file: CorrectionsFile,
+        history: RunHistory,
+        description: StreamDescription,
+        duration_s: float,
+        stored: Sequence[Finding] | None = None,
     ) -> None:
         self._file, self._history, self._description = file, history, description
         self._recorded_markers = tuple(history.markers)
-        self._judged: tuple[object, object] = (None, None)
+        self._duration_s, self._stored = duration_s, stored
+        self._judged: tuple[object, ...] = (None,)
+        self._finding_verdicts: dict[Finding, Verdict] = {}
         self._verdicts: list[tuple[Span, Verdict]] = []
-        self._findings: list[Mark] = []
+        self._marks: list[Mark] = []
         self.revision = 0
         self._show_markers()
 
@@ -53,7 +74,11 @@ class CorrectedMarks:
     @property
     def findings(self) -> list[Mark]:
         self._update_verdicts()
-        return self._findings
+        return self._marks
+
+    @property
+    def impression(self) -> str:
+        return self.corrections.impression
 
     def annotations(self) -> list[Marker]:
         """List the markers, alerts and corrections as annotations for an exported clip."""
@@ -62,20 +87,40 @@ class CorrectedMarks:
     def after_verdicts(self, log: Iterable[AlarmEvent]) -> list[AlarmEvent]:
         """Apply the reviewer's verdicts to an alarm log.
 
-        A rejected alert raises no alarm, and a confirmed one needs no acknowledging.
+        A rejected alert or finding raises no alarm, and a confirmed one needs no acknowledging.
         """
         self._update_verdicts()
-        onsets_s = [alert.onset_s for alert, _ in self._verdicts]
+        of_kind: dict[str, list[tuple[Span, Verdict]]] = {kind: [] for kind in KINDS}
+        for finding, verdict in self._finding_verdicts.items():
+            of_kind[finding.kind].append((finding_span(finding), verdict))
         kept = []
         for event in log:
-            is_alert = event.state == "raised" and is_seizure_alarm(event.alarm.kind)
-            begun = bisect_right(onsets_s, event.time_s) if is_alert else 0
-            verdict = self._verdicts[begun - 1][1] if begun else "unreviewed"
+            kind = event.alarm.kind
+            causes = self._verdicts if is_seizure_alarm(kind) else of_kind.get(kind, [])
+            begun = bisect_right(causes, event.time_s, key=lambda cause: cause[0].onset_s)
+            verdict = causes[begun - 1][1] if begun and event.state == "raised" else "unreviewed"
             if verdict == "unreviewed":
                 kept.append(event)
             elif verdict == "confirmed":
                 kept.append(replace(event, alarm=replace(event.alarm, acknowledged=True)))
         return kept
+
+    def without_rejected(self, result: Findings) -> Findings:
+        """Take the episodes that the reviewer rejected out of a result of the findings."""
+        self._update_verdicts()
+        judged = self._finding_verdicts.items()
+        rejected = {(each.kind, each.onset_s) for each, verdict in judged if verdict == "rejected"}
+        standing = (each for each in result.episodes if (each.kind, each.onset_s) not in rejected)
+        return replace(result, episodes=tuple(standing))
+
+    def write_impression(self, before: str, text: str) -> Change:
+        """Replace the impression `before`. What another window has written since then stays."""
+
+        def correct(now: Corrections) -> Corrections:
+            unseen = (each for each in now.of(Impression) if each.text not in before)
+            return reduce(Corrections.add, unseen, now.with_impression(text))
+
+        return self._track_change(partial(self._file.edit, correct))
 
     def change(self, before: Mark | None, after: Mark | None) -> Change:
         """Replace one mark by another and save it. None on either side adds or removes a mark."""
@@ -100,18 +145,38 @@ class CorrectedMarks:
     def _alerts(self) -> list[Span]:
         return [Span(seizure.onset_s, end_s) for seizure, end_s in self._history.alerts]
 
+    def _episodes(self) -> Sequence[Finding]:
+        """List the findings, each with the end that `analyze` gives it."""
+        if self._stored is not None:
+            return self._stored
+        return [
+            replace(finding, end_s=finding.end_s or end_of_findings_s(seen_s, self._duration_s))
+            for finding, seen_s in self._history.episodes
+        ]
+
     def _update_verdicts(self) -> None:
-        """Recompute the verdicts and findings if an alert or a correction has changed."""
-        key = (self._history.alerts, self.corrections)
+        """Recompute the verdicts and marks if an alert, a finding or a correction has changed."""
+        corrections, history = self.corrections, self._history
+        key = (corrections, history.alerts, self._stored is None and history.findings_s)
         if key != self._judged:
-            corrections = self.corrections
-            known = dict(self._verdicts) if self._judged[1] == corrections else {}
-            self._judged = key
+            if self._judged[0] != corrections:
+                self._verdicts, self._finding_verdicts = [], {}
+            self._judged, known = key, dict(self._verdicts)
             self._verdicts = [(a, known.get(a) or corrections.verdict(*a)) for a in self._alerts()]
-            self._findings = _findings(corrections, self._verdicts, self._description)
+            self._finding_verdicts = {
+                each: self._finding_verdicts.get(each) or corrections.finding_verdict(each)
+                for each in self._episodes()
+            }
+            marks = _marks(corrections, self._verdicts, self._description)
+            marks += starmap(_finding_mark, self._finding_verdicts.items())
+            self._marks = sorted(marks, key=lambda mark: mark.onset_s)
 
     def _corrected(self, before: Mark | None, after: Mark | None, now: Corrections) -> Corrections:
         """Return the corrections with one mark replaced by another."""
+        if before and before.finding:
+            return now.judge_finding(
+                before.finding, after.finding_verdict if after else "unreviewed"
+            )
         if before and before.kind in ("alert", "rejected"):
             now = now.judge(before.onset_s, before.end_s, "unreviewed")
         elif before:
@@ -142,10 +207,10 @@ class CorrectedMarks:
         self.revision += 1
 
 
-def _findings(
+def _marks(
     corrections: Corrections, verdicts: list[tuple[Span, Verdict]], description: StreamDescription
 ) -> list[Mark]:
-    """Make the marks of seizures, bad channels and alerts, in order of time.
+    """Make the marks of seizures, bad channels and alerts.
 
     A confirmed alert is shown as the seizure that confirms it.
     """
@@ -167,7 +232,12 @@ def _findings(
         if verdict != "confirmed":
             kind: Kind = "rejected" if verdict == "rejected" else "alert"
             marks.append(Mark(kind, alert.onset_s, alert.duration_s))
-    return sorted(marks, key=lambda mark: mark.onset_s)
+    return marks
+
+
+def _finding_mark(finding: Finding, verdict: Verdict) -> Mark:
+    span = finding_span(finding)
+    return Mark("finding", span.onset_s, span.duration_s, finding=finding, finding_verdict=verdict)
 
 
 def _entry(mark: Mark) -> Entry:

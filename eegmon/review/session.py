@@ -28,6 +28,7 @@ from eegmon.review.sources import ReviewSource
 from processors.alarm_kinds import DISPLAY_FAILED, MONITOR_STALLED, AlarmKind
 from processors.engine.alarms import Alarm, AlarmEvent, AlarmStatus
 from processors.engine.run_state import Watch, watch_of
+from processors.findings.results import Findings
 from processors.protocol import Unavailable, Update
 from replay.recording import Recording, RecordingPart
 from streamer.errors import EegmonError
@@ -66,7 +67,13 @@ class Review:
         self.duration_s = source.duration_s
         self.feed = Feed(source.past.history, clock)
         self.feed.description = source.description
-        self.marks = CorrectedMarks(source.corrections, source.past.history, source.description)
+        self.marks = CorrectedMarks(
+            source.corrections,
+            source.past.history,
+            source.description,
+            source.duration_s,
+            source.findings,
+        )
         self._refreshed = clock()
         self._source, self._past = source, source.past
         self._until_s = until_s if math.isinf(until_s) else min(until_s, self.duration_s)
@@ -182,6 +189,8 @@ class Review:
 
     def set_sensitivity(self, level: str) -> None: ...
 
+    def set_alarms(self, alarms: object) -> None: ...
+
     def set_recording(self, recording: bool) -> None: ...
 
     def set_bad(self, channel: str, bad: bool) -> None: ...
@@ -205,7 +214,7 @@ class Review:
             names += [name for name in MEASURES if name not in PICTURES]
         for name in dict.fromkeys(names):
             update = Update(now_s, name, _NOT_YET) if ahead else self._update_at(name, now_s)
-            key = (update.time_s if update else None, ahead)
+            key = (update.time_s if update else None, ahead, self.marks.revision)
             if key != self._shown.get(name):
                 self._shown[name] = key
                 if update:
@@ -219,6 +228,8 @@ class Review:
         damage = self._source.damage_to(files.UPDATES)
         if damage and not (update and self._detector_is_current(time_s)):
             return Update(time_s, processor, Unavailable(f"This is not known, since {damage}"))
+        if update and isinstance(update.result, Findings):
+            return replace(update, result=self.marks.without_rejected(update.result))
         return update
 
     def _detector_is_current(self, time_s: float) -> bool:

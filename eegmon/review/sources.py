@@ -15,13 +15,14 @@ from eegmon.results import files
 from eegmon.results.corrections import Corrections
 from eegmon.results.corrections_file import CorrectionsFile
 from eegmon.results.origin import find_recording, open_origin
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, lost_verdicts_note
 from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
 from processors.alarm_kinds import SEIZURE
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
 from processors.engine.run_state import Alert, Backlog
+from processors.findings.results import Finding
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure, SeizureState
 from replay.formats.detection import recorded_files
@@ -58,6 +59,8 @@ class ReviewSource:
     """A sentence on each damaged file of a result folder. Each begins with the file's name."""
     backlogs: tuple[Backlog, ...] | None = None
     """The spans that a live run judged late, or None if the source does not list them."""
+    findings: tuple[Finding, ...] | None = None
+    """A result folder's findings, or None for a recording, whose analysis is still to come."""
 
     def damage_to(self, name: str) -> str | None:
         """Find the sentence on one file's damage, or None if the file is sound."""
@@ -159,7 +162,7 @@ def _from_folder(
     history.alarm_log += _alarm_log(results)
     corrections_file = CorrectionsFile(folder)
     warnings = (*results.damage, corrections_file.note) if corrections_file.note else results.damage
-    notes = [*warnings, *source["notes"]]
+    notes = [*warnings, *source["notes"], *filter(None, [lost_verdicts_note(results)])]
     if not (results.summary.get("complete") or results.summary.get("lost")):
         notes.append(_UNFINISHED)
     if eeg_in_folder:
@@ -185,6 +188,7 @@ def _from_folder(
         warnings,
         results.damage,
         _backlogs(results),
+        results.findings,
     )
 
 

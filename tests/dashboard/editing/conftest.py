@@ -54,8 +54,8 @@ def reviewing(bench):
     """Opens a paused review in a real window."""
     with ExitStack() as stack:
 
-        def make(path):
-            settings = Settings().changed(processors=("quality",))
+        def make(path, only=("quality",)):
+            settings = Settings().changed(processors=only)
             review = stack.enter_context(Review(open_for_review(path, settings)))
             review.playing = False
             wait_until(lambda: review.analysed_s == review.duration_s)
