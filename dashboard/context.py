@@ -155,16 +155,16 @@ class WindowContext:
         self.cursor.selection = None
         self.say(f"Added “{marker.text}” at {self.time_text(marker.onset_s)}.")
 
-    def findings(self) -> list[Mark]:
-        """List a review's alerts, added seizures and bad spans, in order of onset."""
-        return list(self.transport.marks.findings) if self.transport else []
+    def review_marks(self) -> list[Mark]:
+        """List a review's alerts, findings, added seizures and bad spans, in order of onset."""
+        return list(self.transport.marks.spans) if self.transport else []
 
-    def findings_between(self, start_s: float, end_s: float) -> list[Mark]:
-        return [m for m in self.findings() if m.onset_s <= end_s and m.end_s >= start_s]
+    def review_marks_between(self, start_s: float, end_s: float) -> list[Mark]:
+        return [m for m in self.review_marks() if m.onset_s <= end_s and m.end_s >= start_s]
 
     def rejected_findings(self) -> set[tuple[str, float]]:
         """The kind and onset of each of the processor's findings that the reviewer has rejected."""
-        rejected = (mark.finding for mark in self.findings() if mark.verdict == "rejected")
+        rejected = (mark.finding for mark in self.review_marks() if mark.verdict == "rejected")
         return {(finding.kind, finding.onset_s) for finding in rejected if finding}
 
     def marks_between(self, start_s: float, end_s: float) -> list[Mark]:
@@ -174,7 +174,7 @@ class WindowContext:
             *history.markers_lasting_into(start_s, end_s),
             *history.markers_between(start_s, end_s),
         ]
-        found = self.findings_between(start_s, end_s)
+        found = self.review_marks_between(start_s, end_s)
         return sorted(dict.fromkeys([*found, *map(Mark.of, markers)]), key=lambda m: m.onset_s)
 
     def alerts(self) -> list[Seizure]:
@@ -182,7 +182,7 @@ class WindowContext:
         seizures = self.feed.history.seizures
         if self.transport is None:
             return list(seizures)
-        waiting_s = {mark.onset_s for mark in self.findings() if mark.kind == "alert"}
+        waiting_s = {mark.onset_s for mark in self.review_marks() if mark.kind == "alert"}
         return [seizure for seizure in seizures if seizure.onset_s in waiting_s]
 
     def alert_spans(self) -> list[tuple[float, float]]:
@@ -192,11 +192,13 @@ class WindowContext:
         """
         if self.transport is None:
             return [(seizure.onset_s, end_s) for seizure, end_s in self.feed.history.alerts]
-        return [(m.onset_s, m.end_s) for m in self.findings() if m.kind in ("alert", "confirmed")]
+        return [
+            (m.onset_s, m.end_s) for m in self.review_marks() if m.kind in ("alert", "confirmed")
+        ]
 
     def seizure_spans(self) -> list[tuple[float, float]]:
         """List the onset and end of each alert, and of each seizure that a reviewer added."""
-        added = ((mark.onset_s, mark.end_s) for mark in self.findings() if mark.kind == "added")
+        added = ((mark.onset_s, mark.end_s) for mark in self.review_marks() if mark.kind == "added")
         return [*self.alert_spans(), *added]
 
     def begin_frame(self) -> None:
@@ -297,7 +299,7 @@ class WindowContext:
         """Go to the next or the previous event, or say that there is none."""
         moments = self.feed.history.moments()
         if self.transport:
-            moments += [mark.onset_s for mark in self.findings()]
+            moments += [mark.onset_s for mark in self.review_marks()]
         else:
             moments += [seizure.onset_s for seizure in self.feed.history.seizures]
             moments += [finding.onset_s for finding, _ in self.feed.history.episodes]

@@ -114,7 +114,7 @@ class Corrector:
         """
         context = self._context
         time_s = self._context.cursor_s
-        on_page = context.findings_between(context.page_start_s, context.page_end_s)
+        on_page = context.review_marks_between(context.page_start_s, context.page_end_s)
         shown = [mark for mark in on_page if mark.verdict]
         if context.cursor.chosen in shown:
             return context.cursor.chosen

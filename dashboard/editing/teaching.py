@@ -107,7 +107,7 @@ class Teaching(QDialog):
 
     def _describe_examples(self) -> str:
         """Say in a sentence how many seizures and rejected alerts there are to learn from."""
-        kinds = [mark.kind for mark in self._context.findings()]
+        kinds = [mark.kind for mark in self._context.review_marks()]
         seizures = wording.count_of(kinds.count("confirmed") + kinds.count("added"), "seizure")
         rejected = wording.count_of(kinds.count("rejected"), "rejected alert")
         text = f"Your review has {seizures} and {rejected}"

@@ -140,7 +140,7 @@ class ReviewTools(Tools):
         self.teaching = Teaching(traces, context, transport)
         traces.bad_spans = lambda: [
             (mark.channel, mark.onset_s, mark.end_s)
-            for mark in context.findings()
+            for mark in context.review_marks()
             if mark.kind == "bad"
         ]
 

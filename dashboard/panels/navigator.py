@@ -79,7 +79,7 @@ class Navigator(PaintedWidget):
         at = event.position()
         near = [
             mark
-            for mark in self.context.findings()
+            for mark in self.context.review_marks()
             if mark.kind != "bad" and abs(self.x_of(mark.onset_s) - at.x()) <= _REACH_PX
         ]
         if near:
@@ -125,7 +125,7 @@ class Navigator(PaintedWidget):
         write(painter, name, "Events", theme.muted, font(SMALL_PX))
         markers = context.feed.history.markers_between(0, context.data_end_s)
         shown = map(Mark.of, markers[:: 1 + len(markers) // _MOST_MARKERS])
-        marks = (mark for mark in context.findings() if not mark.finding)
+        marks = (mark for mark in context.review_marks() if not mark.finding)
         for mark in (*sorted(marks, key=lambda mark: mark.kind != "bad"), *shown):
             thin = mark.kind in ("marker", "bad")
             box = self._band(mark.onset_s, min(mark.end_s, context.data_end_s), 2 if thin else 5)
@@ -142,7 +142,7 @@ class Navigator(PaintedWidget):
     def _draw_findings(self, painter: QPainter) -> int:
         """Draw a lane of findings, those on the left above those on the right; give its height."""
         theme = self.context.theme
-        marks = [(mark, mark.finding.side) for mark in self.context.findings() if mark.finding]
+        marks = [(mark, mark.finding.side) for mark in self.context.review_marks() if mark.finding]
         if not marks:
             return 0
         top, height = self.track.top() + _EVENTS_PX, _FINDINGS_PX - 3

@@ -50,7 +50,11 @@ class ReviewEventsPanel(EventsPanel):
         return built
 
     def absence(self) -> str | None:
-        if self.context.findings() or self._transport.marks.impression or super().absence() is None:
+        if (
+            self.context.review_marks()
+            or self._transport.marks.impression
+            or super().absence() is None
+        ):
             return None
         return "No event so far. M adds a marker, and F1 lists the keys."
 
@@ -59,7 +63,7 @@ class ReviewEventsPanel(EventsPanel):
         # Only so many markers are listed, and they are those around the page.
         crowded = len(context.feed.history.markers) > MOST_OF_A_KIND
         around = int(context.page_end_s) if crowded else None
-        marks = (self._transport.marks.revision, context.findings(), context.cursor.chosen)
+        marks = (self._transport.marks.revision, context.review_marks(), context.cursor.chosen)
         return context.feed.history.recorded, marks, around
 
     def present(self) -> None:
@@ -77,7 +81,7 @@ class ReviewEventsPanel(EventsPanel):
     def entries(self) -> list[Entry]:
         context, history = self.context, self.context.feed.history
         detected = {seizure.onset_s: seizure for seizure in history.seizures}
-        marks = [*context.findings(), *map(Mark.of, self.markers())]
+        marks = [*context.review_marks(), *map(Mark.of, self.markers())]
         raised = [event for event in history.alarm_log if event.state == "raised"]
         faults = [event for event in raised if event.alarm.technical]
         status = [event for event in raised if event.alarm.kind == "status"]

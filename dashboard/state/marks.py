@@ -108,7 +108,7 @@ class MarkStore(Protocol):
     """
 
     @property
-    def findings(self) -> Sequence[Mark]:
+    def spans(self) -> Sequence[Mark]:
         """Every mark that is not a marker, in order of onset."""
 
     @property

@@ -72,7 +72,7 @@ class CorrectedMarks:
         return self._file.corrections
 
     @property
-    def findings(self) -> list[Mark]:
+    def spans(self) -> list[Mark]:
         self._update_verdicts()
         return self._marks
 
@@ -193,12 +193,12 @@ class CorrectedMarks:
     def _track_change(self, edit: Callable[[], None]) -> Change:
         """Run an edit, and return the earliest mark that it removed and that it added."""
         self.refresh()
-        findings, markers = set(self.findings), set(self._history.markers)
+        spans, markers = set(self.spans), set(self._history.markers)
         edit()
         self._show_markers()
-        now_findings, now_markers = set(self.findings), set(self._history.markers)
-        removed = [*(findings - now_findings), *map(Mark.of, markers - now_markers)]
-        added = [*(now_findings - findings), *map(Mark.of, now_markers - markers)]
+        now_spans, now_markers = set(self.spans), set(self._history.markers)
+        removed = [*(spans - now_spans), *map(Mark.of, markers - now_markers)]
+        added = [*(now_spans - spans), *map(Mark.of, now_markers - markers)]
         first = partial(min, key=lambda mark: mark.onset_s, default=None)
         return Change(first(removed), first(added))
 

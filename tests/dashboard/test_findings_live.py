@@ -228,7 +228,7 @@ def test_a_review_shows_the_whole_runs_findings_and_which_were_rejected(bench, t
         bar = chart.findings.bar(episode)
         rig.click(chart, bar.center())
         assert rig.window.background.shown.under_way.startswith("Burst suppression")
-        [mark] = [m for m in rig.context.findings() if m.title == episode.finding.title]
+        [mark] = [m for m in rig.context.review_marks() if m.title == episode.finding.title]
         review.marks.change(mark, mark.judged("rejected"))
         rig.panel("Trends")
         assert not has_colour(pixels(chart)[round(bar.top()) : round(bar.bottom())], colour)

@@ -108,7 +108,7 @@ def test_the_review_of_a_bare_recording_passes_to_its_analysis(reviewing, tmp_pa
     rig = reviewing(recording, ONLY).press("J", "Y", "X")
     written(rig, "Abnormal.").accept()
     results = analyze(recording, only=ONLY)
-    assert [mark.finding for mark in rig.context.findings()] == list(results.findings)
+    assert [mark.finding for mark in rig.context.review_marks()] == list(results.findings)
     assert (results.finding_verdicts, results.impression) == (
         ("confirmed", "rejected"),
         "Abnormal.",
