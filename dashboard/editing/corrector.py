@@ -40,12 +40,12 @@ class Corrector:
     @property
     def reported(self) -> list[Mark]:
         """The alerts and the findings, whatever their verdict."""
-        return [mark for mark in self.store.findings if mark.verdict]
+        return [mark for mark in self.store.spans if mark.verdict]
 
     @property
     def waiting(self) -> list[Mark]:
         """The alerts and the findings that still await a verdict."""
-        return [mark for mark in self.store.findings if mark.verdict == "unreviewed"]
+        return [mark for mark in self.store.spans if mark.verdict == "unreviewed"]
 
     @property
     def nouns(self) -> list[str]:
