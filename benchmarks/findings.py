@@ -5,7 +5,6 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ from benchmarks import harness
 from benchmarks.processor_cost import cost_table
 from eegmon.research.seizure import synthetic
 from processors.engine.pipeline import Pipeline
-from processors.findings.leads import Head
 from processors.findings.processor import FindingsProcessor, FindingsSettings
 from processors.findings.results import Finding
 from processors.findings.summary import FindingsSummary
@@ -194,34 +192,45 @@ def plant_attenuation(eeg: Eeg, rng: np.random.Generator) -> Planted:
     return samples, side, None, choices
 
 
-def with_wave(
-    eeg: Eeg, wave: FloatArray, rng: np.random.Generator, in_leads: bool = False
-) -> tuple[FloatArray, str, str]:
+def with_wave(eeg: Eeg, wave: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, str, str]:
     """Add a wave with a random field, and return its side and the field's name too."""
     field = (patterns.focal, patterns.hemispheric, patterns.generalised)[rng.integers(3)]
     side = "both" if field is patterns.generalised else str(rng.choice(["left", "right"]))
     wave = wave * patterns.during(eeg.samples, eeg.rate_hz, SPAN_S)
     shares = field(eeg.description.channels, side, rng)
-    if in_leads:
-        shares /= np.abs(Head.of(eeg.description.channels).montage.matrix @ shares).max()
     return eeg.samples + np.outer(shares, wave), side, field.__name__
 
 
-def plant_periodic_discharges(
-    eeg: Eeg, rng: np.random.Generator, in_leads: bool = False
-) -> Planted:
+def plant_broad_discharges(eeg: Eeg, rng: np.random.Generator) -> Planted:
+    """The discharges are 80–160 µV in the largest recorded channel, whatever the background."""
+    lateral = str(rng.choice(["left", "right"]))
+    fields = [(patterns.uneven, lateral), (patterns.temporal, lateral)]
+    fields += [(patterns.uneven, "both"), (patterns.sloping, "both")]
+    field, side = fields[rng.integers(len(fields))]
+    shares = field(eeg.description.channels, side, rng)
+    hz, height_uv = rng.uniform(0.5, 2.5), rng.uniform(80, 160)
+    name = str(rng.choice(list(patterns.WAVEFORMS)))
+    wave = patterns.recurring(eeg.samples, eeg.rate_hz, hz, patterns.WAVEFORMS[name], rng)
+    wave *= height_uv * patterns.during(eeg.samples, eeg.rate_hz, SPAN_S)
+    samples = eeg.samples + np.outer(shares / np.abs(shares).max(), wave)
+    usual_uv = patterns.usual_range_uv(eeg.samples, eeg.rate_hz)
+    choices = {"uv": height_uv, "usual": usual_uv, "field": field.__name__, "waveform": name}
+    return samples, side, hz, choices
+
+
+def plant_periodic_discharges(eeg: Eeg, rng: np.random.Generator) -> Planted:
     """The discharges are 80–250 µV, and at least one and a half times the background's range."""
     hz, usual_uv = rng.uniform(0.5, 2.5), patterns.usual_range_uv(eeg.samples, eeg.rate_hz)
     choices = {"sd_s": rng.uniform(0.015, 0.06), "jitter": rng.uniform(0, 0.2)}
     choices["slow_wave"] = rng.choice([0, rng.uniform(0.3, 0.6)])
     height_uv = max(rng.uniform(80, 250), 1.5 * usual_uv)
     wave = height_uv * patterns.discharges(eeg.samples, eeg.rate_hz, hz, rng=rng, **choices)
-    samples, side, field = with_wave(eeg, wave, rng, in_leads)
+    samples, side, field = with_wave(eeg, wave, rng)
     return samples, side, hz, choices | {"uv": height_uv, "usual": usual_uv, "field": field}
 
 
 def plant_rhythmic_delta(eeg: Eeg, rng: np.random.Generator) -> Planted:
-    hz = rng.uniform(1, 2.5)
+    hz = rng.uniform(1, 4)
     height_uv = rng.uniform(1, 2) * patterns.usual_range_uv(eeg.samples, eeg.rate_hz)
     wave = height_uv * patterns.rhythm(eeg.samples, eeg.rate_hz, hz, rng)
     samples, side, field = with_wave(eeg, wave, rng)
@@ -232,10 +241,8 @@ PLANTS = {
     "suppression": plant_suppression,
     "burst_suppression": plant_burst_suppression,
     "attenuation": plant_attenuation,
-    "periodic_discharges, sized in the largest lead": partial(
-        plant_periodic_discharges, in_leads=True
-    ),
-    "periodic_discharges, sized at the electrode": plant_periodic_discharges,
+    "periodic_discharges, broad and of a fixed size": plant_broad_discharges,
+    "periodic_discharges, above the background": plant_periodic_discharges,
     "rhythmic_delta": plant_rhythmic_delta,
 }
 

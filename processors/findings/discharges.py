@@ -1,11 +1,13 @@
 """Finds periodic discharges: one brief waveform that recurs evenly, with intervals between.
 
-Each side's envelope gives the times of possible discharges. Those that are evenly spaced are then
-aligned and averaged, and the average must have the shape and the field of a discharge.
+The peaks of an envelope give the times of possible discharges. Blunt ones are sought in each side's
+leads, and sharp ones in spatially filtered sources. Those that are evenly spaced are then aligned
+and averaged, and the average must have the shape and the field of a discharge.
 """
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,128 +17,146 @@ from scipy.signal import find_peaks, peak_widths
 
 from processors.dsp.statistics import centred, means, quantile, standard_deviations
 from processors.findings.episodes import Sighting
-from processors.findings.leads import FEWEST_FOR_A_FIELD, Page
+from processors.findings.leads import Page
+from processors.findings.sources import beamformed, peaked_sources
 from processors.quality.heart import Heartbeat
-from streamer.values import BoolArray, FloatArray, IntArray
+from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 
 _CYCLES = 6
 _INTERVAL_CHANGE, _EVEN_SHARE = 1.5, 0.75
 _SLOWEST_HZ = 0.4
 # Blunt discharges stand out below the alpha rhythm, and sharp ones above delta. Each band rises
 # between its first two corners, and falls between the last two.
-_BANDS_HZ = ((1.0, 3.5, 6.0, 8.5), (2.0, 9.0, 18.0, 28.0))
+_BLUNT_HZ, _SHARP_HZ = (1.0, 3.5, 6.0, 8.5), (3.0, 7.0, 14.0, 20.0)
+_HIGHEST_ENVELOPE, _COMPARED_LEADS = 10.0, 4
+# Blinks and an ECG may take the first two sources.
+_SOURCES = 3
 _CLOSEST_S = 0.2
-_HIGHEST_ENVELOPE = 10.0
 _PROMINENCE_SHARE, _PROMINENCE_RANKS = 0.45, (5, 15)
 _OVER_INTERVAL = 1.6
 # A sine wave is above half its height for a third of each cycle.
 _CYCLE_SHARE = 0.3
 # Waves with little interval between them are rhythmic delta, unless they are very much alike.
 _BLUNT_CYCLE_SHARE, _CLEAR_INTERVAL, _CLOSE_LIKENESS = 0.17, 2.2, 0.9
-_COMPARED_LEADS = 4
-_HALF_WAVE_S, _SHIFT_S = 0.2, 0.08
-_LIKENESS = 0.7
-_FIELD_LEADS, _FIELD_LIKENESS = 5, 0.55
+_HALF_WAVE_S, _SHIFT_S, _HALF_AVERAGE_S = 0.2, 0.08, 0.25
+_LIKENESS, _BROADBAND_LIKENESS = 0.7, 0.8
 _CHANGE_PER_CYCLE, _FLAT_INTERVAL = 0.025, 9.0
-_FASTEST_BLINKS_HZ = 1.6
+_FASTEST_BLINKS_HZ, _NARROWEST_BLINK_S = 1.6, 0.05
 _SMALLEST_UV = 35.0
 _MOST_PHASES = 4
 _SPREAD_SHARE, _CLARITY_SHARE = 0.3, 0.6
 # These are widths at half height. An R wave is narrower, and a K-complex or a blink is wider.
 _R_WAVE_S, _WIDEST_S, _SHARP_S = 0.028, 0.15, 0.07
 # A pop rises far more steeply than it falls. Less is enough if it rises suddenly.
-_POP_SLOPE_RATIO, _SUDDEN_SLOPE_RATIO, _SUDDEN_S = 3.0, 1.6, 0.015
-_QRS_S, _QRS_ENERGY_SHARE = 0.06, 0.55
+_POP_SLOPE_RATIO, _SUDDEN_SLOPE_RATIO, _SUDDEN_S = 3.0, 1.1, 0.015
+_QRS_S, _QRS_ENERGY_SHARE, _PLAIN_SPIKE = 0.06, 0.65, 0.75
 _LARGE_BEAT_UV = 50.0
 
 
-class _Train(NamedTuple):
-    """Evenly spaced peaks of an envelope."""
+class _View(NamedTuple):
+    """A filtered form of a page, in which discharges may stand out."""
 
-    contrast: float
-    """The peaks' height over the envelope between them."""
-    band: int
-    rows: IntArray
-    """The leads in which the peaks stand out most."""
-    peaks: IntArray
-    """The peaks' places, in samples of the envelope."""
+    traces: FloatArray
+    """The (trace, sample) signals at the page's coarse rate, the clearest first."""
+    envelope: FloatArray
+    """The (sample,) envelope, at half that rate."""
 
 
 class _Run(NamedTuple):
     """Evenly spaced waves of one form."""
 
     places: IntArray
-    """The waves' places, in samples of the page."""
-    row: int
-    """A lead that shows them well."""
+    """The waves' places, in coarse samples."""
+    frequency_hz: float
     contrast: float
+    """The waves' height over the envelope between them."""
     likeness: float
     """The correlation with their average that two thirds of them reach."""
 
 
 def find_discharges(page: Page, usable: BoolArray) -> Sighting | None:
-    """Find the clearest run of periodic discharges in a page's (lead,) usable leads, if any."""
-    head = page.head
-    rows = np.flatnonzero(usable & ~head.near_eyes if head.tells_eyes else usable)
-    if not len(rows):
-        return None
-    count = page.coarse.shape[1]
-    half = fft.next_fast_len((count + 1) // 2)
-    spectra = fft.rfft(page.coarse[rows], 2 * half)[:, :half]
-    spectra = spectra * _band_gains(half, page.rate_hz / page.step)
-    # The positive frequencies alone give the analytic signal, at half the rate.
-    envelopes = np.abs(fft.ifft(spectra)[..., : count // 2])
-    groups = ~head.halves[::-1, rows] if len(head.halves) > 1 else head.halves[:, rows]
-    trains = _trains(envelopes, groups, page.rate_hz / page.step / 2)
-    for train in sorted(trains, key=lambda train: -train.contrast):
-        filtered = fft.irfft(spectra[train.band, train.rows], 2 * half)[:, :count]
-        places, likeness = _aligned(filtered, 2 * train.peaks, page.rate_hz / page.step)
-        if likeness >= _LIKENESS and len(places) > _CYCLES:
-            run = _Run(places * page.step, rows[train.rows[0]], train.contrast, likeness)
-            sighting = _examine(page, usable, run)
-            if sighting:
-                return sighting
+    """Find a run of periodic discharges in a page's (lead,) usable leads, if there is one."""
+    for view in chain(_side_views(page, usable), _source_views(page, usable)):
+        run = _find_run(view, page.coarse_rate_hz)
+        sighting = run and _examine(page, usable, view.traces[0], run)
+        if sighting:
+            return sighting
     return None
 
 
 def may_be_discharges(heart: Heartbeat, rate_hz: float) -> bool:
-    """Whether what was recognised as an ECG is too wide and large to be subtracted unexamined."""
-    peak = int(heart.wave.argmax())
-    if heart.wave[peak] < 0.5 or np.abs(heart.field_uv).max() < _LARGE_BEAT_UV:
+    """Whether what was recognised as an ECG is large, and is wide or has a slow wave."""
+    half = round(_HALF_AVERAGE_S * rate_hz)
+    start = int(heart.wave[half:-half].argmax())
+    beat = heart.wave[start : start + 2 * half + 1]
+    if beat[half] < 0.5 or np.abs(heart.field_uv).max() < _LARGE_BEAT_UV:
         return False
-    return _width(heart.wave, peak) > _R_WAVE_S * rate_hz
+    return _width(beat, half) > _R_WAVE_S * rate_hz or not _is_brief(beat, rate_hz)
 
 
-@lru_cache(maxsize=16)
-def _band_gains(bins: int, rate_hz: float) -> FloatArray:
-    """Give the gain of each of `_BANDS_HZ` up to half the rate, as (band, 1, frequency)."""
-    hz = np.arange(bins) * rate_hz / (2 * bins)
-    return np.array([[np.interp(hz, corners, (0, 1, 1, 0))] for corners in _BANDS_HZ], np.float32)
-
-
-def _trains(envelopes: FloatArray, groups: BoolArray, rate_hz: float) -> Iterator[_Train]:
-    """Find even peaks in (band, lead, sample) envelopes, pooled over each (group, lead) mask.
+def _side_views(page: Page, usable: BoolArray) -> Iterator[_View]:
+    """Pool the blunt band's envelopes over each side, with the midline.
 
     A lead counts by its size, and by how far its envelope's upper tenth stands above the rest.
     """
-    ordered = np.sort(envelopes[..., ::2])
-    usual = ordered[..., ordered.shape[2] // 3] + np.float32(1e-20)
-    relative = np.minimum(envelopes / usual[..., None], _HIGHEST_ENVELOPE)
-    upper = np.minimum(means(ordered[..., -ordered.shape[2] // 10 :]) / usual, _HIGHEST_ENVELOPE)
-    weights = groups * (upper**3 * usual / usual.max())[:, None]
-    for band, pooled in enumerate(weights @ relative):
-        for group, envelope in enumerate(pooled):
-            envelope = envelope[:-2] + 2 * envelope[1:-1] + envelope[2:]
-            peaks = _even_peaks(envelope, rate_hz)
-            if peaks is None:
-                continue
-            between = np.sort(envelope[peaks[0] : peaks[-1]])
-            contrast = np.sort(envelope[peaks])[len(peaks) // 2] / between[len(between) // 4]
-            if contrast >= _OVER_INTERVAL:
-                heights = means(relative[band][:, peaks + 1]) * weights[band, group] ** 0.25
-                order = np.argsort(-heights, kind="stable")[:_COMPARED_LEADS]
-                rows = order[heights[order] >= 0.6 * heights.max()]
-                yield _Train(float(contrast), band, rows, peaks + 1)
+    head = page.head
+    rows = np.flatnonzero(usable & ~head.near_eyes if head.tells_eyes else usable)
+    if not len(rows):
+        return
+    spectra = _band_spectra(page, rows, _BLUNT_HZ)
+    envelopes = _envelopes(spectra)
+    ordered = np.sort(envelopes[:, ::2])
+    usual = ordered[:, ordered.shape[1] // 3] + np.float32(1e-20)
+    relative = np.minimum(envelopes / usual[:, None], _HIGHEST_ENVELOPE)
+    upper = np.minimum(means(ordered[:, -ordered.shape[1] // 10 :]) / usual, _HIGHEST_ENVELOPE)
+    groups = ~head.halves[::-1, rows] if len(head.halves) > 1 else head.halves[:, rows]
+    for weights in groups * (upper**3 * usual / usual.max()):
+        best = np.argsort(-weights, kind="stable")[:_COMPARED_LEADS]
+        yield _View(fft.irfft(spectra[best]), weights @ relative)
+
+
+def _source_views(page: Page, usable: BoolArray) -> Iterator[_View]:
+    """Unmix the sharp band's most peaked sources, which a large background may hide in any lead."""
+    rows = np.flatnonzero(usable & page.head.recorded)
+    if len(rows):
+        sources = peaked_sources(fft.irfft(_band_spectra(page, rows, _SHARP_HZ)))
+        for source in islice(sources, _SOURCES):
+            yield _View(source[None], _envelopes(fft.rfft(source)))
+
+
+def _band_spectra(page: Page, rows: IntArray, corners_hz: tuple[float, ...]) -> ComplexArray:
+    """Transform these leads, padded to an even and fast length, and keep one band of them."""
+    length = 2 * fft.next_fast_len((page.coarse.shape[1] + 1) // 2)
+    gains = _band_gains(length, page.coarse_rate_hz, corners_hz)
+    return np.asarray(fft.rfft(page.coarse[rows], length) * gains)
+
+
+@lru_cache(maxsize=16)
+def _band_gains(length: int, rate_hz: float, corners_hz: tuple[float, ...]) -> FloatArray:
+    hz = fft.rfftfreq(length, 1 / rate_hz)
+    return np.asarray(np.interp(hz, corners_hz, (0, 1, 1, 0)), np.float32)
+
+
+def _envelopes(spectra: ComplexArray) -> FloatArray:
+    """Compute envelopes at half the rate, from the analytic signal of the positive frequencies."""
+    return np.asarray(np.abs(fft.ifft(spectra[..., :-1])))
+
+
+def _find_run(view: _View, rate_hz: float) -> _Run | None:
+    """Find peaks in a view that are evenly spaced, stand clear and have one form."""
+    envelope = np.convolve(view.envelope, (1, 2, 1), "same")
+    peaks = _even_peaks(envelope, rate_hz / 2)
+    if peaks is None:
+        return None
+    between = np.sort(envelope[peaks[0] : peaks[-1]])
+    contrast = float(np.sort(envelope[peaks])[len(peaks) // 2] / between[len(between) // 4])
+    if contrast < _OVER_INTERVAL:
+        return None
+    places, likeness = _aligned(view.traces, 2 * peaks, rate_hz)
+    if likeness < _LIKENESS or len(places) <= _CYCLES:
+        return None
+    frequency_hz = _frequency_hz(np.diff(places) / rate_hz, contrast)
+    return _Run(places, frequency_hz, contrast, likeness) if frequency_hz else None
 
 
 def _even_peaks(envelope: FloatArray, rate_hz: float) -> IntArray | None:
@@ -194,55 +214,58 @@ def _aligned(filtered: FloatArray, places: IntArray, rate_hz: float) -> tuple[In
     return (places + shifts - reach)[inside], float(np.sort(likeness)[len(likeness) // 3])
 
 
-def _examine(page: Page, usable: BoolArray, run: _Run) -> Sighting | None:
-    """Average a run of waves, and describe them if they are discharges."""
-    places = run.places
-    frequency_hz = _frequency_hz(np.diff(places) / page.rate_hz, run.contrast)
-    if not frequency_hz:
-        return None
-    head, half = page.head, round(1.25 * _HALF_WAVE_S * page.rate_hz)
-    reach = page.step
-    whole = places[(places >= half + reach) & (places < page.samples.shape[1] - half - reach)]
-    pieces = sliding_window_view(page.samples, 2 * half + 1, axis=1)
-    # Aligned to the sample, the average keeps the steep edge of a pop and the width of an R wave.
-    shifted = pieces[run.row, (whole - half)[:, None] + np.arange(-reach, reach + 1)]
-    shifts = (shifted @ shifted[:, reach].mean(axis=0)).argmax(axis=1) - reach
-    waves = pieces[:, whole - half + shifts]
-    average = centred(waves.mean(axis=1))
+def _examine(page: Page, usable: BoolArray, trace: FloatArray, run: _Run) -> Sighting | None:
+    """Average a run of waves that was found in a (sample,) trace, and describe any discharges."""
+    head, half = page.head, round(_HALF_AVERAGE_S * page.coarse_rate_hz)
+    whole = run.places[(run.places > half) & (run.places < page.coarse.shape[1] - half - 1)]
+    around = whole[:, None] + np.arange(-half, half + 1)
+    average = centred(page.coarse[:, around].mean(axis=1))
     heights_uv = np.ptp(average, axis=1) * usable
     if page.calibrated and heights_uv.max() < _SMALLEST_UV:
         return None
-    # The waveform must also recur in the unfiltered leads around it, which chance does not manage.
-    sizes = standard_deviations(page.coarse) + np.float32(1e-20)
-    clarity = standard_deviations(average) / sizes * usable
-    rows = np.argsort(-clarity, kind="stable")[: min(_FIELD_LEADS, max(usable.sum() // 3, 1))]
-    beats = (waves[rows] / sizes[rows, None, None]).transpose(1, 0, 2).reshape(len(whole), -1)
-    if quantile(_likeness(beats), 1 / 3) < _FIELD_LIKENESS:
-        return None
     # Projected on one waveform, the background that is left in the average counts for little.
-    wave = (average @ average[run.row] * usable) @ average
-    signed_field = average @ wave
+    signed_field = average @ trace[around].mean(axis=0)
+    # The waveform must also recur outside the band that found it, which chance does not manage.
+    recorded = usable & head.recorded
+    source = beamformed(page.coarse[recorded], signed_field[recorded])
+    if quantile(_likeness(centred(source[around])), 1 / 3) < _BROADBAND_LIKENESS:
+        return None
     field = np.abs(signed_field)
-    side = head.side_of(field, usable)
+    clarity = standard_deviations(average) / (standard_deviations(page.coarse) + 1e-20)
+    wave = _fine_average((signed_field / field.max() * usable) @ page.samples, around, page.step)
+    width_s = _discharge_width_s(wave, page.rate_hz)
+    like_blinks = run.frequency_hz < _FASTEST_BLINKS_HZ and width_s > _NARROWEST_BLINK_S
     if (
-        head.is_of_the_eyes(field, usable, wary=frequency_hz < _FASTEST_BLINKS_HZ)
+        head.is_of_the_eyes(signed_field, usable, wary=like_blinks)
         or head.is_of_one_electrode(field, usable, _SPREAD_SHARE)
         or head.is_of_one_electrode(clarity, usable, _CLARITY_SHARE)
         or head.is_opposed(signed_field, usable)
     ):
         return None
-    width_s = _discharge_width_s(wave, page.rate_hz)
+    # A wave as narrow as an R wave must be plain in some lead, and unlike an ECG in another way.
+    unlike_ecg = head.spares_a_side(field, recorded) or not _is_brief(wave, page.rate_hz)
+    if width_s <= _R_WAVE_S and not (unlike_ecg and clarity[usable].max() >= _PLAIN_SPIKE):
+        return None
     stereotyped = run.likeness >= _CLOSE_LIKENESS
     cycle_share = _CYCLE_SHARE if stereotyped else _BLUNT_CYCLE_SHARE
-    widest_s = min(_WIDEST_S if head.tells_eyes else _SHARP_S, cycle_share / frequency_hz)
-    if width_s <= _R_WAVE_S and side not in ("left", "right") and _is_brief(wave, page.rate_hz):
-        return None
-    has_field = usable.sum() >= FEWEST_FOR_A_FIELD
-    convincing = stereotyped or (has_field and run.contrast >= _CLEAR_INTERVAL)
+    widest_s = min(_WIDEST_S if head.tells_eyes else _SHARP_S, cycle_share / run.frequency_hz)
+    convincing = stereotyped or (head.shows_fields(usable) and run.contrast >= _CLEAR_INTERVAL)
     if not (convincing and width_s <= widest_s):
         return None
-    first_s, last_s = (page.start_s + places[[0, -1]] / page.rate_hz).tolist()
-    return Sighting(first_s, last_s, side, head.strongest(heights_uv), frequency_hz)
+    first_s, last_s = (page.start_s + run.places[[0, -1]] / page.coarse_rate_hz).tolist()
+    side = head.side_of(signed_field, usable)
+    return Sighting(first_s, last_s, side, head.strongest(heights_uv), run.frequency_hz)
+
+
+def _fine_average(trace: FloatArray, around: IntArray, step: int) -> FloatArray:
+    """Average a full-rate (sample,) trace over the coarse (wave, lag) places.
+
+    Aligned to the sample, the average keeps the steep edge of a pop and the width of an R wave.
+    """
+    starts = step * around[:, :1] + np.arange(-step, step + 1)
+    shifted = sliding_window_view(trace, step * around.shape[1])[starts]
+    shifts = (shifted @ shifted[:, step].mean(axis=0)).argmax(axis=1)
+    return centred(shifted[np.arange(len(shifts)), shifts].mean(axis=0))
 
 
 def _frequency_hz(intervals_s: FloatArray, contrast: float) -> float | None:
@@ -272,12 +295,9 @@ def _discharge_width_s(wave: FloatArray, rate_hz: float) -> float:
     tall = np.sign(wave) * (np.abs(wave) > np.abs(wave).max() / 2)
     phases = 1 + np.count_nonzero(np.diff(tall[tall != 0]))
     slopes = np.diff(wave)
-    gentler, steeper = sorted((slopes.max(), -slopes.min()))
-    sudden = steeper * _SUDDEN_S * rate_hz > np.abs(wave).max()
-    if (
-        phases > _MOST_PHASES
-        or steeper > (_SUDDEN_SLOPE_RATIO if sudden else _POP_SLOPE_RATIO) * gentler
-    ):
+    rise, fall = np.abs(slopes[sorted((slopes.argmax(), slopes.argmin()))])
+    sudden = rise * _SUDDEN_S * rate_hz > np.abs(wave).max()
+    if phases > _MOST_PHASES or rise > (_SUDDEN_SLOPE_RATIO if sudden else _POP_SLOPE_RATIO) * fall:
         return np.inf
     # The sharpest of the tall phases counts, since a slow wave may be the larger.
     upright = np.concatenate([wave, -wave])

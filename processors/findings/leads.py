@@ -1,4 +1,8 @@
-"""The leads that the findings read, and what a wave's field over them says about its source."""
+"""The leads that the findings read, and what a wave's field over them says about its source.
+
+A referential cap is read both as pairs and as electrodes. A broad field cancels in the pairs, and
+the electrodes all carry whatever reaches the reference.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -16,13 +20,14 @@ from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
 # A wave that is even over one hemisphere cancels in that side's chains, but not in these.
 _CROSS_PAIRS = (("F3", "Fz"), ("F4", "Fz"), ("P3", "Pz"), ("P4", "Pz"))
-FEWEST_FOR_A_FIELD = 5
-"""The number of leads from which a wave's spread over them says where it comes from."""
+_FEWEST_FOR_A_FIELD = 5
 _LATERALISED = 1.6
+_ALIKE = 2 * _LATERALISED / (1 + _LATERALISED**2)
 _INVOLVED_SHARE = 0.5
+_LEAST_FALL, _FOREHEAD_OVER_REAR = 0.4, 1.7
 _EYES_OVER_OTHERS, _OTHER_EYE_SHARE = 1.4, 0.2
 _EYES_OVER_FRONT, _EYES_OVER_REAR, _EVEN_EYES_SHARE = 0.75, 2.5, 0.4
-_DEAD_SHARE, _OPPOSED_SHARE = 0.04, 0.5
+_DEAD_SHARE, _SPARED_SHARE, _OPPOSED_SHARE = 0.04, 0.3, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +36,35 @@ class Head:
 
     montage: Montage
     chained: int
-    """The number of first leads in which voltage is measured. The others cross to the midline."""
+    """The number of first leads in which voltage is measured. The next cross to the midline."""
+    derived: int
+    """The number of those leads together. Any others are their electrodes, as recorded."""
 
     @classmethod
     def of(cls, channels: Sequence[Channel], dead: Collection[str] = ()) -> "Head":
-        """Pair the channels as the seizure detector does, and add leads towards the midline."""
-        montage = choose_leads(channels, dead).montage
-        chained = len(montage.channels)
-        if montage.channels != tuple(channels):
-            cross = bipolar("cross", _CROSS_PAIRS, channels)
-            new = [row for row, name in enumerate(cross.names) if name not in montage.names]
-            if new:
-                leads = montage.channels + tuple(cross.channels[row] for row in new)
-                montage = Montage("leads", leads, np.vstack([montage.matrix, cross.matrix[new]]))
-        return cls(montage, chained)
+        """Pair the channels as the seizure detector does, and add leads that show broad fields."""
+        chains = choose_leads(channels, dead).montage
+        leads, matrix = chains.channels, chains.matrix
+        if leads == tuple(channels):
+            return cls(chains, len(leads), len(leads))
+        cross = bipolar("cross", _CROSS_PAIRS, channels)
+        new = [row for row, name in enumerate(cross.names) if name not in chains.names]
+        leads += tuple(cross.channels[row] for row in new)
+        matrix = np.vstack([matrix, cross.matrix[new]])
+        used = np.flatnonzero(matrix.any(axis=0)).tolist()
+        matrix = np.vstack([matrix, np.eye(len(channels), dtype=matrix.dtype)[used]])
+        montage = Montage("leads", leads + tuple(channels[row] for row in used), matrix)
+        return cls(montage, len(chains.channels), len(leads))
+
+    @cached_property
+    def electrodes(self) -> BoolArray:
+        """The mask of the leads that are the pairs' electrodes, against the reference."""
+        return np.arange(len(self.montage.channels)) >= self.derived
+
+    @cached_property
+    def recorded(self) -> BoolArray:
+        """The mask of the leads that are recorded channels, of which any others are made."""
+        return self.electrodes if self.electrodes.any() else ~self.electrodes
 
     @cached_property
     def sides(self) -> BoolArray:
@@ -63,6 +83,11 @@ class Head:
         return mirror_pairs(self.montage.channels[: self.chained])
 
     @cached_property
+    def _electrode_pairs(self) -> IntArray:
+        """The rows of the electrodes that mirror each other, as (pair, side)."""
+        return self.derived + mirror_pairs(self.montage.channels[self.derived :])
+
+    @cached_property
     def near_eyes(self) -> BoolArray:
         """The mask of the leads with an electrode on the forehead."""
         return np.array([near_the_eyes(lead) for lead in self.montage.channels])
@@ -73,7 +98,7 @@ class Head:
 
         A few referential channels may have their reference on the forehead, as a headband has.
         """
-        leads = self.montage.channels
+        leads = self.montage.channels[: self.derived]
         placed = all(lead.electrode for lead in leads)
         paired = sum(bool(lead.reference) for lead in leads) > len(leads) / 2
         mostly_placed = sum(bool(lead.electrode) for lead in leads) > 0.75 * len(leads)
@@ -94,36 +119,70 @@ class Head:
         electrodes = sorted({end for pair in ends for end in pair if end})
         return np.array([[electrode in pair for pair in ends] for electrode in electrodes])
 
+    def shows_fields(self, usable: BoolArray) -> bool:
+        """Whether enough leads are usable for a wave's spread to say where it comes from."""
+        return bool(usable[: self.derived].sum() >= _FEWEST_FOR_A_FIELD)
+
     def covers_both_sides(self, usable: BoolArray) -> bool:
         """Whether each side has a usable lead, and at least a third as many as the other."""
-        counts = (self.sides & usable).sum(axis=1)
+        counts = (self.sides & usable)[:, : self.derived].sum(axis=1)
         return bool(counts.min() >= max(counts.max() / 3, 1))
 
-    def side_of(self, field: FloatArray, usable: BoolArray) -> FindingSide | None:
-        """Name the side on which a (lead,) field is clearly larger, or else `both`."""
+    def side_of(self, signed_field: FloatArray, usable: BoolArray) -> FindingSide | None:
+        """Name the side on which a (lead,) field is clearly larger, or else `both`.
+
+        The electrodes say whether the sides are alike. If not, the pairs are asked first which is
+        the larger, since a reference that picks up the wave puts it on the other side too.
+        """
         if not self.covers_both_sides(usable):
             return None
-        left, right = np.linalg.norm(np.sort(self.sides * usable * field)[:, -3:], axis=1)
-        if max(left, right) < _LATERALISED * min(left, right):
-            return "both"
-        return "left" if left > right else "right"
+        if _agreement(signed_field, self._electrode_pairs, usable) < _ALIKE:
+            fields = self.sides * usable * np.abs(signed_field)
+            for leads in (~self.electrodes, self.electrodes):
+                left, right = np.linalg.norm(np.sort(fields * leads)[:, -3:], axis=1)
+                if max(left, right) > _LATERALISED * min(left, right):
+                    return "left" if left > right else "right"
+        return "both"
+
+    def spares_a_side(self, field: FloatArray, usable: BoolArray) -> bool:
+        """Whether a (lead,) field hardly reaches one side, although that side has usable leads."""
+        lesser, greater = sorted((self.sides * usable * field).max(axis=1))
+        return bool(0 < lesser < _SPARED_SHARE * greater)
 
     def strongest(self, field: FloatArray) -> tuple[str, ...]:
-        """Name the leads with at least half of a (lead,) field's maximum, strongest first."""
+        """Name the pairs with at least half of a (lead,) field's maximum, strongest first."""
+        field = field[: self.derived]
         rows = np.argsort(-field, kind="stable")[: np.sum(field >= _INVOLVED_SHARE * field.max())]
         return tuple(self.montage.names[row] for row in rows)
 
-    def is_of_the_eyes(self, field: FloatArray, usable: BoolArray, *, wary: bool = False) -> bool:
+    def is_of_the_eyes(
+        self, signed_field: FloatArray, usable: BoolArray, *, wary: bool = False
+    ) -> bool:
         """Whether a (lead,) field is on both sides of the forehead, and falls off steeply behind.
 
-        Leads at the eyes count even if they are not usable, since large blinks can make them so. A
-        `wary` test also takes a field that falls off only behind the frontal leads.
+        The electrodes are asked first. Blinks reach many references too, so the pairs decide what
+        the electrodes leave open. Leads at the eyes count even if they are not usable, since large
+        blinks can make them so. A `wary` test also takes a field that falls off only further back.
         """
+        if not self.tells_eyes:
+            return False
+        field = np.abs(signed_field)
+        front, rear = self.electrodes & self.near_eyes, self.electrodes & self.rear & usable
+        if front.any() and rear.any():
+            fall = abs(signed_field[front].mean() - signed_field[rear].mean())
+            if fall < _LEAST_FALL * field[front].max():
+                return False
+            forehead = (self.halves * front * field).max(axis=1).min()
+            others = field[self.electrodes & usable & ~front].max()
+            largest = forehead > (1 if wary else _EYES_OVER_OTHERS) * others
+            if largest and forehead > _FOREHEAD_OVER_REAR * field[rear].max():
+                return True
+        field *= ~self.electrodes
         at_eyes = (self.halves & self.near_eyes) * field
         # A side without any trace of the wave may be dead, and so says nothing.
         alive = (self.halves * field)[:, : self.chained].max(axis=1) > _DEAD_SHARE * field.max()
         at_eyes = at_eyes.max(axis=1)[alive & (at_eyes > 0).any(axis=1)]
-        if not (self.tells_eyes and len(at_eyes)):
+        if not len(at_eyes):
             return False
         lesser, greater = min(at_eyes), max(at_eyes)
         behind = field * (usable & ~self.near_eyes)
@@ -133,16 +192,26 @@ class Head:
         return bool(wary and frontal and greater > _EYES_OVER_REAR * (behind * self.rear).max())
 
     def is_opposed(self, signed_field: FloatArray, usable: BoolArray) -> bool:
-        """Whether a (lead,) field is inverted across the midline, as a glance's or a heart's is."""
-        left, right = signed_field[self.pairs[usable[self.pairs].all(axis=1)].T]
-        return bool(2 * left @ right < -_OPPOSED_SHARE * (left @ left + right @ right))
+        """Whether a (lead,) field is inverted across the midline, as a glance's or a heart's is.
+
+        The electrodes must agree, since an uneven generalised field has gradients of any sign.
+        """
+        in_pairs = _agreement(signed_field, self.pairs, usable)
+        at_electrodes = _agreement(signed_field, self._electrode_pairs, usable)
+        return in_pairs < -_OPPOSED_SHARE and at_electrodes <= 0
 
     def is_of_one_electrode(self, field: FloatArray, usable: BoolArray, share: float) -> bool:
-        """Whether a (lead,) field is under this share of its peak, away from one electrode."""
-        if usable.sum() < FEWEST_FOR_A_FIELD:
+        """Whether a (lead,) field is under this share of its best pair, away from one electrode."""
+        if not self.shows_fields(usable):
             return False
         elsewhere = (field * usable * ~self._touches).max(axis=1)
-        return bool(elsewhere.min() < share * field[usable].max())
+        return bool(elsewhere.min() < share * (field * usable)[: self.derived].max())
+
+
+def _agreement(signed_field: FloatArray, pairs: IntArray, usable: BoolArray) -> float:
+    """Compare a (lead,) field in (pair, side) rows: 1 if equal, -1 if inverted, 0 if unknown."""
+    left, right = signed_field[pairs[usable[pairs].all(axis=1)].T].astype(float)
+    return float(2 * left @ right / (left @ left + right @ right + 1e-300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +220,7 @@ class Page:
 
     head: Head
     samples: FloatArray
-    """The leads in µV, as (lead, sample)."""
+    """The head's leads in µV, as (lead, sample)."""
     rate_hz: float
     end_s: float
     calibrated: bool = True
@@ -165,6 +234,10 @@ class Page:
     def step(self) -> int:
         """The number of samples that make one of `coarse`."""
         return max(round(self.rate_hz / 62), 1)
+
+    @property
+    def coarse_rate_hz(self) -> float:
+        return self.rate_hz / self.step
 
     @cached_property
     def coarse(self) -> FloatArray:

@@ -13,7 +13,6 @@ from processors.findings.continuity import EPOCH_S, Epochs
 from processors.findings.discharges import find_discharges, may_be_discharges
 from processors.findings.episodes import EpisodeTracker, Sighting
 from processors.findings.history import RECENT_S, WINDOW_S, History
-from processors.findings.leads import FEWEST_FOR_A_FIELD
 from processors.findings.results import (
     DEFAULT_ALARMS,
     HOP_S,
@@ -33,8 +32,9 @@ from processors.settings import FrozenSettings
 from streamer.wording import span
 
 _LOWEST_RATE_HZ = 64.0
-# From 2.5 Hz, ten seconds of a pattern are the seizure detector's matter. The rest is tolerance.
-_FASTEST_HZ = 2.7
+# From 2.5 Hz, ten seconds of discharges are the seizure detector's matter. The rest is tolerance.
+_FASTEST_DISCHARGES_HZ = 2.7
+_FASTEST_DELTA_HZ = 4.0
 _USABLE_SHARE = 0.75
 # After one burst of half a second, this much suppression is the guideline's 99 %.
 _NO_MORE_BURSTS_S = 50.0
@@ -106,7 +106,7 @@ class FindingsProcessor(BatchProcessor):
             (Reason.NO_SIDES, not head.covers_both_sides(usable), ()),
             (Reason.NO_POSTERIOR, not history.posterior_usable, ()),
             (Reason.EYES, not head.tells_eyes, ("rhythmic_delta",)),
-            (Reason.FEW_CHANNELS, usable.sum() < FEWEST_FOR_A_FIELD, ()),
+            (Reason.FEW_CHANNELS, not head.shows_fields(usable), ()),
         )
         for reason, holds, kinds in checks:
             if holds and usable.any():
@@ -134,16 +134,16 @@ class FindingsProcessor(BatchProcessor):
         # A sharp discharge may be taken for a pop. The rule tells them apart by their average.
         usable = history.usable(page.end_s - page.start_s, _USABLE_SHARE, with_pops=True)
         discharges = find_discharges(page, usable)
-        self._add("periodic_discharges", self._if_a_finding(discharges))
+        self._add("periodic_discharges", self._if_a_finding(discharges, _FASTEST_DISCHARGES_HZ))
         periodic = discharges or self._trackers["periodic_discharges"].current
         if page.head.tells_eyes and not periodic:
             for before_s in (SPAN_HOP_S, 0.0):
                 rhythm = find_rhythm(page, history.usable(SPAN_S + before_s), before_s)
-                self._add("rhythmic_delta", self._if_a_finding(rhythm))
+                self._add("rhythmic_delta", self._if_a_finding(rhythm, _FASTEST_DELTA_HZ))
 
-    def _if_a_finding(self, sighting: Sighting | None) -> Sighting | None:
-        """Drop a wave that is as fast as a seizure, or is what the ECG's subtraction left."""
-        if not (sighting and sighting.frequency_hz) or sighting.frequency_hz > _FASTEST_HZ:
+    def _if_a_finding(self, sighting: Sighting | None, fastest_hz: float) -> Sighting | None:
+        """Drop a wave that is too fast for its kind, or is what the ECG's subtraction left."""
+        if not (sighting and sighting.frequency_hz) or sighting.frequency_hz > fastest_hz:
             return None
         return None if self._history.keeps_time_with_the_heart(sighting.frequency_hz) else sighting
 

@@ -144,12 +144,14 @@ class BandPowers:
         return Sighting(*self._span(frames), side, names)
 
     def away_from_eyes(self) -> BoolArray:
-        """Mark the usable leads: none if the delta is the eyes', the rear ones if it may be."""
+        """Mark the usable leads off the forehead whose delta is not likely to be the eyes'."""
+        head = self.head
         field, usable = self._on_all_leads(np.sqrt(self._usual[_UPPER_DELTA]))
-        if self.head.is_of_the_eyes(field, usable):
+        if head.is_of_the_eyes(field, usable):
             return np.zeros_like(self.leads)
-        of_the_eyes = self.head.is_of_the_eyes(field, usable, wary=True)
-        return self.leads & self.head.rear[: len(self.leads)] if of_the_eyes else self.leads
+        if head.is_of_the_eyes(field, usable, wary=True):
+            usable &= head.rear
+        return (usable & ~head.near_eyes if head.tells_eyes else usable)[: head.chained]
 
     def slowing(self, leads: BoolArray) -> Sighting | None:
         """Find delta that far outweighs alpha, in some of the usable leads.

@@ -1,5 +1,7 @@
 """Patterns of intensive care, planted in EEG. Samples are (channel, sample) in microvolts."""
 
+from functools import cache
+
 import numpy as np
 from scipy import signal
 
@@ -41,6 +43,24 @@ def generalised(channels, side, rng):
     return on_channels(channels, lambda z: np.exp(-0.5 * (abs(z - place) / width) ** 2))
 
 
+def uneven(channels, side, rng):
+    """Over one side or `both`, with a random share from a half to all at each electrode."""
+    share = cache(lambda z: rng.uniform(0.5, 1))
+    return on_channels(
+        channels, lambda z: share(z) * (side == "both" or SIGNS[side] * z.real > 0.1)
+    )
+
+
+def temporal(channels, side, rng):
+    """Largest at one temple, and falling off smoothly over the whole head."""
+    return on_channels(channels, lambda z: np.exp(-abs(z - 4 * SIGNS[side]) / 3))
+
+
+def sloping(channels, side, rng):
+    """Over the whole head, and falling evenly from the forehead to a third at the back."""
+    return on_channels(channels, lambda z: 0.65 + 0.35 * z.imag / 4)
+
+
 def eyes(channels, steepness=1.6):
     return on_channels(channels, lambda z: np.exp((z.imag - 4) / steepness))
 
@@ -52,17 +72,34 @@ def during(samples, rate_hz, span_s, ramp_s=0.05):
     return np.interp(times(samples, rate_hz), edges_s, [0, 1, 1, 0])
 
 
-def discharges(samples, rate_hz, frequency_hz, sd_s, rng, jitter=0.1, slow_wave=0.0):
-    """(sample,): negative Gaussians of about height 1, each with a slow wave of this share."""
+WAVEFORMS = {
+    "spike and wave": ((1, 0, 0.018), (-0.45, 0.12, 0.06)),
+    "narrow spike and wave": ((1, 0, 0.012), (-0.5, 0.12, 0.06)),
+    "sharp and slow wave": ((1, 0, 0.03), (-0.5, 0.15, 0.08)),
+    "monophasic": ((1, 0, 0.025),),
+    "biphasic": ((0.75, -0.033, 0.025), (-0.75, 0.033, 0.025)),
+    "triphasic": ((-0.3, -0.08, 0.025), (1, 0, 0.035), (-0.4, 0.12, 0.06)),
+}
+"""Each phase's height, its time in seconds and its standard deviation in seconds."""
+
+
+def recurring(samples, rate_hz, frequency_hz, phases, rng, jitter=0.1):
+    """(sample,): a waveform like those of `WAVEFORMS`, negative and varying in size by a fifth."""
     time_s = times(samples, rate_hz)
     count = int(time_s[-1] * frequency_hz * 1.3) + 2
     at = (rng.uniform(1 - jitter, 1 + jitter, count).cumsum() / frequency_hz * rate_hz).astype(int)
     impulses = np.zeros(len(time_s))
     impulses[at[at < len(time_s)]] = rng.uniform(0.8, 1.2, np.sum(at < len(time_s)))
     age_s = np.arange(-round(rate_hz), round(rate_hz) + 1) / rate_hz
+    wave = sum(size * np.exp(-0.5 * ((age_s - at_s) / sd_s) ** 2) for size, at_s, sd_s in phases)
+    return signal.fftconvolve(impulses, -wave, "same")
+
+
+def discharges(samples, rate_hz, frequency_hz, sd_s, rng, jitter=0.1, slow_wave=0.0):
+    """(sample,): negative Gaussians of about height 1, each with a slow wave of this share."""
     slow_s = min(0.08, 0.15 / frequency_hz)
-    wave = slow_wave * np.exp(-0.5 * ((age_s - 1.5 * (sd_s + slow_s)) / slow_s) ** 2)
-    return signal.fftconvolve(impulses, wave - np.exp(-0.5 * (age_s / sd_s) ** 2), "same")
+    phases = (1, 0, sd_s), (-slow_wave, 1.5 * (sd_s + slow_s), slow_s)
+    return recurring(samples, rate_hz, frequency_hz, phases, rng, jitter)
 
 
 def rhythm(samples, rate_hz, frequency_hz, rng):

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from processors.alarm_kinds import plug_in_kind
 from processors.engine.alarms import AlarmEvent
@@ -72,6 +73,18 @@ def discharges(hz=1.0, sd_s=0.025, field=patterns.focal, side="right", slow_wave
     return with_wave(wave, field, side)
 
 
+def shaped(waveform, field, side, height_uv=100):
+    wave = patterns.recurring(rest(), RATE, 1.3, patterns.WAVEFORMS[waveform], rng())
+    return with_wave(height_uv * wave, field, side)
+
+
+def under_a_large_background():
+    """Noise from a frontal and a lateral source, with peaks that are larger than the discharges."""
+    fields = [patterns.eyes(CHANNELS, 4), patterns.temporal(CHANNELS, "left", rng())]
+    sources = 60 * mishaps.band_noise((2, rest().shape[1]), RATE, 1, 10, rng())
+    return shaped("monophasic", patterns.uneven, "left") + np.transpose(fields) @ sources
+
+
 def flattened(flat, samples=None, range_uv=5, **options):
     samples = rest() if samples is None else samples
     return patterns.suppressed(samples, RATE, flat, range_uv, rng(), **options)
@@ -110,6 +123,30 @@ PLANTED = {
         lambda: discharges(1.5, 0.019, patterns.generalised, slow_wave=0),
         *("periodic_discharges", "both", 1.5),
     ),
+    "generalised discharges with uneven shares": (
+        lambda: shaped("triphasic", patterns.uneven, "both"),
+        *("periodic_discharges", "both", 1.3),
+    ),
+    "generalised discharges that nearly cancel in the pairs": (
+        lambda: shaped("biphasic", patterns.sloping, "both"),
+        *("periodic_discharges", "both", 1.3),
+    ),
+    "generalised spikes as narrow as an ECG, with slow waves": (
+        lambda: shaped("narrow spike and wave", patterns.sloping, "both", 150),
+        *("periodic_discharges", "both", 1.3),
+    ),
+    "discharges over one side, against the average": (
+        lambda: (x := shaped("sharp and slow wave", patterns.uneven, "left")) - x.mean(axis=0),
+        *("periodic_discharges", "left", 1.3),
+    ),
+    "discharges under a large background": (
+        under_a_large_background,
+        *("periodic_discharges", "left", 1.3),
+    ),
+    "fast rhythmic delta": (
+        lambda: with_wave(80 * patterns.rhythm(rest(), RATE, 3.5, rng()), patterns.focal, "left"),
+        *("rhythmic_delta", "left", 3.5),
+    ),
     "rhythmic delta": (
         lambda: with_wave(80 * patterns.rhythm(rest(), RATE, 2, rng()), patterns.focal, "left"),
         *("rhythmic_delta", "left", 2.0),
@@ -134,6 +171,13 @@ def noise(sd_uv):
     return rng().normal(0, sd_uv, rest().shape)
 
 
+def regular_pops():
+    """Steps that decay within 30 ms, at an electrode and its neighbours."""
+    steps = np.arange(rest().shape[1]) % 140 == 0
+    wave = 250 * signal.lfilter([1], [1, -np.exp(-1 / (0.03 * RATE))], steps)
+    return with_wave(wave, patterns.focal, "right")
+
+
 NO_FINDING = {
     "rest": rest,
     "low voltage": lambda: 0.4 * rest(),
@@ -144,6 +188,8 @@ NO_FINDING = {
         * np.outer(patterns.eyes(CHANNELS), patterns.discharges(rest(), RATE, 0.8, 0.06, rng()))
     ),
     "pops": lambda: mishaps.with_pops(rest(), RATE, np.arange(19) == 7, rng()),
+    "regular pops": regular_pops,
+    "the pulse at the reference": lambda: rest() + 40 * patterns.rhythm(rest(), RATE, 1.2, rng()),
     "a flat side": lambda: after_20_s(np.where(LEFT, 0, rest())),
     "a side with only noise": lambda: after_20_s(np.where(LEFT, noise(1.5), rest())),
     "a flat amplifier": lambda: after_20_s(0),
@@ -160,7 +206,8 @@ def test_this_is_no_finding(name):
 
 
 def test_discharges_as_fast_as_a_seizure_are_left_to_the_detector():
-    assert episodes(updates_of(discharges(3.5, 0.02))) == []
+    kinds = [episode.kind for episode in episodes(updates_of(discharges(3.5, 0.02)))]
+    assert "periodic_discharges" not in kinds
 
 
 def test_an_episode_keeps_its_onset_and_appears_once_more_with_its_end():
