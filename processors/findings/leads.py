@@ -4,6 +4,7 @@ A referential cap is read both as pairs and as electrodes. A broad field cancels
 the electrodes all carry whatever reaches the reference.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ from streamer.values import BoolArray, Channel, FloatArray, IntArray
 # A wave that is even over one hemisphere cancels in that side's chains, but not in these.
 _CROSS_PAIRS = (("F3", "Fz"), ("F4", "Fz"), ("P3", "Pz"), ("P4", "Pz"))
 _FEWEST_FOR_A_FIELD = 5
+# A filter over more channels costs more, and fits chance.
+_MOST_MIXED = 32
 _LATERALISED = 1.6
 _ALIKE = 2 * _LATERALISED / (1 + _LATERALISED**2)
 _INVOLVED_SHARE = 0.5
@@ -63,8 +66,10 @@ class Head:
 
     @cached_property
     def recorded(self) -> BoolArray:
-        """The mask of the leads that are recorded channels, of which any others are made."""
-        return self.electrodes if self.electrodes.any() else ~self.electrodes
+        """The mask of the recorded channels that spatial filters mix, thinned out if many."""
+        recorded = self.electrodes if self.electrodes.any() else ~self.electrodes
+        step = math.ceil(recorded.sum() / _MOST_MIXED)
+        return recorded & (np.arange(len(recorded)) % step == 0)
 
     @cached_property
     def sides(self) -> BoolArray:
