@@ -69,7 +69,7 @@ class Head:
         """The mask of the recorded channels that spatial filters mix, thinned out if many."""
         recorded = self.electrodes if self.electrodes.any() else ~self.electrodes
         step = math.ceil(recorded.sum() / _MOST_MIXED)
-        return recorded & (np.arange(len(recorded)) % step == 0)
+        return np.asarray(recorded & (np.arange(len(recorded)) % step == 0))
 
     @cached_property
     def sides(self) -> BoolArray:
