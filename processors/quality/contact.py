@@ -82,7 +82,7 @@ def _steps_spanned(raw: FloatArray) -> FloatArray:
     """
     steps, span = np.abs(np.diff(raw)), np.ptp(raw, axis=1)
     smallest = steps.min(axis=1, where=steps > 0, initial=np.inf)
-    return np.where((span > 0) & (span < _SMALL_UV), span / smallest, np.inf)
+    return np.where((span > 0) & (span < _SMALL_UV), span / smallest.astype(float), np.inf)
 
 
 def _rests_at_an_extreme(raw: FloatArray, repeated: BoolArray) -> tuple[BoolArray, BoolArray]:

@@ -41,7 +41,8 @@ _WHITE_WITHIN_DB, _SURELY_WHITE_DB = 4.0, 1.5
 _DRIFT_OVER_FAST, _NO_FAST_UV = 10.0, 1.0
 _RANDOM_UV, _EVEN_LEVELS = 100.0, 1.3
 # The range of uniform noise is 3.5 of its standard deviations, and that of Gaussian noise about 6.
-_UNIFORM_RANGE = 4.0
+_UNIFORM_RANGE = 3.8
+_UNCORRELATED = 0.2
 
 # A loose reference adds this much movement to all channels, or the lesser amount with strong hum.
 _COMMON_UV, _COMMON_WITH_HUM_UV = 600.0, 250.0
@@ -194,12 +195,14 @@ def _is_random(frames: Frames, to_uv: FloatArray) -> BoolArray:
     and it differs over the head.
     """
     _, eeg, slow, middle, fast, *_ = frames.raw_powers
-    large = eeg > _RANDOM_UV**2
+    large: BoolArray = eeg > _RANDOM_UV**2
     if not large.any():
         return large
     tilts_db = decibels(slow) - decibels(np.array([middle, fast]))
     uniform = frames.raw_range_uv < _UNIFORM_RANGE * frames.raw_uv
-    found: BoolArray = large & uniform & (np.abs(tilts_db).max(axis=0) < 2 * _WHITE_WITHIN_DB)
+    found: BoolArray = large & uniform
+    noise = centred(frames.raw[found])
+    found[found] = np.abs(np.vecdot(noise[:, 1:], noise[:, :-1])) < _UNCORRELATED * sums(noise**2)
     white = np.abs([frames.typical(tilt_db) for tilt_db in tilts_db]).max(axis=0) < _WHITE_WITHIN_DB
     # Larger values still may be EEG in nanovolts.
     for frame in np.flatnonzero(white & (frames.typical(eeg) > _RANDOM_UV**2) & (to_uv == 1)):

@@ -68,7 +68,7 @@ class Screener:
         usable = USABLE[states]
 
         tones = self._tones.follow(windows, usable)
-        pops = self._pops.pops(windows.samples, usable & self._sees_shapes, to_uv)
+        pops = self._pops.pops(windows, usable & self._sees_shapes, to_uv)
         popping = np.array([self._pops.follow(each) for each in pops]) & usable
         states[popping] = STATES.index(Quality.POPPING)
         usable &= ~popping

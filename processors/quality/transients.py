@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from processors.batch import Windows
 from processors.dsp.statistics import means, quantile
 from streamer.electrodes import grid_place
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
-_RISE_S, _AROUND_S = 0.016, 0.064
+_RISE_S, _AROUND_S, _MAINS_CYCLE_S = 0.016, 0.064, 0.02
 _SMALLEST_POP_UV = 75.0
 _POP_OVER_USUAL = 4.5
-# These are shares of a pop's step: in the time before it, back again after it, and elsewhere.
-_BEFORE_SHARE, _RETURN_SHARE, _ELSEWHERE_SHARE = 0.35, 0.6, 0.25
+# These are shares of a pop's step: in the time before it, left 30 ms after it, and elsewhere.
+_BEFORE_SHARE, _STAYING_SHARE, _ELSEWHERE_SHARE = 0.35, 0.4, 0.25
 _ELSEWHERE_OVER_USUAL = 3.5
 _MOST_RISES = 3
 _FEWEST_CHANNELS = 4
@@ -34,6 +35,7 @@ class PopFinder:
     def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
         self._rise = max(round(_RISE_S * rate_hz), 1)
         self._around = max(round(_AROUND_S * rate_hz), 2)
+        self._cycle = max(round(_MAINS_CYCLE_S * rate_hz), 1)
         self._second = round(rate_hz)
         ends = [{c.electrode or c.name, c.reference} - {None} for c in channels]
         self._share_an_electrode = np.array([[bool(a & b) for b in ends] for a in ends])
@@ -41,42 +43,51 @@ class PopFinder:
         self._frames_left = np.zeros(len(channels), int)
         self._frames = 0
 
-    def pops(self, samples: FloatArray, usable: BoolArray, to_uv: FloatArray) -> BoolArray:
+    def pops(self, windows: Windows, usable: BoolArray, to_uv: FloatArray) -> BoolArray:
         """Mark the channels with a pop in each frame's newest second, as (frame, channel).
 
-        `samples` is the filtered (frame, channel, sample) signal, and `to_uv` its (frame, 1)
-        factor to microvolts. Only `usable` channels count.
+        Only `usable` channels count. `to_uv` is the (frame, 1) factor to microvolts.
         """
         found = np.zeros_like(usable)
-        if usable.shape[1] < _FEWEST_CHANNELS:
+        if usable.sum(axis=1).max() < _FEWEST_CHANNELS:
             return found
         around, rise = self._around, self._rise
-        recent = samples[..., -self._second - 2 * around - rise :]
-        steps = recent[..., rise:] - recent[..., :-rise]
+        recent = np.s_[..., -self._second - 2 * around - rise :]
+        samples, raw = windows.samples[recent], windows.raw[recent]
+        steps = samples[..., rise:] - samples[..., :-rise]
         sizes = np.abs(steps)
         usual, largest = means(sizes), sizes[..., around:-around].max(axis=2)
         large = usable & (largest * to_uv > _SMALLEST_POP_UV) & (largest > _POP_OVER_USUAL * usual)
         large &= usable.sum(axis=1, keepdims=True) >= _FEWEST_CHANNELS
         for frame, row in zip(*np.nonzero(large), strict=True):
+            at = around + int(sizes[frame, row, around:-around].argmax())
             limits = _ELSEWHERE_OVER_USUAL * usual[frame]
-            found[frame, row] = self._is_pop(steps[frame], row, usable[frame], limits)
+            found[frame, row] = self._is_a_step(
+                steps[frame, row], raw[frame, row], at
+            ) and not self._has_field(sizes[frame, :, at] * usable[frame], row, limits)
         return found
 
-    def _is_pop(self, steps: FloatArray, row: int, usable: BoolArray, limits: FloatArray) -> bool:
-        """Whether one row's largest step in (channel, sample) is sudden, alone and without a field.
+    def _is_a_step(self, steps: FloatArray, raw: FloatArray, at: int) -> bool:
+        """Whether a channel's steep rise at this sample is sudden and alone, and the level stays.
+
+        The filters make a step ring, so the level is read from the raw signal. Its mean over 20 ms
+        is nearly free of hum.
+        """
+        shares, cycle = steps / steps[at], self._cycle
+        sudden = np.abs(shares[at - self._around : at - self._rise]).max(initial=0) < _BEFORE_SHARE
+        alone = np.count_nonzero(np.abs(shares) > 0.5) <= _MOST_RISES * self._rise
+        before, after = (raw[at + n * cycle : at + (n + 1) * cycle].mean() for n in (-2, 1))
+        return bool(sudden and alone and (after - before) / steps[at] > _STAYING_SHARE)
+
+    def _has_field(self, sizes: FloatArray, row: int, limits: FloatArray) -> bool:
+        """Whether a step of these (channel,) sizes reaches beyond the electrodes of one row.
 
         A step in another channel counts only above that channel's entry in `limits`.
         """
-        around, rise = self._around, self._rise
-        at = around + int(np.abs(steps[row, around:-around]).argmax())
-        shares, sizes = steps[row] / steps[row, at], np.abs(steps[:, at])
-        sudden = np.abs(shares[at - around : at - rise]).max(initial=0) < _BEFORE_SHARE
-        stays = shares[at : at + around].min() > -_RETURN_SHARE
-        alone = np.count_nonzero(np.abs(shares) > 0.5) <= _MOST_RISES * rise
         # In a bipolar montage, every pair with the electrode shows the whole step.
         whole = self._share_an_electrode[row] & (np.abs(sizes - sizes[row]) < limits)
-        spread = usable & ~whole & (sizes > np.maximum(_ELSEWHERE_SHARE * sizes[row], limits))
-        return bool(sudden and stays and alone and spread.sum() <= len(spread) // 24)
+        spread = ~whole & (sizes > np.maximum(_ELSEWHERE_SHARE * sizes[row], limits))
+        return bool(spread.sum() > len(spread) // 24)
 
     def follow(self, pops: BoolArray) -> BoolArray:
         """Take the next frame's (channel,) pops, and mark the channels that keep popping."""
