@@ -16,6 +16,9 @@ from processors.protocol import Layout, Needs, Unavailable, Window
 from streamer.errors import InputError
 from streamer.values import Segment, StreamDescription
 
+# A released plug-in may bear one of these names, and then takes the built-in measure's place.
+_FORMERLY_FREE = frozenset({"findings"})
+
 
 def build_processors(settings: Settings, extra: Sequence[AnyProcessor] = ()) -> list[AnyProcessor]:
     """Make new instances of the processors that the settings choose, followed by `extra`."""
@@ -24,7 +27,10 @@ def build_processors(settings: Settings, extra: Sequence[AnyProcessor] = ()) -> 
         for name, measure in MEASURES.items()
     }
     for entry in entry_points(group="eegmon.processors"):
-        factories.setdefault(entry.name, partial(_load_plug_in, entry))
+        if entry.name in _FORMERLY_FREE or entry.name not in factories:
+            factories[entry.name] = partial(_load_plug_in, entry)
+    for name in _FORMERLY_FREE.intersection(processor.name for processor in extra):
+        del factories[name]
     chosen = (
         [*factories] if settings.processors is None else [n.lower() for n in settings.processors]
     )

@@ -21,7 +21,7 @@ from processors.seizure.results import SeizureState
 from streamer.values import Fault
 from streamer.ward.status import Bed, BedStatus
 from tests.eegmon.report.runs import report_of, run_into
-from tests.support import Collector, dispatcher_for, noise, stream
+from tests.support import Collector, dispatched, dispatcher_for, noise, stream
 
 SLOWING = Condition("slowing", "The EEG is slow.", priority="medium", patient=True)
 HOT = Condition("too_hot", "The amplifier is hot.", priority="high")
@@ -201,3 +201,17 @@ def test_in_an_older_log_the_kind_gives_the_priority_and_the_nature(tmp_path):
     (folder / "alarms.jsonl").write_text("".join(f"{json.dumps(row)}\n" for row in rows))
     alarms = [event.alarm for event in Results(folder).alarms]
     assert [(a.priority, a.technical) for a in alarms] == [(3, False), (2, True), (1, True)]
+
+
+def test_a_plug_in_named_findings_takes_the_place_of_the_built_in_one():
+    class Findings:
+        name = "findings"
+
+        def start(self, layout):
+            return Needs(1, 1)
+
+        def process(self, window):
+            return window.end_s
+
+    told = dispatched(stream(noise(2, 6)), Findings())
+    assert [u.result for u in told.of(Update) if u.processor == "findings"] == [1, 2, 3, 4, 5, 6]
