@@ -85,6 +85,17 @@ FEATURES = (
     *("peak", "prominence", "pitch", "comb", "peak_over_high", "compared", "baseline_age"),
 )
 """The features' names, in the order in which the networks read them and model files store them."""
+BASELINE_AGE = FEATURES.index("baseline_age")
+"""The index of the feature that grows from 0 to 1 as a lead's baseline matures."""
+CHANGE_FEATURES: BoolArray = np.array(
+    [
+        name in SHAPE_NAMES
+        or name.endswith(("_share", "_step", "_flux"))
+        or index >= FEATURES.index(f"{_BAND_NAMES[0]}_excess")
+        for index, name in enumerate(FEATURES)
+    ]
+)
+"""A mask of what the judge of change reads: the change, with only the spectrum and the waveform."""
 _SAME_BESIDE = FEATURES.index("same_beside")
 _PLACE = slice(FEATURES.index("front"), FEATURES.index(f"{_BAND_NAMES[0]}_excess"))
 

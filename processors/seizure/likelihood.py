@@ -7,11 +7,12 @@ from scipy.special import expit
 
 from processors.dsp.jit import Strided, kernel
 from processors.seizure import format1
-from processors.seizure.features import FeatureMeter
+from processors.seizure.features import BASELINE_AGE, FeatureMeter
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.model import SMOOTHING, VIEWS, LeadContext, SeizureModel, forward
 from streamer.values import BoolArray, FloatArray
 
+_LARGEST_DOUBT = 0.8
 _POOLED_SHARE = 0.3
 _POOLED_LEADS = (2, 6)
 POOLED_SMOOTHING = 0.7
@@ -43,8 +44,8 @@ class Rater:
             means = self._means.rows_for(leads)
             context = LeadContext(mask, leads.links[None], means.swapaxes(0, 1))
         by_network, _ = forward(model.layers, model.scaler(features[None]), context)
-        mean: FloatArray = by_network.mean(axis=0)
-        return mean if model.judges_pattern else format1.with_backstop(mean, features)
+        joint = _joint_log_odds(by_network, features, model.judges)
+        return joint if model.judges_pattern else format1.with_backstop(joint, features)
 
 
 class FrameRater:
@@ -89,7 +90,23 @@ class FrameRater:
             hidden += layer.biases
             np.maximum(hidden, 0, out=hidden)
         by_network = hidden @ last.weights + last.biases
-        return np.asarray(np.add.reduce(by_network)[:, 0] / len(by_network))
+        return _joint_log_odds(by_network[..., 0], features, model.judges)
+
+
+def _joint_log_odds(by_network: FloatArray, features: FloatArray, judges: int) -> FloatArray:
+    """Join the networks' (network, ...) log odds into one rating, given (..., feature) features.
+
+    The networks of each judge are averaged. The judge of change then draws the rating halfway
+    towards its own, as far as the baseline is mature. It can lower the rating only a little, so
+    that a plainly ictal pattern alerts whatever the baseline.
+    """
+    by_judge = by_network.reshape(-1, judges, *by_network.shape[1:])
+    means: FloatArray = np.add.reduce(by_judge) / len(by_judge)
+    if judges == 1:
+        return np.asarray(means[0])
+    overall, change = means
+    correction = np.maximum((change - overall) / 2, -_LARGEST_DOUBT)
+    return np.asarray(overall + features[..., BASELINE_AGE] * correction)
 
 
 @kernel

@@ -19,9 +19,9 @@ from processors.seizure import features, format1
 from processors.seizure.settings import SENSITIVITIES, Sensitivity
 from streamer.values import FloatArray
 
-KIND, FORMAT = "seizure", 2
+KIND, FORMAT = "seizure", 3
 BUNDLED = Path(__file__).with_name("model.json")
-FEATURES = {1: format1.FEATURES, 2: features.FEATURES}
+FEATURES = {1: format1.FEATURES, 2: features.FEATURES, 3: features.FEATURES}
 """The names of the features that a model reads, for each format of model file."""
 
 SMOOTHING = (0.4, 0.12)
@@ -164,6 +164,22 @@ class SeizureModel:
         """
         return self.format > 1
 
+    @property
+    def knows_artefacts(self) -> bool:
+        """Whether the detector subtracts the ECG, and drops a baseline after a steady change.
+
+        Formats 1 and 2 get neither, so that they give the alerts that they always gave.
+        """
+        return self.format > 2
+
+    @property
+    def judges(self) -> int:
+        """The number of networks in a row that make one member of the ensemble.
+
+        From format 3, a member is a judge of all features, followed by a judge of change.
+        """
+        return 2 if self.format > 2 else 1
+
     def to_json(self) -> str:
         """Write the model as JSON with one key a line, so that the head of the file can be read."""
         # In format 1 all networks share one scaler, so the file holds only its first row.
@@ -203,6 +219,7 @@ def _parse(document: Any) -> SeizureModel:
     model = SeizureModel(Scaler(mean, sd), layers, thresholds, dict(document["training"]), version)
     checks = [
         names == FEATURES[version],
+        networks % model.judges == 0,
         (sd > 0).all(),
         all(0 < threshold < 1 for threshold in thresholds.values()),
     ]

@@ -31,6 +31,7 @@ from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.observer import NEEDS, Observation, Observer
 from processors.seizure.results import Seizure, SeizureState, state_from_row
 from processors.seizure.settings import SeizureSettings, Sensitivity
+from processors.seizure.steadiness import Steadiness
 from processors.seizure.trigger import HOUR_S, AlertSpan, Burden, Rule, Trigger
 from streamer import wording
 from streamer.values import FloatArray
@@ -90,9 +91,10 @@ class SeizureProcessor(BatchProcessor):
         self._observer = Observer(
             settings,
             needs_baseline=not self._judges_pattern,
-            removes_heart=bool(self._model and self._model.format > 2),
+            removes_heart=bool(self._model and self._model.knows_artefacts),
         )
         self._fault: Quality | None = None
+        self._steadiness: Steadiness | None = None
         self._explanation = Explanation()
         self._burden = Burden()
         self._cut_short: Seizure | None = None
@@ -146,6 +148,7 @@ class SeizureProcessor(BatchProcessor):
             evidence = self._evidence(observation, expit(log_odds), energy_db, likelihood)
             self._explanation.add(evidence, span)
         self._update_baseline(observation, end_s, score)
+        self._drop_outdated_baseline(observation, log_odds, likelihood)
         seizure = self._record_alert(span)
         burden_1h = self._burden.share(end_s, HOUR_S)
         self._track_fault(observation)
@@ -205,6 +208,22 @@ class SeizureProcessor(BatchProcessor):
         if span and self._judges_pattern and span.onset_s < self._first_judged_s + _ICTAL_START_S:
             self._observer.forget_baseline()
             self._explanation.forget_energy()
+
+    def _drop_outdated_baseline(
+        self, observation: Observation, log_odds: FloatArray, likelihood: float | None
+    ) -> None:
+        """Drop a frozen baseline once the change from it has become steady.
+
+        The networks then judge the pattern alone, so the alert goes on only if that is ictal.
+        """
+        model = self._model
+        if not (model and model.knows_artefacts and self._baseline_trigger.span):
+            self._steadiness = None
+            return
+        self._steadiness = self._steadiness or Steadiness()
+        strong = (likelihood or 0) >= model.thresholds["medium"]
+        if self._steadiness.follow(observation, expit(log_odds), strong=strong):
+            self._observer.forget_baseline()
 
     def _evidence(
         self,

@@ -21,8 +21,8 @@ from eegmon.research.seizure.training import (
     People,
     ensemble,
     examples_without,
-    networks_of,
     provenance,
+    split,
 )
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel
@@ -104,8 +104,8 @@ def adapt_model(
 ) -> tuple[SeizureModel, AdaptationOutcome]:
     """Adapt a model to one patient, and report what that gains and costs.
 
-    Each network is adapted without some parts of the patient's EEG, and then scores those parts. If
-    adapting is no better, the general networks and thresholds are kept.
+    Each member of the ensemble is adapted without some parts of the patient's EEG, and then scores
+    those parts. If adapting is no better, the general networks and thresholds are kept.
     """
     known = (part for case in cases for part in case.known_parts())
     parts = [
@@ -114,11 +114,11 @@ def adapt_model(
     ]
     seizures = sum(len(part.seizures) for part in parts)
     (prepared,) = prepare([parts], settings, workers, general.format, _VARIATION_SHARE)
-    networks = networks_of(general)
-    folds = _folds(parts, len(networks))
+    members = split(general, general.judges)
+    folds = _folds(parts, len(members))
     jobs = [
-        (seed, network, examples_without(fold, prepared))
-        for seed, (network, fold) in enumerate(zip(networks, folds, strict=True))
+        (seed, member, examples_without(fold, prepared))
+        for seed, (member, fold) in enumerate(zip(members, folds, strict=True))
     ]
     tuned = workers.map(_tune, jobs, "Adapting")
     score = partial(trace_of, settings=settings.seizure)
@@ -175,8 +175,8 @@ def _ordinary_s(case: Case) -> float:
     return sum(piece.duration_s for piece in subtract_spans([whole], case.seizures))
 
 
-def _folds(parts: Sequence[Case], networks: int) -> list[People]:
-    """Choose the parts that each network leaves out.
+def _folds(parts: Sequence[Case], members: int) -> list[People]:
+    """Choose the parts that each member of the ensemble leaves out.
 
     A patient's only seizure, or only rejected alert, is never left out.
     """
@@ -184,14 +184,15 @@ def _folds(parts: Sequence[Case], networks: int) -> list[People]:
     rejected = [part.person for part in parts if part.rejected and not part.seizures]
     names = [name for kind in (ictal, rejected) if len(kind) > 1 for name in kind]
     names += [part.person for part in parts if not part.marked]
-    count = max(min(networks, len(names)), 2)
-    folds = [frozenset(names[row % count :: count]) for row in range(networks)]
-    return folds if networks > 1 else [frozenset()]
+    count = max(min(members, len(names)), 2)
+    folds = [frozenset(names[row % count :: count]) for row in range(members)]
+    return folds if members > 1 else [frozenset()]
 
 
 def _tune(job: tuple[int, SeizureModel, Sequence[TrainingExample]]) -> SeizureModel:
-    seed, network, examples = job
-    return fit_network(network, examples, _SCHEDULE, np.random.default_rng(seed))
+    seed, member, examples = job
+    rng = np.random.default_rng(seed)
+    return ensemble([fit_network(each, examples, _SCHEDULE, rng) for each in split(member, 1)])
 
 
 def _held_out_ensemble(

@@ -37,6 +37,8 @@ class VariationKind(Enum):
     """Other EEG comes first. Ordinary clips get such joins too, so that joins predict nothing."""
     ARTEFACT = auto()
     RHYTHM = auto()
+    ATTENUATION = auto()
+    """One side fades, or all of the EEG is suppressed for a time or between bursts."""
     DISCHARGE = auto()
     """A synthetic seizure is added."""
 
@@ -148,6 +150,10 @@ def vary(
             clip = clip.plus(added * log_uniform(rng, 0.4, 1.4), 0)
         else:
             clip = _joined(clip, added, rng)
+    if theme is VariationKind.ATTENUATION and rng.random() < 0.35:
+        clip = _with_suppression(clip, rng)
+    elif theme is VariationKind.ATTENUATION or (not clip.seizures and rng.random() < 0.06):
+        clip = _with_faded_side(clip, rng)
     if theme is VariationKind.DISCHARGE:
         clip = _with_discharge(clip, rng, under_way=under_way)
     if theme is VariationKind.ARTEFACT:
@@ -160,6 +166,8 @@ def vary(
         clip = _disturbed(clip, synthetic.RHYTHMS, rng)
     if clip.seizures and rng.random() < 0.2:
         clip = _with_motor_signs(clip, rng)
+    if rng.random() < 0.08:
+        clip = _with_heartbeat(clip, rng)
     if not clip.seizures and rng.random() < 0.05:
         clip = _with_gain_change(clip, rng)
     if rng.random() < 0.08:
@@ -283,6 +291,38 @@ def _with_motor_signs(clip: TrainingClip, rng: Generator) -> TrainingClip:
     scalp = Scalp(clip.channels, clip.count - start, clip.rate_hz, rng)
     wave = _ICTAL_ARTEFACTS[rng.integers(len(_ICTAL_ARTEFACTS))](scalp)
     return clip.plus(0.4 * scalp.on_channels(wave), start)
+
+
+def _with_heartbeat(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Add an ECG that lasts to the clip's end, through any seizure."""
+    start = int(rng.integers(clip.count // 2)) if rng.random() < 0.5 else 0
+    scalp = Scalp(clip.channels, clip.count - start, clip.rate_hz, rng)
+    return clip.plus(scalp.on_channels(synthetic.heartbeat(scalp)), start)
+
+
+def _with_faded_side(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Fade one side of the head, as a stroke or a haematoma does. It may be so from the start."""
+    side = rng.choice(["left", "right"])
+    depths = np.array(
+        [{side: 1.0, "midline": rng.random() / 2}.get(c.side, 0.0) for c in clip.channels]
+    )
+    if not depths.any():
+        depths = 1.0 * (rng.random(len(depths)) < 0.5)
+    start = clip.count * rng.uniform(-0.3, 0.6)
+    progress = np.clip((np.arange(clip.count) - start) / clip.index(log_uniform(rng, 1, 25)), 0, 1)
+    gains = log_uniform(rng, 0.07, 0.6) ** np.outer(depths, progress)
+    return replace(clip, samples=clip.band_passed(0.5, 48) * gains)
+
+
+def _with_suppression(clip: TrainingClip, rng: Generator) -> TrainingClip:
+    """Suppress the EEG again and again, so that bursts of it stand out from a flat line."""
+    burst_s, quiet_s = log_uniform(rng, 0.7, 6), log_uniform(rng, 2, 25)
+    lengths_s = np.tile([quiet_s, burst_s], 40) * rng.lognormal(0, 0.4, 80)
+    edges = clip.count * rng.uniform(-0.3, 0.5) + clip.rate_hz * np.append(0, lengths_s.cumsum())
+    quiet = np.searchsorted(edges, np.arange(clip.count)) % 2
+    ramp = signal.windows.hann(clip.index(0.3))
+    gains = log_uniform(rng, 0.04, 0.3) ** np.convolve(quiet, ramp / ramp.sum(), "same")
+    return replace(clip, samples=clip.band_passed(0.5, 48) * gains)
 
 
 def _with_gain_change(clip: TrainingClip, rng: Generator) -> TrainingClip:

@@ -36,7 +36,9 @@ _FRAMES_AT_ONCE = 64
 
 Spans = Sequence[tuple[float, float]]
 
-_EXCERPT_S = 1500.0
+# The excerpt of a long recording holds this many seconds, or more if it has only a few channels.
+_EXCERPT_S, _EXCERPT_CHANNEL_S = 1500.0, 12_000.0
+_USUAL_LENGTH_S = 300.0
 _SHORTEST_VARIED_S = 20.0
 # A label's first seconds seldom show in a 2 s frame, and they hold the join of a spliced record.
 _UNCLEAR_AFTER_ONSET_S = 3.0
@@ -167,6 +169,7 @@ _ICTAL_VARIATIONS = (
     _Variation(True, VariationKind.PLAIN),
     _Variation(True, VariationKind.PLAIN, under_way=True),
     _Variation(True, VariationKind.MIXED, under_way=True),
+    _Variation(True, VariationKind.PLAIN, under_way=True),
 )
 _ORDINARY_VARIATIONS = (
     _Variation(False, VariationKind.ARTEFACT),
@@ -179,14 +182,17 @@ _ORDINARY_VARIATIONS = (
     _Variation(False, VariationKind.JOINED),
     _Variation(False, VariationKind.ARTEFACT),
     _Variation(False, VariationKind.PLAIN),
+    _Variation(False, VariationKind.ATTENUATION),
     _Variation(False, VariationKind.MIXED),
+    _Variation(False, VariationKind.ARTEFACT),
     _Variation(False, VariationKind.RHYTHM),
     _Variation(False, VariationKind.DISCHARGE, under_way=True),
+    _Variation(False, VariationKind.ATTENUATION),
 )
 _MOST_VARIATIONS: Mapping[ExampleKind, tuple[int, int]] = {
-    ExampleKind.SEIZURE: (2400, 20),
-    ExampleKind.BETWEEN_SEIZURES: (1100, 12),
-    ExampleKind.REST: (2200, 12),
+    ExampleKind.SEIZURE: (2700, 22),
+    ExampleKind.BETWEEN_SEIZURES: (1300, 14),
+    ExampleKind.REST: (2900, 14),
 }
 """The largest number of variations of each kind: in all, and of one recording."""
 
@@ -241,7 +247,7 @@ def _plan_variations(
 ) -> dict[int, list[_Variation]]:
     """Plan the variations of each case, keyed by the case's `id`.
 
-    A person with many recordings gets more, but far from in proportion.
+    A person with many or long recordings gets more, but far from in proportion.
     """
     cases = [case for group in groups for case in group]
     ordinary = [case for case in cases if case.ordinary_s >= _SHORTEST_VARIED_S]
@@ -265,10 +271,12 @@ def _plan_variations(
         ),
     ):
         recordings = Counter(case.person for case in sources)
-        shares = np.array([recordings[case.person] ** -0.7 for case in sources])
+        lengths = np.sqrt([max(c.resting * c.duration_s / _USUAL_LENGTH_S, 1) for c in sources])
+        shares = lengths * [recordings[case.person] ** -0.7 for case in sources]
         in_all, most = _MOST_VARIATIONS[kind]
-        for case, share in zip(sources, variation_share * shares / shares.sum(), strict=True):
-            for variation in islice(variations, min(int(in_all * share + rng.random()), most)):
+        counts = np.minimum(in_all * variation_share * shares / shares.sum(), most * lengths)
+        for case, count in zip(sources, counts, strict=True):
+            for variation in islice(variations, int(count + rng.random())):
                 pool = others[id(case)]
                 if pool and variation.theme in (VariationKind.MIXED, VariationKind.JOINED):
                     variation = variation._replace(other=pool[rng.integers(len(pool))])
@@ -301,7 +309,7 @@ def _training_case(
         added = ordinary_clip(other, settings, rng) if other else None
         clip = vary(clip, theme, added, rng, under_way=under_way)
         # Live, an alert at the start leaves the detector without a baseline.
-        no_baseline = model_format > 1 and rng.random() < (0.5 if under_way else 0.15)
+        no_baseline = model_format > 1 and rng.random() < (0.3 if under_way else 0.15)
         alert_spans = [(0.0, math.inf)] if no_baseline else _alert_spans(clip.seizures)
         varied = measure_frames(clip.events(rng), alert_spans, settings, model_format)
         people = {each.person for each in (case, other) if each}
@@ -323,8 +331,10 @@ def _excerpts(case: Case, settings: Settings) -> Iterator[SourceEvent]:
     A short recording is taken whole. A long one gives the minutes around each onset, or else its
     start.
     """
-    spans = [(case.start_s, case.start_s + _EXCERPT_S)]
-    if case.duration_s > _EXCERPT_S and case.marked:
+    channels = len(case.open(settings).description.eeg_rows)
+    excerpt_s = max(_EXCERPT_S, _EXCERPT_CHANNEL_S / channels)
+    spans = [(case.start_s, case.start_s + excerpt_s)]
+    if case.duration_s > excerpt_s and case.marked:
         spans = []
         for onset_s, _ in case.marked:
             joined = spans and spans[-1][1] >= onset_s - _EXCERPT_S / 2

@@ -73,8 +73,13 @@ class ClipBatch:
     """Whether each frame is ordinary EEG: (clip, frame). A frame that is neither is left out."""
 
 
-def new_network(examples: Sequence[TrainingExample], rng: Generator) -> SeizureModel:
-    """Make an untrained network, whose scaler is fitted to a sample of one lead per example."""
+def new_network(
+    examples: Sequence[TrainingExample], rng: Generator, reads: BoolArray | None = None
+) -> SeizureModel:
+    """Make an untrained network, whose scaler is fitted to a sample of one lead per example.
+
+    `reads` is a (feature,) mask. The other features get weights of zero, which training keeps.
+    """
     sampled_leads = ((each.stretch, len(each.stretch.leads) // 2) for each in examples)
     sample = np.vstack(
         [s.features[row, s.judged[row]][::7] for s, row in sampled_leads], dtype=np.float32
@@ -86,6 +91,8 @@ def new_network(examples: Sequence[TrainingExample], rng: Generator) -> SeizureM
             inputs *= VIEWS
         weights = rng.uniform(-1, 1, (1, inputs, outputs)) / inputs**0.5
         layers.append(DenseLayer(weights.astype(np.float32), np.zeros((1, 1, outputs), np.float32)))
+    if reads is not None:
+        layers[0].weights[:, ~reads] = 0
     return SeizureModel(scaler, tuple(layers))
 
 
@@ -100,11 +107,13 @@ def fit_network(
     layers = tuple(DenseLayer(weights.copy(), biases.copy()) for weights, biases in start.layers)
     parameters = [array for layer in layers for array in layer]
     means, squares = ([np.zeros_like(array) for array in parameters] for _ in range(2))
+    reads = layers[0].weights.any(axis=2, keepdims=True)
     for step in range(1, schedule.steps + 1):
         drawn = [examples[row] for row in rng.choice(len(examples), _CLIPS_A_STEP, p=chances)]
         parts = [loss_and_gradient(layers, batch)[1] for batch in _batches(drawn, start, rng)]
         flat = ([array for layer in part for array in layer] for part in parts)
         gradients = [np.sum(each, axis=0) / _CLIPS_A_STEP for each in zip(*flat, strict=True)]
+        gradients[0] *= reads
         norm = max(float(np.sqrt(sum(np.vdot(gradient, gradient) for gradient in gradients))), 1.0)
         rate = schedule.learning_rate * _learning_rate_factor(step / schedule.steps)
         for parameter, gradient, mean, square in zip(

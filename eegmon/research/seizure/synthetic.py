@@ -218,9 +218,80 @@ def tone(scalp: Scalp) -> FloatArray:
     )
 
 
+def _rough_field(scalp: Scalp) -> FloatArray:
+    """Draw (electrode, 1) weights as a movement gives them: each electrode has its own share."""
+    shares = scalp.rng.normal(scalp.rng.uniform(0, 0.6), 1, (len(scalp.places), 1))
+    field = shares * scalp.field(scalp.random_place(), scalp.log_uniform(3.5, 15))
+    return np.asarray(field / max(np.abs(scalp.on_channels(field)).max(), 0.3))
+
+
+def _strokes(scalp: Scalp, low_hz: float, high_hz: float, unsteady: float) -> FloatArray:
+    """Draw the (sample,) phase in cycles of a movement that keeps its pace."""
+    rate_hz = scalp.log_uniform(low_hz, high_hz) * np.exp(unsteady * scalp.wander(0.5)[0])
+    return np.asarray(rate_hz.cumsum() / scalp.rate_hz)
+
+
+def brushing(scalp: Scalp) -> FloatArray:
+    """Draw tooth brushing or scratching: a quick to and fro, with a burst of muscle each stroke."""
+    cycles = _strokes(scalp, 3, 6.5, scalp.rng.uniform(0, 0.08))
+    field = _rough_field(scalp)
+    if scalp.rng.random() < 0.5:
+        field = scalp.field(scalp.rng.choice([-4, 4]) + 1j, scalp.log_uniform(2, 6), 0.4)
+    wave = field * scalp.periodic(cycles, scalp.rng.uniform(0, 0.4)) * scalp.log_uniform(2, 20)
+    bursts = (0.5 + 0.5 * np.sin(2 * np.pi * cycles)) ** scalp.rng.uniform(1, 4)
+    return np.asarray(wave + muscle(scalp) * bursts)
+
+
+def tremor(scalp: Scalp) -> FloatArray:
+    """Draw a tremor of the head, which waxes and wanes, and may bring bursts of muscle."""
+    cycles = _strokes(scalp, 3.5, 8, scalp.rng.uniform(0, 0.04))
+    swell = np.maximum(1 + scalp.rng.uniform(0.1, 0.5) * scalp.wander(0.3), 0)
+    wave = _rough_field(scalp) * scalp.periodic(cycles, scalp.rng.uniform(0, 0.3))
+    bursts = np.maximum(np.sin(2 * np.pi * cycles), 0) * max(scalp.rng.uniform(-0.5, 0.7), 0)
+    return np.asarray(swell * (wave * scalp.log_uniform(1.5, 9) + muscle(scalp) * bursts))
+
+
+def pump(scalp: Scalp) -> FloatArray:
+    """Draw a pump or a ventilator: one waveform of any shape, as regular as a clock."""
+    cycles = _strokes(scalp, 1, 4, 0)
+    wave = scalp.periodic(cycles, scalp.rng.uniform(0.1, 0.7))
+    return _rough_field(scalp) * wave * scalp.log_uniform(1.5, 10)
+
+
+def patting(scalp: Scalp) -> FloatArray:
+    """Draw patting or chest percussion: runs of blows, each of which rings and dies away."""
+    age_s = scalp.times_s[: round(scalp.rate_hz)]
+    blow = np.sin(2 * np.pi * scalp.rng.uniform(3, 10) * age_s)
+    blow *= np.exp(-age_s / scalp.log_uniform(0.04, 0.15))
+    runs = scalp.wander(0.15) > scalp.rng.uniform(-2.5, -0.5)
+    blows = scalp.pulse_train(scalp.rng.uniform(1.3, 4), blow)
+    return np.asarray(_rough_field(scalp) * blows * runs * scalp.log_uniform(4, 30))
+
+
+def heartbeat(scalp: Scalp) -> FloatArray:
+    """Draw an ECG of 45 to 180 beats a minute, as a far dipole or with a share in each channel."""
+    rng = scalp.rng
+    per_s = rng.uniform(0.75, 3)
+    from_r_s = (_strokes(scalp, per_s, per_s, rng.uniform(0, 0.05)) % 1 - 0.4) / per_s
+    r_width_s, stretch = scalp.log_uniform(0.006, 0.02), per_s**-0.5
+    waves = (
+        (rng.uniform(0, 0.15), -0.16 * stretch, 0.025),
+        (-rng.uniform(0, 0.25), -2.2 * r_width_s, r_width_s),
+        (1, 0, r_width_s),
+        (-rng.uniform(0, 0.7), 2.4 * r_width_s, r_width_s),
+        (rng.uniform(-0.1, 0.4), rng.uniform(0.2, 0.3) * stretch, rng.uniform(0.03, 0.06)),
+    )
+    wave = sum(size * np.exp(-0.5 * ((from_r_s - at_s) / sd_s) ** 2) for size, at_s, sd_s in waves)
+    dipole = (scalp.places * np.exp(1j * rng.uniform(0, 2 * np.pi))).real[:, None] / 2
+    field = dipole * rng.choice([0, 1]) + rng.uniform(-1, 1, dipole.shape) * rng.uniform(0.2, 1)
+    field /= max(np.abs(scalp.on_channels(field)).max(), 0.3)
+    return np.asarray(field * wave * scalp.log_uniform(1.5, 25))
+
+
 ARTEFACTS = (
-    *(blinks, blinks, glances, muscle, chewing, movement, rocking),
+    *(blinks, blinks, glances, muscle, muscle, chewing, movement, rocking),
     *(pops, loose_electrode, trembling_lead, trembling_lead, tone),
+    *(brushing, tremor, pump, patting, heartbeat),
 )
 """Artefacts that recordings at rest seldom hold. One listed twice is drawn twice as often."""
 
@@ -291,8 +362,31 @@ def photic_driving(scalp: Scalp) -> FloatArray:
     )
 
 
-RHYTHMS = (alpha, spindles, slow_waves, k_complexes, *[hyperventilation] * 2, *[photic_driving] * 3)
-"""Normal rhythms of sleep and of a routine test. The most seizure-like are drawn most often."""
+def anaesthesia(scalp: Scalp) -> FloatArray:
+    """Draw the frontal alpha or beta of an anaesthetic, which builds up over slow waves."""
+    centre_hz, width = scalp.log_uniform(8, 22), scalp.rng.uniform(1.1, 1.35)
+    waves = scalp.band_activity(centre_hz / width, centre_hz * width, 3j, 3)
+    waves = waves * scalp.log_uniform(1, 4) + slow_waves(scalp) * scalp.rng.uniform(0, 0.6)
+    return np.asarray(waves * scalp.ramp(scalp.rng.uniform(5, 30)))
+
+
+def periodic_discharges(scalp: Scalp) -> FloatArray:
+    """Draw discharges that recur too slowly to be a seizure, and do not evolve."""
+    age_s = scalp.times_s[: round(scalp.rate_hz)]
+    width_s = scalp.log_uniform(0.015, 0.06)
+    sharp = np.exp(-0.5 * ((age_s - 0.15) / width_s) ** 2)
+    slow = np.exp(-0.5 * ((age_s - 0.23 - 2 * width_s) / scalp.rng.uniform(0.05, 0.1)) ** 2)
+    train = scalp.pulse_train(scalp.rng.uniform(0.5, 1.7), scalp.rng.uniform(0, 0.6) * slow - sharp)
+    field = scalp.field(scalp.random_place(), scalp.log_uniform(1.5, 5))
+    return field * train * scalp.log_uniform(4, 20)
+
+
+RHYTHMS = (
+    *(alpha, spindles, slow_waves, k_complexes, anaesthesia, periodic_discharges),
+    *[hyperventilation] * 2,
+    *[photic_driving] * 3,
+)
+"""Patterns of the brain that are no seizure. The most seizure-like are drawn most often."""
 
 
 Range = tuple[float, float]
@@ -311,6 +405,8 @@ class DischargeRanges(NamedTuple):
     spike: Range = (0, 0)
     background: Range = (0.6, 1)
     """The gain of the ordinary EEG during the discharge."""
+    unsteady: Range = (-0.25, 1)
+    """The wavering of the discharge's frequency and size. There is none at 0 or below."""
     generalised: bool = False
     """Whether the discharge is synchronous on both sides from its start, as an absence is."""
 
@@ -324,6 +420,7 @@ _PATTERNS = (
     DischargeRanges((10, 26), (0.3, 0.7), (0.7, 2.5), (0, 0.3), background=(0.25, 0.6)),
     # ACNS counts a discharge above 2.5 Hz that lasts 10 s, even if it does not evolve.
     DischargeRanges((2.6, 6), (0.97, 1.03), (7, 45), (0, 0.4), background=(1, 1)),
+    DischargeRanges((2.6, 6.5), (1, 1), (8, 45), (0, 0.1), background=(1, 1), unsteady=(0, 0)),
     DischargeRanges((2.6, 4), (0.97, 1.03), (6, 45), (0.4, 0.75), background=(1, 1)),
     DischargeRanges((2.6, 4.5), (0.8, 1.02), (3, 40), (0, 0.4), spike=(0.6, 2.5), generalised=True),
     DischargeRanges((2.6, 6), (0.7, 1.03), (6, 45), (0, 0.75), background=(1, 1), generalised=True),
@@ -345,7 +442,7 @@ def _rhythmic_discharge(pattern: DischargeRanges, scalp: Scalp) -> Discharge:
     sites = len(scalp.places)
     progress = np.minimum(scalp.times_s / rng.uniform(8, 35), 1.3)
     start_hz = scalp.log_uniform(*pattern.start_hz)
-    unsteady = max(rng.uniform(-0.25, 1), 0)
+    unsteady = max(rng.uniform(*pattern.unsteady), 0)
     rate_hz = start_hz * rng.uniform(*pattern.evolution) ** progress
     rate_hz = rate_hz * np.exp(0.1 * unsteady * scalp.wander(1))
     focus, width, rough = scalp.random_place(), scalp.log_uniform(0.5, 4), 0.25

@@ -12,10 +12,17 @@ from scipy.special import expit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case, person_folds
-from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare, trace_of
+from eegmon.research.seizure.examples import (
+    ExampleKind,
+    TrainingCase,
+    TrainingExample,
+    prepare,
+    trace_of,
+)
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
 from eegmon.research.seizure.scores import ScoreTrace
 from eegmon.settings import Settings
+from processors.seizure.features import BASELINE_AGE, CHANGE_FEATURES
 from processors.seizure.model import DenseLayer, Scaler, SeizureModel
 from processors.seizure.processor import model_rule
 from processors.seizure.settings import SeizureSettings, Sensitivity
@@ -25,6 +32,7 @@ FOLDS = 5
 THRESHOLDS: list[float] = expit(np.arange(0, 5.01, 0.05)).round(4).tolist()
 _STEPS = (150, 2000)
 _STEPS_AN_EXAMPLE = 0.4
+_FEWEST_FRAMES_BEFORE = 12
 
 People = frozenset[str]
 
@@ -37,17 +45,17 @@ class Budget(NamedTuple):
 
 
 BUDGETS: Mapping[Sensitivity, Budget] = {
-    "low": Budget(0.1, 0.03),
-    "medium": Budget(0.25, 0.08),
-    "high": Budget(1.0, 0.2),
+    "low": Budget(0.03, 0.03),
+    "medium": Budget(0.08, 0.08),
+    "high": Budget(0.4, 0.2),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """A network of the ensemble, with its scores of the people who were left out of it."""
+    """A pair of judges in the ensemble, with its scores of the people who were left out of it."""
 
-    network: SeizureModel
+    model: SeizureModel
     traces: Sequence[ScoreTrace]
 
 
@@ -59,8 +67,8 @@ def fit_models(
 ) -> dict[People, SeizureModel]:
     """Train one model for each key of `plans`: a set of people who are held out of it altogether.
 
-    The key's plan divides the others into folds. Each fold is left out of one network, which then
-    scores it for the thresholds. Models that need the same network share it.
+    The key's plan divides the others into folds. Each fold is left out of one member, which then
+    scores it for the thresholds. Models that need the same member share it.
     """
     # A variation mixes two people's EEG. Those of one fold are left out together, so few are lost.
     known = [part for case in cases for part in case.known_parts()]
@@ -85,7 +93,7 @@ def fit_models(
             t for fold in folds for t in members[held_out | fold].traces if t.case.person in fold
         ]
         models[held_out] = replace(
-            ensemble([members[held_out | fold].network for fold in folds]),
+            ensemble([members[held_out | fold].model for fold in folds]),
             thresholds=choose_thresholds(traces, settings.seizure),
             training=provenance([trace.case for trace in traces]),
         )
@@ -104,9 +112,29 @@ def _fit_member(
 ) -> _Member:
     seed, examples, left_out = job
     rng = np.random.default_rng(seed)
-    steps = np.clip(_STEPS_AN_EXAMPLE * len(examples), *_STEPS)
-    network = fit_network(new_network(examples, rng), examples, TrainingSchedule(int(steps)), rng)
-    return _Member(network, [trace_of(e.case, e.stretches, network, settings) for e in left_out])
+    judges = []
+    for own, reads in ((examples, None), (_real_changes(examples), CHANGE_FEATURES)):
+        schedule = TrainingSchedule(int(np.clip(_STEPS_AN_EXAMPLE * len(own), *_STEPS)))
+        judges.append(fit_network(new_network(own, rng, reads), own, schedule, rng))
+    member = ensemble(judges)
+    return _Member(member, [trace_of(e.case, e.stretches, member, settings) for e in left_out])
+
+
+def _real_changes(examples: Sequence[TrainingExample]) -> Sequence[TrainingExample]:
+    """Select what the judge of change learns from: ordinary EEG, and real seizures after it.
+
+    If no seizure begins after a baseline has been learned, all examples are kept.
+    """
+
+    def follows_a_baseline(each: TrainingExample) -> bool:
+        ages = each.stretch.features[:, each.ictal, BASELINE_AGE]
+        return bool(ages.mean() > 0.5 and not each.ictal[:_FEWEST_FRAMES_BEFORE].any())
+
+    seizures = [e for e in examples if e.kind is ExampleKind.SEIZURE and follows_a_baseline(e)]
+    ictal_kinds = (ExampleKind.SEIZURE, ExampleKind.SYNTHETIC_SEIZURE)
+    return (
+        [*seizures, *(e for e in examples if e.kind not in ictal_kinds)] if seizures else examples
+    )
 
 
 def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
@@ -119,17 +147,18 @@ def ensemble(models: Sequence[SeizureModel]) -> SeizureModel:
     return replace(models[0], scaler=Scaler(np.vstack(means), np.vstack(sds)), layers=layers)
 
 
-def networks_of(model: SeizureModel) -> list[SeizureModel]:
-    """Split a model into one model for each of its networks; the inverse of `ensemble`."""
+def split(model: SeizureModel, networks: int) -> list[SeizureModel]:
+    """Split a model into models of so many networks each; the inverse of `ensemble`."""
+    parts = (slice(row, row + networks) for row in range(0, len(model.scaler.mean), networks))
     return [
         replace(
             model,
-            scaler=Scaler(model.scaler.mean[[row]], model.scaler.sd[[row]]),
+            scaler=Scaler(model.scaler.mean[rows], model.scaler.sd[rows]),
             layers=tuple(
-                DenseLayer(weights[[row]], biases[[row]]) for weights, biases in model.layers
+                DenseLayer(weights[rows], biases[rows]) for weights, biases in model.layers
             ),
         )
-        for row in range(len(model.scaler.mean))
+        for rows in parts
     ]
 
 

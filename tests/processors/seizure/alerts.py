@@ -6,6 +6,7 @@ from processors.engine.pipeline import Pipeline
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
 
 FORMAT_1 = Path(__file__).parents[2] / "released/c8a01cc/seizure-model.json"
+FORMAT_2 = Path(__file__).parents[2] / "released/0ebc582/seizure-model.json"
 
 
 def states(events, **settings):
