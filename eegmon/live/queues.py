@@ -2,8 +2,10 @@
 
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import Generic, TypeVar, cast
@@ -132,6 +134,30 @@ def _joined(chunks: list[Chunk]) -> Chunk:
     if len(chunks) == 1:
         return chunks[0]
     return Chunk(chunks[0].start_s, np.concatenate([chunk.samples for chunk in chunks], axis=1))
+
+
+class ActionQueue(Generic[Item]):
+    """An unbounded queue that a signal handler may fill too, and that one thread waits on.
+
+    It is no `queue.SimpleQueue`, which can wait for ever if its timeout passes just as it wakes,
+    as on a busy machine.
+    """
+
+    def __init__(self) -> None:
+        self._items: deque[Item] = deque()
+        self._nothing_new = threading.Lock()
+
+    def put(self, item: Item) -> None:
+        self._items.append(item)
+        with suppress(RuntimeError):
+            self._nothing_new.release()
+
+    def take_for(self, wait_s: float) -> Iterator[Item]:
+        """Yield the items that are waiting, and those that come within this time."""
+        until = time.monotonic() + wait_s
+        while self._items or self._nothing_new.acquire(timeout=max(until - time.monotonic(), 0)):
+            while self._items:
+                yield self._items.popleft()
 
 
 class DurationLimit:

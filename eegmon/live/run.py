@@ -1,17 +1,15 @@
 """A live run's threads, sinks and buffers, from the first sample to the end."""
 
-import queue
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
 from eegmon.live.compiling import compile_detector
 from eegmon.live.publish import Publisher
-from eegmon.live.queues import DurationLimit, EventQueue
+from eegmon.live.queues import ActionQueue, DurationLimit, EventQueue
 from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, on_disk
 from eegmon.live.watchdog import TICK_S, DelayMeter, RunningClock, Watchdog
 from eegmon.results.band_measures.writer import BandMeasureWriter
@@ -67,9 +65,7 @@ class RunPlan:
     attended: bool = False
     """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""
     stopping: bool = False
-    actions: "queue.SimpleQueue[Callable[[Dispatcher], None]]" = field(
-        default_factory=queue.SimpleQueue
-    )
+    actions: ActionQueue[Callable[[Dispatcher], None]] = field(default_factory=ActionQueue)
 
 
 class LiveRun:
@@ -253,10 +249,8 @@ class LiveRun:
 
     def _turn(self, dispatcher: Dispatcher, wait_s: float = TICK_S) -> None:
         """Carry out the operator's actions for `wait_s`, then update the technical alarms."""
-        until = time.monotonic() + wait_s
-        with suppress(queue.Empty):
-            while True:
-                self._plan.actions.get(timeout=max(until - time.monotonic(), 0.0))(dispatcher)
+        for action in self._plan.actions.take_for(wait_s):
+            action(dispatcher)
         conditions = self._watchdog.conditions(dispatcher.status, self._pipeline.running)
         self._observe()
         dispatcher.tick(preparing=self._watchdog.preparing, keeping_up=not self._watchdog.stall)

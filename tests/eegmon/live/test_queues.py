@@ -1,6 +1,8 @@
+import threading
+
 import numpy as np
 
-from eegmon.live.queues import DurationLimit, EventQueue
+from eegmon.live.queues import ActionQueue, DurationLimit, EventQueue
 from streamer.values import Chunk, Marker, Segment, Silence
 from tests.support import describe, noise, stream
 
@@ -75,3 +77,24 @@ def test_an_event_that_is_not_urgent_comes_without_any_other():
     queue = EventQueue(lambda: 0.0, gather_s=0.01)
     queue.put("alone", urgent=False)
     assert list(queue.take(None)) == ["alone"]
+
+
+def test_waiting_for_actions_ends_even_if_its_time_has_passed_as_it_wakes():
+    actions, taken = ActionQueue(), []
+
+    def work():
+        for number in range(2000):
+            actions.put(number)
+            taken.extend(actions.take_for(1e-7))
+            taken.extend(actions.take_for(1e-7))
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    thread.join(60)
+    assert taken == [*range(2000)]
+
+
+def test_an_action_wakes_the_thread_that_waits_for_one():
+    actions = ActionQueue()
+    threading.Timer(0.01, actions.put, ["acknowledge"]).start()
+    assert next(actions.take_for(600)) == "acknowledge"
