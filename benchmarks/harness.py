@@ -29,6 +29,7 @@ SEIZURE_SETS = (
     *("chbmit", "chbmit-quiet", "chbmit-2ch", "siena"),
     *("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep"),
 )
+LONG_SETS = ("anaesthesia", "ambulatory")
 
 
 def data_folder() -> Path:

@@ -21,7 +21,7 @@ from replay.recording import ArrayRecording, Recording
 from streamer.values import Channel, StreamDescription
 
 WORKERS = Workers(jobs=2)
-WITHOUT_TEMPLES = ("chbmit-2ch", "ssvep")
+WITHOUT_TEMPLES = ("chbmit-2ch", "ssvep", *harness.LONG_SETS)
 
 
 def at_125_hz(clip: TrainingClip) -> TrainingClip:
@@ -55,6 +55,7 @@ CHANGES = {
     "Every third channel flat from 35 s": a_third_dies,
     "F7-T7, T7-P7, F8-T8, T8-P8 only": only("F7-T7", "T7-P7", "F8-T8", "T8-P8"),
     "T7-P7, T8-P8 only": only("T7-P7", "T8-P8"),
+    "T7-P7 only": only("T7-P7"),
 }
 
 
@@ -95,11 +96,15 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     harness.print_table("Cross-validated by person, medium sensitivity", header, table)
 
 
+def cross_validation() -> tuple[list[Case], dict[str, SeizureModel]]:
+    """All recordings, and for each person a model that was trained without them."""
+    folders = [harness.data_folder() / name for name in harness.SEIZURE_SETS + harness.LONG_SETS]
+    cases, _ = load_cases(folders, Settings())
+    return cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), WORKERS)
+
+
 def main() -> None:
-    cases, _ = load_cases(
-        [harness.data_folder() / name for name in harness.SEIZURE_SETS], Settings()
-    )
-    report(cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), WORKERS))
+    report(*cross_validation())
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ from processors.protocol import Layout, Needs, Processor, Window
 from streamer.values import BoolArray, Channel, FloatArray
 
 if TYPE_CHECKING:
-    from processors.quality.verdict import Verdict
     from processors.wavelets.coefficients import Coefficients
     from processors.wavelets.sliding import SlidingCwt
 
@@ -77,8 +76,8 @@ class Windows:
     The mapping changes as results are taken, so it is right only for the window whose result is
     being asked for.
     """
-    verdicts: Sequence["Verdict"]
-    """The recent verdicts on the signal, oldest first. Read them with `verdicts_in`."""
+    verdicts: Sequence[Any]
+    """The recent verdicts on the signal, oldest first, for `quality.verdict.verdicts_in`."""
     transform: "Transform | None"
     """The shared wavelet transform, or None if the processor did not ask for it."""
     stages: dict[object, Any] = field(default_factory=dict)

@@ -44,7 +44,7 @@ def test_a_file_that_is_no_model_is_refused(tmp_path, content):
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"format": 3}, "newer"), ({"kind": "depression"}, "no seizure model")]
+    ("changes", "words"), [({"format": 4}, "newer"), ({"kind": "depression"}, "no seizure model")]
 )
 def test_a_newer_model_or_another_kind_is_named_as_such(tmp_path, changes, words):
     with pytest.raises(EegmonError, match=words):

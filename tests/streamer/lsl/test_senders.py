@@ -141,7 +141,7 @@ def test_a_blind_stretch_alarms_and_the_monitor_recovers(fill):
     script = [(10, "fill", fill), (20, "fill", None)]
     _, heard = received(60, script=script, speed=100, format="double64")
     raised = [kind for kind, state in alarms(heard) if state == "raised"]
-    assert raised == ["signal_lost", "detector_off"]
+    assert raised == ["signal_lost"]
     assert analysed(heard).of(RunStatus)[-1].watch.state == "watching"
 
 

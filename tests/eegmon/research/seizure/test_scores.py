@@ -55,11 +55,12 @@ def test_wilsons_interval_is_scipys(hits):
 
 
 def test_each_level_gets_the_lowest_threshold_within_its_budget():
-    hour = case(duration_s=3600, resting=True)
+    # In these 40 hours, the three budgets allow 1, 3 and 16 false alerts.
+    rest = case(duration_s=4 * 3600, resting=True)
     peaks = [0.95, 0.9, 0.85, *[0.65] * 7]
-    traces = [ScoreTrace(hour, np.array([50.0]), np.array([peak]), 120) for peak in peaks]
+    traces = [ScoreTrace(rest, np.array([50.0]), np.array([peak]), 120) for peak in peaks]
     thresholds = choose_thresholds(traces, SeizureSettings())
-    assert (thresholds["low"], thresholds["medium"]) == pytest.approx((0.9, 0.855), abs=0.005)
+    assert (thresholds["low"], thresholds["medium"]) == pytest.approx((0.9, 0.657), abs=0.005)
     assert thresholds["high"] == 0.5
 
 

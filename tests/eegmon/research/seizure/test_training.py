@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ from eegmon.research.seizure.examples import (
 )
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network, new_network
 from eegmon.settings import Settings
+from processors.seizure.features import CHANGE_FEATURES
 from processors.seizure.leads import choose_leads
 from processors.seizure.likelihood import Rater
 from processors.seizure.model import BUNDLED, load_model
@@ -36,9 +39,15 @@ def test_a_network_finds_the_leads_that_carry_a_frames_label():
         )
     unseen = examples.pop().stretch.features
     network = fit_network(new_network(examples, rng), examples, TrainingSchedule(100), rng)
-    by_lead = Rater(network).log_odds(leads, unseen, everywhere)
+    by_lead = Rater(replace(network, format=2)).log_odds(leads, unseen, everywhere)
     assert by_lead[2:, 25:].min() > 0 > by_lead[:, :20].max()
     assert by_lead[2:, 25:].mean(axis=1).min() > by_lead[:2, 25:].mean(axis=1).max()
+
+
+def test_the_judge_of_change_reads_only_its_own_features_and_the_first_judge_reads_all():
+    reads = load_model().layers[0].weights.any(axis=2)
+    assert reads[::2].all()
+    assert (reads[1::2] == CHANGE_FEATURES).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
