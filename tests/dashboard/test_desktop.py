@@ -27,7 +27,7 @@ pytestmark = [
 WIDTH, HEIGHT = 1366, 768
 # Places on that screen.
 BANNER = slice(60, 80), slice(10, 600)
-STRIP_Y, MIDDLE_X, F8_T4_Y = 715, 551, 287
+STRIP_Y, MIDDLE_X, F8_T4_Y = 715, 551, 306
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def test_a_real_seizure_is_reviewed_from_opening_to_teaching(screen, data, tmp_p
         see("alert", lambda picture: red_share(picture[BANNER]) > 0.5)
         screen.press("x")
         see("rejected", lambda picture: stored().rejected and red_share(picture[BANNER]) == 0)
-        screen.press("ctrl+z", "y", "Prior")
+        screen.press("ctrl+z", "y", "shift+j")
         see("confirmed", lambda picture: stored().seizures)
         screen.drag((MIDDLE_X, 400), (MIDDLE_X - 193, 400))
         see("onset-moved", lambda picture: stored().seizures[0].onset_s < alert.onset_s)

@@ -12,7 +12,13 @@ from scipy.special import expit, logit
 
 from eegmon.batch.workers import Workers
 from eegmon.research.seizure.corpus import Case
-from eegmon.research.seizure.examples import TrainingCase, TrainingExample, prepare, trace_of
+from eegmon.research.seizure.examples import (
+    ExampleKind,
+    TrainingCase,
+    TrainingExample,
+    prepare,
+    trace_of,
+)
 from eegmon.research.seizure.fitting import TrainingSchedule, fit_network
 from eegmon.research.seizure.scores import AFTERMATH_S, ScoreTrace
 from eegmon.research.seizure.training import (
@@ -190,9 +196,12 @@ def _folds(parts: Sequence[Case], members: int) -> list[People]:
 
 
 def _tune(job: tuple[int, SeizureModel, Sequence[TrainingExample]]) -> SeizureModel:
+    """Adapt a member's networks. The judge of change learns only if a real seizure is known."""
     seed, member, examples = job
-    rng = np.random.default_rng(seed)
-    return ensemble([fit_network(each, examples, _SCHEDULE, rng) for each in split(member, 1)])
+    rng, networks = np.random.default_rng(seed), split(member, 1)
+    count = len(networks) if any(each.kind is ExampleKind.SEIZURE for each in examples) else 1
+    tuned = [fit_network(network, examples, _SCHEDULE, rng) for network in networks[:count]]
+    return ensemble(tuned + networks[count:])
 
 
 def _held_out_ensemble(

@@ -189,6 +189,8 @@ _ORDINARY_VARIATIONS = (
     _Variation(False, VariationKind.DISCHARGE, under_way=True),
     _Variation(False, VariationKind.ATTENUATION),
 )
+# Where no real seizure is known, so many synthetic ones keep the networks from forgetting them.
+_STAND_IN_SEIZURES = 60
 _MOST_VARIATIONS: Mapping[ExampleKind, tuple[int, int]] = {
     ExampleKind.SEIZURE: (2700, 22),
     ExampleKind.BETWEEN_SEIZURES: (1300, 14),
@@ -281,6 +283,10 @@ def _plan_variations(
                 if pool and variation.theme in (VariationKind.MIXED, VariationKind.JOINED):
                     variation = variation._replace(other=pool[rng.integers(len(pool))])
                 planned[id(case)].append(variation)
+    if not any(case.seizures for case in cases):
+        for case in ordinary:
+            count = math.ceil(_STAND_IN_SEIZURES / len(ordinary))
+            planned[id(case)] += [_Variation(False, VariationKind.DISCHARGE)] * count
     return planned
 
 

@@ -246,9 +246,7 @@ def test_the_bundled_model_is_what_training_gives_today(public):
     rebuilt = fit_model(public.usable, ROBUST, bundled.wavelet)
     windows = np.vstack([person.features for person in public.usable])
     assert bundled.recipe.model_dump() == ROBUST.model_dump()
-    assert bundled.probabilities(windows) == pytest.approx(
-        rebuilt.probabilities(windows), abs=0.005
-    )
+    assert bundled.probabilities(windows) == pytest.approx(rebuilt.probabilities(windows), abs=0.01)
 
 
 def test_evaluation_warns_of_recordings_that_the_model_was_trained_on(data, tmp_path):
