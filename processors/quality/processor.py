@@ -30,6 +30,8 @@ SIDES = ("left", "right")
 
 # A frame that is flat only in part counts for less towards an alarm.
 _DROP_OUT_WEIGHT = 0.25
+# A large seizure can block the amplifier of one side for this long, which is no loss of that side.
+_BLOCKED_FRAMES = 3
 _NAMES_SHOWN = 6
 # An electrode that fails again within this time counts as the same cause of the alarm.
 _SAME_CAUSE_S = 60
@@ -96,7 +98,7 @@ class QualityProcessor(BatchProcessor):
         self._held_alarms: dict[str, tuple[Condition, int]] = {}
         self._recently_bad: dict[str, int] = {}
         self._last_summary: tuple[object, ...] = ()
-        self._frame_count = 0
+        self._frame_count = self._lost_frames = 0
         self._seconds = np.zeros((len(layout.names), len(STATES)), np.int32)
 
     def process_many(self, windows: Windows) -> Iterator[SignalQuality]:
@@ -157,8 +159,10 @@ class QualityProcessor(BatchProcessor):
         }
         self._recently_bad |= dict.fromkeys(bad, _SAME_CAUSE_S)
         lost = self._lost_signal(channels, unusable) if unusable else None
+        self._lost_frames = self._lost_frames + 1 if lost else 0
         if lost:
-            causes.append(lost)
+            if len(lost.causes) == len(SIDES) or self._lost_frames > _BLOCKED_FRAMES:
+                causes.append(lost)
         elif bad:
             listed = [f"{name} {channels[name]}" for name in bad]
             message = f"Check electrodes: {some(listed, _NAMES_SHOWN)}."

@@ -111,9 +111,16 @@ def test_the_detector_goes_on_judging_suppressed_eeg(data, step_uv):
 def test_a_flat_side_is_a_medium_alarm_that_says_that_it_is_not_watched():
     told = watched(mishaps.after(START_S, rest(), RATE_HZ, rest() * ~LEFT[:, None]))
     (alarm,) = raised(told)
-    assert (alarm.kind, alarm.priority) == ("signal_lost", 2)
+    assert (alarm.kind, alarm.priority, alarm.raised_s <= START_S + 10) == ("signal_lost", 2, True)
     assert alarm.message.startswith("The left side is not watched")
     assert told.of(RunStatus)[-1].watch.state == "unreliable"
+
+
+def test_a_side_that_a_seizure_blocks_for_a_moment_is_not_lost(data):
+    events = open_recording(data / "chbmit/chb04_28_3782.edf").events()
+    assert not any(
+        alarm.blinds for alarm in raised(dispatched(events, only=["quality", "seizure"]))
+    )
 
 
 def test_losing_the_second_side_alarms_anew():
