@@ -98,3 +98,12 @@ def masked_medians(x: FloatArray, counted: BoolArray) -> FloatArray:
     ordered, counts = np.sort(np.where(counted, x, np.inf)), counted.sum(axis=1)
     rows = np.arange(len(x))
     return np.asarray((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2)
+
+
+def ridge_covariance(samples: FloatArray, ridge: float) -> FloatArray:
+    """Compute the unscaled covariance of zero-mean (channel, sample), as (channel, channel).
+
+    Its diagonal is raised by the share `ridge`, so that dependent channels leave it invertible.
+    """
+    products = samples @ samples.T
+    return np.asarray(products + np.diag(ridge * products.diagonal() + 1e-20))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.dsp.statistics import means, quantile, standard_deviations
+from processors.dsp.statistics import means, quantile, ridge_covariance, standard_deviations
 from streamer.values import FloatArray
 
 _RIDGE = 0.02
@@ -55,5 +55,4 @@ def _standardised(samples: FloatArray) -> FloatArray:
 
 def _precision(samples: FloatArray) -> FloatArray:
     """Invert the covariance of (channel, sample), with a ridge since channels may be dependent."""
-    products = samples @ samples.T
-    return np.asarray(np.linalg.inv(products + np.diag(_RIDGE * products.diagonal() + _TINY)))
+    return np.asarray(np.linalg.inv(ridge_covariance(samples, _RIDGE)))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.signal import find_peaks
 
-from processors.dsp.statistics import centred, means, running_sums
+from processors.dsp.statistics import centred, means, ridge_covariance, running_sums
 from streamer.ring import Ring
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
@@ -170,7 +170,7 @@ class HeartTracker:
         if self._has_slow_wave(_around(field @ samples, whole + self._half, lags), qrs):
             return None
         # These weights pass that field, and as little as possible of the EEG (a beamformer).
-        weights = np.linalg.solve(_covariance(samples), field)
+        weights = np.linalg.solve(ridge_covariance(samples, _RIDGE), field)
         wave = _around(weights @ samples, whole + self._half, lags).mean(axis=0)
         wave -= np.median(wave)
         wave /= wave[lags == 0]
@@ -194,10 +194,10 @@ class HeartTracker:
         peaks, _ = find_peaks(np.vecdot(scaled.T, scaled.T), distance=0.7 * interval)
         # Each moment counts alike, so that one large artefact does not take the weights.
         moments = scaled[:, peaks] / (np.linalg.norm(scaled[:, peaks], axis=0) + 1e-30)
-        _, vectors = linalg.eigh(moments @ moments.T, _covariance(scaled, ridge=1.0))
+        _, vectors = linalg.eigh(moments @ moments.T, ridge_covariance(scaled, 1.0))
         signs = np.sign(vectors[:, -1] @ moments)
         field = moments @ (signs * (np.sign(signs.sum()) or 1))
-        return np.asarray(np.linalg.solve(_covariance(scaled), field) * scales)
+        return np.asarray(np.linalg.solve(ridge_covariance(scaled, _RIDGE), field) * scales)
 
     def _regular_beats(self, source: FloatArray, interval: float) -> FloatArray | None:
         """Return the times of the even run of beats that leads up to now, or None without one."""
@@ -251,12 +251,6 @@ class HeartTracker:
         wave = np.interp(times - beats[nearest], template.lags, template.wave, left=0, right=0)
         rate_bpm = 60 * self._rate_hz / template.interval
         return Heartbeat(rate_bpm, template.field_uv, wave.astype(np.float32))
-
-
-def _covariance(samples: FloatArray, ridge: float = _RIDGE) -> FloatArray:
-    """Compute the covariance of (channel, sample), and raise its diagonal by the share `ridge`."""
-    products = samples @ samples.T
-    return np.asarray(products + np.diag(ridge * products.diagonal() + 1e-30))
 
 
 def _refined(source: FloatArray, peaks: IntArray) -> FloatArray:
