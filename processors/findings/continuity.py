@@ -100,7 +100,7 @@ class Epochs:
 
     @cached_property
     def _flat(self) -> IntArray:
-        """Those of `_low` that are suppressed for much of their length."""
+        """The (run, 2) starts and stops of the low runs that are largely suppressed."""
         quiet = np.append(0, self.quiet.cumsum())[self._low]
         return self._low[(np.diff(quiet) >= _QUIET_SHARE * np.diff(self._low))[:, 0]]
 

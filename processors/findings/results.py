@@ -138,7 +138,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Findings:
-    """What the EEG shows at one time. There is one every `HOP_S`."""
+    """The findings processor's result every `HOP_S`: the background, and the episodes."""
 
     plotted: ClassVar[tuple[str, ...]] = ()
 

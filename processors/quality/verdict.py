@@ -22,7 +22,7 @@ HOP_S = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """What each channel's signal is in one frame, without waiting to see whether that lasts.
+    """The verdict on one frame: each channel's fault or artefacts, whether or not they last.
 
     Every array is (channel,) unless it says otherwise.
     """
