@@ -44,6 +44,8 @@ class InputSettings(FrozenSettings):
     """The sampling rate of a table of samples, or of an XDF stream that declares none."""
     board: str | None = Field(None, coerce_numbers_to_str=True)
     """The BrainFlow board that wrote a file without a header, such as cyton."""
+    columns: tuple[str, ...] | None = None
+    """What each column of a table of samples holds: a label, time, marker, or - to skip it."""
     time_of_day: bool = True
     """Whether to show and store the time of day. The date never is."""
 

@@ -26,6 +26,7 @@ class SourceFile:
     encoding: str | None = None
     rate_hz: float | None = None
     board: str | None = None
+    columns: Sequence[str] | None = None
     time_of_day: bool = True
 
     def __post_init__(self) -> None:
