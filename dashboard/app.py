@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.electrode_form import ElectrodeForm, lacks_positions
+from dashboard.menu_entry import MenuEntry
 from dashboard.probe import lend_fonts_offscreen
 from dashboard.sound import Speaker
 from dashboard.state.choices import load_layout
@@ -36,15 +37,17 @@ def run_window(
     speaker: Speaker | None = None,
     name_electrodes: Callable[[tuple[str, ...]], None] | None = None,
     at_s: float | None = None,
+    entries: Sequence[MenuEntry] = (),
 ) -> None:
     """Show the monitor until the feed closes. Closing the window calls `controls.stop()`.
 
     With `name_electrodes`, the operator is asked for them if the stream names none.
     With `at_s`, a review opens with the cursor on that moment.
+    `entries` are added to the window's menus.
     """
     application()
     context = WindowContext(feed, controls, transport=transport)
-    window = MonitorWindow(context, speaker)
+    window = MonitorWindow(context, speaker, entries)
     if at_s is not None:
         context.go_to(at_s)
     elif transport and not transport.playing:

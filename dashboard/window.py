@@ -1,6 +1,7 @@
 """The monitor's window: strips that are always in view, and the docks beneath them."""
 
 import gc
+from collections.abc import Sequence
 from functools import partial
 
 from PySide6.QtCore import QMargins, QSize, Qt, QTimer
@@ -17,6 +18,7 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 from dashboard.context import WindowContext
 from dashboard.docks import Docks
 from dashboard.editing.tools import ReviewBar, ReviewTools, Tools
+from dashboard.menu_entry import MenuEntry
 from dashboard.panels.navigator import Navigator
 from dashboard.shortcuts import Shortcut, mouse_help, save_picture, shortcut_groups
 from dashboard.sound import Speaker
@@ -41,8 +43,14 @@ _MODIFIERS = (Qt.Key.Key_Shift, Qt.Key.Key_Control, Qt.Key.Key_Alt, Qt.Key.Key_M
 class MonitorWindow(QWidget):
     """The main window of a live run or a review. It opens as it was last closed."""
 
-    def __init__(self, context: WindowContext, speaker: Speaker | None = None) -> None:
+    def __init__(
+        self,
+        context: WindowContext,
+        speaker: Speaker | None = None,
+        entries: Sequence[MenuEntry] = (),
+    ) -> None:
         super().__init__()
+        self._entries = entries
         saved = load_layout()
         transport = context.transport
         self._speaker = speaker
@@ -190,6 +198,7 @@ class MonitorWindow(QWidget):
             ),
             *([tiles] if self.context.transport else []),
             Option("Default layout", self.docks.reset),
+            *(Option(e.text, partial(e.run, self, self.context)) for e in self._entries),
             None,
             *(Option(c.text, c.run, keys=c.keys[0]) for c in self.shortcuts["Window"]),
         ]
