@@ -15,13 +15,16 @@ from PySide6.QtWidgets import (
 
 from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
-from dashboard.state.banner_text import signed
-from dashboard.state.findings_text import episode_text
+from dashboard.state.events_text import (
+    NO_EVENTS,
+    EventLine,
+    alarm_line,
+    event_lines,
+    note_and_gap_lines,
+)
 from dashboard.state.marks import Mark
 from dashboard.theme import font
-from processors.engine.alarms import AlarmEvent, Priority
-from streamer import wording
-from streamer.channels import as_labelled
+from processors.engine.alarms import AlarmEvent
 from streamer.values import Marker
 
 MOST_OF_A_KIND = 300
@@ -68,7 +71,7 @@ class EventsPanel(Panel):
         return max(self._counts()) > MOST_OF_A_KIND
 
     def absence(self) -> str | None:
-        return None if any(self._counts()) else "No alarm, marker or gap so far."
+        return None if any(self._counts()) else NO_EVENTS
 
     def state(self) -> object:
         # Markers may come many a second.
@@ -88,32 +91,13 @@ class EventsPanel(Panel):
         self.note(self.summary())
 
     def entries(self) -> list[Entry]:
-        """List the latest events, newest first. Patient alarms get three times as many lines."""
-        theme, feed = self.context.theme, self.context.feed
-        log = feed.history.alarm_log
-        patient = [event for event in log if event.alarm.patient][-3 * MOST_OF_A_KIND :]
-        technical = [event for event in log if event.alarm.technical][-MOST_OF_A_KIND:]
-        entries = [
-            *self.notes_and_gaps(),
-            *(
-                Entry(each.finding.onset_s, "Finding", episode_text(each, feed), theme.text)
-                for each in feed.history.episodes[-MOST_OF_A_KIND:]
-            ),
-            *(Entry(each.onset_s, "Marker", each.text, theme.marker) for each in self.markers()),
-            *(alarm_entry(event, self.context) for event in (*technical, *patient)),
-        ]
-        return sorted(dict.fromkeys(entries), key=lambda entry: entry.time_s)[::-1]
+        """List the latest events, newest first."""
+        lines = event_lines(self.context.feed, self.markers(), MOST_OF_A_KIND)
+        return [_entry(line, self.context) for line in lines]
 
     def notes_and_gaps(self) -> list[Entry]:
-        history, muted = self.context.feed.history, self.context.theme.muted
-        notes, gaps = history.notes[-MOST_OF_A_KIND:], history.gaps[-MOST_OF_A_KIND:]
-        return [
-            *(Entry(note.time_s, "Note", note.message, muted) for note in notes),
-            *(
-                Entry(gap.start_s, "Gap", wording.span(gap.end_s - gap.start_s), muted)
-                for gap in gaps
-            ),
-        ]
+        lines = note_and_gap_lines(self.context.feed, MOST_OF_A_KIND)
+        return [_entry(line, self.context) for line in lines]
 
     def markers(self) -> list[Marker]:
         """List the markers nearest to the page, up to `MOST_OF_A_KIND`."""
@@ -157,10 +141,8 @@ class _WrappingDelegate(QStyledItemDelegate):
 
 def alarm_entry(event: AlarmEvent, context: WindowContext) -> Entry:
     """Make the list's line for an event of the alarm log."""
-    alarm, name, theme = event.alarm, wording.heading(event.alarm.kind), context.theme
-    if event.state != "raised":
-        return Entry(event.time_s, name, wording.capital(event.state), theme.muted)
-    colours = {Priority.HIGH: theme.danger, Priority.MEDIUM: theme.caution}
-    colour = colours.get(alarm.priority, theme.accent)
-    message = as_labelled(alarm.message, context.feed.description)
-    return Entry(event.time_s, signed(name, alarm.priority), message, colour)
+    return _entry(alarm_line(event, context.feed), context)
+
+
+def _entry(line: EventLine, context: WindowContext) -> Entry:
+    return Entry(line.time_s, line.what, line.detail, getattr(context.theme, line.ink))

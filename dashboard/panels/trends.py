@@ -16,12 +16,18 @@ from dashboard.state.choices import TREND_SPANS_S
 from dashboard.state.findings_text import episode_text
 from dashboard.state.history import DAY_S
 from dashboard.state.readouts import staleness, why_absent
+from dashboard.state.trends_text import (
+    limit_heights,
+    limits_text,
+    shown_trends,
+    tick_labels,
+    trend_title,
+)
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
 from dashboard.widgets.painting import RIGHT, PaintedWidget, text_width, write
 from processors.engine.alarms import Priority
 from processors.trends.columns import TrendColumns
-from processors.trends.limits import LIMITS
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, TrendSpec
+from processors.trends.results import HOP_S, TrendSpec
 from streamer import wording
 from streamer.values import FloatArray
 
@@ -32,7 +38,6 @@ _LEFT_PX = 42
 _RIGHT_PX = 46
 NAMES_PX = 92
 _TITLE_PX = 16
-_BAND_HZ = (FREQUENCIES_HZ[0], FREQUENCIES_HZ[-1])
 
 
 class TrendsPanel(Panel):
@@ -171,35 +176,6 @@ class TrendChart(PaintedWidget):
         return strips
 
 
-def _full_title(trend: TrendSpec) -> str:
-    """A trend's title, with as much of its scale as its strips have no ticks for."""
-    labels = trend.tick_labels
-    extent = f"{labels[0]}–{labels[-1]} {trend.unit}".strip()
-    match trend.style:
-        case "picture":
-            return f"{trend.title}, Hz"
-        case "band":
-            return f"{trend.title}, {trend.unit}"
-        case "balance":
-            return f"{trend.title}, to the stronger side"
-        case "detector":
-            return f"{trend.title}, {extent}; alerts in red"
-    if trend.warp is np.log10:
-        return f"{trend.title}, {extent} on a log scale"
-    return f"{trend.title}, {extent}"
-
-
-def _tick_labels(trend: TrendSpec) -> list[str]:
-    """The labels on the left of a strip, from its bottom to its top. Low strips have none."""
-    if trend.size < 1 or trend.style == "detector":
-        return []
-    if trend.style == "picture":
-        return [f"{hz:g}" for hz in _BAND_HZ]
-    if trend.style == "balance":
-        return ["R", "L"]
-    return trend.tick_labels
-
-
 def _colour_scale(trend: TrendSpec) -> Scale:
     return Scale(trend.ticks[0], trend.ticks[-1], trend.unit)
 
@@ -223,7 +199,7 @@ class Strips:
         """Draw every trend with its title and margins, and return the strips' rectangles."""
         strips = []
         values = self._columns.values
-        trends = self._trends()
+        trends = shown_trends(self._columns)
         sizes = sum(trend.size * len(values[trend.name]) for trend in trends)
         unit = max(box.height() - _TITLE_PX * len(trends), 0) / sizes
         y = box.top()
@@ -242,7 +218,7 @@ class Strips:
     def draw_compact(self, box: QRectF) -> None:
         """Draw the trends that a reader navigates by, named in `NAMES_PX` left of the box."""
         values = self._columns.values
-        trends = [trend for trend in self._trends() if trend.short_title]
+        trends = [trend for trend in shown_trends(self._columns) if trend.short_title]
         unit = box.height() / sum(t.size * len(values[t.name]) for t in trends)
         y = box.top()
         for trend in trends:
@@ -256,21 +232,12 @@ class Strips:
                 if sides > 1:
                     self._draw_side(trend, side, QRectF(box.left() - 11, top, 11, strip.height()))
 
-    def _trends(self) -> list[TrendSpec]:
-        """The trends to draw. The detector shows only the first of its scores that is known."""
-        scores = [trend for trend in TABLE if trend.style == "detector"]
-        score = next(filter(self._columns.knows, scores), scores[0])
-        return [trend for trend in TABLE if trend is score or trend not in scores]
-
     def _draw_side(self, trend: TrendSpec, side: int, box: QRectF) -> None:
         write(self._painter, box, "LR"[side], self._colour(trend, side), font(SMALL_PX, bold=True))
 
     def _draw_title(self, trend: TrendSpec, line: QRectF) -> None:
         painter, muted, face = self._painter, self._theme.muted, font(SMALL_PX)
-        title = _full_title(trend)
-        if not self._columns.knows(trend):
-            title = trend.if_unknown or f"{trend.title}: no value is known"
-        limits = self._limits_text(trend)
+        title, limits = trend_title(trend, self._columns), limits_text(trend, self._limits)
         if limits:
             beside = line.adjusted(0, 0, _RIGHT_PX - 5, 0)
             width = write(painter, beside, limits, self._theme.caution, face, RIGHT)
@@ -319,36 +286,14 @@ class Strips:
                 self._fill(across, 0, trend.height(values[0]), colour)
         painter.restore()
 
-    def _levels(self, trend: TrendSpec) -> dict[str, tuple[float | None, ...]]:
-        """The levels of the limits that are set on a trend, by the limits' names."""
-        names = (name for name, limit in LIMITS.items() if limit.trend is trend)
-        return {name: self._limits[name] for name in names if name in self._limits}
-
-    def _limits_text(self, trend: TrendSpec) -> str:
-        """Word a trend's limits for its title, such as `Alarm above 80 %, below 40 %`."""
-        parts = []
-        for name, levels in self._levels(trend).items():
-            known = [trend.text(level) for level in levels if level is not None]
-            if not known:
-                return "Limit: taking the baseline"
-            texts = (text.removeprefix("R ") for text in dict.fromkeys(known))
-            parts.append(
-                f"{'above' if LIMITS[name].test == 'above' else 'below'} {'/'.join(texts)}"
-            )
-        return f"Alarm {', '.join(parts)}" if parts else ""
-
     def _draw_limits(self, trend: TrendSpec, side: int, strip: QRectF) -> None:
         """Draw each limit as a dashed line across a side's strip."""
-        for levels in self._levels(trend).values():
-            level = levels[side] if side < len(levels) else None
-            if level is None:
-                continue
-            for height in trend.height([level, -level] if trend.style == "balance" else [level]):
-                y = round(strip.bottom() - 1 - height * (strip.height() - 1))
-                line = QRectF(strip.left(), y, strip.width(), 1)
-                self._painter.fillRect(line, QColor(self._theme.surface))
-                for x in range(round(line.left()), round(line.right()) - 5, 9):
-                    self._painter.fillRect(QRectF(x, y, 6, 1), QColor(self._theme.caution))
+        for height in limit_heights(trend, side, self._limits):
+            y = round(strip.bottom() - 1 - height * (strip.height() - 1))
+            line = QRectF(strip.left(), y, strip.width(), 1)
+            self._painter.fillRect(line, QColor(self._theme.surface))
+            for x in range(round(line.left()), round(line.right()) - 5, 9):
+                self._painter.fillRect(QRectF(x, y, 6, 1), QColor(self._theme.caution))
 
     def _shade_alerts(self, strip: QRectF) -> None:
         red = QColor(ALARM_LOOKS[Priority.HIGH].dim)
@@ -384,7 +329,7 @@ class Strips:
         margin = QRectF(8, strip.top(), _LEFT_PX - 11, strip.height())
         if len(values) > 1:
             self._draw_side(trend, side, margin)
-        labels = _tick_labels(trend)
+        labels = tick_labels(trend)
         if strip.height() >= 10 * len(labels):
             for label, y in zip(
                 labels, np.linspace(strip.height() - 10, 0, len(labels)), strict=True

@@ -25,10 +25,9 @@ from dashboard.traces.page import (
     lay_out_rows,
     rows_that_fit,
 )
+from dashboard.traces.row_choices import QualityHistory, RowChoices
 from dashboard.traces.rows import (
     BadRowSpan,
-    QualityHistory,
-    RowChoices,
     Rows,
     arrange,
     available_montages,

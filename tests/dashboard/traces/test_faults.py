@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dashboard.traces.display import background_before
+from dashboard.traces.gain import background_before
 from dashboard.traces.rows import BadRowSpan, off_scale
 from processors.engine.run_state import Alert
 from processors.seizure.results import Seizure
