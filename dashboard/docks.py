@@ -2,9 +2,11 @@
 
 import zlib
 from collections import deque
+from functools import partial
+from typing import Literal
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtWidgets import QMainWindow, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.editing.tools import ReviewTools, Tools
@@ -19,6 +21,14 @@ from dashboard.panels.spectra import ChainsPanel, ScalogramPanel, SelectionPanel
 from dashboard.panels.trends import TrendsPanel
 from dashboard.state.choices import Arrangement
 from dashboard.traces.view import TraceView
+from dashboard.widgets.buttons import button, in_line, light
+
+Layout = Literal["Bedside", "Research"]
+LAYOUTS: dict[Layout, str] = {
+    "Bedside": "Large traces, without the research panels",
+    "Research": "Every panel: scalogram, spectra, coherence, MVAR, chains and depression",
+}
+"""The ready layouts, each with its tooltip."""
 
 _BELOW = (SeizurePanel, ScalogramPanel)
 _BESIDE = (
@@ -31,9 +41,10 @@ _BESIDE = (
     QualityPanel,
 )
 _PICTURES = (ScalogramPanel, SpectraPanel, CoherencePanel, MvarPanel, ChainsPanel)
-_BESIDE_SHARE = 0.35
+_RESEARCH = (*_PICTURES, DepressionPanel)
+# The shares of the width beside the traces, and of the height below them.
+_SHARES: dict[Layout, tuple[float, float]] = {"Bedside": (0.28, 0.17), "Research": (0.36, 0.25)}
 _EVENTS_SHARE = 0.2
-_BELOW_SHARE = 0.25
 _AREA = Qt.DockWidgetArea
 
 
@@ -57,7 +68,18 @@ class Docks(QMainWindow):
         self._events = self.panels[-1]
         self._selection: Panel | None = None
         self._turns = deque(self.panels)
+        self._buttons = {
+            name: button(name, partial(self.use_layout, name), tip) for name, tip in LAYOUTS.items()
+        }
+        self.layout_switch = QWidget()
+        """A button for each ready layout, for the window to place."""
+        in_line(QHBoxLayout(self.layout_switch), *self._buttons.values(), spacing=1)
         self.reset()
+
+    @property
+    def layout_name(self) -> Layout:
+        """The ready layout that the panels resemble: Research while any of its panels is open."""
+        return "Research" if self._any_open(_RESEARCH) else "Bedside"
 
     @property
     def arrangement(self) -> Arrangement:
@@ -70,7 +92,7 @@ class Docks(QMainWindow):
     @property
     def shows_pictures(self) -> bool:
         """Whether a panel is open that draws from the EEG around the position."""
-        return any(isinstance(panel, _PICTURES) and not panel.isHidden() for panel in self.panels)
+        return self._any_open(_PICTURES)
 
     def restore(self, arrangement: Arrangement) -> None:
         """Apply a saved layout, or the default one if Qt refuses it."""
@@ -80,18 +102,34 @@ class Docks(QMainWindow):
             self.reset()
 
     def reset(self) -> None:
-        """Apply the default layout: every panel open, but in a review only the events."""
-        below, beside = self.panels[: len(_BELOW)], self.panels[len(_BELOW) :]
+        """Apply the default layout."""
+        self.use_layout("Bedside")
+
+    def use_layout(self, name: Layout) -> None:
+        """Apply a ready layout. Research opens every panel.
+
+        Bedside closes the research panels. In a review it keeps only the events, since the
+        navigator shows the trends there.
+        """
+        below = [panel for panel in self.panels if isinstance(panel, _BELOW)]
+        plug_ins = [panel for panel in self.panels if isinstance(panel, PlugInPanel)]
+        beside = [panel for panel in self.panels if panel not in (*below, *plug_ins)]
         for panel in self.panels:
             self.removeDockWidget(panel)
-        for panel in below:
+        for panel in (*below, *plug_ins[:1]):
             self.addDockWidget(_AREA.BottomDockWidgetArea, panel)
         self.addDockWidget(_AREA.RightDockWidgetArea, beside[0])
-        for panel in beside[1:]:
-            self.tabifyDockWidget(beside[0], panel)
+        for tabs in (beside, plug_ins):
+            for panel in tabs[1:]:
+                self.tabifyDockWidget(tabs[0], panel)
         for panel in self.panels:
-            panel.setVisible(self._context.transport is None or panel is self._events)
-        beside[0].raise_()
+            if self._context.transport:
+                at_bedside = panel is self._events
+            else:
+                at_bedside = not isinstance(panel, _RESEARCH)
+            panel.setVisible(name == "Research" or at_bedside)
+        front = CoherencePanel if name == "Research" else TrendsPanel
+        next(panel for panel in beside if isinstance(panel, front)).raise_()
         self._sized_by_hand = False
         self._resize_panels()
 
@@ -123,6 +161,13 @@ class Docks(QMainWindow):
             if self._turns[0].refresh():
                 return
 
+    def _any_open(self, kinds: tuple[type[Panel], ...]) -> bool:
+        return any(isinstance(panel, kinds) and not panel.isHidden() for panel in self.panels)
+
+    def _light_switch(self) -> None:
+        for name, each in self._buttons.items():
+            light(each, name == self.layout_name)
+
     def _add_plug_in_panels(self) -> None:
         """Give a panel to each processor that has none yet."""
         served = {name for panel in self.panels for name in panel.processors}
@@ -148,17 +193,20 @@ class Docks(QMainWindow):
         below = [p for p in shown if self.dockWidgetArea(p) == _AREA.BottomDockWidgetArea]
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         narrow = self._context.transport and set(beside) <= {self._events, self._selection}
-        width = round((_EVENTS_SHARE if narrow else _BESIDE_SHARE) * self.width())
+        beside_share, below_share = _SHARES[self.layout_name]
+        width = round((_EVENTS_SHARE if narrow else beside_share) * self.width())
         if beside:
             self.resizeDocks(beside, [width] * len(beside), across)
         if below:
             self.resizeDocks(below, [(self.width() - width) // len(below)] * len(below), across)
-            self.resizeDocks(below, [round(_BELOW_SHARE * self.height())] * len(below), down)
+            self.resizeDocks(below, [round(below_share * self.height())] * len(below), down)
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
         if event.type() == QEvent.Type.Resize:
             self._resize_panels()
+        elif event.type() == QEvent.Type.LayoutRequest:  # A panel has opened or closed.
+            self._light_switch()
         elif event.type() == QEvent.Type.MouseButtonRelease and self.cursor().shape() in (
             Qt.CursorShape.SplitHCursor,
             Qt.CursorShape.SplitVCursor,

@@ -1,6 +1,7 @@
 """A window on the real pipeline, driven step by step and on a clock that the test sets."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt
@@ -34,7 +35,7 @@ class Bench:
         )
         self.failures = []
         alarms = AlarmChoices(frozenset(DEFAULT_ALARMS), {})
-        self.dispatcher.announce(OperatorState(can_record=True, alarms=alarms))
+        self.dispatcher.announce(OperatorState(folder=Path("results"), alarms=alarms))
         self.context = WindowContext(self.feed, self)
         if review:
             self.feed, self.context = (
@@ -61,8 +62,10 @@ class Bench:
         return self
 
     def panel(self, title):
-        """Brought to the front and drawn."""
+        """Opened, brought to the front and drawn."""
         found = next(panel for panel in self.window.docks.panels if panel.title == title)
+        if found.isHidden():
+            self.window.docks.toggle(found)
         found.raise_()
         self.settle().settle()
         return found
