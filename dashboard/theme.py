@@ -155,6 +155,10 @@ QToolButton:hover, QToolButton#quiet:hover, QPushButton:hover {{ background: {t.
 QToolButton[lit="true"], QPushButton:default {{ background: {t.accent}; color: {t.surface}; }}
 QToolButton:disabled, QPushButton:disabled {{ background: {t.surface}; color: {t.faint}; }}
 QToolButton::menu-indicator {{ image: none; width: 0; }}
+/* Qt's arrows in the file dialog are black in every theme. */
+QFileDialog QToolButton {{ background: #c3ccd7; }}
+QFileDialog QToolButton:hover {{ background: #f4f6f9; }}
+QFileDialog QToolButton:disabled {{ background: {t.faint}; }}
 QMenu {{ background: {t.raised}; border: 1px solid {t.line}; padding: 4px; }}
 QMenu::item {{ padding: 4px 18px 4px 8px; }}
 QMenu::item:selected {{ background: {t.line}; }}

@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
 )
 
 from dashboard.context import WindowContext
+from dashboard.saving import toggle_recording
 from dashboard.state.choices import HIGH_CUTS_HZ, LOW_CUTS_HZ, PAGES_S, SENSITIVITIES_UV_MM
 from dashboard.traces.rows import available_montages, scalp_channels
 from dashboard.traces.view import TraceView
@@ -27,7 +28,6 @@ from dashboard.widgets.buttons import (
     setting_chooser,
     setting_options,
 )
-from dashboard.widgets.dialogs import confirm
 from processors.dsp.montages import REFERENCES, STANDARD_NAMES, custom_montage
 from streamer import wording
 from streamer.errors import InputError
@@ -69,15 +69,7 @@ class Toolbar(QWidget):
         light(self.record, self._context.feed.operator.recording)
 
     def toggle_recording(self) -> None:
-        """Start recording, or stop it once the operator has confirmed."""
-        operator = self._context.feed.operator
-        switch = partial(self._context.controls.set_recording, not operator.recording)
-        if operator.recording:
-            confirm(self, "Stop recording", "Monitoring goes on, but no EEG is kept.", switch)
-        elif operator.can_record:
-            switch()
-        else:
-            self._context.say("To record, start the monitor with --out DIR.")
+        toggle_recording(self, self._context)
 
     def next_montage(self) -> None:
         names = self._montage_names()
@@ -95,7 +87,7 @@ class Toolbar(QWidget):
                 "Montage (G)", lambda: wording.capital(self._montage_name()), self._montage_options
             ),
             Chooser(
-                "Sensitivity (Up, Down)",
+                "Gain (Up, Down; 0 is automatic)",
                 self._sensitivity_text,
                 partial(setting_options, choices, "sensitivity_uv_mm", sizes),
             ),

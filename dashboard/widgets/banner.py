@@ -110,7 +110,7 @@ class AlarmButtons(QWidget):
         self.audio = button("", controls.toggle_audio_pause)
         self.sensitivity = button("", self._offer_levels, "How readily seizure alerts are raised")
         widest = {self.acknowledge: "Acknowledge", self.audio: "No sound device"}
-        widest[self.sensitivity] = "Sensitivity"
+        widest[self.sensitivity] = "Alert sensitivity"
         in_line(QHBoxLayout(self), *widest, spacing=GUTTER_PX)
         for each, text in widest.items():
             each.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
@@ -147,5 +147,5 @@ class AlarmButtons(QWidget):
         self.audio.setToolTip(problem or "Two minutes without tones; it hides no alarm")
         light(self.audio, left_s > 0)
         if self._level and self._context.transport is None:
-            self.sensitivity.setText(f"Sensitivity\n{self._level} ▾")
+            self.sensitivity.setText(f"Alert sensitivity\n{self._level} ▾")
             self.sensitivity.show()

@@ -27,10 +27,11 @@ from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
 from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
+from streamer.channels import as_labelled, describe_channels
 from streamer.errors import EegmonError
 from streamer.pooling import Columns
 from streamer.times import DAY_S, Clock
-from streamer.values import FloatArray, Gap, Marker
+from streamer.values import Channel, FloatArray, Gap, Marker
 
 Value = TypeVar("Value")
 
@@ -56,6 +57,18 @@ class ReportedRun:
     @property
     def eeg_names(self) -> list[str]:
         return [c["name"] for c in self.source.get("channels", ()) if c["kind"] == "eeg"]
+
+    def labelled(self, text: str) -> str:
+        """Rewrite the electrodes in one of eegmon's own texts as the recording names them."""
+        return as_labelled(text, self._electrodes)
+
+    def all_labelled(self, texts: Iterable[str]) -> tuple[str, ...]:
+        return tuple(map(self.labelled, texts))
+
+    @cached_property
+    def _electrodes(self) -> tuple[Channel, ...]:
+        stored = self.source.get("channels", ())
+        return describe_channels([c["label"] for c in stored if c["kind"] == "eeg"])[0]
 
     @property
     def tallies(self) -> dict[str, dict[str, Any]]:
