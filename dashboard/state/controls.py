@@ -29,6 +29,12 @@ class Controls(Protocol):
 
     def set_recording(self, recording: bool) -> None: ...
 
+    def record_into(self, folder: Path) -> None:
+        """Give a run without a result folder this one, and record. A refusal raises an error."""
+
+    def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
+        """Prepare the writing of a clip, to be called on another thread for its notes."""
+
     def set_bad(self, channel: str, bad: bool) -> None: ...
 
     def set_focus(self, channels: tuple[str, ...]) -> None: ...
@@ -70,9 +76,6 @@ class Transport(Protocol):
 
     def advance(self) -> None:
         """Bring the feed up to the present position. The window calls it before each frame."""
-
-    def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
-        """Prepare the writing of a clip, to be called on another thread for its notes."""
 
     def training(self) -> TrainingCommand:
         """Give the command that adapts the detector to the corrections, or raise `EegmonError`."""

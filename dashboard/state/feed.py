@@ -17,6 +17,7 @@ from processors.engine.run_state import RunStatus, Watch
 from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
+from replay.recording import Recording
 from streamer.values import Chunk, Segment, StreamDescription
 
 _SILENT_S = 3.0
@@ -77,6 +78,10 @@ class Feed:
 
     def close(self) -> None:
         self.closed = True
+
+    def held_eeg(self) -> Recording | None:
+        """The live samples that are still in memory, or None if there are none."""
+        return self._live_samples.recording() if self._live_samples else None
 
     def move_to(self, time_s: float, *, in_gap: bool) -> None:
         """Set the present of a review."""
@@ -168,5 +173,5 @@ class Feed:
         if not same or segment.sender != self._sender:
             self._readings, self._sender = {}, segment.sender
             self.spectra.clear()
-        self._live_samples.resume(segment.start_s)
+        self._live_samples.resume(segment)
         self.description, self.samples = new, self._live_samples

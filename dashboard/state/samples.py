@@ -2,15 +2,20 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
+from itertools import groupby
 from typing import Protocol
 
 import numpy as np
 
-from streamer.values import FloatArray, StreamDescription
+from replay.recording import Recording, Samples, StoredSegment
+from streamer.values import FloatArray, Segment, StreamDescription
 
 HISTORY_BYTES = 128 * 2**20
 _BLOCK = 1024
+_MOST_RUNS = 100_000
 
 
 class SampleSource(Protocol):
@@ -40,7 +45,9 @@ class SampleHistory:
         self.description = description
         self._shape = (len(description.channels), _BLOCK)
         self._most_blocks = max(2, budget_bytes // (4 * _BLOCK * max(self._shape[0], 1)))
-        self._blocks: dict[int, FloatArray] = {}
+        self._blocks: dict[int, Samples] = {}
+        self._runs = deque([StoredSegment(0.0, 0, 0, description)], _MOST_RUNS)
+        """The unbroken runs, placed by their first sample's number. The last has no count yet."""
         self._pinned: dict[int, None] = {}
         self._next = self._forgotten = 0
         self._lock = threading.Lock()
@@ -49,9 +56,14 @@ class SampleHistory:
     def duration_s(self) -> float:
         return self._next / self.description.rate_hz
 
-    def resume(self, start_s: float) -> None:
-        """Set the time at which the next samples belong, as after a gap."""
-        self._next = round(start_s * self.description.rate_hz)
+    def resume(self, segment: Segment) -> None:
+        """Begin the segment to which the next samples belong, as after a gap."""
+        first = round(segment.start_s * self.description.rate_hz)
+        run = StoredSegment(segment.start_s, first, 0, segment.description, segment.sender)
+        with self._lock:
+            self._runs[-1] = self._last_run()
+            self._runs.append(run)
+            self._next = first
 
     def append(self, samples: FloatArray) -> None:
         stop = self._next + samples.shape[1]
@@ -72,6 +84,17 @@ class SampleHistory:
             self._pinned |= dict.fromkeys(self._blocks_of(start_s, stop_s))
             while len(self._pinned) > self._most_blocks // 2:
                 del self._pinned[next(iter(self._pinned))]
+
+    def recording(self) -> Recording | None:
+        """The samples that are in memory now, as a recording; None if there are none."""
+        with self._lock:
+            blocks = dict(self._blocks)
+            runs = [*list(self._runs)[:-1], self._last_run()]
+        held = [part for run in runs for part in _held_parts(run, blocks)]
+        return _HeldSamples(held, blocks) if held else None
+
+    def _last_run(self) -> StoredSegment:
+        return replace(self._runs[-1], count=self._next - self._runs[-1].first)
 
     def absence(self, start_s: float, stop_s: float) -> str | None:
         blocks = self._blocks_of(start_s, stop_s)
@@ -96,6 +119,30 @@ class SampleHistory:
             if values is not None:
                 out[:, outside] = values[:, inside]
         return out
+
+
+class _HeldSamples(Recording):
+    """The samples that a live run had in memory at one moment, on the run's clock."""
+
+    def __init__(self, runs: list[StoredSegment], blocks: Mapping[int, Samples]) -> None:
+        super().__init__(runs[-1].description, runs)
+        self._blocks = blocks
+
+    def stored(self, first: int, stop: int) -> Samples:
+        parts = [self._blocks[block][:, inside] for block, inside, _ in pieces(first, stop, _BLOCK)]
+        return np.concatenate(parts, axis=1)
+
+
+def _held_parts(run: StoredSegment, held: Container[int]) -> Iterator[StoredSegment]:
+    """Yield the stretches of a run whose blocks have not been forgotten."""
+    split = pieces(run.first, run.first + run.count, _BLOCK) if run.count else ()
+    for is_held, group in groupby(split, key=lambda piece: piece[0] in held):
+        spans = [outside for _, _, outside in group]
+        start, stop = spans[0].start, spans[-1].stop
+        if is_held:
+            yield replace(
+                run, start_s=run.time_s(start), first=run.first + start, count=stop - start
+            )
 
 
 def pieces(first: int, stop: int, size: int) -> Iterator[tuple[int, slice, slice]]:

@@ -1,17 +1,24 @@
 """The monitor: an LSL stream, through the pipeline and the alarms, to the sinks."""
 
+import atexit
+import logging
 import math
 import secrets
+import threading
 import time
 from collections.abc import Callable, Collection, Sequence
+from concurrent import futures
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
+from dashboard.state.feed import Feed
+from eegmon.export import save_clip
 from eegmon.live.run import WINDOW, LiveRun, RunPlan
 from eegmon.live.watchdog import STALL_S
 from eegmon.pipelines import build_processors
 from eegmon.report import write_report
+from eegmon.results.corrections import Corrections
 from eegmon.results.folder import ResultFolder, refuse_if_in_use, refuse_to_overwrite
 from eegmon.results.reading import Results
 from eegmon.settings import GivenSettings, as_settings
@@ -19,16 +26,19 @@ from processors.alarm_kinds import MONITOR_STALLED, AlarmChoices
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
-from processors.engine.events import OperatorState, Sink
+from processors.engine.events import OperatorState
 from processors.protocol import Processor, Update
+from replay.seizures.spans import Span
 from streamer.channels import describe_channels
-from streamer.errors import InputError
+from streamer.errors import EegmonError, InputError, cause_of
 from streamer.lsl.network import configure_lsl
 from streamer.values import Marker
 
 if TYPE_CHECKING:
     from eegmon.live.terminal import TerminalView
 
+_HAS_RUN = "This monitor has run; make a new one."
+_log = logging.getLogger("eegmon")
 _SILENT_WATCHDOG = Alarm.of(MONITOR_STALLED.condition("The monitor does not answer."), 0.0)
 
 
@@ -74,21 +84,22 @@ class Monitor:
             raise InputError("The duration must be above zero; leave it out to run until stopped.")
         if record and out is None:
             raise InputError("A recording needs a folder; give one with --out.")
-        folder = None
-        if out is not None:
-            folder = ResultFolder(Path(out), {"run": secrets.token_hex(8)})
-            refuse_if_in_use(folder.path)
-            refuse_to_overwrite(folder.path)
+        path = None if out is None else Path(out).expanduser()
+        if path:
+            refuse_if_in_use(path)
+            refuse_to_overwrite(path)
         configure_lsl(network=network)
         settings = as_settings(settings)
         alarms = AlarmChoices(frozenset(settings.findings.alarms), settings.trends.limits.chosen)
-        operator = OperatorState(can_record=out is not None, recording=record, alarms=alarms)
+        operator = OperatorState(recording=record, alarms=alarms, folder=path)
+        folder = _new_folder(path) if path else None
         self._plan = RunPlan(
             name, settings, duration_s, folder, publish, operator, on_update, on_alarm
         )
         self._processors: list[AnyProcessor] | None = build_processors(settings, processors)
         self._report = report
         self._run: LiveRun | None = None
+        self._background: futures.Future[Results | None] | None = None
 
     def run(self) -> Results | None:
         """Wait for the stream, then watch it until `stop`, Ctrl-C or the end of the duration.
@@ -100,12 +111,58 @@ class Monitor:
             self._watch()
             return None
         with folder:
-            refuse_to_overwrite(folder.path)
-            if not self._watch():
+            if folder.is_placed:
+                refuse_to_overwrite(folder.path)
+            if not (self._watch() and folder.is_placed):
                 return None
             if self._report:
                 write_report(folder.path)
             return Results(folder.path)
+
+    def start(self) -> Self:
+        """Begin `run` on a background thread, as in a notebook, and return this monitor at once.
+
+        The callbacks run on that thread. When the program ends, the run is stopped cleanly.
+
+        Example:
+            monitor = Monitor("amp", out="results/amp").start()
+            monitor.stop()
+            results = monitor.wait()
+        """
+        if self._background or self._processors is None:
+            raise InputError(_HAS_RUN)
+        outcome = self._background = futures.Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(self.run())
+            except BaseException as error:
+                _log.error("The monitor has stopped: %s", cause_of(error))
+                outcome.set_exception(error)
+            finally:
+                atexit.unregister(finish)
+
+        def finish() -> None:
+            self.stop()
+            futures.wait([outcome])
+
+        atexit.register(finish)
+        # A daemon, since Python waits for other threads before it calls `finish`.
+        threading.Thread(target=run, name="eegmon-run", daemon=True).start()
+        return self
+
+    def wait(self, timeout_s: float | None = None) -> Results | None:
+        """Wait for the end of a run that `start` began, and return or raise what `run` would.
+
+        Args:
+            timeout_s: The longest wait; None for no limit.
+
+        Raises:
+            TimeoutError: If the run has not ended by then. It goes on.
+        """
+        if self._background is None:
+            raise InputError("This monitor was not started; call start() first.")
+        return self._background.result(timeout_s)
 
     def stop(self) -> None:
         """End the run cleanly, with every sample received so far."""
@@ -138,7 +195,7 @@ class Monitor:
         """Carry out the run, and return whether there was a stream to watch."""
         processors, self._processors = self._processors, None
         if processors is None:
-            raise InputError("This monitor has run; make a new one.")
+            raise InputError(_HAS_RUN)
         self._run = LiveRun(self._plan, processors)
         try:
             return self._run.run()
@@ -148,6 +205,10 @@ class Monitor:
     def _act(self, action: Callable[[Dispatcher], None]) -> None:
         """Queue an action for the watchdog. Safe on any thread, and in a signal handler."""
         self._plan.actions.put(action)
+
+
+def _new_folder(path: Path | None) -> ResultFolder:
+    return ResultFolder(path, {"run": secrets.token_hex(8)})
 
 
 class AttendedMonitor(Monitor):
@@ -165,9 +226,11 @@ class AttendedMonitor(Monitor):
         self._plan.name = name
 
     def show_on(
-        self, *, window: Sink | None = None, terminal: "TerminalView | None" = None
+        self, *, window: Feed | None = None, terminal: "TerminalView | None" = None
     ) -> None:
-        """Attach the displays, before `run`."""
+        """Attach the displays, before `run`. A window can give the run a folder at any time."""
+        if window and self._plan.out is None:
+            self._plan.out = _new_folder(None)
         self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
 
     def sounding(self) -> Alarm | None:
@@ -202,9 +265,33 @@ class AttendedMonitor(Monitor):
         self._act(Dispatcher.toggle_audio_pause)
 
     def set_recording(self, recording: bool) -> None:
-        if self._plan.operator.can_record:
+        if self._plan.out and self._plan.out.is_placed:
+            folder = self._plan.out.path
             self.add_marker("Recording started" if recording else "Recording stopped")
-            self._switch(lambda state: replace(state, recording=recording))
+            self._switch(lambda state: replace(state, recording=recording, folder=folder))
+
+    def record_into(self, folder: Path) -> None:
+        """Give the run a result folder for all that it holds in memory, and start recording."""
+        run, out = self._run, self._plan.out
+        if run is None or run.dispatcher is None or run.ending or out is None:
+            raise EegmonError("There is no stream to record.")
+        if not out.is_placed:
+            out.place(folder)
+        self.set_recording(True)
+
+    def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
+        """Return a function that saves this span from memory as a clip, and returns notes on it."""
+        feed = self._plan.window
+        recording = feed.held_eeg() if feed else None
+        if (
+            feed is None
+            or recording is None
+            or not any(part.has_samples(start_s, end_s) for part in recording.layouts)
+        ):
+            raise EegmonError("That EEG is not in memory; export it from the recording.")
+        alerts = [Span(seizure.onset_s, until_s) for seizure, until_s in feed.history.alerts]
+        markers = Corrections().annotations(list(feed.history.markers), alerts)
+        return lambda: save_clip(recording, path, start_s, end_s - start_s, markers).notes
 
     def set_bad(self, channel: str, bad: bool) -> None:
         self.add_marker(f"{channel} marked {'bad' if bad else 'good'}")

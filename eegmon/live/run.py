@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
+from dashboard.state.feed import Feed
 from eegmon.live.compiling import compile_detector
 from eegmon.live.publish import Publisher
 from eegmon.live.queues import ActionQueue, DurationLimit, EventQueue
@@ -59,7 +60,7 @@ class RunPlan:
     operator: OperatorState
     on_update: Callable[[Update], object] | None
     on_alarm: Callable[[AlarmEvent], object] | None
-    window: Sink | None = None
+    window: Feed | None = None
     """The window's sink. It is called directly, so it must never wait."""
     terminal: "TerminalView | None" = None
     attended: bool = False
@@ -94,7 +95,9 @@ class LiveRun:
         self._queued: list[Queued] = []
         self._recorder: Queued | None = None
         if plan.out:
-            switch = RecordingSwitch(plan.out, plan.operator.recording)
+            switch = RecordingSwitch(
+                plan.out, plan.operator.recording, plan.window.held_eeg if plan.window else None
+            )
             wanted = (Marker, AlarmEvent, OperatorState, RunStatus)
             self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
         input_settings = plan.settings.input
@@ -164,7 +167,8 @@ class LiveRun:
         plan, settings = self._plan, self._plan.settings
         check_signal = False
         if plan.out:
-            refuse_to_overwrite(plan.out.path)
+            if plan.out.is_placed:
+                refuse_to_overwrite(plan.out.path)
             self._queue(
                 EvidenceWriter(plan.out, settings.seizure_labels.overrules),
                 on_disk("keep the report's evidence"),

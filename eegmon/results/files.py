@@ -216,11 +216,11 @@ class JsonLines:
     """An append-only log of JSON lines. Lines that the disk refuses are kept and written later.
 
     The log's first 4 MB stay in memory, so that a file that is deleted or cut meanwhile can be
-    written again.
+    written again. A log that has no path yet holds its newest 16 MB, and cannot be flushed.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
         self._pending = bytearray()
         self._file: BinaryIO | None = None
         self._size = 0
@@ -234,6 +234,9 @@ class JsonLines:
 
     def add(self, row: object) -> None:
         """Queue a line for the next `flush`."""
+        while self.path is None and len(self._pending) > _MOST_PENDING_BYTES:
+            del self._pending[: self._pending.index(b"\n") + 1]
+            self.dropped += 1
         if len(self._pending) > _MOST_PENDING_BYTES:
             self.dropped += 1
         else:
@@ -243,8 +246,9 @@ class JsonLines:
 
     def flush(self) -> bool:
         """Write the pending lines. Return False if the file was not as it had been left."""
+        assert self.path
         try:
-            self._file = self._file or self._path.open("ab", buffering=0)
+            self._file = self._file or self.path.open("ab", buffering=0)
             self.exists = True
             size = os.fstat(self._file.fileno()).st_size
             untouched = size == self._size
@@ -263,8 +267,8 @@ class JsonLines:
 
     def restore(self) -> None:
         """Have the next `flush` write the whole log again, if it is still short enough."""
-        if self._copy is not None:
-            self._path.write_bytes(b"")
+        if self.path and self._copy is not None:
+            self.path.write_bytes(b"")
             self._pending[:0] = self._copy
             self._copy.clear()
             self._size = self.lines = 0

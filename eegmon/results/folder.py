@@ -79,16 +79,22 @@ class ResultFolder:
 
     `owner` tells this run from any other. It must hold no name, since it is stored. A scratch
     folder need not be `durable`, which spares waiting for the disk.
+
+    A live run's folder may have no path until the operator chooses one. Until it is placed, the
+    sinks hold in memory what they would write.
     """
 
     def __init__(
-        self, path: Path, owner: Mapping[str, object] | None = None, *, durable: bool = True
+        self, path: Path | None, owner: Mapping[str, object] | None = None, *, durable: bool = True
     ) -> None:
-        self.path = path
+        self.is_placed = path is not None
+        if path is not None:
+            self.path = path
+            self._lock = LockFile(path / files.LOCK)
         self.durable = durable
         self.owner = owner or {}
-        self._lock = LockFile(path / files.LOCK)
         self._claiming = threading.Lock()
+        self._placing = threading.Lock()
         self._taken_over = False
         self._created_folders: list[Path] = []
         self._logs: dict[str, files.JsonLines] = {}
@@ -96,6 +102,8 @@ class ResultFolder:
         self._whole_files: dict[str, ExpectedSize] = {}
 
     def __enter__(self) -> Self:
+        if not self.is_placed:
+            return self
         with suppress(OSError):
             self._created_folders = [
                 path for path in (self.path, *self.path.parents) if not path.exists()
@@ -106,12 +114,27 @@ class ResultFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if not self.is_placed:
+            return
         for log in self._logs.values():
             log.close()
         self._lock.release()
         with suppress(OSError):
             for path in self._created_folders:
                 path.rmdir()  # Only if nothing was written.
+
+    def place(self, path: Path) -> None:
+        """Give the folder its path. If that raises an error, another path may be tried."""
+        refuse_to_overwrite(path)
+        path.mkdir(parents=True, exist_ok=True)
+        lock = LockFile(path / files.LOCK)
+        if not lock.acquire(0):
+            raise _in_use(path)
+        with self._placing:
+            self.path, self._lock = path, lock
+            for name, log in self._logs.items():
+                log.path = path / name
+            self.is_placed = True
 
     def claim(self) -> None:
         """Make sure that the folder is there and is still this run's, before a write.
@@ -132,11 +155,14 @@ class ResultFolder:
     def log(self, name: str) -> files.JsonLines:
         """The append-only log of this name. `flush` writes the lines that were added to it."""
         if name not in self._logs:
-            self._logs[name] = files.JsonLines(self.path / name)
+            with self._placing:
+                self._logs[name] = files.JsonLines(self.path / name if self.is_placed else None)
         return self._logs[name]
 
     def flush(self, *names: str) -> None:
         """Write these logs. If somebody has deleted or cut one, raise `OSError` afterwards."""
+        if not self.is_placed:
+            return
         self.claim()
         changed = [name for name in names if not self.log(name).flush()]
         if changed:

@@ -72,10 +72,12 @@ class ResultWriter:
                 if event.alarm.patient:
                     self._due = float("-inf")
                 self._folder.flush(files.ALARMS)
-            case RunStatus() if time.monotonic() >= self._due:
+            case RunStatus() if self._folder.is_placed and time.monotonic() >= self._due:
                 self._checkpoint()
 
     def close(self) -> None:
+        if not self._folder.is_placed:
+            return
         summary = self._unfinished_summary()
         try:
             self._folder.claim()

@@ -1,6 +1,7 @@
 """The events that a monitor gives its sinks: the window, terminal, result folder and outlets."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from processors.alarm_kinds import AlarmChoices
@@ -22,6 +23,8 @@ class OperatorState:
     focus: tuple[str, ...] = ()
     sensitivity: str | None = None
     alarms: AlarmChoices | None = None
+    folder: Path | None = None
+    """The run's result folder, or None while it has none."""
 
     @property
     def selection(self) -> OperatorChoices:

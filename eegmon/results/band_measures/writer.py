@@ -206,6 +206,8 @@ class BandMeasureWriter:
 
     def _save(self) -> None:
         """Write the means, including the windows that are still held back."""
+        if not self._folder.is_placed:
+            return
         self._due = time.monotonic() + _SAVE_EVERY_S
         means = copy.deepcopy(self._means)
         for name, held in self._held.items():

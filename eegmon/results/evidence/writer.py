@@ -153,14 +153,15 @@ class EvidenceWriter:
 
     def _save(self) -> None:
         """Write the growing excerpts as they stand, and all else that has changed."""
+        if not self._folder.is_placed:
+            return
         self._due = time.monotonic() + (_SAVE_IN_SEIZURE_S if self._growing else _SAVE_EVERY_S)
         for entry in self._growing.values():
             if self._recent and entry.saved_until_s < self._recent.end_s:
                 self._save_excerpt(entry)
                 entry.saved_until_s = self._recent.end_s
-        for name, take_snapshot in list(self._unsaved.items()):
-            self._store(name, take_snapshot())
-            del self._unsaved[name]
+        for name in list(self._unsaved):
+            self._store(name)
 
     def _save_excerpt(self, entry: _GrowingExcerpt) -> int:
         """Write an excerpt as far as it has come, and return its size in bytes."""
@@ -169,11 +170,16 @@ class EvidenceWriter:
         excerpt = self._recent.cut(entry.interval, entry.unusable)
         if not excerpt:
             return 0
-        self._store(excerpt_name(entry.interval), excerpt)
+        name = excerpt_name(entry.interval)
+        self._unsaved[name] = lambda: excerpt
+        if self._folder.is_placed:
+            self._store(name)
         return excerpt.signal.nbytes + excerpt.page.nbytes
 
-    def _store(self, name: str, value: object) -> None:
+    def _store(self, name: str) -> None:
+        """Write one of the unsaved values, which stays unsaved if the disk refuses it."""
         path = store.evidence_path(self._folder.path, name)
         self._folder.claim()
-        store.save(path, value)
+        store.save(path, self._unsaved[name]())
+        del self._unsaved[name]
         self._folder.expect(path.relative_to(self._folder.path).as_posix(), ExpectedSize())

@@ -81,6 +81,18 @@ def test_lines_that_the_disk_refused_are_written_when_it_is_back(tmp_path):
     assert (tmp_path / "later" / "log.jsonl").read_text() == "1\n2\n"
 
 
+def test_a_log_without_a_place_holds_its_newest_lines(tmp_path):
+    log = JsonLines(None)
+    for number in range(200):
+        log.add([number, "x" * 100_000])
+    log.path = tmp_path / "log.jsonl"
+    log.flush()
+    log.close()
+    numbers = [json.loads(line)[0] for line in log.path.read_text().splitlines()]
+    assert log.dropped > 0
+    assert numbers == list(range(log.dropped, 200))
+
+
 def test_a_user_s_result_is_logged_as_strict_json_without_its_large_arrays():
     @dataclass
     class Mine:
