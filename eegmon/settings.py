@@ -140,6 +140,12 @@ class ReportSettings(BandSettings):
     """The highest frequency of the scalogram and the spectrogram."""
     frequencies: int = Field(100, ge=10, le=200)
     """The number of frequencies in the scalogram, evenly spaced on a logarithmic axis."""
+    spectrogram_top_db: float | None = Field(None, ge=-20, le=100)
+    """The top of the spectrogram's colours in the trends. Left out, it suits the recording."""
+    rhythmicity_top: float | None = Field(None, gt=0, le=1)
+    """The top of the rhythmicity's colours in the trends. Left out, it suits the recording."""
+    aeeg_top_uv: float | None = Field(None, ge=25, le=5000)
+    """The top of the aEEG's scale in the trends. Left out, it suits the recording."""
 
     @field_validator("wavelet")
     @classmethod
