@@ -121,6 +121,8 @@ class Recording(ABC):
 
     damage: tuple[str, ...] = ()
     """The description's notes that name a missing or damaged file of a recorded folder."""
+    encoding: str | None = None
+    """The user's `--encoding`, which also holds for the tables beside the recording."""
 
     def __init__(
         self,

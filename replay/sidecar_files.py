@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from replay.finding import find_file
+from replay.recording import Recording
 from replay.table import read_table
 from replay.text import read_text
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.values import ChannelKind, Marker
 from streamer.wording import count_of, some
@@ -137,14 +139,14 @@ class SidecarEvents:
     """The place and the text of each row without an onset, which BIDS allows."""
 
 
-def find_events(recording: Path) -> SidecarEvents | None:
+def find_events(recording: Path, decoder: Decoder | None = None) -> SidecarEvents | None:
     """Find and read a recording's sidecar events: BIDS's, SzCORE's, TUSZ's or CHB-MIT's.
 
     Returns None if no file lists this recording's events.
     """
     path = find_sidecar(recording, "events") or _tusz_file(recording)
     if path:
-        return read_events(path)
+        return read_events(path, decoder)
     for summary in summaries(recording.parent):
         seizures = _summary_seizures(summary, recording.name)
         if seizures is not None:
@@ -152,7 +154,17 @@ def find_events(recording: Path) -> SidecarEvents | None:
     return None
 
 
-def with_events(recording: Path, annotations: Iterable[Marker]) -> tuple[list[Marker], list[str]]:
+def add_events(recording: Recording, path: Path, encoding: str | None = None) -> None:
+    """Give a recording that is being opened from `path` its sidecar events, and notes on them."""
+    markers, notes = with_events(path, recording.annotations, encoding)
+    recording.encoding = encoding
+    recording.use_markers(markers)
+    recording.add_notes(notes)
+
+
+def with_events(
+    recording: Path, annotations: Iterable[Marker], encoding: str | None = None
+) -> tuple[list[Marker], list[str]]:
     """Merge a recording's annotations with its sidecar events, without duplicates.
 
     Returns the markers, and notes for the user. A table that cannot be read only adds a note, as
@@ -181,7 +193,7 @@ def _not_among(listed: list[Marker], annotations: Iterable[Marker]) -> Iterable[
             yield marker
 
 
-def read_events(path: Path) -> SidecarEvents:
+def read_events(path: Path, decoder: Decoder | None = None) -> SidecarEvents:
     """Read a table of events, or a `.tse` file of TUSZ."""
     if path.suffix.casefold() in (".tse", ".tse_bi"):
         return _read_tse(path)
@@ -268,7 +280,10 @@ def _summary_seizures(summary: Path, file_name: str) -> list[Marker] | None:
 
 
 def with_channel_table(
-    recording: Path, labels: Sequence[str], kinds: Sequence[str] | None = None
+    recording: Path,
+    labels: Sequence[str],
+    kinds: Sequence[str] | None = None,
+    encoding: str | None = None,
 ) -> tuple[list[str], list[str]]:
     """Merge the channel types and bad channels of BIDS's `channels.tsv` into a file's `kinds`.
 

@@ -6,14 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError, InputError
+from streamer.files import read_whole
 from streamer.values import Marker
 
-MAX_TEXT_BYTES = 64 * 2**20
-
 _OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-# Windows-1252 is decoded byte by byte, as a file that two editors saved may mix it with UTF-8.
-_LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 WESTERN = "cp1252"
 # Windows' code pages. Of the Asian ones the narrow forms are listed, which fit less text by chance.
@@ -28,37 +26,22 @@ _EVIDENCE_BYTES = 2**16
 _TIE_MARGIN = 0.02
 
 
-def read_text(path: Path) -> str:
-    """Read a text file in any Unicode form, and return it with Unix line ends.
+def read_text(path: Path, decoder: Decoder | None = None) -> str:
+    """Read a text file, and return it with Unix line ends.
 
-    Bytes that are not Unicode are read as Windows-1252.
+    `decoder` brings the user's `--encoding`, and keeps a note if the file is not Unicode.
     """
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise EegmonError(
-            f"Cannot read {path} ({error.strerror}); check the path and its permissions."
-        ) from error
+    raw = read_whole(path)
     if raw.startswith(_OFFICE_FILES):
         raise EegmonError(f"{path} is a workbook or an archive; save it as CSV or plain text.")
-    if len(raw) > MAX_TEXT_BYTES:
-        raise EegmonError(
-            f"{path} is over {MAX_TEXT_BYTES // 2**20} MB, too large for a table, settings or "
-            "a model; check that it is the file you meant."
-        )
     # DOS ends a file with Ctrl-Z, and joining files leaves their byte-order marks inside.
-    text = _decode_file(raw).rstrip("\0\x1a").replace("\ufeff", "")
+    text = (decoder or Decoder()).decode(raw, path.name).rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise EegmonError(f"{path} is not a text file; check that it is the file you meant.")
+        raise EegmonError(
+            f"{path} is not a text file, or is UTF-16 without a byte-order mark; "
+            "check that it is the file you meant, and save it as UTF-8."
+        )
     return re.sub(r"\r\r?\n|\r", "\n", text)
-
-
-def _decode_file(raw: bytes) -> str:
-    encoding, _ = unicode_form(raw)
-    if encoding != "utf-8":
-        return raw.decode(encoding, errors="replace")
-    return raw.decode(errors="surrogateescape").translate(_LEGACY)
 
 
 def undecoded(raw: bytes) -> str:

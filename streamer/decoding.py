@@ -1,0 +1,52 @@
+"""Turns bytes into text, for every file, header field and marker that eegmon reads."""
+
+from charset_normalizer import from_bytes
+
+_WESTERN = "cp1252"
+_UNICODE = ("utf_8", "utf_16", "utf_32")
+_RECORDING = "The recording's text"
+
+
+class Decoder:
+    """Decodes the texts of a recording or a file, and keeps notes on those that are not Unicode.
+
+    `encoding` is the user's `--encoding`. It takes the place of Windows-1252, so a lab that always
+    sets it can still read the UTF-8 of BIDS and of eegmon's own recordings.
+    """
+
+    def __init__(self, encoding: str | None = None) -> None:
+        self._given = encoding
+        self._assumed: dict[str, None] = {}
+
+    def decode(self, raw: bytes, subject: str = _RECORDING) -> str:
+        """Decode one whole text. `subject` names it in the note."""
+        return raw.decode(self.codec(raw, subject), "replace").removeprefix("\ufeff")
+
+    def codec(self, raw: bytes, subject: str = _RECORDING) -> str:
+        """The name of the codec for these bytes, which must not end inside a character."""
+        # UTF-16 without a byte-order mark is also valid as UTF-8.
+        if self._given and self._given.casefold().startswith("utf") and b"\0" in raw:
+            return self._given
+        # With no chunk to sample, a codec is judged only by whether all the bytes are valid in
+        # it. Statistics on a few letters would take the UTF-8 of "5 €" for Windows-1252.
+        found = from_bytes(
+            raw,
+            steps=1,
+            chunk_size=0,
+            cp_isolation=[*_UNICODE, _WESTERN],
+            preemptive_behaviour=False,
+        ).best()
+        if found and found.encoding in _UNICODE:
+            return found.encoding
+        if not self._given:
+            self._assumed[subject] = None
+        return self._given or _WESTERN
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A note for each subject whose code page had to be assumed."""
+        return tuple(
+            f"{subject} is not Unicode, so it is read as Windows-1252; "
+            "--encoding names another code page."
+            for subject in self._assumed
+        )
