@@ -36,6 +36,7 @@ def test_the_printed_defaults_read_back_as_the_defaults(load):
         (CLEAN.replace("[filters]\nlow_hz", "[Filters]\nLOW_HZ"), "utf-8"),
         (CLEAN.replace('"µV"', "“µV”"), "utf-8"),
         ("Settings of ward 3\n\n" + CLEAN, "utf-8"),
+        ("Filters for Bob's “ward”: 3\n```toml\n" + CLEAN + "```", "utf-8"),
     ],
 )
 def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
@@ -67,12 +68,36 @@ def test_a_file_means_the_same_however_it_was_saved(load, text, encoding):
         ("[input]\nlabels = []", "input.labels"),
         ('[seizure_labels]\nstart = ["On"]\nnone = ["on"]', "'on' has two readings"),
         ("low_hz: 2", "not valid TOML"),
+        ("processors: seizure\n[filters]", "not valid TOML.*line 1"),
+        ("Ward 3\nProcessors seizure\n[filters]", "not valid TOML.*line 2"),
+        ("procesors: seizure\n[filters]", "not valid TOML.*line 1"),
+        ("Mains Hz: 50\n[filters]", "not valid TOML.*line 1"),
         ("format = 2\nfuture = 1", "newer eegmon"),
     ],
 )
 def test_a_wrong_file_gets_the_cause(load, text, said):
     with pytest.raises(EegmonError, match=said):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("typed", "label"),
+    [
+        ('"Perte d’attention"', "Perte d’attention"),
+        ("“Perte d’attention”", "Perte d’attention"),
+        ("\u2018Perte d’attention’", "Perte d’attention"),
+        ("\u2018Perte d'attention’", "Perte d'attention"),
+        ('"Crise”', "Crise"),
+        ('„Anfall "links" 2“', 'Anfall "links" 2'),
+        ('"“Absence”, # 2"', "“Absence”, # 2"),
+        ("'−5\u00a0µV\u2028'", "−5\u00a0µV\u2028"),
+        ('"""a\nb = 0,5\nc = TRUE\n```\n"""', "a\nb = 0,5\nc = TRUE\n```\n"),
+    ],
+)
+def test_nothing_changes_inside_a_string(load, typed, label):
+    text = f"[filters]\nlow_hz\u00a0= 0,5 # Bob's\n[seizure_labels]\nseizure = [{typed}, “b”]"
+    settings = load(text)
+    assert (settings.seizure_labels.seizure, settings.filters.low_hz) == ((label, "b"), 0.5)
 
 
 def test_a_list_may_be_written_as_its_option_is(load):
