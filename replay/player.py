@@ -25,7 +25,8 @@ class Player:
 
     Every push is due at a fixed time from the start, so lateness never adds up. The stream's time
     is 0 at `start_s`, and a loop goes back there with no gap. With `wait` every sample is meant to
-    arrive, so the speed is held to what a consumer can take.
+    arrive, so the speed is held to what a consumer can take. However fast it plays, a gap in the
+    recording silences the stream for at least `shortest_gap_s` on the clock.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Player:
         start_s: float = 0.0,
         loop: bool = False,
         wait: bool = False,
+        shortest_gap_s: float = 0.0,
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"A speed of {speed:g} cannot be played; give one above zero.")
@@ -55,6 +57,7 @@ class Player:
         self.speed = min(speed, self._safe_speed) if wait else speed
         self._loop = loop
         self._wait = wait
+        self._shortest_gap_s = shortest_gap_s
         self._stopping = False
         self._clock_at_zero = 0.0
 
@@ -109,6 +112,9 @@ class Player:
             elif event.description != description:
                 following = event
                 break
+            elif self._shortest_gap_s:
+                resumed = time.monotonic() + self._shortest_gap_s
+                self._clock_at_zero = max(self._clock_at_zero, resumed - event.start_s / self.speed)
             if self._stopping:
                 return None
         _send_markers(outlet, markers, before_s=math.inf)
