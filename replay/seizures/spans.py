@@ -174,6 +174,26 @@ class SeizureLabels:
     """Alerts that the reviewer called no seizure. None overlaps a seizure."""
     unknown: tuple[Span, ...] = ()
     """Alerts without a verdict or a label, which are neither seizures nor free of them."""
+    doubtful: tuple[Marker, ...] = ()
+    """The markers whose labels are in doubt."""
+    unpaired: tuple[str, ...] = ()
+    """A cause and a remedy for each mark that lacks its start or end."""
+
+    @property
+    def doubts(self) -> list[str]:
+        """The distinct labels in doubt that lie outside every seizure and every rejected alert."""
+        judged = [*self.seizures, *self.rejected]
+        texts = (
+            marker.text
+            for marker in self.doubtful
+            if not any(_holds(span, marker) for span in judged)
+        )
+        return list(dict.fromkeys(texts))
+
+
+def _holds(span: Span, marker: Marker) -> bool:
+    end_s = marker.onset_s + marker.duration_s
+    return span.onset_s - _ROUNDING_S <= marker.onset_s and end_s <= span.end_s + _ROUNDING_S
 
 
 def read_seizure_labels(
@@ -185,7 +205,7 @@ def read_seizure_labels(
 ) -> SeizureLabels:
     """Read a recording's seizures from its sidecar events or its own annotations.
 
-    Labels that cannot be right are refused, since a score or a model would rest on them.
+    A seizure that has no time, or lies outside the recording, is refused.
     """
     events = read_events(events_file) if events_file else find_events(path)
     if events is not None:
@@ -195,10 +215,6 @@ def read_seizure_labels(
     source, markers = _choose_label_source(path, recording.annotations, events, overrules)
     markers = correct(markers)
     found = labelled_seizures(markers, overrules)
-    if found.unpaired:
-        raise EegmonError(
-            f"{source}: {found.unpaired[0]}. If its label is misread, give --seizure-label."
-        )
     duration_s = recording.duration_s
     for onset_s, end_s in found.spans:
         if not 0 <= onset_s < duration_s or end_s > duration_s + _ROUNDING_S:
@@ -208,7 +224,10 @@ def read_seizure_labels(
             )
     spans = tuple(Span(onset_s, min(end_s, duration_s)) for onset_s, end_s in found.spans)
     readings = Counter((marker.text, read_label(marker.text, overrules)) for marker in markers)
-    return SeizureLabels(spans, duration_s, source, readings)
+    doubtful = (m for m in markers if read_label(m.text, overrules) is LabelMeaning.DOUBT)
+    return SeizureLabels(
+        spans, duration_s, source, readings, doubtful=tuple(doubtful), unpaired=found.unpaired
+    )
 
 
 def _choose_label_source(

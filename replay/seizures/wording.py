@@ -1,4 +1,7 @@
-"""Classifies the text of a seizure label, in clinicians' words or in the terms of ILAE and TUSZ."""
+"""Reads what a label says about a seizure, if the whole label has a known form.
+
+Free text is never interpreted: a label that speaks of a seizure in any other way is in doubt.
+"""
 
 import re
 import unicodedata
@@ -30,65 +33,71 @@ Overrules = Mapping[str, LabelMeaning]
 Letter case does not matter, and `*` stands for any text.
 """
 
-_SEIZURE = (
-    r"\b(?:szs?|seiz|s(?:ei|ie|ee|ea|e|i)[zs]u?res?|ictal|ictus|convulsions?|status epilepticus"
-    r"|(?<=convulsive )status"
-    # ILAE's types that need no noun, and the abbreviations of ILAE and ACNS.
-    r"|tonic clonic|absences?(?! of)|(?:epileptic|infantile) spasms?|(?:grand|petit) mal"
-    r"|focal (?:aware|(?:impaired|preserved) (?:awareness|consciousness))"
-    r"|(?:simple|complex) partial|s?gtc(?:s|sz)?|f?btcs?|fias|fas|cps|ncse?|ecse|ese"
-    r"|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"  # TUSZ's
-    r"|\w*anfall|anfalle|i[ck]tale?|aanval|(?<!hypertensive )(?<!oculogyric )cris(?:es?|is?))\b"
-)
-_DENIED = re.compile(
-    # A denial reaches a few words ahead, and stops at punctuation.
-    r"\b(?:no(?! \d)|^0|not|without|never|denies|absence of|free of|keine?|pas|geen|sin|senza)"
-    rf"(?: (?!but\b)\w+){{0,4}}? {_SEIZURE}(?: (?:or )?{_SEIZURE})*"
-    rf"|\b(?:non|pre|post|inter|peri|before|after|between|during|since|last|given for) (?:the |a )?"
-    rf"{_SEIZURE}(?: {_SEIZURE})*"
-    rf"|{_SEIZURE} (?:free|ruled out|excluded|absent|not (?:seen|present|recorded|captured))\b"
-    rf"|{_SEIZURE}\W+(?:no|none|false|negative)$"
-)
-_TYPE = r"(?:myoclonic|a?tonic|clonic)"
-# ILAE's types that mean a seizure only when they are the whole label.
-_BARE_TYPE = re.compile(
-    rf"{_TYPE}|(?:focal|generali[sz]ed|unknown)(?: onset)?(?: {_TYPE}| (?:non ?)?motor)+"
-)
-_OTHER_THING = re.compile(
-    r"\b(?:non ?epileptic|not epileptic|psychogenic|pseudo\w*|functional|dissociative|p?nes|nesz)\b"
-    rf"|\b(?:anti|history of|hx of) {_SEIZURE}"
-    rf"|{_SEIZURE} (?:precautions?|protocol|risk|med(?:s|ications?)?|diary|log|monitoring|disorder"
-    r"|history)\b"
-)
-# Labels that a detector such as ours wrote, or that record the press of a button.
-_MACHINE = re.compile(r"\b(?:alarm|alert|detect(?:ed|ions?|or)|button|probability|burden)\b")
-_WHERE_OR_WHEN = re.compile(r"\b(?:left|right|side|onset|end|origin|spread|temporal|frontal)\b")
-_DOUBT = re.compile(
-    r"\?|\b(?:poss|possibl[ey]|prob|probabl[ey]|(?:un)?likely|maybe|suspect\w*|suspicious|query"
-    r"|questionable|uncertain|unclear|equivocal|unconfirmed|not confirmed|r o|rule out|vs|versus"
-    r"|concern\w*|potential\w*|continuum|fraglich\w*|verdacht"
-    r"|(?:no|without) (?:\w+ )?(?:eeg|electrographic) (?:correlate|changes?))\b"
-    rf"|{_SEIZURE} like\b"
-)
-_START = re.compile(r"\b(?:on$|onset|start(?:s|ed)?|begin(?:s|n|ning)?|anfang|debut|ini[cz]io)\b")
-_END = (
-    r"(?:off(?! [a-z])|offset|end(?:s|ed|e)?|ending$|stop(?:s|ped)?|cease[sd]|cessation"
-    r"|terminat\w+|resolve[sd]|finish(?:e[sd])?|fin|fine(?= crisi)|einde)"
+# The plain word, in English, German, French, Spanish, Italian and Dutch.
+_NOUN = (
+    r"(?:szs?|seiz|seizures?|ictal|ictus|convulsions?|status epilepticus"
+    r"|(?:krampf)?anfalle?|crise(?: epileptique)?|crisis?(?: epile[pt]tica)?|aanval)"
 )
 _SOURCE = r"(?:eeg|electrographic|clinical)"
-_ENDS = re.compile(
-    rf"^(?:{_SOURCE} )?{_END}(?: :)?(?: \w+)*? {_SEIZURE}"
-    rf"|{_SEIZURE}(?: \d+| has| is| {_SOURCE})*(?: :)? {_END}\b"
-    # The last word counts too, unless its clause has another subject: `seizure, speech stops`.
-    rf"|^(?:(?! with | to )[^,;])*(?:[,;] )?\b(?:{_END}|over)(?: \d+)?$"
+_MOTOR = r"(?:tonic clonic|myoclonic|a?tonic|clonic|(?:non ?)?motor)"
+_AWARENESS = r"(?:aware|(?:impaired|preserved) (?:awareness|consciousness))"
+_ONSET = r"(?:focal|generali[sz]ed|unknown)(?: onset)?"
+_ADJECTIVE = (
+    rf"(?:{_SOURCE}|subclinical|electroclinical|epileptic|(?:non ?)?convulsive|absence"
+    rf"|{_ONSET}|{_MOTOR}|{_AWARENESS}|(?:simple |complex )?partial|to bilateral"
+    r"|left|right|frontal|temporal|parietal|occipital|lobe)"
 )
-_BARE_START = re.compile(rf"(?:unequivocal )?{_SOURCE} onset(?: \d+)?")
-_BARE_END = re.compile(rf"(?:{_SOURCE} )?{_END}(?: \d+)?")
-# Common labels that are no seizure. Knowing them only spares the user a warning.
+# ILAE's types that need no noun.
+_TYPE = (
+    rf"(?:{_ONSET}(?: to bilateral| {_MOTOR}| {_AWARENESS}){{1,4}}"
+    r"|tonic clonic|myoclonic|a?tonic|clonic"
+    r"|(?:a?typical )?absence|(?:epileptic|infantile) spasms?|(?:grand|petit) mal"
+    r"|(?:simple|complex) partial|(?:non ?)?convulsive status)"
+)
+# The abbreviations of ILAE, ACNS and TUSZ that stand for nothing but a seizure.
+_ABBREVIATION = r"(?:s?gtc(?:s|sz)?|f?btcs?|fias|ncse|ecse|(?:e|fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz)"
+# These have other meanings too, such as cycles per second.
+_AMBIGUOUS_ABBREVIATION = r"(?:cps|fas|ncs|ese)"
+_SZCORE_TYPE = re.compile(r"sz[_-](?:foc|gen|uo)(?:[_-][a-z2]+)*", re.IGNORECASE)
+
+_NUMBER = r"(?: (?:no )?\d+)?"
+_SEIZURE = rf"(?:(?:{_ADJECTIVE} ){{0,6}}{_NOUN}|{_TYPE}){_NUMBER}"
+_START = r"(?:onset|start(?:s|ed)?|begin(?:s|n|ning)?|anfang|debut|ini[cz]io)"
+_END = r"(?:offset|end(?:s|ed|e)?|stop(?:s|ped)?|fine?|einde)"
+_OF = r"(?: (?:of|de|des|van))?"
+
+_FORMS = {
+    LabelMeaning.NO_SEIZURE: (
+        rf"(?:no|not an?|0|kein|pas de|geen) {_SEIZURE}|non {_NOUN}|{_NOUN} free|p?nes|nesz",
+        rf"(?:psychogenic )?(?:non ?epileptic|psychogenic) {_NOUN}",
+        # What a detector wrote, and the markers that eegmon itself writes.
+        r"seizure detect(?:ed|ion)(?: p \d+ \d+)?|alarm (?:seizure|status epilepticus) \w+",
+        r"seizure alert (?:unreviewed|confirmed|rejected)|seizure sensitivity set to \w+",
+    ),
+    LabelMeaning.SEIZURE: (
+        rf"{_SEIZURE}(?: (?:no|without) clinical signs)?",
+        rf"{_ABBREVIATION}|{_AMBIGUOUS_ABBREVIATION}",
+    ),
+    LabelMeaning.START: (
+        rf"{_SEIZURE} (?:{_START}|on){_NUMBER}|{_START}{_OF} {_SEIZURE}",
+        rf"(?:unequivocal )?{_SOURCE} onset{_NUMBER}",
+    ),
+    LabelMeaning.END: (rf"{_SEIZURE} (?:{_END}|off|over){_NUMBER}|{_END}{_OF} {_SEIZURE}",),
+    LabelMeaning.BARE_END: (rf"(?:{_SOURCE} )?(?:{_END}|off){_NUMBER}",),
+}
+"""The forms that a whole label may have, for each meaning."""
+
+_BESIDE_A_SEIZURE = re.compile(r"\b(?:(?:pre|post|inter|non) ?ictal|^(?:pre|post) seizure$)\b")
+_SPEAKS_OF_A_SEIZURE = re.compile(
+    rf"\b(?:{_NOUN}|{_ABBREVIATION}|\w*s[ei]+[zs]u?res?|seizing|\w*anfall\w*|crises|i[ck]tale?"
+    r"|tonic clonic|absences?(?! of)|spasms?|(?:grand|petit) mal|convulsive|complex partial"
+    rf"|focal {_AWARENESS})\b"
+)
+# Common labels that are no seizure. Knowing them only spares the user a note.
 _ORDINARY = re.compile(
     r"\b(?:bckg|background|baseline|normal|imp(?:d|edances?)|arti?e?f(?:acts?)?|eyes?|eyem|blink\w*"
     r"|chew\w*|musc\w*|movement|sleep|awake|wake|drowsy|arousal|photic|hv|hyperventilation|rest"
-    r"|spikes?|sharp|slow\w*|[lg]pds?|[lg]rda|spsw|[pg]l?ped|(?:pre|post|inter|non)(?:ictal|seizure)"
+    r"|spikes?|sharp|slow\w*|[lg]pds?|[lg]rda|spsw|[pg]l?ped"
     r"|recording|montage|calibration|stimulus|segment|boundary)\b"
 )
 
@@ -98,7 +107,7 @@ def read_label(text: str, overrules: Overrules | None = None) -> LabelMeaning:
     for pattern, reading in (overrules or {}).items():
         if matches(pattern, text):
             return reading
-    return _classify(_normalise(text))
+    return _classify(text)
 
 
 def matches(pattern: str, text: str) -> bool:
@@ -107,38 +116,29 @@ def matches(pattern: str, text: str) -> bool:
     return re.fullmatch(wanted, " ".join(text.casefold().split())) is not None
 
 
-def _normalise(text: str) -> str:
-    """Normalise a label to lower-case words without accents.
-
-    Of the punctuation, only question marks and the marks that separate clauses are kept.
-    """
-    text = re.sub(r"^Comment/", "", text)  # BrainVision's type of marker
-    text = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]|\d)|(?<=[a-z])(?=[A-Z]{2})", " ", text).casefold()
-    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    text = re.sub(r" [-–—] |[.(] ?(?=[a-z])", " : ", text)
-    text = re.sub(r"(sz|seizure|anfall)s?(?=on|off|start|stop|end|beginn)", r"\1 ", text)
-    return " ".join(re.findall(r"[^\W_]+|[,;:?]", text))
-
-
 @lru_cache(maxsize=4096)
-def _classify(words: str) -> LabelMeaning:
-    # `Seizure, patient alert` tells of the patient, and `alert: seizure` of a detector.
-    """Classify a label that `_normalise` has normalised."""
-    clauses = re.split(r" ?[,;:] ?| with ", words)
-    main = [c for c in clauses if re.search(_SEIZURE, c) or _MACHINE.fullmatch(c)]
-    if _OTHER_THING.search(words) or any(map(_MACHINE.search, main)):
-        return LabelMeaning.NO_SEIZURE
-    affirmed, denials = _DENIED.subn(",", words)
-    if re.search(_SEIZURE, affirmed):
-        if any(_DOUBT.search(c) for c in clauses if c in main or not _WHERE_OR_WHEN.search(c)):
-            return LabelMeaning.DOUBT
-        if _ENDS.search(affirmed.strip(" ,;:")):
-            return LabelMeaning.END
-        return LabelMeaning.START if _START.search(affirmed) else LabelMeaning.SEIZURE
-    if _BARE_TYPE.fullmatch(words):
+def _classify(text: str) -> LabelMeaning:
+    if _SZCORE_TYPE.fullmatch(text.strip()):
         return LabelMeaning.SEIZURE
-    if _BARE_START.fullmatch(words):
-        return LabelMeaning.START
-    if _BARE_END.fullmatch(words):
-        return LabelMeaning.BARE_END
-    return LabelMeaning.NO_SEIZURE if denials or _ORDINARY.search(words) else LabelMeaning.UNKNOWN
+    words = _words(text)
+    for meaning, forms in _FORMS.items():
+        if any(re.fullmatch(form, words) for form in forms):
+            return meaning
+    rest, beside = _BESIDE_A_SEIZURE.subn("", words)
+    if _SPEAKS_OF_A_SEIZURE.search(rest):
+        return LabelMeaning.DOUBT
+    return LabelMeaning.NO_SEIZURE if beside or _ORDINARY.search(words) else LabelMeaning.UNKNOWN
+
+
+def _words(text: str) -> str:
+    """Reduce a label to its lower-case words without accents, and its question marks.
+
+    Words that are written as one are split, as in `SeizureStart`, `SZEND` and `Anfallsende`.
+    """
+    text = text.removeprefix("Comment/")  # BrainVision's type of marker
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})|(?<=EEG)(?=S)|(?<=[A-Za-z])(?=\d)", " ", text)
+    text = unicodedata.normalize("NFKD", text.casefold())
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"(sz|seizure|anfall)s??(?=on|off|start|stop|end|beginn)", r"\1 ", text)
+    text = re.sub(r"\b(non|pre|post)(?=seizure)", r"\1 ", text)
+    return " ".join(re.findall(r"[^\W_]+|\?", text))

@@ -1,12 +1,17 @@
 """Reads the labels of a data set's recordings: who has depression, and where the seizures are."""
 
+import shlex
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from rich.console import Console
+from rich.prompt import Prompt
+from rich.text import Text
+
 from eegmon.analysis import analyze
-from eegmon.printing import table
+from eegmon.printing import complain, printable, table
 from eegmon.research.datasets.records import Record
 from eegmon.results.corrections import Corrections
 from eegmon.results.reading import Results, alert_spans
@@ -32,6 +37,11 @@ _DEPRESSED = {
 _LABELS_IN_A_NOTE = 5
 
 _TITLE = "How each label was read (--seizure-label overrules it)"
+_SETTLE = "Say what it means with --seizure-label TEXT, or TEXT=start, TEXT=end or TEXT=none."
+_ANSWERS = (
+    "Some labels are in doubt. Each may be a seizure, the start or the end of one, or none. "
+    "If you skip a label, its recordings are left out."
+)
 
 
 @dataclass(frozen=True)
@@ -90,30 +100,41 @@ def _left_out_note(records: Sequence[Record]) -> str:
 
 def read_labels(
     records: Sequence[Record], settings: Settings
-) -> tuple[list[SeizureLabels], list[str]]:
+) -> tuple[dict[Record, SeizureLabels], list[str]]:
     """Read each record's seizure labels, with notes on the labels that did not count.
 
-    It prints each distinct label on stderr, so call it before the long work.
+    It prints each distinct label on stderr, and in a terminal it asks about those in doubt, so call
+    it before the long work. A record is left out while one of its labels stays in doubt.
     """
-    labels = [seizure_labels(record, settings) for record in records]
-    counts = Counter[tuple[str, LabelMeaning]]()
-    for found in labels:
-        counts.update(found.readings)
+    labels = {record: seizure_labels(record, settings) for record in records}
+    counts = _count_readings(labels.values())
     if counts:
         order = sorted(
             counts, key=lambda key: (list(LabelMeaning).index(key[1]), -counts[key], key)
         )
         rows = ((text, counts[text, reading], reading.value) for text, reading in order)
         print(table(_TITLE, ("Label", "Times", "Read as"), rows), end="\n\n", file=sys.stderr)
-    notes = _uncounted_notes(labels, counts)
-    unknown = sum(len(found.unknown) for found in labels)
+    doubts = dict.fromkeys(text for found in labels.values() for text in found.doubts)
+    if doubts and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+        answered = _ask_about(doubts, settings)
+        labels = {record: seizure_labels(record, answered) for record in records}
+    kept = {record: found for record, found in labels.items() if not found.doubts}
+    notes = [_doubt_note(record, found) for record, found in labels.items() if found.doubts]
+    if notes and not any(found.seizures for found in kept.values()):
+        for note in notes:  # The error that follows would not name them.
+            complain(note)
+        if not kept:
+            raise EegmonError(f"Every recording has a label in doubt. {_SETTLE}")
+        notes = []
+    notes += _not_understood_notes(kept.values())
+    unknown = sum(len(found.unknown) for found in kept.values())
     if unknown:
         notes.append(f"Without a verdict, and so left out: {count_of(unknown, 'alert')}.")
     texts = [text for text, _ in counts]
     for pattern in settings.seizure_labels.overrules:
         if not any(matches(pattern, text) for text in texts):
             notes.append(f"No label is {pattern!r}, so its reading changed nothing.")
-    return labels, notes
+    return kept, notes
 
 
 def labelled_records(
@@ -123,39 +144,62 @@ def labelled_records(
 
     If there are none it raises an error, which `otherwise` ends with a second remedy.
     """
-    read, notes = read_labels(records, settings)
-    labels = dict(zip(records, read, strict=True))
+    labels, notes = read_labels(records, settings)
     found: dict[Record, Sequence[Span]] = {r: v.seizures for r, v in labels.items() if v.seizures}
     if not found:
         raise EegmonError(
             "No recording has a labelled seizure; give each its onsets and durations in "
             f"NAME_events.tsv{otherwise}."
         )
-    unlabelled = sum(label.source is None for label in read)
+    unlabelled = sum(label.source is None for label in labels.values())
     if unlabelled:
         notes.append(f"Left out, having no labels: {count_of(unlabelled, 'recording')}.")
     return found, notes
 
 
-def _uncounted_notes(
-    labels: Sequence[SeizureLabels], counts: Counter[tuple[str, LabelMeaning]]
-) -> list[str]:
-    """Write notes on the labels that were doubtful or not understood, and so are no seizures."""
-    notes = []
-    for reading, cause in (
-        (LabelMeaning.DOUBT, "in doubt"),
-        (LabelMeaning.UNKNOWN, "not understood"),
-    ):
-        texts = [repr(text) for (text, read), _ in counts.most_common() if read is reading]
-        if not texts:
-            continue
-        note = f"Labels that are {cause} count as no seizure: {some(texts, _LABELS_IN_A_NOTE)}."
-        holders = (found for found in labels if any(r is reading for _, r in found.readings))
-        free = sum(not found.seizures for found in holders)
-        if free:
-            note += f" So no seizure is named in {count_of(free, 'recording')} with such labels."
-        notes.append(f"{note} --seizure-label TEXT makes one count.")
-    return notes
+def _count_readings(labels: Iterable[SeizureLabels]) -> Counter[tuple[str, LabelMeaning]]:
+    return sum((Counter(found.readings) for found in labels), Counter())
+
+
+def _ask_about(doubts: Iterable[str], settings: Settings) -> Settings:
+    """Ask in the terminal what each label in doubt means, and return settings with the answers."""
+    lists = settings.seizure_labels.model_dump()
+    console = Console(stderr=True)
+    console.print(_ANSWERS, markup=False, highlight=False)
+    options = []
+    for label in {text.casefold(): text for text in doubts}.values():
+        question = Text(f"What is {printable(label)!r}?")
+        try:
+            answer = Prompt.ask(question, console=console, choices=[*lists, "skip"], default="skip")
+        except EOFError:
+            break
+        if answer != "skip":
+            lists[answer] = (*lists[answer], label)
+            options.append(f"--seizure-label {shlex.quote(f'{label}={answer}')}")
+    if options:
+        complain(f"To be spared these questions, give {' '.join(options)}.")
+    return settings.changed(seizure_labels=lists)
+
+
+def _doubt_note(record: Record, labels: SeizureLabels) -> str:
+    texts = some([repr(text) for text in labels.doubts], _LABELS_IN_A_NOTE)
+    return f"Left out, with a label in doubt: {record.name}, which has {texts}. {_SETTLE}"
+
+
+def _not_understood_notes(labels: Collection[SeizureLabels]) -> list[str]:
+    """Write a note on the labels that were not understood, and so are no seizures."""
+    counts = _count_readings(labels).most_common()
+    texts = [repr(text) for (text, reading), _ in counts if reading is LabelMeaning.UNKNOWN]
+    if not texts:
+        return []
+    note = f"Labels that are not understood count as no seizure: {some(texts, _LABELS_IN_A_NOTE)}."
+    free = sum(
+        not found.seizures and any(reading is LabelMeaning.UNKNOWN for _, reading in found.readings)
+        for found in labels
+    )
+    if free:
+        note += f" So no seizure is named in {count_of(free, 'recording')} with such labels."
+    return [f"{note} --seizure-label TEXT makes one count."]
 
 
 def seizure_labels(record: Record, settings: Settings | None = None) -> SeizureLabels:
@@ -176,6 +220,12 @@ def seizure_labels(record: Record, settings: Settings | None = None) -> SeizureL
         labels = read_seizure_labels(record.path, recording, overrules, None, lambda _: kept)
     if corrections:
         labels = with_review(labels, corrections, record, settings)
+    if labels.doubts:  # One of them may be the seizure, or the mark that is missing.
+        return labels
+    if labels.unpaired:
+        raise EegmonError(
+            f"{labels.source}: {labels.unpaired[0]}. If its label is misread, give --seizure-label."
+        )
     if not labels.seizures and "seizure" in (record.label, record.columns.get("kind")):
         remedy = f"give its onset and duration in {sidecar_name(record.path, 'events')}"
         texts = [repr(text) for text, _ in labels.readings]

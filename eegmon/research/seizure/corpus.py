@@ -104,11 +104,10 @@ class Case:
 
 def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
     """Load and check the labelled recordings of tables and folders, with notes on assumptions."""
-    records = load_records(sources)
-    labels, notes = read_labels(records, settings)
-    for record in records:
+    labels, notes = read_labels(load_records(sources), settings)
+    for record in labels:
         _check_signal(record, settings)
-    patients = {r.subject for r, found in zip(records, labels, strict=True) if found.seizures}
+    patients = {r.subject for r, found in labels.items() if found.seizures}
     cases = [
         Case(
             record,
@@ -118,9 +117,9 @@ def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case],
             rejected=found.rejected,
             unknown=found.unknown,
         )
-        for record, found in zip(records, labels, strict=True)
+        for record, found in labels.items()
     ]
-    unlabelled = sum(found.source is None for found in labels)
+    unlabelled = sum(found.source is None for found in labels.values())
     if unlabelled:
         notes.append(f"{count_of(unlabelled, 'recording')} without labels: taken as seizure-free.")
     return cases, notes

@@ -6,42 +6,39 @@ from streamer.values import Marker
 
 LABELS = {
     LabelMeaning.SEIZURE: """
-        Seizure | SZ | sz_foc_ia_nm | sz-gen-m-tonic_clonic | Sz#2 | SZ3 | siezure | ictal
+        Seizure | SZ | sz_foc_ia | sz_foc_f2b | sz-gen-m-tonic_clonic | Sz#2 | SZ3 | ictal
         Non-convulsive seizure | nonconvulsive status epilepticus | Focal non-motor seizure
-        Seizure over left temporal | Seizure, no clinical signs | Seizure without motor signs
-        No response, seizure | Seizure no. 3 | seizure with post-ictal slowing | GTCS | FBTCS
+        Seizure, no clinical signs | Seizure no. 3 | GTCS | FBTCS | CPS | focal onset seizure
         Focal impaired awareness | typical absence | Tonic-clonic | epileptic spasms | NCSE
         seiz | fnsz | gnsz | spsz | cpsz | absz | tnsz | cnsz | tcsz | atsz | mysz | ESz
-        Subclinical seizure | Comment/Seizure | Seizure, speech stops | seizure on the left
-        Seizure, patient alert and talking | Krampfanfall | crise épileptique | EEGSeizure
-        no clinical signs - electrographic seizure | seizure ending with slowing
-        Seizure, pt alert | Seizure 4 (button pressed) | Seizure off meds | Fine motor seizure
-        end of HV, seizure | Seizure with possible spread | Seizure, left vs right unclear
-        Non convulsive status | myoclonic | generalised onset tonic | Seizure medial temporal""",
+        Subclinical seizure | Comment/Seizure | Krampfanfall | crise épileptique | EEGSeizure
+        Non convulsive status | myoclonic | generalised onset tonic | left temporal seizure
+        focal to bilateral tonic-clonic | Anfall | crisis | crisi | aanval""",
     LabelMeaning.START: """
-        Seizure onset | sz_start | SeizureStart | Start of seizure | EEG onset | sz on
-        Clinical seizure onset | Anfallsbeginn | début de crise | Seizure onset over F7
-        focal onset seizure | szstart | Seizure onset, end unclear""",
+        Seizure onset | sz_start | SeizureStart | Start of seizure | EEG onset | sz on | szstart
+        Clinical seizure onset | Anfallsbeginn | début de crise | Sz 1 onset | inicio de crisis
+        Seizure #2 starts""",
     LabelMeaning.END: """
         Seizure end | SZ END | seizure_offset | End of focal seizure | Seizure over | sz off
         Seizure #2 ends | Seizure (end) | seizure: stopped | Seizure, end | Anfallsende
-        fin de crise | EEG seizure end, post-ictal slowing | left temporal seizure is over
-        SZEND | seizure stopped with lorazepam | End: seizure""",
+        fin de crise | SZEND | End: seizure | End of seizure | fine crisi | einde aanval""",
     LabelMeaning.BARE_END: "end | Offset | EEG end",
     LabelMeaning.DOUBT: """
-        seizure? | ?sz | Possible seizure | seizure-like activity | r/o seizure
-        ictal-interictal continuum | seizure with no EEG correlate | seizure vs artefact
-        Seizure (probable) | seizure, likely artefact""",
+        seizure? | ?sz | Possible seizure | seizure-like activity | r/o seizure | siezure
+        seizure with no EEG correlate | seizure vs artefact | Seizure (probable) | GTCS?
+        Seizure detected by nurse | No response seizure onset | panic crisis | Hustenanfall
+        No response, seizure | not responding during seizure | Lorazepam given for seizure
+        seizure stopped with lorazepam | anti-seizure medication given | seizure button
+        Hypertensive crisis | GTCS, cyanosed | event: tcsz | Seizure: no | pseudoseizure
+        post-ictal, second seizure | EEG seizure end, post-ictal slowing | sz_foc_ia?""",
     LabelMeaning.NO_SEIZURE: """
         bckg | impd | no seizure | No electrographic seizures | not a seizure | non-seizure
-        nonseizure | seizure-free | Seizure: no | interictal spikes | post-ictal slowing
-        pre_seizure | no evidence of seizure activity | Non-epileptic seizure | PNES | nesz
-        psychogenic seizure | alarm: seizure raised | Seizure detected | seizure button
-        anti-seizure medication given | absence of seizures | eyes closed | no sz onset
-        not responding during seizure | no tonic-clonic seizure | kein Anfall | 0 seizures
-        Lorazepam given for seizure | @SeizureDetected(P=0.9) | seizure, psychogenic""",
-    LabelMeaning.UNKNOWN: """onset | event | 7 | size | 発作 | absence of alpha
-        Hypertensive crisis""",
+        nonseizure | seizure-free | interictal spikes | post-ictal | post-ictal slowing
+        pre_seizure | Non-epileptic seizure | PNES | nesz | psychogenic seizure | eyes closed
+        Seizure detected | @SeizureDetected(P=0.9) | no tonic-clonic seizure | kein Anfall
+        0 seizures | Photic 10 cps | alarm: seizure raised | alarm: status_epilepticus cleared
+        seizure alert, rejected | Seizure sensitivity set to high""",
+    LabelMeaning.UNKNOWN: "onset | event | 7 | size | 発作 | absence of alpha | FAS test | 3 cps",
 }
 
 
@@ -49,6 +46,11 @@ LABELS = {
 def test_labels_are_read_as_a_clinician_means_them(reading):
     texts = [text.strip() for text in LABELS[reading].strip().replace("\n", "|").split("|")]
     assert {text: read_label(text) for text in texts} == dict.fromkeys(texts, reading)
+
+
+@pytest.mark.timeout(60)
+def test_a_long_label_of_known_words_is_read_at_once():
+    assert read_label("focal onset tonic clonic " * 2000 + "sz?") is LabelMeaning.DOUBT
 
 
 def test_the_user_has_the_last_word():

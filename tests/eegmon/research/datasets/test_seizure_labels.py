@@ -1,4 +1,8 @@
+import ast
 import inspect
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -135,17 +139,64 @@ def test_a_table_of_other_events_hides_no_annotated_seizure(labels):
 def test_each_label_is_printed_with_its_reading_and_unknown_ones_are_a_note(
     labels, tmp_path, capsys
 ):
-    labels(HEADER + "2\t4\timpd\n9\t4\timpd\n20\t15\tTyp A\n50\t5\tsz?")
-    (found,), notes = read_labels(load_records(tmp_path), Settings())
+    labels(HEADER + "2\t4\timpd\n9\t4\timpd\n20\t15\tTyp A\n50\t5\tsz\n51\t1\tsz?")
+    _, notes = read_labels(load_records(tmp_path), Settings())
     printed = capsys.readouterr()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in printed.err.splitlines()]
-    assert rows[4:7] == [
+    assert rows[4:8] == [
+        ["sz", "1", "a seizure"],
         ["sz?", "1", "in doubt, so not counted"],
         ["impd", "2", "no seizure"],
         ["Typ A", "1", "not understood, so not counted"],
     ]
-    assert (found.seizures, printed.out) == ((), "")
-    assert "'Typ A'. So no seizure is named in 1 recording" in notes[1]
+    assert printed.out == ""
+    (note,) = notes
+    assert "not understood count as no seizure: 'Typ A'." in note
+
+
+@pytest.fixture
+def doubtful(tmp_path):
+    """A table of a recording with a seizure, and of two with labels in doubt."""
+    hour(tmp_path / "a.edf", [(20, 15, "seizure")])
+    hour(tmp_path / "b.edf", [(50, 10, "Seizure detected by nurse")])
+    hour(tmp_path / "c.edf", [(70, None, "sz onset"), (90, None, "sz stopped by [b]lorazepam")])
+    (tmp_path / "records.csv").write_text("file,subject\na.edf,A\nb.edf,B\nc.edf,C", "utf-8")
+    return tmp_path
+
+
+def test_a_recording_with_a_label_in_doubt_is_left_out_and_named(doubtful):
+    found, notes = read_labels(load_records(doubtful), Settings())
+    assert [record.subject for record in found] == ["A"]
+    assert "b.edf, which has 'Seizure detected by nurse'" in notes[0]
+    assert "c.edf" in notes[1]
+    assert "--seizure-label" in notes[0]
+
+
+def test_if_no_seizure_is_left_the_recordings_in_doubt_are_named_at_once(doubtful, capsys):
+    with pytest.raises(EegmonError, match="Every recording has a label in doubt"):
+        read_labels(load_records(doubtful)[1:], Settings())
+    assert "b.edf" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminal")
+def test_in_a_terminal_the_user_says_what_a_label_in_doubt_means(doubtful):
+    program = """
+import pathlib, sys
+from eegmon.research.datasets.labels import read_labels
+from eegmon.research.datasets.records import load_records
+from eegmon.settings import Settings
+found, _ = read_labels(load_records(pathlib.Path(sys.argv[1])), Settings())
+print({record.subject: [tuple(span) for span in found[record].seizures] for record in found})
+"""
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, b"perhaps\n\nend\n")
+    command = [sys.executable, "-c", program, doubtful]
+    printed = subprocess.check_output(command, stdin=terminal, stderr=terminal, text=True)
+    shown = os.read(keyboard, 2**16).decode()
+    os.close(keyboard)
+    os.close(terminal)
+    assert ast.literal_eval(printed) == {"A": [(20, 35)], "C": [(70, 90)]}
+    assert "--seizure-label 'sz stopped by [b]lorazepam=end'" in shown
 
 
 def test_the_options_overrule_the_settings_file_and_that_the_wording(labels, tmp_path):
@@ -159,7 +210,8 @@ def test_the_options_overrule_the_settings_file_and_that_the_wording(labels, tmp
     command = with_groups(command)
     given = dict.fromkeys(inspect.signature(command).parameters)
     given |= {"config": config, "seizure_label": ["onset=start", "sz 2", "aura"]}
-    (found,), notes = command(**given)
+    labelled, notes = command(**given)
+    (found,) = labelled.values()
     assert found.seizures == ((20, 35), (60, 65))
     assert notes == ["No label is 'aura', so its reading changed nothing."]
 
