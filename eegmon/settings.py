@@ -159,6 +159,13 @@ class ReportSettings(BandSettings):
         return name
 
 
+class NoticeSettings(FrozenSettings):
+    """The notices that --notify sends. Their URLs are secrets, and have no place in this file."""
+
+    delay_s: float = Field(0.0, ge=0, le=3600)
+    """If above 0, an alarm is sent only once nobody has acknowledged it for this long."""
+
+
 class _SharedSettings(FrozenSettings):
     """The settings that belong to no single measure, and come first in the settings file."""
 
@@ -185,6 +192,7 @@ class Settings(MeasureSettings, _SharedSettings):
 
     band_measures: BandMeasureSettings = Field(default_factory=BandMeasureSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
+    notices: NoticeSettings = Field(default_factory=NoticeSettings)
     seizure_labels: SeizureLabelSettings = Field(default_factory=SeizureLabelSettings)
 
     @classmethod
@@ -197,7 +205,7 @@ class Settings(MeasureSettings, _SharedSettings):
         Raises:
             EegmonError: If the file cannot be read, or a setting is unknown or invalid.
         """
-        return read_toml(cls, Path(path))
+        return read_toml(cls, Path(path).expanduser())
 
     def changed(self, **changes: object) -> Self:
         """Return a copy with some settings replaced.

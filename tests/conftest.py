@@ -16,6 +16,7 @@ from streamer.lsl.network import LOCAL_CONFIG, configure_lsl
 os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)  # In place of the lab's own, with its session.
 configure_lsl(network=False)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ.pop("EEGMON_NOTIFY", None)  # No test may ring a developer's phone.
 lend_fonts_offscreen()
 # For the fixtures that outlast a test, and so run before `_own_config_folder`.
 _CONFIG_FOLDER = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)

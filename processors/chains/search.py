@@ -8,7 +8,7 @@ from processors.chains.areas import chains_and_areas
 from processors.chains.extrema import Points, Region, block_extrema, join_points
 from processors.chains.results import ExtremaChains
 from processors.chains.rules import ChainRules, edge_margins
-from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.arrays import Signals, checked_rate, checked_signals, unpacked
 from processors.dsp.filters import ANALYSIS_RATE_HZ
 from processors.dsp.threads import checked_threads, parallel_map
 from streamer.errors import InputError
@@ -21,7 +21,7 @@ _MIN_OCTAVES = 2
 
 
 def extrema_chains(
-    x: ArrayLike, rate_hz: float, *, threads: int = 1, **rules: float
+    x: Signals, rate_hz: float | None = None, *, threads: int = 1, **rules: float
 ) -> ExtremaChains:
     """Find the chains of wavelet maxima and minima in one channel, and the areas where they meet.
 
@@ -30,8 +30,8 @@ def extrema_chains(
     and so are frequencies too low for its length.
 
     Args:
-        x: The signal, as (sample,) or (1, sample).
-        rate_hz: The sampling rate.
+        x: The signal, as (sample,) or (1, sample), or an `mne.io.Raw` with one good EEG channel.
+        rate_hz: The sampling rate. Leave it out for a Raw.
         threads: The most threads that share the search for extrema. Linking runs on one.
         **rules: Changes to any of these rules.
 
@@ -61,13 +61,19 @@ def extrema_chains(
         >>> found.maxima[0].cross_type
         'steady/steady'
     """
+    values, rate_hz, names = unpacked(x, rate_hz)
     rate_hz = checked_rate(rate_hz)
+    if names and len(names) > 1:
+        raise InputError(
+            f"The Raw has {len(names)} EEG channels and chains are found in one; "
+            f"pass raw.copy().pick({names[0]!r})."
+        )
     try:
         chosen = ChainRules.model_validate({"low_hz": min(1, rate_hz / ANALYSIS_RATE_HZ)} | rules)
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(f"The rule {problem['loc'][0]} is wrong: {problem['msg']}.") from None
-    return search(x, rate_hz, chosen, checked_threads(threads))
+    return search(values, rate_hz, chosen, checked_threads(threads))
 
 
 def search(x: ArrayLike, rate_hz: float, rules: ChainRules, threads: int = 1) -> ExtremaChains:

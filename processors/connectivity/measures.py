@@ -5,12 +5,11 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from processors.connectivity.kernels import SIGN, pairing
 from processors.connectivity.results import PAIR_MEASURES, Connectivity, PairMap
 from processors.connectivity.smoothing import smoothing_of
-from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.arrays import Signals, checked_rate, checked_signals, unpacked
 from processors.dsp.bands import BANDS_HZ, band_members
 from processors.dsp.threads import parallel_map
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
@@ -32,8 +31,8 @@ _MAP_COLUMN_S = 0.1
 
 
 def connectivity(
-    x: ArrayLike,
-    rate_hz: float,
+    x: Signals,
+    rate_hz: float | None = None,
     *,
     bands_hz: Bands = BANDS_HZ,
     pair: tuple[int, int] | None = None,
@@ -47,8 +46,9 @@ def connectivity(
 
     Args:
         x: The signals, as (channel, sample), in any unit. There must be at least two channels, and
-            four periods of the lowest frequency.
-        rate_hz: The sampling rate.
+            four periods of the lowest frequency. An `mne.io.Raw` gives its good EEG channels, and
+            the result's `channels` names them.
+        rate_hz: The sampling rate. Leave it out for a Raw.
         bands_hz: Each band's name, with its lower and upper edge. The default is delta to gamma.
         pair: Two row numbers. If they are given, the result's `pair_map` holds that pair's
             coherence and phase over time and frequency.
@@ -68,10 +68,11 @@ def connectivity(
         >>> bool(result.dpli[0, 0, 1] > 0.9)
         True
     """
+    values, rate_hz, names = unpacked(x, rate_hz)
     rate_hz = checked_rate(rate_hz)
     frequencies_hz = _wavelet_settings(bands_hz).frequencies_hz(rate_hz)
     signals = checked_signals(
-        x,
+        values,
         min_samples=math.ceil(_MIN_PERIODS * rate_hz / frequencies_hz[0]),
         min_channels=2,
         purpose=f"connectivity from {frequencies_hz[0]:g} Hz",
@@ -85,7 +86,11 @@ def connectivity(
     result = blank_unusable(
         wavelet_connectivity(wavelet, bands_hz, threads=threads), ranges[:, 0] == 0
     )
-    return result if pair is None else replace(result, pair_map=whole_map(wavelet, pair))
+    result = replace(result, channels=names or result.channels)
+    if pair is None:
+        return result
+    named = result.channels[pair[0]], result.channels[pair[1]]
+    return replace(result, pair_map=replace(whole_map(wavelet, pair), pair=named))
 
 
 def wavelet_connectivity(

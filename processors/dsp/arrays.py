@@ -1,6 +1,7 @@
-"""Input checks shared by the public functions on plain arrays, such as `cwt` and `fit_mvar`."""
+"""Input checks shared by the public functions on arrays, such as `cwt` and `fit_mvar`."""
 
 import math
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,55 @@ from streamer.values import FloatArray
 from streamer.wording import count_of
 
 
-def checked_rate(rate_hz: float) -> float:
+@runtime_checkable
+class Raw(Protocol):
+    """The part of an `mne.io.Raw` that is read, so that mne need not be imported."""
+
+    info: Any
+    ch_names: list[str]
+
+    def get_channel_types(self) -> list[str]: ...
+
+    def get_data(self, picks: list[int]) -> FloatArray: ...
+
+
+Signals: TypeAlias = ArrayLike | Raw
+
+_BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs")
+
+
+class GivenSignals(NamedTuple):
+    """A user's signals, with the rate and the channel names that came with them."""
+
+    values: ArrayLike
+    rate_hz: float | None
+    names: tuple[str, ...] | None
+
+
+def unpacked(x: Signals, rate_hz: float | None) -> GivenSignals:
+    """Take a Raw's good EEG channels in microvolts, with their rate and names. An array stays."""
+    if not isinstance(x, Raw):
+        return GivenSignals(x, rate_hz, None)
+    own_hz = float(x.info["sfreq"])
+    if rate_hz is not None and not math.isclose(checked_rate(rate_hz), own_hz):
+        raise InputError(f"The Raw's rate is {own_hz:g} Hz, not {rate_hz}; leave rate_hz out.")
+    kinds = zip(x.ch_names, x.get_channel_types(), strict=True)
+    rows = [
+        row
+        for row, (name, kind) in enumerate(kinds)
+        if kind in _BRAIN_TYPES and name not in x.info["bads"]
+    ]
+    if not rows:
+        raise InputError(
+            "The Raw has no good EEG channel; call its set_channel_types, or pass its get_data()."
+        )
+    return GivenSignals(1e6 * x.get_data(rows), own_hz, tuple(x.ch_names[row] for row in rows))
+
+
+def checked_rate(rate_hz: Any) -> float:
     """Return a sampling rate as a float, or raise `InputError` unless it is positive and finite."""
+    if rate_hz is None:
+        raise InputError("An array has no sampling rate of its own; give rate_hz.")
     try:
         rate = float(rate_hz)
     except (TypeError, ValueError):

@@ -9,9 +9,8 @@ from numbers import Integral, Real
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.arrays import Signals, checked_rate, checked_signals, unpacked
 from processors.dsp.threads import checked_threads, parallel_map
 from processors.mvar import diagnostics
 from processors.mvar.results import FitQuality
@@ -57,6 +56,8 @@ class MvarFit(MvarModel):
     """Akaike's information criterion, ln det Σ(p) + (2 / N)·p·M², for each order p from 1 up."""
     signals: FloatArray
     """The signals that were fitted, without their means: (channel, sample)."""
+    names: tuple[str, ...] = ()
+    """The name of each of `channels`: a Raw's own, or else such as `channel 0`."""
 
     @property
     def at_limit(self) -> bool:
@@ -106,7 +107,7 @@ class MvarFit(MvarModel):
 
 
 def fit_mvar(
-    x: ArrayLike,
+    x: Signals,
     max_order: int = MAX_ORDER,
     *,
     rate_hz: float | None = None,
@@ -122,7 +123,8 @@ def fit_mvar(
     Hz and before any low-pass filter, which would drive the order to its limit.
 
     Args:
-        x: The signals, as (channel, sample). A flat array is one channel.
+        x: The signals, as (channel, sample). A flat array is one channel. An `mne.io.Raw` gives its
+            rate and its good EEG channels, in microvolts, and the result's `names` names them.
         max_order: The highest order that the criterion may choose.
         rate_hz: The sampling rate. Without it, frequencies are in cycles a sample, and there are
             no band means.
@@ -150,6 +152,7 @@ def fit_mvar(
         (5, 3, 3)
     """
     threads = checked_threads(threads)
+    values, rate_hz, given_names = unpacked(x, rate_hz)
     rate_hz = None if rate_hz is None else checked_rate(rate_hz)
     if criterion not in ("sbc", "aic"):
         raise InputError(f"The criterion must be 'sbc' or 'aic', not {criterion!r}.")
@@ -158,7 +161,7 @@ def fit_mvar(
             raise InputError("history_ms needs rate_hz, and takes the place of order.")
         order = order_for(history_ms, rate_hz)
     lags = _checked_order(max_order, "max_order") if order is None else _checked_order(order)
-    signals = checked_signals(x, min_samples=2 * lags + 2, purpose=f"a model of order {lags}")
+    signals = checked_signals(values, min_samples=2 * lags + 2, purpose=f"a model of order {lags}")
     channels, samples = signals.shape
     problem = too_few_samples_reason(channels, samples, lags)
     if problem:
@@ -166,7 +169,7 @@ def fit_mvar(
             problem += " If the array is (sample, channel), transpose it."
         raise InputError(problem)
     centred, means = _centred(signals, threads)
-    names = [f"channel {row}" for row in range(channels)]
+    names = given_names or [f"channel {row}" for row in range(channels)]
     with np.errstate(over="ignore", invalid="ignore"):
         covariances = lagged_products(centred, lags, threads) / samples
     if not np.isfinite(covariances).all():
@@ -247,6 +250,7 @@ def fit_covariances(
         sbc=curves["sbc"],
         aic=curves["aic"],
         signals=centred,
+        names=tuple(names[row] for row in kept),
     )
 
 

@@ -63,6 +63,8 @@ class Coefficients:
 
     `mean_power` and `full_rate` compute through it, and so never hold all the octaves at once.
     """
+    channels: tuple[str, ...] | None = field(default=None, kw_only=True)
+    """The channels' names, if `cwt` was given an `mne.io.Raw`."""
 
     def __len__(self) -> int:
         return len(self.frequencies_hz)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from processors.deferred import later
-from processors.dsp.arrays import checked_rate, checked_signals
+from processors.dsp.arrays import Signals, checked_rate, checked_signals, unpacked
 from processors.dsp.statistics import centred_float32
 from processors.dsp.threads import checked_threads
 from processors.settings import BandSettings
@@ -23,6 +23,8 @@ OMEGA0 = 6.0
 # Below this the Morlet wavelet is no longer analytic.
 _MIN_OMEGA0 = 5.0
 _MAX_OMEGA0 = 50.0
+# Power is summed in float32, which ends at 3e38.
+_LARGEST_VALUE = 1e15
 
 
 class CwtSettings(BandSettings):
@@ -53,9 +55,9 @@ class CwtSettings(BandSettings):
 
 
 def cwt(
-    x: ArrayLike,
-    rate_hz: float,
-    frequencies_hz: ArrayLike,
+    x: Signals,
+    rate_hz: float | None = None,
+    frequencies_hz: ArrayLike = (),
     *,
     omega0: float = OMEGA0,
     threads: int = 1,
@@ -67,8 +69,9 @@ def cwt(
     is done when a member of the result is read.
 
     Args:
-        x: The signals, as (channel, sample). A flat array is one channel.
-        rate_hz: The sampling rate.
+        x: The signals, as (channel, sample). A flat array is one channel. An `mne.io.Raw` gives its
+            good EEG channels, in microvolts, and the result's `channels` names them.
+        rate_hz: The sampling rate. Leave it out for a Raw.
         frequencies_hz: The wavelets' centre frequencies, in any order. Each must lie between 0
             and half the sampling rate.
         omega0: The wavelet's radians per standard deviation of its envelope, from 5 to 50. mne
@@ -81,8 +84,8 @@ def cwt(
         (channel, frequency, sample).
 
     Raises:
-        InputError: If an argument is invalid, a sample is not finite, or the signal is too short
-            for the lowest frequency's wavelet.
+        InputError: If an argument is invalid, a sample is not finite or is too large, or the
+            signal is too short for the lowest frequency's wavelet.
 
     Example:
         >>> x = 30 * np.sin(2 * np.pi * 10 * np.arange(2500) / 250)  # 30 µV at 10 Hz
@@ -92,22 +95,39 @@ def cwt(
         >>> result.full_rate().shape  # (channel, frequency, sample)
         (1, 3, 2500)
     """
+    if np.ndim(rate_hz):  # type: ignore[arg-type]
+        raise InputError(
+            "The second argument is the rate; give the frequencies as frequencies_hz=."
+        )
+    values, rate_hz, names = unpacked(x, rate_hz)
     rate_hz = checked_rate(rate_hz)
     frequencies = _checked_frequencies(frequencies_hz, rate_hz)
     if not _MIN_OMEGA0 <= omega0 <= _MAX_OMEGA0:
         raise InputError(f"omega0 must lie from {_MIN_OMEGA0:g} to {_MAX_OMEGA0:g}, not {omega0}.")
     cone_s = CONE_SIGMAS * envelope_s(frequencies, omega0).max()
     signals = checked_signals(
-        x,
+        values,
         min_samples=math.ceil(2 * cone_s * rate_hz),
         purpose=f"a wavelet at {frequencies.min():g} Hz",
     )
+    if max(signals.max(), -signals.min()) > _LARGEST_VALUE:
+        raise InputError(
+            f"The signal has values beyond {_LARGEST_VALUE:g}, whose power would overflow; "
+            "scale it towards 1."
+        )
     stages = design_stages(tuple(frequencies.tolist()), rate_hz, float(omega0))
     centred, _ = centred_float32(signals)
     tiling = Tiling(centred, stages, checked_threads(threads))
     span = range(signals.shape[1])
     return Coefficients(
-        frequencies, rate_hz, omega0, later(tiling.octaves), span, has_edges=True, tiling=tiling
+        frequencies,
+        rate_hz,
+        omega0,
+        later(tiling.octaves),
+        span,
+        has_edges=True,
+        tiling=tiling,
+        channels=names,
     )
 
 
