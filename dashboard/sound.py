@@ -3,6 +3,7 @@
 They go through the system's own player, from their own thread, so a busy window still sounds.
 """
 
+import io
 import json
 import os
 import shutil
@@ -31,7 +32,8 @@ _ONSETS_S = {
     Priority.LOW: (0.0,),
 }
 _PITCH_HZ = {Priority.HIGH: 784.0, Priority.MEDIUM: 523.0, Priority.LOW: 392.0}
-_REPEAT_S = {Priority.HIGH: 7.0, Priority.MEDIUM: 15.0, Priority.LOW: 60.0}
+REPEAT_S = {Priority.HIGH: 7.0, Priority.MEDIUM: 15.0, Priority.LOW: 60.0}
+"""The time from the start of one burst to the start of the next."""
 _PLAYERS = ("pw-play", "paplay", "aplay", "afplay")
 _WINDOWS_PLAYER = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_FILENAME)"
 _TIMEOUT_S = 5.0
@@ -72,6 +74,15 @@ def burst(priority: Priority) -> FloatArray:
     for start in starts:
         sound[start : start + len(time_s)] = pulse
     return sound
+
+
+def wav_of(sound: FloatArray) -> bytes:
+    """Encode a sound as a WAV file of 16 bits."""
+    content = io.BytesIO()
+    with wave.open(content, "wb") as file:
+        file.setparams((1, 2, RATE_HZ, 0, "NONE", ""))
+        file.writeframes((sound * 32_767).astype("<i2").tobytes())
+    return content.getvalue()
 
 
 def sound_problem() -> str | None:
@@ -158,7 +169,7 @@ class Speaker:
         A change of priority ends both at once. A new alarm ends only the pause.
         """
         began = time.monotonic()
-        length_s = _REPEAT_S[alarm.priority] if alarm else _TEST_S
+        length_s = REPEAT_S[alarm.priority] if alarm else _TEST_S
         with _start(command) as process:
             while not self._closing.wait(_POLL_S):
                 now = self._sounding()
@@ -242,7 +253,5 @@ def _start(command: list[str]) -> subprocess.Popen[bytes]:
 
 
 def _write_wav(path: Path, sound: FloatArray) -> Path:
-    with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, RATE_HZ, 0, "NONE", ""))
-        file.writeframes((sound * 32_767).astype("<i2").tobytes())
+    path.write_bytes(wav_of(sound))
     return path

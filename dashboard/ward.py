@@ -6,20 +6,23 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from PySide6.QtCore import QRectF, QTimer
 from PySide6.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from dashboard.app import application, show_until
+from dashboard.qr_code import TITLE, show_address
 from dashboard.sound import Speaker
+from dashboard.state.banner_text import Notice
 from dashboard.state.choices import load_layout
+from dashboard.state.header_text import DISCLAIMER
 from dashboard.state.ward import BedSummary, Ward, audio_state, beds_that_fit, summarise, tally
 from dashboard.theme import ALARM_LOOKS, THEMES, Theme, apply_theme, font, tint
 from dashboard.widgets.banner import notice_background
 from dashboard.widgets.buttons import button, in_line, light
 from dashboard.widgets.dialogs import confirm
-from dashboard.widgets.header import DISCLAIMER
 from dashboard.widgets.painting import (
     CENTRE,
     RIGHT,
@@ -30,6 +33,7 @@ from dashboard.widgets.painting import (
     write_wrapped,
 )
 from dashboard.window import opening_size
+from processors.engine.alarms import Priority
 from streamer import wording
 from streamer.ward.status import Bed
 
@@ -37,48 +41,74 @@ _FRAME_MS = 60
 _GUTTER_PX = 10
 _HEADER_PX = 48
 _FOOTER_PX = 26
+_TITLE_PX = 100
+_MESSAGE_S = 6.0
 _SMALLEST_SCALE = 0.5
 _TILE_PX = (400, 250)
 _LARGEST_SCALE = 1.6
+_FAULT_PX = 44
+
+TestNotice: TypeAlias = Callable[[Callable[[str], None]], None]
+"""Sends a test notice without waiting, and later gives the outcome to the function passed in."""
 
 
 def run_ward(
-    beds: Callable[[], list[Bed]],
+    ward: Ward | Callable[[], list[Bed]],
     nobody: str,
     finished: Callable[[], bool],
     screenshot: Path | None = None,
+    *,
+    address: str | None = None,
+    test_notice: TestNotice | None = None,
 ) -> None:
     """Show the beds until `finished()` or the window is closed; without any, the text `nobody`."""
     application()
-    window = WardWindow(beds, nobody)
+    ward = ward if isinstance(ward, Ward) else Ward(ward)
+    window = WardWindow(ward, nobody, address=address, test_notice=test_notice)
     with closing(Speaker(window.ward.sounding)) as window.speaker:
         show_until(window, window.refresh, lambda: finished() or window.isHidden(), screenshot)
 
 
 class WardWindow(QWidget):
-    """A grid of the beds' tiles, under a row of buttons for the ward's own tones and order."""
+    """A grid of the beds' tiles, under a row of buttons for the ward's own tones and order.
+
+    With `address`, a button shows the QR code of the ward's page. With `test_notice`, a button
+    sends a test notice.
+    """
 
     def __init__(
         self,
-        beds: Callable[[], list[Bed]],
+        ward: Ward,
         nobody: str,
         clock: Callable[[], float] = time.monotonic,
+        *,
+        address: str | None = None,
+        test_notice: TestNotice | None = None,
     ) -> None:
         super().__init__()
-        self.ward = Ward(beds, clock)
+        self.ward = ward
         self._nobody, self._clock = nobody, clock
         self.speaker: Speaker | None = None
         self.tiles: list[tuple[BedSummary, str]] = []
         """The beds that fit, each with its colour at this moment of the flash."""
         self._theme = THEMES[load_layout().choices.theme]
         self._beds: list[Bed] = []
+        self.faults: list[Notice] = []
+        """The ward's own technical alarms, which stand beneath the tiles."""
         self._shown: object = None
+        self._message = ("", -math.inf)
+        """The latest message to the operator, and the time at which it expires."""
         apply_theme(self._theme)
         self.aside = button("Set silent beds aside (X)", self._ask_to_set_aside)
         self.audio = button("", self.ward.toggle_audio_pause, "Two minutes, and only at the ward")
         sort = button("Sort by name (O)", self.ward.sort)
         tones = button("Test tones (F2)", lambda: self.speaker.test() if self.speaker else None)
-        self._buttons = {"X": self.aside, "O": sort, "F2": tones, "P": self.audio}
+        self._buttons = {"X": self.aside, "O": sort}
+        if address:
+            self._buttons["W"] = button("Phone (W)", partial(show_address, self, address), TITLE)
+        if test_notice:
+            self._buttons["N"] = button("Test notice (N)", partial(test_notice, self._say))
+        self._buttons |= {"F2": tones, "P": self.audio}
         for key, each in self._buttons.items():
             QShortcut(QKeySequence(key), self, each.click, autoRepeat=False)
             each.setFixedHeight(_HEADER_PX - 2 * _GUTTER_PX)
@@ -87,7 +117,7 @@ class WardWindow(QWidget):
         line.insertStretch(0)
         in_line(QVBoxLayout(self), (line, 0), margins=(_GUTTER_PX,) * 4).addStretch()
         self.setWindowTitle("eegmon ward")
-        self.setMinimumSize(640, 400)
+        self.setMinimumSize(max(640, line.sizeHint().width() + _TITLE_PX), 440)
         self.resize(opening_size(self))
         self._timer = QTimer(self, interval=_FRAME_MS)
         self._timer.timeout.connect(self.refresh)
@@ -96,6 +126,7 @@ class WardWindow(QWidget):
     def refresh(self) -> None:
         """Read the beds again, and repaint if anything that is shown has changed."""
         self._beds = self.ward.beds()
+        self.faults = self.ward.faults()
         now = self._clock()
         area = self._area()
         most_across = int(area.width() / _SMALLEST_SCALE / _TILE_PX[0])
@@ -108,10 +139,21 @@ class WardWindow(QWidget):
         self.audio.setText(paused or "Pause audio (P)")
         light(self.audio, paused is not None)
         self.aside.setEnabled(bool(self._silent()))
-        shown = (self.tiles, tally(self._beds), self._sound_problem())
+        shown = (self.tiles, self.faults, tally(self._beds), self.cautions())
         if shown != self._shown:
             self._shown = shown
             self.update()
+
+    def cautions(self) -> str:
+        """The footer's text: a recent message, and what is not shown or cannot be heard."""
+        message, until = self._message
+        hidden = len(self._beds) - len(self.tiles)
+        sentences = [
+            message if self._clock() < until else None,
+            f"The {hidden} least urgent do not fit." if hidden else None,
+            self.speaker.problem if self.speaker else None,
+        ]
+        return " ".join(filter(None, sentences))
 
     def boxes(self) -> list[QRectF]:
         """Lay the tiles out in the grid that makes them largest."""
@@ -140,6 +182,7 @@ class WardWindow(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             self._draw_header(painter)
+            self._draw_faults(painter)
             self._draw_footer(painter)
             if not self.tiles:
                 inside = self._area().adjusted(70, 0, -70, 0)
@@ -148,10 +191,11 @@ class WardWindow(QWidget):
                 _draw_tile(painter, box, summary, colour, theme)
 
     def _area(self) -> QRectF:
-        return QRectF(self.rect()).adjusted(_GUTTER_PX, _HEADER_PX, -_GUTTER_PX, -_FOOTER_PX)
+        below = _FOOTER_PX + (_FAULT_PX + _GUTTER_PX if self.faults else 0)
+        return QRectF(self.rect()).adjusted(_GUTTER_PX, _HEADER_PX, -_GUTTER_PX, -below)
 
-    def _sound_problem(self) -> str | None:
-        return self.speaker.problem if self.speaker else None
+    def _say(self, text: str) -> None:
+        self._message = (text, self._clock() + _MESSAGE_S)
 
     def _silent(self) -> list[Bed]:
         return [bed for bed in self._beds if bed.silence and not bed.set_aside]
@@ -168,13 +212,23 @@ class WardWindow(QWidget):
         line.setLeft(line.left() + write(painter, line, "Ward", theme.text, font(22, True)) + 16)
         write(painter, line, tally(self._beds), theme.text, font(16))
 
+    def _draw_faults(self, painter: QPainter) -> None:
+        area = self._area()
+        strip = QRectF(area.left(), area.bottom() + _GUTTER_PX, area.width(), _FAULT_PX)
+        boxes = columns(strip, max(len(self.faults), 1), _GUTTER_PX)
+        for fault, box in zip(self.faults, boxes, strict=False):
+            look = ALARM_LOOKS[fault.priority or Priority.LOW]
+            card(painter, box, look.bright)
+            box.adjust(14, 2, -10, -2)
+            width = write(painter, box, fault.signed_headline, look.ink, font(17, bold=True))
+            write_wrapped(painter, box.adjusted(width + 16, 0, 0, 0), fault.detail, look.ink, 13)
+
     def _draw_footer(self, painter: QPainter) -> None:
         theme, area = self._theme, self._area()
-        line = QRectF(area.left() + 4, area.bottom(), area.width() - 8, _FOOTER_PX)
-        hidden = len(self._beds) - len(self.tiles)
-        too_many = f"The {hidden} least urgent do not fit." if hidden else None
-        text = " ".join(filter(None, [too_many, self._sound_problem()]))
-        line.setLeft(line.left() + write(painter, line, text, theme.caution, font()) + 16)
+        line = QRectF(area.left() + 4, self.height() - _FOOTER_PX, area.width() - 8, _FOOTER_PX)
+        line.setLeft(
+            line.left() + write(painter, line, self.cautions(), theme.caution, font()) + 16
+        )
         write(
             painter, line, f"{DISCLAIMER} · Acknowledge at the bedside", theme.muted, font(), RIGHT
         )
@@ -232,9 +286,8 @@ def _draw_trend(painter: QPainter, box: QRectF, bed: BedSummary, theme: Theme) -
         if level is not None:
             left, right = (round(box.left() + edge * pitch) for edge in (column, column + 1))
             height = max(level * box.height(), 1.5)
-            high = bed.threshold is not None and level >= bed.threshold
             bar = QRectF(left, box.bottom() - height, right - left, height)
-            painter.fillRect(bar, QColor(theme.danger if high else theme.accent))
+            painter.fillRect(bar, QColor(theme.danger if bed.is_high(level) else theme.accent))
     if bed.threshold is not None:
         y = round(box.bottom() - bed.threshold * box.height())
         painter.fillRect(QRectF(box.left(), y, box.width(), 1), tint(theme.text, 0.3))

@@ -1,6 +1,6 @@
 """The ward's own state and wording: the beds' places, its tones, and each bed in words.
 
-The ward's window and its terminal table both show it. None of it reaches a bed.
+The ward's window, its terminal table and its page all show it. None of it reaches a bed.
 """
 
 import math
@@ -16,12 +16,15 @@ from dashboard.state.banner_text import Notice, alarm_headline, all_acknowledged
 from dashboard.state.findings_text import switched_off, watching_for
 from processors.alarm_kinds import MONITOR_SILENT, is_seizure_alarm, kind_named
 from processors.engine.alarms import Alarm, AudioPause, Priority
+from processors.protocol import Condition
 from streamer import wording
 from streamer.ward.status import TREND_S, Bed, BedAlarm, BedStatus
 from streamer.wording import ABSENT
 
 # Beds that were running before the ward answer its first searches in any order.
 _GATHERING_S = 5.0
+_OWN = ""
+_ACKNOWLEDGED = "Acknowledged at the bedside."
 _SILENCE = Alarm.of(MONITOR_SILENT.condition(""), 0.0)
 
 
@@ -34,9 +37,10 @@ class AlarmTone(NamedTuple):
 
 
 class _SoundReason(NamedTuple):
-    """A reason for the ward to sound: one unacknowledged alarm of one bed."""
+    """A reason for the ward to sound: a bed's unacknowledged alarm, or a fault of its own."""
 
     bed: str
+    """The bed's key, or `_OWN`."""
     number: int
     alarm: Alarm
     """The alarm's kind, priority and nature, without its message or state."""
@@ -56,7 +60,11 @@ class Ward:
     def __init__(
         self, beds: Callable[[], list[Bed]], clock: Callable[[], float] = time.monotonic
     ) -> None:
+        self.checks: list[Callable[[], list[Condition]]] = []
+        """Functions that report the ward's own faults, such as a failed notice. None may wait."""
         self._listened_beds, self._clock = beds, clock
+        self._faults: list[Condition] = []
+        self._silenced: set[_SoundReason] = set()
         self._gathered_at = clock() + _GATHERING_S
         self._places: list[Bed] = []
         self._aside: set[str] = set()
@@ -86,8 +94,15 @@ class Ward:
             self.beds()
             return None if self.pause_left_s else max(self._tones.values(), default=None)
 
+    def faults(self) -> list[Notice]:
+        """Word the ward's own technical alarms, as of the last call to `beds` or `sounding`."""
+        alarms = (Alarm.of(fault, 0.0) for fault in self._faults)
+        return [Notice(wording.heading(a.kind), a.message, a.priority) for a in alarms]
+
     def toggle_audio_pause(self) -> None:
+        """Start or end an audio pause. The ward's own faults so far stay silent after it."""
         with self._lock:
+            self._silenced |= {cause for cause in self._tones if cause.bed == _OWN}
             self._pause.toggle({cause.pause_key: cause.alarm.priority for cause in self._tones})
 
     def set_aside(self, beds: list[Bed]) -> None:
@@ -118,6 +133,10 @@ class Ward:
     def _follow_alarms(self) -> None:
         """Give each new unacknowledged alarm a tone, and drop the tones of alarms that are gone."""
         causes = {cause: active for bed in self._places for cause, active in _unseen(bed).items()}
+        self._faults = [fault for check in self.checks for fault in check()]
+        own = {_SoundReason(_OWN, 0, Alarm.of(replace(f, message=""), 0.0)) for f in self._faults}
+        self._silenced &= own
+        causes |= dict.fromkeys(own - self._silenced, True)
         # An older bed does not number its alarms, so a second seizure shows only by being active.
         known = {c: t for c, t in self._tones.items() if not (c in self._ended and causes.get(c))}
         for cause in causes.keys() - known.keys():
@@ -167,7 +186,7 @@ def beds_that_fit(beds: list[Bed], capacity: int) -> list[Bed]:
 
 @dataclass(frozen=True)
 class BedSummary:
-    """A bed in words and numbers, for its tile in the window or its row in the terminal."""
+    """A bed in words and numbers, for its tile in a window or a page, or its row in a terminal."""
 
     name: str
     source: str
@@ -186,6 +205,10 @@ class BedSummary:
     def headline(self) -> str:
         return " ".join(filter(None, [self.notice.signed_headline, self.running_time]))
 
+    def is_high(self, level: float | None) -> bool:
+        """Whether a level of the trend has reached the alert threshold."""
+        return level is not None and self.threshold is not None and level >= self.threshold
+
 
 def summarise(bed: Bed) -> BedSummary:
     status = bed.status
@@ -203,6 +226,16 @@ def summarise(bed: Bed) -> BedSummary:
         trend=bed.trend,
         threshold=0.5 if status.by_energy else status.likelihood_threshold,
     )
+
+
+def each_alarm(bed: Bed) -> list[Notice]:
+    """Word each of a bed's alarms by itself, the most urgent first."""
+    notices = []
+    for alarm in sorted(bed.status.alarms, key=_urgency, reverse=True):
+        priority = Priority(alarm.priority)
+        detail = f"{alarm.message} {_ACKNOWLEDGED}" if alarm.acknowledged else alarm.message
+        notices.append(Notice(alarm_headline(alarm.kind, priority, alarm.active), detail, priority))
+    return notices
 
 
 def audio_state(pause_left_s: float) -> str | None:
@@ -269,7 +302,7 @@ def _alarm_notice(bed: Bed, worst: BedAlarm) -> Notice:
     detail.append(worst.message)
     acknowledged = all_acknowledged(status.alarms)
     if acknowledged:
-        detail.append("Acknowledged at the bedside.")
+        detail.append(_ACKNOWLEDGED)
     others = [alarm for alarm in status.alarms if alarm is not worst]
     if others:
         detail.append(also(others))

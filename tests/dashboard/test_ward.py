@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 from rich.console import Console
 
-from dashboard.state.ward import summarise
+from dashboard.state.ward import Ward, summarise
 from dashboard.ward import WardWindow
 from eegmon.live.publish import Publisher
 from eegmon.live.ward import _fitting_table, ward_table
@@ -21,8 +21,8 @@ def bed(name="Bed 1", alarms=(), silence=None, armed=True):
     return Bed(name, "lab", BedStatus(name, alarms=alarms, armed=armed, likelihood=0.1), 0, silence)
 
 
-def ward_of(qtbot, beds, size=(1366, 768)):
-    window = WardWindow(lambda: beds, "Nobody.")
+def ward_of(qtbot, beds, size=(1366, 768), **options):
+    window = WardWindow(Ward(lambda: beds), "Nobody.", **options)
     qtbot.addWidget(window)
     window.resize(*size)
     window.refresh()

@@ -1,0 +1,40 @@
+// Connects the link to the monitor with what the page draws and what it sounds.
+
+import { drawBanner, drawTrouble } from "./banner.js";
+import { drawEvents, drawNumbers } from "./bed.js";
+import { follow } from "./link.js";
+import { playTone } from "./sound.js";
+import { drawTraces } from "./traces.js";
+import { drawTrends } from "./trends.js";
+import { drawBeds } from "./ward.js";
+
+const SECTIONS = { numbers: drawNumbers, traces: drawTraces, trends: drawTrends, events: drawEvents };
+
+let parts = {};
+
+function onFrame(frame) {
+  parts = frame.whole ? frame.parts : { ...parts, ...frame.parts };
+  drawBanner(parts.banner);
+  drawBeds(parts.banner.beds);
+  drawTrouble(null);
+  playTone(parts.banner.tone);
+  const tracesChanged = Object.keys(frame.parts).some((name) => /^(rows|block)/.test(name));
+  drawSections((name) => frame.whole || name in frame.parts || (name === "traces" && tracesChanged));
+}
+
+function drawSections(isDue) {
+  const due = Object.keys(SECTIONS).filter(isDue);
+  // A canvas has its final size only when every section is in its place.
+  for (const name of due) document.getElementById(name).hidden = !parts[name];
+  for (const name of due) if (parts[name]) SECTIONS[name](parts[name], parts);
+}
+
+function onTrouble(trouble) {
+  // A seizure that was sounding may well go on, so its tone is not turned down.
+  const last = parts.banner?.tone;
+  playTone(last?.priority === "high" ? last : { priority: "medium", number: 0 });
+  drawTrouble(trouble);
+}
+
+addEventListener("resize", () => drawSections(() => true));
+follow(onFrame, onTrouble);

@@ -1,0 +1,65 @@
+"""A ward's page: a tile for each bed, which opens to its alarms and its trend."""
+
+from dashboard.state.header_text import DISCLAIMER
+from dashboard.state.ward import Ward, audio_state, each_alarm, summarise, tally
+from dashboard.web.banner import notice_json, tone_json
+from dashboard.web.frames import Section
+from streamer.ward.status import Bed
+
+
+class WardPage:
+    """A ward as its page shows it. Without a bed, it shows the text `nobody`."""
+
+    # The tiles are the ward's alarms, so they are part of the banner: both go out, or neither.
+    sections: tuple[Section, ...] = ()
+
+    def __init__(self, ward: Ward, nobody: str) -> None:
+        self._ward, self._nobody = ward, nobody
+
+    def banner(self) -> dict[str, object]:
+        ward = self._ward
+        beds = ward.beds()
+        notices = []
+        # On a phone most tiles are out of sight, so the most urgent one is repeated above them.
+        urgent = min(beds, key=lambda bed: bed.rank, default=None)
+        if urgent and urgent.priority:
+            summary = summarise(urgent)
+            detail = " · ".join(filter(None, [summary.name, (urgent.status.origin or "").upper()]))
+            notices.append(notice_json(summary.notice, summary.headline) | {"detail": detail})
+        return {
+            "title": f"{tally(beds)} · Ward",
+            "name": "Ward",
+            "origin": "",
+            "facts": tally(beds),
+            "clock": "",
+            "disclaimer": DISCLAIMER,
+            "notices": [*notices, *map(notice_json, ward.faults())],
+            "cautions": [
+                *([] if beds else [self._nobody]),
+                *filter(None, [audio_state(ward.pause_left_s)]),
+            ],
+            "stale": False,
+            "tone": tone_json(ward.sounding()),
+            "beds": [_tile(bed) for bed in beds],
+        }
+
+
+def _tile(bed: Bed) -> dict[str, object]:
+    summary = summarise(bed)
+    return {
+        "key": bed.key,
+        "name": summary.name,
+        "source": summary.source,
+        "notice": notice_json(summary.notice, summary.headline),
+        "switched_off": summary.notice.switched_off,
+        "numbers": summary.numbers,
+        "stale": summary.stale,
+        "alarms": [notice_json(notice) for notice in each_alarm(bed)],
+        "trend": {
+            "title": summary.trend_title,
+            "scale": f"Seizure {'energy' if bed.status.by_energy else 'likelihood'}",
+            "threshold": summary.threshold,
+            "levels": [None if level is None else round(level, 2) for level in summary.trend],
+            "high": [summary.is_high(level) for level in summary.trend],
+        },
+    }
