@@ -1,5 +1,6 @@
 """The state that all parts of one window share, and the window's position in time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dashboard.state.choices import Choices
@@ -31,6 +32,8 @@ class WindowContext:
     frozen_end_s: float | None = None
     """The time at which a frozen live page ends, or None while the page is running."""
     cursor: Cursor = field(default_factory=Cursor)
+    actions: dict[str, Callable[[], object]] = field(default_factory=dict)
+    """The actions of the program's menu entries, by their text, for other parts that offer them."""
     _message: tuple[str, float] = ("", 0.0)
     """The latest message, and the clock time at which it expires."""
     _frame: tuple[float, tuple[Alarm, ...]] | None = None

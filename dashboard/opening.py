@@ -7,7 +7,6 @@ from typing import TypeVar
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
-    QFileDialog,
     QTreeWidget,
     QTreeWidgetItem,
     QVBoxLayout,
@@ -16,6 +15,7 @@ from PySide6.QtWidgets import (
 from dashboard.app import application, run_dialog
 from dashboard.theme import font
 from dashboard.widgets.buttons import in_line, label
+from dashboard.widgets.dialogs import ask_existing_file
 from streamer.errors import EegmonError
 
 Opened = TypeVar("Opened")
@@ -96,18 +96,14 @@ class MovedRecordingForm(QDialog):
         find.setDefault(True)
         find.setFocus()
 
-    def try_file(self, path: str) -> None:
+    def try_file(self, path: Path) -> None:
         """Try the file that the user picked. Close if it is accepted, or else show why not."""
         try:
-            self._use(Path(path))
+            self._use(path)
         except (EegmonError, OSError) as error:
             self.text.setText(str(error))
         else:
             self.accept()
 
     def _browse(self) -> None:
-        form = QFileDialog(self, "Find the recording")
-        form.setFileMode(QFileDialog.FileMode.ExistingFile)
-        form.setViewMode(QFileDialog.ViewMode.List)
-        form.fileSelected.connect(self.try_file)
-        form.open()
+        ask_existing_file(self, "Find the recording", self.try_file)

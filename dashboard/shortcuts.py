@@ -10,6 +10,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from dashboard import saving
 from dashboard.context import WindowContext
 from dashboard.editing import selection
 from dashboard.editing.tools import QUICK_MARKERS, ReviewTools, Tools
@@ -64,13 +65,13 @@ def shortcut_groups(
             Shortcut(("W",), "Write the impression…", tools.corrector.ask_impression),
         ]
         groups["Correct"] = _correcting_shortcuts(context, tools)
-        groups["Select"].append(Shortcut(("Ctrl+E",), "Export a clip…", tools.clips.ask))
     else:
+        record = partial(saving.toggle_recording, traces, context)
         pause = context.controls.toggle_audio_pause
         groups["Alarms"].append(Shortcut(("P",), "Pause the audio, or end the pause", pause))
         groups["Annotate"] += [
             Shortcut(("B",), "Mark the chosen channel bad or good", tools.mark_bad),
-            Shortcut(("R",), "Start or stop recording", toolbar.toggle_recording),
+            Shortcut(("R",), "Start or stop recording", record),
         ]
     return groups
 
@@ -111,7 +112,7 @@ def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar
 
     def fit() -> None:
         choices.sensitivity_uv_mm = None
-        context.say("The size of the traces is automatic.")
+        context.say("The gain is automatic.")
 
     def next_montage() -> None:
         before = traces.rows.montage.name if traces.rows else None
@@ -122,7 +123,7 @@ def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar
     return [
         Shortcut(("Up",), "Larger traces", partial(scale, -1)),
         Shortcut(("Down",), "Smaller traces", partial(scale, 1)),
-        Shortcut(("0",), "Automatic size", fit),
+        Shortcut(("0",), "Automatic gain", fit),
         Shortcut(("+", "="), "Shorter page", partial(page, -1)),
         Shortcut(("-",), "Longer page", partial(page, 1)),
         Shortcut(("G",), "Next montage", next_montage),

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Sequence
 from functools import partial
+from typing import get_args
 
 from PySide6.QtCore import QMargins, QSize, Qt, QTimer
 from PySide6.QtGui import (
@@ -15,10 +16,11 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
+from dashboard import saving
 from dashboard.context import WindowContext
-from dashboard.docks import Docks
+from dashboard.docks import LAYOUTS, Docks
 from dashboard.editing.tools import ReviewBar, ReviewTools, Tools
-from dashboard.menu_entry import MenuEntry
+from dashboard.menu_entry import MenuEntry, MenuTitle
 from dashboard.panels.navigator import Navigator
 from dashboard.shortcuts import Shortcut, mouse_help, save_picture, shortcut_groups
 from dashboard.sound import Speaker
@@ -29,8 +31,10 @@ from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
 from dashboard.widgets.alarm_form import AlarmForm
 from dashboard.widgets.banner import AlarmButtons, AlarmPlace
-from dashboard.widgets.buttons import Chooser, Option, button, in_line
+from dashboard.widgets.buttons import Option, button, in_line
+from dashboard.widgets.caption import Caption
 from dashboard.widgets.header import BackgroundBar, HeaderBar, Tiles
+from dashboard.widgets.menu_bar import MenuBar
 from dashboard.widgets.painting import GUTTER_PX
 
 FRAME_MS = 30
@@ -57,6 +61,7 @@ class MonitorWindow(QWidget):
         self._quit_confirmed = False
         self.context = context
         context.choices = saved.choices
+        context.actions |= {entry.text: partial(entry.run, self, context) for entry in entries}
         apply_theme(context.theme)
         self.setWindowTitle("eegmon")
         self.header = HeaderBar(context)
@@ -64,6 +69,7 @@ class MonitorWindow(QWidget):
         self.technical_alarm = AlarmPlace(context, technical=True)
         self.alarm_buttons = AlarmButtons(context, speaker)
         self.background = BackgroundBar(context)
+        self.caption = Caption(context)
         self.alarm_choices = button(
             "Alarms and limits…", self.choose_alarms, "Switch findings' alarms, and limit trends"
         )
@@ -82,7 +88,7 @@ class MonitorWindow(QWidget):
         self.docks = Docks(context, _card(self.toolbar, (self.traces, 1)), self.tools)
         self.shortcuts = shortcut_groups(context, self.traces, self.toolbar, self.tools)
         self._add_shortcuts()
-        self.menu = Chooser("Panels, theme and help", lambda: "View", self._options)
+        self.menu_bar = MenuBar({t: partial(self._menu, t) for t in get_args(MenuTitle)})
         self._lay_out()
         self.alarm_choices.setVisible(transport is None)
         self.tiles.setVisible(transport is None or saved.review_tiles)
@@ -111,7 +117,7 @@ class MonitorWindow(QWidget):
         for refresh in (
             *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
             *(self.header.refresh, self.background.refresh, self.tiles.refresh),
-            *(self.traces.refresh, self.toolbar.refresh),
+            *(self.caption.refresh, self.traces.refresh, self.toolbar.refresh),
             *(
                 part.refresh
                 for part in (self.tools.overlay, self.review_bar, self.navigator)
@@ -171,51 +177,96 @@ class MonitorWindow(QWidget):
         }
         dialogs.show_help(self, groups | {"Mouse": mouse_help(self.context)}, self.context.theme)
 
+    def save(self) -> None:
+        """Save a live run from the samples in memory on. A review is saved at each correction."""
+        transport = self.context.transport
+        if transport:
+            where = transport.marks.path
+            dialogs.tell(self, f"Each correction is saved as you make it, in {where}.")
+        else:
+            saving.save_run(self, self.context)
+
     def _add_shortcuts(self) -> None:
-        if self.context.transport is None:
+        live = self.context.transport is None
+        if live:
             self.shortcuts["Alarms"].append(Shortcut(("F2",), "Test the tones", self.test_tones))
+        self.shortcuts["File"] = [
+            Shortcut(("Ctrl+S",), "Save the run…" if live else "Save", self.save),
+            Shortcut(("E",), "Export the alert…", self.tools.clips.ask_alert),
+            Shortcut(("Ctrl+E",), "Export a clip…", self.tools.clips.ask),
+            Shortcut(("Ctrl+P",), "Export this page…", self.tools.save_page),
+            Shortcut(("S",), "Save a picture", partial(save_picture, self, self.context)),
+            Shortcut(("Ctrl+Q",), "Quit", self.close),
+        ]
         self.shortcuts["Window"] = [
             Shortcut(("C",), "Time of day or elapsed", self.context.switch_clock),
             Shortcut(("D",), "Dark or light", self.toggle_theme),
-            Shortcut(("S", "Ctrl+S"), "Save a picture", partial(save_picture, self, self.context)),
-            Shortcut(("Ctrl+P",), "Export this page…", self.tools.save_page),
             Shortcut(("F11",), "Full screen", self.toggle_full_screen),
             Shortcut(("F1", "?", "H"), "Keys and mouse", self.show_help),
-            Shortcut(("Ctrl+Q",), "Quit", self.close),
         ]
 
     def _open_spectrum(self) -> None:
         self.docks.open_selection(self.traces)
 
-    def _options(self) -> list[Option | None]:
-        """List the entries of the View menu. None is a separator."""
-        hidden = self.tiles.isHidden()
+    def _menu(self, title: MenuTitle) -> list[Option | None]:
+        """List the lines of a menu, with those that the program has added. None is a separator."""
+        keyed = self._option_of_key
+        added = [
+            Option(entry.text, self.context.actions[entry.text])
+            for entry in self._entries
+            if entry.menu == title
+        ]
+        match title:
+            case "File":
+                exports = [*self.tools.exports(), keyed("S")]
+                return [keyed("Ctrl+S"), None, *exports, None, *added, None, keyed("Ctrl+Q")]
+            case "View":
+                return [*self._panel_options(), None, *map(keyed, ("C", "D", "F11")), *added]
+            case "Demos":
+                return [*added]
+            case "Settings":
+                live = self.context.transport is None
+                alarms = [Option("Alarms and limits…", self.choose_alarms)] if live else []
+                return [*alarms, *([keyed("F2")] if live else []), *added]
+            case "Help":
+                return [keyed("F1"), *added]
+
+    def _option_of_key(self, key: str) -> Option:
+        """Make the menu line that does what a key does."""
+        shortcuts = (shortcut for group in self.shortcuts.values() for shortcut in group)
+        shortcut = next(shortcut for shortcut in shortcuts if key in shortcut.keys)
+        return Option(shortcut.text, shortcut.run, keys=key)
+
+    def _panel_options(self) -> list[Option | None]:
+        docks, hidden = self.docks, self.tiles.isHidden()
         tiles = Option("Large numbers", partial(self.tiles.setVisible, hidden), not hidden)
         return [
             *(
-                Option(panel.title, partial(self.docks.toggle, panel), not panel.isHidden())
-                for panel in self.docks.panels
+                Option(f"{name} layout", partial(docks.use_layout, name), name == docks.layout_name)
+                for name in LAYOUTS
+            ),
+            None,
+            *(
+                Option(panel.title, partial(docks.toggle, panel), not panel.isHidden())
+                for panel in docks.panels
             ),
             *([tiles] if self.context.transport else []),
-            Option("Default layout", self.docks.reset),
-            *(Option(e.text, partial(e.run, self, self.context)) for e in self._entries),
-            None,
-            *(Option(c.text, c.run, keys=c.keys[0]) for c in self.shortcuts["Window"]),
         ]
 
     def _lay_out(self) -> None:
         line = partial(in_line, spacing=GUTTER_PX)
-        top = line(QHBoxLayout(), (self.header, 1), self.menu)
+        top = line(QHBoxLayout(), self.menu_bar, (self.header, 1))
         technical = line(QHBoxLayout(), (self.technical_alarm, 1), self.alarm_buttons)
         alarms = line(
             QHBoxLayout(), (self.patient_alarm, 3), (technical, 2 if self.navigator else 3)
         )
-        words = line(QHBoxLayout(), (self.background, 1), self.alarm_choices)
+        words = line(
+            QHBoxLayout(), (self.background, 1), self.alarm_choices, self.docks.layout_switch
+        )
         margins = (GUTTER_PX, 4, GUTTER_PX, GUTTER_PX)
         column = QVBoxLayout(self)
-        line(
-            column, (top, 0), (alarms, 0), (words, 0), self.tiles, (self.docks, 1), margins=margins
-        )
+        strips = ((top, 0), (alarms, 0), (words, 0), self.tiles, self.caption)
+        line(column, *strips, (self.docks, 1), margins=margins)
         if self.review_bar and self.navigator:
             column.addWidget(_card(self.review_bar, self.navigator))
 
@@ -235,7 +286,9 @@ class MonitorWindow(QWidget):
             (self.technical_alarm, banner_px),
             (self.background, 22),
             (self.alarm_choices, 22),
+            (self.docks.layout_switch, 22),
             (self.tiles, 60),
+            (self.caption, 30),
             (self.navigator, 108),
         ):
             if part:
@@ -249,17 +302,20 @@ class MonitorWindow(QWidget):
             and not (feed.closed or self._quit_confirmed)
         ):
             event.ignore()
+            if saving.has_unsaved_alert(self.context):
+                saving.offer_to_save(self, self.context, self.quit)
+                return
             cost = "Nobody is watched after that."
             if feed.operator.recording:
                 cost += " The recording ends."
             dialogs.confirm(self, "Stop monitoring", cost, self.quit)
             return
-        if isinstance(self.tools, ReviewTools):
-            if self.tools.teaching.running and not (feed.closed or self._quit_confirmed):
-                event.ignore()
-                dialogs.confirm(self, "Quit", "Teaching has not finished, and stops.", self.quit)
-                return
-            self.tools.finish()
+        teaching = isinstance(self.tools, ReviewTools) and self.tools.teaching.running
+        if teaching and not (feed.closed or self._quit_confirmed):
+            event.ignore()
+            dialogs.confirm(self, "Quit", "Teaching has not finished, and stops.", self.quit)
+            return
+        self.tools.finish()
         self.frames.stop()
         self.context.controls.stop()
         self._remember()

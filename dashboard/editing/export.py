@@ -13,16 +13,17 @@ from PySide6.QtWidgets import QWidget
 
 from dashboard.context import WindowContext
 from dashboard.editing.overlay import EditingOverlay
-from dashboard.state.controls import Transport
+from dashboard.state.header_text import DISCLAIMER
 from dashboard.theme import font
 from dashboard.traces.page import DrawnPage
 from dashboard.traces.view import TraceView
 from dashboard.widgets import dialogs
-from dashboard.widgets.header import DISCLAIMER
 from dashboard.widgets.painting import RIGHT, write
 from streamer import wording
 from streamer.errors import EegmonError
 from streamer.values import Origin
+
+ALERT_MARGIN_S = 30
 
 _POLL_MS = 100
 _CAPTION_PX = 26
@@ -33,11 +34,10 @@ _PDF_DATES = re.compile(rb'/(?:Creation|Mod)Date \([^)]*\)|xmp:\w+Date="[^"]*"')
 class ClipExport(QObject):
     """The export of EDF and BDF clips, which are written in turn on a background thread."""
 
-    def __init__(self, owner: QWidget, context: WindowContext, transport: Transport) -> None:
+    def __init__(self, owner: QWidget, context: WindowContext) -> None:
         super().__init__(owner)
         self._owner = owner
         self._context = context
-        self._transport = transport
         self._pool = ThreadPoolExecutor(1, "eegmon-clip")
         self._writing: dict[Future[Sequence[str]], Path] = {}
         self._timer = QTimer(self, interval=_POLL_MS)
@@ -62,13 +62,36 @@ class ClipExport(QObject):
             write_to,
         )
 
+    def ask_alert(self) -> None:
+        """Ask for a file name, and export an alert to it with a margin on each side."""
+        context = self._context
+        span = _meant_alert(context)
+        if span is None:
+            context.say("There is no alert to export.")
+            return
+        onset_s, end_s = span
+
+        def write_to(path: Path) -> None:
+            # A live alert may have gone on while the name was typed.
+            last_s = dict(context.alert_spans()).get(onset_s, end_s) + ALERT_MARGIN_S
+            self._write(max(onset_s - ALERT_MARGIN_S, 0), min(last_s, context.data_end_s), path)
+
+        title = f"Export the alert at {context.time_text(onset_s)}"
+        name = _default_file_name("alert", context, onset_s, "edf")
+        dialogs.ask_file(self._owner, title, name, ("edf", "bdf"), write_to)
+
     def finish(self) -> None:
         """Wait until every clip is written."""
         self._pool.shutdown()
 
     def _write(self, start_s: float, end_s: float, path: Path) -> None:
+        try:
+            writer = self._context.controls.clip_writer(path, start_s, end_s)
+        except EegmonError as error:
+            _report_failure(self._owner, self._context, path, error)
+            return
         self._context.say(f"Writing {path.name}…")
-        self._writing[self._pool.submit(self._transport.clip_writer(path, start_s, end_s))] = path
+        self._writing[self._pool.submit(writer)] = path
         self._timer.start()
 
     def _report(self) -> None:
@@ -85,6 +108,17 @@ class ClipExport(QObject):
                     dialogs.tell(self._owner, "\n\n".join([f"Saved {path}.", *notes]))
         if not self._writing:
             self._timer.stop()
+
+
+def _meant_alert(context: WindowContext) -> tuple[float, float] | None:
+    """The span of the chosen alert or finding, or else of the alert nearest to the cursor."""
+    chosen = context.cursor.chosen
+    is_event = chosen and (chosen.verdict or chosen.is_seizure)
+    if chosen and is_event and context.shows(chosen.onset_s, chosen.end_s):
+        return chosen.onset_s, chosen.end_s
+    here_s = context.cursor_s
+    spans = context.seizure_spans()
+    return min(spans, key=lambda span: max(span[0] - here_s, here_s - span[1]), default=None)
 
 
 def ask_page_file(

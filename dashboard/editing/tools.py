@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from dashboard.context import WindowContext
 from dashboard.editing.corrector import Corrector
-from dashboard.editing.export import ClipExport, ask_page_file
+from dashboard.editing.export import ALERT_MARGIN_S, ClipExport, ask_page_file
 from dashboard.editing.impression import ImpressionForm
 from dashboard.editing.overlay import EditingOverlay
 from dashboard.editing.selection import row_of
@@ -40,7 +40,7 @@ _GROUP_SPACE_PX = 14
 
 
 class Tools:
-    """The tools of a live run: markers, bad channels, going to a time, spectra and page export.
+    """The tools of a live run: markers, bad channels, going to a time, spectra and exports.
 
     A review has these too, and adds its own in `ReviewTools`.
     """
@@ -53,6 +53,7 @@ class Tools:
         self._open_spectrum = open_spectrum
         self.overlay = EditingOverlay(context, traces, self.page_options)
         self.prompt = Prompt(traces, context)
+        self.clips = ClipExport(traces, context)
 
     def add_marker(self, text: str) -> None:
         self._place(self._context.marker_here(text))
@@ -98,6 +99,22 @@ class Tools:
             Option("Marker with a text…", self.ask_marker, keys="T"),
         ]
 
+    def exports(self) -> list[Option | None]:
+        """List the menu options that export a clip or the page."""
+        what = "the selection" if self._context.selection else "this page"
+        alert = f"Export the alert with {ALERT_MARGIN_S} s on each side…"
+        return [
+            Option(alert, self.clips.ask_alert, keys="E"),
+            Option(f"Export {what} as EDF…", partial(self.clips.ask, "edf"), keys="Ctrl+E"),
+            Option(f"Export {what} as BDF…", partial(self.clips.ask, "bdf")),
+            Option("Export this page as PDF…", partial(self.save_page, "pdf"), keys="Ctrl+P"),
+            Option("Export this page as PNG…", partial(self.save_page, "png")),
+        ]
+
+    def finish(self) -> None:
+        """Prepare to close the window: wait for the clips that are being written."""
+        self.clips.finish()
+
     def page_options(self) -> list[Option | None]:
         """List the menu options for a right-click on the traces."""
         options = self.additions()
@@ -124,7 +141,7 @@ class Tools:
 
 
 class ReviewTools(Tools):
-    """The tools of a review, which also correct marks, export clips and teach the detector."""
+    """The tools of a review, which also correct marks and teach the detector."""
 
     def __init__(
         self,
@@ -136,7 +153,6 @@ class ReviewTools(Tools):
         super().__init__(context, traces, open_spectrum)
         self.corrector = Corrector(traces, context, transport, self.prompt)
         self.overlay.corrector = self.corrector
-        self.clips = ClipExport(traces, context, transport)
         self.teaching = Teaching(traces, context, transport)
         traces.bad_spans = lambda: [
             (mark.channel, mark.onset_s, mark.end_s)
@@ -151,7 +167,7 @@ class ReviewTools(Tools):
         """Prepare to close the window: save what is being written, and stop any training."""
         for form in self._traces.window().findChildren(ImpressionForm):
             form.accept()
-        self.clips.finish()
+        super().finish()
         self.teaching.cancel()
 
     def mark_bad(self) -> None:
@@ -184,17 +200,6 @@ class ReviewTools(Tools):
             Option("Bad channel…", self.mark_bad, keys="B"),
             None,
             Option("Impression…", self.corrector.ask_impression, keys="W"),
-        ]
-
-    def exports(self) -> list[Option | None]:
-        """List the options of the Export menu."""
-        what = "The selection" if self._context.selection else "This page"
-        return [
-            Option(f"{what} as EDF…", partial(self.clips.ask, "edf"), keys="Ctrl+E"),
-            Option(f"{what} as BDF…", partial(self.clips.ask, "bdf")),
-            None,
-            Option("This page as PDF…", partial(self.save_page, "pdf"), keys="Ctrl+P"),
-            Option("This page as PNG…", partial(self.save_page, "png")),
         ]
 
     def mark_options(self) -> list[Option | None]:

@@ -56,6 +56,12 @@ def pop_up(owner: QWidget, at: QPoint, options: Iterable[Option | None]) -> None
     """Open a menu at a point of its owner, without blocking. None makes a separator."""
     menu = QMenu(owner)
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    fill_menu(menu, options)
+    menu.popup(owner.mapToGlobal(at))
+
+
+def fill_menu(menu: QMenu, options: Iterable[Option | None]) -> None:
+    """Add lines to a menu. None makes a separator."""
     for option in options:
         if option is None:
             menu.addSeparator()
@@ -65,7 +71,6 @@ def pop_up(owner: QWidget, at: QPoint, options: Iterable[Option | None]) -> None
         action.setCheckable(option.checked is not None)
         action.setChecked(bool(option.checked))
         action.triggered.connect(lambda _=False, act=option.act: act())
-    menu.popup(owner.mapToGlobal(at))
 
 
 class Chooser(QToolButton):

@@ -59,13 +59,19 @@ def show_help(
 
 def confirm(parent: QWidget, action: str, cost: str, act: Callable[[], object]) -> None:
     """Ask before an action that leaves a patient unwatched. Enter and Escape both decline."""
+    choose(parent, f"{action}? {cost}", {action: act})
+
+
+def choose(parent: QWidget, question: str, acts: Mapping[str, Callable[[], object]]) -> None:
+    """Ask a question with a button for each act, and "Carry on", which Enter and Escape take."""
     for asked in parent.window().findChildren(QMessageBox):
         asked.reject()
-    question = _message(parent, f"{action}? {cost}")
-    agree = question.addButton(action, QMessageBox.ButtonRole.DestructiveRole)
-    question.setDefaultButton(question.addButton("Carry on", QMessageBox.ButtonRole.RejectRole))
-    agree.clicked.connect(lambda: act())
-    _show(question)
+    box = _message(parent, question)
+    for text, act in acts.items():
+        agree = box.addButton(text, QMessageBox.ButtonRole.DestructiveRole)
+        agree.clicked.connect(lambda _=False, act=act: act())
+    box.setDefaultButton(box.addButton("Carry on", QMessageBox.ButtonRole.RejectRole))
+    _show(box)
 
 
 def tell(parent: QWidget, text: str) -> None:
@@ -89,6 +95,13 @@ def ask_folder(parent: QWidget, title: str, take: Callable[[Path], object]) -> N
     form.setFileMode(QFileDialog.FileMode.Directory)
     form.setOption(QFileDialog.Option.ShowDirsOnly)
     form.setDirectory(QDir.home())
+    _show(form)
+
+
+def ask_existing_file(parent: QWidget, title: str, take: Callable[[Path], object]) -> None:
+    """Ask for a file that is there, and give it to `take`."""
+    form = _file_form(parent, title, take)
+    form.setFileMode(QFileDialog.FileMode.ExistingFile)
     _show(form)
 
 

@@ -9,7 +9,6 @@ from PySide6.QtGui import QContextMenuEvent, QImage
 from PySide6.QtWidgets import QApplication, QDialog, QLabel, QToolButton
 
 from dashboard.traces.toolbar import MontageForm
-from processors.engine.events import OperatorState
 from streamer.values import Fault, Marker
 from tests.dashboard.bench import pixels
 from tests.support import noise, sine, stream
@@ -168,12 +167,6 @@ def test_recording_starts_and_stops(rig):
     rig.click(rig.window.toolbar.record)
     rig.answer("Stop recording")
     assert rig.window.header.facts()["recording"] == "Not recording"
-
-
-def test_recording_without_a_folder_says_how_to_get_one(rig):
-    rig.dispatcher.announce(OperatorState(can_record=False))
-    rig.press(Key.Key_R)
-    assert "--out" in rig.window.header.facts()["message"]
 
 
 def test_a_label_chooses_its_channel_and_a_key_marks_it_bad(rig):

@@ -62,11 +62,11 @@ def test_a_review_and_a_live_run_each_remember_their_own_panels(rig, reviewing, 
     def opened(each):
         return {panel.title for panel in each.window.docks.panels if not panel.isHidden()}
 
-    rig.click(rig.window.menu)
+    rig.window.menu_bar.open("View")
     rig.choose("Spectra")
     assert rig.context.transport.pictures_wanted
     rig.close()
     live = bench()
-    assert len(opened(live)) == 10
+    assert opened(live) == {"Seizure", "Trends", "Quality", "Events"}
     live.close()
     assert opened(reviewing(home / "results")) == {"Events", "Spectra"}
