@@ -6,16 +6,56 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegmon.cli import options
+from eegmon.cli import options, web_options
 from eegmon.printing import complain, printable
+from replay.scenarios import MOST_BEDS, PATIENTS, SCENARIOS
 from streamer.errors import InputError
 from streamer.wording import count_of
+
+if TYPE_CHECKING:
+    from eegmon.live.monitor import AttendedMonitor
+
+_Notify = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="URL",
+        envvar="EEGMON_NOTIFY",
+        help="Send alarms to this Apprise URL, such as ntfys://TOPIC. It can be repeated.",
+    ),
+]
+_NotifyDelay = Annotated[
+    float | None,
+    options.time_option(
+        "Send only the alarms that nobody acknowledges within this time.", zero=True, most_s=3600
+    ),
+]
+_PublishMeasures = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME,...",
+        help="Publish these on LSL: power, coherence, plv, pdc, dtf, trends or a processor.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class _Monitoring:
+    """The ways to make and show monitors that the options of `monitor` and `demo` ask for."""
+
+    make: Callable[..., "AttendedMonitor"]
+    """Makes the monitor of a named stream."""
+    attend: Callable[..., None]
+    """Runs a monitor, and the demo's sender if one is given."""
+    attend_ward: Callable[..., None]
+    """Runs the beds that a given function makes, and shows their ward."""
+    notifies: bool
 
 
 def _monitor_options(
@@ -25,46 +65,118 @@ def _monitor_options(
     record: options.Record = False,
     publish: options.Publish = False,
     bed: options.Bed = None,
+    publish_measures: _PublishMeasures = None,
     no_report: options.NoReport = False,
     over_time: options.OverTime = False,
     screenshot: options.Screenshot = None,
     settings: "options.Settings" = options.ALL_SETTINGS,
     network: options.Network = False,
-) -> Callable[..., None]:
-    """Build the function that monitors a named stream in the way that these options ask.
-
-    The function takes the stream's name and, for the demo, its sender.
-    """
+    web: web_options.Web = web_options.WEB,
+    notify: _Notify = None,
+    notify_delay: _NotifyDelay = None,
+) -> _Monitoring:
+    """Prepare to monitor in the way that these options ask."""
     from eegmon.live.bedside import attend
     from eegmon.live.monitor import AttendedMonitor
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
-    settings = settings.changed(band_measures={"over_time": over_time or None})
-    make = partial(AttendedMonitor, settings=settings, duration_s=duration, network=network)
-    make = partial(make, out=out, record=record, report=not no_report, publish=bed or publish)
-    show = partial(attend, headless=headless, screenshot=screenshot)
-    return lambda name, sender=None: show(make(name), sender)
+    page = web(network)
+    settings = settings.changed(
+        band_measures={"over_time": over_time or None}, notices={"delay_s": notify_delay}
+    )
+    make = partial(
+        AttendedMonitor,
+        settings=settings,
+        duration_s=duration,
+        out=out,
+        record=record,
+        report=not no_report,
+        publish=bed or publish,
+        publish_measures=() if publish_measures is None else publish_measures,
+        notify=notify or (),
+        network=network,
+    )
+
+    def attend_ward(make_beds: Callable[..., Any]) -> None:
+        from eegmon.live.ward import watch_ward
+
+        for_one_bed = {
+            "--out": out,
+            "--record": record,
+            "--bed": bed,
+            "--publish-measures": publish_measures,
+            "--no-report": no_report,
+            "--over-time": over_time,
+        }
+        for option, given in for_one_bed.items():
+            if given:
+                raise InputError(f"{option} is for one monitor; leave out either it or --beds.")
+        watch_ward(
+            headless=headless,
+            duration_s=None,
+            screenshot=screenshot,
+            network=network,
+            web=page,
+            notify=notify or (),
+            notify_delay_s=settings.notices.delay_s,
+            own_beds=make_beds(settings=settings, duration_s=duration, network=network),
+        )
+
+    show = partial(attend, headless=headless, screenshot=screenshot, web=page)
+    return _Monitoring(make, show, attend_ward, notifies=bool(notify))
 
 
 _MONITOR_OPTIONS = options.group(_monitor_options)
 
 
-def demo(speed: options.Speed = 1.0, attend: Callable[..., None] = _MONITOR_OPTIONS) -> None:
-    """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
-    from eegmon.live.bedside import demo_stream_name, simulated_patient
+def _scenario_named(text: str) -> str:
+    name = text.strip().lower().replace("_", "-").replace(" ", "-")
+    if name not in SCENARIOS:
+        raise typer.BadParameter(f"choose from {', '.join(SCENARIOS)}.")
+    return name
 
-    name = demo_stream_name()
-    attend(name, simulated_patient(name, speed))
+
+def demo(
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            parser=_scenario_named,
+            help=f"What happens: {', '.join(SCENARIOS)}. The first is the default.",
+        ),
+    ] = None,
+    beds: Annotated[
+        int | None,
+        typer.Option(min=1, max=MOST_BEDS, metavar="N", help="Open a ward of different patients."),
+    ] = None,
+    patient: Annotated[
+        int | None,
+        typer.Option(min=1, max=PATIENTS, metavar="N", help="This patient, to repeat a run."),
+    ] = None,
+    speed: options.Speed = 1.0,
+    monitoring: _Monitoring = _MONITOR_OPTIONS,
+) -> None:
+    """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
+    from eegmon.live.demo import DemoBed, demo_ward
+
+    if beds:
+        monitoring.attend_ward(partial(demo_ward, beds, scenario, patient, speed))
+    else:
+        bed = DemoBed(monitoring.make, scenario or "seizure", patient, speed)
+        monitoring.attend(bed.monitor, bed.streaming())
 
 
 def monitor(
     name: Annotated[
         str | None, typer.Argument(help="The stream's name; `eegmon streams` lists them.")
     ] = None,
-    attend: Callable[[str | None], None] = _MONITOR_OPTIONS,
+    monitoring: _Monitoring = _MONITOR_OPTIONS,
 ) -> None:
     """Watch a live stream, in a window or in the terminal."""
+    # A second URL after one --notify lands here, and must not be printed as a stream's name.
+    if name and "://" in name and monitoring.notifies:
+        raise InputError("A URL is no stream's name; put --notify before each URL.")
     if name and os.path.isfile(name):  # noqa: PTH113
         from replay.formats.detection import is_recording
         from streamer.lsl.discovery import choose_stream, find_streams
@@ -75,7 +187,7 @@ def monitor(
                 f"{name} is a recording, and `monitor` watches live streams; open it with "
                 f"`eegmon view {name}`, or play it as a stream with `eegmon replay {name}`."
             )
-    attend(name)
+    monitoring.attend(monitoring.make(name))
 
 
 def streams(
@@ -127,11 +239,22 @@ def ward(
     duration: options.Duration = None,
     screenshot: options.Screenshot = None,
     network: options.Network = False,
+    web: web_options.Web = web_options.WEB,
+    notify: _Notify = None,
+    notify_delay: _NotifyDelay = None,
 ) -> None:
     """Show a tile for each monitor that publishes, and sound their alarms."""
     from eegmon.live.ward import watch_ward
 
-    watch_ward(headless=headless, duration_s=duration, screenshot=screenshot, network=network)
+    watch_ward(
+        headless=headless,
+        duration_s=duration,
+        screenshot=screenshot,
+        network=network,
+        web=web(network),
+        notify=notify or (),
+        notify_delay_s=notify_delay or 0.0,
+    )
 
 
 def acquire(

@@ -1,25 +1,24 @@
-"""Runs a monitor for a person: the window or the terminal, the keyboard, and the demo's patient."""
+"""Runs a monitor for a person: the window or the terminal, the keyboard, and the web page."""
 
 import os
-import secrets
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 
 from dashboard.probe import load_qt, qt_problem
 from dashboard.sound import Speaker
 from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
+from eegmon.live.notices import send_test
 from eegmon.live.signals import stop_on_signals
 from eegmon.live.terminal import TerminalView, typed_line
+from eegmon.live.web import ServedPage, WebOptions, serve_bed
 from eegmon.printing import complain, printable
 from eegmon.results.files import held_notes
 from eegmon.results.reading import Results, one_line
-from replay.player import Player
-from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams, hidden_by_session
 from streamer.values import Note
@@ -33,6 +32,7 @@ def attend(
     *,
     headless: bool,
     screenshot: Path | None,
+    web: WebOptions | None = None,
 ) -> None:
     """Run a monitor in the window or the terminal, until it ends and its results are whole.
 
@@ -41,7 +41,11 @@ def attend(
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
         return
-    terminal = TerminalView(live=not visible, sound_problem=lambda: speaker.problem)
+    notifier = monitor.notifier
+    terminal = TerminalView(
+        live=not visible, sound_problem=lambda: speaker.problem, notices=notifier is not None
+    )
+    feed = Feed()
 
     def say(sentence: str) -> None:
         """Print a sentence. On a terminal it goes through the live view, or would be drawn over."""
@@ -51,6 +55,7 @@ def attend(
             complain(sentence)
 
     with (
+        serve_bed(web, feed, monitor.sounding) if web else nullcontext() as page,
         sender or nullcontext(),
         closing(Speaker(monitor.sounding)) as speaker,
         stop_on_signals(monitor.stop, say=say),
@@ -58,16 +63,25 @@ def attend(
     ):
         if not visible and sys.stderr and sys.stderr.isatty():
             _say_without_waiting("Looking for the stream...")
+        if page:
+            monitor.show_on_page(feed, page.conditions)
         try:
             if visible or screenshot:
-                run = _in_window(monitor, pool, terminal, speaker, screenshot)
+                monitor.show_on(window=feed, terminal=terminal)
+                # The search for the stream waits on the network, so the window loads meanwhile.
+                run = pool.submit(monitor.run)
+                _show_window(monitor, feed, speaker, screenshot, page)
             else:
-                run = _in_terminal(monitor, pool, terminal, speaker)
+                monitor.show_on(terminal=terminal)
+                run = pool.submit(monitor.run)
+                _obey_keyboard(monitor, run, terminal, speaker, say)
         finally:
             monitor.stop()
         wait([run])
     if not terminal.closed:
         _abandon_terminal()
+    if notifier and notifier.problem:
+        complain(notifier.problem)
     results = run.result()
     if results and results.folder:
         print(printable(f"{results.folder}: {one_line(results)}"), flush=True)
@@ -123,53 +137,50 @@ def _pick_stream(monitor: AttendedMonitor) -> bool:
     return name is not None
 
 
-def _in_window(
+def _show_window(
     monitor: AttendedMonitor,
-    pool: ThreadPoolExecutor,
-    terminal: TerminalView,
+    feed: Feed,
     speaker: Speaker,
     screenshot: Path | None,
-) -> Future[Results | None]:
-    """Start the run on the pool, and show the window until it closes."""
-    feed = Feed()
-    monitor.show_on(window=feed, terminal=terminal)
-    # The search for the stream waits on the network, so the window's code loads meanwhile.
-    run = pool.submit(monitor.run)
+    page: ServedPage | None,
+) -> None:
+    """Show the run's window until it closes."""
+    from dashboard import qr_code
     from dashboard.app import run_window
+    from dashboard.menu_entry import MenuEntry
 
-    ask = None if monitor.has_labels else monitor.name_electrodes
-    run_window(feed, monitor, screenshot=screenshot, speaker=speaker, name_electrodes=ask)
-    return run
+    entries = [
+        MenuEntry(
+            "Settings",
+            "Send a test notice",
+            lambda _, context: send_test(monitor.notifier, context.say),
+        )
+    ]
+    if page:
+        entries.append(qr_code.menu_entry(page.address))
+    run_window(
+        feed,
+        monitor,
+        screenshot=screenshot,
+        speaker=speaker,
+        name_electrodes=None if monitor.settings.input.labels else monitor.name_electrodes,
+        entries=entries,
+    )
 
 
-def _in_terminal(
-    monitor: AttendedMonitor, pool: ThreadPoolExecutor, terminal: TerminalView, speaker: Speaker
-) -> Future[Results | None]:
-    """Start the run on the pool, and obey the keyboard until it ends."""
-    monitor.show_on(terminal=terminal)
-    run = pool.submit(monitor.run)
+def _obey_keyboard(
+    monitor: AttendedMonitor,
+    run: Future[Results | None],
+    terminal: TerminalView,
+    speaker: Speaker,
+    say: Callable[[str], None],
+) -> None:
+    """Carry out the lines that are typed in the terminal, until the run ends."""
     while not wait([run], _POLL_S).done:
         line = typed_line()
         if line == "t":
             speaker.test()
+        elif line == "n":
+            send_test(monitor.notifier, say)
         elif line is not None:
             monitor.acknowledge_shown(terminal.shown)
-    return run
-
-
-def demo_stream_name() -> str:
-    """Make up a name for a demo's stream, so that two demos do not take each other's."""
-    return f"Simulated patient {secrets.token_hex(2)}"
-
-
-@contextmanager
-def simulated_patient(name: str, speed: float) -> Iterator[None]:
-    """Stream the simulated patient over LSL under this name, once a consumer connects."""
-    player = Player(SimulatedPatient(), name=name, speed=speed, wait=True)
-    thread = threading.Thread(target=player.run, name="eegmon-patient")
-    thread.start()
-    try:
-        yield
-    finally:
-        player.stop()
-        thread.join()

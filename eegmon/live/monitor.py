@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Self
 
 from dashboard.state.feed import Feed
 from eegmon.export import save_clip
+from eegmon.live.measures import choose_measures
+from eegmon.live.notices import Notifier, open_notifier
 from eegmon.live.run import WINDOW, LiveRun, RunPlan
 from eegmon.live.watchdog import STALL_S
 from eegmon.pipelines import build_processors
@@ -21,13 +23,13 @@ from eegmon.report import write_report
 from eegmon.results.corrections import Corrections
 from eegmon.results.folder import ResultFolder, refuse_if_in_use, refuse_to_overwrite
 from eegmon.results.reading import Results
-from eegmon.settings import GivenSettings, as_settings
+from eegmon.settings import GivenSettings, Settings, as_settings
 from processors.alarm_kinds import MONITOR_STALLED, AlarmChoices
 from processors.batch import AnyProcessor
 from processors.engine.alarms import Alarm, AlarmEvent
 from processors.engine.dispatch import Dispatcher
 from processors.engine.events import OperatorState
-from processors.protocol import Processor, Update
+from processors.protocol import Condition, Processor, Update
 from replay.seizures.spans import Span
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError, InputError, cause_of
@@ -59,6 +61,8 @@ class Monitor:
         record: Whether to record the raw EEG in `out` too.
         report: Whether to write a report in `out` when the run ends.
         publish: True, or the bed's name, to publish alarms and scores for a ward over LSL.
+        publish_measures: The measures or processors to publish over LSL, each as `BED-NAME`.
+        notify: The Apprise URLs to which alarms are sent as notices. They are secrets.
         network: Whether LSL may reach beyond this machine.
 
     Example:
@@ -78,6 +82,8 @@ class Monitor:
         record: bool = False,
         report: bool = True,
         publish: bool | str = False,
+        publish_measures: str | Sequence[str] = (),
+        notify: str | Sequence[str] = (),
         network: bool = False,
     ) -> None:
         if duration_s is not None and not 0 < duration_s < math.inf:
@@ -93,10 +99,22 @@ class Monitor:
         alarms = AlarmChoices(frozenset(settings.findings.alarms), settings.trends.limits.chosen)
         operator = OperatorState(recording=record, alarms=alarms, folder=path)
         folder = _new_folder(path) if path else None
+        built = build_processors(settings, processors)
         self._plan = RunPlan(
-            name, settings, duration_s, folder, publish, operator, on_update, on_alarm
+            name,
+            settings,
+            duration_s,
+            folder,
+            publish,
+            operator,
+            on_update,
+            on_alarm,
+            measures=choose_measures(publish_measures, built),
+            notifier=open_notifier(
+                notify, settings.notices.delay_s, time_of_day=settings.input.time_of_day
+            ),
         )
-        self._processors: list[AnyProcessor] | None = build_processors(settings, processors)
+        self._processors: list[AnyProcessor] | None = built
         self._report = report
         self._run: LiveRun | None = None
         self._background: futures.Future[Results | None] | None = None
@@ -201,6 +219,9 @@ class Monitor:
             return self._run.run()
         finally:
             self._run = None
+            notifier = self._plan.notifier
+            if notifier and notifier.problem and not self._plan.attended:
+                _log.warning("%s", notifier.problem)
 
     def _act(self, action: Callable[[Dispatcher], None]) -> None:
         """Queue an action for the watchdog. Safe on any thread, and in a signal handler."""
@@ -219,8 +240,12 @@ class AttendedMonitor(Monitor):
         return self._plan.name
 
     @property
-    def has_labels(self) -> bool:
-        return self._plan.settings.input.labels is not None
+    def settings(self) -> Settings:
+        return self._plan.settings
+
+    @property
+    def notifier(self) -> Notifier | None:
+        return self._plan.notifier
 
     def choose_stream(self, name: str) -> None:
         self._plan.name = name
@@ -231,7 +256,12 @@ class AttendedMonitor(Monitor):
         """Attach the displays, before `run`. A window can give the run a folder at any time."""
         if window and self._plan.out is None:
             self._plan.out = _new_folder(None)
-        self._plan.window, self._plan.terminal, self._plan.attended = window, terminal, True
+        self._plan.feed = window or self._plan.feed
+        self._plan.terminal, self._plan.attended = terminal, True
+
+    def show_on_page(self, feed: Feed, conditions: Callable[[], list[Condition]]) -> None:
+        """Attach a web page's feed, which a window must share, and the page's reasons to alarm."""
+        self._plan.feed, self._plan.page_conditions = feed, conditions
 
     def sounding(self) -> Alarm | None:
         """Return the alarm whose tone is to play. This waits for no thread, so any may hang."""
@@ -281,7 +311,7 @@ class AttendedMonitor(Monitor):
 
     def clip_writer(self, path: Path, start_s: float, end_s: float) -> Callable[[], Sequence[str]]:
         """Return a function that saves this span from memory as a clip, and returns notes on it."""
-        feed = self._plan.window
+        feed = self._plan.feed
         recording = feed.held_eeg() if feed else None
         if (
             feed is None

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from dashboard.state.feed import Feed
 from eegmon.live.compiling import compile_detector
+from eegmon.live.measures import ChosenMeasure, MeasurePublisher
+from eegmon.live.notices import BedNotices, Notifier
 from eegmon.live.publish import Publisher
 from eegmon.live.queues import ActionQueue, DurationLimit, EventQueue
 from eegmon.live.sinks import Callbacks, Guarded, Purpose, Queued, on_disk
@@ -29,8 +31,9 @@ from processors.engine.events import OperatorState, Sink
 from processors.engine.heavy_worker import HeavyWorker
 from processors.engine.pipeline import LivePipeline
 from processors.engine.run_state import RunStatus
-from processors.protocol import Update
+from processors.protocol import Condition, Update
 from streamer.errors import EegmonError
+from streamer.lsl.lsl_times import LslTimes
 from streamer.lsl.receiver import Receiver
 from streamer.lsl.sleep import SUSPENDED_S, staying_awake
 from streamer.values import Chunk, Marker, Segment, Silence, SourceEvent
@@ -60,8 +63,12 @@ class RunPlan:
     operator: OperatorState
     on_update: Callable[[Update], object] | None
     on_alarm: Callable[[AlarmEvent], object] | None
-    window: Feed | None = None
-    """The window's sink. It is called directly, so it must never wait."""
+    measures: tuple[ChosenMeasure, ...] = ()
+    notifier: Notifier | None = None
+    feed: Feed | None = None
+    """The sink of the window and the web page. It is called directly, so it must never wait."""
+    page_conditions: Callable[[], list[Condition]] = list
+    """Gives the web page's reasons to alarm, without waiting."""
     terminal: "TerminalView | None" = None
     attended: bool = False
     """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""
@@ -93,20 +100,26 @@ class LiveRun:
         self._watchdog = Watchdog(self._inbox, self.clock)
         self._watchdog.sinks.append((Callbacks.PURPOSE, self.callbacks.queue))
         self._queued: list[Queued] = []
+        self._bed = plan.publish if isinstance(plan.publish, str) else plan.name
+        if plan.notifier:  # First, so that a hung disk does not hold up the last notice.
+            notices = BedNotices(plan.notifier, self._bed, self.faults)
+            self._queue(notices, BedNotices.PURPOSE, BedNotices.WANTED)
         self._recorder: Queued | None = None
         if plan.out:
             switch = RecordingSwitch(
-                plan.out, plan.operator.recording, plan.window.held_eeg if plan.window else None
+                plan.out, plan.operator.recording, plan.feed.held_eeg if plan.feed else None
             )
             wanted = (Marker, AlarmEvent, OperatorState, RunStatus)
             self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
         input_settings = plan.settings.input
+        self._lsl_times = LslTimes()
         self.receiver = Receiver(
             plan.name,
             self._receive,
             unit=input_settings.unit,
             labels=input_settings.labels,
             time_of_day=input_settings.time_of_day,
+            lsl_times=self._lsl_times if plan.measures else None,
         )
         self._received = False
         self._observing = threading.Lock()
@@ -123,7 +136,7 @@ class LiveRun:
                 self._watch(self._open())
         finally:
             self.receiver.stop()
-            for display in (self._plan.window, self._plan.terminal):
+            for display in (self._plan.feed, self._plan.terminal):
                 if display and not self.dispatcher:
                     display.close()
         if self._failure:
@@ -145,7 +158,7 @@ class LiveRun:
 
     def _is_urgent(self, event: SourceEvent) -> bool:
         """Whether to wake the analysis now. Undisplayed samples that end no window may wait."""
-        if self._plan.window or not (self.dispatcher and isinstance(event, Chunk)):
+        if self._plan.feed or not (self.dispatcher and isinstance(event, Chunk)):
             return True
         return self.limit.time_s > self._pipeline.next_due_s - _DUE_MARGIN_S
 
@@ -181,11 +194,13 @@ class LiveRun:
             queued = self._queue(writer, on_disk("write the results"), ResultWriter.WANTED)
             writer.count_unwritten(lambda: queued.queue.dropped_updates)
         if plan.publish:
-            bed = plan.publish if isinstance(plan.publish, str) else plan.name
-            self._queue(Publisher(bed), _WARD, Publisher.WANTED, None)
+            self._queue(Publisher(self._bed), _WARD, Publisher.WANTED, None)
+        if plan.measures:
+            measures = MeasurePublisher(self._bed, plan.measures, settings, self._lsl_times)
+            self._queue(measures, MeasurePublisher.PURPOSE, MeasurePublisher.WANTED, None)
         if plan.terminal:
             self._queue(plan.terminal, _TERMINAL, plan.terminal.WANTED)
-        window = [Guarded(plan.window, WINDOW, self.faults)] if plan.window else []
+        window = [Guarded(plan.feed, WINDOW, self.faults)] if plan.feed else []
         worker = HeavyWorker(running_clock=self.clock)
         if any(processor.name == "seizure" for processor in self._processors):
             # numba compiles one kernel at a time, so the heavy processors' must wait for these.
@@ -258,7 +273,8 @@ class LiveRun:
         conditions = self._watchdog.conditions(dispatcher.status, self._pipeline.running)
         self._observe()
         dispatcher.tick(preparing=self._watchdog.preparing, keeping_up=not self._watchdog.stall)
-        dispatcher.report("monitor", [*conditions, *self.faults.current()])
+        conditions += [*self.faults.current(), *self._plan.page_conditions()]
+        dispatcher.report("monitor", conditions)
 
     def _observe(self) -> None:
         """Check for a suspension. The first thread to resume raises its alarm, before any alert."""

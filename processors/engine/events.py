@@ -17,7 +17,6 @@ from streamer.values import Chunk, Gap, Marker, Note, Segment
 class OperatorState:
     """The operator's switches, as the monitor has carried them out."""
 
-    can_record: bool = False
     recording: bool = False
     marked_bad: frozenset[str] = frozenset()
     focus: tuple[str, ...] = ()
