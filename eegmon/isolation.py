@@ -46,7 +46,7 @@ class WorkerProcess(Generic[Item, Answer]):
             answer: Answer = pickle.loads(self._connection.recv_bytes())
         except (EOFError, OSError):
             self._process.join()
-            raise WorkerEnded(_describe_exit(self._process.exitcode or 0)) from None
+            raise WorkerEnded(describe_exit(self._process.exitcode or 0)) from None
         self._unanswered -= 1
         return answer
 
@@ -123,7 +123,7 @@ def _serve(function: Callable[[Any], object], connection: Any) -> None:
             sender.submit(connection.send_bytes, pickle.dumps(answer))
 
 
-def _describe_exit(code: int) -> str:
+def describe_exit(code: int) -> str:
     if code < 0:
         return signal.strsignal(-code) or f"signal {-code}"
     return f"exit status {code:#x}" if code > 255 else f"exit status {code}"
