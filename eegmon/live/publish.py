@@ -17,8 +17,10 @@ from processors.findings.results import Findings
 from processors.protocol import Unavailable
 from processors.quality.results import SignalQuality
 from processors.seizure.results import SeizureState
+from streamer.channels import as_labelled
 from streamer.lsl.description import make_info, new_source_id
 from streamer.lsl.outlet import linger, open_outlet
+from streamer.values import StreamDescription
 from streamer.ward.listener import STATUS_SUFFIX
 from streamer.ward.status import (
     HEARTBEAT_S,
@@ -103,10 +105,10 @@ def bed_status(bed: str, run: RunStatus) -> BedStatus:
         bed,
         run.description.origin if run.description else None,
         run.time_s,
-        tuple(map(_bed_alarm, run.alarms.alarms[:MAX_ALARMS])),
+        tuple(_bed_alarm(alarm, run.description) for alarm in run.alarms.alarms[:MAX_ALARMS]),
         armed=run.watch.state == "watching",
         warming_up=run.watch.state == "warm-up",
-        reason=_truncate(run.watch.reason) or None,
+        reason=_truncate(as_labelled(run.watch.reason, run.description)) or None,
         depression_reason=_why_absent(run, "depression"),
     )
     if run.alerts:
@@ -179,11 +181,11 @@ class _Outlets:
         self.status = outlet(STATUS_SUFFIX, STATUS_TYPE, {"status": "JSON"}, "string")
 
 
-def _bed_alarm(alarm: Alarm) -> BedAlarm:
+def _bed_alarm(alarm: Alarm, source: StreamDescription | None) -> BedAlarm:
     priority: Any = int(alarm.priority)
     return BedAlarm(
         _truncate(alarm.kind),
-        _truncate(alarm.message),
+        _truncate(as_labelled(alarm.message, source)),
         priority,
         alarm.active,
         alarm.acknowledged,

@@ -14,7 +14,7 @@ from processors.engine.dispatch import SinkFaults
 from processors.engine.events import Event, Sink
 from processors.engine.run_state import RunStatus
 from processors.protocol import Condition, Update
-from streamer.errors import cause_of
+from streamer.errors import EegmonError, cause_of
 from streamer.values import Marker
 
 LATE_S = 5.0
@@ -71,7 +71,8 @@ class Guarded:
         if isinstance(error, OSError) and self.purpose.stores:
             return kind.condition(f"Cannot {task}: {error.strerror or error}; {remedy}.")
         kind = OUTPUT_FAILED if self.purpose.stores else kind
-        return kind.condition(f"Cannot {task}: {cause_of(error)}")
+        cause = error if isinstance(error, EegmonError) else cause_of(error)
+        return kind.condition(f"Cannot {task}: {cause}")
 
 
 class Queued:

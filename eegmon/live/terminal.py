@@ -31,6 +31,7 @@ from processors.findings.results import Findings
 from processors.protocol import Update
 from processors.seizure.results import SeizureState
 from processors.spectrogram import Spectrum
+from streamer.channels import as_labelled
 from streamer.values import Gap, Marker, Note, Segment, StreamDescription
 from streamer.wording import clock_time, percent
 
@@ -66,12 +67,14 @@ class TerminalView:
         live: bool,
         console: Console | None = None,
         sound_problem: Callable[[], str | None] = lambda: None,
+        notices: bool = False,
     ) -> None:
         self.shown: tuple[Alarm, ...] = ()
         """The alarms that have reached the terminal."""
         self.closed = False
         self._console = console or Console(file=_reopen_stdout(), highlight=False)
         self._sound_problem = sound_problem
+        self._notices = notices
         self._description: StreamDescription | None = None
         self._feed = Feed()
         self._energy_db: deque[float] = deque(maxlen=_HISTORY)
@@ -110,7 +113,7 @@ class TerminalView:
             case Marker():
                 self._print(event.onset_s, f"Marker: {event.text}")
             case Note():
-                self._print(event.time_s, event.message)
+                self._print(event.time_s, as_labelled(event.message, self._description))
 
     def close(self) -> None:
         if self._live and self._live.is_started:
@@ -148,7 +151,7 @@ class TerminalView:
         facts.add_row("Findings", Text.assemble(under_way, background))
         facts.add_row("Energy", self._energy())
         facts.add_row("Bands", self._bands())
-        alarms = [_alarm_line(alarm) for alarm in feed.alarms.alarms]
+        alarms = [_alarm_line(alarm, feed.description) for alarm in feed.alarms.alarms]
         watch = watch_notice(feed, feed.alarms.alarms)
         if watch:
             headline = (watch.headline, "bold green" if watch.all_right else "bold")
@@ -159,6 +162,8 @@ class TerminalView:
         problem = self._sound_problem()
         if problem:
             facts.add_row("Sound", Text(problem, "yellow"))
+        if self._notices:
+            facts.add_row("Notices", Text("N, Enter sends a test.", "dim"))
         title = [printable(feed.description.name), feed.description.origin.upper()]
         title.append(clock_time(feed.now_s))
         if feed.operator.recording:
@@ -176,7 +181,8 @@ class TerminalView:
         if event.state != "raised":
             self._print(event.time_s, line)
             return
-        self._print(event.time_s, f"{line}: {alarm.message}", ALARM_STYLES[alarm.priority])
+        message = as_labelled(alarm.message, self._description)
+        self._print(event.time_s, f"{line}: {message}", ALARM_STYLES[alarm.priority])
         if self._live and alarm.priority > Priority.LOW:
             self._console.bell()
 
@@ -222,13 +228,14 @@ def _heading(description: StreamDescription) -> str:
     return f"Watching {description.name} ({description.origin}): {facts}. {NOTICE}"
 
 
-def _alarm_line(alarm: Alarm) -> Text:
+def _alarm_line(alarm: Alarm, source: StreamDescription) -> Text:
     label = alarm.kind.replace("_", " ").upper()
     if not alarm.active:
         label += " (ended)"
     if alarm.acknowledged:
         label += " (acknowledged)"
-    return Text(printable(f" {label}  {alarm.message} "), ALARM_STYLES[alarm.priority])
+    message = as_labelled(alarm.message, source)
+    return Text(printable(f" {label}  {message} "), ALARM_STYLES[alarm.priority])
 
 
 def typed_line() -> str | None:
@@ -240,7 +247,7 @@ def typed_line() -> str | None:
 
         if not msvcrt.kbhit():
             return None
-        return {"\r": "", "t": "t", "x": "x"}.get(msvcrt.getwch())
+        return {"\r": "", "n": "n", "t": "t", "x": "x"}.get(msvcrt.getwch())
     with suppress(OSError):
         in_foreground = os.tcgetpgrp(0) == os.getpgrp()
         if in_foreground and select.select([0], [], [], 0)[0]:

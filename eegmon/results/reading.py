@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 
+from eegmon.printing import NOTICE
 from eegmon.results import files
 from eegmon.results.band_measures.table import band_table
 from eegmon.results.corrections import Corrections, FindingVerdict, Verdict, finding_span
@@ -23,7 +25,7 @@ from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
 from streamer.times import parse_time_of_day
 from streamer.values import Gap, Marker
-from streamer.wording import clock_time, count_of, listed, some, span
+from streamer.wording import ABSENT, clock_time, count_of, listed, some, span
 
 if TYPE_CHECKING:
     import mne
@@ -35,6 +37,7 @@ Value = TypeVar("Value")
 
 _SAME_END_S = 0.05
 _LISTED_VERDICTS = 3
+_NOTEBOOK_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,25 @@ class Results(StoredRun):
 
     def __repr__(self) -> str:
         return f"<Results of {self.duration_s:g} s with {len(self.seizures)} seizure alerts>"
+
+    def _repr_html_(self) -> str:
+        """Show the outcome in a notebook, with a table of the seizure alerts and the findings."""
+        from jinja2 import Template
+
+        text = (resources.files("eegmon.results") / "notebook.html").read_text(encoding="utf-8")
+        unfinished = "The run is still going on, or did not end cleanly."
+        rows = _episode_rows(self)
+        return Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+            name=self.recording_name or (self.summary.get("source") or {}).get("name") or "Results",
+            outline=one_line(self),
+            cautions=[*([] if self.summary.get("complete") else [unfinished]), *self.damage],
+            findings=findings_line(self) or " ".join(not_judged(self)),
+            titles=("Onset (elapsed)", "Length", "What", "Channels", "Review"),
+            rows=rows[:_NOTEBOOK_ROWS],
+            more=len(rows[_NOTEBOOK_ROWS:]),
+            impression=self.impression,
+            notice=NOTICE,
+        )
 
     @classmethod
     def in_memory(cls, folder: Path) -> Self:
@@ -252,6 +274,21 @@ def _description(finding: Finding, verdict: Verdict) -> str:
     """The description of a finding's annotation, in tags as mne selects them."""
     reviewed = "reviewed" if verdict == "confirmed" else None
     return "/".join(filter(None, ["finding", finding.kind, finding.side, reviewed]))
+
+
+def _episode_rows(results: Results) -> list[tuple[str, ...]]:
+    """Word the seizures and then the findings, each as onset, length, kind, channels and review."""
+    alerts = zip(alert_spans(results), results.seizures, results.verdicts, strict=True)
+    findings = zip(results.findings, results.finding_verdicts, strict=True)
+    episodes: list[tuple[Span, str, tuple[str, ...], str]] = [
+        *((when, "Seizure alert", alert.channels, verdict) for when, alert, verdict in alerts),
+        *((when, "Seizure", (), "added") for when in missed_seizures(results)),
+        *((finding_span(each), each.title, each.channels, verdict) for each, verdict in findings),
+    ]
+    return [
+        (clock_time(when.onset_s), span(when.duration_s), what, ", ".join(where) or ABSENT, review)
+        for when, what, where, review in episodes
+    ]
 
 
 def one_line(results: Results) -> str:

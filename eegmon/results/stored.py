@@ -78,7 +78,7 @@ class StoredRun:
     """
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
-        self.folder: Path | None = Path(folder)
+        self.folder: Path | None = Path(folder).expanduser()
         """The result folder, or None for a run that was asked to keep no files."""
         self.summary = _read_summary(self.folder)
         """The content of summary.json."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.lsl.lsl_times import LslTimes
 from streamer.lsl.pace import PaceMeter
 from streamer.lsl.sleep import Lapse
 from streamer.lsl.stamps import UnbrokenSamples
@@ -61,8 +62,10 @@ class StreamClock:
         self,
         deliver: Callable[[SourceEvent], None],
         time_of_day_s: Callable[[], float] | None = None,
+        lsl_times: LslTimes | None = None,
     ) -> None:
         self._deliver = deliver
+        self._lsl_times = lsl_times
         self._time_of_day_s = time_of_day_s
         self._start_time_s: float | None = None
         self._segment: Segment | None = None
@@ -139,12 +142,16 @@ class StreamClock:
             self._begin_segment(self.end_s)
         for kind in ("stream_lost", "no_eeg"):
             self._clear(kind)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = run.values.T * self._gains if self._scaled else run.values.T
-            self._deliver(Chunk(self.end_s, np.ascontiguousarray(values, np.float32)))
+        start_s, period_s = self.end_s, 1 / self._description.rate_hz
         self._count += len(run.stamps)
         stamp = float(run.stamps[-1])
-        self._anchors.append(_Anchor(stamp, self.end_s - 1 / self._description.rate_hz))
+        if self._lsl_times:
+            # Before the chunk, whose results may ask for their time at once.
+            self._lsl_times.add(self.end_s, stamp + period_s, clock_s)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = run.values.T * self._gains if self._scaled else run.values.T
+            self._deliver(Chunk(start_s, np.ascontiguousarray(values, np.float32)))
+        self._anchors.append(_Anchor(stamp, self.end_s - period_s))
         self.lead_s = max(self.lead_s, stamp - clock_s)
         self._arrived_s = clock_s
         self._silent_s = 0.0

@@ -225,12 +225,18 @@ def write_description(description: StreamDescription, source_id: str) -> Any:
         rate_hz=description.rate_hz,
         value_format="float32",
     )
-    extension = info.desc().append_child("eegmon")
-    origin = Origin.REPLAYED if description.origin is Origin.FILE else description.origin
-    extension.append_child_value("origin", origin.value)
+    extension = write_origin(info, description.origin)
     for note in description.notes:
         extension.append_child_value("note", _encodable(note))
     return info
+
+
+def write_origin(info: Any, origin: Origin) -> Any:
+    """Add eegmon's own element to a description, with the kind of source, and return it."""
+    extension = info.desc().append_child("eegmon")
+    sent = Origin.REPLAYED if origin is Origin.FILE else origin
+    extension.append_child_value("origin", sent.value)
+    return extension
 
 
 def _entry(channel: Channel) -> tuple[str, str, str]:

@@ -13,6 +13,7 @@ from streamer.lsl.clock import StreamClock
 from streamer.lsl.discovery import StreamSummary
 from streamer.lsl.finder import StreamFinder
 from streamer.lsl.inlet import EegInlet, Unreachable
+from streamer.lsl.lsl_times import LslTimes
 from streamer.lsl.markers import MarkerDater, MarkerInlet
 from streamer.lsl.network import load_lsl
 from streamer.lsl.pace import PushMeter
@@ -38,7 +39,8 @@ _CATCH_UP_S = 2.0
 class Receiver:
     """Receives a live EEG stream, and passes its events to `deliver`, which must not block.
 
-    The events are segments, chunks, markers, faults, notes and silence.
+    The events are segments, chunks, markers, faults, notes and silence. If `lsl_times` is given, it
+    is kept up to date with the samples' stamps.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Receiver:
         time_of_day: bool = True,
         wait_s: float = WAIT_FOR_STREAM_S,
         sleep: SleepMeter | None = None,
+        lsl_times: LslTimes | None = None,
     ) -> None:
         self._deliver = deliver
         self._wait_s = wait_s
@@ -58,7 +61,8 @@ class Receiver:
         self._starting = threading.Lock()
         self._threads: list[threading.Thread] = []
         self._finder = StreamFinder(name, self._stop, unit, labels)
-        self._stream_clock = StreamClock(deliver, local_time_s if time_of_day else None)
+        self._lsl_times = lsl_times
+        self._stream_clock = StreamClock(deliver, local_time_s if time_of_day else None, lsl_times)
         self._markers = MarkerDater(self._stream_clock)
         self._sleep = sleep or SleepMeter()
         self._spare: EegInlet | None = None
@@ -185,6 +189,9 @@ class Receiver:
 
     def _add_runs(self, runs: Sequence[UnbrokenSamples], arrived_s: float) -> None:
         """Pass runs of samples to the stream clock, and warn if their stamps are uneven."""
+        if runs and self._lsl_times:
+            offset_s = self._inlet.clock_offset_s()
+            self._lsl_times.clock_offset_s = offset_s or (None if self._inlet.remote else 0.0)
         for run in runs:
             for piece in run.pieces(self._inlet.batch):
                 self._stream_clock.add(piece, arrived_s)
