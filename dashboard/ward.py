@@ -53,7 +53,7 @@ TestNotice: TypeAlias = Callable[[Callable[[str], None]], None]
 
 
 def run_ward(
-    ward: Ward | Callable[[], list[Bed]],
+    ward: Ward,
     nobody: str,
     finished: Callable[[], bool],
     screenshot: Path | None = None,
@@ -63,7 +63,6 @@ def run_ward(
 ) -> None:
     """Show the beds until `finished()` or the window is closed; without any, the text `nobody`."""
     application()
-    ward = ward if isinstance(ward, Ward) else Ward(ward)
     window = WardWindow(ward, nobody, address=address, test_notice=test_notice)
     with closing(Speaker(window.ward.sounding)) as window.speaker:
         show_until(window, window.refresh, lambda: finished() or window.isHidden(), screenshot)

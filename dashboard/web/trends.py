@@ -31,6 +31,8 @@ TOP, UNKNOWN = 254, 255
 _SHORTEST_S = 60.0
 _MOST_COLUMNS = 360
 _PICTURE_ROWS = 32
+# The least distance between two labels, as a share of a strip of size 1.
+_TICK_SPACING = 0.4
 
 
 def trends_json(feed: Feed, clock: Clock) -> dict[str, object]:
@@ -53,7 +55,7 @@ def trends_json(feed: Feed, clock: Clock) -> dict[str, object]:
             "limits": limits_text(trend, limits),
             "colours": _colour_scale(trend),
             "size": trend.size,
-            "ticks": list(tick_labels(trend).items()),
+            "ticks": _ticks(trend),
             "alerts": alerts if trend.style == "detector" else [],
             "strips": [
                 _strip(trend, side, columns, limits, present)
@@ -71,6 +73,15 @@ def trends_json(feed: Feed, clock: Clock) -> dict[str, object]:
 
 def _count(columns: TrendColumns) -> int:
     return int(next(iter(columns.values.values())).shape[-1])
+
+
+def _ticks(trend: TrendSpec) -> list[tuple[str, float]]:
+    """The labels beside a strip, with their heights, less those that would touch."""
+    ticks: list[tuple[str, float]] = []
+    for label, height in tick_labels(trend).items():
+        if not ticks or (height - ticks[-1][1]) * trend.size >= _TICK_SPACING:
+            ticks.append((label, height))
+    return ticks
 
 
 def _colour_scale(trend: TrendSpec) -> list[str] | None:
@@ -95,9 +106,8 @@ def _strip(
         "columns": values.shape[1],
     }
     if trend.style == "picture":
-        # Where frequencies share a row, a narrow peak must not be the one left out.
-        rows = np.unique(np.linspace(0, len(values), _PICTURE_ROWS, False, dtype=int))
-        return strip | {"picture": _packed(trend.height(np.fmax.reduceat(values, rows)[::-1]))}
+        picture = trend.picture(values, _PICTURE_ROWS)[::-1]
+        return strip | {"picture": _packed(trend.height(picture))}
     level = trend.height(values[0])
     match trend.style:
         case "balance":

@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from io import StringIO
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 from urllib.parse import quote
@@ -23,6 +24,7 @@ from processors.engine.alarms import Alarm
 from processors.protocol import Condition
 from streamer.errors import EegmonError, InputError
 from streamer.system import raise_open_file_limit
+from streamer.wording import listed
 
 if TYPE_CHECKING:
     from dashboard.web.frames import Page
@@ -32,7 +34,7 @@ KEY_VARIABLE = "EEGMON_WEB_KEY"
 SHORTEST_KEY = 16
 HUNG_S = 10.0
 _LOOPBACK = "127.0.0.1"
-_PACKAGES = ("starlette", "uvicorn", "segno")
+_PACKAGES = ("starlette", "uvicorn", "segno", "ifaddr")
 
 
 def _key() -> str:
@@ -79,7 +81,7 @@ class ServedPage:
     def __init__(self, address: str, server: "PageServer") -> None:
         self.address = address
         """The address to open. It holds the key, so it must go into no log and no result."""
-        self._server = server
+        self.server = server
         self._clock = RunningClock()
         self._last_turn = (0, 0.0)
 
@@ -88,12 +90,12 @@ class ServedPage:
 
         One thread should call it a few times a second.
         """
-        frames = self._server.frames
+        frames = self.server.frames
         self._clock.advance()
         if frames.turns != self._last_turn[0]:
             self._last_turn = frames.turns, self._clock()
-        if self._server.death:
-            causes = {"server": f"Its server has failed ({self._server.death})"}
+        if self.server.death:
+            causes = {"server": f"Its server has failed ({self.server.death})"}
         elif self._clock() - self._last_turn[1] > HUNG_S:
             causes = {"server": "Its server does not answer"}
         else:
@@ -130,7 +132,8 @@ def _serve(options: WebOptions, page: "Page") -> Iterator[ServedPage]:
     from dashboard.web.server import PageServer
 
     raise_open_file_limit()
-    host = options.host or (_own_address() if options.network else _LOOPBACK)
+    found = _own_hosts() if options.network else [_LOOPBACK]
+    host, *others = [options.host] if options.host else found
     hosts = {host, "localhost"}
     if options.network:
         name = socket.gethostname()
@@ -147,7 +150,7 @@ def _serve(options: WebOptions, page: "Page") -> Iterator[ServedPage]:
             private_key=options.private_key,
         )
         with closing(server):
-            _print_address(address, with_code=host != _LOOPBACK)
+            _print_address(address, others, with_code=host != _LOOPBACK)
             yield ServedPage(address, server)
 
 
@@ -164,13 +167,13 @@ def _listen(options: WebOptions) -> socket.socket:
     return listener
 
 
-def _own_address() -> str:
-    """This machine's IP address on its default route, or its name if it has no such route."""
-    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-        # This only looks up the route to an address reserved for documentation, and sends nothing.
-        probe.connect(("198.51.100.1", 9))
-        return str(probe.getsockname()[0])
-    return socket.gethostname()
+def _own_hosts() -> list[str]:
+    """This machine's IPv4 addresses on its networks, or its name if it has none."""
+    import ifaddr
+
+    own = (IPv4Address(ip.ip) for each in ifaddr.get_adapters() for ip in each.ips if ip.is_IPv4)
+    usable = [str(ip) for ip in own if not (ip.is_loopback or ip.is_link_local)]
+    return usable or [socket.gethostname()]
 
 
 def _check_certificate(certificate: Path, private_key: Path | None) -> None:
@@ -194,7 +197,7 @@ def _check_certificate(certificate: Path, private_key: Path | None) -> None:
         ) from None
 
 
-def _print_address(address: str, *, with_code: bool) -> None:
+def _print_address(address: str, other_hosts: list[str], *, with_code: bool) -> None:
     """Print the address, and on a terminal its QR code. A blocked terminal is not waited for."""
     text = StringIO()
     if with_code and os.isatty(1) and sys.stdout.encoding == "utf-8" and sys.platform != "win32":
@@ -202,6 +205,8 @@ def _print_address(address: str, *, with_code: bool) -> None:
 
         segno.make_qr(address).terminal(text, compact=True)
     text.write(f"The page is at {address}\n")
+    if other_hosts:
+        text.write(f"This machine is also {listed(other_hosts)}; --web-host chooses among them.\n")
 
     def write() -> None:
         with suppress(OSError):

@@ -1,15 +1,19 @@
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
 import pytest
+import segno
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QLabel, QMessageBox
 from rich.console import Console
 
+from dashboard.qr_code import AddressDialog
 from dashboard.state.ward import Ward, summarise
 from dashboard.ward import WardWindow
 from eegmon.live.publish import Publisher
 from eegmon.live.ward import _fitting_table, ward_table
+from processors.alarm_kinds import DISPLAY_FAILED
 from streamer.ward.status import Bed, BedAlarm, BedStatus
 from tests.dashboard.bench import pixels, red_share, yellow_share
 from tests.support import run_eegmon, unique_name
@@ -27,6 +31,13 @@ def ward_of(qtbot, beds, size=(1366, 768), **options):
     window.resize(*size)
     window.refresh()
     return window
+
+
+def press(qtbot, window, key):
+    with qtbot.waitActive(window, timeout=60_000):
+        window.show()
+        window.activateWindow()
+    qtbot.keyClick(window, key)
 
 
 def test_only_a_heard_and_armed_bed_is_all_right():
@@ -90,10 +101,7 @@ def test_a_tile_draws_its_trend(qtbot):
 
 def test_keys_pause_the_audio_and_set_a_silent_bed_aside_after_a_question(qtbot):
     window = ward_of(qtbot, [bed(silence="Gone.")])
-    with qtbot.waitActive(window, timeout=60_000):
-        window.show()
-        window.activateWindow()
-    qtbot.keyClick(window, Qt.Key.Key_P)
+    press(qtbot, window, Qt.Key.Key_P)
     window.refresh()
     assert window.audio.text().startswith("Audio paused")
     assert window.ward.sounding() is None
@@ -109,6 +117,31 @@ def test_a_short_terminal_shows_the_last_beds_seizure():
     console = Console(width=100, height=24)
     beds = [*(bed(f"Bed {n}") for n in range(39)), bed("Bed 39", (SEIZURE,))]
     with console.capture() as captured:
-        console.print(_fitting_table(console, beds, ""))
-    assert len(captured.get().splitlines()) <= 20
+        console.print(_fitting_table(console, "", beds, ""))
+    assert len(captured.get().splitlines()) <= 24
     assert "SEIZURE" in captured.get()
+
+
+def test_a_key_shows_the_pages_address_as_a_qr_code(qtbot):
+    address = "http://192.0.2.1:8080/#key=abcdefghijklmnopqrstuv"
+    window = ward_of(qtbot, [], address=address)
+    press(qtbot, window, Qt.Key.Key_W)
+    dialog = window.findChild(AddressDialog)
+    modules = np.array(list(segno.make_qr(address).matrix_iter()), bool)
+    code = QLabel(pixmap=dialog.code.pixmap())
+    qtbot.addWidget(code)
+    assert ((pixels(code)[4::8, 4::8, 0] == 0) == modules).all()
+    assert dialog.line.text() == address
+
+
+def test_a_key_sends_a_test_notice_and_shows_its_outcome(qtbot):
+    window = ward_of(qtbot, [], test_notice=lambda say: say("It was sent."))
+    press(qtbot, window, Qt.Key.Key_N)
+    assert window.cautions() == "It was sent."
+
+
+def test_the_wards_own_fault_is_drawn_beneath_the_tiles(qtbot):
+    window = ward_of(qtbot, [bed()])
+    window.ward.checks.append(lambda: [DISPLAY_FAILED.condition("The page does not work.")])
+    window.refresh()
+    assert yellow_share(pixels(window)[int(window.boxes()[0].bottom()) :]) > 0.1
