@@ -1,5 +1,6 @@
 """Reads the units that senders and files give their channels, however they are spelt."""
 
+import math
 import re
 
 from streamer.errors import InputError
@@ -7,13 +8,19 @@ from streamer.errors import InputError
 _PREFIXES = {
     **dict.fromkeys(("n", "nano"), 1e-3),
     # The Greek mu, which the micro sign folds to; then that sign in UTF-8 and in Shift JIS,
-    # each read as Latin-1.
-    **dict.fromkeys(("u", "\u03bc", "micro", "\xe2\u03bc", "\x83\xea"), 1.0),
+    # each read as Latin-1 or Windows-1252.
+    **dict.fromkeys(("u", "\u03bc", "micro", "\xe2\u03bc", "\x83\xea", "\u0192\xea"), 1.0),
     **dict.fromkeys(("m", "milli"), 1e3),
     "": 1e6,
 }
 _MICROVOLTS = {
     prefix + volt: factor for prefix, factor in _PREFIXES.items() for volt in ("v", "volt", "volts")
+}
+_NAMES = {
+    1e6: ("volts", "V"),
+    1e3: ("millivolts", "mV"),
+    1.0: ("microvolts", "uV"),
+    1e-3: ("nanovolts", "nV"),
 }
 _POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
 _UNSTATED = re.compile(r"|.?.v|n/?a|none|unknown|unspecified|\?+|-+|a\.?u\.?|raw|adc|counts?")
@@ -61,3 +68,8 @@ def check_unit(unit: str) -> float:
     if factor is None:
         raise InputError(f"{unit!r} is not a unit of voltage; give --unit as V, mV, uV or nV.")
     return factor
+
+
+def name_of_unit(microvolts: float) -> tuple[str, str] | None:
+    """Return the name and symbol of the unit of so many microvolts, or None if there is none."""
+    return next((name for size, name in _NAMES.items() if math.isclose(size, microvolts)), None)

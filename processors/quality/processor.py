@@ -1,6 +1,7 @@
 """The processor that shows each channel's quality, and raises the alarms that follow from it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from statistics import mode
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -17,10 +18,11 @@ from processors.quality.results import (
     passing_states,
     quality_from_row,
 )
-from processors.quality.screening import Screener
+from processors.quality.screening import TO_UV, Screener
 from processors.quality.settings import QualitySettings
 from processors.quality.states import STATES, Quality, commonest_fault, remedy, unusable_among
 from processors.quality.verdict import FRAME_S, HOP_S, Verdict
+from streamer.units import name_of_unit
 from streamer.wording import some
 
 Value = TypeVar("Value")
@@ -94,6 +96,7 @@ class QualityProcessor(BatchProcessor):
         all_good = [STATES.index(Quality.GOOD)] * len(layout.names)
         self._states = _Debounced(all_good, lambda state: STATES[state].usable)
         self._unit = _Debounced(["microvolts"], str)
+        self._read_as_uv = mode(channel.to_uv or 1.0 for channel in layout.channels)
         # These two count down the frames for which each alarm, and each bad channel, is kept.
         self._held_alarms: dict[str, tuple[Condition, int]] = {}
         self._recently_bad: dict[str, int] = {}
@@ -168,8 +171,7 @@ class QualityProcessor(BatchProcessor):
             message = f"Check electrodes: {some(listed, _NAMES_SHOWN)}."
             causes.append(BAD_CHANNELS.condition(message, self._recently_bad))
         if unit != "microvolts":
-            message = f"The values look like {unit}, not microvolts; set the unit with --unit."
-            causes.append(WRONG_UNIT.condition(message))
+            causes.append(WRONG_UNIT.condition(_unit_advice(self._read_as_uv, TO_UV[unit])))
         return causes
 
     def _lost_signal(
@@ -177,7 +179,11 @@ class QualityProcessor(BatchProcessor):
     ) -> Condition | None:
         """Return the condition for too few usable channels, or for none on one side of the head."""
         usable = len(channels) - len(unusable)
-        advice = remedy(commonest_fault(channels.values()))
+        fault = commonest_fault(channels.values())
+        advice = remedy(fault)
+        # An electrode's offset in microvolts, read as volts, is too large to count as a sample.
+        if fault is Quality.MISSING and self._read_as_uv == TO_UV["volts"]:
+            advice += ", or give --unit uV if the values are not in volts"
         if usable < min(self._settings.min_usable, len(channels)):
             message = f"{usable} of {len(channels)} EEG channels usable; {advice}."
             return SIGNAL_LOST.condition(message, SIDES)
@@ -204,6 +210,18 @@ class QualityProcessor(BatchProcessor):
         }
         self._held_alarms |= {cause.kind: (cause, self._settings.recover_s) for cause in causes}
         return tuple(condition for condition, _ in self._held_alarms.values())
+
+
+def _unit_advice(read_as_uv: float, apparent_uv: float) -> str:
+    """Name the unit in which the source's own values have the size of EEG.
+
+    They were multiplied by `read_as_uv`, and would have to be multiplied by `apparent_uv` again.
+    """
+    stated, true = name_of_unit(read_as_uv), name_of_unit(read_as_uv * apparent_uv)
+    if not (stated and true):
+        size = "small" if apparent_uv > 1 else "large"
+        return f"The values are far too {size} for EEG; check the source's gain and --unit."
+    return f"The values look like {true[0]}, not {stated[0]}; set the unit with --unit {true[1]}."
 
 
 QUALITY = Measure(QualityProcessor, QualitySettings, SignalQuality, quality_from_row, cost=8)

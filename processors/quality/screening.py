@@ -25,7 +25,11 @@ from streamer.values import BoolArray, FloatArray, IntArray
 # A channel that is stuck this far from its usual offset is on a rail, and not merely flat.
 _RAIL_UV = 500.0
 _LONGEST_JOLT_FRAMES = 3
-_TO_UV = {"volts": 1e6, "millivolts": 1e3, "microvolts": 1.0, "nanovolts": 1e-3}
+TO_UV = {"volts": 1e6, "millivolts": 1e3, "microvolts": 1.0, "nanovolts": 1e-3, "picovolts": 1e-6}
+"""The microvolts in each unit that samples may appear to be in.
+
+Microvolts that a file calls volts appear to be picovolts.
+"""
 # Below this rate, a QRS complex or a pop is too few samples to have a shape.
 _LOWEST_RATE_FOR_SHAPES_HZ = 90.0
 
@@ -63,7 +67,7 @@ class Screener:
         frames = Frames(windows.rate_hz, windows.raw, windows.samples, density, live)
         eeg_rms, muscle_rms, delta_rms = np.moveaxis(np.sqrt(density @ self._bands), 2, 0)
         units = self._units(frames, eeg_rms)
-        to_uv = np.array([[_TO_UV[unit]] for unit in units])
+        to_uv = np.array([[TO_UV[unit]] for unit in units])
         states = self._faults(windows, frames, eeg_rms * to_uv < settings.flat_uv, to_uv)
         usable = USABLE[states]
 
@@ -202,4 +206,6 @@ def _apparent_unit(typical_rms: float, flat_uv: float) -> str:
     """Name the unit in which the typical channel would have the size of EEG."""
     if typical_rms < flat_uv:
         return "volts" if typical_rms < flat_uv / 100 else "millivolts"
+    if typical_rms > 1e6 * flat_uv:
+        return "picovolts"
     return "nanovolts" if typical_rms > 3000 else "microvolts"

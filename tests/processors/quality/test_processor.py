@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import mne
 import numpy as np
 import pytest
 
@@ -7,8 +10,11 @@ from processors.engine.scheduler import OperatorChoices
 from processors.quality.processor import QualityProcessor
 from processors.quality.settings import QualitySettings
 from processors.quality.states import Quality
+from replay.formats.mne_reader import from_raw
 from replay.open import open_recording
-from tests.support import noise, sine, stream
+from replay.recording import ArrayRecording
+from streamer.channels import describe_channels
+from tests.support import TEN_TWENTY, describe, noise, sine, stream
 
 
 def results(events, filters=None, marked_bad=()):
@@ -71,6 +77,34 @@ def test_another_unit_is_a_unit_warning_and_no_flat_line(gain, unit):
     every = results(stream(eeg() * gain))
     assert {kind for result in every for kind in kinds(result)} == {"wrong_unit"}
     assert f"look like {unit}" in every[-1].conditions[0].message
+
+
+@pytest.mark.parametrize(
+    ("stated", "gain", "advice"),
+    [
+        ("V", 1, "look like microvolts, not volts; set the unit with --unit uV."),
+        ("V", 1e-3, "--unit mV."),
+        ("mV", 1, "--unit uV."),
+        ("nV", 1e-3, "--unit mV."),
+        ("uV", 1e6, "far too large"),
+    ],
+)
+def test_the_alarm_names_the_unit_that_the_source_s_own_values_are_in(stated, gain, advice):
+    def conditions(unit):
+        channels, _ = describe_channels(TEN_TWENTY[:4], [stated] * 4, unit=unit)
+        description = replace(describe(TEN_TWENTY[:4], 250), channels=channels)
+        recording = ArrayRecording(eeg() * gain * channels[0].to_uv, description)
+        return results(recording.events())[-1].conditions
+
+    (condition,) = conditions(None)
+    assert advice in condition.message
+    if "--unit" in advice:
+        assert conditions(advice.split()[-1].rstrip(".")) == ()
+
+
+def test_microvolts_with_an_offset_that_are_stored_as_volts_get_the_same_advice():
+    raw = mne.io.RawArray(eeg() + 4200, mne.create_info(TEN_TWENTY[:4], 250, "eeg"), verbose=False)
+    assert "--unit uV" in results(from_raw(raw).events())[-1].conditions[0].message
 
 
 def test_a_channel_marked_bad_is_unusable_without_an_alarm():
