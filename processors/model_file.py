@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from streamer.errors import EegmonError
+from streamer.files import read_whole
 
 Model = TypeVar("Model")
 
@@ -29,10 +30,8 @@ def read_model(
     source = path or Path(__file__).parent / kind / "model.json"
     try:
         model, version, digest = _parse_cached(
-            source.read_bytes(), source, kind, newest_format, parse
+            read_whole(source), source, kind, newest_format, parse
         )
-    except OSError as error:
-        raise EegmonError(f"Cannot read {source}: {error.strerror}; check the path.") from None
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         raise EegmonError(f"{source} is damaged or is no model; {_remedy(kind)}") from None
     return model, {"name": path.name if path else "bundled", "sha256": digest, "format": version}

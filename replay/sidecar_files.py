@@ -1,18 +1,22 @@
 """Finds and reads the sidecar files that list a recording's events and channel types.
 
-These are the tables of BIDS and SzCORE, the annotations of TUSZ, and the summaries of CHB-MIT.
+These are the tables of BIDS and SzCORE, the annotations of TUSZ, the summaries of CHB-MIT, and
+Neuracle's file of events.
 """
 
 import re
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from replay.finding import find_file
+from replay.formats.edf.file import EdfFile
 from replay.recording import Recording
-from replay.table import read_table
+from replay.seizures.wording import read_label
+from replay.table import Table, read_table
 from replay.text import read_text
 from streamer.decoding import Decoder
 from streamer.errors import EegmonError
@@ -34,6 +38,16 @@ _TEXT_COLUMNS = (
     *("eventtype", "event_type", "trial_type", "value", "description", "type"),
     *("label", "annotation", "event", "text", "note", "comment"),
 )
+# Columns that BIDS, SzCORE and TUSZ define for other things than an event's name.
+_OTHER_COLUMNS = (
+    *_ONSET_COLUMNS["onset"],
+    *_LENGTH_COLUMNS["duration"],
+    *_LENGTH_COLUMNS["end"],
+    *("sample", "response_time", "stim_file", "channel", "channels"),
+    *("confidence", "datetime", "recordingduration"),
+)
+# The `trial_type` that converters give to every code of a trigger channel.
+_ANY_TRIGGER = "STATUS"
 # Tables round their times, so one event in a table and in the recording may differ by this much.
 _SAME_TIME_S = 0.01
 _TSE_LINE = re.compile(r"\s*(\d+\.?\d*)\s+(\d+\.?\d*)\s+(\S+)")
@@ -137,18 +151,17 @@ class SidecarEvents:
     """The events that have an onset, in order of onset."""
     untimed: tuple[tuple[str, str], ...] = ()
     """The place and the text of each row without an onset, which BIDS allows."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of how the file was read."""
 
 
 def find_events(recording: Path, decoder: Decoder | None = None) -> SidecarEvents | None:
-    """Find and read a recording's sidecar events: BIDS's, SzCORE's, TUSZ's or CHB-MIT's.
-
-    Returns None if no file lists this recording's events.
-    """
-    path = find_sidecar(recording, "events") or _tusz_file(recording)
+    """Find and read a recording's sidecar events, or return None if no file lists them."""
+    path = find_sidecar(recording, "events") or _tusz_file(recording) or _neuracle_file(recording)
     if path:
         return read_events(path, decoder)
     for summary in summaries(recording.parent):
-        seizures = _summary_seizures(summary, recording.name)
+        seizures = _summary_seizures(summary, recording.name, decoder)
         if seizures is not None:
             return SidecarEvents(summary, _in_order(seizures))
     return None
@@ -157,6 +170,16 @@ def find_events(recording: Path, decoder: Decoder | None = None) -> SidecarEvent
 def add_events(recording: Recording, path: Path, encoding: str | None = None) -> None:
     """Give a recording that is being opened from `path` its sidecar events, and notes on them."""
     markers, notes = with_events(path, recording.annotations, encoding)
+    end_s = recording.duration_s
+    outside_s = [
+        m.onset_s for m in markers if not -_SAME_TIME_S <= m.onset_s <= end_s + _SAME_TIME_S
+    ]
+    if outside_s and recording.runs:
+        notes.append(
+            f"Outside the recording, which lasts {end_s:g} s: "
+            f"{len(outside_s):,} of {count_of(len(markers), 'event')}, as at "
+            f"{max(outside_s, key=abs):g} s. Onsets must be seconds from the first sample."
+        )
     recording.encoding = encoding
     recording.use_markers(markers)
     recording.add_notes(notes)
@@ -170,14 +193,15 @@ def with_events(
     Returns the markers, and notes for the user. A table that cannot be read only adds a note, as
     the samples are still of use.
     """
+    decoder = Decoder(encoding)
     try:
-        events = find_events(recording)
+        events = find_events(recording, decoder)
     except EegmonError as error:
         return list(annotations), [f"The events beside the recording are left out. {error}"]
     if events is None:
         return list(annotations), []
     listed = [marker for marker in events.markers if marker.text.casefold() != BACKGROUND]
-    notes = []
+    notes = [*decoder.notes, *events.notes]
     if events.untimed:
         rows = count_of(len(events.untimed), "row")
         notes.append(f"Left out of {events.path.name}, having no onset: {rows}.")
@@ -185,8 +209,13 @@ def with_events(
 
 
 def _not_among(listed: list[Marker], annotations: Iterable[Marker]) -> Iterable[Marker]:
-    """The annotations that no listed event repeats, with the same text at about the same time."""
-    keys = sorted((marker.text, marker.onset_s) for marker in listed)
+    """The annotations that no listed event repeats, with the same text at about the same time.
+
+    The event `face/5` also repeats the annotation `face`.
+    """
+    keys = sorted(
+        {(text, m.onset_s) for m in listed for text in (m.text, m.text.rpartition("/")[0])}
+    )
     for marker in annotations:
         after = bisect_left(keys, (marker.text, marker.onset_s - _SAME_TIME_S))
         if after == len(keys) or keys[after] > (marker.text, marker.onset_s + _SAME_TIME_S):
@@ -194,16 +223,22 @@ def _not_among(listed: list[Marker], annotations: Iterable[Marker]) -> Iterable[
 
 
 def read_events(path: Path, decoder: Decoder | None = None) -> SidecarEvents:
-    """Read a table of events, or a `.tse` file of TUSZ."""
+    """Read a table of events, a `.tse` file of TUSZ, or Neuracle's `evt.bdf`."""
     if path.suffix.casefold() in (".tse", ".tse_bi"):
-        return _read_tse(path)
-    table = read_table(path, _ONSET_COLUMNS, _LENGTH_COLUMNS)
+        return _read_tse(path, decoder)
+    if path.suffix.casefold() == ".bdf":
+        file = EdfFile(path, decoder.encoding if decoder else None)
+        # Its onsets count from the start of the samples, wherever its own first record lies.
+        delay_s = file.times.origin_s
+        moved = (replace(m, onset_s=round(m.onset_s + delay_s, 9)) for m in file.times.markers)
+        return SidecarEvents(
+            path, _in_order(moved), (), tuple(f"{path.name}: {n}" for n in file.notes)
+        )
+    table = read_table(path, _ONSET_COLUMNS, _LENGTH_COLUMNS, decoder)
     times = table.only(["onset", "duration", "end"])
+    texts, notes = _event_texts(table, path.name)
     markers, untimed = [], []
-    for row, timed in zip(table.rows, times.rows, strict=True):
-        text = next(filter(None, map(row.cells.get, _TEXT_COLUMNS)), UNNAMED)
-        # pandas writes a column of codes as floats as soon as one is missing.
-        text = re.sub(r"^(\d+)\.0$", r"\1", text)
+    for row, timed, text in zip(table.rows, times.rows, texts, strict=True):
         onset_s, duration_s = times.number(timed, "onset"), times.number(timed, "duration")
         if onset_s is None:
             untimed.append((row.place, text))
@@ -215,7 +250,56 @@ def read_events(path: Path, decoder: Decoder | None = None) -> SidecarEvents:
         if duration_s and duration_s < 0:
             raise EegmonError(f"{row.place}: the event ends before it begins; correct its times.")
         markers.append(Marker(onset_s, text, duration_s or 0.0))
-    return SidecarEvents(path, _in_order(markers), tuple(untimed))
+    return SidecarEvents(path, _in_order(markers), tuple(untimed), notes)
+
+
+def _event_texts(table: Table, name: str) -> tuple[list[str], tuple[str, ...]]:
+    """Word the event of each row, with a note if the table's own columns bear on that.
+
+    A `trial_type` with several values becomes `type/value`, as in MNE-BIDS. A type stays as it
+    is if that would change what it says of a seizure, since only whole labels are read.
+    """
+    # pandas writes a column of codes as floats as soon as one is missing.
+    rows = [
+        {column: re.sub(r"^(\d+)\.0$", r"\1", cell) for column, cell in row.cells.items() if cell}
+        for row in table.rows
+    ]
+    values = defaultdict(set)
+    for row in rows:
+        if "trial_type" in row and "value" in row:
+            values[row["trial_type"]].add(row["value"])
+    vague = {
+        kind
+        for kind, found in values.items()
+        if (len(found) > 1 or kind == _ANY_TRIGGER)
+        and kind.casefold() != BACKGROUND
+        and read_label(f"{kind}/value") is read_label(kind)
+    }
+
+    unnamed = [row for row in rows if row.keys().isdisjoint(_TEXT_COLUMNS)]
+    own = [c for c in table.columns if c not in _OTHER_COLUMNS and any(c in row for row in unnamed)]
+    worded = [c for c in own if any(row.get(c, "")[:1].isalpha() for row in unnamed)]
+    notes: tuple[str, ...] = ()
+    if len(worded) == 1:
+        notes = (f"The events of {name} are named by its column {worded[0]}.",)
+    elif own:
+        notes = (
+            f"{name} does not say which column names its events; rename one of "
+            f"{some(own, _NAMES_IN_A_NOTE)} to trial_type.",
+        )
+    columns = (*_TEXT_COLUMNS, *(worded if len(worded) == 1 else ()))
+
+    def text_of(row: dict[str, str]) -> str:
+        text = next(filter(None, map(row.get, columns)), UNNAMED)
+        return f"{text}/{row['value']}" if text in vague and "value" in row else text
+
+    return list(map(text_of, rows)), notes
+
+
+def _neuracle_file(recording: Path) -> Path | None:
+    """Find the `evt.bdf` that holds the events of Neuracle's `data.bdf`, if there is one."""
+    prefix, ending, rest = recording.name.casefold().rpartition("data.bdf")
+    return _file_beside(recording, f"{prefix}evt.bdf") if ending and not rest else None
 
 
 def _tusz_file(recording: Path) -> Path | None:
@@ -233,10 +317,10 @@ def _tusz_file(recording: Path) -> Path | None:
     return None
 
 
-def _read_tse(path: Path) -> SidecarEvents:
+def _read_tse(path: Path, decoder: Decoder | None) -> SidecarEvents:
     """Read TUSZ's format before version 2: a start, stop, label and confidence on each line."""
     markers = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
+    for number, line in enumerate(read_text(path, decoder).splitlines(), 1):
         if not line.strip() or line.lstrip().startswith(("version", "#")):
             continue
         event = _TSE_LINE.match(line)
@@ -259,9 +343,11 @@ def summaries(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*-summary.txt") if not path.name.startswith("."))
 
 
-def _summary_seizures(summary: Path, file_name: str) -> list[Marker] | None:
+def _summary_seizures(
+    summary: Path, file_name: str, decoder: Decoder | None
+) -> list[Marker] | None:
     """Read one file's seizures from a CHB-MIT summary; None if the summary does not list it."""
-    _, *parts = _SUMMARY_FILE.split(read_text(summary))
+    _, *parts = _SUMMARY_FILE.split(read_text(summary, decoder))
     entries = {name.casefold(): text for name, text in zip(parts[::2], parts[1::2], strict=True)}
     entry = entries.get(file_name.casefold())
     if entry is None:
@@ -291,14 +377,15 @@ def with_channel_table(
     types. A table that cannot be read only adds a note.
     """
     file_kinds = list(kinds or [""] * len(labels))
+    decoder = Decoder(encoding)
     try:
         path = find_sidecar(recording, "channels")
-        stated = _read_channel_kinds(path) if path else {}
+        stated = _read_channel_kinds(path, decoder) if path else {}
     except EegmonError as error:
         return file_kinds, [f"The table of channels is not used. {error}"]
     by_name = {_channel_key(name): kind for name, kind in stated.items()}
     names = [_channel_key(label) for label in labels]
-    notes = []
+    notes = list(decoder.notes)
     absent = [name for name in stated if _channel_key(name) not in names]
     if path and absent:
         notes.append(
@@ -308,10 +395,10 @@ def with_channel_table(
     return [by_name.get(name) or kind for name, kind in zip(names, file_kinds, strict=True)], notes
 
 
-def _read_channel_kinds(path: Path) -> dict[str, str]:
+def _read_channel_kinds(path: Path, decoder: Decoder) -> dict[str, str]:
     """Read each channel's kind from `channels.tsv`, by name. It is empty where no type is given."""
     kinds: dict[str, str] = {}
-    for row in read_table(path, {"name": ("name",)}).rows:
+    for row in read_table(path, {"name": ("name",)}, decoder=decoder).rows:
         stated = row.cells.get("type", "").casefold().rstrip(".")
         kind = _BIDS_KINDS.get(stated, ChannelKind.OTHER) if stated else ""
         is_bad = row.cells.get("status", "").casefold().startswith("bad")

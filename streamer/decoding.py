@@ -15,7 +15,7 @@ class Decoder:
     """
 
     def __init__(self, encoding: str | None = None) -> None:
-        self._given = encoding
+        self.encoding = encoding
         self._assumed: dict[str, None] = {}
 
     def decode(self, raw: bytes, subject: str = _RECORDING) -> str:
@@ -25,8 +25,8 @@ class Decoder:
     def codec(self, raw: bytes, subject: str = _RECORDING) -> str:
         """The name of the codec for these bytes, which must not end inside a character."""
         # UTF-16 without a byte-order mark is also valid as UTF-8.
-        if self._given and self._given.casefold().startswith("utf") and b"\0" in raw:
-            return self._given
+        if self.encoding and self.encoding.casefold().startswith("utf") and b"\0" in raw:
+            return self.encoding
         # With no chunk to sample, a codec is judged only by whether all the bytes are valid in
         # it. Statistics on a few letters would take the UTF-8 of "5 €" for Windows-1252.
         found = from_bytes(
@@ -38,9 +38,9 @@ class Decoder:
         ).best()
         if found and found.encoding in _UNICODE:
             return found.encoding
-        if not self._given:
+        if not self.encoding:
             self._assumed[subject] = None
-        return self._given or _WESTERN
+        return self.encoding or _WESTERN
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from replay.formats.guards import check_limit, reading_with
 from replay.formats.source import SourceFile
 from replay.formats.timing import DISCONNECTION, unbroken_runs
 from replay.recording import Recording, Samples, microvolt_gains
-from replay.text import CodePage, undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.values import Marker, Origin, StreamDescription
 
@@ -36,10 +36,10 @@ class AntRecording(Recording):
             check_limit(str(path), "annotations", file.get_trigger_count(), guards.MAX_ANNOTATIONS)
             names, units, *_ = read_info(file, encoding="latin-1")
             markers = list(_markers(file, rate_hz))
-        labels = [undecoded(name.encode("latin-1")) for name in names]
-        page = CodePage.of(labels, source.encoding)
-        channels, notes = source.describe(list(map(page.decode, labels)), units)
-        notes = (*page.notes, *notes)
+        decoder = Decoder(source.encoding)
+        labels = [decoder.decode(name.encode("latin-1")) for name in names]
+        channels, notes = source.describe(labels, units)
+        notes = (*decoder.notes, *notes)
         description = StreamDescription(source.name, rate_hz, channels, Origin.FILE, notes)
         super().__init__(description, unbroken_runs(markers, count, description), markers)
 

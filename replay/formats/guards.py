@@ -3,9 +3,9 @@
 The limits are checked before memory is spent.
 """
 
-import codecs
 import io
 import re
+import struct
 import sys
 import threading
 import warnings
@@ -26,8 +26,16 @@ MAX_GAPS = 100_000
 MAX_DURATION_S = 366 * 86_400
 MAX_XDF_BYTES = 4 * 2**30
 MAX_XDF_CHUNK_BYTES = 64 * 2**20
-MAX_HEADER_BYTES = 64 * 2**20
 _CAUSE_LENGTH = 200
+# These come from a reader that met bytes it did not expect, and their text means nothing to a user.
+_INTERNAL_ERRORS = (
+    AssertionError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    NameError,
+    struct.error,
+)
 # Warnings and output belong to the whole process, so only one thread at a time may swap them.
 _SILENCING = threading.RLock()
 # The line by which an error of mne asks for a missing package.
@@ -41,13 +49,6 @@ def check_limit(name: str, what: str, amount: float, limit: float) -> None:
             f"{name} has {amount:,.0f} {what}, over the limit of {limit:,}; "
             "if it is not damaged, export a smaller part of it."
         )
-
-
-def read_small(path: Path) -> bytes:
-    """Read a header or marker file whole, up to a size limit, without a byte-order mark."""
-    with reading_with("eegmon", path), path.open("rb") as file:
-        check_limit(str(path), "bytes", path.stat().st_size, MAX_HEADER_BYTES)
-        return file.read().removeprefix(codecs.BOM_UTF8)
 
 
 def require(package: str, source: Path) -> None:
@@ -120,7 +121,11 @@ def reading_with(library: str, source: Path | str) -> Iterator[None]:
 
 def _unreadable(library: str, source: Path | str, error: Exception) -> EegmonError:
     cause = str(error).strip().partition("\n")[0][:_CAUSE_LENGTH].rstrip(".:")
+    if not cause or isinstance(error, _INTERNAL_ERRORS):
+        cause = (
+            f"it is damaged or cut short, or is a form of its format that {library} does not know"
+        )
     return EegmonError(
-        f"{source} cannot be read by {library} ({cause or type(error).__name__}); "
-        "export it again, as EDF if you can."
+        f"{source} cannot be read by {library}: {cause}. "
+        "Check that it was copied whole, or export it again, as EDF if you can."
     )

@@ -1,9 +1,8 @@
 """Reads recordings through mne, with the repairs that some vendors' formats need first."""
 
+import io
 import logging
-import os
 import re
-import struct
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,16 +12,19 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from scipy.io import loadmat
 
 from replay.finding import find_part, renamed_notes
 from replay.formats import guards
 from replay.formats.detection import Format, with_ending
-from replay.formats.guards import MissingPackage, check_limit, read_small, reading_with, require
+from replay.formats.guards import MissingPackage, check_limit, reading_with, require
+from replay.formats.neuroscan import NeuroscanRecording
 from replay.formats.source import SourceFile
 from replay.formats.timing import unbroken_runs
 from replay.recording import Recording, Samples, microvolt_gains
-from replay.text import CodePage, undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
+from streamer.files import read_whole
 from streamer.times import DAY_S, seconds_of_day
 from streamer.units import microvolts_per
 from streamer.values import ChannelKind, Marker, Origin, StreamDescription, is_bad_span
@@ -41,19 +43,18 @@ _HDF5_MAT = b"MATLAB 7.3"
 
 _BRAINVISION_ENDINGS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
 
-# The sizes of the parts of Neuroscan's header, and the offsets of its fields.
-_SETUP_BYTES, _ELECTRODE_BYTES = 900, 75
-_CHANNELS_AT, _SAMPLES_AT, _EVENTS_AT = 370, 864, 886
-_PROBE_BYTES = 2**20
-# The position of the events overflows in a larger file, so only the count can be used.
-_LARGEST_WITH_EVENTS = 2e9
+# mne's reader of NEDF fails unless it starts at a multiple of this many samples.
+_NEDF_BLOCK = 5
 
 
 def read_with_mne(source: SourceFile, kind: Format | None) -> Recording:
     """Open a file with mne. One of no known `kind` is still tried, as mne learns new formats."""
+    if kind is Format.NEUROSCAN:
+        return NeuroscanRecording(source)
     try:
         with reading_with("mne", source.path):
             raw, notes = _read_raw(source, kind)
+            types = _eeglab_types(source.path) if kind is Format.EEGLAB else []
     except EegmonError as error:
         if kind or isinstance(error, MissingPackage):
             raise
@@ -62,10 +63,10 @@ def read_with_mne(source: SourceFile, kind: Format | None) -> Recording:
             "give EDF, BDF, XDF, BrainVision, FIF, EEGLAB or another that mne reads."
         ) from error
     usual_unit = "V" if kind is Format.FIF else "uV"
-    recording = MneRecording(raw, source, usual_unit, has_types=kind in _WITH_TYPES)
+    recording = MneRecording(raw, source, usual_unit, has_types=kind in _WITH_TYPES, types=types)
     recording.add_notes(notes)
-    # mne takes these formats' local time for that of this computer's zone.
-    in_local_zone = kind is Format.NEUROSCAN or (kind is Format.EGI and source.path.is_file())
+    # mne takes this format's local time for that of this computer's zone.
+    in_local_zone = kind is Format.EGI and source.path.is_file()
     recording.set_start_time(_start_time_s(raw, in_local_zone=in_local_zone))
     return recording
 
@@ -102,11 +103,18 @@ class MneRecording(Recording):
     """A recording that reads its samples from an `mne.io.Raw`.
 
     `usual_unit` is the unit of the stored voltages where the format does not say. `has_types` says
-    whether the format stores channel types, so that mne's can be trusted.
+    whether the format stores channel types, so that mne's can be trusted. `types` are the file's
+    own words for them, which count where mne calls a channel EEG.
     """
 
     def __init__(
-        self, raw: mne.io.BaseRaw, given: SourceFile, usual_unit: str, *, has_types: bool
+        self,
+        raw: mne.io.BaseRaw,
+        given: SourceFile,
+        usual_unit: str,
+        *,
+        has_types: bool,
+        types: Sequence[str] = (),
     ) -> None:
         source = str(given.path)
         self._raw, self._source = raw, source
@@ -118,6 +126,9 @@ class MneRecording(Recording):
         check_limit(source, "seconds", raw.n_times / rate_hz, guards.MAX_DURATION_S)
         check_limit(source, "annotations", len(raw.annotations), guards.MAX_ANNOTATIONS)
         units, kinds = _units_and_kinds(raw, usual_unit, has_types)
+        for row, stated in enumerate(types):
+            if kinds[row] == ChannelKind.EEG:
+                kinds[row] = stated
         channels, notes = given.describe(raw.ch_names, units, kinds)
         # mne has already turned each stored voltage into volts.
         to_stored = [[1e6 / (microvolts_per(stored) or 1e6)] for stored in units]
@@ -129,7 +140,8 @@ class MneRecording(Recording):
 
     def stored(self, first: int, stop: int) -> Samples:
         with reading_with("mne", self._source):
-            values = self._raw.get_data(start=first, stop=stop, verbose="error")
+            early = first % _NEDF_BLOCK
+            values = self._raw.get_data(start=first - early, stop=stop, verbose="error")[:, early:]
             return np.asarray(values.real * self._gains, np.float32)
 
 
@@ -190,8 +202,8 @@ def _read_raw(source: SourceFile, kind: Format | None) -> tuple[mne.io.BaseRaw, 
     """
     if kind is Format.BRAINVISION:
         return read_brainvision(source)
-    if kind is Format.NEUROSCAN:
-        return read_neuroscan(source)
+    if source.path.suffix.casefold() == ".gdf":
+        return _read_gdf(source.path), []
     readers: dict[Format | None, Callable[[Path], mne.io.BaseRaw]] = {
         Format.CURRY: _read_curry,
         Format.EEGLAB: _read_eeglab,
@@ -204,7 +216,7 @@ def _read_raw(source: SourceFile, kind: Format | None) -> tuple[mne.io.BaseRaw, 
 def _read_curry(path: Path) -> mne.io.BaseRaw:
     headers = (with_ending(path, ending) for ending in (".dap", ".cdt.dpa", ".cdt.dpo"))
     for header in filter(None, headers):
-        if re.search(rb"(?i)Data_?Samp_?Order\s*=\s*CHAN", read_small(header)):
+        if re.search(rb"(?i)Data_?Samp_?Order\s*=\s*CHAN", read_whole(header)):
             raise EegmonError(
                 f"{path} is stored one channel after another, which mne would misread; "
                 "export it from Curry as raw float or EDF."
@@ -218,11 +230,44 @@ def _read_curry(path: Path) -> mne.io.BaseRaw:
         logging.root.removeHandler(silence)
 
 
-def _read_eeglab(path: Path) -> mne.io.BaseRaw:
+def _read_gdf(path: Path) -> mne.io.BaseRaw:
+    """Open a GDF file. mne fails on one of version 1 that ends without a table of events."""
+    try:
+        return mne.io.read_raw_gdf(path, verbose="error")
+    except IndexError:
+        with_no_events = io.BytesIO(path.read_bytes() + b"\0")
+        return mne.io.read_raw_gdf(with_no_events, preload=True, verbose="error")
+
+
+def _is_hdf5(path: Path) -> bool:
     with path.open("rb") as file:
-        if file.read(len(_HDF5_MAT)) == _HDF5_MAT:
-            require("pymatreader", path)
+        return file.read(len(_HDF5_MAT)) == _HDF5_MAT
+
+
+def _read_eeglab(path: Path) -> mne.io.BaseRaw:
+    if _is_hdf5(path):
+        require("pymatreader", path)
     return mne.io.read_raw_eeglab(path)
+
+
+def _eeglab_types(path: Path) -> list[str]:
+    """Read EEGLAB's `chanlocs.type`. mne takes every type that it does not know for EEG."""
+    names = ["EEG", "chanlocs"]
+    if _is_hdf5(path):
+        from pymatreader import read_mat
+
+        content = read_mat(path, variable_names=names)
+    else:
+        content = loadmat(path, variable_names=names, simplify_cells=True)
+    channels = content.get("EEG", content).get("chanlocs", [])
+    # pymatreader gives a list for each field, and scipy the fields of each channel.
+    if isinstance(channels, dict):
+        types = channels.get("type", [])
+    else:
+        types = [channel.get("type") for channel in channels]
+    return [
+        t if isinstance(t, str) else "" for t in (types if isinstance(types, list) else [types])
+    ]
 
 
 def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
@@ -232,7 +277,8 @@ def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
     """
     path = source.path
     notes: list[str] = []
-    header = _read_lines(path)
+    decoder = Decoder(source.encoding)
+    header = _read_lines(path, decoder)
     # mne sets memory aside for as many channels as the header claims.
     for claim in re.findall(r"(?i)NumberOfChannels\s*[=:]\s*(\d+)", "\n".join(header)):
         check_limit(str(path), "signals", float(claim), guards.MAX_SIGNALS)
@@ -241,11 +287,9 @@ def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
     )
     markers: list[str] = []
     if marker_file and marker_file.is_file():
-        markers = _read_lines(marker_file)
+        markers = _read_lines(marker_file, decoder)
     elif marker_file:
         notes.append(f"{marker_file.name} is missing, so there are no markers.")
-    shown = [line for line in (*header, *markers) if re.match(r"(Ch|Mk)\d+=", line)]
-    page = CodePage.of(shown, source.encoding)
 
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy").with_suffix(path.suffix.casefold())
@@ -254,13 +298,13 @@ def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
             "datafile": str(samples.absolute()) if samples else "",
             "markerfile": "copy.vmrk",
         }
-        _write_brainvision_copy(copy, header, values, page)
-        _write_brainvision_copy(copy.with_suffix(".vmrk"), markers, values, page)
-        return mne.io.read_raw_brainvision(copy, verbose="error"), [*notes, *page.notes]
+        _write_brainvision_copy(copy, header, values)
+        _write_brainvision_copy(copy.with_suffix(".vmrk"), markers, values)
+        return mne.io.read_raw_brainvision(copy, verbose="error"), [*notes, *decoder.notes]
 
 
-def _read_lines(path: Path) -> list[str]:
-    return [undecoded(line) for line in read_small(path).splitlines()]
+def _read_lines(path: Path, decoder: Decoder) -> list[str]:
+    return [decoder.decode(line) for line in read_whole(path).splitlines()]
 
 
 def _brainvision_part(
@@ -274,7 +318,6 @@ def _brainvision_part(
     stated = next(values, "").replace("$b", source.path.stem)
     if not stated:
         return None
-    stated = CodePage.of([stated], source.encoding).decode(stated)
     found = find_part(source.path, stated, _BRAINVISION_ENDINGS[key])
     if found:
         notes += renamed_notes(found, stated)
@@ -286,54 +329,10 @@ def _key_and_value(line: str) -> tuple[str, str]:
     return name.strip().casefold(), value.strip()
 
 
-def _write_brainvision_copy(
-    path: Path, lines: list[str], values: dict[str, str], page: CodePage
-) -> None:
+def _write_brainvision_copy(path: Path, lines: list[str], values: dict[str, str]) -> None:
     """Write a BrainVision text file in UTF-8, with these `values` in place of its own."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         for line in lines:
             name, _ = _key_and_value(line)
             text = f"{line.partition('=')[0]}={values[name]}" if name in values else line
-            print(page.decode(text), file=file)
-
-
-def read_neuroscan(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
-    """Open a Neuroscan CNT file, whose header may lack the count that tells 16 bits from 32."""
-    path = source.path
-    with path.open("rb") as file:
-        setup = file.read(_SETUP_BYTES).ljust(_SETUP_BYTES, b"\0")
-        size = file.seek(0, os.SEEK_END)
-    (channels,) = struct.unpack_from("<H", setup, _CHANNELS_AT)
-    (count,) = struct.unpack_from("<i", setup, _SAMPLES_AT)
-    (events_at,) = struct.unpack_from("<i", setup, _EVENTS_AT)
-    first = _SETUP_BYTES + channels * _ELECTRODE_BYTES
-    is_large = size >= _LARGEST_WITH_EVENTS
-    if not channels or not (is_large or first < events_at < size):
-        raise EegmonError(
-            f"{path} is neither Neuroscan's nor ANT Neuro's CNT, or is cut short; "
-            "check that it was copied whole."
-        )
-    check_limit(str(path), "signals", channels, guards.MAX_SIGNALS)
-    if is_large or (events_at - first) / channels in (2 * count, 4 * count):
-        return mne.io.read_raw_cnt(path, verbose="error"), []
-    bits = _neuroscan_sample_bits(path, channels, first, events_at)
-    raw = mne.io.read_raw_cnt(
-        path, data_format=f"int{bits}", recompute_n_samples=True, verbose="error"
-    )
-    return raw, [f"The header has no true sample count; the samples look like {bits}-bit ones."]
-
-
-def _neuroscan_sample_bits(path: Path, channels: int, first: int, stop: int) -> int:
-    """Infer whether a Neuroscan file's samples have 16 or 32 bits.
-
-    Read as 32 bits, pairs of 16-bit samples leap by multiples of 65,536. True EEG does not.
-    """
-    frame = 4 * channels
-    frames, spare = divmod(stop - first, frame)
-    if spare:
-        return 16
-    count = min(frames, _PROBE_BYTES // frame)
-    probe_at = first + (frames - count) // 2 * frame
-    values = np.fromfile(path, "<i4", count * channels, offset=probe_at).reshape(count, channels)
-    steps = np.abs(np.diff(values.astype(np.int64), axis=0))
-    return 32 if steps.any() and np.median(steps[steps > 0]) < 2**15 else 16
+            print(text, file=file)

@@ -14,12 +14,13 @@ import numpy as np
 
 from replay.finding import find_part, renamed_notes
 from replay.formats import guards
-from replay.formats.guards import check_limit, read_small, reading_with
+from replay.formats.guards import check_limit, reading_with
 from replay.formats.source import SourceFile
 from replay.formats.timing import runs_between
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
-from replay.text import CodePage, undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
+from streamer.files import read_whole
 from streamer.times import DAY_S
 from streamer.values import Marker, Origin, StreamDescription
 
@@ -32,7 +33,8 @@ class PersystRecording(Recording):
 
     def __init__(self, source: SourceFile) -> None:
         path = source.path
-        sections = _sections(path)
+        decoder = Decoder(source.encoding)
+        sections = _sections(path, decoder)
         info = {key.casefold(): value for key, value in _entries(sections["fileinfo"])}
         try:
             rate_hz, to_uv = _number(info["samplingrate"]), _number(info["calibration"])
@@ -51,11 +53,10 @@ class PersystRecording(Recording):
         check_limit(str(path), "samples a second", rate_hz, guards.MAX_RATE_HZ)
         check_limit(str(path), "annotations", len(sections["comments"]), guards.MAX_ANNOTATIONS)
 
-        page = CodePage.of([*names.values(), *sections["comments"]], source.encoding)
-        labels = [page.decode(names.get(place, "")) for place in range(1, count + 1)]
+        labels = [names.get(place, "") for place in range(1, count + 1)]
         channels, notes = source.describe(labels, ["uV"] * count)
         self._gains = to_uv * microvolt_gains(channels)
-        stated = page.decode(info.get("file", ""))
+        stated = info.get("file", "")
         self._samples = _samples_file(path, stated)
         length = (self._samples.stat().st_size - self._header_bytes) // (
             count * self._type.itemsize
@@ -71,12 +72,12 @@ class PersystRecording(Recording):
         check_limit(str(path), "gaps", len(breaks) - 1, guards.MAX_GAPS)
         runs = runs_between(breaks, length, description)
         check_limit(str(path), "seconds", runs[-1].end_s, guards.MAX_DURATION_S)
-        markers = page.markers(_comments(sections["comments"], runs))
+        markers = list(_comments(sections["comments"], runs))
         super().__init__(description, runs, markers)
         damaged = len(sections["comments"]) - len(markers)
         if damaged:
             self.add_notes([f"{damaged} damaged annotations are left out."])
-        self.add_notes([*renamed_notes(self._samples, stated), *page.notes])
+        self.add_notes([*renamed_notes(self._samples, stated), *decoder.notes])
 
     def stored(self, first: int, stop: int) -> Samples:
         count = len(self._gains)
@@ -93,11 +94,11 @@ def _unreadable(path: Path) -> EegmonError:
     )
 
 
-def _sections(path: Path) -> dict[str, list[str]]:
+def _sections(path: Path, decoder: Decoder) -> dict[str, list[str]]:
     """Read the lines of a layout file, by the lower-case name of their section."""
     sections: dict[str, list[str]] = defaultdict(list)
     name = ""
-    for line in map(undecoded, map(bytes.strip, read_small(path).splitlines())):
+    for line in (decoder.decode(raw.strip()) for raw in read_whole(path).splitlines() if raw):
         if line.startswith("[") and line.endswith("]"):
             name = line[1:-1].casefold()
         elif line:

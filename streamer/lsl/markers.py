@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from streamer.decoding import Decoder
 from streamer.lsl.clock import StreamClock
 from streamer.lsl.description import MAX_CHANNELS, channel_labels, is_marker_content
 from streamer.lsl.discovery import StreamSummary
@@ -100,10 +101,7 @@ def _duration_s(value: Any) -> float:
 def _as_text(value: Any) -> str:
     if not isinstance(value, bytes):
         return f"{value:.10g}" if isinstance(value, float) else str(value)
-    try:
-        return value.decode("utf-8")
-    except UnicodeDecodeError:
-        return value.decode("latin-1")
+    return Decoder().decode(value)
 
 
 class _PendingMarker(NamedTuple):

@@ -1,9 +1,12 @@
 import pytest
 
+from replay.open import open_recording
 from replay.sidecar_files import find_events, with_channel_table, with_events
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError
 from streamer.values import Marker
+from tests.replay.formats.edf_files import write_edf
+from tests.support import noise
 
 RECORDING = "sub-01/ses-1/eeg/sub-01_ses-1_task-rest_run-2_eeg.edf"
 
@@ -35,6 +38,74 @@ def write(folder, name, text):
 def test_an_event_beside_a_recording_has_its_text_and_duration(tmp_path, name, text, label):
     write(tmp_path, name, text)
     assert find_events(tmp_path / "a.edf").markers == (Marker(1.25, label, 2.0),)
+
+
+def events_of(folder, columns, cells, annotations=()):
+    """The texts and the notes of a table that has these cells after its times."""
+    rows = "".join(f"\n{at}\t0\t{row}" for at, row in enumerate(cells, 1))
+    write(folder, "a_events.tsv", f"onset\tduration\t{columns}{rows}")
+    markers, notes = with_events(folder / "a.edf", annotations)
+    return [marker.text for marker in markers], " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("cells", "texts"),
+    [
+        (["STATUS\tcue", "STATUS\ttarget"], ["STATUS/cue", "STATUS/target"]),
+        (["STATUS\t7.0", "STATUS\tn/a"], ["STATUS/7", "STATUS"]),
+        (["face\t5", "face\t6", "house\t9", "house\t9"], ["face/5", "face/6", "house", "house"]),
+        *(([f"{t}\t1", f"{t}\t2"], [t, t]) for t in ("seizure", "sz_foc_ia", "end", "no seizure")),
+        (["bckg\t1", "bckg\t2"], []),
+    ],
+)
+def test_a_value_is_added_to_a_type_that_does_not_tell_the_events_apart(tmp_path, cells, texts):
+    assert events_of(tmp_path, "trial_type\tvalue", cells) == (texts, "")
+
+
+def test_an_annotation_is_not_repeated_by_its_row_with_a_value(tmp_path):
+    texts, _ = events_of(tmp_path, "trial_type\tvalue", ["face\t5", "face\t6"], [Marker(1, "face")])
+    assert texts == ["face/5", "face/6"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "text", "named"),
+    [
+        ("seizure_info", "tcsz", "tcsz", "column seizure_info"),
+        ("sample\tchannels\tday\tkind", "250\tFp1\t2020-01-01\tspike", "spike", "column kind"),
+        ("kind\tscorer", "spike\tAnn", "event", "kind, scorer to trial_type"),
+        ("code", "7", "event", "code to trial_type"),
+    ],
+)
+def test_a_tables_own_column_names_its_events_unless_in_doubt(
+    tmp_path, columns, cells, text, named
+):
+    texts, note = events_of(tmp_path, columns, [cells])
+    assert texts == [text]
+    assert named in note
+
+
+@pytest.mark.parametrize(
+    ("onsets", "note"), [("0 10", ""), ("2 9000", "1 of 2"), ("-3 17", "2 of 2")]
+)
+def test_events_outside_the_recording_get_a_note(tmp_path, onsets, note):
+    write(tmp_path, "a_events.tsv", "\n".join(["onset", *onsets.split()]))
+    notes = open_recording(write_edf(tmp_path / "a.edf", noise(2, 10))).description.notes
+    assert [note in each and "Outside the recording" in each for each in notes] == [True] * bool(
+        note
+    )
+
+
+def test_the_given_encoding_holds_for_the_tables_beside_a_recording(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise(2, 10))
+    path.write_bytes(path.read_bytes().replace(b"Fp2", "Глз".encode("cp1251"), 1))
+    (tmp_path / "a_events.tsv").write_text("onset,label\n1," + "Приступ", "cp1251")
+    (tmp_path / "a_channels.tsv").write_text("name,type\n" + "Глз" + ",EOG", "cp1251")
+    recording = open_recording(path, encoding="cp1251")
+    assert recording.markers == (Marker(1, "Приступ"),)
+    assert recording.description.channels[1].kind == "eog"
+    assert not any("--encoding" in note for note in recording.description.notes)
+    assumed = [n.split()[0] for n in open_recording(path).description.notes if "--encoding" in n]
+    assert sorted(assumed) == ["The", "a_channels.tsv", "a_events.tsv"]
 
 
 def test_a_column_that_a_spreadsheet_gave_decimal_commas_has_points_for_thousands(tmp_path):

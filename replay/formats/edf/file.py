@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from replay.formats import guards
 from replay.formats.edf.header import EdfHeader, read_header
 from replay.formats.guards import check_limit
-from replay.text import CodePage, undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.values import Marker
 from streamer.wording import count_of
@@ -38,8 +38,9 @@ class EdfFile:
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path.absolute()
+        decoder = Decoder(encoding)
         with self._open() as file:
-            self.header = read_header(file, str(path))
+            self.header = read_header(file, str(path), decoder)
             data_bytes = file.seek(0, os.SEEK_END) - self.header.size
             self.records, spare_bytes = divmod(data_bytes, self.header.record_bytes)
             if self.records == 0:
@@ -47,13 +48,8 @@ class EdfFile:
                     f"{path} has a header but no data records; "
                     "the recording never began or the copy was cut short, so export it again."
                 )
-            self.times = _read_annotations(file, self.header, self.records, str(path))
-        signals, markers = self.header.signals, self.times.markers
-        page = CodePage.of([*(s.label for s in signals), *(m.text for m in markers)], encoding)
-        signals = tuple(replace(signal, label=page.decode(signal.label)) for signal in signals)
-        self.header = replace(self.header, signals=signals)
-        self.times.markers = page.markers(markers)
-        self.notes = (*self._notes(spare_bytes), *page.notes)
+            self.times = _read_annotations(file, self.header, self.records, str(path), decoder)
+        self.notes = (*self._notes(spare_bytes), *decoder.notes)
 
     def digital(self, signals: Sequence[int], first: int, stop: int) -> NDArray[np.int32]:
         """Read digital samples `first` to `stop` of signals that share a rate: (signal, sample)."""
@@ -150,11 +146,10 @@ class RecordTimes:
     """Whether a supposedly continuous file's record times were too irregular to use."""
 
 
-def _read_annotations(file: BinaryIO, header: EdfHeader, records: int, name: str) -> RecordTimes:
-    """Read an EDF+ file's time-stamped annotation lists (TALs), skipping the samples.
-
-    Texts that are not UTF-8 are left `undecoded`.
-    """
+def _read_annotations(
+    file: BinaryIO, header: EdfHeader, records: int, name: str, decoder: Decoder
+) -> RecordTimes:
+    """Read an EDF+ file's time-stamped annotation lists (TALs), skipping the samples."""
     times = RecordTimes()
     origin_s = 0.0
     text_bytes = expected = 0
@@ -175,7 +170,8 @@ def _read_annotations(file: BinaryIO, header: EdfHeader, records: int, name: str
         for onset_s, duration_s, text in _annotations(raw, timing, keeps_time):
             text_bytes += len(text)
             check_limit(name, "or more bytes of notes", text_bytes, guards.MAX_ANNOTATION_BYTES)
-            times.markers.append(Marker(round(onset_s - origin_s, 9), undecoded(text), duration_s))
+            at_s = round(onset_s - origin_s, 9)
+            times.markers.append(Marker(at_s, decoder.decode(text), duration_s))
             check_limit(name, "or more annotations", len(times.markers), guards.MAX_ANNOTATIONS)
     if records > expected:
         times.blank.append(range(expected, records))

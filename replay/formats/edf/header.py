@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from replay.formats import guards
 from replay.formats.guards import check_limit
-from replay.text import undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.times import parse_time_of_day
 
@@ -44,6 +44,8 @@ SIGNAL_FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
+# The standard asks for ASCII, which is all that is used of the other fields.
+_SHOWN_FIELDS = ("label", "unit")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,6 @@ class SignalHeader:
     """The header fields of one signal. `physical` and `digital` are its (minimum, maximum)."""
 
     label: str
-    """The signal's label, left `undecoded` where it is not UTF-8."""
     transducer: str
     unit: str
     physical: tuple[float, float]
@@ -122,22 +123,22 @@ def is_edf(block: bytes) -> bool:
         return True
     if len(block) < BLOCK_BYTES:
         return False
-    (fields,) = _split(block, FILE_FIELDS, 1, "")
+    (fields,) = _split(block, FILE_FIELDS, 1, "", Decoder())
     return _number(fields["header size"]) == BLOCK_BYTES * (1 + _number(fields["signal count"]))
 
 
-def read_header(file: BinaryIO, name: str) -> EdfHeader:
+def read_header(file: BinaryIO, name: str, decoder: Decoder) -> EdfHeader:
     """Read and check the header of an open file. `name` is the file's name in errors."""
     block = file.read(BLOCK_BYTES)
     if not is_edf(block):
         cause = "is not an EDF or BDF file" if block else "is empty"
         raise EegmonError(f"{name} {cause}; check that it was exported and copied whole.")
-    (fields,) = _split(block, FILE_FIELDS, 1, name)
+    (fields,) = _split(block, FILE_FIELDS, 1, name, decoder)
     count = _whole_number(fields, "signal count", name)
     if count == 0:
         raise damaged(name, "its header lists no signals")
     check_limit(name, "signals", count, guards.MAX_SIGNALS)
-    rows = _split(file.read(BLOCK_BYTES * count), SIGNAL_FIELDS, count, name)
+    rows = _split(file.read(BLOCK_BYTES * count), SIGNAL_FIELDS, count, name, decoder)
     declared = _number(fields["record count"])
     header = EdfHeader(
         sample_bytes=3 if block.startswith(BDF_VERSION) else 2,
@@ -172,7 +173,9 @@ def _check_sizes(header: EdfHeader, name: str) -> None:
     check_limit(name, "samples a second", max(lengths) / header.record_s, guards.MAX_RATE_HZ)
 
 
-def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[dict[str, str]]:
+def _split(
+    block: bytes, widths: dict[str, int], count: int, name: str, decoder: Decoder
+) -> list[dict[str, str]]:
     """Split header bytes into the named fields of `count` rows.
 
     Each field is stored for all rows before the next field.
@@ -184,20 +187,10 @@ def _split(block: bytes, widths: dict[str, int], count: int, name: str) -> list[
     for field, width in widths.items():
         for row in rows:
             raw = block[position : position + width].partition(b"\0")[0]
-            row[field] = (undecoded(raw) if field == "label" else _decode(raw)).strip()
+            text = decoder.decode(raw) if field in _SHOWN_FIELDS else raw.decode("ascii", "replace")
+            row[field] = text.strip()
             position += width
     return rows
-
-
-def _decode(raw: bytes) -> str:
-    """Decode a header field as UTF-8, or else as Latin-1.
-
-    The standard says ASCII, but writers also use UTF-8 and, for the micro sign, Latin-1.
-    """
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
 
 
 def _signal(row: dict[str, str], name: str) -> SignalHeader:

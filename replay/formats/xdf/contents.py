@@ -16,6 +16,7 @@ import numpy as np
 from replay.formats import guards
 from replay.formats.guards import check_limit
 from replay.formats.source import SourceFile
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.lsl.description import is_marker_content, is_other_content
 from streamer.lsl.discovery import StreamSummary
@@ -115,7 +116,7 @@ class XdfContents:
         return np.repeat(before[streams == stream], counts[streams == stream])
 
 
-def copy_intact_chunks(path: Path, target: IO[bytes]) -> XdfContents:
+def copy_intact_chunks(path: Path, target: IO[bytes], decoder: Decoder) -> XdfContents:
     """Copy an XDF file's chunks up to the first damaged one, and list the streams in them.
 
     A chunk is damaged if it is cut short or contradicts itself. pyxdf trusts the sizes in a file
@@ -130,7 +131,7 @@ def copy_intact_chunks(path: Path, target: IO[bytes]) -> XdfContents:
         target.write(MAGIC)
         try:
             for stored in _chunks(file):
-                chunk = _register_chunk(stored, contents, str(path))
+                chunk = _register_chunk(stored, contents, str(path), decoder)
                 target.write(b"\x08" + len(chunk).to_bytes(8, "little") + chunk)
                 check_limit(str(path), "or more bytes", target.tell(), guards.MAX_XDF_BYTES)
         except (EOFError, ValueError, ElementTree.ParseError):
@@ -165,11 +166,11 @@ def _parse_count(raw: bytes) -> int:
     return int.from_bytes(raw[1 : 1 + raw[0]], "little")
 
 
-def _register_chunk(chunk: bytes, contents: XdfContents, name: str) -> bytes:
+def _register_chunk(chunk: bytes, contents: XdfContents, name: str, decoder: Decoder) -> bytes:
     """Check a chunk, add it to the inventory, and return it as it is to be copied."""
     tag, stream = (int.from_bytes(part, "little") for part in (chunk[:2], chunk[2:6]))
     if tag == _STREAM_HEADER and stream not in contents.headers:
-        header = StreamHeader(ElementTree.fromstring(chunk[6:].decode(errors="replace")))
+        header = StreamHeader(ElementTree.fromstring(decoder.decode(chunk[6:])))
         check_limit(name, "signals in a stream", header.channel_count(), guards.MAX_SIGNALS)
         check_limit(name, "or more streams", len(contents.headers) + 1, guards.MAX_SIGNALS)
         contents.headers[stream], contents.counts[stream] = header, 0

@@ -23,7 +23,7 @@ from replay.formats.xdf.contents import (
     copy_intact_chunks,
 )
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
-from replay.text import CodePage, undecoded
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.lsl.description import read_description, read_scaling
 from streamer.lsl.markers import SAME_CLOCK_S, MarkerDecoder
@@ -149,11 +149,8 @@ class XdfRecording(Recording):
 
         streams = [_in_seconds(stream, loaded.stamps, per_s) for stream in loaded.marker_streams]
         markers, marker_notes = _place_markers(streams, stamps, runs)
-        page = CodePage.of((marker.text for marker in markers), source.encoding)
-        super().__init__(description, runs, page.markers(markers))
-        self.add_notes(
-            [*loaded.notes, *timing_notes, *unit_notes, *scale_notes, *marker_notes, *page.notes]
-        )
+        super().__init__(description, runs, markers)
+        self.add_notes([*loaded.notes, *timing_notes, *unit_notes, *scale_notes, *marker_notes])
 
     def stored(self, first: int, stop: int) -> Samples:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -163,12 +160,13 @@ class XdfRecording(Recording):
 def _load(source: SourceFile) -> _LoadedXdf:
     """Check the file, choose its streams, and decode them with pyxdf."""
     path = source.path
+    decoder = Decoder(source.encoding)
     with (
         reading_with("pyxdf", path),
         tempfile.TemporaryFile() as checked_copy,
         _errors_logged() as errors,
     ):
-        contents = copy_intact_chunks(path, checked_copy)
+        contents = copy_intact_chunks(path, checked_copy, decoder)
         signal, signal_notes = choose_signal(contents, source)
         marker_keys, marker_notes = choose_markers(contents, signal)
         count = sum(contents.counts[key] for key in marker_keys)
@@ -180,10 +178,11 @@ def _load(source: SourceFile) -> _LoadedXdf:
     if errors or not contents.is_whole:
         notes.append("The file is damaged or cut short; only its sound part is read.")
     values, stamps = streams.pop(signal)
+    # The checked copy holds each byte of a text as one character.
     marker_streams = [
         MarkerStream(
             contents.headers[key],
-            [list(map(_original_text, row)) for row in rows]
+            [[decoder.decode(text.encode("latin-1")) for text in row] for row in rows]
             if isinstance(rows, list)
             else rows.tolist(),
             marker_stamps,
@@ -191,7 +190,9 @@ def _load(source: SourceFile) -> _LoadedXdf:
         )
         for key, (rows, marker_stamps) in streams.items()
     ]
-    return _LoadedXdf(contents.headers[signal], values, stamps, marker_streams, notes)
+    return _LoadedXdf(
+        contents.headers[signal], values, stamps, marker_streams, [*notes, *decoder.notes]
+    )
 
 
 def _decode_streams(checked_copy: IO[bytes], keys: list[int]) -> dict[int, tuple[Any, FloatArray]]:
@@ -215,11 +216,6 @@ def _decode_streams(checked_copy: IO[bytes], keys: list[int]) -> dict[int, tuple
             is_lsl = (np.abs(np.array(stream["clock_times"]) - sent[0]) < OTHER_CLOCK_S).any()
             streams[key] = stream["time_series"], stamps if is_lsl else sent
     return streams
-
-
-def _original_text(text: str) -> str:
-    """Recover a marker's text from the checked copy, which holds each byte as one character."""
-    return undecoded(text.encode("latin-1"))
 
 
 def _with_rate(

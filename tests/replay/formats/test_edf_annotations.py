@@ -47,23 +47,32 @@ def test_a_continuous_file_with_sloppy_record_times_has_no_gaps(tmp_path, times_
     assert ("contradict the header" in notes_of(recording)) is is_noted
 
 
+def with_annotation(path, raw):
+    return write_lists(path, [b"+0\x14\x14\0+0.5\x14%b\x14" % raw])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_one_short_western_annotation_is_read_with_a_note_unless_unicode(tmp_path, encoding):
+    recording = open_recording(with_annotation(tmp_path / "x.edf", "não".encode(encoding)))
+    assert recording.markers == (Marker(0.5, "não"),)
+    assert ("--encoding" in notes_of(recording)) is (encoding == "cp1252")
+
+
 @pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("patient’s eyes – closed", "cp1252"),
-        ("Augen geöffnet", "cp1252"),
-        ("yeux fermés, réveil à 3 h", "cp1252"),
-        ("oczy zamknięte, błysk światła", "cp1250"),
-        ("Глаза открыты", "cp1251"),
-        ("開眼", "cp932"),
-        ("てんかん発作、過呼吸開始", "cp932"),
-    ],
+    ("text", "encoding"), [("Глаза открыты", "cp1251"), ("てんかん発作、過呼吸開始", "shift_jis")]
 )
-def test_a_code_page_is_detected_and_named_as_a_guess(tmp_path, text, encoding):
-    lists = [b"+0\x14\x14\0+0.5\x14%b\x14" % text.encode(encoding)]
-    recording = open_recording(write_lists(tmp_path / "x.edf", lists))
-    assert recording.markers == (Marker(0.5, text),)
-    assert f"guessed to be {encoding}" in notes_of(recording)
+def test_another_code_page_is_never_guessed_but_can_be_given(tmp_path, text, encoding):
+    path = with_annotation(tmp_path / "x.edf", text.encode(encoding))
+    assert "--encoding" in notes_of(open_recording(path))
+    assert open_recording(path, encoding=encoding).markers == (Marker(0.5, text),)
+
+
+def test_a_header_in_a_code_page_does_not_spoil_annotations_in_unicode(tmp_path):
+    path = with_annotation(tmp_path / "x.edf", "Crise é".encode())
+    path.write_bytes(path.read_bytes().replace(b"uV ", b"\xb5V ", 1))
+    recording = open_recording(path)
+    assert recording.markers == (Marker(0.5, "Crise é"),)
+    assert recording.description.channels[0].unit == "µV"
 
 
 def test_a_given_code_page_reads_labels_and_annotations_but_leaves_unicode_alone(tmp_path):
@@ -73,7 +82,7 @@ def test_a_given_code_page_reads_labels_and_annotations_but_leaves_unicode_alone
     recording = open_recording(path, encoding="windows-1254")
     assert [marker.text for marker in recording.markers] == ["ışık", "göz"]  # noqa: RUF001
     assert recording.description.channels[0].label == "Başı"  # noqa: RUF001
-    assert "guess" not in notes_of(recording)
+    assert "--encoding" not in notes_of(recording)
 
 
 @pytest.mark.parametrize("name", ["klingon", "base64", ""])

@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 import mne
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from replay.finding import search
 from replay.formats.guards import reading_with
@@ -50,11 +51,29 @@ def write_brainvision(path, named=None, comment="go", encoding="utf-8", samples=
     return path
 
 
-def write_neuroscan(path, bits, count):
+def write_neuroscan(
+    path,
+    bits,
+    count,
+    *,
+    samples=SAMPLES,
+    spare=b"",
+    block=1,
+    stated_block=None,
+    events=((7, 0, 0, 500),),
+):
+    """Write Neuroscan's CNT, with events as (stimulus, key, keypad or verdict, sample)."""
     setup = bytearray(b"Version 3.0".ljust(900, b"\0"))
     step_uv = 0.1 if bits == 16 else 0.002
-    body = np.rint(SAMPLES.T / step_uv).astype(f"<i{bits // 8}").tobytes()
-    for code, at, value in [("<H", 370, 4), ("<H", 376, 250), ("<i", 864, count), ("<i", 894, 1)]:
+    blocks = samples.reshape(4, -1, block).transpose(1, 0, 2)
+    body = np.rint(blocks / step_uv).astype(f"<i{bits // 8}").tobytes() + spare
+    block_bytes = (stated_block or block) * bits // 8
+    for code, at, value in [
+        ("<H", 370, 4),
+        ("<H", 376, 250),
+        ("<i", 864, count),
+        ("<i", 894, block_bytes),
+    ]:
         struct.pack_into(code, setup, at, value)
     struct.pack_into("<i", setup, 886, 1200 + len(body))
     for row, label in enumerate(LABELS):
@@ -63,7 +82,9 @@ def write_neuroscan(path, bits, count):
         struct.pack_into("<f", entry, 59, 204.8)
         struct.pack_into("<f", entry, 71, step_uv)
         setup += entry
-    event = struct.pack("<HBBi", 7, 0, 0, 1200 + 501 * 4 * bits // 8)
+    event = b"".join(
+        struct.pack("<HBBi", *codes, 1200 + (at + 1) * bits // 2) for *codes, at in events
+    )
     path.write_bytes(setup + body + struct.pack("<Bii", 1, len(event), 0) + event)
     return path
 
@@ -134,7 +155,7 @@ def write_eeglab_hdf5(path, *, apart):
         sizes = {"nbchan": 4, "pnts": 2500, "trials": 1, "srate": 250, "xmin": 0, "xmax": 9.996}
         for name, value in {**sizes, "data": f"{path.stem}.fdt" if apart else SAMPLES}.items():
             put(file, name, value)
-        put_structs(file, "chanlocs", {"labels": LABELS})
+        put_structs(file, "chanlocs", {"labels": LABELS, "type": ["EEG", "EEG", "EEG", "VEOG"]})
         put_structs(file, "event", {"type": ["go", "stop"], "latency": [501, 751]})
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
@@ -179,13 +200,13 @@ def test_a_renamed_set_never_gets_the_samples_of_the_one_that_now_has_its_name(t
 
 @pytest.mark.parametrize(
     ("comment", "encoding", "given"),
-    [("Augen geöffnet", "cp1252", None), ("開眼", "cp932", None), ("ğ", "cp1254", "cp1254")],
+    [("Augen geöffnet", "cp1252", None), ("開眼", "cp932", "cp932"), ("ğ", "cp1254", "cp1254")],
 )
 def test_an_ansi_brainvision_set_is_read_in_its_code_page(tmp_path, comment, encoding, given):
     path = write_brainvision(tmp_path / "p01.vhdr", comment=comment, encoding=encoding)
     recording = open_recording(path, encoding=given)
     assert recording.markers == (Marker(2, f"Comment/{comment}"),)
-    assert ("guessed" in " ".join(recording.description.notes)) is (given is None)
+    assert ("--encoding" in " ".join(recording.description.notes)) is (given is None)
 
 
 def test_a_brainvision_set_opens_without_its_markers(tmp_path):
@@ -201,6 +222,119 @@ def test_neuroscans_sample_width_is_found_whatever_its_count(tmp_path, bits, cou
     assert_samples(recording, atol=0.051)
     assert recording.markers == (Marker(2, "7"),)
     assert (f"{bits}-bit" in " ".join(recording.description.notes)) is (count != 2500)
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize(
+    "spare", [bytes(20_001), bytes(100_000), np.random.default_rng(0).bytes(12_000)], ids=len
+)
+def test_neuroscans_count_holds_whatever_bytes_follow_the_samples(tmp_path, bits, spare):
+    recording = open_recording(write_neuroscan(tmp_path / "a.CNT", bits, 2500, spare=spare))
+    assert_samples(recording, atol=0.051)
+    assert f"{len(spare)} bytes after them" in " ".join(recording.description.notes)
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("count", [0, 2500])
+@pytest.mark.parametrize("block", [1, 20])
+def test_neuroscans_blocks_are_read_only_if_they_are_there(tmp_path, bits, count, block):
+    samples = np.cumsum(SAMPLES, axis=1) / 20 * [[1], [6], [1], [3]]
+    path = write_neuroscan(
+        tmp_path / "a.cnt", bits, count, samples=samples, block=block, stated_block=20
+    )
+    recording = open_recording(path)
+    np.testing.assert_allclose(recording.stored(13, 2499), samples[:, 13:2499], atol=0.051)
+    assert ("order of time" in " ".join(recording.description.notes)) is (block == 1)
+
+
+def test_neuroscans_samples_and_events_are_those_that_mne_reads(tmp_path):
+    events = [(7, 0, 0, 100), (0, 3, 0, 200), (0, 0, 2, 300), (0, 0, 0xC0, 500), (0, 0, 0xD0, 750)]
+    path = write_neuroscan(tmp_path / "a.cnt", 16, 2500, block=20, events=events)
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<h", content, 900 + 47, 300)  # The first channel's baseline.
+    content[975 + 14] = 1  # The second channel is bad.
+    path.write_bytes(content)
+    raw, recording = mne.io.read_raw_cnt(path, verbose="error"), open_recording(path)
+    np.testing.assert_allclose(recording.read(), raw.get_data(units="uV"), atol=1e-4)
+    assert recording.markers == from_raw(raw).markers
+    assert recording.markers[-1] == Marker(2, "BAD_0", 1)
+    assert (
+        [c.label for c in recording.description.channels if c.kind == "bad"]
+        == raw.info["bads"]
+        == ["F4"]
+    )
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_eeglabs_channel_types_are_used(tmp_path, nested):
+    types = ["EEG", "EEG", np.empty(0), "scalp", "HEOG", "VEOG", "EKG", "Resp"]
+    channels = [(f"EEG{row:03}", kind) for row, kind in enumerate(types, 1)]
+    fields = {"nbchan": 8, "pnts": 2500, "trials": 1, "srate": 250.0, "xmin": 0.0, "xmax": 9.996}
+    fields |= {"data": noise(8, 10), "event": []}
+    fields["chanlocs"] = np.array(channels, [("labels", "O"), ("type", "O")])
+    savemat(tmp_path / "a.set", {"EEG": fields} if nested else fields)
+    kinds = [channel.kind for channel in open_recording(tmp_path / "a.set").description.channels]
+    assert kinds == ["eeg"] * 4 + ["eog", "eog", "ecg", "other"]
+
+
+def test_nedf_is_read_from_any_sample(tmp_path):
+    pytest.importorskip("defusedxml")
+    montage = "".join(f"<Channel>{label}</Channel>" for label in LABELS)
+    header = (
+        "<nedf><NEDFversion>1.4</NEDFversion><NumberOfChannelsOfAccelerometer>3"
+        "</NumberOfChannelsOfAccelerometer><EEGSettings><TotalNumberOfChannels>4"
+        "</TotalNumberOfChannels><NumberOfRecordsOfEEG>2500</NumberOfRecordsOfEEG>"
+        f"<EEGSamplingRate>250</EEGSamplingRate><EEGMontage>{montage}</EEGMontage></EEGSettings></nedf>"
+    )
+    digital = np.ascontiguousarray(np.rint(SAMPLES.T * 6 * 8_388_607 / 2.4e6), ">i4")
+    frames = np.pad(
+        digital.view("u1").reshape(2500, 4, 4)[..., 1:].reshape(2500, 12), [(0, 0), (0, 4)]
+    )
+    blocks = np.pad(frames.reshape(500, -1), [(0, 0), (6, 0)])
+    (tmp_path / "a.nedf").write_bytes(header.encode().ljust(10_240, b"\0") + blocks.tobytes())
+    recording = open_recording(tmp_path / "a.nedf")
+    for first, stop in [(0, 2500), (3, 13), (1001, 1002), (1249, 2499)]:
+        np.testing.assert_allclose(
+            recording.stored(first, stop)[:4], SAMPLES[:, first:stop], atol=0.025
+        )
+
+
+def write_gdf_1(path):
+    """Write the first version of GDF, without a table of events."""
+    fixed = b"GDF 1.25" + b"X X".ljust(160) + b"2000010112000000"
+    fixed += struct.pack("<q44xqIII", 256 * 5, 10, 1, 1, 4)
+    signals = b"".join(label.encode().ljust(16) for label in LABELS) + b" " * 320 + b"uV      " * 4
+    signals += np.repeat([-1000.0, 1000.0], 4).astype("<f8").tobytes()
+    signals += np.repeat([-10_000, 10_000], 4).astype("<i8").tobytes() + b" " * 320
+    signals += np.repeat([250, 3], 4).astype("<i4").tobytes() + bytes(128)
+    records = np.rint(10 * SAMPLES).reshape(4, 10, 250).transpose(1, 0, 2).astype("<i2")
+    path.write_bytes(fixed + signals + records.tobytes())
+    return path
+
+
+def test_a_gdf_file_needs_no_table_of_events(tmp_path):
+    recording = open_recording(write_gdf_1(tmp_path / "a.gdf"))
+    assert_samples(recording, atol=0.051)
+    assert recording.markers == ()
+
+
+@pytest.mark.parametrize("error", [AssertionError(), IndexError("index 0 is out of bounds")])
+def test_a_readers_internal_error_is_worded_as_its_likely_cause(error):
+    with (
+        pytest.raises(EegmonError, match="damaged or cut short") as raised,
+        reading_with("mne", "a.gdf"),
+    ):
+        raise error
+    assert "Error" not in str(raised.value)
+    assert "index" not in str(raised.value)
+
+
+def test_neuracles_events_are_read_from_the_file_beside_its_samples(tmp_path):
+    events = [(2, None, "3"), (6, None, "7")]
+    write_edf(tmp_path / "evt.bdf", np.zeros((1, 10)), 1, ["Empty Event Data"], events)
+    data = write_edf(tmp_path / "data.bdf", SAMPLES)
+    assert open_recording(data).markers == (Marker(2, "3"), Marker(6, "7"))
+    assert search([tmp_path]).recordings == [data]
 
 
 def test_a_cnt_file_that_is_cut_short_gets_a_sentence(tmp_path):
@@ -264,6 +398,7 @@ def test_eeglab_saved_as_hdf5_is_read(tmp_path, apart):
     recording = open_recording(write_eeglab_hdf5(tmp_path / "a.set", apart=apart))
     assert_samples(recording)
     assert recording.markers == (Marker(2, "go"), Marker(3, "stop"))
+    assert recording.description.channels[3].kind == "eog"
 
 
 @pytest.mark.parametrize(

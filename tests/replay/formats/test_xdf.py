@@ -212,5 +212,7 @@ def test_a_stream_without_a_rate_takes_that_of_its_stamps_or_the_users(tmp_path)
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1251"])
 def test_a_markers_text_may_be_in_a_code_page(tmp_path, encoding):
     marker = texts(2, 7001, "Глаза открыты".encode(encoding))
-    recording = opened(tmp_path, [*eeg(), header(2, "Markers", ["M"], 0, "string"), marker])
+    recording = opened(
+        tmp_path, [*eeg(), header(2, "Markers", ["M"], 0, "string"), marker], encoding="cp1251"
+    )
     assert recording.markers == (Marker(1, "Глаза открыты"),)
