@@ -23,7 +23,7 @@ from dashboard.traces.rows import (
 )
 from processors.quality.results import SignalQuality
 from processors.quality.states import Quality
-from streamer.values import Channel, FloatArray
+from streamer.values import Channel
 
 Value = TypeVar("Value")
 
@@ -67,6 +67,7 @@ class TraceDisplay:
         self._hum = CachedValue[HumFinder]()
         self._filtered = CachedValue[FilteredSamples]()
         self._gain = CachedValue[AutomaticGain]()
+        self._held_uv_mm = CachedValue[float]()
         self._automatic_uv_mm = CachedValue[float]()
         self._off_scale = CachedValue[list[BadRowSpan]]()
         self._renderer = CachedValue[Renderer]()
@@ -83,6 +84,13 @@ class TraceDisplay:
         return (
             self.context.choices.sensitivity_uv_mm or self._automatic_uv_mm.value or STANDARD_UV_MM
         )
+
+    @property
+    def reduced_from_uv_mm(self) -> float | None:
+        """The sensitivity that the automatic gain has stepped down from, while the rows overlap."""
+        gain = self._gain.value
+        automatic = self.context.choices.sensitivity_uv_mm is None
+        return gain.uv_mm if automatic and gain and gain.reduced_uv_mm else None
 
     @property
     def notch_hz(self) -> float | None:
@@ -132,7 +140,6 @@ class TraceDisplay:
         length = round(choices.page_s * filtered.rate_hz)
         stop = min(filtered.available, round(self.context.page_end_s * filtered.rate_hz))
         first = max(0, stop - length)
-        read_page = partial(filtered.span, first, stop)
         position = (filtered, stop * _CHECKS_PER_PAGE // max(length, 1))
 
         bad = [
@@ -142,7 +149,10 @@ class TraceDisplay:
         ]
         bad += marked
         bad += self._off_scale.get(
-            position, lambda: off_scale(read_page(), np.array(rows.gains), first, filtered.rate_hz)
+            position,
+            lambda: off_scale(
+                filtered.span(first, stop), np.array(rows.gains), first, filtered.rate_hz
+            ),
         )
 
         px_per_mm = self._screen.logicalDpiY() / 25.4
@@ -154,8 +164,9 @@ class TraceDisplay:
             # A failing electrode rebuilds the rows. The key leaves them out, so that the
             # automatic sensitivity keeps its history.
             key = (source, rows.montage.name, row_mm, display.low_hz, display.high_hz)
-            gain = self._gain.get(key, partial(AutomaticGain, row_mm, self.sensitivity_uv_mm))
-            self._fit_sensitivity(gain, filtered, read_page, position, good_rows)
+            present_uv_mm = self.reduced_from_uv_mm or self.sensitivity_uv_mm
+            gain = self._gain.get(key, partial(AutomaticGain, row_mm, present_uv_mm))
+            self._fit_sensitivity(gain, filtered, range(first, stop), position, good_rows)
 
         style = TraceStyle(
             width=round(row_layout.box.width() * ratio),
@@ -181,21 +192,24 @@ class TraceDisplay:
         self,
         gain: AutomaticGain,
         filtered: FilteredSamples,
-        read_page: Callable[[], FloatArray],
+        samples: range,
         position: object,
         rows: list[int],
     ) -> None:
-        """Fit the automatic sensitivity to the given rows, or to all if none is given."""
+        """Fit the automatic sensitivity to a page's samples in the given rows, or in all rows."""
         background = background_before(self.context.seizure_spans(), *page_span(self.context))
         self.gain_held = background is not None
 
         def fitted() -> float:
             chosen = rows or slice(None)
+            page = filtered.span(samples.start, samples.stop)[chosen]
             if background:
-                return gain.hold(lambda: filtered.read(*background)[chosen], background[1])
-            full = filtered.available >= self.context.choices.page_s * filtered.rate_hz
-            return gain.follow(read_page()[chosen], self.context.page_end_s, full=full)
+                held = partial(gain.hold, lambda: filtered.read(*background)[chosen], background[1])
+                # A held sensitivity depends on the background alone, and not on the page.
+                gain.uv_mm = self._held_uv_mm.get((gain, background), held)
+            else:
+                full = filtered.available >= self.context.choices.page_s * filtered.rate_hz
+                gain.follow(page, self.context.page_end_s, full=full)
+            return gain.step_down(page, samples.start, filtered.rate_hz)
 
-        # A held sensitivity depends on the background alone, and not on the page.
-        key = (gain, background) if background else (gain, rows, position)
-        self._automatic_uv_mm.get(key, fitted)
+        self._automatic_uv_mm.get((gain, background, rows, position), fitted)

@@ -1,6 +1,8 @@
-"""The geometry of a page of traces, and its grid, scale bar, shaded spans and flags."""
+"""The geometry of a page of traces, and its grid, scale bar, tags, shaded spans and flags."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -12,7 +14,7 @@ from dashboard.state.samples import SampleSource
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, Theme, font, tint
 from dashboard.traces.filters import DisplayFilter, FilteredSamples
 from dashboard.traces.rows import Rows
-from dashboard.widgets.painting import CENTRE, card, text_width, write
+from dashboard.widgets.painting import CENTRE, RIGHT, card, text_width, write
 from processors.engine.alarms import Priority
 from streamer import wording
 from streamer.times import Clock
@@ -21,7 +23,10 @@ from streamer.values import FloatArray, Gap
 # The margins above, below and to the right of the traces.
 FLAGS_PX = 18
 AXIS_PX = 20
-SCALE_PX = 50
+SCALE_PX = 76
+# The scale bar takes this much of the right margin, and the tags the rest.
+_BAR_PX = 13
+_TAG_FONT_PX = 10
 _SCALE_BARS_UV = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
 _LONGEST_FLAG_PX = 220
 
@@ -150,33 +155,46 @@ class DrawnPage:
         return samples
 
 
-def draw_grid(painter: QPainter, page: Page, clock: Clock) -> None:
-    """Draw a vertical line each second, and write the time under as many of them as fit."""
+def draw_grid(painter: QPainter, page: Page, clock: Clock, note: str = "") -> None:
+    """Draw a vertical line each second, and write the time under as many of them as fit.
+
+    A note takes the place of the earliest times.
+    """
     face = font(SMALL_PX)
     width = text_width(clock.text(page.end_s), face)
     px_per_s = page.box.width() / (page.end_s - page.start_s)
     every = next((n for n in (1, 2, 5, 10) if n * px_per_s > 1.5 * width), 30)
+    free_x = 0.0
+    if note:
+        box = QRectF(4, page.box.bottom() + 2, text_width(note, face) + 12, AXIS_PX - 4)
+        card(painter, box, tint(page.theme.caution, 0.15), 3)
+        write(painter, box, note, page.theme.caution, face, CENTRE)
+        free_x = box.right() + 4
     for time_s in clock.ticks(page.start_s, page.end_s, 1):
         page.rule(painter, time_s, page.theme.line)
     for time_s in clock.ticks(page.start_s, page.end_s, every):
         label = QRectF(page.x(time_s) - width / 2, page.box.bottom(), width, AXIS_PX)
-        write(painter, label, clock.text(time_s), page.theme.muted, face, CENTRE)
+        if label.left() >= free_x:
+            write(painter, label, clock.text(time_s), page.theme.muted, face, CENTRE)
 
 
-def draw_scale_bar(painter: QPainter, page: Page, px_per_uv: float) -> None:
-    """Draw the voltage scale in the right margin, where it covers no trace."""
+def draw_scale_bar(painter: QPainter, box: QRectF, theme: Theme, px_per_uv: float) -> None:
+    """Draw the voltage scale to the right of the traces' box, where it covers no tag."""
     bar_uv = max(uv for uv in _SCALE_BARS_UV if uv * px_per_uv <= 64 or uv == _SCALE_BARS_UV[0])
-    x = round(page.box.right() + SCALE_PX / 2) + 0.5
-    bottom = round(page.box.bottom() - 34) + 0.5
+    x = round(box.right() + SCALE_PX - _BAR_PX / 2 - 2) + 0.5
+    bottom = round(box.bottom() - 12) + 0.5
     top = bottom - bar_uv * px_per_uv
-    painter.setPen(QPen(QColor(page.theme.text), 1))
+    ink, face = theme.text, font(SMALL_PX)
+    painter.setPen(QPen(QColor(ink), 1))
     painter.drawLine(QPointF(x, top), QPointF(x, bottom))
     for y in (top, bottom):
-        painter.drawLine(QPointF(x - 4, y), QPointF(x + 4, y))
+        painter.drawLine(QPointF(x - 3, y), QPointF(x + 3, y))
+    for sign, y in (("−", top - 14), ("+", bottom)):
+        write(painter, QRectF(x - 7, y, 14, 14), sign, ink, face, CENTRE)
     label = f"{bar_uv} µV" if bar_uv < 1000 else f"{bar_uv // 1000} mV"
-    for text, y in (("−", top - 15), ("+", bottom + 1), (label, bottom + 15)):
-        box = QRectF(page.box.right(), y, SCALE_PX, 14)
-        write(painter, box, text, page.theme.text, font(SMALL_PX), CENTRE)
+    write(
+        painter, QRectF(box.right(), box.bottom(), SCALE_PX - 4, AXIS_PX), label, ink, face, RIGHT
+    )
 
 
 def draw_span(painter: QPainter, page: Page, start_s: float, end_s: float, colour: str) -> None:
@@ -256,8 +274,25 @@ def draw_position(painter: QPainter, page: Page, context: WindowContext) -> None
         painter.drawRect(page.box)
 
 
-def draw_tag(painter: QPainter, theme: Theme, at: QPointF, size: int, text: str, ink: str) -> None:
-    """Draw a small label with a row's signal quality, starting at a point on its baseline."""
-    tag = QRectF(at.x(), at.y() - size / 2 - 1, text_width(text, font(size)) + 8, size + 2)
-    card(painter, tag, theme.raised, 3)
-    write(painter, tag, text, ink, font(size), CENTRE)
+class Tag(NamedTuple):
+    """A word on a row's signal quality."""
+
+    row: int
+    text: str
+    ink: str
+
+
+def draw_tags(painter: QPainter, layout: RowLayout, tags: Iterable[Tag]) -> None:
+    """Write each tag in the right margin, level with its row.
+
+    Where the rows are too close for every word, the earlier tags come first, and the others are
+    only a dot.
+    """
+    left, face = layout.box.right() + 2, font(_TAG_FONT_PX)
+    written: list[float] = []
+    for row, text, ink in tags:
+        y = layout.box.top() + layout.baselines[row]
+        card(painter, QRectF(left, y - 1.5, 3, 3), ink, 1.5)
+        if all(abs(y - other) >= _TAG_FONT_PX for other in written):
+            written.append(y)
+            write(painter, QRectF(left + 5, y - 7, SCALE_PX - _BAR_PX - 6, 14), text, ink, face)

@@ -117,6 +117,8 @@ class Toolbar(QWidget):
         text = f"{self._traces.sensitivity_uv_mm:g} µV/mm"
         if self._context.choices.sensitivity_uv_mm:
             return text
+        if self._traces.display.reduced_from_uv_mm:
+            return f"{text} reduced"
         return f"{text} held" if self._traces.display.gain_held else f"{text} auto"
 
     def _notch_text(self) -> str:

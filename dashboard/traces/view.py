@@ -3,25 +3,26 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPixmap, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
 from dashboard.context import WindowContext
 from dashboard.state.samples import SampleSource
-from dashboard.theme import SMALL_PX, Theme, font, tint
+from dashboard.theme import Theme, font, tint
 from dashboard.traces.display import CachedValue, TraceDisplay, page_span
 from dashboard.traces.page import (
     FLAGS_PX,
     DrawnPage,
     Page,
     RowLayout,
+    Tag,
     draw_flags,
     draw_grid,
     draw_position,
     draw_scale_bar,
     draw_spans,
-    draw_tag,
+    draw_tags,
     lay_out_rows,
     rows_that_fit,
 )
@@ -40,12 +41,14 @@ from dashboard.widgets.painting import (
     RIGHT,
     PaintedWidget,
     card,
-    text_width,
     write,
     write_wrapped,
 )
 from processors.quality.states import Quality
 from streamer.channels import as_labelled
+
+# The margin has room for about ten letters.
+_SHORT_TAGS = {Quality.AMPLIFIER_NOISE: "amp. noise", Quality.NO_REFERENCE: "no ref."}
 
 
 class TraceView(PaintedWidget):
@@ -64,6 +67,7 @@ class TraceView(PaintedWidget):
         self._row_layout = CachedValue[RowLayout]()
         self._row_states = CachedValue[list[Quality]]()
         self._labels = CachedValue[QPixmap]()
+        self._margin = CachedValue[QPixmap]()
         self._quality_history = QualityHistory()
         self._quality: Mapping[str, Quality] = {}
         self._drag_start: tuple[float, float] | None = None
@@ -85,6 +89,14 @@ class TraceView(PaintedWidget):
     @property
     def sensitivity_uv_mm(self) -> float:
         return self.display.sensitivity_uv_mm
+
+    @property
+    def gain_note(self) -> str:
+        """The words on the page while the gain has stepped down, or else an empty text."""
+        usual = self.display.reduced_from_uv_mm
+        if usual is None:
+            return ""
+        return f"Large EEG: gain reduced from {usual:g} to {self.sensitivity_uv_mm:g} µV/mm"
 
     def refresh(self) -> None:
         """Bring the rows and the automatic notch up to date, and ask for a repaint."""
@@ -130,13 +142,18 @@ class TraceView(PaintedWidget):
         self.drawn = drawn
         focus = context.feed.operator.focus
         labels = partial(_draw_labels, theme, rows, row_layout, renderer.style.colours, focus)
-        if sharp:
-            labels(painter)
-        else:
-            key = (labels.args, self.devicePixelRatioF())
-            picture = self._labels.get(key, partial(self._label_picture, labels, page))
-            painter.drawPixmap(0, 0, picture)
-        draw_grid(painter, page, context.clock)
+        margin = partial(_draw_margin, theme, row_layout, px_per_uv, self._tags(states))
+        for cache, draw, left_px, right_px in (
+            (self._labels, labels, 0, page.box.left()),
+            (self._margin, margin, page.box.right(), area.right()),
+        ):
+            if sharp:
+                draw(painter)
+            else:
+                picture = partial(self._picture_of, draw, int(left_px), int(right_px))
+                key = (draw.args, self.devicePixelRatioF())
+                painter.drawPixmap(int(left_px), 0, cache.get(key, picture))
+        draw_grid(painter, page, context.clock, self.gain_note)
         draw_spans(painter, page, context)
         for span in marked:
             painter.fillRect(drawn.lane(*span), tint(theme.caution, 0.12))
@@ -147,42 +164,37 @@ class TraceView(PaintedWidget):
             painter.drawPixmap(row_layout.box, pixmap, QRectF(pixmap.rect()))
         draw_flags(painter, page, context)
         draw_position(painter, page, context)
-        draw_scale_bar(painter, page, px_per_uv)
-        self._draw_tags(painter, row_layout, states)
 
-    def _label_picture(self, draw_labels: Callable[[QPainter], None], page: Page) -> QPixmap:
-        """Draw the rows' labels into a picture that can be reused.
+    def _picture_of(self, draw: Callable[[QPainter], None], left: int, right: int) -> QPixmap:
+        """Draw a margin between two x positions into a picture that can be reused.
 
-        Writing them anew would be a third of each frame's work.
+        Writing the labels anew would be a third of each frame's work.
         """
         ratio = self.devicePixelRatioF()
-        picture = QPixmap(QSize(int(page.box.left()), self.height()) * ratio)
+        picture = QPixmap(QSize(right - left, self.height()) * ratio)
         picture.setDevicePixelRatio(ratio)
         picture.fill(QColor(self.context.theme.surface))
         with QPainter(picture) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            draw_labels(painter)
+            painter.translate(-left, 0)
+            draw(painter)
         return picture
 
-    def _draw_tags(self, painter: QPainter, layout: RowLayout, states: list[Quality]) -> None:
-        """Write the signal quality on each row that is not good.
+    def _tags(self, states: list[Quality]) -> list[Tag]:
+        """Name the signal quality of each row that is not good, with the faults first.
 
         An ECG lies on most rows at once and for hours, so the readout names it instead.
         """
-        theme, size = self.context.theme, min(layout.label_px, SMALL_PX)
-        too_large = self.display.off_scale_rows
-        tags: list[tuple[int, str, str]] = []
+        theme, too_large = self.context.theme, self.display.off_scale_rows
+        faults, artefacts = [], []
         for row, state in enumerate(states):
             if not state.usable:
-                tags.append((row, state, theme.caution))
+                faults.append(Tag(row, _SHORT_TAGS.get(state, state), theme.caution))
             elif row in too_large:
-                tags.append((row, "off scale", theme.caution))
-            elif state not in (Quality.GOOD, Quality.ECG) and layout.columns == 1:
-                tags.append((row, state, theme.muted))
-        pitch = max((text_width(text, font(size)) + 10 for _, text, _ in tags), default=0)
-        for row, text, ink in tags:
-            offset = QPointF(2 + pitch * (row % layout.columns), layout.baselines[row])
-            draw_tag(painter, theme, layout.box.topLeft() + offset, size, text, ink)
+                faults.append(Tag(row, "off scale", theme.caution))
+            elif state not in (Quality.GOOD, Quality.ECG):
+                artefacts.append(Tag(row, state, theme.muted))
+        return faults + artefacts
 
     def _why_no_traces(self) -> str:
         """Say why there are no traces to draw."""
@@ -281,6 +293,14 @@ class TraceView(PaintedWidget):
     def options_to_show(self) -> list[Option]:
         """List the menu options that bring hidden rows back."""
         return self.row_choices.options_to_show(self.rows) if self.rows else []
+
+
+def _draw_margin(
+    theme: Theme, layout: RowLayout, px_per_uv: float, tags: list[Tag], painter: QPainter
+) -> None:
+    """Draw what stands to the right of the traces."""
+    draw_scale_bar(painter, layout.box, theme, px_per_uv)
+    draw_tags(painter, layout, tags)
 
 
 def _draw_labels(

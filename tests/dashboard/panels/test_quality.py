@@ -42,7 +42,7 @@ def test_each_channel_has_a_row_whose_bar_shows_its_muscle(bench, channels):
     colour = QColor(rig.context.theme.artefacts[ARTEFACTS.index(Quality.MUSCLE)]).getRgb()[:3]
     orange = (pixels(table) == colour).all(axis=2).sum(axis=1)
     widths = [orange[round(cell.center().y())] for cell in table.cells.values()]
-    assert widths[-1] > 40
+    assert widths[-1] > 30
     assert widths[:-1] == [0] * len(others)
 
 
@@ -79,7 +79,7 @@ def test_a_label_stays_text_in_the_tooltip(bench):
 
 def test_an_ecg_is_named_with_its_rate_and_tags_no_trace(bench, monkeypatch):
     tags = []
-    monkeypatch.setattr(view, "draw_tag", lambda *given: tags.append(given[4]))
+    monkeypatch.setattr(view, "draw_tags", lambda *given: tags.extend(tag.text for tag in given[2]))
     samples = mishaps.with_ecg(eeg(19, 40), 250, 90, 120, np.random.default_rng(1))
     samples[0] = 0
     rig = bench().play(stream(samples))

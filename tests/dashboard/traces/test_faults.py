@@ -8,6 +8,9 @@ import pytest
 from dashboard.traces.gain import background_before
 from dashboard.traces.rows import BadRowSpan, off_scale
 from processors.engine.run_state import Alert
+from processors.protocol import Update
+from processors.quality.results import SignalQuality
+from processors.quality.states import Quality
 from processors.seizure.results import Seizure
 from replay.simulator import SimulatedPatient
 from streamer.channels import describe_channels
@@ -90,31 +93,77 @@ def test_a_channel_that_the_source_marks_as_bad_keeps_its_place_in_grey(bench):
     assert not rig.settle().window.traces.rows.montage.matrix[0, TEN_TWENTY.index("C3")]
 
 
+def with_seizure(bench, amplitude_uv, rows=slice(None, None, 2), alert=True):
+    """Quiet EEG with a 4 Hz rhythm from 36 to 70 s."""
+    samples = noise(19, 100, sd_uv=3)
+    samples[rows, 9000:17_500] += sine(4, 34, amplitude=amplitude_uv)
+    rig = bench(()).play(stream(samples, chunk=5000))
+    if alert:
+        rig.feed.history.alerts = (Alert(Seizure(40, 50, 70, (), None, 4, None, None), 70),)
+    return rig
+
+
+def gain_at(rig, end_s):
+    rig.context.end_page_at(end_s)
+    return rig.settle().settle().window.toolbar.choosers[1].text().removesuffix(" ▾")
+
+
 def test_the_gain_holds_on_any_page_of_an_alert_however_it_is_reached(bench):
     samples = noise(19, 80, sd_uv=3)
-    samples[::2, 9000:17_500] += sine(4, 34, amplitude=300)
-    rig, seen = bench().play(stream(samples, chunk=5000)), []
-    rig.context.end_page_at(60)
-    assert rig.settle().window.traces.sensitivity_uv_mm >= 70
-    seizure = Seizure(40, 50, 70, (), None, 4, None, None)
-    rig.feed.history.alerts = (Alert(seizure, 70),)
-    for end_s in (60, 45, 75):
-        rig.context.end_page_at(end_s)
-        seen.append(rig.settle().settle().window.toolbar.choosers[1].text())
-    assert seen == ["7 µV/mm held ▾"] * 3
+    # Bursts that fill a third of each second are large, but leave the rows readable.
+    samples[::2, 9000:17_500] += sine(6, 34, amplitude=300) * (np.arange(8500) % 250 < 83)
+    rig = bench(()).play(stream(samples, chunk=5000))
+    assert int(gain_at(rig, 60).split()[0]) >= 50
+    rig.feed.history.alerts = (Alert(Seizure(40, 50, 70, (), None, 4, None, None), 70),)
+    assert [gain_at(rig, end_s) for end_s in (60, 45, 75)] == ["7 µV/mm held"] * 3
 
 
-def test_the_gain_does_not_move_from_before_a_seizure_into_its_alert(bench):
+@pytest.mark.parametrize("alert", [True, False])
+def test_the_gain_steps_down_after_seconds_of_overlap_says_so_and_returns(bench, alert):
+    rig = with_seizure(bench, 300, alert=alert)
+    traces = rig.window.traces
+    assert [gain_at(rig, end_s) for end_s in (30, 35, 38)] == ["7 µV/mm auto"] * 3
+    assert gain_at(rig, 42).endswith("reduced")
+    assert traces.gain_note.endswith(f"from 7 to {traces.sensitivity_uv_mm} µV/mm")
+    assert 0.25 < 300 * traces.drawn.px_per_uv / traces.row_layout.pitch < 0.5
+    assert (gain_at(rig, 82).split()[0], traces.gain_note) == ("7", "")
+
+
+def test_a_gain_set_by_hand_stays_through_a_large_seizure(bench):
+    rig = with_seizure(bench, 300)
+    assert gain_at(rig, 60).endswith("reduced")
+    rig.context.choices.sensitivity_uv_mm = 10
+    assert (gain_at(rig, 61), rig.window.traces.gain_note) == ("10 µV/mm", "")
+
+
+def test_one_large_electrode_does_not_step_the_gain_down(bench):
+    assert gain_at(with_seizure(bench, 600, TEN_TWENTY.index("C3")), 60) == "7 µV/mm held"
+
+
+def test_the_demos_seizure_leaves_the_gain_that_it_steps_down_from_as_it_was(bench):
     rig, seen = bench(("quality", "seizure")), set()
-    patient = SimulatedPatient(seed=1)
+    patient, traces = SimulatedPatient(seed=1), rig.window.traces
     rig.play([Segment(0, patient.description)])
     for start_s in range(0, 72, 3):
         rig.play([Chunk(start_s, patient.read(start_s, start_s + 3))])
         rig.set_bad("T7", start_s >= 63)
         if start_s >= 33:
-            seen.add(rig.window.traces.sensitivity_uv_mm)
-    assert rig.window.traces.display.gain_held
+            seen.add(traces.display.reduced_from_uv_mm or traces.sensitivity_uv_mm)
+    assert traces.display.gain_held
     assert len(seen) == 1
+    assert traces.sensitivity_uv_mm >= 2 * seen.pop()
+
+
+@pytest.mark.parametrize("count", [4, 64])
+def test_a_tag_lies_beside_the_traces_and_covers_none(bench, count):
+    labels = [f"Ch{n + 1}" for n in range(count)]
+    rig = bench(()).play(stream(noise(count, 10), labels=labels))
+    traces = rig.window.traces
+    before, right = pixels(traces), int(traces.drawn.page.box.right())
+    quality = SignalQuality(dict.fromkeys(labels, Quality.MUSCLE), None)
+    changed = (pixels(rig.play([Update(10, "quality", quality)]).window.traces) != before).any(2)
+    assert not changed[:, :right].any()
+    assert all(changed[round(traces.drawn.baseline(row)), right:].any() for row in range(count))
 
 
 @pytest.mark.parametrize(
