@@ -13,8 +13,6 @@ from dashboard.state.marks import Mark
 from dashboard.widgets.buttons import Option, pop_up, setting_chooser
 from processors.alarm_kinds import is_seizure_alarm
 from processors.seizure.results import Seizure
-from streamer import wording
-from streamer.channels import as_labelled
 
 _KINDS = {
     "All": None,
@@ -126,16 +124,14 @@ class ReviewEventsPanel(EventsPanel):
             self.context.cursor.chosen = None
 
     def _entry(self, mark: Mark, seizure: Seizure | None = None) -> Entry:
-        facts = [wording.span(mark.duration_s)] if mark.duration_s else []
+        facts = [mark.length_text] if mark.duration_s else []
         title = "Alert to review" if mark.kind == "alert" else mark.title
         if seizure and mark.kind == "alert":
-            if seizure.end_s is None:
-                facts = [f"at least {wording.span(mark.duration_s)}"]
             facts += filter(None, [seizure.side, f"{seizure.frequency_hz:.1f} Hz"])
         if mark.finding:
             rate_hz, leads = mark.finding.frequency_hz, ", ".join(mark.finding.channels[:2])
             facts += [f"{rate_hz:.1f} Hz"] if rate_hz else []
-            facts += [as_labelled(leads, self.context.feed.description)] if leads else []
+            facts += [self.labelled(leads)] if leads else []
             title += ", to review" if mark.verdict == "unreviewed" else ""
         colour = ink_of(mark, self.context.theme)
         return Entry(mark.onset_s, title, ", ".join(facts), colour, mark)

@@ -1,11 +1,12 @@
 """The marks that a reviewer chooses and corrects on the page, and the cursor that picks them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, Self, TypeAlias
 
 from processors.findings.results import Finding
+from streamer import wording
 from streamer.values import Marker
 
 Kind: TypeAlias = Literal["marker", "alert", "rejected", "confirmed", "added", "bad", "finding"]
@@ -39,6 +40,8 @@ class Mark:
     finding: Finding | None = None
     """The episode behind a mark of the kind `finding`. It always has an end."""
     finding_verdict: Verdict = "unreviewed"
+    ended: bool = field(default=True, compare=False)
+    """False for an alert or a finding that was still under way at the last sample analysed."""
 
     @classmethod
     def of(cls, marker: Marker) -> Self:
@@ -47,6 +50,11 @@ class Mark:
     @property
     def end_s(self) -> float:
         return self.onset_s + self.duration_s
+
+    @property
+    def length_text(self) -> str:
+        """The length in words, such as `34 s`, or `at least 34 s` if the end was not seen."""
+        return f"{'' if self.ended else 'at least '}{wording.span(self.duration_s)}"
 
     @property
     def verdict(self) -> Verdict | None:

@@ -27,6 +27,8 @@ from replay.seizures.spans import Span
 from streamer.channels import as_labelled
 from streamer.values import Marker, StreamDescription
 
+_SAME_END_S = 0.01
+
 
 class CorrectedMarks:
     """The marks of a review, with the reviewer's corrections applied.
@@ -169,7 +171,16 @@ class CorrectedMarks:
             }
             marks = _marks(corrections, self._verdicts, self._description)
             marks += starmap(_finding_mark, self._finding_verdicts.items())
-            self._marks = sorted(marks, key=lambda mark: mark.onset_s)
+            self._marks = sorted(map(self._with_end, marks), key=lambda mark: mark.onset_s)
+
+    def _with_end(self, mark: Mark) -> Mark:
+        """Note on an alert or a finding whether its end was seen."""
+        if mark.finding:
+            return replace(mark, ended=mark.end_s < self._duration_s - _SAME_END_S)
+        newest = self._history.alerts[-1] if self._history.alerts else None
+        if newest and newest.seizure.end_s is None and mark.was_detected:
+            return replace(mark, ended=abs(mark.end_s - newest[1]) > _SAME_END_S)
+        return mark
 
     def _corrected(self, before: Mark | None, after: Mark | None, now: Corrections) -> Corrections:
         """Return the corrections with one mark replaced by another."""

@@ -236,5 +236,7 @@ def test_an_alert_whose_end_was_not_seen_is_listed_with_its_least_length(bench, 
         (seizure,) = at(review, 60).history.seizures
         events = bench(review=review).settle().panel("Events").list
         listed = [events.topLevelItem(row).text(1) for row in range(events.topLevelItemCount())]
+        (mark,) = [mark for mark in review.marks.spans if mark.kind == "alert"]
+    assert mark.length_text == f"at least {60 - seizure.onset_s:.0f} s"
     least = f"Alert to review: at least {60 - seizure.onset_s:.0f} s"
     assert any(text.startswith(least) for text in listed), listed
