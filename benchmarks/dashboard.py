@@ -99,6 +99,7 @@ def our_frames(
     by_s = fill_a_day(feed, batches[0]) if day else 0.0
     window = shown(feed, Mock())
     window.frames.stop()
+    window.docks.use_layout("Research")
     next(panel for panel in window.docks.panels if panel.title == front).raise_()
 
     def frame(batch: list[Event]) -> None:

@@ -159,6 +159,10 @@ QToolButton::menu-indicator {{ image: none; width: 0; }}
 QFileDialog QToolButton {{ background: #c3ccd7; }}
 QFileDialog QToolButton:hover {{ background: #f4f6f9; }}
 QFileDialog QToolButton:disabled {{ background: {t.faint}; }}
+QMenuBar {{ background: transparent; }}
+QMenuBar::item {{ background: transparent; padding: 4px 6px; border-radius: 4px; }}
+QMenuBar::item:selected {{ background: {t.line}; }}
+QMenu::separator {{ height: 1px; background: {t.line}; margin: 4px 6px; }}
 QMenu {{ background: {t.raised}; border: 1px solid {t.line}; padding: 4px; }}
 QMenu::item {{ padding: 4px 18px 4px 8px; }}
 QMenu::item:selected {{ background: {t.line}; }}

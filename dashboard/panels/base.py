@@ -20,6 +20,7 @@ from dashboard.widgets.buttons import Chooser, button, in_line, literal, setting
 from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write, write_wrapped
 from processors.dsp.bands import BANDS_HZ
 from streamer import wording
+from streamer.channels import as_labelled
 
 Result = TypeVar("Result")
 
@@ -88,6 +89,10 @@ class Panel(QDockWidget):
         """Write a note after the panel's title."""
         self.caption.say(self.title, text)
 
+    def labelled(self, text: str) -> str:
+        """Rewrite the electrodes in one of eegmon's own texts as the source names them."""
+        return as_labelled(text, self.context.feed.description)
+
     def add_tool(self, chooser: Chooser) -> None:
         """Add a chooser to the title bar."""
         self._choosers.append(chooser)
@@ -123,7 +128,7 @@ class Panel(QDockWidget):
             chooser.refresh()
         reason = self.absence()
         if reason:
-            self._overlay.cover(reason, opaque=True)
+            self._overlay.cover(self.labelled(reason), opaque=True)
             return False
         if self._start_of_day_s != self.context.start_of_day_s:
             self._start_of_day_s = self.context.start_of_day_s

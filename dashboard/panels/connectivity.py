@@ -22,6 +22,7 @@ from dashboard.panels.plots import (
     set_ticks,
     with_breaks,
 )
+from dashboard.state.links_text import HOW_TO_READ, leader, strongest_pair, strongest_source
 from dashboard.theme import SMALL_PX, font
 from dashboard.widgets.painting import (
     CENTRE,
@@ -35,6 +36,7 @@ from dashboard.widgets.painting import (
 from processors.connectivity.results import Connectivity, PairMap
 from processors.mvar.results import MvarState
 from streamer import wording
+from streamer.channels import as_labelled
 from streamer.values import FloatArray
 
 _MEASURES: dict[str, object] = {
@@ -54,6 +56,26 @@ _BAR_PX = 28
 _NUMBERED_CELL_PX = 30
 
 _ARROWS = 12
+_SENTENCE_PX = 32
+
+
+class Explanation(PaintedWidget):
+    """Two sentences above a panel's pictures: what they show now, and how to read them."""
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.now = self.how = ""
+        self.setFixedHeight(2 * _SENTENCE_PX + 2)
+
+    def say(self, now: str, measure: str, band: str) -> None:
+        self.now = as_labelled(now, self.context.feed.description)
+        self.how = HOW_TO_READ[measure].format(band=band)
+        self.redraw_for((self.now, self.how))
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        theme, box = self.context.theme, QRectF(10, 0, area.width() - 20, _SENTENCE_PX)
+        write_wrapped(painter, box, self.now, theme.text, 12, TOP_LEFT)
+        write_wrapped(painter, box.translated(0, _SENTENCE_PX), self.how, theme.muted, 12, TOP_LEFT)
 
 
 class CoherencePanel(ResultPanel[Connectivity]):
@@ -75,7 +97,10 @@ class CoherencePanel(ResultPanel[Connectivity]):
         self._heatmap = Heatmap(grid, self._plot, 0, "R²")
         self._cone = grid.curve(self._plot, self.context.theme.text, dashed=True)
         self._note, self._pair = self.subtitle(), self.subtitle()
-        return stacked((self._note, 0), (self.network, 3), (self._pair, 0), (grid, 2))
+        self.explanation = Explanation(self.context)
+        return stacked(
+            (self.explanation, 0), (self._note, 0), (self.network, 3), (self._pair, 0), (grid, 2)
+        )
 
     def show_result(self, result: Connectivity) -> None:
         choices = self.context.choices
@@ -84,6 +109,8 @@ class CoherencePanel(ResultPanel[Connectivity]):
         self.network.values = getattr(result, choices.connectivity_measure)[band]
         self.network.pair = result.pair_map.pair if result.pair_map else ()
         self.network.update()
+        measure = choices.connectivity_measure
+        self.explanation.say(self._now(measure), measure, result.bands[band])
         self._note.say("", result.note or "")
         self._note.setVisible(result.note is not None)
         if result.pair_map:
@@ -92,6 +119,14 @@ class CoherencePanel(ResultPanel[Connectivity]):
             self._heatmap.clear()
             self._pair.say("No pair", "click a cell of the matrix")
 
+    def _now(self, measure: str) -> str:
+        names, values = self.network.names, self.network.values
+        if measure == "dpli":
+            return leader(values, names)
+        description = self.context.feed.description
+        sides = {c.name: c.side for c in description.channels} if description else {}
+        return strongest_pair(values, names, [sides.get(name) for name in names])
+
     def _show_pair(self, pair: PairMap) -> None:
         low, high = octave_axis(self._plot, pair.frequencies_hz)
         box = QRectF(pair.start_s, low, pair.end_s - pair.start_s, high - low)
@@ -99,7 +134,9 @@ class CoherencePanel(ResultPanel[Connectivity]):
         times = np.linspace(pair.start_s, pair.end_s, len(pair.cone_hz))
         self._cone.setData(times, np.log2(np.maximum(pair.cone_hz, 1e-3)))
         self._plot.setXRange(pair.start_s, pair.end_s)
-        self._pair.say(" with ".join(pair.pair), "edges affect what lies under the dashes")
+        self._pair.say(
+            self.labelled(" with ".join(pair.pair)), "edges affect what lies under the dashes"
+        )
 
 
 class Network(PaintedWidget):
@@ -157,11 +194,12 @@ class Network(PaintedWidget):
         face = font(int(np.clip(cell, 9, SMALL_PX)))
         for index in range(0, len(self.names), math.ceil(face.pixelSize() / max(cell, 1))):
             place = QRectF(-margin, index * cell, margin - 3, cell)
+            name = as_labelled(self.names[index], self.context.feed.description)
             for origin, angle in ((box.topLeft(), 0), (box.bottomLeft(), -90)):
                 painter.save()
                 painter.translate(origin)
                 painter.rotate(angle)
-                write(painter, place, self.names[index], theme.muted, face, RIGHT)
+                write(painter, place, name, theme.muted, face, RIGHT)
                 painter.restore()
         if self.pair and set(self.pair) <= set(self.names):
             row, column = (self.names.index(name) for name in self.pair)
@@ -202,13 +240,20 @@ class MvarPanel(ResultPanel[MvarState]):
         self.order = grid.curve(self._history, theme.accent)
         self._newest = pg.ScatterPlotItem(size=8, pen=None, brush=theme.text)
         self._history.addItem(self._newest)
-        return stacked((self.arrows, 1), (grid, 1))
+        self.explanation = Explanation(self.context)
+        return stacked((self.explanation, 0), (self.arrows, 6), (grid, 5))
 
     def show_result(self, result: MvarState) -> None:
         feed = self.context.feed
         orders = np.arange(1, len(result.sbc) + 1)
         self.note(f"order {result.order}, {result.history_ms:.0f} ms")
-        self.arrows.result = result
+        choices, bands = self.context.choices, result.measures.bands
+        to_from = np.full((len(result.channels),) * 2, np.nan)
+        if choices.band in bands:
+            to_from = getattr(result.measures, choices.directed_measure)[bands.index(choices.band)]
+        now = strongest_source(to_from, result.channels)
+        self.explanation.say(now, choices.directed_measure, choices.band)
+        self.arrows.result, self.arrows.to_from = result, to_from
         self.arrows.update()
         excess = result.sbc - np.nanmin(result.sbc)
         # The lowest orders lie far above the rest, and would flatten the minimum.
@@ -233,6 +278,8 @@ class _Arrows(PaintedWidget):
     """The strongest directed links as arrows on the head, with notes on the fit beside them."""
 
     result: MvarState | None = None
+    to_from: FloatArray
+    """The chosen measure in the chosen band, as (to, from)."""
     links: Sequence[HeadLink] = ()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
@@ -241,15 +288,10 @@ class _Arrows(PaintedWidget):
             return
         side = min(area.height(), 0.6 * area.width())
         box, beside = QRectF(4, 6, side, area.height() - 6), area.adjusted(side + 12, 10, -10, -4)
-        measure, bands = choices.directed_measure, result.measures.bands
         chart = LinkMap(self.context, result.channels)
-        links = []
-        if choices.band in bands:
-            to_from = getattr(result.measures, measure)[bands.index(choices.band)]
-            links = strongest_links(to_from.T, chart.spots, _ARROWS)
-        self.links = links
+        links = self.links = strongest_links(self.to_from.T, chart.spots, _ARROWS)
         highest = np.ceil(10 * max((link.value for link in links), default=1)) / 10
-        scale = Scale(0, float(highest), f"{measure.upper()}²")
+        scale = Scale(0, float(highest), f"{choices.directed_measure.upper()}²")
         chart.draw(painter, box, links, scale, arrows=True)
         if links:
             scale.draw_bar(painter, beside, theme)
@@ -258,9 +300,10 @@ class _Arrows(PaintedWidget):
         correlation = result.quality.correlation.mean()
         sentences = []
         if links:
-            sentences.append(f"Arrows: the {len(links)} strongest links, source to target.")
+            sentences.append(f"The {len(links)} strongest links are drawn.")
         sentences.append(f"{len(result.channels)} channels; prediction r = {correlation:.3f}.")
         sentences += result.notes
         if dropped:
             sentences.append(f"Left out: {wording.some(dropped, 3)}.")
-        write_wrapped(painter, beside, "\n\n".join(sentences), theme.muted, 12, TOP_LEFT)
+        text = as_labelled("\n\n".join(sentences), self.context.feed.description)
+        write_wrapped(painter, beside, text, theme.muted, 12, TOP_LEFT)

@@ -1,15 +1,19 @@
 """The navigator, which lies under the traces in a review."""
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPixmap
+from PySide6.QtGui import QBrush, QColor, QContextMenuEvent, QMouseEvent, QPainter, QPixmap
 
 from dashboard.context import WindowContext
 from dashboard.editing.overlay import colour_of
+from dashboard.panels.markers import draw_flag, label_width
 from dashboard.panels.plots import draw_time_axis
+from dashboard.panels.scales import chosen_tops, trend_scale_options
 from dashboard.panels.trends import NAMES_PX, Strips
 from dashboard.state.controls import Transport
+from dashboard.state.marker_labels import place_labels, thinned
 from dashboard.state.marks import Mark
 from dashboard.theme import SMALL_PX, font, tint
+from dashboard.widgets.buttons import pop_up
 from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write
 from streamer import wording
 
@@ -19,7 +23,6 @@ _AXIS_PX = 16
 _RIGHT_PX = 30
 _REDRAW_S = 2.0
 _REACH_PX = 4
-_MOST_MARKERS = 2000
 _FILLS = {"confirmed": 1.0, "unreviewed": 0.25, "rejected": 0.0}
 
 
@@ -76,6 +79,8 @@ class Navigator(PaintedWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Go to the clicked time, or to a nearby mark's onset, as a pixel may be a minute."""
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
         at = event.position()
         near = [
             mark
@@ -87,9 +92,12 @@ class Navigator(PaintedWidget):
         else:
             self.context.go_to(self._time_at(at.x()))
 
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        pop_up(self, event.pos(), trend_scale_options(self.context))
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._pointer_x = min(max(event.position().x(), self.track.left()), self.track.right())
-        if event.buttons():
+        if event.buttons() & Qt.MouseButton.LeftButton:
             self.context.go_to(self._time_at(self._pointer_x))
 
     def _contents(self) -> object:
@@ -103,7 +111,7 @@ class Navigator(PaintedWidget):
             progress = context.feed.clock() // _REDRAW_S
         return (
             (progress, context.feed.closed, transport.marks.revision),
-            (self.size(), context.theme, context.start_of_day_s),
+            (self.size(), context.theme, context.start_of_day_s, chosen_tops(context)),
         )
 
     def _time_at(self, x: float) -> float:
@@ -124,12 +132,12 @@ class Navigator(PaintedWidget):
         name = QRectF(6, self.track.top(), NAMES_PX, _EVENTS_PX - 2)
         write(painter, name, "Events", theme.muted, font(SMALL_PX))
         markers = context.feed.history.markers_between(0, context.data_end_s)
-        shown = map(Mark.of, markers[:: 1 + len(markers) // _MOST_MARKERS])
-        marks = (mark for mark in context.review_marks() if not mark.finding)
+        shown = map(Mark.of, thinned(markers))
+        marks = [mark for mark in context.review_marks() if not mark.finding]
         for mark in (*sorted(marks, key=lambda mark: mark.kind != "bad"), *shown):
             thin = mark.kind in ("marker", "bad")
             box = self._band(mark.onset_s, min(mark.end_s, context.data_end_s), 2 if thin else 5)
-            box.setHeight(_EVENTS_PX - 3)
+            box.setHeight(_EVENTS_PX - 1)
             colour = colour_of(mark, theme)
             if thin:
                 painter.fillRect(box.adjusted(0, box.height() - 3, 0, 0), QColor(colour))
@@ -138,6 +146,10 @@ class Navigator(PaintedWidget):
                 painter.setPen(QColor(colour))
                 painter.setBrush(tint(colour, 1 if mark.is_seizure else 0.25))
                 painter.drawRect(box.adjusted(0, 0, 0, -1))
+        # A flag leaves the foot of the lane free, so that it hides no alert whole.
+        for label in place_labels(markers, self.x_of, label_width, (NAMES_PX, self.width()), 1):
+            flag = QRectF(label.left, self.track.top() - 2, label.width, _EVENTS_PX - 1)
+            draw_flag(painter, theme, flag, label.text, self.x_of(label.marker.onset_s))
 
     def _draw_findings(self, painter: QPainter) -> int:
         """Draw a lane of findings, those on the left above those on the right; give its height."""

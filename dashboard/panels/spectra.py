@@ -14,6 +14,7 @@ from dashboard.editing.selection import row_of
 from dashboard.panels.base import Panel, ResultPanel, stacked
 from dashboard.panels.head import Head, electrode_spots
 from dashboard.panels.plots import Heatmap, PlotGrid, Scale, octave_axis, set_ticks
+from dashboard.panels.scales import PowerScale
 from dashboard.state.choices import CHAIN_SPANS_S
 from dashboard.theme import SMALL_PX, font
 from dashboard.traces.view import TraceView
@@ -26,12 +27,10 @@ from processors.quality.results import SignalQuality
 from processors.scalogram import Scalogram
 from processors.spectrogram import Spectrum
 from streamer import wording
-from streamer.channels import as_labelled
 from streamer.values import FloatArray
 
 _NO_POSITIONS = "Head maps need electrode positions; name the electrodes with --labels."
 _DENSITY_UNIT = "dB re 1 µV²/Hz"
-_SPECTROGRAM_LEVELS_DB = (-20.0, 40.0)
 _SPAN_S = 60.0
 _AVERAGED_S = 5.0
 _HIGHEST_HZ = 45.0
@@ -42,8 +41,6 @@ _DEPTH_DB = 50
 _LETTERS = dict(zip(("delta", "theta", "alpha", "beta", "gamma"), "δθαβγ", strict=True))
 _NO_SELECTION = Unavailable("Drag along a trace to see its spectrum.")
 
-# Fixed, so that a colour means the same power at every moment and in every patient.
-_SCALOGRAM_LEVELS_DB = (0.0, 40.0)
 _POWER_UNIT = "dB re 1 µV²"
 
 # pyqtgraph's symbol for each kind of area, and the character that looks like it.
@@ -53,8 +50,6 @@ _SYMBOLS = {
     AreaKind.INTERMEDIATE: ("o", "●"),
     AreaKind.MIXED: ("s", "■"),
 }
-# Wider than the scalogram's, so that the lines stand out at both ends.
-_CHAINS_LEVELS_DB = (-10.0, 60.0)
 _MINIMA_COLOUR = "#ffb454"
 _AREA_COLOUR = "#ff8fd0"
 
@@ -66,14 +61,17 @@ class SpectraPanel(ResultPanel[Spectrum]):
     processors = ("spectrogram",)
     result_type = Spectrum
 
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.scale = PowerScale(context, shifts_db=(-10, 5))
+        self.add_tool(self.scale)
+
     def build(self) -> QWidget:
         theme = self.context.theme
         grid = PlotGrid(self.context)
         self._picture = grid.plot(0, "Hz")
         self._heatmap = Heatmap(grid, self._picture, 0, _DENSITY_UNIT)
         self._spectrum = grid.plot(1, _DENSITY_UNIT, "Hz")
-        self._spectrum.setYRange(-25, 45)
-        set_ticks(self._spectrum.getAxis("left"), [-20, 0, 20, 40])
         self._legend = grid.legend(self._spectrum)
         self.curves = {
             "left": grid.curve(self._spectrum, theme.left),
@@ -107,7 +105,7 @@ class SpectraPanel(ResultPanel[Spectrum]):
         power = np.mean([spectrum.band_power for spectrum in recent], axis=0)
         power[[name in unusable for name in result.channels]] = np.nan
         self.maps.show_power(result.channels, 10 * np.log10(np.maximum(power, 1e-12)))
-        channel = as_labelled(result.channels[row], feed.description)
+        channel = self.labelled(result.channels[row])
         self.note(f"{channel}; curves and maps: the last 5 s")
 
     def _channel(self, result: Spectrum) -> str:
@@ -128,11 +126,13 @@ class SpectraPanel(ResultPanel[Spectrum]):
         step_hz = float(frequencies_hz[1] - frequencies_hz[0])
         width_s, height_hz = hop_s * picture.shape[1], step_hz * len(frequencies_hz)
         box = QRectF(times[0] - hop_s, -step_hz / 2, width_s, height_hz)
-        self._heatmap.show(picture, box, _SPECTROGRAM_LEVELS_DB)
+        self._heatmap.show(picture, box, self.scale.levels_db)
         highest_hz = min(_HIGHEST_HZ, float(frequencies_hz[-1]))
         end_s = max(times[-1], _SPAN_S)
         self._picture.setRange(xRange=(end_s - _SPAN_S, end_s), yRange=(0, highest_hz))
-        self._spectrum.setXRange(0, highest_hz)
+        low_db, high_db = self.scale.levels_db
+        self._spectrum.setRange(xRange=(0, highest_hz), yRange=(low_db - 5, high_db + 10))
+        set_ticks(self._spectrum.getAxis("left"), [low_db, (low_db + high_db) / 2, high_db])
         for axis in (self._picture.getAxis("left"), self._spectrum.getAxis("bottom")):
             set_ticks(axis, range(0, int(highest_hz) + 1, 10))
 
@@ -196,7 +196,7 @@ class SelectionPanel(Panel):
 
     def build(self) -> QWidget:
         grid = PlotGrid(self.context)
-        self._plot = grid.plot(0, "dB over 1 µV²/Hz", "Hz")
+        self._plot = grid.plot(0, _DENSITY_UNIT, "Hz")
         self._curve = grid.curve(self._plot, self.context.theme.accent)
         self.peak, self.shares = self.subtitle(), self.subtitle()
         return stacked((self.peak, 0), (self.shares, 0), (grid, 1))
@@ -246,6 +246,11 @@ class ScalogramPanel(ResultPanel[Scalogram]):
     processors = ("scalogram",)
     result_type = Scalogram
 
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.scale = PowerScale(context, shifts_db=(10, 5))
+        self.add_tool(self.scale)
+
     def build(self) -> QWidget:
         grid = PlotGrid(self.context)
         self._plot = grid.plot(0, "Hz")
@@ -256,9 +261,9 @@ class ScalogramPanel(ResultPanel[Scalogram]):
         low, high = octave_axis(self._plot, result.frequencies_hz)
         span_s = result.end_s - result.start_s
         box = QRectF(result.start_s, low, span_s, high - low)
-        self._heatmap.show(result.power_db, box, _SCALOGRAM_LEVELS_DB)
+        self._heatmap.show(result.power_db, box, self.scale.levels_db)
         self._plot.setXRange(max(result.start_s, 0), max(result.end_s, span_s))
-        channel = as_labelled(result.channel, self.context.feed.description)
+        channel = self.labelled(result.channel)
         self.note(f"{channel}; blank: too near an edge")
 
 
@@ -271,7 +276,12 @@ class ChainsPanel(ResultPanel[ChainsState]):
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
-        self.add_choice("Span", "chain_span_s", {f"{s} s": s for s in CHAIN_SPANS_S})
+        # Wider than the scalogram's, so that the lines stand out at both ends.
+        self.scale = PowerScale(context, shifts_db=(0, 30))
+        self.add_tool(self.scale)
+        self.add_choice(
+            "Time that the chains span", "chain_span_s", {f"{s} s": s for s in CHAIN_SPANS_S}
+        )
 
     def build(self) -> QWidget:
         grid = PlotGrid(self.context)
@@ -289,7 +299,7 @@ class ChainsPanel(ResultPanel[ChainsState]):
         picture, areas = result.picture, result.areas
         low, high = octave_axis(self._plot, picture.frequencies_hz)
         box = QRectF(picture.start_s, low, picture.end_s - picture.start_s, high - low)
-        self._heatmap.show(picture.power_db, box, _CHAINS_LEVELS_DB)
+        self._heatmap.show(picture.power_db, box, self.scale.levels_db)
         start_s = max(picture.start_s, picture.end_s - self.context.choices.chain_span_s)
         self._plot.setXRange(start_s, picture.end_s)
         for curve, chains in ((self.maxima, result.maxima), (self.minima, result.minima)):
@@ -304,4 +314,4 @@ class ChainsPanel(ResultPanel[ChainsState]):
         )
         counts = (f"{sign} {kinds.count(kind)} {kind}" for kind, (_, sign) in _SYMBOLS.items())
         self._key.say("Areas", "  ".join(counts))
-        self.note(as_labelled(picture.channel, self.context.feed.description))
+        self.note(self.labelled(picture.channel))

@@ -1,6 +1,7 @@
 """The panel of trends, and the strips that it shares with a review's navigator."""
 
 from collections.abc import Callable
+from functools import partial
 from html import escape
 
 import numpy as np
@@ -11,7 +12,9 @@ from PySide6.QtWidgets import QToolTip, QWidget
 from dashboard.context import WindowContext
 from dashboard.panels.base import Panel
 from dashboard.panels.findings import FindingsStrip
+from dashboard.panels.markers import MarkerLane
 from dashboard.panels.plots import Scale, draw_time_axis, recent_span
+from dashboard.panels.scales import chosen_tops, trend_scale_options
 from dashboard.state.choices import TREND_SPANS_S
 from dashboard.state.findings_text import episode_text
 from dashboard.state.history import DAY_S
@@ -21,9 +24,11 @@ from dashboard.state.trends_text import (
     limits_text,
     shown_trends,
     tick_labels,
+    trend_scales,
     trend_title,
 )
 from dashboard.theme import ALARM_LOOKS, SMALL_PX, font, tint
+from dashboard.widgets.buttons import Chooser
 from dashboard.widgets.painting import RIGHT, PaintedWidget, text_width, write
 from processors.engine.alarms import Priority
 from processors.trends.columns import TrendColumns
@@ -33,6 +38,9 @@ from streamer.values import FloatArray
 
 _AXIS_PX = 18
 _SHORTEST_S = 60.0
+# Beyond this many markers, a new one waits for the next column to be drawn.
+_PROMPT_MARKERS = 200
+_MOST_TIP_LINES = 12
 
 _LEFT_PX = 42
 _RIGHT_PX = 46
@@ -41,7 +49,7 @@ _TITLE_PX = 16
 
 
 class TrendsPanel(Panel):
-    """Shows minutes to a day of findings and trends, the left hemisphere above the right."""
+    """Shows up to a day of markers, findings and trends, the left hemisphere above the right."""
 
     title = "Trends"
     processors = ("trends", "findings")
@@ -49,7 +57,13 @@ class TrendsPanel(Panel):
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         spans: dict[str, object] = {"Whole run": None}
-        self.add_choice("Span", "trend_span_s", spans | {wording.span(s): s for s in TREND_SPANS_S})
+        scales = partial(trend_scale_options, context)
+        self.add_tool(Chooser("Scales of the trends", lambda: "Scales", scales))
+        self.add_choice(
+            "Time that the trends span",
+            "trend_span_s",
+            spans | {wording.span(s): s for s in TREND_SPANS_S},
+        )
 
     def build(self) -> QWidget:
         self.chart = TrendChart(self.context)
@@ -72,7 +86,8 @@ class TrendsPanel(Panel):
         if context.transport:  # A review adds hundreds of columns a second.
             progress = int(50 * context.transport.analysed_s / max(context.data_end_s, 1))
         revision = context.transport.marks.revision if context.transport else None
-        return progress, revision, int(context.page_end_s), int(context.data_end_s)
+        moment = int(context.page_end_s), int(context.data_end_s)
+        return progress, revision, moment, _marker_count(context), chosen_tops(context)
 
     def present(self) -> None:
         self.chart.follow()
@@ -87,6 +102,7 @@ class TrendChart(PaintedWidget):
         self._picture = QPixmap()
         self._picture_key: object = None
         self._strips: list[QRectF] = []
+        self.markers: MarkerLane | None = None
         self.findings: FindingsStrip | None = None
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
@@ -117,9 +133,11 @@ class TrendChart(PaintedWidget):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         context, store = self.context, self.context.feed.history.trends
-        counts = (store.count if store else 0, context.feed.history.findings_s)
+        markers = _marker_count(context)
+        counts = (store.count if store else 0, context.feed.history.findings_s, markers)
         revision = context.transport.marks.revision if context.transport else None
-        key = (counts, revision, self.start_s, self.span_s, area, context.page_end_s // HOP_S)
+        view = (self.start_s, self.span_s, area, context.page_end_s // HOP_S, chosen_tops(context))
+        key = (counts, revision, view)
         if key != self._picture_key:
             self._picture_key = key
             ratio = self.devicePixelRatioF()
@@ -138,6 +156,10 @@ class TrendChart(PaintedWidget):
                 painter.fillRect(cursor.intersected(strip), QColor(context.theme.text))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        markers = self.markers.at(event.position()) if self.markers else []
+        if markers:
+            self.context.go_to(markers[0].onset_s)
+            return
         share = (event.position().x() - self.plots.left()) / self.plots.width()
         if not 0 <= share <= 1:
             return
@@ -149,22 +171,29 @@ class TrendChart(PaintedWidget):
         self.context.go_to(time_s)
 
     def event(self, event: QEvent) -> bool:
-        """Name the findings under the pointer in a tooltip."""
-        if not (isinstance(event, QHelpEvent) and self.findings):
+        """Name the markers and the findings under the pointer in a tooltip."""
+        if not isinstance(event, QHelpEvent):
             return super().event(event)
-        context = self.context
-        lines = (
+        context, point = self.context, event.pos().toPointF()
+        markers = self.markers.at(point)[:_MOST_TIP_LINES] if self.markers else []
+        lines = [f"{context.time_text(marker.onset_s)} {marker.text}" for marker in markers]
+        lines += (
             f"{context.time_text(each.finding.onset_s)} {episode_text(each, context.feed)}"
-            for each in self.findings.at(event.pos().toPointF())
+            for each in (self.findings.at(point) if self.findings else ())
         )
         QToolTip.showText(event.globalPos(), "".join(f"<p>{escape(t)}</p>" for t in lines), self)
         return True
 
     def _draw_strips(self, painter: QPainter) -> list[QRectF]:
-        """Draw the findings and the trends beneath them, and return the strips' rectangles."""
+        """Draw the markers, the findings and the trends, and return the strips' rectangles."""
         context, box = self.context, self.plots
         strips: list[QRectF] = []
         store, stop_s = context.feed.history.trends, self.start_s + self.span_s
+        markers = context.feed.history.markers_between(self.start_s, stop_s)
+        self.markers = None
+        if markers:
+            self.markers = MarkerLane(context, box, markers, self.x_of, (2, self.width() - 2))
+            box.setTop(self.markers.box.bottom())
         if context.feed.history.findings_s is not None:
             self.findings = FindingsStrip(context, box, self.start_s, stop_s)
             self.findings.draw(painter)
@@ -173,7 +202,13 @@ class TrendChart(PaintedWidget):
         if store:
             columns = store.read(self.start_s, stop_s, box.width())
             strips += Strips(painter, context, store.sides, columns, self.x_of).draw(box)
+        if self.markers:
+            self.markers.draw(painter, strips)
         return strips
+
+
+def _marker_count(context: WindowContext) -> int:
+    return min(len(context.feed.history.markers), _PROMPT_MARKERS)
 
 
 def _colour_scale(trend: TrendSpec) -> Scale:
@@ -193,13 +228,14 @@ class Strips:
     ) -> None:
         self._painter, self._context, self._theme = painter, context, context.theme
         self._sides, self._columns, self._x_of = sides, columns, x_of
+        self._scales = trend_scales(context.feed, context.choices)
         self._limits = context.feed.history.limits_at(context.feed.now_s)
 
     def draw(self, box: QRectF) -> list[QRectF]:
         """Draw every trend with its title and margins, and return the strips' rectangles."""
         strips = []
         values = self._columns.values
-        trends = shown_trends(self._columns)
+        trends = shown_trends(self._columns, self._scales)
         sizes = sum(trend.size * len(values[trend.name]) for trend in trends)
         unit = max(box.height() - _TITLE_PX * len(trends), 0) / sizes
         y = box.top()
@@ -218,7 +254,7 @@ class Strips:
     def draw_compact(self, box: QRectF) -> None:
         """Draw the trends that a reader navigates by, named in `NAMES_PX` left of the box."""
         values = self._columns.values
-        trends = [trend for trend in shown_trends(self._columns) if trend.short_title]
+        trends = [trend for trend in shown_trends(self._columns, self._scales) if trend.short_title]
         unit = box.height() / sum(t.size * len(values[t.name]) for t in trends)
         y = box.top()
         for trend in trends:
@@ -264,10 +300,8 @@ class Strips:
         colour = self._colour(trend, side)
         match trend.style:
             case "picture":
-                # Where frequencies share a pixel, a narrow peak must not be the one left out.
-                rows = np.linspace(0, len(values), round(strip.height()), False, dtype=int)
-                highest = np.fmax.reduceat(values, np.unique(rows))
-                painter.drawImage(across, _colour_scale(trend).image(highest[::-1]))
+                picture = trend.picture(values, max(round(strip.height()), 1))
+                painter.drawImage(across, _colour_scale(trend).image(picture[::-1]))
             case "balance":
                 level = trend.height(values[0])
                 self._fill(across, 0.5, np.where(level >= 0.5, level, np.nan), self._theme.left)
@@ -329,12 +363,13 @@ class Strips:
         margin = QRectF(8, strip.top(), _LEFT_PX - 11, strip.height())
         if len(values) > 1:
             self._draw_side(trend, side, margin)
-        labels = tick_labels(trend)
-        if strip.height() >= 10 * len(labels):
-            for label, y in zip(
-                labels, np.linspace(strip.height() - 10, 0, len(labels)), strict=True
-            ):
-                place = QRectF(margin.left(), strip.top() + y, margin.width(), 10)
+        ticks, tops = list(tick_labels(trend).items()), list[float]()
+        # Where not all labels fit, the top one comes first, and then the lowest above zero.
+        for label, height in sorted(ticks[-1:] + ticks[:-1], key=lambda tick: tick[0] == "0"):
+            y = strip.top() + np.clip((1 - height) * strip.height() - 5, 0, strip.height() - 10)
+            if strip.height() >= 10 and all(abs(y - other) >= 9 for other in tops):
+                tops.append(y)
+                place = QRectF(margin.left(), y, margin.width(), 10)
                 write(painter, place, label, theme.muted, font(10), RIGHT)
         value = self._at_page(values[side, 0])
         if trend.style != "picture" and np.isfinite(value):

@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from processors.trends.scales import SCALINGS
 from streamer.system import user_folder
 
 SENSITIVITIES_UV_MM = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500)
@@ -51,6 +52,10 @@ class Choices(BaseModel):
     """The user's own montages by name, each a list of pairs such as `Fp1-F7`."""
     trend_span_s: Annotated[float, _among(TREND_SPANS_S)] | None = None
     """The time that the trends span. None shows the whole run, up to a day."""
+    spectrogram_top_db: Annotated[float, _among(SCALINGS["power_db"].steps)] | None = None
+    """The top of every picture of power. None suits it to the run, as for the next two."""
+    rhythmicity_top: Annotated[float, _among(SCALINGS["rhythmicity"].steps)] | None = None
+    aeeg_top_uv: Annotated[float, _among(SCALINGS["aeeg_high_uv"].steps)] | None = None
     chain_span_s: Annotated[float, _among(CHAIN_SPANS_S)] = 5
     band: Literal["delta", "theta", "alpha", "beta", "gamma"] = "alpha"
     connectivity_measure: Literal["coherence", "plv", "pli", "dpli"] = "coherence"

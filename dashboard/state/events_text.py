@@ -56,7 +56,10 @@ def note_and_gap_lines(feed: Feed, most: int) -> list[EventLine]:
     """Word the `most` latest notes, and as many gaps."""
     notes, gaps = feed.history.notes[-most:], feed.history.gaps[-most:]
     return [
-        *(EventLine(note.time_s, "Note", note.message, "muted") for note in notes),
+        *(
+            EventLine(note.time_s, "Note", as_labelled(note.message, feed.description), "muted")
+            for note in notes
+        ),
         *(EventLine(g.start_s, "Gap", wording.span(g.end_s - g.start_s), "muted") for g in gaps),
     ]
 

@@ -50,6 +50,7 @@ class TrendStore:
         self.sides = sides
         self.count = 0
         """The number of results added so far."""
+        self._newest_s = 0.0
         self._keep_s = keep_s
         self._shapes = {
             name: (
@@ -74,6 +75,12 @@ class TrendStore:
                 level.add([time_s - _LAG_S for time_s in times_s], rows)
                 level.forget_before(times_s[-1] - self._keep_s)
             self.count += len(results)
+            self._newest_s = times_s[-1]
+
+    def read_all(self, most_columns: float) -> TrendColumns:
+        """Read everything that is kept, in at most so many columns."""
+        stop_s = max(self._newest_s, HOP_S)
+        return self.read(max(stop_s - self._keep_s, 0), stop_s, most_columns)
 
     def read(self, start_s: float, stop_s: float, most_columns: float = math.inf) -> TrendColumns:
         """Read a span at the finest width that needs at most so many columns.

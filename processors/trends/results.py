@@ -23,6 +23,7 @@ __all__ = ["FREQUENCIES_HZ", "HEMISPHERES", "HOP_S", "TABLE", "WHOLE_HEAD", "Tre
 
 HOP_S = 4.0
 
+_BIN_EDGES_HZ = np.append(FREQUENCIES_HZ - 0.25, FREQUENCIES_HZ[-1] + 0.25)
 _LOWEST_DB = -60.0
 _STEP_DB = 0.5
 _UNKNOWN = 255
@@ -50,7 +51,7 @@ class TrendSpec:
     unit: str
     """The unit that is shown. A trend in "%" holds shares, so that 1 is shown as 100 %."""
     ticks: tuple[float, ...]
-    """The scale's labelled values, from its bottom to its top, evenly spaced after `warp`."""
+    """The scale's labelled values, from its bottom to its top. `scales.py` moves some tops."""
     warp: Callable[[FloatArray], FloatArray] = np.asarray
     """The function that makes the scale linear, such as `np.log10`."""
     style: Literal["level", "band", "balance", "picture", "detector"] = "level"
@@ -71,12 +72,12 @@ class TrendSpec:
     """The name in a review's navigator, which shows only the trends that have one."""
     colour_label: str | None = None
     """The label of a picture's colour bar in the report, if the unit alone says too little."""
+    log_frequency: bool = False
+    """Whether a picture's frequencies are spread logarithmically, to give slow rhythms room."""
     if_unknown: str | None = None
     """The title that says why it has no value at all."""
     report_scale: ReportScale | None = None
     """The scale in the report, if it differs from the window's."""
-    report_range_db: float | None = None
-    """The range of a picture's colours in the report, if their top is fitted to the recording."""
 
     @property
     def attributes(self) -> tuple[str, ...]:
@@ -88,11 +89,30 @@ class TrendSpec:
         factor = 100 if self.unit == "%" else 1
         return [wording.number(factor * tick) for tick in self.ticks]
 
+    @property
+    def ticks_hz(self) -> tuple[int, ...]:
+        """The frequencies that are labelled beside a picture."""
+        return (1, 4, 10, 30) if self.log_frequency else (1, 10, 20, 30)
+
     def height(self, values: ArrayLike) -> FloatArray:
         """Place values on the scale, from 0 at its bottom to 1 at its top. NaN stays NaN."""
         bottom, top = self.warp(np.array([self.ticks[0], self.ticks[-1]], float))
         inside = np.clip(np.asarray(values, float), min(self.ticks), max(self.ticks))
         return np.asarray((self.warp(inside) - bottom) / (top - bottom))
+
+    def frequency_height(self, frequencies_hz: ArrayLike) -> FloatArray:
+        """Place frequencies in a picture, from 0 at its bottom to 1 at its top."""
+        warp = np.log if self.log_frequency else np.asarray
+        bottom, top = warp(_BIN_EDGES_HZ[[0, -1]])
+        return np.asarray((warp(frequencies_hz) - bottom) / (top - bottom))
+
+    def picture(self, values: FloatArray, rows: int) -> FloatArray:
+        """Spread (frequency, column) values over rows of pixels, as (row, column) from the bottom.
+
+        Where frequencies share a row, it shows the highest, so that no narrow peak is lost.
+        """
+        edges = self.frequency_height(_BIN_EDGES_HZ[1:-1]) * rows
+        return np.fmax.reduceat(values, np.searchsorted(edges, np.arange(rows), side="right"))
 
     def text(self, value: float) -> str:
         """Format one value with its unit, such as `R 60 %` or `25 µV`."""
@@ -140,7 +160,6 @@ TABLE = (
         size=1.35,
         short_title="Spectrogram",
         colour_label="dB µV²/Hz",
-        report_range_db=45,
     ),
     TrendSpec(
         "rhythmicity",
@@ -151,7 +170,7 @@ TABLE = (
         pooling="peak",
         size=1,
         colour_label="share of power",
-        report_scale=ReportScale((0, 0.4), (0, 0.2, 0.4)),
+        log_frequency=True,
     ),
     TrendSpec(
         "aeeg_high_uv",
@@ -163,7 +182,6 @@ TABLE = (
         lower="aeeg_low_uv",
         size=1.3,
         short_title="aEEG",
-        report_scale=ReportScale((0, 150), (0, 10, 25, 100), guides=(5, 10, 25, 50, 100)),
     ),
     # Left is up, as the left hemisphere stands above the right in every other trend.
     TrendSpec(

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QLabel, QToolButton
+from PySide6.QtWidgets import QFileDialog, QLabel, QToolButton
 
 from dashboard.state.choices import layout_path
+from dashboard.widgets.dialogs import ask_folder
 from processors.protocol import Update
 from streamer.values import Fault, Marker, Segment
 from tests.dashboard.bench import pixels
@@ -46,9 +47,59 @@ def test_rows_that_do_not_fit_are_reached_by_scrolling(bench):
     assert rig.settle().window.traces.rows.montage.names[-1] == "Ch256"
 
 
+def open_panels(rig):
+    """The size of each panel that can be seen."""
+    seen = (
+        panel for panel in rig.settle().window.docks.panels if panel.visibleRegion().rectCount()
+    )
+    return {panel.title: panel.size() for panel in seen}
+
+
+def switch_to(rig, layout):
+    buttons = rig.window.docks.layout_switch.findChildren(QToolButton)
+    rig.click(next(button for button in buttons if button.text() == layout))
+    rig.settle()
+    return [button.text() for button in buttons if button.property("lit")]
+
+
+def test_bedside_is_the_default_and_research_is_one_click_away(bench):
+    rig = bench().play(stream(noise(19, 3)))
+    bedside, traces = open_panels(rig), rig.window.traces
+    width = traces.width()
+    assert set(bedside) == {"Trends", "Seizure"}
+    assert rig.window.tiles.isVisible()
+    assert width > 0.7 * rig.window.width()
+    assert switch_to(rig, "Research") == ["Research"]
+    assert not any(panel.isHidden() for panel in rig.window.docks.panels)
+    assert traces.width() < width
+    assert switch_to(rig, "Bedside") == ["Bedside"]
+    assert open_panels(rig) == bedside
+
+
+def test_a_plug_ins_panel_is_seen_in_both_layouts(bench):
+    rig = bench().play([*stream(noise(2, 3)), Update(3, "peak", 1.0)])
+    for layout in (None, "Research", "Bedside"):
+        if layout:
+            switch_to(rig, layout)
+        assert "peak" in open_panels(rig)
+
+
+@pytest.mark.parametrize("theme", ["dark", "light"])
+def test_the_file_dialogs_arrow_stands_out_from_its_button(bench, theme, tmp_path):
+    rig = bench()
+    if theme != rig.context.choices.theme:
+        rig.window.toggle_theme()
+    ask_folder(rig.window, "Folder", print)
+    form = rig.settle().window.findChild(QFileDialog)
+    form.setDirectory(str(tmp_path))
+    inside = pixels(form.findChild(QToolButton, "toParentButton"))[3:-3, 3:-3].mean(axis=2)
+    assert np.ptp(inside) > 150
+
+
 def test_the_layout_and_the_choices_are_remembered(bench):
     first = bench().play(stream(noise(19, 3)))
     first.press(Qt.Key.Key_D, Qt.Key.Key_Minus)
+    first.window.docks.use_layout("Research")
     first.panel("Scalogram").close()
     first.panel("Quality")
     first.close()
@@ -91,14 +142,14 @@ def flip_a_byte(text):
 )
 def test_a_damaged_layout_gives_the_default_one(bench, damage):
     first = bench().settle()
-    default = [panel.geometry() for panel in first.window.docks.panels[:3]]
+    default = open_panels(first)
     first.press(Qt.Key.Key_D)
-    first.panel("Scalogram").close()
+    first.panel("Seizure").close()
     first.close()
     layout_path().write_text(damage(layout_path().read_text("utf-8")), "utf-8")
     second = bench().settle()
     assert second.context.choices.theme == "dark"
-    assert [panel.geometry() for panel in second.window.docks.panels[:3]] == default
+    assert open_panels(second) == default
 
 
 def test_a_closed_panel_leaves_its_processor_running_and_can_be_reopened(bench):
@@ -106,7 +157,7 @@ def test_a_closed_panel_leaves_its_processor_running_and_can_be_reopened(bench):
     rig.panel("Quality").close()
     rig.play(stream(noise(2, 5)))
     assert rig.feed.reading("quality").time_s == 5
-    rig.click(rig.window.menu)
+    rig.window.menu_bar.open("View")
     rig.choose("Quality")
     assert list(rig.panel("Quality").grid.cells) == ["Fp1", "Fp2"]
 

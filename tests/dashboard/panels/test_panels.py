@@ -1,11 +1,14 @@
+import re
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
+from PySide6.QtGui import QPainter
 
 from dashboard.panels.head import position, strongest_links
+from dashboard.state.links_text import leader, strongest_pair, strongest_source
 from dashboard.state.readouts import readouts
 from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.engine.pipeline import Pipeline
@@ -75,6 +78,49 @@ def test_an_arrow_runs_from_the_driver_to_the_driven_channel(bench):
     samples[0, 3:] += samples[2, :-3]
     arrows = bench(("mvar",)).play(stream(samples)).panel("MVAR").arrows
     assert (arrows.links[0].source, arrows.links[0].target) == (2, 0)
+
+
+def test_the_panels_say_which_pair_is_linked_and_which_channel_drives(bench):
+    samples = noise(4, 26)
+    samples[0, 3:] += 2 * samples[2, :-3]
+    rig = bench(("connectivity", "mvar")).play(stream(samples, labels=["F4", "F3", "T3", "T4"]))
+    coherence, mvar = (rig.panel(title).explanation for title in ("Coherence", "MVAR"))
+    assert coherence.now.startswith("The strongest link now is F4 with T3")
+    assert mvar.now.startswith("The strongest source now is T3")
+    assert mvar.now.endswith("from T3 to F4.")
+    rig.context.choices.connectivity_measure, rig.context.choices.band = "dpli", "beta"
+    assert rig.panel("Coherence").explanation.now.startswith("T3 leads most")
+    assert "beta waves" in coherence.how
+
+
+def test_each_sides_mean_takes_only_the_pairs_within_it():
+    values = np.full((4, 4), 0.9)
+    values[0, 1], values[2, 3] = 0.2, 0.4
+    text = strongest_pair(values, "abcd", ["left", "left", "right", "right"])
+    assert text.endswith("links average 0.20 on the left and 0.40 on the right.")
+
+
+@pytest.mark.parametrize("values", [np.full((2, 2), np.nan), np.ones((1, 1))])
+def test_without_a_known_link_no_channel_is_named(values):
+    names, sides = "ab"[: len(values)], [None] * len(values)
+    texts = {leader(values, names), strongest_source(values, names)}
+    assert texts | {strongest_pair(values, names, sides)} == {"No link is known in this band."}
+
+
+def test_every_panel_names_the_electrodes_as_the_source_does(bench, monkeypatch):
+    older = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+    samples = SimulatedPatient(seed=1).read(0, 56)
+    samples[TEN_TWENTY.index("P8")] = 0
+    labels = [older.get(name, name) for name in TEN_TWENTY]
+    rig = bench(only=None).play(stream(samples, 256, labels, chunk=2560))
+    written, real = [], QPainter.drawText
+    monkeypatch.setattr(QPainter, "drawText", lambda *a: (written.append(a[-1]), real(*a)))
+    for title in [panel.title for panel in rig.window.docks.panels]:
+        rig.panel(title)
+    rig.window.grab()
+    written += [entry.detail for entry in rig.panel("Events").items]
+    assert "T3" in written
+    assert [text for text in written if re.search(r"\b[TP][78]\b", text)] == []
 
 
 def test_links_leave_out_nan_the_diagonal_and_unplaced_channels():

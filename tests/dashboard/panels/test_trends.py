@@ -5,12 +5,16 @@ import pytest
 from PySide6.QtCore import QPointF
 from scipy import ndimage
 
+from dashboard.state.marker_labels import place_labels
 from dashboard.state.samples import SampleHistory
+from dashboard.state.trends_text import trend_scales
+from dashboard.widgets.buttons import Chooser
 from processors.protocol import Update
 from processors.trends.columns import TrendStore
 from processors.trends.results import FREQUENCIES_HZ, HEMISPHERES, HOP_S, TABLE, Trends
+from streamer.values import Marker
 from tests.dashboard.bench import pixels
-from tests.support import describe, noise, stream
+from tests.support import describe, noise, sine, stream
 
 DAY_S = 86_400
 
@@ -98,6 +102,67 @@ def test_a_click_on_a_trend_goes_to_that_moment(bench):
     chart = rig.panel("Trends").chart
     rig.click(chart, QPointF(chart.plots.left() + chart.plots.width() / 6, 100))
     assert rig.context.page_end_s == pytest.approx(105, abs=2)
+
+
+def test_a_marker_stands_in_the_trends_with_its_text_and_a_click_goes_there(bench):
+    rig = bench(("trends",)).play(stream(noise(2, 100), labels=["C3", "C4"], chunk=5000))
+    chart = rig.panel("Trends").chart
+    assert chart.markers is None
+    rig.play([Marker(40, "Midazolam 5 mg")])
+    (label,) = chart.markers.labels
+    assert (label.text, label.left) == ("Midazolam 5 mg", chart.x_of(40))
+    line = pixels(chart)[:, round(chart.x_of(40))]
+    assert (line == (0xC9, 0xA7, 0xFF)).all(axis=1).mean() > 0.5
+    rig.click(chart, QPointF(label.left + label.width - 3, 5))
+    assert rig.context.cursor.placed_s == 40
+
+
+def test_a_drug_keeps_its_text_among_stimuli_and_labels_never_touch():
+    markers = [Marker(n / 2, f"S {n % 2}") for n in range(600)]
+    markers.insert(580, Marker(290, "Propofol"))
+    labels = place_labels(markers, float, lambda text: 6 * len(text), (0, 300), 1)
+    assert [(label.text, label.left + label.width) for label in labels] == [("Propofol", 290)]
+    labels = place_labels(markers, float, lambda text: 6 * len(text), (0, 300), 3)
+    assert {label.text for label in labels} == {"Propofol", "S 0 ×300", "S 1 ×300"}
+    assert {label.lane for label in labels} == {0, 1, 2}
+
+
+@pytest.mark.parametrize("sd_uv", [20, 400])
+def test_no_picture_or_band_saturates_whatever_the_size_of_the_eeg(bench, sd_uv):
+    samples = noise(2, 40, sd_uv=sd_uv) + sine(3, 40, amplitude=sd_uv / 2)
+    rig = bench(("trends", "scalogram")).play(stream(samples, labels=["C3", "C4"], chunk=2500))
+    scales, columns = (
+        trend_scales(rig.feed, rig.context.choices),
+        rig.feed.history.trends.read(0, 36),
+    )
+    for name in ("power_db", "aeeg_high_uv"):
+        assert 0.6 < np.nanmax(scales[name].height(columns.values[name])) < 1, name
+    low_db, high_db = rig.panel("Scalogram").scale.levels_db
+    assert low_db < np.nanpercentile(rig.feed.result("scalogram").power_db, 99) < high_db
+
+
+def test_a_flat_eeg_is_not_scaled_up_to_look_normal(bench):
+    rig = bench(("trends",)).play(stream(noise(2, 20, sd_uv=1), labels=["C3", "C4"], chunk=2500))
+    scales = trend_scales(rig.feed, rig.context.choices)
+    assert (scales["aeeg_high_uv"].ticks[-1], scales["power_db"].ticks[-1]) == (100, 20)
+
+
+def test_a_slow_rhythm_takes_several_rows_of_a_low_strip_and_a_fast_one_is_not_lost():
+    trend = next(trend for trend in TABLE if trend.name == "rhythmicity")
+    rows = trend.picture(np.eye(len(FREQUENCIES_HZ)), 22)
+    assert rows[:, FREQUENCIES_HZ <= 4].any(axis=1).sum() >= 9
+    assert rows.any(axis=0).all()
+
+
+def test_a_scale_that_is_set_is_drawn_and_remembered(bench):
+    rig = bench(("trends",)).play(stream(noise(2, 40), labels=["C3", "C4"], chunk=5000))
+    panel = rig.panel("Trends")
+    before = pixels(panel.chart)
+    rig.click(next(c for c in panel.findChildren(Chooser) if c.text().startswith("Scales")))
+    rig.choose("aEEG up to 500 µV")
+    assert (pixels(panel.chart) != before).any()
+    rig.close()
+    assert trend_scales(rig.feed, bench().context.choices)["aeeg_high_uv"].ticks[-1] == 500
 
 
 def test_a_seizures_samples_outlast_those_around_it():
