@@ -188,7 +188,8 @@ class ReportedRun:
         """The markers as the reviewer corrected them, and one for each channel marked bad."""
         corrections = self.results.corrections
         marks = [
-            replace(b.marker, text=f"{b.channel} marked bad") for b in corrections.of(BadChannel)
+            replace(b.marker, text=f"{self.labelled(b.channel)} marked bad")
+            for b in corrections.of(BadChannel)
         ]
         return corrections.markers([*self.results.markers, *marks])
 
@@ -229,7 +230,7 @@ class ReportedRun:
 
     def why_absent(self, processor: str) -> str:
         """The sentence that says why a processor's section has nothing to show."""
-        return why_absent(self.results, processor)
+        return self.labelled(why_absent(self.results, processor))
 
     def whole_run(self, figure: Figure, box: Box, y: Axis, title: str, *, bare: bool) -> Plot:
         """Add a plot whose x axis is the whole run, with the gaps shaded."""

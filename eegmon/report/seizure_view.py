@@ -4,10 +4,10 @@ Nothing here is causal, and none of it takes part in an alert.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pywt
@@ -60,6 +60,16 @@ class SeizureView:
     """The frequency of the notch. With None, both 50 and 60 Hz are notched."""
     settings: ReportSettings
     clock: Clock = field(default_factory=Clock)
+
+    def renamed(self, name_of: Callable[[str], str]) -> Self:
+        """Copy the view with other names for its channels, such as the recording's own."""
+        interval, excerpt = self.interval, self.excerpt
+        names, stand_in = tuple(map(name_of, excerpt.names)), name_of(excerpt.stand_in)
+        return replace(
+            self,
+            interval=replace(interval, channels=tuple(map(name_of, interval.channels))),
+            excerpt=replace(excerpt, names=names, stand_in=stand_in),
+        )
 
     @property
     def span_s(self) -> tuple[float, float]:

@@ -27,6 +27,7 @@ class Figure:
         self._root = Element("svg", {"role": "img", "aria-label": description})
         self._marks = add(self._root, "g")
         self._frames = add(self._root, "g")
+        self.plots: list[Plot] = []
         self.bottom = 0.0
         """The lower edge of the lowest plot so far, its axis included."""
 
@@ -40,6 +41,7 @@ class Figure:
         `bare` leaves the x axis unlabelled, for a plot above one that shares it.
         """
         plot = Plot(self._marks, box, x, y)
+        self.plots.append(plot)
         add(self._frames, "rect", "frame", **box.place())
         if title:
             self.text(box.left, box.top - 7, title, "title")

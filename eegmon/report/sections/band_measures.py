@@ -1,6 +1,6 @@
 """Band power for each channel and connectivity for each pair, as means over clean windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from markupsafe import Markup
@@ -86,6 +86,9 @@ def band_measures_section(run: ReportedRun) -> BandMeasuresSection | str:
         means = stored_means(run.results)
     except EegmonError as error:
         return str(error).replace(f"{run.results.folder}/", "")
+    means = {
+        n: replace(block, channels=run.all_labelled(block.channels)) for n, block in means.items()
+    }
     absent = {name: why_not_stored(run.results, name) for name in MEASURES if name not in means}
     if not means:
         return " ".join(dict.fromkeys(absent.values()))

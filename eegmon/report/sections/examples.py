@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from markupsafe import Markup
@@ -62,6 +62,7 @@ def draw_examples(
     least_row_uv = 0.0 if reasons.get("voltage") is Reason.WRONG_UNIT else _LEAST_ROW_UV
 
     def draw(example: Example, entry: FindingEntry | None = None) -> Markup:
+        example = replace(example, names=run.all_labelled(example.names))
         traces = _traces(example, run.mains_hz or mains_hz, run.settings.lowpass_hz, least_row_uv)
         x = axes.clock(example.start_s, example.start_s + EXAMPLE_S, run.clock)
         if entry is None:
@@ -69,7 +70,9 @@ def draw_examples(
         bounds_s = {"onset": entry.finding.onset_s}
         if not findings.is_open_ended(entry):
             bounds_s["end"] = entry.span.end_s
-        return traces.draw("A page of the finding", x, entry.finding.channels, bounds_s)
+        return traces.draw(
+            "A page of the finding", x, run.all_labelled(entry.finding.channels), bounds_s
+        )
 
     stored = {(one.kind, one.onset_s): one for one in _stored(run)}
     wanted = _in_turn(findings.entries)[:_MOST_PAGES]

@@ -136,7 +136,7 @@ class FindingsSection:
             subject += f" {at} {median(rates_hz):.1f} Hz"
         leads = Counter(name for one in findings for name in one.channels[:3]).most_common(3)
         if leads:
-            subject += f", clearest in {listed([name for name, _ in leads])},"
+            subject += f", clearest in {listed([self.run.labelled(name) for name, _ in leads])},"
         first, when = entries[0], self.run.when
         if len(entries) == 1:
             lasted = (
@@ -239,7 +239,7 @@ def acns_title(finding: Finding) -> str:
 def read_findings(run: ReportedRun) -> FindingsSection:
     """Read a run's background and findings, with the reviewer's verdicts."""
     results = run.results
-    limits = not_judged(results)
+    limits = run.all_labelled(not_judged(results))
     if results.background is None:
         return FindingsSection(run, absent=" ".join(limits))
     judged = zip(results.findings, results.finding_verdicts, strict=True)

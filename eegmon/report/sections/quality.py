@@ -181,7 +181,7 @@ class _OnsetTally:
         named = ((f"{k} {n}", one) for k, spans in kinds.items() for n, one in enumerate(spans, 1))
         self._spans: list[tuple[str, Span]] = sorted(named, key=lambda item: item[1].onset_s)
         self._onsets_s = [one.onset_s for _, one in self._spans]
-        self._names = run.eeg_names
+        self._names, self._labels = run.eeg_names, run.all_labelled(run.eeg_names)
         self._spent_s = np.zeros((len(self._spans), len(self._names), len(STATES)))
         self._judged_s = np.zeros(len(self._spans))
         self._ends_s = np.array([max(s.end_s, s.onset_s + FRAME_S) for _, s in self._spans])
@@ -235,7 +235,7 @@ class _OnsetTally:
             shares = np.round(self._spent_s[index, :, _NUMBERS[state]] / self._judged_s[index], 6)
             rows = [r for r in np.argsort(-shares, kind="stable") if shares[r] >= _OVER_ONSET_SHARE]
             if rows:
-                covered[state] = [self._names[row] for row in rows]
+                covered[state] = [self._labels[row] for row in rows]
         return covered
 
 
@@ -258,7 +258,10 @@ def quality_section(run: ReportedRun) -> QualitySection:
     if not spent_s.any():
         return QualitySection(Shares("All", {}), absent=run.why_absent("quality"))
     judged_s = spent_s[0].sum()
-    channels = [_shares(name, row / judged_s) for name, row in zip(names, spent_s, strict=True)]
+    channels = [
+        _shares(run.labelled(name), row / judged_s)
+        for name, row in zip(names, spent_s, strict=True)
+    ]
     ranks = [(-c.unusable, -c.noisy, c.clean) for c in channels]
     worst_first = sorted(range(len(names)), key=ranks.__getitem__)
     return QualitySection(
@@ -308,7 +311,7 @@ def _figure(run: ReportedRun, timeline: _Timeline, rows: list[int]) -> Markup:
     title = "Channels" if len(rows) == len(names) else f"The {len(rows)} worst of {len(names)}"
     figure = Figure("Each channel's signal quality over the run")
     box = figure.below(max(40, 13 * len(rows)))
-    y = axes.categories([names[row] for row in rows], downward=True)
+    y = axes.categories([run.labelled(names[row]) for row in rows], downward=True)
     plot = run.whole_run(figure, box, y, title, bare=False)
     ramp = tuple(colour for _, colour in _GRADES.values())
     colours = Colours(ramp, axes.Axis(-0.5, len(ramp) - 0.5))

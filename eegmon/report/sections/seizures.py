@@ -267,6 +267,7 @@ def _draw(run: ReportedRun, event: Event, mains_hz: float | None) -> None:
             alerted = event.alerts[0].interval
             interval = replace(interval, raised_s=alerted.raised_s, channels=alerted.channels)
         view = SeizureView(interval, excerpt, run.mains_hz or mains_hz, run.settings, run.clock)
+        view = view.renamed(run.labelled)
         event.drawn_at = entry
         event.figures = SeizureFigures(
             draw_traces(view),

@@ -32,7 +32,7 @@ _ORIGINS = {
 
 def recording_statement(run: ReportedRun) -> Statement:
     """Describe the recording: its length, its channels, its origin and its gaps."""
-    results, names = run.results, run.eeg_names
+    results, names = run.results, run.all_labelled(run.eeg_names)
     if not results.samples:
         return Statement("Recording", "provenance", "caution", "No sample was received", [])
     headline, sentences = span(results.duration_s), []
@@ -99,7 +99,7 @@ def _alerts(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[str]:
         side = f", {_SIDES[first.side]}" if first.side in _SIDES else ""
         sentences = [
             f"It began at {run.when(first.onset_s)} and lasted {lasted}{side}, strongest in "
-            f"{some(first.channels, _NAMES_SHOWN)}."
+            f"{some(run.all_labelled(first.channels), _NAMES_SHOWN)}."
         ]
     else:
         total_s = sum(map(length_s, run.seizures))

@@ -1,4 +1,4 @@
-"""The report's section on trends: the detector, the findings and each side, on one time axis."""
+"""The report's section on trends: markers, the detector, findings and each side, on one axis."""
 
 import math
 from collections.abc import Iterator
@@ -10,23 +10,26 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from eegmon.report.drawing import axes
+from dashboard.state.marker_labels import place_labels, thinned
 from eegmon.report.drawing.axes import Axis
-from eegmon.report.drawing.figure import Figure
-from eegmon.report.drawing.pictures import Colours, decibel_colours
+from eegmon.report.drawing.figure import FULL_WIDTH, Figure
+from eegmon.report.drawing.pictures import Colours
 from eegmon.report.drawing.plot import Plot
 from eegmon.report.reported_run import ReportedRun, batches
 from eegmon.report.sections.detector import Detector, draw_detector
 from eegmon.report.sections.findings import FindingsSection
 from processors.trends.columns import TrendColumns, TrendStore
-from processors.trends.results import FREQUENCIES_HZ, HOP_S, TABLE, WHOLE_HEAD, Trends, TrendSpec
+from processors.trends.results import FREQUENCIES_HZ, HOP_S, WHOLE_HEAD, Trends, TrendSpec
+from processors.trends.scales import fitted_tops, scaled_trends
 from streamer.pooling import column_width_s
 from streamer.values import FloatArray
 
-_BINS_HZ = (FREQUENCIES_HZ[0] - 0.25, FREQUENCIES_HZ[-1] + 0.25)
-_HERTZ = Axis(*_BINS_HZ, axes.numbered(1, 10, 20, 30), "Hz")
+# Two rows for each frequency of a linear picture.
+_PICTURE_ROWS = 2 * len(FREQUENCIES_HZ)
 _PIXELS_PER_SIZE = 56
 _LEAST_PIXELS = 52
+_MARKER_LANES = 4
+_LANE_PIXELS, _TICK_PIXELS, _LETTER_PIXELS = 15, 5, 7
 # The share of a scale that is added at each end, so that a value at an end is clear of the frame.
 _MARGIN = 0.06
 
@@ -78,15 +81,21 @@ def trends_section(
     width_s = column_width_s(run.results.duration_s, HOP_S)
     sides = _read_sides(run, width_s)
     figure = Figure("The seizure detector and the trends over the whole run")
-    if np.isfinite(detector.columns.peak).any():
+    scored = np.isfinite(detector.columns.peak).any()
+    marked_s = _draw_markers(figure, run) if scored or findings.entries or sides else []
+    if scored:
         draw_detector(figure, run, detector, bare=bool(sides or findings.entries))
     if findings.entries:
         findings.draw_strip(figure, bare=bool(sides))
     # The detector's scores are drawn from its own rows, which also hold its thresholds.
-    trends = [trend for trend in TABLE if trend.style != "detector"]
+    scaled = scaled_trends(fitted_tops(side.columns for side in sides), run.settings)
+    trends = [trend for trend in scaled.values() if trend.style != "detector"]
     known = [trend for trend in trends if any(side.columns.knows(trend) for side in sides)]
     for trend in known:
         _TrendPlots(figure, run, trend, sides, last=trend is known[-1]).draw()
+    for plot in figure.plots[1:]:
+        for time_s in marked_s:
+            plot.moment(time_s, "marker")
     return TrendsSection(
         figure.svg() if figure.bottom else None,
         None if sides else run.why_absent("trends"),
@@ -94,6 +103,35 @@ def trends_section(
         tuple(side.name for side in sides) == WHOLE_HEAD,
         [trend.title for trend in trends if trend not in known],
     )
+
+
+def _draw_markers(figure: Figure, run: ReportedRun) -> list[float]:
+    """Plot a tick for each marker, with the texts that have room; return those markers' times."""
+    markers = [m for m in run.markers if 0 <= m.onset_s <= run.results.duration_s]
+    if not markers:
+        return []
+    markers.sort(key=lambda marker: marker.onset_s)
+    axis = run.time_axis
+
+    def x_of(time_s: float) -> float:
+        return float(axis.share(time_s)) * FULL_WIDTH
+
+    def width_of(text: str) -> float:
+        return _LETTER_PIXELS * (len(text) + 1)
+
+    labels = place_labels(markers, x_of, width_of, (0, FULL_WIDTH), _MARKER_LANES)
+    lanes = max((label.lane + 1 for label in labels), default=0)
+    box = figure.below(lanes * _LANE_PIXELS + _TICK_PIXELS)
+    plot = run.whole_run(figure, box, Axis(box.height, 0), "Markers", bare=True)
+    starts_s, lengths_s = np.array([(m.onset_s, m.duration_s) for m in thinned(markers)]).T
+    plot.spans(starts_s, starts_s + lengths_s, "marker", (box.height - _TICK_PIXELS, box.height))
+    for label in labels:
+        at_s, top = label.marker.onset_s, label.lane * _LANE_PIXELS + 2
+        plot.line([at_s, at_s], [top, box.height], "marker")
+        x = x_of(at_s)
+        shift, look = (-3, "end") if label.left < x else (3, "")
+        figure.text(box.left + x + shift, box.top + top + 10, label.text, f"marker {look}")
+    return [label.marker.onset_s for label in labels]
 
 
 def _read_sides(run: ReportedRun, width_s: float) -> list[_Side]:
@@ -140,14 +178,12 @@ class _TrendPlots:
         colour_map = "YlGnBu" if trend.ticks[0] == 0 else "viridis"
         label = trend.colour_label or trend.unit
         pictures = [side.columns.values[trend.name][side.row] for side in self._sides_with_values()]
-        if trend.report_range_db:
-            colours = decibel_colours(colour_map, np.array(pictures), trend.report_range_db, label)
-        else:
-            colours = Colours(colour_map, Axis(0, 1, self._scale().ticks, label))
-            pictures = [_height(trend, picture) for picture in pictures]
-        plots = list(self._plot_for_each_side(_HERTZ))
+        colours = Colours(colour_map, Axis(0, 1, self._scale().ticks, label))
+        ticks = [(float(trend.frequency_height(hz)), f"{hz}") for hz in trend.ticks_hz]
+        plots = list(self._plot_for_each_side(Axis(0, 1, ticks, "Hz")))
         for (side, plot), picture in zip(plots, pictures, strict=True):
-            plot.image(picture, colours, (0, side.columns.end_s), _BINS_HZ, sharp=True)
+            heights = _height(trend, trend.picture(picture, _PICTURE_ROWS))
+            plot.image(heights, colours, (0, side.columns.end_s), (0, 1), sharp=True)
             plot.tag(side.label, side.name)
         first, last = plots[0][1].box, plots[-1][1].box
         self.figure.colour_bar(replace(first, height=last.bottom - first.top), colours)
