@@ -6,7 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QEventLoop, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
@@ -18,10 +20,14 @@ from dashboard.probe import lend_fonts_offscreen
 from dashboard.sound import Speaker
 from dashboard.state.choices import load_layout
 from dashboard.state.controls import Controls, Transport
+from dashboard.state.desk import Desk
 from dashboard.state.feed import Feed
 from dashboard.theme import THEMES, apply_theme
 from dashboard.widgets.painting import png_of
 from dashboard.window import LAPTOP, MonitorWindow
+from streamer.values import StreamDescription
+
+Found = TypeVar("Found")
 
 _POLL_MS = 50
 # Qt's messages are dropped while this many are still waiting for the terminal.
@@ -38,22 +44,25 @@ def run_window(
     name_electrodes: Callable[[tuple[str, ...]], None] | None = None,
     at_s: float | None = None,
     entries: Sequence[MenuEntry] = (),
+    desk: Desk | None = None,
 ) -> None:
     """Show the monitor until the feed closes. Closing the window calls `controls.stop()`.
 
     With `name_electrodes`, the operator is asked for them if the stream names none.
     With `at_s`, a review opens with the cursor on that moment.
-    `entries` are added to the window's menus.
+    `entries` are added to the window's menus, and `desk` gives them other runs and the settings.
     """
     application()
     context = WindowContext(feed, controls, transport=transport)
-    window = MonitorWindow(context, speaker, entries)
+    window = MonitorWindow(context, speaker, entries, desk)
     if at_s is not None:
         context.go_to(at_s)
     elif transport and not transport.playing:
         context.end_page_at(context.page_end_s)
     if name_electrodes:
         ask_for_electrodes(window, context, name_electrodes)
+    if desk and not screenshot:
+        _once_there(window, lambda: feed.operator.folder, partial(_remember, desk))
     # An exception inside Qt, as from pyqtgraph while it paints, reaches only this hook.
     hook = sys.excepthook
     sys.excepthook = lambda kind, error, trace: context.fail_to_draw(error)
@@ -67,14 +76,30 @@ def ask_for_electrodes(
     window: QWidget, context: WindowContext, name: Callable[[tuple[str, ...]], None]
 ) -> None:
     """Wait for the stream, and then open the electrode form once if it names no electrode."""
+
+    def ask(description: StreamDescription) -> None:
+        if lacks_positions(description):
+            ElectrodeForm(window, description, context.theme, name).show()
+
+    _once_there(window, lambda: context.feed.description, ask)
+
+
+def _remember(desk: Desk, folder: Path) -> None:
+    """List a run's folder among the recent results, without waiting for the disk."""
+    threading.Thread(target=desk.remember, args=[folder], name="eegmon-remember").start()
+
+
+def _once_there(
+    window: QWidget, look: Callable[[], Found | None], take: Callable[[Found], object]
+) -> None:
+    """Wait until `look` finds something, and give that to `take`."""
     timer = QTimer(window, interval=_POLL_MS)
 
     def poll() -> None:
-        description = context.feed.description
-        if description:
+        found = look()
+        if found:
             timer.stop()
-            if lacks_positions(description):
-                ElectrodeForm(window, description, context.theme, name).show()
+            take(found)
 
     timer.timeout.connect(poll)
     timer.start()

@@ -13,8 +13,7 @@ from PySide6.QtWidgets import (
 )
 
 from dashboard.app import application, run_dialog
-from dashboard.theme import font
-from dashboard.widgets.buttons import in_line, label
+from dashboard.widgets.buttons import heading, in_line, paragraph
 from dashboard.widgets.dialogs import ask_existing_file
 from streamer.errors import EegmonError
 
@@ -66,8 +65,7 @@ class ResultsForm(QDialog):
         buttons.addButton("Review", _ROLE.AcceptRole)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        title = label(self.windowTitle())
-        title.setFont(font(19, bold=True))
+        title = heading(self.windowTitle())
         in_line(QVBoxLayout(self), title, self.list, buttons, margins=_MARGINS, spacing=8)
 
 
@@ -79,13 +77,11 @@ class MovedRecordingForm(QDialog):
         self._use = use
         self.setWindowTitle("Where is the recording?")
         self.setMinimumWidth(560)
-        title = label(self.windowTitle())
-        title.setFont(font(19, bold=True))
-        self.text = label(
+        title = heading(self.windowTitle())
+        self.text = paragraph(
             f"These results were made from {name}, which is no longer where it was. "
             "The traces need it. eegmon remembers the place that you give."
         )
-        self.text.setWordWrap(True)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         find = buttons.addButton("Find the recording…", _ROLE.ActionRole)
         buttons.addButton("Review without traces", _ROLE.AcceptRole)

@@ -1,15 +1,14 @@
-"""The dialog for choosing an LSL stream when no name was given."""
+"""The list of LSL streams, and the dialog for choosing one when no name was given."""
 
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTreeWidget, QTreeWidgetItem, QVBoxLayout
 
 from dashboard.app import application, run_dialog
-from dashboard.theme import font
-from dashboard.widgets.buttons import label
+from dashboard.widgets.buttons import heading, paragraph
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import StreamSummary, refusals
 
@@ -38,49 +37,69 @@ def pick_stream(find: Find, why_none: Explain = lambda: None) -> str | None:
 
 
 class Picker(QDialog):
-    """A dialog that lists the streams that may be EEG, and follows them as they come and go."""
+    """A dialog that lists the streams that may be EEG, for the operator to choose one."""
 
     def __init__(self, find: Find, why_none: Explain = lambda: None) -> None:
         super().__init__()
         self.choice: str | None = None
+        self.setWindowTitle("eegmon")
+        self.resize(720, 380)
+        self.streams = StreamList(find, why_none, _POLL_MS / 1000)
+        self.streams.itemActivated.connect(self.accept)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        monitor = buttons.addButton("Monitor", QDialogButtonBox.ButtonRole.AcceptRole)
+        monitor.setEnabled(False)
+        self.streams.currentItemChanged.connect(lambda item: monitor.setEnabled(item is not None))
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        for part in (heading("Choose a stream"), self.streams, self.streams.status, buttons):
+            layout.addWidget(part)
+        self.streams.setFocus()
+
+    def accept(self) -> None:
+        self.choice = self.streams.choice
+        if self.choice:
+            super().accept()
+
+    def finish(self) -> None:
+        self.streams.finish()
+
+
+class StreamList(QTreeWidget):
+    """A list of the streams that may be EEG, which follows them as they come and go.
+
+    It searches on a thread, with `pause_s` between two searches. Its owner places `status`.
+    """
+
+    def __init__(self, find: Find, why_none: Explain, pause_s: float) -> None:
+        super().__init__()
         self._found: list[StreamSummary] = []
         self._shown: list[StreamSummary] = []
         self._status = "Looking for streams…"
         self._finished = threading.Event()
         self._search = threading.Thread(
-            target=self._search_streams, args=[find, why_none], name="eegmon-picker"
+            target=self._search_streams, args=[find, why_none, pause_s], name="eegmon-picker"
         )
-        self.setWindowTitle("eegmon")
-        self.resize(720, 380)
-        self.streams = QTreeWidget()
-        self.streams.setHeaderLabels(["Name", "Type", "Channels", "Rate", "Computer", "Id"])
-        self.streams.setRootIsDecorated(False)
-        self.streams.setColumnWidth(0, 230)
+        self.status = paragraph(self._status)
+        self.setRootIsDecorated(False)
+        self.setHeaderLabels(["Name", "Type", "Channels", "Rate", "Computer", "Id"])
+        self.setColumnWidth(0, 230)
         for column in range(1, 6):
-            self.streams.setColumnWidth(column, 110 if column == 4 else 80)
-        self.streams.itemActivated.connect(self.accept)
-        self.status = label()
-        self.status.setWordWrap(True)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self._monitor_button = buttons.addButton("Monitor", QDialogButtonBox.ButtonRole.AcceptRole)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
-        title = label("Choose a stream")
-        title.setFont(font(19, bold=True))
-        layout = QVBoxLayout(self)
-        for part in (title, self.streams, self.status, buttons):
-            layout.addWidget(part)
+            self.setColumnWidth(column, 110 if column == 4 else 80)
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._update_list)
         self._timer.start()
         self._search.start()
 
-    def accept(self) -> None:
+    @property
+    def choice(self) -> str | None:
+        """The name of the selected stream, or its id if two share the name."""
         stream = self._selected()
-        if stream:
-            shared = sum(other.name == stream.name for other in self._shown) > 1
-            self.choice = stream.id if shared else stream.name
-            super().accept()
+        if stream is None:
+            return None
+        shared = sum(other.name == stream.name for other in self._shown) > 1
+        return stream.id if shared else stream.name
 
     def finish(self) -> None:
         """Stop searching, and wait for the search thread to end."""
@@ -88,42 +107,35 @@ class Picker(QDialog):
         self._finished.set()
         self._search.join()
 
-    def _search_streams(self, find: Find, why_none: Explain) -> None:
+    def _search_streams(self, find: Find, why_none: Explain, pause_s: float) -> None:
         """Search for streams until told to finish. This runs on its own thread."""
-        while not self._finished.wait(_POLL_MS / 1000):
+        while not self._finished.is_set():
             try:
                 streams = find()
+                found = [stream for stream in streams if stream.may_be_eeg]
+                self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
+                refused = "\n".join(refusals(streams))
+                self._status = refused or (_FOLLOWING if found else why_none() or _NONE_YET)
             except EegmonError as error:
-                self._status = str(error)
-                return
-            found = [stream for stream in streams if stream.may_be_eeg]
-            self._found = sorted(found, key=lambda stream: (stream.name, stream.id))
-            refused = "\n".join(refusals(streams))
-            if refused:
-                self._status = refused
-            elif found:
-                self._status = _FOLLOWING
-            else:
-                self._status = why_none() or _NONE_YET
+                self._found, self._status = [], str(error)
+            self._finished.wait(pause_s)
 
     def _selected(self) -> StreamSummary | None:
-        row = self.streams.currentIndex().row()
+        row = self.currentIndex().row()
         return self._shown[row] if row >= 0 else None
 
     def _update_list(self) -> None:
-        """Show the latest search's streams and status in the dialog."""
+        """Show the latest search's streams and status."""
         self.status.setText(self._status)
-        self._monitor_button.setEnabled(self._selected() is not None)
         found = self._found
         before = self._selected()
         if [stream.id for stream in found] == [stream.id for stream in self._shown]:
             return
-        self.streams.clear()
+        self.clear()
         self._shown = found
         for stream in found:
             facts = (stream.type, stream.channel_count, f"{stream.rate_hz:g} Hz", stream.host)
-            item = QTreeWidgetItem(self.streams, [stream.name, *map(str, facts), stream.id])
+            item = QTreeWidgetItem(self, [stream.name, *map(str, facts), stream.id])
             # A choice never moves to another patient by itself.
             if stream.id == (before or found[0]).id:
-                self.streams.setCurrentItem(item)
-        self.streams.setFocus(Qt.FocusReason.OtherFocusReason)
+                self.setCurrentItem(item)

@@ -20,11 +20,13 @@ from dashboard import saving
 from dashboard.context import WindowContext
 from dashboard.docks import LAYOUTS, Docks
 from dashboard.editing.tools import ReviewBar, ReviewTools, Tools
+from dashboard.launcher import Launcher
 from dashboard.menu_entry import MenuEntry, MenuTitle
 from dashboard.panels.navigator import Navigator
 from dashboard.shortcuts import Shortcut, mouse_help, save_picture, shortcut_groups
 from dashboard.sound import Speaker
 from dashboard.state.choices import load_layout, save_layout
+from dashboard.state.desk import Desk
 from dashboard.theme import apply_theme
 from dashboard.traces.toolbar import Toolbar
 from dashboard.traces.view import TraceView
@@ -52,6 +54,7 @@ class MonitorWindow(QWidget):
         context: WindowContext,
         speaker: Speaker | None = None,
         entries: Sequence[MenuEntry] = (),
+        desk: Desk | None = None,
     ) -> None:
         super().__init__()
         self._entries = entries
@@ -86,6 +89,7 @@ class MonitorWindow(QWidget):
         else:
             self.tools = Tools(context, self.traces, self._open_spectrum)
         self.docks = Docks(context, _card(self.toolbar, (self.traces, 1)), self.tools)
+        self.launcher = Launcher(self, desk, context.say, lambda: context.theme) if desk else None
         self.shortcuts = shortcut_groups(context, self.traces, self.toolbar, self.tools)
         self._add_shortcuts()
         self.menu_bar = MenuBar({t: partial(self._menu, t) for t in get_args(MenuTitle)})
@@ -186,6 +190,16 @@ class MonitorWindow(QWidget):
         else:
             saving.save_run(self, self.context)
 
+    def open_report(self) -> None:
+        """Open the report of a review, or of a live run as far as it has come."""
+        if self.launcher:
+            source = self.launcher.desk.reviewed or self.context.feed.operator.folder
+            if source:
+                self.launcher.open_report(source)
+            else:
+                why = "A report is made from saved results, and this run has no folder yet."
+                dialogs.offer(self, why, "Save the run…", self.save)
+
     def _add_shortcuts(self) -> None:
         live = self.context.transport is None
         if live:
@@ -198,6 +212,9 @@ class MonitorWindow(QWidget):
             Shortcut(("S",), "Save a picture", partial(save_picture, self, self.context)),
             Shortcut(("Ctrl+Q",), "Quit", self.close),
         ]
+        if self.launcher:
+            opening = Shortcut(("Ctrl+O",), "Open a recording…", self.launcher.ask_recording)
+            self.shortcuts["File"].insert(0, opening)
         self.shortcuts["Window"] = [
             Shortcut(("C",), "Time of day or elapsed", self.context.switch_clock),
             Shortcut(("D",), "Dark or light", self.toggle_theme),
@@ -210,7 +227,7 @@ class MonitorWindow(QWidget):
 
     def _menu(self, title: MenuTitle) -> list[Option | None]:
         """List the lines of a menu, with those that the program has added. None is a separator."""
-        keyed = self._option_of_key
+        keyed, launcher = self._option_of_key, self.launcher
         added = [
             Option(entry.text, self.context.actions[entry.text])
             for entry in self._entries
@@ -218,18 +235,21 @@ class MonitorWindow(QWidget):
         ]
         match title:
             case "File":
-                exports = [*self.tools.exports(), keyed("S")]
-                return [keyed("Ctrl+S"), None, *exports, None, *added, None, keyed("Ctrl+Q")]
+                opening = launcher.open_options() if launcher else []
+                report = [Option("Open report", self.open_report)] if launcher else []
+                saved = [keyed("Ctrl+S"), None, *self.tools.exports(), keyed("S")]
+                return [*opening, None, *saved, None, *report, *added, None, keyed("Ctrl+Q")]
             case "View":
                 return [*self._panel_options(), None, *map(keyed, ("C", "D", "F11")), *added]
             case "Demos":
-                return [*added]
+                return [*(launcher.demo_options() if launcher else []), *added]
             case "Settings":
-                live = self.context.transport is None
-                alarms = [Option("Alarms and limits…", self.choose_alarms)] if live else []
-                return [*alarms, *([keyed("F2")] if live else []), *added]
+                settings = [Option("Settings…", launcher.edit_settings)] if launcher else []
+                if self.context.transport is None:
+                    settings += [Option("Alarms and limits…", self.choose_alarms), keyed("F2")]
+                return [*settings, *added]
             case "Help":
-                return [keyed("F1"), *added]
+                return [keyed("F1"), *(launcher.help_options() if launcher else []), *added]
 
     def _option_of_key(self, key: str) -> Option:
         """Make the menu line that does what a key does."""
@@ -316,6 +336,8 @@ class MonitorWindow(QWidget):
             dialogs.confirm(self, "Quit", "Teaching has not finished, and stops.", self.quit)
             return
         self.tools.finish()
+        if self.launcher:
+            self.launcher.finish()
         self.frames.stop()
         self.context.controls.stop()
         self._remember()

@@ -3,6 +3,8 @@
 import csv
 import errno
 import io
+import os
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,6 +12,10 @@ from typing import Any
 from streamer.wording import ABSENT
 
 NOTICE = "Research use only. Not a medical device."
+COMPLAINT = "eegmon: "
+"""The beginning of each note and error."""
+PROGRESS_VARIABLE = "EEGMON_PROGRESS"
+"""The environment variable by which a window asks its command for lines of progress."""
 
 
 def printable(text: str) -> str:
@@ -34,7 +40,19 @@ def tsv(rows: Iterable[Iterable[object]]) -> str:
 
 def complain(sentence: str) -> None:
     """Print a note or an error to stderr, after the program's name."""
-    print(f"eegmon: {printable(sentence)}", file=sys.stderr, flush=True)
+    print(f"{COMPLAINT}{printable(sentence)}", file=sys.stderr, flush=True)
+
+
+def print_progress(done: int, total: int) -> None:
+    """Tell the window that started this command, if one did, how many items are done."""
+    if os.environ.get(PROGRESS_VARIABLE):
+        print(f"progress {done}/{total}", file=sys.stderr, flush=True)
+
+
+def progress_in(line: str) -> tuple[int, int] | None:
+    """Read a line that `print_progress` has printed, or return None for any other line."""
+    found = re.fullmatch(r"progress (\d+)/(\d+)", line)
+    return (int(found[1]), int(found[2])) if found else None
 
 
 class _Pipe(io.FileIO):

@@ -57,6 +57,11 @@ def read_toml(model: type[Model], path: Path) -> Model:
         raise InputError(f"In {path}: {error}") from None
 
 
+def typed_value(text: str) -> object:
+    """Read what stands after the `=` of a setting, or raise `tomllib.TOMLDecodeError`."""
+    return tomllib.loads(_tidied(f"value = {text}", BaseModel))["value"]
+
+
 def _tidied(text: str, model: type[BaseModel]) -> str:
     """Mend the slips of typed or pasted TOML: curly quotes, decimal commas, fences and titles.
 

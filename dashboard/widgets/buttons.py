@@ -6,6 +6,8 @@ from typing import NamedTuple
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QBoxLayout, QLabel, QLayout, QMenu, QToolButton, QWidget
 
+from dashboard.theme import font
+
 _LONGEST_CHOICE_PX = 130
 
 
@@ -28,6 +30,22 @@ def label(text: str = "") -> QLabel:
     made = QLabel()
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setText(text)
+    return made
+
+
+def heading(text: str, size_px: int = 19) -> QLabel:
+    """Make a bold label."""
+    made = label(text)
+    made.setFont(font(size_px, bold=True))
+    return made
+
+
+def paragraph(text: str = "", colour: str | None = None) -> QLabel:
+    """Make a label that wraps its lines."""
+    made = label(text)
+    made.setWordWrap(True)
+    if colour:
+        made.setStyleSheet(f"color: {colour}")
     return made
 
 

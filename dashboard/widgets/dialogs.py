@@ -7,25 +7,32 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from PySide6.QtCore import QDir, QEvent, QObject, Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QFontDatabase, QKeyEvent
 from PySide6.QtWidgets import (
     QDialog,
+    QDialogButtonBox,
     QFileDialog,
     QFormLayout,
     QFrame,
     QHBoxLayout,
     QLineEdit,
     QMessageBox,
+    QPlainTextEdit,
+    QPushButton,
     QVBoxLayout,
     QWidget,
 )
 
 from dashboard.context import WindowContext
-from dashboard.theme import Theme, font
-from dashboard.widgets.buttons import in_line, label
+from dashboard.theme import Theme
+from dashboard.widgets.buttons import heading, in_line, label
 from streamer.errors import InputError
+
+AskPath: TypeAlias = Callable[[QWidget, str, Callable[[Path], object]], None]
+"""A function that shows a file dialog with a title, and passes the chosen path on."""
 
 _HELP_ROWS = 27
 _WIDTH_PX = 440
@@ -46,10 +53,9 @@ def show_help(
             column.setHorizontalSpacing(16)
             column.setVerticalSpacing(4)
             across.addLayout(column)
-        heading = label(title)
-        heading.setFont(font(14, bold=True))
-        heading.setContentsMargins(0, 10, 0, 0)
-        column.addRow(heading)
+        name = heading(title, 14)
+        name.setContentsMargins(0, 10, 0, 0)
+        column.addRow(name)
         for keys, text in lines:
             key = label(keys)
             key.setStyleSheet(f"color: {theme.accent}")
@@ -87,6 +93,25 @@ def offer(parent: QWidget, text: str, action: str, act: Callable[[], object]) ->
     box.setDefaultButton(agree)
     agree.clicked.connect(lambda: act())
     _show(box)
+
+
+def show_output(
+    parent: QWidget, headline: str, text: str, acts: Mapping[str, Callable[[], object]]
+) -> None:
+    """Show what a command has printed, with a button for each act."""
+    sheet = QDialog(parent.window())
+    sheet.setWindowTitle(headline)
+    sheet.resize(860, 380)
+    output = QPlainTextEdit(readOnly=True, plainText=text)
+    output.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    for name, act in acts.items():
+        agree = buttons.addButton(name, QDialogButtonBox.ButtonRole.AcceptRole)
+        agree.clicked.connect(lambda _=False, act=act: act())
+    buttons.clicked.connect(sheet.close)
+    parts = (heading(headline, 16), output, buttons)
+    in_line(QVBoxLayout(sheet), *parts, margins=(18, 14, 18, 14), spacing=8)
+    _show(sheet)
 
 
 def ask_folder(parent: QWidget, title: str, take: Callable[[Path], object]) -> None:
@@ -129,6 +154,19 @@ def ask_file(
     form.setNameFilter(f"{' or '.join(map(str.upper, endings))} ({patterns})")
     form.selectFile(name)
     _show(form)
+
+
+def with_browse_button(line: QLineEdit, title: str, browse: AskPath) -> QWidget:
+    """Put a button beside a line for a path, which fills it from a file dialog."""
+
+    def fill(path: Path) -> None:
+        line.setText(str(path))
+
+    row, choose = QWidget(), QPushButton("Choose…", autoDefault=False)
+    choose.clicked.connect(lambda: browse(row, title, fill))
+    in_line(QHBoxLayout(row), (line, 1), choose, spacing=6)
+    row.setFocusProxy(line)
+    return row
 
 
 def _file_form(parent: QWidget, title: str, take: Callable[[Path], object]) -> QFileDialog:

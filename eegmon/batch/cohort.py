@@ -15,9 +15,10 @@ from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_processors, models_used
 from eegmon.printing import complain
 from eegmon.report import write_report
+from eegmon.report.current import has_current_report
 from eegmon.results import files
 from eegmon.results.corrections import BadChannel
-from eegmon.results.corrections_file import CarriedReview, CorrectionsFile
+from eegmon.results.corrections_file import CarriedReview
 from eegmon.results.folder import ResultFolder, refuse_if_in_use
 from eegmon.results.origin import describe_input, owner_of, remember_recording
 from eegmon.results.places import absolute_path
@@ -173,7 +174,7 @@ def _finish_job(job: FileJob, folder: ResultFolder) -> FileOutcome:
             jobs=job.jobs,
         )
     review.keep_in(job.folder)
-    if job.report and not _has_current_report(job.folder):
+    if job.report and not has_current_report(job.folder):
         remember_recording(job.folder, job.path)
         write_report(job.folder)
     results = done or Results(job.folder)
@@ -183,20 +184,6 @@ def _finish_job(job: FileJob, folder: ResultFolder) -> FileOutcome:
         notes.append(f"{damage} The recording was analysed again.")
     line = one_line(results) + (" (done before)" if done else "")
     return FileOutcome(job, line, notes=tuple(notes), findings_line=findings_line(results))
-
-
-def _has_current_report(folder: Path) -> bool:
-    """Whether a folder's report is whole, and newer than both its results and its corrections."""
-    report = files.newest(folder / files.REPORT)
-    if not report.exists():
-        return False
-    page = report.read_bytes()
-    written_at = report.stat().st_mtime
-    is_whole = page.rstrip().endswith(b"</html>") and b"\0" not in page
-    analysed_at = files.newest(folder / files.SUMMARY).stat().st_mtime
-    return (
-        is_whole and written_at >= analysed_at and written_at > CorrectionsFile.changed_at(folder)
-    )
 
 
 def _warnings(results: Results) -> list[str]:

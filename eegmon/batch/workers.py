@@ -14,6 +14,7 @@ from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
 from eegmon.isolation import end_with_parent, in_own_process, one_by_one
+from eegmon.printing import print_progress
 from streamer.errors import EegmonError
 
 Item = TypeVar("Item")
@@ -52,9 +53,11 @@ class Workers:
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
             task = progress.add_task(escape(description), total=len(items))
+            print_progress(0, len(items))
             for index, answer in self._as_completed(function, items, on_crash):
                 answers[index] = answer
                 progress.advance(task)
+                print_progress(len(answers), len(items))
         return [answers[index] for index in range(len(items))]
 
     def _as_completed(

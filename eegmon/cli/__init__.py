@@ -2,8 +2,12 @@
 
 import io
 import os
+import re
 import signal
 import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 from eegmon.printing import complain, outlast_closed_pipes
 from streamer.errors import EegmonError, InputError, cause_of
@@ -11,6 +15,27 @@ from streamer.errors import EegmonError, InputError, cause_of
 
 def main() -> None:
     """Run one command. Exit with 0 for success, 2 for a wrong call and 1 otherwise."""
+    run_program(call_command)
+
+
+def gui() -> None:
+    """Open the start window, as a double click on `eegmon-gui` does."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        # A double click leaves the program in a folder of the system's, where nobody saves.
+        os.chdir(Path.home())
+    run_program(partial(call_command, ["start"]))
+
+
+def call_command(arguments: list[str] | None = None) -> int | None:
+    """Carry out a command, by default that of the command line, and return its exit status."""
+    from eegmon.cli.app import app
+
+    status: int | None = app(arguments, prog_name="eegmon", standalone_mode=False)
+    return status
+
+
+def run_program(work: Callable[[], int | None]) -> None:
+    """Set the process up, do the work, and exit with its status. An error becomes a sentence."""
     # Our matrices are small: BLAS threads would only spin against other beds and workers.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -19,11 +44,8 @@ def main() -> None:
     outlast_closed_pipes()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-
-    from eegmon.cli.app import app
-
     try:
-        status = app(prog_name="eegmon", standalone_mode=False)
+        status = work()
     except Exception as error:
         if os.environ.get("EEGMON_DEBUG"):
             raise
@@ -46,7 +68,8 @@ def _explained(error: Exception) -> tuple[str, int]:
     explain = getattr(error, "format_message", None)
     if explain:
         command = getattr(getattr(error, "ctx", None), "command_path", "eegmon")
-        cause = " ".join(explain().split()).rstrip(".")
+        # A URL for notices is a secret, also where it was typed in the wrong place.
+        cause = re.sub(r"[\w+-]+://\S*[^\s).'\"]", "a URL", " ".join(explain().split())).rstrip(".")
         see = " See" if cause.endswith("?") else "; see"
         return f"{cause}{see} `{command} --help`.", 2
     cause = cause_of(error)

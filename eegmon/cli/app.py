@@ -44,7 +44,8 @@ def _top_level_options(
 
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Live": [live.demo, live.monitor, live.acquire, live.streams, live.ward],
+    "Start here": [setup.start, live.demo],
+    "Live": [live.monitor, live.acquire, live.streams, live.ward],
     "Recordings": [
         recordings.info,
         recordings.replay,

@@ -1,10 +1,17 @@
-"""The commands `settings` and `doctor`, which help to set eegmon up."""
+"""The commands `start`, `settings` and `doctor`, which help to begin with eegmon."""
 
 import sys
 
 from eegmon.cli import options
 from eegmon.printing import printable
 from streamer.errors import EegmonError
+
+
+def start() -> None:
+    """Open the start window, which offers streams, boards, recordings and demos by a click."""
+    from eegmon.start import show_start_window
+
+    show_start_window()
 
 
 def settings(config: options.Config = None) -> None:

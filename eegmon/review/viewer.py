@@ -7,11 +7,11 @@ from pathlib import Path
 
 from dashboard.probe import draw_offscreen_without_display, load_qt, qt_problem
 from eegmon.batch.overview import refresh_overview
+from eegmon.desk.commands import Commands, summary_line
 from eegmon.live.signals import stop_on_signals
 from eegmon.printing import complain, printable
 from eegmon.report import write_report
 from eegmon.results import files
-from eegmon.results.reading import Results, one_line
 from eegmon.review.session import Review
 from eegmon.review.sources import ReviewSource, open_for_review, results_inside
 from eegmon.settings import Settings
@@ -57,10 +57,15 @@ def view(
     review.playing = speed is not None or duration_s is not None
     look_at_s = None if review.playing or screenshot else start_s
     before = source.corrections.corrections
+    desk = Commands(source.path, settings)
+    if attended and desk.has_results(source.path):
+        desk.remember(source.path)
     with stop_on_signals(review.stop, live=False), review:
         from dashboard.app import run_window
 
-        run_window(review.feed, review, screenshot=screenshot, transport=review, at_s=look_at_s)
+        run_window(
+            review.feed, review, screenshot=screenshot, transport=review, at_s=look_at_s, desk=desk
+        )
     if source.corrections.corrections != before:
         print(printable(f"The corrections are in {source.corrections.path}."), flush=True)
         _renew_reports(source.path)
@@ -79,7 +84,7 @@ def _open_source(
             )
         from dashboard.opening import choose_results
 
-        place = choose_results([(each.name, _describe(each)) for each in inside])
+        place = choose_results([(each.name, summary_line(each)) for each in inside])
         if place is None:
             return None
         path = inside[place]
@@ -93,14 +98,6 @@ def _open_source(
     if source.moved:
         complain(f"{source.moved} has moved, so there are no traces; name it once with --eeg FILE.")
     return source
-
-
-def _describe(folder: Path) -> str:
-    """Sum up a result folder in one line, or say why it cannot be read."""
-    try:
-        return one_line(Results(folder))
-    except EegmonError as error:
-        return str(error)
 
 
 def _renew_reports(folder: Path) -> None:

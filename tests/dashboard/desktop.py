@@ -25,13 +25,14 @@ class Desktop:
         command = list(map(str, command))
         return subprocess.run(command, env=self.env, capture_output=True, text=True).stdout
 
-    def wait_for(self, title):
+    def wait_for(self, title, timeout_s=60):
         """Until a window whose title begins so has the keyboard."""
         name = ("xdotool", "getactivewindow", "getwindowname")
-        wait_until(lambda: self.run(*name).startswith(title))
+        wait_until(lambda: self.run(*name).startswith(title), timeout_s)
 
-    def shows(self, title):
-        return bool(self.run("xdotool", "search", "--onlyvisible", "--name", f"^{title}"))
+    def windows(self, title):
+        """Those in view whose title begins so."""
+        return self.run("xdotool", "search", "--onlyvisible", "--name", f"^{title}").split()
 
     def frame(self):
         """Left, top, right and bottom of the active window with its decorations."""

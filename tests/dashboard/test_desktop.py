@@ -4,19 +4,26 @@ Each step leaves a picture in the test's folder; give pytest `--basetemp` to loo
 """
 
 import datetime
+import os
 import shutil
+import subprocess
+import sys
 from itertools import count
+from pathlib import Path
 
 import edfio
+import psutil
 import pytest
 
 from eegmon import Results, analyze
 from eegmon.results.corrections import BadChannel
 from eegmon.results.corrections_file import read_corrections
 from processors.seizure.model import load_model
+from replay.open import open_recording
 from streamer.values import Marker
 from tests.dashboard.bench import pixels, red_share
 from tests.dashboard.desktop import desktop, missing_programs
+from tests.rigs.families import is_alive, whole_family
 from tests.support import running, wait_until
 
 pytestmark = [
@@ -41,6 +48,87 @@ def fits(screen):
     return min(left, top) >= 0 and right <= WIDTH and bottom <= HEIGHT
 
 
+class Walk:
+    """Steps through a program, and keeps a numbered picture of each."""
+
+    def __init__(self, screen, folder):
+        self.screen, self.folder, self.steps = screen, folder, count(1)
+
+    def see(self, name, done=lambda picture: True, timeout_s=30):
+        """Only a step that computes needs a long timeout, so a click that misses fails soon."""
+        path = self.folder / f"{next(self.steps):02}-{name}.png"
+        wait_until(lambda: done(pixels(self.screen.look(path))), timeout_s)
+        self.screen.look(path)
+
+    def answer(self, title, text):
+        self.screen.wait_for(title)
+        self.see(title.lower().replace(" ", "-"))
+        self.screen.type(text)
+
+
+def test_a_real_seizure_is_replayed_recorded_reviewed_and_reported_without_a_command(
+    screen, data, tmp_path
+):
+    home, programs = tmp_path / "home", tmp_path / "bin"
+    (kept := home / "kept").mkdir(parents=True)
+    shutil.copyfile(data / "chbmit/chb01_21_327.edf", home / "night.edf")
+    programs.mkdir()
+    (programs / "xdg-open").write_text(f'#!/bin/sh\necho "$1" > "{home}/opened"\n')
+    (programs / "xdg-open").chmod(0o755)
+    env = screen.env | {"HOME": str(home), "PATH": f"{programs}:{os.environ['PATH']}"}
+    walk = Walk(screen, tmp_path)
+    gui = Path(sys.executable).with_name("eegmon-gui")
+
+    with whole_family([gui], env=env, stdin=subprocess.DEVNULL) as process:
+        screen.wait_for("Start eegmon")
+        walk.see("start")
+        assert fits(screen)
+        screen.press("alt+p")
+        walk.answer("Choose a recording", "night.edf")
+        screen.wait_for("Replay a recording")
+        screen.press("Tab")
+        walk.answer("Replay a recording", "4")
+        screen.wait_for("eegmon")
+        walk.see("watching")
+        walk.see("alert", lambda picture: red_share(picture[BANNER]) > 0.3, timeout_s=240)
+
+        screen.press("a", "r")
+        walk.answer("Choose where to save", str(kept))
+        screen.wait_for("eegmon")
+        walk.see("recording", lambda picture: any(kept.glob("*.bdf")))
+        screen.press("alt+f")
+        walk.see("file-menu")
+        screen.press("Up", "Return")
+        walk.see("stop", lambda picture: len(screen.windows("eegmon")) == 2)
+        screen.press("Tab", "space")
+
+        screen.wait_for("Start eegmon", timeout_s=240)
+        walk.see("back", lambda picture: (kept / "report.html").exists())
+        screen.press("alt+r")
+        screen.wait_for("eegmon")
+        screen.press("j", "Next")
+        walk.see("review", lambda picture: red_share(picture[BANNER]) > 0.3)
+        screen.press("y")
+        walk.see("confirmed", lambda picture: read_corrections(kept).seizures)
+        screen.press("alt+f", "Up", "Up", "Return")
+        walk.see("report", lambda picture: (home / "opened").exists(), timeout_s=240)
+        screen.press("ctrl+q")
+        screen.wait_for("Start eegmon", timeout_s=240)
+        walk.see("end")
+        family = psutil.Process(process.pid).children(recursive=True)
+        screen.press("ctrl+q")
+        assert process.wait(60) == 0
+        wait_until(lambda: not any(map(is_alive, family)))
+
+    assert (home / "opened").read_text().strip() == (kept / "report.html").as_uri()
+    results = Results(kept)
+    (alert,), (labelled,) = results.seizures, open_recording(home / "night.edf").markers
+    assert list(results.verdicts) == ["confirmed"]
+    assert alert.onset_s == pytest.approx(labelled.onset_s, abs=10)
+    # Recording began after the alert, and still holds the EEG from before the seizure.
+    assert open_recording(kept).has_samples(labelled.onset_s - 30, labelled.onset_s - 29)
+
+
 def test_the_live_window_first_opens_within_the_screen(screen):
     with running("demo", "--only", "quality", env=screen.env):
         screen.wait_for("eegmon")
@@ -56,20 +144,11 @@ def test_a_real_seizure_is_reviewed_from_opening_to_teaching(screen, data, tmp_p
     (alert,) = analyze(tmp_path / "night.edf", out=(folder := tmp_path / "results/night")).seizures
     report = (folder / "report.html").read_bytes()
     (tmp_path / "night.edf").rename(tmp_path / "moved.edf")
-    steps = count(1)
+    walk = Walk(screen, tmp_path)
+    see, answer = walk.see, walk.answer
 
     def stored():
         return read_corrections(folder)
-
-    def see(name, done=lambda picture: True):
-        path = tmp_path / f"{next(steps):02}-{name}.png"
-        wait_until(lambda: done(pixels(screen.look(path))), timeout_s=600)
-        screen.look(path)
-
-    def answer(title, text):
-        screen.wait_for(title)
-        see(title.lower().replace(" ", "-"))
-        screen.type(text)
 
     with running("view", "results", env=screen.env, cwd=tmp_path) as process:
         answer("Choose the results", "")
@@ -119,7 +198,7 @@ def test_a_real_seizure_is_reviewed_from_opening_to_teaching(screen, data, tmp_p
         see("teaching")
         screen.press("Escape")
         screen.wait_for("eegmon")
-        see("taught", lambda picture: screen.shows("Teach"))
+        see("taught", lambda picture: screen.windows("Teach"), timeout_s=600)
         assert "adaptation" in load_model(folder / "seizure-model.json").training
         screen.click(700, 35)
         screen.wait_for("eegmon")

@@ -1,0 +1,1 @@
+"""What the start window and the menus call, for work without a terminal."""

@@ -1,0 +1,28 @@
+"""Runs `eegmon start`: shows the start window, and gives it what to call."""
+
+import threading
+from contextlib import closing
+
+from dashboard.probe import load_qt, qt_problem
+from eegmon.desk.commands import Commands
+from eegmon.desk.finder import StreamFinder
+from eegmon.live.signals import stop_on_signals
+from streamer.errors import EegmonError
+
+
+def show_start_window() -> None:
+    """Show the start window until it is closed, or Ctrl-C is pressed."""
+    problem = qt_problem()
+    if problem:
+        raise EegmonError(f"The start window cannot open. {problem}")
+    load_qt()
+    from dashboard.start import run_start
+
+    commands = Commands()
+    stopped = threading.Event()
+    with (
+        stop_on_signals(stopped.set, live=False),
+        closing(StreamFinder(lambda: commands.is_on("network"))) as finder,
+    ):
+        more = {}
+        run_start(commands, finder.find, finder.why_none, more, stopped.is_set)
