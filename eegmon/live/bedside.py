@@ -147,6 +147,7 @@ def _show_window(
     """Show the run's window until it closes."""
     from dashboard import qr_code
     from dashboard.app import run_window
+    from eegmon.desk.commands import Commands
     from dashboard.menu_entry import MenuEntry
 
     entries = [
@@ -165,6 +166,7 @@ def _show_window(
         speaker=speaker,
         name_electrodes=None if monitor.settings.input.labels else monitor.name_electrodes,
         entries=entries,
+        desk=Commands(),
     )
 
 
