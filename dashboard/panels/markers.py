@@ -13,7 +13,8 @@ from streamer.values import Marker
 
 _LANE_PX = 14
 _TICK_PX = 4
-_MOST_LANES = 3
+# The flags get one lane for so much of the chart's height.
+_HEIGHT_PER_LANE_PX = 200
 _REACH_PX = 3
 
 
@@ -30,7 +31,8 @@ class MarkerLane:
     ) -> None:
         """Lay the lane out at the top of the box. A flag may reach out as far as the `edges`."""
         self._theme, self._markers, self._x_of = context.theme, markers, x_of
-        self.labels = place_labels(markers, x_of, label_width, edges, _MOST_LANES)
+        most_lanes = max(int(box.height() // _HEIGHT_PER_LANE_PX), 1)
+        self.labels = place_labels(markers, x_of, label_width, edges, most_lanes)
         lanes = max((label.lane + 1 for label in self.labels), default=0)
         self.box = QRectF(box.left(), box.top(), box.width(), lanes * _LANE_PX + _TICK_PX)
 

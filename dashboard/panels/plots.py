@@ -147,12 +147,18 @@ class Heatmap:
         self._image.setRect(box)
         if self._bar.levels() != levels:
             self._bar.setLevels(levels)
-            set_ticks(self._bar.axis, [levels[0], sum(levels) / 2, levels[1]])
+            set_ticks(self._bar.axis, ends_and_middle(*levels))
 
 
 def set_ticks(axis: Any, values: Sequence[float], labels: Sequence[str] | None = None) -> None:
     labels = labels or [wording.number(value) for value in values]
     axis.setTicks([list(zip(values, labels, strict=True))])
+
+
+def ends_and_middle(low: float, high: float) -> list[float]:
+    """Ticks for a scale's ends and its middle, which on a scale of decibels is a round number."""
+    middle = (low + high) / 2
+    return [low, 5 * round(middle / 5) if high - low > 10 else middle, high]
 
 
 def octave_axis(plot: Any, frequencies_hz: FloatArray) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from dashboard.context import WindowContext
 from dashboard.editing.selection import row_of
 from dashboard.panels.base import Panel, ResultPanel, stacked
 from dashboard.panels.head import Head, electrode_spots
-from dashboard.panels.plots import Heatmap, PlotGrid, Scale, octave_axis, set_ticks
+from dashboard.panels.plots import Heatmap, PlotGrid, Scale, ends_and_middle, octave_axis, set_ticks
 from dashboard.panels.scales import PowerScale
 from dashboard.state.choices import CHAIN_SPANS_S
 from dashboard.theme import SMALL_PX, font
@@ -132,7 +132,7 @@ class SpectraPanel(ResultPanel[Spectrum]):
         self._picture.setRange(xRange=(end_s - _SPAN_S, end_s), yRange=(0, highest_hz))
         low_db, high_db = self.scale.levels_db
         self._spectrum.setRange(xRange=(0, highest_hz), yRange=(low_db - 5, high_db + 10))
-        set_ticks(self._spectrum.getAxis("left"), [low_db, (low_db + high_db) / 2, high_db])
+        set_ticks(self._spectrum.getAxis("left"), ends_and_middle(low_db, high_db))
         for axis in (self._picture.getAxis("left"), self._spectrum.getAxis("bottom")):
             set_ticks(axis, range(0, int(highest_hz) + 1, 10))
 

@@ -367,7 +367,7 @@ class Strips:
         # Where not all labels fit, the top one comes first, and then the lowest above zero.
         for label, height in sorted(ticks[-1:] + ticks[:-1], key=lambda tick: tick[0] == "0"):
             y = strip.top() + np.clip((1 - height) * strip.height() - 5, 0, strip.height() - 10)
-            if strip.height() >= 10 and all(abs(y - other) >= 9 for other in tops):
+            if strip.height() >= 19 and all(abs(y - other) >= 9 for other in tops):
                 tops.append(y)
                 place = QRectF(margin.left(), y, margin.width(), 10)
                 write(painter, place, label, theme.muted, font(10), RIGHT)

@@ -59,7 +59,7 @@ def strongest_source(to_from: FloatArray, names: Sequence[str]) -> str:
         return _NO_LINK
     outflow = flows.sum(axis=0)
     share, even = outflow.max() / outflow.sum(), 1 / len(names)
-    target, origin = np.unravel_index(flows.argmax(), flows.shape)
+    target, origin = divmod(int(flows.argmax()), len(names))
     return (
         f"The strongest source now is {names[outflow.argmax()]}, with {wording.percent(share)} of "
         f"all flow (an even share is {wording.percent(even)}), and the strongest link runs from "

@@ -48,7 +48,11 @@ from processors.quality.states import Quality
 from streamer.channels import as_labelled
 
 # The margin has room for about ten letters.
-_SHORT_TAGS = {Quality.AMPLIFIER_NOISE: "amp. noise", Quality.NO_REFERENCE: "no ref."}
+_SHORT_TAGS = {
+    Quality.MARKED_BAD: "bad",
+    Quality.AMPLIFIER_NOISE: "amp. noise",
+    Quality.NO_REFERENCE: "no ref.",
+}
 
 
 class TraceView(PaintedWidget):
