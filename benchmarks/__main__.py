@@ -6,7 +6,7 @@ import sys
 
 SPEED = (
     *("cwt", "connectivity", "mvar", "arrays", "chains", "filters", "seizure", "analyze", "day"),
-    *("latency", "live", "startup", "dashboard", "review", "report", "cluster"),
+    *("latency", "live", "web", "startup", "dashboard", "review", "report", "cluster"),
 )
 
 one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

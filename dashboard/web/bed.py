@@ -77,8 +77,10 @@ class BedPage:
             patient = Notice(WATCH_HEADLINES["off"], "")
         detail = f"The run ended at {self._clock.text(feed.now_s)}. Nobody is watched."
         technical = Notice("Monitor stopped", detail, Priority.MEDIUM, flashing=True)
-        unseen = (alarm.priority for alarm in feed.alarms.alarms if not alarm.acknowledged)
-        return patient, technical, AlarmTone(max([Priority.MEDIUM, *unseen]), 0)
+        alarms = feed.alarms.alarms
+        priority = max([Priority.MEDIUM, *(a.priority for a in alarms if not a.acknowledged)])
+        newest = max((alarm.number for alarm in alarms), default=0)
+        return patient, technical, AlarmTone(priority, newest + 1)
 
     def _numbers(self) -> dict[str, object]:
         feed, clock = self._feed, self._clock

@@ -55,6 +55,8 @@ class Frames:
         """A count that rises with each turn of `run`, whether or not anyone watches."""
         self.failures: Mapping[str, str] = {}
         """The cause for each section that cannot be built. Any thread may read it."""
+        self.ended = False
+        """Whether the last frame has been built."""
         self._page = page
         self._parts: dict[str, _Part] = {}
         self._due: dict[str, float] = {}
@@ -63,10 +65,9 @@ class Frames:
 
     async def run(self, finished: Callable[[], bool]) -> None:
         """Build frames until `finished()`, and a last one after that."""
-        last = False
-        while not last:
+        while not self.ended:
             await asyncio.sleep(FRAME_S)
-            last = finished()
+            self.ended = finished()
             self.turns += 1
             oldest = time.monotonic() - STALLED_S
             self._asked_at = {viewer: at for viewer, at in self._asked_at.items() if at > oldest}

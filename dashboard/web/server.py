@@ -146,6 +146,8 @@ class PageServer:
             viewer, drawn = request.query_params["viewer"], int(request.query_params["drawn"])
         except (KeyError, ValueError):
             return PlainTextResponse("Name the `viewer`, and the frame that it has `drawn`.", 400)
+        if self.frames.ended:
+            return PlainTextResponse("eegmon is closing.", 503)
         frame = await self.frames.next_for(viewer, drawn)
         if frame is None:
             return PlainTextResponse(_FULL, 429)

@@ -76,6 +76,11 @@ def tab(browser, screen, address):
         yield page
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        return unused.getsockname()[1]
+
+
 def printed_address(process):
     """Read a command's output up to the address of its page."""
     for line in process.stdout:
@@ -90,7 +95,7 @@ class Viewer:
     def __init__(self, address, tls=None):
         url = urlsplit(address)
         self.key, self.parts, self.drawn = url.fragment.removeprefix("key="), {}, 0
-        self.name = secrets.token_hex(4)
+        self.name, self.received = secrets.token_hex(4), 0
         self.connection = (
             http.client.HTTPSConnection(url.hostname, url.port, timeout=120, context=tls)
             if tls
@@ -104,6 +109,7 @@ class Viewer:
         self.connection.request(method, path, headers={k: v for k, v in headers.items() if v})
         response = self.connection.getresponse()
         response.body = response.read()
+        self.received += len(response.body)
         return response
 
     def frame(self):

@@ -46,8 +46,10 @@ export async function follow(onFrame, onTrouble) {
 
 function ask(drawn) {
   const key = location.hash.replace(/^#key=/, "");
+  const request = new AbortController();
+  setTimeout(() => request.abort(), GIVE_UP_MS);
   return fetch(`state?viewer=${viewer}&drawn=${drawn}`, {
     headers: { Authorization: `Bearer ${key}` },
-    signal: AbortSignal.timeout(GIVE_UP_MS),
+    signal: request.signal,
   });
 }

@@ -23,6 +23,7 @@ function onFrame(frame) {
 }
 
 function drawSections(isDue) {
+  if (document.hidden) return;
   const due = Object.keys(SECTIONS).filter(isDue);
   // A canvas has its final size only when every section is in its place.
   for (const name of due) document.getElementById(name).hidden = !parts[name];
@@ -31,10 +32,10 @@ function drawSections(isDue) {
 
 function onTrouble(trouble) {
   // A seizure that was sounding may well go on, so its tone is not turned down.
-  const last = parts.banner?.tone;
-  playTone(last?.priority === "high" ? last : { priority: "medium", number: 0 });
+  const priority = parts.banner?.tone?.priority === "high" ? "high" : "medium";
+  playTone({ priority, number: Infinity });
   drawTrouble(trouble);
 }
 
-addEventListener("resize", () => drawSections(() => true));
+for (const event of ["resize", "visibilitychange"]) addEventListener(event, () => drawSections(() => true));
 follow(onFrame, onTrouble);

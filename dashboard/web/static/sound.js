@@ -13,7 +13,7 @@ const WORDS = {
 const SCREEN_MAY_SLEEP = "This page cannot keep the screen on, and may not sound once that is off.";
 
 const button = document.getElementById("sound");
-const Audio = window.AudioContext;
+const possible = "AudioContext" in window;
 
 /** By priority: a burst with the silence after it, so that it repeats without any timer. */
 let tones = null;
@@ -28,7 +28,7 @@ export function playTone(tone) {
 }
 
 function state() {
-  if (!Audio) return "impossible";
+  if (!possible) return "impossible";
   if (!context) return "untapped";
   if (context.state !== "running") return "held";
   return tones ? "on" : "loading";
@@ -84,7 +84,7 @@ async function onTap(event) {
   if (!context) {
     // Without this, an iPhone's silent switch mutes the page.
     if (navigator.audioSession) navigator.audioSession.type = "playback";
-    context = new Audio();
+    context = new AudioContext();
     context.onstatechange = update;
   }
   update();
@@ -109,7 +109,7 @@ document.addEventListener("visibilitychange", () => {
   keepScreenOn();
 });
 
-if (Audio) {
+if (possible) {
   document.addEventListener("click", onTap);
   loadTones();
 }

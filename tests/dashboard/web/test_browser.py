@@ -2,7 +2,8 @@
 
 import os
 import re
-import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from urllib.parse import urlsplit
 
@@ -13,11 +14,12 @@ from dashboard.state.ward import Ward
 from eegmon.live.web import KEY_VARIABLE, WebOptions, serve_ward
 from processors.alarm_kinds import SEIZURE, STREAM_LOST
 from replay.player import Player
-from replay.simulator import SimulatedPatient
+from replay.simulator import RATE_HZ, SimulatedPatient
+from streamer.electrodes import TEN_TWENTY
 from streamer.values import Marker, Segment
 from streamer.ward.status import Bed, BedAlarm, BedStatus
 from tests.rigs.browser import SCREENS, chromium, chromium_path, printed_address, tab
-from tests.support import running, unique_name, wait_until
+from tests.support import in_memory, running, unique_name, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>&amp;"
 HIGH_HZ, MEDIUM_HZ, LOW_HZ = 784, 523, 392
@@ -200,21 +202,22 @@ def test_a_wards_tile_opens_to_its_alarms_and_trend(stack, visit, screen):
 
 
 @pytest.mark.slow
-def test_a_real_monitor_seizes_is_killed_and_restarts(visit, stack):
+def test_a_real_monitor_seizes_is_killed_and_restarts(visit):
     """With its key from the environment the pages carry on, and with a new key they say so."""
-    name = unique_name()
-    player = Player(SimulatedPatient(), name=name, speed=3, start_s=5, wait=True)
-    thread = threading.Thread(target=player.run)
-    thread.start()
-    stack.callback(thread.join)
-    stack.callback(player.stop)
+    patient = SimulatedPatient()
+    calm = in_memory(patient.read(0, 35), RATE_HZ, TEN_TWENTY)
     with_key = os.environ | {KEY_VARIABLE: "a-key-that-outlasts-a-restart"}
 
-    def monitor(port, env):
-        only = ("--only", "quality,seizure")
-        return running("monitor", name, "--headless", "--web", port, *only, env=env)
+    @contextmanager
+    def monitor(port, env, recording=calm):
+        player = Player(recording, name=unique_name(), speed=4, loop=True, wait=True)
+        options = ("--headless", "--web", port, "--only", "quality,seizure")
+        with ThreadPoolExecutor(1) as pool, ExitStack() as playing:
+            playing.callback(player.stop)
+            pool.submit(player.run)
+            yield playing.enter_context(running("monitor", player.name, *options, env=env))
 
-    with monitor(0, with_key) as process:
+    with monitor(0, with_key, patient) as process:
         address = printed_address(process)
         pages = [visit(screen, address) for screen in SCREENS]
         for page in pages:

@@ -1,25 +1,32 @@
+import os
 import socket
 import ssl
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
 
+from dashboard.state.feed import Feed
 from dashboard.state.ward import Ward
 from dashboard.web import bed as bed_page
 from dashboard.web import frames, server
 from eegmon.live import web
-from eegmon.live.web import KEY_VARIABLE, WebOptions, serve_ward
+from eegmon.live.monitor import AttendedMonitor
+from eegmon.live.web import KEY_VARIABLE, WebOptions, serve_bed, serve_ward
+from eegmon.settings import Settings
 from processors.alarm_kinds import SEIZURE
 from processors.engine.alarms import Priority
+from replay.player import Player
+from replay.simulator import SimulatedPatient
 from streamer.errors import EegmonError
 from tests.rigs import namespaces
-from tests.rigs.browser import printed_address, stalled_viewer
-from tests.support import command, run_eegmon, running, wait_until
+from tests.rigs.browser import free_port, printed_address, stalled_viewer
+from tests.support import command, run_eegmon, running, unique_name, wait_until
 
 
 def sockets_on(address, status):
@@ -211,10 +218,11 @@ def test_a_server_that_hangs_is_an_alarm(bedside, viewer, monkeypatch):
         released.set()
 
 
-def test_a_server_that_dies_sounds_at_the_ward_until_the_audio_is_paused(monkeypatch):
-    async def die(*_):
-        raise MemoryError
+async def die(*_):
+    raise MemoryError
 
+
+def test_a_server_that_dies_sounds_at_the_ward_until_the_audio_is_paused(monkeypatch):
     monkeypatch.setattr(frames.Frames, "run", die)
     ward = Ward(list)
     with serve_ward(WebOptions(0), ward, ""):
@@ -240,6 +248,46 @@ def test_the_key_is_printed_once_and_is_in_no_log_or_result(viewer, tmp_path):
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert {"summary.json", "report.html"} <= {path.name for path in files}
     assert [path for path in files if watcher.key.encode() in path.read_bytes()] == []
+
+
+def test_a_server_that_dies_is_a_technical_alarm_of_a_run_that_goes_on(monkeypatch):
+    monkeypatch.setattr(frames.Frames, "run", die)
+    name, feed = unique_name(), Feed()
+    settings = Settings().changed(processors=("quality",))
+    monitor = AttendedMonitor(name, settings=settings)
+    player = Player(SimulatedPatient(), name=name, wait=True)
+    with serve_bed(WebOptions(0), feed, monitor.sounding) as page, ThreadPoolExecutor(2) as pool:
+        monitor.show_on_page(feed, page.conditions)
+        runs = [pool.submit(player.run), pool.submit(monitor.run)]
+        try:
+            wait_until(lambda: "display_failed" in [alarm.kind for alarm in feed.alarms.alarms])
+            raised_s = feed.now_s
+            wait_until(lambda: feed.status.received_s > raised_s + 0.5)
+        finally:
+            monitor.stop()
+            player.stop()
+    assert [run.result() for run in runs] == [None, None]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it fills a pipe without blocking")
+def test_a_blocked_terminal_holds_up_neither_the_run_nor_the_page(viewer, stack):
+    unread, full = os.pipe()
+    stack.callback(os.close, unread)
+    stack.callback(os.close, full)
+    os.set_blocking(full, False)
+    with suppress(BlockingIOError):
+        while True:
+            os.write(full, b"x")
+    os.set_blocking(full, True)
+    key, port = "k" * 16, free_port()
+    arguments = ("--headless", "--web", port, "--only", "quality")
+
+    def shows_eeg():
+        with suppress(ConnectionError):
+            return viewer(f"http://127.0.0.1:{port}/#key={key}").frame()["parts"].get("block 4")
+
+    with running("demo", *arguments, stdout=full, env=os.environ | {KEY_VARIABLE: key}):
+        wait_until(shows_eeg)
 
 
 @pytest.mark.slow
