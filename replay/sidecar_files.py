@@ -14,6 +14,7 @@ from pathlib import Path
 
 from replay.finding import find_file
 from replay.formats.edf.file import EdfFile
+from replay.numbers import parse_number
 from replay.recording import Recording
 from replay.seizures.wording import read_label
 from replay.table import Table, read_table
@@ -50,12 +51,12 @@ _OTHER_COLUMNS = (
 _ANY_TRIGGER = "STATUS"
 # Tables round their times, so one event in a table and in the recording may differ by this much.
 _SAME_TIME_S = 0.01
-_TSE_LINE = re.compile(r"\s*(\d+\.?\d*)\s+(\d+\.?\d*)\s+(\S+)")
+_TSE_LINE = re.compile(r"\s*(\S+)\s+(\S+)\s+(\S+)")
 
 _SUMMARY_FILE = re.compile(r"^\s*file name:\s*(.*\S)", re.IGNORECASE | re.MULTILINE)
 _SUMMARY_COUNT = re.compile(r"number of seizures in file:\s*(\d+)", re.IGNORECASE)
 _SUMMARY_TIME = re.compile(
-    r"seizure\s*\d*\s*(start|end)\s+time:\s*(\d+(?:[.,]\d+)?)\s*s(?:ec|\b)", re.IGNORECASE
+    r"seizure\s*\d*\s*(start|end)\s+time:\s*([^\n]+?)\s*s(?:ec|\b)", re.IGNORECASE
 )
 
 _BIDS_KINDS = {
@@ -170,19 +171,25 @@ def find_events(recording: Path, decoder: Decoder | None = None) -> SidecarEvent
 def add_events(recording: Recording, path: Path, encoding: str | None = None) -> None:
     """Give a recording that is being opened from `path` its sidecar events, and notes on them."""
     markers, notes = with_events(path, recording.annotations, encoding)
-    end_s = recording.duration_s
-    outside_s = [
-        m.onset_s for m in markers if not -_SAME_TIME_S <= m.onset_s <= end_s + _SAME_TIME_S
-    ]
-    if outside_s and recording.runs:
-        notes.append(
-            f"Outside the recording, which lasts {end_s:g} s: "
-            f"{len(outside_s):,} of {count_of(len(markers), 'event')}, as at "
-            f"{max(outside_s, key=abs):g} s. Onsets must be seconds from the first sample."
-        )
+    if recording.runs:
+        notes += _outside_notes([marker.onset_s for marker in markers], recording.duration_s)
     recording.encoding = encoding
     recording.use_markers(markers)
     recording.add_notes(notes)
+
+
+def _outside_notes(onsets_s: Sequence[float], duration_s: float) -> list[str]:
+    """Tell the user if events begin before the first sample or after the last."""
+    outside_s = [s for s in onsets_s if not -_SAME_TIME_S <= s <= duration_s + _SAME_TIME_S]
+    if not outside_s:
+        return []
+    furthest_s = max(outside_s, key=lambda onset_s: abs(onset_s - duration_s / 2))
+    is_far = abs(furthest_s) > 2 * duration_s
+    advice = "; give onsets in seconds from its first sample" if is_far else ""
+    return [
+        f"Events lie outside the recording, which lasts {duration_s:g} s: "
+        f"{len(outside_s):,} of {len(onsets_s):,}, the furthest at {furthest_s:g} s{advice}."
+    ]
 
 
 def with_events(
@@ -324,11 +331,11 @@ def _read_tse(path: Path, decoder: Decoder | None) -> SidecarEvents:
         if not line.strip() or line.lstrip().startswith(("version", "#")):
             continue
         event = _TSE_LINE.match(line)
-        if not event:
+        onset_s, end_s = map(parse_number, event.group(1, 2)) if event else (None, None)
+        if not event or onset_s is None or end_s is None:
             raise EegmonError(
                 f"{path}, line {number} is not a start, a stop and a label; correct it."
             )
-        onset_s, end_s = float(event[1]), float(event[2])
         markers.append(Marker(onset_s, event[3], round(end_s - onset_s, 9)))
     return SidecarEvents(path, _in_order(markers))
 
@@ -355,12 +362,13 @@ def _summary_seizures(
     times = _SUMMARY_TIME.findall(entry)
     count = _SUMMARY_COUNT.search(entry)
     expected = ["start", "end"] * (int(count[1][:4]) if count else len(times) // 2)
-    if [edge.casefold() for edge, _ in times] != expected:
+    # CHB-MIT gives whole seconds, so a comma before three digits groups thousands.
+    seconds = [s for _, value in times if (s := parse_number(value, ".")) is not None]
+    if [edge.casefold() for edge, _ in times] != expected or len(seconds) < len(times):
         raise EegmonError(
             f"{summary} does not give a start and an end, in seconds, for each seizure of "
             f"{file_name}; correct that entry."
         )
-    seconds = [float(value.replace(",", ".")) for _, value in times]
     spans = zip(seconds[::2], seconds[1::2], strict=True)
     return [Marker(onset_s, "seizure", end_s - onset_s) for onset_s, end_s in spans]
 

@@ -206,6 +206,6 @@ def _apparent_unit(typical_rms: float, flat_uv: float) -> str:
     """Name the unit in which the typical channel would have the size of EEG."""
     if typical_rms < flat_uv:
         return "volts" if typical_rms < flat_uv / 100 else "millivolts"
-    if typical_rms > 1e6 * flat_uv:
+    if typical_rms > 1e6:
         return "picovolts"
     return "nanovolts" if typical_rms > 3000 else "microvolts"

@@ -121,11 +121,8 @@ def reading_with(library: str, source: Path | str) -> Iterator[None]:
 
 def _unreadable(library: str, source: Path | str, error: Exception) -> EegmonError:
     cause = str(error).strip().partition("\n")[0][:_CAUSE_LENGTH].rstrip(".:")
-    if not cause or isinstance(error, _INTERNAL_ERRORS):
-        cause = (
-            f"it is damaged or cut short, or is a form of its format that {library} does not know"
-        )
+    detail = f" ({cause})" if cause and not isinstance(error, _INTERNAL_ERRORS) else ""
     return EegmonError(
-        f"{source} cannot be read by {library}: {cause}. "
-        "Check that it was copied whole, or export it again, as EDF if you can."
+        f"{source} cannot be read by {library}{detail}. It is damaged or cut short, or is a form "
+        f"of its format that {library} does not know; copy or export it again, as EDF if you can."
     )

@@ -193,13 +193,13 @@ def _events(file: BinaryIO, storage: _Storage) -> Iterator[tuple[int, str, int]]
 
 
 def _markers(events: Sequence[tuple[int, str, int]], rate_hz: float, count: int) -> list[Marker]:
-    """Convert events to markers. One that rejects the signal begins a bad span."""
+    """Convert events to markers. A bad span runs from a rejection to the next acceptance."""
     accepted = [*sorted(at for at, _, verdict in events if verdict == _ACCEPT), count]
     markers = []
     for at, text, verdict in events:
         if verdict == _REJECT:
             end = accepted[bisect_left(accepted, at, hi=len(accepted) - 1)]
             markers.append(Marker(at / rate_hz, f"BAD_{text}", max(end - at, 0) / rate_hz))
-        elif verdict != _ACCEPT:
+        elif (verdict, text) != (_ACCEPT, "0"):
             markers.append(Marker(at / rate_hz, text))
     return markers

@@ -17,6 +17,7 @@ from replay.formats import guards
 from replay.formats.guards import check_limit, reading_with
 from replay.formats.source import SourceFile
 from replay.formats.timing import runs_between
+from replay.numbers import parse_number
 from replay.recording import Recording, Samples, StoredSegment, microvolt_gains
 from streamer.decoding import Decoder
 from streamer.errors import EegmonError
@@ -113,8 +114,8 @@ def _entries(lines: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _number(text: str) -> float:
-    value = float(text.replace(",", "."))
-    if not math.isfinite(value):
+    value = parse_number(text)
+    if value is None or not math.isfinite(value):
         raise ValueError
     return value
 

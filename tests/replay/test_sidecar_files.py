@@ -40,6 +40,11 @@ def test_an_event_beside_a_recording_has_its_text_and_duration(tmp_path, name, t
     assert find_events(tmp_path / "a.edf").markers == (Marker(1.25, label, 2.0),)
 
 
+def test_an_onset_may_have_a_true_minus_sign(tmp_path):
+    write(tmp_path, "a_events.tsv", "onset\tduration\n\u221212.5\t20")
+    assert find_events(tmp_path / "a.edf").markers == (Marker(-12.5, "event", 20),)
+
+
 def events_of(folder, columns, cells, annotations=()):
     """The texts and the notes of a table that has these cells after its times."""
     rows = "".join(f"\n{at}\t0\t{row}" for at, row in enumerate(cells, 1))
@@ -90,7 +95,7 @@ def test_a_tables_own_column_names_its_events_unless_in_doubt(
 def test_events_outside_the_recording_get_a_note(tmp_path, onsets, note):
     write(tmp_path, "a_events.tsv", "\n".join(["onset", *onsets.split()]))
     notes = open_recording(write_edf(tmp_path / "a.edf", noise(2, 10))).description.notes
-    assert [note in each and "Outside the recording" in each for each in notes] == [True] * bool(
+    assert [note in each and "outside the recording" in each for each in notes] == [True] * bool(
         note
     )
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from replay.formats import guards
 from replay.formats.guards import check_limit
+from replay.numbers import parse_number
 from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.times import parse_time_of_day
@@ -206,11 +207,8 @@ def _signal(row: dict[str, str], name: str) -> SignalHeader:
 
 def _number(text: str) -> float:
     """Parse a number with a decimal point or comma; NaN for anything but a finite number."""
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    value = parse_number(text)
+    return value if value is not None and math.isfinite(value) else math.nan
 
 
 def _whole_number(row: dict[str, str], field: str, name: str) -> int:
