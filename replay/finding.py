@@ -10,7 +10,8 @@ from pathlib import Path
 
 from replay.formats.detection import is_recording, main_file
 from streamer.errors import EegmonError
-from streamer.wording import some
+from streamer.paths import check_fetched, fetching_command, with_home
+from streamer.wording import count_of, some
 
 # These folders of a BIDS data set may hold copies of its raw data.
 _BIDS_COPIES = frozenset({"derivatives", "sourcedata", "code", "stimuli"})
@@ -47,10 +48,17 @@ class SearchResult:
             f"{first} (and {len(more)} more like it)" if more else str(first)
             for first, *more in alike.values()
         ]
-        return (
+        note = (
             f"Passed over: {some(names, _KINDS_IN_A_NOTE)}. To have one of these read, give it "
             "by name."
         )
+        commands = list(filter(None, map(fetching_command, self.passed_over)))
+        if commands:
+            note += (
+                f" The content of {count_of(len(commands), 'file')} among them was never fetched; "
+                f"fetch it with {commands[0]}."
+            )
+        return note
 
 
 def find_recordings(paths: Iterable[Path]) -> list[Path]:
@@ -65,7 +73,7 @@ def search(paths: Iterable[Path]) -> SearchResult:
     """
     recordings: dict[Path, Path] = {}
     passed_over: list[Path] = []
-    for path in paths:
+    for path in map(with_home, paths):
         inside = SearchResult()
         if path.is_dir() and not is_recording(path):
             _walk(path, set(), inside)
@@ -111,8 +119,8 @@ def find_file(folder: Path, typed: str) -> Path | None:
     Backslashes are accepted. So are differences in letter case or in the encoding of accents, if
     only one name fits. Returns None if there is no such file.
     """
-    path = folder
-    for part in Path(typed.replace("\\", "/")).parts:
+    path = with_home(folder)
+    for part in with_home(typed.replace("\\", "/")).parts:
         if os.access(path / part, os.F_OK):
             path /= part
             continue
@@ -140,8 +148,10 @@ def find_part(header: Path, stated: str, endings: Iterable[str]) -> Path | None:
         candidates = (*like_header, stated, name)
     for typed in candidates:
         found = find_file(header.parent, typed)
-        if found and found.is_file():
-            return found
+        if found:
+            check_fetched(found)
+            if found.is_file():
+                return found
     return None
 
 

@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import TypedDict, Unpack
 
 from replay.formats.ant import AntRecording
-from replay.formats.detection import TABLE_ENDINGS, Format, format_of, main_file
+from replay.formats.detection import TABLE_ENDINGS, Format, format_of, main_file, parts_of
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
 from replay.formats.persyst import PersystRecording
 from replay.formats.source import SourceFile
 from replay.recorder.reader import RecordedFile, RecordedStream, open_folder
 from replay.recording import Recording
-from replay.sidecar_files import with_events
+from replay.sidecar_files import add_events
 from streamer.errors import EegmonError
+from streamer.paths import check_fetched, with_home
 
 
 class OpenOptions(TypedDict, total=False):
@@ -31,6 +32,8 @@ class OpenOptions(TypedDict, total=False):
     """The sampling rate of a table of samples, or of an XDF stream that declares none."""
     board: str | None
     """The BrainFlow board that wrote a table without a header."""
+    columns: Sequence[str] | None
+    """What each column of a table of samples holds, such as `["time", "Fp1", "-", "marker"]`."""
     time_of_day: bool
     """Whether to keep the time of day at which the recording starts."""
 
@@ -48,13 +51,15 @@ def open_recording(path: str | Path, **options: Unpack[OpenOptions]) -> Recordin
 
 def open_any(path: str | Path, **options: Unpack[OpenOptions]) -> Recording:
     """Open a file or a recorded folder, even a file that holds only annotations."""
-    if not Path(path).exists():
-        raise EegmonError(f"{path} does not exist; check the path.")
-    source = SourceFile(main_file(Path(path)), **options)
+    main = main_file(with_home(path))
+    for part in parts_of(main):
+        check_fetched(part)
+    if not main.exists():
+        cause = "is a link to a file that is missing" if main.is_symlink() else "does not exist"
+        raise EegmonError(f"{path} {cause}; check the path.")
+    source = SourceFile(main, **options)
     recording = _read(source)
-    markers, notes = with_events(source.path, recording.annotations)
-    recording.use_markers(markers)
-    recording.add_notes(notes)
+    add_events(recording, source.path, source.encoding)
     if not source.time_of_day:
         recording.set_start_time(None)
     return recording

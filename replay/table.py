@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,16 +11,14 @@ from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
 
+from replay.numbers import decimal_marks, doubtful_mark, is_missing, parse_number
 from replay.text import read_text
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _ROWS_ABOVE_HEADER = 50
 _HEAD_LENGTH = 2**16
-_MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "-"})
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
-_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -44,17 +43,17 @@ class Table:
         text = row.cells[column]
         if not text:
             return None
+        marks = self._decimal_marks[column]
         # Spreadsheets separate cells by semicolons only where the comma is the decimal mark.
-        in_doubt = self._decimal_mark is None and self.separator != ";"
-        if in_doubt and "," in text and _AMBIGUOUS.fullmatch(text):
+        if len(marks) != 1 and self.separator != ";" and doubtful_mark(text) == ",":
             raise EegmonError(
                 f"{row.place}: the {column} {text!r} could have a decimal comma or a thousands "
                 f"separator; write {text.replace(',', '.')} or {text.replace(',', '')}."
             )
-        plain = self._plain(text, column)
-        if not _NUMBER.fullmatch(plain):
+        value = parse_number(text, marks)
+        if value is None or not math.isfinite(value):
             raise EegmonError(f"{row.place}: the {column} {text!r} is not a number; correct it.")
-        return float(plain)
+        return value
 
     def only(self, columns: Sequence[str]) -> "Table":
         """A table of these columns alone, so that the others cannot sway the decimal mark."""
@@ -63,61 +62,38 @@ class Table:
 
     def comparable(self, row: Row, *, without: Sequence[str] = ()) -> dict[str, str]:
         """A row's cells in a canonical form, which is the same however the table was saved."""
-        plain = {c: self._plain(text, c) for c, text in row.cells.items() if c not in without}
-        return {
-            column: f"{float(text):.15g}" if _NUMBER.fullmatch(text) else text.casefold()
-            for column, text in plain.items()
-        }
-
-    def _plain(self, text: str, column: str) -> str:
-        """Rewrite a number with a decimal point and no digit grouping; leave other text alone."""
-        grouped = _GROUPED.fullmatch(text)
-        if grouped:
-            mark = grouped["mark"]
-            is_decimal = self._decimal_mark in (None, mark)
-            # Between tabs a point is decimal, as in BIDS, unless this column has decimal commas.
-            if self.separator == "\t" and mark == ".":
-                is_decimal = self._decimal_marks_by_column[column] != {","}
-            text = text if is_decimal and _AMBIGUOUS.fullmatch(text) else text.replace(mark, "")
-        return text.replace(",", ".") if _NUMBER.fullmatch(text) else text
+        cells = {c: text for c, text in row.cells.items() if c not in without}
+        values = {c: parse_number(text, self._decimal_marks[c]) for c, text in cells.items()}
+        return {c: cells[c].casefold() if v is None else f"{v:.15g}" for c, v in values.items()}
 
     @cached_property
-    def _decimal_marks_by_column(self) -> dict[str, set[str]]:
-        """The decimal marks of each column's numbers that can be read only one way."""
+    def _decimal_marks(self) -> dict[str, str]:
+        """Infer each column's decimal marks from its cells, or else from the rest of the table."""
         cells = {column: {row.cells[column] for row in self.rows} for column in self.columns}
-        return {
-            column: {t[max(t.rfind("."), t.rfind(","))] for t in texts if _shows_decimal_mark(t)}
-            for column, texts in cells.items()
-        }
+        usual = decimal_marks(set[str]().union(*cells.values()))
+        if self.separator == "," and len(usual) != 1:
+            usual = "."
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """Infer the decimal mark from the cells, or else from the column separator."""
-        marks = set[str]().union(*self._decimal_marks_by_column.values())
-        if len(marks) == 1:
-            return marks.pop()
-        return "." if self.separator == "," else None
+        def of(texts: set[str]) -> str:
+            # Between tabs a point is decimal, as in BIDS, unless its own column says otherwise.
+            is_bids = self.separator == "\t" and "." in map(doubtful_mark, texts)
+            return decimal_marks(texts) or ("" if is_bids and usual == "," else usual)
 
-
-def _shows_decimal_mark(text: str) -> bool:
-    """Whether a cell is a number with a decimal mark that cannot be a thousands separator."""
-    grouped = _GROUPED.fullmatch(text)
-    if grouped:
-        return grouped["rest"] is not None
-    return _NUMBER.fullmatch(text) is not None and ("." in text or "," in text)
+        return {column: of(texts) for column, texts in cells.items()}
 
 
 def read_table(
     path: Path,
     required: Mapping[str, Sequence[str]],
     optional: Mapping[str, Sequence[str]] | None = None,
+    decoder: Decoder | None = None,
 ) -> Table:
     """Read a delimited text table, finding its separator and its header row.
 
     `required` and `optional` map each column to the names that it may have in the file. The header
     is the row that has all required columns.
     """
-    text = read_text(path)
+    text = read_text(path, decoder)
     separator, header_line = _find_header(path, text, required)
     lines = [(n, cells) for n, cells in _lines(path, text, separator) if n >= header_line]
     written = [_column_name(cell) for cell in lines[0][1]]
@@ -189,7 +165,7 @@ def _row(place: str, header: Sequence[str], cells: Sequence[str]) -> Row:
     if len(cells) < len(header) and "\n" in cells[-1]:
         raise EegmonError(f"{place} runs on into the next lines; close its quotation mark.")
     pairs = zip_longest(header, cells, fillvalue="")
-    return Row(place, {c: "" if text.casefold() in _MISSING else text for c, text in pairs if c})
+    return Row(place, {c: "" if is_missing(text) else text for c, text in pairs if c})
 
 
 def _trimmed(cell: str) -> str:

@@ -97,7 +97,7 @@ Rate = Annotated[
         "--rate",
         metavar="HZ",
         callback=positive,
-        help="The sampling rate of a table or an XDF stream that states none.",
+        help="The sampling rate of a table, or of an XDF stream that states none.",
         rich_help_panel=_FILES,
     ),
 ]
@@ -106,6 +106,15 @@ Board = Annotated[
     typer.Option(
         metavar="NAME",
         help="The BrainFlow board that wrote a file without a header, such as cyton.",
+        rich_help_panel=_FILES,
+    ),
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,...",
+        help="What each column of a table of samples holds: a channel's label, eeg, time, counter, "
+        "marker, or - to skip it. `...` stands for a run of signals, as in time,...,marker.",
         rich_help_panel=_FILES,
     ),
 ]
@@ -177,6 +186,7 @@ def load_settings(
     encoding: Encoding = None,
     rate_hz: Rate = None,
     board: Board = None,
+    columns: Columns = None,
 ) -> "Settings":
     """Load the settings file, or the defaults, and overrule them with the given options."""
     from eegmon.settings import Settings, model_kind
@@ -184,7 +194,7 @@ def load_settings(
     settings = Settings.load(config) if config else Settings()
     return settings.changed(
         processors=split_list(only),
-        input=_given_input(unit, labels, stream, encoding, rate_hz, board),
+        input=_given_input(unit, labels, stream, encoding, rate_hz, board, columns),
         filters={"mains_hz": int(mains) if mains else None},
         **{model_kind(path): {"model": path.resolve()} for path in model or ()},
     )
@@ -197,10 +207,11 @@ def _given_input(
     encoding: str | None,
     rate_hz: float | None,
     board: str | None,
+    columns: str | None,
 ) -> dict[str, Any]:
     """Collect the options for reading a source, under the names of the `input` settings."""
     of_files = {"stream": stream, "encoding": encoding, "rate_hz": rate_hz, "board": board}
-    return {"unit": unit, "labels": split_list(labels), **of_files}
+    return {"unit": unit, "labels": split_list(labels), "columns": split_list(columns), **of_files}
 
 
 def _input(
@@ -211,12 +222,13 @@ def _input(
     encoding: Encoding = None,
     rate_hz: Rate = None,
     board: Board = None,
+    columns: Columns = None,
 ) -> dict[str, Any]:
     """Return the keyword arguments that open a recording.
 
     The settings are loaded only if there is a file of them, since that imports every processor.
     """
-    given = _given_input(unit, labels, stream, encoding, rate_hz, board)
+    given = _given_input(unit, labels, stream, encoding, rate_hz, board, columns)
     return dict(load_settings(config).changed(input=given).input) if config else given
 
 
@@ -266,7 +278,7 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 
 WORKERS = group(_workers)
 INPUT = group(_input)
-ALL_SETTINGS = group(load_settings, without=("stream", "encoding", "rate_hz", "board"))
+ALL_SETTINGS = group(load_settings, without=("stream", "encoding", "rate_hz", "board", "columns"))
 """The group of settings options for a live stream, which has none for reading files."""
 SIGNAL_SETTINGS = group(load_settings, without=("model", "only"))
 """The group of settings options for reading and filtering, with no choice of processors."""

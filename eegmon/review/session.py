@@ -193,6 +193,8 @@ class Review:
 
     def set_recording(self, recording: bool) -> None: ...
 
+    def record_into(self, folder: Path) -> None: ...
+
     def set_bad(self, channel: str, bad: bool) -> None: ...
 
     def _show_layout(self, time_s: float) -> None:
@@ -386,6 +388,7 @@ def _training_command(source: ReviewSource) -> TrainingCommand:
         "--out": model,
         "--model": source.settings.seizure.model,
         "--labels": ",".join(reading.labels or ()),
+        "--columns": ",".join(reading.columns or ()),
         "--rate": reading.rate_hz,
         **{f"--{name}": getattr(reading, name) for name in ("unit", "stream", "encoding", "board")},
     }

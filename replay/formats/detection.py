@@ -133,11 +133,22 @@ def main_file(path: Path) -> Path:
     """The main file of the recording that `path` is a part of, or else `path` itself."""
     if format_of(path) is Format.FIF:
         return _first_fif(path)
+    if path.name.casefold() == "evt.bdf" and path.with_name("data.bdf").is_file():
+        return path.with_name("data.bdf")  # Neuracle keeps the events apart.
     for ending in _MAIN_ENDINGS.get(path.suffix.casefold(), ()):
         main = with_ending(path, ending)
         if main and is_recording(main):
             return main
     return path
+
+
+def parts_of(main: Path) -> list[Path]:
+    """A recording's main file or folder, followed by the paths at which it may keep other parts."""
+    if main.is_dir():
+        return [main, *sorted(main.glob("*"))] if is_recording(main) else [main]
+    ending = main.suffix.casefold()
+    parts = (part for part, mains in _MAIN_ENDINGS.items() if ending and ending in mains)
+    return [main, *map(main.with_suffix, parts)]
 
 
 def _first_fif(path: Path) -> Path:

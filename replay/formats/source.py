@@ -48,7 +48,7 @@ class SourceFile:
         """
         table_notes: list[str] = []
         if self.path.exists():  # An `mne.io.Raw` has only a name.
-            kinds, table_notes = with_channel_table(self.path, labels, kinds)
+            kinds, table_notes = with_channel_table(self.path, labels, kinds, self.encoding)
         channels, notes = describe_channels(
             labels, units, kinds, unit=self.unit, relabel=self.labels
         )
