@@ -7,7 +7,7 @@ Neuracle's file of events.
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from replay.finding import find_file
 from replay.formats.edf.file import EdfFile
 from replay.numbers import parse_number
 from replay.recording import Recording
-from replay.seizures.wording import read_label
+from replay.seizures.wording import LabelMeaning, read_label
 from replay.table import Table, read_table
 from replay.text import read_text
 from streamer.decoding import Decoder
@@ -49,6 +49,7 @@ _OTHER_COLUMNS = (
 )
 # The `trial_type` that converters give to every code of a trigger channel.
 _ANY_TRIGGER = "STATUS"
+_OF_SEIZURES = frozenset({LabelMeaning.SEIZURE, LabelMeaning.START, LabelMeaning.DOUBT})
 # Tables round their times, so one event in a table and in the recording may differ by this much.
 _SAME_TIME_S = 0.01
 _TSE_LINE = re.compile(r"\s*(\S+)\s+(\S+)\s+(\S+)")
@@ -261,46 +262,55 @@ def read_events(path: Path, decoder: Decoder | None = None) -> SidecarEvents:
 
 
 def _event_texts(table: Table, name: str) -> tuple[list[str], tuple[str, ...]]:
-    """Word the event of each row, with a note if the table's own columns bear on that.
-
-    A `trial_type` with several values becomes `type/value`, as in MNE-BIDS. A type stays as it
-    is if that would change what it says of a seizure, since only whole labels are read.
-    """
+    """Word the event of each row, with a note if the table's own columns bear on that."""
     # pandas writes a column of codes as floats as soon as one is missing.
     rows = [
         {column: re.sub(r"^(\d+)\.0$", r"\1", cell) for column, cell in row.cells.items() if cell}
         for row in table.rows
     ]
+    own, notes = _own_text_column([r for r in rows if r.keys().isdisjoint(_TEXT_COLUMNS)], name)
+    vague = _vague_types(rows)
+    texts = []
+    for row in rows:
+        text = next(filter(None, map(row.get, (*_TEXT_COLUMNS, own))), UNNAMED)
+        texts.append(f"{text}/{row['value']}" if text in vague and "value" in row else text)
+    return texts, notes
+
+
+def _vague_types(rows: Sequence[Mapping[str, str]]) -> set[str]:
+    """Find each `trial_type` that needs its `value` to tell its events apart, as in MNE-BIDS.
+
+    A type is left out if that would change what it says of a seizure: only whole labels are read.
+    """
     values = defaultdict(set)
     for row in rows:
         if "trial_type" in row and "value" in row:
             values[row["trial_type"]].add(row["value"])
-    vague = {
+    return {
         kind
         for kind, found in values.items()
-        if (len(found) > 1 or kind == _ANY_TRIGGER)
+        if (len(found) > 1 or kind.upper() == _ANY_TRIGGER)
         and kind.casefold() != BACKGROUND
         and read_label(f"{kind}/value") is read_label(kind)
     }
 
-    unnamed = [row for row in rows if row.keys().isdisjoint(_TEXT_COLUMNS)]
-    own = [c for c in table.columns if c not in _OTHER_COLUMNS and any(c in row for row in unnamed)]
-    worded = [c for c in own if any(row.get(c, "")[:1].isalpha() for row in unnamed)]
-    notes: tuple[str, ...] = ()
-    if len(worded) == 1:
-        notes = (f"The events of {name} are named by its column {worded[0]}.",)
-    elif own:
-        notes = (
-            f"{name} does not say which column names its events; rename one of "
-            f"{some(own, _NAMES_IN_A_NOTE)} to trial_type.",
-        )
-    columns = (*_TEXT_COLUMNS, *(worded if len(worded) == 1 else ()))
 
-    def text_of(row: dict[str, str]) -> str:
-        text = next(filter(None, map(row.get, columns)), UNNAMED)
-        return f"{text}/{row['value']}" if text in vague and "value" in row else text
+def _own_text_column(rows: Sequence[Mapping[str, str]], name: str) -> tuple[str, tuple[str, ...]]:
+    """Find the table's own column that names these rows' events, or "", with a note.
 
-    return list(map(text_of, rows)), notes
+    It is the only one that speaks of seizures, or else the only one that holds words.
+    """
+    own = list(dict.fromkeys(c for row in rows for c in row if c not in _OTHER_COLUMNS))
+    words = {c: {row[c] for row in rows if row.get(c, "")[:1].isalpha()} for c in own}
+    of_seizures = [c for c in own if not _OF_SEIZURES.isdisjoint(map(read_label, words[c]))]
+    fitting = of_seizures or [c for c in own if words[c]]
+    if len(fitting) == 1:
+        return fitting[0], (f"The events of {name} are named by its column {fitting[0]}.",)
+    note = (
+        f"{name} does not say which column names its events; rename one of "
+        f"{some(own, _NAMES_IN_A_NOTE)} to trial_type."
+    )
+    return "", (note,) if own else ()
 
 
 def _neuracle_file(recording: Path) -> Path | None:

@@ -78,6 +78,7 @@ def test_an_annotation_is_not_repeated_by_its_row_with_a_value(tmp_path):
         ("seizure_info", "tcsz", "tcsz", "column seizure_info"),
         ("sample\tchannels\tday\tkind", "250\tFp1\t2020-01-01\tspike", "spike", "column kind"),
         ("kind\tscorer", "spike\tAnn", "event", "kind, scorer to trial_type"),
+        ("seizure_info\tscorer", "tcsz\tAnn", "tcsz", "column seizure_info"),
         ("code", "7", "event", "code to trial_type"),
     ],
 )
