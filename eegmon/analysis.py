@@ -28,6 +28,7 @@ from replay.formats.detection import main_file
 from replay.open import open_recording
 from replay.recording import LONGEST_BLOCK_S, Recording, RecordingEvent
 from streamer.errors import EegmonError, InputError
+from streamer.paths import with_home
 from streamer.values import Marker
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def analyze(
     chosen = [only] if isinstance(only, str) else only
     settings = as_settings(settings).changed(processors=chosen)
     recording = open_source(source, settings)
-    path = main_file(Path(source).expanduser()) if isinstance(source, str | os.PathLike) else None
+    path = main_file(with_home(source)) if isinstance(source, str | os.PathLike) else None
     origin = describe_input(path, places.absolute_path(path).name, recording) if path else None
     review = CarriedReview.of(path) if path else CarriedReview()
     for note in review.notes:
@@ -84,7 +85,7 @@ def analyze(
             review.keep_in(folder.path)
             results = Results.in_memory(folder.path)
     else:
-        with ResultFolder(Path(out).expanduser(), owner_of(origin or {})) as folder:
+        with ResultFolder(with_home(out), owner_of(origin or {})) as folder:
             refuse_to_overwrite(folder.path)
             write(folder, settings, processors, origin)
             review.keep_in(folder.path)
@@ -99,7 +100,7 @@ def analyze(
 def open_source(source: object, settings: Settings) -> Recording:
     """Open a path or an mne Raw with the input settings, and refuse one without an EEG channel."""
     if isinstance(source, str | os.PathLike):
-        recording = open_recording(Path(source).expanduser(), **dict(settings.input))
+        recording = open_recording(with_home(source), **dict(settings.input))
     else:
         recording = _from_raw(source, settings.input)
     if not any(run.description.eeg_rows for run in recording.runs):

@@ -17,6 +17,7 @@ from processors.wavelets.cwt import CwtSettings
 from replay.seizures.wording import LabelMeaning, Overrules
 from replay.text import check_encoding, read_text
 from streamer.errors import EegmonError, InputError
+from streamer.paths import with_home
 from streamer.units import microvolts_per
 
 _DEFAULT_WAVELET = "cmor1.5-1.0"
@@ -45,7 +46,7 @@ class InputSettings(FrozenSettings):
     board: str | None = Field(None, coerce_numbers_to_str=True)
     """The BrainFlow board that wrote a file without a header, such as cyton."""
     columns: tuple[str, ...] | None = None
-    """What each column of a table of samples holds: a label, time, marker, or - to skip it."""
+    """What each column of a table of samples holds, such as ["time", "Fp1", "-", "marker"]."""
     time_of_day: bool = True
     """Whether to show and store the time of day. The date never is."""
 
@@ -205,7 +206,7 @@ class Settings(MeasureSettings, _SharedSettings):
         Raises:
             EegmonError: If the file cannot be read, or a setting is unknown or invalid.
         """
-        return read_toml(cls, Path(path).expanduser())
+        return read_toml(cls, with_home(path))
 
     def changed(self, **changes: object) -> Self:
         """Return a copy with some settings replaced.

@@ -34,6 +34,7 @@ from replay.seizures.spans import Span
 from streamer.channels import describe_channels
 from streamer.errors import EegmonError, InputError, cause_of
 from streamer.lsl.network import configure_lsl
+from streamer.paths import with_home
 from streamer.values import Marker
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class Monitor:
             raise InputError("The duration must be above zero; leave it out to run until stopped.")
         if record and out is None:
             raise InputError("A recording needs a folder; give one with --out.")
-        path = None if out is None else Path(out).expanduser()
+        path = None if out is None else with_home(out)
         if path:
             refuse_if_in_use(path)
             refuse_to_overwrite(path)
