@@ -4,13 +4,15 @@ import os
 from pathlib import Path
 
 from streamer.errors import EegmonError
+from streamer.paths import check_fetched, with_home
 
 MAX_WHOLE_BYTES = 64 * 2**20
 
 
 def read_whole(path: Path) -> bytes:
     """Read all the bytes of a file, or of a pipe that is being written. `~` is the home folder."""
-    source = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on `~$book.csv`)
+    source = with_home(path)
+    check_fetched(source)
     try:
         if source.is_char_device() or source.is_block_device():
             raise EegmonError(f"{path} is a device; give the path of a file.")

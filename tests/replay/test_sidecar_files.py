@@ -155,6 +155,11 @@ def test_a_table_adds_to_a_recordings_own_markers_without_repeating_them(tmp_pat
     assert notes == ["Left out of a_events.tsv, having no onset: 1 row."]
 
 
+def test_a_table_whose_content_was_never_fetched_is_named(tmp_path):
+    write(tmp_path, "a_events.tsv", "/annex/objects/MD5E-s63--0123456789abcdef.tsv\n")
+    assert "datalad get" in with_events(tmp_path / "a.edf", [])[1][0]
+
+
 def test_a_faulty_table_is_a_note_and_costs_no_other_marker(tmp_path):
     write(tmp_path, "a_events.tsv", "onset\tduration\nsoon\t1")
     markers, (note,) = with_events(tmp_path / "a.edf", [Marker(1, "face")])
