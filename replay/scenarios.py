@@ -10,6 +10,7 @@ PATIENTS = 19
 MOST_BEDS = 16
 CAPTION_PREFIX = "Simulated "
 """The beginning of each marker that explains what the simulation shows."""
+DAY_S = 86_400.0
 
 _EARLIEST_SEIZURE_S = 30
 
@@ -20,8 +21,8 @@ class Scenario:
 
     title: str
     explanation: str
-    duration_s: float = 600.0
-    every_s: float = 900.0
+    duration_s: float = DAY_S
+    every_s: float = 7 * DAY_S
     """The time after which it all happens again."""
 
     @property

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from replay.recording import Recording, Samples, StoredSegment
-from replay.scenarios import REST, SCENARIOS, Stage, Traits, stages_of
+from replay.scenarios import DAY_S, REST, SCENARIOS, Stage, Traits, stages_of
 from streamer.channels import describe_channels
 from streamer.electrodes import TEN_TWENTY, electrode_positions
 from streamer.values import FloatArray, Marker, Origin, StreamDescription
@@ -27,7 +27,7 @@ _HZ = np.fft.rfftfreq(2 * _BLOCK, 1 / RATE_HZ)
 _BACKGROUND, _ALPHA, _BETA, _SENSOR, _BLINK, _ICTAL, _DRIFT, _SLOWING, _BURST, _EVENT = range(10)
 _RECOVERY_S = 25
 # Gaps and captions are listed ahead, so they recur for this long and the EEG for ever.
-_LISTED_S = 7 * 86_400
+_LISTED_S = 7 * DAY_S
 # A caption comes before its stage, since none can be sent while the stream is lost.
 _CAPTION_LEAD_S = 2.0
 
@@ -37,7 +37,7 @@ class SimulatedPatient(Recording):
 
     Args:
         seed: Chooses the noise.
-        scenario: One of `SCENARIOS`, in place of the seizure.
+        scenario: What happens to the patient, as one of `SCENARIOS`.
         traits: The patient's background, side and timing.
     """
 
@@ -53,6 +53,11 @@ class SimulatedPatient(Recording):
     @property
     def duration_s(self) -> float:
         return math.inf
+
+    @cached_property
+    def markers(self) -> tuple[Marker, ...]:
+        """The captions, without the search of an endless recording for trigger codes."""
+        return self._text_markers
 
     def stored(self, first: int, stop: int) -> Samples:
         blocks = range(first // _BLOCK, stop // _BLOCK + 1)
@@ -189,7 +194,7 @@ def _during(time_s: FloatArray, duration_s: float, fade_s: float) -> FloatArray:
 
 def _sharp_wave(age_s: FloatArray) -> FloatArray:
     """A negative sharp wave of height 1 at age 0, with a positive phase and a slow wave after."""
-    phases = (0.15, -0.06, 0.025), (-1.0, 0.0, 0.024), (0.45, 0.075, 0.04), (-0.3, 0.25, 0.08)
+    phases = (0.15, -0.08, 0.03), (-1.0, 0.0, 0.032), (0.45, 0.1, 0.05), (-0.3, 0.28, 0.08)
     waves = [size * np.exp(-0.5 * ((age_s - at_s) / sd_s) ** 2) for size, at_s, sd_s in phases]
     return np.asarray(np.sum(waves, axis=0))
 
@@ -259,12 +264,14 @@ def _periodic_discharges(
 ) -> None:
     """Add lateralised periodic discharges, over a side that is slow and has lost its alpha."""
     gate = _during(time_s, end_s, 2)
-    lag_s = 0.012 * _distance(traits.focus)
+    # They are mid-temporal in everyone, since further forward they resemble blinks.
+    centre = traits.focus[0], 0.05
+    lag_s = 0.012 * _distance(centre)
     train = sum(
         (0.8 + 0.4 * size) * _sharp_wave(age_s - 0.15 * delay - lag_s)
         for age_s, (delay, size, _) in noise.events(time_s, 1 / traits.discharge_hz)
     )
-    eeg.added += 130 * gate * _field(traits.focus, 0.65) * train
+    eeg.added += 130 * gate * _field(centre, 0.65) * train
     eeg.added += _focal_delta(noise, traits, 7 * gate)
     eeg.alpha *= 1 - gate * (0.3 + 0.5 * _hemisphere(traits))
 
