@@ -78,6 +78,7 @@ def _monitor_options(
     """Prepare to monitor in the way that these options ask."""
     from eegmon.live.bedside import attend
     from eegmon.live.monitor import AttendedMonitor
+    from eegmon.norms import norms_entry
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
@@ -123,7 +124,13 @@ def _monitor_options(
             own_beds=make_beds(settings=settings, duration_s=duration, network=network),
         )
 
-    show = partial(attend, headless=headless, screenshot=screenshot, web=page)
+    show = partial(
+        attend,
+        headless=headless,
+        screenshot=screenshot,
+        web=page,
+        norms_entry=partial(norms_entry, settings),
+    )
     return _Monitoring(make, show, attend_ward, notifies=bool(notify))
 
 

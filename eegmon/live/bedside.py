@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dashboard.probe import load_qt, qt_problem
 from dashboard.sound import Speaker
@@ -23,6 +24,9 @@ from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams, hidden_by_session
 from streamer.values import Note
 
+if TYPE_CHECKING:
+    from dashboard.menu_entry import MenuEntry
+
 _POLL_S = 0.1
 
 
@@ -33,10 +37,12 @@ def attend(
     headless: bool,
     screenshot: Path | None,
     web: WebOptions | None = None,
+    norms_entry: Callable[[], "MenuEntry"],
 ) -> None:
     """Run a monitor in the window or the terminal, until it ends and its results are whole.
 
     `sender` plays the demo's stream. It is started here, since Qt must load before its thread.
+    `norms_entry` makes the window's menu entry for the depression norms.
     """
     visible = choose_display(headless=headless, screenshot=screenshot)
     if visible and monitor.name is None and not _pick_stream(monitor):
@@ -70,7 +76,7 @@ def attend(
                 monitor.show_on(window=feed, terminal=terminal)
                 # The search for the stream waits on the network, so the window loads meanwhile.
                 run = pool.submit(monitor.run)
-                _show_window(monitor, feed, speaker, screenshot, page)
+                _show_window(monitor, feed, speaker, screenshot, page, norms_entry())
             else:
                 monitor.show_on(terminal=terminal)
                 run = pool.submit(monitor.run)
@@ -143,6 +149,7 @@ def _show_window(
     speaker: Speaker,
     screenshot: Path | None,
     page: ServedPage | None,
+    norms_entry: "MenuEntry",
 ) -> None:
     """Show the run's window until it closes."""
     from dashboard import qr_code
@@ -151,11 +158,12 @@ def _show_window(
     from dashboard.menu_entry import MenuEntry
 
     entries = [
+        norms_entry,
         MenuEntry(
             "Settings",
             "Send a test notice",
             lambda _, context: send_test(monitor.notifier, context.say),
-        )
+        ),
     ]
     if page:
         entries.append(qr_code.menu_entry(page.address))
