@@ -9,10 +9,8 @@ from PySide6.QtGui import QPainter
 
 from dashboard.panels.head import position, strongest_links
 from dashboard.state.links_text import leader, strongest_pair, strongest_source
-from dashboard.state.readouts import readouts
-from processors.depression.results import CAVEAT, DepressionScore, Driver
 from processors.engine.pipeline import Pipeline
-from processors.protocol import Needs, Unavailable, Update
+from processors.protocol import Needs, Update
 from replay.simulator import SimulatedPatient
 from streamer.electrodes import electrode_positions
 from tests.dashboard.bench import pixels
@@ -127,26 +125,6 @@ def test_links_leave_out_nan_the_diagonal_and_unplaced_channels():
     values = np.array([[1, 0.2, 0.9], [np.nan, 1, 0.8], [0.7, 0.6, 1]])
     links = strongest_links(values, {0: (0, 0), 1: (0, 1)}, 5)
     assert [(link.source, link.target) for link in links] == [(0, 1)]
-
-
-def test_the_depression_score_comes_with_its_worth_and_its_caveat(bench):
-    rig = bench().play(stream(noise(2, 45)))
-    for time_s, median in ((20, 0.3), (40, 0.42)):
-        drivers = (Driver("F3 alpha", -0.5),)
-        score = DepressionScore(median, (0.25, 0.55), 2, 0, None, drivers, median)
-        rig.play([Update(time_s, "depression", score)])
-    readout = readouts(rig.feed)[-1]
-    assert (readout.value, readout.detail) == ("0.42", f"Not calibrated for this site. {CAVEAT}")
-    curve = rig.panel("Depression").curves["probability"]
-    np.testing.assert_allclose(curve.getData(), [[20, 40], [0.3, 0.42]], rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "result", [Unavailable("No O1."), DepressionScore(None, None, 0, 1, "No O1.")]
-)
-def test_an_absent_score_gives_its_reason(bench, result):
-    rig = bench().play([*stream(noise(2, 3)), Update(3, "depression", result)])
-    assert readouts(rig.feed)[-1].detail == rig.panel("Depression").notice == "No O1."
 
 
 @dataclass(frozen=True)

@@ -186,8 +186,8 @@ def test_a_summary_with_only_the_documented_keys_is_enough(tmp_path):
     assert "1 possible seizure" in page.text("summary")
     assert "A research measure, not a diagnosis." in page.text("summary")
     assert "not the chance that this person is depressed" in page.text("depression")
-    assert "not calibrated for this site" in page.text("summary")
-    assert "Not calibrated for this site" in page.text("depression")
+    assert "not yet comparable with anyone" in page.text("summary")
+    assert "Not yet comparable with anyone" in page.text("depression")
 
 
 def test_the_first_and_the_longest_seizures_are_drawn_and_all_are_listed(tmp_path):
