@@ -4,7 +4,7 @@ import math
 import os
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import cycle
@@ -126,11 +126,12 @@ def _running(beds: Sequence[DemoBed], duration_s: float) -> Iterator[Callable[[]
     the block ends, so that the ward's last picture shows none as silent.
     """
     with ThreadPoolExecutor(2 * len(beds), "eegmon-bed") as pool:
-        players = [pool.submit(bed.player.run) for bed in beds]
-        monitors = [pool.submit(bed.monitor.run) for bed in beds]
+        runs: list[Future[object]] = [
+            pool.submit(part.run) for bed in beds for part in (bed.player, bed.monitor)
+        ]
 
         def finished() -> bool:
-            failed = any(run.done() for run in (*players, *monitors))
+            failed = any(run.done() for run in runs)
             return failed or all(bed.monitor.present_s() >= duration_s for bed in beds)
 
         try:
@@ -139,7 +140,7 @@ def _running(beds: Sequence[DemoBed], duration_s: float) -> Iterator[Callable[[]
             for bed in beds:
                 bed.monitor.stop()
                 bed.player.stop()
-    for run in (*players, *monitors):
+    for run in runs:
         run.result()
 
 

@@ -21,8 +21,8 @@ def alarms_in(folder):
     [
         (["--scenario", "stroke"], "attenuation"),
         (["--beds", MOST_BEDS + 1], str(MOST_BEDS)),
-        (["--beds", 2, "--bed", "one"], "--bed is for a single monitor"),
-        (["--beds", 2, "--record"], "--record is for a single monitor"),
+        (["--beds", 2, "--bed", "one"], "--bed is for one monitor"),
+        (["--beds", 2, "--record"], "--record is for one monitor"),
     ],
 )
 def test_a_wrong_option_is_refused_with_the_reason(arguments, said):
