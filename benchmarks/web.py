@@ -22,6 +22,7 @@ from benchmarks.harness import print_machine, print_table
 from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
 from eegmon.live.web import WebOptions, serve_bed
+from processors.engine.alarms import AlarmEvent
 from replay.simulator import RATE_HZ, SimulatedPatient
 from streamer.lsl.network import configure_lsl
 from streamer.lsl.outlet import Outlet
@@ -85,7 +86,7 @@ def watch(name: str, options: WebOptions | None) -> tuple[list[Raised], float]:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     raised, cpu_s = [], []
 
-    def on_alarm(event: eegmon.AlarmEvent) -> None:
+    def on_alarm(event: AlarmEvent) -> None:
         if event.state == "raised" and event.time_s > WARM_S:
             kind, message = event.alarm.kind, event.alarm.message
             words = message if kind == "probe" else kind.upper()
@@ -142,8 +143,9 @@ def run(browser: object | None) -> Run:
     ):
         stack.callback(ended.set)
         watching = process.submit(watch, name, options if browser else None)
-        while not (outlet.wait_for_consumer() or watching.done()):
-            pass
+        while not outlet.wait_for_consumer():
+            if watching.done():
+                sys.exit(f"The monitor has failed: {watching.exception()!r}")
         if browser:
             page = stack.enter_context(tab(browser, "phone", address))
             page.evaluate(_STOPWATCH)

@@ -24,7 +24,8 @@ class WardPage:
         urgent = min(beds, key=lambda bed: bed.rank, default=None)
         if urgent and urgent.priority:
             summary = summarise(urgent)
-            detail = " · ".join(filter(None, [summary.name, (urgent.status.origin or "").upper()]))
+            origin = (urgent.status.origin or "").upper()
+            detail = " · ".join(filter(None, [summary.name, origin, urgent.silence]))
             notices.append(notice_json(summary.notice, summary.headline) | {"detail": detail})
         return {
             "title": f"{tally(beds)} · Ward",

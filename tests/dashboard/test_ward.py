@@ -117,7 +117,7 @@ def test_a_short_terminal_shows_the_last_beds_seizure():
     console = Console(width=100, height=24)
     beds = [*(bed(f"Bed {n}") for n in range(39)), bed("Bed 39", (SEIZURE,))]
     with console.capture() as captured:
-        console.print(_fitting_table(console, "", beds, ""))
+        console.print(_fitting_table(console, beds, ""))
     assert len(captured.get().splitlines()) <= 24
     assert "SEIZURE" in captured.get()
 

@@ -23,7 +23,7 @@ export function drawTraces(page, parts) {
   const box = { left, width: width - left, height: height - AXIS_PX };
   const pitch = box.height / depth;
   const baseline = (row) => (row.offset + 0.8) * pitch;
-  drawTimes(pen, box, page.ticks);
+  drawTimes(pen, box, page);
   for (const row of rows) {
     pen.fillStyle = colour(row.ink);
     pen.fillText(row.name, 0, baseline(row), LONGEST_NAME_PX);
@@ -68,8 +68,8 @@ function strokeRow(pen, blocks, row, rowCount, xOf, yOf) {
   pen.stroke();
 }
 
-function drawTimes(pen, box, ticks) {
-  const every = [1, 2, 5].find((step) => (step * box.width) / ticks.length >= TIME_LABEL_PX) ?? 10;
+function drawTimes(pen, box, { ticks, span_s: span }) {
+  const every = [1, 2, 5].find((step) => (step * box.width) / span >= TIME_LABEL_PX) ?? 10;
   for (const { at, second, text } of ticks) {
     const x = box.left + at * box.width;
     const half = pen.measureText(text).width / 2;
