@@ -8,8 +8,10 @@ from replay.formats.ant import AntRecording
 from replay.formats.detection import TABLE_ENDINGS, Format, format_of, main_file, parts_of
 from replay.formats.edf.file import EdfFile
 from replay.formats.edf.reader import EdfRecording
+from replay.formats.neuroscan import NeuroscanRecording
 from replay.formats.persyst import PersystRecording
 from replay.formats.source import SourceFile
+from replay.formats.timing import check_rate
 from replay.recorder.reader import RecordedFile, RecordedStream, open_folder
 from replay.recording import Recording
 from replay.sidecar_files import add_events
@@ -46,6 +48,7 @@ def open_recording(path: str | Path, **options: Unpack[OpenOptions]) -> Recordin
             f"{path} holds only annotations and no signal; "
             "give the recording that it belongs to, or list them with `eegmon info`."
         )
+    check_rate(recording.description.rate_hz, str(path), "check the file's header")
     return recording
 
 
@@ -79,10 +82,13 @@ def _read(source: SourceFile) -> Recording:
         return _open_edf(source)
     if kind is Format.PERSYST:
         return PersystRecording(source)
+    if kind is Format.NEUROSCAN:
+        return NeuroscanRecording(source)
     if kind is Format.ANT:
         return AntRecording(source)
     # These readers' libraries are slow to import, and most runs need none of them.
-    if kind is Format.TABLE or (kind is None and source.path.suffix.casefold() in TABLE_ENDINGS):
+    may_be_table = source.columns or source.path.suffix.casefold() in TABLE_ENDINGS
+    if kind is Format.TABLE or (kind is None and may_be_table):
         from replay.formats.tables.reader import TableRecording
 
         return TableRecording(source)

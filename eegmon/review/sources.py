@@ -155,9 +155,9 @@ def _from_folder(
     history.gaps += results.gaps
     # Labels may have been put beside the recording since it was analysed.
     eeg_in_folder = found == folder
-    markers = (
-        with_events(found, results.markers)[0] if found and not eeg_in_folder else results.markers
-    )
+    markers = results.markers
+    if found and not eeg_in_folder:
+        markers, _ = with_events(found, markers, recording.encoding if recording else None)
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)
     history.alarm_log += _alarm_log(results)
     corrections_file = CorrectionsFile(folder)

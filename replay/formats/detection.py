@@ -7,7 +7,8 @@ from pathlib import Path
 
 from replay.formats.edf.header import BLOCK_BYTES, is_edf
 from replay.formats.guards import reading_with
-from replay.text import unicode_form
+from replay.formats.tables.programs import find_program
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 
 
@@ -33,6 +34,7 @@ class Format(Enum):
 
 
 EDF_SUFFIXES = (".edf", ".bdf")
+ENOBIO_ENDING = ".easy"
 # These endings can be nothing but a recording. Other files are known by their content.
 _BY_ENDING = {
     Format.EDF: EDF_SUFFIXES,
@@ -42,6 +44,7 @@ _BY_ENDING = {
     Format.CURRY: (".cdt",),
     Format.EEGLAB: (".set",),
     Format.FIF: (".fif", ".fif.gz"),
+    Format.TABLE: (ENOBIO_ENDING,),
     Format.MNE: (".gdf", ".nedf", ".nxe", ".ns3"),
 }
 # The ending of a part of a recording, and the endings of the file that may stand for it.
@@ -51,18 +54,15 @@ _MAIN_ENDINGS = {
     **dict.fromkeys((".dpa", ".dpo"), ("",)),
     ".dat": (".vhdr", ".lay", ".set"),
     ".fdt": (".set",),
+    ".info": (ENOBIO_ENDING,),
 }
+_NEURACLE_DATA = ("data.bdf", "Data.bdf", "data.BDF", "DATA.BDF")
 _RECORDED = re.compile(r"eeg-(\d{4,9})\.bdf")
 # mne also keeps epochs, averages, decompositions and events in FIF files.
 _NOT_RAW = re.compile(r"[-_](epo|ave|ica|eve|cov|proj|trans|fwd|inv|annot)(-\d+)?\.fif(\.gz)?$")
 # How mne and BIDS name the later parts of a FIF file, and what gives the first part's name.
 _FIF_PARTS = {r"-\d+(?=\.fif(\.gz)?$)": "", r"(?<=_split-)\d+(?=_.*\.fif)": "01"}
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".dat", ".asc")
-# BrainFlow's files and plain tables do not say what they are, so they must be given by name.
-_HEADSETS = re.compile(
-    r"%(OpenBCI Raw E|OBCI SD)|EXG Channel 0|RAW_TP9|timestamps\W+TP9|EEG\.Counter|labels:COUNTER",
-    re.IGNORECASE,
-)
 _HEAD_BYTES = 4096
 _NIHON_KOHDEN = (b"EEG-1", b"EEG-2", b"QI-403A", b"DAE-2100")
 _EGI_VERSIONS = tuple(version.to_bytes(4) for version in range(2, 8))
@@ -114,7 +114,8 @@ def _by_content(path: Path) -> Format | None:
         return Format.EGI
     if ending == ".dat" and with_ending(path, ".dap"):
         return Format.CURRY
-    if ending in TABLE_ENDINGS and _HEADSETS.search(head.decode(unicode_form(head)[0], "replace")):
+    # BrainFlow's files and plain tables do not say what they are, so they must be given by name.
+    if ending in TABLE_ENDINGS and find_program(Decoder().decode(head)):
         return Format.TABLE
     is_read_by_mne = (
         (ending == ".eeg" and head.startswith(_NIHON_KOHDEN))
@@ -133,8 +134,9 @@ def main_file(path: Path) -> Path:
     """The main file of the recording that `path` is a part of, or else `path` itself."""
     if format_of(path) is Format.FIF:
         return _first_fif(path)
-    if path.name.casefold() == "evt.bdf" and path.with_name("data.bdf").is_file():
-        return path.with_name("data.bdf")  # Neuracle keeps the events apart.
+    if path.name.casefold().endswith("evt.bdf"):  # Neuracle keeps the events in a file apart.
+        names = (path.name[: -len("evt.bdf")] + data for data in _NEURACLE_DATA)
+        return next(filter(Path.is_file, map(path.with_name, names)), path)
     for ending in _MAIN_ENDINGS.get(path.suffix.casefold(), ()):
         main = with_ending(path, ending)
         if main and is_recording(main):

@@ -1,14 +1,13 @@
 """The path and the user's options that every format's reader is given."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from replay.formats.timing import check_rate
 from replay.sidecar_files import with_channel_table
 from replay.text import check_encoding
 from streamer.channels import describe_channels
-from streamer.errors import InputError
 from streamer.values import Channel
 
 
@@ -32,8 +31,8 @@ class SourceFile:
     def __post_init__(self) -> None:
         if self.encoding is not None:
             check_encoding(self.encoding)
-        if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
-            raise InputError(f"{self.rate_hz:g} is no sampling rate; give --rate in Hz, above 0.")
+        if self.rate_hz is not None:
+            check_rate(self.rate_hz, "--rate")
 
     @property
     def name(self) -> str:

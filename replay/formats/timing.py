@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from replay.formats import guards
 from replay.recording import StoredSegment
+from streamer.errors import InputError
 from streamer.values import FloatArray, Marker, StreamDescription
 
 _RATE_TOLERANCE = 0.01
@@ -14,6 +16,9 @@ _FEWEST_STAMPS = 16
 _LONGEST_LAG = 2048
 _SPAN_TOLERANCE = 0.05
 _WHOLE_RATE_TOLERANCE = 0.002
+_MOST_JUMPS = 0.2
+_SHORTEST_PAUSE_S = 1.5
+_LEAST_RATE_HZ = 1
 _STAMP_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 
 DISCONNECTION = "BAD_disconnection"
@@ -23,13 +28,46 @@ _SKIPPED = ("BAD_ACQ_SKIP", DISCONNECTION)
 _JOIN = re.compile(r"New Segment/.*|boundary|EDGE boundary|impedance|Amplifier (dis|re)connected")
 
 
+def check_rate(rate_hz: float, subject: str, remedy: str = "") -> None:
+    """Refuse a sampling rate that no EEG has. `subject` is the option or the file that gave it."""
+    if not _LEAST_RATE_HZ <= rate_hz <= guards.MAX_RATE_HZ:
+        usual = "give --rate in samples a second"
+        if 0 < rate_hz < _LEAST_RATE_HZ:
+            usual = f"if that is the interval in seconds, give --rate {1 / rate_hz:g}"
+        raise InputError(
+            f"{subject} gives a sampling rate of {rate_hz:g} Hz, but eegmon reads "
+            f"{_LEAST_RATE_HZ} to {guards.MAX_RATE_HZ:,} Hz; {remedy or usual}."
+        )
+
+
+def exact_step(stamps: FloatArray) -> float | None:
+    """Measure the step of time stamps that were computed and not read off a clock; else None.
+
+    Such stamps never catch up after a delay, so each jump in them is a gap.
+    """
+    steps = np.diff(stamps)
+    usual = float(np.median(steps)) if len(stamps) >= _FEWEST_STAMPS else 0.0
+    if not usual > 0 or steps.min() < 0.49 * usual:
+        return None
+    is_jump = steps > 1.51 * usual
+    spacing = np.diff(np.flatnonzero(is_jump))
+    # Stamps in bunches, or rounded to about one step, jump every few samples without any loss.
+    is_periodic = len(spacing) > 8 and spacing.max() < 50 and np.ptp(spacing) <= 2
+    is_bunched = steps[is_jump].sum() > steps[~is_jump].sum() and len(spacing) > 0.02 * len(steps)
+    if is_periodic or is_bunched or is_jump.mean() > _MOST_JUMPS:
+        return None
+    return float(steps[~is_jump].mean())
+
+
 def stamps_per_unit(stamps: FloatArray) -> float | None:
     """Measure the samples per unit of the time stamps; None unless the stamps rise evenly.
 
-    Each measurement spans many samples, since stamps come in bunches.
+    Unless they are exact, each measurement spans many samples, since stamps come in bunches.
     """
     if len(stamps) < _FEWEST_STAMPS:
         return None
+    if step := exact_step(stamps):
+        return 1 / step
     lag = min(len(stamps) // 4, _LONGEST_LAG)
     spans = stamps[lag:] - stamps[:-lag]
     span = float(np.median(spans))
@@ -41,13 +79,17 @@ def stamps_per_unit(stamps: FloatArray) -> float | None:
 
 
 def measured_rate_hz(stamps: FloatArray) -> float | None:
-    """Measure the sampling rate from time stamps in seconds; None if they show none.
-
-    No clock is exact, so a rate very near a whole number is rounded to it.
-    """
+    """Measure the sampling rate from time stamps in seconds, less their pauses; or return None."""
+    steps = np.diff(stamps)
+    is_pause = np.abs(steps) > _SHORTEST_PAUSE_S
+    if is_pause.any() and is_pause.mean() < _MOST_JUMPS:
+        stamps = np.cumsum(steps[~is_pause])
     rate_hz = stamps_per_unit(stamps)
-    if rate_hz is None:
-        return None
+    return None if rate_hz is None else rounded_rate_hz(rate_hz)
+
+
+def rounded_rate_hz(rate_hz: float) -> float:
+    """Round a measured rate. No clock is exact, so one very near a whole number becomes that."""
     is_whole = abs(round(rate_hz) - rate_hz) < _WHOLE_RATE_TOLERANCE * rate_hz
     return float(round(rate_hz) if is_whole else f"{rate_hz:.5g}")
 

@@ -166,6 +166,16 @@ class PacketCounter:
         within_a_packet = (moved == 0) & (self.samples > 1)
         return np.where(within_a_packet, 0, skipped // self.step * self.samples)
 
+    def arrivals(self, numbers: FloatArray, times: FloatArray) -> FloatArray:
+        """Give each sample the time of its packet's last sample, which is when the packet came.
+
+        BrainFlow spreads a Muse packet's stamps over the time since the packet before it. The first
+        sample after a loss would thus seem too early for that loss.
+        """
+        places = np.arange(len(numbers))
+        ends = np.flatnonzero(np.diff(numbers, append=np.nan) != 0)
+        return times[np.minimum(ends[np.searchsorted(ends, places)], places + self.samples - 1)]
+
 
 _BYTE = PacketCounter(256)
 _GANGLION = PacketCounter(100, samples=2)

@@ -53,6 +53,8 @@ class Timeline:
     def __init__(self, rate_hz: float, counter: PacketCounter | None) -> None:
         self._rate_hz, self._counter = rate_hz, counter
         self._held: Samples | None = None
+        self._begun: Samples | None = None
+        """The first samples of a packet whose others have yet to arrive."""
         self._last: Samples | None = None
         """The last sample that was stamped, with its arrival time; None after a break."""
         self._count = 0
@@ -63,7 +65,13 @@ class Timeline:
 
     def feed(self, arrived: Samples, now_s: float) -> list[Samples]:
         """Take in new samples, and return the unbroken runs that can be stamped by now."""
-        self._held = arrived if self._held is None else self._held.then(arrived)
+        arrived = arrived if self._begun is None else self._begun.then(arrived)
+        size = self._counter.samples if self._counter else 1
+        # A file that is played back sends a packet's samples one by one.
+        begun = int(np.sum(arrived.numbers[-size:] == arrived.numbers[-1:])) % size
+        whole = len(arrived.numbers) - begun
+        self._begun = arrived.cut(whole)
+        self._hold(arrived.cut(0, whole))
         return self._release(now_s)
 
     def interrupt(self) -> list[Samples]:
@@ -71,9 +79,18 @@ class Timeline:
 
         The next connection's packet numbers are not compared with this one's.
         """
+        if self._begun is not None:
+            self._hold(self._begun)
         runs = self._release(np.inf)
-        self._last = None
+        self._begun = self._last = None
         return runs
+
+    def _hold(self, packets: Samples) -> None:
+        """Keep whole packets until they can be stamped, each with its time of arrival."""
+        if self._counter:
+            arrivals_s = self._counter.arrivals(packets.numbers, packets.times_s)
+            packets = packets._replace(times_s=arrivals_s)
+        self._held = packets if self._held is None else self._held.then(packets)
 
     def _release(self, now_s: float) -> list[Samples]:
         """Cut the held samples into runs, and stamp each whose preceding loss is known."""

@@ -1,259 +1,290 @@
-"""The roles of a table's columns: the evidence for them, and the parsing of rows by them."""
+"""Describes a table's columns: as the user says, or else as the file states or clearly shows."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import compress
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from replay.formats.tables.sheet import (
-    CellRow,
-    Sheet,
-    clock_cycle_s,
-    clock_times,
-    is_missing,
-    is_time,
-)
-from replay.formats.timing import stamp_unit, stamps_per_unit
-from streamer.boards.catalogue import PacketCounter
-from streamer.values import BoolArray, Channel, ChannelKind, FloatArray
+from replay.formats.detection import ENOBIO_ENDING, with_ending
+from replay.formats.source import SourceFile
+from replay.formats.tables import programs
+from replay.formats.tables.clock import TimeColumn
+from replay.formats.tables.programs import Program, Role
+from replay.formats.tables.sheet import Sheet, not_a_table, too_wide
+from replay.formats.timing import exact_step, stamps_per_unit
+from replay.text import read_text
+from streamer.boards.catalogue import BoardChannels, board_signals, counter_of, find_board
+from streamer.electrodes import find_electrode
+from streamer.errors import EegmonError, InputError
+from streamer.wording import some
 
-_SURVEYED_ROWS = 4096
-_MOST_CELLS = 2**18
-_UNIX_TIMES_S = (1e9, 4e9)
-_MOST_STEPS_BACK = 0.2
-_MOST_LOST_PACKETS = 0.2
-# Stamps that stand still for longer cannot show where a loss is.
-_COARSEST_S = 1.5
-_MOST_RATE_ERROR = 2.4
+_USER_ROLES = (Role.TIME, Role.COUNTER, Role.MARKER, Role.SKIPPED, Role.EEG)
+_RUN_OF_SIGNALS = ("...", "…")
+_WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
+_BOOKKEEPING = re.compile(r"(epoch|trial|block|run)s?(id|index|num|number|no)?|samplingrate")
+_NAMES_IN_A_NOTE = 6
+_FEWEST_RISES = 8
 
 
-class TimeColumn(NamedTuple):
-    """A table's column of time stamps, which are numbers or clock times in text."""
+class Column(NamedTuple):
+    """A column's role, with its label and unit where they are known."""
 
-    column: int
-    is_text: bool = False
-    per_s: float = 1.0
-    """The number of the stamps' units in a second."""
-    cycle_s: float | None = None
-    """The period after which the times begin again, as times of day do."""
-
-    def read(self, cells: Sequence[str], sheet: Sheet) -> FloatArray:
-        if self.is_text:
-            return clock_times(cells)
-        return sheet.numbers(cells, self.column)[0] / self.per_s
+    role: Role
+    label: str = ""
+    unit: str = ""
 
 
 @dataclass(frozen=True)
-class ColumnLayout:
-    """The roles of a table's columns, counted from 0, with the channels and rate they give."""
+class Description:
+    """What each column of a table holds, and which program saved it."""
 
-    signals: Sequence[int]
-    channels: tuple[Channel, ...]
-    rate_hz: float
+    program: Program
+    columns: Sequence[Column]
+    stated: str
+    """The text in which the file may state its sampling rate."""
     notes: Sequence[str] = ()
-    clock: TimeColumn | None = None
-    counter: tuple[int, PacketCounter] | None = None
-    markers: Sequence[int] = ()
-    filler: int | None = None
-    """The column that is above 0 in rows which the program interpolated to fill a loss."""
+    board: BoardChannels | None = None
+    """The signals of a BrainFlow board, which the columns then leave out."""
+
+    def having(self, *roles: Role) -> list[int]:
+        """The places of the columns that have one of these roles."""
+        return [place for place, column in enumerate(self.columns) if column.role in roles]
 
 
-@dataclass(frozen=True, eq=False)
-class ParsedRows:
-    """The samples, time stamps, packet numbers and markers in a block of a table's rows."""
-
-    values: FloatArray
-    """The samples as (channel, sample), in the channels' own units."""
-    stamps_s: FloatArray
-    packets: FloatArray
-    marks: list[tuple[int, int, str]]
-    """The filled marker cells, each as (samples before it, column, text)."""
-    damaged_rows: int
-    damaged_cells: int
-
-
-def read_block(sheet: Sheet, layout: ColumnLayout, rows: list[CellRow]) -> ParsedRows:
-    """Parse a block of rows by the table's column layout. Only rows with EEG are samples.
-
-    A row that is cut short or too long is left out, as its cells may be in the wrong columns.
-    """
-    width = sheet.width
-    eeg = [c.kind in (ChannelKind.EEG, ChannelKind.BAD) for c in layout.channels]
-    eeg = eeg if any(eeg) else [True] * len(eeg)
-    needed = max(compress(layout.signals, eeg)) + 1
-    is_whole = np.array(
-        [len(r) >= needed and (not "".join(r[width:]).strip()) for r in rows],
-        bool,
-    )
-    padded = (row if len(row) >= width else row + [""] * (width - len(row)) for row in rows)
-    columns = list(zip(*padded, strict=False)) or [()] * width
-
-    def read(column: int) -> tuple[FloatArray, BoolArray]:
-        return sheet.numbers(columns[column], column)
-
-    values, is_bad = (np.array(part) for part in zip(*map(read, layout.signals), strict=True))
-
-    is_sample = is_whole & ~np.isnan(values[eeg]).all(axis=0)
-    is_damaged = ~is_sample & (is_bad[eeg].any(axis=0) | ~np.isnan(values[eeg]).all(axis=0))
-    for at in np.flatnonzero(is_whole & ~is_sample & ~is_damaged).tolist():
-        # `NaN` stands for a sample, but an empty cell may be an event's row.
-        is_sample[at] = all(columns[c][at].strip() for c in compress(layout.signals, eeg))
-
-    stamps_s = packets = np.full(len(rows), np.nan)
-    if layout.clock:
-        stamps_s = layout.clock.read(columns[layout.clock.column], sheet)
-    if layout.counter:
-        packets = read(layout.counter[0])[0]
-    if layout.clock or layout.counter:
-        is_stray = is_sample & np.isnan(stamps_s) & np.isnan(packets)  # Such as a row of totals.
-        is_sample, is_damaged = is_sample & ~is_stray, is_damaged | is_stray
-    if layout.filler is not None:
-        is_sample &= ~(read(layout.filler)[0] > 0)
-
-    before = np.cumsum(is_sample) - is_sample
-    marks = [
-        (int(before[at]), column, text)
-        for column in layout.markers
-        for at, text in _marks(sheet, columns[column], column)
-        if not is_damaged[at]
-    ]
-    return ParsedRows(
-        values[:, is_sample],
-        stamps_s[is_sample],
-        packets[is_sample],
-        marks,
-        int(is_damaged.sum()),
-        int(is_bad[:, is_sample].sum()),
-    )
+def describe(sheet: Sheet, source: SourceFile) -> Description:
+    """Describe a table by `--columns`, the program that it names, `--board`, or its header."""
+    program = programs.find_program(sheet.preamble)
+    listed = re.search(r"labels:(COUNTER[\w. ]*)", sheet.preamble)
+    if listed:  # EmotivPRO's early versions name the columns in their first line.
+        sheet.names = listed[1].split()
+        sheet.width = max(sheet.width, len(sheet.names))
+    if source.path.suffix.casefold() == ENOBIO_ENDING:
+        found = _enobio(sheet, source)
+    elif source.columns:
+        found = Description(program or _board_program(source), (), sheet.preamble)
+    elif program is programs.OPENBCI and not sheet.names:
+        found = _old_openbci(sheet)
+    elif program:
+        found = _by_names(sheet, source, program, sheet.names)
+    elif not sheet.names and sheet.width > max(sheet.estimated_rows, 16):
+        raise too_wide(source.path, sheet.width)
+    else:
+        found = _brainflow(sheet, source) or _unicorn(sheet, source) or _plain(sheet, source)
+    return replace(found, columns=_given(sheet, source), notes=()) if source.columns else found
 
 
-def _marks(sheet: Sheet, cells: Sequence[str], column: int) -> list[tuple[int, str]]:
-    """Find the row and the text of each marker in a column.
-
-    A numeric code is worded as a trigger's is, and 0 means no marker.
-    """
-    distinct = [cell for cell in set(cells) if not is_missing(cell)]
-    codes, is_text = sheet.numbers(distinct, column)
-    texts = {
-        cell: cell.strip() if is_word else f"{code:.10g}"
-        for cell, code, is_word in zip(distinct, codes.tolist(), is_text.tolist(), strict=True)
-        if is_word or code
-    }
-    return [(at, texts[cell]) for at, cell in enumerate(cells) if cell in texts] if texts else []
+def time_column(sheet: Sheet, place: int, name: str = "") -> TimeColumn:
+    """Read a column as time stamps, whose unit its name may give."""
+    return TimeColumn.of(place, sheet.cells(place), sheet.marks, name)
 
 
-class ColumnSurvey:
-    """A sample of a table's first rows, from which the roles of its columns are inferred."""
-
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        self._rows: list[list[str]] = []
-        for block in sheet.blocks():
-            self._rows += sheet.rows(*block)
-            if len(self._rows) >= min(_SURVEYED_ROWS, _MOST_CELLS / sheet.width):
-                break
-
-    def named(self, pattern: str) -> list[int]:
-        """The columns whose whole name fits, whatever its case, spaces and punctuation."""
-        names = (re.sub(r"[\W_]+", "", name.casefold()) for name in self.sheet.names)
-        return [column for column, name in enumerate(names) if re.fullmatch(pattern, name)]
-
-    def cells(self, column: int) -> list[str]:
-        """The filled cells of a column."""
-        return [r[column] for r in self._rows if column < len(r) and not is_missing(r[column])]
-
-    def values(self, column: int) -> FloatArray:
-        """The finite numbers in a column."""
-        values, _ = self.sheet.numbers(self.cells(column), column)
-        return values[np.abs(values) < 2**63]
-
-    def holds_numbers(self, column: int) -> bool:
-        return 2 * len(self.values(column)) > len(self.cells(column))
-
-    def holds_clock_times(self, column: int) -> bool:
-        cells = self.cells(column)[:20]
-        return 2 * sum(map(is_time, cells)) > len(cells)
-
-    def holds_unix_times(self, column: int) -> bool:
-        values = self.values(column)
-        low, high = _UNIX_TIMES_S
-        if len(values) < 2 or np.mean(np.diff(values) < 0) > _MOST_STEPS_BACK:
-            return False
-        return any(low < np.median(values) / per_s < high for per_s in (1, 1e3, 1e6))
-
-    def rate_hz(self, columns: Iterable[int]) -> float | None:
-        """Measure the sampling rate by the first of these columns whose stamps show one.
-
-        The stamps are taken to count seconds.
-        """
-        paces = (stamps_per_unit(self._stamps(self._clock(column))) for column in columns)
-        return next(filter(None, paces), None)
-
-    def stamps(self, column: int) -> FloatArray:
-        """The valid time stamps in a column, unwrapped where clock times begin again."""
-        return self._stamps(self._clock(column))
-
-    def clock(self, columns: Sequence[int], rate_hz: float) -> tuple[TimeColumn | None, list[str]]:
-        """Choose the finest of these time columns that keeps pace with the samples.
-
-        If none does, the result is None with a note for the user.
-        """
-        fineness: dict[TimeColumn, int] = {}
-        for clock in map(self._clock, columns):
-            stamps = self._stamps(clock)
-            per_s, _ = stamp_unit(stamps, rate_hz)
-            steps_s = np.diff(stamps) / per_s
-            forward_s = steps_s[steps_s > 0]
-            if not len(forward_s) or len(steps_s) / len(forward_s) > 2 * _COARSEST_S * rate_hz:
-                continue
-            pace = (stamps_per_unit(stamps / per_s) or rate_hz) / rate_hz
-            if (
-                np.median(forward_s) < _COARSEST_S
-                and 1 / _MOST_RATE_ERROR < pace < _MOST_RATE_ERROR
-            ):
-                fineness[clock._replace(per_s=per_s)] = len(forward_s)
-        if fineness or not columns:
-            return max(fineness, key=fineness.__getitem__, default=None), []
-        return None, [
-            f"The time stamps are too coarse, or do not fit {rate_hz:g} Hz, so pauses cannot be "
-            "found by them. A spreadsheet rounds them when it saves a file."
-        ]
-
-    def counter(
-        self, columns: Sequence[int], counters: Iterable[PacketCounter]
-    ) -> tuple[int, PacketCounter] | None:
-        """Pair the first of these columns with the packet counter that fits it best, if any."""
-        if not columns:
-            return None
-        packets = self.values(columns[0])
-        if len(packets) < 2:
-            return None
-        fitting = [
-            counter
-            for counter in counters
-            if counter.modulus and packets.max() <= 2 * counter.modulus
-        ]
-        steps = np.diff(packets)
-        misfits = {
-            counter: np.mean((counter.lost(packets) != 0) | ((steps == 0) & (counter.samples == 1)))
-            for counter in fitting or [PacketCounter()]
-        }
-        counter = min(misfits, key=misfits.__getitem__)
-        return (
-            (columns[0], counter) if misfits[counter] < _MOST_LOST_PACKETS and steps.any() else None
+def _given(sheet: Sheet, source: SourceFile) -> list[Column]:
+    """Parse `--columns`. A column that it gives no label or no unit keeps the header's."""
+    words = [word.strip() for word in source.columns or ()]
+    runs = [place for place, word in enumerate(words) if word in _RUN_OF_SIGNALS]
+    if len(runs) > 1:
+        raise InputError("--columns has `...` twice; give it once, and a word for the rest.")
+    for place in runs:
+        words[place : place + 1] = [""] * (sheet.width - len(words) + 1)
+    if len(words) == sheet.usual_length > sheet.width:  # R's header leaves out the rows' names.
+        sheet.names, sheet.units, sheet.width = [], [], len(words)
+    if len(words) != sheet.width:
+        raise InputError(
+            f"--columns describes {len(words)} columns, but {source.path} has {sheet.width}; "
+            "give one word for each, with - for one to skip and ... for a run of signals."
         )
+    columns = []
+    for word, header in zip(words, _header(sheet, sheet.names), strict=True):
+        _, label, unit = _named(word)
+        if label.casefold() in _USER_ROLES:
+            columns.append(Column(Role(label.casefold()), header.label, unit or header.unit))
+        else:
+            role = Role.EEG if find_electrode(label or header.label) else Role.SIGNAL
+            columns.append(Column(role, label or header.label, unit or header.unit))
+    return columns
 
-    def _clock(self, column: int) -> TimeColumn:
-        if self.holds_clock_times(column):
-            return TimeColumn(
-                column, True, cycle_s=clock_cycle_s(next(filter(is_time, self.cells(column))))
+
+def _named(name: str, unit: str = "") -> Column:
+    """Split a name such as `C3 (mV)` into its label and its unit."""
+    parts = _WITH_UNIT.fullmatch(name)
+    return Column(Role.UNKNOWN, *(parts.groups() if parts else (name, unit)))
+
+
+def _header(sheet: Sheet, names: Sequence[str]) -> list[Column]:
+    blank = [""] * sheet.width
+    return list(map(_named, [*names, *blank][: sheet.width], sheet.units + blank))
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _by_names(
+    sheet: Sheet, source: SourceFile, program: Program, names: Sequence[str]
+) -> Description:
+    """Give each column the role that its name has in a program's files."""
+    columns: list[Column] = []
+    unread = []
+    for place, column in enumerate(_header(sheet, names)):
+        name = _folded(column.label)
+        if name == "other" and columns and columns[-1].role is Role.TIME:
+            name = "marker"  # OpenBCI's GUI had no name for its markers at first.
+        fitting = (role for role, pattern in program.roles.items() if re.fullmatch(pattern, name))
+        role = next(fitting, program.rest)
+        if role is Role.UNKNOWN:
+            role = _shown_role(sheet, source, place, column.label)
+            if role in (Role.SKIPPED, Role.TIME, Role.COUNTER) and sheet.cells(place):
+                unread.append(column.label or f"column {place + 1}")
+        elif role is Role.EEG:
+            column = column._replace(label=re.sub(f"(?i)^{program.prefix}", "", column.label))
+        columns.append(column._replace(role=role))
+    note = f"Left out, as they hold no signal: {some(unread, _NAMES_IN_A_NOTE)}."
+    return Description(program, columns, sheet.preamble, [note] if unread else [])
+
+
+def _shown_role(sheet: Sheet, source: SourceFile, place: int, label: str) -> Role:
+    """Tell a column's role from its cells, where its name is no known word or it has none.
+
+    A signal falls about as often as it rises. A column that does not is taken for times or counts
+    only if it clearly holds them, as it may also be a drifting electrode.
+    """
+    values = sheet.values(place)
+    clock = time_column(sheet, place)
+    if clock.is_wall_clock and not find_electrode(label):
+        return Role.TIME
+    if 2 * len(values) <= len(sheet.cells(place)):
+        return Role.SKIPPED
+    steps = np.diff(values)
+    if not find_electrode(label) and sum(steps > 0) > 4 * sum(steps < 0) + _FEWEST_RISES:
+        if np.median(steps) == 1 and not (values % 1).any():
+            return Role.COUNTER
+        pace = (stamps_per_unit(values) or 0) / (source.rate_hz or np.inf)
+        if exact_step(values) or any(abs(pace * per_s - 1) < 0.05 for per_s in (1, 1e3, 1e6)):
+            return Role.TIME
+        if not label:
+            raise EegmonError(
+                f"Column {place + 1} of {source.path} rises, but not as times do at the sampling "
+                "rate; say what each column holds with --columns, as in --columns time,...,marker."
             )
-        return TimeColumn(column)
+    return Role.OTHER if _BOOKKEEPING.fullmatch(_folded(label)) else Role.SIGNAL
 
-    def _stamps(self, clock: TimeColumn) -> FloatArray:
-        stamps = clock.read(self.cells(clock.column), self.sheet)
-        stamps = stamps[np.abs(stamps) < 2**63]
-        return np.unwrap(stamps, period=clock.cycle_s) if clock.cycle_s else stamps
+
+def _plain(sheet: Sheet, source: SourceFile) -> Description:
+    """Describe a table of no known program."""
+    found = _by_names(sheet, source, programs.PLAIN, sheet.names)
+    if sheet.names:
+        unused = f"--board is not used, as the table's columns are not those of a {source.board}."
+        return replace(found, notes=[*found.notes, unused]) if source.board else found
+    return replace(found, notes=["The table names no columns; --columns does.", *found.notes])
+
+
+def _board_program(source: SourceFile) -> Program:
+    """The rate and the packet counter of the board that the user named, if any."""
+    if source.board is None:
+        return programs.PLAIN
+    board = find_board(source.board)
+    counters = tuple(filter(None, [counter_of(board.name)]))
+    return Program(board.name, rates_hz=(board.layout["sampling_rate"],), counters=counters)
+
+
+def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:
+    """Describe a table that has a column for each row of a BrainFlow board's data, or return None.
+
+    Early versions had no column for markers, and pandas puts a column of row numbers first.
+    """
+    last = range(max(sheet.width - 3, 2), sheet.width)
+    unix_s = [c for c in last if (clock := time_column(sheet, c)).is_unix and clock.per_s == 1]
+    if source.board is None:
+        is_counted = not (sheet.values(0) % 1).any()
+        if unix_s and not sheet.names and (is_counted or unix_s[0] < sheet.width - 1):
+            raise EegmonError(
+                f"{source.path} looks like BrainFlow's, whose files do not name their board; give "
+                "it, as in --board cyton, or else say what each column holds with --columns."
+            )
+        return None
+    board = find_board(source.board)
+    rows, time = board.layout["num_rows"], board.layout["timestamp_channel"]
+    shift = int(time + 1 in unix_s and time not in unix_s)
+    fits = time < sheet.width - shift and sheet.width - shift in (
+        rows,
+        board.layout["marker_channel"],
+    )
+    if sheet.names and not (fits and unix_s):
+        return None
+    if not fits:
+        raise EegmonError(
+            f"{source.path} has {sheet.width} columns, but the board {board.name} writes {rows}; "
+            "check --board and that this is the file with the EEG, or give --columns."
+        )
+    roles = {
+        board.layout["package_num_channel"]: Role.COUNTER,
+        time: Role.TIME,
+        board.layout["marker_channel"]: Role.MARKER,
+    }
+    columns = [Column(roles.get(place - shift, Role.SKIPPED)) for place in range(sheet.width)]
+    signals = board_signals(board, unit=source.unit, labels=source.labels)
+    signals = signals._replace(rows=[row + shift for row in signals.rows])
+    return Description(_board_program(source), columns, "", board=signals)
+
+
+def _unicorn(sheet: Sheet, source: SourceFile) -> Description | None:
+    """Describe a headerless table by its counter and validation flag as a Unicorn's, or not."""
+    names = list(programs.UNICORN_NAMES)
+    counter, flag = names.index("Counter"), names.index("Validation")
+    if sheet.names or not flag < sheet.width <= len(names) or set(sheet.values(flag)) - {0, 1}:
+        return None
+    for place in (counter, counter + 1):
+        if exact_step(sheet.values(place)) == 1:
+            names.insert(place, names.pop(counter))
+            found = _by_names(sheet, source, programs.UNICORN, names)
+            return replace(found, notes=["The columns are taken to be Unicorn Recorder's."])
+    return None
+
+
+def _old_openbci(sheet: Sheet) -> Description:
+    """Describe a table of the OpenBCI GUI from before version 5, which names no columns."""
+    times = [c for c in range(1, sheet.width) if time_column(sheet, c).is_wall_clock]
+    stop = min(times, default=sheet.width)
+    stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", sheet.preamble)
+    count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if n < stop), stop - 1)
+    if not 0 < count < stop:
+        raise not_a_table(sheet.path)
+    columns = [
+        Column(Role.COUNTER),
+        *[Column(Role.EEG)] * count,
+        *(Column(Role.OTHER, f"Aux {number}") for number in range(1, stop - count)),
+        *(Column(Role.TIME if c in times else Role.SKIPPED) for c in range(stop, sheet.width)),
+    ]
+    return Description(programs.OPENBCI, columns, sheet.preamble)
+
+
+def _enobio(sheet: Sheet, source: SourceFile) -> Description:
+    """Describe an `.easy` file by the `.info` file beside it.
+
+    Its columns are the EEG, an accelerometer and another sensor if any, markers, and Unix time.
+    """
+    path = with_ending(source.path, ".info")
+    info = read_text(path, sheet.decoder) if path else ""
+    unit = re.search(r"(?i)EEG units: *(\S+)", info)
+    program = replace(programs.ENOBIO, unit=unit[1]) if unit else programs.ENOBIO
+    stated = re.findall(r"(?i)number of (?:EEG )?channels:\s*(\d{1,9})", info)
+    sensors = sheet.width - 2
+    usual = next((n for n in (32, 20, 8) if n <= sensors), 0)
+    count = max((int(n) for n in stated if int(n) <= sensors), default=0) if stated else usual
+    if not count and not source.columns:
+        raise EegmonError(
+            f"{source.path} has {sheet.width} columns, which do not fit an Enobio's .info file; "
+            "put the right one beside it, or say what each column holds with --columns."
+        )
+    sites = dict(reversed(re.findall(r"(?im)^\W*Channel (\d+):[ \t]*(\S*)", info)))
+    others = [f"Accel {axis}" for axis in "XYZ"] if sensors - count >= 3 else []
+    others += [f"Aux {n + 1}" for n in range(sensors - count - len(others))]
+    columns = [
+        *(Column(Role.EEG, sites.get(str(n + 1), "")) for n in range(count)),
+        *(Column(Role.SIGNAL, label) for label in others),
+        *(Column(Role.MARKER), Column(Role.TIME)),
+    ]
+    note = f"There is no .info file beside it, so {count} channels in nanovolts are assumed."
+    return Description(program, columns, info, [] if path else [note])

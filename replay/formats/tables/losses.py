@@ -9,6 +9,7 @@ from bisect import bisect
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
 
+from replay.formats.timing import exact_step
 from streamer.boards.catalogue import PacketCounter
 from streamer.values import FloatArray, IntArray
 
@@ -21,18 +22,27 @@ _FEWEST_BUNCHES_PER_SAMPLE = 0.02
 # A device's counter shows every shorter loss. One that never wraps may only number the rows.
 _LEAST_UNCOUNTED_S = 0.4
 _CLOCK_SET_BACK_S = 2.0
+# Samples that are late at the very end have had no time to catch up.
+_LEAST_EVIDENCE_S = 0.5
+_ROUNDING_S = 0.0011
 _BATCH = 2**15
 
 
 class LossFinder:
     """Finds the gaps in a table from its samples' time stamps and packet numbers.
 
-    Both are fed in order, with NaN for what is unknown.
+    Both are fed in order, with NaN for what is unknown. `overstated_packet` is the number of
+    samples in a packet, if the stamps may overstate each loss by two packets.
     """
 
     def __init__(
-        self, rate_hz: float, counter: PacketCounter | None, cycle_s: float | None
+        self,
+        rate_hz: float,
+        counter: PacketCounter | None,
+        cycle_s: float | None,
+        overstated_packet: int,
     ) -> None:
+        self._overstated_packet = overstated_packet
         self._rate_hz, self._counter, self._cycle_s = rate_hz, counter, cycle_s
         self._catch_up = max(round(_CATCH_UP_S * rate_hz), 3)
         self._held = np.empty((2, 0))
@@ -60,6 +70,8 @@ class LossFinder:
         The samples on either side of the checked ones serve as evidence.
         """
         stamps_s, packets = self._held
+        if self._counter:
+            stamps_s = self._counter.arrivals(packets, stamps_s)
         steps = self._steps(stamps_s)
         lost: FloatArray = self._counted(packets).astype(float)
         is_break = lost > 0
@@ -108,16 +120,37 @@ class LossFinder:
         largest_possible = self._least_ahead(lateness)[1:] - earlier[:-1] + max(slack, packet)
         counted = np.where(counted <= largest_possible, counted, 0)
 
+        cycle = self._counter.cycle if self._counter else None
+        jumps = None if cycle else self._jumps(steps)
+        if jumps is not None:
+            return np.maximum(counted, jumps)
         lateness = _lateness(steps - counted)
         least = max(_PART_OF_A_PACKET * packet, min(_jitter(lateness), slack))
-        cycle = self._counter.cycle if self._counter else None
         if cycle:
             least = max(least, _LEAST_UNCOUNTED_S * self._rate_hz)
         missed = np.rint(self._rises(lateness, least, packet))
+        last = missed[-max(round(_LEAST_EVIDENCE_S * self._rate_hz), 1) :]
+        last[last < self._catch_up] = 0
         if cycle:
             rounds = np.rint(missed / cycle) * cycle
             missed = np.where(np.abs(missed - rounds) < slack, rounds, missed)
         return np.asarray(counted + missed)
+
+    def _jumps(self, steps: FloatArray) -> FloatArray | None:
+        """The samples lost at each step if the stamps were computed from a count; else None."""
+        if packet := self._overstated_packet:
+            # muse-lsl fits a line to its count, so its steps wander a little between losses.
+            packets = np.rint((steps - 1) / packet)
+            is_smooth = np.mean(np.abs(steps - 1 - packet * packets) > 1.5) < 0.01
+            jumps = packets[packets > 0]
+            if is_smooth and np.median(steps) > 0.5 and len(jumps) and jumps.min() > 2:
+                return np.asarray(packet * np.maximum(packets - 2, 0))
+        step = exact_step(np.cumsum(steps))
+        if step is None:
+            return None
+        is_jump = steps > 1.51 * step
+        is_exact = np.ptp(steps[~is_jump]) <= _ROUNDING_S * self._rate_hz
+        return np.where(is_jump, np.maximum(np.rint(steps - step), 1), 0) if is_exact else None
 
     def _rises(self, lateness: FloatArray, least: float, packet: float) -> FloatArray:
         """The steps in the least lateness that are over `least`, and 0 elsewhere.

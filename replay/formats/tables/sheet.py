@@ -1,160 +1,190 @@
-"""Splits a text file of samples into rows of cells, and parses their numbers and times.
+"""Splits a text file of samples into its header and its rows of cells.
 
-It accepts them as programs write them, and as spreadsheets save them again.
+It accepts files as programs write them, and as spreadsheets save them again.
 """
 
 import csv
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import date
-from functools import lru_cache
+from contextlib import contextmanager
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
-from typing import TypeAlias
+from typing import TextIO, TypeAlias
 
 import numpy as np
 
 from replay.formats import guards
-from replay.formats.guards import reading_with
-from replay.text import unicode_form
+from replay.formats.tables.clock import is_time
+from replay.numbers import decimal_marks, is_missing, parse_number, parse_numbers
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
-from streamer.times import DAY_S
-from streamer.units import microvolts_per
-from streamer.values import BoolArray, FloatArray
+from streamer.units import is_other_quantity, microvolts_per
+from streamer.values import FloatArray
 
 CellRow: TypeAlias = list[str]
+Block: TypeAlias = tuple[int, int]
+"""The position in the file and the length of a stretch of whole lines."""
 
-BLOCK_BYTES = 2**18
+_BLOCK_LENGTH = 2**18
 # The old OpenBCI GUI wrote decimal commas between commas, told apart by the space.
 _SPACED, _BLANKS = ", ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACED, _BLANKS)
-_LINE = re.compile(r"[^\r\n]*[\r\n]+|[^\r\n]+")
 _ROWS_EXAMINED = 40
 _LONGEST_PREAMBLE = 200
+_SURVEYED_ROWS = 4096
+_SURVEYED_CELLS = 2**18
 _COMMENT = "%#"
-
-_HOUR_S = 3600.0
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
-# Spreadsheets group digits with these, and may write a true minus.
-_PLAIN = str.maketrans({"−": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
-_OTHER_MARK = {".": ",", ",": "."}
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?([1-9]\d{{0,2}}([{other}]\d{{3}})+|\d*)([{mark}]\d*)?(?<=[\d{mark}])([eE][+-]?\d+)?"
-    )
-    for mark, other in _OTHER_MARK.items()
-}
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_TIME = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./ ]\w{1,9}[-./ ]\d{1,4}),?[ T]+)?"
-    r"(?P<first>\d\d?):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,](?P<fraction>\d+))?"
-    r" ?(?P<half>[AP]M)?(?:Z|[+-]\d\d:?\d\d)?",
-    re.IGNORECASE,
-)
+_BYTES = "latin-1"
 
 
 class Sheet:
-    """A text file of samples, split into a preamble, column names, and blocks of rows.
+    """A text file of samples: a preamble, the columns' names and units, and blocks of rows.
 
-    Its encoding, separator and decimal marks are detected. Bytes that are not UTF-8 are kept.
+    Its first rows are kept as a survey, from which the roles of the columns can be inferred.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path.absolute()
-        head = self._read(0, BLOCK_BYTES)
-        self._encoding, mark_bytes = unicode_form(head)
-        self._errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
-        lines = _LINE.findall(self._decode(head[mark_bytes : self._whole_lines(head)]))
-        examined = [line for line in lines[:_LONGEST_PREAMBLE] if line.strip()][-_ROWS_EXAMINED:]
-        self._separator = _separator(examined)
-        rows = [self._split(line) for line in lines[:_LONGEST_PREAMBLE]]
+        self.decoder = Decoder(encoding)
+        with guards.reading_with("eegmon", path), path.open("rb") as raw:
+            codec = Decoder(encoding).codec(raw.read(4096))
+        # Other text is decoded a block at a time, as its first accent may come late.
+        self._codec = _BYTES if "\n".encode(codec) == b"\n" else codec
+        with self._opened(0) as file:
+            head = self._read_lines(file)
+        lines = self._decode(head).split("\n")[:_LONGEST_PREAMBLE]
+        self._separator = _separator([line for line in lines if line.strip()][-_ROWS_EXAMINED:])
+        rows = [_split(line, self._separator) for line in lines]
         first = _first_sample(rows)
-        if first is None or "\0" in "".join(lines[:first]):
+        if first is None or "\0" in "".join(lines[: first + 1]):
             raise not_a_table(path)
-        self.width = max(_filled_width(row) for row in rows[first : first + _ROWS_EXAMINED])
-        if self.width > guards.MAX_SIGNALS:
-            raise EegmonError(
-                f"{path} has {self.width:,} columns; save it with one row for each sample."
-            )
+        examined = rows[first : first + _ROWS_EXAMINED]
+        self.filled_width = max(map(_filled_width, examined))
+        self.usual_length = Counter(map(len, filter(any, examined))).most_common(1)[0][0]
+        """The number of cells in most of the first rows, empty ones included."""
+        self.estimated_rows = (head.count("\n") + 1) * max(path.stat().st_size / len(head), 1)
+        if self.usual_length > guards.MAX_SIGNALS:
+            raise too_wide(path, self.usual_length)
         self.names, self.units, start = self._header(lines[: first + 1], rows[first])
-        self.width = len(self.names) or self.width
-        self.preamble = "".join(lines[:start])
-        sizes = (len(line.encode(self._encoding, self._errors)) for line in lines[:start])
-        self._start = mark_bytes + sum(sizes)
-        columns = list(zip_longest(*rows[first:], fillvalue=""))
-        self._marks, self.are_marks_sure = _decimal_marks(columns)
+        self.preamble = "\n".join(lines[:start])
+        """The text above the samples, the header row included."""
+        start += _is_placeholder(*rows[start : start + 2]) if len(rows) > start + 1 else 0
+        with self._opened(0) as file:
+            for _ in range(start):
+                file.readline()
+            self._start = file.tell()
+        self.width = len(self.names) or max(self.usual_length, self.filled_width)
+        self._survey = self._first_cells()
+        cells = (cell for column in self._survey for cell in column[:_LONGEST_PREAMBLE])
+        self.marks = decimal_marks(c for c in cells if c.count(".") + c.count(",") > 1)
+        """The decimal mark, if some column shows it by grouping its digits with the other."""
+        while not self.names and self.width > self.filled_width and not self.cells(self.width - 1):
+            self.width -= 1
 
-    def numbers(self, cells: Sequence[str], column: int) -> tuple[FloatArray, BoolArray]:
-        """Parse cells of a column as numbers, with that column's decimal mark.
+    def cells(self, column: int) -> list[str]:
+        """The first filled cells of a column, however far down they are."""
+        surveyed = self._survey[column] if column < len(self._survey) else []
+        return surveyed or self._late_cells.get(column, [])
 
-        Returns the values, NaN where there is none, and which cells are neither numbers nor empty.
-        """
-        return _parse_numbers(cells, self._marks[min(column, len(self._marks) - 1)])
+    def values(self, column: int) -> FloatArray:
+        """The finite numbers among a column's first filled cells."""
+        values, _ = parse_numbers(self.cells(column), self.marks)
+        return values[np.abs(values) < 2**63]
 
-    def blocks(self) -> Iterator[tuple[int, int]]:
-        """The start and size, in bytes, of each stretch of whole lines."""
+    def blocks(self) -> Iterator[tuple[Block, list[CellRow]]]:
+        """Read the samples from first to last, and yield each block with its rows."""
         start = self._start
-        while raw := self._read(start, BLOCK_BYTES):
-            size = self._whole_lines(raw)
-            yield start, size
-            start += size
+        while True:
+            with self._opened(start) as file:
+                text, stop = self._read_lines(file), file.tell()
+            if not text:
+                return
+            yield (start, len(text)), self._rows(text)
+            start = stop
 
-    def rows(self, start: int, size: int) -> list[CellRow]:
-        """Read a block as rows of cells, skipping blank lines."""
-        text = self._decode(self._read(start, size)).strip("\0\x1a")
-        return [self._split(line) for line in re.split(r"[\r\n]+", text) if line.strip()]
+    def rows(self, block: Block) -> list[CellRow]:
+        """Read the rows of a block again."""
+        with self._opened(block[0]) as file:
+            text = file.read(block[1])
+        return self._rows(text)
 
-    def _read(self, start: int, size: int) -> bytes:
-        with reading_with("eegmon", self.path), self.path.open("rb") as file:
-            file.seek(start)
-            return file.read(size)
+    def _first_cells(self) -> list[list[str]]:
+        """Collect the filled cells of each column in the first rows."""
+        rows: list[CellRow] = []
+        for _, more in self.blocks():
+            rows += (row[: guards.MAX_SIGNALS] for row in more)
+            if len(rows) >= min(_SURVEYED_ROWS, _SURVEYED_CELLS / self.width):
+                break
+        columns = zip_longest(*rows, fillvalue="")
+        return [[cell for cell in column if not is_missing(cell)] for column in columns]
 
-    def _decode(self, raw: bytes) -> str:
-        return raw.decode(self._encoding, self._errors)
+    @cached_property
+    def _late_cells(self) -> dict[int, list[str]]:
+        """Search the rest of the file for cells of the columns that are empty in the survey."""
+        empty = [c for c in range(self.width) if c >= len(self._survey) or not self._survey[c]]
+        found: dict[int, list[str]] = {column: [] for column in empty}
+        for _, rows in self.blocks():
+            for c, cells in found.items():
+                if len(cells) < _ROWS_EXAMINED:
+                    cells += (row[c] for row in rows if c < len(row) and not is_missing(row[c]))
+            if all(len(cells) >= _ROWS_EXAMINED for cells in found.values()):
+                break
+        return found
 
-    def _whole_lines(self, raw: bytes) -> int:
-        """Count the leading bytes that make whole lines. A file's last line needs no line end."""
-        if len(raw) < BLOCK_BYTES:
-            return len(raw)
-        for ending in (text.encode(self._encoding) for text in "\n\r"):
-            at = raw.rfind(ending)
-            while at > 0 and at % len(ending):
-                at = raw.rfind(ending, 0, at + len(ending) - 1)
-            if at >= 0:
-                return at + len(ending)
-        if raw.strip(b"\0"):
+    @contextmanager
+    def _opened(self, position: int) -> Iterator[TextIO]:
+        with (
+            guards.reading_with("eegmon", self.path),
+            self.path.open(encoding=self._codec, errors="replace") as file,
+        ):
+            file.seek(position)
+            yield file
+
+    def _read_lines(self, file: TextIO) -> str:
+        """Read a block's worth of text, up to the end of a line."""
+        text, rest = file.read(_BLOCK_LENGTH), file.readline(_BLOCK_LENGTH)
+        # A crash can leave a file's end filled with zeros.
+        if len(rest) == _BLOCK_LENGTH and rest.strip("\0"):
             raise EegmonError(
-                f"{self.path} is no text, or has a line of over {BLOCK_BYTES:,} bytes; "
+                f"{self.path} is no text, or has a line of over {_BLOCK_LENGTH:,} characters; "
                 "save it as CSV, with one row for each sample."
             )
-        return len(raw)  # A crash can leave a file's end filled with zeros.
+        return text + rest
 
-    def _split(self, line: str) -> CellRow:
-        return _split(line, self._separator)
+    def _decode(self, text: str) -> str:
+        return self.decoder.decode(text.encode(_BYTES)) if self._codec == _BYTES else text
+
+    def _rows(self, text: str) -> list[CellRow]:
+        lines = self._decode(text).rstrip("\n").strip("\0\x1a").split("\n")
+        return [_split(line, self._separator) for line in lines if line.strip()]
 
     def _header(self, lines: Sequence[str], first_row: CellRow) -> tuple[CellRow, CellRow, int]:
-        """The columns' names and units, if any, and the line after them.
+        """The columns' names and units, if any, and the number of the line after them.
 
         The last of `lines` is the first that looks like a sample.
         """
         separator = "," if self._separator == _SPACED else self._separator
         found: list[tuple[int, CellRow]] = []
         for number, line in enumerate(lines[:-1]):
-            row = [cell.strip() for cell in _split(line.lstrip(_COMMENT + "\ufeff "), separator)]
+            row = [
+                c.strip().strip("'") for c in _split(line.lstrip(_COMMENT + "\ufeff "), separator)
+            ]
             row = row[: _filled_width(row)]
-            is_comment = line.lstrip('" ').startswith(tuple(_COMMENT))
-            fits = len(row) == self.width if is_comment else 2 * sum(map(bool, row)) >= self.width
+            if line.lstrip('" ').startswith(tuple(_COMMENT)):
+                fits = self.filled_width <= len(row) <= max(self.usual_length, self.filled_width)
+            else:
+                fits = 2 * sum(map(bool, row)) >= self.filled_width
             if fits and row and not _is_numeric(row):
                 found.append((number, row))
         if not found:
-            names = _numbered(first_row)
-            return names, [], len(lines) if names else len(lines) - 1
+            is_numbering = _numbers_columns(first_row)
+            return [], [], len(lines) if is_numbering else len(lines) - 1
         number, row = found[-1]
-        units = [cell.strip("[]()") for cell in row if cell]
-        if len(found) > 1 and 2 * sum(bool(microvolts_per(unit)) for unit in units) >= len(units):
-            return found[-2][1], [cell.strip("[]()") for cell in row], number + 1
+        units = [cell.strip("[]()") for cell in row]
+        known = sum(bool(microvolts_per(unit)) or is_other_quantity(unit) for unit in units)
+        if len(found) > 1 and 2 * known >= sum(map(bool, units)):
+            return found[-2][1], units, number + 1
         return row, [], number + 1
 
 
@@ -162,12 +192,16 @@ def not_a_table(path: Path) -> EegmonError:
     """Build the error for a text file that is no table of samples."""
     return EegmonError(
         f"{path} is not a recording in a known format; a table needs rows of numbers, one for "
-        "each sample, and a workbook must be saved as CSV."
+        "each sample, and must be saved as CSV or text, in UTF-8 or with --encoding."
     )
 
 
+def too_wide(path: Path, width: int) -> EegmonError:
+    """Build the error for a table that seems to have a row for each channel."""
+    return EegmonError(f"{path} has {width:,} columns; save it with one row for each sample.")
+
+
 def _split(line: str, separator: str) -> CellRow:
-    line = line.rstrip("\r\n")
     if '"' in line and separator != _SPACED:
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -180,42 +214,45 @@ def _separator(lines: Sequence[str]) -> str:
     """Choose the column separator that makes the largest share of the cells numbers."""
 
     def share(separator: str) -> float:
-        if 2 * sum(separator in line.strip(" \r\n") for line in lines) < len(lines):
+        if 2 * sum(separator in line.strip(" ") for line in lines) < len(lines):
             return 0.0
-        rows = [[cell for cell in _split(line, separator) if cell.strip()] for line in lines]
-        values = [_is_value(cell) for row in rows for cell in row]
+        cells = [cell.strip() for line in lines for cell in _split(line, separator)]
+        # Digits in groups are no evidence, as they look like numbers between spaces.
+        values = [is_time(c) or (_is_value(c) and " " not in c) for c in cells if c]
         return round(sum(values) / max(len(values), 1), 6)
 
     shares = {separator: share(separator) for separator in _SEPARATORS}
     best = max(shares, key=shares.__getitem__)
     cells = [cell for line in lines[-2:] for cell in _split(line, _SPACED)]
-    has_commas = any("," in cell for cell in cells) and all(map(_is_value, cells))
-    has_points = any("." in cell and is_number(cell) for cell in cells)
-    if best == "," and shares[_SPACED] and has_commas and not has_points:
+    marks = {m for cell in cells if parse_number(cell) is not None for m in ".," if m in cell}
+    if best == "," and shares[_SPACED] and marks == {","} and all(map(_is_value, cells)):
         return _SPACED
     return best if shares[best] else "\t"
 
 
 def _is_value(cell: str) -> bool:
-    # Digits in groups are no evidence, as they look like numbers between spaces.
-    """Whether a cell is a number, a time or a missing value, and so speaks for a separator."""
-    return is_time(cell) or is_missing(cell) or (is_number(cell) and " " not in cell.strip())
+    """Whether a cell is a number, a time or a missing value."""
+    return parse_number(cell) is not None or is_time(cell) or is_missing(cell)
 
 
 def _is_numeric(row: CellRow) -> bool:
     """Whether at least half of a row's filled cells are numbers, times or missing values."""
     filled = [cell for cell in row if cell.strip()]
-    values = sum(is_time(cell) or is_missing(cell) or is_number(cell) for cell in filled)
-    return bool(filled) and 2 * values >= len(filled)
+    return bool(filled) and 2 * sum(map(_is_value, filled)) >= len(filled)
 
 
-def _numbered(row: CellRow) -> CellRow:
-    """The channels' names if the row only numbers the columns, as pandas does from 0."""
-    labels = [cell.strip() for cell in row if cell.strip()]
-    for first in (0, 1):
-        if len(labels) > 1 and labels == [str(first + n) for n in range(len(labels))]:
-            return [f"Ch{int(cell) + 1 - first}" if cell.strip() else "" for cell in row]
-    return []
+def _numbers_columns(row: CellRow) -> bool:
+    """Whether a row only numbers the columns, as pandas does from 0."""
+    labels = [cell.strip() for cell in row if cell.strip() not in ("", "Unnamed: 0")]
+    numberings = ([str(first + n) for n in range(len(labels))] for first in (0, 1))
+    return len(labels) > 1 and labels in numberings
+
+
+def _is_placeholder(row: CellRow, below: CellRow) -> bool:
+    """Whether a row is all zeros, even in its time stamp, as OpenBCI's GUI 5 begins a file."""
+    is_stamp = (is_time(cell) or (parse_number(cell) or 0) >= 1e9 for cell in below)
+    has_no_stamp = any(s and parse_number(c) == 0 for c, s in zip(row, is_stamp, strict=False))
+    return has_no_stamp and not any(map(parse_number, row))
 
 
 def _filled_width(row: CellRow) -> int:
@@ -226,7 +263,8 @@ def _filled_width(row: CellRow) -> int:
 def _first_sample(rows: Sequence[CellRow]) -> int | None:
     """Find the first row of samples: the first numeric row that is about as full as most.
 
-    Being numeric is not enough, as a title may be a number too.
+    Being numeric is not enough, as a title may be a number too. So a row with few numbers counts
+    only if it has the usual cells and a neighbour like it, as where some columns begin late.
     """
     filled = {
         n: sum(bool(c.strip()) for c in row) for n, row in enumerate(rows) if _is_numeric(row)
@@ -234,129 +272,8 @@ def _first_sample(rows: Sequence[CellRow]) -> int | None:
     if not filled:
         return None
     ((usual, _),) = Counter(filled.values()).most_common(1)
-    return next(number for number, count in filled.items() if 2 * count > usual)
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with either decimal mark and perhaps with grouped digits."""
-    plain = cell.translate(_PLAIN)
-    return any(map(str.isdigit, plain)) and any(n.fullmatch(plain) for n in _NUMBER.values())
-
-
-def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in _MISSING
-
-
-def is_time(cell: str) -> bool:
-    """Whether a cell is a clock time, with or without a date."""
-    return _TIME.fullmatch(cell.strip()) is not None
-
-
-def _decimal_marks(columns: Sequence[Sequence[str]]) -> tuple[list[str], bool]:
-    """Infer each column's decimal mark, and say whether all of them are certain.
-
-    In a number such as `4,203` the comma may group thousands. Where a column has only such numbers,
-    their mark is a decimal one unless another column groups digits by it.
-    """
-    votes = [Counter(map(_mark_evidence, column)) for column in columns]
-    table = sum(votes, Counter[str]())
-    usual = "," if table[","] + table[".,"] > table["."] + table[",."] else "."
-    marks = []
-    is_sure = True
-    for column_votes in votes:
-        point = column_votes["."] + column_votes[",."]
-        comma = column_votes[","] + column_votes[".,"]
-        other = _OTHER_MARK[usual]
-        if point or comma:
-            marks.append("," if comma > point else ".")
-        elif column_votes[f"{other}?"] and not table[other + usual]:
-            marks.append(other)
-            is_sure &= table[other] > 0
-        else:
-            marks.append(usual)
-    return marks, is_sure
-
-
-def _mark_evidence(cell: str) -> str:
-    """Classify a cell by what it shows of the decimal mark.
-
-    The result is the decimal mark, preceded by the grouping mark if the cell has one. An ambiguous
-    mark is followed by `?`, and a cell without evidence gives an empty string.
-    """
-    plain = cell.translate(_PLAIN)
-    doubtful = _GROUPED.fullmatch(plain)
-    if doubtful:
-        return f"{doubtful[1]}?"
-    for mark, other in _OTHER_MARK.items():
-        if _NUMBER[mark].fullmatch(plain) and (mark in plain or other in plain):
-            return other + mark if other in plain else mark
-    return ""
-
-
-def _parse_numbers(cells: Sequence[str], mark: str) -> tuple[FloatArray, BoolArray]:
-    """Parse cells as numbers with this decimal mark.
-
-    Returns the values, NaN where there is none, and which cells are neither numbers nor empty.
-    """
-    joined = "\n".join(cells)
-    if mark == "." or "." not in joined:
-        with suppress(ValueError):
-            plain = cells if mark == "." else joined.replace(",", ".").split("\n")
-            return np.array(plain, float)[: len(cells)], np.zeros(len(cells), bool)
-    read = [_parse_number(cell, mark) for cell in cells]
-    return np.array(read, float), np.array([value is None for value in read], bool)
-
-
-def _parse_number(cell: str, mark: str) -> float | None:
-    """Parse one cell: NaN if it is empty, and None if it is no number."""
-    if is_missing(cell):
-        return np.nan
-    plain = cell.strip().translate(_PLAIN)
-    if _NUMBER[mark].fullmatch(plain) or plain.lstrip("+-").casefold() in ("inf", "infinity"):
-        with suppress(ValueError):
-            return float(plain.replace(_OTHER_MARK[mark], "").replace(",", "."))
-    return None
-
-
-def clock_cycle_s(cell: str) -> float | None:
-    """The period after which clock times in this cell's format repeat; None if they never do.
-
-    It is a day, or an hour where Excel shows a fine time as minutes and seconds alone.
-    """
-    time = _TIME.fullmatch(cell.strip())
-    if time is None or _day(time["date"] or ""):
-        return None
-    return _HOUR_S if time["fraction"] and not time["third"] else DAY_S
-
-
-def clock_times(cells: Sequence[str]) -> FloatArray:
-    """Parse clock times as seconds, with NaN for other cells. Only differences are meaningful."""
-    return np.array([_clock_time(cell) for cell in cells], float)
-
-
-@lru_cache(maxsize=1)  # A packet's samples often share one.
-def _clock_time(cell: str) -> float:
-    time = _TIME.fullmatch(cell.strip())
-    if time is None:
-        return np.nan
-    day, first, second, third, fraction, half = time.groups()
-    if fraction and not third:
-        first, second, third = "0", first, second
-    hours = int(first)
-    if half:
-        hours = hours % 12 + (12 if half.upper() == "PM" else 0)
-    seconds = float(f"{third or 0}.{fraction or 0}")
-    return _day(day or "") * DAY_S + hours * _HOUR_S + int(second) * 60 + seconds
-
-
-@lru_cache(maxsize=4)
-def _day(text: str) -> int:
-    """The ordinal number of a date that begins with its year, or else 0.
-
-    In other forms of a date, day and month cannot be told apart.
-    """
-    with suppress(ValueError):
-        year, month, day = re.split(r"[-./]", text)
-        if len(year) == 4:
-            return date(int(year), int(month), int(day)).toordinal()
-    return 0
+    return next(
+        n
+        for n, count in filled.items()
+        if 2 * count > usual or (len(rows[n]) >= usual and filled.get(n + 1) == count)
+    )

@@ -89,11 +89,11 @@ def old_openbci(kept, *, channels=8, rate_hz=250, modulus=256):
     )
 
 
-def muse_lsl(kept, seconds=SECONDS):
+def muse_lsl(kept, seconds=SECONDS, times_s=None):
     eeg = noise(5, seconds, 256)
     rows = [
-        [f"{UNIX_S + at / 256.02:.3f}", *cells(eeg[:, at]), "7" if at == 512 else "0"]
-        for at in kept
+        [f"{UNIX_S + time_s:.3f}", *cells(eeg[:, at]), "7" if at == 512 else "0"]
+        for at, time_s in zip(kept, kept / 256.02 if times_s is None else times_s, strict=True)
     ]
     return text_of(["timestamps", *MUSE, "Right AUX", "Marker0"], *rows)
 
@@ -135,6 +135,33 @@ def brainflow(kept):
     return text_of(*([f"{value:.6f}" for value in row] for row in table), separator="\t")
 
 
+def openvibe(kept):
+    eeg = noise(4, SECONDS, 128)
+    names = [f"Channel {n}" for n in "1234"]
+    rows = [
+        [f"{8 + at / 128:.10f}", str(at // 32), *cells(eeg[:, at])]
+        + (["7", "10.0000000000", "0.0000000000"] if at == 256 else [""] * 3)
+        for at in kept
+    ]
+    return text_of(["Time:128Hz", "Epoch", *names, "Event Id,Event Date,Event Duration"], *rows)
+
+
+def unicorn(kept):
+    """A Unicorn Recorder's table with all its sensors, and with no header."""
+    eeg = noise(8, SECONDS)
+    motion = cells([-0.8, 0.5, -0.1, -3, 0.6, 0.6])
+    rows = [
+        [*cells(eeg[:, at]), *motion, *cells([300 + at, 93.333, 1, at % 7, 7 * (at == 500)])]
+        for at in kept
+    ]
+    return text_of(*rows)
+
+
+def named_unicorn(kept):
+    names = [f"EEG {n}" for n in range(1, 9)] + [f"{s} {a}" for s in ("ACC", "GYR") for a in "XYZ"]
+    return text_of([*names, "CNT,BAT,VALID,DT,STATUS"]) + unicorn(kept)
+
+
 def opened(folder, content, **options):
     path = folder / "x.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -158,6 +185,9 @@ PROGRAMS = {
     "muse-lsl": (muse_lsl, 256, 5, 4, 0),
     "mind monitor": (mind_monitor, 256, 4, 4, 800),
     "emotiv": (emotiv, 128, 4, 4, 4200),
+    "openvibe": (openvibe, 128, 4, 4, 0),
+    "unicorn": (unicorn, 250, 8, 8, 0),
+    "named unicorn": (named_unicorn, 250, 8, 8, 0),
 }
 
 
@@ -166,7 +196,7 @@ def assert_read(folder, program, lost, change=str):
     if write is brainflow:
         pytest.importorskip("brainflow")
     kept = without(rate_hz, *lost)
-    recording = opened(folder, change(write(kept)), board="cyton")
+    recording = opened(folder, change(write(kept)), board=None if write is unicorn else "cyton")
     expected = offset_uv + noise(drawn, SECONDS, rate_hz)[:count, kept]
     np.testing.assert_allclose(stored_eeg(recording), expected, atol=2e-3)
     assert recording.description.rate_hz == rate_hz
@@ -289,6 +319,149 @@ def test_stamps_rounded_to_nothing_are_named(tmp_path):
     recording = opened(tmp_path, re.sub(r"(?m)^\d+\.\d+", "1.6E+09", muse_lsl(without(256))))
     assert recording.duration_s == SECONDS
     assert "too coarse" in notes_of(recording)
+
+
+def test_the_row_of_zeros_that_begins_a_file_of_gui_5_is_no_sample(tmp_path):
+    def as_gui_5(text):
+        *head, first, rest = re.sub(r"(?m)^Sample Index.*\n", "", text).split("\n", 5)
+        return "\n".join([*head, ",".join(["0.0"] * len(first.split(","))), first, rest])
+
+    whole = without(250)
+    recording = opened(tmp_path, as_gui_5(openbci(whole)))
+    np.testing.assert_allclose(stored_eeg(recording), noise(8, SECONDS), atol=1e-3)
+    assert recording.duration_s == SECONDS
+    named = re.sub(
+        r"(?<=Formatted\)\n)", "0.0, " * 15 + "1970-01-01 00:00:00.000\n", openbci(whole)
+    )
+    assert opened(tmp_path, named).duration_s == SECONDS
+
+
+@pytest.mark.parametrize("packets", [1, 3, 10, 85])
+def test_a_muses_counter_shows_a_loss_that_brainflow_spread_over_its_stamps(tmp_path, packets):
+    pytest.importorskip("brainflow")
+    lost = [(600, 12), (1200, 12 * packets)]
+    kept = without(256, *lost)
+    ends_s = arrivals_s(kept, 256, 12)[11::12]
+    table = np.zeros((len(kept), 8))
+    table[:, 0], table[:, 1:5] = (65_450 + kept // 12) % 2**16, noise(4, SECONDS, 256)[:, kept].T
+    table[:, 6] = UNIX_S + np.interp(range(len(kept)), range(-1, len(kept), 12), [0, *ends_s])
+    np.savetxt(tmp_path / "x.csv", table, "%.6f", "\t")
+    assert open_recording(tmp_path / "x.csv", board="muse-2").gaps == gaps_of(256, *lost)
+
+
+@pytest.mark.parametrize("wander", [0, 0.4])
+def test_the_two_packets_that_muse_lsl_adds_to_each_loss_are_taken_off(tmp_path, wander):
+    lost = [(600, 12), (1200, 36), (2400, 300)]
+    kept = without(256, *lost)
+    counted = kept + 24 * np.cumsum(np.diff(kept, prepend=0) > 1)
+    refits = np.cumsum(np.random.default_rng(0).normal(-wander / 4, wander, 256))[kept // 12]
+    text = muse_lsl(kept, times_s=(counted + refits) / 256)
+    assert opened(tmp_path, text).gaps == gaps_of(256, *lost)
+
+
+def test_stamps_of_arrival_in_a_file_of_muse_lsl_are_taken_as_they_are(tmp_path):
+    kept = without(256, (1200, 120))
+    times_s = arrivals_s(kept, 256, 12) + (kept % 12 - 11) / 256
+    recording = opened(tmp_path, muse_lsl(kept, times_s=times_s))
+    assert recording.gaps == gaps_of(256, (1200, 120), abs=0.02)
+
+
+def test_a_last_bunch_that_is_late_is_no_loss(tmp_path):
+    times_s = np.arange(768) / 256 + np.repeat(np.random.default_rng(0).random(64), 12) / 1000
+    times_s[-12:] += 0.075
+    rows = [
+        [f"{UNIX_S + s:.4f}", f"{uv:.2f}"]
+        for s, uv in zip(times_s, noise(1, 3, 256)[0], strict=True)
+    ]
+    assert opened(tmp_path, text_of("timestamp,TP9", *rows), rate_hz=256).gaps == ()
+
+
+def test_openvibes_events_keep_their_own_times_and_durations(tmp_path):
+    text = openvibe(without(128)).replace(
+        ",7,10.0000000000,0.0000000000", ",33025:32779,10.001:10.005,0:1.5"
+    )
+    assert opened(tmp_path, text).markers == (Marker(2.001, "33025"), Marker(2.005, "32779", 1.5))
+
+
+@pytest.mark.parametrize("early", [False, True])
+def test_a_unicorns_first_columns_take_its_labels(tmp_path, early):
+    text = unicorn(without(250, (700, 4)))
+    if early:  # The battery came before the counter, and the last two columns were not there.
+        text = re.sub(r"(?m)([^,]+),(93.333),(1.000),.*$", r"\2,\1,\3", text)
+    recording = opened(tmp_path, text, rate_hz=250, labels=["unicorn"])
+    assert [c.name for c in recording.description.channels[:3]] == ["Fz", "C3", "Cz"]
+    np.testing.assert_allclose(
+        stored_eeg(recording)[:, :700], noise(8, SECONDS)[:, :700], atol=1e-3
+    )
+    assert recording.gaps == gaps_of(250, (700, 4))
+
+
+@pytest.mark.parametrize("sensors", [0, 3, 4])
+def test_an_enobios_file_takes_its_channels_from_the_info_beside_it(tmp_path, sensors):
+    kept, eeg = without(500, (2500, 5), seconds=6), 70_000 + noise(8, 6, 500)
+    columns = [1000 * eeg[:, kept], np.ones((sensors, len(kept))), 7 * (kept == 1000)]
+    table = np.vstack([*columns, 1000 * UNIX_S + 2 * kept])
+    np.savetxt(tmp_path / "x.easy", table.T, "%d", "\t")
+    alone = open_recording(tmp_path / "x.easy")
+    assert "no .info file" in notes_of(alone)
+    sites = ["C3", "C4", "O1", "O2", "Fp1", "Fp2", "P3", "P4"]
+    info = "Number of EEG channels: 8\nEEG sampling rate: 500 Samples/second\nEEG units: nV"
+    montage = (f"\tChannel {n}: {site}" for n, site in enumerate(sites, 1))
+    (tmp_path / "x.info").write_text(text_of(info, "EEG montage:", *montage))
+    found = search([tmp_path])
+    assert (found.recordings, found.passed_over) == ([tmp_path / "x.easy"], [])
+    named = open_recording(tmp_path / "x.info")
+    assert [channel.name for channel in named.description.channels[:8]] == sites
+    for recording in (alone, named):
+        np.testing.assert_allclose(stored_eeg(recording), eeg[:, kept], atol=0.02)
+        assert (recording.gaps, recording.markers) == (gaps_of(500, (2500, 5)), (Marker(2, "7"),))
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "time"),
+    [
+        ("Elapsed time", "seconds", lambda at: f"{at / 160:.3f}"),
+        ("Elapsed time", "hh:mm:ss.mmm", lambda at: f"'0:{at / 160:06.3f}'"),
+        (
+            "Time and date",
+            "hh:mm:ss.mmm dd/mm/yyyy",
+            lambda at: f"'[16:15:{at / 160:06.3f} 12/08/2009]'",
+        ),
+        ("sample interval", "0.00625 sec", str),
+    ],
+)
+def test_physionets_export_has_its_units_in_a_second_row(tmp_path, name, unit, time):
+    eeg = noise(2, 6, 160)
+    rows = ([time(at), f"{uv[0]:.3f}", f"{uv[1] / 1000:.6f}"] for at, uv in enumerate(eeg.T))
+    recording = opened(tmp_path, text_of(f"'{name}','C3..','C4..'", f"'{unit}','uV','mV'", *rows))
+    assert [channel.name for channel in recording.description.channels] == ["C3", "C4"]
+    assert (recording.description.rate_hz, recording.gaps) == (160, ())
+    np.testing.assert_allclose(recording.read(), eeg, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "head", [",".join(["", *map(str, range(24))]), ",".join(["", *"abcdefghijklmnopqrstuvwx"]), ""]
+)
+def test_the_given_board_holds_for_a_table_that_pandas_saved(tmp_path, head):
+    pytest.importorskip("brainflow")
+    rows = (f"{n},{line}" for n, line in enumerate(brainflow(without(250)).splitlines()))
+    recording = opened(
+        tmp_path, text_of(head, *rows).replace("\t", ","), board="cyton", rate_hz=250
+    )
+    np.testing.assert_allclose(stored_eeg(recording), noise(8, SECONDS), atol=1e-4)
+    assert recording.markers == (Marker(2, "7"),)
+
+
+def test_the_given_rate_overrules_the_one_that_a_muses_stamps_show(tmp_path):
+    recording = opened(tmp_path, muse_lsl(without(256)), rate_hz=250)
+    assert (recording.description.rate_hz, recording.gaps) == (250, ())
+
+
+def test_the_given_rate_overrules_a_header_unless_a_headsets_stamps_bear_that_out(tmp_path):
+    wrong = opened(tmp_path, openbci(without(250)).replace("= 250", "= 200"), rate_hz=250)
+    assert (wrong.description.rate_hz, "states 200 Hz" in notes_of(wrong)) == (250, True)
+    right = opened(tmp_path, openbci(without(250)), rate_hz=200)
+    assert (right.description.rate_hz, "--rate is not used" in notes_of(right)) == (250, True)
 
 
 def test_the_first_muse_is_known_by_its_rate(tmp_path):
@@ -416,7 +589,8 @@ def test_a_folder_gives_the_headsets_files_and_names_the_others(tmp_path):
     for program, (write, rate_hz, *_) in PROGRAMS.items():
         (tmp_path / f"{program}.csv").write_text(write(without(rate_hz)[:100]), "utf-16")
     found = search([tmp_path])
-    assert (len(found.recordings), found.passed_over) == (5, [tmp_path / "brainflow.csv"])
+    assert len(found.recordings) == 7
+    assert found.passed_over == [tmp_path / "brainflow.csv", tmp_path / "unicorn.csv"]
 
 
 @pytest.mark.slow

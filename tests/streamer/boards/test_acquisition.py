@@ -86,6 +86,18 @@ def test_the_command_ends_with_its_file_and_counts_the_losses(tmp_path):
     assert output.endswith("Sent 98 samples; 2 were lost, in 1 gap.\n")
 
 
+def test_a_played_file_of_a_muse_has_the_loss_that_its_counter_shows(tmp_path):
+    packets = np.delete(np.arange(40), range(20, 26))
+    table = np.zeros((12 * len(packets), 8))
+    table[:, 0] = packets.repeat(12)
+    table[:, 6] = 1.7e9 + np.interp(
+        range(len(table)), range(11, len(table), 12), packets * 12 / 256
+    )
+    np.savetxt(tmp_path / "muse.csv", table, "%.6f", "\t")
+    output = run_eegmon("acquire", "muse-2", "--playback", tmp_path / "muse.csv").stdout
+    assert output.endswith("Sent 408 samples; 72 were lost, in 1 gap.\n")
+
+
 @needs_a_terminal
 def test_a_cyton_gives_microvolts_and_each_lost_packet_as_a_gap(tmp_path):
     lost = [200, *range(250, 260), *range(300, 600)]

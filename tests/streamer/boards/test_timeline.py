@@ -73,6 +73,15 @@ def test_each_boards_way_of_counting(board, rate_hz, numbers, length):
     assert gaps(stamps, rate_hz) == [(1200, length)]
 
 
+@pytest.mark.parametrize("packets", [1, 3, 10, 85])
+def test_a_muses_loss_is_counted_when_a_played_file_spreads_it_over_a_packet(packets):
+    taken = without((1200, 12 * packets), count=4800)
+    ends_s = in_bunches(taken, 0.01, 256)[11::12]
+    arrivals_s = np.interp(range(len(taken)), range(-1, len(taken), 12), [0, *ends_s])
+    stamps = stamped(taken, arrivals_s, taken // 12, counter_of("muse-2"), 256)
+    assert gaps(stamps, 256) == [(1200, 12 * packets)]
+
+
 def test_with_no_counter_a_loss_is_as_long_as_the_samples_stay_late():
     taken = without((1000, 300))
     [(at, length)] = gaps(stamped(taken, in_bunches(taken, 0.02), 0 * taken, None))
