@@ -8,6 +8,9 @@ from streamer import units as unit_names
 from streamer.electrodes import EARS, find_electrode, lies_between
 from streamer.values import ChannelKind as Kind
 
+SURELY_EEG = "surely eeg"
+"""The type of a channel that the user calls EEG, whatever its label."""
+
 # Searched for in a lower-case label or type whose punctuation has become spaces; the first wins.
 _KIND_PATTERNS = {
     Kind.TRIGGER: r"trig|marker|\bmk ?(idx|$)|\bstatus|\bstim?\b|\bsti ?\d|\bevent|photic|\bttl"
@@ -113,7 +116,8 @@ def kinds_of(labels: Sequence[Label], types: Sequence[str], units: Sequence[str]
     numbers = {row: n for row in unknown if (n := _number(labels[row], row)) is not None}
     cap = numbers if _is_a_cap(list(numbers.values()), placed) else {}
     # A source that gives every channel the type EEG has not told them apart.
-    typed = any(given and _named_kind(given) is not Kind.TRIGGER for given in set(types) - {"eeg"})
+    others = set(types) - {"", "eeg", SURELY_EEG}
+    typed = any(_named_kind(given) is not Kind.TRIGGER for given in others)
     stated = {row for row in unknown if _is_labelled_eeg(labels[row], row in numbers, placed)}
     stated |= {row for row in unknown if typed and types[row] == Kind.EEG}
     # If no channel is clearly EEG, every channel that may be a voltage is taken for it.
@@ -143,6 +147,8 @@ def _kind_alone(label: Label, site: str | None, given: str, unit: str) -> Kind |
 
     The type EEG is not trusted here, since some senders give it to their counters too.
     """
+    if given == SURELY_EEG:
+        return Kind.EEG
     if given != Kind.EEG and given in set(Kind):
         return Kind(given)
     if re.fullmatch(r"[-.]+\d*", label.text.strip()):

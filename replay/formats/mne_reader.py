@@ -18,7 +18,6 @@ from replay.finding import find_part, renamed_notes
 from replay.formats import guards
 from replay.formats.detection import Format, with_ending
 from replay.formats.guards import MissingPackage, check_limit, reading_with, require
-from replay.formats.neuroscan import NeuroscanRecording
 from replay.formats.source import SourceFile
 from replay.formats.timing import unbroken_runs
 from replay.recording import Recording, Samples, microvolt_gains
@@ -49,8 +48,6 @@ _NEDF_BLOCK = 5
 
 def read_with_mne(source: SourceFile, kind: Format | None) -> Recording:
     """Open a file with mne. One of no known `kind` is still tried, as mne learns new formats."""
-    if kind is Format.NEUROSCAN:
-        return NeuroscanRecording(source)
     try:
         with reading_with("mne", source.path):
             raw, notes = _read_raw(source, kind)
