@@ -170,6 +170,7 @@ def test_labrecorder_records_a_replay_and_a_bed_whose_alarm_the_manuals_script_r
         return [next(lines) for _ in range(count)]
 
     demo = ("demo", "--headless", "--speed", 30, "--duration", 80, "--only", "quality")
+    demo += ("--patient", 1)
     computer.run(*command(*demo, "--no-report", "--record", "--out", tmp_path / "demo"))
     recorded, xdf = open_recording(tmp_path / "demo"), tmp_path / "lab.xdf"
     [script] = re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)
