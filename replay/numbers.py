@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.values import BoolArray, FloatArray
 
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "-"})
+_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 # Spreadsheets may write a true minus, and group digits with fixed spaces or curly apostrophes.
 _TYPOGRAPHY = str.maketrans("\u2212\xa0\u202f\u2019", "-  '")
 _NUMBER = re.compile(

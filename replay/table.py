@@ -164,8 +164,9 @@ def _row(place: str, header: Sequence[str], cells: Sequence[str]) -> Row:
         )
     if len(cells) < len(header) and "\n" in cells[-1]:
         raise EegmonError(f"{place} runs on into the next lines; close its quotation mark.")
-    pairs = zip_longest(header, cells, fillvalue="")
-    return Row(place, {c: "" if is_missing(text) else text for c, text in pairs if c})
+    # Among labels, `none` is a word like any other.
+    texts = ("" if is_missing(text) and text.casefold() != "none" else text for text in cells)
+    return Row(place, {c: text for c, text in zip_longest(header, texts, fillvalue="") if c})
 
 
 def _trimmed(cell: str) -> str:

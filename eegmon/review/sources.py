@@ -155,7 +155,7 @@ def _from_folder(
     history.gaps += results.gaps
     # Labels may have been put beside the recording since it was analysed.
     eeg_in_folder = found == folder
-    markers = results.markers
+    markers = list(results.markers)
     if found and not eeg_in_folder:
         markers, _ = with_events(found, markers, recording.encoding if recording else None)
     history.markers += sorted(markers, key=lambda marker: marker.onset_s)

@@ -129,8 +129,13 @@ def _by_names(
     unread = []
     for place, column in enumerate(_header(sheet, names)):
         name = _folded(column.label)
-        if name == "other" and columns and columns[-1].role is Role.TIME:
-            name = "marker"  # OpenBCI's GUI had no name for its markers at first.
+        if (
+            program is programs.OPENBCI
+            and name == "other"
+            and columns
+            and columns[-1].role is Role.TIME
+        ):
+            name = "marker"  # The GUI had no name for its markers at first.
         fitting = (role for role, pattern in program.roles.items() if re.fullmatch(pattern, name))
         role = next(fitting, program.rest)
         if role is Role.UNKNOWN:

@@ -14,10 +14,12 @@ from replay.formats.tables.sheet import Sheet, not_a_table
 from replay.formats.timing import check_rate, measured_rate_hz, rounded_rate_hz
 from replay.numbers import decimal_marks, doubtful_mark, parse_number
 from streamer.boards.catalogue import BoardChannels, PacketCounter
+from streamer.channel_kinds import SURELY_EEG
 from streamer.errors import EegmonError, InputError
-from streamer.values import Channel
+from streamer.values import Channel, ChannelKind
 
 _SLOWEST_HZ = 20.0
+_CELLS_EXAMINED = 200
 _SAME_RATE = 0.02
 _MOST_LOST_PACKETS = 0.2
 
@@ -38,10 +40,11 @@ class Layout:
 def find_layout(sheet: Sheet, source: SourceFile) -> Layout:
     """Describe a table's columns, and settle what follows from them, with notes for the user."""
     table = describe(sheet, source)
+    names = {place: " ".join(table.columns[place][1:]) for place in table.having(Role.TIME)}
+    clocks = [time_column(sheet, place, name) for place, name in names.items()]
+    if table.program.remedy and not source.columns:
+        _check_whole(table, clocks, source)
     signals, channels, channel_notes = table.board or _channels(table, source)
-    clocks = [
-        time_column(sheet, c, " ".join(table.columns[c][1:])) for c in table.having(Role.TIME)
-    ]
     rate_hz, notes = _rate_hz(table, clocks, source)
     check_rate(rate_hz, str(source.path))
     clock = best_clock(clocks, rate_hz)
@@ -50,12 +53,7 @@ def find_layout(sheet: Sheet, source: SourceFile) -> Layout:
             f"The time stamps are too coarse, or do not fit {rate_hz:g} Hz, so pauses cannot be "
             "found by them. A spreadsheet rounds them when it saves a file."
         )
-    cells = [
-        cell
-        for column in range(sheet.width)
-        if column in signals
-        for cell in sheet.cells(column)[:200]
-    ]
+    cells = [cell for column in signals for cell in sheet.cells(column)[:_CELLS_EXAMINED]]
     doubtful = set(map(doubtful_mark, cells)) - {""}
     if not sheet.marks and doubtful - set(decimal_marks(cells) or "."):
         notes.append("In numbers such as 4,203 or 4.203, the mark is taken for a decimal one.")
@@ -68,23 +66,28 @@ def _channels(table: Description, source: SourceFile) -> BoardChannels:
     signals = table.having(Role.EEG, Role.SIGNAL, Role.OTHER)
     if source.columns and not signals:
         raise InputError("--columns names no signal; give each channel's label, or eeg.")
-    if table.program.rest is Role.SKIPPED and not (source.columns or table.having(Role.EEG)):
-        raise _lacks_eeg(table, source)
     if not signals:
         raise not_a_table(source.path)
     columns = [table.columns[place] for place in signals]
+    is_users = source.columns and not source.labels
+    kinds = {Role.EEG: SURELY_EEG if is_users else ChannelKind.EEG, Role.OTHER: ChannelKind.OTHER}
     channels, notes = source.describe(
         [column.label for column in columns],
         [c.unit or (table.program.unit if c.role is Role.EEG else "") for c in columns],
-        ["" if column.role is Role.SIGNAL else column.role for column in columns],
+        [kinds.get(column.role, "") for column in columns],
     )
     return BoardChannels(signals, channels, notes)
 
 
-def _lacks_eeg(table: Description, source: SourceFile) -> EegmonError:
-    return EegmonError(
-        f"{source.path} does not hold every sample of the EEG; {table.program.remedy}."
-    )
+def _check_whole(table: Description, clocks: Sequence[TimeColumn], source: SourceFile) -> None:
+    """Refuse a headset's file that holds no EEG, or only one sample now and then."""
+    steps_s = np.diff(clocks[0].stamps_s) if clocks else np.zeros(0)
+    ticks_s = steps_s[steps_s > 0]
+    is_sparse = len(ticks_s) > 1 and len(steps_s) / len(ticks_s) < _SLOWEST_HZ * np.median(ticks_s)
+    if is_sparse or not table.having(Role.EEG):
+        raise EegmonError(
+            f"{source.path} does not hold every sample of the EEG; {table.program.remedy}."
+        )
 
 
 def _rate_hz(
@@ -100,26 +103,17 @@ def _rate_hz(
     if given_hz and stated_hz and given_hz != stated_hz:
         # One --rate may serve a batch in which some headsets' files state their own.
         if program.rates_hz and is_shown(stated_hz) and not is_shown(given_hz):
-            return stated_hz, [
-                f"--rate is not used, as the header and stamps show {stated_hz:g} Hz."
-            ]
+            return stated_hz, [f"The header and stamps show {stated_hz:g} Hz; --rate is not used."]
         return given_hz, [f"The file states {stated_hz:g} Hz, but --rate overrules it."]
     if known_hz := given_hz or stated_hz:
         return known_hz, []
-    if program.rest is Role.SKIPPED and clocks:
-        steps_s = np.diff(clocks[0].stamps_s)
-        ticks_s = steps_s[steps_s > 0]
-        if len(ticks_s) > 1 and len(steps_s) / len(ticks_s) < _SLOWEST_HZ * np.median(ticks_s):
-            raise _lacks_eeg(table, source)
     shown_hz = next(filter(is_shown, program.rates_hz), None)
     if shown_hz or (program.rates_hz and not program.rate_pattern):
         rate_hz = float(shown_hz or program.rates_hz[0])
         note = f"The file states no rate, so the device's {rate_hz:g} Hz is assumed."
         return rate_hz, [] if shown_hz == program.rates_hz[0] else [note]
     if measured_hz >= _SLOWEST_HZ and not program.rates_hz:
-        return measured_hz, [
-            f"The table's times show {measured_hz:g} Hz; --rate sets another rate."
-        ]
+        return measured_hz, [f"The table's times show {measured_hz:g} Hz; --rate sets another."]
     raise EegmonError(
         f"{source.path} does not state its sampling rate; if it is a table of samples, "
         "give the rate with --rate, as in --rate 250."
@@ -129,9 +123,8 @@ def _rate_hz(
 def _stated_rate_hz(table: Description) -> float | None:
     """Find the sampling rate that a file states; None if it is absent or 0."""
     for column in table.columns:  # PhysioNet gives the interval as the unit of its sample numbers.
-        if column.role is Role.COUNTER and (
-            interval_s := parse_number(column.unit.removesuffix("sec"))
-        ):
+        interval_s = column.unit.endswith(" sec") and parse_number(column.unit.split()[0])
+        if column.role is Role.COUNTER and interval_s:
             return rounded_rate_hz(1 / interval_s)
     pattern = table.program.rate_pattern
     found = pattern and re.search(rf"(?i){pattern}(\d{{1,9}}(?:\.\d+)?)", table.stated)

@@ -70,9 +70,9 @@ class LossFinder:
         The samples on either side of the checked ones serve as evidence.
         """
         stamps_s, packets = self._held
-        if self._counter:
-            stamps_s = self._counter.arrivals(packets, stamps_s)
-        steps = self._steps(stamps_s)
+        steps = self._steps(
+            self._counter.arrivals(packets, stamps_s) if self._counter else stamps_s
+        )
         lost: FloatArray = self._counted(packets).astype(float)
         is_break = lost > 0
         if steps is not None:

@@ -50,8 +50,8 @@ class Program:
     counters: tuple[PacketCounter, ...] = ()
     overstated_packet: int = 0
     """The samples in a packet, if the time stamps overstate each loss by two packets."""
-    remedy: str = "export it again with all of its EEG"
-    """What to do about a file that lacks the EEG."""
+    remedy: str = ""
+    """What to do about a file that lacks the EEG, if the program can save such files."""
 
 
 _MARKER = r"(marker|event|annotation|label|trigger|stim|stimulus)s?(channel|code|value|id|\d*)"
@@ -79,7 +79,7 @@ OPENBCI = Program(
         # Unless they are switched on, the digital pins' columns hold the accelerometer's bytes.
         Role.OTHER: "(analog|digital)channel.*",
         Role.TIME: "timestamp(formatted)?",
-        Role.MARKER: f"marker.*|otheraftertimestamp|{_MARKER}",
+        Role.MARKER: "marker.*",
     },
     Role.SKIPPED,
     prefix=".*",
@@ -94,7 +94,7 @@ OPENBCI = Program(
 )
 EMOTIV = Program(
     "EmotivPRO",
-    r"EEG\W?(Counter|Interpolated)|labels:COUNTER",
+    r"EEG[\W_]?(Counter|Interpolated)|labels:COUNTER",
     {
         Role.TIME: "timestamp",
         Role.COUNTER: "(eeg)?counter",
@@ -108,6 +108,7 @@ EMOTIV = Program(
     rate_pattern=r"sampling(?: rate)?:\s*(?:\w+_[\d.]+\W+)*?(?:eeg_|(?=\d))",
     rates_hz=(128, 256),
     counters=tuple(map(PacketCounter, (128, 129, 256))),
+    remedy="export the record again with its EEG",
 )
 UNICORN = Program(
     "Unicorn Recorder",
@@ -143,7 +144,7 @@ PROGRAMS = (
     OPENBCI,
     Program(
         "Mind Monitor",
-        r"(RAW|Delta)[ _]?TP9",
+        r"(RAW|TimeStamp\W+Delta)[\W_]?TP9",
         {
             Role.TIME: "timestamp",
             Role.EEG: r"raw[a-z]+\d+",
@@ -151,7 +152,7 @@ PROGRAMS = (
             Role.MARKER: "elements|marker",
         },
         Role.SKIPPED,
-        prefix="RAW[ _]*",
+        prefix=r"RAW[\W_]*",
         unit="uV",
         rates_hz=_MUSE_RATES_HZ,
         remedy="set Mind Monitor's recording interval to Constant, and record again",

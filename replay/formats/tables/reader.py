@@ -31,6 +31,7 @@ class TableRecording(Recording):
         name = str(source.path)
         sheet = Sheet(source.path, source.encoding)
         layout = find_layout(sheet, source)
+        sheet.end_survey()
         self._sheet, self._layout = sheet, layout
         self._blocks: list[Block] = []
         self._cached_block: tuple[int, Samples] | None = None

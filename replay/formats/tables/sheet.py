@@ -4,11 +4,9 @@ It accepts files as programs write them, and as spreadsheets save them again.
 """
 
 import csv
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
-from itertools import zip_longest
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
@@ -64,8 +62,6 @@ class Sheet:
         self.usual_length = Counter(map(len, filter(any, examined))).most_common(1)[0][0]
         """The number of cells in most of the first rows, empty ones included."""
         self.estimated_rows = (head.count("\n") + 1) * max(path.stat().st_size / len(head), 1)
-        if self.usual_length > guards.MAX_SIGNALS:
-            raise too_wide(path, self.usual_length)
         self.names, self.units, start = self._header(lines[: first + 1], rows[first])
         self.preamble = "\n".join(lines[:start])
         """The text above the samples, the header row included."""
@@ -75,8 +71,17 @@ class Sheet:
                 file.readline()
             self._start = file.tell()
         self.width = len(self.names) or max(self.usual_length, self.filled_width)
-        self._survey = self._first_cells()
-        cells = (cell for column in self._survey for cell in column[:_LONGEST_PREAMBLE])
+        if max(self.width, self.usual_length) > guards.MAX_SIGNALS:
+            raise too_wide(path, max(self.width, self.usual_length))
+        self._survey: dict[int, list[str]] = defaultdict(list)
+        self._unsurveyed = self.blocks()
+        surveyed = 0
+        for _, more in self._unsurveyed:
+            self._collect(more, range(max(self.width, self.usual_length)))
+            surveyed += len(more)
+            if surveyed >= min(_SURVEYED_ROWS, _SURVEYED_CELLS / self.width):
+                break
+        cells = (cell for column in self._survey.values() for cell in column[:_LONGEST_PREAMBLE])
         self.marks = decimal_marks(c for c in cells if c.count(".") + c.count(",") > 1)
         """The decimal mark, if some column shows it by grouping its digits with the other."""
         while not self.names and self.width > self.filled_width and not self.cells(self.width - 1):
@@ -84,13 +89,18 @@ class Sheet:
 
     def cells(self, column: int) -> list[str]:
         """The first filled cells of a column, however far down they are."""
-        surveyed = self._survey[column] if column < len(self._survey) else []
-        return surveyed or self._late_cells.get(column, [])
+        while not self._survey[column] and (block := next(self._unsurveyed, None)):
+            self._collect(block[1], [c for c, cells in self._survey.items() if not cells])
+        return self._survey[column]
 
     def values(self, column: int) -> FloatArray:
         """The finite numbers among a column's first filled cells."""
         values, _ = parse_numbers(self.cells(column), self.marks)
         return values[np.abs(values) < 2**63]
+
+    def end_survey(self) -> None:
+        """Free the surveyed cells, once the columns' roles are settled."""
+        self._survey, self._unsurveyed = defaultdict(list), iter(())
 
     def blocks(self) -> Iterator[tuple[Block, list[CellRow]]]:
         """Read the samples from first to last, and yield each block with its rows."""
@@ -109,28 +119,10 @@ class Sheet:
             text = file.read(block[1])
         return self._rows(text)
 
-    def _first_cells(self) -> list[list[str]]:
-        """Collect the filled cells of each column in the first rows."""
-        rows: list[CellRow] = []
-        for _, more in self.blocks():
-            rows += (row[: guards.MAX_SIGNALS] for row in more)
-            if len(rows) >= min(_SURVEYED_ROWS, _SURVEYED_CELLS / self.width):
-                break
-        columns = zip_longest(*rows, fillvalue="")
-        return [[cell for cell in column if not is_missing(cell)] for column in columns]
-
-    @cached_property
-    def _late_cells(self) -> dict[int, list[str]]:
-        """Search the rest of the file for cells of the columns that are empty in the survey."""
-        empty = [c for c in range(self.width) if c >= len(self._survey) or not self._survey[c]]
-        found: dict[int, list[str]] = {column: [] for column in empty}
-        for _, rows in self.blocks():
-            for c, cells in found.items():
-                if len(cells) < _ROWS_EXAMINED:
-                    cells += (row[c] for row in rows if c < len(row) and not is_missing(row[c]))
-            if all(len(cells) >= _ROWS_EXAMINED for cells in found.values()):
-                break
-        return found
+    def _collect(self, rows: Sequence[CellRow], columns: Iterable[int]) -> None:
+        """Add the filled cells of these columns to the survey."""
+        for c in columns:
+            self._survey[c] += (row[c] for row in rows if c < len(row) and not is_missing(row[c]))
 
     @contextmanager
     def _opened(self, position: int) -> Iterator[TextIO]:
@@ -183,7 +175,11 @@ class Sheet:
         number, row = found[-1]
         units = [cell.strip("[]()") for cell in row]
         known = sum(bool(microvolts_per(unit)) or is_other_quantity(unit) for unit in units)
-        if len(found) > 1 and 2 * known >= sum(map(bool, units)):
+        if (
+            len(found) > 1
+            and any(map(microvolts_per, units))
+            and 2 * known >= sum(map(bool, units))
+        ):
             return found[-2][1], units, number + 1
         return row, [], number + 1
 
