@@ -30,6 +30,11 @@ class CohortJob:
     settings: Settings
     workers: Workers
 
+    def listed_records(self, sources: Sequence[Path] | None = None) -> list[Record]:
+        """List the recordings of tables and data sets: these, or else all the sources."""
+        encoding = self.settings.input.encoding
+        return load_records(sources or self.sources, task=self.task, encoding=encoding)
+
     def records(self, loose_dataset: str | None = None) -> list[Record]:
         """List the recordings of all sources: tables, data sets, plain folders and single files.
 
@@ -38,7 +43,7 @@ class CohortJob:
         sources = [*dict.fromkeys(self.sources)]
         loose = [path for path in sources if is_recording(path) or _is_plain_folder(path)]
         listed = [path for path in sources if path not in loose]
-        known = load_records(listed, task=self.task) if listed else []
+        known = self.listed_records(listed) if listed else []
         seen = {record.path.resolve() for record in known}
         found = []
         for source in loose:

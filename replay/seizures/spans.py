@@ -10,6 +10,7 @@ from typing import NamedTuple
 from replay.recording import Recording
 from replay.seizures.wording import LabelMeaning, Overrules, read_label
 from replay.sidecar_files import BACKGROUND, SidecarEvents, find_events, read_events
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError
 from streamer.values import Marker
 
@@ -178,6 +179,8 @@ class SeizureLabels:
     """The markers whose labels are in doubt."""
     unpaired: tuple[str, ...] = ()
     """A cause and a remedy for each mark that lacks its start or end."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading the file of events."""
 
     @property
     def doubts(self) -> list[str]:
@@ -207,7 +210,8 @@ def read_seizure_labels(
 
     A seizure that has no time, or lies outside the recording, is refused.
     """
-    events = read_events(events_file) if events_file else find_events(path)
+    decoder = Decoder(recording.encoding)
+    events = read_events(events_file, decoder) if events_file else find_events(path, decoder)
     if events is not None:
         for place, text in events.untimed:
             if read_label(text, overrules) in _SEIZURE_MEANINGS:
@@ -226,7 +230,13 @@ def read_seizure_labels(
     readings = Counter((marker.text, read_label(marker.text, overrules)) for marker in markers)
     doubtful = (m for m in markers if read_label(m.text, overrules) is LabelMeaning.DOUBT)
     return SeizureLabels(
-        spans, duration_s, source, readings, doubtful=tuple(doubtful), unpaired=found.unpaired
+        spans,
+        duration_s,
+        source,
+        readings,
+        doubtful=tuple(doubtful),
+        unpaired=found.unpaired,
+        notes=(*decoder.notes, *(events.notes if events else ())),
     )
 
 

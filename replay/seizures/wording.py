@@ -73,6 +73,7 @@ _FORMS = {
         # What a detector wrote, and the markers that eegmon itself writes.
         r"seizure detect(?:ed|ion)(?: p \d+ \d+)?|alarm (?:seizure|status epilepticus) \w+",
         r"seizure alert (?:unreviewed|confirmed|rejected)|seizure sensitivity set to \w+",
+        r"simulated .+",
     ),
     LabelMeaning.SEIZURE: (
         rf"{_SEIZURE}(?: (?:no|without) clinical signs)?",
@@ -111,9 +112,12 @@ def read_label(text: str, overrules: Overrules | None = None) -> LabelMeaning:
 
 
 def matches(pattern: str, text: str) -> bool:
-    """Whether a label fits a pattern in which `*` is any text, ignoring case and extra spaces."""
+    """Whether a label fits a pattern in which `*` is any text, ignoring case and extra spaces.
+
+    A pattern for an events table's type also fits `type/value`.
+    """
     wanted = ".*".join(map(re.escape, " ".join(pattern.casefold().split()).split("*")))
-    return re.fullmatch(wanted, " ".join(text.casefold().split())) is not None
+    return re.fullmatch(f"{wanted}(?:/.*)?", " ".join(text.casefold().split())) is not None
 
 
 @lru_cache(maxsize=4096)

@@ -25,6 +25,7 @@ from replay.open import open_recording
 from replay.recording import Recording
 from replay.sidecar_files import summaries
 from replay.table import Row, Table, read_table
+from streamer.decoding import Decoder
 from streamer.errors import EegmonError, InputError
 from streamer.wording import some
 
@@ -93,17 +94,22 @@ class Record:
         return recording
 
 
-def load_records(sources: Path | Sequence[Path], *, task: str | None = None) -> list[Record]:
+def load_records(
+    sources: Path | Sequence[Path], *, task: str | None = None, encoding: str | None = None
+) -> list[Record]:
     """List the recordings of tables and data sets, and check the list.
 
     A source is a table, a folder that holds a `records.tsv`, a BIDS tree, CHB-MIT, TUSZ, or
     reviewed results. One subject in two tables is one person. `task` selects among a BIDS tree's
-    recordings, if the tree has that task.
+    recordings, if the tree has that task. `encoding` is the code page of the tables.
     """
     paths = [sources] if isinstance(sources, Path) else list(sources)
     records: list[Record] = []
     for path, dataset in zip(paths, _dataset_names(paths), strict=True):
-        found = _records_of(path, dataset)
+        decoder = Decoder(encoding)
+        found = _records_of(path, dataset, decoder)
+        for note in decoder.notes:
+            complain(note)
         if not found:
             raise EegmonError(f"{path} lists no recordings; give each a file and a subject.")
         if found[0].in_bids:
@@ -129,7 +135,7 @@ def _dataset_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def _records_of(source: Path, dataset: str) -> list[Record]:
+def _records_of(source: Path, dataset: str, decoder: Decoder) -> list[Record]:
     """List the recordings of one source, whatever its kind."""
     if is_result_folder(source) or (is_recording(source) and is_corrected(source)):
         return reviewed_records(source, dataset)
@@ -140,20 +146,20 @@ def _records_of(source: Path, dataset: str) -> list[Record]:
     if source.is_dir():
         tables = [path for name in _TABLE_NAMES if (path := find_file(source, name))]
         if not tables:
-            return _folder_records(source, dataset)
+            return _folder_records(source, dataset, decoder)
         source = tables[0]
-    table = read_table(source, _REQUIRED, _OPTIONAL)
+    table = read_table(source, _REQUIRED, _OPTIONAL, decoder)
     folder = source.absolute().parent
     return [with_recording(_row_record(table, row, folder, dataset)) for row in table.rows]
 
 
-def _folder_records(folder: Path, dataset: str) -> list[Record]:
+def _folder_records(folder: Path, dataset: str, decoder: Decoder) -> list[Record]:
     """List the recordings of a folder that has no table, by recognising its layout."""
     # The results of a BIDS tree look like one, but lack its description.
     if holds_result_folders(folder) and not (folder / "dataset_description.json").exists():
         return reviewed_records(folder, dataset)
     if is_bids(folder):
-        return bids_records(folder.absolute(), dataset)
+        return bids_records(folder.absolute(), dataset, decoder)
     if is_chbmit(folder):
         return chbmit_records(folder.absolute(), dataset)
     if is_tusz(folder):
@@ -190,7 +196,7 @@ def _existing_file(row: Row, column: str, folder: Path) -> Path:
         return path
     remedy = "give its path from the table's folder"
     if not typed.isascii():
-        remedy += ", and save the table as UTF-8"
+        remedy += ", and save the table as UTF-8 or name its code page with --encoding"
     raise EegmonError(f"{row.place}: {typed} does not exist; {remedy}.")
 
 
@@ -241,9 +247,9 @@ def is_bids(folder: Path) -> bool:
     return any(path.is_dir() for path in folder.glob("sub-*"))
 
 
-def bids_records(root: Path, dataset: str) -> list[Record]:
+def bids_records(root: Path, dataset: str, decoder: Decoder) -> list[Record]:
     """List the EEG recordings of a BIDS tree, such as TDBRAIN, with each person's columns."""
-    people = _participants(root)
+    people = _participants(root, decoder)
     records = []
     for path in _bids_eeg_files(root):
         name = path.relative_to(root)
@@ -269,7 +275,7 @@ def _bids_eeg_files(root: Path) -> list[Path]:
     return list(by_stem.values())
 
 
-def _participants(root: Path) -> dict[str, list[dict[str, str]]]:
+def _participants(root: Path, decoder: Decoder) -> dict[str, list[dict[str, str]]]:
     """Read the participants table into each person's rows.
 
     TDBRAIN has a row for each session, and its own name for the table's file.
@@ -289,7 +295,7 @@ def _participants(root: Path) -> dict[str, list[dict[str, str]]]:
     people = defaultdict(list)
     for path in tables:
         optional = {"label": LABEL_NAMES, "session": _SESSION_NAMES}
-        table = read_table(path, {"subject": SUBJECT_NAMES}, optional)
+        table = read_table(path, {"subject": SUBJECT_NAMES}, optional, decoder)
         for row in table.rows:
             person = _bare_id(row.cells["subject"], "sub")
             people[person].append(table.comparable(row, without=["subject"]))

@@ -104,7 +104,8 @@ class Case:
 
 def load_cases(sources: Sequence[Path], settings: Settings) -> tuple[list[Case], list[str]]:
     """Load and check the labelled recordings of tables and folders, with notes on assumptions."""
-    labels, notes = read_labels(load_records(sources), settings)
+    records = load_records(sources, encoding=settings.input.encoding)
+    labels, notes = read_labels(records, settings)
     for record in labels:
         _check_signal(record, settings)
     patients = {r.subject for r, found in labels.items() if found.seizures}

@@ -235,9 +235,14 @@ def add_epochs(
 
 
 def _marker_samples(channel: FilteredChannel, wanted: str) -> tuple[str, list[int]]:
-    """Find the markers with a text, in any letter case: their usual spelling, and their samples."""
-    found = [m for m in channel.markers if m.text.strip().casefold() == wanted.strip().casefold()]
-    spellings = Counter(marker.text.strip() for marker in found) or Counter([wanted])
+    """Find the markers with a text, in any letter case: their usual spelling, and their samples.
+
+    An events table's type, such as `face`, also finds that type with a value, such as `face/5`.
+    """
+    wanted = wanted.strip()
+    prefix = f"{wanted.casefold()}/"
+    found = [m for m in channel.markers if f"{m.text.strip().casefold()}/".startswith(prefix)]
+    spellings = Counter(m.text.strip()[: len(wanted)] for m in found) or Counter([wanted])
     samples = {round(marker.onset_s * channel.source.rate_hz) for marker in found}
     return spellings.most_common(1)[0][0], sorted(samples)
 

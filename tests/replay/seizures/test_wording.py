@@ -57,6 +57,7 @@ def test_the_user_has_the_last_word():
     overrules = {"Typ *": LabelMeaning.SEIZURE, "aura seizure": LabelMeaning.NO_SEIZURE}
     assert read_label("typ  A", overrules) is LabelMeaning.SEIZURE
     assert read_label("Aura seizure", overrules) is LabelMeaning.NO_SEIZURE
+    assert read_label("aura seizure/2", overrules) is LabelMeaning.NO_SEIZURE
     assert read_label("seizure", overrules) is LabelMeaning.SEIZURE
 
 

@@ -55,6 +55,15 @@ def test_a_table_gives_the_same_records_however_it_was_saved(load, text, encodin
     assert all(record.path.is_file() for record in records)
 
 
+def test_a_tables_code_page_is_the_given_one_or_else_noted(tmp_path, capsys):
+    touch(tmp_path, "a.edf")
+    (tmp_path / "table.csv").write_text("file,subject\na.edf," + "Юля", "cp1251")
+    assert load_records(tmp_path / "table.csv", encoding="cp1251")[0].subject == "Юля"
+    assert capsys.readouterr().err == ""
+    load_records(tmp_path / "table.csv")
+    assert "--encoding" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -72,6 +72,16 @@ def test_the_papers_design_uses_every_flash_and_keeps_the_responses_shape(
     np.testing.assert_allclose(averages[PLUS_MINUS]["uv"], 0, atol=0.15)
 
 
+def test_an_events_type_finds_its_rows_whatever_their_values(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise(1, 20, sd_uv=5), labels=["Oz"])
+    rows = "".join(
+        f"{0.4 * n:.1f}\t{'Flash' if n < 41 else 'Flashy'}\t{n % 2}\n" for n in range(1, 45)
+    )
+    (tmp_path / "a_events.tsv").write_text(f"onset\ttrial_type\tvalue\n{rows}")
+    epochs = table(study(path), "epochs")
+    assert (epochs["condition"].tolist(), epochs["used"].tolist()) == (["Flash"], [40])
+
+
 def test_flashes_may_be_trigger_codes_or_rows_of_a_bids_table(tmp_path):
     x = noise(1, 20, sd_uv=5) + response_uv(np.arange(5000) / 250)
     status = 7.0 * (np.arange(5000) % 100 < 5) * (np.arange(5000) >= 100)
