@@ -127,6 +127,7 @@ def read_labels(
             raise EegmonError(f"Every recording has a label in doubt. {_SETTLE}")
         notes = []
     notes += _not_understood_notes(kept.values())
+    notes += dict.fromkeys(note for found in kept.values() for note in found.notes)
     unknown = sum(len(found.unknown) for found in kept.values())
     if unknown:
         notes.append(f"Without a verdict, and so left out: {count_of(unknown, 'alert')}.")
