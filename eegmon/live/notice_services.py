@@ -1,6 +1,7 @@
 """The services that notices go to, through Apprise. Their URLs get into no message or log."""
 
 import logging
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -52,7 +53,9 @@ def open_services(urls: Sequence[str]) -> list[Service]:
     reader = apprise.Apprise()
     for url in dict.fromkeys(urls):
         number, understood = len(reader) + 1, False
-        with _unlogged(), suppress(Exception):
+        with _unlogged(), suppress(Exception), warnings.catch_warnings():
+            # Apprise imports `imghdr` here, which would fail where warnings are errors.
+            warnings.simplefilter("ignore", DeprecationWarning)
             understood = reader.add(url)
         if not understood:
             raise InputError(

@@ -167,10 +167,15 @@ def notifying_ward(notifier: Notifier, ward: Ward) -> Iterator[None]:
             notifier.follow(ward.beds())
         notifier.follow(ward.beds())
 
-    ward.checks.append(notifier.conditions)
+    def conditions() -> list[Condition]:
+        if thread.is_alive() or stopped.is_set():
+            return notifier.conditions()
+        return [OUTPUT_FAILED.condition("The notices have failed; restart the ward.")]
+
     notifier.name = "The ward", None
     thread = threading.Thread(target=follow, name="eegmon-notices")
     thread.start()
+    ward.checks.append(conditions)
     try:
         yield
     finally:

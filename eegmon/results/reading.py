@@ -17,7 +17,7 @@ from eegmon.results.corrections import Corrections, FindingVerdict, Verdict, fin
 from eegmon.results.corrections_file import read_corrections
 from eegmon.results.rows import alarm_event
 from eegmon.results.stored import StoredRun, why_absent
-from processors.depression.results import calibration_note
+from processors.depression.results import standing
 from processors.engine.alarms import AlarmEvent, ShownAlarms
 from processors.findings.results import KINDS, Background, Finding, Kind, describe
 from processors.findings.summary import Prevalence
@@ -58,6 +58,10 @@ class DepressionSummary:
     """The number of healthy controls that the model was adapted to."""
     controls_below: int | None = None
     """The number of those controls who score lower than this person."""
+    norms: str | None = None
+    """The name of the set of norms that the score was compared with."""
+    other_equipment: bool = False
+    """Whether that set was made with other equipment than this run's."""
 
 
 class Results(StoredRun):
@@ -85,12 +89,13 @@ class Results(StoredRun):
 
     def _repr_html_(self) -> str:
         """Show the outcome in a notebook, with a table of the seizure alerts and the findings."""
-        from jinja2 import Template
+        from jinja2 import Environment
 
         text = (resources.files("eegmon.results") / "notebook.html").read_text(encoding="utf-8")
         unfinished = "The run is still going on, or did not end cleanly."
         rows = _episode_rows(self)
-        return Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+        environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        return environment.from_string(text).render(
             name=self.recording_name or (self.summary.get("source") or {}).get("name") or "Results",
             outline=one_line(self),
             cautions=[*([] if self.summary.get("complete") else [unfinished]), *self.damage],
@@ -182,7 +187,8 @@ class Results(StoredRun):
 
     @property
     def depression(self) -> DepressionSummary:
-        return _build(DepressionSummary, {"calibrated": False} | self.summary["depression"])
+        older = {"calibrated": False, "other_equipment": False}
+        return _build(DepressionSummary, older | self.summary["depression"])
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
@@ -307,7 +313,7 @@ def one_line(results: Results) -> str:
         parts[-1] += f" ({review})"
     score = results.depression
     if score.probability is not None:
-        worth = calibration_note(score.controls, score.controls_below).lower()
+        worth = standing(score)
         parts.append(f"depression score {score.probability:.2f} ({worth}; a research measure)")
     return ", ".join(parts)
 
