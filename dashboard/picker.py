@@ -79,7 +79,10 @@ class StreamList(QTreeWidget):
         self._status = "Looking for streams…"
         self._finished = threading.Event()
         self._search = threading.Thread(
-            target=self._search_streams, args=[find, why_none, pause_s], name="eegmon-picker"
+            target=self._search_streams,
+            args=[find, why_none, pause_s],
+            name="eegmon-picker",
+            daemon=True,
         )
         self.status = paragraph(self._status)
         self.setRootIsDecorated(False)

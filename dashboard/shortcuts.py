@@ -121,8 +121,8 @@ def _trace_shortcuts(context: WindowContext, traces: TraceView, toolbar: Toolbar
             context.say("These channels allow no other montage.")
 
     return [
-        Shortcut(("Up",), "Larger traces", partial(scale, -1)),
-        Shortcut(("Down",), "Smaller traces", partial(scale, 1)),
+        Shortcut(("Up",), "More gain: larger traces", partial(scale, -1)),
+        Shortcut(("Down",), "Less gain: smaller traces", partial(scale, 1)),
         Shortcut(("0",), "Automatic gain", fit),
         Shortcut(("+", "="), "Shorter page", partial(page, -1)),
         Shortcut(("-",), "Longer page", partial(page, 1)),

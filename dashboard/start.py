@@ -6,10 +6,11 @@ from functools import partial
 from html import escape
 from pathlib import Path
 
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QCheckBox,
+    QGridLayout,
     QHBoxLayout,
     QLayout,
     QProgressBar,
@@ -26,15 +27,18 @@ from dashboard.picker import Explain, Find, StreamList
 from dashboard.state.choices import load_layout
 from dashboard.state.desk import DEMO_BEDS, Desk, RecentResults, Run, Switch
 from dashboard.state.header_text import DISCLAIMER
-from dashboard.theme import THEMES, apply_theme
+from dashboard.theme import SMALL_PX, THEMES, apply_theme, font
 from dashboard.widgets import dialogs
 from dashboard.widgets.buttons import Option, heading, in_line, label, literal, paragraph
 from dashboard.widgets.menu_bar import MenuBar
+from dashboard.window import opening_size
 from replay.scenarios import SCENARIOS
 
 _POLL_MS = 200
 _SEARCH_PAUSE_S = 1.0
-_DEMOS_PX = 340
+_MESSAGE_MS = 10_000
+_SIZE = (1280, 680)
+_DEMOS_PX = 460
 _SPACE_PX = 8
 
 
@@ -76,14 +80,16 @@ class StartWindow(QWidget):
         self._theme = THEMES[load_layout().choices.theme]
         self._reader = ThreadPoolExecutor(1, "eegmon-recent")
         self._reading: Future[Sequence[RecentResults]] | None = self._reader.submit(desk.recent)
-        self._folders: list[Path] = []
+        self._listed: Sequence[RecentResults] = []
         self._quit_confirmed = False
         self.closed = False
         apply_theme(self._theme)
         self.setWindowTitle("Start eegmon")
-        self.resize(1120, 680)
+        self.resize(opening_size(self, _SIZE).boundedTo(QSize(*_SIZE)))
         self.status = paragraph(colour=self._theme.accent)
-        self.launcher = Launcher(self, desk, self.status.setText, lambda: self._theme)
+        self._expiry = QTimer(self, interval=_MESSAGE_MS, singleShot=True)
+        self._expiry.timeout.connect(self.status.clear)
+        self.launcher = Launcher(self, desk, self._say, lambda: self._theme)
         self.launcher.started.connect(self._add_row)
         self.launcher.ended.connect(self._return_from)
         self.buttons: dict[str, QPushButton] = {}
@@ -91,8 +97,10 @@ class StartWindow(QWidget):
         self.rows: dict[Run, RunRow] = {}
         self.streams = StreamList(find, why_none, _SEARCH_PAUSE_S)
         self.streams.itemActivated.connect(self._monitor)
-        self.recent = QTreeWidget(rootIsDecorated=False)
+        self.recent = QTreeWidget()
+        self.recent.setRootIsDecorated(False)
         self.recent.setHeaderLabels(["Recent results", "In", "Summary"])
+        self.recent.setColumnWidth(0, 170)
         self.recent.itemActivated.connect(self._review)
         self.menu_bar = self._make_menus(more_settings or {})
         self._running = in_line(QVBoxLayout(), spacing=2)
@@ -100,6 +108,7 @@ class StartWindow(QWidget):
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
+        self.refresh()
 
     def refresh(self) -> None:
         """Bring the recent results, the buttons and the runs' progress up to date."""
@@ -128,7 +137,21 @@ class StartWindow(QWidget):
         self._timer.stop()
         self.launcher.finish()
         self.streams.finish()
-        self._reader.shutdown()
+        self._reader.shutdown(cancel_futures=True)
+
+    def event(self, event: QEvent) -> bool:
+        # Other windows save results, so the list is read again whenever the user comes back.
+        if event.type() == QEvent.Type.WindowActivate:
+            self._read_results()
+        return super().event(event)
+
+    def _say(self, sentence: str) -> None:
+        self.status.setText(sentence)
+        self._expiry.start()
+
+    def _read_results(self) -> None:
+        if not self.closed:
+            self._reading = self._reader.submit(self._desk.recent)
 
     def _make_menus(self, more_settings: Mapping[str, Callable[[QWidget], object]]) -> MenuBar:
         launcher = self.launcher
@@ -209,22 +232,22 @@ class StartWindow(QWidget):
         ]
         ward = "Different patients, each with a monitor, on one screen."
         demos.append((f"A ward of {DEMO_BEDS} beds", ward, partial(start, desk.demo_ward)))
-        column = in_line(QVBoxLayout(), spacing=6)
-        for title, text, act in demos:
-            column.addWidget(self._button(literal(title), act, text))
-        column.addStretch()
-        explanation = paragraph(
-            "Each demo is a simulated patient, whom the real processors watch. It needs no "
-            "amplifier and no data.",
-            self._theme.muted,
-        )
-        card = _card(heading("Demos"), explanation, (column, 1))
+        rows = QGridLayout()
+        rows.setColumnStretch(1, 1)
+        for row, (title, text, act) in enumerate(demos):
+            explanation = paragraph(text, self._theme.muted)
+            explanation.setFont(font(SMALL_PX))
+            rows.addWidget(self._button(literal(title), act), row, 0)
+            rows.addWidget(explanation, row, 1)
+            rows.setRowStretch(row, 1)
+        simulated = paragraph("The patients are simulated, and the processors are real.")
+        card = _card(heading("Demos"), simulated, (rows, 1))
         card.setFixedWidth(_DEMOS_PX)
         return card
 
-    def _button(self, text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
+    def _button(self, text: str, act: Callable[[], object]) -> QPushButton:
         """Make a button. Alt presses it with the letter that follows an `&` in its text."""
-        made = self.buttons[text.replace("&", "")] = QPushButton(text, toolTip=tip)
+        made = self.buttons[text.replace("&", "")] = QPushButton(text)
         made.clicked.connect(lambda: act())
         return made
 
@@ -259,17 +282,19 @@ class StartWindow(QWidget):
 
     def _chosen_folder(self) -> Path | None:
         row = self.recent.currentIndex().row()
-        return self._folders[row] if row >= 0 else None
+        return self._listed[row].folder if row >= 0 else None
 
     def _list_results(self, recent: Sequence[RecentResults]) -> None:
+        """Show the recent results. The newest is selected, unless they are the same as before."""
+        if recent == self._listed:
+            return
         self.recent.clear()
-        self._folders = [folder for folder, _ in recent]
+        self._listed = recent
         for folder, line in recent:
             item = QTreeWidgetItem(self.recent, [folder.name, folder.parent.name, line])
             item.setToolTip(1, f"<p>{escape(str(folder))}</p>")
             item.setToolTip(2, f"<p>{escape(line)}</p>")
         self.recent.setCurrentIndex(self.recent.model().index(0, 0))
-        self.recent.setColumnWidth(0, 170)
 
     def _add_row(self, run: Run) -> None:
         self.rows[run] = RunRow(run, partial(self.launcher.stop, run))
@@ -278,7 +303,7 @@ class StartWindow(QWidget):
     def _return_from(self, run: Run) -> None:
         """Take a run off the list, and come forward if that covers no other run's window."""
         self.rows.pop(run).deleteLater()
-        self._reading = self._reader.submit(self._desk.recent)
+        self._read_results()
         if run.has_window and not any(other.has_window for other in self.rows):
             self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
             self.raise_()

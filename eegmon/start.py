@@ -7,6 +7,7 @@ from dashboard.probe import load_qt, qt_problem
 from eegmon.desk.commands import Commands
 from eegmon.desk.finder import StreamFinder
 from eegmon.live.signals import stop_on_signals
+from eegmon.norms import open_norms
 from streamer.errors import EegmonError
 
 
@@ -24,5 +25,5 @@ def show_start_window() -> None:
         stop_on_signals(stopped.set, live=False),
         closing(StreamFinder(lambda: commands.is_on("network"))) as finder,
     ):
-        more = {}
+        more = {"Depression norms…": lambda parent: open_norms(parent, commands.settings.load())}
         run_start(commands, finder.find, finder.why_none, more, stopped.is_set)

@@ -18,7 +18,6 @@ from dashboard.traces.view import TraceView
 from dashboard.widgets.buttons import Option, in_line, pop_up
 from dashboard.widgets.painting import CENTRE, PaintedWidget, card, text_width, write
 from processors.findings.results import KINDS
-from streamer import wording
 
 _LANE_PX = 17
 _LONGEST_LABEL_PX = 420
@@ -135,7 +134,7 @@ def _label_text(mark: Mark, to_judge: Mark | None) -> str:
     """Word a mark's label. Only the mark that the keys would judge names them."""
     if not mark.duration_s:
         return mark.title
-    text = f"{mark.title} · {wording.span(mark.duration_s)}"
+    text = f"{mark.title} · {mark.length_text}"
     if mark == to_judge and mark.verdict == "unreviewed":
         text += " · Y confirms, X rejects"
     return text

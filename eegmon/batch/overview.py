@@ -51,6 +51,7 @@ COLUMNS = (
     "depression_reason",
     "depression_calibrated",
     "depression_layout",
+    "depression_norms",
     "report",
     "error",
     "format",
@@ -161,6 +162,7 @@ def _folder_row(folder: Path) -> Row:
         "depression_reason": score.reason,
         "depression_calibrated": score.calibrated,
         "depression_layout": score.layout,
+        "depression_norms": score.norms,
         "report": f"{folder.name}/{files.REPORT}" if (folder / files.REPORT).exists() else None,
     }
     if seizures_were_sought(results):

@@ -1,6 +1,7 @@
 """The commands for recordings and result folders."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -104,10 +105,12 @@ def view(
     settings: "options.Settings" = options.FILE_SETTINGS,
 ) -> None:
     """Review, annotate and correct a recording or a result folder in the window."""
+    from eegmon.norms import norms_entry
     from eegmon.review import viewer
 
     plays = getattr(context.get_parameter_source("speed"), "name", None) != "DEFAULT"
-    viewer.view(file, settings, eeg, start, speed if plays else None, duration, screenshot)
+    norms = partial(norms_entry, settings)
+    viewer.view(file, settings, eeg, start, speed if plays else None, duration, screenshot, [norms])
 
 
 def export(

@@ -1,5 +1,6 @@
 """The command that each button of the start window, and each line of the menus, stands for."""
 
+import atexit
 import json
 import secrets
 import tempfile
@@ -131,8 +132,9 @@ class Commands:
     @cached_property
     def _review_config(self) -> list[str]:
         """The option that has a recording analysed with the settings of its review."""
-        self._scratch = tempfile.TemporaryDirectory()
-        path = Path(self._scratch.name, "settings.toml")
+        scratch = tempfile.TemporaryDirectory()
+        atexit.register(scratch.cleanup)
+        path = Path(scratch.name, "settings.toml")
         path.write_text(commented_toml(self._review_settings or Settings()), encoding="utf-8")
         return _given(config=str(path))
 

@@ -2,8 +2,10 @@
 
 import math
 import os
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dashboard.probe import draw_offscreen_without_display, load_qt, qt_problem
 from eegmon.batch.overview import refresh_overview
@@ -18,6 +20,9 @@ from eegmon.settings import Settings
 from streamer import wording
 from streamer.errors import EegmonError, InputError
 
+if TYPE_CHECKING:
+    from dashboard.menu_entry import MenuEntry
+
 _LISTED = 8
 
 
@@ -29,11 +34,13 @@ def view(
     speed: float | None = None,
     duration_s: float | None = None,
     screenshot: Path | None = None,
+    entry_makers: Sequence[Callable[[Path], "MenuEntry"]] = (),
 ) -> None:
     """Show a review until its window is closed, or `duration_s` of it have been played.
 
     It opens paused unless a speed or a duration is given. A screenshot without a display or a
-    duration is taken at once, at `start_s` or at the end.
+    duration is taken at once, at `start_s` or at the end. Each of `entry_makers` makes a line of
+    the menus for the source's path.
     """
     if screenshot:
         draw_offscreen_without_display()
@@ -64,7 +71,13 @@ def view(
         from dashboard.app import run_window
 
         run_window(
-            review.feed, review, screenshot=screenshot, transport=review, at_s=look_at_s, desk=desk
+            review.feed,
+            review,
+            screenshot=screenshot,
+            transport=review,
+            at_s=look_at_s,
+            entries=[make(source.path) for make in entry_makers],
+            desk=desk,
         )
     if source.corrections.corrections != before:
         print(printable(f"The corrections are in {source.corrections.path}."), flush=True)

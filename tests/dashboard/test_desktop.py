@@ -34,6 +34,7 @@ pytestmark = [
 WIDTH, HEIGHT = 1366, 768
 # Places on that screen.
 BANNER = slice(60, 80), slice(10, 600)
+RECENT = slice(475, 490), slice(70, 200)
 STRIP_Y, MIDDLE_X, F8_T4_Y = 715, 551, 306
 
 
@@ -89,7 +90,7 @@ def test_a_real_seizure_is_replayed_recorded_reviewed_and_reported_without_a_com
         screen.press("Tab")
         walk.answer("Replay a recording", "4")
         screen.wait_for("eegmon")
-        walk.see("watching")
+        walk.see("watching", lambda picture: picture[BANNER].max() > 200)
         walk.see("alert", lambda picture: red_share(picture[BANNER]) > 0.3, timeout_s=240)
 
         screen.press("a", "r")
@@ -103,7 +104,8 @@ def test_a_real_seizure_is_replayed_recorded_reviewed_and_reported_without_a_com
         screen.press("Tab", "space")
 
         screen.wait_for("Start eegmon", timeout_s=240)
-        walk.see("back", lambda picture: (kept / "report.html").exists())
+        wait_until((kept / "report.html").exists, timeout_s=240)
+        walk.see("back", lambda picture: picture[RECENT].max() > 200)
         screen.press("alt+r")
         screen.wait_for("eegmon")
         screen.press("j", "Next")

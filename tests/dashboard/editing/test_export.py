@@ -44,3 +44,17 @@ def test_a_page_as_pdf_is_drawn_in_lines_and_holds_no_date(rig, home):
     assert b"/Subtype /Image" not in pdf
     assert not re.search(datetime.date.today().strftime("%Y-?%m-?%d").encode(), pdf)
     assert rig.context.choices.theme == "dark"
+
+
+@pytest.mark.parametrize(
+    ("keys", "starttime", "duration_s"),
+    [(["J"], datetime.time(23, 59), 64), (["End"], datetime.time(0, 0), 60)],
+)
+def test_the_nearest_alert_is_exported_with_its_margins(
+    rig, home, qtbot, keys, starttime, duration_s
+):
+    rig.press(*keys, "E")
+    rig.name_file(path := home / "alert.edf")
+    qtbot.waitUntil(lambda: rig.context.message == f"Saved {path}", timeout=60_000)
+    clip = edfio.read_edf(path)
+    assert (clip.starttime, clip.duration) == (starttime, duration_s)
