@@ -9,8 +9,8 @@ import numpy as np
 from streamer.values import BoolArray, FloatArray
 
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
-# Spreadsheets may write a true minus, and group digits with fixed spaces or curly apostrophes.
-_TYPOGRAPHY = str.maketrans("\u2212\xa0\u202f\u2019", "-  '")
+# A true minus, full-width signs, and the fixed spaces and curly apostrophes that group digits.
+_TYPOGRAPHY = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2019", "--.  '")
 _NUMBER = re.compile(
     r"[+-]?(?=[.,]?\d)(\d*|[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*)"
     r"((?!(?P=group))(?P<mark>[.,])\d*)?([eE][+-]?\d+)?"

@@ -132,7 +132,10 @@ Model = Annotated[
 ]
 Only = Annotated[str | None, typer.Option(metavar="NAME,...", help="Run only these processors.")]
 Network = Annotated[
-    bool, typer.Option("--network", help="Use the lab's LSL configuration, not only this machine.")
+    bool,
+    typer.Option(
+        "--network", help="Use the lab's LSL configuration, and serve --web to other machines."
+    ),
 ]
 Screenshot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save a PNG of the window as the run ends.")

@@ -86,7 +86,7 @@ class TimeColumn:
         if self.is_text:
             return np.array([_clock_time(cell) for cell in cells], float)
         stamps_s = parse_numbers(cells, self.marks)[0] / self.per_s
-        return np.where(self.is_unix & (stamps_s == 0), np.nan, stamps_s)
+        return np.where(self.is_unix & (stamps_s < _UNIX_TIMES_S[0] / 2), np.nan, stamps_s)
 
 
 def best_clock(clocks: Iterable[TimeColumn], rate_hz: float) -> TimeColumn | None:

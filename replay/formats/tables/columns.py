@@ -66,6 +66,10 @@ def describe(sheet: Sheet, source: SourceFile) -> Description:
         found = Description(program or _board_program(source), (), sheet.preamble)
     elif program is programs.OPENBCI and not sheet.names:
         found = _old_openbci(sheet)
+    elif program is programs.OPENBCI and "marker" not in sheet.preamble.casefold():
+        # At first the GUI's markers followed the stamps under the name `Other`.
+        names = re.sub(r"(?i)(timestamp\n)other", r"\1Marker", "\n".join(sheet.names))
+        found = _by_names(sheet, source, program, names.split("\n"))
     elif program:
         found = _by_names(sheet, source, program, sheet.names)
     elif not sheet.names and sheet.width > max(sheet.estimated_rows, 16):
@@ -129,13 +133,6 @@ def _by_names(
     unread = []
     for place, column in enumerate(_header(sheet, names)):
         name = _folded(column.label)
-        if (
-            program is programs.OPENBCI
-            and name == "other"
-            and columns
-            and columns[-1].role is Role.TIME
-        ):
-            name = "marker"  # The GUI had no name for its markers at first.
         fitting = (role for role, pattern in program.roles.items() if re.fullmatch(pattern, name))
         role = next(fitting, program.rest)
         if role is Role.UNKNOWN:

@@ -137,15 +137,19 @@ class LossFinder:
         return np.asarray(counted + missed)
 
     def _jumps(self, steps: FloatArray) -> FloatArray | None:
-        """The samples lost at each step if the stamps were computed from a count; else None."""
-        if packet := self._overstated_packet:
-            # muse-lsl fits a line to its count, so its steps wander a little between losses.
-            packets = np.rint((steps - 1) / packet)
-            is_smooth = np.mean(np.abs(steps - 1 - packet * packets) > 1.5) < 0.01
-            jumps = packets[packets > 0]
-            if is_smooth and np.median(steps) > 0.5 and len(jumps) and jumps.min() > 2:
-                return np.asarray(packet * np.maximum(packets - 2, 0))
+        """The samples lost at each step if the stamps were computed from a count; else None.
+
+        A jump that is not three or more whole packets shows that the stamps overstate nothing.
+        """
         step = exact_step(np.cumsum(steps))
+        if packet := self._overstated_packet:
+            # muse-lsl fits a line to its count, so its steps wander, most of all at the start.
+            packets = np.rint((steps - 1) / packet)
+            misfit = np.abs(steps - 1 - packet * packets)
+            is_smooth = np.mean(misfit > 1.5) < 0.01 and np.median(steps) > 0.5
+            is_true = (packets > 0) & ((packets < 3) | (misfit > 3 + 0.01 * steps))
+            if is_smooth and not is_true[self._catch_up :].any() and (packets.any() or not step):
+                return np.where(packets > 1, packet * np.maximum(packets - 2, 1), 0)
         if step is None:
             return None
         is_jump = steps > 1.51 * step

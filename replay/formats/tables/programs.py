@@ -112,7 +112,7 @@ EMOTIV = Program(
 )
 UNICORN = Program(
     "Unicorn Recorder",
-    r"EEG ?8\W+(Accelerometer|ACC) ?X\b.*\bValid",
+    r"^(?=.*\bEEG.?8\b)(?=.*\bValid).*\b(Counter|CNT)\b",
     {
         **_USUAL_ROLES,
         Role.EEG: r"eeg\d",
@@ -132,7 +132,7 @@ UNICORN_NAMES = (
 ENOBIO = Program("Enobio", unit="nV", rate_pattern=r"EEG sampling rate:\s*", rates_hz=(500,))
 PHYSIONET = Program(
     "PhysioNet",
-    r"^'(Elapsed time|Time|Time and date|sample #|sample interval)'",
+    r"'(Elapsed time|Time and date|sample #|sample interval)'|^'Time','",
     {
         Role.TIME: "(elapsed)?time(anddate)?",
         Role.COUNTER: "sample(interval)?",
@@ -169,7 +169,7 @@ PROGRAMS = (
     ),
     Program(
         "OpenViBE",
-        r"Time: ?[\d.,]+ ?Hz\W+Epoch",
+        r"Time: ?[\d.,]+ ?Hz",
         {
             Role.TIME: r"time\d+hz",
             Role.SKIPPED: "epoch",
@@ -186,4 +186,4 @@ PROGRAMS = (
 
 def find_program(head: str) -> Program | None:
     """Recognise the program that saved a table by the text at its start, or return None."""
-    return next((p for p in PROGRAMS if re.search(p.signature, head, re.IGNORECASE)), None)
+    return next((p for p in PROGRAMS if re.search(f"(?im){p.signature}", head)), None)

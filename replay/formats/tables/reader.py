@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, zip_longest
+from unicodedata import normalize
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class TableRecording(Recording):
         name = str(sheet.path)
         marks: list[tuple[int, Marker]] = []
         latest: dict[int, tuple[int, Marker]] = {}
-        rows = cells = 0
+        rows, cells, example = 0, 0, ""
         for span, block_rows in sheet.blocks():
             block = _parse(sheet, self._layout, block_rows)
             first = self._firsts[-1]
@@ -100,7 +101,8 @@ class TableRecording(Recording):
                     marks.append((first + at, marker))
                 latest[column] = (first + at, marker)
             rows += block.damaged_rows
-            cells += block.damaged_cells
+            cells += len(block.damaged_cells)
+            example = example or "".join(f", such as {c[:20]!r}" for c in block.damaged_cells[:1])
             check_limit(name, "or more annotations", len(marks), guards.MAX_ANNOTATIONS)
             check_limit(name, "or more gaps", len(losses.breaks) - 1, guards.MAX_GAPS)
         losses.finish()
@@ -108,8 +110,8 @@ class TableRecording(Recording):
         if max(rows, cells) > _MOST_DAMAGE * count + 2:
             raise EegmonError(
                 f"In {name}, {max(rows, cells):,} rows or cells do not fit the columns or are no "
-                "numbers. If a spreadsheet has saved it, give the original file; otherwise say "
-                "what each column holds with --columns."
+                f"numbers{example}. If a spreadsheet has saved it, give the original file; "
+                "otherwise say what each column holds with --columns."
             )
         if not count:
             raise not_a_table(sheet.path)
@@ -132,7 +134,7 @@ class _ParsedRows:
     marks: list[tuple[int, int, Marker]]
     """Each marker after the samples before it and its column. Its onset counts from its row."""
     damaged_rows: int
-    damaged_cells: int
+    damaged_cells: list[str]
 
 
 def _parse(sheet: Sheet, layout: Layout, rows: list[CellRow]) -> _ParsedRows:
@@ -185,7 +187,7 @@ def _parse(sheet: Sheet, layout: Layout, rows: list[CellRow]) -> _ParsedRows:
         packets[is_sample],
         marks,
         int(is_damaged.sum()),
-        int(is_bad[:, is_sample].sum()),
+        [columns[layout.signals[row]][at] for row, at in np.argwhere(is_bad & is_sample)],
     )
 
 
@@ -195,7 +197,11 @@ def _marker_texts(cells: Sequence[str], marks: str) -> list[tuple[int, str]]:
     A numeric code is worded as a trigger's is, and 0 means no marker.
     """
     codes = {cell: parse_number(cell, marks) for cell in set(cells) if not is_missing(cell)}
-    texts = {c: f"{code:.10g}" if code else c.strip() for c, code in codes.items() if code != 0}
+    texts = {
+        cell: f"{code:.10g}" if code else normalize("NFC", cell.strip())
+        for cell, code in codes.items()
+        if code != 0
+    }
     return [(at, texts[cell]) for at, cell in enumerate(cells) if cell in texts] if texts else []
 
 

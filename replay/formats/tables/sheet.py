@@ -239,9 +239,15 @@ def _is_numeric(row: CellRow) -> bool:
 
 def _numbers_columns(row: CellRow) -> bool:
     """Whether a row only numbers the columns, as pandas does from 0."""
-    labels = [cell.strip() for cell in row if cell.strip() not in ("", "Unnamed: 0")]
-    numberings = ([str(first + n) for n in range(len(labels))] for first in (0, 1))
-    return len(labels) > 1 and labels in numberings
+    labels = [cell.strip() for cell in row[: _filled_width(row)]]
+    labels = labels[labels[0] in ("", "Unnamed: 0") :]
+    for first in (0, 1):
+        numbers = range(first, first + len(labels))
+        # A long run of numbers in order is no chance, however it is written or damaged.
+        is_run = sum(parse_numbers(labels)[0] == numbers) > max(len(labels) - 2, 6)
+        if is_run or (len(labels) > 1 and labels == list(map(str, numbers))):
+            return True
+    return False
 
 
 def _is_placeholder(row: CellRow, below: CellRow) -> bool:

@@ -440,7 +440,13 @@ def test_physionets_export_has_its_units_in_a_second_row(tmp_path, name, unit, t
 
 
 @pytest.mark.parametrize(
-    "head", [",".join(["", *map(str, range(24))]), ",".join(["", *"abcdefghijklmnopqrstuvwx"]), ""]
+    "head",
+    [
+        ",".join(["", *map(str, range(24))]),
+        ",".join(["", *cells(range(24))]),
+        ",".join(["", *"abcdefghijklmnopqrstuvwx"]),
+        "",
+    ],
 )
 def test_the_given_board_holds_for_a_table_that_pandas_saved(tmp_path, head):
     pytest.importorskip("brainflow")
@@ -568,7 +574,7 @@ def test_damage_costs_only_its_own_samples_and_is_counted(tmp_path):
 
 def test_numbers_that_a_spreadsheet_has_garbled_are_refused(tmp_path):
     text = re.sub(r",(-?\d+\.\d{3}),", r",\1.5,", muse_lsl(without(256)))
-    with pytest.raises(EegmonError, match="give the original"):
+    with pytest.raises(EegmonError, match=r"such as .*give the original"):
         opened(tmp_path, text)
 
 
