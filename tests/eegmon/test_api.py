@@ -193,7 +193,7 @@ def test_analyze_prints_a_wrong_unit(tmp_path):
     samples = 20 * band_noise((4, 40 * 250), 250, 1, 20, np.random.default_rng(0))
     path = write_edf(tmp_path / "rec.edf", samples)
     options = ("--out", tmp_path / "out", "--only", "quality", "--no-report", "--unit", "V")
-    assert "not microvolts; set the unit" in run_eegmon("analyze", path, *options).stderr
+    assert "set the unit with --unit uV" in run_eegmon("analyze", path, *options).stderr
 
 
 def test_monitor_sends_a_recording_to_view_or_replay(tmp_path):
