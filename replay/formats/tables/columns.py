@@ -18,6 +18,7 @@ from replay.text import read_text
 from streamer.boards.catalogue import BoardChannels, board_signals, counter_of, find_board
 from streamer.electrodes import find_electrode
 from streamer.errors import EegmonError, InputError
+from streamer.sites import DEVICE_SITES, find_device
 from streamer.wording import some
 
 _USER_ROLES = (Role.TIME, Role.COUNTER, Role.MARKER, Role.SKIPPED, Role.EEG)
@@ -26,6 +27,8 @@ _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
 _BOOKKEEPING = re.compile(r"(epoch|trial|block|run)s?(id|index|num|number|no)?|samplingrate")
 _NAMES_IN_A_NOTE = 6
 _FEWEST_RISES = 8
+# A table that is wider than these, and wider than it is long, has its channels in rows.
+_FEW_COLUMNS, _LARGEST_CAP = 16, 300
 
 
 class Column(NamedTuple):
@@ -72,7 +75,7 @@ def describe(sheet: Sheet, source: SourceFile) -> Description:
         found = _by_names(sheet, source, program, names.split("\n"))
     elif program:
         found = _by_names(sheet, source, program, sheet.names)
-    elif not sheet.names and sheet.width > max(sheet.estimated_rows, 16):
+    elif sheet.width > max(sheet.estimated_rows, _LARGEST_CAP if sheet.names else _FEW_COLUMNS):
         raise too_wide(source.path, sheet.width)
     else:
         found = _brainflow(sheet, source) or _unicorn(sheet, source) or _plain(sheet, source)
@@ -209,10 +212,8 @@ def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:
     board = find_board(source.board)
     rows, time = board.layout["num_rows"], board.layout["timestamp_channel"]
     shift = int(time + 1 in unix_s and time not in unix_s)
-    fits = time < sheet.width - shift and sheet.width - shift in (
-        rows,
-        board.layout["marker_channel"],
-    )
+    width, marker = sheet.width - shift, board.layout["marker_channel"]
+    fits = time < width and width in (rows, marker)
     if sheet.names and not (fits and unix_s):
         return None
     if not fits:
@@ -223,7 +224,7 @@ def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:
     roles = {
         board.layout["package_num_channel"]: Role.COUNTER,
         time: Role.TIME,
-        board.layout["marker_channel"]: Role.MARKER,
+        marker: Role.MARKER,
     }
     columns = [Column(roles.get(place - shift, Role.SKIPPED)) for place in range(sheet.width)]
     signals = board_signals(board, unit=source.unit, labels=source.labels)
@@ -232,16 +233,33 @@ def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:
 
 
 def _unicorn(sheet: Sheet, source: SourceFile) -> Description | None:
-    """Describe a headerless table by its counter and validation flag as a Unicorn's, or not."""
-    names = list(programs.UNICORN_NAMES)
-    counter, flag = names.index("Counter"), names.index("Validation")
-    if sheet.names or not flag < sheet.width <= len(names) or set(sheet.values(flag)) - {0, 1}:
+    """Describe a Unicorn Recorder's table that has no header, or return None if it is none.
+
+    With all its sensors, the counter and the validation flag give it away. Otherwise only
+    `--labels unicorn` tells that the EEG is in the first columns.
+    """
+    if sheet.names:
         return None
-    for place in (counter, counter + 1):
-        if exact_step(sheet.values(place)) == 1:
-            names.insert(place, names.pop(counter))
-            found = _by_names(sheet, source, programs.UNICORN, names)
-            return replace(found, notes=["The columns are taken to be Unicorn Recorder's."])
+    names, eeg = list(programs.UNICORN_NAMES), len(DEVICE_SITES["unicorn"])
+    counter, flag = names.index("Counter"), names.index("Validation")
+    if flag < sheet.width <= len(names) and set(sheet.values(flag)) <= {0, 1}:
+        for place in (counter, counter + 1):
+            if exact_step(sheet.values(place)) == 1:
+                names.insert(place, names.pop(counter))
+                found = _by_names(sheet, source, programs.UNICORN, names)
+                return replace(found, notes=["The columns are taken to be Unicorn Recorder's."])
+    if find_device(",".join(source.labels or ())) == "unicorn":
+        found = _by_names(sheet, source, programs.UNICORN, ())
+        signals = found.having(Role.SIGNAL)
+        if signals[:eeg] == list(range(eeg)) and signals[eeg:]:
+            columns = [
+                Column(Role.SKIPPED) if n in signals[eeg:] else c
+                for n, c in enumerate(found.columns)
+            ]
+            note = (
+                f"Only the first {eeg} columns are read as signals; --columns describes the rest."
+            )
+            return replace(found, columns=columns, notes=[note])
     return None
 
 

@@ -73,7 +73,10 @@ def _channels(table: Description, source: SourceFile) -> BoardChannels:
     kinds = {Role.EEG: SURELY_EEG if is_users else ChannelKind.EEG, Role.OTHER: ChannelKind.OTHER}
     channels, notes = source.describe(
         [column.label for column in columns],
-        [c.unit or (table.program.unit if c.role is Role.EEG else "") for c in columns],
+        [
+            c.unit or (table.program.unit if c.role is Role.EEG or not c.label else "")
+            for c in columns
+        ],
         [kinds.get(column.role, "") for column in columns],
     )
     return BoardChannels(signals, channels, notes)
@@ -141,7 +144,8 @@ def _counter(sheet: Sheet, table: Description) -> tuple[int, PacketCounter] | No
         steps = np.diff(packets)
         if not steps.any():
             continue
-        known = table.program.counters or [PacketCounter(256)] * bool((steps < 0).any())
+        is_byte = packets.max() == 255 and (steps < 0).any()
+        known = table.program.counters or ((PacketCounter(256),) if is_byte else ())
         fitting = [c for c in known if c.modulus and packets.max() <= 2 * c.modulus]
         misfits = {
             counter: np.mean((counter.lost(packets) != 0) | ((steps == 0) & (counter.samples == 1)))

@@ -1,10 +1,11 @@
 """What a table's columns hold: as `--columns` says, as the header states, or as the cells show."""
 
-import json
-
 import numpy as np
 import pytest
 
+from eegmon.review.session import Review
+from eegmon.review.sources import open_for_review
+from eegmon.settings import Settings
 from replay.open import open_recording
 from streamer.errors import EegmonError
 from streamer.values import Marker
@@ -87,14 +88,15 @@ def test_a_description_that_does_not_fit_is_refused(tmp_path, columns, cause):
         opened(tmp_path, mixed_table(), columns=columns.split(","), rate_hz=250)
 
 
-def test_a_result_folder_finds_its_table_again_with_the_same_columns(tmp_path):
-    table, out = tmp_path / "x.csv", tmp_path / "out"
+def test_a_review_of_the_results_reads_and_teaches_with_the_same_columns(tmp_path):
+    table, out, columns = tmp_path / "x.csv", tmp_path / "out", "time (ms),Fp1,Fp2,-,marker"
     table.write_text(mixed_table())
-    options = ("--columns", "time (ms),Fp1,Fp2,-,marker", "--only", "quality", "--no-report")
+    (tmp_path / "x_events.tsv").write_text("onset\tduration\ttrial_type\n1\t2\tseizure\n")
+    options = ("--columns", columns, "--only", "quality", "--no-report")
     run_eegmon("analyze", table, "--out", out, *options)
-    run_eegmon("export", next(out.rglob("summary.json")).parent, "--out", tmp_path / "clip.edf")
-    channels = json.loads(run_eegmon("info", tmp_path / "clip.edf", "--json").stdout)["channels"]
-    assert [channel["name"] for channel in channels] == ["Fp1", "Fp2"]
+    source = open_for_review(out / "x", Settings())
+    assert names_of(source.recording) == ["Fp1", "Fp2"]
+    assert f"--columns={columns}" in Review(source).training().command
 
 
 @pytest.mark.parametrize(
@@ -184,6 +186,11 @@ def test_a_count_first_and_unix_time_last_need_not_be_brainflows(tmp_path):
         opened(tmp_path, table(1), rate_hz=250)
 
 
+def test_a_count_that_begins_again_in_each_trial_shows_no_loss(tmp_path):
+    rows = ([str(at % 250), *cells(uv)] for at, uv in enumerate(EEG.T))
+    assert opened(tmp_path, text_of("sample,C3,C4", *rows), rate_hz=250).gaps == ()
+
+
 def test_the_number_of_a_trial_is_not_eeg(tmp_path):
     rows = ([str(at // 1000), *cells(uv)] for at, uv in enumerate(EEG.T))
     recording = opened(tmp_path, text_of("epoch,left,right", *rows), rate_hz=250)
@@ -199,6 +206,13 @@ def test_a_table_with_a_row_for_each_channel_is_refused(tmp_path, length, named)
     ]
     with pytest.raises(EegmonError, match="one row for each sample"):
         opened(tmp_path, text_of(*(row[not named :] for row in rows)), rate_hz=250)
+
+
+def test_a_header_over_each_sample_does_not_hide_channels_in_rows(tmp_path):
+    with pytest.raises(EegmonError, match="one row for each sample"):
+        opened(
+            tmp_path, text_of([f"V{n}" for n in range(999)], *map(cells, EEG[:, :999])), rate_hz=250
+        )
 
 
 def test_an_interval_in_place_of_a_rate_is_named(tmp_path):

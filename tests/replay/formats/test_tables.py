@@ -396,6 +396,13 @@ def test_a_unicorns_first_columns_take_its_labels(tmp_path, early):
     assert recording.gaps == gaps_of(250, (700, 4))
 
 
+def test_a_unicorns_labels_find_its_eeg_when_sensors_were_left_out(tmp_path):
+    text = re.sub(r",-0\.800.*,93\.333", "", unicorn(without(250)))
+    recording = opened(tmp_path, text, labels=["unicorn"])
+    np.testing.assert_allclose(recording.read(), noise(8, SECONDS), atol=1e-3)
+    assert "--columns" in notes_of(recording)
+
+
 @pytest.mark.parametrize("sensors", [0, 3, 4])
 def test_an_enobios_file_takes_its_channels_from_the_info_beside_it(tmp_path, sensors):
     kept, eeg = without(500, (2500, 5), seconds=6), 70_000 + noise(8, 6, 500)
