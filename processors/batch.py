@@ -216,6 +216,8 @@ class BatchProcessor(ABC):
     name: str
     reads_verdicts = False
     """Whether the processor reads the verdicts on the signal, which are then made in any case."""
+    reads_findings = False
+    """Whether the processor reads the findings, which are then made in any case."""
     wavelet_history_s = 0.0
     """The seconds of the shared transform that the processor reads, if more than its window."""
     early_s = 0.0

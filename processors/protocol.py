@@ -5,12 +5,12 @@ The built-in processors share these values, but take many windows at once (`proc
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
 from processors.bad_spans import SAME_TIME_S
 from streamer.errors import EegmonError
-from streamer.values import BoolArray, Channel, FloatArray
+from streamer.values import BoolArray, Channel, FloatArray, StreamDescription
 
 if TYPE_CHECKING:
     from processors.wavelets.coefficients import Coefficients
@@ -41,6 +41,8 @@ class Layout:
     """The edges of the filter behind `Window.samples`."""
     sender: int = 0
     """The sending device's number. When it rises, forget what you know of the person."""
+    source: StreamDescription | None = field(default=None, compare=False, repr=False)
+    """The stream as it was sent, before its EEG channels were picked and its rate was divided."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -33,6 +33,7 @@ class Conditioner:
             settings.mains_hz,
             (settings.low_hz, settings.high_hz),
             segment.sender,
+            description,
         )
         self._bridge = Bridge(len(self._rows), description.rate_hz)
         self._hold = FiniteHold()

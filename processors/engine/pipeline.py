@@ -18,6 +18,7 @@ from processors.engine.scheduler import (
     by_time,
     start_processor,
 )
+from processors.findings.processor import UNLISTED_FINDINGS, FindingsProcessor, FindingsSettings
 from processors.protocol import Failed, Layout, Unavailable, Update
 from processors.quality.processor import QualityProcessor
 from processors.quality.results import SignalQuality
@@ -25,20 +26,29 @@ from processors.quality.settings import QualitySettings
 from processors.wavelets.cwt import CwtSettings
 from streamer.values import Chunk, FloatArray, Marker, Segment, SourceEvent
 
-_UNLISTED = "signal check"
+_UNLISTED_QUALITY = "signal check"
+_UNLISTED = (_UNLISTED_QUALITY, UNLISTED_FINDINGS)
 
 
-def _with_verdicts(
-    processors: tuple[AnyProcessor, ...], settings: QualitySettings, *, always: bool
+def _with_unlisted(
+    processors: tuple[AnyProcessor, ...], settings: QualitySettings, *, check_signal: bool
 ) -> tuple[AnyProcessor, ...]:
-    """Put an unlisted quality processor first, if its verdicts are needed and it was not chosen."""
+    """Add unlisted quality and findings processors, where they are read but were not chosen."""
     built_in = [processor for processor in processors if isinstance(processor, BatchProcessor)]
-    chosen = any(processor.name == QualityProcessor.name for processor in built_in)
-    if chosen or not (always or any(processor.reads_verdicts for processor in built_in)):
-        return processors
-    unlisted = QualityProcessor(settings)
-    unlisted.name = _UNLISTED
-    return (unlisted, *processors)
+    chosen = [processor.name for processor in built_in]
+    if FindingsProcessor.name not in chosen and any(p.reads_findings for p in built_in):
+        findings = FindingsProcessor(FindingsSettings())
+        findings.name = UNLISTED_FINDINGS
+        # It comes after any chosen quality processor, whose verdicts it reads.
+        place = processors.index(next(p for p in built_in if p.reads_findings))
+        processors = (*processors[:place], findings, *processors[place:])
+    if QualityProcessor.name not in chosen and (
+        check_signal or any(p.reads_verdicts or p.reads_findings for p in built_in)
+    ):
+        quality = QualityProcessor(settings)
+        quality.name = _UNLISTED_QUALITY
+        processors = (quality, *processors)
+    return processors
 
 
 class Pipeline:
@@ -47,7 +57,8 @@ class Pipeline:
     Time is counted in samples, so the updates do not depend on the size or pace of the chunks.
     Here every processor runs on the caller's thread and none skips a window.
 
-    The verdicts on the signal are made if a processor reads them, or with `check_signal`.
+    The verdicts on the signal are made if a processor reads them, or with `check_signal`. So are
+    the findings, if a processor reads them.
     """
 
     def __init__(
@@ -60,8 +71,8 @@ class Pipeline:
         check_signal: bool = False,
     ) -> None:
         self.processors = tuple(processors)
-        self._running = _with_verdicts(
-            self.processors, quality or QualitySettings(), always=check_signal
+        self._running = _with_unlisted(
+            self.processors, quality or QualitySettings(), check_signal=check_signal
         )
         self.selection = OperatorChoices()
         self._bad_spans = BadSpans()
@@ -92,13 +103,13 @@ class Pipeline:
 
     def feed(self, event: Segment | Chunk | Marker) -> list[Update]:
         """Take one event, and return the updates that it completes, in time order."""
-        return [update for update in self._feed(event) if update.processor != _UNLISTED]
+        return [update for update in self._feed(event) if update.processor not in _UNLISTED]
 
     def feed_with_checks(self, event: Segment | Chunk | Marker) -> list[Update | SignalCheck]:
         """Do as `feed`, and put the unlisted quality processor's results among the updates."""
         results: list[Update | SignalCheck] = []
         for update in self._feed(event):
-            if update.processor != _UNLISTED:
+            if update.processor not in _UNLISTED:
                 results.append(update)
             elif isinstance(update.result, SignalQuality):
                 results.append(SignalCheck(update.time_s, update.result))

@@ -18,6 +18,7 @@ from processors.findings.results import (
     HOP_S,
     KINDS,
     Background,
+    Balance,
     Findings,
     FindingSide,
     Kind,
@@ -31,7 +32,12 @@ from processors.quality.verdict import Verdict, verdicts_in, without_heart
 from processors.settings import FrozenSettings
 from streamer.wording import span
 
+UNLISTED_FINDINGS = "findings check"
+"""The name under which the processor runs if another reads it, and it was not chosen."""
+
 _LOWEST_RATE_HZ = 64.0
+# Alpha begins at 8 Hz, and the posterior rhythm is known to half a hertz.
+_SLOWEST_ALPHA_HZ = 7.5
 # From 2.5 Hz, ten seconds of discharges are the seizure detector's matter. The rest is tolerance.
 _FASTEST_DISCHARGES_HZ = 2.7
 _FASTEST_DELTA_HZ = 4.0
@@ -89,8 +95,11 @@ class FindingsProcessor(BatchProcessor):
         self._follow_waves()
         self._follow_continuity(epochs)
         flat = trackers["suppression"].current or trackers["burst_suppression"].current
+        slow = fast = heavy_delta = False
         if powers.leads.any() and not flat:
-            if powers.slowing(powers.leads):
+            slow, fast = powers.slow_and_fast()
+            heavy_delta = powers.slowing(powers.leads) is not None
+            if heavy_delta:
                 self._add("slowing", powers.slowing(powers.away_from_eyes()))
             if len(powers.pairs):
                 self._follow_attenuation(powers)
@@ -114,13 +123,16 @@ class FindingsProcessor(BatchProcessor):
                 unjudged.update(kinds)
         if trackers["burst_suppression"].current:
             unjudged.discard("burst_suppression")
+        background = self._background(epochs, powers, bool(usable.any()))
+        has_alpha = (background.posterior_rhythm_hz or 0) >= _SLOWEST_ALPHA_HZ
         return Findings(
-            self._background(epochs, powers, bool(usable.any())),
+            background,
             tuple(episodes),
             tuple(kind for kind in KINDS if kind in unjudged),
             tuple(limits),
             tuple(self._conditions(alarms)),
             alarms,
+            Balance(slow and not has_alpha, fast, heavy_delta),
         )
 
     def _add(self, kind: Kind, sighting: Sighting | None) -> None:
@@ -228,6 +240,18 @@ class FindingsProcessor(BatchProcessor):
             if tracker.current and kind in alarms and tracker.lasted_s >= after_s:
                 lasting = f", for {span(after_s)} or more" if after_s else ""
                 yield FINDING_ALARMS[kind].condition(f"{tracker.current.title}{lasting}.")
+
+
+def latest_findings(windows: Windows) -> Findings:
+    """Return the findings as they stood at the end of the window whose result is being made.
+
+    The processor that asks must set `reads_findings`.
+    """
+    for name in (FindingsProcessor.name, UNLISTED_FINDINGS):
+        findings = windows.latest.get(name)
+        if isinstance(findings, Findings):
+            return findings
+    raise CannotRun("The EEG could not be checked for findings.")
 
 
 def _with_sure_heart(verdict: Verdict, rate_hz: float) -> Verdict:

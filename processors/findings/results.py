@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 
 from processors.protocol import Condition
 from streamer.wording import capital, listed
@@ -136,6 +136,17 @@ class Finding:
         return cls(**values)
 
 
+class Balance(NamedTuple):
+    """Signs in the spectrum that are no findings, but show that an EEG is not one of calm rest."""
+
+    slow: bool = False
+    """Whether the background is mostly delta and theta, without a posterior alpha rhythm."""
+    fast: bool = False
+    """Whether beta far outweighs theta and alpha."""
+    heavy_delta: bool = False
+    """Whether delta meets the rule for slowing, even if it may come from the eyes."""
+
+
 @dataclass(frozen=True)
 class Findings:
     """The findings processor's result every `HOP_S`: the background, and the episodes."""
@@ -154,6 +165,8 @@ class Findings:
     """The alarm conditions that hold now. They are not stored, since the alarm log has them."""
     alarms: tuple[Kind, ...] = DEFAULT_ALARMS
     """The kinds whose alarm is on. They are stored only if they differ from the default."""
+    balance: Balance = field(default=Balance(), compare=False)
+    """The balance of slow and fast activity in the last 20 s. It is not stored."""
 
     @property
     def alarms_off(self) -> tuple[Kind, ...]:

@@ -27,6 +27,8 @@ _WIDTHS_HZ = np.diff(_BANDS_HZ)[:, 0]
 _OCTAVES = np.diff(np.log2(_BANDS_HZ))[:, 0]
 _FEWEST_FRAMES = 8
 _DELTA_OVER_ALPHA = 8.0
+# The ratios of slow to fast power, of delta to alpha density, and of beta to theta and alpha power.
+_BALANCE_LIMITS = (1.5, 2.0, 3.0)
 _MILD_RATIO, _MARKED_RATIO = 2 / 3, 0.5
 _ATTENUATED_FRAMES, _EVERY_BAND_RATIO, _FALL_OVER_RISE = 14, 0.6, 0.5
 # An open input is faint and white, whereas attenuated EEG keeps its slope.
@@ -108,6 +110,21 @@ class BandPowers:
         """Name the band with the most power per octave. There must be a usable lead."""
         power = row_medians(self._usual[:_UPPER_DELTA, self.leads])
         return _NAMED[int((power / _OCTAVES[:_UPPER_DELTA]).argmax())]
+
+    def slow_and_fast(self) -> tuple[bool, bool]:
+        """Tell whether the median lead is slow, and whether it is fast. One must be usable.
+
+        It is slow if 2.5–8 Hz outweighs 8–30 Hz. Some delta must be part of that, since
+        interference can put a large peak into theta alone. Leads on the forehead count only if
+        there are no others.
+        """
+        behind = self.leads & ~self.head.near_eyes[: self.head.chained]
+        leads = behind if behind.any() else self.leads
+        _, theta, alpha, beta, delta = self._usual[:, leads] + 1e-30
+        widths = _WIDTHS_HZ[_ALPHA] / _WIDTHS_HZ[_UPPER_DELTA]
+        ratios = [(delta + theta) / (alpha + beta), delta / alpha * widths, beta / (theta + alpha)]
+        slow, some_delta, fast = (row_medians(np.array(ratios)) > _BALANCE_LIMITS).tolist()
+        return slow and some_delta, fast
 
     def symmetry(self) -> tuple[Symmetry, Literal["left", "right"] | None]:
         """Name the symmetry of the voltage, and the lower side. There must be a usable pair."""
