@@ -7,27 +7,37 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import signal
+from scipy.special import expit
 
 from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
-from eegmon.research.depression.adaptation import aligned, controls_of
+from eegmon.research.datasets.records import load_records
+from eegmon.research.depression.adaptation import controls_of
 from eegmon.research.depression.cohort import CHANGES, SITE_CHANGES, Cohort, measure_cohort
 from eegmon.research.depression.evaluation import CohortEvaluation, evaluation_of, person_score
-from eegmon.research.depression.fitting import held_out_models
+from eegmon.research.depression.fitting import FOLDS, LabelledWindows, fit_svm, held_out_models
+from eegmon.research.depression.metrics import metrics
 from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
+from processors.depression.adaptation import aligned
 from processors.depression.layouts import LAYOUTS
-from processors.depression.model import DepressionModel, load_model
+from processors.depression.model import PAPER, DepressionModel, load_model
+from processors.depression.norms import PEOPLE_NEEDED
 from processors.depression.patterns import AbnormalPattern
+from processors.dsp.bands import band_members
 from processors.dsp.montages import DOUBLE_BANANA, standard_montages
 from replay.open import open_recording
 from replay.recording import ArrayRecording, Recording
+from streamer.electrodes import find_electrode
 
-SETTINGS = Settings(processors=("depression",))
+SETTINGS = Settings(processors=("depression",), depression={"norms": "off"})
 RULES = SETTINGS.depression
-CONTROLS, DRAWS = 15, 50
+CONTROLS, DRAWS = PEOPLE_NEEDED, 50
 CLIP_S = 50
+PARK_BANDS_HZ = {"theta": (4, 8), "alpha": (8, 12), "beta": (12, 25), "highbeta": (25, 30)}
 CAUSES = (*AbnormalPattern, "far outside", "Too few")
 
 
@@ -158,7 +168,86 @@ def refusals() -> None:
     harness.print_table("With the depression processor alone", header, rows)
 
 
+def paper() -> None:
+    """Measure the bundled model of the paper's recipe as `equipment` does the robust one."""
+    model, _ = load_model(None, PAPER)
+    husm = measured("husm", model, changes=tuple(CHANGES))
+    models = held_out(husm, model)
+    whole = evaluation_of("", husm, models, RULES, tuple(CHANGES))
+    clean = evaluation_of("", without_2013a(husm), models, RULES)
+    rows = [["AUC", whole.groups[0].metrics.auc], ["Without 2013a", clean.groups[0].metrics.auc]]
+    rows += [[f"Median shift under {s.change}", f"{s.median:.3f}"] for s in whole.shifts]
+    for name in ("eegmat", "eegmmidb"):
+        counts = before_and_after(measured(name, model), model)
+        rows.append([f"{name} high, and adapted", "; ".join(counts)])
+    harness.print_table("The paper's recipe", ["Measure", "Value"], rows)
+
+
+def park_people(path: Path) -> tuple[list[str], LabelledWindows]:
+    """Read Park's band powers as each person's one window of log band shares."""
+    table = pd.read_csv(path, sep="\t")
+    sites = [name.removeprefix("delta_") for name in table if name.startswith("delta_")]
+    power = np.stack([table[[f"{band}_{site}" for site in sites]] for band in PARK_BANDS_HZ], -1)
+    ill = (table["label"] == "mood").to_numpy()
+    people = LabelledWindows([*log_shares(power)[:, None]], ill, ["park"] * len(ill))
+    return [find_electrode(site) for site in sites], people
+
+
+def husm_people(electrodes: list[str]) -> tuple[LabelledWindows, np.ndarray]:
+    """Measure `husm` as Park's table was: one row a person, with the eyes closed.
+
+    The second result marks the people who are not of the batch 2013a.
+    """
+    rows, ill, kept = [], [], []
+    for record in load_records(harness.data_folder() / "husm"):
+        if record.columns["eyes"] == "closed":
+            recording = open_recording(record.path)
+            names = [channel.electrode for channel in recording.description.channels]
+            samples = recording.read()[[*map(names.index, electrodes)]]
+            rate_hz = recording.description.rate_hz
+            # The median over frames, since a recording may begin with a large transient.
+            hz, density = signal.welch(
+                samples, rate_hz, nperseg=round(2 * rate_hz), average="median"
+            )
+            rows.append(density @ band_members(hz, PARK_BANDS_HZ).T)
+            ill.append(record.label != "healthy")
+            kept.append(record.columns["batch"] != "2013a")
+    features = [*log_shares(np.array(rows))[:, None]]
+    return LabelledWindows(features, np.array(ill), ["husm"] * len(ill)), np.array(kept)
+
+
+def log_shares(power: np.ndarray) -> np.ndarray:
+    """(person, electrode, band) -> (person, feature): the log of each band's share of its sum."""
+    return np.log(power / power.sum(axis=-1, keepdims=True)).reshape(len(power), -1)
+
+
+def park() -> None:
+    """Train on one hospital's band shares, and test on the other's. No bundled model takes part."""
+    electrodes, seoul = park_people(harness.data_folder() / "park-band-powers.tsv")
+    husm, not_2013a = husm_people(electrodes)
+    cost = load_model(None)[0].recipe.svm_c
+
+    def margins(train: LabelledWindows, test: LabelledWindows) -> np.ndarray:
+        return fit_svm(train, cost).margins(np.vstack(test.features))
+
+    def row(learned: str, tested: str, scores: np.ndarray, ill: np.ndarray) -> list[object]:
+        return [learned, tested, ill.sum(), (~ill).sum(), metrics(expit(scores), ill).auc]
+
+    within = np.empty(len(seoul.depressed))
+    for train, test in seoul.folds(FOLDS):
+        within[test] = margins(seoul[train], seoul[test])
+    on_husm = margins(seoul, husm)
+    rows = [
+        row("husm", "Park", margins(husm, seoul), seoul.depressed),
+        row("Park", "husm", on_husm, husm.depressed),
+        row("Park", "husm without 2013a", on_husm[not_2013a], husm.depressed[not_2013a]),
+        row("Park", "Park, cross-validated", within, seoul.depressed),
+    ]
+    header = ["Learned on", "Tested on", "Patients", "Healthy", "AUC"]
+    harness.print_table("Band shares at 4–30 Hz across two hospitals", header, rows)
+
+
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (layouts, equipment, unseen, refusals)}
+    PARTS = {part.__name__: part for part in (layouts, equipment, unseen, refusals, paper, park)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

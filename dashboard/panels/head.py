@@ -15,6 +15,7 @@ from dashboard.panels.plots import Scale
 from dashboard.state.feed import Feed
 from dashboard.theme import Theme, font, tint
 from dashboard.widgets.painting import CENTRE, card, text_width, write
+from streamer.channels import as_labelled
 from streamer.electrodes import electrode_positions
 from streamer.values import Channel, FloatArray
 
@@ -98,6 +99,23 @@ class Head:
         for spot in spots.values():
             painter.drawEllipse(self.point(*spot), 1.1, 1.1)
 
+    def draw_names(self, points: dict[str, QPointF], margin: float = 0.0) -> None:
+        """Write each name above its point, or else below it, or not at all if neither is free.
+
+        Earlier names have the first choice. `margin` is the room to leave around a point.
+        """
+        painter, size = self._painter, 9 if self.radius < 100 else 11
+        taken: list[QRectF] = []
+        for name, point in points.items():
+            label = QRectF(0, 0, min(text_width(name, font(size)) + 2, 70), size + 1)
+            for side in (-1, 1):
+                label.moveCenter(point + QPointF(0, side * (size + margin)))
+                if not any(label.intersects(other) for other in taken):
+                    taken.append(label)
+                    card(painter, label, tint(self._theme.surface, 0.75), 2)
+                    write(painter, label, name, self._theme.text, font(size), CENTRE)
+                    break
+
 
 @dataclass(frozen=True)
 class HeadLink:
@@ -130,7 +148,8 @@ class LinkMap:
     """Draws links between channels on the head, or on a ring if most positions are unknown."""
 
     def __init__(self, context: WindowContext, names: Sequence[str]) -> None:
-        self._theme, self._names = context.theme, names
+        self._theme = context.theme
+        self._names = [as_labelled(name, context.feed.description) for name in names]
         spots = electrode_spots(context.feed, names)
         self._on_head = len(spots) > len(names) / 2
         if self._on_head:
@@ -156,33 +175,16 @@ class LinkMap:
         points = {index: head.point(*spot) for index, spot in self.spots.items()}
         for link in sorted(links, key=lambda link: link.weight):
             line = QLineF(points[link.source], points[link.target])
-            _draw_link(painter, line, link.weight, scale.colour(link.value), arrows)
+            draw_link(painter, line, link.weight, scale.colour(link.value), arrows)
         for point in points.values():
             card(painter, QRectF(point.x() - 2, point.y() - 2, 4, 4), self._theme.text, 2)
         named = [index for link in links for index in (link.source, link.target)]
         if len(points) <= _MOST_LABELS:
             named += points
-        size = 9 if head.radius < 100 else 11
-        self._draw_names(painter, {self._names[index]: points[index] for index in named}, size)
-
-    def _draw_names(self, painter: QPainter, points: dict[str, QPointF], size: int) -> None:
-        """Write each name above its point, or else below it, or not at all if neither is free.
-
-        Earlier names have the first choice.
-        """
-        taken: list[QRectF] = []
-        for name, point in points.items():
-            label = QRectF(0, 0, min(text_width(name, font(size)) + 2, 70), size + 1)
-            for shift in (-size, size):
-                label.moveCenter(point + QPointF(0, shift))
-                if not any(label.intersects(other) for other in taken):
-                    taken.append(label)
-                    card(painter, label, tint(self._theme.surface, 0.75), 2)
-                    write(painter, label, name, self._theme.text, font(size), CENTRE)
-                    break
+        head.draw_names({self._names[index]: points[index] for index in named})
 
 
-def _draw_link(painter: QPainter, line: QLineF, weight: float, colour: QColor, arrow: bool) -> None:
+def draw_link(painter: QPainter, line: QLineF, weight: float, colour: QColor, arrow: bool) -> None:
     """Draw a link bent to its right, so that neither links in a row nor opposite arrows overlap."""
     width = 1 + 2.2 * weight
     bend = line.center() + QPointF(-line.dy(), line.dx()) * 0.12

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from dashboard.state.feed import Feed
-from processors.depression.results import CAVEAT, DepressionScore, calibration_note
+from processors.depression.results import CAVEAT, DepressionScore, standing
 from processors.protocol import Unavailable
 from processors.quality.results import SignalQuality
 from processors.quality.states import Quality
@@ -16,6 +16,10 @@ from streamer.times import Clock
 from streamer.wording import ABSENT, capital, count_of, decibels, percent, some, span
 
 Level: TypeAlias = Literal["absent", "normal", "caution", "danger"]
+
+DEPRESSION_TITLE = "Depression score"
+NORMS_ACTION = "Depression norms…"
+"""The text of the menu entry that opens the sets of norms."""
 
 _PREPARING = "Preparing: a first start compiles for a while."
 
@@ -40,14 +44,15 @@ def readouts(feed: Feed, clock: Clock | None = None) -> list[Readout]:
         ("Seizure likelihood", "seizure", SeizureState, _seizure),
         ("Seizure burden, 5 min", "seizure", SeizureState, _burden),
         ("Usable channels", "quality", SignalQuality, _quality),
-        ("Depression score", "depression", DepressionScore, _depression),
+        (DEPRESSION_TITLE, "depression", DepressionScore, _depression),
     ]
     shown = []
     for title, processor, kind, make in makers:
         result = feed.result(processor)
         note = staleness(feed, processor, clock or Clock())
         if not isinstance(result, kind):
-            shown.append(Readout(title, ABSENT, why_absent(feed, processor), "absent"))
+            reason = as_labelled(why_absent(feed, processor), feed.description)
+            shown.append(Readout(title, ABSENT, reason, "absent"))
         elif note:
             shown.append(replace(make(title, result, feed), detail=note, level="absent"))
         else:
@@ -157,13 +162,13 @@ def first_score_in_s(score: DepressionScore, feed: Feed) -> int | None:
 
 
 def _depression(title: str, score: DepressionScore, feed: Feed) -> Readout:
-    title = f"Depression · {score.layout}" if score.layout else title
     left_s = first_score_in_s(score, feed)
     if left_s:
         detail = "Until the first score, if the EEG stays clean"
         return Readout(title, span(left_s), detail, "absent", feed.now_s / (feed.now_s + left_s))
     if score.probability is None:
-        return Readout(title, ABSENT, score.reason or "", "absent")
-    detail = f"{calibration_note(score.controls, score.controls_below)}. {CAVEAT}"
-    gauge = score.probability if score.calibrated else None
-    return Readout(title, f"{score.probability:.2f}", detail, share=gauge)
+        return Readout(title, ABSENT, as_labelled(score.reason or "", feed.description), "absent")
+    value, rank = f"{score.probability:.2f}", capital(standing(score))
+    if not score.calibrated:
+        return Readout(title, value, f"{rank}: set up norms. {CAVEAT}", "absent")
+    return Readout(title, value, f"{rank}. {CAVEAT}", share=score.probability)

@@ -1,12 +1,16 @@
 """The window's header: the lines on the stream and the background, and the large numbers."""
 
+from collections.abc import Iterator
 from html import escape
+from itertools import accumulate
 
-from PySide6.QtCore import QRectF
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QMouseEvent, QPainter
 
+from dashboard.context import WindowContext
 from dashboard.state.findings_text import BackgroundLine, background_line
-from dashboard.state.readouts import Readout, link_faults, readouts
+from dashboard.state.header_text import DISCLAIMER, stream_facts
+from dashboard.state.readouts import DEPRESSION_TITLE, NORMS_ACTION, Readout, readouts
 from dashboard.theme import Theme, font, tint
 from dashboard.widgets.painting import (
     CENTRE,
@@ -22,8 +26,6 @@ from streamer.times import Clock
 from streamer.values import Origin
 from streamer.wording import ABSENT
 
-DISCLAIMER = "Research use only"
-
 
 class HeaderBar(PaintedWidget):
     """The top line, which says which stream this is, where it comes from, and what time it is."""
@@ -31,20 +33,14 @@ class HeaderBar(PaintedWidget):
     def facts(self) -> dict[str, str]:
         """Gather the texts that the line shows, by name."""
         feed = self.context.feed
-        facts = {"name": "Waiting for a stream", "clock": self.context.time_text(feed.now_s)}
-        message, description = self.context.message, feed.description
-        if message:
-            facts["message"] = message
-        if description:
-            facts["name"] = description.name
-            facts["origin"] = description.origin.upper()
-            facts["signal"] = f"{len(description.eeg_rows)} EEG · {description.rate_hz:g} Hz"
-            facts["signal"] += "".join(f" · {fault}" for fault in link_faults(feed))
-            if self.context.transport is None:
-                facts["recording"] = "● Recording" if feed.operator.recording else "Not recording"
-            if feed.start_time_s is not None:
-                other = Clock(feed.start_time_s if self.context.start_of_day_s is None else None)
-                facts["other clock"] = f"{other.name.lower()} {other.text(feed.now_s)}"
+        facts = stream_facts(feed) | {"clock": self.context.time_text(feed.now_s)}
+        if self.context.message:
+            facts["message"] = self.context.message
+        if self.context.transport:
+            facts.pop("recording", None)
+        if feed.start_time_s is not None:
+            other = Clock(feed.start_time_s if self.context.start_of_day_s is None else None)
+            facts["other clock"] = f"{other.name.lower()} {other.text(feed.now_s)}"
         return facts
 
     def refresh(self) -> None:
@@ -112,7 +108,11 @@ class BackgroundBar(PaintedWidget):
 
 
 class Tiles(PaintedWidget):
-    """The row of large numbers, each with its title, detail and gauge."""
+    """The row of large numbers. A click on the depression score's opens the sets of norms."""
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.setMouseTracking(True)
 
     @property
     def shown(self) -> list[Readout]:
@@ -122,12 +122,35 @@ class Tiles(PaintedWidget):
         self.redraw_for(self.shown)
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
+        for readout, box in self._placed():
+            link = "Norms…" if self._opens_norms(readout) else ""
+            _draw_tile(painter, box, readout, link, self.context.theme)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        shapes = Qt.CursorShape
+        self.setCursor(shapes.PointingHandCursor if self._on_norms(event) else shapes.ArrowCursor)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton and self._on_norms(event):
+            self.context.actions[NORMS_ACTION]()
+
+    def _placed(self) -> Iterator[tuple[Readout, QRectF]]:
+        """Pair each readout with its box. The depression score's is wider, for its caveat."""
         shown = self.shown
-        for readout, box in zip(shown, columns(area, len(shown)), strict=True):
-            _draw_tile(painter, box, readout, self.context.theme)
+        shares = [5 if readout.title == DEPRESSION_TITLE else 4 for readout in shown]
+        cells = columns(QRectF(self.rect()), sum(shares))
+        for readout, share, stop in zip(shown, shares, accumulate(shares), strict=True):
+            yield readout, cells[stop - share].united(cells[stop - 1])
+
+    def _opens_norms(self, readout: Readout) -> bool:
+        return readout.title == DEPRESSION_TITLE and NORMS_ACTION in self.context.actions
+
+    def _on_norms(self, event: QMouseEvent) -> bool:
+        under = (readout for readout, box in self._placed() if box.contains(event.position()))
+        return any(map(self._opens_norms, under))
 
 
-def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -> None:
+def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, link: str, theme: Theme) -> None:
     colour = {
         "absent": theme.faint,
         "normal": theme.text,
@@ -139,8 +162,10 @@ def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -
     inside = box.adjusted(14, 4, -10, -4)
     large = font(round(height * 0.47), bold=True)
     size = round(height * 0.19)
+    widest = "0.00" if readout.title == DEPRESSION_TITLE else "100 %"
     # An absent number leaves its space to the reason for its absence.
-    widest = ABSENT if readout.value == ABSENT else "100 %"
+    if readout.value == ABSENT:
+        widest = ABSENT
     width = max(text_width(text, large) for text in (widest, readout.value))
     value = QRectF(
         inside.left(), inside.top(), width, height * (0.85 if readout.share is None else 0.68)
@@ -150,6 +175,8 @@ def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, theme: Theme) -
     _draw_gauge(painter, gauge, readout, theme.accent if colour == theme.text else colour, theme)
     inside.setLeft(value.right() + 14)
     title = QRectF(inside.left(), inside.top() + 1, inside.width(), size * 1.6)
+    if link:
+        title.adjust(0, 0, -write(painter, title, link, theme.accent, font(size), RIGHT), 0)
     write(painter, title, readout.title, theme.text, font(size + 1, bold=True))
     inside.setTop(title.bottom())
     write_wrapped(painter, inside, readout.detail, theme.muted, size)

@@ -124,7 +124,10 @@ def train_depression(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The new model, for `--model`.")],
     adapt: Annotated[
         bool,
-        typer.Option("--adapt", help="Adapt a model to a site, from ten or more healthy people."),
+        typer.Option(
+            "--adapt",
+            help="Adapt a model to ten or more healthy people, in a table or a plain folder.",
+        ),
     ] = False,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The model to adapt; else a bundled one.")

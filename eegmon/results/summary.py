@@ -27,7 +27,7 @@ _LATEST_GAPS = 20
 _LIBRARIES = ("eegmon", "numpy", "scipy", "numba", "pylsl")
 _SCORE_FIELDS = (
     *("probability", "spread", "windows", "dropped", "reason"),
-    *("layout", "calibrated", "controls", "controls_below"),
+    *("layout", "calibrated", "controls", "controls_below", "norms", "other_equipment"),
 )
 _EVENT_COLUMNS = "onset duration eventType confidence channels dateTime recordingDuration"
 
@@ -154,7 +154,11 @@ class Summary:
         if self._score is None:
             tally = self._processors.get("depression", {"reason": "Its processor was not run."})
             reason = tally["reason"] or "No whole window was analysed."
-            score |= {"windows": 0, "dropped": 0, "reason": reason, "calibrated": False}
+            score |= {"windows": 0, "dropped": 0, "reason": reason}
+            score |= {"calibrated": False, "other_equipment": False}
+        measurement = getattr(self._score, "measurement", None)
+        if measurement:
+            score["measurement"] = measurement.model_dump()
         return score | {"notice": CAVEAT}
 
     def _source(self) -> dict[str, object] | None:

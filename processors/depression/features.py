@@ -1,7 +1,8 @@
 """The features of one window of EEG, from which the depression score is computed.
 
 Seven families follow Sukholeister and Nakonechnyi (2025), and come from the wavelet transform: band
-energy, and six that describe connectivity. The eighth, spectral peaks, comes from a periodogram.
+energy, and six that describe connectivity. Wavelet peaks and left–right coherence are eegmon's own,
+from the same transform. Spectral peaks come from a periodogram, and models of format 2 weigh them.
 
 The graph measures are those of Rubinov and Sporns (2010) for binary undirected networks. A graph is
 a (..., node, node) mask of its edges, and each function works on a whole stack at once.
@@ -33,7 +34,7 @@ _EDGE_SHIFT_HZ = 0.1
 def wavelet_features(
     wavelet: Coefficients, electrodes: Sequence[str], recipe: Recipe
 ) -> FloatArray:
-    """Compute the paper's feature families for one window, as (feature,).
+    """Compute the wavelet feature families for one window, as (feature,).
 
     The order is that of `feature_names`. `electrodes` names the transform's channels: the recipe's
     own, then further default-mode nodes. The `peaks` family is not included; `peak_features`
@@ -50,6 +51,9 @@ def wavelet_features(
         measures = {measure for family in networks for measure in family.uses}
         connectivity = wavelet_connectivity(wavelet, recipe.bands_hz, measures)
         values += [family.compute(connectivity, electrodes, recipe) for family in networks]
+    if "wavelet_peaks" in recipe.measured:
+        power = wavelet.mean_power[: len(recipe.electrodes)]
+        values.append(wavelet_peak_features(power, wavelet.frequencies_hz, recipe.peak_edges_hz))
     return np.concatenate([np.ravel(part) for part in values])
 
 
@@ -60,12 +64,17 @@ def feature_names(recipe: Recipe, families: Iterable[Family]) -> list[str]:
         if family == "energy":
             kinds = [*(f"{band} share" for band in recipe.bands_hz), "entropy"]
             names += [" ".join(words) for words in product(recipe.electrodes, kinds)]
+        elif family == "wavelet_peaks":
+            inner = pairwise(recipe.peak_edges_hz[1:-1])
+            kinds = [*(f"{low:g}–{high:g} Hz wavelet peak" for low, high in inner), "wavelet slope"]
+            names += [" ".join(words) for words in product(recipe.electrodes, kinds)]
         elif family == "peaks":
             kinds = [f"{low:g}–{high:g} Hz peak" for low, high in pairwise(recipe.peak_edges_hz)]
             names += [" ".join(words) for words in product(recipe.electrodes, [*kinds, "slope"])]
         else:
             kinds = list(_NETWORK_FAMILIES[family].kinds(recipe))
-            names += [f"{band} {kind}" for kind, band in product(kinds, recipe.bands_hz)]
+            bands = recipe.mirror_bands if family == "mirror" else [*recipe.bands_hz]
+            names += [f"{band} {kind}" for kind, band in product(kinds, bands)]
     return names
 
 
@@ -77,6 +86,33 @@ def energy_features(band_power: FloatArray) -> FloatArray:
     with np.errstate(invalid="ignore"):
         shares = band_power / band_power.sum(axis=1, keepdims=True)
     return np.column_stack([shares, entr(shares).sum(axis=-1)])
+
+
+def wavelet_peak_features(
+    power: FloatArray, frequencies_hz: FloatArray, edges_hz: Sequence[float]
+) -> FloatArray:
+    """Compute each inner band's height over its two neighbours, and the spectrum's slope.
+
+    `power` is the transform's mean |W|² as (channel, frequency), and the result is (channel,
+    band - 1), with the slope last. Heights are in log density, over a straight line through the
+    neighbours in log frequency. A wavelet is wide, and smears a rhythm into the next bands. Taking
+    the neighbours away sharpens it again, and cancels any gain or tilt.
+    """
+    members = band_members(frequencies_hz, peak_bands(edges_hz))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = members / members.sum(axis=1, keepdims=True)
+        # A wavelet's bandwidth grows with its frequency, so power over frequency is a density.
+        levels = np.log(power / frequencies_hz @ means.T)
+        x = means @ np.log(frequencies_hz)
+        upper_share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+        lines = (1 - upper_share) * levels[:, :-2] + upper_share * levels[:, 2:]
+        slopes = levels @ (x - x.mean()) / (len(x) * x.var())
+        return np.column_stack([levels[:, 1:-1] - lines, slopes])
+
+
+def peak_bands(edges_hz: Sequence[float]) -> dict[str, tuple[float, float]]:
+    """Name the bands between successive edges by their limits."""
+    return {f"{low:g}–{high:g} Hz": (low, high) for low, high in pairwise(edges_hz)}
 
 
 def band_densities(
@@ -198,6 +234,15 @@ def _pair_coherence(
     return np.array([connectivity.coherence[:, first, second] for first, second in rows])
 
 
+def _mirror_coherence(
+    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
+) -> FloatArray:
+    """Return the coherence of each electrode with its mirror image, as (pair, band)."""
+    left, right = np.transpose([[*map(electrodes.index, pair)] for pair in recipe.mirror_pairs])
+    bands = [*map(connectivity.bands.index, recipe.mirror_bands)]
+    return connectivity.coherence[bands][:, left, right].T
+
+
 def _dmn_coherence(
     connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
 ) -> FloatArray:
@@ -290,5 +335,8 @@ _NETWORK_FAMILIES = {
         ("pli", "dpli"),
         _pli_features,
         lambda _: ["PLI mean", "PLI variance", "dPLI mean", "dPLI variance"],
+    ),
+    "mirror": _NetworkFamily(
+        _COHERENCE, _mirror_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.mirror_pairs]
     ),
 }

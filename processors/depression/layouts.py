@@ -13,6 +13,9 @@ from processors.protocol import CannotRun
 from streamer.electrodes import side_of
 from streamer.values import Channel, FloatArray
 
+STAND_INS = {"Fp1": "AF7", "Fp2": "AF8", "T7": "TP9", "T8": "TP10"}
+"""The site of a headband that may replace each electrode."""
+
 
 def _layout(electrodes: str, **changes: object) -> dict[str, object]:
     return {"electrodes": tuple(electrodes.split()), **changes}
@@ -26,9 +29,7 @@ LAYOUTS: dict[str, Mapping[str, Any]] = {
     "double-banana": _layout(
         "Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2", reference="hemisphere"
     ),
-    "headband": _layout(
-        "Fp1 Fp2 T7 T8", stand_ins={"Fp1": "AF7", "Fp2": "AF8", "T7": "TP9", "T8": "TP10"}
-    ),
+    "headband": _layout("Fp1 Fp2 T7 T8", stand_ins=STAND_INS),
 }
 """The fields of a recipe that each layout sets. A stream gets the first layout that it fits."""
 

@@ -1,6 +1,7 @@
 """A trained depression model as plain data: standardisation, a linear SVM and its calibration."""
 
 import hashlib
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -16,10 +17,12 @@ from processors.depression.results import Driver
 from processors.model_file import read_model
 from processors.settings import FrozenSettings
 from processors.wavelets.cwt import CwtSettings
-from streamer.values import FloatArray
+from streamer.values import FloatArray, IntArray
 
-BUNDLED = {name: Path(__file__).with_name("models") / f"{name}.json" for name in LAYOUTS}
-_FORMAT = 2
+PAPER = "paper"
+BUNDLED = {name: Path(__file__).with_name("models") / f"{name}.json" for name in (*LAYOUTS, PAPER)}
+"""The file of each layout's robust model, and that of the paper's recipe."""
+_FORMAT = 3
 
 
 class Feature(FrozenSettings):
@@ -67,7 +70,7 @@ class DepressionModel(FrozenSettings):
     """A calibrated linear SVM that turns a window's features into a probability of depression."""
 
     kind: Literal["depression"] = "depression"
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 3
     recipe: Recipe
     wavelet: CwtSettings
     features: tuple[Feature, ...]
@@ -109,13 +112,21 @@ class DepressionModel(FrozenSettings):
         )
 
     def drivers(self, features: FloatArray, count: int) -> tuple[Driver, ...]:
-        """Return up to `count` features that move the log-odds most, given (feature,) values."""
-        contributions = self.slope * self._weights * self._standardised(features)
-        strongest = np.argsort(-np.abs(contributions), kind="stable")[:count]
+        """Return the features that move the log-odds most, given (feature,) values.
+
+        Each family gives up to `count`, and the strongest of all comes first.
+        """
+        deviations = self._standardised(features)
+        pushes = self.slope * self._weights * deviations
+        chosen = [
+            n
+            for columns in self._columns.values()
+            for n in columns[np.argsort(-np.abs(pushes[columns]), kind="stable")[:count]]
+        ]
         return tuple(
-            Driver(self.features[n].name, float(contributions[n]))
-            for n in strongest
-            if contributions[n]
+            Driver(self.features[n].name, float(pushes[n]), float(deviations[n]))
+            for n in sorted(chosen, key=lambda n: -abs(pushes[n]))
+            if pushes[n]
         )
 
     def distances(self, features: FloatArray) -> dict[Family, float]:
@@ -123,10 +134,24 @@ class DepressionModel(FrozenSettings):
 
         The distance is the root mean square of the family's standardised features.
         """
+        squares = self._standardised(features) ** 2
+        return {family: float(np.sqrt(squares[n].mean())) for family, n in self._columns.items()}
+
+    @cached_property
+    def features_key(self) -> str:
+        """A digest of what the features are. Models that share it can share a set of norms."""
+        recipe, wavelet = self.recipe, self.wavelet
+        names = [feature.name for feature in self.features]
+        facts = [names, recipe.reference, recipe.window_s, recipe.bands_hz, recipe.peak_edges_hz]
+        text = json.dumps([*facts, wavelet.voices, wavelet.omega0])
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    @cached_property
+    def _columns(self) -> dict[Family, IntArray]:
+        """The indices of each family's features."""
         families = self.recipe.measured
         stops = np.cumsum([len(feature_names(self.recipe, [family])) for family in families])
-        parts = np.split(self._standardised(features), stops[:-1])
-        return {f: float(np.sqrt(np.mean(z**2))) for f, z in zip(families, parts, strict=True)}
+        return dict(zip(families, np.split(np.arange(stops[-1]), stops[:-1]), strict=True))
 
     def _standardised(self, features: FloatArray) -> FloatArray:
         means, sds, _ = self._parameters
@@ -143,13 +168,13 @@ class DepressionModel(FrozenSettings):
 
 
 def load_model(
-    path: Path | None, layout: str = "standard"
+    path: Path | None, bundled: str = "standard"
 ) -> tuple[DepressionModel, dict[str, object]]:
     """Load a depression model, with the name, digest and format that a result folder records.
 
-    Without a `path`, it is the bundled model for `layout`.
+    Without a `path`, it is the model that `BUNDLED` has under the name `bundled`.
     """
-    source = path or BUNDLED[layout]
+    source = path or BUNDLED[bundled]
     model, info = read_model(source, "depression", _FORMAT, DepressionModel.model_validate)
     return model, info if path else bundled_info()
 

@@ -1,86 +1,91 @@
-"""The kinds of EEG that the depression score refuses: those of the findings' rules, and muscle."""
+"""The kinds of EEG that the depression score cannot judge, as the other measures report them."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from processors.depression.features import band_densities
-from processors.dsp.spectra import Periodogram
-from processors.dsp.statistics import row_medians
-from processors.findings.continuity import EPOCH_S, Epochs, measure_epochs
-from processors.findings.discharges import find_discharges
-from processors.findings.leads import Page
-from processors.findings.rhythms import SPAN_HOP_S, SPAN_S, find_rhythm
-from processors.findings.spectra import HIGHEST_HZ, BandPowers, band_weights
-from processors.quality.verdict import FRAME_S
-from streamer.values import BoolArray
+from processors.findings.results import Findings, Kind, Reason
+from processors.quality.states import Quality
+from processors.quality.verdict import Verdict
+from processors.seizure.results import Seizure
 
-_SUPPRESSED_SHARE = 0.5
-# Interference and drowsiness make theta rhythms too, but of lower amplitude.
-_THETA_HZ, _HIGH_THETA_UV = 8.0, 80.0
-# Muscle is the ratio of the second of these bands to the first.
-_MUSCLE_BANDS_HZ = ((4.0, 13.0), (20.0, 30.0))
-# An amplifier's frequency response alone can reach the lower ratio, so that ratio counts only if
-# the fast activity is also strong.
-_MUSCLE_OVER_EEG, _FAINT_MUSCLE_OVER_EEG = 1.5, 4.0
-_STRONG_MUSCLE_UV2_PER_HZ = 10.0
+_MUSCLE_SHARE = 0.75
+SEIZURE = "a seizure"
 
 
 class AbnormalPattern(StrEnum):
     """A kind of EEG that the depression score cannot judge. Each value is worded for messages."""
 
     SUPPRESSION = "suppression or burst suppression"
+    ATTENUATION = "attenuation on one side"
     PERIODIC = "periodic discharges"
-    RHYTHMIC = "a rhythmic pattern"
+    RHYTHMIC = "rhythmic delta"
     SLOWING = "heavy slowing"
+    DISCONTINUITY = "a discontinuous background"
+    ASYMMETRY = "a marked asymmetry"
+    SLOW_BACKGROUND = "a slow background without a posterior alpha rhythm"
     MUSCLE = "muscle that swamps the bands"
 
 
-def find_pattern(page: Page, usable: BoolArray) -> AbnormalPattern | None:
-    """Return the first abnormal pattern in a page's (lead,) usable leads, or None without one.
+_PATTERNS: dict[Kind, AbnormalPattern] = {
+    "suppression": AbnormalPattern.SUPPRESSION,
+    "burst_suppression": AbnormalPattern.SUPPRESSION,
+    "attenuation": AbnormalPattern.ATTENUATION,
+    "periodic_discharges": AbnormalPattern.PERIODIC,
+    "rhythmic_delta": AbnormalPattern.RHYTHMIC,
+    "slowing": AbnormalPattern.SLOWING,
+}
 
-    One sighting is enough, and so is slowing that may come from the eyes, since both spoil the
-    features.
+
+def abnormal_background(findings: Findings) -> AbnormalPattern | None:
+    """Name what sets a background apart from that of a healthy adult who is awake, if anything."""
+    background = findings.background
+    if background.continuity not in (None, "continuous", "nearly continuous"):
+        return AbnormalPattern.DISCONTINUITY
+    if background.symmetry == "marked asymmetry":
+        return AbnormalPattern.ASYMMETRY
+    return AbnormalPattern.SLOW_BACKGROUND if findings.balance.slow else None
+
+
+def is_swamped_by_muscle(findings: Findings, verdicts: Sequence[Verdict]) -> bool:
+    """Whether most channels show muscle in most of these frames, and the spectrum is fast."""
+    if not findings.balance.fast:
+        return False
+    return bool(np.mean([verdict.shows(Quality.MUSCLE) for verdict in verdicts]) > _MUSCLE_SHARE)
+
+
+class Episodes:
+    """The spans of the findings' episodes and of the seizure alerts, as far as they are known.
+
+    Their onsets are dated back, so one can reach into a window that had been accepted.
     """
-    tests = {
-        AbnormalPattern.SUPPRESSION: _is_suppressed,
-        AbnormalPattern.PERIODIC: find_discharges,
-        AbnormalPattern.RHYTHMIC: _is_rhythmic,
-        AbnormalPattern.SLOWING: _is_slow,
-        AbnormalPattern.MUSCLE: _is_muscle,
-    }
-    return next((pattern for pattern, test in tests.items() if test(page, usable)), None)
 
+    def __init__(self) -> None:
+        self._ends_s: dict[tuple[str, float], float] = {}
+        """The end of each span so far, by its cause and its onset."""
 
-def _is_suppressed(page: Page, usable: BoolArray) -> bool:
-    count = int(page.samples.shape[1] / page.rate_hz / EPOCH_S)
-    measured = measure_epochs(page.samples, page.rate_hz, page.head, np.tile(usable, (count, 1)))
-    return Epochs(page.end_s, *measured, np.zeros(count, bool)).flat_share >= _SUPPRESSED_SHARE
+    def follow(self, findings: Findings | None, seizure: Seizure | None, now_s: float) -> bool:
+        """Take what is reported now, and return whether an episode has begun or ended."""
+        seen: dict[tuple[str, float], float | None] = {}
+        if seizure:
+            seen[SEIZURE, seizure.onset_s] = None
+        for episode in findings.episodes if findings else ():
+            # Where every lead lies beside the eyes, blinks pass for slowing.
+            if not (episode.kind == "slowing" and findings and Reason.EYES in findings.limits):
+                seen[_PATTERNS[episode.kind], episode.onset_s] = episode.end_s
+        changed = any(key not in self._ends_s or end_s is not None for key, end_s in seen.items())
+        self._ends_s |= {key: now_s if end_s is None else end_s for key, end_s in seen.items()}
+        return changed
 
+    def during(self, start_s: float, end_s: float) -> str | None:
+        """Name what overlaps a span of time. A seizure comes first, and slowing last."""
+        causes = {
+            cause
+            for (cause, onset_s), until_s in self._ends_s.items()
+            if onset_s < end_s and until_s > start_s
+        }
+        return next((cause for cause in (SEIZURE, *AbnormalPattern) if cause in causes), None)
 
-def _is_rhythmic(page: Page, usable: BoolArray) -> bool:
-    latest_s = page.end_s - page.start_s - SPAN_S + SPAN_HOP_S / 2
-    return any(
-        find_rhythm(page, usable, before_s)
-        or find_rhythm(page, usable, before_s, _THETA_HZ, _HIGH_THETA_UV)
-        for before_s in np.arange(0, latest_s, SPAN_HOP_S).tolist()
-    )
-
-
-def _is_slow(page: Page, usable: BoolArray) -> bool:
-    chained, length = page.head.chained, round(FRAME_S * page.rate_hz)
-    frames = sliding_window_view(page.samples[:chained], length, axis=1)[:, :: length // 2]
-    periodogram = Periodogram(page.rate_hz, length, HIGHEST_HZ)
-    power = (periodogram(frames) @ band_weights(periodogram)).swapaxes(0, 1)
-    powers = BandPowers(page.head, page.end_s, power, np.tile(usable[:chained], (len(power), 1)))
-    return powers.slowing(usable[:chained]) is not None
-
-
-def _is_muscle(page: Page, usable: BoolArray) -> bool:
-    """Whether fast activity swamps the EEG, in the median frame of the median lead."""
-    samples = page.samples[: page.head.chained][usable[: page.head.chained]]
-    eeg, fast = band_densities(samples, page.rate_hz, _MUSCLE_BANDS_HZ).T + 1e-12
-    ratio, density = row_medians(row_medians(np.array([fast / eeg, fast]).mT))
-    strong = density > _STRONG_MUSCLE_UV2_PER_HZ
-    return bool(ratio > (_MUSCLE_OVER_EEG if strong else _FAINT_MUSCLE_OVER_EEG))
+    def forget_before(self, time_s: float) -> None:
+        self._ends_s = {key: end_s for key, end_s in self._ends_s.items() if end_s > time_s}

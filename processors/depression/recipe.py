@@ -7,10 +7,19 @@ from pydantic import Field, model_validator
 
 from processors.dsp.bands import BANDS_HZ
 from processors.settings import FrozenSettings
-from streamer.electrodes import find_electrode
+from streamer.electrodes import find_electrode, grid_place
 
 Family: TypeAlias = Literal[
-    "energy", "pairs", "dmn", "graph", "graph_integrated", "plv", "pli", "peaks"
+    "energy",
+    "pairs",
+    "dmn",
+    "graph",
+    "graph_integrated",
+    "plv",
+    "pli",
+    "mirror",
+    "wavelet_peaks",
+    "peaks",
 ]
 FAMILY_TITLES: dict[Family, str] = {
     "energy": "energy",
@@ -22,7 +31,12 @@ FAMILY_TITLES: dict[Family, str] = {
     "pli": "PLI and dPLI",
 }
 """The titles of the paper's seven feature families, which all come from the wavelet transform."""
-ALL_FAMILY_TITLES: dict[Family, str] = {**FAMILY_TITLES, "peaks": "spectral peaks"}
+ALL_FAMILY_TITLES: dict[Family, str] = {
+    **FAMILY_TITLES,
+    "mirror": "left–right coherence",
+    "wavelet_peaks": "wavelet peaks",
+    "peaks": "spectral peaks",
+}
 
 Reference: TypeAlias = Literal["recorded", "average", "hemisphere"]
 _Share = Annotated[float, Field(gt=0, le=1)]
@@ -44,7 +58,9 @@ class Recipe(FrozenSettings):
     bands_hz: dict[str, tuple[float, float]] = Field(BANDS_HZ, min_length=2)
     """The frequency bands of the paper's feature families, as name -> (low, high)."""
     peak_edges_hz: tuple[float, ...] = Field((2.5, 4, 6, 8, 10, 13, 16, 20, 24, 28), min_length=4)
-    """The edges of the finer bands that the `peaks` family uses."""
+    """The edges of the finer bands that the `wavelet_peaks` and `peaks` families use."""
+    mirror_from_hz: float = Field(4.0, gt=0)
+    """The `mirror` family leaves out the bands that begin below this, which filters reach into."""
     electrodes: tuple[str, ...] = Field(
         ("Fp1", "Fp2", "F3", "F4", "P3", "P4", "O1", "O2"), min_length=3
     )
@@ -73,7 +89,7 @@ class Recipe(FrozenSettings):
     rejection_z: float = Field(3.0, gt=0)
     """The z-score of variance, among a person's windows, above which a window is dropped."""
     refuse_patterns: bool = False
-    """Whether windows with discharges, suppression, heavy slowing or muscle are dropped."""
+    """Whether EEG with findings, an abnormal background or muscle in most channels is refused."""
     svm_c: float = Field(1.0, gt=0)
     """The SVM's cost parameter C, for each person. A lower value regularises more."""
 
@@ -88,6 +104,8 @@ class Recipe(FrozenSettings):
         pairs_valid = self.pairs and all(len(electrodes & set(pair)) == 2 for pair in self.pairs)
         if "pairs" in self.measured and not pairs_valid:
             raise ValueError("each of pairs must join two of electrodes")
+        if not set(self.families) & set(self.measured):
+            raise ValueError("mirror needs electrodes that mirror each other, and one of the bands")
         if "dmn" in self.measured and len(electrodes & set(self.dmn_nodes)) < 2:
             raise ValueError("at least two of dmn_nodes must be among electrodes")
         if not all(0 < low < high for low, high in self.bands_hz.values()):
@@ -101,21 +119,42 @@ class Recipe(FrozenSettings):
     @property
     def measured(self) -> tuple[Family, ...]:
         """The feature families that are computed, weighed or watched, in the features' order."""
-        return tuple(f for f in ALL_FAMILY_TITLES if f in (*self.families, *self.watched))
+        chosen = {*self.families, *self.watched}
+        if "mirror" in chosen and not (self.mirror_pairs and self.mirror_bands):
+            chosen.remove("mirror")
+        return tuple(family for family in ALL_FAMILY_TITLES if family in chosen)
+
+    @property
+    def mirror_pairs(self) -> list[tuple[str, str]]:
+        """Each left electrode with its mirror image on the right, where the recipe has both."""
+        places = {grid_place(electrode): electrode for electrode in self.electrodes}
+        mirrored = ((name, -place.conjugate()) for place, name in places.items() if place.real < 0)
+        return [(left, places[right]) for left, right in mirrored if right in places]
+
+    @property
+    def mirror_bands(self) -> list[str]:
+        """The names of the bands in which the `mirror` family measures coherence."""
+        return [name for name, (low, _) in self.bands_hz.items() if low >= self.mirror_from_hz]
 
     @property
     def span_hz(self) -> tuple[float, float]:
         """The lowest and the highest frequency that the features use."""
         edges_hz = [hz for band in self.bands_hz.values() for hz in band]
-        if "peaks" in self.measured:
+        if {"peaks", "wavelet_peaks"} & set(self.measured):
             edges_hz += self.peak_edges_hz
         return min(edges_hz), max(edges_hz)
+
+
+class _PaperRecipe(Recipe):
+    """The paper's recipe, which scores only the EEG that it can judge."""
+
+    refuse_patterns: bool = True
 
 
 class _RobustRecipe(Recipe):
     """A recipe that avoids what differs between amplifiers: filter edges and the reference."""
 
-    families: tuple[Family, ...] = Field(("peaks",), min_length=1)
+    families: tuple[Family, ...] = Field(("wavelet_peaks", "mirror"), min_length=1)
     watched: tuple[Family, ...] = ("plv",)
     bands_hz: dict[str, tuple[float, float]] = Field(
         {
@@ -132,4 +171,4 @@ class _RobustRecipe(Recipe):
     svm_c: float = Field(0.005, gt=0)
 
 
-PRESETS: dict[str, type[Recipe]] = {"paper": Recipe, "robust": _RobustRecipe}
+PRESETS: dict[str, type[Recipe]] = {"paper": _PaperRecipe, "robust": _RobustRecipe}

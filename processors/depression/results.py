@@ -1,11 +1,12 @@
 """The results of the depression processor, and the wording that is shown beside a score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+from processors.depression.norms import Measurement
 
 CAVEAT = "A research measure, not a diagnosis."
-UNCALIBRATED = "Not calibrated for this site"
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Driver:
     name: str
     push: float
     """The feature's contribution to the log-odds, relative to the average person in training."""
+    deviation: float | None = None
+    """The feature's distance from that average, in standard deviations. Older results lack it."""
 
 
 @dataclass(frozen=True)
@@ -50,16 +53,42 @@ class DepressionScore:
     """The number of the site's healthy people who score lower than this person."""
     awaited_s: float | None = None
     """The seconds of clean EEG still needed for a first score; None unless waiting is enough."""
+    norms: str | None = None
+    """The name of the set of norms that the model was adapted to, or None without one."""
+    other_equipment: bool = False
+    """Whether that set was made with other equipment, and is used because a setting names it."""
+    measurement: Measurement | None = field(default=None, compare=False, repr=False)
+    """The person in the form that a set of norms takes. Only the summary stores it."""
+
+    def row(self) -> dict[str, object]:
+        """The score as a line of updates.jsonl."""
+        return {name: value for name, value in vars(self).items() if name != "measurement"}
 
 
-def calibration_note(controls: int | None, controls_below: int | None) -> str:
-    """Say how a score ranks among the site's healthy people, or that it is not calibrated.
+class ComparedScore(Protocol):
+    """The members of a score, live or stored, that say whom it is compared with."""
 
-    These words stand beside the score wherever it is shown.
+    @property
+    def controls(self) -> int | None: ...
+    @property
+    def controls_below(self) -> int | None: ...
+    @property
+    def norms(self) -> str | None: ...
+    @property
+    def other_equipment(self) -> bool: ...
+
+
+def standing(score: ComparedScore) -> str:
+    """Say how a score ranks among the healthy people of its norms, or that it has no norms.
+
+    This phrase stands beside the score wherever it is shown.
     """
-    if controls is None or controls_below is None:
-        return UNCALIBRATED
-    return f"Above {controls_below} of this site's {controls} healthy people"
+    if score.controls is None or score.controls_below is None:
+        return "not yet comparable with anyone"
+    if score.norms is None:
+        return f"above {score.controls_below} of this site's {score.controls} healthy people"
+    caution = ", made with other equipment" if score.other_equipment else ""
+    return f"above {score.controls_below} of {score.controls} in the norms “{score.norms}”{caution}"
 
 
 def score_from_row(row: Mapping[str, Any], names: Sequence[str]) -> DepressionScore:

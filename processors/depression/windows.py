@@ -3,53 +3,56 @@
 The running score and the training code both use it.
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processors.batch import BatchProcessor, Windows
-from processors.depression.features import peak_features, wavelet_features
+from processors.depression.features import peak_bands, peak_features, wavelet_features
 from processors.depression.layouts import derive
-from processors.depression.patterns import AbnormalPattern, find_pattern
+from processors.depression.patterns import (
+    AbnormalPattern,
+    Episodes,
+    abnormal_background,
+    is_swamped_by_muscle,
+)
 from processors.depression.recipe import Recipe
 from processors.dsp.bands import band_members
 from processors.dsp.bridging import MAX_LOST_SHARE
 from processors.dsp.statistics import row_medians
-from processors.findings.leads import Head, Page
+from processors.findings.processor import latest_findings
+from processors.findings.results import Findings
 from processors.protocol import CannotRun, Layout, Needs, Window
-from processors.quality.contact import contact_faults, unreadable
-from processors.quality.states import STATES, Quality
-from processors.quality.verdict import verdicts_in
+from processors.quality.states import STATES, USABLE, Quality
+from processors.quality.verdict import Verdict, verdicts_in
+from processors.seizure.results import SeizureState
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings
-from streamer.values import BoolArray, FloatArray
+from streamer.values import FloatArray
 
 # The processor is called this many times while a window fills, so that a seizure withdraws the
-# score at once.
+# score at once, and no result of the findings goes unseen.
 _HOPS_PER_WINDOW = 10
-_REPEATED_SHARE = 0.5
 _MISSING_SHARE = 0.02
-# The verdicts that rule out a window if they last this many frames, with the words that say so.
+# A fault rules out a window if it lasts this many frames.
 _FAULTY_FRAMES = 3
-_NOT_EEG = {
+# The words for the faults whose own name cannot follow an electrode's.
+_FAULT_WORDS = {
+    Quality.MISSING: "with missing samples",
     Quality.TEST_SIGNAL: "with a test signal",
     Quality.NO_CONTACT: "without contact",
     Quality.NO_REFERENCE: "without a reference",
-    Quality.BRIDGED: "bridged",
     Quality.AMPLIFIER_NOISE: "with only the amplifier's noise",
     Quality.RANDOM: "with random samples",
     Quality.REPEATING: "repeating the same samples",
-    Quality.POPPING: "popping",
 }
 _MAD_TO_SD = 1.4826
 # The spread of log variance is kept within these limits, because a few windows can be alike by
 # chance, and many artefacts inflate it.
 _SPREAD_LIMITS = (0.3, 0.6)
 _LARGEST_SD_UV = 300.0
-
-_cached_head = lru_cache(maxsize=4)(Head.of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +66,28 @@ class WindowFeatures:
     """The natural logarithm of each electrode's variance in µV², as (electrode,)."""
     flaw: str | None = None
     """The reason why the window is unusable whatever the other windows are like, or None."""
+    background: AbnormalPattern | None = None
+    """What is abnormal in the window's background. It rules out a score only if it is common."""
 
 
 class FeatureExtractor(BatchProcessor):
-    """A processor that computes a recipe's features in consecutive windows, without overlap."""
+    """A processor that computes a recipe's features in consecutive windows, without overlap.
+
+    It keeps the newest `memory_windows` of them, also across gaps.
+    """
 
     name = "features"
     reads_verdicts = True
 
-    def __init__(self, recipe: Recipe, wavelet: CwtSettings) -> None:
+    def __init__(
+        self, recipe: Recipe, wavelet: CwtSettings, memory_windows: int | None = None
+    ) -> None:
         self._recipe, self._wavelet = recipe, wavelet
+        self.reads_findings = recipe.refuse_patterns
+        self._measured: deque[WindowFeatures] = deque(maxlen=memory_windows)
+        self._episodes = Episodes()
+        self.windows: tuple[WindowFeatures, ...] = ()
+        """The windows so far. One that an episode or a seizure overlaps has that as its flaw."""
 
     def start(self, layout: Layout) -> Needs:
         recipe = self._recipe
@@ -81,20 +96,37 @@ class FeatureExtractor(BatchProcessor):
         self._last_end_s = layout.start_s
         return Needs(recipe.window_s, recipe.window_s / _HOPS_PER_WINDOW, wavelet=True, bridge=True)
 
-    def process_many(self, windows: Windows) -> Iterator[WindowFeatures | None]:
-        """Yield the features each time a whole new window has passed, and None in between."""
+    def process_many(self, windows: Windows) -> Iterator[tuple[WindowFeatures, ...] | None]:
+        """Yield all windows so far whenever one is added or judged anew, and None in between."""
+        length_s = self._recipe.window_s
         for index, end_s in enumerate(windows.ends_s):
-            due = end_s - self._last_end_s >= self._recipe.window_s * (1 - 0.5 / _HOPS_PER_WINDOW)
-            yield self._measure(windows.only(index)) if due else None
+            findings = latest_findings(windows) if self.reads_findings else None
+            state = windows.latest.get("seizure")
+            seizure = state.seizure if isinstance(state, SeizureState) else None
+            changed = self._episodes.follow(findings, seizure, end_s)
+            due = end_s - self._last_end_s >= length_s * (1 - 0.5 / _HOPS_PER_WINDOW)
+            if due:
+                self._measured.append(self._measure(windows.only(index), findings))
+                self._episodes.forget_before(self._measured[0].end_s - length_s)
+            if due or changed:
+                before, self.windows = self.windows, tuple(map(self._judged, self._measured))
+                changed = [w.flaw for w in before] != [w.flaw for w in self.windows]
+            yield self.windows if due or changed else None
 
-    def _measure(self, batch: Windows) -> WindowFeatures:
+    def _judged(self, window: WindowFeatures) -> WindowFeatures:
+        """Give a window without a flaw of its own that of any episode which overlaps it."""
+        cause = self._episodes.during(window.end_s - self._recipe.window_s, window.end_s)
+        return replace(window, flaw=cause) if cause and not window.flaw else window
+
+    def _measure(self, batch: Windows, findings: Findings | None) -> WindowFeatures:
         """Compute the features of a batch's only window, or find the flaw that rules it out."""
         (window,) = batch
+        (verdicts,) = verdicts_in(batch)
         assert window.wavelet is not None
         self._check_wavelet(window.wavelet)
         self._last_end_s = window.end_s
         recipe, rows, matrix = self._recipe, self._derivation.rows, self._derivation.matrix
-        flaw = _signal_flaw(window, batch, rows)
+        flaw = _signal_flaw(window, verdicts, rows)
         if flaw:
             return WindowFeatures(window.end_s, np.empty(0), np.empty(0), flaw)
         samples = window.samples[rows]
@@ -112,13 +144,19 @@ class FeatureExtractor(BatchProcessor):
             )
         if variance.max() > _LARGEST_SD_UV**2:
             flaw = "amplitudes beyond those of EEG"
-        elif recipe.refuse_patterns:
-            flaw = _abnormal_pattern(window, unreadable(batch)[0])
-        return WindowFeatures(window.end_s, values, np.log(variance), flaw)
+        elif findings and findings.balance.heavy_delta and "peaks" in recipe.measured:
+            # Even the eyes' delta tilts the one line against which all spectral peaks are measured.
+            flaw = AbnormalPattern.SLOWING
+        elif findings and is_swamped_by_muscle(findings, verdicts):
+            flaw = AbnormalPattern.MUSCLE
+        background = abnormal_background(findings) if findings else None
+        return WindowFeatures(window.end_s, values, np.log(variance), flaw, background)
 
     def _check_wavelet(self, wavelet: Coefficients) -> None:
         """Raise `CannotRun` unless the wavelets in the recipe's bands are those of training."""
         bands_hz = self._recipe.bands_hz
+        if "wavelet_peaks" in self._recipe.measured:
+            bands_hz = bands_hz | peak_bands(self._recipe.peak_edges_hz)
         given, wanted = (
             hz[band_members(hz, bands_hz).any(axis=0)].round(6).tolist()
             for hz in (wavelet.frequencies_hz, self._wavelet.frequencies_hz(wavelet.rate_hz))
@@ -163,45 +201,28 @@ def stack_clean_features(
     return np.array([w.features for w, flaw in zip(windows, reasons, strict=True) if not flaw])
 
 
-def _signal_flaw(window: Window, batch: Windows, rows: list[int]) -> str | None:
-    """Name the fault that makes a window unusable in the channels `rows`, or return None.
-
-    `batch` holds that window alone.
-    """
+def _signal_flaw(window: Window, verdicts: Sequence[Verdict], rows: list[int]) -> str | None:
+    """Name the fault that makes a window unusable in the channels `rows`, or return None."""
     if window.bridged is not None and window.bridged.mean() > MAX_LOST_SHARE:
         return "lost samples"
     if window.in_bad_span:
         return "a span marked bad"
     names = [window.names[row] for row in rows]
-    faults = contact_faults(batch)
-    (verdicts,) = verdicts_in(batch)
-    states = np.array([verdict.states[rows] for verdict in verdicts])
-    missing = batch.counts(window.missing)[0, rows] / batch.length
-    repeated = batch.counts(window.repeated)[0, rows] / batch.length
-    # A channel must be nearly complete, and not just usable, because the features are compared
-    # across people.
-    tests = {
-        "marked bad": faults.marked[0, rows],
-        "with missing samples": missing > _MISSING_SHARE,
-        "flat or railed": faults.any[0, rows] | (repeated > _REPEATED_SHARE),
-    }
-    for fault, words in _NOT_EEG.items():
-        tests[words] = np.sum(states == STATES.index(fault), axis=0) >= _FAULTY_FRAMES
-    for cause, failed in tests.items():
-        if np.any(failed):
-            return f"{', '.join(np.compress(failed, names))} {cause}"
-    return None
-
-
-def _abnormal_pattern(window: Window, unusable: BoolArray) -> AbnormalPattern | None:
-    """Look for an abnormal pattern in every lead that uses no unusable channel.
-
-    The model's electrodes are not enough, since a focus may lie between them.
-    """
-    unusable_names = tuple(np.compress(unusable, window.names).tolist())
-    head = _cached_head(window.channels, unusable_names)
-    page = Page(head, head.montage.matrix @ window.samples, window.rate_hz, window.end_s)
-    return find_pattern(page, ~head.montage.uses(unusable))
+    marked = [name for name in names if name in window.marked_bad]
+    if marked:
+        return f"{', '.join(marked)} marked bad"
+    # A usable channel may still lack too much for features that are compared across people.
+    missing = window.missing[rows]
+    if missing.any() and (incomplete := missing.mean(axis=1) > _MISSING_SHARE).any():
+        return f"{', '.join(np.compress(incomplete, names))} {_FAULT_WORDS[Quality.MISSING]}"
+    states = np.array([verdict.signal_states[rows] for verdict in verdicts])
+    faulty = ~USABLE[states]
+    failed = faulty.sum(axis=0) >= _FAULTY_FRAMES
+    if not failed.any():
+        return None
+    fault = np.bincount(states[faulty & failed]).argmax()
+    affected = np.compress(failed & (states == fault).any(axis=0), names)
+    return f"{', '.join(affected)} {_FAULT_WORDS.get(STATES[fault], STATES[fault])}"
 
 
 def _check_frequency_range(layout: Layout, low_hz: float, high_hz: float) -> None:

@@ -20,7 +20,8 @@ from eegmon.report.drawing.pictures import Colours, decibel_colours, high_level
 from eegmon.report.reported_run import ReportedRun
 from processors.chains.results import ChainsSnapshot
 from processors.connectivity.results import CoherenceSnapshot
-from processors.depression.results import calibration_note
+from processors.depression.drivers import DRIVERS_NOTE, Explanation, explain
+from processors.depression.results import Driver, standing
 from processors.mvar.results import MvarSnapshot
 from streamer.times import Clock
 
@@ -50,11 +51,12 @@ _ROWS_SEARCHED = 1000
 class DepressionSection:
     """The section on the depression score: its course, and the features that drive it."""
 
-    calibration_note: str
-    """A sentence that compares the score with those of healthy controls."""
+    standing: str
+    """A phrase that compares the score with those of healthy people."""
     figure: Markup
-    drivers: list[dict[str, Any]]
-    """The features behind the score, each with its `name` and `push`, the strongest first."""
+    drivers: list[Explanation]
+    """The features behind the score, the strongest first."""
+    drivers_note: str = DRIVERS_NOTE
 
 
 def depression_section(run: ReportedRun) -> DepressionSection | None:
@@ -69,14 +71,13 @@ def depression_section(run: ReportedRun) -> DepressionSection | None:
     plot = run.whole_run(figure, box, y, "Score", bare=False)
     plot.level(0.5)
     plot.dots(times_s, windows, "faint")
-    known = np.isfinite(times_s)
-    plot.line(times_s[known], score[known], "accent")
-    figure.legend(box, {"windows": "dots faint", "median so far": "line accent"})
+    known, ink = np.isfinite(times_s), "accent" if final.calibrated else "faint"
+    plot.line(times_s[known], score[known], ink)
+    figure.legend(box, {"windows": "dots faint", "median so far": f"line {ink}"})
     last = deque(run.rows("depression"), maxlen=1)
-    drivers = last[0].get("drivers", []) if last else []
-    return DepressionSection(
-        calibration_note(final.controls, final.controls_below), figure.svg(), drivers
-    )
+    present = [channel["name"] for channel in run.source.get("channels", ())]
+    drivers = [explain(Driver(**d), present) for row in last for d in row.get("drivers", ())]
+    return DepressionSection(standing(final), figure.svg(), drivers)
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,12 @@ def coherence_section(run: ReportedRun) -> CoherenceSection | None:
     last = run.evidence("connectivity", CoherenceSnapshot)
     if not last:
         return None
+    last = replace(
+        last,
+        channels=run.all_labelled(last.channels),
+        pair=run.all_labelled(last.pair),
+        notes=run.all_labelled(last.notes),
+    )
     figure = Figure("Coherence between the channels, for one pair, and over the run")
     titles = [band.capitalize() for band in last.bands]
     band_matrices(figure, last.coherence, titles, last.channels, _COHERENCE_COLOURS)
@@ -141,6 +148,12 @@ def mvar_section(run: ReportedRun) -> MvarSection | None:
     last = run.evidence("mvar", MvarSnapshot)
     if not last:
         return None
+    last = replace(
+        last,
+        channels=run.all_labelled(last.channels),
+        dropped=run.all_labelled(last.dropped),
+        notes=run.all_labelled(last.notes),
+    )
     figure = Figure("The MVAR model's order and its partial directed coherence")
     _draw_orders(figure, run, last)
     links = ~np.eye(len(last.channels), dtype=bool)
@@ -192,6 +205,7 @@ def chains_section(run: ReportedRun) -> ChainsSection | None:
     last = run.evidence("chains", ChainsSnapshot)
     if not last:
         return None
+    last = replace(last, channel=run.labelled(last.channel))
     chains = defaultdict[str, Counter[str]](Counter)
     areas = Counter[str]()
     spans = 0

@@ -17,7 +17,7 @@ from scipy import signal
 
 from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets.labels import DepressionLabels, depression_labels
-from eegmon.research.datasets.records import Record, load_records
+from eegmon.research.datasets.records import Record
 from eegmon.research.job import CohortJob
 from eegmon.settings import Settings
 from processors.depression.layouts import choose_layout
@@ -95,7 +95,7 @@ def commonest_layout(job: CohortJob) -> str:
     """Find the bundled electrode layout that fits most recordings, sampling a large cohort."""
     found: Counter[str] = Counter()
     reasons = []
-    records = load_records(job.sources, task=job.task)
+    records = job.records()
     for record in records[:: 1 + len(records) // _LAYOUT_SAMPLE]:
         try:
             recording = open_recording(record.path, **dict(job.settings.input))
@@ -121,9 +121,7 @@ def measure_cohort(
     The labels are checked before any recording is read. `changes` names the changes of equipment to
     measure too, and `to_train` requires enough people of both classes.
     """
-    labels = labels or depression_labels(
-        load_records(job.sources, task=job.task), both_classes=to_train
-    )
+    labels = labels or depression_labels(job.listed_records(), both_classes=to_train)
     depressed = {
         r.subject: label for r, label in zip(labels.records, labels.depressed, strict=True)
     }
@@ -173,14 +171,13 @@ def _measure_recording(
 
 def _measure_windows(
     recording: Recording, recipe: Recipe, settings: Settings
-) -> list[WindowFeatures]:
-    pipeline = build_pipeline(settings, [FeatureExtractor(recipe, settings.wavelet)])
-    results = [update.result for update in pipeline.run(recording.events())]
-    windows = [result for result in results if isinstance(result, WindowFeatures)]
-    if windows:
-        return windows
-    reasons = (result.reason for result in results if isinstance(result, Unavailable))
-    raise EegmonError(next(reasons, f"It holds no unbroken {recipe.window_s:g} s."))
+) -> Sequence[WindowFeatures]:
+    extractor = FeatureExtractor(recipe, settings.wavelet)
+    updates = build_pipeline(settings, [extractor]).run(recording.events())
+    reasons = [update.result.reason for update in updates if isinstance(update.result, Unavailable)]
+    if extractor.windows:
+        return extractor.windows
+    raise EegmonError(reasons[0] if reasons else f"It holds no unbroken {recipe.window_s:g} s.")
 
 
 def _clean_features(sessions: Sequence[MeasuredRecording], recipe: Recipe) -> FloatArray:

@@ -26,12 +26,12 @@ from eegmon.research.job import CohortJob
 from eegmon.research.statistics import wilson
 from eegmon.results.rows import plain
 from processors.depression.layouts import layout_name
-from processors.depression.model import DepressionModel, load_model
+from processors.depression.model import PAPER, DepressionModel, load_model
 from processors.depression.processor import DepressionSettings, score
 from processors.depression.recipe import Recipe
 from processors.depression.results import CAVEAT
 from processors.depression.windows import clean_features
-from streamer.errors import EegmonError
+from streamer.errors import EegmonError, InputError
 
 _METRICS = ("AUC", "Accuracy", "Precision", "Recall", "F1")
 _INTERVALS = "Figures are by person, with 95 % confidence intervals."
@@ -139,6 +139,10 @@ def given_model(job: CohortJob, layout: str | None) -> tuple[DepressionModel, st
     path = job.settings.depression.model
     if path:
         model, info = load_model(path)
+    elif job.settings.depression.recipe == PAPER:
+        if layout not in (None, "standard"):
+            raise InputError("The paper's recipe is bundled for the standard layout alone.")
+        model, info = load_model(None, PAPER)
     else:
         model, info = load_model(None, layout or commonest_layout(job))
     name = f"the model {info['name']}" if path else "the bundled model"

@@ -73,7 +73,7 @@ def examples_of(people: Sequence[Person]) -> LabelledWindows:
 
 
 @dataclass(frozen=True, eq=False)
-class _Svm:
+class Svm:
     """A fitted linear SVM, with the means and standard deviations that scale its features."""
 
     mean: FloatArray
@@ -91,7 +91,7 @@ def fit_model(
     """Fit and calibrate a depression model on people with the features of `recipe.measured`."""
     examples = examples_of(people)
     names = feature_names(recipe, recipe.measured)
-    svm = _fit_svm(examples, recipe)
+    svm = _fit_recipe(examples, recipe)
     slope, offset = _calibrate(examples, recipe)
     columns = zip(names, svm.mean, svm.sd, svm.weights, strict=True)
     sessions = [session for person in people for session in person.sessions]
@@ -134,24 +134,29 @@ def tested_margins(
     """Return each test person's margins, one a window, from an SVM fitted without them."""
     margins: dict[int, FloatArray] = {}
     for train, test in folds:
-        svm = _fit_svm(examples[train], recipe)
+        svm = _fit_recipe(examples[train], recipe)
         margins |= {n: svm.margins(examples.features[n]) for n in test.tolist()}
     return margins
 
 
-def _fit_svm(examples: LabelledWindows, recipe: Recipe) -> _Svm:
+def _fit_recipe(examples: LabelledWindows, recipe: Recipe) -> Svm:
     """Fit the SVM on the recipe's families. Other measured features get a weight of zero."""
+    used = np.isin(feature_names(recipe, recipe.measured), feature_names(recipe, recipe.families))
+    return fit_svm(examples, recipe.svm_c, used)
+
+
+def fit_svm(examples: LabelledWindows, cost: float, used: BoolArray | slice = slice(None)) -> Svm:
+    """Fit a linear SVM on standardised features, weighing only those that are `used`."""
     windows, labels, window_weights = examples.by_window()
     mean = np.average(windows, axis=0, weights=window_weights)
     sd = np.sqrt(np.average((windows - mean) ** 2, axis=0, weights=window_weights))
     sd[sd < 1e-9] = 1
-    used = np.isin(feature_names(recipe, recipe.measured), feature_names(recipe, recipe.families))
     # liblinear penalises the intercept too; scaling it up all but frees it.
-    svm = LinearSVC(C=recipe.svm_c, dual=False, intercept_scaling=10, max_iter=10_000)
+    svm = LinearSVC(C=cost, dual=False, intercept_scaling=10, max_iter=10_000)
     svm.fit(((windows - mean) / sd)[:, used], labels, window_weights)
     weights = np.zeros(len(mean))
     weights[used] = svm.coef_[0]
-    return _Svm(mean, sd, weights, float(svm.intercept_[0]))
+    return Svm(mean, sd, weights, float(svm.intercept_[0]))
 
 
 def _calibrate(examples: LabelledWindows, recipe: Recipe) -> tuple[float, float]:

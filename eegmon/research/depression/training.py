@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from eegmon.research.datasets.labels import DepressionLabels, depression_labels
-from eegmon.research.datasets.records import load_records
+from eegmon.research.datasets.records import Record
 from eegmon.research.depression.adaptation import (
-    aligned,
     controls_of,
     require_adaptable,
     require_controls,
@@ -24,11 +23,12 @@ from eegmon.research.depression.fitting import fit_model
 from eegmon.research.job import CohortJob
 from eegmon.results.files import refuse_existing
 from eegmon.settings_file import read_toml
+from processors.depression.adaptation import aligned
 from processors.depression.layouts import LAYOUTS
 from processors.depression.model import DepressionModel, Site
 from processors.depression.recipe import PRESETS, Recipe
 from streamer.errors import EegmonError, InputError
-from streamer.wording import some
+from streamer.wording import count_of, some
 
 _NAMES_SHOWN = 4
 
@@ -96,11 +96,22 @@ def adapt(job: CohortJob, layout: str | None, out: Path, credit: str | None) -> 
 
 def _healthy_labels(job: CohortJob) -> DepressionLabels:
     """Check that the job lists enough people, all healthy, before any recording is read."""
-    records = load_records(job.sources, task=job.task)
+    records = job.records()
+    loose = [record for record in records if _is_loose(record)]
+    listed = [record for record in records if not _is_loose(record)]
     notes = []
-    if not any(record.label for record in records):
-        records = [replace(record, label="healthy") for record in records]
+    if listed and not any(record.label for record in listed):
+        listed = [replace(record, label="healthy") for record in listed]
         notes.append("Nobody has a label, so everyone is taken to be healthy.")
+    if loose:
+        notes.append(
+            f"No table lists {count_of(len(loose), 'recording')}, so each is taken to be one "
+            "healthy person. Names that share a BIDS subject, such as sub-01, are one person."
+        )
+    records = listed + [
+        replace(r, label="healthy", subject=r.name if r.subject == r.place else r.subject)
+        for r in loose
+    ]
     labels = depression_labels(records, both_classes=False)
     people = {r.subject: ill for r, ill in zip(labels.records, labels.depressed, strict=True)}
     patients = [name for name, ill in people.items() if ill]
@@ -111,6 +122,11 @@ def _healthy_labels(job: CohortJob) -> DepressionLabels:
         )
     require_controls(len(people))
     return replace(labels, notes=(*labels.notes, *notes))
+
+
+def _is_loose(record: Record) -> bool:
+    """Whether a recording was found in a plain folder, or named alone, and so is its own place."""
+    return not record.in_bids and Path(record.place).absolute() == record.path
 
 
 def _as_one_site(cohort: Cohort) -> Cohort:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegmon.pipelines import build_pipeline
 from eegmon.printing import printable
-from eegmon.research.datasets.records import Record, load_records
+from eegmon.research.datasets.records import Record
 from eegmon.research.depression.cohort import AS_RECORDED, Person, measure_cohort
 from eegmon.research.depression.fitting import (
     FOLDS,
@@ -38,7 +38,7 @@ from streamer.values import FloatArray
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The robust preset's own cost was chosen for spectral peaks, and this one for the wavelet families.
+# The robust preset's own cost was chosen for its peaks, and this one for the paper's families.
 _ROBUST_SVM_C = 0.015
 
 # Training and test accuracy on 65 and 28 people of TDBRAIN: Tables 2 and 3 of Sukholeister and
@@ -87,7 +87,7 @@ def study_features(
 ) -> StudyOutput:
     """Test each family of depression features alone, and then energy with each other family."""
     recipe = with_every_family(recipe)
-    drawn = chosen_records(load_records(job.sources, task=job.task), draw) if draw else None
+    drawn = chosen_records(job.listed_records(), draw) if draw else None
     cohort = measure_cohort(job, recipe)
     people = cohort.usable
     example = _clean_window(people, drawn, recipe)

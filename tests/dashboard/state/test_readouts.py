@@ -36,9 +36,23 @@ def test_a_calibrated_score_says_where_the_person_lies_among_the_sites_healthy_p
     assert tile.detail == f"Above 12 of this site's 15 healthy people. {CAVEAT}"
 
 
-def test_the_wait_for_the_first_score_is_counted_down_under_the_layouts_name():
+def test_the_name_of_the_norms_stands_beside_the_score():
+    score = DepressionScore(0.42, (0.3, 0.5), 2, 0, calibrated=True, controls=15, controls_below=12)
+    tile = tiles(40, Update(40, "depression", replace(score, norms="EEG Lab")))["Depression score"]
+    assert (tile.level, tile.share) == ("normal", 0.42)
+    assert tile.detail == f"Above 12 of 15 in the norms “EEG Lab”. {CAVEAT}"
+
+
+def test_a_score_without_norms_is_grey_and_offers_them():
+    score = DepressionScore(0.83, (0.8, 0.9), 2, 0, layout="cyton")
+    tile = tiles(40, Update(40, "depression", score))["Depression score"]
+    assert (tile.level, tile.share) == ("absent", None)
+    assert tile.detail == f"Not yet comparable with anyone: set up norms. {CAVEAT}"
+
+
+def test_the_wait_for_the_first_score_is_counted_down():
     assert "12 s so far" in tiles(12)["Depression score"].detail
     waiting = DepressionScore(None, None, 1, 0, "Too few.", layout="cyton", awaited_s=20)
-    tile = tiles(30, Update(20, "depression", waiting))["Depression · cyton"]
+    tile = tiles(30, Update(20, "depression", waiting))["Depression score"]
     assert (tile.value, tile.share) == ("10 s", 0.75)
     assert "first score" in tile.detail

@@ -5,7 +5,7 @@ from scipy.stats import entropy
 
 from processors.connectivity.measures import connectivity
 from processors.depression.features import feature_names, wavelet_features
-from processors.depression.recipe import FAMILY_TITLES, Recipe
+from processors.depression.recipe import FAMILY_TITLES, PRESETS, Recipe
 from processors.depression.windows import FeatureExtractor, WindowFeatures, rejection_reasons
 from processors.engine.pipeline import Pipeline
 from processors.wavelets.cwt import CwtSettings, cwt
@@ -51,6 +51,21 @@ def test_coherence_features_name_their_edges(mixed):
     assert got["alpha default-mode coherence"] == pytest.approx(np.mean(edges), abs=1e-4)
 
 
+def test_the_mirror_family_is_the_coherence_of_left_with_right_from_theta_up(mixed):
+    recipe = Recipe(families=("mirror",), electrodes=("F4", "Cz", "T7", "F3", "T8", "O1"))
+    wavelet = cwt(mixed[:6], 250, CwtSettings().frequencies_hz(250))
+    values = wavelet_features(wavelet, recipe.electrodes, recipe)
+    got = dict(zip(feature_names(recipe, recipe.measured), values, strict=True))
+    coherence = connectivity(mixed[:6], 250).coherence
+    assert len(got) == 2 * 4
+    assert got["alpha F3–F4 coherence"] == pytest.approx(coherence[ALPHA, 3, 0], abs=1e-4)
+    assert got["theta T7–T8 coherence"] == pytest.approx(coherence[1, 2, 4], abs=1e-4)
+
+
+def test_electrodes_without_a_mirror_image_leave_the_robust_recipe_its_peaks():
+    assert PRESETS["robust"](electrodes=("Fz", "Cz", "O1")).measured == ("plv", "wavelet_peaks")
+
+
 def test_phase_features_summarise_the_pairs_of_the_eight_electrodes(mixed):
     got, links = named_features(mixed), connectivity(mixed[:8], 250)
     plv, pli, dpli = (m[ALPHA][np.triu_indices(8, 1)] for m in (links.plv, links.pli, links.dpli))
@@ -86,7 +101,7 @@ def test_the_pipeline_gives_the_features_of_each_window_alone():
     x = noise(19, 65)
     x[TEN_TWENTY.index("O1"), 5000:10000] += sine(10, 20, amplitude=100)
     updates = list(Pipeline([FeatureExtractor(EVERYTHING, CwtSettings())]).run(stream(x)))
-    shares = [update.result.features[NAMES.index("O1 alpha share")] for update in updates]
+    shares = [window.features[NAMES.index("O1 alpha share")] for window in updates[-1].result]
     assert [update.time_s for update in updates] == [20, 40, 60]
     assert shares[1] > 0.85
     assert max(shares[0], shares[2]) < 0.16

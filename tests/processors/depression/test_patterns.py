@@ -1,17 +1,23 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import signal
 
 import eegmon
 from processors.depression.patterns import AbnormalPattern
+from processors.findings.processor import FindingsProcessor, FindingsSettings
 from replay.simulator import SimulatedPatient
-from tests.processors.depression.test_score import RATE, last_score
-from tests.support import TEN_TWENTY, noise, sine
+from streamer.electrodes import side_of
+from tests.processors.depression.test_score import RATE, last_score, scores
+from tests.replay.formats.edf_files import write_edf
+from tests.support import TEN_TWENTY, noise, sine, stream
 
 SECONDS = 40
 # A field that falls off from front to back, and one around the left temple.
 WIDE = np.array([3, 3, 2, 2.5, 2.5, 2.5, 2, 1, 1.5, 1.5, 1.5, 1, 0, 0.5, 0.5, 0.5, 0, -0.5, -0.5])
 FOCAL = np.array([{"T7": 1, "F7": 0.4, "P7": 0.3}.get(name, 0) for name in TEN_TWENTY])
+LEFT = np.array([side_of(name) == "left" for name in TEN_TWENTY])
 EYES = np.array([{"Fp1": 1, "Fp2": 1, "F7": 0.2, "F8": 0.2}.get(name, 0) for name in TEN_TWENTY])
 
 
@@ -48,9 +54,13 @@ MADE_UP = {
         lambda: rest() + FOCAL[:, None] * sine(1.5, SECONDS, RATE, 80),
         AbnormalPattern.RHYTHMIC,
     ),
-    "high rhythmic theta": (
-        lambda: rest() + FOCAL[:, None] * sine(6, SECONDS, RATE, 250),
-        AbnormalPattern.RHYTHMIC,
+    "one side attenuated": (
+        lambda: rest() * np.where(LEFT, 0.2, 1)[:, None],
+        AbnormalPattern.ATTENUATION,
+    ),
+    "delta and theta without alpha": (
+        lambda: band_noise(4, 7, 12) + band_noise(2, 4, 5) + band_noise(1, 30, 9),
+        AbnormalPattern.SLOW_BACKGROUND,
     ),
     "burst suppression": (lambda: rest() * bursts(), AbnormalPattern.SUPPRESSION),
     "suppression": (lambda: 0.05 * rest(), AbnormalPattern.SUPPRESSION),
@@ -80,15 +90,43 @@ def test_what_healthy_people_do_still_scores(make):
     assert last_score(make()).reason is None
 
 
+def with_slowing(*stretches_s):
+    """Resting EEG and irregular delta in turn, for these lengths of time."""
+    kinds = itertools.cycle([rest(), MADE_UP["irregular delta"][0]()])
+    parts = (np.tile(x, 3)[:, : s * RATE] for x, s in zip(kinds, stretches_s, strict=False))
+    return np.hstack([*parts])
+
+
 def test_a_pattern_in_a_third_of_the_windows_withholds_the_score_of_the_rest():
-    slow = MADE_UP["irregular delta"][0]()[:, : 20 * RATE]
-    assert "heavy slowing, in 1 of 3" in last_score(np.hstack([rest(), slow])).reason
-    result = last_score(np.hstack([rest(), rest(), slow]))
+    assert "heavy slowing, in 1 of 3" in last_score(with_slowing(41, 19)).reason
+    result = last_score(with_slowing(81, 19))
     assert (result.reason, result.windows, result.dropped) == (None, 4, 1)
 
 
-def test_intensive_care_clips_are_refused_for_their_pattern(data):
+def test_an_episode_that_is_recognised_later_withdraws_the_window_in_which_it_began():
+    eeg = np.tile(rest(), 2)[:, : 58 * RATE]
+    eeg[:, 35 * RATE :] += 200 * np.outer(FOCAL, train_of_waves(1, 0.025)[: 23 * RATE])
+    results = scores(stream(eeg, RATE))
+    assert results[40].probability is not None
+    assert "periodic discharges, in 1 of 2" in results[max(results)].reason
+
+
+def test_the_score_is_the_same_whether_or_not_the_findings_were_chosen():
+    eeg = with_slowing(70, 25, 65)
+    listed = scores(stream(eeg, RATE, chunk=5000), FindingsProcessor(FindingsSettings()))
+    assert listed == scores(stream(eeg, RATE, chunk=111))
+    assert [*listed.values()][-1].dropped == 2
+
+
+def test_findings_that_were_not_chosen_are_neither_stored_nor_alarmed(tmp_path):
+    write_edf(tmp_path / "flat.edf", np.tile(0.05 * rest(), 3), RATE)
+    results = eegmon.analyze(tmp_path / "flat.edf", only=["depression"])
+    assert AbnormalPattern.SUPPRESSION in results.depression.reason
+    assert ({row["processor"] for row in results.rows()}, results.alarms) == ({"depression"}, ())
+
+
+def test_few_intensive_care_clips_get_a_score(data):
     clips = sorted((data / "icu").glob("*.edf"))
     reasons = [eegmon.analyze(clip, only=["depression"]).depression.reason for clip in clips]
     refused = [any(pattern in (reason or "") for pattern in AbnormalPattern) for reason in reasons]
-    assert np.mean(refused) >= 0.75
+    assert sum(refused) >= len(clips) - 2

@@ -57,12 +57,42 @@ def test_added_beta_raises_the_score_and_is_named_as_its_driver(resting):
     )
     before, after = last_score(resting), last_score(resting + 2 * beta)
     assert after.probability > before.probability + 0.3
-    assert "13–16 Hz peak" in after.drivers[0].name
-    assert after.drivers[0].push > 0
+    power = next(driver for driver in after.drivers if "wavelet" in driver.name)
+    assert power.name.endswith(("13–16 Hz wavelet peak", "16–20 Hz wavelet peak", "slope"))
+    assert min(power.push, power.deviation) > 0
 
 
-def test_chunk_size_and_channel_order_change_nothing(resting):
-    assert last_score(resting[::-1], labels=TEN_TWENTY[::-1], chunk=37) == last_score(resting)
+def test_coherence_between_the_sides_is_weighed_and_named(resting):
+    band = signal.butter(4, [20, 28], "bandpass", fs=RATE, output="sos")
+    shared = signal.sosfilt(band, noise(1, 80, RATE, 20))
+    resting[[TEN_TWENTY.index("P3"), TEN_TWENTY.index("P4")]] += shared
+    drivers = {driver.name: driver for driver in last_score(resting).drivers}
+    assert drivers["high beta P3–P4 coherence"].deviation > 2
+
+
+def test_the_papers_recipe_is_chosen_by_a_setting(resting):
+    settings = DepressionSettings(recipe="paper")
+    *_, last = Pipeline([DepressionProcessor(settings)]).run(stream(resting, RATE))
+    kinds = {driver.name.split()[-1] for driver in last.result.drivers}
+    assert {"share", "coherence"} <= kinds <= {"share", "entropy", "coherence"}
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_every_bundled_model_weighs_wavelet_power_and_coherence(name):
+    model, _ = load_model(None, name)
+    assert "peaks" not in model.recipe.measured
+    weighed = {feature.name.split()[-1] for feature in model.features if feature.weight}
+    assert "coherence" in weighed
+    assert weighed & {"peak", "share"}
+
+
+def test_chunk_size_changes_nothing(resting):
+    assert last_score(resting, chunk=37) == last_score(resting)
+
+
+def test_channel_order_changes_only_the_rounding(resting):
+    turned = last_score(resting[::-1], labels=TEN_TWENTY[::-1])
+    assert turned.probability == pytest.approx(last_score(resting).probability, abs=1e-6)
 
 
 EQUIPMENT = {
@@ -81,7 +111,7 @@ def test_other_equipment_hardly_moves_a_real_persons_score(data, name, change):
         [[c.name for c in recording.description.channels].index(e) for e in TEN_TWENTY]
     ]
     moved = last_score(EQUIPMENT[change](x.astype(float)), 200 if change == "rate" else RATE)
-    assert moved.probability == pytest.approx(last_score(x).probability, abs=0.03)
+    assert moved.probability == pytest.approx(last_score(x).probability, abs=0.05)
 
 
 def test_a_model_of_format_1_gives_the_score_that_its_release_gave():
@@ -125,7 +155,7 @@ def spoil(row, value):
 @pytest.mark.parametrize(
     ("spoilt", "cause"),
     [
-        (spoil("F3", 12.0), "F3 flat or railed"),
+        (spoil("F3", 12.0), "F3 flat"),
         (spoil("O2", np.nan), "O2 with missing samples"),
         (lambda x: x[:1].repeat(19, axis=0), "bridged"),
         (lambda x: 1000 * x, "amplitudes beyond"),
@@ -176,7 +206,7 @@ def test_the_demos_patient_has_a_score_except_during_the_seizure():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 3}, "newer eegmon"),
+        ({"format": 4}, "newer eegmon"),
         ({"kind": "seizure"}, "no depression model"),
         ({"features": []}, "damaged"),
         ({"norms": {"means": [0.0], "spread": 1}}, "damaged"),

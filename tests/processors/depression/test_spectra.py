@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from processors.depression.features import band_densities, peak_features
+from processors.depression.features import band_densities, peak_features, wavelet_peak_features
+from processors.wavelets.cwt import CwtSettings, cwt
 from tests.support import noise, sine
 
 EDGES_HZ = (2.5, 4, 6, 8, 10, 13, 16, 20, 24, 28)
@@ -31,3 +32,22 @@ def test_a_rhythm_stands_out_in_its_band_at_any_gain():
 def test_a_sines_power_is_spread_over_its_band(rate_hz):
     x = np.sqrt(2) * np.sin(2 * np.pi * 11 * np.arange(2560) / rate_hz)
     assert band_densities(x[None], rate_hz, [(10, 13)]).mean() == pytest.approx(1 / 3, rel=0.01)
+
+
+def wavelet_peaks(x):
+    wavelet = cwt(x, 256, CwtSettings().frequencies_hz(256))
+    return wavelet_peak_features(wavelet.mean_power, wavelet.frequencies_hz, EDGES_HZ)[0]
+
+
+@pytest.mark.parametrize("exponent", [0, -1, -2])
+def test_a_power_law_has_its_wavelet_slope_and_no_wavelet_peak(exponent):
+    *heights, slope = wavelet_peaks(power_law(exponent))
+    assert slope == pytest.approx(exponent, abs=0.08)
+    assert heights == pytest.approx(np.zeros(7), abs=0.1)
+
+
+def test_a_rhythm_is_a_wavelet_peak_in_its_band_at_any_gain():
+    x = power_law(-1, 20) + sine(11.3, 20, 256, 10)
+    found = wavelet_peaks(x)
+    assert found[:-1].argmax() == EDGES_HZ[1:].index(10)
+    assert wavelet_peaks(1000 * x) == pytest.approx(found, abs=1e-4)

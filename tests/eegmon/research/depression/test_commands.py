@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -207,6 +208,17 @@ def test_a_sites_norms_lower_its_healthy_people_and_not_its_patient(site, folder
         adapt(again, None, tmp_path / "again.json", None)
 
 
+def test_a_plain_folder_is_one_healthy_person_a_file(site, tmp_path):
+    for file, *_ in CONTROLS:
+        shutil.copy(site / file, tmp_path)
+    done = run_eegmon("train", "depression", tmp_path, "--adapt", "--out", tmp_path / "site.json")
+    assert "10 recordings, so each is taken to be one healthy person" in " ".join(
+        done.stderr.split()
+    )
+    assert "| 18.edf " in done.stdout
+    assert len(load_model(tmp_path / "site.json")[0].site.scores) == 10
+
+
 @pytest.mark.parametrize(
     ("listed", "layout", "model", "cause"),
     [
@@ -246,7 +258,9 @@ def test_the_bundled_model_is_what_training_gives_today(public):
     rebuilt = fit_model(public.usable, ROBUST, bundled.wavelet)
     windows = np.vstack([person.features for person in public.usable])
     assert bundled.recipe.model_dump() == ROBUST.model_dump()
-    assert bundled.probabilities(windows) == pytest.approx(rebuilt.probabilities(windows), abs=0.01)
+    assert bundled.probabilities(windows) == pytest.approx(
+        rebuilt.probabilities(windows), abs=0.005
+    )
 
 
 def test_evaluation_warns_of_recordings_that_the_model_was_trained_on(data, tmp_path):

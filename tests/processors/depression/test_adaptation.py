@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegmon.research.depression.adaptation import aligned, shrunken_means
+from processors.depression.adaptation import aligned, shrunken_means
 from processors.depression.model import load_model
 
 
