@@ -61,6 +61,8 @@ class Recipe(FrozenSettings):
     """The edges of the finer bands that the `wavelet_peaks` and `peaks` families use."""
     mirror_from_hz: float = Field(4.0, gt=0)
     """The `mirror` family leaves out the bands that begin below this, which filters reach into."""
+    mirror_to_hz: float = Field(45.0, gt=0)
+    """The `mirror` family leaves out the bands that end above this, where muscle reaches."""
     electrodes: tuple[str, ...] = Field(
         ("Fp1", "Fp2", "F3", "F4", "P3", "P4", "O1", "O2"), min_length=3
     )
@@ -134,7 +136,11 @@ class Recipe(FrozenSettings):
     @property
     def mirror_bands(self) -> list[str]:
         """The names of the bands in which the `mirror` family measures coherence."""
-        return [name for name, (low, _) in self.bands_hz.items() if low >= self.mirror_from_hz]
+        return [
+            name
+            for name, (low, high) in self.bands_hz.items()
+            if self.mirror_from_hz <= low and high <= self.mirror_to_hz
+        ]
 
     @property
     def span_hz(self) -> tuple[float, float]:
@@ -166,6 +172,7 @@ class _RobustRecipe(Recipe):
         },
         min_length=2,
     )
+    mirror_to_hz: float = Field(20.0, gt=0)
     reference: Reference = "average"
     refuse_patterns: bool = True
     svm_c: float = Field(0.005, gt=0)
