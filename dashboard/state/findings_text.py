@@ -6,13 +6,21 @@ from dataclasses import dataclass
 from dashboard.state.feed import Feed
 from dashboard.state.history import Episode
 from dashboard.state.readouts import staleness, why_absent
-from processors.findings.results import HOP_S, KINDS, Finding, Findings, describe
+from processors.findings.results import HOP_S, KINDS, Finding, Findings, FindingSide, describe
 from streamer.channels import as_labelled
 from streamer.times import Clock
 from streamer.wording import listed, some, span
 
 CURRENT_S = 2.5 * HOP_S
 """The age beyond which a result on findings says nothing about the present."""
+SIDE_ROWS: dict[FindingSide | None, str] = {
+    "left": "L",
+    "both": "Both",
+    "right": "R",
+    None: "Side?",
+}
+"""The names of the rows in which findings are drawn above the trends."""
+NONE_IN_SPAN = "none reported in this span"
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from streamer.times import Clock
 
 _MOST_OF_A_KIND = 30
 _LONGEST_DETAIL = 500
+_NO_STREAM = Notice("No stream", "No EEG has come yet.", Priority.MEDIUM, flashing=True)
 
 
 class BedPage:
@@ -52,7 +53,11 @@ class BedPage:
         tone: Sounding | None = sounding
         if feed.closed:
             patient, technical, tone = self._stopped(patient)
+        elif feed.description is None and not alarms:
+            # Else a monitor that keeps restarting without its stream would silence the page.
+            technical, tone = _NO_STREAM, AlarmTone(Priority.MEDIUM, 0)
         facts = stream_facts(feed)
+        paused = audio_state(feed.alarms.pause_left_s(time.monotonic()))
         leading = max(patient, technical, key=lambda shown: shown.priority or 0)
         return {
             "title": f"{leading.signed_headline} · {facts['name']}",
@@ -62,10 +67,7 @@ class BedPage:
             "clock": clock.text(feed.now_s),
             "disclaimer": DISCLAIMER,
             "notices": [notice_json(patient), notice_json(technical)],
-            "cautions": [
-                *filter(None, [patient.switched_off]),
-                *filter(None, [audio_state(feed.alarms.pause_left_s(time.monotonic()))]),
-            ],
+            "cautions": [caution for caution in (patient.switched_off, paused) if caution],
             "stale": feed.closed or feed.silent,
             "tone": tone_json(tone),
         }
@@ -75,7 +77,7 @@ class BedPage:
         feed = self._feed
         if not patient.priority:
             patient = Notice(WATCH_HEADLINES["off"], "")
-        detail = f"The run ended at {self._clock.text(feed.now_s)}. Nobody is watched."
+        detail = f"The run ended at {self._clock.text(feed.now_s)}. No alarm can be raised."
         technical = Notice("Monitor stopped", detail, Priority.MEDIUM, flashing=True)
         alarms = feed.alarms.alarms
         priority = max([Priority.MEDIUM, *(a.priority for a in alarms if not a.acknowledged)])

@@ -1,16 +1,20 @@
-"""A bed's trends over the whole run, up to a day, as strips that the page only has to draw.
+"""A bed's markers, findings and trends for up to a day, as strips that the page only has to draw.
 
 Heights and colours go out as bytes, from 0 to `TOP`. Places in time are shares of the strip.
 """
 
 import base64
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dashboard.state.choices import Choices
 from dashboard.state.feed import Feed
-from dashboard.state.history import DAY_S
+from dashboard.state.findings_text import NONE_IN_SPAN, SIDE_ROWS
+from dashboard.state.history import DAY_S, Episode
+from dashboard.state.marker_labels import place_labels, thinned
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.state.trends_text import (
     Limits,
@@ -21,11 +25,12 @@ from dashboard.state.trends_text import (
     trend_scales,
     trend_title,
 )
+from processors.findings.results import KINDS
 from processors.trends.columns import TrendColumns
 from processors.trends.results import HOP_S, TrendSpec
 from streamer import wording
 from streamer.times import Clock
-from streamer.values import FloatArray
+from streamer.values import FloatArray, Marker
 
 TOP, UNKNOWN = 254, 255
 _SHORTEST_S = 60.0
@@ -33,23 +38,120 @@ _MOST_COLUMNS = 360
 _PICTURE_ROWS = 32
 # The least distance between two labels, as a share of a strip of size 1.
 _TICK_SPACING = 0.4
+_FINDINGS_SIZE = 0.4
+_PHONE_STRIP_PX, _LETTER_PX, _MARKER_LANES = 270, 6, 3
+
+
+class _Axis(NamedTuple):
+    """The span of time that the strips show."""
+
+    start_s: float
+    end_s: float
+
+    def share(self, time_s: float) -> float:
+        """The place of a time on the strips, from 0 at their left end to 1 at their right."""
+        return round(min(max((time_s - self.start_s) / (self.end_s - self.start_s), 0), 1), 3)
+
+    def span(self, start_s: float, end_s: float) -> tuple[float, float]:
+        return self.share(start_s), self.share(end_s)
 
 
 def trends_json(feed: Feed, clock: Clock) -> dict[str, object]:
-    store = feed.history.trends
-    if store is None:
-        return {"note": why_absent(feed, "trends"), "trends": [], "times": []}
+    """The markers, the findings and the trends, on one time axis."""
+    history = feed.history
     stop_s = max(math.ceil(feed.now_s / HOP_S) * HOP_S, _SHORTEST_S)
-    columns = store.read(max(stop_s - DAY_S, 0), stop_s, _MOST_COLUMNS)
-    start_s, span_s = columns.start_s, columns.end_s - columns.start_s
+    start_s = max(stop_s - DAY_S, 0)
+    if history.trends:
+        columns = history.trends.read(start_s, stop_s, _MOST_COLUMNS)
+        axis = _Axis(columns.start_s, columns.end_s)
+        trends, note = _trends(feed, columns, axis), staleness(feed, "trends", clock)
+    else:
+        axis, trends, note = _Axis(start_s, stop_s), [], why_absent(feed, "trends")
+    if history.findings_s is not None:
+        trends.insert(0, _findings(history.episodes, axis))
+    markers = history.markers_between(*axis) if trends else []
+    times_s = np.linspace(*axis, 3) if trends else ()
+    return {
+        "note": note or "",
+        "markers": _markers(markers, axis) if markers else None,
+        "trends": trends,
+        "times": [clock.text(time_s) for time_s in times_s],
+    }
+
+
+def _markers(markers: Sequence[Marker], axis: _Axis) -> dict[str, object]:
+    """A tick for each marker, and a flag for those that have room on a phone."""
+    labels = place_labels(
+        markers,
+        lambda time_s: axis.share(time_s) * _PHONE_STRIP_PX,
+        lambda text: (len(text) + 1) * _LETTER_PX,
+        (0, _PHONE_STRIP_PX),
+        _MARKER_LANES,
+    )
+    spans = (axis.span(m.onset_s, m.onset_s + m.duration_s) for m in thinned(markers))
+    return {
+        "ticks": list(dict.fromkeys(spans)),
+        "flags": [
+            {
+                "text": label.text,
+                "at": axis.share(label.marker.onset_s),
+                "lane": label.lane,
+                "most_width": round(label.width / _PHONE_STRIP_PX, 3),
+                "leftward": label.left < axis.share(label.marker.onset_s) * _PHONE_STRIP_PX,
+            }
+            for label in labels
+        ],
+    }
+
+
+def _findings(episodes: Sequence[Episode], axis: _Axis) -> dict[str, object]:
+    """The findings, in a strip for each side and a colour for each kind."""
+    shown = [episode for episode in episodes if episode.end_s > axis.start_s]
+    kinds = {episode.finding.kind for episode in shown}
+    by_side = {side: [each for each in shown if each.finding.side == side] for side in SIDE_ROWS}
+    return {
+        "title": "Findings" if shown else f"Findings: {NONE_IN_SPAN}",
+        "legend": [(wording.heading(kind), f"finding-{kind}") for kind in KINDS if kind in kinds],
+        "size": _FINDINGS_SIZE,
+        "strips": [
+            {
+                "side": SIDE_ROWS[side],
+                "ink": side if side in ("left", "right") else "muted",
+                "columns": _MOST_COLUMNS,
+                "fills": _finding_fills(found, axis),
+            }
+            for side, found in by_side.items()
+            if side or found
+        ],
+    }
+
+
+def _finding_fills(episodes: Sequence[Episode], axis: _Axis) -> list[dict[str, str]]:
+    """Fill one side's strip. Kinds that hold at the same time share its height."""
+    present = np.zeros((len(KINDS), _MOST_COLUMNS), bool)
+    for finding, end_s in episodes:
+        first, stop = (int(share * _MOST_COLUMNS) for share in axis.span(finding.onset_s, end_s))
+        present[KINDS.index(finding.kind), first : max(stop, first + 2)] = True
+    height = np.where(present, 1 / np.maximum(present.sum(axis=0), 1), np.nan)
+    low = 1 - present.cumsum(axis=0) * height
+    return [
+        _fill(f"finding-{kind}", low[row], low[row] + height[row])
+        for row, kind in enumerate(KINDS)
+        if present[row].any()
+    ]
+
+
+def _trends(feed: Feed, columns: TrendColumns, axis: _Axis) -> list[dict[str, object]]:
     limits = feed.history.limits_at(feed.now_s)
     alerts = [
-        [round((time_s - start_s) / span_s, 3) for time_s in (seizure.onset_s, end_s)]
+        axis.span(seizure.onset_s, end_s)
         for seizure, end_s in feed.history.alerts
-        if end_s > start_s
+        if end_s > axis.start_s
     ]
-    present = math.floor((feed.now_s - 1.5 * HOP_S - start_s) / span_s * _count(columns))
-    trends = [
+    # The newest column that is sure to have had its result.
+    latest_s = feed.now_s - 1.5 * HOP_S
+    present = math.floor((latest_s - axis.start_s) / (axis.end_s - axis.start_s) * _count(columns))
+    return [
         {
             "title": trend_title(trend, columns),
             "limits": limits_text(trend, limits),
@@ -64,11 +166,6 @@ def trends_json(feed: Feed, clock: Clock) -> dict[str, object]:
         }
         for trend in shown_trends(columns, trend_scales(feed, Choices()))
     ]
-    return {
-        "note": staleness(feed, "trends", clock) or "",
-        "trends": trends,
-        "times": [clock.text(start_s + share * span_s) for share in (0, 0.5, 1)],
-    }
 
 
 def _count(columns: TrendColumns) -> int:
@@ -121,11 +218,12 @@ def _strip(
         case _:
             # The top stays clear, so that an alert shows above a likelihood of 100 %.
             fills = [(ink, 0 * level, level * (0.8 if trend.style == "detector" else 1))]
-    return strip | {
-        "fills": [
-            {"ink": ink, "low": _packed(low), "high": _packed(high)} for ink, low, high in fills
-        ]
-    }
+    return strip | {"fills": [_fill(*fill) for fill in fills]}
+
+
+def _fill(ink: str, low: FloatArray, high: FloatArray) -> dict[str, str]:
+    """An area of one colour, between two heights in each column."""
+    return {"ink": ink, "low": _packed(low), "high": _packed(high)}
 
 
 def _packed(shares: FloatArray) -> str:

@@ -8,13 +8,13 @@ from streamer.ward.status import Bed
 
 
 class WardPage:
-    """A ward as its page shows it. Without a bed, it shows the text `nobody`."""
+    """A ward as its page shows it. Without a bed, it shows `empty_text`."""
 
     # The tiles are the ward's alarms, so they are part of the banner: both go out, or neither.
     sections: tuple[Section, ...] = ()
 
-    def __init__(self, ward: Ward, nobody: str) -> None:
-        self._ward, self._nobody = ward, nobody
+    def __init__(self, ward: Ward, empty_text: str) -> None:
+        self._ward, self._empty_text = ward, empty_text
 
     def banner(self) -> dict[str, object]:
         ward = self._ward
@@ -27,6 +27,7 @@ class WardPage:
             origin = (urgent.status.origin or "").upper()
             detail = " · ".join(filter(None, [summary.name, origin, urgent.silence]))
             notices.append(notice_json(summary.notice, summary.headline) | {"detail": detail})
+        cautions = ["" if beds else self._empty_text, audio_state(ward.pause_left_s)]
         return {
             "title": f"{tally(beds)} · Ward",
             "name": "Ward",
@@ -35,10 +36,7 @@ class WardPage:
             "clock": "",
             "disclaimer": DISCLAIMER,
             "notices": [*notices, *map(notice_json, ward.faults())],
-            "cautions": [
-                *([] if beds else [self._nobody]),
-                *filter(None, [audio_state(ward.pause_left_s)]),
-            ],
+            "cautions": [caution for caution in cautions if caution],
             "stale": False,
             "tone": tone_json(ward.sounding()),
             "beds": [_tile(bed) for bed in beds],

@@ -118,11 +118,11 @@ def serve_bed(
 
 
 @contextmanager
-def serve_ward(options: WebOptions, ward: Ward, nobody: str) -> Iterator[ServedPage]:
-    """Serve a ward's page, and print its address. Without a bed, it shows the text `nobody`."""
+def serve_ward(options: WebOptions, ward: Ward, empty_text: str) -> Iterator[ServedPage]:
+    """Serve a ward's page, and print its address. Without a bed, it shows `empty_text`."""
     from dashboard.web.ward import WardPage
 
-    with _serve(options, WardPage(ward, nobody)) as page:
+    with _serve(options, WardPage(ward, empty_text)) as page:
         ward.checks.append(page.conditions)
         yield page
 
@@ -158,9 +158,9 @@ def _listen(options: WebOptions) -> socket.socket:
     try:
         listener = socket.create_server(("" if options.network else _LOOPBACK, options.port))
     except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]
         raise EegmonError(
-            f"Cannot serve the page on port {options.port}: {os.strerror(error.errno or 0)}; "
-            "give --web another port."
+            f"Cannot serve the page on port {options.port}: {cause}; give --web another port."
         ) from None
     # Connections inherit this. Without it, each frame would wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)

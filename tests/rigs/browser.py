@@ -106,8 +106,16 @@ class Viewer:
         """The response, with its `body` read. A header that is None is left out."""
         headers = {"Authorization": f"Bearer {self.key}"} | headers
         path = path or f"/state?viewer={self.name}&drawn={self.drawn}"
-        self.connection.request(method, path, headers={k: v for k, v in headers.items() if v})
-        response = self.connection.getresponse()
+
+        def ask():
+            self.connection.request(method, path, headers={k: v for k, v in headers.items() if v})
+            return self.connection.getresponse()
+
+        try:
+            response = ask()
+        except ConnectionError:  # The server closes an idle connection, and a browser asks again.
+            self.connection.close()
+            response = ask()
         response.body = response.read()
         self.received += len(response.body)
         return response

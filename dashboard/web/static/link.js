@@ -15,8 +15,8 @@ export async function follow(onFrame, onTrouble) {
   function heard() {
     const since = new Date().toLocaleTimeString("en-GB");
     const detail = `Nothing has been heard since ${since}, so no alarm reaches this page. It keeps trying.`;
-    clearTimeout(silence);
-    silence = setTimeout(onTrouble, SILENT_MS, { headline: "!! No link to the monitor", detail });
+    clearInterval(silence);
+    silence = setInterval(onTrouble, SILENT_MS, { headline: "!! No link to the monitor", detail });
   }
 
   heard();

@@ -16,10 +16,11 @@ function onFrame(frame) {
   parts = frame.whole ? frame.parts : { ...parts, ...frame.parts };
   drawBanner(parts.banner);
   drawBeds(parts.banner.beds);
-  drawTrouble(null);
-  playTone(parts.banner.tone);
   const tracesChanged = Object.keys(frame.parts).some((name) => /^(rows|block)/.test(name));
   drawSections((name) => frame.whole || name in frame.parts || (name === "traces" && tracesChanged));
+  // Last, so that a frame which cannot be drawn does not end the page's own alarm.
+  drawTrouble(null);
+  playTone(parts.banner.tone);
 }
 
 function drawSections(isDue) {

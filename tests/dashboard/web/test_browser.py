@@ -50,9 +50,18 @@ def visit(browser, stack):
     assert [problem for page in pages for problem in page.problems] == []
 
 
+def has_sounded(page, pitch_hz):
+    """Whether the page has sounded a pulse of this pitch since the last call."""
+    return any(abs(hz - pitch_hz) < 30 for hz in page.evaluate("heardHz.splice(0)"))
+
+
 def hear(page, pitch_hz):
-    """Wait for the page to sound a pulse of this pitch, and forget what it has sounded."""
-    wait_until(lambda: any(abs(hz - pitch_hz) < 30 for hz in page.evaluate("heardHz.splice(0)")))
+    wait_until(lambda: has_sounded(page, pitch_hz))
+
+
+def tap_for_the_test_tone(page):
+    """Tap until the tone is heard, since a busy browser's timer may miss a single one."""
+    wait_until(lambda: page.locator("#sound").click() or has_sounded(page, LOW_HZ))
 
 
 def expect_alarm(notice, words, colour):
@@ -93,7 +102,7 @@ def test_a_seizure_is_red_and_sounds_after_one_tap(bedside, visit, screen):
     expect(page.locator("#readouts")).to_contain_text("19/19")
     expect(page.locator("#events")).to_contain_text("!!! Seizure")
     assert inked_share(page.locator("#traces canvas")) > 0.1
-    assert inked_share(page.locator("#trends canvas").nth(1)) > 0.5
+    assert inked_share(page.locator(".trend", has_text="Spectrogram").locator("canvas").first) > 0.5
     assert fits(page)
     page.locator("footer").scroll_into_view_if_needed()
     expect(patient_notice(page)).to_be_in_viewport(ratio=1)
@@ -102,6 +111,7 @@ def test_a_seizure_is_red_and_sounds_after_one_tap(bedside, visit, screen):
 
 def test_the_tone_follows_the_bedside_and_a_tap_tests_it_only_in_silence(bedside, visit):
     bed = bedside()
+    bed.play_until(1)
     page = visit("phone", bed.address)
     page.locator("h1").click()
     bed.alarm(STREAM_LOST)
@@ -110,16 +120,16 @@ def test_the_tone_follows_the_bedside_and_a_tap_tests_it_only_in_silence(bedside
     hear(page, HIGH_HZ)
     bed.dispatcher.acknowledge(bed.feed.alarms.alarms)
     expect(patient_notice(page)).to_contain_text("Acknowledged.")
-    page.locator("#sound").click()
-    hear(page, LOW_HZ)
+    tap_for_the_test_tone(page)
 
 
 def test_it_says_so_when_the_browser_stops_its_sound_or_has_none(bedside, visit):
-    page = visit("phone", bedside().address)
+    bed = bedside()
+    bed.play_until(1)
+    page = visit("phone", bed.address)
     page.locator("#sound").click()
     expect(page.locator("#sound")).to_contain_text("Sound is on")
-    page.locator("#sound").click()
-    hear(page, LOW_HZ)
+    tap_for_the_test_tone(page)
     page.evaluate("ear.context.suspend()")
     expect(page.locator("#sound")).to_contain_text("the browser has stopped it")
     page.add_init_script("delete window.AudioContext")
@@ -143,13 +153,15 @@ def test_a_wrong_key_is_named_shows_no_data_and_sounds(bedside, visit, screen):
 
 @on_both_screens
 def test_markup_in_a_marker_and_a_name_stays_text(bedside, visit, screen):
-    bed = bedside()
+    bed = bedside(only=("trends",))
     bed.dispatcher.handle(Segment(0.0, replace(bed.patient.description, name=MARKUP * 3)))
-    bed.play_until(3)
+    bed.play_until(9)
     bed.dispatcher.handle(Marker(2.0, MARKUP + "x" * 300))
     page = visit(screen, bed.address)
     expect(page.locator("#events")).to_contain_text(MARKUP)
     expect(page.locator("h1")).to_have_text(MARKUP * 3)
+    expect(page.locator(".markers")).to_have_attribute("aria-label", f"Markers: {MARKUP[:27]}…")
+    assert inked_share(page.locator(".markers")) > 0.1
     assert page.locator("img").count() == 0
     assert fits(page)
     expect(page.locator("#origin")).to_be_in_viewport(ratio=1)
@@ -167,6 +179,22 @@ def test_over_https_the_key_is_in_no_address_that_is_asked_for(bedside, visit, c
     assert [name for name, value in request.all_headers().items() if key in value] == [
         "authorization"
     ]
+
+
+@pytest.mark.slow
+def test_a_page_that_cannot_draw_its_traces_alarms_until_it_can(bedside, visit):
+    bed = bedside()
+    bed.play_until(3)
+    page = visit("phone", bed.address)
+    expect(page.locator("#traces")).to_be_visible()
+    page.evaluate("document.querySelector('#traces canvas').getContext = null")
+    bed.play_until(4)
+    expect_alarm(page.locator("#link"), "No link", YELLOW)
+    bed.alarm(STREAM_LOST)
+    expect(page.locator("#notices")).to_contain_text("Stream lost")
+    assert page.locator("#link").is_visible()
+    page.evaluate("delete document.querySelector('#traces canvas').getContext")
+    expect(page.locator("#link")).to_be_hidden()
 
 
 def test_a_run_that_ends_says_so_and_sounds(bedside, visit):

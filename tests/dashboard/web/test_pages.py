@@ -1,4 +1,5 @@
 import base64
+import json
 import re
 from dataclasses import replace
 from importlib.resources import files
@@ -12,8 +13,11 @@ from dashboard.state.readouts import readouts
 from dashboard.theme import ALARM_LOOKS, THEMES
 from dashboard.web.bed import BedPage
 from dashboard.web.traces import MISSING, MOST_ROWS, STEP_UV, Traces, envelope
+from dashboard.web.trends import TOP, UNKNOWN, trends_json
 from processors.alarm_kinds import MONITOR_STALLED, SEIZURE
 from processors.engine.alarms import Alarm
+from processors.findings.results import KINDS, Finding, Findings
+from processors.protocol import Update
 from streamer.times import Clock
 from streamer.values import Marker, Silence
 from tests.support import dispatcher_for, noise, sine, stream
@@ -54,7 +58,7 @@ def test_the_page_has_the_windows_words(bedside, viewer):
     assert [r["value"] for r in parts["numbers"]["readouts"]] == [
         r.value for r in readouts(bed.feed)
     ]
-    ((onset, end),) = parts["trends"]["trends"][0]["alerts"]
+    ((onset, end),) = parts["trends"]["trends"][1]["alerts"]
     assert 0.55 < onset < 0.75 < end
     assert "!!! Seizure" in [line["what"] for line in parts["events"]["lines"]]
     assert bed.page.conditions() == []
@@ -70,6 +74,58 @@ def test_a_monitor_that_hangs_or_has_ended_does_not_look_healthy(bedside):
     bed.sounding = lambda: None
     bed.feed.close()
     assert looks(bed) == (["plain", "medium"], "medium")
+
+
+def test_a_monitor_that_has_had_no_eeg_sounds(bedside):
+    bed = bedside()
+    assert looks(bed) == (["plain", "medium"], "medium")
+    bed.play_until(1)
+    assert looks(bed) == (["plain", "plain"], None)
+
+
+def test_markers_and_findings_stand_at_their_times_even_without_the_trends():
+    feed = Feed()
+    feed.move_to(120, in_gap=False)
+    episodes = (
+        Finding("slowing", 30, 90, "left", (), None),
+        Finding("periodic_discharges", 60, None, "left", (), 1.0),
+    )
+    feed.handle(Update(120, "findings", Findings(episodes=episodes, background=None)))
+    for marker in (Marker(30, "Lorazepam", 30), Marker(118, "Eyes open")):
+        feed.handle(marker)
+    shown = trends_json(feed, Clock())
+    assert shown["markers"]["ticks"] == [(0.25, 0.5), (0.983, 0.983)]
+    flags = {flag["text"]: flag["leftward"] for flag in shown["markers"]["flags"]}
+    assert flags == {"Lorazepam": False, "Eyes open": True}
+    [findings] = shown["trends"]
+    assert [name for name, _ in findings["legend"]] == ["Periodic discharges", "Slowing"]
+    left, both, right = findings["strips"]
+    assert both["fills"] == right["fills"] == []
+    heights = {
+        fill["ink"]: [
+            tuple(base64.b64decode(fill[end])[at] for end in ("low", "high"))
+            for at in (45, 135, 225, 315)
+        ]
+        for fill in left["fills"]
+    }
+    blank, whole = (UNKNOWN, UNKNOWN), (0, TOP)
+    assert heights == {
+        "finding-slowing": [blank, whole, (0, TOP // 2), blank],
+        "finding-periodic_discharges": [blank, blank, (TOP // 2, TOP), whole],
+    }
+
+
+def test_electrodes_have_the_recordings_own_names():
+    feed, eeg = Feed(), noise(4, 12)
+    eeg[1] = 0
+    dispatcher = dispatcher_for([feed], only=("quality",))
+    for event in stream(eeg, labels=["F7", "T3", "T5", "O1"]):
+        dispatcher.handle(event)
+    page = BedPage(feed, lambda: None)
+    parts = {name: part for section in page.sections for name, part in section.build().items()}
+    words = json.dumps([page.banner(), *(parts[n] for n in ("numbers", "rows", "events"))])
+    assert set(re.findall(r"\b[TP][357]\b", words)) == {"T3", "T5"}
+    assert "T3" in json.dumps(parts["numbers"])
 
 
 def test_a_seizure_that_nobody_saw_outlasts_the_run(bedside):
@@ -138,5 +194,7 @@ def test_the_style_sheet_has_the_windows_colours():
     named = dict(re.findall(r"^  --(\w+): (#\w+);", css, re.MULTILINE))
     del named["alert"]
     assert replace(THEMES["dark"], **named) == THEMES["dark"]
+    for kind, colour in zip(KINDS, THEMES["dark"].findings, strict=True):
+        assert f"--finding-{kind}: {colour};" in css
     for look in ALARM_LOOKS.values():
         assert f"--bright: {look.bright}; --dim: {look.dim}; --ink: {look.ink};" in css

@@ -99,19 +99,27 @@ def test_a_viewer_beyond_the_limit_gets_in_when_a_stalled_one_is_dropped(
     wait_until(lambda: late.request().status == 200)
 
 
-def test_a_viewer_that_reads_nothing_delays_no_other_and_is_cut_off(bedside, viewer, monkeypatch):
-    monkeypatch.setattr(server, "STALLED_S", 3.0)
+def is_served(client, address):
+    return client.getsockname() in [c.raddr for c in sockets_on(address, "ESTABLISHED")]
+
+
+def test_a_viewer_that_reads_nothing_delays_no_other(bedside, viewer, monkeypatch):
+    monkeypatch.setattr(server, "STALLED_S", 600.0)
     bed = bedside()
     with stalled_viewer(bed.address) as stalled:
-
-        def connected():
-            peers = [c.raddr for c in sockets_on(bed.address, "ESTABLISHED")]
-            return stalled.getsockname() in peers
-
-        wait_until(connected)
+        stalled.recv(1)
         bed.alarm(SEIZURE)
         assert viewer(bed.address).frame()["parts"]["banner"]["tone"]["priority"] == "high"
-        wait_until(lambda: not connected())
+        assert is_served(stalled, bed.address)
+
+
+def test_a_viewer_that_reads_nothing_is_cut_off(bedside, monkeypatch):
+    monkeypatch.setattr(server, "STALLED_S", 1.0)
+    address = bedside().address
+    with stalled_viewer(address) as stalled:
+        with suppress(ConnectionResetError):
+            stalled.recv(1)
+        wait_until(lambda: not is_served(stalled, address))
 
 
 def test_idle_connections_cannot_use_up_the_monitors_files(bedside, stack, monkeypatch):
