@@ -43,6 +43,7 @@ class Outbox:
         self._due = math.inf
         self._quiet_until = -math.inf
         self._last_sent: set[tuple[str, str]] = set()
+        """The bed and text of each line in the last notice, which are not urgent a second time."""
         self._retry_s = 0.0
         self._try: _Try | None = None
 
@@ -95,7 +96,7 @@ class Outbox:
         return under_way is not None
 
     def _keep(self, news: list[News]) -> None:
-        """Let this news wait. Of too much, the oldest of the least urgent is left out."""
+        """Make this the waiting news. Beyond `MAX_LINES`, the oldest of the least urgent goes."""
         while len(news) > MAX_LINES:
             news.remove(min(news, key=_urgency))
             self._left_out += 1
@@ -147,7 +148,7 @@ def _message(news: Sequence[News], left_out: int) -> Message:
     lines = [f"{each.time} {_headline(each)}." for each in news]
     if left_out:
         lines.append(f"Left out: {count_of(left_out, 'older or less urgent line')}.")
-    # A chat takes `@everyone` for a call to everyone, unless a space without width parts the two.
+    # A chat takes `@everyone` for a call to everyone, unless a zero-width space parts the two.
     body = "\n".join([*lines, NOTICE]).replace("@", "@\u200b")
     if lead.priority is None:
         return Message(title, body, "info")

@@ -51,6 +51,7 @@ class _BedRecord:
     blind_since: tuple[float, float, str] | None = None
     """The start of a spell of blindness: on our clock, in stream time, and in words."""
     blind_until: float = 0.0
+    """The last time at which the monitor was blind, or was warming up after that."""
 
     def follow(self, bed: Bed, now: float, time: str) -> Iterator[News]:
         self.bed = bed
@@ -59,8 +60,8 @@ class _BedRecord:
             yield from self._follow_alarm(kind, shown.get(kind), now, time)
         yield from self._follow_blindness(now, time)
 
-    def last_words(self, what_happened: str, time: str) -> Iterator[News]:
-        """Yield what still waits out the delay, and say which alarms will have no end."""
+    def finish(self, what_happened: str, time: str) -> Iterator[News]:
+        """Yield the news that the delay holds back, and `what_happened` if an alarm is still on."""
         episodes = [*self.alarms.values(), *filter(None, [self.blindness])]
         for episode in episodes:
             if not episode.sent and episode.unseen_since is not None:
@@ -102,7 +103,7 @@ class _BedRecord:
             clock_s, stream_s, since = self.blind_since
             # Stream time stands still in a stall, and outruns our clock in a fast replay.
             if max(now - clock_s, status.time_s - stream_s) >= BLIND_S:
-                text = f"{heading(causes[0].kind)}; no seizure alert to count on since {since}"
+                text = f"{heading(causes[0].kind)}; seizures may have been missed since {since}"
                 self.blindness = self.blindness or _Episode(self._news(text, time))
                 self.blindness.news = self._news(text, time, Priority.MEDIUM)
                 seen = all(cause.acknowledged for cause in causes)
@@ -113,9 +114,7 @@ class _BedRecord:
             self.blindness = self.blind_since = None
 
     def _end_of_blindness(self, now: float) -> str:
-        """Say how a spell of blindness whose cause has passed has ended; nothing if it has not."""
-        if self.bed.replaced:
-            return "A new monitor has started"
+        """Word the end of blindness once its cause has passed, or return "" if it is too soon."""
         if self.bed.set_aside:
             return "Not monitored, and set aside at the ward"
         if self.bed.status.armed:
@@ -147,7 +146,7 @@ def _is_raised_anew(alarm: BedAlarm, episode: _Episode) -> bool:
 
 def _causes_of_blindness(bed: Bed) -> list[BedAlarm]:
     """List the alarms under which nobody can count on this bed's seizure alerts."""
-    if bed.replaced or bed.set_aside:
+    if bed.set_aside:
         return []
     if bed.silence:
         return [BedAlarm(MONITOR_SILENT.name, "", 2)]
@@ -168,9 +167,10 @@ class NoticeRules:
     def follow(self, beds: Sequence[Bed], now: float, time: str) -> list[News]:
         """Return the news in the beds' present state. `time` is `now` in words."""
         news: list[News] = []
-        # A bed leaves the ward only when another monitor has taken its place.
+        # A bed leaves the ward only when it is replaced. It may stay on display for a while.
+        beds = [bed for bed in beds if not bed.replaced]
         for key in self._records.keys() - {bed.key for bed in beds}:
-            news += self._records.pop(key).last_words("A new monitor has started", time)
+            news += self._records.pop(key).finish("A new monitor has started", time)
         for bed in beds:
             if bed.key not in self._records:
                 self._records[bed.key] = _BedRecord(bed, self._delay_s)
@@ -181,4 +181,4 @@ class NoticeRules:
         """Return the news that must go out since the run ends."""
         records, self._records = self._records.values(), {}
         stopped = "Notices have stopped, with an alarm still on"
-        return [news for record in records for news in record.last_words(stopped, time)]
+        return [news for record in records for news in record.finish(stopped, time)]

@@ -48,7 +48,7 @@ def open_services(urls: Sequence[str]) -> list[Service]:
     except ImportError:
         raise EegmonError(
             "Notices need Apprise; install it with `pip install apprise`, or install eegmon with "
-            "its extra `remote`: `pip install 'eegmon[remote]'`."
+            "its extra `remote`."
         ) from None
     reader = apprise.Apprise()
     for url in dict.fromkeys(urls):

@@ -135,6 +135,7 @@ class BedNotices:
         self._notifier, self._bed, self._faults, self._clock = notifier, bed, faults, clock
         self._run = RunStatus()
         self._due = -math.inf
+        notifier.name = bed or "eegmon", None
 
     def handle(self, event: Event) -> None:
         if not isinstance(event, RunStatus):

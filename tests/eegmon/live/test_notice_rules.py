@@ -10,8 +10,8 @@ from streamer.ward.status import Bed, BedAlarm, BedStatus
 SEIZURE = BedAlarm("seizure", "Possible seizure at T7.", 3, number=1, patient=True)
 ENDED, SEEN = replace(SEIZURE, active=False), replace(SEIZURE, acknowledged=True)
 LOST = BedAlarm("stream_lost", "Lost.", 2, number=2, patient=False)
-BLIND = "Stream lost; no seizure alert to count on since 0"
-SILENT = "Monitor silent; no seizure alert to count on since 0"
+BLIND = "Stream lost; seizures may have been missed since 0"
+SILENT = "Monitor silent; seizures may have been missed since 0"
 STOPPED = "Notices have stopped, with an alarm still on"
 
 
@@ -110,6 +110,11 @@ def test_a_bed_that_falls_silent_is_told_and_so_is_its_restart():
 
 def test_a_silent_bed_that_is_set_aside_in_time_is_no_news():
     assert told({0: bed(silence="Gone."), 20: bed(silence="Gone.", set_aside=True)}) == []
+
+
+def test_a_quick_restart_in_a_seizure_is_told_at_once_and_not_again_when_the_old_bed_leaves():
+    states = {0: bed(SEIZURE), 20: bed(SEIZURE, silence="Gone.", replaced=True), 90: bed(key="b")}
+    assert told(states, finish=True) == [(0, "SEIZURE"), (20, "A new monitor has started")]
 
 
 def test_a_seizure_does_not_end_by_the_death_of_its_monitor():

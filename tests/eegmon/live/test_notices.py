@@ -239,7 +239,7 @@ def test_a_malformed_url_is_refused_and_not_shown(hook, caplog, pattern):
 
 def test_without_apprise_the_install_command_is_named(hook, monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
-    with pytest.raises(eegmon.EegmonError, match=r"pip install 'eegmon\[remote]'"):
+    with pytest.raises(eegmon.EegmonError, match=r"pip install apprise.*extra `remote`"):
         eegmon.Monitor(notify=hook.url)
 
 
@@ -249,12 +249,13 @@ def test_a_url_in_the_wrong_place_is_not_printed(hook, call):
     assert SECRET not in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_notifies_and_ends_though_a_service_hangs_and_keeps_the_urls_secret(
     hook, hanging, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("EEGMON_NOTIFY", f"{hanging.url} {hook.url}")
     options = ("--headless", "--speed", 30, "--duration", 70, "--only", "seizure", "--record")
-    done = run_eegmon("demo", *options, "--out", tmp_path / "run")
+    done = run_eegmon("demo", "--patient", 1, *options, "--out", tmp_path / "run")
     assert "(simulated EEG): SEIZURE." in hook.text
     assert hanging.tries == 1
     assert "The last notice did not reach URL 1 (JSON)" in done.stderr
