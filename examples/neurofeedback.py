@@ -8,12 +8,14 @@ import sys
 
 import pylsl
 
-bed, channel = sys.argv[1:]
+bed, channel = sys.argv[1:] if len(sys.argv) == 3 else sys.exit(__doc__)
 streams = pylsl.resolve_byprop("name", f"{bed}-power", timeout=60)
 if not streams:
     sys.exit(f"There is no stream {bed}-power; start the monitor with --publish-measures power.")
 inlet = pylsl.StreamInlet(streams[0], recover=False)
 labels = inlet.info().get_channel_labels()
+if f"power/alpha/{channel}" not in labels:
+    sys.exit(f"Choose a channel from {sorted({label.split('/', 2)[2] for label in labels})}.")
 bands = [at for at, label in enumerate(labels) if label.endswith(f"/{channel}")]
 alpha = labels.index(f"power/alpha/{channel}")
 

@@ -23,8 +23,9 @@ from processors.findings.results import KINDS, Background, Finding, Kind, descri
 from processors.findings.summary import Prevalence
 from processors.seizure.results import Seizure
 from replay.seizures.spans import Span
+from streamer.channels import as_labelled, describe_channels
 from streamer.times import parse_time_of_day
-from streamer.values import Gap, Marker
+from streamer.values import Channel, Gap, Marker
 from streamer.wording import ABSENT, clock_time, count_of, listed, some, span
 
 if TYPE_CHECKING:
@@ -291,10 +292,23 @@ def _episode_rows(results: Results) -> list[tuple[str, ...]]:
         *((when, "Seizure", (), "added") for when in missed_seizures(results)),
         *((finding_span(each), each.title, each.channels, verdict) for each, verdict in findings),
     ]
+    electrodes = source_electrodes(results)
     return [
-        (clock_time(when.onset_s), span(when.duration_s), what, ", ".join(where) or ABSENT, review)
+        (
+            clock_time(when.onset_s),
+            span(when.duration_s),
+            what,
+            as_labelled(", ".join(where), electrodes) or ABSENT,
+            review,
+        )
         for when, what, where, review in episodes
     ]
+
+
+def source_electrodes(results: Results) -> tuple[Channel, ...]:
+    """The EEG channels with the labels that the stream or file gave them, for `as_labelled`."""
+    stored = (results.summary.get("source") or {}).get("channels", ())
+    return describe_channels([each["label"] for each in stored if each["kind"] == "eeg"])[0]
 
 
 def one_line(results: Results) -> str:

@@ -227,5 +227,7 @@ def test_the_neurofeedback_example_follows_the_demos_alpha():
         lines = [reader.stdout.readline() for _ in range(5)]
         demo.kill()
         assert "has stopped" in reader.stdout.read()
-    assert np.diff([float(line.split()[0]) for line in lines]) == pytest.approx(0.5, abs=0.02)
+    # A busy machine may skip windows, for which the example prints nothing.
+    hops = np.diff([float(line.split()[0]) for line in lines]) / 0.5
+    assert hops == pytest.approx(np.maximum(hops.round(), 1), abs=0.04)
     assert all(0 < line.count("#") <= 50 for line in lines)

@@ -9,8 +9,8 @@ from tests.eegmon.report.runs import Scripted, ScriptedFindings, run_into
 from tests.support import describe, noise
 
 
-def results_of(folder, *own, name="amp", length_s=60):
-    events = [Segment(0.0, describe(["C3", "C4"], name=name)), Chunk(0.0, noise(2, length_s))]
+def results_of(folder, *own, name="amp", length_s=60, labels=("C3", "C4")):
+    events = [Segment(0.0, describe(labels, name=name)), Chunk(0.0, noise(2, length_s))]
     return Results(run_into(folder, events, *own, only=()))
 
 
@@ -25,6 +25,11 @@ def test_alerts_and_findings_are_a_table_with_the_research_notice(tmp_path):
         ["0:00:12", "20 s", "Slowing on the left", "–", "unreviewed"],
     ]
     assert NOTICE in html
+
+
+def test_electrodes_have_the_recordings_own_names(tmp_path):
+    results = results_of(tmp_path, Scripted((20, 45), channels=("T7",)), labels=("T3", "T4"))
+    assert rows(results._repr_html_())[0][3] == "T3"
 
 
 def test_users_text_stays_text(tmp_path):
