@@ -52,6 +52,8 @@ _ANY_TRIGGER = "STATUS"
 _OF_SEIZURES = frozenset({LabelMeaning.SEIZURE, LabelMeaning.START, LabelMeaning.DOUBT})
 # Tables round their times, so one event in a table and in the recording may differ by this much.
 _SAME_TIME_S = 0.01
+# The first cell of the row of sums that a spreadsheet puts below a table.
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _TSE_LINE = re.compile(r"\s*(\S+)\s+(\S+)\s+(\S+)")
 
 _SUMMARY_FILE = re.compile(r"^\s*file name:\s*(.*\S)", re.IGNORECASE | re.MULTILINE)
@@ -243,6 +245,9 @@ def read_events(path: Path, decoder: Decoder | None = None) -> SidecarEvents:
             path, _in_order(moved), (), tuple(f"{path.name}: {n}" for n in file.notes)
         )
     table = read_table(path, _ONSET_COLUMNS, _LENGTH_COLUMNS, decoder)
+    first = table.columns[0]
+    if table.rows and first not in _TEXT_COLUMNS and _TOTAL.fullmatch(table.rows[-1].cells[first]):
+        table = replace(table, rows=table.rows[:-1])
     times = table.only(["onset", "duration", "end"])
     texts, notes = _event_texts(table, path.name)
     markers, untimed = [], []
@@ -269,30 +274,32 @@ def _event_texts(table: Table, name: str) -> tuple[list[str], tuple[str, ...]]:
         for row in table.rows
     ]
     own, notes = _own_text_column([r for r in rows if r.keys().isdisjoint(_TEXT_COLUMNS)], name)
-    vague = _vague_types(rows)
+    kinds = [next(filter(None, map(row.get, (*_TEXT_COLUMNS, own))), UNNAMED) for row in rows]
+    values = defaultdict(set)
+    for kind, row in zip(kinds, rows, strict=True):
+        values[kind].add(row.get("value", kind))
     texts = []
-    for row in rows:
-        text = next(filter(None, map(row.get, (*_TEXT_COLUMNS, own))), UNNAMED)
-        texts.append(f"{text}/{row['value']}" if text in vague and "value" in row else text)
+    for kind, row in zip(kinds, rows, strict=True):
+        detail = _detail(kind, row, is_vague=len(values[kind] - {kind}) > 1)
+        texts.append(f"{kind}/{detail}" if detail else kind)
     return texts, notes
 
 
-def _vague_types(rows: Sequence[Mapping[str, str]]) -> set[str]:
-    """Find each `trial_type` that needs its `value` to tell its events apart, as in MNE-BIDS.
+def _detail(kind: str, row: Mapping[str, str], *, is_vague: bool) -> str:
+    """The cell that an event's text needs after its type, as in MNE-BIDS's `face/5`, or "".
 
-    A type is left out if that would change what it says of a seizure: only whole labels are read.
+    That is a cell which speaks of a seizure where the type does not, or else the `value` of a type
+    that has several. A type that is read for seizures stays whole, as only whole labels are read.
     """
-    values = defaultdict(set)
-    for row in rows:
-        if "trial_type" in row and "value" in row:
-            values[row["trial_type"]].add(row["value"])
-    return {
-        kind
-        for kind, found in values.items()
-        if (len(found) > 1 or kind.upper() == _ANY_TRIGGER)
-        and kind.casefold() != BACKGROUND
-        and read_label(f"{kind}/value") is read_label(kind)
-    }
+    meaning = read_label(kind)
+    if kind.casefold() == BACKGROUND or read_label(f"{kind}/value") is not meaning:
+        return ""
+    if meaning is LabelMeaning.UNKNOWN:
+        for column, cell in row.items():
+            if column not in _OTHER_COLUMNS and read_label(cell) in _OF_SEIZURES:
+                return cell
+    value = row.get("value", kind)
+    return value if value != kind and (is_vague or kind.upper() == _ANY_TRIGGER) else ""
 
 
 def _own_text_column(rows: Sequence[Mapping[str, str]], name: str) -> tuple[str, tuple[str, ...]]:

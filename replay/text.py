@@ -1,5 +1,6 @@
 """Reads a text file whole, however its encoding and its line ends were saved."""
 
+import os
 import re
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def read_text(path: Path, decoder: Decoder | None = None) -> str:
 
     `decoder` brings the user's `--encoding`, and keeps a note if the file is not Unicode.
     """
-    raw = read_whole(path)
+    raw = b"" if path == Path(os.devnull) else read_whole(path)
     if raw.startswith(_OFFICE_FILES):
         raise EegmonError(f"{path} is a workbook or an archive; save it as CSV or plain text.")
     # DOS ends a file with Ctrl-Z, and joining files leaves their byte-order marks inside.

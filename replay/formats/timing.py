@@ -66,7 +66,9 @@ def stamps_per_unit(stamps: FloatArray) -> float | None:
     """
     if len(stamps) < _FEWEST_STAMPS:
         return None
-    if step := exact_step(stamps):
+    steps = np.diff(stamps)
+    # A step back, where a trial's times begin again, is a jump like any other.
+    if np.median(steps) > 0 and (step := exact_step(np.cumsum(np.abs(np.append(0, steps))))):
         return 1 / step
     lag = min(len(stamps) // 4, _LONGEST_LAG)
     spans = stamps[lag:] - stamps[:-lag]

@@ -67,6 +67,32 @@ def test_a_value_is_added_to_a_type_that_does_not_tell_the_events_apart(tmp_path
     assert events_of(tmp_path, "trial_type\tvalue", cells) == (texts, "")
 
 
+@pytest.mark.parametrize(
+    ("columns", "cells", "texts"),
+    [
+        ("event_type\tvalue", ["STATUS\t1", "STATUS\t2"], ["STATUS/1", "STATUS/2"]),
+        ("trial_type\tvalue", ["note\tseizure onset"], ["note/seizure onset"]),
+        ("trial_type\tseizure_info", ["trial\ttcsz", "trial\tn/a"], ["trial/tcsz", "trial"]),
+        ("trial_type\tstim_file", ["picture\tseizure.png"], ["picture"]),
+        ("trial_type\tcomment", ["seizure\tseizure with a fall"], ["seizure"]),
+    ],
+)
+def test_a_type_hides_neither_a_code_nor_a_word_for_a_seizure(tmp_path, columns, cells, texts):
+    assert events_of(tmp_path, columns, cells) == (texts, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv_bi", "channel,start_time,stop_time,label\nTERM,5,9,seiz\nTotal,5,9,"),
+        ("a_events.tsv", "onset\tduration\ttrial_type\n5\t4\tseiz\nTotal\t4\t"),
+    ],
+)
+def test_a_spreadsheets_row_of_totals_is_no_event(tmp_path, name, text):
+    write(tmp_path, name, text)
+    assert find_events(tmp_path / "a.edf").markers == (Marker(5, "seiz", 4),)
+
+
 def test_an_annotation_is_not_repeated_by_its_row_with_a_value(tmp_path):
     texts, _ = events_of(tmp_path, "trial_type\tvalue", ["face\t5", "face\t6"], [Marker(1, "face")])
     assert texts == ["face/5", "face/6"]

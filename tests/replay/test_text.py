@@ -50,10 +50,17 @@ def test_a_few_western_letters_are_read_with_a_note_unless_unicode(text, encodin
     ("saved", "given"),
     [("cp1251", "cp1251"), ("utf-16-le", "utf-16-le"), ("utf-8", "cp1251"), ("utf-16", "cp1251")],
 )
-def test_a_given_encoding_reads_its_own_text_and_leaves_unicode_alone(tmp_path, saved, given):
+def test_a_given_encoding_reads_its_own_text_and_says_if_it_leaves_unicode_alone(
+    tmp_path, saved, given
+):
     (tmp_path / "a.tsv").write_bytes("onset Приступ".encode(saved))
     decoder = Decoder(given)
-    assert (read_text(tmp_path / "a.tsv", decoder), decoder.notes) == ("onset Приступ", ())
+    assert read_text(tmp_path / "a.tsv", decoder) == "onset Приступ"
+    assert ["valid Unicode" in note for note in decoder.notes] == [True] * (saved != given)
+
+
+def test_the_null_device_is_an_empty_text():
+    assert read_text(Path(os.devnull)) == ""
 
 
 def test_utf_16_without_its_mark_is_named(tmp_path):

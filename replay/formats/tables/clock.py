@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 
 from replay.formats.timing import measured_rate_hz, stamp_unit
-from replay.numbers import parse_numbers
+from replay.numbers import decimal_marks, doubtful_mark, parse_numbers
 from streamer.times import DAY_S
 from streamer.values import FloatArray
 
 _HOUR_S = 3600.0
 _TIME = re.compile(
     r"[\s'[]*(?:(?P<date>\d{1,4}[-./ ]\w{1,9}[-./ ]\d{1,4}),?[ T]+)?"
-    r"(?P<first>\d\d?):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,](?P<fraction>\d+))?"
+    r"(?P<first>\d\d?):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AP]M)?(?:Z|[+-]\d\d:?\d\d| \d\d/\d\d/\d{4})?[\s'\]]*",
     re.IGNORECASE,
 )
@@ -67,7 +67,8 @@ class TimeColumn:
         stated = (
             n for unit, n in _PER_SECOND.items() if re.search(rf"(?i)[\W_]({unit})\W*$", name)
         )
-        return replace(clock, per_s=next(stated, 1.0))
+        per_s = next(stated, 1.0)
+        return replace(clock, per_s=per_s, marks=_mark_of_whole_times(cells, per_s) or marks)
 
     @property
     def is_wall_clock(self) -> bool:
@@ -103,6 +104,17 @@ def best_clock(clocks: Iterable[TimeColumn], rate_hz: float) -> TimeColumn | Non
         if np.median(forward_s) < _COARSEST_S and 1 / _MOST_RATE_ERROR < pace < _MOST_RATE_ERROR:
             fineness[clock] = len(forward_s)
     return max(fineness, key=fineness.__getitem__, default=None)
+
+
+def _mark_of_whole_times(cells: Sequence[str], per_s: float) -> str:
+    """The decimal mark, if these times are whole numbers whose thousands the other mark groups.
+
+    `1,000` is a thousand if it follows `996`, or if it counts milliseconds.
+    """
+    group = next(filter(None, map(doubtful_mark, cells)), "")
+    is_whole = per_s > 1 or any(cell.strip().isdigit() for cell in cells)
+    is_grouped = group and is_whole and group not in decimal_marks(cells)
+    return ".,".replace(group, "") if is_grouped else ""
 
 
 def is_time(cell: str) -> bool:

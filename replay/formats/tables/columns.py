@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,13 @@ from streamer.boards.catalogue import BoardChannels, board_signals, counter_of, 
 from streamer.electrodes import find_electrode
 from streamer.errors import EegmonError, InputError
 from streamer.sites import DEVICE_SITES, find_device
-from streamer.wording import some
+from streamer.wording import count_of, some
 
-_USER_ROLES = (Role.TIME, Role.COUNTER, Role.MARKER, Role.SKIPPED, Role.EEG)
 _RUN_OF_SIGNALS = ("...", "…")
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
-_BOOKKEEPING = re.compile(r"(epoch|trial|block|run)s?(id|index|num|number|no)?|samplingrate")
 _NAMES_IN_A_NOTE = 6
 _FEWEST_RISES = 8
+_STAMP_UNITS_PER_S = (1, 1e3, 1e6)
 # A table that is wider than these, and wider than it is long, has its channels in rows.
 _FEW_COLUMNS, _LARGEST_CAP = 16, 300
 
@@ -59,32 +59,34 @@ class Description:
 def describe(sheet: Sheet, source: SourceFile) -> Description:
     """Describe a table by `--columns`, the program that it names, `--board`, or its header."""
     program = programs.find_program(sheet.preamble)
-    listed = re.search(r"labels:(COUNTER[\w. ]*)", sheet.preamble)
-    if listed:  # EmotivPRO's early versions name the columns in their first line.
-        sheet.names = listed[1].split()
-        sheet.width = max(sheet.width, len(sheet.names))
+    _complete_names(sheet, program)
     if source.path.suffix.casefold() == ENOBIO_ENDING:
-        found = _enobio(sheet, source)
-    elif source.columns:
-        found = Description(program or _board_program(source), (), sheet.preamble)
-    elif program is programs.OPENBCI and not sheet.names:
-        found = _old_openbci(sheet)
-    elif program is programs.OPENBCI and "marker" not in sheet.preamble.casefold():
-        # At first the GUI's markers followed the stamps under the name `Other`.
-        names = re.sub(r"(?i)(timestamp\n)other", r"\1Marker", "\n".join(sheet.names))
-        found = _by_names(sheet, source, program, names.split("\n"))
-    elif program:
-        found = _by_names(sheet, source, program, sheet.names)
-    elif sheet.width > max(sheet.estimated_rows, _LARGEST_CAP if sheet.names else _FEW_COLUMNS):
+        return _enobio(sheet, source)
+    if source.columns:
+        return Description(program or _board_program(source), _given(sheet, source), sheet.preamble)
+    if program is programs.OPENBCI and not sheet.names:
+        return _old_openbci(sheet)
+    if program:
+        return _by_names(sheet, source, program, sheet.names)
+    if sheet.width > max(sheet.estimated_rows, _LARGEST_CAP if sheet.names else _FEW_COLUMNS):
         raise too_wide(source.path, sheet.width)
-    else:
-        found = _brainflow(sheet, source) or _unicorn(sheet, source) or _plain(sheet, source)
-    return replace(found, columns=_given(sheet, source), notes=()) if source.columns else found
+    return _brainflow(sheet, source) or _unicorn(sheet, source) or _plain(sheet, source)
 
 
 def time_column(sheet: Sheet, place: int, name: str = "") -> TimeColumn:
     """Read a column as time stamps, whose unit its name may give."""
     return TimeColumn.of(place, sheet.cells(place), sheet.marks, name)
+
+
+def _complete_names(sheet: Sheet, program: Program | None) -> None:
+    """Give a sheet the names that early versions of two programs left out of the header row."""
+    if listed := re.search(r"labels:(COUNTER[\w. ]*)", sheet.preamble):  # EmotivPRO's first line
+        sheet.names = listed[1].split()
+        sheet.width = max(sheet.width, len(sheet.names))
+    if program is programs.OPENBCI and "marker" not in sheet.preamble.casefold():
+        for place, pair in enumerate(pairwise(map(str.casefold, sheet.names)), 1):
+            if pair == ("timestamp", "other"):
+                sheet.names[place] = "Marker"
 
 
 def _given(sheet: Sheet, source: SourceFile) -> list[Column]:
@@ -99,90 +101,103 @@ def _given(sheet: Sheet, source: SourceFile) -> list[Column]:
         sheet.names, sheet.units, sheet.width = [], [], len(words)
     if len(words) != sheet.width:
         raise InputError(
-            f"--columns describes {len(words)} columns, but {source.path} has {sheet.width}; "
-            "give one word for each, with - for one to skip and ... for a run of signals."
+            f"--columns describes {count_of(len(words), 'column')}, but {source.path} has "
+            f"{sheet.width}; give a word for each, with commas between them, - for one to skip "
+            "and ... for a run of signals."
         )
     columns = []
     for word, header in zip(words, _header(sheet, sheet.names), strict=True):
-        _, label, unit = _named(word)
-        if label.casefold() in _USER_ROLES:
-            columns.append(Column(Role(label.casefold()), header.label, unit or header.unit))
-        else:
-            role = Role.EEG if find_electrode(label or header.label) else Role.SIGNAL
-            columns.append(Column(role, label or header.label, unit or header.unit))
+        _, label, unit = _split_unit(word)
+        role = programs.COLUMNS_OPTION.role_of(label) if label else Role.UNKNOWN
+        if role is Role.UNKNOWN:
+            label = label or header.label
+            role = Role.EEG if find_electrode(label) else Role.SIGNAL
+        elif role is not Role.OTHER:
+            label = header.label
+        columns.append(Column(role, label, unit or header.unit))
     return columns
 
 
-def _named(name: str, unit: str = "") -> Column:
+def _split_unit(name: str, unit: str = "") -> Column:
     """Split a name such as `C3 (mV)` into its label and its unit."""
     parts = _WITH_UNIT.fullmatch(name)
     return Column(Role.UNKNOWN, *(parts.groups() if parts else (name, unit)))
 
 
 def _header(sheet: Sheet, names: Sequence[str]) -> list[Column]:
+    """The label and the unit of every column, blank where the header gives none."""
     blank = [""] * sheet.width
-    return list(map(_named, [*names, *blank][: sheet.width], sheet.units + blank))
-
-
-def _folded(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return list(map(_split_unit, [*names, *blank][: sheet.width], sheet.units + blank))
 
 
 def _by_names(
     sheet: Sheet, source: SourceFile, program: Program, names: Sequence[str]
 ) -> Description:
-    """Give each column the role that its name has in a program's files."""
+    """Give each column the role that its name has in a program's files, or that its cells show."""
     columns: list[Column] = []
     unread = []
-    for place, column in enumerate(_header(sheet, names)):
-        name = _folded(column.label)
-        fitting = (role for role, pattern in program.roles.items() if re.fullmatch(pattern, name))
-        role = next(fitting, program.rest)
+    for place, (_, label, unit) in enumerate(_header(sheet, names)):
+        role = program.role_of(label)
         if role is Role.UNKNOWN:
-            role = _shown_role(sheet, source, place, column.label)
-            if role in (Role.SKIPPED, Role.TIME, Role.COUNTER) and sheet.cells(place):
-                unread.append(column.label or f"column {place + 1}")
+            role = _role_by_cells(sheet, source, place, label)
+            if role is not Role.SIGNAL and sheet.cells(place):
+                unread.append(label or f"column {place + 1}")
         elif role is Role.EEG:
-            column = column._replace(label=re.sub(f"(?i)^{program.prefix}", "", column.label))
-        columns.append(column._replace(role=role))
+            label = re.sub(f"(?i)^{program.prefix}", "", label)
+        elif role is Role.COUNTER and time_column(sheet, place).is_wall_clock:
+            role = Role.TIME
+        elif role is Role.OTHER and _is_text(sheet, place):
+            role = Role.SKIPPED
+        columns.append(Column(role, label, unit))
     note = f"Left out, as they hold no signal: {some(unread, _NAMES_IN_A_NOTE)}."
     return Description(program, columns, sheet.preamble, [note] if unread else [])
 
 
-def _shown_role(sheet: Sheet, source: SourceFile, place: int, label: str) -> Role:
+def _is_text(sheet: Sheet, place: int) -> bool:
+    """Whether at most half of a column's filled cells are numbers."""
+    return 2 * len(sheet.values(place)) <= len(sheet.cells(place))
+
+
+def _role_by_cells(sheet: Sheet, source: SourceFile, place: int, label: str) -> Role:
     """Tell a column's role from its cells, where its name is no known word or it has none.
 
     A signal falls about as often as it rises. A column that does not is taken for times or counts
     only if it clearly holds them, as it may also be a drifting electrode.
     """
-    values = sheet.values(place)
-    clock = time_column(sheet, place)
-    if clock.is_wall_clock and not find_electrode(label):
+    if find_electrode(label):
+        return Role.SKIPPED if _is_text(sheet, place) else Role.SIGNAL
+    if time_column(sheet, place).is_wall_clock:
         return Role.TIME
-    if 2 * len(values) <= len(sheet.cells(place)):
+    if _is_text(sheet, place):
         return Role.SKIPPED
+    values = sheet.values(place)
     steps = np.diff(values)
-    if not find_electrode(label) and sum(steps > 0) > 4 * sum(steps < 0) + _FEWEST_RISES:
-        if np.median(steps) == 1 and not (values % 1).any():
-            return Role.COUNTER
-        pace = (stamps_per_unit(values) or 0) / (source.rate_hz or np.inf)
-        if exact_step(values) or any(abs(pace * per_s - 1) < 0.05 for per_s in (1, 1e3, 1e6)):
-            return Role.TIME
-        if not label:
-            raise EegmonError(
-                f"Column {place + 1} of {source.path} rises, but not as times do at the sampling "
-                "rate; say what each column holds with --columns, as in --columns time,...,marker."
-            )
-    return Role.OTHER if _BOOKKEEPING.fullmatch(_folded(label)) else Role.SIGNAL
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if rises <= 4 * falls + _FEWEST_RISES:
+        return Role.SIGNAL
+    if np.median(steps) == 1 and not (values % 1).any():
+        return Role.COUNTER
+    pace = (stamps_per_unit(values) or 0) / (source.rate_hz or np.inf)
+    paces = [pace * per_s for per_s in _STAMP_UNITS_PER_S]
+    if exact_step(values) or any(0.95 < pace < 1.05 for pace in paces):
+        return Role.TIME
+    if label or (falls and not any(0.4 < pace < 2.5 for pace in paces)):
+        return Role.SIGNAL
+    raise EegmonError(
+        f"Column {place + 1} of {source.path} rises, but not as times do at the sampling rate; "
+        "say what each column holds with --columns, as in --columns time,...,marker."
+    )
 
 
 def _plain(sheet: Sheet, source: SourceFile) -> Description:
     """Describe a table of no known program."""
     found = _by_names(sheet, source, programs.PLAIN, sheet.names)
-    if sheet.names:
-        unused = f"--board is not used, as the table's columns are not those of a {source.board}."
-        return replace(found, notes=[*found.notes, unused]) if source.board else found
-    return replace(found, notes=["The table names no columns; --columns does.", *found.notes])
+    notes = list(found.notes)
+    if not sheet.names:
+        notes.insert(0, "The table names no columns; --columns does.")
+    if source.board:
+        notes.append(f"--board is not used, as the columns are not those of a {source.board}.")
+    return replace(found, notes=notes)
 
 
 def _board_program(source: SourceFile) -> Program:
@@ -214,8 +229,9 @@ def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:
     shift = int(time + 1 in unix_s and time not in unix_s)
     width, marker = sheet.width - shift, board.layout["marker_channel"]
     fits = time < width and width in (rows, marker)
-    if sheet.names and not (fits and unix_s):
-        return None
+    names_electrodes = 2 * sum(bool(find_electrode(name)) for name in sheet.names) > sheet.width
+    if sheet.names and (not fits or (names_electrodes and not unix_s)):
+        return None  # One --board may serve a batch that holds other tables too.
     if not fits:
         raise EegmonError(
             f"{source.path} has {sheet.width} columns, but the board {board.name} writes {rows}; "
@@ -248,19 +264,14 @@ def _unicorn(sheet: Sheet, source: SourceFile) -> Description | None:
                 names.insert(place, names.pop(counter))
                 found = _by_names(sheet, source, programs.UNICORN, names)
                 return replace(found, notes=["The columns are taken to be Unicorn Recorder's."])
-    if find_device(",".join(source.labels or ())) == "unicorn":
-        found = _by_names(sheet, source, programs.UNICORN, ())
-        signals = found.having(Role.SIGNAL)
-        if signals[:eeg] == list(range(eeg)) and signals[eeg:]:
-            columns = [
-                Column(Role.SKIPPED) if n in signals[eeg:] else c
-                for n, c in enumerate(found.columns)
-            ]
-            note = (
-                f"Only the first {eeg} columns are read as signals; --columns describes the rest."
-            )
-            return replace(found, columns=columns, notes=[note])
-    return None
+    if find_device(",".join(source.labels or ())) != "unicorn":
+        return None
+    columns = list(_by_names(sheet, source, programs.UNICORN, ()).columns)
+    if [column.role for column in columns[:eeg]] != [Role.SIGNAL] * eeg:
+        return None
+    columns[eeg:] = [Column(Role.SKIPPED) if c.role is Role.SIGNAL else c for c in columns[eeg:]]
+    note = f"Only the first {eeg} columns are read as signals; --columns describes the rest."
+    return Description(programs.UNICORN, columns, "", [note] if columns[eeg:] else [])
 
 
 def _old_openbci(sheet: Sheet) -> Description:
@@ -289,11 +300,13 @@ def _enobio(sheet: Sheet, source: SourceFile) -> Description:
     info = read_text(path, sheet.decoder) if path else ""
     unit = re.search(r"(?i)EEG units: *(\S+)", info)
     program = replace(programs.ENOBIO, unit=unit[1]) if unit else programs.ENOBIO
+    if source.columns:
+        return Description(program, _given(sheet, source), info)
     stated = re.findall(r"(?i)number of (?:EEG )?channels:\s*(\d{1,9})", info)
     sensors = sheet.width - 2
     usual = next((n for n in (32, 20, 8) if n <= sensors), 0)
     count = max((int(n) for n in stated if int(n) <= sensors), default=0) if stated else usual
-    if not count and not source.columns:
+    if not count:
         raise EegmonError(
             f"{source.path} has {sheet.width} columns, which do not fit an Enobio's .info file; "
             "put the right one beside it, or say what each column holds with --columns."

@@ -45,13 +45,13 @@ def find_layout(sheet: Sheet, source: SourceFile) -> Layout:
     if table.program.remedy and not source.columns:
         _check_whole(table, clocks, source)
     signals, channels, channel_notes = table.board or _channels(table, source)
-    rate_hz, notes = _rate_hz(table, clocks, source)
+    rate_hz, notes = _rate_hz(table, _stated_rate_hz(sheet, table), clocks, source)
     check_rate(rate_hz, str(source.path))
     clock = best_clock(clocks, rate_hz)
     if clocks and not clock:
         notes.append(
-            f"The time stamps are too coarse, or do not fit {rate_hz:g} Hz, so pauses cannot be "
-            "found by them. A spreadsheet rounds them when it saves a file."
+            f"The time stamps in column {clocks[0].column + 1} do not fit {rate_hz:g} Hz, or are "
+            "too coarse, as after a spreadsheet has saved them; pauses cannot be found by them."
         )
     cells = [cell for column in signals for cell in sheet.cells(column)[:_CELLS_EXAMINED]]
     doubtful = set(map(doubtful_mark, cells)) - {""}
@@ -94,10 +94,10 @@ def _check_whole(table: Description, clocks: Sequence[TimeColumn], source: Sourc
 
 
 def _rate_hz(
-    table: Description, clocks: Sequence[TimeColumn], source: SourceFile
+    table: Description, stated_hz: float | None, clocks: Sequence[TimeColumn], source: SourceFile
 ) -> tuple[float, list[str]]:
     """Settle the sampling rate: the user's, the file's, the device's, or that of the times."""
-    program, given_hz, stated_hz = table.program, source.rate_hz, _stated_rate_hz(table)
+    program, given_hz = table.program, source.rate_hz
     measured_hz = next(filter(None, (measured_rate_hz(c.stamps_s) for c in clocks)), 0.0)
 
     def is_shown(rate_hz: float) -> bool:
@@ -117,14 +117,19 @@ def _rate_hz(
         return rate_hz, [] if shown_hz == program.rates_hz[0] else [note]
     if measured_hz >= _SLOWEST_HZ and not program.rates_hz:
         return measured_hz, [f"The table's times show {measured_hz:g} Hz; --rate sets another."]
+    unit = ', or the unit of its times, as in --columns "time (ms),..."'
     raise EegmonError(
-        f"{source.path} does not state its sampling rate; if it is a table of samples, "
-        "give the rate with --rate, as in --rate 250."
+        f"{source.path} does not state its sampling rate; if it is a table of samples, give the "
+        f"rate with --rate, as in --rate 250{unit if 0 < measured_hz < _SLOWEST_HZ else ''}."
     )
 
 
-def _stated_rate_hz(table: Description) -> float | None:
+def _stated_rate_hz(sheet: Sheet, table: Description) -> float | None:
     """Find the sampling rate that a file states; None if it is absent or 0."""
+    for place in table.having(Role.RATE):
+        rates_hz = set(sheet.values(place).tolist()) - {0}
+        if len(rates_hz) == 1:
+            return float(rates_hz.pop())
     for column in table.columns:  # PhysioNet gives the interval as the unit of its sample numbers.
         interval_s = column.unit.endswith(" sec") and parse_number(column.unit.split()[0])
         if column.role is Role.COUNTER and interval_s:

@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter, minimum_filter1d
 
 from replay.formats.timing import exact_step
 from streamer.boards.catalogue import PacketCounter
-from streamer.values import FloatArray, IntArray
+from streamer.values import BoolArray, FloatArray, IntArray
 
 _CATCH_UP_S = 2.0
 _LONGEST_JITTER_S = 0.1
@@ -78,6 +78,7 @@ class LossFinder:
         if steps is not None:
             lost = self._with_stamps(lost, steps)
             is_set_back = np.diff(_lateness(steps)) < -_CLOCK_SET_BACK_S * self._rate_hz
+            is_set_back |= self._restarts(steps)
             is_break = (lost > 0) | is_set_back
             within = np.where(is_set_back, 1.0, steps - lost)[self._checked - 1 : stop - 1]
             # The first bunch was sampled before its stamp.
@@ -100,6 +101,11 @@ class LossFinder:
         if self._cycle_s:
             values_s = np.unwrap(values_s, period=self._cycle_s)
         return np.diff(np.interp(np.arange(len(stamps_s)), known, values_s)) * self._rate_hz
+
+    def _restarts(self, steps: FloatArray) -> BoolArray:
+        """Find where times step back though no sample was late, as at the start of a trial."""
+        is_back = steps < -_LONGEST_JITTER_S * self._rate_hz
+        return is_back & (np.abs(steps[~is_back] - 1) <= _ROUNDING_S * self._rate_hz).all()
 
     def _counted(self, packets: FloatArray) -> IntArray:
         """The number of samples lost at each step according to the packet counter."""

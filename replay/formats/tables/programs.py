@@ -25,6 +25,8 @@ class Role(StrEnum):
     ONSET = "onset"
     """The exact times of the row's markers."""
     DURATION = "duration"
+    RATE = "rate"
+    """The sampling rate, in the first row at least."""
     UNKNOWN = "unknown"
     """A column whose cells must tell its role."""
 
@@ -53,6 +55,12 @@ class Program:
     remedy: str = ""
     """What to do about a file that lacks the EEG, if the program can save such files."""
 
+    def role_of(self, name: str) -> Role:
+        """The role of the column that has this name."""
+        word = re.sub(r"[\W_]+", "", name.casefold())
+        fitting = (role for role, pattern in self.roles.items() if re.fullmatch(pattern, word))
+        return next(fitting, self.rest)
+
 
 _MARKER = r"(marker|event|annotation|label|trigger|stim|stimulus)s?(channel|code|value|id|\d*)"
 _USUAL_ROLES = {
@@ -61,6 +69,9 @@ _USUAL_ROLES = {
     Role.COUNTER: r"n|index|unnamed0|(sample|packet|package)s?(index|num|number|no|id)?"
     r"|(sample)?counter",
     Role.MARKER: _MARKER,
+    Role.RATE: "sampl(ing|e)rate",
+    Role.OTHER: r"(epoch|trial|block|run|session|subject|class|condition)s?"
+    r"(id|index|num|number|no)?",
 }
 _MUSE_RATES_HZ = (256, 220, 500)  # Only the Muse of 2014 has the last two.
 
@@ -68,6 +79,9 @@ PLAIN = Program(
     "any other program",
     roles=_USUAL_ROLES,
     rate_pattern=r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:Hz\W*)?",
+)
+COLUMNS_OPTION = Program(
+    "--columns", roles={**_USUAL_ROLES, Role.EEG: "eeg", Role.SKIPPED: "|skip|ignore"}
 )
 OPENBCI = Program(
     "OpenBCI GUI",
@@ -132,56 +146,55 @@ UNICORN_NAMES = (
 ENOBIO = Program("Enobio", unit="nV", rate_pattern=r"EEG sampling rate:\s*", rates_hz=(500,))
 PHYSIONET = Program(
     "PhysioNet",
-    r"'(Elapsed time|Time and date|sample #|sample interval)'|^'Time','",
+    # Its CSV quotes the first column's name, and its text aligns that to the right.
+    r"'(Elapsed time|Time and date|sample #|sample interval)'|^'Time','"
+    r"|^( +(Elapsed time|Time +Date *|sample #)|sample interval)\t",
     {
-        Role.TIME: "(elapsed)?time(anddate)?",
+        Role.TIME: "(elapsed)?time((and)?date)?",
         Role.COUNTER: "sample(interval)?",
         Role.SKIPPED: "edfannotations",
     },
 )
-
-PROGRAMS = (
-    OPENBCI,
-    Program(
-        "Mind Monitor",
-        r"(RAW|TimeStamp\W+Delta)[\W_]?TP9",
-        {
-            Role.TIME: "timestamp",
-            Role.EEG: r"raw[a-z]+\d+",
-            Role.SIGNAL: "aux.*|(accelerometer|gyro)[xyz]",
-            Role.MARKER: "elements|marker",
-        },
-        Role.SKIPPED,
-        prefix=r"RAW[\W_]*",
-        unit="uV",
-        rates_hz=_MUSE_RATES_HZ,
-        remedy="set Mind Monitor's recording interval to Constant, and record again",
-    ),
-    EMOTIV,
-    Program(
-        "muse-lsl",
-        r"timestamps\W+TP9\W+AF7\W+AF8\W+TP10",
-        {**_USUAL_ROLES, Role.EEG: "tp9|af7|af8|tp10", Role.SIGNAL: ".*aux.*"},
-        Role.SKIPPED,
-        unit="uV",
-        rates_hz=_MUSE_RATES_HZ,
-        overstated_packet=12,
-    ),
-    Program(
-        "OpenViBE",
-        r"Time: ?[\d.,]+ ?Hz",
-        {
-            Role.TIME: r"time\d+hz",
-            Role.SKIPPED: "epoch",
-            Role.MARKER: "eventid",
-            Role.ONSET: "eventdate",
-            Role.DURATION: "eventduration",
-        },
-        rate_pattern="Time: ?",
-    ),
-    UNICORN,
-    PHYSIONET,
+MIND_MONITOR = Program(
+    "Mind Monitor",
+    r"(RAW|TimeStamp\W+Delta)[\W_]?TP9",
+    {
+        Role.TIME: "timestamp",
+        Role.EEG: r"raw[a-z]+\d+",
+        Role.SIGNAL: "aux.*|(accelerometer|gyro)[xyz]",
+        Role.MARKER: "elements|marker",
+    },
+    Role.SKIPPED,
+    prefix=r"RAW[\W_]*",
+    unit="uV",
+    rates_hz=_MUSE_RATES_HZ,
+    remedy="set Mind Monitor's recording interval to Constant, and record again",
 )
+MUSE_LSL = Program(
+    "muse-lsl",
+    r"timestamps\W+TP9\W+AF7\W+AF8\W+TP10",
+    {**_USUAL_ROLES, Role.EEG: "tp9|af7|af8|tp10", Role.SIGNAL: ".*aux.*"},
+    Role.SKIPPED,
+    unit="uV",
+    rates_hz=_MUSE_RATES_HZ,
+    overstated_packet=12,
+)
+OPENVIBE = Program(
+    "OpenViBE",
+    r"Time: ?[\d.,]+ ?Hz|^\W*Time \(s\).*Sampling Rate\W*$",
+    {
+        Role.TIME: r"time(\d+hz)?",
+        Role.RATE: "samplingrate",
+        Role.SKIPPED: "epoch",
+        Role.MARKER: "eventid",
+        Role.ONSET: "eventdate",
+        Role.DURATION: "eventduration",
+    },
+    rate_pattern="Time: ?",
+)
+
+PROGRAMS = (OPENBCI, MIND_MONITOR, EMOTIV, MUSE_LSL, OPENVIBE, UNICORN, PHYSIONET)
+"""The programs whose files say which program saved them."""
 
 
 def find_program(head: str) -> Program | None:

@@ -47,6 +47,11 @@ class TableRecording(Recording):
         marks, notes = self._index(losses)
         count = self._firsts[-1]
         notes += rate_notes(count, losses.span_s, layout.rate_hz)
+        if joins := list(losses.breaks.values())[1:].count(0):
+            notes.append(
+                f"The times step back in {count_of(joins, 'place')}, as where trials begin again "
+                "or overlap; the stretches are put end to end."
+            )
         notes += [*sheet.decoder.notes, *layout.notes]
         description = StreamDescription(
             source.name, layout.rate_hz, layout.channels, Origin.FILE, tuple(notes)

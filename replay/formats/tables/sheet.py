@@ -14,6 +14,7 @@ import numpy as np
 
 from replay.formats import guards
 from replay.formats.tables.clock import is_time
+from replay.formats.tables.programs import PHYSIONET, find_program
 from replay.numbers import decimal_marks, is_missing, parse_number, parse_numbers
 from streamer.decoding import Decoder
 from streamer.errors import EegmonError
@@ -59,13 +60,15 @@ class Sheet:
             raise not_a_table(path)
         examined = rows[first : first + _ROWS_EXAMINED]
         self.filled_width = max(map(_filled_width, examined))
+        """The number of columns up to the last that is filled in the first rows."""
         self.usual_length = Counter(map(len, filter(any, examined))).most_common(1)[0][0]
         """The number of cells in most of the first rows, empty ones included."""
         self.estimated_rows = (head.count("\n") + 1) * max(path.stat().st_size / len(head), 1)
         self.names, self.units, start = self._header(lines[: first + 1], rows[first])
         self.preamble = "\n".join(lines[:start])
         """The text above the samples, the header row included."""
-        start += _is_placeholder(*rows[start : start + 2]) if len(rows) > start + 1 else 0
+        if len(rows) > start + 1 and _is_placeholder(rows[start], rows[start + 1]):
+            start += 1
         with self._opened(0) as file:
             for _ in range(start):
                 file.readline()
@@ -75,12 +78,7 @@ class Sheet:
             raise too_wide(path, max(self.width, self.usual_length))
         self._survey: dict[int, list[str]] = defaultdict(list)
         self._unsurveyed = self.blocks()
-        surveyed = 0
-        for _, more in self._unsurveyed:
-            self._collect(more, range(max(self.width, self.usual_length)))
-            surveyed += len(more)
-            if surveyed >= min(_SURVEYED_ROWS, _SURVEYED_CELLS / self.width):
-                break
+        self._survey_first_rows()
         cells = (cell for column in self._survey.values() for cell in column[:_LONGEST_PREAMBLE])
         self.marks = decimal_marks(c for c in cells if c.count(".") + c.count(",") > 1)
         """The decimal mark, if some column shows it by grouping its digits with the other."""
@@ -118,6 +116,15 @@ class Sheet:
         with self._opened(block[0]) as file:
             text = file.read(block[1])
         return self._rows(text)
+
+    def _survey_first_rows(self) -> None:
+        """Add whole blocks to the survey, until it has enough rows."""
+        surveyed = 0
+        for _, more in self._unsurveyed:
+            self._collect(more, range(max(self.width, self.usual_length)))
+            surveyed += len(more)
+            if surveyed >= min(_SURVEYED_ROWS, _SURVEYED_CELLS / self.width):
+                break
 
     def _collect(self, rows: Sequence[CellRow], columns: Iterable[int]) -> None:
         """Add the filled cells of these columns to the survey."""
@@ -169,17 +176,15 @@ class Sheet:
                 fits = 2 * sum(map(bool, row)) >= self.filled_width
             if fits and row and not _is_numeric(row):
                 found.append((number, row))
+        names = [cell.strip() for cell in first_row[: _filled_width(first_row)]]
+        if _numbers_columns(names) and (not found or not all(map(_is_value, names))):
+            names = ["" if _is_value(name) or name == "Unnamed: 0" else name for name in names]
+            return names if any(names) else [], [], len(lines)
         if not found:
-            is_numbering = _numbers_columns(first_row)
-            return [], [], len(lines) if is_numbering else len(lines) - 1
+            return [], [], len(lines) - 1
         number, row = found[-1]
         units = [cell.strip("[]()") for cell in row]
-        known = sum(bool(microvolts_per(unit)) or is_other_quantity(unit) for unit in units)
-        if (
-            len(found) > 1
-            and any(map(microvolts_per, units))
-            and 2 * known >= sum(map(bool, units))
-        ):
+        if found[:-1] and (_are_units(units) or find_program(lines[found[-2][0]]) is PHYSIONET):
             return found[-2][1], units, number + 1
         return row, [], number + 1
 
@@ -237,13 +242,18 @@ def _is_numeric(row: CellRow) -> bool:
     return bool(filled) and 2 * sum(map(_is_value, filled)) >= len(filled)
 
 
+def _are_units(cells: CellRow) -> bool:
+    """Whether at least half of a row's filled cells are units, and one of them is a voltage."""
+    known = sum(bool(microvolts_per(cell)) or is_other_quantity(cell) for cell in cells)
+    return any(map(microvolts_per, cells)) and 2 * known >= sum(map(bool, cells))
+
+
 def _numbers_columns(row: CellRow) -> bool:
-    """Whether a row only numbers the columns, as pandas does from 0."""
-    labels = [cell.strip() for cell in row[: _filled_width(row)]]
-    labels = labels[labels[0] in ("", "Unnamed: 0") :]
+    """Whether the numbers in a row only count the columns, as in `time,1,2,3` or from pandas."""
+    labels = [cell for cell in row if parse_number(cell) is not None]
     for first in (0, 1):
         numbers = range(first, first + len(labels))
-        # A long run of numbers in order is no chance, however it is written or damaged.
+        # A long run of numbers in order is no chance, however it is written.
         is_run = sum(parse_numbers(labels)[0] == numbers) > max(len(labels) - 2, 6)
         if is_run or (len(labels) > 1 and labels == list(map(str, numbers))):
             return True
@@ -268,9 +278,10 @@ def _first_sample(rows: Sequence[CellRow]) -> int | None:
     Being numeric is not enough, as a title may be a number too. So a row with few numbers counts
     only if it has the usual cells and a neighbour like it, as where some columns begin late.
     """
-    filled = {
-        n: sum(bool(c.strip()) for c in row) for n, row in enumerate(rows) if _is_numeric(row)
-    }
+    numeric = [n for n, row in enumerate(rows) if _is_numeric(row)]
+    # A table may have more columns of text than of numbers.
+    numeric = numeric or [n for n, row in enumerate(rows) if any(map(parse_number, row))]
+    filled = {n: sum(bool(cell.strip()) for cell in rows[n]) for n in numeric}
     if not filled:
         return None
     ((usual, _),) = Counter(filled.values()).most_common(1)

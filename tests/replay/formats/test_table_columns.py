@@ -13,6 +13,7 @@ from tests.replay.formats.test_tables import (
     UNIX_S,
     arrivals_s,
     cells,
+    clock,
     gaps_of,
     notes_of,
     openbci,
@@ -47,6 +48,7 @@ def mixed_table(head=""):
         ("", "Time [ms], ..., -, Marker", ["Ch1", "Ch2"]),
         ("Zeit (ms),C3,C4,Cz,Notiz", "time,...,-,marker", ["C3", "C4"]),
         ("Zeit_ms,left,right,Cz,Notiz", "time,eeg,O2,-,marker", ["left", "O2"]),
+        ("", "Timestamp (ms),Fp1,Fp2,skip,trigger", ["Fp1", "Fp2"]),
         ("C3,C4,Cz,Notiz", "time (ms),O1,O2,-,marker", ["O1", "O2"]),
     ],
 )
@@ -176,6 +178,48 @@ def test_a_drifting_electrode_is_no_column_of_times(tmp_path):
     np.testing.assert_allclose(recording.read(), drifting, atol=0.02)
 
 
+def test_an_electrode_that_settles_needs_no_header(tmp_path):
+    settling = EEG / 4 + [[60_000], [0]] * (1 - np.exp(-np.arange(3000) / 2000))
+    recording = opened(tmp_path, text_of(*map(cells, settling.T)), rate_hz=250)
+    np.testing.assert_allclose(recording.read(), settling, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "time"),
+    [
+        ("sample", lambda at: clock(at / 250)),
+        ("time", lambda at: clock(at / 250, "%H:%M:%S:%f")),
+        ("time (ms)", lambda at: f"{4 * at:,}"),
+        ("time (ms)", lambda at: f"{86_000 + 4 * at:,}".replace(",", ".")),
+    ],
+    ids=["named sample", "colons", "grouped by commas", "grouped by points"],
+)
+def test_times_show_the_rate_and_the_gaps_however_they_are_written(tmp_path, name, time):
+    rows = ([time(at), str(at % 5)] for at in without(250, LOST))
+    recording = opened(tmp_path, text_of(f"{name};Cz", *rows, separator=";"))
+    assert (recording.description.rate_hz, recording.gaps) == (250, gaps_of(250, LOST))
+
+
+def test_times_without_their_unit_get_a_message_that_asks_for_it(tmp_path):
+    with pytest.raises(EegmonError, match=r"--rate .*time \(ms\)"):
+        opened(tmp_path, mixed_table(), columns=["time", "Fp1", "Fp2", "-", "marker"])
+
+
+@pytest.mark.parametrize("advance", [0, 50], ids=["each from zero", "overlapping"])
+def test_trials_whose_times_step_back_are_separate_runs(tmp_path, advance):
+    rows = ([f"{(at // 250 * advance + at % 250) / 250:.3f}", str(at % 5)] for at in range(3000))
+    recording = opened(tmp_path, text_of("time,Cz", *rows))
+    assert (recording.description.rate_hz, recording.duration_s) == (250, 12)
+    assert [run.count for run in recording.runs] == [250] * 12
+    assert "step back in 11 places" in notes_of(recording)
+
+
+def test_a_table_may_have_more_text_than_numbers(tmp_path):
+    text = text_of(*(["S01", "rest", "open", *cells(uv)] for uv in EEG.T))
+    recording = opened(tmp_path, text, columns=["-", "-", "-", "C3", "C4"], rate_hz=250)
+    np.testing.assert_allclose(recording.read(), EEG, atol=1e-3)
+
+
 def test_a_count_first_and_unix_time_last_need_not_be_brainflows(tmp_path):
     def table(per_s):
         rows = ([str(n), *cells([*uv, per_s * (UNIX_S + n / 250)])] for n, uv in enumerate(EEG.T))
@@ -191,9 +235,10 @@ def test_a_count_that_begins_again_in_each_trial_shows_no_loss(tmp_path):
     assert opened(tmp_path, text_of("sample,C3,C4", *rows), rate_hz=250).gaps == ()
 
 
-def test_the_number_of_a_trial_is_not_eeg(tmp_path):
+@pytest.mark.parametrize("name", ["epoch", "class", "Subject ID"])
+def test_the_number_of_a_trial_is_not_eeg(tmp_path, name):
     rows = ([str(at // 1000), *cells(uv)] for at, uv in enumerate(EEG.T))
-    recording = opened(tmp_path, text_of("epoch,left,right", *rows), rate_hz=250)
+    recording = opened(tmp_path, text_of(f"{name},left,right", *rows), rate_hz=250)
     np.testing.assert_allclose(stored_eeg(recording), EEG, atol=1e-3)
 
 

@@ -383,6 +383,42 @@ def test_openvibes_events_keep_their_own_times_and_durations(tmp_path):
     assert opened(tmp_path, text).markers == (Marker(2.001, "33025"), Marker(2.005, "32779", 1.5))
 
 
+def test_openvibes_channels_may_be_named_by_numbers_alone(tmp_path):
+    assert_read(tmp_path, "openvibe", [], lambda text: text.replace("Channel ", ""))
+
+
+def test_openvibes_old_writer_states_the_rate_in_the_first_row(tmp_path):
+    eeg = noise(2, 3, 512)
+    rows = [
+        [f"{1000 + at / 512:g}", *cells(uv), "" if at else "512"] for at, uv in enumerate(eeg.T)
+    ]
+    recording = opened(tmp_path, text_of("Time (s);C3;C4;Sampling Rate", *rows, separator=";"))
+    assert (recording.description.rate_hz, recording.gaps) == (512, ())
+    np.testing.assert_allclose(recording.read(), eeg, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "'Elapsed time'\t'C3'\t'C4'\n'seconds'\t'nd'\t'nd'",
+        "   Elapsed time\t     C3\t     C4\n      (seconds)\t   (nd)\t   (nd)",
+    ],
+)
+def test_physionets_second_row_is_no_header_even_if_its_units_are_unknown(tmp_path, head):
+    rows = (cells([at / 100, *uv]) for at, uv in enumerate(noise(2, 2).T))
+    recording = opened(tmp_path, text_of(head, *rows, separator="\t"))
+    assert [channel.name for channel in recording.description.channels] == ["C3", "C4"]
+
+
+def test_the_given_board_holds_for_a_table_whose_times_begin_at_zero(tmp_path):
+    pytest.importorskip("brainflow")
+    text = brainflow(without(250)).replace("\t16000000", "\t")
+    recording = opened(
+        tmp_path, text_of("\t".join("abcdefghijklmnopqrstuvwx"), text), board="cyton"
+    )
+    np.testing.assert_allclose(stored_eeg(recording), noise(8, SECONDS), atol=1e-4)
+
+
 @pytest.mark.parametrize("early", [False, True])
 def test_a_unicorns_first_columns_take_its_labels(tmp_path, early):
     text = unicorn(without(250, (700, 4)))
