@@ -129,7 +129,7 @@ class Launcher(QObject):
                 Question("Port", hint=port),
                 Question("Electrodes", hint="Such as Fp1,Fp2,C3,C4; the board's usual otherwise"),
             ]
-            explanation = "The monitor opens once the board answers. The synthetic board is a try."
+            explanation = "The monitor opens once the board answers. To try it, take synthetic."
             connect = partial(self.start, self.desk.connect_board)
             OptionsForm(self._window, "Connect a board", explanation, questions, connect).show()
 
@@ -187,7 +187,7 @@ class Launcher(QObject):
             outcome = run.outcome()
             if outcome:
                 opens_report = self.runs.pop(run)
-                self._say(f"{run.title} has {'stopped' if outcome.failed else 'ended'}.")
+                self._say(f"{run.title} has ended.")
                 self.ended.emit(run)
                 self._tell_of(run, outcome, opens_report)
         if not self.runs:

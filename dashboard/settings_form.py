@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -52,7 +53,9 @@ class SettingsForm(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Settings")
         self.resize(980, 620)
-        self.contents = QTreeWidget(headerHidden=True, rootIsDecorated=False)
+        self.contents = QTreeWidget()
+        self.contents.setHeaderHidden(True)
+        self.contents.setRootIsDecorated(False)
         self.contents.setFixedWidth(170)
         self._pages = QStackedWidget()
         for section in self._sections:
@@ -163,6 +166,13 @@ class SettingsForm(QDialog):
         return scrolling
 
 
+class _Choice(QComboBox):
+    """A list of choices that leaves the wheel to the page, so that scrolling changes no setting."""
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+
 def _title(section: SettingsSection) -> str:
     title = section.key.replace("_", " ").replace(".", ": ").capitalize()
     return {"": "General", "Mvar": "MVAR"}.get(title, title)
@@ -176,7 +186,7 @@ def _editor(setting: Setting) -> Editor:
             box, lambda: str(box.isChecked()).lower(), lambda text: box.setChecked(text == "true")
         )
     if setting.kind == "choice":
-        menu = QComboBox()
+        menu = _Choice()
         for choice in setting.choices:
             menu.addItem(choice or "Left out", choice)
         return Editor(

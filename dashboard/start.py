@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QProgressBar,
     QPushButton,
+    QSizePolicy,
     QTreeWidget,
     QTreeWidgetItem,
     QVBoxLayout,
@@ -27,7 +28,7 @@ from dashboard.picker import Explain, Find, StreamList
 from dashboard.state.choices import load_layout
 from dashboard.state.desk import DEMO_BEDS, Desk, RecentResults, Run, Switch
 from dashboard.state.header_text import DISCLAIMER
-from dashboard.theme import SMALL_PX, THEMES, apply_theme, font
+from dashboard.theme import THEMES, apply_theme, font
 from dashboard.widgets import dialogs
 from dashboard.widgets.buttons import Option, heading, in_line, label, literal, paragraph
 from dashboard.widgets.menu_bar import MenuBar
@@ -234,9 +235,11 @@ class StartWindow(QWidget):
         demos.append((f"A ward of {DEMO_BEDS} beds", ward, partial(start, desk.demo_ward)))
         rows = QGridLayout()
         rows.setColumnStretch(1, 1)
+        rows.setHorizontalSpacing(12)
         for row, (title, text, act) in enumerate(demos):
             explanation = paragraph(text, self._theme.muted)
-            explanation.setFont(font(SMALL_PX))
+            explanation.setFont(font(12))
+            explanation.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
             rows.addWidget(self._button(literal(title), act), row, 0)
             rows.addWidget(explanation, row, 1)
             rows.setRowStretch(row, 1)
@@ -253,7 +256,8 @@ class StartWindow(QWidget):
 
     def _switch(self, switch: Switch, text: str, tip: str) -> QCheckBox:
         """Make the box of a remembered switch. It shows what is stored, even if storing fails."""
-        box = self.switches[switch] = QCheckBox(text, toolTip=tip)
+        box = self.switches[switch] = QCheckBox(text)
+        box.setToolTip(tip)
         box.setChecked(self._desk.is_on(switch))
 
         def store(on: bool) -> None:

@@ -173,7 +173,14 @@ def _file_form(parent: QWidget, title: str, take: Callable[[Path], object]) -> Q
     form = QFileDialog(parent.window(), title)
     form.setViewMode(QFileDialog.ViewMode.List)
     form.setWindowModality(Qt.WindowModality.WindowModal)
-    form.fileSelected.connect(lambda path: take(Path(path)))
+
+    def take_one(selected: list[str]) -> None:
+        # While a whole path is typed, Qt may leave the folders on the way selected too.
+        typed = [Path(line.text()).name for line in form.findChildren(QLineEdit)]
+        paths = [Path(path) for path in reversed(selected)]
+        take(next((path for path in paths if path.name in typed), paths[0]))
+
+    form.filesSelected.connect(take_one)
     return form
 
 

@@ -1,6 +1,6 @@
 """The Typer application, which lists every command under its name and its panel in `--help`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
@@ -43,7 +43,7 @@ def _top_level_options(
         raise typer.Exit(2)
 
 
-_PANELS: dict[str, list[Callable[..., None]]] = {
+_PANELS: dict[str, Sequence[Callable[..., object]]] = {
     "Start here": [setup.start, live.demo],
     "Live": [live.monitor, live.acquire, live.streams, live.ward],
     "Recordings": [

@@ -168,11 +168,10 @@ def _parsed(text: str, annotation: object) -> object:
     is_list = bool(types & {tuple, list})
     if not text:
         return [] if is_list and NoneType not in types else None
-    if is_list and (str in types or not text.startswith("[")):
+    is_text = not is_list and dict not in types and types & {str, Path}
+    if not is_text and (text.startswith("[") or not is_list):
+        with suppress(tomllib.TOMLDecodeError):
+            return typed_value(text)
+    if is_list:
         return [item.strip() for item in next(csv.reader([text], skipinitialspace=True))]
-    if dict not in types and types & {str, Path}:
-        return text
-    try:
-        return typed_value(text)
-    except tomllib.TOMLDecodeError:
-        return text
+    return text

@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 import edfio
+import pandas as pd
 import psutil
 import pytest
 
@@ -35,7 +36,7 @@ WIDTH, HEIGHT = 1366, 768
 # Places on that screen.
 BANNER = slice(60, 80), slice(10, 600)
 RECENT = slice(475, 490), slice(70, 200)
-STRIP_Y, MIDDLE_X, F8_T4_Y = 715, 551, 306
+STRIP_Y, MIDDLE_X, F8_T4_Y = 715, 538, 306
 
 
 @pytest.fixture
@@ -108,10 +109,17 @@ def test_a_real_seizure_is_replayed_recorded_reviewed_and_reported_without_a_com
         walk.see("back", lambda picture: picture[RECENT].max() > 200)
         screen.press("alt+r")
         screen.wait_for("eegmon")
-        screen.press("j", "Next")
+        walk.see("opened", lambda picture: red_share(picture[660:750]) > 0)
+        screen.press("End", "shift+j", "Next")
         walk.see("review", lambda picture: red_share(picture[BANNER]) > 0.3)
         screen.press("y")
         walk.see("confirmed", lambda picture: read_corrections(kept).seizures)
+        screen.press("F1")
+        screen.wait_for("Keys and mouse")
+        walk.see("help")
+        assert fits(screen)
+        screen.press("Escape")
+        screen.wait_for("eegmon")
         screen.press("alt+f", "Up", "Up", "Return")
         walk.see("report", lambda picture: (home / "opened").exists(), timeout_s=240)
         screen.press("ctrl+q")
@@ -124,11 +132,12 @@ def test_a_real_seizure_is_replayed_recorded_reviewed_and_reported_without_a_com
 
     assert (home / "opened").read_text().strip() == (kept / "report.html").as_uri()
     results = Results(kept)
-    (alert,), (labelled,) = results.seizures, open_recording(home / "night.edf").markers
+    labels = pd.read_csv(data / "chbmit/chb01_21_327_events.tsv", sep="\t")
+    (alert,), (onset_s,) = results.seizures, labels["onset"]
     assert list(results.verdicts) == ["confirmed"]
-    assert alert.onset_s == pytest.approx(labelled.onset_s, abs=10)
+    assert alert.onset_s == pytest.approx(onset_s, abs=10)
     # Recording began after the alert, and still holds the EEG from before the seizure.
-    assert open_recording(kept).has_samples(labelled.onset_s - 30, labelled.onset_s - 29)
+    assert open_recording(kept).read(onset_s - 30, onset_s - 29).std() > 1
 
 
 def test_the_live_window_first_opens_within_the_screen(screen):
@@ -166,7 +175,7 @@ def test_a_real_seizure_is_reviewed_from_opening_to_teaching(screen, data, tmp_p
         see("rejected", lambda picture: stored().rejected and red_share(picture[BANNER]) == 0)
         screen.press("ctrl+z", "y", "shift+j")
         see("confirmed", lambda picture: stored().seizures)
-        screen.drag((MIDDLE_X, 400), (MIDDLE_X - 193, 400))
+        screen.drag((MIDDLE_X, 400), (MIDDLE_X - 188, 400))
         see("onset-moved", lambda picture: stored().seizures[0].onset_s < alert.onset_s)
         assert stored().seizures[0].onset_s == pytest.approx(alert.onset_s - 2, abs=0.3)
 

@@ -51,6 +51,7 @@ def test_each_kind_of_value_is_saved_and_shown_again(form_of, store):
         "filters__mains_hz": "60",
         "input__time_of_day": "false",
         "input__stream": "2",
+        "input__columns": '["time", "Fp1"]',
         "findings__alarms": "",
         "trends__limits__aeeg_below_uv": "5",
         "connectivity__band_edges_hz": "1, 4, 8, 12.5, 30, 40",
@@ -60,7 +61,7 @@ def test_each_kind_of_value_is_saved_and_shown_again(form_of, store):
     expected = Settings(
         processors=["quality", "seizure"],
         filters={"low_hz": 0.5, "mains_hz": 60},
-        input={"time_of_day": False, "stream": "2"},
+        input={"time_of_day": False, "stream": "2", "columns": ["time", "Fp1"]},
         findings={"alarms": []},
         trends={"limits": {"aeeg_below_uv": 5}},
         connectivity={"band_edges_hz": [1, 4, 8, 12.5, 30, 40]},

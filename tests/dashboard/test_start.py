@@ -6,6 +6,7 @@ from contextlib import closing
 
 import psutil
 import pytest
+import typer
 from PySide6.QtCore import QObject, QUrl, Slot
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QMessageBox, QPlainTextEdit
@@ -14,6 +15,7 @@ from dashboard.launcher import Launcher
 from dashboard.options_form import OptionsForm
 from dashboard.start import StartWindow
 from eegmon import Results, analyze
+from eegmon.cli.app import app
 from eegmon.desk.commands import Commands
 from eegmon.desk.finder import StreamFinder
 from eegmon.settings import Settings
@@ -215,6 +217,42 @@ def test_the_network_is_off_until_switched_and_then_remembered(start_window, mon
     assert commands[2][:4] == ["demo", "--scenario", "tour", "--network"]
 
 
+def test_the_search_follows_the_switch_though_liblsl_is_configured_once():
+    # The tests' LSLAPICFG keeps even the lab's configuration on this machine.
+    with closing(StreamFinder(iter([False, True, False]).__next__)) as finder:
+        for place in ("on this computer", "on the network", "on this computer"):
+            found = any(stream.may_be_eeg for stream in finder.find())
+            assert "configured only once" not in finder.why_none()
+            assert found or place in finder.why_none() or "SessionID" in finder.why_none()
+
+
+def test_each_button_makes_a_right_call(monkeypatch, tmp_path):
+    calls = []
+
+    def note(title, words, module="eegmon", **_):
+        calls.extend([words] if module == "eegmon" else json.loads(words[0]))
+
+    monkeypatch.setattr("eegmon.desk.commands.ChildRun", note)
+    desk = Commands()
+    desk.switch("network", True)
+    desk.switch("publish", True)
+    desk.settings.save(desk.settings.read())
+    for command, *arguments in [
+        *((desk.demo, name) for name in SCENARIOS),
+        *((command,) for command in (desk.demo_ward, desk.ward, desk.doctor)),
+        (desk.monitor, "--bed"),
+        (desk.connect_board, "cyton", "COM3", "Fp1,Fp2"),
+        (desk.replay, tmp_path / "-a.edf", "0:01:30", "2"),
+        (desk.review, tmp_path),
+        (desk.report, tmp_path),
+        (desk.analyse, tmp_path, tmp_path / "out", "2"),
+    ]:
+        command(*arguments)
+    commands = typer.main.get_command(app).commands
+    given = [commands[name].make_context(name, words).params for name, *words in calls]
+    assert {options.get("network") for options in given} == {True, None}
+
+
 def test_what_a_newer_version_remembers_is_left_alone(start_window):
     (user_folder() / "desk.json").write_text(newer := '{"format": 2, "network": true}')
     window = start_window()
@@ -222,6 +260,15 @@ def test_what_a_newer_version_remembers_is_left_alone(start_window):
     assert "newer eegmon" in shown(window, QMessageBox).text()
     assert not window.switches["network"].isChecked()
     assert (user_folder() / "desk.json").read_text() == newer
+
+
+def test_a_typed_folder_is_taken_though_qt_selects_those_on_the_way(start_window, tmp_path):
+    window = start_window()
+    window.buttons["Analyse a folder…"].click()
+    form = shown(window, QFileDialog)
+    form.findChild(QLineEdit, "fileNameEdit").setText(str(tmp_path / "ward"))
+    form.filesSelected.emit([str(tmp_path / name) for name in ("", "ward", "ward2")])
+    assert shown(window, OptionsForm).lines["Results in"].text() == str(tmp_path / "ward-results")
 
 
 def with_desk(rig, desk):
