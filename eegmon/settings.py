@@ -15,8 +15,9 @@ from processors.dsp.filters import FilterSettings
 from processors.settings import BandSettings, FrozenSettings
 from processors.wavelets.cwt import CwtSettings
 from replay.seizures.wording import LabelMeaning, Overrules
-from replay.text import check_encoding, read_text
+from replay.text import check_encoding
 from streamer.errors import EegmonError, InputError
+from streamer.files import read_whole
 from streamer.paths import with_home
 from streamer.units import microvolts_per
 
@@ -254,7 +255,7 @@ def _merged(values: Mapping[str, Any], changes: Mapping[str, object]) -> dict[st
 def model_kind(path: Path) -> str:
     """The section of the settings that this model file belongs to."""
     try:
-        kind = json.loads(read_text(path))["kind"]
+        kind = json.loads(read_whole(path))["kind"]
     except (ValueError, KeyError, TypeError, RecursionError):
         kind = None
     if kind not in _MODEL_KINDS:
