@@ -5,6 +5,7 @@ from dashboard.state.ward import Ward, audio_state, each_alarm, summarise, tally
 from dashboard.web.banner import notice_json, tone_json
 from dashboard.web.frames import Section
 from streamer.ward.status import Bed
+from streamer.wording import some
 
 
 class WardPage:
@@ -19,14 +20,8 @@ class WardPage:
     def banner(self) -> dict[str, object]:
         ward = self._ward
         beds = ward.beds()
-        notices = []
-        # On a phone most tiles are out of sight, so the most urgent one is repeated above them.
-        urgent = min(beds, key=lambda bed: bed.rank, default=None)
-        if urgent and urgent.priority:
-            summary = summarise(urgent)
-            origin = (urgent.status.origin or "").upper()
-            detail = " · ".join(filter(None, [summary.name, origin, urgent.silence]))
-            notices.append(notice_json(summary.notice, summary.headline) | {"detail": detail})
+        alarmed = sorted((bed for bed in beds if bed.priority), key=lambda bed: bed.rank)
+        notices = [_leading_notice(*alarmed)] if alarmed else []
         cautions = ["" if beds else self._empty_text, audio_state(ward.pause_left_s)]
         return {
             "title": f"{tally(beds)} · Ward",
@@ -41,6 +36,16 @@ class WardPage:
             "tone": tone_json(ward.sounding()),
             "beds": [_tile(bed) for bed in beds],
         }
+
+
+def _leading_notice(urgent: Bed, *others: Bed) -> dict[str, object]:
+    """The most urgent bed's alarm, and the other beds with one. A phone shows few tiles at once."""
+    summary = summarise(urgent)
+    origin = (urgent.status.origin or "").upper()
+    also = [f"{each.name} ({each.notice.headline})" for each in map(summarise, others)]
+    parts = [summary.name, origin, urgent.silence, f"Also: {some(also, 3)}" if also else ""]
+    detail = " · ".join(filter(None, parts))
+    return notice_json(summary.notice, summary.headline) | {"detail": detail}
 
 
 def _tile(bed: Bed) -> dict[str, object]:

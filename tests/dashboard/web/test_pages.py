@@ -10,16 +10,19 @@ import pytest
 from dashboard.state.banner_text import notice
 from dashboard.state.feed import Feed
 from dashboard.state.readouts import readouts
+from dashboard.state.ward import Ward
 from dashboard.theme import ALARM_LOOKS, THEMES
 from dashboard.web.bed import BedPage
 from dashboard.web.traces import MISSING, MOST_ROWS, STEP_UV, Traces, envelope
 from dashboard.web.trends import TOP, UNKNOWN, trends_json
+from dashboard.web.ward import WardPage
 from processors.alarm_kinds import MONITOR_STALLED, SEIZURE
 from processors.engine.alarms import Alarm
 from processors.findings.results import KINDS, Finding, Findings
 from processors.protocol import Update
 from streamer.times import Clock
 from streamer.values import Marker, Silence
+from streamer.ward.status import Bed, BedAlarm, BedStatus
 from tests.support import dispatcher_for, noise, sine, stream
 
 
@@ -142,6 +145,18 @@ def test_the_bedsides_audio_pause_holds_on_the_page_and_is_named(bedside):
     bed.dispatcher.toggle_audio_pause()
     assert looks(bed) == (["high", "plain"], None)
     assert BedPage(bed.feed, bed.sounding).banner()["cautions"][0].startswith("Audio paused")
+
+
+def test_a_wards_banner_names_the_other_beds_with_an_alarm():
+    seizure = (BedAlarm("seizure", "Possible.", 3),)
+    beds = [
+        Bed("a", "lab", BedStatus("A"), 9, silence="Gone."),
+        Bed("b", "lab", BedStatus("B", armed=True), 0),
+        *(Bed(name, "lab", BedStatus(name, alarms=seizure), 0) for name in "CD"),
+    ]
+    [shown] = WardPage(Ward(lambda: beds), "").banner()["notices"]
+    assert shown["headline"] == "!!! SEIZURE"
+    assert re.fullmatch(r"C · Also: D \(SEIZURE\).* A \(Monitor silent\)", shown["detail"])
 
 
 def test_a_flood_of_long_markers_hides_no_alarm(bedside, viewer):
