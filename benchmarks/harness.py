@@ -11,7 +11,7 @@ from fractions import Fraction
 from importlib.metadata import version
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -30,6 +30,16 @@ SEIZURE_SETS = (
     *("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep"),
 )
 LONG_SETS = ("anaesthesia", "ambulatory")
+
+# It is in the environment so that a benchmark's own processes inherit it.
+TINY_VARIABLE = "EEGMON_BENCH_TINY"
+TINY = os.environ.get(TINY_VARIABLE) == "1"
+_Size = TypeVar("_Size")
+
+
+def sized(full: _Size, tiny: _Size) -> _Size:
+    """Choose the full size, or the tiny one with which `--tiny` only checks that the code runs."""
+    return tiny if TINY else full
 
 
 def data_folder() -> Path:
@@ -120,7 +130,7 @@ def require_agreement(name: str, difference: float, tolerance: float) -> None:
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n### {title}\n")
+    print(f"\n### {sized('', 'A tiny run, which is no measurement: ')}{title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 

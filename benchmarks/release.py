@@ -1,4 +1,4 @@
-"""The first release, from this repository's history, to be measured beside the present code."""
+"""The last release, from this repository's history, to be measured beside the present code."""
 
 import io
 import os
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-RELEASE = "c8a01cc"
+RELEASE = "0ebc582"
 PRESENT = "now"
 _ROOT = Path(__file__).parents[1]
 
