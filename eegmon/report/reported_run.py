@@ -18,7 +18,7 @@ from eegmon.results.corrections import BadChannel
 from eegmon.results.evidence import store
 from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt, excerpt_name
 from eegmon.results.origin import open_origin
-from eegmon.results.reading import Results
+from eegmon.results.reading import Results, source_electrodes
 from eegmon.results.stored import log_rows, why_absent
 from eegmon.settings import ReportSettings, Settings
 from processors.engine.run_state import Backlog
@@ -27,7 +27,7 @@ from replay.formats.detection import recorded_files
 from replay.open import open_recording
 from replay.recording import Recording
 from replay.seizures.spans import LabelledSeizures, Span, labelled_seizures
-from streamer.channels import as_labelled, describe_channels
+from streamer.channels import as_labelled
 from streamer.errors import EegmonError
 from streamer.pooling import Columns
 from streamer.times import DAY_S, Clock
@@ -67,8 +67,7 @@ class ReportedRun:
 
     @cached_property
     def _electrodes(self) -> tuple[Channel, ...]:
-        stored = self.source.get("channels", ())
-        return describe_channels([c["label"] for c in stored if c["kind"] == "eeg"])[0]
+        return source_electrodes(self.results)
 
     @property
     def tallies(self) -> dict[str, dict[str, Any]]:
