@@ -223,7 +223,11 @@ def log_shares(power: np.ndarray) -> np.ndarray:
 
 def park() -> None:
     """Train on one hospital's band shares, and test on the other's. No bundled model takes part."""
-    electrodes, seoul = park_people(harness.data_folder() / "park-band-powers.tsv")
+    path = harness.data_folder() / "park-band-powers.tsv"
+    if not path.exists():
+        print(f"The test across two hospitals is left out, since {path} is missing.")
+        return
+    electrodes, seoul = park_people(path)
     husm, not_2013a = husm_people(electrodes)
     cost = load_model(None)[0].recipe.svm_c
 

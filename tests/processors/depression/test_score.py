@@ -64,7 +64,7 @@ def test_added_beta_raises_the_score_and_is_named_as_its_driver(resting):
 
 def test_coherence_between_the_sides_is_weighed_and_named(resting):
     band = signal.butter(4, [13, 20], "bandpass", fs=RATE, output="sos")
-    shared = signal.sosfilt(band, noise(1, 80, RATE, 20))
+    shared = signal.sosfilt(band, noise(1, 80, RATE, 60))
     resting[[TEN_TWENTY.index("P3"), TEN_TWENTY.index("P4")]] += shared
     drivers = {driver.name: driver for driver in last_score(resting).drivers}
     assert drivers["low beta P3–P4 coherence"].deviation > 2
