@@ -1,1 +1,1 @@
-"""Speed beside peers, each in one run: `python -m benchmarks.NAME` prints a Markdown table."""
+"""Speed beside peers, and accuracy: `python -m benchmarks NAME` prints Markdown tables."""

@@ -16,14 +16,16 @@ from processors.chains.processor import ChainsProcessor, ChainsSettings
 from processors.chains.search import extrema_chains
 
 SAMPLES = round(LENGTH_S * RATE_HZ)
-TRIALS, PIECES, PERMUTATIONS = 200, 6, 199
+TRIALS, PIECES, PERMUTATIONS = harness.sized(200, 2), 6, 199
 
 
 def print_speed() -> None:
     rng, n = np.random.default_rng(0), np.arange(SAMPLES)
     signals = {
         "Resting EEG, 20 s": [x[9] for x in harness.real_eeg(30)],
-        "Resting EEG, 200 s": [x[9] for x in harness.real_eeg(6, length_s=10 * LENGTH_S)],
+        "Resting EEG, 200 s": [
+            x[9] for x in harness.real_eeg(6, length_s=harness.GROWTH * LENGTH_S)
+        ],
         "White noise, 20 s": list(rng.normal(size=(30, SAMPLES))),
         "sin(n/10) + sin(n/25), 20 s": [np.sin(n / 10) + np.sin(n / 25)] * 30,
     }
@@ -71,10 +73,7 @@ def print_false_positives() -> None:
 
 def main() -> None:
     print_speed()
-    long = [x[9] for x in harness.real_eeg(6, length_s=600)]
-    harness.print_threads(
-        "Chains of 10 minutes", lambda x, n: extrema_chains(x, RATE_HZ, threads=n), long
-    )
+    harness.print_threads("Chains", lambda x, n: extrema_chains(x[9], RATE_HZ, threads=n))
     cost_table("The live chains processor", lambda: ChainsProcessor(ChainsSettings()))
     print_false_positives()
     harness.print_machine()

@@ -10,11 +10,11 @@ import psutil
 from distributed import Client, LocalCluster
 
 import eegmon
-from benchmarks.harness import data_folder, print_machine, print_table
+from benchmarks.harness import print_machine, print_table, resting_files, sized
 from eegmon.batch.cohort import analyze_cohort
 from eegmon.batch.workers import Workers
 
-FILES, PASSES = 24, 3
+FILES, PASSES = sized((24, 3), (1, 1))
 
 
 def analyze_on(address: str, paths: list[Path]) -> float:
@@ -31,7 +31,7 @@ def analyze_on(address: str, paths: list[Path]) -> float:
 def main() -> None:
     # Dask's own profiler keeps a history of stack samples, which would be counted as ours.
     dask.config.set({"distributed.worker.profile.enabled": False})
-    paths = sorted(data_folder().glob("husm/*.edf"))[:FILES]
+    paths = resting_files()[:FILES]
     rows, best_s = [], []
     for count in (1, 2):
         options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

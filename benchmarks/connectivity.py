@@ -83,13 +83,10 @@ def main() -> None:
     harness.print_table(
         "Connectivity of all pairs and bands: 19 channels, 20 s at 250 Hz, 66 scales over 1–45 Hz",
         ("Code", "ms", "× eegmon's time", "Peak MB", "Mean difference"),
-        [(name, f"{s * 1e3:.1f}", f"{s / ours_s:.0f}", *rest) for name, s, *rest in rows],
+        [(name, f"{s * 1e3:.1f}", f"{s / ours_s:.1f}", *rest) for name, s, *rest in rows],
     )
     print(f"\nWithout `decim`, mne-connectivity differs by {undecimated:.4f}.")
-    long = harness.real_eeg(6, length_s=600)
-    harness.print_threads(
-        "Connectivity of 10 minutes", lambda x, n: connectivity(x, RATE_HZ, threads=n), long
-    )
+    harness.print_threads("Connectivity", lambda x, n: connectivity(x, RATE_HZ, threads=n))
     harness.print_growth("Growth of connectivity", ours_at)
     harness.print_machine("mne-connectivity", "pycwt")
 

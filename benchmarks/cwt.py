@@ -23,7 +23,7 @@ from processors.wavelets.pyramid import envelope_s
 from streamer.values import ComplexArray, FloatArray
 
 SAMPLES = round(LENGTH_S * RATE_HZ)
-LONG_SAMPLES = 2**15
+LONG_SAMPLES = harness.sized(2**15, 2**11)
 SIGMA_CYCLES = OMEGA0 / (2 * np.pi)
 MARGINS = np.ceil(EDGE_SIGMAS * envelope_s(FREQUENCIES_HZ, OMEGA0) * RATE_HZ).astype(int)
 # PyWavelets samples its wavelet coarsely and averages over each sample, which bends its band.
@@ -115,7 +115,7 @@ def print_times(title: str, times: dict[str, float], notes: dict[str, str]) -> N
 
 def print_threads() -> None:
     """On a longer signal. Its length is a power of two, which suits fCWT best."""
-    inputs = [x[:, :LONG_SAMPLES].copy() for x in harness.real_eeg(12, length_s=140)]
+    inputs = harness.real_eeg(12, length_s=LONG_SAMPLES / RATE_HZ)
     counts = sorted({1, os.cpu_count() or 1})
     times = {}
     for count in counts:

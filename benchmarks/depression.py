@@ -1,6 +1,5 @@
 """The depression model card's figures: `python -m benchmarks.depression [PART ...]`."""
 
-import sys
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,8 @@ from scipy.special import expit
 from benchmarks import harness
 from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
-from eegmon.research.datasets.records import load_records
+from eegmon.research.datasets.labels import depression_labels
+from eegmon.research.datasets.records import Record, load_records
 from eegmon.research.depression.adaptation import controls_of
 from eegmon.research.depression.cohort import CHANGES, SITE_CHANGES, Cohort, measure_cohort
 from eegmon.research.depression.evaluation import CohortEvaluation, evaluation_of, person_score
@@ -35,7 +35,8 @@ from streamer.electrodes import find_electrode
 
 SETTINGS = Settings(processors=("depression",), depression={"norms": "off"})
 RULES = SETTINGS.depression
-CONTROLS, DRAWS = PEOPLE_NEEDED, 50
+CONTROLS, DRAWS = PEOPLE_NEEDED, harness.sized(50, 1)
+COMPARED_LAYOUTS = harness.sized([*LAYOUTS], ["double-banana", "headband"])
 CLIP_S = 50
 PARK_BANDS_HZ = {"theta": (4, 8), "alpha": (8, 12), "beta": (12, 25), "highbeta": (25, 30)}
 CAUSES = (*AbnormalPattern, "far outside", "Too few")
@@ -44,7 +45,7 @@ CAUSES = (*AbnormalPattern, "far outside", "Too few")
 def wired(layout: str | None, path: Path, stop_s: float | None = None, **options) -> Recording:
     """As a device with only the layout's channels would have recorded it."""
     recording = open_recording(path, **options)
-    description = recording.description
+    description, stop_s = recording.description, harness.sized(stop_s, 62)
     samples, channels = recording.read(0, stop_s)[description.eeg_rows], description.eeg_channels
     if layout == "double-banana":
         montage = standard_montages(channels)[DOUBLE_BANANA]
@@ -55,10 +56,22 @@ def wired(layout: str | None, path: Path, stop_s: float | None = None, **options
     return ArrayRecording(samples, replace(description, channels=channels))
 
 
+def records_of(name: str) -> list[Record]:
+    """A set's recordings. A tiny run gets enough people to adapt and to cross-validate."""
+    records = load_records(harness.data_folder() / name)
+    one_each = [*{record.subject: record for record in records}.values()]
+    healthy = [record for record in one_each if record.label == "healthy"]
+    healthy.sort(key=lambda record: record.columns.get("batch") == "2013a")
+    ill = [record for record in one_each if record.label != "healthy"]
+    return harness.sized(records, healthy[: CONTROLS + 4] + ill[:4])
+
+
 def measured(name: str, model: DepressionModel, layout: str | None = None, changes=()) -> Cohort:
     job = CohortJob([harness.data_folder() / name], None, SETTINGS, Workers())
-    opener = partial(wired, layout)
-    return measure_cohort(job, model.recipe, changes=changes, to_train=False, opener=opener)
+    labels, opener = depression_labels(records_of(name), both_classes=False), partial(wired, layout)
+    return measure_cohort(
+        job, model.recipe, changes=changes, to_train=False, labels=labels, opener=opener
+    )
 
 
 def held_out(cohort: Cohort, model: DepressionModel) -> dict[str, DepressionModel]:
@@ -83,7 +96,7 @@ def before_and_after(cohort: Cohort, model: DepressionModel) -> list[str]:
 
 def layouts() -> None:
     rows = []
-    for layout in LAYOUTS:
+    for layout in COMPARED_LAYOUTS:
         model, _ = load_model(None, layout)
         husm = measured("husm", model, layout)
         models = held_out(husm, model)
@@ -100,7 +113,7 @@ def layouts() -> None:
 
 def equipment() -> None:
     model, _ = load_model(None)
-    changes = (*CHANGES, *SITE_CHANGES)
+    changes = (*CHANGES, *SITE_CHANGES)[:: harness.sized(1, 4)]
     husm = measured("husm", model, changes=changes)
     models = held_out(husm, model)
     plain, adapted = (
@@ -129,7 +142,7 @@ def equipment() -> None:
 
 def unseen() -> None:
     rows = []
-    for layout in (None, *LAYOUTS):
+    for layout in (None, *COMPARED_LAYOUTS):
         model, _ = load_model(None, layout or "standard")
         cohort = measured("eegmmidb", model, layout)
         controls = controls_of(cohort.people, model.recipe, RULES)
@@ -154,12 +167,12 @@ def outcome(recording: Recording) -> str:
 
 
 def refusals() -> None:
-    cases = [("icu", layout, None) for layout in (None, *LAYOUTS)]
+    cases = [("icu", layout, None) for layout in (None, *COMPARED_LAYOUTS)]
     cases += [(name, None, CLIP_S) for name in ("husm", "eegmat", "children")]
     cases += [("emotiv", None, None), ("evoked", None, None)]
     rows = []
     for name, layout, stop_s in cases:
-        paths = sorted((harness.data_folder() / name).glob("*.edf"))
+        paths = sorted((harness.data_folder() / name).glob("*.edf"))[: harness.sized(None, 1)]
         found = Counter(outcome(wired(layout, path, stop_s)) for path in paths)
         scored = f"{found.pop('scored', 0)} of {len(paths)}"
         causes = "; ".join(f"{cause}: {count}" for cause, count in found.most_common())
@@ -171,9 +184,10 @@ def refusals() -> None:
 def paper() -> None:
     """Measure the bundled model of the paper's recipe as `equipment` does the robust one."""
     model, _ = load_model(None, PAPER)
-    husm = measured("husm", model, changes=tuple(CHANGES))
+    changes = tuple(CHANGES)[: harness.sized(None, 1)]
+    husm = measured("husm", model, changes=changes)
     models = held_out(husm, model)
-    whole = evaluation_of("", husm, models, RULES, tuple(CHANGES))
+    whole = evaluation_of("", husm, models, RULES, changes)
     clean = evaluation_of("", without_2013a(husm), models, RULES)
     rows = [["AUC", whole.groups[0].metrics.auc], ["Without 2013a", clean.groups[0].metrics.auc]]
     rows += [[f"Median shift under {s.change}", f"{s.median:.3f}"] for s in whole.shifts]
@@ -252,6 +266,4 @@ def park() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (layouts, equipment, unseen, refusals, paper, park)}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    harness.run_parts(layouts, equipment, unseen, refusals, paper, park)

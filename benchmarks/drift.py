@@ -12,7 +12,7 @@ from processors.mvar.spectra import MvarModel
 from streamer.channels import describe_channels
 from streamer.values import Chunk, FloatArray, Segment, StreamDescription
 
-RECORDINGS = 20
+RECORDINGS = harness.sized(20, 1)
 
 
 def drifts(shape: tuple[int, ...], seed: int) -> dict[str, FloatArray]:

@@ -21,7 +21,7 @@ from eegmon.settings import Settings
 from replay.open import open_recording
 from streamer.values import FloatArray, Marker
 
-TRIALS, RECORDINGS, PERMUTATIONS, FLASHES, PERIOD = 100, 4, 19, 320, 102
+TRIALS, RECORDINGS, PERMUTATIONS, FLASHES, PERIOD = harness.sized(100, 1), 4, 19, 320, 102
 RATE_HZ, SETTINGS = 256.0, Settings()
 DESIGNS = {
     "No response, against the plus–minus control": None,
@@ -31,7 +31,7 @@ DESIGNS = {
 
 
 def resting_channels(rng: np.random.Generator) -> Iterator[FloatArray]:
-    paths = sorted(harness.data_folder().glob("husm/*.edf"))
+    paths = harness.resting_files()
     while True:
         recording = open_recording(paths[rng.integers(len(paths))])
         x = recording.read()[rng.choice(recording.description.eeg_rows)]

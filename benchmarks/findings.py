@@ -25,7 +25,7 @@ from tests.rigs import mishaps, patterns
 REST = ("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep")
 HOSTS = ("husm", "eegmat", "eegmmidb", "children", "emotiv", "chbmit", "siena")
 LENGTH_S, SPAN_S = 110, (20, 100)
-PLANTINGS, MISHAP_HOSTS = 70, 21
+PLANTINGS, MISHAP_HOSTS = harness.sized((70, 21), (1, 1))
 LABELLED_S = (15, 35)
 
 
@@ -49,6 +49,7 @@ class Run:
 
 
 def read(path: Path, stop_s: float | None = None) -> Eeg:
+    stop_s = harness.sized(stop_s, LENGTH_S)
     recording = open_recording(path)
     description = recording.description
     samples = recording.read(0, stop_s)[description.eeg_rows]
@@ -56,7 +57,7 @@ def read(path: Path, stop_s: float | None = None) -> Eeg:
 
 
 def files(name: str, pattern: str = "*.edf") -> list[Path]:
-    return sorted((harness.data_folder() / name).glob(pattern))
+    return sorted((harness.data_folder() / name).glob(pattern))[: harness.sized(None, 1)]
 
 
 def run(eeg: Eeg, samples: FloatArray | None = None) -> Run:
@@ -363,6 +364,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {p.__name__: p for p in (icu, rest, ambulatory, anaesthesia, planted, artefacts, cost)}
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    harness.run_parts(icu, rest, ambulatory, anaesthesia, planted, artefacts, cost)

@@ -25,12 +25,6 @@ FREQUENCIES_HZ = np.geomspace(1, 45, 66)
 
 Work = Callable[[FloatArray], Any]
 
-SEIZURE_SETS = (
-    *("chbmit", "chbmit-quiet", "chbmit-2ch", "siena"),
-    *("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep"),
-)
-LONG_SETS = ("anaesthesia", "ambulatory")
-
 # It is in the environment so that a benchmark's own processes inherit it.
 TINY_VARIABLE = "EEGMON_BENCH_TINY"
 TINY = os.environ.get(TINY_VARIABLE) == "1"
@@ -42,6 +36,10 @@ def sized(full: _Size, tiny: _Size) -> _Size:
     return tiny if TINY else full
 
 
+GROWTH = sized(10, 2)
+"""The factor by which an input is enlarged, to show how a cost grows."""
+
+
 def data_folder() -> Path:
     """The unpacked public recordings; the benchmark ends with a sentence if there are none."""
     folder = Path(os.environ.get("EEGMON_TEST_DATA", ""))
@@ -50,14 +48,21 @@ def data_folder() -> Path:
     return folder
 
 
+def resting_files() -> list[Path]:
+    """The 19-channel recordings at rest, of 3 minutes each at 256 Hz."""
+    return sorted(data_folder().absolute().glob("husm/*.edf"))
+
+
 def real_eeg(
     count: int, channels: int = CHANNELS, rate_hz: float = RATE_HZ, length_s: float = LENGTH_S
 ) -> list[FloatArray]:
     """`count` different (channel, sample) arrays of resting EEG in float32, without offsets.
 
     More channels or time than one recording holds are taken from further recordings.
+    A tiny run gets two arrays at most.
     """
-    paths = cycle(sorted(data_folder().glob("husm/*.edf")))
+    paths = cycle(resting_files())
+    count = sized(count, min(count, 2))
 
     def piece() -> FloatArray:
         recording = open_recording(next(paths))
@@ -82,14 +87,14 @@ def cpu_times(
     They take turns in six rounds, so that a change in the machine's load falls on all alike.
     A slow one is called less often, to stay near its budget. With more `threads`, it is wall time.
     """
-    rounds, clock = 6, time.process_time if threads == 1 else time.perf_counter
+    rounds, clock = sized(6, 1), time.process_time if threads == 1 else time.perf_counter
     times: dict[str, list[float]] = {name: [] for name in contenders}
     with threadpool_limits({"blas": 1, "openmp": threads}):
         for work in contenders.values():
             work(inputs[0].copy())
         for turn in range(rounds):
             for name, work in contenders.items():
-                deadline = clock() + budget_s / rounds
+                deadline = clock() + sized(budget_s, 0) / rounds
                 time.sleep(0.2 * (threads > 1))  # OpenMP's threads spin on for a while.
                 for x in inputs[turn::rounds]:
                     fresh = x.copy()
@@ -112,15 +117,14 @@ def peak_mb(work: Work, x: FloatArray) -> float:
         tracemalloc.stop()
 
 
-def print_threads(
-    title: str, work: Callable[[FloatArray, int], Any], inputs: Sequence[FloatArray]
-) -> None:
-    """Wall time on one thread and on as many as there are cores."""
+def print_threads(title: str, work: Callable[[FloatArray, int], Any]) -> None:
+    """Wall time for ten minutes of EEG, on one thread and on as many as there are cores."""
+    inputs = real_eeg(6, length_s=sized(600, 40))
     counts = sorted({1, os.cpu_count() or 1})
     contenders = {str(count): lambda x, count=count: work(x, count) for count in counts}
     times = cpu_times(contenders, inputs, threads=max(counts))
     rows = [(count, f"{s * 1e3:.1f}", f"{times['1'] / s:.2f}") for count, s in times.items()]
-    print_table(title, ("Threads", "Wall ms", "Speed-up"), rows)
+    print_table(f"{title} of 10 minutes", ("Threads", "Wall ms", "Speed-up"), rows)
 
 
 def require_agreement(name: str, difference: float, tolerance: float) -> None:
@@ -133,6 +137,15 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     print(f"\n### {sized('', 'A tiny run, which is no measurement: ')}{title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the functions that the command line names, or else all."""
+    named = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(named):
+        sys.exit(f"There is no part named {min(unknown)}; choose from {', '.join(named)}.")
+    for name in sys.argv[1:] or named:
+        named[name]()
 
 
 def print_machine(*packages: str) -> None:
@@ -148,21 +161,21 @@ def print_machine(*packages: str) -> None:
 
 
 def print_growth(title: str, work_at: Callable[[float], Work]) -> None:
-    """Time and peak memory with ten times the channels, the rate and the length.
+    """Time and peak memory with `GROWTH` times the channels, the rate and the length.
 
     `work_at(rate_hz)` gives the work for signals at that rate.
     """
     sizes = {
         "19 channels, 250 Hz, 20 s": (CHANNELS, RATE_HZ, LENGTH_S),
-        "10 × the channels": (10 * CHANNELS, RATE_HZ, LENGTH_S),
-        "10 × the rate": (CHANNELS, 10 * RATE_HZ, LENGTH_S),
-        "10 × the length": (CHANNELS, RATE_HZ, 10 * LENGTH_S),
+        f"{GROWTH} × the channels": (GROWTH * CHANNELS, RATE_HZ, LENGTH_S),
+        f"{GROWTH} × the rate": (CHANNELS, GROWTH * RATE_HZ, LENGTH_S),
+        f"{GROWTH} × the length": (CHANNELS, RATE_HZ, GROWTH * LENGTH_S),
     }
-    cases = {name: (work_at(size[1]), real_eeg(6, *size)) for name, size in sizes.items()}
+    cases = {name: (work_at(size[1]), real_eeg(3, *size)) for name, size in sizes.items()}
     # In turns, so that a change in the machine's load falls on all alike.
     turns = [
         {name: cpu_times({name: work}, inputs)[name] for name, (work, inputs) in cases.items()}
-        for _ in range(3)
+        for _ in range(sized(3, 1))
     ]
     costs = {
         name: (statistics.median(turn[name] for turn in turns), peak_mb(work, inputs[0]))

@@ -1,6 +1,7 @@
 """From a pushed sample to the update that it completes, beside a bare pylsl inlet."""
 
 import multiprocessing
+import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -8,31 +9,18 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import eegmon
-from benchmarks.harness import print_machine, print_table
-from benchmarks.senders import sending
-from streamer.lsl.network import load_lsl
+from benchmarks.harness import print_machine, print_table, sized
+from benchmarks.senders import Arrival, bare_arrivals, sending
 
-CHANNELS, RATE_HZ, DURATION_S = 64, 500.0, 140.0
-# Each processor's first windows load its kernels.
-WARM_S = 25.0
-
-
-def bare_arrivals(name: str) -> list[tuple[int, float]]:
-    """How many samples a bare inlet had at each moment."""
-    lsl = load_lsl()
-    inlet = lsl.StreamInlet(lsl.resolve_byprop("name", name)[0])
-    inlet.open_stream()
-    arrivals, received = [], 0
-    while received < DURATION_S * RATE_HZ:
-        if count := len(inlet.pull_chunk(0.1, 1024, min_samples=1, as_numpy=True)[1]):
-            received += count
-            arrivals.append((received, time.monotonic()))
-    return arrivals
+CHANNELS, RATE_HZ = 64, 500.0
+# Each processor's first windows load its kernels, so the first `WARM_S` are left out.
+DURATION_S, WARM_S = sized((115.0, 25.0), (5.0, 0.0))
+BARE = "bare pylsl"
 
 
 def main() -> None:
     spawn = multiprocessing.get_context("spawn")
-    arrivals: dict[str, list[tuple[int, float]]] = defaultdict(list)
+    arrivals: dict[str, list[Arrival]] = defaultdict(list)
 
     def on_update(update: eegmon.Update) -> None:
         arrival = round(update.time_s * RATE_HZ), time.monotonic()
@@ -41,20 +29,22 @@ def main() -> None:
 
     # Two streams, pushed together: each begins only when both have their consumer.
     with sending(2, CHANNELS, RATE_HZ) as sent, ProcessPoolExecutor(1, spawn) as pool:
-        bare = pool.submit(bare_arrivals, sent.names[1])
+        bare = pool.submit(bare_arrivals, sent.names[1], DURATION_S * RATE_HZ)
         eegmon.Monitor(sent.names[0], on_update=on_update, duration_s=DURATION_S).run()
-        arrivals["bare pylsl"] = bare.result()
+        arrivals[BARE] = bare.result()
+    if len(arrivals) == 1:
+        sys.exit("The monitor has given no update.")
+    delays_ms = {
+        name: sent.delays_ms(warm)
+        for name, seen in sorted(arrivals.items())
+        if (warm := [(samples, at) for samples, at in seen if samples > WARM_S * RATE_HZ])
+    }
     rows = []
-    for name, seen in sorted(arrivals.items()):
-        delays_ms = [
-            1e3 * (at - sent.pushed_at[(samples - 1) // sent.push_length])
-            for samples, at in seen
-            if samples > WARM_S * RATE_HZ
-        ]
-        if delays_ms:
-            figures = np.percentile(delays_ms, [50, 99, 100])
-            rows.append((name, len(delays_ms), *(f"{ms:.1f}" for ms in figures)))
-    header = ("Receiver", "Count", "Median, ms", "99th percentile, ms", "Longest, ms")
+    for name, each in delays_ms.items():
+        median, late, longest = np.percentile(each, [50, 99, 100])
+        over = late - np.percentile(delays_ms[BARE], 99)
+        rows.append((name, len(each), *(f"{ms:.1f}" for ms in (median, late, over, longest))))
+    header = ("Receiver", "Count", "Median, ms", "99th percentile", "Over bare pylsl's", "Longest")
     print_table(f"Latency, {CHANNELS} channels at {RATE_HZ:g} Hz", header, rows)
     print_machine("pylsl")
 

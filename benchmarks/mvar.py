@@ -81,8 +81,7 @@ def main() -> None:
     )
     print_least_squares(inputs[::10])
     harness.print_growth("Growth of the MVAR fit", lambda _: fit_mvar)
-    long = harness.real_eeg(6, length_s=600)
-    harness.print_threads("MVAR of 10 minutes", lambda x, n: fit_mvar(x, threads=n), long)
+    harness.print_threads("MVAR", lambda x, n: fit_mvar(x, threads=n))
     cost_table("The live MVAR processor", lambda: MvarProcessor(MvarSettings()))
     harness.print_machine("nitime", "statsmodels")
 

@@ -13,7 +13,7 @@ from streamer.channels import describe_channels
 from streamer.values import Chunk, Segment, StreamDescription
 
 _LENGTH_S = 60.0
-_REPEATS = 5
+_REPEATS = harness.sized(5, 1)
 
 
 class _Timed(BatchProcessor):
@@ -38,7 +38,7 @@ class _Timed(BatchProcessor):
 def cost_table(title: str, make: Callable[[], BatchProcessor]) -> None:
     """Median CPU time for each second of EEG, and the memory that five more minutes add."""
     rows = []
-    for count in (19, 64, 256):
+    for count in harness.sized((19, 64, 256), (19,)):
         channels, _ = describe_channels([f"E{n}" for n in range(count)], ["uV"] * count)
         (x,) = harness.real_eeg(1, count, length_s=_LENGTH_S)
         timed = _Timed(make())

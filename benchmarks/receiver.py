@@ -1,88 +1,66 @@
 """What the receiver alone costs and delays, beside a bare pylsl inlet, and how soon it alarms."""
 
-import multiprocessing
+import os
 import queue
 import signal
 import statistics
+import sys
+import threading
 import time
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
-import psutil
 
-from benchmarks.harness import print_machine, print_table
-from streamer.lsl.discovery import choose_stream, find_streams
-from streamer.lsl.network import configure_lsl, load_lsl
+from benchmarks.harness import print_machine, print_table, sized
+from benchmarks.senders import Arrival, bare_arrivals, sending
+from streamer.lsl.network import configure_lsl
 from streamer.lsl.receiver import Receiver
 from streamer.values import Chunk, Fault, SourceEvent
 
 # Channels, rate and samples in a push.
-STREAMS = ((19, 250, 1), (19, 250, 10), (64, 500, 10), (256, 2048, 64))
-LENGTH_S = 10.0
-DEATHS = 10
-# The first channel carries the time of its push, modulo this, which float32 holds to 8 µs.
-_WRAP_S = 64
-
-Arrived = Callable[[np.ndarray], None]
+STREAMS = sized(((19, 250, 1), (19, 250, 10), (64, 500, 10), (256, 2048, 64)), ((19, 250, 10),))
+LENGTH_S = sized(10.0, 1.0)
+DEATHS = sized(10, 1)
 
 
-def send(name: str, channels: int, rate_hz: int, push: int) -> None:
-    lsl = load_lsl()
-    outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "EEG", channels, rate_hz, "float32", name))
-    values = np.zeros((push, channels), np.float32)
-    due_s = time.monotonic()
-    while True:
-        due_s += push / rate_hz
-        time.sleep(max(0.0, due_s - time.monotonic()))
-        values[:, 0] = time.monotonic() % _WRAP_S
-        outlet.push_chunk(values)
+def our_arrivals(name: str, samples: float) -> list[Arrival]:
+    arrivals, ended = [(0, 0.0)], threading.Event()
 
+    def handle(event: SourceEvent) -> None:
+        if isinstance(event, Chunk):
+            arrivals.append((arrivals[-1][0] + event.samples.shape[1], time.monotonic()))
+            if arrivals[-1][0] >= samples:
+                ended.set()
 
-@contextmanager
-def sender(*stream: int) -> Iterator[tuple[str, psutil.Process]]:
-    name = f"receiver-{uuid.uuid4().hex[:8]}"
-    process = multiprocessing.get_context("spawn").Process(target=send, args=(name, *stream))
-    process.start()
-    try:
-        yield name, psutil.Process(process.pid)
-    finally:
-        process.kill()
-        process.join()
-
-
-def ours(name: str, arrived: Arrived) -> None:
-    receiver = Receiver(name, lambda e: arrived(e.samples[0]) if isinstance(e, Chunk) else None)
+    receiver = Receiver(name, handle)
     receiver.start()
-    time.sleep(LENGTH_S)
+    complete = ended.wait(LENGTH_S + 120)
     receiver.stop()
+    if not complete:
+        sys.exit("The receiver has not delivered the stream.")
+    return arrivals[1:]
 
 
-def bare(name: str, arrived: Arrived) -> None:
-    inlet = load_lsl().StreamInlet(choose_stream(name, find_streams(1)).info, as_numpy=True)
-    end_s = time.monotonic() + LENGTH_S
-    while time.monotonic() < end_s:
-        arrived(inlet.pull_chunk(0.1, 1024, min_samples=1)[0][:, 0])
-
-
-def cost(reader: Callable[[str, Arrived], None], name: str) -> tuple[str, str]:
+def cost(
+    receive: Callable[[str, float], list[Arrival]], channels: int, rate_hz: int, push: int
+) -> tuple[str, str]:
     """Its share of a core, and the median and 99th percentile of a sample's delay."""
-    delays = []
-    cpu_s = time.process_time()
-    reader(name, lambda pushed: delays.append((time.monotonic() - pushed.astype(float)) % _WRAP_S))
-    share = (time.process_time() - cpu_s) / LENGTH_S
-    median_ms, late_ms = np.percentile(np.concatenate(delays), [50, 99]) * 1e3
+    with sending(1, channels, rate_hz, push) as sent:
+        cpu_s = time.process_time()
+        counts, times = zip(*receive(sent.names[0], LENGTH_S * rate_hz), strict=True)
+        share = (time.process_time() - cpu_s) / LENGTH_S
+    by_sample = [*enumerate(np.repeat(times, np.diff(counts, prepend=0)), start=1)]
+    median_ms, late_ms = np.percentile(sent.delays_ms(by_sample), [50, 99])
     return f"{share:.1%}", f"{median_ms:.1f}, {late_ms:.1f}"
 
 
 def seconds_to_alarm(death: signal.Signals) -> float:
     events: queue.SimpleQueue[SourceEvent] = queue.SimpleQueue()
-    with sender(*STREAMS[1]) as (name, process):
-        receiver = Receiver(name, events.put)
+    with sending(1, 19, 250, 10) as sent:
+        receiver = Receiver(sent.names[0], events.put)
         receiver.start()
         events.get(timeout=60)
-        process.send_signal(death)
+        os.kill(sent.pid, death)
         died_s = time.monotonic()
         while not isinstance(events.get(timeout=60), Fault):
             pass
@@ -94,10 +72,9 @@ def seconds_to_alarm(death: signal.Signals) -> float:
 def main() -> None:
     configure_lsl(network=False)
     rows = []
-    for channels, rate_hz, push in STREAMS:
-        with sender(channels, rate_hz, push) as (name, _):
-            stream = f"{channels} channels, {rate_hz} Hz, {push} a push"
-            rows.append((stream, *cost(ours, name), *cost(bare, name)))
+    for stream in STREAMS:
+        name = "{} channels, {} Hz, {} a push".format(*stream)
+        rows.append((name, *cost(our_arrivals, *stream), *cost(bare_arrivals, *stream)))
     header = ("Stream", "CPU", "Delay, ms (median, 99 %)", "Bare pylsl: CPU", "Delay, ms")
     print_table("The receiver", header, rows)
     rows = []

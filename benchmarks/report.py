@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 import eegmon
-from benchmarks.harness import data_folder, print_machine, print_table
-from tests.rigs.long_file import repeat_for_a_day
+from benchmarks.harness import data_folder, print_machine, print_table, resting_files, sized
+from tests.rigs.long_file import DAY_S, repeat_for_a_day
 
 # In a process of its own, which holds what a monitor holds before its report.
 _MEASURE = """
@@ -29,17 +29,16 @@ print(f"{spent:.1f} {(max(held) - held[0]) / 1e6:.0f} {path.stat().st_size / 1e6
 
 
 def main() -> None:
-    data = data_folder()
     with tempfile.TemporaryDirectory() as scratch:
         rest, seizure, day = (Path(scratch, name) for name in ("rest", "seizure", "day"))
-        eegmon.analyze(min(data.glob("husm/*.edf")), out=rest, report=False)
-        eegmon.analyze(data / "chbmit/chb01_03_2996.edf", out=seizure, report=False)
-        repeat_for_a_day(seizure, day)
+        eegmon.analyze(resting_files()[0], out=rest, report=False)
+        eegmon.analyze(data_folder() / "chbmit/chb01_03_2996.edf", out=seizure, report=False)
+        repeat_for_a_day(seizure, day, sized(DAY_S, 240))
         rows = []
         for folder in (rest, seizure, day):
             results = eegmon.Results(folder)
             command = [sys.executable, "-c", _MEASURE, folder]
-            costs = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+            costs = subprocess.check_output(command, text=True)
             rows.append((f"{results.duration_s / 60:.0f}", len(results.seizures), *costs.split()))
     header = ("Minutes", "Seizures", "CPU s, imports included", "Memory added, MB", "Size, MB")
     print_table("Writing report.html", header, rows)

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,15 +21,15 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 import eegmon
-from benchmarks.harness import data_folder, print_machine, print_table
+from benchmarks.harness import data_folder, print_machine, print_table, sized
 from dashboard.app import application
 from dashboard.window import MonitorWindow
 from eegmon.results import files
 from eegmon.review.viewer import view
 from eegmon.settings import Settings
-from tests.rigs.long_file import lengthen, repeat_for_a_day
+from tests.rigs.long_file import DAY_S, lengthen, repeat_for_a_day
 
-PAGES = 200
+PAGES, LENGTH_S = sized((200, DAY_S), (3, 240))
 SIZE = (1920, 1080)
 _POLL_MS = 4
 
@@ -85,8 +86,15 @@ def review(path: Path, eeg: Path | None = None) -> None:
         [window] = (w for w in QApplication.topLevelWidgets() if isinstance(w, MonitorWindow))
         yield from reader(window, figures)
 
+    def step() -> None:
+        try:
+            next(script, None)
+        except Exception:  # Qt would only print it, and leave the window open for ever.
+            traceback.print_exc()
+            os._exit(1)
+
     timer, script = QTimer(interval=_POLL_MS), steps()
-    timer.timeout.connect(lambda: next(script, None))
+    timer.timeout.connect(step)
     timer.start()
     view(path, Settings(), eeg)
     print(json.dumps(figures))
@@ -95,7 +103,8 @@ def review(path: Path, eeg: Path | None = None) -> None:
 def write_a_day(scratch: Path) -> tuple[Path, Path]:
     """A recording with a seizure played end to end, and its results likewise."""
     source, folder = min(data_folder().glob("chbmit/*.edf")), scratch / "results"
-    repeat_for_a_day(eegmon.analyze(source, out=scratch / "short", report=False).folder, folder)
+    short = eegmon.analyze(source, out=scratch / "short", report=False)
+    repeat_for_a_day(short.folder, folder, LENGTH_S)
     summary = eegmon.Results(folder).summary
     # Both of these identify the short recording.
     del summary["input"]

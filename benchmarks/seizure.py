@@ -7,23 +7,17 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from benchmarks import harness
+from benchmarks import harness, senders
 from processors.engine.pipeline import Pipeline
 from processors.seizure.model import SeizureModel, load_model
 from processors.seizure.processor import SeizureProcessor, SeizureSettings
-from replay.open import open_recording
 from replay.recording import LONGEST_BLOCK_S, RecordingEvent
 from streamer.values import Chunk, FloatArray
 from tests.support import in_memory
 
-RATE_HZ, LENGTH_S = 256.0, 120.0
+RATE_HZ, LENGTH_S = 256.0, harness.sized(120.0, 10.0)
 MODEL = load_model()
 FORMAT_1 = load_model(Path(__file__).parents[1] / "tests/released/c8a01cc/seizure-model.json")
-
-
-def cap() -> list[str]:
-    path = min(harness.data_folder().glob("husm/*.edf"))
-    return [channel.name for channel in open_recording(path).description.eeg_channels]
 
 
 def detector(
@@ -56,7 +50,7 @@ def scipy_band_energy(x: FloatArray) -> FloatArray:
 
 
 def main() -> None:
-    labels = cap()
+    labels = senders.labels(harness.CHANNELS)
     inputs = harness.real_eeg(9, len(labels), RATE_HZ, LENGTH_S)
     contenders = {
         "Model, 19 channels at 256 Hz": detector(labels, RATE_HZ),
@@ -66,14 +60,19 @@ def main() -> None:
     }
     times = harness.cpu_times(contenders, inputs)
     name, pins = "Model, 256 unlabelled channels at 2048 Hz", [f"Ch{n}" for n in range(256)]
-    dense = np.resize(harness.real_eeg(1, len(labels), 2048, LENGTH_S)[0], (256, 2048 * 120))
+    dense = np.resize(
+        harness.real_eeg(1, len(labels), 2048, LENGTH_S)[0], (256, round(2048 * LENGTH_S))
+    )
     times |= harness.cpu_times({name: detector(pins, 2048)}, [dense])
     harness.print_table(
         "Seizure detection on one core",
         ("Code", "ms per second of EEG", "× real time"),
         [(n, f"{1e3 * s / LENGTH_S:.2f}", f"{LENGTH_S / s:.0f}") for n, s in times.items()],
     )
-    peaks = {n: harness.peak_mb(detector(labels, RATE_HZ, n), inputs[0]) for n in (1, 30)}
+    peaks = {
+        n: harness.peak_mb(detector(labels, RATE_HZ, n), inputs[0])
+        for n in (1, harness.sized(30, 2))
+    }
     harness.print_table(
         "Peak memory of the detector, two minutes of input included",
         ("Minutes of EEG", "MB"),

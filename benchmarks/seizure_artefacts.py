@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.seizure_equipment import WORKERS, cross_validation
+from benchmarks.seizure_equipment import LONG_S, LONG_SETS, WORKERS, cross_validation
 from eegmon.research.seizure.corpus import Case
 from eegmon.research.seizure.scores import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
@@ -23,7 +23,7 @@ from processors.seizure.processor import SeizureProcessor
 from streamer.electrodes import grid_place
 from tests.rigs import mishaps
 
-START_S, LENGTH_S, LASTING_S = 50, 110, 900
+START_S, LENGTH_S, LASTING_S = 50, 110, harness.sized(900, 60)
 SETTINGS = Settings()
 
 
@@ -123,16 +123,16 @@ def watch(job: tuple[int, Case, SeizureModel, str]) -> Watched:
     if change in FAULTS:
         x = FAULTS[change][0](recording.read(0, LENGTH_S), rate_hz, channels, rng)
     elif change == "anaesthetic":
-        x = under_anaesthesia(recording.read(), rate_hz, channels, rng)
+        x = under_anaesthesia(recording.read(0, case.stop_s), rate_hz, channels, rng)
     elif change == "status":
         onset_s, end_s = case.seizures[0]
         seizure = recording.read(onset_s, end_s)
         again = np.tile(seizure, int(LASTING_S / (end_s - onset_s)) + 1)
         x = np.hstack([recording.read(0, onset_s), again[:, : round(LASTING_S * rate_hz)]])
     elif change == "slow ECG":
-        x = mishaps.with_ecg(recording.read(), rate_hz, 75, 100, rng)
+        x = mishaps.with_ecg(recording.read(0, case.stop_s), rate_hz, 75, 100, rng)
     else:
-        x = recording.read()
+        x = recording.read(0, case.stop_s)
     processors = [QualityProcessor(SETTINGS.quality), SeizureProcessor(SETTINGS.seizure, model)]
     raised = Raised()
     run = Dispatcher(Pipeline(processors), [raised])
@@ -149,7 +149,7 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     def share(flags: Sequence[object]) -> str:
         return f"{sum(map(bool, flags))} of {len(flags)}"
 
-    long = [case for case in cases if case.record.dataset in harness.LONG_SETS]
+    long = [case for case in cases if case.record.dataset in LONG_SETS]
     rest = [c for c in cases if c.resting and c not in long and c.duration_s >= LENGTH_S]
     rows = []
     for name, (_, words) in FAULTS.items():
@@ -164,7 +164,7 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     harness.print_table("Rest, with a fault", ("Fault", "Alerts", "Named within 10 s"), rows)
 
     ictal = [case for case in cases if case.seizures]
-    lasting = [case for case in ictal if case.seizures[0].duration_s >= 55][::3]
+    lasting = [case for case in ictal if case.seizures[0].duration_s >= LONG_S][::3]
     rows = [
         (f"Seizures caught, {change}", share(list(map(caught, ictal, watched(ictal, change)))))
         for change in ("as recorded", "slow ECG")
@@ -184,7 +184,7 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     harness.print_table("Seizures and lasting changes", ("Alarm", "Recordings"), rows)
 
     rows = []
-    for name in harness.LONG_SETS:
+    for name in LONG_SETS:
         chosen = [case for case in long if case.record.dataset == name]
         runs, hours = watched(chosen, "as recorded"), sum(c.duration_s for c in chosen) / 3600
         medium = sum(a.priority is Priority.MEDIUM for run in runs for a in run.raised)

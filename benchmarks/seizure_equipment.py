@@ -20,8 +20,16 @@ from processors.seizure.model import SeizureModel
 from replay.recording import ArrayRecording, Recording
 from streamer.values import Channel, StreamDescription
 
-WORKERS = Workers(jobs=2)
-WITHOUT_TEMPLES = ("chbmit-2ch", "ssvep", *harness.LONG_SETS)
+WORKERS = Workers(jobs=harness.sized(2, 1))
+SETS = (
+    *("chbmit", "chbmit-quiet", "chbmit-2ch", "siena"),
+    *("husm", "eegmat", "emotiv", "eegmmidb", "children", "ssvep"),
+)
+LONG_SETS = ("anaesthesia", "ambulatory")
+TINY_SETS = ("chbmit", "husm", *LONG_SETS)
+WITHOUT_TEMPLES = ("chbmit-2ch", "ssvep", *LONG_SETS)
+LONG_S = 55
+"""The length from which a seizure counts as long."""
 
 
 def at_125_hz(clip: TrainingClip) -> TrainingClip:
@@ -96,10 +104,24 @@ def report(cases: Sequence[Case], models: Mapping[str, SeizureModel]) -> None:
     harness.print_table("Cross-validated by person, medium sensitivity", header, table)
 
 
+def labelled_cases(*sets: str) -> list[Case]:
+    """The recordings of these sets.
+
+    A tiny run gets the least that can be cross-validated: a long seizure from each of three
+    patients, and the first two minutes of one recording from each other set that it loads.
+    """
+    sets = harness.sized(sets, [name for name in sets if name in TINY_SETS])
+    cases, _ = load_cases([harness.data_folder() / name for name in sets], Settings())
+    if not harness.TINY:
+        return cases
+    patients = {c.person: c for c in cases if c.seizures and c.seizures[0].duration_s >= LONG_S}
+    resting = {c.record.dataset: c.part(0, 120) for c in cases if c.resting}
+    return [*sorted(patients.values(), key=lambda case: case.duration_s)[:3], *resting.values()]
+
+
 def cross_validation() -> tuple[list[Case], dict[str, SeizureModel]]:
     """All recordings, and for each person a model that was trained without them."""
-    folders = [harness.data_folder() / name for name in harness.SEIZURE_SETS + harness.LONG_SETS]
-    cases, _ = load_cases(folders, Settings())
+    cases = labelled_cases(*SETS, *LONG_SETS)
     return cases, held_out_models(cases, person_folds(cases, FOLDS), Settings(), WORKERS)
 
 

@@ -9,9 +9,9 @@ from collections import Counter
 import numpy as np
 
 from benchmarks import harness
-from eegmon.batch.workers import Workers
+from benchmarks.seizure_equipment import SETS, WORKERS, labelled_cases
 from eegmon.pipelines import build_processors
-from eegmon.research.seizure.corpus import Case, load_cases
+from eegmon.research.seizure.corpus import Case
 from eegmon.research.seizure.scores import CAUGHT_UNTIL_S
 from eegmon.settings import Settings
 from processors.alarm_kinds import kind_named
@@ -69,14 +69,12 @@ def watch(job: tuple[int, Case, str]) -> Counter[str]:
 
 
 def main() -> None:
-    cases, _ = load_cases(
-        [harness.data_folder() / name for name in harness.SEIZURE_SETS], Settings()
-    )
+    cases = labelled_cases(*SETS)
     rows = []
     for mishap in MISHAPS:
         if any(word in mishap for word in sys.argv[1:] or [""]):
             jobs = [(seed, case, mishap) for seed, case in enumerate(cases)]
-            total = sum(Workers(jobs=2).map(watch, jobs, mishap), Counter())
+            total = sum(WORKERS.map(watch, jobs, mishap), Counter())
             print(mishap, dict(total), file=sys.stderr, flush=True)
             rows.append(
                 (

@@ -4,23 +4,26 @@ import multiprocessing
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import data_folder, real_eeg
+from benchmarks.harness import real_eeg, resting_files
 from replay.open import open_recording
 from streamer.channels import describe_channels
 from streamer.electrodes import find_electrode
 from streamer.lsl.network import load_lsl
-from streamer.values import ChannelKind
+from streamer.values import ChannelKind, FloatArray
 
 PUSH_S = 0.02
 _MOST_PUSHES = 2**16
+
+Arrival = tuple[int, float]
+"""How many samples a receiver had, and when on `time.monotonic`."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,13 @@ class Streams:
     push_length: int
     pushed_at: Any
     """(push,) on `time.monotonic`, for the first stream."""
+    pid: int = 0
+    """The id of the sender's process."""
+
+    def delays_ms(self, arrivals: Sequence[Arrival]) -> FloatArray:
+        """The time from the push of each arrival's last sample until that arrival."""
+        pushed_at = [self.pushed_at[(samples - 1) // self.push_length] for samples, _ in arrivals]
+        return 1e3 * (np.array([at for _, at in arrivals]) - pushed_at)
 
 
 def eegmon_command(*arguments: object) -> list[str]:
@@ -39,7 +49,7 @@ def labels(channels: int) -> list[str]:
     """The recordings' 10-20 names, and then others of the 10-05 system, so that all are EEG."""
     import mne
 
-    recording = open_recording(min(data_folder().glob("husm/*.edf")))
+    recording = open_recording(resting_files()[0])
     named = [channel.name for channel in recording.description.eeg_channels]
     others = mne.channels.make_standard_montage("spherical_1005").ch_names
     ten_ten_first = sorted(others, key=lambda name: find_electrode(name) is None)
@@ -51,21 +61,35 @@ def labels(channels: int) -> list[str]:
 
 
 @contextmanager
-def sending(streams: int, channels: int, rate_hz: float) -> Iterator[Streams]:
-    """All begin together: when each has a consumer."""
+def sending(streams: int, channels: int, rate_hz: float, push_length: int = 0) -> Iterator[Streams]:
+    """Send equal streams, which begin when each has a consumer. A push is 20 ms by default."""
     spawn = multiprocessing.get_context("spawn")
     names = [f"bench-{uuid.uuid4().hex[:8]}" for _ in range(streams)]
-    sent = Streams(names, round(PUSH_S * rate_hz), spawn.RawArray("d", _MOST_PUSHES))
+    sent = Streams(names, push_length or round(PUSH_S * rate_hz), spawn.RawArray("d", _MOST_PUSHES))
     samples, ready = real_eeg(1, channels, rate_hz)[0].T.copy(), spawn.Event()
     arguments = (sent, samples, labels(channels), rate_hz, ready)
     process = spawn.Process(target=_send, args=arguments)
     process.start()
     try:
-        ready.wait(120)
-        yield sent
+        if not ready.wait(300):
+            sys.exit("The sender has not started.")
+        yield replace(sent, pid=process.pid)
     finally:
         process.kill()
         process.join()
+
+
+def bare_arrivals(name: str, samples: float) -> list[Arrival]:
+    """Receive so many samples with a bare pylsl inlet, as soon as each push comes."""
+    lsl = load_lsl()
+    inlet = lsl.StreamInlet(lsl.resolve_byprop("name", name)[0])
+    inlet.open_stream()
+    arrivals, received = [], 0
+    while received < samples:
+        if pulled := len(inlet.pull_chunk(0.1, 1024, min_samples=1, as_numpy=True)[1]):
+            received += pulled
+            arrivals.append((received, time.monotonic()))
+    return arrivals
 
 
 def _send(sent: Streams, samples: Any, names: list[str], rate_hz: float, ready: Any) -> None:

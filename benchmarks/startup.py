@@ -6,19 +6,26 @@ import subprocess
 import sys
 import tempfile
 import time
-from itertools import product
 from pathlib import Path
 
 import eegmon
-from benchmarks.harness import CHANNELS, RATE_HZ, data_folder, print_machine, print_table, real_eeg
-from benchmarks.release import PRESENT, RELEASE, beside_release, python_in, trees
+from benchmarks.harness import (
+    CHANNELS,
+    RATE_HZ,
+    print_machine,
+    print_table,
+    real_eeg,
+    resting_files,
+    sized,
+)
+from benchmarks.release import PRESENT, RELEASE, beside_release, in_turns, python_in, trees
 from benchmarks.senders import eegmon_command, labels, sending
 from eegmon.pipelines import build_pipeline
 from eegmon.results.files import stored_summary
 from tests.support import in_memory
 
-ROUNDS = 5
-FIRST_RUN_S = 42
+ROUNDS = sized(5, 1)
+FIRST_RUN_S = sized(42, 6)
 IMPORTS = "import numpy, scipy.signal, PySide6.QtWidgets"
 _COMPILING = """
 import sys, time, eegmon
@@ -49,16 +56,15 @@ def wall_s(command: list[str], until: Path | None = None) -> float:
     return elapsed_s
 
 
-def print_compiling() -> None:
+def compiling_s(tree: Path) -> float:
     """A first analysis with every processor, less a second one."""
-    path = min(data_folder().absolute().glob("husm/*.edf"))
-    runs: dict[str, list[float]] = {}
+    with tempfile.TemporaryDirectory() as cache:
+        return float(python_in(tree, _COMPILING, resting_files()[0], NUMBA_CACHE_DIR=cache))
+
+
+def print_compiling() -> None:
     with trees() as codes:
-        for _, (name, tree) in product(range(3), codes.items()):
-            with tempfile.TemporaryDirectory() as cache:
-                spent_s = python_in(tree, _COMPILING, path, NUMBA_CACHE_DIR=cache)
-            runs.setdefault(name, []).append(float(spent_s))
-    seconds = {name: statistics.median(values) for name, values in runs.items()}
+        seconds = in_turns(codes, 3, compiling_s)
     header = (f"CPU s, {PRESENT}", f"CPU s, {RELEASE}", "Speed-up")
     print_table("Compiling at a first start", header, [beside_release(seconds, ".1f")])
 
@@ -78,6 +84,8 @@ def first_start(scratch: Path) -> list[object]:
                     at_s = time.monotonic() - sent.pushed_at[0]
                     counted.setdefault(name, []).append((at_s, tally["results"]))
                 time.sleep(0.1)
+    if process.returncode:
+        sys.exit("The first start has failed.")
     results = eegmon.Results(out)
     waits_s = {name: _longest_wait_s(name, counts) for name, counts in counted.items()}
     slowest = max(waits_s, key=waits_s.__getitem__)
@@ -91,7 +99,7 @@ def _longest_wait_s(name: str, counts: list[tuple[float, int]]) -> float:
     samples = real_eeg(1, length_s=FIRST_RUN_S)[0]
     events = in_memory(samples, RATE_HZ, labels(CHANNELS)).events()
     due_s = [u.time_s for u in build_pipeline(eegmon.Settings(processors=[name])).run(events)]
-    return max(at_s - due_s[count] for at_s, count in counts if count < len(due_s))
+    return max((at_s - due_s[count] for at_s, count in counts if count < len(due_s)), default=0.0)
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 """An alarm's way to the page in Chromium, and what ten viewers do to the times of the alarms.
 
 A monitor with every processor watches the simulated patient in real time, through LSL. That gives
-one seizure alert a run, so a plug-in raises further alarms, which take the same way. Runs without
-a page and runs with ten viewers take turns. One viewer is Chromium, and one has stalled.
+one seizure alert a run, so a plug-in raises further alarms, which take the same way. A run without
+a page is followed by one with ten viewers. One viewer is Chromium, and one has stalled.
 """
 
 import multiprocessing
@@ -18,21 +18,19 @@ from typing import NamedTuple
 import numpy as np
 
 import eegmon
-from benchmarks.harness import print_machine, print_table
+from benchmarks.harness import print_machine, print_table, sized
 from dashboard.state.feed import Feed
 from eegmon.live.monitor import AttendedMonitor
 from eegmon.live.web import WebOptions, serve_bed
 from processors.engine.alarms import AlarmEvent
-from replay.simulator import RATE_HZ, SimulatedPatient
+from replay.simulator import FIRST_SEIZURE_S, RATE_HZ, SimulatedPatient
 from streamer.lsl.network import configure_lsl
 from streamer.lsl.outlet import Outlet
 from tests.rigs.browser import Viewer, chromium, chromium_path, free_port, stalled_viewer, tab
 from tests.support import unique_name
 
-ROUNDS = int(os.environ.get("ROUNDS", 3))
-DURATION_S = 70.0
-# Each processor's first windows load its kernels.
-WARM_S = 15.0
+# Each processor's first windows load its kernels, so the first `WARM_S` are left out.
+DURATION_S, WARM_S = sized((70.0, 15.0), (6.0, 0.0))
 PUSH_LENGTH = 4
 BARE_VIEWERS = 8
 # Notes when each alarm is first in the banner, at the animation frame that paints it.
@@ -180,21 +178,22 @@ def main() -> None:
         sys.exit("This benchmark needs chromium on the PATH.")
     configure_lsl(network=False)
     with chromium() as browser:
-        rounds = [(run(None), run(browser)) for _ in range(ROUNDS)]
-    alone, viewed = zip(*rounds, strict=True)
+        alone, viewed = run(None), run(browser)
+    if np.isinf([*viewed.showing_ms.values()]).all():
+        sys.exit("The page has shown no alarm.")
     rows = [
-        _row("Alarm raised, no page", [ms for each in alone for ms in each.raising_ms]),
-        _row("Alarm raised, ten viewers", [ms for each in viewed for ms in each.raising_ms]),
-        _row("Alarm on the page", [ms for each in viewed for ms in each.showing_ms.values()]),
-        _row("Seizure alert on the page", [each.showing_ms["SEIZURE"] for each in viewed]),
+        _row("Alarm raised, no page", alone.raising_ms),
+        _row("Alarm raised, ten viewers", viewed.raising_ms),
+        _row("Alarm on the page", [*viewed.showing_ms.values()]),
     ]
+    if DURATION_S > FIRST_SEIZURE_S:
+        rows.append(_row("Seizure alert on the page", [viewed.showing_ms["SEIZURE"]]))
     header = ("From the push of its last sample", "Count", "Median, ms", "95th, ms", "Longest, ms")
     print_table("The page in the browser", header, rows)
-    changed = sum(len(set(one.alarms) ^ set(other.alarms)) for one, other in rounds)
-    cores = [np.mean([each.cores for each in runs]) for runs in (alone, viewed)]
+    changed = len(set(alone.alarms) ^ set(viewed.alarms))
     print(f"\nAlarms whose time in the stream differs with viewers: {changed}.")
-    print(f"The monitor uses {cores[0]:.3f} cores without a page, and {cores[1]:.3f} with viewers.")
-    print(f"A viewer receives {np.mean([each.kb_per_s for each in viewed]):.0f} kB a second.")
+    print(f"The monitor uses {alone.cores:.3f} cores alone, and {viewed.cores:.3f} with viewers.")
+    print(f"A viewer receives {viewed.kb_per_s:.0f} kB a second.")
     print_machine("starlette", "uvicorn", "playwright")
 
 

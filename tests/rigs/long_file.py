@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import eegmon
-from benchmarks.harness import data_folder, print_machine, print_table
+from benchmarks.harness import print_machine, print_table, resting_files
 from benchmarks.senders import eegmon_command
 from eegmon.results import files
 from eegmon.results.evidence.excerpts import Excerpt, excerpt_name
@@ -60,7 +60,7 @@ def cost(*arguments: object) -> Cost:
 
 
 def _rows(scratch: Path) -> Iterator[list[str]]:
-    source = min(data_folder().glob("husm/*.edf"))
+    source = resting_files()[0]
     paths = [lengthen(source, scratch / f"{hours}.edf", 3600 * hours) for hours in HOURS]
     for command in ("info --stats", "replay --speed 100000"):
         short, long = (cost(*command.split(), path) for path in paths)
@@ -78,21 +78,18 @@ def main() -> None:
     print_machine()
 
 
-if __name__ == "__main__":
-    main()
-
-
-def repeat_for_a_day(source: Path, day: Path) -> None:
-    """Write the result folder of `source`'s recording played end to end for 24 hours."""
+def repeat_for_a_day(source: Path, day: Path, duration_s: float = DAY_S) -> None:
+    """Write the result folder of `source`'s recording played end to end for so long."""
     results = eegmon.Results(source)
-    shifts_s = [n * results.duration_s for n in range(math.ceil(DAY_S / results.duration_s))]
+    repeats = math.ceil(duration_s / results.duration_s)
+    shifts_s = [n * results.duration_s for n in range(repeats)]
     shutil.copytree(source, day)
     for name in (files.UPDATES, files.ALARMS):
         rows = list(map(json.loads, (source / name).read_bytes().splitlines()))
         with (day / name).open("w", encoding="utf-8") as log:
             log.writelines(f"{json.dumps(_later(row, s))}\n" for s in shifts_s for row in rows)
     summary = results.summary | {
-        key: results.summary[key] * len(shifts_s) for key in ("duration_s", "samples", "armed_s")
+        key: results.summary[key] * repeats for key in ("duration_s", "samples", "armed_s")
     }
     for key in ("seizures", "gaps"):
         summary[key] = [_later(row, s) for s in shifts_s for row in results.summary[key]]
@@ -112,3 +109,7 @@ def _repeat_excerpts(source: eegmon.Results, day: eegmon.Results) -> None:
 
 def _later(row: dict[str, Any], shift_s: float) -> dict[str, Any]:
     return row | {key: row[key] + shift_s for key in _TIMES if row.get(key) is not None}
+
+
+if __name__ == "__main__":
+    main()
