@@ -13,7 +13,18 @@ import numpy as np
 
 from processors.chains.rules import ChainRules
 from processors.dsp.jit import kernel
-from processors.dsp.simd import LANES, bits_less, fma, load, lowest_bit, splat, store, whole_lanes
+from processors.dsp.simd import (
+    LANES,
+    aligned,
+    bits_less,
+    fma,
+    load,
+    lowest_bit,
+    splat,
+    store,
+    unzip,
+    whole_lanes,
+)
 from processors.dsp.statistics import running_maximum
 from processors.wavelets.cwt import OMEGA0
 from processors.wavelets.pyramid import INTERPOLATION_REACH, design_stages
@@ -22,6 +33,9 @@ from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 
 # Power below this share of the squared peak is lost to rounding in the float32 transform.
 _ROUNDING = 1e-13
+# Three vectors of complex values are interpolated together, which by default is a whole octave.
+_COMPLEX_LANES = LANES // 2
+_ROWS_PER_PASS = 3 * _COMPLEX_LANES
 
 
 class Points(NamedTuple):
@@ -34,12 +48,17 @@ class Points(NamedTuple):
     frequencies_hz: FloatArray
     power: FloatArray
 
+    def since(self, sample: int) -> "Points":
+        """Return the points from this sample on, with their samples counted from it."""
+        start = np.searchsorted(self.samples, np.int32(sample))
+        return Points(
+            self.samples[start:] - sample, self.frequencies_hz[start:], self.power[start:]
+        )
+
 
 def join_points(parts: Sequence[Points]) -> Points:
-    """Concatenate successive sets of extrema, and drop the points that lie before sample zero."""
-    whole = Points(*map(np.concatenate, zip(*parts, strict=True)))
-    start = np.searchsorted(whole.samples, np.int32(0))
-    return Points._make(values[start:] for values in whole)
+    """Concatenate successive sets of extrema."""
+    return Points(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,13 +159,13 @@ def _fill_power(power: FloatArray, cycles_per_sample: FloatArray, tile: Tile) ->
     # rows of the octave above.
     for octave in reversed(tile.octaves):
         values, cycles = octave.padded[0, :, 1:].T, cycles_per_sample[octave.rows] * octave.step
-        baseband = np.zeros((len(values), 2, whole_lanes(len(cycles))), np.float32)
+        width = -(-len(cycles) // _ROWS_PER_PASS) * _ROWS_PER_PASS
+        baseband = aligned(len(values), 2 * width).view(np.complex64)
+        baseband[:, len(cycles) :] = 0
         demodulators = _demodulators(tuple(cycles.tolist()), whole_lanes(len(values)))
-        shifted = values * demodulators[: len(values)]
-        baseband[:, 0, : len(cycles)] = shifted.real
-        baseband[:, 1, : len(cycles)] = shifted.imag
+        np.multiply(values, demodulators[: len(values)], out=baseband[:, : len(cycles)])
         phase = tile.span.start % octave.step
-        _interpolate_power(baseband, _sinc_weights(octave.step), phase, octave.rows[0], power)
+        _interpolate_power(baseband, _sinc_weights(octave.step), phase, octave.rows, power)
 
 
 @lru_cache(maxsize=32)
@@ -174,22 +193,28 @@ def _sinc_weights(step: int) -> FloatArray:
 
 @kernel
 def _interpolate_power(
-    baseband: FloatArray, weights: FloatArray, phase: int, first_row: int, power: FloatArray
+    baseband: ComplexArray, weights: FloatArray, phase: int, rows: IntArray, power: FloatArray
 ) -> None:
     """Interpolate an octave's coefficients to every sample, and store their squared magnitudes.
 
-    `baseband` is (time, 2, row), with the real and the imaginary parts. `phase` is that of the
-    first sample. The octave's rows of the (sample, frequency) array `power` begin at `first_row`.
+    `baseband` is (time, row), and `phase` is that of the first sample. `rows` are the octave's
+    rows of the (sample, frequency) array `power`.
     """
-    time = 0
+    time, first_row = 0, rows[0]
     for column in range(len(power)):
-        for lane in range(0, baseband.shape[2], LANES):
-            real = imaginary = splat(0)
+        for row in range(0, len(rows), _ROWS_PER_PASS):
+            low = middle = high = splat(0)
             for tap in range(2 * INTERPOLATION_REACH):
                 weight = splat(weights[phase, tap])
-                real = fma(weight, load(baseband, (time + tap, 0, lane)), real)
-                imaginary = fma(weight, load(baseband, (time + tap, 1, lane)), imaginary)
-            store(power, (column, first_row + lane), fma(real, real, imaginary * imaginary))
+                low = fma(weight, load(baseband, (time + tap, row)), low)
+                middle = fma(weight, load(baseband, (time + tap, row + _COMPLEX_LANES)), middle)
+                high = fma(weight, load(baseband, (time + tap, row + LANES)), high)
+            real, imaginary = unzip(low, middle)
+            store(power, (column, first_row + row), fma(real, real, imaginary * imaginary))
+            if row + LANES < len(rows):
+                real, imaginary = unzip(high, high)
+                at = first_row + row + LANES
+                store(power, (column, at), fma(real, real, imaginary * imaginary))
         phase += 1
         if phase == len(weights):
             time, phase = time + 1, 0

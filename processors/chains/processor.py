@@ -107,14 +107,14 @@ class ChainsProcessor(BatchProcessor):
         columns = range(self._reach + length - fresh, self._reach + length)
         signal = window.samples[window.names.index(channel)]
         block = block_extrema(signal, window.rate_hz, columns, self._window, self._settings)
-        points = [p._replace(samples=p.samples - self._reach) for p in (block.maxima, block.minima)]
+        points = [found.since(self._reach) for found in (block.maxima, block.minima)]
         if fresh == length:
             self._next_column_sample = step // 2
         shown = block.power[self._next_column_sample :: step].T
         power_db = 10 * np.log10(shown * block.gain + _FLOOR_UV2)
         self._next_column_sample = (self._next_column_sample - fresh) % step
         if fresh < length:
-            older = (old._replace(samples=old.samples - fresh) for old in self._points)
+            older = (old.since(fresh) for old in self._points)
             points = [join_points(pair) for pair in zip(older, points, strict=True)]
             power_db = np.hstack([self._power_db, power_db])[:, -length // step :]
         self._channel = channel

@@ -114,7 +114,7 @@ def search_inside(
     found = _extrema_in_blocks(
         signal, rate_hz, columns, Region(frequencies_hz, len(signal), margins), rules
     )
-    maxima, minima = (points._replace(samples=points.samples - columns.start) for points in found)
+    maxima, minima = (points.since(columns.start) for points in found)
     span = Region(frequencies_hz, len(columns), np.zeros_like(margins))
     areas = chains_and_areas(maxima, minima, span, rules, rate_hz, origin_s)
     return ExtremaChains(areas, frequencies_hz)

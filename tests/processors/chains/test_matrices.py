@@ -15,7 +15,7 @@ from scipy.signal import argrelextrema
 from processors.chains.areas import chains_and_areas
 from processors.chains.chain import TRENDS
 from processors.chains.extrema import Points, Region, find_extrema
-from processors.chains.linking import classify_trends, link
+from processors.chains.linking import classify_trend, link
 from processors.chains.rules import ChainRules
 
 FREQUENCIES_HZ = 10 * 2 ** (np.arange(24) / 24)
@@ -120,6 +120,67 @@ def test_the_kernel_links_as_the_plain_rule_does(seed, u, count):
     assert found == plain_links(points.samples, 1 / points.frequencies_hz, u, 0.05)
 
 
+def plain_areas(maxima, minima, rules):
+    """Each area's anchors and the minima that are close to them, by the documented rule."""
+    areas = []
+    for number, ridge in enumerate(maxima):
+        for at in {0, len(ridge) - 1, *ridge.breaks, *(ridge.breaks + 1)}:
+            sample, hz = ridge.times_s[at], ridge.frequencies_hz[at]
+            close = {
+                (index, time)
+                for index, valley in enumerate(minima)
+                for time, other_hz in zip(valley.times_s, valley.frequencies_hz, strict=True)
+                if abs(time - sample) <= rules.u and abs(hz / other_hz - 1) <= rules.v
+            }
+            if close:
+                joined = [area for area in areas if area[1] & close]
+                areas = [area for area in areas if not area[1] & close]
+                anchors = {(sample, hz, number)}.union(*(area[0] for area in joined))
+                areas.append((anchors, close.union(*(area[1] for area in joined))))
+    return areas
+
+
+def plain_description(anchors, close, maxima, minima, u):
+    samples, _, ridges = zip(*anchors, strict=True)
+    ridges, valleys = sorted({*ridges}), sorted({index for index, _ in close})
+    ridge_flows, valley_flows = (
+        [(c.times_s[0] < min(samples) - u, c.times_s[-1] > max(samples) + u) for c in chains]
+        for chains in ([maxima[n] for n in ridges], [minima[n] for n in valleys])
+    )
+    entering, leaving = np.sum(ridge_flows + valley_flows, axis=0)
+    both_begin, both_end = ~np.all(ridge_flows, axis=0) & ~np.all(valley_flows, axis=0)
+    cases = {
+        "intermediate": (True, True) in valley_flows,
+        "initial": both_begin and leaving > entering,
+        "final": both_end and entering > leaving,
+        "mixed": True,
+    }
+    kind = next(kind for kind, holds in cases.items() if holds)
+    return min(samples), tuple(ridges), tuple(valleys), kind, entering, leaving
+
+
+@pytest.mark.parametrize(
+    ("seed", "u", "count"), [(0, 3, 1), (1, 1, 200), (2, 2, 100), (3, 3, 60), (4, 3, 150)]
+)
+def test_the_kernels_find_the_areas_that_the_plain_rule_does(seed, u, count):
+    rng, rules = np.random.default_rng(seed), ChainRules(u=u)
+
+    def scattered():
+        samples = rng.integers(10, 110, count).astype(np.int32)
+        frequencies_hz = rng.uniform(12, 16, count).astype(np.float32)
+        order = np.lexsort((frequencies_hz, samples))
+        return Points(samples[order], frequencies_hz[order], np.ones(count))
+
+    areas = chains_and_areas(scattered(), scattered(), region(120), rules, rate_hz=1)
+    maxima, minima = list(areas.maxima), list(areas.minima)
+    expected = [
+        plain_description(*area, maxima, minima, u) for area in plain_areas(maxima, minima, rules)
+    ]
+    found = [(a.time_s, a.maxima, a.minima, a.kind, a.entering, a.leaving) for a in areas]
+    assert sorted(found) == sorted(expected)
+    assert count == 1 or len(found) > 10
+
+
 @pytest.mark.parametrize(
     ("course", "expected"),
     [
@@ -132,8 +193,8 @@ def test_the_kernel_links_as_the_plain_rule_does(seed, u, count):
     ],
 )
 def test_a_course_gets_its_type(course, expected):
-    summaries = np.array([[course[0]], [course[-1]], [min(course)], [max(course)]])
-    assert TRENDS[classify_trends(summaries, 0.1)[0]] == expected
+    trend = classify_trend(course[0], course[-1], min(course), max(course), 0.1)
+    assert TRENDS[trend] == expected
 
 
 FORK = (
