@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from processors.dsp.simd import LANES, whole_lanes
-from processors.dsp.statistics import centred, means
+from processors.dsp.statistics import means, sums
 from processors.mvar.products import BLOCK_COLUMNS, subtract_stacked
 from processors.mvar.results import FitQuality
 from processors.mvar.yule_walker import lagged_products, whittle
@@ -45,12 +45,15 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
     """
     count = errors.shape[1]
     order = signals.shape[1] - count
-    steps = errors[:, 1:] - errors[:, :-1]
+    energy = np.vecdot(errors, errors)
+    # This is the sum of the squared steps from one residual to the next, multiplied out.
+    steps = 2 * (energy - np.vecdot(errors[:, 1:], errors[:, :-1]))
+    steps -= errors[:, 0] ** 2 + errors[:, -1] ** 2
     lags = min(order + _FREE_LAGS, count - 1)
     statistic = ljung_box(errors, lags)
     return FitQuality(
         correlation=pearson(signals[:, order:], signals[:, order:] - errors),
-        durbin_watson=np.vecdot(steps, steps) / np.vecdot(errors, errors),
+        durbin_watson=steps / energy,
         ljung_box=statistic,
         ljung_box_p=chdtrc(max(lags - order, 1), statistic.astype(np.float64)),
     )
@@ -69,9 +72,9 @@ def ljung_box(errors: FloatArray, lags: int) -> FloatArray:
     phases = padded[..., : _PHASES * terms].reshape(channels, terms, _PHASES).mT
     parts = np.empty((channels, _PHASES, width), errors.dtype)
     subtract_stacked(padded[:, :0], phases, padded, np.arange(terms) * _PHASES, width, parts)
-    sums = reduce(np.add, (parts[:, n, n : n + lags + 1] for n in range(_PHASES))).T
+    lagged = reduce(np.add, (parts[:, n, n : n + lags + 1] for n in range(_PHASES))).T
     weights = count * (count + 2) / (count - np.arange(1, lags + 1))
-    return np.asarray(weights @ (sums[1:] / sums[0]) ** 2)
+    return np.asarray(weights @ (lagged[1:] / lagged[0]) ** 2)
 
 
 def largest_root(coefficients: FloatArray) -> float:
@@ -85,11 +88,15 @@ def largest_root(coefficients: FloatArray) -> float:
 def pearson(first: FloatArray, second: FloatArray) -> FloatArray:
     """Pearson's correlation of each row of `first` with the same row of `second`.
 
-    A constant prediction explains nothing, so a constant row counts as no correlation.
+    Each row's mean must be small beside its spread, since it is taken out of the sums. A constant
+    prediction explains nothing, so a constant row counts as no correlation.
     """
-    first, second = centred(first), centred(second)
-    norms = np.sqrt(np.vecdot(first, first)) * np.sqrt(np.vecdot(second, second))
-    return np.asarray(np.vecdot(first, second) / np.where(norms > 0, norms, np.inf))
+    count = first.shape[1]
+    first_sum, second_sum = sums(first), sums(second)
+    covariance = np.vecdot(first, second) - first_sum * (second_sum / count)
+    norms = np.sqrt(np.maximum(np.vecdot(first, first) - first_sum**2 / count, 0))
+    norms *= np.sqrt(np.maximum(np.vecdot(second, second) - second_sum**2 / count, 0))
+    return np.asarray(covariance / np.where(norms > 0, norms, np.inf))
 
 
 def information_criteria(

@@ -122,21 +122,14 @@ class MvarProcessor(BatchProcessor):
         return self._solve(windows, index, _Moments(covariances, centred, offsets))
 
     def process_many(self, windows: Windows) -> Iterator[MvarState | Unavailable]:
-        """Fit every window of a batch, and yield each one's result.
-
-        All windows pass one stage before the next begins, so that its code stays in the CPU's
-        cache.
-        """
-        moments = [self._without_drift(raw, windows.rate_hz) for raw in windows.raw]
-        models = [
-            self._fit_with_measures(windows, index, window_moments)
-            for index, window_moments in enumerate(moments)
-        ]
-        for index, model in enumerate(models):
-            if isinstance(model, Unavailable):
-                yield model
+        for index, raw in enumerate(windows.raw):
+            try:
+                fit = self._solve(windows, index, self._without_drift(raw, windows.rate_hz))
+                measures = fit.by_band(step_hz=self._settings.band_step_hz)
+            except InputError as error:
+                yield Unavailable(str(error))
             else:
-                yield self._state(windows, index, *model)
+                yield self._state(windows, index, fit, measures)
 
     def _without_drift(self, raw: FloatArray, rate_hz: float) -> _Moments:
         """Detrend one window, and compute its lagged covariances with the ends tapered."""
@@ -152,16 +145,6 @@ class MvarProcessor(BatchProcessor):
             raise InputError("Over a tenth of the window was lost, which would bend the model.")
         excluded = _faulty_rows(contact_faults(windows), index)
         return fit_covariances(*moments, windows.names, self._choice, windows.rate_hz, excluded)
-
-    def _fit_with_measures(
-        self, windows: Windows, index: int, moments: _Moments
-    ) -> tuple[MvarFit, BandMeasures] | Unavailable:
-        """Return one window's model and band measures, or the reason why it has none."""
-        try:
-            fit = self._solve(windows, index, moments)
-            return fit, fit.by_band(step_hz=self._settings.band_step_hz)
-        except InputError as error:
-            return Unavailable(str(error))
 
     def _state(
         self, windows: Windows, index: int, fit: MvarFit, measures: BandMeasures
