@@ -65,7 +65,7 @@ class Scalogram:
 class ScalogramProcessor(BatchProcessor):
     """The processor that computes one channel's scalogram from the shared wavelet transform.
 
-    The transform is kept for every channel, so a change of channel shows its past at once.
+    The transform keeps every channel's samples, so a change of channel shows its past at once.
     """
 
     name = "scalogram"
@@ -78,30 +78,35 @@ class ScalogramProcessor(BatchProcessor):
     def start(self, layout: Layout) -> Needs:
         self._start_s = layout.start_s
         self._default = central_name(layout.channels)
+        self._has_drawn = False
         hop_s = self._settings.hop_s
         return Needs(hop_s + _FIRST_DELAY_S, hop_s, wavelet=True, bridge=True)
 
     def process_many(self, windows: Windows) -> Iterator[Scalogram]:
         """Yield each window's scalogram.
 
-        Few of a file's pictures are ever looked at. So only the first of a batch is computed at
-        once, and the others when they are read.
+        Few of a file's pictures are ever looked at, and none of a run without a window. So each is
+        computed when it is read. The first is not, so that its kernels compile on this thread.
         """
         transform, column_s = windows.transform, self._settings.column_s
         assert transform is not None
         origin_s = self._start_s + transform.origin / windows.rate_hz
         readers: dict[str, list[Callable[[], Coefficients]]] = {}
-        for index, stop in enumerate(windows.stops):
+        ends = [stop - transform.origin for stop in windows.stops]
+        for index, end in enumerate(ends):
             channel = self._choose_channel(windows)
             if channel not in readers:
                 row = windows.names.index(channel)
-                readers[channel] = transform.window_readers(windows, [row], self.wavelet_history_s)
-            last = int((stop - transform.origin) / (column_s * windows.rate_hz))
+                readers[channel] = transform.cwt.deferred_windows(
+                    self.wavelet_history_s, [row], ends
+                )
+            last = int(end / (column_s * windows.rate_hz))
             columns = range(last - self._columns, last)
             draw = partial(_power_db, readers[channel][index], columns, column_s)
             end_s = origin_s + last * column_s
             start_s = end_s - self._columns * column_s
-            power_db = later(draw) if index else draw()
+            power_db = later(draw) if self._has_drawn else draw()
+            self._has_drawn = True
             yield Scalogram(channel, transform.cwt.frequencies_hz, start_s, end_s, power_db)
 
     def _choose_channel(self, windows: Windows) -> str:

@@ -4,6 +4,8 @@ Each pair takes one lane of a vector, and `Pairing` says which. Lanes past the l
 values that follow, and are never used. A row is a frequency, with the lowest first.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -55,16 +57,14 @@ _SIGN_SLOPE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """The assignment of all pairs of channels to blocks of sixteen lanes, with few left empty.
+    """The assignment of pairs of channels, each an x and a y, to blocks of sixteen lanes.
 
-    With the channels on a circle, every pair is a channel x and a channel y at most half a turn
-    ahead. A block pairs either sixteen successive channels with those a fixed distance ahead, or
-    one channel with sixteen that are ahead of it. Nineteen channels need 12 such blocks, where the
-    rows of a triangular matrix would need 20.
+    A block pairs either sixteen successive channels of `circle` with those a fixed distance ahead,
+    or one channel with sixteen that are ahead of it.
     """
 
     circle: IntArray
-    """The channel numbers, followed by their first half again so that no block has to wrap."""
+    """The channel numbers in the order in which they are packed. A channel may occur twice."""
     blocks: IntArray
     """The blocks of pairs, as (block, 3).
 
@@ -93,7 +93,12 @@ class Pairing:
 
 @lru_cache(maxsize=32)
 def pairing(channels: int) -> Pairing:
-    """Assign every pair of this many channels to one vector lane."""
+    """Assign every pair of this many channels to one vector lane, with few lanes left empty.
+
+    With the channels on a circle, every pair is a channel x and a channel y at most half a turn
+    ahead. The first half of the circle is repeated, so that no block has to wrap. Nineteen channels
+    need 12 blocks, where the rows of a triangular matrix would need 20.
+    """
     half = channels // 2
     distances = range(1, half + 1)
     whole = channels - channels % LANES
@@ -111,6 +116,54 @@ def pairing(channels: int) -> Pairing:
     ends = circle[np.array([x[lanes], y[lanes]])]
     _, unique = np.unique(np.sort(ends, axis=0), axis=1, return_index=True)
     return Pairing(circle, blocks, lanes[unique], ends[0, unique], ends[1, unique])
+
+
+def pairing_of(pairs: Sequence[tuple[int, int]]) -> Pairing:
+    """Assign only these pairs of channels to lanes, in their order."""
+    first, second = np.transpose(pairs)
+    blocks = np.array([(x, x + len(pairs), 1) for x in range(0, len(pairs), LANES)])
+    return Pairing(np.concatenate([first, second]), blocks, np.arange(len(pairs)), first, second)
+
+
+@kernel
+def complete_plan(plan: IntArray, span: int, groups: IntArray) -> None:
+    """Work out which values are needed, from a plan's fixed fields and its START and STOP.
+
+    The fields from FIRST to SMOOTHED must be zero, and are filled in. `span` is the number of rows
+    beside its own that a row's boxcar reads.
+
+    `groups` is (group, 4): the first row, the number of rows, and the start and stop times. Each
+    group comes with its rows, and is narrowed to those that have anything to sum.
+    """
+    rows = plan.shape[1] - 1
+    for group in groups:
+        first, last, start, stop = rows, -1, 0, 0
+        for row in range(group[0], group[0] + group[1]):
+            if plan[STOP, row] > plan[START, row]:
+                start = plan[START, row] if last < 0 else min(start, plan[START, row])
+                stop = max(stop, plan[STOP, row])
+                first, last = min(first, row), row
+        if last < 0:
+            group[1] = 0
+            continue
+        group[0], group[1], group[2], group[3] = first, last + 1 - first, start, stop
+        for row in range(max(first - span // 2, 0), min(last - span // 2 + span + 1, rows)):
+            ratio = plan[STEP, first] // plan[GRID, row]
+            low, high = start * ratio, (stop - 1) * ratio + 1
+            if plan[COUNT, row]:
+                low = min(low, plan[FIRST, row])
+                high = max(high, plan[FIRST, row] + plan[COUNT, row])
+            plan[FIRST, row], plan[COUNT, row] = low, high - low
+    for row in range(rows):
+        count = plan[COUNT, row] = _rounded_up(plan[COUNT, row], TIMES_PER_PASS)
+        length = (count - 1) * plan[STRIDE, row] + 2 * plan[REACH, row] + 1 if count else 0
+        plan[POINTS, row + 1] = plan[POINTS, row] + _rounded_up(length, COEFFICIENTS_PER_VECTOR)
+        plan[SMOOTHED, row + 1] = plan[SMOOTHED, row] + count
+
+
+@kernel_helper
+def _rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
 
 
 @kernel
@@ -324,3 +377,22 @@ def add_phases(
             for quantity, total in ((COSINE, cosines), (SINE, sines), (SIGN, signs)):
                 target = (quantity, row, block * LANES)
                 store(sums, target, fma(total, splat(1 / per_time), load(sums, target)))
+
+
+@kernel
+def add_band_means(sums: FloatArray, weights: FloatArray, out: FloatArray) -> None:
+    """Add each row's coherence, PLV, PLI and mean sign to its bands, with these weights.
+
+    `sums` is (quantity, row, lane), `weights` is (band, row) and `out` is (measure, band, lane).
+    The weights must also divide by the number of times in each sum.
+    """
+    for band in range(len(weights)):
+        for row in range(sums.shape[1]):
+            weight = weights[band, row]
+            if weight > 0:
+                for lane in range(sums.shape[2]):
+                    cosine, sine = sums[COSINE, row, lane], sums[SINE, row, lane]
+                    out[0, band, lane] += weight * sums[COHERENCE, row, lane]
+                    out[1, band, lane] += weight * math.sqrt(cosine * cosine + sine * sine)
+                    out[2, band, lane] += weight * abs(sums[SIGN, row, lane])
+                    out[3, band, lane] += weight * sums[SIGN, row, lane]

@@ -1,12 +1,13 @@
 """Connectivity from one wavelet transform: band measures of all pairs, and the map of one pair."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from processors.connectivity.kernels import SIGN, pairing
+from processors.connectivity.kernels import COHERENCE, Pairing, add_band_means, pairing, pairing_of
 from processors.connectivity.results import PAIR_MEASURES, Connectivity, PairMap
 from processors.connectivity.smoothing import smoothing_of
 from processors.dsp.arrays import Signals, checked_rate, checked_signals, unpacked
@@ -15,7 +16,7 @@ from processors.dsp.threads import parallel_map
 from processors.wavelets.coefficients import CONE_SIGMAS, Coefficients
 from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
-from streamer.values import BoolArray, ComplexArray, FloatArray
+from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 
 Bands = Mapping[str, tuple[float, float]]
 
@@ -24,10 +25,12 @@ Bands = Mapping[str, tuple[float, float]]
 _MIN_PERIODS = 4
 # A signal is smoothed in tiles, each as long as this many smoothed values of the highest octave.
 _TILE_TIMES = 64
-# Without coherence, a tile needs far less scratch memory, and so can be this many times longer.
-_PHASE_TILE_FACTOR = 5
+# Without coherence, or with one block of pairs, a tile needs far less scratch memory, and so can be
+# this many times longer.
+_LIGHT_TILE_FACTOR = 5
 
 _MAP_COLUMN_S = 0.1
+_WITH_ITSELF = np.reshape([1, 1, 0, 0.5], (4, 1, 1))
 
 
 def connectivity(
@@ -103,58 +106,93 @@ def wavelet_connectivity(
 
     The measures that are not named in `measures` are NaN.
     """
-    channels = np.arange(wavelet.n_channels)
+    channels = wavelet.n_channels
+    pairs = pairing(channels)
+    values = as_matrices(_interior_means(wavelet, pairs, bands_hz, measures, threads), channels)
+    values[[name not in measures for name in PAIR_MEASURES]] = np.nan
+    return Connectivity(tuple(bands_hz), tuple(map(str, range(channels))), *values)
+
+
+def pair_coherence(
+    wavelet: Coefficients, pairs: Sequence[tuple[int, int]], bands_hz: Bands
+) -> FloatArray:
+    """Compute the coherence of only these pairs of channels, as (pair, band).
+
+    The values are those of `wavelet_connectivity`.
+    """
+    return _interior_means(wavelet, pairing_of(pairs), bands_hz, ["coherence"])[COHERENCE].T
+
+
+def _interior_means(
+    wavelet: Coefficients,
+    pairs: Pairing,
+    bands_hz: Bands,
+    measures: Collection[str],
+    threads: int = 1,
+) -> FloatArray:
+    """Compute `band_means` over the times that no edge affects, tile by tile."""
     smoothing = smoothing_of(wavelet)
+    members = band_members(wavelet.frequencies_hz, bands_hz)
     limits = smoothing.interior(wavelet)
+    limits[1] = np.where(members.any(axis=0), limits[1], limits[0])
     steps = smoothing.steps
     length = _TILE_TIMES * int(steps.min())
-    if "coherence" not in measures:
-        length *= _PHASE_TILE_FACTOR
+    if "coherence" not in measures or len(pairs.blocks) == 1:
+        length *= _LIGHT_TILE_FACTOR
 
     def tile_sums(start: int) -> FloatArray:
         within = limits.clip(-(-start // steps), -(-(start + length) // steps))
-        return smoothing.sums(wavelet, channels, within, measures)
+        return smoothing.sums(wavelet, pairs, within, measures)
 
     starts = range(int((limits[0] * steps).min()), int((limits[1] * steps).max()), length)
-    means = np.zeros((4, len(wavelet), len(pairing(len(channels)).lanes)), np.float32)
+    totals = np.zeros((4, len(wavelet), pairs.width), np.float32)
     for part in parallel_map(tile_sums, starts, threads):
-        means += part
-    with np.errstate(invalid="ignore"):
-        means /= np.diff(limits, axis=0).T.astype(np.float32)
-    members = band_members(wavelet.frequencies_hz, bands_hz)
-    values = by_band(means, members, len(channels))
-    values[[name not in measures for name in PAIR_MEASURES]] = np.nan
-    return Connectivity(tuple(bands_hz), tuple(map(str, channels)), *values)
+        with np.errstate(all="ignore"):  # The lanes without a pair may hold anything.
+            totals += part
+    return band_means(totals, limits[1] - limits[0], members, pairs)
 
 
-def by_band(means: FloatArray, members: BoolArray, channels: int) -> FloatArray:
-    """Turn the kernels' means over time into coherence, PLV, PLI and dPLI for each band.
+def band_means(
+    sums: FloatArray, counts: IntArray, members: BoolArray, pairs: Pairing
+) -> FloatArray:
+    """Turn the kernels' sums over time into coherence, PLV, PLI and dPLI for each band.
 
-    The shapes are (quantity, frequency, pair) -> (measure, band, channel, channel). `members` is
-    (band, frequency). A frequency that has no mean yet is NaN, and is left out of its band.
+    The shapes are (quantity, frequency, lane) -> (measure, band, pair). `counts` is the number of
+    times in each frequency's sums, and `members` is (band, frequency). A frequency that has no
+    times yet is left out of its band, and a band without any is NaN.
 
     PLV is that of Lachaux et al. (1999), PLI of Stam et al. (2007), and dPLI of Stam and van
     Straaten (2012).
     """
-    assignment = pairing(channels)
-    first, second = assignment.first, assignment.second
-    known = ~np.isnan(means[SIGN, :, 0])
-    if not known.all():
-        means, members = means[:, known], members[:, known]
-    coherence, cosine, sine, sign = means
-    per_frequency = coherence, np.sqrt(cosine**2 + sine**2), np.abs(sign), sign
-    with np.errstate(invalid="ignore"):
-        weights = members / members.sum(axis=1, keepdims=True, dtype=np.float32)
-    pairs = np.array([weights @ values for values in per_frequency])
+    members = members & (counts > 0)
+    sizes = members.sum(axis=1)
+    lanes = np.zeros((4, len(members), pairs.width))
+    add_band_means(sums, members / np.maximum(sizes[:, None] * counts, 1), lanes)
+    means = lanes.take(pairs.lanes, axis=2)
     # dPLI is the share of the time in which the sign is positive.
-    pairs[3] = (1 + pairs[3]) / 2
-    out = np.empty((4, len(members), channels, channels))
-    # The diagonal keeps these values, which are those of a channel with itself.
-    out[:] = np.reshape([1, 1, 0, 0.5], (4, 1, 1, 1))
-    out[..., first, second] = out[..., second, first] = pairs.clip(0, 1)
-    out[3][:, second, first] = 1 - out[3][:, first, second]
-    out[:, ~members.any(axis=1)] = np.nan
-    return out
+    means[3] = (1 + means[3]) / 2
+    means[:, sizes == 0] = np.nan
+    return np.asarray(means.clip(0, 1))
+
+
+def as_matrices(means: FloatArray, channels: int) -> FloatArray:
+    """Arrange the `band_means` of all pairs as (measure, band, channel, channel)."""
+    # A channel with itself has these values, in a band that has any.
+    diagonal = np.where(np.isnan(means[1:2, :, :1]), np.nan, _WITH_ITSELF)
+    mirrored = means.copy()
+    mirrored[3] = 1 - means[3]
+    return np.concatenate([diagonal, means, mirrored], axis=2).take(_places(channels), axis=2)
+
+
+@lru_cache(maxsize=32)
+def _places(channels: int) -> IntArray:
+    """Number a matrix's cells: 0 on the diagonal, then each pair, then each pair reversed."""
+    pairs = pairing(channels)
+    places = np.zeros((channels, channels), np.int64)
+    numbers = np.arange(len(pairs.lanes)) + 1
+    places[pairs.first, pairs.second] = numbers
+    places[pairs.second, pairs.first] = numbers + len(numbers)
+    return places
 
 
 def blank_unusable(result: Connectivity, unusable: BoolArray) -> Connectivity:

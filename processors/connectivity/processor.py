@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise, zip_longest
 from typing import Self
@@ -11,7 +12,7 @@ from pydantic import Field, model_validator
 
 from processors.batch import BatchProcessor, Windows
 from processors.connectivity.kernels import pairing
-from processors.connectivity.measures import blank_unusable, by_band, stream_map
+from processors.connectivity.measures import as_matrices, band_means, blank_unusable, stream_map
 from processors.connectivity.results import Connectivity, coherence_snapshot
 from processors.connectivity.smoothing import OctaveSmoother, smoothing_of
 from processors.deferred import later
@@ -125,6 +126,8 @@ class ConnectivityProcessor(BatchProcessor):
             raise CannotRun("Connectivity needs at least two EEG channels.")
         self._rows = representative_rows(layout.channels, self._settings.max_channels)
         self._names = tuple(layout.names[row] for row in self._rows)
+        pairs = pairing(len(self._rows))
+        self._pairs = replace(pairs, circle=np.take(self._rows, pairs.circle))
         self._note = None
         if len(self._rows) < len(layout.channels):
             self._note = (
@@ -139,7 +142,8 @@ class ConnectivityProcessor(BatchProcessor):
         pair = self._map_pair(windows)
         assert transform is not None
         rows = [windows.names.index(name) for name in pair]
-        pair_wavelets = transform.window_readers(windows, rows, self._settings.window_s)
+        ends = [stop - transform.origin for stop in windows.stops]
+        pair_wavelets = transform.cwt.deferred_windows(self._settings.window_s, rows, ends)
         per_window = zip(
             windows.stops, windows.ends_s, unreadable(windows), pair_wavelets, strict=True
         )
@@ -148,9 +152,7 @@ class ConnectivityProcessor(BatchProcessor):
             # After a long skip the shared transform begins anew, and counts from there.
             if transform.origin != self._origin:
                 self._restart(wavelet, transform.origin)
-            coherence, plv, pli, dpli = by_band(
-                self._means(wavelet), self._members, len(self._rows)
-            )
+            coherence, plv, pli, dpli = as_matrices(self._means(wavelet), len(self._rows))
             pair_map = None
             if not unusable[rows].any():
                 pair_map = later(
@@ -169,11 +171,9 @@ class ConnectivityProcessor(BatchProcessor):
             )
             yield blank_unusable(result, unusable[self._rows])
 
+    @np.errstate(invalid="ignore")  # The lanes without a pair may hold anything.
     def _means(self, wavelet: Coefficients) -> FloatArray:
-        """Bring the running sums up to date, and return their means: (quantity, frequency, pair).
-
-        A mean is NaN where there is nothing to average.
-        """
+        """Bring the running sums up to date, and return their means: (measure, band, pair)."""
         for pieces in zip_longest(*(octave.new_pieces(wavelet) for octave in self._octaves)):
             due = [
                 (octave, times)
@@ -183,14 +183,13 @@ class ConnectivityProcessor(BatchProcessor):
             limits = np.zeros((2, len(wavelet)), np.int64)
             for octave, times in due:
                 limits[:, octave.smoother.rows] = [[times.start], [times.stop]]
-            sums = self._smoothing.sums(wavelet, self._rows, limits)
+            sums = self._smoothing.sums(wavelet, self._pairs, limits)
             for octave, times in due:
                 octave.add(times, sums[:, octave.smoother.rows])
-        counts = np.empty((len(wavelet), 1), np.float32)
+        counts = np.empty(len(wavelet), np.int64)
         for octave in self._octaves:
-            count = octave.drop_old_pieces()
-            counts[octave.smoother.rows] = count if count > 0 else np.nan
-        return np.asarray(self._totals.astype(np.float32) / counts)
+            counts[octave.smoother.rows] = octave.drop_old_pieces()
+        return band_means(self._totals, counts, self._members, self._pairs)
 
     def _reach_s(self, wavelet: Coefficients) -> FloatArray:
         """The age, in seconds, of the oldest sample that affects each band's values."""
@@ -205,7 +204,7 @@ class ConnectivityProcessor(BatchProcessor):
         self._smoothing = smoothing_of(wavelet)
         window = self._settings.window_s * wavelet.rate_hz
         hop = self._settings.hop_s * wavelet.rate_hz
-        self._totals = np.zeros((4, len(wavelet), len(pairing(len(self._rows)).lanes)))
+        self._totals = np.zeros((4, len(wavelet), self._pairs.width))
         self._octaves = [
             _RunningSum(smoother, self._totals[:, smoother.rows], window, hop)
             for smoother in self._smoothing.smoothers

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from processors.connectivity import kernels
-from processors.connectivity.kernels import COEFFICIENTS_PER_VECTOR, TIMES_PER_PASS, pairing
+from processors.connectivity.kernels import Pairing
 from processors.connectivity.results import PAIR_MEASURES
 from processors.dsp.scratch import scratch_arrays
 from processors.dsp.simd import LANES, whole_lanes
@@ -106,14 +106,14 @@ class Smoothing:
         self.steps = np.empty_like(steps)
         """The input samples from one smoothed value to the next, for each frequency."""
         # Whether each octave's boxcars read each frequency: (octave, frequency).
-        self._is_input = np.zeros((len(stages), len(steps)), bool)
+        is_input = np.zeros((len(stages), len(steps)), bool)
         smoothers = []
         for number, stage in enumerate(stages):
             rows = slice(int(stage.rows[0]), int(stage.rows[-1]) + 1)
             below = self._span // 2
             weights = np.array([np.pad(boxcar, (row, len(steps) - row)) for row in stage.rows])
             weights = weights[:, below : below + len(steps)]
-            self._is_input[number] = inputs = weights.any(axis=0)
+            is_input[number] = inputs = weights.any(axis=0)
             stride = 4 if 4 * stage.step <= _DENSE_S * rate_hz else 2
             self.steps[rows] = step = max(stride * stage.step, int(steps[inputs].max()))
             sources = []
@@ -130,10 +130,17 @@ class Smoothing:
             smoothers.append(OctaveSmoother(rows, step, tuple(sources), weights[:, inputs]))
         self.smoothers = tuple(smoothers)
         """The smoother of each octave, with the highest octave first."""
-        grids = np.where(self._is_input, [[s.step] for s in smoothers], self.steps.max()).min(
-            axis=0
+        grids = np.where(is_input, [[s.step] for s in smoothers], self.steps.max()).min(axis=0)
+        self._fixed_plan = np.zeros((kernels.STOP + 1, len(steps) + 1), np.int64)
+        self._fixed_plan[: kernels.FIRST, :-1] = grids, grids // steps, reaches, self.steps
+        size = max(self._span, 1)
+        self._groups = np.array(
+            [
+                (row, min(size, s.rows.stop - row), 0, 0)
+                for s in smoothers
+                for row in range(s.rows.start, s.rows.stop, size)
+            ]
         )
-        self._fixed_plan = np.array([grids, grids // steps, reaches, self.steps])
 
     def interior(self, wavelet: Coefficients) -> IntArray:
         """The range of times that the signal's edges do not affect: (start and stop, frequency)."""
@@ -146,20 +153,21 @@ class Smoothing:
     def sums(
         self,
         wavelet: Coefficients,
-        channels: IntArray,
+        pairs: Pairing,
         limits: IntArray,
         measures: Collection[str] = PAIR_MEASURES,
     ) -> FloatArray:
-        """Sum R² and the phase terms of every pair, over each frequency's times within `limits`.
+        """Sum R² and the phase terms of the pairs, over each frequency's times within `limits`.
 
-        `limits` is (start and stop, frequency), and the result is (quantity, frequency, pair), with
-        the quantities that `kernels` lists. The memory needed grows with the length of the limits,
-        so they should span only some seconds.
+        `limits` is (start and stop, frequency), and the result is (quantity, frequency, lane), with
+        the quantities that `kernels` lists. A lane without a pair may hold anything, even NaN. The
+        memory needed grows with the length of the limits, so they should span only some seconds.
         """
-        pairs = pairing(len(channels))
-        plan, groups = self._plan(limits)
-        circle = channels[pairs.circle]
-        width = whole_lanes(len(pairs.circle))
+        plan, groups = self._fixed_plan.copy(), self._groups.copy()
+        plan[kernels.START :, :-1] = limits
+        kernels.complete_plan(plan, self._span if "coherence" in measures else 0, groups)
+        circle = pairs.circle
+        width = whole_lanes(len(circle))
         longest = int(np.diff(plan[kernels.POINTS]).max())
         points_count, smoothed_count = plan[[kernels.POINTS, kernels.SMOOTHED], -1].tolist()
         sums = np.zeros((4, len(wavelet), pairs.width), np.float32)
@@ -196,38 +204,7 @@ class Smoothing:
                 )
             if set(measures) - {"coherence"}:
                 kernels.add_phases(points, plan, pairs.blocks, units, sums)
-        return sums.take(pairs.lanes, axis=2)  # The other lanes hold meaningless values.
-
-    def _plan(self, limits: IntArray) -> tuple[IntArray, IntArray]:
-        """Build the kernels' plan for these limits, and the groups of rows that share running sums.
-
-        The groups are (group, 4): the first row, the number of rows, and the start and stop times.
-        """
-        starts, stops = limits.tolist()
-        firsts, lasts, groups = [], [], []
-        size = max(self._span, 1)
-        for smoother in self.smoothers:
-            rows = range(smoother.rows.start, smoother.rows.stop)
-            active = [row for row in rows if stops[row] > starts[row]]
-            start = min((starts[row] for row in active), default=0)
-            stop = max((stops[row] for row in active), default=0)
-            firsts.append([start * smoother.step if active else np.inf])
-            lasts.append([(stop - 1) * smoother.step if active else -np.inf])
-            groups += [(row, min(size, rows.stop - row), start, stop) for row in rows[::size]]
-        grids, strides, reaches, _ = self._fixed_plan
-        first = np.where(self._is_input, firsts, np.inf).min(axis=0) / grids
-        last = np.where(self._is_input, lasts, -np.inf).max(axis=0) / grids
-        counts = _rounded_up(np.maximum(last - first + 1, 0).astype(np.int64), TIMES_PER_PASS)
-        lengths = _rounded_up((counts - 1) * strides + 2 * reaches + 1, COEFFICIENTS_PER_VECTOR)
-        lengths[counts == 0] = 0
-        plan = np.zeros((10, len(grids) + 1), np.int64)
-        plan[: kernels.FIRST, :-1] = self._fixed_plan
-        plan[kernels.FIRST, :-1] = np.where(counts, first, 0)
-        plan[kernels.COUNT, :-1] = counts
-        plan[kernels.POINTS, 1:] = lengths.cumsum()
-        plan[kernels.SMOOTHED, 1:] = counts.cumsum()
-        plan[kernels.START :, :-1] = limits
-        return plan, np.array(groups)
+        return sums
 
 
 def smoothing_of(wavelet: Coefficients) -> Smoothing:
@@ -239,10 +216,6 @@ def smoothing_of(wavelet: Coefficients) -> Smoothing:
 
 
 _smoothing = lru_cache(maxsize=32)(Smoothing)
-
-
-def _rounded_up(counts: IntArray, multiple: int) -> IntArray:
-    return -(-counts // multiple) * multiple
 
 
 def _gaussians(sigmas: FloatArray) -> tuple[IntArray, FloatArray]:

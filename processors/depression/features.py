@@ -8,16 +8,16 @@ The graph measures are those of Rubinov and Sporns (2010) for binary undirected 
 a (..., node, node) mask of its edges, and each function works on a whole stack at once.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import entr
 
-from processors.connectivity.measures import wavelet_connectivity
+from processors.connectivity.measures import pair_coherence, wavelet_connectivity
 from processors.connectivity.results import Connectivity, upper_triangle
 from processors.depression.recipe import Family, Recipe
 from processors.dsp.bands import band_members
@@ -40,18 +40,18 @@ def wavelet_features(
     own, then further default-mode nodes. The `peaks` family is not included; `peak_features`
     computes it.
     """
+    measured = recipe.measured
     values: list[FloatArray] = [np.empty(0)]
-    if "energy" in recipe.measured:
+    if "energy" in measured:
         members = band_members(wavelet.frequencies_hz, recipe.bands_hz)
         power = wavelet.mean_power[: len(recipe.electrodes)]
         band_power = np.transpose([power[:, in_band].sum(axis=1) for in_band in members])
         values.append(energy_features(band_power))
-    networks = [_NETWORK_FAMILIES[name] for name in recipe.measured if name in _NETWORK_FAMILIES]
-    if networks:
-        measures = {measure for family in networks for measure in family.uses}
-        connectivity = wavelet_connectivity(wavelet, recipe.bands_hz, measures)
-        values += [family.compute(connectivity, electrodes, recipe) for family in networks]
-    if "wavelet_peaks" in recipe.measured:
+    networks = [name for name in measured if name in _NETWORK_FAMILIES]
+    measures = {measure for name in networks for measure in _NETWORK_FAMILIES[name].uses}
+    links = _Links(wavelet, recipe.bands_hz, measures)
+    values += [_NETWORK_FAMILIES[name].compute(links, electrodes, recipe) for name in networks]
+    if "wavelet_peaks" in measured:
         power = wavelet.mean_power[: len(recipe.electrodes)]
         values.append(wavelet_peak_features(power, wavelet.frequencies_hz, recipe.peak_edges_hz))
     return np.concatenate([np.ravel(part) for part in values])
@@ -226,65 +226,82 @@ _GRAPH_MEASURES = {
 }
 
 
-def _pair_coherence(
-    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
-) -> FloatArray:
+@dataclass(frozen=True, eq=False)
+class _Links:
+    """The connectivity of one window, of which only what the families read is computed."""
+
+    wavelet: Coefficients
+    bands_hz: Mapping[str, tuple[float, float]]
+    measures: Collection[str]
+    """The measures that some family reads for all pairs."""
+
+    @cached_property
+    def of_all_pairs(self) -> Connectivity:
+        return wavelet_connectivity(self.wavelet, self.bands_hz, self.measures)
+
+    def coherence(self, pairs: Sequence[tuple[int, int]], bands: Sequence[str]) -> FloatArray:
+        """Return the coherence of these pairs of channels in these bands, as (pair, band)."""
+        if "coherence" not in self.measures:
+            return pair_coherence(
+                self.wavelet, pairs, {name: self.bands_hz[name] for name in bands}
+            )
+        first, second = np.transpose(pairs)
+        chosen = [*map(self.of_all_pairs.bands.index, bands)]
+        return self.of_all_pairs.coherence[chosen][:, first, second].T
+
+
+def _pair_coherence(links: _Links, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
     """Return the coherence of each of the recipe's electrode pairs, as (pair, band)."""
-    rows = ((electrodes.index(a), electrodes.index(b)) for a, b in recipe.pairs)
-    return np.array([connectivity.coherence[:, first, second] for first, second in rows])
+    pairs = [(electrodes.index(a), electrodes.index(b)) for a, b in recipe.pairs]
+    return links.coherence(pairs, [*recipe.bands_hz])
 
 
-def _mirror_coherence(
-    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
-) -> FloatArray:
+def _mirror_coherence(links: _Links, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
     """Return the coherence of each electrode with its mirror image, as (pair, band)."""
-    left, right = np.transpose([[*map(electrodes.index, pair)] for pair in recipe.mirror_pairs])
-    bands = [*map(connectivity.bands.index, recipe.mirror_bands)]
-    return connectivity.coherence[bands][:, left, right].T
+    pairs = [(electrodes.index(a), electrodes.index(b)) for a, b in recipe.mirror_pairs]
+    return links.coherence(pairs, recipe.mirror_bands)
 
 
-def _dmn_coherence(
-    connectivity: Connectivity, electrodes: Sequence[str], recipe: Recipe
-) -> FloatArray:
+def _dmn_coherence(links: _Links, electrodes: Sequence[str], recipe: Recipe) -> FloatArray:
     """Compute the mean coherence among the default-mode nodes, as (band,)."""
     nodes = [row for row, name in enumerate(electrodes) if name in recipe.dmn_nodes]
-    return np.asarray(_pair_values(connectivity.coherence[:, nodes][:, :, nodes]).mean(axis=1))
+    return np.asarray(
+        _pair_values(links.of_all_pairs.coherence[:, nodes][:, :, nodes]).mean(axis=1)
+    )
 
 
-def _graph_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+def _graph_features(links: _Links, _: Sequence[str], recipe: Recipe) -> FloatArray:
     """Measure the coherence graph at one density or threshold, as (measure, band)."""
-    weights = _recipe_electrodes_only(connectivity.coherence, recipe)
+    weights = _recipe_electrodes_only(links.of_all_pairs.coherence, recipe)
     if recipe.graph_threshold is None:
         return _graph_measures(graph_at_density(weights, recipe.graph_density))
     return _graph_measures(graph_at_threshold(weights, recipe.graph_threshold))
 
 
-def _integrated_graph_features(
-    connectivity: Connectivity, _: Sequence[str], recipe: Recipe
-) -> FloatArray:
+def _integrated_graph_features(links: _Links, _: Sequence[str], recipe: Recipe) -> FloatArray:
     """Integrate the coherence graph's measures over the recipe's densities, as (measure, band)."""
     weights, densities = (
-        _recipe_electrodes_only(connectivity.coherence, recipe),
+        _recipe_electrodes_only(links.of_all_pairs.coherence, recipe),
         recipe.graph_densities,
     )
     stack = np.array([graph_at_density(weights, density) for density in densities])
     return np.asarray(np.trapezoid(_graph_measures(stack), densities, axis=1))
 
 
-def _plv_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+def _plv_features(links: _Links, _: Sequence[str], recipe: Recipe) -> FloatArray:
     """Compute the mean, variance and entropy of the pairs' phase-locking values, as (3, band)."""
-    plv = _pair_values(_recipe_electrodes_only(connectivity.plv, recipe))
+    plv = _pair_values(_recipe_electrodes_only(links.of_all_pairs.plv, recipe))
     edges = np.linspace(0, 1, recipe.plv_bins + 1)
     edges[-1] = np.inf  # The last bin holds 1 itself.
     counts = np.diff((plv[..., None] < edges).sum(axis=1))
     return np.array([plv.mean(axis=1), plv.var(axis=1), entr(counts / plv.shape[1]).sum(axis=-1)])
 
 
-def _pli_features(connectivity: Connectivity, _: Sequence[str], recipe: Recipe) -> FloatArray:
+def _pli_features(links: _Links, _: Sequence[str], recipe: Recipe) -> FloatArray:
     """Compute the mean and variance of the phase lag index and its directed form, as (4, band)."""
     pli, dpli = (
         _pair_values(_recipe_electrodes_only(values, recipe))
-        for values in (connectivity.pli, connectivity.dpli)
+        for values in (links.of_all_pairs.pli, links.of_all_pairs.dpli)
     )
     return np.array([pli.mean(axis=1), pli.var(axis=1), dpli.mean(axis=1), dpli.var(axis=1)])
 
@@ -309,8 +326,8 @@ class _NetworkFamily:
     """A feature family that is computed from the connectivity between electrodes."""
 
     uses: tuple[str, ...]
-    """The connectivity measures that the family needs."""
-    compute: Callable[[Connectivity, Sequence[str], Recipe], FloatArray]
+    """The connectivity measures that the family needs for all pairs."""
+    compute: Callable[[_Links, Sequence[str], Recipe], FloatArray]
     """The function that computes the family's features, as (kind, band)."""
     kinds: Callable[[Recipe], Iterable[str]]
     """The function that names each kind of feature, such as `PLV mean`."""
@@ -319,7 +336,7 @@ class _NetworkFamily:
 _COHERENCE = ("coherence",)
 _NETWORK_FAMILIES = {
     "pairs": _NetworkFamily(
-        _COHERENCE, _pair_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.pairs]
+        (), _pair_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.pairs]
     ),
     "dmn": _NetworkFamily(_COHERENCE, _dmn_coherence, lambda _: ["default-mode coherence"]),
     "graph": _NetworkFamily(_COHERENCE, _graph_features, lambda _: _GRAPH_MEASURES),
@@ -337,6 +354,6 @@ _NETWORK_FAMILIES = {
         lambda _: ["PLI mean", "PLI variance", "dPLI mean", "dPLI variance"],
     ),
     "mirror": _NetworkFamily(
-        _COHERENCE, _mirror_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.mirror_pairs]
+        (), _mirror_coherence, lambda r: [f"{a}–{b} coherence" for a, b in r.mirror_pairs]
     ),
 }

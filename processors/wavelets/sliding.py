@@ -1,8 +1,7 @@
-"""The wavelet transform of a stream, which computes each coefficient once its samples arrive."""
+"""The wavelet transform of a stream, which computes each coefficient once, when it is read."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -10,12 +9,12 @@ import numpy as np
 
 from processors.wavelets.coefficients import Coefficients
 from processors.wavelets.cwt import CwtSettings
-from processors.wavelets.pyramid import HALVING_REACH, Octave, design_stages, halve
+from processors.wavelets.pyramid import HALVING_REACH, Octave, Stage, design_stages, halve
 from streamer.ring import Ring
-from streamer.values import FloatArray
+from streamer.values import ComplexArray, FloatArray
 
-# Each octave keeps this many coefficients from before a window, for smoothing at its start.
-_LEAD_IN = 32
+# A deferred window has this many coefficients from before its start, for smoothing there.
+_LEAD_IN = 31
 
 Output = TypeVar("Output")
 
@@ -69,10 +68,43 @@ class _Timing(NamedTuple):
         return range(stop - math.ceil(length / self.step) - 1 - lead_in, stop)
 
 
+class _StreamingPyramid:
+    """The state of the whole filter bank, on a signal that grows from its sample `start`."""
+
+    def __init__(self, stages: Sequence[Stage], n_channels: int, start: int = 0) -> None:
+        self._stages = stages
+        self._halvers: list[_StreamingFilter] = []
+        starts = [start]
+        for _ in range(stages[-1].level):
+            self._halvers.append(_StreamingFilter(starts[-1], 2, HALVING_REACH, n_channels))
+            starts.append(self._halvers[-1].first)
+        self._convolvers = [
+            _StreamingFilter(starts[stage.level], stage.stride, stage.reach, n_channels)
+            for stage in stages
+        ]
+        self.timings: list[_Timing] = []
+        for stage, convolver in zip(stages, self._convolvers, strict=True):
+            reach = ((stage.reach + HALVING_REACH) << stage.level) - HALVING_REACH
+            self.timings.append(_Timing(stage.step, reach, convolver.first))
+
+    def push(self, samples: FloatArray) -> Iterator[ComplexArray]:
+        """Append (channel, sample), and yield each octave's new (channel, frequency, time)."""
+        levels = [samples]
+        for halver in self._halvers:
+            halved = halver.push(levels[-1], halve)
+            levels.append(samples[:, :0] if halved is None else halved)
+        for stage, convolver in zip(self._stages, self._convolvers, strict=True):
+            values = convolver.push(levels[stage.level], stage.convolve)
+            if values is None:
+                values = np.empty((len(samples), len(stage.rows), 0), np.complex64)
+            yield values
+
+
 class SlidingCwt:
     """A streaming wavelet transform that keeps the newest `history_s` seconds of each octave.
 
-    The result is the same to the bit however the samples are split into chunks.
+    Samples wait until a window is read, since many cost little more to transform than a few. The
+    result is the same to the bit however the samples are split into chunks.
     """
 
     def __init__(
@@ -81,68 +113,63 @@ class SlidingCwt:
         self.frequencies_hz = settings.frequencies_hz(rate_hz)
         self._rate_hz, self._omega0 = rate_hz, settings.omega0
         self._stages = design_stages(tuple(self.frequencies_hz.tolist()), rate_hz, settings.omega0)
-        self._halvers: list[_StreamingFilter] = []
-        starts = [0]
-        for _ in range(self._stages[-1].level):
-            self._halvers.append(_StreamingFilter(starts[-1], 2, HALVING_REACH, n_channels))
-            starts.append(self._halvers[-1].first)
-        self._convolvers = [
-            _StreamingFilter(starts[stage.level], stage.stride, stage.reach, n_channels)
-            for stage in self._stages
-        ]
-        timings = []
-        for stage, convolver in zip(self._stages, self._convolvers, strict=True):
-            reach = ((stage.reach + HALVING_REACH) << stage.level) - HALVING_REACH
-            timings.append(_Timing(stage.step, reach, convolver.first))
-        self._timings = tuple(timings)
+        self._pyramid = _StreamingPyramid(self._stages, n_channels)
+        self._timings = self._pyramid.timings
+        # A deferred window draws on at most this many samples more than its own length.
+        self._margin = max(2 * t.reach + (_LEAD_IN + 3) * t.step for t in self._timings)
+        self._samples = Ring(n_channels, 1, np.float32)
+        self._waiting = 0
         self._rings = [Ring((n_channels, len(s.rows)), 1, np.complex64) for s in self._stages]
+        self._history_s = -math.inf
         self.reserve(history_s)
-        self.pushed = 0
+
+    @property
+    def pushed(self) -> int:
         """The number of samples that have been pushed so far."""
+        return self._samples.written
 
     def reserve(self, history_s: float) -> None:
         """Make sure that at least `history_s` seconds of coefficients are kept from now on."""
-        for timing, ring in zip(self._timings, self._rings, strict=True):
-            ring.reserve(len(timing.newest(history_s * self._rate_hz, 0, _LEAD_IN + 1)))
+        if history_s > self._history_s:
+            self._history_s, length = history_s, history_s * self._rate_hz
+            self._samples.reserve(math.ceil(length) + self._margin + 1)
+            for timing, ring in zip(self._timings, self._rings, strict=True):
+                ring.reserve(len(timing.newest(length, 0)) + 2)
 
     def push(self, samples: FloatArray) -> None:
-        """Append finite (channel, sample), and compute the coefficients that they complete."""
-        self.pushed += samples.shape[1]
-        levels = [np.asarray(samples, np.float32)]
-        for halver in self._halvers:
-            halved = halver.push(levels[-1], halve)
-            if halved is None:
-                break
-            levels.append(halved)
-        for stage, convolver, ring in zip(self._stages, self._convolvers, self._rings, strict=True):
-            if stage.level < len(levels):
-                values = convolver.push(levels[stage.level], stage.convolve)
-                if values is not None:
-                    ring.write(values)
+        """Append finite (channel, sample)."""
+        if self._waiting + samples.shape[1] > self._samples.capacity:
+            self._catch_up()
+            self._samples.reserve(samples.shape[1])
+        self._samples.write(samples)
+        self._waiting += samples.shape[1]
+
+    def _catch_up(self) -> None:
+        """Compute the coefficients that the waiting samples complete."""
+        if self._waiting:
+            new = self._pyramid.push(self._samples.latest(self._waiting))
+            self._waiting = 0
+            for ring, values in zip(self._rings, new, strict=True):
+                ring.write(values)
 
     def window(
-        self,
-        length_s: float,
-        rows: Sequence[int] | None = None,
-        end: int | None = None,
-        *,
-        lead_in: bool = False,
+        self, length_s: float, rows: Sequence[int] | None = None, end: int | None = None
     ) -> Coefficients:
         """Return each octave's newest `length_s` seconds of coefficients.
 
-        They are views that the next push may change. `rows` chooses the channels. `end` gives the
-        window as it stood after that many samples, and by default after all. `lead_in` adds earlier
-        coefficients, for smoothing at the window's start.
+        They are views that may change after the next push. `rows` chooses the channels. `end` gives
+        the window as it stood after that many samples, and by default after all.
 
         A coefficient exists once its whole wavelet lies within the stream. So an octave ends three
         to five of its longest periods before the last sample, and is short or empty at first.
         """
+        self._catch_up()
         if end is None:
             end = self.pushed
         length = length_s * self._rate_hz
         octaves = []
         for stage, timing, ring in zip(self._stages, self._timings, self._rings, strict=True):
-            wanted = timing.newest(length, end, _LEAD_IN if lead_in else 0)
+            wanted = timing.newest(length, end)
             first = max(wanted.start, timing.first + ring.written - len(ring))
             values = ring.span(first - timing.first, wanted.stop - timing.first)
             if rows is not None:
@@ -154,29 +181,42 @@ class SlidingCwt:
             self.frequencies_hz, self._rate_hz, self._omega0, tuple(octaves), span, has_edges=False
         )
 
-    def deferred_window(
-        self, longer: Coefficients, length_s: float, end: int
-    ) -> Callable[[], Coefficients]:
-        """Return a function that cuts an earlier window, with its lead-in, from a longer one.
+    def deferred_windows(
+        self, length_s: float, rows: Sequence[int], ends: Sequence[int]
+    ) -> list[Callable[[], Coefficients]]:
+        """Return for each of the rising `ends` a function that gives that `window` at any time.
 
-        `longer` must be a copy, so that later pushes do not change it. The window that is cut lasts
-        `length_s`, and is as it stood after `end` samples.
+        The windows have a short lead-in, for smoothing at their start. Only the samples of `rows`
+        are copied, and each call transforms them, so an unread picture costs no transform.
         """
-        return partial(_cut, longer, self._timings, length_s * self._rate_hz, end)
+        length = length_s * self._rate_hz
+        needed = math.ceil(length) + self._margin
+        first = max(ends[0] - needed, self.pushed - len(self._samples))
+        copy = self._samples.span(first, ends[-1])[list(rows)]
+        transform = partial(_window_of, self.frequencies_hz, self._rate_hz, self._omega0, length)
+        return [
+            partial(transform, copy[:, max(end - needed - first, 0) : end - first], end)
+            for end in ends
+        ]
 
 
-def _cut(
-    wavelet: Coefficients, timings: Sequence[_Timing], length: float, end: int
+def _window_of(
+    frequencies_hz: FloatArray,
+    rate_hz: float,
+    omega0: float,
+    length: float,
+    samples: FloatArray,
+    end: int,
 ) -> Coefficients:
-    """Cut from a longer window the one of `length` samples that stood after `end` samples."""
+    """Transform a stream's `samples` before `end`, and keep the newest `length` with a lead-in."""
+    stages = design_stages(tuple(frequencies_hz.tolist()), rate_hz, omega0)
+    pyramid = _StreamingPyramid(stages, len(samples), end - samples.shape[1])
     octaves = []
-    for octave, timing in zip(wavelet.octaves, timings, strict=True):
-        # The lead-in is one shorter here, since rounding may leave the copy that much short.
-        wanted = timing.newest(length, end, _LEAD_IN - 1)
-        first = max(wanted.start, octave.first)
-        values = octave.values[..., first - octave.first : wanted.stop - octave.first]
-        octaves.append(replace(octave, first=first, padded=values))
-    return replace(wavelet, octaves=tuple(octaves), span=_span(length, end))
+    for stage, timing, values in zip(stages, pyramid.timings, pyramid.push(samples), strict=True):
+        first = max(timing.newest(length, end, _LEAD_IN).start, timing.first)
+        octaves.append(Octave(stage.rows, stage.step, first, values[..., first - timing.first :]))
+    span = _span(length, end)
+    return Coefficients(frequencies_hz, rate_hz, omega0, tuple(octaves), span, has_edges=False)
 
 
 def _span(length: float, end: int) -> range:

@@ -8,14 +8,19 @@ from scipy.ndimage import correlate1d, gaussian_filter1d
 
 from processors.batch import SampleBlock
 from processors.connectivity.kernels import pairing
-from processors.connectivity.measures import connectivity
-from processors.connectivity.processor import ConnectivityProcessor, ConnectivitySettings
+from processors.connectivity.measures import connectivity, pair_coherence, wavelet_connectivity
+from processors.connectivity.processor import (
+    ConnectivityProcessor,
+    ConnectivitySettings,
+    _RunningSum,
+)
 from processors.connectivity.results import PAIR_MEASURES, Connectivity
+from processors.connectivity.smoothing import smoothing_of
 from processors.dsp.bands import BANDS_HZ
 from processors.engine.pipeline import Pipeline
 from processors.engine.scheduler import OperatorChoices, Scheduler, start_processor
 from processors.protocol import Layout
-from processors.wavelets.cwt import CwtSettings
+from processors.wavelets.cwt import CwtSettings, cwt
 from streamer.errors import InputError
 from tests.processors.wavelets.test_cwt import plain_cwt
 from tests.support import TEN_TWENTY, describe, noise, sine, stream
@@ -151,6 +156,16 @@ def test_bad_input_is_refused_with_its_cause(x, options, cause):
         connectivity(x, 250, **options)
 
 
+@pytest.mark.parametrize("count", [1, 4, 16, 19])
+@pytest.mark.parametrize("bands", [["delta"], ["theta", "beta"], [*BANDS_HZ]])
+def test_some_pairs_in_some_bands_have_the_coherence_that_they_have_among_all(count, bands):
+    wavelet = cwt(coupled(channels=7, seconds=20), 250, FREQUENCIES)
+    pairs = [(n % 7, (n + 1 + n // 7) % 7) for n in range(count)]
+    found = pair_coherence(wavelet, pairs, {band: BANDS_HZ[band] for band in bands})
+    among_all = wavelet_connectivity(wavelet, BANDS_HZ).coherence[[*map([*BANDS_HZ].index, bands)]]
+    np.testing.assert_allclose(found, [among_all[:, x, y] for x, y in pairs], atol=1e-6)
+
+
 def slide(samples, selection=None, chunk=100, labels=None, **settings):
     processor = ConnectivityProcessor(ConnectivitySettings(**settings))
     pipeline = Pipeline([processor], wavelet=CwtSettings())
@@ -171,6 +186,18 @@ def test_the_sliding_window_forgets():
     results = slide(x)
     assert (results[5].coherence[:, 0, 1] > 0.99).all()
     assert (results[-1].coherence[:, 0, 1] < 0.45).all()
+
+
+def test_the_running_sum_does_not_drift_over_a_day():
+    smoother = smoothing_of(cwt(noise(1, 10), 250, FREQUENCIES)).smoothers[0]
+    pieces = np.random.default_rng(0).uniform(-64, 64, (21_600, 16)).astype(np.float32) ** 3 / 4096
+    total = np.zeros(16)
+    running = _RunningSum(smoother, total, window=5 * 64 * smoother.step, hop=64 * smoother.step)
+    for number, piece in enumerate(pieces):
+        running._ready_stop = 64 * (number + 1)
+        running.add(range(64 * number, 64 * (number + 1)), piece)
+        running.drop_old_pieces()
+    np.testing.assert_allclose(total, pieces[-5:].sum(axis=0, dtype=float), rtol=0, atol=1e-9)
 
 
 def test_chunk_size_changes_no_bit():

@@ -141,6 +141,28 @@ def test_push_sizes_change_no_bit(cuts):
         np.testing.assert_array_equal(got, expected)
 
 
+@pytest.mark.parametrize("chunk", [100, 9000])
+def test_samples_that_wait_longer_than_the_history_change_no_bit(chunk):
+    x, sliding = eeg_like(seconds=90), SlidingCwt(CwtSettings(), 250.0, 3, 2.0)
+    for start in range(0, x.shape[1], chunk):
+        sliding.push(x[:3, start : start + chunk])
+    for got, expected in zip(sliding.window(2), slide(x[:3]).window(2), strict=True):
+        np.testing.assert_array_equal(got, expected)
+
+
+@pytest.mark.parametrize("ends", [[300, 1000], [19_001, 19_130, 20_000]])
+def test_a_deferred_window_is_the_streams_own_with_a_lead_in_whatever_came_since(ends):
+    x = eeg_like(seconds=80)[:, : ends[-1]]
+    sliding, whole = slide(x, range(0, ends[-1], 500)), slide(x, history_s=80)
+    readers = sliding.deferred_windows(5.0, [2, 0], ends)
+    sliding.push(np.ones((len(x), 20_000)))
+    for read, end in zip(readers, ends, strict=True):
+        octaves = (window.octaves for window in (whole.window(5, None, end), read()))
+        for plain, got, known in zip(*octaves, whole.window(80, [2, 0], end).octaves, strict=True):
+            assert (got.first, got.stop) == (max(plain.first - 31, known.first), plain.stop)
+            np.testing.assert_array_equal(got.values, known.values[..., got.first - known.first :])
+
+
 @pytest.mark.parametrize("rate_hz", [100.0, 250.0])
 def test_no_edge_touches_a_window(rate_hz):
     x, before = eeg_like(rate_hz, seconds=40), 2048
