@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from dashboard.menu_entry import MenuEntry
 
 _POLL_S = 0.1
+# With no keyboard to read, the wait ends only so that Windows can deliver a Ctrl-C.
+_IDLE_POLL_S = 0.5
 
 
 def attend(
@@ -186,7 +188,8 @@ def _obey_keyboard(
     say: Callable[[str], None],
 ) -> None:
     """Carry out the lines that are typed in the terminal, until the run ends."""
-    while not wait([run], _POLL_S).done:
+    poll_s = _POLL_S if sys.stdin and sys.stdin.isatty() else _IDLE_POLL_S
+    while not wait([run], poll_s).done:
         line = typed_line()
         if line == "t":
             speaker.test()

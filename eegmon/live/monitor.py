@@ -208,7 +208,7 @@ class Monitor:
 
     def _present_s(self) -> float:
         run = self._run
-        return run.limit.time_s if run else 0.0
+        return run.present_s if run else 0.0
 
     def _watch(self) -> bool:
         """Carry out the run, and return whether there was a stream to watch."""

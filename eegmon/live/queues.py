@@ -167,12 +167,12 @@ class DurationLimit:
         self.expired = False
         self.time_s = 0.0
         """The stream time up to which events have been passed on."""
-        self._limit_s = math.inf if duration_s is None else duration_s
+        self.end_s = math.inf if duration_s is None else duration_s
         self._rate_hz = 1.0
 
     def cut(self, event: SourceEvent) -> SourceEvent | None:
         """Return the part of an event that lies within the duration, or None."""
-        limit_s = self._limit_s
+        limit_s = self.end_s
         match event:
             case Marker():
                 return event if event.onset_s <= limit_s else None

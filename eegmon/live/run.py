@@ -46,7 +46,12 @@ _TERMINAL = Purpose(
     "write to the terminal", DISPLAY_FAILED, "press Ctrl-Q there, or read from its pipe"
 )
 _WARD = Purpose("publish to the ward", OUTPUT_FAILED, "check the network")
-_GATHER_S = 0.25
+_GATHER_S = 0.5
+# The evidence and the band measures are saved only every few seconds.
+_SLOW_GATHER_S = 1.0
+# The window's traces glide over this pause. A sender that closes takes the unread samples with
+# it, so a recording reads them sooner.
+_PULL_EVERY_S, _RECORDED_PULL_EVERY_S = 0.08, 0.02
 # The stream's clock may differ from the count of its samples by so much, as after a bridged gap.
 _DUE_MARGIN_S = 0.005
 
@@ -110,7 +115,8 @@ class LiveRun:
                 plan.out, plan.operator.recording, plan.feed.held_eeg if plan.feed else None
             )
             wanted = (Marker, AlarmEvent, OperatorState, RunStatus)
-            self._recorder = self._queue(switch, on_disk("record the stream"), wanted)
+            purpose = on_disk("record the stream")
+            self._recorder = self._queue(switch, purpose, wanted, _SLOW_GATHER_S)
         input_settings = plan.settings.input
         self._lsl_times = LslTimes()
         self.receiver = Receiver(
@@ -120,10 +126,16 @@ class LiveRun:
             labels=input_settings.labels,
             time_of_day=input_settings.time_of_day,
             lsl_times=self._lsl_times if plan.measures else None,
+            gather_s=self._until_samples_are_needed_s,
         )
         self._received = False
         self._observing = threading.Lock()
         self._failure: BaseException | None = None
+
+    @property
+    def present_s(self) -> float:
+        """The stream's present time, at which an operator's marker is placed."""
+        return max(self.limit.time_s, min(self.receiver.present_s, self.limit.end_s))
 
     def run(self) -> bool:
         """Watch the stream and close every sink. Returns whether there was a stream to watch."""
@@ -162,6 +174,13 @@ class LiveRun:
             return True
         return self.limit.time_s > self._pipeline.next_due_s - _DUE_MARGIN_S
 
+    def _until_samples_are_needed_s(self) -> float:
+        """Return the time until a window or the run ends, but no more than a pull may wait."""
+        if not self.dispatcher:
+            return 0.0
+        longest_s = _RECORDED_PULL_EVERY_S if self._plan.operator.recording else _PULL_EVERY_S
+        return min(min(self._pipeline.next_due_s, self.limit.end_s) - self.limit.time_s, longest_s)
+
     def _queue(
         self,
         sink: Sink,
@@ -186,9 +205,10 @@ class LiveRun:
                 EvidenceWriter(plan.out, settings.seizure_labels.overrules),
                 on_disk("keep the report's evidence"),
                 EvidenceWriter.WANTED,
+                _SLOW_GATHER_S,
             )
             means = BandMeasureWriter(plan.out, settings, self._processors)
-            self._queue(means, on_disk("write the band measures"), means.wanted)
+            self._queue(means, on_disk("write the band measures"), means.wanted, _SLOW_GATHER_S)
             check_signal = means.reads_verdicts
             writer = ResultWriter(plan.out, Summary(settings, self._processors), self.faults.note)
             queued = self._queue(writer, on_disk("write the results"), ResultWriter.WANTED)

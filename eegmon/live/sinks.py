@@ -174,9 +174,10 @@ class Callbacks:
 
     def deliver(self) -> None:
         """Run the user's callbacks on this thread, until the queue has ended."""
+        # Ctrl-C comes to the main thread, where Windows lets it end no wait that has no timeout.
+        timeout_s = _POLL_S if threading.current_thread() is threading.main_thread() else None
         while not self.queue.finished:
-            # With a timeout, since Windows lets no Ctrl-C end a wait that has none.
-            for event in self.queue.take(_POLL_S):
+            for event in self.queue.take(timeout_s):
                 try:
                     self._call(event)
                 except Exception as error:

@@ -85,7 +85,11 @@ class Dispatcher:
         """Replace the reasons to alarm that `source` gave before; by default, as of now."""
         with self._lock:
             time_s = self._state.time_s if time_s is None else time_s
-            self._announce(self._state.board.report(source, conditions, time_s))
+            board = self._state.board
+            before = board.status
+            events = board.report(source, conditions, time_s)
+            if board.status is not before:
+                self._announce(events)
 
     def acknowledge(self, shown: Collection[Alarm]) -> None:
         with self._lock:

@@ -54,6 +54,11 @@ class Inlet:
     def closed(self) -> bool:
         return self._inlet is None
 
+    @property
+    def has_samples(self) -> bool:
+        """Whether samples are waiting to be pulled."""
+        return not self.closed and bool(self._inlet.samples_available())
+
     def close(self) -> None:
         self._inlet = None
 
@@ -69,7 +74,7 @@ class Inlet:
         if self.closed:
             raise self._unreachable()
         try:
-            if timeout_s <= 0 or self._inlet.samples_available():
+            if timeout_s <= 0 or self.has_samples:
                 values, stamps = self._inlet.pull_chunk(0.0, most)
                 return values, stamps
             first, stamp = self._inlet.pull_chunk(timeout_s, 1)

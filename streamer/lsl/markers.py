@@ -20,7 +20,7 @@ SAME_CLOCK_S = 30.0
 """The largest distance between two stamps that are taken to come from the same clock."""
 
 _MOST_WAITING = 10_000
-_BATCH = 64
+_BATCH = 256
 _WAIT_S = 1.0
 
 
@@ -84,7 +84,8 @@ class MarkerInlet(Inlet):
 
     def take(self) -> Iterator[tuple[float, str, float]]:
         """Yield the stamp, text and duration of each marker that has arrived."""
-        values, stamps = self.pull(_BATCH)
+        # A pull of text costs by its size, even if it is empty. It still shows a closed stream.
+        values, stamps = self.pull(_BATCH if self.has_samples else 1)
         for row, stamp in zip(values.tolist(), stamps.tolist(), strict=True):
             for text, duration_s in self._decoder.decode(row):
                 yield stamp, text, duration_s
@@ -126,6 +127,8 @@ class MarkerDater:
         self._stream_clock = stream_clock
         self._inlets: list[MarkerInlet] = []
         self._waiting: deque[_PendingMarker] = deque(maxlen=_MOST_WAITING)
+        self.dates_by_arrival = False
+        """Whether a marker has come on an unknown clock, so that a late pull would misdate it."""
 
     def add(self, inlet: MarkerInlet) -> None:
         if (
@@ -152,6 +155,7 @@ class MarkerDater:
             try:
                 for stamp, text, duration_s in inlet.take():
                     same_clock = abs(stamp + to_ours_s - clock_s) < SAME_CLOCK_S
+                    self.dates_by_arrival |= not (same_clock or inlet.stream.from_eegmon)
                     ours_s = stamp + to_ours_s if same_clock else clock_s
                     marker = _PendingMarker(
                         stamp + shift_s,

@@ -32,6 +32,8 @@ _LONGEST_POLL_S = 0.2
 # Each chunk costs the pipeline about the same, however short. So after a very short one, samples
 # gather for this long.
 _CHUNK_EVERY_S = 0.02
+# A pull this long is a large push or a backlog, whose remainder is on its way.
+_LARGE_PULL_S = 0.15
 # After a suspension, the time that the sender gets to hand over what it has queued.
 _CATCH_UP_S = 2.0
 
@@ -41,6 +43,10 @@ class Receiver:
 
     The events are segments, chunks, markers, faults, notes and silence. If `lsl_times` is given, it
     is kept up to date with the samples' stamps.
+
+    A pull costs about the same for few samples as for many. So after each, `gather_s` is asked how
+    long the next samples may wait in the inlet. Keep that short: liblsl discards them if their
+    sender closes.
     """
 
     def __init__(
@@ -54,8 +60,10 @@ class Receiver:
         wait_s: float = WAIT_FOR_STREAM_S,
         sleep: SleepMeter | None = None,
         lsl_times: LslTimes | None = None,
+        gather_s: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self._deliver = deliver
+        self._gather_s = gather_s
         self._wait_s = wait_s
         self._stop = threading.Event()
         self._starting = threading.Lock()
@@ -68,6 +76,14 @@ class Receiver:
         self._spare: EegInlet | None = None
         """A new connection from the finder, which may take over from a silent one."""
         self._resumed_s = -math.inf
+        self._gathering = (0.0, 0.0, 0.0)
+        """The stream time at the last pull, its `time.monotonic`, and the wait after it."""
+
+    @property
+    def present_s(self) -> float:
+        """The stream time, with the samples that are gathering in the inlet. Any thread may ask."""
+        end_s, pulled_at, wait_s = self._gathering
+        return end_s + min(time.monotonic() - pulled_at, wait_s)
 
     def start(self) -> None:
         """Wait for the stream and connect, or raise `EegmonError`. It returns early if stopped."""
@@ -117,9 +133,7 @@ class Receiver:
         try:
             self._polled_s = self._clock()
             while not self._stop.is_set() or self._is_catching_up():
-                count = self._poll(_POLL_S)
-                if 0 < count < _CHUNK_EVERY_S / 2 * self._inlet.stream.rate_hz:
-                    time.sleep(max(0.0, self._polled_s + _CHUNK_EVERY_S - self._clock()))
+                self._gather(self._poll(_POLL_S) / self._inlet.stream.rate_hz)
             self._poll(0.0)
             self._flush()
         except Exception as error:
@@ -130,6 +144,17 @@ class Receiver:
                 self._stream_clock.pass_time(self._clock())
         finally:
             self._close()
+
+    def _gather(self, pulled_s: float) -> None:
+        """Let samples gather in the inlet, after a pull that brought `pulled_s` of them."""
+        wait_s = 0.0
+        if 0 < pulled_s < _LARGE_PULL_S:
+            shortest_s = _CHUNK_EVERY_S if pulled_s < _CHUNK_EVERY_S / 2 else 0.0
+            allowed_s = 0.0 if self._markers.dates_by_arrival else self._gather_s()
+            wait_s = max(allowed_s, shortest_s) - (self._clock() - self._polled_s)
+        self._gathering = self._stream_clock.end_s, time.monotonic(), max(wait_s, 0.0)
+        if wait_s > 0:
+            time.sleep(wait_s)
 
     def _is_catching_up(self) -> bool:
         """Whether a suspension has just ended. A stop then waits for the samples sent meanwhile."""

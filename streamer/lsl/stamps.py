@@ -8,6 +8,7 @@ Stamps that are computed from a sample count have no jitter. They step evenly, o
 whole number of samples where a packet was lost, and every such step is a gap.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.values import BoolArray, FloatArray
+from streamer.values import FloatArray
 
 # Stamps that step this evenly were computed from a sample count, not read from a clock.
 _EVEN_S = 1e-5
@@ -118,7 +119,7 @@ class StampReader:
         breaks = {0: 0.0}  # The jump before each run, by the index of its first sample.
         judged = learnt = 0
         stop = len(stamps)
-        for at in np.flatnonzero(np.abs(steps) > least_s).tolist():
+        for at in _beyond(steps, least_s):
             if at < judged:
                 continue
             self._learn_pushes(steps[learnt:at])
@@ -159,11 +160,11 @@ class StampReader:
         step_s = float(stamps[0]) - before - self._period_s
         if self._exact:
             return 0, step_s
-        if self._may_be_counted and self._is_regular(np.array(step_s)):
+        if self._may_be_counted and self._is_regular(step_s):
             # Until the stamps have shown that they are counted, it may be chance.
             wanted = 1 if self._counted else round(_HOLD_S / self._period_s)
             following = np.diff(stamps[: wanted + 1]) - self._period_s
-            if self._is_regular(following).all():
+            if all(map(self._is_regular, following.tolist())):
                 enough = final or len(following) == wanted or self._held_s > _HOLD_S
                 return (0, step_s) if enough else None
         tolerance_s, hold_s = self._tolerances()
@@ -195,11 +196,12 @@ class StampReader:
     def _may_be_counted(self) -> bool:
         return not self._irregular or self._counted
 
-    def _is_regular(self, steps: FloatArray) -> BoolArray:
-        """Mark the steps that are even, or that leave out a whole number of samples."""
-        off_s = np.abs(steps - np.rint(steps / self._period_s) * self._period_s)
-        whole = (steps > 0) & (steps < _LONGEST_PUSH_S) & (off_s < _WHOLE_S + _EVEN_S * steps)
-        return np.asarray(whole | (np.abs(steps) <= _EVEN_S))
+    def _is_regular(self, step_s: float) -> bool:
+        """Whether a step is even, or leaves out a whole number of samples."""
+        return abs(step_s) <= _EVEN_S or (
+            0 < step_s < _LONGEST_PUSH_S
+            and abs(math.remainder(step_s, self._period_s)) < _WHOLE_S + _EVEN_S * step_s
+        )
 
     def _tolerances(self) -> tuple[float, float]:
         """Return the largest step to ignore, and how long to watch a larger one.
@@ -218,8 +220,7 @@ class StampReader:
 
         A sender that reads the clock at each push leaves an irregular step between pushes.
         """
-        uneven = np.flatnonzero(np.abs(steps) > _EVEN_S)
-        edges = uneven[~self._is_regular(steps[uneven])].tolist() if len(uneven) else []
+        edges = [at for at in _beyond(steps, _EVEN_S) if not self._is_regular(steps.item(at))]
         if edges:
             starts = [-self._regular_run, *edges][-_RUNS - 1 :]
             self._runs.extend(after - before for before, after in pairwise(starts))
@@ -237,3 +238,9 @@ class StampReader:
         for at, stamp in enumerate(stamps.tolist()):
             mended[at] = last = stamp if np.isfinite(stamp) else last + self._period_s
         return mended
+
+
+def _beyond(steps: FloatArray, limit_s: float) -> list[int]:
+    """List the indices of the steps that are larger than a limit, forward or back."""
+    (indices,) = (np.abs(steps) > limit_s).nonzero()
+    return list(indices.tolist())
