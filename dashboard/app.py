@@ -29,7 +29,7 @@ from streamer.values import StreamDescription
 
 Found = TypeVar("Found")
 
-_POLL_MS = 50
+_POLL_MS = 100
 # Qt's messages are dropped while this many are still waiting for the terminal.
 _PRINTING = threading.Semaphore(8)
 

@@ -67,7 +67,10 @@ class Docks(QMainWindow):
             self.panels.append(EventsPanel(context))
         self._events = self.panels[-1]
         self._selection: Panel | None = None
-        self._turns = deque(self.panels)
+        self._turns = deque[Panel]()
+        self._turns_left = 0
+        for panel in self.panels:
+            self._take_turns(panel)
         self._buttons = {
             name: button(name, partial(self.use_layout, name), tip) for name, tip in LAYOUTS.items()
         }
@@ -146,20 +149,33 @@ class Docks(QMainWindow):
             if self._context.transport is None:  # A live window has no space to spare.
                 self.tabifyDockWidget(self._events, self._selection)
             self.panels.append(self._selection)
-            self._turns.append(self._selection)
+            self._take_turns(self._selection)
         self._selection.show()
         self._selection.raise_()
         if self._context.transport:
             self.resizeDocks([self._selection], [self.height() // 2], Qt.Orientation.Vertical)
         self._resize_panels()
 
-    def next_frame(self) -> None:
-        """Refresh the panels in turn until one draws, so that no frame pays for them all."""
+    def refresh(self) -> None:
+        """Give each panel a turn in the frames to come."""
         self._add_plug_in_panels()
-        for _ in range(len(self._turns)):
+        self._turns_left = len(self._turns)
+
+    def next_frame(self) -> None:
+        """Refresh the waiting panels until one draws, so that no frame pays for them all."""
+        while self._turns_left:
+            self._turns_left -= 1
             self._turns.rotate()
             if self._turns[0].refresh():
                 return
+
+    def _take_turns(self, panel: Panel) -> None:
+        """Add a panel to those that are refreshed, which it is as soon as it comes into view."""
+        self._turns.append(panel)
+        panel.visibilityChanged.connect(self._panels_moved)
+
+    def _panels_moved(self) -> None:
+        self._turns_left = len(self._turns)
 
     def _any_open(self, kinds: tuple[type[Panel], ...]) -> bool:
         return any(isinstance(panel, kinds) and not panel.isHidden() for panel in self.panels)
@@ -181,7 +197,7 @@ class Docks(QMainWindow):
                         self.tabifyDockWidget(plug_ins[0], panel)
                     panel.setVisible(self._context.transport is None)
                 self.panels.append(panel)
-                self._turns.append(panel)
+                self._take_turns(panel)
                 self._resize_panels()
 
     def _resize_panels(self) -> None:

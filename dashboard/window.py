@@ -1,7 +1,8 @@
 """The monitor's window: strips that are always in view, and the docks beneath them."""
 
 import gc
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import get_args
 
@@ -39,7 +40,9 @@ from dashboard.widgets.header import BackgroundBar, HeaderBar, Tiles
 from dashboard.widgets.menu_bar import MenuBar
 from dashboard.widgets.painting import GUTTER_PX
 
-FRAME_MS = 30
+FRAME_MS = 38
+# What `_inputs` does not name, such as a result's growing age, is looked at this often.
+_REFRESH_S = 0.25
 LAPTOP = QSize(1366, 768)
 # A window manager tells the size of its frame only once the window is on the screen.
 _USUAL_FRAME = QMargins(8, 40, 8, 8)
@@ -62,6 +65,9 @@ class MonitorWindow(QWidget):
         transport = context.transport
         self._speaker = speaker
         self._quit_confirmed = False
+        self._shown_inputs: object = None
+        self._next_refresh = 0.0
+        self._was_hidden = False
         self.context = context
         context.choices = saved.choices
         context.actions |= {entry.text: partial(entry.run, self, context) for entry in entries}
@@ -112,33 +118,68 @@ class MonitorWindow(QWidget):
         self.frames.start()
 
     def next_frame(self) -> None:
-        """Advance a review, and redraw each part that has changed."""
+        """Move the traces on, and redraw each other part that has changed.
+
+        A window that nobody can see draws nothing, and so none of its alarms counts as seen.
+        """
+        handle = self.windowHandle()
+        if self.isMinimized() or not (handle and handle.isExposed()):
+            self._was_hidden = True
+            self._attempt(self._advance_review, self.traces.follow_quality)
+        elif self._was_hidden:
+            self.refresh()
+        else:
+            self._draw_frame()
+
+    def refresh(self) -> None:
+        """Bring every part up to date at once."""
+        self._was_hidden, self._shown_inputs = False, None
+        self._draw_frame()
+        self.traces.catch_up()
+        self._attempt(*(panel.refresh for panel in self.docks.panels))
+
+    def _draw_frame(self) -> None:
+        self._advance_review()
+        self.context.begin_frame()
+        now, inputs = self.context.feed.clock(), self._inputs()
+        alarms = self.context.feed.alarms
+        due = now >= self._next_refresh or inputs != self._shown_inputs
+        flashing = any(not alarm.acknowledged for alarm in alarms.alarms)
+        if due or flashing or alarms.pause_left_s(time.monotonic()):
+            banner = (self.patient_alarm, self.technical_alarm, self.alarm_buttons)
+            self._attempt(*(part.refresh for part in banner))
+        if due or self.tools.overlay.dragging:
+            self._shown_inputs, self._next_refresh = inputs, now + _REFRESH_S
+            strips = (self.header, self.background, self.tiles, self.caption)
+            page = (self.traces, self.toolbar, self.tools.overlay, self.review_bar, self.navigator)
+            self._attempt(*(part.refresh for part in (*strips, *page, self.docks) if part))
+        self._attempt(self.traces.glide, self.docks.next_frame)
+
+    def _advance_review(self) -> None:
         transport = self.context.transport
         if transport:
             transport.pictures_wanted = self.docks.shows_pictures
             transport.advance()
-        self.context.begin_frame()
-        for refresh in (
-            *(self.patient_alarm.refresh, self.technical_alarm.refresh, self.alarm_buttons.refresh),
-            *(self.header.refresh, self.background.refresh, self.tiles.refresh),
-            *(self.caption.refresh, self.traces.refresh, self.toolbar.refresh),
-            *(
-                part.refresh
-                for part in (self.tools.overlay, self.review_bar, self.navigator)
-                if part
-            ),
-            self.docks.next_frame,
-        ):
+
+    def _inputs(self) -> object:
+        """A value that changes with all that must show in the very next frame."""
+        context, feed, traces = self.context, self.context.feed, self.traces
+        transport, rows = context.transport, traces.row_choices
+        return (
+            (feed.alarms, feed.operator, feed.revision, feed.samples),
+            (len(feed.history.markers), int(feed.now_s + (context.start_of_day_s or 0))),
+            (*vars(context.choices).values(), *vars(context.cursor).values()),
+            (context.frozen_end_s, context.message),
+            (traces.size(), traces.row_bar.value(), *rows.hidden, *rows.gains.items()),
+            transport and (feed.now_s, transport.playing, transport.marks.revision),
+        )
+
+    def _attempt(self, *steps: Callable[[], object]) -> None:
+        for step in steps:
             try:
-                refresh()
+                step()
             except Exception as error:  # One part must not take the others with it.
                 self.context.fail_to_draw(error)
-
-    def refresh(self) -> None:
-        """Bring every part up to date at once."""
-        self.next_frame()
-        for panel in self.docks.panels:
-            panel.refresh()
 
     def toggle_theme(self) -> None:
         choices = self.context.choices

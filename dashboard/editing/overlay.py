@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPen
+from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QApplication, QVBoxLayout
 
 from dashboard.context import WindowContext
@@ -184,6 +184,10 @@ class EditingOverlay(PaintedWidget):
         self.lower()
         self.setMouseTracking(True)
 
+    @property
+    def dragging(self) -> bool:
+        return self._drag is not None
+
     def refresh(self) -> None:
         """Scroll the page while a drag is held beyond its left or right edge."""
         drag = self._drag
@@ -195,6 +199,11 @@ class EditingOverlay(PaintedWidget):
             direction = 1 if drag.at.x() > box.right() else -1
             self.context.scroll(direction * _EDGE_SCROLL * self.context.choices.page_s)
             self._follow_drag(drag, drawn, drag.at)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Skip a running live page on which nothing is chosen, which is nearly every frame."""
+        if self.corrector or not self.context.moving or not self.context.cursor.is_clear:
+            super().paintEvent(event)
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         drawn = self._traces.drawn

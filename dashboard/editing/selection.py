@@ -84,8 +84,7 @@ def close_selection(context: WindowContext) -> None:
 def clear_selection(context: WindowContext) -> None:
     """Clear the cursor, the selection, the measured row and the chosen mark."""
     cursor = context.cursor
-    selected = (cursor.placed_s, cursor.row, cursor.selection, cursor.opened_s, cursor.chosen)
-    if all(each is None for each in selected):
+    if cursor.is_clear:
         context.say("Nothing is selected.")
     cursor.clear()
 

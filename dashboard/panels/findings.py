@@ -7,17 +7,17 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen
 
 from dashboard.context import WindowContext
+from dashboard.state.findings_text import NONE_IN_SPAN, SIDE_ROWS
 from dashboard.state.history import Episode
 from dashboard.theme import SMALL_PX, font
 from dashboard.widgets.painting import RIGHT, text_width, write
-from processors.findings.results import KINDS, FindingSide
+from processors.findings.results import KINDS
 from streamer.wording import heading
 
 _TITLE_PX = 16
 _LEGEND_OVERHANG_PX = 40
 _LEAST_ROW_PX = 11
 _REACH_PX = 3
-_ROWS: dict[FindingSide | None, str] = {"left": "L", "both": "Both", "right": "R", None: "Side?"}
 _SHORT_NAMES = ("Suppr.", "Bursts", "Atten.", "Periodic", "Rh. delta", "Slow")
 
 
@@ -37,7 +37,7 @@ class FindingsStrip:
         height = max(round(box.height() / 50), _LEAST_ROW_PX)
         self.rows = {
             side: QRectF(box.left(), box.top() + _TITLE_PX + row * height, box.width(), height - 1)
-            for row, side in enumerate(_ROWS)
+            for row, side in enumerate(SIDE_ROWS)
             if side or sideless
         }
         """The rectangle of each side's row. The row for an unknown side exists only if needed."""
@@ -64,7 +64,7 @@ class FindingsStrip:
             painter.fillRect(row, QColor(theme.raised))
             name = QRectF(8, row.top(), row.left() - 10, row.height())
             ink = theme.side(side) if side in ("left", "right") else theme.muted
-            write(painter, name, _ROWS[side], ink, font(10, bold=side in ("left", "right")))
+            write(painter, name, SIDE_ROWS[side], ink, font(10, bold=side in ("left", "right")))
         for episode in struck:
             self._draw_rejected(painter, self.bar(episode))
         for side, row in self.rows.items():
@@ -100,7 +100,7 @@ class FindingsStrip:
         shown = {episode.finding.kind for episode in self.episodes}
         if not shown:
             empty = line.adjusted(0, 0, -_LEGEND_OVERHANG_PX, 0)
-            write(painter, empty, "none reported in this span", theme.muted, face, RIGHT)
+            write(painter, empty, NONE_IN_SPAN, theme.muted, face, RIGHT)
         names: dict[int | None, str] = {KINDS.index(k): heading(k) for k in KINDS if k in shown}
         names |= {None: "Rejected"} if any_rejected else {}
         if sum(text_width(name, face) + 18 for name in names.values()) > line.width():

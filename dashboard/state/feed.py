@@ -55,6 +55,8 @@ class Feed:
         self.operator = OperatorState()
         self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=_SPECTRA)
         self.closed = False
+        self.revision = 0
+        """A counter that grows whenever a result is shown or withdrawn."""
         self._readings: dict[str, LatestResult] = {}
         self._live_samples: SampleHistory | None = None
         self._status_at: float | None = None
@@ -99,10 +101,12 @@ class Feed:
         self._readings[update.processor] = LatestResult(
             update.result, update.time_s, hop_s, self.clock()
         )
+        self.revision += 1
 
     def withdraw(self, processor: str) -> None:
         """Take a processor's result away, as it does not hold at the new position of a review."""
         self._readings.pop(processor, None)
+        self.revision += 1
         if processor == "spectrogram":
             self.spectra.clear()
 

@@ -190,6 +190,12 @@ class Cursor:
     """The start of a selection whose end is still to come, perhaps pages later."""
     chosen: Mark | None = None
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether nothing is placed, measured, selected or chosen."""
+        parts = (self.placed_s, self.row, self.selection, self.opened_s, self.chosen)
+        return all(part is None for part in parts)
+
     def select(self, selection: TimeSelection) -> None:
         self.placed_s, self.opened_s = selection.head_s, None
         self.selection = selection if selection.duration_s or selection.ruler_uv else None

@@ -12,7 +12,7 @@ from dashboard.state.samples import SampleSource
 from dashboard.traces.filters import DisplayFilter, FilteredSamples, HumFinder
 from dashboard.traces.gain import STANDARD_UV_MM, AutomaticGain, background_before
 from dashboard.traces.page import RowLayout
-from dashboard.traces.renderer import BadStyle, Renderer, TraceStyle
+from dashboard.traces.renderer import BadStyle, Paper, Renderer, TraceStyle
 from dashboard.traces.rows import (
     POLYGRAPHY_GAINS,
     BadRowSpan,
@@ -176,6 +176,7 @@ class TraceDisplay:
             clip_px=_CLIP_ROWS * max(row_layout.pitch, 16) * ratio,
             baselines=tuple(baseline * ratio for baseline in row_layout.baselines),
             colours=tuple(map(self._colour, rows.montage.channels, states)),
+            paper=Paper(theme.surface, theme.line, round(ratio), self.context.clock),
             bad=BadStyle(tuple(bad), _BAD_CLIP_ROWS * row_layout.pitch * ratio, theme.faint),
         )
         return self._renderer.get((filtered, style), partial(Renderer, filtered, style))

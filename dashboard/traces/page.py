@@ -155,27 +155,35 @@ class DrawnPage:
         return samples
 
 
-def draw_grid(painter: QPainter, page: Page, clock: Clock, note: str = "") -> None:
-    """Draw a vertical line each second, and write the time under as many of them as fit.
-
-    A note takes the place of the earliest times.
-    """
-    face = font(SMALL_PX)
-    width = text_width(clock.text(page.end_s), face)
-    px_per_s = page.box.width() / (page.end_s - page.start_s)
-    every = next((n for n in (1, 2, 5, 10) if n * px_per_s > 1.5 * width), 30)
-    free_x = 0.0
-    if note:
-        box = QRectF(4, page.box.bottom() + 2, text_width(note, face) + 12, AXIS_PX - 4)
-        card(painter, box, tint(page.theme.caution, 0.15), 3)
-        write(painter, box, note, page.theme.caution, face, CENTRE)
-        free_x = box.right() + 4
+def draw_grid(painter: QPainter, page: Page, clock: Clock) -> None:
+    """Draw a vertical line each second."""
     for time_s in clock.ticks(page.start_s, page.end_s, 1):
         page.rule(painter, time_s, page.theme.line)
-    for time_s in clock.ticks(page.start_s, page.end_s, every):
+
+
+def time_label_step_s(page: Page, clock: Clock) -> int:
+    """Choose the seconds from one time under the page to the next, so that the labels fit."""
+    width = text_width(clock.text(page.end_s), font(SMALL_PX))
+    px_per_s = page.box.width() / (page.end_s - page.start_s)
+    return next((n for n in (1, 2, 5, 10) if n * px_per_s > 1.5 * width), 30)
+
+
+def draw_times(painter: QPainter, page: Page, clock: Clock, times_s: Iterable[float]) -> None:
+    """Write these times under the page."""
+    face = font(SMALL_PX)
+    width = text_width(clock.text(page.end_s), face)
+    for time_s in times_s:
         label = QRectF(page.x(time_s) - width / 2, page.box.bottom(), width, AXIS_PX)
-        if label.left() >= free_x:
-            write(painter, label, clock.text(time_s), page.theme.muted, face, CENTRE)
+        write(painter, label, clock.text(time_s), page.theme.muted, face, CENTRE)
+
+
+def draw_note(painter: QPainter, page: Page, clock: Clock, note: str) -> float:
+    """Write a note in place of the earliest times, and return the first time that has room."""
+    face = font(SMALL_PX)
+    box = QRectF(4, page.box.bottom() + 2, text_width(note, face) + 12, AXIS_PX - 4)
+    card(painter, box, tint(page.theme.caution, 0.15), 3)
+    write(painter, box, note, page.theme.caution, face, CENTRE)
+    return page.time_at(box.right() + 4 + text_width(clock.text(page.end_s), face) / 2)
 
 
 def draw_scale_bar(painter: QPainter, box: QRectF, theme: Theme, px_per_uv: float) -> None:
@@ -206,7 +214,7 @@ def draw_span(painter: QPainter, page: Page, start_s: float, end_s: float, colou
 
 
 def draw_spans(painter: QPainter, page: Page, context: WindowContext) -> None:
-    """Draw the spans behind the traces: alerts in red, lasting markers as bars, gaps hatched."""
+    """Draw the spans across the traces: alerts in red, lasting markers as bars, gaps hatched."""
     feed = context.feed
     for onset_s, end_s in context.alert_spans():
         draw_span(painter, page, onset_s, end_s, ALARM_LOOKS[Priority.HIGH].bright)

@@ -1,9 +1,11 @@
 """The widget that shows a page of EEG traces, scrolls it, and offers each row's menu."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPixmap, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
@@ -12,6 +14,7 @@ from dashboard.state.samples import SampleSource
 from dashboard.theme import Theme, font, tint
 from dashboard.traces.display import CachedValue, TraceDisplay, page_span
 from dashboard.traces.page import (
+    AXIS_PX,
     FLAGS_PX,
     DrawnPage,
     Page,
@@ -19,13 +22,17 @@ from dashboard.traces.page import (
     Tag,
     draw_flags,
     draw_grid,
+    draw_note,
     draw_position,
     draw_scale_bar,
     draw_spans,
     draw_tags,
+    draw_times,
     lay_out_rows,
     rows_that_fit,
+    time_label_step_s,
 )
+from dashboard.traces.renderer import Renderer
 from dashboard.traces.row_choices import QualityHistory, RowChoices
 from dashboard.traces.rows import (
     BadRowSpan,
@@ -54,6 +61,25 @@ _SHORT_TAGS = {
     Quality.NO_REFERENCE: "no ref.",
 }
 
+# Samples come in blocks. A live page glides on the clock, about this far behind the newest.
+_USUAL_LAG_S = 0.08
+_LONGEST_LAG_S = 0.2
+# The page regains its usual lag with this time constant, too slowly for a change of speed to show.
+_CATCH_UP_S = 1.0
+
+
+class _Scene(NamedTuple):
+    """All that stays the same while the page moves between two refreshes."""
+
+    area: QRectF
+    ratio: float
+    drawn: DrawnPage
+    renderer: Renderer
+    marked: list[BadRowSpan]
+    margins: list[tuple[QRect, partial[None]]]
+    """The place and the painter of the labels, and of what stands to the right of the traces."""
+    label_step_s: int
+
 
 class TraceView(PaintedWidget):
     """The widget that draws a page of traces, with their labels, grid, markers and alerts."""
@@ -70,8 +96,12 @@ class TraceView(PaintedWidget):
         self._rows = CachedValue[Rows]()
         self._row_layout = CachedValue[RowLayout]()
         self._row_states = CachedValue[list[Quality]]()
-        self._labels = CachedValue[QPixmap]()
-        self._margin = CachedValue[QPixmap]()
+        self._scene: _Scene | None = None
+        self._margins = (CachedValue[QPixmap](), CachedValue[QPixmap]())
+        self._times = CachedValue[tuple[QPixmap, float]]()
+        self._edge_s = 0.0
+        """The time at the right edge of a live page that is running."""
+        self._glided = context.feed.clock()
         self._quality_history = QualityHistory()
         self._quality: Mapping[str, Quality] = {}
         self._drag_start: tuple[float, float] | None = None
@@ -103,32 +133,78 @@ class TraceView(PaintedWidget):
         return f"Large EEG: gain reduced from {usual:g} to {self.sensitivity_uv_mm:g} µV/mm"
 
     def refresh(self) -> None:
-        """Bring the rows and the automatic notch up to date, and ask for a repaint."""
+        """Bring the rows, the gain and the automatic notch up to date, and ask for a repaint."""
         source = self.context.feed.samples
-        self._quality = self._quality_history.on_page(self.context)
+        self.follow_quality()
         if source and scalp_channels(source.description):
             self._choose_rows(source)
             self.display.look_for_hum(source)
         else:
             self._rows.value = None
+        self._scene = None
         self.update()
+
+    def follow_quality(self) -> None:
+        """Note the channels' quality, which a look back needs even if the page was not shown."""
+        self._quality = self._quality_history.on_page(self.context)
+
+    def glide(self) -> None:
+        """Move a running live page on by the time since the last frame."""
+        now, end_s = self.context.feed.clock(), self.context.page_end_s
+        speed = 1 + (end_s - self._edge_s - _USUAL_LAG_S) / _CATCH_UP_S
+        edge_s = self._edge_s + speed * (now - self._glided)
+        edge_s = min(max(edge_s, end_s - _LONGEST_LAG_S), end_s)
+        # Until the first page is full it stands still, and the traces grow into it.
+        if edge_s != self._edge_s or (
+            self.rows and self.context.moving and not self.context.page_start_s
+        ):
+            self.update()
+        self._edge_s, self._glided = edge_s, now
+
+    def catch_up(self) -> None:
+        """Bring a running live page to the newest sample."""
+        self._edge_s = self.context.page_end_s
 
     def draw(self, painter: QPainter, area: QRectF, *, sharp: bool = False) -> None:
         """Draw the whole page into `area`.
 
         With `sharp`, the traces are vector lines and not pixels, for a painter that is scaled.
         """
-        context = self.context
-        rows = self.rows
+        context, scene, ratio = self.context, self._scene, self.devicePixelRatioF()
         theme = context.theme
-        source = context.feed.samples
-        painter.fillRect(area, QColor(theme.surface))
-        if source is None or rows is None or rows.description is not source.description:
+        if sharp or scene is None or (scene.area, scene.ratio) != (area, ratio):
+            scene = self._set_scene(area, ratio)
+            self._scene = None if sharp else scene
+        if scene is None:
             self.drawn = None
+            painter.fillRect(area, QColor(theme.surface))
             box = area.adjusted(40, 0, -40, 0)
             write_wrapped(painter, box, self._why_no_traces(), theme.muted, 15, CENTRE)
             return
-        row_layout = self._row_layout.get((rows, area), partial(lay_out_rows, rows, area))
+        style, box = scene.renderer.style, scene.drawn.page.box
+        gliding = context.moving and not (context.transport or sharp)
+        end_s = self._edge_s if gliding else context.page_end_s
+        left = max(round((end_s - style.page_s) / style.page_s * style.width), 0)
+        start_s = left * style.page_s / style.width
+        page = Page(box, start_s, start_s + style.page_s, theme)
+        self.drawn = drawn = replace(scene.drawn, page=page)
+        if sharp:
+            self._draw_sharp(painter, scene, page, left)
+        else:
+            self._draw_pictures(painter, scene, page, left)
+        draw_spans(painter, page, context)
+        for span in scene.marked:
+            painter.fillRect(drawn.lane(*span), tint(theme.caution, 0.12))
+        draw_flags(painter, page, context)
+        draw_position(painter, page, context)
+
+    def _set_scene(self, area: QRectF, ratio: float) -> _Scene | None:
+        """Work out the layout, gain and margins of the page, or return None if it has no rows."""
+        context, rows = self.context, self.rows
+        theme, source = context.theme, context.feed.samples
+        if source is None or rows is None or rows.description is not source.description:
+            return None
+        layout = self._row_layout.get((rows, area), partial(lay_out_rows, rows, area))
         states = self._row_states.get((rows, self._quality), partial(rows.qualities, self._quality))
         marked = [
             BadRowSpan(row, *span)
@@ -136,51 +212,77 @@ class TraceView(PaintedWidget):
             for row, names in enumerate(rows.sources)
             if name in names
         ]
-        renderer = self.display.renderer(source, rows, row_layout, states, marked)
-        page_s = renderer.style.page_s
-        left = round((context.page_end_s - page_s) / page_s * renderer.style.width)
-        start_s = left * page_s / renderer.style.width
-        page = Page(row_layout.box, start_s, start_s + page_s, theme)
-        px_per_uv = renderer.style.px_per_uv / self.devicePixelRatioF()
-        drawn = DrawnPage(page, rows, row_layout, source, renderer.filtered.display, px_per_uv)
-        self.drawn = drawn
-        focus = context.feed.operator.focus
-        labels = partial(_draw_labels, theme, rows, row_layout, renderer.style.colours, focus)
-        margin = partial(_draw_margin, theme, row_layout, px_per_uv, self._tags(states))
-        for cache, draw, left_px, right_px in (
-            (self._labels, labels, 0, page.box.left()),
-            (self._margin, margin, page.box.right(), area.right()),
+        renderer = self.display.renderer(source, rows, layout, states, marked)
+        page = Page(layout.box, *page_span(context), theme)
+        px_per_uv = renderer.style.px_per_uv / ratio
+        drawn = DrawnPage(page, rows, layout, source, renderer.filtered.display, px_per_uv)
+        colours, focus = renderer.style.colours, context.feed.operator.focus
+        margins = [
+            (
+                area.adjusted(0, 0, layout.box.left() - area.right(), 0).toRect(),
+                partial(_draw_labels, theme, rows, layout, colours, focus),
+            ),
+            (
+                area.adjusted(layout.box.right(), 0, 0, 0).toRect(),
+                partial(_draw_margin, theme, layout, px_per_uv, self._tags(states)),
+            ),
+        ]
+        step_s = time_label_step_s(page, context.clock)
+        return _Scene(area, ratio, drawn, renderer, marked, margins, step_s)
+
+    def _draw_sharp(self, painter: QPainter, scene: _Scene, page: Page, left: int) -> None:
+        """Draw the margins, the grid, the times and the traces as vectors."""
+        clock = self.context.clock
+        painter.fillRect(scene.area, QColor(page.theme.surface))
+        for _, draw in scene.margins:
+            draw(painter)
+        draw_grid(painter, page, clock)
+        draw_times(painter, page, clock, self._labelled_times(painter, scene, page))
+        scene.renderer.stroke(painter, page.box, left)
+
+    def _draw_pictures(self, painter: QPainter, scene: _Scene, page: Page, left: int) -> None:
+        """Copy the margins, the times and the traces from pictures that last for many frames."""
+        box, clock, ratio = page.box, self.context.clock, scene.ratio
+        surface = QColor(page.theme.surface)
+        # At a fractional scale, a smoothed edge would let the last frame shine through.
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, on=False)
+        around = box.adjusted(-1, -FLAGS_PX, 1, AXIS_PX)
+        for edge in (
+            around.adjusted(0, 0, 0, 1 - box.height() - AXIS_PX),
+            around.adjusted(0, box.height() + FLAGS_PX - 1, 0, 0),
         ):
-            if sharp:
-                draw(painter)
-            else:
-                picture = partial(self._picture_of, draw, int(left_px), int(right_px))
-                key = (draw.args, self.devicePixelRatioF())
-                painter.drawPixmap(int(left_px), 0, cache.get(key, picture))
-        draw_grid(painter, page, context.clock, self.gain_note)
-        draw_spans(painter, page, context)
-        for span in marked:
-            painter.fillRect(drawn.lane(*span), tint(theme.caution, 0.12))
-        if sharp:
-            renderer.stroke(painter, row_layout.box, left)
-        else:
-            pixmap = renderer.page(left)
-            painter.drawPixmap(row_layout.box, pixmap, QRectF(pixmap.rect()))
-        draw_flags(painter, page, context)
-        draw_position(painter, page, context)
+            painter.fillRect(edge, surface)
+        for cache, (place, draw) in zip(self._margins, scene.margins, strict=True):
+            picture = cache.get((draw.args, ratio), partial(self._picture_of, draw, place, surface))
+            painter.drawPixmap(place, picture)
+        strip, part = scene.renderer.page(left)
+        painter.drawPixmap(box, strip, QRectF(part))
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        times_s = self._labelled_times(painter, scene, page)
 
-    def _picture_of(self, draw: Callable[[QPainter], None], left: int, right: int) -> QPixmap:
-        """Draw a margin between two x positions into a picture that can be reused.
+        def times() -> tuple[QPixmap, float]:
+            place = QRect(0, round(box.bottom()), round(scene.area.width()), AXIS_PX)
+            draw = partial(draw_times, page=page, clock=clock, times_s=times_s)
+            return self._picture_of(draw, place, QColor(Qt.GlobalColor.transparent)), left
 
-        Writing the labels anew would be a third of each frame's work.
-        """
+        picture, drawn_at = self._times.get((times_s, scene.renderer, box), times)
+        painter.drawPixmap(QPointF((drawn_at - left) / ratio, box.bottom()), picture)
+
+    def _labelled_times(self, painter: QPainter, scene: _Scene, page: Page) -> list[float]:
+        """Write the note on the gain, if there is one, and list the times that have room."""
+        clock, note = self.context.clock, self.gain_note
+        first_s = draw_note(painter, page, clock, note) if note else page.start_s
+        return clock.ticks(first_s, page.end_s, scene.label_step_s)
+
+    def _picture_of(self, draw: Callable[[QPainter], None], place: QRect, fill: QColor) -> QPixmap:
+        """Draw a part of the view into a picture, since copying is quicker than writing text."""
         ratio = self.devicePixelRatioF()
-        picture = QPixmap(QSize(right - left, self.height()) * ratio)
+        picture = QPixmap(place.size() * ratio)
         picture.setDevicePixelRatio(ratio)
-        picture.fill(QColor(self.context.theme.surface))
+        picture.fill(fill)
         with QPainter(picture) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.translate(-left, 0)
+            painter.translate(-place.topLeft())
             draw(painter)
         return picture
 

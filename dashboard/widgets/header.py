@@ -1,11 +1,12 @@
 """The window's header: the lines on the stream and the background, and the large numbers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from html import escape
 from itertools import accumulate
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QMouseEvent, QPainter
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QRegion
 
 from dashboard.context import WindowContext
 from dashboard.state.findings_text import BackgroundLine, background_line
@@ -38,7 +39,8 @@ class HeaderBar(PaintedWidget):
             facts["message"] = self.context.message
         if self.context.transport:
             facts.pop("recording", None)
-        if feed.start_time_s is not None:
+        # A message needs the room of the second clock on a laptop's screen.
+        if feed.start_time_s is not None and "message" not in facts:
             other = Clock(feed.start_time_s if self.context.start_of_day_s is None else None)
             facts["other clock"] = f"{other.name.lower()} {other.text(feed.now_s)}"
         return facts
@@ -113,18 +115,30 @@ class Tiles(PaintedWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self.setMouseTracking(True)
+        self._tiles: list[tuple[Readout, QRectF]] = []
+        self._changed = QRegion()
 
     @property
     def shown(self) -> list[Readout]:
         return readouts(self.context.feed, self.context.clock)
 
     def refresh(self) -> None:
-        self.redraw_for(self.shown)
+        """Ask for a repaint of each tile that would look different."""
+        tiles = [(_as_seen(readout), box) for readout, box in self._placed()]
+        for tile in tiles:
+            if tile not in self._tiles:
+                self.update(tile[1].toAlignedRect())
+        self._tiles = tiles
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        self._changed = event.region()
+        super().paintEvent(event)
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         for readout, box in self._placed():
-            link = "Norms…" if self._opens_norms(readout) else ""
-            _draw_tile(painter, box, readout, link, self.context.theme)
+            if self._changed.intersects(box.toAlignedRect()):
+                link = "Norms…" if self._opens_norms(readout) else ""
+                _draw_tile(painter, box, readout, link, self.context.theme)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         shapes = Qt.CursorShape
@@ -148,6 +162,11 @@ class Tiles(PaintedWidget):
     def _on_norms(self, event: QMouseEvent) -> bool:
         under = (readout for readout, box in self._placed() if box.contains(event.position()))
         return any(map(self._opens_norms, under))
+
+
+def _as_seen(readout: Readout) -> Readout:
+    """Round a readout's gauge to about a pixel."""
+    return readout if readout.share is None else replace(readout, share=round(readout.share, 2))
 
 
 def _draw_tile(painter: QPainter, box: QRectF, readout: Readout, link: str, theme: Theme) -> None:

@@ -1,6 +1,7 @@
 """Drawing of text and cards. Text drawn here is never taken for markup, and never spills over."""
 
 import re
+from functools import lru_cache
 
 from PySide6.QtCore import QBuffer, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent
@@ -15,6 +16,7 @@ TOP_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignTop
 CENTRE = Qt.AlignmentFlag.AlignCenter
 GUTTER_PX = 6
 _LONGEST_TEXT = 1000
+_REMEMBERED_TEXTS = 1024
 _UNIT = re.compile(r"(?<=\d) (?=%|(s|min|Hz|dB|µV)\b)")
 
 
@@ -51,6 +53,7 @@ class PaintedWidget(QWidget):
                 write_wrapped(painter, area, f"Cannot draw ({text}).", theme.caution, 13, CENTRE)
 
 
+@lru_cache(maxsize=_REMEMBERED_TEXTS)
 def text_width(text: str, face: QFont) -> float:
     return QFontMetricsF(face).horizontalAdvance(text) + 1
 
@@ -64,13 +67,15 @@ def write(
     align: Qt.AlignmentFlag = LEFT,
 ) -> float:
     """Draw one line of text, cut with an ellipsis if it must be, and return its width."""
-    line = QFontMetricsF(face).elidedText(
-        " ".join(text.splitlines()), Qt.TextElideMode.ElideRight, box.width()
-    )
+    line = " ".join(text[:_LONGEST_TEXT].splitlines())
+    width = text_width(line, face)
+    if width > box.width():
+        line = QFontMetricsF(face).elidedText(line, Qt.TextElideMode.ElideRight, box.width())
+        width = text_width(line, face)
     painter.setFont(face)
     painter.setPen(QColor(colour))
     painter.drawText(box, align | Qt.TextFlag.TextDontClip, line)
-    return text_width(line, face)
+    return width
 
 
 def write_wrapped(

@@ -97,7 +97,8 @@ def test_every_time_axis_crosses_midnight_and_follows_the_switch(bench, monkeypa
         axis = rig.panel("Spectra")._picture.getAxis("bottom")
         ((_, ticks),) = axis.tickValues(*axis.range, 400)
         chart = rig.panel("Trends").chart
-        chart.resize(chart.width() - 1, chart.height())  # So that it draws its picture again.
+        for each in (chart, rig.window.traces):  # So that each draws its picture again.
+            each.resize(each.width() - 1, each.height())
         trends = times_on(chart)
         return times_on(rig.window.traces), trends, set(axis.tickStrings(ticks, 1, 1))
 

@@ -33,6 +33,7 @@ def test_a_channel_loses_its_colour_for_the_span_in_which_it_is_bad(bench):
     rig = bench().play(stream(noise(2, 10), labels=["C3", "C4"]))
     traces = rig.window.traces
     traces.bad_spans = lambda: [("C3", 3, 6)]
+    rig.settle()
     picture, page = pixels(traces), traces.drawn.page
     blue = (picture[..., 2] - picture[..., 0] > 50).any(axis=0)
     assert not blue[int(page.x(3.1)) : int(page.x(5.9))].any()

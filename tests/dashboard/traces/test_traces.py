@@ -3,9 +3,10 @@ import pytest
 
 from dashboard.state.samples import SampleHistory
 from dashboard.traces.filters import DisplayFilter, FilteredSamples
-from dashboard.traces.renderer import Renderer, TraceStyle, min_max
+from dashboard.traces.renderer import Paper, Renderer, TraceStyle, min_max
 from dashboard.traces.rows import arrange, available_montages, choose_montage
 from processors.dsp.montages import as_recorded
+from streamer.times import Clock
 from streamer.values import Marker
 from tests.dashboard.bench import pixels
 from tests.support import TEN_TWENTY, describe, noise, sine, stream
@@ -19,14 +20,17 @@ def filtered_of(samples, display=UNFILTERED, rate_hz=250.0):
     return history, FilteredSamples(history, as_recorded(history.description.channels), display, 10)
 
 
-def opacity(pixmap):
-    image = pixmap.toImage()
+def opacity(page):
+    """Of white lines on black paper."""
+    strip, part = page
+    image = strip.copy(part).toImage()
     values = np.frombuffer(image.constBits(), np.uint8)
-    return values.reshape(image.height(), image.width(), 4)[..., 3].astype(int)
+    return values.reshape(image.height(), image.width(), 4)[..., 1].astype(int)
 
 
-def style(baselines=(100.0,)):
-    return TraceStyle(500, 200, 10, 1.0, 90, baselines, ("#ffffff",) * len(baselines))
+def style(baselines=(100.0,), grid="#000000"):
+    paper = Paper("#000000", grid, 1, Clock(0.3))
+    return TraceStyle(500, 200, 10, 1.0, 90, baselines, ("#ffffff",) * len(baselines), paper)
 
 
 def test_decimation_keeps_the_extremes_of_every_pixel_column():
