@@ -26,6 +26,7 @@ lint: $(VENV)/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# ARGS names benchmarks, and ARGS=--tiny only checks that each of them works.
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 

@@ -36,7 +36,7 @@ from streamer.electrodes import find_electrode
 SETTINGS = Settings(processors=("depression",), depression={"norms": "off"})
 RULES = SETTINGS.depression
 CONTROLS, DRAWS = PEOPLE_NEEDED, harness.sized(50, 1)
-COMPARED_LAYOUTS = harness.sized([*LAYOUTS], ["double-banana", "headband"])
+COMPARED_LAYOUTS = harness.sized([*LAYOUTS], ["cyton", "double-banana"])
 CLIP_S = 50
 PARK_BANDS_HZ = {"theta": (4, 8), "alpha": (8, 12), "beta": (12, 25), "highbeta": (25, 30)}
 CAUSES = (*AbnormalPattern, "far outside", "Too few")
