@@ -15,7 +15,7 @@ from PySide6.QtGui import (
     QResizeEvent,
     QShortcut,
 )
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
 from dashboard import saving
 from dashboard.context import WindowContext
@@ -170,8 +170,11 @@ class MonitorWindow(QWidget):
             (len(feed.history.markers), int(feed.now_s + (context.start_of_day_s or 0))),
             (*vars(context.choices).values(), *vars(context.cursor).values()),
             (context.frozen_end_s, context.message),
+            # A menu or a dialog that closes may have changed anything.
+            (QApplication.activePopupWidget() is None, self.isActiveWindow()),
             (traces.size(), traces.row_bar.value(), *rows.hidden, *rows.gains.items()),
-            transport and (feed.now_s, transport.playing, transport.marks.revision),
+            transport
+            and (feed.now_s, transport.playing, transport.speed, transport.marks.revision),
         )
 
     def _attempt(self, *steps: Callable[[], object]) -> None:

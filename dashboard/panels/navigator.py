@@ -1,6 +1,6 @@
 """The navigator, which lies under the traces in a review."""
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QEvent, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QContextMenuEvent, QMouseEvent, QPainter, QPixmap
 
 from dashboard.context import WindowContext
@@ -49,8 +49,7 @@ class Navigator(PaintedWidget):
 
     def refresh(self) -> None:
         page = self._band(self.context.page_start_s, self.context.page_end_s)
-        pointer_x = self._pointer_x if self.underMouse() else None
-        self.redraw_for((self._contents(), round(page.left()), round(page.right()), pointer_x))
+        self.redraw_for((self._contents(), round(page.left()), round(page.right())))
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         context, theme = self.context, self.context.theme
@@ -99,6 +98,10 @@ class Navigator(PaintedWidget):
         self._pointer_x = min(max(event.position().x(), self.track.left()), self.track.right())
         if event.buttons() & Qt.MouseButton.LeftButton:
             self.context.go_to(self._time_at(self._pointer_x))
+        self.update()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.update()
 
     def _contents(self) -> object:
         """A value that changes when the cached picture must be drawn again.

@@ -89,7 +89,10 @@ class PlotGrid(pg.GraphicsLayoutWidget):
         plot.hideButtons()
         plot.setMouseEnabled(False, False)
         plot.disableAutoRange()
-        plot.getViewBox().setDefaultPadding(0)
+        view = plot.getViewBox()
+        view.setDefaultPadding(0)
+        # pyqtgraph would apply a new range only while it paints, and then paint a second time.
+        view.sigRangeChanged.connect(lambda view: view.updateMatrix())
         self.style_axis(plot.getAxis("left"), y_label).setWidth(AXIS_PX)
         self.style_axis(plot.getAxis("bottom"), x_label).setHeight(34 if x_label else 20)
         return plot

@@ -217,13 +217,14 @@ class TraceView(PaintedWidget):
         px_per_uv = renderer.style.px_per_uv / ratio
         drawn = DrawnPage(page, rows, layout, source, renderer.filtered.display, px_per_uv)
         colours, focus = renderer.style.colours, context.feed.operator.focus
+        # Each reaches under the traces, so that a fractional scale leaves no seam.
         margins = [
             (
-                area.adjusted(0, 0, layout.box.left() - area.right(), 0).toRect(),
+                area.adjusted(0, 0, layout.box.left() - area.right() + 1, 1).toRect(),
                 partial(_draw_labels, theme, rows, layout, colours, focus),
             ),
             (
-                area.adjusted(layout.box.right(), 0, 0, 0).toRect(),
+                area.adjusted(layout.box.right() - 1, 0, 1, 1).toRect(),
                 partial(_draw_margin, theme, layout, px_per_uv, self._tags(states)),
             ),
         ]
@@ -254,7 +255,7 @@ class TraceView(PaintedWidget):
             painter.fillRect(edge, surface)
         for cache, (place, draw) in zip(self._margins, scene.margins, strict=True):
             picture = cache.get((draw.args, ratio), partial(self._picture_of, draw, place, surface))
-            painter.drawPixmap(place, picture)
+            painter.drawPixmap(place.topLeft(), picture)
         strip, part = scene.renderer.page(left)
         painter.drawPixmap(box, strip, QRectF(part))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)

@@ -52,17 +52,20 @@ def test_a_negative_spike_of_one_sample_in_forty_per_pixel_points_up_at_full_hei
     assert not renderer[103:].any()
 
 
-def test_a_page_drawn_while_it_scrolls_equals_one_drawn_at_once(qapp):
+@pytest.mark.parametrize("behind_px", [0, 7, -20])
+def test_a_page_drawn_while_it_scrolls_equals_one_drawn_at_once(qapp, behind_px):
+    look = style((60.0, 140.0), grid="#808080")
     samples = noise(2, 16)
     history, filtered = filtered_of(samples[:, :1], DisplayFilter(1, 70, None))
-    scrolled = Renderer(filtered, style((60.0, 140.0)))
+    scrolled = Renderer(filtered, look)
     for at in range(1, 4000, 31):
         history.append(samples[:, at : at + 31])
-        page = scrolled.page(max(0, round((history.duration_s - 10) * 50)))
-    whole = Renderer(
-        filtered_of(samples, DisplayFilter(1, 70, None))[1], style((60.0, 140.0))
-    ).page(300)
-    assert np.abs(opacity(page) - opacity(whole)).mean() < 0.5
+        page = scrolled.page(max(0, round((history.duration_s - 10) * 50) - behind_px))
+    whole = Renderer(filtered_of(samples, DisplayFilter(1, 70, None))[1], look)
+    assert np.abs(opacity(page) - opacity(whole.page(300 - behind_px))).mean() < 0.5
+    # The clock's seconds begin 0.7 s into the stream's, and a second has 50 pixels.
+    grid = np.flatnonzero(opacity(page)[-1] == 128)
+    assert grid.tolist() == list(range((35 + behind_px) % 50, 500, 50))
 
 
 def test_a_run_of_nan_breaks_the_line_and_the_rest_is_drawn(qapp):
