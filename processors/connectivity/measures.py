@@ -120,7 +120,8 @@ def pair_coherence(
 
     The values are those of `wavelet_connectivity`.
     """
-    return _interior_means(wavelet, pairing_of(pairs), bands_hz, ["coherence"])[COHERENCE].T
+    means = _interior_means(wavelet, pairing_of(pairs), bands_hz, ["coherence"])
+    return np.asarray(means[COHERENCE].T)
 
 
 def _interior_means(

@@ -69,11 +69,12 @@ class Connectivity:
         """Summarise the result for the log: each band's mean coherence, PLV and PLI over pairs."""
         first, second = upper_triangle(len(self.channels))
         row: dict[str, object] = {"channels": len(self.channels)}
-        for measure in PAIR_MEASURES[:3]:
-            pairs = getattr(self, measure)[:, first, second]
-            known = np.isfinite(pairs)
-            sums = zip(pairs.sum(axis=1, where=known).tolist(), known.sum(1).tolist(), strict=True)
-            means = (round(total / count, 4) if count else None for total, count in sums)
+        measures = PAIR_MEASURES[:3]
+        pairs = np.array([getattr(self, measure) for measure in measures])[..., first, second]
+        known = np.isfinite(pairs)
+        totals, counts = np.where(known, pairs, 0).sum(axis=2).tolist(), known.sum(axis=2).tolist()
+        for measure, *sums in zip(measures, totals, counts, strict=True):
+            means = (round(total / n, 4) if n else None for total, n in zip(*sums, strict=True))
             row[measure] = dict(zip(self.bands, means, strict=True))
         return row
 

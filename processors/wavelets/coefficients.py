@@ -148,12 +148,13 @@ class Coefficients:
         Returns:
             The coefficients of `matrix @ signal[rows]`. The ends of `span` count as edges.
         """
-        weights = np.zeros((len(matrix), self.n_channels), np.float32)
-        weights[:, list(rows)] = matrix
+        weights = np.asarray(matrix, np.float32)
         octaves = []
         for octave in self.octaves:
-            parts = weights @ octave.padded.view(np.float32).swapaxes(0, 1)
-            octaves.append(replace(octave, padded=parts.view(np.complex64).swapaxes(0, 1)))
+            chosen = np.ascontiguousarray(octave.padded[list(rows)])
+            parts = weights @ chosen.view(np.float32).reshape(len(chosen), -1)
+            padded = parts.view(np.complex64).reshape(len(weights), *chosen.shape[1:])
+            octaves.append(replace(octave, padded=padded))
         return replace(self, octaves=tuple(octaves), has_edges=True, tiling=None)
 
     @cached_property
