@@ -92,6 +92,8 @@ def score(
 
     `describe` turns the person's median features into the score's `measurement`.
     """
+    if model.format < 3:  # These keep the scores that they gave before backgrounds were judged.
+        windows = [replace(window, background=None) for window in windows]
     rejections = rejection_reasons(windows, model.recipe.rejection_z)
     clean = stack_clean_features(windows, rejections)
     counts = len(clean), len(windows) - len(clean)

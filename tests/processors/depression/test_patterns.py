@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +76,12 @@ def test_a_made_up_pattern_is_refused_by_its_name(name):
     result = last_score(make())
     assert result.probability is None
     assert pattern in result.reason
+
+
+def test_a_model_of_format_2_still_scores_a_background_that_it_scored_in_its_release():
+    released = Path(__file__).parents[2] / "released" / "0ebc582" / "depression-model.json"
+    make, _ = MADE_UP["delta and theta without alpha"]
+    assert last_score(make(), model=released, max_distance=100).probability is not None
 
 
 @pytest.mark.parametrize(
