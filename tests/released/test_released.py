@@ -5,6 +5,7 @@ Each folder here is named after a release's commit, and holds simulated data as 
 
 import csv
 import json
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,6 +63,8 @@ def release(request):
 
 def test_every_command_option_argument_and_member_still_exists():
     offered = set(interface())
+    # A call that gives an argument still works once that argument has a default.
+    offered |= {re.sub(r"(\): place \d+), .*", r"\1, required", line) for line in offered}
     for release in (FIRST, SECOND):
         released = (release.files / "interface.txt").read_text(encoding="utf-8").splitlines()
         assert sorted({*released} - offered) == []

@@ -207,7 +207,8 @@ def test_the_report_shows_the_tables_values(folder):
     for measure, joint in (("pdc", "→"), ("dpli", "leads")):
         alpha = table[(table.measure == measure) & (table.band == "alpha")]
         best = alpha.loc[alpha.value.idxmax()]
-        assert f"{best.channel} {joint} {best.to_channel} {best.value:.2f}" in text
+        pair = f"{best.channel} {joint} {best.to_channel}".replace("T7", "T3")  # As it is labelled.
+        assert f"{pair} {best.value:.2f}" in text
     assert len(page.find("image", "band_measures")) == 6 * (5 + 1)
 
 
