@@ -81,7 +81,7 @@ def test_a_made_up_pattern_is_refused_by_its_name(name):
 def test_a_model_of_format_2_still_scores_a_background_that_it_scored_in_its_release():
     released = Path(__file__).parents[2] / "released" / "0ebc582" / "depression-model.json"
     make, _ = MADE_UP["delta and theta without alpha"]
-    assert last_score(make(), model=released, max_distance=100).probability is not None
+    assert last_score(make(), model=released).probability is not None
 
 
 @pytest.mark.parametrize(
