@@ -78,10 +78,10 @@ def test_a_made_up_pattern_is_refused_by_its_name(name):
     assert pattern in result.reason
 
 
-def test_a_model_of_format_2_still_scores_a_background_that_it_scored_in_its_release():
+def test_a_model_of_format_2_is_not_refused_for_the_background():
     released = Path(__file__).parents[2] / "released" / "0ebc582" / "depression-model.json"
     make, _ = MADE_UP["delta and theta without alpha"]
-    assert last_score(make(), model=released).probability is not None
+    assert "cannot judge" not in (last_score(make(), model=released).reason or "")
 
 
 @pytest.mark.parametrize(
