@@ -195,20 +195,6 @@ class Transform(NamedTuple):
         """Return the coefficients of the window that ends at the segment's sample `stop`."""
         return self.cwt.window(self.length_s, self.rows, stop - self.origin)
 
-    def window_readers(
-        self, windows: Windows, channels: Sequence[int], length_s: float
-    ) -> "list[Callable[[], Coefficients]]":
-        """Copy some channels' coefficients, and return for each window a function that reads them.
-
-        Each function gives the last `length_s` up to its window's end, with a short lead-in. All
-        read one shared copy, which later samples do not change, so a picture can be computed when
-        it is first needed.
-        """
-        ends = [stop - self.origin for stop in windows.stops]
-        longer_s = length_s + (ends[-1] - ends[0]) / windows.rate_hz
-        copy = self.cwt.window(longer_s, self.rows, ends[-1], lead_in=True).copy_of(channels)
-        return [self.cwt.deferred_window(copy, length_s, end) for end in ends]
-
 
 class BatchProcessor(ABC):
     """A processor that works on many windows at once. On a live stream it mostly gets one."""

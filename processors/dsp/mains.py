@@ -44,9 +44,9 @@ class MainsDetector:
         # Each flank counts alone, so that the slope of a low-pass filter is not taken for a line.
         below = hz[:, None] < np.array(self._candidates)
         parts = np.stack([centre, flank & below, flank & ~below])
-        self._level_weights = (parts / np.maximum(parts.sum(axis=1, keepdims=True), 1)).astype(
-            np.float32
-        )
+        weights = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1)
+        self._level_weights = np.hstack([*weights]).astype(np.float32)
+        """The (frequency, 3 × candidate) weights of each line's mean density, and its flanks'."""
         self._mean_levels_db = np.zeros((3, len(self._candidates)))
         self._frames = 0
         self._hums = deque[float | None](maxlen=_MIN_FRAMES)
@@ -79,7 +79,8 @@ class MainsDetector:
         """
         if self._fixed or not self._candidates:
             return [self.mains_hz] * len(density)
-        totals_db = (self._levels_db(density) * live[:, None, :, None]).sum(axis=2, dtype=float)
+        levels_db = decibels(density @ self._level_weights)
+        totals_db = (live[:, None].astype(float) @ levels_db).reshape(len(density), 3, -1)
         hums_hz: list[float | None] = [None] * len(density)
         if self.mains_hz is None:
             hums_hz = self._hums_in(density, live)
@@ -106,17 +107,13 @@ class MainsDetector:
             if self._hums.count(hum_hz) == _MIN_FRAMES:
                 self.mains_hz = hum_hz
 
-    def _levels_db(self, density: FloatArray) -> FloatArray:
-        """Compute the mean density in dB on each mains line and on its two flanks.
-
-        The result is (frame, line and its two flanks, channel, candidate).
-        """
-        return decibels(density[:, None] @ self._level_weights)
-
     def _hums_in(self, density: FloatArray, live: BoolArray) -> list[float | None]:
         """Return for each frame the frequency of the strongest hum in a live channel, or None."""
-        level, power = self._levels_db(density), density @ self._line_weights
-        hums = (level[:, 0] - level[:, 1:].max(axis=1) >= _HUM_DB) & (power >= _HUM_UV**2)
+        power = density @ self._line_weights
+        if not power.max(initial=0) >= _HUM_UV**2:
+            return [None] * len(density)
+        line, below, above = np.split(decibels(density @ self._level_weights), 3, axis=2)
+        hums = (line - np.maximum(below, above) >= _HUM_DB) & (power >= _HUM_UV**2)
         strongest = np.where(hums & live[..., None], power, 0).max(axis=1, initial=0).tolist()
         return [
             self._candidates[powers.index(max(powers))] if any(powers) else None

@@ -9,29 +9,77 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from processors.dsp.bands import BAND_EDGES_HZ, BANDS_HZ
-from processors.dsp.statistics import centred
+from processors.dsp.jit import Strided, kernel
 from processors.protocol import Unavailable
 from streamer.values import ComplexArray, FloatArray
 
 _POWER_FLOOR = 1e-30
 _WELCH_FRAME_S = 2.0
 _WELCH_MIN_S = 0.5
+# Frames are transformed in groups of about so many samples, which stay in the cache.
+_GROUP_SAMPLES = 2**16
 
 
 def power_spectra(
     rows: FloatArray, taper: FloatArray, scale: FloatArray, length: int = 0, *, centre: bool = False
 ) -> FloatArray:
-    """Compute each row's power spectrum, `scale` × |FFT(`taper` × row)|².
+    """Compute each row's power spectrum in float32, `scale` × |FFT(`taper` × row)|².
 
     The shapes are (..., sample) -> (..., frequency). `scale` has a factor for each frequency, and
     higher frequencies are dropped. With `centre`, each row's mean is removed first. Rows are padded
-    with zeros to `length`, if it is given.
+    with zeros to `length`, if it is given. `taper` and `scale` are float32.
     """
-    if centre:
-        # The first sample is subtracted first, so that an amplifier's offset costs no precision.
-        rows = centred(rows - rows[..., :1])
-    spectra = fft.rfft(rows * taper, length or None)[..., : len(scale)]
-    return np.asarray(squared_modulus(spectra) * scale)
+    if rows.dtype != np.float32:
+        rows = np.asarray(rows - rows[..., :1] if centre else rows, np.float32)
+    *leading, samples = rows.shape
+    frames = rows.reshape(math.prod(leading[:-1]), math.prod(leading[-1:]), samples)
+    power = np.empty((*frames.shape[:2], len(scale)), np.float32)
+    for group in frame_groups(*frames.shape):
+        tapered = np.empty((*power[group].shape[:2], length or samples), np.float32)
+        _taper_rows(frames[group], taper, centre, tapered)
+        write_power(tapered, scale, power[group])
+    return power.reshape(*leading, len(scale))
+
+
+def frame_groups(frames: int, rows: int, samples: int) -> list[slice]:
+    """Split a batch of frames of this shape into groups that are transformed together."""
+    step = max(_GROUP_SAMPLES // max(rows * samples, 1), 1)
+    return [slice(first, first + step) for first in range(0, frames, step)]
+
+
+def write_power(tapered: FloatArray, scale: FloatArray, out: FloatArray) -> None:
+    """Write `scale` × |FFT|² of float32 (frame, row, sample) into (frame, row, frequency) `out`."""
+    _scale_squares(fft.rfft(tapered), scale, out)
+
+
+@kernel
+def _taper_rows(rows: Strided, taper: FloatArray, centre: bool, out: FloatArray) -> None:
+    """Write the tapered (frame, row, sample) rows into `out`, and pad them with zeros."""
+    for frame in range(len(rows)):
+        for row in range(rows.shape[1]):
+            samples, tapered = np.ascontiguousarray(rows[frame, row]), out[frame, row]
+            # The first sample is subtracted first, so that an offset costs no precision.
+            first, mean = samples[0] * np.float32(centre), np.float32(0)
+            for index in range(len(samples)):
+                tapered[index] = samples[index] - first
+            if centre:
+                for index in range(len(samples)):
+                    mean += tapered[index]
+            mean /= np.float32(len(samples))
+            for index in range(len(samples)):
+                tapered[index] = (tapered[index] - mean) * taper[index]
+            for index in range(len(samples), len(tapered)):
+                tapered[index] = 0
+
+
+@kernel
+def _scale_squares(spectra: ComplexArray, scale: FloatArray, out: FloatArray) -> None:
+    """Write `scale` × |`spectra`|² into `out`. Both arrays are (frame, row, frequency)."""
+    for frame in range(len(out)):
+        for row in range(out.shape[1]):
+            for line in range(len(scale)):
+                value = spectra[frame, row, line]
+                out[frame, row, line] = (value.real**2 + value.imag**2) * scale[line]
 
 
 class Periodogram:

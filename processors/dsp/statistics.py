@@ -4,10 +4,13 @@ On short rows, numpy's own functions take several times as long.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from processors.dsp.jit import Strided, kernel, kernel_helper
+from processors.dsp.simd import LANES, clamp, greatest, load, splat
 from streamer.values import BoolArray, FloatArray
 
 
@@ -43,6 +46,47 @@ def standard_deviations(x: FloatArray) -> FloatArray:
     """Compute each row's population standard deviation: (..., value) -> (...)."""
     x = centred(x)
     return np.asarray(np.sqrt(np.vecdot(x, x) / x.shape[-1]))
+
+
+class Spread(NamedTuple):
+    """How far the values of each row lie apart. Both arrays are (frame, row)."""
+
+    sd: FloatArray
+    """The population standard deviation."""
+    range: FloatArray
+    """The highest value less the lowest."""
+
+
+def spread(frames: FloatArray) -> Spread:
+    """Measure the spread of each row of finite float32 (frame, row, value)."""
+    found = np.empty((2, *frames.shape[:2]), np.float32)
+    _spread(frames, found)
+    return Spread(found[0], found[1])
+
+
+@kernel
+def _spread(frames: Strided, out: FloatArray) -> None:
+    """Write the fields of `Spread` into (field, frame, row) `out`."""
+    count = frames.shape[2]
+    for frame in range(len(frames)):
+        for row in range(frames.shape[1]):
+            values = np.ascontiguousarray(frames[frame, row])
+            low = high = values[0]
+            lows, highs = splat(low), splat(high)
+            for first in range(0, count - LANES + 1, LANES):
+                lanes = load(values, (first,))
+                lows, highs = clamp(lanes, splat(-np.inf), lows), clamp(lanes, highs, splat(np.inf))
+            low, high = -greatest(splat(0) - lows), greatest(highs)
+            for index in range(count - count % LANES, count):
+                low, high = min(low, values[index]), max(high, values[index])
+            # In float64, and from the lowest value, an amplifier's offset costs no precision.
+            total = squares = 0.0
+            for index in range(count):
+                above = np.float64(values[index] - low)
+                total += above
+                squares += above * above
+            out[0, frame, row] = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+            out[1, frame, row] = high - low
 
 
 def row_medians(x: FloatArray) -> FloatArray:
@@ -91,13 +135,16 @@ def running_sums(x: FloatArray, length: int) -> FloatArray:
 
 
 def masked_medians(x: FloatArray, counted: BoolArray) -> FloatArray:
-    """Compute each row's median over the values that `counted` marks: (row, value) -> (row,).
+    """Compute each row's median over the values that `counted` marks: (..., value) -> (...).
 
-    A row with no counted value gets infinity.
+    The two arrays are broadcast. A row with no counted value gets infinity.
     """
-    ordered, counts = np.sort(np.where(counted, x, np.inf)), counted.sum(axis=1)
-    rows = np.arange(len(x))
-    return np.asarray((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2)
+    ordered = np.where(counted, x, np.inf)
+    ordered.sort()
+    counts = counted.sum(axis=-1)
+    starts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(ordered.shape[:-1])
+    low, high = starts + np.maximum(counts - 1, 0) // 2, starts + counts // 2
+    return np.asarray((ordered.take(low) + ordered.take(high)) / 2)
 
 
 def ridge_covariance(samples: FloatArray, ridge: float) -> FloatArray:
@@ -105,5 +152,15 @@ def ridge_covariance(samples: FloatArray, ridge: float) -> FloatArray:
 
     Its diagonal is raised by the share `ridge`, so that dependent channels leave it invertible.
     """
-    products = samples @ samples.T
-    return np.asarray(products + np.diag(ridge * products.diagonal() + 1e-20))
+    products: FloatArray = samples @ samples.T
+    products.flat[:: len(products) + 1] += ridge * products.diagonal() + 1e-20
+    return products
+
+
+@kernel_helper
+def dot(a: FloatArray, b: FloatArray) -> np.float32:
+    """Sum the products of two float32 rows in a kernel, as far as the first row reaches."""
+    total = np.float32(0)
+    for index in range(len(a)):
+        total += a[index] * b[index]
+    return total

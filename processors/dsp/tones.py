@@ -175,8 +175,8 @@ def _spectral_lines(windows: Windows) -> _SpectralLines:
     taper, thresholds_uv2 = _taper_and_thresholds(windows.rate_hz, windows.length)
     squares_uv2 = power_spectra(windows.samples, taper, np.ones_like(thresholds_uv2))
     strong = squares_uv2 > thresholds_uv2
-    rows = strong.any(axis=2)
-    if rows.any():
+    if strong.any():
+        rows = strong.any(axis=2)
         variances = standard_deviations(windows.samples[rows]) ** 2
         strong[rows] &= squares_uv2[rows] / 2 > _MIN_VARIANCE_SHARE * variances[:, None]
     return _SpectralLines(squares_uv2, strong)

@@ -23,6 +23,7 @@ _BURST_OVER_FLAT, _BURST_UV, _CLEAR_BURST_UV = 2.5, 15.0, 25.0
 # The guideline asks for a half. The high-pass filter rings after a burst, which hides a little.
 _FLAT_SHARE = 0.45
 _EEG_SHARE = 1 / 3
+_NO_RUNS: IntArray = np.zeros((0, 2), int)
 _CONTINUITIES: tuple[tuple[float, Continuity], ...] = (
     (0.01, "continuous"),
     (0.1, "nearly continuous"),
@@ -44,7 +45,7 @@ def measure_epochs(
     inner, starts = samples[:, : edges[-1]], edges[:-1]
     ranges_uv = np.maximum.reduceat(inner, starts, 1) - np.minimum.reduceat(inner, starts, 1)
     counted = head.halves[:, None, : head.chained] & usable
-    levels_uv = np.array([masked_medians(ranges_uv.T, half) for half in counted])
+    levels_uv = masked_medians(ranges_uv.T, counted)
     voltage_uv = np.where(np.isinf(levels_uv), levels_uv[::-1], levels_uv).max(axis=0)
     quiet = voltage_uv < _SUPPRESSED_UV
     if quiet.any():
@@ -88,11 +89,13 @@ class Epochs:
         Activity that is too short for a burst does not end a run.
         """
         if not self._known.any():
-            return np.zeros((0, 2), int)
+            return _NO_RUNS
         burst_uv = float(quantile(self.voltage_uv[self._known], 0.95))
         low = self.quiet | (self.voltage_uv < min(_ATTENUATED_SHARE * burst_uv, _LOW_UV))
         if self.quiet.any():
             low |= self.voltage_uv < _SUPPRESSED_UV
+        if not low.any():
+            return _NO_RUNS
         edges = np.flatnonzero(np.diff(low, prepend=False, append=False))
         brief = np.flatnonzero(edges[2::2] - edges[1:-1:2] < _SHORTEST_BURST)
         runs = np.delete(edges, [*(2 * brief + 1), *(2 * brief + 2)]).reshape(-1, 2)
@@ -101,6 +104,8 @@ class Epochs:
     @cached_property
     def _flat(self) -> IntArray:
         """The (run, 2) starts and stops of the low runs that are largely suppressed."""
+        if not self.quiet.any():
+            return _NO_RUNS
         quiet = np.append(0, self.quiet.cumsum())[self._low]
         return self._low[(np.diff(quiet) >= _QUIET_SHARE * np.diff(self._low))[:, 0]]
 
@@ -154,6 +159,8 @@ class Epochs:
 
         The terms that need suppression for half of the time are left to the episodes.
         """
+        if not len(self._low):
+            return "continuous"
         eeg = self._known & ~self.noise
         burst_uv = float(quantile(self.voltage_uv[eeg], 0.9))
         attenuated = sum(

@@ -5,9 +5,9 @@ leads, and sharp ones in spatially filtered sources. Those that are evenly space
 and averaged, and the average must have the shape and the field of a discharge.
 """
 
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import chain, islice
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +56,8 @@ _LARGE_BEAT_UV = 50.0
 class _View(NamedTuple):
     """A filtered form of a page, in which discharges may stand out."""
 
-    traces: FloatArray
-    """The (trace, sample) signals at the page's coarse rate, the clearest first."""
+    traces: Callable[[], FloatArray]
+    """Gives the (trace, sample) signals at the page's coarse rate, the clearest first."""
     envelope: FloatArray
     """The (sample,) envelope, at half that rate."""
 
@@ -78,7 +78,7 @@ def find_discharges(page: Page, usable: BoolArray) -> Sighting | None:
     """Find a run of periodic discharges in a page's (lead,) usable leads, if there is one."""
     for view in chain(_side_views(page, usable), _source_views(page, usable)):
         run = _find_run(view, page.coarse_rate_hz)
-        sighting = run and _examine(page, usable, view.traces[0], run)
+        sighting = run and _examine(page, usable, view.traces()[0], run)
         if sighting:
             return sighting
     return None
@@ -104,42 +104,46 @@ def _side_views(page: Page, usable: BoolArray) -> Iterator[_View]:
     if not len(rows):
         return
     spectra = _band_spectra(page, rows, _BLUNT_HZ)
-    envelopes = _envelopes(spectra)
+    envelopes = _envelopes(spectra, page.padded_length)
     ordered = np.sort(envelopes[:, ::2])
     usual = ordered[:, ordered.shape[1] // 3] + np.float32(1e-20)
-    relative = np.minimum(envelopes / usual[:, None], _HIGHEST_ENVELOPE)
     upper = np.minimum(means(ordered[:, -ordered.shape[1] // 10 :]) / usual, _HIGHEST_ENVELOPE)
+    np.minimum(envelopes, _HIGHEST_ENVELOPE * usual[:, None], out=envelopes)
     groups = ~head.halves[::-1, rows] if len(head.halves) > 1 else head.halves[:, rows]
-    for weights in groups * (upper**3 * usual / usual.max()):
-        best = np.argsort(-weights, kind="stable")[:_COMPARED_LEADS]
-        yield _View(fft.irfft(spectra[best]), weights @ relative)
+    weights = groups * (upper**3 * usual / usual.max())
+    best = np.argsort(-weights, kind="stable")[:, :_COMPARED_LEADS]
+    for leads, envelope in zip(best, (weights / usual) @ envelopes, strict=True):
+        yield _View(partial(fft.irfft, spectra[leads], page.padded_length), envelope)
 
 
 def _source_views(page: Page, usable: BoolArray) -> Iterator[_View]:
     """Unmix the sharp band's most peaked sources, which a large background may hide in any lead."""
     rows = np.flatnonzero(usable & page.head.recorded)
-    if len(rows):
-        sources = peaked_sources(fft.irfft(_band_spectra(page, rows, _SHARP_HZ)))
-        for source in islice(sources, _SOURCES):
-            yield _View(source[None], _envelopes(fft.rfft(source)))
+    if not len(rows):
+        return
+    length = page.padded_length
+    filtered = fft.irfft(_band_spectra(page, rows, _SHARP_HZ), length)
+    sources = np.array([*islice(peaked_sources(filtered), _SOURCES)])
+    if len(sources):
+        for source, envelope in zip(sources, _envelopes(fft.rfft(sources), length), strict=True):
+            yield _View(partial(np.atleast_2d, source), envelope)
 
 
 def _band_spectra(page: Page, rows: IntArray, corners_hz: tuple[float, ...]) -> ComplexArray:
-    """Transform these leads, padded to an even and fast length, and keep one band of them."""
-    length = 2 * fft.next_fast_len((page.coarse.shape[1] + 1) // 2)
-    gains = _band_gains(length, page.coarse_rate_hz, corners_hz)
-    return np.asarray(fft.rfft(page.coarse[rows], length) * gains)
+    """Keep one band of these leads' spectra, which end where the band does."""
+    gains = _band_gains(page.padded_length, page.coarse_rate_hz, corners_hz)
+    return page.head.derive(page.spectra[:, : len(gains)] * gains, rows)
 
 
 @lru_cache(maxsize=16)
 def _band_gains(length: int, rate_hz: float, corners_hz: tuple[float, ...]) -> FloatArray:
     hz = fft.rfftfreq(length, 1 / rate_hz)
-    return np.asarray(np.interp(hz, corners_hz, (0, 1, 1, 0)), np.float32)
+    return np.asarray(np.interp(hz[hz < corners_hz[-1]], corners_hz, (0, 1, 1, 0)), np.float32)
 
 
-def _envelopes(spectra: ComplexArray) -> FloatArray:
-    """Compute envelopes at half the rate, from the analytic signal of the positive frequencies."""
-    return np.asarray(np.abs(fft.ifft(spectra[..., :-1])))
+def _envelopes(spectra: ComplexArray, length: int) -> FloatArray:
+    """Compute the envelopes of `length` samples at half the rate, from their analytic signal."""
+    return np.asarray(np.abs(fft.ifft(spectra, length // 2)))
 
 
 def _find_run(view: _View, rate_hz: float) -> _Run | None:
@@ -152,7 +156,7 @@ def _find_run(view: _View, rate_hz: float) -> _Run | None:
     contrast = float(np.sort(envelope[peaks])[len(peaks) // 2] / between[len(between) // 4])
     if contrast < _OVER_INTERVAL:
         return None
-    places, likeness = _aligned(view.traces, 2 * peaks, rate_hz)
+    places, likeness = _aligned(view.traces(), 2 * peaks, rate_hz)
     if likeness < _LIKENESS or len(places) <= _CYCLES:
         return None
     frequency_hz = _frequency_hz(np.diff(places) / rate_hz, contrast)
@@ -166,44 +170,48 @@ def _even_peaks(envelope: FloatArray, rate_hz: float) -> IntArray | None:
     """
     peaks, found = find_peaks(envelope, distance=_CLOSEST_S * rate_hz, prominence=0)
     prominences = found["prominences"]
-    ranked = np.sort(prominences)[::-1]
+    ranked = sorted(prominences.tolist(), reverse=True)
     runs = (
-        _even_run(peaks[prominences >= _PROMINENCE_SHARE * ranked[rank]], rate_hz)
+        _even_run(peaks[prominences >= _PROMINENCE_SHARE * ranked[rank]].tolist(), rate_hz)
         for rank in _PROMINENCE_RANKS
         if rank < len(peaks)
     )
-    return max((run for run in runs if run is not None), key=np.ptp, default=None)
+    longest = max(filter(None, runs), key=lambda run: run[-1] - run[0], default=None)
+    return np.array(longest) if longest else None
 
 
-def _even_run(peaks: IntArray, rate_hz: float) -> IntArray | None:
+def _even_run(peaks: list[int], rate_hz: float) -> list[int] | None:
     """Return the latest run of these peaks that has six even cycles or more."""
-    intervals = (peaks[1:] - peaks[:-1]).tolist()
+    intervals = [later - earlier for earlier, later in pairwise(peaks)]
     usual = sorted(intervals)[len(intervals) // 2]
     if usual > rate_hz / _SLOWEST_HZ:
         return None
+    shortest, longest = usual / _INTERVAL_CHANGE, usual * _INTERVAL_CHANGE
     # A missed or an extra discharge makes one or two odd intervals, which do not end the run.
     runs: list[list[int]] = []
     for index, interval in enumerate(intervals):
-        if usual / _INTERVAL_CHANGE <= interval <= usual * _INTERVAL_CHANGE:
+        if shortest <= interval <= longest:
             if not runs or peaks[index] - peaks[runs[-1][-1] + 1] > 2.5 * usual:
                 runs.append([])
             runs[-1].append(index)
     for run in reversed(runs):
         if len(run) >= max(_CYCLES, _EVEN_SHARE * (run[-1] + 1 - run[0])):
-            return np.asarray(peaks[run[0] : run[-1] + 2])
+            return peaks[run[0] : run[-1] + 2]
     return None
 
 
 def _aligned(filtered: FloatArray, places: IntArray, rate_hz: float) -> tuple[IntArray, float]:
     """Shift each place until the (lead, sample) waves match, and say how alike they then are."""
     half, reach = round(_HALF_WAVE_S * rate_hz), round(_SHIFT_S * rate_hz)
-    padded = np.zeros((len(filtered), filtered.shape[1] + 2 * (half + reach)), np.float32)
-    padded[:, half + reach : -half - reach] = filtered
+    leads, length = filtered.shape
+    padded = np.zeros((length + 2 * (half + reach), leads), np.float32)
+    padded[half + reach : -half - reach] = filtered.T
     starts = places[:, None] + np.arange(2 * reach + 1)
-    waves = sliding_window_view(padded.T, 2 * half + 1, axis=0)[starts].reshape(*starts.shape, -1)
-    waves /= np.sqrt(np.vecdot(waves, waves))[..., None] + np.float32(1e-20)
+    waves = sliding_window_view(padded.ravel(), (2 * half + 1) * leads)[starts * leads]
+    waves *= 1 / (np.sqrt(np.vecdot(waves, waves))[..., None] + np.float32(1e-20))
     unshifted, each = waves[:, reach], np.arange(len(places))
-    template = unshifted[(waves @ unshifted.T).max(axis=1).sum(axis=0).argmax()]
+    matches = (waves.reshape(starts.size, -1) @ unshifted.T).reshape(*starts.shape, -1)
+    template = unshifted[matches.max(axis=1).sum(axis=0).argmax()]
     for _ in range(2):
         shifts = (waves @ template).argmax(axis=1)
         template = waves[each, shifts].sum(axis=0)
@@ -232,7 +240,8 @@ def _examine(page: Page, usable: BoolArray, trace: FloatArray, run: _Run) -> Sig
         return None
     field = np.abs(signed_field)
     clarity = standard_deviations(average) / (standard_deviations(page.coarse) + 1e-20)
-    wave = _fine_average((signed_field / field.max() * usable) @ page.samples, around, page.step)
+    weights = (signed_field / field.max() * usable) @ head.mixing
+    wave = _fine_average(weights @ page.samples, around, page.step)
     width_s = _discharge_width_s(wave, page.rate_hz)
     like_blinks = run.frequency_hz < _FASTEST_BLINKS_HZ and width_s > _NARROWEST_BLINK_S
     if (
@@ -285,9 +294,9 @@ def _frequency_hz(intervals_s: FloatArray, contrast: float) -> float | None:
 
 def _likeness(waves: FloatArray) -> FloatArray:
     """Correlate each of (wave, value) with the mean of the others, as (wave,)."""
-    waves = waves / (np.linalg.norm(waves, axis=1, keepdims=True) + 1e-20)
+    waves = waves / (np.sqrt(np.vecdot(waves, waves))[:, None] + 1e-20)
     others = waves.sum(axis=0) - waves
-    return np.asarray(np.vecdot(waves, others) / (np.linalg.norm(others, axis=1) + 1e-20))
+    return np.asarray(np.vecdot(waves, others) / (np.sqrt(np.vecdot(others, others)) + 1e-20))
 
 
 def _discharge_width_s(wave: FloatArray, rate_hz: float) -> float:

@@ -1,6 +1,6 @@
 """Keeps the last minute of a segment in the forms that the rules read, without its artefacts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from processors.findings.results import HOP_S
 from processors.findings.spectra import BandPowers
 from processors.protocol import Layout
 from processors.quality.states import STATES, USABLE, Quality
-from processors.quality.verdict import FRAME_S, Verdict
+from processors.quality.verdict import FRAME_S, Verdict, without_heart
 from processors.trends.measures import SUPPRESSION_S, dropouts
 from streamer.ring import Ring
 from streamer.values import BoolArray, FloatArray
@@ -31,20 +31,22 @@ _FAINTEST_UV = 0.15
 
 
 class History:
-    """The recent EEG of one segment. Its views hold until the next `add`."""
+    """The recent EEG of one segment. Its views hold until the next window is taken."""
 
     def __init__(self, layout: Layout) -> None:
         self.head = Head.of(layout.channels)
         self._rate_hz = rate_hz = layout.rate_hz
         self._uses = np.abs(self.head.montage.matrix.T)
         self._posterior = spectra.posterior_rows(layout.channels)
+        posterior = np.eye(len(layout.channels), dtype=np.float32)[self._posterior]
+        self._to_measured = np.vstack([self.head.montage.matrix[: self.head.chained], posterior])
         leads, frame = len(self.head.montage.channels), round(FRAME_S * rate_hz)
         starts = np.linspace(0, round(WINDOW_S * rate_hz) - frame, _FRAMES).astype(int)
         self._frames = [slice(start, start + frame) for start in starts.tolist()]
         self._periodogram = Periodogram(rate_hz, frame, spectra.HIGHEST_HZ)
         self._bands = spectra.band_weights(self._periodogram)
         self._outside_alpha = self._periodogram.band_weights([(0, 7), (14, np.inf)]).sum(axis=1)
-        self._samples = Ring(leads, round(_PAGE_S * rate_hz), np.float32)
+        self._samples = Ring(len(self.head.inputs), round(_PAGE_S * rate_hz), np.float32)
         self._power = Ring((self._bands.shape[1], self.head.chained), round(RECENT_S), np.float32)
         self._flags = Ring((2, leads), round(RECENT_S), np.bool_)
         self._epochs = Ring(3, round(_CONTINUITY_S / EPOCH_S), np.float32)
@@ -56,15 +58,34 @@ class History:
         self.posterior_usable = False
         """Whether the newest window had a usable channel at the back of the head."""
 
-    def add(self, window: Windows, samples: FloatArray, verdicts: Sequence[Verdict]) -> None:
-        """Take a batch of one window, its (channel, sample) EEG without ECG, and its verdicts."""
-        head, self._end_s = self.head, window.ends_s[0]
+    def follow(self, windows: Windows, verdicts: Sequence[Sequence[Verdict]]) -> Iterator[float]:
+        """Take a batch's windows one by one, and yield the end of each once it has been added."""
+        head, samples = self.head, without_heart(windows, verdicts)
+        repeated = windows.stacked(windows.block.repeated)
+        dropped = dropouts(repeated, round(SUPPRESSION_S * self._rate_hz / 2))
+        measured = self._to_measured @ samples
+        density = self._periodogram(np.array([measured[..., frame] for frame in self._frames]))
+        power = density[:, :, : head.chained] @ self._bands
+        for index, end_s in enumerate(windows.ends_s):
+            self._end_s = end_s
+            self._samples.write(samples[index, head.inputs, -windows.fresh[index] :])
+            self._power.write(power[:, index].T)
+            in_bad_span = windows.bad_until_s[index] > end_s - HOP_S
+            spoilt = self._add_judged(measured[index], verdicts[index], dropped[index], in_bad_span)
+            self._add_posterior(density[:, index, head.chained :], ~spoilt[:, self._posterior])
+            yield end_s
+
+    def _add_judged(
+        self, leads: FloatArray, verdicts: Sequence[Verdict], dropped: BoolArray, in_bad_span: bool
+    ) -> BoolArray:
+        """Add one window's flags and epochs, and return its (frame, channel) mask of the spoilt.
+
+        `leads` is (lead, sample), and begins with the chained ones. `dropped` is (channel,).
+        """
         # Where a bridge has moved a window's end, the window may hold a verdict more or less.
         verdicts = [*[verdicts[0]] * _FRAMES, *verdicts][-_FRAMES:]
         self.calibrated = 2 * sum(map(_in_microvolts, verdicts)) >= _FRAMES
         states = np.array([verdict.states for verdict in verdicts])
-        dropped = dropouts(window.block.repeated, round(SUPPRESSION_S * self._rate_hz / 2))
-        in_bad_span = window.bad_until_s[0] > self._end_s - HOP_S
         faulty, noise = ~USABLE[states] | in_bad_span, states == _NOISE
         # A burst may reach the amplifier's limit, and is still no suppression.
         clipped = np.array([verdict.clipped for verdict in verdicts])
@@ -73,19 +94,13 @@ class History:
         spoilt = faulty | [verdict.shows(Quality.POP) for verdict in verdicts]
         masks = np.array([spoilt, faulty, unmeasured], np.float32) @ self._uses == 0
 
-        leads = head.montage.matrix @ samples
-        self._samples.write(leads[:, -window.fresh[0] :])
         self._flags.write(masks[:2].mT)
         self._hearts_hz.write(np.array([v.heart.rate_bpm / 60 if v.heart else 0 for v in verdicts]))
-        rows = np.vstack([leads[: head.chained], samples[self._posterior]])
-        density = self._periodogram(np.array([rows[:, frame] for frame in self._frames]))
-        self._power.write((density[:, : head.chained] @ self._bands).T)
-        self._add_posterior(density[:, head.chained :], ~spoilt[:, self._posterior])
-
         measured = np.repeat(masks[2] & self.calibrated, _EPOCHS_PER_FRAME, axis=0)
-        voltage_uv, quiet = measure_epochs(leads, self._rate_hz, head, measured, SUPPRESSION_S)
+        voltage_uv, quiet = measure_epochs(leads, self._rate_hz, self.head, measured, SUPPRESSION_S)
         only_noise = np.repeat(noise.any(axis=1), _EPOCHS_PER_FRAME)
         self._epochs.write(np.array([voltage_uv, quiet, only_noise]))
+        return np.asarray(spoilt)
 
     def _add_posterior(self, density: FloatArray, usable: BoolArray) -> None:
         """Add (frame, channel, frequency) densities to a fading mean of the posterior spectrum.
@@ -104,7 +119,7 @@ class History:
         )
 
     def page(self) -> Page:
-        """Return the last 16 s of the leads."""
+        """Return the last 16 s of the EEG."""
         samples = self._samples.latest(len(self._samples))
         return Page(self.head, samples, self._rate_hz, self._end_s, self.calibrated)
 

@@ -8,8 +8,11 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
 
 from processors.dsp.montages import Montage, bipolar
 from processors.findings.results import FindingSide
@@ -17,13 +20,14 @@ from processors.quality.transients import near_the_eyes
 from processors.seizure.leads import choose_leads
 from processors.trends.measures import HEMISPHERES, mirror_pairs
 from streamer.electrodes import grid_place
-from streamer.values import BoolArray, Channel, FloatArray, IntArray
+from streamer.values import BoolArray, Channel, ComplexArray, FloatArray, IntArray
 
 # A wave that is even over one hemisphere cancels in that side's chains, but not in these.
 _CROSS_PAIRS = (("F3", "Fz"), ("F4", "Fz"), ("P3", "Pz"), ("P4", "Pz"))
 _FEWEST_FOR_A_FIELD = 5
 # A filter over more channels costs more, and fits chance.
 _MOST_MIXED = 32
+_ALL = slice(None)
 _LATERALISED = 1.6
 _ALIKE = 2 * _LATERALISED / (1 + _LATERALISED**2)
 _INVOLVED_SHARE = 0.5
@@ -58,6 +62,26 @@ class Head:
         matrix = np.vstack([matrix, np.eye(len(channels), dtype=matrix.dtype)[used]])
         montage = Montage("leads", leads + tuple(channels[row] for row in used), matrix)
         return cls(montage, len(chains.channels), len(leads))
+
+    @cached_property
+    def inputs(self) -> IntArray:
+        """The rows of the recorded channels that the leads are made of."""
+        return np.flatnonzero(self.montage.matrix.any(axis=0))
+
+    @cached_property
+    def mixing(self) -> FloatArray:
+        """The (lead, input) matrix that makes the leads."""
+        return np.ascontiguousarray(self.montage.matrix[:, self.inputs], np.float32)
+
+    def derive(self, values: NDArray[Any], rows: IntArray | slice = _ALL) -> NDArray[Any]:
+        """Make some leads from the inputs' float32 samples, or from their spectra.
+
+        The shapes are (..., input, value) -> (..., lead, value). A referential cap has twice as
+        many leads as inputs, so a transform is cheaper before this than after.
+        """
+        if self.derived == len(self.mixing):
+            return values[..., rows, :]
+        return np.asarray(self.mixing[rows] @ values.view(np.float32)).view(values.dtype)
 
     @cached_property
     def electrodes(self) -> BoolArray:
@@ -225,7 +249,7 @@ class Page:
 
     head: Head
     samples: FloatArray
-    """The head's leads in µV, as (lead, sample)."""
+    """The head's inputs in µV, as (input, sample)."""
     rate_hz: float
     end_s: float
     calibrated: bool = True
@@ -245,11 +269,26 @@ class Page:
         return self.rate_hz / self.step
 
     @cached_property
-    def coarse(self) -> FloatArray:
-        """The leads averaged down to about 62 Hz, which is enough to find a pattern in."""
+    def coarse_inputs(self) -> FloatArray:
+        """The inputs averaged down to about 62 Hz, which is enough to find a pattern in."""
         step = self.step
         stop = self.samples.shape[1] // step * step
         total = self.samples[:, :stop:step].astype(np.float32)
         for first in range(1, step):
             total += self.samples[:, first:stop:step]
         return total / np.float32(step)
+
+    @cached_property
+    def coarse(self) -> FloatArray:
+        """The leads at that rate, as (lead, sample)."""
+        return self.head.derive(self.coarse_inputs)
+
+    @cached_property
+    def padded_length(self) -> int:
+        """The even and fast number of coarse samples that `spectra` transforms."""
+        return int(2 * fft.next_fast_len((self.coarse_inputs.shape[1] + 1) // 2))
+
+    @cached_property
+    def spectra(self) -> ComplexArray:
+        """The transform of the coarse inputs, as (input, frequency)."""
+        return np.asarray(fft.rfft(self.coarse_inputs, self.padded_length))

@@ -24,11 +24,11 @@ from processors.findings.results import (
     Kind,
     Reason,
 )
-from processors.findings.rhythms import SPAN_HOP_S, SPAN_S, find_rhythm
+from processors.findings.rhythms import find_rhythms
 from processors.findings.spectra import BandPowers
 from processors.measure import Measure
 from processors.protocol import CannotRun, Condition, Layout, Needs
-from processors.quality.verdict import Verdict, verdicts_in, without_heart
+from processors.quality.verdict import Verdict, verdicts_in
 from processors.settings import FrozenSettings
 from streamer.wording import span
 
@@ -84,9 +84,8 @@ class FindingsProcessor(BatchProcessor):
         ]
         chosen = windows.alarms.findings if windows.alarms else self._settings.alarms
         alarms = tuple(kind for kind in KINDS if kind in chosen)
-        for index, samples in enumerate(without_heart(windows, verdicts)):
-            self._history.add(windows.only(index), samples, verdicts[index])
-            yield self._update(windows.ends_s[index], alarms)
+        for end_s in self._history.follow(windows, verdicts):
+            yield self._update(end_s, alarms)
 
     def _update(self, time_s: float, alarms: tuple[Kind, ...]) -> Findings:
         history, trackers = self._history, self._trackers
@@ -149,8 +148,7 @@ class FindingsProcessor(BatchProcessor):
         self._add("periodic_discharges", self._if_a_finding(discharges, _FASTEST_DISCHARGES_HZ))
         periodic = discharges or self._trackers["periodic_discharges"].current
         if page.head.tells_eyes and not periodic:
-            for before_s in (SPAN_HOP_S, 0.0):
-                rhythm = find_rhythm(page, history.usable(SPAN_S + before_s), before_s)
+            for rhythm in find_rhythms(page, history.usable):
                 self._add("rhythmic_delta", self._if_a_finding(rhythm, _FASTEST_DELTA_HZ))
 
     def _if_a_finding(self, sighting: Sighting | None, fastest_hz: float) -> Sighting | None:

@@ -1,10 +1,12 @@
 """Spatial filters, which mix the channels so that one source stands out from the others."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from processors.dsp.statistics import means, quantile, ridge_covariance, standard_deviations
+from processors.dsp.jit import kernel
+from processors.dsp.statistics import means, quantile, ridge_covariance
 from streamer.values import FloatArray
 
 _RIDGE = 0.02
@@ -30,15 +32,17 @@ def peaked_sources(samples: FloatArray) -> Iterator[FloatArray]:
     Starting from each channel, the field at the highest peaks and that field's beamformer are
     found in turn. The peaks' times play no part, so their evenness is no result of the search.
     """
-    samples = _standardised(samples)
+    samples, peaks = np.array(samples, np.float32), np.empty(samples.shape, np.float32)
+    _standardise(samples, peaks)
     # The largest moments are scaled down, so that no rare artefact draws every search to itself.
-    sizes = np.sqrt(means(samples.T**2))
+    sizes = np.sqrt(np.einsum("cs,cs->s", samples, samples) / len(samples))
     limit = quantile(sizes, _ORDINARY_SHARE) + _TINY
-    samples = samples * (limit / np.maximum(sizes, limit))
-    unmixed, sources = _precision(samples) @ samples, _standardised(samples)
+    samples *= limit / np.maximum(sizes, limit)
+    precision, sources = _precision(samples), samples.copy()
+    _standardise(sources, peaks)
     for _ in range(_ROUNDS):
-        peaks = sources - sources.clip(-_PEAK_SDS, _PEAK_SDS)
-        sources = _standardised(peaks @ samples.T @ unmixed)
+        np.matmul(peaks @ samples.T @ precision, samples, out=sources)
+        _standardise(sources, peaks)
     count = sources.shape[1]
     parts = np.abs(sources[:, : count - count % _PARTS])
     highest = parts.reshape(len(sources), _PARTS, -1).max(axis=2)
@@ -49,8 +53,24 @@ def peaked_sources(samples: FloatArray) -> Iterator[FloatArray]:
         steadiness[np.abs(sources @ source) >= _SAME_SOURCE * (source @ source)] = 0
 
 
-def _standardised(samples: FloatArray) -> FloatArray:
-    return np.asarray(samples / (standard_deviations(samples)[:, None] + _TINY))
+@kernel
+def _standardise(sources: FloatArray, peaks: FloatArray) -> None:
+    """Scale each of (source, sample) to a standard deviation of 1, in place.
+
+    What then lies beyond `_PEAK_SDS` on either side is written into `peaks`.
+    """
+    count, limit = sources.shape[1], np.float32(_PEAK_SDS)
+    for row in range(len(sources)):
+        total = squares = np.float32(0)
+        for index in range(count):
+            total += sources[row, index]
+            squares += sources[row, index] ** 2
+        variance = max(squares / count - (total / count) ** 2, 0.0)
+        gain = np.float32(1 / (math.sqrt(variance) + _TINY))
+        for index in range(count):
+            value = sources[row, index] * gain
+            sources[row, index] = value
+            peaks[row, index] = value - min(max(value, -limit), limit)
 
 
 def _precision(samples: FloatArray) -> FloatArray:

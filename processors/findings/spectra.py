@@ -62,9 +62,7 @@ class BandPowers:
     @cached_property
     def _usual(self) -> FloatArray:
         """Each lead's median power over its usable frames, as (band, lead)."""
-        frames, leads, bands = self.power.shape
-        counted = np.tile(self.usable.T, (bands, 1))
-        return masked_medians(self.power.T.reshape(-1, frames), counted).reshape(bands, leads)
+        return masked_medians(self.power.T, self.usable.T)
 
     @cached_property
     def pairs(self) -> IntArray:

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import fft
 
 from processors.dsp.mains import MAINS_HZ
-from processors.dsp.spectra import Periodogram, decibels, power_spectra
+from processors.dsp.spectra import Periodogram, decibels, squared_modulus
 from processors.dsp.statistics import (
+    Spread,
     centred,
     masked_medians,
     running_sums,
+    spread,
     standard_deviations,
     sums,
 )
@@ -68,26 +70,31 @@ class Frames:
     """Whether each channel has samples and is not stuck, as (frame, channel)."""
 
     @cached_property
-    def raw_uv(self) -> FloatArray:
-        return standard_deviations(self.raw)
+    def raw_spread(self) -> Spread:
+        return spread(self.raw)
 
     @cached_property
-    def raw_range_uv(self) -> FloatArray:
-        return np.asarray(np.ptp(self.raw, axis=2))
-
-    @cached_property
-    def filtered_uv(self) -> FloatArray:
-        return standard_deviations(self.samples)
+    def filtered_spread(self) -> Spread:
+        return spread(self.samples)
 
     @cached_property
     def raw_powers(self) -> FloatArray:
         """The powers that `_bands` names, before the filters: (band, frame, channel)."""
-        return np.moveaxis(self.density @ _bands(self.rate_hz, self.raw.shape[2])[1], 2, 0)
+        return np.asarray(self.density @ _bands(self.rate_hz, self.raw.shape[2])[1]).transpose(
+            2, 0, 1
+        )
 
     @cached_property
     def hum_uv(self) -> FloatArray:
         """The RMS of the stronger mains line, as (frame, channel)."""
         return np.asarray(np.sqrt(self.raw_powers[-len(MAINS_HZ) :].max(axis=0)))
+
+    @cached_property
+    def humming(self) -> BoolArray:
+        """Whether the median live channel has strong hum, as (frame,)."""
+        if self.hum_uv.max() <= STRONG_HUM_UV:
+            return np.zeros(len(self.live), bool)
+        return self.typical(self.hum_uv) > STRONG_HUM_UV
 
     def typical(self, values: FloatArray) -> FloatArray:
         """Take the median of the live channels: (frame, channel) -> (frame,); NaN without any."""
@@ -117,16 +124,16 @@ def foreign_signals(frames: Frames, to_uv: FloatArray) -> dict[Quality, BoolArra
 
 def is_sine(wave: FloatArray) -> bool:
     """Whether nearly all the power of a (sample,) wave lies in one spectral line."""
-    power = power_spectra(wave, np.hanning(len(wave)), np.ones(len(wave) // 2))
+    power = squared_modulus(fft.rfft(wave * np.hanning(len(wave)))[: len(wave) // 2])
     line = int(power.argmax())
     return bool(power[max(line - 2, 0) : line + 3].sum() > _SINE_SHARE * sums(power))
 
 
 def _is_square_wave(frames: Frames) -> BoolArray:
     """Mark the channels with a square wave: two levels, with abrupt steps at even intervals."""
-    square, ranges = np.zeros_like(frames.live), frames.raw_range_uv
+    square, ranges = np.zeros_like(frames.live), frames.raw_spread.range
     # A square wave has the least range that its variance allows, and EEG about three times that.
-    for index in zip(*np.nonzero(ranges < 3 * frames.raw_uv), strict=True):
+    for index in zip(*np.nonzero(ranges < 3 * frames.raw_spread.sd), strict=True):
         wave = frames.raw[index]
         if not np.abs(np.diff(wave)).max() > 0.35 * ranges[index]:
             continue
@@ -147,7 +154,7 @@ def _common_waveforms(frames: Frames, to_uv: FloatArray) -> BoolArray:
     """
     samples, found = frames.samples, np.zeros((2, *frames.live.shape), bool)
     power, channels = np.vecdot(samples, samples), samples.shape[1]
-    median_channel = np.arange(len(samples)), np.argsort(power)[:, channels // 2]
+    median_channel = np.arange(len(samples)), power.argsort()[:, channels // 2]
     typical = samples[median_channel]
     products = np.vecdot(samples, typical[:, None])
     explained = products * (products / (power[median_channel][:, None] + 1e-30))
@@ -175,6 +182,8 @@ def _loose_reference(frames: Frames, to_uv: FloatArray) -> BoolArray:
     found = np.zeros_like(frames.live)
     # Such an artefact can make the samples look like nanovolts, so they are never scaled down.
     scale = np.maximum(to_uv, 1)
+    if np.sqrt(frames.raw_powers[0].max()) * scale.max() <= _COMMON_WITH_HUM_UV:
+        return found
     humming = frames.typical(frames.hum_uv) * scale > STRONG_HUM_UV
     movement_uv = frames.typical(np.sqrt(frames.raw_powers[0])) * scale
     large = movement_uv > np.where(humming, _COMMON_WITH_HUM_UV, _COMMON_UV)
@@ -199,7 +208,7 @@ def _is_random(frames: Frames, to_uv: FloatArray) -> BoolArray:
     if not large.any():
         return large
     tilts_db = decibels(slow) - decibels(np.array([middle, fast]))
-    uniform = frames.raw_range_uv < _UNIFORM_RANGE * frames.raw_uv
+    uniform = frames.raw_spread.range < _UNIFORM_RANGE * frames.raw_spread.sd
     found: BoolArray = large & uniform
     noise = centred(frames.raw[found])
     found[found] = np.abs(np.vecdot(noise[:, 1:], noise[:, :-1])) < _UNCORRELATED * sums(noise**2)
@@ -207,7 +216,7 @@ def _is_random(frames: Frames, to_uv: FloatArray) -> BoolArray:
     # Larger values still may be EEG in nanovolts.
     for frame in np.flatnonzero(white & (frames.typical(eeg) > _RANDOM_UV**2) & (to_uv == 1)):
         live = frames.live[frame]
-        low, high = np.quantile(frames.raw_uv[frame, live], [0.1, 0.9])
+        low, high = np.quantile(frames.raw_spread.sd[frame, live], [0.1, 0.9])
         field = _has_field(frames.samples[frame, live], frames.rate_hz)
         found[frame] |= field is False and high < _EVEN_LEVELS * low
     return found
@@ -221,24 +230,26 @@ def _open_inputs(frames: Frames) -> BoolArray:
     same.
     """
     found = np.zeros((2, *frames.live.shape), bool)
-    humming = frames.typical(frames.hum_uv) > STRONG_HUM_UV
-    filtered_uv = frames.filtered_uv
-    suspect = (frames.raw_uv > 3 * filtered_uv) | (filtered_uv < 2 * _AMPLIFIER_NOISE_UV[1])
+    humming, filtered_uv = frames.humming, frames.filtered_spread.sd
+    suspect = (frames.raw_spread.sd > 3 * filtered_uv) | (filtered_uv < 2 * _AMPLIFIER_NOISE_UV[1])
     chosen = np.flatnonzero(humming | (frames.live & suspect).any(axis=1))
     if not len(chosen):
         return found
     live, hum_uv = frames.live[chosen], frames.hum_uv[chosen]
     periodogram, bands = _bands(frames.rate_hz, frames.raw.shape[2])
-    _, eeg, slow, middle, *_ = np.moveaxis(periodogram(frames.samples[chosen]) @ bands, 2, 0)
-    eeg_uv, fast_uv = np.sqrt(eeg), masked_medians(np.sqrt(13 * middle), live)
-    typical_uv = masked_medians(eeg_uv, live)
-    slope_db = np.abs(masked_medians(decibels(slow) - decibels(middle), live))
-    hum_dominates = masked_medians(hum_uv - _MAINS_OVER_NOISE * eeg_uv, live) > 0
+    _, eeg, slow, middle, *_ = (periodogram(frames.samples[chosen]) @ bands).transpose(2, 0, 1)
+    eeg_uv, drifts_uv = np.sqrt(eeg), np.sqrt(frames.raw_powers[0, chosen])
+    slopes_db, excess_hum_uv = (
+        decibels(slow) - decibels(middle),
+        hum_uv - _MAINS_OVER_NOISE * eeg_uv,
+    )
+    measures = np.array([eeg_uv, np.sqrt(13 * middle), drifts_uv, slopes_db, excess_hum_uv])
+    typical_uv, fast_uv, drift_uv, slope_db, typical_excess_uv = masked_medians(measures, live)
+    slope_db, hum_dominates = np.abs(slope_db), typical_excess_uv > 0
     faint = (_AMPLIFIER_NOISE_UV[0] < typical_uv) & (typical_uv < _AMPLIFIER_NOISE_UV[1])
     white = (faint & (slope_db < _WHITE_WITHIN_DB)) | (
         hum_dominates & (slope_db < _SURELY_WHITE_DB)
     )
-    drift_uv = masked_medians(np.sqrt(frames.raw_powers[0, chosen]), live)
     drifting = humming[chosen] & (drift_uv > _DRIFT_OVER_FAST * fast_uv)
     found[0, chosen] = hum_uv > _MAINS_ALONE * eeg_uv
     for index in np.flatnonzero(white | drifting):

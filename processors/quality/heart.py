@@ -12,7 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.signal import find_peaks
 
-from processors.dsp.statistics import centred, means, ridge_covariance, running_sums
+from processors.dsp.jit import Strided, kernel
+from processors.dsp.statistics import centred, dot, means, ridge_covariance
 from streamer.ring import Ring
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
@@ -135,10 +136,9 @@ class HeartTracker:
         step_s = self._step / self._rate_hz
         if len(self._envelope) * step_s < _SHORTEST_RUN_S:
             return None
-        envelope = running_sums(self._envelope.latest(len(self._envelope)), _ENVELOPE_STEPS)
-        envelope -= envelope.mean()
         shortest, longest = (round(interval_s / step_s) for interval_s in _INTERVALS_S)
-        by_lag = np.correlate(np.append(envelope, np.zeros(longest + 1, np.float32)), envelope)
+        by_lag = np.empty(longest + 2, np.float32)
+        _autocorrelate(self._envelope.latest(len(self._envelope)), by_lag)
         lags = by_lag[shortest - 1 :]
         if not lags.max() > _PULSING * by_lag[0]:
             return None
@@ -251,6 +251,21 @@ class HeartTracker:
         wave = np.interp(times - beats[nearest], template.lags, template.wave, left=0, right=0)
         rate_bpm = 60 * self._rate_hz / template.interval
         return Heartbeat(rate_bpm, template.field_uv, wave.astype(np.float32))
+
+
+@kernel
+def _autocorrelate(envelope: Strided, out: FloatArray) -> None:
+    """Smooth a (step,) envelope, centre it, and write its autocorrelation into (lag,) `out`."""
+    smooth = np.zeros(len(envelope) - _ENVELOPE_STEPS + 1, np.float32)
+    total = 0.0
+    for index in range(len(smooth)):
+        for step in range(_ENVELOPE_STEPS):
+            smooth[index] += envelope[index + step]
+        total += smooth[index]
+    for index in range(len(smooth)):
+        smooth[index] -= total / len(smooth)
+    for lag in range(len(out)):
+        out[lag] = dot(smooth[lag:], smooth)
 
 
 def _refined(source: FloatArray, peaks: IntArray) -> FloatArray:

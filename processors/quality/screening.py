@@ -13,7 +13,7 @@ from processors.dsp.statistics import masked_medians, means
 from processors.dsp.tones import ToneFinder
 from processors.protocol import Layout
 from processors.quality.contact import contact_faults
-from processors.quality.foreign import STRONG_HUM_UV, Frames, foreign_signals, is_sine
+from processors.quality.foreign import Frames, foreign_signals, is_sine
 from processors.quality.heart import Heartbeat, HeartTracker
 from processors.quality.loops import LoopFinder
 from processors.quality.settings import QualitySettings
@@ -46,7 +46,7 @@ class Screener:
         self._bands = self._periodogram.band_weights([(1, 30), (30, 100), (1, 4)])
         self._bands *= self._mains.off_line[:, None]
         self._offsets = np.full(len(layout.names), np.nan)
-        self._forehead = np.flatnonzero([near_the_eyes(channel) for channel in layout.channels])
+        self._forehead = np.array([near_the_eyes(channel) for channel in layout.channels])
         self._pops = PopFinder(layout.channels, layout.rate_hz)
         self._sees_shapes = layout.rate_hz >= _LOWEST_RATE_FOR_SHAPES_HZ
         self._unit = "microvolts"
@@ -65,7 +65,7 @@ class Screener:
         density = self._periodogram(windows.raw)
         live = ~(faults.missing | faults.stuck)
         frames = Frames(windows.rate_hz, windows.raw, windows.samples, density, live)
-        eeg_rms, muscle_rms, delta_rms = np.moveaxis(np.sqrt(density @ self._bands), 2, 0)
+        eeg_rms, muscle_rms, delta_rms = np.sqrt(density @ self._bands).transpose(2, 0, 1)
         units = self._units(frames, eeg_rms)
         to_uv = np.array([[TO_UV[unit]] for unit in units])
         states = self._faults(windows, frames, eeg_rms * to_uv < settings.flat_uv, to_uv)
@@ -79,12 +79,12 @@ class Screener:
         hearts = self._hearts(windows, usable & ~faults.marked)
         mains_uv = np.sqrt(self._mains.line_power(density)) * to_uv
         artefacts = {
-            Quality.TONE: np.zeros_like(usable),
+            Quality.TONE: np.zeros(usable.shape, bool),
             Quality.POP: pops,
             Quality.MAINS: mains_uv > settings.mains_uv,
             Quality.MUSCLE: muscle_rms * to_uv > settings.muscle_uv,
             Quality.EYES: eye_movements(delta_rms * to_uv, self._forehead),
-            Quality.ECG: np.zeros_like(usable),
+            Quality.ECG: np.zeros(usable.shape, bool),
         }
         for index, (known, heart) in enumerate(zip(tones, hearts, strict=True)):
             for tone in known:
@@ -93,9 +93,9 @@ class Screener:
                 artefacts[Quality.ECG][index] = heart.shows
         clipped = faults.clipped & (states == STATES.index(Quality.RAILED)) & ~faults.marked
         states = np.where(usable, first_state(artefacts), states)
-        shown = np.stack([artefacts[artefact] & usable for artefact in ARTEFACTS], axis=1)
+        shown = np.array([artefacts[artefact] for artefact in ARTEFACTS]) & usable
         missing = windows.counts(windows.block.missing) > 0
-        peak_to_peak_uv = np.ptp(windows.samples, axis=2)
+        peak_to_peak_uv = frames.filtered_spread.range
         mains_hz = self._mains.follow(density, usable)
         for index, end_s in enumerate(windows.ends_s):
             yield Verdict(
@@ -103,7 +103,7 @@ class Screener:
                 end_s=end_s,
                 signal_states=states[index],
                 marked=faults.marked[index],
-                artefacts=shown[index],
+                artefacts=shown[:, index],
                 clipped=clipped[index],
                 dropped=faults.dropped[index],
                 missing=missing[index],
@@ -157,9 +157,9 @@ class Screener:
 
     def _reference_is_off(self, suspected: BoolArray, frames: Frames) -> BoolArray:
         """Confirm a loose reference, as (frame,). Without hum it must last, unlike a jolt."""
-        confirmed = frames.typical(frames.hum_uv) > STRONG_HUM_UV
-        for index, channels in enumerate(suspected):
-            self._jolt_frames = self._jolt_frames + 1 if channels.any() else 0
+        confirmed = frames.humming.copy()
+        for index, jolted in enumerate(suspected.any(axis=1).tolist()):
+            self._jolt_frames = self._jolt_frames + 1 if jolted else 0
             confirmed[index] |= self._jolt_frames > _LONGEST_JOLT_FRAMES
         return confirmed
 

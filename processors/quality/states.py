@@ -70,10 +70,9 @@ _REMEDIES = {
 
 def first_state(tests: Mapping[Quality, BoolArray]) -> IntArray:
     """Give each channel the first state whose mask is true, or `GOOD`, as an index of `STATES`."""
-    states = np.full(next(iter(tests.values())).shape, STATES.index(Quality.GOOD))
-    for state, holds in reversed([*tests.items()]):
-        states[holds] = STATES.index(state)
-    return states
+    masks = list(tests.values())
+    states = np.array([*map(STATES.index, tests), STATES.index(Quality.GOOD)])
+    return np.asarray(states[np.array([*masks, np.ones(masks[0].shape, bool)]).argmax(axis=0)])
 
 
 def unusable_among(states: Mapping[str, Quality]) -> list[str]:

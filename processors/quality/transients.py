@@ -7,7 +7,7 @@ import numpy as np
 from processors.batch import Windows
 from processors.dsp.statistics import means, quantile
 from streamer.electrodes import grid_place
-from streamer.values import BoolArray, Channel, FloatArray, IntArray
+from streamer.values import BoolArray, Channel, FloatArray
 
 _RISE_S, _AROUND_S, _MAINS_CYCLE_S = 0.016, 0.064, 0.02
 _SMALLEST_POP_UV = 75.0
@@ -48,14 +48,16 @@ class PopFinder:
 
         Only `usable` channels count. `to_uv` is the (frame, 1) factor to microvolts.
         """
-        found = np.zeros_like(usable)
-        if usable.sum(axis=1).max() < _FEWEST_CHANNELS:
+        found = np.zeros(usable.shape, bool)
+        if np.count_nonzero(usable) < _FEWEST_CHANNELS:
             return found
         around, rise = self._around, self._rise
         recent = np.s_[..., -self._second - 2 * around - rise :]
         samples, raw = windows.samples[recent], windows.raw[recent]
         steps = samples[..., rise:] - samples[..., :-rise]
         sizes = np.abs(steps)
+        if sizes.max() * to_uv.max() <= _SMALLEST_POP_UV:
+            return found
         usual, largest = means(sizes), sizes[..., around:-around].max(axis=2)
         large = usable & (largest * to_uv > _SMALLEST_POP_UV) & (largest > _POP_OVER_USUAL * usual)
         large &= usable.sum(axis=1, keepdims=True) >= _FEWEST_CHANNELS
@@ -106,15 +108,14 @@ def near_the_eyes(channel: Channel) -> bool:
     return any(grid_place(end).imag >= _ROW_NEAR_THE_EYES for end in ends)
 
 
-def eye_movements(delta_uv: FloatArray, forehead: IntArray) -> BoolArray:
+def eye_movements(delta_uv: FloatArray, forehead: BoolArray) -> BoolArray:
     """Mark the channels that show a blink or a glance, as (frame, channel).
 
-    `delta_uv` is each channel's RMS at 1–4 Hz, and `forehead` lists the rows near the eyes. The
+    `delta_uv` is each channel's RMS at 1–4 Hz, and `forehead` marks those near the eyes. The
     eyes' slow waves fall off steeply behind the forehead, as frontal delta does not.
     """
-    found = np.zeros(delta_uv.shape, bool)
-    others_uv = np.delete(delta_uv, forehead, axis=1)
-    if others_uv.size:
-        limits_uv = np.maximum(_BLINK_OVER_OTHERS * quantile(others_uv, 0.75), _SMALLEST_BLINK_UV)
-        found[:, forehead] = delta_uv[:, forehead] > limits_uv[:, None]
-    return found
+    others_uv = delta_uv[:, ~forehead]
+    if not others_uv.size:
+        return np.zeros(delta_uv.shape, bool)
+    limits_uv = np.maximum(_BLINK_OVER_OTHERS * quantile(others_uv, 0.75), _SMALLEST_BLINK_UV)
+    return np.asarray(forehead & (delta_uv > limits_uv[:, None]))

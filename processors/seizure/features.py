@@ -5,14 +5,15 @@ from its baseline. No feature depends on gain or polarity.
 """
 
 import math
-from functools import reduce
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import get_window
 
 from processors.dsp.jit import Strided, StridedOutput, kernel
-from processors.dsp.spectra import power_spectra
-from processors.dsp.statistics import means, sums
+from processors.dsp.spectra import frame_groups, write_power
+from processors.dsp.statistics import dot, means, sums
 from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.leads import LeadMemory, Leads
 from processors.seizure.measures import (
@@ -27,6 +28,7 @@ from processors.seizure.measures import (
     SLOPE_S,
     SPECTRUM,
     TO_BROAD,
+    autocorrelation_weights,
     correlations,
     periodicity,
 )
@@ -97,7 +99,12 @@ CHANGE_FEATURES: BoolArray = np.array(
 )
 """A mask of what the judge of change reads: the change, with only the spectrum and the waveform."""
 _SAME_BESIDE = FEATURES.index("same_beside")
+_FIRST_PEAK, _FIRST_MATCH = _RHYTHM_NAMES.index("peak_1.5hz"), _RHYTHM_NAMES.index("same_since_3s")
+_FIRST_SPIKE, _FIRST_LONG = _RHYTHM_NAMES.index("spike_rhythm"), _RHYTHM_NAMES.index("long_rhythm")
 _PLACE = slice(FEATURES.index("front"), FEATURES.index(f"{_BAND_NAMES[0]}_excess"))
+_OVER_PEERS = slice(FEATURES.index("placed") + 1, FEATURES.index("mirrored"))
+_AGREEMENT = slice(_OVER_PEERS.stop + 1, _OVER_PEERS.stop + 2)
+_OVER_MIRROR = slice(_AGREEMENT.stop, _PLACE.stop)
 
 
 class FeatureMeter:
@@ -148,8 +155,7 @@ class FeatureMeter:
 
         broad_bands = values[..., SPECTRUM] @ TO_BROAD
         self._coarse_levels = np.concatenate([broad_bands, values[..., LEVELS]], axis=2)
-        rows = np.arange(len(frames.leads))
-        self._mirror_agreement = correlations(frames.samples)[:, rows, frames.leads.mirrors]
+        self._mirror_agreement = correlations(frames.samples, frames.leads.mirrors[:, None])
 
     def _fill_place(self, observation: Observation) -> None:
         """Compute where each lead lies, and how it differs from the others and from its mirror.
@@ -161,26 +167,42 @@ class FeatureMeter:
         rest = slice(observation.frame_index, None)
         features, levels = self._features[rest], self._coarse_levels[rest]
 
-        neighbour_weights = leads.links[0] * judged
-        neighbour_weights /= np.maximum(neighbour_weights.sum(axis=1, keepdims=True), 1)
-        features[..., _SAME_BESIDE] = np.vecdot(self._peak_matches[rest], neighbour_weights)
-
-        mean_of_peers = (judged[None] / np.float32(max(judged.sum(), 1))) @ levels
-        has_mirror = judged[leads.mirrors] & (leads.mirrors != np.arange(len(leads)))
-        agreement = self._mirror_agreement[rest, :, None]
-        over_mirror = levels - levels[:, leads.mirrors]
-        mirror = np.concatenate([np.ones_like(agreement), agreement, over_mirror], axis=2)
-        position = np.broadcast_to(_position(leads), (*levels.shape[:2], 3))
-        place = position, levels - mean_of_peers, mirror * has_mirror[:, None]
-        np.concatenate(place, axis=2, out=features[..., _PLACE])
+        peers = _peers(leads, self._judged_bytes)
+        features[..., _SAME_BESIDE] = np.vecdot(self._peak_matches[rest], peers.neighbours)
+        features[..., _PLACE] = peers.place
+        features[..., _OVER_PEERS] = levels - peers.shares @ levels
+        features[..., _AGREEMENT] = self._mirror_agreement[rest] * peers.mirrored
+        features[..., _OVER_MIRROR] = (levels - levels[:, leads.mirrors]) * peers.mirrored
 
 
-def _position(leads: Leads) -> FloatArray:
-    """Return how far forward and sideways each lead lies, and whether that is known: (lead, 3)."""
-    centres = leads.centres
-    if centres is None:
-        return np.zeros((len(leads), 3))
-    return np.column_stack([centres.imag / 4, np.abs(centres.real) / 4, np.ones(len(leads))])
+class _Peers(NamedTuple):
+    """What follows from the leads' places and from which of them are judged."""
+
+    neighbours: FloatArray
+    """The (lead, lead) weights that average each lead's judged neighbours."""
+    shares: FloatArray
+    """The (1, lead) weights that average all judged leads."""
+    mirrored: BoolArray
+    """Whether each lead's mirror is judged, as (lead, 1)."""
+    place: FloatArray
+    """The (lead, feature) features of place, with 0 for those that depend on the signal."""
+
+
+@lru_cache(maxsize=16)
+def _peers(leads: Leads, judged_bytes: bytes) -> _Peers:
+    """Relate the leads to each other, given the bytes of the (lead,) mask of the judged ones."""
+    judged = np.frombuffer(judged_bytes, bool)
+    neighbours = leads.links[0] * judged
+    neighbours /= np.maximum(neighbours.sum(axis=1, keepdims=True), 1)
+    mirrored = judged[leads.mirrors] & (leads.mirrors != np.arange(len(leads)))
+    features = np.zeros((len(leads), len(FEATURES)), np.float32)
+    features[:, FEATURES.index("mirrored")] = mirrored
+    if leads.centres is not None:
+        features[:, FEATURES.index("front")] = leads.centres.imag / 4
+        features[:, FEATURES.index("lateral")] = np.abs(leads.centres.real) / 4
+        features[:, FEATURES.index("placed")] = 1
+    shares = judged[None] / np.float32(max(judged.sum(), 1))
+    return _Peers(neighbours, shares, mirrored[:, None], features[:, _PLACE])
 
 
 @kernel
@@ -259,12 +281,14 @@ class _RhythmMeter:
         widths_hz = np.hypot(0.03 * _SCALE_HZ, 0.15)
         self._to_log_scale = _gaussian_weights((hz - _SCALE_HZ) / widths_hz, hz >= 1)
         self._to_background = _gaussian_weights(np.log(_SCALE_HZ[:, None] / _SCALE_HZ) / 0.35, True)
-        self._to_autocorrelation = np.cos(2 * np.pi * hz * _LAGS_S).astype(np.float32)
-        self._log_hz = np.log(hz[:, 0] + 0.1).astype(np.float32)
-        self._spike_band = ((hz >= 1.5) & (hz <= 10)).T.astype(np.float32)
+        spike_band = (hz >= 1.5) & (hz <= 10)
+        self._spike_band = spike_band[:, 0].astype(np.float32)
+        self._to_pulse_rhythm = autocorrelation_weights(hz, spike_band.T, _LAGS_S)
+        self._spike_log_hz = (np.log(hz + 0.1) * spike_band)[:, 0].astype(np.float32)
         # The second row is tilted against 1/f, which would hide a fast rhythm under delta.
-        inside = ((hz >= 1.5) & (hz <= 25)).T
-        self._tilts = np.array([inside, inside * hz.T**1.5], np.float32)
+        inside = (hz >= 1.5) & (hz <= 25)
+        tilts = np.hstack([inside, inside * hz**1.5]).T
+        self._to_long_rhythms = autocorrelation_weights(hz, tilts, _LAGS_S)
 
     def __call__(self, leads: Leads, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Measure the rhythms in the next frames, whose samples are (frame, lead, sample).
@@ -277,16 +301,19 @@ class _RhythmMeter:
         heights = np.log(power @ self._to_log_scale + 1e-9)
         heights -= heights @ self._to_background
         peaks = _unit_length(np.maximum(heights, 0) ** 2)
-        columns = [
-            *self._evolution(self._past_peaks.rows_for(leads), peaks),
-            np.zeros(peaks.shape[:2], np.float32),
-            *self._spikes(power * self._spike_band, envelope * self._spike_band),
-            *periodicity(_shares(power * self._tilts[:, None]) @ self._to_autocorrelation),
-        ]
-        by_band = heights.reshape(*heights.shape[:2], len(_CENTRES_HZ), -1)
-        highest_by_band = reduce(np.maximum, np.moveaxis(by_band, 3, 0))
-        blocks = self._lagged_coherence(power), highest_by_band, np.stack(columns, axis=2)
-        return np.concatenate(blocks, axis=2), peaks @ peaks.mT
+        rhythms = np.zeros((*samples.shape[:2], len(_RHYTHM_NAMES)), np.float32)
+        history = _after_memory(self._past_peaks.rows_for(leads), peaks)
+        _fill_peaks(power @ self._lagged_bands, heights, history, rhythms)
+        _fill_repeats(
+            power,
+            envelope,
+            power @ self._to_long_rhythms,
+            envelope @ self._to_pulse_rhythm,
+            self._spike_band,
+            self._spike_log_hz,
+            rhythms,
+        )
+        return rhythms, peaks @ peaks.mT
 
     def _spectra(self, memory: FloatArray, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Compute the spectra of the wave and of its steepness, each as (frame, lead, frequency).
@@ -295,62 +322,125 @@ class _RhythmMeter:
         relative to the square of its mean. `memory` holds the last frames, and is moved on.
         """
         count, leads, length = samples.shape
-        joined = np.empty((count, leads, 2 * length), np.float32)
-        remembered = min(memory.shape[1], count)
-        joined[:remembered, :, :length] = memory.swapaxes(0, 1)[:remembered]
-        joined[remembered:, :, :length] = samples[: count - remembered]
-        joined[..., length:] = samples
-        _remember(memory, samples[-remembered:])
-
-        energy = np.vecdot(joined, joined)[..., None] + 1e-30
-        wave = power_spectra(joined, self._taper, self._ones)
-        steepness = np.abs(joined[..., self._step :] - joined[..., : -self._step])
-        mean_steepness = means(steepness)[..., None] + 1e-20 * np.sqrt(energy)
-        taper = self._taper[self._step :]
-        pulses = power_spectra(steepness, taper, self._ones, 2 * length, centre=True)
-        return _shares(wave / energy), pulses / (mean_steepness**2 + 1e-30)
-
-    def _lagged_coherence(self, power: FloatArray) -> FloatArray:
-        """Measure how well each band predicts itself some cycles later (Fransen et al. 2015)."""
-        plain, cosines, sines = np.split(power @ self._lagged_bands, 3, axis=2)
-        return np.asarray(np.sqrt(cosines**2 + sines**2) / (plain + 1e-12))
-
-    def _evolution(self, memory: FloatArray, peaks: FloatArray) -> list[FloatArray]:
-        """Match the spectral peaks with those of earlier frames: unshifted, slower and faster.
-
-        `peaks` is (frame, lead, frequency), and each result is (frame, lead). `memory` holds the
-        earlier peaks, and is moved on.
-        """
-        history = np.concatenate([memory.swapaxes(0, 1), peaks])
-        _remember(memory, peaks)
-        matches = []
-        for back in _FRAMES_BACK:
-            earlier = history[-back - len(peaks) : -back]
-            slower = [np.vecdot(peaks[..., :-shift], earlier[..., shift:]) for shift in _SHIFTS]
-            faster = [np.vecdot(peaks[..., shift:], earlier[..., :-shift]) for shift in _SHIFTS]
-            matches += [np.vecdot(peaks, earlier), np.maximum(*slower), np.maximum(*faster)]
-        return matches
-
-    def _spikes(self, power: FloatArray, envelope: FloatArray) -> list[FloatArray]:
-        """Compute the four spike features, each (frame, lead), from the spectrum of the steepness.
-
-        Spikes make the steepness pulse. The features say how regularly, how strongly and how fast
-        it pulses, and whether it does so at the wave's own frequency, as in spike-and-wave.
-        """
-        shares = _shares(envelope)
-        return [
-            periodicity(shares @ self._to_autocorrelation),
-            np.log(sums(envelope) + 1e-3),
-            np.vecdot(shares, self._log_hz),
-            sums(np.sqrt(_shares(power) * shares)),
-        ]
+        earlier = _after_memory(memory, samples)[:count]
+        power = np.empty((count, 2 * leads, len(self._ones)), np.float32)
+        for group in frame_groups(count, 2 * leads, 2 * length):
+            tapered = np.empty((len(earlier[group]), 2 * leads, 2 * length), np.float32)
+            _taper_joined(earlier[group], samples[group], self._step, self._taper, tapered)
+            write_power(tapered, self._ones, power[group])
+        return _shares(power[:, :leads]), power[:, leads:].copy()
 
 
-def _remember(memory: FloatArray, frames: FloatArray) -> None:
-    """Append (frame, lead, value) frames to a (lead, frame, value) memory, and drop its oldest."""
-    capacity = memory.shape[1]
-    joined = np.concatenate([memory, frames[-capacity:].swapaxes(0, 1)], axis=1)
-    memory[:] = joined[:, -capacity:]
+def _after_memory(memory: FloatArray, frames: FloatArray) -> FloatArray:
+    """Return (frame, lead, value) frames behind those of a (lead, frame, value) memory.
+
+    The memory is moved on to hold the last of them.
+    """
+    remembered = memory.shape[1]
+    history = np.empty((remembered + len(frames), *frames.shape[1:]), np.float32)
+    history[:remembered], history[remembered:] = memory.swapaxes(0, 1), frames
+    memory[:] = history[-remembered:].swapaxes(0, 1)
+    return history
+
+
+@kernel
+def _taper_joined(
+    earlier: FloatArray, later: FloatArray, step: int, taper: FloatArray, out: FloatArray
+) -> None:
+    """Join two (frame, lead, sample) frames, and write the tapered wave and steepness into `out`.
+
+    `out` is (frame, 2 × lead, 2 × sample), with the waves first. A wave is scaled to an energy of
+    1. Its steepness is given as the relative departure from its mean, and is padded with zeros.
+    """
+    leads, length = later.shape[1:]
+    late_taper = taper[step:]
+    for frame in range(len(later)):
+        for lead in range(leads):
+            wave, steepness = out[frame, lead], out[frame, leads + lead]
+            second_half, ahead = wave[length:], wave[step:]
+            for index in range(length):
+                wave[index] = earlier[frame, lead, index]
+                second_half[index] = later[frame, lead, index]
+            for index in range(len(ahead)):
+                steepness[index] = abs(ahead[index] - wave[index])
+            mean, size = np.float32(0), math.sqrt(dot(wave, wave) + 1e-30)
+            for index in range(len(ahead)):
+                mean += steepness[index]
+            mean /= np.float32(len(ahead))
+            gain = np.float32(1 / math.sqrt((mean + 1e-20 * size) ** 2 + 1e-30))
+            for index in range(len(ahead)):
+                steepness[index] = (steepness[index] - mean) * gain * late_taper[index]
+            for index in range(len(ahead), len(wave)):
+                steepness[index] = 0
+            gain = np.float32(1 / size)
+            for index in range(len(wave)):
+                wave[index] *= gain * taper[index]
+
+
+@kernel
+def _fill_peaks(
+    lagged: FloatArray, heights: FloatArray, history: FloatArray, out: FloatArray
+) -> None:
+    """Write each band's coherence and highest peak, and how the peaks evolve, into `out`.
+
+    Every array is (frame, lead, ...). `lagged` holds the sums of `_lagged_band_weights`, which say
+    how well each band predicts itself some cycles later (Fransen et al. 2015). `history` holds the
+    peaks of some earlier frames and then of these. They are matched unshifted, slower and faster.
+    """
+    bands = len(_CENTRES_HZ)
+    width = heights.shape[2] // bands
+    for frame in range(len(out)):
+        now = len(history) - len(out) + frame
+        for lead in range(out.shape[1]):
+            row, sums = out[frame, lead], lagged[frame, lead]
+            for column in range(_FIRST_PEAK):
+                cosine, sine = sums[_FIRST_PEAK + column], sums[2 * _FIRST_PEAK + column]
+                row[column] = math.sqrt(cosine**2 + sine**2) / (sums[column] + np.float32(1e-12))
+            for band in range(bands):
+                highest = heights[frame, lead, band * width]
+                for line in range(band * width + 1, (band + 1) * width):
+                    highest = max(highest, heights[frame, lead, line])
+                row[_FIRST_PEAK + band] = highest
+            peaks, column = history[now, lead], _FIRST_MATCH
+            for back in _FRAMES_BACK:
+                earlier = history[now - back, lead]
+                row[column] = dot(peaks, earlier)
+                for shift in _SHIFTS:
+                    row[column + 1] = max(row[column + 1], dot(earlier[shift:], peaks))
+                    row[column + 2] = max(row[column + 2], dot(peaks[shift:], earlier))
+                column += 3
+
+
+@kernel
+def _fill_repeats(
+    power: FloatArray,
+    envelope: FloatArray,
+    long_rhythms: FloatArray,
+    pulse_rhythm: FloatArray,
+    spike_band: FloatArray,
+    spike_log_hz: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Write the four spike features and the two long rhythms into (frame, lead, measure) `out`.
+
+    Spikes make the steepness pulse. The features say how regularly, how strongly and how fast it
+    pulses, and whether it does so at the wave's own frequency, as in spike-and-wave. `power` and
+    `envelope` are the spectra of wave and steepness, and the next two are their autocorrelations.
+    """
+    lags = pulse_rhythm.shape[2]
+    for frame in range(len(out)):
+        for lead in range(out.shape[1]):
+            row, wave, pulses = out[frame, lead], power[frame, lead], envelope[frame, lead]
+            pulsing, overlap = dot(pulses, spike_band) + 1e-20, np.float32(0)
+            for line in range(len(wave)):
+                overlap += math.sqrt(wave[line] * pulses[line]) * spike_band[line]
+            row[_FIRST_SPIKE] = periodicity(pulse_rhythm[frame, lead]) / pulsing
+            row[_FIRST_SPIKE + 1] = math.log(pulsing + 1e-3)
+            row[_FIRST_SPIKE + 2] = dot(pulses, spike_log_hz) / pulsing
+            row[_FIRST_SPIKE + 3] = overlap / math.sqrt((dot(wave, spike_band) + 1e-20) * pulsing)
+            for tilt in range(2):
+                rhythm = long_rhythms[frame, lead, tilt * lags : (tilt + 1) * lags]
+                row[_FIRST_LONG + tilt] = periodicity(rhythm) / (rhythm[0] + 1e-20)
 
 
 def _lagged_band_weights(hz: FloatArray) -> FloatArray:

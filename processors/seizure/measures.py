@@ -4,14 +4,14 @@ They need no baseline and no history. A lead's measures form one row of `COLUMNS
 slices defined here pick that row's parts.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from processors.dsp.jit import kernel
-from processors.dsp.simd import LANES, clamp, greatest, load, splat
+from processors.dsp.jit import Strided, kernel, kernel_helper
 from processors.dsp.spectra import Periodogram, decibels
-from processors.dsp.statistics import means, sums
+from processors.dsp.statistics import dot
 from processors.quality.verdict import FRAME_S
 from streamer.values import BoolArray, FloatArray, IntArray
 
@@ -53,6 +53,7 @@ SLOPE_S = 0.008
 _LAGS_S = np.arange(0, 0.7, 0.008)
 _RHYTHM_HZ = (1.5, 25.0)
 _TINY = 1e-30
+_FIRST_SHAPE = int(SHAPE.start)
 
 
 class FrameMeasures(NamedTuple):
@@ -78,8 +79,9 @@ class FrameMeter:
         # Rhythms are sought in the spectrum as it is, and again with it tilted against 1/f, which
         # would hide a fast rhythm under delta.
         inside = (hz >= _RHYTHM_HZ[0]) & (hz < _RHYTHM_HZ[1])
-        self._tilts = np.array([inside, inside * hz**1.5], np.float32)[:, None, :]
-        self._to_autocorrelation = np.cos(2 * np.pi * hz[:, None] * _LAGS_S).astype(np.float32)
+        tilts = np.array([inside, inside * hz**1.5])
+        self._tilts = tilts.astype(np.float32)
+        self._to_autocorrelations = autocorrelation_weights(hz, tilts, _LAGS_S)
 
     def __call__(self, leads: FloatArray, neighbours: IntArray, usable: BoolArray) -> FrameMeasures:
         """Measure band-passed leads, given in µV as (..., lead, sample).
@@ -87,89 +89,122 @@ class FrameMeter:
         `neighbours` is (lead, neighbour), as in `Leads`. `usable` is (..., lead), and says which
         leads may count as neighbours.
         """
-        values = np.empty((*usable.shape, COLUMNS), np.float32)
         density = self._periodogram(leads)
-        wave = leads[..., self._step :]
-        slope = wave - leads[..., : -self._step]
-        values[..., : ENERGY + 1] = decibels(density @ self._bands)
-        values[..., LINE_LENGTH] = decibels(means(np.abs(slope)) ** 2)
-        shares = density[..., None, :, :] * self._tilts
-        shares /= sums(shares)[..., None] + _TINY
-        # This is a view of `values`, with the shapes in their pairs.
-        shapes = values[..., SHAPE].reshape(*usable.shape, -1, 2)
-        shapes[..., :3, 0] = _waveform(wave)
-        shapes[..., :3, 1] = _waveform(slope)
-        shapes[..., 3, :] = periodicity(shares @ self._to_autocorrelation).mT
-        shapes[..., 4, :] = np.log(np.vecdot(shares, shares) + 1e-3).mT
-        shapes[..., 5, :] = _agreement(wave, neighbours, usable)
-        return FrameMeasures(values, density)
+        frames = np.ascontiguousarray(leads, np.float32).reshape(-1, *leads.shape[-2:])
+        spectra = density.reshape(*frames.shape[:2], -1)
+        autocorrelations = (spectra @ self._to_autocorrelations).reshape(*frames.shape[:2], 2, -1)
+        values = np.empty((*frames.shape[:2], COLUMNS), np.float32)
+        values[..., : ENERGY + 1] = spectra @ self._bands
+        _fill_waveform(frames, self._step, spectra, self._tilts, autocorrelations, values)
+        values[..., : LEVELS.stop] = decibels(values[..., : LEVELS.stop])
+        counted = usable.reshape(frames.shape[:2])[:, neighbours]
+        agreement = np.abs(correlations(frames, neighbours, self._step)) * counted
+        values[..., -2] = agreement.max(axis=2)
+        values[..., -1] = agreement.sum(axis=2) / np.maximum(counted.sum(axis=2), 1)
+        return FrameMeasures(values.reshape(*usable.shape, COLUMNS), density)
 
 
-def correlations(x: FloatArray) -> FloatArray:
-    """Correlate all pairs of zero-mean leads: (..., lead, sample) -> (..., lead, lead)."""
-    products = x @ x.mT
-    scales = 1 / np.sqrt(products.diagonal(axis1=-2, axis2=-1) + _TINY)
-    return np.asarray(products * scales[..., None] * scales[..., None, :])
+def autocorrelation_weights(hz: FloatArray, gains: FloatArray, lags_s: FloatArray) -> FloatArray:
+    """Build the matrix that turns a power spectrum into the autocorrelations of filtered copies.
+
+    `gains` is (copy, frequency), and the result is (frequency, copy × lag).
+    """
+    cosines = np.cos(2 * np.pi * np.outer(hz, lags_s))
+    return np.hstack([gain[:, None] * cosines for gain in gains]).astype(np.float32)
 
 
-def _waveform(x: FloatArray) -> FloatArray:
-    """Compute a wave's log kurtosis, absolute skew and unevenness: (..., sample) -> (..., 3).
+def correlations(samples: FloatArray, partners: IntArray, first: int = 0) -> FloatArray:
+    """Correlate each zero-mean lead with its (lead, partner) partners, from sample `first` on.
+
+    The shapes are (frame, lead, sample) -> (frame, lead, partner), in float32.
+    """
+    found = np.empty((len(samples), *partners.shape), np.float32)
+    _correlate(samples, partners, first, found)
+    return found
+
+
+@kernel
+def _correlate(samples: FloatArray, partners: Strided, first: int, out: FloatArray) -> None:
+    """Write what `correlations` returns into `out`."""
+    for frame in range(len(samples)):
+        for lead in range(len(partners)):
+            own = samples[frame, lead, first:]
+            size = math.sqrt(dot(own, own) + _TINY)
+            for place in range(partners.shape[1]):
+                other = samples[frame, partners[lead, place], first:]
+                sizes = size * math.sqrt(dot(other, other) + _TINY)
+                out[frame, lead, place] = dot(own, other) / sizes
+
+
+@kernel
+def _fill_waveform(
+    samples: FloatArray,
+    step: int,
+    density: FloatArray,
+    tilts: FloatArray,
+    autocorrelations: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Write each lead's squared line length, and its shapes but for the agreement, into `out`.
+
+    `samples`, `density` and `out` are (frame, lead, ...). `tilts` is (2, frequency), and
+    `autocorrelations` is (frame, lead, 2, lag), for the spectrum under each tilt. Each pair of
+    shapes describes the wave and its slope, or else the spectrum under both tilts.
+    """
+    slope = np.empty(samples.shape[2] - step, np.float32)
+    for frame in range(len(samples)):
+        for lead in range(samples.shape[1]):
+            wave, shapes = samples[frame, lead, step:], out[frame, lead, _FIRST_SHAPE:]
+            length = np.float32(0)
+            for index in range(len(slope)):
+                slope[index] = wave[index] - samples[frame, lead, index]
+            for index in range(len(slope)):
+                length += abs(slope[index])
+            out[frame, lead, LINE_LENGTH] = (length / len(slope)) ** 2
+            for second in range(2):
+                kurtosis, skew, unevenness = _waveform(slope if second else wave)
+                shapes[second], shapes[2 + second], shapes[4 + second] = kurtosis, skew, unevenness
+                autocorrelation = autocorrelations[frame, lead, second]
+                to_share, squares = np.float32(1 / (autocorrelation[0] + _TINY)), np.float32(0)
+                for line in range(density.shape[2]):
+                    squares += (density[frame, lead, line] * tilts[second, line] * to_share) ** 2
+                shapes[6 + second] = periodicity(autocorrelation) * to_share
+                shapes[8 + second] = math.log(squares + 1e-3)
+
+
+@kernel_helper
+def _waveform(x: FloatArray) -> tuple[float, float, float]:
+    """Compute a (sample,) wave's log kurtosis, absolute skew and unevenness.
 
     Unevenness is the log of the power of the frame's strongest quarter over that of its weakest.
     A blink, a pop or a jerk fills a small part of its frame, and a seizure fills all of it.
     """
-    count = x.shape[-1]
-    parts = (x[..., n * count // 4 : (n + 1) * count // 4] for n in range(4))
-    quarters = np.array([np.vecdot(part, part) for part in parts])
-    power = quarters.sum(axis=0) + _TINY
-    unit = x * (1 / np.sqrt(power))[..., None]
-    square = unit * unit
-    quarters = quarters / power + 1e-6
-    shapes = (
-        np.log(count * np.vecdot(square, square) + 1e-6),
-        np.abs(np.vecdot(square, unit)) * count**0.5,
-        np.log(quarters.max(axis=0) / quarters.min(axis=0)),
+    power, weakest, strongest = _TINY, math.inf, 0.0
+    for number in range(4):
+        part = x[number * len(x) // 4 : (number + 1) * len(x) // 4]
+        quarter = float(dot(part, part))
+        power, weakest, strongest = power + quarter, min(weakest, quarter), max(strongest, quarter)
+    to_unit, third, fourth = np.float32(1 / math.sqrt(power)), np.float32(0), np.float32(0)
+    for index in range(len(x)):
+        unit = x[index] * to_unit
+        square = unit * unit
+        third += square * unit
+        fourth += square * square
+    return (
+        math.log(len(x) * fourth + 1e-6),
+        abs(float(third)) * math.sqrt(len(x)),
+        math.log((strongest / power + 1e-6) / (weakest / power + 1e-6)),
     )
-    return np.stack(shapes, axis=-1)
 
 
-def periodicity(autocorrelation: FloatArray) -> FloatArray:
-    """Find the highest autocorrelation after its first zero crossing: (..., lag) -> (...).
+@kernel_helper
+def periodicity(autocorrelation: FloatArray) -> np.float32:
+    """Find the highest value of a (lag,) autocorrelation after its first zero crossing.
 
-    The result is 1 for a periodic wave of any form, and 0 if there is no crossing.
+    That equals the value at no lag for a periodic wave of any form, and is 0 without a crossing.
     """
-    rows = np.ascontiguousarray(autocorrelation, np.float32).reshape(-1, autocorrelation.shape[-1])
-    highest = np.empty(len(rows), np.float32)
-    _periodicity(rows, highest)
-    return highest.reshape(autocorrelation.shape[:-1])
-
-
-@kernel
-def _periodicity(rows: FloatArray, out: FloatArray) -> None:
-    """Write the periodicity of each (row, lag) autocorrelation into (row,) `out`."""
-    lags = rows.shape[1]
-    for row in range(len(rows)):
-        lag, highest = 0, np.float32(0)
-        while lag < lags and rows[row, lag] >= 0:
-            lag += 1
-        if lags - lag >= LANES:
-            lanes = load(rows, (row, lags - LANES))
-            for block in range(lag, lags - LANES, LANES):
-                lanes = clamp(load(rows, (row, block)), lanes, splat(np.inf))
-            highest = max(highest, greatest(lanes))
-            lag = lags
-        while lag < lags:
-            highest = max(highest, rows[row, lag])
-            lag += 1
-        out[row] = highest
-
-
-def _agreement(wave: FloatArray, neighbours: IntArray, usable: BoolArray) -> FloatArray:
-    """Compute each lead's highest and mean absolute correlation with its usable neighbours.
-
-    `wave` is (..., lead, sample), and the result is (..., lead, 2).
-    """
-    counted, rows = usable[..., neighbours.T], np.arange(len(neighbours))
-    correlation = np.abs(correlations(wave)[..., rows, neighbours.T]) * counted
-    mean = correlation.sum(axis=-2) / np.maximum(counted.sum(axis=-2), 1)
-    return np.stack([correlation.max(axis=-2), mean], axis=-1)
+    highest, crossed = np.float32(0), False
+    for lag in range(len(autocorrelation)):
+        crossed |= autocorrelation[lag] < 0
+        highest = max(highest, autocorrelation[lag] * np.float32(crossed))
+    return highest

@@ -120,6 +120,8 @@ def may_hold_run(flags: BoolArray, shortest: int) -> BoolArray:
     size = max(shortest // 16, 1)
     # For long runs, one full byte stands for eight flags, so a block is `size` bytes.
     full = (np.packbits(flags, axis=-1) == 255) if shortest >= 16 else flags
+    if not full.any():
+        return np.zeros(flags.shape[:-1], bool)
     blocks = full[..., : full.shape[-1] // size * size].reshape(*full.shape[:-1], -1, size)
     return np.asarray(reduce(np.logical_and, np.moveaxis(blocks, -1, 0)).any(axis=-1))
 

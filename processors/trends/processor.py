@@ -10,7 +10,7 @@ from processors.bad_spans import SAME_TIME_S
 from processors.batch import BatchProcessor, Windows
 from processors.dsp.bands import BANDS_HZ
 from processors.dsp.spectra import Periodogram, decibels
-from processors.dsp.statistics import means, standard_deviations
+from processors.dsp.statistics import means, spread
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs
 from processors.quality.contact import unreadable
@@ -90,8 +90,8 @@ class TrendsProcessor(BatchProcessor):
         verdicts = verdicts_in(windows)
         samples = self._montage.matrix @ without_heart(windows, verdicts)
         faulty_leads = self._montage.uses(self._faulty(windows, verdicts).T).T
-        usable = ~faulty_leads & (standard_deviations(samples) > _FLAT_UV)
-        frames = np.array([self._periodogram(samples[..., frame]) for frame in self._frames])
+        usable = ~faulty_leads & (spread(samples).sd > _FLAT_UV)
+        frames = self._periodogram(np.array([samples[..., frame] for frame in self._frames]))
         density = frames[..., _TREND_BINS].mean(axis=0)
         artefacts = self._artefacts(samples, frames) | ~usable[..., None]
         quiet = measures.suppressed(samples, self._settings.suppression_uv, self._margin)

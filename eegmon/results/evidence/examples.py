@@ -12,6 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegmon.results.evidence.excerpts import RecentEeg, choose_rows
+from processors.dsp.spectra import power_spectra
+from processors.dsp.statistics import row_medians, standard_deviations
 from processors.findings.episodes import LONGEST_BURST_S
 from processors.findings.leads import Head
 from processors.findings.results import Background, Finding, Findings, Kind
@@ -193,21 +195,25 @@ class ExampleChooser:
             for onset_s, end_s in self._events_s.values()
         ):
             return
-        _, samples = recent.between(start_s, stop_s)
-        whole = samples.shape[1] >= EXAMPLE_S * recent.rate_hz - 1
-        if not (whole and np.isfinite(samples).any(axis=0).all()):
-            return
         clean = [one.clean for one in self._verdicts(start_s, stop_s)]
         merit = _CLEAN_WORTH * sum(clean) / max(len(clean), 1)
         usual = self._summary.background
         to_beat = _worth(self._best, usual) if self._best else -math.inf
         rhythm_hz = candidate.background.posterior_rhythm_hz
-        if _worth(candidate, usual) + merit + (_RHYTHM_WORTH if rhythm_hz else 0) <= to_beat:
+        # The page is measured step by step, for as long as it could still win.
+        needed = to_beat - _worth(candidate, usual) - (_RHYTHM_WORTH if rhythm_hz else 0)
+        if merit <= needed:
+            return
+        _, samples = recent.between(start_s, stop_s)
+        whole = samples.shape[1] >= EXAMPLE_S * recent.rate_hz - 1
+        if not (whole and np.isfinite(samples).any(axis=0).all()):
             return
         head = _head_of(recent.channels, self._unusable(start_s, stop_s))
         leads = head.montage.apply(samples)
-        levels = _levels(leads[: head.chained], recent.rate_hz)
-        merit -= _UNEVEN_COST * float(np.log2(levels.max() / np.median(levels)))
+        levels = _levels(leads[: head.chained], recent.rate_hz).ravel()
+        merit -= _UNEVEN_COST * math.log2(levels.max() / row_medians(levels))
+        if merit <= needed:
+            return
         if rhythm_hz:
             rear = leads[head.rear] if head.rear.any() else leads
             merit += _RHYTHM_WORTH * _share_near(rhythm_hz, rear, recent.rate_hz)
@@ -269,16 +275,23 @@ def _levels(leads: FloatArray, rate_hz: float) -> FloatArray:
     """The standard deviation of each whole second, above zero: (lead, sample) -> (lead, second)."""
     length = round(rate_hz)
     seconds = leads[:, : leads.shape[1] // length * length].reshape(len(leads), -1, length)
-    return np.asarray(np.nan_to_num(seconds.std(axis=2, dtype=float)) + 1e-12)
+    return np.fmax(standard_deviations(seconds), 0, dtype=float) + 1e-12
 
 
 def _share_near(frequency_hz: float, leads: FloatArray, rate_hz: float) -> float:
     """The median lead's share of its power at 1–30 Hz that lies within 1 Hz of a frequency."""
-    leads = np.nan_to_num(leads - leads.mean(axis=1, keepdims=True))
-    power = np.abs(np.fft.rfft(leads * np.hanning(leads.shape[1]))) ** 2
-    hz = np.fft.rfftfreq(leads.shape[1], 1 / rate_hz)
-    near, total = power @ (np.abs(hz - frequency_hz) <= 1), power @ ((hz >= 1) & (hz <= 30))
-    return float(np.median(near / np.maximum(total, 1e-30)))
+    taper, hz = _taper_and_frequencies(leads.shape[1], rate_hz)
+    power = power_spectra(leads, taper, np.ones(len(hz), np.float32), centre=True)
+    near, total = power @ (np.abs(hz - frequency_hz) <= 1), power @ (hz >= 1)
+    # A lead with a gap has no spectrum, and counts as 0.
+    return float(row_medians(np.fmax(near / np.maximum(total, 1e-30), 0)))
+
+
+@lru_cache(maxsize=8)
+def _taper_and_frequencies(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray]:
+    """Return a page's Hann taper, and the frequencies of its spectrum up to 30 Hz."""
+    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    return np.hanning(length).astype(np.float32), hz[hz <= 30]
 
 
 def _worth(candidate: _Candidate, usual: Background) -> float:

@@ -9,6 +9,7 @@ from processors.dsp.statistics import (
     row_medians,
     running_maximum,
     running_sums,
+    spread,
     standard_deviations,
 )
 from tests.support import noise
@@ -57,3 +58,17 @@ def test_the_running_maximum_has_the_longer_half_before(length):
     starts = np.arange(x.shape[1]) - length // 2
     expected = [x[:, max(start, 0) : start + length].max(axis=1) for start in starts]
     np.testing.assert_array_equal(running_maximum(x, length), np.transpose(expected))
+
+
+def test_a_masked_median_broadcasts_its_values_and_its_mask():
+    x, counted = np.array([[1.0, 9, 2], [5, 3, 4]]), np.array([[1, 1, 1], [0, 1, 1]], bool)
+    assert masked_medians(x, counted[:, None]).tolist() == [[2, 4], [5.5, 3.5]]
+    assert masked_medians(x[:, None], counted).tolist() == [[2, 5.5], [4, 3.5]]
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 500])
+@pytest.mark.parametrize("step", [1, 2])
+def test_the_spread_is_numpys_even_on_an_offset(count, step):
+    x = (noise(6, 4) + 100_000).reshape(2, 3, -1)[..., : step * count : step]
+    np.testing.assert_allclose(spread(x).sd, x.std(axis=2, dtype=float), rtol=1e-6)
+    np.testing.assert_array_equal(spread(x).range, np.ptp(x, axis=2))

@@ -6,6 +6,7 @@ from scipy.signal import resample_poly
 
 from processors.dsp.filters import OnlineFilter, design_filter
 from processors.engine.pipeline import Pipeline
+from processors.quality.heart import _autocorrelate
 from processors.quality.processor import QualityProcessor
 from processors.quality.settings import QualitySettings
 from replay.open import open_recording
@@ -69,3 +70,13 @@ def test_a_real_ecg_in_intensive_care_is_recognised(data):
         each.heart_rate_bpm for each in qualities(open_recording(data / "icu/icu011.edf").events())
     ]
     assert all(rate and 85 < rate < 110 for rate in rates[5:])
+
+
+@pytest.mark.parametrize("steps", [40, 300])
+def test_the_envelopes_autocorrelation_is_its_plain_twin(steps):
+    envelope = np.random.default_rng(0).random(steps, np.float32)
+    smooth = np.convolve(envelope, np.ones(4), "valid")
+    smooth -= smooth.mean()
+    got = np.empty(77, np.float32)
+    _autocorrelate(envelope, got)
+    np.testing.assert_allclose(got, np.correlate(np.pad(smooth, (0, 76)), smooth), atol=1e-4)

@@ -4,11 +4,13 @@ from scipy import signal
 
 from eegmon.research.seizure.examples import measure_frames
 from eegmon.settings import Settings
-from processors.seizure.features import _fill_change
+from processors.seizure.features import _CENTRES_HZ, _fill_change, _RhythmMeter
 from processors.seizure.format1 import comb_of, pitch_of
+from processors.seizure.leads import choose_leads
 from processors.seizure.measures import COLUMNS, ICTAL, LEVELS, SPECTRUM, TO_BROAD
 from processors.seizure.model import FEATURES
-from tests.support import noise, sine, stream
+from tests.processors.seizure.test_measures import plain_periodicity
+from tests.support import describe, noise, sine, stream
 
 TIMES_S = np.arange(40 * 250) / 250
 LEADS = ["F7-T7", "F8-T8", "P3-O1"]
@@ -76,3 +78,55 @@ def test_the_change_from_the_baseline_is_its_plain_twin():
     _fill_change(values, excess, before, high, counts, compared, got)
     np.testing.assert_allclose(got, expected, atol=1e-4)
     np.testing.assert_array_equal(before, excess)
+
+
+def plain_rhythms(meter, joined, rate_hz):
+    """(frame, lead, measure): the rhythms in (frame, lead, sample) spans of 4 s, a second apart."""
+    length, step = joined.shape[2], round(0.008 * rate_hz)
+    hz, lags_s = np.fft.rfftfreq(length, 1 / rate_hz)[:129], np.arange(0, 0.8, 0.012)
+    taper = signal.get_window(("tukey", 0.5), length) / length
+    power = np.abs(np.fft.rfft(joined * taper)[..., :129]) ** 2
+    power /= power.sum(axis=2, keepdims=True)
+    steepness = np.abs(joined[..., step:] - joined[..., :-step])
+    steepness = steepness / steepness.mean(axis=2, keepdims=True) - 1
+    spike_band, inside = (hz >= 1.5) & (hz <= 10), (hz >= 1.5) & (hz <= 25)
+    pulses = np.abs(np.fft.rfft(steepness * taper[step:], length)[..., :129]) ** 2 * spike_band
+    pulse_shares = pulses / pulses.sum(axis=2, keepdims=True)
+
+    columns = []
+    for cycles in (1.5, 3):
+        for centre_hz in _CENTRES_HZ:
+            weights = np.maximum(1 - abs(np.log2((hz + 1e-9) / centre_hz)) / 0.8, 0) * hz
+            turned = weights * np.exp(2j * np.pi * hz * cycles / centre_hz)
+            columns.append(np.abs(power @ turned) / (power @ weights))
+    heights = np.log(power @ meter._to_log_scale + 1e-9)
+    heights -= heights @ meter._to_background
+    columns += [band.max(axis=2) for band in np.split(heights, len(_CENTRES_HZ), axis=2)]
+    peaks = np.maximum(heights, 0) ** 2
+    peaks /= np.linalg.norm(peaks, axis=2, keepdims=True)
+    for back in (3, 6):
+        earlier = np.concatenate([0 * peaks[:back], peaks[:-back]])
+        slower = [np.vecdot(peaks[..., :-shift], earlier[..., shift:]) for shift in (2, 4)]
+        faster = [np.vecdot(peaks[..., shift:], earlier[..., :-shift]) for shift in (2, 4)]
+        columns += [np.vecdot(peaks, earlier), np.maximum(*slower), np.maximum(*faster)]
+    columns += [
+        np.zeros(joined.shape[:2]),
+        plain_periodicity(pulses, hz, lags_s),
+        np.log(pulses.sum(axis=2) + 1e-3),
+        pulse_shares @ np.log(hz + 0.1),
+        np.sqrt(power * pulse_shares).sum(axis=2) / np.sqrt(power @ spike_band),
+        plain_periodicity(power * inside, hz, lags_s),
+        plain_periodicity(power * inside * hz**1.5, hz, lags_s),
+    ]
+    return np.stack(columns, axis=2)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 250])
+def test_the_rhythms_are_their_plain_twins(rate_hz):
+    samples = noise(3, 14, rate_hz) + np.outer([0, 1, 5], sine(3, 14, rate_hz, 3) ** 3)
+    joined = np.array([samples[:, n * rate_hz : (n + 4) * rate_hz] for n in range(11)])
+    joined[:2, :, : 2 * rate_hz] = 0  # No frame came before the first two.
+    frames = np.ascontiguousarray(joined[..., 2 * rate_hz :], np.float32)
+    meter, leads = _RhythmMeter(rate_hz), choose_leads(describe(LEADS).channels)
+    got = np.concatenate([meter(leads, batch)[0] for batch in np.split(frames, [1, 8])])
+    np.testing.assert_allclose(got, plain_rhythms(meter, joined, rate_hz), atol=1e-4)
