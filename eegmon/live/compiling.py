@@ -21,12 +21,12 @@ _RATE_HZ = 250.0
 
 
 def compile_detector() -> None:
-    """Compile the kernels of the filters and of the seizure detector.
+    """Compile the kernels that the monitor's own thread runs, beginning with the detector's.
 
     A failure is ignored here, since the run's own detector meets it too and raises the alarm.
     """
     with suppress(Exception):
-        _analyse_noise(Settings(processors=["seizure"]), 8.0)
+        _analyse_noise(Settings(processors=["seizure", "findings"]), 8.0)
 
 
 def compile_all() -> None:

@@ -13,6 +13,8 @@ from processors.seizure.model import SMOOTHING, VIEWS, LeadContext, SeizureModel
 from streamer.values import BoolArray, FloatArray
 
 _LARGEST_DOUBT = 0.8
+# A silent unit's mean would otherwise end as a subnormal number, which slows many CPUs.
+_FADED = np.float32(1e-20)
 _POOLED_SHARE = 0.3
 _POOLED_LEADS = (2, 6)
 POOLED_SMOOTHING = 0.7
@@ -126,8 +128,10 @@ def _update_own_views(
                 now = max(hidden[network, lead, unit] + biases[network, 0, unit], np.float32(0))
                 now *= mask
                 own[0, unit] = now
-                own[1, unit] += fast_share * (now - own[1, unit])
-                own[2, unit] += slow_share * (now - own[2, unit])
+                fast = own[1, unit] + fast_share * (now - own[1, unit])
+                slow = own[2, unit] + slow_share * (now - own[2, unit])
+                own[1, unit] = fast if fast > _FADED else np.float32(0)
+                own[2, unit] = slow if slow > _FADED else np.float32(0)
 
 
 def pooled_count(judged: int) -> int:

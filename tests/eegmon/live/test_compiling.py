@@ -19,7 +19,11 @@ from replay.player import Player
 from replay.simulator import SimulatedPatient
 Player(SimulatedPatient(), name=sys.argv[1], wait=True).run()
 """
-DETECTOR = {"_filter", "_periodicity", "_fill_change", "_update_own_views", "_update_quantiles"}
+DETECTOR = {
+    *("_filter", "_taper_rows", "_scale_squares", "_spread", "_autocorrelate", "_standardise"),
+    *("_fill_waveform", "_correlate", "_taper_joined", "_fill_peaks", "_fill_repeats"),
+    *("_fill_change", "_update_own_views", "_update_quantiles"),
+}
 
 
 def compiled(cache):
