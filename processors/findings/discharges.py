@@ -41,7 +41,7 @@ _BLUNT_CYCLE_SHARE, _CLEAR_INTERVAL, _CLOSE_LIKENESS = 0.17, 2.2, 0.9
 _HALF_WAVE_S, _SHIFT_S, _HALF_AVERAGE_S = 0.2, 0.08, 0.25
 _LIKENESS, _BROADBAND_LIKENESS = 0.7, 0.8
 _CHANGE_PER_CYCLE, _FLAT_INTERVAL = 0.025, 9.0
-_FASTEST_BLINKS_HZ, _NARROWEST_BLINK_S = 1.6, 0.05
+_FASTEST_BLINKS_HZ, _NARROWEST_BLINK_S, _USUAL_BLINK_S = 1.6, 0.035, 0.05
 _SMALLEST_UV = 35.0
 _MOST_PHASES = 4
 _SPREAD_SHARE, _CLARITY_SHARE = 0.3, 0.6
@@ -243,9 +243,11 @@ def _examine(page: Page, usable: BoolArray, trace: FloatArray, run: _Run) -> Sig
     weights = (signed_field / field.max() * usable) @ head.mixing
     wave = _fine_average(weights @ page.samples, around, page.step)
     width_s = _discharge_width_s(wave, page.rate_hz)
-    like_blinks = run.frequency_hz < _FASTEST_BLINKS_HZ and width_s > _NARROWEST_BLINK_S
+    may_be_blinks = run.frequency_hz < _FASTEST_BLINKS_HZ and width_s > _NARROWEST_BLINK_S
+    like_blinks = may_be_blinks and width_s > _USUAL_BLINK_S
     if (
         head.is_of_the_eyes(signed_field, usable, wary=like_blinks)
+        or (may_be_blinks and head.may_hide_blinks(signed_field, usable))
         or head.is_of_one_electrode(field, usable, _SPREAD_SHARE)
         or head.is_of_one_electrode(clarity, usable, _CLARITY_SHARE)
         or head.is_opposed(signed_field, usable)

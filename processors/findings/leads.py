@@ -220,6 +220,19 @@ class Head:
         frontal = greater > _EYES_OVER_FRONT * behind.max() and lesser > _EVEN_EYES_SHARE * greater
         return bool(wary and frontal and greater > _EYES_OVER_REAR * (behind * self.rear).max())
 
+    def may_hide_blinks(self, signed_field: FloatArray, usable: BoolArray) -> bool:
+        """Whether a (lead,) field may be that of blinks, where no lead can show that it is.
+
+        Blinks are on both sides. On a cap without the forehead, they are largest at its front.
+        """
+        if self.side_of(signed_field, usable) in HEMISPHERES:
+            return False
+        if not self.tells_eyes:
+            return True
+        field = np.abs(signed_field) * usable
+        front, rear = (field[leads].max(initial=0) for leads in (~self.rear, self.rear))
+        return bool(not self.near_eyes.any() and front > _FOREHEAD_OVER_REAR * rear)
+
     def is_opposed(self, signed_field: FloatArray, usable: BoolArray) -> bool:
         """Whether a (lead,) field is inverted across the midline, as a glance's or a heart's is.
 

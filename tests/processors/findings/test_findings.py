@@ -367,3 +367,11 @@ def test_real_periodic_discharges_are_found_where_the_experts_saw_them(data, cli
     assert [e.title for e in episodes(follow(recording.events()))] == [
         f"Periodic discharges {title}"
     ]
+
+
+@pytest.mark.parametrize("names", ["F7 F3 F4 F8 T7 T8 P7 P8 O1 O2", "Fp1 Fp2 T7 T8"])
+def test_quick_blinks_are_no_discharges_where_the_forehead_cannot_show_them(names):
+    blinks = patterns.discharges(rest(), RATE, 0.7, 0.025, rng(), slow_wave=0)
+    samples = rest() - 500 * np.outer(patterns.eyes(CHANNELS), blinks)
+    rows = [[channel.name for channel in CHANNELS].index(name) for name in names.split()]
+    assert episodes(updates_of(samples[rows], names.split())) == []
