@@ -126,7 +126,8 @@ class LiveRun:
             labels=input_settings.labels,
             time_of_day=input_settings.time_of_day,
             lsl_times=self._lsl_times if plan.measures else None,
-            gather_s=self._until_samples_are_needed_s,
+            gather_s=lambda: _RECORDED_PULL_EVERY_S if plan.operator.recording else _PULL_EVERY_S,
+            due_s=self._due_s,
         )
         self._received = False
         self._observing = threading.Lock()
@@ -174,12 +175,9 @@ class LiveRun:
             return True
         return self.limit.time_s > self._pipeline.next_due_s - _DUE_MARGIN_S
 
-    def _until_samples_are_needed_s(self) -> float:
-        """Return the time until a window or the run ends, but no more than a pull may wait."""
-        if not self.dispatcher:
-            return 0.0
-        longest_s = _RECORDED_PULL_EVERY_S if self._plan.operator.recording else _PULL_EVERY_S
-        return min(min(self._pipeline.next_due_s, self.limit.end_s) - self.limit.time_s, longest_s)
+    def _due_s(self) -> float:
+        """Return the stream time at which the next window, or the run, ends."""
+        return min(self._pipeline.next_due_s, self.limit.end_s) if self.dispatcher else 0.0
 
     def _queue(
         self,

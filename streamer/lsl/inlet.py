@@ -55,9 +55,9 @@ class Inlet:
         return self._inlet is None
 
     @property
-    def has_samples(self) -> bool:
-        """Whether samples are waiting to be pulled."""
-        return not self.closed and bool(self._inlet.samples_available())
+    def waiting(self) -> int:
+        """The number of samples that are waiting to be pulled."""
+        return 0 if self.closed else int(self._inlet.samples_available())
 
     def close(self) -> None:
         self._inlet = None
@@ -66,18 +66,20 @@ class Inlet:
         """Subscribe to the stream. Samples that were pushed before this are not received."""
         self._call_with_retries(self._inlet.open_stream)
 
-    def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
+    def pull(
+        self, most: int, timeout_s: float = 0.0, wanted: int = 1
+    ) -> tuple[NDArray[Any], FloatArray]:
         """Take up to `most` samples, as (sample, channel), and the sender's own stamps.
 
-        It waits up to `timeout_s`, but only for the first sample.
+        It waits up to `timeout_s`, but only for the first `wanted` samples.
         """
         if self.closed:
             raise self._unreachable()
         try:
-            if timeout_s <= 0 or self.has_samples:
+            if timeout_s <= 0 or self.waiting >= wanted:
                 values, stamps = self._inlet.pull_chunk(0.0, most)
                 return values, stamps
-            first, stamp = self._inlet.pull_chunk(timeout_s, 1)
+            first, stamp = self._inlet.pull_chunk(timeout_s, min(wanted, most))
             if not len(stamp):
                 return first, stamp
             time.sleep(_SETTLE_S)
@@ -146,9 +148,11 @@ class EegInlet(Inlet):
             )
         self.description = replace(described, notes=(*self._scaling_notes, *described.notes))
 
-    def pull(self, most: int, timeout_s: float = 0.0) -> tuple[NDArray[Any], FloatArray]:
+    def pull(
+        self, most: int, timeout_s: float = 0.0, wanted: int = 1
+    ) -> tuple[NDArray[Any], FloatArray]:
         """Take samples and stamps as `Inlet.pull` does, with each channel in its stated unit."""
-        values, stamps = super().pull(most, timeout_s)
+        values, stamps = super().pull(most, timeout_s, wanted)
         if self._factors is None or not len(stamps):
             return values, stamps
         with np.errstate(over="ignore"):

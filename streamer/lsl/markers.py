@@ -85,7 +85,7 @@ class MarkerInlet(Inlet):
     def take(self) -> Iterator[tuple[float, str, float]]:
         """Yield the stamp, text and duration of each marker that has arrived."""
         # A pull of text costs by its size, even if it is empty. It still shows a closed stream.
-        values, stamps = self.pull(_BATCH if self.has_samples else 1)
+        values, stamps = self.pull(_BATCH if self.waiting else 1)
         for row, stamp in zip(values.tolist(), stamps.tolist(), strict=True):
             for text, duration_s in self._decoder.decode(row):
                 yield stamp, text, duration_s

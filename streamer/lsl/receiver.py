@@ -34,6 +34,8 @@ _LONGEST_POLL_S = 0.2
 _CHUNK_EVERY_S = 0.02
 # A pull this long is a large push or a backlog, whose remainder is on its way.
 _LARGE_PULL_S = 0.15
+# A pause ends this long before a sample is due, so that the pull ends just as that arrives.
+_BEFORE_DUE_S = 0.03
 # After a suspension, the time that the sender gets to hand over what it has queued.
 _CATCH_UP_S = 2.0
 
@@ -44,9 +46,9 @@ class Receiver:
     The events are segments, chunks, markers, faults, notes and silence. If `lsl_times` is given, it
     is kept up to date with the samples' stamps.
 
-    A pull costs about the same for few samples as for many. So after each, `gather_s` is asked how
-    long the next samples may wait in the inlet. Keep that short: liblsl discards them if their
-    sender closes.
+    A pull costs about the same for few samples as for many. So samples wait in the inlet for up to
+    `gather_s()`, but not beyond the stream time `due_s()`. Keep that wait short: liblsl discards
+    unread samples when their sender closes.
     """
 
     def __init__(
@@ -61,9 +63,10 @@ class Receiver:
         sleep: SleepMeter | None = None,
         lsl_times: LslTimes | None = None,
         gather_s: Callable[[], float] = lambda: 0.0,
+        due_s: Callable[[], float] = lambda: math.inf,
     ) -> None:
         self._deliver = deliver
-        self._gather_s = gather_s
+        self._gather_s, self._due_s = gather_s, due_s
         self._wait_s = wait_s
         self._stop = threading.Event()
         self._starting = threading.Lock()
@@ -132,8 +135,9 @@ class Receiver:
         """Receive until stopped. An unexpected error becomes the fault `stream_lost`."""
         try:
             self._polled_s = self._clock()
+            wanted = 1
             while not self._stop.is_set() or self._is_catching_up():
-                self._gather(self._poll(_POLL_S) / self._inlet.stream.rate_hz)
+                wanted = self._gather(self._poll(_POLL_S, wanted) / self._inlet.stream.rate_hz)
             self._poll(0.0)
             self._flush()
         except Exception as error:
@@ -145,16 +149,22 @@ class Receiver:
         finally:
             self._close()
 
-    def _gather(self, pulled_s: float) -> None:
-        """Let samples gather in the inlet, after a pull that brought `pulled_s` of them."""
-        wait_s = 0.0
-        if 0 < pulled_s < _LARGE_PULL_S:
-            shortest_s = _CHUNK_EVERY_S if pulled_s < _CHUNK_EVERY_S / 2 else 0.0
-            allowed_s = 0.0 if self._markers.dates_by_arrival else self._gather_s()
-            wait_s = max(allowed_s, shortest_s) - (self._clock() - self._polled_s)
-        self._gathering = self._stream_clock.end_s, time.monotonic(), max(wait_s, 0.0)
-        if wait_s > 0:
-            time.sleep(wait_s)
+    def _gather(self, pulled_s: float) -> int:
+        """Let samples gather in the inlet, after a pull that brought `pulled_s` of them.
+
+        Returns the number of samples for which the next pull should wait.
+        """
+        may_gather = 0 < pulled_s < _LARGE_PULL_S and not self._markers.dates_by_arrival
+        longest_s = self._gather_s() if may_gather else 0.0
+        until_due_s = self._due_s() - self._stream_clock.end_s
+        shortest_s = _CHUNK_EVERY_S if 0 < pulled_s < _CHUNK_EVERY_S / 2 else 0.0
+        pause_s = max(min(longest_s, until_due_s - _BEFORE_DUE_S), shortest_s)
+        wanted_s = until_due_s if 0 < until_due_s <= longest_s else 0.0
+        self._gathering = self._stream_clock.end_s, time.monotonic(), max(pause_s, wanted_s)
+        sleep_s = self._polled_s + pause_s - self._clock()
+        if sleep_s > 0:
+            time.sleep(sleep_s)
+        return max(round(wanted_s * self._inlet.stream.rate_hz), 1)
 
     def _is_catching_up(self) -> bool:
         """Whether a suspension has just ended. A stop then waits for the samples sent meanwhile."""
@@ -162,9 +172,9 @@ class Receiver:
         resumed = now_s - self._polled_s > SUSPENDED_S or now_s - self._resumed_s < _CATCH_UP_S
         return resumed and not self._inlet.closed and not self._stream_clock.lost
 
-    def _poll(self, timeout_s: float) -> int:
+    def _poll(self, timeout_s: float, wanted: int = 1) -> int:
         """Deliver the samples and markers that have come, and return the number of samples."""
-        pulled = self._pull(self._inlet, timeout_s) or self._try_spare()
+        pulled = self._pull(self._inlet, timeout_s, wanted) or self._try_spare()
         now_s = self._clock()
         if now_s - self._polled_s > SUSPENDED_S:
             self._resumed_s = now_s
@@ -224,10 +234,12 @@ class Receiver:
             message = "The sender's stamps are uneven, so time is counted in samples."
             self._stream_clock.note("jitter", message)
 
-    def _pull(self, inlet: EegInlet, timeout_s: float) -> tuple[NDArray[Any], FloatArray] | None:
+    def _pull(
+        self, inlet: EegInlet, timeout_s: float, wanted: int = 1
+    ) -> tuple[NDArray[Any], FloatArray] | None:
         """Pull samples and their stamps; None if none have come, or the inlet is closed."""
         try:
-            values, stamps = inlet.pull(inlet.batch, timeout_s)
+            values, stamps = inlet.pull(inlet.batch, timeout_s, wanted)
         except Unreachable:
             self._stop.wait(timeout_s)
             return None

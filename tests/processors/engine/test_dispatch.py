@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from eegmon.results.rows import update_row
 from processors.engine.alarms import AlarmEvent
+from processors.engine.run_state import RunStatus
 from processors.protocol import Condition, Failed, Unavailable, Update
 from replay.simulator import SimulatedPatient
 from streamer.values import Chunk, Fault, Segment
@@ -43,6 +44,15 @@ def alarms_after(*events):
 def test_a_fault_of_the_source_is_an_alarm_until_it_ends():
     faults = Fault(3, "stream_lost", "No data."), Fault(8, "stream_lost", "", active=False)
     assert alarms_after(*faults) == [(3, "stream_lost", "raised"), (8, "stream_lost", "cleared")]
+
+
+def test_a_report_gives_the_sinks_a_status_only_if_it_changes_an_alarm_or_its_words():
+    told = Collector()
+    dispatcher = dispatcher_for([told], only=())
+    for message in ("No data.", "No data.", "Still none."):
+        dispatcher.handle(Fault(3, "stream_lost", message))
+    shown = [status.alarms.alarms[0].message for status in told.of(RunStatus)]
+    assert shown == ["No data.", "Still none."]
 
 
 def test_a_failed_processor_alarms_until_its_next_result():

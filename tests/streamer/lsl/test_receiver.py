@@ -12,8 +12,10 @@ import pytest
 
 from streamer.errors import EegmonError
 from streamer.lsl.discovery import find_streams
+from streamer.lsl.network import load_lsl
+from streamer.lsl.outlet import open_outlet
 from streamer.lsl.receiver import Receiver
-from streamer.values import Chunk, Fault, Note, Segment, Silence
+from streamer.values import Chunk, Fault, Marker, Note, Segment, Silence
 from tests.rigs.listening import Heard, listening
 from tests.rigs.stand_in import Sender, sending
 from tests.support import unique_name, wait_until
@@ -33,6 +35,69 @@ def test_a_plain_sender_at_twenty_times_real_time_arrives_whole_with_no_fault(se
         heard.until_count(7500)
     np.testing.assert_allclose(heard.samples, sender.signal(0, heard.count), atol=1e-4)
     assert (heard.gaps, heard.faults) == ([], [])
+
+
+@pytest.mark.parametrize(("speed", "push"), [(1, 1), (1, 5), (1, 250), (50, 25)])
+def test_samples_that_gather_in_the_inlet_arrive_whole_in_fewer_chunks(sender, speed, push):
+    sender = replace(sender, speed=speed, push=push)
+    with sending(sender), listening(sender.name, gather_s=lambda: 0.08) as heard:
+        heard.until_count(500 * speed)
+    np.testing.assert_allclose(heard.samples, sender.signal(0, heard.count), atol=1e-4)
+    assert (heard.gaps, heard.faults) == ([], [])
+    if push < 10:
+        assert heard.count / len(heard.of(Chunk)) > 10
+
+
+def test_a_gap_and_a_marker_among_gathered_samples_keep_their_times(sender):
+    script = [(1, "skip", 0.02), (1.5, "mark", "go")]
+    sender = replace(sender, stamps="counted", push=5, markers="string", script=script)
+    with sending(sender), listening(sender.name, gather_s=lambda: 0.08) as heard:
+        [marker] = wait_until(lambda: heard.of(Marker))
+    assert heard.gaps == [pytest.approx((1.0, 1.02))]
+    assert marker.onset_s == pytest.approx(1.5, abs=1e-4)
+
+
+def test_samples_gather_no_further_than_the_time_that_is_due(sender):
+    sender = replace(sender, push=5)
+    with sending(sender), listening(sender.name, gather_s=lambda: 3600, due_s=lambda: 1.0) as heard:
+        heard.until_count(250)
+    np.testing.assert_allclose(heard.samples, sender.signal(0, heard.count), atol=1e-4)
+    assert heard.faults == []
+
+
+def test_samples_stop_gathering_once_markers_are_dated_by_their_arrival(sender):
+    asked = []
+
+    def gather_s():
+        asked.append(True)
+        return 0.08
+
+    info = load_lsl().StreamInfo(f"{sender.name} events", "Markers", 1, 0, "string", "")
+    markers = open_outlet(info)
+    with sending(replace(sender, push=5)), listening(sender.name, gather_s=gather_s) as heard:
+        wait_until(lambda: asked and markers.have_consumers())
+        markers.push_sample(["on another clock"], 5e8)
+        wait_until(lambda: heard.of(Marker))
+        before = len(asked)
+        heard.until_count(heard.count + 100)
+    assert len(asked) == before
+
+
+def test_the_present_time_counts_the_samples_that_are_gathering(sender):
+    sender = replace(sender, push=5)
+    heard = Heard()
+    receiver = Receiver(sender.name, heard, wait_s=60, gather_s=lambda: 0.5)
+
+    def ahead_s():
+        return receiver.present_s - heard.count / sender.rate_hz
+
+    with sending(sender):
+        receiver.start()
+        try:
+            wait_until(lambda: ahead_s() > 0.1)
+            assert ahead_s() <= 0.5
+        finally:
+            receiver.stop()
 
 
 def test_a_sender_that_pushes_once_a_second_raises_nothing(sender):
