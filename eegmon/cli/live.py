@@ -20,6 +20,7 @@ from streamer.errors import InputError
 from streamer.wording import count_of
 
 if TYPE_CHECKING:
+    from dashboard.menu_entry import MenuEntry
     from eegmon.live.monitor import AttendedMonitor
 
 _Notify = Annotated[
@@ -78,7 +79,6 @@ def _monitor_options(
     """Prepare to monitor in the way that these options ask."""
     from eegmon.live.bedside import attend
     from eegmon.live.monitor import AttendedMonitor
-    from eegmon.norms import norms_entry
     from streamer.lsl.network import configure_lsl
 
     configure_lsl(network=network)
@@ -124,12 +124,13 @@ def _monitor_options(
             own_beds=make_beds(settings=settings, duration_s=duration, network=network),
         )
 
+    def norms_entry() -> "MenuEntry":
+        from eegmon import norms
+
+        return norms.norms_entry(settings)
+
     show = partial(
-        attend,
-        headless=headless,
-        screenshot=screenshot,
-        web=page,
-        norms_entry=partial(norms_entry, settings),
+        attend, headless=headless, screenshot=screenshot, web=page, norms_entry=norms_entry
     )
     return _Monitoring(make, show, attend_ward, notifies=bool(notify))
 

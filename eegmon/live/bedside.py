@@ -156,8 +156,8 @@ def _show_window(
     """Show the run's window until it closes."""
     from dashboard import qr_code
     from dashboard.app import run_window
-    from eegmon.desk.commands import Commands
     from dashboard.menu_entry import MenuEntry
+    from eegmon.desk.commands import Commands
 
     entries = [
         norms_entry,

@@ -45,6 +45,7 @@ NEWER = ".new"
 
 _MOST_PENDING_BYTES = 2**24
 _LONGEST_COPY_BYTES = 2**22
+_LINE_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _COMPANIONS = (".eeg", ".dat", ".vmrk", ".fdt")
 # A virus scanner or a reader of ours lets go of a file within moments.
 _RETRIES_S = (0.005, 0.02, 0.05)
@@ -240,9 +241,7 @@ class JsonLines:
         if len(self._pending) > _MOST_PENDING_BYTES:
             self.dropped += 1
         else:
-            self._pending += (
-                json.dumps(row, separators=(",", ":"), allow_nan=False).encode() + b"\n"
-            )
+            self._pending += _LINE_ENCODER.encode(row).encode() + b"\n"
 
     def flush(self) -> bool:
         """Write the pending lines. Return False if the file was not as it had been left."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
+from types import NoneType
 from typing import Any, get_args
 
 import numpy as np
@@ -12,6 +13,8 @@ from processors.engine.alarms import Alarm, AlarmEvent
 from processors.protocol import PriorityName, Unavailable, Update
 
 _LONGEST_ARRAY = 64
+# These are checked for every value of every row, so they are built once, the commonest first.
+_AS_THEY_ARE, _SEQUENCES, _MAPPINGS = (str, int, NoneType), (list, tuple), (dict, Mapping)
 
 
 def update_row(update: Update) -> dict[str, Any] | None:
@@ -61,12 +64,12 @@ def plain(value: object, key: str = "") -> Any:
         if not math.isfinite(value):
             return None
         return round(float(value), 6) if key.endswith("_s") else float(f"{value:.6g}")
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, _AS_THEY_ARE):
         return value
-    if isinstance(value, Mapping):
-        return {str(name): plain(item, str(name)) for name, item in value.items()}
-    if isinstance(value, tuple | list):
+    if isinstance(value, _SEQUENCES):
         return [plain(item, key) for item in value]
+    if isinstance(value, _MAPPINGS):
+        return {str(name): plain(item, str(name)) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist(), key)
     if is_dataclass(value):

@@ -152,7 +152,7 @@ class FlawLog:
 
 def with_flaws(window: BandValues, log: FlawLog) -> BandValues:
     """Return a window with every flaw that is logged by now, and NaN in each flawed cell."""
-    if not (window.flaws.any() or log.has_any(min(window.start_s), window.end_s)):
+    if not (window.is_flawed or log.has_any(min(window.start_s), window.end_s)):
         return window
     by_start = {s: log.flaws(window.channels, s, window.end_s) for s in set(window.start_s)}
     per_channel = np.array([by_start[start_s] for start_s in window.start_s])[:, :, None]

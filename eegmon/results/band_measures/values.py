@@ -80,6 +80,11 @@ class BandValues:
     reasons: Mapping[int, str] = field(default_factory=lambda: REASONS)
     """The words for the `flaws`."""
 
+    @property
+    def is_flawed(self) -> bool:
+        """Whether any cell has a flaw."""
+        return np.count_nonzero(self.flaws) > 0
+
     def of(self, measure: str) -> FloatArray:
         """The values of one measure: (band, channel, to_channel)."""
         return np.asarray(self.values[MEASURES[self.processor].index(measure)])

@@ -61,7 +61,7 @@ class _RunningMean:
     def add(self, window: BandValues) -> None:
         """Count a judged window under each cell's flaw, and sum its values where it has none."""
         self._until_s = window.end_s
-        if window.channels == self._channels and not window.flaws.any():
+        if window.channels == self._channels and not window.is_flawed:
             self._sums += window.values
             self._counts[Flaw.NONE] += 1
             return
