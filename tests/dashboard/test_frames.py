@@ -86,9 +86,9 @@ def test_the_first_page_grows_in_every_frame(bench):
 
 
 def test_new_samples_alone_repaint_only_the_traces(rig):
+    send(rig, 0.04)
+    frame(rig)  # Qt paints the borders of a new layout with the first change after it.
     paints = Paints(rig.window)
-    frame(rig)
-    paints.of.clear()
     for _ in range(8):
         send(rig, 0.04)
         frame(rig)
