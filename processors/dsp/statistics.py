@@ -58,9 +58,9 @@ class Spread(NamedTuple):
 
 
 def spread(frames: FloatArray) -> Spread:
-    """Measure the spread of each row of finite float32 (frame, row, value)."""
+    """Measure the spread of each row of finite (frame, row, value), in float32."""
     found = np.empty((2, *frames.shape[:2]), np.float32)
-    _spread(frames, found)
+    _spread(np.asarray(frames, np.float32), found)
     return Spread(found[0], found[1])
 
 

@@ -158,7 +158,7 @@ class Screener:
     def _reference_is_off(self, suspected: BoolArray, frames: Frames) -> BoolArray:
         """Confirm a loose reference, as (frame,). Without hum it must last, unlike a jolt."""
         confirmed = frames.humming.copy()
-        for index, jolted in enumerate(suspected.any(axis=1).tolist()):
+        for index, jolted in enumerate(np.asarray(suspected.any(axis=1))):
             self._jolt_frames = self._jolt_frames + 1 if jolted else 0
             confirmed[index] |= self._jolt_frames > _LONGEST_JOLT_FRAMES
         return confirmed

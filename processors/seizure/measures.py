@@ -104,7 +104,9 @@ class FrameMeter:
         return FrameMeasures(values.reshape(*usable.shape, COLUMNS), density)
 
 
-def autocorrelation_weights(hz: FloatArray, gains: FloatArray, lags_s: FloatArray) -> FloatArray:
+def autocorrelation_weights(
+    hz: FloatArray, gains: FloatArray | BoolArray, lags_s: FloatArray
+) -> FloatArray:
     """Build the matrix that turns a power spectrum into the autocorrelations of filtered copies.
 
     `gains` is (copy, frequency), and the result is (frequency, copy × lag).

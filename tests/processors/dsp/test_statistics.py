@@ -72,3 +72,4 @@ def test_the_spread_is_numpys_even_on_an_offset(count, step):
     x = (noise(6, 4) + 100_000).reshape(2, 3, -1)[..., : step * count : step]
     np.testing.assert_allclose(spread(x).sd, x.std(axis=2, dtype=float), rtol=1e-6)
     np.testing.assert_array_equal(spread(x).range, np.ptp(x, axis=2))
+    np.testing.assert_array_equal(spread(x.astype(float)), spread(x))
