@@ -83,7 +83,7 @@ class BandValues:
     @property
     def is_flawed(self) -> bool:
         """Whether any cell has a flaw."""
-        return np.count_nonzero(self.flaws) > 0
+        return bool(np.count_nonzero(self.flaws))
 
     def of(self, measure: str) -> FloatArray:
         """The values of one measure: (band, channel, to_channel)."""
