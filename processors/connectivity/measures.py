@@ -168,7 +168,8 @@ def band_means(
     members = members & (counts > 0)
     sizes = members.sum(axis=1)
     lanes = np.zeros((4, len(members), pairs.width))
-    add_band_means(sums, members / np.maximum(sizes[:, None] * counts, 1), lanes)
+    weights = members / np.maximum(sizes[:, None] * counts, 1)
+    add_band_means(np.asarray(sums, np.float64), weights, lanes)
     means = lanes.take(pairs.lanes, axis=2)
     # dPLI is the share of the time in which the sign is positive.
     means[3] = (1 + means[3]) / 2
