@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import starmap
 from typing import Any
 
 from eegmon.results import files
@@ -49,8 +48,6 @@ class ResultWriter:
         self._gaps: list[Gap] = []
         self._dropped_by_queue: Callable[[], int] = lambda: 0
         self._events = ""
-        self._entries: dict[str, tuple[object, str]] = {}
-        """Each entry of the last summary, with its text."""
         self._due = float("-inf")
 
     def count_unwritten(self, dropped_by_queue: Callable[[], int]) -> None:
@@ -137,14 +134,7 @@ class ResultWriter:
     def _write_summary(self, summary: dict[str, Any], *, final: bool) -> None:
         self._folder.claim()
         summary["files"] = self._folder.listing(logs_only=not final)
-        text = "{\n" + ",\n".join(starmap(self._entry_text, summary.items())) + "\n}\n"
+        text = json.dumps(summary, indent=1, ensure_ascii=False) + "\n"
         files.replace_file(
             self._folder.path / files.SUMMARY, text, durable=final and self._folder.durable
         )
-
-    def _entry_text(self, key: str, value: object) -> str:
-        """Format an entry of the summary. Most stay as they were, and indented JSON is slow."""
-        if key not in self._entries or self._entries[key][0] != value:
-            text = json.dumps({key: value}, indent=1, ensure_ascii=False)
-            self._entries[key] = value, text.removeprefix("{\n").removesuffix("\n}")
-        return self._entries[key][1]
