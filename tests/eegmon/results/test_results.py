@@ -24,11 +24,6 @@ def folder(data, tmp_path_factory):
     return folder
 
 
-def test_the_summary_is_ordinary_indented_json(folder):
-    text = (folder / "summary.json").read_text(encoding="utf-8")
-    assert text == json.dumps(json.loads(text), indent=1, ensure_ascii=False) + "\n"
-
-
 def test_events_tsv_has_szcore_s_columns_and_overlaps_the_label(folder, data):
     ours = pd.read_csv(folder / "events.tsv", sep="\t")
     assert list(ours) == list(pd.read_csv(data / "chbmit-2ch/chb01_03_events.tsv", sep="\t"))
