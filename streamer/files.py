@@ -17,8 +17,9 @@ def read_whole(path: Path) -> bytes:
         if source.is_char_device() or source.is_block_device():
             raise EegmonError(f"{path} is a device; give the path of a file.")
         is_pipe = source.is_fifo()
+        size = MAX_WHOLE_BYTES if is_pipe else min(source.stat().st_size, MAX_WHOLE_BYTES)
         with open(source, "rb", opener=_open_pipe if is_pipe else None) as file:
-            content = file.read(MAX_WHOLE_BYTES + 1)
+            content = file.read(size + 1)
     except OSError as error:
         raise EegmonError(
             f"Cannot read {path} ({error.strerror}); check the path and its permissions."
