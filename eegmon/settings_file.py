@@ -101,7 +101,7 @@ def _looks_like_a_setting(line: str, model: type[BaseModel]) -> bool:
     if colon:
         return _key(name) in model.model_fields or _key(name) in _places(model)
     field = model.model_fields.get(_key("".join(line.split()[:1])))
-    return field is not None and not section_type(field.annotation)
+    return field is not None and not _section(field.annotation)
 
 
 def _key(typed: str) -> str:
@@ -141,7 +141,7 @@ def _normalised(
         if key in normalised:
             raise InputError(f"The setting {key} is given twice; remove one.")
         annotation = model.model_fields[key].annotation
-        section = section_type(annotation)
+        section = _section(annotation)
         if section and isinstance(value, Mapping):
             value = _normalised(section, value, folder, root)
         elif isinstance(value, str) and folder and Path in (annotation, *get_args(annotation)):
@@ -169,12 +169,12 @@ def _places(root: type[BaseModel]) -> dict[str, str]:
     return {
         inner: f"{inner} under [{name}]"
         for name, field in root.model_fields.items()
-        if (section := section_type(field.annotation))
+        if (section := _section(field.annotation))
         for inner in section.model_fields
     }
 
 
-def section_type(annotation: object) -> type[BaseModel] | None:
+def _section(annotation: object) -> type[BaseModel] | None:
     """Return a field's type if it is a section of settings, and otherwise None."""
     is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
     return annotation if is_section else None  # type: ignore[return-value]

@@ -7,6 +7,7 @@ from itertools import chain
 
 from eegmon.results.folder import ResultFolder
 from eegmon.results.stored import ExpectedSize
+from processors.bad_spans import SAME_TIME_S
 from processors.engine.alarms import AlarmEvent
 from processors.engine.events import Event, OperatorState
 from replay.recorder.sink import Recorder
@@ -16,7 +17,6 @@ from streamer.values import Chunk, Marker, Segment
 # The window's memory lags behind this sink by the chunks that wait for the analysis.
 _RECENT_EVENTS = 2000
 _MOST_EARLIER_MARKERS = 20_000
-_SAME_TIME_S = 1e-6
 
 
 class RecordingSwitch:
@@ -96,8 +96,8 @@ class RecordingSwitch:
             return
         held.use_markers(self._markers)
         yield from held.events()
-        self._held_until_s = held.duration_s - _SAME_TIME_S
-        if self._recent and self._recent[0].start_s > held.duration_s + _SAME_TIME_S:
+        self._held_until_s = held.duration_s - SAME_TIME_S
+        if self._recent and self._recent[0].start_s > held.duration_s + SAME_TIME_S:
             last = held.runs[-1]
             yield Segment(self._recent[0].start_s, last.description, last.sender)
         yield from self._recent
