@@ -47,7 +47,7 @@ class InputSettings(FrozenSettings):
     board: str | None = Field(None, coerce_numbers_to_str=True)
     """The BrainFlow board that wrote a file without a header, such as cyton."""
     columns: tuple[str, ...] | None = None
-    """What each column of a table of samples holds, such as ["time", "Fp1", "-", "marker"]."""
+    """The role of each column in a table of samples, such as ["time", "Fp1", "-", "marker"]."""
     time_of_day: bool = True
     """Whether to show and store the time of day. The date never is."""
 

@@ -1,4 +1,4 @@
-"""Runs `eegmon start`: shows the start window, and gives it what to call."""
+"""Runs `eegmon start`: shows the start window, with its commands and its search for streams."""
 
 import threading
 from contextlib import closing

@@ -24,12 +24,12 @@ class Section(NamedTuple):
 
     name: str
     build: Callable[[], Mapping[str, object]]
-    """Gives the section's parts as JSON values. The main one bears the section's name."""
+    """The function that builds the parts as JSON values. The main one bears the section's name."""
     every_s: float = 0.0
 
 
 class Page(Protocol):
-    """What a page shows."""
+    """A page's content: its banner, and the sections beneath it."""
 
     @property
     def sections(self) -> Sequence[Section]: ...

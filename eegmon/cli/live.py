@@ -51,11 +51,11 @@ class _Monitoring:
     """The ways to make and show monitors that the options of `monitor` and `demo` ask for."""
 
     make: Callable[..., "AttendedMonitor"]
-    """Makes the monitor of a named stream."""
+    """The function that makes the monitor of a named stream."""
     attend: Callable[..., None]
-    """Runs a monitor, and the demo's sender if one is given."""
+    """The function that runs a monitor, and the demo's sender if one is given."""
     attend_ward: Callable[..., None]
-    """Runs the beds that a given function makes, and shows their ward."""
+    """The function that runs and shows a ward, given a function that makes its beds."""
     notifies: bool
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from eegmon.live.web import WebOptions
 
 Web: TypeAlias = Callable[[bool], "WebOptions | None"]
-"""Takes `--network`, and returns the checked options, or None without `--web`."""
+"""A function that takes `--network`, and returns the checked options, or None without `--web`."""
 
 _PANEL = "A page in the browser"
 

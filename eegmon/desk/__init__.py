@@ -1,1 +1,1 @@
-"""What the start window and the menus call, for work without a terminal."""
+"""The commands, stream search and saved settings behind the start window and the menus."""

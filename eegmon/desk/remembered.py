@@ -1,4 +1,4 @@
-"""What the start window remembers between two days: its switches, settings file and results."""
+"""The start window's saved state: its switches, its settings file and the recent results."""
 
 import json
 from collections.abc import Iterator
@@ -35,7 +35,7 @@ def _path() -> Path:
 
 
 def remembered() -> Remembered:
-    """Read what is remembered. A file that is absent, damaged or newer gives the defaults."""
+    """Read the saved state. A file that is absent, damaged or newer gives the defaults."""
     try:
         return Remembered.model_validate(files.stored_object(_path()))
     except ValueError:
@@ -44,7 +44,7 @@ def remembered() -> Remembered:
 
 @contextmanager
 def changing_remembered() -> Iterator[Remembered]:
-    """Yield what is remembered, and save the changes. Other windows wait meanwhile."""
+    """Yield the saved state, and save its changes. Other windows wait meanwhile."""
     path = _path()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

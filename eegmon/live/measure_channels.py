@@ -182,7 +182,7 @@ LAYOUTS: dict[str, Callable[[Sequence[Channel], Settings], list[ChannelGroup]]] 
     "depression": _depression,
     "chains": _chains,
 }
-"""For each built-in processor with numbers, the function that lays out its channels.
+"""The functions that lay out a stream's channels, by the name of the built-in processor.
 
 A layout depends only on the EEG's channels, so a stream can open before its first result.
 """

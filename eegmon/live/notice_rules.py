@@ -42,7 +42,7 @@ class _Episode:
 
 @dataclass
 class _BedRecord:
-    """All that is known of one bed's alarms, and how much of it has been told."""
+    """The record of one bed's alarms and blindness, and of the notices sent about them."""
 
     bed: Bed
     delay_s: float

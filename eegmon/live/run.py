@@ -73,7 +73,7 @@ class RunPlan:
     feed: Feed | None = None
     """The sink of the window and the web page. It is called directly, so it must never wait."""
     page_conditions: Callable[[], list[Condition]] = list
-    """Gives the web page's reasons to alarm, without waiting."""
+    """The function that lists the web page's reasons to alarm, without waiting."""
     terminal: "TerminalView | None" = None
     attended: bool = False
     """Whether someone hears the alarms. If so, a run whose analysis has died goes on sounding."""

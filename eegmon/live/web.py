@@ -49,7 +49,7 @@ def _key() -> str:
 
 @dataclass(frozen=True)
 class WebOptions:
-    """Where and how the page is served."""
+    """The page server's options: its port, host name, certificate and key."""
 
     port: int
     """The TCP port, or 0 for any that is free."""
