@@ -35,7 +35,7 @@ class OpenOptions(TypedDict, total=False):
     board: str | None
     """The BrainFlow board that wrote a table without a header."""
     columns: Sequence[str] | None
-    """What each column of a table of samples holds, such as `["time", "Fp1", "-", "marker"]`."""
+    """The role or label of each column of a table, such as `["time", "Fp1", "-", "marker"]`."""
     time_of_day: bool
     """Whether to keep the time of day at which the recording starts."""
 

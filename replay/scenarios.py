@@ -5,19 +5,20 @@ This module imports no numerics, so that a menu can list the scenarios at no cos
 
 from dataclasses import dataclass
 
+from streamer.times import DAY_S
+
 PATIENTS = 19
 """The number of simulated patients, one for each second in which a first seizure may begin."""
 MOST_BEDS = 16
 CAPTION_PREFIX = "Simulated "
 """The beginning of each marker that explains what the simulation shows."""
-DAY_S = 86_400.0
 
 _EARLIEST_SEIZURE_S = 30
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Something that happens to a simulated patient, with a line that explains it."""
+    """An event or a state of a simulated patient, with a line that explains it."""
 
     title: str
     explanation: str

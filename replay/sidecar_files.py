@@ -156,7 +156,7 @@ class SidecarEvents:
     untimed: tuple[tuple[str, str], ...] = ()
     """The place and the text of each row without an onset, which BIDS allows."""
     notes: tuple[str, ...] = ()
-    """What the user should know of how the file was read."""
+    """Notes for the user on how the file was read."""
 
 
 def find_events(recording: Path, decoder: Decoder | None = None) -> SidecarEvents | None:

@@ -8,9 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from replay.recording import Recording, Samples, StoredSegment
-from replay.scenarios import DAY_S, REST, SCENARIOS, Stage, Traits, stages_of
+from replay.scenarios import REST, SCENARIOS, Stage, Traits, stages_of
 from streamer.channels import describe_channels
 from streamer.electrodes import TEN_TWENTY, electrode_positions
+from streamer.times import DAY_S
 from streamer.values import FloatArray, Marker, Origin, StreamDescription
 
 RATE_HZ = 256

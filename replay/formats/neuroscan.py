@@ -92,7 +92,8 @@ class NeuroscanRecording(Recording):
             setup = file.read(_SETUP.size).ljust(_SETUP.size, b"\0")
             time, channel_count, rate_hz, count, events_at, block_bytes = _SETUP.unpack(setup)
             first = _SETUP.size + channel_count * _ELECTRODE.size
-            span = range(first, events_at if size < _LARGEST_WITH_EVENTS else size)
+            is_large = size >= _LARGEST_WITH_EVENTS
+            span = range(first, size if is_large else events_at)
             if (
                 not (channel_count and rate_hz and len(span) >= 4 * channel_count)
                 or span.stop > size
@@ -105,7 +106,6 @@ class NeuroscanRecording(Recording):
             electrodes = _ELECTRODE.iter_unpack(file.read(first - _SETUP.size))
             self._storage, notes = _storage(path, span, channel_count, count, block_bytes)
             count, count_notes = _sample_count(self._storage, count)
-            is_large = size >= _LARGEST_WITH_EVENTS
             file.seek(first + count * self._storage.frame_bytes if is_large else events_at)
             markers = _markers(list(_events(file, self._storage)), rate_hz, count)
         check_limit(str(path), "seconds", count / rate_hz, guards.MAX_DURATION_S)

@@ -180,7 +180,7 @@ class SeizureLabels:
     unpaired: tuple[str, ...] = ()
     """A cause and a remedy for each mark that lacks its start or end."""
     notes: tuple[str, ...] = ()
-    """What was assumed in reading the file of events."""
+    """Notes on the assumptions that were made in reading the file of events."""
 
     @property
     def doubts(self) -> list[str]:

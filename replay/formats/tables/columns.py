@@ -41,7 +41,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Description:
-    """What each column of a table holds, and which program saved it."""
+    """A table's columns with their roles, and the program that saved it."""
 
     program: Program
     columns: Sequence[Column]

@@ -10,7 +10,7 @@ from replay.formats.source import SourceFile
 from replay.formats.tables.clock import TimeColumn, best_clock
 from replay.formats.tables.columns import Description, describe, time_column
 from replay.formats.tables.programs import Role
-from replay.formats.tables.sheet import Sheet, not_a_table
+from replay.formats.tables.sheet import CELLS_EXAMINED, Sheet, not_a_table
 from replay.formats.timing import check_rate, measured_rate_hz, rounded_rate_hz
 from replay.numbers import decimal_marks, doubtful_mark, parse_number
 from streamer.boards.catalogue import BoardChannels, PacketCounter
@@ -19,14 +19,13 @@ from streamer.errors import EegmonError, InputError
 from streamer.values import Channel, ChannelKind
 
 _SLOWEST_HZ = 20.0
-_CELLS_EXAMINED = 200
 _SAME_RATE = 0.02
 _MOST_LOST_PACKETS = 0.2
 
 
 @dataclass(frozen=True)
 class Layout:
-    """All that is needed to read a table's rows. Columns are counted from 0."""
+    """A table's channels, rate, clock and packet counter. Columns are counted from 0."""
 
     description: Description
     signals: Sequence[int]
@@ -53,7 +52,7 @@ def find_layout(sheet: Sheet, source: SourceFile) -> Layout:
             f"The time stamps in column {clocks[0].column + 1} do not fit {rate_hz:g} Hz, or are "
             "too coarse, as after a spreadsheet has saved them; pauses cannot be found by them."
         )
-    cells = [cell for column in signals for cell in sheet.cells(column)[:_CELLS_EXAMINED]]
+    cells = [cell for column in signals for cell in sheet.cells(column)[:CELLS_EXAMINED]]
     doubtful = set(map(doubtful_mark, cells)) - {""}
     if not sheet.marks and doubtful - set(decimal_marks(cells) or "."):
         notes.append("In numbers such as 4,203 or 4.203, the mark is taken for a decimal one.")

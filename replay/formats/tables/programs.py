@@ -9,7 +9,7 @@ from streamer.boards.catalogue import PacketCounter
 
 
 class Role(StrEnum):
-    """What a column of a table holds."""
+    """The role of a table's column."""
 
     TIME = "time"
     COUNTER = "counter"
@@ -53,7 +53,7 @@ class Program:
     overstated_packet: int = 0
     """The samples in a packet, if the time stamps overstate each loss by two packets."""
     remedy: str = ""
-    """What to do about a file that lacks the EEG, if the program can save such files."""
+    """The advice for a file that lacks the EEG, if the program can save such files."""
 
     def role_of(self, name: str) -> Role:
         """The role of the column that has this name."""

@@ -25,6 +25,9 @@ CellRow: TypeAlias = list[str]
 Block: TypeAlias = tuple[int, int]
 """The position in the file and the length of a stretch of whole lines."""
 
+CELLS_EXAMINED = 200
+"""The number of each column's first cells that are searched for decimal marks."""
+
 _BLOCK_LENGTH = 2**18
 # The old OpenBCI GUI wrote decimal commas between commas, told apart by the space.
 _SPACED, _BLANKS = ", ", " "
@@ -79,7 +82,7 @@ class Sheet:
         self._survey: dict[int, list[str]] = defaultdict(list)
         self._unsurveyed = self.blocks()
         self._survey_first_rows()
-        cells = (cell for column in self._survey.values() for cell in column[:_LONGEST_PREAMBLE])
+        cells = (cell for column in self._survey.values() for cell in column[:CELLS_EXAMINED])
         self.marks = decimal_marks(c for c in cells if c.count(".") + c.count(",") > 1)
         """The decimal mark, if some column shows it by grouping its digits with the other."""
         while not self.names and self.width > self.filled_width and not self.cells(self.width - 1):
