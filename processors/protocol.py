@@ -89,7 +89,7 @@ class Window:
     samples: FloatArray
     """The EEG as (channel, sample) in microvolts, band-passed and notched."""
     raw: FloatArray
-    """The same samples before those filters, offset included."""
+    """The unfiltered samples, offset included."""
     missing: BoolArray
     """A mask of where the stream held NaN or infinity; the last finite value stands in."""
     repeated: BoolArray

@@ -127,7 +127,7 @@ def pairing_of(pairs: Sequence[tuple[int, int]]) -> Pairing:
 
 @kernel
 def complete_plan(plan: IntArray, span: int, groups: IntArray) -> None:
-    """Work out which values are needed, from a plan's fixed fields and its START and STOP.
+    """Complete a plan with the values that each row needs for the times from START to STOP.
 
     The fields from FIRST to SMOOTHED must be zero, and are filled in. `span` is the number of rows
     beside its own that a row's boxcar reads.

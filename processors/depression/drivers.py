@@ -52,7 +52,7 @@ class Explanation:
     """A driver in words."""
 
     text: str
-    """How this EEG differs from the model's average, such as `10–13 Hz stands out less at O1`."""
+    """The difference from the model's average, such as `10–13 Hz stands out less at O1`."""
     electrodes: tuple[str, ...]
     """The driver's electrode, the two that a coherence links, or none for the whole network."""
     push: float

@@ -139,7 +139,7 @@ class DepressionModel(FrozenSettings):
 
     @cached_property
     def features_key(self) -> str:
-        """A digest of what the features are. Models that share it can share a set of norms."""
+        """A digest of the features' definitions. Models that share it can share a set of norms."""
         recipe, wavelet = self.recipe, self.wavelet
         names = [feature.name for feature in self.features]
         facts = [names, recipe.reference, recipe.window_s, recipe.bands_hz, recipe.peak_edges_hz]

@@ -30,7 +30,7 @@ _SAME_OPENING = 0.005
 
 
 class Equipment(FrozenSettings):
-    """What a stream shows of the device that made it, with the filters that it was read through."""
+    """The recording equipment, as known from a stream's labels and rate and the filters used."""
 
     labels: tuple[str, ...]
     """The EEG channels' labels as the sender or the file wrote them, in alphabetical order."""
@@ -57,7 +57,7 @@ class Equipment(FrozenSettings):
 
 
 class Conditions(FrozenSettings):
-    """All that must be alike for two people's features to be compared."""
+    """The recording conditions that must match for two people's features to be compared."""
 
     equipment: Equipment
     layout: str
@@ -80,7 +80,7 @@ class Conditions(FrozenSettings):
 
 
 class Person(FrozenSettings):
-    """The part of one person's EEG that a set of norms keeps."""
+    """One person in a set of norms: their features, and a fingerprint of each recording."""
 
     features: tuple[float, ...] = Field(min_length=1)
     """The median of each feature over the person's clean windows."""

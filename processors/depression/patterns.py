@@ -39,7 +39,7 @@ _PATTERNS: dict[Kind, AbnormalPattern] = {
 
 
 def abnormal_background(findings: Findings) -> AbnormalPattern | None:
-    """Name what sets a background apart from that of a healthy adult who is awake, if anything."""
+    """Name a background's abnormality for an adult who is awake, or return None without one."""
     background = findings.background
     if background.continuity not in (None, "continuous", "nearly continuous"):
         return AbnormalPattern.DISCONTINUITY
@@ -66,7 +66,7 @@ class Episodes:
         """The end of each span so far, by its cause and its onset."""
 
     def follow(self, findings: Findings | None, seizure: Seizure | None, now_s: float) -> bool:
-        """Take what is reported now, and return whether an episode has begun or ended."""
+        """Record the current findings and seizure, and say whether an episode began or ended."""
         seen: dict[tuple[str, float], float | None] = {}
         if seizure:
             seen[SEIZURE, seizure.onset_s] = None
@@ -79,7 +79,7 @@ class Episodes:
         return changed
 
     def during(self, start_s: float, end_s: float) -> str | None:
-        """Name what overlaps a span of time. A seizure comes first, and slowing last."""
+        """Name the episode that overlaps a span. A seizure comes first, and slowing last."""
         causes = {
             cause
             for (cause, onset_s), until_s in self._ends_s.items()

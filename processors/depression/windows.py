@@ -67,7 +67,7 @@ class WindowFeatures:
     flaw: str | None = None
     """The reason why the window is unusable whatever the other windows are like, or None."""
     background: AbnormalPattern | None = None
-    """What is abnormal in the window's background. It rules out a score only if it is common."""
+    """The background's abnormality, or None. It rules out a score only if it is common."""
 
 
 class FeatureExtractor(BatchProcessor):
@@ -87,7 +87,7 @@ class FeatureExtractor(BatchProcessor):
         self._measured: deque[WindowFeatures] = deque(maxlen=memory_windows)
         self._episodes = Episodes()
         self.windows: tuple[WindowFeatures, ...] = ()
-        """The windows so far. One that an episode or a seizure overlaps has that as its flaw."""
+        """The windows so far. An episode or a seizure counts as a flaw of those it overlaps."""
 
     def start(self, layout: Layout) -> Needs:
         recipe = self._recipe
@@ -114,7 +114,7 @@ class FeatureExtractor(BatchProcessor):
             yield self.windows if due or changed else None
 
     def _judged(self, window: WindowFeatures) -> WindowFeatures:
-        """Give a window without a flaw of its own that of any episode which overlaps it."""
+        """Mark a window as flawed by any episode that overlaps it, unless it has its own flaw."""
         cause = self._episodes.during(window.end_s - self._recipe.window_s, window.end_s)
         return replace(window, flaw=cause) if cause and not window.flaw else window
 

@@ -37,7 +37,7 @@ class GivenSignals(NamedTuple):
 
 
 def unpacked(x: Signals, rate_hz: float | None) -> GivenSignals:
-    """Take a Raw's good EEG channels in microvolts, with their rate and names. An array stays."""
+    """Unpack a Raw's good EEG channels in µV, with their rate and names. Pass an array through."""
     if not isinstance(x, Raw):
         return GivenSignals(x, rate_hz, None)
     own_hz = float(x.info["sfreq"])

@@ -49,7 +49,7 @@ def standard_deviations(x: FloatArray) -> FloatArray:
 
 
 class Spread(NamedTuple):
-    """How far the values of each row lie apart. Both arrays are (frame, row)."""
+    """The standard deviation and the range of each row's values, both as (frame, row)."""
 
     sd: FloatArray
     """The population standard deviation."""

@@ -109,11 +109,6 @@ class Epochs:
         quiet = np.append(0, self.quiet.cumsum())[self._low]
         return self._low[(np.diff(quiet) >= _QUIET_SHARE * np.diff(self._low))[:, 0]]
 
-    @property
-    def flat_share(self) -> float:
-        """The share of the epochs that lies in suppressed stretches."""
-        return float(np.diff(self._flat).sum() / len(self.quiet))
-
     def _stretch(self, start: int, stop: int) -> Stretch:
         start_s = self.end_s - len(self.quiet) * EPOCH_S
         return Stretch(start_s + int(start) * EPOCH_S, start_s + int(stop) * EPOCH_S)

@@ -57,7 +57,7 @@ class _View(NamedTuple):
     """A filtered form of a page, in which discharges may stand out."""
 
     traces: Callable[[], FloatArray]
-    """Gives the (trace, sample) signals at the page's coarse rate, the clearest first."""
+    """A function that gives the (trace, sample) signals at the coarse rate, the clearest first."""
     envelope: FloatArray
     """The (sample,) envelope, at half that rate."""
 

@@ -78,7 +78,7 @@ class History:
     def _add_judged(
         self, leads: FloatArray, verdicts: Sequence[Verdict], dropped: BoolArray, in_bad_span: bool
     ) -> BoolArray:
-        """Add one window's flags and epochs, and return its (frame, channel) mask of the spoilt.
+        """Add one window's flags and epochs, and return its spoilt channels: (frame, channel).
 
         `leads` is (lead, sample), and begins with the chained ones. `dropped` is (channel,).
         """

@@ -293,7 +293,7 @@ class Page:
 
     @cached_property
     def coarse(self) -> FloatArray:
-        """The leads at that rate, as (lead, sample)."""
+        """The leads at the coarse rate, as (lead, sample)."""
         return self.head.derive(self.coarse_inputs)
 
     @cached_property

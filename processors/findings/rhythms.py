@@ -23,7 +23,7 @@ _PERIODICITIES, _PERIODICITY_ALONE = (0.6, 0.52, 0.45), 0.7
 _WEAKEST_SECOND_SHARE = 0.4
 _NOISE_KURTOSIS, _PULSES_KURTOSIS = 3.0, 4.0
 _SPREAD_SHARE = 0.42
-# The wave must be slower than the first, and have an RMS of the second.
+# Rhythmic delta must be slower than this frequency, and reach this RMS.
 _DELTA_BELOW_HZ, _SMALLEST_UV = 4.0, 10.0
 
 
@@ -36,9 +36,9 @@ class _Span(NamedTuple):
     slow: ComplexArray
     """The transform of the slow waves, as (lead, frequency)."""
     sizes_uv: FloatArray
-    """Their RMS, as (lead,)."""
+    """The RMS of the slow waves, as (lead,)."""
     repeats: FloatArray
-    """Their autocorrelation after its first zero crossing, and 0 before it, as (lead, lag)."""
+    """The slow waves' autocorrelation, as (lead, lag). It is 0 before its first zero crossing."""
 
 
 def find_rhythms(page: Page, usable: Callable[[float], BoolArray]) -> Iterator[Sighting]:

@@ -80,9 +80,8 @@ class Frames:
     @cached_property
     def raw_powers(self) -> FloatArray:
         """The powers that `_bands` names, before the filters: (band, frame, channel)."""
-        return np.asarray(self.density @ _bands(self.rate_hz, self.raw.shape[2])[1]).transpose(
-            2, 0, 1
-        )
+        _, bands = _bands(self.rate_hz, self.raw.shape[2])
+        return np.asarray(self.density @ bands).transpose(2, 0, 1)
 
     @cached_property
     def hum_uv(self) -> FloatArray:
@@ -239,10 +238,8 @@ def _open_inputs(frames: Frames) -> BoolArray:
     periodogram, bands = _bands(frames.rate_hz, frames.raw.shape[2])
     _, eeg, slow, middle, *_ = (periodogram(frames.samples[chosen]) @ bands).transpose(2, 0, 1)
     eeg_uv, drifts_uv = np.sqrt(eeg), np.sqrt(frames.raw_powers[0, chosen])
-    slopes_db, excess_hum_uv = (
-        decibels(slow) - decibels(middle),
-        hum_uv - _MAINS_OVER_NOISE * eeg_uv,
-    )
+    slopes_db = decibels(slow) - decibels(middle)
+    excess_hum_uv = hum_uv - _MAINS_OVER_NOISE * eeg_uv
     measures = np.array([eeg_uv, np.sqrt(13 * middle), drifts_uv, slopes_db, excess_hum_uv])
     typical_uv, fast_uv, drift_uv, slope_db, typical_excess_uv = masked_medians(measures, live)
     slope_db, hum_dominates = np.abs(slope_db), typical_excess_uv > 0

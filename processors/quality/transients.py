@@ -64,9 +64,9 @@ class PopFinder:
         for frame, row in zip(*np.nonzero(large), strict=True):
             at = around + int(sizes[frame, row, around:-around].argmax())
             limits = _ELSEWHERE_OVER_USUAL * usual[frame]
-            found[frame, row] = self._is_a_step(
-                steps[frame, row], raw[frame, row], at
-            ) and not self._has_field(sizes[frame, :, at] * usable[frame], row, limits)
+            if self._is_a_step(steps[frame, row], raw[frame, row], at):
+                usable_sizes = sizes[frame, :, at] * usable[frame]
+                found[frame, row] = not self._has_field(usable_sizes, row, limits)
         return found
 
     def _is_a_step(self, steps: FloatArray, raw: FloatArray, at: int) -> bool:

@@ -97,7 +97,7 @@ CHANGE_FEATURES: BoolArray = np.array(
         for index, name in enumerate(FEATURES)
     ]
 )
-"""A mask of what the judge of change reads: the change, with only the spectrum and the waveform."""
+"""The mask of the features that the judge of change reads: change, spectrum and waveform."""
 _SAME_BESIDE = FEATURES.index("same_beside")
 _FIRST_PEAK, _FIRST_MATCH = _RHYTHM_NAMES.index("peak_1.5hz"), _RHYTHM_NAMES.index("same_since_3s")
 _FIRST_SPIKE, _FIRST_LONG = _RHYTHM_NAMES.index("spike_rhythm"), _RHYTHM_NAMES.index("long_rhythm")
@@ -176,7 +176,7 @@ class FeatureMeter:
 
 
 class _Peers(NamedTuple):
-    """What follows from the leads' places and from which of them are judged."""
+    """The weights and masks that compare each lead with the other judged leads, and its place."""
 
     neighbours: FloatArray
     """The (lead, lead) weights that average each lead's judged neighbours."""

@@ -127,7 +127,7 @@ def correlations(samples: FloatArray, partners: IntArray, first: int = 0) -> Flo
 
 @kernel
 def _correlate(samples: FloatArray, partners: Strided, first: int, out: FloatArray) -> None:
-    """Write what `correlations` returns into `out`."""
+    """Write each lead's correlations with its partners into (frame, lead, partner) `out`."""
     for frame in range(len(samples)):
         for lead in range(len(partners)):
             own = samples[frame, lead, first:]
