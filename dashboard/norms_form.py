@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 
 from dashboard.state.feed import Feed
 from dashboard.widgets import dialogs
-from dashboard.widgets.buttons import heading, in_line, label
+from dashboard.widgets.buttons import heading, in_line, label, paragraph
 from processors.depression.norms import (
     LONGEST_NAME,
     PEOPLE_NEEDED,
@@ -87,7 +87,7 @@ class NormsForm(QDialog):
 
         self.name = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.name.setCompleter(None)  # type: ignore[arg-type]
-        self.count, self.bar = label(), QProgressBar(maximum=PEOPLE_NEEDED, textVisible=False)
+        self.count, self.bar = paragraph(), QProgressBar(maximum=PEOPLE_NEEDED, textVisible=False)
         self.bar.setFixedHeight(8)
         self.add_shown = _button("Add this person as healthy", self._add_shown)
         self.add_shown.setHidden(feed is None)
@@ -155,9 +155,7 @@ class NormsForm(QDialog):
         return f"{_FIRST_NAME} {len(self._sets) + 1}" if self._sets else _FIRST_NAME
 
     def _lay_out(self) -> None:
-        purpose = label(_PURPOSE)
-        for text in (purpose, self.count):
-            text.setWordWrap(True)
+        purpose = paragraph(_PURPOSE)
         editor = self.name.lineEdit()
         assert editor is not None
         editor.setMaxLength(LONGEST_NAME)
@@ -170,7 +168,7 @@ class NormsForm(QDialog):
         ending.addWidget(_button("Close", self.reject))
         in_line(
             QVBoxLayout(self),
-            *(heading("Depression norms", 19), purpose, (naming, 0), self.bar, self.count),
+            *(heading("Depression norms"), purpose, (naming, 0), self.bar, self.count),
             *((adding, 0), (self.log, 1), self.in_use, (ending, 0)),
             margins=(20, 16, 20, 16),
             spacing=10,

@@ -8,7 +8,7 @@ from PySide6.QtGui import QGuiApplication, QPixmap
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLineEdit, QVBoxLayout, QWidget
 
 from dashboard.menu_entry import MenuEntry
-from dashboard.widgets.buttons import in_line, label
+from dashboard.widgets.buttons import in_line, label, paragraph
 
 TITLE = "Page for a phone"
 _MODULE_PX = 8
@@ -39,8 +39,7 @@ class AddressDialog(QDialog):
         self.code.setPixmap(_qr_code(address))
         self.code.setAlignment(Qt.AlignmentFlag.AlignCenter)
         local = urlsplit(address).hostname in ("127.0.0.1", "localhost")
-        self.advice = label(_LOCAL if local else _SHARED)
-        self.advice.setWordWrap(True)
+        self.advice = paragraph(_LOCAL if local else _SHARED)
         self.line = QLineEdit(address, readOnly=True)
         self.line.setCursorPosition(0)
         self.line.setMinimumWidth(440)

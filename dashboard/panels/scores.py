@@ -245,7 +245,7 @@ class _Drivers(PaintedWidget):
         lines = max(int(area.height() // _LINE_PX), 2)
         height = min(area.height() / min(lines, len(self.explained) + 1), 26)
         line = QRectF(area.left(), area.top(), area.width(), height)
-        key = line.translated(0, 0)
+        key = QRectF(line)
         for text, colour in (
             ("▲ raises the score", self._colour(1)),
             ("▼ lowers it", self._colour(-1)),

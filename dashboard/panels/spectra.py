@@ -126,11 +126,11 @@ class SpectraPanel(ResultPanel[Spectrum]):
         step_hz = float(frequencies_hz[1] - frequencies_hz[0])
         width_s, height_hz = hop_s * picture.shape[1], step_hz * len(frequencies_hz)
         box = QRectF(times[0] - hop_s, -step_hz / 2, width_s, height_hz)
-        self._heatmap.show(picture, box, self.scale.levels_db)
+        low_db, high_db = self.scale.levels_db
+        self._heatmap.show(picture, box, (low_db, high_db))
         highest_hz = min(_HIGHEST_HZ, float(frequencies_hz[-1]))
         end_s = max(times[-1], _SPAN_S)
         self._picture.setRange(xRange=(end_s - _SPAN_S, end_s), yRange=(0, highest_hz))
-        low_db, high_db = self.scale.levels_db
         self._spectrum.setRange(xRange=(0, highest_hz), yRange=(low_db - 5, high_db + 10))
         set_ticks(self._spectrum.getAxis("left"), ends_and_middle(low_db, high_db))
         for axis in (self._picture.getAxis("left"), self._spectrum.getAxis("bottom")):

@@ -1,4 +1,4 @@
-"""What the start window and the menus ask of the program: runs, settings and recent results."""
+"""The interfaces through which the start window and the menus reach runs, settings and results."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

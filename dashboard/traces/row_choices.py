@@ -1,4 +1,4 @@
-"""What a window remembers of its rows: the reader's choices, and their past signal quality."""
+"""The reader's choices of hidden and scaled rows, and the channels' past signal quality."""
 
 from bisect import bisect_right
 from collections.abc import Mapping

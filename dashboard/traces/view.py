@@ -69,7 +69,7 @@ _CATCH_UP_S = 1.0
 
 
 class _Scene(NamedTuple):
-    """All that stays the same while the page moves between two refreshes."""
+    """The layout, renderer and margins of a page, which last while it moves between refreshes."""
 
     area: QRectF
     ratio: float
@@ -77,7 +77,7 @@ class _Scene(NamedTuple):
     renderer: Renderer
     marked: list[BadRowSpan]
     margins: list[tuple[QRect, partial[None]]]
-    """The place and the painter of the labels, and of what stands to the right of the traces."""
+    """The place and the painter of the left margin's labels, and of the right margin."""
     label_step_s: int
 
 
@@ -405,7 +405,7 @@ class TraceView(PaintedWidget):
 def _draw_margin(
     theme: Theme, layout: RowLayout, px_per_uv: float, tags: list[Tag], painter: QPainter
 ) -> None:
-    """Draw what stands to the right of the traces."""
+    """Draw the scale bar and the quality tags to the right of the traces."""
     draw_scale_bar(painter, layout.box, theme, px_per_uv)
     draw_tags(painter, layout, tags)
 

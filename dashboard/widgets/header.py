@@ -55,7 +55,7 @@ class HeaderBar(PaintedWidget):
         free = area.adjusted(4, 0, -8, 0)
         for text, colour, face in (
             (DISCLAIMER, theme.muted, small),
-            (None if "message" in facts else facts.get("other clock"), theme.muted, small),
+            (facts.get("other clock"), theme.muted, small),
             (facts["clock"], theme.text, large),
             (
                 facts.get("recording"),
