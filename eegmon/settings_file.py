@@ -17,6 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from replay.text import read_text
 from streamer.errors import InputError
+from streamer.paths import with_home
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -145,7 +146,7 @@ def _normalised(
         if section and isinstance(value, Mapping):
             value = _normalised(section, value, folder, root)
         elif isinstance(value, str) and folder and Path in (annotation, *get_args(annotation)):
-            value = (folder / Path(value).expanduser()).resolve()
+            value = (folder / with_home(value)).resolve()
         elif isinstance(value, str) and tuple[str, ...] in (annotation, *get_args(annotation)):
             value = [item.strip() for item in value.split(",")]
         elif isinstance(value, str):

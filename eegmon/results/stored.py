@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 from eegmon.results import files
 from processors.findings.results import KINDS
 from streamer.errors import EegmonError
+from streamer.paths import with_home
 from streamer.wording import count_of
 
 _BLOCK_BYTES = 2**20
@@ -78,7 +79,7 @@ class StoredRun:
     """
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
-        self.folder: Path | None = Path(folder).expanduser()
+        self.folder: Path | None = with_home(folder)
         """The result folder, or None for a run that was asked to keep no files."""
         self.summary = _read_summary(self.folder)
         """The content of summary.json."""

@@ -75,3 +75,9 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch, microvolts):
     eegmon.analyze("~/a.edf", out="~/out", settings="~/lab.toml", report=False)
     assert (tmp_path / "out" / "summary.json").exists()
     assert eegmon.Results("~/out").duration_s == 10
+
+
+def test_a_name_that_only_begins_with_a_tilde_is_left_alone(tmp_path, monkeypatch, raw):
+    monkeypatch.chdir(tmp_path)
+    eegmon.analyze(raw, out="~$out", only=["spectrogram"], report=False)
+    assert eegmon.Results("~$out").duration_s == 10
