@@ -18,6 +18,7 @@ from dashboard.widgets import dialogs
 from dashboard.widgets.buttons import Option
 from replay.scenarios import SCENARIOS
 from streamer.errors import EegmonError
+from streamer.paths import with_home
 
 Answer = TypeVar("Answer")
 
@@ -177,7 +178,7 @@ class Launcher(QObject):
         )
 
         def analyse(out: str, jobs: str) -> None:
-            folder = Path(out or usual).expanduser()
+            folder = with_home(out or usual)
             self.start(self.desk.analyse, recordings, folder, jobs, opens_report=opens_report)
 
         OptionsForm(self._window, "Analyse recordings", explanation, questions, analyse).show()
