@@ -8,7 +8,7 @@ KERNEL_TESTS := $(addprefix tests/processors/,chains connectivity mvar wavelets 
 	dsp/test_filters.py dsp/test_simd.py seizure/test_baseline.py seizure/test_features.py \
 	seizure/test_measures.py test_scalogram.py)
 
-.PHONY: demo test bounds lint bench clean
+.PHONY: demo test bounds lint bench docs reference pictures clean
 
 demo: $(VENV)/has-eegmon
 	$(BIN)/eegmon demo $(ARGS)
@@ -30,8 +30,18 @@ lint: $(VENV)/has-test
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --fail-on-warning --nitpicky --fresh-env --quiet docs site
+	@echo 'Open site/index.html in a browser.'
+
+reference: $(VENV)/has-test
+	$(BIN)/python -m docs.generate
+
+pictures: $(VENV)/has-test
+	$(BIN)/python -m tests.rigs.pictures $(ARGS)
+
 clean:
-	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
+	rm -rf site $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "eegmon needs Python 3.11 or newer; name one, as in: make demo PYTHON=python3.12")'
