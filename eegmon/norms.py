@@ -50,10 +50,11 @@ _EYES_OPEN_TASK = "restEO"
 def norms_entry(settings: Settings, source: Path | None = None) -> "MenuEntry":
     """Make the menu entry that opens the norms. `source` is what a review shows, if it is one."""
     from dashboard.menu_entry import MenuEntry
-    from dashboard.norms_form import NormsForm
     from dashboard.state.readouts import NORMS_ACTION
 
     def show(window: "QWidget", context: "WindowContext") -> None:
+        from dashboard.norms_form import NormsForm
+
         NormsForm.open_on(window, NormsLibrary(settings), context.feed, source)
 
     return MenuEntry("Settings", NORMS_ACTION, show)
