@@ -68,22 +68,40 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Background:
-    """The ongoing EEG in the guideline's terms. A value that is None has an entry in `reasons`."""
+    """The ongoing EEG, described in the terms that docs/methods-findings.md defines.
+
+    In `Results`, each term is the run's commonest, and the posterior rhythm is the median.
+
+    Attributes
+    ----------
+    continuity : str or None
+        The term for the share of time that is suppressed or attenuated: `continuous`,
+        `nearly continuous`, `discontinuous`, `burst attenuation`, `burst suppression` or
+        `suppression`.
+    voltage : str or None
+        The term for the usual peak-to-peak voltage, or that of the bursts if there are any: `high`,
+        `normal`, `low` or `suppressed`.
+    symmetry : str or None
+        The term for the difference in voltage between the sides: `symmetric`, `mild asymmetry` or
+        `marked asymmetry`.
+    lower_side : str or None
+        The side with the lower voltage, `left` or `right`. Without an asymmetry it is None, and
+        has no entry in `reasons`.
+    dominant_band : str or None
+        The band with the most power per octave: `delta`, `theta`, `alpha` or `beta`.
+    posterior_rhythm_hz : float or None
+        The frequency of the posterior dominant rhythm, to the nearest 0.5 Hz.
+    reasons : mapping of str to str
+        For each value that could not be judged and is None, its name and a sentence that says why.
+    """
 
     continuity: Continuity | None = None
-    """The term for the share of time that is suppressed or attenuated."""
     voltage: Voltage | None = None
-    """The term for the usual peak-to-peak voltage, or that of the bursts if there are any."""
     symmetry: Symmetry | None = None
-    """The term for the difference in voltage between the sides."""
     lower_side: Literal["left", "right"] | None = None
-    """The side with the lower voltage. It is None, without a reason, unless that is asymmetric."""
     dominant_band: str | None = None
-    """The band with the most power per octave: `delta`, `theta`, `alpha` or `beta`."""
     posterior_rhythm_hz: float | None = None
-    """The frequency of the posterior dominant rhythm, to the nearest 0.5 Hz."""
     reasons: Mapping[str, Reason] = field(default_factory=dict)
-    """The reason why each absent value is absent, by the name of its field."""
 
     def row(self) -> dict[str, object]:
         """The background as JSON values. Each reason is stored by its name in lower case."""
@@ -99,25 +117,36 @@ class Background:
 
 @dataclass(frozen=True)
 class Finding:
-    """One episode of a pattern. Its `kind` and `onset_s` never change, and so they identify it."""
+    """One episode of a pattern that docs/methods-findings.md defines.
+
+    Its `kind` and `onset_s` never change, and so they identify it.
+
+    Attributes
+    ----------
+    kind : str
+        One of `suppression`, `burst_suppression`, `attenuation`, `periodic_discharges`,
+        `rhythmic_delta` and `slowing`.
+    onset_s : float
+        The time at which the pattern began, dated back from when it was recognised.
+    end_s : float or None
+        The time at which the pattern was last seen. While the episode is under way, a live result
+        has None here, and `Results` has the time of the last sample.
+    side : str or None
+        The side on which it has mostly been: `left`, `right` or `both`. For attenuation, this is
+        the side with the lower voltage. It is None unless both sides had usable channels.
+    channels : tuple of str
+        The names of up to six leads that show it best, such as `F7-T7`, strongest first.
+        Suppression and burst suppression are of the whole head, and have none.
+    frequency_hz : float or None
+        The median rate of periodic discharges or rhythmic delta, and None for the other kinds.
+    """
 
     kind: Kind
     onset_s: float
-    """The stream time at which the pattern began, dated back from when it was recognised."""
     end_s: float | None
-    """The time at which the pattern was last seen, or None while the episode is under way."""
     side: FindingSide | None
-    """The side on which it has mostly been; None unless both sides had usable channels.
-
-    For attenuation, this is the side with the lower voltage.
-    """
     channels: tuple[str, ...]
-    """The names of up to six leads that show it best, such as `F7-T7`, strongest first.
-
-    It is empty for suppression and burst suppression, which are of the whole head.
-    """
     frequency_hz: float | None
-    """The median rate of periodic discharges or rhythmic delta, and None for the other kinds."""
 
     @property
     def title(self) -> str:

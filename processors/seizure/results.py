@@ -9,30 +9,41 @@ from processors.protocol import Condition
 
 @dataclass(frozen=True)
 class Seizure:
-    """One seizure alert, with its times in seconds of the recording, its place and its strength."""
+    """One seizure alert, with its times, its place and its strength.
+
+    Attributes
+    ----------
+    onset_s : float
+        The seizure's onset, dated back from the alert to where the unbroken evidence began.
+    raised_s : float
+        The time at which the alert was raised. No later sample had a part in it. It never changes,
+        so it identifies the alert.
+    end_s : float or None
+        The end of the last evidence. While the alert lasts, a live result has None here, and
+        `Results` has the time of the last sample.
+    channels : tuple of str
+        The names of up to six leads that were most involved at the onset, strongest first.
+    side : str or None
+        The side of the onset: `left`, `right` or `both`. It is None unless the electrodes are known
+        to cover both hemispheres.
+    frequency_hz : float
+        The frequency at which the involved leads gained the most power at the onset.
+    energy_db : float or None
+        The seizure's highest 3–20 Hz energy over the person's baseline. It is None if the seizure
+        was under way before there was a baseline.
+    confidence : float or None
+        The model's highest likelihood during the seizure, from 0 to 1. It is None if the energy
+        rule ran in place of the model.
+    """
 
     onset_s: float
-    """The seizure's onset, dated back from the alert to where the unbroken evidence began."""
     raised_s: float
-    """The time at which the alert was raised. It never changes, so it identifies the alert."""
     end_s: float | None
-    """The end of the seizure's last frame with evidence, or None while the alert lasts."""
     channels: tuple[str, ...]
-    """The names of up to six leads that were most involved at the onset, strongest first."""
     side: str | None
-    """The side of the onset: `left`, `right` or `both`.
-
-    It is None unless both hemispheres are known to be recorded.
-    """
     frequency_hz: float
-    """The frequency at which the involved leads gained the most power at the onset."""
     energy_db: float | None
-    """The seizure's highest 3–20 Hz energy over the baseline.
-
-    It is None if there was no baseline, as for a seizure that was under way at the start.
-    """
     confidence: float | None
-    """The model's highest likelihood during the seizure, or None under the energy rule."""
 
 
 @dataclass(frozen=True)
