@@ -67,10 +67,6 @@ class MainsDetector:
         """
         return self._hums_in(density[None], np.ones((1, len(density)), bool))[0]
 
-    def update(self, density: FloatArray) -> None:
-        """Update `mains_hz` from one (channel, frequency) spectrum of the live channels."""
-        self.follow(density[None], np.ones((1, len(density)), bool))
-
     def follow(self, density: FloatArray, live: BoolArray) -> list[float | None]:
         """Update `mains_hz` from successive spectra, and return its value after each.
 

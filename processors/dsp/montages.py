@@ -15,6 +15,7 @@ from streamer.electrodes import TEN_TWENTY, find_electrode, side_of
 from streamer.errors import InputError
 from streamer.values import BoolArray, Channel, FloatArray, IntArray, Side
 
+HEMISPHERES: tuple[Side, Side] = ("left", "right")
 AS_RECORDED = "as recorded"
 AVERAGE = "average"
 DOUBLE_BANANA = "double banana"
@@ -270,6 +271,11 @@ def _shortest_path(
                 paths[there] = [*paths[here], (index, sign)]
                 queue.append(there)
     return paths.get(second, [])
+
+
+def hemisphere_masks(channels: Sequence[Channel]) -> BoolArray:
+    """Mark the channels on the left and those on the right, as (side, channel)."""
+    return np.array([[channel.side == side for channel in channels] for side in HEMISPHERES])
 
 
 def _pair_side(first: str, second: str) -> Side | None:

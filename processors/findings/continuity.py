@@ -17,6 +17,7 @@ EPOCH_S = 0.25
 """The step in which continuity is judged."""
 _SUPPRESSED_UV, _LOW_UV, _HIGH_UV = 2 * SUPPRESSION_UV, 20.0, 150.0
 _SHORTEST_BURST, _SHORTEST_STRETCH = round(0.5 / EPOCH_S), round(0.75 / EPOCH_S)
+# The guideline says a half of the higher voltage, which a waxing and waning alpha rhythm reaches.
 _ATTENUATED_SHARE = 0.25
 _QUIET_SHARE, _SUPPRESSED_SHARE = 0.4, 0.75
 _BURST_OVER_FLAT, _BURST_UV, _CLEAR_BURST_UV = 2.5, 15.0, 25.0

@@ -22,6 +22,7 @@ from processors.findings.sources import beamformed, peaked_sources
 from processors.quality.heart import Heartbeat
 from streamer.values import BoolArray, ComplexArray, FloatArray, IntArray
 
+# The guideline asks for six cycles, at intervals that mostly change by under a half.
 _CYCLES = 6
 _INTERVAL_CHANGE, _EVEN_SHARE = 1.5, 0.75
 _SLOWEST_HZ = 0.4
@@ -41,6 +42,7 @@ _BLUNT_CYCLE_SHARE, _CLEAR_INTERVAL, _CLOSE_LIKENESS = 0.17, 2.2, 0.9
 _HALF_WAVE_S, _SHIFT_S, _HALF_AVERAGE_S = 0.2, 0.08, 0.25
 _LIKENESS, _BROADBAND_LIKENESS = 0.7, 0.8
 _CHANGE_PER_CYCLE, _FLAT_INTERVAL = 0.025, 9.0
+# Waves that are slower than this rate, and wider than the first width, may be blinks.
 _FASTEST_BLINKS_HZ, _NARROWEST_BLINK_S, _USUAL_BLINK_S = 1.6, 0.035, 0.05
 _SMALLEST_UV = 35.0
 _MOST_PHASES = 4

@@ -5,7 +5,7 @@ the electrodes all carry whatever reaches the reference.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from processors.dsp.montages import Montage, bipolar
+from processors.dsp.montages import HEMISPHERES, Montage, bipolar, hemisphere_masks
 from processors.findings.results import FindingSide
 from processors.quality.transients import near_the_eyes
 from processors.seizure.leads import choose_leads
-from processors.trends.measures import HEMISPHERES, mirror_pairs
+from processors.trends.measures import mirror_pairs
 from streamer.electrodes import grid_place
 from streamer.values import BoolArray, Channel, ComplexArray, FloatArray, IntArray
 
@@ -48,9 +48,9 @@ class Head:
     """The number of those leads together. Any others are their electrodes, as recorded."""
 
     @classmethod
-    def of(cls, channels: Sequence[Channel], dead: Collection[str] = ()) -> "Head":
+    def of(cls, channels: Sequence[Channel]) -> "Head":
         """Pair the channels as the seizure detector does, and add leads that show broad fields."""
-        chains = choose_leads(channels, dead).montage
+        chains = choose_leads(channels).montage
         leads, matrix = chains.channels, chains.matrix
         if leads == tuple(channels):
             return cls(chains, len(leads), len(leads))
@@ -98,7 +98,7 @@ class Head:
     @cached_property
     def sides(self) -> BoolArray:
         """The masks of the left and the right leads, as (side, lead)."""
-        return np.array([[c.side == side for c in self.montage.channels] for side in HEMISPHERES])
+        return hemisphere_masks(self.montage.channels)
 
     @cached_property
     def halves(self) -> BoolArray:

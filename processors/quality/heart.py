@@ -13,6 +13,7 @@ from scipy import linalg
 from scipy.signal import find_peaks
 
 from processors.dsp.jit import Strided, kernel
+from processors.dsp.montages import hemisphere_masks
 from processors.dsp.statistics import centred, dot, means, ridge_covariance
 from streamer.ring import Ring
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
@@ -27,6 +28,7 @@ _ENVELOPE_STEP_S, _ENVELOPE_STEPS = 0.02, 4
 _PULSING = 0.3
 _RIDGE = 0.05
 
+# An R wave is at most this wide at half its height. A sharp wave of the brain is wider.
 _WIDEST_R_S = 0.042
 _QRS_S, _QRS_ENERGY_SHARE = 0.06, 0.5
 _LIKENESS = 0.87
@@ -86,7 +88,7 @@ class HeartTracker:
         self._step = max(round(_ENVELOPE_STEP_S * rate_hz), 1)
         self._samples = Ring(len(channels), round(_HISTORY_S * rate_hz), np.float32)
         self._envelope = Ring((), round(_HISTORY_S * rate_hz / self._step * 0.75), np.float32)
-        self._sides = np.array([[c.side == side for c in channels] for side in ("left", "right")])
+        self._sides = hemisphere_masks(channels)
         self._template: _Template | None = None
 
     def follow(self, frame: FloatArray, fresh: int, usable: BoolArray) -> Heartbeat | None:

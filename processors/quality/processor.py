@@ -8,6 +8,7 @@ import numpy as np
 
 from processors.alarm_kinds import BAD_CHANNELS, SIGNAL_LOST, WRONG_UNIT
 from processors.batch import BatchProcessor, Windows
+from processors.dsp.montages import HEMISPHERES
 from processors.dsp.tones import tone_conditions
 from processors.measure import Measure
 from processors.protocol import Condition, Layout, Needs
@@ -27,8 +28,7 @@ from streamer.wording import some
 
 Value = TypeVar("Value")
 
-SIDES = ("left", "right")
-"""The causes of `signal_lost`. The loss of the second side alarms anew."""
+SIDES = HEMISPHERES
 
 # A frame that is flat only in part counts for less towards an alarm.
 _DROP_OUT_WEIGHT = 0.25
@@ -92,7 +92,9 @@ class QualityProcessor(BatchProcessor):
 
     def _reset(self, layout: Layout) -> None:
         self._screener = Screener(layout, self._settings)
-        self._by_side = {s: {c.name for c in layout.channels if c.side == s} for s in SIDES}
+        self._by_side = {
+            side: {c.name for c in layout.channels if c.side == side} for side in HEMISPHERES
+        }
         all_good = [STATES.index(Quality.GOOD)] * len(layout.names)
         self._states = _Debounced(all_good, lambda state: STATES[state].usable)
         self._unit = _Debounced(["microvolts"], str)
@@ -164,7 +166,7 @@ class QualityProcessor(BatchProcessor):
         lost = self._lost_signal(channels, unusable) if unusable else None
         self._lost_frames = self._lost_frames + 1 if lost else 0
         if lost:
-            if len(lost.causes) == len(SIDES) or self._lost_frames > _BLOCKED_FRAMES:
+            if len(lost.causes) == len(HEMISPHERES) or self._lost_frames > _BLOCKED_FRAMES:
                 causes.append(lost)
         elif bad:
             listed = [f"{name} {channels[name]}" for name in bad]
@@ -177,7 +179,10 @@ class QualityProcessor(BatchProcessor):
     def _lost_signal(
         self, channels: Mapping[str, Quality], unusable: Sequence[str]
     ) -> Condition | None:
-        """Return the condition for too few usable channels, or for none on one side of the head."""
+        """Return the condition for too few usable channels, or for none on one side of the head.
+
+        Its causes are the sides that are lost, so that the loss of the second side alarms anew.
+        """
         usable = len(channels) - len(unusable)
         fault = commonest_fault(channels.values())
         advice = remedy(fault)
@@ -186,7 +191,7 @@ class QualityProcessor(BatchProcessor):
             advice += ", or give --unit uV if the values are not in volts"
         if usable < min(self._settings.min_usable, len(channels)):
             message = f"{usable} of {len(channels)} EEG channels usable; {advice}."
-            return SIGNAL_LOST.condition(message, SIDES)
+            return SIGNAL_LOST.condition(message, HEMISPHERES)
         # A side with one channel only has a bad channel. One that the operator marked is no news.
         sides = [
             side

@@ -18,6 +18,7 @@ from streamer.wording import span
 
 # One column holds less than a cycle of burst suppression, so a limit is compared with their mean.
 _MEAN_S = 32.0
+# An alarm ends once the value is back inside its limit by this share of the limit.
 _HYSTERESIS = 0.1
 
 
@@ -93,7 +94,10 @@ LIMITS = {
 
 
 class LimitAlarms:
-    """Follows one person's trends against the limits that are set."""
+    """Follows one person's trends against the limits that are set.
+
+    A baseline outlasts gaps, and starts again with another sender or other channels.
+    """
 
     def __init__(self, settings: LimitSettings) -> None:
         self._settings = settings

@@ -6,10 +6,10 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from processors.dsp.montages import HEMISPHERES, hemisphere_masks
 from processors.dsp.statistics import running_maximum, running_sums
 from streamer.values import BoolArray, Channel, FloatArray, IntArray
 
-HEMISPHERES = ("left", "right")
 WHOLE_HEAD = ("all",)
 FREQUENCIES_HZ: FloatArray = np.arange(1.0, 30.25, 0.5)
 """The frequencies of every spectrum in the trends."""
@@ -136,11 +136,10 @@ def side_members(channels: Sequence[Channel]) -> dict[str, BoolArray]:
 
     If most channels have no known side, all of them form the one group "all".
     """
-    members = {side: np.array([c.side == side for c in channels]) for side in HEMISPHERES}
-    sided = sum(int(member.sum()) for member in members.values())
-    if sided < max(1, sum(channel.side is None for channel in channels)):
+    masks = hemisphere_masks(channels)
+    if masks.sum() < max(1, sum(channel.side is None for channel in channels)):
         return dict.fromkeys(WHOLE_HEAD, np.ones(len(channels), bool))
-    return members
+    return dict(zip(HEMISPHERES, masks, strict=True))
 
 
 def mirror_pairs(channels: Sequence[Channel]) -> IntArray:

@@ -8,14 +8,9 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from processors.dsp.montages import HEMISPHERES
 from processors.protocol import Condition
-from processors.trends.measures import (
-    FREQUENCIES_HZ,
-    HEMISPHERES,
-    WHOLE_HEAD,
-    rhythmicity,
-    semi_log,
-)
+from processors.trends.measures import FREQUENCIES_HZ, WHOLE_HEAD, rhythmicity, semi_log
 from streamer import wording
 from streamer.values import FloatArray
 
@@ -170,6 +165,7 @@ TABLE = (
         pooling="peak",
         size=1,
         colour_label="share of power",
+        # A child's rhythms are slow and broad, and mostly reach only 0.1 to 0.3.
         log_frequency=True,
     ),
     TrendSpec(

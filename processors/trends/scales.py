@@ -1,7 +1,8 @@
 """The scales of the trends whose size differs from person to person, fitted or set by the reader.
 
 A child's EEG can be ten times an adult's. The tops move in a few round steps, and are fitted to
-the whole run, so that a colour means the same along it.
+the whole run, so that a colour means the same along it. In a live run a top can therefore change,
+and all that is drawn changes with it.
 """
 
 from collections.abc import Callable, Iterable, Mapping

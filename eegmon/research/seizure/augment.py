@@ -15,6 +15,7 @@ from eegmon.research.seizure.corpus import Case
 from eegmon.research.seizure.synthetic import Scalp, log_uniform
 from eegmon.settings import Settings
 from processors.dsp.filters import FiniteHold, OnlineFilter
+from processors.dsp.montages import HEMISPHERES
 from processors.seizure.leads import choose_leads
 from replay.seizures.spans import Span
 from streamer.values import Channel, Chunk, FloatArray, Segment, StreamDescription
@@ -302,7 +303,7 @@ def _with_heartbeat(clip: TrainingClip, rng: Generator) -> TrainingClip:
 
 def _with_faded_side(clip: TrainingClip, rng: Generator) -> TrainingClip:
     """Fade one side of the head, as a stroke or a haematoma does. It may be so from the start."""
-    side = rng.choice(["left", "right"])
+    side = rng.choice(HEMISPHERES)
     depths = np.array(
         [{side: 1.0, "midline": rng.random() / 2}.get(c.side, 0.0) for c in clip.channels]
     )

@@ -15,6 +15,7 @@ from eegmon.research.statistics import Estimate, poisson_rate, pooled, wilson
 from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.trigger import AlertSpan, Rule, Trigger
 from replay.seizures.spans import Span
+from streamer.times import DAY_S
 from streamer.values import FloatArray
 
 CAUGHT_UNTIL_S = 10.0
@@ -23,7 +24,6 @@ AFTERMATH_S = 30.0
 
 Key = TypeVar("Key")
 
-_DAY_S = 86_400
 _LABEL_RATE_HZ = 10
 
 
@@ -212,7 +212,7 @@ def _pooled_share(people: Sequence[FloatArray]) -> Estimate | None:
 
 
 def _daily_rate(count: int, duration_s: float) -> Estimate | None:
-    return poisson_rate(count, duration_s / _DAY_S) if duration_s else None
+    return poisson_rate(count, duration_s / DAY_S) if duration_s else None
 
 
 def _szcore(people: Sequence[Sequence[Outcome]]) -> SzCore:
@@ -224,7 +224,7 @@ def _szcore(people: Sequence[Sequence[Outcome]]) -> SzCore:
         return _mean_share((part[whole > 0] / whole[whole > 0]).tolist(), int(whole.sum()))
 
     if len(people) > 1 and false.any():
-        false_per_day = pooled(np.mean, list((false * _DAY_S / seconds)[:, None]))
+        false_per_day = pooled(np.mean, list((false * DAY_S / seconds)[:, None]))
     else:
         false_per_day = _daily_rate(int(false.sum()), seconds.sum())
     return SzCore(

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from processors.dsp.mains import MainsDetector
@@ -13,5 +14,5 @@ def test_lasting_hum_in_one_channel_of_many_names_the_mains(frames_of_hum, found
         samples = noise(64, 2, seed=frame)
         if frame < frames_of_hum:
             samples[7] += sine(60, 2, amplitude=100)
-        detector.update(periodogram(samples))
+        detector.follow(periodogram(samples)[None], np.ones((1, 64), bool))
     assert detector.mains_hz == found_hz
