@@ -48,23 +48,32 @@ class Origin(StrEnum):
 
 @dataclass(frozen=True)
 class Channel:
-    """A signal of a stream, with its name, kind, unit and position."""
+    """A signal of a stream, with its name and its position.
+
+    Attributes
+    ----------
+    label : str
+        The label as the sender or the file wrote it.
+    name : str
+        The canonical name, unique in its stream: `Fp1`, `T7` for T3, `Fp1-F7`, `Ch3`.
+    electrode : str or None
+        The channel's 10-10 electrode, where the label names one.
+    reference : str or None
+        The second scalp electrode of a bipolar channel; None for a referential one.
+    side : str or None
+        The side of the head; None if it is unknown, or a bipolar pair crosses the midline.
+    """
 
     label: str
-    """The label as the sender or the file wrote it."""
     name: str
-    """The canonical name, unique in its stream: `Fp1`, `T7` for T3, `Fp1-F7`, `Ch3`."""
     kind: ChannelKind = ChannelKind.EEG
     unit: str = "uV"
     """The unit as the sender or the file wrote it."""
     to_uv: float | None = 1.0
     """Microvolts per unit, already applied to chunks. None where the unit is not a voltage."""
     electrode: str | None = None
-    """The channel's 10-10 electrode, where the label names one."""
     reference: str | None = None
-    """The second scalp electrode of a bipolar channel; None for a referential one."""
     side: Side | None = None
-    """The side of the head; None if it is unknown, or a bipolar pair crosses the midline."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,17 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Marker:
-    """An annotation, another program's marker or the operator's note."""
+    """An annotation, another program's marker or the operator's note.
+
+    Attributes
+    ----------
+    onset_s : float
+        The time at which it begins.
+    text : str
+        Its text, as it was written.
+    duration_s : float
+        Its length, which is 0 for a moment.
+    """
 
     onset_s: float
     text: str
@@ -135,7 +154,15 @@ def is_bad_span(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Gap:
-    """A span without samples."""
+    """A span without samples.
+
+    Attributes
+    ----------
+    start_s : float
+        The time at which the samples stopped.
+    end_s : float
+        The time at which they resumed, or the run ended.
+    """
 
     start_s: float
     end_s: float

@@ -28,7 +28,15 @@ _ROUNDING_S = 1.0
 
 
 class Span(NamedTuple):
-    """An interval of a recording, in seconds from its start."""
+    """An interval of a recording, such as a seizure that a reviewer confirmed or added.
+
+    Attributes
+    ----------
+    onset_s : float
+        Its start, in seconds from the first sample.
+    end_s : float
+        Its end, in seconds from the first sample.
+    """
 
     onset_s: float
     end_s: float
