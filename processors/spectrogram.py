@@ -25,7 +25,7 @@ class SpectrogramSettings(FrozenSettings):
     """The spectrogram: each channel's power spectrum over time."""
 
     window_s: float = Field(2.0, ge=0.5, le=30)
-    """The length of the Hamming window."""
+    """The length of the Hamming window from which each spectrum is taken."""
     overlap: float = Field(0.75, ge=0, le=0.95)
     """The share of a window that the next one repeats."""
     high_hz: float = Field(60.0, ge=5)

@@ -52,7 +52,10 @@ class FindingsSettings(FrozenSettings):
     """The background, and lasting patterns such as burst suppression or periodic discharges."""
 
     alarms: tuple[Kind, ...] = DEFAULT_ALARMS
-    """The kinds of finding that raise an alarm. Sleep brings rhythmic_delta and slowing."""
+    """The kinds of finding that raise an alarm.
+
+    rhythmic_delta and slowing are off by default, because normal sleep shows both.
+    """
     alarm_after_s: float = Field(60.0, ge=0, le=86_400)
     """The time that an episode must have lasted before it raises its alarm."""
 

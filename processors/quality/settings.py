@@ -11,9 +11,9 @@ class QualitySettings(FrozenSettings):
     flat_uv: float = Field(0.1, gt=0)
     """A channel whose 1–30 Hz RMS is below this is flat."""
     mains_uv: float = Field(30.0, gt=0)
-    """The RMS of the mains line, before the notch, above which a channel is flagged."""
+    """A channel is flagged if its mains hum, as RMS before the notch, is above this."""
     muscle_uv: float = Field(15.0, gt=0)
-    """The 30–100 Hz RMS, without mains, above which a channel is flagged."""
+    """A channel is flagged for muscle if its 30–100 Hz RMS, without mains, is above this."""
     settle_s: int = Field(3, ge=1)
     """The time that a change in a channel's quality must last before it is shown."""
     recover_s: int = Field(10, ge=1)

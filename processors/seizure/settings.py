@@ -17,11 +17,14 @@ class SeizureSettings(FrozenSettings):
     detector: Literal["model", "energy"] = "model"
     """The detector: the trained "model", or the plain "energy" rule, with many false alerts."""
     sensitivity: Sensitivity = "medium"
-    """The model's sensitivity: "low", "medium" or "high". Higher alerts sooner, and errs more."""
+    """The model's sensitivity. A higher one alerts sooner, and gives more false alerts."""
     model: Path | None = None
     """A model file from `eegmon train seizure`. If this is left out, the bundled model is used."""
     energy_db: float = Field(8.0, gt=0)
-    """The energy rule's threshold: the two strongest leads' 3–20 Hz energy over their baseline."""
+    """The energy rule's threshold.
+
+    It is how far the 3–20 Hz energy of the two strongest leads must lie above their baseline.
+    """
     energy_s: float = Field(7.0, ge=1)
     """The time that the energy must stay at or above energy_db before the energy rule alerts."""
     quiet_s: float = Field(20.0, ge=1)
