@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from processors.alarm_kinds import BAD_CHANNELS, DETECTOR_OFF, SIGNAL_LOST
 from processors.dsp.bridging import MAX_LOST_SHARE
+from processors.dsp.montages import HEMISPHERES
 from processors.protocol import Condition, Unavailable
-from processors.quality.processor import SIDES
 from processors.quality.states import NOT_FROM_A_BRAIN
 from processors.quality.verdict import FRAME_S, HOP_S
 from processors.seizure.results import SeizureState
@@ -75,8 +75,8 @@ class Coverage:
         if reason and self._signal_at_fault:
             message = f"Seizures go undetected. {reason}"
             lost = present.get(SIGNAL_LOST.name)
-            if not (lost and lost.causes == set(SIDES)):
-                present[SIGNAL_LOST.name] = SIGNAL_LOST.condition(message, SIDES)
+            if not (lost and lost.causes == set(HEMISPHERES)):
+                present[SIGNAL_LOST.name] = SIGNAL_LOST.condition(message, HEMISPHERES)
             reason = None
         held = [each.follow(present.get(kind), time_s) for kind, each in self._episodes.items()]
         if self._lossy:
