@@ -114,7 +114,7 @@ class BandMeasureSettings(FrozenSettings):
     """The means of band power and connectivity over clean windows."""
 
     over_time: bool = False
-    """Whether to keep every window's values too, which takes 50 MB an hour for 19 channels."""
+    """Whether to keep every window's values too, about 60 MB an hour for 19 channels."""
     artefact_uv: float = Field(300.0, gt=0)
     """A channel is not clean where its filtered signal spans more than this within 2 s."""
     keep_seizures: bool = False
@@ -125,7 +125,11 @@ class ReportSettings(BandSettings):
     """report.html, and the figures of each seizure in it, by the recipe of Khalikhaz (2025)."""
 
     seizures: int = Field(30, ge=0)
-    """The most alerts and labelled seizures that get figures. All are listed."""
+    """The most alerts and labelled seizures that get figures. All are listed.
+
+    Seizures with and without an alert take turns. The first and the longest alerts lead, and
+    rejected ones come last. More than 30 can take a report past 10 MB.
+    """
     time_of_day: bool = True
     """Whether times are those of the day, where that is known. Otherwise they are elapsed."""
     lowpass_hz: float = Field(60.0, ge=5)
