@@ -28,8 +28,6 @@ from streamer.wording import some
 
 Value = TypeVar("Value")
 
-SIDES = HEMISPHERES
-
 # A frame that is flat only in part counts for less towards an alarm.
 _DROP_OUT_WEIGHT = 0.25
 # A large seizure can block the amplifier of one side for this long, which is no loss of that side.
