@@ -39,9 +39,9 @@ class InputSettings(FrozenSettings):
     labels: tuple[str, ...] | None = None
     """Channel labels to use instead, in order, or a device such as "cyton" for its sites."""
     stream: str | None = Field(None, coerce_numbers_to_str=True)
-    """The stream to read in an XDF file, by its name or number."""
+    """The stream to read in an XDF file, by its name or number. The default is the largest EEG."""
     encoding: str | None = None
-    """The code page of a recording's text that is not Unicode, such as cp1251 or shift_jis."""
+    """The code page of text that is not Unicode, such as cp1251. The default is Windows-1252."""
     rate_hz: float | None = Field(None, gt=0)
     """The sampling rate of a table of samples, or of an XDF stream that declares none."""
     board: str | None = Field(None, coerce_numbers_to_str=True)
@@ -84,14 +84,14 @@ class InputSettings(FrozenSettings):
 
 
 class SeizureLabelSettings(FrozenSettings):
-    """Seizure labels for which eegmon's own reading is wrong. A * stands for any text."""
+    """Seizure labels that eegmon misreads. Case does not matter, and `*` stands for any text."""
 
     seizure: tuple[str, ...] = ()
-    """Labels of a seizure."""
+    """Labels that mean a whole seizure."""
     start: tuple[str, ...] = ()
-    """Marks of a seizure's start."""
+    """Labels that mark a seizure's start."""
     end: tuple[str, ...] = ()
-    """Marks of a seizure's end."""
+    """Labels that mark a seizure's end."""
     none: tuple[str, ...] = ()
     """Labels that are no seizure."""
 
@@ -122,7 +122,7 @@ class BandMeasureSettings(FrozenSettings):
 
 
 class ReportSettings(BandSettings):
-    """report.html, and the figures of each seizure in it, by the recipe of Khalikhaz (2025)."""
+    """The report, and its figures of each seizure, which follow Khalikhaz (2025)."""
 
     seizures: int = Field(30, ge=0)
     """The most alerts and labelled seizures that get figures. All are listed.
@@ -133,11 +133,11 @@ class ReportSettings(BandSettings):
     time_of_day: bool = True
     """Whether times are those of the day, where that is known. Otherwise they are elapsed."""
     lowpass_hz: float = Field(60.0, ge=5)
-    """The edge of the zero-phase Butterworth low-pass."""
+    """The edge of the zero-phase Butterworth low-pass that a seizure's figures use."""
     window_s: float = Field(2.0, ge=0.5, le=10)
-    """Length of the spectrogram's Hamming window."""
+    """The length of the spectrogram's Hamming window."""
     overlap: float = Field(0.75, ge=0, le=0.95)
-    """The share of a window that the next one repeats."""
+    """The share of the spectrogram's window that the next one repeats."""
     wavelet: str = _DEFAULT_WAVELET
     """The scalogram's wavelet: a continuous one of PyWavelets, such as morl or cmor2.0-1.5."""
     low_hz: float = Field(1.0, ge=0.5)
@@ -169,7 +169,7 @@ class NoticeSettings(FrozenSettings):
     """The notices that --notify sends. Their URLs are secrets, and have no place in this file."""
 
     delay_s: float = Field(0.0, ge=0, le=3600)
-    """If above 0, an alarm is sent only once nobody has acknowledged it for this long."""
+    """If above 0, an alarm is sent only if nobody at the bedside acknowledges it in this time."""
 
 
 class _SharedSettings(FrozenSettings):
@@ -178,7 +178,11 @@ class _SharedSettings(FrozenSettings):
     format: Literal[1] = 1
     """The version of this file's layout."""
     processors: tuple[str, ...] | None = None
-    """The names of the processors to run. Left out, all run."""
+    """The processors to run. By default all run.
+
+    Choose from quality, seizure, findings, spectrogram, scalogram, trends, connectivity,
+    depression, mvar, chains and the plug-ins.
+    """
     input: InputSettings = Field(default_factory=InputSettings)
     filters: FilterSettings = Field(default_factory=FilterSettings)
     wavelet: CwtSettings = Field(default_factory=CwtSettings)
