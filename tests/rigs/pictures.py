@@ -105,7 +105,7 @@ def norms(path):
     for number, person in enumerate(people, 1):
         with person.open("wb") as file:
             # The patients rest from the end of one seizure until the next.
-            write_clip(file, demo_patient("seizure", number), 130, 120, [], bits=16)
+            write_clip(file, demo_patient("seizure", number), 130, 120, [], bdf=False)
     owner = _themed_window()
     form = NormsForm(owner, NormsLibrary(eegmon.Settings()), None, None)
     form.show()
