@@ -1,6 +1,5 @@
 """Keeps the user's named sets of depression norms, and opens the dialog that fills them."""
 
-import re
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +17,7 @@ from eegmon.batch.workers import Workers
 from eegmon.pipelines import build_pipeline
 from eegmon.research.datasets.labels import depression_labels
 from eegmon.research.datasets.records import Record
-from eegmon.research.job import CohortJob
+from eegmon.research.job import CohortJob, bids_subject
 from eegmon.results import files
 from eegmon.results.origin import open_origin
 from eegmon.results.reading import Results
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
     from dashboard.menu_entry import MenuEntry
 
 _LOCK_WAIT_S = 10.0
-_BIDS_SUBJECT = re.compile(r"(?<![a-z\d])sub-[a-z\d]+")
 _EYES_OPEN_TASK = "restEO"
 
 
@@ -101,9 +99,8 @@ class NormsLibrary:
         people: dict[str, list[tuple[str, Callable[[], Measurement]]]] = defaultdict(list)
         folders = [folder for path in paths for folder in _result_folders(path)]
         for folder in folders:
-            subject = _BIDS_SUBJECT.search(folder.name.casefold())
             stored = partial(self._stored, folder, cancelled)
-            people[subject[0] if subject else str(folder)].append((folder.name, stored))
+            people[bids_subject(folder.name) or str(folder)].append((folder.name, stored))
         records, notes = self._healthy_records([p for p in paths if not _result_folders(p)])
         yield from notes
         for record in records:
@@ -222,7 +219,10 @@ def _checked(name: str) -> str:
 
 @contextmanager
 def _editing(name: str) -> Iterator[tuple[Path, NormSet | None]]:
-    """Lock the sets against other windows, and give this one with its file, or a new file."""
+    """Lock the sets against other windows, and yield the named set's file and the set.
+
+    If there is no such set, it yields a new file and None.
+    """
     folder = norms_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)

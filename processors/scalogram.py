@@ -132,7 +132,12 @@ def _power_db(
         _pool_columns(
             squares, octave.first, column_width, columns.start, power[rows[0] : rows[-1] + 1]
         )
-    return np.asarray(10 * np.log10(power + _FLOOR_UV2))
+    return picture_db(power)
+
+
+def picture_db(power_uv2: FloatArray) -> FloatArray:
+    """Convert wavelet power to a scalogram's dB over 1 µV², which stay finite at zero power."""
+    return np.asarray(10 * np.log10(power_uv2 + _FLOOR_UV2))
 
 
 @kernel

@@ -69,10 +69,15 @@ def _loose_record(path: Path, source: Path, dataset: str | None) -> Record:
     It counts as a person of its own, unless its name gives the subject, as `sub-01_run-2` does.
     """
     name = path.name if path == source else path.relative_to(source).as_posix()
-    match = _SUBJECT.search(name.casefold())
-    subject = match[0] if match else str(path)
+    subject = bids_subject(name) or str(path)
     dataset = dataset if dataset and path == source else str(source)
     return Record(path.absolute(), name, subject, dataset, str(path))
+
+
+def bids_subject(name: str) -> str | None:
+    """Find the BIDS subject in the name of a file or folder, such as `sub-01`, in lower case."""
+    match = _SUBJECT.search(name.casefold())
+    return match[0] if match else None
 
 
 def _with_unique_names(records: Sequence[Record]) -> list[Record]:
@@ -81,10 +86,8 @@ def _with_unique_names(records: Sequence[Record]) -> list[Record]:
     return [r if names[r.name] == 1 else replace(r, name=str(r.path)) for r in records]
 
 
-def chosen_records(records: Sequence[Record], wanted: str | None) -> list[Record]:
-    """Select the records that `--draw` names by recording or by subject, or else the first."""
-    if wanted is None:
-        return [*records[:1]]
+def chosen_records(records: Sequence[Record], wanted: str) -> list[Record]:
+    """Select the records that `--draw` names, by recording or by subject."""
     chosen = [
         r
         for r in records

@@ -15,7 +15,7 @@ from processors.dsp.montages import central_name
 from processors.measure import Measure
 from processors.protocol import CannotRun, Layout, Needs, Unavailable, Window
 from processors.quality.contact import unreadable
-from processors.scalogram import Scalogram
+from processors.scalogram import Scalogram, picture_db
 from streamer.electrodes import find_electrode
 from streamer.errors import InputError
 from streamer.values import BoolArray, Channel, FloatArray
@@ -24,7 +24,6 @@ from streamer.wording import some
 _NAMES_SHOWN = 20
 # The scalogram behind the chains shows one sample in this many.
 _SAMPLES_PER_COLUMN = 5
-_FLOOR_UV2 = 1e-6
 
 
 class ChainsSettings(ChainRules):
@@ -52,7 +51,8 @@ class ChainsProcessor(BatchProcessor):
 
     Each sample's extrema are found once, when its longest wavelet is complete, and are kept while
     they lie in the span. So the span ends that wavelet's reach before the newest sample, and no
-    edge distorts it.
+    edge distorts it. The extrema are linked anew for each span, because a chain's first point sets
+    how far it may step.
     """
 
     name = "chains"
@@ -111,7 +111,7 @@ class ChainsProcessor(BatchProcessor):
         if fresh == length:
             self._next_column_sample = step // 2
         shown = block.power[self._next_column_sample :: step].T
-        power_db = 10 * np.log10(shown * block.gain + _FLOOR_UV2)
+        power_db = picture_db(shown * block.gain)
         self._next_column_sample = (self._next_column_sample - fresh) % step
         if fresh < length:
             older = (old.since(fresh) for old in self._points)

@@ -23,7 +23,7 @@ class ChainRules(FrozenSettings):
     high_hz: float = Field(45.0, gt=0)
     """The highest frequency searched. The search also stops at 0.35 of the sampling rate."""
     voices: int = Field(24, ge=24, le=96)
-    """The number of frequencies in an octave."""
+    """The number of frequencies in an octave. Fewer than 24 lie too far apart for a chain."""
     u: int = Field(3, ge=1, le=100)
     """The greatest distance in time, in samples, at which two extrema count as close."""
     v: float = Field(0.05, gt=0, le=0.5)

@@ -31,7 +31,7 @@ _FULL_SHARE = 0.9
 
 
 class ConnectivitySettings(FrozenSettings):
-    """Coherence, PLV, PLI and dPLI between all pairs of channels."""
+    """Coherence, phase-locking value (PLV) and phase lag indices (PLI, dPLI) between channels."""
 
     window_s: float = Field(20.0, ge=8, le=120)
     """The length of signal that each value averages."""
@@ -40,7 +40,10 @@ class ConnectivitySettings(FrozenSettings):
     band_edges_hz: tuple[float, float, float, float, float, float] = BAND_EDGES_HZ
     """The edges of the delta, theta, alpha, beta and gamma bands."""
     max_channels: int = Field(32, ge=2, le=256)
-    """The most channels to use, as pairs cost time: the 10-20 electrodes, then an even spread."""
+    """The most channels to use. The 10-20 electrodes come first, then an even spread of others.
+
+    The time taken grows with the square of their number.
+    """
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

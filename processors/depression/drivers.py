@@ -1,4 +1,8 @@
-"""The drivers of a depression score in plain words, with the electrodes that each is read at."""
+"""The drivers of a depression score in plain words, with the electrodes that each is read at.
+
+A result folder stores only a driver's name, and not its model, which may be a user's own or an
+older one. So the wording is found from the name, as `feature_names` writes it.
+"""
 
 import re
 from collections.abc import Collection

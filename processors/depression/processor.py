@@ -65,12 +65,12 @@ class DepressionSettings(FrozenSettings):
     recipe: Literal["robust", "paper"] = "robust"
     """The bundled model to use: robust resists a change of equipment, and paper is as published."""
     norms: str = Field(AUTO, min_length=1)
-    """The name of a set of norms, or off for none.
+    """The set of norms to apply: its name, auto, or off for none.
 
     With auto, it is the set that was switched on in the window for this device and layout.
     """
     min_windows: int = Field(2, ge=1, le=100)
-    """The fewest clean windows that give a score."""
+    """The fewest clean windows that give a score. A window is 20 s in the bundled models."""
     min_clean_share: float = Field(0.25, ge=0, le=1)
     """The share of the windows that must be clean for there to be a score."""
     max_distance: float = Field(3.0, gt=0)
@@ -300,7 +300,8 @@ class _NormsChoice:
     ) -> tuple[NormSet | None, DepressionModel]:
         """Return the set for these conditions and the model adapted to it, or None and the model.
 
-        The sets are read for each score, so one that is switched on applies within the same run.
+        The files of the sets are read for each score, so that a set applies within the same run
+        even if another process switches it on. Only a changed set is parsed and adapted to anew.
         """
         fitting = (norms for norms in self._candidates() if norms.conditions == conditions)
         norms = self._named or next(fitting, None)

@@ -93,7 +93,10 @@ class Recipe(FrozenSettings):
     refuse_patterns: bool = False
     """Whether EEG with findings, an abnormal background or muscle in most channels is refused."""
     svm_c: float = Field(1.0, gt=0)
-    """The SVM's cost parameter C, for each person. A lower value regularises more."""
+    """The SVM's cost parameter C. A lower value regularises more.
+
+    A person's windows share one weight, so C does not depend on the length of the recordings.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -42,6 +42,7 @@ def fit_quality(signals: FloatArray, errors: FloatArray) -> FitQuality:
     """Check how well a model predicts each channel, and whether its residuals are white.
 
     Both arguments are (channel, sample). The residuals in `errors` start `order` samples later.
+    For comparison, the example of Kotiuchyi, Popov and Kharytonov reaches a correlation of 0.995.
     """
     count = errors.shape[1]
     order = signals.shape[1] - count

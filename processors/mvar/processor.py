@@ -46,18 +46,21 @@ _MAX_TAPERED_SHARE = 0.05
 
 
 class MvarSettings(FrozenSettings):
-    """The multivariate autoregressive model, fitted before the band-pass."""
+    """The multivariate autoregressive (MVAR) model, which is fitted before the band-pass."""
 
     window_s: float = Field(20.0, gt=0, le=600)
     """The length of signal that each model is fitted to."""
     hop_s: float = Field(5.0, ge=0.25, le=600)
     """The time from one fit to the next."""
     criterion: Literal["sbc", "aic", "fixed"] = "sbc"
-    """The rule that chooses the order: sbc, aic, or fixed to use history_ms."""
+    """The rule that chooses the order.
+
+    sbc is Schwarz's criterion, aic is Akaike's, and fixed takes the order from history_ms.
+    """
     max_order: int = Field(MAX_ORDER, ge=1, le=100)
     """The highest order that sbc and aic may choose."""
     history_ms: float = Field(48.0, gt=0, le=400)
-    """The time that the lags of a fixed order span."""
+    """With the criterion fixed, the length of the past that the model uses."""
     max_channels: int = Field(32, ge=1, le=256)
     """The most channels to use. The 10-20 electrodes come first, then an even spread of others."""
     band_step_hz: float = Field(1.0, ge=0.1, le=4)

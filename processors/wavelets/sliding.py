@@ -104,7 +104,8 @@ class SlidingCwt:
     """A streaming wavelet transform that keeps the newest `history_s` seconds of each octave.
 
     Samples wait until a window is read, since many cost little more to transform than a few. The
-    result is the same to the bit however the samples are split into chunks.
+    result is the same to the bit however the samples are split into chunks. With the default
+    settings, the history takes about 24 kB for each channel and second.
     """
 
     def __init__(

@@ -92,7 +92,7 @@ def study_conditions(
     titles, traces = zip(*shown, strict=True)
     signals = SignalPair("An example of each condition", titles, traces, job.settings.chains)
     design = {**asdict(counting), "by": by, "conditions": names, "piece_s": PIECE_S}
-    return type_findings(job, design, names, tally, [p.source for p in counted], notes, signals)
+    return _study_output(job, design, names, tally, [p.source for p in counted], notes, signals)
 
 
 def _pieces_left_out(counted: Sequence[CountedPieces], counting: ChainOptions) -> Iterator[str]:
@@ -123,7 +123,7 @@ def _two_conditions(values: Sequence[str], wanted: Sequence[str] | None) -> tupl
     return found[names[0]], found[names[1]]
 
 
-def type_findings(
+def _study_output(
     job: CohortJob,
     design: Mapping[str, object],
     names: tuple[str, str],
@@ -217,7 +217,7 @@ def study_events(job: CohortJob, counting: ChainOptions, locking: EpochDesign) -
         raise EegmonError(refusals[0])
     spelt = max(counted[0].epochs.values(), key=lambda tallies: min(t.marked for t in tallies))
     names = spelt[0].condition, spelt[1].condition if locking.control else PLUS_MINUS
-    output = type_findings(
+    output = _study_output(
         job,
         asdict(counting) | asdict(locking),
         names,

@@ -99,7 +99,11 @@ def _figures(
 
 
 def _summary_rows(group: str, fits: Sequence[PhaseFit]) -> Iterator[Row]:
-    """Yield a row for each phase that summarises a group's fitted orders."""
+    """Yield a row for each phase that summarises a group's fitted orders.
+
+    `normality_p` is the paper's one-sample Kolmogorov–Smirnov test, against a normal distribution
+    with the orders' own mean and standard deviation.
+    """
     for phase in PHASES:
         tried = [fit for fit in fits if fit.phase == phase]
         done = [(fit, fit.model) for fit in tried if fit.model]

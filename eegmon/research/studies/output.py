@@ -1,4 +1,4 @@
-"""A study's findings as tables, notes and figures, printed or written to a folder."""
+"""A study's results as tables, notes and figures, printed or written to a folder."""
 
 import io
 import json
@@ -43,7 +43,7 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class StudyTable:
-    """A titled table of a study's findings."""
+    """A titled table of a study's results."""
 
     title: str
     rows: Sequence[Row]
@@ -68,7 +68,7 @@ class StudyTable:
 
 @dataclass(frozen=True)
 class StudyOutput:
-    """The findings of a study: its tables, notes and figures, and the options that it ran with."""
+    """The results of a study: its tables, notes and figures, and the options that it ran with."""
 
     study: str
     job: CohortJob

@@ -135,7 +135,7 @@ def _row(name: str, drawn: _CutSpan) -> Row:
 
 
 def _rise_db(view: SeizureView) -> float | None:
-    """The paper's finding as a number: how far the power at 1–13 Hz rises in the span.
+    """Measure how far the power at 1–13 Hz rises in the span, which is the paper's result.
 
     It is None unless whole windows of the spectrogram lie both before the span and in it.
     """
