@@ -44,28 +44,60 @@ def analyze(
     processors: Sequence[Processor] = (),
     report: bool = True,
 ) -> Results:
-    """Analyse a file, a recorded folder or an `mne.io.Raw`, as the monitor would have live.
+    """Analyse a recording at full speed, as the monitor would have analysed it live.
 
-    Args:
-        source: The path of a recording or of a folder that `monitor --record` wrote, or a Raw.
-        out: The result folder, which must hold no results yet. Without it, no file is kept and no
-            report is made.
-        settings: A `Settings`, its sections as a dict, or the path of a TOML file.
-        only: The names of the built-in and installed processors to run. By default the settings
-            choose them.
-        processors: Processors of your own, which run beside those.
-        report: Whether to write report.html into `out`.
+    Parameters
+    ----------
+    source : path or mne.io.Raw
+        A recording in one of the formats of docs/recordings.md, a result folder that holds recorded
+        EEG, or a Raw.
+    out : path, optional
+        The result folder itself, which must hold no results yet. Without it, the results are held
+        in memory, and no file, evidence or report is kept.
+    settings : Settings, dict or path, optional
+        The settings, a dict of their sections such as `{"filters": {"mains_hz": 60}}`, or the path
+        of a settings file. Whatever is left out keeps its default.
+    only : str or list of str, optional
+        The processors to run: any of `quality`, `seizure`, `findings`, `spectrogram`, `scalogram`,
+        `trends`, `connectivity`, `depression`, `mvar`, `chains` and the installed plug-ins. By
+        default all run, unless the settings choose some.
+    processors : list of Processor, optional
+        Processors of your own, which run beside those. With `only=[]`, they run alone.
+    report : bool, default True
+        Whether to write `report.html` into `out`.
 
-    Returns:
-        The `Results`, with the seizure alerts, the alarms and every processor's updates.
+    Returns
+    -------
+    Results
+        The `seizures`, `findings`, `background`, `depression` score and `alarms`. Its `updates()`
+        and `band_measures()` give pandas tables, and `annotations()` gives mne's annotations.
 
-    Raises:
-        EegmonError: If the recording or the settings cannot be used, or if `out` already holds
-            results or is being written by another run.
+    Raises
+    ------
+    EegmonError
+        If the recording or the settings cannot be used, or if `out` already holds results or is
+        being written by another run.
 
-    Example:
-        >>> results = eegmon.analyze("night.edf", out="results/night")
-        >>> onsets_s = [seizure.onset_s for seizure in results.seizures]
+    Examples
+    --------
+    Plant rhythmic spikes at T7, from 70 to 100 s of simulated noise, and find them. For a file, the
+    call would be `eegmon.analyze("night.edf", out="results/night")`.
+
+    >>> import mne
+    >>> import numpy as np
+    >>> import eegmon
+    >>> time_s = np.arange(120 * 250) / 250
+    >>> volts = np.random.default_rng(0).normal(0, 20e-6, (2, time_s.size))
+    >>> volts[0] += 300e-6 * np.sin(3 * np.pi * time_s) ** 8 * (abs(time_s - 85) < 15)
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["T7", "T8"], 250, "eeg"), verbose=False)
+    >>> results = eegmon.analyze(raw, only=["seizure"])
+    >>> [(seizure.side, 70 < seizure.raised_s < 100) for seizure in results.seizures]
+    [('left', True)]
+    >>> results.updates("seizure")[["time_s", "likelihood"]].shape
+    (119, 2)
+    >>> raw = raw.set_annotations(raw.annotations + results.annotations())
+    >>> raw.annotations.description.tolist()
+    ['seizure']
     """
     chosen = [only] if isinstance(only, str) else only
     settings = as_settings(settings).changed(processors=chosen)

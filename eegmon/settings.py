@@ -189,15 +189,33 @@ class _SharedSettings(FrozenSettings):
 
 
 class Settings(MeasureSettings, _SharedSettings):
-    """The settings of eegmon, as one immutable value.
+    """The settings of an analysis, as one immutable value.
 
-    Each keyword is a section or a key of the settings file, which `eegmon settings` prints with its
-    comments. A section is given as a mapping, and whatever is left out keeps its default.
+    Wherever `settings=` is taken, a dict of sections or the path of a settings file will do too.
 
-    Example:
-        >>> settings = Settings(processors=["quality", "seizure"], filters={"mains_hz": 50})
-        >>> settings.filters.mains_hz == 50
-        True
+    Parameters
+    ----------
+    **data
+        The sections and keys of the settings file, which docs/settings.md lists and the command
+        `eegmon settings` prints. Give a section as a dict. Whatever is left out keeps its default.
+        Each can be read back as an attribute.
+
+    Methods
+    -------
+    load
+    changed
+
+    Raises
+    ------
+    ValueError
+        If a setting is unknown or invalid.
+
+    Examples
+    --------
+    >>> import eegmon
+    >>> settings = eegmon.Settings(processors=["quality", "seizure"], filters={"mains_hz": 60})
+    >>> settings.processors, settings.filters.high_hz
+    (('quality', 'seizure'), 45.0)
     """
 
     band_measures: BandMeasureSettings = Field(default_factory=BandMeasureSettings)
@@ -207,28 +225,61 @@ class Settings(MeasureSettings, _SharedSettings):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read settings from a TOML file.
+        """Read a settings file. Call this on the class.
 
-        Args:
-            path: The file. A relative path within it, such as a model's, starts from its folder.
+        Parameters
+        ----------
+        path : path
+            The TOML file. A relative path within it, such as a model's, starts from its folder.
 
-        Raises:
-            EegmonError: If the file cannot be read, or a setting is unknown or invalid.
+        Returns
+        -------
+        Settings
+            The file's settings, with the defaults for the rest.
+
+        Raises
+        ------
+        EegmonError
+            If the file cannot be read, or a setting is unknown or invalid.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> import eegmon
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "ward.toml")
+        ...     _ = path.write_text("filters.high_hz = 30")
+        ...     eegmon.Settings.load(path).filters.high_hz
+        30.0
         """
         return read_toml(cls, with_home(path))
 
     def changed(self, **changes: object) -> Self:
         """Return a copy with some settings replaced.
 
-        Args:
-            **changes: New values by key. A mapping replaces only the keys that it names within its
-                section, and None changes nothing.
+        Parameters
+        ----------
+        **changes
+            New values by section or key. A dict replaces only the keys that it names within its
+            section, and None changes nothing.
 
-        Raises:
-            EegmonError: If a setting is unknown or invalid.
+        Returns
+        -------
+        Settings
+            The copy.
 
-        Example:
-            >>> settings = Settings().changed(filters={"mains_hz": 60})
+        Raises
+        ------
+        EegmonError
+            If a setting is unknown or invalid.
+
+        Examples
+        --------
+        >>> import eegmon
+        >>> settings = eegmon.Settings(filters={"low_hz": 2}).changed(filters={"high_hz": 30})
+        >>> settings.filters.low_hz, settings.filters.high_hz
+        (2.0, 30.0)
         """
         return validated(type(self), _merged(self.model_dump(exclude_unset=True), changes))
 

@@ -46,28 +46,89 @@ _SILENT_WATCHDOG = Alarm.of(MONITOR_STALLED.condition("The monitor does not answ
 
 
 class Monitor:
-    """A live monitor that analyses one LSL stream and raises alarms. It can be run once.
+    """A live monitor, which analyses one LSL stream and raises alarms.
 
-    Every method but `run` may be called from any thread. The callbacks run on the thread of
-    `run`, in order, and delay no alarm.
+    Call `run`, or in a notebook `start` and later `wait`. A monitor can be run once. You may call
+    `stop`, `acknowledge` and `add_marker` from any thread.
 
-    Args:
-        name: The stream's name. It may be left out where there is one EEG stream.
-        settings: The settings of the analysis; None for the defaults.
-        processors: Plug-ins, which run beside the processors that `settings` chooses.
-        on_update: Called with each processor's result, as an `Update`.
-        on_alarm: Called with each change of an alarm, as an `AlarmEvent`.
-        duration_s: The stream time after which to stop; None to run until `stop`.
-        out: The folder for the results; None to write nothing.
-        record: Whether to record the raw EEG in `out` too.
-        report: Whether to write a report in `out` when the run ends.
-        publish: True, or the bed's name, to publish alarms and scores for a ward over LSL.
-        publish_measures: The measures or processors to publish over LSL, each as `BED-NAME`.
-        notify: The Apprise URLs to which alarms are sent as notices. They are secrets.
-        network: Whether LSL may reach beyond this machine.
+    Parameters
+    ----------
+    name : str, optional
+        The stream's name. It may be left out where there is only one EEG stream.
+    settings : Settings, dict or path, optional
+        The settings, a dict of their sections, or the path of a settings file.
+    processors : list of Processor, optional
+        Processors of your own, which run beside those that the settings choose.
+    on_update : callable, optional
+        A function that is called with an `Update` for each result of each processor.
+    on_alarm : callable, optional
+        A function that is called with each change of an alarm, as `Results.alarms` lists them. The
+        event has `time_s`, `state` and `alarm`, which has `kind`, `message` and `priority`.
+    duration_s : float, optional
+        The seconds of the stream after which to stop. By default, the run lasts until `stop`.
+    out : path, optional
+        The result folder, which must hold no results yet. Without it, nothing is written.
+    record : bool, default False
+        Whether to record the raw EEG in `out` too.
+    report : bool, default True
+        Whether to write `report.html` into `out` when the run ends.
+    publish : bool or str, default False
+        True, or the bed's name, to publish the alarms and scores over LSL, as a ward reads them.
+        The bed's name is otherwise the stream's.
+    publish_measures : str or list of str, optional
+        The measures to publish over LSL, each as a stream `BED-NAME`. They are listed in
+        docs/outputs.md, and your own processors' names will do too.
+    notify : str or list of str, optional
+        The Apprise URLs to which alarms are sent as notices. Keep them secret. Unlike the commands,
+        a `Monitor` does not read `EEGMON_NOTIFY`.
+    network : bool, default False
+        Whether LSL may reach beyond this machine.
 
-    Example:
-        results = Monitor("amp", on_alarm=print, duration_s=600, out="results/amp").run()
+    Methods
+    -------
+    run
+    start
+    wait
+    stop
+    acknowledge
+    add_marker
+
+    Raises
+    ------
+    EegmonError
+        If an argument or a setting cannot be used, if `out` already holds results or is being
+        written by another run, or if LSL already runs with the other choice of `network`.
+
+    Notes
+    -----
+    Make the `Monitor` before anything else uses pylsl, because liblsl reads its configuration only
+    once in a process. After that, eegmon cannot keep LSL on this machine. It then refuses to start
+    without `network=True`, unless `LSLAPICFG` names a local configuration.
+
+    Both callbacks run on the thread of `run`, in order, and no event is dropped. They delay no
+    alarm, since the analysis has a thread of its own. A callback that raises, or falls 5 s behind,
+    causes a technical alarm.
+
+    Examples
+    --------
+    With an amplifier on LSL, `eegmon.Monitor("amp", on_alarm=print, out="results/amp").run()` is
+    all that it takes. Here an outlet with 4 s of noise stands in for the amplifier.
+
+    >>> import numpy as np
+    >>> import eegmon
+    >>> updates = []
+    >>> only_quality = {"processors": ["quality"]}
+    >>> monitor = eegmon.Monitor(
+    ...     "example", settings=only_quality, on_update=updates.append, duration_s=4
+    ... ).start()
+    >>> import pylsl
+    >>> outlet = pylsl.StreamOutlet(pylsl.StreamInfo("example", "EEG", 2, 250, source_id="example"))
+    >>> outlet.wait_for_consumers(timeout=60)
+    True
+    >>> outlet.push_chunk(np.random.default_rng(0).normal(0, 20, (4 * 250, 2)).tolist())
+    >>> monitor.wait(timeout_s=120)
+    >>> [(update.processor, update.time_s) for update in updates]
+    [('quality', 2.0), ('quality', 3.0), ('quality', 4.0)]
     """
 
     def __init__(
@@ -121,9 +182,21 @@ class Monitor:
         self._background: futures.Future[Results | None] | None = None
 
     def run(self) -> Results | None:
-        """Wait for the stream, then watch it until `stop`, Ctrl-C or the end of the duration.
+        """Wait for the stream, and watch it until `stop` or the end of `duration_s`.
 
-        Returns what was written to `out`, if anything was.
+        Ctrl-C also finishes the folder, though without a report, and then raises
+        `KeyboardInterrupt` as usual. Your program's signal handlers are left alone, so Ctrl-Z
+        suspends the monitor.
+
+        Returns
+        -------
+        Results or None
+            What was written to `out`. It is None without `out`, or if no stream came before `stop`.
+
+        Raises
+        ------
+        EegmonError
+            If the stream cannot be used, an output has failed, or the monitor has run before.
         """
         folder = self._plan.out
         if folder is None:
@@ -139,14 +212,15 @@ class Monitor:
             return Results(folder.path)
 
     def start(self) -> Self:
-        """Begin `run` on a background thread, as in a notebook, and return this monitor at once.
+        """Begin `run` on a background thread, as in a notebook, and return at once.
 
-        The callbacks run on that thread. When the program ends, the run is stopped cleanly.
+        The callbacks run on that thread. When Python ends, the run is stopped cleanly. While the
+        run goes on, `Results(out)` shows what it has found so far.
 
-        Example:
-            monitor = Monitor("amp", out="results/amp").start()
-            monitor.stop()
-            results = monitor.wait()
+        Returns
+        -------
+        Monitor
+            This monitor.
         """
         if self._background or self._processors is None:
             raise InputError(_HAS_RUN)
@@ -171,13 +245,22 @@ class Monitor:
         return self
 
     def wait(self, timeout_s: float | None = None) -> Results | None:
-        """Wait for the end of a run that `start` began, and return or raise what `run` would.
+        """Wait for the end of a run that `start` began, and raise its error if it had one.
 
-        Args:
-            timeout_s: The longest wait; None for no limit.
+        Parameters
+        ----------
+        timeout_s : float, optional
+            The longest wait. By default there is no limit.
 
-        Raises:
-            TimeoutError: If the run has not ended by then. It goes on.
+        Returns
+        -------
+        Results or None
+            What `run` would return.
+
+        Raises
+        ------
+        TimeoutError
+            If the time passes first. The run then goes on.
         """
         if self._background is None:
             raise InputError("This monitor was not started; call start() first.")
@@ -191,9 +274,9 @@ class Monitor:
             run.receiver.stop()
 
     def acknowledge(self) -> None:
-        """Silence the alarms raised so far; with `on_alarm`, only those that it has been given.
+        """Acknowledge the alarms raised so far; with `on_alarm`, only those that it has been given.
 
-        A latched alarm whose cause has passed leaves the display.
+        A latched alarm whose cause has passed then ends.
         """
         run = self._run
         if run and run.dispatcher:
@@ -202,7 +285,13 @@ class Monitor:
             self._act(lambda dispatcher: dispatcher.acknowledge(shown))
 
     def add_marker(self, text: str) -> None:
-        """Add a marker with this text at the stream's present time."""
+        """Add a marker at the stream's present time.
+
+        Parameters
+        ----------
+        text : str
+            The marker's text, such as `Eyes closed`.
+        """
         marker = Marker(self._present_s(), text)
         self._act(lambda dispatcher: dispatcher.announce(marker))
 

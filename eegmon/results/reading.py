@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib import resources
@@ -43,40 +43,113 @@ _NOTEBOOK_ROWS = 50
 
 @dataclass(frozen=True)
 class DepressionSummary:
-    """The depression-likelihood score as a run ended: a research measure, not a diagnosis."""
+    """The depression-likelihood score as a run ended: a research measure, not a diagnosis.
+
+    Its evidence and limits are in docs/model-depression.md.
+
+    Attributes
+    ----------
+    probability : float or None
+        The median probability over the clean windows, from 0 to 1, or None if there is a `reason`.
+    spread : pair of float, or None
+        The lower and upper quartile of those windows' probabilities.
+    windows : int
+        The number of clean windows that were kept.
+    dropped : int
+        The number of windows that were rejected.
+    reason : str or None
+        A sentence that says why there is no probability.
+    layout : str or None
+        The name of the layout of electrodes that the model read, such as `standard`.
+    calibrated : bool
+        Whether the model was adapted to the healthy people of a site.
+    controls : int or None
+        The number of those healthy people.
+    controls_below : int or None
+        The number of them who score lower than this person.
+    norms : str or None
+        The name of the set of norms that the score was compared with.
+    other_equipment : bool
+        Whether that set was made with other equipment than this run's.
+    """
 
     probability: float | None
-    spread: object
+    spread: Sequence[float] | None
     windows: int
     dropped: int
     reason: str | None
-    """The reason that there is no probability."""
     layout: str | None = None
-    """The name of the electrodes that the model read."""
     calibrated: bool = False
-    """Whether the model was adapted to the healthy people of a site."""
     controls: int | None = None
-    """The number of healthy controls that the model was adapted to."""
     controls_below: int | None = None
-    """The number of those controls who score lower than this person."""
     norms: str | None = None
-    """The name of the set of norms that the score was compared with."""
     other_equipment: bool = False
-    """Whether that set was made with other equipment than this run's."""
 
 
 class Results(StoredRun):
-    """The results of a run, also of one that is still going on or was killed.
+    """The results of a run, read from its folder, even while that is still being written.
 
-    Reading a log that is damaged raises `EegmonError`, so that it never passes for a quiet run.
-    `damage` names such files.
+    `analyze` and `Monitor.run` return one. A notebook shows it as a summary, with a table of the
+    seizure alerts and the findings. The folder's files are described in docs/results.md.
 
-    Args:
-        folder: The folder that `analyze` or a `Monitor` wrote.
-        strict: If False, read the intact lines of a damaged log instead of raising.
+    Parameters
+    ----------
+    folder : path
+        A result folder that `analyze`, a `Monitor` or a command wrote.
+    strict : bool, default True
+        Whether reading a damaged log raises `EegmonError`, so that it never passes for a quiet run.
+        If False, the log's intact lines are read.
 
-    Example:
-        onsets_s = [seizure.onset_s for seizure in Results("results/amp").seizures]
+    Attributes
+    ----------
+    duration_s : float
+    samples : int
+    start_time_s : float or None
+    gaps : tuple of Gap
+    seizures : tuple of Seizure
+    verdicts : tuple of str
+    reviewed_seizures : tuple of Span
+    background : Background or None
+    findings : tuple of Finding
+    finding_verdicts : tuple of str
+    impression : str or None
+    depression : DepressionSummary
+    markers : tuple of Marker
+    alarms : tuple of AlarmEvent
+    damage : tuple of str
+    summary : dict
+        All of `summary.json`. Its `armed_s` tells for how long the seizure detector could alert.
+    folder : pathlib.Path or None
+        The result folder, or None if `analyze` was given no `out`.
+
+    Methods
+    -------
+    updates
+    rows
+    band_measures
+    annotations
+
+    Raises
+    ------
+    EegmonError
+        If the folder holds no results, its summary is damaged, or a newer eegmon wrote it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mne
+    >>> import numpy as np
+    >>> import eegmon
+    >>> volts = np.random.default_rng(0).normal(0, 20e-6, (2, 30 * 250))
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["O1", "O2"], 250, "eeg"), verbose=False)
+    >>> raw = raw.set_annotations(mne.Annotations(12, 0, "Eyes closed"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = eegmon.analyze(raw, out=folder, only=["seizure"], report=False)
+    ...     results = eegmon.Results(folder)
+    ...     print(results.duration_s, results.seizures, results.damage)
+    ...     print([(marker.onset_s, marker.text) for marker in results.markers])
+    30.0 () ()
+    [(12.0, 'Eyes closed')]
     """
 
     def __init__(self, folder: str | Path, *, strict: bool = True) -> None:
@@ -110,7 +183,7 @@ class Results(StoredRun):
 
     @classmethod
     def in_memory(cls, folder: Path) -> Self:
-        """Load a folder's results into memory, so that they outlive the folder."""
+        """Load a folder's results into memory, so that they outlive it. This is not public API."""
         results = cls(folder)
         results._held = {path.name: path.read_bytes() for path in folder.glob("*.jsonl")}
         results.corrections = read_corrections(folder)
@@ -119,6 +192,7 @@ class Results(StoredRun):
 
     @property
     def duration_s(self) -> float:
+        """The time up to the last sample, or to the end of the run if the stream was lost."""
         return float(self.summary["duration_s"])
 
     @property
@@ -128,17 +202,18 @@ class Results(StoredRun):
 
     @property
     def recording_name(self) -> str | None:
-        """The name of the file that was analysed. None for a live run or a Raw."""
+        """The analysed file's name, or None for a live run or a Raw. This is not public API."""
         name: str | None = self.summary.get("input", {}).get("recording")
         return name
 
     @property
     def samples(self) -> int:
+        """The number of samples that were received for each channel."""
         return int(self.summary["samples"])
 
     @property
     def gaps(self) -> tuple[Gap, ...]:
-        """The stretches of stream time for which no samples came."""
+        """The spans for which no samples came."""
         return tuple(_build(Gap, gap) for gap in self.summary["gaps"])
 
     @property
@@ -149,7 +224,7 @@ class Results(StoredRun):
 
     @cached_property
     def corrections(self) -> Corrections:
-        """The reviewers' corrections, as they were when first asked for."""
+        """The reviewers' corrections, as they were when first read. This is not public API."""
         return read_corrections(self.folder) if self.folder else Corrections()
 
     @property
@@ -164,7 +239,10 @@ class Results(StoredRun):
 
     @property
     def background(self) -> Background | None:
-        """The run's usual background, or None if the findings processor gave no result."""
+        """The run's usual background.
+
+        It is None if the `findings` processor gave no result, as in a folder of an older release.
+        """
         row = self.summary.get("background")
         return Background.from_row(row) if row else None
 
@@ -172,7 +250,8 @@ class Results(StoredRun):
     def findings(self) -> tuple[Finding, ...]:
         """The episodes of patterns such as periodic discharges, by onset. No review changes them.
 
-        If `background` is None, none was looked for.
+        An empty tuple means "none found" only for the kinds that were judged, which
+        `summary["prevalence"]` tells. If `background` is None, none was looked for.
         """
         return tuple(map(Finding.from_row, self.summary.get("findings") or ()))
 
@@ -188,28 +267,53 @@ class Results(StoredRun):
 
     @property
     def depression(self) -> DepressionSummary:
+        """The final depression score, or the reason why there is none."""
         older = {"calibrated": False, "other_equipment": False}
         return _build(DepressionSummary, older | self.summary["depression"])
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
-        """The markers from the stream and from the operator."""
+        """The recording's annotations, other programs' markers and the operator's notes."""
         return tuple(_build(Marker, row) for row in self._lines(files.MARKERS))
 
     @cached_property
     def alarms(self) -> tuple[AlarmEvent, ...]:
-        """The alarm log."""
+        """The alarm log, in order."""
         shown = ShownAlarms()
         return tuple(shown.apply(alarm_event(row)) for row in self._lines(files.ALARMS))
 
     def rows(self, processor: str | None = None) -> Iterator[dict[str, Any]]:
-        """The lines of updates.jsonl, of one processor or of all, read as they are asked for."""
+        """Read the processors' results one at a time, which suits a run too long for a table.
+
+        Parameters
+        ----------
+        processor : str, optional
+            The name of one processor. By default, the results of all are read.
+
+        Yields
+        ------
+        dict
+            A line of `updates.jsonl`, with `time_s`, `processor` and that processor's values.
+        """
         mention = json.dumps(processor).encode() if processor else b""
         rows = self._lines(files.UPDATES, mention)
         return (row for row in rows if processor in (None, row["processor"]))
 
     def updates(self, processor: str | None = None) -> "pd.DataFrame":
-        """Return `rows` as a table. A nested value gets a column per key: `coherence.alpha`."""
+        """Tabulate the processors' results over time.
+
+        Parameters
+        ----------
+        processor : str, optional
+            The name of one processor, such as `seizure`. By default, the table holds them all. A
+            name that was not run gives an empty table, and a warning with those that were.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line of `updates.jsonl`, with `time_s`, `processor` and that processor's
+            values. A nested value gets a column for each key, such as `coherence.alpha`.
+        """
         import pandas as pd
 
         known = self.summary.get("processors")
@@ -226,25 +330,110 @@ class Results(StoredRun):
         channels: str | Iterable[str] | None = None,
         over_time: bool = False,
     ) -> "pd.DataFrame":
-        """Tabulate the measures of each frequency band, by channel or by pair of channels.
+        """Tabulate each channel's band power and each pair's connectivity, as a tidy table.
 
-        These are each channel's band `power`, and each pair's `coherence`, `plv`, `pli`, `dpli`,
-        `pdc` and `dtf`. A row is a mean over clean windows, or with `over_time` one window.
+        The values are means over the clean windows, which docs/methods-band-measures.md defines.
 
-        Links run from `channel` to `to_channel`. A `value` that is NaN has a `reason`.
+        Parameters
+        ----------
+        measures : str or list of str, optional
+            Any of these measures. By default, the table holds them all.
+
+            - `power` is the power in the band, in µV².
+            - `coherence` is the wavelet coherence R². Independent signals give about 0.25.
+            - `plv` and `pli` are the phase-locking value and the phase lag index. Independent
+              signals give more than 0, most of all in delta.
+            - `dpli` is the share of the time in which `channel` leads `to_channel`. At 0.5, neither
+              leads.
+            - `pdc` is the squared partial directed coherence: the share of the outflow of `channel`
+              that goes directly to `to_channel`.
+            - `dtf` is the squared directed transfer function: the share of the inflow of
+              `to_channel` that comes from `channel`, by any path.
+        channels : str or list of str, optional
+            The channels to keep, by name or by label. A pair is kept if both its channels are.
+        over_time : bool, default False
+            Whether to give a row for each window, in place of the means. The run must have had the
+            setting `band_measures.over_time`. An hour of 19 channels has 10 million rows, so name
+            the measures and channels that you need.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each measure, band, and channel or ordered pair, with these columns.
+
+            - `measure` and `unit` name the measure, and say what its number is.
+            - `band`, `low_hz` and `high_hz` give the band: delta (1–4 Hz), theta (4–8), alpha
+              (8–13), beta (13–30) or gamma (30–45). The setting `connectivity.band_edges_hz` moves
+              the edges of coherence, PLV, PLI and dPLI only.
+            - `channel` and `to_channel` have eegmon's own names, such as T7 for `EEG T3-LE`, so
+              that they agree between recordings. A link runs from `channel` to `to_channel`. Power
+              has no `to_channel`.
+            - `value` is the mean over the clean windows, or NaN if there was none.
+            - `windows` and `left_out` count the windows behind the value, and those that were not
+              clean. Windows overlap, so they are not independent observations.
+            - `reason` gives the commonest cause where there is no value.
+
+            With `over_time`, the counts give way to `start_s` and `time_s`, the first and last
+            moments that a window draws on. A window that is not clean has NaN and its `reason`, so
+            the values average to the means.
+
+        Raises
+        ------
+        EegmonError
+            If a measure or a channel is unknown, or `over_time` is asked of a run that kept only
+            the means.
+
+        Notes
+        -----
+        Every pair has a row in both orders. Coherence, PLV and PLI are the same in both, and
+        `table.query("channel < to_channel")` keeps one. A channel's link with itself is not listed,
+        so the PDC from a channel sums to less than 1. Of more than 32 channels, the pairs cover 32,
+        unless the settings `connectivity.max_channels` and `mvar.max_channels` allow more.
+
+        A measure that has no window at all gets a single row with the reason. That happens if its
+        processor was not run or the recording was too short, and in a folder from before eegmon
+        kept these measures.
+
+        Examples
+        --------
+        A sine of 20 µV at 10 Hz has an alpha power of 20² / 2 µV².
+
+        >>> import mne
+        >>> import numpy as np
+        >>> import eegmon
+        >>> volts = np.random.default_rng(0).normal(0, 1e-6, (2, 30 * 250))
+        >>> volts[0] += 20e-6 * np.sin(2 * np.pi * 10 * np.arange(30 * 250) / 250)
+        >>> raw = mne.io.RawArray(volts, mne.create_info(["O1", "O2"], 250, "eeg"), verbose=False)
+        >>> table = eegmon.analyze(raw, only=["spectrogram"]).band_measures("power")
+        >>> power = table.pivot(index="channel", columns="band", values="value")
+        >>> power["alpha"].round(-1).to_dict()
+        {'O1': 200.0, 'O2': 0.0}
         """
         return band_table(self, measures, channels, over_time=over_time)
 
     def annotations(
         self, raw: "mne.io.BaseRaw | None" = None, *, findings: bool = False
     ) -> "mne.Annotations":
-        """Alerts (`seizure`) and gaps (`BAD_gap`), to be added to the annotations of a Raw.
+        """Convert the seizures and the gaps to annotations that can be added to those of a Raw.
 
-        That is `raw`, or else the Raw that was analysed. Once an alert has a verdict it is left
-        out, and the reviewer's seizures are there as `seizure/reviewed`.
+        Use it as `raw.set_annotations(raw.annotations + results.annotations())`.
 
-        With `findings`, each finding that was not rejected is added with its kind and side, as
-        `finding/attenuation/left`. A confirmed one ends in `/reviewed`.
+        Parameters
+        ----------
+        raw : mne.io.Raw, optional
+            The Raw that the annotations are for. The results of a Raw know where its annotations
+            count from, even if it is cropped or has no date. That origin is a date, and is never
+            stored. So give `raw` for a stored folder, for a file's results, or for a Raw whose date
+            you have changed since.
+        findings : bool, default False
+            Whether to add each finding that was not rejected, with its kind and side, as in
+            `finding/attenuation/left`. A confirmed one ends in `/reviewed`.
+
+        Returns
+        -------
+        mne.Annotations
+            `seizure` for each alert without a verdict, `seizure/reviewed` for each of
+            `reviewed_seizures`, and `BAD_gap` for each gap.
         """
         from eegmon.results.annotations import RawOrigin
 

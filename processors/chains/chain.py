@@ -62,31 +62,37 @@ class LazySequence(Sequence[Item]):
 class Chain:
     """A ridge or valley of wavelet power: maxima, or minima, over frequency, linked through time.
 
-    Attributes:
-        times_s: The time of each point, as (point,).
-        frequencies_hz: The frequency of each point, as (point,).
+    Attributes
+    ----------
+    times_s : ndarray, shape (point,)
+        The time of each point.
+    frequencies_hz : ndarray, shape (point,)
+        The frequency of each point.
+    power : ndarray, shape (point,)
+        The wavelet power |W|² at each point, in the square of the signal's unit.
+    breaks : ndarray of int
+        The indices of the points after which the chain skips at least one sample.
+    drift : str
+        The course of the chain's frequency: `steady`, `rising`, `falling`, `rising-falling` or
+        `falling-rising`. A chain of one point is `single`.
+    energy : str
+        The course of the chain's amplitude |W|, in the same words.
+    cross_type : str
+    cut_start : bool
+        Whether the chain starts at an edge of the times or frequencies that were searched, so that
+        its true start is unknown.
+    cut_end : bool
+        Whether the chain ends at such an edge.
     """
 
     times_s: FloatArray
     frequencies_hz: FloatArray
     power: FloatArray
-    """The wavelet power |W|² at each point, as (point,), in the square of the signal's unit."""
     breaks: IntArray
-    """The indices of the points after which the chain skips at least one sample."""
     drift: Trend
-    """The course of the chain's frequency."""
     energy: Trend
-    """The course of the chain's amplitude, |W|."""
     cut_start: bool
-    """Whether the chain starts at an edge of the times or frequencies analysed.
-
-    Its true start is then unknown.
-    """
     cut_end: bool
-    """Whether the chain ends at an edge of the times or frequencies analysed.
-
-    Its true end is then unknown.
-    """
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -99,16 +105,11 @@ class Chain:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Chains(LazySequence[Chain]):
-    """The maxima chains or the minima chains of a signal, as a sequence of `Chain`.
+    """A signal's maxima or minima chains, as a sequence of `Chain` in the order of their starts.
 
-    They are in the order in which they begin. The flat arrays hold the points of all chains, one
-    chain after another.
-
-    Attributes:
-        origin_s: The time of sample 0.
-        rate_hz: The sampling rate.
-        frequencies_hz: The frequency of each point, as (point,).
-        power: The wavelet power |W|² at each point, as (point,).
+    Methods
+    -------
+    polyline
     """
 
     origin_s: float
@@ -130,12 +131,16 @@ class Chains(LazySequence[Chain]):
     def polyline(self, every: int = 1) -> tuple[FloatArray, FloatArray]:
         """Return the times and frequencies that plot all chains as one line.
 
-        Args:
-            every: Draw only every n-th point. A chain's first and last points are always drawn.
+        Parameters
+        ----------
+        every : int, default 1
+            Draw only every n-th point. A chain's first and last points are always drawn.
 
-        Returns:
-            The times in seconds and the frequencies in hertz, as two flat arrays. A NaN follows
-            each chain, so that a plot does not join it to the next.
+        Returns
+        -------
+        pair of ndarray, shape (point,)
+            The times and the frequencies. A NaN follows each chain, so that a plot does not join it
+            to the next.
         """
         drawn = np.zeros(len(self.samples), bool)
         drawn[::every] = drawn[self.bounds[:-1]] = drawn[self.bounds[1:] - 1] = True
@@ -150,10 +155,9 @@ class Chains(LazySequence[Chain]):
         return _cross_type(TRENDS[self.trends[0, index]], TRENDS[self.trends[1, index]])
 
     def counts(self) -> Counts:
-        """Count the chains of each type, by `drift`, by `energy` and by their 25 `cross` types.
+        """Count the chains by `drift`, `energy` and 25 `cross` types, as typology -> type -> count.
 
-        Returns:
-            The counts, as typology -> type -> count. One-point chains count apart, as `single`.
+        One-point chains count apart, as `single`.
         """
         size = len(TRENDS)
         table = np.bincount(self.trends[0] * size + self.trends[1], minlength=size**2)

@@ -39,31 +39,46 @@ class Area:
 
     Those ends, and the points on either side of a break, are the area's anchors.
 
-    Attributes:
-        time_s: The time of the first anchor.
-        frequency_hz: The mean frequency of the anchors.
-        kind: Whether chains begin in the area, end in it, or pass through it.
+    Attributes
+    ----------
+    time_s : float
+        The time of the first anchor.
+    frequency_hz : float
+        The mean frequency of the anchors.
+    kind : str
+        It is `intermediate` if a minima chain passes through the area, `initial` if chains of both
+        sorts begin there and more leave than enter, and `final` if chains of both sorts end there
+        and more enter than leave. Any other area is `mixed`.
+    maxima : tuple of int
+        The area's maxima chains, as indices into the result's `maxima`.
+    minima : tuple of int
+        The area's minima chains, as indices into the result's `minima`.
+    size : int
+    entering : int
+        The number of the area's chains that begin before it.
+    leaving : int
+        The number of the area's chains that go on after it.
+    maxima_types : tuple of str
+        The cross-type of each of the area's maxima chains, such as `rising/steady`.
+    minima_types : tuple of str
+        The cross-type of each of the area's minima chains.
+    neighbours : tuple of int
+        The areas that share a chain with this one, as indices into the result's `areas`.
+    neighbour_kinds : tuple of str
+        The kind of each area in `neighbours`.
     """
 
     time_s: float
     frequency_hz: float
     kind: AreaKind
     maxima: tuple[int, ...]
-    """The area's maxima chains, as indices into the result's `maxima`."""
     minima: tuple[int, ...]
-    """The area's minima chains, as indices into the result's `minima`."""
     entering: int
-    """The number of the area's chains that begin before it."""
     leaving: int
-    """The number of the area's chains that go on after it."""
     maxima_types: tuple[str, ...]
-    """The cross-type of each of the area's maxima chains, such as `rising/steady`."""
     minima_types: tuple[str, ...]
-    """The cross-type of each of the area's minima chains."""
     neighbours: tuple[int, ...]
-    """The areas that share a chain with this one, as indices into the result's `areas`."""
     neighbour_kinds: tuple[AreaKind, ...]
-    """The kind of each area in `neighbours`."""
 
     @property
     def size(self) -> int:
@@ -75,13 +90,13 @@ class Area:
 class Areas(LazySequence[Area]):
     """The areas of convergence of a signal, as a sequence of `Area` in the order of time.
 
-    Attributes:
-        maxima: All maxima chains of the signal, whether or not they are in an area.
-        minima: All minima chains of the signal.
-        times_s: The time of each area, as (area,).
-        frequencies_hz: The frequency of each area, as (area,).
-        entering: The number of each area's chains that begin before it, as (area,).
-        leaving: The number of each area's chains that go on after it, as (area,).
+    Attributes
+    ----------
+    times_s : ndarray, shape (area,)
+        The time of each area.
+    frequencies_hz : ndarray, shape (area,)
+        The frequency of each area.
+    network : list of pairs of int
     """
 
     maxima: Chains
@@ -111,12 +126,9 @@ class Areas(LazySequence[Area]):
         return named_counts(AREA_KINDS, np.bincount(self.kinds, minlength=len(AREA_KINDS)))
 
     def counts(self) -> Counts:
-        """Count the areas by each of the paper's five typologies.
+        """Count the areas by each of the paper's five typologies, as typology -> type -> count.
 
-        Returns:
-            The counts, as typology -> type -> count. The typologies are `kind`, `size`, `flow`,
-            `maxima types`, `minima types` and `neighbours`. The two by type together are the
-            paper's fourth, and count an area once for each of its chains.
+        `maxima types` and `minima types` together are the paper's fourth.
         """
         areas = list(self)
         return {
@@ -168,12 +180,24 @@ class Areas(LazySequence[Area]):
 
 @dataclass(frozen=True, eq=False)
 class ExtremaChains:
-    """The chains of wavelet extrema in one signal, and the areas where they converge."""
+    """The chains of wavelet extrema in one signal, and the areas where they converge.
+
+    Attributes
+    ----------
+    maxima : Chains
+    minima : Chains
+    areas : Areas
+        The areas of convergence, in the order of time.
+    frequencies_hz : ndarray, shape (frequency,)
+        The rising frequencies that were searched.
+
+    Methods
+    -------
+    counts
+    """
 
     areas: Areas
-    """The areas of convergence, in the order of time."""
     frequencies_hz: FloatArray
-    """The rising frequencies that were searched, as (frequency,)."""
 
     @property
     def maxima(self) -> Chains:
@@ -186,11 +210,21 @@ class ExtremaChains:
         return self.areas.minima
 
     def counts(self) -> Counts:
-        """Count the chains and areas of each type, in all 12 typologies.
+        """Count the chains and areas of each type, in 12 typologies, or ways of sorting them.
 
-        Returns:
-            The counts, as typology -> type -> count. The typologies have names such as
-            `maxima drift` and `areas kind`.
+        Returns
+        -------
+        dict
+            For each of these typologies, a dict of the count of each type.
+
+            - `maxima drift`, `maxima energy` and `maxima cross` sort the maxima chains by their
+              `drift`, `energy` and `cross_type`.
+            - `minima drift`, `minima energy` and `minima cross` do so for the minima chains.
+            - `areas kind` and `areas size` sort the areas by their `kind` and `size`.
+            - `areas flow` sorts them by the chains that enter and leave, as in `0 in, 2 out`.
+            - `areas maxima types` and `areas minima types` sort them by the cross-types of their
+              chains, and count an area once for each chain.
+            - `areas neighbours` sorts them by the kinds of their neighbours.
         """
         parts = {"maxima": self.maxima.counts(), "minima": self.minima.counts()}
         parts["areas"] = self.areas.counts()

@@ -25,41 +25,67 @@ def extrema_chains(
 ) -> ExtremaChains:
     """Find the chains of wavelet maxima and minima in one channel, and the areas where they meet.
 
-    The chains trace the ridges and valleys of the Morlet wavelet power over time, by the method of
-    Turovsky, Kurgalin and Semyonov. Coefficients that an end of the signal distorts are left out,
-    and so are frequencies too low for its length.
+    The chains trace the ridges and valleys of the Morlet wavelet power over time. Coefficients that
+    an end of the signal distorts are left out, and so are frequencies too low for its length. A
+    patent may cover this method, as docs/methods-chains.md explains.
 
-    Args:
-        x: The signal, as (sample,) or (1, sample), or an `mne.io.Raw` with one good EEG channel.
-        rate_hz: The sampling rate. Leave it out for a Raw.
-        threads: The most threads that share the search for extrema. Linking runs on one.
-        **rules: Changes to any of these rules.
+    Parameters
+    ----------
+    x : array, shape (sample,) or (1, sample), or mne.io.Raw
+        The signal. A Raw must have one EEG channel that is not marked as bad. That is read in
+        microvolts, and the annotations are passed over.
+    rate_hz : float, optional
+        The sampling rate, which an array needs. Leave it out for a Raw.
+    threads : int, default 1
+        The most threads that share the search for extrema. They change no result, and help only on
+        large inputs.
+    **rules : float
+        Changes to any of these rules, whose defaults are in brackets.
 
-            - `low_hz`: The lowest frequency. It is 1 Hz, or `rate_hz / 250` if that is lower.
-            - `high_hz`: The highest frequency (45). The search also stops at 0.35 of the rate.
-            - `voices`: The number of frequencies in an octave (24).
-            - `u`: The greatest distance in samples at which two extrema are close (3).
-            - `v`: The greatest relative difference in scale at which they are close (0.05).
-            - `floor`: The least power of an extremum, as a share of the signal's squared peak
-              amplitude nearby (4e-6).
-            - `steady_drift`: The share by which a steady chain's frequency may vary (0.03).
-            - `steady_energy`: The share by which a steady chain's amplitude may vary (0.1).
+        - `low_hz` is the lowest frequency (1, or `rate_hz / 250` if that is lower).
+        - `high_hz` is the highest frequency (45). The search also stops at 0.35 of the rate.
+        - `voices` is the number of frequencies in an octave (24).
+        - `u` is the greatest distance in samples at which two extrema are close (3).
+        - `v` is the greatest relative difference in scale at which they are close (0.05).
+        - `floor` is the least power of an extremum, as a share of the signal's squared peak
+          amplitude nearby (4e-6).
+        - `steady_drift` is the share by which a steady chain's frequency may vary (0.03).
+        - `steady_energy` is the share by which a steady chain's amplitude may vary (0.1).
 
-    Returns:
-        The chains in `maxima` and `minima`, each a sequence of `Chain`, and the sequence of `Area`
-        in `areas`. Times are in seconds from the first sample. `counts()` counts them by type.
+    Returns
+    -------
+    ExtremaChains
+        The sequences `maxima`, `minima` and `areas`. Its `counts()` counts them by type.
 
-    Raises:
-        InputError: If an argument is invalid, the frequencies span less than an octave, the signal
-            has several channels, or its samples are too few or not finite.
+    Raises
+    ------
+    EegmonError
+        If an argument is invalid, the frequencies span less than an octave, the signal has several
+        channels, or its samples are too few or not finite.
 
-    Example:
-        >>> n = np.arange(5000)
-        >>> found = extrema_chains(np.sin(n / 10) + np.sin(n / 25), rate_hz=250)
-        >>> len(found.maxima), len(found.minima), len(found.areas)  # Two ridges, one valley.
-        (2, 1, 0)
-        >>> found.maxima[0].cross_type
-        'steady/steady'
+    Notes
+    -----
+    Counts at different sampling rates cannot be compared, because `u` is in samples.
+
+    References
+    ----------
+    Turovsky, Kurgalin and Semyonov, "Estimation method for local extrema interaction of matrixes of
+    coefficients in continuous wavelet transformation of electroencephalogram signals".
+
+    Examples
+    --------
+    Two sines, at 4.0 and 1.6 Hz, make two ridges with a valley between them.
+
+    >>> import numpy as np
+    >>> import eegmon
+    >>> n = np.arange(5000)
+    >>> found = eegmon.extrema_chains(np.sin(n / 10) + np.sin(n / 25), rate_hz=250)
+    >>> len(found.maxima), len(found.minima), len(found.areas)
+    (2, 1, 0)
+    >>> [f"{chain.frequencies_hz.mean():.1f} Hz" for chain in found.maxima]
+    ['4.0 Hz', '1.6 Hz']
+    >>> found.counts()["maxima cross"]["steady/steady"]
+    2
     """
     values, rate_hz, names = unpacked(x, rate_hz)
     rate_hz = checked_rate(rate_hz)

@@ -47,29 +47,55 @@ def connectivity(
     directed phase lag index (dPLI). Each is computed at twelve frequencies an octave, from the
     coefficients that the signal's edges do not affect, and is then averaged over each band.
 
-    Args:
-        x: The signals, as (channel, sample), in any unit. There must be at least two channels, and
-            four periods of the lowest frequency. An `mne.io.Raw` gives its good EEG channels, and
-            the result's `channels` names them.
-        rate_hz: The sampling rate. Leave it out for a Raw.
-        bands_hz: Each band's name, with its lower and upper edge. The default is delta to gamma.
-        pair: Two row numbers. If they are given, the result's `pair_map` holds that pair's
-            coherence and phase over time and frequency.
-        threads: The most threads that share the work.
+    Parameters
+    ----------
+    x : array, shape (channel, sample), or mne.io.Raw
+        The signals, in any unit. There must be at least two channels, and four periods of the
+        lowest frequency. A Raw gives its EEG channels that are not marked as bad, and its
+        annotations are passed over.
+    rate_hz : float, optional
+        The sampling rate, which an array needs. Leave it out for a Raw.
+    bands_hz : dict, optional
+        Each band's name with its lower and upper edge, as in `{"alpha": (8, 13)}`. The default is
+        delta (1–4 Hz), theta (4–8), alpha (8–13), beta (13–30) and gamma (30–45).
+    pair : pair of int, optional
+        Two row numbers. The result's `pair_map` then holds that pair's coherence and phase over
+        time and frequency.
+    threads : int, default 1
+        The most threads that share the work. They change no result, and help only on large inputs.
 
-    Returns:
-        The measures `coherence`, `plv`, `pli` and `dpli`, each as (band, channel, channel). They
-        are NaN for a flat channel, and for a band that is too high for the sampling rate.
+    Returns
+    -------
+    Connectivity
+        The measures `coherence`, `plv`, `pli` and `dpli`, each as (band, channel, channel), with
+        the names of the `bands` and the `channels`.
 
-    Raises:
-        InputError: If an argument is invalid, or the samples are too few or not finite.
+    Raises
+    ------
+    EegmonError
+        If an argument is invalid, or the samples are too few or not finite.
 
-    Example:
-        >>> x = np.random.default_rng(0).normal(size=(2, 5000))
-        >>> x[1, 5:] += 3 * x[0, :-5]  # Channel 0 leads channel 1 by 20 ms.
-        >>> result = connectivity(x, 250, bands_hz={"alpha": (8, 13)})
-        >>> bool(result.dpli[0, 0, 1] > 0.9)
-        True
+    Notes
+    -----
+    Compare PLV or PLI only between signals of equal length, since both are biased upwards in short
+    ones. The formulas are in docs/methods-wavelets.md.
+
+    References
+    ----------
+    Sukholeister and Nakonechnyi (2025), doi:10.15407/fmmit2025.41.062.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegmon
+    >>> x = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> x[1, 5:] += 3 * x[0, :-5]  # Channel 0 leads channel 1 by 20 ms.
+    >>> links = eegmon.connectivity(x, 250, pair=(0, 1))
+    >>> alpha = links.bands.index("alpha")
+    >>> print(links.coherence[alpha, 0, 1] > 0.7, links.dpli[alpha, 0, 1] > 0.9)
+    True True
+    >>> links.pair_map.coherence.shape  # (frequency, column)
+    (66, 200)
     """
     values, rate_hz, names = unpacked(x, rate_hz)
     rate_hz = checked_rate(rate_hz)

@@ -14,33 +14,56 @@ PAIR_MEASURES = ("coherence", "plv", "pli", "dpli")
 
 @dataclass(frozen=True, eq=False)
 class PairMap:
-    """The wavelet coherence and phase of one pair of channels, over time and frequency."""
+    """The wavelet coherence and phase of one pair of channels, in columns of 0.1 s.
+
+    Attributes
+    ----------
+    coherence : ndarray, shape (frequency, column)
+        The wavelet coherence R², from 0 to 1. It is NaN where later or earlier samples would be
+        needed.
+    phase : ndarray, shape (frequency, column)
+        The smoothed phase difference in radians, which is positive where the first channel leads.
+    frequencies_hz : ndarray, shape (frequency,)
+        The frequencies of the rows, which rise evenly on a logarithmic axis.
+    cone_hz : ndarray, shape (column,)
+        The cone of influence: for each column, the frequency below which an edge has an effect.
+    """
 
     pair: tuple[str, str]
     frequencies_hz: FloatArray
-    """The frequencies of the map's rows, which rise evenly on a logarithmic axis."""
     start_s: float
     """The time at which the map's first column begins."""
     end_s: float
     """The time at which the map's last column ends."""
     coherence: FloatArray
-    """The wavelet coherence R², from 0 to 1: (frequency, column).
-
-    It is NaN where later or earlier samples would be needed.
-    """
     phase: FloatArray
-    """The phase difference in radians, positive if the first channel leads: (frequency, column)."""
     cone_hz: FloatArray
-    """The cone of influence: for each column, the frequency below which an edge has an effect."""
 
 
 @deferring("pair_map")
 @dataclass(frozen=True, eq=False)
 class Connectivity:
-    """Coherence, PLV, PLI and dPLI between all channels, each as (band, channel, channel).
+    """Coherence, PLV, PLI and dPLI between all channels, each from 0 to 1.
 
     The values are NaN for a channel that is flat or marked bad, and for a band that is too high for
     the sampling rate.
+
+    Attributes
+    ----------
+    bands : tuple of str
+        The bands' names.
+    channels : tuple of str
+        The channels' names. For an array, they are the row numbers as text.
+    coherence : ndarray, shape (band, channel, channel)
+        The smoothed wavelet coherence R². A copy gives 1, and independent signals about 0.25.
+    plv : ndarray, shape (band, channel, channel)
+        The phase-locking value. Any steady phase difference gives 1.
+    pli : ndarray, shape (band, channel, channel)
+        The phase lag index. A steady lag gives 1, and mixing at zero lag does not raise it.
+    dpli : ndarray, shape (band, channel, channel)
+        The directed phase lag index. `dpli[band, i, j]` is above 0.5 when channel i leads j.
+    pair_map : PairMap or None
+        The map of the chosen pair over time and frequency, if a pair was chosen.
     """
 
     plotted: ClassVar[tuple[str, ...]] = ()
@@ -48,15 +71,10 @@ class Connectivity:
     bands: tuple[str, ...]
     channels: tuple[str, ...]
     coherence: FloatArray
-    """Smoothed wavelet coherence R². Independent signals give about 0.25, not 0."""
     plv: FloatArray
-    """The phase-locking value."""
     pli: FloatArray
-    """The phase lag index, which mixing at zero lag cannot raise."""
     dpli: FloatArray
-    """The directed phase lag index: `dpli[band, i, j]` is above 0.5 when i leads j."""
     pair_map: PairMap | None = None
-    """The time–frequency map of one chosen pair, if there is one."""
     note: str | None = None
     """A sentence that says how many of the stream's channels are used, if not all are."""
     reach_s: FloatArray | None = None

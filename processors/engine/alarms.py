@@ -23,7 +23,19 @@ class Priority(IntEnum):
 
 @dataclass(frozen=True)
 class Alarm:
-    """An alarm on display."""
+    """An alarm, about the patient or about the equipment.
+
+    Attributes
+    ----------
+    kind : str
+        The alarm's name, such as `seizure` or `stream_lost`. All are listed in docs/alarms.md.
+    message : str
+        The sentence that the displays show.
+    priority : enum.IntEnum
+        The alarm's urgency: 1, 2 or 3. Its `name` is `LOW`, `MEDIUM` or `HIGH`.
+    patient : bool
+        Whether the alarm is about the patient. Any other is technical.
+    """
 
     kind: str
     message: str
@@ -35,7 +47,6 @@ class Alarm:
     """A serial number that tells apart the alarms raised in this run."""
     priority: Priority = Priority.LOW
     patient: bool = False
-    """Whether the alarm is about the patient. Any other is technical."""
 
     @classmethod
     def of(cls, condition: Condition, raised_s: float) -> Self:
@@ -60,7 +71,19 @@ class Alarm:
 
 @dataclass(frozen=True)
 class AlarmEvent:
-    """An entry of the alarm log. `cleared` marks the end of the cause, latched or not."""
+    """A change of an alarm, as the alarm log and a monitor's `on_alarm` get it.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of the change.
+    state : str
+        One of `raised`, `cleared` and `acknowledged`. `cleared` means that the cause has ended,
+        though a latched alarm stays on display until it is acknowledged. An alarm can be raised
+        again without being cleared, for a new cause or as a reminder.
+    alarm : Alarm
+        The alarm that changed.
+    """
 
     time_s: float
     state: Literal["raised", "cleared", "acknowledged"]

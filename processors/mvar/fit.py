@@ -36,28 +36,66 @@ _NAMES_SHOWN = 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MvarFit(MvarModel):
-    """A fitted MVAR model, with how its order was chosen and how well it fits.
+    """A fitted MVAR model, Y(n) = Σ A(k)·Y(n−k) + U(n), with its checks and spectral measures.
 
-    The spectral measures and the checks are computed when they are first read.
+    Entry `[f, i, j]` of a spectral measure describes the link from channel j to channel i. The
+    coherences, PDC and DTF are squared moduli, from 0 to 1, so take the square root to compare them
+    with tools that give the modulus. The measures and the checks are computed when first read.
+
+    Attributes
+    ----------
+    order : int
+    coefficients : ndarray, shape (lag, to, from)
+        The coefficients A. The first is that of lag 1.
+    noise_covariance : ndarray, shape (channel, channel)
+        The covariance Σ of the prediction errors U.
+    channels : tuple of int
+        The rows of the input that the model holds, in the order of every channel axis.
+    names : tuple of str
+        The name of each of `channels`: a Raw's own, or else such as `channel 0`.
+    dropped : dict of int to str
+        The rows of the input that were left out, each with the reason: it is flat, or a copy or a
+        combination of earlier channels.
+    criterion : str
+        The rule that chose the order: `sbc`, `aic` or `fixed`.
+    sbc : ndarray, shape (order,)
+        Schwarz's Bayesian criterion for each order p that was tried, from 1 up. With N samples and
+        M channels, it is ln det Σ(p) + (ln N / N)·p·M².
+    aic : ndarray, shape (order,)
+        Akaike's information criterion, which has 2 / N in place of ln N / N.
+    at_limit : bool
+    notes : tuple of str
+    quality : FitQuality
+    residuals : ndarray, shape (channel, sample)
+    largest_root : float
+    stable : bool
+    frequencies_hz : ndarray, shape (frequency,)
+        The frequencies of the spectral measures, from 0 to half the sampling rate. Without a rate,
+        they are in cycles a sample. Use `at` to choose others.
+    transfer : ndarray of complex, shape (frequency, to, from)
+    spectrum : ndarray of complex, shape (frequency, to, from)
+    coherence : ndarray, shape (frequency, to, from)
+    partial_coherence : ndarray, shape (frequency, to, from)
+    directed_coherence : ndarray, shape (frequency, to, from)
+    pdc : ndarray, shape (frequency, to, from)
+    dtf : ndarray, shape (frequency, to, from)
+    outflow : ndarray, shape (frequency, channel)
+    inflow : ndarray, shape (frequency, channel)
+
+    Methods
+    -------
+    at
+    by_band
     """
 
     channels: tuple[int, ...]
-    """The rows of the input that the model holds, in the order of every channel axis."""
     dropped: Mapping[int, str]
-    """The rows of the input that were left out of the model, each with the reason."""
     criterion: str
-    """The rule that chose the order: `sbc`, `aic` or `fixed`."""
     sbc: FloatArray
-    """Schwarz's Bayesian criterion, for each order p from 1 up.
-
-    It is ln det Σ(p) + (ln N / N)·p·M², with N samples, M channels and the error covariance Σ.
-    """
     aic: FloatArray
-    """Akaike's information criterion, ln det Σ(p) + (2 / N)·p·M², for each order p from 1 up."""
     signals: FloatArray
     """The signals that were fitted, without their means: (channel, sample)."""
     names: tuple[str, ...] = ()
-    """The name of each of `channels`: a Raw's own, or else such as `channel 0`."""
 
     @property
     def at_limit(self) -> bool:
@@ -66,7 +104,10 @@ class MvarFit(MvarModel):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Warnings about the fit, as sentences to show beside it."""
+        """Warnings about the fit, as sentences.
+
+        They say if the order is at its limit, or a coefficient has fewer than three samples.
+        """
         notes = []
         if self.at_limit:
             notes.append(
@@ -82,7 +123,7 @@ class MvarFit(MvarModel):
 
     @cached_property
     def residuals(self) -> FloatArray:
-        """The one-step prediction errors from sample `order` on: (channel, sample)."""
+        """The one-step prediction errors U, from sample `order` on."""
         return diagnostics.residuals(self.signals, self.coefficients)
 
     @cached_property
@@ -92,12 +133,12 @@ class MvarFit(MvarModel):
 
     @cached_property
     def largest_root(self) -> float:
-        """The largest modulus among the model's poles, which is that of its slowest-dying mode."""
+        """The largest modulus among the model's poles, the eigenvalues of its companion matrix."""
         return diagnostics.largest_root(self.coefficients)
 
     @property
     def stable(self) -> bool:
-        """Whether all the model's poles lie inside the unit circle."""
+        """Whether `largest_root` is below 1, so that all poles lie inside the unit circle."""
         return self.largest_root < 1
 
     def __repr__(self) -> str:
@@ -118,38 +159,71 @@ def fit_mvar(
 ) -> MvarFit:
     """Fit a multivariate autoregressive (MVAR) model by the Yule–Walker method.
 
-    Every order up to `max_order` is fitted, and the best is kept. Each channel's mean is removed.
-    Flat and dependent channels are left out, and named in the result's `dropped`. Fit EEG near 250
-    Hz and before any low-pass filter, which would drive the order to its limit.
+    The model predicts every channel from the recent past of all channels, and so shows which drives
+    which. Every order up to `max_order` is fitted, and the best is kept. Each channel's mean is
+    removed. Flat and dependent channels are left out, and named in the result's `dropped`.
 
-    Args:
-        x: The signals, as (channel, sample). A flat array is one channel. An `mne.io.Raw` gives its
-            rate and its good EEG channels, in microvolts, and the result's `names` names them.
-        max_order: The highest order that the criterion may choose.
-        rate_hz: The sampling rate. Without it, frequencies are in cycles a sample, and there are
-            no band means.
-        criterion: The rule that chooses the order: Schwarz's ("sbc") or Akaike's ("aic").
-        order: A fixed order, which takes the place of `max_order` and `criterion`.
-        history_ms: A fixed order, given as the time that its lags span. It needs `rate_hz`, and
-            cannot be combined with `order`.
-        threads: The most threads that share the work on a long signal's covariances.
+    Parameters
+    ----------
+    x : array, shape (channel, sample), or mne.io.Raw
+        The signals. A flat array is one channel. M channels need (M + 1)(p + 1) samples, where p is
+        the highest order tried. A Raw gives its EEG channels that are not marked as bad, in
+        microvolts, and its annotations are passed over.
+    max_order : int, default 22
+        The highest order that the criterion may choose. If it wins, the result's `at_limit` is
+        true.
+    rate_hz : float, optional
+        The sampling rate. Leave it out for a Raw. For an array without it, frequencies are in
+        cycles a sample, and there are no bands.
+    criterion : str, default "sbc"
+        The rule that chooses the order: `sbc` for Schwarz's, or `aic` for Akaike's.
+    order : int, optional
+        A fixed order, which takes the place of `max_order` and `criterion`.
+    history_ms : float, optional
+        A fixed order, given as the time that its lags span. It needs a sampling rate, and cannot be
+        combined with `order`.
+    threads : int, default 1
+        The most threads that share the work. They change no result, and help only on large inputs.
 
-    Returns:
-        The model, with its `order`, its `coefficients` as (lag, to, from), the checks in
-        `quality`, and spectral measures such as `pdc` and `dtf` as (frequency, to, from).
+    Returns
+    -------
+    MvarFit
+        The model, with its `order`, its `coefficients` as (lag, to, from), the checks in `quality`,
+        and spectral measures such as `pdc` and `dtf` as (frequency, to, from). Its `by_band()`
+        averages those over bands.
 
-    Raises:
-        InputError: If an argument is invalid, the samples are too few or not finite, or no
-            channel can be fitted.
+    Raises
+    ------
+    EegmonError
+        If an argument is invalid, the samples are too few or not finite, or no channel can be
+        fitted.
 
-    Example:
-        >>> x = np.random.default_rng(0).normal(size=(3, 5000))
-        >>> x[1, 2:] += 0.8 * x[0, :-2]  # Channel 0 drives channel 1, two samples later.
-        >>> fit = fit_mvar(x, rate_hz=250)
-        >>> fit.order
-        2
-        >>> fit.by_band().pdc.shape  # (band, to, from)
-        (5, 3, 3)
+    Notes
+    -----
+    Fit EEG at a rate near 250 Hz and before any low-pass filter, or the model spends its lags on
+    describing the filter. Detrend a DC-coupled recording and taper its ends first, since drift
+    biases the fit. The method and its limits are in docs/methods-mvar.md.
+
+    References
+    ----------
+    Kotiuchyi, Popov and Kharytonov, "Selection of the optimal order for multivariate autoregressive
+    model of electroencephalograms for patients with epilepsy".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegmon
+    >>> x = np.random.default_rng(0).normal(size=(3, 5000))
+    >>> x[1, 2:] += 0.8 * x[0, :-2]  # Channel 0 drives channel 1, two samples later.
+    >>> fit = eegmon.fit_mvar(x, rate_hz=250)
+    >>> print(fit.order, fit.coefficients[1, 1, 0].round(1), fit.stable)
+    2 0.8 True
+    >>> fit.at([10.0]).pdc[0].round(1)  # (to, from) at 10 Hz
+    array([[0.6, 0. , 0. ],
+           [0.4, 1. , 0. ],
+           [0. , 0. , 1. ]])
+    >>> fit.by_band().outflow.argmax(axis=1).tolist()  # The strongest source in each band
+    [0, 0, 0, 0, 0]
     """
     threads = checked_threads(threads)
     values, rate_hz, given_names = unpacked(x, rate_hz)

@@ -20,27 +20,38 @@ class Flows:
 
     @property
     def outflow(self: Any) -> FloatArray:
-        """The summed PDC from each channel to all the others: (frequency or band, channel)."""
+        """The summed PDC from each channel to all the others, which shows sources."""
         return np.asarray(self.pdc.sum(axis=1) - self.pdc.diagonal(axis1=1, axis2=2))
 
     @property
     def inflow(self: Any) -> FloatArray:
-        """The summed PDC to each channel from all the others: (frequency or band, channel)."""
+        """The summed PDC to each channel from all the others, which shows sinks."""
         return np.asarray(self.pdc.sum(axis=2) - self.pdc.diagonal(axis1=1, axis2=2))
 
 
 @dataclass(frozen=True, eq=False)
 class FitQuality:
-    """Checks of how well an MVAR model predicts one sample ahead, with a value for each channel."""
+    """Checks of how well an MVAR model predicts each channel one sample ahead.
+
+    A good model leaves residuals that are white, that is, uncorrelated over time.
+
+    Attributes
+    ----------
+    correlation : ndarray, shape (channel,)
+        Pearson's correlation of the signal with its prediction.
+    durbin_watson : ndarray, shape (channel,)
+        The Durbin–Watson statistic, which is near 2 when successive residuals are uncorrelated.
+    ljung_box : ndarray, shape (channel,)
+        The Ljung–Box statistic Q of the residuals, over 20 lags more than the model's order.
+    ljung_box_p : ndarray, shape (channel,)
+        That test's p-value, with 20 degrees of freedom. It is small when the residuals are not
+        white, as in nearly every channel of real EEG.
+    """
 
     correlation: FloatArray
-    """Pearson's correlation of the signal and its prediction."""
     durbin_watson: FloatArray
-    """The Durbin–Watson statistic, which is near 2 when successive residuals are uncorrelated."""
     ljung_box: FloatArray
-    """The Ljung–Box statistic Q of the residuals' autocorrelations."""
     ljung_box_p: FloatArray
-    """The p-value of the Ljung–Box test, which is small when the residuals are not white."""
 
 
 @deferring("power", "coherence", "partial_coherence", "directed_coherence")
@@ -48,20 +59,33 @@ class FitQuality:
 class BandMeasures(Flows):
     """An MVAR model's spectral measures, averaged over each frequency band.
 
-    All but `power` are (band, to, from), and lie from 0 to 1.
+    Attributes
+    ----------
+    bands : tuple of str
+        The names of the bands that begin below half the sampling rate.
+    power : ndarray, shape (band, channel)
+        The model's power spectrum, integrated over each band.
+    coherence : ndarray, shape (band, to, from)
+        The squared coherence.
+    partial_coherence : ndarray, shape (band, to, from)
+        The squared partial coherence.
+    directed_coherence : ndarray, shape (band, to, from)
+        The squared directed coherence.
+    pdc : ndarray, shape (band, to, from)
+        The squared partial directed coherence, which shows direct links. Each column sums to 1.
+    dtf : ndarray, shape (band, to, from)
+        The squared directed transfer function, which shows indirect links too. Each row sums to 1.
+    outflow : ndarray, shape (band, channel)
+    inflow : ndarray, shape (band, channel)
     """
 
     bands: tuple[str, ...]
-    """The names of the bands that begin below the Nyquist frequency."""
     power: FloatArray
-    """The model's power spectrum, integrated over each band: (band, channel)."""
     coherence: FloatArray
     partial_coherence: FloatArray
     directed_coherence: FloatArray
     pdc: FloatArray
-    """The squared partial directed coherence, which shows direct links. Each column sums to 1."""
     dtf: FloatArray
-    """The squared directed transfer function: direct and indirect links. Each row sums to 1."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,18 @@ class MvarModel(Flows):
         return len(self.coefficients)
 
     def at(self, frequencies_hz: ArrayLike) -> Self:
-        """Return the same model, with its measures at the given frequencies."""
+        """Return the same model, with its spectral measures at other frequencies.
+
+        Parameters
+        ----------
+        frequencies_hz : array, shape (frequency,)
+            The frequencies, up to half the sampling rate.
+
+        Returns
+        -------
+        MvarFit
+            A copy with these `frequencies_hz`.
+        """
         frequencies = np.array(frequencies_hz, np.float64, ndmin=1)
         if frequencies.ndim != 1 or not np.all(np.abs(frequencies) <= self._rate / 2):
             remedy = "" if self.rate_hz else ", or give fit_mvar the rate_hz to use hertz"
@@ -102,8 +113,23 @@ class MvarModel(Flows):
     ) -> BandMeasures:
         """Average the spectral measures over each frequency band.
 
-        `bands_hz` maps a name to its edges. The frequencies that are averaged lie at most `step_hz`
-        apart, and below the Nyquist frequency.
+        Parameters
+        ----------
+        bands_hz : dict, optional
+            Each band's name with its lower and upper edge, as in `{"alpha": (8, 13)}`. The default
+            is delta (1–4 Hz), theta (4–8), alpha (8–13), beta (13–30) and gamma (30–45).
+        step_hz : float, default 0.125
+            The greatest distance between the frequencies that are averaged.
+
+        Returns
+        -------
+        BandMeasures
+            The means, over the part of each band that lies below half the sampling rate.
+
+        Raises
+        ------
+        EegmonError
+            If the model has no sampling rate, or the bands cannot be used.
         """
         if self.rate_hz is None:
             raise InputError("Bands need the sampling rate; call fit_mvar with rate_hz.")

@@ -30,23 +30,32 @@ At that distance, the edge changes a sine's power by 0.3 %.
 class Coefficients:
     """Complex Morlet wavelet coefficients, as `cwt` returns them and `Window.wavelet` holds them.
 
-    They are in the signal's unit: a sine of amplitude A has modulus A. `coefficients[i]` is
-    (channel, time) for `frequencies_hz[i]`, sampled at `rates_hz[i]` and centred on `times_s(i)`.
-    Iterating gives each frequency's array in turn, and `len` counts the frequencies.
+    They are in the signal's unit: a sine of amplitude A has modulus A. `w[i]` is the read-only
+    (channel, time) array for `frequencies_hz[i]`, sampled at `rates_hz[i]` and centred on
+    `times_s(i)`. Iterating gives each frequency's array in turn, and `len` counts the frequencies.
 
-    Example:
-        >>> from eegmon import cwt
-        >>> coefficients = cwt(np.zeros((2, 2500)), 250, [5, 10, 20])
-        >>> coefficients.rates_hz.tolist()
-        [7.8125, 15.625, 31.25]
-        >>> coefficients[2].shape  # (channel, time) at 20 Hz
-        (2, 313)
+    The work is done when you read a member. `mean_power` and `full_rate()` keep no coefficients,
+    whereas indexing computes them all and keeps them in memory.
+
+    Attributes
+    ----------
+    frequencies_hz : ndarray, shape (frequency,)
+        The wavelets' centre frequencies, in the order that was asked for.
+    rates_hz : ndarray, shape (frequency,)
+    mean_power : ndarray, shape (channel, frequency)
+    rate_hz : float
+        The sampling rate of the input signal.
+    channels : tuple of str, or None
+        The channels' names, if `cwt` was given a Raw.
+
+    Methods
+    -------
+    times_s
+    full_rate
     """
 
     frequencies_hz: FloatArray
-    """The wavelets' centre frequencies, in the order that was asked for: (frequency,)."""
     rate_hz: float
-    """The sampling rate of the input signal."""
     omega0: float
     """The wavelet's radians per standard deviation of its envelope."""
     octaves: tuple[Octave, ...]
@@ -64,7 +73,6 @@ class Coefficients:
     `mean_power` and `full_rate` compute through it, and so never hold all the octaves at once.
     """
     channels: tuple[str, ...] | None = field(default=None, kw_only=True)
-    """The channels' names, if `cwt` was given an `mne.io.Raw`."""
 
     def __len__(self) -> int:
         return len(self.frequencies_hz)
@@ -90,32 +98,31 @@ class Coefficients:
 
     @property
     def rates_hz(self) -> FloatArray:
-        """The number of coefficients per second at each frequency: (frequency,)."""
+        """The number of coefficients per second at each frequency."""
         return np.array([self.rate_hz / octave.step for octave, _ in self._locations])
 
     def times_s(self, frequency: int) -> FloatArray:
         """Return the times on which one frequency's coefficients are centred.
 
-        Args:
-            frequency: An index into `frequencies_hz`.
+        Parameters
+        ----------
+        frequency : int
+            An index into `frequencies_hz`.
 
-        Returns:
-            Seconds from the first sample of the array or stream, as (time,).
+        Returns
+        -------
+        ndarray, shape (time,)
+            Seconds from the first sample of the array or stream.
         """
         octave, _ = self._locations[frequency]
         return np.arange(octave.first, octave.stop) * (octave.step / self.rate_hz)
 
     def interior(self, octave: Octave) -> tuple[FloatArray, FloatArray]:
-        """Find the part of an octave's coefficients that is free of edge effects.
+        """Find the part of one of `octaves` that is free of edge effects.
 
-        A signal that is too short for the usual margins keeps its middle half.
-
-        Args:
-            octave: One of `octaves`.
-
-        Returns:
-            The start and the end for each of the octave's frequencies, as fractional positions on
-            the time axis of `octave.values`. Coefficient i covers the positions from i to i + 1.
+        It returns the start and the end for each of the octave's frequencies, as fractional
+        positions on the time axis of `octave.values`. Coefficient i covers the positions from i to
+        i + 1. A signal that is too short for the usual margins keeps its middle half.
         """
         count = float(octave.values.shape[2])
         if not self.has_edges:
@@ -125,28 +132,15 @@ class Coefficients:
         return lows, highs
 
     def copy_of(self, channels: Sequence[int]) -> "Coefficients":
-        """Copy some channels' coefficients, so that later samples of a stream cannot change them.
-
-        Args:
-            channels: The indices of the channels to copy.
-
-        Returns:
-            Coefficients with those channels only, in that order.
-        """
+        """Copy the channels at these indices, so that a stream's later samples leave them alone."""
         octaves = (replace(o, padded=o.padded[list(channels)]) for o in self.octaves)
         return replace(self, octaves=tuple(octaves), tiling=None)
 
     def mixed(self, rows: Sequence[int], matrix: FloatArray) -> "Coefficients":
-        """Derive the transform of weighted sums of the channels, such as another montage.
+        """Derive the transform of `matrix @ signal[rows]`, such as another montage.
 
-        The transform is linear, so a change of reference needs no second transform.
-
-        Args:
-            rows: The indices of the channels to combine.
-            matrix: The weights, as (derived channel, row).
-
-        Returns:
-            The coefficients of `matrix @ signal[rows]`. The ends of `span` count as edges.
+        The transform is linear, so a change of reference needs no second transform. `matrix` is
+        (derived channel, row). The ends of `span` count as edges of the result.
         """
         weights = np.asarray(matrix, np.float32)
         octaves = []
@@ -159,10 +153,9 @@ class Coefficients:
 
     @cached_property
     def mean_power(self) -> FloatArray:
-        """The mean of |W|² over time, away from the signal's edges: (channel, frequency).
+        """The mean of |W|² over time, away from the signal's edges, in the signal's unit squared.
 
-        It is in the signal's unit squared. It is NaN at a frequency for which a stream is still too
-        short to have a coefficient.
+        It is NaN at a frequency for which a stream is still too short to have a coefficient.
         """
 
         def sums(tile: Tile) -> tuple[slice, FloatArray]:
@@ -179,11 +172,13 @@ class Coefficients:
             return np.asarray(power / lengths)
 
     def full_rate(self) -> NDArray[np.complex64]:
-        """Interpolate the coefficients to one for every input sample in `span`.
+        """Interpolate the coefficients to one for every input sample.
 
-        Returns:
-            A complex64 array of (channel, frequency, sample). It is NaN where a stream's window
-            does not hold the coefficients around a sample.
+        Returns
+        -------
+        ndarray of complex64, shape (channel, frequency, sample)
+            The coefficients. They are NaN where a stream's window does not hold the coefficients
+            around a sample.
         """
         out = aligned(self.n_channels, len(self), 2 * len(self.span)).view(np.complex64)
 

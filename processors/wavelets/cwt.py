@@ -65,35 +65,58 @@ def cwt(
     """Compute the continuous wavelet transform (CWT) with the analytic Morlet wavelet.
 
     Each frequency's coefficients come at a rate that fits its bandwidth, so low frequencies have
-    fewer. Each channel's mean is removed, and the signal is taken as zero beyond its ends. The work
-    is done when a member of the result is read.
+    fewer. Each channel's mean is removed, and the signal is taken as zero beyond its ends.
 
-    Args:
-        x: The signals, as (channel, sample). A flat array is one channel. An `mne.io.Raw` gives its
-            good EEG channels, in microvolts, and the result's `channels` names them.
-        rate_hz: The sampling rate. Leave it out for a Raw.
-        frequencies_hz: The wavelets' centre frequencies, in any order. Each must lie between 0
-            and half the sampling rate.
-        omega0: The wavelet's radians per standard deviation of its envelope, from 5 to 50. mne
-            calls it `n_cycles`. A higher value resolves frequency better, and time worse.
-        threads: The most threads that share the work. It changes no result.
+    Parameters
+    ----------
+    x : array, shape (channel, sample), or mne.io.Raw
+        The signals, in any unit. A flat array is one channel. A Raw gives its EEG channels that are
+        not marked as bad, in microvolts, and its annotations are passed over.
+    rate_hz : float, optional
+        The sampling rate, which an array needs. Leave it out for a Raw.
+    frequencies_hz : array, shape (frequency,)
+        The wavelets' centre frequencies, in any order. Give at least one. Each must lie between 0
+        and half the sampling rate.
+    omega0 : float, default 6
+        The wavelet's radians per standard deviation of its envelope, from 5 to 50. mne calls it
+        `n_cycles`. A higher value resolves frequency better, and time worse.
+    threads : int, default 1
+        The most threads that share the work. They change no result, and help only on large inputs,
+        such as minutes of EEG.
 
-    Returns:
+    Returns
+    -------
+    Coefficients
         The complex coefficients, in the signal's unit. Indexing by a frequency's position gives
-        (channel, time), `mean_power` is (channel, frequency), and `full_rate()` is
-        (channel, frequency, sample).
+        (channel, time), `mean_power` is (channel, frequency), and `full_rate()` is (channel,
+        frequency, sample).
 
-    Raises:
-        InputError: If an argument is invalid, a sample is not finite or is too large, or the
-            signal is too short for the lowest frequency's wavelet.
+    Raises
+    ------
+    EegmonError
+        If an argument is invalid, a sample is not finite or lies beyond 1e15, or the signal is too
+        short for the lowest frequency's wavelet.
 
-    Example:
-        >>> x = 30 * np.sin(2 * np.pi * 10 * np.arange(2500) / 250)  # 30 µV at 10 Hz
-        >>> result = cwt(x, 250, [5, 10, 20])
-        >>> np.sqrt(result.mean_power).round().tolist()
-        [[0.0, 30.0, 0.0]]
-        >>> result.full_rate().shape  # (channel, frequency, sample)
-        (1, 3, 2500)
+    Notes
+    -----
+    A sine of amplitude A gives coefficients of modulus A. mne scales its wavelets by energy
+    instead. To get its power, multiply eegmon's by σ√π, where σ = `omega0 * rate_hz / (2 * pi * f)`
+    is the envelope's standard deviation in samples. The method is in docs/methods-wavelets.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegmon
+    >>> x = 30 * np.sin(2 * np.pi * 10 * np.arange(2500) / 250)  # 30 µV at 10 Hz
+    >>> w = eegmon.cwt(x, 250, [5, 10, 20])
+    >>> np.sqrt(w.mean_power).round().tolist()
+    [[0.0, 30.0, 0.0]]
+    >>> w.rates_hz.tolist()
+    [7.8125, 15.625, 31.25]
+    >>> w[2].shape, w.times_s(2).shape  # 20 Hz, at its own rate
+    ((1, 313), (313,))
+    >>> w.full_rate().shape
+    (1, 3, 2500)
     """
     if np.ndim(rate_hz):  # type: ignore[arg-type]
         raise InputError(
