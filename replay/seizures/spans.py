@@ -177,8 +177,6 @@ class SeizureLabels:
     """The file that the labels came from; None if none says whether there are seizures."""
     readings: Mapping[tuple[str, LabelMeaning], int]
     """The number of markers with each text, keyed by the text and its meaning."""
-    reviewed: bool = False
-    """Whether a reviewer has corrected the recording in eegmon."""
     rejected: tuple[Span, ...] = ()
     """Alerts that the reviewer called no seizure. None overlaps a seizure."""
     unknown: tuple[Span, ...] = ()
@@ -231,8 +229,9 @@ def read_seizure_labels(
     for onset_s, end_s in found.spans:
         if not 0 <= onset_s < duration_s or end_s > duration_s + _ROUNDING_S:
             raise EegmonError(
-                f"{source}: the seizure at {onset_s:g} to {end_s:g} s lies outside {path.name}, "
-                f"which lasts {duration_s:g} s; give times in seconds from its first sample."
+                f"{source or path}: the seizure at {onset_s:g} to {end_s:g} s lies outside "
+                f"{path.name}, which lasts {duration_s:g} s; give times in seconds from its first "
+                "sample."
             )
     spans = tuple(Span(onset_s, min(end_s, duration_s)) for onset_s, end_s in found.spans)
     readings = Counter((marker.text, read_label(marker.text, overrules)) for marker in markers)
@@ -267,9 +266,8 @@ def _choose_label_source(
     listed = events.markers
     if not listed or BACKGROUND in _texts(listed) or has_seizure(listed):
         return str(events.path), listed
-    return str(path if has_seizure(annotations) else events.path), list(
-        dict.fromkeys((*listed, *annotations))
-    )
+    source = path if has_seizure(annotations) else events.path
+    return str(source), list(dict.fromkeys((*listed, *annotations)))
 
 
 def _texts(markers: Sequence[Marker]) -> set[str]:

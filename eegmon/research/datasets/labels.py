@@ -219,6 +219,8 @@ def seizure_labels(record: Record, settings: Settings | None = None) -> SeizureL
         # The recording may have moved without its table of events, which the folder has kept.
         kept = corrections.markers(Results(record.results).markers)
         labels = read_seizure_labels(record.path, recording, overrules, None, lambda _: kept)
+        if labels.seizures or labels.unpaired:
+            labels = replace(labels, source=str(record.results))
     if corrections:
         labels = with_review(labels, corrections, record, settings)
     if labels.doubts:  # One of them may be the seizure, or the mark that is missing.
@@ -260,7 +262,6 @@ def with_review(
         labels,
         seizures=tuple(seizures),
         source=labels.source or str(record.results or record.path),
-        reviewed=True,
         rejected=tuple(subtract_spans(_within(corrections.rejected, whole), seizures)),
         unknown=tuple(subtract_spans(_within(unjudged, whole), corrections.rejected)),
     )

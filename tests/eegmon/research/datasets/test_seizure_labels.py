@@ -7,12 +7,14 @@ import sys
 import numpy as np
 import pytest
 
+from eegmon.analysis import analyze
 from eegmon.cli.options import SEIZURE_SETTINGS, with_groups
-from eegmon.research.datasets.labels import read_labels, seizure_labels
+from eegmon.research.datasets.labels import labelled_records, read_labels, seizure_labels
 from eegmon.research.datasets.records import load_records
 from eegmon.settings import Settings
 from streamer.errors import EegmonError
 from tests.replay.formats.edf_files import write_edf
+from tests.support import noise
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 SUMMARY = """Data Sampling Rate: 256 Hz
@@ -224,3 +226,24 @@ def test_tusz_is_read_as_it_is_laid_out(tmp_path):
     records = load_records(tmp_path)
     assert [record.subject for record in records] == ["aaaaaaac", "aaaaaaac", "b"]
     assert seizure_labels(records[0]).seizures[0] == pytest.approx((36.8868, 183.3055))
+
+
+def records_of_a_folder_whose_table_is_lost(tmp_path, row):
+    path, table = write_edf(tmp_path / "a.edf", noise(4, 30)), tmp_path / "a_events.tsv"
+    table.write_text(f"onset\tduration\ttrial_type\n{row}", "utf-8")
+    folder = analyze(path, out=tmp_path / "out", only="quality", report=False).folder
+    table.unlink()
+    (tmp_path / "records.csv").write_text(f"file,subject\n{folder},P1", "utf-8")
+    return load_records(tmp_path / "records.csv")
+
+
+def test_a_recording_whose_labels_only_its_folder_kept_is_not_said_to_be_left_out(tmp_path):
+    (record,) = records_of_a_folder_whose_table_is_lost(tmp_path, "9\t8\tsz")
+    assert labelled_records([record], Settings()) == ({record: ((9, 17),)}, [])
+
+
+def test_a_mark_without_its_end_is_traced_to_the_folder_that_kept_it(tmp_path):
+    (record,) = records_of_a_folder_whose_table_is_lost(tmp_path, "9\t0\tsz start")
+    with pytest.raises(EegmonError) as error:
+        seizure_labels(record)
+    assert str(error.value).startswith(f"{record.results}: the seizure marked 'sz start'")
