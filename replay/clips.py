@@ -154,10 +154,8 @@ def write_clip(
 ) -> ExportedClip:
     """Write a span of a recording, with its markers, as a continuous EDF+ or BDF+ file.
 
-    Most readers refuse files with gaps, so gaps are filled and annotated. The clip is extended to
-    the end of its last data record, which is padded only if the recording ends there.
-
-    It goes on to the end of its last record, which only the recording's end leaves padded.
+    pyedflib refuses a file with gaps and mne closes them, so gaps are filled and annotated. The
+    clip runs to the end of its last data record, which is padded only if the recording ends there.
     """
     rate_hz = recording.description.rate_hz
     first, wanted, left = _extent(recording, start_s, duration_s)
@@ -227,9 +225,6 @@ def _record_length(recording: Recording, count: int) -> int:
 
     The header should state the record's duration as exactly as possible. Among equally exact
     lengths, the one that needs the least padding wins. A record is longer than a second only if a
-    slower signal needs that for a whole sample.
-
-    Of those that it spells exactly, it is the one that the clip fills best. It is longer only if a
     slower signal needs that for a whole sample.
     """
     rate_hz = recording.description.rate_hz

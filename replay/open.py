@@ -102,7 +102,7 @@ def _read(source: SourceFile) -> Recording:
 
 
 def _open_edf(source: SourceFile) -> Recording:
-    """Open an EDF or BDF file. One that eegmon recorded is read as the stream it received."""
+    """Open an EDF or BDF file. One that eegmon recorded is read as its stream, from time 0."""
     file = EdfFile(source.path, source.encoding)
     part = RecordedFile.parse(file)
     if part and part.count:

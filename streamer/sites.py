@@ -22,7 +22,11 @@ _SITES = {
     "C2 C4 C6 T8 TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2",
 }
 DEVICE_SITES = {device: tuple(sites.split()) for device, sites in _SITES.items()}
-"""The electrode at which the maker puts each channel, for devices that send no labels."""
+"""The electrode at which the maker puts each channel, for devices that send no labels.
+
+The Cyton's were checked against OpenBCI's manual of the Ultracortex Mark IV, BioSemi's against
+MNE-Python's montages, and the others against BrainFlow's descriptions of the boards.
+"""
 
 OTHER_CHANNELS = {
     "muse": ("Right AUX",),

@@ -62,12 +62,10 @@ def is_other_quantity(unit: str) -> bool:
     return not is_unstated(unit) and _OTHER_QUANTITY.fullmatch(_folded(unit)) is not None
 
 
-def check_unit(unit: str) -> float:
-    """Return the microvolts in a unit that the user typed, or refuse it if it is no voltage."""
-    factor = microvolts_per(unit)
-    if factor is None:
+def check_unit(unit: str) -> None:
+    """Refuse a unit that the user typed if it is no voltage."""
+    if microvolts_per(unit) is None:
         raise InputError(f"{unit!r} is not a unit of voltage; give --unit as V, mV, uV or nV.")
-    return factor
 
 
 def name_of_unit(microvolts: float) -> tuple[str, str] | None:

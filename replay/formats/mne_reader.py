@@ -42,7 +42,8 @@ _HDF5_MAT = b"MATLAB 7.3"
 
 _BRAINVISION_ENDINGS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
 
-# mne's reader of NEDF fails unless it starts at a multiple of this many samples.
+# mne's reader of NEDF fails unless it starts at a multiple of this many samples. Every format is
+# read so, since a `Raw` that a program hands in may be an NEDF file too.
 _NEDF_BLOCK = 5
 
 
@@ -198,7 +199,7 @@ def _read_raw(source: SourceFile, kind: Format | None) -> tuple[mne.io.BaseRaw, 
     of their failures.
     """
     if kind is Format.BRAINVISION:
-        return read_brainvision(source)
+        return _read_brainvision(source)
     if source.path.suffix.casefold() == ".gdf":
         return _read_gdf(source.path), []
     readers: dict[Format | None, Callable[[Path], mne.io.BaseRaw]] = {
@@ -228,7 +229,10 @@ def _read_curry(path: Path) -> mne.io.BaseRaw:
 
 
 def _read_gdf(path: Path) -> mne.io.BaseRaw:
-    """Open a GDF file. mne fails on one of version 1 that ends without a table of events."""
+    """Open a GDF file.
+
+    mne fails on one of version 1 that ends without a table of events, so that is loaded whole.
+    """
     try:
         return mne.io.read_raw_gdf(path, verbose="error")
     except IndexError:
@@ -248,7 +252,11 @@ def _read_eeglab(path: Path) -> mne.io.BaseRaw:
 
 
 def _eeglab_types(path: Path) -> list[str]:
-    """Read EEGLAB's `chanlocs.type`. mne takes every type that it does not know for EEG."""
+    """Read EEGLAB's `chanlocs.type`.
+
+    This parses the file a second time, since mne takes every type that it does not know for EEG
+    and does not keep the file's own word.
+    """
     names = ["EEG", "chanlocs"]
     if _is_hdf5(path):
         from pymatreader import read_mat
@@ -267,7 +275,7 @@ def _eeglab_types(path: Path) -> list[str]:
     ]
 
 
-def read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
+def _read_brainvision(source: SourceFile) -> tuple[mne.io.BaseRaw, list[str]]:
     """Open a BrainVision recording, even one that was renamed or uses a Windows code page.
 
     mne is given a copy of the header and the marker file, in Unicode and with the true names.

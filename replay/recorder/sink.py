@@ -281,8 +281,10 @@ class _Track:
         self._write_record(file, Marker(self._time_s(self._filled), PADDING, padding_s))
 
     def _write_record(self, file: BdfWriter, *padding: Marker) -> None:
-        # A skip goes out with its first sample, and again if it reaches into a new file.
-        """Write the current record with its skips, its padding and as many markers as fit."""
+        """Write the current record with its skips, its padding and as many markers as fit.
+
+        A skip is written with its first sample, and again if it reaches into a new file.
+        """
         start_s, stop_s = self._time_s(), self._time_s(self._length)
         half_sample_s = 0.5 / self._rate_hz
         begun = [skip for skip in self._skips if skip.start_s < stop_s - half_sample_s]

@@ -186,7 +186,8 @@ class RecordedFolder:
     """The numbered files of one recording run, of which one is open for writing.
 
     It notices when the open file or a finished one is deleted, moved, cut or overwritten. An open
-    file that loses its name can still be read, so it is saved again under the next number.
+    file that loses its name can still be read, so it is saved again under the next number. The
+    number of a lost file is not used again, so that the break in the numbers shows the loss.
     """
 
     def __init__(self, path: Path, claim: Callable[[], None] | None = None) -> None:

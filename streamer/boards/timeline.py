@@ -47,7 +47,7 @@ class Samples(NamedTuple):
 class Timeline:
     """Stamps a board's samples and finds the losses among them.
 
-    It drops no sample and reorders none. At a gap, its stamps skip a whole number of samples.
+    It drops, adds and reorders no sample. At a gap, its stamps skip a whole number of samples.
     """
 
     def __init__(self, rate_hz: float, counter: PacketCounter | None) -> None:

@@ -131,9 +131,8 @@ class MarkerDater:
         """Whether a marker has come on an unknown clock, so that a late pull would misdate it."""
 
     def add(self, inlet: MarkerInlet) -> None:
-        if (
-            inlet.stream.from_eegmon
-        ):  # A restarted replay's markers take the place of the last one's.
+        """Take in a marker stream. A restarted replay's takes the place of the last one's."""
+        if inlet.stream.from_eegmon:
             for old in self._inlets:
                 if old.stream.from_eegmon:
                     old.close()

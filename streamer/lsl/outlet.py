@@ -79,7 +79,7 @@ class Outlet:
         self._origin: float | None = None
         self._start_s = 0.0
         self._count = 0
-        self._early_markers: list[tuple[str, float | None, float]] = []
+        self._early_markers: list[tuple[str, float, float]] = []
 
     def wait_for_consumer(self, timeout_s: float = 0.2) -> bool:
         """Whether the EEG has a consumer, after waiting up to `timeout_s` for one."""
@@ -92,31 +92,26 @@ class Outlet:
         if not samples.shape[1]:
             return
         self._count += samples.shape[1]
-        last_s = self._end_s - 1 / self._rate_hz
+        last_s = self._start_s + self._count / self._rate_hz - 1 / self._rate_hz
         if self._origin is None:
             self._origin = load_lsl().local_clock() - last_s
-            for text, onset_s, duration_s in self._early_markers:
-                self.mark(text, self._start_s if onset_s is None else onset_s, duration_s)
+            for marker in self._early_markers:
+                self.mark(*marker)
         self._eeg.push_chunk(samples.T, self._origin + last_s)
 
-    def mark(self, text: str, onset_s: float | None = None, duration_s: float = 0.0) -> None:
-        """Send a marker, by default at the next sample."""
+    def mark(self, text: str, onset_s: float, duration_s: float = 0.0) -> None:
+        """Send a marker. One that precedes the first push waits for it, which sets the clock."""
         if self._origin is None:
             self._early_markers.append((text, onset_s, duration_s))
         else:
-            stamp = self._origin + (self._end_s if onset_s is None else onset_s)
             values = [text.encode(errors="replace"), f"{duration_s:.9g}".encode()]
-            self._markers.push_sample(values[: len(self._marker_channels)], stamp)
+            self._markers.push_sample(values[: len(self._marker_channels)], self._origin + onset_s)
 
     def close(self) -> None:
         if self._eeg is not None:
             if self._origin is not None:
                 linger(self._eeg, self._markers)
             self._eeg = self._markers = None
-
-    @property
-    def _end_s(self) -> float:
-        return self._start_s + self._count / self._rate_hz
 
     def __enter__(self) -> Self:
         return self

@@ -1,4 +1,4 @@
-"""Finds gaps and clock jumps in a sender's raw stamps.
+"""Finds gaps and clock jumps in a sender's raw stamps, since LSL's smoothing would hide them.
 
 A late stamp is a gap only if the stream stays late. So the samples after a suspicious step are
 held for a moment: if their stamps come back into line, it was jitter, a burst, a catch-up or a

@@ -66,7 +66,10 @@ class SignalHeader:
 
     @property
     def calibration(self) -> tuple[float, float] | None:
-        """The gain and offset from digital to physical values; None if a range is empty."""
+        """The gain and offset from digital to physical values; None if a range is empty.
+
+        A physical minimum above the maximum gives a negative gain, which inverts the signal.
+        """
         digital_span = self.digital[1] - self.digital[0]
         gain = (self.physical[1] - self.physical[0]) / digital_span if digital_span else 0.0
         offset = self.physical[0] - gain * self.digital[0]

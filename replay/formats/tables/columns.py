@@ -206,7 +206,7 @@ def _board_program(source: SourceFile) -> Program:
         return programs.PLAIN
     board = find_board(source.board)
     counters = tuple(filter(None, [counter_of(board.name)]))
-    return Program(board.name, rates_hz=(board.layout["sampling_rate"],), counters=counters)
+    return Program(rates_hz=(board.layout["sampling_rate"],), counters=counters)
 
 
 def _brainflow(sheet: Sheet, source: SourceFile) -> Description | None:

@@ -143,24 +143,33 @@ class LossFinder:
         return np.asarray(counted + missed)
 
     def _jumps(self, steps: FloatArray) -> FloatArray | None:
-        """The samples lost at each step if the stamps were computed from a count; else None.
-
-        A jump that is not three or more whole packets shows that the stamps overstate nothing.
-        """
+        """The samples lost at each step if the stamps were computed from a count; else None."""
         step = exact_step(np.cumsum(steps))
-        if packet := self._overstated_packet:
-            # muse-lsl fits a line to its count, so its steps wander, most of all at the start.
-            packets = np.rint((steps - 1) / packet)
-            misfit = np.abs(steps - 1 - packet * packets)
-            is_smooth = np.mean(misfit > 1.5) < 0.01 and np.median(steps) > 0.5
-            is_true = (packets > 0) & ((packets < 3) | (misfit > 3 + 0.01 * steps))
-            if is_smooth and not is_true[self._catch_up :].any() and (packets.any() or not step):
-                return np.where(packets > 1, packet * np.maximum(packets - 2, 1), 0)
+        if self._overstated_packet:
+            lost = self._overstated_jumps(steps, are_exact=bool(step))
+            if lost is not None:
+                return lost
         if step is None:
             return None
         is_jump = steps > 1.51 * step
         is_exact = np.ptp(steps[~is_jump]) <= _ROUNDING_S * self._rate_hz
         return np.where(is_jump, np.maximum(np.rint(steps - step), 1), 0) if is_exact else None
+
+    def _overstated_jumps(self, steps: FloatArray, *, are_exact: bool) -> FloatArray | None:
+        """The samples lost at each step of muse-lsl's stamps, which add two packets to each loss.
+
+        Its jumps are thus three or more whole packets. Stamps that jitter, or jump by any other
+        amount, were made by another sender, and give None.
+        """
+        packet = self._overstated_packet
+        # muse-lsl fits a line to its count, so its steps wander, most of all at the start.
+        packets = np.rint((steps - 1) / packet)
+        misfit = np.abs(steps - 1 - packet * packets)
+        is_smooth = np.mean(misfit > 1.5) < 0.01 and np.median(steps) > 0.5
+        is_other = (packets > 0) & ((packets < 3) | (misfit > 3 + 0.01 * steps))
+        if is_smooth and not is_other[self._catch_up :].any() and (packets.any() or not are_exact):
+            return np.where(packets > 1, packet * np.maximum(packets - 2, 1), 0)
+        return None
 
     def _rises(self, lateness: FloatArray, least: float, packet: float) -> FloatArray:
         """The steps in the least lateness that are over `least`, and 0 elsewhere.

@@ -35,7 +35,6 @@ class Role(StrEnum):
 class Program:
     """The layout of the tables that a program saves."""
 
-    name: str
     signature: str = ""
     """A pattern for the text above the samples, by which a file says that it is this program's."""
     roles: Mapping[Role, str] = field(default_factory=dict)
@@ -75,16 +74,11 @@ _USUAL_ROLES = {
 }
 _MUSE_RATES_HZ = (256, 220, 500)  # Only the Muse of 2014 has the last two.
 
-PLAIN = Program(
-    "any other program",
-    roles=_USUAL_ROLES,
-    rate_pattern=r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:Hz\W*)?",
-)
-COLUMNS_OPTION = Program(
-    "--columns", roles={**_USUAL_ROLES, Role.EEG: "eeg", Role.SKIPPED: "|skip|ignore"}
-)
+PLAIN = Program(roles=_USUAL_ROLES, rate_pattern=r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:Hz\W*)?")
+"""The layout of a table that no known program saved."""
+COLUMNS_OPTION = Program(roles={**_USUAL_ROLES, Role.EEG: "eeg", Role.SKIPPED: "|skip|ignore"})
+"""The words that `--columns` takes."""
 OPENBCI = Program(
-    "OpenBCI GUI",
     r"OpenBCI Raw E|OBCI SD|EXG[ _.]?Channel[ _.]?0",
     {
         Role.COUNTER: "sampleindex",
@@ -107,7 +101,6 @@ OPENBCI = Program(
     ),
 )
 EMOTIV = Program(
-    "EmotivPRO",
     r"EEG[\W_]?(Counter|Interpolated)|labels:COUNTER",
     {
         Role.TIME: "timestamp",
@@ -125,7 +118,6 @@ EMOTIV = Program(
     remedy="export the record again with its EEG",
 )
 UNICORN = Program(
-    "Unicorn Recorder",
     r"^(?=.*\bEEG.?8\b)(?=.*\bValid).*\b(Counter|CNT)\b",
     {
         **_USUAL_ROLES,
@@ -143,9 +135,8 @@ UNICORN_NAMES = (
     *("Counter", "Battery", "Validation", "DT", "Status"),
 )
 """The columns of a Unicorn Recorder's file without a header. Early versions swap two of them."""
-ENOBIO = Program("Enobio", unit="nV", rate_pattern=r"EEG sampling rate:\s*", rates_hz=(500,))
+ENOBIO = Program(unit="nV", rate_pattern=r"EEG sampling rate:\s*", rates_hz=(500,))
 PHYSIONET = Program(
-    "PhysioNet",
     # Its CSV quotes the first column's name, and its text aligns that to the right.
     r"'(Elapsed time|Time and date|sample #|sample interval)'|^'Time','"
     r"|^( +(Elapsed time|Time +Date *|sample #)|sample interval)\t",
@@ -156,7 +147,6 @@ PHYSIONET = Program(
     },
 )
 MIND_MONITOR = Program(
-    "Mind Monitor",
     r"(RAW|TimeStamp\W+Delta)[\W_]?TP9",
     {
         Role.TIME: "timestamp",
@@ -171,7 +161,6 @@ MIND_MONITOR = Program(
     remedy="set Mind Monitor's recording interval to Constant, and record again",
 )
 MUSE_LSL = Program(
-    "muse-lsl",
     r"timestamps\W+TP9\W+AF7\W+AF8\W+TP10",
     {**_USUAL_ROLES, Role.EEG: "tp9|af7|af8|tp10", Role.SIGNAL: ".*aux.*"},
     Role.SKIPPED,
@@ -180,7 +169,6 @@ MUSE_LSL = Program(
     overstated_packet=12,
 )
 OPENVIBE = Program(
-    "OpenViBE",
     r"Time: ?[\d.,]+ ?Hz|^\W*Time \(s\).*Sampling Rate\W*$",
     {
         Role.TIME: r"time(\d+hz)?",
