@@ -5,7 +5,7 @@ the electrodes all carry whatever reaches the reference.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -48,9 +48,9 @@ class Head:
     """The number of those leads together. Any others are their electrodes, as recorded."""
 
     @classmethod
-    def of(cls, channels: Sequence[Channel]) -> "Head":
+    def of(cls, channels: Sequence[Channel], dead: Collection[str] = ()) -> "Head":
         """Pair the channels as the seizure detector does, and add leads that show broad fields."""
-        chains = choose_leads(channels).montage
+        chains = choose_leads(channels, dead).montage
         leads, matrix = chains.channels, chains.matrix
         if leads == tuple(channels):
             return cls(chains, len(leads), len(leads))
