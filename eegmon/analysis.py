@@ -1,5 +1,7 @@
 """Analyses one recording, by running it through the pipeline at full speed."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import os
 import tempfile
 import warnings
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 
 
 def analyze(
-    source: "str | os.PathLike[str] | mne.io.BaseRaw",
+    source: str | os.PathLike[str] | mne.io.BaseRaw,
     *,
     out: str | os.PathLike[str] | None = None,
     settings: GivenSettings = None,

@@ -257,9 +257,10 @@ class Processor(Protocol):
     Your processor gets its own panel in the window, and its own section in the report, which plots
     the first eight numbers of its rows over time. Those numbers can also be published on LSL.
 
-    The commands run your processor once it is installed as a plug-in. Save its class in `rms.py`,
-    save this beside it as `pyproject.toml`, and run `pip install .` there. The entry point is
-    called with no arguments, and must have the processor's name.
+    The commands run your processor once it is installed as a plug-in. For the example below, save
+    the classes and their imports as `rms.py`, save this beside it as `pyproject.toml`, and run
+    `pip install .` there. The entry point is called with no arguments, and must have the
+    processor's name.
 
     ```toml
     [project]

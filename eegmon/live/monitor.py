@@ -1,5 +1,7 @@
 """The monitor: an LSL stream, through the pipeline and the alarms, to the sinks."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import atexit
 import logging
 import math
@@ -340,9 +342,7 @@ class AttendedMonitor(Monitor):
     def choose_stream(self, name: str) -> None:
         self._plan.name = name
 
-    def show_on(
-        self, *, window: Feed | None = None, terminal: "TerminalView | None" = None
-    ) -> None:
+    def show_on(self, *, window: Feed | None = None, terminal: TerminalView | None = None) -> None:
         """Attach the displays, before `run`. A window can give the run a folder at any time."""
         if window and self._plan.out is None:
             self._plan.out = _new_folder(None)

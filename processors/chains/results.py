@@ -46,9 +46,9 @@ class Area:
     frequency_hz : float
         The mean frequency of the anchors.
     kind : str
-        It is `intermediate` if a minima chain passes through the area, `initial` if chains of both
-        sorts begin there and more leave than enter, and `final` if chains of both sorts end there
-        and more enter than leave. Any other area is `mixed`.
+        It is `intermediate` if a minima chain passes through the area, `initial` if both maxima and
+        minima chains begin there and more leave than enter, and `final` if both end there and more
+        enter than leave. Any other area is `mixed`.
     maxima : tuple of int
         The area's maxima chains, as indices into the result's `maxima`.
     minima : tuple of int

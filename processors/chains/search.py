@@ -1,5 +1,7 @@
 """The search for chains of wavelet extrema in a plain array of samples."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError

@@ -1,5 +1,7 @@
 """Connectivity from one wavelet transform: band measures of all pairs, and the map of one pair."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """Fit a multivariate autoregressive (MVAR) model: choose its channels, order and coefficients."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

@@ -1,5 +1,7 @@
 """The continuous wavelet transform with the analytic Morlet wavelet, on plain arrays."""
 
+from __future__ import annotations  # So that help() shows the aliases, and not their expansions.
+
 import math
 
 import numpy as np
