@@ -234,7 +234,7 @@ def toml_value(value: object) -> str:
     """Format a value as it stands after the `=` of a line of TOML."""
     if isinstance(value, dict):
         pairs = (f"{toml_value(k)} = {toml_value(v)}" for k, v in value.items() if v is not None)
-        return "{ " + ", ".join(pairs) + " }"
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

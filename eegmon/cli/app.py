@@ -6,18 +6,26 @@ from typing import Annotated
 import typer
 
 from eegmon.cli import live, models, recordings, setup, studies
+from eegmon.cli.help_layout import Command, CommandGroup
 from eegmon.cli.options import with_groups
 from eegmon.printing import NOTICE
 
 app = typer.Typer(
-    help=f"A real-time EEG monitor on Lab Streaming Layer. {NOTICE}",
+    cls=CommandGroup,
+    help=f"A real-time EEG monitor on Lab Streaming Layer (LSL).\n\n{NOTICE}",
+    epilog="Try `eegmon demo` first. `eegmon COMMAND --help` explains each command.",
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-train = typer.Typer(help="Fit a model on a table of recordings or a BIDS folder.")
-evaluate = typer.Typer(help="Score a model, person by person.")
-study = typer.Typer(help="Run a paper's experiment on your data.")
+train = typer.Typer(cls=CommandGroup, help="Train a seizure or depression model, or adapt one.")
+evaluate = typer.Typer(cls=CommandGroup, help="Score a model on your labelled recordings.")
+study = typer.Typer(
+    cls=CommandGroup,
+    help="Repeat a paper's experiment on your recordings.\n\n"
+    "A recording that no table lists counts as a person of its own, unless its name holds a "
+    "subject, as `sub-01_run-2.edf` does. `--json` prints what `study.json` holds.",
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -43,29 +51,33 @@ def _top_level_options(
         raise typer.Exit(2)
 
 
-_PANELS: dict[str, Sequence[Callable[..., object]]] = {
-    "Start here": [setup.start, live.demo],
-    "Live": [live.monitor, live.acquire, live.streams, live.ward],
-    "Recordings": [
+_TASKS: dict[str, Sequence[Callable[..., object]]] = {
+    "Get started": [setup.start, live.demo, setup.doctor, setup.settings],
+    "Watch live EEG": [live.streams, live.monitor, live.acquire, live.ward],
+    "Work with recordings": [
         recordings.info,
-        recordings.replay,
         recordings.view,
-        recordings.export,
         recordings.analyze,
         recordings.report,
+        recordings.export,
+        recordings.replay,
     ],
-    "Set-up": [setup.settings, setup.doctor],
 }
-for panel, commands in _PANELS.items():
+_SUBCOMMANDS: dict[typer.Typer, dict[str, Callable[..., object]]] = {
+    train: {"seizure": models.train_seizure, "depression": models.train_depression},
+    evaluate: {"seizure": models.evaluate_seizure, "depression": models.evaluate_depression},
+    study: {
+        "features": studies.features,
+        "seizure": studies.seizure,
+        "mvar": studies.mvar,
+        "chains": studies.chains,
+    },
+}
+for task, commands in _TASKS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(with_groups(command))
-train.command("seizure")(with_groups(models.train_seizure))
-evaluate.command("seizure")(with_groups(models.evaluate_seizure))
-train.command("depression")(with_groups(models.train_depression))
-evaluate.command("depression")(with_groups(models.evaluate_depression))
-study.command("features")(with_groups(studies.features))
-study.command("seizure")(with_groups(studies.seizure))
-study.command("mvar")(with_groups(studies.mvar))
-study.command("chains")(with_groups(studies.chains))
+        app.command(cls=Command, rich_help_panel=task)(with_groups(command))
+for inner, subcommands in _SUBCOMMANDS.items():
+    for name, command in subcommands.items():
+        inner.command(name, cls=Command)(with_groups(command))
 for name, inner in {"train": train, "evaluate": evaluate, "study": study}.items():
-    app.add_typer(inner, name=name, rich_help_panel="Models and studies")
+    app.add_typer(inner, name=name, rich_help_panel="Train models and run studies")

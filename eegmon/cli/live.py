@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegmon.cli import options, web_options
-from eegmon.printing import complain, printable
+from eegmon.cli.help_layout import Panel
+from eegmon.cli.options import argument, flag, option, time_option, whole_option
+from eegmon.printing import COMPLAINT, complain, printable
 from replay.scenarios import MOST_BEDS, PATIENTS, SCENARIOS
 from streamer.errors import InputError
 from streamer.wording import count_of
@@ -23,25 +25,69 @@ if TYPE_CHECKING:
     from dashboard.menu_entry import MenuEntry
     from eegmon.live.monitor import AttendedMonitor
 
-_Notify = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="URL",
-        envvar="EEGMON_NOTIFY",
-        help="Send alarms to this Apprise URL, such as ntfys://TOPIC. It can be repeated.",
+_Duration = Annotated[
+    float | None, time_option(Panel.TIME, "Stop after this long: seconds, or h:mm:ss.")
+]
+_StreamDuration = Annotated[
+    float | None,
+    time_option(Panel.TIME, "Stop after this much EEG, gaps included: seconds, or h:mm:ss."),
+]
+_Headless = Annotated[
+    bool,
+    flag(
+        Panel.DISPLAY,
+        "--headless",
+        "Use the terminal, as also happens where no window can open. The tones still play.",
     ),
 ]
-_NotifyDelay = Annotated[
-    float | None,
-    options.time_option(
-        "Send only the alarms that nobody acknowledges within this time.", zero=True, most_s=3600
+_Screenshot = Annotated[
+    Path | None,
+    option(
+        Panel.DISPLAY, "FILE", "Save a PNG of the window as the run ends, even without a display."
+    ),
+]
+_Out = Annotated[Path | None, option(Panel.OUTPUT, "DIR", "Write the results to this folder.")]
+_Record = Annotated[
+    bool, flag(Panel.OUTPUT, "--record", "Keep the raw EEG in the `--out` folder too, as BDF+.")
+]
+_Publish = Annotated[
+    bool, flag(Panel.LSL, "--publish", "Publish scores, alarms and a heartbeat, for the ward.")
+]
+_Bed = Annotated[
+    str | None,
+    option(
+        Panel.LSL,
+        "NAME",
+        "The bed's name in the ward and in notices, in place of the stream's. It switches "
+        "`--publish` on.",
     ),
 ]
 _PublishMeasures = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME,...",
-        help="Publish these on LSL: power, coherence, plv, pdc, dtf, trends or a processor.",
+    option(
+        Panel.LSL,
+        "NAME,...",
+        "Publish each measure as the stream BED-NAME: power, coherence, plv, pli, dpli, pdc, dtf "
+        "or a processor.",
+    ),
+]
+_Notify = Annotated[
+    list[str] | None,
+    option(
+        Panel.REMOTE,
+        "URL",
+        "Send alarms to this Apprise URL, such as `ntfys://TOPIC`, even without `--network`. It "
+        "can be repeated, and needs the extra `[remote]`.",
+        envvar="EEGMON_NOTIFY",
+    ),
+]
+_NotifyDelay = Annotated[
+    float | None,
+    time_option(
+        Panel.REMOTE,
+        "Send an alarm only once nobody at the bedside has acknowledged it for this long.",
+        zero=True,
+        most_s=3600,
     ),
 ]
 
@@ -60,16 +106,16 @@ class _Monitoring:
 
 
 def _monitor_options(
-    headless: options.Headless = False,
-    duration: options.Duration = None,
-    out: options.Out = None,
-    record: options.Record = False,
-    publish: options.Publish = False,
-    bed: options.Bed = None,
+    headless: _Headless = False,
+    duration: _StreamDuration = None,
+    out: _Out = None,
+    record: _Record = False,
+    publish: _Publish = False,
+    bed: _Bed = None,
     publish_measures: _PublishMeasures = None,
     no_report: options.NoReport = False,
     over_time: options.OverTime = False,
-    screenshot: options.Screenshot = None,
+    screenshot: _Screenshot = None,
     settings: "options.Settings" = options.ALL_SETTINGS,
     network: options.Network = False,
     web: web_options.Web = web_options.WEB,
@@ -110,9 +156,9 @@ def _monitor_options(
             "--no-report": no_report,
             "--over-time": over_time,
         }
-        for option, given in for_one_bed.items():
+        for name, given in for_one_bed.items():
             if given:
-                raise InputError(f"{option} is for one monitor; leave out either it or --beds.")
+                raise InputError(f"{name} is for one monitor; leave out either it or --beds.")
         watch_ward(
             headless=headless,
             duration_s=None,
@@ -148,24 +194,76 @@ def _scenario_named(text: str) -> str:
 def demo(
     scenario: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
+        option(
+            Panel.SIMULATION,
+            "NAME",
+            f"What happens: {', '.join(SCENARIOS)}. The first is the default.",
             parser=_scenario_named,
-            help=f"What happens: {', '.join(SCENARIOS)}. The first is the default.",
         ),
     ] = None,
     beds: Annotated[
         int | None,
-        typer.Option(min=1, max=MOST_BEDS, metavar="N", help="Open a ward of different patients."),
+        whole_option(
+            Panel.SIMULATION, f"Open a ward of up to {MOST_BEDS} different patients.", 1, MOST_BEDS
+        ),
     ] = None,
     patient: Annotated[
         int | None,
-        typer.Option(min=1, max=PATIENTS, metavar="N", help="This patient, to repeat a run."),
+        whole_option(
+            Panel.SIMULATION,
+            f"Choose the patient, from 1 to {PATIENTS}, to repeat a run's EEG exactly.",
+            1,
+            PATIENTS,
+        ),
     ] = None,
     speed: options.Speed = 1.0,
     monitoring: _Monitoring = _MONITOR_OPTIONS,
 ) -> None:
-    """Monitor a simulated patient through real LSL. A seizure comes within a minute."""
+    """Monitor a simulated patient. A seizure comes within a minute.
+
+    The EEG goes through real LSL to a real monitor, which takes all the options of
+    `eegmon monitor`. Every display says that the EEG is simulated, and it is no evidence of
+    accuracy. `docs/commands.md` describes each scenario.
+
+        eegmon demo
+        eegmon demo --scenario tour --speed 2
+        eegmon demo --beds 6
+    \f
+    ### Scenarios
+
+    Each scenario begins with a short rest. A line of explanation stands above the traces, is
+    printed in the terminal, and is stored as a marker. The times are those of the EEG, and hold for
+    every patient with the default settings.
+
+    | Scenario | What happens | Alarm | Within |
+    |---|---|---|---|
+    | `seizure` | A temporal rhythm spreads and slows from 7 to 3 Hz. | `seizure` | 55 s |
+    | `status` | That seizure waxes and wanes for 20 minutes. | `seizure`, then `status` | 11 min |
+    | `loose-electrode` | A temporal electrode pops, drifts and hums. | `bad_channels` | 30 s |
+    | `lost-stream` | The sender falls silent for 20 s in every 2 minutes. | `stream_lost` | 25 s |
+    | `burst-suppression` | Bursts interrupt a flat EEG every 8 s. | `burst_suppression` | 90 s |
+    | `periodic-discharges` | Sharp waves recur over one temple. | `periodic_discharges` | 90 s |
+    | `attenuation` | One hemisphere loses most of its voltage. | `attenuation` | 90 s |
+    | `tour` | All of these follow in turn, with `status` last. | Each in turn | 20 min |
+
+    The seizure lasts 27 s, and recurs every 4 minutes. The loose electrode and the three findings
+    last for a day. In the tour, the demo acknowledges each alarm after 30 s.
+
+    ### Patients
+
+    The patients differ in their alpha rhythm, voltage, focus and timing, and the odd ones are
+    affected on the left. Without `--patient`, demos that start together get different ones. The
+    stream's name gives the number.
+
+    ### A ward of patients
+
+    With `--beds`, each bed has a stream and a monitor of its own. The beds show different
+    scenarios, unless you name one, and `--patient` chooses the first bed's patient. By default the
+    monitors run only the processors that raise alarms, and they acknowledge each alarm after 30 s.
+
+    Options that belong to one monitor, such as `--out` and `--bed`, are refused. To see a bed's
+    traces, run `eegmon monitor` beside the ward, and choose its stream.
+    """
     from eegmon.live.demo import DemoBed, demo_ward
 
     if beds:
@@ -176,12 +274,33 @@ def demo(
 
 
 def monitor(
-    name: Annotated[
-        str | None, typer.Argument(help="The stream's name; `eegmon streams` lists them.")
-    ] = None,
+    name: Annotated[str | None, argument("NAME")] = None,
     monitoring: _Monitoring = _MONITOR_OPTIONS,
 ) -> None:
-    """Watch a live stream, in a window or in the terminal."""
+    """Watch a live stream, in a window or in the terminal.
+
+    NAME is the stream's name or its id from `eegmon streams`, or the sender's source id. Without
+    it, eegmon takes the only EEG stream, or lets you choose in a window. It waits 15 s for the
+    stream to appear.
+
+    Close the window or press Ctrl-C to stop. In the terminal, Enter acknowledges the alarms.
+
+        eegmon monitor
+        eegmon monitor amp --labels cyton --out results/night --record
+        eegmon monitor amp --headless --bed "Bed 3" --network
+    \f
+    The monitor finishes its result folder when you stop it, and also at SIGTERM or a hang-up. A
+    full or unwritable disk raises a technical alarm, and monitoring goes on. If the folder could
+    not be finished, or has lost a file, the exit status is 1. When the terminal view is piped, it
+    prints a line for each alarm and marker.
+
+    The web page refuses a request for any host other than `--web-host`, `localhost`, or the
+    computer's own name or address. With `--notify-delay`, an alarm that nobody has acknowledged is
+    sent even if it has ended meanwhile.
+
+    See `docs/dashboard.md` for the window, `docs/alarms.md` for the alarms, and `docs/outputs.md`
+    for the web page, the notices and the published streams.
+    """
     # A second URL after one --notify lands here, and must not be printed as a stream's name.
     if name and "://" in name and monitoring.notifies:
         raise InputError("A URL is no stream's name; put --notify before each URL.")
@@ -199,12 +318,18 @@ def monitor(
 
 
 def streams(
-    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
-    wait: Annotated[float, options.time_option("How long to search.", most_s=600)] = 1.0,
+    as_json: options.Json = False,
+    wait: Annotated[float, time_option(Panel.TIME, "Search for this long.", most_s=600)] = 1.0,
     network: options.Network = False,
 ) -> None:
-    """List the LSL streams that can be found."""
+    """List the LSL streams that can be found.
 
+    Each stream has its name, type, channels, rate, format, host and id. Give the name or the id to
+    `eegmon monitor`. If a stream cannot be watched, a note gives the reason.
+
+        eegmon streams
+        eegmon streams --network --wait 5
+    """
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
@@ -243,15 +368,24 @@ def streams(
 
 
 def ward(
-    headless: options.Headless = False,
-    duration: options.Duration = None,
-    screenshot: options.Screenshot = None,
+    headless: _Headless = False,
+    duration: _Duration = None,
+    screenshot: _Screenshot = None,
     network: options.Network = False,
     web: web_options.Web = web_options.WEB,
     notify: _Notify = None,
     notify_delay: _NotifyDelay = None,
 ) -> None:
-    """Show a tile for each monitor that publishes, and sound their alarms."""
+    """Show a tile for each monitor that publishes, and sound its alarms.
+
+    Start each bed's monitor with `--publish` or `--bed`. Across computers, give `--network` to the
+    monitors and to the ward. The ward only listens, so you acknowledge alarms at the bedside.
+
+        eegmon ward
+        eegmon ward --network --web 8080
+    \f
+    See `docs/dashboard.md` for the tiles, and `docs/outputs.md` for the web page and the notices.
+    """
     from eegmon.live.ward import watch_ward
 
     watch_ward(
@@ -266,36 +400,72 @@ def ward(
 
 
 def acquire(
-    board: Annotated[
-        str, typer.Argument(metavar="BOARD", help="Such as cyton, muse-2, or synthetic for a try.")
-    ],
+    board: Annotated[str, argument("BOARD")],
     name: Annotated[
-        str | None, typer.Option(help="The stream's name; the board's otherwise.")
+        str | None, option(Panel.LSL, "NAME", "The stream's name. The default is the board's.")
     ] = None,
     port: Annotated[
         str | None,
-        typer.Option(
-            help="The board's serial port, Bluetooth address, IP address or serial number."
+        option(
+            Panel.BOARD,
+            "ADDRESS",
+            "The board's serial port, Bluetooth address or name, IP address or serial number. A "
+            "board on a network needs `--network` too.",
         ),
     ] = None,
     playback: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Play a file that BrainFlow recorded from this board."),
+        option(
+            Panel.BOARD,
+            "FILE",
+            "Play a file that BrainFlow recorded from this board, and end with it. The markers are "
+            "dropped, whereas `eegmon replay` keeps them.",
+        ),
     ] = None,
     fields: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Another of BrainFlow's parameters."),
+        option(
+            Panel.BOARD,
+            "NAME=VALUE",
+            "Set another of BrainFlow's input parameters. It can be repeated.",
+            "--set",
+        ),
     ] = None,
     send: Annotated[
         list[str] | None,
-        typer.Option(metavar="TEXT", help="A command for the board, each time that it connects."),
+        option(
+            Panel.BOARD,
+            "TEXT",
+            "Send the board this command each time that it connects. It can be repeated.",
+        ),
     ] = None,
     unit: options.Unit = None,
     labels: options.Labels = None,
-    duration: options.Duration = None,
+    duration: _Duration = None,
     network: options.Network = False,
 ) -> None:
-    """Put a board that BrainFlow drives, such as an OpenBCI or a Muse, on LSL."""
+    """Put an OpenBCI, a Muse or another of BrainFlow's boards on LSL.
+
+    BOARD is a name such as `cyton` or `muse-2`, and an unknown name lists them all. `synthetic`
+    needs no hardware. The command needs the extra `[boards]`. It runs until you press Ctrl-C, and
+    then says how many samples were lost. Watch its stream with `eegmon monitor`.
+
+    Name your device with `--port`. Otherwise BrainFlow takes any such board that answers, which may
+    be another person's. `docs/amplifiers.md` says which address each board needs.
+
+        eegmon acquire synthetic
+        eegmon acquire cyton --port COM3 --name bed-1
+        eegmon acquire muse-2 --port Muse-123F
+    \f
+    The stream has the EEG in microvolts, and then the board's other electrodes, its accelerometer
+    and its gyroscope. Signals at another rate, such as a Muse's motion, are not sent. After 3 s
+    without a sample, the command connects again.
+
+    A serial port is `COM3`, `/dev/ttyUSB0`, or on macOS `/dev/cu.usbserial-...`. On Linux, prefer a
+    name under `/dev/serial/by-id`, which stays with its device after an unplugging. To relay a
+    board that another BrainFlow program streams, give `--port` its multicast address, as in
+    `225.1.1.1:6677`.
+    """
     from eegmon.live.signals import stop_on_signals
     from streamer.boards.acquisition import Acquisition
     from streamer.boards.catalogue import find_board
@@ -345,6 +515,6 @@ def _warn_in_background(sentence: str) -> None:
 
     def write() -> None:
         with suppress(OSError):
-            os.write(2, f"eegmon: {sentence}\n".encode())
+            os.write(2, f"{COMPLAINT}{printable(sentence)}\n".encode())
 
     threading.Thread(target=write, daemon=True).start()

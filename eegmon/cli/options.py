@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eegmon.cli.help_layout import Panel
 from streamer.errors import InputError
 from streamer.sites import DEVICE_SITES
 from streamer.times import parse_time
@@ -38,9 +39,36 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def time_option(
-    help: str, *, metavar: str = "S", zero: bool = False, most_s: float = math.inf
+def argument(metavar: str) -> Any:
+    """Make an argument, which the usage line names and the command's docstring explains."""
+    return typer.Argument(metavar=metavar, hidden=True)
+
+
+def option(panel: Panel, metavar: str, help: str, *names: str, **more: Any) -> Any:
+    """Make an option that takes a value. Without `names`, it is named after its parameter."""
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+def flag(panel: Panel, name: str, help: str) -> Any:
+    """Make an option that takes no value."""
+    return option(panel, "", help, name)
+
+
+def whole_option(
+    panel: Panel, help: str, least: int, most: float = math.inf, *, metavar: str = "N"
 ) -> Any:
+    """Make an option for a whole number from `least` to `most`."""
+
+    def within(value: int | None) -> int | None:
+        if value is not None and not least <= value <= most:
+            limit = f"to {most}" if math.isfinite(most) else "upwards"
+            raise typer.BadParameter(f"give a number from {least} {limit}.")
+        return value
+
+    return option(panel, metavar, help, callback=within)
+
+
+def time_option(panel: Panel, help: str, *, zero: bool = False, most_s: float = math.inf) -> Any:
     """Make an option for a time, which takes `0:01:30` as well as `90`.
 
     The time must be above zero, or may be zero too if `zero` is set, and at most `most_s`.
@@ -56,120 +84,136 @@ def time_option(
             raise typer.BadParameter(f"give a time {'from' if zero else 'above'} zero{limit}.")
         return time_s
 
-    return typer.Option(metavar=metavar, parser=time, help=help)
+    return option(panel, "TIME", help, parser=time)
 
 
 Config = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Settings in TOML; `eegmon settings` prints the defaults."),
+    option(Panel.ANALYSIS, "FILE", "Read settings from this TOML file. Options overrule it."),
 ]
-Mains = Annotated[MainsHz | None, typer.Option(help="The mains frequency; detected otherwise.")]
-Unit = Annotated[
-    str | None,
-    typer.Option(help="The EEG's true unit (V, mV, uV or nV), where its source is wrong."),
-]
-Labels = Annotated[
-    str | None,
-    typer.Option(
-        metavar="A,B,...",
-        help="Channel labels to use instead, in order, or a device for its default sites: "
-        f"{', '.join(DEVICE_SITES)}.",
-    ),
-]
-_FILES = "Reading files"
-Stream = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="An XDF file's stream, by name or number.", rich_help_panel=_FILES
-    ),
-]
-Encoding = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="The code page of a recording's text, such as cp1251; detected otherwise.",
-        rich_help_panel=_FILES,
-    ),
-]
-Rate = Annotated[
-    float | None,
-    typer.Option(
-        "--rate",
-        metavar="HZ",
-        callback=positive,
-        help="The sampling rate of a table, or of an XDF stream that states none.",
-        rich_help_panel=_FILES,
-    ),
-]
-Board = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="The BrainFlow board that wrote a file without a header, such as cyton.",
-        rich_help_panel=_FILES,
-    ),
-]
-Columns = Annotated[
-    str | None,
-    typer.Option(
-        metavar="A,B,...",
-        help="What each column of a table of samples holds: a channel's label, eeg, time, counter, "
-        "marker, or - to skip it. `...` stands for a run of signals, as in time,...,marker.",
-        rich_help_panel=_FILES,
-    ),
-]
-SeizureLabel = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="TEXT",
-        help="Read this label as a seizure, or with `=start`, `=end` or `=none` after it as that. "
-        "`*` stands for any text. Give the option once for each label.",
+Mains = Annotated[
+    MainsHz | None,
+    option(
+        Panel.ANALYSIS,
+        "50|60",
+        "Notch only this mains frequency. By default both are notched, and the one that is present "
+        "is reported.",
     ),
 ]
 Model = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE", help="A seizure or depression model from `eegmon train`."),
-]
-Only = Annotated[str | None, typer.Option(metavar="NAME,...", help="Run only these processors.")]
-Network = Annotated[
-    bool,
-    typer.Option(
-        "--network", help="Use the lab's LSL configuration, and serve --web to other machines."
+    option(
+        Panel.ANALYSIS,
+        "FILE",
+        "Use a seizure or depression model from `eegmon train`. Repeat the option to load both.",
     ),
 ]
-Screenshot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Save a PNG of the window as the run ends.")
+Only = Annotated[
+    str | None,
+    option(
+        Panel.ANALYSIS,
+        "NAME,...",
+        "Run only these processors: quality, seizure, findings, spectrogram, scalogram, trends, "
+        "connectivity, depression, mvar, chains or a plug-in.",
+    ),
 ]
-Duration = Annotated[float | None, time_option("Stop after this long: seconds, or h:mm:ss.")]
-START = time_option("Begin this far in: seconds, or h:mm:ss.", metavar="T", zero=True)
-Speed = Annotated[
-    float,
-    typer.Option(metavar="X", callback=positive, help="The speed, as a multiple of real time."),
+Unit = Annotated[
+    str | None,
+    option(Panel.INPUT, "V|mV|uV|nV", "The EEG's true unit, if its source is wrong."),
 ]
-Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
-Record = Annotated[bool, typer.Option("--record", help="Keep the raw stream in the --out folder.")]
-Publish = Annotated[
-    bool, typer.Option("--publish", help="Publish scores and alarms as LSL streams, for the ward.")
+Labels = Annotated[
+    str | None,
+    option(
+        Panel.INPUT,
+        "A,B,...",
+        "Replace the labels of all channels, or of the EEG alone, in order. Or name a device, for "
+        f"its default sites: {', '.join(DEVICE_SITES)}.",
+    ),
 ]
-Bed = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Publish under this name, not the stream's.")
+Stream = Annotated[
+    str | None,
+    option(
+        Panel.INPUT, "NAME", "An XDF file's stream, by name or number, in place of its largest EEG."
+    ),
 ]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
-OverTime = Annotated[
-    bool,
-    typer.Option("--over-time", help="Keep each window's band measures, and not only their means."),
+Encoding = Annotated[
+    str | None,
+    option(
+        Panel.INPUT,
+        "NAME",
+        "The code page of text that is not Unicode, such as cp1251. The default is Windows-1252.",
+    ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Credit = Annotated[
-    str | None, typer.Option(metavar="TEXT", help="Whose data these are; kept in the model.")
+Rate = Annotated[
+    float | None,
+    option(
+        Panel.INPUT,
+        "HZ",
+        "The sampling rate of a table of samples, or of an XDF stream that declares none.",
+        "--rate",
+        callback=positive,
+    ),
+]
+Board = Annotated[
+    str | None,
+    option(Panel.INPUT, "NAME", "The BrainFlow board that wrote a table, such as cyton."),
+]
+Columns = Annotated[
+    str | None,
+    option(
+        Panel.INPUT,
+        "A,B,...",
+        "What each column of a table of samples holds: a channel's label, eeg, time, counter, "
+        "marker, or `-` to skip it. `...` stands for a run of signals, as in `time,...,marker`.",
+    ),
+]
+SeizureLabel = Annotated[
+    list[str] | None,
+    option(
+        Panel.INPUT,
+        "TEXT",
+        "Read this label as a seizure. Add `=start`, `=end` or `=none` for another reading. "
+        "Case does not matter, and `*` stands for any text. It can be repeated.",
+    ),
 ]
 Task = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The BIDS task to use, where the folder has it.")
+    str | None,
+    option(Panel.INPUT, "NAME", "Use only this task of a BIDS tree, if the tree has it."),
 ]
-Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Processes that work at once.")]
+Network = Annotated[
+    bool,
+    flag(
+        Panel.LSL,
+        "--network",
+        "Reach other machines, with the lab's LSL configuration. By default LSL sends only to this "
+        "one.",
+    ),
+]
+START = time_option(Panel.TIME, "Begin this far in: seconds, or h:mm:ss.", zero=True)
+Speed = Annotated[
+    float, option(Panel.TIME, "X", "The speed, as a multiple of real time.", callback=positive)
+]
+NoReport = Annotated[bool, flag(Panel.OUTPUT, "--no-report", "Leave out report.html.")]
+OverTime = Annotated[
+    bool,
+    flag(
+        Panel.OUTPUT,
+        "--over-time",
+        "Keep each window's band power and connectivity, and not only their means.",
+    ),
+]
+Json = Annotated[bool, flag(Panel.OUTPUT, "--json", "Print JSON in place of the tables.")]
+Jobs = Annotated[
+    int, whole_option(Panel.PARALLEL, "Work in this many processes. The results do not change.", 1)
+]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None,
+    option(
+        Panel.PARALLEL,
+        "ADDRESS",
+        "Work on the cluster of this Dask scheduler. It needs the extra `[cluster]`, and the same "
+        "paths and software on every machine.",
+    ),
 ]
 
 

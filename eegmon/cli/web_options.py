@@ -5,9 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
-import typer
-
-from eegmon.cli.options import group
+from eegmon.cli.help_layout import Panel
+from eegmon.cli.options import group, option, whole_option
 from streamer.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,36 +15,31 @@ if TYPE_CHECKING:
 Web: TypeAlias = Callable[[bool], "WebOptions | None"]
 """A function that takes `--network`, and returns the checked options, or None without `--web`."""
 
-_PANEL = "A page in the browser"
-
 _Port = Annotated[
     int | None,
-    typer.Option(
+    whole_option(
+        Panel.REMOTE,
+        "Serve a read-only page on this port, to other machines only with `--network`. It needs "
+        "the extra `[remote]`.",
+        0,
+        65_535,
         metavar="PORT",
-        min=0,
-        max=65_535,
-        help="Serve a read-only page on this port; to other machines only with --network.",
-        rich_help_panel=_PANEL,
     ),
 ]
 _Host = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME",
-        help="This machine's name in the page's address; its IP address otherwise.",
-        rich_help_panel=_PANEL,
-    ),
+    option(Panel.REMOTE, "NAME", "The name or IP address to put in the page's address."),
 ]
 _Certificate = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="A PEM certificate, for HTTPS.", rich_help_panel=_PANEL),
+    option(Panel.REMOTE, "FILE", "A PEM certificate for HTTPS, which viewers must trust."),
 ]
 _PrivateKey = Annotated[
     Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="The certificate's private key, if it is in a file of its own.",
-        rich_help_panel=_PANEL,
+    option(
+        Panel.REMOTE,
+        "FILE",
+        "The certificate's private key, as PEM without a password, if it has a file of its own.",
     ),
 ]
 
