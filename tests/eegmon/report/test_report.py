@@ -113,6 +113,15 @@ def test_a_dead_channel_a_gap_and_their_alarms_are_told(tmp_path):
     assert "0:00:31 0:00:50 medium Stream lost No data." in page.text("alarms")
 
 
+def test_a_long_list_of_alarms_speaks_of_no_seizure_alarms_where_there_are_none(tmp_path):
+    faults = [
+        Fault(10 + step, "stream_lost", "No data.", active=step % 2 == 0) for step in range(210)
+    ]
+    text = report_of(run_into(tmp_path, [*stream(noise(2, 6)), *faults])).text("alarms")
+    assert "These are the first 100 of" in text
+    assert "seizure" not in text
+
+
 def test_labels_and_annotations_stay_text(tmp_path):
     labels, note = ["<b>x</b>", "</svg>&脑"], '<script>alert("{{ 7 * 7 }}")</script>\x1b'
     events = stream(with_rhythm(2, 50, (30, 45)), labels=labels)
