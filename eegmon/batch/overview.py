@@ -99,10 +99,11 @@ def _write_files(out: Path, rows: Sequence[Row]) -> None:
     from eegmon.report.page import write_cohort_page
 
     table = _unclaimed_path(out / files.COHORT_TABLE, _TABLE_SIGNATURE)
+    bands = _unclaimed_path(out / files.COHORT_BAND_MEASURES, "\t".join(_BAND_COLUMNS[:4]))
+    page = _unclaimed_path(out / files.COHORT_PAGE, "eegmon")
     files.replace_file(table, _cohort_tsv(rows), durable=True)
-    write_cohort_page(_unclaimed_path(out / files.COHORT_PAGE, "eegmon"), rows)
-    place = _unclaimed_path(out / files.COHORT_BAND_MEASURES, "\t".join(_BAND_COLUMNS[:4]))
-    _write_band_measures(place, out, rows)
+    write_cohort_page(page, rows, table.name, bands.name)
+    _write_band_measures(bands, out, rows)
 
 
 def _unclaimed_path(path: Path, signature: str) -> Path:

@@ -34,7 +34,6 @@ from eegmon.report.sections.quality import quality_section
 from eegmon.report.sections.seizures import reviewed_seizures_statements, seizures_section
 from eegmon.report.sections.trends import trends_section
 from eegmon.results import files
-from eegmon.results.files import replacing
 from eegmon.results.reading import Results
 from eegmon.results.stored import damage_of
 from eegmon.settings import ReportSettings
@@ -62,8 +61,7 @@ def write_report_page(
     run = ReportedRun(results, validated(ReportSettings, {**stored, **changes}), eeg)
     detector = read_detector(run)
     quality = quality_section(run)
-    episodes = alarms.episodes(results.alarms)
-    tallies = alarms.tallies(episodes, results.duration_s)
+    tallies = alarms.tallies(run.episodes, results.duration_s)
     seizures = seizures_section(run, quality.mains_hz)
     findings = read_findings(run)
     detected = summary.seizures_statement(run, detector, tallies)
@@ -86,7 +84,7 @@ def write_report_page(
         "background": findings.background,
         "findings": findings.entries,
         "seizures": seizures.alerts or seizures.reviewed or seizures.labels or run.labels.unpaired,
-        "alarms": episodes or run.markers or damage,
+        "alarms": run.episodes or run.markers or damage,
     }
     folded = {"quality": "Signal quality", "band_measures": "Band measures"}
     folded |= {id_: title for id_, title, _ in _MEASURE_SECTIONS.values()}
@@ -104,7 +102,7 @@ def write_report_page(
         examples=draw_examples(run, findings, quality.mains_hz),
         trends=trends_section(run, detector, findings),
         quality=quality,
-        episodes=episodes,
+        episodes=run.episodes,
         alarm_log_damage=damage,
         tallies=tallies,
         seizures=seizures,
@@ -118,8 +116,13 @@ def write_report_page(
     )
 
 
-def write_cohort_page(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write a cohort's index from the rows of its table, which hold None for an unknown value."""
+def write_cohort_page(
+    path: Path, rows: Sequence[Mapping[str, Any]], table: str, band_measures: str
+) -> None:
+    """Write a cohort's index from the rows of its table, which hold None for an unknown value.
+
+    `table` and `band_measures` are the names of the two tables beside it, to which it links.
+    """
     # Quoted, so that a `#`, `?` or `:` in a folder's name stays part of the path.
     links = [
         quote(row["report"], errors="surrogateescape") if row["report"] else None for row in rows
@@ -128,14 +131,14 @@ def write_cohort_page(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
         path,
         "cohort.html",
         rows=[{**row, "link": link} for row, link in zip(rows, links, strict=True)],
-        table=files.COHORT_TABLE,
-        band_measures=files.COHORT_BAND_MEASURES,
+        table=table,
+        band_measures=band_measures,
     )
 
 
 def write_page(path: Path, template: str, /, **values: object) -> None:
     """Render a template into a file, piece by piece, so that a long page is never held twice."""
-    with replacing(path, durable=True) as file:
+    with files.replacing(path, durable=True) as file:
         for piece in _environment().get_template(template).generate(values):
             file.write(piece.encode(errors="replace"))
 

@@ -1,14 +1,13 @@
 from urllib.parse import unquote
 
-from eegmon.batch.overview import cohort_rows
+from eegmon.batch.overview import write_overview
 from eegmon.report import write_report
-from eegmon.report.page import write_cohort_page
 from tests.eegmon.report.runs import Page, Scripted, run_into
 from tests.support import noise, stream
 
 
 def index_of(out, errors):
-    write_cohort_page(out / "index.html", cohort_rows(out, errors))
+    write_overview(out, errors, even_for_one=True)
     return Page(out / "index.html")
 
 
@@ -18,6 +17,15 @@ def test_each_report_is_linked_whatever_its_folder_is_called(tmp_path):
     link, table, _ = (a["href"] for a in index_of(tmp_path, {}).find("a"))
     assert "#" not in link
     assert (tmp_path / unquote(link), table) == (report, "cohort.tsv")
+
+
+def test_the_links_lead_to_our_tables_where_a_users_files_have_their_names(tmp_path):
+    run_into(tmp_path / "a", stream(noise(2, 6)))
+    for name in ("cohort.tsv", "band-measures.tsv"):
+        (tmp_path / name).write_text("subject\tage\n")
+    links = [a["href"] for a in index_of(tmp_path, {}).find("a")]
+    assert links == ["eegmon-cohort.tsv", "eegmon-band-measures.tsv"]
+    assert all((tmp_path / link).read_text().startswith("recording\t") for link in links)
 
 
 def test_alerts_none_and_not_searched_are_told_apart(tmp_path):
