@@ -8,7 +8,6 @@ from pathlib import Path
 
 from eegmon.analysis import open_source, write_results
 from eegmon.batch import folders
-from eegmon.batch.folders import earlier_reviews
 from eegmon.batch.overview import write_overview
 from eegmon.batch.szcore import write_szcore_tree
 from eegmon.batch.workers import Workers
@@ -85,7 +84,7 @@ def analyze_cohort(
     # Absolute, since a cluster's workers start in folders of their own.
     recordings = [absolute_path(path) for path in found.recordings]
     fingerprints = [folders.fingerprint(path, identity) for path in recordings]
-    reviews = earlier_reviews(recordings, out.absolute())
+    reviews = folders.earlier_reviews(recordings, out.absolute())
     result_folders = folders.assign_folders(recordings, fingerprints, reviews, out.absolute())
     for folder in result_folders:
         refuse_if_in_use(folder)

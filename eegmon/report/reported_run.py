@@ -20,6 +20,7 @@ from eegmon.results.evidence.excerpts import Excerpt, Interval, cut_excerpt, exc
 from eegmon.results.origin import open_origin
 from eegmon.results.reading import Results, source_electrodes
 from eegmon.results.stored import log_rows, why_absent
+from eegmon.results.summary import stored_backlogs
 from eegmon.settings import ReportSettings, Settings
 from processors.engine.run_state import Backlog
 from processors.seizure.results import Seizure
@@ -152,9 +153,9 @@ class ReportedRun:
     @cached_property
     def backlogs(self) -> list[Backlog]:
         """The spans that were judged late. Older folders have only the alarms of their stalls."""
-        stored = self.results.summary.get("backlogs")
+        stored = stored_backlogs(self.results)
         if stored is not None:
-            return [Backlog(row["start_s"], row["end_s"], row["cause"]) for row in stored]
+            return list(stored)
         end_s = self.results.duration_s
         return [
             Backlog(stall.alarm.raised_s, stall.until_s(end_s), "monitor_stalled")

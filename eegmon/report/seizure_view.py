@@ -75,8 +75,7 @@ class SeizureView:
     def span_s(self) -> tuple[float, float]:
         """The time that the signal, the spectrogram and the scalogram are drawn over."""
         start_s, stop_s = self.interval.shown_s
-        end_s = self.excerpt.start_s + len(self.excerpt.signal) / self.excerpt.rate_hz
-        return max(start_s, self.excerpt.start_s), min(stop_s, end_s)
+        return max(start_s, self.excerpt.start_s), min(stop_s, self.excerpt.end_s)
 
     @property
     def cut_short(self) -> bool:

@@ -145,7 +145,10 @@ def checked_recording(results: Results, path: Path) -> Recording:
 
 
 def _step_uv(recording: Recording) -> float:
-    """The EEG's mean step from sample to sample, over ten seconds in the middle."""
+    """The EEG's mean step from sample to sample, over ten seconds in the middle.
+
+    A copy of a recording has the same step, whatever its header or format.
+    """
     start_s = recording.duration_s // (2 * _CHECKED_S) * _CHECKED_S
     eeg = recording.read(start_s, start_s + _CHECKED_S)[recording.description.eeg_rows]
     steps = np.abs(np.diff(np.where(np.isfinite(eeg), eeg, np.nan).astype(float)))

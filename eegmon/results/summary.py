@@ -10,12 +10,12 @@ from eegmon.pipelines import models_used
 from eegmon.printing import NOTICE, spreadsheet_text
 from eegmon.results.files import FORMAT
 from eegmon.results.rows import plain
-from eegmon.results.stored import why_no_results
+from eegmon.results.stored import StoredRun, why_no_results
 from eegmon.settings import Settings
 from processors.batch import AnyProcessor
 from processors.depression.results import CAVEAT
 from processors.engine.events import Event
-from processors.engine.run_state import Alert, RunStatus
+from processors.engine.run_state import Alert, Backlog, RunStatus
 from processors.findings.results import HOP_S, Findings
 from processors.findings.summary import FindingsSummary
 from processors.protocol import Skipped, Unavailable, Update
@@ -184,6 +184,14 @@ def end_of_findings_s(last_result_s: float, last_sample_s: float) -> float:
     That is the last sample, unless the processor had fallen silent before it.
     """
     return last_sample_s if last_sample_s - last_result_s <= 2 * HOP_S else last_result_s
+
+
+def stored_backlogs(results: StoredRun) -> tuple[Backlog, ...] | None:
+    """The spans that a run judged late, or None for an older folder, which lists none."""
+    rows = results.summary.get("backlogs")
+    if rows is None:
+        return None
+    return tuple(Backlog(row["start_s"], row["end_s"], row["cause"]) for row in rows)
 
 
 def _has_positions(description: StreamDescription) -> bool:

@@ -21,7 +21,7 @@ class Pictures:
     """Recomputes the panels' pictures, such as the spectrogram. Only one thread may use it."""
 
     def __init__(self, recording: Recording, settings: Settings, feed: Feed) -> None:
-        self._recording, self._settings, self._feed = recording, settings, feed
+        self._recording, self._feed = recording, feed
         # Quality runs too, since the others leave out the channels that it finds unusable.
         wanted = ("quality", *PICTURES)
         chosen = (name for name in settings.processors or wanted if name.lower() in wanted)
@@ -48,8 +48,7 @@ class Pictures:
                 self._feed.show(update, hop_s=math.inf)
 
     def _start(self, start_s: float, focus: tuple[str, ...]) -> Pipeline:
-        settings = self._chosen
-        pipeline = build_pipeline(settings)
+        pipeline = build_pipeline(self._chosen)
         pipeline.selection = OperatorChoices(focus=focus)
         self._events, self._held = self._recording.events(math.floor(start_s)), None
         return pipeline

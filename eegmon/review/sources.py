@@ -16,6 +16,7 @@ from eegmon.results.corrections import Corrections
 from eegmon.results.corrections_file import CorrectionsFile
 from eegmon.results.origin import find_recording, open_origin
 from eegmon.results.reading import Results, lost_verdicts_note
+from eegmon.results.summary import stored_backlogs
 from eegmon.review.past_results import PICTURES, PastResults
 from eegmon.settings import Settings
 from processors.alarm_kinds import SEIZURE
@@ -187,16 +188,9 @@ def _from_folder(
         moved,
         warnings,
         results.damage,
-        _backlogs(results),
+        stored_backlogs(results),
         results.findings,
     )
-
-
-def _backlogs(results: Results) -> tuple[Backlog, ...] | None:
-    rows = results.summary.get("backlogs")
-    if rows is None:
-        return None
-    return tuple(Backlog(row["start_s"], row["end_s"], row["cause"]) for row in rows)
 
 
 def _alarm_log(results: Results) -> list[AlarmEvent]:

@@ -8,7 +8,7 @@ from statistics import median
 from eegmon.report.drawing import axes
 from eegmon.report.drawing.figure import Figure
 from eegmon.report.reported_run import ReportedRun
-from eegmon.report.sections.statement import Statement, Tone
+from eegmon.report.sections.statement import PLACES, Statement, Tone
 from eegmon.results.corrections import Verdict, finding_span
 from eegmon.results.reading import (
     alert_spans,
@@ -25,7 +25,6 @@ from streamer.wording import capital, count_of, heading, listed, share, some, sp
 _WELL_JUDGED = 0.8
 _NAMES_SHOWN = 4
 _SEEN_IN_SLEEP: tuple[Kind, ...] = ("rhythmic_delta", "slowing")
-_PLACES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
 _ACNS_PLACES = {"left": "Lateralised", "right": "Lateralised", "both": "Generalised"}
 _ACNS_PATTERNS = {"periodic_discharges": "PDs", "rhythmic_delta": "RDA"}
 _TERMS = {
@@ -145,7 +144,7 @@ class FindingsSection:
             sentence = f"{subject} began at {when(first.finding.onset_s)} and went on {lasted}."
         else:
             longest_s = max(entry.span.duration_s for entry in entries)
-            by_side = [f"{n} {_PLACES.get(s or '', 'of unknown side')}" for s, n in sides.items()]
+            by_side = [f"{n} {PLACES.get(s or '', 'of unknown side')}" for s, n in sides.items()]
             where = f" ({listed(by_side)})" if len(sides) > 1 else ""
             sentence = (
                 f"{subject} came in {len(entries)} episodes{where}, the first at "
@@ -233,7 +232,7 @@ def acns_title(finding: Finding) -> str:
     if not (place and pattern):
         return finding.title
     title = f"{place} {_named(finding.kind)} ({place[0]}{pattern})"
-    return title if finding.side == "both" else f"{title} {_PLACES[str(finding.side)]}"
+    return title if finding.side == "both" else f"{title} {PLACES[str(finding.side)]}"
 
 
 def read_findings(run: ReportedRun) -> FindingsSection:

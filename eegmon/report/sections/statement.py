@@ -1,10 +1,12 @@
-"""A statement on the report's first page."""
+"""A statement on the report's first page, and the wording that several share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 Tone: TypeAlias = Literal["alarm", "caution", "plain"]
+
+PLACES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from eegmon.report.reported_run import ReportedRun, length_s
 from eegmon.report.sections.alarms import AlarmTally
 from eegmon.report.sections.detector import Detector
 from eegmon.report.sections.quality import QualitySection
-from eegmon.report.sections.statement import Statement, Tone
+from eegmon.report.sections.statement import PLACES, Statement, Tone
 from eegmon.results.reading import is_reviewed, seizures_were_sought
 from processors.alarm_kinds import is_seizure_alarm
 from processors.engine.alarms import Priority
@@ -15,13 +15,14 @@ from processors.quality.states import Quality
 from streamer.values import Origin
 from streamer.wording import capital, count_of, heading, listed, share, some, span
 
+# If the detector was armed for a smaller share of the run, the headline says so.
 _WELL_WATCHED = 0.8
 _WELL_RECORDED = 0.9
 _MOSTLY = 0.5
+# The first page names a seizure if muscle obscures more than this share of it.
 _MUCH_OF_A_SEIZURE = 0.25
 _NAMES_SHOWN = 4
 _CHANNELS_SHOWN = 23
-_SIDES = {"left": "on the left", "right": "on the right", "both": "on both sides"}
 _ORIGINS = {
     Origin.SIMULATED: "The data are simulated.",
     Origin.REPLAYED: "It is a recording that was replayed as a stream.",
@@ -96,7 +97,7 @@ def _alerts(run: ReportedRun, alarms: Sequence[AlarmTally]) -> list[str]:
     if len(run.seizures) == 1:
         ended = run.results.summary["seizures"][0].get("ended", True)
         lasted = f"{'' if ended else 'at least '}{span(length_s(first))}"
-        side = f", {_SIDES[first.side]}" if first.side in _SIDES else ""
+        side = f", {PLACES[first.side]}" if first.side in PLACES else ""
         sentences = [
             f"It began at {run.when(first.onset_s)} and lasted {lasted}{side}, strongest in "
             f"{some(run.all_labelled(first.channels), _NAMES_SHOWN)}."
@@ -140,7 +141,7 @@ def _late_alerts(run: ReportedRun) -> list[str]:
 
 
 def _sides(run: ReportedRun) -> list[str]:
-    sides = Counter(_SIDES[s.side] for s in run.seizures if s.side in _SIDES).most_common()
+    sides = Counter(PLACES[s.side] for s in run.seizures if s.side in PLACES).most_common()
     if sides and sides[0][1] == len(run.seizures):
         return [f"Each was {sides[0][0]}."]
     return [f"By side: {listed([f'{count} {side}' for side, count in sides])}."] if sides else []

@@ -10,12 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegmon.results.band_measures.values import (
-    MVAR,
-    POWER,
-    BandValues,
-    Flaw,
-)
+from eegmon.results.band_measures.values import MVAR, POWER, BandValues, Flaw
 from eegmon.settings import BandMeasureSettings
 from processors.bad_spans import SAME_TIME_S, BadSpan
 from processors.quality.verdict import Verdict
@@ -28,6 +23,7 @@ from streamer.values import Channel, IntArray, Marker
 _RINGING_S = 2.0
 # Longer than any window, and than the time for which it is held back.
 _REMEMBERED_S = 1200.0
+# The mark of a seizure's start counts for this long, until the mark of its end comes.
 _OPEN_LABEL_S = 600.0
 _LATEST_LABELS = 200
 

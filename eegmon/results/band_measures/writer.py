@@ -109,7 +109,8 @@ class BandMeasureWriter:
     """Averages a run's band measures over its clean windows, and writes them to its folder.
 
     Each window is held back for a minute, until its flaws are known. The means are saved every few
-    seconds, and include the held windows as they stand.
+    seconds, and include the held windows as they stand. A window that its processor skipped under
+    overload is not counted.
 
     A refused write raises `OSError`, and is tried again at the next.
     """

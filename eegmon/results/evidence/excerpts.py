@@ -20,9 +20,11 @@ from streamer.values import Channel, Chunk, FloatArray, Marker, Segment
 
 MARGIN_S = 4.0
 """The extra EEG on both sides of what is shown, for the edge effects of filters and wavelets."""
+# The figures run from before the onset until after the end, but only so long after the onset.
 BEFORE_S = 20.0
 AFTER_S = 15.0
 LONGEST_S = 120.0
+# The page of traces is this long, and starts a little before the onset.
 PAGE_S = 20.0
 PAGE_BEFORE_S = 5.0
 
@@ -171,7 +173,7 @@ class RecentEeg:
         )
 
     def between(self, start_s: float, stop_s: float) -> tuple[float, FloatArray]:
-        """Return the held samples between two times, after the time of the first of them."""
+        """Return the held samples between two times, as (the first one's time, the samples)."""
         ring = self._ring
         counts = np.rint((np.array([start_s, stop_s]) - self._origin_s) * self.rate_hz)
         first, last = np.clip(counts, ring.written - len(ring), ring.written).astype(int)

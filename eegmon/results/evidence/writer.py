@@ -139,7 +139,7 @@ class EvidenceWriter:
         self._unsaved[name] = lambda: example
 
     def _finish_all(self) -> None:
-        """Cut all that still waits for samples, since no more of these will come."""
+        """Finish the excerpts and examples that wait for samples, since the segment has ended."""
         if self._recent:
             self._examples.finish(self._recent)
         self._finish(math.inf)
