@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLineEdit, QVBoxLayout,
 from dashboard.menu_entry import MenuEntry
 from dashboard.widgets.buttons import in_line, label, paragraph
 
-TITLE = "Page for a phone"
+_TITLE = "Page for a phone"
 _MODULE_PX = 8
 _SHARED = "Scan this with the phone's camera. Whoever has the address can watch."
 _LOCAL = "This address works only on this computer. For a phone, start eegmon with --network."
@@ -18,7 +18,7 @@ _LOCAL = "This address works only on this computer. For a phone, start eegmon wi
 
 def menu_entry(address: str) -> MenuEntry:
     """The line of a monitor's menu that shows the address."""
-    return MenuEntry("View", f"{TITLE}…", lambda window, _: show_address(window, address))
+    return MenuEntry("View", f"{_TITLE}…", lambda window, _: show_address(window, address))
 
 
 def show_address(window: QWidget, address: str) -> None:
@@ -33,7 +33,7 @@ class AddressDialog(QDialog):
 
     def __init__(self, window: QWidget, address: str) -> None:
         super().__init__(window)
-        self.setWindowTitle(TITLE)
+        self.setWindowTitle(_TITLE)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.code = label()
         self.code.setPixmap(_qr_code(address))

@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 from PySide6.QtCore import QRectF, QTimer
 from PySide6.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QToolButton, QVBoxLayout, QWidget
 
 from dashboard.app import application, show_until
-from dashboard.qr_code import TITLE, show_address
+from dashboard.qr_code import show_address
 from dashboard.sound import Speaker
 from dashboard.state.banner_text import Notice
 from dashboard.state.choices import load_layout
@@ -47,6 +47,16 @@ _SMALLEST_SCALE = 0.5
 _TILE_PX = (400, 250)
 _LARGEST_SCALE = 1.6
 _FAULT_PX = 44
+
+KEYS = {
+    "X": ("Set silent beds aside", "Stop alarming for the silent beds, each until it is heard"),
+    "O": ("Sort by name", "Put the beds in order of name"),
+    "W": ("Phone", "Show the QR code of the page for a phone"),
+    "N": ("Test notice", "Send a test notice to each service"),
+    "F2": ("Test tones", "Play each tone once"),
+    "P": ("Pause audio", "Pause the tones for two minutes, at the ward alone"),
+}
+"""The ward's keys, each with the name and the tooltip of its button."""
 
 TestNotice: TypeAlias = Callable[[Callable[[str], None]], None]
 """Sends a test notice without waiting, and later gives the outcome to the function passed in."""
@@ -98,21 +108,16 @@ class WardWindow(QWidget):
         self._message = ("", -math.inf)
         """The latest message to the operator, and the time at which it expires."""
         apply_theme(self._theme)
-        self.aside = button("Set silent beds aside (X)", self._ask_to_set_aside)
-        self.audio = button("", self.ward.toggle_audio_pause, "Two minutes, and only at the ward")
-        sort = button("Sort by name (O)", self.ward.sort)
-        tones = button("Test tones (F2)", lambda: self.speaker.test() if self.speaker else None)
-        self._buttons = {"X": self.aside, "O": sort}
+        self.aside = self._button("X", self._ask_to_set_aside)
+        self.audio = self._button("P", self.ward.toggle_audio_pause)
+        buttons = [self.aside, self._button("O", self.ward.sort)]
         if address:
-            self._buttons["W"] = button("Phone (W)", partial(show_address, self, address), TITLE)
+            buttons.append(self._button("W", partial(show_address, self, address)))
         if test_notice:
-            self._buttons["N"] = button("Test notice (N)", partial(test_notice, self._say))
-        self._buttons |= {"F2": tones, "P": self.audio}
-        for key, each in self._buttons.items():
-            QShortcut(QKeySequence(key), self, each.click, autoRepeat=False)
-            each.setFixedHeight(_HEADER_PX - 2 * _GUTTER_PX)
+            buttons.append(self._button("N", partial(test_notice, self._say)))
+        tones = self._button("F2", lambda: self.speaker.test() if self.speaker else None)
         self.audio.setFixedWidth(self.fontMetrics().horizontalAdvance("Audio paused 0:00") + 20)
-        line = in_line(QHBoxLayout(), *self._buttons.values(), spacing=6)
+        line = in_line(QHBoxLayout(), *buttons, tones, self.audio, spacing=6)
         line.insertStretch(0)
         in_line(QVBoxLayout(self), (line, 0), margins=(_GUTTER_PX,) * 4).addStretch()
         self.setWindowTitle("eegmon ward")
@@ -135,7 +140,7 @@ class WardWindow(QWidget):
             (s, notice_background(s.notice, now) or self._theme.raised) for s in summaries
         ]
         paused = audio_state(self.ward.pause_left_s)
-        self.audio.setText(paused or "Pause audio (P)")
+        self.audio.setText(paused or _button_text("P"))
         light(self.audio, paused is not None)
         self.aside.setEnabled(bool(self._silent()))
         shown = (self.tiles, self.faults, tally(self._beds), self.cautions())
@@ -189,6 +194,13 @@ class WardWindow(QWidget):
             for (summary, colour), box in zip(self.tiles, self.boxes(), strict=True):
                 _draw_tile(painter, box, summary, colour, theme)
 
+    def _button(self, key: str, act: Callable[[], object]) -> QToolButton:
+        """Make the button of one of `KEYS`, which that key presses too."""
+        made = button(_button_text(key), act, KEYS[key][1])
+        made.setFixedHeight(_HEADER_PX - 2 * _GUTTER_PX)
+        QShortcut(QKeySequence(key), self, made.click, autoRepeat=False)
+        return made
+
     def _area(self) -> QRectF:
         below = _FOOTER_PX + (_FAULT_PX + _GUTTER_PX if self.faults else 0)
         return QRectF(self.rect()).adjusted(_GUTTER_PX, _HEADER_PX, -_GUTTER_PX, -below)
@@ -231,6 +243,10 @@ class WardWindow(QWidget):
         write(
             painter, line, f"{DISCLAIMER} · Acknowledge at the bedside", theme.muted, font(), RIGHT
         )
+
+
+def _button_text(key: str) -> str:
+    return f"{KEYS[key][0]} ({key})"
 
 
 def _draw_tile(painter: QPainter, box: QRectF, bed: BedSummary, colour: str, theme: Theme) -> None:

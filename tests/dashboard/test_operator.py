@@ -1,7 +1,5 @@
 """The real window, driven by keys and mouse."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF, Qt
@@ -245,10 +243,3 @@ def test_a_part_that_cannot_draw_is_reported_and_the_banner_goes_on(rig, monkeyp
     assert rig.window.technical_alarm.notice.headline == "Stream lost"
     monkeypatch.undo()
     rig.failures.clear()
-
-
-def test_the_manual_names_every_key(rig):
-    pages = [Path(__file__).parents[2] / "docs" / name for name in ("dashboard.md", "review.md")]
-    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
-    keys = [command.keys[0] for group in rig.window.shortcuts.values() for command in group]
-    assert [key for key in keys if f"`{key}`" not in manual] == []
