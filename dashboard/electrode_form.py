@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 
 from dashboard.panels.head import Head, position
 from dashboard.theme import SMALL_PX, Theme, font
-from dashboard.widgets.buttons import label
+from dashboard.widgets.buttons import heading, label, paragraph
 from streamer.channels import describe_channels
 from streamer.sites import DEVICE_SITES
 from streamer.values import Channel, ChannelKind, StreamDescription
@@ -38,6 +38,8 @@ class ElectrodeForm(QDialog):
 
     It offers the default sites of each device with as many channels, but presumes none. It holds up
     neither frames nor alarms. On acceptance, `name` is called with what `--labels` would be.
+    The names hold from the next sample on, so the detector learns its baseline again, and a
+    recording goes on in a new file.
     """
 
     def __init__(
@@ -55,9 +57,8 @@ class ElectrodeForm(QDialog):
         # The keys that acknowledge an alarm must go on reaching the monitor.
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self.resize(620, 560)
-        title = label("Where are the electrodes?")
-        title.setFont(font(19, bold=True))
-        explanation = label(
+        title = heading("Where are the electrodes?")
+        explanation = paragraph(
             f"The stream “{description.name}” names no electrode. It is being watched, but head "
             "maps, montages and left-right measures need positions. Naming them starts the "
             "analysis afresh."
@@ -72,13 +73,9 @@ class ElectrodeForm(QDialog):
         self.sites = [QLineEdit() for _ in self._channels]
         self.sites[0].setPlaceholderText("such as Fp1, or ECG")
         self._head = _HeadPreview(theme)
-        self.remark = label()
-        self.hint = label()
-        self.remark.setStyleSheet(f"color: {theme.caution}")
-        self.hint.setStyleSheet(f"color: {theme.muted}")
+        self.remark = paragraph(colour=theme.caution)
+        self.hint = paragraph(colour=theme.muted)
         self.hint.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        for text in (explanation, self.remark, self.hint):
-            text.setWordWrap(True)
         buttons = QDialogButtonBox()
         buttons.addButton("Go on without", QDialogButtonBox.ButtonRole.RejectRole)
         self.use = buttons.addButton("Use these sites", QDialogButtonBox.ButtonRole.AcceptRole)

@@ -27,7 +27,7 @@ _INPUT_OPTION = re.compile(r"--(unit|labels|stream|encoding|rate|columns)\b")
 
 
 class Launcher(QObject):
-    """Asks what a run needs, starts it, and tells how it has ended.
+    """A launcher that asks what a run needs, starts it, and tells how it has ended.
 
     `say` shows a passing sentence in the window.
     """

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut, QTextCursor
 from PySide6.QtWidgets import QDialog, QHBoxLayout, QPlainTextEdit, QVBoxLayout, QWidget
 
-from dashboard.widgets.buttons import button, in_line, label
+from dashboard.widgets.buttons import button, in_line, paragraph
 
 _SIZE_PX = (560, 280)
 _HINT = "It is kept with the corrections and printed in the report, so leave out names and dates."
@@ -31,8 +31,7 @@ class ImpressionForm(QDialog):
         self.save = button("Save", self.accept, "Ctrl+Enter or Esc")
         for keys in ("Ctrl+Return", "Ctrl+Enter"):
             QShortcut(QKeySequence(keys), self).activated.connect(self.accept)
-        hint = label(_HINT)
-        hint.setWordWrap(True)
+        hint = paragraph(_HINT)
         buttons = QHBoxLayout()
         buttons.addStretch()
         buttons.addWidget(self.discard)

@@ -19,9 +19,8 @@ from PySide6.QtWidgets import (
 
 from dashboard.context import WindowContext
 from dashboard.state.controls import Transport
-from dashboard.theme import font
 from dashboard.widgets import dialogs
-from dashboard.widgets.buttons import in_line, label
+from dashboard.widgets.buttons import heading, in_line, paragraph
 from streamer import wording
 from streamer.errors import EegmonError
 
@@ -54,11 +53,9 @@ class Teaching(QDialog):
         self.setWindowTitle("Teach the detector")
         self.resize(820, 420)
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.headline = label()
-        self.status = label()
+        self.headline = heading("", 16)
+        self.status = paragraph()
         self._progress_bar = QProgressBar()
-        self.headline.setFont(font(16, bold=True))
-        self.status.setWordWrap(True)
         self._progress_bar.setRange(0, 0)
         self._progress_bar.setFixedHeight(6)
         self.output = QPlainTextEdit(readOnly=True)

@@ -13,11 +13,11 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from dashboard.binding import pg
 from dashboard.context import WindowContext
-from dashboard.state.history import DAY_S, Series
+from dashboard.state.history import Series
 from dashboard.theme import SMALL_PX, Theme, font
 from dashboard.widgets.painting import CENTRE, LEFT, RIGHT, text_width, write
 from streamer import wording
-from streamer.times import Clock
+from streamer.times import DAY_S, Clock
 from streamer.values import FloatArray
 
 AXIS_PX = 46

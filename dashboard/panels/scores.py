@@ -15,7 +15,7 @@ from dashboard.context import WindowContext
 from dashboard.panels.base import ResultPanel, stacked
 from dashboard.panels.head import Head, draw_link
 from dashboard.panels.plots import PlotGrid, recent_span, set_ticks, with_breaks
-from dashboard.state.history import DAY_S, Series
+from dashboard.state.history import Series
 from dashboard.state.readouts import NORMS_ACTION, first_score_in_s
 from dashboard.theme import ALARM_LOOKS, font, tint
 from dashboard.widgets.buttons import button, in_line
@@ -27,6 +27,7 @@ from processors.seizure.results import SeizureState
 from streamer import wording
 from streamer.channels import as_labelled
 from streamer.electrodes import electrode_positions
+from streamer.times import DAY_S
 from streamer.values import FloatArray
 
 _LINE_PX = 18

@@ -17,7 +17,6 @@ from dashboard.panels.plots import Scale, draw_time_axis, recent_span
 from dashboard.panels.scales import chosen_tops, trend_scale_options
 from dashboard.state.choices import TREND_SPANS_S
 from dashboard.state.findings_text import episode_text
-from dashboard.state.history import DAY_S
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.state.trends_text import (
     limit_heights,
@@ -34,6 +33,7 @@ from processors.engine.alarms import Priority
 from processors.trends.columns import TrendColumns
 from processors.trends.results import HOP_S, TrendSpec
 from streamer import wording
+from streamer.times import DAY_S
 from streamer.values import FloatArray
 
 _AXIS_PX = 18

@@ -19,11 +19,11 @@ from processors.protocol import Skipped, Unavailable, Update
 from processors.seizure.results import Seizure
 from processors.trends.columns import TrendStore
 from processors.trends.results import Trends
+from streamer.times import DAY_S
 from streamer.values import LONGEST_BRIDGE_S, FloatArray, Gap, Marker, Note, Segment
 
 Item = TypeVar("Item")
 
-DAY_S = 86_400.0
 _MOST_MARKERS = 200_000
 _LASTING_MARKERS = 500
 _MOST_SERIES = 24

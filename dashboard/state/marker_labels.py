@@ -61,7 +61,7 @@ def place_labels(
 
 
 def thinned(markers: Sequence[Marker]) -> Sequence[Marker]:
-    """An even selection of the markers, with more than an axis has pixels for their ticks."""
+    """Thin the markers out evenly, to about as many as an axis has pixels for their ticks."""
     return markers[:: 1 + len(markers) // _MOST_TICKS]
 
 

@@ -25,6 +25,7 @@ from dashboard.widgets.buttons import (
     in_line,
     label,
     light,
+    paragraph,
     setting_chooser,
     setting_options,
 )
@@ -178,9 +179,7 @@ class MontageForm(QDialog):
         self.name = QLineEdit(name)
         self.pairs = QPlainTextEdit("\n".join(custom.get(self.name.text(), ())))
         self.pairs.setPlaceholderText("Fp1-F7\nF7-T7")
-        self.error_label = label()
-        self.error_label.setWordWrap(True)
-        self.error_label.setStyleSheet(f"color: {context.theme.caution}")
+        self.error_label = paragraph(colour=context.theme.caution)
         standard = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(standard.Ok | standard.Cancel)
         buttons.accepted.connect(self.accept)

@@ -13,7 +13,7 @@ import numpy as np
 from dashboard.state.choices import Choices
 from dashboard.state.feed import Feed
 from dashboard.state.findings_text import NONE_IN_SPAN, SIDE_ROWS
-from dashboard.state.history import DAY_S, Episode
+from dashboard.state.history import Episode
 from dashboard.state.marker_labels import place_labels, thinned
 from dashboard.state.readouts import staleness, why_absent
 from dashboard.state.trends_text import (
@@ -29,7 +29,7 @@ from processors.findings.results import KINDS
 from processors.trends.columns import TrendColumns
 from processors.trends.results import HOP_S, TrendSpec
 from streamer import wording
-from streamer.times import Clock
+from streamer.times import DAY_S, Clock
 from streamer.values import FloatArray, Marker
 
 TOP, UNKNOWN = 254, 255

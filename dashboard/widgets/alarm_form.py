@@ -14,12 +14,11 @@ from PySide6.QtWidgets import (
 )
 
 from dashboard.context import WindowContext
-from dashboard.theme import font
-from dashboard.widgets.buttons import in_line, label
+from dashboard.widgets.buttons import heading, in_line, label, paragraph
 from processors.alarm_kinds import AlarmChoices
 from processors.findings.results import KINDS
 from processors.trends.limits import LIMITS, LimitSettings
-from streamer.wording import capital, heading
+from streamer import wording
 
 
 class AlarmForm(QDialog):
@@ -31,9 +30,9 @@ class AlarmForm(QDialog):
         self.setWindowTitle("Alarms and limits")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(440)
-        self.switches = {kind: QCheckBox(heading(kind)) for kind in KINDS}
+        self.switches = {kind: QCheckBox(wording.heading(kind)) for kind in KINDS}
         self.limits = {name: QLineEdit() for name in LIMITS}
-        self.remark = self._note("", context.theme.caution)
+        self.remark = paragraph("", context.theme.caution)
         switches, limits = QGridLayout(), QGridLayout()
         for place, (kind, switch) in enumerate(self.switches.items()):
             switch.setChecked(kind in chosen.findings)
@@ -95,23 +94,15 @@ class AlarmForm(QDialog):
 
     def _heading(self, text: str, processor: str, note: str) -> tuple[QLabel, QLabel]:
         """Make a section's title, and its note or the reason why it is disabled."""
-        title = label(text)
-        title.setFont(font(14, bold=True))
+        title = heading(text, 14)
         title.setContentsMargins(0, 10, 0, 0)
         if not self._runs(processor):
             note = f"The {processor} processor is not running."
-        return title, self._note(note, self._context.theme.muted)
-
-    @staticmethod
-    def _note(text: str, colour: str) -> QLabel:
-        note = label(text)
-        note.setWordWrap(True)
-        note.setStyleSheet(f"color: {colour}")
-        return note
+        return title, paragraph(note, self._context.theme.muted)
 
 
 def _title(name: str) -> str:
-    return f"{capital(LIMITS[name].title)} {LIMITS[name].test}"
+    return f"{wording.capital(LIMITS[name].title)} {LIMITS[name].test}"
 
 
 def _fault(error: ValidationError) -> str:
@@ -119,5 +110,5 @@ def _fault(error: ValidationError) -> str:
     first = error.errors()[0]
     problem = first["msg"].removeprefix("Value error, ").split(", unable")[0]
     if not first["loc"]:
-        return f"{capital(problem)}."
+        return f"{wording.capital(problem)}."
     return f"“{_title(str(first['loc'][0]))}” {problem.removeprefix('Input ')}."

@@ -28,7 +28,7 @@ from PySide6.QtWidgets import (
 
 from dashboard.context import WindowContext
 from dashboard.theme import Theme
-from dashboard.widgets.buttons import heading, in_line, label
+from dashboard.widgets.buttons import heading, in_line, label, paragraph
 from streamer.errors import InputError
 
 AskPath: TypeAlias = Callable[[QWidget, str, Callable[[Path], object]], None]
@@ -211,8 +211,7 @@ class Prompt(QFrame):
         self._take: Callable[[str], object] | None = None
         self.setObjectName("prompt")
         self.setAttribute(Qt.WidgetAttribute.WA_NoMousePropagation)
-        self.question, self.line, self.hint = label(), QLineEdit(), label()
-        self.hint.setWordWrap(True)
+        self.question, self.line, self.hint = label(), QLineEdit(), paragraph()
         self.line.installEventFilter(self)
         parts = (self.question, self.line, self.hint)
         in_line(QVBoxLayout(self), *parts, margins=(14, 10, 14, 10), spacing=6)

@@ -29,7 +29,7 @@ class PaintedWidget(QWidget):
         self._shown: object = None
 
     def refresh(self) -> None:
-        """Ask for a repaint. The window calls this for each frame."""
+        """Ask for a repaint. The window calls this when something may have changed."""
         self.update()
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
