@@ -43,6 +43,12 @@ its work.
 | `NUMBA_CACHE_DIR` | Names the folder for the compiled code |
 | `XDG_CONFIG_HOME` | Replaces `~/.config` or `%APPDATA%` as the place of eegmon's own files |"""
 
+SHARED = """\
+## Shared options
+
+Each command's section names the ones that it takes. A file format ignores those that it has no use
+for."""
+
 SETTINGS = {
     "--only": ["processors"],
     "--mains": ["filters.mains_hz"],
@@ -83,7 +89,7 @@ def page() -> str:
     parts = [OPENING.format(table="\n".join(_overview(top)))]
     for name, command in commands.items():
         parts += _section(name, command, demo_homes if name == "eegmon demo" else homes)
-    parts += ["## Shared options", "Each command's section names those of these that it takes."]
+    parts.append(SHARED)
     parts += _described(sorted(shared.values(), key=lambda o: [*Panel].index(o.rich_help_panel)))
     return "\n\n".join(parts) + "\n"
 

@@ -15,6 +15,7 @@ from eegmon.cli.app import app
 from eegmon.cli.help_layout import Panel
 from eegmon.registry import MEASURES
 from replay.scenarios import SCENARIOS
+from tests.support import run_eegmon
 
 EVERYTHING = {"eegmon": (top := typer.main.get_command(app))} | dict(every_command(top, "eegmon"))
 COMMANDS = {name: each for name, each in EVERYTHING.items() if not hasattr(each, "commands")}
@@ -113,3 +114,10 @@ def test_the_settings_that_options_overrule_exist():
 def test_a_number_out_of_range_is_a_wrong_call(line, remedy):
     with pytest.raises(typer.BadParameter, match=remedy):
         call_command(line.split())
+
+
+def test_a_wrong_choice_lists_the_right_ones_in_a_plain_sentence():
+    assert run_eegmon("demo", "--mains", 55, status=2).stderr == (
+        "eegmon: Invalid value for '--mains': '55' is not one of '50', '60'; "
+        "see `eegmon demo --help`.\n"
+    )
