@@ -117,21 +117,21 @@ class Stage:
         """The number of samples of the halved signal that a coefficient reads on either side."""
         return int(self.taps.shape[1]) - 1
 
-    def buffer_size(self, channels: int, count: int) -> int:
+    def room(self, channels: int, count: int) -> int:
         """Return the size in float32 values of the buffer that `convolve` needs for its result."""
         return 2 * channels * len(self.reaches) * _GROUP * whole_lanes(count)
 
     def convolve(
-        self, signal: FloatArray, centre: int, count: int, buffer: FloatArray | None = None
+        self, signal: FloatArray, centre: int, count: int, room: FloatArray | None = None
     ) -> NDArray[np.complex64]:
         """Convolve (channel, sample) with the stage's wavelets, giving (channel, frequency, count).
 
         The signal must be halved `level` times already, and is taken as zero beyond its ends. The
-        first coefficient is centred on sample `centre`. If a `buffer` is given, the result is
-        written into it.
+        first coefficient is centred on sample `centre`. If a buffer is given as `room`, the result
+        is written into it.
         """
-        size = self.buffer_size(len(signal), count)
-        buffer = aligned(size) if buffer is None else buffer[:size]
+        size = self.room(len(signal), count)
+        buffer = aligned(size) if room is None else room[:size]
         out = buffer.view(np.complex64).reshape(len(signal), -1, whole_lanes(count))
         phases, scratch = aligned(2, self.stride * self._phase_length)
         _convolve(

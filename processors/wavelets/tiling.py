@@ -49,7 +49,7 @@ class Tiling:
         """Transform the one tile whose (channels, samples) are `place`, and apply `work` to it."""
         channels, span = place
         count = channels.stop - channels.start
-        shapes = [(stage.buffer_size(count, _padded_count(span, stage)),) for stage in self.stages]
+        shapes = [(stage.room(count, _padded_count(span, stage)),) for stage in self.stages]
         with scratch_arrays(*shapes) as buffers:
             return work(Tile(channels, span, tuple(self._transform(channels, span, buffers))))
 
