@@ -19,12 +19,14 @@ from dashboard.electrode_form import ElectrodeForm
 from dashboard.norms_form import NormsForm
 from dashboard.state.choices import Choices, SavedLayout, save_layout
 from dashboard.theme import THEMES, apply_theme
+from eegmon.desk.commands import Commands
 from eegmon.norms import NormsLibrary
 from replay.clips import write_clip
-from replay.simulator import demo_patient
+from replay.recording import ArrayRecording
+from replay.simulator import RATE_HZ, demo_patient
 from tests.dashboard.desktop import desktop
 from tests.rigs.browser import chromium, free_port, printed_address, tab
-from tests.support import describe, run_eegmon, running, wait_until
+from tests.support import describe, run_eegmon, running
 
 FOLDER = Path(__file__).resolve().parents[2] / "docs/pictures"
 DEMO = ("demo", "--patient", 1, "--speed", 10)
@@ -34,8 +36,8 @@ SETTLE_S = 4
 
 
 def window(path):
-    save_layout(SavedLayout(choices=Choices(sensitivity_uv_mm=20), size=(1440, 1000)))
-    run_eegmon("demo", "--patient", 1, "--speed", 2, "--duration", 52, "--screenshot", path)
+    save_layout(SavedLayout(choices=Choices(sensitivity_uv_mm=30)))
+    run_eegmon("demo", "--patient", 1, "--speed", 2, "--duration", 50, "--screenshot", path)
 
 
 def watch(path):
@@ -44,11 +46,12 @@ def watch(path):
 
 def replay(path):
     with running("replay", RECORDING, "--name", "bed-1", "--speed", 10, "--wait"):
-        run_eegmon("monitor", "bed-1", "--duration", 88, "--screenshot", path)
+        run_eegmon("monitor", "bed-1", "--duration", 105, "--screenshot", path)
 
 
 def review(path):
-    run_eegmon("view", "first", "--start", 52, "--screenshot", path)
+    save_layout(SavedLayout(choices=Choices(sensitivity_uv_mm=20)))
+    run_eegmon("view", "first", "--start", 51, "--screenshot", path)
 
 
 def ward(path):
@@ -57,11 +60,10 @@ def ward(path):
 
 def phone(path):
     demo = running("demo", "--patient", 1, "--speed", 2, "--headless", "--web", free_port())
-    with demo as process, chromium() as browser:
-        with tab(browser, "phone", printed_address(process)) as page:
-            page.tap("body")
-            page.get_by_text("SEIZURE 6 s").first.wait_for()
-            page.screenshot(path=path, scale="css")
+    with demo as run, chromium() as browser, tab(browser, "phone", printed_address(run)) as page:
+        page.tap("body")
+        page.get_by_text("SEIZURE 3 s").first.wait_for()
+        page.screenshot(path=path, scale="css")
 
 
 def report(path):
@@ -72,21 +74,25 @@ def report(path):
 
 
 def likelihood(path):
-    axes = eegmon.Results("first").updates("seizure").plot("time_s", "likelihood", figsize=(8, 3))
+    table = eegmon.Results("first").updates("seizure")
+    axes = table.plot(x="time_s", y="likelihood", title="Simulated patient", figsize=(8, 3))
     axes.figure.savefig(path, bbox_inches="tight")
 
 
 def start(path):
     sender = running("replay", RECORDING, "--name", "bed-1", "--loop")
-    with sender, _on_a_desktop("view", "first"), _on_a_desktop("start") as screen:
+    Commands().remember(Path("first").resolve())
+    with sender, _on_a_desktop("Start eegmon", "start") as screen:
         _save_active_window(screen, path)
 
 
 def teach(path):
-    run_eegmon("demo", "--patient", 1, "--speed", 50, "--duration", 600, "--record", "--out", "night")
-    with _on_a_desktop("view", "night") as screen:
-        screen.press("j", "y", "y", "y", "ctrl+t")
-        wait_until(Path("night/seizure-model.json").exists, 600)
+    run_eegmon(
+        "demo", "--patient", 1, "--speed", 50, "--duration", 600, "--record", "--out", "night"
+    )
+    save_layout(SavedLayout(choices=Choices(sensitivity_uv_mm=30)))
+    with _on_a_desktop("eegmon", "view", "night") as screen:
+        screen.press("j", "y", "y", "y")
         _save_active_window(screen, path)
 
 
@@ -103,9 +109,11 @@ def electrodes(path):
 def norms(path):
     people = [Path(f"simulated-{number:02}.edf") for number in range(1, 11)]
     for number, person in enumerate(people, 1):
+        patient = demo_patient("seizure", number)
+        between_seizures = patient.stored(130 * RATE_HZ, 250 * RATE_HZ)
+        rest = ArrayRecording(between_seizures, patient.description)
         with person.open("wb") as file:
-            # The patients rest from the end of one seizure until the next.
-            write_clip(file, demo_patient("seizure", number), 130, 120, [], bdf=False)
+            write_clip(file, rest, 0, rest.duration_s, [], bdf=False)
     owner = _themed_window()
     form = NormsForm(owner, NormsLibrary(eegmon.Settings()), None, None)
     form.show()
@@ -121,9 +129,9 @@ def _themed_window():
 
 
 @contextmanager
-def _on_a_desktop(*arguments):
+def _on_a_desktop(title, *arguments):
     with desktop(1400, 900) as screen, running(*arguments, env=screen.env):
-        screen.wait_for("eegmon")
+        screen.wait_for(title)
         time.sleep(SETTLE_S)
         yield screen
 
@@ -140,9 +148,11 @@ PICTURES = (
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary, chdir(temporary):
+        Path("eeg").mkdir()  # The start window shows this folder's name.
+        os.chdir("eeg")
         os.environ |= {"QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": temporary}
         os.environ.pop("EEGMON_NOTIFY", None)
-        run_eegmon(*DEMO, "--duration", 90, "--record", "--out", "first")
+        run_eegmon(*DEMO, "--duration", 110, "--record", "--out", "first")
         for take in PICTURES:
             if take.__name__ in (sys.argv[1:] or [take.__name__]):
                 save_layout(SavedLayout())
