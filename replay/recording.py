@@ -227,16 +227,21 @@ class Recording(ABC):
     def _triggers(
         self, run: StoredSegment, first: int, stop: int, decoders: dict[Signal, TriggerDecoder]
     ) -> list[Marker]:
-        """Decode the trigger codes in a span of a run, except those that a text marker repeats."""
-        pieces = self.trigger_pieces(run, first, stop)
+        """Decode the trigger codes in a span of a run, except those that a text marker repeats.
+
+        A decoder judges each piece as a whole, so it gets the usual blocks however long the span.
+        """
         markers: list[Marker] = []
-        for piece in pieces:
-            signal = piece.signal
-            if signal not in decoders:
-                alone = len(pieces) == 1
-                decoders[signal] = TriggerDecoder(signal.channel, signal.rate_hz, alone=alone)
-            codes = decoders[signal].feed(piece.start_s, piece.values)
-            markers += (code for code in codes if not self._has_text_marker(code, signal.channel))
+        length = _block_length(run.description)
+        for low in range(first, stop, length):
+            pieces = self.trigger_pieces(run, low, min(low + length, stop))
+            for piece in pieces:
+                signal, channel = piece.signal, piece.signal.channel
+                if signal not in decoders:
+                    alone = len(pieces) == 1
+                    decoders[signal] = TriggerDecoder(channel, signal.rate_hz, alone=alone)
+                codes = decoders[signal].feed(piece.start_s, piece.values)
+                markers += (code for code in codes if not self._has_text_marker(code, channel))
         return markers
 
     def _has_text_marker(self, code: Marker, channel: Channel) -> bool:
@@ -374,8 +379,13 @@ def _onset_s(marker: Marker) -> float:
 
 
 def _blocks(run: StoredSegment, first: int, block_s: float = BLOCK_S) -> Iterator[tuple[int, int]]:
-    """Split a run, from sample `first` on, into blocks: the first and stop index of each."""
-    length = _block_length(run.description, block_s)
+    """Split a run, from sample `first` on, into blocks: the first and stop index of each.
+
+    A longer block is a whole number of the usual ones, so that both give the same trigger codes.
+    """
+    length, usual = _block_length(run.description, block_s), _block_length(run.description)
+    if length > usual:
+        length -= length % usual
     return ((index, min(index + length, run.count)) for index in range(first, run.count, length))
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from replay.formats.mne_reader import from_raw
 from replay.open import open_recording
-from replay.recording import ArrayRecording
+from replay.recording import LONGEST_BLOCK_S, ArrayRecording
 from streamer.channels import describe_channels
 from streamer.values import Gap, Marker, StreamDescription
 from tests.support import noise
@@ -38,6 +38,17 @@ def test_codes_are_markers_both_listed_and_streamed():
     recording = recording_of({"Trigger": pulses()})
     assert recording.markers == streamed(recording) == CODES
     assert recording.annotations == ()
+
+
+@pytest.mark.parametrize("channels", [1, 40])
+def test_a_noisy_stretch_costs_the_same_codes_in_longer_blocks(channels):
+    line = pulses()
+    line[12 * RATE_HZ : 13 * RATE_HZ] = noise(1, 1)[0]
+    line[round(27.5 * RATE_HZ)] = 9
+    others = {f"Ch{n}": np.zeros_like(line) for n in range(1, channels)}
+    recording = recording_of({"Trigger": line, **others})
+    analysed = [e for e in recording.events(block_s=LONGEST_BLOCK_S) if isinstance(e, Marker)]
+    assert tuple(analysed) == recording.markers == (*CODES, Marker(27.5, "9"))
 
 
 def test_a_start_inside_a_pulse_makes_no_marker():
