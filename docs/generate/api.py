@@ -64,7 +64,7 @@ def page() -> str:
             blocks += [f"### {kind.__name__} objects", *_entry(kind, kind.__name__, "####")]
     for topic in topics:
         blocks += [f"## {topic.title}", topic.value.description]
-    return re.sub(r"\bdocs/([\w-]+\.md)", r"[\1](\1)", "\n\n".join(blocks)) + "\n"
+    return "\n\n".join(blocks) + "\n"
 
 
 def sections(subject: object) -> list[Any]:

@@ -176,9 +176,8 @@ def _paragraphs(help: str) -> Iterator[str]:
 
 
 def _wrapped(text: str) -> str:
-    """Wrap a paragraph or an item of a list, and link the pages that it names."""
+    """Wrap a paragraph or an item of a list, without any sentence that refers to this page."""
     text = re.sub(r" `docs/commands\.md`[^.]*\.", "", " ".join(text.split()))
-    text = re.sub(r"`docs/([\w-]+\.md)`", r"[\1](\1)", text)
     indent = "  " if text.startswith("- ") else ""
     return textwrap.fill(
         text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
