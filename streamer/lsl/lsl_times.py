@@ -22,7 +22,8 @@ class LslTimes:
     """The LSL time of each recent moment of a stream. One thread adds while another asks.
 
     It is the sender's own stamp, brought to this machine's clock as a recorder would bring it. So
-    it follows every gap, drift and jump of those stamps.
+    it follows every gap, drift and jump of those stamps. A window ends one sampling period after
+    the stamp of its last sample.
     """
 
     def __init__(self) -> None:
