@@ -2,7 +2,8 @@
 
 The Yule–Walker method takes the signal as zero beyond its ends. Drift makes a step there which
 dwarfs the one-step errors of EEG, and between the ends the model spends its lags on the drift
-itself. So the trend is subtracted, and the ends of what remains are tapered.
+itself. So the trend is subtracted, and the ends of what remains are tapered. Each window has
+a trend and a taper of its own, so it cannot reuse the sums of the window before.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 The gradient is written out by hand, so that anyone can train and adapt without a deep-learning
 framework.
+
+The networks read features, because a small convolutional network on the waveform caught far fewer
+seizures. A recurrent layer, longer training and more hard ordinary EEG were no better, nor were
+clips of neonates (Stevenson 2019) or of intensive care (Jing 2023). Without the judge of change
+there were more false alerts, and a judge of the pattern alone caught fewer seizures.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

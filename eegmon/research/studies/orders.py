@@ -1,4 +1,8 @@
-"""The study of Kotiuchyi, Popov and Kharytonov: does a seizure change the best MVAR order?"""
+"""The study of Kotiuchyi, Popov and Kharytonov: does a seizure change the best MVAR order?
+
+The order also grows with the length fitted, since SBC's penalty then shrinks, and as channels are
+taken away, since that penalty is proportional to the square of their number.
+"""
 
 import textwrap
 from collections import Counter, defaultdict
