@@ -34,7 +34,9 @@ def commands():
     for page in PAGES:
         for line in "".join(blocks(page, "sh", "console")).replace("\\\n", " ").splitlines():
             if line.startswith("eegmon "):
-                yield pytest.param(re.split(r" [>&|#]", line)[0], id=f"{name_of(page)}: {line[:40]}")
+                yield pytest.param(
+                    re.split(r" [>&|#]", line)[0], id=f"{name_of(page)}: {line[:40]}"
+                )
 
 
 def anchors(page):

@@ -32,7 +32,7 @@ from processors.findings.results import Findings
 from processors.protocol import Unavailable, Update
 from replay.recording import Recording, RecordingPart
 from streamer.errors import EegmonError
-from streamer.values import LONGEST_BRIDGE_S, FloatArray, Marker
+from streamer.values import LONGEST_BRIDGE_S, FloatArray, Marker, Origin
 
 _PICTURE_PAUSE_S = 0.1
 _OTHER_WINDOWS_S = 1.0
@@ -373,6 +373,8 @@ def _training_command(source: ReviewSource) -> TrainingCommand:
     file = source.corrections
     if source.recording is None:
         raise EegmonError("Teaching needs the EEG; open the review again with --eeg FILE.")
+    if source.recording.description.origin is Origin.SIMULATED:
+        raise EegmonError("Simulated EEG teaches nothing; open a recording of a real person.")
     # Whether a label that lasts names a seizure is for the command to say.
     labelled = any(marker.duration_s for marker in source.past.history.markers)
     if not (file.corrections.seizures or file.corrections.rejected or labelled):

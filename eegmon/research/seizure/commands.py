@@ -25,7 +25,7 @@ from eegmon.research.seizure.evaluation import (
     split_in_time,
 )
 from eegmon.research.seizure.report import ScoreTables, save_plot, score_tables
-from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, People, fit_models
+from eegmon.research.seizure.training import FEWEST_PATIENTS, FOLDS, THRESHOLDS, People, fit_models
 from eegmon.results.files import refuse_existing
 from eegmon.settings import Settings
 from processors.seizure.model import SeizureModel, load_model
@@ -66,6 +66,11 @@ def train_seizure(
         plans = {People(): person_folds(cases, FOLDS)}
         comparison = None
         (model,) = fit_models(cases, plans, settings, workers).values()
+    if THRESHOLDS[-1] in model.thresholds.values():
+        complain(
+            "These recordings needed the highest threshold there is, so the model may miss most "
+            "seizures; add recordings, and check their labels."
+        )
     if credit:
         model = replace(model, training={**model.training, "credit": credit})
     with out.open("x", encoding="utf-8", newline="\n") as file:

@@ -1,5 +1,8 @@
 """The real command in its own process. The drive in test_desktop.py lets it finish."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 from PySide6.QtWidgets import QMessageBox
 
@@ -7,6 +10,14 @@ from PySide6.QtWidgets import QMessageBox
 def test_teaching_needs_a_seizure_first(rig):
     rig.click(rig.window.review_bar.teach)
     assert "confirm an alert" in rig.window.findChild(QMessageBox).text()
+    assert not rig.window.tools.teaching.running
+
+
+def test_the_simulated_patient_is_refused_before_any_training(reviewing, tmp_path):
+    run = Path(__file__).parents[2] / "released/0ebc582/results"
+    rig = reviewing(shutil.copytree(run, tmp_path / "simulated"))
+    rig.press("Ctrl+T")
+    assert "Simulated EEG" in rig.window.findChild(QMessageBox).text()
     assert not rig.window.tools.teaching.running
 
 

@@ -3,9 +3,11 @@
 import shutil
 
 import pytest
+import typer
 
+from eegmon.cli.app import app
 from tests.rigs.namespaces import two_machines, what_is_missing
-from tests.rigs.network import outage, trace
+from tests.rigs.network import calls, outage, trace
 
 
 @pytest.fixture
@@ -15,6 +17,15 @@ def machines():
         pytest.skip(reason)
     with two_machines() as pair:
         yield pair
+
+
+def test_the_rig_has_a_call_for_every_command(data, tmp_path):
+    names = [
+        f"{name} {inner}".strip()
+        for name, command in typer.main.get_command(app).commands.items()
+        for inner in getattr(command, "commands", [""])
+    ]
+    assert sorted(calls(tmp_path)) == sorted(names)
 
 
 @pytest.mark.slow

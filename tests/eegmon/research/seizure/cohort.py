@@ -20,14 +20,14 @@ def case(person="a", seizures=(), duration_s=600.0, *, resting=False, dataset="w
     return Case(record, tuple(Span(*times) for times in seizures), duration_s, resting)
 
 
-def write_record(path, seed, *, ictal):
+def write_record(path, seed, *, ictal, labelled=True):
     """Noise; a seizure is a rhythm that slows from 7 to 3 Hz, labelled by an EDF+ annotation."""
     samples = noise(2, END_S, 128, seed=seed)
     if ictal:
         times_s = np.arange((END_S - ONSET_S) * 128) / 128
         samples[:, ONSET_S * 128 :] += 80 * signal.chirp(times_s, 7, times_s[-1], 3)
-    labelled = [(ONSET_S, END_S - ONSET_S, "seizure")] if ictal else None
-    return write_edf(path, samples, 128, LABELS, labelled)
+    annotations = [(ONSET_S, END_S - ONSET_S, "seizure")] if ictal and labelled else None
+    return write_edf(path, samples, 128, LABELS, annotations)
 
 
 def write_table(path, rows):

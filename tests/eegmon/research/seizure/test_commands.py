@@ -31,7 +31,8 @@ def table(tmp_path, folder, *names):
 
 def test_a_trained_model_catches_a_new_persons_seizure_in_analyze(folder, tmp_path):
     model = tmp_path / "models" / "model.json"
-    run_eegmon("train", "seizure", folder, "--out", model, "--credit", "Our ward")
+    trained = run_eegmon("train", "seizure", folder, "--out", model, "--credit", "Our ward")
+    assert "highest threshold" not in trained.stderr
     new = write_record(tmp_path / "new.edf", 99, ictal=True)
     run_eegmon(
         "analyze", new, "--out", tmp_path, "--only", "seizure", "--no-report", "--model", model
@@ -41,6 +42,13 @@ def test_a_trained_model_catches_a_new_persons_seizure_in_analyze(folder, tmp_pa
     assert ONSET_S < alert["raised_s"] < END_S
     assert summary["models"]["seizure"]["name"] == "model.json"
     assert load_model(model).training["credit"] == "Our ward"
+
+
+def test_training_says_when_unlabelled_seizures_force_the_highest_threshold(folder, tmp_path):
+    unlabelled = write_record(tmp_path / "unlabelled.edf", 98, ictal=True, labelled=False)
+    data = table(tmp_path, folder, "a1.edf", "b.edf", "c.edf", unlabelled)
+    trained = run_eegmon("train", "seizure", data, "--out", tmp_path / "model.json")
+    assert "needed the highest threshold" in trained.stderr
 
 
 def test_cross_validation_prints_tables_and_writes_scores_alerts_and_a_plot(folder, tmp_path):
