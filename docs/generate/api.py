@@ -120,7 +120,7 @@ def _call(name: str, subject: Any) -> str:
     for each in parameters(subject):
         if each.kind is each.KEYWORD_ONLY and "*" not in words:
             words.append("*")
-        word = str(each.replace(annotation=each.empty))
+        word = str(each.replace(annotation=each.empty)).replace("'", '"')
         words.append(f"{each.name}=..." if isinstance(each.default, Mapping) else word)
     call = f"{name}({', '.join(words)})"
     return textwrap.fill(call, _WIDTH, subsequent_indent=" " * (len(name) + 1))
