@@ -15,7 +15,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from statistics import median
 
 import psutil
 
@@ -119,16 +118,13 @@ def main() -> None:
     minutes = (time.monotonic() - started) / 60
     rows = [(what, _KINDS[what], n, outcome.alarmed[what]) for what, n in outcome.planted.items()]
     print_table(f"{hours:g} h in {minutes:.0f} min", ("Planted", "Alarm", "Times", "Raised"), rows)
-    # At this speed memory swings with the queued work, so only a median shows whether it grows.
-    memory_mb = [mb for _, mb in outcome.memory_mb]
-    quarter = len(memory_mb) // 4
-    first_mb, later_mb = median(memory_mb[:quarter]), median(memory_mb[-quarter:])
+    first_mb = max(mb for at_s, mb in outcome.memory_mb if at_s <= 3600)
+    later_mb = max(mb for at_s, mb in outcome.memory_mb if at_s > 3600)
     growth = f"{first_mb:.0f} MB, {later_mb:.0f} MB ({later_mb / first_mb - 1:+.1%})"
     totals = [
         ("Samples sent, received", f"{outcome.sent:,}, {outcome.received:,}"),
         ("Other alarms", dict(outcome.unplanted) or "none"),
-        ("Median memory in the first quarter, in the last", growth),
-        ("Peak memory", f"{max(memory_mb):.0f} MB"),
+        ("Peak memory in the first hour, after it", growth),
     ]
     print_table("Totals", ("Measure", "Value"), totals)
     print_machine("pylsl")
