@@ -70,6 +70,7 @@ def _explained(error: Exception) -> tuple[str, int]:
         command = getattr(getattr(error, "ctx", None), "command_path", "eegmon")
         # A URL for notices is a secret, also where it was typed in the wrong place.
         cause = re.sub(r"[\w+-]+://\S*[^\s).'\"]", "a URL", " ".join(explain().split())).rstrip(".")
+        # Typer passes on pydantic's prefix for a wrong choice.
         cause = cause.replace(": Value error, ", ": ")
         see = " See" if cause.endswith("?") else "; see"
         return f"{cause}{see} `{command} --help`.", 2

@@ -18,14 +18,6 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-train = typer.Typer(cls=CommandGroup, help="Train a seizure or depression model, or adapt one.")
-evaluate = typer.Typer(cls=CommandGroup, help="Score a model on your labelled recordings.")
-study = typer.Typer(
-    cls=CommandGroup,
-    help="Repeat a paper's experiment on your recordings.\n\n"
-    "A recording that no table lists counts as a person of its own, unless its name holds a "
-    "subject, as `sub-01_run-2.edf` does. `--json` prints what `study.json` holds.",
-)
 
 
 def _print_version(asked: bool) -> None:
@@ -63,21 +55,38 @@ _TASKS: dict[str, Sequence[Callable[..., object]]] = {
         recordings.replay,
     ],
 }
-_SUBCOMMANDS: dict[typer.Typer, dict[str, Callable[..., object]]] = {
-    train: {"seizure": models.train_seizure, "depression": models.train_depression},
-    evaluate: {"seizure": models.evaluate_seizure, "depression": models.evaluate_depression},
-    study: {
-        "features": studies.features,
-        "seizure": studies.seizure,
-        "mvar": studies.mvar,
-        "chains": studies.chains,
-    },
-}
 for task, commands in _TASKS.items():
     for command in commands:
         app.command(cls=Command, rich_help_panel=task)(with_groups(command))
-for inner, subcommands in _SUBCOMMANDS.items():
-    for name, command in subcommands.items():
-        inner.command(name, cls=Command)(with_groups(command))
-for name, inner in {"train": train, "evaluate": evaluate, "study": study}.items():
-    app.add_typer(inner, name=name, rich_help_panel="Train models and run studies")
+
+
+def _add_group(name: str, help: str, **commands: Callable[..., object]) -> None:
+    """Add a command that has subcommands, such as `train`."""
+    group = typer.Typer(cls=CommandGroup, help=help)
+    for word, command in commands.items():
+        group.command(word, cls=Command)(with_groups(command))
+    app.add_typer(group, name=name, rich_help_panel="Train models and run studies")
+
+
+_add_group(
+    "train",
+    "Train a seizure or depression model, or adapt one.",
+    seizure=models.train_seizure,
+    depression=models.train_depression,
+)
+_add_group(
+    "evaluate",
+    "Score a model on your labelled recordings.",
+    seizure=models.evaluate_seizure,
+    depression=models.evaluate_depression,
+)
+_add_group(
+    "study",
+    "Repeat a paper's experiment on your recordings.\n\n"
+    "A recording that no table lists counts as a person of its own, unless its name holds a "
+    "subject, as `sub-01_run-2.edf` does. `--json` prints what `study.json` holds.",
+    features=studies.features,
+    seizure=studies.seizure,
+    mvar=studies.mvar,
+    chains=studies.chains,
+)

@@ -57,7 +57,10 @@ def flag(panel: Panel, name: str, help: str) -> Any:
 def whole_option(
     panel: Panel, help: str, least: int, most: float = math.inf, *, metavar: str = "N"
 ) -> Any:
-    """Make an option for a whole number from `least` to `most`."""
+    """Make an option for a whole number from `least` to `most`.
+
+    Typer's own `min` and `max` would add a formula such as `[1<=x<=16]` to the help.
+    """
 
     def within(value: int | None) -> int | None:
         if value is not None and not least <= value <= most:
