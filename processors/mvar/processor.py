@@ -61,7 +61,7 @@ class MvarSettings(FrozenSettings):
     max_order: int = Field(MAX_ORDER, ge=1, le=100)
     """The highest order that sbc and aic may choose."""
     history_ms: float = Field(48.0, gt=0, le=400)
-    """With the criterion fixed, the length of the past that the model uses."""
+    """The length of the past that the model uses, if the criterion is fixed."""
     max_channels: int = Field(32, ge=1, le=256)
     """The most channels to use. The 10-20 electrodes come first, then an even spread of others."""
     band_step_hz: float = Field(1.0, ge=0.1, le=4)
