@@ -9,11 +9,12 @@ import typer
 from typer.testing import CliRunner
 
 from docs.generate.commands import SETTINGS, every_command
-from eegmon import Settings
+from eegmon import Settings, analyze
 from eegmon.cli import call_command
 from eegmon.cli.app import app
 from eegmon.cli.help_layout import Panel
 from eegmon.registry import MEASURES
+from eegmon.settings_file import field_docstrings
 from replay.scenarios import SCENARIOS
 from tests.support import run_eegmon
 
@@ -91,7 +92,8 @@ def test_the_demo_and_the_choice_of_processors_name_all_that_there_are():
     demo = COMMANDS["eegmon demo"]
     assert re.findall(r"(?m)^\| `([\w-]+)` ", demo.help) == [*SCENARIOS]
     (only,) = (option for option in demo.options if option.opts == ["--only"])
-    assert [name for name in MEASURES if name not in only.help] == []
+    for text in (only.help, analyze.__doc__, field_docstrings(Settings)["processors"]):
+        assert [name for name in MEASURES if name not in text] == []
 
 
 def test_the_settings_that_options_overrule_exist():

@@ -3,9 +3,8 @@
 import shutil
 
 import pytest
-import typer
 
-from eegmon.cli.app import app
+from tests.eegmon.test_help import COMMANDS
 from tests.rigs.namespaces import two_machines, what_is_missing
 from tests.rigs.network import calls, outage, trace
 
@@ -20,11 +19,7 @@ def machines():
 
 
 def test_the_rig_has_a_call_for_every_command(data, tmp_path):
-    names = [
-        f"{name} {inner}".strip()
-        for name, command in typer.main.get_command(app).commands.items()
-        for inner in getattr(command, "commands", [""])
-    ]
+    names = [name.removeprefix("eegmon ") for name in COMMANDS]
     assert sorted(calls(tmp_path)) == sorted(names)
 
 
